@@ -1,0 +1,1 @@
+"""The runtime: models, signals, scheduling and session files. It knows nothing of EEG."""

@@ -1,0 +1,62 @@
+"""The few shared integers through which a session's processes steer it."""
+
+from typing import Final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_END, _PAUSE, _OVERRUNS, _CURSORS = range(4)
+
+
+class Control:
+    """Requests to end or pause, the count of late ticks, and how far each observer has read."""
+
+    RUNNING: Final = 0
+    COMPLETED: Final = 1
+    STOPPED: Final = 2
+    FAILED: Final = 3
+    INTERRUPTED: Final = 4
+    STATUS_NAMES: Final = ("running", "completed", "stopped", "failed", "interrupted")
+
+    def __init__(self, memory: NDArray[np.uint8] | None = None) -> None:
+        if memory is None:
+            memory = np.zeros(self.nbytes(0), np.uint8)
+        self._words = memory.data.cast("q")
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        # A module is pickled before it is attached to the session's memory.
+        return Control, ()
+
+    @staticmethod
+    def nbytes(observers: int) -> int:
+        return 8 * (_CURSORS + observers)
+
+    @property
+    def end(self) -> int:
+        """Why the session is to end, or RUNNING."""
+        return self._words[_END]
+
+    def request_end(self, reason: int) -> None:
+        """The first reason stands."""
+        if not self._words[_END]:
+            self._words[_END] = reason
+
+    @property
+    def paused(self) -> bool:
+        return bool(self._words[_PAUSE])
+
+    def request_pause(self, paused: bool) -> None:
+        self._words[_PAUSE] = paused
+
+    @property
+    def overruns(self) -> int:
+        return self._words[_OVERRUNS]
+
+    def count_overrun(self) -> None:
+        self._words[_OVERRUNS] += 1
+
+    def ticks_observed(self, observer: int) -> int:
+        return self._words[_CURSORS + observer]
+
+    def set_ticks_observed(self, observer: int, ticks: int) -> None:
+        self._words[_CURSORS + observer] = ticks

@@ -1,0 +1,72 @@
+"""Driving one module by hand, with no model and no processes: for tests and notebooks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.module import Module, Tick
+from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
+from main.ring import Ring
+from main.signals import Spec, StreamSpec, ValueSpec
+
+_RING_SECONDS = 30
+
+
+class Harness:
+    """Prepares and sets up `module`, then steps it with the inputs that it is given.
+
+    `inputs` describes each stream input, and each value input that is optional or has no fixed
+    shape. An optional input that is left out is not connected.
+    """
+
+    def __init__(self, module: Module, **inputs: Spec) -> None:
+        self.module = module
+        self._ticks = 0
+        self._values: dict[str, NDArray] = {}
+        self._rings: dict[str, Ring] = {}
+        for name, port in module.ports.items():
+            port.signal = name
+            port.connected = name in inputs or not port.optional
+            if name in inputs:
+                port.spec = inputs[name]
+            elif isinstance(port, ValueIn) and port.connected:
+                port.spec = ValueSpec(port.shape or (1,), port.dtype or "float32")
+        for port in module.ports.values():
+            if isinstance(port, StreamOut) and port.like:
+                port.declare(module.ports[port.like.name].spec)
+        module.prepare()
+        module.check()
+        for name, port in module.ports.items():
+            if isinstance(port, StreamIn | StreamOut) and port.connected:
+                self._rings[name] = _ring_for(port.spec)
+                port.attach(self._rings[name])
+            elif isinstance(port, ValueIn | ValueOut) and port.connected:
+                self._values[name] = np.zeros(port.spec.shape, port.spec.dtype)
+                port.attach(self._values[name])
+            elif isinstance(port, ValueIn):
+                port.attach(None)
+        module.setup()
+
+    def step(self, *, paused: bool = False, **inputs: Any) -> dict[str, NDArray]:
+        """Run one tick. Returns a copy of each output: for a stream, this tick's rows."""
+        for name, given in inputs.items():
+            if name in self._rings:
+                self._rings[name].write(np.asarray(given))
+            else:
+                self._values[name][...] = given
+        counts = {name: ring.count for name, ring in self._rings.items()}
+        dt = self.module.context.dt
+        self.module.step(Tick(self._ticks, (self._ticks + 1) * dt, dt, paused))
+        self._ticks += 1
+        return {
+            name: self._values[name].copy()
+            if name in self._values
+            else self._rings[name].copy(counts[name], self._rings[name].count)
+            for name, port in self.module.ports.items()
+            if not port.is_input
+        }
+
+
+def _ring_for(spec: StreamSpec) -> Ring:
+    return Ring(int(spec.rate_hz * _RING_SECONDS) + 1, (len(spec.channels),), spec.dtype)

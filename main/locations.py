@@ -1,0 +1,55 @@
+"""Where bundled files are found and where output goes."""
+
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from main.errors import InputError
+
+OUTPUT_ROOT = Path("data/raspy")
+"""Sessions and trained models, under the working directory."""
+
+_PACKAGE = Path(__file__).resolve().parent
+IMPORT_ROOT = _PACKAGE.parent
+# A wheel carries the bundled folders inside this package; a checkout has them beside it.
+_BUNDLED_ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else IMPORT_ROOT
+BUNDLED_MODELS = _BUNDLED_ROOT / "models"
+DEMO_DATA = _BUNDLED_ROOT / "data" / "demo"
+
+
+def require_unused(folder: Path) -> None:
+    """Refuse a path that holds anything, so that nothing is ever overwritten."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists and is not empty. Choose another name.")
+
+
+def timestamped(parent: Path, prefix: str) -> Path:
+    """Create and return `parent/PREFIX_date_time`, with a number after it if that is taken."""
+    name = f"{prefix}_{datetime.now():%Y-%m-%d_%H-%M-%S}"
+    return create_numbered(parent / name, parent / f"{name}_{{counter}}", first=2)
+
+
+def create_numbered(preferred: Path | None, pattern: Path, first: int = 1) -> Path:
+    """Create `preferred`, or else `pattern` with the first free number for "{counter}".
+
+    Creating the folder is what claims the name, so two programs never get the same one.
+    """
+    numbers = count(first)
+    folder = preferred
+    while True:
+        folder = folder or Path(str(pattern).replace("{counter}", str(next(numbers))))
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            if _create(folder):
+                return folder
+        except OSError as error:
+            raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from error
+        folder = None
+
+
+def _create(folder: Path) -> bool:
+    try:
+        folder.mkdir()
+    except FileExistsError:
+        return False
+    return True

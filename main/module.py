@@ -1,0 +1,152 @@
+"""The classes that a stage of a pipeline derives from."""
+
+import copy
+import logging
+import typing
+import zlib
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from main.control import Control
+from main.params import REQUIRED, Param
+from main.ports import Port
+
+if typing.TYPE_CHECKING:
+    from main.journal import Batch
+
+
+class Tick(NamedTuple):
+    """One round of the loop. This is the only clock that a module may use."""
+
+    number: int
+    """Ticks run before this one."""
+    time: float
+    """Seconds of session time that have passed at this tick: `dt` at the first."""
+    elapsed: float
+    """Seconds since this module's last step: its `dt`, or more after a late tick."""
+    paused: bool = False
+    """Whether the operator has paused the session."""
+
+
+@dataclass
+class Context:
+    """What a module knows of its session."""
+
+    node: str = "module"
+    dt: float = 0.05
+    """Seconds between this module's steps."""
+    seed: int = 0
+    folder: Path | None = None
+    """The session's folder, from `setup` on; None if nothing is being saved."""
+    arguments: tuple[str, ...] = ()
+    """The command line's words for modules, for script modules to parse."""
+    control: Control = field(default_factory=Control)
+
+    def rng(self) -> np.random.Generator:
+        """A generator that depends only on the session's seed and this node's name."""
+        return np.random.default_rng([self.seed, zlib.crc32(self.node.encode())])
+
+    def finish(self) -> None:
+        """End the session after this tick, as completed."""
+        self.control.request_end(Control.COMPLETED)
+
+    def stop(self) -> None:
+        """End the session after this tick, as stopped by the user."""
+        self.control.request_end(Control.STOPPED)
+
+    def pause(self, paused: bool) -> None:
+        """Set `Tick.paused` from the next tick on. It is recorded, and replays."""
+        self.control.request_pause(paused)
+
+
+class Module:
+    """A stage that runs once a tick. Declare ports and parameters as class attributes.
+
+    `prepare` and `check` run in the parent before anything starts, also under `validate`. What
+    they leave on `self` is pickled to the module's own process, where `setup`, `step` and
+    `teardown` run. An `InputError` from any hook before the first tick is reported as bad input.
+    """
+
+    def __init__(self, context: Context | None = None, **params: Any) -> None:
+        self.context = context or Context()
+        self.facts: dict[str, Any] = {}
+        """JSON-like data to store with the session. Fill it in `prepare`."""
+        self.ports: dict[str, Port] = {
+            name: copy.copy(port) for name, port in declared_ports(type(self)).items()
+        }
+        vars(self).update(self.ports)
+        declared = declared_params(type(self))
+        if unknown := params.keys() - declared.keys():
+            raise TypeError(f"{type(self).__name__} has no parameter {min(unknown)!r}")
+        for name, declaration in declared.items():
+            value = params.get(name, declaration.default)
+            if value is REQUIRED:
+                raise TypeError(f"{type(self).__name__} needs the parameter {name!r}")
+            setattr(self, name, copy.deepcopy(value))
+
+    @property
+    def log(self) -> logging.Logger:
+        """Writes to the session's log. Warnings also reach the operator's terminal."""
+        return logging.getLogger(f"synaptick.{self.context.node}")
+
+    def prepare(self) -> None:
+        """Read files and declare outputs. Inputs have their `spec`, except feedback ones."""
+
+    def check(self) -> None:
+        """Refuse a model that this module does not fit. Every input now has its `spec`."""
+
+    def setup(self) -> None:
+        """Open devices, allocate arrays and warm kernels. Ports can be read and written."""
+
+    def step(self, tick: Tick) -> None:
+        """Do one tick's work."""
+
+    def teardown(self) -> None:
+        """Save and release. Runs however the session ends, if `setup` finished."""
+
+
+class Source(Module):
+    """A module that touches the outside world. Replay puts its recorded outputs in its place."""
+
+
+class Observer(Module):
+    """Reads finished ticks from the journal at its own pace, and never holds up the loop.
+
+    Its ports name the signals it wants; their contents come in the `Batch`.
+    """
+
+    essential: ClassVar[bool] = False
+    """True if it must see every tick, and the session must end if it cannot."""
+    records_session: ClassVar[bool] = False
+    """True if it writes the session's files, and so has no part in a run that saves nothing."""
+    needs_screen: ClassVar[bool] = False
+    """True if `--headless` leaves it out."""
+    interval_s: float = 0.05
+    """Seconds between calls of `observe`."""
+
+    def observe(self, batch: "Batch") -> None:
+        """Handle the ticks finished since the last call. There may be none."""
+
+
+def _class_attributes(module_type: type) -> dict[str, Any]:
+    return {
+        name: value for base in reversed(module_type.__mro__) for name, value in vars(base).items()
+    }
+
+
+def declared_ports(module_type: type) -> dict[str, Port]:
+    return {n: v for n, v in _class_attributes(module_type).items() if isinstance(v, Port)}
+
+
+@cache
+def declared_params(module_type: type) -> dict[str, Param]:
+    hints = typing.get_type_hints(module_type)
+    return {
+        name: replace(value, annotation=hints.get(name, Any))
+        for name, value in _class_attributes(module_type).items()
+        if isinstance(value, Param)
+    }

@@ -1,0 +1,62 @@
+"""Typed parameters of modules. Validation, help and the reference page all come from these."""
+
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Final
+
+REQUIRED: Final[Any] = ...
+
+
+@dataclass
+class Param:
+    """One parameter's declaration. Its type is the annotation in the module's class."""
+
+    default: Any
+    help: str
+    unit: str = ""
+    bounds: dict[str, float] = field(default_factory=dict)
+    named_paths: Mapping[str, Callable[[], Path]] = field(default_factory=dict)
+    annotation: Any = Any
+
+    def accepts(self, kind: type) -> bool:
+        """Whether the annotation is `kind`, alone or in a union."""
+        return self.annotation is kind or (
+            typing.get_origin(self.annotation) not in (list, tuple, dict)
+            and kind in typing.get_args(self.annotation)
+        )
+
+    def convert(self, value: object) -> Any:
+        """`value` as the declared type, or a ValueError that says why it is not one."""
+        import pydantic  # Only the parent validates; the loop's processes never pay for this.
+
+        if isinstance(value, bool) and not self.accepts(bool) and self.annotation is not Any:
+            raise ValueError("it is not a yes-or-no parameter")
+        bounds: dict[str, Any] = self.bounds
+        config = pydantic.ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
+        checked: Any = Annotated[self.annotation, pydantic.Field(**bounds)]
+        try:
+            return pydantic.TypeAdapter(checked, config=config).validate_python(value)
+        except pydantic.ValidationError as error:
+            reasons = dict.fromkeys(detail["msg"] for detail in error.errors())
+            raise ValueError(" or ".join(r[0].lower() + r[1:] for r in reasons)) from None
+
+
+def param(
+    default: Any,
+    help: str,
+    *,
+    unit: str = "",
+    named_paths: Mapping[str, Callable[[], Path]] | None = None,
+    **bounds: float,
+) -> Any:
+    """Declare a parameter: `gain: float = param(0.5, "Cursor speed.", unit="1/s", gt=0)`.
+
+    Give `REQUIRED` as the default of one that must be set. `bounds` are gt, ge, lt and le.
+
+    A `Path` parameter names something that exists. It is looked for beside the model, then in
+    the working directory; `named_paths` adds words, such as "bundled", that stand for a path.
+    Unless the module is a source or an observer, the session keeps a copy for replay.
+    """
+    return Param(default, help, unit, bounds, named_paths or {})

@@ -1,0 +1,137 @@
+"""The typed inputs and outputs that modules declare."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.ring import Ring
+from main.signals import StreamSpec, ValueSpec
+
+
+class Port:
+    """A module's end of a signal. Each instance of a module gets its own copy of its ports."""
+
+    is_input: ClassVar[bool]
+    name: str
+    spec: Any
+
+    def __init__(self, help: str = "", *, optional: bool = False, feedback: bool = False) -> None:
+        self.help = help
+        self.optional = optional
+        self.feedback = feedback
+        self.signal = ""
+        self.connected = False
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+
+class StreamIn(Port):
+    """Reads a stream. An `optional` one may have no writer: see `connected`."""
+
+    is_input = True
+    spec: StreamSpec
+
+    def attach(self, ring: Ring) -> None:
+        self._ring = ring
+        self.position = 0
+
+    def read_new(self) -> NDArray:
+        """The rows written since the last call: (samples, channels), read-only, maybe empty."""
+        stop = self._ring.count
+        rows = self._ring.view(self.position, stop)
+        self.position = stop
+        return rows
+
+    def latest(self, count: int) -> NDArray:
+        """The newest `count` rows, or as many as there are: (samples, channels), read-only."""
+        stop = self._ring.count
+        return self._ring.view(max(0, stop - count), stop)
+
+
+class StreamOut(Port):
+    """Writes a stream. Its description is `like` an input's, or is given to `declare`."""
+
+    is_input = False
+    spec: StreamSpec
+
+    def __init__(self, help: str = "", *, like: StreamIn | None = None) -> None:
+        super().__init__(help)
+        self.like = like
+
+    def declare(self, spec: StreamSpec) -> None:
+        """Describe the stream. Call it in the module's `prepare`."""
+        self.spec = spec
+
+    def attach(self, ring: Ring) -> None:
+        self._ring = ring
+        self._row_shape = (len(self.spec.channels),)
+
+    def write(self, rows: NDArray) -> None:
+        """Append (samples, channels), cast to the stream's dtype."""
+        if rows.shape[1:] != self._row_shape:
+            raise ValueError(
+                f"'{self.name}' takes (samples, {self._row_shape[0]}), but was given {rows.shape}"
+            )
+        self._ring.write(rows)
+
+
+def _as_shape(shape: int | tuple[int, ...]) -> tuple[int, ...]:
+    return (shape,) if isinstance(shape, int) else tuple(shape)
+
+
+class ValueIn(Port):
+    """Reads an array that holds one value a tick, through the read-only `array`.
+
+    A `shape` or `dtype` left out accepts any. A `feedback` input sees the last tick's value. An
+    `optional` one that nobody writes holds `default`.
+    """
+
+    is_input = True
+    spec: ValueSpec
+    array: NDArray
+
+    def __init__(
+        self,
+        shape: int | tuple[int, ...] | None = None,
+        dtype: str | None = None,
+        help: str = "",
+        *,
+        feedback: bool = False,
+        optional: bool = False,
+        default: float = 0,
+    ) -> None:
+        super().__init__(help, optional=optional, feedback=feedback)
+        self.shape = None if shape is None else _as_shape(shape)
+        self.dtype = None if dtype is None else np.dtype(dtype).name
+        self.default = default
+
+    def attach(self, array: NDArray | None) -> None:
+        if array is None:
+            array = np.full(self.shape or (1,), self.default, self.dtype or "float32")
+        self.array = array.view()
+        self.array.flags.writeable = False
+
+
+class ValueOut(Port):
+    """Writes an array in place, through `array`. It keeps its value until written again."""
+
+    is_input = False
+    spec: ValueSpec
+    array: NDArray
+
+    def __init__(
+        self, shape: int | tuple[int, ...] = 1, dtype: str = "float32", help: str = ""
+    ) -> None:
+        super().__init__(help)
+        self.spec = ValueSpec(_as_shape(shape), np.dtype(dtype).name)
+
+    def declare(self, shape: int | tuple[int, ...] | None = None, **info: Any) -> None:
+        """Set a shape that depends on parameters, or `info` for readers. Call it in `prepare`."""
+        new_shape = self.spec.shape if shape is None else _as_shape(shape)
+        self.spec = replace(self.spec, shape=new_shape, info=info)
+
+    def attach(self, array: NDArray) -> None:
+        self.array = array

@@ -1,0 +1,91 @@
+"""A ring buffer for one writer and any number of readers, with no lock."""
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from main.errors import SynaptickError
+
+_HEADER_BYTES = 64
+_WRITTEN, _CLAIMED = 0, 1
+
+
+class RingOverrunError(SynaptickError):
+    """A reader asked for rows that have been overwritten."""
+
+
+class Ring:
+    """A bipartite ring: row i is stored at i % N and at i % N + N.
+
+    Any run of up to N rows is therefore one contiguous view. Rows are counted in an int64 that
+    never wraps. The writer claims rows before it touches them and publishes them afterwards, so
+    that a reader in another process can tell whether what it copied was whole.
+    """
+
+    def __init__(
+        self,
+        capacity: int,
+        row_shape: tuple[int, ...],
+        dtype: DTypeLike,
+        memory: NDArray[np.uint8] | None = None,
+    ) -> None:
+        """`memory` is `Ring.nbytes(...)` zeroed bytes, shared if need be; by default our own."""
+        size = self.nbytes(capacity, row_shape, dtype)
+        if memory is None:
+            memory = np.zeros(size, np.uint8)
+        self.capacity = capacity
+        self._counts = memory[:16].data.cast("q")
+        self._rows: NDArray = np.ndarray((2 * capacity, *row_shape), dtype, memory, _HEADER_BYTES)
+        self._read_only = self._rows.view()
+        self._read_only.flags.writeable = False
+
+    @staticmethod
+    def nbytes(capacity: int, row_shape: tuple[int, ...], dtype: DTypeLike) -> int:
+        return _HEADER_BYTES + 2 * capacity * int(np.prod(row_shape)) * np.dtype(dtype).itemsize
+
+    @property
+    def count(self) -> int:
+        """How many rows have ever been written."""
+        return self._counts[_WRITTEN]
+
+    @property
+    def oldest(self) -> int:
+        """The number of the oldest row that is still whole."""
+        return max(0, self._counts[_CLAIMED] - self.capacity)
+
+    def write(self, rows: NDArray) -> None:
+        """Append `rows`, (n, *row_shape) with n at most the capacity."""
+        added, capacity, stored = len(rows), self.capacity, self._rows
+        if added > capacity:
+            raise RingOverrunError(f"{added} rows at once do not fit in a ring of {capacity}")
+        written = self._counts[_WRITTEN]
+        self._counts[_CLAIMED] = written + added
+        start = written % capacity
+        stop = start + added
+        stored[start:stop] = rows
+        if stop <= capacity:
+            stored[start + capacity : stop + capacity] = rows
+        else:
+            stored[start + capacity :] = stored[start:capacity]
+            stored[: stop - capacity] = stored[capacity:stop]
+        self._counts[_WRITTEN] = written + added
+
+    def view(self, start: int, stop: int) -> NDArray:
+        """Rows `start` to `stop`, read-only and not copied: valid until the next write."""
+        if not 0 <= start <= stop <= self._counts[_WRITTEN]:
+            raise IndexError(f"rows {start} to {stop} of {self.count} written")
+        self._require_whole(start)
+        first = start % self.capacity
+        return self._read_only[first : first + stop - start]
+
+    def copy(self, start: int, stop: int) -> NDArray:
+        """Rows `start` to `stop`, for a reader that runs at the same time as the writer."""
+        rows = self.view(start, stop).copy()
+        self._require_whole(start)
+        return rows
+
+    def _require_whole(self, start: int) -> None:
+        missed = self._counts[_CLAIMED] - self.capacity - start
+        if missed > 0:
+            raise RingOverrunError(
+                f"a reader fell behind: {missed} rows were overwritten in a ring of {self.capacity}"
+            )

@@ -1,0 +1,16 @@
+"""Keeping numerical libraries to one thread. Importable before numpy, which is when it works."""
+
+import os
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def limit_native_threads() -> None:
+    """A pool in every process would fight over the cores, and its sums need not repeat."""
+    for variable in THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")

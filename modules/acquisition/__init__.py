@@ -1,0 +1,1 @@
+"""Sources of EEG: devices, recordings and stand-in subjects."""

@@ -1,0 +1,1 @@
+"""From filtered EEG to a cursor velocity."""

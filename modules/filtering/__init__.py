@@ -1,0 +1,1 @@
+"""Causal filters, in time and over channels."""

@@ -1,0 +1,40 @@
+"""The one way that per-tick maths is compiled."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+REORDER_SUMS = {"reassoc", "contract", "nsz", "arcp"}
+"""The part of `fastmath` that lets a loop vectorise but still respects NaN and infinity."""
+
+
+def kernel(**options: Any) -> Callable[[Function], Function]:
+    """`numba.njit`, cached on disk, with NumPy's rules for division by zero.
+
+    A read-only array is a type of its own to numba. Warm a kernel with the kind of array that it
+    will be given in the loop, or it compiles again inside a tick.
+    """
+
+    def compile_lazily(function: Function) -> Function:
+        settings = {"error_model": "numpy", **options}
+        try:
+            return cast(Function, numba.njit(cache=True, **settings)(function))
+        except RuntimeError:
+            # Neither the package nor the home folder is writable.
+            numba.config.CACHE_DIR = numba.config.CACHE_DIR or _private_cache_folder()
+            return cast(Function, numba.njit(cache=True, **settings)(function))
+
+    return compile_lazily
+
+
+def _private_cache_folder() -> str:
+    """A new folder that the processes we start share, and that no other user can have planted."""
+    folder = str(Path(tempfile.mkdtemp(prefix="synaptick-kernels-")))
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    return folder

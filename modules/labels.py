@@ -1,0 +1,39 @@
+"""The codes for directions and trial states that sessions store."""
+
+from enum import IntEnum
+
+CLASSES = ("right", "left", "up", "down")
+"""The order of a decoder's logits and of the Kalman filter's four velocities."""
+
+CLASS_DIRECTIONS = {"right": (1, 0), "left": (-1, 0), "up": (0, 1), "down": (0, -1)}
+
+
+class Cue(IntEnum):
+    """`state_task`: what the participant is asked for."""
+
+    NONE = -1
+    LEFT = 0
+    RIGHT = 1
+    UP = 2
+    DOWN = 3
+    STILL = 4
+    LEFT_UP = 5
+    LEFT_DOWN = 6
+    RIGHT_UP = 7
+    RIGHT_DOWN = 8
+
+
+class GameState(IntEnum):
+    """`game_state`: a character code. Upper case ends a trial."""
+
+    MOVING = ord("n")
+    HOLDING = ord("h")
+    HIT = ord("H")
+    ON_WRONG_TARGET = ord("w")
+    WRONG_TARGET_SELECTED = ord("W")
+    TIMED_OUT = ord("T")
+
+
+TRIAL_ENDINGS = frozenset(
+    {GameState.HIT, GameState.WRONG_TARGET_SELECTED, GameState.TIMED_OUT}
+)

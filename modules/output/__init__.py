@@ -1,0 +1,1 @@
+"""Observers that take finished ticks to disk, screen and network."""

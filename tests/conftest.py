@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+from main.threads import limit_native_threads
+
+limit_native_threads()
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real recordings and reference vectors. CI must not pass without it."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SYNAPTICK_TEST_DATA", default)).resolve()
+    if not folder.is_dir():
+        reason = f"no test data in {folder}: set SYNAPTICK_TEST_DATA"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder
