@@ -1,0 +1,181 @@
+"""The compiled steps of the Kalman filter.
+
+Position never enters the statistics, the covariance or the gain, so these kernels keep only the
+last five states: the four velocities and the constant. With H hidden units, A, W, R and P are
+(5, 5); S and C are stored transposed, (5, H), like K; T and its inverse are (H, H).
+"""
+
+import math
+
+from numpy.typing import NDArray
+
+from modules.decoding.small_matrices import dot_rows, multiply, pseudo_inverse, solve
+from modules.kernel import REORDER_SUMS, kernel
+
+NOISE_FLOOR = 1e-6
+"""The least noise that a hidden unit is believed to have, as a share of the units' mean power."""
+
+SCRATCH_MATRICES = 4
+
+
+@kernel()
+def decode(
+    M1: NDArray, M2: NDArray, z: NDArray, x: NDArray, moved: NDArray, max_speed: float
+) -> bool:
+    """x = M1 x + M2 z over all seven states. If that is not finite, keep x and return False."""
+    for i in range(7):
+        total = 0.0
+        for j in range(7):
+            total += M1[i, j] * x[j]
+        for j in range(z.size):
+            total += M2[i, j] * z[j]
+        if not math.isfinite(total):
+            return False
+        moved[i] = total
+    speed = abs(moved[2]) + abs(moved[3]) + abs(moved[4]) + abs(moved[5])
+    scale = max_speed / speed if speed > max_speed else 1.0
+    for i in range(7):
+        x[i] = moved[i] * scale if 2 <= i < 6 else moved[i]
+    return True
+
+
+@kernel(fastmath=REORDER_SUMS)
+def accumulate(
+    R: NDArray,
+    S: NDArray,
+    T: NDArray,
+    T_inverse: NDArray,
+    samples: NDArray,
+    weights: NDArray,
+    z: NDArray,
+    forgetting: float,
+    u: NDArray,
+) -> float:
+    """Fade the statistics once, then add z with each of `samples` (n, 7) at its weight (n,).
+
+    Returns the weight added; or NaN, with nothing changed, if an input is not finite.
+    """
+    weight, squares = 0.0, 0.0
+    for k in range(weights.size):
+        weight += weights[k]
+        for i in range(7):
+            squares += samples[k, i] * samples[k, i]
+    for j in range(z.size):
+        squares += z[j] * z[j]
+    if not math.isfinite(weight + squares):
+        return math.nan
+    for i in range(5):
+        mean = 0.0
+        for j in range(5):
+            R[i, j] *= forgetting
+        for k in range(weights.size):
+            part = weights[k] * samples[k, 2 + i]
+            mean += part
+            for j in range(5):
+                R[i, j] += part * samples[k, 2 + j]
+        for j in range(z.size):
+            S[i, j] = forgetting * S[i, j] + mean * z[j]
+    _add_observation(T, T_inverse, z, weight, forgetting, u)
+    return weight
+
+
+@kernel(fastmath=REORDER_SUMS)
+def _add_observation(
+    T: NDArray, T_inverse: NDArray, z: NDArray, weight: float, forgetting: float, u: NDArray
+) -> None:
+    """T = forgetting T + weight z z', and its inverse by Sherman-Morrison. `u` is scratch."""
+    leverage = 0.0
+    for i in range(z.size):
+        total = 0.0
+        for j in range(z.size):
+            total += T_inverse[i, j] * z[j]
+        u[i] = total
+        leverage += total * z[i]
+    shrink = weight / (forgetting + weight * leverage)
+    growth = 1.0 / forgetting
+    for i in range(z.size):
+        added, removed = weight * z[i], shrink * u[i]
+        for j in range(z.size):
+            T[i, j] = forgetting * T[i, j] + added * z[j]
+        for j in range(z.size):
+            T_inverse[i, j] = growth * (T_inverse[i, j] - removed * u[j])
+
+
+@kernel()
+def regress(R: NDArray, S: NDArray, C: NDArray, scratch: NDArray) -> None:
+    """C = S pinv(R)."""
+    pseudo_inverse(R, scratch[0], scratch[1], scratch[2])
+    multiply(scratch[0], S, C)
+
+
+@kernel()
+def invert(S: NDArray, T: NDArray, C: NDArray, T_inverse: NDArray, scratch: NDArray) -> None:
+    """Derive T's inverse afresh. `scratch` is (2, H, H).
+
+    A unit that is dead, constant or a copy of others has no noise of its own, which makes Q
+    singular. Eliminating through n Q = T - C S' finds such units, and their noise is raised to the
+    floor by adding to T's diagonal before it is inverted. Healthy units are left exactly alone.
+    """
+    size = T.shape[0]
+    noise, raised = scratch[0], scratch[1]
+    power = 0.0
+    for i in range(size):
+        power += T[i, i] / size
+        for j in range(size):
+            raised[i, j] = noise[i, j] = T[i, j]
+            T_inverse[i, j] = 1.0 if i == j else 0.0
+            for k in range(5):
+                noise[i, j] -= C[k, i] * S[k, j]
+    floor = NOISE_FLOOR * power if power > 1e-100 else 1.0
+    for k in range(size):
+        pivot = max(noise[k, k], floor)
+        raised[k, k] += pivot - noise[k, k]
+        for i in range(k + 1, size):
+            factor = noise[i, k] / pivot
+            for j in range(k + 1, size):
+                noise[i, j] -= factor * noise[k, j]
+    solve(raised, T_inverse)
+
+
+@kernel()
+def riccati(
+    A: NDArray,
+    W: NDArray,
+    R: NDArray,
+    C: NDArray,
+    T_inverse: NDArray,
+    n: float,
+    P: NDArray,
+    K: NDArray,
+    V: NDArray,
+    scratch: NDArray,
+) -> None:
+    """P = A P A' + W; K = P C' inv(C P C' + Q); P = P - K C P. `V` (5, H) is scratch.
+
+    Since n (C P C' + Q) = T - C D C' with D = R - n P, Woodbury's identity gives K = F V, where
+    V = C' inv(T), M = V C and F = n P inv(I - M D). So the only system to solve is 5 x 5.
+    """
+    M, D, system, F = scratch[0], scratch[1], scratch[2], scratch[3]
+    multiply(A, P, M)
+    dot_rows(M, A, P)
+    for i in range(5):
+        for j in range(5):
+            P[i, j] += W[i, j]
+            D[i, j] = R[i, j] - n * P[i, j]
+            F[i, j] = n * P[i, j]
+    dot_rows(C, T_inverse, V)
+    dot_rows(V, C, M)
+    multiply(D, M, system)
+    for i in range(5):
+        for j in range(5):
+            system[i, j] = (1.0 if i == j else 0.0) - system[i, j]
+    solve(system, F)
+    for i in range(5):
+        for j in range(i):
+            F[i, j], F[j, i] = F[j, i], F[i, j]
+    multiply(F, V, K)
+    multiply(F, M, system)
+    multiply(system, P, D)
+    for i in range(5):
+        for j in range(i + 1):
+            P[i, j] = P[j, i] = 0.5 * (P[i, j] + P[j, i] - D[i, j] - D[j, i])

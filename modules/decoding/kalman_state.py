@@ -1,0 +1,129 @@
+"""The arrays that define a Kalman filter, and the `*_kf.npz` files that hold them."""
+
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 64 * 2**20
+"""The most that a file may hold, unpacked: enough for over 2,000 hidden units."""
+
+STATE_SIZE = 7
+"""x = [px, py, v_right, v_left, v_up, v_down, 1]."""
+VELOCITIES = slice(2, 6)
+VELOCITY_LEFT_AFTER_1_S = 0.825**5
+DEFAULT_GAIN = 0.5
+
+STATISTICS = ("R", "S", "T", "EBS")
+KEYS = (*STATISTICS, "S_k", "K_k", "A", "W")
+
+KalmanArrays = dict[str, NDArray]
+"""float64 R (7, 7), S (H, 7), T (H, H), their weight EBS (), the covariance S_k (7, 7), the gain
+K_k (7, H), A (7, 7) and W (7, 7), for H hidden units."""
+
+
+def transition(dt: float, gain: float = DEFAULT_GAIN) -> NDArray:
+    """A (7, 7) for ticks of `dt` seconds. A velocity of 1 moves `gain` workspace units a second."""
+    A = np.diag([1.0, 1.0, *[VELOCITY_LEFT_AFTER_1_S**dt] * 4, 1.0])
+    A[0, 2:4] = A[1, 4:6] = gain * dt, -gain * dt
+    return A
+
+
+def reweighted(arrays: Mapping[str, NDArray], samples: float) -> KalmanArrays:
+    """The same filter, with statistics that weigh as much as `samples` ticks of adaptation."""
+    scale = samples / arrays["EBS"]
+    return {**arrays, **{key: np.asarray(arrays[key] * scale) for key in STATISTICS}}
+
+
+def checked(arrays: Mapping[str, NDArray], source: object = "The Kalman filter") -> KalmanArrays:
+    """float64 copies of a filter's arrays, or an `InputError` that names `source`."""
+    found = {key: np.asarray(arrays[key]) for key in KEYS if key in arrays}
+    if problem := _layout_problem(found):
+        raise InputError(f"{source} {problem}. Use one saved by training or by a session.")
+    copies = {key: np.array(array, np.float64, order="C") for key, array in found.items()}
+    if problem := _value_problem(copies):
+        raise InputError(f"{source} is damaged: {problem}. Use another copy, or train again.")
+    return copies
+
+
+def _layout_problem(arrays: KalmanArrays) -> str | None:
+    if missing := [key for key in KEYS if key not in arrays]:
+        return f"lacks the arrays {', '.join(missing)}"
+    hidden = max(1, len(np.atleast_1d(arrays["T"])))
+    shapes = {
+        "S": (hidden, STATE_SIZE),
+        "T": (hidden, hidden),
+        "EBS": (),
+        "K_k": (STATE_SIZE, hidden),
+    }
+    for key, array in arrays.items():
+        shape = shapes.get(key, (STATE_SIZE, STATE_SIZE))
+        if array.shape != shape or array.dtype.kind not in "fiu":
+            return f"has {key} as {array.dtype} {array.shape}, not real numbers of shape {shape}"
+    return None
+
+
+def _value_problem(arrays: KalmanArrays) -> str | None:
+    for key, array in arrays.items():
+        if not np.isfinite(array).all():
+            return f"{key} holds values that are not finite"
+    if arrays["EBS"] <= 0:
+        return "EBS is not positive"
+    if arrays["R"][:2].any() or arrays["S"][:, :2].any():
+        return "its statistics depend on the cursor's position"
+    sums = np.block([[arrays["R"], arrays["S"].T], [arrays["S"], arrays["T"]]])
+    for name, matrix in {"R, S and T": sums, "S_k": arrays["S_k"], "W": arrays["W"]}.items():
+        slack = 1e-5 * np.abs(matrix).max()
+        if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix)[0] < -slack:
+            return f"{name} cannot be a covariance"
+    return None
+
+
+def load_kalman(path: Path) -> KalmanArrays:
+    """Read a `*_kf.npz`. One without a format version, as RASPy writes them, is version 1."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            arrays = _read_arrays(archive, path)
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, its codecs and NumPy's parser each raise their own.
+        reason = getattr(error, "strerror", None) or "it is not an intact .npz file of numbers"
+        raise InputError(f"Cannot read the Kalman filter {path}: {reason}.") from error
+    version = arrays.get("format_version", np.array(FORMAT_VERSION)).tolist()
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r:.20}, but this Synaptick reads version "
+            f"{FORMAT_VERSION}. Update Synaptick."
+        )
+    return checked(arrays, path)
+
+
+def _read_arrays(archive: zipfile.ZipFile, path: Path) -> KalmanArrays:
+    if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+        raise InputError(f"{path} holds over {MAX_FILE_BYTES >> 20} MB: it is no Kalman filter.")
+    arrays = {}
+    for key in (*KEYS, "format_version"):
+        if f"{key}.npy" in archive.namelist():
+            with archive.open(f"{key}.npy") as member:
+                arrays[key] = np.lib.format.read_array(member, allow_pickle=False)
+    return arrays
+
+
+def save_kalman(path: Path, arrays: Mapping[str, NDArray]) -> None:
+    """Write a `*_kf.npz`, so that `path` is either whole or absent, even after a crash."""
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            stored: dict = {key: arrays[key] for key in KEYS}
+            np.savez(file, format_version=np.array(FORMAT_VERSION), **stored)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
