@@ -1,0 +1,255 @@
+"""A trained decoder, and the folder that it is stored in.
+
+decoder.json   format version, channels, rate, classes, filter, normaliser, facts of training
+weights.npz    the network's folded weights
+kf.npz         the Kalman filter's statistics
+"""
+
+import json
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError, SynaptickError
+from main.locations import DEMO_DATA, OUTPUT_ROOT
+from main.params import REQUIRED, param
+from main.text import read_text
+from modules.channels import channel_key
+from modules.decoding.eegnet import EEGNetWeights
+from modules.decoding.welford import ChannelStatistics
+from modules.filtering.iir import FilterSettings
+from modules.labels import CLASSES
+
+FORMAT = "synaptick-decoder"
+VERSION = 1
+METHODS = ("eegnet",)
+DESCRIPTION_FILE, WEIGHTS_FILE, KALMAN_FILE = FILES = ("decoder.json", "weights.npz", "kf.npz")
+TRAINED_MODELS = OUTPUT_ROOT / "trained_models"
+
+MAX_DESCRIPTION_BYTES = 8 << 20
+MAX_ARRAY_BYTES = 64 << 20
+MAX_RATE_HZ = 100_000
+
+_HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
+_DAMAGED_ARCHIVE = (
+    *(ValueError, EOFError, RuntimeError, MemoryError, SyntaxError, TypeError),
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DecoderBundle:
+    """Everything needed to turn raw EEG into cursor movement as it was done in training."""
+
+    channels: tuple[str, ...]
+    rate_hz: float
+    window_samples: int
+    classes: tuple[str, ...]
+    """Those of `labels.CLASSES` that were trained. The logits of the others are zero."""
+    filter: FilterSettings
+    statistics: ChannelStatistics
+    weights: EEGNetWeights
+    kalman: dict[str, NDArray]
+    training: dict[str, Any] = field(default_factory=dict)
+    """JSON facts, such as `accuracy`, and `stand_in`: whether no real participant was recorded."""
+    method: str = "eegnet"
+
+    def __post_init__(self) -> None:
+        _check_method(self.method)
+        if not 0 < self.rate_hz <= MAX_RATE_HZ:
+            raise InputError(f"rate_hz must be above 0 and at most {MAX_RATE_HZ}.")
+        if len({channel_key(name) for name in self.channels}) != len(self.channels):
+            raise InputError(f"A channel is named twice among {', '.join(self.channels)}.")
+        if not 2 <= len(set(self.classes) & set(CLASSES)) == len(self.classes):
+            raise InputError(f"The classes must be two or more of {', '.join(CLASSES)}.")
+        self._check_arrays()
+
+    def _check_arrays(self) -> None:
+        weights = self.weights
+        if not len(self.channels) == weights.spatial.shape[1] == len(self.statistics.mean):
+            raise InputError(
+                f"{len(self.channels)} channels are named, but the network takes "
+                f"{weights.spatial.shape[1]} and the normaliser {len(self.statistics.mean)}."
+            )
+        weights.check_window(self.window_samples)
+        if len(weights.dense) != len(CLASSES):
+            raise InputError(f"The network has {len(weights.dense)} logits, not {len(CLASSES)}.")
+        for index, name in enumerate(CLASSES):
+            responds = weights.dense[index].any() or weights.dense_bias[index]
+            if responds and name not in self.classes:
+                raise InputError(f"'{name}' is not a trained class, but its weights are not zero.")
+        for name, array in self.kalman.items():
+            if not np.isfinite(array).all():
+                raise InputError(f"The Kalman filter's '{name}' holds NaN or infinity.")
+        if "S" in self.kalman and np.shape(self.kalman["S"])[:1] != (weights.hidden_size,):
+            raise InputError(
+                f"The Kalman filter was not fitted to a hidden state of {weights.hidden_size}."
+            )
+
+    def save(self, folder: Path) -> None:
+        """Write the three files into `folder`, which may hold others but not another decoder."""
+        folder = Path(folder)
+        if any((folder / name).exists() for name in FILES):
+            raise InputError(f"{folder} already holds a decoder. Choose another folder.")
+        description = json.dumps(self._to_json(), indent=2, allow_nan=False) + "\n"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            _write_arrays(folder / WEIGHTS_FILE, self.weights.arrays())
+            _write_arrays(folder / KALMAN_FILE, self.kalman)
+            # The description appears last and whole, so a folder that has one is complete.
+            partial = folder / f"{DESCRIPTION_FILE}.partial"
+            partial.write_text(description, encoding="utf-8")
+            partial.rename(folder / DESCRIPTION_FILE)
+        except OSError as error:
+            raise SynaptickError(f"Cannot save a decoder in {folder}: {error.strerror}.") from error
+
+    def _to_json(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "method": self.method,
+            "channels": list(self.channels),
+            "rate_hz": float(self.rate_hz),
+            "window_samples": int(self.window_samples),
+            "classes": list(self.classes),
+            "filter": self.filter.to_json(),
+            "normalizer": {
+                "count": float(self.statistics.count),
+                "mean": self.statistics.mean.tolist(),
+                "variance": self.statistics.variance.tolist(),
+            },
+            "training": self.training,
+        }
+
+    @classmethod
+    def load(cls, folder: Path) -> "DecoderBundle":
+        """Read a folder that `save` wrote, or raise an `InputError` that says what is wrong."""
+        folder = Path(folder)
+        stored = _read_description(folder)
+        weights, kalman = _read_arrays(folder / WEIGHTS_FILE), _read_arrays(folder / KALMAN_FILE)
+        try:
+            _check_method(_entry(stored, "method", str))
+            layers = [layer.name for layer in fields(EEGNetWeights)]
+            if weights.keys() != set(layers):
+                raise InputError(f"{WEIGHTS_FILE} must hold exactly: {', '.join(layers)}.")
+            normalizer = _entry(stored, "normalizer", dict)
+            return cls(
+                method=stored["method"],
+                channels=tuple(_list(stored, "channels", str)),
+                rate_hz=_entry(stored, "rate_hz", int, float),
+                window_samples=_entry(stored, "window_samples", int),
+                classes=tuple(_list(stored, "classes", str)),
+                filter=FilterSettings.from_json(_entry(stored, "filter", dict)),
+                statistics=ChannelStatistics(
+                    float(_entry(normalizer, "count", int, float)),
+                    np.array(_list(normalizer, "mean", int, float), np.float64),
+                    np.array(_list(normalizer, "variance", int, float), np.float64),
+                ),
+                weights=EEGNetWeights(**weights),
+                kalman=kalman,
+                training=_entry(stored, "training", dict),
+            )
+        except (InputError, OverflowError) as error:
+            reason = str(error).rstrip(".")
+            raise InputError(
+                f"The decoder {folder} cannot be used. {reason}. Restore it or train it again."
+            ) from error
+
+
+def _check_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"Its method is '{method}'; this Synaptick has {', '.join(METHODS)}.")
+
+
+def _entry(stored: Mapping[str, Any], key: str, *kinds: type) -> Any:
+    if type(stored.get(key)) not in kinds:
+        raise InputError(f"In {DESCRIPTION_FILE}, '{key}' is missing or of the wrong type.")
+    return stored[key]
+
+
+def _list(stored: Mapping[str, Any], key: str, *kinds: type) -> list[Any]:
+    return [_entry({key: item}, key, *kinds) for item in _entry(stored, key, list)]
+
+
+def _read_description(folder: Path) -> dict[str, Any]:
+    path = folder / DESCRIPTION_FILE
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give the folder that holds {DESCRIPTION_FILE}.")
+    if not path.is_file():
+        raise InputError(f"{folder} is not a decoder: no {DESCRIPTION_FILE}. {_HOW_TO_TRAIN}")
+    text = read_text(path, MAX_DESCRIPTION_BYTES)
+    try:
+        stored = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is cut short or damaged ({error}). Restore it.") from error
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+        raise InputError(f"{path} does not describe a Synaptick decoder. {_HOW_TO_TRAIN}")
+    version = stored.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} has no valid format version. Restore it.")
+    if version > VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {VERSION} that this Synaptick "
+            "reads. Update Synaptick."
+        )
+    return stored
+
+
+def _write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with path.open("xb") as file:
+        np.savez(file, **arrays)
+
+
+def _read_arrays(path: Path) -> dict[str, NDArray]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_ARRAY_BYTES:
+                raise ValueError(f"it holds more than the limit of {MAX_ARRAY_BYTES >> 20} MB")
+            arrays = {}
+            for name in archive.namelist():
+                with archive.open(name) as file:
+                    array = np.lib.format.read_array(file, allow_pickle=False)
+                if array.dtype.kind not in "fiu":
+                    raise ValueError(f"{name} does not hold real numbers")
+                arrays[name.removesuffix(".npy")] = array
+            return arrays
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror or error}. Copy the decoder's whole folder."
+        ) from error
+    except _DAMAGED_ARCHIVE as error:
+        raise InputError(
+            f"{path} is cut short, damaged or not a decoder's ({error}). Restore it."
+        ) from error
+
+
+def bundled_decoder() -> Path:
+    return DEMO_DATA / "decoder"
+
+
+def latest_decoder() -> Path:
+    """The complete decoder that was saved last under the working directory."""
+    complete = [
+        path
+        for path in TRAINED_MODELS.glob(f"*/{DESCRIPTION_FILE}")
+        if all(path.with_name(name).is_file() for name in FILES)
+    ]
+    if not complete:
+        raise InputError(f"There is no decoder in {TRAINED_MODELS.resolve()}. {_HOW_TO_TRAIN}")
+    return max(complete, key=lambda path: (path.stat().st_mtime_ns, path)).parent.resolve()
+
+
+def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> Any:
+    """Declare a module's `decoder: Path` parameter."""
+    return param(
+        default,
+        f"{help} Its folder, 'latest' or 'bundled'.",
+        named_paths={"bundled": bundled_decoder, "latest": latest_decoder},
+    )

@@ -1,0 +1,56 @@
+"""A trained decoder as a stage of a model."""
+
+from pathlib import Path
+
+from main.api import InputError, Module, StreamIn, Tick, ValueOut
+from modules.decoding.bundle import DecoderBundle, decoder_param
+from modules.decoding.eegnet import EEGNet
+from modules.decoding.frontend import Aligner, Frontend
+from modules.filtering.iir import bands_in
+from modules.labels import CLASSES
+
+
+class Decoder(Module):
+    """Decode the newest window of filtered EEG. Every output is zero until the window is full."""
+
+    filtered = StreamIn("EEG at any rate, with the decoder's channels, filtered as in training.")
+    decoder_output = ValueOut(len(CLASSES), help=f"The logits: {', '.join(CLASSES)}.")
+    decoder_h = ValueOut(help="The hidden state.")
+    decoder_ready = ValueOut(1, "int8", "1 once the window is full.")
+
+    decoder: Path = decoder_param()
+
+    def prepare(self) -> None:
+        bundle, stream = DecoderBundle.load(self.decoder), self.filtered.spec
+        owner = f"The decoder {self.decoder} does not fit its input: '{self.filtered.signal}'"
+        aligner = Aligner(stream.channels, stream.rate_hz, bundle.channels, bundle.rate_hz, owner)
+        self._check_history(bundle, owner)
+        self._frontend = Frontend(aligner, bundle.statistics, bundle.window_samples)
+        self._network = EEGNet(bundle.weights, bundle.window_samples)
+        self.decoder_h.declare(bundle.weights.hidden_size)
+        self.facts["decoder"] = str(self.decoder)
+        self.facts["trained_on_stand_in"] = bool(bundle.training.get("stand_in"))
+
+    def _check_history(self, bundle: DecoderBundle, owner: str) -> None:
+        history, trained = self.filtered.spec.history, bundle.filter.describe_band()
+        bands = bands_in(history)
+        if bands != [trained]:
+            raise InputError(
+                f"{owner} has had {' and then '.join(bands) or 'no band-pass'}, but training used "
+                f"{trained}. Put one iir_filter before it, and give that the same decoder."
+            )
+        if others := [entry for entry in history if not entry.startswith(trained)]:
+            self.log.warning("The decoder was trained without: %s.", ", ".join(others))
+
+    def setup(self) -> None:
+        # Compile the kernels. No samples go in, so no state changes.
+        self._frontend.push(self.filtered.latest(0))
+        self._network.infer(self._frontend.window)
+
+    def step(self, tick: Tick) -> None:
+        self._frontend.push(self.filtered.read_new())
+        if self._frontend.ready:
+            logits, hidden = self._network.infer(self._frontend.window)
+            self.decoder_output.array[:] = logits
+            self.decoder_h.array[:] = hidden
+            self.decoder_ready.array[0] = 1

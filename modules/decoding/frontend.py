@@ -1,0 +1,99 @@
+"""From filtered EEG of any channels and rate to the window that a decoder reads.
+
+Training and the live loop run the same classes, and any chunking gives bit-identical results.
+Each instance keeps the state of one stream, so make new ones for each recording:
+
+    def aligner():
+        return Aligner(recording.channels, recording.rate_hz, channels)
+
+    statistics = ChannelStatistics.fit([aligner().process(filtered)])
+    normalized = Frontend(aligner(), statistics, window_samples).process(filtered)
+
+After n input samples, the live window is `normalized[stop - window_samples : stop].T`, where
+`stop` is `aligner().output_count(n)`.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.channels import match_channels
+from modules.decoding.welford import ChannelStatistics, Welford
+from modules.filtering.resample import Resampler
+from modules.kernel import kernel
+
+DEFAULT_RATE_HZ = 125.0
+"""The rate that a decoder is trained at unless another is asked for."""
+
+
+class Aligner:
+    """Picks a decoder's `channels` by name, in its order, and resamples them to its `rate_hz`.
+
+    `owner` names the input in errors.
+    """
+
+    def __init__(
+        self,
+        input_channels: Sequence[str],
+        input_rate_hz: float,
+        channels: Sequence[str],
+        rate_hz: float = DEFAULT_RATE_HZ,
+        owner: str = "The input",
+    ) -> None:
+        self._picks = np.array(match_channels(channels, input_channels, owner), np.intp)
+        self._row_shape = (len(input_channels),)
+        self._resampler = Resampler(input_rate_hz, rate_hz, len(channels))
+
+    def output_count(self, input_count: int) -> int:
+        """How many samples have come out once `input_count` have gone in."""
+        return self._resampler.output_count(input_count)
+
+    def process(self, samples: NDArray) -> NDArray[np.float32]:
+        """The next (samples, input channels) as (samples at the decoder's rate, its channels)."""
+        if samples.shape[1:] != self._row_shape:
+            raise ValueError(
+                f"expected (samples, {self._row_shape[0]}), but was given {samples.shape}"
+            )
+        return self._resampler.process(samples.take(self._picks, axis=1))
+
+
+class Frontend:
+    """Aligns and normalises filtered EEG, and keeps the newest of it in `window`."""
+
+    def __init__(
+        self, aligner: Aligner, statistics: ChannelStatistics, window_samples: int
+    ) -> None:
+        self._stages = (aligner, Welford(statistics))
+        self.window = np.zeros((len(statistics.mean), window_samples), np.float32)
+        """(channels, samples), oldest first. `push` updates it in place."""
+        self._missing = window_samples
+
+    @property
+    def ready(self) -> bool:
+        """Whether `push` has filled the window."""
+        return self._missing == 0
+
+    def process(self, samples: NDArray) -> NDArray[np.float32]:
+        """The next (samples, input channels), or a whole recording, aligned and normalised."""
+        for stage in self._stages:
+            samples = stage.process(samples)
+        return samples
+
+    def push(self, samples: NDArray) -> None:
+        """`process` the next (samples, input channels), and move the window on."""
+        normalized = self.process(samples)
+        _slide(self.window, normalized)
+        self._missing = max(0, self._missing - len(normalized))
+
+
+@kernel()
+def _slide(window: NDArray, rows: NDArray) -> None:
+    channels, length = window.shape
+    added = min(len(rows), length)
+    for channel in range(channels):
+        kept = window[channel, added:]
+        for time in range(len(kept)):
+            window[channel, time] = kept[time]
+        for age in range(1, added + 1):
+            window[channel, length - age] = rows[len(rows) - age, channel]

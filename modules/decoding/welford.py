@@ -1,0 +1,102 @@
+"""Per-channel normalisation by a running mean and variance (Welford, 1962)."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from modules.kernel import kernel
+
+LIMIT_SD = 20.0
+"""A sample further from the mean counts as this far. One knock on an electrode can be thousands of
+standard deviations, and would otherwise mute its channel for the rest of the session."""
+
+FLAT_REPEATS = 3
+"""A channel is flat, or railed, once this many samples in a row repeat the one before."""
+
+_REPEAT_SD = 1e-5
+_DEAD_VARIANCE = 1e-12
+_COUNT, _MEAN, _SQUARES, _PREVIOUS, _REPEATS = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelStatistics:
+    """Each channel's `mean` and `variance`, which weigh as much as `count` samples."""
+
+    count: float
+    mean: NDArray[np.float64]
+    variance: NDArray[np.float64]
+
+    def __post_init__(self) -> None:
+        if self.mean.ndim != 1 or self.mean.shape != self.variance.shape:
+            raise InputError("The normaliser needs one mean and one variance for each channel.")
+        finite = np.isfinite([self.mean, self.variance]).all()
+        if not (finite and 1 <= self.count < math.inf and (self.variance >= 0).all()):
+            raise InputError(
+                "The normaliser needs finite means, variances of 0 or more, and a positive count."
+            )
+
+    @classmethod
+    def fit(cls, streams: Iterable[NDArray]) -> "ChannelStatistics":
+        """The statistics of the finite values in several (samples, channels) arrays together."""
+        filled = [stream for stream in streams if len(stream)]
+        if not filled:
+            raise InputError("There are no samples to fit the normaliser to.")
+        samples = np.concatenate(filled)
+        mean, variance = np.zeros((2, samples.shape[1]))
+        for channel, values in enumerate(samples.T):
+            finite = values[np.isfinite(values)].astype(np.float64)
+            if len(finite):
+                mean[channel], variance[channel] = finite.mean(), finite.var()
+        return cls(len(samples), mean, variance)
+
+
+class Welford:
+    """Scores each sample against `statistics` and every sample since, itself included.
+
+    A sample that is not finite, or whose channel is flat, gives zero and is not counted. A channel
+    that was flat throughout training always gives zero: the decoder knows nothing about it.
+    """
+
+    def __init__(self, statistics: ChannelStatistics) -> None:
+        self._state = np.zeros((5, len(statistics.mean)))
+        self._state[_COUNT] = statistics.count
+        self._state[_MEAN] = statistics.mean
+        self._state[_SQUARES] = statistics.variance * statistics.count
+        self._state[_PREVIOUS] = np.inf
+
+    def process(self, samples: NDArray) -> NDArray[np.float32]:
+        """The next (samples, channels), in standard deviations from the mean."""
+        channels = self._state.shape[1]
+        if samples.shape[1:] != (channels,):
+            raise ValueError(f"expected (samples, {channels}), but was given {samples.shape}")
+        scores = np.zeros(samples.shape, np.float32)
+        _normalize(self._state, np.ascontiguousarray(samples, np.float32), scores)
+        return scores
+
+
+@kernel()
+def _normalize(state: NDArray, samples: NDArray, scores: NDArray) -> None:
+    for row in range(len(samples)):
+        for channel in range(samples.shape[1]):
+            sample = np.float64(samples[row, channel])
+            variance = state[_SQUARES, channel] / state[_COUNT, channel]
+            if variance <= _DEAD_VARIANCE or not math.isfinite(sample):
+                continue
+            spread = math.sqrt(variance)
+            repeated = abs(sample - state[_PREVIOUS, channel]) <= _REPEAT_SD * spread
+            state[_REPEATS, channel] = state[_REPEATS, channel] + 1 if repeated else 0.0
+            state[_PREVIOUS, channel] = sample
+            if state[_REPEATS, channel] >= FLAT_REPEATS:
+                continue
+            limit = LIMIT_SD * spread
+            from_old_mean = min(max(sample - state[_MEAN, channel], -limit), limit)
+            count = state[_COUNT, channel] + 1
+            from_new_mean = from_old_mean - from_old_mean / count
+            state[_COUNT, channel] = count
+            state[_MEAN, channel] += from_old_mean / count
+            state[_SQUARES, channel] += from_old_mean * from_new_mean
+            scores[row, channel] = from_new_mean / math.sqrt(state[_SQUARES, channel] / count)
