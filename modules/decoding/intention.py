@@ -1,0 +1,67 @@
+"""What the user is taken to intend while a target is cued: the teacher of adaptation."""
+
+import math
+from collections.abc import Collection
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.decoding.kalman_state import STATE_SIZE
+from modules.labels import CLASSES
+
+Mode = Literal["vector", "split"]
+
+SNAP_SLOPE = math.tan(math.radians(22.5))
+SLOWING_DISTANCE = 0.2
+
+
+def intended_velocity(error_x: float, error_y: float) -> tuple[float, float, float, float]:
+    """The (right, left, up, down) parts of a velocity along target minus cursor.
+
+    They sum to 1, or to less in proportion once the L1 distance is under `SLOWING_DISTANCE`.
+    Within 22.5 degrees of an axis, the velocity snaps to that axis.
+    """
+    speed = min(1.0, (abs(error_x) + abs(error_y)) / SLOWING_DISTANCE)
+    if speed == 0:
+        return 0.0, 0.0, 0.0, 0.0
+    if abs(error_y) <= SNAP_SLOPE * abs(error_x):
+        error_y = 0.0
+    elif abs(error_x) <= SNAP_SLOPE * abs(error_y):
+        error_x = 0.0
+    length = abs(error_x) + abs(error_y)
+    x, y = speed * (error_x / length), speed * (error_y / length)
+    return max(0.0, x), max(0.0, -x), max(0.0, y), max(0.0, -y)
+
+
+class Intention:
+    """Turns cursor and target into the `states` (n, 7) and `weights` (n,) that a filter adapts to.
+
+    Mode "vector" gives the intended velocity as one sample. Mode "split" gives a one-hot sample
+    for each direction, weighted by its part. `classes` are the directions the decoder knows.
+    """
+
+    def __init__(self, mode: Mode = "split", classes: Collection[str] = CLASSES) -> None:
+        if mode not in ("vector", "split"):
+            raise ValueError(f"mode must be 'vector' or 'split', not {mode!r}")
+        self._unknown = [index for index, name in enumerate(CLASSES) if name not in classes]
+        count = len(CLASSES) if mode == "split" else 1
+        self.states = np.zeros((count, STATE_SIZE))
+        self.states[:, -1] = 1
+        self.weights = np.ones(count)
+        if mode == "split":
+            self.states[:, 2:6] = np.eye(count)
+        self._parts: NDArray = self.weights if mode == "split" else self.states[0, 2:6]
+
+    def aim(self, cursor: NDArray, target: NDArray) -> bool:
+        """Update the samples for positions (2,). Returns whether they are fit to learn from.
+
+        They are not if there is no target (NaN), or if it lies in a direction that the decoder was
+        never trained on: the hidden state says nothing about that one.
+        """
+        (cursor_x, cursor_y), (target_x, target_y) = cursor.tolist(), target.tolist()
+        error_x, error_y = target_x - cursor_x, target_y - cursor_y
+        if not math.isfinite(error_x + error_y):
+            return False
+        self._parts[:] = parts = intended_velocity(error_x, error_y)
+        return not any(parts[index] for index in self._unknown)

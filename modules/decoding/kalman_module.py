@@ -1,0 +1,151 @@
+"""The Kalman filter as a stage of the loop."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
+from modules.decoding.bundle import DecoderBundle, decoder_param
+from modules.decoding.intention import Intention, Mode
+from modules.decoding.kalman import KalmanFilter
+from modules.decoding.kalman_state import (
+    DEFAULT_GAIN,
+    STATE_SIZE,
+    checked,
+    load_kalman,
+    reweighted,
+    save_kalman,
+    transition,
+)
+from modules.labels import TRIAL_ENDINGS
+
+MIN_MEMORY_TICKS = 20
+"""With a shorter half-life or prior, the statistics are those of a handful of samples."""
+
+
+class KalmanDecoder(Module):
+    """Turn the decoder's hidden state into cursor movement, and adapt to the user between trials.
+
+    Saves the filter as init_kf.npz before the first tick, and as final_kf.npz after the last.
+    """
+
+    decoder: Path = decoder_param()
+    initial_state: Path | None = param(
+        None, "An earlier session's final_kf.npz, to start from in place of the trained filter."
+    )
+    gain: float = param(DEFAULT_GAIN, "Cursor speed at full velocity.", unit="1/s", gt=0, le=100)
+    adapt: bool = param(True, "Learn from the cued targets as the session goes on (CLDA).")
+    mode: Mode = param(
+        "split", "Learn an intention as one-hot samples ('split') or as one velocity ('vector')."
+    )
+    half_life_s: float = param(2000.0, "Adapting time that halves old data.", unit="s", gt=0)
+    prior_weight_s: float | None = param(
+        180.0, "What the loaded statistics weigh as; null keeps theirs.", unit="s", gt=0, le=1e9
+    )
+    adapt_after_s: float = param(
+        1.0, "Time to react at a trial's start, which is not learnt from.", unit="s", ge=0
+    )
+
+    decoder_h = ValueIn(help="The network's hidden state.")
+    decoder_ready = ValueIn(1, help="1 while the hidden state means something.")
+    decoded_pos = ValueIn(2, help="The cursor.", feedback=True, optional=True)
+    target_pos = ValueIn(2, help="The cue.", feedback=True, optional=True, default=math.nan)
+    game_state = ValueIn(1, "int8", "Tells when a trial ends.", feedback=True, optional=True)
+    trial_time = ValueIn(1, help="Seconds into the trial.", feedback=True, optional=True)
+
+    kf_state = ValueOut(STATE_SIZE, help="px, py, v_right, v_left, v_up, v_down, 1.")
+    cursor_step = ValueOut(2, help="How far the user moves the cursor in this tick.")
+    kf_adapted = ValueOut(1, "int8", "1 if the filter learnt from this tick.")
+    kf_ebs = ValueOut(1, help="The effective number of samples in the statistics.")
+
+    def prepare(self) -> None:
+        bundle = DecoderBundle.load(self.decoder)
+        self._classes = tuple(bundle.classes)
+        if self.initial_state is None:
+            arrays = checked(bundle.kalman, f"The Kalman filter of {self.decoder}")
+        else:
+            arrays = load_kalman(self.initial_state)
+        dt = self.context.dt
+        if self.prior_weight_s is not None:
+            arrays = reweighted(arrays, self.prior_weight_s / dt)
+        self._arrays = {**arrays, "A": transition(dt, self.gain)}
+
+    def check(self) -> None:
+        hidden_size = len(self._arrays["T"])
+        if self.decoder_h.spec.shape != (hidden_size,):
+            raise InputError(
+                f"The Kalman filter of {self.initial_state or self.decoder} takes {hidden_size} "
+                f"hidden values, but '{self.decoder_h.signal}' has shape "
+                f"{self.decoder_h.spec.shape}. Use the filter that belongs to this decoder."
+            )
+        if not self.adapt:
+            return
+        shortest = MIN_MEMORY_TICKS * self.context.dt
+        if min(self.half_life_s, self.prior_weight_s or math.inf) < shortest:
+            raise InputError(
+                f"Adaptation cannot learn from so few ticks. Make half_life_s and prior_weight_s "
+                f"at least {shortest:g} s."
+            )
+        from_task = (self.decoded_pos, self.target_pos, self.game_state, self.trial_time)
+        missing = [port.name for port in from_task if not port.connected]
+        # With no task at all there is no cue, and so nothing to adapt to.
+        if 0 < len(missing) < len(from_task):
+            raise InputError(
+                f"Adaptation needs {', '.join(missing)} from the task, but nothing writes that. "
+                "Connect it, or set adapt to false."
+            )
+
+    def setup(self) -> None:
+        self._filter = KalmanFilter(self._arrays)
+        self._filter.settle()
+        self._intention = Intention(self.mode, self._classes)
+        self._forgetting = 0.5 ** (self.context.dt / self.half_life_s)
+        self._uncommitted = False
+        self._warm_kernels()
+        self.kf_state.array[:] = self._filter.state
+        self.kf_ebs.array[0] = self._filter.weight
+        self._save("init_kf.npz")
+
+    def step(self, tick: Tick) -> None:
+        kalman, z = self._filter, self.decoder_h.array
+        trial_ended = self.game_state.array.item() in TRIAL_ENDINGS
+        if trial_ended and self._uncommitted:
+            kalman.commit()
+            self._uncommitted = False
+        if self.decoded_pos.connected:
+            kalman.state[:2] = self.decoded_pos.array
+        x, y = kalman.state[:2].tolist()
+        decoded = not tick.paused and self.decoder_ready.array.item() and kalman.decode(z)
+        if not decoded:
+            kalman.halt()
+        adapted = bool(decoded) and self.adapt and not trial_ended and self._learn()
+        self._uncommitted |= adapted
+        self.kf_state.array[:] = kalman.state
+        self.cursor_step.array[:] = (kalman.state[0] - x, kalman.state[1] - y) if decoded else 0
+        self.kf_adapted.array[0] = adapted
+        self.kf_ebs.array[0] = kalman.weight
+
+    def teardown(self) -> None:
+        self._save("final_kf.npz")
+
+    def _learn(self) -> bool:
+        intention = self._intention
+        return (
+            self.trial_time.array.item() >= self.adapt_after_s
+            and intention.aim(self.decoded_pos.array, self.target_pos.array)
+            and self._filter.adapt(
+                intention.states, self.decoder_h.array, self._forgetting, intention.weights
+            )
+        )
+
+    def _warm_kernels(self) -> None:
+        spare = KalmanFilter(self._arrays)
+        z = np.zeros(spare.hidden_size)
+        spare.decode(z)
+        if self.adapt:
+            spare.adapt(self._intention.states, z, self._forgetting, self._intention.weights)
+
+    def _save(self, name: str) -> None:
+        if self.context.folder is not None:
+            save_kalman(self.context.folder / name, self._filter.arrays())
