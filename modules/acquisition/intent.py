@@ -1,0 +1,51 @@
+"""What a stand-in subject wants to do, given what it sees on the screen."""
+
+import math
+from collections import deque
+from collections.abc import Collection
+
+from modules.labels import CLASS_DIRECTIONS, CLASSES, Cue
+
+VISUAL_DELAY_S = 0.3
+DECISION_INTERVAL_S = 0.5
+
+DIRECTION_CUES = {name: Cue[name.upper()] for name in CLASSES}
+
+_SLACK_S = 1e-6
+
+
+class Intent:
+    """Sees the screen late, and at intervals chooses the direction that most reduces the error.
+
+    With all four `directions` that is along the error's larger axis. With no target, or no
+    direction that would help, it rests (`Cue.STILL`).
+    """
+
+    def __init__(self, directions: Collection[str] = CLASSES) -> None:
+        self._choices = [
+            (DIRECTION_CUES[name], *CLASS_DIRECTIONS[name])
+            for name in CLASSES
+            if name in directions
+        ]
+        self._unseen: deque[tuple[float, float, float]] = deque()
+        self._seen_error = (math.nan, math.nan)
+        self._decisions = 0
+        self._intention = Cue.STILL
+
+    def update(self, time_s: float, error_x: float, error_y: float) -> Cue:
+        """The intention from `time_s` on. The error is target minus cursor, NaN with no target."""
+        self._unseen.append((time_s, error_x, error_y))
+        while self._unseen[0][0] <= time_s - VISUAL_DELAY_S + _SLACK_S:
+            self._seen_error = self._unseen.popleft()[1:]
+        decisions = int((time_s + _SLACK_S) / DECISION_INTERVAL_S)
+        if decisions > self._decisions:
+            self._decisions = decisions
+            self._intention = self._choose(*self._seen_error)
+        return self._intention
+
+    def _choose(self, error_x: float, error_y: float) -> Cue:
+        best, best_progress = Cue.STILL, 0.0
+        for cue, x, y in self._choices:
+            if (progress := x * error_x + y * error_y) > best_progress:
+                best, best_progress = cue, progress
+        return best

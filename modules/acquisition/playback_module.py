@@ -1,0 +1,42 @@
+"""A recording as a source of EEG."""
+
+from pathlib import Path
+
+from main.api import REQUIRED, Source, StreamOut, StreamSpec, Tick, param
+from modules.acquisition.pacing import Pacer
+from modules.recordings.reader import pick_channels, read_recording
+
+
+class Playback(Source):
+    """Play a file of EEG at the rate it was recorded."""
+
+    input: Path = param(REQUIRED, "The recording to play.")
+    channels: list[str] | None = param(None, "The channels to play; by default all.")
+    loop: bool = param(False, "Start again at the end of the file, and do not end the session.")
+
+    eeg = StreamOut("The recording's samples.")
+
+    def prepare(self) -> None:
+        recording = pick_channels(read_recording(self.input), self.channels)
+        for warning in recording.warnings:
+            self.log.warning("%s: %s", self.input.name, warning)
+        self._samples = recording.samples
+        self.eeg.declare(StreamSpec(recording.channels, recording.rate_hz, unit="uV"))
+        self.facts["playback"] = self.input.name
+
+    def setup(self) -> None:
+        self._pacer = Pacer(self.eeg.spec.rate_hz)
+        self._position = 0
+
+    def step(self, tick: Tick) -> None:
+        owed = self._pacer.take(tick.time)
+        while owed:
+            rows = self._samples[self._position : self._position + owed]
+            self.eeg.write(rows)
+            owed -= len(rows)
+            self._position += len(rows)
+            if self._position == len(self._samples):
+                if not self.loop:
+                    self.context.finish()
+                    return
+                self._position = 0

@@ -1,0 +1,72 @@
+"""A real person's recorded trials as a source of EEG that answers to the cursor."""
+
+from pathlib import Path
+
+from numpy.typing import NDArray
+
+from main.api import REQUIRED, InputError, StreamSpec, param
+from main.errors import Problems
+from main.yaml_file import read_yaml
+from modules.acquisition.intent import DIRECTION_CUES
+from modules.acquisition.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
+from modules.acquisition.stand_in_module import StandInSubject
+from modules.labels import CLASSES, Cue
+from modules.recordings.labeled import REST, LabeledRecording, load_labeled, parse_recording_list
+
+_ANY_DIRECTION = "any"
+
+
+class RecordedSubject(StandInSubject):
+    """Steers the cursor by playing real EEG from trials of the direction that it intends."""
+
+    input: Path = param(REQUIRED, "A YAML list of labelled recordings, as for training.")
+    shuffle_labels: bool = param(
+        False, "The control: play trials of every direction at random, whatever is intended."
+    )
+
+    def prepare(self) -> None:
+        recordings = self._load()
+        self._trials = cut_trials(recordings)
+        self._directions = [name for name in CLASSES if name in self._trials]
+        if len(self._directions) < 2:
+            raise InputError(
+                f"{self.input} needs trials of two or more directions, each {SHORTEST_TRIAL_S:g} s "
+                f"or longer, but has {', '.join(self._directions) or 'none'}. Check its 'events'."
+            )
+        self._trials[_ANY_DIRECTION] = [
+            trial for name in self._directions for trial in self._trials[name]
+        ]
+        self._labels = self._label_for_each_intention()
+        first = recordings[0].recording
+        self.eeg.declare(StreamSpec(first.channels, first.rate_hz, unit="uV"))
+        self.facts["stand_in"] = "recorded"
+
+    def setup(self) -> None:
+        super().setup()
+        self._splicer = Splicer(self._trials, self.eeg.spec.rate_hz, self.context.rng())
+
+    def produce(self, count: int, intention: Cue) -> NDArray:
+        return self._splicer.read(count, self._labels[intention])
+
+    def _load(self) -> list[LabeledRecording]:
+        if self.input.suffix.lower() in (".edf", ".bdf"):
+            raise InputError(
+                f"{self.input} is one recording, but this needs a YAML file that lists recordings "
+                "and what their marks mean: 'recordings: [{path: FILE, events: {T1: left, ...}}]'."
+            )
+        problems = Problems()
+        listed = parse_recording_list(read_yaml(self.input, problems), problems)
+        problems.raise_if_any()
+        recordings = load_labeled(listed)
+        for labeled in recordings:
+            for warning in labeled.recording.warnings:
+                self.log.warning("%s: %s", labeled.recording.path, warning)
+        return recordings
+
+    def _label_for_each_intention(self) -> dict[Cue, str]:
+        if self.shuffle_labels:
+            # One permutation of a few dozen labels leaves, by chance, a link that steers. With a
+            # single pool, neither the choice of trial nor the time of a join follows the intention.
+            return dict.fromkeys(Cue, _ANY_DIRECTION)
+        resting = REST if REST in self._trials else _ANY_DIRECTION
+        return {Cue.STILL: resting} | {DIRECTION_CUES[name]: name for name in self._directions}

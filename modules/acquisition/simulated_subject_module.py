@@ -1,0 +1,49 @@
+"""The simulated person as a source of EEG."""
+
+from numpy.typing import NDArray
+
+from main.api import InputError, StreamSpec, param
+from modules.acquisition.electrodes import electrode_position
+from modules.acquisition.simulator import Simulator
+from modules.acquisition.stand_in_module import StandInSubject
+from modules.channels import OPENBCI_CHANNELS, channel_key
+from modules.labels import Cue
+
+
+class SimulatedSubject(StandInSubject):
+    """A simulated person who steers the cursor by imagining movements."""
+
+    channels: list[str] = param(list(OPENBCI_CHANNELS), "Electrodes, by their 10-10 names.")
+    rate_hz: float = param(125.0, "Sampling rate.", unit="Hz", ge=1, le=20_000)
+    mains_hz: float = param(60.0, "Frequency of the mains hum.", unit="Hz", gt=0)
+    drift: float = param(
+        0.0, "Fraction by which each electrode's gain and offset wander over minutes.", ge=0, lt=1
+    )
+    shift_at_s: float | None = param(None, "When the cap slips; by default never.", unit="s", ge=0)
+    shift_deg: float = param(
+        18.0, "How far it slips to the right; 18 is one position.", unit="degrees", ge=-90, le=90
+    )
+
+    def prepare(self) -> None:
+        keys = {channel_key(name) for name in self.channels}
+        if not keys or len(keys) < len(self.channels):
+            raise InputError("'channels' must name at least one electrode, and each only once.")
+        for name in self.channels:
+            electrode_position(name)  # Refuses an unknown name before anything starts.
+        self.eeg.declare(StreamSpec(tuple(self.channels), self.rate_hz, unit="uV"))
+        self.facts["stand_in"] = "simulated"
+
+    def setup(self) -> None:
+        super().setup()
+        self._simulator = Simulator(
+            self.channels,
+            self.rate_hz,
+            self.context.rng(),
+            mains_hz=self.mains_hz,
+            drift=self.drift,
+            shift_at_s=self.shift_at_s,
+            shift_deg=self.shift_deg,
+        )
+
+    def produce(self, count: int, intention: Cue) -> NDArray:
+        return self._simulator.generate(count, intention)

@@ -1,0 +1,39 @@
+"""The ports and the step that the two stand-in subjects share."""
+
+import math
+from collections.abc import Collection
+
+from numpy.typing import NDArray
+
+from main.api import Source, StreamOut, Tick, ValueIn, ValueOut
+from modules.acquisition.intent import Intent
+from modules.acquisition.pacing import Pacer
+from modules.labels import CLASSES, Cue
+
+
+class StandInSubject(Source):
+    """Watches the cursor and answers with EEG. Its intention reaches the decoder no other way."""
+
+    decoded_pos = ValueIn(2, help="The cursor.", feedback=True, optional=True)
+    target_pos = ValueIn(
+        2, help="The cued target; NaN if none.", feedback=True, optional=True, default=math.nan
+    )
+    eeg = StreamOut("The subject's EEG.")
+    intention = ValueOut(1, "int8", "What the subject intends, as a cue code. For analysis only.")
+
+    _directions: Collection[str] = CLASSES
+
+    def produce(self, count: int, intention: Cue) -> NDArray:
+        """The next `count` samples: (samples, channels), microvolts."""
+        raise NotImplementedError
+
+    def setup(self) -> None:
+        self._pacer = Pacer(self.eeg.spec.rate_hz)
+        self._intent = Intent(self._directions)
+
+    def step(self, tick: Tick) -> None:
+        cursor_x, cursor_y = self.decoded_pos.array.tolist()
+        target_x, target_y = self.target_pos.array.tolist()
+        intention = self._intent.update(tick.time, target_x - cursor_x, target_y - cursor_y)
+        self.intention.array[0] = intention.value
+        self.eeg.write(self.produce(self._pacer.take(tick.time), intention))
