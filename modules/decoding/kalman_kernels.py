@@ -39,7 +39,7 @@ def decode(
     return True
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()  # With sums reordered, the compiler takes `math.isfinite` to be always true.
 def accumulate(
     R: NDArray,
     S: NDArray,

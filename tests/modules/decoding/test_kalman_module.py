@@ -1,0 +1,147 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from main.api import Context, InputError, ValueSpec
+from main.harness import Harness
+from modules.decoding import kalman_kernels
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.kalman_fit import fit_kalman
+from modules.decoding.kalman_module import KalmanDecoder
+from modules.decoding.kalman_state import load_kalman, save_kalman, transition
+from modules.labels import CLASSES, GameState
+from modules.task.center_out_module import CenterOut
+
+MEANS = np.random.default_rng(0).normal(size=(4, 6))
+FROM_TASK = {
+    "decoded_pos": ValueSpec((2,)),
+    "target_pos": ValueSpec((2,)),
+    "game_state": ValueSpec((1,), "int8"),
+    "trial_time": ValueSpec((1,), "float64"),
+}
+UNDER_WAY = {
+    "decoder_h": MEANS[0],
+    "decoder_ready": 1,
+    "target_pos": (0.7, 0),
+    "game_state": GameState.MOVING,
+    "trial_time": 2,
+}
+
+
+@pytest.fixture
+def start(monkeypatch, tmp_path):
+    labels = np.arange(400) % 4
+    hidden = MEANS[labels] + 0.5 * np.random.default_rng(1).normal(size=(400, 6))
+    bundle = SimpleNamespace(kalman=fit_kalman(hidden, labels, 0.1), classes=CLASSES)
+    monkeypatch.setattr(DecoderBundle, "load", lambda folder: bundle)
+
+    def start(task=FROM_TASK, size=6, dt=0.05, folder=None, **params):
+        module = KalmanDecoder(Context(dt=dt, folder=folder), decoder=tmp_path, **params)
+        return Harness(module, decoder_h=ValueSpec((size,)), **task)
+
+    return start
+
+
+def test_the_step_is_gain_times_velocity_from_the_tasks_cursor(start):
+    harness = start(dt=0.02, gain=0.8)
+    right, left, up, down = harness.step(**UNDER_WAY)["kf_state"][2:6]
+    outputs = harness.step(decoded_pos=(0.3, -0.2))
+    step = 0.8 * 0.02 * np.array([right - left, up - down])
+    assert step[0] > 0.005
+    assert_allclose(outputs["cursor_step"], step, atol=1e-7)
+    assert_allclose(outputs["kf_state"][:2], np.add(step, (0.3, -0.2)), atol=1e-7)
+
+
+@pytest.mark.parametrize("fault", [{"paused": True}, {"decoder_ready": 0}, {"decoder_h": np.nan}])
+def test_no_movement_and_no_learning_without_a_signal(start, fault):
+    harness = start()
+    harness.step(**UNDER_WAY)
+    before = harness.step()
+    assert before["kf_adapted"] and before["cursor_step"].any()
+    after = harness.step(**fault)
+    assert not after["cursor_step"].any() and not after["kf_adapted"]
+    assert after["kf_ebs"] == before["kf_ebs"]
+    assert np.isfinite(after["kf_state"]).all()
+
+
+@pytest.mark.parametrize(
+    ("change", "adapts"),
+    [
+        ({"trial_time": 0.95}, False),
+        ({"trial_time": 1}, True),
+        ({"game_state": GameState.HOLDING}, True),
+        ({"game_state": GameState.HIT}, False),
+        ({"target_pos": np.nan}, False),
+    ],
+)
+def test_which_ticks_are_learnt_from(start, change, adapts):
+    assert start().step(**{**UNDER_WAY, **change})["kf_adapted"] == adapts
+
+
+def test_what_is_learnt_takes_effect_between_trials(start):
+    adapting, frozen = start(prior_weight_s=1), start(adapt=False, prior_weight_s=1)
+    inputs = {**UNDER_WAY, "target_pos": (0, 0.7)}
+    for _ in range(50):
+        assert_array_equal(adapting.step(**inputs)["kf_state"], frozen.step(**inputs)["kf_state"])
+    inputs["game_state"] = GameState.TIMED_OUT
+    for _ in range(10):
+        learnt, unchanged = adapting.step(**inputs), frozen.step(**inputs)
+    assert learnt["kf_state"][4] > unchanged["kf_state"][4] + 0.1
+
+
+def test_files_record_the_session_and_can_start_the_next(start, tmp_path):
+    harness = start(folder=tmp_path, dt=0.02, half_life_s=2)
+    initial = load_kalman(tmp_path / "init_kf.npz")
+    assert initial["EBS"] == pytest.approx(180 / 0.02)
+    assert_array_equal(initial["A"], transition(0.02))
+    for _ in range(100):
+        harness.step(**UNDER_WAY)
+    harness.module.teardown()
+    weight = 9000 / 2 + (0.5 ** (np.arange(100) / 100)).sum()
+    assert load_kalman(tmp_path / "final_kf.npz")["EBS"] == pytest.approx(weight)
+    resumed = start(initial_state=tmp_path / "final_kf.npz", prior_weight_s=None)
+    assert resumed.step()["kf_ebs"] == pytest.approx(weight)
+
+
+def test_without_a_task_it_follows_its_own_position(start):
+    harness = start(task={})
+    ticks = [harness.step(decoder_h=MEANS[2], decoder_ready=1) for _ in range(20)]
+    assert not any(tick["kf_adapted"] for tick in ticks)
+    assert ticks[-1]["kf_state"][1] > 0.3
+    assert_allclose(sum(t["cursor_step"] for t in ticks), ticks[-1]["kf_state"][:2], atol=1e-6)
+
+
+def test_what_does_not_fit_is_refused(start, tmp_path):
+    with pytest.raises(InputError, match="takes 6 hidden"):
+        start(size=16)
+    with pytest.raises(InputError, match="needs game_state, trial_time"):
+        start(task={name: FROM_TASK[name] for name in ("decoded_pos", "target_pos")})
+    with pytest.raises(InputError, match="at least 1 s"):
+        start(half_life_s=0.001)
+    save_kalman(tmp_path / "other.npz", fit_kalman(np.eye(4), np.arange(4), 0.1))
+    with pytest.raises(InputError, match=r"other\.npz takes 4 hidden"):
+        start(initial_state=tmp_path / "other.npz")
+
+
+@pytest.mark.parametrize("mode", ["vector", "split"])
+def test_adaptation_wins_back_a_closed_loop_without_compiling(start, mode):
+    def late_hits(kalman):
+        task, rng = Harness(CenterOut(targets=8, timeout_s=6)), np.random.default_rng(2)
+        seen, hits = task.step(paused=True), 0
+        for tick in range(3000):
+            x, y = seen["target_pos"] - seen["decoded_pos"]
+            z = np.roll(MEANS[np.argmax([x, -x, y, -y])], 3) + 0.5 * rng.normal(size=6)
+            outputs = kalman.step(decoder_h=z, decoder_ready=1, **{k: seen[k] for k in FROM_TASK})
+            seen = task.step(cursor_step=outputs["cursor_step"])
+            hit = seen["game_state"] == GameState.HIT
+            hits += bool(tick > 1500 and hit and seen["trial_outward"])
+        return hits
+
+    adapting = start(mode=mode, prior_weight_s=5, half_life_s=20)
+    kernels = [value for value in vars(kalman_kernels).values() if hasattr(value, "signatures")]
+    compiled = [len(kernel.signatures) for kernel in kernels]
+    assert late_hits(adapting) >= 12
+    assert [len(kernel.signatures) for kernel in kernels] == compiled
+    assert late_hits(start(adapt=False)) <= 4

@@ -1,0 +1,118 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from main.api import Context, InputError
+from main.harness import Harness
+from modules.labels import Cue
+from modules.task.center_out_module import CenterOut
+from modules.task.targets import Target
+from modules.task.trial_clock import TrialClock
+
+
+def start(seed=0, **params):
+    harness = Harness(CenterOut(Context(seed=seed), **params))
+    return harness, harness.step(paused=True)
+
+
+def letters(ticks):
+    return "".join(chr(tick["game_state"].item()) for tick in ticks)
+
+
+def stay(harness, ticks, **inputs):
+    return [harness.step(cursor_step=0, **inputs) for _ in range(ticks)]
+
+
+@pytest.mark.parametrize("dt_ms", [1, 4, 10, 20, 50, 100])
+@pytest.mark.parametrize("wait", [0, 7, 133])
+def test_hold_and_timeout_fall_on_the_exact_tick(dt_ms, wait):
+    clock, dt = TrialClock(0.5, 24), dt_ms / 1000
+    hold, timeout = 500 // dt_ms, 24_000 // dt_ms
+    states = bytes(clock.advance(dt, tick >= wait) for tick in range(wait + hold + 1))
+    assert states == b"n" * wait + b"h" * hold + b"H"
+    clock.restart()
+    assert bytes(clock.advance(dt, False) for _ in range(timeout)) == b"n" * (timeout - 1) + b"T"
+
+
+def test_leaving_restarts_the_hold_and_a_last_moment_hit_counts():
+    clock = TrialClock(0.2, 0.6)
+    assert bytes(clock.advance(0.1, on) for on in (1, 1, 0, 1, 1, 1)) == b"hhnhhH"
+    clock.restart()
+    assert bytes(clock.advance(0.1, on) for on in (0, 0, 0, 0, 1, 1)) == b"nnnnhT"
+
+
+def test_a_square_target_has_corners():
+    assert Target(Cue.UP, (0, 1), 0.2, "square").contains((0.09, 0.91))
+    assert not Target(Cue.UP, (0, 1), 0.2, "round").contains((0.09, 0.91))
+
+
+@pytest.mark.parametrize("count", [4, 8])
+def test_targets_come_in_seeded_blocks_under_their_own_names(count):
+    def cued(seed):
+        harness, _ = start(seed, targets=count, hold_s=0, timeout_s=0.05, return_to_center=False)
+        ticks = stay(harness, 5 * count)
+        layout = json.loads(json.dumps(harness.module.decoded_pos.spec.info))["targets"]
+        for tick in ticks:
+            name, (x, y) = Cue(tick["state_task"].item()).name, tick["target_pos"]
+            assert np.sign(x) == ("RIGHT" in name) - ("LEFT" in name)
+            assert np.sign(y) == ("UP" in name) - ("DOWN" in name)
+            assert math.hypot(x, y) == pytest.approx(0.7)
+            assert min(math.dist((x, y), place) for place in layout) < 1e-6
+        return [tick["state_task"].item() for tick in ticks]
+
+    assert cued(1) == cued(1) != cued(2)
+    blocks = np.reshape(cued(1), (5, count))
+    assert all(len(set(block)) == count for block in blocks)
+    assert len(np.unique(blocks, axis=0)) > 1
+
+
+@pytest.mark.parametrize("back", [True, False])
+def test_the_ending_tick_describes_the_trial_that_ends(back):
+    harness, first = start(return_to_center=back)
+    target = first["target_pos"]
+    ticks = [harness.step(cursor_step=target), *stay(harness, 11)]
+    assert letters(ticks) == "h" * 10 + "Hn"
+    ending, after = ticks[-2:]
+    for name in ("target_pos", "state_task", "trial_index", "trial_outward"):
+        assert_array_equal(ending[name], first[name])
+    assert_array_equal(ending["decoded_pos"], target)
+    assert (ending["trial_time"], after["trial_time"], after["trial_index"]) == (0.55, 0.05, 1)
+    assert_array_equal(after["decoded_pos"], target if back else 0)
+    assert after["trial_outward"] == after["target_pos"].any() == (not back)
+
+
+def test_a_failed_return_gives_no_head_start():
+    harness, _ = start(timeout_s=1)
+    ticks = [harness.step(cursor_step=(5, -5)), *stay(harness, 40)]
+    assert letters(ticks) == ("n" * 19 + "T") * 2 + "n"
+    assert_array_equal(ticks[-2]["decoded_pos"], (1, -1))
+    assert_array_equal(ticks[-1]["decoded_pos"], (0, 0))
+
+
+def test_a_pause_stops_everything_and_repeats_no_ending():
+    harness, first = start()
+    ticks = [harness.step(cursor_step=first["target_pos"])]
+    ticks += [harness.step(paused=True, cursor_step=1) for _ in range(30)]
+    assert_array_equal(ticks[-1]["decoded_pos"], first["target_pos"])
+    assert ticks[-1]["trial_time"] == 0.05
+    ticks += stay(harness, 10) + stay(harness, 3, paused=True)
+    assert letters(ticks) == "h" * 40 + "Hnnn"
+    assert ticks[-1]["trial_time"] == 0
+
+
+def test_a_step_that_is_not_finite_is_ignored():
+    harness, _ = start()
+    harness.step(cursor_step=(0.1, 0.2))
+    assert_allclose(harness.step(cursor_step=(np.nan, 0.1))["decoded_pos"], (0.1, 0.2))
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [({"targets": 5}, "4 or 8"), ({"target_diameter": 1.4}, "cover"), ({"hold_s": 24}, "hold")],
+)
+def test_an_impossible_task_is_refused(params, message):
+    with pytest.raises(InputError, match=message):
+        start(**params)
