@@ -1,0 +1,95 @@
+"""The training configuration: a YAML file of recordings and options, and `--set` on top of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from main.errors import InputError, Place, Problems, suggest
+from main.yaml_file import Entry, parse_value, read_yaml
+from modules.recordings.labeled import RecordingList, parse_recording_list
+
+_LIST_KEYS = ("recordings", "channels")
+
+
+def _option(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
+    return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
+
+
+class TrainingOptions(BaseModel):
+    """Everything about training but the data."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    mains_hz: float = _option(60.0, "Mains frequency; 0 for no notch", "Hz", ge=0, le=400)
+    skip_s: float = _option(0.5, "Time after each cue that is left out", "s", ge=0, le=60)
+    score_step_s: float = _option(0.2, "Time between scored windows", "s", gt=0, le=60)
+    train_rest: bool = _option(False, "Also teach the network to give zeros at rest")
+    folds: int = _option(5, "Number of folds, unless the recordings name theirs", ge=2, le=100)
+    steps: int = _option(700, "Optimiser steps for each network", ge=1, le=1_000_000)
+    batch_size: int = _option(32, "Size of each step's batch", "windows", ge=2, le=4096)
+    learning_rate: float = _option(0.001, "Adam's learning rate", gt=0, le=1)
+    dropout: float = _option(0.5, "Share of values dropped after each pooling", ge=0, lt=1)
+    seed: int = _option(0, "Seed of the folds, first weights and batches", ge=0, lt=2**32)
+    stand_in: str = _option("", "What produced the data, if it was not a person")
+
+
+@dataclass(frozen=True)
+class TrainingConfig:
+    """What to train on, and how."""
+
+    recording_list: RecordingList
+    options: TrainingOptions = field(default_factory=TrainingOptions)
+
+
+def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingConfig:
+    """Read `path`, apply `settings` (each "name=value"), and report every problem at once."""
+    problems = Problems()
+    tree = read_yaml(path, problems)
+    if not isinstance(tree.value, dict):
+        raise InputError(
+            f"{tree.place}: a training configuration is a mapping with 'recordings: [FILE, ...]'."
+        )
+    entries = tree.value | _parse_settings(settings or (), problems)
+    recording_list = parse_recording_list(Entry(entries, tree.place), problems)
+    options = _parse_options(entries, problems)
+    problems.raise_if_any()
+    return TrainingConfig(recording_list, options)
+
+
+def _parse_settings(settings: Sequence[str], problems: Problems) -> dict[str, Entry]:
+    entries = {}
+    for setting in settings:
+        name, equals, text = setting.partition("=")
+        if equals:
+            entries[name.strip()] = parse_value(text.strip())
+        else:
+            problems.add(Place(), f"'--set {setting}' has no value. Write --set name=value.")
+    return entries
+
+
+def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOptions:
+    fields = TrainingOptions.model_fields
+    values = {}
+    for name, entry in entries.items():
+        if name in fields:
+            values[name] = entry.plain(as_text=fields[name].annotation is str)
+        elif name not in _LIST_KEYS:
+            hint = suggest(name, [*_LIST_KEYS, *fields])
+            problems.add(entry.place, f"there is no training option '{name}'. {hint}")
+    try:
+        return TrainingOptions(**{name: _whole(value) for name, value in values.items()})
+    except ValidationError as error:
+        for fault in error.errors():
+            name = str(fault["loc"][0])
+            rule = fault["msg"].removeprefix("Input ")
+            given = entries[name].spelling or "what is given"
+            problems.add(entries[name].place, f"'{name}' {rule}, not {given}.")
+        return TrainingOptions()
+
+
+def _whole(value: Any) -> Any:
+    """Lets `1e3` stand for an integer."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value

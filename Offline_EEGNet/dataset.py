@@ -1,0 +1,186 @@
+"""From labelled recordings to windows, through the filter and normaliser of the live loop."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from modules.decoding.frontend import DEFAULT_RATE_HZ, Aligner, Frontend
+from modules.decoding.welford import ChannelStatistics
+from modules.filtering.iir import FilterSettings, SosFilter, design_sos
+from modules.labels import CLASSES
+from modules.recordings.labeled import LABELS, REST, LabeledRecording
+from modules.recordings.recording import Recording
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.windows import REST_LABEL, Windows
+
+RATE_HZ = DEFAULT_RATE_HZ
+WINDOW_SAMPLES = round(RATE_HZ)
+_BASELINE_BAND_HZ = {"low_hz": 8.0, "high_hz": 30.0}
+_FLAT_UV = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Everything that training reads. Trials are numbered across the recordings, in order."""
+
+    channels: tuple[str, ...]
+    filter: FilterSettings
+    statistics: ChannelStatistics
+    training: Windows
+    """A window at every sample of every trial, as the live decoder would see it."""
+    scored: Windows
+    """Those of `training` that are `score_step_s` apart and not rest."""
+    baseline: Windows
+    """The same stretches as `scored`, in microvolts at 8-30 Hz."""
+    trial_labels: NDArray
+    trial_folds: tuple[int | None, ...]
+    """The `fold` of each trial's recording."""
+    warnings: tuple[str, ...]
+
+    @property
+    def trial_counts(self) -> dict[str, int]:
+        counts = Counter(self.trial_labels.tolist())
+        return {LABELS[label]: counts[label] for label in sorted(counts)}
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(name for name in self.trial_counts if name != REST)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    label: int
+    fold: int | None
+    starts: NDArray
+    """Of its windows, in the recordings joined end to end."""
+
+
+def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> Dataset:
+    """The first recording decides the channels; the others are matched to it by name."""
+    recordings = [item.recording for item in labeled]
+    channels, settings = recordings[0].channels, FilterSettings(mains_hz=options.mains_hz)
+    found = list(_find_trials(labeled, channels, options))
+    trials = [trial for trial in found if len(trial.starts)]
+    _require_classes(found, trials, options)
+    statistics, normalized = _normalize(recordings, channels, settings)
+    training = _windows(normalized, trials)
+    scored = training.where(_scored(trials, options.score_step_s))
+    narrow = _filter_and_align(recordings, channels, replace(settings, **_BASELINE_BAND_HZ))
+    warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
+    if unused := len(found) - len(trials):
+        warnings.append(f"{unused} of {len(found)} trials hold no whole window and were left out.")
+    return Dataset(
+        channels,
+        settings,
+        statistics,
+        training,
+        scored,
+        replace(scored, signal=np.concatenate(narrow)),
+        np.array([trial.label for trial in trials]),
+        tuple(trial.fold for trial in trials),
+        (*warnings, *_flat_channel_warnings(channels, statistics)),
+    )
+
+
+def _aligner(recording: Recording, channels: Sequence[str]) -> Aligner:
+    return Aligner(recording.channels, recording.rate_hz, channels, RATE_HZ, str(recording.path))
+
+
+def _filter(recording: Recording, settings: FilterSettings) -> NDArray:
+    try:
+        sos = design_sos(settings, recording.rate_hz)
+    except InputError as error:
+        raise InputError(f"{recording.path}: {error}") from error
+    return SosFilter(sos, len(recording.channels)).process(recording.samples)
+
+
+def _filter_and_align(
+    recordings: Sequence[Recording], channels: Sequence[str], settings: FilterSettings
+) -> list[NDArray]:
+    return [_aligner(item, channels).process(_filter(item, settings)) for item in recordings]
+
+
+def _normalize(
+    recordings: Sequence[Recording], channels: Sequence[str], settings: FilterSettings
+) -> tuple[ChannelStatistics, NDArray]:
+    """Each recording starts from the statistics of all, as a live session will."""
+    statistics = ChannelStatistics.fit(_filter_and_align(recordings, channels, settings))
+    normalized = [
+        Frontend(_aligner(item, channels), statistics, WINDOW_SAMPLES).process(
+            _filter(item, settings)
+        )
+        for item in recordings
+    ]
+    return statistics, np.concatenate(normalized)
+
+
+def _find_trials(
+    labeled: Sequence[LabeledRecording], channels: Sequence[str], options: TrainingOptions
+) -> Iterator[_Trial]:
+    offset = 0
+    for item in labeled:
+        recording, resampled = item.recording, _aligner(item.recording, channels).output_count
+        gap_rows = np.flatnonzero(~np.isfinite(recording.samples).any(axis=1))
+        gaps = np.array([resampled(row) for row in gap_rows.tolist()], np.int64)
+        # Overlapping trials would share samples, and could then lie in different folds.
+        next_cues = [*(trial.start for trial in item.trials[1:]), len(recording.samples)]
+        for trial, next_cue in zip(item.trials, next_cues, strict=False):
+            if trial.label == REST and not options.train_rest:
+                continue
+            first = resampled(trial.start + math.ceil(options.skip_s * recording.rate_hz))
+            starts = np.arange(first, resampled(min(trial.stop, next_cue)) - WINDOW_SAMPLES + 1)
+            whole = gaps.searchsorted(starts) == gaps.searchsorted(starts + WINDOW_SAMPLES)
+            yield _Trial(LABELS.index(trial.label), item.fold, offset + starts[whole])
+        offset += resampled(len(recording.samples))
+
+
+def _windows(signal: NDArray, trials: Sequence[_Trial]) -> Windows:
+    sizes = [len(trial.starts) for trial in trials]
+    return Windows(
+        signal,
+        WINDOW_SAMPLES,
+        starts=np.concatenate([trial.starts for trial in trials]),
+        labels=np.repeat([trial.label for trial in trials], sizes),
+        trials=np.repeat(np.arange(len(trials)), sizes),
+    )
+
+
+def _scored(trials: Sequence[_Trial], step_s: float) -> NDArray:
+    step = max(1, round(step_s * RATE_HZ))
+    return np.concatenate(
+        [
+            ((trial.starts - trial.starts[0]) % step == 0) & (trial.label != REST_LABEL)
+            for trial in trials
+        ]
+    )
+
+
+def _require_classes(
+    found: Sequence[_Trial], usable: Sequence[_Trial], options: TrainingOptions
+) -> None:
+    marked, kept = ({LABELS[trial.label] for trial in trials} for trials in (found, usable))
+    if lost := sorted(marked - kept):
+        raise InputError(
+            f"No trial of {', '.join(lost)} holds a whole window: a trial must last "
+            f"{options.skip_s + WINDOW_SAMPLES / RATE_HZ:g} s with no gap. Check the marks' "
+            "durations, or lower the option 'skip_s'."
+        )
+    if options.train_rest and REST not in kept:
+        raise InputError("'train_rest' is set, but no trial is rest. Map a mark to it in 'events'.")
+    if len(classes := kept - {REST}) < 2:
+        raise InputError(
+            f"Training needs trials of two or more of {', '.join(CLASSES)}, but the recordings "
+            f"have only {classes.pop() if classes else REST}. Check 'events', or add recordings."
+        )
+
+
+def _flat_channel_warnings(channels: Sequence[str], statistics: ChannelStatistics) -> list[str]:
+    flat = [channels[index] for index in np.flatnonzero(statistics.variance < _FLAT_UV**2)]
+    if len(flat) == len(channels):
+        raise InputError("Every channel is flat. Check that the recordings hold EEG in microvolts.")
+    return [f"Flat in every recording: {', '.join(flat)}. Check the electrodes."] if flat else []

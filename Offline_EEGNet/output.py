@@ -1,0 +1,46 @@
+"""The folder that a trained decoder goes to."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+
+from main.errors import InputError, SynaptickError
+from main.locations import require_unused, timestamped
+from modules.decoding.bundle import FILES, TRAINED_MODELS, DecoderBundle
+
+
+def check_output(out: Path | None) -> None:
+    """Refuse now what would be refused after training. Leaves nothing behind."""
+    folder = out or TRAINED_MODELS
+    try:
+        if out is not None:
+            require_unused(out)
+        paths = (folder, *folder.absolute().parents)
+        nearest = next(path for path in paths if path.exists() or path.is_symlink())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from error
+
+
+def save_decoder(bundle: DecoderBundle, out: Path | None) -> Path:
+    """Write `bundle`, whole or not at all, to `out` or a new folder of `TRAINED_MODELS`."""
+    is_new = out is None or not out.exists()
+    folder = out or timestamped(TRAINED_MODELS, "decoder")
+    require_unused(folder)
+    try:
+        bundle.save(folder)
+    except (SynaptickError, KeyboardInterrupt) as error:
+        # An InputError means that the files are another program's.
+        if not isinstance(error, InputError):
+            _remove_decoder(folder, is_new)
+        raise
+    return folder.resolve()
+
+
+def _remove_decoder(folder: Path, and_folder: bool) -> None:
+    with contextlib.suppress(OSError):
+        for name in FILES:
+            for path in folder.glob(f"{name}*"):
+                path.unlink()
+        if and_folder:
+            folder.rmdir()

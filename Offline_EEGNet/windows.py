@@ -1,0 +1,52 @@
+"""Labelled windows of a long signal, cut out only when they are needed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from modules.recordings.labeled import LABELS, REST
+
+REST_LABEL = LABELS.index(REST)
+
+_WINDOWS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Stretches of `length` samples. They overlap, so they share one copy of the `signal`."""
+
+    signal: NDArray[np.float32]
+    """(samples, channels): every recording, end to end."""
+    length: int
+    starts: NDArray
+    """(windows,) first samples."""
+    labels: NDArray
+    """(windows,) indices into `LABELS`, which begins with `CLASSES`."""
+    trials: NDArray
+    """(windows,) the number of the trial that each lies in."""
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def channels(self) -> int:
+        return self.signal.shape[1]
+
+    def where(self, keep: NDArray) -> "Windows":
+        """The windows for which `keep` (windows,) is true."""
+        return replace(
+            self, starts=self.starts[keep], labels=self.labels[keep], trials=self.trials[keep]
+        )
+
+    def take(self, indices: NDArray | slice) -> NDArray[np.float32]:
+        """A new array of (windows, channels, samples)."""
+        every = sliding_window_view(self.signal, self.length, axis=0)
+        return np.ascontiguousarray(every[self.starts[indices]])
+
+    def batches(self) -> Iterator[NDArray[np.float32]]:
+        """`take` every window in order, few enough at a time to keep memory small."""
+        for first in range(0, len(self), _WINDOWS_AT_ONCE):
+            yield self.take(slice(first, first + _WINDOWS_AT_ONCE))
