@@ -5,6 +5,7 @@ weights.npz    the network's folded weights
 kf.npz         the Kalman filter's statistics
 """
 
+import io
 import json
 import tokenize
 import zipfile
@@ -214,8 +215,8 @@ def _read_arrays(path: Path) -> dict[str, NDArray]:
                 raise ValueError(f"it holds more than the limit of {MAX_ARRAY_BYTES >> 20} MB")
             arrays = {}
             for name in archive.namelist():
-                with archive.open(name) as file:
-                    array = np.lib.format.read_array(file, allow_pickle=False)
+                checked = io.BytesIO(archive.read(name))  # Reading it whole tests its CRC.
+                array = np.lib.format.read_array(checked, allow_pickle=False)
                 if array.dtype.kind not in "fiu":
                     raise ValueError(f"{name} does not hold real numbers")
                 arrays[name.removesuffix(".npy")] = array

@@ -189,7 +189,7 @@ def _first_block(
             inside[t] = 0
             filtered[t] = level
         _add_products(inside, spatial[index], rows, width)
-        _add_products(filtered, temporal[index], mixed, np.int64(1))
+        _add_products(filtered, temporal[index], mixed, 1)
         _elu(filtered)
         for t in range(samples // FIRST_POOL):
             total = np.float32(0)
@@ -217,7 +217,7 @@ def _second_block(
         filtered[t] = 0
     for index in range(len(depthwise)):
         row = filtered[index * steps : (index + 1) * steps]
-        _add_products(row, depthwise[index], pooled[index], np.int64(1))
+        _add_products(row, depthwise[index], pooled[index], 1)
     for index in range(len(pointwise)):
         row = features[index * steps : (index + 1) * steps]
         for t in range(steps):

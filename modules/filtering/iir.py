@@ -146,9 +146,8 @@ def _filter(sos: NDArray, state: NDArray, samples: NDArray, filtered: NDArray) -
                 if math.isnan(state[held, channel]):
                     _settle(sos, state, channel, sample)
                 state[held, channel] = sample
-            else:
-                sample = 0.0 if math.isnan(state[held, channel]) else state[held, channel]
-            state[current, channel] = sample
+            level = state[held, channel]
+            state[current, channel] = 0.0 if math.isnan(level) else level
         for section in range(sections):
             b0, b1, b2 = sos[section, 0], sos[section, 1], sos[section, 2]
             a1, a2 = sos[section, 4], sos[section, 5]
