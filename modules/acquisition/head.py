@@ -32,7 +32,7 @@ RHYTHMS = (
     *(Rhythm("PO3", 9.5, 1.0, 8.0), Rhythm("PO4", 9.5, 1.0, 8.0)),  # visual alpha
 )
 
-_WEAKENED, _SURROUND = 0.5, 1.2
+_WEAKENED, _SURROUND = 0.4, 1.25
 _GAINS = {
     Cue.RIGHT: {"C3": _WEAKENED},
     Cue.LEFT: {"C4": _WEAKENED},
@@ -43,7 +43,7 @@ _GAINS = {
 BACKGROUND_SOURCES = 32
 _BACKGROUND_UV = 7.0
 """Each source's amplitude density at 1 Hz, in microvolts per root hertz."""
-_BLINK_UV = 140.0
+_BLINK_UV = 250.0
 _CORTEX_SPREAD, _EYE_SPREAD = math.radians(22), math.radians(28)
 
 

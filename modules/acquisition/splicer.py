@@ -81,7 +81,7 @@ class Splicer:
 
     def _enter_trial(self, label: str) -> None:
         choices = self._trials[label]
-        trial = choices[self._rng.integers(len(choices))]
+        trial = choices[int(self._rng.integers(len(choices)))]
         start = self._rng.integers(max(0, len(trial) - self._played) + 1)
         incoming = trial[start:].astype(np.float32)
         if self._label is not None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from main.errors import InputError
 from modules.recordings.recording import Event, Recording
@@ -55,12 +56,9 @@ def _read(path: Path, kind: str) -> Recording:
     kept, unit_notes = _voltage_channels(raw, signals)
     if not kept or not raw.n_times:
         raise InputError(f"{path} holds no EEG: it has no samples in a unit of voltage.")
-    # MNE scales the few spellings of a unit that it knows, and takes any other for volts.
-    applied = raw._raw_extras[0]["units"][kept]
-    scales = np.array([_MICROVOLTS_IN[signals[i].unit.lower()] for i in kept]) / applied
-    samples = np.empty((raw.n_times, len(kept)), np.float32)
-    for column, (index, scale) in enumerate(zip(kept, scales, strict=True)):
-        samples[:, column] = raw.get_data(picks=[index])[0] * scale
+    samples = _microvolts(raw, signals, kept)
+    if not np.isfinite(samples).all():
+        raise InputError(f"{path} is damaged: a channel's range is not a number. Export it again.")
     events = tuple(
         Event(str(mark["description"]), float(mark["onset"]), float(mark["duration"]))
         for mark in raw.annotations
@@ -68,6 +66,17 @@ def _read(path: Path, kind: str) -> Recording:
     channels = tuple(raw.ch_names[index] for index in kept)
     notes = [*notes, *unit_notes, *complaints]
     return Recording(samples, channels, float(raw.info["sfreq"]), events, kind, path, tuple(notes))
+
+
+def _microvolts(raw: Any, signals: list[_Signal], kept: list[int]) -> NDArray[np.float32]:
+    # MNE scales the few spellings of a unit that it knows, and takes any other for volts.
+    applied = raw._raw_extras[0]["units"]
+    samples = np.empty((raw.n_times, len(kept)), np.float32)
+    for column, index in enumerate(kept):
+        scale = _MICROVOLTS_IN[signals[index].unit.lower()] / applied[index]
+        with np.errstate(over="ignore"):
+            samples[:, column] = raw.get_data(picks=[index])[0] * scale
+    return samples
 
 
 def _read_header(path: Path) -> tuple[list[_Signal], list[str]]:

@@ -1,0 +1,57 @@
+import edfio
+import numpy as np
+import pytest
+
+from main.api import Context, InputError, ValueSpec
+from main.harness import Harness
+from modules.acquisition.recorded_subject_module import RecordedSubject
+from modules.labels import CLASS_DIRECTIONS, CLASSES, Cue
+
+
+def write_list(folder, labels=CLASSES):
+    """A recording in which each label is a tone on a channel of its own."""
+    tone = 50 * np.sin(np.arange(300) * np.pi / 5)
+    signals = [
+        edfio.EdfSignal(np.kron(on, tone), 100, label=label, physical_dimension="uV")
+        for label, on in zip(labels, np.eye(len(labels)), strict=True)
+    ]
+    marks = [edfio.EdfAnnotation(3 * i, 3, label) for i, label in enumerate(labels)]
+    edfio.Edf(signals, annotations=marks).write(folder / "a.edf")
+    (folder / "list.yaml").write_text("recordings: [a.edf]")
+    return folder / "list.yaml"
+
+
+def run(path, target, seed=0, ticks=60, **params):
+    subject = RecordedSubject(Context(seed=seed), input=path, **params)
+    harness = Harness(subject, target_pos=ValueSpec((2,)))
+    outputs = [harness.step(target_pos=target) for _ in range(ticks)]
+    assert subject.facts == {"stand_in": "recorded"}
+    return np.vstack([output["eeg"] for output in outputs[15:]]), outputs[-1]["intention"][0]
+
+
+@pytest.mark.parametrize("label", [*CLASSES, "rest"])
+def test_plays_trials_of_the_intended_class(tmp_path, label):
+    labels = [*CLASSES, "rest"]
+    eeg, _ = run(write_list(tmp_path, labels), CLASS_DIRECTIONS.get(label, np.nan))
+    assert [labels[i] for i in np.flatnonzero(eeg.std(axis=0) > 5)] == [label]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_control_gives_the_same_eeg_whatever_is_intended(tmp_path, seed):
+    path = write_list(tmp_path)
+    right, intended = run(path, (1, 0), seed, ticks=1200, shuffle_labels=True)
+    down, other = run(path, (0, -1), seed, ticks=1200, shuffle_labels=True)
+    assert (intended, other) == (Cue.RIGHT, Cue.DOWN)
+    np.testing.assert_array_equal(right, down)
+    assert (right.std(axis=0) > 5).all()
+
+
+def test_two_classes_steer_along_their_axis(tmp_path):
+    assert run(write_list(tmp_path, ["left", "right"]), (-0.2, 0.7))[1] == Cue.LEFT
+
+
+def test_bad_input(tmp_path):
+    with pytest.raises(InputError, match=r"two or more directions.*has left"):
+        RecordedSubject(input=write_list(tmp_path, ["left", "rest"])).prepare()
+    with pytest.raises(InputError, match="needs a YAML file"):
+        RecordedSubject(input=tmp_path / "a.edf").prepare()
