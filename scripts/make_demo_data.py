@@ -1,0 +1,94 @@
+"""Make the bundled decoder and recording from the simulator: `python scripts/make_demo_data.py`."""
+
+import argparse
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from main.errors import InputError, SynaptickError, import_extra
+from main.locations import DEMO_DATA, require_unused
+from modules.acquisition.intent import DIRECTION_CUES
+from modules.acquisition.simulator import Simulator
+from modules.channels import OPENBCI_CHANNELS
+from modules.labels import CLASSES, Cue
+from modules.recordings.labeled import REST, ListedRecording, RecordingList
+
+RATE_HZ = 125
+REST_S, TRIAL_S = 1, 4
+CALIBRATION_TRIALS, CALIBRATION_SEED = 160, 1
+RECORDING_TRIALS, RECORDING_SEED = 6, 2
+
+
+def write_prompted_session(path: Path, trials: int, seed: int) -> None:
+    """Simulate prompts in shuffled blocks, each after a rest, and save them as an annotated EDF."""
+    edfio = import_extra("edfio", "export")
+    order_rng, eeg_rng = np.random.default_rng(seed).spawn(2)
+    simulator = Simulator(OPENBCI_CHANNELS, RATE_HZ, eeg_rng)
+    blocks = [order_rng.permutation(CLASSES) for _ in range(0, trials, len(CLASSES))]
+    pieces, marks, onset_s = [], [], 0
+    for prompt in np.concatenate(blocks)[:trials].tolist():
+        for label, seconds in ((REST, REST_S), (prompt, TRIAL_S)):
+            pieces.append(
+                simulator.generate(seconds * RATE_HZ, DIRECTION_CUES.get(label, Cue.STILL))
+            )
+            marks.append(edfio.EdfAnnotation(onset_s, seconds, label))
+            onset_s += seconds
+    signals = [
+        edfio.EdfSignal(samples, RATE_HZ, label=name, physical_dimension="uV")
+        for name, samples in zip(OPENBCI_CHANNELS, np.vstack(pieces).T.astype(float), strict=True)
+    ]
+    edfio.Edf(signals, patient=edfio.Patient(name="Simulated"), annotations=marks).write(path)
+
+
+def make_demo_data(folder: Path, scratch: Path) -> float:
+    """Fill `folder` with decoder/ and recording.edf. Returns the cross-validated accuracy."""
+    from Offline_EEGNet.config import TrainingConfig, TrainingOptions
+    from Offline_EEGNet.pipeline import train
+
+    calibration = scratch / "simulated_calibration.edf"
+    write_prompted_session(calibration, CALIBRATION_TRIALS, CALIBRATION_SEED)
+    listed = RecordingList((ListedRecording(calibration),))
+    result = train(
+        TrainingConfig(listed, TrainingOptions(stand_in="simulated")), folder / "decoder"
+    )
+    write_prompted_session(folder / "recording.edf", RECORDING_TRIALS, RECORDING_SEED)
+    return result.accuracy
+
+
+def _make(out: Path | None) -> None:
+    if out is not None:
+        require_unused(out)
+    folder = out or DEMO_DATA
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # The files are finished elsewhere first, so a failure leaves the bundled ones as they were.
+        with tempfile.TemporaryDirectory(prefix="synaptick-") as name:
+            scratch = Path(name)
+            print("Simulating a calibration and training on it...", file=sys.stderr)
+            accuracy = make_demo_data(scratch / "demo", scratch)
+            shutil.copytree(scratch / "demo", folder, dirs_exist_ok=True)
+    except OSError as error:
+        raise SynaptickError(
+            f"Cannot write {error.filename or folder}: {error.strerror}."
+        ) from error
+    print(f"Wrote {folder}. Cross-validated accuracy on the simulated subject: {accuracy:.1%}.")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="a new folder; by default data/demo is replaced"
+    )
+    try:
+        _make(parser.parse_args().out)
+    except SynaptickError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
