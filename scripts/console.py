@@ -1,0 +1,95 @@
+"""How every command talks to its user: results, notes, errors and exit status."""
+
+import functools
+import inspect
+import json
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import nullcontext, redirect_stdout
+from typing import Annotated, Any, TextIO
+
+import typer
+from rich.console import Console
+
+from main.errors import InputError, SynaptickError
+
+FAILED, BAD_INPUT = 1, 2
+
+# Markup is off so that users' text, such as a channel named "[bold]", stays text.
+results = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+"""Standard output, for the readable result."""
+notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+"""Standard error, for progress, warnings and errors."""
+
+_json_destination: list[TextIO] = []
+_DEBUG = inspect.Parameter(
+    "debug",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[bool, typer.Option("--debug", help="Show tracebacks.")],
+)
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Print the command's one JSON object."""
+    destination = _json_destination.pop() if _json_destination else sys.stdout
+    print(json.dumps(result, default=str), file=destination, flush=True)
+
+
+def warn(message: str) -> None:
+    notes.print(f"Warning: {message}", style="yellow")
+
+
+def report_error(message: str) -> None:
+    notes.print(f"Error: {message}", style="red")
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `--debug`, plain errors, and a standard output that `--json` has to itself."""
+
+    @functools.wraps(function)
+    def guarded(*args: Any, debug: bool = False, **kwargs: Any) -> None:
+        as_json = kwargs.get("as_json", False)
+        _json_destination[:] = [sys.stdout] if as_json else []
+        try:
+            with redirect_stdout(sys.stderr) if as_json else nullcontext():
+                function(*args, **kwargs)
+        except (typer.Exit, typer.Abort, typer.BadParameter):
+            raise
+        except KeyboardInterrupt:
+            notes.print("Stopped.")
+            _answer_if_unanswered({"status": "stopped"})
+        except Exception as error:
+            if debug:
+                traceback.print_exc()
+            message = _explain(error)
+            report_error(message)
+            _answer_if_unanswered({"error": message})
+            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+
+    signature = inspect.signature(function)
+    parameters = [*signature.parameters.values(), _DEBUG]
+    vars(guarded)["__signature__"] = signature.replace(parameters=parameters)
+    guarded.__annotations__ = {**function.__annotations__, "debug": _DEBUG.annotation}
+    return guarded
+
+
+def run_as_script(function: Callable[..., None]) -> None:
+    """Run one command as the whole program, for `python scripts/NAME.py`."""
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.command()(function)
+    app()
+
+
+def _answer_if_unanswered(result: dict[str, Any]) -> None:
+    if _json_destination:
+        print_json(result)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, SynaptickError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return f"unexpected {type(error).__name__}: {error}. Run with --debug for the traceback."
