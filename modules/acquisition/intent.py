@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from modules.labels import CLASS_DIRECTIONS, CLASSES, Cue
 
@@ -15,7 +15,7 @@ _SLACK_S = 1e-6
 
 
 class Intent:
-    """Sees the screen late, and at intervals chooses the direction that most reduces the error.
+    """Sees the cursor late, and at intervals chooses the direction that most reduces the error.
 
     With all four `directions` that is along the error's larger axis. With no target, or no
     direction that would help, it rests (`Cue.STILL`).
@@ -27,20 +27,20 @@ class Intent:
             for name in CLASSES
             if name in directions
         ]
-        self._unseen: deque[tuple[float, float, float]] = deque()
-        self._seen_error = (math.nan, math.nan)
+        self._unseen: deque[tuple[float, Sequence[float]]] = deque()
+        self._seen: Sequence[float] = (math.nan, math.nan)
         self._decisions = 0
         self._intention = Cue.STILL
 
-    def update(self, time_s: float, error_x: float, error_y: float) -> Cue:
-        """The intention from `time_s` on. The error is target minus cursor, NaN with no target."""
-        self._unseen.append((time_s, error_x, error_y))
+    def update(self, time_s: float, cursor: Sequence[float], target: Sequence[float]) -> Cue:
+        """The intention from `time_s` on. Positions are (x, y); no target is NaN."""
+        self._unseen.append((time_s, cursor))
         while self._unseen[0][0] <= time_s - VISUAL_DELAY_S + _SLACK_S:
-            self._seen_error = self._unseen.popleft()[1:]
+            self._seen = self._unseen.popleft()[1]
         decisions = int((time_s + _SLACK_S) / DECISION_INTERVAL_S)
         if decisions > self._decisions:
             self._decisions = decisions
-            self._intention = self._choose(*self._seen_error)
+            self._intention = self._choose(target[0] - self._seen[0], target[1] - self._seen[1])
         return self._intention
 
     def _choose(self, error_x: float, error_y: float) -> Cue:

@@ -32,8 +32,7 @@ class StandInSubject(Source):
         self._intent = Intent(self._directions)
 
     def step(self, tick: Tick) -> None:
-        cursor_x, cursor_y = self.decoded_pos.array.tolist()
-        target_x, target_y = self.target_pos.array.tolist()
-        intention = self._intent.update(tick.time, target_x - cursor_x, target_y - cursor_y)
+        cursor, target = self.decoded_pos.array.tolist(), self.target_pos.array.tolist()
+        intention = self._intent.update(tick.time, cursor, target)
         self.intention.array[0] = intention.value
         self.eeg.write(self.produce(self._pacer.take(tick.time), intention))

@@ -20,11 +20,13 @@ from modules.labels import CLASSES, Cue
 )
 def test_direction(directions, error, expected):
     intent = Intent(directions)
-    assert [intent.update(tick * 0.05, *error) for tick in range(1, 11)][-1] == expected
+    assert [intent.update(tick * 0.05, (0, 0), error) for tick in range(1, 11)][-1] == expected
 
 
 @pytest.mark.parametrize(("moved_at", "followed_at"), [(11, 20), (14, 20), (15, 30)])
-def test_sees_six_ticks_late_and_decides_every_ten(moved_at, followed_at):
+def test_sees_the_cursor_six_ticks_late_and_decides_every_ten(moved_at, followed_at):
     intent = Intent()
-    cues = {t: intent.update(t * 0.05, 1 if t < moved_at else -1, 0) for t in range(1, 40)}
+    cues = {
+        t: intent.update(t * 0.05, (-1 if t < moved_at else 1, 0), (0, 0)) for t in range(1, 40)
+    }
     assert min(tick for tick, cue in cues.items() if cue == Cue.LEFT) == followed_at
