@@ -28,7 +28,7 @@ class TrainingOptions(BaseModel):
     score_step_s: float = _option(0.2, "Time between scored windows", "s", gt=0, le=60)
     train_rest: bool = _option(False, "Also teach the network to give zeros at rest")
     folds: int = _option(5, "Number of folds, unless the recordings name theirs", ge=2, le=100)
-    steps: int = _option(700, "Optimiser steps for each network", ge=1, le=1_000_000)
+    steps: int = _option(1400, "Optimiser steps for each network", ge=1, le=1_000_000)
     batch_size: int = _option(32, "Size of each step's batch", "windows", ge=2, le=4096)
     learning_rate: float = _option(0.001, "Adam's learning rate", gt=0, le=1)
     dropout: float = _option(0.5, "Share of values dropped after each pooling", ge=0, lt=1)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ from Offline_EEGNet.windows import REST_LABEL, Windows
 
 RATE_HZ = DEFAULT_RATE_HZ
 WINDOW_SAMPLES = round(RATE_HZ)
-_BASELINE_BAND_HZ = {"low_hz": 8.0, "high_hz": 30.0}
+_BASELINE_BAND_HZ = (8.0, 30.0)
 _FLAT_UV = 1e-3
 
 
@@ -70,7 +71,9 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     statistics, normalized = _normalize(recordings, channels, settings)
     training = _windows(normalized, trials)
     scored = training.where(_scored(trials, options.score_step_s))
-    narrow = _filter_and_align(recordings, channels, replace(settings, **_BASELINE_BAND_HZ))
+    narrow = _filter_and_align(
+        recordings, channels, FilterSettings(options.mains_hz, *_BASELINE_BAND_HZ)
+    )
     warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
     if unused := len(found) - len(trials):
         warnings.append(f"{unused} of {len(found)} trials hold no whole window and were left out.")
@@ -180,7 +183,7 @@ def _require_classes(
 
 
 def _flat_channel_warnings(channels: Sequence[str], statistics: ChannelStatistics) -> list[str]:
-    flat = [channels[index] for index in np.flatnonzero(statistics.variance < _FLAT_UV**2)]
+    flat = list(compress(channels, statistics.variance < _FLAT_UV**2))
     if len(flat) == len(channels):
         raise InputError("Every channel is flat. Check that the recordings hold EEG in microvolts.")
     return [f"Flat in every recording: {', '.join(flat)}. Check the electrodes."] if flat else []

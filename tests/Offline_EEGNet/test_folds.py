@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from main.errors import InputError
+from modules.labels import CLASSES
+from Offline_EEGNet.baselines import BASELINES
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.folds import assign_folds, cross_validate
+
+
+@pytest.mark.parametrize("given", [(None, None), (7, 2)])
+def test_no_trial_or_sample_is_on_both_sides_of_a_split(make_labeled, given):
+    labeled = [make_labeled(CLASSES * 5, fold=fold) for fold in given]
+    dataset = build_dataset(labeled, TrainingOptions())
+    folds = assign_folds(dataset.trial_labels, dataset.trial_folds, 5, seed=0)
+    tested = []
+
+    def always_first_class(training, held_out):
+        covered = [
+            np.unique(side.starts[:, None] + np.arange(125)) for side in (training, held_out)
+        ]
+        assert not np.intersect1d(*covered).size
+        assert sorted([*set(training.trials), *set(held_out.trials)]) == list(range(40))
+        tested.extend(set(held_out.trials))
+        return np.zeros(len(held_out))
+
+    scores = cross_validate(always_first_class, dataset.training, dataset.scored, folds)
+    assert scores == pytest.approx([0.25] * (2 if given[0] else 5), abs=0.02)
+    assert sorted(tested) == list(range(40))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ([None] * 4, "Too few trials: 5 folds need at least 5 of each class.* 2 right, 2 left"),
+        ([0, 0, 1, None], "Only some recordings"),
+        ([0, 0, 1, 0], "Every 'left' trial is in fold 0"),
+    ],
+)
+def test_folds_that_cannot_be_made(given, message):
+    with pytest.raises(InputError, match=message):
+        assign_folds(np.array([0, 1, 0, 1]), given, 5, seed=0)
+
+
+@pytest.mark.parametrize("name", BASELINES)
+@pytest.mark.parametrize("classes", [CLASSES, CLASSES[2:]])
+def test_baselines_learn_from_rank_deficient_data(make_labeled, name, classes):
+    labeled = make_labeled(classes * 4)
+    samples = labeled.recording.samples
+    samples[:, :4] -= samples[:, :4].mean(axis=1, keepdims=True)
+    samples[:, 4] = 0
+    dataset = build_dataset([labeled], TrainingOptions())
+    folds = assign_folds(dataset.trial_labels, dataset.trial_folds, 2, seed=0)
+    assert min(cross_validate(BASELINES[name], dataset.baseline, dataset.baseline, folds)) > 0.9

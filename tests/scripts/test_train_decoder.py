@@ -1,0 +1,64 @@
+import json
+import subprocess
+import sys
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from modules.decoding.bundle import DecoderBundle
+from scripts.train_decoder import train
+
+
+@pytest.fixture
+def config(shared_data, tmp_path):
+    path = tmp_path / "config.yaml"
+    run = json.dumps(str(shared_data / "physionet" / "S007" / "S007R03.edf"))
+    path.write_text(
+        f"recordings: [{{path: {run}, events: {{T1: left, T2: right}}}}]\n"
+        "channels: [C3, Cz, C4]\nfolds: 2\nsteps: 5\n"
+    )
+    return path
+
+
+def invoke(*arguments):
+    app = typer.Typer()
+    app.command()(train)
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def test_json_is_alone_on_standard_output(config, tmp_path):
+    command = [sys.executable, "-m", "scripts.train_decoder", config, "--json", "--set", "folds=3"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    summary = json.loads(done.stdout)
+    assert (summary["chance"], len(summary["folds"])) == (0.5, 3)
+    assert summary["baselines"].keys() == {"csp_lda", "tangent_space"}
+    assert "Fold 3 of 3" in done.stderr
+    (folder,) = (tmp_path / "data" / "raspy" / "trained_models").iterdir()
+    assert folder.samefile(summary["decoder"])
+    assert DecoderBundle.load(folder).training["accuracy"] == summary["accuracy"]
+
+
+def test_the_readable_result_keeps_the_users_text(config, tmp_path):
+    out = tmp_path / "[bold]"
+    done = invoke(config, "--out", out, "--set", "stand_in=a [red] model")
+    assert done.exit_code == 0
+    assert str(out.resolve()) in done.stdout
+    assert "not a person: a [red] model" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("written", "changed", "message"),
+    [
+        ("folds: 2", "folds: 20", "Too few trials"),
+        ("T1: left", "T9: left", "Its marks are T0"),
+        ("Cz", "Cq", "has no channel Cq"),
+        ("R03", "R99", "there is no recording"),
+    ],
+)
+def test_bad_input_is_a_plain_error(config, tmp_path, written, changed, message):
+    config.write_text(config.read_text().replace(written, changed))
+    done = invoke(config, "--out", tmp_path / "decoder")
+    assert done.exit_code == 2
+    assert message in " ".join(done.output.split())
+    assert not (tmp_path / "decoder").exists()
