@@ -75,21 +75,26 @@ def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOpt
     values = {}
     for name, entry in entries.items():
         if name in fields:
-            values[name] = entry.plain(as_text=fields[name].annotation is str)
+            values[name] = _as_meant(entry, is_text=fields[name].annotation is str)
         elif name not in _LIST_KEYS:
             hint = suggest(name, [*_LIST_KEYS, *fields])
             problems.add(entry.place, f"there is no training option '{name}'. {hint}")
     try:
-        return TrainingOptions(**{name: _whole(value) for name, value in values.items()})
+        return TrainingOptions(**values)
     except ValidationError as error:
         for fault in error.errors():
             name = str(fault["loc"][0])
             rule = fault["msg"].removeprefix("Input ")
-            given = entries[name].spelling or "what is given"
+            given = entries[name].plain(as_text=True) or "empty"
             problems.add(entries[name].place, f"'{name}' {rule}, not {given}.")
         return TrainingOptions()
 
 
-def _whole(value: Any) -> Any:
-    """Lets `1e3` stand for an integer."""
+def _as_meant(entry: Entry, is_text: bool) -> Any:
+    """Text stays as it was spelled; a number may be in quotes, and `1e3` is a whole one."""
+    if is_text:
+        return "" if entry.value is None else entry.plain(as_text=True)
+    value = entry.plain()
+    if isinstance(value, str) and not value.startswith(("[", "{")):
+        value = parse_value(value).value
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -25,6 +25,11 @@ def test_settings_override_the_file_and_keep_their_types(write):
     )
 
 
+def test_numbers_may_be_quoted_and_text_empty(write):
+    options = load_config(write('learning_rate: "0.002"\nstand_in:')).options
+    assert options == TrainingOptions(learning_rate=0.002)
+
+
 def test_every_problem_is_reported_with_its_place(write):
     with pytest.raises(InputError) as raised:
         load_config(write("learning_rte: 0.1\ndropout: 2"), ["steps=many", "seed"])
