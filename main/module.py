@@ -5,7 +5,6 @@ import logging
 import typing
 import zlib
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from main.control import Control
 from main.params import REQUIRED, Param
 from main.ports import Port
+from main.signals import Signal
 
 if typing.TYPE_CHECKING:
     from main.journal import Batch
@@ -44,6 +44,10 @@ class Context:
     """The session's folder, from `setup` on; None if nothing is being saved."""
     arguments: tuple[str, ...] = ()
     """The command line's words for modules, for script modules to parse."""
+    signals: dict[str, Signal] = field(default_factory=dict)
+    """Every signal of the model, from `check` on."""
+    schedule: tuple[str, ...] = ()
+    """The nodes that run in each tick, in order, from `check` on."""
     control: Control = field(default_factory=Control)
 
     def rng(self) -> np.random.Generator:
@@ -142,7 +146,6 @@ def declared_ports(module_type: type) -> dict[str, Port]:
     return {n: v for n, v in _class_attributes(module_type).items() if isinstance(v, Port)}
 
 
-@cache
 def declared_params(module_type: type) -> dict[str, Param]:
     hints = typing.get_type_hints(module_type)
     return {

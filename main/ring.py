@@ -83,6 +83,10 @@ class Ring:
         self._require_whole(start)
         return rows
 
+    def newest(self) -> NDArray:
+        """A copy of the last row written."""
+        return self._read_only[(self.count - 1) % self.capacity].copy()
+
     def _require_whole(self, start: int) -> None:
         missed = self._counts[_CLAIMED] - self.capacity - start
         if missed > 0:

@@ -48,6 +48,18 @@ class StreamSpec:
 Spec = ValueSpec | StreamSpec
 
 
+@dataclass
+class Signal:
+    """A signal of a model."""
+
+    spec: Spec
+    writers: tuple[str, ...] = ()
+    """Node names. Only script modules may share a signal."""
+    from_source: bool = False
+    recorded: bool = False
+    """Whether it goes into the journal (a value) or into the session's files (a stream)."""
+
+
 def spec_to_json(spec: Spec) -> dict[str, Any]:
     return {"kind": "value" if isinstance(spec, ValueSpec) else "stream", **asdict(spec)}
 

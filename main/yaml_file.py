@@ -30,6 +30,10 @@ _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
+class _IntegerKey(str):
+    """A key written as a bare whole number, which `Entry.plain` gives back as one."""
+
+
 @dataclass(frozen=True)
 class Entry:
     """A value with where it was written and, for a scalar, how it was spelled.
@@ -40,11 +44,18 @@ class Entry:
     value: Any
     place: Place
     spelling: str | None = None
+    variable: str | None = None
+    """The model variable that the value came from, if it was written as `${name}`."""
 
     def plain(self, as_text: bool = False) -> Any:
         """The value as ordinary dicts, lists and scalars; `as_text` keeps scalars as spelled."""
         if isinstance(self.value, dict):
-            return {key: entry.plain(as_text) for key, entry in self.value.items()}
+            return {
+                _scalar(key) if type(key) is _IntegerKey and not as_text else str(key): (
+                    entry.plain(as_text)
+                )
+                for key, entry in self.value.items()
+            }
         if isinstance(self.value, list):
             return [entry.plain(as_text) for entry in self.value]
         if as_text and self.value is not None and self.spelling is not None:
@@ -73,6 +84,11 @@ def read_yaml(path: Path, problems: Problems | None = None) -> Entry:
     return tree
 
 
+def format_yaml(data: Any) -> str:
+    """Plain data as text that `read_yaml` reads back the same."""
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
 def parse_value(text: str) -> Entry:
     """A value from the command line: a scalar, or YAML's `[a, b]` or `{a: b}`."""
     if text.startswith(("[", "{")):
@@ -92,6 +108,16 @@ def _scalar(text: str) -> Any:
     if _HEXADECIMAL.fullmatch(text):
         return int(text, 16)
     return float(text) if len(text) < 64 and _FLOAT.fullmatch(text) else text
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        style = None if isinstance(_scalar(text), str) else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_multi_representer(str, lambda dumper, text: dumper.represent_text(str(text)))
 
 
 class _Parser:
@@ -183,5 +209,6 @@ class _Parser:
                     key.place, f"'{key.spelling}' is already set on line {first}. Remove one."
                 )
             else:
-                own[key.spelling] = Entry(entry.value, key.place, entry.spelling)
+                name = _IntegerKey(key.spelling) if type(key.value) is int else key.spelling
+                own[name] = Entry(entry.value, key.place, entry.spelling)
         return inherited | own

@@ -11,7 +11,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 REORDER_SUMS = {"reassoc", "contract", "nsz", "arcp"}
-"""The part of `fastmath` that lets a loop vectorise but still respects NaN and infinity."""
+"""The part of `fastmath` that lets a sum vectorise. `isfinite` is unreliable under it."""
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:

@@ -34,6 +34,4 @@ class GameState(IntEnum):
     TIMED_OUT = ord("T")
 
 
-TRIAL_ENDINGS = frozenset(
-    {GameState.HIT, GameState.WRONG_TARGET_SELECTED, GameState.TIMED_OUT}
-)
+TRIAL_ENDINGS = frozenset({GameState.HIT, GameState.WRONG_TARGET_SELECTED, GameState.TIMED_OUT})

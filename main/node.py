@@ -1,0 +1,195 @@
+"""Turning each entry of a model into a module with checked parameters."""
+
+import enum
+import typing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from main.errors import InputError, Problems, suggest
+from main.model import Model, NodeConfig, locate
+from main.module import Context, Module, Observer, Source, declared_params
+from main.module_types import ModuleType, find_type
+from main.params import REQUIRED, Param
+from main.script_module import ScriptModule
+from main.timer import Timer
+from main.yaml_file import Entry
+
+
+class Role(enum.Enum):
+    """When a node runs."""
+
+    TIMER = "timer"
+    IN_LOOP = "in the loop"
+    OBSERVER = "observer"
+    BACKGROUND = "background"
+
+
+@dataclass
+class Node:
+    """A module in its place in a model."""
+
+    config: NodeConfig
+    type: ModuleType
+    module: Module
+    params: dict[str, Any] = field(default_factory=dict)
+    """Every parameter's value as the model resolves it, defaults included."""
+    variables: dict[str, str] = field(default_factory=dict)
+    """The variable behind each parameter that was written as `${name}`."""
+    valid: bool = True
+    """False if its parameters or inputs have problems, so that it cannot be prepared."""
+    after: tuple[str, ...] = ()
+    """The in-loop nodes that wake this one. If there are none, the timer does."""
+
+    @property
+    def name(self) -> str:
+        return self.config.name
+
+    @property
+    def role(self) -> Role:
+        if isinstance(self.module, Timer):
+            return Role.TIMER
+        if isinstance(self.module, Observer):
+            return Role.OBSERVER
+        return Role.IN_LOOP if self.config.loop else Role.BACKGROUND
+
+    @property
+    def is_source(self) -> bool:
+        """Whether its outputs come from outside the session, and so must be recorded."""
+        return isinstance(self.module, Source) or self.config.source or self.role is Role.BACKGROUND
+
+    @property
+    def is_essential(self) -> bool:
+        """Whether the session ends if this node fails."""
+        return not isinstance(self.module, Observer) or self.module.essential
+
+
+def find_types(model: Model) -> dict[str, ModuleType]:
+    """Each node's type, without importing anything. One that is not found is left out."""
+    extra_folders = []
+    for entry in model.module_paths:
+        if folder := locate(entry):
+            extra_folders.append(folder)
+        else:
+            model.problems.add(entry.place, f"the folder {entry.value} does not exist.")
+    types = {}
+    for name, config in model.nodes.items():
+        beside = (config.type.place.file or model.path).parent
+        try:
+            types[name] = find_type(config.type.value, [beside, model.path.parent, *extra_folders])
+        except (InputError, OSError) as error:
+            model.problems.add(config.type.place, str(error))
+    return types
+
+
+def make_nodes(model: Model, types: dict[str, ModuleType]) -> dict[str, Node]:
+    """Import each type and make its module. A node that cannot be made is left out."""
+    classes: dict[str, type[Module]] = {}
+    for name, found in types.items():
+        try:
+            classes[name] = ScriptModule if found.is_script else found.load()
+        except InputError as error:
+            model.problems.add(model.nodes[name].type.place, str(error))
+    given = _apply_groups(model, classes)
+    nodes = {}
+    for name, module_class in classes.items():
+        config = model.nodes[name]
+        try:
+            nodes[name] = _make_node(config, types[name], module_class, given[name], model.problems)
+        except InputError as error:
+            model.problems.add(config.place, f"{name}: {error}")
+    return nodes
+
+
+def _apply_groups(model: Model, classes: dict[str, type[Module]]) -> dict[str, dict[str, Entry]]:
+    """Each node's parameters once groups, and then the command line, have overwritten them."""
+    given = {name: dict(model.nodes[name].params) for name in classes}
+    for group in model.groups:
+        for member in group.nodes or []:
+            if member.value not in model.nodes and member.value not in model.disabled:
+                hint = suggest(member.value, model.nodes)
+                model.problems.add(member.place, f"there is no node '{member.value}'. {hint}")
+        members = list(model.nodes) if group.nodes is None else [m.value for m in group.nodes]
+        known = [name for name in members if name in classes]
+        for key, entry in group.params.items():
+            takers = [
+                name
+                for name in known
+                if classes[name] is ScriptModule or key in declared_params(classes[name])
+            ]
+            for name in takers:
+                given[name][key] = entry
+            if not takers and known == members:
+                choices = {choice for name in known for choice in declared_params(classes[name])}
+                who = f"{known[0]} has no" if len(known) == 1 else "no node takes the"
+                model.problems.add(entry.place, f"{who} parameter '{key}'. {suggest(key, choices)}")
+    return given
+
+
+def _make_node(
+    config: NodeConfig,
+    found: ModuleType,
+    module_class: type[Module],
+    given: dict[str, Entry],
+    problems: Problems,
+) -> Node:
+    context = Context(node=config.name)
+    variables = {key: entry.variable for key, entry in given.items() if entry.variable}
+    if found.is_script and found.file:
+        plain = {key: entry.plain() for key, entry in given.items()}
+        script = ScriptModule(context, config, found.file, plain)
+        return Node(config, found, script, plain, variables)
+    problems_before = len(problems)
+    declared = declared_params(module_class)
+    for key in given:
+        if key not in declared:
+            hint = suggest(key, declared)
+            problems.add(given[key].place, f"{config.name} has no parameter '{key}'. {hint}")
+    values: dict[str, Any] = {}
+    for key, declaration in declared.items():
+        entry = given.get(key, Entry(None, config.place))
+        try:
+            values[key] = _value_of(declaration, entry, entry.variable or f"{config.name}.{key}")
+        except ValueError as error:
+            values[key] = None
+            problems.add(entry.place, f"{config.name}.{key} {error}")
+    module = module_class(context, **values)
+    return Node(config, found, module, values, variables, len(problems) == problems_before)
+
+
+def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
+    """A parameter's value. An empty one means the default."""
+    if entry.value is None:
+        if declaration.default is REQUIRED:
+            raise ValueError(f"needs a value. Give it with --set {setting}=...")
+        if not (isinstance(declaration.default, str) and declaration.accepts(Path)):
+            return declaration.default
+        entry = Entry(declaration.default, entry.place)
+    if declaration.accepts(Path):
+        return _existing_path(declaration, entry)
+    try:
+        return declaration.convert(entry.plain(as_text=_holds_only_text(declaration.annotation)))
+    except ValueError as error:
+        raise ValueError(f"cannot be {str(entry.plain(as_text=True))[:60]}: {error}.") from None
+
+
+def _existing_path(declaration: Param, entry: Entry) -> Path:
+    written = str(entry.plain(as_text=True))
+    if written in declaration.named_paths:
+        try:
+            return declaration.named_paths[written]().resolve()
+        except InputError as error:
+            raise ValueError(f"is '{written}': {error}") from None
+    if path := locate(entry):
+        return path.resolve()
+    words = " or ".join(f"'{word}'" for word in declaration.named_paths)
+    hint = f"Check the path, or use {words}." if words else "Check the path."
+    raise ValueError(f"is {written}, which does not exist. {hint}")
+
+
+def _holds_only_text(annotation: Any) -> bool:
+    """Whether `007`, `1e3` and `no` can only have been meant as text."""
+    if annotation in (str, type(None), Ellipsis) or isinstance(annotation, str):
+        return True
+    parts = typing.get_args(annotation)
+    return bool(parts) and all(_holds_only_text(part) for part in parts)

@@ -1,0 +1,217 @@
+"""Running one session, from a model's name to a folder on disk."""
+
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from main import launch
+from main.clock import Pace
+from main.control import Control
+from main.errors import InputError, SynaptickError
+from main.graph import Graph, connect
+from main.inline import InlineExecutor
+from main.locations import require_unused
+from main.memory import Layout, Memory
+from main.model import load_model
+from main.node import find_types, make_nodes
+from main.running import log
+from main.session_folder import SessionFolder
+from main.session_log import WarningTail, parent_output
+from main.supervisor import ProcessExecutor
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A running session, as a status line would show it."""
+
+    folder: Path | None
+    ticks: int
+    seconds: float
+    overruns: int
+    tick_us: float
+    """The newest tick's length, from the timer's release to the last in-loop module."""
+    paused: bool
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How to run a model."""
+
+    seconds: float | None = None
+    """Session time after which to end; by default a module or the user ends it."""
+    fast: bool = False
+    inline: bool = False
+    headless: bool = False
+    out: Path | None = None
+    """The folder to create; it may hold {date} and {counter}."""
+    save: bool = True
+    logfile: bool = True
+    """If false, what modules print goes to standard error and not to logfile.log."""
+    arguments: tuple[str, ...] = ()
+    """Passed to script modules as `commandline_args`."""
+    on_progress: Callable[[Progress], None] = lambda progress: None
+    on_warning: Callable[[str], None] = lambda warning: None
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """How a session ended."""
+
+    folder: Path | None
+    status: str
+    """completed, stopped or failed."""
+    ticks: int
+    overruns: int
+    error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def run_session(
+    model: str | Path, settings: Iterable[str] = (), options: RunOptions | None = None
+) -> RunResult:
+    """Run a model to its end. `settings` are as for `--set`.
+
+    Bad input raises `InputError` before the first tick and leaves no folder. A failure while
+    running is in the result, and what was recorded until then is kept.
+    """
+    options = options or RunOptions()
+    if options.seconds is not None and not 0 < options.seconds < math.inf:
+        raise InputError(f"--seconds must be more than 0, not {options.seconds:g}.")
+    if options.out and options.save:
+        require_unused(options.out)
+    loaded = load_model(model, settings)
+    types = find_types(loaded)
+    if not options.inline:
+        # The server imports the modules while we do the same and prepare them.
+        launch.start_fork_server(found.import_path for found in types.values() if found.import_path)
+    graph = connect(loaded, make_nodes(loaded, types), headless=options.headless, save=options.save)
+    if options.save and not graph.recorders:
+        options.on_warning("The model has no 'logger' node, so no signal is being recorded.")
+    return run_graph(graph, Pace(options.seconds, options.fast), options)
+
+
+def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
+    """Run a graph that is already built."""
+    layout = Layout.of(graph)
+    folder = SessionFolder(options.out) if options.save else None
+    logfile = folder.logfile if folder and options.logfile else None
+    for node in graph.nodes:
+        node.module.context.folder = folder.path if folder else None
+        node.module.context.arguments = options.arguments
+    try:
+        executor = (
+            InlineExecutor(graph, layout, pace)
+            if options.inline
+            else ProcessExecutor(graph, layout, pace, logfile)
+        )
+        if folder:
+            folder.begin(graph, {"fast": pace.fast, "inline": options.inline})
+    except BaseException:
+        if folder:
+            folder.discard()
+        raise
+    with _signals_stop(executor.memory.control, insist=options.inline):
+        with parent_output(logfile, copy_prints=options.inline):
+            _execute(executor, graph, folder, WarningTail(logfile), options)
+        return _conclude(executor, graph, folder)
+
+
+def _execute(
+    executor: InlineExecutor | ProcessExecutor,
+    graph: Graph,
+    folder: SessionFolder | None,
+    tail: WarningTail,
+    options: RunOptions,
+) -> None:
+    def relay_warnings() -> None:
+        for warning in tail.new_warnings():
+            options.on_warning(warning)
+
+    def report_progress() -> None:
+        try:
+            relay_warnings()
+            if executor.memory.journal.count:
+                options.on_progress(_progress(executor.memory, graph, folder))
+        except OSError:
+            log.info("the terminal is gone; the session goes on")
+
+    try:
+        executor.run(report_progress, folder.release_reserve if folder else lambda: None)
+    except SynaptickError as error:
+        executor.outcome.note_failure(error, essential=True, started=True)
+    except KeyboardInterrupt:
+        log.info("stopped in the middle of a tick")
+    report_progress()
+
+
+def _conclude(
+    executor: InlineExecutor | ProcessExecutor, graph: Graph, folder: SessionFolder | None
+) -> RunResult:
+    outcome, memory = executor.outcome, executor.memory
+    if isinstance(outcome.failure, InputError) and not memory.journal.count:
+        if folder:
+            folder.discard()
+        raise outcome.failure
+    result = RunResult(
+        folder=folder.path if folder else None,
+        status="failed" if outcome.failure else Control.STATUS_NAMES[memory.control.end],
+        ticks=memory.journal.count,
+        overruns=memory.control.overruns,
+        error=str(outcome.failure) if outcome.failure else None,
+        warnings=outcome.warnings,
+    )
+    if folder:
+        ending = {key: value for key, value in vars(result).items() if key != "folder"}
+        try:
+            folder.end(graph, outcome.facts, ending)
+        except OSError as error:
+            cause = f"{result.error} " if result.error else ""
+            message = f"{cause}{folder.path} could not be completed: {error.strerror}."
+            return RunResult(folder.path, "failed", result.ticks, result.overruns, message)
+    return result
+
+
+def _progress(memory: Memory, graph: Graph, folder: SessionFolder | None) -> Progress:
+    ticks = memory.journal.count
+    record = memory.journal.newest().view(memory.layout.record)[0]
+    return Progress(
+        folder=folder.path if folder else None,
+        ticks=ticks,
+        seconds=(int(record["slot"]) + 1) * graph.timer.dt / 1e6,
+        overruns=memory.control.overruns,
+        tick_us=int(record["end_ns"] - record["release_ns"]) / 1e3,
+        paused=bool(record["paused"]),
+    )
+
+
+@contextmanager
+def _signals_stop(control: Control, insist: bool) -> Iterator[None]:
+    """Ctrl-C, SIGTERM and a closed terminal end the session after its current tick.
+
+    With `insist`, a second one interrupts the tick: inline, nothing else can end a hang.
+    """
+
+    def request_stop(*_: object) -> None:
+        if insist and control.end:
+            raise KeyboardInterrupt
+        control.request_end(Control.STOPPED)
+
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in numbers:
+            # nohup asks for a closed terminal to be ignored.
+            if (
+                signal.Signals(number).name != "SIGHUP"
+                or signal.getsignal(number) != signal.SIG_IGN
+            ):
+                previous[number] = signal.signal(number, request_stop)
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

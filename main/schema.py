@@ -1,0 +1,72 @@
+"""Reading typed values out of a YAML tree, noting each problem and carrying on."""
+
+from collections.abc import Collection
+
+from main.errors import Problems, suggest
+from main.yaml_file import Entry
+
+
+class Section:
+    """A YAML mapping. A value of the wrong kind is reported, and read as if it were absent."""
+
+    def __init__(
+        self,
+        entry: Entry,
+        title: str,
+        problems: Problems,
+        keys: Collection[str] | None = None,
+    ) -> None:
+        """`keys` are the ones allowed, or None for any. An empty value is an empty section."""
+        self.place = entry.place
+        self.entries: dict[str, Entry] = {}
+        self._problems = problems
+        if entry.value is not None and not isinstance(entry.value, dict):
+            problems.add(entry.place, f"{title} must hold 'key: value' lines.")
+            return
+        for key, value in (entry.value or {}).items():
+            if keys is None or key in keys:
+                self.entries[key] = value
+            else:
+                problems.add(value.place, f"{title} has no key '{key}'. {suggest(key, keys)}")
+
+    def get(self, key: str) -> Entry:
+        return self.entries.get(key, Entry(None, self.place))
+
+    def section(self, key: str, keys: Collection[str] | None = None) -> "Section":
+        return Section(self.get(key), f"'{key}'", self._problems, keys)
+
+    def flag(self, key: str, default: bool) -> bool:
+        entry = self.get(key)
+        if entry.value in (True, False):
+            return bool(entry.value)
+        self._refuse(key, "true or false")
+        return default
+
+    def whole_number(self, key: str, default: int, least: int) -> int:
+        value = self.get(key).value
+        if type(value) in (int, float) and least <= value < 2**63 and value == int(value):
+            return int(value)
+        self._refuse(key, f"a whole number, {least} or more")
+        return default
+
+    def text(self, key: str, default: str) -> Entry:
+        entry = self.get(key)
+        if entry.value is None or isinstance(entry.value, dict | list):
+            self._refuse(key, "a name")
+            return Entry(default, self.place)
+        return Entry(str(entry.plain(as_text=True)), entry.place)
+
+    def names(self, key: str) -> list[Entry]:
+        """A list of text, each with its place. One name alone counts as a list of one."""
+        entry = self.get(key)
+        items = entry.value if isinstance(entry.value, list) else [entry]
+        if any(isinstance(item.value, dict | list) for item in items):
+            self._refuse(key, "a list of names")
+            return []
+        return [Entry(str(i.plain(as_text=True)), i.place) for i in items if i.value is not None]
+
+    def _refuse(self, key: str, expected: str) -> None:
+        entry = self.get(key)
+        if entry.value is not None:
+            found = str(entry.plain(as_text=True))[:60]
+            self._problems.add(entry.place, f"'{key}' must be {expected}, not {found}.")

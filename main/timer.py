@@ -1,0 +1,38 @@
+"""The node `timer`: the settings of the loop as a whole."""
+
+from typing import Literal
+
+from main.module import Module
+from main.params import param
+from main.ports import ValueOut
+
+TICK_TIME = "timer_tick_time_ns"
+
+
+class Timer(Module):
+    """Start a tick every `dt`, on a grid of absolute deadlines."""
+
+    timer_tick_time_ns = ValueOut(1, "int64", "When the tick began, in Unix nanoseconds.")
+
+    dt: int = param(50_000, "Length of a tick.", unit="us", ge=50, le=60_000_000)
+    timer_type: Literal["hybrid", "sleep", "busy", "pygame"] = param(
+        "hybrid", "How to wait: hybrid (also called pygame) sleeps, then spins."
+    )
+    spin_us: int = param(1500, "How long a hybrid wait spins before a deadline.", unit="us", ge=0)
+    verbose: bool = param(False, "Log every late tick.")
+    pin_core: bool = param(True, "Keep the loop's longest chain on one core, where possible.")
+    buffer_s: float = param(
+        20.0, "How far the logger may fall behind before the session ends.", unit="s", gt=0, le=600
+    )
+    step_timeout_s: float = param(
+        5.0, "A step that takes longer has hung, and ends the session.", unit="s", gt=0
+    )
+    setup_timeout_s: float = param(
+        120.0, "The same for setup, which may have kernels to compile.", unit="s", gt=0
+    )
+    teardown_timeout_s: float = param(10.0, "The same for teardown.", unit="s", gt=0)
+
+    @property
+    def spin_ns(self) -> int:
+        """How much of each wait is spent spinning."""
+        return 1000 * {"sleep": 0, "busy": self.dt}.get(self.timer_type, self.spin_us)

@@ -1,0 +1,2 @@
+# What `synaptick demo` runs.
+extends: ../sim/simulated_subject

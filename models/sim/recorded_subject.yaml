@@ -1,0 +1,16 @@
+# Real EEG steers the cursor: trials of the intended direction are played from `input`, a list of
+# labelled recordings. shuffle_labels=true is the control.
+extends: ../templates/closed_loop
+vars:
+  input:
+  shuffle_labels: false
+  targets: 8
+  return_to_center: false
+  adapt: false  # Trials are reused, so adapting on them would flatter the result.
+
+modules:
+  UpdateEEG:
+    name: recorded_subject
+    params:
+      input: ${input}
+      shuffle_labels: ${shuffle_labels}

@@ -1,0 +1,104 @@
+"""The observer that writes a session's .bin files."""
+
+import threading
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.api import Observer, StreamIn, param
+from main.binfile import BinWriter, Header
+from main.journal import Batch
+from modules.output.tables import EEG, SessionTables
+
+MAX_LISTED_GAPS = 1000
+"""session.json lists this many; `sample_index` in eeg.bin shows them all."""
+
+
+class TableObserver(Observer):
+    """An observer that wants the session's records, laid out as in its files."""
+
+    eeg = StreamIn("Raw EEG.", optional=True)
+    filtered = StreamIn("The same samples, filtered.", optional=True)
+    sample_clock = StreamIn("Each raw sample's true number, if some can be lost.", optional=True)
+
+    def check(self) -> None:
+        self.tables = SessionTables(self.context, self.eeg, self.filtered, self.sample_clock)
+
+
+class DiskLogger(TableObserver):
+    """Record every tick and every sample. List other streams or large values under `in`."""
+
+    essential = True
+    records_session = True
+    interval_s = 0.1
+
+    sync_s: float = param(2.0, "How often data is forced out to the disk.", unit="s", gt=0)
+
+    def check(self) -> None:
+        super().check()
+        self.facts["streams"] = self.tables.stream_places
+        if self.eeg.connected:
+            spec = self.eeg.spec
+            self.facts |= {"channels": spec.channels, "rate_hz": spec.rate_hz, "unit": spec.unit}
+
+    def setup(self) -> None:
+        assert self.context.folder is not None
+        self._files = {
+            name: BinWriter(self.context.folder / f"{name}.bin", Header(name, dtype))
+            for name, dtype in self.tables.dtypes.items()
+        }
+        self._records = dict.fromkeys(self._files, 0)
+        self._gaps: list[dict[str, int]] = []
+        self._next_sample = 0
+        self._disk_error: OSError | None = None
+        self._closing = threading.Event()
+        # A sync can take seconds, and must not keep new records waiting in memory.
+        self._syncer = threading.Thread(target=self._sync_until_closed, daemon=True)
+        self._syncer.start()
+
+    def observe(self, batch: Batch) -> None:
+        if self._disk_error:
+            raise self._disk_error
+        if len(batch):
+            self._append(self.tables.convert(batch))
+
+    def teardown(self) -> None:
+        self.facts |= {"records": self._records, "gaps": self._gaps}
+        self._closing.set()
+        self._syncer.join()
+        try:
+            # After a failed write, anything appended would start in the middle of a record.
+            if not self._disk_error:
+                self._append(self.tables.finish())
+            self._sync()
+        finally:
+            for file in self._files.values():
+                file.close()
+
+    def _append(self, tables: dict[str, NDArray]) -> None:
+        try:
+            for name, records in tables.items():
+                self._files[name].append(records)
+                self._records[name] += len(records)
+        except OSError as error:
+            self._disk_error = error
+            raise
+        if EEG in tables and len(tables[EEG]):
+            self._note_gaps(tables[EEG]["sample_index"])
+
+    def _note_gaps(self, index: NDArray) -> None:
+        lost = np.diff(index, prepend=self._next_sample - 1) - 1
+        for row in np.flatnonzero(lost > 0)[: MAX_LISTED_GAPS - len(self._gaps)]:
+            self._gaps.append({"first": int(index[row] - lost[row]), "samples": int(lost[row])})
+        self._next_sample = int(index[-1]) + 1
+
+    def _sync(self) -> None:
+        for file in self._files.values():
+            file.sync()
+
+    def _sync_until_closed(self) -> None:
+        try:
+            while not self._closing.wait(self.sync_s):
+                self._sync()
+        except OSError as error:
+            self._disk_error = error

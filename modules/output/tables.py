@@ -1,0 +1,177 @@
+"""Turning journalled ticks into the records of task.bin, eeg.bin, timing.bin and the rest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.api import Context, InputError, StreamIn, StreamSpec
+from main.journal import Batch
+from main.timer import TICK_TIME
+
+TASK, EEG, TIMING = "task", "eeg", "timing"
+RAW_FIELD, FILTERED_FIELD = "eegbuffersignal", "databuffer"
+SAMPLE_CLOCK_CHANNELS = ("index", "stale")
+"""A source that can lose samples writes each row's true number, and whether it is stale."""
+_LONGEST_WAIT_S = 2.0
+
+
+@dataclass
+class _Part:
+    """One stream's columns in a table, and its rows that wait for their companions."""
+
+    signal: str
+    fields: tuple[str, ...]
+    waiting: NDArray
+    overdue: int = 0
+    """Rows still to come whose records have gone out without them."""
+
+
+class _StreamTable:
+    """The records of streams whose rows belong together, one a sample."""
+
+    def __init__(self, fields: list[Any], rate_hz: float) -> None:
+        self._patience = round(rate_hz * _LONGEST_WAIT_S)
+        self.dtype = np.dtype([*fields, ("task_step", "<i4"), ("time_ns", "<i8")])
+        self.parts: list[_Part] = []
+        self._written = 0
+        self._arrivals = np.empty((0, 2), np.int64)
+
+    def add(self, signal: str, spec: StreamSpec, *fields: str) -> None:
+        self.parts.append(_Part(signal, fields, np.empty((0, len(spec.channels)), spec.dtype)))
+
+    def take(self, batch: Batch, end_times_ns: NDArray) -> NDArray:
+        lead = self.parts[0]
+        seen = self._written + len(lead.waiting)
+        rows_a_tick = np.diff(batch.counts(lead.signal), prepend=seen)
+        # A row arrives before its tick's record, so the newest one then is the last tick's.
+        arrivals = np.column_stack([batch.ticks["number"] - 1, end_times_ns])
+        self._arrivals = np.concatenate([self._arrivals, arrivals.repeat(rows_a_tick, axis=0)])
+        for part in self.parts:
+            rows = batch.rows(part.signal)
+            part.waiting = np.concatenate([part.waiting, rows[part.overdue :]])
+            part.overdue = max(0, part.overdue - len(rows))
+        complete = min(len(part.waiting) for part in self.parts)
+        # The raw samples must reach the disk even if their filtered twins are late or never come.
+        return self._records(max(complete, len(lead.waiting) - self._patience))
+
+    def rest(self) -> NDArray:
+        return self._records(len(self.parts[0].waiting))
+
+    def _records(self, count: int) -> NDArray:
+        records = np.zeros(count, self.dtype)
+        records["task_step"], records["time_ns"] = self._arrivals[:count].T
+        if "sample_index" in (self.dtype.names or ()):
+            records["sample_index"] = np.arange(self._written, self._written + count)
+        if FILTERED_FIELD in (self.dtype.names or ()):
+            records[FILTERED_FIELD] = np.nan
+        for part in self.parts:
+            rows, part.waiting = part.waiting[:count], part.waiting[count:]
+            part.overdue += count - len(rows)
+            if len(part.fields) == 1:
+                records[part.fields[0]][: len(rows), : rows.shape[1]] = rows
+            else:
+                for field, column in zip(part.fields, rows.T, strict=True):
+                    records[field][: len(rows)] = column
+        for field in {RAW_FIELD, FILTERED_FIELD} & set(self.dtype.names or ()):
+            records[field][:, -1] = records["sample_index"]
+        self._arrivals = self._arrivals[count:]
+        self._written += count
+        return records
+
+
+class SessionTables:
+    """Lays out a session's files from its signals, and converts each batch of ticks."""
+
+    def __init__(
+        self, context: Context, eeg: StreamIn, filtered: StreamIn, sample_clock: StreamIn
+    ) -> None:
+        self._tables: dict[str, _StreamTable] = {}
+        if eeg.connected:
+            self._tables[EEG] = _eeg_table(context, eeg, filtered, sample_clock)
+        placed = {part.signal for table in self._tables.values() for part in table.parts}
+        values: list[Any] = []
+        for name, signal in context.signals.items():
+            spec = signal.spec
+            if not signal.recorded or name in placed:
+                continue
+            if isinstance(spec, StreamSpec):
+                if name.lower() in (TASK, TIMING, *map(str.lower, self._tables)):
+                    raise InputError(f"the stream '{name}' would clash with {name}.bin. Rename it.")
+                field = f"{name}_buffer"
+                layout = [(field, spec.dtype, (len(spec.channels),))]
+                self._tables[name] = _StreamTable(layout, spec.rate_hz)
+                self._tables[name].add(name, spec, field)
+            else:
+                values.append((name, spec.dtype, spec.shape))
+        self._values = [name for name, *_ in values]
+        own = [(f"{name}_step", "<i8") for name in self._tables]
+        own += [("tick_slot", "<i8"), ("tick_paused", "|i1"), ("time_ns", "<i8")]
+        if clashes := set(self._values) & {name for name, _ in own}:
+            raise InputError(f"task.bin has a field '{min(clashes)}' already. Rename that signal.")
+        modules = (len(context.schedule),)
+        timing: list[Any] = [("wake_us", "<f4"), ("tick_us", "<f4")]
+        timing += [("start_us", "<f4", modules), ("step_us", "<f4", modules)]
+        self.dtypes = {name: table.dtype for name, table in self._tables.items()}
+        """Each file's records. In this order, no file refers to a record not yet written."""
+        self.dtypes |= {TIMING: np.dtype(timing), TASK: np.dtype(values + own)}
+
+    @property
+    def stream_places(self) -> dict[str, dict[str, Any]]:
+        """For session.json: the file and the fields that hold each stream."""
+        return {
+            part.signal: {"file": name, "fields": list(part.fields)}
+            for name, table in self._tables.items()
+            for part in table.parts
+        }
+
+    def convert(self, batch: Batch) -> dict[str, NDArray]:
+        """The new records of each file."""
+        ticks = batch.ticks
+        task = np.zeros(len(batch), self.dtypes[TASK])
+        for name in self._values:
+            task[name] = ticks["values"][name]
+        task["tick_slot"], task["tick_paused"] = ticks["slot"], ticks["paused"]
+        task["time_ns"] = task[TICK_TIME][:, 0] + ticks["end_ns"] - ticks["release_ns"]
+        for name, table in self._tables.items():
+            task[f"{name}_step"] = batch.counts(table.parts[0].signal) - 1
+        records = {name: table.take(batch, task["time_ns"]) for name, table in self._tables.items()}
+        return records | {TIMING: self._timing(ticks), TASK: task}
+
+    def finish(self) -> dict[str, NDArray]:
+        """Raw samples that were never filtered, with NaN in place of their filtered values."""
+        return {name: table.rest() for name, table in self._tables.items()}
+
+    def _timing(self, ticks: NDArray) -> NDArray:
+        timing = np.zeros(len(ticks), self.dtypes[TIMING])
+        release, stamps = ticks["release_ns"][:, None], ticks["stamps"]
+        timing["wake_us"] = (ticks["release_ns"] - ticks["deadline_ns"]) / 1e3
+        timing["tick_us"] = (stamps[:, :, 1] - release).max(axis=1, initial=0) / 1e3
+        timing["start_us"] = (stamps[:, :, 0] - release) / 1e3
+        timing["step_us"] = (stamps[:, :, 1] - stamps[:, :, 0]) / 1e3
+        return timing
+
+
+def _eeg_table(
+    context: Context, eeg: StreamIn, filtered: StreamIn, sample_clock: StreamIn
+) -> _StreamTable:
+    """A filtered stream at another rate has no row for each raw one, and gets its own file."""
+    paired = filtered.connected and filtered.spec.rate_hz == eeg.spec.rate_hz
+    paired = paired and filtered.signal != eeg.signal
+    fields = [
+        (field, np.result_type(spec.dtype, np.float32), (len(spec.channels) + 1,))
+        for field, spec in (
+            (RAW_FIELD, eeg.spec),
+            (FILTERED_FIELD, filtered.spec if paired else eeg.spec),
+        )
+    ]
+    numbering = [("sample_index", "<i8"), ("sample_stale", "|i1")]
+    table = _StreamTable([*fields, *numbering], eeg.spec.rate_hz)
+    table.add(eeg.signal, eeg.spec, RAW_FIELD)
+    if paired:
+        table.add(filtered.signal, filtered.spec, FILTERED_FIELD)
+    writers = context.signals[eeg.signal].writers
+    if sample_clock.connected and context.signals[sample_clock.signal].writers == writers:
+        table.add(sample_clock.signal, sample_clock.spec, "sample_index", "sample_stale")
+    return table

@@ -1,0 +1,81 @@
+"""Set up and run Synaptick on a fresh machine, with nothing but the standard library.
+
+    python3 scripts/bootstrap.py demo [OPTIONS OF synaptick demo]
+    python3 scripts/bootstrap.py test [OPTIONS OF pytest]
+    python3 scripts/bootstrap.py lint
+    python3 scripts/bootstrap.py install
+
+Each makes .venv beside pyproject.toml if need be, and installs what it is missing.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+VENV = ROOT / ".venv"
+PROGRAMS = VENV / ("Scripts" if os.name == "nt" else "bin")
+TESTED_VERSIONS = ROOT / "scripts" / "tested_versions.txt"
+OLDEST_PYTHON = (3, 10)
+EVERY_EXTRA = "[all,dev]"
+
+
+def main(arguments: list[str]) -> int:
+    action, options = (arguments[0], arguments[1:]) if arguments else ("", [])
+    commands = {
+        "demo": [["synaptick", "demo", *options]],
+        "test": [["pytest", *(options or ["-n", "2"])]],
+        "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
+        "install": [],
+    }
+    if action not in commands:
+        print(__doc__, file=sys.stderr)
+        return 0 if action in ("-h", "--help") else 2
+    if sys.version_info < OLDEST_PYTHON:
+        print("Synaptick needs Python 3.10 or newer.", file=sys.stderr)
+        return 2
+    try:
+        install("" if action == "demo" else EVERY_EXTRA)
+    except subprocess.CalledProcessError:
+        print(f"Setting up {VENV} failed, for the reason above.", file=sys.stderr)
+        return 1
+    # Ctrl-C is the command's to handle; it must be left to end its session in order.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    for program, *words in commands[action]:
+        folder = None if action == "demo" else ROOT
+        if status := subprocess.call([str(PROGRAMS / program), *words], cwd=folder):
+            return status
+    return 0
+
+
+def install(extras: str) -> None:
+    """Install the project with `extras`, unless these very requirements already were."""
+    requirements = (ROOT / "pyproject.toml").read_bytes() + TESTED_VERSIONS.read_bytes()
+    digest = hashlib.sha256(requirements + bytes(ROOT)).hexdigest()
+    stamp = VENV / "installed.txt"
+    if stamp.is_file() and stamp.read_text() in (digest + extras, digest + EVERY_EXTRA):
+        return
+    print(f"Installing into {VENV}. The first time, this takes a few minutes.", file=sys.stderr)
+    if not any(PROGRAMS.glob("pip*")):
+        subprocess.check_call([sys.executable, "-m", "venv", str(VENV)], stdout=sys.stderr)
+    if extras:
+        # By its exact version and before anything else, which could pull in another build.
+        pins = TESTED_VERSIONS.read_text().splitlines()
+        pip_install(next(pin for pin in pins if pin.startswith("torch==")))
+    pip_install("--constraint", str(TESTED_VERSIONS), "--editable", f".{extras}")
+    stamp.write_text(digest + extras)
+
+
+def pip_install(*words: str) -> None:
+    # Compiling every file of every package ahead of time would double the wait.
+    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--no-compile"]
+    subprocess.check_call([*pip, *words], cwd=ROOT, stdout=sys.stderr)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,27 @@
+"""The `synaptick` command."""
+
+import typer
+
+from scripts.run_demo import demo
+from scripts.run_session import run
+from scripts.train_decoder import train
+
+app = typer.Typer(
+    help="A real-time brain-computer interface: EEG in, cursor movement out.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for function in (demo, run, train):
+    app.command()(function)
+
+
+def main() -> None:
+    app(prog_name="synaptick")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""Running a session from the command line: its status line, and its summary at the end."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import typer
+from rich.live import Live
+from rich.text import Text
+
+from main.run import Progress, RunOptions, RunResult, run_session
+from main.session import LOGFILE, open_session
+from scripts.console import FAILED, notes, print_json, report_error, warn
+from scripts.summary import print_summary, summarize, summarize_unsaved
+
+
+def run_and_report(
+    model: str | Path, settings: Iterable[str] | None, options: RunOptions, as_json: bool
+) -> None:
+    with status_line(options) as watched:
+        result = run_session(model, settings or (), watched)
+    report(summary_of(result), as_json)
+
+
+def summary_of(result: RunResult) -> dict[str, Any]:
+    if not result.folder:
+        return summarize_unsaved(result)
+    return summarize(open_session(result.folder)) | {"status": result.status, "error": result.error}
+
+
+def report(summary: dict[str, Any], as_json: bool) -> None:
+    """Print a session's summary, and exit with status 1 if it failed."""
+    if as_json:
+        print_json(summary)
+    else:
+        print_summary(summary)
+    if summary["status"] == "failed":
+        log = Path(summary["session"] or "") / LOGFILE
+        report_error(f"{summary['error']}" + (f" Details: {log}" if log.is_file() else ""))
+        raise typer.Exit(FAILED)
+
+
+@contextmanager
+def status_line(options: RunOptions) -> Iterator[RunOptions]:
+    """`options` with callbacks that keep one line of the terminal up to date."""
+    announced = False
+    # The terminal is only written to by rich's own thread, so that it never holds up a tick.
+    live = Live(
+        Text("Starting..."),
+        console=notes,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+
+    def show(progress: Progress) -> None:
+        nonlocal announced
+        if not announced:
+            announced = True
+            where = f"recording in {progress.folder}" if progress.folder else "recording nothing"
+            notes.print(f"Running, and {where}. Ctrl-C stops.")
+        live.update(Text(_describe(progress, options.seconds)))
+
+    with _early_warnings():
+        if notes.is_terminal and not options.inline:
+            live.start()
+        try:
+            yield replace(options, on_progress=show, on_warning=warn)
+        finally:
+            live.stop()
+
+
+def _describe(progress: Progress, seconds: float | None) -> str:
+    total = f" of {seconds:g}" if seconds else ""
+    return (
+        f"{progress.seconds:.1f}{total} s{'  PAUSED' if progress.paused else ''} | "
+        f"{progress.ticks:,} ticks, {progress.overruns:,} late | {progress.tick_us:,.0f} us a tick"
+    )
+
+
+@contextmanager
+def _early_warnings() -> Iterator[None]:
+    """What modules say while they are prepared, before there is a log to say it in."""
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            warn(record.getMessage())
+
+    previous, logging.lastResort = logging.lastResort, Relay(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.lastResort = previous

@@ -1,0 +1,67 @@
+"""`synaptick demo`: the whole loop with no hardware. As a script, plays the bundled recording."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scripts.console import command, run_as_script
+from scripts.options import FastFlag, InlineFlag, JsonFlag, OutOption, SecondsOption, SetOption
+
+DEMO_SECONDS = 30.0
+
+InputOption = Annotated[
+    Path | None, typer.Option("--input", metavar="FILE", help="A recording to play and decode.")
+]
+
+
+@command
+def demo(
+    recording: InputOption = None,
+    seconds: SecondsOption = None,
+    fast: FastFlag = False,
+    inline: InlineFlag = False,
+    settings: SetOption = None,
+    out: OutOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Close the loop with a simulated subject for 30 s, or decode a recording."""
+    model = "closed_loop" if recording is None else "playback"
+    _run(model, recording, seconds, fast, inline, settings, out, as_json)
+
+
+@command
+def play_back(
+    recording: InputOption = None,
+    seconds: SecondsOption = None,
+    fast: FastFlag = False,
+    inline: InlineFlag = False,
+    settings: SetOption = None,
+    out: OutOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Filter, decode and log a recording, by default the bundled one, with no screen."""
+    _run("playback", recording, seconds, fast, inline, settings, out, as_json)
+
+
+def _run(
+    model: str,
+    recording: Path | None,
+    seconds: float | None,
+    fast: bool,
+    inline: bool,
+    settings: list[str] | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    from main.locations import BUNDLED_MODELS
+    from main.run import RunOptions
+    from scripts.live import run_and_report
+
+    options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, True, out)
+    given = [f"input={recording.absolute()}"] if recording else []
+    run_and_report(BUNDLED_MODELS / "demo" / model, [*given, *(settings or ())], options, as_json)
+
+
+if __name__ == "__main__":
+    run_as_script(play_back)
