@@ -32,7 +32,7 @@ RHYTHMS = (
     *(Rhythm("PO3", 9.5, 1.0, 8.0), Rhythm("PO4", 9.5, 1.0, 8.0)),  # visual alpha
 )
 
-_WEAKENED, _SURROUND = 0.4, 1.25
+_WEAKENED, _SURROUND = 0.48, 1.22
 _GAINS = {
     Cue.RIGHT: {"C3": _WEAKENED},
     Cue.LEFT: {"C4": _WEAKENED},
