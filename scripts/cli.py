@@ -2,6 +2,8 @@
 
 import typer
 
+from scripts.receive_stream import logger_disk
+from scripts.replay_session import replay
 from scripts.run_demo import demo
 from scripts.run_session import run
 from scripts.train_decoder import train
@@ -15,8 +17,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for function in (demo, run, train):
+for function in (demo, run, replay, train):
     app.command()(function)
+app.command("logger_disk")(logger_disk)
 
 
 def main() -> None:

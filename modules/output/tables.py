@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.api import Context, InputError, StreamIn, StreamSpec
+from main.api import Context, InputError, StreamIn, StreamSpec, SynaptickError
 from main.journal import Batch
 from main.timer import TICK_TIME
 
@@ -25,7 +25,7 @@ class _Part:
     fields: tuple[str, ...]
     waiting: NDArray
     overdue: int = 0
-    """Rows still to come whose records have gone out without them."""
+    """Rows still to come whose records have gone out without them, or were skipped."""
 
 
 class _StreamTable:
@@ -41,15 +41,31 @@ class _StreamTable:
     def add(self, signal: str, spec: StreamSpec, *fields: str) -> None:
         self.parts.append(_Part(signal, fields, np.empty((0, len(spec.channels)), spec.dtype)))
 
-    def take(self, batch: Batch, end_times_ns: NDArray) -> NDArray:
+    @property
+    def written(self) -> int:
+        return self._written
+
+    def continues(self, oldest: dict[str, int]) -> bool:
+        """Whether rows that start at each signal's `oldest` follow on from those taken."""
+        return all(
+            oldest[p.signal] == self.written + len(p.waiting) - p.overdue for p in self.parts
+        )
+
+    def restart(self, record: int, oldest: dict[str, int]) -> None:
+        """Go on from `record`, where the next rows of each signal start at its `oldest`."""
+        self._written, self._arrivals = record, self._arrivals[:0]
+        for part in self.parts:
+            part.waiting, part.overdue = part.waiting[:0], record - oldest[part.signal]
+
+    def take(self, ticks: NDArray, new_rows: dict[str, NDArray], end_times_ns: NDArray) -> NDArray:
         lead = self.parts[0]
         seen = self._written + len(lead.waiting)
-        rows_a_tick = np.diff(batch.counts(lead.signal), prepend=seen)
+        rows_a_tick = np.diff(ticks["counts"][lead.signal], prepend=seen)
         # A row arrives before its tick's record, so the newest one then is the last tick's.
-        arrivals = np.column_stack([batch.ticks["number"] - 1, end_times_ns])
+        arrivals = np.column_stack([ticks["number"] - 1, end_times_ns])
         self._arrivals = np.concatenate([self._arrivals, arrivals.repeat(rows_a_tick, axis=0)])
         for part in self.parts:
-            rows = batch.rows(part.signal)
+            rows = new_rows[part.signal]
             part.waiting = np.concatenate([part.waiting, rows[part.overdue :]])
             part.overdue = max(0, part.overdue - len(rows))
         complete = min(len(part.waiting) for part in self.parts)
@@ -116,6 +132,15 @@ class SessionTables:
         self.dtypes = {name: table.dtype for name, table in self._tables.items()}
         """Each file's records. In this order, no file refers to a record not yet written."""
         self.dtypes |= {TIMING: np.dtype(timing), TASK: np.dtype(values + own)}
+        self.skipped_ticks = 0
+        """Ticks that have no records here, because their observer fell behind."""
+        self._ticks = self._missed = 0
+
+    @property
+    def totals(self) -> dict[str, int]:
+        """How many records each file has so far, skipped ones included."""
+        totals = {name: table.written for name, table in self._tables.items()}
+        return totals | {TIMING: self._ticks, TASK: self._ticks}
 
     @property
     def stream_places(self) -> dict[str, dict[str, Any]]:
@@ -127,17 +152,46 @@ class SessionTables:
         }
 
     def convert(self, batch: Batch) -> dict[str, NDArray]:
-        """The new records of each file."""
-        ticks = batch.ticks
-        task = np.zeros(len(batch), self.dtypes[TASK])
+        """The new records of each file.
+
+        If ticks or rows were overwritten unread, records are skipped, never wrong: those
+        returned are consecutive, and end at `totals`.
+        """
+        rows = {signal: batch.rows(signal) for signal in self.stream_places}
+        ticks = self._usable_ticks(batch, rows)
+        task = np.zeros(len(ticks), self.dtypes[TASK])
         for name in self._values:
             task[name] = ticks["values"][name]
         task["tick_slot"], task["tick_paused"] = ticks["slot"], ticks["paused"]
         task["time_ns"] = task[TICK_TIME][:, 0] + ticks["end_ns"] - ticks["release_ns"]
         for name, table in self._tables.items():
-            task[f"{name}_step"] = batch.counts(table.parts[0].signal) - 1
-        records = {name: table.take(batch, task["time_ns"]) for name, table in self._tables.items()}
+            task[f"{name}_step"] = ticks["counts"][table.parts[0].signal] - 1
+        ends = task["time_ns"]
+        records = {name: table.take(ticks, rows, ends) for name, table in self._tables.items()}
         return records | {TIMING: self._timing(ticks), TASK: task}
+
+    def _usable_ticks(self, batch: Batch, rows: dict[str, NDArray]) -> NDArray:
+        """The ticks whose rows are all at hand. After a gap, the tables restart at the first."""
+        ticks = batch.ticks
+        self._missed += batch.missed
+        if not len(ticks):
+            return ticks
+        self._ticks = int(ticks["number"][-1]) + 1
+        oldest = {signal: int(batch.counts(signal)[-1]) - len(rows[signal]) for signal in rows}
+        if not self._missed and all(table.continues(oldest) for table in self._tables.values()):
+            return ticks
+        # One tick is given up: only its counts tell where the rows of the next begin.
+        anchor = 0
+        for table in self._tables.values():
+            needed = max(oldest[part.signal] for part in table.parts)
+            anchor = max(anchor, int(batch.counts(table.parts[0].signal).searchsorted(needed)))
+        if anchor == len(ticks):
+            raise SynaptickError("it fell so far behind that its streams cannot be lined up again.")
+        for table in self._tables.values():
+            table.restart(int(batch.counts(table.parts[0].signal)[anchor]), oldest)
+        self.skipped_ticks += self._missed + anchor + 1
+        self._missed = 0
+        return ticks[anchor + 1 :]
 
     def finish(self) -> dict[str, NDArray]:
         """Raw samples that were never filtered, with NaN in place of their filtered values."""

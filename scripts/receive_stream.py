@@ -1,0 +1,93 @@
+"""`synaptick logger_disk`: save the TCP streams of a session that runs on another computer."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from main.errors import InputError
+from scripts.console import command, notes, print_json, results, run_as_script, warn
+from scripts.options import JsonFlag, OutOption
+
+_DRAIN_S = 1.0
+
+
+@command
+def logger_disk(
+    host: Annotated[
+        str, Option("--host", help="The address to listen on; 0.0.0.0 is every network.")
+    ] = "127.0.0.1",
+    ports: Annotated[
+        list[int] | None,
+        Option("--port", metavar="N", help="7701 by default; 0 is any free one. May be repeated."),
+    ] = None,
+    out: OutOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Receive TCP streams and save each as STREAM.bin, until Ctrl-C."""
+    from main.locations import OUTPUT_ROOT, require_unused, timestamped
+    from modules.output.tcp_receiver import Receiver, listen
+    from modules.output.tcp_wire import DEFAULT_PORT, Address
+
+    if out:
+        require_unused(out)
+    listeners = listen(Address(host, port) for port in ports or [DEFAULT_PORT])
+    folder = (out or timestamped(OUTPUT_ROOT, "received")).resolve()
+    warnings: list[str] = []
+
+    def on_warning(message: str) -> None:
+        warnings.append(message)
+        with suppress(OSError):
+            warn(message)
+
+    receiver = Receiver(listeners, folder, on_warning, _note)
+    addresses = [str(address) for address in receiver.addresses]
+    with _stop_requests() as requests, closing(receiver):
+        _create(folder)
+        results.print(f"Listening on {', '.join(addresses)}")
+        _note(f"Saving in {folder}. Ctrl-C ends it.")
+        while not requests:
+            receiver.poll()
+        receiver.drain(_DRAIN_S)
+    if as_json:
+        files = [asdict(file) for file in receiver.files]
+        found = {"addresses": addresses, "folder": folder, "files": files, "warnings": warnings}
+        print_json({"status": "stopped", **found})
+    else:
+        results.print(f"Files received in {folder}: {len(receiver.files)}")
+
+
+def _create(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from error
+
+
+def _note(message: str) -> None:
+    # A terminal that has gone is no reason to stop recording.
+    with suppress(OSError):
+        notes.print(message)
+
+
+@contextmanager
+def _stop_requests() -> Iterator[list[int]]:
+    """Collects Ctrl-C and SIGTERM, so that neither falls between a read and its write."""
+    requests: list[int] = []
+    previous = {
+        number: signal.signal(number, lambda received, _: requests.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield requests
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+if __name__ == "__main__":
+    run_as_script(logger_disk)
