@@ -1,0 +1,145 @@
+"""Running a recorded session's inputs through its model again, and comparing the outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.clock import Pace
+from main.comparison import Difference, compare_records, compare_saved_arrays
+from main.errors import InputError
+from main.graph import Graph, connect
+from main.model import Model, NodeConfig, load_model
+from main.module import Context
+from main.module_types import ModuleType
+from main.node import Node, Role, find_types, make_nodes
+from main.recorded_source import RecordedSource
+from main.resolved_model import MODEL_FILE
+from main.run import RunOptions, RunResult, run_graph
+from main.session import Session, open_session
+from main.signals import spec_from_json
+from main.timer import TICK_TIME
+from main.yaml_file import Entry
+
+
+@dataclass(frozen=True)
+class ReplayResult:
+    """The replay's own session, and how it differs from the original."""
+
+    run: RunResult
+    original_ticks: int
+    """The original's ticks that could be replayed: those whose inputs reached the disk."""
+    differences: list[Difference]
+
+    @property
+    def identical(self) -> bool:
+        whole = self.run.status == "completed" and self.run.ticks == self.original_ticks
+        return whole and not self.differences
+
+
+def replay_session(
+    folder: str | Path, settings: Sequence[str] = (), options: RunOptions | None = None
+) -> ReplayResult:
+    """Replay as fast as possible into a new session, `options.out`. The original is only read.
+
+    Sources are replaced by what they wrote, and ticks get their recorded slots, so late ticks
+    and pauses repeat too. `settings` are as for `--set`.
+    """
+    original = open_session(folder)
+    options = replace(options or RunOptions(), save=True)
+    if options.out and options.out.resolve().is_relative_to(original.folder.resolve()):
+        raise InputError(f"{options.out} is inside the session. Record the replay elsewhere.")
+    try:
+        ticks = _recorded_ticks(original)
+        graph = _replay_graph(original, settings)
+        arguments = tuple(original.manifest.get("arguments", ()))
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{original.folder} cannot be replayed: its session.json is damaged ({error!r})."
+        ) from error
+    run = run_graph(graph, Pace(fast=True, recorded=ticks), replace(options, arguments=arguments))
+    assert run.folder is not None
+    differences = compare_records(original, open_session(run.folder))
+    # What a module saved at the end may reflect a tick that never reached the disk.
+    if original.status in ("completed", "stopped") and run.ticks == original.manifest["ticks"]:
+        differences += compare_saved_arrays(original.folder, run.folder)
+    return ReplayResult(run, len(ticks), differences)
+
+
+def _recorded_ticks(session: Session) -> NDArray[np.int64]:
+    """Slot, pause flag and time of each tick whose inputs are all on disk: (ticks, 3)."""
+    if not (session.manifest and (session.folder / MODEL_FILE).is_file()):
+        raise InputError(
+            f"{session.folder} cannot be replayed: it has no session.json or no {MODEL_FILE}. "
+            "To decode its EEG again, play it back with: synaptick demo --input FOLDER"
+        )
+    task = session["task"]
+    usable = len(task)
+    for place in session.manifest["streams"].values():
+        on_disk = len(session[place["file"]])
+        usable = min(usable, int(np.searchsorted(task[f"{place['file']}_step"], on_disk)))
+    if not usable:
+        raise InputError(f"{session.folder} has no finished tick to replay.")
+    fields = ("tick_slot", "tick_paused", TICK_TIME)
+    return np.column_stack([task[field][:usable] for field in fields]).astype(np.int64)
+
+
+def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:
+    model = load_model(session.folder / MODEL_FILE, settings)
+    described = session.manifest["nodes"]
+    sources = {name: node for name, node in model.nodes.items() if described[name]["source"]}
+    left_out = [
+        name
+        for name in model.nodes
+        if described[name]["role"] == Role.OBSERVER.value and not described[name]["records"]
+    ]
+    for name in (*sources, *left_out):
+        model.disabled.add(name)
+        del model.nodes[name]
+    _refuse_settings_without_effect(model, settings)
+    nodes = make_nodes(model, find_types(model))
+    for name, config in sources.items():
+        nodes[name] = _stand_in(session, model, config)
+        model.nodes[name] = nodes[name].config
+    # The original order, exactly: without their inputs, the sources no longer imply all of it.
+    schedule = session.manifest["schedule"]
+    order = [name for name in sources if name not in schedule] + schedule
+    for name in order:
+        model.nodes[name].trigger, model.nodes[name].sync = False, []
+    for earlier, later in pairwise(order):
+        model.nodes[later].sync = [Entry(earlier, model.nodes[later].place)]
+    graph = connect(model, nodes)
+    if graph.timer.dt != session.manifest["dt_us"]:
+        raise InputError("A replay keeps the recorded ticks, so dt cannot be changed.")
+    return graph
+
+
+def _refuse_settings_without_effect(model: Model, settings: Sequence[str]) -> None:
+    used = {entry.variable for node in model.nodes.values() for entry in node.params.values()}
+    for setting in settings:
+        name, dot, _ = setting.partition("=")[0].strip().partition(".")
+        unused = name in model.disabled if dot else name not in (*used, "seed")
+        if unused and not model.problems:
+            raise InputError(
+                f"--set {setting} would change nothing: in a replay, sources repeat what they "
+                "recorded, and displays and network streams do not run."
+            )
+
+
+def _stand_in(session: Session, model: Model, config: NodeConfig) -> Node:
+    outputs = {
+        signal: spec_from_json(described)
+        for signal, described in session.manifest["signals"].items()
+        if config.name in described["writers"]
+    }
+    facts = session.manifest["nodes"][config.name].get("facts", {})
+    module = RecordedSource(Context(config.name), session.folder.resolve(), outputs, facts)
+    # Scripts may share the signals that they write, so a script's stand-in counts as one.
+    like_script = bool(outputs) and outputs.keys() <= model.signals.keys()
+    found = ModuleType(config.type.value, RecordedSource.__module__, is_script=like_script)
+    listed = [Entry(signal, config.place) for signal in outputs]
+    plain = NodeConfig(config.name, config.place, config.type, outputs=listed, source=True)
+    return Node(plain, found, module)
