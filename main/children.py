@@ -13,7 +13,7 @@ from typing import Any
 
 from main import launch
 from main.clock import Pace
-from main.errors import InputError
+from main.errors import InputError, SynaptickError
 from main.graph import Graph
 from main.memory import Memory
 from main.node import Node, Role
@@ -107,10 +107,18 @@ def start_children(
             job.in_loop_pipes = [pipes[peer.name][1] for peer in graph.with_role(Role.IN_LOOP)]
             job.essential_observers = essential_observers(graph)
         process = launch.context.Process(target=work, args=(job,), name=node.name)
-        with launch.main_script_hidden(), theirs:
-            process.start()
+        with theirs:
+            _start(process)
         started.append(Child(node, process, ours, inbox, wake_pipe))
         log.info("%s is process %d", node.name, process.pid)
+
+
+def _start(process: Any) -> None:
+    try:
+        with launch.main_script_hidden():
+            process.start()
+    except (OSError, EOFError) as error:
+        raise SynaptickError(f"The process of {process.name} did not start: {error}.") from error
 
 
 def _who_wakes_whom(graph: Graph) -> dict[str, list[str]]:

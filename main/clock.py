@@ -110,7 +110,7 @@ class MasterClock:
         control = self._memory.control
         while number >= self._room_until and self._essential:
             slowest = min(self._essential, key=control.ticks_observed)
-            self._room_until = control.ticks_observed(slowest) + self._memory.journal.capacity
+            self._room_until = control.ticks_observed(slowest) + self._memory.layout.backlog_ticks
             if number < self._room_until:
                 break
             if not self._pace.fast:

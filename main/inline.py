@@ -84,7 +84,7 @@ class InlineExecutor:
 
     def _feed_observers(self, now: float) -> None:
         journal = self.memory.journal
-        filling_up = journal.count - self._fed_at_tick >= journal.capacity // 2
+        filling_up = journal.count - self._fed_at_tick >= self.memory.layout.backlog_ticks // 2
         if filling_up:
             self._fed_at_tick = journal.count
         for name, (node, feed) in list(self._feeds.items()):

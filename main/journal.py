@@ -73,6 +73,12 @@ class JournalReader:
         return batch
 
 
+def ticks_held(memory: Memory) -> NDArray:
+    """Every record that the journal still has, oldest first. For when the loop has ended."""
+    rows = memory.journal.copy(memory.journal.oldest, memory.journal.count)
+    return rows.reshape(-1).view(memory.layout.record)
+
+
 def _copy(ring: Ring, start: int, stop: int, lossless: bool) -> NDArray:
     while True:
         try:

@@ -23,7 +23,9 @@ HEADER = ("number", "slot", "paused", "deadline_ns", "release_ns", "end_ns")
 NUMBER, SLOT, PAUSED, DEADLINE, RELEASE, END = range(len(HEADER))
 
 _CACHE_LINE = 64
-_MIN_JOURNAL_TICKS = 16
+_MIN_BACKLOG_TICKS = 16
+# A recorder holds rows back for their filtered twins, so a rescue starts before its last tick.
+_RESCUE_MARGIN_S = 2.5
 # Memory this cheap buys a narrow stream minutes of slack, for a machine that was suspended.
 _SPARE_STREAM_BYTES = 4 << 20
 
@@ -38,6 +40,8 @@ class Layout:
     The recorded values live in it, so that journalling a tick is a single copy.
     """
     journal_ticks: int
+    backlog_ticks: int
+    """How far an essential observer may fall behind: a little less than the journal holds."""
     streams: dict[str, tuple[StreamSpec, int]]
     """Each stream's description and capacity in rows."""
     unrecorded: dict[str, ValueSpec]
@@ -46,12 +50,14 @@ class Layout:
     @classmethod
     def of(cls, graph: Graph) -> "Layout":
         timer = graph.timer
+        backlog = max(_MIN_BACKLOG_TICKS, math.ceil(timer.buffer_s * 1e6 / timer.dt))
+        ticks = backlog + 1 + math.ceil(min(timer.buffer_s, _RESCUE_MARGIN_S) * 1e6 / timer.dt)
         streams, recorded, unrecorded = {}, [], {}
         for name, signal in graph.signals.items():
             spec = signal.spec
             if isinstance(spec, StreamSpec):
                 row_bytes = len(spec.channels) * np.dtype(spec.dtype).itemsize
-                seconds = 1.5 * max(timer.buffer_s, _MIN_JOURNAL_TICKS * timer.dt / 1e6)
+                seconds = 1.5 * ticks * timer.dt / 1e6
                 rows = max(math.ceil(spec.rate_hz * seconds), _SPARE_STREAM_BYTES // row_bytes)
                 streams[name] = spec, rows
             elif signal.recorded:
@@ -66,8 +72,8 @@ class Layout:
         if sum(np.dtype(dtype).itemsize * math.prod(n) for _, dtype, n in recorded) > 1 << 30:
             raise InputError(f"{graph.model.path}: a tick records over 1 GiB. Record less.")
         record = np.dtype([*fields, ("values", np.dtype(recorded, align=True))], align=True)
-        ticks = max(_MIN_JOURNAL_TICKS, math.ceil(timer.buffer_s * 1e6 / timer.dt))
-        layout = cls(record, ticks, streams, unrecorded, len(graph.with_role(Role.OBSERVER)))
+        observers = len(graph.with_role(Role.OBSERVER))
+        layout = cls(record, ticks, backlog, streams, unrecorded, observers)
         if layout.nbytes > MAX_BYTES:
             raise InputError(
                 f"{graph.model.path} needs {layout.nbytes >> 20:,} MiB of shared memory, beyond "

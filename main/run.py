@@ -4,7 +4,7 @@ import math
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from main.locations import require_unused
 from main.memory import Layout, Memory
 from main.model import load_model
 from main.node import find_types, make_nodes
-from main.running import log
+from main.running import DISK_FULL, log
 from main.session_folder import SessionFolder
 from main.session_log import WarningTail, parent_output
 from main.supervisor import ProcessExecutor
@@ -109,15 +109,25 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
             else ProcessExecutor(graph, layout, pace, logfile)
         )
         if folder:
-            folder.begin(graph, {"fast": pace.fast, "inline": options.inline})
-    except BaseException:
+            folder.begin(
+                graph, {"fast": pace.fast, "inline": options.inline, "arguments": options.arguments}
+            )
+    except BaseException as error:
         if folder:
             folder.discard()
+        if isinstance(error, OSError) and error.errno in DISK_FULL:
+            raise SynaptickError(
+                f"The session cannot start: the disk is full ({error.strerror}). "
+                "Free some space, or record elsewhere with --out."
+            ) from error
         raise
     with _signals_stop(executor.memory.control, insist=options.inline):
         with parent_output(logfile, copy_prints=options.inline):
             _execute(executor, graph, folder, WarningTail(logfile), options)
-        return _conclude(executor, graph, folder)
+        result = _conclude(executor, graph, folder)
+        if folder and result.error and not options.inline:
+            _rescue(executor.memory, graph, folder, options)
+        return result
 
 
 def _execute(
@@ -136,8 +146,8 @@ def _execute(
             relay_warnings()
             if executor.memory.journal.count:
                 options.on_progress(_progress(executor.memory, graph, folder))
-        except OSError:
-            log.info("the terminal is gone; the session goes on")
+        except (OSError, SystemExit):  # rich exits when its pipe is closed.
+            log.debug("the terminal is gone; the session goes on")
 
     try:
         executor.run(report_progress, folder.release_reserve if folder else lambda: None)
@@ -173,6 +183,22 @@ def _conclude(
             message = f"{cause}{folder.path} could not be completed: {error.strerror}."
             return RunResult(folder.path, "failed", result.ticks, result.overruns, message)
     return result
+
+
+def _rescue(memory: Memory, graph: Graph, folder: SessionFolder, options: RunOptions) -> None:
+    """Write what a failed recorder left in the journal.
+
+    This comes after session.json, which must get the last free space on a full disk.
+    """
+    for node in graph.recorders:
+        if not (memory.journal.count and hasattr(node.module, "rescue")):
+            continue
+        try:
+            node.module.rescue(memory)
+            folder.end(graph, {node.name: node.module.facts}, {})
+        except (OSError, SynaptickError) as error:
+            with suppress(OSError):
+                options.on_warning(f"The last ticks could not be saved: {error}")
 
 
 def _progress(memory: Memory, graph: Graph, folder: SessionFolder | None) -> Progress:

@@ -17,6 +17,8 @@ from main.node import Role
 
 log = logging.getLogger("synaptick.session")
 
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 @dataclass
 class Outcome:
@@ -34,8 +36,9 @@ class Outcome:
             log.error("%s", failure)
             self.failure = self.failure or failure
             return True
-        self.warnings.append(f"{failure} The session went on without it.")
-        log.warning("%s The session goes on without it.", failure)
+        if (warning := f"{failure} The session went on without it.") not in self.warnings:
+            self.warnings.append(warning)
+            log.warning("%s The session goes on without it.", failure)
         return False
 
 
@@ -86,12 +89,17 @@ def explain(node: str, phase: str, error: BaseException) -> SynaptickError:
         return InputError(f"{node}: {error}")
     if isinstance(error, SynaptickError):
         return SynaptickError(f"{node}: {error}")
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if isinstance(error, OSError) and error.errno in DISK_FULL:
         return SynaptickError(
             f"{node} cannot write: the disk is full ({error.strerror}). What was recorded until "
             "now is kept. Free some space before the next session."
         )
     frame = traceback.extract_tb(error.__traceback__)[-1]
+    if isinstance(error, SystemExit):
+        return SynaptickError(
+            f"{node} called sys.exit in {phase} ({frame.filename}:{frame.lineno}). "
+            "To end a session, call self.context.finish()."
+        )
     return SynaptickError(
         f"{node} raised {type(error).__name__} in {phase}: {error} "
         f"({frame.filename}:{frame.lineno})."

@@ -5,11 +5,12 @@ import os
 import platform
 import shutil
 import sys
+import tempfile
 from contextlib import suppress
 from datetime import date, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from main.errors import InputError
 from main.graph import Graph
@@ -18,7 +19,6 @@ from main.resolved_model import save_resolved_model
 from main.session import FORMAT, FORMAT_VERSION, LOGFILE, MANIFEST
 from main.signals import spec_to_json
 
-_RESERVE = ".reserve"
 _RESERVE_BYTES = 256 << 10
 _PACKAGES = ("synaptick", "numpy", "scipy", "numba", "llvmlite")
 
@@ -36,6 +36,7 @@ class SessionFolder:
         self.path = self.path.resolve()
         self.logfile = self.path / LOGFILE
         self._manifest: dict[str, Any] = {}
+        self._reserve: IO[bytes] | None = None
 
     def _claim(self, wanted: Path) -> Path:
         if "{counter}" in str(wanted):
@@ -73,19 +74,23 @@ class SessionFolder:
             },
             "nodes": {
                 node.name: {"type": node.type.name, "role": node.role.value}
-                | {"source": node.is_source}
+                | {"source": node.is_source, "records": node in graph.recorders}
                 for node in graph.nodes
             },
         }
         self._take_facts(graph, {node.name: node.module.facts for node in graph.nodes})
+        self._write_manifest()
         save_resolved_model(graph, self.path)
         # Space set aside now lets the session say how it ended even on a full disk.
-        (self.path / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
-        self._write_manifest()
+        # The file has no name, so a kill cannot leave it behind.
+        self._reserve = tempfile.TemporaryFile(dir=self.path)  # noqa: SIM115
+        self._reserve.write(os.urandom(_RESERVE_BYTES))
+        self._reserve.flush()
 
     def release_reserve(self) -> None:
-        with suppress(OSError):
-            (self.path / _RESERVE).unlink()
+        if self._reserve:
+            with suppress(OSError):
+                self._reserve.close()
 
     def end(self, graph: Graph, facts: dict[str, dict[str, Any]], ending: dict[str, Any]) -> None:
         self.release_reserve()
@@ -95,6 +100,7 @@ class SessionFolder:
 
     def discard(self) -> None:
         """Undo the claim, for a session that was refused before its first tick."""
+        self.release_reserve()
         shutil.rmtree(self.path, ignore_errors=True)
         if self._existed:
             self.path.mkdir(exist_ok=True)
@@ -110,11 +116,14 @@ class SessionFolder:
 
     def _write_manifest(self) -> None:
         draft = self.path / f".{MANIFEST}"
-        with draft.open("w", encoding="utf-8") as file:
-            json.dump(self._manifest, file, indent=1, default=_plain)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.path / MANIFEST)
+        try:
+            with draft.open("w", encoding="utf-8") as file:
+                json.dump(self._manifest, file, indent=1, default=_plain)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path / MANIFEST)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def _plain(value: Any) -> Any:

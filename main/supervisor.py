@@ -22,6 +22,9 @@ POLL_S = 0.1
 SPARE_OBSERVER_SETUP_S = 5.0
 """How much longer than the rest a display or network observer may take to start."""
 SPARE_OBSERVER_TEARDOWN_S = 2.0
+UNFINISHED_SETUP_S = 2.0
+"""How long a setup may go on once the session has been called off."""
+_DYING_S = 1.0
 
 
 class ProcessExecutor:
@@ -82,11 +85,22 @@ class ProcessExecutor:
             for child in group:
                 child.ask_to_stop()
             began = time.perf_counter()
+            self._abandon_setups(group)
             self._await_exit([c for c in group if c.node.is_essential], limit_s, limit_s)
             spare_s = SPARE_OBSERVER_TEARDOWN_S
             self._await_exit(group, spare_s - (time.perf_counter() - began), spare_s)
+        self._poll_until(lambda: all(child.exited for child in self._children), _DYING_S)
         for child in self._children:
             child.close()
+
+    def _abandon_setups(self, children: list[Child]) -> None:
+        """A slow setup, such as a first compilation, is no fault and must not hold up Ctrl-C."""
+        if self._started:
+            return
+        self._poll_until(lambda: all(c.ready or c.exited for c in children), UNFINISHED_SETUP_S)
+        for child in children:
+            if not (child.ready or child.exited):
+                child.kill()
 
     def _await_exit(self, children: list[Child], wait_s: float, limit_s: float) -> None:
         self._poll_until(lambda: all(child.exited for child in children), wait_s)
@@ -132,7 +146,7 @@ class ProcessExecutor:
         elif kind == "failed":
             child.accounted_for = True
             self._fail(child, detail)
-        elif self.memory.control.end != Control.STOPPED:
+        elif not self.memory.control.end:
             # A SIGTERM to the whole group is a request to stop, and we have had ours by now.
             self._fail(child, SynaptickError(f"{name} was told to terminate (SIGTERM)."))
             if not child.node.is_essential:

@@ -21,7 +21,7 @@ class Watchdog:
         journal_full = False
         for index, name in self._observers.items():
             observed = memory.control.ticks_observed(index)
-            journal_full |= ticks - observed >= memory.journal.capacity
+            journal_full |= ticks - observed >= memory.layout.backlog_ticks
             stalled_s = self._unchanged_for(index, (observed, observed < ticks), elapsed_s)
             if observed < ticks and stalled_s > timer.buffer_s + timer.step_timeout_s:
                 return name, f"hung: it has recorded nothing for {stalled_s:.0f} s"

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import Observer, StreamIn, param
-from main.binfile import BinWriter, Header
+from main.binfile import BinWriter, Header, read_bin
 from main.journal import Batch
+from main.memory import Memory
+from modules.output.rescue import complete_files
 from modules.output.tables import EEG, SessionTables
 
 MAX_LISTED_GAPS = 1000
@@ -74,6 +76,20 @@ class DiskLogger(TableObserver):
         finally:
             for file in self._files.values():
                 file.close()
+
+    def rescue(self, memory: Memory) -> None:
+        """Finish the files of a logger that has died, and bring `facts` up to date.
+
+        This runs in the parent, on a logger that was never set up.
+        """
+        folder = self.context.folder
+        assert folder is not None
+        complete_files(folder, self.tables, memory)
+        files = {name: read_bin(folder / f"{name}.bin").records for name in self.tables.dtypes}
+        self._gaps, self._next_sample = [], 0
+        if len(files.get(EEG, ())):
+            self._note_gaps(files[EEG]["sample_index"])
+        self.facts |= {"records": {name: len(files[name]) for name in files}, "gaps": self._gaps}
 
     def _append(self, tables: dict[str, NDArray]) -> None:
         try:
