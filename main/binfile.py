@@ -15,8 +15,9 @@ MAX_HEADER_BYTES = 65_535
 """What the TCP stream's two length bytes can express."""
 MAX_RECORD_BYTES = 1 << 30
 
-_NUMBER_TYPE = re.compile(r"[<>|=]?(b1|\?|[iu][1248]|f[248]|c8|c16|[SU][1-9]\d{0,4})")
-_SHAPE = re.compile(r"\(((?:\s*\d{1,10}\s*,?){0,8})\)")
+_NUMBER_TYPE = re.compile(r"[<>|=]?(b1|\?|[iu][1248]|f[248]|c8|c16|[SU][1-9][0-9]{0,4})")
+_NAMED_TYPE = re.compile(r"bool|u?int8|(u?int|float)(16|32|64)")
+_SHAPE = re.compile(r"\(((?:[0-9]{1,9},){0,7}(?:[0-9]{1,9},?)?)\)")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Header:
     @classmethod
     def decode(cls, raw: bytes) -> "Header":
         """Parse exactly the three lines. Raises a ValueError that says what is wrong with them."""
+        if len(raw) > MAX_HEADER_BYTES:
+            raise ValueError("its header is beyond the limit of 64 kB")
         lines = raw.decode().removesuffix("\n").split("\n")
         if len(lines) != 3:
             raise ValueError("its header is not three lines")
@@ -44,7 +47,9 @@ class Header:
         types = [_number_type(text.strip()) for text in types_text.split(",")]
         shapes: list[tuple[int, ...]] = [()] * len(names)
         if has_shapes:
-            if _SHAPE.sub("", shapes_text).strip(", "):
+            shapes_text = re.sub(r"\s+", " ", shapes_text)
+            shapes_text = re.sub(r" ?([(),]) ?", r"\1", shapes_text)
+            if _SHAPE.sub("", shapes_text).strip(","):
                 raise ValueError("its shapes are not tuples of sizes")
             found = _SHAPE.findall(shapes_text)
             shapes = [tuple(map(int, re.findall(r"\d+", sizes))) for sizes in found]
@@ -57,7 +62,7 @@ class Header:
 
 
 def _number_type(text: str) -> np.dtype:
-    if not (_NUMBER_TYPE.fullmatch(text) or re.fullmatch(r"bool|(u?int|float)(16|32|64)", text)):
+    if not (_NUMBER_TYPE.fullmatch(text) or _NAMED_TYPE.fullmatch(text)):
         raise ValueError(f"the dtype '{text[:20]}' is not supported; objects never are")
     return np.dtype(text)
 
@@ -71,25 +76,45 @@ class BinFile:
     """Memory-mapped and read-only."""
     cut_bytes: int
     """The length of an incomplete last record, which is left out."""
+    path: Path
+    header_bytes: int
+
+    def read(self, start: int, stop: int) -> NDArray:
+        """A copy of `records[start:stop]` that leaves none of the file mapped."""
+        rows, dtype = range(len(self.records))[start:stop], self.header.dtype
+        offset = self.header_bytes + rows.start * dtype.itemsize
+        try:
+            records = np.fromfile(self.path, dtype, len(rows), offset=offset)
+        except OSError as error:
+            raise InputError(f"Cannot read {self.path}: {error.strerror}.") from error
+        if len(records) < len(rows):
+            raise InputError(f"{self.path} has shrunk since it was opened. Open it again.")
+        return records
 
 
 def read_bin(path: Path) -> BinFile:
+    """Open a file without reading its records. One that has none is valid."""
     try:
+        if path.exists() and not path.is_file():
+            raise ValueError("it is not a regular file")
         with path.open("rb") as file:
             raw = b"".join(file.readline(MAX_HEADER_BYTES) for _ in range(3))
             size = os.fstat(file.fileno()).st_size
+        if not size:
+            raise ValueError("it is empty, without even a header")
         if raw.count(b"\n") != 3:
             raise ValueError("it does not start with three header lines")
         header = Header.decode(raw)
+        count, cut_bytes = divmod(size - len(raw), header.dtype.itemsize)
+        records: NDArray = np.empty(0, header.dtype)
+        if count:
+            records = np.memmap(path, header.dtype, "r", len(raw), (count,))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
         reason = "its header is not UTF-8" if isinstance(error, UnicodeError) else error
         raise InputError(f"{path} is not a session's .bin file: {reason}.") from error
-    count, cut_bytes = divmod(size - len(raw), header.dtype.itemsize)
-    if not count:
-        return BinFile(header, np.empty(0, header.dtype), cut_bytes)
-    return BinFile(header, np.memmap(path, header.dtype, "r", len(raw), (count,)), cut_bytes)
+    return BinFile(header, records, cut_bytes, path, len(raw))
 
 
 class BinWriter:

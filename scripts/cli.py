@@ -2,6 +2,7 @@
 
 import typer
 
+from scripts.analyze_session import analyze
 from scripts.receive_stream import logger_disk
 from scripts.replay_session import replay
 from scripts.run_demo import demo
@@ -17,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for function in (demo, run, replay, train):
+for function in (demo, run, replay, analyze, train):
     app.command()(function)
 app.command("logger_disk")(logger_disk)
 

@@ -1,35 +1,90 @@
-"""Each recorded sample's true number, from which losses can be told."""
+"""Each recorded sample's true number, from which losses can be told.
+
+`eeg` is the records of eeg.bin, or the much smaller `counter_records` of its session.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from main.session import Session
+
+_INDEX, _RAW = "sample_index", "eegbuffersignal"
 _BOARD_COUNTER_PERIOD = 256
+_FLOAT32_COUNTS_TO = 2**24
 
 
-def sample_numbers(eeg: NDArray) -> NDArray[np.int64]:
-    """One number for each record of eeg.bin. It steps by more than 1 where samples were lost.
+def counter_records(session: Session) -> NDArray | None:
+    """eeg.bin with nothing but its counter. None if it has no counter that counts."""
+    if session.has("eeg", _INDEX):
+        return _as_records(_INDEX, _whole(session.column("eeg", _INDEX)))
+    if "eeg" not in session or not _has_last_column(session["eeg"]):
+        return None
+    counter = session.column("eeg", lambda chunk: chunk[_RAW][:, -1:])
+    if len(counter) > 2 and counter.min() == counter.max():
+        return None
+    return _as_records(_RAW, counter)
+
+
+def sample_steps(eeg: NDArray) -> NDArray[np.int64]:
+    """How many samples each record is after the one before: 1, or more after a loss.
 
     RASPy's files have only the last column of `eegbuffersignal`. That is a running count, or a
     board's own counter, which wraps at 256 and steps by 2 with a Daisy.
     """
-    if "sample_index" in (eeg.dtype.names or ()):
-        return np.array(eeg["sample_index"])
-    if "eegbuffersignal" not in (eeg.dtype.names or ()) or len(eeg) < 2:
-        return np.arange(len(eeg))
-    counter = np.nan_to_num(np.array(eeg["eegbuffersignal"][:, -1], np.float64), posinf=0, neginf=0)
-    steps = np.diff(np.clip(counter, -(2**53), 2**53)).astype(np.int64)
+    if _INDEX in (eeg.dtype.names or ()):
+        return np.diff(eeg[_INDEX], prepend=-1)
+    steps = np.ones(len(eeg), np.int64)
+    if len(eeg) < 2 or not _has_last_column(eeg):
+        return steps
+    counter = _whole(eeg[_RAW][:, -1])
+    np.subtract(counter[1:], counter[:-1], out=steps[1:])
     if counter.max() < _BOARD_COUNTER_PERIOD:
         steps %= _BOARD_COUNTER_PERIOD
-    # float32 counts exactly only this far; beyond it, rounding would look like loss.
-    usual = max(1, int(np.median(steps)))
-    steps[counter[1:] >= 2**24] = usual
-    return np.concatenate([[0], np.cumsum(np.maximum(steps // usual, 1))])
+        if np.count_nonzero(steps[1:] == 2) > np.count_nonzero(steps[1:] == 1):
+            steps[1:] //= 2
+        # A Daisy that misses half a sample repeats its counter (4, 4, 8), and no row is missing.
+        repeated = np.flatnonzero((steps[:-1] == 0) & (steps[1:] > 1))
+        steps[repeated] += 1
+        steps[repeated + 1] -= 1
+    elif eeg.dtype[_RAW].base.itemsize < 8:
+        # From here on, rounding would look like loss.
+        steps[counter >= _FLOAT32_COUNTS_TO] = 1
+    return steps
+
+
+def sample_numbers(eeg: NDArray) -> NDArray[np.int64]:
+    """One number for each record of eeg.bin. It steps by more than 1 where samples were lost."""
+    if _INDEX in (eeg.dtype.names or ()):
+        return np.array(eeg[_INDEX])
+    return np.cumsum(np.maximum(sample_steps(eeg), 1)) - 1
 
 
 def count_lost(eeg: NDArray) -> int:
     """How many samples never arrived, up to the last one that did."""
-    if not len(eeg):
-        return 0
-    ours = "sample_index" in (eeg.dtype.names or ())
-    last = eeg["sample_index"][-1] if ours else sample_numbers(eeg)[-1]
-    return max(0, int(last) + 1 - len(eeg))
+    steps = sample_steps(eeg)
+    return int((steps[steps > 1] - 1).sum())
+
+
+def count_stale(session: Session) -> int | None:
+    """Rows in which some channels repeat the row before. None if the file does not say."""
+    if not session.has("eeg", "sample_stale"):
+        return None
+    return int(np.count_nonzero(session.column("eeg", "sample_stale")))
+
+
+def _has_last_column(eeg: NDArray) -> bool:
+    if _RAW not in (eeg.dtype.names or ()):
+        return False
+    raw = eeg.dtype[_RAW]
+    return raw.base.kind in "iuf" and raw.ndim == 1 and raw.shape[0] > 0
+
+
+def _whole(counter: NDArray) -> NDArray[np.int64]:
+    """As integers. A value that no counter could have becomes 0."""
+    if counter.dtype.kind == "f":
+        counter = np.where(np.abs(counter) < np.float32(2**53), counter, 0)
+    return counter.astype(np.int64, copy=False)
+
+
+def _as_records(field: str, values: NDArray) -> NDArray:
+    return np.ndarray(len(values), [(field, values.dtype, values.shape[1:])], values.data)

@@ -1,0 +1,1 @@
+"""What a recorded session shows, as plain data that JSON can hold, and its renderings."""

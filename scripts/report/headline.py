@@ -1,0 +1,81 @@
+"""The headline numbers of a session: the same after `demo`, `run`, `replay` and `analyze`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from main.session import Session
+from modules.output.tables import EEG, TASK, TIMING
+from modules.recordings.sample_clock import count_lost, counter_records
+from modules.task.scores import FIELDS, score
+from scripts.report.streams import session_seconds
+from scripts.report.timing import late_ticks, spread
+
+
+def unknown_summary() -> dict[str, Any]:
+    """Every key of a summary, with nothing known."""
+    keys = (
+        *("session", "status", "ticks", "overruns", "late", "seconds", "fast"),
+        *("samples", "samples_lost", "trials", "hits", "hits_per_min", "success"),
+        *("mean_time_to_hit_s", "stand_in", "playback", "error"),
+    )
+    return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
+
+
+def summarize(session: Session) -> dict[str, Any]:
+    """The JSON keys of a session, worked out from its files. What they cannot tell is None."""
+    manifest, late = session.manifest, late_ticks(session)
+    summary = unknown_summary() | {
+        "session": str(session.folder),
+        "status": session.status,
+        "ticks": len(session[TASK]) if TASK in session else manifest.get("ticks", 0),
+        "overruns": manifest.get("overruns", late["count"] if late else None),
+        "late": late,
+        "seconds": session_seconds(session),
+        "fast": manifest.get("fast"),
+        "stand_in": _text_fact(session, "stand_in"),
+        "playback": _text_fact(session, "playback"),
+        "error": manifest.get("error"),
+        "warnings": [*manifest.get("warnings", ()), *session.warnings],
+    }
+    if session.has(TIMING, "tick_us"):
+        tick_us = spread(session.column(TIMING, "tick_us"))
+        summary["tick_us"] = {key: tick_us[key] for key in ("p50", "p99")}
+    if EEG in session:
+        counter = counter_records(session)
+        summary["samples"] = len(session[EEG])
+        summary["samples_lost"] = None if counter is None else count_lost(counter)
+    return summary | _scores(session)
+
+
+def problems(summary: dict[str, Any]) -> list[str]:
+    """What went wrong, worst first, as sentences. Takes a summary or a whole analysis."""
+    found = []
+    if summary["status"] == "failed":
+        found.append(f"The session failed: {summary['error'] or 'no cause was recorded.'}")
+    if summary["status"] == "interrupted":
+        found.append("The session was interrupted, or is still running. Its end may be missing.")
+    if summary["samples_lost"]:
+        found.append(f"EEG samples were lost: {summary['samples_lost']:,}.")
+    counter = summary.get("continuity") or {}
+    if counter.get("stale_rows"):
+        found.append(f"Some EEG rows repeat old values: {counter['stale_rows']:,}.")
+    if counter.get("out_of_order"):
+        found.append(f"The sample counter stalls or goes back in {counter['out_of_order']:,} rows.")
+    return [*found, *summary["warnings"]]
+
+
+def _text_fact(session: Session, key: str) -> str | None:
+    return next((fact for fact in session.facts(key) if isinstance(fact, str)), None)
+
+
+def _scores(session: Session) -> dict[str, Any]:
+    if not all(session.has(TASK, field, 2 if field == "target_pos" else 1) for field in FIELDS):
+        return {}
+    records = session.column(TASK, list(FIELDS))
+    times = records["trial_time"]
+    if records["game_state"].dtype.kind != "i" or not np.all((times >= 0) & (times < 1e9)):
+        return {}
+    scores = vars(score(records))
+    return {key: value for key, value in scores.items() if math.isfinite(value or 0)}

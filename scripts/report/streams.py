@@ -1,0 +1,102 @@
+"""Each stream's rate, the labels, and the continuity of the sample counter."""
+
+from collections import Counter
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from main.session import Session
+from modules.labels import Cue, GameState
+from modules.output.tables import EEG, TASK, TIMING
+from modules.recordings.sample_clock import count_stale, counter_records, sample_steps
+
+MAX_LISTED_GAPS = 100
+_START_UP_ARRIVALS = 2
+
+
+def session_seconds(session: Session) -> float | None:
+    """Session time: the slots that passed, skipped ones included. None without a session.json."""
+    if not (session.manifest and session.has(TASK, "tick_slot")):
+        return None
+    last = session.read(TASK, -1, len(session[TASK]))["tick_slot"].ravel()
+    if last.dtype.kind != "i":
+        return None
+    return (int(last[0]) + 1 if len(last) else 0) * session.manifest["dt_us"] / 1e6
+
+
+def stream_rates(session: Session) -> dict[str, dict[str, Any]]:
+    """Records a second: as declared, by session time, and by the wall clock."""
+    seconds, manifest = session_seconds(session), session.manifest
+    declared = {name: signal.get("rate_hz") for name, signal in manifest.get("signals", {}).items()}
+    if manifest:
+        declared |= {EEG: manifest.get("rate_hz"), TASK: 1e6 / manifest["dt_us"]}
+    return {
+        name: {
+            "records": len(records),
+            "nominal_hz": _rate(declared.get(name)),
+            "session_hz": _rate(len(records) / seconds) if seconds else None,
+            "wall_hz": _wall_rate(session, name),
+        }
+        for name, records in session.streams.items()
+        if name != TIMING
+    }
+
+
+def _rate(value: Any) -> float | None:
+    return round(value, 3) if isinstance(value, int | float) and 0 <= value < 1e12 else None
+
+
+def _wall_rate(session: Session, name: str) -> float | None:
+    """From the second arrival on: the first two carry what piled up during start-up."""
+    count = len(session[name])
+    if not (count and session.has(name, "time_ns")):
+        return None
+    head = next(session.chunks(name))["time_ns"].ravel()
+    arrival_ends = np.flatnonzero(head[1:] != head[:-1])[:_START_UP_ARRIVALS]
+    if not len(arrival_ends):
+        return None
+    row = int(arrival_ends[-1])
+    span_ns = session.read(name, -1, count)["time_ns"].item() - head[row].item()
+    return _rate((count - 1 - row) * 1e9 / span_ns) if span_ns > 0 else None
+
+
+def label_counts(session: Session) -> dict[str, dict[str, int]]:
+    """Ticks under each cue, and in each state of the game. An unknown code keeps its number."""
+    return {
+        field: _count_codes(session, field, names)
+        for field, names in (("state_task", Cue), ("game_state", GameState))
+        if session.has(TASK, field)
+    }
+
+
+def _count_codes(session: Session, field: str, names: type[IntEnum]) -> dict[str, int]:
+    known = {int(member): member.name.lower() for member in names}
+    codes, counts = np.unique(session.column(TASK, field), return_counts=True)
+    found: Counter[str] = Counter()
+    for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+        found[known.get(code, str(code))] += count
+    return dict(found)
+
+
+def continuity(session: Session) -> dict[str, Any] | None:
+    """Where the sample counter does not step by 1. None if there is no counter.
+
+    A gap's `row` is the record of eeg.bin that follows it.
+    """
+    counter = counter_records(session)
+    if counter is None:
+        return None
+    steps = sample_steps(counter)
+    rows = np.flatnonzero(steps > 1)
+    lost = steps[rows] - 1
+    return {
+        "gaps": len(rows),
+        "longest_gap": int(lost.max(initial=0)),
+        "stale_rows": count_stale(session),
+        "out_of_order": int(np.count_nonzero(steps < 1)),
+        "first_gaps": [
+            {"row": int(row), "samples": int(samples)}
+            for row, samples in zip(rows[:MAX_LISTED_GAPS], lost, strict=False)
+        ],
+    }

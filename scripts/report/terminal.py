@@ -1,0 +1,77 @@
+"""The details of an analysis, as tables in the terminal."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich.table import Table
+
+from scripts.console import results
+from scripts.summary import print_summary, printable
+
+_SHOWN = 5
+_LABEL_TITLES = {"state_task": "Cue", "game_state": "Game state"}
+
+
+def print_analysis(analysis: dict[str, Any]) -> None:
+    print_summary(analysis)
+    _print_rates(analysis)
+    for field, counts in analysis["labels"].items():
+        total = sum(counts.values())
+        rows = [(name, f"{n:,}", f"{n / total:.1%}") for name, n in counts.items()]
+        _print_table((_LABEL_TITLES[field], "ticks", "share"), rows)
+    if analysis["continuity"] and analysis["samples"]:
+        _print_continuity(analysis["continuity"])
+    if analysis["timing"] and analysis["ticks"]:
+        _print_timing(analysis["timing"], analysis["late"])
+
+
+def _print_rates(analysis: dict[str, Any]) -> None:
+    keys = ("nominal_hz", "session_hz", "wall_hz")
+    rows = [
+        (name, f"{stream['records']:,}", *(_number(stream[key], 2) for key in keys))
+        for name, stream in analysis["streams"].items()
+    ]
+    _print_table(("Stream", "records", "nominal Hz", "by session time", "by wall clock"), rows)
+    if analysis["fast"] and rows:
+        results.print("With --fast, the wall clock shows only how fast the computer is.")
+
+
+def _print_continuity(counter: dict[str, Any]) -> None:
+    parts = ["no gaps"]
+    if counter["gaps"]:
+        parts = [f"gaps {counter['gaps']:,}", f"longest {counter['longest_gap']:,} samples"]
+    if counter["stale_rows"] is not None:
+        parts.append(f"stale rows {counter['stale_rows']:,}")
+    parts.append(f"rows out of order {counter['out_of_order']:,}")
+    results.print(f"\nSample counter: {', '.join(parts)}")
+    rows = [(f"row {gap['row']:,}", f"{gap['samples']:,}") for gap in counter["first_gaps"]]
+    _print_table(("First gaps, before", "samples lost"), rows[:_SHOWN])
+
+
+def _print_timing(timing: dict[str, Any], late: dict[str, Any]) -> None:
+    blame = late["blame"]
+    parts = [("timer wake-up", timing["wake_us"], blame.get("timer", 0))]
+    parts += [(name, step, blame.get(name, 0)) for name, step in timing["modules"].items()]
+    parts += [("whole tick", timing["tick_us"], late["count"])]
+    rows = [
+        (name, *(_number(value, 0) for value in spread.values()), f"{count:,}")
+        for name, spread, count in parts
+    ]
+    _print_table((f"Time in us, of {timing['dt_us']:,}", "p50", "p99", "max", "late ticks"), rows)
+    worst = [(f"tick {t['tick']:,}", f"{t['over_us']:,}", t["blame"]) for t in late["worst"]]
+    _print_table(("Worst late ticks", "us over", "caused by"), worst[:_SHOWN])
+
+
+def _number(value: float | None, decimals: int) -> str:
+    return "-" if value is None else f"{value:,.{decimals}f}"
+
+
+def _print_table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for index, title in enumerate(titles):
+        table.add_column(title, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(printable, row))
+    if table.row_count:
+        results.print()
+        results.print(table, soft_wrap=False)
