@@ -35,15 +35,11 @@ class _StreamTable:
         self._patience = round(rate_hz * _LONGEST_WAIT_S)
         self.dtype = np.dtype([*fields, ("task_step", "<i4"), ("time_ns", "<i8")])
         self.parts: list[_Part] = []
-        self._written = 0
+        self.written = 0
         self._arrivals = np.empty((0, 2), np.int64)
 
     def add(self, signal: str, spec: StreamSpec, *fields: str) -> None:
         self.parts.append(_Part(signal, fields, np.empty((0, len(spec.channels)), spec.dtype)))
-
-    @property
-    def written(self) -> int:
-        return self._written
 
     def continues(self, oldest: dict[str, int]) -> bool:
         """Whether rows that start at each signal's `oldest` follow on from those taken."""
@@ -53,13 +49,13 @@ class _StreamTable:
 
     def restart(self, record: int, oldest: dict[str, int]) -> None:
         """Go on from `record`, where the next rows of each signal start at its `oldest`."""
-        self._written, self._arrivals = record, self._arrivals[:0]
+        self.written, self._arrivals = record, self._arrivals[:0]
         for part in self.parts:
             part.waiting, part.overdue = part.waiting[:0], record - oldest[part.signal]
 
     def take(self, ticks: NDArray, new_rows: dict[str, NDArray], end_times_ns: NDArray) -> NDArray:
         lead = self.parts[0]
-        seen = self._written + len(lead.waiting)
+        seen = self.written + len(lead.waiting)
         rows_a_tick = np.diff(ticks["counts"][lead.signal], prepend=seen)
         # A row arrives before its tick's record, so the newest one then is the last tick's.
         arrivals = np.column_stack([ticks["number"] - 1, end_times_ns])
@@ -79,7 +75,7 @@ class _StreamTable:
         records = np.zeros(count, self.dtype)
         records["task_step"], records["time_ns"] = self._arrivals[:count].T
         if "sample_index" in (self.dtype.names or ()):
-            records["sample_index"] = np.arange(self._written, self._written + count)
+            records["sample_index"] = np.arange(self.written, self.written + count)
         if FILTERED_FIELD in (self.dtype.names or ()):
             records[FILTERED_FIELD] = np.nan
         for part in self.parts:
@@ -93,7 +89,7 @@ class _StreamTable:
         for field in {RAW_FIELD, FILTERED_FIELD} & set(self.dtype.names or ()):
             records[field][:, -1] = records["sample_index"]
         self._arrivals = self._arrivals[count:]
-        self._written += count
+        self.written += count
         return records
 
 
