@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from main.errors import InputError, SynaptickError
+from main.errors import SynaptickError
 from main.model import Model, locate
-from main.module import Observer
+from main.module import Module, Observer
+from main.module_types import describe
 from main.node import Node, Role, find_types, make_nodes
 from main.ports import Port, StreamOut
 from main.schedule import order_nodes
@@ -61,8 +62,9 @@ def connect(
             model.problems.add(entry.place, f"{entry.value} does not exist, so cannot be copied.")
     timers = [node for node in nodes.values() if node.role is Role.TIMER]
     if len(timers) != 1:
-        place = timers[-1].config.place if timers else model.nodes["timer"].place
-        model.problems.add(place, "a model has exactly one node of the type 'timer'.")
+        if timers or not model.problems:
+            place = timers[-1].config.place if timers else model.nodes["timer"].place
+            model.problems.add(place, "a model has exactly one node of the type 'timer'.")
         model.problems.raise_if_any()
     wiring = Wiring(model, nodes)
     graph = Graph(model, order_nodes(model, nodes, wiring), {})
@@ -86,7 +88,7 @@ class _Preparation:
             self._wiring.check_signal(name, entry.value, entry.place)
             self._signals[name] = Signal(entry.value)
         schedule = tuple(node.name for node in graph.with_role(Role.IN_LOOP))
-        dt = (graph.timer.dt or 1) / 1e6
+        dt = (graph.timer.dt or Timer().dt) / 1e6
         for node in graph.nodes:
             context = node.module.context
             context.dt, context.seed = dt * node.config.cycle, graph.model.seed
@@ -105,14 +107,16 @@ class _Preparation:
         if not node.type.is_script:
             node.valid = self._describe(node, forward) and node.valid
         outputs = [port for port in module.ports.values() if not port.is_input]
-        if node.valid:
-            for port in outputs:
-                like = port.like if isinstance(port, StreamOut) else None
-                if like and hasattr(module.ports[like.name], "spec"):
-                    port.spec = module.ports[like.name].spec
-            node.valid = self._call(node, module.prepare)
-        for port in outputs if node.valid else []:
-            self._publish(node, port)
+        for port in outputs:
+            like = port.like if isinstance(port, StreamOut) else None
+            if like and isinstance(getattr(module.ports[like.name], "spec", None), StreamSpec):
+                port.spec = module.ports[like.name].spec
+        node.valid = node.valid and self._call(node, module.prepare)
+        # Outputs that no `prepare` can change are known anyway, so their readers are still checked.
+        fixed = type(module).prepare is Module.prepare
+        for port in outputs:
+            if node.valid or (fixed and hasattr(port, "spec")):
+                self._publish(node, port)
 
     def _publish(self, node: Node, port: Port) -> None:
         place = self._wiring.place_of(node, port)
@@ -124,7 +128,7 @@ class _Preparation:
             return
         self._wiring.check_signal(port.signal, port.spec, place)
         explicit = self._graph.model.signals.get(port.signal)
-        if explicit and str(explicit.value) != str(port.spec):
+        if explicit and not explicit.reported and str(explicit.value) != str(port.spec):
             self._problems.add(
                 explicit.place,
                 f"'{port.signal}' is {explicit.value} here, but {node.name} writes {port.spec}. "
@@ -162,7 +166,8 @@ class _Preparation:
         """Give inputs their `spec`. False if one does not fit, or its writer has a problem."""
         fits = True
         for port in inputs:
-            if port.signal in self._signals:
+            explicit = self._graph.model.signals.get(port.signal)
+            if port.signal in self._signals and not (explicit and explicit.reported):
                 port.spec = self._signals[port.signal].spec
                 fits &= self._wiring.check_fit(node, port, port.spec)
             else:
@@ -176,8 +181,7 @@ class _Preparation:
             self._problems.add(node.config.place, f"{node.name}: {error}")
             return False
         except Exception as error:
-            raise InputError(
-                f"{node.config.place}: {node.name} raised {type(error).__name__} in "
-                f"{hook.__name__}: {error}. Run with --debug for the traceback."
-            ) from error
+            message = f"{node.name} failed in {hook.__name__}: {describe(error)}"
+            self._problems.add(node.config.place, message)
+            return False
         return True

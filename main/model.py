@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from main.errors import InputError, Place, Problems, suggest
-from main.model_files import Variables, find_model, read_extended
-from main.schema import Section
+from main.model_files import Variables, expand_home, find_model, read_extended
+from main.schema import FirstProblems, Section, meant
 from main.signals import ValueSpec
 from main.yaml_file import Entry, parse_value
 
@@ -55,6 +55,8 @@ class Group:
 
     nodes: list[Entry] | None
     params: dict[str, Entry]
+    typed: dict[str, str] = field(default_factory=dict)
+    """The same parameters as they were typed, if they come from the command line."""
 
 
 @dataclass
@@ -76,19 +78,17 @@ class Model:
 
 def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:
     """Read a model. Each setting is `variable=value`, `node.param=value` or `*.param=value`."""
-    problems = Problems()
+    problems = FirstProblems()
     path = find_model(name)
     tree = read_extended(path, problems)
-    declared = Section(tree.value.get("vars", Entry(None, tree.place)), "'vars'", problems)
-    values = {"seed": Entry(0, tree.place), **declared.entries}
+    written = Section(tree, "a model", problems, _MODEL_KEYS + _PATH_KEYS)
+    values = {"seed": Entry(0, tree.place), **written.section("vars").entries}
     overrides = _apply_settings(settings, values, problems)
     if values["seed"].value in (None, "random"):
         values["seed"] = Entry(secrets.randbits(32), values["seed"].place)
     variables = Variables(values, problems)
-    body = {key: entry for key, entry in tree.value.items() if key != "vars"}
-    top = Section(
-        variables.fill(Entry(body, tree.place)), "a model", problems, _MODEL_KEYS + _PATH_KEYS
-    )
+    body = {key: entry for key, entry in written.entries.items() if key != "vars"}
+    top = Section(variables.fill(Entry(body, tree.place)), "a model", problems)
     seed = Entry({"seed": variables.fill(values["seed"])}, tree.place)
     nodes, disabled = _read_nodes(top.section("modules"), problems)
     return Model(
@@ -106,7 +106,7 @@ def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:
 
 def locate(entry: Entry) -> Path | None:
     """The existing path that `entry` names: beside its file, or else in the working directory."""
-    written = Path(str(entry.plain(as_text=True))).expanduser()
+    written = expand_home(str(entry.plain(as_text=True)))
     beside = [entry.place.file.parent / written] if entry.place.file else []
     try:
         return next((path for path in (*beside, written) if path.exists()), None)
@@ -126,11 +126,13 @@ def _apply_settings(
             raise InputError(f"--set takes name=value or node.param=value, not '{setting}'.")
         if dot:
             nodes = None if node == "*" else [Entry(node, Place())]
-            groups.append(Group(nodes, {parameter: parse_value(text)}))
+            groups.append(Group(nodes, {parameter: parse_value(text)}, {parameter: text}))
         elif node in variables:
             variables[node] = parse_value(text)
         else:
             problems.add(Place(), f"the model has no variable '{node}'. {suggest(node, variables)}")
+            if intended := meant(node, variables):
+                variables[intended] = parse_value(text)
     return groups
 
 
@@ -179,6 +181,11 @@ def _read_groups(groups: Section, problems: Problems) -> list[Group]:
     for name, entry in groups.entries.items():
         group = Section(entry, f"the group '{name}'", problems, ("modules", "params"))
         nodes = None if name == EVERY_NODE else group.names("modules")
+        if name != EVERY_NODE and group.get("modules").value is None:
+            problems.add(
+                entry.place, f"list the nodes of '{name}' under 'modules', or call it 'global'."
+            )
+            continue
         found.append(Group(nodes, group.section("params").entries))
     return found
 
@@ -186,9 +193,11 @@ def _read_groups(groups: Section, problems: Problems) -> list[Group]:
 def _read_signals(signals: Section, problems: Problems) -> dict[str, Entry]:
     found = {}
     for name, entry in signals.entries.items():
+        problems_before = len(problems)
         signal = Section(entry, f"the signal '{name}'", problems, ("shape", "dtype"))
         spec = ValueSpec(_read_shape(signal, problems), _read_dtype(signal, problems))
-        found[name] = Entry(spec, entry.place)
+        reported = len(problems) > problems_before or signal.get("shape").reported
+        found[name] = Entry(spec, entry.place, reported=reported)
     return found
 
 
@@ -201,11 +210,11 @@ def _read_shape(signal: Section, problems: Problems) -> tuple[int, ...]:
     whole = all(type(n) in (int, float) and 1 <= n < 2**63 and n == int(n) for n in sizes)
     if whole and len(sizes) <= MAX_DIMENSIONS:
         return tuple(int(size) for size in sizes)
-    problems.add(
-        entry.place,
-        f"'shape' takes up to {MAX_DIMENSIONS} positive sizes, as in 2, (7,) or [1250, 17]. "
-        "Inside { }, write the list form.",
-    )
+    if not entry.reported:
+        problems.add(
+            entry.place,
+            f"'shape' takes up to {MAX_DIMENSIONS} positive sizes, as in 2, (7,) or [1250, 17].",
+        )
     return (1,)
 
 
@@ -214,7 +223,8 @@ def _read_dtype(signal: Section, problems: Problems) -> str:
     name = re.sub(r"^(np|numpy)\.", "", entry.value)
     if re.fullmatch(r"[<=|]?(b1|[iu][1248]|f[248]|c8|c16)", name) or name in _DTYPE_NAMES:
         return np.dtype(name).name
-    problems.add(entry.place, f"'dtype' must name a number type. {suggest(name, _DTYPE_NAMES)}")
+    if not entry.reported:
+        problems.add(entry.place, f"'dtype' must name a number type. {suggest(name, _DTYPE_NAMES)}")
     return "float32"
 
 

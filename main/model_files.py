@@ -6,12 +6,29 @@ from pathlib import Path
 
 from main.errors import InputError, Place, Problems, suggest
 from main.locations import BUNDLED_MODELS
-from main.yaml_file import MAX_BYTES, MAX_VALUES, Entry, read_yaml
+from main.yaml_file import MAX_BYTES, MAX_DEPTH, MAX_VALUES, Entry, read_yaml
 
 MAX_EXTENDS = 16
 MAX_VARIABLE_DEPTH = 16
+MAX_EXPANDED_BYTES = 4 * MAX_BYTES
 _SUFFIXES = ("", ".yaml", ".yml")
 _VARIABLE = re.compile(r"\$(\$?)\{([^{}]*)\}")
+
+
+def expand_home(path: str | Path) -> Path:
+    """`path` with `~` filled in, or as it is if there is no such user."""
+    try:
+        return Path(path).expanduser()
+    except (RuntimeError, ValueError):
+        return Path(path)
+
+
+def is_file(path: Path) -> bool:
+    """Like `Path.is_file`, but also false for a name that the system refuses."""
+    try:
+        return path.is_file()
+    except OSError:
+        return False
 
 
 def find_model(name: str | Path, extended_by: Path | None = None) -> Path:
@@ -21,9 +38,9 @@ def find_model(name: str | Path, extended_by: Path | None = None) -> Path:
         folders.insert(0, extended_by.parent)
     for folder in folders:
         for suffix in _SUFFIXES:
-            path = folder / f"{Path(name).expanduser()}{suffix}"
+            path = folder / f"{expand_home(name)}{suffix}"
             # A lab's own models/exp/x.yaml may extend the bundled exp/x.
-            if path.is_file() and not (extended_by and path.samefile(extended_by)):
+            if is_file(path) and not (extended_by and path.samefile(extended_by)):
                 return path
     known = {
         path.relative_to(folder).with_suffix("").as_posix()
@@ -78,47 +95,56 @@ class Variables:
         self._values = values
         self._problems = problems
         self._filled = 0
+        self._characters = 0
 
-    def fill(self, entry: Entry, using: tuple[str, ...] = ()) -> Entry:
+    def fill(self, entry: Entry, using: tuple[str, ...] = (), depth: int = 0) -> Entry:
         self._filled += 1
-        if self._filled > 2 * MAX_VALUES or len(using) > MAX_VARIABLE_DEPTH:
+        if self._filled > 2 * MAX_VALUES or len(using) > MAX_VARIABLE_DEPTH or depth > MAX_DEPTH:
             raise InputError(
-                f"{entry.place}: variables expand beyond the limit of {MAX_VALUES:,} values, "
-                f"or refer to each other more than {MAX_VARIABLE_DEPTH} deep."
+                f"{entry.place}: variables expand beyond the limit of {MAX_VALUES:,} values or "
+                f"{MAX_DEPTH} levels, or refer to each other more than {MAX_VARIABLE_DEPTH} deep."
             )
         value = entry.value
         if isinstance(value, dict):
-            return replace(entry, value={k: self.fill(v, using) for k, v in value.items()})
+            filled = {key: self.fill(item, using, depth + 1) for key, item in value.items()}
+            return replace(entry, value=filled)
         if isinstance(value, list):
-            return replace(entry, value=[self.fill(item, using) for item in value])
+            return replace(entry, value=[self.fill(item, using, depth + 1) for item in value])
+        self._count(entry.spelling or "", entry.place)
         if not isinstance(value, str) or "${" not in value:
             return entry
         whole = _VARIABLE.fullmatch(value)
         if whole and not whole[1]:
-            return replace(self._look_up(whole[2], entry.place, using), variable=whole[2])
-        return self._fill_text(entry, using)
+            return replace(self._look_up(whole[2], entry.place, using, depth), variable=whole[2])
+        return self._fill_text(entry, using, depth)
 
-    def _fill_text(self, entry: Entry, using: tuple[str, ...]) -> Entry:
-        length = len(entry.value)
+    def _fill_text(self, entry: Entry, using: tuple[str, ...], depth: int) -> Entry:
+        parts = []
 
         def spelled(match: re.Match[str]) -> str:
-            nonlocal length
             if match[1]:
                 return match[0][1:]
-            found = self._look_up(match[2], entry.place, using)
-            text = "" if found.value is None else str(found.plain(as_text=True))
-            length += len(text)
-            if length > MAX_BYTES // 16:
-                raise InputError(f"{entry.place}: variables expand beyond the limit of 64 kB.")
-            return text
+            parts.append(found := self._look_up(match[2], entry.place, using, depth))
+            return "" if found.value is None else str(found.plain(as_text=True))
 
         text = _VARIABLE.sub(spelled, entry.value)
+        if any(part.reported for part in parts):
+            return Entry(None, entry.place, reported=True)
         return Entry(text, entry.place, text)
 
-    def _look_up(self, name: str, place: Place, using: tuple[str, ...]) -> Entry:
+    def _count(self, text: str, place: Place) -> None:
+        self._characters += len(text)
+        if self._characters > MAX_EXPANDED_BYTES:
+            raise InputError(
+                f"{place}: aliases and variables expand beyond the limit of "
+                f"{MAX_EXPANDED_BYTES >> 20} MiB."
+            )
+
+    def _look_up(self, name: str, place: Place, using: tuple[str, ...], depth: int) -> Entry:
         if name in using:
-            raise InputError(f"{place}: the variable '{name}' is defined in terms of itself.")
-        if name not in self._values:
+            self._problems.add(place, f"the variable '{name}' is defined in terms of itself.")
+        elif name not in self._values:
             self._problems.add(place, f"'{name}' is not in vars. {suggest(name, self._values)}")
-            return Entry(None, place)
-        return self.fill(self._values[name], (*using, name))
+        else:
+            return self.fill(self._values[name], (*using, name), depth)
+        return Entry(None, place, reported=True)

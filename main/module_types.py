@@ -4,7 +4,9 @@ import ast
 import hashlib
 import importlib
 import importlib.util
+import os
 import sys
+import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -17,6 +19,12 @@ from main.module import Module
 
 ENTRY_POINT_GROUP = "synaptick.modules"
 _RUNTIME_TYPES = {"timer": "main.timer:Timer"}
+_NOT_A_MODULES_CODE = (
+    "<",
+    f"{Path(__file__).parent}{os.sep}",
+    f"{Path(os.__file__).parent}{os.sep}",
+)
+_DEFINITIONS = (ast.Import, ast.ImportFrom, ast.ClassDef, ast.FunctionDef)
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,7 @@ class ModuleType:
         try:
             holder = _import_file(self.file) if self.file else self._import()
         except (Exception, SystemExit) as error:
-            where = self.file or self.import_path
-            raise InputError(f"cannot import {where}: {type(error).__name__}: {error}.") from error
+            raise InputError(f"cannot import '{self.name}': {describe(error)}") from error
         classes = {
             name: value
             for name, value in vars(holder).items()
@@ -55,6 +62,18 @@ class ModuleType:
 
     def _import(self) -> PythonModule:
         return importlib.import_module(self.import_path)
+
+
+def describe(error: BaseException) -> str:
+    """A sentence on a failure in a module's own code, with the file and line that it came from."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}:{error.lineno}: {error.msg}."
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(_NOT_A_MODULES_CODE)]
+    where = f" ({own[-1].filename}:{own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{where}."
 
 
 @cache
@@ -104,10 +123,17 @@ def allow_sibling_imports(file: Path) -> None:
 
 def _defines_module_class(file: Path) -> bool:
     """Told from the syntax alone: importing a script module would run its loop."""
+    source = file.read_bytes()
     try:
-        statements = ast.parse(file.read_bytes()).body
+        statements = ast.parse(source).body
     except (SyntaxError, ValueError):
-        return False
+        # Otherwise an installed type of the same name would silently run in its place.
+        return b"main.api" in source
+    derives = any(
+        isinstance(statement, ast.ClassDef) and statement.bases for statement in statements
+    )
+    if derives and all(map(_only_defines, statements)):
+        return True
     ours = set()
     for statement in statements:
         if isinstance(statement, ast.Import | ast.ImportFrom):
@@ -121,6 +147,14 @@ def _defines_module_class(file: Path) -> bool:
         if isinstance(statement, ast.ClassDef)
         for base in statement.bases
     )
+
+
+def _only_defines(statement: ast.stmt) -> bool:
+    if isinstance(statement, ast.Assign):
+        return all(isinstance(name, ast.Name) and name.id.isupper() for name in statement.targets)
+    if isinstance(statement, ast.Expr):
+        return isinstance(statement.value, ast.Constant)
+    return isinstance(statement, _DEFINITIONS)
 
 
 def _import_file(file: Path) -> PythonModule:

@@ -1,6 +1,7 @@
 """Turning each entry of a model into a module with checked parameters."""
 
 import enum
+import re
 import typing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,11 +10,14 @@ from typing import Any
 from main.errors import InputError, Problems, suggest
 from main.model import Model, NodeConfig, locate
 from main.module import Context, Module, Observer, Source, declared_params
-from main.module_types import ModuleType, find_type
+from main.module_types import ModuleType, describe, find_type
 from main.params import REQUIRED, Param
+from main.schema import meant
 from main.script_module import ScriptModule
 from main.timer import Timer
-from main.yaml_file import Entry
+from main.yaml_file import Entry, parse_value
+
+_TUPLE = re.compile(r"\([-+\w., ]*\)")
 
 
 class Role(enum.Enum):
@@ -74,6 +78,8 @@ def find_types(model: Model) -> dict[str, ModuleType]:
             model.problems.add(entry.place, f"the folder {entry.value} does not exist.")
     types = {}
     for name, config in model.nodes.items():
+        if config.type.reported:
+            continue
         beside = (config.type.place.file or model.path).parent
         try:
             types[name] = find_type(config.type.value, [beside, model.path.parent, *extra_folders])
@@ -87,17 +93,19 @@ def make_nodes(model: Model, types: dict[str, ModuleType]) -> dict[str, Node]:
     classes: dict[str, type[Module]] = {}
     for name, found in types.items():
         try:
-            classes[name] = ScriptModule if found.is_script else found.load()
-        except InputError as error:
-            model.problems.add(model.nodes[name].type.place, str(error))
+            module_class = ScriptModule if found.is_script else found.load()
+            declared_params(module_class)  # Evaluates its annotations, which may be wrong.
+            classes[name] = module_class
+        except Exception as error:
+            model.problems.add(model.nodes[name].type.place, describe(error))
     given = _apply_groups(model, classes)
     nodes = {}
     for name, module_class in classes.items():
         config = model.nodes[name]
         try:
             nodes[name] = _make_node(config, types[name], module_class, given[name], model.problems)
-        except InputError as error:
-            model.problems.add(config.place, f"{name}: {error}")
+        except Exception as error:
+            model.problems.add(config.place, f"{name}: {describe(error)}")
     return nodes
 
 
@@ -119,10 +127,18 @@ def _apply_groups(model: Model, classes: dict[str, type[Module]]) -> dict[str, d
             ]
             for name in takers:
                 given[name][key] = entry
+                if key in group.typed and classes[name] is ScriptModule:
+                    # Kept among the parameters, so that they are saved and replay with them.
+                    typed = given[name].get("commandline_args", Entry({}, entry.place)).plain()
+                    typed = (typed if isinstance(typed, dict) else {}) | {key: group.typed[key]}
+                    given[name]["commandline_args"] = Entry.of(typed, entry.place)
             if not takers and known == members:
                 choices = {choice for name in known for choice in declared_params(classes[name])}
                 who = f"{known[0]} has no" if len(known) == 1 else "no node takes the"
                 model.problems.add(entry.place, f"{who} parameter '{key}'. {suggest(key, choices)}")
+                for name in known:
+                    if intended := meant(key, declared_params(classes[name])):
+                        given[name][intended] = Entry(None, entry.place, reported=True)
     return given
 
 
@@ -139,27 +155,34 @@ def _make_node(
         plain = {key: entry.plain() for key, entry in given.items()}
         script = ScriptModule(context, config, found.file, plain)
         return Node(config, found, script, plain, variables)
-    problems_before = len(problems)
     declared = declared_params(module_class)
-    for key in given:
-        if key not in declared:
-            hint = suggest(key, declared)
-            problems.add(given[key].place, f"{config.name} has no parameter '{key}'. {hint}")
+    unknown = [key for key in given if key not in declared]
+    for key in unknown:
+        hint = suggest(key, declared)
+        problems.add(given[key].place, f"{config.name} has no parameter '{key}'. {hint}")
+    misspelled = {meant(key, declared) for key in unknown} - given.keys()
     values: dict[str, Any] = {}
     for key, declaration in declared.items():
         entry = given.get(key, Entry(None, config.place))
+        if entry.reported or key in misspelled:
+            continue
+        # By the variable's name, a bad value that several nodes share is one problem.
+        setting = entry.variable or f"{config.name}.{key}"
         try:
-            values[key] = _value_of(declaration, entry, entry.variable or f"{config.name}.{key}")
+            values[key] = _value_of(declaration, entry, setting)
         except ValueError as error:
-            values[key] = None
-            problems.add(entry.place, f"{config.name}.{key} {error}")
+            problems.add(entry.place, f"{setting} {error}")
+    valid = len(values) == len(declared)
+    values = dict.fromkeys(declared) | values
     module = module_class(context, **values)
-    return Node(config, found, module, values, variables, len(problems) == problems_before)
+    return Node(config, found, module, values, variables, valid)
 
 
 def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
-    """A parameter's value. An empty one means the default."""
+    """A parameter's value. Empty means the default; so does `null`, unless None is allowed."""
     if entry.value is None:
+        if entry.spelling and declaration.accepts(type(None)):
+            return None
         if declaration.default is REQUIRED:
             raise ValueError(f"needs a value. Give it with --set {setting}=...")
         if not (isinstance(declaration.default, str) and declaration.accepts(Path)):
@@ -167,6 +190,8 @@ def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
         entry = Entry(declaration.default, entry.place)
     if declaration.accepts(Path):
         return _existing_path(declaration, entry)
+    if isinstance(entry.value, str) and declaration.is_sequence and _TUPLE.fullmatch(entry.value):
+        entry = parse_value(f"[{entry.value[1:-1]}]")
     try:
         return declaration.convert(entry.plain(as_text=_holds_only_text(declaration.annotation)))
     except ValueError as error:

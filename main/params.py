@@ -27,6 +27,12 @@ class Param:
             and kind in typing.get_args(self.annotation)
         )
 
+    @property
+    def is_sequence(self) -> bool:
+        """Whether the annotation is a list or a tuple, alone or in a union."""
+        kinds = (self.annotation, *typing.get_args(self.annotation))
+        return any((typing.get_origin(kind) or kind) in (list, tuple) for kind in kinds)
+
     def convert(self, value: object) -> Any:
         """`value` as the declared type, or a ValueError that says why it is not one."""
         import pydantic  # Only the parent validates; the loop's processes never pay for this.

@@ -50,8 +50,14 @@ def order_nodes(model: Model, nodes: dict[str, Node], wiring: Wiring) -> list[No
             model.problems.add(
                 place,
                 f"these nodes wait for each other: {' -> '.join(cycle)}. "
-                "Make one input a feedback input, or remove a 'sync'.",
+                "Make one input a feedback input, remove a 'sync', or mark one 'trigger: true'.",
             )
+    # A trigger's `sync` that would close a circle refers to the last tick, which has finished.
+    for node in nodes.values():
+        if node.config.trigger and node.role is not Role.TIMER:
+            for entry in node.config.sync:
+                if entry.value in nodes:
+                    order.add(entry.value, node.name)
     # A script does not say which inputs are feedback: it reads this tick's value where the
     # order allows, and the last tick's where it already runs before the writer.
     for node in nodes.values():
@@ -89,7 +95,6 @@ def _required_edges(
             if entry.value not in model.nodes and entry.value not in model.disabled:
                 hint = suggest(entry.value, model.nodes)
                 model.problems.add(entry.place, f"there is no node '{entry.value}'. {hint}")
-            # A trigger's own `sync` refers to the last tick, which has always finished.
             elif entry.value in nodes and not (node.config.trigger or node.role is Role.TIMER):
                 edges.append((entry.value, node.name, entry.place))
     return edges

@@ -1,9 +1,27 @@
 """Reading typed values out of a YAML tree, noting each problem and carrying on."""
 
+import difflib
 from collections.abc import Collection
+from typing import Any
 
-from main.errors import Problems, suggest
-from main.yaml_file import Entry
+from main.errors import Place, Problems, suggest
+from main.yaml_file import Entry, parse_value
+
+MAX_PROBLEMS = 100
+
+
+class FirstProblems(Problems):
+    """Gives up after `MAX_PROBLEMS`: nobody reads more, and each suggestion takes time."""
+
+    def add(self, place: Place, message: str) -> None:
+        if len(self) >= MAX_PROBLEMS:
+            self.raise_if_any()
+        super().add(place, message)
+
+
+def meant(word: str, choices: Collection[str]) -> str | None:
+    """The choice that `word` is plainly a slip for. Reading on as if it were avoids noise."""
+    return next(iter(difflib.get_close_matches(word.lower(), list(choices), 1, 0.75)), None)
 
 
 class Section:
@@ -28,6 +46,8 @@ class Section:
                 self.entries[key] = value
             else:
                 problems.add(value.place, f"{title} has no key '{key}'. {suggest(key, keys)}")
+                if (intended := meant(key, keys)) and intended not in entry.value:
+                    self.entries[intended] = value
 
     def get(self, key: str) -> Entry:
         return self.entries.get(key, Entry(None, self.place))
@@ -36,14 +56,14 @@ class Section:
         return Section(self.get(key), f"'{key}'", self._problems, keys)
 
     def flag(self, key: str, default: bool) -> bool:
-        entry = self.get(key)
-        if entry.value in (True, False):
-            return bool(entry.value)
+        value = self._unquoted(key)
+        if value in (True, False):
+            return bool(value)
         self._refuse(key, "true or false")
         return default
 
     def whole_number(self, key: str, default: int, least: int) -> int:
-        value = self.get(key).value
+        value = self._unquoted(key)
         if type(value) in (int, float) and least <= value < 2**63 and value == int(value):
             return int(value)
         self._refuse(key, f"a whole number, {least} or more")
@@ -53,7 +73,7 @@ class Section:
         entry = self.get(key)
         if entry.value is None or isinstance(entry.value, dict | list):
             self._refuse(key, "a name")
-            return Entry(default, self.place)
+            return Entry(default, self.place, reported=entry.reported or entry.value is not None)
         return Entry(str(entry.plain(as_text=True)), entry.place)
 
     def names(self, key: str) -> list[Entry]:
@@ -64,6 +84,10 @@ class Section:
             self._refuse(key, "a list of names")
             return []
         return [Entry(str(i.plain(as_text=True)), i.place) for i in items if i.value is not None]
+
+    def _unquoted(self, key: str) -> Any:
+        value = self.get(key).value
+        return parse_value(value).value if isinstance(value, str) and value.isalnum() else value
 
     def _refuse(self, key: str, expected: str) -> None:
         entry = self.get(key)

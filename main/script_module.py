@@ -1,5 +1,9 @@
 """RASPy's three-file modules, which run unchanged in one namespace."""
 
+import copy
+import importlib
+import shutil
+import tempfile
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -10,6 +14,8 @@ from main.module import Context, Module, Tick
 from main.module_types import allow_sibling_imports, script_part
 from main.ports import StreamIn
 
+_PACKAGE = "modules"
+
 
 class ScriptModule(Module):
     """Runs foo_constructor.py, foo.py and foo_destructor.py as setup, step and teardown."""
@@ -19,7 +25,8 @@ class ScriptModule(Module):
     ) -> None:
         super().__init__(context)
         self.params = params
-        self._folder_file = loop_file
+        self._loop_file = loop_file
+        self._scratch: str | None = None
         wanted = {
             "constructor": (config.constructor, script_part(loop_file, "constructor")),
             "loop": (config.loop, loop_file),
@@ -29,21 +36,25 @@ class ScriptModule(Module):
         self._sources = {part: _read_script(part, file) for part, file in self.files.items()}
 
     def setup(self) -> None:
-        allow_sibling_imports(self._folder_file)
+        _allow_raspy_imports(self._loop_file)
         self._code: dict[str, CodeType] = {
             part: compile(source, self.files[part], "exec")
             for part, source in self._sources.items()
         }
-        folder = self.context.folder
+        if not self.context.folder:
+            # Scripts write to `data_folder` without asking whether the session is being saved.
+            self._scratch = tempfile.mkdtemp(prefix="synaptick_unsaved_")
         self._namespace: dict[str, Any] = {
             name: port if isinstance(port, StreamIn) else vars(port)["array"]
             for name, port in self.ports.items()
         }
-        self._namespace["__name__"] = "__main__"
-        self._namespace["quit_"] = False
-        self._namespace["params"] = self.params | {
-            "data_folder": f"{folder}/" if folder else None,
-            "commandline_args": list(self.context.arguments),
+        # As in RASPy, a block under `if __name__ == "__main__"` does not run.
+        self._namespace["__name__"] = self._loop_file.stem
+        self._namespace["params"] = {
+            "commandline_args": {},
+            **copy.deepcopy(self.params),
+            "data_folder": f"{self.context.folder or self._scratch}/",
+            "_raspy_dir": str(Path.cwd()),
         }
         self._run("constructor")
 
@@ -51,13 +62,29 @@ class ScriptModule(Module):
         self._run("loop")
 
     def teardown(self) -> None:
-        self._run("destructor")
+        try:
+            self._run("destructor")
+        finally:
+            if self._scratch:
+                shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _run(self, part: str) -> None:
         if part in self._code:
             exec(self._code[part], self._namespace)
             if self._namespace.get("quit_"):
                 self.context.finish()
+
+
+def _allow_raspy_imports(loop_file: Path) -> None:
+    """Scripts say `import util` or `from modules import util`, meaning their lab's modules/."""
+    allow_sibling_imports(loop_file)
+    for folder in (loop_file.parent / _PACKAGE, loop_file.parent.parent / _PACKAGE):
+        if folder.is_dir():
+            allow_sibling_imports(folder / loop_file.name)
+            allow_sibling_imports(folder)
+            search_path = importlib.import_module(_PACKAGE).__path__
+            if str(folder) not in search_path:
+                search_path.append(str(folder))
 
 
 def _read_script(part: str, file: Path) -> bytes:

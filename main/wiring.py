@@ -1,11 +1,15 @@
 """Connecting ports to signals, and checking that each signal has one writer and one shape."""
 
 from collections import defaultdict
+from contextlib import suppress
 
-from main.errors import Place, Problems, suggest
-from main.model import Connections, Model
+from main.errors import InputError, Place, Problems, suggest
+from main.model import Connections, Model, NodeConfig
+from main.module import declared_ports
+from main.module_types import find_type, registered_types
 from main.node import Node, Role
 from main.ports import Port, StreamIn, StreamOut, ValueIn, ValueOut
+from main.schema import meant
 from main.script_module import ScriptModule
 from main.signals import Spec, StreamSpec, ValueSpec
 from main.yaml_file import Entry
@@ -30,14 +34,13 @@ class Wiring:
                 self._connect_class(node)
         for node in scripts:
             self._connect_script(node)
-        # With a node missing, its outputs are unknown and would be blamed on their readers.
-        self._complete = len(nodes) == len(model.nodes)
+        self._missing = [_outputs_of(c) for name, c in model.nodes.items() if name not in nodes]
         for node in nodes.values():
             self._find_writers(node)
         for signal, place in self.watched.items():
-            if self._complete and signal not in self._known():
-                problems_hint = suggest(signal, self._known())
-                self._problems.add(place, f"there is no signal '{signal}'. {problems_hint}")
+            if signal not in self._known() and not self._may_be_written(signal):
+                hint = suggest(signal, self._known())
+                self._problems.add(place, f"there is no signal '{signal}'. {hint}")
 
     def place_of(self, node: Node, port: Port) -> Place:
         return self._places.get((node.name, port.name), node.config.place)
@@ -66,12 +69,18 @@ class Wiring:
     def check_signal(self, name: str, spec: Spec, place: Place) -> None:
         if not (name.isidentifier() and len(name) <= 100):
             self._problems.add(place, f"name the signal '{name}' with letters, digits and _ only.")
+        if isinstance(spec, ValueSpec) and min(spec.shape, default=1) < 1:
+            self._problems.add(place, f"'{name}' has the shape {spec.shape}. Sizes start at 1.")
         if isinstance(spec, ValueSpec) and spec.nbytes > MAX_SIGNAL_BYTES:
             self._problems.add(
                 place,
                 f"the signal '{name}' takes {spec.nbytes >> 20:,} MiB, beyond the limit of "
                 f"{MAX_SIGNAL_BYTES >> 20} MiB. Make its shape smaller.",
             )
+
+    def _may_be_written(self, signal: str) -> bool:
+        """By a node that could not be made. Its readers are not to be blamed for that."""
+        return any(outputs is None or signal in outputs for outputs in self._missing)
 
     def _known(self) -> set[str]:
         return {name for name, nodes in self.writers.items() if nodes} | set(self._model.signals)
@@ -99,7 +108,7 @@ class Wiring:
                 if name not in ports:
                     hint = suggest(name, ports)
                     self._problems.add(entry.place, f"{node.name} has no {kind} '{name}'. {hint}")
-            return connections
+            return {meant(name, ports) or name: e for name, e in connections.items()} | connections
         listed = {entry.value for entry in connections}
         others = [entry for entry in connections if entry.value not in ports]
         if not others:
@@ -170,13 +179,24 @@ class Wiring:
             if port.connected or port.optional:
                 continue
             node.valid = False
-            if self._complete:
+            if not self._may_be_written(port.signal):
                 written = [name for name, nodes in self.writers.items() if nodes]
                 self._problems.add(
                     self.place_of(node, port),
                     f"{node.name} reads '{port.signal}', which no node writes. "
                     + suggest(port.signal, written),
                 )
+
+
+def _outputs_of(config: NodeConfig) -> set[str] | None:
+    """What a node that could not be made was probably to write; None if nothing tells."""
+    renamed = config.outputs.values() if isinstance(config.outputs, dict) else config.outputs
+    listed = {entry.value for entry in renamed}
+    if intended := meant(config.type.value, registered_types()):
+        with suppress(InputError):
+            ports = declared_ports(find_type(intended, []).load())
+            return listed | {name for name, port in ports.items() if not port.is_input}
+    return listed or None
 
 
 class ScriptInput(ValueIn):

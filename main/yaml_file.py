@@ -27,11 +27,13 @@ _WORDS: dict[str, Any] = {
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}(?<!_)")
 _HEXADECIMAL = re.compile(r"0x[0-9a-fA-F]{1,32}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_VARIABLE = re.compile(r"\$\{([\w.-]+)\}")
+_HIDDEN_VARIABLE = re.compile("\\$\ue000([\\w.-]+)\ue001")
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-class _IntegerKey(str):
-    """A key written as a bare whole number, which `Entry.plain` gives back as one."""
+class _TypedKey(str):
+    """A key written as a bare whole number or null, which `Entry.plain` gives back as one."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,14 @@ class Entry:
     spelling: str | None = None
     variable: str | None = None
     """The model variable that the value came from, if it was written as `${name}`."""
+    reported: bool = False
+    """True for a placeholder: the real value has a problem that the user is already told of."""
 
     def plain(self, as_text: bool = False) -> Any:
         """The value as ordinary dicts, lists and scalars; `as_text` keeps scalars as spelled."""
         if isinstance(self.value, dict):
             return {
-                _scalar(key) if type(key) is _IntegerKey and not as_text else str(key): (
+                _scalar(key) if type(key) is _TypedKey and not as_text else str(key): (
                     entry.plain(as_text)
                 )
                 for key, entry in self.value.items()
@@ -132,7 +136,8 @@ class _Parser:
         self._events: Iterator[Any]
 
     def parse(self, text: str) -> Entry:
-        self._events = yaml.parse(text, _Loader)
+        # YAML would take the braces of a variable for a mapping's in `{dt: ${dt}}`.
+        self._events = yaml.parse(_VARIABLE.sub("$\ue000\\1\ue001", text), _Loader)
         documents = []
         try:
             for event in self._events:
@@ -166,7 +171,8 @@ class _Parser:
             raise InputError(f"{place}: the tag {event.tag} is not supported. Remove it.")
         if isinstance(event, yaml.ScalarEvent):
             is_text = event.tag.endswith(":str") if event.tag else bool(event.style)
-            entry = Entry(event.value if is_text else _scalar(event.value), place, event.value)
+            text = _HIDDEN_VARIABLE.sub(r"${\1}", event.value)
+            entry = Entry(text if is_text else _scalar(text), place, text)
         elif isinstance(event, yaml.SequenceStartEvent):
             entry = Entry(list(self._children(depth)), place)
         else:
@@ -195,7 +201,7 @@ class _Parser:
         own: dict[str, Entry] = {}
         inherited: dict[str, Entry] = {}
         children = self._children(depth)
-        for key, entry in zip(children, children, strict=True):
+        for key, entry in _rejoin_tuples(zip(children, children, strict=True)):
             if key.spelling is None:
                 raise InputError(f"{key.place}: a key must be a name, not a list or a mapping.")
             if key.spelling == "<<":
@@ -209,6 +215,21 @@ class _Parser:
                     key.place, f"'{key.spelling}' is already set on line {first}. Remove one."
                 )
             else:
-                name = _IntegerKey(key.spelling) if type(key.value) is int else key.spelling
+                is_typed = key.value is None or type(key.value) is int
+                name = _TypedKey(key.spelling) if is_typed else key.spelling
                 own[name] = Entry(entry.value, key.place, entry.spelling)
         return inherited | own
+
+
+def _rejoin_tuples(pairs: Iterator[tuple[Entry, Entry]]) -> list[tuple[Entry, Entry]]:
+    """YAML cuts `{shape: (1250, 17)}` at the comma, and takes `17)` for a key with no value."""
+    joined: list[tuple[Entry, Entry]] = []
+    for key, entry in pairs:
+        last = joined[-1][1] if joined else entry
+        is_open = isinstance(last.value, str) and re.fullmatch(r"\([^()]{0,200}", last.value)
+        if is_open and entry.spelling == "" and re.fullmatch(r"[-+\d. ]*\)?", key.spelling or "?"):
+            text = f"{last.value}, {key.spelling}"
+            joined[-1] = joined[-1][0], Entry(text, last.place, text)
+        else:
+            joined.append((key, entry))
+    return joined

@@ -3,11 +3,13 @@
 import typer
 
 from scripts.analyze_session import analyze
+from scripts.list_modules import modules
 from scripts.receive_stream import logger_disk
 from scripts.replay_session import replay
 from scripts.run_demo import demo
 from scripts.run_session import run
 from scripts.train_decoder import train
+from scripts.validate_model import validate
 
 app = typer.Typer(
     help="A real-time brain-computer interface: EEG in, cursor movement out.",
@@ -18,7 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for function in (demo, run, replay, analyze, train):
+for function in (demo, run, replay, analyze, train, validate, modules):
     app.command()(function)
 app.command("logger_disk")(logger_disk)
 
