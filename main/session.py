@@ -142,7 +142,7 @@ def is_session(folder: Path) -> bool:
 
 def list_sessions(root: Path = OUTPUT_ROOT) -> list[Path]:
     """The sessions in `root` and its sub-folders, oldest first."""
-    sessions = []
+    sessions: list[Path] = []
     for folder in filter(Path.is_dir, root.glob("*")):
         # A folder inside a session is one of its copies, and not a session of its own.
         sessions += [folder] if is_session(folder) else filter(is_session, folder.glob("*"))

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from modules.recordings.sample_clock import count_lost, sample_numbers
+
+
+@pytest.mark.parametrize(
+    ("counter", "numbers"),
+    [
+        ([], []),
+        ([7], [0]),
+        ([300, 301, 305, 306], [0, 1, 5, 6]),
+        ([253, 254, 255, 0, 3], [0, 1, 2, 3, 6]),
+        ([250, 252, 254, 0, 6], [0, 1, 2, 3, 6]),
+        ([0, 2, 4, 4, 8, 10], [0, 1, 2, 3, 4, 5]),
+        ([2**24 - 1, 2**24, 2**24 + 1, 2**24 + 2, 2**24 + 3], [0, 1, 2, 3, 4]),
+    ],
+)
+def test_raspy_counters(counter, numbers):
+    eeg = np.zeros(len(counter), [("eegbuffersignal", "<f4", (3,))])
+    eeg["eegbuffersignal"][:, -1] = counter
+    assert sample_numbers(eeg).tolist() == numbers
+    assert count_lost(eeg) == len(set(range(max(numbers, default=0))) - set(numbers))
+
+
+def test_our_index_counts_a_loss_before_the_first_sample():
+    eeg = np.array([(2,), (3,), (2**25,)], [("sample_index", "<i8")])
+    assert sample_numbers(eeg).tolist() == [2, 3, 2**25]
+    assert count_lost(eeg) == 2**25 - 2
