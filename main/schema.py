@@ -19,9 +19,9 @@ class FirstProblems(Problems):
         super().add(place, message)
 
 
-def meant(word: str, choices: Collection[str]) -> str | None:
+def meant(word: str, choices: Collection[str], likeness: float = 0.75) -> str | None:
     """The choice that `word` is plainly a slip for. Reading on as if it were avoids noise."""
-    return next(iter(difflib.get_close_matches(word.lower(), list(choices), 1, 0.75)), None)
+    return next(iter(difflib.get_close_matches(word.lower(), list(choices), 1, likeness)), None)
 
 
 class Section:
@@ -46,7 +46,7 @@ class Section:
                 self.entries[key] = value
             else:
                 problems.add(value.place, f"{title} has no key '{key}'. {suggest(key, keys)}")
-                if (intended := meant(key, keys)) and intended not in entry.value:
+                if (intended := meant(key, keys)) and intended not in (entry.value or {}):
                     self.entries[intended] = value
 
     def get(self, key: str) -> Entry:

@@ -27,6 +27,7 @@ class ScriptModule(Module):
         self.params = params
         self._loop_file = loop_file
         self._scratch: str | None = None
+        self._code: dict[str, CodeType] = {}
         wanted = {
             "constructor": (config.constructor, script_part(loop_file, "constructor")),
             "loop": (config.loop, loop_file),
@@ -37,10 +38,6 @@ class ScriptModule(Module):
 
     def setup(self) -> None:
         _allow_raspy_imports(self._loop_file)
-        self._code: dict[str, CodeType] = {
-            part: compile(source, self.files[part], "exec")
-            for part, source in self._sources.items()
-        }
         if not self.context.folder:
             # Scripts write to `data_folder` without asking whether the session is being saved.
             self._scratch = tempfile.mkdtemp(prefix="synaptick_unsaved_")
@@ -55,6 +52,10 @@ class ScriptModule(Module):
             **copy.deepcopy(self.params),
             "data_folder": f"{self.context.folder or self._scratch}/",
             "_raspy_dir": str(Path.cwd()),
+        }
+        self._code = {
+            part: compile(source, self.files[part], "exec")
+            for part, source in self._sources.items()
         }
         self._run("constructor")
 

@@ -108,7 +108,9 @@ class Wiring:
                 if name not in ports:
                     hint = suggest(name, ports)
                     self._problems.add(entry.place, f"{node.name} has no {kind} '{name}'. {hint}")
-            return {meant(name, ports) or name: e for name, e in connections.items()} | connections
+            return {
+                meant(name, ports, likeness=0.6) or name: e for name, e in connections.items()
+            } | connections
         listed = {entry.value for entry in connections}
         others = [entry for entry in connections if entry.value not in ports]
         if not others:

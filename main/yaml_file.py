@@ -145,6 +145,8 @@ class _Parser:
                     documents.append(self._node(event, 0))
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 0
+            if "nesting depth" in str(error.problem):
+                self._count(0, MAX_DEPTH + 1, Place(self._path, line))
             hint = " Indent with spaces, not tabs." if "\t" in text else ""
             raise InputError(
                 f"{Place(self._path, line)}: this is not valid YAML: {error.problem}.{hint}"
@@ -171,6 +173,8 @@ class _Parser:
             raise InputError(f"{place}: the tag {event.tag} is not supported. Remove it.")
         if isinstance(event, yaml.ScalarEvent):
             is_text = event.tag.endswith(":str") if event.tag else bool(event.style)
+            if not event.style and re.search("(^-?|:)\xa0", event.value):
+                raise InputError(f"{place}: a no-break space stands here. Type an ordinary one.")
             text = _HIDDEN_VARIABLE.sub(r"${\1}", event.value)
             entry = Entry(text if is_text else _scalar(text), place, text)
         elif isinstance(event, yaml.SequenceStartEvent):
