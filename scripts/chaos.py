@@ -129,7 +129,11 @@ def play_round(
         victim = chance.choice(sorted(targets))
         time.sleep(chance.uniform(0, SECONDS / 2))
         mapped = {area.path for area in psutil.Process(parent.pid).memory_maps()}
-        os.kill(targets[victim], signal.SIGKILL)
+        try:
+            os.kill(targets[victim], signal.SIGKILL)
+        except ProcessLookupError:
+            log = (folder / "session" / LOGFILE).read_text()
+            return victim, [f"it had gone before the kill, at {time.strftime('%X')}:\n{log}"]
         killed_ns = time.time_ns()
         parent.wait(_PATIENCE_S)
         deadline = time.monotonic() + 10
