@@ -42,8 +42,6 @@ class Context:
     seed: int = 0
     folder: Path | None = None
     """The session's folder, from `setup` on; None if nothing is being saved."""
-    arguments: tuple[str, ...] = ()
-    """The command line's words for modules, for script modules to parse."""
     signals: dict[str, Signal] = field(default_factory=dict)
     """Every signal of the model, from `check` on."""
     schedule: tuple[str, ...] = ()

@@ -55,12 +55,11 @@ def replay_session(
     try:
         ticks = _recorded_ticks(original)
         graph = _replay_graph(original, settings)
-        arguments = tuple(original.manifest.get("arguments", ()))
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"{original.folder} cannot be replayed: its session.json is damaged ({error!r})."
         ) from error
-    run = run_graph(graph, Pace(fast=True, recorded=ticks), replace(options, arguments=arguments))
+    run = run_graph(graph, Pace(fast=True, recorded=ticks), options)
     assert run.folder is not None
     differences = compare_records(original, open_session(run.folder))
     # What a module saved at the end may reflect a tick that never reached the disk.

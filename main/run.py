@@ -51,8 +51,6 @@ class RunOptions:
     save: bool = True
     logfile: bool = True
     """If false, what modules print goes to standard error and not to logfile.log."""
-    arguments: tuple[str, ...] = ()
-    """Passed to script modules as `commandline_args`."""
     on_progress: Callable[[Progress], None] = lambda progress: None
     on_warning: Callable[[str], None] = lambda warning: None
 
@@ -90,7 +88,9 @@ def run_session(
         launch.start_fork_server(found.import_path for found in types.values() if found.import_path)
     graph = connect(loaded, make_nodes(loaded, types), headless=options.headless, save=options.save)
     if options.save and not graph.recorders:
-        options.on_warning("The model has no 'logger' node, so no signal is being recorded.")
+        options.on_warning(
+            "The model has no 'logger' node, so the session folder will hold no signals."
+        )
     return run_graph(graph, Pace(options.seconds, options.fast), options)
 
 
@@ -101,7 +101,6 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
     logfile = folder.logfile if folder and options.logfile else None
     for node in graph.nodes:
         node.module.context.folder = folder.path if folder else None
-        node.module.context.arguments = options.arguments
     try:
         executor = (
             InlineExecutor(graph, layout, pace)
@@ -109,9 +108,7 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
             else ProcessExecutor(graph, layout, pace, logfile)
         )
         if folder:
-            folder.begin(
-                graph, {"fast": pace.fast, "inline": options.inline, "arguments": options.arguments}
-            )
+            folder.begin(graph, {"fast": pace.fast, "inline": options.inline})
     except BaseException as error:
         if folder:
             folder.discard()

@@ -75,6 +75,7 @@ class SessionFolder:
             "nodes": {
                 node.name: {"type": node.type.name, "role": node.role.value}
                 | {"source": node.is_source, "records": node in graph.recorders}
+                | {"cycle": node.config.cycle}
                 for node in graph.nodes
             },
         }

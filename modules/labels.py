@@ -1,6 +1,6 @@
 """The codes for directions and trial states that sessions store."""
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 CLASSES = ("right", "left", "up", "down")
 """The order of a decoder's logits and of the Kalman filter's four velocities."""
@@ -21,6 +21,23 @@ class Cue(IntEnum):
     LEFT_DOWN = 6
     RIGHT_UP = 7
     RIGHT_DOWN = 8
+
+
+class Link(IntEnum):
+    """`link_status`: how a source stands with its device."""
+
+    STREAMING = 0
+    CONNECTING = 1
+    SILENT = 2
+    UNPLUGGED = 3
+
+
+class ChannelFault(IntFlag):
+    """`channel_faults`: what is wrong with a channel. 0 means nothing."""
+
+    RAILED = 1
+    FLAT = 2
+    SPIKE = 4
 
 
 class GameState(IntEnum):

@@ -125,7 +125,7 @@ def test_script_modules_replay_with_their_sources_marked(tmp_path):
       dice: {out: [roll], constructor: true, source: true}
       logger:
     """
-    options = RunOptions(1, True, True, out=tmp_path / "session", arguments=("--a", "b"))
+    options = RunOptions(1, True, True, out=tmp_path / "session")
     run_session(write(lab / "model.yaml", model), (), options)
     shutil.rmtree(lab)
     assert replay(tmp_path / "session").identical
