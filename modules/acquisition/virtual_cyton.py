@@ -1,0 +1,213 @@
+"""A Cyton and its dongle on a pseudo-terminal, with faults on request."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import SynaptickError
+from modules.acquisition.cyton_protocol import PACKET_CHANNELS, REFERENCE_UV, encode_packet
+from modules.acquisition.virtual_firmware import Firmware
+from modules.acquisition.virtual_port import VirtualPort
+
+Feed = Callable[[int], NDArray]
+"""Given a count, the next (count, channels) microvolts."""
+
+_POLL_S = 0.004
+_BOARD_OFF_REPLY = b"Failure: Communications timeout - Device failed to poll Host$$$"
+_CORRUPTION = 0x40
+"""Flipped in a value's top byte, this moves it by half the way to the rail."""
+
+
+class VirtualCyton:
+    """Serves the Cyton's serial protocol at `port`, from a thread, inside a `with` block.
+
+    Channels count from 0, and a fault of packets strikes at the next row. Rows that are lost on
+    the way still count as sent, so that a row's index in `sent` is its true sample number.
+    `on_sent` is given each block of them as it leaves.
+    """
+
+    def __init__(
+        self,
+        feed: Feed,
+        daisy: bool = True,
+        *,
+        keep_sent: bool = False,
+        on_sent: Callable[[NDArray], None] | None = None,
+    ) -> None:
+        self.firmware = Firmware(daisy)
+        self.rows_sent = 0
+        self._feed, self._on_sent = feed, on_sent
+        self._kept = [np.empty((0, self.firmware.channels))] if keep_sent else None
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="virtual Cyton", daemon=True)
+        self._error: Exception | None = None
+        self._packets_per_row = 2 if daisy else 1
+        self._started_at = self._flushed_at = self._silent_until = self._burst_s = 0.0
+        self._row = 0
+        self._losses: deque[tuple[int, int]] = deque()
+        self._skip = self._to_lose = 0
+        self._to_corrupt: set[int] = set()
+        self._powered = self._answering = True
+
+    def __enter__(self) -> "VirtualCyton":
+        self._port = VirtualPort()
+        self.port = str(self._port.path)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._port.close()
+        if self._error:
+            raise SynaptickError(f"The virtual board stopped: {self._error}") from self._error
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    @property
+    def sent(self) -> NDArray[np.float64]:
+        """Every row of every session so far: (rows, channels), quantised microvolts."""
+        if self._kept is None:
+            raise ValueError("pass keep_sent=True to keep the rows")
+        with self._lock:
+            return np.concatenate(self._kept)
+
+    def lose_packets(self, count: int) -> None:
+        """Lose `count` packets together. A loss of 256 leaves a perfect counter."""
+        self._losses.append((0, count))
+
+    def lose_pair(self) -> None:
+        self.lose_packets(2)
+
+    def lose_even(self) -> None:
+        """With a Daisy, lose the packet of channels 9 to 16."""
+        self.lose_packets(1)
+
+    def lose_odd(self) -> None:
+        """With a Daisy, lose the packet of channels 1 to 8, which completes a row."""
+        self._losses.append((1, 1))
+
+    def corrupt_byte(self, channel: int = 0) -> None:
+        with self._lock:
+            self._to_corrupt.add(channel)
+
+    def silence(self, seconds: float = math.inf) -> None:
+        """Go out of radio range: the board samples on, and nothing arrives."""
+        self._silent_until = time.perf_counter() + seconds
+
+    def resume(self) -> None:
+        self.silence(0)
+
+    def unplug(self) -> None:
+        with self._lock:
+            self._port.unplug()
+
+    def replug(self) -> None:
+        with self._lock:
+            self._port.plug()
+
+    def switch_off(self) -> None:
+        """Only the dongle answers, with `Failure`. The board forgets its settings."""
+        with self._lock:
+            self._powered = False
+            self.firmware.reset()
+
+    def switch_on(self) -> None:
+        self._powered = True
+
+    def no_handshake(self, on: bool = True) -> None:
+        """Ignore every command, as some other device on the port would."""
+        self._answering = not on
+
+    def burst(self, seconds: float = 0.5) -> None:
+        """Deliver only this often, like a poorly set FTDI driver. 0 ends it."""
+        self._burst_s = seconds
+
+    def refuse_settings(self, on: bool = True) -> None:
+        """Answer `Failure` to channel and impedance settings, and leave them as they were."""
+        self.firmware.refusing = on
+
+    def rail(self, channel: int) -> None:
+        self.firmware.stuck_uv[channel] = REFERENCE_UV
+
+    def flatten(self, channel: int) -> None:
+        self.firmware.stuck_uv[channel] = 0.0
+
+    def mend(self, channel: int) -> None:
+        """Undo `rail` or `flatten`."""
+        self.firmware.stuck_uv.pop(channel, None)
+
+    def set_impedance(self, channel: int, ohms: float) -> None:
+        self.firmware.impedances_ohms[channel] = ohms
+
+    def _serve(self) -> None:
+        try:
+            while not self._closing.wait(_POLL_S):
+                with self._lock:
+                    self._advance(time.perf_counter())
+        except Exception as error:
+            self._error = error
+
+    def _advance(self, now: float) -> None:
+        received = self._port.read()
+        if received and self._answering and now >= self._silent_until:
+            self._answer(received.decode("latin-1"), now)
+        due = int((now - self._started_at) * self.firmware.rate_hz) - self._row
+        if self.firmware.streaming and due > 0:
+            self._send_rows(min(due, int(self.firmware.rate_hz)), now)
+        if now - self._flushed_at >= self._burst_s:
+            self._flushed_at = now
+            self._port.flush()
+
+    def _answer(self, commands: str, now: float) -> None:
+        if "v" in commands:
+            self._port.discard_unread()  # A real port holds nothing over from its last user.
+        if not self._powered:
+            self._port.queue(_BOARD_OFF_REPLY)
+            return
+        for character in commands:
+            if not self.firmware.streaming:
+                self._started_at, self._row = now, 0
+            self._port.queue(self.firmware.receive(character).encode())
+
+    def _send_rows(self, count: int, now: float) -> None:
+        eeg_uv, shape = self._feed(count), (count, self.firmware.channels)
+        if np.shape(eeg_uv) != shape:
+            raise ValueError(f"its feed gave the shape {np.shape(eeg_uv)}, not {shape}")
+        counts, sent_uv = self.firmware.convert(eeg_uv, self._row)
+        if self._kept is not None:
+            self._kept.append(sent_uv)
+        if self._on_sent:
+            self._on_sent(sent_uv)
+        self.rows_sent += count
+        for row in counts:
+            for packet in self._packets(row):
+                if not self._is_lost() and now >= self._silent_until:
+                    self._port.queue(packet)
+            self._row += 1
+
+    def _packets(self, row: NDArray) -> list[bytes]:
+        """The packets of one row, which also begins any fault that was waiting for a row."""
+        if self._losses and not self._to_lose:
+            self._skip, self._to_lose = self._losses.popleft()
+        while self._to_corrupt:
+            row[self._to_corrupt.pop()] ^= _CORRUPTION << 16
+        halves = row.reshape(-1, PACKET_CHANNELS)[::-1]  # The Daisy's half goes first.
+        first = self._row * self._packets_per_row
+        return [encode_packet(first + i, half) for i, half in enumerate(halves)]
+
+    def _is_lost(self) -> bool:
+        if self._skip:
+            self._skip -= 1
+        elif self._to_lose:
+            self._to_lose -= 1
+            return True
+        return False

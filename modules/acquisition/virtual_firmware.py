@@ -1,0 +1,119 @@
+"""What a Cyton does with commands and voltages, apart from any port or clock."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.acquisition import cyton_protocol as protocol
+
+_KEY = f"([{protocol.CHANNEL_KEYS}])"
+_SETTINGS = re.compile(f"x{_KEY}([01])([0-6])([0-7])([01])([01])([01])X")
+_CURRENT = re.compile(f"z{_KEY}([01])([01])Z")
+_LENGTHS = {"x": 9, "z": 5}
+_POWER_DOWN_KEYS, _POWER_UP_KEYS = "12345678qwertyui", "!@#$%^&*QWERTYUI"
+_DEFAULT_OHMS = 5000.0
+
+
+@dataclass
+class ChannelSettings:
+    """One input of the amplifier, as the commands `x` and `z` leave it."""
+
+    powered_down: bool = False
+    gain: int = protocol.DEFAULT_GAIN
+    input_type: int = 0
+    """0 is the electrode. The amplifier's internal sources all read as zero."""
+    bias: bool = True
+    srb2: bool = True
+    srb1: bool = False
+    test_current: bool = False
+
+
+class Firmware:
+    """Answers commands, and turns the electrodes' microvolts into the amplifier's counts."""
+
+    def __init__(self, daisy: bool) -> None:
+        self.daisy = daisy
+        self.channels = protocol.PACKET_CHANNELS * (2 if daisy else 1)
+        self.rate_hz = protocol.PACKETS_PER_S / (2 if daisy else 1)
+        self.impedances_ohms = np.full(self.channels, _DEFAULT_OHMS)
+        self.stuck_uv: dict[int, float] = {}
+        self.refusing = False
+        self.reset()
+
+    def reset(self) -> None:
+        self.settings = [ChannelSettings() for _ in range(self.channels)]
+        self.streaming = False
+        self._partial = ""
+
+    def receive(self, character: str) -> str:
+        """Take one character from the host. Returns the reply, which is often empty."""
+        command = self._partial + character
+        if command[0] in _LENGTHS:
+            if character != command[0].upper() and len(command) < _LENGTHS[command[0]]:
+                self._partial = command
+                return ""
+            self._partial = ""
+            reply = self._configure(command)
+        else:
+            reply = self._obey(command)
+        # Text would break the run of packets, so a streaming board keeps quiet.
+        return f"{reply}$$$" if reply and not self.streaming else ""
+
+    def convert(self, eeg_uv: NDArray, first_row: int) -> tuple[NDArray, NDArray]:
+        """Counts, and the microvolts that they stand for: all (rows, channels)."""
+        eeg_uv = np.nan_to_num(np.array(eeg_uv, np.float64))
+        time_s = (first_row + np.arange(len(eeg_uv))) / self.rate_hz
+        current_ua = 1e6 * protocol.TEST_CURRENT_A
+        current_ua *= np.sin(2 * np.pi * protocol.TEST_CURRENT_HZ * time_s)
+        stuck_uv = self.stuck_uv.copy()
+        for channel, settings in enumerate(self.settings):
+            if settings.test_current:
+                ohms = self.impedances_ohms[channel] + protocol.SERIES_OHMS
+                eeg_uv[:, channel] += current_ua * ohms
+            if channel in stuck_uv:
+                eeg_uv[:, channel] = stuck_uv[channel]
+            if settings.powered_down or settings.input_type:
+                eeg_uv[:, channel] = 0
+        if self.daisy and first_row == 0:
+            eeg_uv[:1, protocol.PACKET_CHANNELS :] = 0  # A real first row is invalid too.
+        steps_uv = np.array([protocol.uv_per_count(each.gain) for each in self.settings])
+        rails_uv = steps_uv * protocol.MAX_COUNT
+        counts = np.rint(np.clip(eeg_uv, -rails_uv, rails_uv) / steps_uv).astype(np.int32)
+        return counts, counts * steps_uv
+
+    def _obey(self, command: str) -> str:
+        if command == "v":
+            self.reset()
+            daisy = "On Daisy ADS1299 Device ID: 0x3E\n" if self.daisy else ""
+            return (
+                f"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n{daisy}"
+                "LIS3DH Device ID: 0x33\nFirmware: v3.1.2\n"
+            )
+        if command == "d":
+            self.settings = [ChannelSettings() for _ in range(self.channels)]
+            return "updating channel settings to default"
+        if command in "bs":
+            self.streaming = command == "b"
+        for keys in (_POWER_DOWN_KEYS, _POWER_UP_KEYS):
+            if command in keys[: self.channels]:
+                self.settings[keys.index(command)].powered_down = keys == _POWER_DOWN_KEYS
+        attached = "16" if self.daisy else "no daisy to attach!8"
+        return {"C": attached, "D": "060110", "V": "v3.1.2"}.get(command, "")
+
+    def _configure(self, command: str) -> str:
+        match = _SETTINGS.fullmatch(command) or _CURRENT.fullmatch(command)
+        if not match or self.refusing:
+            return "Failure: invalid setting"
+        channel = protocol.CHANNEL_KEYS.index(match[1])
+        if channel >= self.channels:
+            return "Failure: no such channel"
+        digits, settings = [int(digit) for digit in match.groups()[1:]], self.settings[channel]
+        if command[0] == "z":
+            settings.test_current = any(digits)
+            return f"Success: Lead off set for {channel + 1}"
+        settings.powered_down, settings.gain = bool(digits[0]), protocol.GAINS[digits[1]]
+        settings.input_type = digits[2]
+        settings.bias, settings.srb2, settings.srb1 = map(bool, digits[3:])
+        return f"Success: Channel set for {channel + 1}"
