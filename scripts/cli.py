@@ -10,6 +10,7 @@ from scripts.run_demo import demo
 from scripts.run_session import run
 from scripts.train_decoder import train
 from scripts.validate_model import validate
+from scripts.virtual_board import board
 
 app = typer.Typer(
     help="A real-time brain-computer interface: EEG in, cursor movement out.",
@@ -22,6 +23,7 @@ app = typer.Typer(
 
 for function in (demo, run, replay, analyze, train, validate, modules):
     app.command()(function)
+app.command()(board)
 app.command("logger_disk")(logger_disk)
 
 
