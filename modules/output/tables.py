@@ -10,7 +10,7 @@ from main.api import Context, InputError, StreamIn, StreamSpec, SynaptickError
 from main.journal import Batch
 from main.timer import TICK_TIME
 
-TASK, EEG, TIMING = "task", "eeg", "timing"
+TASK, EEG, GAZE, TIMING = "task", "eeg", "gaze", "timing"
 RAW_FIELD, FILTERED_FIELD = "eegbuffersignal", "databuffer"
 SAMPLE_CLOCK_CHANNELS = ("index", "stale")
 """A source that can lose samples writes each row's true number, and whether it is stale."""
@@ -31,12 +31,13 @@ class _Part:
 class _StreamTable:
     """The records of streams whose rows belong together, one a sample."""
 
-    def __init__(self, fields: list[Any], rate_hz: float) -> None:
+    def __init__(self, fields: list[Any], rate_hz: float, eeg_step: bool = False) -> None:
         self._patience = round(rate_hz * _LONGEST_WAIT_S)
-        self.dtype = np.dtype([*fields, ("task_step", "<i4"), ("time_ns", "<i8")])
+        steps = ["task_step", "eeg_step"] if eeg_step else ["task_step"]
+        self.dtype = np.dtype([*fields, *((step, "<i4") for step in steps), ("time_ns", "<i8")])
         self.parts: list[_Part] = []
         self.written = 0
-        self._arrivals = np.empty((0, 2), np.int64)
+        self._arrivals = np.empty((0, 3), np.int64)
 
     def add(self, signal: str, spec: StreamSpec, *fields: str) -> None:
         self.parts.append(_Part(signal, fields, np.empty((0, len(spec.channels)), spec.dtype)))
@@ -53,12 +54,15 @@ class _StreamTable:
         for part in self.parts:
             part.waiting, part.overdue = part.waiting[:0], record - oldest[part.signal]
 
-    def take(self, ticks: NDArray, new_rows: dict[str, NDArray], end_times_ns: NDArray) -> NDArray:
+    def take(self, ticks: NDArray, new_rows: dict[str, NDArray], task: NDArray) -> NDArray:
+        """The records that are complete after `ticks`, whose own records are `task`."""
         lead = self.parts[0]
         seen = self.written + len(lead.waiting)
         rows_a_tick = np.diff(ticks["counts"][lead.signal], prepend=seen)
+        has_eeg = "eeg_step" in (task.dtype.names or ())
+        eeg_steps = task["eeg_step"] if has_eeg else np.full(len(task), -1)
         # A row arrives before its tick's record, so the newest one then is the last tick's.
-        arrivals = np.column_stack([ticks["number"] - 1, end_times_ns])
+        arrivals = np.column_stack([ticks["number"] - 1, eeg_steps, task["time_ns"]])
         self._arrivals = np.concatenate([self._arrivals, arrivals.repeat(rows_a_tick, axis=0)])
         for part in self.parts:
             rows = new_rows[part.signal]
@@ -73,7 +77,9 @@ class _StreamTable:
 
     def _records(self, count: int) -> NDArray:
         records = np.zeros(count, self.dtype)
-        records["task_step"], records["time_ns"] = self._arrivals[:count].T
+        records["task_step"], eeg_steps, records["time_ns"] = self._arrivals[:count].T
+        if "eeg_step" in (self.dtype.names or ()):
+            records["eeg_step"] = eeg_steps
         if "sample_index" in (self.dtype.names or ()):
             records["sample_index"] = np.arange(self.written, self.written + count)
         if FILTERED_FIELD in (self.dtype.names or ()):
@@ -113,7 +119,7 @@ class SessionTables:
                     raise InputError(f"the stream '{name}' would clash with {name}.bin. Rename it.")
                 field = f"{name}_buffer"
                 layout = [(field, spec.dtype, (len(spec.channels),))]
-                self._tables[name] = _StreamTable(layout, spec.rate_hz)
+                self._tables[name] = _StreamTable(layout, spec.rate_hz, eeg_step=name == GAZE)
                 self._tables[name].add(name, spec, field)
             else:
                 values.append((name, spec.dtype, spec.shape))
@@ -162,8 +168,7 @@ class SessionTables:
         task["time_ns"] = task[TICK_TIME][:, 0] + ticks["end_ns"] - ticks["release_ns"]
         for name, table in self._tables.items():
             task[f"{name}_step"] = ticks["counts"][table.parts[0].signal] - 1
-        ends = task["time_ns"]
-        records = {name: table.take(ticks, rows, ends) for name, table in self._tables.items()}
+        records = {name: table.take(ticks, rows, task) for name, table in self._tables.items()}
         return records | {TIMING: self._timing(ticks), TASK: task}
 
     def _usable_ticks(self, batch: Batch, rows: dict[str, NDArray]) -> NDArray:
