@@ -12,6 +12,7 @@ DECISION_INTERVAL_S = 0.5
 DIRECTION_CUES = {name: Cue[name.upper()] for name in CLASSES}
 
 _SLACK_S = 1e-6
+_PROMPTED = {cue.value: CLASS_DIRECTIONS[name] for name, cue in DIRECTION_CUES.items()}
 
 
 class Intent:
@@ -42,6 +43,10 @@ class Intent:
             self._decisions = decisions
             self._intention = self._choose(target[0] - self._seen[0], target[1] - self._seen[1])
         return self._intention
+
+    def follow(self, time_s: float, prompt: int) -> Cue:
+        """The intention from `time_s` on, when the screen shows the `Cue` code `prompt`."""
+        return self.update(time_s, (0, 0), _PROMPTED.get(prompt, (math.nan, math.nan)))
 
     def _choose(self, error_x: float, error_y: float) -> Cue:
         best, best_progress = Cue.STILL, 0.0

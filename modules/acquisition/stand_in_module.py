@@ -18,6 +18,7 @@ class StandInSubject(Source):
     target_pos = ValueIn(
         2, help="The cued target; NaN if none.", feedback=True, optional=True, default=math.nan
     )
+    prompt = ValueIn(1, "int8", "A prompt, to follow instead.", feedback=True, optional=True)
     eeg = StreamOut("The subject's EEG.")
     intention = ValueOut(1, "int8", "What the subject intends, as a cue code. For analysis only.")
 
@@ -32,7 +33,10 @@ class StandInSubject(Source):
         self._intent = Intent(self._directions)
 
     def step(self, tick: Tick) -> None:
-        cursor, target = self.decoded_pos.array.tolist(), self.target_pos.array.tolist()
-        intention = self._intent.update(tick.time, cursor, target)
+        if self.prompt.connected:
+            intention = self._intent.follow(tick.time, self.prompt.array.item())
+        else:
+            cursor, target = self.decoded_pos.array.tolist(), self.target_pos.array.tolist()
+            intention = self._intent.update(tick.time, cursor, target)
         self.intention.array[0] = intention.value
         self.eeg.write(self.produce(self._pacer.take(tick.time), intention))

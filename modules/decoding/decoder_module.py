@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from main.api import InputError, Module, StreamIn, Tick, ValueOut
+import numpy as np
+
+from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut
 from modules.decoding.bundle import DecoderBundle, decoder_param
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.frontend import Aligner, Frontend
@@ -14,6 +16,9 @@ class Decoder(Module):
     """Decode the newest window of filtered EEG. Every output is zero until the window is full."""
 
     filtered = StreamIn("EEG at any rate, with the decoder's channels, filtered as in training.")
+    channel_faults = ValueIn(
+        dtype="int8", help="A channel is muted while its entry is not 0.", optional=True
+    )
     decoder_output = ValueOut(len(CLASSES), help=f"The logits: {', '.join(CLASSES)}.")
     decoder_h = ValueOut(help="The hidden state.")
     decoder_ready = ValueOut(1, "int8", "1 once the window is full.")
@@ -25,6 +30,7 @@ class Decoder(Module):
         owner = f"The decoder {self.decoder} does not fit its input: '{self.filtered.signal}'"
         aligner = Aligner(stream.channels, stream.rate_hz, bundle.channels, bundle.rate_hz, owner)
         self._check_history(bundle, owner)
+        self._check_faults()
         self._frontend = Frontend(aligner, bundle.statistics, bundle.window_samples)
         self._network = EEGNet(bundle.weights, bundle.window_samples)
         self.decoder_h.declare(bundle.weights.hidden_size)
@@ -42,13 +48,25 @@ class Decoder(Module):
         if others := [entry for entry in history if not entry.startswith(trained)]:
             self.log.warning("The decoder was trained without: %s.", ", ".join(others))
 
+    def _check_faults(self) -> None:
+        faults, channels = self.channel_faults, list(self.filtered.spec.channels)
+        if faults.connected and list(faults.spec.info.get("channels", ())) != channels:
+            raise InputError(
+                f"'{faults.signal}' describes other channels than '{self.filtered.signal}' has. "
+                "Give signal_check the stream that the filter reads."
+            )
+
     def setup(self) -> None:
         # Compile the kernels. No samples go in, so no state changes.
         self._frontend.push(self.filtered.latest(0))
         self._network.infer(self._frontend.window)
 
     def step(self, tick: Tick) -> None:
-        self._frontend.push(self.filtered.read_new())
+        samples, faults = self.filtered.read_new(), self.channel_faults.array
+        if np.count_nonzero(faults):
+            # The normaliser scores NaN as zero, and leaves it out of its statistics.
+            samples = np.where(faults, np.float32(np.nan), samples)
+        self._frontend.push(samples)
         if self._frontend.ready:
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits

@@ -49,6 +49,8 @@ class KalmanDecoder(Module):
 
     decoder_h = ValueIn(help="The network's hidden state.")
     decoder_ready = ValueIn(1, help="1 while the hidden state means something.")
+    signal_ok = ValueIn(1, help="While 0, the cursor stops.", optional=True, default=1)
+    signal_clean = ValueIn(1, help="While 0, nothing is learnt.", optional=True, default=1)
     decoded_pos = ValueIn(2, help="The cursor.", feedback=True, optional=True)
     target_pos = ValueIn(2, help="The cue.", feedback=True, optional=True, default=math.nan)
     game_state = ValueIn(1, "int8", "Tells when a trial ends.", feedback=True, optional=True)
@@ -116,7 +118,8 @@ class KalmanDecoder(Module):
         if self.decoded_pos.connected:
             kalman.state[:2] = self.decoded_pos.array
         x, y = kalman.state[:2].tolist()
-        decoded = not tick.paused and self.decoder_ready.array.item() and kalman.decode(z)
+        running = not tick.paused and self.signal_ok.array.item()
+        decoded = running and self.decoder_ready.array.item() and kalman.decode(z)
         if not decoded:
             kalman.halt()
         adapted = bool(decoded) and self.adapt and not trial_ended and self._learn()
@@ -132,7 +135,8 @@ class KalmanDecoder(Module):
     def _learn(self) -> bool:
         intention = self._intention
         return (
-            self.trial_time.array.item() >= self.adapt_after_s
+            bool(self.signal_clean.array.item())
+            and self.trial_time.array.item() >= self.adapt_after_s
             and intention.aim(self.decoded_pos.array, self.target_pos.array)
             and self._filter.adapt(
                 intention.states, self.decoder_h.array, self._forgetting, intention.weights

@@ -1,48 +1,54 @@
 """The centre-out task: move the cursor to the cued target, and hold it there."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from modules.labels import TRIAL_ENDINGS, Cue, GameState
-from modules.task.targets import CENTER, Point, Target, moved, shuffled_blocks
+from modules.task.targets import CENTER, Point, Target, moved
 from modules.task.trial_clock import TrialClock
 
 
 class CenterOutTask:
-    """Cues `targets` in shuffled blocks, and judges the cursor's way to each.
+    """Cues the targets of `order`, and judges the cursor's way to each.
 
     With `return_to_center`, a trial to a target at the centre (cue `STILL`) follows each outward
     one. Otherwise, or if that trial times out, the cursor is put back: no outward trial gets a
     head start. After the step that ends a trial, the attributes still describe that trial.
+
+    Holding on an uncued one of `selectable` fails an outward trial. The targets of `calibration`
+    are cued first, for `calibration_s` each, with the cursor still.
     """
 
     def __init__(
         self,
-        targets: Sequence[Target],
+        order: Iterator[Target],
         clock: TrialClock,
-        rng: np.random.Generator,
         return_to_center: bool = True,
+        selectable: Sequence[Target] = (),
+        calibration: Iterable[Target] = (),
+        calibration_s: float = 10.0,
     ) -> None:
-        self.clock = clock
-        self._order = shuffled_blocks(targets, rng)
-        self._center = replace(targets[0], cue=Cue.STILL, position=CENTER)
-        self._return_to_center = return_to_center
+        self._order, self._calibration = order, iter(calibration)
+        self._trial_clock, self._calibration_clock = clock, TrialClock(0, calibration_s)
+        self._return_to_center, self._selectable = return_to_center, selectable
         self.cursor = CENTER
-        self.target = next(self._order)
         self.state = GameState.MOVING
         self.trial_index = 0
-
-    @property
-    def outward(self) -> bool:
-        return self.target is not self._center
+        self.trials = self.hits = 0
+        """Outward trials that have ended, and the hits among them."""
+        self._cue_next_target()
 
     def step(self, cursor_step: Point, elapsed: float) -> GameState:
         """Move the cursor by `cursor_step` over `elapsed` seconds."""
         self.leave_ended_trial()
-        self.cursor = moved(self.cursor, cursor_step)
-        self.state = self.clock.advance(elapsed, self.target.contains(self.cursor))
+        if not self.calibrating:
+            self.cursor = moved(self.cursor, cursor_step)
+        on_target = self.target.contains(self.cursor)
+        wrong = self._touched() if self._selectable and self.outward and not on_target else None
+        self.state = self.clock.advance(elapsed, on_target, wrong)
+        if self.outward and self.state in TRIAL_ENDINGS:
+            self.trials += 1
+            self.hits += self.state == GameState.HIT
         return self.state
 
     def leave_ended_trial(self) -> None:
@@ -50,11 +56,22 @@ class CenterOutTask:
         if self.state not in TRIAL_ENDINGS:
             return
         if self.outward and self._return_to_center:
-            self.target = self._center
+            self.target = replace(self.target, cue=Cue.STILL, position=CENTER)
+            self.outward = False
         else:
             if self.outward or self.state != GameState.HIT:
                 self.cursor = CENTER
-            self.target = next(self._order)
+            self._cue_next_target()
         self.trial_index += 1
         self.state = GameState.MOVING
         self.clock.restart()
+
+    def _cue_next_target(self) -> None:
+        opening = next(self._calibration, None)
+        self.calibrating: bool = opening is not None
+        self.outward: bool = opening is None
+        self.target: Target = opening or next(self._order)
+        self.clock: TrialClock = self._calibration_clock if opening else self._trial_clock
+
+    def _touched(self) -> Target | None:
+        return next((target for target in self._selectable if target.contains(self.cursor)), None)

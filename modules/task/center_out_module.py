@@ -1,9 +1,15 @@
 """The centre-out task as a stage of the loop."""
 
-from main.api import Module, Tick, ValueIn, ValueOut, param
+import math
+from itertools import islice
+
+from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
 from modules.task.center_out import CenterOutTask
-from modules.task.targets import ring_of_targets
-from modules.task.trial_clock import TrialClock
+from modules.task.targets import random_targets, ring_of_targets, shuffled_blocks
+from modules.task.trial_clock import TrialClock, reached
+
+MAX_RANDOM_DIAMETER = 0.8
+"""A larger target has too little room between the centre and the workspace's edge."""
 
 
 class CenterOut(Module):
@@ -21,8 +27,19 @@ class CenterOut(Module):
     return_to_center: bool = param(
         True, "Have the user steer back to a centre target; if false, the cursor is put there."
     )
+    wrong_targets: bool = param(False, "Holding on a target that is not cued fails the trial.")
+    random_targets: bool = param(False, "Put each target anywhere, not on the ring.")
+    calibration_trials: int = param(
+        0, "Opening trials with the cursor still: learnt from, not scored.", ge=0, le=100_000
+    )
+    calibration_s: float = param(10.0, "Length of a calibration trial.", unit="s", gt=0)
+    max_trials: int | None = param(None, "End the session after so many outward trials.", ge=1)
+    duration_s: float | None = param(
+        None, "End the session after so much task time, without pauses.", unit="s", gt=0
+    )
 
     cursor_step = ValueIn(2, help="How far the cursor moves in this tick.")
+    signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
 
     decoded_pos = ValueOut(2, help="The cursor, in [-1, 1] on both axes, y up.")
     target_pos = ValueOut(2, help="The cued target.")
@@ -31,41 +48,78 @@ class CenterOut(Module):
     game_state = ValueOut(1, "int8", "A `GameState`; upper case ends a trial.")
     trial_index = ValueOut(1, "int32", "Trials before this one.")
     trial_time = ValueOut(1, "float64", "Seconds that this trial has run, without pauses.")
-    trial_outward = ValueOut(1, "int8", "1 on the way out, 0 on the way back to the centre.")
+    trial_outward = ValueOut(1, "int8", "1 on the way out; 0 on the way back, or in calibration.")
+    calibrating = ValueOut(1, "int8", "1 in a calibration trial.")
+    hold_progress = ValueOut(1, help="How much of the hold is done, from 0 to 1.")
+    time_left = ValueOut(1, help="Seconds until the time-out.")
+    hits = ValueOut(1, "int32", "Outward targets hit so far.")
+    trials = ValueOut(1, "int32", "Outward trials ended so far.")
 
     def prepare(self) -> None:
-        self._targets = ring_of_targets(self.targets, self.target_distance, self.target_diameter)
+        self._ring = ring_of_targets(self.targets, self.target_distance, self.target_diameter)
         self._clock = TrialClock(self.hold_s, self.timeout_s)
+        if self.random_targets and self.wrong_targets:
+            raise InputError(
+                "Random targets appear one at a time, so there is no wrong one to select. "
+                "Turn off random_targets or wrong_targets."
+            )
+        if self.random_targets and self.target_diameter > MAX_RANDOM_DIAMETER:
+            raise InputError(
+                f"Random targets {self.target_diameter:g} across do not fit. "
+                f"Make target_diameter at most {MAX_RANDOM_DIAMETER:g}."
+            )
         self.decoded_pos.declare(
-            targets=[list(target.position) for target in self._targets],
-            target_shape=self._targets[0].shape,
+            targets=[] if self.random_targets else [list(t.position) for t in self._ring],
+            target_shape=self._ring[0].shape,
             target_size=self.target_diameter,
             center_target=self.return_to_center,
+            wrong_targets=self.wrong_targets,
             hold_s=self.hold_s,
             timeout_s=self.timeout_s,
         )
 
     def setup(self) -> None:
+        rng = self.context.rng()
         self._task = CenterOutTask(
-            self._targets, self._clock, self.context.rng(), self.return_to_center
+            random_targets(self.target_diameter, rng)
+            if self.random_targets
+            else shuffled_blocks(self._ring, rng),
+            self._clock,
+            self.return_to_center,
+            selectable=self._ring if self.wrong_targets else (),
+            calibration=islice(shuffled_blocks(self._ring, rng), self.calibration_trials),
+            calibration_s=self.calibration_s,
         )
+        self._running_s = 0.0
+        self._shown_trial = -1
         self.target_size.array[:] = self.target_diameter
         self._publish()
 
     def step(self, tick: Tick) -> None:
-        if tick.paused:
+        task = self._task
+        if tick.paused or not self.signal_ok.array.item():
             # An ending must show on one tick only, or it would be counted again and again.
-            self._task.leave_ended_trial()
+            task.leave_ended_trial()
         else:
-            self._task.step(self.cursor_step.array.tolist(), tick.elapsed)
+            task.step(self.cursor_step.array.tolist(), tick.elapsed)
+            self._running_s += tick.elapsed
+            out_of_time = self.duration_s and reached(self._running_s, self.duration_s)
+            if out_of_time or task.trials >= (self.max_trials or math.inf):
+                self.context.finish()
         self._publish()
 
     def _publish(self) -> None:
-        task = self._task
+        task, clock = self._task, self._task.clock
+        if task.trial_index != self._shown_trial:
+            self._shown_trial = self.trial_index.array[0] = task.trial_index
+            self.target_pos.array[:] = task.target.position
+            self.state_task.array[0] = task.target.cue.value
+            self.trial_outward.array[0] = task.outward
+            self.calibrating.array[0] = task.calibrating
         self.decoded_pos.array[:] = task.cursor
-        self.target_pos.array[:] = task.target.position
-        self.state_task.array[0] = task.target.cue
-        self.game_state.array[0] = task.state
-        self.trial_index.array[0] = task.trial_index
-        self.trial_time.array[0] = task.clock.time
-        self.trial_outward.array[0] = task.outward
+        self.game_state.array[0] = task.state.value
+        self.trial_time.array[0] = time = clock.time
+        self.time_left.array[0] = max(0.0, clock.timeout_s - time)
+        self.hold_progress.array[0] = clock.hold_progress
+        self.hits.array[0] = task.hits
+        self.trials.array[0] = task.trials

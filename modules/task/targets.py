@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from modules.labels import Cue
 
 Point = tuple[float, float]
 Shape = Literal["round", "square"]
+Item = TypeVar("Item")
 
 CENTER: Point = (0.0, 0.0)
 WORKSPACE_EDGE = 1.0
@@ -61,11 +62,24 @@ def ring_of_targets(
     return targets
 
 
-def shuffled_blocks(targets: Sequence[Target], rng: np.random.Generator) -> Iterator[Target]:
-    """Every target once in random order, again and again."""
+def shuffled_blocks(items: Sequence[Item], rng: np.random.Generator) -> Iterator[Item]:
+    """Every item once in random order, again and again."""
     while True:
-        for index in rng.permutation(len(targets)):
-            yield targets[index]
+        for index in rng.permutation(len(items)):
+            yield items[index]
+
+
+def random_targets(size: float, rng: np.random.Generator) -> Iterator[Target]:
+    """Round targets, wholly inside the workspace and clear of a target at the centre.
+
+    Each has the cue of the nearest of the eight directions.
+    """
+    reach, cues = WORKSPACE_EDGE - size / 2, list(_HEADINGS)
+    while True:
+        x, y = rng.uniform(-reach, reach, 2).tolist()
+        if math.hypot(x, y) > size:
+            octant = round(math.atan2(y, x) / math.tau * len(cues))
+            yield Target(cues[octant], (x, y), size)
 
 
 def moved(cursor: Point, step: Point) -> Point:

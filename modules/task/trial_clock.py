@@ -7,6 +7,11 @@ _DECIMALS = 9
 """Times are compared to the nanosecond, so that ten ticks of 0.05 s make 0.5 s exactly."""
 
 
+def reached(time_s: float, limit_s: float) -> bool:
+    """Whether a sum of ticks has reached a limit, in spite of its rounding errors."""
+    return time_s >= limit_s - 1e-6
+
+
 class TrialClock:
     """Judges one trial at a time, whatever the shape of its target.
 
@@ -26,6 +31,7 @@ class TrialClock:
     def restart(self) -> None:
         self._time = 0.0
         self._touched_at: float | None = None
+        self._wrong_target: object = None
 
     @property
     def time(self) -> float:
@@ -37,15 +43,28 @@ class TrialClock:
         """Seconds that the present hold has lasted."""
         return 0.0 if self._touched_at is None else round(self._time - self._touched_at, _DECIMALS)
 
-    def advance(self, elapsed: float, on_target: bool) -> GameState:
-        """Let `elapsed` seconds pass, at the end of which the cursor is on the target or not."""
+    @property
+    def hold_progress(self) -> float:
+        """How much of the present hold is done, from 0 to 1."""
+        if self._touched_at is None:
+            return 0.0
+        return min(1.0, self.held / self.hold_s) if self.hold_s else 1.0
+
+    def advance(self, elapsed: float, on_target: bool, wrong_target: object = None) -> GameState:
+        """Let `elapsed` seconds pass, after which the cursor is `on_target`, on a `wrong_target`,
+        or on neither. Moving from one target to another starts the hold again.
+        """
         self._time += elapsed
-        if not on_target:
+        touching = on_target or wrong_target is not None
+        if not touching:
             self._touched_at = None
-        elif self._touched_at is None:
+        elif self._touched_at is None or wrong_target is not self._wrong_target:
             self._touched_at = self._time
-        if on_target and self.held >= self.hold_s:
-            return GameState.HIT
+        self._wrong_target = wrong_target
+        if touching and self.held >= self.hold_s:
+            return GameState.HIT if on_target else GameState.WRONG_TARGET_SELECTED
         if self.time >= self.timeout_s:
             return GameState.TIMED_OUT
-        return GameState.HOLDING if on_target else GameState.MOVING
+        if not touching:
+            return GameState.MOVING
+        return GameState.HOLDING if on_target else GameState.ON_WRONG_TARGET

@@ -1,0 +1,126 @@
+"""The signal guard as a stage of the loop."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from main.api import InputError, Module, StreamIn, Tick, ValueOut, param
+from modules.acquisition.signal_check import (
+    NO_CLOCK,
+    RAIL_UV,
+    SPIKE_UV,
+    SignalGuard,
+    ringing_samples,
+)
+from modules.channels import match_channels
+from modules.decoding.bundle import DecoderBundle, decoder_param
+from modules.filtering.iir import FilterSettings, design_sos
+from modules.labels import ChannelFault
+
+WARNING_INTERVAL_S = 30.0
+"""The least time between two warnings of one fault on one channel."""
+
+_RESAMPLING_S = 0.25
+"""Allowed for a sample's way through the resampler, when a decoder has another rate."""
+_ADVICE = {
+    ChannelFault.RAILED: "Railed: %s. Reseat the electrode and add gel; if every channel is "
+    "railed, check the reference and bias leads.",
+    ChannelFault.FLAT: "Flat: %s. Check that the lead is plugged in and the channel switched on.",
+    ChannelFault.SPIKE: "Spikes or invalid values: %s. If this repeats, secure the electrode and "
+    "its lead, and move the dongle nearer to the board.",
+}
+
+
+class SignalCheck(Module):
+    """Tell the other modules when EEG has stopped, and when it is not fit to learn from."""
+
+    decoder: Path | None = decoder_param(None, "The decoder whose channels and window to guard.")
+    channels: list[str] | None = param(
+        None, "The channels whose faults stop adaptation. Default: the decoder's, or all."
+    )
+    rail_uv: float = param(RAIL_UV, "The amplifier's range; 90% is railed.", unit="uV", gt=0)
+    spike_uv: float = param(
+        SPIKE_UV, "A step this far beyond a channel's usual ones is a spike.", unit="uV", gt=0
+    )
+    silence_s: float = param(
+        0.65, "Time without samples after which the signal counts as lost.", unit="s", gt=0
+    )
+
+    eeg = StreamIn("Raw EEG.")
+    sample_clock = StreamIn("Each row's true number, and whether it is stale.", optional=True)
+
+    signal_ok = ValueOut(1, "int8", "0 while no samples are coming.")
+    signal_clean = ValueOut(1, "int8", "0 while the decoder's window may hold faulty data.")
+    channel_faults = ValueOut(dtype="int8", help="Each channel's `ChannelFault`.")
+
+    def prepare(self) -> None:
+        eeg = self.eeg.spec
+        if self.channels == []:
+            raise InputError("'channels' is empty. Name at least one, or leave it out.")
+        names, settings, window_s = eeg.channels, FilterSettings(), 1.0
+        if self.decoder is not None:
+            bundle = DecoderBundle.load(self.decoder)
+            names, settings = bundle.channels, bundle.filter
+            window_s = bundle.window_samples / bundle.rate_hz
+            window_s += _RESAMPLING_S if bundle.rate_hz != eeg.rate_hz else 0
+        self._watched = np.zeros(len(eeg.channels), bool)
+        owner = f"The signal '{self.eeg.signal}'"
+        self._watched[match_channels(self.channels or names, eeg.channels, owner)] = True
+        ringing = ringing_samples(design_sos(settings, eeg.rate_hz), eeg.rate_hz)
+        window = math.ceil(window_s * eeg.rate_hz)
+        self._guard = SignalGuard(
+            self._watched, eeg.rate_hz, window, ringing, self.rail_uv, self.spike_uv
+        )
+        self.channel_faults.declare(len(eeg.channels), channels=list(eeg.channels))
+
+    def setup(self) -> None:
+        self._heard_at = self._warned_silent_at = -math.inf
+        self._ok = False
+        self._faults = self._guard.faults.tobytes()
+        self._warned_at: dict[tuple[ChannelFault, int], float] = {}
+        self._remind_at = math.inf
+        clock = self.sample_clock.latest(0) if self.sample_clock.connected else NO_CLOCK
+        self._guard.check(self.eeg.latest(0), clock)  # Compiles the kernel.
+
+    def step(self, tick: Tick) -> None:
+        samples = self.eeg.read_new()
+        clock = self.sample_clock.read_new() if self.sample_clock.connected else NO_CLOCK
+        if not len(samples):
+            if self._ok and tick.time - self._heard_at > self.silence_s:
+                self._lose_signal(tick.time)
+            return
+        returned = not self._ok and self._heard_at > -math.inf
+        self.signal_clean.array[0] = self._guard.check(samples, clock, returned)
+        self.signal_ok.array[0] = self._ok = True
+        self._heard_at = tick.time
+        if returned:
+            self.log.info("EEG is back, and the session goes on.")
+        faults = self._guard.faults.tobytes()
+        if faults != self._faults or tick.time >= self._remind_at:
+            self._faults = faults
+            self.channel_faults.array[:] = self._guard.faults
+            self._warn_of_faults(tick.time)
+
+    def _lose_signal(self, now: float) -> None:
+        self.signal_ok.array[0] = self.signal_clean.array[0] = self._ok = False
+        if now - self._warned_silent_at >= WARNING_INTERVAL_S:
+            self._warned_silent_at = now
+            self.log.warning(
+                "No EEG is arriving, so the task waits. Check the amplifier's power and its link."
+            )
+
+    def _warn_of_faults(self, now: float) -> None:
+        faults = (self._guard.faults * self._watched).tolist()
+        self._remind_at = now + WARNING_INTERVAL_S if any(faults) else math.inf
+        for fault, advice in _ADVICE.items():
+            bit = fault.value
+            due = [
+                channel
+                for channel, flags in enumerate(faults)
+                if flags & bit
+                and now >= self._warned_at.get((fault, channel), -math.inf) + WARNING_INTERVAL_S
+            ]
+            if due:
+                self._warned_at |= {(fault, channel): now for channel in due}
+                self.log.warning(advice, ", ".join(self.eeg.spec.channels[c] for c in due))

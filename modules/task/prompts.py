@@ -1,0 +1,44 @@
+"""The open-loop task: imagine the movement that the screen names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from modules.labels import Cue
+from modules.task.targets import shuffled_blocks
+from modules.task.trial_clock import reached
+
+
+class PromptTask:
+    """Shows `cues` in shuffled blocks, each for `prompt_s` after a rest of `rest_s`."""
+
+    def __init__(
+        self, cues: Sequence[Cue], prompt_s: float, rest_s: float, rng: np.random.Generator
+    ) -> None:
+        self._order = shuffled_blocks(cues, rng)
+        self._prompt_s, self._rest_s = prompt_s, rest_s
+        self.trial_index = 0
+        """Prompts before this one. A rest belongs to the prompt that follows it."""
+        self.cue = Cue.NONE if rest_s else next(self._order)
+        self.time = 0.0
+        """Seconds that this prompt, or this rest, has run."""
+
+    @property
+    def time_left(self) -> float:
+        """Seconds until this prompt, or this rest, ends."""
+        length = self._rest_s if self.cue is Cue.NONE else self._prompt_s
+        return 0.0 if reached(self.time, length) else length - self.time
+
+    @property
+    def completed(self) -> int:
+        """How many prompts have been shown in full."""
+        return self.trial_index + (self.cue is not Cue.NONE and not self.time_left)
+
+    def step(self, elapsed: float) -> None:
+        """Let `elapsed` seconds pass. However long that is, no prompt or rest is skipped."""
+        if not self.time_left:
+            prompted = self.cue is not Cue.NONE
+            self.trial_index += prompted
+            self.cue = Cue.NONE if prompted and self._rest_s else next(self._order)
+            self.time = 0.0
+        self.time += elapsed

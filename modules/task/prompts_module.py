@@ -1,0 +1,67 @@
+"""The open-loop prompt task as a stage of the loop."""
+
+from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
+from modules.labels import CLASSES, Cue
+from modules.task.prompts import PromptTask
+
+MAX_WORD_LENGTH = 200
+
+_CUES = {name: Cue[name.upper()] for name in CLASSES} | {"rest": Cue.STILL}
+
+
+class Prompts(Module):
+    """Name a movement to imagine, in shuffled blocks, to record data for training a decoder."""
+
+    words: dict[str, str] = param(
+        {"left": "Left Hand", "right": "Right Hand", "up": "Both Hands", "down": "Feet"},
+        "The classes to prompt (left, right, up, down, rest), and the words shown for each.",
+    )
+    prompt_s: float = param(20.0, "Length of a prompt.", unit="s", gt=0)
+    rest_s: float = param(2.0, "Rest before each prompt.", unit="s", ge=0)
+    blocks: int | None = param(
+        3, "End the session once each word has been shown so often; null never does.", ge=1
+    )
+
+    signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
+
+    prompt = ValueOut(1, "int8", "The `Cue` on the screen; NONE in a rest. Its info has the words.")
+    state_task = ValueOut(1, "int8", "The label for training: `prompt`, but NONE while waiting.")
+    trial_index = ValueOut(1, "int32", "Prompts before this one.")
+    trial_time = ValueOut(1, "float64", "Seconds that this prompt or rest has run, without pauses.")
+    time_left = ValueOut(1, help="Seconds until it ends.")
+
+    def prepare(self) -> None:
+        if not self.words or self.words.keys() - _CUES.keys():
+            raise InputError(
+                f"'words' must give text to one or more of {', '.join(_CUES)}, as in "
+                f"{{left: Left Hand}}, but names {', '.join(self.words) or 'none'}."
+            )
+        texts = {text.strip() for text in self.words.values()}
+        if len(texts) < len(self.words) or not all(0 < len(t) <= MAX_WORD_LENGTH for t in texts):
+            raise InputError(
+                f"Give each class in 'words' a text of its own, of 1 to {MAX_WORD_LENGTH} "
+                "characters, so that the participant can tell them apart."
+            )
+        self.prompt.declare(words={str(_CUES[n].value): text for n, text in self.words.items()})
+
+    def setup(self) -> None:
+        cues = sorted(_CUES[name] for name in self.words)
+        self._task = PromptTask(cues, self.prompt_s, self.rest_s, self.context.rng())
+        self._publish(running=False)
+
+    def step(self, tick: Tick) -> None:
+        running = not tick.paused and bool(self.signal_ok.array.item())
+        if running:
+            self._task.step(tick.elapsed)
+            if self.blocks and self._task.completed >= self.blocks * len(self.words):
+                self.context.finish()
+        self._publish(running)
+
+    def _publish(self, running: bool) -> None:
+        task = self._task
+        self.prompt.array[0] = task.cue.value
+        # Nobody imagines a movement through a pause, so its EEG must not carry the label.
+        self.state_task.array[0] = (task.cue if running else Cue.NONE).value
+        self.trial_index.array[0] = task.trial_index
+        self.trial_time.array[0] = task.time
+        self.time_left.array[0] = task.time_left
