@@ -13,6 +13,7 @@ from main.node import Node, Role
 from main.running import Outcome, essential_observers, explain, feeder, stepper
 
 _PROGRESS_INTERVAL_S = 0.1
+_BACKGROUND_GRACE_S = 0.5
 
 
 class _SessionFailedError(Exception):
@@ -28,6 +29,7 @@ class InlineExecutor:
         self.memory = Memory(layout)
         self.outcome = Outcome()
         self._set_up: list[Node] = []
+        self._background: list[threading.Thread] = []
         self._feeds: dict[str, tuple[Node, Callable[[], None]]] = {}
         self._due: dict[str, float] = {}
         self._progress_due = 0.0
@@ -51,7 +53,9 @@ class InlineExecutor:
             if node.role is Role.BACKGROUND:
                 self._set_up.append(node)
                 arguments = (node, "setup", node.module.setup)
-                threading.Thread(target=self._attempt, args=arguments, daemon=True).start()
+                thread = threading.Thread(target=self._attempt, args=arguments, daemon=True)
+                self._background.append(thread)
+                thread.start()
             elif self._attempt(node, "setup", node.module.setup):
                 self._set_up.append(node)
             elif self.outcome.failure:
@@ -94,6 +98,9 @@ class InlineExecutor:
                     del self._feeds[name]
 
     def _teardown(self) -> None:
+        # A thread cannot be interrupted, so a constructor that never returns is left running.
+        for thread in self._background:
+            thread.join(_BACKGROUND_GRACE_S)
         for node, feed in self._feeds.values():
             self._attempt(node, "observe", feed)
         for node in self._set_up:

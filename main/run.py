@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from main import launch
 from main.clock import Pace
@@ -35,6 +36,8 @@ class Progress:
     tick_us: float
     """The newest tick's length, from the timer's release to the last in-loop module."""
     paused: bool
+    facts: dict[str, Any]
+    """What the nodes said of themselves when they were prepared."""
 
 
 @dataclass(frozen=True)
@@ -208,6 +211,7 @@ def _progress(memory: Memory, graph: Graph, folder: SessionFolder | None) -> Pro
         overruns=memory.control.overruns,
         tick_us=int(record["end_ns"] - record["release_ns"]) / 1e3,
         paused=bool(record["paused"]),
+        facts={key: fact for node in graph.nodes for key, fact in node.module.facts.items()},
     )
 
 

@@ -60,6 +60,8 @@ def status_line(options: RunOptions) -> Iterator[RunOptions]:
         nonlocal announced
         if not announced:
             announced = True
+            if "decoder" in progress.facts:
+                notes.print(f"Decoder: {progress.facts['decoder']}")
             where = f"recording in {progress.folder}" if progress.folder else "recording nothing"
             notes.print(f"Running, and {where}. Ctrl-C stops.")
         live.update(Text(_describe(progress, options.seconds)))
@@ -85,9 +87,13 @@ def _describe(progress: Progress, seconds: float | None) -> str:
 def _early_warnings() -> Iterator[None]:
     """What modules say while they are prepared, before there is a log to say it in."""
 
+    said: set[str] = set()
+
     class Relay(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            warn(record.getMessage())
+            if (message := record.getMessage()) not in said:
+                said.add(message)
+                warn(message)
 
     previous, logging.lastResort = logging.lastResort, Relay(logging.WARNING)
     try:

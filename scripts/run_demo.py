@@ -19,6 +19,7 @@ InputOption = Annotated[
 def demo(
     recording: InputOption = None,
     seconds: SecondsOption = None,
+    display: Annotated[bool, typer.Option("--display", help="Show it in a window.")] = False,
     fast: FastFlag = False,
     inline: InlineFlag = False,
     settings: SetOption = None,
@@ -27,6 +28,8 @@ def demo(
 ) -> None:
     """Close the loop with a simulated subject for 30 s, or decode a recording."""
     model = "closed_loop" if recording is None else "playback"
+    if display:
+        settings = ["display=true", *(settings or ())]
     _run(model, recording, seconds, fast, inline, settings, out, as_json)
 
 
@@ -58,7 +61,7 @@ def _run(
     from main.run import RunOptions
     from scripts.live import run_and_report
 
-    options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, True, out)
+    options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, out=out)
     given = [f"input={recording.absolute()}"] if recording else []
     run_and_report(BUNDLED_MODELS / "demo" / model, [*given, *(settings or ())], options, as_json)
 

@@ -1,2 +1,4 @@
 # What `synaptick demo` runs.
 extends: ../sim/simulated_subject
+vars:
+  display: false

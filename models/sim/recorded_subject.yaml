@@ -2,6 +2,8 @@
 # labelled recordings. shuffle_labels=true is the control.
 extends: ../templates/closed_loop
 vars:
+  decoder: latest
+  seed: 0
   input:
   shuffle_labels: false
   targets: 8

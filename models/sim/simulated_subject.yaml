@@ -4,3 +4,10 @@ vars:
   decoder: bundled
   targets: 8
   return_to_center: false
+  seed: 0
+
+modules:
+  UpdateEEG:
+    name: simulated_subject
+    params:
+      mains_hz: ${mains_hz}

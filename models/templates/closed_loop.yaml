@@ -1,21 +1,19 @@
-# EEG to cursor. A model that extends this one says what UpdateEEG is.
+# EEG moves the cursor in the centre-out task.
+extends: session
 vars:
-  decoder: latest
+  decoder: auto
+  initial_state:
+  adapt: true
   targets: 4
   target_diameter: 0.4
   return_to_center: true
-  adapt: true
-  dt: 50000
-  seed: 0
+  duration_s:
 
 modules:
-  timer:
+  signal_check:
     params:
-      dt: ${dt}
-  UpdateEEG:
-    name: simulated_subject
+      decoder: ${decoder}
   filterEEG:
-    name: iir_filter
     params:
       decoder: ${decoder}
   decoder_hidden:
@@ -26,6 +24,7 @@ modules:
     name: kalman_filter
     params:
       decoder: ${decoder}
+      initial_state: ${initial_state}
       adapt: ${adapt}
   kf_4_directions:
     name: center_out
@@ -33,4 +32,4 @@ modules:
       targets: ${targets}
       target_diameter: ${target_diameter}
       return_to_center: ${return_to_center}
-  logger:
+      duration_s: ${duration_s}

@@ -7,6 +7,7 @@ kf.npz         the Kalman filter's statistics
 
 import io
 import json
+import logging
 import tokenize
 import zipfile
 import zlib
@@ -247,10 +248,27 @@ def latest_decoder() -> Path:
     return max(complete, key=lambda path: (path.stat().st_mtime_ns, path)).parent.resolve()
 
 
+def latest_or_bundled_decoder() -> Path:
+    """Lets a rig be tried out before anyone has been recorded."""
+    try:
+        return latest_decoder()
+    except InputError:
+        logging.getLogger("synaptick.decoder").warning(
+            "There is no decoder in %s, so the bundled one is used. It was trained on a simulated "
+            "subject and will not follow a person: record exp/open_loop_text_cyton and train first.",
+            TRAINED_MODELS,
+        )
+        return bundled_decoder()
+
+
 def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> Any:
     """Declare a module's `decoder: Path` parameter."""
     return param(
         default,
-        f"{help} Its folder, 'latest' or 'bundled'.",
-        named_paths={"bundled": bundled_decoder, "latest": latest_decoder},
+        f"{help} Its folder, 'latest', 'bundled', or 'auto': the latest if any, else the bundled.",
+        named_paths={
+            "bundled": bundled_decoder,
+            "latest": latest_decoder,
+            "auto": latest_or_bundled_decoder,
+        },
     )

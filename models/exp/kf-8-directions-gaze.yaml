@@ -1,0 +1,5 @@
+# The same with 8 targets. If an eye tracker connects to port 7780, its gaze is recorded too.
+extends: kf-4-directions
+vars:
+  targets: 8
+  gaze: true

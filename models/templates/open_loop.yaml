@@ -1,0 +1,13 @@
+# Prompts, with no feedback: the recording that a first decoder is trained on.
+extends: session
+vars:
+  blocks: 3
+  prompt_s: 20
+  rest_s: 2
+
+modules:
+  prompts:
+    params:
+      blocks: ${blocks}
+      prompt_s: ${prompt_s}
+      rest_s: ${rest_s}

@@ -1,0 +1,32 @@
+# What every session has: EEG from an OpenBCI board, checked, filtered, shown and recorded.
+vars:
+  dt: 50000
+  seed: random
+  mains_hz:
+  display: true
+  fullscreen: false
+  operator_view: false
+  gaze: false
+  lsl: false
+
+modules:
+  timer:
+    params:
+      dt: ${dt}
+  UpdateEEG:
+    name: openbci
+  signal_check:
+  filterEEG:
+    name: iir_filter
+    params:
+      mains_hz: ${mains_hz}
+  gaze:
+    enabled: ${gaze}
+  logger:
+  display:
+    enabled: ${display}
+    params:
+      fullscreen: ${fullscreen}
+      operator_view: ${operator_view}
+  lsl_outlet:
+    enabled: ${lsl}
