@@ -1,0 +1,102 @@
+"""What is on the screen at one moment, as plain data, and how it moves between ticks."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from modules.labels import GameState, Link
+from modules.task.targets import CENTER, Point
+
+FEEDBACK_S = 0.7
+"""How long the end of a trial stays on the screen."""
+
+
+@dataclass(frozen=True)
+class Field:
+    """Where targets can be. Lengths are in workspace units."""
+
+    targets: tuple[Point, ...] = ()
+    size: float = 0.4
+    square: bool = False
+
+    @classmethod
+    def of(cls, info: Mapping[str, Any]) -> "Field":
+        """From the `info` of `decoded_pos`, which a lab's own task may leave empty."""
+        targets = [(float(x), float(y)) for x, y in info.get("targets", ())]
+        if info.get("center_target"):
+            targets.append(CENTER)
+        size = float(info.get("target_size", cls.size))
+        return cls(tuple(targets), size, info.get("target_shape") == "square")
+
+    def nearest(self, point: Point) -> Point:
+        return min(self.targets, key=lambda target: math.dist(target, point), default=point)
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a trial ended, and on which target."""
+
+    state: GameState
+    position: Point
+
+
+@dataclass(frozen=True)
+class Scene:
+    """None stands for whatever the model does not have."""
+
+    started: bool = True
+    seconds: float = 0.0
+    field: Field = Field()
+    cursor: Point | None = None
+    target: Point | None = None
+    hold: float = 0.0
+    on_wrong_target: bool = False
+    ending: Ending | None = None
+    prompt: str | None = None
+    resting: bool = False
+    time_left: float | None = None
+    score: tuple[int, int] | None = None
+    """Hits, and trials."""
+    paused: bool = False
+    outage: Link | None = None
+    """While there is no signal, the source's status: STREAMING if it knows of no reason."""
+    stand_in: bool = False
+
+
+class Animation:
+    """Glides from each tick's scene to the next over `dt` seconds, and lets endings linger.
+
+    It never guesses ahead, so the cursor is only drawn on the path that it really took.
+    """
+
+    def __init__(self, first: Scene, dt: float) -> None:
+        self._dt = dt
+        self._origin = self._goal = first
+        self._arrived = -math.inf
+        self._ending: Ending | None = None
+        self._ended = -math.inf
+
+    def advance(self, scene: Scene, now: float, new_trial: bool = False) -> None:
+        """Head for `scene`. A `new_trial` may have put the cursor back, which is no movement."""
+        self._origin = scene if new_trial else self.at(now)
+        self._goal, self._arrived = scene, now
+        if scene.ending:
+            self._ending, self._ended = scene.ending, now
+
+    def at(self, now: float) -> Scene:
+        origin, goal = self._origin, self._goal
+        remaining = max(0.0, 1 - (now - self._arrived) / self._dt)
+
+        def between(start: float, end: float) -> float:
+            return end + (start - end) * remaining
+
+        cursor = goal.cursor
+        if cursor and origin.cursor:
+            cursor = between(origin.cursor[0], cursor[0]), between(origin.cursor[1], cursor[1])
+        return replace(
+            goal,
+            cursor=cursor,
+            hold=min(goal.hold, between(origin.hold, goal.hold)),
+            ending=self._ending if now - self._ended < FEEDBACK_S else None,
+        )

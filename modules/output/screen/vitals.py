@@ -1,0 +1,53 @@
+"""The last few seconds of what the operator watches."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.signals import StreamSpec
+
+HISTORY_S = 5.0
+_MAX_TICKS = 2000
+
+
+class Vitals:
+    """Recent EEG, decoder output and tick times. `version` rises whenever they change."""
+
+    def __init__(self, eeg: StreamSpec | None, dt: float) -> None:
+        self.spec = eeg
+        self.dt = dt
+        self.samples_kept = max(2, round(HISTORY_S * eeg.rate_hz)) if eeg else 0
+        self.ticks_kept = min(_MAX_TICKS, max(2, round(HISTORY_S / dt)))
+        self.eeg: NDArray = np.zeros((0, len(eeg.channels) if eeg else 0), np.float32)
+        self.faults: dict[str, int] = {}
+        self.probabilities: NDArray | None = None
+        self.tick_ms: NDArray = np.zeros(0)
+        self.overruns = 0
+        self.version = 0
+
+    def add_eeg(self, rows: NDArray) -> None:
+        """(samples, channels)."""
+        newest = np.nan_to_num(rows[-self.samples_kept :], posinf=0, neginf=0)
+        self.eeg = np.concatenate([self.eeg, newest])[-self.samples_kept :]
+
+    def add_ticks(self, durations_ns: NDArray, overruns: int) -> None:
+        self.tick_ms = np.concatenate([self.tick_ms, durations_ns / 1e6])[-self.ticks_kept :]
+        self.overruns = overruns
+        self.version += 1
+
+    def set_logits(self, logits: NDArray) -> None:
+        finite = np.nan_to_num(logits).astype(np.float64)
+        odds = np.exp(finite - finite.max())
+        self.probabilities = odds / odds.sum()
+
+    def traces(self, columns: int) -> tuple[NDArray, NDArray]:
+        """Each point's place in the history, 0 to 1, and (points, channels) about their means.
+
+        Samples that share one of `columns` give their least and greatest, so no spike is hidden.
+        """
+        values = self.eeg - self.eeg.mean(axis=0, dtype=np.float64)
+        places = np.linspace(0, 1, self.samples_kept)[-len(values) :]
+        if (group := self.samples_kept // columns) < 3:
+            return places, values
+        starts = np.arange(0, len(values), group)
+        extremes = [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
+        return places[starts].repeat(2), np.stack(extremes, axis=1).reshape(-1, values.shape[1])
