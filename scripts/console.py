@@ -3,10 +3,11 @@
 import functools
 import inspect
 import json
+import logging
 import sys
 import traceback
-from collections.abc import Callable
-from contextlib import nullcontext, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Annotated, Any, TextIO
 
 import typer
@@ -53,7 +54,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         as_json = kwargs.get("as_json", False)
         _json_destination[:] = [sys.stdout] if as_json else []
         try:
-            with redirect_stdout(sys.stderr) if as_json else nullcontext():
+            with redirect_stdout(sys.stderr) if as_json else nullcontext(), _early_warnings():
                 function(*args, **kwargs)
         except (typer.Exit, typer.Abort, typer.BadParameter):
             raise
@@ -93,3 +94,22 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     return f"unexpected {type(error).__name__}: {error}. Run with --debug for the traceback."
+
+
+@contextmanager
+def _early_warnings() -> Iterator[None]:
+    """What modules say while they are prepared, before there is a log to say it in."""
+
+    said: set[str] = set()
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if (message := record.getMessage()) not in said:
+                said.add(message)
+                warn(message)
+
+    previous, logging.lastResort = logging.lastResort, Relay(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.lastResort = previous

@@ -1,6 +1,5 @@
 """Running a session from the command line: its status line, and its summary at the end."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -66,13 +65,12 @@ def status_line(options: RunOptions) -> Iterator[RunOptions]:
             notes.print(f"Running, and {where}. Ctrl-C stops.")
         live.update(Text(_describe(progress, options.seconds)))
 
-    with _early_warnings():
-        if notes.is_terminal and not options.inline:
-            live.start()
-        try:
-            yield replace(options, on_progress=show, on_warning=warn)
-        finally:
-            live.stop()
+    if notes.is_terminal and not options.inline:
+        live.start()
+    try:
+        yield replace(options, on_progress=show, on_warning=warn)
+    finally:
+        live.stop()
 
 
 def _describe(progress: Progress, seconds: float | None) -> str:
@@ -81,22 +79,3 @@ def _describe(progress: Progress, seconds: float | None) -> str:
         f"{progress.seconds:.1f}{total} s{'  PAUSED' if progress.paused else ''} | "
         f"{progress.ticks:,} ticks, {progress.overruns:,} late | {progress.tick_us:,.0f} us a tick"
     )
-
-
-@contextmanager
-def _early_warnings() -> Iterator[None]:
-    """What modules say while they are prepared, before there is a log to say it in."""
-
-    said: set[str] = set()
-
-    class Relay(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if (message := record.getMessage()) not in said:
-                said.add(message)
-                warn(message)
-
-    previous, logging.lastResort = logging.lastResort, Relay(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.lastResort = previous

@@ -255,7 +255,7 @@ def latest_or_bundled_decoder() -> Path:
     except InputError:
         logging.getLogger("synaptick.decoder").warning(
             "There is no decoder in %s, so the bundled one is used. It was trained on a simulated "
-            "subject and will not follow a person: record exp/open_loop_text_cyton and train first.",
+            "subject and will not follow a person: run exp/open_loop_text_cyton and train first.",
             TRAINED_MODELS,
         )
         return bundled_decoder()
