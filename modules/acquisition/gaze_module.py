@@ -36,7 +36,8 @@ class Gaze(Source):
         self._retry_at = self._caught_up_at = 0.0
         try:
             found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
-            self._family, *_, self._address = min(found, key=lambda entry: entry[0])  # IPv4 first
+            ipv4_first = min(found, key=lambda entry: entry[0])
+            self._family, self._address = ipv4_first[0], ipv4_first[4]
             self._listener = GazeListener(self._family, self._address)
         except (OSError, UnicodeError) as error:
             if getattr(error, "errno", None) != errno.EADDRINUSE:

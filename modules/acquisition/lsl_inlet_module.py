@@ -1,0 +1,97 @@
+"""Any amplifier that speaks Lab Streaming Layer, as a source of EEG."""
+
+import math
+from dataclasses import asdict
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
+from modules.acquisition.lsl_inlet import StreamReceiver, find_stream
+from modules.acquisition.stamp_counter import StampCounter
+from modules.labels import Link
+from modules.lsl import SCOPE_HELP, Scope, load_pylsl
+from modules.output.tables import SAMPLE_CLOCK_CHANNELS
+
+_CATCH_UP_FACTOR = 10
+_NEWS = {
+    Link.SILENT: "is silent. Check the amplifier; the session goes on when samples come.",
+    Link.UNPLUGGED: "has gone. Start its program again; the session goes on when it is back.",
+    Link.STREAMING: "is back.",
+}
+
+
+class LslInlet(Source):
+    """Receive EEG from an LSL stream, which must be running before the session starts."""
+
+    stream_name: str | None = param(None, "The stream's name; by default any.")
+    stream_type: str | None = param(None, "Its type; EEG if nothing else picks the stream.")
+    source_id: str | None = param(None, "Its source_id, to tell streams of one name apart.")
+    channels: list[str] | None = param(None, "The channels to take; by default those of type EEG.")
+    channel_names: list[str] | None = param(None, "A name for every column, in place of its label.")
+    unit: Literal["V", "mV", "uV", "nV"] | None = param(None, "In place of the stream's own units.")
+    jitter_s: float = param(0.1, "How late a time stamp can be with nothing lost.", unit="s", ge=0)
+    wait_s: float = param(5.0, "How long to look for the stream.", unit="s", ge=0, le=3600)
+    scope: Scope = param("machine", SCOPE_HELP)
+
+    eeg = StreamOut("The samples that arrived.")
+    sample_clock = StreamOut("Each one's true number, and 1 if a value in it was repeated.")
+    link_status = ValueOut(1, "int8", "A `Link`.")
+
+    def prepare(self) -> None:
+        given = {"name": self.stream_name, "type": self.stream_type, "source_id": self.source_id}
+        self._wanted = {key: text for key, text in given.items() if text} or {"type": "EEG"}
+        self._stream, layout = find_stream(load_pylsl(self.scope), self._wanted, self.wait_s)
+        owner = f"the LSL stream '{self._stream.name}'"
+        columns = layout.eeg_columns(owner, self.channel_names, self.channels)
+        self._layout, self._columns = layout, list(columns.values())
+        scales = [layout.microvolts_per_unit(owner, column, self.unit) for column in self._columns]
+        self._scales = np.array(scales)
+        self.eeg.declare(StreamSpec(tuple(columns), layout.rate_hz, unit="uV"))
+        self.sample_clock.declare(StreamSpec(SAMPLE_CLOCK_CHANNELS, layout.rate_hz, "int64"))
+        self.facts["lsl"] = asdict(self._stream) | {"columns": self._columns, "scales": scales}
+
+    def setup(self) -> None:
+        self._counter = StampCounter(self._layout.rate_hz, self.jitter_s)
+        self._held: list[tuple[NDArray, NDArray]] = []
+        self._newest = np.zeros(len(self._columns), np.float32)
+        self.link_status.array[0] = Link.CONNECTING
+        pylsl = load_pylsl(self.scope)
+        self._receiver = StreamReceiver(pylsl, self._stream, self._layout, self._wanted, self.log)
+        self._receiver.wait_until_open()
+
+    def step(self, tick: Tick) -> None:
+        limit = math.ceil(_CATCH_UP_FACTOR * self._layout.rate_hz * tick.elapsed)
+        arrived = self._receiver.take(limit)
+        chunks, self._held = self._held + arrived, []
+        if chunks:
+            samples, stamps = map(np.concatenate, zip(*chunks, strict=True))
+            # The rest of a delayed burst may be on its way: wait one tick before calling it a gap.
+            if len(chunks) == len(arrived) and self._counter.ends_late(stamps):
+                self._held = arrived
+            else:
+                self._write(samples, stamps)
+        self._show_link(self._receiver.link)
+
+    def teardown(self) -> None:
+        self._receiver.close()
+
+    def _write(self, samples: NDArray, stamps: NDArray) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = (samples[:, self._columns] * self._scales).astype(np.float32)
+            numbers = self._counter.number(stamps)
+        # One NaN would stay in a recursive filter for good.
+        broken = ~np.isfinite(rows)
+        stale = broken.any(axis=1)
+        for row in np.flatnonzero(stale):
+            np.copyto(rows[row], rows[row - 1] if row else self._newest, where=broken[row])
+        self._newest = rows[-1]
+        self.eeg.write(rows)
+        self.sample_clock.write(np.column_stack([numbers, stale]))
+
+    def _show_link(self, link: Link) -> None:
+        before = int(self.link_status.array[0])
+        if link != before and (before, link) != (Link.CONNECTING, Link.STREAMING):
+            self.log.warning("the LSL stream '%s' %s", self._stream.name, _NEWS[link])
+        self.link_status.array[0] = link

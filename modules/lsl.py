@@ -1,0 +1,77 @@
+"""Loading Lab Streaming Layer so that it stays on this computer unless it is told otherwise."""
+
+import os
+import tempfile
+from pathlib import Path
+from types import ModuleType
+from typing import Literal
+
+from main.errors import InputError, import_extra
+
+Scope = Literal["machine", "network"]
+SCOPE_HELP = "Where streams are discovered: machine or network. LSLAPICFG, if set, decides instead."
+
+_VARIABLE = "LSLAPICFG"
+_LOOPBACK_SETTINGS = {
+    "ports": {"IPv6": "disable"},
+    "multicast": {
+        "ResolveScope": "machine",
+        "ListenAddress": "127.0.0.1",
+        **dict.fromkeys(("MachineAddresses", "AddressesOverride", "Interfaces"), "{127.0.0.1}"),
+    },
+    "lab": {"KnownPeers": "{127.0.0.1}"},
+}
+_scope_in_force: Scope | None = None
+
+
+def write_loopback_config(folder: Path) -> Path:
+    """Write a configuration of liblsl that keeps discovery on 127.0.0.1."""
+    lines = []
+    for section, settings in _LOOPBACK_SETTINGS.items():
+        lines += [f"[{section}]", *(f"{key} = {value}" for key, value in settings.items())]
+    path = folder / "lsl_api.cfg"
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return path
+
+
+def load_pylsl(scope: Scope) -> ModuleType:
+    """pylsl, configured. liblsl reads its configuration once, so a process has one scope."""
+    global _scope_in_force
+    if os.environ.get(_VARIABLE):
+        return _load_configured()
+    if _scope_in_force not in (None, scope):
+        raise InputError(
+            f"LSL is already in use with 'scope: {_scope_in_force}'. Give every LSL node the "
+            "same scope."
+        )
+    pylsl = _load_on_loopback() if scope == "machine" else _load()
+    _scope_in_force = scope
+    return pylsl
+
+
+def _load_on_loopback() -> ModuleType:
+    with tempfile.TemporaryDirectory(prefix="synaptick-lsl-") as folder:
+        os.environ[_VARIABLE] = str(write_loopback_config(Path(folder)))
+        try:
+            return _load_configured()
+        finally:
+            del os.environ[_VARIABLE]
+
+
+def _load_configured() -> ModuleType:
+    path = Path(os.environ[_VARIABLE])
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        raise InputError(
+            f"{_VARIABLE} names {path}, which is not a readable file, and without it LSL would "
+            f"search the whole network. Correct {_VARIABLE}, or unset it."
+        )
+    return _load()
+
+
+def _load() -> ModuleType:
+    try:
+        pylsl = import_extra("pylsl", "lsl")
+    except RuntimeError as error:
+        raise InputError(f"pylsl cannot load liblsl: {error}") from error
+    pylsl.protocol_version()  # Makes liblsl read its configuration now, while the file exists.
+    return pylsl

@@ -1,0 +1,247 @@
+"""liblsl is loaded only in a child that has a loopback configuration and its own network."""
+
+import configparser
+import functools
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from main.errors import InputError
+from main.harness import Harness
+from main.session import open_session
+from modules import lsl
+from modules.acquisition.lsl_inlet_module import LslInlet
+from modules.labels import Cue, GameState, Link
+from tests.support import ROOT, start, synaptick_json, wait_for, write
+
+OWN_NETWORK = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+COLUMNS = [("C3", "EEG", "volts"), ("TRG", "stim", ""), ("C4", "EEG", "mV")]
+SCENARIOS = {}
+
+
+def isolated(scenario):
+    """Make a test that runs `scenario(pylsl, folder)` in such a child."""
+    SCENARIOS[scenario.__name__] = scenario
+
+    def test(tmp_path):
+        config = lsl.write_loopback_config(tmp_path)
+        assert config.is_file()
+        finished = subprocess.run(
+            [*own_network(), sys.executable, __file__, scenario.__name__, tmp_path],
+            env=os.environ | {"LSLAPICFG": str(config), "PYTHONPATH": str(ROOT)},
+            capture_output=True,
+            text=True,
+            timeout=200,
+        )
+        if "pip install" in finished.stderr:
+            pytest.skip("needs the extra 'lsl'")
+        assert finished.returncode == 0, finished.stderr[-4000:]
+        assert f"Configuration loaded from {config}" in finished.stderr
+
+    return test
+
+
+@functools.cache
+def own_network():
+    works = shutil.which("unshare") and not subprocess.run([*OWN_NETWORK, "true"]).returncode
+    return OWN_NETWORK if works else []
+
+
+def amplifier(pylsl, name="Amp", columns=COLUMNS):
+    info = pylsl.StreamInfo(name, "EEG", len(columns), 250, "double64", f"{name}{time.time()}")
+    channels = info.desc().append_child("channels")
+    for column in columns:
+        channel = channels.append_child("channel")
+        for key, text in zip(("label", "type", "unit"), column, strict=True):
+            channel.append_child_value(key, text)
+    return pylsl.StreamOutlet(info)
+
+
+def push(outlet, numbers, origin_s):
+    assert outlet.wait_for_consumers(30)
+    for number in numbers:
+        outlet.push_sample([number / 1e6, 7, -number / 1e3], origin_s + number / 250)
+
+
+def receive(harness, count):
+    ticks = []
+    wait_for(lambda: ticks.append(harness.step()) or sum(len(t["eeg"]) for t in ticks) >= count, 30)
+    return [np.concatenate([tick[name] for tick in ticks]) for name in ("eeg", "sample_clock")]
+
+
+def wait_for_link(harness, link):
+    wait_for(lambda: harness.step()["link_status"][0] == link, 30)
+
+
+@pytest.fixture
+def configurations_read(monkeypatch):
+    """What a stand-in for liblsl finds in its configuration file each time it looks."""
+    found = []
+
+    def read():
+        found.append(configparser.ConfigParser())
+        found[-1].read(os.environ.get("LSLAPICFG", []))
+
+    monkeypatch.delenv("LSLAPICFG", raising=False)
+    monkeypatch.setattr(lsl, "_scope_in_force", None)
+    monkeypatch.setattr(lsl, "import_extra", lambda *_: SimpleNamespace(protocol_version=read))
+    return found
+
+
+def test_discovery_stays_on_loopback_by_default(configurations_read):
+    lsl.load_pylsl(LslInlet().scope)
+    assert configurations_read[0]["multicast"]["AddressesOverride"] == "{127.0.0.1}"
+    assert "LSLAPICFG" not in os.environ
+    with pytest.raises(InputError, match="same scope"):
+        lsl.load_pylsl("network")
+
+
+def test_a_missing_configuration_is_refused(configurations_read, monkeypatch, tmp_path):
+    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "missing.cfg"))
+    with pytest.raises(InputError, match="not a readable file"):
+        lsl.load_pylsl("machine")
+    assert not configurations_read
+
+
+@isolated
+def test_loading_alone_makes_liblsl_read_its_configuration(pylsl, folder):
+    """The default's file is temporary, so this must hold. `isolated` checks liblsl's log."""
+    assert pylsl.library_version()
+
+
+@isolated
+def test_choosing_a_stream(pylsl, folder):
+    outlets = [amplifier(pylsl, "Amp"), amplifier(pylsl, "Bob's")]
+    with pytest.raises(InputError, match=r"2 LSL streams .*'Amp'.*'Bob's'"):
+        LslInlet().prepare()
+    with pytest.raises(InputError, match=r"no LSL stream has name 'Nobody'.*'Amp'"):
+        LslInlet(stream_name="Nobody", wait_s=0).prepare()
+    inlet = LslInlet(stream_name="Bob's")
+    inlet.prepare()
+    assert (inlet.eeg.spec.channels, inlet.eeg.spec.rate_hz) == (("C3", "C4"), 250)
+    assert not outlets[1].have_consumers()
+
+
+@isolated
+def test_the_inlet_counts_gaps_and_outlives_its_outlet(pylsl, folder):
+    outlet = amplifier(pylsl)
+    harness = Harness(LslInlet())
+    sent = np.delete(np.arange(600), [300, *range(400, 450)])
+    push(outlet, sent, 1000)
+    eeg, clock = receive(harness, len(sent))
+    np.testing.assert_allclose(eeg, np.column_stack([sent, -sent]), rtol=1e-6)
+    np.testing.assert_array_equal(clock, np.column_stack([sent, 0 * sent]))
+    outlet.push_sample([np.nan, 7, 1], 1000 + 600 / 250)
+    assert [part.tolist() for part in receive(harness, 1)] == [[[599, 1000]], [[600, 1]]]
+    last_heard = time.perf_counter()
+    wait_for_link(harness, Link.SILENT)
+    del outlet
+    wait_for_link(harness, Link.UNPLUGGED)
+
+    rewired = amplifier(pylsl, columns=COLUMNS[::-1])
+    assert not rewired.wait_for_consumers(2.5)
+    outlet = amplifier(pylsl)
+    push(outlet, range(10), 5)
+    away_s = time.perf_counter() - last_heard
+    eeg, clock = receive(harness, 10)
+    np.testing.assert_allclose(eeg[:, 0], range(10), rtol=1e-6)
+    assert (clock[0, 0] - 600) / 250 == pytest.approx(away_s, abs=1)
+    assert (np.diff(clock[:, 0]) == 1).all()
+    wait_for_link(harness, Link.STREAMING)
+    harness.module.teardown()
+
+
+@isolated
+def test_a_session_fed_by_an_outlet_that_is_killed_replays(pylsl, folder):
+    command = [sys.executable, __file__, "stream_forever", folder]
+    model = write(folder / "m.yaml", "modules: {UpdateEEG: {name: lsl_inlet}, logger: }")
+    children = [subprocess.Popen(command)]
+
+    def last(field):
+        ready = (folder / "s/task.bin").exists() and (folder / "s/task.bin").stat().st_size
+        return open_session(folder / "s")["task"][field][-1:].ravel().tolist() if ready else []
+
+    try:
+        session = start("run", model, "--set", "UpdateEEG.wait_s=60", "--out", folder / "s")
+        children.append(session)
+        wait_for(lambda: last("link_status") == [Link.STREAMING])
+        children[0].kill()
+        wait_for(lambda: last("link_status") == [Link.UNPLUGGED])
+        children.append(subprocess.Popen(command))
+        wait_for(lambda: last("link_status") == [Link.STREAMING])
+        session.terminate()
+        assert "has gone" in session.communicate()[1]
+    finally:
+        for child in children:
+            child.kill()
+    summary = synaptick_json("replay", folder / "s", "--inline", cwd=folder)
+    assert summary["identical"]
+    assert summary["samples_lost"] > 250
+
+
+def stream_forever(pylsl, folder):
+    outlet, origin_s = amplifier(pylsl), pylsl.local_clock()
+    for number in range(250 * 200):
+        time.sleep(max(0, origin_s + number / 250 - pylsl.local_clock()))
+        outlet.push_sample([1e-6, 7, 1e-3], origin_s + number / 250)
+
+
+@isolated
+def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
+    text = """
+        extends: sim/simulated_subject
+        modules:
+          kf_4_directions: {params: {timeout_s: 0.6}}
+          lsl_outlet:
+    """
+    heard, infos = {}, {}
+
+    def listen(kind):
+        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("type", kind, 1, 120)[0], recover=False)
+        infos[kind], heard[kind] = inlet.info(10), []
+        while (sample := inlet.pull_sample(3))[0] is not None:
+            heard[kind].append(sample)
+
+    threading.excepthook = lambda _: None  # Each listener ends when its outlet is lost.
+    kinds = ("EEG", "Position", "Markers")
+    threads = [threading.Thread(target=listen, args=[kind], daemon=True) for kind in kinds]
+    for thread in threads:
+        thread.start()
+    model = write(folder / "m.yaml", text)
+    synaptick_json("run", model, "--seconds", 4, "--inline", "--headless", "--out", folder / "s")
+    to_unix_s = time.time() - pylsl.local_clock()
+    for thread in threads:
+        thread.join()
+    session = open_session(folder / "s")
+    task, raw = session["task"], session["eeg"]["eegbuffersignal"][:, :-1]
+    tick_times = task["time_ns"] / 1e9 - to_unix_s
+
+    rows, stamps = zip(*heard["EEG"], strict=True)
+    np.testing.assert_array_equal(rows, raw[-len(rows) :])
+    assert np.median(np.diff(stamps)) == pytest.approx(1 / infos["EEG"].nominal_srate())
+    assert infos["EEG"].get_channel_labels() == session.manifest["channels"]
+    assert set(infos["EEG"].get_channel_units()) == {"microvolts"}
+    rows, stamps = zip(*heard["Position"], strict=True)
+    np.testing.assert_array_equal(rows, task["decoded_pos"][-len(rows) :])
+    assert np.median(np.abs(stamps - tick_times[-len(rows) :])) < 0.001
+    assert "timeout" in [marker for (marker,), _ in heard["Markers"]]
+    for (marker,), stamp in heard["Markers"]:
+        tick = task[np.abs(tick_times - stamp).argmin()]
+        if marker.startswith("cue/"):
+            assert tick["state_task"][0] == Cue[marker[4:].upper()]
+        elif marker == "timeout":
+            assert tick["game_state"][0] == GameState.TIMED_OUT
+
+
+if __name__ == "__main__":
+    assert Path(os.environ["LSLAPICFG"]).is_file()
+    chosen = (SCENARIOS | {"stream_forever": stream_forever})[sys.argv[1]]
+    chosen(lsl.load_pylsl("machine"), Path(sys.argv[2]))
