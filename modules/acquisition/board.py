@@ -1,0 +1,271 @@
+"""One connection to an EEG board, through BrainFlow. Its calls can block for seconds."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from modules.acquisition.board_driver import board_layout, input_params, new_shim
+from modules.acquisition.board_ports import find_dongle, port_identity
+from modules.acquisition.cyton_protocol import (
+    CHANNEL_KEYS,
+    DEFAULT_GAIN,
+    GAINS,
+    REFERENCE_UV,
+    settings_command,
+)
+from modules.channels import channel_key
+
+_CYTONS = ("cyton", "cyton_daisy")
+_COUNTER_STEPS = {"cyton": 1, "cyton_daisy": 2, "synthetic": 1}
+_GAIN_COMMAND = re.compile(rf"x([{CHANNEL_KEYS}])[01]([0-6])\d{{4}}X|d")
+_SWITCH_ON = "Switch the board to PC and the dongle to GPIO 6, and check the battery."
+_OPENING_FAULTS = {
+    BrainFlowExitCodes.PORT_ALREADY_OPEN_ERROR: "is in use. Close the program that has it.",
+    BrainFlowExitCodes.ANOTHER_BOARD_IS_CREATED_ERROR: "is in use. Close the program that has it.",
+    BrainFlowExitCodes.UNABLE_TO_OPEN_PORT_ERROR: (
+        "cannot be opened. Close any program that has it, such as the OpenBCI GUI; "
+        "on Linux, join the group that owns it (dialout or uucp)."
+    ),
+    BrainFlowExitCodes(3): "is not a serial port. Correct serial_port.",
+}
+
+
+class BoardError(InputError):
+    """The board cannot be reached or is not as asked. The message says what to do."""
+
+
+@dataclass(frozen=True)
+class BoardSettings:
+    """Which board, where, and how to set it up."""
+
+    board: str = "cyton_daisy"
+    serial_port: str | None = None
+    """A Cyton's dongle is looked for if this is None."""
+    channels: Sequence[str] | None = None
+    """A name for each of the board's inputs, in order; by default BrainFlow's."""
+    gains: int | Sequence[int] | None = None
+    """One for all of a Cyton's channels, or one each; by default the board's 24."""
+    commands: Sequence[str] = ()
+    """Sent as they are after the gains, on every connection."""
+    options: dict[str, str | int] = field(default_factory=dict)
+    """Other fields of `BrainFlowInputParams`, such as `mac_address`."""
+
+
+class BoardConnection:
+    """A board. Making one checks the settings and touches no device; use it from one thread."""
+
+    def __init__(self, settings: BoardSettings) -> None:
+        self.settings = settings
+        self._layout = board_layout(settings.board)
+        self._params = input_params(settings.options)
+        self.name = self._layout.name
+        self.rate_hz = self._layout.rate_hz
+        self.is_cyton = self.name in _CYTONS
+        self.counter_step = _COUNTER_STEPS.get(self.name)
+        """How far the counter, which wraps at 256, moves a row. None if that is not known."""
+        self.channels = self._checked_channels()
+        self._commands = self._gain_commands() + self._checked_commands()
+        self.port = settings.serial_port or ""
+        """The serial port; one that was looked for is known from `open` on."""
+        self._shim: Any = None
+        self._identity: object = None
+        self._streaming = self._unread_packets = False
+        self._invalid_rows = 0
+
+    @property
+    def gains(self) -> tuple[int, ...] | None:
+        """Each channel's gain once the commands are sent. None if the board is no Cyton."""
+        if not self.is_cyton:
+            return None
+        gains: dict[str, int] = {}
+        for letter, code in _GAIN_COMMAND.findall(" ".join(self._commands)):
+            gains = gains | {letter: GAINS[int(code)]} if letter else {}
+        return tuple(gains.get(c, DEFAULT_GAIN) for c in CHANNEL_KEYS[: len(self.channels)])
+
+    @property
+    def rails_uv(self) -> tuple[float, ...] | None:
+        """The most that each channel can read. None if that is not known."""
+        return None if self.gains is None else tuple(REFERENCE_UV / g for g in self.gains)
+
+    def open(self) -> None:
+        """Connect, check the Daisy, and send gains and commands. Each exchange takes a second."""
+        self.close()
+        self.find_port()
+        self._params.serial_port = self.port
+        shim = new_shim(self._layout.board_id, self._params)
+        try:
+            shim.prepare_session()
+        except BrainFlowError as error:
+            raise BoardError(self._opening_fault(error)) from error
+        self._shim = shim
+        try:
+            if self.is_cyton:
+                self._check_daisy()
+            for text in self._commands:
+                self.command(text)
+        except BaseException:
+            self.close()
+            raise
+
+    def start(self) -> None:
+        try:
+            self._shim.start_stream()
+        except BrainFlowError as error:
+            raise BoardError(f"The board would not start ({error}). Reconnect it.") from error
+        self._streaming = True
+        # A Daisy's first row is an average with a sample that was never taken.
+        self._invalid_rows = int(self.counter_step == 2)
+
+    def stop(self) -> None:
+        """Stop the stream. Rows that have arrived can still be read."""
+        if self._streaming:
+            self._streaming, self._unread_packets = False, True
+            with contextlib.suppress(BrainFlowError):  # Unplugged: the driver's thread has ended.
+                self._shim.stop_stream()
+
+    def command(self, text: str) -> str:
+        """Send `text` and return the reply, which is empty while streaming.
+
+        A refusal closes the connection, for BrainFlow rescales to a gain that was refused.
+        """
+        reply = self._exchange(text)
+        if self._unread_packets and not self._streaming:
+            self._unread_packets = False
+            if not reply.endswith("$$$"):  # The stream's last packets hid it.
+                reply = self._exchange(text)
+        gains_set = len([letter for letter, _ in _GAIN_COMMAND.findall(text) if letter])
+        unconfirmed = self.is_cyton and not self._streaming and reply.count("$$$") < gains_set
+        if "Failure" in reply or unconfirmed:
+            self.close()
+            said = reply[max(0, reply.find("Failure")) :].split("$$$")[0].strip()
+            what = f"refused '{text}' ({said})" if "Failure" in reply else f"ignored '{text}'"
+            raise BoardError(
+                f"The board {what}, so its microvolts cannot be trusted. Check gains and "
+                "commands, bring the board nearer the dongle, and switch it off and on."
+            )
+        return reply
+
+    def read(self) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.float64]]:
+        """The new rows: EEG (n, channels) in microvolts, counter (n,), and Unix time (n,).
+
+        The time is the host's when it parsed the row, so it comes in bursts.
+        """
+        data, layout = self._shim.get_board_data(), self._layout
+        if self._invalid_rows and data.shape[1]:
+            data, self._invalid_rows = data[:, self._invalid_rows :], 0
+        times = data[layout.time_row]
+        counter = np.zeros_like(times) if layout.counter_row is None else data[layout.counter_row]
+        return data[list(layout.eeg_rows)].T, counter.astype(np.int64), times
+
+    def is_unplugged(self) -> bool:
+        """Whether the port that was opened has gone. BrainFlow itself never says."""
+        return bool(self.port) and port_identity(self.port) != self._identity
+
+    def close(self) -> None:
+        """Release the board and the driver's thread. Harmless if it is not open."""
+        if self._shim is not None:
+            self.stop()
+            shim, self._shim, self._unread_packets = self._shim, None, False
+            with contextlib.suppress(BrainFlowError):
+                shim.release_session()
+
+    def find_port(self) -> None:
+        """Settle on `port`, or raise an InputError if it is not there. Nothing is opened."""
+        if self.settings.serial_port is not None and not self.settings.serial_port.strip():
+            raise BoardError("serial_port is empty. Name the port, or leave it out to search.")
+        if self.is_cyton and self.settings.serial_port is None:
+            self.port = find_dongle()
+        if self.port:
+            self._identity = port_identity(self.port)
+            if self._identity is None:
+                raise BoardError(
+                    f"There is no port {self.port}. Plug the dongle in, or correct serial_port."
+                )
+
+    def _opening_fault(self, error: BrainFlowError) -> str:
+        if self.port and error.exit_code in _OPENING_FAULTS:
+            return f"{self.port} {_OPENING_FAULTS[error.exit_code]}"
+        if self.is_cyton:
+            return f"No board answers on {self.port}. {_SWITCH_ON}"
+        return (
+            f"BrainFlow could not connect to the board '{self.name}' ({error}). "
+            "Switch it on, and check serial_port and options."
+        )
+
+    def _check_daisy(self) -> None:
+        """With the wrong board, BrainFlow would mix up channels 1-8 and 9-16 without a word."""
+        count = re.search(r"(16|8)\s*\$\$\$", self._exchange("C"))
+        if count is None:
+            raise BoardError(f"The board on {self.port} stopped answering. {_SWITCH_ON}")
+        if count[1] == "8" and self.name == "cyton_daisy":
+            raise BoardError(
+                f"The Cyton on {self.port} has no Daisy. Switch it off and seat the Daisy, "
+                "or set board to cyton for 8 channels."
+            )
+        if count[1] == "16" and self.name == "cyton" and "c" not in self._commands:
+            raise BoardError(
+                f"The Cyton on {self.port} has a Daisy. Set board to cyton_daisy, "
+                "or add the command c to use only 8 channels."
+            )
+
+    def _exchange(self, text: str) -> str:
+        try:
+            return str(self._shim.config_board(text))
+        except UnicodeDecodeError:
+            return ""
+        except BrainFlowError as error:
+            raise BoardError(
+                f"'{text}' could not be sent to the board ({error}). "
+                "Check the command and the connection."
+            ) from error
+
+    def _checked_channels(self) -> tuple[str, ...]:
+        if self.settings.channels is None:
+            return self._layout.channels
+        names, inputs = tuple(self.settings.channels), len(self._layout.channels)
+        if len(names) != inputs:
+            raise InputError(
+                f"channels has {len(names)} names, but the board '{self.name}' has {inputs} "
+                "inputs. Name each one, in order."
+            )
+        if len({channel_key(name) for name in names} - {""}) != inputs:
+            raise InputError("channels has an empty or repeated name. Give each input its own.")
+        return names
+
+    def _gain_commands(self) -> list[str]:
+        given, count = self.settings.gains, len(self.channels)
+        if given is None:
+            return []
+        if not self.is_cyton:
+            raise InputError(f"gains is for a Cyton. Set up '{self.name}' with commands.")
+        gains = [given] if isinstance(given, int) else list(given)
+        if len(gains) not in (1, count) or not set(gains) <= set(GAINS):
+            raise InputError(
+                f"gains takes one value or {count}, each of {', '.join(map(str, GAINS))}; "
+                f"it was given {given}."
+            )
+        changes = "".join(
+            settings_command(channel, gain)
+            for channel, gain in enumerate(gains * (count // len(gains)))
+            if gain != DEFAULT_GAIN
+        )
+        return [changes] if changes else []  # As one text, since each exchange takes a second.
+
+    def _checked_commands(self) -> list[str]:
+        for text in self.settings.commands:
+            if not (text and text.isascii() and text.isprintable()):
+                raise InputError(f"The command {text!r} is not plain ASCII text. Correct it.")
+            takes_over = "bsv" + ("c" if self.name == "cyton_daisy" else "C")
+            if self.is_cyton and (set(text) & set(takes_over) or re.search(r"~[0-5]", text)):
+                raise InputError(
+                    f"The command '{text}' would start, stop or reset the board, or change its "
+                    "rate or number of channels. Take it out of commands."
+                )
+        return list(self.settings.commands)
