@@ -1,0 +1,119 @@
+"""Each row's true sample number, from a board's wrapping counter and the host's time stamps.
+
+The counter is exact, but blind to whole turns. A time stamp can be late, but never early. So
+the counter places a row within a turn, and lateness that does not go away counts the turns.
+"""
+
+import math
+from collections import deque
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+COUNTER_PERIOD = 256
+SETTLE_S = 0.15
+"""How long a doubtful row waits for those behind it, which may show it was only delayed."""
+_LONGEST_DELAY_S = 0.75
+"""More than a USB driver's longest burst, and less than a Cyton counter's turn."""
+_MOST_DRIFT = 0.05
+"""How much slower than its nominal rate a board may run."""
+
+
+class SampleCounter:
+    """Numbers rows from 0, leaving gaps where rows were lost.
+
+    `counter_step` is 2 with a Daisy, else 1; or None to go by time alone, which shows only gaps
+    of 0.75 s or more. Regular rows are numbered at once, others within `SETTLE_S`.
+    """
+
+    def __init__(self, rate_hz: float, counter_step: int | None) -> None:
+        self._rate_hz, self._step = rate_hz, counter_step
+        self._turn = COUNTER_PERIOD // counter_step if counter_step else 1
+        self._waiting: deque[tuple[int, float]] = deque()
+        self._number = -1
+        self._count = self._last_seen = 0
+        self._origin = math.inf
+        """When row 0 would have come with the least delay seen lately."""
+        self._restarted = True
+
+    def add(self, counters: NDArray, times: NDArray) -> None:
+        """Take in rows' counters, and the seconds at which they arrived: both (n,)."""
+        counts = counters // self._step if self._step else np.zeros_like(counters)
+        self._waiting.extend(zip(counts.tolist(), times.tolist(), strict=True))
+
+    def take(self, now: float) -> NDArray[np.int64]:
+        """The sample number and staleness (n, 2) of the oldest rows not yet taken.
+
+        A `now` of infinity takes them all.
+        """
+        rows = []
+        while self._waiting and (row := self._place(now - self._waiting[0][1] >= SETTLE_S)):
+            rows.append(row)
+        return np.array(rows, np.int64).reshape(-1, 2)
+
+    def restart(self) -> None:
+        """The counter begins anew, so time alone will measure this gap. Take all rows first."""
+        self._restarted = True
+
+    def _place(self, settled: bool) -> tuple[int, bool] | None:
+        """Number the oldest waiting row, or return None if it must wait."""
+        seen, arrived = self._waiting[0]
+        count, stale = seen, False
+        if not self._restarted and self._advance(self._count, seen) != 1:
+            if len(self._waiting) == 1 and not settled:
+                return None
+            stale = self._step == 2 and seen == self._last_seen
+            count = self._true_count(seen, stale)
+        number = self._number + (1 if self._restarted else self._advance(self._count, count))
+        late_s = arrived - number / self._rate_hz - self._origin
+        if self._number >= 0 and (self._restarted or late_s > _LONGEST_DELAY_S):
+            if not settled:
+                return None
+            number += self._unseen_rows(number, count)
+        self._waiting.popleft()
+        self._number, self._count, self._last_seen, self._restarted = number, count, seen, False
+        drifted = self._origin + _MOST_DRIFT / self._rate_hz
+        self._origin = min(drifted, arrived - number / self._rate_hz)
+        return number, stale
+
+    def _advance(self, before: int, after: int) -> int:
+        """Rows from one count to the next: from 1 to a whole turn."""
+        return (after - before - 1) % self._turn + 1
+
+    def _true_count(self, seen: int, stale: bool) -> int:
+        """What the counter of an irregular row should have read, judging by the next row."""
+        if len(self._waiting) == 1 or (stale and self._waiting[1][0] == seen):
+            return self._count + 1 if stale else seen
+        following = self._waiting[1][0]
+        if stale:  # A Daisy row that lost its first packet keeps the last row's counter.
+            return following - 1
+        if self._advance(self._count, following) == 2:  # No checksum guards the counter.
+            return self._count + 1
+        return seen
+
+    def _unseen_rows(self, number: int, count: int) -> int:
+        """How many more rows were lost before the oldest waiting one than its counter shows."""
+        first_arrival = self._waiting[0][1]
+        least_late_s = first_arrival - number / self._rate_hz - self._origin
+        follows_on = number == self._number + 1 and not self._restarted
+        ahead, last_seen = 0, self._waiting[0][0]
+        for seen, arrived in islice(self._waiting, 1, None):
+            if arrived - first_arrival > SETTLE_S:
+                break
+            stale = self._step == 2 and seen == last_seen
+            advance = 1 if stale else self._advance(count, seen)
+            in_backlog = arrived - first_arrival < ahead / self._rate_hz / 2
+            if advance > 1 and follows_on and in_backlog:
+                return 0  # The host stalled and its buffer overflowed: the gap is at that row.
+            ahead, count, last_seen = ahead + advance, count + advance, seen
+            late_s = arrived - (number + ahead) / self._rate_hz - self._origin
+            least_late_s = min(least_late_s, late_s)
+        late_rows = least_late_s * self._rate_hz
+        if self._restarted:
+            return max(0, round(late_rows))
+        if least_late_s <= _LONGEST_DELAY_S:
+            return 0
+        if self._step is None:
+            return round(late_rows)
+        return math.ceil((late_rows - _LONGEST_DELAY_S * self._rate_hz) / self._turn) * self._turn

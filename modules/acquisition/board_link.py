@@ -1,0 +1,154 @@
+"""A thread that keeps a board streaming, so that whoever takes its rows never waits."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError, SynaptickError
+from modules.acquisition.board import BoardConnection
+from modules.acquisition.board_counter import SampleCounter
+from modules.acquisition.board_faults import FaultReporter
+from modules.labels import Link
+
+_POLL_S = 0.004
+_PORT_CHECK_S = 0.1
+_SILENCE_S = 0.75
+"""Longer than a USB driver's longest burst."""
+_RETRY_S = 0.25
+_LONGEST_HANDSHAKE_S = 8.0
+
+
+class BoardLink:
+    """Reads, numbers and queues a board's rows, and reconnects when they stop.
+
+    BrainFlow holds one lock for all its calls, through a whole handshake. So after `connect`,
+    only the thread calls it.
+    """
+
+    def __init__(self, board: BoardConnection, log: logging.Logger, patience_s: float) -> None:
+        self.status = Link.CONNECTING
+        self.faults = FaultReporter(board, log)
+        self._board, self._patience_s = board, patience_s
+        self._counter = SampleCounter(board.rate_hz, board.counter_step)
+        self._no_rows = np.empty((0, len(board.channels))), np.empty((0, 2), np.int64)
+        self._unnumbered = self._no_rows[0]
+        self._ready: deque[tuple[NDArray, NDArray]] = deque()
+        self._wanted = self._outage = False
+        self._first_number: int | None = None
+        self._error: Exception | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="board", daemon=True)
+
+    def connect(self) -> None:
+        """Make the first connection, or raise an InputError that says why not. This blocks."""
+        self._open()
+        self._thread.start()
+
+    def take(self, most: int) -> tuple[NDArray, NDArray]:
+        """Up to `most` new rows: microvolts (n, channels), and sample number and staleness (n, 2).
+
+        The recording starts at the first call. Earlier rows are neither kept nor counted.
+        """
+        if self._error:
+            raise SynaptickError(f"Reading the board failed: {self._error}") from self._error
+        self._wanted = True
+        blocks = [self._ready.popleft() for _ in range(len(self._ready))] or [self._no_rows]
+        eeg, clock = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+        if len(eeg) > most:
+            self._ready.appendleft((eeg[most:], clock[most:]))
+        return eeg[:most], clock[:most]
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(_LONGEST_HANDSHAKE_S)
+
+    def _serve(self) -> None:
+        try:
+            while not self._closing.is_set():
+                self._stream()
+                self._board.close()
+                self._pass_on(math.inf)
+                self._counter.restart()
+                self._outage = True
+                self._reconnect()
+        except Exception as error:
+            self._error = error
+        finally:
+            self._board.close()
+
+    def _open(self) -> None:
+        self._board.open()
+        try:
+            self._board.start()
+        except InputError:
+            self._board.close()
+            raise
+
+    def _stream(self) -> None:
+        """Pass rows on until the connection is no more use."""
+        heard_at = checked_at = time.perf_counter()
+        while not self._closing.wait(_POLL_S):
+            now = time.perf_counter()
+            if self._read():
+                heard_at = checked_at = now
+            self._pass_on(now)
+            if now - checked_at < _PORT_CHECK_S:
+                continue
+            checked_at = now
+            if self._board.is_unplugged():  # The driver's thread now spins until it is released.
+                self._lose(Link.UNPLUGGED, "The dongle is unplugged. Plug it back in")
+                return
+            if now - heard_at > _SILENCE_S and self.status != Link.SILENT:
+                self._lose(
+                    Link.SILENT,
+                    "The board has gone silent. Check its switch and battery, and bring it nearer",
+                )
+            if now - heard_at > self._patience_s:  # A board that lost power must be restarted.
+                return
+
+    def _read(self) -> bool:
+        eeg, counters, unix_times = self._board.read()
+        if not len(eeg):
+            return False
+        # The wall clock can be set during a session, and that must not look like loss.
+        now = time.perf_counter()
+        times = np.minimum(unix_times - time.time(), 0) + now
+        self._counter.add(counters, times)
+        self._unnumbered = np.concatenate([self._unnumbered, eeg])
+        self.faults.inspect_arrival(times)
+        self.status = Link.STREAMING
+        return True
+
+    def _pass_on(self, now: float) -> None:
+        if not len(self._unnumbered) or not len(clock := self._counter.take(now)):
+            return
+        eeg, self._unnumbered = self._unnumbered[: len(clock)], self._unnumbered[len(clock) :]
+        outage, self._outage = self._outage, False
+        if not self._wanted:
+            return
+        if self._first_number is None:
+            self._first_number = int(clock[0, 0])
+        clock[:, 0] -= self._first_number
+        self._ready.append((eeg, clock))
+        self.faults.inspect_rows(eeg, clock, outage)
+
+    def _lose(self, status: Link, advice: str) -> None:
+        self.status, self._outage = status, True
+        self.faults.warn(status.name, f"{advice}; the session will go on by itself.", every_s=2)
+
+    def _reconnect(self) -> None:
+        while not self._closing.wait(_RETRY_S):
+            status_if_failed = Link.UNPLUGGED
+            try:
+                self._board.find_port()
+                self.status, status_if_failed = Link.CONNECTING, Link.SILENT
+                self._open()
+                return
+            except InputError as error:
+                self.status = status_if_failed
+                self.faults.warn(f"retry {self.status.name}", f"Still trying. {error}", every_s=30)

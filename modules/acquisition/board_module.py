@@ -1,0 +1,55 @@
+"""An OpenBCI board, or any other that BrainFlow knows, as a source of EEG."""
+
+from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
+from modules.acquisition.board import BoardConnection, BoardSettings
+from modules.acquisition.board_link import BoardLink
+from modules.labels import Link
+from modules.output.tables import SAMPLE_CLOCK_CHANNELS
+
+
+class Board(Source):
+    """Read EEG from a board through BrainFlow, and reconnect if it is lost."""
+
+    board: str = param("cyton_daisy", "BrainFlow's name for the board, such as cyton or synthetic.")
+    serial_port: str | None = param(None, "The dongle's port; by default a Cyton's is looked for.")
+    channels: list[str] | None = param(None, "A name for each input; by default the board's own.")
+    gains: int | list[int] | None = param(None, "A Cyton's gain, or one a channel; by default 24.")
+    commands: list[str] = param([], "Raw commands for the board, sent on every connection.")
+    options: dict[str, str | int] = param({}, "Other BrainFlow settings, such as mac_address.")
+    reconnect_after: float = param(5.0, "Silence after which to connect anew.", unit="s", ge=1)
+
+    eeg = StreamOut("The rows that arrived; nothing stands in for a lost one.")
+    sample_clock = StreamOut("Each row's true sample number, and 1 if channels 9-16 are stale.")
+    link_status = ValueOut(1, "int8", "0 streaming, 1 connecting, 2 silent, 3 unplugged.")
+
+    def prepare(self) -> None:
+        self._settings = BoardSettings(
+            self.board, self.serial_port, self.channels, self.gains, self.commands, self.options
+        )
+        board = BoardConnection(self._settings)
+        self.eeg.declare(StreamSpec(board.channels, board.rate_hz, unit="uV"))
+        self.sample_clock.declare(StreamSpec(SAMPLE_CLOCK_CHANNELS, board.rate_hz, "int64"))
+        self.facts["board"] = board.name
+        if board.gains and board.rails_uv:
+            self.facts |= {"gains": list(board.gains), "rails_uv": list(board.rails_uv)}
+            self.link_status.declare(rails_uv=list(board.rails_uv))
+
+    def setup(self) -> None:
+        board = BoardConnection(self._settings)
+        self._link = BoardLink(board, self.log, self.reconnect_after)
+        self._link.connect()
+        self.log.info("Connected to %s %s", board.name, board.port)
+        self.link_status.array[0] = Link.CONNECTING
+        # A backlog is spread over several ticks, so that it cannot overrun the readers' ring.
+        self._most_rows = round(board.rate_hz * max(1.0, 2 * self.context.dt))
+
+    def step(self, tick: Tick) -> None:
+        eeg, clock = self._link.take(self._most_rows)
+        self.eeg.write(eeg)
+        self.sample_clock.write(clock)
+        self.link_status.array[0] = self._link.status
+
+    def teardown(self) -> None:
+        self._link.close()
+        faults = self._link.faults
+        self.log.info("%d samples were lost, and %d rows were stale", faults.lost, faults.stale)
