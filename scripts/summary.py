@@ -15,6 +15,12 @@ _STAND_INS = {
     "simulated": "a simulated subject, not a person",
     "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
 }
+_REACH_SCORES = {
+    "mean_first_touch_s": "first touch {:.1f} s",
+    "mean_dial_in_s": "dial-in {:.1f} s",
+    "mean_path_efficiency": "path efficiency {:.0%}",
+    "fitts_bits_per_s": "{:.2f} bits/s",
+}
 
 
 def summarize_unsaved(result: RunResult) -> dict[str, Any]:
@@ -54,6 +60,9 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if summary["hits_per_min"] is not None:
         hits = f"{summary['hits']} hit of {summary['trials']}"
         lines.append(("Targets", f"{hits}, {summary['hits_per_min']:.1f} a minute"))
+    reach = [text.format(summary[k]) for k, text in _REACH_SCORES.items() if summary[k] is not None]
+    if reach:
+        lines.append(("Reaches", ", ".join(reach)))
     if summary["samples"] is not None:
         lost = "" if summary["samples_lost"] is None else f", {summary['samples_lost']:,} lost"
         lines.append(("Samples", f"{summary['samples']:,}{lost}"))

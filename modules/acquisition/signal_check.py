@@ -68,6 +68,8 @@ class SignalGuard:
         self._limits = np.array([RAILED_SHARE * rail_uv, spike_uv, flat_repeats, pace])
         self._channels = np.zeros((5, len(watched)))
         self._channels[_PREVIOUS] = np.nan
+        # Until the hum has been measured, allow for a good deal of it.
+        self._channels[_USUAL_STEP] = spike_uv / _USUAL_STEPS
         self._stream = np.array([-1, 0], np.int64)
 
     def check(self, samples: NDArray, clock: NDArray = NO_CLOCK, after_gap: bool = False) -> bool:

@@ -38,6 +38,13 @@ class CenterOutTask:
         """Outward trials that have ended, and the hits among them."""
         self._cue_next_target()
 
+    def _cue_next_target(self) -> None:
+        opening = next(self._calibration, None)
+        self.calibrating = opening is not None
+        self.outward = opening is None
+        self.target = opening or next(self._order)
+        self.clock = self._calibration_clock if opening else self._trial_clock
+
     def step(self, cursor_step: Point, elapsed: float) -> GameState:
         """Move the cursor by `cursor_step` over `elapsed` seconds."""
         self.leave_ended_trial()
@@ -65,13 +72,6 @@ class CenterOutTask:
         self.trial_index += 1
         self.state = GameState.MOVING
         self.clock.restart()
-
-    def _cue_next_target(self) -> None:
-        opening = next(self._calibration, None)
-        self.calibrating: bool = opening is not None
-        self.outward: bool = opening is None
-        self.target: Target = opening or next(self._order)
-        self.clock: TrialClock = self._calibration_clock if opening else self._trial_clock
 
     def _touched(self) -> Target | None:
         return next((target for target in self._selectable if target.contains(self.cursor)), None)

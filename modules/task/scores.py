@@ -5,6 +5,7 @@ read in full.
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,12 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from modules.labels import TRIAL_ENDINGS, GameState
+from modules.task.reach import Reach, measure_reach, ratio
+from modules.task.targets import CENTER, Point
 
 FIELDS = ("game_state", "state_task", "target_pos", "trial_time", "trial_outward")
+PATH_FIELDS = ("decoded_pos", "target_size")
+"""Without these, path efficiency and Fitts throughput are None."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Trial:
     """From cue to ending, with the hold and without pauses."""
     outcome: GameState | None
     """None if the session ended first."""
+    reach: Reach
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,14 @@ class Scores:
     """0 if no time was spent on outward trials."""
     mean_time_to_hit_s: float | None
     """Over hits, with the hold."""
+    mean_first_touch_s: float | None
+    """Over the trials that touched their target."""
+    mean_dial_in_s: float | None
+    """Over hits."""
+    mean_path_efficiency: float | None
+    """Over hits."""
+    fitts_bits_per_s: float | None
+    """The bits of the hits, over the time of all trials but for the holds that succeeded."""
 
 
 def has_trials(records: NDArray) -> bool:
@@ -50,46 +64,74 @@ def has_trials(records: NDArray) -> bool:
 
 
 def trials_from(records: NDArray) -> list[Trial]:
-    """Every trial in order: outward, returning, and an unfinished last one if there is one."""
+    """Every trial in order: calibration, outward, returning, and an unfinished last one."""
     if not has_trials(records):
         raise InputError(f"These records have no trials: scoring needs {', '.join(FIELDS)}.")
     if len(records) == 0:
         return []
     states = np.array(records["game_state"]).ravel()
     last_rows = np.union1d(np.flatnonzero(np.isin(states, list(TRIAL_ENDINGS))), [len(states) - 1])
-    trials, start = [], 0
+    trials, start, origin = [], 0, CENTER
     for row in last_rows.tolist():
-        record, state = records[row], int(states[row])
+        record, state, rows = records[row], int(states[row]), slice(start, row + 1)
         x, y = record["target_pos"].tolist()
         trials.append(
             Trial(
-                rows=slice(start, row + 1),
+                rows=rows,
                 cue=record["state_task"].item(),
                 target=(x, y),
                 outward=bool(record["trial_outward"].item()),
                 duration_s=record["trial_time"].item(),
                 outcome=GameState(state) if state in TRIAL_ENDINGS else None,
+                reach=_reach(np.asarray(records[rows]), origin, (x, y)),
             )
         )
+        # The cursor stays where it is after any trial but a return that failed, or an outward one
+        # that no return follows. Then it is put at the centre.
+        returning = row + 1 < len(records) and not records[row + 1]["trial_outward"].item()
+        stays = returning if trials[-1].outward else state == GameState.HIT
+        origin = tuple(record["decoded_pos"].tolist()) if stays and _has_path(records) else CENTER
         start = row + 1
     return trials
 
 
-def score(records: NDArray) -> Scores:
-    """Score the outward trials.
+def _has_path(records: NDArray) -> bool:
+    return set(PATH_FIELDS) <= set(records.dtype.names or ())
+
+
+def _reach(rows: NDArray, origin: Point, target: Point) -> Reach:
+    path, width = np.full((1, 2), np.nan), math.nan
+    if _has_path(rows):
+        path, width = rows["decoded_pos"], float(rows["target_size"][-1].min())
+    states, times = rows["game_state"].ravel(), rows["trial_time"].ravel()
+    return measure_reach(states, times, path, origin, target, width)
+
+
+def score(trials: Sequence[Trial]) -> Scores:
+    """Score the outward ones of `trials`.
 
     An unfinished last trial is neither a hit nor a failure, so `trials` and `success` leave it
-    out. Its time does count in `hits_per_min`: stopping a trial that goes badly gains nothing.
+    out. Its time does count in the rates: stopping a trial that goes badly gains nothing.
     """
-    outward = [trial for trial in trials_from(records) if trial.outward]
+    outward = [trial for trial in trials if trial.outward]
     finished = sum(trial.outcome is not None for trial in outward)
-    hit_times = [trial.duration_s for trial in outward if trial.outcome == GameState.HIT]
-    hits = len(hit_times)
+    hits = [trial for trial in outward if trial.outcome == GameState.HIT]
     seconds = math.fsum(trial.duration_s for trial in outward)
+    reaching_s = math.fsum(trial.reach.acquire_s or trial.duration_s for trial in outward)
+    bits = sum(math.nan if t.reach.fitts_bits is None else t.reach.fitts_bits for t in hits)
     return Scores(
         trials=finished,
-        hits=hits,
-        success=hits / finished if finished else None,
-        hits_per_min=60 * hits / seconds if seconds else 0.0,
-        mean_time_to_hit_s=math.fsum(hit_times) / hits if hits else None,
+        hits=len(hits),
+        success=ratio(len(hits), finished),
+        hits_per_min=ratio(60 * len(hits), seconds) or 0.0,
+        mean_time_to_hit_s=_mean(trial.duration_s for trial in hits),
+        mean_first_touch_s=_mean(trial.reach.first_touch_s for trial in outward),
+        mean_dial_in_s=_mean(trial.reach.dial_in_s for trial in hits),
+        mean_path_efficiency=_mean(trial.reach.path_efficiency for trial in hits),
+        fitts_bits_per_s=ratio(bits, reaching_s),
     )
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return ratio(math.fsum(known), len(known))

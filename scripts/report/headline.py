@@ -8,7 +8,7 @@ import numpy as np
 from main.session import Session
 from modules.output.tables import EEG, TASK, TIMING
 from modules.recordings.sample_clock import count_lost, counter_records
-from modules.task.scores import FIELDS, score
+from modules.task.scores import FIELDS, PATH_FIELDS, Trial, score, trials_from
 from scripts.report.streams import session_seconds
 from scripts.report.timing import late_ticks, spread
 
@@ -18,7 +18,8 @@ def unknown_summary() -> dict[str, Any]:
     keys = (
         *("session", "status", "ticks", "overruns", "late", "seconds", "fast"),
         *("samples", "samples_lost", "trials", "hits", "hits_per_min", "success"),
-        *("mean_time_to_hit_s", "stand_in", "playback", "error"),
+        *("mean_time_to_hit_s", "mean_first_touch_s", "mean_dial_in_s", "mean_path_efficiency"),
+        *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error"),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -73,9 +74,20 @@ def _text_fact(session: Session, key: str) -> str | None:
 def _scores(session: Session) -> dict[str, Any]:
     if not all(session.has(TASK, field, 2 if field == "target_pos" else 1) for field in FIELDS):
         return {}
-    records = session.column(TASK, list(FIELDS))
+    path_fields = [field for field in PATH_FIELDS if session.has(TASK, field, 2)]
+    records = session.column(TASK, [*FIELDS, *path_fields])
     times = records["trial_time"]
     if records["game_state"].dtype.kind != "i" or not np.all((times >= 0) & (times < 1e9)):
         return {}
-    scores = vars(score(records))
-    return {key: value for key, value in scores.items() if math.isfinite(value or 0)}
+    trials = trials_from(records)
+    return vars(score(trials)) | {"per_trial": [_describe(t) for t in trials if t.outward]}
+
+
+def _describe(trial: Trial) -> dict[str, Any]:
+    return {
+        "first_tick": trial.rows.start,
+        "target": [value if math.isfinite(value) else None for value in trial.target],
+        "outcome": trial.outcome.name.lower() if trial.outcome else "unfinished",
+        "duration_s": trial.duration_s,
+        **vars(trial.reach),
+    }

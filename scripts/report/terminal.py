@@ -9,11 +9,13 @@ from scripts.console import results
 from scripts.summary import print_summary, printable
 
 _SHOWN = 5
+_TRIALS_SHOWN = 32
 _LABEL_TITLES = {"state_task": "Cue", "game_state": "Game state"}
 
 
 def print_analysis(analysis: dict[str, Any]) -> None:
     print_summary(analysis)
+    _print_trials(analysis["per_trial"] or [])
     _print_rates(analysis)
     for field, counts in analysis["labels"].items():
         total = sum(counts.values())
@@ -23,6 +25,17 @@ def print_analysis(analysis: dict[str, Any]) -> None:
         _print_continuity(analysis["continuity"])
     if analysis["timing"] and analysis["ticks"]:
         _print_timing(analysis["timing"], analysis["late"])
+
+
+def _print_trials(trials: list[dict[str, Any]]) -> None:
+    keys = ("duration_s", "first_touch_s", "dial_in_s", "path_efficiency", "fitts_bits_per_s")
+    rows = [
+        (str(number), trial["outcome"].replace("_", " "), *(_number(trial[key], 2) for key in keys))
+        for number, trial in enumerate(trials[:_TRIALS_SHOWN], 1)
+    ]
+    _print_table(("Trial", "outcome", "seconds", "touch s", "dial-in s", "path", "bits/s"), rows)
+    if len(trials) > _TRIALS_SHOWN:
+        results.print(f"--json lists all {len(trials):,} trials.")
 
 
 def _print_rates(analysis: dict[str, Any]) -> None:

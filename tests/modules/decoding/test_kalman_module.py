@@ -145,3 +145,13 @@ def test_adaptation_wins_back_a_closed_loop_without_compiling(start, mode):
     assert late_hits(adapting) >= 12
     assert [len(kernel.signatures) for kernel in kernels] == compiled
     assert late_hits(start(adapt=False)) <= 4
+
+
+@pytest.mark.parametrize(("flag", "moves"), [("signal_ok", False), ("signal_clean", True)])
+def test_the_signal_guard_stops_learning_until_it_clears(start, flag, moves):
+    harness = start(FROM_TASK | {flag: ValueSpec((1,), "int8")})
+    before = harness.step(**UNDER_WAY, **{flag: 1})
+    during = harness.step(**{flag: 0})
+    assert (during["kf_adapted"], during["kf_ebs"]) == (0, before["kf_ebs"])
+    assert during["cursor_step"].any() == moves
+    assert harness.step(**{flag: 1})["kf_adapted"]

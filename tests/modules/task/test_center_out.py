@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from main.api import Context, InputError
+from main.api import Context, InputError, ValueSpec
 from main.harness import Harness
 from modules.labels import Cue
 from modules.task.center_out_module import CenterOut
@@ -111,8 +111,70 @@ def test_a_step_that_is_not_finite_is_ignored():
 
 @pytest.mark.parametrize(
     ("params", "message"),
-    [({"targets": 5}, "4 or 8"), ({"target_diameter": 1.4}, "cover"), ({"hold_s": 24}, "hold")],
+    [
+        ({"targets": 5}, "4 or 8"),
+        ({"target_diameter": 1.4}, "cover"),
+        ({"hold_s": 24}, "hold"),
+        ({"random_targets": True, "wrong_targets": True}, "no wrong one"),
+        ({"random_targets": True, "target_diameter": 1}, "do not fit"),
+    ],
 )
 def test_an_impossible_task_is_refused(params, message):
     with pytest.raises(InputError, match=message):
         start(**params)
+
+
+def test_without_a_signal_the_cursor_and_the_clock_wait():
+    harness = Harness(CenterOut(), signal_ok=ValueSpec((1,), "int8"))
+    target = harness.step(signal_ok=0)["target_pos"]
+    harness.step(signal_ok=1, cursor_step=target)
+    before = stay(harness, 5)[-1]
+    assert (before["hold_progress"], before["time_left"]) == pytest.approx((0.5, 23.7))
+    np.testing.assert_equal(
+        [harness.step(signal_ok=0, cursor_step=1) for _ in range(9)], [before] * 9
+    )
+    after = stay(harness, 5, signal_ok=1)
+    assert letters(after) == "hhhhH"
+    assert (after[-1]["hits"], after[-1]["trials"]) == (1, 1)
+
+
+def test_calibration_cues_every_target_with_the_cursor_still():
+    harness, _ = start(calibration_trials=4, calibration_s=0.1)
+    *opening, first = [harness.step(cursor_step=0.1) for _ in range(9)]
+    assert letters(opening) == "nT" * 4
+    assert {tick["state_task"].item() for tick in opening} == {0, 1, 2, 3}
+    assert all(t["calibrating"] and not t["decoded_pos"].any() for t in opening)
+    assert (first["calibrating"], first["trial_outward"], first["trials"]) == (0, 1, 0)
+    assert_allclose(first["decoded_pos"], 0.1)
+
+
+@pytest.mark.parametrize(("selectable", "expected"), [(True, "wwwwW"), (False, "nnnnn")])
+def test_a_wrong_target_needs_a_whole_hold_of_its_own(selectable, expected):
+    harness, first = start(wrong_targets=selectable, hold_s=0.1)
+    opposite, beside = -first["target_pos"], first["target_pos"][::-1]
+    ticks = [harness.step(cursor_step=step) for step in (opposite, 0, beside - opposite, 0, 0)]
+    assert letters(ticks) == expected
+    assert (ticks[-1]["hits"], ticks[-1]["trials"]) == (0, selectable)
+
+
+def test_random_targets_fit_the_workspace_and_are_cued_by_direction():
+    harness, _ = start(random_targets=True, hold_s=0, timeout_s=0.05, return_to_center=False)
+    ticks = stay(harness, 200)
+    assert len({tuple(tick["target_pos"]) for tick in ticks}) == 200
+    for tick in ticks:
+        name, (x, y) = Cue(tick["state_task"].item()).name, tick["target_pos"]
+        assert max(abs(x), abs(y)) <= 0.8 and math.hypot(x, y) > 0.4
+        heading = complex(("RIGHT" in name) - ("LEFT" in name), ("UP" in name) - ("DOWN" in name))
+        assert abs(np.angle(complex(x, y) / heading, deg=True)) <= 22.5
+
+
+@pytest.mark.parametrize(("limit", "ticks"), [({"max_trials": 2}, 51), ({"duration_s": 1.5}, 30)])
+def test_the_session_ends_at_its_limit_which_pauses_do_not_use_up(limit, ticks):
+    harness, _ = start(timeout_s=1, **limit)
+    ends = []
+    harness.module.context.finish = lambda: ends.append(True)
+    stay(harness, 100, paused=True)
+    stay(harness, ticks - 1)
+    assert not ends
+    stay(harness, 1)
+    assert ends
