@@ -3,6 +3,7 @@
 import typer
 
 from scripts.analyze_session import analyze
+from scripts.check_signal import check
 from scripts.list_modules import modules
 from scripts.receive_stream import logger_disk
 from scripts.replay_session import replay
@@ -24,6 +25,7 @@ app = typer.Typer(
 for function in (demo, run, replay, analyze, train, validate, modules):
     app.command()(function)
 app.command()(board)
+app.command()(check)
 app.command("logger_disk")(logger_disk)
 
 

@@ -1,0 +1,166 @@
+"""Checking the cap and the link of a connected board."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from main.errors import InputError, SynaptickError
+from modules.acquisition import cyton_protocol, electrode_report
+from modules.acquisition.board import BoardConnection
+from modules.acquisition.board_ports import latency_advice
+from modules.acquisition.electrode_report import Report
+from modules.acquisition.stream_window import StreamWindow
+from modules.channels import match_channels
+
+MIN_SECONDS = 1.0
+
+_POLL_S = 0.1
+_SILENT_S = 1.5
+_GIVE_UP_S = 5.0
+_IMPEDANCE_S = 0.6
+
+
+def check_cap(
+    connection: BoardConnection,
+    seconds: float = 5.0,
+    *,
+    impedance_of: Sequence[str] | None = None,
+    mains_hz: float | None = None,
+    show: Callable[[Report, str], None] = lambda report, activity: None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Report | None:
+    """Measure impedances, then watch for `seconds`. None if stopped before there was a report.
+
+    `connection` is open and stopped, and is left so, with its own settings. `impedance_of` names
+    channels, by default all; only a Cyton's are measured. Without `mains_hz`, the stronger of 50
+    and 60 Hz is used. `show` is given each interim report, and what is being done.
+    """
+    channels = impedance_channels(connection, impedance_of)
+    check = _Check(connection, mains_hz, show, should_stop)
+    try:
+        if channels:
+            check.watch(MIN_SECONDS)
+            check.sweep(channels)
+        check.watch(max(seconds, MIN_SECONDS))
+    except InputError as error:  # The board had answered, so this is no fault of the input.
+        raise SynaptickError(str(error)) from error
+    return check.report
+
+
+def impedance_channels(connection: BoardConnection, names: Sequence[str] | None) -> list[int]:
+    if not connection.is_cyton:
+        if names:
+            raise InputError(f"Impedance can be measured on a Cyton, not on '{connection.name}'.")
+        return []
+    wanted = connection.channels if names is None else names
+    return sorted(set(match_channels(wanted, connection.channels, "The board")))
+
+
+class _Check:
+    def __init__(
+        self,
+        connection: BoardConnection,
+        mains_hz: float | None,
+        show: Callable[[Report, str], None],
+        should_stop: Callable[[], bool],
+    ) -> None:
+        self.report: Report | None = None
+        self._board, self._mains_hz = connection, mains_hz
+        self._show, self._should_stop = show, should_stop
+        self._kohms: dict[int, float | None] = {}
+
+    def watch(self, seconds: float) -> None:
+        def update(window: StreamWindow) -> None:
+            if window.signal_s >= MIN_SECONDS:
+                self._publish(self._measure(window), "Watching")
+
+        self._stream(seconds, MIN_SECONDS, update)
+
+    def sweep(self, channels: Sequence[int]) -> None:
+        """One channel at a time, since test currents would add up in the shared reference."""
+        gains, undo = self._board.gains or (), ""
+        try:
+            for done, channel in enumerate(channels):
+                if self._should_stop():
+                    break
+                name = self._board.channels[channel]
+                self._publish(self.report, f"Impedance of {name}, {done + 1} of {len(channels)}")
+                # Each exchange takes a second, so the last channel is restored in the same one.
+                self._board.command(undo + cyton_protocol.current_on_command(channel))
+                undo = cyton_protocol.current_off_command(channel)
+                undo += cyton_protocol.settings_command(channel, gains[channel])
+                self._kohms[channel] = self._impedance(channel)
+            for text in (undo, *self._board.settings.commands) if undo else ():
+                self._board.command(text)
+        except BaseException:
+            # There is no telling what the board took. Connecting afresh resets it and sets it up.
+            with suppress(SynaptickError):
+                self._board.open()
+            raise
+        self._publish(self.report, "Watching")
+
+    def _impedance(self, channel: int) -> float | None:
+        window = self._stream(0, _IMPEDANCE_S, lambda _: None)
+        if window.signal_s < _IMPEDANCE_S:
+            return None
+        voltage_uv = window.eeg_uv[:, channel]
+        clipped = np.abs(voltage_uv).max() >= electrode_report.RAILED * cyton_protocol.REFERENCE_UV
+        if clipped or voltage_uv.std() < electrode_report.FLAT_UV:
+            return None  # The current does not show, which would read as a perfect contact.
+        time_s = window.numbers / self._board.rate_hz
+        return electrode_report.impedance_kohm(voltage_uv, time_s)
+
+    def _stream(
+        self, seconds: float, needed_s: float, update: Callable[[StreamWindow], None]
+    ) -> StreamWindow:
+        """Stream for `seconds`, and on until `needed_s` of signal has come."""
+        board = self._board
+        window = StreamWindow(len(board.channels), board.rate_hz, board.counter_step)
+        ends_at = time.perf_counter() + seconds
+        board.start()
+        try:
+            time.sleep(_POLL_S)
+            board.read()  # The port may have held the end of the last stream.
+            while time.perf_counter() < ends_at or window.signal_s < needed_s:
+                if self._should_stop():
+                    break
+                time.sleep(_POLL_S)
+                window.add(*board.read())
+                if board.is_unplugged():
+                    raise SynaptickError("The dongle was unplugged. Plug it in and check again.")
+                if window.signal_s < needed_s and window.quiet_s > _GIVE_UP_S:
+                    raise SynaptickError(
+                        f"The board sent nothing for {_GIVE_UP_S:g} s. Check its switch and "
+                        "battery, and bring it nearer the dongle."
+                    )
+                update(window)
+        finally:
+            board.stop()
+        return window
+
+    def _measure(self, window: StreamWindow) -> Report:
+        board, eeg_uv = self._board, window.without_gaps()
+        mains_hz = self._mains_hz or electrode_report.stronger_mains(eeg_uv, board.rate_hz)
+        return Report(
+            electrode_report.measure_electrodes(
+                eeg_uv, board.channels, board.rate_hz, mains_hz, board.rails_uv
+            ),
+            mains_hz,
+            window.samples,
+            window.samples_lost,
+            electrode_report.burst_ms(window.arrival_s, board.rate_hz),
+            silent=window.quiet_s > _SILENT_S,
+            latency_advice=latency_advice(board.port) if board.is_cyton else "",
+        )
+
+    def _publish(self, report: Report | None, activity: str) -> None:
+        if report:
+            electrodes = tuple(
+                replace(electrode, impedance_kohm=self._kohms.get(channel))
+                for channel, electrode in enumerate(report.electrodes)
+            )
+            self.report = replace(report, electrodes=electrodes)
+            self._show(self.report, activity)

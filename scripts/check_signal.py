@@ -1,0 +1,149 @@
+"""`synaptick check`: signal quality and impedance."""
+
+import math
+from contextlib import closing
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+from typer import Option
+
+from main.errors import InputError
+from scripts.console import command, notes, print_json, results, run_as_script
+from scripts.options import JsonFlag
+from scripts.stopping import stop_request
+
+if TYPE_CHECKING:
+    from modules.acquisition.electrode_report import Electrode, Report
+
+_UNATTENDED_S = 5.0
+_STYLES = {"good": "bold blue", "fair": "bold yellow", "bad": "bold red"}
+_SUMMARIES = {
+    "good": "Ready to record.",
+    "fair": "Usable, but worth improving.",
+    "bad": "Put this right before you record.",
+}
+
+
+@command
+def check(
+    serial_port: Annotated[
+        str | None,
+        Option("--serial_port", "--serial-port", metavar="PORT", help="Looked for by default."),
+    ] = None,
+    board: Annotated[str, Option(help="A BrainFlow board, such as cyton.")] = "cyton_daisy",
+    channels: Annotated[
+        str | None, Option(metavar="A,B,...", help="The electrode on each input.")
+    ] = None,
+    gain: Annotated[int | None, Option(help="A Cyton's gain; 24 by default.")] = None,
+    mains: Annotated[
+        int | None, Option(metavar="HZ", help="50 or 60; by default, whichever is stronger.")
+    ] = None,
+    seconds: Annotated[
+        float | None,
+        Option(metavar="N", help="How long to watch: until Ctrl-C on a terminal, or else 5."),
+    ] = None,
+    impedance: Annotated[bool, Option(help="Measure it first, at about 2 s a channel.")] = True,
+    impedance_of: Annotated[
+        str | None, Option("--impedance_of", metavar="A,B,...", help="Measure only these.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show each electrode's signal and impedance, and the state of the link."""
+    from modules.acquisition.board import BoardConnection, BoardSettings
+    from modules.acquisition.cap_check import check_cap, impedance_channels
+
+    _check_numbers(seconds, mains)
+    attended = not as_json and results.file.isatty()
+    seconds = seconds or (math.inf if attended else _UNATTENDED_S)
+    connection = BoardConnection(BoardSettings(board, serial_port, _names(channels), gain))
+    wanted = _names(impedance_of) if impedance else []
+    count = len(impedance_channels(connection, wanted))
+    notes.print("Connecting..." + (f" Impedance will take about {2 * count} s." if count else ""))
+    live = Live(console=results if attended else Console(quiet=True), transient=True)
+    with stop_request() as stop, closing(connection), live:
+        connection.open()
+        report = check_cap(
+            connection,
+            seconds,
+            impedance_of=wanted,
+            mains_hz=mains,
+            show=lambda report, doing: live.update(render(report, f"{doing}. Ctrl-C ends it.")),
+            should_stop=stop.is_set,
+        )
+    if report is None:
+        raise KeyboardInterrupt
+    if as_json:
+        status = "stopped" if stop.is_set() else "completed"
+        where = {"board": connection.name, "port": connection.port, "rate_hz": connection.rate_hz}
+        print_json({"status": status, **where, **as_dict(report)})
+    else:
+        results.print(render(report), soft_wrap=False)
+
+
+def render(report: "Report", activity: str = "") -> Group:
+    """The table and the verdict. Sixteen good channels fit a terminal of 24 lines."""
+    table = Table("Channel", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for title in ("EEG µV", f"{report.mains_hz:g} Hz µV", "Range used", "Impedance kΩ"):
+        table.add_column(title, justify="right")
+    table.add_column("State")
+    for electrode in report.electrodes:
+        table.add_row(*_cells(electrode))
+    link = (
+        f"Link: {report.samples} samples, {report.samples_lost} lost "
+        f"({report.loss_fraction:.1%}), {report.burst_ms:.0f} ms at a time"
+    )
+    verdict = f"Verdict: {report.verdict}. {_SUMMARIES[report.verdict]}"
+    return Group(
+        *([Text(activity, "dim")] if activity else []),
+        table,
+        Text(link),
+        Text(verdict, _STYLES[report.verdict]),
+        *(Text(f"- {problem.advice}") for problem in report.findings()),
+    )
+
+
+def as_dict(report: "Report") -> dict[str, Any]:
+    return {
+        "verdict": report.verdict,
+        "advice": [problem.advice for problem in report.findings()],
+        "mains_hz": report.mains_hz,
+        "samples": report.samples,
+        "samples_lost": report.samples_lost,
+        "loss_fraction": report.loss_fraction,
+        "burst_ms": report.burst_ms,
+        "channels": [asdict(each) | {"problems": each.problems} for each in report.electrodes],
+    }
+
+
+def _cells(electrode: "Electrode") -> list[Text]:
+    rail, kohm = electrode.rail_fraction, electrode.impedance_kohm
+    return [
+        Text(electrode.name),
+        Text(f"{electrode.amplitude_uv:.1f}"),
+        Text(f"{electrode.hum_uv:.1f}"),
+        Text("-" if rail is None else f"{rail:.0%}"),
+        Text("-" if kohm is None else f"{kohm:.1f}"),
+        Text(", ".join(electrode.problems) or "ok", _STYLES[electrode.verdict]),
+    ]
+
+
+def _check_numbers(seconds: float | None, mains_hz: int | None) -> None:
+    from modules.acquisition.electrode_report import MAINS_HZ
+
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"--seconds must be above 0, not {seconds:g}.")
+    if mains_hz is not None and mains_hz not in MAINS_HZ:
+        raise InputError(f"--mains must be 50 or 60, not {mains_hz}.")
+
+
+def _names(text: str | None) -> list[str] | None:
+    return None if text is None else text.replace(",", " ").split()
+
+
+if __name__ == "__main__":
+    run_as_script(check)
