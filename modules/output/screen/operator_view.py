@@ -9,6 +9,7 @@ from modules.output.screen.sdl import pygame
 from modules.output.screen.vitals import HISTORY_S, Vitals
 
 _SMALLEST_LANE = 9
+_SMALLEST_PANEL = 220
 
 
 class OperatorView:
@@ -31,6 +32,9 @@ class OperatorView:
         self._image.fill(palette.PANEL)
         width, height = self._image.get_size()
         em = self._em = max(9, min(width // 36, height // 50))
+        if min(width, height) < _SMALLEST_PANEL:
+            self._write("Enlarge the window", palette.MUTED, width, center=(width / 2, height / 2))
+            return
         lower, half = height - 9 * em, (width - 4 * em) // 2
         self._eeg(pygame.Rect(em, em, width - 2 * em, lower - 2 * em))
         self._decoder(pygame.Rect(em, lower, half, 8 * em))

@@ -78,7 +78,10 @@ def text(
         size = max(_SMALLEST_TYPE, min(size - 1, size * room // width))
     if not typeface(font, size).size(words)[0]:
         return pygame.Surface((0, 0))
-    return typeface(font, size).render(words, True, color)
+    image = typeface(font, size).render(words, True, color)
+    if image.get_width() > room:
+        return pygame.transform.smoothscale(image, (max(0, room), image.get_height()))
+    return image
 
 
 @lru_cache(maxsize=32)

@@ -89,8 +89,10 @@ def ending(scene: Scene, stage: Stage) -> Iterator[Stamp]:
     words, strokes, color = _ENDINGS[scene.ending.state]
     radius, position = stage.radius(scene), scene.ending.position
     mark = sprites.symbol(strokes, radius // 2 + 1, radius // 6 + 1, palette.BACKGROUND)
-    yield stage.put(sprites.solid(radius, color, scene.field.square), position)
-    yield stage.put(mark, position)
+    # The same target can be cued twice running, and the cue must never be hidden.
+    if not scene.target or math.dist(scene.target, position) > scene.field.size / 2:
+        yield stage.put(sprites.solid(radius, color, scene.field.square), position)
+        yield stage.put(mark, position)
     yield stage.put(stage.text(words, 0.07, color), (0, 1.04))
 
 

@@ -91,6 +91,7 @@ def _start_video() -> None:
     desktop = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if not (chosen or desktop or sys.platform in ("darwin", "win32")):
         raise _no_screen("neither DISPLAY nor WAYLAND_DISPLAY is set")
+    os.environ.setdefault("SDL_VIDEO_X11_WMCLASS", TITLE)
     try:
         pygame.display.init()
     except pygame.error as error:
