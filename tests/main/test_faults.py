@@ -342,3 +342,22 @@ def test_a_limit_on_the_loggers_file_size_is_a_full_disk(model, out):
 
 def test_random_kills_corrupt_nothing(tmp_path):
     assert run_chaos(3, seed=1, scratch=tmp_path) == []
+
+
+def test_a_display_killed_during_a_pause_stops_the_session(tmp_path):
+    window = """
+    import os, signal
+    from main.api import Observer
+
+    class Window(Observer):
+        needs_screen = True
+
+        def observe(self, batch):
+            self.context.pause(True)
+            if batch.ticks["paused"].any():
+                os.kill(os.getpid(), signal.SIGKILL)
+    """
+    write(tmp_path / "window.py", window)
+    model = write(tmp_path / "model.yaml", "modules: {window: , logger: }")
+    result = run_session(model, (), RunOptions(60, out=tmp_path / "session"))
+    assert result.status == "stopped" and "window was killed" in result.warnings[0]
