@@ -24,7 +24,8 @@ class SampleCounter:
     """Numbers rows from 0, leaving gaps where rows were lost.
 
     `counter_step` is 2 with a Daisy, else 1; or None to go by time alone, which shows only gaps
-    of 0.75 s or more. Regular rows are numbered at once, others within `SETTLE_S`.
+    of 0.75 s or more. Regular rows are numbered at once. One whose counter jumps waits for the
+    next row, and a late one for `SETTLE_S`.
     """
 
     def __init__(self, rate_hz: float, counter_step: int | None) -> None:
@@ -48,7 +49,7 @@ class SampleCounter:
         A `now` of infinity takes them all.
         """
         rows = []
-        while self._waiting and (row := self._place(now - self._waiting[0][1] >= SETTLE_S)):
+        while self._waiting and (row := self._place(now)):
             rows.append(row)
         return np.array(rows, np.int64).reshape(-1, 2)
 
@@ -56,21 +57,23 @@ class SampleCounter:
         """The counter begins anew, so time alone will measure this gap. Take all rows first."""
         self._restarted = True
 
-    def _place(self, settled: bool) -> tuple[int, bool] | None:
+    def _place(self, now: float) -> tuple[int, bool] | None:
         """Number the oldest waiting row, or return None if it must wait."""
         seen, arrived = self._waiting[0]
         count, stale = seen, False
         if not self._restarted and self._advance(self._count, seen) != 1:
-            if len(self._waiting) == 1 and not settled:
+            if len(self._waiting) == 1 and now < math.inf:
                 return None
             stale = self._step == 2 and seen == self._last_seen
             count = self._true_count(seen, stale)
         number = self._number + (1 if self._restarted else self._advance(self._count, count))
         late_s = arrived - number / self._rate_hz - self._origin
         if self._number >= 0 and (self._restarted or late_s > _LONGEST_DELAY_S):
-            if not settled:
+            if now - arrived < SETTLE_S:
                 return None
             number += self._unseen_rows(number, count)
+        elif late_s < -_LONGEST_DELAY_S:  # It would have arrived before it was sampled.
+            number = self._number + 1
         self._waiting.popleft()
         self._number, self._count, self._last_seen, self._restarted = number, count, seen, False
         drifted = self._origin + _MOST_DRIFT / self._rate_hz
@@ -88,8 +91,9 @@ class SampleCounter:
         following = self._waiting[1][0]
         if stale:  # A Daisy row that lost its first packet keeps the last row's counter.
             return following - 1
-        if self._advance(self._count, following) == 2:  # No checksum guards the counter.
-            return self._count + 1
+        next_is_stale = self._step == 2 and following == seen
+        if self._advance(self._count, following) == 2 and not next_is_stale:
+            return self._count + 1  # It is corrupt: no checksum guards the counter.
         return seen
 
     def _unseen_rows(self, number: int, count: int) -> int:
@@ -103,7 +107,7 @@ class SampleCounter:
                 break
             stale = self._step == 2 and seen == last_seen
             advance = 1 if stale else self._advance(count, seen)
-            in_backlog = arrived - first_arrival < ahead / self._rate_hz / 2
+            in_backlog = arrived - first_arrival < (ahead + 1) / self._rate_hz / 2
             if advance > 1 and follows_on and in_backlog:
                 return 0  # The host stalled and its buffer overflowed: the gap is at that row.
             ahead, count, last_seen = ahead + advance, count + advance, seen

@@ -1,10 +1,15 @@
 """An OpenBCI board, or any other that BrainFlow knows, as a source of EEG."""
 
+import math
+import time
+
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
 from modules.acquisition.board import BoardConnection, BoardSettings
 from modules.acquisition.board_link import BoardLink
 from modules.labels import Link
 from modules.output.tables import SAMPLE_CLOCK_CHANNELS
+
+_AHEAD_S = 2.0
 
 
 class Board(Source):
@@ -42,12 +47,16 @@ class Board(Source):
         self.link_status.array[0] = Link.CONNECTING
         # A backlog is spread over several ticks, so that it cannot overrun the readers' ring.
         self._most_rows = round(board.rate_hz * max(1.0, 2 * self.context.dt))
+        self._connected_at = time.perf_counter()
 
     def step(self, tick: Tick) -> None:
         eeg, clock = self._link.take(self._most_rows)
         self.eeg.write(eeg)
         self.sample_clock.write(clock)
         self.link_status.array[0] = self._link.status
+        if tick.time > time.perf_counter() - self._connected_at + _AHEAD_S:
+            advice = "The session is running faster than the board can. Leave out --fast."
+            self._link.faults.warn("fast", advice, every_s=math.inf)
 
     def teardown(self) -> None:
         self._link.close()
