@@ -65,8 +65,8 @@ class Firmware:
         """Counts, and the microvolts that they stand for: all (rows, channels)."""
         eeg_uv = np.nan_to_num(np.array(eeg_uv, np.float64))
         time_s = (first_row + np.arange(len(eeg_uv))) / self.rate_hz
-        current_ua = 1e6 * protocol.TEST_CURRENT_A
-        current_ua *= np.sin(2 * np.pi * protocol.TEST_CURRENT_HZ * time_s)
+        wave = np.sin(2 * np.pi * protocol.TEST_CURRENT_HZ * time_s)
+        current_ua = 1e6 * protocol.TEST_CURRENT_A * wave
         stuck_uv = self.stuck_uv.copy()
         for channel, settings in enumerate(self.settings):
             if settings.test_current:

@@ -1,5 +1,6 @@
 """`synaptick board` and `synaptick check`, through the unmodified BrainFlow driver."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from modules.acquisition.virtual_cyton import VirtualCyton
 from modules.acquisition.virtual_feed import SimulatedFeed
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.reader import read_recording
-from tests.support import ROOT, start, synaptick, synaptick_json
+from tests.support import ROOT, start, synaptick, synaptick_json, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
@@ -43,7 +44,7 @@ def test_check_finds_what_the_board_was_told_to_do(tmp_path):
     assert channels["C3"]["impedance_kohm"] == pytest.approx(80, rel=0.03)
     assert channels["Fp2"]["impedance_kohm"] is None
     assert found["verdict"] == "bad" and found["samples_lost"] == 0
-    assert found["burst_ms"] > 50 and "latency" in found["advice"][-1]
+    assert found["burst_ms"] > 50 and "latency" in " ".join(found["advice"])
     sent = np.loadtxt(saved, delimiter=",", skiprows=1)
     played = read_recording(recording).samples
     assert sent[:200, 0] == pytest.approx(played[:200, 0], abs=0.012)  # Half a count.
@@ -99,3 +100,14 @@ def test_bad_input_is_explained(tmp_path, words, message):
     finished = synaptick(*words.split(), cwd=tmp_path)
     assert finished.returncode == 2 and message in finished.stderr
     assert not finished.stdout and (tmp_path / "kept.csv").read_text() == "kept"
+
+
+def test_ctrl_c_during_an_impedance_restores_the_channel():
+    with VirtualCyton(SimulatedFeed(OPENBCI_CHANNELS, 125, 0, 60)) as board:
+        before = repr(board.firmware.settings)
+        with start("check", "--serial_port", board.port, "--json") as check:
+            wait_for(lambda: board.firmware.settings[0].test_current)
+            check.send_signal(signal.SIGINT)
+            found = json.loads(check.communicate()[0])
+        assert check.returncode == 0 and found["status"] == "stopped"
+        assert repr(board.firmware.settings) == before

@@ -4,6 +4,7 @@ import os
 import select
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,7 +78,7 @@ def test_the_port_keeps_its_name_across_an_unplugging_and_goes_at_the_end():
             assert ask(port, b"C") == b"16$$$"
             board.switch_off()
             assert ask(port, b"v").startswith(b"Failure")
-    assert not os.path.exists(os.path.dirname(board.port))
+    assert not Path(board.port).parent.exists()
 
 
 def test_a_port_that_nobody_reads_never_blocks_and_stays_small():
