@@ -200,14 +200,16 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
         extends: sim/simulated_subject
         modules:
           kf_4_directions: {params: {timeout_s: 0.6}}
-          lsl_outlet:
+          lsl_outlet: {enabled: true}
     """
     heard, infos = {}, {}
 
     def listen(kind):
-        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("type", kind, 1, 120)[0], recover=False)
+        # One long search would ask the loopback peer only every 5 s.
+        found = wait_for(lambda: pylsl.resolve_byprop("type", kind, 1, 1), 60)
+        inlet = pylsl.StreamInlet(found[0], recover=False)
         infos[kind], heard[kind] = inlet.info(10), []
-        while (sample := inlet.pull_sample(3))[0] is not None:
+        while (sample := inlet.pull_sample(30))[0] is not None:
             heard[kind].append(sample)
 
     threading.excepthook = lambda _: None  # Each listener ends when its outlet is lost.
