@@ -123,6 +123,6 @@ class LslOutlet(Observer):
         stops = np.maximum(counts - counts[-1] + kept, 0)
         for start, stop, arrival_s in zip([0, *stops[:-1]], stops, arrivals_s, strict=True):
             if stop > start:
-                stamps = self._stamper.stamp(numbers[start:stop], arrival_s)
-                for row, stamp in zip(rows[start:stop].tolist(), stamps.tolist(), strict=True):
+                stamps = self._stamper.stamp(numbers[start:stop], arrival_s).tolist()
+                for row, stamp in zip(rows[start:stop].tolist(), stamps, strict=True):
                     self._outlets["EEG"].push_sample(row, stamp, stamp == stamps[-1])

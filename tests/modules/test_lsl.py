@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -209,10 +210,10 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
         found = wait_for(lambda: pylsl.resolve_byprop("type", kind, 1, 1), 60)
         inlet = pylsl.StreamInlet(found[0], recover=False)
         infos[kind], heard[kind] = inlet.info(10), []
-        while (sample := inlet.pull_sample(30))[0] is not None:
-            heard[kind].append(sample)
+        with suppress(pylsl.util.LostError):
+            while (sample := inlet.pull_sample(30))[0] is not None:
+                heard[kind].append(sample)
 
-    threading.excepthook = lambda _: None  # Each listener ends when its outlet is lost.
     kinds = ("EEG", "Position", "Markers")
     threads = [threading.Thread(target=listen, args=[kind], daemon=True) for kind in kinds]
     for thread in threads:
