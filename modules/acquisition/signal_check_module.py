@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from main.api import InputError, Module, StreamIn, Tick, ValueOut, param
+from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, param
 from modules.acquisition.signal_check import (
     NO_CLOCK,
     RAIL_UV,
@@ -21,6 +21,8 @@ from modules.labels import ChannelFault
 WARNING_INTERVAL_S = 30.0
 """The least time between two warnings of one fault on one channel."""
 
+_STALE_WINDOW_S = 0.1
+"""Without new samples for this long, adapting would learn one window again and again."""
 _RESAMPLING_S = 0.25
 """Allowed for a sample's way through the resampler, when a decoder has another rate."""
 _ADVICE = {
@@ -39,7 +41,9 @@ class SignalCheck(Module):
     channels: list[str] | None = param(
         None, "The channels whose faults stop adaptation. Default: the decoder's, or all."
     )
-    rail_uv: float = param(RAIL_UV, "The amplifier's range; 90% is railed.", unit="uV", gt=0)
+    rail_uv: float | None = param(
+        None, "The amplifier's range; 90% is railed. Default: the board's.", unit="uV", gt=0
+    )
     spike_uv: float = param(
         SPIKE_UV, "A step this far beyond a channel's usual ones is a spike.", unit="uV", gt=0
     )
@@ -49,6 +53,7 @@ class SignalCheck(Module):
 
     eeg = StreamIn("Raw EEG.")
     sample_clock = StreamIn("Each row's true number, and whether it is stale.", optional=True)
+    link_status = ValueIn(1, help="Its description tells the board's range.", optional=True)
 
     signal_ok = ValueOut(1, "int8", "0 while no samples are coming.")
     signal_clean = ValueOut(1, "int8", "0 while the decoder's window may hold faulty data.")
@@ -69,8 +74,11 @@ class SignalCheck(Module):
         self._watched[match_channels(self.channels or names, eeg.channels, owner)] = True
         ringing = ringing_samples(design_sos(settings, eeg.rate_hz), eeg.rate_hz)
         window = math.ceil(window_s * eeg.rate_hz)
+        board = self.link_status.spec.info if self.link_status.connected else {}
+        # A channel with a narrower range than the widest is flat at its rail, and found by that.
+        rail_uv = self.rail_uv or max(board.get("rails_uv", [RAIL_UV]))
         self._guard = SignalGuard(
-            self._watched, eeg.rate_hz, window, ringing, self.rail_uv, self.spike_uv
+            self._watched, eeg.rate_hz, window, ringing, rail_uv, self.spike_uv
         )
         self.channel_faults.declare(len(eeg.channels), channels=list(eeg.channels))
 
@@ -87,6 +95,8 @@ class SignalCheck(Module):
         samples = self.eeg.read_new()
         clock = self.sample_clock.read_new() if self.sample_clock.connected else NO_CLOCK
         if not len(samples):
+            if tick.time - self._heard_at > _STALE_WINDOW_S:
+                self.signal_clean.array[0] = 0
             if self._ok and tick.time - self._heard_at > self.silence_s:
                 self._lose_signal(tick.time)
             return

@@ -8,6 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+GAP = "BAD_gap"
+"""The event over samples that were never recorded, and only hold the value before them."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What settles a file that is ambiguous. A message that asks for one gives its name."""
+
+    rate_hz: float | None = None
+    unit: str | None = None
+    """Of the stored numbers: uV, mV or V."""
+    stream: str | None = None
+    """An XDF stream's name or number."""
+    board: str | None = None
+    """BrainFlow's name for the board that wrote a headerless file."""
+    channel_names: tuple[str, ...] | None = None
+    """Names for the EEG channels, in order, in place of the file's."""
+    marker_column: str | None = None
+    encoding: str | None = None
+
+
 class Event(NamedTuple):
     """A mark in a recording. Times are seconds from the first sample; a duration may be 0."""
 

@@ -83,7 +83,10 @@ def test_bursts_are_no_loss_but_silence_is():
         return [harness.step(eeg=next(bursts)), *(harness.step() for _ in range(then_silent))]
 
     assert not harness.step()["signal_ok"]
-    assert all(tick["signal_ok"] and tick["signal_clean"] for tick in burst(10) + burst(10))
+    for ticks in (burst(10), burst(10)):
+        assert all(tick["signal_ok"] for tick in ticks)
+        # Between bursts the window stands still, and must not be learnt from again and again.
+        assert ticks[0]["signal_clean"] and not any(tick["signal_clean"] for tick in ticks[3:])
     assert not burst(15)[-1]["signal_ok"]
     back = [burst(0)[0] for _ in range(5)]
     assert all(tick["signal_ok"] for tick in back)
