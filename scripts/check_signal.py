@@ -18,7 +18,7 @@ from scripts.options import JsonFlag
 from scripts.stopping import stop_request
 
 if TYPE_CHECKING:
-    from modules.acquisition.electrode_report import Electrode, Report
+    from modules.acquisition.openbci.electrode_report import Electrode, Report
 
 _UNATTENDED_S = 5.0
 _STYLES = {"good": "bold blue", "fair": "bold yellow", "bad": "bold red"}
@@ -54,8 +54,8 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Show each electrode's signal and impedance, and the state of the link."""
-    from modules.acquisition.board import BoardConnection, BoardSettings
-    from modules.acquisition.cap_check import check_cap, impedance_channels
+    from modules.acquisition.openbci.board import BoardConnection, BoardSettings
+    from modules.acquisition.openbci.cap_check import check_cap, impedance_channels
 
     _check_numbers(seconds, mains)
     attended = not as_json and results.file.isatty()
@@ -133,7 +133,7 @@ def _cells(electrode: "Electrode") -> list[Text]:
 
 
 def _check_numbers(seconds: float | None, mains_hz: int | None) -> None:
-    from modules.acquisition.electrode_report import MAINS_HZ
+    from modules.acquisition.openbci.electrode_report import MAINS_HZ
 
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds must be above 0, not {seconds:g}.")

@@ -10,8 +10,8 @@ import numpy as np
 
 from main.errors import InputError, SynaptickError, import_extra
 from main.locations import DEMO_DATA, require_unused
-from modules.acquisition.intent import DIRECTION_CUES
-from modules.acquisition.simulator import Simulator
+from modules.acquisition.stand_in.intent import DIRECTION_CUES
+from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import OPENBCI_CHANNELS
 from modules.labels import CLASSES, Cue
 from modules.recordings.labeled import REST, ListedRecording, RecordingList

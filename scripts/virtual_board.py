@@ -21,9 +21,9 @@ from scripts.console import command, notes, run_as_script
 from scripts.stopping import stop_request
 
 if TYPE_CHECKING:
-    from modules.acquisition.virtual_cyton import VirtualCyton
-    from modules.acquisition.virtual_faults import Timetable
-    from modules.acquisition.virtual_feed import RecordedFeed, SimulatedFeed
+    from modules.acquisition.virtual.cyton import VirtualCyton
+    from modules.acquisition.virtual.faults import Timetable
+    from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
 
 _POLL_S = 0.01
 _MAX_LINE_BYTES = 1024
@@ -55,9 +55,9 @@ def board(
     mains: Annotated[int, Option(metavar="HZ", min=0, help="The simulator's hum.")] = 60,
 ) -> None:
     """Serve a virtual Cyton until Ctrl-C. The first line printed is its serial port."""
-    from modules.acquisition.virtual_cyton import VirtualCyton
-    from modules.acquisition.virtual_faults import Timetable, parse_fault
-    from modules.acquisition.virtual_firmware import Firmware
+    from modules.acquisition.virtual.cyton import VirtualCyton
+    from modules.acquisition.virtual.faults import Timetable, parse_fault
+    from modules.acquisition.virtual.firmware import Firmware
 
     if not seconds > 0:
         raise InputError(f"--seconds must be above 0, not {seconds:g}.")
@@ -89,7 +89,7 @@ def _channel_names(text: str | None, count: int) -> Sequence[str]:
 def _make_feed(
     path: Path | None, names: Sequence[str], rate_hz: float, seed: int, mains_hz: float
 ) -> "RecordedFeed | SimulatedFeed":
-    from modules.acquisition.virtual_feed import RecordedFeed, SimulatedFeed
+    from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
     from modules.recordings.reader import read_recording
 
     if path is None:
@@ -123,7 +123,7 @@ def _serve(
     seconds: float,
     stop: threading.Event,
 ) -> None:
-    from modules.acquisition.virtual_faults import parse_fault
+    from modules.acquisition.virtual.faults import parse_fault
 
     keyboard, ends_at = _Keyboard(), time.perf_counter() + seconds
     while cyton.running and not stop.is_set() and time.perf_counter() < ends_at:

@@ -5,7 +5,7 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.acquisition.board_counter import SampleCounter
+from modules.acquisition.openbci.counter import SampleCounter
 
 _WINDOW_S = 4.0
 _LONGEST_BRIDGE = 8

@@ -19,7 +19,7 @@ from main.errors import InputError
 from main.harness import Harness
 from main.session import open_session
 from modules import lsl
-from modules.acquisition.lsl_inlet_module import LslInlet
+from modules.acquisition.lsl.inlet_module import LslInlet
 from modules.labels import Cue, GameState, Link
 from tests.support import ROOT, start, synaptick_json, wait_for, write
 

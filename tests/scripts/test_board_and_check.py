@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from main.errors import SynaptickError
-from modules.acquisition.board import BoardConnection, BoardSettings
-from modules.acquisition.cap_check import check_cap
-from modules.acquisition.virtual_cyton import VirtualCyton
-from modules.acquisition.virtual_feed import SimulatedFeed
+from modules.acquisition.openbci.board import BoardConnection, BoardSettings
+from modules.acquisition.openbci.cap_check import check_cap
+from modules.acquisition.virtual.cyton import VirtualCyton
+from modules.acquisition.virtual.feed import SimulatedFeed
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.reader import read_recording
 from tests.support import ROOT, start, synaptick, synaptick_json, wait_for

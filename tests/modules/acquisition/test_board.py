@@ -9,8 +9,8 @@ import pytest
 
 from main.errors import InputError
 from modules.acquisition import board_ports
-from modules.acquisition.board import BoardConnection, BoardSettings
-from modules.acquisition.virtual_cyton import VirtualCyton
+from modules.acquisition.openbci.board import BoardConnection, BoardSettings
+from modules.acquisition.virtual.cyton import VirtualCyton
 from tests.support import ROOT, wait_for
 
 needs_terminal = pytest.mark.skipif(sys.platform == "win32", reason="no pseudo-terminals")
@@ -67,7 +67,7 @@ def test_rails_follow_gains_and_raw_commands():
 def test_brainflow_loads_without_pkg_resources():
     code = (
         "import sys; sys.modules['pkg_resources'] = None\n"
-        "from modules.acquisition.board_driver import board_layout\n"
+        "from modules.acquisition.openbci.driver import board_layout\n"
         "print(board_layout('cyton').rate_hz)"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from modules.acquisition.board_counter import SampleCounter
+from modules.acquisition.openbci.counter import SampleCounter
 
 quick = settings(max_examples=60, deadline=None, derandomize=True)
 

@@ -9,8 +9,8 @@ import pytest
 
 from main.harness import Harness
 from main.session import open_session
-from modules.acquisition.board_module import Board
-from modules.acquisition.virtual_cyton import VirtualCyton
+from modules.acquisition.openbci.board_module import Board
+from modules.acquisition.virtual.cyton import VirtualCyton
 from modules.labels import Link
 from tests import support
 

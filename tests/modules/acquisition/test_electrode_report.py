@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from modules.acquisition import electrode_report as figures
-from modules.acquisition.electrode_report import Electrode, Report
+from modules.acquisition.openbci.electrode_report import Electrode, Report
 
 TIME_S = np.arange(500) / 125
 

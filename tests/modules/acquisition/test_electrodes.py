@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from main.errors import InputError
-from modules.acquisition.electrodes import electrode_position
+from modules.acquisition.stand_in.electrodes import electrode_position
 
 
 def test_agrees_with_mne():

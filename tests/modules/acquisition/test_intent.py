@@ -2,7 +2,7 @@ from math import nan
 
 import pytest
 
-from modules.acquisition.intent import Intent
+from modules.acquisition.stand_in.intent import Intent
 from modules.labels import CLASSES, Cue
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from main.errors import InputError
-from modules.acquisition.lsl_layout import StreamLayout
+from modules.acquisition.lsl.layout import StreamLayout
 
 
 @pytest.mark.parametrize(

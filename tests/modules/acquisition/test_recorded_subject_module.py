@@ -4,7 +4,7 @@ import pytest
 
 from main.api import Context, InputError, ValueSpec
 from main.harness import Harness
-from modules.acquisition.recorded_subject_module import RecordedSubject
+from modules.acquisition.stand_in.recorded_subject_module import RecordedSubject
 from modules.labels import CLASS_DIRECTIONS, CLASSES, Cue
 
 

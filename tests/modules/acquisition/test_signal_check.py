@@ -5,7 +5,7 @@ from scipy.signal import sosfilt
 from main.api import StreamSpec
 from main.harness import Harness
 from modules.acquisition.signal_check_module import SignalCheck
-from modules.acquisition.simulator import Simulator
+from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.decoder_module import Decoder
 from modules.filtering.iir import FilterSettings, design_sos

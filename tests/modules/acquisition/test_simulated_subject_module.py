@@ -6,7 +6,7 @@ import pytest
 
 from main.api import Context, InputError, ValueSpec
 from main.harness import Harness
-from modules.acquisition.simulated_subject_module import SimulatedSubject
+from modules.acquisition.stand_in.simulated_subject_module import SimulatedSubject
 from modules.labels import Cue
 
 
@@ -40,7 +40,7 @@ def test_no_source_imports_a_heavy_library():
     code = (
         "import sys\n"
         "from modules.acquisition import playback_module, recorded_subject_module\n"
-        "from modules.acquisition.simulated_subject_module import SimulatedSubject\n"
+        "from modules.acquisition.stand_in.simulated_subject_module import SimulatedSubject\n"
         "from main.harness import Harness\n"
         "Harness(SimulatedSubject()).step()\n"
         "print({'mne', 'torch', 'scipy.signal', 'pydantic'} & set(sys.modules))"

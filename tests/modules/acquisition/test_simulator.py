@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import welch
 
-from modules.acquisition.simulator import Simulator
+from modules.acquisition.stand_in.simulator import Simulator
 from modules.labels import Cue
 
 CHANNELS = ("C3", "C4", "Cz", "Fp1", "T7")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
 from main.errors import InputError
-from modules.acquisition.splicer import Splicer, cut_trials
+from modules.acquisition.stand_in.splicer import Splicer, cut_trials
 from modules.recordings.labeled import LabeledRecording, Trial
 from modules.recordings.recording import Recording
 

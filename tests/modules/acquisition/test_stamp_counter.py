@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from modules.acquisition.stamp_counter import StampCounter
+from modules.acquisition.lsl.stamp_counter import StampCounter
 
 RATE = 250
 

@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from main.errors import InputError, SynaptickError
-from modules.acquisition.virtual_cyton import VirtualCyton
-from modules.acquisition.virtual_faults import KINDS, Timetable, parse_fault
-from modules.acquisition.virtual_feed import RecordedFeed, SimulatedFeed
-from modules.acquisition.virtual_firmware import Firmware
-from modules.acquisition.virtual_port import VirtualPort
+from modules.acquisition.virtual.cyton import VirtualCyton
+from modules.acquisition.virtual.faults import KINDS, Timetable, parse_fault
+from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
+from modules.acquisition.virtual.firmware import Firmware
+from modules.acquisition.virtual.port import VirtualPort
 from modules.recordings.recording import Recording
 from tests.support import wait_for
 

@@ -4,7 +4,7 @@ import pytest
 
 from main.api import InputError, ValueSpec
 from main.harness import Harness
-from modules.acquisition.simulated_subject_module import SimulatedSubject
+from modules.acquisition.stand_in.simulated_subject_module import SimulatedSubject
 from modules.labels import Cue
 from modules.task.prompts_module import Prompts
 

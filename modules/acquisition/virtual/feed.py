@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.acquisition.simulator import Simulator
+from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import channel_key
 from modules.filtering.resample import Resampler
 from modules.labels import Cue

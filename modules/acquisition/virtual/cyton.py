@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import SynaptickError
-from modules.acquisition.cyton_protocol import PACKET_CHANNELS, REFERENCE_UV, encode_packet
-from modules.acquisition.virtual_firmware import Firmware
-from modules.acquisition.virtual_port import VirtualPort
+from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS, REFERENCE_UV, encode_packet
+from modules.acquisition.virtual.firmware import Firmware
+from modules.acquisition.virtual.port import VirtualPort
 
 Feed = Callable[[int], NDArray]
 """Given a count, the next (count, channels) microvolts."""

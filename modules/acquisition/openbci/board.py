@@ -11,15 +11,15 @@ from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.acquisition.board_driver import board_layout, input_params, new_shim
-from modules.acquisition.board_ports import find_dongle, port_identity
-from modules.acquisition.cyton_protocol import (
+from modules.acquisition.openbci.cyton_protocol import (
     CHANNEL_KEYS,
     DEFAULT_GAIN,
     GAINS,
     REFERENCE_UV,
     settings_command,
 )
+from modules.acquisition.openbci.driver import board_layout, input_params, new_shim
+from modules.acquisition.openbci.ports import find_dongle, port_identity
 from modules.channels import channel_key
 
 _CYTONS = ("cyton", "cyton_daisy")

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from main.api import REQUIRED, InputError, StreamSpec, param
 from main.errors import Problems
 from main.yaml_file import read_yaml
-from modules.acquisition.intent import DIRECTION_CUES
-from modules.acquisition.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
-from modules.acquisition.stand_in_module import StandInSubject
+from modules.acquisition.stand_in.intent import DIRECTION_CUES
+from modules.acquisition.stand_in.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
+from modules.acquisition.stand_in.stand_in_module import StandInSubject
 from modules.labels import CLASSES, Cue
 from modules.recordings.labeled import REST, LabeledRecording, load_labeled, parse_recording_list
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
-from modules.acquisition.lsl_inlet import StreamReceiver, find_stream
-from modules.acquisition.stamp_counter import StampCounter
+from modules.acquisition.lsl.inlet import StreamReceiver, find_stream
+from modules.acquisition.lsl.stamp_counter import StampCounter
 from modules.labels import Link
 from modules.lsl import SCOPE_HELP, Scope, load_pylsl
 from modules.output.tables import SAMPLE_CLOCK_CHANNELS

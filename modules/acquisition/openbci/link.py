@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, SynaptickError
-from modules.acquisition.board import BoardConnection
-from modules.acquisition.board_counter import SampleCounter
-from modules.acquisition.board_faults import FaultReporter
+from modules.acquisition.openbci.board import BoardConnection
+from modules.acquisition.openbci.counter import SampleCounter
+from modules.acquisition.openbci.faults import FaultReporter
 from modules.labels import Link
 
 _POLL_S = 0.004

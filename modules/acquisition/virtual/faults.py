@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from main.errors import InputError, suggest
-from modules.acquisition.virtual_cyton import VirtualCyton
+from modules.acquisition.virtual.cyton import VirtualCyton
 
 _MAX_NUMBER = 1e9
 _Action = Callable[..., None]

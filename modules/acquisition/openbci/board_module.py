@@ -4,8 +4,8 @@ import math
 import time
 
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
-from modules.acquisition.board import BoardConnection, BoardSettings
-from modules.acquisition.board_link import BoardLink
+from modules.acquisition.openbci.board import BoardConnection, BoardSettings
+from modules.acquisition.openbci.link import BoardLink
 from modules.labels import Link
 from modules.output.tables import SAMPLE_CLOCK_CHANNELS
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from main.errors import InputError, SynaptickError
 from modules.acquisition import cyton_protocol, electrode_report
-from modules.acquisition.board import BoardConnection
-from modules.acquisition.board_ports import latency_advice
-from modules.acquisition.electrode_report import Report
+from modules.acquisition.openbci.board import BoardConnection
+from modules.acquisition.openbci.electrode_report import Report
+from modules.acquisition.openbci.ports import latency_advice
 from modules.acquisition.stream_window import StreamWindow
 from modules.channels import match_channels
 

@@ -3,9 +3,9 @@
 from numpy.typing import NDArray
 
 from main.api import InputError, StreamSpec, param
-from modules.acquisition.electrodes import electrode_position
-from modules.acquisition.simulator import Simulator
-from modules.acquisition.stand_in_module import StandInSubject
+from modules.acquisition.stand_in.electrodes import electrode_position
+from modules.acquisition.stand_in.simulator import Simulator
+from modules.acquisition.stand_in.stand_in_module import StandInSubject
 from modules.channels import OPENBCI_CHANNELS, channel_key
 from modules.labels import Cue
 

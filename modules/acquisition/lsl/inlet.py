@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.acquisition.lsl_layout import MAX_CHANNELS, MAX_RATE_HZ, StreamLayout
+from modules.acquisition.lsl.layout import MAX_CHANNELS, MAX_RATE_HZ, StreamLayout
 from modules.labels import Link
 
 _RESOLVE_S = 1.0

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from numpy.typing import NDArray
 
 from main.api import Source, StreamOut, Tick, ValueIn, ValueOut
-from modules.acquisition.intent import Intent
 from modules.acquisition.pacing import Pacer
+from modules.acquisition.stand_in.intent import Intent
 from modules.labels import CLASSES, Cue
 
 

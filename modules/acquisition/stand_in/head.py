@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.acquisition.electrodes import electrode_position
+from modules.acquisition.stand_in.electrodes import electrode_position
 from modules.channels import channel_key
 from modules.labels import Cue
 

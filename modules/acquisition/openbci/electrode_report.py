@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.acquisition.cyton_protocol import TEST_CURRENT_HZ, impedance_ohms
+from modules.acquisition.openbci.cyton_protocol import TEST_CURRENT_HZ, impedance_ohms
 
 MAINS_HZ = (50.0, 60.0)
 RAILED, NEAR_RAIL = 0.9, 0.75

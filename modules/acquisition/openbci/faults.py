@@ -7,8 +7,8 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.acquisition.board import BoardConnection
-from modules.acquisition.board_ports import latency_advice
+from modules.acquisition.openbci.board import BoardConnection
+from modules.acquisition.openbci.ports import latency_advice
 
 _REPEAT_S = 10.0
 _BURST_S = 0.1

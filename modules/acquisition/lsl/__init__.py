@@ -1,0 +1,1 @@
+"""EEG from another amplifier or computer, over LSL."""

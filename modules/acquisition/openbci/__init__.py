@@ -1,0 +1,1 @@
+"""An OpenBCI board, or any other that BrainFlow drives."""

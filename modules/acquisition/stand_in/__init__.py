@@ -1,0 +1,1 @@
+"""Subjects that close the loop without a person."""

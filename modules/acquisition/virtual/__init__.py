@@ -1,0 +1,1 @@
+"""A Cyton made of software, on a pseudo-terminal."""
