@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from main.errors import InputError, SynaptickError
-from modules.acquisition import cyton_protocol, electrode_report
+from modules.acquisition.openbci import cyton_protocol, electrode_report
 from modules.acquisition.openbci.board import BoardConnection
 from modules.acquisition.openbci.electrode_report import Report
 from modules.acquisition.openbci.ports import latency_advice
-from modules.acquisition.stream_window import StreamWindow
+from modules.acquisition.openbci.stream_window import StreamWindow
 from modules.channels import match_channels
 
 MIN_SECONDS = 1.0

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.acquisition import head
+from modules.acquisition.stand_in import head
 from modules.kernel import kernel
 from modules.labels import Cue
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.acquisition import cyton_protocol as protocol
+from modules.acquisition.openbci import cyton_protocol as protocol
 
 _KEY = f"([{protocol.CHANNEL_KEYS}])"
 _SETTINGS = re.compile(f"x{_KEY}([01])([0-6])([0-7])([01])([01])([01])X")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from main.errors import InputError
-from modules.acquisition import board_ports
+from modules.acquisition.openbci import ports as board_ports
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.virtual.cyton import VirtualCyton
 from tests.support import ROOT, wait_for

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from modules.acquisition import electrode_report as figures
+from modules.acquisition.openbci import electrode_report as figures
 from modules.acquisition.openbci.electrode_report import Electrode, Report
 
 TIME_S = np.arange(500) / 125

@@ -39,7 +39,8 @@ def test_bad_channels_are_refused_before_the_start(channels):
 def test_no_source_imports_a_heavy_library():
     code = (
         "import sys\n"
-        "from modules.acquisition import playback_module, recorded_subject_module\n"
+        "from modules.acquisition import playback_module\n"
+        "from modules.acquisition.stand_in import recorded_subject_module\n"
         "from modules.acquisition.stand_in.simulated_subject_module import SimulatedSubject\n"
         "from main.harness import Harness\n"
         "Harness(SimulatedSubject()).step()\n"
