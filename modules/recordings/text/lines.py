@@ -1,0 +1,75 @@
+"""A text file as blocks of whole lines, whatever its encoding and line ending."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from main.errors import InputError
+from main.text import unicode_encoding
+
+MAX_LINE_CHARS = 65_536
+_BLOCK_CHARS = 1 << 19
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+class Block(NamedTuple):
+    first_line: int
+    lines: list[str]
+    ended: bool
+    """False if these are the file's last characters, and no line ending follows them."""
+
+
+def looks_like_text(head: bytes) -> bool:
+    """Whether a file's first bytes could be text."""
+    text = head.decode(unicode_encoding(head), "replace").rstrip("\0")
+    return bool(text) and len(_CONTROL.findall(text)) <= len(text) // 100
+
+
+def read_blocks(path: Path, encoding: str | None) -> Iterator[Block]:
+    """Bytes that are not UTF-8 stay escaped, for `from_code_page` to settle where they matter."""
+    try:
+        with path.open("rb") as raw:
+            encoding = encoding or unicode_encoding(raw.read(512))
+        errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
+        with path.open(encoding=encoding, errors=errors) as file:
+            number, rest = 1, file.read(1).lstrip("\ufeff")
+            while text := file.read(_BLOCK_CHARS):
+                lines = (rest + text).split("\n")
+                _check_lengths(path, number, lines)
+                rest = lines.pop()
+                yield Block(number, lines, ended=True)
+                number += len(lines)
+            # A power cut leaves zeros at the end of a file, and DOS a Ctrl-Z.
+            yield Block(number, [rest.rstrip("\0\x1a")], ended=False)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except InputError:
+        raise
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"Cannot read {path} as {encoding!r}. Give its encoding (--set encoding=cp1252)."
+        ) from error
+
+
+def from_code_page(text: str, warnings: list[str]) -> str:
+    """A name or label, read as Western European if it was not UTF-8."""
+    if not _UNDECODED.search(text):
+        return text
+    text = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    if not text.replace("µ", "").isascii():
+        warnings.append(
+            "The file is not UTF-8, so its names were read as Windows-1252. "
+            "If they look wrong, give its encoding (--set encoding=cp1250)."
+        )
+    return text
+
+
+def _check_lengths(path: Path, first_line: int, lines: list[str]) -> None:
+    longest = max(lines, key=len)
+    if len(longest) > MAX_LINE_CHARS:
+        raise InputError(
+            f"{path}:{first_line + lines.index(longest)}: the line is longer than the limit of "
+            f"{MAX_LINE_CHARS:,} characters. Save the recording with one sample a line."
+        )

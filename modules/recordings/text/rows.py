@@ -1,0 +1,150 @@
+"""The rows of a file, parsed a block at a time so that memory stays near the result's size."""
+
+from collections.abc import Iterable
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from modules.recordings.text.cells import eeg_value, label, time_value
+from modules.recordings.text.last_line import is_whole
+from modules.recordings.text.layout import Layout
+from modules.recordings.text.lines import Block
+from modules.recordings.text.preview import Preview, filled_width, holds_cells, split_cells
+from modules.recordings.text.units import column_scales
+
+
+class Rows:
+    """Gathers the EEG, counter, times and markers.
+
+    NumPy parses a regular block. Any other is parsed cell by cell, which can name the fault.
+    """
+
+    def __init__(self, preview: Preview, layout: Layout, decimal_marks: str) -> None:
+        self._preview, self._layout, self._marks = preview, layout, decimal_marks
+        self._scales = column_scales(preview.path, layout)
+        self._eeg, self._counts, self._times = bytearray(), bytearray(), bytearray()
+        self._width = max(*layout.widths, preview.width, (layout.marker or 0) + 1)
+        self._row_type = self._make_row_type()
+        self.count = 0
+        self.label_changes: list[tuple[int, str]] = []
+        """Each row whose label differs from the one before, and that label."""
+
+    @property
+    def samples(self) -> NDArray[np.float32]:
+        return np.frombuffer(self._eeg, np.float32).reshape(-1, len(self._layout.eeg))
+
+    @property
+    def counts(self) -> NDArray[np.float32]:
+        return np.frombuffer(self._counts, np.float32)
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        return np.frombuffer(self._times, np.float64)
+
+    def read(self, blocks: Iterable[Block], warnings: list[str]) -> None:
+        numbers: list[int] = []
+        lines: list[str] = []
+        recent: list[str] = []
+        ended = True
+        for block in blocks:
+            skip = max(0, self._layout.first_line - block.first_line)
+            wanted = [False] * skip + list(map(holds_cells, block.lines[skip:]))
+            if not any(wanted):
+                continue
+            numbers += compress(range(block.first_line, block.first_line + len(wanted)), wanted)
+            lines += compress(block.lines, wanted)
+            self._add(numbers[:-1], lines[:-1])  # The file's last row may be cut, so it waits.
+            recent = (recent + lines[:-1])[-100:]
+            numbers, lines, ended = numbers[-1:], lines[-1:], block.ended
+        if lines and is_whole(lines[0], ended, recent, self._preview.delimiter, self._layout):
+            self._add(numbers, lines)
+        elif lines:
+            warnings.append(f"The last line ({numbers[0]}) seems cut short, and was left out.")
+
+    def _make_row_type(self) -> np.dtype:
+        """A field for every column, so that NumPy checks how many cells each row has."""
+        layout, kinds = self._layout, ["U1"] * self._width
+        for column in (layout.counter, layout.time):
+            if column is not None:
+                kinds[column] = "f8" if column in self._preview.numeric else "O"
+        if layout.marker is not None:
+            kinds[layout.marker] = "O"
+        for column in layout.eeg:
+            kinds[column] = "f8"
+        return np.dtype([(str(i), kind) for i, kind in enumerate(kinds)])
+
+    def _add(self, numbers: list[int], lines: list[str]) -> None:
+        if not lines:
+            return
+        table = self._parse_regular(lines)
+        if table is None:
+            rows = [self._parse_row(*numbered) for numbered in zip(numbers, lines, strict=True)]
+            table = np.array(rows, self._row_type)
+        layout = self._layout
+        eeg = np.stack([table[str(i)] for i in layout.eeg], axis=1) * self._scales
+        self._eeg += eeg.astype(np.float32).tobytes()
+        if layout.counter is not None:
+            self._counts += _as_numbers(table[str(layout.counter)]).astype(np.float32).tobytes()
+        if layout.time is not None:
+            self._times += _as_numbers(table[str(layout.time)]).tobytes()
+        if layout.marker is not None:
+            self._add_labels(table[str(layout.marker)], lines, layout.marker)
+        self.count += len(lines)
+
+    def _parse_regular(self, lines: list[str]) -> NDArray | None:
+        delimiter = self._preview.delimiter
+        if self._marks == "," and delimiter == ",":  # Every decimal comma is inside quotes.
+            text = "\n".join(lines).replace(".", "?").split('"')
+            text[1::2] = [quoted.replace(",", ".") for quoted in text[1::2]]
+            lines = '"'.join(text).split("\n")
+        elif self._marks == ",":  # A point may separate thousands, so it must not parse.
+            lines = [line.replace(".", "?").replace(",", ".") for line in lines]
+        if len(self._layout.widths) > 1 and delimiter != " ":
+            pads = {n - 1: delimiter * (self._width - n) for n in self._layout.widths}
+            lines = [line + pads.get(line.count(delimiter), "") for line in lines]
+        try:
+            separator = delimiter.strip(" ") or None
+            table = np.loadtxt(
+                lines, self._row_type, comments=None, delimiter=separator, quotechar='"', ndmin=1
+            )
+        except ValueError:
+            return None
+        usable = all(np.abs(table[str(i)]).max() < 1e30 for i in self._layout.eeg)
+        spare = range(max(self._layout.widths), self._width)
+        overflows = any(np.isin(table[str(i)], ["", " "], invert=True).any() for i in spare)
+        return table if usable and not overflows and len(table) == len(lines) else None
+
+    def _parse_row(self, number: int, line: str) -> tuple[object, ...]:
+        layout, place = self._layout, f"{self._preview.path}:{number}"
+        cells = split_cells(line, self._preview.delimiter)
+        if not any(filled_width(cells) <= width <= len(cells) for width in layout.widths):
+            raise InputError(
+                f"{place}: this row has {len(cells)} cells, where {max(layout.widths)} are "
+                "expected. Mend or remove it; a cell that holds the separator needs quotes."
+            )
+        row: list[object] = [*cells, *[""] * self._width][: self._width]
+        for column in {layout.counter, layout.time} - {layout.marker}:
+            if column is not None and column in self._preview.numeric:
+                row[column] = time_value(str(row[column]))
+        for name, column in zip(layout.names, layout.eeg, strict=True):
+            try:
+                row[column] = eeg_value(cells[column], self._marks)
+            except ValueError as error:
+                raise InputError(f"{place}: {name} is {cells[column][:40]!r}, {error}") from None
+        return tuple(row)
+
+    def _add_labels(self, column: NDArray, lines: list[str], index: int) -> None:
+        changes = self.label_changes
+        for row in [0, *(np.flatnonzero(column[1:] != column[:-1]) + 1).tolist()]:
+            cells = split_cells(lines[row], self._preview.delimiter)  # With its own commas.
+            name = label(cells[index]) if index < len(cells) else ""
+            if name != (changes[-1][1] if changes else ""):
+                changes.append((self.count + row, name))
+
+
+def _as_numbers(column: NDArray) -> NDArray[np.float64]:
+    if column.dtype == object:
+        return np.array([time_value(str(cell).replace("?", ".")) for cell in column])
+    return column
