@@ -61,7 +61,10 @@ def train(
     report = progress or (lambda stage, share_done: None)
     check_output(out)
     report("Reading recordings", 0.0)
-    dataset = build_dataset(load_labeled(config.recording_list), options)
+    labeled = load_labeled(config.recording_list)
+    stand_ins = sorted({item.recording.stand_in for item in labeled} - {""})
+    dataset = build_dataset(labeled, options)
+    del labeled  # The raw samples are large, and the dataset has what it needs.
     folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
     for package in ("torch", "pyriemann"):
         import_extra(package, "train")
@@ -71,7 +74,7 @@ def train(
     facts: dict[str, Any] = {
         "chance": 1 / len(dataset.classes),
         "trials": dataset.trial_counts,
-        "stand_in": options.stand_in,
+        "stand_in": options.stand_in or ", ".join(stand_ins),
         "warnings": (*dataset.warnings, *_class_warnings(dataset)),
     }
     recipe = {

@@ -1,6 +1,7 @@
 """EEG in memory, the same whichever file it came from."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,6 +50,11 @@ class Recording:
     format: str = ""
     path: Path | None = None
     warnings: tuple[str, ...] = ()
+    stand_in: str = ""
+    """What produced the EEG, if the file says that it was not a person."""
+    started: datetime | None = None
+    """When the recording began, with a time zone."""
+    mains_hz: float | None = None
 
     @property
     def duration_s(self) -> float:

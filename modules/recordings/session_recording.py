@@ -1,0 +1,204 @@
+"""A session, ours or RASPy's, as a `Recording`."""
+
+from collections.abc import Iterator
+from datetime import datetime, timezone
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from main.session import Session, open_session
+from modules.channels import OPENBCI_CHANNELS
+from modules.recordings.recording import GAP, Event, ReadOptions, Recording
+from modules.recordings.sample_clock import count_stale, counter_records, sample_steps
+from modules.recordings.session_events import task_events
+
+MAX_HELD_VALUES = 1 << 28
+"""The most numbers (lost samples times channels) that gaps may add: 1 GiB."""
+
+_RAW = "eegbuffersignal"
+_MICROVOLTS_IN = {"uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
+_BOARD_RATES_HZ = (125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+_RATE_TOLERANCE = 0.01
+_START_UP_DELIVERIES = 2
+_GIVE_RATE = "Give it with rate_hz (--set rate_hz=250)."
+
+
+def read_session(folder: Path | str, options: ReadOptions | None = None) -> Recording:
+    """The raw EEG of a session, with its trials, outcomes, pauses and gaps as events.
+
+    A lost sample holds the value before it, so that the time of every other stays true.
+    """
+    session, options = open_session(folder), options or ReadOptions()
+    notes = [*_status_warnings(session), *session.warnings]
+    channels = _channels(session, options, notes)
+    positions = _positions(session, len(channels), notes)
+    rate_hz = _rate(session, positions, options, notes)
+    samples = _samples(session, positions, _scale(session, options))
+    events = [*task_events(session, positions, rate_hz), *_gaps(positions, rate_hz)]
+    return Recording(
+        samples,
+        channels,
+        rate_hz,
+        tuple(sorted(events, key=lambda event: (event.onset_s, event.duration_s))),
+        "Synaptick session" if session.manifest else "RASPy session",
+        session.folder,
+        (*notes, *_sample_warnings(session, samples, positions)),
+        stand_in=", ".join(str(fact) for fact in session.facts("stand_in")),
+        started=_started(session),
+        mains_hz=_mains_hz(session),
+    )
+
+
+def _status_warnings(session: Session) -> Iterator[str]:
+    if session.status == "interrupted":
+        yield "The session was interrupted, or is still running. This is what reached the disk."
+    elif session.status == "failed":
+        reason = str(session.manifest.get("error") or "no reason was recorded").rstrip(".")
+        yield f"The session failed ({reason}). This is what was recorded until then."
+    if "task" in session and not session.has("task", "eeg_step"):
+        yield "task.bin has no eeg_step, so its trials cannot be placed and are left out."
+
+
+def _channels(session: Session, options: ReadOptions, notes: list[str]) -> tuple[str, ...]:
+    eeg = session["eeg"]
+    raw = eeg.dtype[_RAW] if _RAW in (eeg.dtype.names or ()) else np.dtype(object)
+    if raw.base.kind not in "iuf" or raw.ndim != 1 or raw.shape[0] < 2:
+        raise InputError(
+            f"{session.folder}: eeg.bin has no field {_RAW} of channels and a counter."
+        )
+    if not len(eeg):
+        raise InputError(f"{session.folder} holds no EEG: eeg.bin has no samples.")
+    count = raw.shape[0] - 1
+    names = options.channel_names or session.manifest.get("channels")
+    if names and len(names) != count:
+        owner = "channel_names" if options.channel_names else "session.json"
+        raise InputError(
+            f"{session.folder} has {count} channels, and {owner} names {len(names)}. "
+            "Give a name for each with channel_names."
+        )
+    if not names:
+        is_openbci = count in (8, 16)
+        names = OPENBCI_CHANNELS[:count] if is_openbci else [f"ch{n + 1}" for n in range(count)]
+        guess = "OpenBCI's default wiring is assumed" if is_openbci else "they are numbered"
+        notes.append(f"The channels have no names, so {guess}. Give others with channel_names.")
+    return tuple(names)
+
+
+def _positions(session: Session, channels: int, notes: list[str]) -> NDArray[np.int64]:
+    """Each record's place in the recording, from 0."""
+    counter = counter_records(session)
+    if counter is None:
+        notes.append("The samples are not numbered, so any loss would go unnoticed.")
+        return np.arange(len(session["eeg"]), dtype=np.int64)
+    steps = sample_steps(counter)
+    steps[0] = 1
+    if backwards := np.count_nonzero(steps < 1):
+        notes.append(
+            f"The sample counter repeats or goes back {backwards:,} times. "
+            "The samples are kept in the order of the file."
+        )
+    np.maximum(steps, 1, out=steps)
+    if (lost := steps.sum(dtype=np.float64) - len(steps)) * channels > MAX_HELD_VALUES:
+        raise InputError(
+            f"{session.folder}: the sample counter of eeg.bin skips {lost:,.0f} samples, and at "
+            f"most {MAX_HELD_VALUES // channels:,} can be filled. See where with synaptick analyze."
+        )
+    return np.cumsum(steps) - 1
+
+
+def _rate(session: Session, positions: NDArray, options: ReadOptions, notes: list[str]) -> float:
+    stated = session.manifest.get("rate_hz")
+    if options.rate_hz is not None:
+        if not 0 < options.rate_hz < np.inf:
+            raise InputError(f"rate_hz is {options.rate_hz}. Give a number above 0.")
+        if stated and stated != options.rate_hz:
+            notes.append(f"The session says {stated:g} Hz, but rate_hz is {options.rate_hz:g}.")
+        return float(options.rate_hz)
+    if stated:
+        return float(stated)
+    measured = _measured_rate(session, positions)
+    if measured is None:
+        raise InputError(f"{session.folder} has no rate, and too few time stamps. {_GIVE_RATE}")
+    nearest = min(_BOARD_RATES_HZ, key=lambda rate: abs(measured / rate - 1))
+    if abs(measured / nearest - 1) > _RATE_TOLERANCE:
+        raise InputError(
+            f"{session.folder} states no rate, and its time stamps give {measured:.1f} Hz, "
+            f"which is no board's. {_GIVE_RATE}"
+        )
+    notes.append(
+        f"The session states no rate. Its time stamps give {measured:.1f} Hz, "
+        f"so {nearest} Hz is assumed. Give another with rate_hz."
+    )
+    return float(nearest)
+
+
+def _measured_rate(session: Session, positions: NDArray) -> float | None:
+    """The slope of sample number against time, at the last sample of each delivery."""
+    if not session.has("eeg", "time_ns"):
+        return None
+    stamps = session.column("eeg", "time_ns").astype(np.float64)
+    # The first deliveries carry what piled up during start-up.
+    ends = np.flatnonzero(np.append(stamps[1:] != stamps[:-1], True))[_START_UP_DELIVERIES:]
+    if len(ends) < 3 or not (np.abs(stamps) < 2.0**63).all():
+        return None
+    seconds = (stamps[ends] - stamps[ends[0]]) / 1e9
+    seconds -= seconds.mean()
+    spread = seconds @ seconds
+    return float(seconds @ positions[ends] / spread) if spread else None
+
+
+def _scale(session: Session, options: ReadOptions) -> float:
+    unit = str(options.unit or session.manifest.get("unit") or "uV")
+    if unit.lower() not in _MICROVOLTS_IN:
+        raise InputError(
+            f"{session.folder}: '{unit}' is not uV, mV or V. Give one with unit (--set unit=uV)."
+        )
+    return _MICROVOLTS_IN[unit.lower()]
+
+
+def _samples(session: Session, positions: NDArray, scale: float) -> NDArray[np.float32]:
+    samples = np.empty((positions[-1] + 1, session["eeg"].dtype[_RAW].shape[0] - 1), np.float32)
+    done = 0
+    for chunk in session.chunks("eeg"):
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples[positions[done : done + len(chunk)]] = chunk[_RAW][:, :-1] * scale
+        done += len(chunk)
+    for start, stop in _missing(positions):
+        samples[start:stop] = samples[start - 1]
+    return samples
+
+
+def _missing(positions: NDArray) -> list[tuple[int, int]]:
+    before = np.flatnonzero(np.diff(positions) > 1)
+    return list(zip((positions[before] + 1).tolist(), positions[before + 1].tolist(), strict=True))
+
+
+def _gaps(positions: NDArray, rate_hz: float) -> list[Event]:
+    return [Event(GAP, a / rate_hz, (b - a) / rate_hz) for a, b in _missing(positions)]
+
+
+def _sample_warnings(session: Session, samples: NDArray, positions: NDArray) -> Iterator[str]:
+    if lost := len(samples) - len(positions):
+        yield f"Lost samples: {lost:,}. Each holds the value before it, under the event {GAP}."
+    if stale := count_stale(session):
+        yield f"Samples in which some channels repeat old values: {stale:,}."
+    if not (np.isfinite(samples.min()) and np.isfinite(samples.max())):
+        yield "Some samples are not finite numbers. They are kept as they were recorded."
+
+
+def _started(session: Session) -> datetime | None:
+    try:
+        if session.manifest:
+            return datetime.fromisoformat(session.manifest["started"]).astimezone()
+        first_ns = session.read("eeg", 0, 1)["time_ns"].item()
+        return datetime.fromtimestamp(first_ns / 1e9, timezone.utc)
+    except (KeyError, TypeError, ValueError, OverflowError, OSError):
+        return None
+
+
+def _mains_hz(session: Session) -> float | None:
+    """The frequency that the session's filter notched out."""
+    notched = (fact.get("mains_hz") for fact in session.facts("filter") if isinstance(fact, dict))
+    return next((float(hz) for hz in notched if isinstance(hz, int | float) and hz > 0), None)
