@@ -4,11 +4,13 @@ import typer
 
 from scripts.analyze_session import analyze
 from scripts.check_signal import check
+from scripts.export_session import export
 from scripts.list_modules import modules
 from scripts.receive_stream import logger_disk
 from scripts.replay_session import replay
 from scripts.run_demo import demo
 from scripts.run_session import run
+from scripts.show_info import info
 from scripts.train_decoder import train
 from scripts.validate_model import validate
 from scripts.virtual_board import board
@@ -26,6 +28,8 @@ for function in (demo, run, replay, analyze, train, validate, modules):
     app.command()(function)
 app.command()(board)
 app.command()(check)
+app.command()(export)
+app.command()(info)
 app.command("logger_disk")(logger_disk)
 
 

@@ -1,0 +1,43 @@
+"""A BIDS dataset of one recording, through mne-bids, with the EEG as BrainVision."""
+
+from pathlib import Path
+
+import numpy as np
+
+from main.errors import import_extra
+from modules.recordings.export.common import Written, describe, one_line, with_fitting_names
+from modules.recordings.export.raw import recording_to_raw
+from modules.recordings.recording import Recording
+
+DEFAULT_SUBJECT, TASK = "01", "bci"
+
+
+def write_bids(recording: Recording, folder: Path, subject: str | None) -> Written:
+    mne_bids = import_extra("mne_bids", "export")
+    import_extra("pybv", "export")
+    recording, notes = with_fitting_names(recording, channel=_cell, event=_cell)
+    # BIDS takes electrode positions as measured, so a template's must stay out.
+    raw = recording_to_raw(recording, montage=False)
+    path = mne_bids.BIDSPath(
+        subject=subject or DEFAULT_SUBJECT, task=TASK, datatype="eeg", root=folder
+    )
+    mne_bids.make_dataset_description(path=folder, name=describe(recording), verbose="error")
+    names = sorted(set(raw.annotations.description))
+    written = mne_bids.write_raw_bids(
+        raw,
+        path,
+        event_id={name: code for code, name in enumerate(names, 1)} or None,
+        format="BrainVision",
+        allow_preload=True,
+        verbose="error",
+    )
+    # BrainVision gets float32 tenths of a microvolt, so each value is rounded once more.
+    samples = recording.samples
+    largest = np.abs(samples).max(where=np.isfinite(samples), initial=0)
+    return Written(Path(written.fpath), float(np.spacing(largest * 10) / 10), notes)
+
+
+def _cell(name: str) -> str:
+    """As a cell of a BIDS table, where quotes are syntax and n/a means that there is no value."""
+    name = one_line(name).replace('"', "'")
+    return "n_a" if name == "n/a" else name

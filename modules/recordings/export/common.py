@@ -1,0 +1,63 @@
+"""What the writers share: their result, and names that a format can hold."""
+
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from modules.recordings.recording import Recording
+
+
+class Written(NamedTuple):
+    file: Path
+    """The one to open."""
+    resolution_uv: float = 0.0
+    """The coarsest step between stored values; 0 if they are the recording's own."""
+    warnings: tuple[str, ...] = ()
+
+
+def one_line(text: str) -> str:
+    """Without tabs, line breaks and control characters, which formats use as separators."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def plain_ascii(text: str) -> str:
+    """Accents are dropped, and any other character outside ASCII becomes an underscore."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return one_line("".join(c if c.isascii() else "_" for c in letters))
+
+
+def with_fitting_names(
+    recording: Recording,
+    channel: Callable[[str], str] = one_line,
+    event: Callable[[str], str] = one_line,
+    longest: int = 255,
+) -> tuple[Recording, tuple[str, ...]]:
+    """The recording respelled, its channels distinct and short enough, and what was renamed."""
+    channels: list[str] = []
+    for name in recording.channels:
+        base = channel(name) or "unnamed"
+        endings = ("" if number == 1 else f"-{number}" for number in count(1))
+        choices = (base[: longest - len(ending)].rstrip() + ending for ending in endings)
+        channels.append(next(choice for choice in choices if choice not in channels))
+    marks = {mark.name: event(mark.name) or "unnamed" for mark in recording.events}
+    events = tuple(mark._replace(name=marks[mark.name]) for mark in recording.events)
+    notes = (
+        *_renamed("Channels", zip(recording.channels, channels, strict=True)),
+        *_renamed("Events", marks.items()),
+    )
+    return replace(recording, channels=tuple(channels), events=events), notes
+
+
+def _renamed(kind: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
+    changes = ", ".join(f"{old!r} to {new!r}" for old, new in pairs if old != new)
+    return [f"{kind} renamed to fit the format: {changes}."] if changes else []
+
+
+def describe(recording: Recording) -> str:
+    """One sentence on where the EEG is from."""
+    if recording.stand_in:
+        return f"EEG from a stand-in subject ({plain_ascii(recording.stand_in)}), not a person."
+    return "EEG exported by Synaptick."

@@ -1,0 +1,26 @@
+"""MNE's own format."""
+
+from pathlib import Path
+
+import numpy as np
+
+from modules.recordings.export.common import Written, plain_ascii, with_fitting_names
+from modules.recordings.export.raw import recording_to_raw
+from modules.recordings.recording import Recording
+
+
+def write_fif(recording: Recording, folder: Path, subject: str | None) -> Written:
+    recording, notes = with_fitting_names(recording, channel=plain_ascii)
+    raw = recording_to_raw(recording)
+    if subject:
+        raw.info["subject_info"] = {"his_id": subject}
+    file = folder / "eeg_raw.fif"
+    raw.save(file, fmt="single", verbose="error")
+    onsets = raw.annotations.onset
+    shift_s = np.abs(onsets.astype(np.float32) - onsets).max(initial=0)
+    if shift_s * recording.rate_hz >= 0.5:
+        notes += (
+            f"FIF keeps times as float32, which moves late events by up to {shift_s * 1e3:.1f} ms. "
+            "BIDS, EDF and CSV keep them on their samples.",
+        )
+    return Written(file, warnings=notes)

@@ -1,0 +1,62 @@
+"""A recording as an `mne.io.Raw`."""
+
+import warnings
+from datetime import timezone
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from modules.channels import channel_key
+from modules.recordings.export.common import describe
+from modules.recordings.recording import ReadOptions, Recording
+from modules.recordings.session_recording import read_session
+
+if TYPE_CHECKING:
+    import mne
+
+VOLTS_PER_UV = 1e-6
+
+
+def session_to_raw(folder: Path | str, options: ReadOptions | None = None) -> "mne.io.RawArray":
+    """A session's raw EEG in volts, its events as annotations. Warns of what is wrong with it."""
+    recording = read_session(folder, options)
+    for warning in recording.warnings:
+        warnings.warn(warning, RuntimeWarning, stacklevel=2)
+    return recording_to_raw(recording)
+
+
+def recording_to_raw(recording: Recording, montage: bool = True) -> "mne.io.RawArray":
+    """With `montage`, channels that are named as 10-05 electrodes get template positions."""
+    import mne
+
+    info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg", verbose="error")
+    info["line_freq"] = recording.mains_hz
+    info["description"] = describe(recording)
+    for channel in info["chs"]:
+        # FIF stores float32 multiples of this, which are then the very microvolts recorded.
+        channel["cal"] = VOLTS_PER_UV
+    volts = np.multiply(recording.samples.T, VOLTS_PER_UV, dtype=np.float64, order="C")
+    raw = mne.io.RawArray(volts, info, verbose="error")
+    if recording.started:
+        raw.set_meas_date(recording.started.astimezone(timezone.utc))
+    if recording.events:
+        names, onsets, durations = zip(*recording.events, strict=True)
+        raw.set_annotations(mne.Annotations(onsets, durations, names), verbose="error")
+    if montage:
+        _place_electrodes(raw)
+    return raw
+
+
+def _place_electrodes(raw: "mne.io.RawArray") -> None:
+    from mne import channels
+
+    # Newer versions of MNE name the template after its head.
+    is_renamed = "colin27_1005" in channels.get_builtin_montages()
+    template = channels.make_standard_montage("colin27_1005" if is_renamed else "standard_1005")
+    layout = template.get_positions()
+    known = {channel_key(name): place for name, place in layout["ch_pos"].items()}
+    places = {name: known[key] for name in raw.ch_names if (key := channel_key(name)) in known}
+    if places:
+        montage = channels.make_dig_montage(**layout | {"ch_pos": places})
+        raw.set_montage(montage, on_missing="ignore", verbose="error")

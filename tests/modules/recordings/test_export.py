@@ -1,0 +1,188 @@
+import csv
+import errno
+import sys
+from dataclasses import replace
+from datetime import datetime, timedelta, timezone
+
+import mne
+import numpy as np
+import pytest
+
+from main.errors import InputError, SynaptickError
+from modules.recordings.export import FORMATS, export_recording, recording_to_raw
+from modules.recordings.recording import GAP, Event, Recording
+from tests.support import synaptick_json
+
+mne_bids = pytest.importorskip("mne_bids")
+
+STARTED = datetime(2024, 3, 1, 9, 30, tzinfo=timezone(timedelta(hours=-8)))
+EVENTS = (
+    Event("left", 0.0, 2.0),
+    Event("hit", 1.2, 0.0),
+    Event("right", 2.0, 1.4),
+    Event(GAP, 2.0, 0.2),
+)
+
+
+def make(count=1073, rate_hz=125.0, **changes):
+    """EEG on electrode offsets of tens of millivolts, with one flat channel."""
+    noise = np.random.default_rng(0).normal(0, 20, (count, 3)) * [1, 1, 0]
+    samples = (noise + np.array([48_000, -31_000, 187_500])).astype(np.float32)
+    recording = Recording(samples, ("C3", "t3", "Aux"), rate_hz, EVENTS, started=STARTED)
+    return replace(recording, **changes)
+
+
+def read_back(export):
+    if export.file.suffix == ".vhdr":
+        path = mne_bids.get_bids_path_from_fname(export.file)
+        return mne_bids.read_raw_bids(path, verbose="error")
+    return mne.io.read_raw(export.file, verbose="error")
+
+
+def events_of(raw):
+    marks = raw.annotations
+    times = (marks.onset.round(5).tolist(), marks.duration.round(5).tolist())
+    return sorted(zip(marks.description, *times, strict=True))
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))
+
+
+@pytest.mark.parametrize("events", [EVENTS, ()])
+@pytest.mark.parametrize("to", ["bids", "edf", "fif"])
+def test_an_export_reads_back_in_mne(tmp_path, to, events):
+    recording = make(events=events, stand_in="simulated", mains_hz=50.0)
+    export = export_recording(recording, to, tmp_path / "out", "P7")
+    raw = read_back(export)
+    assert (raw.ch_names, raw.info["sfreq"]) == (["C3", "t3", "Aux"], 125)
+    error_uv = np.abs(raw.get_data().T * 1e6 - recording.samples).max()
+    assert error_uv <= export.resolution_uv + 1e-3
+    assert export.resolution_uv < {"bids": 0.02, "edf": 0.003, "fif": 1e-9}[to]
+    assert events_of(raw) == sorted(events)
+    assert raw.info["meas_date"] == STARTED
+    assert raw.info["subject_info"]["his_id"].removeprefix("sub-") == "P7"
+    assert to == "edf" or raw.info["line_freq"] == 50
+    assert "stand-in" in (export.folder / "README").read_text(encoding="utf-8")
+    assert not export.warnings
+    assert list(tmp_path.iterdir()) == [export.folder]
+
+
+def test_fif_gives_back_the_very_float32(tmp_path):
+    raw = read_back(export_recording(make(), "fif", tmp_path))
+    assert np.array_equal((raw.get_data().T * 1e6).astype(np.float32), make().samples)
+
+
+def test_only_known_electrodes_get_a_position():
+    places = [channel["loc"][0] for channel in recording_to_raw(make()).info["chs"]]
+    assert places[1] < places[0] < 0
+    assert np.isnan(places[2])
+
+
+@pytest.mark.parametrize("to", ["bids", "edf", "fif"])
+def test_awkward_names_survive_or_are_reported(tmp_path, to):
+    channels = ("Électrode, très longue 1", "Électrode, très longue 2", "左\t:")
+    events = (Event("左手: a,b;c", 1.0, 1.0), Event("two\nlines", 2.0, 0.0), Event("7", 3.0, 0.0))
+    export = export_recording(make(channels=channels, events=events), to, tmp_path)
+    raw = read_back(export)
+    expected = {
+        "bids": [*channels[:2], "左 :"],
+        "edf": ["Electrode, tres", "Electrode, tre-2", "_ :"],
+        "fif": ["Electrode, tres longue 1", "Electrode, tres longue 2", "_ :"],
+    }
+    assert raw.ch_names == expected[to]
+    assert list(raw.annotations.description) == ["左手: a,b;c", "two lines", "7"]
+    assert [note.split()[0] for note in export.warnings] == ["Channels", "Events"]
+
+
+@pytest.mark.parametrize(
+    ("count", "rate_hz", "written"),
+    [(1009, 125.0, 1009), (1009, 250.0, 1009), (1009, 256.0, 1024), (1009, 250.37, 8012)],
+)
+def test_edf_pads_only_when_it_must_and_says_so(tmp_path, count, rate_hz, written):
+    export = export_recording(make(count, rate_hz), "edf", tmp_path)
+    raw = read_back(export)
+    padding = [at for name, at, _ in events_of(raw) if name == "BAD_ACQ_SKIP"]
+    assert raw.info["sfreq"] == pytest.approx(rate_hz, abs=0.01)
+    assert raw.n_times <= written
+    assert [round(at * raw.info["sfreq"]) for at in padding] == [count] * (raw.n_times > count)
+    assert bool(padding) == bool(export.warnings) == (written > count)
+
+
+def test_edf_warns_of_a_coarse_channel(tmp_path):
+    recording = make()
+    recording.samples[5, 0] = -187_500
+    export = export_recording(recording, "edf", tmp_path)
+    assert export.resolution_uv == pytest.approx(3.6, abs=0.05)
+    assert "range: C3 (3.6 uV)." in export.warnings[0]
+
+
+def test_csv_is_exact_and_keeps_formulas_as_text(tmp_path):
+    events = (*EVENTS, Event(' =HYPERLINK("a","b")', 4.0, 0.5))
+    recording = make(channels=("=1+1", "@a,b", "Cz"), events=events)
+    recording.samples[:, 2] = np.random.default_rng(1).lognormal(0, 10, 1073)
+    header, *rows = rows_of(export_recording(recording, "csv", tmp_path).file)
+    assert header == ["time_s", "'=1+1 (uV)", "'@a,b (uV)", "Cz (uV)", "marker"]
+    assert np.array_equal(np.array([row[1:-1] for row in rows], np.float32), recording.samples)
+    formula = '\'=HYPERLINK("a","b")'
+    markers = {row[0]: row[-1] for row in rows if row[-1]}
+    assert markers == {"0.0": "left", "1.2": "hit", "2.0": f"{GAP}|right", "4.0": formula}
+    assert rows_of(tmp_path / "events.csv")[-2:] == [
+        ["2.0", "1.4", "right"],
+        ["4.0", "0.5", formula],
+    ]
+
+
+@pytest.mark.parametrize("to", ["bids", "edf", "fif"])
+def test_events_are_cut_to_the_samples(tmp_path, to):
+    events = (Event("early", -1, 2), Event("long", 3, 9), Event("end", 4, 0), Event("late", 5, 0))
+    export = export_recording(make(500, events=events), to, tmp_path)
+    assert events_of(read_back(export)) == [("early", 0, 1), ("end", 3.992, 0), ("long", 3, 1)]
+    assert "outside the samples: 1" in export.warnings[0]
+
+
+def test_a_subject_is_never_a_path(tmp_path):
+    export = export_recording(make(), "bids", tmp_path / "a/out", "../../Zoë")
+    assert export.file == export.folder / "sub-Zoe/eeg/sub-Zoe_task-bci_eeg.vhdr"
+    with pytest.raises(InputError, match="letters and digits"):
+        export_recording(make(), "bids", tmp_path / "b", "..")
+    assert [path.name for path in tmp_path.iterdir()] == ["a"]
+
+
+def test_nothing_is_overwritten_and_the_session_is_only_read(tmp_path):
+    (tmp_path / "eeg.csv").write_text("mine")
+    with pytest.raises(InputError, match="not empty"):
+        export_recording(make(), "csv", tmp_path)
+    with pytest.raises(InputError, match="inside the session"):
+        export_recording(make(path=tmp_path), "csv", tmp_path / "out")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_failed_export_leaves_nothing(tmp_path, monkeypatch):
+    def fill_the_disk(recording, folder, subject):
+        (folder / "eeg.csv").write_text("time_s")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setitem(FORMATS, "csv", fill_the_disk)
+    with pytest.raises(SynaptickError, match="No space left"):
+        export_recording(make(), "csv", tmp_path / "out")
+    with pytest.raises(InputError, match="cannot hold the channel C3"):
+        export_recording(make(samples=np.full((9, 3), np.nan, np.float32)), "edf", tmp_path / "out")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("to", "package"), [("edf", "edfio"), ("bids", "mne_bids")])
+def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch, to, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(InputError, match=r"pip install .*\[export\]"):
+        export_recording(make(), to, tmp_path)
+
+
+def test_the_command_exports_to_a_new_folder_by_default(tmp_path, shared_data):
+    result = synaptick_json("export", shared_data / "raspy/session", "--to", "edf", cwd=tmp_path)
+    (folder,) = (tmp_path / "data/raspy/exports").iterdir()
+    raw = mne.io.read_raw(folder / "eeg.edf", verbose="error")
+    assert result["folder"] == str(folder)
+    assert result["samples"] == raw.n_times == 1073
+    assert result["events"] == dict.fromkeys(raw.annotations.description, 1)
