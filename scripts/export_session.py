@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from scripts.console import command, print_json, results, run_as_script, warn
-from scripts.options import JsonFlag, OutOption
+from scripts.options import JsonFlag, OutOption, SetOption
 
 
 @command
@@ -22,13 +22,15 @@ def export(
         str | None,
         typer.Option("--subject", metavar="ID", help="Letters and digits. For BIDS, 01 if none."),
     ] = None,
+    settings: SetOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a session's raw EEG and its trials for other programs."""
     from modules.recordings.export import export_recording
+    from modules.recordings.options import options_from_settings
     from modules.recordings.reader import read_recording
 
-    recording = read_recording(source)
+    recording = read_recording(source, options_from_settings(settings or ()))
     exported = export_recording(recording, to.lower(), out, subject)
     events = Counter(event.name for event in recording.events)
     for warning in exported.warnings:

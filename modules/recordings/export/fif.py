@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from modules.recordings.export.common import Written, plain_ascii, with_fitting_names
+from modules.recordings.export.common import Written, one_line, plain_ascii, with_fitting_names
 from modules.recordings.export.raw import recording_to_raw
 from modules.recordings.recording import Recording
 
 
 def write_fif(recording: Recording, folder: Path, subject: str | None) -> Written:
-    recording, notes = with_fitting_names(recording, channel=plain_ascii)
+    recording, notes = with_fitting_names(recording, channel=plain_ascii, event=_latin_1)
     raw = recording_to_raw(recording)
     if subject:
         raw.info["subject_info"] = {"his_id": subject}
@@ -24,3 +24,8 @@ def write_fif(recording: Recording, folder: Path, subject: str | None) -> Writte
             "BIDS, EDF and CSV keep them on their samples.",
         )
     return Written(file, warnings=notes)
+
+
+def _latin_1(name: str) -> str:
+    """As MNE would store it without a word: other characters become references such as &#24038;."""
+    return one_line(name).encode("latin-1", "xmlcharrefreplace").decode("latin-1")

@@ -92,22 +92,32 @@ def test_awkward_names_survive_or_are_reported(tmp_path, to):
         "fif": ["Electrode, tres longue 1", "Electrode, tres longue 2", "_ :"],
     }
     assert raw.ch_names == expected[to]
-    assert list(raw.annotations.description) == ["左手: a,b;c", "two lines", "7"]
+    hand = "&#24038;&#25163;: a,b;c" if to == "fif" else "左手: a,b;c"
+    assert list(raw.annotations.description) == [hand, "two lines", "7"]
+    assert to != "fif" or hand in export.warnings[1]
     assert [note.split()[0] for note in export.warnings] == ["Channels", "Events"]
 
 
 @pytest.mark.parametrize(
     ("count", "rate_hz", "written"),
-    [(1009, 125.0, 1009), (1009, 250.0, 1009), (1009, 256.0, 1024), (1009, 250.37, 8012)],
+    [(1009, 125.0, 1009), (1009, 250.0, 1009), (1009, 256.0, 1024), (1009, 250.375, 2003)],
 )
 def test_edf_pads_only_when_it_must_and_says_so(tmp_path, count, rate_hz, written):
     export = export_recording(make(count, rate_hz), "edf", tmp_path)
     raw = read_back(export)
     padding = [at for name, at, _ in events_of(raw) if name == "BAD_ACQ_SKIP"]
-    assert raw.info["sfreq"] == pytest.approx(rate_hz, abs=0.01)
-    assert raw.n_times <= written
-    assert [round(at * raw.info["sfreq"]) for at in padding] == [count] * (raw.n_times > count)
+    assert raw.info["sfreq"] == rate_hz
+    assert raw.n_times == written
+    assert [round(at * raw.info["sfreq"]) for at in padding] == [count] * (written > count)
     assert bool(padding) == bool(export.warnings) == (written > count)
+
+
+def test_edf_keeps_events_on_their_samples_at_a_rate_it_cannot_state(tmp_path):
+    recording = make(90_000, 250.37, events=(Event("left", 89_000 / 250.37, 0.0),))
+    export = export_recording(recording, "edf", tmp_path)
+    raw = read_back(export)
+    assert raw.annotations.onset[0] * raw.info["sfreq"] == pytest.approx(89_000, abs=0.01)
+    assert "cannot state 250.37 Hz" in export.warnings[0]
 
 
 def test_edf_warns_of_a_coarse_channel(tmp_path):
