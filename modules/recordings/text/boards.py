@@ -7,6 +7,7 @@ import numpy as np
 
 from main.errors import InputError, suggest
 from modules.recordings.recording import ReadOptions
+from modules.recordings.text.cells import refuse_thousands
 from modules.recordings.text.layout import Layout, board_names, numbered_marker, stated_rate
 from modules.recordings.text.preview import Preview, filled_width, to_number
 
@@ -40,7 +41,7 @@ def openbci_layout(preview: Preview, options: ReadOptions, warnings: list[str]) 
     titles, rate_hz = preview.titles.lower(), stated_rate(preview)
     count = _openbci_channel_count(preview, rate_hz)
     first_line = preview.line_numbers[0]
-    if "%board" in titles and all(to_number(cell) == 0 for cell in preview.rows[0] if cell):
+    if "%board" in titles and all(to_number(cell) == 0 for cell in preview.rows[0][1:] if cell):
         first_line += 1  # Zeros stand in for the headings.
     widths = {preview.width}
     if "timestamp" not in titles and "%board" not in titles:
@@ -113,15 +114,17 @@ def _fits(board: Board, width: int) -> bool:
 
 def _guess(preview: Preview, width: int) -> str:
     def typical(column: int) -> float:
-        return float(np.median([to_number(cell) for cell in preview.column(column)[:9]]))
+        values = np.sort([to_number(cell) for cell in preview.column(column)[:9]] or [np.nan])
+        return float(values[len(values) // 2])  # NaN sorts last, so a bad cell does not count.
 
     for name, board in BOARDS.items():
-        if _fits(board, width) and typical(0) in np.arange(0, 256, 0.5):
+        if _fits(board, width) and typical(0) in range(256):
             if not 1e8 < typical(board.columns - 2) < 1e10:
                 continue
             # A Cyton stores each packet's last byte, where the synthetic board has a gyroscope.
             if name != "CYTON_DAISY_BOARD" or 0xC0 <= typical(20) <= 0xCF:
                 return name
+    refuse_thousands(preview)
     raise InputError(
         f"{preview.path} has no headings, and its {width} columns match no BrainFlow board that "
         "is known. Add a line that names the columns, or give board (--set board=CYTON_BOARD), "

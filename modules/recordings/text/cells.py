@@ -32,6 +32,14 @@ def decimal_marks(preview: Preview, layout: Layout, warnings: list[str]) -> str:
     return "," if 2 * commas > len(marked) else "."
 
 
+def refuse_thousands(preview: Preview) -> None:
+    """Raise if the first row has a number that can only be read as grouped in thousands."""
+    for cell in preview.rows[0]:
+        if _GROUPED.fullmatch(cell) and math.isnan(to_number(cell)):
+            place = f"{preview.path}:{preview.line_numbers[0]}"
+            raise InputError(f"{place}: {cell[:40]!r} has a thousands separator. {_UNGROUP}")
+
+
 def eeg_value(cell: str, marks: str) -> float:
     """Raises ValueError, with the end of a sentence about the cell."""
     cell = cell.replace("\u2212", "-")
@@ -66,7 +74,7 @@ def label(cell: str) -> str:
         return ""
     if is_number(cell) and math.isfinite(value):
         return f"{value:.15g}"
-    return without_apostrophe(cell)
+    return "|".join(map(without_apostrophe, cell.split("|")))
 
 
 def without_apostrophe(cell: str) -> str:

@@ -1,6 +1,7 @@
 """Files that name their columns: OpenBCI's GUI from version 5, and plain CSV."""
 
 import re
+import unicodedata
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,12 +21,12 @@ _TIME = re.compile(r"time|^(t|secs?|seconds|ms|zeit|temps|tiempo|date|elapsed|cl
 _COUNTER = re.compile(r"^(samples?|index|idx|n|no|nr|row|frame)$|sample.?(i|n)|count|pack|^seq")
 _MARKER = re.compile(r"marker|label|event|trigger|annotation|^(stim|sti\b|class|status|trig)")
 _OTHER = re.compile(
-    r"^(acc|gyr|mag|aux|analog|digital|other|not used|unnamed|batt|temp|resist|imped|ppg|eda|gsr)"
-    r"|^(epoch|trial|subject|session|run|id|[agm]?[xyz]|)$|accel|quality|valid|^cq"
+    r"^(acc|gyr|mag|aux|analog|digital|other|not used|unnamed|batt|temp(?!o)|resist|imped)"
+    r"|^(ppg|eda|gsr)|^(checksum|epoch|trial|subject|session|run|id|[agm]?[xyz]|)$|accel|quality|valid|^cq"
 )
 _ELECTRODE = re.compile(
     r"(eeg|raw)?[ ._-]?(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d\d?)(\b|_).*"
-    r"|(eeg|exg|eog|emg|ecg|ch|e\d|electrode).*"
+    r"|(eeg|exg|eog|emg|ecg|ch(an|.?\d)|e\d|electrode).*"
 )
 
 
@@ -68,24 +69,30 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
         time_unit_s=_SECONDS_IN.get((time.unit or time.name).casefold()) if time else None,
         marker=marker,
     )
-    if all(re.fullmatch(r"exg channel \d+", h.key) for h in eeg):
+    if all(re.fullmatch(r"exg channel \d{1,4}", h.key) for h in eeg):
         return _as_openbci(layout, preview, warnings)
     return layout
 
 
 def _as_openbci(layout: Layout, preview: Preview, warnings: list[str]) -> Layout:
     titles = preview.titles.lower()
+    numbers = [int(name.split()[-1]) for name in layout.names]
+    order = np.argsort(numbers).tolist()  # Columns may have been moved or removed.
+    first = 1 if min(numbers) == 1 and max(numbers) in (4, 8, 16) else 0
+    count = next((n for n in (4, 8, 16) if max(numbers) - first < n), max(numbers) + 1)
+    names = board_names(count, "cyton" in titles or "board" not in titles, warnings)
     return replace(
         layout,
         format="OpenBCI text",
-        names=board_names(len(layout.eeg), "cyton" in titles or "board" not in titles, warnings),
-        units=[unit or "uV" for unit in layout.units],
+        eeg=[layout.eeg[i] for i in order],
+        names=[names[numbers[i] - first] for i in order],
+        units=[layout.units[i] or "uV" for i in order],
         time=None if layout.rate_hz else layout.time,
     )
 
 
 def _parse(column: int, text: str) -> _Heading:
-    found = _UNIT.fullmatch(text) if len(text) < 200 else None
+    found = _UNIT.fullmatch(unicodedata.normalize("NFKC", text)) if len(text) < 200 else None
     if not found or not found[1].strip():
         return _Heading(column, text, None)
     return _Heading(column, found[1].strip(" /"), (found[2] or found[3] or "").strip() or None)

@@ -57,7 +57,7 @@ def from_code_page(text: str, warnings: list[str]) -> str:
     """A name or label, read as Western European if it was not UTF-8."""
     if not _UNDECODED.search(text):
         return text
-    text = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    text = _UNDECODED.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
     if not text.replace("µ", "").isascii():
         warnings.append(
             "The file is not UTF-8, so its names were read as Windows-1252. "

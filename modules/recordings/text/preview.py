@@ -14,6 +14,8 @@ MAX_COLUMNS = 1024
 PREVIEW_LINES = 400
 _DELIMITERS = "\t;,| "
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*(e[-+]?\d+)?|[.,]\d+|nan|inf)", re.IGNORECASE | re.ASCII)
+_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_LATER_NUMBER = re.compile(r'[,;\t] ?"?-?\d[\d.]*"?(?=[,;\t]|$)')
 _UNIT_CELL = re.compile(r"[\[(]?(.?v|m?s|sec|g|-)?[\])]?", re.IGNORECASE)
 
 
@@ -61,10 +63,11 @@ def filled_width(cells: list[str]) -> int:
 
 def holds_cells(line: str) -> bool:
     """False for a comment, and for a row that is empty or only a spreadsheet's padding."""
-    return line.lstrip(' \t,;|"\xa0\x1a')[:1] not in "%#" or line.lstrip('"').startswith(_ERRORS)
-
-
-_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#####,", "#####;")
+    text = line.lstrip(' \t,;|"\xa0\x1a')
+    if text[:1] not in "%#":
+        return True
+    # A row may also start with a label such as #3, or with a spreadsheet's #N/A.
+    return bool(_SHEET_ERROR.match(text)) or len(_LATER_NUMBER.findall(text)) > 1
 
 
 def preview_file(path: Path, blocks: Iterable[Block]) -> Preview:
@@ -134,7 +137,7 @@ def _take_headings(
         if not is_comment and cells and is_number(cells[0]):
             raise InputError(f"{path}:{number}: this row is incomplete. Mend or remove it.")
         if not units and any(cells) and all(map(_UNIT_CELL.fullmatch, cells)):
-            units = [cell.strip("[]()") for cell in cells]
+            units = [cell.strip("[]()-") for cell in cells]
             continue
         named = sum(bool(cells[i]) for i in numeric if i < len(cells))
         if 2 * named <= len(numeric) or (is_comment and "=" in above[number]):

@@ -91,7 +91,7 @@ def _events(rows: Rows, rate_hz: float, warnings: list[str]) -> tuple[Event, ...
     """A label on one row is an instant. On consecutive rows, it is one event that lasts."""
     changes, events = rows.label_changes, []
     for (start, name), (end, _) in zip(changes, [*changes[1:], (rows.count, "")], strict=False):
-        if name:
+        for part in filter(None, name.split("|")):  # Events that share a row.
             duration_s = (end - start) / rate_hz if end - start > 1 else 0.0
-            events.append(Event(from_code_page(name, warnings), start / rate_hz, duration_s))
+            events.append(Event(from_code_page(part, warnings), start / rate_hz, duration_s))
     return tuple(events)

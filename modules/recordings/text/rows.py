@@ -50,7 +50,7 @@ class Rows:
         ended = True
         for block in blocks:
             skip = max(0, self._layout.first_line - block.first_line)
-            wanted = [False] * skip + list(map(holds_cells, block.lines[skip:]))
+            wanted = [False] * skip + _hold_cells(block.lines[skip:])
             if not any(wanted):
                 continue
             numbers += compress(range(block.first_line, block.first_line + len(wanted)), wanted)
@@ -124,7 +124,7 @@ class Rows:
                 f"{place}: this row has {len(cells)} cells, where {max(layout.widths)} are "
                 "expected. Mend or remove it; a cell that holds the separator needs quotes."
             )
-        row: list[object] = [*cells, *[""] * self._width][: self._width]
+        row: list[object] = [*(cells + [""] * self._width)[: self._width]]
         for column in {layout.counter, layout.time} - {layout.marker}:
             if column is not None and column in self._preview.numeric:
                 row[column] = time_value(str(row[column]))
@@ -142,6 +142,12 @@ class Rows:
             name = label(cells[index]) if index < len(cells) else ""
             if name != (changes[-1][1] if changes else ""):
                 changes.append((self.count + row, name))
+
+
+def _hold_cells(lines: list[str]) -> list[bool]:
+    if min(lines, default="") >= "-" and max(lines) < ":":  # Every line starts like a number.
+        return [True] * len(lines)
+    return list(map(holds_cells, lines))
 
 
 def _as_numbers(column: NDArray) -> NDArray[np.float64]:
