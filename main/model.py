@@ -65,6 +65,7 @@ class Model:
 
     path: Path
     seed: int
+    subject: str | None
     nodes: dict[str, NodeConfig]
     signals: dict[str, Entry]
     """The explicit ones; each entry's value is a `ValueSpec`."""
@@ -82,18 +83,21 @@ def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:
     path = find_model(name)
     tree = read_extended(path, problems)
     written = Section(tree, "a model", problems, _MODEL_KEYS + _PATH_KEYS)
-    values = {"seed": Entry(0, tree.place), **written.section("vars").entries}
+    built_in = {"seed": Entry(0, tree.place), "subject": Entry(None, tree.place)}
+    values = built_in | written.section("vars").entries
     overrides = _apply_settings(settings, values, problems)
     if values["seed"].value in (None, "random"):
         values["seed"] = Entry(secrets.randbits(32), values["seed"].place)
     variables = Variables(values, problems)
     body = {key: entry for key, entry in written.entries.items() if key != "vars"}
     top = Section(variables.fill(Entry(body, tree.place)), "a model", problems)
-    seed = Entry({"seed": variables.fill(values["seed"])}, tree.place)
+    filled = Entry({name: variables.fill(values[name]) for name in built_in}, tree.place)
+    common = Section(filled, "'vars'", problems)
     nodes, disabled = _read_nodes(top.section("modules"), problems)
     return Model(
         path=path,
-        seed=Section(seed, "'vars'", problems).whole_number("seed", 0, least=0),
+        seed=common.whole_number("seed", 0, least=0),
+        subject=common.text("subject", "").value or None,
         nodes=nodes,
         signals=_read_signals(top.section("signals"), problems),
         groups=_read_groups(top.section("group_params"), problems) + overrides,
@@ -127,6 +131,10 @@ def _apply_settings(
         if dot:
             nodes = None if node == "*" else [Entry(node, Place())]
             groups.append(Group(nodes, {parameter: parse_value(text)}, {parameter: text}))
+        elif node == "subject":
+            # A name is taken as typed, even one that looks like a list or a variable.
+            name = text.replace("${", "$${")
+            variables[node] = Entry(name, Place(), name)
         elif node in variables:
             variables[node] = parse_value(text)
         else:

@@ -26,6 +26,8 @@ class _Resolver:
         self._folder = folder
         self._copies: dict[Path, str] = {}
         self._variables: dict[str, Any] = {"seed": graph.model.seed}
+        if graph.model.subject:
+            self._variables["subject"] = _escaped(graph.model.subject)
 
     def save(self) -> None:
         model = self._graph.model

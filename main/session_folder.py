@@ -62,6 +62,7 @@ class SessionFolder:
             "started": _now(),
             "ended": None,
             "model": graph.model.path.stem,
+            "subject": graph.model.subject,
             "seed": graph.model.seed,
             "dt_us": graph.timer.dt,
             **how,

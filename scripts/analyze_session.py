@@ -1,4 +1,4 @@
-"""`synaptick analyze`: rates, labels, continuity and timing of a recorded session."""
+"""`synaptick analyze`: what recorded sessions show, in the terminal and as an HTML report."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,33 +6,50 @@ from typing import Annotated
 import typer
 
 from main.errors import InputError
-from scripts.console import command, print_json, run_as_script
+from scripts.console import command, print_json, results, run_as_script
 from scripts.options import JsonFlag
 
 
 @command
 def analyze(
-    folder: Annotated[
-        Path | None,
-        typer.Argument(metavar="[SESSION]", help="A session's folder, ours or RASPy's."),
+    folders: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[SESSION]...", help="Sessions' folders, ours or RASPy's."),
     ] = None,
     latest: Annotated[
         bool, typer.Option("--latest", help="Take the newest session under data/raspy/.")
     ] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE.html", help="Also write a page with figures."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check a recorded session: rates, labels, lost samples and timing."""
+    """Check recorded sessions: scores, rates, lost samples and timing."""
     from main.session import latest_session, open_session
-    from scripts.report.analysis import analyze_session
+    from scripts.report.analysis import analyze_session, in_time_order
     from scripts.report.terminal import print_analysis
+    from scripts.summary import printable
 
-    if latest == (folder is not None):
+    if latest == bool(folders):
         raise InputError("Give either a session's folder or --latest.")
-    analysis = analyze_session(open_session((folder or latest_session()).resolve()))
+    sessions = in_time_order(open_session(f.resolve()) for f in folders or [latest_session()])
+    analyses = [analyze_session(session) for session in sessions]
+    page = None
+    if report:
+        from scripts.report.session_report import write_report
+
+        page = str(write_report(sessions, report, analyses=analyses))
     if as_json:
-        print_json(analysis)
-    else:
+        several = {"sessions": analyses} if len(analyses) > 1 else {}
+        print_json(analyses[-1] | several | {"report": page})
+        return
+    for index, analysis in enumerate(analyses):
+        if index:
+            results.rule()
         print_analysis(analysis)
+    if page:
+        results.print(printable(f"\nReport: {page}"))
 
 
 if __name__ == "__main__":

@@ -12,16 +12,40 @@ from rich.text import Text
 
 from main.run import Progress, RunOptions, RunResult, run_session
 from main.session import LOGFILE, open_session
-from scripts.console import FAILED, notes, print_json, report_error, warn
-from scripts.summary import print_summary, summarize, summarize_unsaved
+from scripts.console import FAILED, notes, print_json, report_error, results, warn
+from scripts.summary import print_summary, printable, summarize, summarize_unsaved
+
+REPORT = "report.html"
 
 
 def run_and_report(
-    model: str | Path, settings: Iterable[str] | None, options: RunOptions, as_json: bool
+    model: str | Path,
+    settings: Iterable[str] | None,
+    options: RunOptions,
+    as_json: bool,
+    with_page: bool = False,
 ) -> None:
+    """Run a session and print its summary. `with_page` also writes report.html in its folder."""
     with status_line(options) as watched:
         result = run_session(model, settings or (), watched)
-    report(summary_of(result), as_json)
+    summary = summary_of(result)
+    if with_page:
+        summary["report"] = _write_page(result.folder) if result.folder else None
+    report(summary, as_json)
+
+
+def _write_page(folder: Path) -> str | None:
+    """The session is safe by now, so nothing that happens here may cost its summary."""
+    try:
+        from scripts.report.session_report import write_report
+
+        return str(write_report([open_session(folder)], folder / REPORT))
+    except (Exception, KeyboardInterrupt) as error:
+        warn(
+            f"The report was not written ({str(error) or type(error).__name__}). "
+            f"Try again with: synaptick analyze {folder} --report {REPORT}"
+        )
+        return None
 
 
 def summary_of(result: RunResult) -> dict[str, Any]:
@@ -35,7 +59,10 @@ def report(summary: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(summary)
     else:
-        print_summary(summary)
+        # The cause goes to standard error, once.
+        print_summary(summary | {"error": "its cause follows."})
+        if summary.get("report"):
+            results.print(printable(f"Report: {summary['report']}"))
     if summary["status"] == "failed":
         log = Path(summary["session"] or "") / LOGFILE
         report_error(f"{summary['error']}" + (f" Details: {log}" if log.is_file() else ""))

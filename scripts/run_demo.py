@@ -63,7 +63,8 @@ def _run(
 
     options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, out=out)
     given = [f"input={recording.absolute()}"] if recording else []
-    run_and_report(BUNDLED_MODELS / "demo" / model, [*given, *(settings or ())], options, as_json)
+    settings = [*given, *(settings or ())]
+    run_and_report(BUNDLED_MODELS / "demo" / model, settings, options, as_json, with_page=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from scripts.report.timing import TIMER
 
 __all__ = ["print_summary", "printable", "summarize", "summarize_unsaved"]
 
-_STAND_INS = {
+STAND_INS = {
     "simulated": "a simulated subject, not a person",
     "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
 }
@@ -54,7 +54,7 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     pace = " (--fast: not on the clock)" if summary["fast"] else ""
     lines = [("Session", f"{summary['status']}{length}{pace}")]
     if summary["stand_in"]:
-        lines.append(("EEG from", _STAND_INS.get(summary["stand_in"], summary["stand_in"])))
+        lines.append(("EEG from", STAND_INS.get(summary["stand_in"], summary["stand_in"])))
     if summary["playback"]:
         lines.append(("EEG from", f"{summary['playback']}, played back: it cannot aim the cursor"))
     if summary["hits_per_min"] is not None:

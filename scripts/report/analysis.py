@@ -1,8 +1,12 @@
 """Everything that `synaptick analyze` finds in a session."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from main.session import Session
+from modules.output.tables import EEG, TASK
 from scripts.report.headline import problems, summarize
 from scripts.report.streams import continuity, label_counts, stream_rates
 from scripts.report.timing import timing_of
@@ -17,3 +21,22 @@ def analyze_session(session: Session) -> dict[str, Any]:
         "timing": timing_of(session),
     }
     return analysis | {"problems": problems(analysis)}
+
+
+def started(session: Session) -> datetime | None:
+    """When it began, by session.json or else by its first record."""
+    with suppress(KeyError, TypeError, ValueError, OverflowError):
+        when = datetime.fromisoformat(session.manifest["started"])
+        return when if when.tzinfo else when.astimezone()
+    for name in (TASK, EEG):
+        if session.has(name, "time_ns") and len(session[name]):
+            with suppress(OSError, ValueError, OverflowError):
+                first_ns = session.read(name, 0, 1)["time_ns"].item()
+                return datetime.fromtimestamp(first_ns / 1e9).astimezone()
+    return None
+
+
+def in_time_order(sessions: Iterable[Session]) -> list[Session]:
+    """Oldest first, each folder once. Those of unknown date come before the rest."""
+    unique = {session.folder.resolve(): session for session in sessions}
+    return sorted(unique.values(), key=lambda s: when.timestamp() if (when := started(s)) else 0)

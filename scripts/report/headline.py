@@ -19,7 +19,7 @@ def unknown_summary() -> dict[str, Any]:
         *("session", "status", "ticks", "overruns", "late", "seconds", "fast"),
         *("samples", "samples_lost", "trials", "hits", "hits_per_min", "success"),
         *("mean_time_to_hit_s", "mean_first_touch_s", "mean_dial_in_s", "mean_path_efficiency"),
-        *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error"),
+        *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -29,6 +29,7 @@ def summarize(session: Session) -> dict[str, Any]:
     manifest, late = session.manifest, late_ticks(session)
     summary = unknown_summary() | {
         "session": str(session.folder),
+        "subject": str(manifest["subject"]) if manifest.get("subject") else None,
         "status": session.status,
         "ticks": len(session[TASK]) if TASK in session else manifest.get("ticks", 0),
         "overruns": manifest.get("overruns", late["count"] if late else None),

@@ -1,0 +1,90 @@
+"""Figures for a report: one style, small files, and users' text kept as text."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+from numpy.typing import NDArray
+
+from scripts.report.page import Chart
+from scripts.summary import printable
+
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+COLORS = (BLUE, VERMILION, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#000000", "#8c8c8c")
+GRAY = COLORS[-1]
+MARKERS = "os^DvPX*"
+MAX_POINTS = 300
+
+_WIDTH_IN = 4.8
+_LABEL_CHARACTERS = 16
+_STYLE: dict = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "synaptick",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.4,
+    "lines.markersize": 4.5,
+}
+
+
+def chart(
+    draw: Callable[[Axes], None], caption: str, height_in: float = 2.9, left_in: float = 0.65
+) -> Chart:
+    """What `draw` puts on one pair of axes, with a legend above if it labelled anything.
+
+    The margins are fixed, because working them out takes as long as drawing.
+    """
+    svg = io.BytesIO()
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        # The browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=(_WIDTH_IN, height_in))
+        figure.subplots_adjust(left_in / _WIDTH_IN, 0.48 / height_in, 0.96, 1 - 0.3 / height_in)
+        axes = figure.add_subplot()
+        draw(axes)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0)
+        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return Chart(base64.b64encode(svg.getvalue()).decode(), caption)
+
+
+def label(text: str) -> str:
+    """Users' text, short enough for an axis and valid in SVG."""
+    text = printable(text).replace("\n", " ")
+    return text if len(text) <= _LABEL_CHARACTERS else f"{text[: _LABEL_CHARACTERS - 1]}…"
+
+
+def margin_for(labels: list[str]) -> float:
+    """The left margin, in inches, that holds these tick labels."""
+    return max(0.65, 0.2 + 0.075 * max(map(len, labels), default=0))
+
+
+def log_scale(axes: Axes, direction: str) -> None:
+    """A logarithmic "x" or "y" axis with plain numbers, since mathtext is off."""
+    axes.set(**{f"{direction}scale": "log"})
+    axis = axes.xaxis if direction == "x" else axes.yaxis
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def bin_starts(count: int, most: int = MAX_POINTS) -> NDArray:
+    """Where up to `most` even bins of `count` values begin, for `ufunc.reduceat`."""
+    return np.linspace(0, count, min(count, most), endpoint=False).astype(np.int64)
+
+
+def binned_mean(values: NDArray, starts: NDArray) -> NDArray:
+    return np.add.reduceat(values, starts, dtype=np.float64) / np.diff(starts, append=len(values))

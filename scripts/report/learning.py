@@ -1,0 +1,75 @@
+"""The learning curve: scores from session to session."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from main.session import Session
+from scripts.report import charts
+from scripts.report.analysis import started
+from scripts.report.page import Block, Chart, Section, Table, shown
+
+_CURVES = {
+    "hits_per_min": ("hits a minute", 1, "Hits over the time of all outward trials."),
+    "success": ("success (%)", 100, "Hits as a share of finished trials."),
+    "mean_time_to_hit_s": ("time to hit (s)", 1, "From cue to selection, over hits."),
+    "fitts_bits_per_s": ("bits a second", 1, "Fitts throughput."),
+}
+
+
+def date_of(session: Session) -> str:
+    return f"{when:%Y-%m-%d %H:%M}" if (when := started(session)) else "date unknown"
+
+
+def learning_section(sessions: Sequence[Session], analyses: Sequence[dict[str, Any]]) -> Section:
+    """For sessions in time order. One without a finished trial is listed, and has no point."""
+    scored = {number: found for number, found in enumerate(analyses, 1) if found["trials"]}
+    blocks: list[Block] = [
+        _curve(scored, len(analyses), key)
+        for key in _CURVES
+        if any(found[key] is not None for found in scored.values())
+    ]
+    rows = [
+        (
+            f"{number}. {session.folder.name}",
+            date_of(session),
+            found["subject"] or "",
+            found["status"],
+            *(shown(found[key], "{:,}") for key in ("trials", "hits")),
+            shown(found["hits_per_min"] if found["trials"] else None),
+        )
+        for number, (session, found) in enumerate(zip(sessions, analyses, strict=True), 1)
+    ]
+    titles = ("Session", "started", "subject", "status", "trials", "hits", "hits a minute")
+    cut = [
+        row for row, found in enumerate(analyses) if found["status"] in ("failed", "interrupted")
+    ]
+    return Section(
+        "Learning curve" if scored else "Sessions", [*blocks, Table(titles, rows, cut, 4)]
+    )
+
+
+def _curve(scored: dict[int, dict[str, Any]], count: int, key: str) -> Chart:
+    name, scale, caption = _CURVES[key]
+    # A line joins only what is comparable: one subject, with EEG of one origin.
+    lines: dict[tuple[str | None, str], list[tuple[int, float]]] = {}
+    for number, found in scored.items():
+        origin = "stand-in" if found["stand_in"] else "playback" if found["playback"] else ""
+        if found[key] is not None:
+            lines.setdefault((found["subject"], origin), []).append((number, scale * found[key]))
+
+    def draw(axes: Axes) -> None:
+        for index, ((subject, origin), points) in enumerate(lines.items()):
+            style = index % len(charts.COLORS)
+            (line,) = axes.plot(*np.transpose(points), color=charts.COLORS[style], clip_on=False)
+            # The space keeps a name that starts with "_" in the legend.
+            text = f" {charts.label(subject or 'unnamed')}{f' ({origin})' if origin else ''}"
+            line.set(marker=charts.MARKERS[style], label=text)
+        top = max(value for points in lines.values() for _, value in points)
+        axes.set(xlabel="session", ylabel=name, xlim=(0.5, count + 0.5), ylim=(0, 1.1 * top or 1))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+    return charts.chart(draw, caption)

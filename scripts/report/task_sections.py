@@ -1,0 +1,148 @@
+"""The report's sections on the task: cursor paths, scores over time, and prompts."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Ellipse
+from numpy.typing import NDArray
+
+from main.session import Session
+from modules.labels import TRIAL_ENDINGS, GameState
+from modules.output.tables import TASK
+from scripts.report import charts
+from scripts.report.page import Block, Chart, Section, Table, shown
+from scripts.report.timeline import Timeline
+
+_MAX_PATHS, _MAX_PATH_POINTS, _MAX_TARGETS = 64, 80, 16
+_MIN_BLOCK_TRIALS, _MAX_BLOCKS = 4, 40
+_DIRECTIONS = ("right", "right-up", "up", "left-up", "left", "left-down", "down", "right-down")
+
+
+def paths_section(session: Session, analysis: dict[str, Any]) -> Section:
+    reaches = _reaches(session)
+    if not reaches:
+        return Section("Cursor paths", [])
+    chosen = [reaches[i] for i in charts.bin_starts(len(reaches), _MAX_PATHS)]
+    caption = "Coloured by target. Solid paths ended in a hit, and dashed ones did not."
+    if len(chosen) < len(reaches):
+        caption += f" An even sample of {len(chosen)} of the {len(reaches):,} trials."
+    halves = {"Outward trials": chosen}
+    if len(chosen) > 1:
+        middle = len(chosen) // 2
+        halves = {"First half of the trials": chosen[:middle], "Second half": chosen[middle:]}
+    blocks: list[Block] = [_paths(session, part, f"{name}.") for name, part in halves.items()]
+    blocks.append(caption)
+    if rows := _by_direction(analysis["per_trial"] or []):
+        blocks.append(Table(("Target", "trials", "hits", "mean time to hit (s)"), rows))
+    return Section("Cursor paths", blocks)
+
+
+def _reaches(session: Session) -> list[tuple[int, int]]:
+    """The rows of each outward trial. RASPy's files mark none, so a new target also starts one."""
+    needed = (("decoded_pos", 2), ("target_pos", 2), ("game_state", 1))
+    if not (all(session.has(TASK, *field) for field in needed) and len(session[TASK])):
+        return []
+    targets = np.nan_to_num(session.column(TASK, "target_pos"), posinf=0, neginf=0)
+    ends = np.isin(session.column(TASK, "game_state"), list(TRIAL_ENDINGS))
+    ends[:-1] |= (targets[1:] != targets[:-1]).any(axis=1)
+    ends[-1] = True
+    stops = np.flatnonzero(ends) + 1
+    outward = targets.any(axis=1)
+    if session.has(TASK, "trial_outward"):
+        outward &= session.column(TASK, "trial_outward") != 0
+    bounds = np.column_stack([np.append(0, stops[:-1]), stops])[outward[stops - 1]]
+    return [(start, stop) for start, stop in bounds.tolist() if stop - start > 1]
+
+
+def _direction(x: float, y: float) -> int:
+    return round(math.atan2(y, x) / (math.pi / 4)) % len(_DIRECTIONS)
+
+
+def _paths(session: Session, reaches: list[tuple[int, int]], caption: str) -> Chart:
+    def draw(axes: Axes) -> None:
+        targets = {}
+        for start, stop in reaches:
+            last = session.read(TASK, stop - 1, stop)[0]
+            rows = np.linspace(start, stop - 1, min(stop - start, _MAX_PATH_POINTS)).astype(int)
+            path = session.read(TASK, start, stop)["decoded_pos"][rows - start]
+            x, y = np.nan_to_num(last["target_pos"]).tolist()
+            color = charts.COLORS[_direction(x, y)]
+            style = "-" if last["game_state"].item() == GameState.HIT else "--"
+            axes.plot(*path.T, style, color=color, lw=1.1, marker="o", ms=3, markevery=[-1])
+            size = last["target_size"] if session.has(TASK, "target_size", 2) else (0.1, 0.1)
+            targets[x, y] = Ellipse((x, y), size[0], size[1], color=color, alpha=0.18, lw=0)
+        for target in list(targets.values())[-_MAX_TARGETS:]:
+            axes.add_artist(target)
+        axes.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05), aspect="equal", anchor="W")
+        axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        axes.spines[:].set(visible=True, color=charts.GRAY)
+
+    return charts.chart(draw, caption, height_in=4.0)
+
+
+def _by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, ...]]:
+    groups: dict[int, list[dict[str, Any]]] = {}
+    for trial in trials:
+        if trial["outcome"] != "unfinished" and None not in trial["target"]:
+            groups.setdefault(_direction(*trial["target"]), []).append(trial)
+    rows: list[tuple[str, ...]] = []
+    for direction, group in sorted(groups.items()):
+        times = [trial["duration_s"] for trial in group if trial["outcome"] == "hit"]
+        mean = shown(sum(times) / len(times) if times else None)
+        rows.append((_DIRECTIONS[direction], f"{len(group):,}", f"{len(times):,}", mean))
+    return rows
+
+
+def scores_section(analysis: dict[str, Any], timeline: Timeline) -> Section:
+    trials = [trial for trial in analysis["per_trial"] or [] if trial["outcome"] != "unfinished"]
+    if not (trials and len(timeline.seconds)):
+        return Section("Scores over time", [])
+    times = timeline.at(np.array([trial["first_tick"] for trial in trials]))
+    durations = np.array([trial["duration_s"] for trial in trials])
+    hit = np.array([trial["outcome"] == "hit" for trial in trials])
+
+    def draw(axes: Axes) -> None:
+        dense = len(trials) > charts.MAX_POINTS
+        kinds = ((hit, "o", charts.BLUE, "hit"), (~hit, "x", charts.VERMILION, "failed"))
+        for rows, marker, color, name in kinds:
+            if rows.any():
+                (dots,) = axes.plot(times[rows], durations[rows], marker, color=color, label=name)
+                dots.set(rasterized=dense, markersize=1.5 if dense else 5, clip_on=False)
+        axes.set(ylabel="trial length (s)", ylim=(0, 1.1 * durations.max() or 1))
+        timeline.mark(axes)
+
+    blocks: list[Block] = [charts.chart(draw, "Each finished outward trial, at its cue.")]
+    if len(trials) >= 2 * _MIN_BLOCK_TRIALS:
+        blocks.append(_hit_rate(times, durations, hit, timeline))
+    return Section("Scores over time", blocks)
+
+
+def _hit_rate(times: NDArray, durations: NDArray, hit: NDArray, timeline: Timeline) -> Chart:
+    starts = charts.bin_starts(len(hit), min(_MAX_BLOCKS, len(hit) // _MIN_BLOCK_TRIALS))
+    rates = 60 * charts.binned_mean(hit, starts) / charts.binned_mean(durations, starts).clip(1e-3)
+
+    def draw(axes: Axes) -> None:
+        axes.plot(charts.binned_mean(times, starts), rates, "o-", color=charts.BLUE, clip_on=False)
+        axes.set(ylabel="hits a minute", ylim=(0, 1.15 * rates.max() or 1))
+        timeline.mark(axes)
+
+    return charts.chart(draw, f"In blocks of about {len(hit) // len(starts):,} trials.")
+
+
+def prompts_section(session: Session, analysis: dict[str, Any]) -> Section:
+    """What a session without a cursor gives to training."""
+    counts = analysis["labels"].get("state_task")
+    if not counts or session.has(TASK, "decoded_pos", 2):
+        return Section("Prompts", [])
+    tick_s = session.manifest["dt_us"] / 1e6 if session.manifest else math.nan
+    rows = [
+        (
+            "between prompts" if cue == "none" else cue,
+            shown(n * tick_s),
+            f"{n / analysis['ticks']:.1%}",
+        )
+        for cue, n in counts.items()
+    ]
+    return Section("Prompts", [Table(("Cue", "seconds", "share"), rows)])
