@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -128,8 +128,7 @@ def _find_trials(
     offset = 0
     for item in labeled:
         recording, resampled = item.recording, _aligner(item.recording, channels).output_count
-        gap_rows = np.flatnonzero(~np.isfinite(recording.samples).any(axis=1))
-        gaps = np.array([resampled(row) for row in gap_rows.tolist()], np.int64)
+        unusable = _unusable_starts(recording, resampled)
         # Overlapping trials would share samples, and could then lie in different folds.
         next_cues = [*(trial.start for trial in item.trials[1:]), len(recording.samples)]
         for trial, next_cue in zip(item.trials, next_cues, strict=False):
@@ -137,9 +136,24 @@ def _find_trials(
                 continue
             first = resampled(trial.start + math.ceil(options.skip_s * recording.rate_hz))
             starts = np.arange(first, resampled(min(trial.stop, next_cue)) - WINDOW_SAMPLES + 1)
-            whole = gaps.searchsorted(starts) == gaps.searchsorted(starts + WINDOW_SAMPLES)
-            yield _Trial(LABELS.index(trial.label), item.fold, offset + starts[whole])
+            yield _Trial(LABELS.index(trial.label), item.fold, offset + starts[~unusable[starts]])
         offset += resampled(len(recording.samples))
+
+
+def _unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
+    """For each resampled row, whether a window from it meets a bad event or a row of NaN."""
+    rate_hz, rows = recording.rate_hz, len(recording.samples)
+    missing = ~np.isfinite(recording.samples).any(axis=1)
+    spans = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
+    for _, onset_s, duration_s in (event for event in recording.events if event.is_bad):
+        spans.append([round(onset_s * rate_hz), round((onset_s + duration_s) * rate_hz)])
+    unusable = np.zeros(resampled(rows), bool)
+    for span in spans:
+        first, stop = (resampled(min(max(row, 0), rows)) for row in span)
+        # A lost sample may fall between two resampled ones, and still spoils the next.
+        stop = max(stop, first + (span[1] > max(span[0], 0)))
+        unusable[max(0, first - WINDOW_SAMPLES + 1) : stop] = True
+    return unusable
 
 
 def _windows(signal: NDArray, trials: Sequence[_Trial]) -> Windows:

@@ -59,11 +59,14 @@ def _run(
 ) -> None:
     from main.locations import BUNDLED_MODELS
     from main.run import RunOptions
+    from scripts.demo_playback import choose_playback
     from scripts.live import run_and_report
 
     options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, out=out)
     given = [f"input={recording.absolute()}"] if recording else []
     settings = [*given, *(settings or ())]
+    if recording is not None:
+        model, settings = choose_playback(recording, settings)
     run_and_report(BUNDLED_MODELS / "demo" / model, settings, options, as_json, with_page=True)
 
 

@@ -18,6 +18,7 @@ from typer import Option
 from main.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
 from scripts.console import command, notes, run_as_script
+from scripts.options import SetOption
 from scripts.stopping import stop_request
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def board(
     ] = None,
     seed: Annotated[int, Option(min=0, help="The simulator's seed.")] = 0,
     mains: Annotated[int, Option(metavar="HZ", min=0, help="The simulator's hum.")] = 60,
+    settings: SetOption = None,
 ) -> None:
     """Serve a virtual Cyton until Ctrl-C. The first line printed is its serial port."""
     from modules.acquisition.virtual.cyton import VirtualCyton
@@ -64,7 +66,7 @@ def board(
     firmware = Firmware(daisy)
     names = _channel_names(channels, firmware.channels)
     planned = [parse_fault(text, len(names)) for text in faults or ()]
-    feed = _make_feed(recording, names, firmware.rate_hz, seed, mains)
+    feed = _make_feed(recording, settings or (), names, firmware.rate_hz, seed, mains)
     with (
         stop_request() as stop,
         _saver(save, names) as on_sent,
@@ -87,14 +89,22 @@ def _channel_names(text: str | None, count: int) -> Sequence[str]:
 
 
 def _make_feed(
-    path: Path | None, names: Sequence[str], rate_hz: float, seed: int, mains_hz: float
+    path: Path | None,
+    settings: Sequence[str],
+    names: Sequence[str],
+    rate_hz: float,
+    seed: int,
+    mains_hz: float,
 ) -> "RecordedFeed | SimulatedFeed":
     from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
+    from modules.recordings.options import options_from_settings
     from modules.recordings.reader import read_recording
 
     if path is None:
+        if settings:
+            raise InputError("--set says how to read a recording. Name one with --input.")
         return SimulatedFeed(names, rate_hz, seed, mains_hz)
-    recording = read_recording(path)
+    recording = read_recording(path, options_from_settings(settings))
     feed = RecordedFeed(recording, names, rate_hz)
     feed.description += "".join(f"\nWarning: {warning}" for warning in recording.warnings)
     return feed

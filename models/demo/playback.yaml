@@ -3,9 +3,24 @@ extends: closed_loop
 vars:
   input: ../../data/demo/recording.edf
   adapt: false  # Whoever was recorded never saw these targets.
+  # How to read a file that is ambiguous.
+  rate_hz:
+  unit:
+  stream:
+  board:
+  channel_names:
+  marker_column:
+  encoding:
 
 modules:
   UpdateEEG:
     name: playback
     params:
       input: ${input}
+      rate_hz: ${rate_hz}
+      unit: ${unit}
+      stream: ${stream}
+      board: ${board}
+      channel_names: ${channel_names}
+      marker_column: ${marker_column}
+      encoding: ${encoding}

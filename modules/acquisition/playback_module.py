@@ -4,6 +4,7 @@ from pathlib import Path
 
 from main.api import REQUIRED, Source, StreamOut, StreamSpec, Tick, param
 from modules.acquisition.pacing import Pacer
+from modules.recordings.options import OPTION_NAMES, options_from_values
 from modules.recordings.reader import pick_channels, read_recording
 
 
@@ -13,11 +14,19 @@ class Playback(Source):
     input: Path = param(REQUIRED, "The recording to play.")
     channels: list[str] | None = param(None, "The channels to play; by default all.")
     loop: bool = param(False, "Start again at the end of the file, and do not end the session.")
+    rate_hz: float | None = param(None, "The rate, if the file states none.", unit="Hz", gt=0)
+    unit: str | None = param(None, "The unit of the stored numbers: uV, mV, V or nV.")
+    stream: str | None = param(None, "The name or number of an XDF file's EEG stream.")
+    board: str | None = param(None, "BrainFlow's name for the board that wrote a headerless file.")
+    channel_names: list[str] | str | None = param(None, "Names in place of the file's, in order.")
+    marker_column: str | None = param(None, "The column or channel that holds marks, and not EEG.")
+    encoding: str | None = param(None, "The encoding of a text file.")
 
     eeg = StreamOut("The recording's samples.")
 
     def prepare(self) -> None:
-        recording = pick_channels(read_recording(self.input), self.channels)
+        options = options_from_values({name: getattr(self, name) for name in OPTION_NAMES})
+        recording = pick_channels(read_recording(self.input, options), self.channels)
         for warning in recording.warnings:
             self.log.warning("%s: %s", self.input.name, warning)
         self._samples = recording.samples

@@ -11,13 +11,14 @@ from main.errors import InputError, Place, Problems, suggest
 from main.yaml_file import Entry
 from modules.channels import channel_key
 from modules.labels import CLASSES
+from modules.recordings.options import OPTION_NAMES, options_from_entries
 from modules.recordings.reader import pick_channels, read_recording
-from modules.recordings.recording import Recording
+from modules.recordings.recording import BREAK, ReadOptions, Recording
 
 REST = "rest"
 LABELS = (*CLASSES, REST)
 
-_ITEM_KEYS = ("path", "events", "fold")
+_ITEM_KEYS = ("path", "events", "fold", *OPTION_NAMES)
 _MARKS_SHOWN = 20
 
 
@@ -37,6 +38,7 @@ class ListedRecording:
     events: Mapping[str, str] = field(default_factory=dict)
     fold: int | None = None
     place: Place = field(default_factory=Place)
+    options: ReadOptions = field(default_factory=ReadOptions)
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ def load_labeled(recording_list: RecordingList) -> list[LabeledRecording]:
     loaded = []
     for listed in recording_list.recordings:
         try:
-            recording = pick_channels(read_recording(listed.path), recording_list.channels)
+            recording = read_recording(listed.path, listed.options)
+            recording = pick_channels(recording, recording_list.channels)
             trials = find_trials(recording, listed.events)
             loaded.append(LabeledRecording(recording, trials, listed.fold))
         except InputError as error:
@@ -99,7 +102,9 @@ def find_trials(recording: Recording, events: Mapping[str, str]) -> tuple[Trial,
             f"{recording.path} has no mark {', '.join(absent)}. {_describe_marks(recording)}"
         )
     labels = {name: name.lower() for name in found if name.lower() in LABELS} | dict(events)
-    onsets = [*sorted(event.onset_s for event in recording.events), float("inf")]
+    # A cue still holds after a few lost samples, but not after a pause of unknown length.
+    ends = (event.onset_s for event in recording.events if event.name == BREAK or not event.is_bad)
+    onsets = [*sorted(ends), float("inf")]
     trials = []
     for name, onset_s, duration_s in sorted(recording.events, key=lambda event: event.onset_s):
         end_s = onset_s + duration_s if duration_s > 0 else onsets[bisect_right(onsets, onset_s)]
@@ -130,7 +135,8 @@ def _parse_item(item: Entry, problems: Problems) -> ListedRecording | None:
     events = _parse_events(keys.get("events"), problems)
     fold = _parse_fold(keys.get("fold"), problems)
     path = _find_file(keys.get("path", Entry(None, item.place)), problems)
-    return None if path is None else ListedRecording(path, events, fold, item.place)
+    options = options_from_entries(keys, problems)
+    return None if path is None else ListedRecording(path, events, fold, item.place, options)
 
 
 def _text(entry: Entry) -> str:

@@ -1,39 +1,73 @@
 """The one way to open a file of EEG, whatever its format."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from main.errors import InputError
+from main.session import LOGFILE
 from modules.channels import match_channels
-from modules.recordings import edf
-from modules.recordings.recording import Recording
+from modules.recordings import brainvision, edf, eeglab, fif, xdf
+from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
+from modules.recordings.quality import quality_warnings, some_of
+from modules.recordings.recording import ReadOptions, Recording
+from modules.recordings.session_recording import read_session
+from modules.recordings.text import looks_like_text, read_text_recording
 
 _HEAD_BYTES = 4096
+_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b")
+_SESSION_SUFFIXES = (".bin", ".yaml", ".json", ".npz")
 
 
 class _Format(NamedTuple):
-    name: str
-    recognizes: Callable[[bytes], bool]
-    read: Callable[[Path], Recording]
+    title: str
+    read: Callable[[Path, ReadOptions], Recording]
+    options: tuple[str, ...] = ("unit", "marker_column")
+    """Those that `read` acts on."""
 
 
-_FORMATS = (
-    _Format("EDF", edf.is_edf, edf.read_edf),
-    _Format("BDF", edf.is_bdf, edf.read_bdf),
+_BRAINVISION = _Format("BrainVision", brainvision.read_brainvision)
+_EEGLAB = _Format("EEGLAB", eeglab.read_eeglab)
+_SESSION = _Format("session", read_session, ("rate_hz", "unit", "channel_names"))
+_TEXT = _Format("text", read_text_recording, tuple({*OPTION_NAMES} - {"stream"}))
+_BY_FIRST_BYTES = (
+    (edf.is_edf, _Format("EDF", edf.read_edf)),
+    (edf.is_bdf, _Format("BDF", edf.read_bdf)),
+    (edf.is_gdf, _Format("GDF", edf.read_gdf)),
+    (fif.is_fif, _Format("FIF", fif.read_fif)),
+    (brainvision.is_header, _BRAINVISION),
+    (eeglab.is_matlab, _EEGLAB),
+    (xdf.is_xdf, _Format("XDF", xdf.read_xdf, ("unit", "marker_column", "stream", "rate_hz"))),
 )
 
 
-def read_recording(path: Path | str) -> Recording:
-    """Read a file, recognised by its content and not by its name."""
-    path = Path(path)
-    head = _read_head(path)
-    for candidate in _FORMATS:
-        if candidate.recognizes(head):
-            return candidate.read(path)
-    known = ", ".join(candidate.name for candidate in _FORMATS)
-    raise InputError(f"{path} is not a recording in a format that can be read ({known}).")
+def read_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
+    """Read a file or a session, recognised by its content and not by its name."""
+    options = options_from_values(asdict(options or ReadOptions()))
+    try:
+        form, path = _recognize(Path(path))
+        _refuse_foreign_options(path, form, options)
+        recording = form.read(path, options)
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
+    _check(path, recording)
+    if "rate_hz" not in form.options:
+        _require_rate(path, recording.rate_hz, options.rate_hz)
+    events = [event for event in recording.events if math.isfinite(sum(event[1:]))]
+    notes = list(recording.warnings)
+    if broken := len(recording.events) - len(events):
+        notes.append(f"Marks left out, because their times are not numbers: {broken}.")
+    names = None if "channel_names" in form.options else options.channel_names
+    recording = replace(
+        recording,
+        channels=_channel_names(path, recording.channels, names, notes),
+        events=tuple(sorted(events, key=lambda event: event.onset_s)),
+        format=recording.format or form.title.lower(),
+    )
+    return replace(recording, warnings=(*notes, *quality_warnings(recording)))
 
 
 def pick_channels(recording: Recording, channels: Sequence[str] | None) -> Recording:
@@ -47,14 +81,77 @@ def pick_channels(recording: Recording, channels: Sequence[str] | None) -> Recor
     return replace(recording, samples=samples, channels=tuple(channels))
 
 
-def _read_head(path: Path) -> bytes:
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a file. Name one recording.")
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+def _recognize(path: Path) -> tuple[_Format, Path]:
+    """The format, and the file or folder to open: another one, if `path` is only a part."""
+    if path.is_dir():
+        return _SESSION, path
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a file. Name one recording.")
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    for recognizes, form in _BY_FIRST_BYTES:
+        if recognizes(head):
+            return form, path
+    if header := brainvision.header_beside(path, head):
+        return _BRAINVISION, header
+    if data_set := eeglab.set_beside(path):
+        return _EEGLAB, data_set
+    is_session_file = path.suffix in _SESSION_SUFFIXES or path.name == LOGFILE
+    if is_session_file and (path.parent / "eeg.bin").is_file():
+        return _SESSION, path.parent
+    _require_text(path, head)
+    return _TEXT, path
+
+
+def _require_text(path: Path, head: bytes) -> None:
     if not head:
         raise InputError(f"{path} is empty.")
-    return head
+    if head.startswith(_ARCHIVES):
+        raise InputError(f"{path} is an archive or a workbook. Unpack it, or save it as CSV.")
+    if not looks_like_text(head):
+        known = ", ".join(form.title for _, form in _BY_FIRST_BYTES)
+        raise InputError(
+            f"{path} is not a recording in a format that can be read ({known}, text or a session). "
+            "A file of bare samples needs its .vhdr or .set file beside it."
+        )
+
+
+def _refuse_foreign_options(path: Path, form: _Format, options: ReadOptions) -> None:
+    # A rate can be checked against any file's, and any file's channels renamed.
+    known = (*form.options, "rate_hz", "channel_names")
+    given = [name for name, value in asdict(options).items() if value is not None]
+    if foreign := [name for name in given if name not in known]:
+        raise InputError(
+            f"{path} is in the {form.title} format, to which {' and '.join(foreign)} cannot "
+            "apply. Leave that out."
+        )
+
+
+def _check(path: Path, recording: Recording) -> None:
+    if not recording.samples.size:
+        raise InputError(f"{path} holds no samples.")
+    if not 1 / MAX_RATE_HZ <= recording.rate_hz <= MAX_RATE_HZ:
+        raise InputError(f"{path} is damaged: its rate is {recording.rate_hz:g} Hz.")
+
+
+def _require_rate(path: Path, stated: float, given: float | None) -> None:
+    if given is not None and not math.isclose(given, stated, rel_tol=1e-5):
+        raise InputError(
+            f"{path} states a rate of {stated:g} Hz, but rate_hz is {given:g}. Leave rate_hz out."
+        )
+
+
+def _channel_names(
+    path: Path, own: tuple[str, ...], given: tuple[str, ...] | None, notes: list[str]
+) -> tuple[str, ...]:
+    if given is not None:
+        if len(given) != len(own):
+            raise InputError(
+                f"{path} has {len(own)} EEG channels ({some_of(own)}), but channel_names gives "
+                f"{len(given)}. Give one name for each."
+            )
+        return given
+    counts = Counter(own)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        notes.append(f"Numbered, because several channels share the name: {some_of(repeated)}.")
+    return tuple(name if counts[name] == 1 else f"{name}-{i}" for i, name in enumerate(own, 1))

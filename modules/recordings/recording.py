@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-
 GAP = "BAD_gap"
 """The event over samples that were never recorded, and only hold the value before them."""
+BREAK = "BAD_break"
+"""An event of no duration, at the first sample after a pause of which no samples are kept."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Event(NamedTuple):
     name: str
     onset_s: float
     duration_s: float
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether it marks data that must not be learnt from, as MNE's `BAD_...` marks do."""
+        return self.name.upper().startswith(("BAD_", "BAD ")) or self.name.upper() == "BAD"
 
 
 @dataclass(frozen=True)

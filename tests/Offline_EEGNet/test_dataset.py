@@ -6,6 +6,7 @@ import pytest
 from main.errors import InputError
 from modules.labels import CLASSES
 from modules.recordings.labeled import Trial
+from modules.recordings.recording import BREAK, GAP, Event
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.dataset import build_dataset
 
@@ -75,3 +76,11 @@ def test_data_that_cannot_be_trained_on(make_labeled):
     flat.recording.samples[:] = 5
     with pytest.raises(InputError, match="Every channel is flat"):
         build_dataset([flat], OPTIONS)
+
+
+def test_no_window_meets_a_bad_event(make_labeled):
+    labeled = make_labeled(["left", "right"], 125, trial_s=4)
+    events = (Event(GAP, 200 / 125, 10 / 125), Event(BREAK, 800 / 125, 0))
+    labeled = replace(labeled, recording=replace(labeled.recording, events=events))
+    starts = build_dataset([labeled], OPTIONS).training.starts
+    assert starts.tolist() == [*range(63, 76), *range(210, 376), *range(563, 676), *range(800, 876)]

@@ -79,7 +79,12 @@ def test_a_cut_file_gives_its_whole_records_and_a_warning(tmp_path, capfd):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(None, "Cannot read"), (b"", "empty"), (b"a,b", "not a recording"), (b"0       x", "damaged")],
+    [
+        (None, "Cannot read"),
+        (b"", "empty"),
+        (b"\0\1\2" * 9, "not a recording"),
+        (b"0       x", "damaged"),
+    ],
 )
 def test_bad_files_are_plain_errors(tmp_path, content, message):
     if content is not None:

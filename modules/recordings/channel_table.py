@@ -1,0 +1,117 @@
+"""From a file's table of channels to EEG in microvolts, and the events of its triggers."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError, suggest
+from modules.recordings.quality import some_of
+from modules.recordings.recording import Event, ReadOptions, Recording
+from modules.recordings.units import MICROVOLTS_IN, plain_unit
+
+_EEG_KINDS = ("", "eeg", "exg")
+_TRIGGER_KINDS = ("stim", "trigger", "trg", "marker", "markers", "event")
+_TRIGGER_NAME = re.compile(r"(status|trig(ger)?|markers?|events?|sti|stim)[\s_\d]*$", re.I)
+_SUMMED_TRIGGERS = ("STI 014", "STI101")
+"""Neuromag systems store each trigger line, and their sum under one of these names."""
+_OTHER_SENSOR = re.compile(
+    r"([hv]?eog|e[ck]g|emg|resp|temp|s[ap]o2|ppg|gsr|aux|cq|time|sample|index)(?![a-z])"
+    r"|acc|gyro|counter|battery|time.?stamp|pack(et|age)|interpolated|raw_cq|validation",
+    re.I,
+)
+_MOST_CHANGES_PER_SAMPLE = 0.5
+_FEW_CHANGES = 100
+
+
+class Channel(NamedTuple):
+    """What a file says of one channel. `kind` and `unit` are empty where it says nothing."""
+
+    name: str
+    kind: str
+    unit: str
+
+
+def assemble(
+    path: Path,
+    table: Sequence[Channel],
+    column: Callable[[int], NDArray],
+    rate_hz: float,
+    options: ReadOptions,
+) -> Recording:
+    """`column(i)` gives the numbers stored for `table[i]`, in that channel's unit."""
+    triggers = _find_triggers(path, table, options.marker_column)
+    data = [index for index, c in enumerate(table) if index not in triggers and not _is_trigger(c)]
+    electrodes = [index for index in data if _may_be_eeg(table[index])]
+    kept = [index for index in electrodes if not table[index].unit or plain_unit(table[index].unit)]
+    if options.unit and not kept:
+        kept = electrodes
+    others = [_describe(table[index]) for index in sorted({*data} - {*kept})]
+    if not kept:
+        found = some_of([_describe(channel) for channel in table])
+        raise InputError(
+            f"{path} holds no EEG channel in a unit of voltage, only {found}. If EEG is stored "
+            "under another unit, give the true one with unit (--set unit=uV)."
+        )
+    notes = [f"Left out, because they are not EEG: {some_of(others)}."] if others else []
+    notes += _unit_notes([table[index] for index in kept], options.unit)
+    samples = np.empty((len(column(kept[0])), len(kept)), np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for place, index in enumerate(kept):
+            unit = options.unit or plain_unit(table[index].unit) or "uV"
+            samples[:, place] = column(index) * MICROVOLTS_IN[unit]
+    events: list[Event] = []
+    for index in triggers:
+        rows, codes = trigger_onsets(column(index))
+        if len(rows) > max(_FEW_CHANGES, len(samples) * _MOST_CHANGES_PER_SAMPLE):
+            notes.append(f"{table[index].name} changes too often to be a trigger, and is ignored.")
+            continue
+        prefix = f"{table[index].name}/" if len(triggers) > 1 else ""
+        events += [Event(prefix + c, row / rate_hz, 0) for row, c in zip(rows, codes, strict=True)]
+    names = tuple(table[index].name for index in kept)
+    return Recording(samples, names, rate_hz, tuple(events), path=path, warnings=tuple(notes))
+
+
+def trigger_onsets(values: NDArray) -> tuple[list[int], list[str]]:
+    """The rows at which a trigger changes to a code other than 0, and those codes."""
+    codes = np.rint(np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0))
+    # A line that is never 0 idles at some other value, so its first is not an event.
+    before = codes[:1] if codes.all() else 0
+    rows = np.flatnonzero((np.diff(codes, prepend=before) != 0) & (codes != 0))
+    return rows.tolist(), [f"{code:.0f}" for code in codes[rows]]
+
+
+def _find_triggers(path: Path, table: Sequence[Channel], wanted: str | None) -> list[int]:
+    names = [channel.name for channel in table]
+    if wanted is None:
+        found = [index for index, channel in enumerate(table) if _is_trigger(channel)]
+        return [index for index in found if names[index] in _SUMMED_TRIGGERS][:1] or found
+    for index, name in enumerate(names):
+        if name.casefold() == wanted.casefold():
+            return [index]
+    raise InputError(f"{path} has no channel {wanted} (marker_column). {suggest(wanted, names)}")
+
+
+def _is_trigger(channel: Channel) -> bool:
+    return channel.kind.lower() in _TRIGGER_KINDS or bool(_TRIGGER_NAME.match(channel.name))
+
+
+def _may_be_eeg(channel: Channel) -> bool:
+    return channel.kind.lower() in _EEG_KINDS and not _OTHER_SENSOR.match(channel.name)
+
+
+def _describe(channel: Channel) -> str:
+    detail = channel.unit if channel.kind.lower() in _EEG_KINDS else channel.kind
+    return f"{channel.name} ({detail})" if detail else channel.name
+
+
+def _unit_notes(channels: Sequence[Channel], given: str | None) -> list[str]:
+    if given is None:
+        unitless = some_of([channel.name for channel in channels if not channel.unit])
+        advice = "Microvolts are assumed; if that is wrong, give unit (--set unit=mV)."
+        return [f"No unit is stated for {unitless}. {advice}"] if unitless else []
+    stated = sorted({c.unit for c in channels if c.unit and plain_unit(c.unit) != given})
+    return [f"Read as {given}, as asked, though the file says {some_of(stated)}."] if stated else []

@@ -1,0 +1,148 @@
+"""What is wrong with a recording's samples, whichever file they came from.
+
+Everything is worked out in blocks, so it needs little memory beyond the samples themselves.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.recordings.recording import BREAK, GAP, Recording
+
+PLAUSIBLE_SPAN_UV = (1.0, 10_000.0)
+"""Of EEG within a typical second, from lowest to highest. Mains hum may be a few millivolts."""
+
+_BLOCK_VALUES = 1 << 20
+_MIN_WINDOW = 8
+_CYTON_RAIL_UV = (0.9 * 187_500, 187_501)
+_LOWEST_RAIL_UV = 300.0
+_CLIPPED_SHARE = 0.1
+_REPORTED_SHARE, _REPORTED_S = 0.02, 10.0
+"""A fault is reported once it covers this share of the recording, or this long."""
+_NAMES_SHOWN = 16
+
+
+def some_of(names: Sequence[str]) -> str:
+    """A list for a message, cut short if it is long."""
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
+
+
+def quality_warnings(recording: Recording) -> list[str]:
+    """Sentences on gaps, invalid values, railed and flat channels, and unlikely amplitudes."""
+    notes = _gap_warnings(recording)
+    invalid = np.zeros(len(recording.channels), np.int64)
+    for block in _blocks(recording.samples):
+        invalid += np.count_nonzero(~np.isfinite(block), axis=0)
+    if invalid.any():
+        listed = _with_shares(recording, invalid / len(recording.samples), invalid > 0)
+        notes.append(f"Some values are not numbers: {listed}.")
+    seconds, numbers = _by_second(recording)
+    low, high = (_extreme(seconds, numbers, pick) for pick in (np.fmin, np.fmax))
+    if not len(low) or len(recording.samples) < _MIN_WINDOW:
+        return notes
+    railed = _railed(seconds, numbers, low, high)
+    flat = (low == high) & ~railed
+    least = min(_REPORTED_SHARE, _REPORTED_S / recording.duration_s)
+    for title, faulty, advice in (
+        ("Railed", railed, "Those electrodes, or the reference, had lost contact."),
+        ("Flat", flat, "Those channels were unplugged or switched off."),
+    ):
+        share = faulty.mean(axis=0)
+        if (reported := share >= least).any():
+            notes.append(f"{title}: {_with_shares(recording, share, reported)}. {advice}")
+    return notes + _amplitude_warnings(recording, np.where(railed | flat, np.nan, high - low))
+
+
+def standard_deviations(samples: NDArray) -> list[float | None]:
+    """Of each column's finite values; None where it has none."""
+    count, total, squares = np.zeros((3, samples.shape[1]))
+    for block in _blocks(samples):
+        finite = np.isfinite(block)
+        count += finite.sum(axis=0)
+        total += block.sum(axis=0, dtype=np.float64, where=finite)
+    mean = total / np.maximum(count, 1)
+    for block in _blocks(samples):
+        squares += np.square(block - mean).sum(axis=0, where=np.isfinite(block))
+    return [math.sqrt(s / n) if n else None for s, n in zip(squares, count, strict=True)]
+
+
+def _blocks(samples: NDArray) -> Iterator[NDArray]:
+    rows = max(1, _BLOCK_VALUES // samples.shape[1])
+    return (samples[first : first + rows] for first in range(0, len(samples), rows))
+
+
+def _gap_warnings(recording: Recording) -> list[str]:
+    notes = []
+    if gaps := [event for event in recording.events if event.name == GAP]:
+        missing = round(sum(gap.duration_s for gap in gaps) * recording.rate_hz)
+        notes.append(
+            f"Gaps: {len(gaps)}, the first at {gaps[0].onset_s:.2f} s, with {missing} samples "
+            f"missing in all. They are marked {GAP}."
+        )
+    if breaks := [event for event in recording.events if event.name == BREAK]:
+        notes.append(
+            f"Gaps where the recording was interrupted: {len(breaks)}, the first at "
+            f"{breaks[0].onset_s:.2f} s. The parts are joined, and each join is marked {BREAK}."
+        )
+    return notes
+
+
+def _by_second(recording: Recording) -> tuple[NDArray, NDArray]:
+    """The samples as (seconds, samples, channels), and the numbers of the seconds to judge."""
+    samples, rate_hz = recording.samples, recording.rate_hz
+    length = min(len(samples), max(_MIN_WINDOW, round(rate_hz)))
+    count = len(samples) // length
+    seconds = samples[: count * length].reshape(count, length, -1)
+    whole = np.ones(count, bool)
+    for _, onset_s, duration_s in (event for event in recording.events if event.name == GAP):
+        first, last = (max(0, int(t * rate_hz / length)) for t in (onset_s, onset_s + duration_s))
+        # A short gap cannot make its second look flat, and dense losses would leave no seconds.
+        if duration_s * rate_hz >= length / 2:
+            whole[first : last + 1] = False
+    return seconds, np.flatnonzero(whole)
+
+
+def _extreme(seconds: NDArray, numbers: NDArray, pick: np.ufunc) -> NDArray[np.float64]:
+    values = pick.reduce(seconds, axis=1)[numbers].astype(np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _railed(seconds: NDArray, numbers: NDArray, low: NDArray, high: NDArray) -> NDArray[np.bool_]:
+    """Seconds that reach a Cyton's rail, stick at a large extreme, or are clipped."""
+    peak = np.fmax(np.abs(low), np.abs(high))
+    at_extreme = (peak == np.fmax.reduce(peak, axis=0)) & (peak >= _LOWEST_RAIL_UV)
+    # With an offset and coarse steps, a quiet channel also meets its highest value again and again.
+    clipped = at_extreme & (high - low >= _LOWEST_RAIL_UV)
+    for row in np.flatnonzero(clipped.any(axis=1)):
+        stuck = np.count_nonzero(np.abs(seconds[numbers[row]]) == peak[row], axis=0)
+        clipped[row] &= stuck > max(2, seconds.shape[1] * _CLIPPED_SHARE)
+    at_cyton_rail = (peak >= _CYTON_RAIL_UV[0]) & (peak <= _CYTON_RAIL_UV[1])
+    return at_cyton_rail | clipped | (at_extreme & (low == high))
+
+
+def _amplitude_warnings(recording: Recording, spans: NDArray) -> list[str]:
+    usable = (column[np.isfinite(column)] for column in spans.T)
+    typical = np.array([np.median(column) if len(column) else np.nan for column in usable])
+    notes = []
+    for size, odd, unit in (
+        ("small", typical < PLAUSIBLE_SPAN_UV[0], "V"),
+        ("large", typical > PLAUSIBLE_SPAN_UV[1], "uV"),
+    ):
+        if odd.any():
+            span = np.median(typical[odd])
+            unit = "mV" if size == "small" and span > PLAUSIBLE_SPAN_UV[0] / 1e3 else unit
+            names = some_of([recording.channels[index] for index in np.flatnonzero(odd)])
+            notes.append(
+                f"Implausibly {size} for EEG: {names} (about {span:.3g} uV from peak to peak in "
+                f"a second). If the unit is wrong, give it with unit (--set unit={unit})."
+            )
+    return notes
+
+
+def _with_shares(recording: Recording, share: NDArray, reported: NDArray) -> str:
+    return some_of(
+        [f"{recording.channels[i]} ({100 * share[i]:.3g}%)" for i in np.flatnonzero(reported)]
+    )

@@ -1,0 +1,116 @@
+"""What the formats that MNE reads have in common."""
+
+import contextlib
+import io
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from modules.recordings.channel_table import Channel, assemble
+from modules.recordings.quality import some_of
+from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
+
+_BREAK_MARKS = ("boundary", "BAD boundary", "New Segment/")
+"""How EEGLAB, MNE and BrainVision mark a join."""
+_BIOSEMI_TRIGGER_BITS = 0xFFFF
+"""The bits of Status above these describe the amplifier."""
+_REASON_LENGTH = 200
+
+
+@contextlib.contextmanager
+def refusing_damage(path: Path, kind: str) -> Iterator[list[str]]:
+    """Turn any failure into an `InputError`. Afterwards, the list holds the library's warnings."""
+    complaints: list[str] = []
+    try:
+        with (
+            contextlib.redirect_stdout(io.StringIO()),
+            warnings.catch_warnings(record=True) as caught,
+        ):
+            warnings.simplefilter("always")
+            yield complaints
+    except InputError:
+        raise
+    except Exception as error:  # Libraries raise every type, even Exception, on a damaged file.
+        reason = _one_line(error).rstrip(".") or "its header does not fit its data"
+        raise InputError(
+            f"{path} is a damaged or incomplete {kind} file ({reason}). Copy or export it again."
+        ) from error
+    said = (_one_line(w.message) for w in caught if w.category is RuntimeWarning)
+    complaints += [text for text in dict.fromkeys(said) if "naming conventions" not in text]
+
+
+def from_raw(
+    raw: Any, path: Path, units: Sequence[str], gains: Sequence[float], options: ReadOptions
+) -> Recording:
+    """`units` are those of the stored numbers, and `gains` what MNE has multiplied them by."""
+    kinds, rate_hz = raw.get_channel_types(), float(raw.info["sfreq"])
+    table = [Channel(*row) for row in zip(raw.ch_names, kinds, units, strict=True)]
+
+    def column(index: int) -> NDArray:
+        values = raw.get_data(picks=[index])[0]
+        if kinds[index] != "stim":
+            return values / gains[index]
+        is_status = table[index].name.lower() == "status"
+        return values.astype("int64") & _BIOSEMI_TRIGGER_BITS if is_status else values
+
+    if not raw.n_times:
+        raise InputError(f"{path} holds no samples.")
+    recording = assemble(path, table, column, rate_hz, options)
+    notes = recording.warnings
+    if bad := [name for name in raw.info["bads"] if name in recording.channels]:
+        notes = (*notes, f"The file marks these channels as bad: {some_of(bad)}.")
+    return replace(recording, events=(*_annotations(raw), *recording.events), warnings=notes)
+
+
+def read_with(
+    path: Path, kind: str, read: Callable[[], Recording], notes: Sequence[str] = ()
+) -> Recording:
+    """What `read` gives, with `notes` and the library's own warnings added."""
+    with refusing_damage(path, kind) as complaints:
+        recording = read()
+    return replace(recording, warnings=(*notes, *recording.warnings, *complaints))
+
+
+@contextlib.contextmanager
+def staged(files: dict[str, Path]) -> Iterator[Path]:
+    """A temporary folder that holds `files` under the given names: MNE goes by the suffix."""
+    with tempfile.TemporaryDirectory(prefix="synaptick-") as folder:
+        for name, source in files.items():
+            try:
+                (Path(folder) / name).symlink_to(source.resolve())
+            except OSError:  # Windows keeps links for administrators.
+                shutil.copyfile(source, Path(folder) / name)
+        yield Path(folder)
+
+
+@contextlib.contextmanager
+def named_with_suffix(path: Path, suffix: str) -> Iterator[Path]:
+    if path.name.lower().endswith(suffix):
+        yield path
+        return
+    with staged({f"recording{suffix}": path}) as folder:
+        yield folder / f"recording{suffix}"
+
+
+def _annotations(raw: Any) -> Iterator[Event]:
+    marks = raw.annotations
+    for name, onset, duration in zip(marks.description, marks.onset, marks.duration, strict=True):
+        onset_s = float(onset - raw.first_time)
+        if name not in _BREAK_MARKS:
+            event = Event(str(name), onset_s, float(duration))
+            # BrainVision and GDF give an instant the length of one sample.
+            is_instant = duration * raw.info["sfreq"] < 1.001 and not event.is_bad
+            yield event._replace(duration_s=0.0) if is_instant else event
+        elif onset_s > 0:
+            yield Event(BREAK, onset_s, 0.0)
+
+
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())[:_REASON_LENGTH]

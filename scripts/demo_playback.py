@@ -1,0 +1,51 @@
+"""Which of the demo's models can play a user's recording."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from modules.channels import channel_key
+from modules.decoding.bundle import DecoderBundle, bundled_decoder
+from modules.filtering.iir import FilterSettings
+from modules.recordings.options import OPTION_NAMES, options_from_settings
+from modules.recordings.quality import some_of
+from modules.recordings.reader import read_recording
+from modules.recordings.recording import Recording
+from scripts.console import warn
+
+
+def choose_playback(path: Path, settings: Sequence[str]) -> tuple[str, list[str]]:
+    """The model and its settings: decoding if the demo's decoder fits, or the user named one."""
+    by_name = {_parameter(setting): setting.partition("=")[2] for setting in settings}
+    if "decoder" in by_name:
+        return "playback", list(settings)
+    options = [f"{name}={value}" for name, value in by_name.items() if name in OPTION_NAMES]
+    recording = read_recording(path, options_from_settings(options))
+    if not (reason := _misfit(recording, DecoderBundle.load(bundled_decoder()))):
+        return "playback", list(settings)
+    warn(
+        f"{path.name} {reason}, so it is filtered and logged, but not decoded. To decode it, "
+        "train a decoder on such recordings and name it with --set decoder=FOLDER."
+    )
+    return "filter_only", [*_band_for(recording.rate_hz), *settings]
+
+
+def _parameter(setting: str) -> str:
+    return setting.partition("=")[0].rpartition(".")[2].strip()
+
+
+def _misfit(recording: Recording, decoder: DecoderBundle) -> str:
+    present = {channel_key(name) for name in recording.channels}
+    if missing := [name for name in decoder.channels if channel_key(name) not in present]:
+        return f"lacks channels that the bundled decoder needs ({some_of(missing)})"
+    if recording.rate_hz <= 2 * decoder.filter.high_hz:
+        return f"is sampled too slowly for the bundled decoder ({recording.rate_hz:g} Hz)"
+    return ""
+
+
+def _band_for(rate_hz: float) -> list[str]:
+    """Settings for a rate too low for the usual band, which the signal check also assumes."""
+    if rate_hz > 2 * FilterSettings().high_hz:
+        return []
+    low_hz, high_hz = 0.04 * rate_hz, 0.4 * rate_hz
+    warn(f"At {rate_hz:g} Hz, the band is lowered to {low_hz:g}-{high_hz:g} Hz.")
+    return [f"filterEEG.low_hz={low_hz}", f"filterEEG.high_hz={high_hz}", "check_signal=false"]
