@@ -1,10 +1,14 @@
 """EEGLAB's continuous data sets: a MATLAB file, with the samples in it or in a .fdt beside it."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 from main.errors import InputError
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.through_mne import from_raw, read_with, staged
+
+_TRIAL_LOAD = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 
 
 def is_matlab(head: bytes) -> bool:
@@ -49,3 +53,7 @@ def _check_contents(path: Path) -> None:
         raise InputError(
             f"{path} is a MATLAB file, but not a whole EEGLAB data set. Save it from EEGLAB."
         )
+    # SciPy's parser crashes the interpreter on some damaged files, so another process goes first.
+    words = [sys.executable, "-c", _TRIAL_LOAD, str(path.resolve())]
+    if subprocess.run(words, capture_output=True, cwd=sys.prefix, check=False).returncode:
+        raise ValueError("its variables cannot be read")

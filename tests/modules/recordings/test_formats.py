@@ -4,6 +4,7 @@ import struct
 import mne
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from main.errors import InputError
 from modules.recordings.quality import quality_warnings, standard_deviations
@@ -138,3 +139,11 @@ def test_deviations_leave_out_what_is_not_a_number():
     samples = NOISE + np.float32([1e5, np.nan])
     samples[0, 0] = np.inf
     assert standard_deviations(samples) == [pytest.approx(samples[1:, 0].std(dtype=float)), None]
+
+
+def test_a_data_set_that_would_crash_scipy_is_refused(tmp_path):
+    savemat(tmp_path / "a.set", {"srate": 100.0}, appendmat=False)
+    whole = (tmp_path / "a.set").read_bytes()
+    (tmp_path / "a.set").write_bytes(whole[:-16] + struct.pack("<I", 0xBB09) + whole[-12:])
+    with pytest.raises(InputError, match="variables cannot be read"):
+        read_recording(tmp_path / "a.set")
