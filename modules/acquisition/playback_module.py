@@ -31,6 +31,8 @@ class Playback(Source):
             self.log.warning("%s: %s", self.input.name, warning)
         self._samples = recording.samples
         self.eeg.declare(StreamSpec(recording.channels, recording.rate_hz, unit="uV"))
+        if recording.stand_in:
+            self.facts["stand_in"] = recording.stand_in
         self.facts["playback"] = self.input.name
 
     def setup(self) -> None:

@@ -13,12 +13,12 @@ from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.recording import GAP, Event, ReadOptions, Recording
 from modules.recordings.sample_clock import count_stale, counter_records, sample_steps
 from modules.recordings.session_events import task_events
+from modules.recordings.units import MICROVOLTS_IN, plain_unit
 
 MAX_HELD_VALUES = 1 << 28
 """The most numbers (lost samples times channels) that gaps may add: 1 GiB."""
 
 _RAW = "eegbuffersignal"
-_MICROVOLTS_IN = {"uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
 _BOARD_RATES_HZ = (125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 _RATE_TOLERANCE = 0.01
 _START_UP_DELIVERIES = 2
@@ -44,7 +44,7 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
         tuple(sorted(events, key=lambda event: (event.onset_s, event.duration_s))),
         "Synaptick session" if session.manifest else "RASPy session",
         session.folder,
-        (*notes, *_sample_warnings(session, samples, positions)),
+        (*notes, *_stale_warnings(session)),
         stand_in=", ".join(str(fact) for fact in session.facts("stand_in")),
         started=_started(session),
         mains_hz=_mains_hz(session),
@@ -151,11 +151,11 @@ def _measured_rate(session: Session, positions: NDArray) -> float | None:
 
 def _scale(session: Session, options: ReadOptions) -> float:
     unit = str(options.unit or session.manifest.get("unit") or "uV")
-    if unit.lower() not in _MICROVOLTS_IN:
+    if (known := plain_unit(unit)) is None:
         raise InputError(
             f"{session.folder}: '{unit}' is not uV, mV or V. Give one with unit (--set unit=uV)."
         )
-    return _MICROVOLTS_IN[unit.lower()]
+    return MICROVOLTS_IN[known]
 
 
 def _samples(session: Session, positions: NDArray, scale: float) -> NDArray[np.float32]:
@@ -179,13 +179,9 @@ def _gaps(positions: NDArray, rate_hz: float) -> list[Event]:
     return [Event(GAP, a / rate_hz, (b - a) / rate_hz) for a, b in _missing(positions)]
 
 
-def _sample_warnings(session: Session, samples: NDArray, positions: NDArray) -> Iterator[str]:
-    if lost := len(samples) - len(positions):
-        yield f"Lost samples: {lost:,}. Each holds the value before it, under the event {GAP}."
+def _stale_warnings(session: Session) -> Iterator[str]:
     if stale := count_stale(session):
         yield f"Samples in which some channels repeat old values: {stale:,}."
-    if not (np.isfinite(samples.min()) and np.isfinite(samples.max())):
-        yield "Some samples are not finite numbers. They are kept as they were recorded."
 
 
 def _started(session: Session) -> datetime | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from main.errors import InputError
-from modules.recordings.recording import Event, ReadOptions, Recording
+from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.text import boards
 from modules.recordings.text.cells import decimal_marks
 from modules.recordings.text.headings import named_layout
@@ -14,7 +14,7 @@ from modules.recordings.text.layout import Layout, stated_rate
 from modules.recordings.text.lines import from_code_page, read_blocks
 from modules.recordings.text.preview import Preview, preview_file
 from modules.recordings.text.rows import Rows
-from modules.recordings.text.timing import describe_losses, measure_times
+from modules.recordings.text.timing import find_losses, measure_times
 from modules.recordings.text.units import check_unstated
 
 _RATE_TOLERANCE = 0.1
@@ -34,9 +34,13 @@ def read_text_recording(path: Path, options: ReadOptions) -> Recording:
         )
     rate_hz = _settle_rate(path, layout, rows, options.rate_hz, warnings)
     check_unstated(path, layout, rows.samples, warnings)
-    if losses := describe_losses(rows.counts, rate_hz, len(layout.eeg)):
-        warnings.append(losses)
-    events = _events(rows, rate_hz, warnings)
+    if losses := find_losses(rows.counts, len(layout.eeg)):
+        warnings.append(
+            f"The counter shows {sum(losses.values()):.0f} lost sample(s) in {len(losses)} "
+            f"gap(s), the first at {min(losses) / rate_hz:.2f} s. Nothing was filled in."
+        )
+    breaks = (Event(BREAK, row / rate_hz, 0.0) for row in losses)
+    events = (*_events(rows, rate_hz, warnings), *breaks)
     if options.channel_names:
         warnings = [warning for warning in warnings if "channel_names" not in warning]
     said = tuple(dict.fromkeys(warnings))

@@ -51,26 +51,20 @@ def _epoch_unit_s(first: float) -> float:
     return next((unit for unit in (1e-3, 1e-6, 1e-9) if 1e8 < first * unit < 1e10), 1.0)
 
 
-def describe_losses(counts: NDArray[np.float32], rate_hz: float, channels: int) -> str | None:
-    """A warning, if the counter skips. It cannot show the loss of a whole turn."""
+def find_losses(counts: NDArray, channels: int) -> dict[int, float]:
+    """Samples lost before each row at which the counter skips. A whole turn cannot be seen."""
     steps = np.diff(counts)
     rising = steps[:10_000][steps[:10_000] > 0]
     if not len(rising) or not np.isfinite(steps).all():
-        return None
+        return {}
     step, top = np.sort(rising)[len(rising) // 2], counts.max()
     if channels == 4 and top <= 200:  # A Ganglion's count wraps in several ways.
         steps[(steps < 0) | (counts[1:] == _GANGLION_RESTART)] = step
     elif top < _COUNTER_PERIOD:
         steps[steps < 0] += _COUNTER_PERIOD if top > 200 else top + step - counts.min()
     elif top >= 2**24:
-        return None  # Beyond what float32 counts exactly.
+        return {}  # Beyond what float32 counts exactly.
     skips = steps > step
     if step == 2:  # A Daisy row that lost its first packet repeats a count, and then skips one.
         skips[1:] &= (steps[:-1] != 0) | (steps[1:] != 2 * step)
-    if not skips.any():
-        return None
-    lost = np.sum(steps[skips] / step - 1, dtype=np.float64)
-    return (
-        f"The counter shows {lost:.0f} lost sample(s) in {skips.sum()} gap(s), the first at "
-        f"{(skips.argmax() + 1) / rate_hz:.2f} s. Nothing was filled in."
-    )
+    return {int(row) + 1: float(steps[row] / step - 1) for row in np.flatnonzero(skips)}

@@ -9,6 +9,7 @@ from main.session import Session, open_session
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.export import session_to_raw
 from modules.recordings.labeled import find_trials
+from modules.recordings.quality import quality_warnings
 from modules.recordings.recording import GAP, ReadOptions
 from modules.recordings.session_recording import read_session
 from tests.support import synaptick_json
@@ -53,7 +54,7 @@ def test_a_gap_holds_the_last_value_and_later_trials_stay_on_time(tmp_path, monk
     recording = read_session(tmp_path)
     assert recording.samples[:, 0].tolist() == [*range(14), *[13] * 25, *range(39, 75)]
     assert in_samples(recording) == [(GAP, 14, 25), ("left", 55, 20)]
-    assert "Lost samples: 25" in recording.warnings[0]
+    assert "25 samples missing" in " ".join(quality_warnings(recording))
 
 
 def test_prompts_that_follow_each_other_are_separate_trials(tmp_path):
