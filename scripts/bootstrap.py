@@ -29,7 +29,8 @@ def main(arguments: list[str]) -> int:
     action, options = (arguments[0], arguments[1:]) if arguments else ("", [])
     commands = {
         "demo": [["synaptick", "demo", *options]],
-        "test": [["pytest", *(options or ["-n", "2"])]],
+        # Most of the slow tests wait on a device or a timeout, so more workers than cores pay.
+        "test": [["pytest", *(options or ["-n", "4"])]],
         "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
         "install": [],
     }
