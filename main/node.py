@@ -209,6 +209,8 @@ def _existing_path(declaration: Param, entry: Entry) -> Path:
         return path.resolve()
     words = " or ".join(f"'{word}'" for word in declaration.named_paths)
     hint = f"Check the path, or use {words}." if words else "Check the path."
+    if declaration.missing_hint:
+        hint = declaration.missing_hint(written)
     raise ValueError(f"is {written}, which does not exist. {hint}")
 
 

@@ -18,6 +18,7 @@ class Param:
     unit: str = ""
     bounds: dict[str, float] = field(default_factory=dict)
     named_paths: Mapping[str, Callable[[], Path]] = field(default_factory=dict)
+    missing_hint: Callable[[str], str] | None = None
     annotation: Any = Any
 
     def accepts(self, kind: type) -> bool:
@@ -55,6 +56,7 @@ def param(
     *,
     unit: str = "",
     named_paths: Mapping[str, Callable[[], Path]] | None = None,
+    missing_hint: Callable[[str], str] | None = None,
     **bounds: float,
 ) -> Any:
     """Declare a parameter: `gain: float = param(0.5, "Cursor speed.", unit="1/s", gt=0)`.
@@ -63,6 +65,7 @@ def param(
 
     A `Path` parameter names something that exists. It is looked for beside the model, then in
     the working directory; `named_paths` adds words, such as "bundled", that stand for a path.
-    Unless the module is a source or an observer, the session keeps a copy for replay.
+    `missing_hint(path)` is the advice given if it does not exist. Unless the module is a source
+    or an observer, the session keeps a copy for replay, with any `FILE.json` beside it.
     """
-    return Param(default, help, unit, bounds, named_paths or {})
+    return Param(default, help, unit, bounds, named_paths or {}, missing_hint)

@@ -112,6 +112,8 @@ class _Resolver:
             self._copy_folder(source, target)
         else:
             shutil.copyfile(source, target)
+            if (sidecar := Path(f"{source}.json")).is_file():
+                shutil.copyfile(sidecar, f"{target}.json")
         self._copies[source] = place
         return place
 
