@@ -3,8 +3,11 @@
 import typer
 
 from scripts.analyze_session import analyze
+from scripts.apply_filter import apply
+from scripts.calibrate_filter import calibrate
 from scripts.check_signal import check
 from scripts.export_session import export
+from scripts.generate_dataset import generate
 from scripts.list_modules import modules
 from scripts.receive_stream import logger_disk
 from scripts.replay_session import replay
@@ -30,6 +33,8 @@ app.command()(board)
 app.command()(check)
 app.command()(export)
 app.command()(info)
+for function in (generate, calibrate, apply):
+    app.command()(function)
 app.command("logger_disk")(logger_disk)
 
 

@@ -1,0 +1,238 @@
+"""The windows that a spatial filter is fitted to: from bare samples, recordings or a list."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from main.errors import InputError
+from modules.filtering.iir import FilterSettings, SosFilter, design_sos
+from modules.recordings.float32_dataset import (
+    MAX_BYTES,
+    MAX_CHANNELS,
+    Float32Dataset,
+    is_float32_dataset,
+    read_dataset,
+)
+from modules.recordings.labeled import REST, ListedRecording, RecordingList, find_trials
+from modules.recordings.reader import pick_channels, read_recording
+from modules.recordings.recording import ReadOptions, Recording
+from Offline_EEGNet.config import TrainingOptions, load_config
+
+
+def split_commas(value: Any) -> Any:
+    return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(split_commas)]
+
+
+class CalibrationOptions(BaseModel):
+    """None leaves the choice to the kernel or the data."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    components: int | None = Field(None, ge=1, le=MAX_CHANNELS)
+    delta: Annotated[float, Field(ge=0)] | Literal["cv"] = "cv"
+    seed: int = Field(0, ge=0, lt=2**32)
+    window_length: int | None = Field(None, ge=2)
+    channels: Names | None = None
+    classes: Names | None = None
+    eye_channels: Names | None = None
+    events: dict[str, Literal["right", "left", "up", "down", "rest"]] | None = None
+    low_hz: float | None = None
+    high_hz: float | None = None
+    mains_hz: float | None = None
+    skip_s: float | None = Field(None, ge=0, le=60)
+
+    def band(self, kernel: str, mains_hz: float) -> FilterSettings:
+        """The motor rhythms for CSP; for ICA, low enough to keep the blinks."""
+        low_hz, high_hz = (1.0, 40.0) if kernel == "ica" else (8.0, 30.0)
+        given = self.model_dump(include={"low_hz", "high_hz", "mains_hz"}, exclude_none=True)
+        return replace(FilterSettings(mains_hz, low_hz, high_hz), **given)
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationData:
+    windows: NDArray[np.float32]
+    """(windows, channels, times), microvolts."""
+    labels: NDArray[np.str_] | None
+    rate_hz: float
+    channels: tuple[str, ...] | None = None
+    band: FilterSettings | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def classes(self) -> dict[str, int]:
+        """The number of windows in each."""
+        return {} if self.labels is None else dict(sorted(Counter(self.labels.tolist()).items()))
+
+
+def load_windows(
+    path: Path,
+    kernel: str,
+    options: CalibrationOptions,
+    reading: ReadOptions,
+    channels: int | None = None,
+    count: int | None = None,
+    labels: NDArray | None = None,
+) -> CalibrationData:
+    """The first `count` windows. `labels` are of consecutive windows, and replace the data's."""
+    if is_float32_dataset(path):
+        filtering = ("low_hz", "high_hz", "mains_hz", "skip_s", "events", "channels")
+        refuse_for_bare_samples(path, reading, options.model_fields_set & {*filtering})
+        dataset = read_dataset(path, channels, reading.rate_hz, options.window_length)
+        data = _from_dataset(dataset, reading.channel_names, kernel != "ica" and labels is None)
+    else:
+        data = _from_recordings(path, kernel, options, reading, kernel != "ica" and labels is None)
+        require_channel_count(path, data.windows.shape[1], channels)
+    data = _first_windows(path, data, count, labels)
+    if options.classes is None or data.labels is None:
+        return data
+    if absent := [name for name in options.classes if name not in data.classes]:
+        raise InputError(f"{path} has no class {absent[0]}. It has {', '.join(data.classes)}.")
+    kept = np.isin(data.labels, options.classes)
+    return replace(data, windows=data.windows[kept], labels=data.labels[kept])
+
+
+def refuse_for_bare_samples(path: Path, reading: ReadOptions, others: set[str]) -> None:
+    given = {name for name, value in vars(reading).items() if value is not None}
+    if foreign := sorted(given - {"rate_hz", "channel_names"} | others):
+        raise InputError(
+            f"{path} holds bare samples, which are used as they are, so "
+            f"{' and '.join(foreign)} cannot apply. Leave that out."
+        )
+
+
+def require_channel_count(path: Path, found: int, given: int | None) -> None:
+    if given not in (None, found):
+        raise InputError(f"{path} has {found} channels, but --channels is {given}. Leave it out.")
+
+
+def band_passed(recording: Recording, band: FilterSettings) -> NDArray[np.float32]:
+    sos = design_sos(band, recording.rate_hz)
+    return SosFilter(sos, len(recording.channels)).process(recording.samples)
+
+
+def _first_windows(
+    path: Path, data: CalibrationData, count: int | None, labels: NDArray | None
+) -> CalibrationData:
+    held, channels, length = data.windows.shape
+    has = f"{path} has {held} usable windows of {length} samples and {channels} channels"
+    if labels is not None and len(labels) != (count or held):
+        against = f"--windows is {count}" if count else has
+        raise InputError(
+            f"The labels add up to {len(labels)}, but {against}. Change --labels or --windows."
+        )
+    if held < (count or 1):
+        raise InputError(f"{has}, but {count or 1} are asked for. Check --windows and --channels.")
+    named = data.labels if labels is None else labels.astype(str)
+    return replace(
+        data, windows=data.windows[:count], labels=None if named is None else named[:count]
+    )
+
+
+def _cut(samples: NDArray, length: int) -> NDArray:
+    count = len(samples) // length
+    return samples[: count * length].reshape(count, length, samples.shape[1]).swapaxes(1, 2)
+
+
+def _from_dataset(
+    dataset: Float32Dataset, names: tuple[str, ...] | None, use_labels: bool
+) -> CalibrationData:
+    layout, windows, labels = dataset.layout, [], []
+    if names and len(names) != layout.channels:
+        raise InputError(f"There are {layout.channels} channels but {len(names)} channel_names.")
+    use_labels = use_labels and any(part.labels is not None for part in dataset.parts)
+    notes = []
+    for part in dataset.parts:
+        cut = _cut(part.samples, layout.window_length)
+        if use_labels:
+            if part.labels is None or len(part.labels) > len(cut):
+                total = 0 if part.labels is None else len(part.labels)
+                raise InputError(
+                    f"The labels of {part.path} add up to {total}, but it has {len(cut)} windows. "
+                    "Change its label_pattern."
+                )
+            if spare := len(cut) - len(part.labels):
+                notes.append(f"The last {spare} windows of {part.path} have no label: left out.")
+            cut = cut[: len(part.labels)]
+            labels.append(part.labels.astype(str))
+        windows.append(cut)
+    joined = np.concatenate(labels) if labels else None
+    return CalibrationData(np.concatenate(windows), joined, layout.rate_hz, names, None, (*notes,))
+
+
+def _from_recordings(
+    path: Path, kernel: str, options: CalibrationOptions, reading: ReadOptions, use_marks: bool
+) -> CalibrationData:
+    """The first recording decides the channels and the rate."""
+    listed, mains_hz, skip_s = _listed(path, reading)
+    skip_s = skip_s if options.skip_s is None else options.skip_s
+    band, names = options.band(kernel, mains_hz), options.channels or listed.channels
+    rate_hz, windows, labels, notes = 0.0, [], [], []
+    for item in listed.recordings:
+        recording = pick_channels(read_recording(item.path, item.options), names)
+        names, rate_hz = recording.channels, rate_hz or recording.rate_hz
+        if recording.rate_hz != rate_hz:
+            raise InputError(
+                f"{item.path} is at {recording.rate_hz:g} Hz, but the first recording is at "
+                f"{rate_hz:g}. Calibrate on recordings of one rate."
+            )
+        length = options.window_length or max(2, round(rate_hz))
+        spans = [("", 0, len(recording.samples))]
+        if use_marks:
+            spans = _trial_spans(recording, options.events or dict(item.events), options, skip_s)
+        filtered, bad = band_passed(recording, band), _bad_rows(recording)
+        windows.append(_cut(filtered[:0], length))
+        for label, start, stop in spans:
+            good = ~_cut(bad[start:stop, None], length).any(axis=(1, 2))
+            windows.append(_cut(filtered[start:stop], length)[good])
+            labels += [label] * int(good.sum())
+        notes += [f"{item.path}: {warning}" for warning in recording.warnings]
+        if sum(part.nbytes for part in windows) > MAX_BYTES:
+            raise InputError(f"{path} gives more than the limit of {MAX_BYTES:,} bytes of windows.")
+    named = np.array(labels, str) if use_marks else None
+    return CalibrationData(np.concatenate(windows), named, rate_hz, names, band, tuple(notes))
+
+
+def _listed(path: Path, reading: ReadOptions) -> tuple[RecordingList, float, float]:
+    """The recordings, with the mains frequency and `skip_s` of a training configuration."""
+    if path.suffix.lower() not in (".yaml", ".yml") or (path.parent / "eeg.bin").is_file():
+        listed, training = (
+            RecordingList((ListedRecording(path, options=reading),)),
+            TrainingOptions(),
+        )
+    elif reading != ReadOptions():
+        raise InputError(f"Give reading options as keys of the recordings in {path}, not by --set.")
+    else:
+        config = load_config(path)
+        listed, training = config.recording_list, config.options
+    return listed, training.mains_hz, training.skip_s
+
+
+def _trial_spans(
+    recording: Recording, events: dict[str, Any], options: CalibrationOptions, skip_s: float
+) -> list[tuple[str, int, int]]:
+    try:
+        trials = find_trials(recording, events)
+    except InputError as error:
+        raise InputError(f"{error} For example: --set 'events={{T1: left, T2: right}}'.") from error
+    skipped = round(skip_s * recording.rate_hz)
+    return [
+        (label, start + skipped, stop)
+        for label, start, stop in trials
+        if label != REST or REST in (options.classes or ())
+    ]
+
+
+def _bad_rows(recording: Recording) -> NDArray[np.bool_]:
+    bad = np.asarray(~np.isfinite(recording.samples).any(axis=1))
+    for _, onset_s, duration_s in (event for event in recording.events if event.is_bad):
+        start, stop = (round(s * recording.rate_hz) for s in (onset_s, onset_s + duration_s))
+        bad[max(start, 0) : max(stop, start + 1, 0)] = True
+    return bad

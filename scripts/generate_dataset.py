@@ -1,0 +1,62 @@
+"""`synaptick generate`: a data set of test signals."""
+
+from enum import Enum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from main.errors import InputError
+from scripts.console import command, print_json, results, run_as_script
+from scripts.options import JsonFlag
+
+_SET_HELP = "Set rate_hz, window_length, amplitude_uv, frequency_hz or seed."
+
+
+class Signal(str, Enum):
+    PINK_NOISE = "pink_noise"
+    SINE_WAVE = "sine_wave"
+
+
+@command
+def generate(
+    signal: Annotated[Signal, Option("--signal", help="What to generate.")],
+    folder: Annotated[
+        Path, Option("--output-dir", metavar="DIR", help="The folder to create. Never overwritten.")
+    ],
+    channels: Annotated[int, Option("--channels", metavar="C", help="How many channels.")] = 64,
+    duration_s: Annotated[float, Option("--duration", metavar="S", help="Seconds.")] = 200,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="OPTION=VALUE", help=_SET_HELP)
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a data set of pink noise or a sine wave, to try calibrate and apply on."""
+    from main.locations import require_unused
+    from modules.recordings.float32_dataset import Layout, write_dataset
+    from modules.recordings.synthetic import SignalOptions, sample_count
+    from scripts.settings import parse_settings
+
+    options, _ = parse_settings(settings, SignalOptions, reads=False)
+    layout = Layout(channels, options.rate_hz, options.window_length)
+    count = sample_count(duration_s, layout)
+    require_unused(folder)
+    samples = options.make(signal.value, count, channels)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another.") from error
+    file = write_dataset(folder, samples, layout)
+    windows = count // layout.window_length
+    if as_json:
+        facts = {"dataset": folder, "file": file, "signal": signal.value, "channels": channels}
+        print_json(facts | {"rate_hz": layout.rate_hz, "samples": count, "windows": windows})
+    else:
+        results.print(
+            f"Wrote {file}: {signal.value}, {channels} channels at {layout.rate_hz:g} Hz, "
+            f"{count} samples ({windows} windows of {layout.window_length})."
+        )
+
+
+if __name__ == "__main__":
+    run_as_script(generate)

@@ -1,0 +1,41 @@
+"""`--set` for a command whose options are a pydantic model, beside the options of reading."""
+
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from main.errors import Place, Problems, suggest
+from main.yaml_file import parse_value
+from modules.recordings.options import OPTION_NAMES, options_from_entries
+from modules.recordings.recording import ReadOptions
+
+Options = TypeVar("Options", bound=BaseModel)
+
+
+def parse_settings(
+    settings: Iterable[str] | None, model: type[Options], reads: bool = True
+) -> tuple[Options, ReadOptions]:
+    """Each setting is `name=value`. `reads` says whether the command opens recordings."""
+    problems, entries = Problems(), {}
+    names = [*model.model_fields, *(OPTION_NAMES if reads else ())]
+    for setting in settings or ():
+        name, _, text = (part.strip() for part in setting.partition("="))
+        if name not in names:
+            problems.add(Place(), f"there is no option '{name}'. {suggest(name, names)}")
+        elif not text:
+            problems.add(Place(), f"'--set {setting}' has no value. Write --set {name}=value.")
+        else:
+            entries[name] = parse_value(text)
+    own: dict[str, Any] = {
+        name: entries.pop(name).plain(as_text=True) for name in model.model_fields.keys() & entries
+    }
+    reading = options_from_entries(entries, problems)
+    try:
+        options = model(**own)
+    except ValidationError as error:
+        for name, fault in {fault["loc"][0]: fault for fault in error.errors()[::-1]}.items():
+            rule = fault["msg"].removeprefix("Input ").split(", unable")[0]
+            problems.add(Place(), f"'{name}' {rule}, not {own[str(name)]}.")
+    problems.raise_if_any()
+    return options, reading
