@@ -2,11 +2,13 @@
 
 BLAS is as quick, but its order of summation, and so its last bits, depend on the number of rows.
 numba's own loops keep the order, but store every partial sum to memory.
+
+numba watches only affine.py, into which this is compiled: touch that file after a change here.
 """
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
