@@ -1,14 +1,16 @@
 """The training configuration: a YAML file of recordings and options, and `--set` on top of it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from main.errors import InputError, Place, Problems, suggest
 from main.yaml_file import Entry, parse_value, read_yaml
+from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.labeled import RecordingList, parse_recording_list
 
 _LIST_KEYS = ("recordings", "channels")
@@ -23,6 +25,12 @@ class TrainingOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
+    method: Literal["eegnet", "csp_lda", "robust_csp_lda"] = _option(
+        "eegnet", "The decoder: eegnet, csp_lda or robust_csp_lda"
+    )
+    spatial: str = _option("none", "A spatial filter before it: none, ica, csp or a .cortex_state")
+    band_pass: Literal["iir", "fir"] = _option("iir", "The LDA methods' 8-30 Hz filter: iir or fir")
+    csp_filters: int = _option(4, "CSP filters for each contrast of classes", ge=2, le=64)
     mains_hz: float = _option(60.0, "Mains frequency; 0 for no notch", "Hz", ge=0, le=400)
     skip_s: float = _option(0.5, "Time after each cue that is left out", "s", ge=0, le=60)
     score_step_s: float = _option(0.2, "Time between scored windows", "s", gt=0, le=60)
@@ -55,8 +63,23 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
     entries = tree.value | _parse_settings(settings or (), problems)
     recording_list = parse_recording_list(Entry(entries, tree.place), problems)
     options = _parse_options(entries, problems)
+    if options.train_rest and options.method != "eegnet":
+        problems.add(entries["train_rest"].place, "'train_rest' needs the method eegnet.")
+    if options.spatial not in ("none", "ica", "csp"):
+        state = _find_state(entries["spatial"], options.spatial, Path(path).parent, problems)
+        options = options.model_copy(update={"spatial": state})
     problems.raise_if_any()
     return TrainingConfig(recording_list, options)
+
+
+def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> str:
+    for folder in (beside, Path()):
+        with suppress(OSError, RuntimeError, ValueError):
+            if (path := folder / Path(name).expanduser()).is_file():
+                return str(path)
+    hint = how_to_calibrate(name or "FILE")
+    problems.add(entry.place, f"'spatial' is not none, ica, csp or a state that exists. {hint}")
+    return name
 
 
 def _parse_settings(settings: Sequence[str], problems: Problems) -> dict[str, Entry]:

@@ -10,8 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.decoding.frontend import DEFAULT_RATE_HZ, Aligner, Frontend
-from modules.decoding.welford import ChannelStatistics
+from modules.decoding.frontend import DEFAULT_RATE_HZ, Aligner
+from modules.decoding.prefilter import Prefilter
+from modules.decoding.welford import ChannelStatistics, Welford
+from modules.filtering.affine import Affine
+from modules.filtering.fir import design_fir
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 from modules.labels import CLASSES
 from modules.recordings.labeled import LABELS, REST, LabeledRecording
@@ -21,7 +24,7 @@ from Offline_EEGNet.windows import REST_LABEL, Windows
 
 RATE_HZ = DEFAULT_RATE_HZ
 WINDOW_SAMPLES = round(RATE_HZ)
-_BASELINE_BAND_HZ = (8.0, 30.0)
+_MOTOR_BAND_HZ = (8.0, 30.0)
 _FLAT_UV = 1e-3
 
 
@@ -42,6 +45,21 @@ class Dataset:
     trial_folds: tuple[int | None, ...]
     """The `fold` of each trial's recording."""
     warnings: tuple[str, ...]
+    aligned: tuple[NDArray, ...]
+    """Each recording as it enters the `prefilter`."""
+    prefilter: Prefilter
+
+    def behind(self, spatial: Affine) -> "Dataset":
+        """The same windows, with a spatial filter first."""
+        prefilter = replace(self.prefilter, spatial=spatial)
+        statistics, signal = _normalize(self.aligned, prefilter)
+        return replace(
+            self,
+            prefilter=prefilter,
+            statistics=statistics,
+            training=replace(self.training, signal=signal),
+            scored=replace(self.scored, signal=signal),
+        )
 
     @property
     def trial_counts(self) -> dict[str, int]:
@@ -68,11 +86,12 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     found = list(_find_trials(labeled, channels, options))
     trials = [trial for trial in found if len(trial.starts)]
     _require_classes(found, trials, options)
-    statistics, normalized = _normalize(recordings, channels, settings)
+    aligned, prefilter = _filter_and_align(recordings, channels, settings), _narrow_band(options)
+    statistics, normalized = _normalize(aligned, prefilter)
     training = _windows(normalized, trials)
     scored = training.where(_scored(trials, options.score_step_s))
     narrow = _filter_and_align(
-        recordings, channels, FilterSettings(options.mains_hz, *_BASELINE_BAND_HZ)
+        recordings, channels, FilterSettings(options.mains_hz, *_MOTOR_BAND_HZ)
     )
     warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
     if unused := len(found) - len(trials):
@@ -87,6 +106,8 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         np.array([trial.label for trial in trials]),
         tuple(trial.fold for trial in trials),
         (*warnings, *_flat_channel_warnings(channels, statistics)),
+        tuple(aligned),
+        prefilter,
     )
 
 
@@ -108,18 +129,22 @@ def _filter_and_align(
     return [_aligner(item, channels).process(_filter(item, settings)) for item in recordings]
 
 
+def _narrow_band(options: TrainingOptions) -> Prefilter:
+    """EEGNet learns its own band; variances need one given."""
+    if options.method == "eegnet":
+        return Prefilter()
+    if options.band_pass == "fir":
+        return Prefilter(taps=design_fir(*_MOTOR_BAND_HZ, RATE_HZ))
+    return Prefilter(sos=design_sos(FilterSettings(0, *_MOTOR_BAND_HZ), RATE_HZ))
+
+
 def _normalize(
-    recordings: Sequence[Recording], channels: Sequence[str], settings: FilterSettings
+    aligned: Sequence[NDArray], prefilter: Prefilter
 ) -> tuple[ChannelStatistics, NDArray]:
     """Each recording starts from the statistics of all, as a live session will."""
-    statistics = ChannelStatistics.fit(_filter_and_align(recordings, channels, settings))
-    normalized = [
-        Frontend(_aligner(item, channels), statistics, WINDOW_SAMPLES).process(
-            _filter(item, settings)
-        )
-        for item in recordings
-    ]
-    return statistics, np.concatenate(normalized)
+    streams = [prefilter.apply(stream) for stream in aligned]
+    statistics = ChannelStatistics.fit(streams)
+    return statistics, np.concatenate([Welford(statistics).process(item) for item in streams])
 
 
 def _find_trials(

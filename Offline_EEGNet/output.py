@@ -6,7 +6,8 @@ from pathlib import Path
 
 from main.errors import InputError, SynaptickError
 from main.locations import require_unused, timestamped
-from modules.decoding.bundle import FILES, TRAINED_MODELS, DecoderBundle
+from modules.decoding.bundle import FILES, DecoderBundle
+from modules.decoding.locate import TRAINED_MODELS
 
 
 def check_output(out: Path | None) -> None:

@@ -5,6 +5,7 @@ What needs the extra `train` is imported inside functions, after `train` has che
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -14,20 +15,25 @@ from numpy.typing import NDArray
 
 from main.errors import import_extra
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.kalman_fit import fit_kalman
+from modules.decoding.methods import Weights, classifier
 from modules.labels import CLASSES
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions, load_config
 from Offline_EEGNet.dataset import RATE_HZ, WINDOW_SAMPLES, Dataset, build_dataset
 from Offline_EEGNet.folds import assign_folds, cross_validate
+from Offline_EEGNet.methods import FITS
 from Offline_EEGNet.output import check_output, save_decoder
+from Offline_EEGNet.spatial import SpatialStage
 from Offline_EEGNet.windows import Windows
 
 __all__ = ["Progress", "TrainingResult", "load_config", "train"]
 
+_LEAST_ERROR = 1e-3
+"""Probabilities can be exactly right on easy data, and the Kalman filter needs some noise."""
+
 Progress = Callable[[str, float], None]
-"""Told the stage's name, and the share of all optimiser steps that is done."""
+"""Told the stage's name, and the share of all the fitting that is done."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class TrainingResult:
     """Where the decoder is, and how its recipe scored on held-out trials."""
 
     decoder: Path
+    method: str
     folds: list[float]
     """Each fold's accuracy."""
     baselines: dict[str, list[float]]
@@ -66,23 +73,26 @@ def train(
     dataset = build_dataset(labeled, options)
     del labeled  # The raw samples are large, and the dataset has what it needs.
     folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
-    for package in ("torch", "pyriemann"):
-        import_extra(package, "train")
+    if options.method == "eegnet":
+        import_extra("torch", "train")
+    spatial = SpatialStage(dataset, options)
     report("Scoring the baselines", 0.0)
     baselines = _score_baselines(dataset, folds)
-    scores, weights = _fit_networks(dataset, folds, options, report)
+    held = np.unique(folds[dataset.scored.trials])
+    scores, dataset, weights = _fit_folds(spatial, folds, held, options, report)
     facts: dict[str, Any] = {
         "chance": 1 / len(dataset.classes),
         "trials": dataset.trial_counts,
         "stand_in": options.stand_in or ", ".join(stand_ins),
-        "warnings": (*dataset.warnings, *_class_warnings(dataset)),
+        "warnings": (*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)),
     }
     recipe = {
         "recordings": [item.path.name for item in config.recording_list.recordings],
+        "spatial": spatial.kernel,
         "options": options.model_dump(),
     }
-    bundle = _bundle(dataset, weights, _scores(scores, baselines) | facts | recipe)
-    return TrainingResult(save_decoder(bundle, out), scores, baselines, **facts)
+    bundle = _bundle(dataset, options.method, weights, _scores(scores, baselines) | facts | recipe)
+    return TrainingResult(save_decoder(bundle, out), options.method, scores, baselines, **facts)
 
 
 def _scores(folds: list[float], baselines: dict[str, list[float]]) -> dict[str, Any]:
@@ -91,6 +101,9 @@ def _scores(folds: list[float], baselines: dict[str, list[float]]) -> dict[str, 
 
 
 def _score_baselines(dataset: Dataset, folds: NDArray) -> dict[str, list[float]]:
+    """Nothing without the extra `train`, which CSP and LDA can do without."""
+    if find_spec("pyriemann") is None:
+        return {}
     from Offline_EEGNet.baselines import BASELINES
 
     return {
@@ -99,41 +112,39 @@ def _score_baselines(dataset: Dataset, folds: NDArray) -> dict[str, list[float]]
     }
 
 
-def _fit_networks(
-    dataset: Dataset, folds: NDArray, options: TrainingOptions, report: Progress
-) -> tuple[list[float], EEGNetWeights]:
-    """Each fold's accuracy, and the network fitted to every trial."""
-    from Offline_EEGNet.fit import fit_network
+def _fit_folds(
+    spatial: SpatialStage, folds: NDArray, held: NDArray, options: TrainingOptions, report: Progress
+) -> tuple[list[float], Dataset, Weights]:
+    """The accuracy on each of the folds `held`, and the features and weights from every trial."""
 
-    count = len(np.unique(folds[dataset.scored.trials]))
-    stages = [*(f"Fold {index + 1} of {count}" for index in range(count)), "Fitting all trials"]
-    steps = _steps(stages, options.steps)
-    trained = np.unique(dataset.scored.labels)
+    def fit(index: int, stage: str, learn_from: NDArray) -> tuple[Dataset, Weights]:
+        dataset = spatial.dataset(learn_from)
+        windows = dataset.training.where(learn_from[dataset.training.trials])
+        return dataset, FITS[options.method](
+            windows, options, lambda share: report(stage, (index + share) / (len(held) + 1))
+        )
 
-    def fit(windows: Windows) -> EEGNetWeights:
-        return fit_network(windows, options, lambda: report(*next(steps))).fold()
-
-    def classify(training: Windows, held_out: Windows) -> NDArray:
-        logits, _ = decode(fit(training), held_out)
-        return trained[logits[:, trained].argmax(axis=1)]
-
-    return cross_validate(classify, dataset.training, dataset.scored, folds), fit(dataset.training)
-
-
-def _steps(stages: list[str], each: int) -> Iterator[tuple[str, float]]:
-    total = len(stages) * each
-    return ((stages[step // each], (step + 1) / total) for step in range(total))
+    scores = []
+    for index, fold in enumerate(held):
+        dataset, weights = fit(index, f"Fold {index + 1} of {len(held)}", folds != fold)
+        held_out = dataset.scored.where(folds[dataset.scored.trials] == fold)
+        trained = np.unique(dataset.scored.labels)
+        predicted = trained[decode(weights, held_out)[0][:, trained].argmax(axis=1)]
+        scores.append(float(np.mean(predicted == held_out.labels)))
+    return scores, *fit(len(held), "Fitting all trials", np.ones(len(folds), bool))
 
 
-def decode(weights: EEGNetWeights, windows: Windows) -> tuple[NDArray, NDArray]:
-    """Logits (windows, 4) and hidden states (windows, 16), from the kernel that runs live."""
-    network = EEGNet(weights, windows.length)
+def decode(weights: Weights, windows: Windows) -> tuple[NDArray, NDArray]:
+    """Outputs (windows, 4) and hidden states (windows, size), from the kernel that runs live."""
+    network = classifier(weights, windows.length)
     outputs = [network.infer(window) for batch in windows.batches() for window in batch]
     logits, hidden = zip(*outputs, strict=True)
     return np.array(logits), np.array(hidden)
 
 
-def _bundle(dataset: Dataset, weights: EEGNetWeights, training: dict[str, Any]) -> DecoderBundle:
+def _bundle(
+    dataset: Dataset, method: str, weights: Weights, training: dict[str, Any]
+) -> DecoderBundle:
     labels = dataset.scored.labels
     logits, hidden = decode(weights, dataset.scored)
     errors = (logits - np.eye(len(CLASSES))[labels])[:, np.unique(labels)]
@@ -144,8 +155,10 @@ def _bundle(dataset: Dataset, weights: EEGNetWeights, training: dict[str, Any]) 
         classes=dataset.classes,
         filter=dataset.filter,
         statistics=dataset.statistics,
+        method=method,
+        prefilter=dataset.prefilter,
         weights=weights,
-        kalman=fit_kalman(hidden, labels, float(np.mean(errors**2))),
+        kalman=fit_kalman(hidden, labels, max(float(np.mean(errors**2)), _LEAST_ERROR)),
         training=training,
     )
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from modules.channels import channel_key
-from modules.decoding.bundle import DecoderBundle, bundled_decoder
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.locate import bundled_decoder
 from modules.filtering.iir import FilterSettings
 from modules.recordings.options import OPTION_NAMES, options_from_settings
 from modules.recordings.quality import some_of

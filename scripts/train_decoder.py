@@ -11,7 +11,12 @@ from scripts.options import JsonFlag, OutOption, SetOption
 if TYPE_CHECKING:
     from Offline_EEGNet.pipeline import TrainingResult
 
-_METHOD_NAMES = {"csp_lda": "CSP + LDA", "tangent_space": "Tangent space"}
+_METHOD_NAMES = {
+    "eegnet": "EEGNet",
+    "robust_csp_lda": "Robust CSP + LDA",
+    "csp_lda": "CSP + LDA",
+    "tangent_space": "Tangent space",
+}
 
 
 @command
@@ -49,8 +54,13 @@ def _print_result(result: "TrainingResult") -> None:
 
     headings = [Column(name, justify="right") for name in ("accuracy", "worst fold", "best fold")]
     table = Table("", *headings, box=None, pad_edge=False)
-    baselines = {_METHOD_NAMES[name]: scores for name, scores in result.baselines.items()}
-    for name, scores in {"EEGNet (saved)": result.folds, **baselines}.items():
+    baselines = {
+        f"{_METHOD_NAMES[name]} (baseline)": scores for name, scores in result.baselines.items()
+    }
+    for name, scores in {
+        f"{_METHOD_NAMES[result.method]} (saved)": result.folds,
+        **baselines,
+    }.items():
         shares = (sum(scores) / len(scores), min(scores), max(scores))
         table.add_row(name, *(f"{share:.1%}" for share in shares))
     table.add_row("Chance", f"{result.chance:.1%}")

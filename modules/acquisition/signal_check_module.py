@@ -14,7 +14,8 @@ from modules.acquisition.signal_check import (
     ringing_samples,
 )
 from modules.channels import match_channels
-from modules.decoding.bundle import DecoderBundle, decoder_param
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.locate import decoder_param
 from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import ChannelFault
 

@@ -1,13 +1,12 @@
 """A trained decoder, and the folder that it is stored in.
 
 decoder.json   format version, channels, rate, classes, filter, normaliser, facts of training
-weights.npz    the network's folded weights
+weights.npz    the classifier's weights, and the filters that the decoder applies itself
 kf.npz         the Kalman filter's statistics
 """
 
 import io
 import json
-import logging
 import tokenize
 import zipfile
 import zlib
@@ -20,26 +19,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, SynaptickError
-from main.locations import DEMO_DATA, OUTPUT_ROOT
-from main.params import REQUIRED, param
 from main.text import read_text
 from modules.channels import channel_key
-from modules.decoding.eegnet import EEGNetWeights
+from modules.decoding.methods import METHODS, Weights
+from modules.decoding.prefilter import PREFIX, Prefilter
 from modules.decoding.welford import ChannelStatistics
 from modules.filtering.iir import FilterSettings
 from modules.labels import CLASSES
 
 FORMAT = "synaptick-decoder"
 VERSION = 1
-METHODS = ("eegnet",)
 DESCRIPTION_FILE, WEIGHTS_FILE, KALMAN_FILE = FILES = ("decoder.json", "weights.npz", "kf.npz")
-TRAINED_MODELS = OUTPUT_ROOT / "trained_models"
 
 MAX_DESCRIPTION_BYTES = 8 << 20
 MAX_ARRAY_BYTES = 64 << 20
 MAX_RATE_HZ = 100_000
 
-_HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
+HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
 _DAMAGED_ARCHIVE = (
     *(ValueError, EOFError, RuntimeError, MemoryError, SyntaxError, TypeError),
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
@@ -57,11 +53,12 @@ class DecoderBundle:
     """Those of `labels.CLASSES` that were trained. The logits of the others are zero."""
     filter: FilterSettings
     statistics: ChannelStatistics
-    weights: EEGNetWeights
+    weights: Weights
     kalman: dict[str, NDArray]
     training: dict[str, Any] = field(default_factory=dict)
     """JSON facts, such as `accuracy`, and `stand_in`: whether no real participant was recorded."""
     method: str = "eegnet"
+    prefilter: Prefilter = field(default_factory=Prefilter)
 
     def __post_init__(self) -> None:
         _check_method(self.method)
@@ -75,7 +72,9 @@ class DecoderBundle:
 
     def _check_arrays(self) -> None:
         weights = self.weights
-        if not len(self.channels) == weights.spatial.shape[1] == len(self.statistics.mean):
+        self.prefilter.check(len(self.channels))
+        inputs = self.prefilter.outputs(len(self.channels))
+        if not inputs == weights.spatial.shape[1] == len(self.statistics.mean):
             raise InputError(
                 f"{len(self.channels)} channels are named, but the network takes "
                 f"{weights.spatial.shape[1]} and the normaliser {len(self.statistics.mean)}."
@@ -103,7 +102,7 @@ class DecoderBundle:
         description = json.dumps(self._to_json(), indent=2, allow_nan=False) + "\n"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            _write_arrays(folder / WEIGHTS_FILE, self.weights.arrays())
+            _write_arrays(folder / WEIGHTS_FILE, self.weights.arrays() | self.prefilter.arrays())
             _write_arrays(folder / KALMAN_FILE, self.kalman)
             # The description appears last and whole, so a folder that has one is complete.
             partial = folder / f"{DESCRIPTION_FILE}.partial"
@@ -138,8 +137,9 @@ class DecoderBundle:
         weights, kalman = _read_arrays(folder / WEIGHTS_FILE), _read_arrays(folder / KALMAN_FILE)
         try:
             _check_method(_entry(stored, "method", str))
-            layers = [layer.name for layer in fields(EEGNetWeights)]
-            if weights.keys() != set(layers):
+            kind = METHODS[stored["method"]]
+            layers = [layer.name for layer in fields(kind)]
+            if {name for name in weights if not name.startswith(PREFIX)} != set(layers):
                 raise InputError(f"{WEIGHTS_FILE} must hold exactly: {', '.join(layers)}.")
             normalizer = _entry(stored, "normalizer", dict)
             return cls(
@@ -154,7 +154,8 @@ class DecoderBundle:
                     np.array(_list(normalizer, "mean", int, float), np.float64),
                     np.array(_list(normalizer, "variance", int, float), np.float64),
                 ),
-                weights=EEGNetWeights(**weights),
+                weights=kind(**{name: weights[name] for name in layers}),
+                prefilter=Prefilter.from_arrays(weights),
                 kalman=kalman,
                 training=_entry(stored, "training", dict),
             )
@@ -185,14 +186,14 @@ def _read_description(folder: Path) -> dict[str, Any]:
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give the folder that holds {DESCRIPTION_FILE}.")
     if not path.is_file():
-        raise InputError(f"{folder} is not a decoder: no {DESCRIPTION_FILE}. {_HOW_TO_TRAIN}")
+        raise InputError(f"{folder} is not a decoder: no {DESCRIPTION_FILE}. {HOW_TO_TRAIN}")
     text = read_text(path, MAX_DESCRIPTION_BYTES)
     try:
         stored = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is cut short or damaged ({error}). Restore it.") from error
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-        raise InputError(f"{path} does not describe a Synaptick decoder. {_HOW_TO_TRAIN}")
+        raise InputError(f"{path} does not describe a Synaptick decoder. {HOW_TO_TRAIN}")
     version = stored.get("version")
     if type(version) is not int or version < 1:
         raise InputError(f"{path} has no valid format version. Restore it.")
@@ -230,45 +231,3 @@ def _read_arrays(path: Path) -> dict[str, NDArray]:
         raise InputError(
             f"{path} is cut short, damaged or not a decoder's ({error}). Restore it."
         ) from error
-
-
-def bundled_decoder() -> Path:
-    return DEMO_DATA / "decoder"
-
-
-def latest_decoder() -> Path:
-    """The complete decoder that was saved last under the working directory."""
-    complete = [
-        path
-        for path in TRAINED_MODELS.glob(f"*/{DESCRIPTION_FILE}")
-        if all(path.with_name(name).is_file() for name in FILES)
-    ]
-    if not complete:
-        raise InputError(f"There is no decoder in {TRAINED_MODELS.resolve()}. {_HOW_TO_TRAIN}")
-    return max(complete, key=lambda path: (path.stat().st_mtime_ns, path)).parent.resolve()
-
-
-def latest_or_bundled_decoder() -> Path:
-    """Lets a rig be tried out before anyone has been recorded."""
-    try:
-        return latest_decoder()
-    except InputError:
-        logging.getLogger("synaptick.decoder").warning(
-            "There is no decoder in %s, so the bundled one is used. It was trained on a simulated "
-            "subject and will not follow a person: run exp/open_loop_text_cyton and train first.",
-            TRAINED_MODELS,
-        )
-        return bundled_decoder()
-
-
-def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> Any:
-    """Declare a module's `decoder: Path` parameter."""
-    return param(
-        default,
-        f"{help} Its folder, 'latest', 'bundled', or 'auto': the latest if any, else the bundled.",
-        named_paths={
-            "bundled": bundled_decoder,
-            "latest": latest_decoder,
-            "auto": latest_or_bundled_decoder,
-        },
-    )

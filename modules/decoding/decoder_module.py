@@ -1,13 +1,15 @@
 """A trained decoder as a stage of a model."""
 
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
-from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut
-from modules.decoding.bundle import DecoderBundle, decoder_param
-from modules.decoding.eegnet import EEGNet
+from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, param
+from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
+from modules.decoding.locate import decoder_param
+from modules.decoding.methods import classifier
 from modules.filtering.iir import bands_in
 from modules.labels import CLASSES
 
@@ -24,22 +26,47 @@ class Decoder(Module):
     decoder_ready = ValueOut(1, "int8", "1 once the window is full.")
 
     decoder: Path = decoder_param()
+    requires: Literal["csp_lda", "ica"] | None = param(
+        None, "Refuse a decoder that is not CSP and LDA, or was not trained behind ICA."
+    )
 
     def prepare(self) -> None:
         bundle, stream = DecoderBundle.load(self.decoder), self.filtered.spec
         owner = f"The decoder {self.decoder} does not fit its input: '{self.filtered.signal}'"
-        aligner = Aligner(stream.channels, stream.rate_hz, bundle.channels, bundle.rate_hz, owner)
+        self._check_kind(bundle)
         self._check_history(bundle, owner)
+        aligner = Aligner(stream.channels, stream.rate_hz, bundle.channels, bundle.rate_hz, owner)
         self._check_faults()
-        self._frontend = Frontend(aligner, bundle.statistics, bundle.window_samples)
-        self._network = EEGNet(bundle.weights, bundle.window_samples)
+        self._frontend = Frontend(
+            aligner, bundle.statistics, bundle.window_samples, bundle.prefilter
+        )
+        self._network = classifier(bundle.weights, bundle.window_samples)
         self.decoder_h.declare(bundle.weights.hidden_size)
         self.facts["decoder"] = str(self.decoder)
         self.facts["trained_on_stand_in"] = bool(bundle.training.get("stand_in"))
 
+    def _check_kind(self, bundle: DecoderBundle) -> None:
+        kinds = (None, bundle.method.removeprefix("robust_"), bundle.training.get("spatial"))
+        if self.requires not in kinds:
+            option = "spatial" if self.requires == "ica" else "method"
+            raise InputError(
+                f"This model needs a decoder trained with {self.requires}, and {self.decoder} was "
+                f"not. Train one with: synaptick train CONFIG --set {option}={self.requires}"
+            )
+
     def _check_history(self, bundle: DecoderBundle, owner: str) -> None:
         history, trained = self.filtered.spec.history, bundle.filter.describe_band()
+        if mixed := [entry for entry in history if entry.startswith(("CSP ", "ICA "))]:
+            raise InputError(
+                f"{owner} has been through a spatial filter ({mixed[0]}) that training did not "
+                "have there. Read the stream before it. A decoder applies its own: train with "
+                "--set spatial=FILE.cortex_state."
+            )
         bands = bands_in(history)
+        same_edges = f"{trained.partition(',')[0]}, FIR"
+        if len(bands) == 1 and bands[0].startswith(same_edges):
+            self.log.warning("The decoder was trained behind an IIR filter, not a %s.", bands[0])
+            trained = bands[0]
         if bands != [trained]:
             raise InputError(
                 f"{owner} has had {' and then '.join(bands) or 'no band-pass'}, but training used "

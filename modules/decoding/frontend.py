@@ -14,11 +14,13 @@ After n input samples, the live window is `normalized[stop - window_samples : st
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modules.channels import match_channels
+from modules.decoding.prefilter import Prefilter
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.resample import Resampler
 from modules.kernel import kernel
@@ -42,6 +44,7 @@ class Aligner:
         owner: str = "The input",
     ) -> None:
         self._picks = np.array(match_channels(channels, input_channels, owner), np.intp)
+        self.channel_count = len(channels)
         self._row_shape = (len(input_channels),)
         self._resampler = Resampler(input_rate_hz, rate_hz, len(channels))
 
@@ -59,12 +62,17 @@ class Aligner:
 
 
 class Frontend:
-    """Aligns and normalises filtered EEG, and keeps the newest of it in `window`."""
+    """Aligns, prefilters and normalises filtered EEG, and keeps the newest of it in `window`."""
 
     def __init__(
-        self, aligner: Aligner, statistics: ChannelStatistics, window_samples: int
+        self,
+        aligner: Aligner,
+        statistics: ChannelStatistics,
+        window_samples: int,
+        prefilter: Prefilter | None = None,
     ) -> None:
-        self._stages = (aligner, Welford(statistics))
+        filters = prefilter.stages(aligner.channel_count) if prefilter else []
+        self._stages: list[Any] = [aligner, *filters, Welford(statistics)]
         self.window = np.zeros((len(statistics.mean), window_samples), np.float32)
         """(channels, samples), oldest first. `push` updates it in place."""
         self._missing = window_samples

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
-from modules.decoding.bundle import DecoderBundle, decoder_param
+from modules.decoding.bundle import DecoderBundle
 from modules.decoding.intention import Intention, Mode
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_state import (
@@ -18,6 +18,7 @@ from modules.decoding.kalman_state import (
     save_kalman,
     transition,
 )
+from modules.decoding.locate import decoder_param
 from modules.labels import TRIAL_ENDINGS
 
 MIN_MEMORY_TICKS = 20

@@ -4,7 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from main.api import InputError, Module, StreamIn, StreamOut, Tick, param
-from modules.decoding.bundle import DecoderBundle, decoder_param
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.locate import decoder_param
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 
 

@@ -8,8 +8,9 @@ import pytest
 from main.errors import InputError, SynaptickError
 from main.harness import Harness
 from main.signals import StreamSpec
-from modules.decoding.bundle import FILES, DecoderBundle, latest_decoder
+from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.decoder_module import Decoder
+from modules.decoding.locate import latest_decoder
 from modules.filtering.iir_module import IirFilter
 from modules.labels import CLASSES
 from modules.recordings.labeled import RecordingList, load_labeled

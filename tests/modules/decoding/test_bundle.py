@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from main.errors import InputError
-from modules.decoding.bundle import FILES, TRAINED_MODELS, DecoderBundle, decoder_param
+from modules.decoding.bundle import FILES, DecoderBundle
+from modules.decoding.locate import TRAINED_MODELS, decoder_param
 
 
 def test_a_decoder_loads_as_it_was_saved(random_bundle, random_decoder):

@@ -1,0 +1,57 @@
+"""Fitting common spatial patterns, and a linear discriminant on their log-variances."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from modules.decoding.lda import VARIANCE_FLOOR, LdaWeights
+from modules.filtering.csp import CSP
+from modules.filtering.robust_csp import RobustCSP
+from modules.labels import CLASSES
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.windows import Windows
+
+_STEP_SAMPLES = 25
+"""Windows that are closer together tell a covariance nothing new."""
+
+
+def fit_filters(windows: Windows, count: int, robust: bool = False) -> NDArray:
+    """(channels, filters): `count` for two classes; with more, for each against the rest."""
+    windows = _thinned(windows)
+    epochs, labels = windows.take(slice(None)), windows.labels
+    classes, count = np.unique(labels), min(count, windows.channels)
+    estimator = RobustCSP(n_components=count, delta="cv") if robust else CSP(n_components=count)
+    contrasts = classes[1:] if len(classes) == 2 else classes
+    return np.hstack(
+        [
+            estimator.fit(epochs, (labels == label).astype(int), windows.trials).filters_
+            for label in contrasts
+        ]
+    )
+
+
+def fit_csp_lda(
+    windows: Windows, options: TrainingOptions, report: Callable[[float], None]
+) -> LdaWeights:
+    """A classifier for the classes among `windows`, which it takes to be equally likely."""
+    windows = _thinned(windows)
+    filters = fit_filters(windows, options.csp_filters, options.method == "robust_csp_lda")
+    power = np.concatenate([((filters.T @ batch) ** 2).mean(axis=2) for batch in windows.batches()])
+    classes = np.unique(windows.labels)
+    priors = np.full(len(classes), 1 / len(classes))
+    lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=priors)
+    lda.fit(np.log(power + VARIANCE_FLOOR), windows.labels)
+    # For two classes scikit-learn keeps only the difference of their scores.
+    share = np.array([-0.5, 0.5]) if len(classes) == 2 else np.ones(len(classes))
+    dense = np.zeros((len(CLASSES), filters.shape[1]), np.float32)
+    bias = np.zeros(len(CLASSES), np.float32)
+    dense[classes], bias[classes] = share[:, None] * lda.coef_, share * lda.intercept_
+    report(1.0)
+    return LdaWeights(filters.T, dense, bias)
+
+
+def _thinned(windows: Windows) -> Windows:
+    _, firsts, trials = np.unique(windows.trials, return_index=True, return_inverse=True)
+    return windows.where((windows.starts - windows.starts[firsts][trials]) % _STEP_SAMPLES == 0)

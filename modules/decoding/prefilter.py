@@ -1,0 +1,76 @@
+"""The filters that a decoder carries and applies itself, so that none can differ from training."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from modules.filtering.affine import Affine, SpatialFilter
+from modules.filtering.fir import MAX_TAPS, TapFilter
+from modules.filtering.iir import SosFilter
+
+PREFIX = "prefilter_"
+"""Starts the name of each stored array."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prefilter:
+    """A spatial filter and then a narrower band, at the decoder's rate. Each is optional."""
+
+    spatial: Affine | None = None
+    sos: NDArray | None = None
+    taps: NDArray | None = None
+
+    def outputs(self, channels: int) -> int:
+        """How many channels come out."""
+        return channels if self.spatial is None else self.spatial.matrix.shape[1]
+
+    def stages(self, channels: int) -> list[SpatialFilter | SosFilter | TapFilter]:
+        """New filters for one stream, in order."""
+        stages: list[SpatialFilter | SosFilter | TapFilter] = []
+        if self.spatial is not None:
+            stages.append(SpatialFilter(self.spatial))
+        if self.sos is not None:
+            stages.append(SosFilter(self.sos, self.outputs(channels)))
+        if self.taps is not None:
+            stages.append(TapFilter(self.taps, self.outputs(channels)))
+        return stages
+
+    def apply(self, samples: NDArray) -> NDArray:
+        """Filter a whole (samples, channels) stream."""
+        for stage in self.stages(samples.shape[1]):
+            samples = stage.process(samples)
+        return samples
+
+    def check(self, channels: int) -> None:
+        """Refuse arrays that cannot filter `channels`."""
+        if not all(np.isfinite(array).all() for array in self.arrays().values()):
+            raise InputError("Its filters hold NaN or infinity.")
+        if self.spatial is not None:
+            width = self.spatial.matrix.shape[-1:]
+            shapes = [array.shape for array in vars(self.spatial).values()]
+            if not width or shapes != [(channels, *width), (channels,), width, (channels,)]:
+                raise InputError(f"Its spatial filter does not take {channels} channels.")
+        if self.taps is not None and self.taps.size > MAX_TAPS:
+            raise InputError(f"Its band-pass has more than {MAX_TAPS} taps.")
+        try:
+            self.stages(channels)
+        except ValueError as error:
+            raise InputError(f"Its band-pass is damaged: {error}.") from error
+
+    def arrays(self) -> dict[str, NDArray]:
+        named = {"sos": self.sos, "taps": self.taps} | (
+            asdict(self.spatial) if self.spatial else {}
+        )
+        return {PREFIX + name: array for name, array in named.items() if array is not None}
+
+    @classmethod
+    def from_arrays(cls, stored: Mapping[str, NDArray]) -> "Prefilter":
+        """The inverse of `arrays`. Arrays without the prefix are passed over."""
+        named = {key.removeprefix(PREFIX): stored[key] for key in stored if key.startswith(PREFIX)}
+        sos, taps = named.pop("sos", None), named.pop("taps", None)
+        if named and named.keys() != {field.name for field in fields(Affine)}:
+            raise InputError("Its spatial filter has missing or unknown arrays.")
+        return cls(Affine(**named) if named else None, sos, taps)

@@ -1,0 +1,83 @@
+import sys
+
+import numpy as np
+import pytest
+
+from main.api import InputError, StreamSpec
+from main.harness import Harness
+from main.replay import replay_session
+from main.run import RunOptions, run_session
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.decoder_module import Decoder
+from modules.filtering.cortex_state import write_state
+from modules.filtering.iir import FilterSettings
+from modules.filtering.iir_module import IirFilter
+from modules.filtering.spatial import SpatialState
+from modules.recordings.labeled import load_labeled
+from Offline_EEGNet import pipeline
+from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.spatial import SpatialStage
+
+
+@pytest.fixture
+def listing(shared_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = shared_data / "physionet" / "S007" / "S007R04.edf"
+    path = tmp_path / "listing.yaml"
+    path.write_text(
+        f"recordings: [{{path: '{run}', events: {{T1: left, T2: right}}}}]\n"
+        "channels: [Fp1, Fp2, C3, Cz, C4, P3, P4]\nfolds: 2\nsteps: 3\nmethod: csp_lda\n"
+    )
+    return path
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["band_pass=fir"],
+        ["method=robust_csp_lda"],
+        ["spatial=ica"],
+        ["method=eegnet", "spatial=csp"],
+    ],
+    ids=" ".join,
+)
+def test_live_outputs_equal_those_of_training_and_replay(listing, tmp_path, settings):
+    config = pipeline.load_config(listing, settings)
+    folder, labeled = pipeline.train(config).decoder, load_labeled(config.recording_list)
+    dataset = build_dataset(labeled, config.options)
+    dataset = SpatialStage(dataset, config.options).dataset(dataset.trial_labels >= 0)
+    recording, live = labeled[0].recording, {}
+    band_pass = Harness(IirFilter(decoder=folder), eeg=StreamSpec(recording.channels, 160))
+    decoder = Harness(Decoder(decoder=folder), filtered=band_pass.module.filtered.spec)
+    stops = np.cumsum(np.random.default_rng(0).integers(0, 30, 400))
+    for stop, chunk in zip(stops, np.split(recording.samples, stops), strict=False):
+        live[-(-stop * 125 // 160) - 125] = decoder.step(**band_pass.step(eeg=chunk))["decoder_h"]
+    windows = dataset.training.where(np.isin(dataset.training.starts, list(live)))
+    assert len(windows) > 50
+    _, hidden = pipeline.decode(DecoderBundle.load(folder).weights, windows)
+    np.testing.assert_array_equal([live[at] for at in windows.starts], hidden)
+    variables = [
+        f"decoder={folder}",
+    ]
+    options = RunOptions(out=tmp_path / "session", seconds=3, headless=True, fast=True, inline=True)
+    run_session("sim/simulated_subject", variables, options)
+    assert replay_session(options.out, options=RunOptions(inline=True)).identical
+
+
+def test_a_supplied_csp_state_is_warned_of_and_torch_is_not_needed(listing, monkeypatch):
+    monkeypatch.setattr(pipeline, "import_extra", lambda *_: pytest.fail("torch was asked for"))
+    monkeypatch.setitem(sys.modules, "pyriemann", None)
+    write_state("two.cortex_state", SpatialState("csp", np.eye(2), channels=("C4", "C3")))
+    result = pipeline.train(pipeline.load_config(listing, ["spatial=two.cortex_state"]))
+    assert any("optimistic" in warning for warning in result.warnings)
+    matrix = DecoderBundle.load(result.decoder).prefilter.spatial.matrix
+    assert matrix.argmax(axis=0).tolist() == [4, 2]
+
+
+def test_an_input_that_was_spatially_filtered_is_refused(listing):
+    folder = pipeline.train(pipeline.load_config(listing)).decoder
+    state = SpatialState("csp", np.eye(2))
+    history = (FilterSettings().describe(), state.describe())
+    spec = StreamSpec(state.component_names(), 125, history=history)
+    with pytest.raises(InputError, match="spatial filter"):
+        Harness(Decoder(decoder=folder), filtered=spec)
