@@ -67,9 +67,9 @@ def _fit_csp(kernel: str, data: CalibrationData, options: CalibrationOptions) ->
     # Numbered labels keep their order as numbers, so that 10 comes after 2.
     labels = np.asarray(data.labels)
     targets = labels.astype(int) if classes[0].isdigit() else labels
-    count = {} if options.components is None else {"n_components": options.components}
-    fitted = (RobustCSP(delta=options.delta, **count) if robust else CSP(**count)).fit(
-        data.windows, targets
+    count = options.components or CSP().n_components
+    fitted = (RobustCSP(count, delta=options.delta) if robust else CSP(count)).fit(
+        data.windows, targets, groups=data.trials
     )
     return Calibration(
         "Robust CSP" if robust else "CSP",

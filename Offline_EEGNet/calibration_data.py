@@ -65,6 +65,14 @@ class CalibrationData:
     channels: tuple[str, ...] | None = None
     band: FilterSettings | None = None
     warnings: tuple[str, ...] = ()
+    trials: NDArray | None = None
+    """The trial of each window, where marks tell it."""
+
+    def only(self, kept: slice | NDArray) -> "CalibrationData":
+        labels, trials = (
+            None if each is None else each[kept] for each in (self.labels, self.trials)
+        )
+        return replace(self, windows=self.windows[kept], labels=labels, trials=trials)
 
     @property
     def classes(self) -> dict[str, int]:
@@ -95,8 +103,7 @@ def load_windows(
         return data
     if absent := [name for name in options.classes if name not in data.classes]:
         raise InputError(f"{path} has no class {absent[0]}. It has {', '.join(data.classes)}.")
-    kept = np.isin(data.labels, options.classes)
-    return replace(data, windows=data.windows[kept], labels=data.labels[kept])
+    return data.only(np.isin(data.labels, options.classes))
 
 
 def refuse_for_bare_samples(path: Path, reading: ReadOptions, others: set[str]) -> None:
@@ -131,9 +138,7 @@ def _first_windows(
     if held < (count or 1):
         raise InputError(f"{has}, but {count or 1} are asked for. Check --windows and --channels.")
     named = data.labels if labels is None else labels.astype(str)
-    return replace(
-        data, windows=data.windows[:count], labels=None if named is None else named[:count]
-    )
+    return replace(data, labels=named).only(slice(count))
 
 
 def _cut(samples: NDArray, length: int) -> NDArray:
@@ -197,7 +202,8 @@ def _from_recordings(
         if sum(part.nbytes for part in windows) > MAX_BYTES:
             raise InputError(f"{path} gives more than the limit of {MAX_BYTES:,} bytes of windows.")
     named = np.array(labels, str) if use_marks else None
-    return CalibrationData(np.concatenate(windows), named, rate_hz, names, band, tuple(notes))
+    trials = np.repeat(range(len(windows)), list(map(len, windows))) if use_marks else None
+    return CalibrationData(np.concatenate(windows), named, rate_hz, names, band, (*notes,), trials)
 
 
 def _listed(path: Path, reading: ReadOptions) -> tuple[RecordingList, float, float]:

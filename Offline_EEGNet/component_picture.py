@@ -39,7 +39,10 @@ def draw_components(calibration: Calibration, data: CalibrationData) -> bytes:
         if info is None:
             _draw_weights(left, pattern, data.channels)
         else:
-            mne.viz.plot_topomap(pattern[placed], info, axes=left, show=False, contours=0, res=48)
+            # Colour far from any electrode would show a source that nothing measured.
+            mne.viz.plot_topomap(
+                pattern[placed], info, axes=left, show=False, contours=0, extrapolate="local"
+            )
         note = "blink" if number in blinks else calibration.captions[number]
         left.set_title(f"{number}: {note}", fontsize=10, color=_RED if number in blinks else "k")
         _draw_spectra(right, calibration.filters[:, number], data)

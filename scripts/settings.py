@@ -34,8 +34,8 @@ def parse_settings(
     try:
         options = model(**own)
     except ValidationError as error:
-        for name, fault in {fault["loc"][0]: fault for fault in error.errors()[::-1]}.items():
+        for name, fault in {str(fault["loc"][0]): fault for fault in error.errors()[::-1]}.items():
             rule = fault["msg"].removeprefix("Input ").split(", unable")[0]
-            problems.add(Place(), f"'{name}' {rule}, not {own[str(name)]}.")
+            problems.add(Place(), f"'{name}' {rule}, not {own[name]}.")
     problems.raise_if_any()
     return options, reading
