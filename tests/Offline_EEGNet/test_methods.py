@@ -26,7 +26,7 @@ def listing(shared_data, tmp_path, monkeypatch):
     path = tmp_path / "listing.yaml"
     path.write_text(
         f"recordings: [{{path: '{run}', events: {{T1: left, T2: right}}}}]\n"
-        "channels: [Fp1, Fp2, C3, Cz, C4, P3, P4]\nfolds: 2\nsteps: 3\nmethod: csp_lda\n"
+        "channels: [Fp1, Fp2, C3, C4, P3, P4]\nfolds: 2\nsteps: 3\nmethod: csp_lda\n"
     )
     return path
 
@@ -71,7 +71,7 @@ def test_a_supplied_csp_state_is_warned_of_and_torch_is_not_needed(listing, monk
     result = pipeline.train(pipeline.load_config(listing, ["spatial=two.cortex_state"]))
     assert any("optimistic" in warning for warning in result.warnings)
     matrix = DecoderBundle.load(result.decoder).prefilter.spatial.matrix
-    assert matrix.argmax(axis=0).tolist() == [4, 2]
+    assert matrix.argmax(axis=0).tolist() == [3, 2]
 
 
 def test_an_input_that_was_spatially_filtered_is_refused(listing):

@@ -10,6 +10,7 @@ from main.harness import Harness
 from modules.decoding.decoder_module import Decoder
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.frontend import Aligner, Frontend
+from modules.filtering.fir_module import FirFilter
 from modules.filtering.iir import FilterSettings
 from modules.filtering.iir_module import IirFilter
 
@@ -60,6 +61,17 @@ def test_an_input_that_does_not_fit_is_refused(random_decoder, spec, reason):
 def test_a_stage_that_training_lacked_is_warned_of(random_decoder, caplog):
     Harness(Decoder(decoder=random_decoder), filtered=stream(history=("my average", AS_TRAINED)))
     assert "trained without: my average." in caplog.text
+
+
+def test_a_fir_filter_of_the_same_band_may_take_the_iir_filters_place(random_decoder, caplog):
+    fir = Harness(FirFilter(decoder=random_decoder), eeg=stream(history=()))
+    Harness(Decoder(decoder=random_decoder), filtered=fir.module.filtered.spec)
+    assert "trained behind an IIR filter" in caplog.text
+
+
+def test_a_model_can_require_a_kind_of_decoder(random_decoder):
+    with pytest.raises(InputError, match="--set spatial=ica"):
+        Harness(Decoder(decoder=random_decoder, requires="ica"), filtered=stream())
 
 
 IN_LOOP_PROCESS = """
