@@ -21,6 +21,7 @@ from modules.filtering.covariance import (
 )
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 
+DEFAULT_BANDS = tuple((low, low + 4) for low in range(4, 40, 4))
 _SMALLEST_VARIANCE = 1e-12
 """Components have a variance near 1. This keeps the logarithm of a flat epoch finite."""
 
@@ -144,7 +145,7 @@ class CSP(ComponentVariances):
         epochs = as_epochs(X, getattr(self, "n_features_in_", None))
         labels = one_per_epoch(y, epochs, "labels")
         moments: dict[Any, Moments] = dict(getattr(self, "moments_", {}))
-        named = getattr(self, "named_classes_", set())
+        named: set[Any] = getattr(self, "named_classes_", set())
         if allowed is not None:
             named = set(np.unique(np.asarray(allowed)).tolist())
         for label in np.unique(labels).tolist():
@@ -202,7 +203,7 @@ class FilterBankCSP(TransformerMixin, BaseEstimator):
     def __init__(
         self,
         rate_hz: float,
-        bands: Sequence[tuple[float, float]] = tuple((low, low + 4) for low in range(4, 40, 4)),
+        bands: Sequence[tuple[float, float]] = DEFAULT_BANDS,
         *,
         csp: ComponentVariances | None = None,
         skip_s: float = 0.0,

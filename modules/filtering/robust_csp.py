@@ -146,7 +146,7 @@ class RobustCSP(ComponentVariances):
             for delta in DELTAS:
                 if not at_cap:  # Beyond it, every delta gives the same filters.
                     probe._solve(pairs, delta, basis)
-                    features, at_cap = probe.transform(epochs), (probe.deltas_ < delta).all()
+                    features, at_cap = probe.transform(epochs), all(probe.deltas_ < delta)
                     lda = LinearDiscriminantAnalysis().fit(features[~held_out], truth[~held_out])
                     correct = int((lda.predict(features[held_out]) == truth[held_out]).sum())
                 hits[delta] += correct
