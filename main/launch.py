@@ -17,6 +17,8 @@ from typing import Any
 from main.locations import IMPORT_ROOT
 from main.threads import limit_native_threads
 
+_LONGEST_SOCKET_FOLDER = 64
+
 context: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
 
 
@@ -32,7 +34,7 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
 
     context.set_forkserver_preload(["main.worker", *import_paths, "main.fork_server"])
     # The server puts its working directory first on the path, where a lab may have a main.py.
-    with _working_directory(IMPORT_ROOT):
+    with _working_directory(IMPORT_ROOT), _short_temporary_folder():
         resource_tracker.ensure_running()
         # The server inherits the mask, so that Ctrl-C cannot kill it in the middle of an import.
         stops = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
@@ -42,6 +44,18 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
                 forkserver.ensure_running()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+@contextmanager
+def _short_temporary_folder() -> Iterator[None]:
+    """The server's socket goes there, and a socket's path can only be about 100 bytes long."""
+    usual = tempfile.gettempdir()
+    if len(os.fsencode(usual)) > _LONGEST_SOCKET_FOLDER:
+        tempfile.tempdir = "/tmp"
+    try:
+        yield
+    finally:
+        tempfile.tempdir = usual
 
 
 @contextmanager

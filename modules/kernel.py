@@ -10,9 +10,6 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-REORDER_SUMS = {"reassoc", "contract", "nsz", "arcp"}
-"""The part of `fastmath` that lets a sum vectorise. `isfinite` is unreliable under it."""
-
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit`, cached on disk, with NumPy's rules for division by zero.
@@ -20,6 +17,9 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     A read-only array is a type of its own to numba. Warm a kernel with the kind of array that it
     will be given in the loop, or it compiles again inside a tick.
     """
+    if options.get("fastmath"):
+        # With it, a kernel that was just compiled rounds differently from its cached self.
+        raise ValueError("a kernel cannot use fastmath: its sessions would not replay exactly")
 
     def compile_lazily(function: Function) -> Function:
         settings = {"error_model": "numpy", **options}

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.kernel import REORDER_SUMS, kernel
+from modules.kernel import kernel
 
 FIRST_POOL = 4
 SECOND_POOL = 16
@@ -124,7 +124,7 @@ class EEGNet:
         return self._logits.copy(), self._hidden.copy()
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()
 def _add_products(total: NDArray, weights: NDArray, source: NDArray, stride: int) -> None:
     """total[t] += sum over k of weights[k] * source[k * stride + t].
 
@@ -148,7 +148,7 @@ def _add_products(total: NDArray, weights: NDArray, source: NDArray, stride: int
             )
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()
 def _elu(values: NDArray) -> None:
     """In place. A call of exp would not vectorise, so this takes the series of expm1(x / 32) and
     doubles its argument five times: expm1(2y) = expm1(y) (expm1(y) + 2). Good to 1e-6."""
@@ -163,7 +163,7 @@ def _elu(values: NDArray) -> None:
         values[t] = x if x > np.float32(0) else curve
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()
 def _first_block(
     window: NDArray,
     spatial: NDArray,
@@ -198,7 +198,7 @@ def _first_block(
             pooled[index, t] = total / np.float32(FIRST_POOL)
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()
 def _second_block(
     pooled: NDArray,
     depthwise: NDArray,

@@ -10,7 +10,7 @@ import math
 from numpy.typing import NDArray
 
 from modules.decoding.small_matrices import dot_rows, multiply, pseudo_inverse, solve
-from modules.kernel import REORDER_SUMS, kernel
+from modules.kernel import kernel
 
 NOISE_FLOOR = 1e-6
 """The least noise that a hidden unit is believed to have, as a share of the units' mean power."""
@@ -79,7 +79,7 @@ def accumulate(
     return weight
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()
 def _add_observation(
     T: NDArray, T_inverse: NDArray, z: NDArray, weight: float, forgetting: float, u: NDArray
 ) -> None:

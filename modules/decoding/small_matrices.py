@@ -7,13 +7,13 @@ import math
 
 from numpy.typing import NDArray
 
-from modules.kernel import REORDER_SUMS, kernel
+from modules.kernel import kernel
 
 RANK_TOLERANCE = 1e-9
 """A direction with less than this share of a matrix's trace counts as rounding error."""
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()
 def dot_rows(a: NDArray, b: NDArray, out: NDArray) -> None:
     """out = a b'."""
     for i in range(a.shape[0]):
@@ -24,7 +24,7 @@ def dot_rows(a: NDArray, b: NDArray, out: NDArray) -> None:
             out[i, j] = total
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()
 def multiply(a: NDArray, b: NDArray, out: NDArray) -> None:
     """out = a b."""
     for i in range(a.shape[0]):

@@ -125,7 +125,7 @@ def test_an_exception_ends_the_session_and_keeps_the_data(tmp_path, executor):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["--input", "absent.edf"], "absent.edf, which does not exist"),
+        (["--input", "absent.edf"], "absent.edf: No such file"),
         (["--set", "decoder=absent"], "absent, which does not exist"),
         (["--set", "UpdateEEG.channels=[C3, Q9]"], "Q9"),
         (["--set", "UpdateEEG.channels=[C3, C4]"], "no channel Fp1"),
