@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.kernel import REORDER_SUMS, kernel
+from modules.kernel import kernel
 
 MAX_WINDOW_SAMPLES = 100_000
 VARIANCE_FLOOR = 1e-10
@@ -69,7 +69,7 @@ class Lda:
         return scores.astype(np.float32), scores.astype(np.float32)
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel()
 def _classify(
     window: NDArray, spatial: NDArray, dense: NDArray, mixed: NDArray, scores: NDArray
 ) -> None:

@@ -9,7 +9,7 @@ from main.errors import InputError
 from modules.filtering.tile import TILE_ROWS, multiply_tile
 from modules.kernel import kernel
 
-_NARROW, _WIDE = 4, 16
+_NARROW, _WIDE = 4, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +29,21 @@ class Affine:
 
 
 class SpatialFilter:
-    """Applies an `Affine` in float32. Any chunking of the samples gives the same bits."""
+    """Applies an `Affine`. Any chunking of the samples gives the same bits.
+
+    Sums are float64: cancelling a blink in float32 leaves errors of 1e-4 microvolts.
+    """
 
     def __init__(self, affine: Affine) -> None:
         channels, self._outputs = affine.matrix.shape
         self._row_shape = (channels,)
         # Each argument adds to the cost of a call, so the kernel's memory is two arrays.
-        padding = -self._outputs % (_NARROW if self._outputs <= 2 * _NARROW else _WIDE)
+        padding = -self._outputs % (_NARROW if self._outputs <= _NARROW else _WIDE)
         weights = np.pad(np.vstack([affine.matrix, affine.offset]), ((0, 0), (0, padding)))
         self._weights = _aligned(weights)
-        self._work = _aligned(
-            np.vstack([np.zeros((TILE_ROWS, channels)), affine.center, affine.fill - affine.center])
-        )
+        center = affine.center.astype(np.float64)
+        tile = np.zeros((TILE_ROWS, channels))
+        self._work = _aligned(np.vstack([tile, center, affine.fill - center]))
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """Map (samples, channels), taken as float32, into a new (samples, outputs)."""
@@ -55,10 +58,10 @@ class SpatialFilter:
         return mixed
 
 
-def _aligned(values: NDArray) -> NDArray[np.float32]:
-    """A float32 copy that starts on a cache line, where vector loads are quickest."""
-    memory = np.empty(values.size + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
+def _aligned(values: NDArray) -> NDArray[np.float64]:
+    """A float64 copy that starts on a cache line, where vector loads are quickest."""
+    memory = np.empty(values.size + 8)
+    start = -memory.ctypes.data % 64 // 8
     copy = memory[start : start + values.size].reshape(values.shape)
     copy[:] = values
     return copy

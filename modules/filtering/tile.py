@@ -14,7 +14,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 TILE_ROWS = 8
-_FUSED = ("contract",)
 
 
 @intrinsic(prefer_literal=True)
@@ -23,8 +22,8 @@ def multiply_tile(
 ) -> Any:
     """out[first:, column:] = weights[-1] + tile @ weights[:-1], for TILE_ROWS by `lanes` values.
 
-    Arrays are C-ordered float32, and `lanes` is a constant. `weights` must have `lanes` columns
-    from `column` on. What falls outside `out` is dropped.
+    Arrays are C-ordered; `out` is float32 and the others float64. `lanes` is a constant, and
+    `weights` must have that many columns from `column` on. What falls outside `out` is dropped.
     """
     signature = types.void(tile, weights, out, types.intp, types.intp, lanes)
 
@@ -45,7 +44,13 @@ class _Code:
 
     def __init__(self, context: Any, builder: Any, lanes: int) -> None:
         self._builder, self._lanes = builder, lanes
-        self._vector = ir.VectorType(ir.FloatType(), lanes)
+        self._vector = ir.VectorType(ir.DoubleType(), lanes)
+        # Asked for by name, so that whether a product is rounded is never the compiler's choice.
+        self._multiply_add = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(self._vector, [self._vector] * 3),
+            f"llvm.fma.v{lanes}f64",
+        )
         self._index = context.get_value_type(types.intp)
 
     def accumulate(self, tile: Any, weights: Any, column: Any) -> list[Any]:
@@ -56,9 +61,10 @@ class _Code:
             weight = build.load(self._vector_at(weights, loop.index, column), align=4)
             for row, total in enumerate(sums):
                 sample = build.load(self._at(tile, self._index(row), loop.index))
-                product = build.fmul(self._repeated(sample), weight, flags=_FUSED)
-                build.store(build.fadd(build.load(total), product, flags=_FUSED), total)
-        return [build.load(total) for total in sums]
+                terms = [self._repeated(sample), weight, build.load(total)]
+                build.store(build.call(self._multiply_add, terms), total)
+        rounded = ir.VectorType(ir.FloatType(), self._lanes)
+        return [build.fptrunc(build.load(total), rounded) for total in sums]
 
     def store(self, sums: list[Any], out: Any, first: Any, column: Any) -> None:
         build = self._builder
@@ -82,7 +88,8 @@ class _Code:
         return build.gep(array.data, [build.add(build.mul(row, self._size(array, 1)), column)])
 
     def _vector_at(self, array: Any, row: Any, column: Any) -> Any:
-        return self._builder.bitcast(self._at(array, row, column), self._vector.as_pointer())
+        vector = ir.VectorType(array.data.type.pointee, self._lanes)
+        return self._builder.bitcast(self._at(array, row, column), vector.as_pointer())
 
     def _repeated(self, scalar: Any) -> Any:
         lane = ir.IntType(32)

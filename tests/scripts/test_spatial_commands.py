@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import welch
 from typer.testing import CliRunner
 
+from modules.filtering.affine import Affine, SpatialFilter
 from modules.filtering.cortex_state import read_state
 from modules.filtering.spatial import SpatialFilter
 from scripts.cli import app
@@ -104,3 +105,13 @@ def test_a_recording_is_band_passed_and_its_blinks_marked(run):
 def test_each_mistake_has_its_message_and_writes_nothing(run, tmp_path, line, message):
     assert message in run(line, 2)["error"]
     assert not list(tmp_path.iterdir())
+
+
+def test_cancelling_large_values_stays_within_what_verify_allows():
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(64, 64)).astype(np.float32)
+    center, zeros = rng.normal(size=64).astype(np.float32), np.zeros(64, np.float32)
+    affine = Affine(matrix, center, zeros, center)
+    samples = rng.normal(0, 300, (2000, 64)).astype(np.float32)
+    mixed = SpatialFilter(affine).process(samples)
+    np.testing.assert_allclose(mixed, affine.apply(samples), rtol=1e-6, atol=1e-9)
