@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from modules.decoding.eegnet import EEGNetWeights
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.network import ChannelsFirstEEGNet
@@ -30,7 +31,10 @@ class OneHotMSE:
 
 
 def fit_network(
-    windows: Windows, options: TrainingOptions, after_step: Callable[[], None] = lambda: None
+    windows: Windows,
+    options: TrainingOptions,
+    after_step: Callable[[], None] = lambda: None,
+    monitor: Callable[[int, float, EEGNetWeights], None] | None = None,
 ) -> ChannelsFirstEEGNet:
     """A network with a logit for each class among `windows`. The same seed gives the same one."""
     present, positions = np.unique(windows.labels, return_inverse=True)
@@ -40,13 +44,19 @@ def fit_network(
     with _repeatable(options.seed):
         network = ChannelsFirstEEGNet(windows.channels, classes, options.dropout)
         optimizer = torch.optim.Adam(network.parameters(), options.learning_rate, foreach=True)
-        for batch in _batches(len(windows), options.batch_size, options.steps):
+        losses = []
+        for step, batch in enumerate(_batches(len(windows), options.batch_size, options.steps), 1):
             logits, _ = network(torch.from_numpy(windows.take(batch.numpy())))
             optimizer.zero_grad()
-            loss(logits, labels[batch]).backward()
+            error = loss(logits, labels[batch])
+            error.backward()
+            losses.append(error.item())
             optimizer.step()
             network.apply_max_norm()
             after_step()
+            if monitor and step * 10 // options.steps > (step - 1) * 10 // options.steps:
+                monitor(step, float(np.mean(losses)), network.fold())
+                losses.clear()
     return network.eval()
 
 

@@ -11,14 +11,21 @@ from Offline_EEGNet.windows import Windows
 Fit = Callable[[Windows, TrainingOptions, Callable[[float], None]], Weights]
 """Learns weights from windows, and reports the share of its work that is done."""
 
+Monitor = Callable[[int, float, Weights], None]
+"""Told, about ten times a fit, the step, the mean loss since it was last told, and the weights."""
+
 
 def fit_eegnet(
-    windows: Windows, options: TrainingOptions, report: Callable[[float], None]
+    windows: Windows,
+    options: TrainingOptions,
+    report: Callable[[float], None],
+    monitor: Monitor | None = None,
 ) -> Weights:
     from Offline_EEGNet.fit import fit_network
 
     steps = count(1)
-    return fit_network(windows, options, lambda: report(next(steps) / options.steps)).fold()
+    network = fit_network(windows, options, lambda: report(next(steps) / options.steps), monitor)
+    return network.fold()
 
 
 FITS: dict[str, Fit] = {"eegnet": fit_eegnet, "csp_lda": fit_csp_lda, "robust_csp_lda": fit_csp_lda}
