@@ -7,7 +7,6 @@ from typer.testing import CliRunner
 
 from modules.filtering.affine import Affine, SpatialFilter
 from modules.filtering.cortex_state import read_state
-from modules.filtering.spatial import SpatialFilter
 from scripts.cli import app
 
 CALIB = "--dataset cortex/calib_20x160x8.float32 --output new"
