@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,7 @@ class Dataset:
     baseline: Windows
     """The same stretches as `scored`, in microvolts at 8-30 Hz."""
     trial_labels: NDArray
+    """Each trial's commonest label. Windows of a closed-loop trial may have others."""
     trial_folds: tuple[int | None, ...]
     """The `fold` of each trial's recording."""
     warnings: tuple[str, ...]
@@ -77,13 +78,15 @@ class _Trial:
     fold: int | None
     starts: NDArray
     """Of its windows, in the recordings joined end to end."""
+    labels: NDArray
+    """Of its windows."""
 
 
 def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> Dataset:
     """The first recording decides the channels; the others are matched to it by name."""
     recordings = [item.recording for item in labeled]
     channels, settings = recordings[0].channels, FilterSettings(mains_hz=options.mains_hz)
-    found = list(_find_trials(labeled, channels, options))
+    found = _without_stray_labels(list(_find_trials(labeled, channels, options)))
     trials = [trial for trial in found if len(trial.starts)]
     _require_classes(found, trials, options)
     aligned, prefilter = _filter_and_align(recordings, channels, settings), _narrow_band(options)
@@ -156,13 +159,32 @@ def _find_trials(
         unusable = _unusable_starts(recording, resampled)
         # Overlapping trials would share samples, and could then lie in different folds.
         next_cues = [*(trial.start for trial in item.trials[1:]), len(recording.samples)]
-        for trial, next_cue in zip(item.trials, next_cues, strict=False):
+        groups, parts = item.groups or range(len(item.trials)), []
+        for trial, next_cue, group in zip(item.trials, next_cues, groups, strict=False):
             if trial.label == REST and not options.train_rest:
                 continue
             first = resampled(trial.start + math.ceil(options.skip_s * recording.rate_hz))
             starts = np.arange(first, resampled(min(trial.stop, next_cue)) - WINDOW_SAMPLES + 1)
-            yield _Trial(LABELS.index(trial.label), item.fold, offset + starts[~unusable[starts]])
+            starts, label = offset + starts[~unusable[starts]], LABELS.index(trial.label)
+            part = _Trial(label, item.fold, starts, np.full(len(starts), label))
+            parts.append(((group, trial.label == REST), part))
+        for _, together in groupby(parts, key=lambda keyed: keyed[0]):
+            yield _joined([part for _, part in together])
         offset += resampled(len(recording.samples))
+
+
+def _joined(parts: Sequence[_Trial]) -> _Trial:
+    """The stretches of one trial as one, so that no split can come between them."""
+    labels = np.concatenate([part.labels for part in parts])
+    label = int(np.bincount(labels).argmax()) if len(labels) else parts[0].label
+    return _Trial(label, parts[0].fold, np.concatenate([part.starts for part in parts]), labels)
+
+
+def _without_stray_labels(trials: Sequence[_Trial]) -> list[_Trial]:
+    """A direction that was only ever a correction within other trials is not a class."""
+    classes = list({trial.label for trial in trials})
+    kept = ((trial, np.isin(trial.labels, classes)) for trial in trials)
+    return [replace(t, starts=t.starts[keep], labels=t.labels[keep]) for t, keep in kept]
 
 
 def _unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
@@ -187,7 +209,7 @@ def _windows(signal: NDArray, trials: Sequence[_Trial]) -> Windows:
         signal,
         WINDOW_SAMPLES,
         starts=np.concatenate([trial.starts for trial in trials]),
-        labels=np.repeat([trial.label for trial in trials], sizes),
+        labels=np.concatenate([trial.labels for trial in trials]),
         trials=np.repeat(np.arange(len(trials)), sizes),
     )
 

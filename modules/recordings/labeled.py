@@ -1,9 +1,10 @@
 """Lists of recordings whose marks say what the participant intended."""
 
+import logging
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,9 +15,12 @@ from modules.labels import CLASSES
 from modules.recordings.options import OPTION_NAMES, options_from_entries
 from modules.recordings.reader import pick_channels, read_recording
 from modules.recordings.recording import BREAK, ReadOptions, Recording
+from modules.recordings.session_recording import is_session_recording, latest_open_loop, read_task
 
 REST = "rest"
 LABELS = (*CLASSES, REST)
+LATEST = "latest"
+"""In place of a path: the newest open-loop session."""
 
 _ITEM_KEYS = ("path", "events", "fold", *OPTION_NAMES)
 _MARKS_SHOWN = 20
@@ -56,6 +60,8 @@ class LabeledRecording:
     recording: Recording
     trials: tuple[Trial, ...]
     fold: int | None = None
+    groups: tuple[int, ...] | None = None
+    """A number for each of `trials`. Those that share one are parts of one trial of a task."""
 
 
 def parse_recording_list(tree: Entry, problems: Problems) -> RecordingList:
@@ -86,12 +92,23 @@ def load_labeled(recording_list: RecordingList) -> list[LabeledRecording]:
         try:
             recording = read_recording(listed.path, listed.options)
             recording = pick_channels(recording, recording_list.channels)
-            trials = find_trials(recording, listed.events)
-            loaded.append(LabeledRecording(recording, trials, listed.fold))
+            loaded.append(_label(recording, listed))
         except InputError as error:
             problems.add(listed.place, str(error))
     problems.raise_if_any()
     return loaded
+
+
+def _label(recording: Recording, listed: ListedRecording) -> LabeledRecording:
+    """In a closed-loop session the way to the target is the label, unless `events` maps cues."""
+    if not (recording.path and is_session_recording(recording)):
+        return LabeledRecording(recording, find_trials(recording, listed.events), listed.fold)
+    intended, starts = read_task(recording.path, recording.rate_hz)
+    by_cursor = intended and not listed.events
+    marked = replace(recording, events=tuple(intended or ())) if by_cursor else recording
+    trials = find_trials(marked, listed.events)
+    groups = starts.searchsorted([trial.start for trial in trials], side="right")
+    return LabeledRecording(recording, trials, listed.fold, tuple(groups.tolist()))
 
 
 def find_trials(recording: Recording, events: Mapping[str, str]) -> tuple[Trial, ...]:
@@ -150,6 +167,8 @@ def _find_file(entry: Entry, problems: Problems) -> Path | None:
     if not (name := _text(entry)):
         problems.add(entry.place, "a recording is a path, or {path: FILE, events: ..., fold: N}.")
         return None
+    if name == LATEST:
+        return _find_latest(entry, problems)
     folders = [entry.place.file.parent] if entry.place.file else []
     try:
         for folder in [*folders, Path()]:
@@ -163,6 +182,18 @@ def _find_file(entry: Entry, problems: Problems) -> Path | None:
     where = "beside this file or in" if folders else "in"
     problems.add(entry.place, f"there is no recording {name} {where} the working directory.")
     return None
+
+
+def _find_latest(entry: Entry, problems: Problems) -> Path | None:
+    try:
+        folder = latest_open_loop()
+    except InputError as error:
+        problems.add(entry.place, str(error))
+        return None
+    logging.getLogger("synaptick.recordings").warning(
+        "Using the newest open-loop session, %s.", folder.resolve()
+    )
+    return folder
 
 
 def _parse_events(entry: Entry | None, problems: Problems) -> dict[str, str]:

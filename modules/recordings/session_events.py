@@ -3,17 +3,20 @@
 What a tick shows applies to the samples that arrive after it, up to the next tick.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from modules.labels import Cue, GameState
+from modules.labels import CLASSES, Cue, GameState
 from modules.recordings.recording import Event
 
 PAUSE, NO_SIGNAL, CALIBRATION = "pause", "no_signal", "calibration"
 CENTER, REST = "center", "rest"
+DOMINANCE = 1.5
+"""How many times the other axis's distance to the target an axis needs, to be the intended one."""
+_DIRECTION_CUES = [Cue[name.upper()] for name in CLASSES]
 _OUTCOMES = {
     GameState.HIT.value: "hit",
     GameState.TIMED_OUT.value: "timeout",
@@ -23,16 +26,84 @@ _OUTCOMES = {
 
 def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) -> list[Event]:
     """The events of task.bin. `positions` is the sample number of each record of eeg.bin."""
-    if not session.has("task", "eeg_step") or not len(session["task"]):
+    if not _has_ticks(session):
         return []
+    return _events(_marks(session, _edges(session, positions)), rate_hz)
+
+
+def intention_events(session: Session, positions: NDArray, rate_hz: float) -> list[Event] | None:
+    """The stretches in which the way from cursor to target is clearly one of `CLASSES`.
+
+    None if the session had no cursor to steer, so that its cues say what was intended.
+    """
+    has_cursor = all(session.has("task", name, 2) for name in ("decoded_pos", "target_pos"))
+    if not (_has_ticks(session) and has_cursor and _is_steered(session)):
+        return None
+    intended = _intended(session)
+    stretches = _stretches(_changes(intended) | _new_trial(session), _edges(session, positions))
+    marks = ((CLASSES[intended[tick]], *span) for tick, *span in stretches if intended[tick] >= 0)
+    return _events(marks, rate_hz)
+
+
+def trial_starts(session: Session, positions: NDArray) -> NDArray[np.int64]:
+    """The first sample of each of the task's trials. A pause does not begin a new one."""
+    if not _has_ticks(session):
+        return np.zeros(0, np.int64)
+    begins = _new_trial(session)
+    if not session.has("task", "trial_index"):
+        begins |= _changes(_field(session, "state_task", Cue.NONE))
+    return _edges(session, positions)[:-1][begins]
+
+
+def has_prompts(session: Session) -> bool:
+    """Whether it is an open-loop session that recorded EEG while a direction was cued."""
+    if not _has_ticks(session) or _is_steered(session):
+        return False
+    cued = np.isin(_field(session, "state_task", Cue.NONE), _DIRECTION_CUES)
+    return bool((cued[:-1] & (np.diff(_field(session, "eeg_step", -1)) > 0)).any())
+
+
+def _intended(session: Session) -> NDArray:
+    """For each tick an index into `CLASSES`, or -1 if the intention is not clear."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        error = session.column("task", "target_pos") - session.column("task", "decoded_pos")
+        distance = np.abs(error)
+        clear = distance.max(axis=1) > DOMINANCE * distance.min(axis=1)
+    if session.has("task", "target_size", 2):
+        clear &= (distance > session.column("task", "target_size") / 2).any(axis=1)
+    clear &= _field(session, "state_task", Cue.STILL) != Cue.NONE
+    clear &= (_field(session, "tick_paused", 0) == 0) & (_field(session, "signal_ok", 1) != 0)
+    clear &= ~_ended(session)
+    x, y = error.T
+    return np.where(clear, np.argmax([x, -x, y, -y], axis=0), -1)
+
+
+def _has_ticks(session: Session) -> bool:
+    return session.has("task", "eeg_step") and len(session["task"]) > 0
+
+
+def _ended(session: Session) -> NDArray[np.bool_]:
+    return np.isin(_field(session, "game_state", 0), list(_OUTCOMES))
+
+
+def _is_steered(session: Session) -> bool:
+    return session.has("task", "trial_outward") or bool(_ended(session).any())
+
+
+def _new_trial(session: Session) -> NDArray[np.bool_]:
+    ended = _ended(session)
+    return _changes(_field(session, "trial_index", 0)) | (_changes(ended) & ~ended)
+
+
+def _events(marks: Iterable[tuple], rate_hz: float) -> list[Event]:
+    return [Event(name, start / rate_hz, (stop - start) / rate_hz) for name, start, stop in marks]
+
+
+def _edges(session: Session, positions: NDArray) -> NDArray[np.int64]:
     newest = np.maximum.accumulate(_field(session, "eeg_step", -1)).clip(-1, len(positions) - 1)
     samples_so_far = np.where(newest < 0, 0, positions[newest] + 1)
     # Nothing is known of the task after its last record, so that one covers no samples.
-    edges = np.append(samples_so_far, samples_so_far[-1])
-    return [
-        Event(name, start / rate_hz, (stop - start) / rate_hz)
-        for name, start, stop in _marks(session, edges)
-    ]
+    return np.append(samples_so_far, samples_so_far[-1])
 
 
 def _marks(session: Session, edges: NDArray) -> Iterator[tuple[str, int, int]]:
@@ -41,9 +112,7 @@ def _marks(session: Session, edges: NDArray) -> Iterator[tuple[str, int, int]]:
     paused = _field(session, "tick_paused", 0) != 0
     silent = (_field(session, "signal_ok", 1) == 0) & ~paused
     calibrating = _field(session, "calibrating", 0) != 0
-    ended = np.isin(states, list(_OUTCOMES))
-    new_trial = _changes(_field(session, "trial_index", 0)) | (_changes(ended) & ~ended)
-    steered = session.has("task", "trial_outward") or ended.any()
+    ended, new_trial, steered = _ended(session), _new_trial(session), _is_steered(session)
 
     for name, during in ((PAUSE, paused), (NO_SIGNAL, silent), (CALIBRATION, calibrating)):
         for tick, start, stop in _stretches(_changes(during), edges):

@@ -1,6 +1,7 @@
 """A session, ours or RASPy's, as a `Recording`."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
 
@@ -8,16 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from main.session import Session, open_session
+from main.locations import OUTPUT_ROOT
+from main.session import Session, list_sessions, open_session
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.recording import GAP, Event, ReadOptions, Recording
 from modules.recordings.sample_clock import count_stale, counter_records, sample_steps
-from modules.recordings.session_events import task_events
+from modules.recordings.session_events import (
+    has_prompts,
+    intention_events,
+    task_events,
+    trial_starts,
+)
 from modules.recordings.units import MICROVOLTS_IN, plain_unit
 
 MAX_HELD_VALUES = 1 << 28
 """The most numbers (lost samples times channels) that gaps may add: 1 GiB."""
 
+_OUR_FORMAT, _RASPY_FORMAT = "Synaptick session", "RASPy session"
 _RAW = "eegbuffersignal"
 _BOARD_RATES_HZ = (125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 _RATE_TOLERANCE = 0.01
@@ -42,12 +50,38 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
         channels,
         rate_hz,
         tuple(sorted(events, key=lambda event: (event.onset_s, event.duration_s))),
-        "Synaptick session" if session.manifest else "RASPy session",
+        _OUR_FORMAT if session.manifest else _RASPY_FORMAT,
         session.folder,
         (*notes, *_stale_warnings(session)),
         stand_in=", ".join(str(fact) for fact in session.facts("stand_in")),
         started=_started(session),
         mains_hz=_mains_hz(session),
+    )
+
+
+def is_session_recording(recording: Recording) -> bool:
+    return recording.format in (_OUR_FORMAT, _RASPY_FORMAT)
+
+
+def read_task(folder: Path, rate_hz: float) -> tuple[list[Event] | None, NDArray[np.int64]]:
+    """A session's `intention_events` and `trial_starts`, on the clock of `read_session`."""
+    session = open_session(folder)
+    positions = _positions(session, channels=1, notes=[])
+    return intention_events(session, positions, rate_hz), trial_starts(session, positions)
+
+
+def latest_open_loop() -> Path:
+    """The newest session in which prompts were followed."""
+    for folder in reversed(list_sessions()):
+        with suppress(InputError):
+            session = open_session(folder)
+            if has_prompts(session) and len(session["eeg"]):
+                return folder
+    raise InputError(
+        f"there is no open-loop session with trials in {OUTPUT_ROOT.resolve()}. In "
+        f"{OUTPUT_ROOT.parent.parent.resolve()}, record one with 'synaptick run "
+        "exp/open_loop_text_cyton', or with no board: 'synaptick run sim/open_loop --fast "
+        "--headless'."
     )
 
 
