@@ -14,6 +14,7 @@ from scripts.replay_session import replay
 from scripts.run_demo import demo
 from scripts.run_session import run
 from scripts.show_info import info
+from scripts.sweep_options import sweep
 from scripts.train_decoder import train
 from scripts.validate_model import validate
 from scripts.virtual_board import board
@@ -33,6 +34,7 @@ app.command()(board)
 app.command()(check)
 app.command()(export)
 app.command()(info)
+app.command()(sweep)
 for function in (generate, calibrate, apply):
     app.command()(function)
 app.command("logger_disk")(logger_disk)

@@ -1,0 +1,130 @@
+"""One job of a sweep: a fold of one configuration, scored as `train` scores it."""
+
+import hashlib
+import json
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from main.errors import SynaptickError, import_extra
+from modules.recordings.labeled import LabeledRecording, load_labeled
+from Offline_EEGNet.config import TrainingConfig, TrainingOptions
+from Offline_EEGNet.dataset import Dataset, build_dataset
+from Offline_EEGNet.folds import assign_folds, cross_validate
+from Offline_EEGNet.methods import FITS
+from Offline_EEGNet.pipeline import decode
+from Offline_EEGNet.spatial import SpatialStage
+
+# A Dask worker may have several threads, and torch has one random generator for them all.
+_ONE_AT_A_TIME = threading.Lock()
+_prepared: dict[str, tuple[Dataset, SpatialStage, NDArray]] = {}
+"""What this process last worked on, since the next job is likely another fold of it."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Small enough to send anywhere: the worker reads the recordings itself."""
+
+    config: TrainingConfig
+    digest: str
+    """Of the options and the data, from `digest_config`."""
+    fold: int
+    with_baselines: bool
+
+    @property
+    def key(self) -> str:
+        return f"{self.digest}-{self.fold}{'' if self.with_baselines else '-alone'}"
+
+
+@dataclass(frozen=True)
+class Score:
+    """The share of a fold's windows that the decoder gets right, and that each baseline does."""
+
+    accuracy: float
+    baselines: dict[str, float] = field(default_factory=dict)
+
+
+Outcome = Score | str
+"""A score, or why there is none."""
+
+
+def option_files(options: TrainingOptions) -> dict[str, Path]:
+    """The options that name a file or a folder."""
+    return {} if options.spatial in ("none", "ica", "csp") else {"spatial": Path(options.spatial)}
+
+
+def digest_data(labeled: Sequence[LabeledRecording]) -> str:
+    """Of what was read, not of the files: a recording may be a folder, or have side files."""
+    digest = hashlib.sha256()
+    for item in labeled:
+        recording = item.recording
+        facts = (recording.channels, recording.rate_hz, recording.events, item.trials, item.fold)
+        digest.update(json.dumps([recording.samples.shape, *facts], default=float).encode())
+        digest.update(np.ascontiguousarray(recording.samples).data)
+    return digest.hexdigest()
+
+
+def digest_config(options: TrainingOptions, data_digest: str) -> str:
+    """Changes with whatever can change a score, and not with where the files lie."""
+    values = options.model_dump(exclude={"stand_in"})
+    for name, path in option_files(options).items():
+        parts = sorted(path.iterdir()) if path.is_dir() else [path, Path(f"{path}.json")]
+        values[name] = [hashlib.sha256(p.read_bytes()).hexdigest() for p in parts if p.is_file()]
+    text = json.dumps([version("synaptick"), data_digest, values], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def attempt(job: Job) -> Outcome:
+    """Run `job`. A failure comes back as text, so that it stops no other job."""
+    try:
+        with _ONE_AT_A_TIME, threadpool_limits(1):
+            return _score(job)
+    except SynaptickError as error:
+        return str(error)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def _score(job: Job) -> Score:
+    dataset, spatial, folds = _prepare(job)
+    options, learn_from = job.config.options, folds != job.fold
+    features = spatial.dataset(learn_from)
+    windows = features.training.where(learn_from[features.training.trials])
+    weights = FITS[options.method](windows, options, lambda share: None)
+    held_out = features.scored.where(~learn_from[features.scored.trials])
+    trained = np.unique(features.scored.labels)
+    predicted = trained[decode(weights, held_out)[0][:, trained].argmax(axis=1)]
+    accuracy = float(np.mean(predicted == held_out.labels))
+    return Score(accuracy, _score_baselines(dataset, folds, job.fold) if job.with_baselines else {})
+
+
+def _score_baselines(dataset: Dataset, folds: NDArray, fold: int) -> dict[str, float]:
+    import_extra("pyriemann", "train")
+    from Offline_EEGNet.baselines import BASELINES
+
+    held_out = dataset.baseline.where(folds[dataset.baseline.trials] == fold)
+    return {
+        name: cross_validate(method, dataset.baseline, held_out, folds)[0]
+        for name, method in BASELINES.items()
+    }
+
+
+def _prepare(job: Job) -> tuple[Dataset, SpatialStage, NDArray]:
+    if job.digest not in _prepared:
+        _prepared.clear()
+        options, labeled = job.config.options, load_labeled(job.config.recording_list)
+        if digest_config(options, digest_data(labeled)) != job.digest:
+            raise SynaptickError(
+                "The worker's recordings or version of Synaptick differ from those that the sweep "
+                "started with. Make them the same, and run the sweep again."
+            )
+        dataset = build_dataset(labeled, options)
+        folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
+        _prepared[job.digest] = dataset, SpatialStage(dataset, options), folds
+    return _prepared[job.digest]
