@@ -1,8 +1,9 @@
 """Where, and by how much, two sessions differ."""
 
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from zipfile import BadZipFile
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,38 +25,91 @@ class Difference:
     records: int = 0
     """How many records differ."""
     largest: float | None = None
-    """The largest absolute difference between finite values; None if the layouts differ."""
+    """The largest absolute difference between finite values; None if one side lacks the field,
+    or the layouts differ."""
 
 
-def compare_records(original: Session, replayed: Session) -> list[Difference]:
-    """Compare every field but wall-clock timing, over the records that both sessions have."""
+def find_damage(session: Session) -> list[str]:
+    """A sentence for each file that no longer holds what session.json says was written to it."""
+    found = []
+    checksums = session.manifest.get("crc32", {})
+    for name, written in session.manifest.get("records", {}).items():
+        present = len(session[name]) if name in session else 0
+        if present < written:
+            found.append(f"{name}.bin has {present:,} of the {written:,} records written to it.")
+        elif written and name in checksums and _checksum(session, name, written) != checksums[name]:
+            found.append(f"{name}.bin has changed since it was recorded.")
+    return found
+
+
+def compare_records(original: Session, replayed: Session, whole: bool) -> list[Difference]:
+    """Compare every field but wall-clock timing, over the records that both sessions have.
+
+    `whole` is false if the replay ended before the original did.
+    """
     found = []
     for name in sorted(replayed.streams.keys() & original.streams.keys() - {_TIMING_FILE}):
-        found += _compare_stream(name, original, replayed)
+        length = len(replayed[name]) if whole else _finished_records(replayed, name)
+        found += _compare_stream(name, original, replayed, min(length, len(original[name])))
     return sorted(found, key=lambda difference: difference.first_tick or 0)
 
 
 def compare_saved_arrays(original: Path, replayed: Path) -> list[Difference]:
-    """Compare the .npz files that modules saved in both folders."""
+    """Compare each .npz file that the replay's modules saved with the original's."""
     found = []
     for path in sorted(replayed.glob("*.npz")):
-        if not (original / path.name).is_file():
-            continue
+        twin = original / path.name
         try:
-            with np.load(original / path.name) as before, np.load(path) as after:
-                pairs = {key: (before[key], after[key]) for key in before if key in after}
-        except (OSError, ValueError, EOFError, BadZipFile):
-            found.append(Difference(path.name, "(unreadable)"))
+            before, after = _members(twin), _members(path)
+        except (OSError, ValueError, EOFError, RuntimeError, BadZipFile, zlib.error):
+            found.append(Difference(path.name, "(unreadable)" if twin.exists() else "(missing)"))
             continue
-        for key, (old, new) in pairs.items():
-            if (old.shape, old.dtype) != (new.shape, new.dtype):
-                found.append(Difference(path.name, key))
-            elif old.tobytes() != new.tobytes():
-                found.append(Difference(path.name, key, None, 1, _largest(old, new)))
+        for key in sorted(before.keys() | after.keys()):
+            if before.get(key) != after.get(key):
+                found.append(_array_difference(twin, path, key))
     return found
 
 
-def _compare_stream(name: str, original: Session, replayed: Session) -> list[Difference]:
+def _members(path: Path) -> dict[str, bytes]:
+    """Each array as stored, so that one of objects is compared without being unpickled."""
+    with ZipFile(path) as archive:
+        return {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
+
+
+def _array_difference(original: Path, replayed: Path, key: str) -> Difference:
+    try:
+        with np.load(original) as before, np.load(replayed) as after:
+            old, new = np.asarray(before[key]), np.asarray(after[key])
+    except (KeyError, ValueError):
+        return Difference(original.name, key)
+    alike = (old.shape, old.dtype) == (new.shape, new.dtype)
+    return Difference(original.name, key, None, int(alike), _largest(old, new) if alike else None)
+
+
+def _checksum(session: Session, name: str, records: int) -> int:
+    checksum, rows = 0, max(1, _CHUNK_BYTES // session[name].itemsize)
+    for start in range(0, records, rows):
+        chunk = session.read(name, start, min(start + rows, records))
+        checksum = zlib.crc32(chunk.tobytes(), checksum)
+    return checksum
+
+
+def _finished_records(session: Session, name: str) -> int:
+    """All but the last samples whose filtered twins were still to come, and so are NaN."""
+    records, length = session[name], len(session[name])
+    places = [place for place in session.manifest["streams"].values() if place["file"] == name]
+    for field in (field for place in places[1:] for field in place["fields"]):
+        # The last column is the sample counter.
+        while (
+            length and records[field].ndim == 2 and np.isnan(records[field][length - 1, :-1]).all()
+        ):
+            length -= 1
+    return length
+
+
+def _compare_stream(
+    name: str, original: Session, replayed: Session, length: int
+) -> list[Difference]:
     before, after = original[name], replayed[name]
     found: dict[str, Difference] = {}
     comparable = []
@@ -65,7 +119,6 @@ def _compare_stream(name: str, original: Session, replayed: Session) -> list[Dif
             comparable.append(field)
         else:
             found[field] = Difference(f"{name}.bin", field)
-    length = min(len(before), len(after))
     rows = max(1, _CHUNK_BYTES // before.dtype.itemsize)
     for start in range(0, length, rows):
         stop = min(start + rows, length)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.clock import Pace
-from main.comparison import Difference, compare_records, compare_saved_arrays
+from main.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.errors import InputError
 from main.graph import Graph, connect
 from main.model import Model, NodeConfig, load_model
@@ -33,11 +33,17 @@ class ReplayResult:
     original_ticks: int
     """The original's ticks that could be replayed: those whose inputs reached the disk."""
     differences: list[Difference]
+    damage: list[str]
+    """A sentence for each of the original's files that is not as it was recorded."""
+    not_compared: list[str]
+    """What the original holds that the replay could not check."""
+    shared_signals: list[str]
+    """Signals that both a source and another script write, which may not repeat."""
 
     @property
     def identical(self) -> bool:
-        whole = self.run.status == "completed" and self.run.ticks == self.original_ticks
-        return whole and not self.differences
+        whole = self.run.status != "failed" and self.run.ticks == self.original_ticks
+        return whole and not (self.differences or self.damage)
 
 
 def replay_session(
@@ -53,19 +59,33 @@ def replay_session(
     if options.out and options.out.resolve().is_relative_to(original.folder.resolve()):
         raise InputError(f"{options.out} is inside the session. Record the replay elsewhere.")
     try:
+        damage = find_damage(original)
         ticks = _recorded_ticks(original)
         graph = _replay_graph(original, settings)
-    except (KeyError, TypeError, AttributeError) as error:
+    except InputError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
-            f"{original.folder} cannot be replayed: its session.json is damaged ({error!r})."
+            f"{original.folder} cannot be replayed: its files are damaged ({error!r})."
         ) from error
     run = run_graph(graph, Pace(fast=True, recorded=ticks), options)
     assert run.folder is not None
-    differences = compare_records(original, open_session(run.folder))
     # What a module saved at the end may reflect a tick that never reached the disk.
-    if original.status in ("completed", "stopped") and run.ticks == original.manifest["ticks"]:
+    whole = original.status in ("completed", "stopped")
+    whole = whole and run.ticks == original.manifest.get("ticks")
+    differences = compare_records(original, open_session(run.folder), whole)
+    if whole:
         differences += compare_saved_arrays(original.folder, run.folder)
-    return ReplayResult(run, len(ticks), differences)
+    not_compared = [
+        path.name
+        for path in sorted(original.folder.glob("[!.]*.npz"))
+        if not (whole and (run.folder / path.name).is_file())
+    ]
+    if (beyond := len(original["task"]) - len(ticks)) > 0:
+        not_compared.append(f"the ticks after the first {len(ticks):,} ({beyond:,} more)")
+    sources = {node.name for node in graph.nodes if node.is_source}
+    shared = [n for n, s in graph.signals.items() if s.from_source and set(s.writers) - sources]
+    return ReplayResult(run, len(ticks), differences, damage, not_compared, shared)
 
 
 def _recorded_ticks(session: Session) -> NDArray[np.int64]:
@@ -113,7 +133,17 @@ def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:
     graph = connect(model, nodes)
     if graph.timer.dt != session.manifest["dt_us"]:
         raise InputError("A replay keeps the recorded ticks, so dt cannot be changed.")
+    _record_the_same_signals(graph, session)
     return graph
+
+
+def _record_the_same_signals(graph: Graph, session: Session) -> None:
+    """Some were recorded only because an observer, which is now left out, asked for them."""
+    recorded = {*(session["task"].dtype.names or ()), *session.manifest["streams"]}
+    for name in recorded & graph.signals.keys():
+        graph.signals[name].recorded = True
+    for node in graph.recorders:
+        node.module.check()
 
 
 def _refuse_settings_without_effect(model: Model, settings: Sequence[str]) -> None:

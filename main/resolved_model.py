@@ -4,12 +4,15 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import to_jsonable_python
+from pydantic_core import PydanticSerializationError, to_jsonable_python
 
 from main.graph import Graph
+from main.local_imports import imported_files
 from main.model import Connections, locate
+from main.module import declared_params
 from main.module_types import script_part
 from main.node import Node, Role
+from main.session import MANIFEST
 from main.yaml_file import format_yaml
 
 MODEL_FILE = "model.yaml"
@@ -44,7 +47,7 @@ class _Resolver:
                 for name, entry in model.signals.items()
             },
             "modules": {node.name: nodes[node.name] for node in self._graph.nodes},
-            "paths_to_copy": [copy for copy in self._copies.values() if copy.startswith("files/")],
+            "paths_to_copy": _escaped([c for c in self._copies.values() if c.startswith("files/")]),
         }
         text = format_yaml({key: value for key, value in resolved.items() if value})
         (self._folder / MODEL_FILE).write_text(text, encoding="utf-8")
@@ -54,8 +57,8 @@ class _Resolver:
         defaults = {"cycle": 1, "trigger": False, "loop": True, "source": False}
         defaults |= {"constructor": False, "destructor": False}
         described = {
-            "name": self._type(node),
-            "params": {key: self._param(node, key) for key in node.params},
+            "name": _escaped(self._type(node)),
+            "params": {key: self._param(node, key) for key in node.params if _writable(node, key)},
             "in": _names(config.inputs),
             "out": _names(config.outputs),
             "sync": [entry.value for entry in config.sync if entry.value in present],
@@ -70,10 +73,13 @@ class _Resolver:
         if not file:
             return node.type.name
         place = self._place_in_files(file, Path(node.name, file.name))
-        self._copy(file, place)
-        for part in ("constructor", "destructor") if node.type.is_script else ():
-            self._copy(script_part(file, part), script_part(Path(place), part).as_posix())
-        place = self._copies.get(file.resolve(), place)
+        parts = ("constructor", "destructor") if node.type.is_script else ()
+        # Code finds its other files by their places, so a copy made elsewhere will not do.
+        for own in filter(Path.is_file, [file, *(script_part(file, part) for part in parts)]):
+            for relative, source in {Path(own.name): own, **imported_files(own)}.items():
+                target = (self._folder / place).parent / relative
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, target)
         return f"{place}:{node.type.class_name}" if node.type.class_name else place
 
     def _param(self, node: Node, key: str) -> Any:
@@ -95,7 +101,8 @@ class _Resolver:
         if path.resolve().is_relative_to(beside):
             relative = path.resolve().relative_to(beside)
             # A replay's own model already lies beside a files/ folder.
-            parts = relative.parts[1:] if relative.parts[:1] == ("files",) else relative.parts
+            in_session = relative.parts[:1] == ("files",) and (beside / MANIFEST).is_file()
+            parts = relative.parts[1:] if in_session else relative.parts
         else:
             parts = tuple(part for part in fallback.parts if part not in ("..", fallback.anchor))
         return Path("files", *parts).as_posix()
@@ -128,6 +135,18 @@ class _Resolver:
                 holds_sessions or child.is_symlink() or child.name in ("__pycache__", ".git")
             ):
                 self._copy_folder(child, target / child.name)
+
+
+def _writable(node: Node, key: str) -> bool:
+    """False for a default that a model could not give, such as infinity: it stays unsaid."""
+    declaration = declared_params(type(node.module)).get(key)
+    if declaration is None or node.params[key] is not declaration.default:
+        return True
+    try:
+        declaration.convert(to_jsonable_python(declaration.default))
+    except (ValueError, PydanticSerializationError):
+        return False
+    return True
 
 
 def _runs_in_replay(node: Node) -> bool:

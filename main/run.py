@@ -120,6 +120,8 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
                 f"The session cannot start: the disk is full ({error.strerror}). "
                 "Free some space, or record elsewhere with --out."
             ) from error
+        if isinstance(error, OSError):
+            raise InputError(f"The session cannot start: {error}.") from error
         raise
     with _signals_stop(executor.memory.control, insist=options.inline):
         with parent_output(logfile, copy_prints=options.inline):

@@ -120,7 +120,7 @@ class SessionFolder:
         draft = self.path / f".{MANIFEST}"
         try:
             with draft.open("w", encoding="utf-8") as file:
-                json.dump(self._manifest, file, indent=1, default=_plain)
+                json.dump(_plain(self._manifest), file, indent=1)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.path / MANIFEST)
@@ -129,7 +129,13 @@ class SessionFolder:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+    """Whatever a module put in its facts, as something that JSON can hold."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {k if isinstance(k, str) else str(k): _plain(item) for k, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else str(value)
 
 
 def _now() -> str:

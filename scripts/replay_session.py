@@ -9,6 +9,7 @@ import typer
 
 from scripts.console import FAILED, command, notes, report_error, results
 from scripts.options import InlineFlag, JsonFlag, OutOption, SetOption
+from scripts.summary import printable
 
 if TYPE_CHECKING:
     from main.replay import ReplayResult
@@ -43,25 +44,42 @@ def replay(
         "original": str(session.resolve()),
         "identical": result.identical,
         "differences": [asdict(difference) for difference in result.differences],
+        "damage": result.damage,
+        "not_compared": result.not_compared,
     }
-    if settings and not result.identical:
+    if settings and result.differences:
         summary["note"] = OPEN_LOOP_NOTE
     if not as_json:
         _print_verdict(result, summary)
     elif "note" in summary:
         notes.print(OPEN_LOOP_NOTE)
     report(summary, as_json)
-    if not (result.identical or settings or result.run.status == "stopped"):
-        report_error(
-            "The replay differs from the recording. Either a module that is not a source reads "
-            f"the clock, a device or unseeded randomness, or the code has changed.{drift}"
-        )
+    if result.damage:
+        report_error(f"The recording is damaged. {' '.join(result.damage)}")
         raise typer.Exit(FAILED)
+    stopped_early = result.run.status == "stopped" and not result.differences
+    if not (result.identical or settings or stopped_early):
+        report_error(f"The replay differs from the recording. {_likely_cause(result)}{drift}")
+        raise typer.Exit(FAILED)
+
+
+def _likely_cause(result: "ReplayResult") -> str:
+    if result.shared_signals:
+        return (
+            f"Both a source and another script write '{result.shared_signals[0]}', and only its "
+            "value at the end of each tick was recorded. Give the source a signal of its own."
+        )
+    return (
+        "Either a module that is not a source reads the clock, a device or unseeded randomness "
+        "(mark a script with 'source: true'), or the code or the session's files have changed."
+    )
 
 
 def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
     from rich.table import Column, Table
 
+    if result.not_compared:
+        results.print(printable(f"Not compared: {', '.join(result.not_compared)}."), markup=False)
     if result.identical:
         results.print(f"Identical, bit for bit, over {result.run.ticks:,} ticks.", style="green")
         return
@@ -76,7 +94,7 @@ def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
                 f"{found.file} {found.field}",
                 "" if found.first_tick is None else f"{found.first_tick:,}",
                 f"{found.records:,}",
-                "another shape" if found.largest is None else f"{found.largest:.3g}",
+                "missing or another shape" if found.largest is None else f"{found.largest:.3g}",
             )
         results.print(table)
     if "note" in summary:

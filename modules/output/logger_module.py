@@ -1,6 +1,7 @@
 """The observer that writes a session's .bin files."""
 
 import threading
+import zlib
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +51,7 @@ class DiskLogger(TableObserver):
             for name, dtype in self.tables.dtypes.items()
         }
         self._records = dict.fromkeys(self._files, 0)
+        self._checksums = dict.fromkeys(self._files, 0)
         self._gaps: list[dict[str, int]] = []
         self._next_sample = 0
         self._disk_error: OSError | None = None
@@ -65,7 +67,7 @@ class DiskLogger(TableObserver):
             self._append(self.tables.convert(batch))
 
     def teardown(self) -> None:
-        self.facts |= {"records": self._records, "gaps": self._gaps}
+        self.facts |= {"records": self._records, "crc32": self._checksums, "gaps": self._gaps}
         self._closing.set()
         self._syncer.join()
         try:
@@ -90,12 +92,14 @@ class DiskLogger(TableObserver):
         if len(files.get(EEG, ())):
             self._note_gaps(files[EEG]["sample_index"])
         self.facts |= {"records": {name: len(files[name]) for name in files}, "gaps": self._gaps}
+        self.facts["crc32"] = {name: zlib.crc32(files[name].view(np.uint8).data) for name in files}
 
     def _append(self, tables: dict[str, NDArray]) -> None:
         try:
             for name, records in tables.items():
                 self._files[name].append(records)
                 self._records[name] += len(records)
+                self._checksums[name] = zlib.crc32(records.tobytes(), self._checksums[name])
         except OSError as error:
             self._disk_error = error
             raise

@@ -101,7 +101,8 @@ def test_a_cut_session_replays_as_far_as_its_inputs_go(tmp_path):
     raw = (session / "noise.bin").read_bytes()
     (session / "noise.bin").write_bytes(raw[: len(raw) * 2 // 3])
     result = replay(session)
-    assert result.identical and 0 < result.run.ticks < len(open_session(session)["task"])
+    assert result.damage and not (result.differences or result.identical)
+    assert 0 < result.run.ticks < len(open_session(session)["task"])
 
 
 @pytest.mark.parametrize(
