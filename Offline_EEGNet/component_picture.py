@@ -32,7 +32,7 @@ def draw_components(calibration: Calibration, data: CalibrationData) -> bytes:
     rows = math.ceil(len(shown) / columns)
     figure = Figure(figsize=(4.4 * columns, 2.1 * rows + 0.6), layout="constrained")
     grid = figure.add_gridspec(rows, 2 * columns, width_ratios=[1, 1.3] * columns)
-    placed, info = _positions(data)
+    placed, info = scalp_positions(data.channels)
     for cell, number in enumerate(shown):
         left, right = (figure.add_subplot(grid[2 * cell + side]) for side in (0, 1))
         pattern = calibration.patterns[:, number]
@@ -56,16 +56,16 @@ def draw_components(calibration: Calibration, data: CalibrationData) -> bytes:
     return png.getvalue()
 
 
-def _positions(data: CalibrationData) -> tuple[list[int], mne.Info | None]:
+def scalp_positions(channels: tuple[str, ...] | None) -> tuple[list[int], mne.Info | None]:
     """The channels with a known position, and their layout: None if they are too few to map."""
-    if data.channels is None:
+    if channels is None:
         return [], None
-    blank = Recording(np.zeros((1, len(data.channels)), np.float32), data.channels, data.rate_hz)
+    blank = Recording(np.zeros((1, len(channels)), np.float32), channels, rate_hz=1.0)
     info = recording_to_raw(blank).info
     spots = np.nan_to_num([channel["loc"][:3] for channel in info["chs"]])
     _, first = np.unique(spots, axis=0, return_index=True)
     placed = sorted(int(index) for index in first if spots[index].any())
-    if len(placed) < max(_FEWEST_FOR_A_MAP, len(data.channels) / 2):
+    if len(placed) < max(_FEWEST_FOR_A_MAP, len(channels) / 2):
         return [], None
     return placed, mne.pick_info(info, placed)
 

@@ -48,16 +48,24 @@ def _checked(labels: NDArray, given: Sequence[int | None]) -> NDArray:
     return assigned
 
 
-def cross_validate(
+def cross_predict(
     method: Method, training: Windows, scored: Windows, trial_folds: NDArray
-) -> list[float]:
-    """For each fold, the share of its `scored` windows that `method` gets right.
+) -> NDArray:
+    """A label for each `scored` window, from `method` with that window's fold held out.
 
     Windows are split by the fold of their trial, so no trial is ever on both sides.
     """
-    accuracies = []
-    for fold in np.unique(trial_folds[scored.trials]):
-        held_out = scored.where(trial_folds[scored.trials] == fold)
-        predicted = method(training.where(trial_folds[training.trials] != fold), held_out)
-        accuracies.append(float(np.mean(predicted == held_out.labels)))
-    return accuracies
+    predicted, folds = np.empty_like(scored.labels), trial_folds[scored.trials]
+    for fold in np.unique(folds):
+        learn_from = training.where(trial_folds[training.trials] != fold)
+        predicted[folds == fold] = method(learn_from, scored.where(folds == fold))
+    return predicted
+
+
+def cross_validate(
+    method: Method, training: Windows, scored: Windows, trial_folds: NDArray
+) -> list[float]:
+    """For each fold, the share of its `scored` windows that `method` gets right."""
+    right = cross_predict(method, training, scored, trial_folds) == scored.labels
+    folds = trial_folds[scored.trials]
+    return [float(right[folds == fold].mean()) for fold in np.unique(folds)]

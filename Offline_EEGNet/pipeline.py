@@ -4,33 +4,33 @@ What needs the extra `train` is imported inside functions, after `train` has che
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.metrics import confusion_matrix
 
 from main.errors import import_extra
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.kalman_fit import fit_kalman
-from modules.decoding.methods import Weights, classifier
+from modules.decoding.methods import Weights
 from modules.labels import CLASSES
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions, load_config
 from Offline_EEGNet.dataset import RATE_HZ, WINDOW_SAMPLES, Dataset, build_dataset
-from Offline_EEGNet.folds import assign_folds, cross_validate
+from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, score
+from Offline_EEGNet.findings import findings
+from Offline_EEGNet.fold_fit import choose, decode, fit_fold
+from Offline_EEGNet.folds import assign_folds, cross_predict
+from Offline_EEGNet.kalman_noise import fit_honest_kalman
 from Offline_EEGNet.methods import FITS
 from Offline_EEGNet.output import check_output, save_decoder
 from Offline_EEGNet.spatial import SpatialStage
-from Offline_EEGNet.windows import Windows
 
-__all__ = ["Progress", "TrainingResult", "load_config", "train"]
-
-_LEAST_ERROR = 1e-3
-"""Probabilities can be exactly right on easy data, and the Kalman filter needs some noise."""
+__all__ = ["Progress", "TrainingResult", "decode", "load_config", "train"]
 
 Progress = Callable[[str, float], None]
 """Told the stage's name, and the share of all the fitting that is done."""
@@ -42,10 +42,7 @@ class TrainingResult:
 
     decoder: Path
     method: str
-    folds: list[float]
-    """Each fold's accuracy."""
-    baselines: dict[str, list[float]]
-    """The same for each classical method."""
+    evaluation: Evaluation
     chance: float
     trials: dict[str, int]
     stand_in: str
@@ -53,11 +50,22 @@ class TrainingResult:
 
     @property
     def accuracy(self) -> float:
-        return fmean(self.folds)
+        return self.evaluation.score.accuracy
+
+    @property
+    def folds(self) -> list[float]:
+        """Each fold's accuracy."""
+        return self.evaluation.score.folds
+
+    @property
+    def baselines(self) -> dict[str, list[float]]:
+        """The same for each classical method."""
+        return {name: item.folds for name, item in self.evaluation.baselines.items()}
 
     def summary(self) -> dict[str, Any]:
         """What `train --json` prints."""
-        return asdict(self) | {"decoder": str(self.decoder)} | _scores(self.folds, self.baselines)
+        facts = {name: value for name, value in vars(self).items() if name != "evaluation"}
+        return facts | {"decoder": str(self.decoder)} | _scores(self.evaluation)
 
 
 def train(
@@ -76,10 +84,10 @@ def train(
     if options.method == "eegnet":
         import_extra("torch", "train")
     spatial = SpatialStage(dataset, options)
-    report("Scoring the baselines", 0.0)
-    baselines = _score_baselines(dataset, folds)
-    held = np.unique(folds[dataset.scored.trials])
-    scores, dataset, weights = _fit_folds(spatial, folds, held, options, report)
+    evaluation, held_out = _evaluate(dataset, spatial, folds, options, report)
+    dataset, fits = spatial.dataset(np.ones(len(folds), bool)), len(evaluation.score.folds) + 1
+    final = partial(_report_fit, report, "Fitting all trials", fits - 1, fits)
+    weights = FITS[options.method](dataset.training, options, final)
     facts: dict[str, Any] = {
         "chance": 1 / len(dataset.classes),
         "trials": dataset.trial_counts,
@@ -91,63 +99,80 @@ def train(
         "spatial": spatial.kernel,
         "options": options.model_dump(),
     }
-    bundle = _bundle(dataset, options.method, weights, _scores(scores, baselines) | facts | recipe)
-    return TrainingResult(save_decoder(bundle, out), options.method, scores, baselines, **facts)
+    training = _scores(evaluation) | facts | recipe
+    bundle = _bundle(dataset, options.method, weights, held_out, training)
+    return TrainingResult(save_decoder(bundle, out), options.method, evaluation, **facts)
 
 
-def _scores(folds: list[float], baselines: dict[str, list[float]]) -> dict[str, Any]:
-    means = {name: fmean(scores) for name, scores in baselines.items()}
-    return {"accuracy": fmean(folds), "folds": folds, "baselines": means}
+def _scores(evaluation: Evaluation) -> dict[str, Any]:
+    rows = zip(evaluation.classes, evaluation.confusion.tolist(), strict=True)
+    return {
+        "accuracy": evaluation.score.accuracy,
+        "interval": list(evaluation.score.interval),
+        "beats_chance": evaluation.beats_chance,
+        "folds": evaluation.score.folds,
+        "baselines": {name: item.accuracy for name, item in evaluation.baselines.items()},
+        "confusion": {cued: dict(zip(evaluation.classes, row, strict=True)) for cued, row in rows},
+        "findings": findings(evaluation),
+    }
 
 
-def _score_baselines(dataset: Dataset, folds: NDArray) -> dict[str, list[float]]:
+def _report_fit(report: Progress, stage: str, index: int, fits: int, share: float) -> None:
+    report(stage, (index + share) / fits)
+
+
+def _evaluate(
+    dataset: Dataset,
+    spatial: SpatialStage,
+    folds: NDArray,
+    options: TrainingOptions,
+    report: Progress,
+) -> tuple[Evaluation, NDArray]:
+    """The cross-validation, and the output (windows, 4) for each scored window when held out."""
+    report("Scoring the baselines", 0.0)
+    baselines = _score_baselines(dataset, folds, options.seed)
+    scored, window_folds = dataset.scored, folds[dataset.scored.trials]
+    held, outputs, curves = np.unique(window_folds), np.empty((len(scored), len(CLASSES))), []
+    for index, fold in enumerate(held):
+        stage = f"Fold {index + 1} of {len(held)}"
+        fit = fit_fold(
+            spatial,
+            folds != fold,
+            options,
+            partial(_report_fit, report, stage, index, len(held) + 1),
+        )
+        outputs[window_folds == fold] = fit.outputs
+        curves.append(fit.curve)
+    predicted = choose(outputs, scored.labels)
+    electrodes = replace(scored, signal=np.concatenate(dataset.aligned))
+    return Evaluation(
+        dataset.classes,
+        dataset.channels,
+        score(predicted, scored, folds, options.seed),
+        baselines,
+        confusion_matrix(scored.labels, predicted),
+        activation_patterns(electrodes, outputs[:, np.unique(scored.labels)], RATE_HZ),
+        [curve for curve in curves if curve.steps],
+    ), outputs
+
+
+def _score_baselines(dataset: Dataset, folds: NDArray, seed: int) -> dict[str, Score]:
     """Nothing without the extra `train`, which CSP and LDA can do without."""
     if find_spec("pyriemann") is None:
         return {}
     from Offline_EEGNet.baselines import BASELINES
 
+    windows = dataset.baseline
     return {
-        name: cross_validate(method, dataset.baseline, dataset.baseline, folds)
+        name: score(cross_predict(method, windows, windows, folds), windows, folds, seed)
         for name, method in BASELINES.items()
     }
 
 
-def _fit_folds(
-    spatial: SpatialStage, folds: NDArray, held: NDArray, options: TrainingOptions, report: Progress
-) -> tuple[list[float], Dataset, Weights]:
-    """The accuracy on each of the folds `held`, and the features and weights from every trial."""
-
-    def fit(index: int, stage: str, learn_from: NDArray) -> tuple[Dataset, Weights]:
-        dataset = spatial.dataset(learn_from)
-        windows = dataset.training.where(learn_from[dataset.training.trials])
-        return dataset, FITS[options.method](
-            windows, options, lambda share: report(stage, (index + share) / (len(held) + 1))
-        )
-
-    scores = []
-    for index, fold in enumerate(held):
-        dataset, weights = fit(index, f"Fold {index + 1} of {len(held)}", folds != fold)
-        held_out = dataset.scored.where(folds[dataset.scored.trials] == fold)
-        trained = np.unique(dataset.scored.labels)
-        predicted = trained[decode(weights, held_out)[0][:, trained].argmax(axis=1)]
-        scores.append(float(np.mean(predicted == held_out.labels)))
-    return scores, *fit(len(held), "Fitting all trials", np.ones(len(folds), bool))
-
-
-def decode(weights: Weights, windows: Windows) -> tuple[NDArray, NDArray]:
-    """Outputs (windows, 4) and hidden states (windows, size), from the kernel that runs live."""
-    network = classifier(weights, windows.length)
-    outputs = [network.infer(window) for batch in windows.batches() for window in batch]
-    logits, hidden = zip(*outputs, strict=True)
-    return np.array(logits), np.array(hidden)
-
-
 def _bundle(
-    dataset: Dataset, method: str, weights: Weights, training: dict[str, Any]
+    dataset: Dataset, method: str, weights: Weights, held_out: NDArray, training: dict[str, Any]
 ) -> DecoderBundle:
-    labels = dataset.scored.labels
-    logits, hidden = decode(weights, dataset.scored)
-    errors = (logits - np.eye(len(CLASSES))[labels])[:, np.unique(labels)]
+    outputs, hidden = decode(weights, dataset.scored)
     return DecoderBundle(
         channels=dataset.channels,
         rate_hz=RATE_HZ,
@@ -158,7 +183,7 @@ def _bundle(
         method=method,
         prefilter=dataset.prefilter,
         weights=weights,
-        kalman=fit_kalman(hidden, labels, max(float(np.mean(errors**2)), _LEAST_ERROR)),
+        kalman=fit_honest_kalman(hidden, outputs, held_out, dataset.scored.labels),
         training=training,
     )
 

@@ -5,18 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from main.errors import InputError
 from scripts.console import command, notes, print_json, results, run_as_script, warn
 from scripts.options import JsonFlag, OutOption, SetOption
 
 if TYPE_CHECKING:
+    from Offline_EEGNet.config import TrainingConfig
     from Offline_EEGNet.pipeline import TrainingResult
-
-_METHOD_NAMES = {
-    "eegnet": "EEGNet",
-    "robust_csp_lda": "Robust CSP + LDA",
-    "csp_lda": "CSP + LDA",
-    "tangent_space": "Tangent space",
-}
 
 
 @command
@@ -43,33 +38,32 @@ def train(
         result = pipeline.train(loaded, out, show)
     for warning in result.warnings:
         warn(warning)
+    report = _write_report(result, loaded)
     if as_json:
-        print_json(result.summary())
+        print_json(result.summary() | {"report": report and str(report)})
     else:
-        _print_result(result)
+        _print_result(result, report)
 
 
-def _print_result(result: "TrainingResult") -> None:
-    from rich.table import Column, Table
+def _write_report(result: "TrainingResult", config: "TrainingConfig") -> Path | None:
+    """The decoder is already saved, so a page that cannot be written is only a warning."""
+    from scripts.report.page import write_page
+    from scripts.report.training_page import training_page
 
-    headings = [Column(name, justify="right") for name in ("accuracy", "worst fold", "best fold")]
-    table = Table("", *headings, box=None, pad_edge=False)
-    baselines = {
-        f"{_METHOD_NAMES[name]} (baseline)": scores for name, scores in result.baselines.items()
-    }
-    for name, scores in {
-        f"{_METHOD_NAMES[result.method]} (saved)": result.folds,
-        **baselines,
-    }.items():
-        shares = (sum(scores) / len(scores), min(scores), max(scores))
-        table.add_row(name, *(f"{share:.1%}" for share in shares))
-    table.add_row("Chance", f"{result.chance:.1%}")
-    trials = ", ".join(f"{count} {name}" for name, count in result.trials.items())
-    lines = [f"Trials: {trials}. One-second windows, in {len(result.folds)} folds by trial."]
-    if result.stand_in:
-        lines.append(f"The data is from a stand-in, not a person: {result.stand_in}")
-    for item in (*lines, table, f"Decoder: {result.decoder}"):
+    try:
+        return write_page(training_page(result, config), result.decoder / "report.html")
+    except InputError as error:
+        warn(str(error))
+        return None
+
+
+def _print_result(result: "TrainingResult", report: Path | None) -> None:
+    from scripts.report.training_text import terminal_report
+
+    for item in (*terminal_report(result), f"Decoder: {result.decoder}"):
         results.print(item)
+    if report:
+        results.print(f"Report: {report}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 import errno
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -133,3 +134,24 @@ def test_without_torch_the_message_says_how_to_install_it(train_on, monkeypatch)
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(InputError, match=r"'torch'.*pip install \"\.\[train\]\""):
         train_on(CLASSES * 2)
+
+
+def test_learning_curves_end_at_each_folds_score(real):
+    curves = real[1].evaluation.curves
+    assert [curve.held_out_accuracy[-1] for curve in curves] == pytest.approx(real[1].folds)
+    assert all(curve.training_loss[-1] < curve.training_loss[0] for curve in curves)
+
+
+def test_each_class_has_its_pattern_on_the_channel_with_its_rhythm(train_on):
+    evaluation = train_on(CLASSES * 4, method="csp_lda").evaluation
+    assert evaluation.patterns["motor"].argmax(axis=1).tolist() == [0, 1, 2, 3]
+    assert evaluation.beats_chance
+
+
+def test_mismatched_recordings_are_named(make_labeled, monkeypatch, tmp_path):
+    first = make_labeled(CLASSES * 2)
+    other = replace(first.recording, channels=("C3", "C4", "Cz", "Pz", "O1"), path=Path("b.edf"))
+    labeled = [first, replace(first, recording=other)]
+    monkeypatch.setattr(pipeline, "load_labeled", lambda _: labeled)
+    with pytest.raises(InputError, match=r"b\.edf has no channel Fz"):
+        pipeline.train(TrainingConfig(RecordingList(())), tmp_path / "decoder")

@@ -1,12 +1,16 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import typer
 from typer.testing import CliRunner
 
 from modules.decoding.bundle import DecoderBundle
+from Offline_EEGNet import pipeline
+from scripts.report.page import write_page
+from scripts.report.training_page import training_page
 from scripts.train_decoder import train
 
 
@@ -37,6 +41,10 @@ def test_json_is_alone_on_standard_output(config, tmp_path):
     (folder,) = (tmp_path / "data" / "raspy" / "trained_models").iterdir()
     assert folder.samefile(summary["decoder"])
     assert DecoderBundle.load(folder).training["accuracy"] == summary["accuracy"]
+    assert summary["interval"][0] <= summary["accuracy"] <= summary["interval"][1]
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert (folder / "report.html").samefile(summary["report"])
+    assert f"{summary['accuracy']:.1%}" in page and "Learning curves" in page
 
 
 def test_the_readable_result_keeps_the_users_text(config, tmp_path):
@@ -45,6 +53,17 @@ def test_the_readable_result_keeps_the_users_text(config, tmp_path):
     assert done.exit_code == 0
     assert str(out.resolve()) in done.stdout
     assert "not a person: a [red] model" in done.stdout
+    assert "no better than chance" in done.stdout
+
+
+def test_the_page_is_small_and_names_no_folder(config, shared_data, tmp_path):
+    loaded = pipeline.load_config(config, ["channels=[C3, Cz, C4, Pz, Fz]", "stand_in=<b>"])
+    path = loaded.recording_list.recordings[0].path
+    result = replace(pipeline.train(loaded, tmp_path / "out"), warnings=(f"{path}: cut short",))
+    page = write_page(training_page(result, loaded), tmp_path / "page.html").read_text("utf-8")
+    assert "S007R03.edf: cut short" in page and "nose up" in page and "<b>" not in page
+    assert str(shared_data) not in page and str(tmp_path) not in page
+    assert len(page) < 400_000
 
 
 @pytest.mark.parametrize(
@@ -52,6 +71,7 @@ def test_the_readable_result_keeps_the_users_text(config, tmp_path):
     [
         ("folds: 2", "folds: 20", "Too few trials"),
         ("T1: left", "T9: left", "Its marks are T0"),
+        (", T2: right", ", T2: left", "two or more of right, left, up, down"),
         ("Cz", "Cq", "has no channel Cq"),
         ("R03", "R99", "there is no recording"),
     ],

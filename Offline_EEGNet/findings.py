@@ -1,0 +1,79 @@
+"""What a user should be told about a decoder, in plain words."""
+
+import re
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from modules.channels import OPENBCI_CHANNELS, channel_key
+from modules.filtering.blinks import eye_channels_in
+from Offline_EEGNet.evaluation import Evaluation
+
+_BESIDE_THE_EYES = re.compile(r"(EEG)?F(7|8|9|10)(-.*)?")
+_OVER_MUSCLE = re.compile(r"(EEG)?((FT|T|TP)(7|8|9|10)|T[34]|IZ)(-.*)?|.*EMG.*")
+_WEAK_BY = 0.15
+"""How far below the other classes' mean a class must score to be called weak."""
+_LEAST_CORRELATION = 0.25
+
+
+def findings(evaluation: Evaluation) -> list[str]:
+    """The most serious first. At chance, weak classes and patterns are noise and go unmentioned."""
+    if not evaluation.beats_chance:
+        return [_at_chance(evaluation), *_default_positions(evaluation.channels)]
+    return [
+        *_artifacts(evaluation),
+        *_weak_classes(evaluation),
+        *_default_positions(evaluation.channels),
+    ]
+
+
+def _at_chance(evaluation: Evaluation) -> str:
+    low, high = evaluation.score.interval
+    return (
+        f"This decoder is no better than chance: it scores {low:.0%} to {high:.0%}, and guessing "
+        f"scores {evaluation.guessing:.0%}. Check the electrodes and the labels, and record more "
+        "trials. Some people stay at chance with every method, through no fault of their own."
+    )
+
+
+def _weak_classes(evaluation: Evaluation) -> Iterator[str]:
+    recall, classes = evaluation.recall, evaluation.classes
+    for index in np.argsort(recall):
+        others = np.delete(recall, index).mean()
+        if recall[index] < others - _WEAK_BY or recall[index] <= 1 / len(classes):
+            mistakes = np.where(np.arange(len(classes)) == index, -1, evaluation.confusion[index])
+            yield (
+                f"The class '{classes[index]}' is weak: {recall[index]:.0%} right, against "
+                f"{others:.0%} for the rest. It is most often taken for "
+                f"'{classes[mistakes.argmax()]}'. Record more of it, or try another movement."
+            )
+
+
+def _artifacts(evaluation: Evaluation) -> Iterator[str]:
+    channels, strength = evaluation.channels, evaluation.channel_strength
+    keys = [channel_key(name) for name in channels]
+    eyes = np.array(
+        [bool(eye_channels_in([key]) or _BESIDE_THE_EYES.fullmatch(key)) for key in keys]
+    )
+    muscles = np.array([bool(_OVER_MUSCLE.fullmatch(key)) for key in keys])
+    strongest = strength > strength[~eyes & ~muscles].max(initial=_LEAST_CORRELATION)
+    for kind, suspects, cause in (
+        ("eye", eyes, "blinks or gaze"),
+        ("muscle", muscles, "jaw or neck tension"),
+    ):
+        if names := list(compress(channels, suspects & strongest)):
+            yield (
+                f"The decoder leans on {kind} channels: its output follows {', '.join(names)} "
+                f"more closely than any electrode away from the eyes and muscles. It may be "
+                f"reading {cause}, not the brain. Train without them ('channels') and compare."
+            )
+
+
+def _default_positions(channels: tuple[str, ...]) -> Iterator[str]:
+    wirings = (OPENBCI_CHANNELS, OPENBCI_CHANNELS[:8])
+    if set(map(channel_key, channels)) in [set(map(channel_key, names)) for names in wirings]:
+        yield (
+            "These are OpenBCI's default electrode positions, which score about 5 points below "
+            "sensorimotor ones. If you can, move the electrodes around C3, Cz and C4."
+        )

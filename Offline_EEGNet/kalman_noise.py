@@ -1,0 +1,49 @@
+"""A Kalman filter whose noise is that of trials the decoder has not seen."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.decoding.kalman import KalmanFilter
+from modules.decoding.kalman_fit import fit_kalman
+from modules.decoding.kalman_state import KalmanArrays
+
+_LEAST_ERROR = 1e-3
+"""Probabilities can be exactly right on easy data, and the Kalman filter needs some noise."""
+_LEAST_SEPARATION = 1e-3
+"""Of the largest. A direction in which the classes lie closer than this carries none of them."""
+
+
+def fit_honest_kalman(
+    hidden: NDArray, outputs: NDArray, held_out: NDArray, labels: NDArray
+) -> KalmanArrays:
+    """`hidden` (n, H) and `outputs` (n, 4) come from the final decoder, which trained on these
+    windows; `held_out` (n, 4) are the outputs for the same windows from folds that did not.
+    """
+    trained, positions = np.unique(labels, return_inverse=True)
+    outputs, held_out = outputs[:, trained], held_out[:, trained]
+    one_hot = np.eye(len(trained))[positions]
+    error = float(np.mean((held_out - one_hot) ** 2))
+    arrays = fit_kalman(hidden, labels, max(error, _LEAST_ERROR))
+    arrays["T"] = arrays["T"] + len(labels) * _missing_noise(hidden, outputs, held_out, one_hot)
+    kalman = KalmanFilter(arrays)
+    kalman.settle()
+    return kalman.arrays()
+
+
+def _missing_noise(
+    hidden: NDArray, outputs: NDArray, held_out: NDArray, one_hot: NDArray
+) -> NDArray:
+    """(H, H): what the covariance of `hidden` about its class means lacks on unseen trials.
+
+    Each fold has a hidden basis of its own, so only outputs can be compared. Their extra spread
+    is carried back along the lines between the class means, where the filter cannot avoid it.
+    """
+    averaging = (one_hot / one_hot.sum(axis=0)).T
+    contrast = np.eye(len(averaging)) - 1 / len(averaging)
+    outputs, held_out = outputs @ contrast, held_out @ contrast
+    means = averaging @ outputs
+    seen, unseen = outputs - one_hot @ means, held_out - one_hot @ means
+    variances, axes = np.linalg.eigh((unseen.T @ unseen - seen.T @ seen) / len(seen))
+    to_hidden = np.linalg.pinv(contrast @ means, _LEAST_SEPARATION) @ contrast @ averaging @ hidden
+    spread = to_hidden.T @ axes * np.sqrt(variances.clip(min=0))
+    return spread @ spread.T

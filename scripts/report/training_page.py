@@ -1,0 +1,54 @@
+"""The page that is saved with a trained decoder."""
+
+import os
+from pathlib import Path
+
+from Offline_EEGNet.config import TrainingConfig
+from Offline_EEGNet.findings import findings
+from Offline_EEGNet.pipeline import TrainingResult
+from scripts.report import training_charts as charts
+from scripts.report import training_text as text
+from scripts.report.page import Page, Section, Table, Tiles
+
+_INTERVAL_METHOD = (
+    "Every method is scored on the same held-out windows. The intervals come from resampling "
+    "whole trials. They do not cover the changes in a person's EEG from one day to the next."
+)
+
+
+def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
+    """It names files but never their folders, because it is shared along with sessions."""
+    evaluation = result.evaluation
+    paths = [item.path for item in config.recording_list.recordings]
+    options = config.options.model_dump()
+    files = [*paths, *(Path(value) for value in options.values() if isinstance(value, str))]
+    settings = [[name, _without_folders(str(value), files)] for name, value in options.items()]
+    headline = {
+        "Accuracy": f"{result.accuracy:.1%}",
+        "95% interval": text.percent_range(evaluation.score.interval),
+        "Chance": f"{result.chance:.1%}",
+        "Trials": str(sum(result.trials.values())),
+    }
+    uses = [*charts.scalp_charts(evaluation), charts.strength_chart(evaluation)]
+    recipe = Table(["option", "value"], settings, text_columns=2)
+    notices = [*text.stand_in_lines(result), *result.warnings]
+    return Page(
+        f"Training report: {text.method_name(result.method)}",
+        text.data_line(result),
+        problems=findings(evaluation),
+        notices=[_without_folders(notice, files) for notice in notices],
+        sections=[
+            Section("Accuracy", [Tiles(headline), text.score_table(result), _INTERVAL_METHOD]),
+            Section("Classes", [charts.confusion_chart(evaluation)]),
+            Section("What the decoder uses", [text.channels_line(result), *uses]),
+            Section("Learning curves", charts.learning_charts(evaluation, result.chance)),
+            Section("Recipe", [f"Recordings: {', '.join(path.name for path in paths)}.", recipe]),
+        ],
+    )
+
+
+def _without_folders(words: str, files: list[Path]) -> str:
+    folders = {str(file.parent) for file in files if file.name and file.parent.name}
+    for folder in sorted(folders, key=len, reverse=True):
+        words = words.replace(folder + os.sep, "")
+    return words
