@@ -11,6 +11,8 @@ from sklearn.pipeline import make_pipeline
 from Offline_EEGNet.windows import Windows
 
 CSP_FILTERS = 8
+_TANGENT_C = 0.01
+"""Overlapping windows hold far less evidence than their number suggests, so the penalty is high."""
 _RIDGE = 1e-5
 """Of the mean variance. Keeps covariances invertible with a flat channel or a common average."""
 
@@ -23,7 +25,7 @@ def csp_lda(training: Windows, held_out: Windows) -> NDArray:
 
 def tangent_space(training: Windows, held_out: Windows) -> NDArray:
     """Logistic regression in the tangent space at the Riemannian mean."""
-    method = make_pipeline(TangentSpace(), LogisticRegression(max_iter=2000))
+    method = make_pipeline(TangentSpace(), LogisticRegression(C=_TANGENT_C, max_iter=2000))
     return method.fit(_covariances(training), training.labels).predict(_covariances(held_out))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from main.errors import InputError, Place, Problems, suggest
 from main.yaml_file import Entry, parse_value, read_yaml
@@ -14,6 +14,7 @@ from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.labeled import RecordingList, parse_recording_list
 
 _LIST_KEYS = ("recordings", "channels")
+_PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001, "dropout": 0.5}
 
 
 def _option(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
@@ -36,12 +37,25 @@ class TrainingOptions(BaseModel):
     score_step_s: float = _option(0.2, "Time between scored windows", "s", gt=0, le=60)
     train_rest: bool = _option(False, "Also teach the network to give zeros at rest")
     folds: int = _option(5, "Number of folds, unless the recordings name theirs", ge=2, le=100)
-    steps: int = _option(1400, "Optimiser steps for each network", ge=1, le=1_000_000)
+    recipe: Literal["whitened", "plain"] = _option(
+        "whitened", "How the network is trained: whitened or plain"
+    )
+    steps: int = _option(800, "Optimiser steps for each network", ge=1, le=1_000_000)
     batch_size: int = _option(32, "Size of each step's batch", "windows", ge=2, le=4096)
-    learning_rate: float = _option(0.001, "Adam's learning rate", gt=0, le=1)
-    dropout: float = _option(0.5, "Share of values dropped after each pooling", ge=0, lt=1)
+    learning_rate: float = _option(0.01, "Adam's highest learning rate", gt=0, le=1)
+    dropout: float = _option(0.1, "Share of values dropped after each pooling", ge=0, lt=1)
     seed: int = _option(0, "Seed of the folds, first weights and batches", ge=0, lt=2**32)
+    start_from: str = _option("", "An earlier decoder's folder, to take the first weights from")
+    shuffle_labels: bool = _option(False, "Deal the labels out again among the trials: a control")
+    device: Literal["cpu", "cuda", "mps", "gpu"] = _option(
+        "cpu", "Where the network is trained: cpu, cuda, mps, or gpu for either"
+    )
     stand_in: str = _option("", "What produced the data, if it was not a person")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults_of_recipe(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return _PLAIN_DEFAULTS | given if given.get("recipe") == "plain" else given
 
 
 @dataclass(frozen=True)
@@ -68,6 +82,9 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
     if options.spatial not in ("none", "ica", "csp"):
         state = _find_state(entries["spatial"], options.spatial, Path(path).parent, problems)
         options = options.model_copy(update={"spatial": state})
+    if options.start_from:
+        folder = _find_decoder(entries["start_from"], Path(path).parent, problems)
+        options = options.model_copy(update={"start_from": folder})
     problems.raise_if_any()
     return TrainingConfig(recording_list, options)
 
@@ -80,6 +97,16 @@ def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> st
     hint = how_to_calibrate(name or "FILE")
     problems.add(entry.place, f"'spatial' is not none, ica, csp or a state that exists. {hint}")
     return name
+
+
+def _find_decoder(entry: Entry, beside: Path, problems: Problems) -> str:
+    name = entry.plain(as_text=True)
+    for folder in (beside, Path()):
+        with suppress(OSError, RuntimeError, ValueError):
+            if (path := folder / Path(name).expanduser()).is_dir():
+                return str(path.absolute())
+    problems.add(entry.place, f"'start_from' must be a decoder's folder, but {name} is no folder.")
+    return ""
 
 
 def _parse_settings(settings: Sequence[str], problems: Problems) -> dict[str, Entry]:

@@ -20,11 +20,13 @@ from modules.labels import CLASSES
 from modules.recordings.labeled import LABELS, REST, LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.devices import find_device
+from Offline_EEGNet.start_from import check_start
 from Offline_EEGNet.windows import REST_LABEL, Windows
 
 RATE_HZ = DEFAULT_RATE_HZ
 WINDOW_SAMPLES = round(RATE_HZ)
-_MOTOR_BAND_HZ = (8.0, 30.0)
+MOTOR_BAND_HZ = (8.0, 30.0)
 _FLAT_UV = 1e-3
 
 
@@ -86,15 +88,20 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     """The first recording decides the channels; the others are matched to it by name."""
     recordings = [item.recording for item in labeled]
     channels, settings = recordings[0].channels, FilterSettings(mains_hz=options.mains_hz)
+    find_device(options.device)
+    if options.start_from:
+        check_start(options, channels)
     found = _without_stray_labels(list(_find_trials(labeled, channels, options)))
     trials = [trial for trial in found if len(trial.starts)]
     _require_classes(found, trials, options)
+    if options.shuffle_labels:
+        trials = _shuffle_labels(trials, options.seed)
     aligned, prefilter = _filter_and_align(recordings, channels, settings), _narrow_band(options)
     statistics, normalized = _normalize(aligned, prefilter)
     training = _windows(normalized, trials)
     scored = training.where(_scored(trials, options.score_step_s))
     narrow = _filter_and_align(
-        recordings, channels, FilterSettings(options.mains_hz, *_MOTOR_BAND_HZ)
+        recordings, channels, FilterSettings(options.mains_hz, *MOTOR_BAND_HZ)
     )
     warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
     if unused := len(found) - len(trials):
@@ -108,7 +115,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         replace(scored, signal=np.concatenate(narrow)),
         np.array([trial.label for trial in trials]),
         tuple(trial.fold for trial in trials),
-        (*warnings, *_flat_channel_warnings(channels, statistics)),
+        (*warnings, *_flat_channel_warnings(channels, statistics), *_option_warnings(options)),
         tuple(aligned),
         prefilter,
     )
@@ -137,8 +144,8 @@ def _narrow_band(options: TrainingOptions) -> Prefilter:
     if options.method == "eegnet":
         return Prefilter()
     if options.band_pass == "fir":
-        return Prefilter(taps=design_fir(*_MOTOR_BAND_HZ, RATE_HZ))
-    return Prefilter(sos=design_sos(FilterSettings(0, *_MOTOR_BAND_HZ), RATE_HZ))
+        return Prefilter(taps=design_fir(*MOTOR_BAND_HZ, RATE_HZ))
+    return Prefilter(sos=design_sos(FilterSettings(0, *MOTOR_BAND_HZ), RATE_HZ))
 
 
 def _normalize(
@@ -185,6 +192,28 @@ def _without_stray_labels(trials: Sequence[_Trial]) -> list[_Trial]:
     classes = list({trial.label for trial in trials})
     kept = ((trial, np.isin(trial.labels, classes)) for trial in trials)
     return [replace(t, starts=t.starts[keep], labels=t.labels[keep]) for t, keep in kept]
+
+
+def _shuffle_labels(trials: Sequence[_Trial], seed: int) -> list[_Trial]:
+    """Within each named fold, which so keeps its classes. Rest is not scored, and stays."""
+    random, shuffled = np.random.default_rng(seed), list(trials)
+    for fold in dict.fromkeys(trial.fold for trial in trials):
+        among = [at for at, t in enumerate(trials) if t.fold == fold and t.label != REST_LABEL]
+        for at, donor in zip(among, random.permutation(among), strict=True):
+            label = trials[donor].label
+            labels = np.full_like(trials[at].labels, label)
+            shuffled[at] = replace(trials[at], label=label, labels=labels)
+    return shuffled
+
+
+def _option_warnings(options: TrainingOptions) -> Iterator[str]:
+    if options.shuffle_labels:
+        yield "The labels were shuffled: this decoder is a control, and should score at chance."
+    if options.start_from:
+        yield (
+            f"If {options.start_from} was trained on any of these recordings, it has seen the "
+            "held-out trials and the accuracy is optimistic."
+        )
 
 
 def _unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:

@@ -1,17 +1,34 @@
 """Fitting one network to windows."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from statistics import fmean
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.optim import Adam
+from torch.optim.lr_scheduler import LambdaLR
 
 from modules.decoding.eegnet import EEGNetWeights
 from modules.labels import CLASSES
+from Offline_EEGNet.augmentation import augment
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.devices import find_device
+from Offline_EEGNet.first_weights import start_as_band_power, start_from_weights
 from Offline_EEGNet.network import ChannelsFirstEEGNet
+from Offline_EEGNet.start_from import earlier_weights
+from Offline_EEGNet.whitening import whitening_matrix
 from Offline_EEGNet.windows import REST_LABEL, Windows
+
+_LOOKS = 10
+"""How many times a fit calls its monitor."""
+_SAMPLE_WINDOWS = 1500
+"""At most this many, evenly spread, give the statistics that a network starts from."""
+_FILTER_RATE = 0.1
+"""Filters in time start close to what is needed, and learn at this share of the rate."""
+_WARM_UP = 0.2
 
 
 class OneHotMSE:
@@ -26,7 +43,7 @@ class OneHotMSE:
         self._weights = len(labels) / (len(counts) * counts)
 
     def __call__(self, logits: Tensor, labels: Tensor) -> Tensor:
-        targets = (labels[:, None] == torch.arange(logits.shape[1])).to(logits.dtype)
+        targets = (labels[:, None] == torch.arange(logits.shape[1]).to(labels)).to(logits.dtype)
         return 100 * (self._weights[labels] * (logits - targets).square().mean(dim=1)).mean()
 
 
@@ -37,27 +54,62 @@ def fit_network(
     monitor: Callable[[int, float, EEGNetWeights], None] | None = None,
 ) -> ChannelsFirstEEGNet:
     """A network with a logit for each class among `windows`. The same seed gives the same one."""
+    device = find_device(options.device)
     present, positions = np.unique(windows.labels, return_inverse=True)
     classes = tuple(CLASSES[label] for label in present if label != REST_LABEL)
-    labels = torch.from_numpy(positions)
-    loss = OneHotMSE(labels)
+    labels = torch.from_numpy(positions).to(device)
+    loss, losses = OneHotMSE(labels), []
     with _repeatable(options.seed):
-        network = ChannelsFirstEEGNet(windows.channels, classes, options.dropout)
-        optimizer = torch.optim.Adam(network.parameters(), options.learning_rate, foreach=True)
-        losses = []
+        network = _first_network(windows, classes, options).to(device)
+        optimizer, schedule = _optimizer(network, options)
         for step, batch in enumerate(_batches(len(windows), options.batch_size, options.steps), 1):
-            logits, _ = network(torch.from_numpy(windows.take(batch.numpy())))
+            inputs = torch.from_numpy(windows.take(batch.numpy()))
+            if options.recipe != "plain":
+                inputs = augment(network.whitening @ inputs)
+            error = loss(network(inputs.to(device))[0], labels[batch])
             optimizer.zero_grad()
-            error = loss(logits, labels[batch])
             error.backward()
-            losses.append(error.item())
             optimizer.step()
+            schedule.step()
             network.apply_max_norm()
+            losses.append(error.item())
             after_step()
-            if monitor and step * 10 // options.steps > (step - 1) * 10 // options.steps:
-                monitor(step, float(np.mean(losses)), network.fold())
+            if monitor and step * _LOOKS // options.steps > (step - 1) * _LOOKS // options.steps:
+                monitor(step, fmean(losses), network.fold())
                 losses.clear()
-    return network.eval()
+    return network.cpu().eval()
+
+
+def _first_network(
+    windows: Windows, classes: tuple[str, ...], options: TrainingOptions
+) -> ChannelsFirstEEGNet:
+    network = ChannelsFirstEEGNet(windows.channels, classes, options.dropout)
+    sample = windows.take(slice(None, None, math.ceil(len(windows) / _SAMPLE_WINDOWS)))
+    if options.recipe != "plain":
+        network.whitening = torch.from_numpy(whitening_matrix(sample))
+        start_as_band_power(network)
+    if options.start_from:
+        white = network.whitening @ torch.from_numpy(sample)
+        start_from_weights(network, earlier_weights(options.start_from), white)
+    return network
+
+
+def _optimizer(network: ChannelsFirstEEGNet, options: TrainingOptions) -> tuple[Adam, LambdaLR]:
+    rate = options.learning_rate
+    if options.recipe == "plain":
+        optimizer = Adam(network.parameters(), rate, foreach=True)
+        return optimizer, LambdaLR(optimizer, lambda step: 1.0)
+    filters = [network.temporal.weight, network.depthwise.weight]
+    others = [item for item in network.parameters() if all(item is not taps for taps in filters)]
+    groups = [{"params": others}, {"params": filters, "lr": rate * _FILTER_RATE}]
+    optimizer = Adam(groups, rate, foreach=True)
+    return optimizer, LambdaLR(optimizer, lambda step: _one_cycle((step + 0.5) / options.steps))
+
+
+def _one_cycle(done: float) -> float:
+    """The share of the highest rate: up from nothing and down again, in two half cosines."""
+    from_peak = (done - _WARM_UP) / (_WARM_UP if done < _WARM_UP else 1 - _WARM_UP)
+    return (1 + math.cos(math.pi * from_peak)) / 2
 
 
 @contextmanager

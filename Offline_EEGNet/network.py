@@ -1,5 +1,7 @@
 """EEGNet (Lawhern et al., 2018) in torch: as published, and in the faster form that is trained."""
 
+from dataclasses import replace
+
 import torch
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
@@ -105,6 +107,12 @@ class ChannelsFirstEEGNet(LayeredEEGNet):
     def __init__(self, channels: int, classes: tuple[str, ...] = CLASSES, dropout: float = 0.5):
         super().__init__(channels, classes, dropout)
         self.temporal_norm = nn.Identity()
+        self.whitening = torch.eye(channels)
+        """What windows are multiplied by before `forward`. `fold` takes it into the weights."""
+
+    def fold(self) -> EEGNetWeights:
+        weights = super().fold()
+        return replace(weights, spatial=weights.spatial @ self.whitening.numpy())
 
     def _filter_and_mix(self, windows: Tensor) -> Tensor:
         taps = _for_each_map(self.temporal.weight.flatten(1))
