@@ -1,12 +1,14 @@
+from itertools import cycle, islice
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from main.errors import InputError
 from modules.decoding.intention import Intention
-from modules.decoding.kalman import KalmanFilter
+from modules.decoding.kalman import UPDATES_PER_INVERSION, KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
-from modules.decoding.kalman_state import load_kalman, transition
+from modules.decoding.kalman_state import checked, load_kalman, transition
 
 
 class Textbook:
@@ -191,3 +193,18 @@ def test_values_that_are_not_finite_change_nothing(bad):
 def test_fit_refuses_bad_input(hidden, labels, noise):
     with pytest.raises(InputError, match="Kalman fit"):
         fit_kalman(hidden, labels, noise)
+
+
+def test_a_million_updates_leave_it_finite_and_the_inverse_right():
+    hidden, labels = labelled(count=5000)
+    kalman, states = KalmanFilter(fit_kalman(hidden, labels, 0.1)), [one_hot(n) for n in range(4)]
+    samples = [(states[label], z) for z, label in zip(hidden, labels, strict=True)]
+    # The inverse is at its oldest just before it would be derived afresh.
+    for intended, z in islice(cycle(samples), 1_000_000 + UPDATES_PER_INVERSION - 1):
+        kalman.adapt(intended, z, 0.5 ** (0.05 / 2000))
+    kalman.commit()
+    arrays = checked(kalman.arrays())
+    assert np.isfinite(kalman.M1).all() and np.isfinite(kalman.M2).all()
+    assert_allclose(kalman.T_inverse @ arrays["T"], np.eye(16), atol=1e-9)
+    assert kalman.weight == pytest.approx(1 / (1 - 0.5 ** (0.05 / 2000)))
+    assert accuracy(kalman, *labelled(seed=1)) > 0.95
