@@ -26,8 +26,6 @@ _LOOKS = 10
 """How many times a fit calls its monitor."""
 _SAMPLE_WINDOWS = 1500
 """At most this many, evenly spread, give the statistics that a network starts from."""
-_FILTER_RATE = 0.1
-"""Filters in time start close to what is needed, and learn at this share of the rate."""
 _WARM_UP = 0.2
 
 
@@ -95,14 +93,9 @@ def _first_network(
 
 
 def _optimizer(network: ChannelsFirstEEGNet, options: TrainingOptions) -> tuple[Adam, LambdaLR]:
-    rate = options.learning_rate
+    optimizer = Adam(network.parameters(), options.learning_rate, foreach=True)
     if options.recipe == "plain":
-        optimizer = Adam(network.parameters(), rate, foreach=True)
         return optimizer, LambdaLR(optimizer, lambda step: 1.0)
-    filters = [network.temporal.weight, network.depthwise.weight]
-    others = [item for item in network.parameters() if all(item is not taps for taps in filters)]
-    groups = [{"params": others}, {"params": filters, "lr": rate * _FILTER_RATE}]
-    optimizer = Adam(groups, rate, foreach=True)
     return optimizer, LambdaLR(optimizer, lambda step: _one_cycle((step + 0.5) / options.steps))
 
 
