@@ -8,6 +8,7 @@ from threading import Event
 from typing import Any
 
 from main.errors import SynaptickError
+from Offline_EEGNet.devices import find_device
 from Offline_EEGNet.sweep_cluster import check_workers, connect, run_on_cluster
 from Offline_EEGNet.sweep_job import Job, Score
 from Offline_EEGNet.sweep_local import default_workers, run_locally
@@ -54,7 +55,10 @@ def run_sweep(
     jobs, names = _distinct_jobs(entries)
     failures = []
     with ExitStack() as stack:
-        if scheduler is not None:
+        if scheduler is None:
+            for device in {job.config.options.device for job in jobs}:
+                find_device(device)
+        else:
             client = stack.enter_context(connect(scheduler))
             if not check_workers(client, jobs):
                 tell(f"{scheduler} has no workers yet. The jobs will wait for one.")

@@ -16,9 +16,8 @@ from main.errors import SynaptickError, import_extra
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.dataset import Dataset, build_dataset
+from Offline_EEGNet.fold_fit import choose, fit_fold
 from Offline_EEGNet.folds import assign_folds, cross_validate
-from Offline_EEGNet.methods import FITS
-from Offline_EEGNet.pipeline import decode
 from Offline_EEGNet.spatial import SpatialStage
 
 # A Dask worker may have several threads, and torch has one random generator for them all.
@@ -56,7 +55,9 @@ Outcome = Score | str
 
 def option_files(options: TrainingOptions) -> dict[str, Path]:
     """The options that name a file or a folder."""
-    return {} if options.spatial in ("none", "ica", "csp") else {"spatial": Path(options.spatial)}
+    state = "" if options.spatial in ("none", "ica", "csp") else options.spatial
+    named = {"spatial": state, "start_from": options.start_from}
+    return {name: Path(path) for name, path in named.items() if path}
 
 
 def digest_data(labeled: Sequence[LabeledRecording]) -> str:
@@ -64,8 +65,9 @@ def digest_data(labeled: Sequence[LabeledRecording]) -> str:
     digest = hashlib.sha256()
     for item in labeled:
         recording = item.recording
-        facts = (recording.channels, recording.rate_hz, recording.events, item.trials, item.fold)
-        digest.update(json.dumps([recording.samples.shape, *facts], default=float).encode())
+        layout = (recording.samples.shape, recording.channels, recording.rate_hz)
+        marks = (recording.events, item.trials, item.groups, item.fold)
+        digest.update(json.dumps([layout, marks], default=float).encode())
         digest.update(np.ascontiguousarray(recording.samples).data)
     return digest.hexdigest()
 
@@ -93,14 +95,10 @@ def attempt(job: Job) -> Outcome:
 
 def _score(job: Job) -> Score:
     dataset, spatial, folds = _prepare(job)
-    options, learn_from = job.config.options, folds != job.fold
-    features = spatial.dataset(learn_from)
-    windows = features.training.where(learn_from[features.training.trials])
-    weights = FITS[options.method](windows, options, lambda share: None)
-    held_out = features.scored.where(~learn_from[features.scored.trials])
-    trained = np.unique(features.scored.labels)
-    predicted = trained[decode(weights, held_out)[0][:, trained].argmax(axis=1)]
-    accuracy = float(np.mean(predicted == held_out.labels))
+    fit = fit_fold(spatial, folds != job.fold, job.config.options, lambda share: None)
+    labels = dataset.scored.labels
+    is_right = choose(fit.outputs, labels) == labels[folds[dataset.scored.trials] == job.fold]
+    accuracy = float(is_right.mean())
     return Score(accuracy, _score_baselines(dataset, folds, job.fold) if job.with_baselines else {})
 
 

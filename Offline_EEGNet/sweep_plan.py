@@ -95,7 +95,8 @@ def _read_entries(path: Path, choices: Sequence[_Choice], faults: list[str]) -> 
     read, built = None, None
     with_baselines = find_spec("pyriemann") is not None
     for combination, config in choices:
-        options = config.options
+        # The device is the worker's affair: a cluster may have GPUs where this machine has none.
+        options = config.options.model_copy(update={"device": "cpu"})
         try:
             if read != config.recording_list:
                 labeled = load_labeled(config.recording_list)
@@ -110,7 +111,8 @@ def _read_entries(path: Path, choices: Sequence[_Choice], faults: list[str]) -> 
         except InputError as error:
             faults.append(f"{path}: {error}")
             continue
-        digest, held = digest_config(options, data_digest), np.unique(folds[dataset.scored.trials])
+        digest = digest_config(config.options, data_digest)
+        held = np.unique(folds[dataset.scored.trials])
         jobs = tuple(Job(config, digest, int(fold), with_baselines) for fold in held)
         stand_ins = sorted({item.recording.stand_in for item in labeled} - {""})
         stand_in = options.stand_in or ", ".join(stand_ins)
