@@ -14,7 +14,7 @@ _BESIDE_THE_EYES = re.compile(r"(EEG)?F(7|8|9|10)(-.*)?")
 _OVER_MUSCLE = re.compile(r"(EEG)?((FT|T|TP)(7|8|9|10)|T[34]|IZ)(-.*)?|.*EMG.*")
 _WEAK_BY = 0.15
 """How far below the other classes' mean a class must score to be called weak."""
-_LEAST_CORRELATION = 0.25
+_LEAST_CORRELATION = 0.1
 
 
 def findings(evaluation: Evaluation) -> list[str]:

@@ -25,7 +25,7 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
     settings = [[name, _without_folders(str(value), files)] for name, value in options.items()]
     headline = {
         "Accuracy": f"{result.accuracy:.1%}",
-        "95% interval": text.percent_range(evaluation.score.interval),
+        "95% interval": "{:.0%}-{:.0%}".format(*evaluation.score.interval),
         "Chance": f"{result.chance:.1%}",
         "Trials": str(sum(result.trials.values())),
     }
@@ -48,7 +48,8 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
 
 
 def _without_folders(words: str, files: list[Path]) -> str:
-    folders = {str(file.parent) for file in files if file.name and file.parent.name}
+    parents = {file.absolute().parent for file in files}
+    folders = {str(parent) for parent in parents if parent.name}
     for folder in sorted(folders, key=len, reverse=True):
         words = words.replace(folder + os.sep, "")
     return words

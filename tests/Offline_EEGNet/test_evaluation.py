@@ -81,5 +81,5 @@ def test_leaning_on_artifacts_is_named(strength, words):
 
 @pytest.mark.parametrize("count", [8, 16])
 def test_default_positions_are_mentioned(count):
-    (finding,) = findings(evaluation_of(OPENBCI_CHANNELS[:count], [0.1] * count))
+    (finding,) = findings(evaluation_of(OPENBCI_CHANNELS[:count], [0.05] * count))
     assert "5 points below" in finding

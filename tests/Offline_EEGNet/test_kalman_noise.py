@@ -8,23 +8,21 @@ from Offline_EEGNet.kalman_noise import fit_honest_kalman
 
 @pytest.mark.parametrize("classes", [(0, 1, 2, 3), (2, 3)])
 def test_the_noise_matches_unseen_data_where_a_plain_fit_is_overconfident(classes):
-    """An overfitted decoder: 60 of its inputs are noise, and it has 120 examples."""
+    """An overfitted decoder: 240 of its inputs are noise, and it has 480 examples."""
     random = np.random.default_rng(0)
 
     def draw(count):
         labels = np.resize(classes, count)
-        inputs = random.normal(size=(count, 65))
+        inputs = random.normal(size=(count, 245))
         inputs[:, :4] += 2.5 * np.eye(4)[labels]
         inputs[:, -1] = 1
         return inputs, labels
 
-    def fit(keep):
-        return np.linalg.lstsq(inputs[keep], np.eye(4)[labels[keep]], rcond=None)[0]
-
-    inputs, labels = draw(120)
-    weights, basis = fit(slice(None)), random.normal(size=(4, 6))
-    held_out = np.array([row @ fit(np.arange(120) != at) for at, row in enumerate(inputs)])
-    outputs = inputs @ weights
+    inputs, labels = draw(480)
+    inverse, targets = np.linalg.pinv(inputs), np.eye(4)[labels]
+    weights, basis = inverse @ targets, random.normal(size=(4, 6))
+    outputs, leverage = inputs @ weights, np.diag(inputs @ inverse)[:, None]
+    held_out = targets - (targets - outputs) / (1 - leverage)  # Exactly leave-one-out.
     honest = fit_honest_kalman(outputs @ basis, outputs, held_out, labels)
     new_inputs, new_labels = draw(5000)
 
