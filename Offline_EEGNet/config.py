@@ -14,7 +14,7 @@ from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.labeled import RecordingList, parse_recording_list
 
 _LIST_KEYS = ("recordings", "channels")
-_PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001, "dropout": 0.5}
+_PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001}
 
 
 def _option(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
@@ -40,10 +40,10 @@ class TrainingOptions(BaseModel):
     recipe: Literal["whitened", "plain"] = _option(
         "whitened", "How the network is trained: whitened or plain"
     )
-    steps: int = _option(800, "Optimiser steps for each network", ge=1, le=1_000_000)
+    steps: int = _option(900, "Optimiser steps for each network", ge=1, le=1_000_000)
     batch_size: int = _option(32, "Size of each step's batch", "windows", ge=2, le=4096)
-    learning_rate: float = _option(0.01, "Adam's highest learning rate", gt=0, le=1)
-    dropout: float = _option(0.4, "Share of values dropped after each pooling", ge=0, lt=1)
+    learning_rate: float = _option(0.03, "Adam's highest learning rate", gt=0, le=1)
+    dropout: float = _option(0.5, "Share of values dropped after each pooling", ge=0, lt=1)
     seed: int = _option(0, "Seed of the folds, first weights and batches", ge=0, lt=2**32)
     start_from: str = _option("", "An earlier decoder's folder, to take the first weights from")
     shuffle_labels: bool = _option(False, "Deal the labels out again among the trials: a control")

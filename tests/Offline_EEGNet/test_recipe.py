@@ -82,8 +82,8 @@ def test_a_seeded_fit_repeats_whether_or_not_it_is_watched(dataset, network):
 
 
 def test_the_plain_recipe_has_its_own_defaults():
-    options = TrainingOptions(recipe="plain", dropout=0.3)
-    assert (options.steps, options.learning_rate, options.dropout) == (1400, 0.001, 0.3)
+    options = TrainingOptions(recipe="plain", steps=7)
+    assert (options.steps, options.learning_rate, options.dropout) == (7, 0.001, 0.5)
 
 
 @pytest.mark.parametrize("recipe", ["whitened", "plain"])
