@@ -51,9 +51,9 @@ def make_demo_data(folder: Path, scratch: Path) -> float:
     calibration = scratch / "simulated_calibration.edf"
     write_prompted_session(calibration, CALIBRATION_TRIALS, CALIBRATION_SEED)
     listed = RecordingList((ListedRecording(calibration),))
-    result = train(
-        TrainingConfig(listed, TrainingOptions(stand_in="simulated")), folder / "decoder"
-    )
+    # The simulator's difficulty is set against the plain recipe, which no experiment will move.
+    options = TrainingOptions(stand_in="simulated", recipe="plain")
+    result = train(TrainingConfig(listed, options), folder / "decoder")
     write_prompted_session(folder / "recording.edf", RECORDING_TRIALS, RECORDING_SEED)
     return result.accuracy
 
