@@ -1,0 +1,1 @@
+"""The copilot's environment, and the commands that train and test a policy."""

@@ -1,0 +1,1 @@
+"""Helping the cursor towards the target that the user seems to want."""
