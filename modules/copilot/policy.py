@@ -1,0 +1,231 @@
+"""A trained copilot as plain arrays: its folder, and the kernels that run it."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from main.locations import DEMO_DATA
+from modules.copilot.actions import observation_size
+from modules.copilot.layout import TargetLayout
+from modules.kernel import kernel
+
+FORMAT_VERSION = 1
+SPEC_FILE, WEIGHTS_FILE = "policy.json", "weights.npz"
+BUNDLED_POLICIES = DEMO_DATA / "copilot"
+MAX_BYTES = 64 * 2**20
+"""Of each file, and of the weights once unpacked."""
+
+Action = Literal["chargeTargets", "vxy"]
+
+
+@dataclass(frozen=True)
+class PolicySpec:
+    """What a policy sees, what its outputs mean, and the task that it was trained for."""
+
+    layout: TargetLayout
+    action: Action
+    temperature: float
+    split_velocity: bool
+    target_end: bool
+    dt_s: float
+    """Seconds between its steps."""
+    gain: float
+    """What the pull is multiplied by, in a tick of `dt_s`."""
+    training: dict[str, Any] = field(default_factory=dict)
+    """JSON-like notes on how it was trained."""
+
+    @property
+    def action_size(self) -> int:
+        return 3 if self.action == "vxy" else len(self.layout.positions)
+
+
+class LstmWeights(NamedTuple):
+    """In torch's layout: the gates are input, forget, cell and output."""
+
+    weight_ih: NDArray
+    """(4 x hidden, inputs)"""
+    weight_hh: NDArray
+    """(4 x hidden, hidden)"""
+    bias: NDArray
+    """(4 x hidden): torch's two, summed."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    """An optional LSTM, then layers of (weight (out, in), bias) with tanh between them."""
+
+    spec: PolicySpec
+    lstm: LstmWeights | None
+    layers: list[tuple[NDArray, NDArray]]
+
+    def save(self, folder: Path) -> None:
+        arrays: dict[str, Any] = self.lstm._asdict() if self.lstm else {}
+        for index, (weight, bias) in enumerate(self.layers):
+            arrays |= {f"weight_{index}": weight, f"bias_{index}": bias}
+        stored = {"version": FORMAT_VERSION, **asdict(self.spec)}
+        stored["layout"] = self.spec.layout.outward
+        folder.mkdir(parents=True, exist_ok=True)
+        np.savez(folder / WEIGHTS_FILE, **arrays)
+        (folder / SPEC_FILE).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, folder: Path) -> "Policy":
+        if not (folder / SPEC_FILE).is_file():
+            raise InputError(
+                f"{folder} is not a copilot's policy: it has no {SPEC_FILE}. "
+                "Give the folder that `python -m SJtools.copilot.train` wrote."
+            )
+        try:
+            policy = cls(_read_spec(folder / SPEC_FILE), *_read_weights(folder / WEIGHTS_FILE))
+            policy._check_shapes()
+        except InputError:
+            raise
+        except Exception as error:  # JSON, zip, zlib and NumPy each fail in ways of their own.
+            reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+            raise InputError(
+                f"The policy in {folder} is damaged: {reason.rstrip('.')}. "
+                "Restore it from a copy, or train it again."
+            ) from error
+        return policy
+
+    def _check_shapes(self) -> None:
+        size, fits = observation_size(self.spec), True
+        if self.lstm:
+            hidden = self.lstm.bias.size // 4
+            wanted = [(4 * hidden, size), (4 * hidden, hidden), (4 * hidden,)]
+            size, fits = hidden, [array.shape for array in self.lstm] == wanted
+        for weight, bias in self.layers:
+            fits &= weight.shape == (bias.size, size) and bias.ndim == 1
+            size = bias.size
+        if not (fits and self.layers and size == self.spec.action_size):
+            raise ValueError(f"the shapes in {WEIGHTS_FILE} do not fit {SPEC_FILE}")
+
+
+def _read_spec(path: Path) -> PolicySpec:
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"{SPEC_FILE} is over {MAX_BYTES >> 20} MB")
+    try:
+        stored = dict(json.loads(path.read_text(encoding="utf-8-sig")))
+    except (ValueError, TypeError):
+        raise ValueError(f"{SPEC_FILE} is not a JSON object") from None
+    version = stored["version"]
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"The policy in {path.parent} has format {version}, and this Synaptick reads up to "
+            f"{FORMAT_VERSION}. Update Synaptick."
+        )
+    layout = TargetLayout.of(stored["layout"])
+    valid = {
+        "version": version == FORMAT_VERSION,
+        "layout": np.isfinite(layout.positions).all(),
+        "action": stored["action"] in ("chargeTargets", "vxy"),
+        "temperature": _within(stored["temperature"], 1e-6, 1e6),
+        "split_velocity": isinstance(stored["split_velocity"], bool),
+        "target_end": isinstance(stored["target_end"], bool),
+        "dt_s": _within(stored["dt_s"], 0.001, 10),
+        "gain": _within(stored["gain"], 0, 1),
+        "training": isinstance(stored["training"], dict),
+    }
+    for name, is_valid in valid.items():
+        if not is_valid:
+            raise ValueError(f"{name} in {SPEC_FILE} cannot be {stored[name]!r}")
+    settings = {name: stored[name] for name in valid.keys() - {"version", "layout"}}
+    return PolicySpec(layout, **settings)
+
+
+def _within(value: object, low: float, high: float) -> bool:
+    return isinstance(value, int | float) and low <= value <= high
+
+
+def _read_weights(path: Path) -> tuple[LstmWeights | None, list[tuple[NDArray, NDArray]]]:
+    import zipfile
+
+    if not zipfile.is_zipfile(path):
+        raise ValueError(f"{WEIGHTS_FILE} is missing or is not a whole NumPy archive")
+    with path.open("rb") as file, np.load(file) as archive:
+        if sum(entry.file_size for entry in archive.zip.infolist()) > MAX_BYTES:
+            raise ValueError(f"{WEIGHTS_FILE} holds over {MAX_BYTES >> 20} MB")
+        arrays = {name: archive[name] for name in archive.files}
+    if not all(a.dtype.kind == "f" and np.isfinite(a).all() for a in arrays.values()):
+        raise ValueError(f"{WEIGHTS_FILE} holds values that are not finite numbers")
+    recurrent = any(name in arrays for name in LstmWeights._fields)
+    lstm = LstmWeights(*(arrays.pop(name) for name in LstmWeights._fields)) if recurrent else None
+    count = math.ceil(len(arrays) / 2)
+    return lstm, [(arrays[f"weight_{index}"], arrays[f"bias_{index}"]) for index in range(count)]
+
+
+def policies_in(folder: Path) -> list[Policy]:
+    """The policy in `folder`, or else those in its sub-folders, in order of name."""
+    inner = [] if (folder / SPEC_FILE).exists() else sorted(folder.glob(f"*/{SPEC_FILE}"))
+    return [Policy.load(path.parent) for path in inner] or [Policy.load(folder)]
+
+
+def bundled_policy(layout: TargetLayout) -> Policy:
+    """The policy that Synaptick ships for `layout`."""
+    for policy in policies_in(BUNDLED_POLICIES):
+        if policy.spec.layout.matches(layout):
+            return policy
+    raise InputError(
+        "No bundled policy is for these targets. Train one with: python -m SJtools.copilot.train"
+    )
+
+
+class PolicyRunner:
+    """Steps a policy. Its memory runs on from trial to trial, as it does in training."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._lstm = tuple(_own(array) for array in policy.lstm or ())
+        self._layers = [(_own(w), _own(b), np.zeros(len(b))) for w, b in policy.layers]
+        size = len(policy.lstm.bias) // 4 if policy.lstm else 0
+        self._hidden, self._cell, self._gates = np.zeros(size), np.zeros(size), np.zeros(4 * size)
+        self._input = np.zeros(observation_size(policy.spec))
+        self.act(self._input)  # Compiles the kernels.
+        self.reset()
+
+    def reset(self) -> None:
+        self._hidden[:] = self._cell[:] = 0
+
+    def act(self, observation: NDArray) -> NDArray[np.float64]:
+        """The action, in [-1, 1], for one observation."""
+        values = self._input
+        values[:] = observation
+        if self._lstm:
+            weight_ih, weight_hh, bias = self._lstm
+            _affine(weight_ih, bias, values, self._gates, False)
+            _affine(weight_hh, self._gates, self._hidden, self._gates, False)
+            _update_memory(self._gates, self._hidden, self._cell)
+            values = self._hidden
+        for number, (weight, bias, output) in enumerate(self._layers, 1):
+            _affine(weight, bias, values, output, number < len(self._layers))
+            values = output
+        return values.clip(-1, 1)
+
+
+def _own(array: NDArray) -> NDArray[np.float64]:
+    return np.array(array, np.float64, order="C")
+
+
+@kernel()
+def _affine(weight: NDArray, bias: NDArray, values: NDArray, out: NDArray, squash: bool) -> None:
+    for row in range(len(out)):
+        total = bias[row]
+        for column in range(len(values)):
+            total += weight[row, column] * values[column]
+        out[row] = math.tanh(total) if squash else total
+
+
+@kernel()
+def _update_memory(gates: NDArray, hidden: NDArray, cell: NDArray) -> None:
+    size = len(hidden)
+    for unit in range(size):
+        admit = 1 / (1 + math.exp(-gates[unit]))
+        keep = 1 / (1 + math.exp(-gates[size + unit]))
+        show = 1 / (1 + math.exp(-gates[3 * size + unit]))
+        cell[unit] = keep * cell[unit] + admit * math.tanh(gates[2 * size + unit])
+        hidden[unit] = show * math.tanh(cell[unit])
