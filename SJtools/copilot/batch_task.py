@@ -1,0 +1,143 @@
+"""Many centre-out tasks at once, each with a synthetic user, on the rules of the live task."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.copilot import actions
+from modules.task.targets import WORKSPACE_EDGE
+from SJtools.copilot.decoders import DecoderFactory, Floats, Mask, find_decoder
+from SJtools.copilot.settings import EnvSettings
+
+Integers = NDArray[np.int64]
+
+_CHANGE_POINTS = (0.25, 1.25)
+"""When a mind changes: below 1, the share of the way covered; above, 1 + the share of the hold."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one tick did in each task. It describes the trial that the tick belonged to."""
+
+    offset_before: Floats
+    offset_after: Floats
+    """(n, 2), from the cursor to its goal."""
+    on_target: Mask
+    hit: Mask
+    timed_out: Mask
+    outward: Mask
+    ticks: Integers
+    """The length of the trial so far."""
+
+    @property
+    def ended(self) -> Mask:
+        return self.hit | self.timed_out
+
+
+class BatchTask:
+    """`n` tasks. Between steps the attributes describe the coming tick, of a new trial if need be.
+
+    A copilot may see `cursor`, `velocity` and `trial_ended`. `goal` indexes `positions`; goals are
+    drawn independently, so that past ones say nothing of the next. `decoder` makes the users, in
+    place of the kind that the settings name.
+    """
+
+    def __init__(
+        self,
+        settings: EnvSettings,
+        n: int,
+        seed: int | None,
+        decoder: DecoderFactory | None = None,
+    ) -> None:
+        self.settings, self.n, self.spec = settings, n, settings.policy_spec()
+        self.positions = settings.layout.positions
+        self._rng, decoder_rng = np.random.default_rng(seed).spawn(2)
+        self.decoder = (decoder or find_decoder(settings.decoder))(settings, n, decoder_rng)
+        self._center = len(self.positions) - 1
+        self._hold_ticks = settings.ticks(settings.hold_s)
+        self._timeout_ticks = settings.ticks(settings.timeout_s)
+        self.cursor = np.zeros((n, 2))
+        self.goal, self.ticks, self._ticks_on_target = np.zeros((3, n), dtype=np.int64)
+        self.trial_ended = np.zeros(n, dtype=bool)
+        self.wavering = np.zeros(n, dtype=bool)
+        """Where the user is heading for a target that they will give up."""
+        self._change_point = np.zeros(n)
+        self._cue_outward(np.ones(n, dtype=bool))
+        self._decode()
+
+    @property
+    def outward(self) -> Mask:
+        return self.goal != self._center
+
+    def observe(self) -> NDArray[np.floating]:
+        """(n, observation size)."""
+        return actions.observe(self.cursor, self.velocity, self.trial_ended, self.spec)
+
+    def step(self, action: NDArray[np.floating]) -> Outcome:
+        """One tick under a policy's output (n, action size), which is clipped to [-1, 1]."""
+        clipped = np.clip(action, -1.0, 1.0, dtype=np.float64)
+        if self.settings.action == "vxy":
+            full_speed = self.settings.full_speed_step
+            return self.move(actions.blend(clipped, self.decoder_step, full_speed))
+        return self.step_charges(actions.charges(clipped, self.settings.temperature))
+
+    def step_charges(self, charges: Floats) -> Outcome:
+        """One tick under the pull of `charges` (n, targets + 1)."""
+        pull = actions.pull(charges, self.cursor, self.positions)
+        return self.move(self.decoder_step + self.settings.gain * pull)
+
+    def move(self, cursor_step: Floats) -> Outcome:
+        """One tick in which the cursors move by `cursor_step` (n, 2)."""
+        goals = self.positions[self.goal]
+        before = goals - self.cursor
+        finite_step = np.where(np.isfinite(cursor_step).all(axis=1)[:, None], cursor_step, 0.0)
+        self.cursor = np.clip(self.cursor + finite_step, -WORKSPACE_EDGE, WORKSPACE_EDGE)
+        after = goals - self.cursor
+        on_target = self.settings.covers(after)
+        self.ticks += 1
+        self._ticks_on_target = (self._ticks_on_target + 1) * on_target
+        # The first tick on the target starts the hold, and adds nothing to it.
+        hit = (self._ticks_on_target > self._hold_ticks) & ~self.wavering
+        timed_out = (self.ticks >= self._timeout_ticks) & ~hit
+        outcome = Outcome(before, after, on_target, hit, timed_out, self.outward, self.ticks.copy())
+        self.trial_ended = outcome.ended
+        if self.wavering.any():
+            self._change_minds(after)
+        if self.trial_ended.any():
+            self._cue_next(outcome)
+        self._decode()
+        return outcome
+
+    def retarget(self, mask: Mask, goals: Integers | int) -> None:
+        """Give the tasks in `mask` new `goals`, one each, and start their trial clocks again."""
+        self.goal[mask] = goals
+        self.ticks[mask] = self._ticks_on_target[mask] = 0
+        self.wavering[mask] = False
+
+    def _decode(self) -> None:
+        offset = self.positions[self.goal] - self.cursor
+        self.velocity = self.decoder.decode(offset, self.settings.covers(offset))
+        self.decoder_step = self.settings.full_speed_step * self.velocity
+
+    def _cue_next(self, outcome: Outcome) -> None:
+        returning = outcome.ended & outcome.outward & self.settings.center_out_back
+        leaving = outcome.ended & ~returning
+        self.cursor[leaving & (outcome.outward | outcome.timed_out)] = 0.0
+        self.retarget(returning, self._center)
+        self._cue_outward(leaving)
+
+    def _cue_outward(self, mask: Mask) -> None:
+        count = int(mask.sum())
+        self.retarget(mask, self._rng.integers(self._center, size=count))
+        self.wavering[mask] = self._rng.random(count) < self.settings.change_of_mind
+        self._change_point[mask] = self._rng.uniform(*_CHANGE_POINTS, count)
+
+    def _change_minds(self, offset: Floats) -> None:
+        whole_way = np.hypot(*self.positions[self.goal].T)
+        on_the_way = np.hypot(*offset.T) <= (1 - self._change_point) * whole_way
+        arrived = self._ticks_on_target > np.maximum(self._change_point - 1, 0) * self._hold_ticks
+        lost_patience = self.ticks >= self._timeout_ticks // 2
+        changing = self.wavering & (on_the_way | arrived | lost_patience)
+        shift = self._rng.integers(1, self._center, int(changing.sum()))
+        self.retarget(changing, (self.goal[changing] + shift) % self._center)

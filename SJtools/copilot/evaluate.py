@@ -1,0 +1,70 @@
+"""Scoring a copilot on outward trials. Equal charges would win every return trial for free."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from modules.copilot.bayes import BayesCopilot
+from modules.copilot.policy import Policy, PolicyRunner
+from SJtools.copilot.batch_task import BatchTask, Outcome
+from SJtools.copilot.settings import EnvSettings
+
+Driver = Callable[[BatchTask], Callable[[], Outcome]]
+"""Given the tasks, returns the function that plays one tick of them."""
+
+TRIALS_EACH = 10
+MAX_TASKS = 256
+
+
+@dataclass(frozen=True)
+class Score:
+    trials: int
+    hits: int
+    success: float
+    ticks_to_hit: float | None
+    """The mean over hits, hold included; None if there were none."""
+    hits_per_min: float
+    """Over the time of all outward trials, failed ones included."""
+
+
+def unaided(task: BatchTask) -> Callable[[], Outcome]:
+    return lambda: task.move(task.decoder_step)
+
+
+def bayes(task: BatchTask) -> Callable[[], Outcome]:
+    copilot = BayesCopilot(task.settings.layout, task.settings.dt_s, task.n)
+    return lambda: task.step_charges(copilot.act(task.cursor, task.velocity, task.trial_ended))
+
+
+def evaluate_policy(policy: Policy, settings: EnvSettings, trials: int, seed: int) -> Score:
+    """Score `policy`, run by the live loop's own code, in the task of `settings`."""
+
+    def driver(task: BatchTask) -> Callable[[], Outcome]:
+        runners = [PolicyRunner(policy) for _ in range(task.n)]
+
+        def tick() -> Outcome:
+            seen = zip(runners, task.observe(), strict=True)
+            return task.step(np.array([runner.act(observation) for runner, observation in seen]))
+
+        return tick
+
+    return evaluate(driver, settings.with_forms_of(policy.spec), trials, seed)
+
+
+def evaluate(driver: Driver, settings: EnvSettings, trials: int, seed: int) -> Score:
+    """Each task owes a fixed number of trials: taking the first to end would favour short ones."""
+    n = min(MAX_TASKS, -(-trials // TRIALS_EACH))
+    owed = trials // n + (np.arange(n) < trials % n)
+    tick = driver(BatchTask(settings, n, seed))
+    hits = hit_ticks = all_ticks = 0
+    while owed.any():
+        outcome = tick()
+        counted = outcome.ended & outcome.outward & (owed > 0)
+        if counted.any():
+            owed -= counted
+            hits += int(outcome.hit[counted].sum())
+            hit_ticks += int(outcome.ticks[counted & outcome.hit].sum())
+            all_ticks += int(outcome.ticks[counted].sum())
+    minutes = all_ticks * settings.dt_s / 60
+    return Score(trials, hits, hits / trials, hit_ticks / hits if hits else None, hits / minutes)

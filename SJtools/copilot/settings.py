@@ -1,0 +1,140 @@
+"""Everything that defines a simulated task, and how a policy sees and acts on it."""
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from main.yaml_file import read_yaml
+from modules.copilot.layout import TargetLayout
+from modules.copilot.policy import PolicySpec
+from modules.task.targets import WORKSPACE_EDGE, Shape, ring_of_targets
+from modules.task.trial_clock import TrialClock
+
+MAX_TARGETS = 64
+
+
+def ring_layout(count: int, distance: float) -> TargetLayout:
+    """The live task's ring of 4 or 8 targets."""
+    return TargetLayout.of([target.position for target in ring_of_targets(count, distance, 0.0)])
+
+
+@dataclass(frozen=True)
+class EnvSettings:
+    """The defaults are the reference environment. Lengths are in a workspace 2 across."""
+
+    layout: TargetLayout = field(default_factory=lambda: ring_layout(8, 0.8))
+    target_size: float = 0.2
+    shape: Shape = "square"
+    dt_s: float = 0.02
+    hold_s: float = 2.0
+    timeout_s: float = 10.0
+    center_out_back: bool = True
+    full_speed_step: float = 0.015
+    """How far a decoded velocity of 1 moves the cursor in a tick."""
+    gain: float = 0.02
+    """What the charges' pull is multiplied by, a tick."""
+
+    decoder: str = "normal_target"
+    correct_chance: float = 0.7
+    still_chance: float = 0.7
+    """How often `complex` and `two_peak` are right, outside the target and inside it."""
+    change_of_mind: float = 0.0
+    """The share of outward trials in which the user heads for another target first."""
+
+    action: Literal["chargeTargets", "vxy"] = "chargeTargets"
+    temperature: float = 1.0
+    split_velocity: bool = True
+    target_end: bool = True
+
+    def __post_init__(self) -> None:
+        TrialClock(self.hold_s, self.timeout_s)  # Refuses a hold that cannot be completed.
+        if self.covers(self.layout.positions[:-1]).any():
+            raise InputError(
+                f"A target {self.target_size:g} across covers the centre, so it would be hit "
+                "without moving. Make the targets smaller or move them out."
+            )
+        if np.abs(self.layout.positions).max() > WORKSPACE_EDGE:
+            raise InputError("A target lies outside the workspace. Keep x and y within -1 to 1.")
+        if self.change_of_mind and len(self.layout.outward) < 2:
+            raise InputError("A change of mind needs at least two targets. Add another.")
+
+    def covers(self, offset: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Whether points at `offset` (n, 2) from a target's middle are on it, edge included."""
+        x, y = np.abs(offset).T
+        reach = np.hypot(x, y) if self.shape == "round" else np.maximum(x, y)
+        return reach <= self.target_size / 2
+
+    def ticks(self, seconds: float) -> int:
+        """The first whole number of ticks that lasts `seconds`."""
+        return math.ceil(round(seconds / self.dt_s, 7))
+
+    @property
+    def action_size(self) -> int:
+        return 3 if self.action == "vxy" else len(self.layout.positions)
+
+    def policy_spec(self, training: dict[str, Any] | None = None) -> PolicySpec:
+        return PolicySpec(
+            layout=self.layout,
+            action=self.action,
+            temperature=self.temperature,
+            split_velocity=self.split_velocity,
+            target_end=self.target_end,
+            dt_s=self.dt_s,
+            gain=self.gain,
+            training=training or {},
+        )
+
+    def with_forms_of(self, spec: PolicySpec) -> "EnvSettings":
+        """This task, seen and acted on in the way that a policy was trained to."""
+        return replace(
+            self,
+            action=spec.action,
+            temperature=spec.temperature,
+            split_velocity=spec.split_velocity,
+            target_end=spec.target_end,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"layout": self.layout.positions[:-1].tolist()}
+
+
+def live_task() -> EnvSettings:
+    """The shipped 8-target task."""
+    return EnvSettings(
+        layout=ring_layout(8, 0.7),
+        shape="round",
+        dt_s=0.05,
+        hold_s=0.5,
+        timeout_s=24.0,
+        full_speed_step=0.025,
+        gain=0.015,
+    )
+
+
+def read_layout(path: Path) -> TargetLayout:
+    """The outward targets in a file that holds `targets:`, a list or a mapping of `[x, y]`."""
+    tree = read_yaml(path)
+    listed = tree.value.get("targets") if isinstance(tree.value, dict) else None
+    if listed is None or len(tree.value) > 1 or not isinstance(listed.value, list | dict):
+        raise InputError(f"{path}: expected only `targets:`, with a list of positions [x, y].")
+    entries = list(listed.value.values()) if isinstance(listed.value, dict) else listed.value
+    if not 1 <= len(entries) <= MAX_TARGETS:
+        raise InputError(f"{listed.place}: give 1 to {MAX_TARGETS} targets, not {len(entries)}.")
+    points: list[list[float]] = []
+    for entry in entries:
+        point = entry.plain()
+        if not (isinstance(point, list) and len(point) == 2 and all(map(_is_coordinate, point))):
+            raise InputError(f"{entry.place}: write a target as [x, y], each from -1 to 1.")
+        if point in points:
+            raise InputError(f"{entry.place}: there is already a target at {point}. Remove one.")
+        points.append(point)
+    return TargetLayout.of(points)
+
+
+def _is_coordinate(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= WORKSPACE_EDGE
