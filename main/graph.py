@@ -51,10 +51,11 @@ def connect(
 ) -> Graph:
     """The second half of `build_graph`, for a caller that brings nodes of its own."""
     for name, node in list(nodes.items()):
-        observer = node.module
-        if isinstance(observer, Observer) and (
-            (headless and observer.needs_screen) or (observer.records_session and not save)
-        ):
+        module = node.module
+        unwanted = isinstance(module, Observer) and (
+            (headless and module.needs_screen) or (module.records_session and not save)
+        )
+        if unwanted or (node.valid and module.switched_off):
             model.disabled.add(name)
             del nodes[name], model.nodes[name]
     for entry in model.paths_to_copy:

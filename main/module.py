@@ -95,6 +95,11 @@ class Module:
         """Writes to the session's log. Warnings also reach the operator's terminal."""
         return logging.getLogger(f"synaptick.{self.context.node}")
 
+    @property
+    def switched_off(self) -> bool:
+        """True if its parameters leave it nothing to do. The model then runs without it."""
+        return False
+
     def prepare(self) -> None:
         """Read files and declare outputs. Inputs have their `spec`, except feedback ones."""
 

@@ -198,8 +198,10 @@ def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
         raise ValueError(f"cannot be {str(entry.plain(as_text=True))[:60]}: {error}.") from None
 
 
-def _existing_path(declaration: Param, entry: Entry) -> Path:
+def _existing_path(declaration: Param, entry: Entry) -> Path | str:
     written = str(entry.plain(as_text=True))
+    if written in declaration.words:
+        return written
     if written in declaration.named_paths:
         try:
             return declaration.named_paths[written]().resolve()
@@ -207,7 +209,7 @@ def _existing_path(declaration: Param, entry: Entry) -> Path:
             raise ValueError(f"is '{written}': {error}") from None
     if path := locate(entry):
         return path.resolve()
-    words = " or ".join(f"'{word}'" for word in declaration.named_paths)
+    words = " or ".join(f"'{word}'" for word in [*declaration.named_paths, *declaration.words])
     hint = f"Check the path, or use {words}." if words else "Check the path."
     if declaration.missing_hint:
         hint = declaration.missing_hint(written)

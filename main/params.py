@@ -4,7 +4,7 @@ import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Final
+from typing import Annotated, Any, Final, Literal
 
 REQUIRED: Final[Any] = ...
 
@@ -27,6 +27,12 @@ class Param:
             typing.get_origin(self.annotation) not in (list, tuple, dict)
             and kind in typing.get_args(self.annotation)
         )
+
+    @property
+    def words(self) -> list[str]:
+        """The choices of a `Literal` in the annotation's union."""
+        literals = [k for k in typing.get_args(self.annotation) if typing.get_origin(k) is Literal]
+        return [word for literal in literals for word in typing.get_args(literal)]
 
     @property
     def is_sequence(self) -> bool:
@@ -65,6 +71,7 @@ def param(
 
     A `Path` parameter names something that exists. It is looked for beside the model, then in
     the working directory; `named_paths` adds words, such as "bundled", that stand for a path.
+    The words of `Path | Literal[...]` reach the module as they are.
     `missing_hint(path)` is the advice given if it does not exist. Unless the module is a source
     or an observer, the session keeps a copy for replay, with any `FILE.json` beside it.
     """

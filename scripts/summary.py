@@ -44,6 +44,14 @@ def print_summary(summary: dict[str, Any]) -> None:
         results.print(printable(f"Recorded in {summary['session']}"))
 
 
+def copilot_note(summary: dict[str, Any]) -> str:
+    kind = {"bayes": "Bayesian ", "trained": "trained "}.get(summary["copilot"], "")
+    return (
+        f"A {kind}copilot helped, and made {summary['copilot_share']:.0%} of the movement. "
+        "The scores are not the user's alone."
+    )
+
+
 def printable(text: str) -> str:
     """Text from a file, with nothing in it that could steer a terminal or fail to encode."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
@@ -62,7 +70,9 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Targets", f"{hits}, {summary['hits_per_min']:.1f} a minute"))
     reach = [text.format(summary[k]) for k, text in _REACH_SCORES.items() if summary[k] is not None]
     if reach:
-        lines.append(("Reaches", ", ".join(reach)))
+        lines.append(("Reaches", ", ".join(reach) + (" (assisted)" if summary["assisted"] else "")))
+    if summary["assisted"]:
+        lines.append(("Copilot", copilot_note(summary)))
     if summary["samples"] is not None:
         lost = "" if summary["samples_lost"] is None else f", {summary['samples_lost']:,} lost"
         lines.append(("Samples", f"{summary['samples']:,}{lost}"))

@@ -4,6 +4,8 @@ vars:
   decoder: auto
   initial_state:
   adapt: true
+  copilot: none  # Or bundled, bayes, or a policy's folder.
+  copilot_strength: 1
   targets: 4
   target_diameter: 0.4
   return_to_center: true
@@ -26,6 +28,10 @@ modules:
       decoder: ${decoder}
       initial_state: ${initial_state}
       adapt: ${adapt}
+  copilot:
+    params:
+      policy: ${copilot}
+      strength: ${copilot_strength}
   kf_4_directions:
     name: center_out
     params:

@@ -7,7 +7,7 @@ import numpy as np
 
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.intention import Intention, Mode
+from modules.decoding.intention import SLOWING_DISTANCE, Intention, Mode
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_state import (
     DEFAULT_GAIN,
@@ -56,6 +56,7 @@ class KalmanDecoder(Module):
     target_pos = ValueIn(2, help="The cue.", feedback=True, optional=True, default=math.nan)
     game_state = ValueIn(1, "int8", "Tells when a trial ends.", feedback=True, optional=True)
     trial_time = ValueIn(1, help="Seconds into the trial.", feedback=True, optional=True)
+    copilot_step = ValueIn(2, help="Tells whether a copilot pushes.", feedback=True, optional=True)
 
     kf_state = ValueOut(STATE_SIZE, help="px, py, v_right, v_left, v_up, v_down, 1.")
     cursor_step = ValueOut(2, help="How far the user moves the cursor in this tick.")
@@ -73,6 +74,7 @@ class KalmanDecoder(Module):
         if self.prior_weight_s is not None:
             arrays = reweighted(arrays, self.prior_weight_s / dt)
         self._arrays = {**arrays, "A": transition(dt, self.gain)}
+        self.cursor_step.declare(full_speed_step=self.gain * dt)
 
     def check(self) -> None:
         hidden_size = len(self._arrays["T"])
@@ -138,11 +140,18 @@ class KalmanDecoder(Module):
         return (
             bool(self.signal_clean.array.item())
             and self.trial_time.array.item() >= self.adapt_after_s
+            and not self._held_by_copilot()
             and intention.aim(self.decoded_pos.array, self.target_pos.array)
             and self._filter.adapt(
                 intention.states, self.decoder_h.array, self._forgetting, intention.weights
             )
         )
+
+    def _held_by_copilot(self) -> bool:
+        """Near the target the user is taken to slow down, but with a copilot they need not."""
+        if not (self.copilot_step.connected and self.copilot_step.array.any()):
+            return False
+        return bool(np.abs(self.target_pos.array - self.decoded_pos.array).sum() < SLOWING_DISTANCE)
 
     def _warm_kernels(self) -> None:
         spare = KalmanFilter(self._arrays)

@@ -12,7 +12,7 @@ from main.journal import Batch
 from modules.labels import CLASSES, TRIAL_ENDINGS, Cue, GameState, Link
 from modules.output.screen.scene import Animation, Ending, Field, Scene
 from modules.output.screen.vitals import Vitals
-from modules.task.targets import Point
+from modules.task.targets import CENTER, Point
 
 _FAR_OFF_SCREEN = 100.0
 _ENDING_CODES = sorted(TRIAL_ENDINGS)
@@ -32,6 +32,7 @@ class Display(Observer):
     height: int = param(720, "Its height.", unit="px", ge=120, le=8192)
     monitor: int = param(0, "Which monitor to open on; the first is 0.", ge=0)
     frame_rate: float = param(60.0, "Frames a second.", unit="Hz", ge=1, le=240)
+    show_charges: bool = param(True, "Draw a copilot's charges on the targets.")
     font: Path | None = param(None, "A font file, for prompts in letters that the default lacks.")
     lane_uv: float = param(100.0, "Distance between the operator's traces.", unit="uV", gt=0)
 
@@ -40,6 +41,7 @@ class Display(Observer):
     target_size = ValueIn(2, help="Its width and height.", optional=True)
     game_state = ValueIn(1, help="A `GameState`.", optional=True)
     hold_progress = ValueIn(1, help="How much of the hold is done, 0 to 1.", optional=True)
+    copilot_charges = ValueIn(help="Of each target, then of the centre.", optional=True)
     time_left = ValueIn(1, help="The countdown, in seconds.", optional=True, default=math.nan)
     hits = ValueIn(1, help="The score.", optional=True)
     trials = ValueIn(1, help="What the score is out of.", optional=True)
@@ -122,6 +124,7 @@ class Display(Observer):
             cursor=_point(batch, self.decoded_pos),
             target=_point(batch, self.target_pos),
             hold=max(0.0, newest(self.hold_progress)),
+            charges=self._charges(batch),
             on_wrong_target=newest(self.game_state) == GameState.ON_WRONG_TARGET,
             ending=ending,
             prompt=None if cue is None or cue == Cue.NONE else self._words(cue),
@@ -132,6 +135,13 @@ class Display(Observer):
             outage=None if newest(self.signal_ok) and link is Link.STREAMING else link,
             stand_in=self._stand_in,
         )
+
+    def _charges(self, batch: Batch) -> tuple[tuple[Point, float], ...]:
+        if not (self.show_charges and self.copilot_charges.connected):
+            return ()
+        places = [*Field.of(_info(self.decoded_pos) | {"center_target": False}).targets, CENTER]
+        charges = np.nan_to_num(batch.values(self.copilot_charges)[-1]).clip(0, 1)
+        return tuple(zip(places, charges.ravel().tolist(), strict=False))
 
     def _words(self, cue: int) -> str:
         name = next((known.name for known in Cue if known == cue), str(cue))

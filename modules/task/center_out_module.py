@@ -4,6 +4,7 @@ import math
 from itertools import islice
 
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
+from modules.labels import TRIAL_ENDINGS
 from modules.task.center_out import CenterOutTask
 from modules.task.targets import random_targets, ring_of_targets, shuffled_blocks
 from modules.task.trial_clock import TrialClock, reached
@@ -38,7 +39,8 @@ class CenterOut(Module):
         None, "End the session after so much task time, without pauses.", unit="s", gt=0
     )
 
-    cursor_step = ValueIn(2, help="How far the cursor moves in this tick.")
+    cursor_step = ValueIn(2, help="How far the user moves the cursor in this tick.")
+    copilot_step = ValueIn(2, help="What a copilot adds to that.", optional=True)
     signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
 
     decoded_pos = ValueOut(2, help="The cursor, in [-1, 1] on both axes, y up.")
@@ -46,6 +48,7 @@ class CenterOut(Module):
     target_size = ValueOut(2, help="Its width and height.")
     state_task = ValueOut(1, "int8", "Its direction, as a `Cue`; STILL for the centre.")
     game_state = ValueOut(1, "int8", "A `GameState`; upper case ends a trial.")
+    trial_ended = ValueOut(1, "int8", "1 when a trial ends. It does not tell how.")
     trial_index = ValueOut(1, "int32", "Trials before this one.")
     trial_time = ValueOut(1, "float64", "Seconds that this trial has run, without pauses.")
     trial_outward = ValueOut(1, "int8", "1 on the way out; 0 on the way back, or in calibration.")
@@ -101,7 +104,10 @@ class CenterOut(Module):
             # An ending must show on one tick only, or it would be counted again and again.
             task.leave_ended_trial()
         else:
-            task.step(self.cursor_step.array.tolist(), tick.elapsed)
+            step = self.cursor_step.array
+            if self.copilot_step.connected:
+                step = step + self.copilot_step.array
+            task.step(step.tolist(), tick.elapsed)
             self._running_s += tick.elapsed
             out_of_time = self.duration_s and reached(self._running_s, self.duration_s)
             if out_of_time or task.trials >= (self.max_trials or math.inf):
@@ -118,6 +124,7 @@ class CenterOut(Module):
             self.calibrating.array[0] = task.calibrating
         self.decoded_pos.array[:] = task.cursor
         self.game_state.array[0] = task.state.value
+        self.trial_ended.array[0] = task.state in TRIAL_ENDINGS
         self.trial_time.array[0] = time = clock.time
         self.time_left.array[0] = max(0.0, clock.timeout_s - time)
         self.hold_progress.array[0] = clock.hold_progress

@@ -8,7 +8,7 @@ import numpy as np
 from main.session import Session
 from modules.output.tables import EEG, TASK, TIMING
 from modules.recordings.sample_clock import count_lost, counter_records
-from modules.task.scores import FIELDS, PATH_FIELDS, Trial, score, trials_from
+from modules.task.scores import FIELDS, PATH_FIELDS, Trial, copilot_share, score, trials_from
 from scripts.report.streams import session_seconds
 from scripts.report.timing import late_ticks, spread
 
@@ -20,6 +20,7 @@ def unknown_summary() -> dict[str, Any]:
         *("samples", "samples_lost", "trials", "hits", "hits_per_min", "success"),
         *("mean_time_to_hit_s", "mean_first_touch_s", "mean_dial_in_s", "mean_path_efficiency"),
         *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
+        *("copilot", "copilot_share", "assisted"),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -38,6 +39,7 @@ def summarize(session: Session) -> dict[str, Any]:
         "fast": manifest.get("fast"),
         "stand_in": _text_fact(session, "stand_in"),
         "playback": _text_fact(session, "playback"),
+        "copilot": _text_fact(session, "copilot"),
         "error": manifest.get("error"),
         "warnings": [*manifest.get("warnings", ()), *session.warnings],
     }
@@ -81,7 +83,15 @@ def _scores(session: Session) -> dict[str, Any]:
     if records["game_state"].dtype.kind != "i" or not np.all((times >= 0) & (times < 1e9)):
         return {}
     trials = trials_from(records)
-    return vars(score(trials)) | {"per_trial": [_describe(t) for t in trials if t.outward]}
+    per_trial = [_describe(trial) for trial in trials if trial.outward]
+    return vars(score(trials)) | _assistance(session, trials) | {"per_trial": per_trial}
+
+
+def _assistance(session: Session, trials: list[Trial]) -> dict[str, Any]:
+    fields, share = ("cursor_step", "copilot_step"), None
+    if all(session.has(TASK, field, 2) for field in fields):
+        share = copilot_share(trials, *(session.column(TASK, field) for field in fields))
+    return {"copilot_share": share, "assisted": bool(share)}
 
 
 def _describe(trial: Trial) -> dict[str, Any]:

@@ -54,10 +54,12 @@ def learning_section(sessions: Sequence[Session], analyses: Sequence[dict[str, A
 
 def _curve(scored: dict[int, dict[str, Any]], count: int, key: str) -> Chart:
     name, scale, caption = _CURVES[key]
-    # A line joins only what is comparable: one subject, with EEG of one origin.
+    # A line joins only what is comparable: one subject, with EEG of one origin and like help.
     lines: dict[tuple[str | None, str], list[tuple[int, float]]] = {}
     for number, found in scored.items():
         origin = "stand-in" if found["stand_in"] else "playback" if found["playback"] else ""
+        if found["assisted"]:
+            origin = f"{origin}, assisted".removeprefix(", ")
         if found[key] is not None:
             lines.setdefault((found["subject"], origin), []).append((number, scale * found[key]))
 

@@ -21,7 +21,7 @@ from scripts.report.signal_sections import (
 from scripts.report.task_sections import paths_section, prompts_section, scores_section
 from scripts.report.timeline import timeline_of
 from scripts.report.timing import TIMER
-from scripts.summary import STAND_INS
+from scripts.summary import STAND_INS, copilot_note
 
 MAX_DETAILED = 4
 """Of several sessions, so many of the newest are shown in full."""
@@ -33,7 +33,9 @@ _SCORES = {
     "mean_time_to_hit_s": ("Time to hit", "{:.1f} s"),
     "mean_path_efficiency": ("Path efficiency", "{:.0%}"),
     "fitts_bits_per_s": ("Throughput", "{:.2f} bit/s"),
+    "copilot_share": ("Copilot's share", "{:.0%}"),
 }
+_ABOUT_THE_PATH = ("mean_path_efficiency", "fitts_bits_per_s")
 _COUNTS = {
     "seconds": ("Length", "{:,.0f} s"),
     "samples": ("Samples", "{:,}"),
@@ -122,6 +124,8 @@ def _notices(session: Session, analysis: dict[str, Any]) -> list[str]:
         found.append(
             f"The EEG was played back from {analysis['playback']}: it cannot aim a cursor."
         )
+    if analysis["assisted"]:
+        found.append(copilot_note(analysis))
     if not stand_in and any(session.facts("trained_on_stand_in")):
         found.append("The decoder was trained on a stand-in subject, not on this EEG.")
     if not session.manifest:
@@ -138,7 +142,8 @@ def _headline(session: Session, analysis: dict[str, Any]) -> list[Block]:
     )
     for key, (name, pattern) in (_SCORES | _COUNTS if tiles else _COUNTS).items():
         if analysis[key] is not None:
-            tiles[name] = shown(analysis[key], pattern)
+            assisted = analysis["assisted"] and key in _ABOUT_THE_PATH
+            tiles[f"{name} (assisted)" if assisted else name] = shown(analysis[key], pattern)
     if analysis["tick_us"]["p50"] is not None:
         tiles["Median latency"] = shown(analysis["tick_us"]["p50"], "{:,.0f} µs")
     facts = {"Status": analysis["status"]}

@@ -51,6 +51,8 @@ class Scene:
     cursor: Point | None = None
     target: Point | None = None
     hold: float = 0.0
+    charges: tuple[tuple[Point, float], ...] = ()
+    """Where a copilot pulls to, and how hard, from 0 to 1."""
     on_wrong_target: bool = False
     ending: Ending | None = None
     prompt: str | None = None

@@ -16,6 +16,7 @@ CURSOR_RADIUS = 0.04
 _HALF_EXTENT = 1.14
 """Workspace units from the middle to the edge of the view, which leaves room for captions."""
 _HOLD_STEPS = 60
+_CHARGE_STEPS = 12
 
 _ENDINGS = {
     GameState.HIT: ("Hit", sprites.CHECK, palette.GOOD),
@@ -70,6 +71,14 @@ def targets(scene: Scene, stage: Stage) -> Iterator[Stamp]:
         rim = sprites.outline(radius, stage.pixels(0.014), palette.ACCENT, square)
         yield stage.put(sprites.solid(radius, palette.CUED, square), scene.target)
         yield stage.put(rim, scene.target)
+
+
+def charges(scene: Scene, stage: Stage) -> Iterator[Stamp]:
+    """A disc in each target, whose area is the copilot's charge. It never hides the cue."""
+    for position, charge in scene.charges:
+        if steps := round(math.sqrt(charge) * _CHARGE_STEPS):
+            radius = math.ceil(0.7 * stage.radius(scene) * steps / _CHARGE_STEPS)
+            yield stage.put(sprites.solid(radius, palette.COPILOT), position)
 
 
 def hold(scene: Scene, stage: Stage) -> Iterator[Stamp]:
@@ -156,7 +165,7 @@ def notice(scene: Scene, stage: Stage) -> Iterator[Stamp]:
         y -= spacing * height
 
 
-LAYERS = (targets, hold, ending, cursor, prompt, captions, notice)
+LAYERS = (targets, charges, hold, ending, cursor, prompt, captions, notice)
 """Back to front."""
 
 

@@ -1,0 +1,123 @@
+"""The copilot as a stage of the loop, between the decoder and the task."""
+
+import math
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
+from modules.copilot.layout import TargetLayout
+from modules.copilot.pilot import BayesPilot, Pilot, PolicyPilot
+from modules.copilot.policy import BUNDLED_POLICIES, Policy, policies_in
+from modules.decoding.kalman_state import DEFAULT_GAIN
+from modules.task.targets import ring_of_targets
+
+MAX_CATCH_UP_S = 0.25
+"""After a stall, the copilot makes up no more time than this: the cursor must not leap."""
+
+
+def bundled_policies() -> Path:
+    return BUNDLED_POLICIES
+
+
+class Copilot(Module):
+    """Guess the user's goal from how they move, and help the cursor towards it.
+
+    It knows where targets can be. No input tells it which is cued, or that the cursor is on it.
+    """
+
+    policy: Path | Literal["none", "bayes"] = param(
+        "none",
+        "A trained policy's folder, 'bundled', 'bayes' (needs no training) or 'none'.",
+        named_paths={"bundled": bundled_policies},
+    )
+    strength: float = param(1.0, "Scales the push: 0 is no help.", ge=0, le=1)
+    max_targets: int = param(8, "Room in copilot_charges for 'bayes'.", ge=1, le=1000)
+
+    cursor_step = ValueIn(2, help="How far the user moves the cursor in this tick.")
+    decoder_ready = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
+    signal_ok = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
+    decoded_pos = ValueIn(2, help="The cursor; its `info` has the `targets`.", feedback=True)
+    trial_ended = ValueIn(1, help="1 when a trial ends, however it ends.", feedback=True)
+
+    copilot_step = ValueOut(2, help="What the copilot adds to the user's step in this tick.")
+    copilot_charges = ValueOut(help="Of each outward target, then of the centre, then zeros.")
+
+    @property
+    def switched_off(self) -> bool:
+        return self.policy == "none"
+
+    def prepare(self) -> None:
+        self._policies = policies_in(self.policy) if isinstance(self.policy, Path) else []
+        counts = [len(policy.spec.layout.outward) for policy in self._policies]
+        self.copilot_charges.declare(max(counts, default=self.max_targets) + 1)
+        self.facts["copilot"] = "trained" if self._policies else self.policy
+
+    def check(self) -> None:
+        self._layout = layout = TargetLayout.of(self.decoded_pos.spec.info.get("targets", ()))
+        if not layout.outward:
+            raise InputError(
+                "A copilot must know where targets can be, and this task has no fixed places for "
+                "them. Turn off random_targets, or use --set copilot=none."
+            )
+        fitting = [policy for policy in self._policies if policy.spec.layout.matches(layout)]
+        if self._policies and not fitting:
+            raise InputError(_other_layout(self._policies, layout))
+        if len(layout.positions) > self.copilot_charges.spec.shape[0]:
+            raise InputError(
+                f"The task has {len(layout.outward)} targets. Make max_targets at least that."
+            )
+        self._policies = sorted(fitting, key=lambda p: abs(p.spec.dt_s - self.context.dt))[:1]
+
+    def setup(self) -> None:
+        dt = self.context.dt
+        self._full_step = self.cursor_step.spec.info.get("full_speed_step", DEFAULT_GAIN * dt)
+        self._longest_s = max(dt, MAX_CATCH_UP_S)
+        self._pilot: Pilot = (
+            PolicyPilot(self._policies[0], self.strength)
+            if self._policies
+            else BayesPilot(self._layout, dt, self.strength)
+        )
+
+    def step(self, tick: Tick) -> None:
+        self.copilot_step.array[:] = self.copilot_charges.array[:] = 0
+        if self.trial_ended.array.item():
+            # The task may now put the cursor back, so its last position is no guide.
+            self._pilot.end_trial()
+            return
+        cursor, step = self.decoded_pos.array.astype(float), self.cursor_step.array.astype(float)
+        decoding = self.signal_ok.array.item() and self.decoder_ready.array.item()
+        # One NaN would stay in the copilot's memory for the rest of the session.
+        if self.switched_off or tick.paused or not (decoding and np.isfinite([cursor, step]).all()):
+            return
+        elapsed = min(tick.elapsed, self._longest_s)
+        self.copilot_step.array[:] = self._pilot.push(cursor, step, self._full_step, elapsed)
+        self.copilot_charges.array[: len(self._pilot.charges)] = self._pilot.charges
+
+
+def _other_layout(policies: list[Policy], layout: TargetLayout) -> str:
+    known = " or ".join(dict.fromkeys(_describe(policy.spec.layout) for policy in policies))
+    flags = "-extra_targets_yaml TARGETS.yaml"
+    if distance := _ring_distance(layout):
+        flags = f"-targets {len(layout.outward)} -target_distance {distance:g}"
+    return (
+        f"The policy was trained for {known}, but this task has {_describe(layout)}. "
+        "Use --set copilot=bayes, which needs no training, or train a policy with: "
+        f"python -m SJtools.copilot.train -live_task {flags}"
+    )
+
+
+def _describe(layout: TargetLayout) -> str:
+    distance = _ring_distance(layout)
+    where = f"at distance {distance:g}" if distance else "in a layout of its own"
+    return f"{len(layout.outward)} targets {where}"
+
+
+def _ring_distance(layout: TargetLayout) -> float | None:
+    """None unless the layout is one of the centre-out task's."""
+    count = len(layout.outward)
+    if count not in (4, 8) or not (distance := math.hypot(*layout.outward[0])):
+        return None
+    ring = [target.position for target in ring_of_targets(count, distance, size=0)]
+    return distance if layout.matches(TargetLayout.of(ring)) else None
