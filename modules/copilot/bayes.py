@@ -7,7 +7,7 @@ from modules.copilot.layout import TargetLayout
 
 CONCENTRATION = 2.0
 """Of the von Mises distribution of headings about the goal's direction, at full speed."""
-EVIDENCE_S = 0.25
+EVIDENCE_S = 0.15
 """A decoder's errors last: this much movement counts as one independent heading."""
 SWITCHES_PER_S = 0.05
 """How often the user is taken to change their mind. No goal is ever ruled out."""

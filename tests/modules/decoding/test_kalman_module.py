@@ -155,3 +155,17 @@ def test_the_signal_guard_stops_learning_until_it_clears(start, flag, moves):
     assert (during["kf_adapted"], during["kf_ebs"]) == (0, before["kf_ebs"])
     assert during["cursor_step"].any() == moves
     assert harness.step(**{flag: 1})["kf_adapted"]
+
+
+def test_a_copilots_push_is_never_learnt_and_nor_is_its_hold(start):
+    alone, helped = start(), start(task=FROM_TASK | {"copilot_step": ValueSpec((2,))})
+    for state in [GameState.MOVING] * 5 + [GameState.HIT] + [GameState.MOVING] * 5:
+        given = UNDER_WAY | {"game_state": state}
+        expected, found = alone.step(**given), helped.step(**given, copilot_step=(0.1, -0.2))
+        for name in expected:
+            assert_array_equal(found[name], expected[name])
+    for name, array in alone.module._filter.arrays().items():
+        assert_array_equal(helped.module._filter.arrays()[name], array)
+    assert found["kf_adapted"]
+    assert not helped.step(decoded_pos=(0.65, 0))["kf_adapted"]
+    assert helped.step(copilot_step=0)["kf_adapted"]

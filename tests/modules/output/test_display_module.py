@@ -195,3 +195,10 @@ def test_keys_and_resizing_in_a_real_window(desktop, tmp_path):
     log = (out / "logfile.log").read_text()
     assert all(words in log for words in ("paused with", "resumed with", "stopped by Escape"))
     assert "pygame" not in log + errors
+
+
+def test_a_copilots_charges_are_drawn_on_their_targets(shown):
+    observe({"targets": [[0.7, 0]]}, decoded_pos=[[0, 0.5]], copilot_charges=[[0.75, 0.25, 0]])
+    assert shown[-1].charges == (((0.7, 0), 0.75), ((0, 0), 0.25))
+    pixels = pygame.surfarray.array3d(pygame.display.get_surface())
+    assert (pixels == palette.COPILOT).all(axis=-1).sum() > 1000

@@ -1,0 +1,154 @@
+import shutil
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from main.api import Context, InputError, ValueSpec
+from main.harness import Harness
+from main.session import open_session
+from modules.copilot.copilot_module import Copilot
+from modules.copilot.pilot import PolicyPilot
+from modules.labels import TRIAL_ENDINGS
+from modules.task.center_out_module import CenterOut
+from scripts.report.session_report import write_report
+from tests.support import assert_same_signals, synaptick, synaptick_json
+
+FLAG = ValueSpec((1,), "int8")
+
+
+def start(policy="bayes", dt=0.05, strength=1.0, seed=0, **task_params):
+    module = CenterOut(Context(dt=dt, seed=seed), **{"targets": 8, **task_params})
+    task = Harness(module, copilot_step=ValueSpec((2,)))
+    module = Copilot(Context(dt=dt), policy=policy, strength=strength)
+    cursor = task.module.decoded_pos.spec
+    return Harness(module, decoded_pos=cursor, signal_ok=FLAG, decoder_ready=FLAG), task
+
+
+def play(copilot, task, user, seconds):
+    """Each tick's outputs. `user(time, seen)` gives a velocity."""
+    dt, seen = task.module.context.dt, task.step(paused=True)
+    for tick in range(round(seconds / dt)):
+        step = 0.5 * dt * np.asarray(user(tick * dt, seen))
+        feedback = {name: seen[name] for name in ("decoded_pos", "trial_ended")}
+        pushed = copilot.step(cursor_step=step, signal_ok=1, decoder_ready=1, **feedback)
+        seen = task.step(cursor_step=step, copilot_step=pushed["copilot_step"])
+        yield seen | pushed
+
+
+def towards(goal, seen, error=0.0):
+    x, y = goal - seen["decoded_pos"]
+    return 0.5 * np.array([np.cos(np.arctan2(y, x) + error), np.sin(np.arctan2(y, x) + error)])
+
+
+def test_the_cue_cannot_reach_the_copilot():
+    ports = {name for name, port in Copilot().ports.items() if port.is_input}
+    assert ports == {"cursor_step", "decoder_ready", "signal_ok", "decoded_pos", "trial_ended"}
+    runs = [
+        list(play(*start(seed=seed, hold_s=20), lambda time, seen: (0.5, 0.1), 4))
+        for seed in range(12)
+    ]
+    assert {bool(run[-1]["hold_progress"][0]) for run in runs} == {True, False}
+    for name in ("copilot_step", "trial_ended"):
+        for run in runs:
+            assert_array_equal([tick[name] for tick in run], [tick[name] for tick in runs[0]])
+
+
+@pytest.mark.parametrize("dt", [0.02, 0.05, 0.2])
+def test_bayes_helps_a_noisy_user_at_any_tick_length(dt):
+    errors = np.random.default_rng(0).normal(0, 1.2, 200)
+
+    def user(time, seen):
+        return towards(seen["target_pos"], seen, errors[int(time / 0.4)])
+
+    def hits(strength):
+        loop = start(dt=dt, strength=strength, target_diameter=0.2, return_to_center=False)
+        ticks = list(play(*loop, user, 60))
+        for tick, following in pairwise(ticks):
+            assert tick["trial_ended"][0] == (tick["game_state"][0] in TRIAL_ENDINGS)
+            assert not (tick["trial_ended"][0] and following["copilot_step"].any())
+        return ticks[-1]["hits"][0]
+
+    assert hits(1) >= 1.5 * hits(0) > 0
+
+
+@pytest.mark.parametrize("second", [(0.495, 0.495), (0, 0.7), (-0.7, 0)])
+def test_bayes_lets_go_when_the_user_changes_their_mind(second):
+    def user(time, seen):
+        return towards(np.array((0.7, 0) if time < 6 else second), seen)
+
+    ticks = list(play(*start(hold_s=20), user, 12))
+    assert_allclose(ticks[119]["decoded_pos"], (0.7, 0), atol=0.1)
+    assert_allclose(ticks[-1]["decoded_pos"], second, atol=0.1)
+
+
+@pytest.mark.parametrize("dt", [0.005, 0.02, 0.05, 0.13])
+def test_a_policy_keeps_its_own_clock(random_policy, monkeypatch, dt):
+    pilot, decisions = PolicyPilot(random_policy(dt_s=0.02)), []
+    pilot.charges[0] = 1
+    monkeypatch.setattr(pilot, "_decide", lambda *seen: decisions.append(seen[1]))
+    step = np.array([0.25 * dt, 0])
+    pushed = sum(pilot.push(np.array([-1, 0]), step, 0.5 * dt, dt) for _ in range(round(2.6 / dt)))
+    assert_allclose(decisions, [[0.5, 0]] * 130)
+    assert_allclose(pushed, [2.6 * 0.3 * 1.7 / (1.7**2 + 0.01), 0], rtol=0.03)
+
+
+@pytest.mark.parametrize("action", ["chargeTargets", "vxy"])
+def test_the_push_scales_with_strength_and_waits_for_the_user(random_policy, tmp_path, action):
+    random_policy(action=action).save(tmp_path)
+    moving = {"cursor_step": (0.01, 0), "signal_ok": 1, "decoder_ready": 1}
+    full = start(tmp_path)[0].step(**moving)["copilot_step"]
+    assert full.any()
+    copilot = start(tmp_path, strength=0.5)[0]
+    for why in {"paused": True}, {"signal_ok": 0}, {"decoder_ready": 0}, {"cursor_step": np.nan}:
+        assert not any(output.any() for output in copilot.step(**moving | why).values())
+    assert_allclose(copilot.step(**moving)["copilot_step"], full / 2)
+
+
+def test_a_policy_is_chosen_by_layout_or_refused(random_policy, tmp_path):
+    for targets in 4, 8:
+        random_policy(targets).save(tmp_path / str(targets))
+    copilot = start(tmp_path, targets=4)[0]
+    charges = copilot.step(signal_ok=1, decoder_ready=1)["copilot_charges"]
+    assert (charges > 0).tolist() == [True] * 5 + [False] * 4
+    command = "python -m SJtools.copilot.train -live_task -targets 4 -target_distance 0.6"
+    with pytest.raises(InputError, match=f"{command}$"):
+        start(tmp_path, targets=4, target_distance=0.6)
+    with pytest.raises(InputError, match="Turn off random_targets"):
+        start(random_targets=True)
+
+
+def run(folder, *settings):
+    words = [word for setting in settings for word in ("--set", setting)]
+    options = "--fast", "--inline", "--headless", "--seconds", 20
+    return synaptick_json("run", "demo/closed_loop", *words, *options, cwd=folder)
+
+
+def test_a_session_replays_without_its_policy_and_says_that_it_was_helped(random_policy, tmp_path):
+    random_policy().save(tmp_path / "mine")
+    summary = run(tmp_path, "copilot=mine")
+    shutil.rmtree(tmp_path / "mine")
+    folder = tmp_path / summary["session"]
+    replayed = synaptick("replay", folder, "--out", tmp_path / "again")
+    assert replayed.returncode == 0, replayed.stderr
+    assert "A trained copilot helped" in replayed.stdout
+    assert_same_signals(folder, tmp_path / "again")
+
+    records = open_session(folder)["task"]
+    own, pushed = (
+        np.linalg.norm(records[k], axis=1).sum() for k in ("cursor_step", "copilot_step")
+    )
+    assert summary["assisted"]
+    assert summary["copilot_share"] == pytest.approx(pushed / (own + pushed), abs=1e-5)
+    page = write_report([folder], tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"made {summary['copilot_share']:.0%} of the movement" in page
+
+
+def test_none_is_left_out_and_equals_a_strength_of_zero(tmp_path):
+    summaries = run(tmp_path), run(tmp_path, "copilot=bayes", "copilot_strength=0")
+    assert [(s["copilot"], s["assisted"]) for s in summaries] == [(None, False), ("bayes", False)]
+    alone, idle = (open_session(tmp_path / summary["session"])["task"] for summary in summaries)
+    assert "copilot_step" not in alone.dtype.names
+    for name in ("decoded_pos", "kf_state", "kf_ebs"):
+        assert_array_equal(alone[name], idle[name])
