@@ -91,7 +91,7 @@ class BatchTask:
         """One tick in which the cursors move by `cursor_step` (n, 2)."""
         goals = self.positions[self.goal]
         before = goals - self.cursor
-        finite_step = np.where(np.isfinite(cursor_step).all(axis=1)[:, None], cursor_step, 0.0)
+        finite_step = np.where(np.isfinite(cursor_step).all(1, keepdims=True), cursor_step, 0.0)
         self.cursor = np.clip(self.cursor + finite_step, -WORKSPACE_EDGE, WORKSPACE_EDGE)
         after = goals - self.cursor
         on_target = self.settings.covers(after)

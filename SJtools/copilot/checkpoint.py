@@ -1,0 +1,77 @@
+"""A training run's state, in one archive of arrays and JSON."""
+
+import json
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from SJtools.copilot.plan import TrainingPlan
+
+FORMAT_VERSION = 1
+CHECKPOINT_FILE = "checkpoint.npz"
+MAX_BYTES = 512 * 2**20
+
+
+class Rollout(NamedTuple):
+    """One point of the learning curve. The counts are of outward trials."""
+
+    steps: int
+    reward: float
+    """The mean, a tick."""
+    trials: int
+    hits: int
+    hit_ticks: int
+
+
+@dataclass
+class Checkpoint:
+    plan: TrainingPlan
+    history: list[Rollout] = field(default_factory=list)
+    arrays: dict[str, NDArray] = field(default_factory=dict)
+
+    @property
+    def steps(self) -> int:
+        return self.history[-1].steps if self.history else 0
+
+    def save(self, folder: Path) -> None:
+        """Take the last checkpoint's place in one move, so that a crash leaves a whole one."""
+        run = {"version": FORMAT_VERSION, "plan": self.plan.to_json(), "history": self.history}
+        arrays: dict[str, Any] = {"run": np.array(json.dumps(run).encode()), **self.arrays}
+        partial = folder / f"partial_{CHECKPOINT_FILE}"
+        np.savez(partial, **arrays)
+        partial.replace(folder / CHECKPOINT_FILE)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Checkpoint":
+        path = folder / CHECKPOINT_FILE
+        if not path.is_file():
+            raise InputError(
+                f"{folder} has no {CHECKPOINT_FILE}. Give -resume the folder of a training run, "
+                "or start from a policy with -init."
+            )
+        try:
+            arrays = _read_arrays(path)
+            run = json.loads(arrays.pop("run").item())
+            if run["version"] > FORMAT_VERSION:
+                raise InputError(f"{path} is from a newer Synaptick. Update Synaptick.")
+            history = [Rollout(*row) for row in run["history"]]
+            return cls(TrainingPlan.from_json(run["plan"]), history, arrays)
+        except InputError:
+            raise
+        except Exception as error:  # JSON, zip, zlib and NumPy each fail in ways of their own.
+            raise InputError(
+                f"{path} is damaged. Restore it from a copy, or start from its policy with -init."
+            ) from error
+
+
+def _read_arrays(path: Path) -> dict[str, NDArray]:
+    with zipfile.ZipFile(path) as packed:
+        if sum(entry.file_size for entry in packed.infolist()) > MAX_BYTES:
+            raise InputError(f"{path} holds over the limit of {MAX_BYTES >> 20} MB.")
+    with np.load(path) as archive:
+        return dict(archive)

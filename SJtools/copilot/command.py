@@ -1,0 +1,150 @@
+"""What the copilot's commands share: the flags that describe a task, and plain errors."""
+
+import json
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from main.errors import InputError, SynaptickError
+from modules.copilot.policy import Policy, bundled_policy
+from SJtools.copilot.decoders import DECODERS, find_decoder
+from SJtools.copilot.settings import EnvSettings, live_task, read_layout, ring_layout
+
+notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
+    """An argparse type for an int or a float from `low` to `high`."""
+
+    def convert(text: str) -> Any:
+        try:
+            if low <= (value := float(text)) <= high and kind(value) == value:
+                return kind(value)
+        except ValueError:
+            pass
+        wanted = "a whole number" if kind is int else "a number"
+        raise ArgumentTypeError(f"give {wanted} from {low:,} to {high:,}, not '{text}'")
+
+    return convert
+
+
+def task_parser(name: str, description: str | None) -> ArgumentParser:
+    """A parser for the task, the synthetic user and the policy's form."""
+    parser = ArgumentParser(
+        f"python -m SJtools.copilot.{name}", "%(prog)s [options]", description, allow_abbrev=False
+    )
+    share, size = number(float, 0, 1), number(float, 0.001, 1)
+    add = parser.add_argument_group("task (by default, the reference environment)").add_argument
+    add("-live_task", action="store_true", help="start from the shipped 8-target task")
+    add("-targets", type=int, choices=(4, 8), help="targets in the ring (8)")
+    add("-target_distance", type=size, metavar="X", help="the ring's radius (0.8; live 0.7)")
+    add("-target_size", type=size, metavar="X", help="side or diameter (0.2)")
+    add("-extra_targets_yaml", type=Path, metavar="FILE", help="targets: [[x, y], ...], no ring")
+    add("-holdtime", type=number(float, 0, 60), metavar="S", help="seconds (2; live 0.5)")
+    add("-center_out_back", action="store_true", default=True, help="out and back (the default)")
+    add("-no_center_out_back", action="store_false", dest="center_out_back", help="outward only")
+    add = parser.add_argument_group("synthetic user").add_argument
+    add("-softmax_type", metavar="NAME", help=f"{', '.join(DECODERS)} (normal_target)")
+    add("-CS", type=share, metavar="P", help="how often complex and two_peak are right (0.7)")
+    add("-stillCS", type=share, metavar="P", help="the same, inside the target (0.7)")
+    add("-change_of_mind", action="store_true", help="head for another target first")
+    add = parser.add_argument_group("form of the policy (a stored one has its own)").add_argument
+    add("-action", nargs="+", metavar="NAME", help="chargeTargets (the default), or vx vy alpha")
+    add("-action_param", nargs=2, metavar=("temperature", "T"), help="of the softmax (1)")
+    add("-obs", nargs="+", choices=["targetEnd"], help="also see when a trial has ended")
+    add("-velReplaceSoftmax", action="store_true", help="see the velocity, not its four parts")
+    parser.add_argument("-seed", type=number(int, 0, 2**32 - 1), default=0, help="(0)")
+    parser.add_argument("-no_wandb", action="store_true", help="nothing is ever uploaded")
+    return parser
+
+
+def settings_from(args: Namespace) -> EnvSettings:
+    base = live_task() if args.live_task else EnvSettings()
+    if not args.extra_targets_yaml:
+        distance = args.target_distance or base.layout.outward[0][0]
+        layout = ring_layout(args.targets or len(base.layout.outward), distance)
+    elif args.targets or args.target_distance:
+        raise InputError("-extra_targets_yaml replaces the ring. Leave out the ring's flags.")
+    else:
+        layout = read_layout(args.extra_targets_yaml)
+    given = {
+        "layout": layout,
+        "target_size": args.target_size,
+        "hold_s": args.holdtime,
+        "center_out_back": args.center_out_back,
+        "decoder": args.softmax_type,
+        "correct_chance": args.CS,
+        "still_chance": args.stillCS,
+        "change_of_mind": float(args.change_of_mind),
+        "target_end": False,
+    } | _forms(args)
+    settings = replace(base, **{name: value for name, value in given.items() if value is not None})
+    find_decoder(settings.decoder)
+    return settings
+
+
+def _forms(args: Namespace) -> dict[str, Any]:
+    """The settings of the policy's form that the user gave."""
+    forms: dict[str, Any] = {}
+    if args.action:
+        actions = {"chargetargets": "chargeTargets", "vx vy alpha": "vxy", "vxy": "vxy"}
+        if (words := " ".join(args.action)).lower() not in actions:
+            raise InputError(f"-action is chargeTargets or vx vy alpha, not '{words}'.")
+        forms["action"] = actions[words.lower()]
+    if args.action_param:
+        name, value = args.action_param
+        if name != "temperature":
+            raise InputError(f"-action_param sets temperature, not '{name}'.")
+        try:
+            forms["temperature"] = number(float, 0.001, 1000)(value)
+        except ArgumentTypeError as error:
+            raise InputError(f"-action_param temperature: {error}.") from error
+    if args.obs:
+        forms["target_end"] = True
+    if args.velReplaceSoftmax:
+        forms["split_velocity"] = False
+    return forms
+
+
+def find_policy(name: str, settings: EnvSettings, args: Namespace) -> Policy:
+    """The policy in a folder, or `bundled`, if it suits the task and the flags."""
+    policy = bundled_policy(settings.layout) if name == "bundled" else Policy.load(Path(name))
+    if not policy.spec.layout.matches(settings.layout):
+        raise InputError(
+            f"The policy in {name} is for other targets. Give the flags that it was trained with "
+            "(-live_task, -targets, -target_distance, -extra_targets_yaml), or train one for "
+            "these with: python -m SJtools.copilot.train"
+        )
+    for form, value in _forms(args).items():
+        if (own := getattr(policy.spec, form)) != value:
+            raise InputError(
+                f"The policy has {form} {own}, not {value}. Leave out -action, -action_param, "
+                "-obs and -velReplaceSoftmax: a policy brings its own."
+            )
+    if policy.spec.dt_s != settings.dt_s:
+        notes.print(
+            f"Warning: the policy was trained on ticks of {policy.spec.dt_s:g} s, and this task "
+            f"has {settings.dt_s:g} s. See -live_task."
+        )
+    return policy
+
+
+def exit_status(work: Callable[[], None], as_json: bool = False) -> int:
+    """Do `work`, and turn its failure into a sentence and a status."""
+    try:
+        work()
+    except KeyboardInterrupt:
+        notes.print("Stopped.")
+        answer, status = {"status": "stopped"}, 0
+    except (SynaptickError, OSError) as error:
+        notes.print(f"Error: {error}", style="red")
+        answer, status = {"error": str(error)}, 2 if isinstance(error, InputError) else 1
+    else:
+        return 0
+    if as_json:
+        print(json.dumps(answer))
+    return status

@@ -1,0 +1,66 @@
+"""What a training run is to do: all that resuming it needs to know."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from main.errors import InputError
+from modules.copilot.layout import TargetLayout
+from SJtools.copilot.settings import EnvSettings
+
+MAX_ROLLOUT = 1 << 20
+
+SCHEDULES: dict[str, Callable[[float], float]] = {
+    "constant": lambda remaining: 1.0,
+    "linear": lambda remaining: remaining,
+    "cosine": lambda remaining: (1 - math.cos(math.pi * remaining)) / 2,
+}
+"""The share of the learning rate, from the share of the run that remains."""
+
+
+@dataclass(frozen=True)
+class TrainingPlan:
+    settings: EnvSettings
+    reward: dict[str, float]
+    timesteps: int
+    n_envs: int = 64
+    n_steps: int = 128
+    """Ticks of each task between updates."""
+    batch_size: int = 512
+    lr: float = 3e-4
+    lr_scheduler: str = "constant"
+    seed: int = 0
+    lstm_size: int = 64
+    """0 for PPO, which has no memory."""
+    layer_sizes: tuple[int, ...] = (64,)
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.rollout <= MAX_ROLLOUT:
+            raise InputError(
+                f"-n_steps times -n_envs is {self.rollout:,}. Keep it from 2 to {MAX_ROLLOUT:,}."
+            )
+        if self.rollout % self.batch_size == 1:
+            raise InputError(
+                f"Batches of {self.batch_size} leave one of {self.rollout} steps by itself, which "
+                "cannot be normalised. Choose another -batch_size."
+            )
+
+    @property
+    def rollout(self) -> int:
+        """Steps between updates, over all tasks."""
+        return self.n_envs * self.n_steps
+
+    def learning_rate(self, remaining: float) -> float:
+        # A rollout counts as done before it is learnt from, which would make the last rate 0.
+        at_its_start = min(1.0, max(0.0, remaining) + self.rollout / self.timesteps)
+        return self.lr * SCHEDULES[self.lr_scheduler](at_its_start)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"settings": self.settings.to_json()}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "TrainingPlan":
+        layout = TargetLayout.of(stored["settings"]["layout"])
+        settings = EnvSettings(**stored["settings"] | {"layout": layout})
+        return replace(cls(**stored), settings=settings, layer_sizes=tuple(stored["layer_sizes"]))

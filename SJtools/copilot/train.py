@@ -1,0 +1,133 @@
+"""Train a copilot by reinforcement learning, on synthetic users."""
+
+import shlex
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from main.errors import InputError, import_extra
+from main.locations import OUTPUT_ROOT, require_unused, timestamped
+from modules.copilot.policy import Policy
+from SJtools.copilot.checkpoint import Checkpoint
+from SJtools.copilot.command import exit_status, find_policy, number, settings_from, task_parser
+from SJtools.copilot.plan import SCHEDULES, TrainingPlan
+from SJtools.copilot.rewards import DEFAULT_REWARD, read_reward
+
+DEFAULT_TIMESTEPS = 1_200_000
+_FREE_ON_RESUMING = {"resume", "timesteps", "out", "renderTrain", "no_wandb"}
+
+
+def _parser() -> ArgumentParser:
+    parser = task_parser("train", __doc__)
+    add = parser.add_argument_group("learning").add_argument
+    add("-model", choices=("RecurrentPPO", "PPO"), help="with a memory (the default), or without")
+    add("-timesteps", type=number(int, 1, 10**10), help=f"in all ({DEFAULT_TIMESTEPS:,})")
+    add("-n_envs", type=number(int, 1, 4096), default=64, help="tasks at once (64)")
+    add("-n_steps", type=number(int, 1, 2**16), help="ticks of each between updates (up to 128)")
+    add("-batch_size", type=number(int, 2, 2**20), default=512, help="(512)")
+    add("-lr", type=number(float, 1e-9, 0.1), default=3e-4, help="learning rate (0.0003)")
+    add("-lr_scheduler", choices=list(SCHEDULES), default="constant", help="(constant)")
+    add("-reward_type", default="default", metavar="FILE", help="YAML of term: weight, or default")
+    add("-init", metavar="POLICY", help="start from this policy: a folder, or bundled")
+    add("-resume", type=Path, metavar="FOLDER", help="carry on this run, in a new folder")
+    add("-out", type=Path, metavar="FOLDER", help="to create (one under data/raspy/copilots)")
+    add("-renderTrain", action="store_true", help="watch one of the tasks in a window")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    return exit_status(lambda: _train(args))
+
+
+def _train(args: Namespace) -> None:
+    state, start_from = (_resumed(args), None) if args.resume else _fresh(args)
+    if args.out:
+        require_unused(args.out)
+    for package in ("torch", "gymnasium", "sb3_contrib"):
+        import_extra(package, "train")
+    from SJtools.copilot.training import Training
+
+    watch = None
+    if args.renderTrain:
+        from SJtools.copilot.window import TaskWindow
+
+        watch = TaskWindow().show
+    training = Training(state, start_from, watch)
+    folder = _create_folder(args.out)
+    training.run(folder)
+    print(f"Trained for {state.steps:,} steps. Policy, checkpoint and learning curve: {folder}")
+    print(f"Score it, with the same task flags: python -m SJtools.copilot.test {_quoted(folder)}")
+
+
+def _quoted(folder: Path) -> str:
+    return shlex.quote(folder.as_posix())
+
+
+def _create_folder(named: Path | None) -> Path:
+    if named is None:
+        return timestamped(OUTPUT_ROOT / "copilots", "copilot")
+    try:
+        named.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create the folder {named}: {error.strerror}.") from error
+    return named
+
+
+def _fresh(args: Namespace) -> tuple[Checkpoint, Policy | None]:
+    settings, timesteps = settings_from(args), args.timesteps or DEFAULT_TIMESTEPS
+    # A power of two, so that the usual batch sizes divide it; fewer than 128 for a short run.
+    n_steps = args.n_steps or min(128, 1 << max(1, (timesteps - 1) // args.n_envs).bit_length())
+    rollout = n_steps * args.n_envs
+    plan = TrainingPlan(
+        settings,
+        read_reward(DEFAULT_REWARD if args.reward_type == "default" else Path(args.reward_type)),
+        timesteps=_round_up(timesteps, rollout),
+        n_envs=args.n_envs,
+        n_steps=n_steps,
+        batch_size=min(args.batch_size, rollout),
+        lr=args.lr,
+        lr_scheduler=args.lr_scheduler,
+        seed=args.seed,
+    )
+    if args.model == "PPO":
+        plan = replace(plan, lstm_size=0, layer_sizes=(64, 64))
+    if not args.init:
+        return Checkpoint(plan), None
+    policy = find_policy(args.init, settings, args)
+    if args.model not in (None, own := "RecurrentPPO" if policy.lstm else "PPO"):
+        raise InputError(f"The policy {args.init} is one for {own}. Leave out -model.")
+    shaped = replace(
+        plan,
+        settings=settings.with_forms_of(policy.spec),
+        lstm_size=len(policy.lstm.bias) // 4 if policy.lstm else 0,
+        layer_sizes=tuple(len(bias) for _, bias in policy.layers[:-1]),
+    )
+    return Checkpoint(shaped), policy
+
+
+def _resumed(args: Namespace) -> Checkpoint:
+    for name, default in vars(_parser().parse_args([])).items():
+        if name not in _FREE_ON_RESUMING and getattr(args, name) != default:
+            raise InputError(
+                f"A resumed run keeps its own settings. Leave out -{name}, or use -init to train "
+                "its policy under new ones."
+            )
+    state = Checkpoint.load(args.resume)
+    timesteps = _round_up(args.timesteps or state.plan.timesteps, state.plan.rollout)
+    if timesteps <= state.steps:
+        raise InputError(
+            f"The run in {args.resume} has already made {state.steps:,} steps. "
+            "Give a larger total with -timesteps."
+        )
+    return replace(state, plan=replace(state.plan, timesteps=timesteps))
+
+
+def _round_up(steps: int, rollout: int) -> int:
+    return -(-steps // rollout) * rollout
+
+
+if __name__ == "__main__":
+    sys.exit(main())

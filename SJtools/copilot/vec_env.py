@@ -1,0 +1,64 @@
+"""A batch of tasks as one stable-baselines3 environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from SJtools.copilot.batch_task import BatchTask
+from SJtools.copilot.env import EPISODE_TICKS, spaces
+from SJtools.copilot.rewards import reward
+from SJtools.copilot.settings import EnvSettings
+
+
+class CopilotVecEnv(VecEnv):
+    """`n` tasks whose episodes end together. `outcome` and `rewards` are of the last step."""
+
+    render_mode = None
+
+    def __init__(
+        self, settings: EnvSettings, weights: Mapping[str, float], n: int, seed: int = 0
+    ) -> None:
+        self.settings, self._weights, self.num_envs = settings, weights, n
+        self._rng = np.random.default_rng(seed)
+        super().__init__(n, *spaces(settings))
+
+    def reset(self) -> NDArray:
+        if self._seeds[0] is not None:
+            self._rng = np.random.default_rng(self._seeds[0])
+            self._reset_seeds()
+        self.task = BatchTask(self.settings, self.num_envs, int(self._rng.integers(2**63)))
+        self._ticks = 0
+        return self.task.observe()
+
+    def step_async(self, actions: NDArray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        self.outcome = self.task.step(self._actions)
+        self.rewards = reward(self._weights, self.outcome, self.settings).astype(np.float32)
+        self._ticks += 1
+        seen, is_over = self.task.observe(), self._ticks >= EPISODE_TICKS
+        infos: list[dict[str, Any]] = [{} for _ in seen]
+        if is_over:
+            infos = [{"terminal_observation": row, "TimeLimit.truncated": True} for row in seen]
+            seen = self.reset()
+        return seen, self.rewards.copy(), np.full(self.num_envs, is_over), infos
+
+    def close(self) -> None:
+        """The tasks hold nothing but arrays."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError("The tasks of a batch share their attributes.")
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        raise NotImplementedError("The tasks of a batch are not separate environments.")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
