@@ -110,6 +110,12 @@ def _intended_move(offset: Floats, on_target: Mask) -> NDArray[np.intp]:
     return np.where(on_target, _STILL, (offset @ _MOVES[:_STILL].T).argmax(axis=1))
 
 
+def _stand_in(settings: EnvSettings, n: int, rng: np.random.Generator) -> SyntheticDecoder:
+    from SJtools.copilot.stand_in_decoder import StandIn  # It builds on this file.
+
+    return StandIn(settings, n, rng)
+
+
 DecoderFactory = Callable[[EnvSettings, int, np.random.Generator], SyntheticDecoder]
 
 DECODERS: dict[str, DecoderFactory] = {
@@ -117,6 +123,7 @@ DECODERS: dict[str, DecoderFactory] = {
     "complex": Complex,
     "two_peak": TwoPeak,
     "simple": Simple,
+    "stand_in": _stand_in,
     "random": RandomHeading,
 }
 
