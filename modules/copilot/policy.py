@@ -111,7 +111,7 @@ def _read_spec(path: Path) -> PolicySpec:
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(f"{SPEC_FILE} is over {MAX_BYTES >> 20} MB")
     try:
-        stored = dict(json.loads(path.read_text(encoding="utf-8-sig")))
+        stored = dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError):
         raise ValueError(f"{SPEC_FILE} is not a JSON object") from None
     version = stored["version"]
