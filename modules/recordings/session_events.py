@@ -123,7 +123,7 @@ def _marks(session: Session, edges: NDArray) -> Iterator[tuple[str, int, int]]:
         if shown[tick] != Cue.NONE:
             yield _trial_name(int(shown[tick]), steered), start, stop
     # A calibration trial always runs to its time-out, which is no failure.
-    for tick in np.flatnonzero(ended & (_changes(states) | new_trial) & ~calibrating):
+    for tick in np.flatnonzero(ended & (_changes(states) | new_trial) & ~calibrating).tolist():
         prefix = f"{CENTER}_" if cues[tick] == Cue.STILL else ""
         last_sample = max(0, int(edges[tick]) - 1)
         yield prefix + _OUTCOMES[states[tick]], last_sample, last_sample
