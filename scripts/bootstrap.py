@@ -73,8 +73,7 @@ def install(extras: str) -> None:
 
 
 def pip_install(*words: str) -> None:
-    # Compiling every file of every package ahead of time would double the wait.
-    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--no-compile"]
+    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet"]
     subprocess.check_call([*pip, *words], cwd=ROOT, stdout=sys.stderr)
 
 
