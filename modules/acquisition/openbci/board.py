@@ -24,6 +24,7 @@ from modules.channels import channel_key
 
 _CYTONS = ("cyton", "cyton_daisy")
 _COUNTER_STEPS = {"cyton": 1, "cyton_daisy": 2, "synthetic": 1}
+_REPEATS_AFTER_STREAMING = 3
 _GAIN_COMMAND = re.compile(rf"x([{CHANNEL_KEYS}])[01]([0-6])\d{{4}}X|d")
 _SWITCH_ON = "Switch the board to PC and the dongle to GPIO 6, and check the battery."
 _OPENING_FAULTS = {
@@ -138,8 +139,10 @@ class BoardConnection:
         reply = self._exchange(text)
         if self._unread_packets and not self._streaming:
             self._unread_packets = False
-            if not reply.endswith("$$$"):  # The stream's last packets hid it.
-                reply = self._exchange(text)
+            # The stream's last packets hide a reply, and in bursts they can hide the next too.
+            for _ in range(_REPEATS_AFTER_STREAMING):
+                if not reply.endswith("$$$"):
+                    reply = self._exchange(text)
         gains_set = len([letter for letter, _ in _GAIN_COMMAND.findall(text) if letter])
         unconfirmed = self.is_cyton and not self._streaming and reply.count("$$$") < gains_set
         if "Failure" in reply or unconfirmed:
