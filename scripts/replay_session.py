@@ -9,7 +9,6 @@ import typer
 
 from scripts.console import FAILED, command, notes, report_error, results
 from scripts.options import InlineFlag, JsonFlag, OutOption, SetOption
-from scripts.summary import printable
 
 if TYPE_CHECKING:
     from main.replay import ReplayResult
@@ -77,6 +76,8 @@ def _likely_cause(result: "ReplayResult") -> str:
 
 def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
     from rich.table import Column, Table
+
+    from scripts.summary import printable
 
     if result.not_compared:
         results.print(printable(f"Not compared: {', '.join(result.not_compared)}."), markup=False)
