@@ -1,0 +1,80 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from modules.copilot import actions
+from modules.copilot.policy import Policy, PolicyRunner, bundled_policy
+from SJtools.copilot import imitation
+from SJtools.copilot.decoders import find_decoder
+from SJtools.copilot.evaluate import bayes, evaluate, evaluate_policy, unaided
+from SJtools.copilot.settings import EnvSettings, live_task
+
+SEED = 9001
+
+
+def bundled_score(settings, trials):
+    return evaluate_policy(bundled_policy(settings.layout), settings, trials, SEED)
+
+
+def test_the_reference_policy_is_sure_and_quick_and_beats_bayes():
+    score = bundled_score(EnvSettings(), 300)
+    assert score.success >= 0.96
+    assert score.ticks_to_hit <= 226
+    assert score.hits_per_min > evaluate(bayes, EnvSettings(), 300, SEED).hits_per_min
+
+
+def test_the_reference_policy_needs_a_user_who_aims():
+    assert bundled_score(EnvSettings(decoder="random"), 1000).success <= 0.2
+
+
+def test_the_reference_policy_lets_the_user_change_their_mind():
+    assert bundled_score(EnvSettings(change_of_mind=1.0), 200).success >= 0.9
+
+
+def test_the_live_policy_doubles_the_hits_of_synthetic_users():
+    settings = replace(live_task(), decoder="stand_in", center_out_back=False)
+    alone = evaluate(unaided, settings, 200, SEED)
+    assert bundled_score(settings, 200).hits_per_min > 2 * alone.hits_per_min
+
+
+def test_stand_in_users_turn_late_and_differ_in_skill():
+    settings, n = live_task(), 2000
+    users = find_decoder("stand_in")(settings, n, np.random.default_rng(0))
+    right, away = np.tile([0.7, 0.0], (n, 1)), np.zeros(n, dtype=bool)
+    before = np.array([users.decode(right, away) for _ in range(200)])
+    after = np.array([users.decode(-right, away) for _ in range(60)])
+    assert np.abs(before).sum(axis=2).max() <= 1 + 1e-12
+    weak, strong = np.percentile(before[60:, :, 0].mean(axis=0), [10, 90])
+    assert weak < 0.2 < 0.5 < strong
+    steady, turning = before[60:, :, 0].mean(), after[:, :, 0].mean(axis=1)
+    assert turning[settings.ticks(0.3) - 1] == pytest.approx(steady, abs=0.03)
+    assert turning[-1] == pytest.approx(-steady, abs=0.03)
+
+
+def test_an_exported_policy_gives_the_charges_that_torch_does():
+    torch = pytest.importorskip("torch")
+    from SJtools.copilot.imitation_learner import HIDDEN, GoalNetwork
+
+    torch.manual_seed(0)
+    spec = EnvSettings(temperature=imitation.TEMPERATURE).policy_spec()
+    network = GoalNetwork(spec)
+    seen = torch.randn(200, 1, actions.observation_size(spec))
+    with torch.no_grad():
+        logits, _ = network(seen, (torch.zeros(1, 1, HIDDEN), torch.zeros(1, 1, HIDDEN)))
+    runner = PolicyRunner(network.export(spec, sharpness=2.5))
+    charges = [actions.charges(runner.act(row), spec.temperature) for row in seen[:, 0].numpy()]
+    np.testing.assert_allclose(charges, (2.5 * logits[:, 0]).softmax(dim=1), atol=1e-5)
+
+
+def test_training_repeats_from_its_seed_and_overwrites_nothing(tmp_path, capsys):
+    pytest.importorskip("torch")
+    command = ["-live_task", "-rounds", "2", "-out"]
+    for name in "ab":
+        imitation.main([*command, str(tmp_path / name)])
+    first, second = (Policy.load(tmp_path / name) for name in "ab")
+    assert first.spec.layout.matches(live_task().layout)
+    np.testing.assert_array_equal(first.lstm.weight_hh, second.lstm.weight_hh)
+    with pytest.raises(SystemExit, match="2"):
+        imitation.main([*command, str(tmp_path / "a")])
+    assert "is not empty" in capsys.readouterr().err
