@@ -1,8 +1,6 @@
 """Running one session, from a model's name to a folder on disk."""
 
 import math
-import signal
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -22,6 +20,7 @@ from main.node import find_types, make_nodes
 from main.running import DISK_FULL, log
 from main.session_folder import SessionFolder
 from main.session_log import WarningTail, parent_output
+from main.stop_signals import on_stop_signals
 from main.supervisor import ProcessExecutor
 
 
@@ -224,23 +223,10 @@ def _signals_stop(control: Control, insist: bool) -> Iterator[None]:
     With `insist`, a second one interrupts the tick: inline, nothing else can end a hang.
     """
 
-    def request_stop(*_: object) -> None:
+    def request_stop() -> None:
         if insist and control.end:
             raise KeyboardInterrupt
         control.request_end(Control.STOPPED)
 
-    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-    previous = {}
-    if threading.current_thread() is threading.main_thread():
-        for number in numbers:
-            # nohup asks for a closed terminal to be ignored.
-            if (
-                signal.Signals(number).name != "SIGHUP"
-                or signal.getsignal(number) != signal.SIG_IGN
-            ):
-                previous[number] = signal.signal(number, request_stop)
-    try:
+    with on_stop_signals(request_stop):
         yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
