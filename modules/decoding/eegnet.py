@@ -4,12 +4,13 @@ The temporal and spatial convolutions are linear and commute, so channels are mi
 the mixtures are filtered. Batch norms are folded into the weights beside them.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.decoding.weight_arrays import WeightArrays
 from modules.kernel import kernel
 
 FIRST_POOL = 4
@@ -22,7 +23,7 @@ _LANES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class EEGNetWeights:
+class EEGNetWeights(WeightArrays):
     """A trained network as float32 arrays. Convolutions are correlations, as in torch."""
 
     spatial: NDArray[np.float32]
@@ -43,14 +44,12 @@ class EEGNetWeights:
     """(classes,)"""
 
     def __post_init__(self) -> None:
-        for name, given in self.arrays().items():
-            with np.errstate(over="ignore"):
-                array = np.array(given, np.float32, order="C")
+        super().__post_init__()
+        for name, array in self.arrays().items():
             if array.ndim != (1 if "bias" in name else 2) or array.size == 0:
                 raise InputError(f"The weights '{name}' cannot have the shape {array.shape}.")
             if not np.isfinite(array).all():
                 raise InputError(f"The weights '{name}' hold NaN or infinity.")
-            object.__setattr__(self, name, array)
         maps = {len(self.spatial), len(self.temporal), len(self.bias1), len(self.depthwise)}
         if (
             maps != {self.pointwise.shape[1]}
@@ -59,9 +58,6 @@ class EEGNetWeights:
         ):
             shapes = ", ".join(f"{name} {array.shape}" for name, array in self.arrays().items())
             raise InputError(f"The network's layers do not fit one another: {shapes}.")
-
-    def arrays(self) -> dict[str, NDArray[np.float32]]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def hidden_size(self) -> int:

@@ -1,12 +1,13 @@
 """Spatial filters, log-variance and linear discriminant analysis, as a live decoder."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.decoding.weight_arrays import WeightArrays
 from modules.kernel import kernel
 
 MAX_WINDOW_SAMPLES = 100_000
@@ -15,7 +16,7 @@ VARIANCE_FLOOR = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class LdaWeights:
+class LdaWeights(WeightArrays):
     """A fitted classifier as float32 arrays."""
 
     spatial: NDArray[np.float32]
@@ -26,17 +27,12 @@ class LdaWeights:
     """(classes,)"""
 
     def __post_init__(self) -> None:
-        for name, given in self.arrays().items():
-            with np.errstate(over="ignore"):
-                array = np.array(given, np.float32, order="C")
+        super().__post_init__()
+        for name, array in self.arrays().items():
             if array.ndim != (1 if "bias" in name else 2) or not np.isfinite(array).all():
                 raise InputError(f"The weights '{name}' have the wrong shape, NaN or infinity.")
-            object.__setattr__(self, name, array)
         if self.dense.shape != (len(self.dense_bias), len(self.spatial)) or not self.dense.any():
             raise InputError("The classifier is empty, or does not fit its spatial filters.")
-
-    def arrays(self) -> dict[str, NDArray[np.float32]]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def hidden_size(self) -> int:
