@@ -9,7 +9,6 @@ GAINS = (1, 2, 4, 6, 8, 12, 24)
 """In the order of their codes."""
 DEFAULT_GAIN = 24
 PACKET_CHANNELS = 8
-PACKET_BYTES = 33
 PACKETS_PER_S = 250
 MAX_COUNT = 2**23 - 1
 REFERENCE_UV = 4.5e6
