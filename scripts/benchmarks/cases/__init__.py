@@ -1,0 +1,1 @@
+"""The cases of `synaptick bench`: one file each, with a function `compare`."""

@@ -1,0 +1,75 @@
+"""Timing our code beside a peer's, so that the ratio survives a noisy machine."""
+
+import gc
+import statistics
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from main.errors import SynaptickError
+
+OURS = "synaptick"
+_TURN_S = 0.005
+_FEWEST_TURNS = 3
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Median microseconds for one piece of work."""
+
+    work: str
+    ours_us: float
+    baseline: str
+    baseline_us: float
+    others_us: dict[str, float] = field(default_factory=dict)
+    """Further contenders in the same run, by name."""
+
+    @classmethod
+    def of(cls, work: str, times_us: Mapping[str, float], baseline: str) -> "Comparison":
+        """From each contender's time; ours is under the name OURS."""
+        others = {name: us for name, us in times_us.items() if name not in (OURS, baseline)}
+        return cls(work, times_us[OURS], baseline, times_us[baseline], others)
+
+    @property
+    def speedup(self) -> float:
+        return self.baseline_us / self.ours_us
+
+
+def require_same(what: str, ours: ArrayLike, theirs: ArrayLike, tolerance: float = 0.0) -> None:
+    """Refuse to time two things that differ by more than `tolerance` of the largest value."""
+    mine, peer = np.asarray(ours, np.float64), np.asarray(theirs, np.float64)
+    if mine.shape != peer.shape or not mine.size:
+        raise SynaptickError(f"{what}: ours has the shape {mine.shape}, the peer's {peer.shape}.")
+    difference = np.abs(mine - peer).max()
+    if not difference <= tolerance * np.abs(peer).max():
+        raise SynaptickError(f"{what}: ours differs from the peer's by {difference:.3g}.")
+
+
+def alternate(contenders: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
+    """Median microseconds a call. Contenders take turns of a few milliseconds, for `seconds`."""
+    calls = {name: _calls_in_a_turn(call) for name, call in contenders.items()}
+    turns: dict[str, list[float]] = {name: [] for name in contenders}
+    end = perf_counter() + seconds
+    gc.disable()
+    try:
+        while perf_counter() < end or min(map(len, turns.values())) < _FEWEST_TURNS:
+            for name, call in contenders.items():
+                turns[name].append(_seconds_a_call(call, calls[name]))
+    finally:
+        gc.enable()
+    return {name: 1e6 * statistics.median(times) for name, times in turns.items()}
+
+
+def _calls_in_a_turn(call: Callable[[], object]) -> int:
+    call()
+    return max(1, round(_TURN_S / _seconds_a_call(call, 3)))
+
+
+def _seconds_a_call(call: Callable[[], object], calls: int) -> float:
+    start = perf_counter()
+    for _ in range(calls):
+        call()
+    return (perf_counter() - start) / calls
