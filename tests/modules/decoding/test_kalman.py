@@ -9,29 +9,7 @@ from modules.decoding.intention import Intention
 from modules.decoding.kalman import UPDATES_PER_INVERSION, KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
 from modules.decoding.kalman_state import checked, load_kalman, transition
-
-
-class Textbook:
-    """The filter's formulas on full matrices, with no shortcut."""
-
-    def __init__(self, arrays):
-        keys = ("R", "S", "T", "EBS", "S_k", "A", "W")
-        self.R, self.S, self.T, self.n, self.P, self.A, self.W = (arrays[key] for key in keys)
-
-    def update(self, states, weights, z, forgetting):
-        self.R = forgetting * self.R + states.T * weights @ states
-        self.S = forgetting * self.S + np.outer(z, weights @ states)
-        self.T = forgetting * self.T + weights.sum() * np.outer(z, z)
-        self.n = forgetting * self.n + weights.sum()
-        self.riccati()
-
-    def riccati(self):
-        self.C = C = self.S @ np.linalg.pinv(self.R, 1e-12)
-        self.Q = (self.T - C @ self.S.T) / self.n
-        P = self.A @ self.P @ self.A.T + self.W
-        P[:2] = P[:, :2] = 0
-        self.K = P @ C.T @ np.linalg.inv(C @ P @ C.T + self.Q)
-        self.P = P - self.K @ C @ P
+from scripts.benchmarks.numpy_kalman import NumpyKalman
 
 
 def labelled(size=16, classes=(0, 1, 2, 3), count=600, seed=0):
@@ -74,15 +52,15 @@ def test_reproduces_raspys_trace(shared_data):
 @pytest.mark.parametrize("classes", [(0, 1, 2, 3), (2, 3)])
 def test_adaptation_follows_the_formulas(size, mode, classes):
     arrays = fit_kalman(*labelled(size, classes), 0.1)
-    kalman, oracle, intention = KalmanFilter(arrays), Textbook(arrays), Intention(mode)
+    kalman, oracle, intention = KalmanFilter(arrays), NumpyKalman(arrays), Intention(mode)
     rng = np.random.default_rng(1)
     for z in labelled(size, count=250, seed=1)[0]:
         intention.aim(np.zeros(2), rng.normal(0, 0.3, 2))
         kalman.adapt(intention.states, z, 0.999, intention.weights)
-        oracle.update(intention.states, intention.weights, z, 0.999)
+        oracle.adapt(intention.states, z, 0.999, intention.weights)
     ours = kalman.arrays()
     expected = {"R": oracle.R, "S": oracle.S, "T": oracle.T, "S_k": oracle.P, "K_k": oracle.K}
-    for key, value in {**expected, "EBS": oracle.n}.items():
+    for key, value in {**expected, "EBS": oracle.weight}.items():
         assert_allclose(ours[key], value, rtol=0, atol=1e-7, err_msg=key)
     assert_allclose(kalman.T_inverse @ oracle.T, np.eye(size), atol=1e-9)
 
@@ -95,7 +73,7 @@ def test_fit_gives_class_means_and_a_settled_gain():
     for label in range(4):
         expected = hidden[labels == label].mean(axis=0)
         assert_allclose(KalmanFilter(arrays).C @ one_hot(label)[0], expected)
-    oracle = Textbook({**arrays, "S_k": np.zeros((7, 7))})
+    oracle = NumpyKalman({**arrays, "S_k": np.zeros((7, 7))})
     for _ in range(500):
         oracle.riccati()
     assert_allclose(arrays["K_k"], oracle.K, atol=1e-7)
