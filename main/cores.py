@@ -17,12 +17,12 @@ def assign_cores(graph: Graph) -> Iterator[dict[str, set[int]]]:
     The timer and the longest chain share a core that no other session has; observers and
     parallel branches get the rest.
     """
-    if sys.platform != "linux" or not graph.timer.pin_core:
+    available = usable_cores()
+    if len(available) < 2 or not graph.timer.pin_core:
         yield {}
         return
-    available = os.sched_getaffinity(0)
     with socket.socket(socket.AF_UNIX) as claim:
-        core = _claim_core(claim, available) if len(available) > 1 else None
+        core = _claim_core(claim, available)
         if core is None:
             yield {}
             return
@@ -35,6 +35,22 @@ def use_cores(cores: set[int] | None) -> None:
     if cores and sys.platform == "linux":
         with suppress(OSError):
             os.sched_setaffinity(0, cores)
+
+
+@contextmanager
+def on_cores(cores: set[int] | None) -> Iterator[None]:
+    """`use_cores` for a while."""
+    usual = usable_cores()
+    use_cores(cores)
+    try:
+        yield
+    finally:
+        use_cores(usual if cores else None)
+
+
+def usable_cores() -> set[int]:
+    """Empty where cores cannot be chosen."""
+    return os.sched_getaffinity(0) if sys.platform == "linux" else set()
 
 
 def _claim_core(claim: socket.socket, available: set[int]) -> int | None:

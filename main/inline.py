@@ -1,8 +1,10 @@
 """The executor that runs every node in one process: for debuggers, tests and simulation."""
 
+import gc
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from main.clock import MasterClock, Pace
 from main.control import Control
@@ -18,6 +20,25 @@ _BACKGROUND_GRACE_S = 0.5
 
 class _SessionFailedError(Exception):
     """Unwinds the tick after a failure that is already recorded."""
+
+
+@contextmanager
+def _garbage_held_back() -> Iterator[Callable[[], None]]:
+    """Collect only when asked, and only what the session has made: the rest can take 100 ms."""
+    was_enabled, threshold = gc.isenabled(), gc.get_threshold()[0]
+
+    def collect_if_due() -> None:
+        if gc.get_count()[0] > threshold:
+            gc.collect()
+
+    gc.freeze()
+    gc.disable()
+    try:
+        yield collect_if_due
+    finally:
+        gc.unfreeze()
+        if was_enabled:
+            gc.enable()
 
 
 class InlineExecutor:
@@ -79,12 +100,14 @@ class InlineExecutor:
         def between_ticks() -> None:
             now = time.perf_counter()
             self._feed_observers(now)
+            collect_if_due()
             if now >= self._progress_due:
                 self._progress_due = now + _PROGRESS_INTERVAL_S
                 on_progress()
 
         clock = MasterClock(graph.timer, self.memory, self._pace, essential_observers(graph))
-        clock.run(run_modules, between_ticks)
+        with _garbage_held_back() as collect_if_due:
+            clock.run(run_modules, between_ticks)
 
     def _feed_observers(self, now: float) -> None:
         journal = self.memory.journal

@@ -9,7 +9,7 @@ from main import launch
 from main.children import Child, start_children
 from main.clock import Pace
 from main.control import Control
-from main.cores import assign_cores
+from main.cores import assign_cores, on_cores, usable_cores
 from main.errors import SynaptickError
 from main.graph import Graph
 from main.memory import Layout, Memory
@@ -48,7 +48,8 @@ class ProcessExecutor:
                 )
                 self._await_setup()
                 if not self.memory.control.end:
-                    self._supervise(on_progress)
+                    with on_cores(usable_cores() - cores.get(self._graph.nodes[0].name, set())):
+                        self._supervise(on_progress)
             finally:
                 before_teardown()
                 self._stop_all()

@@ -10,7 +10,11 @@ THREAD_VARIABLES = (
 )
 
 
-def limit_native_threads() -> None:
-    """A pool in every process would fight over the cores, and its sums need not repeat."""
+def limit_native_threads(insist: bool = False) -> None:
+    """A pool in every process would fight over the cores, and its sums need not repeat.
+
+    A number that the user has set stands, unless we `insist`.
+    """
     for variable in THREAD_VARIABLES:
-        os.environ.setdefault(variable, "1")
+        if insist or variable not in os.environ:
+            os.environ[variable] = "1"

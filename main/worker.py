@@ -2,6 +2,7 @@
 
 import faulthandler
 import gc
+import itertools
 import os
 import pickle
 import signal
@@ -142,7 +143,9 @@ class _Worker:
     def _keep_time(self, timer: Timer) -> None:
         job, listen = self._job, self._listen
         first_nodes = [waker(pipe) for pipe in job.successors]
-        every_node = [waker(pipe) for pipe in job.in_loop_pipes]
+        # One node at a time, so that no gap between two ticks has to hold every collection.
+        collectors = itertools.cycle([waker(pipe) for pipe in job.in_loop_pipes])
+        collect_every_s = _COLLECT_INTERVAL_S / max(1, len(job.in_loop_pipes))
         last_nodes = range(job.waits_for)
         collect_at = 0.0
 
@@ -155,10 +158,9 @@ class _Worker:
 
         def between_ticks() -> None:
             nonlocal collect_at
-            if (now := time.perf_counter()) >= collect_at:
-                collect_at = now + _COLLECT_INTERVAL_S
-                for wake in every_node:
-                    wake(COLLECT)
+            if (now := time.perf_counter()) >= collect_at and job.in_loop_pipes:
+                collect_at = now + collect_every_s
+                next(collectors)(COLLECT)
 
         clock = MasterClock(timer, self._memory, job.pace, job.essential_observers)
         self._enter_loop()

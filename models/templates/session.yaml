@@ -18,6 +18,7 @@ modules:
   signal_check:
   filterEEG:
     name: iir_filter
+    sync: [signal_check]  # One chain stays on one core; waking another costs more than either step.
     params:
       mains_hz: ${mains_hz}
   gaze:
