@@ -11,6 +11,7 @@ import signal
 import time
 from contextlib import suppress
 
+from main.before_fork import PREPARATIONS
 from main.worker import ORPHAN_GRACE_S
 
 _POLL_S = 0.25
@@ -42,6 +43,10 @@ def _kill_orphans(*_: object) -> None:
         os._exit(0)
 
 
+for _prepare in PREPARATIONS:
+    # A node that needs what failed here will meet the same fault, and can report it.
+    with suppress(Exception):
+        _prepare()
 os.fork = _fork_and_remember
 signal.signal(signal.SIGALRM, _kill_orphans)
 signal.setitimer(signal.ITIMER_REAL, _POLL_S, _POLL_S)

@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from main.before_fork import PREPARATIONS
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -38,3 +40,15 @@ def _private_cache_folder() -> str:
     folder = str(Path(tempfile.mkdtemp(prefix="synaptick-kernels-")))
     os.environ["NUMBA_CACHE_DIR"] = folder
     return folder
+
+
+def _start_numba() -> None:
+    """The first kernel that a process calls costs it 0.6 s and 45 MB, even from the cache."""
+    kernel()(_nothing)()
+
+
+def _nothing() -> None:
+    pass
+
+
+PREPARATIONS.append(_start_numba)
