@@ -1,47 +1,30 @@
-"""The `synaptick` command."""
+"""The entry point of `synaptick`. Its commands are listed in scripts/commands.py."""
 
-import typer
+import sys
 
-from scripts.analyze_session import analyze
-from scripts.apply_filter import apply
-from scripts.calibrate_filter import calibrate
-from scripts.check_signal import check
-from scripts.export_session import export
-from scripts.generate_dataset import generate
-from scripts.list_modules import modules
-from scripts.receive_stream import logger_disk
-from scripts.replay_session import replay
-from scripts.run_demo import demo
-from scripts.run_session import run
-from scripts.show_info import info
-from scripts.sweep_options import sweep
-from scripts.train_decoder import train
-from scripts.validate_model import validate
-from scripts.virtual_board import board
-
-app = typer.Typer(
-    help="A real-time brain-computer interface: EEG in, cursor movement out.",
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-for function in (demo, run, replay, analyze, train, validate, modules):
-    app.command()(function)
-app.command()(board)
-app.command()(check)
-app.command()(export)
-app.command()(info)
-app.command()(sweep)
-for function in (generate, calibrate, apply):
-    app.command()(function)
-app.command("logger_disk")(logger_disk)
+_INTERRUPTED = 130
+"""The status with which typer exits if Ctrl-C comes while it reads the command line."""
 
 
 def main() -> None:
-    app(prog_name="synaptick")
+    try:
+        # Imported here, so that a Ctrl-C in the first moments shows no traceback.
+        from scripts.commands import app
+
+        app(prog_name="synaptick")
+    except KeyboardInterrupt:
+        _say_stopped()
+    except SystemExit as ending:
+        if ending.code != _INTERRUPTED:
+            raise
+        _say_stopped()
+
+
+def _say_stopped() -> None:
+    """What a command that had begun would say."""
+    print("Stopped.", file=sys.stderr)
+    if "--json" in sys.argv:
+        print('{"status": "stopped"}')
 
 
 if __name__ == "__main__":

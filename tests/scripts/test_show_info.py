@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from scripts.cli import app
+from scripts.commands import app
 from scripts.demo_playback import choose_playback
 
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from modules.filtering.affine import Affine, SpatialFilter
 from modules.filtering.cortex_state import read_state
-from scripts.cli import app
+from scripts.commands import app
 
 CALIB = "--dataset cortex/calib_20x160x8.float32 --output new"
 CSP = f"calibrate --kernel csp {CALIB} --channels 8"

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from main.module_types import registered_types
 from main.run import RunOptions, run_session
 from main.session import open_session
-from scripts.cli import app
+from scripts.commands import app
 from tests.support import ROOT, write
 
 
