@@ -3,6 +3,8 @@
 import math
 import os
 import re
+import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,8 @@ from main.errors import InputError
 MAX_HEADER_BYTES = 65_535
 """What the TCP stream's two length bytes can express."""
 MAX_RECORD_BYTES = 1 << 30
+CHUNK_BYTES = 8 << 20
+"""How much of a long file is held in memory at a time."""
 
 _NUMBER_TYPE = re.compile(r"[<>|=]?(b1|\?|[iu][1248]|f[248]|c8|c16|[SU][1-9][0-9]{0,4})")
 _NAMED_TYPE = re.compile(r"bool|u?int8|(u?int|float)(16|32|64)")
@@ -91,6 +95,20 @@ class BinFile:
             raise InputError(f"{self.path} has shrunk since it was opened. Open it again.")
         return records
 
+    def chunks(self, rows: int | None = None, stop: int | None = None) -> Iterator[NDArray]:
+        """Copies of `records[:stop]` in order, `rows` at a time: by default about 8 MB."""
+        rows = rows or max(1, CHUNK_BYTES // self.records.itemsize)
+        stop = len(self.records[:stop])
+        for start in range(0, stop, rows):
+            yield self.read(start, min(start + rows, stop))
+
+    def checksum(self, stop: int) -> int:
+        """The CRC-32 of `records[:stop]`."""
+        checksum = 0
+        for chunk in self.chunks(stop=stop):
+            checksum = zlib.crc32(bytes_of(chunk), checksum)
+        return checksum
+
 
 def read_bin(path: Path) -> BinFile:
     """Open a file without reading its records. One that has none is valid."""
@@ -117,6 +135,11 @@ def read_bin(path: Path) -> BinFile:
     return BinFile(header, records, cut_bytes, path, len(raw))
 
 
+def bytes_of(records: NDArray) -> memoryview:
+    """What `records.tobytes()` holds, without the copy."""
+    return np.ascontiguousarray(records).reshape(-1).view(np.uint8).data
+
+
 class BinWriter:
     """Appends records with no buffer of its own, so that killing the process loses none."""
 
@@ -131,7 +154,7 @@ class BinWriter:
             raise
 
     def append(self, records: NDArray | bytes) -> None:
-        pending = memoryview(records if isinstance(records, bytes) else records.tobytes())
+        pending = memoryview(records) if isinstance(records, bytes) else bytes_of(records)
         while pending:
             pending = pending[self._file.write(pending) :]
 

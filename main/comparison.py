@@ -8,10 +8,10 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
+from main.binfile import CHUNK_BYTES
 from main.session import Session
 
 _TIMING_FILE, _TIMING_FIELD = "timing", "time_ns"
-_CHUNK_BYTES = 8 << 20
 
 
 @dataclass
@@ -32,12 +32,12 @@ class Difference:
 def find_damage(session: Session) -> list[str]:
     """A sentence for each file that no longer holds what session.json says was written to it."""
     found = []
-    checksums = session.manifest.get("crc32", {})
+    crc32 = session.manifest.get("crc32", {})
     for name, written in session.manifest.get("records", {}).items():
         present = len(session[name]) if name in session else 0
         if present < written:
             found.append(f"{name}.bin has {present:,} of the {written:,} records written to it.")
-        elif written and name in checksums and _checksum(session, name, written) != checksums[name]:
+        elif present and name in crc32 and session.files[name].checksum(written) != crc32[name]:
             found.append(f"{name}.bin has changed since it was recorded.")
     return found
 
@@ -86,14 +86,6 @@ def _array_difference(original: Path, replayed: Path, key: str) -> Difference:
     return Difference(original.name, key, None, int(alike), _largest(old, new) if alike else None)
 
 
-def _checksum(session: Session, name: str, records: int) -> int:
-    checksum, rows = 0, max(1, _CHUNK_BYTES // session[name].itemsize)
-    for start in range(0, records, rows):
-        chunk = session.read(name, start, min(start + rows, records))
-        checksum = zlib.crc32(chunk.tobytes(), checksum)
-    return checksum
-
-
 def _finished_records(session: Session, name: str) -> int:
     """All but the last samples whose filtered twins were still to come, and so are NaN."""
     records, length = session[name], len(session[name])
@@ -119,7 +111,7 @@ def _compare_stream(
             comparable.append(field)
         else:
             found[field] = Difference(f"{name}.bin", field)
-    rows = max(1, _CHUNK_BYTES // before.dtype.itemsize)
+    rows = max(1, CHUNK_BYTES // before.dtype.itemsize)
     for start in range(0, length, rows):
         stop = min(start + rows, length)
         old, new = original.read(name, start, stop), replayed.read(name, start, stop)

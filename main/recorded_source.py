@@ -5,11 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from main.module import Context, Source, Tick
 from main.ports import StreamOut, ValueOut
-from main.session import open_session
+from main.session import Session, open_session
 from main.signals import Spec, StreamSpec
+
+_BLOCK_BYTES = 1 << 20
 
 
 class RecordedSource(Source):
@@ -28,24 +31,42 @@ class RecordedSource(Source):
 
     def setup(self) -> None:
         session = open_session(self._session)
-        task = np.asarray(session["task"])
+        self._task = _ReadAhead(session, "task")
         self._values = []
         self._streams = []
         for port in self.ports.values():
             if isinstance(port, ValueOut):
-                self._values.append((port.array, task[port.signal]))
+                self._values.append((port.array, port.signal))
             elif isinstance(port, StreamOut):
                 place = session.manifest["streams"][port.signal]
-                records = np.asarray(session[place["file"]])
-                fields = [records[field] for field in place["fields"]]
-                self._streams.append((port, fields, task[f"{place['file']}_step"]))
+                file = _ReadAhead(session, place["file"])
+                self._streams.append((port, file, place["fields"], f"{place['file']}_step"))
 
     def step(self, tick: Tick) -> None:
-        number = tick.number
-        for array, recorded in self._values:
-            array[...] = recorded[number]
-        for port, fields, newest_rows in self._streams:
-            rows = slice(newest_rows[number - 1] + 1 if number else 0, newest_rows[number] + 1)
+        recorded = self._task.until(tick.number + 1)[-1]
+        for array, signal in self._values:
+            array[...] = recorded[signal]
+        for port, file, fields, newest_row in self._streams:
+            records = file.until(int(recorded[newest_row]) + 1)
             # Anything beyond the stream's own channels is the file's sample counter.
-            columns = np.column_stack([field[rows] for field in fields])
+            columns = np.column_stack([records[field] for field in fields])
             port.write(columns[:, : len(port.spec.channels)])
+
+
+class _ReadAhead:
+    """One file's records in order. Unlike a memory map, it lets go of those that have passed."""
+
+    def __init__(self, session: Session, name: str) -> None:
+        self._session, self._name = session, name
+        self._block = session.read(name, 0, 0)
+        self._block_rows = _BLOCK_BYTES // self._block.itemsize
+        self._block_start = self._position = 0
+
+    def until(self, stop: int) -> NDArray:
+        """The records from the last call's `stop` to this one."""
+        start = self._position
+        self._position = stop = max(start, stop)
+        if stop > self._block_start + len(self._block):
+            self._block = self._session.read(self._name, start, max(stop, start + self._block_rows))
+            self._block_start = start
+        return self._block[start - self._block_start : stop - self._block_start]

@@ -95,15 +95,15 @@ def _recorded_ticks(session: Session) -> NDArray[np.int64]:
             f"{session.folder} cannot be replayed: it has no session.json or no {MODEL_FILE}. "
             "To decode its EEG again, play it back with: synaptick demo --input FOLDER"
         )
-    task = session["task"]
-    usable = len(task)
+    usable = len(session["task"])
     for place in session.manifest["streams"].values():
-        on_disk = len(session[place["file"]])
-        usable = min(usable, int(np.searchsorted(task[f"{place['file']}_step"], on_disk)))
+        newest_rows = session.column("task", f"{place['file']}_step")
+        usable = min(usable, int(newest_rows.searchsorted(len(session[place["file"]]))))
     if not usable:
         raise InputError(f"{session.folder} has no finished tick to replay.")
     fields = ("tick_slot", "tick_paused", TICK_TIME)
-    return np.column_stack([task[field][:usable] for field in fields]).astype(np.int64)
+    ticks = session.column("task", lambda task: np.column_stack([task[field] for field in fields]))
+    return ticks[:usable].astype(np.int64, copy=False)
 
 
 def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:

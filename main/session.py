@@ -19,7 +19,6 @@ FORMAT_VERSION = 1
 MANIFEST = "session.json"
 LOGFILE = "logfile.log"
 _MAX_MANIFEST_BYTES = 16 << 20
-_CHUNK_BYTES = 8 << 20
 # macOS leaves a "._" twin of each file on disks that are not its own.
 _BIN_FILES = "[!.]*.bin"
 
@@ -71,10 +70,7 @@ class Session:
 
     def chunks(self, name: str, rows: int | None = None) -> Iterator[NDArray]:
         """Every record in order, `rows` at a time: by default about 8 MB."""
-        records = self[name]
-        rows = rows or max(1, _CHUNK_BYTES // records.itemsize)
-        for start in range(0, len(records), rows):
-            yield self.read(name, start, start + rows)
+        return self._file(name).chunks(rows)
 
     def column(self, name: str, pick: str | list[str] | Callable[[NDArray], NDArray]) -> NDArray:
         """A copy of one field, of a list of fields, or of what a function takes from each record.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import Observer, StreamIn, param
-from main.binfile import BinWriter, Header, read_bin
+from main.binfile import BinWriter, Header, bytes_of, read_bin
 from main.journal import Batch
 from main.memory import Memory
 from modules.output.rescue import complete_files
@@ -87,19 +87,20 @@ class DiskLogger(TableObserver):
         folder = self.context.folder
         assert folder is not None
         complete_files(folder, self.tables, memory)
-        files = {name: read_bin(folder / f"{name}.bin").records for name in self.tables.dtypes}
+        files = {name: read_bin(folder / f"{name}.bin") for name in self.tables.dtypes}
         self._gaps, self._next_sample = [], 0
-        if len(files.get(EEG, ())):
-            self._note_gaps(files[EEG]["sample_index"])
-        self.facts |= {"records": {name: len(files[name]) for name in files}, "gaps": self._gaps}
-        self.facts["crc32"] = {name: zlib.crc32(files[name].view(np.uint8).data) for name in files}
+        for chunk in files[EEG].chunks() if EEG in files else ():
+            self._note_gaps(chunk["sample_index"])
+        records = {name: len(file.records) for name, file in files.items()}
+        checksums = {name: file.checksum(records[name]) for name, file in files.items()}
+        self.facts |= {"records": records, "crc32": checksums, "gaps": self._gaps}
 
     def _append(self, tables: dict[str, NDArray]) -> None:
         try:
             for name, records in tables.items():
                 self._files[name].append(records)
                 self._records[name] += len(records)
-                self._checksums[name] = zlib.crc32(records.tobytes(), self._checksums[name])
+                self._checksums[name] = zlib.crc32(bytes_of(records), self._checksums[name])
         except OSError as error:
             self._disk_error = error
             raise

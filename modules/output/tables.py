@@ -66,7 +66,8 @@ class _StreamTable:
         self._arrivals = np.concatenate([self._arrivals, arrivals.repeat(rows_a_tick, axis=0)])
         for part in self.parts:
             rows = new_rows[part.signal]
-            part.waiting = np.concatenate([part.waiting, rows[part.overdue :]])
+            fresh = rows[part.overdue :]
+            part.waiting = np.concatenate([part.waiting, fresh]) if len(part.waiting) else fresh
             part.overdue = max(0, part.overdue - len(rows))
         complete = min(len(part.waiting) for part in self.parts)
         # The raw samples must reach the disk even if their filtered twins are late or never come.
@@ -83,7 +84,8 @@ class _StreamTable:
         if "sample_index" in (self.dtype.names or ()):
             records["sample_index"] = np.arange(self.written, self.written + count)
         if FILTERED_FIELD in (self.dtype.names or ()):
-            records[FILTERED_FIELD] = np.nan
+            filtered = sum(len(p.waiting) for p in self.parts if FILTERED_FIELD in p.fields)
+            records[FILTERED_FIELD][filtered:] = np.nan
         for part in self.parts:
             rows, part.waiting = part.waiting[:count], part.waiting[count:]
             part.overdue += count - len(rows)

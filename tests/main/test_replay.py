@@ -81,6 +81,13 @@ def test_late_ticks_and_pauses_repeat_after_the_folder_is_moved(tmp_path, inline
     assert replay(result.run.folder).identical
 
 
+@pytest.mark.parametrize("block_bytes", [1, 200])
+def test_inputs_that_are_read_a_block_at_a_time_repeat(tmp_path, monkeypatch, block_bytes):
+    monkeypatch.setattr("main.recorded_source._BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr("main.binfile.CHUNK_BYTES", block_bytes)
+    assert replay(record(tmp_path)).identical
+
+
 def test_a_setting_shows_where_and_how_far_the_two_differ(tmp_path):
     session = record(tmp_path)
     result = replay(session, "gain=3")
