@@ -1,0 +1,50 @@
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from main.binfile import Header
+from main.session import open_session
+from scripts.benchmarks.endurance import flat_from, on_the_board, rows_lost
+
+SENT_UV = np.random.default_rng(0).normal(0, 50, (300, 2))
+
+
+def two_seconds_at_100_hz(folder, numbers, rows_uv):
+    eeg = np.zeros(len(numbers), [("eegbuffersignal", "<f4", (3,)), ("sample_index", "<i8")])
+    eeg["eegbuffersignal"][:, :2], eeg["sample_index"] = rows_uv, numbers
+    task = np.arange(40).astype([("tick_slot", "<i8")])
+    for name, records in (("eeg", eeg), ("task", task)):
+        header = Header(name, records.dtype).encode()
+        (folder / f"{name}.bin").write_bytes(header + records.tobytes())
+    return replace(open_session(folder), manifest={"rate_hz": 100, "dt_us": 50_000})
+
+
+@pytest.mark.parametrize(
+    ("numbers", "rows", "lost"),
+    [
+        pytest.param(np.r_[:200], np.r_[:200], 0, id="whole"),
+        pytest.param(np.r_[:200], np.r_[6:206], 0, id="rows before the first tick"),
+        pytest.param(np.r_[:50, 53:200], np.r_[:50, 53:200], 3, id="a gap"),
+        pytest.param(np.r_[:200], np.r_[:150, 151:201], 50, id="a gap that is not numbered"),
+        pytest.param(np.r_[:200], np.r_[:199, 0], 1, id="a wrong last row"),
+        pytest.param(np.r_[:100], np.r_[:100], 50, id="an early end"),
+    ],
+)
+def test_rows_are_compared_with_what_the_board_sent(tmp_path, numbers, rows, lost):
+    assert rows_lost(two_seconds_at_100_hz(tmp_path, numbers, SENT_UV[rows]), SENT_UV) == lost
+
+
+def test_memory_is_flat_from_where_it_stops_moving():
+    assert flat_from(np.array([500, 520, 540, 540.5, 539.5, 540])) == 2
+    assert flat_from(np.full(5, 500.0)) == 0
+    assert flat_from(500 + 1.5 * np.arange(10)) == 8
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="The virtual board needs a pseudo-terminal.")
+def test_a_short_run_on_the_board_is_whole_and_replays(tmp_path):
+    outcome = on_the_board(1.0, tmp_path)
+    assert outcome.run.result["samples"] > 0
+    assert outcome.run.running_mb[0] > 0
+    assert outcome.sound
