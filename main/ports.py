@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from main.ring import Ring
 from main.signals import StreamSpec, ValueSpec
 
+_MEMORYVIEW_FORMATS = frozenset("?bBhHiIlLqQfd")
+
 
 class Port:
     """A module's end of a signal. Each instance of a module gets its own copy of its ports."""
@@ -40,9 +42,8 @@ class StreamIn(Port):
 
     def read_new(self) -> NDArray:
         """The rows written since the last call: (samples, channels), read-only, maybe empty."""
-        stop = self._ring.count
-        rows = self._ring.view(self.position, stop)
-        self.position = stop
+        rows = self._ring.since(self.position)
+        self.position += len(rows)
         return rows
 
     def latest(self, count: int) -> NDArray:
@@ -82,6 +83,12 @@ def _as_shape(shape: int | tuple[int, ...]) -> tuple[int, ...]:
     return (shape,) if isinstance(shape, int) else tuple(shape)
 
 
+def _numbers_of(array: NDArray) -> Any:
+    """A flat view of `array`: a memoryview, if Python has one for its dtype."""
+    flat = array.reshape(-1)
+    return flat.data if flat.data.format in _MEMORYVIEW_FORMATS else flat
+
+
 class ValueIn(Port):
     """Reads an array that holds one value a tick, through the read-only `array`.
 
@@ -92,6 +99,8 @@ class ValueIn(Port):
     is_input = True
     spec: ValueSpec
     array: NDArray
+    numbers: Any
+    """The same memory as a flat row of Python numbers: the quick way to read one or two."""
 
     def __init__(
         self,
@@ -113,6 +122,7 @@ class ValueIn(Port):
             array = np.full(self.shape or (1,), self.default, self.dtype or "float32")
         self.array = array.view()
         self.array.flags.writeable = False
+        self.numbers = _numbers_of(self.array)
 
 
 class ValueOut(Port):
@@ -121,6 +131,8 @@ class ValueOut(Port):
     is_input = False
     spec: ValueSpec
     array: NDArray
+    numbers: Any
+    """The same memory as a flat row of Python numbers: the quick way to write one or two."""
 
     def __init__(
         self, shape: int | tuple[int, ...] = 1, dtype: str = "float32", help: str = ""
@@ -135,3 +147,4 @@ class ValueOut(Port):
 
     def attach(self, array: NDArray) -> None:
         self.array = array
+        self.numbers = _numbers_of(array)

@@ -35,8 +35,11 @@ class Ring:
         self.capacity = capacity
         self._counts = memory[:16].data.cast("q")
         self._rows: NDArray = np.ndarray((2 * capacity, *row_shape), dtype, memory, _HEADER_BYTES)
-        self._read_only = self._rows.view()
-        self._read_only.flags.writeable = False
+        self._rows.flags.writeable = False
+        # Rows are written as bytes, which is far less work than NumPy's assignment.
+        self._bytes = memory[_HEADER_BYTES:size].data
+        self._dtype, self._row_bytes = self._rows.dtype, self._rows[0].nbytes
+        self._row_shape, self._no_rows = self._rows.shape[1:], self._rows[:0]
 
     @staticmethod
     def nbytes(capacity: int, row_shape: tuple[int, ...], dtype: DTypeLike) -> int:
@@ -54,28 +57,39 @@ class Ring:
 
     def write(self, rows: NDArray) -> None:
         """Append `rows`, (n, *row_shape) with n at most the capacity."""
-        added, capacity, stored = len(rows), self.capacity, self._rows
+        added, capacity, counts, stored = len(rows), self.capacity, self._counts, self._bytes
+        if not added:
+            return
         if added > capacity:
             raise RingOverrunError(f"{added} rows at once do not fit in a ring of {capacity}")
-        written = self._counts[_WRITTEN]
-        self._counts[_CLAIMED] = written + added
-        start = written % capacity
-        stop = start + added
-        stored[start:stop] = rows
-        if stop <= capacity:
-            stored[start + capacity : stop + capacity] = rows
+        if rows.dtype != self._dtype or rows.shape[1:] != self._row_shape:
+            rows = np.full((added, *self._row_shape), rows, self._dtype)
+        new = rows.tobytes()
+        written, row_bytes = counts[_WRITTEN], self._row_bytes
+        counts[_CLAIMED] = written + added
+        start, half = written % capacity * row_bytes, capacity * row_bytes
+        stop = start + added * row_bytes
+        stored[start:stop] = new
+        if stop <= half:
+            stored[start + half : stop + half] = new
         else:
-            stored[start + capacity :] = stored[start:capacity]
-            stored[: stop - capacity] = stored[capacity:stop]
-        self._counts[_WRITTEN] = written + added
+            stored[start + half :] = stored[start:half]
+            stored[: stop - half] = stored[half:stop]
+        counts[_WRITTEN] = written + added
 
     def view(self, start: int, stop: int) -> NDArray:
         """Rows `start` to `stop`, read-only and not copied: valid until the next write."""
         if not 0 <= start <= stop <= self._counts[_WRITTEN]:
             raise IndexError(f"rows {start} to {stop} of {self.count} written")
+        return self.since(start)[: stop - start]
+
+    def since(self, start: int) -> NDArray:
+        """A `view` from row `start`, which is at most `count`, to the newest."""
+        # In this order, a writer in another process cannot make the run longer than the ring.
+        added = self._counts[_WRITTEN] - start
         self._require_whole(start)
         first = start % self.capacity
-        return self._read_only[first : first + stop - start]
+        return self._rows[first : first + added] if added else self._no_rows
 
     def copy(self, start: int, stop: int) -> NDArray:
         """Rows `start` to `stop`, for a reader that runs at the same time as the writer."""
@@ -85,7 +99,7 @@ class Ring:
 
     def newest(self) -> NDArray:
         """A copy of the last row written."""
-        return self._read_only[(self.count - 1) % self.capacity].copy()
+        return self._rows[(self.count - 1) % self.capacity].copy()
 
     def _require_whole(self, start: int) -> None:
         missed = self._counts[_CLAIMED] - self.capacity - start
