@@ -4,8 +4,6 @@ import math
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
 from modules.copilot.layout import TargetLayout
 from modules.copilot.pilot import BayesPilot, Pilot, PolicyPilot
@@ -81,19 +79,22 @@ class Copilot(Module):
         )
 
     def step(self, tick: Tick) -> None:
-        self.copilot_step.array[:] = self.copilot_charges.array[:] = 0
-        if self.trial_ended.array.item():
+        (x, y), (step_x, step_y) = self.decoded_pos.numbers, self.cursor_step.numbers
+        push, ended = self.copilot_step.numbers, self.trial_ended.numbers[0]
+        if ended:
             # The task may now put the cursor back, so its last position is no guide.
             self._pilot.end_trial()
-            return
-        cursor, step = self.decoded_pos.array.astype(float), self.cursor_step.array.astype(float)
-        decoding = self.signal_ok.array.item() and self.decoder_ready.array.item()
+        running = not (ended or self.switched_off or tick.paused)
+        decoding = self.signal_ok.numbers[0] and self.decoder_ready.numbers[0]
         # One NaN would stay in the copilot's memory for the rest of the session.
-        if self.switched_off or tick.paused or not (decoding and np.isfinite([cursor, step]).all()):
+        if not (running and decoding and math.isfinite(x + y + step_x + step_y)):
+            push[0] = push[1] = self.copilot_charges.array[:] = 0
             return
         elapsed = min(tick.elapsed, self._longest_s)
-        self.copilot_step.array[:] = self._pilot.push(cursor, step, self._full_step, elapsed)
-        self.copilot_charges.array[: len(self._pilot.charges)] = self._pilot.charges
+        push[0], push[1] = self._pilot.push((x, y), (step_x, step_y), self._full_step, elapsed)
+        shown = self.copilot_charges.numbers
+        for target, charge in enumerate(self._pilot.charges.tolist()):
+            shown[target] = charge
 
 
 def _other_layout(policies: list[Policy], layout: TargetLayout) -> str:

@@ -4,13 +4,12 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from modules.copilot import actions
 from modules.copilot.bayes import BayesCopilot
 from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy, PolicyRunner
-from modules.task.targets import WORKSPACE_EDGE
+from modules.task.targets import CENTER, Point, moved
 
 BAYES_DT_S, BAYES_GAIN = 0.05, 0.015
 _SLACK = 1e-6
@@ -28,45 +27,50 @@ class Pilot(ABC):
         self._until_decision = 0.0
         self._trial_ended = False
         self.charges = np.zeros(len(self._positions))
+        actions.pull_at(self.charges, *CENTER, self._positions)  # Compiles the kernel.
 
     def end_trial(self) -> None:
         """Tell the next decision that a trial has ended."""
         self._trial_ended, self._until_decision = True, 0.0
-        self.charges = np.zeros_like(self.charges)
+        self.charges[:] = 0
 
-    def push(self, cursor: NDArray, step: NDArray, full_step: float, elapsed: float) -> NDArray:
-        """What to add to the user's `step` (2,), which is `full_step` long at full speed."""
+    def push(self, cursor: Point, step: Point, full_step: float, elapsed: float) -> Point:
+        """What to add to the user's `step`, which is `full_step` long at full speed."""
         # Near a target the pull is stiff: a long tick taken in one stride would overshoot.
         strides = max(1, math.ceil(elapsed / self._dt_s - _SLACK))
         part = elapsed / strides / self._dt_s
-        velocity, stride, total = step / full_step, step / strides, np.zeros(2)
-        for _ in range(strides):
+        stride, total_x, total_y = (step[0] / strides, step[1] / strides), 0.0, 0.0
+        for remaining in range(strides - 1, -1, -1):
             if self._until_decision < _SLACK:
-                self._decide(cursor, velocity, self._trial_ended)
+                self._decide(cursor, (step[0] / full_step, step[1] / full_step), self._trial_ended)
                 self._trial_ended = False
                 self._until_decision += 1
             self._until_decision -= part
-            push = self._strength * self._help(cursor, stride, full_step / strides, part)
-            total += push
-            cursor = (cursor + stride + push).clip(-WORKSPACE_EDGE, WORKSPACE_EDGE)
-        return total
+            x, y = self._help(cursor, stride, full_step / strides, part)
+            x, y = self._strength * x, self._strength * y
+            total_x, total_y = total_x + x, total_y + y
+            if remaining:
+                cursor = moved(cursor, (stride[0] + x, stride[1] + y))
+        return total_x, total_y
 
     @abstractmethod
-    def _decide(self, cursor: NDArray, velocity: NDArray, trial_ended: bool) -> None: ...
+    def _decide(self, cursor: Point, velocity: Point, trial_ended: bool) -> None: ...
 
-    def _help(self, cursor: NDArray, stride: NDArray, full_stride: float, part: float) -> NDArray:
+    def _help(self, cursor: Point, stride: Point, full_stride: float, part: float) -> Point:
         """The push at full strength over a `part` of `dt_s`."""
-        return self._gain * part * actions.pull(self.charges, cursor, self._positions)
+        x, y = actions.pull_at(self.charges, cursor[0], cursor[1], self._positions)
+        return self._gain * part * x, self._gain * part * y
 
 
 class BayesPilot(Pilot):
     def __init__(self, layout: TargetLayout, tick_s: float, strength: float = 1.0) -> None:
         dt_s = min(tick_s, BAYES_DT_S)
         super().__init__(layout, dt_s, BAYES_GAIN * dt_s / BAYES_DT_S, strength)
-        self._bayes = BayesCopilot(layout, dt_s)
+        self._bayes, spare = BayesCopilot(layout, dt_s), BayesCopilot(layout, dt_s)
+        spare.act_for(0, CENTER, CENTER, False, self.charges.copy())  # Compiles the kernel.
 
-    def _decide(self, cursor: NDArray, velocity: NDArray, trial_ended: bool) -> None:
-        self.charges = self._bayes.act(cursor[None], velocity[None], np.array([trial_ended]))[0]
+    def _decide(self, cursor: Point, velocity: Point, trial_ended: bool) -> None:
+        self._bayes.act_for(0, cursor, velocity, trial_ended, self.charges)
 
 
 class PolicyPilot(Pilot):
@@ -74,14 +78,20 @@ class PolicyPilot(Pilot):
         self._spec = spec = policy.spec
         super().__init__(spec.layout, spec.dt_s, spec.gain, strength)
         self._runner = PolicyRunner(policy)
-        self._action = np.zeros(spec.action_size)
+        self._charging = spec.action == "chargeTargets"
+        self._charge()  # Compiles the kernel.
+        self.charges[:] = 0
 
-    def _decide(self, cursor: NDArray, velocity: NDArray, trial_ended: bool) -> None:
-        self._action = self._runner.act(actions.observe(cursor, velocity, trial_ended, self._spec))
-        if self._spec.action == "chargeTargets":
-            self.charges = actions.charges(self._action, self._spec.temperature)
+    def _decide(self, cursor: Point, velocity: Point, trial_ended: bool) -> None:
+        self._runner.step(actions.observed(cursor, velocity, trial_ended, self._spec))
+        self._charge()
 
-    def _help(self, cursor: NDArray, stride: NDArray, full_stride: float, part: float) -> NDArray:
-        if self._spec.action == "vxy":
-            return actions.blend(self._action, stride, full_stride) - stride
-        return super()._help(cursor, stride, full_stride, part)
+    def _charge(self) -> None:
+        if self._charging:
+            actions.fill_charges(self._runner.action, self._spec.temperature, self.charges)
+
+    def _help(self, cursor: Point, stride: Point, full_stride: float, part: float) -> Point:
+        if self._charging:
+            return super()._help(cursor, stride, full_stride, part)
+        x, y = actions.blend(self._runner.action, np.array(stride), full_stride).tolist()
+        return x - stride[0], y - stride[1]

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -180,44 +181,73 @@ class PolicyRunner:
     """Steps a policy. Its memory runs on from trial to trial, as it does in training."""
 
     def __init__(self, policy: Policy) -> None:
-        self._lstm = tuple(_own(array) for array in policy.lstm or ())
-        self._layers = [(_own(w), _own(b), np.zeros(len(b))) for w, b in policy.layers]
-        size = len(policy.lstm.bias) // 4 if policy.lstm else 0
-        self._hidden, self._cell, self._gates = np.zeros(size), np.zeros(size), np.zeros(4 * size)
-        self._input = np.zeros(observation_size(policy.spec))
-        self.act(self._input)  # Compiles the kernels.
+        layers, units = list(policy.layers), 0
+        if lstm := policy.lstm:
+            layers.insert(0, (np.hstack([lstm.weight_ih, lstm.weight_hh]), lstm.bias))
+            units = len(lstm.bias) // 4
+        # Layer after layer: its bias, then a row of weights for each input.
+        flat = np.concatenate([np.vstack([bias, weight.T]).ravel() for weight, bias in layers])
+        self._weights = flat.astype(np.float32 if flat.itemsize <= 4 else np.float64)
+        self._widths = np.array([len(bias) for _, bias in layers])
+        self._memory = np.zeros((2, units))
+        self._input = np.zeros(observation_size(policy.spec), np.float32)
+        self._numbers: Any = self._input.data
+        self._work = np.zeros((2, max(len(self._input) + units, *self._widths)))
+        self.action = self._work[0, : policy.spec.action_size]
+        """The newest action, in [-1, 1]. Each step overwrites it."""
+        self.step(self._input)  # Compiles the kernel.
         self.reset()
 
     def reset(self) -> None:
-        self._hidden[:] = self._cell[:] = 0
+        self._memory[:] = self._work[:] = 0
+
+    def step(self, observation: Iterable[float]) -> None:
+        """Set `action` for one observation, which is taken as float32."""
+        numbers = self._numbers
+        for index, number in zip(range(len(numbers)), observation, strict=True):
+            numbers[index] = number
+        _run_layers(self._input, self._weights, self._widths, self._memory, self._work)
 
     def act(self, observation: NDArray) -> NDArray[np.float64]:
-        """The action, in [-1, 1], for one observation."""
-        values = self._input
-        values[:] = observation
-        if self._lstm:
-            weight_ih, weight_hh, bias = self._lstm
-            _affine(weight_ih, bias, values, self._gates, False)
-            _affine(weight_hh, self._gates, self._hidden, self._gates, False)
-            _update_memory(self._gates, self._hidden, self._cell)
-            values = self._hidden
-        for number, (weight, bias, output) in enumerate(self._layers, 1):
-            _affine(weight, bias, values, output, number < len(self._layers))
-            values = output
-        return values.clip(-1, 1)
-
-
-def _own(array: NDArray) -> NDArray[np.float64]:
-    return np.array(array, np.float64, order="C")
+        """The action for one observation, as a new array."""
+        self.step(observation.tolist())
+        return self.action.copy()
 
 
 @kernel()
-def _affine(weight: NDArray, bias: NDArray, values: NDArray, out: NDArray, squash: bool) -> None:
-    for row in range(len(out)):
-        total = bias[row]
-        for column in range(len(values)):
-            total += weight[row, column] * values[column]
-        out[row] = math.tanh(total) if squash else total
+def _run_layers(
+    seen: NDArray, weights: NDArray, widths: NDArray, memory: NDArray, work: NDArray
+) -> None:
+    """`memory` is the LSTM's hidden and cell state, and may be empty. The action is in work[0]."""
+    values, sums, hidden, cell = work[0], work[1], memory[0], memory[1]
+    size, start = len(seen) + len(hidden), 0
+    for index in range(size):
+        values[index] = seen[index] if index < len(seen) else hidden[index - len(seen)]
+    for layer, width in enumerate(widths):
+        stop = start + (size + 1) * width
+        _affine(weights[start:stop], values[:size], sums[:width])
+        start, size = stop, width
+        if layer == 0 and len(hidden):
+            _update_memory(sums, hidden, cell)
+            size = len(hidden)
+            for unit in range(size):
+                values[unit] = hidden[unit]
+        elif layer < len(widths) - 1:
+            for unit in range(size):
+                values[unit] = math.tanh(sums[unit])
+    for unit in range(size):
+        values[unit] = min(max(sums[unit], -1.0), 1.0)
+
+
+@kernel()
+def _affine(weights: NDArray, values: NDArray, sums: NDArray) -> None:
+    width = len(sums)
+    for unit in range(width):
+        sums[unit] = weights[unit]
+    for index, value in enumerate(values):
+        row = weights[(index + 1) * width :]
+        for unit in range(width):
+            sums[unit] += row[unit] * value
 
 
 @kernel()

@@ -88,10 +88,10 @@ def test_a_policy_keeps_its_own_clock(random_policy, monkeypatch, dt):
     pilot, decisions = PolicyPilot(random_policy(dt_s=0.02)), []
     pilot.charges[0] = 1
     monkeypatch.setattr(pilot, "_decide", lambda *seen: decisions.append(seen[1]))
-    step = np.array([0.25 * dt, 0])
-    pushed = sum(pilot.push(np.array([-1, 0]), step, 0.5 * dt, dt) for _ in range(round(2.6 / dt)))
+    step = (0.25 * dt, 0.0)
+    pushes = [pilot.push((-1.0, 0.0), step, 0.5 * dt, dt) for _ in range(round(2.6 / dt))]
     assert_allclose(decisions, [[0.5, 0]] * 130)
-    assert_allclose(pushed, [2.6 * 0.3 * 1.7 / (1.7**2 + 0.01), 0], rtol=0.03)
+    assert_allclose(np.sum(pushes, axis=0), [2.6 * 0.3 * 1.7 / (1.7**2 + 0.01), 0], rtol=0.03)
 
 
 @pytest.mark.parametrize("action", ["chargeTargets", "vxy"])
