@@ -97,13 +97,13 @@ class SignalCheck(Module):
         clock = self.sample_clock.read_new() if self.sample_clock.connected else NO_CLOCK
         if not len(samples):
             if tick.time - self._heard_at > _STALE_WINDOW_S:
-                self.signal_clean.array[0] = 0
+                self.signal_clean.numbers[0] = 0
             if self._ok and tick.time - self._heard_at > self.silence_s:
                 self._lose_signal(tick.time)
             return
         returned = not self._ok and self._heard_at > -math.inf
-        self.signal_clean.array[0] = self._guard.check(samples, clock, returned)
-        self.signal_ok.array[0] = self._ok = True
+        self.signal_clean.numbers[0] = self._guard.check(samples, clock, returned)
+        self.signal_ok.numbers[0] = self._ok = True
         self._heard_at = tick.time
         if returned:
             self.log.info("EEG is back, and the session goes on.")
@@ -114,7 +114,7 @@ class SignalCheck(Module):
             self._warn_of_faults(tick.time)
 
     def _lose_signal(self, now: float) -> None:
-        self.signal_ok.array[0] = self.signal_clean.array[0] = self._ok = False
+        self.signal_ok.numbers[0] = self.signal_clean.numbers[0] = self._ok = False
         if now - self._warned_silent_at >= WARNING_INTERVAL_S:
             self._warned_silent_at = now
             self.log.warning(

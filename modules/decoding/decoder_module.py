@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, param
 from modules.decoding.bundle import DecoderBundle
@@ -89,13 +90,17 @@ class Decoder(Module):
         self._network.infer(self._frontend.window)
 
     def step(self, tick: Tick) -> None:
-        samples, faults = self.filtered.read_new(), self.channel_faults.array
-        if np.count_nonzero(faults):
-            # The normaliser scores NaN as zero, and leaves it out of its statistics.
-            samples = np.where(faults, np.float32(np.nan), samples)
-        self._frontend.push(samples)
+        if len(samples := self.filtered.read_new()):
+            faulty = any(self.channel_faults.numbers)
+            self._frontend.push(self._mute(samples) if faulty else samples)
         if self._frontend.ready:
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits
             self.decoder_h.array[:] = hidden
-            self.decoder_ready.array[0] = 1
+            self.decoder_ready.numbers[0] = 1
+
+    def _mute(self, samples: NDArray) -> NDArray:
+        """The normaliser scores NaN as zero, and leaves it out of its statistics."""
+        muted = np.where(self.channel_faults.array, np.float32(np.nan), samples)
+        muted.flags.writeable = False  # Like the port's rows, for which the kernels are compiled.
+        return muted

@@ -23,7 +23,6 @@ from modules.channels import match_channels
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.resample import Resampler
-from modules.kernel import kernel
 
 DEFAULT_RATE_HZ = 125.0
 """The rate that a decoder is trained at unless another is asked for."""
@@ -43,7 +42,9 @@ class Aligner:
         rate_hz: float = DEFAULT_RATE_HZ,
         owner: str = "The input",
     ) -> None:
-        self._picks = np.array(match_channels(channels, input_channels, owner), np.intp)
+        picks = list(match_channels(channels, input_channels, owner))
+        as_they_come = picks == list(range(len(input_channels)))
+        self._picks = None if as_they_come else np.array(picks, np.intp)
         self.channel_count = len(channels)
         self._row_shape = (len(input_channels),)
         self._resampler = Resampler(input_rate_hz, rate_hz, len(channels))
@@ -58,7 +59,8 @@ class Aligner:
             raise ValueError(
                 f"expected (samples, {self._row_shape[0]}), but was given {samples.shape}"
             )
-        return self._resampler.process(samples.take(self._picks, axis=1))
+        picked = samples if self._picks is None else samples.take(self._picks, axis=1)
+        return self._resampler.process(picked)
 
 
 class Frontend:
@@ -72,7 +74,8 @@ class Frontend:
         prefilter: Prefilter | None = None,
     ) -> None:
         filters = prefilter.stages(aligner.channel_count) if prefilter else []
-        self._stages: list[Any] = [aligner, *filters, Welford(statistics)]
+        self._stages: list[Any] = [aligner, *filters]
+        self._normalizer = Welford(statistics)
         self.window = np.zeros((len(statistics.mean), window_samples), np.float32)
         """(channels, samples), oldest first. `push` updates it in place."""
         self._missing = window_samples
@@ -80,28 +83,19 @@ class Frontend:
     @property
     def ready(self) -> bool:
         """Whether `push` has filled the window."""
-        return self._missing == 0
+        return self._missing <= 0
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """The next (samples, input channels), or a whole recording, aligned and normalised."""
-        for stage in self._stages:
-            samples = stage.process(samples)
-        return samples
+        return self._normalizer.process(self._filter(samples))
 
     def push(self, samples: NDArray) -> None:
         """`process` the next (samples, input channels), and move the window on."""
-        normalized = self.process(samples)
-        _slide(self.window, normalized)
-        self._missing = max(0, self._missing - len(normalized))
+        filtered = self._filter(samples)
+        self._normalizer.slide(self.window, filtered)
+        self._missing -= len(filtered)
 
-
-@kernel()
-def _slide(window: NDArray, rows: NDArray) -> None:
-    channels, length = window.shape
-    added = min(len(rows), length)
-    for channel in range(channels):
-        kept = window[channel, added:]
-        for time in range(len(kept)):
-            window[channel, time] = kept[time]
-        for age in range(1, added + 1):
-            window[channel, length - age] = rows[len(rows) - age, channel]
+    def _filter(self, samples: NDArray) -> NDArray:
+        for stage in self._stages:
+            samples = stage.process(samples)
+        return samples

@@ -1,11 +1,10 @@
 """What the user is taken to intend while a target is cued: the teacher of adaptation."""
 
 import math
-from collections.abc import Collection
-from typing import Literal
+from collections.abc import Collection, Iterable
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from modules.decoding.kalman_state import STATE_SIZE
 from modules.labels import CLASSES
@@ -51,17 +50,18 @@ class Intention:
         self.weights = np.ones(count)
         if mode == "split":
             self.states[:, 2:6] = np.eye(count)
-        self._parts: NDArray = self.weights if mode == "split" else self.states[0, 2:6]
+        self._parts: Any = (self.weights if mode == "split" else self.states[0, 2:6]).data
 
-    def aim(self, cursor: NDArray, target: NDArray) -> bool:
+    def aim(self, cursor: Iterable[float], target: Iterable[float]) -> bool:
         """Update the samples for positions (2,). Returns whether they are fit to learn from.
 
         They are not if there is no target (NaN), or if it lies in a direction that the decoder was
         never trained on: the hidden state says nothing about that one.
         """
-        (cursor_x, cursor_y), (target_x, target_y) = cursor.tolist(), target.tolist()
+        (cursor_x, cursor_y), (target_x, target_y) = cursor, target
         error_x, error_y = target_x - cursor_x, target_y - cursor_y
         if not math.isfinite(error_x + error_y):
             return False
-        self._parts[:] = parts = intended_velocity(error_x, error_y)
-        return not any(parts[index] for index in self._unknown)
+        parts = self._parts
+        parts[0], parts[1], parts[2], parts[3] = intended_velocity(error_x, error_y)
+        return not (self._unknown and any(parts[index] for index in self._unknown))

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -104,6 +105,7 @@ class KalmanDecoder(Module):
     def setup(self) -> None:
         self._filter = KalmanFilter(self._arrays)
         self._filter.settle()
+        self._state: Any = self._filter.state.data
         self._intention = Intention(self.mode, self._classes)
         self._forgetting = 0.5 ** (self.context.dt / self.half_life_s)
         self._uncommitted = False
@@ -113,24 +115,28 @@ class KalmanDecoder(Module):
         self._save("init_kf.npz")
 
     def step(self, tick: Tick) -> None:
-        kalman, z = self._filter, self.decoder_h.array
-        trial_ended = self.game_state.array.item() in TRIAL_ENDINGS
+        kalman, state, step = self._filter, self._state, self.cursor_step.numbers
+        trial_ended = self.game_state.numbers[0] in TRIAL_ENDINGS
         if trial_ended and self._uncommitted:
             kalman.commit()
             self._uncommitted = False
         if self.decoded_pos.connected:
-            kalman.state[:2] = self.decoded_pos.array
-        x, y = kalman.state[:2].tolist()
-        running = not tick.paused and self.signal_ok.array.item()
-        decoded = running and self.decoder_ready.array.item() and kalman.decode(z)
-        if not decoded:
+            state[0], state[1] = self.decoded_pos.numbers
+        x, y = state[0], state[1]
+        running = not tick.paused and self.signal_ok.numbers[0] and self.decoder_ready.numbers[0]
+        if running and kalman.decode(self.decoder_h.array):
+            step[0], step[1] = state[0] - x, state[1] - y
+            adapted = self.adapt and not trial_ended and self._learn()
+        else:
             kalman.halt()
-        adapted = bool(decoded) and self.adapt and not trial_ended and self._learn()
+            step[0] = step[1] = 0.0
+            adapted = False
         self._uncommitted |= adapted
-        self.kf_state.array[:] = kalman.state
-        self.cursor_step.array[:] = (kalman.state[0] - x, kalman.state[1] - y) if decoded else 0
-        self.kf_adapted.array[0] = adapted
-        self.kf_ebs.array[0] = kalman.weight
+        published = self.kf_state.numbers
+        for index, number in enumerate(state):
+            published[index] = number
+        self.kf_adapted.numbers[0] = adapted
+        self.kf_ebs.numbers[0] = kalman.weight
 
     def teardown(self) -> None:
         self._save("final_kf.npz")
@@ -138,10 +144,10 @@ class KalmanDecoder(Module):
     def _learn(self) -> bool:
         intention = self._intention
         return (
-            bool(self.signal_clean.array.item())
-            and self.trial_time.array.item() >= self.adapt_after_s
+            bool(self.signal_clean.numbers[0])
+            and self.trial_time.numbers[0] >= self.adapt_after_s
             and not self._held_by_copilot()
-            and intention.aim(self.decoded_pos.array, self.target_pos.array)
+            and intention.aim(self.decoded_pos.numbers, self.target_pos.numbers)
             and self._filter.adapt(
                 intention.states, self.decoder_h.array, self._forgetting, intention.weights
             )
@@ -149,9 +155,9 @@ class KalmanDecoder(Module):
 
     def _held_by_copilot(self) -> bool:
         """Near the target the user is taken to slow down, but with a copilot they need not."""
-        if not (self.copilot_step.connected and self.copilot_step.array.any()):
-            return False
-        return bool(np.abs(self.target_pos.array - self.decoded_pos.array).sum() < SLOWING_DISTANCE)
+        cursor, target = self.decoded_pos.numbers, self.target_pos.numbers
+        distance = abs(target[0] - cursor[0]) + abs(target[1] - cursor[1])
+        return distance < SLOWING_DISTANCE and any(self.copilot_step.numbers)
 
     def _warm_kernels(self) -> None:
         spare = KalmanFilter(self._arrays)

@@ -67,15 +67,28 @@ class Welford:
         self._state[_MEAN] = statistics.mean
         self._state[_SQUARES] = statistics.variance * statistics.count
         self._state[_PREVIOUS] = np.inf
+        self._row_shape = statistics.mean.shape
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """The next (samples, channels), in standard deviations from the mean."""
-        channels = self._state.shape[1]
-        if samples.shape[1:] != (channels,):
-            raise ValueError(f"expected (samples, {channels}), but was given {samples.shape}")
         scores = np.zeros(samples.shape, np.float32)
-        _normalize(self._state, np.ascontiguousarray(samples, np.float32), scores)
+        _normalize(self._state, self._checked(samples), scores)
         return scores
+
+    def slide(self, window: NDArray[np.float32], samples: NDArray) -> None:
+        """`process` the next samples onto the end of `window` (channels, length), in place."""
+        length = window.shape[1]
+        while len(samples) > length:
+            _slide(self._state, self._checked(samples[:length]), window)
+            samples = samples[length:]
+        _slide(self._state, self._checked(samples), window)
+
+    def _checked(self, samples: NDArray) -> NDArray[np.float32]:
+        if samples.shape[1:] != self._row_shape:
+            raise ValueError(
+                f"expected (samples, {self._row_shape[0]}), but was given {samples.shape}"
+            )
+        return np.ascontiguousarray(samples, np.float32)
 
 
 @kernel()
@@ -100,3 +113,15 @@ def _normalize(state: NDArray, samples: NDArray, scores: NDArray) -> None:
             state[_MEAN, channel] += from_old_mean / count
             state[_SQUARES, channel] += from_old_mean * from_new_mean
             scores[row, channel] = from_new_mean / math.sqrt(state[_SQUARES, channel] / count)
+
+
+@kernel()
+def _slide(state: NDArray, samples: NDArray, window: NDArray) -> None:
+    added = len(samples)
+    kept = window.shape[1] - added
+    for channel in range(len(window)):
+        row, newer = window[channel], window[channel, added:]
+        for time in range(kept):
+            row[time] = newer[time]
+        row[kept:] = 0
+    _normalize(state, samples, window[:, kept:].T)

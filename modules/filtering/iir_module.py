@@ -51,4 +51,5 @@ class IirFilter(Module):
         self._filter.process(self.eeg.latest(0))  # Compiles the kernel.
 
     def step(self, tick: Tick) -> None:
-        self.filtered.write(self._filter.process(self.eeg.read_new()))
+        if len(samples := self.eeg.read_new()):
+            self.filtered.write(self._filter.process(samples))

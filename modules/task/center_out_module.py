@@ -100,14 +100,12 @@ class CenterOut(Module):
 
     def step(self, tick: Tick) -> None:
         task = self._task
-        if tick.paused or not self.signal_ok.array.item():
+        if tick.paused or not self.signal_ok.numbers[0]:
             # An ending must show on one tick only, or it would be counted again and again.
             task.leave_ended_trial()
         else:
-            step = self.cursor_step.array
-            if self.copilot_step.connected:
-                step = step + self.copilot_step.array
-            task.step(step.tolist(), tick.elapsed)
+            user, copilot = self.cursor_step.numbers, self.copilot_step.numbers
+            task.step((user[0] + copilot[0], user[1] + copilot[1]), tick.elapsed)
             self._running_s += tick.elapsed
             out_of_time = self.duration_s and reached(self._running_s, self.duration_s)
             if out_of_time or task.trials >= (self.max_trials or math.inf):
@@ -117,16 +115,16 @@ class CenterOut(Module):
     def _publish(self) -> None:
         task, clock = self._task, self._task.clock
         if task.trial_index != self._shown_trial:
-            self._shown_trial = self.trial_index.array[0] = task.trial_index
+            self._shown_trial = self.trial_index.numbers[0] = task.trial_index
             self.target_pos.array[:] = task.target.position
-            self.state_task.array[0] = task.target.cue.value
-            self.trial_outward.array[0] = task.outward
-            self.calibrating.array[0] = task.calibrating
-        self.decoded_pos.array[:] = task.cursor
-        self.game_state.array[0] = task.state.value
-        self.trial_ended.array[0] = task.state in TRIAL_ENDINGS
-        self.trial_time.array[0] = time = clock.time
-        self.time_left.array[0] = max(0.0, clock.timeout_s - time)
-        self.hold_progress.array[0] = clock.hold_progress
-        self.hits.array[0] = task.hits
-        self.trials.array[0] = task.trials
+            self.state_task.numbers[0] = task.target.cue
+            self.trial_outward.numbers[0] = task.outward
+            self.calibrating.numbers[0] = task.calibrating
+        self.decoded_pos.numbers[0], self.decoded_pos.numbers[1] = task.cursor
+        self.game_state.numbers[0] = task.state
+        self.trial_ended.numbers[0] = task.state in TRIAL_ENDINGS
+        self.trial_time.numbers[0] = clock.time
+        self.time_left.numbers[0] = max(0.0, clock.timeout_s - clock.time)
+        self.hold_progress.numbers[0] = clock.hold_progress
+        self.hits.numbers[0] = task.hits
+        self.trials.numbers[0] = task.trials

@@ -3,13 +3,15 @@
 from main.errors import InputError
 from modules.labels import GameState
 
-_DECIMALS = 9
-"""Times are compared to the nanosecond, so that ten ticks of 0.05 s make 0.5 s exactly."""
-
 
 def reached(time_s: float, limit_s: float) -> bool:
     """Whether a sum of ticks has reached a limit, in spite of its rounding errors."""
     return time_s >= limit_s - 1e-6
+
+
+def _rounded(time_s: float) -> float:
+    """To the nanosecond, so that ten ticks of 0.05 s make 0.5 s exactly."""
+    return round(time_s * 1e9) / 1e9
 
 
 class TrialClock:
@@ -29,19 +31,16 @@ class TrialClock:
         self.restart()
 
     def restart(self) -> None:
-        self._time = 0.0
+        self._sum = 0.0
+        self.time = 0.0
+        """Seconds since the trial began."""
         self._touched_at: float | None = None
         self._wrong_target: object = None
 
     @property
-    def time(self) -> float:
-        """Seconds since the trial began."""
-        return round(self._time, _DECIMALS)
-
-    @property
     def held(self) -> float:
         """Seconds that the present hold has lasted."""
-        return 0.0 if self._touched_at is None else round(self._time - self._touched_at, _DECIMALS)
+        return 0.0 if self._touched_at is None else _rounded(self._sum - self._touched_at)
 
     @property
     def hold_progress(self) -> float:
@@ -54,12 +53,13 @@ class TrialClock:
         """Let `elapsed` seconds pass, after which the cursor is `on_target`, on a `wrong_target`,
         or on neither. Moving from one target to another starts the hold again.
         """
-        self._time += elapsed
+        self._sum += elapsed
+        self.time = _rounded(self._sum)
         touching = on_target or wrong_target is not None
         if not touching:
             self._touched_at = None
         elif self._touched_at is None or wrong_target is not self._wrong_target:
-            self._touched_at = self._time
+            self._touched_at = self._sum
         self._wrong_target = wrong_target
         if touching and self.held >= self.hold_s:
             return GameState.HIT if on_target else GameState.WRONG_TARGET_SELECTED

@@ -53,7 +53,7 @@ class Board(Source):
         eeg, clock = self._link.take(self._most_rows)
         self.eeg.write(eeg)
         self.sample_clock.write(clock)
-        self.link_status.array[0] = self._link.status
+        self.link_status.numbers[0] = self._link.status
         if tick.time > time.perf_counter() - self._connected_at + _AHEAD_S:
             advice = "The session is running faster than the board can. Leave out --fast."
             self._link.faults.warn("fast", advice, every_s=math.inf)

@@ -57,10 +57,13 @@ class BoardLink:
         if self._error:
             raise SynaptickError(f"Reading the board failed: {self._error}") from self._error
         self._wanted = True
-        blocks = [self._ready.popleft() for _ in range(len(self._ready))] or [self._no_rows]
-        eeg, clock = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-        if len(eeg) > most:
-            self._ready.appendleft((eeg[most:], clock[most:]))
+        if not self._ready:
+            return self._no_rows
+        blocks = [self._ready.popleft() for _ in range(len(self._ready))]
+        eeg, clock = map(np.concatenate, zip(*blocks, strict=True)) if blocks[1:] else blocks[0]
+        if len(eeg) <= most:
+            return eeg, clock
+        self._ready.appendleft((eeg[most:], clock[most:]))
         return eeg[:most], clock[:most]
 
     def close(self) -> None:
@@ -134,7 +137,7 @@ class BoardLink:
         if self._first_number is None:
             self._first_number = int(clock[0, 0])
         clock[:, 0] -= self._first_number
-        self._ready.append((eeg, clock))
+        self._ready.append((eeg.astype(np.float32), clock))  # Cast here, outside the tick.
         self.faults.inspect_rows(eeg, clock, outage)
 
     def _lose(self, status: Link, advice: str) -> None:

@@ -34,9 +34,10 @@ class StandInSubject(Source):
 
     def step(self, tick: Tick) -> None:
         if self.prompt.connected:
-            intention = self._intent.follow(tick.time, self.prompt.array.item())
+            intention = self._intent.follow(tick.time, self.prompt.numbers[0])
         else:
-            cursor, target = self.decoded_pos.array.tolist(), self.target_pos.array.tolist()
+            cursor, target = self.decoded_pos.numbers.tolist(), self.target_pos.numbers.tolist()
             intention = self._intent.update(tick.time, cursor, target)
-        self.intention.array[0] = intention.value
-        self.eeg.write(self.produce(self._pacer.take(tick.time), intention))
+        self.intention.numbers[0] = intention
+        if owed := self._pacer.take(tick.time):
+            self.eeg.write(self.produce(owed, intention))
