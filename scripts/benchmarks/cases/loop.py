@@ -1,0 +1,105 @@
+"""The shipped closed loop, one process a module, against the same maths in one process.
+
+Both sides run in real time, on the same EEG. The decoder is the bundled one, told that its samples
+come at 1,000 Hz: so each 1 ms tick brings a new window, and neither side has work that it could
+skip. Only ticks on which the filter adapted and the copilot pushed are timed, from the timer's
+release to the end of the task's step. Both sides record every tick, outside that time.
+"""
+
+import math
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import SynaptickError, import_extra
+from main.locations import DEMO_DATA
+from main.run import RunOptions, run_session
+from main.session import open_session
+from modules.acquisition.stand_in.simulator import Simulator
+from modules.decoding.bundle import DecoderBundle
+from modules.labels import Cue
+from scripts.benchmarks.comparison import OURS, Comparison, require_same
+from scripts.benchmarks.loop_setting import DT_US, RATE_HZ, RECORD, Setting
+
+PEER = "SciPy, torch and NumPy"
+WORK = (
+    "a 1 ms tick with a new sample of 16 channels at 1,000 Hz: signal check, filter, EEGNet, "
+    "Kalman step, CLDA, copilot and task, logged"
+)
+_CHECKED_S = 0.6
+_SHORTEST_ROUND_S, _LONGEST_ROUND_S = 0.5, 1.0
+
+
+def compare(seconds: float) -> Comparison:
+    import_extra("torch", "bench").set_num_threads(1)
+    from scripts.benchmarks.plain_loop import run_plain_loop
+
+    round_s = min(max(seconds / 2, _SHORTEST_ROUND_S), _LONGEST_ROUND_S)
+    with tempfile.TemporaryDirectory(prefix="synaptick-bench-") as scratch:
+        setting = write_setting(Path(scratch))
+        checked = run_ours(setting, _CHECKED_S, fast=True)
+        targets = cued_targets(checked)
+        require_same_path(checked, run_plain_loop(setting, targets, _CHECKED_S, fast=True))
+        rounds: dict[str, list[NDArray]] = {OURS: [], PEER: []}
+        for _ in range(math.ceil(seconds / (2 * round_s))):
+            rounds[OURS].append(run_ours(setting, round_s))
+            rounds[PEER].append(run_plain_loop(setting, targets, round_s))
+    medians = {
+        name: float(np.median(_full_ticks(np.concatenate(records))["tick_us"]))
+        for name, records in rounds.items()
+    }
+    return Comparison.of(WORK, medians, PEER)
+
+
+def write_setting(folder: Path) -> Setting:
+    """Put the decoder and a simulated recording in `folder`."""
+    bundle = replace(DecoderBundle.load(DEMO_DATA / "decoder"), rate_hz=RATE_HZ)
+    subject = Simulator(bundle.channels, RATE_HZ, np.random.default_rng(0))
+    eeg = subject.generate(round(2 * _LONGEST_ROUND_S * RATE_HZ), Cue.RIGHT)
+    setting = Setting(folder, bundle, eeg)
+    bundle.save(setting.decoder)
+    np.savetxt(setting.recording, eeg, "%.9g", ",", header=",".join(bundle.channels), comments="")
+    return setting
+
+
+def run_ours(setting: Setting, seconds: float, fast: bool = False) -> NDArray:
+    """Run a session, and return a `RECORD` for each tick that it recorded."""
+    settings = [
+        *(f"dt={DT_US}", f"decoder={setting.decoder}", f"input={setting.recording}"),
+        *(f"prior_weight_s={setting.prior_weight_s}", f"timeout_s={setting.timeout_s}"),
+        *(f"half_life_s={setting.half_life_s}", f"hold_s={setting.hold_s}"),
+    ]
+    options = RunOptions(seconds, fast, headless=True, out=setting.folder / "session_{counter}")
+    result = run_session(Path(__file__).with_suffix(".yaml"), settings, options)
+    if result.folder is None or result.status != "completed":
+        raise SynaptickError(f"The benchmark's session has {result.status}. {result.error or ''}")
+    session = open_session(result.folder)
+    records = np.zeros(result.ticks, RECORD)
+    for name in RECORD.names or ():
+        records[name] = session.column("timing" if name == "tick_us" else "task", name)
+    return records
+
+
+def cued_targets(records: NDArray) -> NDArray:
+    """Each trial's target: (trials, 2)."""
+    return records["target_pos"][np.unique(records["trial_index"], return_index=True)[1]]
+
+
+def require_same_path(ours: NDArray, theirs: NDArray) -> None:
+    """The paths must agree, over a stretch that puts what was learnt in one trial to use."""
+    if len(np.unique(_full_ticks(ours)["trial_index"])) < 2:
+        raise SynaptickError("The loop was checked over too few trials for adaptation to show.")
+    for name in ("kf_adapted", "trial_index"):
+        require_same(name, ours[name], theirs[name])
+    for name in ("decoder_h", "kf_state", "copilot_step", "decoded_pos"):
+        require_same(name, ours[name], theirs[name], 1e-3)
+
+
+def _full_ticks(records: NDArray) -> NDArray:
+    full = records[(records["kf_adapted"] != 0) & records["copilot_step"].any(axis=1)]
+    if not len(full):
+        raise SynaptickError("No tick both adapted and had a copilot's push. Is the machine busy?")
+    return full
