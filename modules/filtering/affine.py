@@ -1,15 +1,27 @@
 """Mixing channels by a fixed matrix, a few samples at a time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.filtering.tile import TILE_ROWS, multiply_tile
+from modules.filtering.vectors import (
+    HAS_AVX512,
+    first_lane,
+    load,
+    multiply_add,
+    repeat,
+    store,
+    totals,
+)
 from modules.kernel import kernel
 
-_NARROW, _WIDE = 4, 8
+_FEW_OUTPUTS = 8
+_TILE_ROWS = 6
+_TILE_COLUMNS = 32 if HAS_AVX512 else 8
+"""A tile's sums fill three quarters of the registers. Its shape does not change their bits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +43,22 @@ class Affine:
 class SpatialFilter:
     """Applies an `Affine`. Any chunking of the samples gives the same bits.
 
-    Sums are float64: cancelling a blink in float32 leaves errors of 1e-4 microvolts.
+    BLAS would not: its order of summation depends on the number of rows. Sums are float64, because
+    cancelling a blink in float32 leaves errors of 1e-4 microvolts.
     """
 
     def __init__(self, affine: Affine) -> None:
         channels, self._outputs = affine.matrix.shape
         self._row_shape = (channels,)
-        # Each argument adds to the cost of a call, so the kernel's memory is two arrays.
-        padding = -self._outputs % (_NARROW if self._outputs <= _NARROW else _WIDE)
-        weights = np.pad(np.vstack([affine.matrix, affine.offset]), ((0, 0), (0, padding)))
-        self._weights = _aligned(weights)
-        center = affine.center.astype(np.float64)
-        tile = np.zeros((TILE_ROWS, channels))
-        self._work = _aligned(np.vstack([tile, center, affine.fill - center]))
+        matrix = affine.matrix.astype(np.float64)
+        offset = affine.offset - np.array([math.fsum(w * affine.center) for w in matrix.T])
+        few = self._outputs <= _FEW_OUTPUTS
+        # Each argument adds to the cost of a call, so a kernel's memory is two arrays.
+        padding = -self._outputs % (4 if few else _TILE_COLUMNS)
+        self._weights = _aligned(np.pad(np.vstack([matrix, offset]), ((0, 0), (0, padding))))
+        rows = self._weights[:-1].T if few else np.zeros((_TILE_ROWS, channels))
+        self._work = _aligned(np.vstack([rows, affine.fill]))
+        self._mix = _mix_by_rows if few else _mix_by_tiles
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """Map (samples, channels), taken as float32, into a new (samples, outputs)."""
@@ -54,7 +69,7 @@ class SpatialFilter:
                 f"but was given {shape}."
             )
         mixed = np.empty((shape[0], self._outputs), np.float32)
-        _mix(self._weights, self._work, np.ascontiguousarray(samples, np.float32), mixed)
+        self._mix(self._weights, self._work, np.ascontiguousarray(samples, np.float32), mixed)
         return mixed
 
 
@@ -68,18 +83,55 @@ def _aligned(values: NDArray) -> NDArray[np.float64]:
 
 
 @kernel()
-def _mix(weights: NDArray, work: NDArray, samples: NDArray, mixed: NDArray) -> None:
-    """`weights` is the matrix above the offset; `work` is a tile above the centre and the fill."""
-    channels, width = samples.shape[1], weights.shape[1]
-    for first in range(0, len(samples), TILE_ROWS):
-        for row in range(min(TILE_ROWS, len(samples) - first)):
+def _mix_by_rows(weights: NDArray, filters: NDArray, samples: NDArray, mixed: NDArray) -> None:
+    """For few outputs: four dot products at a time, eight channels at a time.
+
+    `weights` is the matrix above the offset; `filters` is its transpose above the fill.
+    """
+    channels = samples.shape[1]
+    whole = channels - channels % 8
+    for column in range(0, weights.shape[1], 4):
+        offset = load(weights, channels, column, 4)
+        for row in range(len(samples)):
+            a = b = c = d = repeat(0.0, 8)
+            for channel in range(0, whole, 8):
+                values = load(samples, row, channel, 8)
+                a = multiply_add(values, load(filters, column, channel, 8), a)
+                b = multiply_add(values, load(filters, column + 1, channel, 8), b)
+                c = multiply_add(values, load(filters, column + 2, channel, 8), c)
+                d = multiply_add(values, load(filters, column + 3, channel, 8), d)
+            sums, done = multiply_add(totals(a, b, c, d), repeat(1.0, 4), offset), whole
+            if not abs(first_lane(sums)) < np.inf:  # A bad sample spoils every sum: start again.
+                sums, done = offset, 0
+            for channel in range(done, channels):
+                value = samples[row, channel]
+                sample = repeat(value if abs(value) < np.inf else filters[-1, channel], 4)
+                sums = multiply_add(sample, load(weights, channel, column, 4), sums)
+            store(mixed, row, column, sums)
+
+
+@kernel()
+def _mix_by_tiles(weights: NDArray, tile: NDArray, samples: NDArray, mixed: NDArray) -> None:
+    """For many outputs. `weights` is the matrix above the offset; `tile` ends with the fill."""
+    channels, lanes = samples.shape[1], _TILE_COLUMNS
+    for first in range(0, len(samples), _TILE_ROWS):
+        for row in range(min(_TILE_ROWS, len(samples) - first)):
             for channel in range(channels):
-                value = samples[first + row, channel] - work[TILE_ROWS, channel]
-                fill = work[TILE_ROWS + 1, channel]
-                work[row, channel] = value if abs(value) < np.inf else fill
-        if width < _WIDE:
-            for column in range(0, width, _NARROW):
-                multiply_tile(work, weights, mixed, first, column, _NARROW)
-        else:
-            for column in range(0, width, _WIDE):
-                multiply_tile(work, weights, mixed, first, column, _WIDE)
+                value, fill = samples[np.uint64(first + row), channel], tile[_TILE_ROWS, channel]
+                tile[row, channel] = value if abs(value) < np.inf else fill
+        for column in range(0, mixed.shape[1], lanes):
+            a = b = c = d = e = f = load(weights, channels, column, lanes)
+            for channel in range(channels):
+                weight = load(weights, channel, column, lanes)
+                a = multiply_add(repeat(tile[0, channel], lanes), weight, a)
+                b = multiply_add(repeat(tile[1, channel], lanes), weight, b)
+                c = multiply_add(repeat(tile[2, channel], lanes), weight, c)
+                d = multiply_add(repeat(tile[3, channel], lanes), weight, d)
+                e = multiply_add(repeat(tile[4, channel], lanes), weight, e)
+                f = multiply_add(repeat(tile[5, channel], lanes), weight, f)
+            store(mixed, first, column, a)
+            store(mixed, first + 1, column, b)
+            store(mixed, first + 2, column, c)
+            store(mixed, first + 3, column, d)
+            store(mixed, first + 4, column, e)
+            store(mixed, first + 5, column, f)

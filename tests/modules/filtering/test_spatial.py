@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from main.errors import InputError
@@ -9,6 +9,9 @@ from modules.filtering.spatial import Affine, SpatialFilter, SpatialState
 
 @settings(deadline=None, derandomize=True, max_examples=60)
 @given(st.integers(1, 70), st.integers(1, 70), st.lists(st.integers(0, 50), max_size=8))
+@example(64, 4, [3, 4])
+@example(19, 7, [1, 21])
+@example(64, 64, [5, 13])
 def test_any_shape_equals_numpy_and_any_chunking_gives_the_same_bits(channels, outputs, cuts):
     rng = np.random.default_rng(0)
     shapes = [(channels, outputs), channels, outputs, (50, channels)]
@@ -23,6 +26,20 @@ def test_any_shape_equals_numpy_and_any_chunking_gives_the_same_bits(channels, o
     np.testing.assert_allclose(affine.apply(samples), centered @ matrix + offset, atol=1e-12)
     pieces = [spatial.process(piece) for piece in np.split(samples, sorted(cuts))]
     assert np.concatenate(pieces).tobytes() == whole.tobytes()
+
+
+@pytest.mark.parametrize("outputs", [4, 64])
+@pytest.mark.parametrize("centered", [False, True])
+def test_electrode_offsets_cost_no_accuracy(outputs, centered):
+    rng = np.random.default_rng(0)
+    offsets = rng.normal(0, 50_000, 64).astype(np.float32)
+    matrix = rng.normal(size=(64, outputs))
+    matrix -= np.outer(offsets, offsets @ matrix) / (offsets @ offsets)  # The offsets cancel.
+    center = offsets * centered
+    affine = Affine(matrix.astype(np.float32), center, np.zeros(outputs, np.float32), center)
+    samples = (offsets + rng.normal(0, 20, (200, 64))).astype(np.float32)
+    mixed = SpatialFilter(affine).process(samples)
+    np.testing.assert_allclose(mixed, affine.apply(samples), rtol=1e-7, atol=1e-8)
 
 
 def test_cleaning_equals_zeroing_and_mixing_back():

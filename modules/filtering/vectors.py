@@ -1,0 +1,129 @@
+"""Vectors of float64 for kernels, which stay in the processor's registers.
+
+numba's own loops store every partial sum to memory, and will not reorder a sum to vectorise it.
+Here the kernel states the order, so the bits do not depend on the compiler or on the registers.
+Arrays are two-dimensional and C-ordered, and `lanes` is a constant power of two.
+
+numba watches only affine.py, into which this is compiled: touch that file after a change here.
+"""
+
+from typing import Any
+
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, models, register_model
+
+HAS_AVX512 = "+avx512f" in (
+    get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
+_LANE = ir.IntType(32)
+
+
+class Vector(types.Type):
+    def __init__(self, lanes: int) -> None:
+        super().__init__(f"Vector({lanes})")
+        self.lanes = lanes
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.DoubleType(), vector.lanes))
+
+
+@intrinsic(prefer_literal=True)
+def load(typing: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
+    """array[row, column : column + lanes], all of which must exist, from float32 or float64."""
+
+    def generate(context: Any, build: Any, signature: Any, values: Any) -> Any:
+        source = context.make_array(array)(context, build, values[0])
+        stored = build.load(_address(build, source, *values[1:3], lanes.literal_value), align=4)
+        return build.fpext(stored, context.get_value_type(signature.return_type))
+
+    return Vector(lanes.literal_value)(array, types.intp, types.intp, lanes), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
+    """Round into the float32 array[row, column:]. What falls beyond either edge is dropped."""
+
+    def generate(context: Any, build: Any, signature: Any, values: Any) -> None:
+        target, row, column = context.make_array(array)(context, build, values[0]), *values[1:3]
+        rounded = build.fptrunc(values[3], ir.VectorType(ir.FloatType(), vector.lanes))
+        rows, columns = cgutils.unpack_tuple(build, target.shape)
+        room = build.sub(columns, column)
+        fits = build.icmp_signed(">=", room, room.type(vector.lanes))
+        with build.if_then(build.icmp_signed("<", row, rows)), build.if_else(fits) as (whole, part):
+            with whole:
+                build.store(rounded, _address(build, target, row, column, vector.lanes), align=4)
+            with part, cgutils.for_range(build, room) as loop:
+                place = _address(build, target, row, build.add(column, loop.index))
+                build.store(build.extract_element(rounded, loop.index), place)
+
+    return types.void(array, types.intp, types.intp, vector), generate
+
+
+@intrinsic(prefer_literal=True)
+def repeat(typing: Any, value: Any, lanes: Any) -> Any:
+    """`value` in every lane."""
+
+    def generate(context: Any, build: Any, signature: Any, values: Any) -> Any:
+        empty = context.get_value_type(signature.return_type)(None)
+        single = build.insert_element(empty, values[0], _LANE(0))
+        return _pick(build, single, single, [0] * lanes.literal_value)
+
+    return Vector(lanes.literal_value)(types.float64, lanes), generate
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c, rounded once."""
+
+    def generate(context: Any, build: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type] * 3)
+        function = cgutils.get_or_insert_function(build.module, kind, f"llvm.fma.v{a.lanes}f64")
+        return build.call(function, values)
+
+    return a(a, a, a), generate
+
+
+@intrinsic
+def totals(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four lanes: the sum of each vector, which has four lanes or more."""
+
+    def generate(context: Any, build: Any, signature: Any, values: Any) -> Any:
+        def add(x: Any, y: Any, first: list[int], distance: int) -> Any:
+            second = [lane + distance for lane in first]
+            return build.fadd(_pick(build, x, y, first), _pick(build, x, y, second))
+
+        half = a.lanes // 2
+        while half >= 4:
+            values = [add(vector, vector, list(range(half)), half) for vector in values]
+            half //= 2
+        pairs = add(*values[:2], [0, 4, 2, 6], 1), add(*values[2:], [0, 4, 2, 6], 1)
+        return add(*pairs, [0, 1, 4, 5], 2)
+
+    return Vector(4)(a, a, a, a), generate
+
+
+@intrinsic
+def first_lane(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, build: Any, signature: Any, values: Any) -> Any:
+        return build.extract_element(values[0], _LANE(0))
+
+    return types.float64(vector), generate
+
+
+def _address(build: Any, array: Any, row: Any, column: Any, lanes: int | None = None) -> Any:
+    index = build.add(build.mul(row, build.extract_value(array.shape, 1)), column)
+    place = build.gep(array.data, [index])
+    if lanes is None:
+        return place
+    return build.bitcast(place, ir.VectorType(array.data.type.pointee, lanes).as_pointer())
+
+
+def _pick(build: Any, x: Any, y: Any, lanes: list[int]) -> Any:
+    """Lanes of x followed by y, by number."""
+    return build.shuffle_vector(x, y, ir.VectorType(_LANE, len(lanes))(lanes))
