@@ -38,24 +38,26 @@ class KalmanFilter:
         self.M1, self.M2 = np.zeros_like(self.A), np.zeros_like(arrays["K_k"])
 
         # The kernels' layout: without position, and with hidden units along the rows.
-        self._A, self._W, self._R, self._P = (
-            arrays[key][2:, 2:].copy() for key in ("A", "W", "R", "S_k")
+        self._stacks = small, wide, large = (
+            np.zeros((8, 5, 5)),
+            np.zeros((4, 5, size)),
+            np.zeros((4, size, size)),
         )
-        self._S, self._K, self._T = arrays["S"].T[2:].copy(), arrays["K_k"][2:], arrays["T"]
-        self._C, self._V = np.zeros((2, 5, size))
-        self.T_inverse = np.zeros((size, size))
+        small[:4] = [arrays[key][2:, 2:] for key in ("A", "W", "R", "S_k")]
+        wide[0], wide[2], large[0] = arrays["S"].T[2:], arrays["K_k"][2:], arrays["T"]
+        self._R, self._P = small[2:4]
+        self._S, self._C, self._K = wide[:3]
+        self._T, self.T_inverse = large[:2]
 
-        self._z, self._u = np.zeros((2, size))
-        self._moved = np.zeros(STATE_SIZE)
-        self._scratch = np.zeros((kernels.SCRATCH_MATRICES, 5, 5))
-        self._inversion_scratch = np.zeros((2, size, size))
-        kernels.regress(self._R, self._S, self._C, self._scratch)
-        self._invert()
+        self._z, self._moved = np.zeros(size), np.zeros(STATE_SIZE)
+        self._updates, self._fade = 0, 1.0  # Since T's inverse was last derived afresh.
+        kernels.regress(small, wide)
+        kernels.invert(wide, large)
         self.commit()
 
     def decode(self, z: ArrayLike) -> bool:
         """Advance `state` by the hidden state z (H,). If z is not finite: no change, and False."""
-        self._z[:] = z
+        self._z[...] = z
         return kernels.decode(self.M1, self.M2, self._z, self.state, self._moved, self.max_speed)
 
     def halt(self) -> None:
@@ -72,28 +74,25 @@ class KalmanFilter:
         """
         if intended.shape != (len(weights), STATE_SIZE):
             raise ValueError(f"intended must be ({len(weights)}, 7), not {intended.shape}")
-        self._z[:] = z
-        R, S, T = self._R, self._S, self._T
-        added = kernels.accumulate(
-            R, S, T, self.T_inverse, intended, weights, self._z, forgetting, self._u
-        )
-        if math.isnan(added):
-            return False
-        self.weight = forgetting * self.weight + added
-        kernels.regress(R, S, self._C, self._scratch)
-        self._updates += 1
-        self._fade *= forgetting
+        self._z[...] = z
+        small, wide, large = self._stacks
+        updates, fade = self._updates + 1, self._fade * forgetting
         # Rounding errors in the inverse grow, and the noise floor sinks, as the statistics fade.
-        if self._updates >= UPDATES_PER_INVERSION or self._fade < 0.5:
-            self._invert()
-        self._riccati()
+        stale = updates >= UPDATES_PER_INVERSION or fade < 0.5
+        weight = kernels.adapt(
+            small, wide, large, intended, weights, self._z, forgetting, self.weight, stale
+        )
+        if math.isnan(weight):
+            return False
+        self.weight = weight
+        self._updates, self._fade = (0, 1.0) if stale else (updates, fade)
         return True
 
     def settle(self) -> None:
         """Take Riccati steps until the gain stops changing, and decode with it."""
         for _ in range(_MAX_SETTLING_STEPS):
             before = self._K.copy()
-            self._riccati()
+            kernels.riccati(*self._stacks, self.weight)
             if np.abs(self._K - before).max() <= 1e-9 * np.abs(self._K).max():
                 break
         self.commit()
@@ -126,22 +125,3 @@ class KalmanFilter:
             "A": self.A.copy(),
             "W": self.W.copy(),
         }
-
-    def _invert(self) -> None:
-        kernels.invert(self._S, self._T, self._C, self.T_inverse, self._inversion_scratch)
-        self._updates = 0
-        self._fade = 1.0
-
-    def _riccati(self) -> None:
-        kernels.riccati(
-            self._A,
-            self._W,
-            self._R,
-            self._C,
-            self.T_inverse,
-            self.weight,
-            self._P,
-            self._K,
-            self._V,
-            self._scratch,
-        )

@@ -3,19 +3,23 @@
 Position never enters the statistics, the covariance or the gain, so these kernels keep only the
 last five states: the four velocities and the constant. With H hidden units, A, W, R and P are
 (5, 5); S and C are stored transposed, (5, H), like K; T and its inverse are (H, H).
+
+Each argument adds to the cost of a call from Python, so matrices of one shape travel in a stack:
+
+    small (8, 5, 5): A, W, R, P and four for scratch
+    wide (4, 5, H): S, C, K and one for scratch
+    large (4, H, H): T, its inverse and two for scratch
 """
 
 import math
 
 from numpy.typing import NDArray
 
-from modules.decoding.small_matrices import dot_rows, multiply, pseudo_inverse, solve
+from modules.decoding.small_matrices import multiply, pseudo_inverse, solve
 from modules.kernel import kernel
 
 NOISE_FLOOR = 1e-6
 """The least noise that a hidden unit is believed to have, as a share of the units' mean power."""
-
-SCRATCH_MATRICES = 4
 
 
 @kernel()
@@ -39,8 +43,31 @@ def decode(
     return True
 
 
-@kernel()  # With sums reordered, the compiler takes `math.isfinite` to be always true.
-def accumulate(
+@kernel()
+def adapt(
+    small: NDArray,
+    wide: NDArray,
+    large: NDArray,
+    samples: NDArray,
+    weights: NDArray,
+    z: NDArray,
+    forgetting: float,
+    n: float,
+    invert_afresh: bool,
+) -> float:
+    """One CLDA update. Returns the new n; or NaN, with nothing changed, as `_accumulate` does."""
+    R, S, T, T_inverse, u = small[2], wide[0], large[0], large[1], large[2, 0]
+    n = forgetting * n + _accumulate(R, S, T, T_inverse, samples, weights, z, forgetting, u)
+    if not math.isnan(n):
+        regress(small, wide)
+        if invert_afresh:
+            invert(wide, large)
+        riccati(small, wide, large, n)
+    return n
+
+
+@kernel()
+def _accumulate(
     R: NDArray,
     S: NDArray,
     T: NDArray,
@@ -102,22 +129,24 @@ def _add_observation(
 
 
 @kernel()
-def regress(R: NDArray, S: NDArray, C: NDArray, scratch: NDArray) -> None:
+def regress(small: NDArray, wide: NDArray) -> None:
     """C = S pinv(R)."""
-    pseudo_inverse(R, scratch[0], scratch[1], scratch[2])
-    multiply(scratch[0], S, C)
+    R, R_inverse, S, C = small[2], small[4], wide[0], wide[1]
+    pseudo_inverse(R, R_inverse, small[5], small[6])
+    multiply(R_inverse, S, C)
 
 
 @kernel()
-def invert(S: NDArray, T: NDArray, C: NDArray, T_inverse: NDArray, scratch: NDArray) -> None:
-    """Derive T's inverse afresh. `scratch` is (2, H, H).
+def invert(wide: NDArray, large: NDArray) -> None:
+    """Derive T's inverse afresh.
 
     A unit that is dead, constant or a copy of others has no noise of its own, which makes Q
     singular. Eliminating through n Q = T - C S' finds such units, and their noise is raised to the
     floor by adding to T's diagonal before it is inverted. Healthy units are left exactly alone.
     """
-    size = T.shape[0]
-    noise, raised = scratch[0], scratch[1]
+    S, C = wide[0], wide[1]
+    T, T_inverse, noise, raised = large[0], large[1], large[2], large[3]
+    size = len(T)
     power = 0.0
     for i in range(size):
         power += T[i, i] / size
@@ -134,42 +163,33 @@ def invert(S: NDArray, T: NDArray, C: NDArray, T_inverse: NDArray, scratch: NDAr
             factor = noise[i, k] / pivot
             for j in range(k + 1, size):
                 noise[i, j] -= factor * noise[k, j]
-    solve(raised, T_inverse)
+    solve(raised, T_inverse, size)
 
 
 @kernel()
-def riccati(
-    A: NDArray,
-    W: NDArray,
-    R: NDArray,
-    C: NDArray,
-    T_inverse: NDArray,
-    n: float,
-    P: NDArray,
-    K: NDArray,
-    V: NDArray,
-    scratch: NDArray,
-) -> None:
-    """P = A P A' + W; K = P C' inv(C P C' + Q); P = P - K C P. `V` (5, H) is scratch.
+def riccati(small: NDArray, wide: NDArray, large: NDArray, n: float) -> None:
+    """P = A P A' + W; K = P C' inv(C P C' + Q); P = P - K C P.
 
     Since n (C P C' + Q) = T - C D C' with D = R - n P, Woodbury's identity gives K = F V, where
     V = C' inv(T), M = V C and F = n P inv(I - M D). So the only system to solve is 5 x 5.
     """
-    M, D, system, F = scratch[0], scratch[1], scratch[2], scratch[3]
+    A, W, R, P = small[0], small[1], small[2], small[3]
+    M, D, system, F = small[4], small[5], small[6], small[7]
+    C, K, V, T_inverse = wide[1], wide[2], wide[3], large[1]
     multiply(A, P, M)
-    dot_rows(M, A, P)
+    multiply(M, A.T, P)
     for i in range(5):
         for j in range(5):
             P[i, j] += W[i, j]
             D[i, j] = R[i, j] - n * P[i, j]
             F[i, j] = n * P[i, j]
-    dot_rows(C, T_inverse, V)
-    dot_rows(V, C, M)
+    multiply(C, T_inverse.T, V)
+    multiply(V, C.T, M)
     multiply(D, M, system)
     for i in range(5):
         for j in range(5):
             system[i, j] = (1.0 if i == j else 0.0) - system[i, j]
-    solve(system, F)
+    solve(system, F, 5)
     for i in range(5):
         for j in range(i):
             F[i, j], F[j, i] = F[j, i], F[i, j]
