@@ -45,6 +45,24 @@ class OneHotMSE:
         return 100 * (self._weights[labels] * (logits - targets).square().mean(dim=1)).mean()
 
 
+class Learner:
+    """A network with its loss, its optimiser and the schedule of its learning rate."""
+
+    def __init__(self, network: ChannelsFirstEEGNet, loss: OneHotMSE, options: TrainingOptions):
+        self._network, self._loss = network, loss
+        self._optimizer, self._schedule = _optimizer(network, options)
+
+    def step(self, windows: Tensor, labels: Tensor) -> float:
+        """Learn from one (batch, channels, samples). Returns the loss before the step."""
+        error = self._loss(self._network(windows)[0], labels)
+        self._optimizer.zero_grad()
+        error.backward()
+        self._optimizer.step()
+        self._schedule.step()
+        self._network.apply_max_norm()
+        return error.item()
+
+
 def fit_network(
     windows: Windows,
     options: TrainingOptions,
@@ -56,21 +74,15 @@ def fit_network(
     present, positions = np.unique(windows.labels, return_inverse=True)
     classes = tuple(CLASSES[label] for label in present if label != REST_LABEL)
     labels = torch.from_numpy(positions).to(device)
-    loss, losses = OneHotMSE(labels), []
-    with _repeatable(options.seed):
+    losses = []
+    with repeatable(options.seed):
         network = _first_network(windows, classes, options).to(device)
-        optimizer, schedule = _optimizer(network, options)
+        learner = Learner(network, OneHotMSE(labels), options)
         for step, batch in enumerate(_batches(len(windows), options.batch_size, options.steps), 1):
             inputs = torch.from_numpy(windows.take(batch.numpy()))
             if options.recipe != "plain":
                 inputs = augment(network.whitening @ inputs)
-            error = loss(network(inputs.to(device))[0], labels[batch])
-            optimizer.zero_grad()
-            error.backward()
-            optimizer.step()
-            schedule.step()
-            network.apply_max_norm()
-            losses.append(error.item())
+            losses.append(learner.step(inputs.to(device), labels[batch]))
             after_step()
             if monitor and step * _LOOKS // options.steps > (step - 1) * _LOOKS // options.steps:
                 monitor(step, fmean(losses), network.fold())
@@ -93,7 +105,8 @@ def _first_network(
 
 
 def _optimizer(network: ChannelsFirstEEGNet, options: TrainingOptions) -> tuple[Adam, LambdaLR]:
-    optimizer = Adam(network.parameters(), options.learning_rate, foreach=True)
+    fused = torch.__version__ >= "2.4"  # Before that, only on CUDA.
+    optimizer = Adam(network.parameters(), options.learning_rate, foreach=not fused, fused=fused)
     if options.recipe == "plain":
         return optimizer, LambdaLR(optimizer, lambda step: 1.0)
     return optimizer, LambdaLR(optimizer, lambda step: _one_cycle((step + 0.5) / options.steps))
@@ -106,7 +119,7 @@ def _one_cycle(done: float) -> float:
 
 
 @contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
+def repeatable(seed: int) -> Iterator[None]:
     """Seeded, and on one thread so that sums keep their order. The caller's settings come back."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)

@@ -1,10 +1,12 @@
 """EEGNet (Lawhern et al., 2018) in torch: as published, and in the faster form that is trained."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import torch
-from scipy.fft import next_fast_len
 from torch import Tensor, nn
+from torch.fft import irfft, rfft
 from torch.nn import functional
 
 from modules.decoding.eegnet import EEGNetWeights
@@ -19,6 +21,8 @@ FIRST_POOL = 4
 SECOND_POOL = 16
 SPATIAL_MAX_NORM = 1.0
 DENSE_MAX_NORM = 0.25
+_FFT_STEP = 32
+"""Transforms are quickest at lengths with many factors of two."""
 
 
 class LayeredEEGNet(nn.Module):
@@ -116,30 +120,48 @@ class ChannelsFirstEEGNet(LayeredEEGNet):
 
     def _filter_and_mix(self, windows: Tensor) -> Tensor:
         taps = _for_each_map(self.temporal.weight.flatten(1))
-        return _convolve(_mix(windows, self.spatial.weight), taps, TEMPORAL_TAPS // 2)
+        return _Convolution.apply(_mix(windows, self.spatial.weight), taps, TEMPORAL_TAPS // 2)
 
     def _separable(self, maps: Tensor) -> Tensor:
-        return _mix(_convolve(maps, self.depthwise.weight.flatten(1), 0), self.pointwise.weight)
+        filtered = _Convolution.apply(maps, self.depthwise.weight.flatten(1), 0)
+        return _mix(filtered, self.pointwise.weight)
 
     def _pool(self, maps: Tensor, width: int) -> Tensor:
-        # On the CPU a product with an averaging matrix is much faster than torch's pooling.
-        samples = maps.shape[-1]
-        pools = torch.arange(samples, device=maps.device) // width
-        members = pools[:, None] == torch.arange(samples // width, device=maps.device)
-        return maps @ (members.to(maps.dtype) / width)
+        # On the CPU a mean is quicker than torch's pooling.
+        pools = maps.shape[-1] // width
+        return maps[..., : pools * width].unflatten(-1, (pools, width)).mean(-1)
 
 
 def _mix(rows: Tensor, weights: Tensor) -> Tensor:
     return weights.flatten(1).expand(len(rows), -1, -1).bmm(rows)
 
 
-def _convolve(maps: Tensor, taps: Tensor, padding: int) -> Tensor:
-    """What a depthwise convolution layer does to (batch, maps, samples), by FFT."""
-    samples, first = maps.shape[-1], taps.shape[-1] - 1 - padding
-    # At this length, what wraps round lands only in the part that is cut off.
-    length = next_fast_len(samples + padding, real=True)
-    spectrum = torch.fft.rfft(maps, length) * torch.fft.rfft(taps.flip(1), length)
-    return torch.fft.irfft(spectrum, length)[..., first : samples + padding].contiguous()
+class _Convolution(torch.autograd.Function):
+    """What a depthwise convolution layer does to (batch, maps, samples), by FFT.
+
+    torch's own gradient of a real FFT goes through a complex one, and takes twice as long.
+    """
+
+    @staticmethod
+    def forward(context: Any, maps: Tensor, taps: Tensor, padding: int) -> Tensor:
+        samples, width = maps.shape[-1], taps.shape[-1]
+        # At this length, what wraps round lands only in the part that is cut off.
+        length = math.ceil((samples + padding) / _FFT_STEP) * _FFT_STEP
+        spectra = rfft(maps, length)
+        response = rfft(functional.pad(taps, (0, length - width)).roll(-padding, 1))
+        context.save_for_backward(spectra, response)
+        context.sizes = samples, width, padding, length
+        outputs = samples + 2 * padding - width + 1
+        return irfft(spectra * response.conj(), length)[..., :outputs].contiguous()
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor, None]:
+        spectra, response = context.saved_tensors
+        samples, width, padding, length = context.sizes
+        gradient = rfft(gradients[0], length)
+        of_maps = irfft(gradient * response, length)[..., :samples]
+        of_taps = irfft((spectra * gradient.conj()).sum(0), length).roll(padding, 1)[:, :width]
+        return of_maps, of_taps, None
 
 
 def _for_each_map(for_each_filter: Tensor) -> Tensor:
