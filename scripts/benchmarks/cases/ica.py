@@ -1,0 +1,17 @@
+"""A window to all its independent components, beside one float32 NumPy product.
+
+The peer is ICA's formula, (x - mean) W'. The product alone, on a window that is already centred,
+is timed too.
+"""
+
+from modules.filtering.spatial import SpatialState
+from scripts.benchmarks.comparison import Comparison
+from scripts.benchmarks.spatial_window import PEER, compare_on, mixed_window
+
+
+def compare(seconds: float) -> Comparison:
+    window, unmixing = mixed_window()
+    mean, matrix = window.mean(axis=0), unmixing.astype("float32")
+    centered = window - mean
+    peers = {PEER: lambda: (window - mean) @ matrix, "the product alone": lambda: centered @ matrix}
+    return compare_on(window, SpatialState("ica", matrix.T, mean), peers, seconds)

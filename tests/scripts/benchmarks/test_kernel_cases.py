@@ -1,0 +1,64 @@
+from importlib import import_module
+
+import pytest
+
+from main.errors import SynaptickError
+from modules.decoding.eegnet import EEGNet
+from modules.decoding.kalman import KalmanFilter
+from modules.filtering.iir import SosFilter
+from modules.filtering.spatial import SpatialFilter
+from Offline_EEGNet.fit import Learner
+
+BASELINES = {
+    "eegnet": "ONNX Runtime",
+    "iir": "scipy.signal.sosfilt",
+    "kalman": "NumPy",
+    "csp": "float32 NumPy",
+    "ica": "float32 NumPy",
+    "train_step": "layer-by-layer torch",
+}
+
+
+def compare(name):
+    return import_module(f"scripts.benchmarks.cases.{name}").compare(0.0)
+
+
+@pytest.mark.parametrize(("name", "baseline"), BASELINES.items())
+def test_a_case_agrees_with_its_peer_and_times_both(name, baseline):
+    comparison = compare(name)
+    assert comparison.baseline == baseline
+    assert min(comparison.ours_us, comparison.baseline_us, *comparison.others_us.values()) > 0
+
+
+def louder(method):
+    return lambda self, values, *rest: method(self, 1.01 * values, *rest)
+
+
+def forgetful(adapt):
+    return lambda self, intended, z, forgetting, weights: adapt(self, intended, z, 0.999, weights)
+
+
+def not_learning(step):
+    def spoiled(self, *batch):
+        self._optimizer.param_groups[0]["lr"] = 0.0
+        return step(self, *batch)
+
+    return spoiled
+
+
+@pytest.mark.parametrize(
+    ("name", "owner", "method", "spoil"),
+    [
+        ("eegnet", EEGNet, "infer", louder),
+        ("iir", SosFilter, "process", louder),
+        ("kalman", KalmanFilter, "decode", louder),
+        ("kalman", KalmanFilter, "adapt", forgetful),
+        ("csp", SpatialFilter, "process", louder),
+        ("ica", SpatialFilter, "process", louder),
+        ("train_step", Learner, "step", not_learning),
+    ],
+)
+def test_a_case_refuses_to_time_code_that_is_wrong(monkeypatch, name, owner, method, spoil):
+    monkeypatch.setattr(owner, method, spoil(getattr(owner, method)))
+    with pytest.raises(SynaptickError, match=f"{name}.* differs"):
+        compare(name)
