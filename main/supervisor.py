@@ -19,6 +19,8 @@ from main.wake import GO, waker
 from main.watchdog import Watchdog
 
 POLL_S = 0.1
+_RUNNING_POLL_S = 0.25
+"""As often as the status line is drawn. A report or a death ends the wait at once."""
 SPARE_OBSERVER_SETUP_S = 5.0
 """How much longer than the rest a display or network observer may take to start."""
 SPARE_OBSERVER_TEARDOWN_S = 2.0
@@ -73,7 +75,7 @@ class ProcessExecutor:
         log.info("every node is ready")
         waker(timer.wake_pipe)(GO)
         while not (timer.exited or self.outcome.failure):
-            if hang := watchdog.check(self._poll()):
+            if hang := watchdog.check(self._poll(_RUNNING_POLL_S)):
                 name, reason = hang
                 self._kill(next(c for c in self._children if c.node.name == name), reason)
             on_progress()
@@ -117,18 +119,18 @@ class ProcessExecutor:
         while limit_s > 0 and not condition():
             limit_s -= self._poll()
 
-    def _poll(self) -> float:
-        """Handle reports for up to POLL_S, and return the time that counts towards a timeout.
+    def _poll(self, wait_s: float = POLL_S) -> float:
+        """Handle reports for up to `wait_s`, and return the time that counts towards a timeout.
 
         Time that we spent suspended (Ctrl-Z, a sleeping laptop) is nobody's hang.
         """
         began = time.perf_counter()
         living = {child.connection: child for child in self._children if not child.exited}
-        arrived = wait(list(living), POLL_S)
+        arrived = wait(list(living), wait_s)
         for connection, child in living.items():
             if connection in arrived:
                 self._receive(child)
-        return min(time.perf_counter() - began, 2 * POLL_S)
+        return min(time.perf_counter() - began, 2 * wait_s)
 
     def _receive(self, child: Child) -> None:
         name = child.node.name
