@@ -41,7 +41,7 @@ class Board(Source):
 
     def setup(self) -> None:
         board = BoardConnection(self._settings)
-        self._link = BoardLink(board, self.log, self.reconnect_after)
+        self._link = BoardLink(board, self.log, self.reconnect_after, self.context.dt)
         self._link.connect()
         self.log.info("Connected to %s %s", board.name, board.port)
         self.link_status.array[0] = Link.CONNECTING

@@ -32,6 +32,7 @@ class FaultReporter:
         self._recent = np.empty((0, len(board.channels)))
         self._arrived = math.inf
         self._bursts = 0
+        self._paced = False
 
     def warn(self, kind: str, message: str, every_s: float = _REPEAT_S) -> None:
         now = time.perf_counter()
@@ -63,10 +64,16 @@ class FaultReporter:
 
     def inspect_arrival(self, times: NDArray) -> None:
         """`times` are when the rows of one read arrived, in seconds."""
-        wait_s, self._arrived = times[0] - self._arrived, times[-1]
+        for arrived in times.tolist():
+            self._inspect_wait(arrived - self._arrived)
+            self._arrived = arrived
+
+    def _inspect_wait(self, wait_s: float) -> None:
+        """Two rows in a row that each come at the board's own pace end a run of bursts."""
+        was_paced, self._paced = self._paced, 0.5 / self._board.rate_hz < wait_s <= _BURST_S
         if wait_s > _BURST_S:
             self._bursts += 1
-        elif wait_s > 0.5 / self._board.rate_hz and len(times) < 3:
+        elif was_paced and self._paced:
             self._bursts = 0
         if self._bursts >= _BURSTS_IN_A_ROW and wait_s > _BURST_S and self._board.is_cyton:
             self.warn(

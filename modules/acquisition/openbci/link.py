@@ -16,6 +16,10 @@ from modules.acquisition.openbci.faults import FaultReporter
 from modules.labels import Link
 
 _POLL_S = 0.004
+_LEADS_S = (0.010, 0.002)
+"""How long before each `take` the board is read: twice, in case the last read comes too late."""
+_SHORTEST_REST_S = 0.001
+_LONGEST_REST_S = 0.1
 _PORT_CHECK_S = 0.1
 _SILENCE_S = 0.75
 """Longer than a USB driver's longest burst."""
@@ -30,7 +34,9 @@ class BoardLink:
     only the thread calls it.
     """
 
-    def __init__(self, board: BoardConnection, log: logging.Logger, patience_s: float) -> None:
+    def __init__(
+        self, board: BoardConnection, log: logging.Logger, patience_s: float, take_every_s: float
+    ) -> None:
         self.status = Link.CONNECTING
         self.faults = FaultReporter(board, log)
         self._board, self._patience_s = board, patience_s
@@ -40,6 +46,7 @@ class BoardLink:
         self._ready: deque[tuple[NDArray, NDArray]] = deque()
         self._wanted = self._outage = False
         self._first_number: int | None = None
+        self._take_every_s, self._taken_at = take_every_s, 0.0
         self._error: Exception | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="board", daemon=True)
@@ -57,6 +64,7 @@ class BoardLink:
         if self._error:
             raise SynaptickError(f"Reading the board failed: {self._error}") from self._error
         self._wanted = True
+        self._taken_at = time.perf_counter()
         if not self._ready:
             return self._no_rows
         blocks = [self._ready.popleft() for _ in range(len(self._ready))]
@@ -95,7 +103,7 @@ class BoardLink:
     def _stream(self) -> None:
         """Pass rows on until the connection is no more use."""
         heard_at = checked_at = time.perf_counter()
-        while not self._closing.wait(_POLL_S):
+        while not self._closing.wait(self._rest_s()):
             now = time.perf_counter()
             if self._read():
                 heard_at = checked_at = now
@@ -113,6 +121,14 @@ class BoardLink:
                 )
             if now - heard_at > self._patience_s:  # A board that lost power must be restarted.
                 return
+
+    def _rest_s(self) -> float:
+        """Rows are of no use until the next `take`, and reading them one by one costs much CPU."""
+        if self._take_every_s <= max(_LEADS_S):
+            return _POLL_S
+        until_take_s = self._taken_at - time.perf_counter() - _SHORTEST_REST_S
+        rest_s = min((until_take_s - lead_s) % self._take_every_s for lead_s in _LEADS_S)
+        return min(_SHORTEST_REST_S + rest_s, _LONGEST_REST_S)
 
     def _read(self) -> bool:
         eeg, counters, unix_times = self._board.read()
