@@ -1,4 +1,3 @@
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +5,8 @@ import pytest
 
 from main.binfile import Header
 from main.session import open_session
-from scripts.benchmarks.endurance import flat_from, on_the_board, rows_lost
+from scripts.benchmarks.endurance import flat_from, rows_lost, watch
+from tests.support import write
 
 SENT_UV = np.random.default_rng(0).normal(0, 50, (300, 2))
 
@@ -42,9 +42,9 @@ def test_memory_is_flat_from_where_it_stops_moving():
     assert flat_from(500 + 1.5 * np.arange(10)) == 8
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="The virtual board needs a pseudo-terminal.")
-def test_a_short_run_on_the_board_is_whole_and_replays(tmp_path):
-    outcome = on_the_board(1.0, tmp_path)
-    assert outcome.run.result["samples"] > 0
-    assert outcome.run.running_mb[0] > 0
-    assert outcome.sound
+def test_a_watched_session_gives_its_result_and_its_memory(tmp_path):
+    model = write(tmp_path / "model.yaml", "modules: {timer: {}, logger: {}}")
+    seen = watch(tmp_path / "session", "run", model, "--seconds", 1)
+    assert (seen.result["status"], seen.result["seconds"]) == ("completed", 1)
+    assert len(seen.running_mb) == len(seen.ticks) > 0
+    assert seen.starting_peak_mb > 0
