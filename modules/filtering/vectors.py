@@ -39,8 +39,10 @@ def load(typing: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
 
     def generate(context: Any, build: Any, signature: Any, values: Any) -> Any:
         source = context.make_array(array)(context, build, values[0])
-        stored = build.load(_address(build, source, *values[1:3], lanes.literal_value), align=4)
-        return build.fpext(stored, context.get_value_type(signature.return_type))
+        place = _address(build, source, values[1], values[2], lanes.literal_value)
+        return build.fpext(
+            build.load(place, align=4), context.get_value_type(signature.return_type)
+        )
 
     return Vector(lanes.literal_value)(array, types.intp, types.intp, lanes), generate
 
@@ -50,7 +52,8 @@ def store(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     """Round into the float32 array[row, column:]. What falls beyond either edge is dropped."""
 
     def generate(context: Any, build: Any, signature: Any, values: Any) -> None:
-        target, row, column = context.make_array(array)(context, build, values[0]), *values[1:3]
+        target = context.make_array(array)(context, build, values[0])
+        row, column = values[1:3]
         rounded = build.fptrunc(values[3], ir.VectorType(ir.FloatType(), vector.lanes))
         rows, columns = cgutils.unpack_tuple(build, target.shape)
         room = build.sub(columns, column)
@@ -102,8 +105,8 @@ def totals(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
         while half >= 4:
             values = [add(vector, vector, list(range(half)), half) for vector in values]
             half //= 2
-        pairs = add(*values[:2], [0, 4, 2, 6], 1), add(*values[2:], [0, 4, 2, 6], 1)
-        return add(*pairs, [0, 1, 4, 5], 2)
+        front, back = (add(values[i], values[i + 1], [0, 4, 2, 6], 1) for i in (0, 2))
+        return add(front, back, [0, 1, 4, 5], 2)
 
     return Vector(4)(a, a, a, a), generate
 

@@ -13,7 +13,7 @@ SAMPLES, CHANNELS = 160, 64
 PEER = "float32 NumPy"
 
 
-def mixed_window() -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+def mixed_window() -> tuple[NDArray[np.float32], NDArray]:
     """A (samples, channels) window in microvolts, and the matrix that unmixes its columns."""
     mixing = np.random.default_rng(0).normal(0, 5, (CHANNELS, CHANNELS))
     window = (pink_noise(SAMPLES, CHANNELS, 1.0, 0) @ mixing).astype(np.float32)
