@@ -65,6 +65,19 @@ def count_lost(eeg: NDArray) -> int:
     return int((steps[steps > 1] - 1).sum())
 
 
+def samples_lost(session: Session) -> int | None:
+    """`count_lost` for a session of any length, in little memory. None if it has no counter."""
+    if not session.has("eeg", _INDEX):
+        counter = counter_records(session)
+        return None if counter is None else count_lost(counter)
+    lost, last = 0, -1
+    for chunk in session.chunks("eeg"):
+        numbers = _whole(chunk[_INDEX].ravel())
+        lost += count_lost(_as_records(_INDEX, numbers - (last + 1)))
+        last = int(numbers[-1])
+    return lost
+
+
 def count_stale(session: Session) -> int | None:
     """Rows in which some channels repeat the row before. None if the file does not say."""
     if not session.has("eeg", "sample_stale"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from main.session import Session
 from modules.output.tables import EEG, TASK, TIMING
-from modules.recordings.sample_clock import count_lost, counter_records
+from modules.recordings.sample_clock import samples_lost
 from modules.task.scores import FIELDS, PATH_FIELDS, Trial, copilot_share, score, trials_from
 from scripts.report.streams import session_seconds
 from scripts.report.timing import late_ticks, spread
@@ -47,9 +47,8 @@ def summarize(session: Session) -> dict[str, Any]:
         tick_us = spread(session.column(TIMING, "tick_us"))
         summary["tick_us"] = {key: tick_us[key] for key in ("p50", "p99")}
     if EEG in session:
-        counter = counter_records(session)
         summary["samples"] = len(session[EEG])
-        summary["samples_lost"] = None if counter is None else count_lost(counter)
+        summary["samples_lost"] = samples_lost(session)
     return summary | _scores(session)
 
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from modules.recordings.sample_clock import count_lost, sample_numbers
+from main import binfile
+from main.session import open_session
+from modules.recordings.sample_clock import count_lost, sample_numbers, samples_lost
 
 
 @pytest.mark.parametrize(
@@ -27,3 +29,11 @@ def test_our_index_counts_a_loss_before_the_first_sample():
     eeg = np.array([(2,), (3,), (2**25,)], [("sample_index", "<i8")])
     assert sample_numbers(eeg).tolist() == [2, 3, 2**25]
     assert count_lost(eeg) == 2**25 - 2
+
+
+@pytest.mark.parametrize("rows_a_chunk", [1, 2, 3, 100])
+def test_losses_between_chunks_are_counted(tmp_path, monkeypatch, rows_a_chunk):
+    numbers = np.array([2, 3, 7, 8, 9, 20], "<i8")
+    (tmp_path / "eeg.bin").write_bytes(b"eeg\nsample_index\n<i8\n" + numbers.tobytes())
+    monkeypatch.setattr(binfile, "CHUNK_BYTES", 8 * rows_a_chunk)
+    assert samples_lost(open_session(tmp_path)) == 15
