@@ -79,6 +79,7 @@ import pickle, sys
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from main.harness import Harness
+from main.signals import ValueSpec
 
 def compiled():
     ours = [vars(module) for name, module in sys.modules.items() if name.startswith("modules.")]
@@ -87,20 +88,27 @@ def compiled():
 
 iir, decoder = pickle.load(sys.stdin.buffer)
 iir.prepare = decoder.prepare = lambda: None
-first, second = Harness(iir, eeg=iir.eeg.spec), Harness(decoder, filtered=decoder.filtered.spec)
+eeg = iir.eeg.spec
+width = len(eeg.channels)
+first = Harness(iir, eeg=eeg)
+faults = ValueSpec((width,), "int8")
+second = Harness(decoder, filtered=decoder.filtered.spec, channel_faults=faults)
 after_setup = compiled()
 for rows in (0, 1, 7, 300, 8):
-    outputs = second.step(**first.step(eeg=np.random.default_rng(0).normal(size=(rows, 4))))
+    filtered = first.step(eeg=np.random.default_rng(0).normal(size=(rows, width)))
+    outputs = second.step(**filtered, channel_faults=rows == 7)
 assert outputs["decoder_h"].any()
 assert compiled() == after_setup > 0
 assert not {"scipy.signal", "torch", "pydantic"} & sys.modules.keys()
 """
 
 
-@pytest.mark.parametrize("rate", [125, 160])
-def test_a_loop_process_compiles_nothing_after_setup_and_stays_light(random_decoder, rate):
+@pytest.mark.parametrize(("rate", "channels"), [(125, ("C3", "Cz", "C4")), (160, CHANNELS)])
+def test_a_loop_process_compiles_nothing_after_setup_and_stays_light(
+    random_decoder, rate, channels
+):
     iir, decoder = IirFilter(decoder=random_decoder), Decoder(decoder=random_decoder)
-    iir.eeg.spec = stream(rate, history=())
+    iir.eeg.spec = stream(rate, channels, history=())
     iir.prepare()
     decoder.filtered.spec = iir.filtered.spec
     decoder.prepare()
