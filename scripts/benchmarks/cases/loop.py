@@ -34,6 +34,12 @@ _SHORTEST_ROUND_S, _LONGEST_ROUND_S = 0.5, 1.0
 
 
 def compare(seconds: float) -> Comparison:
+    medians = {name: float(np.median(times)) for name, times in latencies_us(seconds).items()}
+    return Comparison.of(WORK, medians, PEER)
+
+
+def latencies_us(seconds: float) -> dict[str, NDArray]:
+    """The length of each side's full ticks, in rounds that alternate for about `seconds`."""
     import_extra("torch", "bench").set_num_threads(1)
     from scripts.benchmarks.plain_loop import run_plain_loop
 
@@ -47,11 +53,7 @@ def compare(seconds: float) -> Comparison:
         for _ in range(math.ceil(seconds / (2 * round_s))):
             rounds[OURS].append(run_ours(setting, round_s))
             rounds[PEER].append(run_plain_loop(setting, targets, round_s))
-    medians = {
-        name: float(np.median(_full_ticks(np.concatenate(records))["tick_us"]))
-        for name, records in rounds.items()
-    }
-    return Comparison.of(WORK, medians, PEER)
+    return {name: _full_ticks(np.concatenate(runs))["tick_us"] for name, runs in rounds.items()}
 
 
 def write_setting(folder: Path) -> Setting:
