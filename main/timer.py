@@ -18,7 +18,7 @@ class Timer(Module):
     timer_type: Literal["hybrid", "sleep", "busy", "pygame"] = param(
         "hybrid", "How to wait: hybrid (also called pygame) sleeps, then spins."
     )
-    spin_us: int = param(1500, "How long a hybrid wait spins before a deadline.", unit="us", ge=0)
+    spin_us: int = param(1000, "How long a hybrid wait spins before a deadline.", unit="us", ge=0)
     verbose: bool = param(False, "Log every late tick.")
     pin_core: bool = param(True, "Keep the loop's longest chain on one core, where possible.")
     buffer_s: float = param(

@@ -1,13 +1,14 @@
 """Five trivial modules in five processes at 1 kHz: what it costs to pass a tick along."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from main.errors import import_extra
 from scripts.benchmarks import chains
-from scripts.benchmarks.chains import ours, run_in_new_interpreter
+from scripts.benchmarks.chains import Trace, ours, run_in_new_interpreter
 from scripts.benchmarks.comparison import OURS, Comparison, require_same
 
 STAGES, DT_US = 5, 1000
@@ -22,7 +23,7 @@ def compare(seconds: float) -> Comparison:
 def latencies_us(seconds: float) -> dict[str, list[float]]:
     """Each contender's time from release to last module, for `seconds` of ticks, in turns."""
     import_extra("ezmsg.core", "bench")
-    contenders = {
+    contenders: dict[str, Callable[[int, int, int], Trace]] = {
         OURS: ours.run_chain,
         "ezmsg": partial(run_in_new_interpreter, f"{chains.__name__}.ezmsg_units"),
         "script modules": partial(ours.run_chain, scripts=True),

@@ -66,7 +66,8 @@ class LastStage(ez.Unit):
 def run_chain(stages: int, ticks: int, dt_us: int) -> Trace:
     with multiprocessing.Manager() as manager:
         settings = Settings(ticks, dt_us, manager.list())
-        units = [Timer(settings), *(Stage() for _ in range(stages - 1)), LastStage(settings)]
+        middle = [Stage() for _ in range(stages - 1)]
+        units: list[ez.Unit] = [Timer(settings), *middle, LastStage(settings)]
         # By default ezmsg would join any graph that is already running on this machine.
         server = GraphService(("127.0.0.1", 0)).create_server()
         try:
