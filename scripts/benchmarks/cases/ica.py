@@ -1,7 +1,6 @@
 """A window to all its independent components, beside one float32 NumPy product.
 
-The peer is ICA's formula, (x - mean) W'. The product alone, on a window that is already centred,
-is timed too.
+Ours also subtracts the mean. The baseline is given a window that is already centred.
 """
 
 from modules.filtering.spatial import SpatialState
@@ -13,5 +12,5 @@ def compare(seconds: float) -> Comparison:
     window, unmixing = mixed_window()
     mean, matrix = window.mean(axis=0), unmixing.astype("float32")
     centered = window - mean
-    peers = {PEER: lambda: (window - mean) @ matrix, "the product alone": lambda: centered @ matrix}
+    peers = {PEER: lambda: centered @ matrix, "with the mean": lambda: (window - mean) @ matrix}
     return compare_on(window, SpatialState("ica", matrix.T, mean), peers, seconds)
