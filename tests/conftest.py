@@ -1,9 +1,12 @@
 import os
+import signal
 from pathlib import Path
 
 from main.threads import limit_native_threads
 
 limit_native_threads()
+# A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
