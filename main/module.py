@@ -10,13 +10,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from main.control import Control
+from main.loop.control import Control
 from main.params import REQUIRED, Param
 from main.ports import Port
 from main.signals import Signal
 
 if typing.TYPE_CHECKING:
-    from main.journal import Batch
+    from main.loop.journal import Batch
 
 
 class Tick(NamedTuple):

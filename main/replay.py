@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.clock import Pace
-from main.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.errors import InputError
-from main.graph import Graph, connect
-from main.model import Model, NodeConfig, load_model
+from main.loop.clock import Pace
+from main.loop.timer import TICK_TIME
 from main.module import Context
-from main.module_types import ModuleType
-from main.node import Node, Role, find_types, make_nodes
-from main.recorded_source import RecordedSource
-from main.resolved_model import MODEL_FILE
+from main.planning.graph import Graph, connect
+from main.planning.model import Model, NodeConfig, load_model
+from main.planning.module_types import ModuleType
+from main.planning.node import Node, Role, find_types, make_nodes
 from main.run import RunOptions, RunResult, run_graph
 from main.session import Session, open_session
 from main.signals import spec_from_json
-from main.timer import TICK_TIME
+from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
+from main.storage.recorded_source import RecordedSource
+from main.storage.resolved_model import MODEL_FILE
 from main.yaml_file import Entry
 
 

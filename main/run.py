@@ -7,21 +7,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from main import launch
-from main.clock import Pace
-from main.control import Control
 from main.errors import InputError, SynaptickError
-from main.graph import Graph, connect
-from main.inline import InlineExecutor
 from main.locations import require_unused
-from main.memory import Layout, Memory
-from main.model import load_model
-from main.node import find_types, make_nodes
-from main.running import DISK_FULL, log
-from main.session_folder import SessionFolder
-from main.session_log import WarningTail, parent_output
+from main.loop.clock import Pace
+from main.loop.control import Control
+from main.loop.inline import InlineExecutor
+from main.loop.memory import Layout, Memory
+from main.loop.running import DISK_FULL, log
+from main.planning.graph import Graph, connect
+from main.planning.model import load_model
+from main.planning.node import find_types, make_nodes
+from main.processes import launch
+from main.processes.supervisor import ProcessExecutor
 from main.stop_signals import on_stop_signals
-from main.supervisor import ProcessExecutor
+from main.storage.session_folder import SessionFolder
+from main.storage.session_log import WarningTail, parent_output
 
 
 @dataclass(frozen=True)

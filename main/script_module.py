@@ -9,9 +9,9 @@ from types import CodeType
 from typing import Any
 
 from main.errors import InputError
-from main.model import NodeConfig
 from main.module import Context, Module, Tick
-from main.module_types import allow_sibling_imports, script_part
+from main.planning.model import NodeConfig
+from main.planning.module_types import allow_sibling_imports, script_part
 from main.ports import StreamIn
 
 _PACKAGE = "modules"

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from main.before_fork import PREPARATIONS
+from main.processes.before_fork import PREPARATIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from main.errors import InputError
-from scripts.console import command, print_json, results, run_as_script
-from scripts.options import JsonFlag
+from scripts.common.console import command, print_json, results, run_as_script
+from scripts.common.options import JsonFlag
 
 
 @command
@@ -27,9 +27,9 @@ def analyze(
 ) -> None:
     """Check recorded sessions: scores, rates, lost samples and timing."""
     from main.session import latest_session, open_session
+    from scripts.common.summary import printable
     from scripts.report.analysis import analyze_session, in_time_order
     from scripts.report.terminal import print_analysis
-    from scripts.summary import printable
 
     if latest == bool(folders):
         raise InputError("Give either a session's folder or --latest.")

@@ -7,8 +7,8 @@ from typer import Option
 
 from main.errors import SynaptickError
 from scripts.calibrate_filter import ChannelsOption, Kernel, require_new
-from scripts.console import command, print_json, results, run_as_script, warn
-from scripts.options import JsonFlag
+from scripts.common.console import command, print_json, results, run_as_script, warn
+from scripts.common.options import JsonFlag
 
 _INPUT_HELP = "A .float32 file, a folder with spec.yaml, a recording or a session."
 _SET_HELP = "Set remove (blinks, or ICA components such as 0,3), or an option of reading."
@@ -36,8 +36,8 @@ def apply(
     """Apply a CSP or ICA state to a file, and write the result as bare float32 samples."""
     from modules.filtering.cortex_state import read_state
     from modules.filtering.spatial import SpatialFilter
-    from Offline_EEGNet import apply_state
-    from scripts.settings import parse_settings
+    from Offline_EEGNet.spatial_filters import apply_state
+    from scripts.common.settings import parse_settings
 
     options, reading = parse_settings(settings, apply_state.ApplyOptions)
     state = read_state(state_file, kernel.value if kernel else None)

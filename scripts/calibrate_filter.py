@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from main.errors import InputError
-from scripts.console import command, notes, print_json, results, run_as_script, warn
-from scripts.options import JsonFlag
+from scripts.common.console import command, notes, print_json, results, run_as_script, warn
+from scripts.common.options import JsonFlag
 
 _DATASET_HELP = (
     "A .float32 file, a folder with spec.yaml, a recording, a session or a training configuration."
@@ -57,10 +57,10 @@ def calibrate(
     """Fit CSP, robust CSP or ICA, and save its state and a picture of the components."""
     from modules.filtering.cortex_state import sidecar_of, write_state
     from modules.recordings.float32_dataset import parse_labels
-    from Offline_EEGNet.calibration import fit_filter, refuse_idle_options
-    from Offline_EEGNet.calibration_data import CalibrationOptions, load_windows
-    from Offline_EEGNet.component_picture import draw_components
-    from scripts.settings import parse_settings
+    from Offline_EEGNet.spatial_filters.calibration import fit_filter, refuse_idle_options
+    from Offline_EEGNet.spatial_filters.calibration_data import CalibrationOptions, load_windows
+    from Offline_EEGNet.spatial_filters.component_picture import draw_components
+    from scripts.common.settings import parse_settings
 
     options, reading = parse_settings(settings, CalibrationOptions)
     refuse_idle_options(kernel.value, options)

@@ -11,7 +11,7 @@ from modules.recordings.options import OPTION_NAMES, options_from_settings
 from modules.recordings.quality import some_of
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
-from scripts.console import warn
+from scripts.common.console import warn
 
 
 def choose_playback(path: Path, settings: Sequence[str]) -> tuple[str, list[str]]:

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from scripts.console import command, print_json, results, run_as_script, warn
-from scripts.options import JsonFlag, OutOption, SetOption
+from scripts.common.console import command, print_json, results, run_as_script, warn
+from scripts.common.options import JsonFlag, OutOption, SetOption
 
 
 @command

@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Option
 
 from main.errors import InputError
-from scripts.console import command, print_json, results, run_as_script
-from scripts.options import JsonFlag
+from scripts.common.console import command, print_json, results, run_as_script
+from scripts.common.options import JsonFlag
 
 _SET_HELP = "Set rate_hz, window_length, amplitude_uv, frequency_hz or seed."
 
@@ -35,7 +35,7 @@ def generate(
     from main.locations import require_unused
     from modules.recordings.float32_dataset import Layout, write_dataset
     from modules.recordings.synthetic import SignalOptions, sample_count
-    from scripts.settings import parse_settings
+    from scripts.common.settings import parse_settings
 
     options, _ = parse_settings(settings, SignalOptions, reads=False)
     layout = Layout(channels, options.rate_hz, options.window_length)

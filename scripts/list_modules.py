@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from main.errors import InputError
-from scripts.console import command, print_json, results
-from scripts.options import JsonFlag
+from scripts.common.console import command, print_json, results
+from scripts.common.options import JsonFlag
 
 if TYPE_CHECKING:
     from main.params import Param
@@ -39,7 +39,7 @@ def modules(name: TypeArgument = None, as_json: JsonFlag = False) -> None:
 
 
 def _describe_installed() -> dict[str, dict[str, Any]]:
-    from main.module_types import registered_types
+    from main.planning.module_types import registered_types
 
     described = {}
     for name in sorted(registered_types()):
@@ -52,7 +52,7 @@ def _describe_installed() -> dict[str, dict[str, Any]]:
 
 def _describe(name: str, folders: list[Path]) -> dict[str, Any]:
     from main.module import Observer, Source, declared_params, declared_ports
-    from main.module_types import find_type
+    from main.planning.module_types import find_type
 
     found = find_type(name, folders)
     if found.is_script:

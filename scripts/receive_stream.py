@@ -10,8 +10,8 @@ from typing import Annotated
 from typer import Option
 
 from main.errors import InputError
-from scripts.console import command, notes, print_json, results, run_as_script, warn
-from scripts.options import JsonFlag, OutOption
+from scripts.common.console import command, notes, print_json, results, run_as_script, warn
+from scripts.common.options import JsonFlag, OutOption
 
 _DRAIN_S = 1.0
 
@@ -30,8 +30,8 @@ def logger_disk(
 ) -> None:
     """Receive TCP streams and save each as STREAM.bin, until Ctrl-C."""
     from main.locations import OUTPUT_ROOT, require_unused, timestamped
-    from modules.output.tcp_receiver import Receiver, listen
-    from modules.output.tcp_wire import DEFAULT_PORT, Address
+    from modules.output.tcp.receiver import Receiver, listen
+    from modules.output.tcp.wire import DEFAULT_PORT, Address
 
     if out:
         require_unused(out)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from scripts.console import FAILED, command, notes, report_error, results
-from scripts.options import InlineFlag, JsonFlag, OutOption, SetOption
+from scripts.common.console import FAILED, command, notes, report_error, results
+from scripts.common.options import InlineFlag, JsonFlag, OutOption, SetOption
 
 if TYPE_CHECKING:
     from main.replay import ReplayResult
@@ -30,8 +30,8 @@ def replay(
     """Run a recorded session again, and compare. With --out, keep the replay."""
     from main.replay import replay_session
     from main.run import RunOptions
-    from scripts.console import warn
-    from scripts.live import report, summary_of
+    from scripts.common.console import warn
+    from scripts.common.live import report, summary_of
 
     with tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
         options = RunOptions(inline=inline, out=out or Path(scratch), on_warning=warn)
@@ -77,7 +77,7 @@ def _likely_cause(result: "ReplayResult") -> str:
 def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
     from rich.table import Column, Table
 
-    from scripts.summary import printable
+    from scripts.common.summary import printable
 
     if result.not_compared:
         results.print(printable(f"Not compared: {', '.join(result.not_compared)}."), markup=False)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from scripts.console import command, notes, print_json, results, run_as_script
-from scripts.options import JsonFlag
+from scripts.common.console import command, notes, print_json, results, run_as_script
+from scripts.common.options import JsonFlag
 
 if TYPE_CHECKING:
     from scripts.benchmarks.comparison import Comparison

@@ -5,8 +5,15 @@ from typing import Annotated
 
 import typer
 
-from scripts.console import command, run_as_script
-from scripts.options import FastFlag, InlineFlag, JsonFlag, OutOption, SecondsOption, SetOption
+from scripts.common.console import command, run_as_script
+from scripts.common.options import (
+    FastFlag,
+    InlineFlag,
+    JsonFlag,
+    OutOption,
+    SecondsOption,
+    SetOption,
+)
 
 DEMO_SECONDS = 30.0
 
@@ -59,8 +66,8 @@ def _run(
 ) -> None:
     from main.locations import BUNDLED_MODELS
     from main.run import RunOptions
+    from scripts.common.live import run_and_report
     from scripts.demo_playback import choose_playback
-    from scripts.live import run_and_report
 
     options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, out=out)
     given = [f"input={recording.absolute()}"] if recording else []

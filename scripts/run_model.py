@@ -8,8 +8,8 @@ from typer import Option
 
 from main.errors import InputError
 from main.locations import OUTPUT_ROOT
-from scripts.console import command, run_as_script
-from scripts.options import (
+from scripts.common.console import command, run_as_script
+from scripts.common.options import (
     FastFlag,
     HeadlessFlag,
     InlineFlag,
@@ -61,7 +61,7 @@ def run_model(
 ) -> None:
     """Run a model, and record the session."""
     from main.run import RunOptions
-    from scripts.live import run_and_report
+    from scripts.common.live import run_and_report
 
     if data_folder and out:
         raise InputError("--data_folder and --out both name the session's folder. Give one.")

@@ -1,7 +1,7 @@
 """`synaptick run`: run any model."""
 
-from scripts.console import command
-from scripts.options import (
+from scripts.common.console import command
+from scripts.common.options import (
     FastFlag,
     HeadlessFlag,
     InlineFlag,
@@ -26,6 +26,6 @@ def run(
 ) -> None:
     """Run a model, and record the session."""
     from main.run import RunOptions
-    from scripts.live import run_and_report
+    from scripts.common.live import run_and_report
 
     run_and_report(model, settings, RunOptions(seconds, fast, inline, headless, out), as_json)

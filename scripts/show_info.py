@@ -9,8 +9,8 @@ from rich.table import Table
 from rich.text import Text
 from typer import Argument, Option
 
-from scripts.console import command, print_json, results, run_as_script, warn
-from scripts.options import JsonFlag
+from scripts.common.console import command, print_json, results, run_as_script, warn
+from scripts.common.options import JsonFlag
 
 _EVENTS_SHOWN = 30
 _NAME_WIDTH = 60

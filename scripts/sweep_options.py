@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from main.errors import InputError
-from scripts.console import (
+from scripts.common.console import (
     FAILED,
     command,
     notes,
@@ -17,11 +17,11 @@ from scripts.console import (
     run_as_script,
     warn,
 )
-from scripts.options import JsonFlag, SetOption
-from scripts.stopping import stop_request
+from scripts.common.options import JsonFlag, SetOption
+from scripts.common.stopping import stop_request
 
 if TYPE_CHECKING:
-    from Offline_EEGNet.sweep_table import Row
+    from Offline_EEGNet.sweep.table import Row
 
 MAX_WORKERS = 60
 """Windows can wait on no more pipes at once."""
@@ -53,10 +53,10 @@ def sweep(
         raise InputError("--workers is for this machine, --scheduler for a cluster. Give only one.")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers should be from 1 to {MAX_WORKERS}, not {workers}.")
-    from Offline_EEGNet.sweep import TABLE, run_sweep
-    from Offline_EEGNet.sweep_grid import parse_grid
-    from Offline_EEGNet.sweep_plan import plan_sweep
-    from Offline_EEGNet.sweep_store import check_folder
+    from Offline_EEGNet.sweep.grid import parse_grid
+    from Offline_EEGNet.sweep.plan import plan_sweep
+    from Offline_EEGNet.sweep.run import TABLE, run_sweep
+    from Offline_EEGNet.sweep.store import check_folder
 
     check_folder(out)
     entries = plan_sweep(configs, parse_grid(settings or (), spans or ()))
@@ -81,7 +81,7 @@ def _print_table(rows: "list[Row]") -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    from Offline_EEGNet.sweep_table import baseline_names
+    from Offline_EEGNet.sweep.table import baseline_names
 
     baselines = baseline_names(rows)
     scores = ["folds done", "accuracy", *(f"{name}\nbaseline" for name in baselines), "chance"]

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from main.errors import InputError
-from scripts.console import command, notes, print_json, results, run_as_script, warn
-from scripts.options import JsonFlag, OutOption, SetOption
+from scripts.common.console import command, notes, print_json, results, run_as_script, warn
+from scripts.common.options import JsonFlag, OutOption, SetOption
 
 if TYPE_CHECKING:
     from Offline_EEGNet.config import TrainingConfig

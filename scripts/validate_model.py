@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from scripts.console import command, print_json, results, warn
-from scripts.options import HeadlessFlag, JsonFlag, ModelArgument, SetOption
+from scripts.common.console import command, print_json, results, warn
+from scripts.common.options import HeadlessFlag, JsonFlag, ModelArgument, SetOption
 
 if TYPE_CHECKING:
-    from main.graph import Graph
-    from main.node import Node
+    from main.planning.graph import Graph
+    from main.planning.node import Node
 
 
 @command
@@ -18,8 +18,8 @@ def validate(
     as_json: JsonFlag = False,
 ) -> None:
     """Check a model and print its graph, without starting anything."""
-    from main.graph import build_graph
-    from main.model import load_model
+    from main.planning.graph import build_graph
+    from main.planning.model import load_model
 
     graph = build_graph(load_model(model, settings or ()), headless=headless)
     described = _describe(graph)
@@ -32,7 +32,7 @@ def validate(
 
 
 def _describe(graph: "Graph") -> dict[str, Any]:
-    from main.memory import Layout
+    from main.loop.memory import Layout
     from main.signals import spec_to_json
 
     return {

@@ -17,9 +17,9 @@ from typer import Option
 
 from main.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
-from scripts.console import command, notes, run_as_script
-from scripts.options import SetOption
-from scripts.stopping import stop_request
+from scripts.common.console import command, notes, run_as_script
+from scripts.common.options import SetOption
+from scripts.common.stopping import stop_request
 
 if TYPE_CHECKING:
     from modules.acquisition.virtual.cyton import VirtualCyton

@@ -1,8 +1,8 @@
 import pytest
 
-from main.graph import build_graph
 from main.locations import BUNDLED_MODELS
-from main.model import load_model
+from main.planning.graph import build_graph
+from main.planning.model import load_model
 from Offline_EEGNet.pipeline import load_config, train
 
 MODELS = sorted(

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from main.errors import SynaptickError
+from main.loop.timer import TICK_TIME
 from main.session import open_session
-from main.timer import TICK_TIME
 from scripts.benchmarks.process_tree import SYNAPTICK, ProcessTree, virtual_board
 
 _POLL_S = 0.1

@@ -12,8 +12,8 @@ from time import perf_counter_ns
 import numpy as np
 from numpy.typing import NDArray
 
-from main.cores import on_cores, usable_cores
 from main.errors import SynaptickError
+from main.processes.cores import on_cores, usable_cores
 from main.run import RunOptions, run_session
 from main.session import open_session
 

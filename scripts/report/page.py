@@ -11,7 +11,7 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from main.errors import InputError
-from scripts.summary import printable
+from scripts.common.summary import printable
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 _SIGNATURE = b'<meta name="generator" content="Synaptick report">'

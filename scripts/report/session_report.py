@@ -7,6 +7,7 @@ from typing import Any
 from main.errors import InputError
 from main.session import Session, open_session
 from modules.output.tables import EEG
+from scripts.common.summary import STAND_INS, copilot_note
 from scripts.report.analysis import analyze_session, in_time_order
 from scripts.report.learning import date_of, learning_section
 from scripts.report.loop_sections import kalman_section, timing_section
@@ -21,7 +22,6 @@ from scripts.report.signal_sections import (
 from scripts.report.task_sections import paths_section, prompts_section, scores_section
 from scripts.report.timeline import timeline_of
 from scripts.report.timing import TIMER
-from scripts.summary import STAND_INS, copilot_note
 
 MAX_DETAILED = 4
 """Of several sessions, so many of the newest are shown in full."""

@@ -5,8 +5,8 @@ from typing import Any
 
 from rich.table import Table
 
-from scripts.console import results
-from scripts.summary import print_summary, printable
+from scripts.common.console import results
+from scripts.common.summary import print_summary, printable
 
 _SHOWN = 5
 _TRIALS_SHOWN = 32

@@ -7,8 +7,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
-from Offline_EEGNet.component_picture import scalp_positions
 from Offline_EEGNet.evaluation import BANDS_HZ, Evaluation
+from Offline_EEGNet.spatial_filters.component_picture import scalp_positions
 from scripts.report.charts import BLUE, GRAY, chart, label, margin_for
 from scripts.report.page import Chart
 

@@ -12,13 +12,14 @@ import pytest
 
 from main.errors import InputError
 from modules.labels import CLASSES
-from Offline_EEGNet import pipeline, sweep_cluster
-from Offline_EEGNet.sweep import run_sweep
-from Offline_EEGNet.sweep_grid import parse_grid
-from Offline_EEGNet.sweep_job import Score, attempt
-from Offline_EEGNet.sweep_plan import plan_sweep
-from Offline_EEGNet.sweep_store import SweepStore, check_folder
-from Offline_EEGNet.sweep_table import format_csv, make_row
+from Offline_EEGNet import pipeline
+from Offline_EEGNet.sweep import cluster as sweep_cluster
+from Offline_EEGNet.sweep.grid import parse_grid
+from Offline_EEGNet.sweep.job import Score, attempt
+from Offline_EEGNet.sweep.plan import plan_sweep
+from Offline_EEGNet.sweep.run import run_sweep
+from Offline_EEGNet.sweep.store import SweepStore, check_folder
+from Offline_EEGNet.sweep.table import format_csv, make_row
 from tests.support import group_members, start, synaptick_json, wait_for, write
 
 # Loaded by every process of the test cluster: nothing may leave this machine's loopback.

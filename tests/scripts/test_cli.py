@@ -15,7 +15,7 @@ def python(script, *words):
 def test_listing_the_commands_imports_nothing_heavy():
     script = (
         "import atexit, sys, scripts.cli\n"
-        "heavy = {'numpy', 'pydantic', 'scripts.console'}\n"
+        "heavy = {'numpy', 'pydantic', 'scripts.common.console'}\n"
         "atexit.register(lambda: print(*heavy & set(sys.modules), end='', file=sys.stderr))\n"
         "scripts.cli.main()"
     )

@@ -17,7 +17,7 @@ def compare(seconds: float) -> Comparison:
     torch = import_extra("torch", "bench")
     from Offline_EEGNet.fit import repeatable
     from Offline_EEGNet.network import LayeredEEGNet
-    from scripts.benchmarks.onnx_eegnet import onnx_session
+    from scripts.benchmarks.peers.onnx_eegnet import onnx_session
 
     with repeatable(0), torch.inference_mode():
         layered = LayeredEEGNet(CHANNELS)

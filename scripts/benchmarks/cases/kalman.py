@@ -10,7 +10,7 @@ from modules.decoding.intention import Intention
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
 from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
-from scripts.benchmarks.numpy_kalman import NumpyKalman
+from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
 
 HIDDEN_SIZE = 16
 PEER = "NumPy"

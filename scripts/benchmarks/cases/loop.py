@@ -41,7 +41,7 @@ def compare(seconds: float) -> Comparison:
 def latencies_us(seconds: float) -> dict[str, NDArray]:
     """The length of each side's full ticks, in rounds that alternate for about `seconds`."""
     import_extra("torch", "bench").set_num_threads(1)
-    from scripts.benchmarks.plain_loop import run_plain_loop
+    from scripts.benchmarks.peers.plain_loop import run_plain_loop
 
     round_s = min(max(seconds / 2, _SHORTEST_ROUND_S), _LONGEST_ROUND_S)
     with tempfile.TemporaryDirectory(prefix="synaptick-bench-") as scratch:

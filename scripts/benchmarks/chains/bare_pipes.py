@@ -4,7 +4,7 @@ import mmap
 import os
 from time import perf_counter_ns
 
-from main.cores import usable_cores, use_cores
+from main.processes.cores import usable_cores, use_cores
 from scripts.benchmarks.chains import Trace, answer_from_command_line
 
 _VALUE, _FINISHED_NS = range(2)

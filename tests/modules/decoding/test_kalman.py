@@ -9,7 +9,7 @@ from modules.decoding.intention import Intention
 from modules.decoding.kalman import UPDATES_PER_INVERSION, KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
 from modules.decoding.kalman_state import checked, load_kalman, transition
-from scripts.benchmarks.numpy_kalman import NumpyKalman
+from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
 
 
 def labelled(size=16, classes=(0, 1, 2, 3), count=600, seed=0):

@@ -11,8 +11,8 @@ import pytest
 
 from main.errors import InputError
 from main.harness import Harness
-from main.journal import Batch
-from main.memory import HEADER
+from main.loop.journal import Batch
+from main.loop.memory import HEADER
 from main.session import open_session
 from main.signals import ValueSpec
 from modules.labels import Cue, GameState, Link

@@ -2,9 +2,9 @@ import pytest
 
 from main.errors import SynaptickError
 from scripts.benchmarks.cases import loop
-from scripts.benchmarks.numpy_kalman import NumpyKalman
-from scripts.benchmarks.plain_loop import run_plain_loop
-from scripts.benchmarks.torch_peers import TorchCopilot
+from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
+from scripts.benchmarks.peers.plain_loop import run_plain_loop
+from scripts.benchmarks.peers.torch_networks import TorchCopilot
 
 SECONDS = 0.45
 

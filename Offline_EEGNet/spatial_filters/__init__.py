@@ -1,0 +1,1 @@
+"""Fitting CSP and ICA states to recordings, and applying them to files."""

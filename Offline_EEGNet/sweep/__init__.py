@@ -1,0 +1,1 @@
+"""Cross-validating many configurations and options at once."""

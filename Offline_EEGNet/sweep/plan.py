@@ -1,0 +1,119 @@
+"""Checking everything that a sweep will read, and listing its jobs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from main.errors import InputError, import_extra
+from modules.recordings.labeled import load_labeled
+from Offline_EEGNet.config import TrainingConfig, load_config
+from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.folds import assign_folds
+from Offline_EEGNet.spatial import SpatialStage
+from Offline_EEGNet.sweep.grid import Grid
+from Offline_EEGNet.sweep.job import Job, digest_config, digest_data, option_files
+
+MAX_JOBS = 10_000
+_FEWEST_FOLDS = 2
+_NOT_OF_THE_DATASET = {"folds", "seed", "steps", "batch_size", "learning_rate", "dropout"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A configuration with one combination of options: a row of the table, a job a fold."""
+
+    config: str
+    combination: dict[str, str]
+    jobs: tuple[Job, ...]
+    chance: float
+    stand_in: str
+    warnings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return " ".join([self.config, *map("=".join, self.combination.items())])
+
+
+_Choice = tuple[dict[str, str], TrainingConfig]
+
+
+def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[Entry]:
+    """Every configuration with every combination. Raises all that is wrong at once."""
+    paths = list(dict.fromkeys(paths))
+    _check_size(len(paths) * grid.size * _FEWEST_FOLDS)
+    faults: list[str] = []
+    choices = {path: list(_load_configs(path, grid, faults)) for path in paths}
+    _raise_if_any(faults)
+    if any(config.options.method == "eegnet" for each in choices.values() for _, config in each):
+        import_extra("torch", "train")
+    entries, job_count = [], 0
+    for path in paths:
+        for entry in _read_entries(path, choices[path], faults):
+            entries.append(entry)
+            _check_size(job_count := job_count + len(entry.jobs))
+    _raise_if_any(faults)
+    return entries
+
+
+def _check_size(jobs: int) -> None:
+    if jobs > MAX_JOBS:
+        raise InputError(
+            f"This sweep has {jobs:,} jobs or more, and the limit is {MAX_JOBS:,}. A job is a fold "
+            "of one configuration with one combination of options. Give fewer, or split the sweep."
+        )
+
+
+def _raise_if_any(faults: list[str]) -> None:
+    if faults:
+        raise InputError("\n  ".join(dict.fromkeys(faults)))
+
+
+def _load_configs(path: Path, grid: Grid, faults: list[str]) -> Iterator[_Choice]:
+    for combination in grid.combinations():
+        try:
+            yield combination, _absolute(load_config(path, grid.settings(combination)))
+        except InputError as error:
+            faults.append(str(error))
+
+
+def _absolute(config: TrainingConfig) -> TrainingConfig:
+    """A worker has a working directory of its own."""
+    items = (replace(item, path=item.path.absolute()) for item in config.recording_list.recordings)
+    files = {name: str(path.absolute()) for name, path in option_files(config.options).items()}
+    return replace(
+        config,
+        recording_list=replace(config.recording_list, recordings=tuple(items)),
+        options=config.options.model_copy(update=files),
+    )
+
+
+def _read_entries(path: Path, choices: Sequence[_Choice], faults: list[str]) -> Iterator[Entry]:
+    """Recordings are read, and the dataset built, again only when what decides them changes."""
+    read, built = None, None
+    with_baselines = find_spec("pyriemann") is not None
+    for combination, config in choices:
+        # The device is the worker's affair: a cluster may have GPUs where this machine has none.
+        options = config.options.model_copy(update={"device": "cpu"})
+        try:
+            if read != config.recording_list:
+                labeled = load_labeled(config.recording_list)
+                read, data_digest = config.recording_list, digest_data(labeled)
+            if built != (wanted := (data_digest, options.model_dump(exclude=_NOT_OF_THE_DATASET))):
+                built, dataset = None, build_dataset(labeled, options)
+                stage = SpatialStage(dataset, options) if options.spatial != "ica" else None
+                built, warnings = wanted, (*dataset.warnings, *(stage.warnings if stage else ()))
+            folds = assign_folds(
+                dataset.trial_labels, dataset.trial_folds, options.folds, options.seed
+            )
+        except InputError as error:
+            faults.append(f"{path}: {error}")
+            continue
+        digest = digest_config(config.options, data_digest)
+        held = np.unique(folds[dataset.scored.trials])
+        jobs = tuple(Job(config, digest, int(fold), with_baselines) for fold in held)
+        stand_ins = sorted({item.recording.stand_in for item in labeled} - {""})
+        stand_in = options.stand_in or ", ".join(stand_ins)
+        yield Entry(str(path), combination, jobs, 1 / len(dataset.classes), stand_in, warnings)

@@ -1,0 +1,66 @@
+"""A sweep's one table: a row for each configuration and combination of options."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from Offline_EEGNet.sweep.job import Score
+from Offline_EEGNet.sweep.plan import Entry
+
+_FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True)
+class Row:
+    """Means are given only once every fold is done: a part would not compare with other rows."""
+
+    config: str
+    options: dict[str, str]
+    """The spanned options, as they were typed."""
+    accuracy: float | None
+    folds: list[float | None]
+    baselines: dict[str, float]
+    chance: float
+    stand_in: str
+
+
+def make_row(entry: Entry, scores: Mapping[str, Score]) -> Row:
+    """`scores` holds the finished jobs, by key."""
+    found = [scores.get(job.key) for job in entry.jobs]
+    done = [score for score in found if score is not None]
+    accuracy, baselines = None, {}
+    if len(done) == len(found):
+        accuracy = fmean(score.accuracy for score in done)
+        baselines = {name: fmean(s.baselines[name] for s in done) for name in done[0].baselines}
+    folds = [None if score is None else score.accuracy for score in found]
+    return Row(
+        entry.config, entry.combination, accuracy, folds, baselines, entry.chance, entry.stand_in
+    )
+
+
+def baseline_names(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row.baselines))
+
+
+def format_csv(rows: Sequence[Row]) -> str:
+    """What is not done is an empty cell."""
+    baselines, fold_count = baseline_names(rows), max(len(row.folds) for row in rows)
+    spanned = [name for name in rows[0].options if name != "stand_in"]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    scores = ["accuracy", *(f"baseline_{name}" for name in baselines), "chance"]
+    folds = [f"fold_{index + 1}" for index in range(fold_count)]
+    writer.writerow(["config", *spanned, *scores, *folds, "stand_in"])
+    for row in rows:
+        names = map(_as_text, (row.config, *map(row.options.__getitem__, spanned)))
+        means = (row.accuracy, *map(row.baselines.get, baselines), row.chance)
+        padding = [None] * (fold_count - len(row.folds))
+        writer.writerow([*names, *means, *row.folds, *padding, _as_text(row.stand_in)])
+    return text.getvalue()
+
+
+def _as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the cell."""
+    return f"'{cell}" if cell.startswith(_FORMULA_SIGNS) else cell

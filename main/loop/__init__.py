@@ -1,0 +1,1 @@
+"""What runs on every tick, in either executor: the clock, shared memory and the journal."""

@@ -1,0 +1,106 @@
+"""What both executors do with a node: step it, feed it the journal, explain its failure."""
+
+import errno
+import logging
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter_ns
+from typing import Any
+
+from main.errors import InputError, SynaptickError
+from main.loop.journal import JournalReader
+from main.loop.memory import NUMBER, PAUSED, SLOT, Memory
+from main.module import Module, Observer, Tick
+from main.planning.graph import Graph
+from main.planning.node import Role
+
+log = logging.getLogger("synaptick.session")
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@dataclass
+class Outcome:
+    """What an executor has to say when the session is over."""
+
+    failure: SynaptickError | None = None
+    """The first one. Later failures tend to be its consequences, and are in the log."""
+    warnings: list[str] = field(default_factory=list)
+    facts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Each node's `facts` as they stood after teardown."""
+
+    def note_failure(self, failure: SynaptickError, essential: bool, started: bool) -> bool:
+        """Record a node's failure, and return whether it ends the session."""
+        if essential or (isinstance(failure, InputError) and not started):
+            log.error("%s", failure)
+            self.failure = self.failure or failure
+            return True
+        if (warning := f"{failure} The session went on without it.") not in self.warnings:
+            self.warnings.append(warning)
+            log.warning("%s The session goes on without it.", failure)
+        return False
+
+
+def essential_observers(graph: Graph) -> dict[int, str]:
+    """The name of each observer that must see every tick, by its index among the observers."""
+    observers = graph.with_role(Role.OBSERVER)
+    return {index: node.name for index, node in enumerate(observers) if node.is_essential}
+
+
+def stepper(
+    module: Module, memory: Memory, position: int, cycle: int, dt_us: int
+) -> Callable[[], None]:
+    """A function that runs the current tick for the in-loop node at `position`, and times it."""
+    words, step, new_tick = memory.words, module.step, tuple.__new__
+    started = memory.stamp_word(position)
+    finished = started + 1
+    last_slot = -1
+
+    def run_step() -> None:
+        nonlocal last_slot
+        words[started] = perf_counter_ns()
+        number = words[NUMBER]
+        if not number % cycle:
+            slot = words[SLOT]
+            time, elapsed = (slot + 1) * dt_us / 1e6, (slot - last_slot) * dt_us / 1e6
+            step(new_tick(Tick, (number, time, elapsed, words[PAUSED] != 0)))
+            last_slot = slot
+        words[finished] = perf_counter_ns()
+
+    return run_step
+
+
+def feeder(observer: Observer, memory: Memory, index: int) -> Callable[[], None]:
+    """A function that hands the observer at `index` whatever it has not yet seen."""
+    reader = JournalReader(memory, lossless=observer.essential)
+
+    def feed() -> None:
+        observer.observe(reader.read())
+        memory.control.set_ticks_observed(index, reader.position)
+
+    return feed
+
+
+def explain(node: str, phase: str, error: BaseException) -> SynaptickError:
+    """Log the traceback, and return a sentence that names the node and the cause."""
+    logging.getLogger(f"synaptick.{node}").error("failed in %s", phase, exc_info=error)
+    if isinstance(error, InputError) and phase == "setup":
+        return InputError(f"{node}: {error}")
+    if isinstance(error, SynaptickError):
+        return SynaptickError(f"{node}: {error}")
+    if isinstance(error, OSError) and error.errno in DISK_FULL:
+        return SynaptickError(
+            f"{node} cannot write: the disk is full ({error.strerror}). What was recorded until "
+            "now is kept. Free some space before the next session."
+        )
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    if isinstance(error, SystemExit):
+        return SynaptickError(
+            f"{node} called sys.exit in {phase} ({frame.filename}:{frame.lineno}). "
+            "To end a session, call self.context.finish()."
+        )
+    return SynaptickError(
+        f"{node} raised {type(error).__name__} in {phase}: {error} "
+        f"({frame.filename}:{frame.lineno})."
+    )

@@ -1,0 +1,1 @@
+"""From a YAML file to a checked graph of prepared modules. Nothing is started here."""

@@ -1,0 +1,243 @@
+"""A model as its author wrote it, before any module type is looked up."""
+
+import re
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from main.errors import InputError, Place, Problems, suggest
+from main.planning.model_files import Variables, expand_home, find_model, read_extended
+from main.schema import FirstProblems, Section, meant
+from main.signals import ValueSpec
+from main.yaml_file import Entry, parse_value
+
+MAX_NODES = 256
+MAX_DIMENSIONS = 8
+TIMER = "timer"
+EVERY_NODE = "global"
+
+_MODEL_KEYS = ("extends", "vars", "signals", "modules", "group_params")
+_PATH_KEYS = ("module_paths", "paths_to_copy")
+_NODE_KEYS = ("name", "params", "in", "out", "sync", "cycle", "trigger", "enabled")
+_SCRIPT_KEYS = ("constructor", "destructor", "loop", "source")
+_NAME = re.compile(r"\w[\w-]{0,99}")
+_SHAPE = re.compile(r"[(\[]?\s*(\d{1,18}\s*,\s*)*(\d{1,18}\s*)?[)\]]?")
+
+Connections = list[Entry] | dict[str, Entry]
+"""Signal names, alone or by port."""
+
+
+@dataclass
+class NodeConfig:
+    """One entry under `modules`."""
+
+    name: str
+    place: Place
+    type: Entry
+    params: dict[str, Entry] = field(default_factory=dict)
+    inputs: Connections = field(default_factory=list)
+    outputs: Connections = field(default_factory=list)
+    sync: list[Entry] = field(default_factory=list)
+    cycle: int = 1
+    trigger: bool = False
+    constructor: bool = False
+    destructor: bool = False
+    loop: bool = True
+    source: bool = False
+
+
+@dataclass
+class Group:
+    """Parameters that overwrite those of `nodes`, or of every node that takes them if None."""
+
+    nodes: list[Entry] | None
+    params: dict[str, Entry]
+    typed: dict[str, str] = field(default_factory=dict)
+    """The same parameters as they were typed, if they come from the command line."""
+
+
+@dataclass
+class Model:
+    """The files' contents with `extends`, variables and the command line's settings applied."""
+
+    path: Path
+    seed: int
+    subject: str | None
+    nodes: dict[str, NodeConfig]
+    signals: dict[str, Entry]
+    """The explicit ones; each entry's value is a `ValueSpec`."""
+    groups: list[Group]
+    module_paths: list[Entry]
+    paths_to_copy: list[Entry]
+    disabled: set[str]
+    problems: Problems
+    """What is wrong so far. Building the graph adds to them, and raises them all together."""
+
+
+def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:
+    """Read a model. Each setting is `variable=value`, `node.param=value` or `*.param=value`."""
+    problems = FirstProblems()
+    path = find_model(name)
+    tree = read_extended(path, problems)
+    written = Section(tree, "a model", problems, _MODEL_KEYS + _PATH_KEYS)
+    built_in = {"seed": Entry(0, tree.place), "subject": Entry(None, tree.place)}
+    values = built_in | written.section("vars").entries
+    overrides = _apply_settings(settings, values, problems)
+    if values["seed"].value in (None, "random"):
+        values["seed"] = Entry(secrets.randbits(32), values["seed"].place)
+    variables = Variables(values, problems)
+    body = {key: entry for key, entry in written.entries.items() if key != "vars"}
+    top = Section(variables.fill(Entry(body, tree.place)), "a model", problems)
+    filled = Entry({name: variables.fill(values[name]) for name in built_in}, tree.place)
+    common = Section(filled, "'vars'", problems)
+    nodes, disabled = _read_nodes(top.section("modules"), problems)
+    return Model(
+        path=path,
+        seed=common.whole_number("seed", 0, least=0),
+        subject=common.text("subject", "").value or None,
+        nodes=nodes,
+        signals=_read_signals(top.section("signals"), problems),
+        groups=_read_groups(top.section("group_params"), problems) + overrides,
+        module_paths=top.names("module_paths"),
+        paths_to_copy=top.names("paths_to_copy"),
+        disabled=disabled,
+        problems=problems,
+    )
+
+
+def locate(entry: Entry) -> Path | None:
+    """The existing path that `entry` names: beside its file, or else in the working directory."""
+    written = expand_home(str(entry.plain(as_text=True)))
+    beside = [entry.place.file.parent / written] if entry.place.file else []
+    try:
+        return next((path for path in (*beside, written) if path.exists()), None)
+    except (OSError, ValueError):
+        return None
+
+
+def _apply_settings(
+    settings: Iterable[str], variables: dict[str, Entry], problems: Problems
+) -> list[Group]:
+    """Set variables in place, and return the settings of parameters as groups."""
+    groups = []
+    for setting in settings:
+        name, equals, text = setting.partition("=")
+        node, dot, parameter = name.strip().partition(".")
+        if not equals or not node:
+            raise InputError(f"--set takes name=value or node.param=value, not '{setting}'.")
+        if dot:
+            nodes = None if node == "*" else [Entry(node, Place())]
+            groups.append(Group(nodes, {parameter: parse_value(text)}, {parameter: text}))
+        elif node == "subject":
+            # A name is taken as typed, even one that looks like a list or a variable.
+            name = text.replace("${", "$${")
+            variables[node] = Entry(name, Place(), name)
+        elif node in variables:
+            variables[node] = parse_value(text)
+        else:
+            problems.add(Place(), f"the model has no variable '{node}'. {suggest(node, variables)}")
+            if intended := meant(node, variables):
+                variables[intended] = parse_value(text)
+    return groups
+
+
+def _read_nodes(modules: Section, problems: Problems) -> tuple[dict[str, NodeConfig], set[str]]:
+    if not modules.entries:
+        problems.add(modules.place, "the model has no nodes. List them under 'modules'.")
+    if len(modules.entries) > MAX_NODES:
+        raise InputError(f"{modules.place}: more than the limit of {MAX_NODES} nodes.")
+    nodes, disabled = {}, set()
+    for name, entry in modules.entries.items():
+        if not _NAME.fullmatch(name):
+            problems.add(entry.place, f"name the node '{name}' with letters, digits, _ and - only.")
+        node = Section(entry, f"the node '{name}'", problems, _NODE_KEYS + _SCRIPT_KEYS)
+        if not node.flag("enabled", True):
+            disabled.add(name)
+            continue
+        nodes[name] = NodeConfig(
+            name=name,
+            place=entry.place,
+            type=node.text("name", name),
+            params=node.section("params").entries,
+            inputs=_read_connections(node, "in"),
+            outputs=_read_connections(node, "out"),
+            sync=node.names("sync"),
+            cycle=node.whole_number("cycle", 1, least=1),
+            trigger=node.flag("trigger", False),
+            constructor=node.flag("constructor", False),
+            destructor=node.flag("destructor", False),
+            loop=node.flag("loop", True),
+            source=node.flag("source", False),
+        )
+    if TIMER not in nodes and all(node.type.value != TIMER for node in nodes.values()):
+        nodes = {TIMER: NodeConfig(TIMER, modules.place, Entry(TIMER, modules.place)), **nodes}
+    return nodes, disabled
+
+
+def _read_connections(node: Section, key: str) -> Connections:
+    if not isinstance(node.get(key).value, dict):
+        return node.names(key)
+    ports = node.section(key)
+    return {port: ports.text(port, port) for port in ports.entries}
+
+
+def _read_groups(groups: Section, problems: Problems) -> list[Group]:
+    found = []
+    for name, entry in groups.entries.items():
+        group = Section(entry, f"the group '{name}'", problems, ("modules", "params"))
+        nodes = None if name == EVERY_NODE else group.names("modules")
+        if name != EVERY_NODE and group.get("modules").value is None:
+            problems.add(
+                entry.place, f"list the nodes of '{name}' under 'modules', or call it 'global'."
+            )
+            continue
+        found.append(Group(nodes, group.section("params").entries))
+    return found
+
+
+def _read_signals(signals: Section, problems: Problems) -> dict[str, Entry]:
+    found = {}
+    for name, entry in signals.entries.items():
+        problems_before = len(problems)
+        signal = Section(entry, f"the signal '{name}'", problems, ("shape", "dtype"))
+        spec = ValueSpec(_read_shape(signal, problems), _read_dtype(signal, problems))
+        reported = len(problems) > problems_before or signal.get("shape").reported
+        found[name] = Entry(spec, entry.place, reported=reported)
+    return found
+
+
+def _read_shape(signal: Section, problems: Problems) -> tuple[int, ...]:
+    entry = signal.get("shape")
+    sizes = entry.plain()
+    if isinstance(sizes, str) and len(sizes) < 200 and _SHAPE.fullmatch(sizes.strip()):
+        sizes = [int(size) for size in re.findall(r"\d+", sizes)]
+    sizes = sizes if isinstance(sizes, list) else [sizes]
+    whole = all(type(n) in (int, float) and 1 <= n < 2**63 and n == int(n) for n in sizes)
+    if whole and len(sizes) <= MAX_DIMENSIONS:
+        return tuple(int(size) for size in sizes)
+    if not entry.reported:
+        problems.add(
+            entry.place,
+            f"'shape' takes up to {MAX_DIMENSIONS} positive sizes, as in 2, (7,) or [1250, 17].",
+        )
+    return (1,)
+
+
+def _read_dtype(signal: Section, problems: Problems) -> str:
+    entry = signal.text("dtype", "")
+    name = re.sub(r"^(np|numpy)\.", "", entry.value)
+    if re.fullmatch(r"[<=|]?(b1|[iu][1248]|f[248]|c8|c16)", name) or name in _DTYPE_NAMES:
+        return np.dtype(name).name
+    if not entry.reported:
+        problems.add(entry.place, f"'dtype' must name a number type. {suggest(name, _DTYPE_NAMES)}")
+    return "float32"
+
+
+_DTYPE_NAMES = (
+    *("bool", "int", "float", "double", "float16", "float32", "float64"),
+    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
+    *("complex64", "complex128"),
+)

@@ -1,0 +1,1 @@
+"""The executor that gives each node a process of its own."""

@@ -1,0 +1,1 @@
+"""A session's files: writing them, and setting two sessions side by side."""

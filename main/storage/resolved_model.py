@@ -1,0 +1,168 @@
+"""Saving a model with everything it needs, so that its session replays from anywhere."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import PydanticSerializationError, to_jsonable_python
+
+from main.module import declared_params
+from main.planning.graph import Graph
+from main.planning.local_imports import imported_files
+from main.planning.model import Connections, locate
+from main.planning.module_types import script_part
+from main.planning.node import Node, Role
+from main.session import MANIFEST
+from main.yaml_file import format_yaml
+
+MODEL_FILE = "model.yaml"
+
+
+def save_resolved_model(graph: Graph, folder: Path) -> None:
+    """Write model.yaml with every default spelled out, and copy in the files that it names."""
+    _Resolver(graph, folder).save()
+
+
+class _Resolver:
+    def __init__(self, graph: Graph, folder: Path) -> None:
+        self._graph = graph
+        self._folder = folder
+        self._copies: dict[Path, str] = {}
+        self._variables: dict[str, Any] = {"seed": graph.model.seed}
+        if graph.model.subject:
+            self._variables["subject"] = _escaped(graph.model.subject)
+
+    def save(self) -> None:
+        model = self._graph.model
+        for entry in model.paths_to_copy:
+            if path := locate(entry):
+                self._copy(path, self._place_in_files(path, Path(entry.value)))
+        # Replay needs the paths of the other nodes, so they get first claim on each variable.
+        by_need = sorted(self._graph.nodes, key=lambda node: not _runs_in_replay(node))
+        nodes = {node.name: self._node(node) for node in by_need}
+        resolved = {
+            "vars": self._variables,
+            "signals": {
+                name: {"shape": list(entry.value.shape), "dtype": entry.value.dtype}
+                for name, entry in model.signals.items()
+            },
+            "modules": {node.name: nodes[node.name] for node in self._graph.nodes},
+            "paths_to_copy": _escaped([c for c in self._copies.values() if c.startswith("files/")]),
+        }
+        text = format_yaml({key: value for key, value in resolved.items() if value})
+        (self._folder / MODEL_FILE).write_text(text, encoding="utf-8")
+
+    def _node(self, node: Node) -> dict[str, Any]:
+        config, present = node.config, self._graph.model.nodes
+        defaults = {"cycle": 1, "trigger": False, "loop": True, "source": False}
+        defaults |= {"constructor": False, "destructor": False}
+        described = {
+            "name": _escaped(self._type(node)),
+            "params": {key: self._param(node, key) for key in node.params if _writable(node, key)},
+            "in": _names(config.inputs),
+            "out": _names(config.outputs),
+            "sync": [entry.value for entry in config.sync if entry.value in present],
+        }
+        changed = {key: getattr(config, key) for key in defaults}
+        return {key: value for key, value in described.items() if value} | {
+            key: value for key, value in changed.items() if value != defaults[key]
+        }
+
+    def _type(self, node: Node) -> str:
+        file = node.type.file
+        if not file:
+            return node.type.name
+        place = self._place_in_files(file, Path(node.name, file.name))
+        parts = ("constructor", "destructor") if node.type.is_script else ()
+        # Code finds its other files by their places, so a copy made elsewhere will not do.
+        for own in filter(Path.is_file, [file, *(script_part(file, part) for part in parts)]):
+            for relative, source in {Path(own.name): own, **imported_files(own)}.items():
+                target = (self._folder / place).parent / relative
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, target)
+        return f"{place}:{node.type.class_name}" if node.type.class_name else place
+
+    def _param(self, node: Node, key: str) -> Any:
+        value = node.params[key]
+        variable = node.variables.get(key)
+        if isinstance(value, Path) and _runs_in_replay(node):
+            name = variable or f"{node.name}.{key}"
+            value = self._copy(value, f"used/{name}{value.suffix if value.is_file() else ''}")
+        elif not node.type.is_script:
+            value = to_jsonable_python(value)
+        value = _escaped(value)
+        if variable and self._variables.setdefault(variable, value) == value:
+            return f"${{{variable}}}"
+        return value
+
+    def _place_in_files(self, path: Path, fallback: Path) -> str:
+        """Files keep their places relative to the model, so that they still find each other."""
+        beside = self._graph.model.path.resolve().parent
+        if path.resolve().is_relative_to(beside):
+            relative = path.resolve().relative_to(beside)
+            # A replay's own model already lies beside a files/ folder.
+            in_session = relative.parts[:1] == ("files",) and (beside / MANIFEST).is_file()
+            parts = relative.parts[1:] if in_session else relative.parts
+        else:
+            parts = tuple(part for part in fallback.parts if part not in ("..", fallback.anchor))
+        return Path("files", *parts).as_posix()
+
+    def _copy(self, source: Path, place: str) -> str:
+        source = source.resolve()
+        if source in self._copies or not source.exists():
+            return self._copies.get(source, place)
+        while place in self._copies.values():
+            place = str(Path(place).with_stem(Path(place).stem + "_").as_posix())
+        target = self._folder / place
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if source.is_dir():
+            self._copy_folder(source, target)
+        else:
+            shutil.copyfile(source, target)
+            if (sidecar := Path(f"{source}.json")).is_file():
+                shutil.copyfile(sidecar, f"{target}.json")
+        self._copies[source] = place
+        return place
+
+    def _copy_folder(self, source: Path, target: Path) -> None:
+        """Contents only: a read-only original must not make a copy that cannot be removed."""
+        target.mkdir(exist_ok=True)
+        for child in source.iterdir():
+            holds_sessions = self._folder.resolve().is_relative_to(child.resolve())
+            if child.is_file():
+                shutil.copyfile(child, target / child.name)
+            elif child.is_dir() and not (
+                holds_sessions or child.is_symlink() or child.name in ("__pycache__", ".git")
+            ):
+                self._copy_folder(child, target / child.name)
+
+
+def _writable(node: Node, key: str) -> bool:
+    """False for a default that a model could not give, such as infinity: it stays unsaid."""
+    declaration = declared_params(type(node.module)).get(key)
+    if declaration is None or node.params[key] is not declaration.default:
+        return True
+    try:
+        declaration.convert(to_jsonable_python(declaration.default))
+    except (ValueError, PydanticSerializationError):
+        return False
+    return True
+
+
+def _runs_in_replay(node: Node) -> bool:
+    return node.role is Role.IN_LOOP and not node.is_source
+
+
+def _names(connections: Connections) -> list[str] | dict[str, str]:
+    if isinstance(connections, dict):
+        return {port: entry.value for port, entry in connections.items()}
+    return [entry.value for entry in connections]
+
+
+def _escaped(value: Any) -> Any:
+    """Text that looks like a variable has to stay text."""
+    if isinstance(value, dict):
+        return {key: _escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_escaped(item) for item in value]
+    return value.replace("${", "$${") if isinstance(value, str) else value

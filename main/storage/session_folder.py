@@ -1,0 +1,153 @@
+"""Creating a session's folder, and keeping its session.json true."""
+
+import json
+import os
+import platform
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from datetime import date, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import IO, Any
+
+from main.errors import InputError
+from main.locations import OUTPUT_ROOT, create_numbered, require_unused, timestamped
+from main.planning.graph import Graph
+from main.session import FORMAT, FORMAT_VERSION, LOGFILE, MANIFEST
+from main.signals import spec_to_json
+from main.storage.resolved_model import save_resolved_model
+
+_RESERVE_BYTES = 256 << 10
+_PACKAGES = ("synaptick", "numpy", "scipy", "numba", "llvmlite")
+
+
+class SessionFolder:
+    """A folder that this session alone has claimed."""
+
+    def __init__(self, wanted: Path | None) -> None:
+        """`wanted` may hold {date} and {counter}. By default the name is the date and time."""
+        self._existed = False
+        if wanted is None:
+            self.path = timestamped(OUTPUT_ROOT, "exp")
+        else:
+            self.path = self._claim(Path(str(wanted).replace("{date}", date.today().isoformat())))
+        self.path = self.path.resolve()
+        self.logfile = self.path / LOGFILE
+        self._manifest: dict[str, Any] = {}
+        self._reserve: IO[bytes] | None = None
+
+    def _claim(self, wanted: Path) -> Path:
+        if "{counter}" in str(wanted):
+            return create_numbered(None, wanted)
+        require_unused(wanted)
+        self._existed = wanted.exists()
+        try:
+            wanted.mkdir(parents=True, exist_ok=True)
+            # Of two sessions that were given the same name, only one can create this file.
+            (wanted / LOGFILE).touch(exist_ok=False)
+        except OSError as error:
+            raise InputError(f"Cannot record in {wanted}: {error.strerror}.") from error
+        return wanted
+
+    def begin(self, graph: Graph, how: dict[str, Any]) -> None:
+        """Save the model, and a session.json that stays true if nothing else is ever written."""
+        self._manifest = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "status": "interrupted",
+            "error": None,
+            "warnings": [],
+            "started": _now(),
+            "ended": None,
+            "model": graph.model.path.stem,
+            "subject": graph.model.subject,
+            "seed": graph.model.seed,
+            "dt_us": graph.timer.dt,
+            **how,
+            "versions": _versions(),
+            "schedule": list(graph.timer.context.schedule),
+            "signals": {
+                name: spec_to_json(signal.spec)
+                | {"writers": signal.writers, "from_source": signal.from_source}
+                for name, signal in graph.signals.items()
+            },
+            "nodes": {
+                node.name: {"type": node.type.name, "role": node.role.value}
+                | {"source": node.is_source, "records": node in graph.recorders}
+                | {"cycle": node.config.cycle}
+                for node in graph.nodes
+            },
+        }
+        self._take_facts(graph, {node.name: node.module.facts for node in graph.nodes})
+        self._write_manifest()
+        save_resolved_model(graph, self.path)
+        # Space set aside now lets the session say how it ended even on a full disk.
+        # The file has no name, so a kill cannot leave it behind.
+        self._reserve = tempfile.TemporaryFile(dir=self.path)  # noqa: SIM115
+        self._reserve.write(os.urandom(_RESERVE_BYTES))
+        self._reserve.flush()
+
+    def release_reserve(self) -> None:
+        if self._reserve:
+            with suppress(OSError):
+                self._reserve.close()
+
+    def end(self, graph: Graph, facts: dict[str, dict[str, Any]], ending: dict[str, Any]) -> None:
+        self.release_reserve()
+        self._take_facts(graph, facts)
+        self._manifest |= {**ending, "ended": _now()}
+        self._write_manifest()
+
+    def discard(self) -> None:
+        """Undo the claim, for a session that was refused before its first tick."""
+        self.release_reserve()
+        shutil.rmtree(self.path, ignore_errors=True)
+        if self._existed:
+            self.path.mkdir(exist_ok=True)
+
+    def _take_facts(self, graph: Graph, facts: dict[str, dict[str, Any]]) -> None:
+        """A recorder's facts describe the session's files, so they stand at the top level."""
+        recorders = {node.name for node in graph.recorders}
+        for name, found in facts.items():
+            if name in recorders:
+                self._manifest |= found
+            else:
+                self._manifest["nodes"][name]["facts"] = found
+
+    def _write_manifest(self) -> None:
+        draft = self.path / f".{MANIFEST}"
+        try:
+            with draft.open("w", encoding="utf-8") as file:
+                json.dump(_plain(self._manifest), file, indent=1)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path / MANIFEST)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _plain(value: Any) -> Any:
+    """Whatever a module put in its facts, as something that JSON can hold."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {k if isinstance(k, str) else str(k): _plain(item) for k, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
+
+
+def _versions() -> dict[str, str]:
+    versions = {
+        "python": platform.python_version(),
+        "system": f"{sys.platform} {platform.machine()}",
+    }
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

@@ -1,0 +1,1 @@
+"""Our maths as one would write it with ordinary libraries."""

@@ -1,0 +1,151 @@
+"""The closed loop as one would write it with SciPy, torch and NumPy, in a single process.
+
+It leaves out what clean EEG never calls for: muting faulty channels, and guarding against NaN.
+"""
+
+import gc
+import itertools
+from time import perf_counter_ns
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy import signal
+
+from main.loop.clock import wait_until
+from main.loop.timer import Timer
+from modules.acquisition.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIKE_UV
+from modules.copilot.layout import TargetLayout
+from modules.copilot.policy import bundled_policy
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.intention import SLOWING_DISTANCE, intended_velocity
+from modules.decoding.kalman_state import DEFAULT_GAIN, checked, reweighted, transition
+from modules.filtering.iir import design_sos
+from modules.labels import TRIAL_ENDINGS, Cue
+from modules.task.center_out import CenterOutTask
+from modules.task.targets import Target, ring_of_targets
+from modules.task.trial_clock import TrialClock
+from scripts.benchmarks.loop_setting import DT_US, RATE_HZ, RECORD, Setting
+from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
+from scripts.benchmarks.peers.torch_networks import TorchCopilot, layered_eegnet
+
+_DT_S = DT_US / 1e6
+_DISTANCE, _DIAMETER = 0.7, 0.4
+_ONE_HOT_STATES = np.hstack([np.zeros((4, 2)), np.eye(4), np.ones((4, 1))])
+
+
+class PlainFrontend:
+    """Checks, filters and normalises EEG into `window` (channels, samples)."""
+
+    def __init__(self, bundle: DecoderBundle, first_sample: NDArray) -> None:
+        self._sos = design_sos(bundle.filter, RATE_HZ)
+        self._delays = signal.sosfilt_zi(self._sos)[:, :, None] * first_sample
+        statistics = bundle.statistics
+        self._count, self._mean = statistics.count, statistics.mean.copy()
+        self._squares = statistics.variance * statistics.count
+        self._previous, self._repeats = first_sample, np.zeros(len(first_sample))
+        self.window = np.zeros((len(first_sample), bundle.window_samples), np.float32)
+        self.unclean = self.missing = bundle.window_samples
+        """Samples until the window is free of faults, and until it is full."""
+
+    def push(self, samples: NDArray) -> NDArray:
+        """Take (samples, channels), and return them filtered."""
+        filtered, self._delays = signal.sosfilt(self._sos, samples, axis=0, zi=self._delays)
+        for raw, sample in zip(samples, filtered, strict=True):
+            self.unclean = self.window.shape[1] if self._is_faulty(raw) else self.unclean - 1
+            self._count += 1
+            from_old_mean = sample - self._mean
+            self._mean += from_old_mean / self._count
+            from_new_mean = sample - self._mean
+            self._squares += from_old_mean * from_new_mean
+            self.window[:, :-1] = self.window[:, 1:]
+            self.window[:, -1] = from_new_mean / np.sqrt(self._squares / self._count)
+        self.missing -= len(samples)
+        return filtered
+
+    def _is_faulty(self, raw: NDArray) -> bool:
+        step, self._previous = np.abs(raw - self._previous), raw
+        self._repeats = (self._repeats + 1) * (step == 0)
+        railed, flat = np.abs(raw) >= RAILED_SHARE * RAIL_UV, self._repeats >= FLAT_S * RATE_HZ
+        return bool((railed | flat | (step > SPIKE_UV)).any())
+
+
+class PlainLoop:
+    """The task and the intention are plain Python already, so they are the shipped ones."""
+
+    def __init__(self, setting: Setting, targets: NDArray) -> None:
+        bundle = setting.bundle
+        self._frontend = PlainFrontend(bundle, setting.eeg[0])
+        self._network = layered_eegnet(bundle)
+        self._input = torch.from_numpy(self._frontend.window)[None]
+        arrays = reweighted(checked(bundle.kalman), setting.prior_weight_s / _DT_S)
+        self._kalman = NumpyKalman({**arrays, "A": transition(_DT_S)})
+        self._settle()
+        self._forgetting = 0.5 ** (_DT_S / setting.half_life_s)
+        ring = [target.position for target in ring_of_targets(8, _DISTANCE, _DIAMETER)]
+        self._copilot = TorchCopilot(bundled_policy(TargetLayout.of(ring)))
+        cues = itertools.cycle(Target(Cue.NONE, (x, y), _DIAMETER) for x, y in targets.tolist())
+        clock = TrialClock(setting.hold_s, setting.timeout_s)
+        self._task = CenterOutTask(cues, clock, return_to_center=False)
+        self._push = np.zeros(2)
+
+    def step(self, samples: NDArray, elapsed: float) -> tuple[NDArray, tuple]:
+        """One tick. Returns the filtered samples, and a `RECORD` without its time."""
+        task, kalman = self._task, self._kalman
+        filtered = self._frontend.push(samples)
+        if ended := task.state in TRIAL_ENDINGS:
+            kalman.commit()
+            self._copilot.end_trial()
+        kalman.state[:2] = cursor = np.array(task.cursor)
+        if ready := self._frontend.missing <= 0:
+            logits, hidden = (output[0].numpy() for output in self._network(self._input))
+            kalman.decode(z := hidden.astype(np.float64))
+        else:
+            logits, hidden = np.zeros(4), np.zeros(16)
+        moved, active = kalman.state[:2] - cursor, ready and not ended
+        adapted = active and self._frontend.unclean <= 0 and self._learn(z)
+        velocity = moved / (DEFAULT_GAIN * _DT_S)
+        self._push = self._copilot.push(cursor, velocity, elapsed) if active else np.zeros(2)
+        task.step((moved + self._push).tolist(), elapsed)
+        shown = (task.cursor, task.target.position, task.trial_index)
+        return filtered, (logits, hidden, kalman.state, adapted, self._push, *shown)
+
+    def _learn(self, z: NDArray) -> bool:
+        (x, y), (target_x, target_y) = self._task.cursor, self._task.target.position
+        if abs(target_x - x) + abs(target_y - y) < SLOWING_DISTANCE and self._push.any():
+            return False
+        weights = np.array(intended_velocity(target_x - x, target_y - y))
+        self._kalman.adapt(_ONE_HOT_STATES, z, self._forgetting, weights)
+        return True
+
+    def _settle(self) -> None:
+        kalman, before = self._kalman, np.zeros_like(self._kalman.K)
+        while np.abs(kalman.K - before).max() > 1e-9 * np.abs(kalman.K).max():
+            before = kalman.K
+            kalman.riccati()
+        kalman.commit()
+
+
+def run_plain_loop(
+    setting: Setting, targets: NDArray, seconds: float, fast: bool = False
+) -> NDArray:
+    """Run on a session's grid, cueing `targets` (n, 2) in turn. Returns the `RECORD`s it logged."""
+    loop, spin_ns, dt_ns = PlainLoop(setting, targets), Timer().spin_ns, 1000 * DT_US
+    ticks, signals = setting.folder / "plain_task.bin", setting.folder / "plain_eeg.bin"
+    gc.disable()
+    try:
+        with torch.inference_mode(), ticks.open("wb") as tick_log, signals.open("wb") as eeg_log:
+            start_ns, done, due = perf_counter_ns(), 0, 1  # Slots, and so samples too.
+            while due <= round(seconds / _DT_S):
+                if not fast:
+                    wait_until(start_ns + due * dt_ns, spin_ns)
+                release_ns = perf_counter_ns()
+                samples = setting.eeg[done:due]
+                filtered, record = loop.step(samples, (due - done) * _DT_S)
+                end_ns = perf_counter_ns()
+                tick_log.write(np.array((*record, (end_ns - release_ns) / 1e3), RECORD).tobytes())
+                eeg_log.write(np.hstack([samples, filtered], dtype=np.float32).tobytes())
+                done, due = due, 1 + (due if fast else (end_ns - start_ns) // dt_ns)
+    finally:
+        gc.enable()
+    return np.fromfile(ticks, RECORD)

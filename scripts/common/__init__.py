@@ -1,0 +1,1 @@
+"""What the commands share: options, errors, the status line and the summary."""

@@ -1,0 +1,90 @@
+"""The summary that `demo`, `run`, `replay` and `analyze` print."""
+
+from typing import Any
+
+from rich.table import Table
+
+from main.run import RunResult
+from scripts.common.console import results
+from scripts.report.headline import problems, summarize, unknown_summary
+from scripts.report.timing import TIMER
+
+__all__ = ["print_summary", "printable", "summarize", "summarize_unsaved"]
+
+STAND_INS = {
+    "simulated": "a simulated subject, not a person",
+    "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
+}
+_REACH_SCORES = {
+    "mean_first_touch_s": "first touch {:.1f} s",
+    "mean_dial_in_s": "dial-in {:.1f} s",
+    "mean_path_efficiency": "path efficiency {:.0%}",
+    "fitts_bits_per_s": "{:.2f} bits/s",
+}
+
+
+def summarize_unsaved(result: RunResult) -> dict[str, Any]:
+    """The keys of `summarize` for a session that was not recorded."""
+    known = {key: value for key, value in vars(result).items() if key != "folder"}
+    return unknown_summary() | known
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    """What went wrong, if anything did, and then the headline numbers."""
+    for problem in problems(summary):
+        results.print(printable(f"! {problem}"), style="yellow")
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, text in _lines(summary):
+        table.add_row(label, printable(text))
+    results.print(table, soft_wrap=False)
+    if summary["session"]:
+        # Outside the table, so that a long path is never folded and can be copied.
+        results.print(printable(f"Recorded in {summary['session']}"))
+
+
+def copilot_note(summary: dict[str, Any]) -> str:
+    kind = {"bayes": "Bayesian ", "trained": "trained "}.get(summary["copilot"], "")
+    return (
+        f"A {kind}copilot helped, and made {summary['copilot_share']:.0%} of the movement. "
+        "The scores are not the user's alone."
+    )
+
+
+def printable(text: str) -> str:
+    """Text from a file, with nothing in it that could steer a terminal or fail to encode."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    length = "" if summary["seconds"] is None else f" after {summary['seconds']:.1f} s"
+    pace = " (--fast: not on the clock)" if summary["fast"] else ""
+    lines = [("Session", f"{summary['status']}{length}{pace}")]
+    if summary["stand_in"]:
+        lines.append(("EEG from", STAND_INS.get(summary["stand_in"], summary["stand_in"])))
+    if summary["playback"]:
+        lines.append(("EEG from", f"{summary['playback']}, played back: it cannot aim the cursor"))
+    if summary["hits_per_min"] is not None:
+        hits = f"{summary['hits']} hit of {summary['trials']}"
+        lines.append(("Targets", f"{hits}, {summary['hits_per_min']:.1f} a minute"))
+    reach = [text.format(summary[k]) for k, text in _REACH_SCORES.items() if summary[k] is not None]
+    if reach:
+        lines.append(("Reaches", ", ".join(reach) + (" (assisted)" if summary["assisted"] else "")))
+    if summary["assisted"]:
+        lines.append(("Copilot", copilot_note(summary)))
+    if summary["samples"] is not None:
+        lost = "" if summary["samples_lost"] is None else f", {summary['samples_lost']:,} lost"
+        lines.append(("Samples", f"{summary['samples']:,}{lost}"))
+    late = "" if summary["overruns"] is None else f", {summary['overruns']:,} late"
+    lines.append(("Ticks", f"{summary['ticks']:,}{late}"))
+    if summary["late"] and summary["late"]["count"]:
+        lines.append(("Made late by", _blame(summary["late"]["blame"])))
+    if (tick_us := summary["tick_us"])["p50"] is not None:
+        lines.append(("Latency", f"{tick_us['p50']:,.0f} us median, {tick_us['p99']:,.0f} us p99"))
+    return lines
+
+
+def _blame(counts: dict[str, int]) -> str:
+    names = {TIMER: "the timer's wake-up"}
+    return ", ".join(f"{names.get(name, name)} ({count:,})" for name, count in counts.items())
