@@ -17,6 +17,7 @@ from typer import Option
 
 from main.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
+from modules.spreadsheet import guard_cell
 from scripts.common.console import command, notes, run_as_script
 from scripts.common.options import SetOption
 from scripts.common.stopping import stop_request
@@ -121,8 +122,7 @@ def _saver(path: Path | None, names: Sequence[str]) -> Iterator[Callable[[Any], 
         raise InputError(f"Cannot create {path}: {error.strerror}. Name a new file.") from error
     with file:
         writer = csv.writer(file)
-        # A spreadsheet would take a name that starts with one of these for a formula.
-        writer.writerow(f"'{name}" if name[0] in "=+-@" else name for name in names)
+        writer.writerow(map(guard_cell, names))
         yield lambda rows: writer.writerows(rows.tolist())
 
 

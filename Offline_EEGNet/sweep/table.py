@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from modules.spreadsheet import guard_cell
 from Offline_EEGNet.sweep.job import Score
 from Offline_EEGNet.sweep.plan import Entry
-
-_FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @dataclass(frozen=True)
@@ -54,13 +53,8 @@ def format_csv(rows: Sequence[Row]) -> str:
     folds = [f"fold_{index + 1}" for index in range(fold_count)]
     writer.writerow(["config", *spanned, *scores, *folds, "stand_in"])
     for row in rows:
-        names = map(_as_text, (row.config, *map(row.options.__getitem__, spanned)))
+        names = map(guard_cell, (row.config, *map(row.options.__getitem__, spanned)))
         means = (row.accuracy, *map(row.baselines.get, baselines), row.chance)
         padding = [None] * (fold_count - len(row.folds))
-        writer.writerow([*names, *means, *row.folds, *padding, _as_text(row.stand_in)])
+        writer.writerow([*names, *means, *row.folds, *padding, guard_cell(row.stand_in)])
     return text.getvalue()
-
-
-def _as_text(cell: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell."""
-    return f"'{cell}" if cell.startswith(_FORMULA_SIGNS) else cell

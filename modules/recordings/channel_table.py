@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from main.errors import InputError, suggest
 from modules.recordings.quality import some_of
 from modules.recordings.recording import Event, ReadOptions, Recording
-from modules.recordings.units import MICROVOLTS_IN, plain_unit
+from modules.units import MICROVOLTS_IN, plain_unit
 
 _EEG_KINDS = ("", "eeg", "exg")
 _TRIGGER_KINDS = ("stim", "trigger", "trg", "marker", "markers", "event")

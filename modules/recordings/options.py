@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from main.errors import Place, Problems, suggest
-from main.yaml_file import Entry, parse_value
+from main.errors import Place, Problems
+from main.settings import option_entries
+from main.yaml_file import Entry
 from modules.recordings.recording import ReadOptions
-from modules.recordings.units import plain_unit
+from modules.units import plain_unit
 
 OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
 MAX_RATE_HZ = 1e6
@@ -16,16 +17,8 @@ MAX_RATE_HZ = 1e6
 
 def options_from_settings(settings: Iterable[str]) -> ReadOptions:
     """Each setting is `option=value`."""
-    problems, entries = Problems(), {}
-    for setting in settings:
-        name, equals, text = (part.strip() for part in setting.partition("="))
-        if name not in OPTION_NAMES:
-            problems.add(Place(), f"there is no option '{name}'. {suggest(name, OPTION_NAMES)}")
-        elif not equals or not text:
-            problems.add(Place(), f"'--set {setting}' has no value. Write --set {name}=value.")
-        else:
-            entries[name] = parse_value(text)
-    options = options_from_entries(entries, problems)
+    problems = Problems()
+    options = options_from_entries(option_entries(settings, OPTION_NAMES, problems), problems)
     problems.raise_if_any()
     return options
 

@@ -20,7 +20,7 @@ from modules.recordings.session_events import (
     task_events,
     trial_starts,
 )
-from modules.recordings.units import MICROVOLTS_IN, plain_unit
+from modules.units import microvolts_in
 
 MAX_HELD_VALUES = 1 << 28
 """The most numbers (lost samples times channels) that gaps may add: 1 GiB."""
@@ -185,11 +185,11 @@ def _measured_rate(session: Session, positions: NDArray) -> float | None:
 
 def _scale(session: Session, options: ReadOptions) -> float:
     unit = str(options.unit or session.manifest.get("unit") or "uV")
-    if (known := plain_unit(unit)) is None:
+    if (scale := microvolts_in(unit)) is None:
         raise InputError(
             f"{session.folder}: '{unit}' is not uV, mV or V. Give one with unit (--set unit=uV)."
         )
-    return MICROVOLTS_IN[known]
+    return scale
 
 
 def _samples(session: Session, positions: NDArray, scale: float) -> NDArray[np.float32]:

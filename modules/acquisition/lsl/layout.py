@@ -7,17 +7,11 @@ from typing import Any
 
 from main.errors import InputError
 from modules.channels import match_channels
+from modules.units import microvolts_in
 
 MAX_CHANNELS = 1024
 MAX_RATE_HZ = 100_000
 
-# MNE-LSL gives a unit as its power of ten.
-_MICROVOLTS = {
-    **dict.fromkeys(("v", "volt", "0"), 1e6),
-    **dict.fromkeys(("mv", "millivolt", "-3"), 1e3),
-    **dict.fromkeys(("uv", "\N{GREEK SMALL LETTER MU}v", "microvolt", "-6"), 1.0),
-    **dict.fromkeys(("nv", "nanovolt", "-9"), 1e-3),
-}
 _NOT_EEG = re.compile(r"trig|sti|status|marker|count|time|acc|gyr|aux|batt|[hv]?e[ocmk]g", re.I)
 
 
@@ -66,10 +60,9 @@ class StreamLayout:
     def microvolts_per_unit(self, owner: str, column: int, unit: str | None) -> float:
         """The factor that turns a column into microvolts. `unit` replaces the stream's own."""
         unit = unit or self.units[column]
-        key = unit.casefold().removesuffix("s")
-        if key not in _MICROVOLTS:
+        if (scale := microvolts_in(unit, powers_of_ten=True)) is None:
             said = f"the unknown unit '{unit}'" if unit else "no unit"
             raise InputError(
                 f"{owner} gives {said} for channel {column + 1}. Set 'unit' to V, mV, uV or nV."
             )
-        return _MICROVOLTS[key]
+        return scale

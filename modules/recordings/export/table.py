@@ -6,9 +6,9 @@ from pathlib import Path
 
 from modules.recordings.export.common import Written, with_fitting_names
 from modules.recordings.recording import Recording
+from modules.spreadsheet import guard_cell
 
 MARKER_SEPARATOR = "|"
-_FORMULA_SIGNS = ("=", "+", "-", "@")
 _ROWS_AT_ONCE = 4096
 
 
@@ -16,7 +16,7 @@ def write_csv(recording: Recording, folder: Path, subject: str | None) -> Writte
     """A table has no place for `subject`."""
     recording, notes = with_fitting_names(recording)
     with (folder / "events.csv").open("w", encoding="utf-8", newline="") as events:
-        rows = ((onset, duration, _as_text(name)) for name, onset, duration in recording.events)
+        rows = ((onset, duration, guard_cell(name)) for name, onset, duration in recording.events)
         csv.writer(events, lineterminator="\n").writerows(
             [("onset_s", "duration_s", "name"), *rows]
         )
@@ -29,7 +29,7 @@ def _write_samples(recording: Recording, file: Path) -> None:
     markers = _markers(recording)
     # Nine digits tell any two float32 apart.
     numbers = "%r" + ",%.9g" * len(recording.channels)
-    header = ["time_s", *(f"{_as_text(name)} (uV)" for name in recording.channels), "marker"]
+    header = ["time_s", *(f"{guard_cell(name)} (uV)" for name in recording.channels), "marker"]
     with file.open("w", encoding="utf-8", newline="") as text:
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(header)
@@ -47,10 +47,5 @@ def _markers(recording: Recording) -> dict[int, list[str]]:
     """The names of the events that begin at each sample."""
     markers = defaultdict(list)
     for name, onset_s, _ in recording.events:
-        markers[round(onset_s * recording.rate_hz)].append(_as_text(name))
+        markers[round(onset_s * recording.rate_hz)].append(guard_cell(name))
     return markers
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet takes a cell that starts with an apostrophe for text, never for a formula."""
-    return f"'{name}" if name.startswith(_FORMULA_SIGNS) else name

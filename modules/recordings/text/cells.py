@@ -7,6 +7,7 @@ from datetime import date
 from main.errors import InputError
 from modules.recordings.text.layout import Layout
 from modules.recordings.text.preview import Preview, is_number, to_number
+from modules.spreadsheet import unguard_cell
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \xa0\u202f]\d{3})+([.,]\d+)?")
 _THREE_PLACES = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -74,9 +75,4 @@ def label(cell: str) -> str:
         return ""
     if is_number(cell) and math.isfinite(value):
         return f"{value:.15g}"
-    return "|".join(map(without_apostrophe, cell.split("|")))
-
-
-def without_apostrophe(cell: str) -> str:
-    """Undo the guard that keeps a spreadsheet from running text as a formula."""
-    return cell[1:] if re.match(r"'+\s*[-=+@]|'[\t\r]", cell) else cell
+    return "|".join(map(unguard_cell, cell.split("|")))

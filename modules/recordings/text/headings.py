@@ -9,11 +9,11 @@ import numpy as np
 
 from main.errors import InputError, suggest
 from modules.recordings.recording import ReadOptions
-from modules.recordings.text.cells import without_apostrophe
 from modules.recordings.text.layout import Layout, board_names, stated_rate
 from modules.recordings.text.lines import from_code_page
 from modules.recordings.text.preview import Preview, filled_width, to_number
-from modules.recordings.text.units import microvolts_in
+from modules.spreadsheet import unguard_cell
+from modules.units import microvolts_in
 
 _UNIT = re.compile(r"(.*)(?:[(\[]([^()\[\]]*)[)\]]|[ _/]([uµμmn]?v|[muµμn]?s|sec|seconds))", re.I)
 _SECONDS_IN = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
@@ -41,7 +41,7 @@ class _Heading(NamedTuple):
 
 
 def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> Layout:
-    texts = [without_apostrophe(from_code_page(cell, warnings)) for cell in preview.headings]
+    texts = [unguard_cell(from_code_page(cell, warnings)) for cell in preview.headings]
     headings = [_parse(i, text) for i, text in enumerate(texts[: filled_width(texts)])]
     others = [h for h in headings if not (h.unit and microvolts_in(h.unit) == 1)]
     marker = _marker(preview, headings, others, options.marker_column, warnings)

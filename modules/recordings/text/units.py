@@ -7,14 +7,9 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from modules.recordings.text.layout import Layout
+from modules.units import microvolts_in
 
-_MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
-_MICROVOLTS |= {"microv": 1.0, "milliv": 1e3}
 _LEAST_EEG_UV = 0.5
-
-
-def microvolts_in(unit: str) -> float | None:
-    return _MICROVOLTS.get(unit.casefold().removesuffix("s").removesuffix("olt"))
 
 
 def column_scales(path: Path, layout: Layout) -> NDArray[np.float64]:
