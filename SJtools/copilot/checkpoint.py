@@ -1,7 +1,6 @@
 """A training run's state, in one archive of arrays and JSON."""
 
 import json
-import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.npz import read_npz, write_npz
 from SJtools.copilot.plan import TrainingPlan
 
 FORMAT_VERSION = 1
@@ -42,9 +42,7 @@ class Checkpoint:
         """Take the last checkpoint's place in one move, so that a crash leaves a whole one."""
         run = {"version": FORMAT_VERSION, "plan": self.plan.to_json(), "history": self.history}
         arrays: dict[str, Any] = {"run": np.array(json.dumps(run).encode()), **self.arrays}
-        partial = folder / f"partial_{CHECKPOINT_FILE}"
-        np.savez(partial, **arrays)
-        partial.replace(folder / CHECKPOINT_FILE)
+        write_npz(folder / CHECKPOINT_FILE, arrays)
 
     @classmethod
     def load(cls, folder: Path) -> "Checkpoint":
@@ -54,8 +52,9 @@ class Checkpoint:
                 f"{folder} has no {CHECKPOINT_FILE}. Give -resume the folder of a training run, "
                 "or start from a policy with -init."
             )
+        advice = "Restore it from a copy, or start from its policy with -init."
+        arrays = read_npz(path, advice, max_bytes=MAX_BYTES)
         try:
-            arrays = _read_arrays(path)
             run = json.loads(arrays.pop("run").item())
             if run["version"] > FORMAT_VERSION:
                 raise InputError(f"{path} is from a newer Synaptick. Update Synaptick.")
@@ -63,15 +62,5 @@ class Checkpoint:
             return cls(TrainingPlan.from_json(run["plan"]), history, arrays)
         except InputError:
             raise
-        except Exception as error:  # JSON, zip, zlib and NumPy each fail in ways of their own.
-            raise InputError(
-                f"{path} is damaged. Restore it from a copy, or start from its policy with -init."
-            ) from error
-
-
-def _read_arrays(path: Path) -> dict[str, NDArray]:
-    with zipfile.ZipFile(path) as packed:
-        if sum(entry.file_size for entry in packed.infolist()) > MAX_BYTES:
-            raise InputError(f"{path} holds over the limit of {MAX_BYTES >> 20} MB.")
-    with np.load(path) as archive:
-        return dict(archive)
+        except Exception as error:  # A wrong entry can fail in any way.
+            raise InputError(f"{path} is damaged. {advice}") from error

@@ -15,12 +15,13 @@ from main.locations import DEMO_DATA
 from modules.copilot.actions import observation_size
 from modules.copilot.layout import TargetLayout
 from modules.kernel import kernel
+from modules.npz import read_npz, write_npz
 
 FORMAT_VERSION = 1
 SPEC_FILE, WEIGHTS_FILE = "policy.json", "weights.npz"
 BUNDLED_POLICIES = DEMO_DATA / "copilot"
-MAX_BYTES = 64 * 2**20
-"""Of each file, and of the weights once unpacked."""
+MAX_SPEC_BYTES = 64 << 20
+_RESTORE = "Restore it from a copy, or train it again."
 
 Action = Literal["chargeTargets", "vxy"]
 
@@ -72,7 +73,7 @@ class Policy:
         stored = {"version": FORMAT_VERSION, **asdict(self.spec)}
         stored["layout"] = self.spec.layout.outward
         folder.mkdir(parents=True, exist_ok=True)
-        np.savez(folder / WEIGHTS_FILE, **arrays)
+        write_npz(folder / WEIGHTS_FILE, arrays)
         (folder / SPEC_FILE).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
 
     @classmethod
@@ -87,11 +88,10 @@ class Policy:
             policy._check_shapes()
         except InputError:
             raise
-        except Exception as error:  # JSON, zip, zlib and NumPy each fail in ways of their own.
+        except Exception as error:  # A wrong entry can fail in any way.
             reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
             raise InputError(
-                f"The policy in {folder} is damaged: {reason.rstrip('.')}. "
-                "Restore it from a copy, or train it again."
+                f"The policy in {folder} is damaged: {reason.rstrip('.')}. {_RESTORE}"
             ) from error
         return policy
 
@@ -109,8 +109,8 @@ class Policy:
 
 
 def _read_spec(path: Path) -> PolicySpec:
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"{SPEC_FILE} is over {MAX_BYTES >> 20} MB")
+    if path.stat().st_size > MAX_SPEC_BYTES:
+        raise ValueError(f"{SPEC_FILE} is over {MAX_SPEC_BYTES >> 20} MB")
     try:
         stored = dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError):
@@ -145,14 +145,7 @@ def _within(value: object, low: float, high: float) -> bool:
 
 
 def _read_weights(path: Path) -> tuple[LstmWeights | None, list[tuple[NDArray, NDArray]]]:
-    import zipfile
-
-    if not zipfile.is_zipfile(path):
-        raise ValueError(f"{WEIGHTS_FILE} is missing or is not a whole NumPy archive")
-    with path.open("rb") as file, np.load(file) as archive:
-        if sum(entry.file_size for entry in archive.zip.infolist()) > MAX_BYTES:
-            raise ValueError(f"{WEIGHTS_FILE} holds over {MAX_BYTES >> 20} MB")
-        arrays = {name: archive[name] for name in archive.files}
+    arrays = read_npz(path, _RESTORE)
     if not all(a.dtype.kind == "f" and np.isfinite(a).all() for a in arrays.values()):
         raise ValueError(f"{WEIGHTS_FILE} holds values that are not finite numbers")
     recurrent = any(name in arrays for name in LstmWeights._fields)

@@ -5,11 +5,7 @@ weights.npz    the classifier's weights, and the filters that the decoder applie
 kf.npz         the Kalman filter's statistics
 """
 
-import io
 import json
-import tokenize
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -26,20 +22,16 @@ from modules.decoding.prefilter import PREFIX, Prefilter
 from modules.decoding.welford import ChannelStatistics
 from modules.filtering.iir import FilterSettings
 from modules.labels import CLASSES
+from modules.npz import read_npz, write_npz
 
 FORMAT = "synaptick-decoder"
 VERSION = 1
 DESCRIPTION_FILE, WEIGHTS_FILE, KALMAN_FILE = FILES = ("decoder.json", "weights.npz", "kf.npz")
 
 MAX_DESCRIPTION_BYTES = 8 << 20
-MAX_ARRAY_BYTES = 64 << 20
 MAX_RATE_HZ = 100_000
 
 HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
-_DAMAGED_ARCHIVE = (
-    *(ValueError, EOFError, RuntimeError, MemoryError, SyntaxError, TypeError),
-    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,8 +94,8 @@ class DecoderBundle:
         description = json.dumps(self._to_json(), indent=2, allow_nan=False) + "\n"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            _write_arrays(folder / WEIGHTS_FILE, self.weights.arrays() | self.prefilter.arrays())
-            _write_arrays(folder / KALMAN_FILE, self.kalman)
+            write_npz(folder / WEIGHTS_FILE, self.weights.arrays() | self.prefilter.arrays())
+            write_npz(folder / KALMAN_FILE, self.kalman)
             # The description appears last and whole, so a folder that has one is complete.
             partial = folder / f"{DESCRIPTION_FILE}.partial"
             partial.write_text(description, encoding="utf-8")
@@ -205,29 +197,10 @@ def _read_description(folder: Path) -> dict[str, Any]:
     return stored
 
 
-def _write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    with path.open("xb") as file:
-        np.savez(file, **arrays)
-
-
 def _read_arrays(path: Path) -> dict[str, NDArray]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_ARRAY_BYTES:
-                raise ValueError(f"it holds more than the limit of {MAX_ARRAY_BYTES >> 20} MB")
-            arrays = {}
-            for name in archive.namelist():
-                checked = io.BytesIO(archive.read(name))  # Reading it whole tests its CRC.
-                array = np.lib.format.read_array(checked, allow_pickle=False)
-                if array.dtype.kind not in "fiu":
-                    raise ValueError(f"{name} does not hold real numbers")
-                arrays[name.removesuffix(".npy")] = array
-            return arrays
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror or error}. Copy the decoder's whole folder."
-        ) from error
-    except _DAMAGED_ARCHIVE as error:
-        raise InputError(
-            f"{path} is cut short, damaged or not a decoder's ({error}). Restore it."
-        ) from error
+    advice = "Restore the decoder's whole folder."
+    arrays = read_npz(path, advice)
+    for name, array in arrays.items():
+        if array.dtype.kind not in "fiu":
+            raise InputError(f"{path} is damaged: '{name}' does not hold real numbers. {advice}")
+    return arrays

@@ -1,7 +1,5 @@
 """The arrays that define a Kalman filter, and the `*_kf.npz` files that hold them."""
 
-import os
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.npz import read_npz, write_npz
 
 FORMAT_VERSION = 1
-MAX_FILE_BYTES = 64 * 2**20
-"""The most that a file may hold, unpacked: enough for over 2,000 hidden units."""
 
 STATE_SIZE = 7
 """x = [px, py, v_right, v_left, v_up, v_down, 1]."""
@@ -87,14 +84,8 @@ def _value_problem(arrays: KalmanArrays) -> str | None:
 
 def load_kalman(path: Path) -> KalmanArrays:
     """Read a `*_kf.npz`. One without a format version, as RASPy writes them, is version 1."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            arrays = _read_arrays(archive, path)
-    except InputError:
-        raise
-    except Exception as error:  # zipfile, its codecs and NumPy's parser each raise their own.
-        reason = getattr(error, "strerror", None) or "it is not an intact .npz file of numbers"
-        raise InputError(f"Cannot read the Kalman filter {path}: {reason}.") from error
+    advice = "Give a Kalman filter that training or a session saved."
+    arrays = read_npz(path, advice, only=(*KEYS, "format_version"))
     version = arrays.get("format_version", np.array(FORMAT_VERSION)).tolist()
     if version != FORMAT_VERSION:
         raise InputError(
@@ -104,26 +95,5 @@ def load_kalman(path: Path) -> KalmanArrays:
     return checked(arrays, path)
 
 
-def _read_arrays(archive: zipfile.ZipFile, path: Path) -> KalmanArrays:
-    if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-        raise InputError(f"{path} holds over {MAX_FILE_BYTES >> 20} MB: it is no Kalman filter.")
-    arrays = {}
-    for key in (*KEYS, "format_version"):
-        if f"{key}.npy" in archive.namelist():
-            with archive.open(f"{key}.npy") as member:
-                arrays[key] = np.lib.format.read_array(member, allow_pickle=False)
-    return arrays
-
-
 def save_kalman(path: Path, arrays: Mapping[str, NDArray]) -> None:
-    """Write a `*_kf.npz`, so that `path` is either whole or absent, even after a crash."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            stored: dict = {key: arrays[key] for key in KEYS}
-            np.savez(file, format_version=np.array(FORMAT_VERSION), **stored)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_npz(path, {"format_version": FORMAT_VERSION} | {key: arrays[key] for key in KEYS})

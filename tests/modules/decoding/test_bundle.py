@@ -90,7 +90,7 @@ def test_a_wrong_description_is_refused(random_decoder, change, reason):
     [
         ("weights.npz", {"bias1": np.full(16, np.nan)}, "'bias1' hold NaN"),
         ("weights.npz", {"bias1": np.zeros((16, 1))}, "cannot have the shape"),
-        ("weights.npz", {"bias1": np.array([{}])}, "damaged or not a decoder's"),
+        ("weights.npz", {"bias1": np.array([{}])}, "not a .npz file of plain arrays"),
         ("weights.npz", {"extra": np.zeros(1)}, "must hold exactly"),
         ("kf.npz", {"S": np.zeros((8, 7))}, "hidden state of 16"),
         ("kf.npz", {"EBS": np.inf}, "'EBS' holds NaN or infinity"),

@@ -3,7 +3,8 @@ import pytest
 
 from main.errors import InputError
 from modules.decoding.kalman_fit import fit_kalman
-from modules.decoding.kalman_state import MAX_FILE_BYTES, load_kalman, save_kalman
+from modules.decoding.kalman_state import load_kalman, save_kalman
+from modules.npz import MAX_UNPACKED_BYTES
 
 
 @pytest.fixture(scope="module")
@@ -30,13 +31,13 @@ def test_raspys_adapted_filter_opens(shared_data):
         ({"format_version": 2}, "version 2"),
         ({"S": np.zeros((4, 7))}, "has S as"),
         ({"W": np.full((7, 7), "a")}, "has W as"),
-        ({"W": np.array([None])}, "not an intact"),
+        ({"W": np.array([None])}, "is damaged"),
         ({"W": -np.eye(7)}, "W cannot be a covariance"),
         ({"T": np.zeros((3, 3))}, "cannot be a covariance"),
         ({"R": np.eye(7)}, "position"),
         ({"EBS": 0}, "EBS"),
         ({"EBS": np.nan}, "not finite"),
-        ({"extra": np.zeros(MAX_FILE_BYTES, "i1")}, "over 64 MB"),
+        ({"extra": np.zeros(MAX_UNPACKED_BYTES, "i1")}, "over 64 MB"),
     ],
 )
 def test_a_wrong_file_is_refused(arrays, tmp_path, change, message):
@@ -54,5 +55,5 @@ def test_a_missing_foreign_or_cut_file_is_refused(arrays, tmp_path):
         load_kalman(path)
     save_kalman(path, arrays)
     path.write_bytes(path.read_bytes()[:-100])
-    with pytest.raises(InputError, match="not an intact"):
+    with pytest.raises(InputError, match="is damaged"):
         load_kalman(path)
