@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from main.errors import InputError, Place, Problems, suggest
+from main.errors import InputError, Problems, suggest
+from main.settings import split_settings
 from main.yaml_file import Entry, parse_value, read_yaml
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.labeled import RecordingList, parse_recording_list
@@ -110,14 +111,7 @@ def _find_decoder(entry: Entry, beside: Path, problems: Problems) -> str:
 
 
 def _parse_settings(settings: Sequence[str], problems: Problems) -> dict[str, Entry]:
-    entries = {}
-    for setting in settings:
-        name, equals, text = setting.partition("=")
-        if equals:
-            entries[name.strip()] = parse_value(text.strip())
-        else:
-            problems.add(Place(), f"'--set {setting}' has no value. Write --set name=value.")
-    return entries
+    return {name: parse_value(text) for name, text in split_settings(settings, problems)}
 
 
 def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOptions:

@@ -18,6 +18,7 @@ from main.planning.module_types import ModuleType
 from main.planning.node import Node, Role, find_types, make_nodes
 from main.run import RunOptions, RunResult, run_graph
 from main.session import Session, open_session
+from main.settings import split_settings
 from main.signals import spec_from_json
 from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.storage.recorded_source import RecordedSource
@@ -148,13 +149,13 @@ def _record_the_same_signals(graph: Graph, session: Session) -> None:
 
 def _refuse_settings_without_effect(model: Model, settings: Sequence[str]) -> None:
     used = {entry.variable for node in model.nodes.values() for entry in node.params.values()}
-    for setting in settings:
-        name, dot, _ = setting.partition("=")[0].strip().partition(".")
-        unused = name in model.disabled if dot else name not in (*used, "seed")
+    for name, text in split_settings(settings, model.problems):
+        first, dot, _ = name.partition(".")
+        unused = first in model.disabled if dot else name not in (*used, "seed")
         if unused and not model.problems:
             raise InputError(
-                f"--set {setting} would change nothing: in a replay, sources repeat what they "
-                "recorded, and displays and network streams do not run."
+                f"'--set {name}={text}' would change nothing: in a replay, sources repeat what "
+                "they recorded, and displays and network streams do not run."
             )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from main.settings import split_settings
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import bundled_decoder
@@ -16,7 +17,7 @@ from scripts.common.console import warn
 
 def choose_playback(path: Path, settings: Sequence[str]) -> tuple[str, list[str]]:
     """The model and its settings: decoding if the demo's decoder fits, or the user named one."""
-    by_name = {_parameter(setting): setting.partition("=")[2] for setting in settings}
+    by_name = {name.rpartition(".")[2]: text for name, text in split_settings(settings)}
     if "decoder" in by_name:
         return "playback", list(settings)
     options = [f"{name}={value}" for name, value in by_name.items() if name in OPTION_NAMES]
@@ -28,10 +29,6 @@ def choose_playback(path: Path, settings: Sequence[str]) -> tuple[str, list[str]
         "train a decoder on such recordings and name it with --set decoder=FOLDER."
     )
     return "filter_only", [*_band_for(recording.rate_hz), *settings]
-
-
-def _parameter(setting: str) -> str:
-    return setting.partition("=")[0].rpartition(".")[2].strip()
 
 
 def _misfit(recording: Recording, decoder: DecoderBundle) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from main.errors import Place, Problems
+from main.settings import split_settings
 from Offline_EEGNet.config import TrainingOptions
 
 
@@ -33,18 +34,16 @@ def parse_grid(settings: Sequence[str], spans: Sequence[str]) -> Grid:
     """`settings` are each "name=value", and `spans` each "name=a,b,c"."""
     grid, problems = Grid({}, {}), Problems()
     for flag, texts in (("--set", settings), ("--grid", spans)):
-        for text in texts:
-            name, equals, value = (part.strip() for part in text.partition("="))
-            if not equals:
-                problems.add(Place(), f"'{flag} {text}' has no value. Write {flag} name=value.")
-            elif name in grid.fixed or name in grid.spanned:
+        for name, value in split_settings(texts, problems, flag):
+            if name in grid.fixed or name in grid.spanned:
                 problems.add(Place(), f"'{name}' is given twice. Write --grid {name}=a,b once.")
             elif flag == "--set" and not _is_span(name, value):
                 grid.fixed[name] = value
             else:
                 grid.spanned[name] = _values(name, value)
                 if "" in grid.spanned[name]:
-                    problems.add(Place(), f"'{flag} {text}' has an empty value. Write {name}=a,b.")
+                    typed = f"{flag} {name}={value}"
+                    problems.add(Place(), f"'{typed}' has an empty value. Write {name}=a,b.")
     problems.raise_if_any()
     return grid
 

@@ -11,6 +11,7 @@ import numpy as np
 from main.errors import InputError, Place, Problems, suggest
 from main.planning.model_files import Variables, expand_home, find_model, read_extended
 from main.schema import FirstProblems, Section, meant
+from main.settings import split_settings
 from main.signals import ValueSpec
 from main.yaml_file import Entry, parse_value
 
@@ -123,18 +124,15 @@ def _apply_settings(
 ) -> list[Group]:
     """Set variables in place, and return the settings of parameters as groups."""
     groups = []
-    for setting in settings:
-        name, equals, text = setting.partition("=")
-        node, dot, parameter = name.strip().partition(".")
-        if not equals or not node:
-            raise InputError(f"--set takes name=value or node.param=value, not '{setting}'.")
+    for name, text in split_settings(settings, problems):
+        node, dot, parameter = name.partition(".")
         if dot:
             nodes = None if node == "*" else [Entry(node, Place())]
             groups.append(Group(nodes, {parameter: parse_value(text)}, {parameter: text}))
         elif node == "subject":
             # A name is taken as typed, even one that looks like a list or a variable.
-            name = text.replace("${", "$${")
-            variables[node] = Entry(name, Place(), name)
+            escaped = text.replace("${", "$${")
+            variables[node] = Entry(escaped, Place(), escaped)
         elif node in variables:
             variables[node] = parse_value(text)
         else:

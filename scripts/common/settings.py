@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from main.errors import Place, Problems, suggest
-from main.yaml_file import parse_value
+from main.errors import Place, Problems
+from main.settings import option_entries
 from modules.recordings.options import OPTION_NAMES, options_from_entries
 from modules.recordings.recording import ReadOptions
 
@@ -17,16 +17,9 @@ def parse_settings(
     settings: Iterable[str] | None, model: type[Options], reads: bool = True
 ) -> tuple[Options, ReadOptions]:
     """Each setting is `name=value`. `reads` says whether the command opens recordings."""
-    problems, entries = Problems(), {}
+    problems = Problems()
     names = [*model.model_fields, *(OPTION_NAMES if reads else ())]
-    for setting in settings or ():
-        name, _, text = (part.strip() for part in setting.partition("="))
-        if name not in names:
-            problems.add(Place(), f"there is no option '{name}'. {suggest(name, names)}")
-        elif not text:
-            problems.add(Place(), f"'--set {setting}' has no value. Write --set {name}=value.")
-        else:
-            entries[name] = parse_value(text)
+    entries = option_entries(settings or (), names, problems)
     own: dict[str, Any] = {
         name: entries.pop(name).plain(as_text=True) for name in model.model_fields.keys() & entries
     }
