@@ -36,7 +36,7 @@ def read_npz(
         if isinstance(error, OSError) and error.filename:
             raise InputError(f"Cannot read {path}: {error.strerror}. {advice}") from error
         raise InputError(
-            f"{path} is damaged, or is not a .npz file of plain arrays. {advice}"
+            f"{path} is cut short, damaged, or not a .npz file of plain arrays. {advice}"
         ) from error
     raise InputError(f"{path} holds over {max_bytes >> 20} MB, which is the limit. {advice}")
 

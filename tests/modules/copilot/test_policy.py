@@ -66,7 +66,7 @@ def test_a_cut_or_missing_file_is_named(random_policy, tmp_path, name):
     random_policy().save(tmp_path)
     path = tmp_path / name
     path.write_bytes(path.read_bytes()[:200])
-    with pytest.raises(InputError, match=f"damaged: {name}|{name} is damaged"):
+    with pytest.raises(InputError, match=f"damaged: {name}|{name} is cut short"):
         Policy.load(tmp_path)
     path.unlink()
     with pytest.raises(InputError, match=name):

@@ -31,7 +31,7 @@ def test_raspys_adapted_filter_opens(shared_data):
         ({"format_version": 2}, "version 2"),
         ({"S": np.zeros((4, 7))}, "has S as"),
         ({"W": np.full((7, 7), "a")}, "has W as"),
-        ({"W": np.array([None])}, "is damaged"),
+        ({"W": np.array([None])}, "cut short, damaged"),
         ({"W": -np.eye(7)}, "W cannot be a covariance"),
         ({"T": np.zeros((3, 3))}, "cannot be a covariance"),
         ({"R": np.eye(7)}, "position"),
@@ -55,5 +55,5 @@ def test_a_missing_foreign_or_cut_file_is_refused(arrays, tmp_path):
         load_kalman(path)
     save_kalman(path, arrays)
     path.write_bytes(path.read_bytes()[:-100])
-    with pytest.raises(InputError, match="is damaged"):
+    with pytest.raises(InputError, match="cut short, damaged"):
         load_kalman(path)
