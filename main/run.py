@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from main.loop.control import Control
 from main.loop.inline import InlineExecutor
 from main.loop.memory import Layout, Memory
 from main.loop.running import DISK_FULL, log
+from main.loop.stopper import Stopper
 from main.planning.graph import Graph, connect
 from main.planning.model import load_model
 from main.planning.node import find_types, make_nodes
@@ -76,7 +77,8 @@ def run_session(
     """Run a model to its end. `settings` are as for `--set`.
 
     Bad input raises `InputError` before the first tick and leaves no folder. A failure while
-    running is in the result, and what was recorded until then is kept.
+    running is in the result, and what was recorded until then is kept. Ctrl-C that comes
+    before any module is set up raises `KeyboardInterrupt`, and leaves no folder either.
     """
     options = options or RunOptions()
     if options.seconds is not None and not 0 < options.seconds < math.inf:
@@ -98,19 +100,34 @@ def run_session(
 
 def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
     """Run a graph that is already built."""
-    layout = Layout.of(graph)
-    folder = SessionFolder(options.out) if options.save else None
-    logfile = folder.logfile if folder and options.logfile else None
-    for node in graph.nodes:
-        node.module.context.folder = folder.path if folder else None
+    layout, stopper = Layout.of(graph), Stopper(options.inline)
+    with on_stop_signals(stopper.request):
+        folder = SessionFolder(options.out) if options.save else None
+        logfile = folder.logfile if folder and options.logfile else None
+        with _discarded_on_failure(folder):
+            for node in graph.nodes:
+                node.module.context.folder = folder.path if folder else None
+            executor = (
+                InlineExecutor(graph, layout, pace)
+                if options.inline
+                else ProcessExecutor(graph, layout, pace, logfile)
+            )
+            if folder:
+                folder.begin(graph, {"fast": pace.fast, "inline": options.inline})
+            stopper.attach(executor.memory.control)
+        with parent_output(logfile, copy_prints=options.inline):
+            _execute(executor, graph, folder, WarningTail(logfile), options)
+        result = _conclude(executor, graph, folder)
+        if folder and result.error and not options.inline:
+            _rescue(executor.memory, graph, folder, options)
+        return result
+
+
+@contextmanager
+def _discarded_on_failure(folder: SessionFolder | None) -> Iterator[None]:
+    """A session that does not get as far as starting leaves no folder."""
     try:
-        executor = (
-            InlineExecutor(graph, layout, pace)
-            if options.inline
-            else ProcessExecutor(graph, layout, pace, logfile)
-        )
-        if folder:
-            folder.begin(graph, {"fast": pace.fast, "inline": options.inline})
+        yield
     except BaseException as error:
         if folder:
             folder.discard()
@@ -122,13 +139,6 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
         if isinstance(error, OSError):
             raise InputError(f"The session cannot start: {error}.") from error
         raise
-    with _signals_stop(executor.memory.control, insist=options.inline):
-        with parent_output(logfile, copy_prints=options.inline):
-            _execute(executor, graph, folder, WarningTail(logfile), options)
-        result = _conclude(executor, graph, folder)
-        if folder and result.error and not options.inline:
-            _rescue(executor.memory, graph, folder, options)
-        return result
 
 
 def _execute(
@@ -182,7 +192,7 @@ def _conclude(
         except OSError as error:
             cause = f"{result.error} " if result.error else ""
             message = f"{cause}{folder.path} could not be completed: {error.strerror}."
-            return RunResult(folder.path, "failed", result.ticks, result.overruns, message)
+            return replace(result, status="failed", error=message)
     return result
 
 
@@ -214,19 +224,3 @@ def _progress(memory: Memory, graph: Graph, folder: SessionFolder | None) -> Pro
         paused=bool(record["paused"]),
         facts={key: fact for node in graph.nodes for key, fact in node.module.facts.items()},
     )
-
-
-@contextmanager
-def _signals_stop(control: Control, insist: bool) -> Iterator[None]:
-    """Ctrl-C, SIGTERM and a closed terminal end the session after its current tick.
-
-    With `insist`, a second one interrupts the tick: inline, nothing else can end a hang.
-    """
-
-    def request_stop() -> None:
-        if insist and control.end:
-            raise KeyboardInterrupt
-        control.request_end(Control.STOPPED)
-
-    with on_stop_signals(request_stop):
-        yield

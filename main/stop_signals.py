@@ -24,3 +24,11 @@ def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def stop_request() -> Iterator[threading.Event]:
+    """An event that a stop signal sets, so that a command chooses the moment at which it ends."""
+    requested = threading.Event()
+    with on_stop_signals(requested.set):
+        yield requested

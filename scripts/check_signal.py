@@ -13,9 +13,9 @@ from rich.text import Text
 from typer import Option
 
 from main.errors import InputError
+from main.stop_signals import stop_request
 from scripts.common.console import command, notes, print_json, results, run_as_script
 from scripts.common.options import JsonFlag
-from scripts.common.stopping import stop_request
 
 if TYPE_CHECKING:
     from modules.acquisition.openbci.electrode_report import Electrode, Report

@@ -1,8 +1,6 @@
 """`synaptick logger_disk`: save the TCP streams of a session that runs on another computer."""
 
-import signal
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +8,8 @@ from typing import Annotated
 from typer import Option
 
 from main.errors import InputError
-from scripts.common.console import command, notes, print_json, results, run_as_script, warn
+from main.stop_signals import stop_request
+from scripts.common.console import command, note, print_json, results, run_as_script, warn
 from scripts.common.options import JsonFlag, OutOption
 
 _DRAIN_S = 1.0
@@ -41,16 +40,15 @@ def logger_disk(
 
     def on_warning(message: str) -> None:
         warnings.append(message)
-        with suppress(OSError):
-            warn(message)
+        warn(message)
 
-    receiver = Receiver(listeners, folder, on_warning, _note)
+    receiver = Receiver(listeners, folder, on_warning, note)
     addresses = [str(address) for address in receiver.addresses]
-    with _stop_requests() as requests, closing(receiver):
+    with stop_request() as stop, closing(receiver):
         _create(folder)
         results.print(f"Listening on {', '.join(addresses)}")
-        _note(f"Saving in {folder}. Ctrl-C ends it.")
-        while not requests:
+        note(f"Saving in {folder}. Ctrl-C ends it.")
+        while not stop.is_set():
             receiver.poll()
         receiver.drain(_DRAIN_S)
     if as_json:
@@ -66,27 +64,6 @@ def _create(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from error
-
-
-def _note(message: str) -> None:
-    # A terminal that has gone is no reason to stop recording.
-    with suppress(OSError):
-        notes.print(message)
-
-
-@contextmanager
-def _stop_requests() -> Iterator[list[int]]:
-    """Collects Ctrl-C and SIGTERM, so that neither falls between a read and its write."""
-    requests: list[int] = []
-    previous = {
-        number: signal.signal(number, lambda received, _: requests.append(received))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield requests
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from main.errors import InputError
+from main.stop_signals import stop_request
 from scripts.common.console import (
     FAILED,
     command,
@@ -18,7 +19,6 @@ from scripts.common.console import (
     warn,
 )
 from scripts.common.options import JsonFlag, SetOption
-from scripts.common.stopping import stop_request
 
 if TYPE_CHECKING:
     from Offline_EEGNet.sweep.table import Row

@@ -9,18 +9,18 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from main.errors import InputError
+from main.stop_signals import stop_request
 from modules.channels import OPENBCI_CHANNELS
 from modules.spreadsheet import guard_cell
-from scripts.common.console import command, notes, run_as_script
+from scripts.common.console import command, note, run_as_script
 from scripts.common.options import SetOption
-from scripts.common.stopping import stop_request
 
 if TYPE_CHECKING:
     from modules.acquisition.virtual.cyton import VirtualCyton
@@ -79,7 +79,7 @@ def board(
         timetable.advance(time.perf_counter())
         print(cyton.port, flush=True)
         _serve(cyton, timetable, messages, seconds, stop)
-    _note(f"Sent {cyton.rows_sent} rows" + (f", saved in {save}." if save else "."))
+    note(f"Sent {cyton.rows_sent} rows" + (f", saved in {save}." if save else "."))
 
 
 def _channel_names(text: str | None, count: int) -> Sequence[str]:
@@ -144,7 +144,7 @@ def _serve(
                 messages.append(str(error))
         timetable.advance(time.perf_counter())
         while messages:
-            _note(messages.pop(0))
+            note(messages.pop(0))
         time.sleep(_POLL_S)
 
 
@@ -168,11 +168,6 @@ class _Keyboard:
         *lines, rest = (self._unfinished + (typed or b"\n")).split(b"\n")
         self._unfinished = rest[:_MAX_LINE_BYTES]
         return [line.decode(errors="replace").strip() for line in lines if line.strip()]
-
-
-def _note(message: str) -> None:
-    with suppress(OSError):
-        notes.print(message)
 
 
 if __name__ == "__main__":

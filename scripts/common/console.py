@@ -7,7 +7,7 @@ import logging
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from typing import Annotated, Any, TextIO
 
 import typer
@@ -38,12 +38,18 @@ def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, default=str), file=destination, flush=True)
 
 
+def note(message: str, style: str | None = None) -> None:
+    """Print on standard error. A terminal that has gone is no reason to stop recording."""
+    with suppress(OSError, SystemExit):  # rich exits when its pipe is closed.
+        notes.print(message, style=style)
+
+
 def warn(message: str) -> None:
-    notes.print(f"Warning: {message}", style="yellow")
+    note(f"Warning: {message}", "yellow")
 
 
 def report_error(message: str) -> None:
-    notes.print(f"Error: {message}", style="red")
+    note(f"Error: {message}", "red")
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -67,7 +73,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             message = _explain(error)
             report_error(message)
             _answer_if_unanswered({"error": message})
-            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+            raise typer.Exit(_exit_status(error)) from None
 
     signature = inspect.signature(function)
     parameters = [*signature.parameters.values(), _DEBUG]
@@ -79,8 +85,22 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 def run_as_script(function: Callable[..., None]) -> None:
     """Run one command as the whole program, for `python scripts/NAME.py`."""
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    app.command()(function)
+    app.command(context_settings={"help_option_names": ["-h", "--help"]})(function)
     app()
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """A command's messages and exit status, for a developer's script that is not one."""
+    try:
+        yield
+    except SynaptickError as error:
+        report_error(str(error))
+        sys.exit(_exit_status(error))
+
+
+def _exit_status(error: Exception) -> int:
+    return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 
 def _answer_if_unanswered(result: dict[str, Any]) -> None:
@@ -93,7 +113,7 @@ def _explain(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    return f"unexpected {type(error).__name__}: {error}. Run with --debug for the traceback."
+    return f"Unexpected {type(error).__name__}: {error}. Run with --debug for the traceback."
 
 
 @contextmanager
