@@ -40,6 +40,15 @@ class Param:
         kinds = (self.annotation, *typing.get_args(self.annotation))
         return any((typing.get_origin(kind) or kind) in (list, tuple) for kind in kinds)
 
+    @property
+    def holds_paths(self) -> bool:
+        """Whether the annotation is a list or a tuple of `Path`, alone or in a union."""
+        return any(
+            typing.get_origin(kind) in (list, tuple)
+            and set(typing.get_args(kind)) - {...} == {Path}
+            for kind in (self.annotation, *typing.get_args(self.annotation))
+        )
+
     def convert(self, value: object) -> Any:
         """`value` as the declared type, or a ValueError that says why it is not one."""
         import pydantic  # Only the parent validates; the loop's processes never pay for this.
@@ -71,6 +80,7 @@ def param(
 
     A `Path` parameter names something that exists. It is looked for beside the model, then in
     the working directory; `named_paths` adds words, such as "bundled", that stand for a path.
+    Each item of a `list[Path]` is treated in the same way.
     The words of `Path | Literal[...]` reach the module as they are.
     `missing_hint(path)` is the advice given if it does not exist. Unless the module is a source
     or an observer, the session keeps a copy for replay, with any `FILE.json` beside it.

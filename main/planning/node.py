@@ -13,8 +13,8 @@ from main.module import Context, Module, Observer, Source, declared_params
 from main.params import REQUIRED, Param
 from main.planning.model import Model, NodeConfig, locate
 from main.planning.module_types import ModuleType, describe, find_type
+from main.planning.script_module import ScriptModule
 from main.schema import meant
-from main.script_module import ScriptModule
 from main.yaml_file import Entry, parse_value
 
 _TUPLE = re.compile(r"\([-+\w., ]*\)")
@@ -185,9 +185,13 @@ def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
             return None
         if declaration.default is REQUIRED:
             raise ValueError(f"needs a value. Give it with --set {setting}=...")
-        if not (isinstance(declaration.default, str) and declaration.accepts(Path)):
+        if not _default_names_paths(declaration):
             return declaration.default
-        entry = Entry(declaration.default, entry.place)
+        entry = Entry.of(declaration.default, entry.place)
+    is_list = isinstance(entry.value, list)
+    if declaration.holds_paths and (is_list or not declaration.accepts(Path)):
+        items = entry.value if is_list else [entry]
+        return declaration.convert([_existing_path(declaration, item) for item in items])
     if declaration.accepts(Path):
         return _existing_path(declaration, entry)
     if isinstance(entry.value, str) and declaration.is_sequence and _TUPLE.fullmatch(entry.value):
@@ -196,6 +200,12 @@ def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
         return declaration.convert(entry.plain(as_text=_holds_only_text(declaration.annotation)))
     except ValueError as error:
         raise ValueError(f"cannot be {str(entry.plain(as_text=True))[:60]}: {error}.") from None
+
+
+def _default_names_paths(declaration: Param) -> bool:
+    if isinstance(declaration.default, list | tuple):
+        return declaration.holds_paths
+    return isinstance(declaration.default, str) and declaration.accepts(Path)
 
 
 def _existing_path(declaration: Param, entry: Entry) -> Path | str:

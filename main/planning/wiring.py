@@ -8,9 +8,9 @@ from main.module import declared_ports
 from main.planning.model import Connections, Model, NodeConfig
 from main.planning.module_types import find_type, registered_types
 from main.planning.node import Node, Role
+from main.planning.script_module import ScriptInput, ScriptModule
 from main.ports import Port, StreamIn, StreamOut, ValueIn, ValueOut
 from main.schema import meant
-from main.script_module import ScriptModule
 from main.signals import Spec, StreamSpec, ValueSpec
 from main.yaml_file import Entry
 
@@ -199,10 +199,3 @@ def _outputs_of(config: NodeConfig) -> set[str] | None:
             ports = declared_ports(find_type(intended, []).load())
             return listed | {name for name, port in ports.items() if not port.is_input}
     return listed or None
-
-
-class ScriptInput(ValueIn):
-    """A signal that only scripts share. RASPy lets them write to it, though it is under `in`."""
-
-    def attach(self, array: object) -> None:
-        vars(self)["array"] = array

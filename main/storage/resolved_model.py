@@ -85,14 +85,21 @@ class _Resolver:
     def _param(self, node: Node, key: str) -> Any:
         value = node.params[key]
         variable = node.variables.get(key)
-        if isinstance(value, Path) and _runs_in_replay(node):
-            name = variable or f"{node.name}.{key}"
-            value = self._copy(value, f"used/{name}{value.suffix if value.is_file() else ''}")
-        elif not node.type.is_script:
+        if _runs_in_replay(node):
+            value = self._with_copies(value, variable or f"{node.name}.{key}")
+        if not node.type.is_script:
             value = to_jsonable_python(value)
         value = _escaped(value)
         if variable and self._variables.setdefault(variable, value) == value:
             return f"${{{variable}}}"
+        return value
+
+    def _with_copies(self, value: Any, name: str) -> Any:
+        """A path, or each of a list of paths, as the place of its copy under used/."""
+        if isinstance(value, Path):
+            return self._copy(value, f"used/{name}{value.suffix if value.is_file() else ''}")
+        if isinstance(value, list | tuple) and any(isinstance(item, Path) for item in value):
+            return [self._with_copies(item, f"{name}-{n}") for n, item in enumerate(value, 1)]
         return value
 
     def _place_in_files(self, path: Path, fallback: Path) -> str:

@@ -12,9 +12,16 @@ from main.errors import InputError
 from main.module import Context, Module, Tick
 from main.planning.model import NodeConfig
 from main.planning.module_types import allow_sibling_imports, script_part
-from main.ports import StreamIn
+from main.ports import StreamIn, ValueIn
 
 _PACKAGE = "modules"
+
+
+class ScriptInput(ValueIn):
+    """A signal that only scripts share. RASPy lets them write to it, though it is under `in`."""
+
+    def attach(self, array: object) -> None:
+        vars(self)["array"] = array
 
 
 class ScriptModule(Module):
