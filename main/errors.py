@@ -65,7 +65,9 @@ def import_extra(package: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ModuleNotFoundError as error:
+        from main.installation import install_command  # It imports this file.
+
         raise InputError(
-            f"This needs the package '{error.name}'. Install it from Synaptick's folder with: "
-            f'pip install ".[{extra}]"'
+            f"This needs the package '{error.name}'. Install the extra '{extra}' with: "
+            + install_command(extra)
         ) from error

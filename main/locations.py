@@ -12,7 +12,8 @@ OUTPUT_ROOT = Path("data/raspy")
 _PACKAGE = Path(__file__).resolve().parent
 IMPORT_ROOT = _PACKAGE.parent
 # A wheel carries the bundled folders inside this package; a checkout has them beside it.
-_BUNDLED_ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else IMPORT_ROOT
+IN_CHECKOUT = not (_PACKAGE / "_bundled").is_dir()
+_BUNDLED_ROOT = IMPORT_ROOT if IN_CHECKOUT else _PACKAGE / "_bundled"
 BUNDLED_MODELS = _BUNDLED_ROOT / "models"
 DEMO_DATA = _BUNDLED_ROOT / "data" / "demo"
 

@@ -1,8 +1,10 @@
 """The one way that per-tick maths is compiled."""
 
 import os
+import stat
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -28,18 +30,28 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         try:
             return cast(Function, numba.njit(cache=True, **settings)(function))
         except RuntimeError:
-            # Neither the package nor the home folder is writable.
-            numba.config.CACHE_DIR = numba.config.CACHE_DIR or _private_cache_folder()
+            # None of NUMBA_CACHE_DIR, the package and the home folder is writable.
+            numba.config.CACHE_DIR = _private_cache_folder()
             return cast(Function, numba.njit(cache=True, **settings)(function))
 
     return compile_lazily
 
 
 def _private_cache_folder() -> str:
-    """A new folder that the processes we start share, and that no other user can have planted."""
-    folder = str(Path(tempfile.mkdtemp(prefix="synaptick-kernels-")))
-    os.environ["NUMBA_CACHE_DIR"] = folder
-    return folder
+    """This user's folder among the temporary files, which the next run finds again.
+
+    A cache is code. If another user could have written there, a new folder takes its place.
+    """
+    user = os.getuid() if hasattr(os, "getuid") else 0  # Windows keeps users' files apart itself.
+    folder = Path(tempfile.gettempdir(), f"synaptick-kernels-{user}")
+    with suppress(FileExistsError):
+        folder.mkdir(mode=0o700)
+    found = folder.lstat()
+    private = stat.S_ISDIR(found.st_mode) and found.st_uid == user and not found.st_mode & 0o077
+    if os.name != "nt" and not private:
+        folder = Path(tempfile.mkdtemp(prefix="synaptick-kernels-"))
+    os.environ["NUMBA_CACHE_DIR"] = str(folder)  # For the processes that we start.
+    return str(folder)
 
 
 def _start_numba() -> None:

@@ -14,10 +14,12 @@ from modules.decoding.decoder_module import Decoder
 from modules.decoding.locate import latest_decoder
 from modules.filtering.iir_module import IirFilter
 from modules.labels import CLASSES
-from modules.recordings.labeled import RecordingList, load_labeled
+from modules.recordings.labeled import load_labeled
+from modules.recordings.recording_list import RecordingList
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.fold_fit import decode
 from Offline_EEGNet.output import save_decoder
 
 
@@ -69,7 +71,7 @@ def test_training_features_equal_those_of_the_live_modules(real):
             live[offset + -(-stop * 125 // 160) - 125] = outputs
     windows = dataset.training.where(np.isin(dataset.training.starts, list(live)))
     assert len(windows) > 100
-    logits, hidden = pipeline.decode(DecoderBundle.load(result.decoder).weights, windows)
+    logits, hidden = decode(DecoderBundle.load(result.decoder).weights, windows)
     np.testing.assert_array_equal([live[at]["decoder_h"] for at in windows.starts], hidden)
     np.testing.assert_array_equal([live[at]["decoder_output"] for at in windows.starts], logits)
 
@@ -132,7 +134,7 @@ def test_a_full_disk_leaves_no_part_of_a_decoder(real, tmp_path, monkeypatch):
 
 def test_without_torch_the_message_says_how_to_install_it(train_on, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    with pytest.raises(InputError, match=r"'torch'.*pip install \"\.\[train\]\""):
+    with pytest.raises(InputError, match=r"'torch'.*pip install -e .*\[train\]"):
         train_on(CLASSES * 2)
 
 

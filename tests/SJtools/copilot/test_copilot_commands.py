@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from main.installation import install_command
 from modules.copilot.policy import Policy
 from SJtools.copilot import test as scoring
 from SJtools.copilot import train
@@ -97,4 +98,4 @@ def test_bad_input_is_refused_before_anything_is_written(flags, text, message, c
 def test_a_missing_extra_gives_its_install_command(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "sb3_contrib", None)
     assert train.main([]) == 2
-    assert 'pip install ".[train]"' in capsys.readouterr().err
+    assert install_command("train") in capsys.readouterr().err
