@@ -23,14 +23,16 @@ PROGRAMS = VENV / ("Scripts" if os.name == "nt" else "bin")
 TESTED_VERSIONS = ROOT / "scripts" / "tested_versions.txt"
 OLDEST_PYTHON = (3, 10)
 EVERY_EXTRA = "[all,dev]"
+# Many slow tests wait on a device or a timeout, so more workers than cores pay. Each takes whole
+# files, so that no fixture is made twice, in the order that tests/conftest.py gives them.
+IN_PARALLEL = ["-n", "4", "--dist", "loadfile", "--no-loadscope-reorder"]
 
 
 def main(arguments: list[str]) -> int:
     action, options = (arguments[0], arguments[1:]) if arguments else ("", [])
     commands = {
         "demo": [["synaptick", "demo", *options]],
-        # Most of the slow tests wait on a device or a timeout, so more workers than cores pay.
-        "test": [["pytest", *(options or ["-n", "4"])]],
+        "test": [["pytest", *(options or IN_PARALLEL)]],
         "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
         "install": [],
     }
@@ -74,6 +76,9 @@ def install(extras: str) -> None:
 
 def pip_install(*words: str) -> None:
     pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet"]
+    if not sys.dont_write_bytecode:
+        # Python then compiles only what is imported, a small part of what is installed.
+        pip.append("--no-compile")
     subprocess.check_call([*pip, *words], cwd=ROOT, stdout=sys.stderr)
 
 

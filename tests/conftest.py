@@ -21,6 +21,28 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+# Begun last, one of these would leave the other workers idle.
+LONGEST_FILES = [
+    "test_wheel.py",
+    "test_sweep.py",
+    "test_closed_loop.py",
+    "test_faults.py",
+    "test_closed_loop_data.py",
+    "test_board_and_check.py",
+    "test_imitation.py",
+    "test_board_module.py",
+    "test_lsl.py",
+    "test_train_decoder.py",
+    "test_copilot_module.py",
+    "test_replay.py",
+]
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    rank = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: rank.get(item.path.name, len(rank)))
+
 
 @pytest.fixture(scope="session")
 def shared_data():
