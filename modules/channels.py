@@ -10,6 +10,9 @@ OPENBCI_CHANNELS = (
 )
 """OpenBCI's default wiring of a Cyton (the first eight) with a Daisy."""
 
+SAMPLE_CLOCK_CHANNELS = ("index", "stale")
+"""A source that can lose samples writes each row's true number, and whether it is stale."""
+
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 

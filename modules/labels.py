@@ -4,6 +4,9 @@ from enum import IntEnum, IntFlag
 
 CLASSES = ("right", "left", "up", "down")
 """The order of a decoder's logits and of the Kalman filter's four velocities."""
+REST = "rest"
+LABELS = (*CLASSES, REST)
+"""What a trial of a recording can be labelled as."""
 
 CLASS_DIRECTIONS = {"right": (1, 0), "left": (-1, 0), "up": (0, 1), "down": (0, -1)}
 

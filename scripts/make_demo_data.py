@@ -13,8 +13,8 @@ from main.locations import DEMO_DATA, require_unused
 from modules.acquisition.stand_in.intent import DIRECTION_CUES
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import OPENBCI_CHANNELS
-from modules.labels import CLASSES, Cue
-from modules.recordings.labeled import REST, ListedRecording, RecordingList
+from modules.labels import CLASSES, REST, Cue
+from modules.recordings.recording_list import ListedRecording, RecordingList
 
 RATE_HZ = 125
 REST_S, TRIAL_S = 1, 4

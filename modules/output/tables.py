@@ -12,8 +12,6 @@ from main.loop.timer import TICK_TIME
 
 TASK, EEG, GAZE, TIMING = "task", "eeg", "gaze", "timing"
 RAW_FIELD, FILTERED_FIELD = "eegbuffersignal", "databuffer"
-SAMPLE_CLOCK_CHANNELS = ("index", "stale")
-"""A source that can lose samples writes each row's true number, and whether it is stale."""
 _LONGEST_WAIT_S = 2.0
 
 

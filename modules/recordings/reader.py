@@ -10,11 +10,11 @@ from typing import NamedTuple
 from main.errors import InputError
 from main.session import LOGFILE
 from modules.channels import match_channels
-from modules.recordings import brainvision, edf, eeglab, fif, xdf
+from modules.recordings.formats import brainvision, edf, eeglab, fif, xdf
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
 from modules.recordings.quality import quality_warnings, some_of
 from modules.recordings.recording import ReadOptions, Recording
-from modules.recordings.session_recording import read_session
+from modules.recordings.session.read import read_session
 from modules.recordings.text import looks_like_text, read_text_recording
 
 _HEAD_BYTES = 4096

@@ -7,7 +7,7 @@ import numpy as np
 
 from main.session import Session
 from modules.output.tables import EEG, TASK, TIMING
-from modules.recordings.sample_clock import samples_lost
+from modules.recordings.session.sample_clock import samples_lost
 from modules.task.scores import FIELDS, PATH_FIELDS, Trial, copilot_share, score, trials_from
 from scripts.report.streams import session_seconds
 from scripts.report.timing import late_ticks, spread

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from main.session import Session
 from modules.output.tables import EEG, TASK
-from modules.recordings.sample_clock import counter_records, sample_steps
+from modules.recordings.session.sample_clock import counter_records, sample_steps
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
 from scripts.report.quality import FAULTS, WINDOW_S, Quality

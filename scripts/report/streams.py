@@ -9,7 +9,7 @@ import numpy as np
 from main.session import Session
 from modules.labels import Cue, GameState
 from modules.output.tables import EEG, TASK, TIMING
-from modules.recordings.sample_clock import count_stale, counter_records, sample_steps
+from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
 
 MAX_LISTED_GAPS = 100
 _START_UP_ARRIVALS = 2

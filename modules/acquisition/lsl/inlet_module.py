@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
 from modules.acquisition.lsl.inlet import StreamReceiver, find_stream
 from modules.acquisition.lsl.stamp_counter import StampCounter
+from modules.channels import SAMPLE_CLOCK_CHANNELS
 from modules.labels import Link
 from modules.lsl import SCOPE_HELP, Scope, load_pylsl
-from modules.output.tables import SAMPLE_CLOCK_CHANNELS
 
 _CATCH_UP_FACTOR = 10
 _NEWS = {

@@ -6,8 +6,8 @@ import time
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.link import BoardLink
+from modules.channels import SAMPLE_CLOCK_CHANNELS
 from modules.labels import Link
-from modules.output.tables import SAMPLE_CLOCK_CHANNELS
 
 _AHEAD_S = 2.0
 

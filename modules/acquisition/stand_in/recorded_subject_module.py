@@ -10,8 +10,9 @@ from main.yaml_file import read_yaml
 from modules.acquisition.stand_in.intent import DIRECTION_CUES
 from modules.acquisition.stand_in.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
 from modules.acquisition.stand_in.stand_in_module import StandInSubject
-from modules.labels import CLASSES, Cue
-from modules.recordings.labeled import REST, LabeledRecording, load_labeled, parse_recording_list
+from modules.labels import CLASSES, REST, Cue
+from modules.recordings.labeled import LabeledRecording, load_labeled
+from modules.recordings.recording_list import parse_recording_list
 
 _ANY_DIRECTION = "any"
 

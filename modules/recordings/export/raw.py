@@ -10,7 +10,7 @@ import numpy as np
 from modules.channels import channel_key
 from modules.recordings.export.common import describe
 from modules.recordings.recording import ReadOptions, Recording
-from modules.recordings.session_recording import read_session
+from modules.recordings.session.read import read_session
 
 if TYPE_CHECKING:
     import mne

@@ -6,12 +6,11 @@ from main.api import StreamSpec
 from main.harness import Harness
 from modules.acquisition.signal_check_module import SignalCheck
 from modules.acquisition.stand_in.simulator import Simulator
-from modules.channels import OPENBCI_CHANNELS
+from modules.channels import OPENBCI_CHANNELS, SAMPLE_CLOCK_CHANNELS
 from modules.decoding.decoder_module import Decoder
 from modules.filtering.iir import FilterSettings, design_sos
 from modules.filtering.iir_module import IirFilter
 from modules.labels import ChannelFault, Cue
-from modules.output.tables import SAMPLE_CLOCK_CHANNELS
 from modules.recordings.reader import read_recording
 
 EEG = StreamSpec(("C3", "Cz", "C4", "Fp1"), 125, unit="uV")

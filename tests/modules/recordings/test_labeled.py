@@ -5,8 +5,9 @@ import pytest
 
 from main.errors import InputError, Problems
 from main.yaml_file import read_yaml
-from modules.recordings.labeled import find_trials, load_labeled, parse_recording_list
+from modules.recordings.labeled import find_trials, load_labeled
 from modules.recordings.recording import Event, Recording
+from modules.recordings.recording_list import parse_recording_list
 
 
 def parse(path, text=None):

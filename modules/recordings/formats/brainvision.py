@@ -4,8 +4,8 @@ import re
 from pathlib import Path, PureWindowsPath
 
 from main.errors import InputError
+from modules.recordings.formats.through_mne import from_raw, read_with, staged
 from modules.recordings.recording import ReadOptions, Recording
-from modules.recordings.through_mne import from_raw, read_with, staged
 
 _TITLE = rb"(\xef\xbb\xbf)?\s*Brain ?Vision[ \w-]* %b File"
 _PARTS = {"DataFile": ".eeg", "MarkerFile": ".vmrk"}

@@ -11,7 +11,7 @@ from modules.recordings.export import session_to_raw
 from modules.recordings.labeled import find_trials
 from modules.recordings.quality import quality_warnings
 from modules.recordings.recording import GAP, ReadOptions
-from modules.recordings.session_recording import read_session
+from modules.recordings.session.read import read_session
 from tests.support import synaptick_json
 
 RATE = 100.0

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.recordings.channel_table import assemble, trigger_onsets
+from modules.recordings.formats.channel_table import assemble, trigger_onsets
+from modules.recordings.formats.through_mne import read_with
+from modules.recordings.formats.xdf_file import MAGIC, Stream, load_streams
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
-from modules.recordings.through_mne import read_with
-from modules.recordings.xdf_file import MAGIC, Stream, load_streams
 
 _MARKER_KINDS = ("marker", "event", "trigger", "stim")
 _RATE_TOLERANCE = 0.02

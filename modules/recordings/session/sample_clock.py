@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
+from modules.output.tables import RAW_FIELD
 
-_INDEX, _RAW = "sample_index", "eegbuffersignal"
+_INDEX = "sample_index"
 _BOARD_COUNTER_PERIOD = 256
 _FLOAT32_COUNTS_TO = 2**24
 
@@ -19,10 +20,10 @@ def counter_records(session: Session) -> NDArray | None:
         return _as_records(_INDEX, _whole(session.column("eeg", _INDEX)))
     if "eeg" not in session or not _has_last_column(session["eeg"]):
         return None
-    counter = session.column("eeg", lambda chunk: chunk[_RAW][:, -1:])
+    counter = session.column("eeg", lambda chunk: chunk[RAW_FIELD][:, -1:])
     if len(counter) > 2 and counter.min() == counter.max():
         return None
-    return _as_records(_RAW, counter)
+    return _as_records(RAW_FIELD, counter)
 
 
 def sample_steps(eeg: NDArray) -> NDArray[np.int64]:
@@ -36,7 +37,7 @@ def sample_steps(eeg: NDArray) -> NDArray[np.int64]:
     steps = np.ones(len(eeg), np.int64)
     if len(eeg) < 2 or not _has_last_column(eeg):
         return steps
-    counter = _whole(eeg[_RAW][:, -1])
+    counter = _whole(eeg[RAW_FIELD][:, -1])
     np.subtract(counter[1:], counter[:-1], out=steps[1:])
     if counter.max() < _BOARD_COUNTER_PERIOD:
         steps %= _BOARD_COUNTER_PERIOD
@@ -46,17 +47,10 @@ def sample_steps(eeg: NDArray) -> NDArray[np.int64]:
         repeated = np.flatnonzero((steps[:-1] == 0) & (steps[1:] > 1))
         steps[repeated] += 1
         steps[repeated + 1] -= 1
-    elif eeg.dtype[_RAW].base.itemsize < 8:
+    elif eeg.dtype[RAW_FIELD].base.itemsize < 8:
         # From here on, rounding would look like loss.
         steps[counter >= _FLOAT32_COUNTS_TO] = 1
     return steps
-
-
-def sample_numbers(eeg: NDArray) -> NDArray[np.int64]:
-    """One number for each record of eeg.bin. It steps by more than 1 where samples were lost."""
-    if _INDEX in (eeg.dtype.names or ()):
-        return np.array(eeg[_INDEX])
-    return np.cumsum(np.maximum(sample_steps(eeg), 1)) - 1
 
 
 def count_lost(eeg: NDArray) -> int:
@@ -86,9 +80,9 @@ def count_stale(session: Session) -> int | None:
 
 
 def _has_last_column(eeg: NDArray) -> bool:
-    if _RAW not in (eeg.dtype.names or ()):
+    if RAW_FIELD not in (eeg.dtype.names or ()):
         return False
-    raw = eeg.dtype[_RAW]
+    raw = eeg.dtype[RAW_FIELD]
     return raw.base.kind in "iuf" and raw.ndim == 1 and raw.shape[0] > 0
 
 

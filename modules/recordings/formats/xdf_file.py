@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from modules.recordings.channel_table import Channel
+from modules.recordings.formats.channel_table import Channel
 
 MAGIC = b"XDF:"
 MAX_CHANNELS = 4096

@@ -13,7 +13,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.recordings.channel_table import Channel, assemble
+from modules.recordings.formats.channel_table import Channel, assemble
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 

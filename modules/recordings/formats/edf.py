@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from main.errors import InputError
+from modules.recordings.formats.through_mne import from_raw, named_with_suffix, read_with
 from modules.recordings.recording import ReadOptions, Recording
-from modules.recordings.through_mne import from_raw, named_with_suffix, read_with
 
 _FIXED_HEADER_BYTES = 256
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from modules.labels import CLASSES, Cue, GameState
+from modules.labels import CLASSES, REST, Cue, GameState
 from modules.recordings.recording import Event
 
 PAUSE, NO_SIGNAL, CALIBRATION = "pause", "no_signal", "calibration"
-CENTER, REST = "center", "rest"
+CENTER = "center"
 DOMINANCE = 1.5
 """How many times the other axis's distance to the target an axis needs, to be the intended one."""
 _DIRECTION_CUES = [Cue[name.upper()] for name in CLASSES]

@@ -3,7 +3,7 @@ import pytest
 
 from main.session import open_session
 from main.storage import binfile
-from modules.recordings.sample_clock import count_lost, sample_numbers, samples_lost
+from modules.recordings.session.sample_clock import count_lost, sample_steps, samples_lost
 
 
 @pytest.mark.parametrize(
@@ -21,13 +21,13 @@ from modules.recordings.sample_clock import count_lost, sample_numbers, samples_
 def test_raspy_counters(counter, numbers):
     eeg = np.zeros(len(counter), [("eegbuffersignal", "<f4", (3,))])
     eeg["eegbuffersignal"][:, -1] = counter
-    assert sample_numbers(eeg).tolist() == numbers
+    assert (np.cumsum(sample_steps(eeg)) - 1).tolist() == numbers
     assert count_lost(eeg) == len(set(range(max(numbers, default=0))) - set(numbers))
 
 
 def test_our_index_counts_a_loss_before_the_first_sample():
     eeg = np.array([(2,), (3,), (2**25,)], [("sample_index", "<i8")])
-    assert sample_numbers(eeg).tolist() == [2, 3, 2**25]
+    assert sample_steps(eeg).tolist() == [3, 1, 2**25 - 3]
     assert count_lost(eeg) == 2**25 - 2
 
 

@@ -12,21 +12,21 @@ from main.errors import InputError
 from main.locations import OUTPUT_ROOT
 from main.session import Session, list_sessions, open_session
 from modules.channels import OPENBCI_CHANNELS
+from modules.output.tables import RAW_FIELD
 from modules.recordings.recording import GAP, Event, ReadOptions, Recording
-from modules.recordings.sample_clock import count_stale, counter_records, sample_steps
-from modules.recordings.session_events import (
+from modules.recordings.session.events import (
     has_prompts,
     intention_events,
     task_events,
     trial_starts,
 )
+from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
 from modules.units import microvolts_in
 
 MAX_HELD_VALUES = 1 << 28
 """The most numbers (lost samples times channels) that gaps may add: 1 GiB."""
 
 _OUR_FORMAT, _RASPY_FORMAT = "Synaptick session", "RASPy session"
-_RAW = "eegbuffersignal"
 _BOARD_RATES_HZ = (125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 _RATE_TOLERANCE = 0.01
 _START_UP_DELIVERIES = 2
@@ -97,10 +97,10 @@ def _status_warnings(session: Session) -> Iterator[str]:
 
 def _channels(session: Session, options: ReadOptions, notes: list[str]) -> tuple[str, ...]:
     eeg = session["eeg"]
-    raw = eeg.dtype[_RAW] if _RAW in (eeg.dtype.names or ()) else np.dtype(object)
+    raw = eeg.dtype[RAW_FIELD] if RAW_FIELD in (eeg.dtype.names or ()) else np.dtype(object)
     if raw.base.kind not in "iuf" or raw.ndim != 1 or raw.shape[0] < 2:
         raise InputError(
-            f"{session.folder}: eeg.bin has no field {_RAW} of channels and a counter."
+            f"{session.folder}: eeg.bin has no field {RAW_FIELD} of channels and a counter."
         )
     if not len(eeg):
         raise InputError(f"{session.folder} holds no EEG: eeg.bin has no samples.")
@@ -193,11 +193,13 @@ def _scale(session: Session, options: ReadOptions) -> float:
 
 
 def _samples(session: Session, positions: NDArray, scale: float) -> NDArray[np.float32]:
-    samples = np.empty((positions[-1] + 1, session["eeg"].dtype[_RAW].shape[0] - 1), np.float32)
+    samples = np.empty(
+        (positions[-1] + 1, session["eeg"].dtype[RAW_FIELD].shape[0] - 1), np.float32
+    )
     done = 0
     for chunk in session.chunks("eeg"):
         with np.errstate(over="ignore", invalid="ignore"):
-            samples[positions[done : done + len(chunk)]] = chunk[_RAW][:, :-1] * scale
+            samples[positions[done : done + len(chunk)]] = chunk[RAW_FIELD][:, :-1] * scale
         done += len(chunk)
     for start, stop in _missing(positions):
         samples[start:stop] = samples[start - 1]

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from main.errors import InputError
+from modules.recordings.formats.through_mne import from_raw, read_with, staged
 from modules.recordings.recording import ReadOptions, Recording
-from modules.recordings.through_mne import from_raw, read_with, staged
 
 _TRIAL_LOAD = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 

@@ -3,8 +3,8 @@
 import zlib
 from pathlib import Path
 
+from modules.recordings.formats.through_mne import from_raw, named_with_suffix, read_with
 from modules.recordings.recording import ReadOptions, Recording
-from modules.recordings.through_mne import from_raw, named_with_suffix, read_with
 
 _FILE_ID_TAG = bytes.fromhex("00000064 0000001f 00000014")
 _GZIP = b"\x1f\x8b"
