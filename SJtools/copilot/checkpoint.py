@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.format_version import VERSION_KEY, check_version
 from modules.npz import read_npz, write_npz
 from SJtools.copilot.plan import TrainingPlan
 
@@ -40,7 +41,7 @@ class Checkpoint:
 
     def save(self, folder: Path) -> None:
         """Take the last checkpoint's place in one move, so that a crash leaves a whole one."""
-        run = {"version": FORMAT_VERSION, "plan": self.plan.to_json(), "history": self.history}
+        run = {VERSION_KEY: FORMAT_VERSION, "plan": self.plan.to_json(), "history": self.history}
         arrays: dict[str, Any] = {"run": np.array(json.dumps(run).encode()), **self.arrays}
         write_npz(folder / CHECKPOINT_FILE, arrays)
 
@@ -56,8 +57,7 @@ class Checkpoint:
         arrays = read_npz(path, advice, max_bytes=MAX_BYTES)
         try:
             run = json.loads(arrays.pop("run").item())
-            if run["version"] > FORMAT_VERSION:
-                raise InputError(f"{path} is from a newer Synaptick. Update Synaptick.")
+            check_version(run[VERSION_KEY], FORMAT_VERSION, path)
             history = [Rollout(*row) for row in run["history"]]
             return cls(TrainingPlan.from_json(run["plan"]), history, arrays)
         except InputError:

@@ -14,6 +14,7 @@ from main.errors import InputError
 from main.locations import DEMO_DATA
 from modules.copilot.actions import observation_size
 from modules.copilot.layout import TargetLayout
+from modules.format_version import VERSION_KEY, check_version
 from modules.kernel import kernel
 from modules.npz import read_npz, write_npz
 
@@ -70,7 +71,7 @@ class Policy:
         arrays: dict[str, Any] = self.lstm._asdict() if self.lstm else {}
         for index, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{index}": weight, f"bias_{index}": bias}
-        stored = {"version": FORMAT_VERSION, **asdict(self.spec)}
+        stored = {VERSION_KEY: FORMAT_VERSION, **asdict(self.spec)}
         stored["layout"] = self.spec.layout.outward
         folder.mkdir(parents=True, exist_ok=True)
         write_npz(folder / WEIGHTS_FILE, arrays)
@@ -115,15 +116,9 @@ def _read_spec(path: Path) -> PolicySpec:
         stored = dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError):
         raise ValueError(f"{SPEC_FILE} is not a JSON object") from None
-    version = stored["version"]
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"The policy in {path.parent} has format {version}, and this Synaptick reads up to "
-            f"{FORMAT_VERSION}. Update Synaptick."
-        )
+    check_version(stored.get(VERSION_KEY), FORMAT_VERSION, path)
     layout = TargetLayout.of(stored["layout"])
     valid = {
-        "version": version == FORMAT_VERSION,
         "layout": np.isfinite(layout.positions).all(),
         "action": stored["action"] in ("chargeTargets", "vxy"),
         "temperature": _within(stored["temperature"], 1e-6, 1e6),
@@ -136,7 +131,7 @@ def _read_spec(path: Path) -> PolicySpec:
     for name, is_valid in valid.items():
         if not is_valid:
             raise ValueError(f"{name} in {SPEC_FILE} cannot be {stored[name]!r}")
-    settings = {name: stored[name] for name in valid.keys() - {"version", "layout"}}
+    settings = {name: stored[name] for name in valid.keys() - {"layout"}}
     return PolicySpec(layout, **settings)
 
 

@@ -21,11 +21,12 @@ from modules.decoding.methods import METHODS, Weights
 from modules.decoding.prefilter import PREFIX, Prefilter
 from modules.decoding.welford import ChannelStatistics
 from modules.filtering.iir import FilterSettings
+from modules.format_version import VERSION_KEY, check_version
 from modules.labels import CLASSES
 from modules.npz import read_npz, write_npz
 
 FORMAT = "synaptick-decoder"
-VERSION = 1
+FORMAT_VERSION = 1
 DESCRIPTION_FILE, WEIGHTS_FILE, KALMAN_FILE = FILES = ("decoder.json", "weights.npz", "kf.npz")
 
 MAX_DESCRIPTION_BYTES = 8 << 20
@@ -106,7 +107,7 @@ class DecoderBundle:
     def _to_json(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "version": VERSION,
+            VERSION_KEY: FORMAT_VERSION,
             "method": self.method,
             "channels": list(self.channels),
             "rate_hz": float(self.rate_hz),
@@ -186,14 +187,7 @@ def _read_description(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} is cut short or damaged ({error}). Restore it.") from error
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise InputError(f"{path} does not describe a Synaptick decoder. {HOW_TO_TRAIN}")
-    version = stored.get("version")
-    if type(version) is not int or version < 1:
-        raise InputError(f"{path} has no valid format version. Restore it.")
-    if version > VERSION:
-        raise InputError(
-            f"{path} has format version {version}, newer than the {VERSION} that this Synaptick "
-            "reads. Update Synaptick."
-        )
+    check_version(stored.get(VERSION_KEY), FORMAT_VERSION, path)
     return stored
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.format_version import VERSION_KEY, check_version
 from modules.npz import read_npz, write_npz
 
 FORMAT_VERSION = 1
@@ -85,15 +86,11 @@ def _value_problem(arrays: KalmanArrays) -> str | None:
 def load_kalman(path: Path) -> KalmanArrays:
     """Read a `*_kf.npz`. One without a format version, as RASPy writes them, is version 1."""
     advice = "Give a Kalman filter that training or a session saved."
-    arrays = read_npz(path, advice, only=(*KEYS, "format_version"))
-    version = arrays.get("format_version", np.array(FORMAT_VERSION)).tolist()
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version!r:.20}, but this Synaptick reads version "
-            f"{FORMAT_VERSION}. Update Synaptick."
-        )
+    arrays = read_npz(path, advice, only=(*KEYS, VERSION_KEY))
+    if VERSION_KEY in arrays:
+        check_version(arrays[VERSION_KEY].tolist(), FORMAT_VERSION, path)
     return checked(arrays, path)
 
 
 def save_kalman(path: Path, arrays: Mapping[str, NDArray]) -> None:
-    write_npz(path, {"format_version": FORMAT_VERSION} | {key: arrays[key] for key in KEYS})
+    write_npz(path, {VERSION_KEY: FORMAT_VERSION} | {key: arrays[key] for key in KEYS})

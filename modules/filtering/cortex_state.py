@@ -11,11 +11,13 @@ import numpy as np
 from main.errors import InputError
 from modules.filtering.iir import FilterSettings
 from modules.filtering.spatial import MAX_CHANNELS, SpatialState
+from modules.format_version import VERSION_KEY, check_version
 
 _HEADER = struct.Struct("<4I")
 _MAGIC, _ABI, _STATE_VERSION = 0x434F5254, 3, 1
 _SIDECAR_VERSION = 1
 _MAX_BYTES = _HEADER.size + 8 + 4 * MAX_CHANNELS * (MAX_CHANNELS + 1)
+_DAMAGED = "It is damaged, or is not a state's description."
 
 
 def how_to_calibrate(path: Path | str, kernel: str | None = None) -> str:
@@ -74,7 +76,7 @@ def write_state(path: Path | str, state: SpatialState) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         # The sidecar goes first, so that a state is never found without it.
         if any(extras.values()):
-            stored = {"version": _SIDECAR_VERSION, "sha256": _digest(contents), **extras}
+            stored = {VERSION_KEY: _SIDECAR_VERSION, "sha256": _digest(contents), **extras}
             sidecar_of(path).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
         path.write_bytes(contents)
     except OSError as error:
@@ -107,7 +109,7 @@ def _payload(contents: bytes, path: Path) -> bytes:
     if (abi, version) != (_ABI, _STATE_VERSION):
         raise InputError(
             f"{path} has ABI {abi} and state version {version}, but Synaptick reads ABI {_ABI}, "
-            f"version {_STATE_VERSION}. Upgrade Synaptick, or calibrate again."
+            f"version {_STATE_VERSION}. Update Synaptick, or calibrate again."
         )
     size = _HEADER.size + length
     if size > _MAX_BYTES:
@@ -137,13 +139,15 @@ def _kernel_of(payload: bytes, wanted: str | None, path: Path) -> str:
 
 
 def _with_sidecar(state: SpatialState, sidecar: Path, contents: bytes) -> SpatialState:
-    text = _read(sidecar)
     try:
-        stored = json.loads(text)
-        if stored["version"] != _SIDECAR_VERSION:
-            raise InputError(
-                f"Its version is not {_SIDECAR_VERSION}; a newer Synaptick may read it."
-            )
+        stored = json.loads(_read(sidecar))
+        version = stored[VERSION_KEY]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise _unusable(sidecar, _DAMAGED) from None
+    check_version(version, _SIDECAR_VERSION, sidecar)
+    try:
         if stored["sha256"] != _digest(contents):
             raise InputError("It was written for another state file.")
         channels, blinks, band = stored["channels"], stored["blinks"], stored["band"]
@@ -152,10 +156,13 @@ def _with_sidecar(state: SpatialState, sidecar: Path, contents: bytes) -> Spatia
         band = None if band is None else FilterSettings.from_json(band)
         return replace(state, channels=channels, blinks=blinks, band=band)
     except InputError as error:
-        reason = str(error)
-    except (ValueError, KeyError, TypeError, RecursionError):
-        reason = "It is damaged, or is not a state's description."
-    raise InputError(f"Cannot use {sidecar}. {reason} Restore it, or calibrate again.")
+        raise _unusable(sidecar, str(error)) from None
+    except (ValueError, KeyError, TypeError):
+        raise _unusable(sidecar, _DAMAGED) from None
+
+
+def _unusable(sidecar: Path, reason: str) -> InputError:
+    return InputError(f"Cannot use {sidecar}. {reason} Restore it, or calibrate again.")
 
 
 def _is_list(value: object, kind: type) -> bool:

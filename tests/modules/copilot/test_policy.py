@@ -45,7 +45,7 @@ def test_the_action_rules(random_policy):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "Update Synaptick"),
+        ({"format_version": 2}, "Update Synaptick"),
         ({"temperature": 0}, "temperature in policy.json cannot be 0"),
         ({"dt_s": "fast"}, "dt_s in policy.json"),
         ({"target_end": False}, "shapes"),

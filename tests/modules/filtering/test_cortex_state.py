@@ -60,7 +60,11 @@ def test_each_fault_has_its_own_message(path, damage, message):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [('"version": 1', '"version": 2', "newer"), ("{", "[", "damaged"), ('"C3"', "3", "names")],
+    [
+        ('"format_version": 1', '"format_version": 2', "newer"),
+        ("{", "[", "damaged"),
+        ('"C3"', "3", "names"),
+    ],
 )
 def test_a_bad_sidecar_is_refused(path, old, new, message):
     sidecar_of(path).write_text(sidecar_of(path).read_text().replace(old, new))
