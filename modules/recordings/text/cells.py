@@ -9,6 +9,9 @@ from modules.recordings.text.layout import Layout
 from modules.recordings.text.preview import Preview, is_number, to_number
 from modules.spreadsheet import unguard_cell
 
+MARKER_SEPARATOR = "|"
+"""Between the events that share a row."""
+
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \xa0\u202f]\d{3})+([.,]\d+)?")
 _THREE_PLACES = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WHOLE = re.compile(r"[-+]?\d{1,3}")
@@ -75,4 +78,4 @@ def label(cell: str) -> str:
         return ""
     if is_number(cell) and math.isfinite(value):
         return f"{value:.15g}"
-    return "|".join(map(unguard_cell, cell.split("|")))
+    return MARKER_SEPARATOR.join(map(unguard_cell, cell.split(MARKER_SEPARATOR)))

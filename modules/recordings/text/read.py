@@ -8,7 +8,8 @@ import numpy as np
 from main.errors import InputError
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.text import boards
-from modules.recordings.text.cells import decimal_marks
+from modules.recordings.text.cells import MARKER_SEPARATOR, decimal_marks
+from modules.recordings.text.events_file import events_beside
 from modules.recordings.text.headings import named_layout
 from modules.recordings.text.layout import Layout, stated_rate
 from modules.recordings.text.lines import from_code_page, read_blocks
@@ -40,7 +41,8 @@ def read_text_recording(path: Path, options: ReadOptions) -> Recording:
             f"gap(s), the first at {min(losses) / rate_hz:.2f} s. Nothing was filled in."
         )
     breaks = (Event(BREAK, row / rate_hz, 0.0) for row in losses)
-    events = (*_events(rows, rate_hz, warnings), *breaks)
+    listed = None if options.marker_column else events_beside(path, rows.labels, rate_hz, warnings)
+    events = (*(listed or _events(rows, rate_hz, warnings)), *breaks)
     if options.channel_names:
         warnings = [warning for warning in warnings if "channel_names" not in warning]
     said = tuple(dict.fromkeys(warnings))
@@ -93,9 +95,9 @@ def _settle_rate(
 
 def _events(rows: Rows, rate_hz: float, warnings: list[str]) -> tuple[Event, ...]:
     """A label on one row is an instant. On consecutive rows, it is one event that lasts."""
-    changes, events = rows.label_changes, []
-    for (start, name), (end, _) in zip(changes, [*changes[1:], (rows.count, "")], strict=False):
-        for part in filter(None, name.split("|")):  # Events that share a row.
+    events = []
+    for text, start, end in rows.labels:
+        for part in filter(None, text.split(MARKER_SEPARATOR)):
             duration_s = (end - start) / rate_hz if end - start > 1 else 0.0
             events.append(Event(from_code_page(part, warnings), start / rate_hz, duration_s))
     return tuple(events)

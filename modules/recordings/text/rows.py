@@ -1,7 +1,7 @@
 """The rows of a file, parsed a block at a time so that memory stays near the result's size."""
 
 from collections.abc import Iterable
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,7 @@ class Rows:
         self._width = max(*layout.widths, preview.width, (layout.marker or 0) + 1)
         self._row_type = self._make_row_type()
         self.count = 0
-        self.label_changes: list[tuple[int, str]] = []
+        self._label_changes: list[tuple[int, str]] = []
         """Each row whose label differs from the one before, and that label."""
 
     @property
@@ -42,6 +42,12 @@ class Rows:
     @property
     def times(self) -> NDArray[np.float64]:
         return np.frombuffer(self._times, np.float64)
+
+    @property
+    def labels(self) -> list[tuple[str, int, int]]:
+        """Each run of rows with one label: its text, first row and end."""
+        runs = pairwise([*self._label_changes, (self.count, "")])
+        return [(text, start, stop) for (start, text), (stop, _) in runs if text]
 
     def read(self, blocks: Iterable[Block], warnings: list[str]) -> None:
         numbers: list[int] = []
@@ -136,7 +142,7 @@ class Rows:
         return tuple(row)
 
     def _add_labels(self, column: NDArray, lines: list[str], index: int) -> None:
-        changes = self.label_changes
+        changes = self._label_changes
         for row in [0, *(np.flatnonzero(column[1:] != column[:-1]) + 1).tolist()]:
             cells = split_cells(lines[row], self._preview.delimiter)  # With its own commas.
             name = label(cells[index]) if index < len(cells) else ""

@@ -19,7 +19,7 @@ def column_scales(path: Path, layout: Layout) -> NDArray[np.float64]:
         index = scales.index(None)
         raise InputError(
             f"{path}: the unit of {layout.names[index]}, {layout.units[index]!r}, is not known. "
-            "Give uV, mV or V with unit (--set unit=uV)."
+            "Give uV, mV, V or nV with unit (--set unit=uV)."
         )
     return np.array(scales, np.float64)
 

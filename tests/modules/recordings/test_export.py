@@ -10,6 +10,7 @@ import pytest
 
 from main.errors import InputError, SynaptickError
 from modules.recordings.export import FORMATS, export_recording, recording_to_raw
+from modules.recordings.reader import read_recording
 from modules.recordings.recording import GAP, Event, Recording
 from tests.support import synaptick_json
 
@@ -142,6 +143,28 @@ def test_csv_is_exact_and_keeps_formulas_as_text(tmp_path):
         ["2.0", "1.4", "right"],
         ["4.0", "0.5", formula],
     ]
+
+
+@pytest.mark.parametrize("rate_hz", [125.0, 256.0, 250.3])
+def test_csv_comes_back_with_its_durations(tmp_path, rate_hz):
+    odd = [Event(name, 3.0, 0.25) for name in ("=a,b", "x|y")]
+    events = (*EVENTS, *odd, Event("0", 3.5, 0.1), Event("2.50", 4.0, 0.125))
+    back = read_recording(
+        export_recording(make(1073, rate_hz, events=events), "csv", tmp_path).file
+    )
+    assert sorted(back.events) == sorted(events)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("1.2,", "1.6,"), ("left", "up"), (",1.4,", ",nan,"), ("onset_s", "onset")]
+)
+def test_an_events_file_that_does_not_fit_is_not_believed(tmp_path, old, new):
+    file, listed = export_recording(make(), "csv", tmp_path).file, tmp_path / "events.csv"
+    listed.write_text(listed.read_text().replace(old, new))
+    back = read_recording(file)
+    assert sorted(back.events) == sorted(event._replace(duration_s=0) for event in EVENTS)
+    assert "events.csv is ignored" in back.warnings[0]
+    assert "events.csv" not in str(read_recording(file.rename(tmp_path / "other.csv")).warnings)
 
 
 @pytest.mark.parametrize("to", ["bids", "edf", "fif"])
