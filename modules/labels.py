@@ -55,3 +55,9 @@ class GameState(IntEnum):
 
 
 TRIAL_ENDINGS = frozenset({GameState.HIT, GameState.WRONG_TARGET_SELECTED, GameState.TIMED_OUT})
+OUTCOME_NAMES: dict[int, str] = {
+    GameState.HIT.value: "hit",
+    GameState.TIMED_OUT.value: "timeout",
+    GameState.WRONG_TARGET_SELECTED.value: "wrong_target",
+}
+"""As events and markers call them."""

@@ -28,37 +28,43 @@ class Display(Observer):
 
     fullscreen: bool = param(False, "Fill the monitor.")
     operator_view: bool = param(False, "Also show the EEG, the decoder's output and timing.")
-    width: int = param(1280, "Width of the window at the start.", unit="px", ge=160, le=8192)
-    height: int = param(720, "Its height.", unit="px", ge=120, le=8192)
+    width_px: int = param(1280, "The window's width at the start.", unit="px", ge=160, le=8192)
+    height_px: int = param(720, "The window's height at the start.", unit="px", ge=120, le=8192)
     monitor: int = param(0, "Which monitor to open on; the first is 0.", ge=0)
-    frame_rate: float = param(60.0, "Frames a second.", unit="Hz", ge=1, le=240)
+    frame_rate_hz: float = param(60.0, "How often a frame is drawn.", unit="Hz", ge=1, le=240)
     show_charges: bool = param(True, "Draw a copilot's charges on the targets.")
     font: Path | None = param(None, "A font file, for prompts in letters that the default lacks.")
     lane_uv: float = param(100.0, "Distance between the operator's traces.", unit="uV", gt=0)
 
-    decoded_pos = ValueIn(2, help="The cursor.", optional=True, default=math.nan)
-    target_pos = ValueIn(2, help="The cued target.", optional=True, default=math.nan)
-    target_size = ValueIn(2, help="Its width and height.", optional=True)
-    game_state = ValueIn(1, help="A `GameState`.", optional=True)
+    decoded_pos = ValueIn(
+        2, help="The cursor, in workspace units.", optional=True, default=math.nan
+    )
+    target_pos = ValueIn(
+        2, help="The cued target's centre, in workspace units.", optional=True, default=math.nan
+    )
+    target_size = ValueIn(2, help="A target's width and height, in workspace units.", optional=True)
+    game_state = ValueIn(1, help="How the trial stands, as a `GameState`.", optional=True)
     hold_progress = ValueIn(1, help="How much of the hold is done, 0 to 1.", optional=True)
-    copilot_charges = ValueIn(help="Of each target, then of the centre.", optional=True)
+    copilot_charges = ValueIn(
+        help="Each target's charge, then the centre's, 0 to 1.", optional=True
+    )
     time_left = ValueIn(1, help="The countdown, in seconds.", optional=True, default=math.nan)
-    hits = ValueIn(1, help="The score.", optional=True)
-    trials = ValueIn(1, help="What the score is out of.", optional=True)
-    prompt = ValueIn(1, help="A `Cue`; its `info` has the `words`.", optional=True)
+    hits = ValueIn(1, help="How many trials were hits.", optional=True)
+    trials = ValueIn(1, help="How many trials the score is out of.", optional=True)
+    prompt = ValueIn(1, help="The `Cue` to show; its `info` has the `words`.", optional=True)
     signal_ok = ValueIn(1, help="0 while no samples are coming.", optional=True, default=1)
-    link_status = ValueIn(1, help="A `Link`, which says why.", optional=True)
+    link_status = ValueIn(1, help="Why no samples are coming, as a `Link`.", optional=True)
     channel_faults = ValueIn(help="A `ChannelFault` for each channel.", optional=True)
-    decoder_output = ValueIn(help="The decoder's logits.", optional=True)
-    eeg = StreamIn("Shown to the operator if there is no `filtered`.", optional=True)
-    filtered = StreamIn("Shown to the operator.", optional=True)
+    decoder_output = ValueIn(help="The decoder's logits: right, left, up, down.", optional=True)
+    eeg = StreamIn("Raw EEG in microvolts, for the operator if none is filtered.", optional=True)
+    filtered = StreamIn("Filtered EEG in microvolts, for the operator.", optional=True)
 
     def setup(self) -> None:
         # Imported here so that only the display's own process loads pygame.
         from modules.output.screen.operator_view import OperatorView
         from modules.output.screen.window import Window
 
-        self.interval_s = 1 / self.frame_rate
+        self.interval_s = 1 / self.frame_rate_hz
         self._field = Field.of(_info(self.decoded_pos))
         self._stand_in = "intention" in self.context.signals
         self._stream = next((port for port in (self.filtered, self.eeg) if port.connected), None)
@@ -67,7 +73,8 @@ class Display(Observer):
         first = Scene(started=False, field=self._field, stand_in=self._stand_in)
         self._animation = Animation(first, self.context.dt)
         self._trial_ended = False
-        self._window = Window((self.width, self.height), self.fullscreen, self.monitor, self.font)
+        size = self.width_px, self.height_px
+        self._window = Window(size, self.fullscreen, self.monitor, self.font)
         self._show(time.perf_counter())
 
     def observe(self, batch: Batch) -> None:

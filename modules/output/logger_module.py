@@ -20,8 +20,8 @@ MAX_LISTED_GAPS = 1000
 class TableObserver(Observer):
     """An observer that wants the session's records, laid out as in its files."""
 
-    eeg = StreamIn("Raw EEG.", optional=True)
-    filtered = StreamIn("The same samples, filtered.", optional=True)
+    eeg = StreamIn("Raw EEG, in microvolts.", optional=True)
+    filtered = StreamIn("The same samples filtered, in microvolts.", optional=True)
     sample_clock = StreamIn("Each raw sample's true number, if some can be lost.", optional=True)
 
     def check(self) -> None:

@@ -6,13 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.labels import Cue, GameState
+from modules.labels import OUTCOME_NAMES, Cue, GameState
 
-_ENDINGS: dict[int, str] = {
-    GameState.HIT: "hit",
-    GameState.TIMED_OUT: "timeout",
-    GameState.WRONG_TARGET_SELECTED: "wrong_target",
-}
 _CUES = {cue.value: cue.name.lower() for cue in Cue}
 _MAX_DRIFT = 0.005
 _MAX_DELAY_S = 1.0
@@ -41,8 +36,8 @@ def markers_between(before: TaskMoment, now: TaskMoment) -> list[str]:
         markers += ["rest"] if before.cue != Cue.NONE else []
     elif new_trial or now.cue != before.cue:
         markers.append(f"cue/{_CUES.get(now.cue, now.cue) if now.outward else 'center'}")
-    if now.game_state in _ENDINGS and (new_trial or now.game_state != before.game_state):
-        markers.append(_ENDINGS[now.game_state])
+    if now.game_state in OUTCOME_NAMES and (new_trial or now.game_state != before.game_state):
+        markers.append(OUTCOME_NAMES[now.game_state])
     return markers
 
 

@@ -25,13 +25,19 @@ class LslOutlet(Observer):
     prefix: str = param("Synaptick", "The streams are PREFIX-EEG, PREFIX-Cursor, PREFIX-Markers.")
     scope: Scope = param("machine", SCOPE_HELP)
 
-    eeg = StreamIn("The EEG to publish.", optional=True)
+    eeg = StreamIn("The EEG to publish, in microvolts.", optional=True)
     sample_clock = StreamIn("Each sample's true number, if some can be lost.", optional=True)
-    decoded_pos = ValueIn(2, help="The cursor.", optional=True)
-    state_task = ValueIn(1, "int8", "The cue.", optional=True, default=Cue.NONE)
-    prompt = ValueIn(1, "int8", "The cue, if the task shows prompts.", optional=True)
-    trial_index = ValueIn(1, help="Changes with each trial.", optional=True)
-    game_state = ValueIn(1, "int8", "How trials end.", optional=True, default=GameState.MOVING)
+    decoded_pos = ValueIn(2, help="The cursor, in workspace units.", optional=True)
+    state_task = ValueIn(1, "int8", "The trial's `Cue`.", optional=True, default=Cue.NONE)
+    prompt = ValueIn(1, "int8", "The `Cue`, if the task shows prompts.", optional=True)
+    trial_index = ValueIn(1, help="The number of the trial.", optional=True)
+    game_state = ValueIn(
+        1,
+        "int8",
+        "How the trial stands, as a `GameState`.",
+        optional=True,
+        default=GameState.MOVING,
+    )
     trial_outward = ValueIn(1, help="0 on the way back to the centre.", optional=True, default=1)
     signal_ok = ValueIn(1, help="0 while no samples are coming.", optional=True)
 

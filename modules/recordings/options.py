@@ -54,7 +54,7 @@ def _convert(name: str, value: Any) -> Any:
         return _rate(text)
     if name == "unit":
         if (unit := plain_unit(text)) is None:
-            raise ValueError(f"is uV, mV, V or nV, not {text}")
+            raise ValueError(f"is uV, mV, V or nV, not '{text}'")
         return unit
     return text
 
@@ -65,7 +65,7 @@ def _rate(text: str) -> float:
     except ValueError:
         rate_hz = math.nan
     if not 0 < rate_hz <= MAX_RATE_HZ:
-        raise ValueError(f"is a number above 0 and at most {MAX_RATE_HZ:.0f}, not {text}")
+        raise ValueError(f"is a number above 0 and at most {MAX_RATE_HZ:.0f}, not '{text}'")
     return rate_hz
 
 

@@ -76,7 +76,7 @@ def pick_channels(recording: Recording, channels: Sequence[str] | None) -> Recor
         return recording
     columns = match_channels(channels, recording.channels, str(recording.path or "The recording"))
     if repeated := [name for i, name in enumerate(channels) if columns[i] in columns[:i]]:
-        raise InputError(f"The channel {repeated[0]} is listed twice. Remove one.")
+        raise InputError(f"The channel '{repeated[0]}' is listed twice. Remove one.")
     samples = recording.samples.take(columns, axis=1)
     return replace(recording, samples=samples, channels=tuple(channels))
 

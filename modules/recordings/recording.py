@@ -20,7 +20,7 @@ class ReadOptions:
 
     rate_hz: float | None = None
     unit: str | None = None
-    """Of the stored numbers: uV, mV or V."""
+    """Of the stored numbers: uV, mV, V or nV."""
     stream: str | None = None
     """An XDF stream's name or number."""
     board: str | None = None

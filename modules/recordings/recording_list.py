@@ -1,11 +1,11 @@
 """The keys `recordings` and `channels` of a configuration."""
 
-import logging
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from main.choices import choices
 from main.errors import InputError, Place, Problems, suggest
 from main.yaml_file import Entry
 from modules.channels import channel_key
@@ -105,9 +105,7 @@ def _find_latest(entry: Entry, problems: Problems) -> Path | None:
     except InputError as error:
         problems.add(entry.place, str(error))
         return None
-    logging.getLogger("synaptick.recordings").warning(
-        "Using the newest open-loop session, %s.", folder.resolve()
-    )
+    choices.info("Using the newest open-loop session, %s.", folder.resolve())
     return folder
 
 

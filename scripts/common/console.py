@@ -13,6 +13,7 @@ from typing import Annotated, Any, TextIO
 import typer
 from rich.console import Console
 
+from main.choices import choices
 from main.errors import InputError, SynaptickError
 
 FAILED, BAD_INPUT = 1, 2
@@ -124,11 +125,15 @@ def _early_warnings() -> Iterator[None]:
 
     class Relay(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if (message := record.getMessage()) not in said:
-                said.add(message)
+            if (message := record.getMessage()) in said:
+                return
+            said.add(message)
+            if record.levelno >= logging.WARNING:
                 warn(message)
+            elif record.name == choices.name:
+                notes.print(message)
 
-    previous, logging.lastResort = logging.lastResort, Relay(logging.WARNING)
+    previous, logging.lastResort = logging.lastResort, Relay(logging.INFO)
     try:
         yield
     finally:

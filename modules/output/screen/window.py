@@ -122,4 +122,4 @@ def _start_fonts(font: Path | None) -> None:
                     raise InputError(f"{font} is not a font. Give a .ttf, .otf or .ttc file.")
         sprites.typeface(font, 16).size(TITLE)
     except (OSError, pygame.error) as error:
-        raise InputError(f"{font} cannot be read as a font: {error}") from error
+        raise InputError(f"{font} cannot be read as a font ({error}). Give another.") from error

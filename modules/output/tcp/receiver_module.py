@@ -9,7 +9,14 @@ from main.loop.journal import Batch
 from main.session import MANIFEST
 from modules.output.tcp.receiver import Receiver, listen
 from modules.output.tcp.stream_module import finish_streams
-from modules.output.tcp.wire import DEFAULT_HOST, DEFAULT_PORT, Address, Connections, routes
+from modules.output.tcp.wire import (
+    CONNECTIONS_HELP,
+    DEFAULT_HOST,
+    DEFAULT_PORT,
+    Address,
+    Connections,
+    routes,
+)
 
 DRAIN_S = 1.5
 SUB_FOLDER = "received"
@@ -22,9 +29,7 @@ class TcpReceiver(Observer):
 
     host: str = param(DEFAULT_HOST, "The address to listen on; 0.0.0.0 is every network.")
     port: int = param(DEFAULT_PORT, "The port to listen on.", ge=1, le=65_535)
-    connections: Connections = param(
-        {}, "In place of host and port, as in RASPy: {GROUP: {STREAM: {IP, PORT}}}."
-    )
+    connections: Connections = param({}, CONNECTIONS_HELP)
 
     def check(self) -> None:
         listed = [address for _, address in routes(self.connections)]

@@ -9,6 +9,7 @@ from main.storage.binfile import Header
 from modules.output.logger_module import TableObserver
 from modules.output.tcp.sender import Sender, finish
 from modules.output.tcp.wire import (
+    CONNECTIONS_HELP,
     DEFAULT_HOST,
     DEFAULT_PORT,
     Address,
@@ -31,9 +32,7 @@ class TcpStream(TableObserver):
 
     host: str = param(DEFAULT_HOST, "The receiving computer's name or IP address.")
     port: int = param(DEFAULT_PORT, "The receiver's port.", ge=1, le=65_535)
-    connections: Connections = param(
-        {}, "In place of host and port, as in RASPy: {GROUP: {STREAM: {IP, PORT}}}."
-    )
+    connections: Connections = param({}, CONNECTIONS_HELP)
     backlog_mb: float = param(
         64.0, "How much of each stream is kept for a slow or absent receiver.", unit="MB", gt=0
     )

@@ -14,6 +14,7 @@ LENGTH_BYTES = 2
 
 Connections = dict[str, dict[str, dict[str, Any]]]
 """RASPy's way to give each stream a port: {GROUP: {STREAM: {IP: ..., PORT: ...}}}."""
+CONNECTIONS_HELP = "In place of host and port, as in RASPy: {GROUP: {STREAM: {IP, PORT}}}."
 
 _FILE_NAME = re.compile(r"\w[\w .-]*")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)

@@ -92,7 +92,7 @@ def _find_triggers(path: Path, table: Sequence[Channel], wanted: str | None) -> 
     for index, name in enumerate(names):
         if name.casefold() == wanted.casefold():
             return [index]
-    raise InputError(f"{path} has no channel {wanted} (marker_column). {suggest(wanted, names)}")
+    raise InputError(f"{path} has no channel '{wanted}' (marker_column). {suggest(wanted, names)}")
 
 
 def _is_trigger(channel: Channel) -> bool:

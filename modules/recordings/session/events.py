@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from modules.labels import CLASSES, REST, Cue, GameState
+from modules.labels import CLASSES, OUTCOME_NAMES, REST, Cue
 from modules.recordings.recording import Event
 
 PAUSE, NO_SIGNAL, CALIBRATION = "pause", "no_signal", "calibration"
@@ -17,11 +17,6 @@ CENTER = "center"
 DOMINANCE = 1.5
 """How many times the other axis's distance to the target an axis needs, to be the intended one."""
 _DIRECTION_CUES = [Cue[name.upper()] for name in CLASSES]
-_OUTCOMES = {
-    GameState.HIT.value: "hit",
-    GameState.TIMED_OUT.value: "timeout",
-    GameState.WRONG_TARGET_SELECTED.value: "wrong_target",
-}
 
 
 def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) -> list[Event]:
@@ -83,7 +78,7 @@ def _has_ticks(session: Session) -> bool:
 
 
 def _ended(session: Session) -> NDArray[np.bool_]:
-    return np.isin(_field(session, "game_state", 0), list(_OUTCOMES))
+    return np.isin(_field(session, "game_state", 0), list(OUTCOME_NAMES))
 
 
 def _is_steered(session: Session) -> bool:
@@ -126,7 +121,7 @@ def _marks(session: Session, edges: NDArray) -> Iterator[tuple[str, int, int]]:
     for tick in np.flatnonzero(ended & (_changes(states) | new_trial) & ~calibrating).tolist():
         prefix = f"{CENTER}_" if cues[tick] == Cue.STILL else ""
         last_sample = max(0, int(edges[tick]) - 1)
-        yield prefix + _OUTCOMES[states[tick]], last_sample, last_sample
+        yield prefix + OUTCOME_NAMES[states[tick]], last_sample, last_sample
 
 
 def _trial_name(code: int, steered: bool) -> str:

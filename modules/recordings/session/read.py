@@ -187,7 +187,7 @@ def _scale(session: Session, options: ReadOptions) -> float:
     unit = str(options.unit or session.manifest.get("unit") or "uV")
     if (scale := microvolts_in(unit)) is None:
         raise InputError(
-            f"{session.folder}: '{unit}' is not uV, mV or V. Give one with unit (--set unit=uV)."
+            f"{session.folder}: '{unit}' is not a voltage. Give one with unit (--set unit=uV)."
         )
     return scale
 

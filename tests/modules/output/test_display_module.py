@@ -28,7 +28,7 @@ MODEL = """
       timer:
       UpdateEEG: {name: simulated_subject}
       prompts:
-      display: {params: {width: 400, height: 300}}
+      display: {params: {width_px: 400, height_px: 300}}
       logger:
 """
 NO_SCREEN = {

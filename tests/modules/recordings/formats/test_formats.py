@@ -108,9 +108,9 @@ def test_a_mutated_xdf_gives_samples_or_a_plain_error(tmp_path, shared_data):
     [
         ({"rate_hz": 100}, "states a rate of 250"),
         ({"stream": "1"}, "stream cannot apply"),
-        ({"unit": "kg"}, "not kg"),
+        ({"unit": "kg"}, "not 'kg'"),
         ({"channel_names": ("C3",)}, "has 3 EEG channels"),
-        ({"marker_column": "x"}, "no channel x"),
+        ({"marker_column": "x"}, "no channel 'x'"),
     ],
 )
 def test_no_option_is_ignored(shared_data, options, message):
