@@ -7,13 +7,14 @@ from rich.table import Table
 from main.run import RunResult
 from scripts.common.console import results
 from scripts.report.headline import problems, summarize, unknown_summary
-from scripts.report.timing import TIMER
+from scripts.report.timing import culprit_name
 
 __all__ = ["print_summary", "printable", "summarize", "summarize_unsaved"]
 
 STAND_INS = {
     "simulated": "a simulated subject, not a person",
     "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
+    "virtual board": "the virtual board, not a person",
 }
 _REACH_SCORES = {
     "mean_first_touch_s": "first touch {:.1f} s",
@@ -86,5 +87,4 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _blame(counts: dict[str, int]) -> str:
-    names = {TIMER: "the timer's wake-up"}
-    return ", ".join(f"{names.get(name, name)} ({count:,})" for name, count in counts.items())
+    return ", ".join(f"{culprit_name(name)} ({count:,})" for name, count in counts.items())

@@ -6,6 +6,7 @@ import time
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.link import BoardLink
+from modules.acquisition.openbci.ports import is_virtual
 from modules.channels import SAMPLE_CLOCK_CHANNELS
 from modules.labels import Link
 
@@ -17,13 +18,15 @@ class Board(Source):
 
     board: str = param("cyton_daisy", "BrainFlow's name for the board, such as cyton or synthetic.")
     serial_port: str | None = param(None, "The dongle's port; by default a Cyton's is looked for.")
-    channels: list[str] | None = param(None, "A name for each input; by default the board's own.")
+    channels: list[str] | None = param(
+        None, "The electrode on each input, in the order of the pins. Default: the board's own."
+    )
     gains: int | list[int] | None = param(None, "A Cyton's gain, or one a channel; by default 24.")
     commands: list[str] = param([], "Raw commands for the board, sent on every connection.")
     options: dict[str, str | int] = param({}, "Other BrainFlow settings, such as mac_address.")
-    reconnect_after: float = param(5.0, "Silence after which to connect anew.", unit="s", ge=1)
+    reconnect_after_s: float = param(5.0, "Silence after which to reconnect.", unit="s", ge=1)
 
-    eeg = StreamOut("The rows that arrived; nothing stands in for a lost one.")
+    eeg = StreamOut("Raw EEG, in microvolts. Nothing stands in for a lost sample.")
     sample_clock = StreamOut("Each row's true sample number, and 1 if channels 9-16 are stale.")
     link_status = ValueOut(1, "int8", "0 streaming, 1 connecting, 2 silent, 3 unplugged.")
 
@@ -35,13 +38,15 @@ class Board(Source):
         self.eeg.declare(StreamSpec(board.channels, board.rate_hz, unit="uV"))
         self.sample_clock.declare(StreamSpec(SAMPLE_CLOCK_CHANNELS, board.rate_hz, "int64"))
         self.facts["board"] = board.name
+        if is_virtual(self.serial_port):
+            self.facts["stand_in"] = "virtual board"
         if board.gains and board.rails_uv:
             self.facts |= {"gains": list(board.gains), "rails_uv": list(board.rails_uv)}
             self.link_status.declare(rails_uv=list(board.rails_uv))
 
     def setup(self) -> None:
         board = BoardConnection(self._settings)
-        self._link = BoardLink(board, self.log, self.reconnect_after, self.context.dt)
+        self._link = BoardLink(board, self.log, self.reconnect_after_s, self.context.dt)
         self._link.connect()
         self.log.info("Connected to %s %s", board.name, board.port)
         self.link_status.array[0] = Link.CONNECTING

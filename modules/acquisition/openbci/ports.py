@@ -9,6 +9,8 @@ from main.errors import InputError
 
 _DONGLE_USB_ID = (0x0403, 0x6015)
 """Vendor and product of the dongle's FTDI chip."""
+VIRTUAL_PORT_NAME = "synaptick-virtual-cyton"
+"""Only its port tells a virtual board from a real one, whose replies it imitates."""
 
 
 def find_dongle() -> str:
@@ -28,6 +30,10 @@ def find_dongle() -> str:
             f"`synaptick board` makes a virtual one.{seen}"
         )
     return dongles[0]
+
+
+def is_virtual(port: str | None) -> bool:
+    return port is not None and Path(port).name == VIRTUAL_PORT_NAME
 
 
 def port_identity(port: str) -> object | None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from main.errors import InputError
+from modules.acquisition.openbci.ports import VIRTUAL_PORT_NAME
 
 _MAX_BACKLOG_BYTES = 1 << 16
 
@@ -20,7 +21,7 @@ class VirtualPort:
                 "The virtual board needs a pseudo-terminal, which Windows does not have. "
                 "Run it under WSL, or use BrainFlow's synthetic board."
             )
-        self.path = Path(tempfile.mkdtemp(prefix="synaptick-")) / "cyton"
+        self.path = Path(tempfile.mkdtemp()) / VIRTUAL_PORT_NAME
         self._ends: tuple[int, ...] = ()
         self._backlog = bytearray()
         self.plug()

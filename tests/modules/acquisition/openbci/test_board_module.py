@@ -149,7 +149,7 @@ def test_a_silent_board_resumes_with_a_true_clock(rig, caplog):
 @needs_terminal
 def test_unplugging_and_power_loss_are_survived_with_the_same_gains(caplog):
     with numbered_cyton() as cyton:
-        live = Live(serial_port=cyton.port, gains=8, reconnect_after=1)
+        live = Live(serial_port=cyton.port, gains=8, reconnect_after_s=1)
         try:
             live.run(30)
             began, first = time.perf_counter(), live.joined("sample_clock")[-1, 0]
@@ -195,6 +195,14 @@ def test_a_session_that_outruns_the_board_is_told_so(caplog):
     finally:
         harness.module.teardown()
     assert caplog.text.count("Leave out --fast") == 1
+
+
+@needs_terminal
+def test_only_the_virtual_board_is_marked_as_a_stand_in(streaming):
+    assert streaming[1].harness.module.facts["stand_in"] == "virtual board"
+    real = Board(serial_port="/dev/ttyUSB0")
+    real.prepare()
+    assert "stand_in" not in real.facts
 
 
 MODEL = """
