@@ -24,7 +24,9 @@ class Gaze(Source):
     rate_hz: float = param(60.0, "The tracker's rate.", unit="Hz", gt=0, le=10_000)
 
     gaze = StreamOut("The tracker's records as sent: 32 float64 each.")
-    gaze_point = ValueOut(2, "float64", "The newest valid gaze point; NaN before the first.")
+    gaze_point = ValueOut(
+        2, "float64", "The newest valid (x, y), in the tracker's units; NaN before the first."
+    )
 
     def prepare(self) -> None:
         self.gaze.declare(StreamSpec(COLUMN_NAMES, self.rate_hz, "float64"))
@@ -42,7 +44,7 @@ class Gaze(Source):
         except (OSError, UnicodeError) as error:
             if getattr(error, "errno", None) != errno.EADDRINUSE:
                 raise InputError(
-                    f"cannot listen for gaze on {self.host}:{self.port} ({error}). Set 'host' to "
+                    f"Cannot listen for gaze on {self.host}:{self.port} ({error}). Set 'host' to "
                     "an address of this computer, and 'port' to one above 1023."
                 ) from error
             self.log.warning(
@@ -63,9 +65,9 @@ class Gaze(Source):
             if (point := newest_valid_point(records)) is not None:
                 self.gaze_point.array[:] = point
         if listener.connections > connections:
-            self.log.info("the eye tracker has connected")
+            self.log.info("The eye tracker has connected.")
         elif was_connected and not listener.connected:
-            self.log.warning("the eye tracker has disconnected. It may connect again at any time.")
+            self.log.warning("The eye tracker has disconnected. It may connect again at any time.")
         self._watch_backlog(len(records) == limit, tick.time)
 
     def teardown(self) -> None:
@@ -81,7 +83,7 @@ class Gaze(Source):
                 self._listener = GazeListener(self._family, self._address)
             except OSError:
                 return None
-            self.log.warning("port %d is free now, and the eye tracker can connect.", self.port)
+            self.log.warning("Port %d is free now, and the eye tracker can connect.", self.port)
         return self._listener
 
     def _watch_backlog(self, behind: bool, now_s: float) -> None:
@@ -90,7 +92,7 @@ class Gaze(Source):
         elif now_s - self._caught_up_at > _FLOOD_WARNING_S:
             self._caught_up_at = math.inf
             self.log.warning(
-                "the eye tracker sends over %g records a second, so gaze is being recorded late. "
+                "The eye tracker sends over %g records a second, so gaze is being recorded late. "
                 "Set 'rate_hz' to its true rate.",
                 self._limit_hz,
             )

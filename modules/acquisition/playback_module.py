@@ -1,11 +1,27 @@
 """A recording as a source of EEG."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from main.api import REQUIRED, Source, StreamOut, StreamSpec, Tick, param
 from modules.acquisition.pacing import Pacer
 from modules.recordings.options import OPTION_NAMES, options_from_values
 from modules.recordings.reader import pick_channels, read_recording
+from modules.recordings.recording import ReadOptions, Recording
+
+_read_ahead: dict[tuple[Path, ReadOptions], Recording] = {}
+
+
+@contextmanager
+def read_ahead(path: Path, options: ReadOptions) -> Iterator[Recording]:
+    """Read a recording now. A `Playback` of it that is prepared in the block need not again."""
+    key = path.resolve(), options
+    _read_ahead[key] = recording = read_recording(path, options)
+    try:
+        yield recording
+    finally:
+        del _read_ahead[key]
 
 
 class Playback(Source):
@@ -13,7 +29,7 @@ class Playback(Source):
 
     input: Path = param(REQUIRED, "The recording to play.")
     channels: list[str] | None = param(None, "The channels to play; by default all.")
-    loop: bool = param(False, "Start again at the end of the file, and do not end the session.")
+    repeat: bool = param(False, "Start again at the end of the file, and do not end the session.")
     rate_hz: float | None = param(None, "The rate, if the file states none.", unit="Hz", gt=0)
     unit: str | None = param(None, "The unit of the stored numbers: uV, mV, V or nV.")
     stream: str | None = param(None, "The name or number of an XDF file's EEG stream.")
@@ -22,11 +38,12 @@ class Playback(Source):
     marker_column: str | None = param(None, "The column or channel that holds marks, and not EEG.")
     encoding: str | None = param(None, "The encoding of a text file.")
 
-    eeg = StreamOut("The recording's samples.")
+    eeg = StreamOut("The recording's samples, in microvolts.")
 
     def prepare(self) -> None:
         options = options_from_values({name: getattr(self, name) for name in OPTION_NAMES})
-        recording = pick_channels(read_recording(self.input, options), self.channels)
+        whole = _read_ahead.get((self.input, options)) or read_recording(self.input, options)
+        recording = pick_channels(whole, self.channels)
         for warning in recording.warnings:
             self.log.warning("%s: %s", self.input.name, warning)
         self._samples = recording.samples
@@ -47,7 +64,7 @@ class Playback(Source):
             owed -= len(rows)
             self._position += len(rows)
             if self._position == len(self._samples):
-                if not self.loop:
+                if not self.repeat:
                     self.context.finish()
                     return
                 self._position = 0

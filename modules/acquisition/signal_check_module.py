@@ -52,13 +52,15 @@ class SignalCheck(Module):
         0.65, "Time without samples after which the signal counts as lost.", unit="s", gt=0
     )
 
-    eeg = StreamIn("Raw EEG.")
+    eeg = StreamIn("Raw EEG, in microvolts.")
     sample_clock = StreamIn("Each row's true number, and whether it is stale.", optional=True)
-    link_status = ValueIn(1, help="Its description tells the board's range.", optional=True)
+    link_status = ValueIn(1, help="The source's; its `info` has the board's range.", optional=True)
 
     signal_ok = ValueOut(1, "int8", "0 while no samples are coming.")
     signal_clean = ValueOut(1, "int8", "0 while the decoder's window may hold faulty data.")
-    channel_faults = ValueOut(dtype="int8", help="Each channel's `ChannelFault`.")
+    channel_faults = ValueOut(
+        dtype="int8", help="For each channel, the sum of: 1 railed, 2 flat, 4 spike."
+    )
 
     def prepare(self) -> None:
         eeg = self.eeg.spec

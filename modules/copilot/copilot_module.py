@@ -31,16 +31,20 @@ class Copilot(Module):
         named_paths={"bundled": bundled_policies},
     )
     strength: float = param(1.0, "Scales the push: 0 is no help.", ge=0, le=1)
-    max_targets: int = param(8, "Room in copilot_charges for 'bayes'.", ge=1, le=1000)
+    max_targets: int = param(
+        8, "The most outward targets that 'bayes' has room for.", ge=1, le=1000
+    )
 
-    cursor_step = ValueIn(2, help="How far the user moves the cursor in this tick.")
+    cursor_step = ValueIn(2, help="The user's step in this tick, in workspace units.")
     decoder_ready = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
     signal_ok = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
     decoded_pos = ValueIn(2, help="The cursor; its `info` has the `targets`.", feedback=True)
     trial_ended = ValueIn(1, help="1 when a trial ends, however it ends.", feedback=True)
 
-    copilot_step = ValueOut(2, help="What the copilot adds to the user's step in this tick.")
-    copilot_charges = ValueOut(help="Of each outward target, then of the centre, then zeros.")
+    copilot_step = ValueOut(2, help="What the copilot adds to the user's step, in workspace units.")
+    copilot_charges = ValueOut(
+        help="The pull of each outward target, then of the centre, from 0 to 1; then zeros."
+    )
 
     @property
     def switched_off(self) -> bool:

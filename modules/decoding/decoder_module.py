@@ -18,12 +18,14 @@ from modules.labels import CLASSES
 class Decoder(Module):
     """Decode the newest window of filtered EEG. Every output is zero until the window is full."""
 
-    filtered = StreamIn("EEG at any rate, with the decoder's channels, filtered as in training.")
+    filtered = StreamIn(
+        "Microvolts at any rate, of the decoder's channels, filtered as in training."
+    )
     channel_faults = ValueIn(
         dtype="int8", help="A channel is muted while its entry is not 0.", optional=True
     )
     decoder_output = ValueOut(len(CLASSES), help=f"The logits: {', '.join(CLASSES)}.")
-    decoder_h = ValueOut(help="The hidden state.")
+    decoder_h = ValueOut(help="The hidden state; the decoder sets its length.")
     decoder_ready = ValueOut(1, "int8", "1 once the window is full.")
 
     decoder: Path = decoder_param()

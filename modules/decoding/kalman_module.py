@@ -36,7 +36,9 @@ class KalmanDecoder(Module):
     initial_state: Path | None = param(
         None, "An earlier session's final_kf.npz, to start from in place of the trained filter."
     )
-    gain: float = param(DEFAULT_GAIN, "Cursor speed at full velocity.", unit="1/s", gt=0, le=100)
+    gain: float = param(
+        DEFAULT_GAIN, "Cursor speed at full velocity.", unit="workspace units/s", gt=0, le=100
+    )
     adapt: bool = param(True, "Learn from the cued targets as the session goes on (CLDA).")
     mode: Mode = param(
         "split", "Learn an intention as one-hot samples ('split') or as one velocity ('vector')."
@@ -49,20 +51,29 @@ class KalmanDecoder(Module):
         1.0, "Time to react at a trial's start, which is not learnt from.", unit="s", ge=0
     )
 
-    decoder_h = ValueIn(help="The network's hidden state.")
+    decoder_h = ValueIn(help="The decoder's hidden state.")
     decoder_ready = ValueIn(1, help="1 while the hidden state means something.")
     signal_ok = ValueIn(1, help="While 0, the cursor stops.", optional=True, default=1)
     signal_clean = ValueIn(1, help="While 0, nothing is learnt.", optional=True, default=1)
-    decoded_pos = ValueIn(2, help="The cursor.", feedback=True, optional=True)
-    target_pos = ValueIn(2, help="The cue.", feedback=True, optional=True, default=math.nan)
+    decoded_pos = ValueIn(2, help="The cursor, in workspace units.", feedback=True, optional=True)
+    target_pos = ValueIn(
+        2,
+        help="The cued target, in workspace units.",
+        feedback=True,
+        optional=True,
+        default=math.nan,
+    )
     game_state = ValueIn(1, "int8", "Tells when a trial ends.", feedback=True, optional=True)
     trial_time = ValueIn(1, help="Seconds into the trial.", feedback=True, optional=True)
     copilot_step = ValueIn(2, help="Tells whether a copilot pushes.", feedback=True, optional=True)
 
-    kf_state = ValueOut(STATE_SIZE, help="px, py, v_right, v_left, v_up, v_down, 1.")
-    cursor_step = ValueOut(2, help="How far the user moves the cursor in this tick.")
+    kf_state = ValueOut(
+        STATE_SIZE,
+        help="px, py (workspace units); v_right, v_left, v_up, v_down (1 is full speed); 1.",
+    )
+    cursor_step = ValueOut(2, help="The user's step in this tick, in workspace units.")
     kf_adapted = ValueOut(1, "int8", "1 if the filter learnt from this tick.")
-    kf_ebs = ValueOut(1, help="The effective number of samples in the statistics.")
+    kf_ebs = ValueOut(1, help="The weight of the statistics, in ticks.")
 
     def prepare(self) -> None:
         bundle = DecoderBundle.load(self.decoder)

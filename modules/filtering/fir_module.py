@@ -13,12 +13,15 @@ from modules.filtering.iir import FilterSettings
 class FirFilter(Module):
     """Band-pass EEG causally, with the same delay at every frequency."""
 
-    eeg = StreamIn("Raw EEG.")
-    filtered = StreamOut("The same samples and channels, filtered.")
+    eeg = StreamIn("Raw EEG, in microvolts.")
+    filtered = StreamOut("The same samples and channels, filtered, in microvolts.")
 
     decoder: Path | None = decoder_param(None, "A trained decoder whose band to use.")
     mains_hz: float | None = param(
-        None, "Mains frequency. There is no notch, so a band that holds it is refused.", unit="Hz"
+        None,
+        "Mains frequency. There is no notch, so a band that holds it is refused.",
+        unit="Hz",
+        ge=0,
     )
     low_hz: float | None = param(
         None, "The band's lower edge. Default: the decoder's, or 4.", unit="Hz", gt=0

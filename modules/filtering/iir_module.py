@@ -12,8 +12,8 @@ from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 class IirFilter(Module):
     """Band-pass EEG and notch out the mains, causally."""
 
-    eeg = StreamIn("Raw EEG.")
-    filtered = StreamOut("The same samples and channels, filtered.")
+    eeg = StreamIn("Raw EEG, in microvolts.")
+    filtered = StreamOut("The same samples and channels, filtered, in microvolts.")
 
     decoder: Path | None = decoder_param(None, "A trained decoder whose filter to use.")
     mains_hz: float | None = param(

@@ -20,8 +20,10 @@ def _state_param(kernel: Kernel) -> Any:
 
 
 class _SpatialStage(Module):
-    filtered = StreamIn("EEG with the channels that the state was fitted on.")
-    spatial = StreamOut("The same samples, as components or as cleaned channels.")
+    filtered = StreamIn("EEG in microvolts, with the channels that the state was fitted on.")
+    spatial = StreamOut(
+        "The same samples, as components (no unit) or cleaned channels (microvolts)."
+    )
 
     def _load(self, state: SpatialState, remove: Sequence[int] | None = None) -> None:
         source = self.filtered.spec

@@ -21,8 +21,12 @@ class CenterOut(Module):
     """
 
     targets: int = param(4, "How many targets surround the centre: 4 or 8.")
-    target_diameter: float = param(0.4, "Size of a target; the workspace is 2 across.", gt=0)
-    target_distance: float = param(0.7, "Distance from the centre to a target.", gt=0, le=1)
+    target_diameter: float = param(
+        0.4, "Size of a target; the workspace is 2 across.", unit="workspace units", gt=0
+    )
+    target_distance: float = param(
+        0.7, "Distance from the centre to a target.", unit="workspace units", gt=0, le=1
+    )
     hold_s: float = param(0.5, "Time on a target that selects it.", unit="s", ge=0)
     timeout_s: float = param(24.0, "Time after which a trial fails.", unit="s", gt=0)
     return_to_center: bool = param(
@@ -39,15 +43,23 @@ class CenterOut(Module):
         None, "End the session after so much task time, without pauses.", unit="s", gt=0
     )
 
-    cursor_step = ValueIn(2, help="How far the user moves the cursor in this tick.")
-    copilot_step = ValueIn(2, help="What a copilot adds to that.", optional=True)
+    cursor_step = ValueIn(2, help="The user's step in this tick, in workspace units.")
+    copilot_step = ValueIn(2, help="What a copilot adds to the user's step.", optional=True)
     signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
 
-    decoded_pos = ValueOut(2, help="The cursor, in [-1, 1] on both axes, y up.")
-    target_pos = ValueOut(2, help="The cued target.")
-    target_size = ValueOut(2, help="Its width and height.")
-    state_task = ValueOut(1, "int8", "Its direction, as a `Cue`; STILL for the centre.")
-    game_state = ValueOut(1, "int8", "A `GameState`; upper case ends a trial.")
+    decoded_pos = ValueOut(2, help="The cursor, in workspace units: -1 to 1 on both axes, y up.")
+    target_pos = ValueOut(2, help="The cued target's centre, in workspace units.")
+    target_size = ValueOut(2, help="The target's width and height, in workspace units.")
+    state_task = ValueOut(
+        1,
+        "int8",
+        "0 left, 1 right, 2 up, 3 down, 4 centre, 5-8 left-up, left-down, right-up, right-down.",
+    )
+    game_state = ValueOut(
+        1,
+        "int8",
+        "A character: n moving, h holding, H hit, w on a wrong target, W chose it, T timed out.",
+    )
     trial_ended = ValueOut(1, "int8", "1 when a trial ends. It does not tell how.")
     trial_index = ValueOut(1, "int32", "Trials before this one.")
     trial_time = ValueOut(1, "float64", "Seconds that this trial has run, without pauses.")

@@ -24,11 +24,15 @@ class Prompts(Module):
 
     signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
 
-    prompt = ValueOut(1, "int8", "The `Cue` on the screen; NONE in a rest. Its info has the words.")
-    state_task = ValueOut(1, "int8", "The label for training: `prompt`, but NONE while waiting.")
+    prompt = ValueOut(
+        1,
+        "int8",
+        "0 left, 1 right, 2 up, 3 down, 4 rest, -1 between prompts. Its `info` has the words.",
+    )
+    state_task = ValueOut(1, "int8", "The label for training: `prompt`, but -1 while waiting.")
     trial_index = ValueOut(1, "int32", "Prompts before this one.")
     trial_time = ValueOut(1, "float64", "Seconds that this prompt or rest has run, without pauses.")
-    time_left = ValueOut(1, help="Seconds until it ends.")
+    time_left = ValueOut(1, help="Seconds until this prompt or rest ends.")
 
     def prepare(self) -> None:
         if not self.words or self.words.keys() - _CUES.keys():

@@ -28,6 +28,7 @@ from modules.recordings.recording import Recording
 from modules.recordings.synthetic import pink_noise
 from scripts.benchmarks.live_session import logger_process, ticks_on_disk
 from scripts.benchmarks.process_tree import ProcessTree
+from scripts.benchmarks.survey import print_row
 from scripts.report.streams import session_seconds
 
 _NOISE_UV, _NOISE_S = 20.0, 2.0
@@ -109,7 +110,7 @@ def measure(size: Size, seconds: float, settings: Sequence[str] = ()) -> Cost:
         file = write_fif(Recording(noise, channels, size.rate_hz), scratch, None).file
         random_decoder(channels).save(scratch / "decoder")
         model = [f"input={file}", f"decoder={scratch / 'decoder'}", f"dt={size.dt_us}"]
-        model += ["adapt=true", "UpdateEEG.loop=true", *settings]
+        model += ["adapt=true", "UpdateEEG.repeat=true", *settings]
         load = _run(scratch / "session", model, seconds)
         return _cost(open_session(scratch / "session"), load, read_recording(file).samples)
 
@@ -191,7 +192,7 @@ def survey(sizes: Sequence[Size], seconds: float, settings: Sequence[str], steps
     """Print a row for each size. One that is refused, or fails, gives its reason."""
     print("us/1000 is the median tick for each thousand values (samples times channels) in it.")
     print("CPU is a share of one core. CLDA is the share of ticks that adapted.")
-    print(*_HEADINGS, sep="  ")
+    print_row(_HEADINGS, _HEADINGS)
     for size in sizes:
         cells, note = [f"{size.channels:,}", f"{size.rate_hz:,g}", f"{size.dt_us / 1e3:g}"], ""
         try:
@@ -202,21 +203,20 @@ def survey(sizes: Sequence[Size], seconds: float, settings: Sequence[str], steps
             cells += _cells(size, cost)
             if steps:
                 note = "\n    " + ", ".join(f"{n} {us:,.0f}" for n, us in cost.steps_us.items())
-        row = (cell.rjust(len(heading)) for cell, heading in zip(cells, _HEADINGS, strict=False))
-        print("  ".join([*row, note]).rstrip(), flush=True)
+        print_row(_HEADINGS, cells, note)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--channels", type=int, nargs="+", default=[16, 64, 256])
-    parser.add_argument("--rates-hz", type=float, nargs="+", default=[125, 1000, 4000])
-    parser.add_argument("--dt-us", type=int, nargs="+", default=[Size.dt_us])
+    parser.add_argument("--rate_hz", type=float, nargs="+", default=[125, 1000, 4000])
+    parser.add_argument("--dt_us", type=int, nargs="+", default=[Size.dt_us])
     parser.add_argument("--seconds", type=float, default=20, help="timed, for each size")
     parser.add_argument("--steps", action="store_true", help="add each node's median step, in us")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     given = parser.parse_args()
-    numbers = (*given.channels, *given.rates_hz, *given.dt_us, given.seconds)
+    numbers = (*given.channels, *given.rate_hz, *given.dt_us, given.seconds)
     if not all(1 <= number < math.inf for number in numbers):
         parser.error("Channels, rates, ticks and seconds must be 1 or more.")
-    chosen = itertools.product(given.channels, given.rates_hz, given.dt_us)
+    chosen = itertools.product(given.channels, given.rate_hz, given.dt_us)
     survey([Size(*size) for size in chosen], given.seconds, given.set, given.steps)

@@ -123,7 +123,7 @@ def test_choosing_a_stream(pylsl, folder):
     outlets = [amplifier(pylsl, "Amp"), amplifier(pylsl, "Bob's")]
     with pytest.raises(InputError, match=r"2 LSL streams .*'Amp'.*'Bob's'"):
         LslInlet().prepare()
-    with pytest.raises(InputError, match=r"no LSL stream has name 'Nobody'.*'Amp'"):
+    with pytest.raises(InputError, match=r"No LSL stream has name 'Nobody'.*'Amp'"):
         LslInlet(stream_name="Nobody", wait_s=0).prepare()
     inlet = LslInlet(stream_name="Bob's")
     inlet.prepare()

@@ -57,7 +57,7 @@ def find_stream(
     listed = "; ".join(sorted(str(FoundStream.of(info)) for info in matches or seen)) or "none"
     if not matches:
         raise InputError(
-            f"no LSL stream has {asked}. Streams found: {listed}. Start the amplifier's program; "
+            f"No LSL stream has {asked}. Streams found: {listed}. Start the amplifier's program; "
             "if it is on another computer, set 'scope: network'."
         )
     if len(matches) > 1:
@@ -72,14 +72,14 @@ def _read_layout(pylsl: Any, info: Any) -> StreamLayout:
     numeric = info.channel_format() != pylsl.cf_string and 0 < info.channel_count() <= MAX_CHANNELS
     if not (numeric and 0 < info.nominal_srate() <= MAX_RATE_HZ):
         raise InputError(
-            f"the LSL stream '{info.name()}' is not EEG. Choose one of up to {MAX_CHANNELS} "
+            f"The LSL stream '{info.name()}' is not EEG. Choose one of up to {MAX_CHANNELS} "
             f"numeric channels, at a regular rate of up to {MAX_RATE_HZ:,} Hz."
         )
     try:
         return StreamLayout.of(pylsl.StreamInlet(info, recover=False).info(_ANSWER_S))
     except RuntimeError as error:
         raise InputError(
-            f"the LSL stream '{info.name()}' does not answer. Check its program, and the firewall "
+            f"The LSL stream '{info.name()}' does not answer. Check its program, and the firewall "
             f"of {info.hostname()}."
         ) from error
 
@@ -155,7 +155,7 @@ class StreamReceiver:
         if StreamLayout.of(inlet.info(_ANSWER_S)) != self._layout:
             self._refused.add(info.uid())
             self._log.warning(
-                "the LSL stream '%s' is back with other channels, units or rate, and is ignored. "
+                "The LSL stream '%s' is back with other channels, units or rate, and is ignored. "
                 "Start it again with its earlier settings.",
                 self._stream.name,
             )

@@ -26,24 +26,24 @@ class LslInlet(Source):
     """Receive EEG from an LSL stream, which must be running before the session starts."""
 
     stream_name: str | None = param(None, "The stream's name; by default any.")
-    stream_type: str | None = param(None, "Its type; EEG if nothing else picks the stream.")
-    source_id: str | None = param(None, "Its source_id, to tell streams of one name apart.")
+    stream_type: str | None = param(None, "The stream's type; EEG if nothing else picks it.")
+    source_id: str | None = param(None, "Tells streams of one name apart.")
     channels: list[str] | None = param(None, "The channels to take; by default those of type EEG.")
     channel_names: list[str] | None = param(None, "A name for every column, in place of its label.")
-    unit: Literal["V", "mV", "uV", "nV"] | None = param(None, "In place of the stream's own units.")
+    unit: Literal["V", "mV", "uV", "nV"] | None = param(None, "The unit, in place of the stream's.")
     jitter_s: float = param(0.1, "How late a time stamp can be with nothing lost.", unit="s", ge=0)
     wait_s: float = param(5.0, "How long to look for the stream.", unit="s", ge=0, le=3600)
     scope: Scope = param("machine", SCOPE_HELP)
 
-    eeg = StreamOut("The samples that arrived.")
-    sample_clock = StreamOut("Each one's true number, and 1 if a value in it was repeated.")
-    link_status = ValueOut(1, "int8", "A `Link`.")
+    eeg = StreamOut("Raw EEG, in microvolts. Nothing stands in for a lost sample.")
+    sample_clock = StreamOut("Each sample's true number, and 1 if a value in it was repeated.")
+    link_status = ValueOut(1, "int8", "0 streaming, 1 connecting, 2 silent, 3 unplugged.")
 
     def prepare(self) -> None:
         given = {"name": self.stream_name, "type": self.stream_type, "source_id": self.source_id}
         self._wanted = {key: text for key, text in given.items() if text} or {"type": "EEG"}
         self._stream, layout = find_stream(load_pylsl(self.scope), self._wanted, self.wait_s)
-        owner = f"the LSL stream '{self._stream.name}'"
+        owner = f"The LSL stream '{self._stream.name}'"
         columns = layout.eeg_columns(owner, self.channel_names, self.channels)
         self._layout, self._columns = layout, list(columns.values())
         scales = [layout.microvolts_per_unit(owner, column, self.unit) for column in self._columns]
@@ -93,5 +93,5 @@ class LslInlet(Source):
     def _show_link(self, link: Link) -> None:
         before = int(self.link_status.array[0])
         if link != before and (before, link) != (Link.CONNECTING, Link.STREAMING):
-            self.log.warning("the LSL stream '%s' %s", self._stream.name, _NEWS[link])
+            self.log.warning("The LSL stream '%s' %s", self._stream.name, _NEWS[link])
         self.link_status.array[0] = link

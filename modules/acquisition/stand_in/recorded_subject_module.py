@@ -18,7 +18,7 @@ _ANY_DIRECTION = "any"
 
 
 class RecordedSubject(StandInSubject):
-    """Steers the cursor by playing real EEG from trials of the direction that it intends."""
+    """Steer the cursor by playing real EEG from trials of the intended direction."""
 
     input: Path = param(REQUIRED, "A YAML list of labelled recordings, as for training.")
     shuffle_labels: bool = param(

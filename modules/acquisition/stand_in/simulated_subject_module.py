@@ -11,17 +11,21 @@ from modules.labels import Cue
 
 
 class SimulatedSubject(StandInSubject):
-    """A simulated person who steers the cursor by imagining movements."""
+    """Simulate a person who steers the cursor by imagining movements."""
 
     channels: list[str] = param(list(OPENBCI_CHANNELS), "Electrodes, by their 10-10 names.")
     rate_hz: float = param(125.0, "Sampling rate.", unit="Hz", ge=1, le=20_000)
-    mains_hz: float = param(60.0, "Frequency of the mains hum.", unit="Hz", gt=0)
+    mains_hz: float = param(60.0, "Frequency of the mains hum; 0 for none.", unit="Hz", ge=0)
     drift: float = param(
         0.0, "Fraction by which each electrode's gain and offset wander over minutes.", ge=0, lt=1
     )
     shift_at_s: float | None = param(None, "When the cap slips; by default never.", unit="s", ge=0)
     shift_deg: float = param(
-        18.0, "How far it slips to the right; 18 is one position.", unit="degrees", ge=-90, le=90
+        18.0,
+        "How far the cap slips to the right; 18 is one position.",
+        unit="degrees",
+        ge=-90,
+        le=90,
     )
 
     def prepare(self) -> None:

@@ -14,13 +14,19 @@ from modules.labels import CLASSES, Cue
 class StandInSubject(Source):
     """Watches the cursor and answers with EEG. Its intention reaches the decoder no other way."""
 
-    decoded_pos = ValueIn(2, help="The cursor.", feedback=True, optional=True)
+    decoded_pos = ValueIn(2, help="The cursor, in workspace units.", feedback=True, optional=True)
     target_pos = ValueIn(
-        2, help="The cued target; NaN if none.", feedback=True, optional=True, default=math.nan
+        2,
+        help="The cued target, in workspace units; NaN if none.",
+        feedback=True,
+        optional=True,
+        default=math.nan,
     )
-    prompt = ValueIn(1, "int8", "A prompt, to follow instead.", feedback=True, optional=True)
-    eeg = StreamOut("The subject's EEG.")
-    intention = ValueOut(1, "int8", "What the subject intends, as a cue code. For analysis only.")
+    prompt = ValueIn(
+        1, "int8", "A prompt to follow, in place of a target.", feedback=True, optional=True
+    )
+    eeg = StreamOut("The subject's raw EEG, in microvolts.")
+    intention = ValueOut(1, "int8", "What is intended, coded as `state_task`. For analysis only.")
 
     _directions: Collection[str] = CLASSES
 

@@ -108,7 +108,7 @@ def test_a_busy_port_warns_and_is_taken_when_free(caplog):
 
 
 def test_an_impossible_host_is_bad_input():
-    with pytest.raises(InputError, match="cannot listen"):
+    with pytest.raises(InputError, match="Cannot listen"):
         Harness(Gaze(host="x" * 70))
 
 

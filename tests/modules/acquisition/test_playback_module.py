@@ -34,7 +34,7 @@ def test_plays_every_sample_and_finishes_on_the_last(one_second):
 
 
 def test_loops_even_when_one_tick_is_longer_than_the_file(one_second):
-    playback = Playback(input=one_second, loop=True)
+    playback = Playback(input=one_second, repeat=True)
     playback.context.dt, playback.context.finish = 2.5, Mock()
     harness = Harness(playback)
     played = np.vstack([harness.step()["eeg"] for _ in range(2)])
