@@ -11,21 +11,19 @@ from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.acquisition.openbci.cyton_protocol import (
-    CHANNEL_KEYS,
-    DEFAULT_GAIN,
-    GAINS,
-    REFERENCE_UV,
-    settings_command,
-)
+from modules.acquisition.openbci.cyton_protocol import REFERENCE_UV
 from modules.acquisition.openbci.driver import board_layout, input_params, new_shim
 from modules.acquisition.openbci.ports import find_dongle, port_identity
+from modules.acquisition.openbci.setup_commands import (
+    CYTONS,
+    count_gain_settings,
+    gains_after,
+    setup_commands,
+)
 from modules.channels import channel_key
 
-_CYTONS = ("cyton", "cyton_daisy")
 _COUNTER_STEPS = {"cyton": 1, "cyton_daisy": 2, "synthetic": 1}
 _REPEATS_AFTER_STREAMING = 3
-_GAIN_COMMAND = re.compile(rf"x([{CHANNEL_KEYS}])[01]([0-6])\d{{4}}X|d")
 _SWITCH_ON = "Switch the board to PC and the dongle to GPIO 6, and check the battery."
 _OPENING_FAULTS = {
     BrainFlowExitCodes.PORT_ALREADY_OPEN_ERROR: "is in use. Close the program that has it.",
@@ -68,11 +66,13 @@ class BoardConnection:
         self._params = input_params(settings.options)
         self.name = self._layout.name
         self.rate_hz = self._layout.rate_hz
-        self.is_cyton = self.name in _CYTONS
+        self.is_cyton = self.name in CYTONS
         self.counter_step = _COUNTER_STEPS.get(self.name)
         """How far the counter, which wraps at 256, moves a row. None if that is not known."""
         self.channels = self._checked_channels()
-        self._commands = self._gain_commands() + self._checked_commands()
+        self._commands = setup_commands(
+            self.name, len(self.channels), settings.gains, settings.commands
+        )
         self.port = settings.serial_port or ""
         """The serial port; one that was looked for is known from `open` on."""
         self._shim: Any = None
@@ -83,12 +83,7 @@ class BoardConnection:
     @property
     def gains(self) -> tuple[int, ...] | None:
         """Each channel's gain once the commands are sent. None if the board is no Cyton."""
-        if not self.is_cyton:
-            return None
-        gains: dict[str, int] = {}
-        for letter, code in _GAIN_COMMAND.findall(" ".join(self._commands)):
-            gains = gains | {letter: GAINS[int(code)]} if letter else {}
-        return tuple(gains.get(c, DEFAULT_GAIN) for c in CHANNEL_KEYS[: len(self.channels)])
+        return gains_after(self._commands, len(self.channels)) if self.is_cyton else None
 
     @property
     def rails_uv(self) -> tuple[float, ...] | None:
@@ -143,7 +138,7 @@ class BoardConnection:
             for _ in range(_REPEATS_AFTER_STREAMING):
                 if not reply.endswith("$$$"):
                     reply = self._exchange(text)
-        gains_set = len([letter for letter, _ in _GAIN_COMMAND.findall(text) if letter])
+        gains_set = count_gain_settings(text)
         unconfirmed = self.is_cyton and not self._streaming and reply.count("$$$") < gains_set
         if "Failure" in reply or unconfirmed:
             self.close()
@@ -241,34 +236,3 @@ class BoardConnection:
         if len({channel_key(name) for name in names} - {""}) != inputs:
             raise InputError("channels has an empty or repeated name. Give each input its own.")
         return names
-
-    def _gain_commands(self) -> list[str]:
-        given, count = self.settings.gains, len(self.channels)
-        if given is None:
-            return []
-        if not self.is_cyton:
-            raise InputError(f"gains is for a Cyton. Set up '{self.name}' with commands.")
-        gains = [given] if isinstance(given, int) else list(given)
-        if len(gains) not in (1, count) or not set(gains) <= set(GAINS):
-            raise InputError(
-                f"gains takes one value or {count}, each of {', '.join(map(str, GAINS))}; "
-                f"it was given {given}."
-            )
-        changes = "".join(
-            settings_command(channel, gain)
-            for channel, gain in enumerate(gains * (count // len(gains)))
-            if gain != DEFAULT_GAIN
-        )
-        return [changes] if changes else []  # As one text, since each exchange takes a second.
-
-    def _checked_commands(self) -> list[str]:
-        for text in self.settings.commands:
-            if not (text and text.isascii() and text.isprintable()):
-                raise InputError(f"The command {text!r} is not plain ASCII text. Correct it.")
-            takes_over = "bsv" + ("c" if self.name == "cyton_daisy" else "C")
-            if self.is_cyton and (set(text) & set(takes_over) or re.search(r"~[0-5]", text)):
-                raise InputError(
-                    f"The command '{text}' would start, stop or reset the board, or change its "
-                    "rate or number of channels. Take it out of commands."
-                )
-        return list(self.settings.commands)

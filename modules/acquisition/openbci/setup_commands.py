@@ -1,0 +1,66 @@
+"""The commands that set a board up on each connection, and the gains that they leave."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from main.errors import InputError
+from modules.acquisition.openbci.cyton_protocol import (
+    CHANNEL_KEYS,
+    DEFAULT_GAIN,
+    GAINS,
+    settings_command,
+)
+
+CYTONS = ("cyton", "cyton_daisy")
+_GAIN_COMMAND = re.compile(rf"x([{CHANNEL_KEYS}])[01]([0-6])\d{{4}}X|d")
+
+
+def setup_commands(
+    board: str, channels: int, gains: int | Sequence[int] | None, commands: Sequence[str]
+) -> list[str]:
+    """What to send for `gains`, then the user's own `commands`, or an `InputError`."""
+    if gains is not None and board not in CYTONS:
+        raise InputError(f"gains is for a Cyton. Set up '{board}' with commands.")
+    for_gains = [] if gains is None else _gain_commands(gains, channels)
+    for text in commands:
+        _check_command(text, board)
+    return [*for_gains, *commands]
+
+
+def gains_after(commands: Iterable[str], channels: int) -> tuple[int, ...]:
+    """Each channel's gain on a Cyton that has been sent `commands`."""
+    gains: dict[str, int] = {}
+    for key, code in _GAIN_COMMAND.findall(" ".join(commands)):
+        gains = gains | {key: GAINS[int(code)]} if key else {}  # The command d resets them all.
+    return tuple(gains.get(key, DEFAULT_GAIN) for key in CHANNEL_KEYS[:channels])
+
+
+def count_gain_settings(text: str) -> int:
+    """How many channels `text` sets. A Cyton confirms each one."""
+    return sum(bool(key) for key, _ in _GAIN_COMMAND.findall(text))
+
+
+def _gain_commands(given: int | Sequence[int], channels: int) -> list[str]:
+    gains = [given] if isinstance(given, int) else list(given)
+    if len(gains) not in (1, channels) or not set(gains) <= set(GAINS):
+        raise InputError(
+            f"gains takes one value or {channels}, each of {', '.join(map(str, GAINS))}; "
+            f"it was given {given}."
+        )
+    changes = "".join(
+        settings_command(channel, gain)
+        for channel, gain in enumerate(gains * (channels // len(gains)))
+        if gain != DEFAULT_GAIN
+    )
+    return [changes] if changes else []  # As one text, since each exchange takes a second.
+
+
+def _check_command(text: str, board: str) -> None:
+    if not (text and text.isascii() and text.isprintable()):
+        raise InputError(f"The command {text!r} is not plain ASCII text. Correct it.")
+    takes_over = "bsv" + ("c" if board == "cyton_daisy" else "C")
+    if board in CYTONS and (set(text) & set(takes_over) or re.search(r"~[0-5]", text)):
+        raise InputError(
+            f"The command '{text}' would start, stop or reset the board, or change its rate or "
+            "number of channels. Take it out of commands."
+        )
