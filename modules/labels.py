@@ -26,6 +26,9 @@ class Cue(IntEnum):
     RIGHT_DOWN = 8
 
 
+CLASS_CUES = {name: Cue[name.upper()] for name in CLASSES}
+
+
 class Link(IntEnum):
     """`link_status`: how a source stands with its device."""
 

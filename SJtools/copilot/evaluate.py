@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from modules.copilot.bayes import BayesCopilot
-from modules.copilot.policy import Policy, PolicyRunner
+from modules.copilot.policy import Policy
+from modules.copilot.runner import PolicyRunner
 from SJtools.copilot.batch_task import BatchTask, Outcome
 from SJtools.copilot.settings import EnvSettings
 

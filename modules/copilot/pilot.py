@@ -8,7 +8,8 @@ import numpy as np
 from modules.copilot import actions
 from modules.copilot.bayes import BayesCopilot
 from modules.copilot.layout import TargetLayout
-from modules.copilot.policy import Policy, PolicyRunner
+from modules.copilot.policy import Policy
+from modules.copilot.runner import PolicyRunner
 from modules.task.targets import CENTER, Point, moved
 
 BAYES_DT_S, BAYES_GAIN = 0.05, 0.015

@@ -1,4 +1,4 @@
-"""A fitted spatial filter (CSP or ICA), and applying it to EEG as it arrives."""
+"""A fitted spatial filter (CSP or ICA), and the maps of channels that it gives."""
 
 import hashlib
 from collections.abc import Sequence
@@ -10,10 +10,8 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from modules.channels import match_channels
-from modules.filtering.affine import Affine, SpatialFilter
+from modules.filtering.affine import Affine
 from modules.filtering.iir import FilterSettings
-
-__all__ = ["MAX_CHANNELS", "Affine", "Kernel", "SpatialFilter", "SpatialState"]
 
 Kernel = Literal["csp", "ica"]
 MAX_CHANNELS = 1024

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import REQUIRED, InputError, Module, StreamIn, StreamOut, Tick, param
+from modules.filtering.affine import SpatialFilter
 from modules.filtering.cortex_state import how_to_calibrate, read_state
-from modules.filtering.spatial import Kernel, SpatialFilter, SpatialState
+from modules.filtering.spatial import Kernel, SpatialState
 
 
 def _state_param(kernel: Kernel) -> Any:

@@ -1,12 +1,12 @@
 """The open-loop prompt task as a stage of the loop."""
 
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
-from modules.labels import CLASSES, Cue
+from modules.labels import CLASS_CUES, REST, Cue
 from modules.task.prompts import PromptTask
 
 MAX_WORD_LENGTH = 200
 
-_CUES = {name: Cue[name.upper()] for name in CLASSES} | {"rest": Cue.STILL}
+_CUES = CLASS_CUES | {REST: Cue.STILL}
 
 
 class Prompts(Module):

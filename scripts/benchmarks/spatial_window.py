@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.filtering.spatial import SpatialFilter, SpatialState
+from modules.filtering.affine import SpatialFilter
+from modules.filtering.spatial import SpatialState
 from modules.recordings.synthetic import pink_noise
 from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
 

@@ -4,15 +4,13 @@ import math
 from collections import deque
 from collections.abc import Collection, Sequence
 
-from modules.labels import CLASS_DIRECTIONS, CLASSES, Cue
+from modules.labels import CLASS_CUES, CLASS_DIRECTIONS, CLASSES, Cue
 
 VISUAL_DELAY_S = 0.3
 DECISION_INTERVAL_S = 0.5
 
-DIRECTION_CUES = {name: Cue[name.upper()] for name in CLASSES}
-
 _SLACK_S = 1e-6
-_PROMPTED = {cue.value: CLASS_DIRECTIONS[name] for name, cue in DIRECTION_CUES.items()}
+_PROMPTED = {cue.value: CLASS_DIRECTIONS[name] for name, cue in CLASS_CUES.items()}
 
 
 class Intent:
@@ -24,9 +22,7 @@ class Intent:
 
     def __init__(self, directions: Collection[str] = CLASSES) -> None:
         self._choices = [
-            (DIRECTION_CUES[name], *CLASS_DIRECTIONS[name])
-            for name in CLASSES
-            if name in directions
+            (CLASS_CUES[name], *CLASS_DIRECTIONS[name]) for name in CLASSES if name in directions
         ]
         self._unseen: deque[tuple[float, Sequence[float]]] = deque()
         self._seen: Sequence[float] = (math.nan, math.nan)

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 from main.api import REQUIRED, InputError, StreamSpec, param
 from main.errors import Problems
 from main.yaml_file import read_yaml
-from modules.acquisition.stand_in.intent import DIRECTION_CUES
 from modules.acquisition.stand_in.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
 from modules.acquisition.stand_in.stand_in_module import StandInSubject
-from modules.labels import CLASSES, REST, Cue
+from modules.labels import CLASS_CUES, CLASSES, REST, Cue
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import parse_recording_list
 
@@ -70,4 +69,4 @@ class RecordedSubject(StandInSubject):
             # single pool, neither the choice of trial nor the time of a join follows the intention.
             return dict.fromkeys(Cue, _ANY_DIRECTION)
         resting = REST if REST in self._trials else _ANY_DIRECTION
-        return {Cue.STILL: resting} | {DIRECTION_CUES[name]: name for name in self._directions}
+        return {Cue.STILL: resting} | {CLASS_CUES[name]: name for name in self._directions}

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from modules.labels import CLASSES, OUTCOME_NAMES, REST, Cue
+from modules.labels import CLASS_CUES, CLASSES, OUTCOME_NAMES, REST, Cue
 from modules.recordings.recording import Event
 
 PAUSE, NO_SIGNAL, CALIBRATION = "pause", "no_signal", "calibration"
 CENTER = "center"
 DOMINANCE = 1.5
 """How many times the other axis's distance to the target an axis needs, to be the intended one."""
-_DIRECTION_CUES = [Cue[name.upper()] for name in CLASSES]
+_DIRECTION_CUES = list(CLASS_CUES.values())
 
 
 def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) -> list[Event]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from modules.copilot.policy import PolicyRunner
+from modules.copilot.runner import PolicyRunner
 from SJtools.copilot import vec_env
 from SJtools.copilot.env import CopilotEnv
 from SJtools.copilot.learner import (

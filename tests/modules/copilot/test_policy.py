@@ -7,7 +7,8 @@ from scipy.special import softmax
 
 from main.errors import InputError
 from modules.copilot import actions
-from modules.copilot.policy import Policy, PolicyRunner
+from modules.copilot.policy import Policy
+from modules.copilot.runner import PolicyRunner
 
 
 def test_the_runner_equals_torch_after_saving_and_loading(random_policy, tmp_path):

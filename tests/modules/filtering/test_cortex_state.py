@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from main.errors import InputError
+from modules.filtering.affine import SpatialFilter
 from modules.filtering.cortex_state import read_state, sidecar_of, write_state
 from modules.filtering.iir import FilterSettings
-from modules.filtering.spatial import SpatialFilter, SpatialState
+from modules.filtering.spatial import SpatialState
 
 NAMED = SpatialState("ica", np.eye(2), np.ones(2), ("Fp1", "C3"), (1,), FilterSettings(low_hz=1))
 

@@ -4,7 +4,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from main.errors import InputError
-from modules.filtering.spatial import Affine, SpatialFilter, SpatialState
+from modules.filtering.affine import Affine, SpatialFilter
+from modules.filtering.spatial import SpatialState
 
 
 @settings(deadline=None, derandomize=True, max_examples=60)

@@ -5,9 +5,9 @@ import pytest
 from main.errors import SynaptickError
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.kalman import KalmanFilter
+from modules.filtering.affine import SpatialFilter
 from modules.filtering.iir import SosFilter
-from modules.filtering.spatial import SpatialFilter
-from Offline_EEGNet.fit import Learner
+from Offline_EEGNet.eegnet.fit import Learner
 
 BASELINES = {
     "eegnet": "ONNX Runtime",
