@@ -1,34 +1,41 @@
 """Which of the demo's models can play a user's recording."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from main.settings import split_settings
+from modules.acquisition.playback_module import read_ahead
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import bundled_decoder
 from modules.filtering.iir import FilterSettings
 from modules.recordings.options import OPTION_NAMES, options_from_settings
 from modules.recordings.quality import some_of
-from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
 from scripts.common.console import warn
 
 
-def choose_playback(path: Path, settings: Sequence[str]) -> tuple[str, list[str]]:
-    """The model and its settings: decoding if the demo's decoder fits, or the user named one."""
+@contextmanager
+def choose_playback(path: Path, settings: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """The model and its settings: decoding if the demo's decoder fits, or the user named one.
+
+    A session that runs in the block plays what was read here, so the file is read only once.
+    """
     by_name = {name.rpartition(".")[2]: text for name, text in split_settings(settings)}
     if "decoder" in by_name:
-        return "playback", list(settings)
+        yield "playback", list(settings)
+        return
     options = [f"{name}={value}" for name, value in by_name.items() if name in OPTION_NAMES]
-    recording = read_recording(path, options_from_settings(options))
-    if not (reason := _misfit(recording, DecoderBundle.load(bundled_decoder()))):
-        return "playback", list(settings)
-    warn(
-        f"{path.name} {reason}, so it is filtered and logged, but not decoded. To decode it, "
-        "train a decoder on such recordings and name it with --set decoder=FOLDER."
-    )
-    return "filter_only", [*_band_for(recording.rate_hz), *settings]
+    with read_ahead(path, options_from_settings(options)) as recording:
+        if reason := _misfit(recording, DecoderBundle.load(bundled_decoder())):
+            warn(
+                f"{path.name} {reason}, so it is filtered and logged, but not decoded. To decode "
+                "it, train a decoder on such recordings and name it with --set decoder=FOLDER."
+            )
+            yield "filter_only", [*_band_for(recording.rate_hz), *settings]
+        else:
+            yield "playback", list(settings)
 
 
 def _misfit(recording: Recording, decoder: DecoderBundle) -> str:

@@ -1,5 +1,6 @@
 """`synaptick demo`: the whole loop with no hardware. As a script, plays the bundled recording."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -70,11 +71,11 @@ def _run(
     from scripts.demo_playback import choose_playback
 
     options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, out=out)
-    given = [f"input={recording.absolute()}"] if recording else []
-    settings = [*given, *(settings or ())]
-    if recording is not None:
-        model, settings = choose_playback(recording, settings)
-    run_and_report(BUNDLED_MODELS / "demo" / model, settings, options, as_json, with_page=True)
+    with ExitStack() as stack:
+        if recording is not None:
+            settings = [f"input={recording.absolute()}", *(settings or ())]
+            model, settings = stack.enter_context(choose_playback(recording, settings))
+        run_and_report(BUNDLED_MODELS / "demo" / model, settings, options, as_json, with_page=True)
 
 
 if __name__ == "__main__":

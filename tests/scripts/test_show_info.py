@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from main.planning.graph import build_graph
+from main.planning.model import load_model
 from scripts.commands import app
 from scripts.demo_playback import choose_playback
 
@@ -25,5 +27,14 @@ def test_info_asks_for_a_rate_and_takes_it(two_channels):
 
 
 def test_the_demo_only_filters_what_its_decoder_cannot_read(two_channels):
-    assert choose_playback(two_channels, ["rate_hz=250"]) == ("filter_only", ["rate_hz=250"])
-    assert choose_playback(two_channels, ["rate_hz=250", "decoder=bundled"])[0] == "playback"
+    with choose_playback(two_channels, ["rate_hz=250"]) as chosen:
+        assert chosen == ("filter_only", ["rate_hz=250"])
+    with choose_playback(two_channels, ["rate_hz=250", "decoder=bundled"]) as (model, _):
+        assert model == "playback"
+
+
+def test_the_demo_reads_its_file_once(two_channels):
+    with choose_playback(two_channels, ["rate_hz=250"]) as (model, settings):
+        two_channels.write_bytes(b"")
+        loaded = load_model(f"demo/{model}", [f"input={two_channels}", *settings])
+        assert build_graph(loaded, headless=True).signals["eeg"].spec.channels == ("C3", "C4")
