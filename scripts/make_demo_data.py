@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from main.errors import InputError, SynaptickError, import_extra
+from main.errors import SynaptickError, import_extra
 from main.locations import DEMO_DATA, require_unused
-from modules.acquisition.stand_in.intent import DIRECTION_CUES
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import OPENBCI_CHANNELS
-from modules.labels import CLASSES, REST, Cue
+from modules.labels import CLASS_CUES, CLASSES, REST, Cue
 from modules.recordings.recording_list import ListedRecording, RecordingList
+from scripts.common.console import plain_errors
 
 RATE_HZ = 125
 REST_S, TRIAL_S = 1, 4
@@ -31,9 +31,7 @@ def write_prompted_session(path: Path, trials: int, seed: int) -> None:
     pieces, marks, onset_s = [], [], 0
     for prompt in np.concatenate(blocks)[:trials].tolist():
         for label, seconds in ((REST, REST_S), (prompt, TRIAL_S)):
-            pieces.append(
-                simulator.generate(seconds * RATE_HZ, DIRECTION_CUES.get(label, Cue.STILL))
-            )
+            pieces.append(simulator.generate(seconds * RATE_HZ, CLASS_CUES.get(label, Cue.STILL)))
             marks.append(edfio.EdfAnnotation(onset_s, seconds, label))
             onset_s += seconds
     signals = [
@@ -77,18 +75,14 @@ def _make(out: Path | None) -> None:
     print(f"Wrote {folder}. Cross-validated accuracy on the simulated subject: {accuracy:.1%}.")
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="a new folder; by default data/demo is replaced"
     )
-    try:
+    with plain_errors():
         _make(parser.parse_args().out)
-    except SynaptickError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,16 +1,14 @@
 """Adaptation against a slipping cap, simulated: python -m scripts.benchmarks.adaptation"""
 
 import argparse
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import SynaptickError
-from main.run import RunOptions, run_session
-from main.session import open_session
+from main.run import RunOptions
+from scripts.benchmarks.survey import scratch_session
+from scripts.common.console import plain_errors
 
 SHIFT_AT_MIN = 5
 MINUTES_AFTER = 5
@@ -26,12 +24,9 @@ def hits_by_minute(settings: Sequence[str], seeds: Sequence[int], shift_deg: flo
 
 def _run(settings: Sequence[str]) -> NDArray:
     minutes = SHIFT_AT_MIN + MINUTES_AFTER
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch) / "session"
-        options = RunOptions(60 * minutes, fast=True, inline=True, headless=True, out=folder)
-        if error := run_session("sim/simulated_subject", settings, options).error:
-            raise SynaptickError(error)
-        score = open_session(folder).column("task", "hits")
+    options = RunOptions(60 * minutes, fast=True, inline=True)
+    with scratch_session("sim/simulated_subject", settings, options) as session:
+        score = session.column("task", "hits")
     return np.diff(score.reshape(minutes, -1)[:, -1], prepend=0)
 
 
@@ -71,12 +66,10 @@ def compare(settings: Sequence[str], seeds: range, shifts: Sequence[float]) -> N
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shift-deg", type=float, nargs="+", default=[18.0])
+    parser.add_argument("--shift_deg", type=float, nargs="+", default=[18.0])
     parser.add_argument("--seeds", type=int, default=6, choices=range(2, 101), metavar="2..100")
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first_seed", type=int, default=0)
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     given = parser.parse_args()
-    try:
+    with plain_errors():
         compare(given.set, range(given.first_seed, given.first_seed + given.seeds), given.shift_deg)
-    except SynaptickError as refusal:
-        parser.error(str(refusal))

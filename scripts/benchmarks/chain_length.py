@@ -7,6 +7,8 @@ import numpy as np
 from scripts.benchmarks.chains import bare_pipes, run_in_new_interpreter
 from scripts.benchmarks.chains.ours import record_chain
 from scripts.benchmarks.comparison import require_same
+from scripts.benchmarks.survey import print_row
+from scripts.common.console import plain_errors
 
 
 def measure(modules: int, ticks: int, dt_us: int) -> dict[str, float]:
@@ -29,14 +31,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("modules", type=int, nargs="*", default=[5, 10, 20, 35, 50])
     parser.add_argument("--ticks", type=int, default=3000)
-    parser.add_argument("--dt", type=int, default=1000, help="microseconds")
+    parser.add_argument("--dt_us", type=int, default=1000)
     options = parser.parse_args()
     for index, modules in enumerate(options.modules):
-        row = measure(modules, options.ticks, options.dt)
+        row = measure(modules, options.ticks, options.dt_us)
+        headings = [heading.rjust(9) for heading in row]
         if not index:
-            print("".join(f"{heading:>15}" for heading in row))
-        print("".join(f"{figure:15.1f}" for figure in row.values()), flush=True)
+            print_row(headings, headings)
+        print_row(headings, (f"{figure:.1f}" for figure in row.values()))
 
 
 if __name__ == "__main__":
-    main()
+    with plain_errors():
+        main()

@@ -1,25 +1,20 @@
 """The copilots with recorded EEG in the loop: python -m scripts.benchmarks.copilot"""
 
 import argparse
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 
-from main.errors import SynaptickError
-from main.run import RunOptions, run_session
-from main.session import open_session
+from main.run import RunOptions
+from scripts.benchmarks.survey import print_row, scratch_session
+from scripts.common.console import plain_errors
 
 COPILOTS = ("none", "bayes", "bundled")
+_HEADINGS = ("   copilot", " true labels", "gain", "    shuffled")
 
 
 def hits_and_trials(settings: Sequence[str], seconds: float) -> tuple[int, int]:
     """The outward score of one session of the recorded subject."""
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch) / "session"
-        options = RunOptions(seconds, fast=True, inline=True, headless=True, out=folder)
-        if error := run_session("sim/recorded_subject", settings, options).error:
-            raise SynaptickError(error)
-        session = open_session(folder)
+    options = RunOptions(seconds, fast=True, inline=True)
+    with scratch_session("sim/recorded_subject", settings, options) as session:
         hits, trials = (session.column("task", name)[-1].item() for name in ("hits", "trials"))
     return hits, trials
 
@@ -34,7 +29,7 @@ def _score(settings: Sequence[str], seeds: int, seconds: float) -> tuple[float, 
 def compare(settings: Sequence[str], copilots: Sequence[str], seeds: int, seconds: float) -> None:
     """Print a row a copilot. Its gain is over the first row."""
     print(f"Hits a minute (success) of a stand-in, not a person; {seeds} x {seconds:g} s each.")
-    print(f"{'copilot':<10} {'true labels':>12} {'gain':>6} {'shuffled':>12}")
+    print_row(_HEADINGS, _HEADINGS)
     rates = []
     for copilot in copilots:
         chosen = [*settings, f"copilot={copilot}"]
@@ -42,8 +37,8 @@ def compare(settings: Sequence[str], copilots: Sequence[str], seeds: int, second
         control, luck = _score([*chosen, "shuffle_labels=true"], seeds, seconds)
         rates.append(rate)
         gain = f"{rate / rates[0]:.2f}" if rates[0] else "-"
-        row = f"{rate:5.1f} ({success:4.0%}) {gain:>6} {control:5.1f} ({luck:4.0%})"
-        print(f"{copilot:<10} {row}", flush=True)
+        honest, shuffled = f"{rate:.1f} ({success:4.0%})", f"{control:.1f} ({luck:4.0%})"
+        print_row(_HEADINGS, (copilot, honest, gain, shuffled))
 
 
 if __name__ == "__main__":
@@ -56,7 +51,5 @@ if __name__ == "__main__":
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     given = parser.parse_args()
     subject = [f"decoder={given.decoder}", f"input={given.input}", "target_diameter=0.2"]
-    try:
+    with plain_errors():
         compare([*subject, *given.set], given.copilots, given.seeds, given.seconds)
-    except SynaptickError as refusal:
-        parser.error(str(refusal))

@@ -10,15 +10,17 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from main.errors import SynaptickError
 from main.loop.timer import TICK_TIME
 from main.session import open_session
 from scripts.benchmarks.process_tree import SYNAPTICK, ProcessTree, virtual_board
+from scripts.benchmarks.survey import print_row
+from scripts.common.console import plain_errors
 
 _POLL_S = 0.1
 _SPARE_S = 3.0
 """A session runs this much longer than it is watched, so that its end is no part of the figures."""
 _HELP_RUNS = 9
+_HEADINGS = ("session", "processes", "    first tick, s", "      % of a core", "       PSS, MB")
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def _spread(values: Sequence[float], form: str) -> str:
 def survey(names: Sequence[str], runs: int, seconds: float) -> None:
     """Print a row a session. A first run, which is not counted, fills the kernels' cache."""
     print(f"Median (range) of {runs} runs, each watched for {seconds:g} s; default tick, headless.")
-    print(f"{'':<6} {'processes':>9} {'first tick, s':>18} {'% of a core':>18} {'PSS, MB':>15}")
+    print_row(_HEADINGS, _HEADINGS)
     for name in names:
         costs = []
         for watched_s in (0.0, *[seconds] * runs):
@@ -101,7 +103,7 @@ def survey(names: Sequence[str], runs: int, seconds: float) -> None:
         first_tick = _spread([cost.first_tick_s for cost in costs], ".2f")
         share = _spread([100 * cost.core_share for cost in costs], ".1f")
         memory = _spread([cost.memory_mb for cost in costs], ".0f")
-        print(f"{name:<6} {costs[0].processes:>9} {first_tick:>18} {share:>18} {memory:>15}")
+        print_row(_HEADINGS, (name, str(costs[0].processes), first_tick, share, memory))
     print(f"--help takes {_spread([help_seconds() for _ in range(_HELP_RUNS)], '.3f')} s.")
 
 
@@ -113,7 +115,5 @@ if __name__ == "__main__":
     given = parser.parse_args()
     if not 1 <= given.seconds <= 240:
         parser.error("--seconds must be from 1 to 240: the live model ends after five minutes.")
-    try:
+    with plain_errors():
         survey(given.sessions, given.runs, given.seconds)
-    except SynaptickError as failure:
-        parser.exit(1, f"{failure}\n")

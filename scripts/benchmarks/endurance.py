@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import SynaptickError
 from main.session import Session, open_session
 from modules.acquisition.pacing import Pacer
 from modules.output.tables import EEG, RAW_FIELD
 from scripts.benchmarks.live_session import logger_process, ticks_on_disk
 from scripts.benchmarks.process_tree import ProcessTree, virtual_board
+from scripts.common.console import plain_errors
 from scripts.report.streams import session_seconds
 
 FLAT_WITHIN_MB = 2.0
@@ -98,7 +98,7 @@ def simulated(seconds: float, scratch: Path, settings: Sequence[str] = ()) -> Ou
 def on_the_board(seconds: float, scratch: Path, settings: Sequence[str] = ()) -> Outcome:
     """A live closed-loop model on the clock, reading the virtual Cyton through BrainFlow."""
     folder, sent = scratch / "board", scratch / "sent.csv"
-    with virtual_board("--save", sent) as port:
+    with virtual_board("--output", sent) as port:
         model = (f"UpdateEEG.serial_port={port}", "decoder=bundled", "duration_s=null", *settings)
         run = watch(folder, "run", "exp/kf-4-directions", *_options(seconds, *model))
     sent_uv = np.loadtxt(sent, delimiter=",", skiprows=1, ndmin=2)
@@ -188,14 +188,12 @@ def survey(fast_hours: float, board_minutes: float, settings: Sequence[str]) -> 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fast-hours", type=float, default=10, help="0 leaves this run out")
-    parser.add_argument("--board-minutes", type=float, default=20, help="0 leaves this run out")
+    parser.add_argument("--fast_hours", type=float, default=10, help="0 leaves this run out")
+    parser.add_argument("--board_minutes", type=float, default=20, help="0 leaves this run out")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     given = parser.parse_args()
     lengths = given.fast_hours, given.board_minutes
     if not (any(lengths) and all(0 <= length < math.inf for length in lengths)):
         parser.error("Lengths must be 0 or more, and one of them more than 0.")
-    try:
+    with plain_errors():
         sys.exit(0 if survey(*lengths, given.set) else 1)
-    except SynaptickError as failure:
-        sys.exit(str(failure))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from scripts.benchmarks.cases import loop, scheduler
+from scripts.common.console import plain_errors
 from scripts.report.charts import COLORS, log_scale
 
 
@@ -42,4 +43,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with plain_errors():
+        main()

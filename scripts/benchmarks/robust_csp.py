@@ -15,6 +15,7 @@ from modules.labels import CLASSES
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import load_config
 from Offline_EEGNet.dataset import build_dataset
+from scripts.common.console import plain_errors
 
 ARTIFACT_SHARE = 0.1
 ARTIFACT_GAIN = 10
@@ -64,11 +65,9 @@ def main() -> None:
     parser.add_argument("configs", nargs="+", type=Path, help="training configurations")
     paths = parser.parse_args().configs
     print("| data | training trials | plain | delta 0 | robust | deltas |\n" + "|---" * 6 + "|")
-    try:
+    with plain_errors():
         for path in paths:
             compare(path)
-    except InputError as error:
-        parser.exit(2, f"{error}\n")
 
 
 if __name__ == "__main__":

@@ -3,19 +3,17 @@
 import argparse
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from pathlib import Path
 from time import perf_counter_ns
 
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import SynaptickError
 from main.processes.cores import on_cores, usable_cores
-from main.run import RunOptions, run_session
-from main.session import open_session
+from main.run import RunOptions
+from scripts.benchmarks.survey import scratch_session
+from scripts.common.console import plain_errors
 
 DT_US = 50_000
 TOLERANCE_US = 100
@@ -24,12 +22,9 @@ _TURN_S = 10.0
 
 def session_timing(seconds: float) -> NDArray:
     """The timing records of the demo's closed loop, with the copilot, at 20 Hz."""
-    with tempfile.TemporaryDirectory() as scratch:
-        options = RunOptions(seconds, headless=True, out=Path(scratch) / "session")
-        result = run_session("demo/closed_loop", [f"dt={DT_US}", "copilot=bundled"], options)
-        if result.error or not result.folder:
-            raise SynaptickError(result.error)
-        return open_session(result.folder)["timing"].copy()
+    settings = [f"dt={DT_US}", "copilot=bundled"]
+    with scratch_session("demo/closed_loop", settings, RunOptions(seconds)) as session:
+        return session["timing"].copy()
 
 
 def spinning_errors_us(seconds: float) -> NDArray:
@@ -91,4 +86,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with plain_errors():
+        main()

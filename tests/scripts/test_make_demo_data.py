@@ -2,6 +2,7 @@ import json
 import sys
 
 import numpy as np
+import pytest
 
 from main.locations import DEMO_DATA
 from modules.labels import CLASSES
@@ -31,6 +32,7 @@ def test_bundled_decoder_is_labeled_and_imperfect():
 def test_a_named_folder_is_never_overwritten(tmp_path, monkeypatch, capsys):
     (tmp_path / "recording.edf").write_text("precious")
     monkeypatch.setattr(sys, "argv", ["make_demo_data.py", "--out", str(tmp_path)])
-    assert script.main() == 2
+    with pytest.raises(SystemExit, match="2"):
+        script.main()
     assert "not empty" in capsys.readouterr().err
     assert (tmp_path / "recording.edf").read_text() == "precious"

@@ -15,8 +15,8 @@ PEER = "ONNX Runtime"
 
 def compare(seconds: float) -> Comparison:
     torch = import_extra("torch", "bench")
-    from Offline_EEGNet.fit import repeatable
-    from Offline_EEGNet.network import LayeredEEGNet
+    from Offline_EEGNet.eegnet.fit import repeatable
+    from Offline_EEGNet.eegnet.network import LayeredEEGNet
     from scripts.benchmarks.peers.onnx_eegnet import onnx_session
 
     with repeatable(0), torch.inference_mode():

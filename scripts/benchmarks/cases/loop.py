@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 
 from main.errors import SynaptickError, import_extra
 from main.locations import DEMO_DATA
-from main.run import RunOptions, run_session
-from main.session import open_session
+from main.run import RunOptions
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.decoding.bundle import DecoderBundle
 from modules.labels import Cue
 from scripts.benchmarks.comparison import OURS, Comparison, require_same
 from scripts.benchmarks.loop_setting import DT_US, RATE_HZ, RECORD, Setting
+from scripts.benchmarks.survey import scratch_session
 
 PEER = "SciPy, torch and NumPy"
 WORK = (
@@ -74,14 +74,11 @@ def run_ours(setting: Setting, seconds: float, fast: bool = False) -> NDArray:
         *(f"prior_weight_s={setting.prior_weight_s}", f"timeout_s={setting.timeout_s}"),
         *(f"half_life_s={setting.half_life_s}", f"hold_s={setting.hold_s}"),
     ]
-    options = RunOptions(seconds, fast, headless=True, out=setting.folder / "session_{counter}")
-    result = run_session(Path(__file__).with_suffix(".yaml"), settings, options)
-    if result.folder is None or result.status != "completed":
-        raise SynaptickError(f"The benchmark's session has {result.status}. {result.error or ''}")
-    session = open_session(result.folder)
-    records = np.zeros(result.ticks, RECORD)
-    for name in RECORD.names or ():
-        records[name] = session.column("timing" if name == "tick_us" else "task", name)
+    model = Path(__file__).with_suffix(".yaml")
+    with scratch_session(model, settings, RunOptions(seconds, fast)) as session:
+        records = np.zeros(len(session["task"]), RECORD)
+        for name in RECORD.names or ():
+            records[name] = session.column("timing" if name == "tick_us" else "task", name)
     return records
 
 

@@ -12,7 +12,7 @@ _CHECKED_STEPS = 4
 
 def compare(seconds: float) -> Comparison:
     import_extra("torch", "bench")
-    from Offline_EEGNet.fit import repeatable
+    from Offline_EEGNet.eegnet.fit import repeatable
 
     with repeatable(0):
         steps, losses = _steps(), {}
@@ -29,8 +29,8 @@ def _steps() -> dict[str, Callable[[], float]]:
     import torch
 
     from Offline_EEGNet.config import TrainingOptions
-    from Offline_EEGNet.fit import Learner, OneHotMSE
-    from Offline_EEGNet.network import ChannelsFirstEEGNet, LayeredEEGNet
+    from Offline_EEGNet.eegnet.fit import Learner, OneHotMSE
+    from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet, LayeredEEGNet
 
     options = TrainingOptions.model_validate({"recipe": "plain"})
     windows, labels = torch.randn(WINDOWS, CHANNELS, SAMPLES), torch.arange(WINDOWS) % 4

@@ -7,10 +7,9 @@ from typing import Any
 import yaml
 from numpy.typing import NDArray
 
-from main.errors import SynaptickError
-from main.run import RunOptions, run_session
-from main.session import open_session
+from main.run import RunOptions
 from scripts.benchmarks.chains import Trace, stages
+from scripts.benchmarks.survey import scratch_session
 
 
 def run_chain(stages: int, ticks: int, dt_us: int, scripts: bool = False) -> Trace:
@@ -26,11 +25,9 @@ def record_chain(count: int, ticks: int, dt_us: int, scripts: bool) -> tuple[NDA
         model = _script_model(count, folder) if scripts else _class_model(count)
         model["modules"] |= {"timer": {"params": {"dt": dt_us}}, "logger": None}
         (folder / "chain.yaml").write_text(yaml.safe_dump(model))
-        options = RunOptions(seconds=ticks * dt_us / 1e6, out=folder / "session")
-        if error := run_session(folder / "chain.yaml", options=options).error:
-            raise SynaptickError(error)
-        session = open_session(folder / "session")
-        return session["timing"].copy(), session.column("task", f"value{count}").ravel()
+        options = RunOptions(seconds=ticks * dt_us / 1e6)
+        with scratch_session(folder / "chain.yaml", (), options) as session:
+            return session["timing"].copy(), session.column("task", f"value{count}").ravel()
 
 
 def _class_model(count: int) -> dict[str, Any]:

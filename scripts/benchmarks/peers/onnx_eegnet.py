@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from main.errors import import_extra
-from Offline_EEGNet.network import (
+from Offline_EEGNet.eegnet.network import (
     FIRST_POOL,
     MAPS,
     SECOND_POOL,

@@ -10,7 +10,7 @@ from modules.copilot.actions import SOFTENING
 from modules.copilot.policy import Policy
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights
-from Offline_EEGNet.network import MAPS_PER_FILTER, LayeredEEGNet
+from Offline_EEGNet.eegnet.network import MAPS_PER_FILTER, LayeredEEGNet
 
 
 def layered_eegnet(bundle: DecoderBundle) -> LayeredEEGNet:
