@@ -43,11 +43,9 @@ class Param:
     @property
     def holds_paths(self) -> bool:
         """Whether the annotation is a list or a tuple of `Path`, alone or in a union."""
-        return any(
-            typing.get_origin(kind) in (list, tuple)
-            and set(typing.get_args(kind)) - {...} == {Path}
-            for kind in (self.annotation, *typing.get_args(self.annotation))
-        )
+        kinds = (self.annotation, *typing.get_args(self.annotation))
+        items = [set(typing.get_args(k)) for k in kinds if typing.get_origin(k) in (list, tuple)]
+        return {Path} in items or {Path, ...} in items
 
     def convert(self, value: object) -> Any:
         """`value` as the declared type, or a ValueError that says why it is not one."""

@@ -14,7 +14,7 @@ from scripts.common.options import JsonFlag
 def analyze(
     folders: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[SESSION]...", help="Sessions' folders, ours or RASPy's."),
+        typer.Argument(metavar="SESSION", help="Sessions' folders, ours or RASPy's."),
     ] = None,
     latest: Annotated[
         bool, typer.Option("--latest", help="Take the newest session under data/raspy/.")

@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from main.errors import SynaptickError
-from scripts.calibrate_filter import ChannelsOption, Kernel, require_new
 from scripts.common.console import command, print_json, results, run_as_script, warn
-from scripts.common.options import JsonFlag
+from scripts.common.options import JsonFlag, set_option
+from scripts.common.spatial import ChannelCountOption, Kernel, require_new
 
 _INPUT_HELP = "A .float32 file, a folder with spec.yaml, a recording or a session."
 _SET_HELP = "Set remove (blinks, or ICA components such as 0,3), or an option of reading."
@@ -16,26 +16,26 @@ _SET_HELP = "Set remove (blinks, or ICA components such as 0,3), or an option of
 
 @command
 def apply(
-    state_file: Annotated[Path, Option("--state", metavar="FILE", help="From calibrate.")],
+    state_file: Annotated[
+        Path, Option("--state", metavar="FILE", help="A state file from calibrate.")
+    ],
     source: Annotated[Path, Option("--input", metavar="PATH", help=_INPUT_HELP)],
     output: Annotated[
         Path, Option("--output", metavar="FILE.float32", help="The file of samples to create.")
     ],
-    channels: ChannelsOption = None,
+    channels: ChannelCountOption = None,
     verify: Annotated[
         bool, Option("--verify", help="Compare the kernel with float64 NumPy.")
     ] = False,
     kernel: Annotated[
         Kernel | None, Option("--kernel", help="The state's kind, if its size does not tell.")
     ] = None,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="OPTION=VALUE", help=_SET_HELP)
-    ] = None,
+    settings: Annotated[list[str] | None, set_option(_SET_HELP)] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Apply a CSP or ICA state to a file, and write the result as bare float32 samples."""
+    from modules.filtering.affine import SpatialFilter
     from modules.filtering.cortex_state import read_state
-    from modules.filtering.spatial import SpatialFilter
     from Offline_EEGNet.spatial_filters import apply_state
     from scripts.common.settings import parse_settings
 

@@ -1,14 +1,13 @@
 """`synaptick calibrate`: fit a spatial filter, and save it with a picture of its components."""
 
-from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from main.errors import InputError
 from scripts.common.console import command, notes, print_json, results, run_as_script, warn
-from scripts.common.options import JsonFlag
+from scripts.common.options import JsonFlag, set_option
+from scripts.common.spatial import ChannelCountOption, Kernel, require_new
 
 _DATASET_HELP = (
     "A .float32 file, a folder with spec.yaml, a recording, a session or a training configuration."
@@ -17,24 +16,6 @@ _SET_HELP = (
     "Set components, delta, classes, events, channels, eye_channels, low_hz, high_hz, mains_hz, "
     "skip_s, window_length, seed, or an option of reading such as rate_hz."
 )
-ChannelsOption = Annotated[
-    int | None,
-    Option("--channels", metavar="C", help="Channels in a bare .float32 file; 64 unless told."),
-]
-
-
-class Kernel(str, Enum):
-    CSP = "csp"
-    ROBUST_CSP = "robust_csp"
-    ICA = "ica"
-
-
-def require_new(*files: Path) -> None:
-    for file in files:
-        if file.exists() or file.is_symlink():
-            raise InputError(f"{file} already exists. Choose another --output, or remove it.")
-    if not (folder := next(up for up in files[0].absolute().parents if up.exists())).is_dir():
-        raise InputError(f"{folder} is not a folder. Choose another --output.")
 
 
 @command
@@ -46,12 +27,10 @@ def calibrate(
         int | None, Option("--windows", metavar="N", min=1, help="Use the first N windows.")
     ] = None,
     pattern: Annotated[
-        str | None, Option("--labels", metavar="PATTERN", help="Such as 100x0,100x1.")
+        str | None, Option("--labels", metavar="PATTERN", help="The windows' classes: 100x0,100x1.")
     ] = None,
-    channels: ChannelsOption = None,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="OPTION=VALUE", help=_SET_HELP)
-    ] = None,
+    channels: ChannelCountOption = None,
+    settings: Annotated[list[str] | None, set_option(_SET_HELP)] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit CSP, robust CSP or ICA, and save its state and a picture of the components."""

@@ -15,7 +15,7 @@ from typer import Option
 from main.errors import InputError
 from main.stop_signals import stop_request
 from scripts.common.console import command, notes, print_json, results, run_as_script
-from scripts.common.options import JsonFlag
+from scripts.common.options import ChannelNamesOption, JsonFlag, split_names
 
 if TYPE_CHECKING:
     from modules.acquisition.openbci.electrode_report import Electrode, Report
@@ -33,19 +33,28 @@ _SUMMARIES = {
 def check(
     serial_port: Annotated[
         str | None,
-        Option("--serial_port", "--serial-port", metavar="PORT", help="Looked for by default."),
+        Option(
+            "--serial_port",
+            "--serial-port",
+            metavar="PORT",
+            help="The dongle's; by default it is looked for.",
+        ),
     ] = None,
-    board: Annotated[str, Option(help="A BrainFlow board, such as cyton.")] = "cyton_daisy",
-    channels: Annotated[
-        str | None, Option(metavar="A,B,...", help="The electrode on each input.")
-    ] = None,
-    gain: Annotated[int | None, Option(help="A Cyton's gain; 24 by default.")] = None,
-    mains: Annotated[
-        int | None, Option(metavar="HZ", help="50 or 60; by default, whichever is stronger.")
+    board: Annotated[
+        str, Option(metavar="NAME", help="A BrainFlow board, such as cyton.")
+    ] = "cyton_daisy",
+    channels: ChannelNamesOption = None,
+    gain: Annotated[int | None, Option(metavar="N", help="A Cyton's gain; by default 24.")] = None,
+    mains_hz: Annotated[
+        int | None,
+        Option("--mains_hz", metavar="N", help="50 or 60; by default whichever is stronger."),
     ] = None,
     seconds: Annotated[
         float | None,
-        Option(metavar="N", help="How long to watch: until Ctrl-C on a terminal, or else 5."),
+        Option(
+            metavar="N",
+            help="End after this long; by default at Ctrl-C, or after 5 without a terminal.",
+        ),
     ] = None,
     impedance: Annotated[bool, Option(help="Measure it first, at about 2 s a channel.")] = True,
     impedance_of: Annotated[
@@ -57,11 +66,11 @@ def check(
     from modules.acquisition.openbci.board import BoardConnection, BoardSettings
     from modules.acquisition.openbci.cap_check import check_cap, impedance_channels
 
-    _check_numbers(seconds, mains)
+    _check_numbers(seconds, mains_hz)
     attended = not as_json and results.file.isatty()
     seconds = seconds or (math.inf if attended else _UNATTENDED_S)
-    connection = BoardConnection(BoardSettings(board, serial_port, _names(channels), gain))
-    wanted = _names(impedance_of) if impedance else []
+    connection = BoardConnection(BoardSettings(board, serial_port, split_names(channels), gain))
+    wanted = split_names(impedance_of) if impedance else []
     count = len(impedance_channels(connection, wanted))
     notes.print("Connecting..." + (f" Impedance will take about {2 * count} s." if count else ""))
     live = Live(console=results if attended else Console(quiet=True), transient=True)
@@ -71,7 +80,7 @@ def check(
             connection,
             seconds,
             impedance_of=wanted,
-            mains_hz=mains,
+            mains_hz=mains_hz,
             show=lambda report, doing: live.update(render(report, f"{doing}. Ctrl-C ends it.")),
             should_stop=stop.is_set,
         )
@@ -136,13 +145,9 @@ def _check_numbers(seconds: float | None, mains_hz: int | None) -> None:
     from modules.acquisition.openbci.electrode_report import MAINS_HZ
 
     if seconds is not None and not seconds > 0:
-        raise InputError(f"--seconds must be above 0, not {seconds:g}.")
+        raise InputError(f"--seconds must be more than 0, not {seconds:g}.")
     if mains_hz is not None and mains_hz not in MAINS_HZ:
-        raise InputError(f"--mains must be 50 or 60, not {mains_hz}.")
-
-
-def _names(text: str | None) -> list[str] | None:
-    return None if text is None else text.replace(",", " ").split()
+        raise InputError(f"--mains_hz must be 50 or 60, not {mains_hz}.")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from scripts.common.console import command, print_json, results, run_as_script, warn
-from scripts.common.options import JsonFlag, OutOption, SetOption
+from scripts.common.options import JsonFlag, OutOption, ReadingSetOption
 
 
 @command
@@ -20,9 +20,11 @@ def export(
     out: OutOption = None,
     subject: Annotated[
         str | None,
-        typer.Option("--subject", metavar="ID", help="Letters and digits. For BIDS, 01 if none."),
+        typer.Option(
+            "--subject", metavar="ID", help="Letters and digits. For BIDS, by default 01."
+        ),
     ] = None,
-    settings: SetOption = None,
+    settings: ReadingSetOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a session's raw EEG and its trials for other programs."""

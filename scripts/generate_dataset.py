@@ -8,7 +8,7 @@ from typer import Option
 
 from main.errors import InputError
 from scripts.common.console import command, print_json, results, run_as_script
-from scripts.common.options import JsonFlag
+from scripts.common.options import JsonFlag, set_option
 
 _SET_HELP = "Set rate_hz, window_length, amplitude_uv, frequency_hz or seed."
 
@@ -22,13 +22,16 @@ class Signal(str, Enum):
 def generate(
     signal: Annotated[Signal, Option("--signal", help="What to generate.")],
     folder: Annotated[
-        Path, Option("--output-dir", metavar="DIR", help="The folder to create. Never overwritten.")
+        Path,
+        Option(
+            "--output-dir", metavar="DIR", help="The folder to create. Never overwrites anything."
+        ),
     ],
-    channels: Annotated[int, Option("--channels", metavar="C", help="How many channels.")] = 64,
-    duration_s: Annotated[float, Option("--duration", metavar="S", help="Seconds.")] = 200,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="OPTION=VALUE", help=_SET_HELP)
-    ] = None,
+    channels: Annotated[int, Option("--channels", metavar="N", help="How many channels.")] = 64,
+    duration_s: Annotated[
+        float, Option("--duration", metavar="N", help="Its length in seconds.")
+    ] = 200,
+    settings: Annotated[list[str] | None, set_option(_SET_HELP)] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a data set of pink noise or a sine wave, to try calibrate and apply on."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from main.errors import InputError
-from scripts.common.console import command, print_json, results
+from scripts.common.console import command, print_json, results, run_as_script
 from scripts.common.options import JsonFlag
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _BOUNDS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
 TypeArgument = Annotated[
     str | None,
-    Argument(metavar="[TYPE]", help="An installed type, FILE.py, or package.module:Class."),
+    Argument(metavar="TYPE", help="An installed type, FILE.py, or package.module:Class."),
 ]
 
 
@@ -115,3 +115,7 @@ def _print_type(described: dict[str, Any]) -> None:
             results.print(f"  {name}: {', '.join(notes)}")
             if item["help"]:
                 results.print(f"      {item['help']}")
+
+
+if __name__ == "__main__":
+    run_as_script(modules)

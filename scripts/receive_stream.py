@@ -18,11 +18,14 @@ _DRAIN_S = 1.0
 @command
 def logger_disk(
     host: Annotated[
-        str, Option("--host", help="The address to listen on; 0.0.0.0 is every network.")
+        str,
+        Option(
+            "--host", metavar="ADDRESS", help="The address to listen on; 0.0.0.0 is every network."
+        ),
     ] = "127.0.0.1",
     ports: Annotated[
         list[int] | None,
-        Option("--port", metavar="N", help="7701 by default; 0 is any free one. May be repeated."),
+        Option("--port", metavar="N", help="By default 7701; 0 is any free one. May be repeated."),
     ] = None,
     out: OutOption = None,
     as_json: JsonFlag = False,

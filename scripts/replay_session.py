@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from scripts.common.console import FAILED, command, notes, report_error, results
+from scripts.common.console import (
+    FAILED,
+    command,
+    notes,
+    report_error,
+    results,
+    run_as_script,
+    warn,
+)
 from scripts.common.options import InlineFlag, JsonFlag, OutOption, SetOption
 
 if TYPE_CHECKING:
@@ -30,7 +38,6 @@ def replay(
     """Run a recorded session again, and compare. With --out, keep the replay."""
     from main.replay import replay_session
     from main.run import RunOptions
-    from scripts.common.console import warn
     from scripts.common.live import report, summary_of
 
     with tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
@@ -80,7 +87,7 @@ def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
     from scripts.common.summary import printable
 
     if result.not_compared:
-        results.print(printable(f"Not compared: {', '.join(result.not_compared)}."), markup=False)
+        results.print(printable(f"Not compared: {', '.join(result.not_compared)}."))
     if result.identical:
         results.print(f"Identical, bit for bit, over {result.run.ticks:,} ticks.", style="green")
         return
@@ -110,3 +117,7 @@ def _version_drift(session: Path, result: "ReplayResult") -> str:
     now = open_session(result.run.folder or session).manifest["versions"]
     changed = [f"{name} {then.get(name)} -> {v}" for name, v in now.items() if then.get(name) != v]
     return f" Since the recording: {'; '.join(changed)}." if changed else ""
+
+
+if __name__ == "__main__":
+    run_as_script(replay)

@@ -19,7 +19,7 @@ LONGEST_S = 600
 def bench(
     names: Annotated[
         list[str] | None,
-        Argument(metavar="[NAME]...", help=f"Any of {', '.join(CASES)}. By default all."),
+        Argument(metavar="NAME", help=f"Any of {', '.join(CASES)}; by default all."),
     ] = None,
     seconds: Annotated[
         float, Option("--seconds", metavar="N", help="About how long to time each case.")

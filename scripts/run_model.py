@@ -23,7 +23,12 @@ ModelOption = Annotated[
     str, Option("--model", metavar="MODEL", help="A YAML file, or a name under models/.")
 ]
 ModuleArgsOption = Annotated[
-    str, Option("--module_args", help='Parameters, as in "--every_node 1 /NODE --key value".')
+    str,
+    Option(
+        "--module_args",
+        metavar="WORDS",
+        help='Parameters, as in "--every_node 1 /NODE --key value".',
+    ),
 ]
 DataFolderOption = Annotated[
     str | None,

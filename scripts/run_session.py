@@ -1,6 +1,6 @@
 """`synaptick run`: run any model."""
 
-from scripts.common.console import command
+from scripts.common.console import command, run_as_script
 from scripts.common.options import (
     FastFlag,
     HeadlessFlag,
@@ -29,3 +29,7 @@ def run(
     from scripts.common.live import run_and_report
 
     run_and_report(model, settings, RunOptions(seconds, fast, inline, headless, out), as_json)
+
+
+if __name__ == "__main__":
+    run_as_script(run)

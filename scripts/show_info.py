@@ -7,25 +7,19 @@ from typing import Annotated, Any
 
 from rich.table import Table
 from rich.text import Text
-from typer import Argument, Option
+from typer import Argument
 
 from scripts.common.console import command, print_json, results, run_as_script, warn
-from scripts.common.options import JsonFlag
+from scripts.common.options import JsonFlag, ReadingSetOption
 
 _EVENTS_SHOWN = 30
 _NAME_WIDTH = 60
-_SET_HELP = (
-    "Settle an ambiguous file: rate_hz, unit, stream, board, channel_names, marker_column "
-    "or encoding."
-)
 
 
 @command
 def info(
     path: Annotated[Path, Argument(metavar="FILE", help="A recording, or a session's folder.")],
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="OPTION=VALUE", help=_SET_HELP)
-    ] = None,
+    settings: ReadingSetOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show a recording's channels, rate, length and events, and what is wrong with it."""

@@ -18,7 +18,7 @@ from scripts.common.console import (
     run_as_script,
     warn,
 )
-from scripts.common.options import JsonFlag, SetOption
+from scripts.common.options import JsonFlag, TrainingSetOption
 
 if TYPE_CHECKING:
     from Offline_EEGNet.sweep.table import Row
@@ -31,14 +31,14 @@ _UNLIMITED_WIDTH = 10_000
 @command
 def sweep(
     configs: Annotated[
-        list[Path], Argument(metavar="CONFIG...", help="Training configurations, one a subject.")
+        list[Path], Argument(metavar="CONFIG", help="Training configurations, one a subject.")
     ],
     spans: Annotated[
-        list[str] | None, Option("--grid", metavar="NAME=A,B,C", help="Try each of these values.")
+        list[str] | None, Option("--grid", metavar="NAME=A,B,...", help="Try each of these values.")
     ] = None,
-    settings: SetOption = None,
+    settings: TrainingSetOption = None,
     workers: Annotated[
-        int | None, Option(metavar="N", help="Processes here. Default: one a core, up to 8.")
+        int | None, Option(metavar="N", help="Local processes; by default one a core, up to 8.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT.")
@@ -52,7 +52,7 @@ def sweep(
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for this machine, --scheduler for a cluster. Give only one.")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers should be from 1 to {MAX_WORKERS}, not {workers}.")
+        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}.")
     from Offline_EEGNet.sweep.grid import parse_grid
     from Offline_EEGNet.sweep.plan import plan_sweep
     from Offline_EEGNet.sweep.run import TABLE, run_sweep

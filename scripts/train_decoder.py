@@ -7,7 +7,7 @@ import typer
 
 from main.errors import InputError
 from scripts.common.console import command, notes, print_json, results, run_as_script, warn
-from scripts.common.options import JsonFlag, OutOption, SetOption
+from scripts.common.options import JsonFlag, OutOption, TrainingSetOption
 
 if TYPE_CHECKING:
     from Offline_EEGNet.config import TrainingConfig
@@ -16,9 +16,11 @@ if TYPE_CHECKING:
 
 @command
 def train(
-    config: Annotated[Path, typer.Argument(help="A YAML file of recordings and options.")],
+    config: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="A YAML file of recordings and options.")
+    ],
     out: OutOption = None,
-    settings: SetOption = None,
+    settings: TrainingSetOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Train a decoder on recordings, and score it by cross-validation."""

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from scripts.common.console import command, print_json, results, warn
+from scripts.common.console import command, print_json, results, run_as_script, warn
 from scripts.common.options import HeadlessFlag, JsonFlag, ModelArgument, SetOption
 
 if TYPE_CHECKING:
@@ -82,3 +82,7 @@ def _print(graph: "Graph", described: dict[str, Any]) -> None:
         for signal in node["out"].values():
             kept = "" if described["signals"][signal]["recorded"] else ", not recorded"
             results.print(f"  out  {signal:{width}}  {graph.signals[signal].spec}{kept}")
+
+
+if __name__ == "__main__":
+    run_as_script(validate)

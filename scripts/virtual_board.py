@@ -20,7 +20,7 @@ from main.stop_signals import stop_request
 from modules.channels import OPENBCI_CHANNELS
 from modules.spreadsheet import guard_cell
 from scripts.common.console import command, note, run_as_script
-from scripts.common.options import SetOption
+from scripts.common.options import ChannelNamesOption, ReadingSetOption, split_names
 
 if TYPE_CHECKING:
     from modules.acquisition.virtual.cyton import VirtualCyton
@@ -40,22 +40,24 @@ _FAULT_HELP = (
 def board(
     recording: Annotated[
         Path | None,
-        Option("--input", metavar="FILE", help="A recording to loop; by default, the simulator."),
+        Option("--input", metavar="FILE", help="A recording to loop; by default the simulator."),
     ] = None,
     daisy: Annotated[bool, Option(help="16 channels at 125 Hz, or 8 at 250 Hz.")] = True,
-    channels: Annotated[
-        str | None, Option(metavar="A,B,...", help="The electrode on each input.")
-    ] = None,
-    seconds: Annotated[float, Option(metavar="N", help="End after this long.")] = math.inf,
+    channels: ChannelNamesOption = None,
+    seconds: Annotated[
+        float, Option(metavar="N", help="End after this long.", show_default=False)
+    ] = math.inf,
     faults: Annotated[
         list[str] | None, Option("--fault", metavar="KIND@SECONDS[:ARG]", help=_FAULT_HELP)
     ] = None,
-    save: Annotated[
-        Path | None, Option(metavar="FILE.csv", help="Save the microvolts sent, in a new file.")
+    output: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="A file to create, of the microvolts sent.")
     ] = None,
-    seed: Annotated[int, Option(min=0, help="The simulator's seed.")] = 0,
-    mains: Annotated[int, Option(metavar="HZ", min=0, help="The simulator's hum.")] = 60,
-    settings: SetOption = None,
+    seed: Annotated[int, Option(metavar="N", min=0, help="The simulator's seed.")] = 0,
+    mains_hz: Annotated[
+        int, Option("--mains_hz", metavar="N", min=0, help="The simulator's hum.")
+    ] = 60,
+    settings: ReadingSetOption = None,
 ) -> None:
     """Serve a virtual Cyton until Ctrl-C. The first line printed is its serial port."""
     from modules.acquisition.virtual.cyton import VirtualCyton
@@ -63,14 +65,14 @@ def board(
     from modules.acquisition.virtual.firmware import Firmware
 
     if not seconds > 0:
-        raise InputError(f"--seconds must be above 0, not {seconds:g}.")
+        raise InputError(f"--seconds must be more than 0, not {seconds:g}.")
     firmware = Firmware(daisy)
     names = _channel_names(channels, firmware.channels)
     planned = [parse_fault(text, len(names)) for text in faults or ()]
-    feed = _make_feed(recording, settings or (), names, firmware.rate_hz, seed, mains)
+    feed = _make_feed(recording, settings or (), names, firmware.rate_hz, seed, mains_hz)
     with (
         stop_request() as stop,
-        _saver(save, names) as on_sent,
+        _saver(output, names) as on_sent,
         VirtualCyton(feed, daisy, on_sent=on_sent) as cyton,
     ):
         # Faults at time 0 are in place before anyone knows the port, but are told after it.
@@ -79,11 +81,13 @@ def board(
         timetable.advance(time.perf_counter())
         print(cyton.port, flush=True)
         _serve(cyton, timetable, messages, seconds, stop)
-    note(f"Sent {cyton.rows_sent} rows" + (f", saved in {save}." if save else "."))
+    note(f"Sent {cyton.rows_sent} rows" + (f", saved in {output}." if output else "."))
 
 
 def _channel_names(text: str | None, count: int) -> Sequence[str]:
-    names = OPENBCI_CHANNELS[:count] if text is None else text.replace(",", " ").split()
+    names = split_names(text)
+    if names is None:
+        return OPENBCI_CHANNELS[:count]
     if len(names) != count:
         raise InputError(f"The board has {count} inputs, but --channels names {len(names)}.")
     return names

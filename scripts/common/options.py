@@ -1,9 +1,20 @@
 """Options that mean the same in every command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+
+def set_option(help: str) -> Any:
+    """`--set`, with a line on what this command lets it set."""
+    return Option("--set", metavar="NAME=VALUE", help=f"{help} May be repeated.")
+
+
+def split_names(text: str | None) -> list[str] | None:
+    """The names in an option's `A,B,...`."""
+    return None if text is None else text.replace(",", " ").split()
+
 
 ModelArgument = Annotated[
     str, Argument(metavar="MODEL", help="A YAML file, or a name under models/.")
@@ -13,9 +24,17 @@ OutOption = Annotated[
     Path | None,
     Option("--out", metavar="DIR", help="The folder to create. Never overwrites anything."),
 ]
-SetOption = Annotated[
+SetOption = Annotated[list[str] | None, set_option("Set a model's variable or a node.parameter.")]
+TrainingSetOption = Annotated[list[str] | None, set_option("Set a training option.")]
+ReadingSetOption = Annotated[
     list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Set a variable, an option or a node.parameter."),
+    set_option(
+        "Settle an ambiguous file: rate_hz, unit, stream, board, channel_names, marker_column "
+        "or encoding."
+    ),
+]
+ChannelNamesOption = Annotated[
+    str | None, Option("--channels", metavar="A,B,...", help="The electrode on each input.")
 ]
 SecondsOption = Annotated[
     float | None, Option("--seconds", metavar="N", help="End after this much session time.")

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-
 
 def test_check_finds_what_the_board_was_told_to_do(tmp_path):
     recording, saved = ROOT / "data/demo/recording.edf", tmp_path / "sent.csv"
-    options = ["--input", recording, "--save", saved, "--fault", "impedance:3=80"]
+    options = ["--input", recording, "--output", saved, "--fault", "impedance:3=80"]
     with start("board", *options, "--fault", "flat:2", stdin=subprocess.PIPE) as board:
         try:
             port = board.stdout.readline().strip()
@@ -90,7 +90,7 @@ def test_loss_is_counted_and_a_failure_half_way_leaves_no_current_on():
     ("words", "message"),
     [
         ("board --fault rail:9 --no-daisy", "from 1 to 8"),
-        ("board --save kept.csv", "Name a new file"),
+        ("board --output kept.csv", "Name a new file"),
         ("check --serial_port missing", "no port missing"),
         ("check --serial_port missing --impedance_of Cz", "no channel Cz"),
     ],

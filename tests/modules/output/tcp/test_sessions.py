@@ -74,8 +74,8 @@ def remote(tmp_path):
             process.kill()
 
 
-def stop(remote):
-    remote.send_signal(signal.SIGINT)
+def stop(remote, number=signal.SIGINT):
+    remote.send_signal(number)
     result = json.loads(remote.communicate()[0])
     assert remote.returncode == 0
     return result
@@ -127,13 +127,14 @@ def test_wrong_connections_are_refused(tmp_path, places, message):
 
 def test_the_command_saves_raspys_own_session(remote, shared_data, tmp_path):
     original = shared_data / "raspy" / "session"
+    remote.stderr.close()  # As when its terminal has gone.
     for name in ("task", "eeg"):
         data = (original / f"{name}.bin").read_bytes()
         length = len(data) - len(data.split(b"\n", 3)[3])
         with socket.create_connection(("127.0.0.1", remote.port)) as link:
             for piece in (bytes([length % 256]), bytes([length // 256]), data):
                 link.sendall(piece)
-    result = stop(remote)
+    result = stop(remote, getattr(signal, "SIGHUP", signal.SIGINT))
     assert_same_files(original, tmp_path / "copy", ("task", "eeg"))
     assert result["warnings"] == [] and len(result["files"]) == 2
     again = synaptick("logger_disk", "--port", 0, "--out", tmp_path / "copy")
