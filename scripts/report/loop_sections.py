@@ -14,17 +14,14 @@ from modules.output.tables import TASK, TIMING
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
 from scripts.report.timeline import Timeline
-from scripts.report.timing import TIMER
+from scripts.report.timing import timing_parts
 
 
 def timing_section(session: Session, analysis: dict[str, Any], timeline: Timeline) -> Section:
     timing = analysis["timing"]
     if not timing or timing["tick_us"]["max"] is None:
         return Section("Tick timing", [])
-    blame = analysis["late"]["blame"]
-    parts = [("timer wake-up", timing["wake_us"], blame.get(TIMER, 0))]
-    parts += [(name, step, blame.get(name, 0)) for name, step in timing["modules"].items()]
-    parts += [("whole tick", timing["tick_us"], analysis["late"]["count"])]
+    parts = timing_parts(timing, analysis["late"])
     parts = [part for part in parts if part[1]["max"] is not None]
     rows = [
         (name, *(shown(value, "{:,.0f}") for value in spread.values()), f"{late:,}")

@@ -15,13 +15,12 @@ from modules.acquisition.openbci.electrode_report import (
     Electrode,
 )
 from modules.acquisition.signal_check import RAIL_UV
-from modules.output.tables import EEG
+from modules.output.tables import EEG, RAW_FIELD
 
 WINDOW_S = 2.0
 FAULTS = ("railed", "flat", "noisy")
 """A window's fault is 0 for none, or 1 more than its place here."""
 
-_RAW = "eegbuffersignal"
 _RATES_HZ = (10, 50_000)
 _VALUES_AT_ONCE = 500_000
 _EEG_BAND_HZ = (1.0, 40.0)
@@ -90,10 +89,10 @@ def measure_quality(session: Session, rate_hz: float | None) -> Quality | None:
 
 
 def _channel_names(session: Session) -> list[str]:
-    if EEG not in session or _RAW not in (session[EEG].dtype.names or ()):
+    if EEG not in session or RAW_FIELD not in (session[EEG].dtype.names or ()):
         return []
-    shape = session[EEG].dtype[_RAW].shape
-    if len(shape) != 1 or not session.has(EEG, _RAW, shape[0]):
+    shape = session[EEG].dtype[RAW_FIELD].shape
+    if len(shape) != 1 or not session.has(EEG, RAW_FIELD, shape[0]):
         return []
     names = session.manifest.get("channels", [])
     return names if len(names) == shape[0] - 1 else [f"ch{n}" for n in range(1, shape[0])]
@@ -115,7 +114,7 @@ def _windows(session: Session, size: int, channels: int) -> Iterator[NDArray]:
             index = rows["sample_index"].reshape(-1, size)
             rows = rows[index[:, -1] - index[:, 0] < size]
         if len(rows):
-            windows = rows[_RAW][..., :-1].transpose(0, 2, 1).astype(np.float64, order="C")
+            windows = rows[RAW_FIELD][..., :-1].transpose(0, 2, 1).astype(np.float64, order="C")
             yield np.nan_to_num(windows, copy=False, nan=1e12).clip(-1e12, 1e12)
 
 

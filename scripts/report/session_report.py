@@ -21,7 +21,7 @@ from scripts.report.signal_sections import (
 )
 from scripts.report.task_sections import paths_section, prompts_section, scores_section
 from scripts.report.timeline import timeline_of
-from scripts.report.timing import TIMER
+from scripts.report.timing import culprit_name
 
 MAX_DETAILED = 4
 """Of several sessions, so many of the newest are shown in full."""
@@ -32,7 +32,7 @@ _SCORES = {
     "success": ("Success", "{:.0%}"),
     "mean_time_to_hit_s": ("Time to hit", "{:.1f} s"),
     "mean_path_efficiency": ("Path efficiency", "{:.0%}"),
-    "fitts_bits_per_s": ("Throughput", "{:.2f} bit/s"),
+    "fitts_bits_per_s": ("Throughput", "{:.2f} bits/s"),
     "copilot_share": ("Copilot's share", "{:.0%}"),
 }
 _ABOUT_THE_PATH = ("mean_path_efficiency", "fitts_bits_per_s")
@@ -105,7 +105,7 @@ def _problems(session: Session, analysis: dict[str, Any], quality: Quality | Non
     found += silence_problems(session) + channel_problems(quality)
     if analysis["overruns"]:
         blamed = next(iter(analysis["late"]["blame"]), None) if analysis["late"] else None
-        cause = "the timer's wake-up" if blamed == TIMER else blamed
+        cause = blamed and culprit_name(blamed)
         late = f"Late ticks: {analysis['overruns']:,} of {analysis['ticks']:,}"
         found.append(f"{late}, most often because of {cause}." if cause else f"{late}.")
     # Damage to the files is always listed, however many warnings the run itself gave.

@@ -7,6 +7,7 @@ from rich.table import Table
 
 from scripts.common.console import results
 from scripts.common.summary import print_summary, printable
+from scripts.report.timing import timing_parts
 
 _SHOWN = 5
 _TRIALS_SHOWN = 32
@@ -62,13 +63,9 @@ def _print_continuity(counter: dict[str, Any]) -> None:
 
 
 def _print_timing(timing: dict[str, Any], late: dict[str, Any]) -> None:
-    blame = late["blame"]
-    parts = [("timer wake-up", timing["wake_us"], blame.get("timer", 0))]
-    parts += [(name, step, blame.get(name, 0)) for name, step in timing["modules"].items()]
-    parts += [("whole tick", timing["tick_us"], late["count"])]
     rows = [
         (name, *(_number(value, 0) for value in spread.values()), f"{count:,}")
-        for name, spread, count in parts
+        for name, spread, count in timing_parts(timing, late)
     ]
     _print_table((f"Time in us, of {timing['dt_us']:,}", "p50", "p99", "max", "late ticks"), rows)
     worst = [(f"tick {t['tick']:,}", f"{t['over_us']:,}", t["blame"]) for t in late["worst"]]

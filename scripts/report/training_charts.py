@@ -35,7 +35,7 @@ def confusion_chart(evaluation: Evaluation) -> Chart:
 
 
 def learning_charts(evaluation: Evaluation, chance: float) -> list[Chart]:
-    """None for a method that is fitted in one go."""
+    """Empty for a method that is fitted in one go."""
     curves = evaluation.curves
     if not curves:
         return []
@@ -61,7 +61,7 @@ def learning_charts(evaluation: Evaluation, chance: float) -> list[Chart]:
 
 
 def scalp_charts(evaluation: Evaluation) -> list[Chart]:
-    """None if too few channels have a known position."""
+    """Empty if too few channels have a known position."""
     placed, info = scalp_positions(evaluation.channels)
     if info is None:
         return []
