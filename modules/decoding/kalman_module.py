@@ -14,6 +14,7 @@ from modules.decoding.kalman_state import (
     DEFAULT_GAIN,
     STATE_SIZE,
     checked,
+    is_of_another_decoder,
     load_kalman,
     reweighted,
     save_kalman,
@@ -78,10 +79,18 @@ class KalmanDecoder(Module):
     def prepare(self) -> None:
         bundle = DecoderBundle.load(self.decoder)
         self._classes = tuple(bundle.classes)
+        self._decoder_digest = bundle.weights.digest()
         if self.initial_state is None:
             arrays = checked(bundle.kalman, f"The Kalman filter of {self.decoder}")
         else:
             arrays = load_kalman(self.initial_state)
+            if is_of_another_decoder(self.initial_state, self._decoder_digest):
+                self.log.warning(
+                    "%s was learnt with another decoder than %s, so the cursor may go anywhere. "
+                    "Use that session's decoder, or leave initial_state out.",
+                    self.initial_state,
+                    self.decoder,
+                )
         dt = self.context.dt
         if self.prior_weight_s is not None:
             arrays = reweighted(arrays, self.prior_weight_s / dt)
@@ -179,4 +188,4 @@ class KalmanDecoder(Module):
 
     def _save(self, name: str) -> None:
         if self.context.folder is not None:
-            save_kalman(self.context.folder / name, self._filter.arrays())
+            save_kalman(self.context.folder / name, self._filter.arrays(), self._decoder_digest)

@@ -20,6 +20,8 @@ DEFAULT_GAIN = 0.5
 
 STATISTICS = ("R", "S", "T", "EBS")
 KEYS = (*STATISTICS, "S_k", "K_k", "A", "W")
+_DECODER_KEY = "decoder_sha256"
+_ADVICE = "Give a Kalman filter that training or a session saved."
 
 KalmanArrays = dict[str, NDArray]
 """float64 R (7, 7), S (H, 7), T (H, H), their weight EBS (), the covariance S_k (7, 7), the gain
@@ -85,12 +87,21 @@ def _value_problem(arrays: KalmanArrays) -> str | None:
 
 def load_kalman(path: Path) -> KalmanArrays:
     """Read a `*_kf.npz`. One without a format version, as RASPy writes them, is version 1."""
-    advice = "Give a Kalman filter that training or a session saved."
-    arrays = read_npz(path, advice, only=(*KEYS, VERSION_KEY))
+    arrays = read_npz(path, _ADVICE, only=(*KEYS, VERSION_KEY))
     if VERSION_KEY in arrays:
         check_version(arrays[VERSION_KEY].tolist(), FORMAT_VERSION, path)
     return checked(arrays, path)
 
 
-def save_kalman(path: Path, arrays: Mapping[str, NDArray]) -> None:
-    write_npz(path, {VERSION_KEY: FORMAT_VERSION} | {key: arrays[key] for key in KEYS})
+def is_of_another_decoder(path: Path, decoder_digest: bytes) -> bool:
+    """Whether a `*_kf.npz` was saved beside other weights. False if it does not say."""
+    stored = read_npz(path, _ADVICE, only=[_DECODER_KEY])
+    return bool(stored) and stored[_DECODER_KEY].tobytes() != decoder_digest
+
+
+def save_kalman(path: Path, arrays: Mapping[str, NDArray], decoder_digest: bytes = b"") -> None:
+    """Write a `*_kf.npz`, with the `digest` of the weights whose hidden states it decodes."""
+    stored = {VERSION_KEY: np.array(FORMAT_VERSION)} | {key: arrays[key] for key in KEYS}
+    if decoder_digest:
+        stored[_DECODER_KEY] = np.frombuffer(decoder_digest, np.uint8)
+    write_npz(path, stored)

@@ -1,5 +1,6 @@
 """What the weights of every decoding method have in common."""
 
+import hashlib
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -17,3 +18,8 @@ class WeightArrays:
 
     def arrays(self) -> dict[str, NDArray[np.float32]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def digest(self) -> bytes:
+        """Tells these weights from any others, wherever their folder has been moved."""
+        numbers = b"".join(array.astype("<f4").tobytes() for array in self.arrays().values())
+        return hashlib.sha256(numbers).digest()

@@ -11,6 +11,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.kalman_fit import fit_kalman
 from modules.decoding.kalman_module import KalmanDecoder
 from modules.decoding.kalman_state import load_kalman, save_kalman, transition
+from modules.decoding.lda import LdaWeights
 from modules.labels import CLASSES, GameState
 from modules.task.center_out_module import CenterOut
 
@@ -35,6 +36,7 @@ def start(monkeypatch, tmp_path):
     labels = np.arange(400) % 4
     hidden = MEANS[labels] + 0.5 * np.random.default_rng(1).normal(size=(400, 6))
     bundle = SimpleNamespace(kalman=fit_kalman(hidden, labels, 0.1), classes=CLASSES)
+    bundle.weights = LdaWeights(np.eye(4), np.eye(4), np.zeros(4))
     monkeypatch.setattr(DecoderBundle, "load", lambda folder: bundle)
 
     def start(task=FROM_TASK, size=6, dt=0.05, folder=None, **params):
@@ -103,6 +105,15 @@ def test_files_record_the_session_and_can_start_the_next(start, tmp_path):
     assert load_kalman(tmp_path / "final_kf.npz")["EBS"] == pytest.approx(weight)
     resumed = start(initial_state=tmp_path / "final_kf.npz", prior_weight_s=None)
     assert resumed.step()["kf_ebs"] == pytest.approx(weight)
+
+
+def test_a_state_learnt_with_another_decoder_is_warned_of(start, tmp_path, caplog):
+    start(folder=tmp_path).module.teardown()
+    start(initial_state=tmp_path / "final_kf.npz")
+    assert not caplog.text
+    DecoderBundle.load(tmp_path).weights = LdaWeights(np.eye(4), -np.eye(4), np.zeros(4))
+    start(initial_state=tmp_path / "final_kf.npz")
+    assert "final_kf.npz was learnt with another decoder" in caplog.text
 
 
 def test_without_a_task_it_follows_its_own_position(start):
