@@ -41,7 +41,9 @@ def read_text_recording(path: Path, options: ReadOptions) -> Recording:
             f"gap(s), the first at {min(losses) / rate_hz:.2f} s. Nothing was filled in."
         )
     breaks = (Event(BREAK, row / rate_hz, 0.0) for row in losses)
-    listed = None if options.marker_column else events_beside(path, rows.labels, rate_hz, warnings)
+    listed = None
+    if not options.marker_column:
+        listed = events_beside(path, rows.labels, rate_hz, options.encoding, warnings)
     events = (*(listed or _events(rows, rate_hz, warnings)), *breaks)
     if options.channel_names:
         warnings = [warning for warning in warnings if "channel_names" not in warning]

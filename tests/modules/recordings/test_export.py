@@ -155,6 +155,14 @@ def test_csv_comes_back_with_its_durations(tmp_path, rate_hz):
     assert sorted(back.events) == sorted(events)
 
 
+def test_an_events_file_may_be_saved_again_by_a_spreadsheet(tmp_path):
+    events = (Event("d\xe9but", 0.4, 1.25),)
+    file = export_recording(make(events=events), "csv", tmp_path).file
+    text = "Name;Onset_s;Duration_s;\r\nd\xe9but;0,4;1,25;\r\n;;;\r\n"
+    (tmp_path / "events.csv").write_bytes(text.encode("cp1252"))
+    assert read_recording(file).events == events
+
+
 @pytest.mark.parametrize(
     ("old", "new"), [("1.2,", "1.6,"), ("left", "up"), (",1.4,", ",nan,"), ("onset_s", "onset")]
 )

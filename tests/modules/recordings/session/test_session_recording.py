@@ -108,7 +108,7 @@ def test_a_failure_is_passed_on(tmp_path):
         ([0, 2**62], ReadOptions(), "skips"),
         ([0, 1], ReadOptions(channel_names=("a", "b")), "1 channels"),
         ([0, 1], ReadOptions(rate_hz=0), "above 0"),
-        ([0, 1], ReadOptions(unit="ohm"), "not uV"),
+        ([0, 1], ReadOptions(unit="ohm"), "not a voltage"),
     ],
 )
 def test_refusals(tmp_path, numbers, options, message):
