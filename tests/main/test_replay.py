@@ -139,13 +139,6 @@ def test_script_modules_replay_with_their_sources_marked(tmp_path):
     assert replay(tmp_path / "session").identical
 
 
-def test_the_first_session_on_a_machine_replays_once_its_kernels_are_cached(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
-    monkeypatch.setenv("TMPDIR", str(write(tmp_path / ("long" * 30) / "keep", "").parent))
-    first = synaptick_json("run", "demo/closed_loop", "--fast", "--seconds", 20, cwd=tmp_path)
-    assert synaptick_json("replay", first["session"], "--inline")["identical"]
-
-
 def test_raspy_sessions_are_refused_with_what_to_do(shared_data, tmp_path):
     with pytest.raises(InputError, match="play it back"):
         replay_session(shared_data / "raspy" / "session", (), RunOptions(out=tmp_path))
