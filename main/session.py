@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, suggest
+from main.format_version import VERSION_KEY, check_version
 from main.locations import OUTPUT_ROOT
 from main.storage.binfile import BinFile, read_bin
 from main.text import read_text
@@ -166,12 +167,8 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid JSON: {error}. {advice}") from error
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise InputError(f"{path} was not written by Synaptick. {advice}")
-    version = manifest.get("format_version")
-    if _is_count(version) and manifest["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this Synaptick "
-            f"reads version {FORMAT_VERSION}. Upgrade Synaptick."
-        )
+    if _is_count(version := manifest.get(VERSION_KEY)) and version:
+        check_version(version, FORMAT_VERSION, path)
     for key, is_valid in (_REQUIRED | _OPTIONAL).items():
         if not (is_valid(manifest[key]) if key in manifest else key in _OPTIONAL):
             raise InputError(f"{path} is damaged: '{key}' is missing or wrong. {advice}")
@@ -198,7 +195,7 @@ def _is_map_of(is_valid: Callable[[Any], bool]) -> Callable[[Any], bool]:
 
 
 _REQUIRED: dict[str, Callable[[Any], bool]] = {
-    "format_version": lambda value: value == FORMAT_VERSION,
+    VERSION_KEY: lambda value: value == FORMAT_VERSION,
     "status": lambda value: value in ("completed", "stopped", "failed", "interrupted"),
     "dt_us": lambda value: _is_count(value) and value > 0,
     "schedule": _is_texts,

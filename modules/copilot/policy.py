@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from main.format_version import VERSION_KEY, check_version
 from main.locations import DEMO_DATA
 from modules.copilot.actions import observation_size
 from modules.copilot.layout import TargetLayout
-from modules.format_version import VERSION_KEY, check_version
 from modules.npz import read_npz, write_npz
 
 FORMAT_VERSION = 1

@@ -15,13 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, SynaptickError
+from main.format_version import VERSION_KEY, check_version
 from main.text import read_text
 from modules.channels import channel_key
 from modules.decoding.methods import METHODS, Weights
 from modules.decoding.prefilter import PREFIX, Prefilter
 from modules.decoding.welford import ChannelStatistics
 from modules.filtering.iir import FilterSettings
-from modules.format_version import VERSION_KEY, check_version
 from modules.labels import CLASSES
 from modules.npz import read_npz, write_npz
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.format_version import VERSION_KEY, check_version
+from main.format_version import VERSION_KEY, check_version
 from modules.npz import read_npz, write_npz
 
 FORMAT_VERSION = 1

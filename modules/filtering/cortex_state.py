@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from main.errors import InputError
+from main.format_version import VERSION_KEY, check_version
 from modules.filtering.iir import FilterSettings
 from modules.filtering.spatial import MAX_CHANNELS, SpatialState
-from modules.format_version import VERSION_KEY, check_version
 
 _HEADER = struct.Struct("<4I")
 _MAGIC, _ABI, _STATE_VERSION = 0x434F5254, 3, 1
