@@ -1,6 +1,6 @@
 """The training configuration: a YAML file of recordings and options, and `--set` on top of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +12,7 @@ from main.errors import InputError, Problems, suggest
 from main.settings import split_settings
 from main.yaml_file import Entry, parse_value, read_yaml
 from modules.filtering.cortex_state import how_to_calibrate
-from modules.recordings.labeled import RecordingList, parse_recording_list
+from modules.recordings.recording_list import RecordingList, parse_recording_list
 
 _LIST_KEYS = ("recordings", "channels")
 _PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001}
@@ -90,11 +90,18 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
     return TrainingConfig(recording_list, options)
 
 
-def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> str:
+def _find(name: str, beside: Path, is_wanted: Callable[[Path], bool]) -> Path | None:
+    """Beside the configuration, or else in the working directory."""
     for folder in (beside, Path()):
         with suppress(OSError, RuntimeError, ValueError):
-            if (path := folder / Path(name).expanduser()).is_file():
-                return str(path)
+            if is_wanted(path := folder / Path(name).expanduser()):
+                return path
+    return None
+
+
+def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> str:
+    if path := _find(name, beside, Path.is_file):
+        return str(path)
     hint = how_to_calibrate(name or "FILE")
     problems.add(entry.place, f"'spatial' is not none, ica, csp or a state that exists. {hint}")
     return name
@@ -102,11 +109,9 @@ def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> st
 
 def _find_decoder(entry: Entry, beside: Path, problems: Problems) -> str:
     name = entry.plain(as_text=True)
-    for folder in (beside, Path()):
-        with suppress(OSError, RuntimeError, ValueError):
-            if (path := folder / Path(name).expanduser()).is_dir():
-                return str(path.absolute())
-    problems.add(entry.place, f"'start_from' must be a decoder's folder, but {name} is no folder.")
+    if path := _find(name, beside, Path.is_dir):
+        return str(path.absolute())
+    problems.add(entry.place, f"'start_from' needs a decoder's folder, but '{name}' is no folder.")
     return ""
 
 

@@ -1,7 +1,5 @@
 """Fitting common spatial patterns, and a linear discriminant on their log-variances."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -32,9 +30,7 @@ def fit_filters(windows: Windows, count: int, robust: bool = False) -> NDArray:
     )
 
 
-def fit_csp_lda(
-    windows: Windows, options: TrainingOptions, report: Callable[[float], None]
-) -> LdaWeights:
+def fit_csp_lda(windows: Windows, options: TrainingOptions) -> LdaWeights:
     """A classifier for the classes among `windows`, which it takes to be equally likely."""
     windows = _thinned(windows)
     filters = fit_filters(windows, options.csp_filters, options.method == "robust_csp_lda")
@@ -48,7 +44,6 @@ def fit_csp_lda(
     dense = np.zeros((len(CLASSES), filters.shape[1]), np.float32)
     bias = np.zeros(len(CLASSES), np.float32)
     dense[classes], bias[classes] = share[:, None] * lda.coef_, share * lda.intercept_
-    report(1.0)
     return LdaWeights(filters.T, dense, bias)
 
 

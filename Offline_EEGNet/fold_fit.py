@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modules.decoding.methods import Weights, classifier
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.csp_lda import fit_csp_lda
 from Offline_EEGNet.evaluation import LearningCurve
-from Offline_EEGNet.methods import FITS, fit_eegnet
-from Offline_EEGNet.spatial import SpatialStage
+from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 from Offline_EEGNet.windows import Windows
+
+Monitor = Callable[[int, float, Weights], None]
+"""Told, about ten times a fit, the step, the mean loss since it was last told, and the weights."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,24 @@ class FoldFit:
     """(windows, 4) for the held-out trials' scored windows, in order."""
     curve: LearningCurve
     """Empty for a method that is fitted in one go."""
+
+
+def fit_weights(
+    windows: Windows,
+    options: TrainingOptions,
+    report: Callable[[float], None],
+    monitor: Monitor | None = None,
+) -> Weights:
+    """Fit the option `method`. `report` is told the share of the work that is done."""
+    if options.method != "eegnet":
+        weights = fit_csp_lda(windows, options)
+        report(1.0)
+        return weights
+    from Offline_EEGNet.eegnet.fit import fit_network  # Only this method needs torch.
+
+    steps = count(1)
+    network = fit_network(windows, options, lambda: report(next(steps) / options.steps), monitor)
+    return network.fold()
 
 
 def fit_fold(
@@ -40,10 +62,7 @@ def fit_fold(
         curve.training_loss.append(loss)
         curve.held_out_accuracy.append(float(np.mean(predicted == held_out.labels)))
 
-    if options.method == "eegnet":
-        weights = fit_eegnet(windows, options, report, monitor=monitor)
-    else:
-        weights = FITS[options.method](windows, options, report)
+    weights = fit_weights(windows, options, report, monitor)
     return FoldFit(decode(weights, held_out)[0], curve)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.model_selection import StratifiedKFold
 
 from main.errors import InputError
-from modules.recordings.labeled import LABELS
+from modules.labels import LABELS
 from Offline_EEGNet.windows import Windows
 
 Method = Callable[[Windows, Windows], NDArray]
@@ -60,12 +60,3 @@ def cross_predict(
         learn_from = training.where(trial_folds[training.trials] != fold)
         predicted[folds == fold] = method(learn_from, scored.where(folds == fold))
     return predicted
-
-
-def cross_validate(
-    method: Method, training: Windows, scored: Windows, trial_folds: NDArray
-) -> list[float]:
-    """For each fold, the share of its `scored` windows that `method` gets right."""
-    right = cross_predict(method, training, scored, trial_folds) == scored.labels
-    folds = trial_folds[scored.trials]
-    return [float(right[folds == fold].mean()) for fold in np.unique(folds)]

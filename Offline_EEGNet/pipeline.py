@@ -20,17 +20,18 @@ from modules.decoding.methods import Weights
 from modules.labels import CLASSES
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions, load_config
-from Offline_EEGNet.dataset import RATE_HZ, WINDOW_SAMPLES, Dataset, build_dataset
+from Offline_EEGNet.dataset import Dataset, build_dataset
+from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, score
 from Offline_EEGNet.findings import findings
-from Offline_EEGNet.fold_fit import choose, decode, fit_fold
+from Offline_EEGNet.fold_fit import choose, decode, fit_fold, fit_weights
 from Offline_EEGNet.folds import assign_folds, cross_predict
 from Offline_EEGNet.kalman_noise import fit_honest_kalman
-from Offline_EEGNet.methods import FITS
 from Offline_EEGNet.output import check_output, save_decoder
-from Offline_EEGNet.spatial import SpatialStage
+from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
+from Offline_EEGNet.windows import RATE_HZ, WINDOW_SAMPLES
 
-__all__ = ["Progress", "TrainingResult", "decode", "load_config", "train"]
+__all__ = ["Progress", "TrainingResult", "load_config", "train"]
 
 Progress = Callable[[str, float], None]
 """Told the stage's name, and the share of all the fitting that is done."""
@@ -75,9 +76,9 @@ def train(
     options, out = config.options, None if out is None else Path(out)
     report = progress or (lambda stage, share_done: None)
     check_output(out)
+    find_device(options.device)
     report("Reading recordings", 0.0)
     labeled = load_labeled(config.recording_list)
-    stand_ins = sorted({item.recording.stand_in for item in labeled} - {""})
     dataset = build_dataset(labeled, options)
     del labeled  # The raw samples are large, and the dataset has what it needs.
     folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
@@ -87,11 +88,11 @@ def train(
     evaluation, held_out = _evaluate(dataset, spatial, folds, options, report)
     dataset, fits = spatial.dataset(np.ones(len(folds), bool)), len(evaluation.score.folds) + 1
     final = partial(_report_fit, report, "Fitting all trials", fits - 1, fits)
-    weights = FITS[options.method](dataset.training, options, final)
+    weights = fit_weights(dataset.training, options, final)
     facts: dict[str, Any] = {
         "chance": 1 / len(dataset.classes),
         "trials": dataset.trial_counts,
-        "stand_in": options.stand_in or ", ".join(stand_ins),
+        "stand_in": dataset.stand_in,
         "warnings": (*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)),
     }
     recipe = {

@@ -7,8 +7,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from modules.recordings.labeled import LABELS, REST
+from modules.decoding.frontend import DEFAULT_RATE_HZ
+from modules.labels import LABELS, REST
 
+RATE_HZ = DEFAULT_RATE_HZ
+WINDOW_SAMPLES = round(RATE_HZ)
+MOTOR_BAND_HZ = (8.0, 30.0)
 REST_LABEL = LABELS.index(REST)
 
 _WINDOWS_AT_ONCE = 256

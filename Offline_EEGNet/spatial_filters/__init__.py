@@ -1,1 +1,1 @@
-"""Fitting CSP and ICA states to recordings, and applying them to files."""
+"""Fitting CSP and ICA states to recordings, applying them to files, and training behind them."""

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from main.errors import InputError
-from modules.filtering.spatial import Affine, SpatialState
+from modules.filtering.affine import Affine
+from modules.filtering.spatial import SpatialState
 from modules.recordings.float32_dataset import is_float32_dataset, read_dataset
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import ReadOptions
@@ -17,6 +18,7 @@ from Offline_EEGNet.spatial_filters.calibration_data import (
     band_passed,
     refuse_for_bare_samples,
     require_channel_count,
+    require_name_count,
 )
 
 RTOL, ATOL = 1e-4, 1e-5
@@ -41,7 +43,7 @@ class ApplyOptions(BaseModel):
             elif word.isdecimal() and len(word) < 9:
                 numbers.append(int(word))
             elif word != "none":
-                raise InputError(f"'remove' takes blinks, none or component numbers, not {word}.")
+                raise InputError(f"'remove' takes blinks, none or component numbers, not '{word}'.")
         return numbers
 
 
@@ -67,8 +69,7 @@ def load_input(
     refuse_for_bare_samples(path, reading, set())
     dataset = read_dataset(path, channels, reading.rate_hz)
     found, names = dataset.layout.channels, reading.channel_names
-    if names and len(names) != found:
-        raise InputError(f"There are {found} channels but {len(names)} channel_names.")
+    require_name_count(names, found)
     if not names and found != state.channel_count:
         raise InputError(
             f"{path} is read as {found} channels, but the state was fitted on "

@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from main.errors import InputError
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
+from modules.labels import REST
 from modules.recordings.float32_dataset import (
     MAX_BYTES,
     MAX_CHANNELS,
@@ -18,17 +19,19 @@ from modules.recordings.float32_dataset import (
     is_float32_dataset,
     read_dataset,
 )
-from modules.recordings.labeled import REST, ListedRecording, RecordingList, find_trials
+from modules.recordings.labeled import find_trials
 from modules.recordings.reader import pick_channels, read_recording
 from modules.recordings.recording import ReadOptions, Recording
+from modules.recordings.recording_list import ListedRecording, RecordingList
 from Offline_EEGNet.config import TrainingOptions, load_config
+from Offline_EEGNet.windows import MOTOR_BAND_HZ
 
 
-def split_commas(value: Any) -> Any:
+def _split_commas(value: Any) -> Any:
     return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
 
 
-Names = Annotated[tuple[str, ...], BeforeValidator(split_commas)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
 
 
 class CalibrationOptions(BaseModel):
@@ -51,7 +54,7 @@ class CalibrationOptions(BaseModel):
 
     def band(self, kernel: str, mains_hz: float) -> FilterSettings:
         """The motor rhythms for CSP; for ICA, low enough to keep the blinks."""
-        low_hz, high_hz = (1.0, 40.0) if kernel == "ica" else (8.0, 30.0)
+        low_hz, high_hz = (1.0, 40.0) if kernel == "ica" else MOTOR_BAND_HZ
         given = self.model_dump(include={"low_hz", "high_hz", "mains_hz"}, exclude_none=True)
         return replace(FilterSettings(mains_hz, low_hz, high_hz), **given)
 
@@ -102,7 +105,7 @@ def load_windows(
     if options.classes is None or data.labels is None:
         return data
     if absent := [name for name in options.classes if name not in data.classes]:
-        raise InputError(f"{path} has no class {absent[0]}. It has {', '.join(data.classes)}.")
+        raise InputError(f"{path} has no class '{absent[0]}'. It has {', '.join(data.classes)}.")
     return data.only(np.isin(data.labels, options.classes))
 
 
@@ -118,6 +121,13 @@ def refuse_for_bare_samples(path: Path, reading: ReadOptions, others: set[str]) 
 def require_channel_count(path: Path, found: int, given: int | None) -> None:
     if given not in (None, found):
         raise InputError(f"{path} has {found} channels, but --channels is {given}. Leave it out.")
+
+
+def require_name_count(names: tuple[str, ...] | None, channels: int) -> None:
+    if names and len(names) != channels:
+        raise InputError(
+            f"There are {channels} channels but {len(names)} channel_names. Give one name for each."
+        )
 
 
 def band_passed(recording: Recording, band: FilterSettings) -> NDArray[np.float32]:
@@ -150,8 +160,7 @@ def _from_dataset(
     dataset: Float32Dataset, names: tuple[str, ...] | None, use_labels: bool
 ) -> CalibrationData:
     layout, windows, labels = dataset.layout, [], []
-    if names and len(names) != layout.channels:
-        raise InputError(f"There are {layout.channels} channels but {len(names)} channel_names.")
+    require_name_count(names, layout.channels)
     use_labels = use_labels and any(part.labels is not None for part in dataset.parts)
     notes = []
     for part in dataset.parts:
@@ -200,7 +209,10 @@ def _from_recordings(
             labels += [label] * int(good.sum())
         notes += [f"{item.path}: {warning}" for warning in recording.warnings]
         if sum(part.nbytes for part in windows) > MAX_BYTES:
-            raise InputError(f"{path} gives more than the limit of {MAX_BYTES:,} bytes of windows.")
+            raise InputError(
+                f"{path} gives more than the limit of {MAX_BYTES:,} bytes of windows. "
+                "Use fewer recordings or channels."
+            )
     named = np.array(labels, str) if use_marks else None
     trials = np.repeat(range(len(windows)), list(map(len, windows))) if use_marks else None
     return CalibrationData(np.concatenate(windows), named, rate_hz, names, band, (*notes,), trials)

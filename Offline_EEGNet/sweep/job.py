@@ -17,8 +17,8 @@ from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.dataset import Dataset, build_dataset
 from Offline_EEGNet.fold_fit import choose, fit_fold
-from Offline_EEGNet.folds import assign_folds, cross_validate
-from Offline_EEGNet.spatial import SpatialStage
+from Offline_EEGNet.folds import assign_folds, cross_predict
+from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 
 # A Dask worker may have several threads, and torch has one random generator for them all.
 _ONE_AT_A_TIME = threading.Lock()
@@ -35,21 +35,22 @@ class Job:
     """Of the options and the data, from `digest_config`."""
     fold: int
     with_baselines: bool
+    """Of the jobs that have the same windows and folds, only the first scores the baselines."""
 
     @property
     def key(self) -> str:
-        return f"{self.digest}-{self.fold}{'' if self.with_baselines else '-alone'}"
+        return f"{self.digest}-{self.fold}"
 
 
 @dataclass(frozen=True)
-class Score:
+class FoldScore:
     """The share of a fold's windows that the decoder gets right, and that each baseline does."""
 
     accuracy: float
     baselines: dict[str, float] = field(default_factory=dict)
 
 
-Outcome = Score | str
+Outcome = FoldScore | str
 """A score, or why there is none."""
 
 
@@ -82,6 +83,14 @@ def digest_config(options: TrainingOptions, data_digest: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
+def digest_baselines(dataset: Dataset, folds: NDArray, data_digest: str) -> str:
+    """Of all that the baselines see, which most options leave as it is."""
+    windows = dataset.baseline
+    digest = hashlib.sha256(f"{data_digest} {dataset.filter.mains_hz}".encode())
+    digest.update(np.stack([windows.starts, windows.labels, folds[windows.trials]]).tobytes())
+    return digest.hexdigest()
+
+
 def attempt(job: Job) -> Outcome:
     """Run `job`. A failure comes back as text, so that it stops no other job."""
     try:
@@ -93,22 +102,24 @@ def attempt(job: Job) -> Outcome:
         return f"{type(error).__name__}: {error}"
 
 
-def _score(job: Job) -> Score:
+def _score(job: Job) -> FoldScore:
     dataset, spatial, folds = _prepare(job)
     fit = fit_fold(spatial, folds != job.fold, job.config.options, lambda share: None)
     labels = dataset.scored.labels
     is_right = choose(fit.outputs, labels) == labels[folds[dataset.scored.trials] == job.fold]
     accuracy = float(is_right.mean())
-    return Score(accuracy, _score_baselines(dataset, folds, job.fold) if job.with_baselines else {})
+    baselines = _score_baselines(dataset, folds, job.fold) if job.with_baselines else {}
+    return FoldScore(accuracy, baselines)
 
 
 def _score_baselines(dataset: Dataset, folds: NDArray, fold: int) -> dict[str, float]:
     import_extra("pyriemann", "train")
     from Offline_EEGNet.baselines import BASELINES
 
-    held_out = dataset.baseline.where(folds[dataset.baseline.trials] == fold)
+    windows = dataset.baseline
+    held_out = windows.where(folds[windows.trials] == fold)
     return {
-        name: cross_validate(method, dataset.baseline, held_out, folds)[0]
+        name: float(np.mean(cross_predict(method, windows, held_out, folds) == held_out.labels))
         for name, method in BASELINES.items()
     }
 

@@ -4,17 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from main.errors import InputError, import_extra
 from modules.recordings.labeled import load_labeled
-from Offline_EEGNet.config import TrainingConfig, load_config
+from Offline_EEGNet.config import TrainingConfig, TrainingOptions, load_config
 from Offline_EEGNet.dataset import build_dataset
 from Offline_EEGNet.folds import assign_folds
-from Offline_EEGNet.spatial import SpatialStage
+from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 from Offline_EEGNet.sweep.grid import Grid
-from Offline_EEGNet.sweep.job import Job, digest_config, digest_data, option_files
+from Offline_EEGNet.sweep.job import Job, digest_baselines, digest_config, digest_data, option_files
 
 MAX_JOBS = 10_000
 _FEWEST_FOLDS = 2
@@ -28,6 +29,8 @@ class Entry:
     config: str
     combination: dict[str, str]
     jobs: tuple[Job, ...]
+    baseline_jobs: tuple[Job, ...]
+    """Those that score its baselines: its own, an earlier entry's, or none without pyriemann."""
     chance: float
     stand_in: str
     warnings: tuple[str, ...]
@@ -50,8 +53,9 @@ def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[Entry]:
     if any(config.options.method == "eegnet" for each in choices.values() for _, config in each):
         import_extra("torch", "train")
     entries, job_count = [], 0
+    baseline_jobs: dict[str, tuple[Job, ...]] = {}
     for path in paths:
-        for entry in _read_entries(path, choices[path], faults):
+        for entry in _read_entries(path, choices[path], baseline_jobs, faults):
             entries.append(entry)
             _check_size(job_count := job_count + len(entry.jobs))
     _raise_if_any(faults)
@@ -90,18 +94,30 @@ def _absolute(config: TrainingConfig) -> TrainingConfig:
     )
 
 
-def _read_entries(path: Path, choices: Sequence[_Choice], faults: list[str]) -> Iterator[Entry]:
-    """Recordings are read, and the dataset built, again only when what decides them changes."""
+def _dataset_options(options: TrainingOptions) -> dict[str, Any]:
+    shuffling = {"seed"} if options.shuffle_labels else set()
+    return options.model_dump(exclude=_NOT_OF_THE_DATASET - shuffling)
+
+
+def _read_entries(
+    path: Path,
+    choices: Sequence[_Choice],
+    baseline_jobs: dict[str, tuple[Job, ...]],
+    faults: list[str],
+) -> Iterator[Entry]:
+    """Recordings are read, and the dataset built, again only when what decides them changes.
+
+    `baseline_jobs` gains the jobs that are first to score some baselines, by their digest.
+    """
     read, built = None, None
-    with_baselines = find_spec("pyriemann") is not None
+    has_baselines = find_spec("pyriemann") is not None
     for combination, config in choices:
-        # The device is the worker's affair: a cluster may have GPUs where this machine has none.
-        options = config.options.model_copy(update={"device": "cpu"})
+        options = config.options
         try:
             if read != config.recording_list:
                 labeled = load_labeled(config.recording_list)
                 read, data_digest = config.recording_list, digest_data(labeled)
-            if built != (wanted := (data_digest, options.model_dump(exclude=_NOT_OF_THE_DATASET))):
+            if built != (wanted := (data_digest, _dataset_options(options))):
                 built, dataset = None, build_dataset(labeled, options)
                 stage = SpatialStage(dataset, options) if options.spatial != "ica" else None
                 built, warnings = wanted, (*dataset.warnings, *(stage.warnings if stage else ()))
@@ -113,7 +129,9 @@ def _read_entries(path: Path, choices: Sequence[_Choice], faults: list[str]) -> 
             continue
         digest = digest_config(config.options, data_digest)
         held = np.unique(folds[dataset.scored.trials])
-        jobs = tuple(Job(config, digest, int(fold), with_baselines) for fold in held)
-        stand_ins = sorted({item.recording.stand_in for item in labeled} - {""})
-        stand_in = options.stand_in or ", ".join(stand_ins)
-        yield Entry(str(path), combination, jobs, 1 / len(dataset.classes), stand_in, warnings)
+        seen = digest_baselines(dataset, folds, data_digest)
+        is_first = has_baselines and seen not in baseline_jobs
+        jobs = tuple(Job(config, digest, int(fold), is_first) for fold in held)
+        shared = baseline_jobs.setdefault(seen, jobs if is_first else ())
+        chance = 1 / len(dataset.classes)
+        yield Entry(str(path), combination, jobs, shared, chance, dataset.stand_in, warnings)

@@ -8,9 +8,9 @@ from threading import Event
 from typing import Any
 
 from main.errors import SynaptickError
-from Offline_EEGNet.devices import find_device
+from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.sweep.cluster import check_workers, connect, run_on_cluster
-from Offline_EEGNet.sweep.job import Job, Score
+from Offline_EEGNet.sweep.job import FoldScore, Job
 from Offline_EEGNet.sweep.local import default_workers, run_locally
 from Offline_EEGNet.sweep.plan import Entry
 from Offline_EEGNet.sweep.store import SweepStore
@@ -72,7 +72,7 @@ def run_sweep(
             outcomes = run_on_cluster(client, missing, stop)
         try:
             for count, (job, outcome) in enumerate(stack.enter_context(closing(outcomes)), 1):
-                if isinstance(outcome, Score):
+                if isinstance(outcome, FoldScore):
                     store.save(job, outcome)
                     scores[job.key], said = outcome, f"{outcome.accuracy:.1%}"
                 else:

@@ -8,12 +8,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from main.errors import InputError, SynaptickError
+from main.format_version import VERSION_KEY, check_version
 from main.locations import OUTPUT_ROOT, timestamped
 from Offline_EEGNet.output import check_output
-from Offline_EEGNet.sweep.job import Job, Score
+from Offline_EEGNet.sweep.job import FoldScore, Job
 
 SWEEPS = OUTPUT_ROOT / "sweeps"
-FORMAT, VERSION = "synaptick sweep", 1
+FORMAT, FORMAT_VERSION = "synaptick-sweep", 1
 _MARKER = "sweep.json"
 _MAX_BYTES = 1 << 22
 
@@ -26,13 +27,9 @@ def check_folder(out: Path | None) -> None:
         check_output(out)
         return
     marker = _read_json(out / _MARKER)
-    if marker.get("format") != FORMAT or type(marker.get("version")) is not int:
+    if marker.get("format") != FORMAT:
         raise InputError(f"{out} is not empty and is not a sweep's folder. Choose another name.")
-    if marker["version"] > VERSION:
-        raise InputError(
-            f"{out} is a sweep of version {marker['version']}, and this Synaptick reads version "
-            f"{VERSION}. Update Synaptick, or choose another folder."
-        )
+    check_version(marker.get(VERSION_KEY), FORMAT_VERSION, out / _MARKER)
 
 
 class SweepStore:
@@ -44,23 +41,25 @@ class SweepStore:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             if not (self.folder / _MARKER).exists():
-                self.write(_MARKER, json.dumps({"format": FORMAT, "version": VERSION}))
+                self.write(_MARKER, json.dumps({"format": FORMAT, VERSION_KEY: FORMAT_VERSION}))
             (self.folder / "jobs").mkdir(exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder / "jobs").close()
         except OSError as error:
-            raise InputError(f"Cannot write to {self.folder}: {error.strerror}.") from error
+            raise InputError(
+                f"Cannot write to {self.folder}: {error.strerror}. Choose another."
+            ) from error
 
-    def load(self, job: Job) -> Score | None:
-        """None if the job is not done, or its file is damaged."""
+    def load(self, job: Job) -> FoldScore | None:
+        """None if the job is not done, lacks the baselines it owes, or has a damaged file."""
         saved = _read_json(self.folder / "jobs" / f"{job.key}.json")
         accuracy, baselines = saved.get("accuracy", ""), saved.get("baselines")
-        if not isinstance(baselines, dict) or bool(baselines) != job.with_baselines:
+        if not isinstance(baselines, dict) or (job.with_baselines and not baselines):
             return None
         shares = (accuracy, *baselines.values())
         is_sound = all(isinstance(share, float) and 0 <= share <= 1 for share in shares)
-        return Score(accuracy, baselines) if is_sound else None
+        return FoldScore(accuracy, baselines) if is_sound else None
 
-    def save(self, job: Job, score: Score) -> None:
+    def save(self, job: Job, score: FoldScore) -> None:
         about = {
             "fold": job.fold,
             "recordings": [str(item.path) for item in job.config.recording_list.recordings],

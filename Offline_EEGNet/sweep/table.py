@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from modules.spreadsheet import guard_cell
-from Offline_EEGNet.sweep.job import Score
+from Offline_EEGNet.sweep.job import FoldScore
 from Offline_EEGNet.sweep.plan import Entry
 
 
@@ -25,15 +25,14 @@ class Row:
     stand_in: str
 
 
-def make_row(entry: Entry, scores: Mapping[str, Score]) -> Row:
+def make_row(entry: Entry, scores: Mapping[str, FoldScore]) -> Row:
     """`scores` holds the finished jobs, by key."""
-    found = [scores.get(job.key) for job in entry.jobs]
-    done = [score for score in found if score is not None]
-    accuracy, baselines = None, {}
-    if len(done) == len(found):
-        accuracy = fmean(score.accuracy for score in done)
-        baselines = {name: fmean(s.baselines[name] for s in done) for name in done[0].baselines}
-    folds = [None if score is None else score.accuracy for score in found]
+    folds = [scores[job.key].accuracy if job.key in scores else None for job in entry.jobs]
+    done = [accuracy for accuracy in folds if accuracy is not None]
+    accuracy, baselines = fmean(done) if len(done) == len(folds) else None, {}
+    if entry.baseline_jobs and all(job.key in scores for job in entry.baseline_jobs):
+        by_fold = [scores[job.key].baselines for job in entry.baseline_jobs]
+        baselines = {name: fmean(fold[name] for fold in by_fold) for name in by_fold[0]}
     return Row(
         entry.config, entry.combination, accuracy, folds, baselines, entry.chance, entry.stand_in
     )

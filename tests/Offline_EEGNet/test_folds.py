@@ -6,7 +6,12 @@ from modules.labels import CLASSES
 from Offline_EEGNet.baselines import BASELINES
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.folds import assign_folds, cross_validate
+from Offline_EEGNet.evaluation import score
+from Offline_EEGNet.folds import assign_folds, cross_predict
+
+
+def cross_validate(method, training, scored, folds):
+    return score(cross_predict(method, training, scored, folds), scored, folds, seed=0).folds
 
 
 @pytest.mark.parametrize("given", [(None, None), (7, 2)])

@@ -16,7 +16,8 @@ from modules.filtering.spatial import SpatialState
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.spatial import SpatialStage
+from Offline_EEGNet.fold_fit import decode
+from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 
 
 @pytest.fixture
@@ -54,7 +55,7 @@ def test_live_outputs_equal_those_of_training_and_replay(listing, tmp_path, sett
         live[-(-stop * 125 // 160) - 125] = decoder.step(**band_pass.step(eeg=chunk))["decoder_h"]
     windows = dataset.training.where(np.isin(dataset.training.starts, list(live)))
     assert len(windows) > 50
-    _, hidden = pipeline.decode(DecoderBundle.load(folder).weights, windows)
+    _, hidden = decode(DecoderBundle.load(folder).weights, windows)
     np.testing.assert_array_equal([live[at] for at in windows.starts], hidden)
     variables = [
         f"decoder={folder}",

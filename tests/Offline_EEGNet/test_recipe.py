@@ -12,10 +12,10 @@ from modules.decoding.methods import classifier
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions, load_config
 from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.devices import find_device
-from Offline_EEGNet.fit import fit_network
-from Offline_EEGNet.methods import fit_eegnet
-from Offline_EEGNet.whitening import whitening_matrix
+from Offline_EEGNet.eegnet.devices import find_device
+from Offline_EEGNet.eegnet.fit import fit_network
+from Offline_EEGNet.eegnet.whitening import whitening_matrix
+from Offline_EEGNet.fold_fit import fit_weights
 
 SHORT = TrainingOptions(steps=20)
 
@@ -76,7 +76,7 @@ def test_the_live_kernel_needs_no_whitening_of_its_own(dataset, network):
 
 def test_a_seeded_fit_repeats_whether_or_not_it_is_watched(dataset, network):
     steps = []
-    again = fit_eegnet(dataset.training, SHORT, lambda _: None, lambda at, *_: steps.append(at))
+    again = fit_weights(dataset.training, SHORT, lambda _: None, lambda at, *_: steps.append(at))
     assert steps == list(range(2, 21, 2))
     np.testing.assert_equal(again.arrays(), network.fold().arrays())
 
@@ -90,7 +90,7 @@ def test_the_plain_recipe_has_its_own_defaults():
 def test_training_starts_where_the_earlier_decoder_was(
     dataset, network, earlier, recipe, monkeypatch
 ):
-    monkeypatch.setattr("Offline_EEGNet.fit._batches", lambda *_: [])
+    monkeypatch.setattr("Offline_EEGNet.eegnet.fit._batches", lambda *_: [])
     options = TrainingOptions(start_from=earlier, recipe=recipe, seed=1)
     started, windows = fit_network(dataset.training, options), dataset.scored.take(slice(None))
     np.testing.assert_allclose(
@@ -110,7 +110,7 @@ def test_an_earlier_decoder_is_looked_for_beside_the_configuration(earlier, tmp_
     (tmp_path / "a.edf").touch()
     (path := tmp_path / "config.yaml").write_text("recordings: [a.edf]\nstart_from: earlier\n")
     assert load_config(path).options.start_from == earlier
-    with pytest.raises(InputError, match="later is no folder"):
+    with pytest.raises(InputError, match="'later' is no folder"):
         load_config(path, ["start_from=later"])
 
 

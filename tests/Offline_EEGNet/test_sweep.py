@@ -15,7 +15,7 @@ from modules.labels import CLASSES
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.sweep import cluster as sweep_cluster
 from Offline_EEGNet.sweep.grid import parse_grid
-from Offline_EEGNet.sweep.job import Score, attempt
+from Offline_EEGNet.sweep.job import FoldScore, attempt
 from Offline_EEGNet.sweep.plan import plan_sweep
 from Offline_EEGNet.sweep.run import run_sweep
 from Offline_EEGNet.sweep.store import SweepStore, check_folder
@@ -121,6 +121,27 @@ def test_folds_and_baselines_equal_those_of_train(subject, tmp_path, settings):
     assert row.chance == trained["chance"]
 
 
+def test_baselines_are_scored_once_for_the_same_windows_and_folds(subject, tmp_path):
+    path, spans = subject("a"), ["csp_filters=2,4", "seed=0,1", "skip_s=0.5,1"]
+    entries = plan(path, spans=spans)
+    assert [entry.jobs[0].with_baselines for entry in entries] == [True] * 4 + [False] * 4
+    scores = {job.key: attempt(job) for entry in (entries[3], entries[7]) for job in entry.jobs}
+    (alone,) = plan(path, settings=["csp_filters=4", "seed=1", "skip_s=1"])
+    assert make_row(entries[7], scores).baselines == (
+        make_row(alone, {job.key: attempt(job) for job in alone.jobs}).baselines
+    )
+    store, job = SweepStore(tmp_path / "out"), entries[7].jobs[0]
+    store.save(job, scores[job.key])
+    assert (store.load(job), store.load(alone.jobs[0])) == (scores[job.key], None)
+
+
+def test_shuffled_labels_share_no_baselines_between_seeds(subject):
+    path, _ = subject("a"), subject("b", 1)
+    named = "recordings=[{path: a_raw.fif, fold: 0}, {path: b_raw.fif, fold: 1}]"
+    entries = plan(path, settings=[named], spans=["shuffle_labels=false,true", "seed=0,1"])
+    assert [entry.jobs[0].with_baselines for entry in entries] == [True, False, True, True]
+
+
 def test_keys_follow_options_and_data_but_not_paths(subject):
     def key(path, *settings):
         return plan(path, settings=settings)[0].jobs[0].key
@@ -136,7 +157,7 @@ def test_only_a_sweeps_own_folder_is_resumed(tmp_path):
         check_folder(tmp_path)
     for text, message in [
         ("[]", "not a sweep's folder"),
-        ('{"format": "synaptick sweep", "version": 2}', "Update Synaptick"),
+        ('{"format": "synaptick-sweep", "format_version": 2}', "Update Synaptick"),
     ]:
         write(tmp_path / "sweep.json", text)
         with pytest.raises(InputError, match=message):
@@ -146,7 +167,7 @@ def test_only_a_sweeps_own_folder_is_resumed(tmp_path):
 @pytest.mark.parametrize("damage", ["", "[" * 9999, '{"accuracy": NaN, "baselines": {"a": 0.5}}'])
 def test_a_damaged_job_counts_as_missing(subject, tmp_path, damage):
     job, store = plan(subject("a"))[0].jobs[0], SweepStore(tmp_path / "out")
-    store.save(job, score := Score(0.5, {"csp_lda": 0.25}))
+    store.save(job, score := FoldScore(0.5, {"csp_lda": 0.25}))
     assert store.load(job) == score
     (path,) = saved_jobs(store.folder)
     path.write_text(damage)
@@ -155,7 +176,7 @@ def test_a_damaged_job_counts_as_missing(subject, tmp_path, damage):
 
 def test_formulas_stay_text_and_unfinished_rows_have_no_mean(subject):
     (entry,) = plan(subject("=1+1"), settings=["stand_in=@x"])
-    text = format_csv([make_row(entry, {entry.jobs[0].key: Score(0.5)})])
+    text = format_csv([make_row(entry, {entry.jobs[0].key: FoldScore(0.5)})])
     (row,) = csv.DictReader(text.splitlines())
     assert (row["config"], row["stand_in"]) == ("'=1+1.yaml", "'@x")
     assert (row["accuracy"], row["fold_1"], row["fold_2"]) == ("", "0.5", "")

@@ -13,13 +13,12 @@ from torch.optim.lr_scheduler import LambdaLR
 
 from modules.decoding.eegnet import EEGNetWeights
 from modules.labels import CLASSES
-from Offline_EEGNet.augmentation import augment
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.devices import find_device
-from Offline_EEGNet.first_weights import start_as_band_power, start_from_weights
-from Offline_EEGNet.network import ChannelsFirstEEGNet
-from Offline_EEGNet.start_from import earlier_weights
-from Offline_EEGNet.whitening import whitening_matrix
+from Offline_EEGNet.eegnet.devices import find_device
+from Offline_EEGNet.eegnet.first_weights import start_as_band_power, start_from_weights
+from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet
+from Offline_EEGNet.eegnet.start_from import earlier_weights
+from Offline_EEGNet.eegnet.whitening import whitening_matrix
 from Offline_EEGNet.windows import REST_LABEL, Windows
 
 _LOOKS = 10
@@ -27,6 +26,8 @@ _LOOKS = 10
 _SAMPLE_WINDOWS = 1500
 """At most this many, evenly spread, give the statistics that a network starts from."""
 _WARM_UP = 0.2
+_LEAK = 0.6
+"""How much of the other channels is mixed into each, against its own amplitude."""
 
 
 class OneHotMSE:
@@ -81,7 +82,7 @@ def fit_network(
         for step, batch in enumerate(_batches(len(windows), options.batch_size, options.steps), 1):
             inputs = torch.from_numpy(windows.take(batch.numpy()))
             if options.recipe != "plain":
-                inputs = augment(network.whitening @ inputs)
+                inputs = _augment(network.whitening @ inputs)
             losses.append(learner.step(inputs.to(device), labels[batch]))
             after_step()
             if monitor and step * _LOOKS // options.steps > (step - 1) * _LOOKS // options.steps:
@@ -102,6 +103,17 @@ def _first_network(
         white = network.whitening @ torch.from_numpy(sample)
         start_from_weights(network, earlier_weights(options.start_from), white)
     return network
+
+
+def _augment(white: Tensor) -> Tensor:
+    """Whitened (batch, channels, samples), each with a random sign and leak of channels.
+
+    Neither changes a window's class, and they keep trials from being learnt by heart.
+    """
+    batch, channels, _ = white.shape
+    leaks = _LEAK / math.sqrt(channels) * torch.randn(batch, channels, channels)
+    signs = torch.randn(batch, 1, 1).sign()
+    return signs * (white + leaks @ white)
 
 
 def _optimizer(network: ChannelsFirstEEGNet, options: TrainingOptions) -> tuple[Adam, LambdaLR]:

@@ -5,13 +5,15 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.filtering.affine import Affine
 from modules.filtering.blinks import eye_channels_in
 from modules.filtering.cortex_state import read_state
 from modules.filtering.ica import ICA
-from modules.filtering.spatial import Affine, SpatialState
+from modules.filtering.spatial import SpatialState
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.csp_lda import fit_filters
-from Offline_EEGNet.dataset import RATE_HZ, WINDOW_SAMPLES, Dataset
+from Offline_EEGNet.dataset import Dataset
+from Offline_EEGNet.windows import RATE_HZ, WINDOW_SAMPLES
 
 _MAX_ICA_WINDOWS = 2000
 
