@@ -10,6 +10,7 @@ from typing import Any
 from rich.console import Console
 
 from main.errors import InputError, SynaptickError
+from main.locations import require_unused
 from modules.copilot.policy import Policy, bundled_policy
 from SJtools.copilot.decoders import DECODERS, find_decoder
 from SJtools.copilot.settings import EnvSettings, live_task, read_layout, ring_layout
@@ -39,7 +40,7 @@ def task_parser(name: str, description: str | None) -> ArgumentParser:
     )
     share, size = number(float, 0, 1), number(float, 0.001, 1)
     add = parser.add_argument_group("task (by default, the reference environment)").add_argument
-    add("-live_task", action="store_true", help="start from the shipped 8-target task")
+    add("-live_task", action="store_true", help="start from the shipped models' task")
     add("-targets", type=int, choices=(4, 8), help="targets in the ring (8)")
     add("-target_distance", type=size, metavar="X", help="the ring's radius (0.8; live 0.7)")
     add("-target_size", type=size, metavar="X", help="side or diameter (0.2)")
@@ -131,6 +132,18 @@ def find_policy(name: str, settings: EnvSettings, args: Namespace) -> Policy:
             f"has {settings.dt_s:g} s. See -live_task."
         )
     return policy
+
+
+def create_folder(folder: Path) -> Path:
+    """For -out, which must be new or empty."""
+    try:
+        require_unused(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create the folder {folder}: {error.strerror}. Give another -out."
+        ) from error
+    return folder
 
 
 def exit_status(work: Callable[[], None], as_json: bool = False) -> int:

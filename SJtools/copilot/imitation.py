@@ -1,14 +1,16 @@
 """Train a copilot to imitate a teacher that is told the goal, on synthetic decoders."""
 
-import argparse
+import sys
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from main.errors import InputError, SynaptickError, import_extra
+from main.errors import import_extra
 from modules.copilot.policy import Policy
 from SJtools.copilot.batch_task import BatchTask
-from SJtools.copilot.settings import EnvSettings, live_task
+from SJtools.copilot.command import create_folder, exit_status, number
+from SJtools.copilot.settings import EnvSettings, live_task, ring_layout
 
 TEMPERATURE = 0.01
 """Low enough that actions in [-1, 1] can express any belief."""
@@ -26,13 +28,13 @@ class Course:
     """Charges are the belief to this power, rescaled. Boldness pays where holds are short."""
 
 
-def reference_course() -> Course:
-    return Course([(EnvSettings(), 384)], sharpness=1.0)
+def reference_course(targets: int) -> Course:
+    return Course([(_with_ring(EnvSettings(), targets), 384)], sharpness=1.0)
 
 
-def live_course() -> Course:
+def live_course(targets: int) -> Course:
     """Both target sizes, with the cursor reset and with it steered back."""
-    reset = replace(live_task(), decoder="stand_in", center_out_back=False)
+    reset = replace(_with_ring(live_task(), targets), decoder="stand_in", center_out_back=False)
     lessons = [
         (reset, 224),
         (replace(reset, center_out_back=True), 64),
@@ -65,37 +67,35 @@ def imitate(course: Course, rounds: int, seed: int) -> Policy:
     return learner.network.export(tasks[0].settings.policy_spec(notes), course.sharpness)
 
 
+def _with_ring(settings: EnvSettings, targets: int) -> EnvSettings:
+    return replace(settings, layout=ring_layout(targets, settings.layout.outward[0][0]))
+
+
 def _for_training(settings: EnvSettings) -> EnvSettings:
     return replace(settings, temperature=TEMPERATURE, change_of_mind=CHANGE_OF_MIND)
 
 
-def _claim(folder: Path) -> None:
-    """Before training, so that no minutes are spent on a policy that cannot be saved."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
-            raise InputError(f"{folder} is not empty. Give -out a new folder.")
-    except OSError as error:
-        raise InputError(f"Cannot make {folder}: {error.strerror}. Give another -out.") from error
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = ArgumentParser(
+        "python -m SJtools.copilot.imitation", description=__doc__, allow_abbrev=False
+    )
+    add = parser.add_argument
+    add("-out", type=Path, required=True, metavar="FOLDER", help="to create, for the policy")
+    add("-live_task", action="store_true", help="the shipped models' task, not the reference one")
+    add("-targets", type=int, choices=(4, 8), default=8, help="targets in the ring (8)")
+    add("-rounds", type=number(int, 2, 10**6), default=ROUNDS, help=f"({ROUNDS})")
+    add("-seed", type=number(int, 0, 2**32 - 1), default=0, help="(0)")
+    args = parser.parse_args(argv)
+    return exit_status(lambda: _train(args))
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser("python -m SJtools.copilot.imitation", description=__doc__)
-    parser.add_argument("-out", type=Path, required=True, help="a new folder for the policy")
-    parser.add_argument("-live_task", action="store_true", help="the shipped 8-target task")
-    parser.add_argument("-rounds", type=int, default=ROUNDS, help="default: %(default)s")
-    parser.add_argument("-seed", type=int, default=0)
-    given = parser.parse_args(arguments)
-    if given.rounds < 2 or not 0 <= given.seed < 2**32:
-        parser.error(f"Give -rounds of at least 2, and a -seed from 0 to {2**32 - 1}.")
-    course = live_course() if given.live_task else reference_course()
-    try:
-        _claim(given.out)
-        imitate(course, given.rounds, given.seed).save(given.out)
-    except SynaptickError as refusal:
-        parser.error(str(refusal))
-    print(f"Saved the policy in {given.out}.")
+def _train(args: Namespace) -> None:
+    course = (live_course if args.live_task else reference_course)(args.targets)
+    # Before training, so that no minutes are spent on a policy that cannot be saved.
+    folder = create_folder(args.out)
+    imitate(course, args.rounds, args.seed).save(folder)
+    print(f"Saved the policy in {folder}.")
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

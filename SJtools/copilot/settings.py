@@ -104,7 +104,7 @@ class EnvSettings:
 
 
 def live_task() -> EnvSettings:
-    """The shipped 8-target task."""
+    """The shipped models' task, with 8 small targets."""
     return EnvSettings(
         layout=ring_layout(8, 0.7),
         shape="round",

@@ -11,7 +11,14 @@ from main.errors import InputError, import_extra
 from main.locations import OUTPUT_ROOT, require_unused, timestamped
 from modules.copilot.policy import Policy
 from SJtools.copilot.checkpoint import Checkpoint
-from SJtools.copilot.command import exit_status, find_policy, number, settings_from, task_parser
+from SJtools.copilot.command import (
+    create_folder,
+    exit_status,
+    find_policy,
+    number,
+    settings_from,
+    task_parser,
+)
 from SJtools.copilot.plan import SCHEDULES, TrainingPlan
 from SJtools.copilot.rewards import DEFAULT_REWARD, read_reward
 
@@ -56,7 +63,9 @@ def _train(args: Namespace) -> None:
 
         watch = TaskWindow().show
     training = Training(state, start_from, watch)
-    folder = _create_folder(args.out)
+    folder = (
+        create_folder(args.out) if args.out else timestamped(OUTPUT_ROOT / "copilots", "copilot")
+    )
     training.run(folder)
     print(f"Trained for {state.steps:,} steps. Policy, checkpoint and learning curve: {folder}")
     print(f"Score it, with the same task flags: python -m SJtools.copilot.test {_quoted(folder)}")
@@ -64,16 +73,6 @@ def _train(args: Namespace) -> None:
 
 def _quoted(folder: Path) -> str:
     return shlex.quote(folder.as_posix())
-
-
-def _create_folder(named: Path | None) -> Path:
-    if named is None:
-        return timestamped(OUTPUT_ROOT / "copilots", "copilot")
-    try:
-        named.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot create the folder {named}: {error.strerror}.") from error
-    return named
 
 
 def _fresh(args: Namespace) -> tuple[Checkpoint, Policy | None]:

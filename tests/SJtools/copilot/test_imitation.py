@@ -3,12 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from main.locations import BUNDLED_MODELS
+from main.planning.graph import build_graph
+from main.planning.model import load_model
 from modules.copilot import actions
-from modules.copilot.policy import Policy, PolicyRunner, bundled_policy
+from modules.copilot.policy import Policy, bundled_policy
+from modules.copilot.runner import PolicyRunner
 from SJtools.copilot import imitation
 from SJtools.copilot.decoders import find_decoder
 from SJtools.copilot.evaluate import bayes, evaluate, evaluate_policy, unaided
-from SJtools.copilot.settings import EnvSettings, live_task
+from SJtools.copilot.settings import EnvSettings, live_task, ring_layout
 
 SEED = 9001
 
@@ -32,10 +36,19 @@ def test_the_reference_policy_lets_the_user_change_their_mind():
     assert bundled_score(EnvSettings(change_of_mind=1.0), 200).success >= 0.9
 
 
-def test_the_live_policy_doubles_the_hits_of_synthetic_users():
-    settings = replace(live_task(), decoder="stand_in", center_out_back=False)
+@pytest.mark.parametrize("targets", [4, 8])
+def test_the_live_policies_double_the_hits_of_synthetic_users(targets):
+    layout = ring_layout(targets, 0.7)
+    settings = replace(live_task(), layout=layout, decoder="stand_in", center_out_back=False)
     alone = evaluate(unaided, settings, 200, SEED)
     assert bundled_score(settings, 200).hits_per_min > 2 * alone.hits_per_min
+
+
+@pytest.mark.parametrize("model", ["kf-4-directions", "kf-8-directions-gaze"])
+def test_the_live_models_have_a_bundled_policy(model):
+    settings = ["copilot=bundled", "decoder=bundled"]
+    graph = build_graph(load_model(BUNDLED_MODELS / "exp" / f"{model}.yaml", settings))
+    assert "copilot" in {node.name for node in graph.nodes}
 
 
 def test_stand_in_users_turn_late_and_differ_in_skill():
@@ -69,12 +82,11 @@ def test_an_exported_policy_gives_the_charges_that_torch_does():
 
 def test_training_repeats_from_its_seed_and_overwrites_nothing(tmp_path, capsys):
     pytest.importorskip("torch")
-    command = ["-live_task", "-rounds", "2", "-out"]
+    command = ["-live_task", "-targets", "4", "-rounds", "2", "-out"]
     for name in "ab":
         imitation.main([*command, str(tmp_path / name)])
     first, second = (Policy.load(tmp_path / name) for name in "ab")
-    assert first.spec.layout.matches(live_task().layout)
+    assert first.spec.layout.matches(ring_layout(4, 0.7))
     np.testing.assert_array_equal(first.lstm.weight_hh, second.lstm.weight_hh)
-    with pytest.raises(SystemExit, match="2"):
-        imitation.main([*command, str(tmp_path / "a")])
+    assert imitation.main([*command, str(tmp_path / "a")]) == 2
     assert "is not empty" in capsys.readouterr().err
