@@ -22,7 +22,6 @@ class Wiring:
 
     def __init__(self, model: Model, nodes: dict[str, Node]) -> None:
         self._model = model
-        self._nodes = nodes
         self._problems: Problems = model.problems
         self._places: dict[tuple[str, str], Place] = {}
         self.writers: dict[str, list[Node]] = defaultdict(list)
