@@ -24,11 +24,23 @@ def train(
     as_json: JsonFlag = False,
 ) -> None:
     """Train a decoder on recordings, and score it by cross-validation."""
+    from Offline_EEGNet.config import load_config
+
+    result, report = train_and_report(load_config(config, settings), out)
+    if as_json:
+        print_json(result.summary() | {"report": report and str(report)})
+    else:
+        print_training(result, report)
+
+
+def train_and_report(
+    config: "TrainingConfig", out: Path | None
+) -> tuple["TrainingResult", Path | None]:
+    """Train behind a progress bar, and write the page that goes with the decoder."""
     from rich.progress import Progress
 
     from Offline_EEGNet import pipeline
 
-    loaded = pipeline.load_config(config, settings)
     with Progress(console=notes, transient=True, disable=not notes.is_terminal) as bar:
         task = bar.add_task("", total=None)
 
@@ -37,14 +49,10 @@ def train(
                 notes.print(f"{share_done:4.0%} {stage}")
             bar.update(task, description=stage, completed=share_done, total=1)
 
-        result = pipeline.train(loaded, out, show)
+        result = pipeline.train(config, out, show)
     for warning in result.warnings:
         warn(warning)
-    report = _write_report(result, loaded)
-    if as_json:
-        print_json(result.summary() | {"report": report and str(report)})
-    else:
-        _print_result(result, report)
+    return result, _write_report(result, config)
 
 
 def _write_report(result: "TrainingResult", config: "TrainingConfig") -> Path | None:
@@ -59,7 +67,7 @@ def _write_report(result: "TrainingResult", config: "TrainingConfig") -> Path | 
         return None
 
 
-def _print_result(result: "TrainingResult", report: Path | None) -> None:
+def print_training(result: "TrainingResult", report: Path | None) -> None:
     from scripts.report.training_text import terminal_report
 
     for item in (*terminal_report(result), f"Decoder: {result.decoder}"):

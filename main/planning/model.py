@@ -83,6 +83,11 @@ def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:
     problems = FirstProblems()
     path = find_model(name)
     tree = read_extended(path, problems)
+    if "steps" in tree.value and "modules" not in tree.value:
+        raise InputError(
+            f"{path} is a protocol, not a model. Run it with: "
+            f"synaptick protocol {name} --subject ID"
+        )
     written = Section(tree, "a model", problems, _MODEL_KEYS + _PATH_KEYS)
     built_in = {"seed": Entry(0, tree.place), "subject": Entry(None, tree.place)}
     values = built_in | written.section("vars").entries

@@ -1,0 +1,39 @@
+# A new participant's first visit: about 25 minutes in the cap.
+vars:
+  blocks: 5       # Prompts of each class; at least as many as folds.
+  prompt_s: 20
+  duration_s: 300 # Of each closed loop.
+  method: eegnet  # csp_lda needs no extra.
+  folds: 5
+
+steps:
+  - name: check
+    check:
+    say: Fit the cap, and ask the participant to sit still.
+    stop_if: bad_signal
+
+  - name: open_loop
+    run: exp/open_loop_text_cyton
+    say: The participant imagines each movement that the screen names, without moving.
+    set: {blocks: ${blocks}, prompt_s: ${prompt_s}}
+
+  - name: train
+    train: open_loop
+    say: The participant can rest.
+    set: {method: ${method}, folds: ${folds}}
+    stop_if: at_chance
+
+  - name: large_targets
+    run: exp/kf-4-directions
+    say: The same imagined movements now steer the cursor.
+    set: {target_diameter: 0.6, duration_s: ${duration_s}}
+
+  - name: small_targets
+    run: exp/kf-4-directions
+    say: There are now 8 smaller targets.
+    set: {targets: 8, target_diameter: 0.4, duration_s: ${duration_s}}
+
+  - name: copilot
+    run: exp/kf-4-directions
+    say: The targets are the same, and a copilot helps.
+    set: {targets: 8, target_diameter: 0.4, copilot: bundled, duration_s: ${duration_s}}

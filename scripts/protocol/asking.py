@@ -1,0 +1,71 @@
+"""Asking the operator before each step."""
+
+import os
+import queue
+import sys
+import threading
+from contextlib import suppress
+
+from main.errors import InputError
+from scripts.common.console import note, notes
+from scripts.protocol.definition import Step
+from scripts.protocol.runner import Answer
+
+PIPE_PATIENCE_S = 10.0
+_MAX_LINE_BYTES = 1024
+_MAX_TRIES = 10
+_ANSWERS: dict[str, Answer] = {
+    **dict.fromkeys(("", "r", "run", "y", "yes"), "run"),
+    **dict.fromkeys(("k", "skip"), "skip"),
+    **dict.fromkeys(("q", "quit", "stop", "n", "no"), "stop"),
+}
+
+
+def ask_operator(step: Step) -> Answer:
+    """Read the answer from standard input: a terminal, or a pipe with a line for each step."""
+    on_terminal = os.isatty(0)
+    for _ in range(_MAX_TRIES):
+        if on_terminal:
+            _forget_typing()
+        notes.print(f"Run '{step.name}'? [run (Enter) / skip / stop] ", end="")
+        line = _read_line() if on_terminal else _read_line_within(PIPE_PATIENCE_S)
+        if not on_terminal or line is None:
+            note("")
+        if line is None and on_terminal:
+            return "stop"
+        if line is None:
+            break
+        if answer := _ANSWERS.get(line.strip().lower()):
+            return answer
+        note("Answer run, skip or stop.")
+    raise InputError(
+        f"No answer came for the step '{step.name}'. Run the protocol in a terminal, pipe in "
+        "run, skip or stop for each step, or add --yes."
+    )
+
+
+def _forget_typing() -> None:
+    """A key pressed during the last step must not start this one."""
+    if sys.platform != "win32":
+        import termios
+
+        with suppress(termios.error):
+            termios.tcflush(0, termios.TCIFLUSH)
+
+
+def _read_line() -> str | None:
+    """None at the end of the input. Unbuffered, so that a waiting thread holds no lock at exit."""
+    line = b""
+    with suppress(OSError):
+        while not line.endswith(b"\n") and len(line) < _MAX_LINE_BYTES and (byte := os.read(0, 1)):
+            line += byte
+    return line.decode(errors="replace") if line else None
+
+
+def _read_line_within(seconds: float) -> str | None:
+    lines: queue.Queue[str | None] = queue.Queue()
+    threading.Thread(target=lambda: lines.put(_read_line()), daemon=True).start()
+    try:
+        return lines.get(timeout=seconds)
+    except queue.Empty:
+        return None

@@ -1,0 +1,115 @@
+"""The step `check`: the signal of the source that the sessions are about to use."""
+
+import json
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.live import Live
+
+from main.errors import InputError, Problems
+from main.planning.node import Node, find_types, make_nodes
+from main.schema import Section
+from main.stop_signals import stop_request
+from main.yaml_file import Entry
+from modules.acquisition.openbci.board import BoardConnection, BoardSettings
+from modules.acquisition.openbci.cap_check import MIN_SECONDS, check_cap
+from modules.acquisition.openbci.electrode_report import Report, measure_electrodes
+from modules.acquisition.stand_in.simulator import Simulator
+from modules.decoding.locate import bundled_decoder
+from modules.labels import Cue
+from scripts.check_signal import as_dict, render
+from scripts.common.console import note, notes, results
+from scripts.protocol.progress import Carried, write_json
+from scripts.protocol.step_model import BOARD, SIMULATED, Job, StepModel, source_of
+
+DEFAULT_SECONDS, MAX_SECONDS = 5.0, 600.0
+RESULT_FILE = "check.json"
+
+
+def rehearse(job: Job) -> Node:
+    """Check the step's settings, and return the source, prepared but not started."""
+    _wants_impedance(job)
+    if (job.step.seconds or 0) > MAX_SECONDS:
+        raise InputError(f"A check can take at most {MAX_SECONDS:g} seconds.")
+    return prepared_source(_session_of(job))
+
+
+def prepared_source(job: Job) -> Node:
+    """The board or simulated subject of a session, once every node's parameters are checked."""
+    # The source is the same whatever the decoder, and the subject may have none yet.
+    model = StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
+    nodes = make_nodes(model, find_types(model))
+    model.problems.raise_if_any()
+    if not (source := source_of(model, BOARD, SIMULATED)):
+        raise InputError(f"{model.path} has no '{BOARD}' node, so there is no cap to check.")
+    nodes[source.name].module.prepare()
+    return nodes[source.name]
+
+
+def perform(job: Job, folder: Path) -> None:
+    source, seconds = rehearse(job), max(job.step.seconds or DEFAULT_SECONDS, MIN_SECONDS)
+    if is_simulated := source.type.name == SIMULATED:
+        report = _check_simulated(source.params, seconds, job.seed)
+        note("This is the simulated subject's signal. It has no impedance and no radio link.")
+    else:
+        report = _check_board(source.params, seconds, job)
+    folder.mkdir()
+    stand_in = "simulated" if is_simulated else None
+    write_json(folder / RESULT_FILE, as_dict(report) | {"stand_in": stand_in})
+    results.print(render(report), soft_wrap=False)
+
+
+def read_result(folder: Path) -> dict[str, Any] | None:
+    """The keys of `check --json`, if the check in `folder` was finished."""
+    path = folder / RESULT_FILE
+    return json.loads(path.read_text(encoding="utf-8")) if path.is_file() else None
+
+
+def _session_of(job: Job) -> Job:
+    """The model that the check names, or else the next session's, or else the last one's."""
+    if job.step.uses:
+        return replace(job, step=replace(job.step, settings={}))
+    steps = job.protocol.steps
+    position = steps.index(job.step)
+    sessions = [step for step in (*steps[position:], *steps[::-1]) if step.kind == "run"]
+    if not sessions:
+        raise InputError("No session says which board to check. Write 'check: MODEL'.")
+    return replace(job, step=sessions[0])
+
+
+def _wants_impedance(job: Job) -> bool:
+    problems = Problems()
+    options = Section(Entry(job.step.settings, job.step.place), "a check", problems, ["impedance"])
+    wanted = options.flag("impedance", True)
+    problems.raise_if_any()
+    return wanted
+
+
+def _check_board(params: dict[str, Any], seconds: float, job: Job) -> Report:
+    names = BoardSettings.__dataclass_fields__
+    connection = BoardConnection(BoardSettings(**{name: params[name] for name in names}))
+    note("Connecting to the board. Ctrl-C stops.")
+    with stop_request() as stop, closing(connection), Live(console=notes, transient=True) as live:
+        connection.open()
+        report = check_cap(
+            connection,
+            seconds,
+            impedance_of=None if _wants_impedance(job) else [],
+            mains_hz=job.protocol.mains_hz.value or None,
+            show=lambda interim, activity: live.update(render(interim, activity)),
+            should_stop=stop.is_set,
+        )
+    if report is None or stop.is_set():
+        raise KeyboardInterrupt
+    return report
+
+
+def _check_simulated(params: dict[str, Any], seconds: float, seed: int) -> Report:
+    channels, rate_hz, mains_hz = params["channels"], params["rate_hz"], params["mains_hz"]
+    simulator = Simulator(channels, rate_hz, np.random.default_rng(seed), mains_hz=mains_hz)
+    eeg_uv = simulator.generate(round(seconds * rate_hz), Cue.STILL)
+    electrodes = measure_electrodes(eeg_uv, channels, rate_hz, mains_hz, None)
+    return Report(electrodes, mains_hz, len(eeg_uv), samples_lost=0, burst_ms=0.0)

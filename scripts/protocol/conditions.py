@@ -1,0 +1,94 @@
+"""The conditions of `stop_if`: comparisons on the JSON result of a step."""
+
+import math
+import operator
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from main.errors import InputError, suggest
+from main.yaml_file import parse_value
+
+_COMPARISON = re.compile(r"([\w.]{1,64}) *(<=|>=|==|!=|<|>) *([\w.+-]{1,64})")
+_OPERATORS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+_NUMBERS = {
+    "check": ("samples", "samples_lost", "loss_fraction", "burst_ms"),
+    "train": ("accuracy", "chance", "baselines.csp_lda", "baselines.tangent_space"),
+    "run": (
+        *("ticks", "overruns", "seconds", "samples", "samples_lost", "tick_us.p50", "tick_us.p99"),
+        *("trials", "hits", "hits_per_min", "success", "mean_time_to_hit_s", "mean_first_touch_s"),
+        *("mean_dial_in_s", "mean_path_efficiency", "fitts_bits_per_s", "copilot_share"),
+    ),
+}
+_CHOICES: dict[str, dict[str, tuple[Any, ...]]] = {
+    "check": {"verdict": ("good", "fair", "bad")},
+    "train": {"beats_chance": (True, False)},
+    "run": {"assisted": (True, False)},
+}
+_NAMED = {
+    "check": {"bad_signal": ("verdict == bad", "the signal is bad")},
+    "train": {"at_chance": ("beats_chance == false", "the accuracy is no better than chance")},
+}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`key sign bound`. Beside a key that is a number, a bound that is text is another key."""
+
+    key: str
+    sign: str
+    bound: Any
+    bound_is_key: bool
+    meaning: str
+
+    def met_by(self, result: Mapping[str, Any]) -> str | None:
+        """Why the protocol must stop, or None. What was not measured cannot pass."""
+        value = _look_up(result, self.key)
+        bound = _look_up(result, self.bound) if self.bound_is_key else self.bound
+        if value is None or bound is None or value != value:
+            return f"{self.meaning} cannot be ruled out, because it was not measured"
+        if not _OPERATORS[self.sign](value, bound):
+            return None
+        return f"{self.meaning} (it is {value:.4g})" if _is_number(value) else self.meaning
+
+
+def parse_condition(text: str, kind: str) -> Condition:
+    """A named condition, or a comparison such as `hits_per_min < 2`, for a step of `kind`."""
+    named, numbers, choices = _NAMED.get(kind, {}), _NUMBERS[kind], _CHOICES[kind]
+    comparison, meaning = named.get(text, (text, f"'{text}'"))
+    if not (match := _COMPARISON.fullmatch(comparison.strip())):
+        forms = " or ".join([*named, f"a comparison such as '{numbers[0]} < 0.5'"])
+        raise InputError(f"'{text[:60]}' is no condition for a {kind} step. Write {forms}.")
+    key, sign, bound = match[1], match[2], parse_value(match[3]).value
+    if key in choices:
+        if sign not in ("==", "!=") or bound not in choices[key]:
+            words = ", ".join(str(choice).lower() for choice in choices[key])
+            raise InputError(f"Compare '{key}' by == or != with one of {words}.")
+        return Condition(key, sign, bound, False, meaning)
+    _require_key(key, [*numbers, *choices], kind)
+    if not _is_number(bound):
+        _require_key(match[3], numbers, kind)
+    return Condition(key, sign, bound, not _is_number(bound), meaning)
+
+
+def _require_key(key: str, keys: Collection[str], kind: str) -> None:
+    if key not in keys:
+        raise InputError(f"A {kind} step's result has no figure '{key}'. {suggest(key, keys)}")
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and math.isfinite(value)
+
+
+def _look_up(result: Any, key: str) -> Any:
+    for part in key.split("."):
+        result = result.get(part) if isinstance(result, Mapping) else None
+    return result

@@ -1,0 +1,65 @@
+"""How a run of a protocol ended, as JSON and in a few words for each step."""
+
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from scripts.protocol.progress import Progress, Run, StepRecord
+
+
+class Ending(NamedTuple):
+    status: Literal["completed", "stopped", "halted", "failed"]
+    message: str | None = None
+
+
+def describe(
+    ending: Ending, progress: Progress, run: Run, folder: Path, report: Path | None
+) -> dict[str, Any]:
+    """What `protocol --json` prints. Its paths are absolute."""
+    decoder, state = progress.carried(folder)
+    return {
+        "status": ending.status,
+        "message": ending.message,
+        "subject": progress.subject,
+        "protocol": run.protocol,
+        "run": run.number,
+        "stand_in": progress.stand_in,
+        "folder": str(folder),
+        "steps": [_describe_step(name, record, folder) for name, record in run.steps.items()],
+        "decoder": decoder and str(decoder),
+        "kalman_state": state and str(state),
+        "report": report and str(report),
+    }
+
+
+def _describe_step(name: str, record: StepRecord, folder: Path) -> dict[str, Any]:
+    attempts = [str(folder / each) for each in record.attempts if (folder / each).exists()]
+    return {
+        "name": name,
+        "kind": record.kind,
+        "status": status_of(record),
+        "summary": summary_of(record),
+        "folder": attempts[-1] if attempts else None,
+        "attempts": attempts,
+        **record.model_dump(include={"result", "reason", "accepted"}),
+    }
+
+
+def status_of(record: StepRecord) -> str:
+    return "unfinished" if record.status == "started" else record.status
+
+
+def summary_of(record: StepRecord) -> str:
+    result = record.result or {}
+    if "verdict" in result:
+        figures = f"signal {result['verdict']}"
+    elif result.get("accuracy") is not None:
+        figures = f"accuracy {result['accuracy']:.1%}, chance {result['chance']:.0%}"
+    elif result.get("hits_per_min") is not None:
+        figures = (
+            f"{result['hits']} hit of {result['trials']}, {result['hits_per_min']:.1f} a minute"
+        )
+        figures += " (assisted)" if result.get("assisted") else ""
+    else:
+        figures = f"{result['seconds']:.0f} s recorded" if result.get("seconds") else ""
+    reason = f"accepted although {record.reason}" if record.accepted else record.reason
+    return "; ".join(filter(None, [figures, reason]))

@@ -1,0 +1,135 @@
+"""progress.json: what a subject has done, and which decoder and Kalman state come next."""
+
+import json
+import os
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BaseModel, StringConstraints, ValidationError
+
+from main.errors import InputError
+from main.text import read_text
+
+FORMAT = "synaptick-progress"
+FORMAT_VERSION = 1
+PROGRESS_FILE = "progress.json"
+MAX_BYTES = 64 << 20
+
+Inside = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$", max_length=200)]
+"""A path relative to the subject's folder, which can therefore be moved. It cannot lead out."""
+
+
+class StepRecord(BaseModel):
+    """One step of one run."""
+
+    kind: Literal["check", "run", "train"]
+    status: Literal["pending", "started", "completed", "skipped", "halted"] = "pending"
+    """`started` stays if the attempt was cut short, and `halted` if a condition was met."""
+    attempts: list[Inside] = []
+    """Each one's folder. The rest of the record is about the last."""
+    result: dict[str, Any] | None = None
+    reason: str | None = None
+    accepted: bool = False
+    """Whether the operator overruled `reason`."""
+    order: int = 0
+    """Counts the subject's completed steps, across runs."""
+    decoder: Inside | None = None
+    kalman_state: Inside | None = None
+
+    @property
+    def is_over(self) -> bool:
+        return self.status in ("completed", "skipped")
+
+
+class Run(BaseModel):
+    """One pass through a protocol, however often it was interrupted."""
+
+    number: int
+    protocol: str
+    digest: str
+    settings: list[str]
+    day: date
+    again: bool = False
+    """Whether it was begun with --again."""
+    finished: bool = False
+    steps: dict[str, StepRecord] = {}
+
+
+class Carried(NamedTuple):
+    """What one step hands to the next."""
+
+    decoder: Path | None = None
+    kalman_state: Path | None = None
+
+
+class Progress(BaseModel):
+    """Every run of one subject."""
+
+    subject: str
+    stand_in: bool | None = None
+    """Whether the EEG is a stand-in's; unknown until something is recorded."""
+    runs: list[Run] = []
+
+    def records(self) -> list[StepRecord]:
+        return [record for run in self.runs for record in run.steps.values()]
+
+    def carried(self, folder: Path) -> Carried:
+        """From the step that was completed last, of those that made or used a decoder."""
+        givers = [r for r in self.records() if r.status == "completed" and r.decoder]
+        if not givers:
+            return Carried()
+        last = max(givers, key=lambda record: record.order)
+        return Carried(*(folder / p if p else None for p in (last.decoder, last.kalman_state)))
+
+    def save(self, folder: Path) -> None:
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        write_json(folder / PROGRESS_FILE, header | self.model_dump(mode="json"))
+
+
+def load_progress(folder: Path, subject: str) -> Progress:
+    """The progress in `folder`, which must be that of `subject`; empty if there is none yet."""
+    path = folder / PROGRESS_FILE
+    if not path.exists():
+        return Progress(subject=subject)
+    damaged = InputError(
+        f"{path} is damaged, or is no progress file. Restore it from a backup, or start anew in "
+        "another folder with --out."
+    )
+    text = read_text(path, MAX_BYTES)
+    try:
+        stored = json.loads(text)
+    except (ValueError, RecursionError):
+        raise damaged from None
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+        raise damaged
+    if (version := stored.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r:.20}, but this Synaptick reads version "
+            f"{FORMAT_VERSION}. Update Synaptick."
+        )
+    try:
+        progress = Progress.model_validate(stored)
+    except ValidationError:
+        raise damaged from None
+    if any(r.status not in ("pending", "skipped") and not r.attempts for r in progress.records()):
+        raise damaged
+    if progress.subject != subject:
+        raise InputError(
+            f"{folder} belongs to the subject {progress.subject!r:.80}, not '{subject}'. "
+            "Check --subject and --out."
+        )
+    return progress
+
+
+def write_json(path: Path, data: dict[str, Any]) -> None:
+    """Leave `path` whole, in its old form or its new one, even after a crash."""
+    draft = path.with_name(f".{path.name}")
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            json.dump(data, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,152 @@
+"""Choosing the run to go on with, and bringing its records up to date."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from main.errors import InputError, suggest
+from scripts.common.console import note, warn
+from scripts.protocol import check_step, session_step, train_step
+from scripts.protocol.definition import Protocol, Step
+from scripts.protocol.progress import Carried, Progress, Run, StepRecord
+
+KINDS = {"check": check_step, "run": session_step, "train": train_step}
+"""Each has `perform(job, folder)`, and `read_result(folder)`, which is None unless it finished."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    """How the operator departs from simply going on."""
+
+    again: bool = False
+    """Start a new run. One that was started so today, and then interrupted, goes on instead."""
+    redo: str | None = None
+    """A step to do once more. Those after it are too, unless it is a check."""
+    accept: str | None = None
+    """A step to take as completed, though a condition halted it or it was stopped early."""
+    accept_changes: bool = False
+    """Go on although the protocol's file has changed."""
+
+
+def choose_run(protocol: Protocol, progress: Progress, folder: Path, choices: Choices) -> Run:
+    """The protocol's last run, with `choices` applied, or else a new one. Saves nothing."""
+    run = next((run for run in reversed(progress.runs) if run.protocol == protocol.name), None)
+    amends = choices.redo or choices.accept
+    if amends and (run is None or choices.again):
+        raise InputError(
+            f"--redo and --accept need an earlier run of '{protocol.name}', and no --again."
+        )
+    is_due = run and run.finished and protocol.daily and run.day != date.today() and not amends
+    if run is None or is_due or (choices.again and not _is_interrupted_repeat(run, protocol)):
+        return _new_run(protocol, progress, choices.again)
+    if run.finished and not amends:
+        if run.digest != protocol.digest:
+            warn(f"{protocol.path} has changed since this run.")
+        return run
+    _notice_changes(protocol, run, choices)
+    for step in protocol.steps:
+        if run.steps[step.name].status in ("started", "halted"):
+            with suppress(InputError):  # What a crash left unreadable was not finished.
+                settle(step, run.steps[step.name], progress, folder)
+    if choices.accept:
+        step = _named(protocol, choices.accept)
+        _accept(step, run.steps[step.name], progress, folder)
+    if choices.redo:
+        _reopen(protocol, run, _named(protocol, choices.redo))
+    return run
+
+
+def settle(step: Step, record: StepRecord, progress: Progress, folder: Path) -> None:
+    """Judge the last attempt by what is in its folder, so that a kill cannot lose a result."""
+    if (result := KINDS[step.kind].read_result(folder / record.attempts[-1])) is None:
+        return
+    record.result = result
+    record.reason = next(filter(None, (each.met_by(result) for each in step.stop_if)), None)
+    if record.reason:
+        record.status = "halted"
+    else:
+        _complete(record, progress, folder)
+
+
+def _complete(record: StepRecord, progress: Progress, folder: Path) -> None:
+    attempt, carried = folder / record.attempts[-1], Carried()
+    if record.kind == "train":
+        carried = Carried(attempt)
+    elif record.kind == "run":
+        carried = session_step.handed_on(attempt, progress.carried(folder).decoder)
+    record.decoder, record.kalman_state = (
+        path.relative_to(folder).as_posix() if path else None for path in carried
+    )
+    record.order = 1 + max(other.order for other in progress.records())
+    record.status = "completed"
+
+
+def _is_interrupted_repeat(run: Run, protocol: Protocol) -> bool:
+    is_over = run.finished or any(record.status == "halted" for record in run.steps.values())
+    return run.again and not is_over and (run.day, run.digest) == (date.today(), protocol.digest)
+
+
+def _new_run(protocol: Protocol, progress: Progress, again: bool) -> Run:
+    run = Run(
+        number=len(progress.runs) + 1,
+        protocol=protocol.name,
+        digest=protocol.digest,
+        settings=list(protocol.typed),
+        day=date.today(),
+        again=again,
+        steps={step.name: StepRecord(kind=step.kind) for step in protocol.steps},
+    )
+    progress.runs.append(run)
+    return run
+
+
+def _notice_changes(protocol: Protocol, run: Run, choices: Choices) -> None:
+    if run.digest != protocol.digest and not choices.accept_changes:
+        raise InputError(
+            f"{protocol.path} has changed since this run began. Restore it, go on with the new "
+            "version with --accept_changes, or start a new run with --again."
+        )
+    if sorted(run.settings) != sorted(protocol.typed):
+        warn(
+            f"The settings differ from last time's, which were: {' '.join(run.settings) or 'none'}"
+        )
+    if run.day != date.today():
+        note(f"This run began on {run.day}. If the cap was refitted, --redo its check.")
+    run.digest, run.settings = protocol.digest, list(protocol.typed)
+    for step in protocol.steps:
+        record = run.steps.setdefault(step.name, StepRecord(kind=step.kind))
+        if record.kind != step.kind:
+            raise InputError(f"{step.place}: '{step.name}' was a {record.kind} step. Rename it.")
+    # A step that has left the file keeps its place in the history, if it has any.
+    names = {step.name for step in protocol.steps}
+    run.steps = {name: r for name, r in run.steps.items() if name in names or r.attempts}
+
+
+def _named(protocol: Protocol, name: str) -> Step:
+    steps = {step.name: step for step in protocol.steps}
+    if name not in steps:
+        raise InputError(f"The protocol has no step '{name}'. {suggest(name, steps)}")
+    return steps[name]
+
+
+def _accept(step: Step, record: StepRecord, progress: Progress, folder: Path) -> None:
+    if record.status == "completed":
+        return
+    if record.status == "started" and step.kind == "run":
+        record.result = session_step.read_result(folder / record.attempts[-1], ("stopped",))
+        record.reason = "it was stopped early"
+    if record.result is None:
+        raise InputError(
+            f"The step '{step.name}' has no result to accept: it was neither halted by a "
+            "condition nor stopped cleanly. Leave out --accept to do it."
+        )
+    record.accepted = True
+    _complete(record, progress, folder)
+
+
+def _reopen(protocol: Protocol, run: Run, first: Step) -> None:
+    later = protocol.steps[protocol.steps.index(first) :]
+    for step in [first] if first.kind == "check" else later:
+        run.steps[step.name] = StepRecord(kind=step.kind, attempts=run.steps[step.name].attempts)
+    run.finished = False

@@ -1,0 +1,194 @@
+"""Taking a subject through a protocol: `run_protocol(load_protocol("first_day"), "S01")`."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any, Literal
+
+from main.errors import InputError, SynaptickError
+from main.run import RunOptions
+from scripts.common.console import note
+from scripts.common.summary import printable
+from scripts.protocol.definition import Protocol, Step
+from scripts.protocol.outcome import Ending, describe
+from scripts.protocol.preflight import preflight
+from scripts.protocol.progress import PROGRESS_FILE, Progress, Run, StepRecord, load_progress
+from scripts.protocol.resume import KINDS, Choices, choose_run, settle
+from scripts.protocol.step_model import Job
+from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
+from scripts.protocol.subject_report import REPORT_FILE, write_subject_report
+
+Answer = Literal["run", "skip", "stop"]
+_GO_ON = "The same command, without any --redo, goes on from this step."
+
+
+def run_protocol(
+    protocol: Protocol,
+    subject: str,
+    options: RunOptions | None = None,
+    choices: Choices | None = None,
+    ask: Callable[[Step], Answer] | None = None,
+) -> dict[str, Any]:
+    """Do the steps that are left, write the subject's report, and return what `--json` prints.
+
+    Of `options`, `fast`, `inline` and `headless` go to each session, and `out` is the subject's
+    folder. Bad input raises `InputError` before the first step; a step's failure is in the result.
+    """
+    options, choices = options or RunOptions(), choices or Choices()
+    subject = checked_subject(subject)
+    options = replace(options, headless=options.headless or options.fast)
+    folder = subject_folder(subject, options.out)
+    with ExitStack() as stack:
+        # A new subject's folder is made only once all is well, so that a slip leaves nothing.
+        if is_known := (folder / PROGRESS_FILE).exists():
+            stack.enter_context(locked(folder))
+        progress = load_progress(folder, subject)
+        runs_before = len(progress.runs)
+        run = choose_run(protocol, progress, folder, choices)
+        runner = _Runner(protocol, progress, run, folder, options)
+        if run.finished:
+            return runner.conclude(Ending("completed", _nothing_to_do(protocol, run)))
+        runner.check_ahead()
+        if len(progress.runs) == runs_before and not choices.redo:
+            progress.save(folder)
+        if not is_known:
+            stack.enter_context(locked(folder))
+            if (folder / PROGRESS_FILE).exists():
+                raise InputError(f"Another run has just used {folder}. Give the command again.")
+        return runner.conclude(runner.do_steps(ask or (lambda step: "run")))
+
+
+class _Runner:
+    def __init__(
+        self, protocol: Protocol, progress: Progress, run: Run, folder: Path, options: RunOptions
+    ) -> None:
+        self._protocol, self._progress, self._run = protocol, progress, run
+        self._folder, self._options = folder, options
+        self._stand_in: bool | None = None
+
+    def check_ahead(self) -> None:
+        progress = self._progress
+        pending = [name for name, record in self._run.steps.items() if not record.is_over]
+        self._stand_in = preflight([self._job(step) for step in self._protocol.steps], pending)
+        has_data = any((self._folder / a).exists() for r in progress.records() for a in r.attempts)
+        if has_data and {self._stand_in, progress.stand_in} == {True, False}:
+            was, flag = ("a stand-in", "add") if progress.stand_in else ("a person", "leave out")
+            raise InputError(
+                f"The subject '{progress.subject}' is {was}, and a person's sessions never mix "
+                f"with a stand-in's. Choose another --subject, or {flag} --simulated."
+            )
+
+    def do_steps(self, ask: Callable[[Step], Answer]) -> Ending:
+        steps = self._protocol.steps
+        for number, step in enumerate(steps, 1):
+            record = self._run.steps[step.name]
+            if record.is_over:
+                note(f"Step {number} of {len(steps)}: {step.name} was {record.status} before.")
+                continue
+            # A cap can be put right, so a halted check is simply made again.
+            if record.status != "halted" or step.kind == "check":
+                note(f"\nStep {number} of {len(steps)}: {step.name}", "bold")
+                if ending := self._offer(step, record, ask):
+                    return ending
+            if record.status == "halted":
+                return _halted(step, record)
+        return Ending("completed")
+
+    def conclude(self, ending: Ending) -> dict[str, Any]:
+        # A new run or a --redo that stopped at its first question was never saved, and is void.
+        saved = load_progress(self._folder, self._progress.subject)
+        report, was_finished = self._folder / REPORT_FILE, self._run.finished
+        written = was_finished and report.is_file()
+        if saved.runs and not written:
+            written = write_subject_report(saved, self._folder)
+        if ending.status == "completed" and not was_finished:
+            # Only now, so that a kill while the report is drawn leaves that to be done.
+            self._run.finished = True
+            self._progress.save(self._folder)
+        return describe(ending, saved, self._run, self._folder, report if written else None)
+
+    def _offer(
+        self, step: Step, record: StepRecord, ask: Callable[[Step], Answer]
+    ) -> Ending | None:
+        """Ask, and do the step. None unless the protocol must end here."""
+        stopped = Ending("stopped", f"Stopped at the step '{step.name}'. {_GO_ON}")
+        try:
+            if step.say:
+                note(printable(step.say))
+            answer = ask(step)
+        except KeyboardInterrupt:
+            answer = "stop"
+        if answer == "stop":
+            return stopped
+        if answer == "skip":
+            record.status = "skipped"
+            self._progress.save(self._folder)
+            return None
+        try:
+            self._attempt(step, record)
+        except KeyboardInterrupt:
+            return stopped
+        except (SynaptickError, OSError) as error:
+            return Ending("failed", f"The step '{step.name}' failed: {error}\n{_GO_ON}")
+        return stopped if record.status == "started" else None
+
+    def _attempt(self, step: Step, record: StepRecord) -> None:
+        for name in step.uses if step.kind == "train" else ():
+            if self._run.steps[name].status != "completed":
+                raise InputError(f"'{name}' was skipped. Record it with --redo {name}.")
+        stem = f"run{self._run.number}_{step.name}"
+        names = (f"{stem}.{number}" if number > 1 else stem for number in count(1))
+        name = next(name for name in names if not (self._folder / name).exists())
+        # An attempt that was refused before it began left no folder, and needs no memory.
+        attempts = [*(old for old in record.attempts if old != name), name]
+        record.attempts, record.status, record.result, record.reason = (
+            attempts,
+            "started",
+            None,
+            None,
+        )
+        if self._stand_in is not None:
+            self._progress.stand_in = self._stand_in
+        self._progress.save(self._folder)
+        KINDS[step.kind].perform(self._job(step, name), self._folder / name)
+        settle(step, record, self._progress, self._folder)
+        self._progress.save(self._folder)
+
+    def _job(self, step: Step, attempt: str = "") -> Job:
+        subject, records = self._progress.subject, self._run.steps
+        # Every attempt has noise and an order of trials of its own, and can still be repeated.
+        digest = hashlib.sha256(f"{self._protocol.seed}/{subject}/{attempt}".encode()).digest()
+        sources = [records[name] for name in step.uses] if step.kind == "train" else []
+        return Job(
+            self._protocol,
+            step,
+            subject,
+            self._options,
+            seed=int.from_bytes(digest[:4], "big"),
+            carried=self._progress.carried(self._folder),
+            recordings=tuple(self._folder / r.attempts[-1] for r in sources if r.attempts),
+        )
+
+
+def _halted(step: Step, record: StepRecord) -> Ending:
+    retry = f"Do it again with --redo {step.name}"
+    if step.kind == "check":
+        retry = "Put the cap right and give the same command again"
+    elif step.kind == "train":
+        retry = f"Record anew with --redo {step.uses[0]}, train anew with --redo {step.name}"
+    return Ending(
+        "halted",
+        f"The protocol halted after the step '{step.name}': {record.reason}. "
+        f"{retry}, or go on regardless with --accept {step.name}.",
+    )
+
+
+def _nothing_to_do(protocol: Protocol, run: Run) -> str:
+    when = "today" if protocol.daily else f"(begun on {run.day})"
+    return (
+        f"This subject has already finished '{protocol.name}' {when}, so nothing was done. "
+        "Add --again to run it once more."
+    )

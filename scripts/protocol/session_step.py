@@ -1,0 +1,71 @@
+"""The step `run`: one recorded session."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from main.errors import InputError, SynaptickError
+from main.loop.clock import Pace
+from main.planning.graph import Graph, build_graph
+from main.planning.node import find_types
+from main.processes.launch import start_fork_server
+from main.run import run_graph
+from main.session import LOGFILE, MANIFEST, open_session
+from scripts.common.live import status_line
+from scripts.common.summary import print_summary, summarize
+from scripts.protocol.progress import Carried
+from scripts.protocol.step_model import Job, StepModel, same_decoder
+
+_DECODER_COPY = Path("used", "decoder")
+_FINAL_STATE = "final_kf.npz"
+
+
+def perform(job: Job, folder: Path) -> None:
+    """Record in `folder`. Raises if the session fails; one that is stopped leaves no result."""
+    model = StepModel(job).load()
+    if not job.options.inline:
+        types = find_types(model).values()
+        start_fork_server(found.import_path for found in types if found.import_path)
+    graph = build_graph(model, headless=job.options.headless)
+    seconds = job.step.seconds
+    with status_line(replace(job.options, seconds=seconds, out=folder)) as options:
+        result = run_graph(graph, Pace(seconds, options.fast), options)
+    if result.status == "failed":
+        raise SynaptickError(f"{result.error} Details: {folder / LOGFILE}")
+    print_summary(summarize(open_session(folder)))
+
+
+def read_result(folder: Path, statuses: tuple[str, ...] = ("completed",)) -> dict[str, Any] | None:
+    """The keys of `run --json`, if the session in `folder` ended with one of `statuses`."""
+    if (
+        not (folder / MANIFEST).is_file()
+        or (session := open_session(folder)).status not in statuses
+    ):
+        return None
+    return {k: v for k, v in summarize(session).items() if k not in ("session", "per_trial")}
+
+
+def handed_on(folder: Path, current: Path | None) -> Carried:
+    """The decoder that a session used, and the state in which it left the Kalman filter."""
+    copy, state = folder / _DECODER_COPY, folder / _FINAL_STATE
+    if not copy.is_dir():
+        return Carried()
+    decoder = current if current and same_decoder(current, copy) else copy
+    return Carried(decoder, state if state.is_file() else None)
+
+
+def require_fit_for_protocol(graph: Graph, job: Job, decodes: bool) -> None:
+    """Refuse a valid model that would record nothing, never end, or pick its own decoder."""
+    if not graph.recorders:
+        raise InputError("The model has no 'logger' node, so nothing would be recorded. Add one.")
+    for node in graph.nodes:
+        if node.params.get("decoder") and not (
+            decodes and node.variables.get("decoder") == "decoder"
+        ):
+            raise InputError(
+                f"The node '{node.name}' chooses its own decoder. Give the model a variable "
+                "'decoder', and write 'decoder: ${decoder}', so that it gets the subject's."
+            )
+        ends = [node.params[k] for k in ("duration_s", "max_trials", "blocks") if k in node.params]
+        if ends and not any(ends) and job.step.seconds is None:
+            raise InputError("The session would never end. Give the step 'seconds'.")

@@ -1,0 +1,139 @@
+"""The model of a step, with the protocol's settings and the subject's decoder put in."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from main.errors import InputError, Place, Problems
+from main.planning.model import Model, NodeConfig, load_model, locate
+from main.planning.model_files import find_model, read_extended
+from main.run import RunOptions
+from main.schema import Section
+from main.yaml_file import Entry
+from modules.decoding.bundle import FILES
+from modules.decoding.locate import bundled_decoder
+from scripts.protocol.definition import Protocol, Step
+from scripts.protocol.progress import Carried
+
+BOARD, SIMULATED = "openbci", "simulated_subject"
+_ONLY_OF_A_BOARD = ("board", "serial_port", "gains", "commands", "options", "reconnect_after_s")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A step, and everything that it needs from outside the protocol's file."""
+
+    protocol: Protocol
+    step: Step
+    subject: str
+    options: RunOptions
+    seed: int = 0
+    carried: Carried = field(default_factory=Carried)
+    recordings: tuple[Path, ...] = ()
+    """The sessions that a train step learns from."""
+
+
+class StepModel:
+    """A model as one job uses it."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._path = find_model(job.step.uses[0], job.step.place.file)
+        written = Section(read_extended(self._path, Problems()), "a model", Problems())
+        self._variables = set(written.section("vars").entries)
+        self._nodes = {"*", "timer", *written.section("modules").entries}
+        shared = {key: e for key, e in job.protocol.session_settings.items() if self.takes(key)}
+        if self.takes("mains_hz") and job.protocol.mains_hz.value is not None:
+            shared["mains_hz"] = job.protocol.mains_hz
+        # What is typed wins over the file, and what is typed for this step over the rest.
+        own = job.step.settings
+        self._settings = own | shared | {k: e for k, e in own.items() if not e.place.file}
+
+    @property
+    def names(self) -> set[str]:
+        """What the first part of a setting can be."""
+        return self._variables | self._nodes
+
+    @property
+    def decodes(self) -> bool:
+        return "decoder" in self._variables
+
+    def takes(self, setting: str) -> bool:
+        node, dot, _ = setting.partition(".")
+        return node in (self._nodes if dot else self._variables)
+
+    def start(self) -> Carried:
+        """The subject's decoder and state, unless the step names another decoder."""
+        carried = self._job.carried
+        if (entry := self._settings.get("decoder")) is None:
+            return carried
+        named = bundled_decoder() if entry.value == "bundled" else locate(entry)
+        if named is None:
+            raise InputError(
+                f"'decoder' must be a decoder's folder or 'bundled', not '{entry.plain(True)}'. "
+                "Leave it out to use the subject's own."
+            )
+        is_same = carried.decoder and same_decoder(named, carried.decoder)
+        return carried if is_same else Carried(named.resolve())
+
+    def load(self) -> Model:
+        job = self._job
+        if owned := [key for key in self._settings if key.endswith((".decoder", "subject"))]:
+            raise InputError(f"'{owned[0]}' is the protocol's to set. Remove it.")
+        values: dict[str, object] = {"seed": job.seed, **self._settings}
+        if self.decodes:
+            decoder, state = self.start()
+            if decoder is None:
+                raise InputError(
+                    f"The subject '{job.subject}' has no decoder. Check --subject and --out, or "
+                    "train one first, as the protocol first_day does."
+                )
+            key = "initial_state" if self.takes("initial_state") else "*.initial_state"
+            values = ({key: state} if state else {}) | values | {"decoder": decoder}
+        model = load_model(self._path, [*as_settings(values), f"subject={job.subject}"])
+        if board := source_of(model, BOARD):
+            board.params = board.params | job.protocol.board
+            if job.protocol.simulated:
+                simulate(model, board, mains_hz=self._settings.get("mains_hz"))
+        elif job.protocol.simulated and not source_of(model, SIMULATED):
+            raise InputError(f"{self._path} has no '{BOARD}' node for the simulator to replace.")
+        return model
+
+
+def source_of(model: Model, *types: str) -> NodeConfig | None:
+    return next((node for node in model.nodes.values() if node.type.value in types), None)
+
+
+def simulate(model: Model, source: NodeConfig, mains_hz: Entry | None = None) -> None:
+    """Put the simulated subject in the place of `source`, with the same electrodes."""
+    kept = {"channels": source.params.get("channels"), "mains_hz": mains_hz}
+    params = {key: entry for key, entry in kept.items() if entry and entry.value is not None}
+    model.nodes[source.name] = replace(source, type=Entry(SIMULATED, Place()), params=params)
+    for group in model.groups:
+        if group.nodes is None or any(node.value == source.name for node in group.nodes):
+            group.params = {k: e for k, e in group.params.items() if k not in _ONLY_OF_A_BOARD}
+
+
+def same_decoder(first: Path, second: Path) -> bool:
+    try:
+        return all((first / name).read_bytes() == (second / name).read_bytes() for name in FILES)
+    except OSError:
+        return False
+
+
+def as_settings(values: Mapping[str, object]) -> list[str]:
+    """As they would follow `--set`."""
+    return [f"{name}={_as_typed(value)}" for name, value in values.items()]
+
+
+def _as_typed(value: object) -> str:
+    if not isinstance(value, Entry):
+        return str(value)
+    if isinstance(value.value, dict | list):
+        return json.dumps(value.plain(), ensure_ascii=False)
+    # A path is meant from the protocol's file, which the model knows nothing of.
+    is_path = isinstance(value.value, str) and any(mark in value.value for mark in "./\\")
+    if is_path and (path := locate(value)):
+        return str(path.absolute())
+    return str(value.spelling if value.spelling is not None else value.value)

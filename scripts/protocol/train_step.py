@@ -1,0 +1,59 @@
+"""The step `train`: a new decoder from the sessions of earlier steps."""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from main.errors import InputError, import_extra
+from main.yaml_file import format_yaml
+from modules.decoding.bundle import FILES, DecoderBundle
+from scripts.protocol.step_model import Job, as_settings
+from scripts.train_decoder import print_training, train_and_report
+
+if TYPE_CHECKING:
+    from Offline_EEGNet.config import TrainingConfig
+
+_RESULT_KEYS = (
+    *("accuracy", "interval", "chance", "beats_chance", "folds", "baselines"),
+    *("trials", "findings", "warnings", "stand_in"),
+)
+
+
+def rehearse(job: Job, trials_per_class: int | None) -> None:
+    """Check the options and the extra. `trials_per_class` is what will be recorded, if known."""
+    options = _config(job, [Path.cwd()]).options
+    if options.method == "eegnet":
+        import_extra("torch", "train")
+        from Offline_EEGNet.eegnet.devices import find_device
+
+        find_device(options.device)
+    if trials_per_class is not None and trials_per_class < options.folds:
+        raise InputError(
+            f"{options.folds} folds need {options.folds} trials of each class, but only "
+            f"{trials_per_class} would be recorded. Raise 'blocks', or lower 'folds'."
+        )
+
+
+def perform(job: Job, folder: Path) -> None:
+    print_training(*train_and_report(_config(job, list(job.recordings)), folder))
+
+
+def read_result(folder: Path) -> dict[str, Any] | None:
+    """The main keys of `train --json`, if `folder` holds a whole decoder."""
+    if not all((folder / name).is_file() for name in FILES):
+        return None
+    bundle = DecoderBundle.load(folder)
+    return {"method": bundle.method} | {key: bundle.training.get(key) for key in _RESULT_KEYS}
+
+
+def _config(job: Job, recordings: list[Path]) -> "TrainingConfig":
+    from Offline_EEGNet.config import load_config
+
+    if "recordings" in job.step.settings:
+        raise InputError("A protocol trains on its own steps. Remove 'recordings'.")
+    mains_hz = job.protocol.mains_hz
+    values = ({} if mains_hz.value is None else {"mains_hz": mains_hz}) | job.step.settings
+    with tempfile.TemporaryDirectory() as scratch:
+        listing = Path(scratch, "training.yaml")
+        listing.write_text(format_yaml({"recordings": list(map(str, recordings))}), "utf-8")
+        return load_config(listing, as_settings(values))
