@@ -1,5 +1,8 @@
 """Where bundled files are found and where output goes."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -16,6 +19,20 @@ IN_CHECKOUT = not (_PACKAGE / "_bundled").is_dir()
 _BUNDLED_ROOT = IMPORT_ROOT if IN_CHECKOUT else _PACKAGE / "_bundled"
 BUNDLED_MODELS = _BUNDLED_ROOT / "models"
 DEMO_DATA = _BUNDLED_ROOT / "data" / "demo"
+
+
+@contextmanager
+def in_import_root() -> Iterator[None]:
+    """Where to start another Python from.
+
+    It puts its working directory first on the path, and a lab's may have a main.py or signal.py.
+    """
+    previous = Path.cwd()
+    os.chdir(IMPORT_ROOT)
+    try:
+        yield
+    finally:
+        os.chdir(previous)
 
 
 def require_unused(folder: Path) -> None:

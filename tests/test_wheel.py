@@ -141,3 +141,13 @@ def test_python_dash_m_finds_our_packages_and_a_missing_extra_names_its_own(inst
     assert words[:3] == ["-m", "pip", "install"]
     names = {Requirement(word).name for word in words[3:]}
     assert names == {"gymnasium", "pyriemann", "sb3-contrib", "stable-baselines3", "torch"}
+
+
+def test_the_workers_of_a_sweep_import_nothing_from_the_working_directory(installed, shared_data):
+    run = shared_data / "physionet" / "S007" / "S007R03.edf"
+    shutil.copy(run, installed.lab / "run.edf")
+    recordings = [{"path": "run.edf", "events": {"T1": "left", "T2": "right"}}]
+    config = {"recordings": recordings, "channels": ["C3", "Cz", "C4", "Pz"], "folds": 2}
+    write(installed.lab / "subject.yaml", json.dumps(config | {"method": "csp_lda"}))
+    sweep = installed.run("synaptick", "sweep", "subject.yaml", "--workers", "1", "--json")
+    assert json.loads(sweep.stdout)["ran"] == 2

@@ -10,8 +10,10 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from threading import Event
 
+from main.locations import in_import_root
 from Offline_EEGNet.sweep.job import Job, Outcome, attempt
 
 POLL_S = 0.1
@@ -57,8 +59,9 @@ class _Worker:
         if self.pipe is None:
             context = multiprocessing.get_context("spawn")
             pipe, far_end = context.Pipe()
-            self._process = context.Process(target=_serve, args=(far_end,), daemon=True)
-            self._process.start()
+            self._process = context.Process(target=_serve, args=(far_end, Path.cwd()), daemon=True)
+            with in_import_root():
+                self._process.start()
             far_end.close()
             self.pipe = pipe
         with suppress(OSError):  # `outcome` tells of its death.
@@ -84,8 +87,9 @@ class _Worker:
             self.pipe = None
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.chdir(folder)
     os.dup2(2, 1)  # Standard output belongs to --json.
     with suppress(EOFError, OSError):
         while True:

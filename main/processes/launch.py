@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from main.locations import IMPORT_ROOT
+from main.locations import in_import_root
 from main.threads import limit_native_threads
 
 _LONGEST_SOCKET_FOLDER = 64
@@ -35,8 +35,7 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
     context.set_forkserver_preload(
         ["main.processes.worker", *import_paths, "main.processes.fork_server"]
     )
-    # The server puts its working directory first on the path, where a lab may have a main.py.
-    with _working_directory(IMPORT_ROOT), _short_temporary_folder():
+    with in_import_root(), _short_temporary_folder():
         resource_tracker.ensure_running()
         # The server inherits the mask, so that Ctrl-C cannot kill it in the middle of an import.
         stops = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
@@ -110,13 +109,3 @@ def main_script_hidden() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = script
-
-
-@contextmanager
-def _working_directory(folder: Path) -> Iterator[None]:
-    previous = Path.cwd()
-    os.chdir(folder)
-    try:
-        yield
-    finally:
-        os.chdir(previous)
