@@ -51,6 +51,7 @@ class TrainingResult:
 
     @property
     def accuracy(self) -> float:
+        """The share of held-out windows that were right, as the mean over folds."""
         return self.evaluation.score.accuracy
 
     @property
@@ -59,9 +60,9 @@ class TrainingResult:
         return self.evaluation.score.folds
 
     @property
-    def baselines(self) -> dict[str, list[float]]:
-        """The same for each classical method."""
-        return {name: item.folds for name, item in self.evaluation.baselines.items()}
+    def baselines(self) -> dict[str, float]:
+        """The `accuracy` of each classical method."""
+        return {name: item.accuracy for name, item in self.evaluation.baselines.items()}
 
     def summary(self) -> dict[str, Any]:
         """What `train --json` prints."""

@@ -126,7 +126,10 @@ class ValueIn(Port):
 
 
 class ValueOut(Port):
-    """Writes an array in place, through `array`. It keeps its value until written again."""
+    """Writes an array in place, through `array`. It keeps its value until written again.
+
+    A `shape` of None is one that `declare` will give.
+    """
 
     is_input = False
     spec: ValueSpec
@@ -135,10 +138,11 @@ class ValueOut(Port):
     """The same memory as a flat row of Python numbers: the quick way to write one or two."""
 
     def __init__(
-        self, shape: int | tuple[int, ...] = 1, dtype: str = "float32", help: str = ""
+        self, shape: int | tuple[int, ...] | None = 1, dtype: str = "float32", help: str = ""
     ) -> None:
         super().__init__(help)
-        self.spec = ValueSpec(_as_shape(shape), np.dtype(dtype).name)
+        self.shape = None if shape is None else _as_shape(shape)
+        self.spec = ValueSpec((1,) if self.shape is None else self.shape, np.dtype(dtype).name)
 
     def declare(self, shape: int | tuple[int, ...] | None = None, **info: Any) -> None:
         """Set a shape that depends on parameters, or `info` for readers. Call it in `prepare`."""

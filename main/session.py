@@ -147,6 +147,7 @@ def list_sessions(root: Path = OUTPUT_ROOT) -> list[Path]:
 
 
 def latest_session(root: Path = OUTPUT_ROOT) -> Path:
+    """The folder of the newest of `list_sessions`."""
     sessions = list_sessions(root)
     if not sessions:
         raise InputError(f"There is no session in {root}. Record one with: synaptick demo")

@@ -7,7 +7,7 @@ from typer import Option
 
 from main.errors import SynaptickError
 from scripts.common.console import command, print_json, results, run_as_script, warn
-from scripts.common.options import JsonFlag, set_option
+from scripts.common.options import JsonFlag, choices, set_option
 from scripts.common.spatial import ChannelCountOption, Kernel, require_new
 
 _INPUT_HELP = "A .float32 file, a folder with spec.yaml, a recording or a session."
@@ -28,7 +28,10 @@ def apply(
         bool, Option("--verify", help="Compare the kernel with float64 NumPy.")
     ] = False,
     kernel: Annotated[
-        Kernel | None, Option("--kernel", help="The state's kind, if its size does not tell.")
+        Kernel | None,
+        Option(
+            "--kernel", metavar=choices(Kernel), help="The state's kind, if its size does not tell."
+        ),
     ] = None,
     settings: Annotated[list[str] | None, set_option(_SET_HELP)] = None,
     as_json: JsonFlag = False,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from scripts.common.console import command, notes, print_json, results, run_as_script, warn
-from scripts.common.options import JsonFlag, set_option
+from scripts.common.options import JsonFlag, choices, set_option
 from scripts.common.spatial import ChannelCountOption, Kernel, require_new
 
 _DATASET_HELP = (
@@ -20,7 +20,7 @@ _SET_HELP = (
 
 @command
 def calibrate(
-    kernel: Annotated[Kernel, Option("--kernel", help="What to fit.")],
+    kernel: Annotated[Kernel, Option("--kernel", metavar=choices(Kernel), help="What to fit.")],
     dataset: Annotated[Path, Option("--dataset", metavar="PATH", help=_DATASET_HELP)],
     output: Annotated[Path, Option("--output", metavar="FILE", help="The state file to create.")],
     count: Annotated[

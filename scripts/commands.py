@@ -35,15 +35,20 @@ _PLAIN: dict[str, Any] = {
 }
 
 
+def load_command(name: str) -> Any:
+    """Import one command, and return it as typer runs it."""
+    alone = typer.Typer(**_PLAIN)
+    alone.command(name)(getattr(import_module(f"scripts.{COMMANDS[name][0]}"), name))
+    return typer.main.get_command(alone)
+
+
 class _ImportOnUse(TyperGroup):
     """Lists placeholders, and runs the command that the chosen one stands for."""
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name, _, rest = super().resolve_command(ctx, args)
         assert name is not None
-        alone = typer.Typer(**_PLAIN)
-        alone.command(name)(getattr(import_module(f"scripts.{COMMANDS[name][0]}"), name))
-        return name, typer.main.get_command(alone), rest
+        return name, load_command(name), rest
 
 
 app = typer.Typer(

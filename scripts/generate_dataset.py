@@ -8,7 +8,7 @@ from typer import Option
 
 from main.errors import InputError
 from scripts.common.console import command, print_json, results, run_as_script
-from scripts.common.options import JsonFlag, set_option
+from scripts.common.options import JsonFlag, choices, set_option
 
 _SET_HELP = "Set rate_hz, window_length, amplitude_uv, frequency_hz or seed."
 
@@ -20,7 +20,9 @@ class Signal(str, Enum):
 
 @command
 def generate(
-    signal: Annotated[Signal, Option("--signal", help="What to generate.")],
+    signal: Annotated[
+        Signal, Option("--signal", metavar=choices(Signal), help="What to generate.")
+    ],
     folder: Annotated[
         Path,
         Option(

@@ -25,7 +25,7 @@ TypeArgument = Annotated[
 @command
 def modules(name: TypeArgument = None, as_json: JsonFlag = False) -> None:
     """List the module types, or show one type's ports and parameters."""
-    described = _describe(name, [Path()]) if name else {"modules": _describe_installed()}
+    described = _describe(name, [Path()]) if name else {"modules": describe_installed()}
     if as_json:
         print_json(described)
     elif name:
@@ -38,7 +38,7 @@ def modules(name: TypeArgument = None, as_json: JsonFlag = False) -> None:
         results.print("\n`synaptick modules TYPE` shows a type's ports and parameters.")
 
 
-def _describe_installed() -> dict[str, dict[str, Any]]:
+def describe_installed() -> dict[str, dict[str, Any]]:
     from main.planning.module_types import registered_types
 
     described = {}
@@ -76,8 +76,10 @@ def _describe_port(port: "Port") -> dict[str, Any]:
 
     if isinstance(port, ValueIn):
         holds = f"{port.dtype or 'any type'} {port.shape or 'of any shape'}"
+    elif isinstance(port, ValueOut):
+        holds = f"{port.spec.dtype} {port.shape or 'of a shape that the model settles'}"
     else:
-        holds = str(port.spec) if isinstance(port, ValueOut) else "stream"
+        holds = "stream"
     return {"type": holds, "optional": port.optional, "feedback": port.feedback, "help": port.help}
 
 
@@ -97,22 +99,23 @@ def _describe_param(param: "Param") -> dict[str, Any]:
     }
 
 
+def qualities(item: dict[str, Any]) -> list[str]:
+    """A described port's or parameter's type, default, unit and bounds, as short phrases."""
+    notes = [item["type"], *(f for f in ("optional", "feedback", "required") if item.get(f))]
+    if item.get("default") is not None:
+        notes.append(f"default {item['default']}")
+    notes += [f"in {item['unit']}"] if item.get("unit") else []
+    notes += [f"{_BOUNDS[kind]} {n:,}" for kind, n in item.get("bounds", {}).items()]
+    return notes + [f"or '{word}'" for word in item.get("named_paths", ())]
+
+
 def _print_type(described: dict[str, Any]) -> None:
     results.print(f"{described['name']} ({described['kind']})\n\n{described['description']}")
     for title in ("inputs", "outputs", "params"):
         if described[title]:
             results.print(f"\n{title}:")
         for name, item in described[title].items():
-            notes = [
-                item["type"],
-                *(f for f in ("optional", "feedback", "required") if item.get(f)),
-            ]
-            if item.get("default") is not None:
-                notes.append(f"default {item['default']}")
-            notes += [f"in {item['unit']}"] if item.get("unit") else []
-            notes += [f"{_BOUNDS[kind]} {n:,}" for kind, n in item.get("bounds", {}).items()]
-            notes += [f"or '{word}'" for word in item.get("named_paths", ())]
-            results.print(f"  {name}: {', '.join(notes)}")
+            results.print(f"  {name}: {', '.join(qualities(item))}")
             if item["help"]:
                 results.print(f"      {item['help']}")
 

@@ -59,7 +59,7 @@ class SignalCheck(Module):
     signal_ok = ValueOut(1, "int8", "0 while no samples are coming.")
     signal_clean = ValueOut(1, "int8", "0 while the decoder's window may hold faulty data.")
     channel_faults = ValueOut(
-        dtype="int8", help="For each channel, the sum of: 1 railed, 2 flat, 4 spike."
+        None, dtype="int8", help="For each channel, the sum of: 1 railed, 2 flat, 4 spike."
     )
 
     def prepare(self) -> None:

@@ -43,7 +43,7 @@ class Copilot(Module):
 
     copilot_step = ValueOut(2, help="What the copilot adds to the user's step, in workspace units.")
     copilot_charges = ValueOut(
-        help="The pull of each outward target, then of the centre, from 0 to 1; then zeros."
+        None, help="The pull of each outward target, then of the centre, from 0 to 1; then zeros."
     )
 
     @property

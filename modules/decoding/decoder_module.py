@@ -25,7 +25,7 @@ class Decoder(Module):
         dtype="int8", help="A channel is muted while its entry is not 0.", optional=True
     )
     decoder_output = ValueOut(len(CLASSES), help=f"The logits: {', '.join(CLASSES)}.")
-    decoder_h = ValueOut(help="The hidden state; the decoder sets its length.")
+    decoder_h = ValueOut(None, help="The hidden state; the decoder sets its length.")
     decoder_ready = ValueOut(1, "int8", "1 once the window is full.")
 
     decoder: Path = decoder_param()

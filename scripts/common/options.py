@@ -1,5 +1,6 @@
 """Options that mean the same in every command."""
 
+from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,3 +43,8 @@ SecondsOption = Annotated[
 FastFlag = Annotated[bool, Option("--fast", help="Run as fast as possible, not on the clock.")]
 InlineFlag = Annotated[bool, Option("--inline", help="Run every module in this one process.")]
 HeadlessFlag = Annotated[bool, Option("--headless", help="Leave out the display.")]
+
+
+def choices(kind: type[Enum]) -> str:
+    """The placeholder of an option that takes one of these."""
+    return "|".join(member.value for member in kind)

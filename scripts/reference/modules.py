@@ -1,0 +1,44 @@
+"""docs/reference/modules.md, from the ports and parameters that each type declares."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from scripts.list_modules import describe_installed, qualities
+from scripts.reference.markdown import document, table
+
+_INTRODUCTION = """\
+The types that a [model](../models.md)'s nodes can have. `synaptick modules TYPE` shows the same,
+also for [your own](../writing-a-module.md). A *source* touches the outside world, and replay puts
+its recorded outputs in its place. An *observer* reads finished ticks, and holds nothing up."""
+
+
+def page() -> str:
+    return document("Modules", _blocks(describe_installed()))
+
+
+def _blocks(types: dict[str, dict[str, Any]]) -> Iterator[str]:
+    yield _INTRODUCTION
+    rows = (
+        (f"[{name}](#{name})", found["kind"], found["summary"]) for name, found in types.items()
+    )
+    yield table(("type", "kind", "what it does"), rows)
+    for name, found in types.items():
+        yield f"## {name}"
+        yield found["description"]
+        ports = [
+            (f"`{port}`", direction, ", ".join(qualities(item)), item["help"])
+            for direction in ("in", "out")
+            for port, item in found[f"{direction}puts"].items()
+        ]
+        yield table(("port", "", "holds", "meaning"), ports)
+        yield table(
+            ("parameter", "default", "takes", "meaning"),
+            (_parameter(*entry) for entry in found["params"].items()),
+        )
+
+
+def _parameter(name: str, item: dict[str, Any]) -> tuple[str, ...]:
+    default = "" if item["default"] is None else f"`{json.dumps(item['default'], default=str)}`"
+    takes = ", ".join(qualities({**item, "default": None, "required": False}))
+    return f"`{name}`", "required" if item["required"] else default, takes, item["help"]
