@@ -3,6 +3,7 @@ vars:
   blocks: 5       # Prompts of each class; at least as many as folds.
   prompt_s: 20
   duration_s: 300 # Of each closed loop.
+  copilot: bundled # Of the last step: or bayes, or a policy's folder.
   method: eegnet  # csp_lda needs no extra.
   folds: 5
 
@@ -36,4 +37,4 @@ steps:
   - name: copilot
     run: exp/kf-4-directions
     say: The targets are the same, and a copilot helps.
-    set: {targets: 8, target_diameter: 0.4, copilot: bundled, duration_s: ${duration_s}}
+    set: {targets: 8, target_diameter: 0.4, copilot: ${copilot}, duration_s: ${duration_s}}

@@ -2,6 +2,7 @@
 daily: true
 vars:
   duration_s: 300 # Of each closed loop.
+  copilot: bundled # Of the last step: or bayes, or a policy's folder.
 
 steps:
   - name: check
@@ -22,4 +23,4 @@ steps:
   - name: copilot
     run: exp/kf-4-directions
     say: The targets are the same, and a copilot helps.
-    set: {targets: 8, target_diameter: 0.4, copilot: bundled, duration_s: ${duration_s}}
+    set: {targets: 8, target_diameter: 0.4, copilot: ${copilot}, duration_s: ${duration_s}}

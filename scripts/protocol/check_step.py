@@ -98,7 +98,7 @@ def _check_board(params: dict[str, Any], seconds: float, job: Job) -> Report:
             connection,
             seconds,
             impedance_of=None if _wants_impedance(job) else [],
-            mains_hz=job.protocol.mains_hz.value or None,
+            mains_hz=float(job.protocol.mains_hz.value or 0) or None,
             show=lambda interim, activity: live.update(render(interim, activity)),
             should_stop=stop.is_set,
         )

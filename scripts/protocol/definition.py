@@ -171,10 +171,11 @@ def _read_step(item: Entry, problems: Problems) -> Step | None:
 def _read_seconds(entry: Entry, kind: str, problems: Problems) -> float | None:
     if entry.value is None:
         return None
+    value = parse_value(entry.value).value if isinstance(entry.value, str) else entry.value
     if kind == "train":
         problems.add(entry.place, "a train step takes no 'seconds'. Remove it.")
-    elif type(entry.value) in (int, float) and 0 < entry.value <= 86_400:
-        return float(entry.value)
+    elif type(value) in (int, float) and 0 < value <= 86_400:
+        return float(value)
     else:
         problems.add(entry.place, "'seconds' must be a number above 0, and at most 86400.")
     return None

@@ -62,13 +62,13 @@ class _Rehearsal:
         elif not job.carried.decoder:
             job = replace(job, carried=Carried(self._named))
         step_model = StepModel(job)
+        self._named = step_model.start().decoder
         model = step_model.load()
         if step_model.decodes and self._decoder_to_come:
             graph = self._with_placeholder(job, model)
         else:
             graph = build_graph(model, headless=job.options.headless)
             self._note_sources(job, graph.nodes)
-        self._named = step_model.start().decoder
         if graph:
             session_step.require_fit_for_protocol(graph, job, step_model.decodes)
             blocks = [node.params["blocks"] for node in graph.nodes if node.type.name == "prompts"]

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BaseModel, StringConstraints, ValidationError
 
 from main.errors import InputError
+from main.format_version import check_version
 from main.text import read_text
 
 FORMAT = "synaptick-progress"
@@ -103,11 +104,7 @@ def load_progress(folder: Path, subject: str) -> Progress:
         raise damaged from None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise damaged
-    if (version := stored.get("format_version")) != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version!r:.20}, but this Synaptick reads version "
-            f"{FORMAT_VERSION}. Update Synaptick."
-        )
+    check_version(stored.get("format_version"), FORMAT_VERSION, path)
     try:
         progress = Progress.model_validate(stored)
     except ValidationError:

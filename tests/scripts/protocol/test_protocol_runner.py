@@ -1,0 +1,135 @@
+"""The rules of going on, with sessions of a second in this process."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from main.errors import InputError
+from main.run import RunOptions
+from scripts.protocol import runner
+from scripts.protocol.definition import load_protocol
+from scripts.protocol.resume import Choices
+from scripts.protocol.subject_folder import locked
+from tests.support import write
+
+TWO_LOOPS = """
+    daily: true
+    vars: {simulated: true, limit: 1000}
+    steps:
+      - {name: a, run: exp/kf-4-directions, seconds: 1, set: {decoder: bundled},
+         stop_if: "ticks > ${limit}"}
+      - {name: b, run: exp/kf-4-directions, seconds: 1}
+"""
+
+
+@pytest.fixture
+def go(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "p.yaml", TWO_LOOPS)
+    # The real report takes a second a session, and the command's test draws it.
+    monkeypatch.setattr(runner, "write_subject_report", lambda progress, folder: False)
+
+    def run(*settings, name="p.yaml", subject="S", answers=(), fast=True, **choices):
+        left = list(answers)
+        return runner.run_protocol(
+            load_protocol(name, settings),
+            subject,
+            RunOptions(fast=fast, inline=True, out=Path("s")),
+            Choices(**choices),
+            lambda step: left.pop(0) if left else "run",
+        )
+
+    return run
+
+
+def statuses(outcome):
+    return [outcome["status"], *(step["status"] for step in outcome["steps"])]
+
+
+def edit_progress(change):
+    progress = json.loads(Path("s/progress.json").read_text())
+    change(progress)
+    Path("s/progress.json").write_text(json.dumps(progress))
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "said"),
+    [
+        ("first_day", [], "add --simulated"),
+        ("later_day_simulated", [], "'S' has no decoder"),
+        ("first_day_simulated", ["copilot=nowhere"], "step 'copilot'.*does not exist"),
+        ("first_day_simulated", ["blocks=2"], "5 folds need 5"),
+        ("first_day_simulated", ["train.stepz=2"], "Did you mean 'steps'"),
+        ("first_day_simulated", ["duration=2"], "Did you mean 'duration_s'"),
+        ("first_day_simulated", ["decoder=latest"], "subject's own"),
+        ("endless.yaml", [], "never end"),
+    ],
+)
+def test_a_fault_in_any_step_is_found_before_the_first(go, name, settings, said):
+    Path("endless.yaml").write_text("[{run: sim/simulated_subject, set: {decoder: bundled}}]")
+    with pytest.raises(InputError, match=said):
+        go(*settings, *["method=csp_lda"] * name.startswith("first"), name=name)
+    assert not Path("s").exists()
+
+
+def test_a_condition_halts_until_the_step_is_accepted(go):
+    assert statuses(go("limit=5")) == ["halted", "halted", "pending"]
+    again = go("limit=5")
+    assert "--accept a" in again["message"]
+    assert again["decoder"] is None
+    accepted = go("limit=5", accept="a")
+    assert statuses(accepted) == ["completed"] * 3
+    assert [len(step["attempts"]) for step in accepted["steps"]] == [1, 1]
+
+
+def test_a_step_that_finished_just_before_a_kill_is_not_repeated(go):
+    go(answers=["run", "stop"])
+    before_the_result = {"kind": "run", "status": "started", "attempts": ["run1_a"]}
+    edit_progress(lambda progress: progress["runs"][0]["steps"].update(a=before_the_result))
+    assert statuses(go()) == ["completed"] * 3
+    assert sorted(path.name for path in Path("s").glob("run*")) == ["run1_a", "run1_b"]
+    assert same_bytes("s/run1_a/final_kf.npz", "s/run1_b/used/initial_state.npz")
+
+
+def test_once_a_day_unless_asked_again(go):
+    assert statuses(go(answers=["run", "skip"])) == ["completed", "completed", "skipped"]
+    assert "already finished" in go()["message"]
+    assert go(again=True, answers=["skip", "stop"])["run"] == 2
+    assert go(again=True, answers=["skip"])["run"] == 2
+    edit_progress(lambda progress: progress["runs"][1].update(day="2020-01-01"))
+    assert go(answers=["skip", "skip"])["run"] == 3
+
+
+def test_redo_starts_from_the_earlier_state_and_keeps_the_first_attempt(go):
+    first = go()
+    assert go(redo="a", answers=["stop"])["kalman_state"] == first["kalman_state"]
+    assert go(redo="b")["kalman_state"].endswith(str(Path("run1_b.2/final_kf.npz")))
+    assert same_bytes("s/run1_a/final_kf.npz", "s/run1_b.2/used/initial_state.npz")
+    assert Path(first["kalman_state"]).exists()
+
+
+def test_what_would_mix_up_a_subject_is_refused(go):
+    go(answers=["run", "stop"])
+    with pytest.raises(InputError, match="belongs to the subject 'S'"):
+        go(subject="T")
+    with pytest.raises(InputError, match="never mix"):
+        go("simulated=false", fast=False)
+    with locked(Path("s")), pytest.raises(InputError, match="already running"):
+        go()
+    write(Path("p.yaml"), TWO_LOOPS + "    # A comment changes nothing.\n")
+    assert go(answers=["stop"])["status"] == "stopped"
+    write(Path("p.yaml"), TWO_LOOPS.replace("name: b", "name: c"))
+    with pytest.raises(InputError, match="has changed"):
+        go()
+    assert [step["name"] for step in go(accept_changes=True)["steps"]] == ["a", "c"]
+    edit_progress(lambda progress: progress["runs"][0]["steps"]["a"].update(decoder="../other"))
+    with pytest.raises(InputError, match="damaged"):
+        go()
+    edit_progress(lambda progress: progress.update(format_version=2))
+    with pytest.raises(InputError, match="Update Synaptick"):
+        go()
+
+
+def same_bytes(first, second):
+    return Path(first).read_bytes() == Path(second).read_bytes()
