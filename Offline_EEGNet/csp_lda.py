@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
+from main.errors import InputError
 from modules.decoding.lda import VARIANCE_FLOOR, LdaWeights
 from modules.filtering.csp import CSP
-from modules.filtering.robust_csp import RobustCSP
+from modules.filtering.robust_csp import RobustCSP, TooFewTrialsError
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.windows import Windows
@@ -33,7 +34,13 @@ def fit_filters(windows: Windows, count: int, robust: bool = False) -> NDArray:
 def fit_csp_lda(windows: Windows, options: TrainingOptions) -> LdaWeights:
     """A classifier for the classes among `windows`, which it takes to be equally likely."""
     windows = _thinned(windows)
-    filters = fit_filters(windows, options.csp_filters, options.method == "robust_csp_lda")
+    try:
+        filters = fit_filters(windows, options.csp_filters, options.method == "robust_csp_lda")
+    except TooFewTrialsError as error:
+        raise InputError(
+            "The method robust_csp_lda needs three trials of each class besides those that a fold "
+            "holds out. Add recordings, or use --set method=csp_lda."
+        ) from error
     power = np.concatenate([((filters.T @ batch) ** 2).mean(axis=2) for batch in windows.batches()])
     classes = np.unique(windows.labels)
     priors = np.full(len(classes), 1 / len(classes))

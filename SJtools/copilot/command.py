@@ -11,6 +11,7 @@ from rich.console import Console
 
 from main.errors import InputError, SynaptickError
 from main.locations import require_unused
+from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy, bundled_policy
 from SJtools.copilot.decoders import DECODERS, find_decoder
 from SJtools.copilot.settings import EnvSettings, live_task, read_layout, ring_layout
@@ -33,18 +34,24 @@ def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
     return convert
 
 
+def add_layout_flags(add: Callable[..., object]) -> None:
+    """The flags that `task_from` reads. `add` is a parser's or a group's `add_argument`."""
+    radius = number(float, 0.001, 1)
+    add("-live_task", action="store_true", help="start from the shipped models' task")
+    add("-targets", type=int, choices=(4, 8), help="targets in the ring (8)")
+    add("-target_distance", type=radius, metavar="X", help="the ring's radius (0.8; live 0.7)")
+    add("-extra_targets_yaml", type=Path, metavar="FILE", help="targets: [[x, y], ...], no ring")
+
+
 def task_parser(name: str, description: str | None) -> ArgumentParser:
     """A parser for the task, the synthetic user and the policy's form."""
     parser = ArgumentParser(
         f"python -m SJtools.copilot.{name}", "%(prog)s [options]", description, allow_abbrev=False
     )
-    share, size = number(float, 0, 1), number(float, 0.001, 1)
+    share = number(float, 0, 1)
     add = parser.add_argument_group("task (by default, the reference environment)").add_argument
-    add("-live_task", action="store_true", help="start from the shipped models' task")
-    add("-targets", type=int, choices=(4, 8), help="targets in the ring (8)")
-    add("-target_distance", type=size, metavar="X", help="the ring's radius (0.8; live 0.7)")
-    add("-target_size", type=size, metavar="X", help="side or diameter (0.2)")
-    add("-extra_targets_yaml", type=Path, metavar="FILE", help="targets: [[x, y], ...], no ring")
+    add_layout_flags(add)
+    add("-target_size", type=number(float, 0.001, 1), metavar="X", help="side or diameter (0.2)")
     add("-holdtime", type=number(float, 0, 60), metavar="S", help="seconds (2; live 0.5)")
     add("-center_out_back", action="store_true", default=True, help="out and back (the default)")
     add("-no_center_out_back", action="store_false", dest="center_out_back", help="outward only")
@@ -63,7 +70,8 @@ def task_parser(name: str, description: str | None) -> ArgumentParser:
     return parser
 
 
-def settings_from(args: Namespace) -> EnvSettings:
+def task_from(args: Namespace) -> tuple[EnvSettings, TargetLayout]:
+    """The task to start from, and the targets to put in it."""
     base = live_task() if args.live_task else EnvSettings()
     if not args.extra_targets_yaml:
         distance = args.target_distance or base.layout.outward[0][0]
@@ -72,6 +80,11 @@ def settings_from(args: Namespace) -> EnvSettings:
         raise InputError("-extra_targets_yaml replaces the ring. Leave out the ring's flags.")
     else:
         layout = read_layout(args.extra_targets_yaml)
+    return base, layout
+
+
+def settings_from(args: Namespace) -> EnvSettings:
+    base, layout = task_from(args)
     given = {
         "layout": layout,
         "target_size": args.target_size,
@@ -118,7 +131,7 @@ def find_policy(name: str, settings: EnvSettings, args: Namespace) -> Policy:
         raise InputError(
             f"The policy in {name} is for other targets. Give the flags that it was trained with "
             "(-live_task, -targets, -target_distance, -extra_targets_yaml), or train one for "
-            "these with: python -m SJtools.copilot.train"
+            "these with: python -m SJtools.copilot.imitation"
         )
     for form, value in _forms(args).items():
         if (own := getattr(policy.spec, form)) != value:

@@ -1,5 +1,6 @@
 """Train a copilot to imitate a teacher that is told the goal, on synthetic decoders."""
 
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -9,13 +10,14 @@ from pathlib import Path
 from main.errors import import_extra
 from modules.copilot.policy import Policy
 from SJtools.copilot.batch_task import BatchTask
-from SJtools.copilot.command import create_folder, exit_status, number
-from SJtools.copilot.settings import EnvSettings, live_task, ring_layout
+from SJtools.copilot.command import add_layout_flags, create_folder, exit_status, number, task_from
+from SJtools.copilot.settings import EnvSettings
 
 TEMPERATURE = 0.01
 """Low enough that actions in [-1, 1] can express any belief."""
 CHANGE_OF_MIND = 0.15
 ROUNDS = 800
+LARGE_TARGET = 0.4
 
 
 @dataclass(frozen=True)
@@ -28,18 +30,20 @@ class Course:
     """Charges are the belief to this power, rescaled. Boldness pays where holds are short."""
 
 
-def reference_course(targets: int) -> Course:
-    return Course([(_with_ring(EnvSettings(), targets), 384)], sharpness=1.0)
+def reference_course(task: EnvSettings) -> Course:
+    return Course([(task, 384)], sharpness=1.0)
 
 
-def live_course(targets: int) -> Course:
+def live_course(task: EnvSettings) -> Course:
     """Both target sizes, with the cursor reset and with it steered back."""
-    reset = replace(_with_ring(live_task(), targets), decoder="stand_in", center_out_back=False)
+    reset = replace(task, decoder="stand_in", center_out_back=False)
+    has_room = all(math.hypot(*target) > LARGE_TARGET / 2 for target in task.layout.outward)
+    large = replace(reset, target_size=LARGE_TARGET) if has_room else reset
     lessons = [
         (reset, 224),
         (replace(reset, center_out_back=True), 64),
-        (replace(reset, target_size=0.4), 48),
-        (replace(reset, target_size=0.4, center_out_back=True), 48),
+        (large, 48),
+        (replace(large, center_out_back=True), 48),
     ]
     return Course(lessons, sharpness=2.5)
 
@@ -67,12 +71,9 @@ def imitate(course: Course, rounds: int, seed: int) -> Policy:
     return learner.network.export(tasks[0].settings.policy_spec(notes), course.sharpness)
 
 
-def _with_ring(settings: EnvSettings, targets: int) -> EnvSettings:
-    return replace(settings, layout=ring_layout(targets, settings.layout.outward[0][0]))
-
-
 def _for_training(settings: EnvSettings) -> EnvSettings:
-    return replace(settings, temperature=TEMPERATURE, change_of_mind=CHANGE_OF_MIND)
+    change_of_mind = CHANGE_OF_MIND if len(settings.layout.outward) > 1 else 0.0
+    return replace(settings, temperature=TEMPERATURE, change_of_mind=change_of_mind)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,8 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     add = parser.add_argument
     add("-out", type=Path, required=True, metavar="FOLDER", help="to create, for the policy")
-    add("-live_task", action="store_true", help="the shipped models' task, not the reference one")
-    add("-targets", type=int, choices=(4, 8), default=8, help="targets in the ring (8)")
+    add_layout_flags(add)
     add("-rounds", type=number(int, 2, 10**6), default=ROUNDS, help=f"({ROUNDS})")
     add("-seed", type=number(int, 0, 2**32 - 1), default=0, help="(0)")
     args = parser.parse_args(argv)
@@ -90,7 +90,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _train(args: Namespace) -> None:
-    course = (live_course if args.live_task else reference_course)(args.targets)
+    base, layout = task_from(args)
+    course = (live_course if args.live_task else reference_course)(replace(base, layout=layout))
     # Before training, so that no minutes are spent on a policy that cannot be saved.
     folder = create_folder(args.out)
     imitate(course, args.rounds, args.seed).save(folder)

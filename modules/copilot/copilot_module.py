@@ -109,7 +109,7 @@ def _other_layout(policies: list[Policy], layout: TargetLayout) -> str:
     return (
         f"The policy was trained for {known}, but this task has {_describe(layout)}. "
         "Use --set copilot=bayes, which needs no training, or train a policy with: "
-        f"python -m SJtools.copilot.train -live_task {flags}"
+        f"python -m SJtools.copilot.imitation -live_task {flags} -out my_copilot"
     )
 
 

@@ -159,5 +159,6 @@ def bundled_policy(layout: TargetLayout) -> Policy:
         if policy.spec.layout.matches(layout):
             return policy
     raise InputError(
-        "No bundled policy is for these targets. Train one with: python -m SJtools.copilot.train"
+        "No bundled policy is for these targets. "
+        "Train one with: python -m SJtools.copilot.imitation"
     )

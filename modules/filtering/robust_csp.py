@@ -25,6 +25,10 @@ MAX_DELTA = 1000
 _FOLDS = 3
 
 
+class TooFewTrialsError(InputError):
+    """Delta cannot be chosen. For callers whose users have no delta to give."""
+
+
 class RobustCSP(ComponentVariances):
     """Filters that still tell the classes apart `delta` standard deviations from their means.
 
@@ -187,7 +191,7 @@ def _folds(groups: NDArray, labels: NDArray) -> NDArray:
     folds = of_group[groups]
     for fold in np.unique(folds):
         if np.bincount(labels[folds != fold], minlength=labels.max() + 1).min() < 2:
-            raise InputError(
+            raise TooFewTrialsError(
                 f"Choosing delta needs at least {_FOLDS} trials of each class. "
                 "Add trials, or give delta as a number."
             )

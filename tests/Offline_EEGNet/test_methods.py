@@ -82,3 +82,12 @@ def test_an_input_that_was_spatially_filtered_is_refused(listing):
     spec = StreamSpec(state.component_names(), 125, history=history)
     with pytest.raises(InputError, match="spatial filter"):
         Harness(Decoder(decoder=folder), filtered=spec)
+
+
+def test_too_few_trials_for_robust_csp_are_refused_in_the_options_of_training(tmp_path):
+    options = RunOptions(out=tmp_path / "prompts", headless=True, fast=True, inline=True)
+    run_session("sim/open_loop", ["blocks=2", "prompt_s=2", "rest_s=0"], options)
+    path = tmp_path / "few.yaml"
+    path.write_text("recordings: [prompts]\nfolds: 2\nmethod: robust_csp_lda\n")
+    with pytest.raises(InputError, match=r"Add recordings, or use --set method=csp_lda\.$"):
+        pipeline.train(pipeline.load_config(path), tmp_path / "decoder")

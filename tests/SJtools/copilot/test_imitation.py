@@ -90,3 +90,18 @@ def test_training_repeats_from_its_seed_and_overwrites_nothing(tmp_path, capsys)
     np.testing.assert_array_equal(first.lstm.weight_hh, second.lstm.weight_hh)
     assert imitation.main([*command, str(tmp_path / "a")]) == 2
     assert "is not empty" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "outward"),
+    [
+        ("-targets 4 -target_distance 0.6", ring_layout(4, 0.6).outward),
+        ("-extra_targets_yaml near.yaml", [(0.15, 0)]),
+    ],
+)
+def test_it_trains_for_any_layout_that_a_session_may_refuse(tmp_path, monkeypatch, flags, outward):
+    pytest.importorskip("torch")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "near.yaml").write_text("targets: [[0.15, 0]]")
+    assert imitation.main(f"-live_task {flags} -rounds 2 -out policy".split()) == 0
+    np.testing.assert_allclose(Policy.load(tmp_path / "policy").spec.layout.outward, outward)

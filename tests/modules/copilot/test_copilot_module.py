@@ -112,8 +112,8 @@ def test_a_policy_is_chosen_by_layout_or_refused(random_policy, tmp_path):
     copilot = start(tmp_path, targets=4)[0]
     charges = copilot.step(signal_ok=1, decoder_ready=1)["copilot_charges"]
     assert (charges > 0).tolist() == [True] * 5 + [False] * 4
-    command = "python -m SJtools.copilot.train -live_task -targets 4 -target_distance 0.6"
-    with pytest.raises(InputError, match=f"{command}$"):
+    command = "python -m SJtools.copilot.imitation -live_task -targets 4 -target_distance 0.6"
+    with pytest.raises(InputError, match=f"{command} -out my_copilot$"):
         start(tmp_path, targets=4, target_distance=0.6)
     with pytest.raises(InputError, match="Turn off random_targets"):
         start(random_targets=True)
