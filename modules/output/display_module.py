@@ -66,7 +66,8 @@ class Display(Observer):
 
         self.interval_s = 1 / self.frame_rate_hz
         self._field = Field.of(_info(self.decoded_pos))
-        self._stand_in = "intention" in self.context.signals
+        virtual_board = "stand_in" in _info(self.link_status)
+        self._stand_in = virtual_board or "intention" in self.context.signals
         self._stream = next((port for port in (self.filtered, self.eeg) if port.connected), None)
         self._vitals = Vitals(self._stream.spec if self._stream else None, self.context.dt)
         self._operator = OperatorView(self._vitals, self.lane_uv)

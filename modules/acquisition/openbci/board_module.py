@@ -42,7 +42,8 @@ class Board(Source):
             self.facts["stand_in"] = "virtual board"
         if board.gains and board.rails_uv:
             self.facts |= {"gains": list(board.gains), "rails_uv": list(board.rails_uv)}
-            self.link_status.declare(rails_uv=list(board.rails_uv))
+        info = {key: self.facts[key] for key in ("rails_uv", "stand_in") if key in self.facts}
+        self.link_status.declare(**info)
 
     def setup(self) -> None:
         board = BoardConnection(self._settings)

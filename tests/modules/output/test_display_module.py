@@ -97,6 +97,12 @@ def test_no_signal_has_its_reason(shown, ok, link, outage):
     assert shown[-1].outage is outage
 
 
+@pytest.mark.parametrize(("info", "labeled"), [({"stand_in": "virtual board"}, True), ({}, False)])
+def test_the_virtual_board_is_labeled_as_a_stand_in(shown, info, labeled):
+    observe(info, link_status=[[Link.STREAMING]])
+    assert shown[-1].stand_in is labeled
+
+
 def test_closing_the_window_stops_the_session(shown):
     display = observe()
     pygame.event.post(pygame.event.Event(pygame.QUIT))

@@ -199,10 +199,11 @@ def test_a_session_that_outruns_the_board_is_told_so(caplog):
 
 @needs_terminal
 def test_only_the_virtual_board_is_marked_as_a_stand_in(streaming):
-    assert streaming[1].harness.module.facts["stand_in"] == "virtual board"
+    virtual = streaming[1].harness.module
+    assert virtual.facts["stand_in"] == virtual.link_status.spec.info["stand_in"] == "virtual board"
     real = Board(serial_port="/dev/ttyUSB0")
     real.prepare()
-    assert "stand_in" not in real.facts
+    assert "stand_in" not in real.facts and "stand_in" not in real.link_status.spec.info
 
 
 MODEL = """
