@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, get_args
 
 from main.errors import InputError, Place, Problems, suggest
 from main.locations import BUNDLED_MODELS
@@ -18,7 +19,8 @@ from main.yaml_file import Entry, parse_value, read_yaml
 from scripts.protocol.conditions import Condition, parse_condition
 
 MAX_STEPS = 100
-KINDS = ("check", "run", "train")
+Kind = Literal["check", "run", "train"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 BOARD_VARIABLES = ("board", "serial_port", "channels", "gains")
 STEP_NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]{0,39}"
 
@@ -32,8 +34,7 @@ class Step:
     """One item of `steps`."""
 
     name: str
-    kind: str
-    """One of `KINDS`."""
+    kind: Kind
     place: Place
     uses: tuple[str, ...]
     """The model of a session or a check, or the names of the steps to train on."""

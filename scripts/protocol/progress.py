@@ -11,6 +11,7 @@ from pydantic import BaseModel, StringConstraints, ValidationError
 from main.errors import InputError
 from main.format_version import check_version
 from main.text import read_text
+from scripts.protocol.definition import Kind
 
 FORMAT = "synaptick-progress"
 FORMAT_VERSION = 1
@@ -24,7 +25,7 @@ Inside = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$", m
 class StepRecord(BaseModel):
     """One step of one run."""
 
-    kind: Literal["check", "run", "train"]
+    kind: Kind
     status: Literal["pending", "started", "completed", "skipped", "halted"] = "pending"
     """`started` stays if the attempt was cut short, and `halted` if a condition was met."""
     attempts: list[Inside] = []

@@ -11,7 +11,7 @@ from scripts.protocol import check_step, session_step, train_step
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.progress import Carried, Progress, Run, StepRecord
 
-KINDS = {"check": check_step, "run": session_step, "train": train_step}
+STEP_CODE = {"check": check_step, "run": session_step, "train": train_step}
 """Each has `perform(job, folder)`, and `read_result(folder)`, which is None unless it finished."""
 
 
@@ -59,7 +59,7 @@ def choose_run(protocol: Protocol, progress: Progress, folder: Path, choices: Ch
 
 def settle(step: Step, record: StepRecord, progress: Progress, folder: Path) -> None:
     """Judge the last attempt by what is in its folder, so that a kill cannot lose a result."""
-    if (result := KINDS[step.kind].read_result(folder / record.attempts[-1])) is None:
+    if (result := STEP_CODE[step.kind].read_result(folder / record.attempts[-1])) is None:
         return
     record.result = result
     record.reason = next(filter(None, (each.met_by(result) for each in step.stop_if)), None)

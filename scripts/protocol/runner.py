@@ -16,7 +16,7 @@ from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.outcome import Ending, describe
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import PROGRESS_FILE, Progress, Run, StepRecord, load_progress
-from scripts.protocol.resume import KINDS, Choices, choose_run, settle
+from scripts.protocol.resume import STEP_CODE, Choices, choose_run, settle
 from scripts.protocol.step_model import Job
 from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
 from scripts.protocol.subject_report import REPORT_FILE, write_subject_report
@@ -153,7 +153,7 @@ class _Runner:
         if self._stand_in is not None:
             self._progress.stand_in = self._stand_in
         self._progress.save(self._folder)
-        KINDS[step.kind].perform(self._job(step, name), self._folder / name)
+        STEP_CODE[step.kind].perform(self._job(step, name), self._folder / name)
         settle(step, record, self._progress, self._folder)
         self._progress.save(self._folder)
 

@@ -11,6 +11,7 @@ from scripts.protocol.progress import Progress, Run
 from scripts.report.page import Block, Page, Section, Table, write_page
 
 REPORT_FILE = "report.html"
+_MIXED = "Steps can differ in their targets, so compare a step with the same step of another run."
 
 
 def write_subject_report(progress: Progress, folder: Path) -> bool:
@@ -30,16 +31,21 @@ def subject_page(progress: Progress, folder: Path) -> Page:
     title = f"Subject {progress.subject}"
     sessions, problems = _open_sessions(progress, folder)
     page = session_page(sessions, title) if sessions else Page(title, "No sessions yet", [], [], [])
-    for run in progress.runs:
-        for name, record in run.steps.items():
-            found = (record.result or {}).get("findings" if record.kind == "train" else "advice")
-            said = [summary_of(record) + "."] * bool(record.reason) + list(found or ())
-            problems += [f"Run {run.number}, {name}: {text}" for text in said]
+    problems += [
+        f"Run {run.number}, {name}: {summary_of(record)}."
+        for run in progress.runs
+        for name, record in run.steps.items()
+        if record.reason
+    ]
     stand_in = ["This subject is a stand-in, not a person: no figure here predicts a person's."]
     return replace(
         page,
         problems=[*problems, *page.problems],
-        notices=[*(stand_in if progress.stand_in else []), *page.notices],
+        notices=[
+            *(stand_in if progress.stand_in else []),
+            *page.notices,
+            *[_MIXED] * (len(sessions) > 2),
+        ],
         sections=[*map(_run_section, progress.runs), *page.sections],
     )
 
@@ -65,4 +71,7 @@ def _run_section(run: Run) -> Section:
     ]
     flagged = [row for row, r in enumerate(run.steps.values()) if r.reason or r.status == "started"]
     blocks: list[Block] = [Table(("Step", "status", "result", "folders"), rows, flagged, 4)]
+    for name, record in run.steps.items():
+        found = (record.result or {}).get("findings" if record.kind == "train" else "advice")
+        blocks += [f"{name}: {text}" for text in found or ()]
     return Section(f"Run {run.number}: {run.protocol}, {run.day}", blocks)

@@ -131,5 +131,17 @@ def test_what_would_mix_up_a_subject_is_refused(go):
         go()
 
 
+def test_a_new_decoder_drops_the_old_state(go):
+    assert go()["kalman_state"]
+    steps = """
+        - {name: prompts, run: sim/open_loop, set: {blocks: 2, prompt_s: 3, rest_s: 0}}
+        - {train: prompts, set: {method: csp_lda, folds: 2}, stop_if: accuracy <= 1}
+    """
+    write(Path("retrain.yaml"), steps)
+    assert go(name="retrain.yaml")["kalman_state"], "a halted training replaces nothing"
+    outcome = go(name="retrain.yaml", accept="train")
+    assert (Path(outcome["decoder"]).name, outcome["kalman_state"]) == ("run2_train", None)
+
+
 def same_bytes(first, second):
     return Path(first).read_bytes() == Path(second).read_bytes()
