@@ -23,9 +23,11 @@ settings.load_profile("quick")
 
 # Begun last, one of these would leave the other workers idle.
 LONGEST_FILES = [
+    "test_docs.py",
     "test_wheel.py",
     "test_sweep.py",
     "test_closed_loop.py",
+    "test_protocol_command.py",
     "test_faults.py",
     "test_closed_loop_data.py",
     "test_board_and_check.py",
