@@ -108,12 +108,13 @@ def _first_network(
 def _augment(white: Tensor) -> Tensor:
     """Whitened (batch, channels, samples), each with a random sign and leak of channels.
 
-    Neither changes a window's class, and they keep trials from being learnt by heart.
+    Neither changes a window's class, and they keep trials from being learnt by heart. The power
+    is kept, or every window in use would look weaker than in training: that is, like movement.
     """
     batch, channels, _ = white.shape
     leaks = _LEAK / math.sqrt(channels) * torch.randn(batch, channels, channels)
     signs = torch.randn(batch, 1, 1).sign()
-    return signs * (white + leaks @ white)
+    return signs * (white + leaks @ white) / math.sqrt(1 + _LEAK**2)
 
 
 def _optimizer(network: ChannelsFirstEEGNet, options: TrainingOptions) -> tuple[Adam, LambdaLR]:

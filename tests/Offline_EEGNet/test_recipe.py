@@ -13,7 +13,7 @@ from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions, load_config
 from Offline_EEGNet.dataset import build_dataset
 from Offline_EEGNet.eegnet.devices import find_device
-from Offline_EEGNet.eegnet.fit import fit_network
+from Offline_EEGNet.eegnet.fit import _augment, fit_network
 from Offline_EEGNet.eegnet.whitening import whitening_matrix
 from Offline_EEGNet.fold_fit import fit_weights
 
@@ -130,3 +130,9 @@ def test_a_gpu_is_chosen_or_its_absence_explained(monkeypatch):
     assert find_device("gpu") == "mps"
     with pytest.raises(InputError, match=r"no CUDA GPU.*--set device=cpu"):
         find_device("cuda")
+
+
+def test_augmentation_keeps_the_power_of_a_window():
+    torch.manual_seed(0)
+    white = torch.randn(400, 16, 125)
+    assert _augment(white).var().item() == pytest.approx(white.var().item(), rel=0.02)
