@@ -60,7 +60,7 @@ def protocol(
 ) -> None:
     """Take a subject through a study's steps. After an interruption, the same command goes on."""
     from main.run import RunOptions
-    from scripts.protocol.asking import ask_operator
+    from scripts.protocol.asking import Operator
     from scripts.protocol.definition import load_protocol
     from scripts.protocol.resume import Choices
     from scripts.protocol.runner import run_protocol
@@ -68,7 +68,8 @@ def protocol(
     loaded = load_protocol(file, [*(settings or ()), *["simulated=true"] * simulated])
     options = RunOptions(fast=fast, inline=inline, headless=headless, out=out)
     choices = Choices(again, redo, accept, accept_changes)
-    outcome = run_protocol(loaded, subject, options, choices, None if yes else ask_operator)
+    ask = None if yes else Operator(rehearsal=fast).ask
+    outcome = run_protocol(loaded, subject, options, choices, ask)
     if as_json:
         print_json(outcome)
     else:

@@ -57,7 +57,7 @@ def test_links_and_source_paths_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
-    source = r"\b(?:main|modules|scripts|Offline_EEGNet|SJtools)/[\w/]+\.py"
+    source = r"(?<![\w/])(?:tests|main|modules|scripts|Offline_EEGNet|SJtools)/[\w/]+\.py"
     for path in re.findall(source, page.read_text("utf-8")):
         assert (ROOT / path).exists(), path
     for module in re.findall(r"-m ((?:scripts|SJtools)[\w.]+)", page.read_text("utf-8")):

@@ -13,14 +13,14 @@ steps:
   - name: large_targets
     run: exp/kf-4-directions
     say: The participant steers the cursor with the same imagined movements as last time.
-    set: {target_diameter: 0.6, duration_s: ${duration_s}}
+    set: {target_diameter: 0.4, duration_s: ${duration_s}}
 
   - name: small_targets
     run: exp/kf-4-directions
     say: There are now 8 smaller targets.
-    set: {targets: 8, target_diameter: 0.4, duration_s: ${duration_s}}
+    set: {targets: 8, target_diameter: 0.2, duration_s: ${duration_s}}
 
   - name: copilot
     run: exp/kf-4-directions
     say: The targets are the same, and a copilot helps.
-    set: {targets: 8, target_diameter: 0.4, copilot: ${copilot}, duration_s: ${duration_s}}
+    set: {targets: 8, target_diameter: 0.2, copilot: ${copilot}, duration_s: ${duration_s}}

@@ -21,8 +21,32 @@ _ANSWERS: dict[str, Answer] = {
 }
 
 
-def ask_operator(step: Step) -> Answer:
-    """Read the answer from standard input: a terminal, or a pipe with a line for each step."""
+class Operator:
+    """Answers from standard input: a terminal, or a pipe with a line for each step.
+
+    A `rehearsal` has nobody in the cap, so it runs unattended if its first question gets no answer.
+    """
+
+    def __init__(self, rehearsal: bool = False) -> None:
+        self._may_be_absent, self._absent = rehearsal, False
+
+    def ask(self, step: Step) -> Answer:
+        if self._absent:
+            return "run"
+        if answer := _read_answer(step):
+            self._may_be_absent = False
+            return answer
+        if not self._may_be_absent:
+            raise InputError(
+                f"No answer came for the step '{step.name}'. Run the protocol in a terminal, pipe "
+                "in run, skip or stop for each step, or add --yes."
+            )
+        note("Nobody answers, so this --fast run goes on unattended.")
+        self._absent = True
+        return "run"
+
+
+def _read_answer(step: Step) -> Answer | None:
     on_terminal = os.isatty(0)
     for _ in range(_MAX_TRIES):
         if on_terminal:
@@ -31,17 +55,12 @@ def ask_operator(step: Step) -> Answer:
         line = _read_line() if on_terminal else _read_line_within(PIPE_PATIENCE_S)
         if not on_terminal or line is None:
             note("")
-        if line is None and on_terminal:
-            return "stop"
         if line is None:
-            break
+            return "stop" if on_terminal else None
         if answer := _ANSWERS.get(line.strip().lower()):
             return answer
         note("Answer run, skip or stop.")
-    raise InputError(
-        f"No answer came for the step '{step.name}'. Run the protocol in a terminal, pipe in "
-        "run, skip or stop for each step, or add --yes."
-    )
+    return "stop"
 
 
 def _forget_typing() -> None:
