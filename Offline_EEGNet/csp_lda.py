@@ -14,14 +14,19 @@ from Offline_EEGNet.windows import Windows
 
 _STEP_SAMPLES = 25
 """Windows that are closer together tell a covariance nothing new."""
+_SHRINKAGE_BEHIND_FILTER = 1e-3
+"""A spatial filter can leave a direction empty, and the normaliser's drifting scales then leak a
+trace into it. Unshrunk, CSP takes that trace for the best of its filters."""
 
 
-def fit_filters(windows: Windows, count: int, robust: bool = False) -> NDArray:
+def fit_filters(
+    windows: Windows, count: int, robust: bool = False, shrinkage: float = 0.0
+) -> NDArray:
     """(channels, filters): `count` for two classes; with more, for each against the rest."""
     windows = _thinned(windows)
     epochs, labels = windows.take(slice(None)), windows.labels
     classes, count = np.unique(labels), min(count, windows.channels)
-    estimator = RobustCSP(n_components=count, delta="cv") if robust else CSP(n_components=count)
+    estimator = (RobustCSP if robust else CSP)(n_components=count, shrinkage=shrinkage)
     contrasts = classes[1:] if len(classes) == 2 else classes
     return np.hstack(
         [
@@ -34,8 +39,10 @@ def fit_filters(windows: Windows, count: int, robust: bool = False) -> NDArray:
 def fit_csp_lda(windows: Windows, options: TrainingOptions) -> LdaWeights:
     """A classifier for the classes among `windows`, which it takes to be equally likely."""
     windows = _thinned(windows)
+    robust = options.method == "robust_csp_lda"
+    shrinkage = 0.0 if options.spatial == "none" else _SHRINKAGE_BEHIND_FILTER
     try:
-        filters = fit_filters(windows, options.csp_filters, options.method == "robust_csp_lda")
+        filters = fit_filters(windows, options.csp_filters, robust, shrinkage)
     except TooFewTrialsError as error:
         raise InputError(
             "The method robust_csp_lda needs three trials of each class besides those that a fold "

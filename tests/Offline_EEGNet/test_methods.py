@@ -91,3 +91,16 @@ def test_too_few_trials_for_robust_csp_are_refused_in_the_options_of_training(tm
     path.write_text("recordings: [prompts]\nfolds: 2\nmethod: robust_csp_lda\n")
     with pytest.raises(InputError, match=r"Add recordings, or use --set method=csp_lda\.$"):
         pipeline.train(pipeline.load_config(path), tmp_path / "decoder")
+
+
+def test_csp_does_not_learn_from_the_direction_that_ica_emptied(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyriemann", None)
+    options = RunOptions(out=tmp_path / "prompts", headless=True, fast=True, inline=True)
+    run_session("sim/open_loop", ["prompt_s=8"], options)
+    path = tmp_path / "blinks.yaml"
+    path.write_text("recordings: [prompts]\nmethod: csp_lda\n")
+    plain, cleaned = (
+        pipeline.train(pipeline.load_config(path, [f"spatial={name}"]), tmp_path / name).accuracy
+        for name in ("none", "ica")
+    )
+    assert cleaned > plain - 0.05
