@@ -32,7 +32,9 @@ def draw_curve(history: Sequence[Rollout], path: Path) -> None:
     rows = np.ravel(figure.subplots(len(panels), sharex=True))
     for axes, (label, (total, count, enough)) in zip(rows, panels.items(), strict=True):
         known = count >= enough
-        axes.plot(steps[known], total[known] / count[known], marker=".", clip_on=False)
+        means = total[known] / count[known]
+        # The layout would make room for an unclipped empty line, at the figure's corner.
+        axes.plot(steps[known], means, marker=".", clip_on=False, in_layout=False)
         if not known.any():
             axes.text(0.5, 0.5, "Too few trials yet", ha="center", transform=axes.transAxes)
             axes.set_yticks([])
