@@ -37,7 +37,8 @@ def markers_between(before: TaskMoment, now: TaskMoment) -> list[str]:
     elif new_trial or now.cue != before.cue:
         markers.append(f"cue/{_CUES.get(now.cue, now.cue) if now.outward else 'center'}")
     if now.game_state in OUTCOME_NAMES and (new_trial or now.game_state != before.game_state):
-        markers.append(OUTCOME_NAMES[now.game_state])
+        prefix = "center_" if now.cue == Cue.STILL else ""
+        markers.append(prefix + OUTCOME_NAMES[now.game_state])
     return markers
 
 

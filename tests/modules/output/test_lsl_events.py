@@ -38,3 +38,9 @@ def test_stamps_follow_the_amplifier_and_not_its_bursts(true_rate):
     stamps = [stamper.stamp(c, c[-1] / true_rate + rng.uniform(0, 0.03)) for c in chunks]
     assert (np.diff(np.ravel(stamps)) >= 0).all()
     assert np.abs(stamps - chunks / true_rate)[100:].max() < 0.015
+
+
+def test_a_return_is_named_as_in_an_exported_session():
+    returning = TaskMoment(Cue.STILL, 2, GameState.HOLDING, outward=0)
+    ended = returning._replace(game_state=GameState.HIT)
+    assert markers_between(returning, ended) == ["center_hit"]
