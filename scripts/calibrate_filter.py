@@ -70,7 +70,7 @@ def calibrate(
 
 def _print_facts(facts: dict[str, Any]) -> None:
     results.print("{components} components of {channels} channels.".format(**facts))
-    blinks = ", ".join(map(str, facts["blinks"])) or "none marked"
+    blinks = ", ".join(f"component {index}" for index in facts["blinks"]) or "none marked"
     lines = {
         "Windows": ", ".join(f"{count} of {name}" for name, count in facts["classes"].items()),
         "Filter": facts["band"] or "none: the samples were used as they are",

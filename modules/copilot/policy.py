@@ -112,7 +112,7 @@ def _read_spec(path: Path) -> PolicySpec:
         raise ValueError(f"{SPEC_FILE} is over {MAX_SPEC_BYTES >> 20} MB")
     try:
         stored = dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, RecursionError):
         raise ValueError(f"{SPEC_FILE} is not a JSON object") from None
     check_version(stored.get(VERSION_KEY), FORMAT_VERSION, path)
     layout = TargetLayout.of(stored["layout"])
