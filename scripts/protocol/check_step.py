@@ -1,6 +1,5 @@
 """The step `check`: the signal of the source that the sessions are about to use."""
 
-import json
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -22,11 +21,14 @@ from modules.decoding.locate import bundled_decoder
 from modules.labels import Cue
 from scripts.check_signal import as_dict, render
 from scripts.common.console import note, notes, results
-from scripts.protocol.progress import Carried, write_json
+from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import BOARD, SIMULATED, Job, StepModel, source_of
+from scripts.protocol.stored_json import read_stored, write_stored
 
 DEFAULT_SECONDS, MAX_SECONDS = 5.0, 600.0
 RESULT_FILE = "check.json"
+FORMAT = "synaptick-check"
+FORMAT_VERSION = 1
 
 
 def rehearse(job: Job) -> Node:
@@ -57,15 +59,15 @@ def perform(job: Job, folder: Path) -> None:
     else:
         report = _check_board(source.params, seconds, job)
     folder.mkdir()
-    stand_in = "simulated" if is_simulated else None
-    write_json(folder / RESULT_FILE, as_dict(report) | {"stand_in": stand_in})
+    result = as_dict(report) | {"stand_in": "simulated" if is_simulated else None}
+    write_stored(folder / RESULT_FILE, FORMAT, FORMAT_VERSION, result)
     results.print(render(report), soft_wrap=False)
 
 
 def read_result(folder: Path) -> dict[str, Any] | None:
     """The keys of `check --json`, if the check in `folder` was finished."""
     path = folder / RESULT_FILE
-    return json.loads(path.read_text(encoding="utf-8")) if path.is_file() else None
+    return read_stored(path, FORMAT, FORMAT_VERSION) if path.is_file() else None
 
 
 def _session_of(job: Job) -> Job:

@@ -28,6 +28,10 @@ _NUMBERS = {
         *("mean_dial_in_s", "mean_path_efficiency", "fitts_bits_per_s", "copilot_share"),
     ),
 }
+_FRACTIONS = (
+    *("loss_fraction", *_NUMBERS["train"]),
+    *("success", "mean_path_efficiency", "copilot_share"),
+)
 _CHOICES: dict[str, dict[str, tuple[Any, ...]]] = {
     "check": {"verdict": ("good", "fair", "bad")},
     "train": {"beats_chance": (True, False)},
@@ -76,6 +80,8 @@ def parse_condition(text: str, kind: str) -> Condition:
     _require_key(key, [*numbers, *choices], kind)
     if not _is_number(bound):
         _require_key(match[3], numbers, kind)
+    elif key in _FRACTIONS and not 0 <= bound <= 1:
+        raise InputError(f"'{key}' runs from 0 to 1, so write 0.4 for 40%, not '{match[3]}'.")
     return Condition(key, sign, bound, not _is_number(bound), meaning)
 
 

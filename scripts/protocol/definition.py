@@ -85,6 +85,7 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
     tree = _read_tree(path, problems)
     written = Section(tree, "a protocol", problems, _KEYS)
     values = dict.fromkeys(_BUILT_IN, Entry(None, tree.place)) | written.section("vars").entries
+    _refuse_unused_variables(path, written, problems)
     given = {key: parse_value(text) for key, text in split_settings(typed, problems)}
     values |= {key: given.pop(key) for key in values.keys() & given.keys()}
     if values["seed"].value == "random":
@@ -123,6 +124,19 @@ def _read_tree(path: Path, problems: Problems) -> Entry:
     if "modules" in tree.value and "steps" not in tree.value:
         raise InputError(f"{path} is a model, not a protocol. Run it with: synaptick run {path}")
     return tree
+
+
+def _refuse_unused_variables(path: Path, written: Section, problems: Problems) -> None:
+    """One that is misspelt, or meant for a model, would do nothing. Inherited ones may be idle."""
+    text = json.dumps([entry.plain(True) for entry in written.entries.values()], ensure_ascii=False)
+    used = {*_BUILT_IN, *re.findall(r"\$\{([^${}]*)\}", text)}
+    for name, entry in written.section("vars").entries.items():
+        if name not in used and entry.place.file == path:
+            problems.add(
+                entry.place,
+                f"no step uses the variable '{name}'. Correct its name, or give it to a step "
+                f"with 'set: {{{name}: ${{{name}}}}}'.",
+            )
 
 
 def _read_steps(listed: Entry, problems: Problems) -> tuple[Step, ...]:

@@ -61,5 +61,7 @@ def summary_of(record: StepRecord) -> str:
         figures += " (assisted)" if result.get("assisted") else ""
     else:
         figures = f"{result['seconds']:.0f} s recorded" if result.get("seconds") else ""
+    if lost := result.get("samples_lost"):
+        figures += f", {lost:,} samples lost"
     reason = f"accepted although {record.reason}" if record.accepted else record.reason
     return "; ".join(filter(None, [figures, reason]))

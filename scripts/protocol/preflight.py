@@ -43,7 +43,7 @@ class _Rehearsal:
     def __init__(self) -> None:
         self.stand_ins: set[bool] = set()
         self._decoder_to_come = False
-        self._named: Path | None = None
+        self._decoder: Path | None = None
         self._blocks: dict[str, int | None] = {}
 
     def add(self, job: Job) -> None:
@@ -59,10 +59,12 @@ class _Rehearsal:
     def _add_session(self, job: Job) -> None:
         if self._decoder_to_come:
             job = replace(job, carried=Carried(bundled_decoder()))
-        elif not job.carried.decoder:
-            job = replace(job, carried=Carried(self._named))
+        elif self._decoder:
+            # An earlier step will hand on this decoder, with a state that does not exist yet.
+            job = replace(job, carried=Carried(self._decoder))
         step_model = StepModel(job)
-        self._named = step_model.start().decoder
+        if step_model.decodes:
+            self._decoder = step_model.start().decoder
         model = step_model.load()
         if step_model.decodes and self._decoder_to_come:
             graph = self._with_placeholder(job, model)

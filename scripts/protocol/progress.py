@@ -1,7 +1,5 @@
 """progress.json: what a subject has done, and which decoder and Kalman state come next."""
 
-import json
-import os
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -9,14 +7,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BaseModel, StringConstraints, ValidationError
 
 from main.errors import InputError
-from main.format_version import check_version
-from main.text import read_text
 from scripts.protocol.definition import Kind
+from scripts.protocol.stored_json import read_stored, write_stored
 
 FORMAT = "synaptick-progress"
 FORMAT_VERSION = 1
 PROGRESS_FILE = "progress.json"
-MAX_BYTES = 64 << 20
 
 Inside = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$", max_length=200)]
 """A path relative to the subject's folder, which can therefore be moved. It cannot lead out."""
@@ -35,7 +31,7 @@ class StepRecord(BaseModel):
     accepted: bool = False
     """Whether the operator overruled `reason`."""
     order: int = 0
-    """Counts the subject's completed steps, across runs."""
+    """Ranks all the subject's steps: a session by its start, a training by its end."""
     decoder: Inside | None = None
     kalman_state: Inside | None = None
 
@@ -76,8 +72,11 @@ class Progress(BaseModel):
     def records(self) -> list[StepRecord]:
         return [record for run in self.runs for record in run.steps.values()]
 
+    def next_order(self) -> int:
+        return 1 + max(record.order for record in self.records())
+
     def carried(self, folder: Path) -> Carried:
-        """From the step that was completed last, of those that made or used a decoder."""
+        """From the last of the completed steps that made or used a decoder."""
         givers = [r for r in self.records() if r.status == "completed" and r.decoder]
         if not givers:
             return Carried()
@@ -85,8 +84,7 @@ class Progress(BaseModel):
         return Carried(*(folder / p if p else None for p in (last.decoder, last.kalman_state)))
 
     def save(self, folder: Path) -> None:
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-        write_json(folder / PROGRESS_FILE, header | self.model_dump(mode="json"))
+        write_stored(folder / PROGRESS_FILE, FORMAT, FORMAT_VERSION, self.model_dump(mode="json"))
 
 
 def load_progress(folder: Path, subject: str) -> Progress:
@@ -98,16 +96,8 @@ def load_progress(folder: Path, subject: str) -> Progress:
         f"{path} is damaged, or is no progress file. Restore it from a backup, or start anew in "
         "another folder with --out."
     )
-    text = read_text(path, MAX_BYTES)
     try:
-        stored = json.loads(text)
-    except (ValueError, RecursionError):
-        raise damaged from None
-    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-        raise damaged
-    check_version(stored.get("format_version"), FORMAT_VERSION, path)
-    try:
-        progress = Progress.model_validate(stored)
+        progress = Progress.model_validate(read_stored(path, FORMAT, FORMAT_VERSION))
     except ValidationError:
         raise damaged from None
     if any(r.status not in ("pending", "skipped") and not r.attempts for r in progress.records()):
@@ -118,16 +108,3 @@ def load_progress(folder: Path, subject: str) -> Progress:
             "Check --subject and --out."
         )
     return progress
-
-
-def write_json(path: Path, data: dict[str, Any]) -> None:
-    """Leave `path` whole, in its old form or its new one, even after a crash."""
-    draft = path.with_name(f".{path.name}")
-    try:
-        with draft.open("w", encoding="utf-8") as file:
-            json.dump(data, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from main.errors import InputError, suggest
 from scripts.common.console import note, warn
 from scripts.protocol import check_step, session_step, train_step
-from scripts.protocol.definition import Protocol, Step
+from scripts.protocol.definition import BOARD_VARIABLES, Protocol, Step
 from scripts.protocol.progress import Carried, Progress, Run, StepRecord
 
 STEP_CODE = {"check": check_step, "run": session_step, "train": train_step}
@@ -72,13 +72,12 @@ def settle(step: Step, record: StepRecord, progress: Progress, folder: Path) -> 
 def _complete(record: StepRecord, progress: Progress, folder: Path) -> None:
     attempt, carried = folder / record.attempts[-1], Carried()
     if record.kind == "train":
-        carried = Carried(attempt)
+        carried, record.order = Carried(attempt), progress.next_order()
     elif record.kind == "run":
-        carried = session_step.handed_on(attempt, progress.carried(folder).decoder)
+        carried = session_step.handed_on(attempt, progress.carried(folder))
     record.decoder, record.kalman_state = (
         path.relative_to(folder).as_posix() if path else None for path in carried
     )
-    record.order = 1 + max(other.order for other in progress.records())
     record.status = "completed"
 
 
@@ -88,6 +87,8 @@ def _is_interrupted_repeat(run: Run, protocol: Protocol) -> bool:
 
 
 def _new_run(protocol: Protocol, progress: Progress, again: bool) -> Run:
+    if progress.runs:
+        _notice_forgotten_rig(protocol, progress.runs[-1])
     run = Run(
         number=len(progress.runs) + 1,
         protocol=protocol.name,
@@ -99,6 +100,16 @@ def _new_run(protocol: Protocol, progress: Progress, again: bool) -> Run:
     )
     progress.runs.append(run)
     return run
+
+
+def _notice_forgotten_rig(protocol: Protocol, last: Run) -> None:
+    """A board cannot tell how its cap is wired, so the default would mislabel the recording."""
+    unset = {*BOARD_VARIABLES} - {"serial_port", *protocol.board}
+    if forgotten := [each for each in last.settings if each.partition("=")[0] in unset]:
+        warn(
+            f"The last run had --set {' --set '.join(forgotten)}, and this one does not. "
+            "If the cap and the board are the same, stop and add that."
+        )
 
 
 def _notice_changes(protocol: Protocol, run: Run, choices: Choices) -> None:

@@ -133,29 +133,43 @@ class _Runner:
             return stopped
         except (SynaptickError, OSError) as error:
             return Ending("failed", f"The step '{step.name}' failed: {error}\n{_GO_ON}")
-        return stopped if record.status == "started" else None
+        if record.status != "started":
+            return None
+        keep = f"To keep the short session instead, add --accept {step.name}."
+        return Ending("stopped", f"{stopped.message} {keep}") if step.kind == "run" else stopped
 
     def _attempt(self, step: Step, record: StepRecord) -> None:
-        for name in step.uses if step.kind == "train" else ():
-            if self._run.steps[name].status != "completed":
-                raise InputError(f"'{name}' was skipped. Record it with --redo {name}.")
+        if step.kind == "train":
+            self._require_recordings(step)
         stem = f"run{self._run.number}_{step.name}"
         names = (f"{stem}.{number}" if number > 1 else stem for number in count(1))
         name = next(name for name in names if not (self._folder / name).exists())
-        # An attempt that was refused before it began left no folder, and needs no memory.
-        attempts = [*(old for old in record.attempts if old != name), name]
-        record.attempts, record.status, record.result, record.reason = (
-            attempts,
-            "started",
-            None,
-            None,
-        )
+        before = record.model_copy()
+        record.attempts = [*(old for old in record.attempts if old != name), name]
+        record.status, record.result, record.reason = "started", None, None
+        # Set now, so that a session which is accepted days later cannot displace a newer state.
+        record.order = self._progress.next_order()
         if self._stand_in is not None:
             self._progress.stand_in = self._stand_in
         self._progress.save(self._folder)
-        STEP_CODE[step.kind].perform(self._job(step, name), self._folder / name)
+        try:
+            STEP_CODE[step.kind].perform(self._job(step, name), self._folder / name)
+        except BaseException:
+            # An attempt that left nothing is forgotten, so the one before can still be accepted.
+            if not (self._folder / name).exists():
+                self._run.steps[step.name] = before
+                self._progress.save(self._folder)
+            raise
         settle(step, record, self._progress, self._folder)
         self._progress.save(self._folder)
+
+    def _require_recordings(self, step: Step) -> None:
+        for name in step.uses:
+            source = self._run.steps[name]
+            if source.status != "completed":
+                raise InputError(f"'{name}' was skipped. Record it with --redo {name}.")
+            if not (session := self._folder / source.attempts[-1]).is_dir():
+                raise InputError(f"{session} is missing. Restore it, or use --redo {name}.")
 
     def _job(self, step: Step, attempt: str = "") -> Job:
         subject, records = self._progress.subject, self._run.steps

@@ -45,13 +45,14 @@ def read_result(folder: Path, statuses: tuple[str, ...] = ("completed",)) -> dic
     return {k: v for k, v in summarize(session).items() if k not in ("session", "per_trial")}
 
 
-def handed_on(folder: Path, current: Path | None) -> Carried:
+def handed_on(folder: Path, current: Carried) -> Carried:
     """The decoder that a session used, and the state in which it left the Kalman filter."""
     copy, state = folder / _DECODER_COPY, folder / _FINAL_STATE
     if not copy.is_dir():
         return Carried()
-    decoder = current if current and same_decoder(current, copy) else copy
-    return Carried(decoder, state if state.is_file() else None)
+    is_same = current.decoder and same_decoder(current.decoder, copy)
+    carried = current if is_same else Carried(copy)
+    return Carried(carried.decoder, state) if state.is_file() else carried
 
 
 def require_fit_for_protocol(graph: Graph, job: Job, decodes: bool) -> None:

@@ -83,14 +83,7 @@ class StepModel:
             raise InputError(f"'{owned[0]}' is the protocol's to set. Remove it.")
         values: dict[str, object] = {"seed": job.seed, **self._settings}
         if self.decodes:
-            decoder, state = self.start()
-            if decoder is None:
-                raise InputError(
-                    f"The subject '{job.subject}' has no decoder. Check --subject and --out, or "
-                    "train one first, as the protocol first_day does."
-                )
-            key = "initial_state" if self.takes("initial_state") else "*.initial_state"
-            values = ({key: state} if state else {}) | values | {"decoder": decoder}
+            values = self._with_decoder(values)
         model = load_model(self._path, [*as_settings(values), f"subject={job.subject}"])
         if board := source_of(model, BOARD):
             board.params = board.params | job.protocol.board
@@ -99,6 +92,29 @@ class StepModel:
         elif job.protocol.simulated and not source_of(model, SIMULATED):
             raise InputError(f"{self._path} has no '{BOARD}' node for the simulator to replace.")
         return model
+
+    def _with_decoder(self, values: dict[str, object]) -> dict[str, object]:
+        decoder, state = self.start()
+        if decoder is None:
+            raise InputError(
+                f"The subject '{self._job.subject}' has no decoder. Check --subject and --out, or "
+                "train one first, as the protocol first_day does."
+            )
+        if not decoder.exists():
+            raise InputError(
+                f"The subject's decoder {decoder} is missing. Restore it from a backup, or from "
+                "the copy that each of their sessions keeps in used/decoder."
+            )
+        values = values | {"decoder": decoder}
+        if state is None or any(key.endswith("initial_state") for key in values):
+            return values
+        key = "initial_state" if self.takes("initial_state") else "*.initial_state"
+        if not state.exists():
+            raise InputError(
+                f"The subject's Kalman state {state} is missing. Restore it, or start from an "
+                f"earlier session's final_kf.npz with --set '{self._job.step.name}.{key}=FILE'."
+            )
+        return {key: state} | values
 
 
 def source_of(model: Model, *types: str) -> NodeConfig | None:

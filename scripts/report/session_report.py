@@ -92,9 +92,10 @@ def session_page(
 
 
 def _subtitle(sessions: Sequence[Session], analyses: Sequence[dict[str, Any]]) -> str:
-    subjects = dict.fromkeys(found["subject"] for found in analyses if found["subject"])
+    subjects = dict.fromkeys(found["subject"] for found in analyses)
     dates = " to ".join(dict.fromkeys([date_of(sessions[0]), date_of(sessions[-1])]))
-    return f"Subject: {', '.join(subjects)} · {dates}" if subjects else dates
+    names = ", ".join(subject or "unnamed" for subject in subjects)
+    return f"Subject{'s' * (len(subjects) > 1)}: {names} · {dates}" if any(subjects) else dates
 
 
 def _problems(session: Session, analysis: dict[str, Any], quality: Quality | None) -> list[str]:

@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import subprocess
 from itertools import pairwise
 from pathlib import Path
 
@@ -45,10 +44,10 @@ def test_a_first_day_is_killed_and_resumed_and_a_later_day_follows(tmp_path):
 
     folder = folder.rename(tmp_path / "moved")
     later_day = [*words("protocols/later_day", folder, "duration_s=5"), "--json"]
-    unanswered = synaptick(*later_day, cwd=tmp_path, stdin=subprocess.DEVNULL)
+    unanswered = synaptick(*later_day, cwd=tmp_path, input="skip\n")
     assert unanswered.returncode == 2
     assert "--yes" in unanswered.stderr
-    later = json.loads(synaptick(*later_day, cwd=tmp_path, input="skip\n\nskip\nskip\n").stdout)
+    later = json.loads(synaptick(*later_day, cwd=tmp_path, input="\nskip\nskip\n").stdout)
     assert (later["status"], later["decoder"]) == ("completed", str(folder / "run1_train"))
 
     names = ["run1_large_targets.2", "run1_small_targets", "run1_copilot", "run2_large_targets"]

@@ -4,6 +4,8 @@ from main.errors import InputError
 from main.planning.model import load_model
 from scripts.protocol.conditions import parse_condition
 from scripts.protocol.definition import load_protocol
+from scripts.protocol.outcome import summary_of
+from scripts.protocol.progress import StepRecord
 from scripts.protocol.subject_folder import checked_subject, subject_folder
 from tests.support import write
 
@@ -40,6 +42,9 @@ def test_a_setting_goes_to_a_variable_a_step_or_the_sessions():
         ("- {run: a, stop_if: hit_per_min < 2}", "Did you mean 'hits_per_min'"),
         ("- {run: a, stop_if: at_chance}", "no condition for a run step"),
         ("- {check: , stop_if: verdict == awful}", "good, fair, bad"),
+        ("- {run: a, stop_if: success < 40}", "write 0.4 for 40%"),
+        ("vars: {blocks: 2}\nsteps: [run: a]", "p.yaml:1: no step uses the variable 'blocks'"),
+        ("extends: protocols/first_day\nvars: {mains: 50}", "no step uses the variable 'mains'"),
         ("- check\n" * 101, "limit of 100 steps"),
     ],
     ids=lambda value: value[:30],
@@ -47,6 +52,15 @@ def test_a_setting_goes_to_a_variable_a_step_or_the_sessions():
 def test_a_bad_file_is_refused(tmp_path, text, said):
     with pytest.raises(InputError, match=said):
         load_protocol(write(tmp_path / "p.yaml", text))
+
+
+def test_a_variable_may_be_idle_if_inherited_or_of_a_disabled_step(tmp_path):
+    text = """
+        extends: protocols/first_day
+        vars: {size: 0.2, mains_hz: 50}
+        steps: [check, {run: a, enabled: false, set: {target_diameter: "${size}"}}]
+    """
+    assert len(load_protocol(write(tmp_path / "p.yaml", text)).steps) == 1
 
 
 def test_a_protocol_is_not_taken_for_a_model():
@@ -69,6 +83,11 @@ def test_a_protocol_is_not_taken_for_a_model():
 )
 def test_conditions(text, kind, result, stops):
     assert bool(parse_condition(text, kind).met_by(result)) == stops
+
+
+def test_a_step_that_lost_samples_says_so():
+    record = StepRecord(kind="run", result={"seconds": 34, "samples_lost": 1276})
+    assert summary_of(record) == "34 s recorded, 1,276 samples lost"
 
 
 def test_every_subject_has_a_folder_of_their_own_under_the_output(tmp_path, monkeypatch):

@@ -1,13 +1,14 @@
 """The rules of going on, with sessions of a second in this process."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
 from main.errors import InputError
 from main.run import RunOptions
-from scripts.protocol import runner
+from scripts.protocol import check_step, runner, session_step
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.resume import Choices
 from scripts.protocol.subject_folder import locked
@@ -141,6 +142,73 @@ def test_a_new_decoder_drops_the_old_state(go):
     assert go(name="retrain.yaml")["kalman_state"], "a halted training replaces nothing"
     outcome = go(name="retrain.yaml", accept="train")
     assert (Path(outcome["decoder"]).name, outcome["kalman_state"]) == ("run2_train", None)
+    shutil.rmtree("s/run2_prompts")
+    failed = go(name="retrain.yaml", redo="train")
+    assert "use --redo prompts" in failed["message"]
+    assert failed["decoder"] == outcome["decoder"]
+
+
+def test_a_session_that_is_accepted_later_does_not_displace_a_newer_state(go):
+    go("limit=5")
+    write(Path("later.yaml"), TWO_LOOPS)
+    newest = go(name="later.yaml")["kalman_state"]
+    assert go("limit=5", accept="a", answers=["stop"])["kalman_state"] == newest
+
+
+def test_a_session_that_saves_no_state_keeps_the_last_one(go):
+    go()
+    Path("s/run1_b/final_kf.npz").unlink()
+    edit_progress(lambda progress: progress["runs"][0].update(finished=False))
+    edit_progress(lambda progress: progress["runs"][0]["steps"]["b"].update(status="started"))
+    assert Path(go()["kalman_state"]).parent.name == "run1_a"
+
+
+def test_a_stopped_session_can_be_accepted_after_an_attempt_that_never_began(go, monkeypatch):
+    record = session_step.perform
+
+    def stopped(job, folder):
+        record(job, folder)
+        manifest = folder / "session.json"
+        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"status": "stopped"}))
+
+    def no_board(job, folder):
+        raise InputError("There is no port.")
+
+    monkeypatch.setattr(session_step, "perform", stopped)
+    assert "--accept a" in go()["message"]
+    monkeypatch.setattr(session_step, "perform", no_board)
+    assert statuses(go()) == ["failed", "unfinished", "pending"]
+    assert Path(go(accept="a", answers=["stop"])["kalman_state"]).parent.name == "run1_a"
+
+
+def test_a_missing_state_or_decoder_is_named_with_a_way_on(go):
+    go()
+    shutil.rmtree("s/run1_b")
+    with pytest.raises(InputError, match=r"state .* is missing.*'a\.initial_state=FILE'"):
+        go(again=True)
+    assert go("a.initial_state=s/run1_a/final_kf.npz", again=True)["status"] == "completed"
+    assert same_bytes("s/run1_a/final_kf.npz", "s/run2_a/used/initial_state.npz")
+    shutil.rmtree("s/run1_a")
+    with pytest.raises(InputError, match=r"decoder .* is missing"):
+        go(redo="b")
+
+
+def test_a_check_has_a_version_and_is_made_again_if_damaged(go):
+    write(Path("c.yaml"), "[{check: sim/open_loop, stop_if: samples > 0}]")
+    assert "format" not in go(name="c.yaml")["steps"][0]["result"]
+    stored = Path("s/run1_check/check.json")
+    stored.write_text(json.dumps(json.loads(stored.read_text()) | {"format_version": 2}))
+    with pytest.raises(InputError, match="Update Synaptick"):
+        check_step.read_result(stored.parent)
+    stored.write_text("{")
+    assert len(go(name="c.yaml")["steps"][0]["attempts"]) == 2
+
+
+def test_a_forgotten_montage_is_pointed_out(go, capsys):
+    write(Path("c.yaml"), "[{check: sim/open_loop}]")
+    go("gains=12", "serial_port=COM3", name="c.yaml")
+    go(name="c.yaml", again=True, answers=["stop"])
+    assert "The last run had --set gains=12, and" in capsys.readouterr().err
 
 
 def same_bytes(first, second):

@@ -11,7 +11,7 @@ from scipy.signal import welch
 from main.errors import InputError
 from main.session import open_session
 from scripts.report.quality import measure_quality
-from scripts.report.session_report import write_report
+from scripts.report.session_report import session_page, write_report
 from tests.support import synaptick_json
 
 NAME = "[<b>$x^$ ${a}"
@@ -37,6 +37,11 @@ def test_the_demo_has_every_section_and_names_its_stand_in(demo):
     for text in ("Cursor paths", "Channels", "Gaps", "Tick timing", "Kalman", "not a person"):
         assert text in html
     assert "What went wrong" not in html
+
+
+def test_an_unnamed_session_is_not_put_down_to_the_named_subject(demo, tmp_path):
+    unnamed = altered(demo, tmp_path / "unnamed", subject=None, started="2001-01-01T00:00:00+00:00")
+    assert session_page([demo, unnamed]).subtitle.startswith(f"Subjects: unnamed, {NAME} · ")
 
 
 def test_several_sessions_are_in_time_order_and_markup_stays_text(demo, tmp_path):

@@ -1,0 +1,36 @@
+"""The protocol's own JSON files, each of which names its format and version."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from main.format_version import VERSION_KEY, check_version
+from main.text import read_text
+
+MAX_BYTES = 64 << 20
+
+
+def write_stored(path: Path, format_name: str, version: int, data: dict[str, Any]) -> None:
+    """Leave `path` whole, in its old form or its new one, even after a crash."""
+    draft = path.with_name(f".{path.name}")
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            json.dump({"format": format_name, VERSION_KEY: version} | data, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_stored(path: Path, format_name: str, version: int) -> dict[str, Any] | None:
+    """The data that was written, or None if `path` is damaged. A newer version is refused."""
+    try:
+        stored = json.loads(read_text(path, MAX_BYTES))
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(stored, dict) or stored.pop("format", None) != format_name:
+        return None
+    check_version(stored.pop(VERSION_KEY, None), version, path)
+    return stored
