@@ -39,8 +39,8 @@ def _blocks() -> Iterator[str]:
         yield f"`synaptick {name} {' '.join(_usage(command.params))}`"
         yield inspect.cleandoc(command.help or "").replace("\b\n", "")
         listed = [p for p in command.params if p.opts[0] not in _SHARED and not p.hidden]
-        rows = ((f"`{_spelling(p)}`", _default(p), p.help or "") for p in listed)
-        yield table(("argument", "default", "meaning"), rows)
+        arguments = ((f"`{_spelling(p)}`", _default(p), p.help or "") for p in listed)
+        yield table(("argument", "default", "meaning"), arguments)
     yield "## Other programs"
     yield "Each takes `--help`."
     yield table(("program", "what it does"), _OTHER_PROGRAMS)
