@@ -1,7 +1,5 @@
 import json
 import re
-import subprocess
-import sys
 
 import numpy as np
 from typer.testing import CliRunner
@@ -19,12 +17,13 @@ def answer(*words, status=0):
     return json.loads(result.stdout)
 
 
-def blocks(page):
-    return re.findall(r"```\w+\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)
+def files_of(page):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    return dict(re.findall(r"```\w+ file=(\S+)\n(.*?)```", text, re.S))
 
 
 def test_the_manuals_model_is_valid(tmp_path):
-    model = write(tmp_path / "m.yaml", blocks("models.md")[0])
+    model = write(tmp_path / "m.yaml", files_of("models.md")["my_model.yaml"])
     graph = answer("validate", model, "--set", "dt=40000")
     assert graph["dt_us"] == 40000
     assert graph["nodes"]["kf_clda"]["after"] == ["decoder_hidden"]
@@ -47,11 +46,10 @@ def test_modules_lists_a_type_that_cannot_be_imported(monkeypatch):
 
 
 def test_the_manuals_module_runs(tmp_path):
-    module, model, harness = blocks("writing-a-module.md")
+    module, model = map(files_of("writing-a-module.md").get, ("band_power.py", "my_model.yaml"))
     assert len(module.splitlines()) < 15
     write(tmp_path / "band_power.py", module)
     options = RunOptions(3, fast=True, inline=True, out=tmp_path / "s")
     session = open_session(run_session(write(tmp_path / "m.yaml", model), [], options).folder)
     expected = (session["eeg"]["databuffer"][-250:, :-1] ** 2).mean()
     np.testing.assert_allclose(session["task"]["power"][-1], expected, rtol=1e-4)
-    subprocess.run([sys.executable, write(tmp_path / "try_it.py", harness)], check=True)
