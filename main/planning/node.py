@@ -194,8 +194,11 @@ def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
         return declaration.convert([_existing_path(declaration, item) for item in items])
     if declaration.accepts(Path):
         return _existing_path(declaration, entry)
-    if isinstance(entry.value, str) and declaration.is_sequence and _TUPLE.fullmatch(entry.value):
-        entry = parse_value(f"[{entry.value[1:-1]}]")
+    if isinstance(entry.value, str) and declaration.is_sequence:
+        if _TUPLE.fullmatch(entry.value):
+            entry = parse_value(f"[{entry.value[1:-1]}]")
+        elif "," in entry.value and not declaration.accepts(str):
+            entry = parse_value(f"[{entry.value}]")
     try:
         return declaration.convert(entry.plain(as_text=_holds_only_text(declaration.annotation)))
     except ValueError as error:

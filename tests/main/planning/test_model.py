@@ -43,6 +43,12 @@ def nodes(*lines):
     return "modules:\n" + "".join(f"  {n}: {{{x}}}\n" for n, x in zip("abcde", lines, strict=False))
 
 
+@pytest.mark.parametrize("spelling", ["8,30", "8, 30", "[8,30]", "(8, 30)"])
+def test_a_list_needs_no_brackets_on_the_command_line(tmp_path, spelling):
+    module = build(tmp_path, nodes(GIVE), f"a.band={spelling}", "a.label=8,30")["a"].module
+    assert (module.band, module.label) == ((8, 30), "8,30")
+
+
 def test_values_are_layered_and_typed(tmp_path):
     params = "gain: ${g}, label: 007, limit: null, band: (4, 40)"
     write(tmp_path / "base.yaml", "vars: {g: 1}\n" + nodes(f"{GIVE}, params: {{{params}}}"))
