@@ -11,7 +11,6 @@ from scripts.protocol.progress import Progress, Run
 from scripts.report.page import Block, Page, Section, Table, write_page
 
 REPORT_FILE = "report.html"
-_MIXED = "Steps can differ in their targets, so compare a step with the same step of another run."
 
 
 def write_subject_report(progress: Progress, folder: Path) -> bool:
@@ -30,7 +29,12 @@ def subject_page(progress: Progress, folder: Path) -> Page:
 
     title = f"Subject {progress.subject}"
     sessions, problems = _open_sessions(progress, folder)
-    page = session_page(sessions, title) if sessions else Page(title, "No sessions yet", [], [], [])
+    # Steps differ in their targets, so each has a line of its own.
+    steps = [(name, record) for run in progress.runs for name, record in run.steps.items()]
+    series = {attempt: name for name, record in steps for attempt in record.attempts}
+    page = Page(title, "No sessions yet", [], [], [])
+    if sessions:
+        page = session_page(sessions, title, series=series)
     problems += [
         f"Run {run.number}, {name}: {summary_of(record)}."
         for run in progress.runs
@@ -41,11 +45,7 @@ def subject_page(progress: Progress, folder: Path) -> Page:
     return replace(
         page,
         problems=[*problems, *page.problems],
-        notices=[
-            *(stand_in if progress.stand_in else []),
-            *page.notices,
-            *[_MIXED] * (len(sessions) > 2),
-        ],
+        notices=[*(stand_in if progress.stand_in else []), *page.notices],
         sections=[*map(_run_section, progress.runs), *page.sections],
     )
 

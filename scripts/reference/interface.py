@@ -24,6 +24,11 @@ PUBLIC = {
         "modules.task.scores": "trials_from score",
         "scripts.report.session_report": "write_report",
     },
+    "Protocols": {
+        "scripts.protocol.definition": "load_protocol",
+        "scripts.protocol.runner": "run_protocol",
+        "scripts.protocol.resume": "Choices",
+    },
     "Recordings": {
         "modules.recordings.reader": "read_recording",
         "modules.recordings.recording": "Recording Event ReadOptions",

@@ -24,6 +24,8 @@ MAX_POINTS = 300
 
 _WIDTH_IN = 4.8
 _LABEL_CHARACTERS = 16
+_LEGEND_CHARACTERS = 52
+_LEGEND_ROW_IN = 0.18
 _STYLE: dict = {
     "font.size": 9,
     "text.parse_math": False,
@@ -56,8 +58,11 @@ def chart(
         figure.subplots_adjust(left_in / _WIDTH_IN, 0.48 / height_in, 0.96, 1 - 0.3 / height_in)
         axes = figure.add_subplot()
         draw(axes)
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0)
+        if names := axes.get_legend_handles_labels()[1]:
+            columns = 4 if sum(map(len, names[:4])) <= _LEGEND_CHARACTERS else 2
+            more_in = _LEGEND_ROW_IN * ((len(names) - 1) // columns)
+            figure.subplots_adjust(top=max(0.5, 1 - (0.3 + more_in) / height_in))
+            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0)
         figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return Chart(base64.b64encode(svg.getvalue()).decode(), caption)
 

@@ -1,6 +1,6 @@
 """The learning curve: scores from session to session."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,18 @@ def date_of(session: Session) -> str:
     return f"{when:%Y-%m-%d %H:%M}" if (when := started(session)) else "date unknown"
 
 
-def learning_section(sessions: Sequence[Session], analyses: Sequence[dict[str, Any]]) -> Section:
-    """For sessions in time order. One without a finished trial is listed, and has no point."""
-    scored = {number: found for number, found in enumerate(analyses, 1) if found["trials"]}
+def learning_section(
+    sessions: Sequence[Session], analyses: Sequence[dict[str, Any]], series: Mapping[str, str]
+) -> Section:
+    """For sessions in time order. One without a finished trial is listed, and has no point.
+
+    `series` names the line that a session is on, by its folder's name. By default its subject does.
+    """
+    scored = {
+        number: found | {"series": series.get(session.folder.name, found["subject"])}
+        for number, (session, found) in enumerate(zip(sessions, analyses, strict=True), 1)
+        if found["trials"]
+    }
     blocks: list[Block] = [
         _curve(scored, len(analyses), key)
         for key in _CURVES
@@ -54,21 +63,21 @@ def learning_section(sessions: Sequence[Session], analyses: Sequence[dict[str, A
 
 def _curve(scored: dict[int, dict[str, Any]], count: int, key: str) -> Chart:
     name, scale, caption = _CURVES[key]
-    # A line joins only what is comparable: one subject, with EEG of one origin and like help.
+    # A line joins only what is comparable: one series, with EEG of one origin and like help.
     lines: dict[tuple[str | None, str], list[tuple[int, float]]] = {}
     for number, found in scored.items():
         origin = "stand-in" if found["stand_in"] else "playback" if found["playback"] else ""
         if found["assisted"]:
             origin = f"{origin}, assisted".removeprefix(", ")
         if found[key] is not None:
-            lines.setdefault((found["subject"], origin), []).append((number, scale * found[key]))
+            lines.setdefault((found["series"], origin), []).append((number, scale * found[key]))
 
     def draw(axes: Axes) -> None:
-        for index, ((subject, origin), points) in enumerate(lines.items()):
+        for index, ((series, origin), points) in enumerate(lines.items()):
             style = index % len(charts.COLORS)
             (line,) = axes.plot(*np.transpose(points), color=charts.COLORS[style], clip_on=False)
             # The space keeps a name that starts with "_" in the legend.
-            text = f" {charts.label(subject or 'unnamed')}{f' ({origin})' if origin else ''}"
+            text = f" {charts.label(series or 'unnamed')}{f' ({origin})' if origin else ''}"
             line.set(marker=charts.MARKERS[style], label=text)
         top = max(value for points in lines.values() for _, value in points)
         axes.set(xlabel="session", ylabel=name, xlim=(0.5, count + 0.5), ylim=(0, 1.1 * top or 1))

@@ -1,6 +1,6 @@
 """The HTML report of one session, or of several with their learning curve."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -60,15 +60,19 @@ def session_page(
     sessions: Iterable[Session | str | Path],
     title: str | None = None,
     analyses: Sequence[dict[str, Any]] = (),
+    series: Mapping[str, str] | None = None,
 ) -> Page:
-    """The report as blocks, for a caller that has sections of its own to add."""
+    """The report as blocks, for a caller that has sections of its own to add.
+
+    `series` is as for `learning_section`.
+    """
     ordered = in_time_order(s if isinstance(s, Session) else open_session(s) for s in sessions)
     if not ordered:
         raise InputError("A report needs at least one session.")
     known = {analysis["session"]: analysis for analysis in analyses}
     found = [known.get(str(session.folder)) or analyze_session(session) for session in ordered]
     several = len(ordered) > 1
-    problems, sections = [], [learning_section(ordered, found)] if several else []
+    problems, sections = [], [learning_section(ordered, found, series or {})] if several else []
     notices: dict[str, list[str]] = {}
     for number, (session, analysis) in enumerate(zip(ordered, found, strict=True), 1):
         eeg = analysis["streams"].get(EEG, {})

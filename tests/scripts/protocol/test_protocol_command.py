@@ -1,7 +1,9 @@
 """The short form of the shipped protocols, through real processes."""
 
+import base64
 import json
 import os
+import re
 import signal
 from itertools import pairwise
 from pathlib import Path
@@ -61,6 +63,8 @@ def test_a_first_day_is_killed_and_resumed_and_a_later_day_follows(tmp_path):
     assert len({session.manifest["seed"] for session in sessions}) == len(names)
 
     page = Path(later["report"]).read_text(encoding="utf-8")
+    learning_curve = base64.b64decode(re.search(r'base64,([^"]+)', page)[1]).decode()
+    assert "large_targets (stand-in)" in learning_curve
     assert "&lt;i&gt;../007" in page
     assert SUBJECT not in page
     assert "stand-in, not a person" in page
