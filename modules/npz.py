@@ -1,7 +1,6 @@
 """Reading and writing `.npz` archives: never a pickle, never too large, never half written."""
 
 import io
-import os
 import zipfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from main.storage.atomic import replacing
 
 MAX_UNPACKED_BYTES = 64 << 20
 
@@ -43,15 +43,8 @@ def read_npz(
 
 def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:
     """Replace `path` in one move, so that a crash leaves the old file or the whole new one."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        np.savez(file, **arrays)
 
 
 def _read_member(archive: zipfile.ZipFile, member: str) -> NDArray:

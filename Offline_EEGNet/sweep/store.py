@@ -3,13 +3,13 @@
 import json
 import os
 import tempfile
-import uuid
 from dataclasses import asdict
 from pathlib import Path
 
 from main.errors import InputError, SynaptickError
 from main.format_version import VERSION_KEY, check_version
 from main.locations import OUTPUT_ROOT, timestamped
+from main.storage.atomic import replacing
 from Offline_EEGNet.output import check_output
 from Offline_EEGNet.sweep.job import FoldScore, Job
 
@@ -70,20 +70,14 @@ class SweepStore:
     def write(self, name: str, text: str) -> None:
         """Whole or not at all, even if the power fails or two sweeps share the folder."""
         path = self.folder / name
-        partial = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
-            with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
+            with replacing(path) as file:
+                file.write(text.encode(errors="replace"))
         except OSError as error:
             raise SynaptickError(
                 f"Cannot write {path}: {error.strerror}. Put that right, and run the sweep again "
                 "with the same --out: the finished jobs are kept."
             ) from error
-        finally:
-            partial.unlink(missing_ok=True)
 
 
 def _read_json(path: Path) -> dict:

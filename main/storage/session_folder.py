@@ -17,6 +17,7 @@ from main.locations import OUTPUT_ROOT, create_numbered, require_unused, timesta
 from main.planning.graph import Graph
 from main.session import FORMAT, FORMAT_VERSION, LOGFILE, MANIFEST
 from main.signals import spec_to_json
+from main.storage.atomic import replacing
 from main.storage.resolved_model import save_resolved_model
 
 _RESERVE_BYTES = 256 << 10
@@ -117,15 +118,8 @@ class SessionFolder:
                 self._manifest["nodes"][name]["facts"] = found
 
     def _write_manifest(self) -> None:
-        draft = self.path / f".{MANIFEST}"
-        try:
-            with draft.open("w", encoding="utf-8") as file:
-                json.dump(_plain(self._manifest), file, indent=1)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.path / MANIFEST)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(self.path / MANIFEST) as file:
+            file.write(json.dumps(_plain(self._manifest), indent=1).encode())
 
 
 def _plain(value: Any) -> Any:

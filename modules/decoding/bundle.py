@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from main.errors import InputError, SynaptickError
 from main.format_version import VERSION_KEY, check_version
+from main.storage.atomic import replacing
 from main.text import read_text
 from modules.channels import channel_key
 from modules.decoding.methods import METHODS, Weights
@@ -98,9 +99,8 @@ class DecoderBundle:
             write_npz(folder / WEIGHTS_FILE, self.weights.arrays() | self.prefilter.arrays())
             write_npz(folder / KALMAN_FILE, self.kalman)
             # The description appears last and whole, so a folder that has one is complete.
-            partial = folder / f"{DESCRIPTION_FILE}.partial"
-            partial.write_text(description, encoding="utf-8")
-            partial.rename(folder / DESCRIPTION_FILE)
+            with replacing(folder / DESCRIPTION_FILE) as file:
+                file.write(description.encode())
         except OSError as error:
             raise SynaptickError(f"Cannot save a decoder in {folder}: {error.strerror}.") from error
 

@@ -1,11 +1,11 @@
 """The protocol's own JSON files, each of which names its format and version."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 from main.format_version import VERSION_KEY, check_version
+from main.storage.atomic import replacing
 from main.text import read_text
 
 MAX_BYTES = 64 << 20
@@ -13,15 +13,9 @@ MAX_BYTES = 64 << 20
 
 def write_stored(path: Path, format_name: str, version: int, data: dict[str, Any]) -> None:
     """Leave `path` whole, in its old form or its new one, even after a crash."""
-    draft = path.with_name(f".{path.name}")
-    try:
-        with draft.open("w", encoding="utf-8") as file:
-            json.dump({"format": format_name, VERSION_KEY: version} | data, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    stored = {"format": format_name, VERSION_KEY: version} | data
+    with replacing(path) as file:
+        file.write(json.dumps(stored, indent=1).encode())
 
 
 def read_stored(path: Path, format_name: str, version: int) -> dict[str, Any] | None:

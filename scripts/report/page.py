@@ -11,6 +11,7 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from main.errors import InputError
+from main.storage.atomic import replacing
 from scripts.common.summary import printable
 
 _TEMPLATE = Path(__file__).with_name("page.html")
@@ -99,12 +100,8 @@ def write_page(page: Page, path: str | Path) -> Path:
     try:
         require_replaceable(path)
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".report-{os.getpid()}.partial")
-        try:
-            draft.write_text(html, encoding="utf-8")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(path) as file:
+            file.write(html.encode())
     except OSError as error:
         raise InputError(f"Cannot write the report {path}: {error.strerror}.") from error
     return path

@@ -126,7 +126,7 @@ def test_a_full_disk_leaves_no_part_of_a_decoder(real, tmp_path, monkeypatch):
     def fail(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_text", fail)
+    monkeypatch.setattr("modules.decoding.bundle.replacing", fail)
     with pytest.raises(SynaptickError, match="No space"):
         save_decoder(DecoderBundle.load(real[1].decoder), tmp_path / "decoder")
     assert not list(tmp_path.iterdir())
