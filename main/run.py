@@ -16,7 +16,7 @@ from main.loop.memory import Layout, Memory
 from main.loop.running import DISK_FULL, log
 from main.loop.stopper import Stopper
 from main.planning.graph import Graph, connect
-from main.planning.model import load_model
+from main.planning.model import Model, load_model
 from main.planning.node import find_types, make_nodes
 from main.processes import launch
 from main.processes.supervisor import ProcessExecutor
@@ -85,7 +85,11 @@ def run_session(
         raise InputError(f"--seconds must be more than 0, not {options.seconds:g}.")
     if options.out and options.save:
         require_unused(options.out)
-    loaded = load_model(model, settings)
+    return run_loaded(load_model(model, settings), options)
+
+
+def run_loaded(loaded: Model, options: RunOptions) -> RunResult:
+    """Run a model that is already read, for a caller that has changed it."""
     types = find_types(loaded)
     if not options.inline:
         # The server imports the modules while we do the same and prepare them.

@@ -5,11 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from main.errors import InputError, SynaptickError
-from main.loop.clock import Pace
-from main.planning.graph import Graph, build_graph
-from main.planning.node import find_types
-from main.processes.launch import start_fork_server
-from main.run import run_graph
+from main.planning.graph import Graph
+from main.run import run_loaded
 from main.session import LOGFILE, MANIFEST, open_session
 from scripts.common.live import status_line
 from scripts.common.summary import print_summary, summarize
@@ -23,13 +20,8 @@ _FINAL_STATE = "final_kf.npz"
 def perform(job: Job, folder: Path) -> None:
     """Record in `folder`. Raises if the session fails; one that is stopped leaves no result."""
     model = StepModel(job).load()
-    if not job.options.inline:
-        types = find_types(model).values()
-        start_fork_server(found.import_path for found in types if found.import_path)
-    graph = build_graph(model, headless=job.options.headless)
-    seconds = job.step.seconds
-    with status_line(replace(job.options, seconds=seconds, out=folder)) as options:
-        result = run_graph(graph, Pace(seconds, options.fast), options)
+    with status_line(replace(job.options, seconds=job.step.seconds, out=folder)) as options:
+        result = run_loaded(model, options)
     if result.status == "failed":
         raise SynaptickError(f"{result.error} Details: {folder / LOGFILE}")
     print_summary(summarize(open_session(folder)))
