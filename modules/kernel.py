@@ -9,14 +9,20 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 from main.processes.before_fork import PREPARATIONS
+from main.processes.pickling import reduce_compiled
+from modules.kernel_digest import kernel_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit`, cached on disk, with NumPy's rules for division by zero.
+
+    It is compiled again when a kernel, intrinsic or constant that it uses changes, in any file.
+    It is pickled by name, as a plain function is.
 
     A read-only array is a type of its own to numba. Warm a kernel with the kind of array that it
     will be given in the loop, or it compiles again inside a tick.
@@ -26,15 +32,31 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         raise ValueError("a kernel cannot use fastmath: its sessions would not replay exactly")
 
     def compile_lazily(function: Function) -> Function:
-        settings = {"error_model": "numpy", **options}
+        compiled: Any = numba.njit(**{"error_model": "numpy", **options})(function)
+        if compiled is function:  # NUMBA_DISABLE_JIT is set.
+            return function
         try:
-            return cast(Function, numba.njit(cache=True, **settings)(function))
+            compiled._cache = _KernelCache(compiled)
         except RuntimeError:
             # None of NUMBA_CACHE_DIR, the package and the home folder is writable.
             numba.config.CACHE_DIR = _private_cache_folder()
-            return cast(Function, numba.njit(cache=True, **settings)(function))
+            compiled._cache = _KernelCache(compiled)
+        compiled.__reduce_ex__ = lambda protocol: reduce_compiled(compiled)
+        return cast(Function, compiled)
 
     return compile_lazily
+
+
+class _KernelCache(FunctionCache):
+    """numba's cache, with everything that the kernel is compiled from in its key."""
+
+    def __init__(self, compiled: Any) -> None:
+        super().__init__(compiled.py_func)
+        self._compiled = compiled
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        # Not before the first call: a kernel may use what is defined below it.
+        return (*super()._index_key(signature, codegen), kernel_digest(self._compiled))
 
 
 def _private_cache_folder() -> str:

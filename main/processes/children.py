@@ -18,6 +18,7 @@ from main.loop.running import essential_observers, log
 from main.planning.graph import Graph
 from main.planning.node import Node, Role
 from main.processes import launch
+from main.processes.pickling import pickle_module
 from main.processes.worker import Job, work
 
 _STACK_DUMP_S = 0.1
@@ -132,7 +133,7 @@ def _who_wakes_whom(graph: Graph) -> dict[str, list[str]]:
 
 def _pickle(node: Node) -> bytes:
     try:
-        return pickle.dumps(node.module, pickle.HIGHEST_PROTOCOL)
+        return pickle_module(node.module)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise InputError(
             f"{node.name} cannot be sent to its process: {error}. "

@@ -3,8 +3,6 @@
 numba's own loops store every partial sum to memory, and will not reorder a sum to vectorise it.
 Here the kernel states the order, so the bits do not depend on the compiler or on the registers.
 Arrays are two-dimensional and C-ordered, and `lanes` is a constant power of two.
-
-numba watches only affine.py, into which this is compiled: touch that file after a change here.
 """
 
 from typing import Any

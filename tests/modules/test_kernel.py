@@ -1,9 +1,11 @@
 import os
+import pickle
 import subprocess
 import sys
 
 import pytest
 
+from modules.filtering.affine import _mix_by_rows
 from modules.kernel import _private_cache_folder
 from tests.support import write
 
@@ -41,3 +43,61 @@ def test_a_cache_folder_that_another_user_could_have_filled_is_not_used(
     else:
         usual.symlink_to(usual.rename(tmp_path / "elsewhere"))
     assert _private_cache_folder() != str(usual)
+
+
+USED_FILES = {
+    "called": "from deeper import inner\n@kernel()\ndef outer(): return inner()",
+    "deeper": "@kernel()\ndef inner(): return 1",
+    "constants": "GAIN = 1",
+    "attributes": "import numpy\nTABLE = numpy.full(2000, 1)",
+    "instructions": """
+@extending.intrinsic
+def emitted(typing):
+    return types.int64(), lambda context, *_: context.get_constant(types.int64, _number())
+def _number(): return 1""",
+    "overloads": """
+def stub(): pass
+@extending.overload(stub)
+def _compiled_stub(): return lambda: 1""",
+    "enclosed": "@kernel()\ndef held(): return 1",
+}
+USER = """
+import attributes, enclosed
+from called import outer
+from constants import GAIN
+from instructions import emitted
+from modules.kernel import kernel
+from overloads import stub
+
+def closure(held):
+    return kernel()(lambda: held())
+
+kernels = [
+    kernel()(lambda: outer()),
+    kernel()(lambda: GAIN),
+    kernel()(lambda: attributes.TABLE[1000]),
+    kernel()(lambda: emitted()),
+    kernel()(lambda: stub()),
+    closure(enclosed.held),
+]
+print(*(each() for each in kernels), sum(len(each.stats.cache_hits) for each in kernels))
+"""
+
+
+def test_a_kernel_is_compiled_again_only_when_what_it_uses_from_other_files_changes(tmp_path):
+    script = write(tmp_path / "user.py", USER)
+    imports = "from numba import extending, types\nfrom modules.kernel import kernel\n"
+
+    def run_with(number):
+        for name, source in USED_FILES.items():
+            write(tmp_path / f"{name}.py", imports + source.replace(" 1", f" {number}"))
+        return subprocess.check_output([sys.executable, "-B", script], text=True).split()
+
+    assert run_with(1) == [*"111111", "0"]
+    assert run_with(1) == [*"111111", "6"]
+    assert run_with(2) == [*"222222", "0"]
+
+
+def test_a_kernel_is_pickled_by_name():
+    assert len(pickled := pickle.dumps(_mix_by_rows)) < 100
+    assert pickle.loads(pickled) is _mix_by_rows
