@@ -75,6 +75,13 @@ def members(leader: int) -> list[int]:
     return found
 
 
+def temporary_litter(folder: Path, parent_killed: bool) -> list[Path]:
+    """What is left in `folder`, but for the fork server's socket, which only the parent deletes."""
+    sockets = [path for path in folder.glob("pymp-*/*") if parent_killed and path.is_socket()]
+    excused = {*sockets, *(path.parent for path in sockets)}
+    return [path for path in folder.rglob("*") if path not in excused]
+
+
 def differences(session: Session, reference: Session) -> list[str]:
     """Where `session` is not a prefix of `reference`.
 
@@ -144,7 +151,8 @@ def play_round(
             os.killpg(parent.pid, signal.SIGKILL)
         parent.wait()
     shared = [path for path in mapped if path.startswith("/dev/shm/") and Path(path).exists()]
-    litter = [*orphans, *shared, *(folder / "tmp").iterdir(), *(folder / "session").glob(".*")]
+    temporary = temporary_litter(folder / "tmp", parent_killed=victim in ("parent", "group"))
+    litter = [*orphans, *shared, *temporary, *(folder / "session").glob(".*")]
     problems = [f"{left} was left behind" for left in litter]
     try:
         session = open_session(folder / "session")

@@ -2,15 +2,11 @@
 
 import multiprocessing
 import os
-import shutil
 import signal
-import socket
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -41,8 +37,7 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
         stops = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
         try:
-            with _nameless_socket(forkserver):
-                forkserver.ensure_running()
+            forkserver.ensure_running()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
@@ -57,47 +52,6 @@ def _short_temporary_folder() -> Iterator[None]:
         yield
     finally:
         tempfile.tempdir = usual
-
-
-@contextmanager
-def _nameless_socket(forkserver: Any) -> Iterator[None]:
-    """Delete a new server's socket and its folder at once, so that no kill can leave them.
-
-    Linux can still reach the socket through a descriptor. Elsewhere they are deleted at exit.
-    """
-    if sys.platform != "linux" or not _reaches_deleted_sockets():
-        yield
-        return
-    server, config = forkserver._forkserver, vars(multiprocessing.current_process())["_config"]
-    usual_folder = config.get("tempdir")
-    config["tempdir"] = folder = tempfile.mkdtemp(prefix="pymp-")
-    try:
-        yield
-        if any(Path(folder).iterdir()):
-            server._forkserver_address = _by_descriptor(server._forkserver_address)[1]
-    finally:
-        config["tempdir"] = usual_folder
-        shutil.rmtree(folder)
-
-
-@cache
-def _reaches_deleted_sockets() -> bool:
-    with socket.socket(socket.AF_UNIX) as server, socket.socket(socket.AF_UNIX) as client:
-        try:
-            with tempfile.TemporaryDirectory(prefix="pymp-") as folder:
-                server.bind(f"{folder}/probe")
-                server.listen()
-                descriptor, address = _by_descriptor(f"{folder}/probe")
-        except OSError:
-            return False
-        reached = client.connect_ex(address) == 0
-        os.close(descriptor)
-        return reached
-
-
-def _by_descriptor(path: str) -> tuple[int, str]:
-    descriptor = os.open(path, getattr(os, "O_PATH", os.O_RDONLY))
-    return descriptor, f"/proc/self/fd/{descriptor}"
 
 
 @contextmanager

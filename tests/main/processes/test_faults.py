@@ -14,7 +14,7 @@ import pytest
 
 from main.run import RunOptions, run_session
 from main.session import open_session
-from scripts.chaos import run_chaos
+from scripts.chaos import run_chaos, temporary_litter
 from tests.support import (
     assert_same_signals,
     group_members,
@@ -125,7 +125,8 @@ def launch(model, out, tmp_path):
                 os.killpg(leader.pid, signal.SIGKILL)
             with leader:
                 pass
-    assert not [*temporary.iterdir(), *out.glob(".*")]
+    killed = any(leader.returncode == -signal.SIGKILL for leader in leaders)
+    assert not [*temporary_litter(temporary, parent_killed=killed), *out.glob(".*")]
 
 
 def finish(leader, status):
