@@ -27,8 +27,8 @@ def analyze(
 ) -> None:
     """Check recorded sessions: scores, rates, lost samples and timing."""
     from main.session import latest_session, open_session
-    from scripts.common.summary import printable
-    from scripts.report.analysis import analyze_session, in_time_order
+    from modules.analysis.session import analyze_session, in_time_order
+    from scripts.common.console import printable
     from scripts.report.terminal import print_analysis
 
     if latest == bool(folders):

@@ -38,7 +38,7 @@ def replay(
     """Run a recorded session again, and compare. With --out, keep the replay."""
     from main.replay import replay_session
     from main.run import RunOptions
-    from scripts.common.live import report, summary_of
+    from scripts.report.live import report, summary_of
 
     with tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
         options = RunOptions(inline=inline, out=out or Path(scratch), on_warning=warn)
@@ -84,7 +84,7 @@ def _likely_cause(result: "ReplayResult") -> str:
 def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
     from rich.table import Column, Table
 
-    from scripts.common.summary import printable
+    from scripts.common.console import printable
 
     if result.not_compared:
         results.print(printable(f"Not compared: {', '.join(result.not_compared)}."))

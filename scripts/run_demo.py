@@ -67,8 +67,8 @@ def _run(
 ) -> None:
     from main.locations import BUNDLED_MODELS
     from main.run import RunOptions
-    from scripts.common.live import run_and_report
     from scripts.demo_playback import choose_playback
+    from scripts.report.live import run_and_report
 
     options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, out=out)
     with ExitStack() as stack:

@@ -66,7 +66,7 @@ def run_model(
 ) -> None:
     """Run a model, and record the session."""
     from main.run import RunOptions
-    from scripts.common.live import run_and_report
+    from scripts.report.live import run_and_report
 
     if data_folder and out:
         raise InputError("--data_folder and --out both name the session's folder. Give one.")

@@ -26,7 +26,7 @@ def run(
 ) -> None:
     """Run a model, and record the session."""
     from main.run import RunOptions
-    from scripts.common.live import run_and_report
+    from scripts.report.live import run_and_report
 
     run_and_report(model, settings, RunOptions(seconds, fast, inline, headless, out), as_json)
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from main.errors import SynaptickError
 from main.session import Session, open_session
 from modules.acquisition.pacing import Pacer
+from modules.analysis.streams import session_seconds
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.kalman_fit import fit_kalman
@@ -29,7 +30,6 @@ from modules.recordings.synthetic import pink_noise
 from scripts.benchmarks.live_session import logger_process, ticks_on_disk
 from scripts.benchmarks.process_tree import ProcessTree
 from scripts.benchmarks.survey import print_row
-from scripts.report.streams import session_seconds
 
 _NOISE_UV, _NOISE_S = 20.0, 2.0
 _KALMAN_WINDOWS = 200

@@ -138,3 +138,8 @@ def _early_warnings() -> Iterator[None]:
         yield
     finally:
         logging.lastResort = previous
+
+
+def printable(text: str) -> str:
+    """Text from a file, with nothing in it that could steer a terminal or fail to encode."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -10,8 +10,7 @@ from typing import Any, Literal
 
 from main.errors import InputError, SynaptickError
 from main.run import RunOptions
-from scripts.common.console import note
-from scripts.common.summary import printable
+from scripts.common.console import note, printable
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.outcome import Ending, describe
 from scripts.protocol.preflight import preflight

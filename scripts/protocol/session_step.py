@@ -8,10 +8,11 @@ from main.errors import InputError, SynaptickError
 from main.planning.graph import Graph
 from main.run import run_loaded
 from main.session import LOGFILE, MANIFEST, open_session
-from scripts.common.live import status_line
-from scripts.common.summary import print_summary, summarize
+from modules.analysis.headline import summarize
 from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import Job, StepModel, same_decoder
+from scripts.report.live import status_line
+from scripts.report.summary import print_summary
 
 _DECODER_COPY = Path("used", "decoder")
 _FINAL_STATE = "final_kf.npz"

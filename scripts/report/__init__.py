@@ -1,1 +1,1 @@
-"""What a recorded session shows, as plain data that JSON can hold, and its renderings."""
+"""Sessions and trainings as people read them: in the terminal, and as HTML pages."""

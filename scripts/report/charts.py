@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 from numpy.typing import NDArray
 
-from scripts.common.summary import printable
+from scripts.common.console import printable
 from scripts.report.page import Chart
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.

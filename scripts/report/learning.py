@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from main.session import Session
+from modules.analysis.learning import Curves, learning_curves
+from modules.analysis.session import started
 from scripts.report import charts
-from scripts.report.analysis import started
 from scripts.report.page import Block, Chart, Section, Table, shown
 
 _CURVES = {
@@ -31,15 +32,10 @@ def learning_section(
 
     `series` names the line that a session is on, by its folder's name. By default its subject does.
     """
-    scored = {
-        number: found | {"series": series.get(session.folder.name, found["subject"])}
-        for number, (session, found) in enumerate(zip(sessions, analyses, strict=True), 1)
-        if found["trials"]
-    }
     blocks: list[Block] = [
-        _curve(scored, len(analyses), key)
+        _curve(lines, len(analyses), key)
         for key in _CURVES
-        if any(found[key] is not None for found in scored.values())
+        if (lines := learning_curves(analyses, key, series))
     ]
     rows = [
         (
@@ -57,29 +53,22 @@ def learning_section(
         row for row, found in enumerate(analyses) if found["status"] in ("failed", "interrupted")
     ]
     return Section(
-        "Learning curve" if scored else "Sessions", [*blocks, Table(titles, rows, cut, 4)]
+        "Learning curve" if blocks else "Sessions", [*blocks, Table(titles, rows, cut, 4)]
     )
 
 
-def _curve(scored: dict[int, dict[str, Any]], count: int, key: str) -> Chart:
+def _curve(lines: Curves, count: int, key: str) -> Chart:
     name, scale, caption = _CURVES[key]
-    # A line joins only what is comparable: one series, with EEG of one origin and like help.
-    lines: dict[tuple[str | None, str], list[tuple[int, float]]] = {}
-    for number, found in scored.items():
-        origin = "stand-in" if found["stand_in"] else "playback" if found["playback"] else ""
-        if found["assisted"]:
-            origin = f"{origin}, assisted".removeprefix(", ")
-        if found[key] is not None:
-            lines.setdefault((found["series"], origin), []).append((number, scale * found[key]))
 
     def draw(axes: Axes) -> None:
         for index, ((series, origin), points) in enumerate(lines.items()):
             style = index % len(charts.COLORS)
-            (line,) = axes.plot(*np.transpose(points), color=charts.COLORS[style], clip_on=False)
+            numbers, scores = np.transpose(points)
+            (line,) = axes.plot(numbers, scale * scores, color=charts.COLORS[style], clip_on=False)
             # The space keeps a name that starts with "_" in the legend.
             text = f" {charts.label(series or 'unnamed')}{f' ({origin})' if origin else ''}"
             line.set(marker=charts.MARKERS[style], label=text)
-        top = max(value for points in lines.values() for _, value in points)
+        top = scale * max(value for points in lines.values() for _, value in points)
         axes.set(xlabel="session", ylabel=name, xlim=(0.5, count + 0.5), ylim=(0, 1.1 * top or 1))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 

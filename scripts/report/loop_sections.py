@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.session import Session
-from modules.decoding.kalman_state import VELOCITIES, load_kalman
+from modules.analysis.adaptation import gain_change
+from modules.analysis.timing import timing_parts
 from modules.labels import CLASSES
 from modules.output.tables import TASK, TIMING
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
 from scripts.report.timeline import Timeline
-from scripts.report.timing import timing_parts
 
 
 def timing_section(session: Session, analysis: dict[str, Any], timeline: Timeline) -> Section:
@@ -103,32 +103,21 @@ def _adaptation(adapted: NDArray, weight: NDArray, timeline: Timeline) -> Chart:
 
 def _gain_blocks(session: Session) -> list[Block]:
     try:
-        before, after = (
-            load_kalman(session.folder / f"{name}_kf.npz")["K_k"][VELOCITIES]
-            for name in ("init", "final")
-        )
+        change = gain_change(session)
     except InputError as error:
         return [f"Its start and end cannot be compared. {error}"]
-    if before.shape != after.shape:
-        return ["Its start and end cannot be compared: they are filters of different sizes."]
 
     def draw(axes: Axes) -> None:
         axes.axline((0, 0), slope=1, color=charts.GRAY, lw=0.8)
         for row, name in enumerate(CLASSES):
             style = {"color": charts.COLORS[row], "marker": charts.MARKERS[row], "ls": ""}
-            axes.plot(before[row], after[row], label=name, **style)  # type: ignore[arg-type]
+            axes.plot(change.before[row], change.after[row], label=name, **style)  # type: ignore[arg-type]
         axes.locator_params(nbins=5)
         axes.set(xlabel="gain at the start", ylabel="gain at the end")
 
-    sizes = np.linalg.norm([before, after], axis=2)
-    with np.errstate(all="ignore"):
-        turns = np.degrees(
-            np.arccos(((before * after).sum(axis=1) / sizes.prod(axis=0)).clip(-1, 1))
-        )
-        ratios = sizes[1] / sizes[0]
     rows = [
         (name, shown(turn, "{:.1f}°"), shown(ratio, "{:.0%}"))
-        for name, turn, ratio in zip(CLASSES, turns, ratios, strict=True)
+        for name, turn, ratio in zip(CLASSES, change.turns_deg, change.ratios, strict=True)
     ]
     caption = "The gain from each hidden unit to each velocity. On the line, nothing changed."
     return [

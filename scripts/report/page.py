@@ -12,7 +12,7 @@ from jinja2 import Environment, StrictUndefined
 
 from main.errors import InputError
 from main.storage.atomic import replacing
-from scripts.common.summary import printable
+from scripts.common.console import printable
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 _SIGNATURE = b'<meta name="generator" content="Synaptick report">'

@@ -6,22 +6,20 @@ from typing import Any
 
 from main.errors import InputError
 from main.session import Session, open_session
+from modules.analysis.quality import Quality, channel_problems, measure_quality
+from modules.analysis.session import analyze_session, in_time_order
+from modules.analysis.streams import silence_problems, tick_seconds
 from modules.output.tables import EEG
-from scripts.common.summary import STAND_INS, copilot_note
-from scripts.report.analysis import analyze_session, in_time_order
 from scripts.report.learning import date_of, learning_section
 from scripts.report.loop_sections import kalman_section, timing_section
 from scripts.report.page import Block, Page, Section, Tiles, require_replaceable, shown, write_page
-from scripts.report.quality import Quality, measure_quality
 from scripts.report.signal_sections import (
-    channel_problems,
     channels_section,
     gaps_section,
-    silence_problems,
 )
+from scripts.report.summary import STAND_INS, copilot_note, culprit_name
 from scripts.report.task_sections import paths_section, prompts_section, scores_section
-from scripts.report.timeline import timeline_of
-from scripts.report.timing import culprit_name
+from scripts.report.timeline import Timeline
 
 MAX_DETAILED = 4
 """Of several sessions, so many of the newest are shown in full."""
@@ -158,7 +156,7 @@ def _headline(session: Session, analysis: dict[str, Any]) -> list[Block]:
 
 
 def _details(session: Session, analysis: dict[str, Any], quality: Quality | None) -> list[Section]:
-    timeline = timeline_of(session)
+    timeline = Timeline(tick_seconds(session))
     return [
         paths_section(session, analysis),
         scores_section(analysis, timeline),

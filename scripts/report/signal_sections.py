@@ -6,32 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from main.session import Session
-from modules.output.tables import EEG, TASK
-from modules.recordings.session.sample_clock import counter_records, sample_steps
+from modules.analysis.quality import FAULTS, WINDOW_S, Quality
+from modules.analysis.streams import bad_states, gaps_by_tick
+from modules.output.tables import EEG
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
-from scripts.report.quality import FAULTS, WINDOW_S, Quality
 from scripts.report.timeline import Timeline
 
 _FLOOR = 1e-4  # uV^2/Hz, below any amplifier's noise
 _MAX_NAMED_ROWS = 32
 _MAX_COLUMNS = 250
 _GAPS_LISTED = 10
-
-
-def channel_problems(quality: Quality | None) -> list[str]:
-    if quality is None:
-        return []
-    affected: dict[str, list[str]] = {}
-    for channel, electrode in enumerate(quality.electrodes):
-        for finding in quality.findings(channel):
-            affected.setdefault(finding, []).append(electrode.name)
-    everywhere = len(quality.electrodes)
-    return [
-        f"{finding.capitalize()}: "
-        f"{'every channel' if len(names) == everywhere > 1 else ', '.join(names)}."
-        for finding, names in affected.items()
-    ]
 
 
 def channels_section(quality: Quality | None) -> Section:
@@ -107,27 +92,13 @@ def gaps_section(session: Session, analysis: dict[str, Any], timeline: Timeline)
     blocks: list[Block] = [text]
     if counter["gaps"] and len(timeline.seconds) and session.has(EEG, "task_step"):
         blocks += _gap_blocks(session, timeline)
-    if len(timeline.seconds) and (states := _bad_states(session)):
+    if len(timeline.seconds) and (states := bad_states(session)):
         blocks.insert(2, _state_chart(states, timeline))
     return Section("Gaps", blocks)
 
 
-def silence_problems(session: Session) -> list[str]:
-    """An outage at the very end leaves no gap in the counter, so this reads `signal_ok`."""
-    if not (session.manifest and session.has(TASK, "signal_ok") and len(session[TASK])):
-        return []
-    ok = session.column(TASK, "signal_ok") != 0
-    silent_s = np.count_nonzero(~ok[ok.argmax() :]) * session.manifest["dt_us"] / 1e6
-    return [f"No EEG was arriving for {silent_s:,.1f} s."] if silent_s else []
-
-
 def _gap_blocks(session: Session, timeline: Timeline) -> list[Block]:
-    counter = counter_records(session)
-    assert counter is not None
-    steps = sample_steps(counter)
-    rows = np.flatnonzero(steps > 1)
-    lost = steps[rows] - 1
-    ticks = session.column(EEG, "task_step")[rows].astype(np.int64) + 1
+    rows, lost, ticks = gaps_by_tick(session)
     ticks = ticks.clip(0, len(timeline.seconds) - 1)
 
     def draw(axes: Axes) -> None:
@@ -148,21 +119,6 @@ def _gap_blocks(session: Session, timeline: Timeline) -> list[Block]:
         charts.chart(draw, "Samples lost, at the time when the next one arrived."),
         Table(("Longest gaps, ending at", "before row", "samples lost"), listed),
     ]
-
-
-def _bad_states(session: Session) -> dict[str, np.ndarray]:
-    """For each tick, whether the state held. Empty if none ever did after the start."""
-    fields = {
-        "no EEG": ("signal_ok", 0),
-        "unclean": ("signal_clean", 0),
-        "paused": ("tick_paused", 1),
-    }
-    states = {
-        name: session.column(TASK, field) == value
-        for name, (field, value) in fields.items()
-        if session.has(TASK, field)
-    }
-    return states if any(held[held.argmin() :].any() for held in states.values()) else {}
 
 
 def _state_chart(states: dict[str, np.ndarray], timeline: Timeline) -> Chart:

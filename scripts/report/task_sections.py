@@ -9,7 +9,8 @@ from matplotlib.patches import Ellipse
 from numpy.typing import NDArray
 
 from main.session import Session
-from modules.labels import TRIAL_ENDINGS, GameState
+from modules.analysis.reaches import by_direction, direction_of, reach_rows
+from modules.labels import GameState
 from modules.output.tables import TASK
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
@@ -17,11 +18,10 @@ from scripts.report.timeline import Timeline
 
 _MAX_PATHS, _MAX_PATH_POINTS, _MAX_TARGETS = 64, 80, 16
 _MIN_BLOCK_TRIALS, _MAX_BLOCKS = 4, 40
-_DIRECTIONS = ("right", "right-up", "up", "left-up", "left", "left-down", "down", "right-down")
 
 
 def paths_section(session: Session, analysis: dict[str, Any]) -> Section:
-    reaches = _reaches(session)
+    reaches = reach_rows(session)
     if not reaches:
         return Section("Cursor paths", [])
     chosen = [reaches[i] for i in charts.bin_starts(len(reaches), _MAX_PATHS)]
@@ -34,30 +34,13 @@ def paths_section(session: Session, analysis: dict[str, Any]) -> Section:
         halves = {"First half of the trials": chosen[:middle], "Second half": chosen[middle:]}
     blocks: list[Block] = [_paths(session, part, f"{name}.") for name, part in halves.items()]
     blocks.append(caption)
-    if rows := _by_direction(analysis["per_trial"] or []):
+    rows = [
+        (name, f"{trials:,}", f"{hits:,}", shown(mean_s))
+        for name, trials, hits, mean_s in by_direction(analysis["per_trial"] or [])
+    ]
+    if rows:
         blocks.append(Table(("Target", "trials", "hits", "mean time to hit (s)"), rows))
     return Section("Cursor paths", blocks)
-
-
-def _reaches(session: Session) -> list[tuple[int, int]]:
-    """The rows of each outward trial. RASPy's files mark none, so a new target also starts one."""
-    needed = (("decoded_pos", 2), ("target_pos", 2), ("game_state", 1))
-    if not (all(session.has(TASK, *field) for field in needed) and len(session[TASK])):
-        return []
-    targets = np.nan_to_num(session.column(TASK, "target_pos"), posinf=0, neginf=0)
-    ends = np.isin(session.column(TASK, "game_state"), list(TRIAL_ENDINGS))
-    ends[:-1] |= (targets[1:] != targets[:-1]).any(axis=1)
-    ends[-1] = True
-    stops = np.flatnonzero(ends) + 1
-    outward = targets.any(axis=1)
-    if session.has(TASK, "trial_outward"):
-        outward &= session.column(TASK, "trial_outward") != 0
-    bounds = np.column_stack([np.append(0, stops[:-1]), stops])[outward[stops - 1]]
-    return [(start, stop) for start, stop in bounds.tolist() if stop - start > 1]
-
-
-def _direction(x: float, y: float) -> int:
-    return round(math.atan2(y, x) / (math.pi / 4)) % len(_DIRECTIONS)
 
 
 def _paths(session: Session, reaches: list[tuple[int, int]], caption: str) -> Chart:
@@ -68,7 +51,7 @@ def _paths(session: Session, reaches: list[tuple[int, int]], caption: str) -> Ch
             rows = np.linspace(start, stop - 1, min(stop - start, _MAX_PATH_POINTS)).astype(int)
             path = session.read(TASK, start, stop)["decoded_pos"][rows - start]
             x, y = np.nan_to_num(last["target_pos"]).tolist()
-            color = charts.COLORS[_direction(x, y)]
+            color = charts.COLORS[direction_of(x, y)]
             style = "-" if last["game_state"].item() == GameState.HIT else "--"
             axes.plot(*path.T, style, color=color, lw=1.1, marker="o", ms=3, markevery=[-1])
             size = last["target_size"] if session.has(TASK, "target_size", 2) else (0.1, 0.1)
@@ -80,19 +63,6 @@ def _paths(session: Session, reaches: list[tuple[int, int]], caption: str) -> Ch
         axes.spines[:].set(visible=True, color=charts.GRAY)
 
     return charts.chart(draw, caption, height_in=4.0)
-
-
-def _by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, ...]]:
-    groups: dict[int, list[dict[str, Any]]] = {}
-    for trial in trials:
-        if trial["outcome"] != "unfinished" and None not in trial["target"]:
-            groups.setdefault(_direction(*trial["target"]), []).append(trial)
-    rows: list[tuple[str, ...]] = []
-    for direction, group in sorted(groups.items()):
-        times = [trial["duration_s"] for trial in group if trial["outcome"] == "hit"]
-        mean = shown(sum(times) / len(times) if times else None)
-        rows.append((_DIRECTIONS[direction], f"{len(group):,}", f"{len(times):,}", mean))
-    return rows
 
 
 def scores_section(analysis: dict[str, Any], timeline: Timeline) -> Section:

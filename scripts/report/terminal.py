@@ -5,9 +5,9 @@ from typing import Any
 
 from rich.table import Table
 
-from scripts.common.console import results
-from scripts.common.summary import print_summary, printable
-from scripts.report.timing import timing_parts
+from modules.analysis.timing import timing_parts
+from scripts.common.console import printable, results
+from scripts.report.summary import print_summary
 
 _SHOWN = 5
 _TRIALS_SHOWN = 32

@@ -6,9 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from main.session import Session
-from modules.output.tables import TASK
-
 _MINUTES_FROM_S = 300
 
 
@@ -28,13 +25,3 @@ class Timeline:
     @property
     def _unit(self) -> tuple[int, str]:
         return (60, "min") if self.seconds[-1] > _MINUTES_FROM_S else (1, "s")
-
-
-def timeline_of(session: Session) -> Timeline:
-    seconds = np.empty(0)
-    if session.manifest and session.has(TASK, "tick_slot"):
-        seconds = session.column(TASK, "tick_slot") * (session.manifest["dt_us"] / 1e6)
-    elif session.has(TASK, "time_ns"):
-        time_ns = session.column(TASK, "time_ns")
-        seconds = (time_ns - time_ns[:1]) / 1e9
-    return Timeline(np.nan_to_num(seconds, posinf=0, neginf=0))

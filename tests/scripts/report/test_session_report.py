@@ -10,7 +10,7 @@ from scipy.signal import welch
 
 from main.errors import InputError
 from main.session import open_session
-from scripts.report.quality import measure_quality
+from modules.analysis.quality import measure_quality
 from scripts.report.session_report import session_page, write_report
 from tests.support import synaptick_json
 

@@ -4,12 +4,9 @@ from typing import Any
 
 from rich.table import Table
 
-from main.run import RunResult
-from scripts.common.console import results
-from scripts.report.headline import problems, summarize, unknown_summary
-from scripts.report.timing import culprit_name
-
-__all__ = ["print_summary", "printable", "summarize", "summarize_unsaved"]
+from modules.analysis.headline import problems
+from modules.analysis.timing import TIMER
+from scripts.common.console import printable, results
 
 STAND_INS = {
     "simulated": "a simulated subject, not a person",
@@ -22,12 +19,6 @@ _REACH_SCORES = {
     "mean_path_efficiency": "path efficiency {:.0%}",
     "fitts_bits_per_s": "{:.2f} bits/s",
 }
-
-
-def summarize_unsaved(result: RunResult) -> dict[str, Any]:
-    """The keys of `summarize` for a session that was not recorded."""
-    known = {key: value for key, value in vars(result).items() if key != "folder"}
-    return unknown_summary() | known
 
 
 def print_summary(summary: dict[str, Any]) -> None:
@@ -51,11 +42,6 @@ def copilot_note(summary: dict[str, Any]) -> str:
         f"A {kind}copilot helped, and made {summary['copilot_share']:.0%} of the movement. "
         "The scores are not the user's alone."
     )
-
-
-def printable(text: str) -> str:
-    """Text from a file, with nothing in it that could steer a terminal or fail to encode."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -88,3 +74,8 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 def _blame(counts: dict[str, int]) -> str:
     return ", ".join(f"{culprit_name(name)} ({count:,})" for name, count in counts.items())
+
+
+def culprit_name(blamed: str) -> str:
+    """A key of `late_ticks`' blame, as it stands in a sentence."""
+    return "the timer's wake-up" if blamed == TIMER else blamed

@@ -127,3 +127,19 @@ def _density(windows: NDArray, rate_hz: float) -> NDArray:
     density = np.abs(np.fft.rfft(centered * taper)) ** 2 / (rate_hz * (taper @ taper))
     density[..., 1 : (size + 1) // 2] *= 2
     return density
+
+
+def channel_problems(quality: Quality | None) -> list[str]:
+    """A sentence for each kind of fault, with the channels that have it."""
+    if quality is None:
+        return []
+    affected: dict[str, list[str]] = {}
+    for channel, electrode in enumerate(quality.electrodes):
+        for finding in quality.findings(channel):
+            affected.setdefault(finding, []).append(electrode.name)
+    everywhere = len(quality.electrodes)
+    return [
+        f"{finding.capitalize()}: "
+        f"{'every channel' if len(names) == everywhere > 1 else ', '.join(names)}."
+        for finding, names in affected.items()
+    ]

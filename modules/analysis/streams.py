@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from main.session import Session
 from modules.labels import Cue, GameState
@@ -23,6 +24,17 @@ def session_seconds(session: Session) -> float | None:
     if last.dtype.kind != "i":
         return None
     return (int(last[0]) + 1 if len(last) else 0) * session.manifest["dt_us"] / 1e6
+
+
+def tick_seconds(session: Session) -> NDArray:
+    """Each tick's time since the session began: (ticks,). Empty if the files do not say."""
+    seconds = np.empty(0)
+    if session.manifest and session.has(TASK, "tick_slot"):
+        seconds = session.column(TASK, "tick_slot") * (session.manifest["dt_us"] / 1e6)
+    elif session.has(TASK, "time_ns"):
+        time_ns = session.column(TASK, "time_ns")
+        seconds = (time_ns - time_ns[:1]) / 1e9
+    return np.nan_to_num(seconds, posinf=0, neginf=0)
 
 
 def stream_rates(session: Session) -> dict[str, dict[str, Any]]:
@@ -88,8 +100,7 @@ def continuity(session: Session) -> dict[str, Any] | None:
     if counter is None:
         return None
     steps = sample_steps(counter)
-    rows = np.flatnonzero(steps > 1)
-    lost = steps[rows] - 1
+    rows, lost = _gaps(steps)
     return {
         "gaps": len(rows),
         "longest_gap": int(lost.max(initial=0)),
@@ -100,3 +111,39 @@ def continuity(session: Session) -> dict[str, Any] | None:
             for row, samples in zip(rows[:MAX_LISTED_GAPS], lost, strict=False)
         ],
     }
+
+
+def gaps_by_tick(session: Session) -> tuple[NDArray, NDArray, NDArray]:
+    """For each gap: the row after it, the samples lost, and the tick that brought that row."""
+    counter = counter_records(session)
+    rows, lost = _gaps(np.empty(0, np.int64) if counter is None else sample_steps(counter))
+    return rows, lost, session.column(EEG, "task_step")[rows].astype(np.int64) + 1
+
+
+def _gaps(steps: NDArray) -> tuple[NDArray, NDArray]:
+    rows = np.flatnonzero(steps > 1)
+    return rows, steps[rows] - 1
+
+
+def silence_problems(session: Session) -> list[str]:
+    """An outage at the very end leaves no gap in the counter, so this reads `signal_ok`."""
+    if not (session.manifest and session.has(TASK, "signal_ok") and len(session[TASK])):
+        return []
+    ok = session.column(TASK, "signal_ok") != 0
+    silent_s = np.count_nonzero(~ok[ok.argmax() :]) * session.manifest["dt_us"] / 1e6
+    return [f"No EEG was arriving for {silent_s:,.1f} s."] if silent_s else []
+
+
+def bad_states(session: Session) -> dict[str, NDArray]:
+    """For each tick, whether the state held. Empty if none ever did after the start."""
+    fields = {
+        "no EEG": ("signal_ok", 0),
+        "unclean": ("signal_clean", 0),
+        "paused": ("tick_paused", 1),
+    }
+    states = {
+        name: session.column(TASK, field) == value
+        for name, (field, value) in fields.items()
+        if session.has(TASK, field)
+    }
+    return states if any(held[held.argmin() :].any() for held in states.values()) else {}

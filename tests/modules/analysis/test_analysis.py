@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from main.errors import InputError
 from main.session import open_session
 from main.storage.binfile import Header
-from scripts.report.analysis import analyze_session
+from modules.analysis.session import analyze_session
 from scripts.report.terminal import print_analysis
 
 DT_US, TICKS = 10_000, 50

@@ -12,8 +12,9 @@ from rich.text import Text
 
 from main.run import Progress, RunOptions, RunResult, run_session
 from main.session import LOGFILE, open_session
-from scripts.common.console import FAILED, notes, print_json, report_error, results, warn
-from scripts.common.summary import print_summary, printable, summarize, summarize_unsaved
+from modules.analysis.headline import summarize, summarize_unsaved
+from scripts.common.console import FAILED, notes, print_json, printable, report_error, results, warn
+from scripts.report.summary import print_summary
 
 REPORT = "report.html"
 

@@ -67,11 +67,6 @@ def timing_parts(
     ]
 
 
-def culprit_name(blamed: str) -> str:
-    """A key of `late_ticks`' blame, as it stands in a sentence."""
-    return "the timer's wake-up" if blamed == TIMER else blamed
-
-
 def _step_times(session: Session, position: int) -> NDArray:
     """Of the ticks on which the node ran."""
     node = session.manifest["nodes"].get(session.manifest["schedule"][position], {})

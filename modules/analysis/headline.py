@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from main.run import RunResult
 from main.session import Session
+from modules.analysis.streams import session_seconds
+from modules.analysis.timing import late_ticks, spread
 from modules.output.tables import EEG, TASK, TIMING
 from modules.recordings.session.sample_clock import samples_lost
 from modules.task.scores import FIELDS, PATH_FIELDS, Trial, copilot_share, score, trials_from
-from scripts.report.streams import session_seconds
-from scripts.report.timing import late_ticks, spread
 
 
 def unknown_summary() -> dict[str, Any]:
@@ -101,3 +102,9 @@ def _describe(trial: Trial) -> dict[str, Any]:
         "duration_s": trial.duration_s,
         **vars(trial.reach),
     }
+
+
+def summarize_unsaved(result: RunResult) -> dict[str, Any]:
+    """The keys of `summarize` for a session that was not recorded."""
+    known = {key: value for key, value in vars(result).items() if key != "folder"}
+    return unknown_summary() | known

@@ -6,10 +6,10 @@ from datetime import datetime
 from typing import Any
 
 from main.session import Session
+from modules.analysis.headline import problems, summarize
+from modules.analysis.streams import continuity, label_counts, stream_rates
+from modules.analysis.timing import timing_of
 from modules.output.tables import EEG, TASK
-from scripts.report.headline import problems, summarize
-from scripts.report.streams import continuity, label_counts, stream_rates
-from scripts.report.timing import timing_of
 
 
 def analyze_session(session: Session) -> dict[str, Any]:

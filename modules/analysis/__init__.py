@@ -1,0 +1,1 @@
+"""What a recorded session shows, as plain data. scripts/report/ presents it."""

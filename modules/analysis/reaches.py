@@ -1,0 +1,48 @@
+"""Where the outward trials lie in a session's records, and how each direction fared."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from main.session import Session
+from modules.labels import TRIAL_ENDINGS
+from modules.output.tables import TASK
+
+DIRECTIONS = ("right", "right-up", "up", "left-up", "left", "left-down", "down", "right-down")
+
+
+def reach_rows(session: Session) -> list[tuple[int, int]]:
+    """The rows of each outward trial. RASPy's files mark none, so a new target also starts one."""
+    needed = (("decoded_pos", 2), ("target_pos", 2), ("game_state", 1))
+    if not (all(session.has(TASK, *field) for field in needed) and len(session[TASK])):
+        return []
+    targets = np.nan_to_num(session.column(TASK, "target_pos"), posinf=0, neginf=0)
+    ends = np.isin(session.column(TASK, "game_state"), list(TRIAL_ENDINGS))
+    ends[:-1] |= (targets[1:] != targets[:-1]).any(axis=1)
+    ends[-1] = True
+    stops = np.flatnonzero(ends) + 1
+    outward = targets.any(axis=1)
+    if session.has(TASK, "trial_outward"):
+        outward &= session.column(TASK, "trial_outward") != 0
+    bounds = np.column_stack([np.append(0, stops[:-1]), stops])[outward[stops - 1]]
+    return [(start, stop) for start, stop in bounds.tolist() if stop - start > 1]
+
+
+def direction_of(x: float, y: float) -> int:
+    """The place in `DIRECTIONS` of the one nearest to a target's."""
+    return round(math.atan2(y, x) / (math.pi / 4)) % len(DIRECTIONS)
+
+
+def by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, int, int, float | None]]:
+    """From a summary's `per_trial`: each direction, its trials, hits and mean seconds to a hit."""
+    groups: dict[int, list[dict[str, Any]]] = {}
+    for trial in trials:
+        if trial["outcome"] != "unfinished" and None not in trial["target"]:
+            groups.setdefault(direction_of(*trial["target"]), []).append(trial)
+    rows = []
+    for direction, group in sorted(groups.items()):
+        times = [trial["duration_s"] for trial in group if trial["outcome"] == "hit"]
+        mean_s = sum(times) / len(times) if times else None
+        rows.append((DIRECTIONS[direction], len(group), len(times), mean_s))
+    return rows
