@@ -1,20 +1,22 @@
 """Everything that the author of a module needs, in one import."""
 
-from main.errors import InputError, SynaptickError
+from main.errors import InputError, MismatchError, SynaptickError
 from main.loop.journal import Batch
 from main.module import Context, Module, Observer, Source, Tick
 from main.params import REQUIRED, param
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
-from main.signals import StreamSpec, ValueSpec
+from main.signals import Stage, StreamSpec, ValueSpec
 
 __all__ = [
     "REQUIRED",
     "Batch",
     "Context",
     "InputError",
+    "MismatchError",
     "Module",
     "Observer",
     "Source",
+    "Stage",
     "StreamIn",
     "StreamOut",
     "StreamSpec",

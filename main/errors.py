@@ -16,6 +16,14 @@ class InputError(SynaptickError, ValueError):
     """A file, option or model is wrong, and nothing was started: exit status 2."""
 
 
+class MismatchError(InputError):
+    """Stages that could run together, but would give a wrong result.
+
+    Raise it as the last act of a module's `check`. It refuses a new session, and is only a warning
+    when one that was recorded that way is replayed unchanged.
+    """
+
+
 @dataclass(frozen=True)
 class Place:
     """Where a value was written: a line of a file, or the command line if `file` is None."""

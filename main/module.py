@@ -47,6 +47,8 @@ class Context:
     schedule: tuple[str, ...] = ()
     """The nodes that run in each tick, in order, from `check` on."""
     control: Control = field(default_factory=Control)
+    subject: str | None = None
+    """Who takes part, if the model's variable `subject` says."""
 
     def rng(self) -> np.random.Generator:
         """A generator that depends only on the session's seed and this node's name."""

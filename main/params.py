@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Final, Literal
 
 REQUIRED: Final[Any] = ...
+AS_DEFAULT: Final[Any] = NotImplemented
 
 
 @dataclass
@@ -17,9 +18,10 @@ class Param:
     help: str
     unit: str = ""
     bounds: dict[str, float] = field(default_factory=dict)
-    named_paths: Mapping[str, Callable[[], Path]] = field(default_factory=dict)
+    named_paths: Mapping[str, Callable[..., Path]] = field(default_factory=dict)
     missing_hint: Callable[[str], str] | None = None
     annotation: Any = Any
+    stored_default: Any = AS_DEFAULT
 
     def accepts(self, kind: type) -> bool:
         """Whether the annotation is `kind`, alone or in a union."""
@@ -68,8 +70,9 @@ def param(
     help: str,
     *,
     unit: str = "",
-    named_paths: Mapping[str, Callable[[], Path]] | None = None,
+    named_paths: Mapping[str, Callable[..., Path]] | None = None,
     missing_hint: Callable[[str], str] | None = None,
+    stored_default: Any = AS_DEFAULT,
     **bounds: float,
 ) -> Any:
     """Declare a parameter: `gain: float = param(0.5, "Cursor speed.", unit="1/s", gt=0)`.
@@ -78,9 +81,13 @@ def param(
 
     A `Path` parameter names something that exists. It is looked for beside the model, then in
     the working directory; `named_paths` adds words, such as "bundled", that stand for a path.
+    A word's function is told the model's `subject`, if it has an argument of that name.
     Each item of a `list[Path]` is treated in the same way.
     The words of `Path | Literal[...]` reach the module as they are.
     `missing_hint(path)` is the advice given if it does not exist. Unless the module is a source
     or an observer, the session keeps a copy for replay, with any `FILE.json` beside it.
+
+    A parameter that changes what a module did gives the old behaviour as `stored_default`.
+    Sessions that were stored before it existed get that, and so still replay.
     """
-    return Param(default, help, unit, bounds, named_paths or {}, missing_hint)
+    return Param(default, help, unit, bounds, named_paths or {}, missing_hint, Any, stored_default)

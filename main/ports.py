@@ -53,13 +53,20 @@ class StreamIn(Port):
 
 
 class StreamOut(Port):
-    """Writes a stream. Its description is `like` an input's, or is given to `declare`."""
+    """Writes a stream. Its description is `like` an input's, or is given to `declare`.
+
+    If that adds nothing to the input's `history`, the samples count as changed in an unknown way,
+    unless the port says that they are `unchanged`.
+    """
 
     is_input = False
     spec: StreamSpec
 
-    def __init__(self, help: str = "", *, like: StreamIn | None = None) -> None:
+    def __init__(
+        self, help: str = "", *, like: StreamIn | None = None, unchanged: bool = False
+    ) -> None:
         super().__init__(help)
+        self.unchanged = unchanged
         self.like = like
 
     def declare(self, spec: StreamSpec) -> None:

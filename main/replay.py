@@ -13,7 +13,7 @@ from main.loop.clock import Pace
 from main.loop.timer import TICK_TIME
 from main.module import Context
 from main.planning.graph import Graph, connect
-from main.planning.model import Model, NodeConfig, load_model
+from main.planning.model import MODEL_FILE, Model, NodeConfig, load_model
 from main.planning.module_types import ModuleType
 from main.planning.node import Node, Role, find_types, make_nodes
 from main.run import RunOptions, RunResult, run_graph
@@ -22,7 +22,6 @@ from main.settings import split_settings
 from main.signals import spec_from_json
 from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.storage.recorded_source import RecordedSource
-from main.storage.resolved_model import MODEL_FILE
 from main.yaml_file import Entry
 
 
@@ -109,6 +108,7 @@ def _recorded_ticks(session: Session) -> NDArray[np.int64]:
 
 def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:
     model = load_model(session.folder / MODEL_FILE, settings)
+    model.as_recorded = not settings
     described = session.manifest["nodes"]
     sources = {name: node for name, node in model.nodes.items() if described[name]["source"]}
     left_out = [

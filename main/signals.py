@@ -27,12 +27,39 @@ class ValueSpec:
         return f"{self.dtype} {self.shape}"
 
 
+class Stage(str):
+    """One thing that was done to a stream: words for people, and its `kind` for programs.
+
+    Parameters
+    ----------
+    text : str
+        What the stage is as a string, such as "band-pass 4-40 Hz".
+    kind : str
+        What readers test, such as "band_pass".
+    settings : mapping
+        JSON-like details, such as the band's edges.
+    """
+
+    UNDESCRIBED = "undescribed"
+    """The kind that stands for a module that wrote a stream without saying what it did."""
+
+    kind: str
+    settings: Mapping[str, Any]
+
+    def __new__(
+        cls, text: str, kind: str = "", settings: Mapping[str, Any] | None = None
+    ) -> "Stage":
+        stage = super().__new__(cls, text)
+        stage.kind, stage.settings = kind, dict(settings or {})
+        return stage
+
+
 @dataclass(frozen=True)
 class StreamSpec:
     """Rows of (samples, channels) that arrive at about `rate_hz`, any number of them a tick.
 
     `history` names each thing done to the samples since their source, so that a reader can
-    refuse a stream that was not prepared as it expects.
+    refuse a stream that was not prepared as it expects. Its entries are `Stage`s, or plain text.
     """
 
     channels: tuple[str, ...]
@@ -40,6 +67,11 @@ class StreamSpec:
     dtype: str = "float32"
     unit: str = ""
     history: tuple[str, ...] = ()
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """`history`, with plain text as a `Stage` of no kind."""
+        return tuple(item if isinstance(item, Stage) else Stage(item) for item in self.history)
 
     def __str__(self) -> str:
         return f"{self.dtype} stream, {len(self.channels)} channels at {self.rate_hz:g} Hz"
@@ -61,16 +93,19 @@ class Signal:
 
 
 def spec_to_json(spec: Spec) -> dict[str, Any]:
-    return {"kind": "value" if isinstance(spec, ValueSpec) else "stream", **asdict(spec)}
+    if isinstance(spec, ValueSpec):
+        return {"kind": "value", **asdict(spec)}
+    return {"kind": "stream", **asdict(spec), "stages": [vars(stage) for stage in spec.stages]}
 
 
 def spec_from_json(stored: Mapping[str, Any]) -> Spec:
     if stored["kind"] == "value":
         return ValueSpec(tuple(stored["shape"]), stored["dtype"], stored["info"])
+    typed = stored.get("stages") or [{}] * len(stored["history"])
     return StreamSpec(
         tuple(stored["channels"]),
         stored["rate_hz"],
         stored["dtype"],
         stored["unit"],
-        tuple(stored["history"]),
+        tuple(Stage(text, **rest) for text, rest in zip(stored["history"], typed, strict=True)),
     )

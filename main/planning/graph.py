@@ -1,9 +1,9 @@
 """From a model to a checked graph: every shape, rate and channel name known, nothing started."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from main.errors import SynaptickError
+from main.errors import MismatchError, SynaptickError
 from main.loop.timer import Timer
 from main.module import Module, Observer
 from main.planning.model import Model, locate
@@ -12,7 +12,7 @@ from main.planning.node import Node, Role, find_types, make_nodes
 from main.planning.schedule import order_nodes
 from main.planning.wiring import Wiring
 from main.ports import Port, StreamOut
-from main.signals import Signal, StreamSpec, ValueSpec
+from main.signals import Signal, Stage, StreamSpec, ValueSpec
 
 MAX_UNASKED_RECORD_BYTES = 4096
 """A larger value is recorded only if a source writes it or an observer lists it."""
@@ -127,6 +127,8 @@ class _Preparation:
                 place, f"{node.name}.{port.name} is not described: give it 'like=' or declare it."
             )
             return
+        if isinstance(port, StreamOut) and not port.unchanged:
+            port.spec = self._with_own_stage(node, port.spec)
         self._wiring.check_signal(port.signal, port.spec, place)
         explicit = self._graph.model.signals.get(port.signal)
         if explicit and not explicit.reported and str(explicit.value) != str(port.spec):
@@ -141,6 +143,14 @@ class _Preparation:
             self._signals[port.signal] = Signal(
                 port.spec, tuple(writer.name for writer in writers), from_source
             )
+
+    def _with_own_stage(self, node: Node, spec: StreamSpec) -> StreamSpec:
+        """A stream that is made from another never passes for it."""
+        read = [getattr(port, "spec", None) for port in self._inputs(node)]
+        if not any(isinstance(r, StreamSpec) and r.history == spec.history for r in read):
+            return spec
+        own = Stage(f"the node {node.name}", Stage.UNDESCRIBED, {"node": node.name})
+        return replace(spec, history=(*spec.history, own))
 
     def _choose_recorded(self) -> None:
         asked = set(self._wiring.watched) | {
@@ -179,6 +189,10 @@ class _Preparation:
         try:
             hook()
         except SynaptickError as error:
+            mismatch = isinstance(error, MismatchError) and hook == node.module.check
+            if mismatch and self._graph.model.as_recorded:
+                node.module.log.warning("The session was recorded with a fault: %s", error)
+                return True
             self._problems.add(node.config.place, f"{node.name}: {error}")
             return False
         except Exception as error:

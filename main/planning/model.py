@@ -11,12 +11,14 @@ import numpy as np
 from main.errors import InputError, Place, Problems, suggest
 from main.planning.model_files import Variables, expand_home, find_model, read_extended
 from main.schema import FirstProblems, Section, meant
+from main.session import MANIFEST
 from main.settings import split_settings
 from main.signals import ValueSpec
 from main.yaml_file import Entry, parse_value
 
 MAX_NODES = 256
 MAX_DIMENSIONS = 8
+MODEL_FILE = "model.yaml"
 TIMER = "timer"
 EVERY_NODE = "global"
 
@@ -76,6 +78,13 @@ class Model:
     disabled: set[str]
     problems: Problems
     """What is wrong so far. Building the graph adds to them, and raises them all together."""
+    as_recorded: bool = False
+    """True in a replay that changes nothing."""
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether it is a session's own copy, which names every parameter that there then was."""
+        return self.path.name == MODEL_FILE and self.path.with_name(MANIFEST).is_file()
 
 
 def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:

@@ -1,16 +1,17 @@
 """Turning each entry of a model into a module with checked parameters."""
 
 import enum
+import inspect
 import re
 import typing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError, Problems, suggest
+from main.errors import InputError, suggest
 from main.loop.timer import Timer
 from main.module import Context, Module, Observer, Source, declared_params
-from main.params import REQUIRED, Param
+from main.params import AS_DEFAULT, REQUIRED, Param
 from main.planning.model import Model, NodeConfig, locate
 from main.planning.module_types import ModuleType, describe, find_type
 from main.planning.script_module import ScriptModule
@@ -103,7 +104,7 @@ def make_nodes(model: Model, types: dict[str, ModuleType]) -> dict[str, Node]:
     for name, module_class in classes.items():
         config = model.nodes[name]
         try:
-            nodes[name] = _make_node(config, types[name], module_class, given[name], model.problems)
+            nodes[name] = _make_node(config, types[name], module_class, given[name], model)
         except Exception as error:
             model.problems.add(config.place, f"{name}: {describe(error)}")
     return nodes
@@ -147,9 +148,9 @@ def _make_node(
     found: ModuleType,
     module_class: type[Module],
     given: dict[str, Entry],
-    problems: Problems,
+    model: Model,
 ) -> Node:
-    context = Context(node=config.name)
+    context, problems = Context(node=config.name, subject=model.subject), model.problems
     variables = {key: entry.variable for key, entry in given.items() if entry.variable}
     if found.is_script and found.file:
         plain = {key: entry.plain() for key, entry in given.items()}
@@ -166,10 +167,13 @@ def _make_node(
         entry = given.get(key, Entry(None, config.place))
         if entry.reported or key in misspelled:
             continue
+        if key not in given and model.is_stored and declaration.stored_default is not AS_DEFAULT:
+            values[key] = declaration.stored_default
+            continue
         # By the variable's name, a bad value that several nodes share is one problem.
         setting = entry.variable or f"{config.name}.{key}"
         try:
-            values[key] = _value_of(declaration, entry, setting)
+            values[key] = _value_of(declaration, entry, setting, model.subject)
         except ValueError as error:
             problems.add(entry.place, f"{setting} {error}")
     valid = len(values) == len(declared)
@@ -178,7 +182,7 @@ def _make_node(
     return Node(config, found, module, values, variables, valid)
 
 
-def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
+def _value_of(declaration: Param, entry: Entry, setting: str, subject: str | None) -> Any:
     """A parameter's value. Empty means the default; so does `null`, unless None is allowed."""
     if entry.value is None:
         if entry.spelling and declaration.accepts(type(None)):
@@ -191,13 +195,15 @@ def _value_of(declaration: Param, entry: Entry, setting: str) -> Any:
     is_list = isinstance(entry.value, list)
     if declaration.holds_paths and (is_list or not declaration.accepts(Path)):
         items = entry.value if is_list else [entry]
-        return declaration.convert([_existing_path(declaration, item) for item in items])
+        return declaration.convert([_existing_path(declaration, item, subject) for item in items])
     if declaration.accepts(Path):
-        return _existing_path(declaration, entry)
+        return _existing_path(declaration, entry, subject)
     if isinstance(entry.value, str) and declaration.is_sequence:
         if _TUPLE.fullmatch(entry.value):
             entry = parse_value(f"[{entry.value[1:-1]}]")
-        elif "," in entry.value and not declaration.accepts(str):
+        elif not declaration.accepts(str) and (
+            "," in entry.value or _holds_only_text(declaration.annotation)
+        ):
             entry = parse_value(f"[{entry.value}]")
     try:
         return declaration.convert(entry.plain(as_text=_holds_only_text(declaration.annotation)))
@@ -211,13 +217,15 @@ def _default_names_paths(declaration: Param) -> bool:
     return isinstance(declaration.default, str) and declaration.accepts(Path)
 
 
-def _existing_path(declaration: Param, entry: Entry) -> Path | str:
+def _existing_path(declaration: Param, entry: Entry, subject: str | None) -> Path | str:
     written = str(entry.plain(as_text=True))
     if written in declaration.words:
         return written
     if written in declaration.named_paths:
+        find = declaration.named_paths[written]
+        told = {"subject": subject} if "subject" in inspect.signature(find).parameters else {}
         try:
-            return declaration.named_paths[written]().resolve()
+            return find(**told).resolve()
         except InputError as error:
             raise ValueError(f"is '{written}': {error}") from None
     if path := locate(entry):

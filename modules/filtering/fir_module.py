@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from main.api import InputError, Module, StreamIn, StreamOut, Tick, param
+from main.api import InputError, Module, Stage, StreamIn, StreamOut, Tick, param
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param
 from modules.filtering.fir import DEFAULT_LENGTH_S, TapFilter, design_fir
-from modules.filtering.iir import FilterSettings
+from modules.filtering.iir import BAND_PASS, FilterSettings
 
 
 class FirFilter(Module):
@@ -41,8 +41,12 @@ class FirFilter(Module):
                 "fir_filter has no notch. Narrow the band, or use an iir_filter."
             )
         self._filter = TapFilter(taps, len(eeg.channels))
-        history = (*eeg.history, f"band-pass {low:g}-{high:g} Hz, FIR of {len(taps)} taps")
-        self.filtered.declare(replace(eeg, dtype="float32", history=history))
+        stage = Stage(
+            f"band-pass {low:g}-{high:g} Hz, FIR of {len(taps)} taps",
+            BAND_PASS,
+            {"band": [low, high], "design": {"type": "fir", "taps": len(taps)}},
+        )
+        self.filtered.declare(replace(eeg, dtype="float32", history=(*eeg.history, stage)))
         self.facts["filter"] = {"low_hz": low, "high_hz": high, "taps": len(taps)}
 
     def setup(self) -> None:

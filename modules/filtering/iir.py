@@ -1,7 +1,7 @@
 """The causal band-pass and mains notch that all EEG passes through, live and in training."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from main.errors import InputError
+from main.signals import Stage
 from modules.kernel import kernel
 
 MAX_ORDER = 16
 MAX_NOTCHES = 8
-_BAND_PASS = "band-pass "
-_BEFORE_NOTCH = "; "
+BAND_PASS = "band_pass"
+"""The kind of `Stage` that a band-pass is. Its `band` is its edges, and `design` the rest."""
 
 
 def _is_number(value: object) -> bool:
@@ -66,21 +67,18 @@ class FilterSettings:
     def describe_band(self) -> str:
         """The part of `describe` that is the same in every country."""
         return (
-            f"{_BAND_PASS}{self.low_hz:g}-{self.high_hz:g} Hz, "
+            f"band-pass {self.low_hz:g}-{self.high_hz:g} Hz, "
             f"orders {self.high_pass_order} and {self.low_pass_order}"
         )
 
-    def describe(self) -> str:
+    def describe(self) -> Stage:
         """This filter's entry in a stream's history."""
-        if not (self.mains_hz and self.notch_q):
-            return self.describe_band()
-        qualities = " and ".join(f"{q:g}" for q in self.notch_q)
-        return f"{self.describe_band()}{_BEFORE_NOTCH}notch {self.mains_hz:g} Hz, Q {qualities}"
-
-
-def bands_in(history: Iterable[str]) -> list[str]:
-    """`describe_band` of each filter in a stream's history."""
-    return [entry.split(_BEFORE_NOTCH)[0] for entry in history if entry.startswith(_BAND_PASS)]
+        text = self.describe_band()
+        if self.mains_hz and self.notch_q:
+            qualities = " and ".join(f"{q:g}" for q in self.notch_q)
+            text += f"; notch {self.mains_hz:g} Hz, Q {qualities}"
+        design = {"type": "iir", "orders": [self.high_pass_order, self.low_pass_order]}
+        return Stage(text, BAND_PASS, {"band": [self.low_hz, self.high_hz], "design": design})
 
 
 def design_sos(settings: FilterSettings, rate_hz: float) -> NDArray[np.float64]:

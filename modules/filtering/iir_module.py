@@ -40,7 +40,7 @@ class IirFilter(Module):
             return FilterSettings.from_json(FilterSettings().to_json() | changes)
         trained = DecoderBundle.load(self.decoder).filter
         settings = FilterSettings.from_json(trained.to_json() | changes)
-        if settings.describe_band() != trained.describe_band():
+        if settings.describe().settings != trained.describe().settings:
             raise InputError(
                 f"The decoder {self.decoder} was trained behind a {trained.describe_band()}. "
                 "Leave low_hz and high_hz unset, or train a decoder on the band you want."

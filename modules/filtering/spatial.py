@@ -9,9 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from main.signals import Stage
 from modules.channels import match_channels
 from modules.filtering.affine import Affine
 from modules.filtering.iir import FilterSettings
+
+SPATIAL_FILTER = "spatial_filter"
+"""The kind of `Stage` that CSP and ICA are."""
 
 Kernel = Literal["csp", "ica"]
 MAX_CHANNELS = 1024
@@ -76,16 +80,19 @@ class SpatialState:
         center = self.mean if removed else zeros
         return Affine(cleaning.T.astype(np.float32), center, center, self.mean)
 
-    def describe(self, remove: Sequence[int] | None = None) -> str:
+    def describe(self, remove: Sequence[int] | None = None) -> Stage:
         """The entry in a stream's history for `affine(remove)`.
 
         The digest is of the stored numbers, since an inverse may round differently elsewhere.
         """
         mean = b"" if self.mean is None else self.mean.astype("<f4").tobytes()
         digest = hashlib.sha256(self.matrix.astype("<f4").tobytes() + mean).hexdigest()[:12]
-        if remove is None:
-            return f"{self.kernel.upper()} {digest}, components"
-        return f"ICA {digest}, removing {' '.join(map(str, self._checked(remove))) or 'none'}"
+        removed = None if remove is None else list(self._checked(remove))
+        result = "components"
+        if removed is not None:
+            result = f"removing {' '.join(map(str, removed)) or 'none'}"
+        settings = {"kernel": self.kernel, "digest": digest, "removed": removed}
+        return Stage(f"{self.kernel.upper()} {digest}, {result}", SPATIAL_FILTER, settings)
 
     def component_names(self) -> tuple[str, ...]:
         prefix = "CSP" if self.kernel == "csp" else "IC"

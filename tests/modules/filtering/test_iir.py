@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from main.errors import InputError
-from modules.filtering.iir import FilterSettings, SosFilter, bands_in, design_sos
+from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 
 SOS = design_sos(FilterSettings(), 125)
 EEG = np.random.default_rng(0).normal([30_000, -20_000, 0], 20, (600, 3)).astype(np.float32)
@@ -95,6 +95,6 @@ def test_settings_survive_json():
 
 
 def test_the_band_in_a_history_does_not_depend_on_the_mains():
-    history = ["common average", *(FilterSettings(mains).describe() for mains in (0, 50, 60))]
-    assert len(set(history)) == 4
-    assert bands_in(history) == ["band-pass 4-40 Hz, orders 5 and 4"] * 3
+    history = [FilterSettings(mains).describe() for mains in (0, 50, 60)]
+    assert len(set(history)) == 3
+    assert history[0].settings == history[1].settings == history[2].settings
