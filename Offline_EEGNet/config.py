@@ -4,16 +4,21 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from main.errors import InputError, Problems, suggest
 from main.settings import split_settings
 from main.yaml_file import Entry, parse_value, read_yaml
+from modules.decoding.methods import METHODS, methods_with
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.recording_list import RecordingList, parse_recording_list
 
+if TYPE_CHECKING:
+    _MethodName = str
+else:
+    _MethodName = Literal[tuple(METHODS)]
 _LIST_KEYS = ("recordings", "channels")
 _PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001}
 
@@ -27,9 +32,7 @@ class TrainingOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
-    method: Literal["eegnet", "csp_lda", "robust_csp_lda"] = _option(
-        "eegnet", "The decoder: eegnet, csp_lda or robust_csp_lda"
-    )
+    method: _MethodName = _option("eegnet", f"The decoder: {', '.join(METHODS)}")
     spatial: str = _option("none", "A spatial filter before it: none, ica, csp or a .cortex_state")
     band_pass: Literal["iir", "fir"] = _option("iir", "The LDA methods' 8-30 Hz filter: iir or fir")
     csp_filters: int = _option(4, "CSP filters for each contrast of classes", ge=2, le=64)
@@ -52,6 +55,7 @@ class TrainingOptions(BaseModel):
         "cpu", "Where the network is trained: cpu, cuda, mps, or gpu for either"
     )
     stand_in: str = _option("", "What produced the data, if it was not a person")
+    subject: str = _option("", "Whose decoder it is; by default, whoever the sessions name")
 
     @model_validator(mode="before")
     @classmethod
@@ -78,8 +82,9 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
     entries = tree.value | _parse_settings(settings or (), problems)
     recording_list = parse_recording_list(Entry(entries, tree.place), problems)
     options = _parse_options(entries, problems)
-    if options.train_rest and options.method != "eegnet":
-        problems.add(entries["train_rest"].place, "'train_rest' needs the method eegnet.")
+    for name, value in options:
+        if value and (takers := methods_with(name)) and options.method not in takers:
+            problems.add(entries[name].place, f"'{name}' needs the method {' or '.join(takers)}.")
     if options.spatial not in ("none", "ica", "csp"):
         state = _find_state(entries["spatial"], options.spatial, Path(path).parent, problems)
         options = options.model_copy(update={"spatial": state})

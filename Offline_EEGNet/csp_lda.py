@@ -36,10 +36,15 @@ def fit_filters(
     )
 
 
-def fit_csp_lda(windows: Windows, options: TrainingOptions) -> LdaWeights:
+def fit_robust_csp_lda(windows: Windows, options: TrainingOptions, *_: object) -> LdaWeights:
+    return fit_csp_lda(windows, options, robust=True)
+
+
+def fit_csp_lda(
+    windows: Windows, options: TrainingOptions, *_: object, robust: bool = False
+) -> LdaWeights:
     """A classifier for the classes among `windows`, which it takes to be equally likely."""
     windows = _thinned(windows)
-    robust = options.method == "robust_csp_lda"
     shrinkage = 0.0 if options.spatial == "none" else _SHRINKAGE_BEHIND_FILTER
     try:
         filters = fit_filters(windows, options.csp_filters, robust, shrinkage)

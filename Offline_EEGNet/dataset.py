@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.decoding.methods import METHODS
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.affine import Affine
@@ -121,7 +122,7 @@ def _filter_and_align(
 
 def _narrow_band(options: TrainingOptions) -> Prefilter:
     """EEGNet learns its own band; variances need one given."""
-    if options.method == "eegnet":
+    if not METHODS[options.method].narrow_band:
         return Prefilter()
     if options.band_pass == "fir":
         return Prefilter(taps=design_fir(*MOTOR_BAND_HZ, RATE_HZ))

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import count
+from pkgutil import resolve_name
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.decoding.methods import Weights, classifier
+from modules.decoding.methods import METHODS, Weights, classifier
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.csp_lda import fit_csp_lda
 from Offline_EEGNet.evaluation import LearningCurve
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 from Offline_EEGNet.windows import Windows
@@ -33,15 +32,9 @@ def fit_weights(
     monitor: Monitor | None = None,
 ) -> Weights:
     """Fit the option `method`. `report` is told the share of the work that is done."""
-    if options.method != "eegnet":
-        weights = fit_csp_lda(windows, options)
-        report(1.0)
-        return weights
-    from Offline_EEGNet.eegnet.fit import fit_network  # Only this method needs torch.
-
-    steps = count(1)
-    network = fit_network(windows, options, lambda: report(next(steps) / options.steps), monitor)
-    return network.fold()
+    weights = resolve_name(METHODS[options.method].fit)(windows, options, report, monitor)
+    report(1.0)
+    return weights
 
 
 def fit_fold(

@@ -3,7 +3,7 @@
 What needs the extra `train` is imported inside functions, after `train` has checked for it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
@@ -14,11 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import confusion_matrix
 
-from main.errors import import_extra
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.methods import Weights
+from modules.decoding.methods import METHODS, Weights
 from modules.labels import CLASSES
-from modules.recordings.labeled import load_labeled
+from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions, load_config
 from Offline_EEGNet.dataset import Dataset, build_dataset
 from Offline_EEGNet.eegnet.devices import find_device
@@ -81,10 +80,10 @@ def train(
     report("Reading recordings", 0.0)
     labeled = load_labeled(config.recording_list)
     dataset = build_dataset(labeled, options)
+    provenance = _provenance(labeled, options)
     del labeled  # The raw samples are large, and the dataset has what it needs.
     folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
-    if options.method == "eegnet":
-        import_extra("torch", "train")
+    METHODS[options.method].import_packages()
     spatial = SpatialStage(dataset, options)
     evaluation, held_out = _evaluate(dataset, spatial, folds, options, report)
     dataset, fits = spatial.dataset(np.ones(len(folds), bool)), len(evaluation.score.folds) + 1
@@ -97,13 +96,23 @@ def train(
         "warnings": (*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)),
     }
     recipe = {
-        "recordings": [item.path.name for item in config.recording_list.recordings],
+        **provenance,
         "spatial": spatial.kernel,
         "options": options.model_dump(),
     }
     training = _scores(evaluation) | facts | recipe
     bundle = _bundle(dataset, options.method, weights, held_out, training)
     return TrainingResult(save_decoder(bundle, out), options.method, evaluation, **facts)
+
+
+def _provenance(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> dict[str, Any]:
+    """Recordings of several people make a decoder that is none of theirs."""
+    subjects = sorted({item.recording.subject or "" for item in labeled} - {""})
+    return {
+        "recordings": [Path(item.recording.path or "").name for item in labeled],
+        "fingerprints": [item.fingerprint.to_json() for item in labeled],
+        "subject": options.subject or ", ".join(subjects) or None,
+    }
 
 
 def _scores(evaluation: Evaluation) -> dict[str, Any]:

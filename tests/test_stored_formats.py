@@ -18,7 +18,7 @@ from main.session import open_session
 from main.storage.comparison import find_damage
 from modules.copilot.policy import Policy
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.kalman_state import is_of_another_decoder, load_kalman
+from modules.decoding.kalman_state import decoder_of, load_kalman
 from modules.filtering.cortex_state import read_state
 from modules.recordings.float32_dataset import Layout, read_dataset
 from modules.recordings.reader import read_recording
@@ -85,8 +85,7 @@ def test_a_kalman_state(name):
     path = SESSION / name
     stored = arrays_in(path, "format_version", "decoder_sha256")
     np.testing.assert_equal(load_kalman(path), stored)
-    assert not is_of_another_decoder(path, DecoderBundle.load(DECODER).weights.digest())
-    assert is_of_another_decoder(path, bytes(32))
+    assert decoder_of(path) == DecoderBundle.load(DECODER).weights.digest()
 
 
 def test_a_policy_is_the_network_of_its_checkpoint():

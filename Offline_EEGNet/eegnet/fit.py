@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from statistics import fmean
 
 import numpy as np
@@ -62,6 +63,17 @@ class Learner:
         self._schedule.step()
         self._network.apply_max_norm()
         return error.item()
+
+
+def fit_eegnet(
+    windows: Windows,
+    options: TrainingOptions,
+    report: Callable[[float], None],
+    monitor: Callable[[int, float, EEGNetWeights], None] | None,
+) -> EEGNetWeights:
+    steps = count(1)
+    network = fit_network(windows, options, lambda: report(next(steps) / options.steps), monitor)
+    return network.fold()
 
 
 def fit_network(

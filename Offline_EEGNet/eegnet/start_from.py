@@ -7,6 +7,7 @@ from main.errors import InputError
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights
+from modules.decoding.methods import METHODS
 from Offline_EEGNet.config import TrainingOptions
 
 
@@ -17,7 +18,7 @@ def earlier_weights(folder: str) -> EEGNetWeights:
 def check_start(options: TrainingOptions, channels: Sequence[str]) -> None:
     """Refuse a decoder whose weights would mean something else on these `channels`."""
     folder = options.start_from
-    if options.method != "eegnet" or options.spatial != "none":
+    if "start_from" not in METHODS[options.method].options or options.spatial != "none":
         raise InputError("'start_from' needs the method eegnet, and no 'spatial' filter.")
     earlier = DecoderBundle.load(Path(folder))
     _network_of(earlier, folder)

@@ -12,6 +12,7 @@ from threading import Event
 from typing import Any
 
 from main.errors import InputError, SynaptickError, import_extra
+from modules.decoding.methods import METHODS
 from Offline_EEGNet.sweep.job import Job, Outcome, option_files
 from Offline_EEGNet.sweep.local import POLL_S
 
@@ -54,7 +55,7 @@ def check_workers(client: Any, jobs: Sequence[Job]) -> int:
         paths |= {str(item.path) for item in job.config.recording_list.recordings}
         paths |= {str(path) for path in option_files(job.config.options).values()}
         packages |= {"pyriemann"} if job.with_baselines else set()
-        packages |= {"torch"} if job.config.options.method == "eegnet" else set()
+        packages |= set(METHODS[job.config.options.method].packages)
     # A worker that dies meanwhile gives no answer, and is no reason to refuse the others.
     answers = client.run(lacking, sorted(packages), sorted(paths), on_error="ignore")
     for worker, absent in answers.items():

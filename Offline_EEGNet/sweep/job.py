@@ -75,7 +75,7 @@ def digest_data(labeled: Sequence[LabeledRecording]) -> str:
 
 def digest_config(options: TrainingOptions, data_digest: str) -> str:
     """Changes with whatever can change a score, and not with where the files lie."""
-    values = options.model_dump(exclude={"stand_in"})
+    values = options.model_dump(exclude={"stand_in", "subject"})
     for name, path in option_files(options).items():
         parts = sorted(path.iterdir()) if path.is_dir() else [path, Path(f"{path}.json")]
         values[name] = [hashlib.sha256(p.read_bytes()).hexdigest() for p in parts if p.is_file()]

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from main.errors import InputError, import_extra
+from main.errors import InputError
+from modules.decoding.methods import METHODS
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions, load_config
 from Offline_EEGNet.dataset import build_dataset
@@ -50,8 +51,8 @@ def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[Entry]:
     faults: list[str] = []
     choices = {path: list(_load_configs(path, grid, faults)) for path in paths}
     _raise_if_any(faults)
-    if any(config.options.method == "eegnet" for each in choices.values() for _, config in each):
-        import_extra("torch", "train")
+    for method in {config.options.method for each in choices.values() for _, config in each}:
+        METHODS[method].import_packages()
     entries, job_count = [], 0
     baseline_jobs: dict[str, tuple[Job, ...]] = {}
     for path in paths:

@@ -19,7 +19,8 @@ from main.format_version import VERSION_KEY, check_version
 from main.storage.atomic import replacing
 from main.text import read_text
 from modules.channels import channel_key
-from modules.decoding.methods import METHODS, Weights
+from modules.decoding.kalman_state import DECODER_KEY, owned_by
+from modules.decoding.methods import Weights, find_method
 from modules.decoding.prefilter import PREFIX, Prefilter
 from modules.decoding.welford import ChannelStatistics
 from modules.filtering.iir import FilterSettings
@@ -55,7 +56,8 @@ class DecoderBundle:
     prefilter: Prefilter = field(default_factory=Prefilter)
 
     def __post_init__(self) -> None:
-        _check_method(self.method)
+        if not isinstance(self.weights, find_method(self.method).weights):
+            raise InputError(f"Its weights are not those of the method {self.method}.")
         if not 0 < self.rate_hz <= MAX_RATE_HZ:
             raise InputError(f"rate_hz must be above 0 and at most {MAX_RATE_HZ}.")
         if len({channel_key(name) for name in self.channels}) != len(self.channels):
@@ -68,16 +70,15 @@ class DecoderBundle:
         weights = self.weights
         self.prefilter.check(len(self.channels))
         inputs = self.prefilter.outputs(len(self.channels))
-        if not inputs == weights.spatial.shape[1] == len(self.statistics.mean):
+        if not inputs == weights.channel_count == len(self.statistics.mean):
             raise InputError(
                 f"{len(self.channels)} channels are named, but the network takes "
-                f"{weights.spatial.shape[1]} and the normaliser {len(self.statistics.mean)}."
+                f"{weights.channel_count} and the normaliser {len(self.statistics.mean)}."
             )
         weights.check_window(self.window_samples)
-        if len(weights.dense) != len(CLASSES):
-            raise InputError(f"The network has {len(weights.dense)} logits, not {len(CLASSES)}.")
-        for index, name in enumerate(CLASSES):
-            responds = weights.dense[index].any() or weights.dense_bias[index]
+        if len(weights.responds) != len(CLASSES):
+            raise InputError(f"The network has {len(weights.responds)} logits, not 4.")
+        for name, responds in zip(CLASSES, weights.responds, strict=True):
             if responds and name not in self.classes:
                 raise InputError(f"'{name}' is not a trained class, but its weights are not zero.")
         for name, array in self.kalman.items():
@@ -97,7 +98,7 @@ class DecoderBundle:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             write_npz(folder / WEIGHTS_FILE, self.weights.arrays() | self.prefilter.arrays())
-            write_npz(folder / KALMAN_FILE, self.kalman)
+            write_npz(folder / KALMAN_FILE, self.kalman | owned_by(self.weights.digest()))
             # The description appears last and whole, so a folder that has one is complete.
             with replacing(folder / DESCRIPTION_FILE) as file:
                 file.write(description.encode())
@@ -129,13 +130,13 @@ class DecoderBundle:
         stored = _read_description(folder)
         weights, kalman = _read_arrays(folder / WEIGHTS_FILE), _read_arrays(folder / KALMAN_FILE)
         try:
-            _check_method(_entry(stored, "method", str))
-            kind = METHODS[stored["method"]]
+            kind = find_method(_entry(stored, "method", str)).weights
             layers = [layer.name for layer in fields(kind)]
             if {name for name in weights if not name.startswith(PREFIX)} != set(layers):
                 raise InputError(f"{WEIGHTS_FILE} must hold exactly: {', '.join(layers)}.")
             normalizer = _entry(stored, "normalizer", dict)
-            return cls(
+            owner = kalman.pop(DECODER_KEY, None)
+            bundle = cls(
                 method=stored["method"],
                 channels=tuple(_list(stored, "channels", str)),
                 rate_hz=_entry(stored, "rate_hz", int, float),
@@ -152,16 +153,14 @@ class DecoderBundle:
                 kalman=kalman,
                 training=_entry(stored, "training", dict),
             )
+            if owner is not None and owner.tobytes() != bundle.weights.digest():
+                raise InputError(f"Its {KALMAN_FILE} was fitted to another decoder's weights.")
+            return bundle
         except (InputError, OverflowError) as error:
             reason = str(error).rstrip(".")
             raise InputError(
                 f"The decoder {folder} cannot be used. {reason}. Restore it or train it again."
             ) from error
-
-
-def _check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"Its method is '{method}'; this Synaptick has {', '.join(METHODS)}.")
 
 
 def _entry(stored: Mapping[str, Any], key: str, *kinds: type) -> Any:

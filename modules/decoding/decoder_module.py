@@ -10,8 +10,9 @@ from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, para
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import decoder_param
-from modules.decoding.methods import classifier
-from modules.filtering.iir import bands_in
+from modules.decoding.methods import METHODS, classifier
+from modules.decoding.origin import DecoderOrigin
+from modules.decoding.stream_check import check_stages
 from modules.labels import CLASSES
 
 
@@ -24,7 +25,7 @@ class Decoder(Module):
     channel_faults = ValueIn(
         dtype="int8", help="A channel is muted while its entry is not 0.", optional=True
     )
-    decoder_output = ValueOut(len(CLASSES), help=f"The logits: {', '.join(CLASSES)}.")
+    decoder_output = ValueOut(len(CLASSES), help=f"Scores or probabilities: {', '.join(CLASSES)}.")
     decoder_h = ValueOut(None, help="The hidden state; the decoder sets its length.")
     decoder_ready = ValueOut(1, "int8", "1 once the window is full.")
 
@@ -32,24 +33,31 @@ class Decoder(Module):
     requires: Literal["csp_lda", "ica"] | None = param(
         None, "Refuse a decoder that is not CSP and LDA, or was not trained behind ICA."
     )
+    allow: list[str] = param([], "Nodes that may change the EEG though training lacked them.")
 
     def prepare(self) -> None:
         bundle, stream = DecoderBundle.load(self.decoder), self.filtered.spec
         owner = f"The decoder {self.decoder} does not fit its input: '{self.filtered.signal}'"
         self._check_kind(bundle)
-        self._check_history(bundle, owner)
+        self._trained_filter, self._owner = bundle.filter, owner
         aligner = Aligner(stream.channels, stream.rate_hz, bundle.channels, bundle.rate_hz, owner)
         self._check_faults()
         self._frontend = Frontend(
             aligner, bundle.statistics, bundle.window_samples, bundle.prefilter
         )
         self._network = classifier(bundle.weights, bundle.window_samples)
-        self.decoder_h.declare(bundle.weights.hidden_size)
+        digest, output = bundle.weights.digest().hex(), METHODS[bundle.method].output
+        origin = DecoderOrigin(str(self.decoder), digest, bundle.method, bundle.classes, output)
+        self.decoder_output.declare(**origin.info())
+        self.decoder_h.declare(bundle.weights.hidden_size, **origin.info())
+        theirs, ours = bundle.training.get("subject"), self.context.subject
+        if theirs and ours and theirs != ours:
+            self.log.warning("The decoder was trained on %s, and this is %s.", theirs, ours)
         self.facts["decoder"] = str(self.decoder)
         self.facts["trained_on_stand_in"] = bool(bundle.training.get("stand_in"))
 
     def _check_kind(self, bundle: DecoderBundle) -> None:
-        kinds = (None, bundle.method.removeprefix("robust_"), bundle.training.get("spatial"))
+        kinds = (None, METHODS[bundle.method].family, bundle.training.get("spatial"))
         if self.requires not in kinds:
             option = "spatial" if self.requires == "ica" else "method"
             raise InputError(
@@ -57,26 +65,10 @@ class Decoder(Module):
                 f"not. Train one with: synaptick train CONFIG --set {option}={self.requires}"
             )
 
-    def _check_history(self, bundle: DecoderBundle, owner: str) -> None:
-        history, trained = self.filtered.spec.history, bundle.filter.describe_band()
-        if mixed := [entry for entry in history if entry.startswith(("CSP ", "ICA "))]:
-            raise InputError(
-                f"{owner} has been through a spatial filter ({mixed[0]}) that training did not "
-                "have there. Read the stream before it. A decoder applies its own: train with "
-                "--set spatial=FILE.cortex_state."
-            )
-        bands = bands_in(history)
-        same_edges = f"{trained.partition(',')[0]}, FIR"
-        if len(bands) == 1 and bands[0].startswith(same_edges):
-            self.log.warning("The decoder was trained behind an IIR filter, not a %s.", bands[0])
-            trained = bands[0]
-        if bands != [trained]:
-            raise InputError(
-                f"{owner} has had {' and then '.join(bands) or 'no band-pass'}, but training used "
-                f"{trained}. Put one iir_filter before it, and give that the same decoder."
-            )
-        if others := [entry for entry in history if not entry.startswith(trained)]:
-            self.log.warning("The decoder was trained without: %s.", ", ".join(others))
+    def check(self) -> None:
+        stages = [s for s in self.filtered.spec.stages if s.settings.get("node") not in self.allow]
+        for warning in check_stages(stages, self._trained_filter, self._owner, self.context.node):
+            self.log.warning("%s", warning)
 
     def _check_faults(self) -> None:
         faults, channels = self.channel_faults, list(self.filtered.spec.channels)

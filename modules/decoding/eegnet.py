@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.decoding.weight_arrays import WeightArrays
+from modules.decoding.weight_arrays import LayerWeights
 from modules.kernel import kernel
 
 FIRST_POOL = 4
@@ -23,7 +23,7 @@ _LANES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class EEGNetWeights(WeightArrays):
+class EEGNetWeights(LayerWeights):
     """A trained network as float32 arrays. Convolutions are correlations, as in torch."""
 
     spatial: NDArray[np.float32]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
+from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut, param
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.intention import SLOWING_DISTANCE, Intention, Mode
 from modules.decoding.kalman import KalmanFilter
@@ -14,13 +14,15 @@ from modules.decoding.kalman_state import (
     DEFAULT_GAIN,
     STATE_SIZE,
     checked,
-    is_of_another_decoder,
+    decoder_of,
     load_kalman,
     reweighted,
+    same_statistics,
     save_kalman,
     transition,
 )
 from modules.decoding.locate import decoder_param
+from modules.decoding.origin import DecoderOrigin
 from modules.labels import TRIAL_ENDINGS
 
 MIN_MEMORY_TICKS = 20
@@ -36,6 +38,9 @@ class KalmanDecoder(Module):
     decoder: Path = decoder_param()
     initial_state: Path | None = param(
         None, "An earlier session's final_kf.npz, to start from in place of the trained filter."
+    )
+    trust_initial_state: bool = param(
+        False, "Take an initial_state that does not name this decoder as its own, such as RASPy's."
     )
     gain: float = param(
         DEFAULT_GAIN, "Cursor speed at full velocity.", unit="workspace units/s", gt=0, le=100
@@ -80,17 +85,14 @@ class KalmanDecoder(Module):
         bundle = DecoderBundle.load(self.decoder)
         self._classes = tuple(bundle.classes)
         self._decoder_digest = bundle.weights.digest()
-        if self.initial_state is None:
-            arrays = checked(bundle.kalman, f"The Kalman filter of {self.decoder}")
-        else:
-            arrays = load_kalman(self.initial_state)
-            if is_of_another_decoder(self.initial_state, self._decoder_digest):
-                self.log.warning(
-                    "%s was learnt with another decoder than %s, so the cursor may go anywhere. "
-                    "Use that session's decoder, or leave initial_state out.",
-                    self.initial_state,
-                    self.decoder,
-                )
+        arrays = trained = checked(bundle.kalman, f"The Kalman filter of {self.decoder}")
+        self._doubt = ""
+        if self.initial_state is not None:
+            arrays, owner = load_kalman(self.initial_state), decoder_of(self.initial_state)
+            if owner is None and not same_statistics(arrays, trained):
+                self._doubt = "does not say which decoder it was learnt with"
+            elif owner not in (None, self._decoder_digest):
+                self._doubt = "was learnt with another decoder"
         dt = self.context.dt
         if self.prior_weight_s is not None:
             arrays = reweighted(arrays, self.prior_weight_s / dt)
@@ -105,8 +107,27 @@ class KalmanDecoder(Module):
                 f"hidden values, but '{self.decoder_h.signal}' has shape "
                 f"{self.decoder_h.spec.shape}. Use the filter that belongs to this decoder."
             )
-        if not self.adapt:
-            return
+        if self.adapt:
+            self._check_adaptation()
+        self._check_pairing()
+
+    def _check_pairing(self) -> None:
+        """Each decoder's hidden values mean something else, however many there are."""
+        origin = DecoderOrigin.of(self.decoder_h.spec)
+        if origin and origin.digest != self._decoder_digest.hex():
+            raise MismatchError(
+                f"The Kalman filter is that of {self.decoder}, but '{self.decoder_h.signal}' "
+                f"comes from another decoder, {origin.folder}. Give both the same, with "
+                "--set decoder=FOLDER."
+            )
+        if self._doubt and not self.trust_initial_state:
+            raise MismatchError(
+                f"{self.initial_state} {self._doubt}, so with {self.decoder} the cursor may go "
+                "anywhere. Use that session's decoder, or leave initial_state out. If they do "
+                f"belong together, add --set {self.context.node}.trust_initial_state=true."
+            )
+
+    def _check_adaptation(self) -> None:
         shortest = MIN_MEMORY_TICKS * self.context.dt
         if min(self.half_life_s, self.prior_weight_s or math.inf) < shortest:
             raise InputError(

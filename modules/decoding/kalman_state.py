@@ -20,7 +20,7 @@ DEFAULT_GAIN = 0.5
 
 STATISTICS = ("R", "S", "T", "EBS")
 KEYS = (*STATISTICS, "S_k", "K_k", "A", "W")
-_DECODER_KEY = "decoder_sha256"
+DECODER_KEY = "decoder_sha256"
 _ADVICE = "Give a Kalman filter that training or a session saved."
 
 KalmanArrays = dict[str, NDArray]
@@ -93,15 +93,24 @@ def load_kalman(path: Path) -> KalmanArrays:
     return checked(arrays, path)
 
 
-def is_of_another_decoder(path: Path, decoder_digest: bytes) -> bool:
-    """Whether a `*_kf.npz` was saved beside other weights. False if it does not say."""
-    stored = read_npz(path, _ADVICE, only=[_DECODER_KEY])
-    return bool(stored) and stored[_DECODER_KEY].tobytes() != decoder_digest
+def decoder_of(path: Path) -> bytes | None:
+    """The digest of the weights that a `*_kf.npz` was saved beside; None if it does not say."""
+    stored = read_npz(path, _ADVICE, only=[DECODER_KEY])
+    return stored[DECODER_KEY].tobytes() if stored else None
+
+
+def owned_by(decoder_digest: bytes) -> dict[str, NDArray]:
+    """What a `*_kf.npz` holds to name its decoder."""
+    return {DECODER_KEY: np.frombuffer(decoder_digest, np.uint8)} if decoder_digest else {}
+
+
+def same_statistics(first: KalmanArrays, second: KalmanArrays) -> bool:
+    """Whether two filters were fitted to the same hidden states, however they are weighted."""
+    ours, theirs = (arrays["S"] / arrays["EBS"] for arrays in (first, second))
+    return ours.shape == theirs.shape and bool(np.allclose(ours, theirs))
 
 
 def save_kalman(path: Path, arrays: Mapping[str, NDArray], decoder_digest: bytes = b"") -> None:
     """Write a `*_kf.npz`, with the `digest` of the weights whose hidden states it decodes."""
     stored = {VERSION_KEY: np.array(FORMAT_VERSION)} | {key: arrays[key] for key in KEYS}
-    if decoder_digest:
-        stored[_DECODER_KEY] = np.frombuffer(decoder_digest, np.uint8)
-    write_npz(path, stored)
+    write_npz(path, stored | owned_by(decoder_digest))

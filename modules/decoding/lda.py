@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.decoding.weight_arrays import WeightArrays
+from modules.decoding.weight_arrays import LayerWeights
 from modules.kernel import kernel
 
 MAX_WINDOW_SAMPLES = 100_000
@@ -16,7 +16,7 @@ VARIANCE_FLOOR = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class LdaWeights(WeightArrays):
+class LdaWeights(LayerWeights):
     """A fitted classifier as float32 arrays."""
 
     spatial: NDArray[np.float32]
@@ -52,8 +52,7 @@ class Lda:
 
     def __init__(self, weights: LdaWeights, window_samples: int) -> None:
         self._shape = (weights.spatial.shape[1], window_samples)
-        trained = weights.dense.any(axis=1) | (weights.dense_bias != 0)
-        self._bias = np.where(trained, weights.dense_bias, -np.inf).astype(np.float64)
+        self._bias = np.where(weights.responds, weights.dense_bias, -np.inf).astype(np.float64)
         self._arrays = (weights.spatial, weights.dense, np.zeros(window_samples, np.float32))
 
     def infer(self, window: NDArray) -> tuple[NDArray[np.float32], NDArray[np.float32]]:

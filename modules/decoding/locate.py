@@ -1,13 +1,14 @@
 """Finding a decoder by the names 'latest', 'bundled' and 'auto'."""
 
 import logging
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from main.errors import InputError
 from main.locations import DEMO_DATA, OUTPUT_ROOT
 from main.params import REQUIRED, param
-from modules.decoding.bundle import DESCRIPTION_FILE, FILES, HOW_TO_TRAIN
+from modules.decoding.bundle import DESCRIPTION_FILE, FILES, HOW_TO_TRAIN, DecoderBundle
 
 TRAINED_MODELS = OUTPUT_ROOT / "trained_models"
 
@@ -18,37 +19,54 @@ def bundled_decoder() -> Path:
 
 def latest_decoder() -> Path:
     """The complete decoder that was saved last under the working directory."""
-    complete = [
-        path
-        for path in TRAINED_MODELS.glob(f"*/{DESCRIPTION_FILE}")
-        if all(path.with_name(name).is_file() for name in FILES)
-    ]
-    if not complete:
+    if not (found := _newest_first(TRAINED_MODELS.glob(f"*/{DESCRIPTION_FILE}"))):
         raise InputError(f"There is no decoder in {TRAINED_MODELS.resolve()}. {HOW_TO_TRAIN}")
-    return max(complete, key=lambda path: (path.stat().st_mtime_ns, path)).parent.resolve()
+    return found[0]
 
 
-def latest_or_bundled_decoder() -> Path:
-    """Lets a rig be tried out before anyone has been recorded."""
+def own_or_bundled_decoder(subject: str | None = None) -> Path:
+    """The newest decoder of `subject`. The bundled one lets a rig be tried before that."""
+    patterns = [f"{TRAINED_MODELS.name}/*", *(["subject_*/*"] if subject else [])]
+    saved = (path for p in patterns for path in OUTPUT_ROOT.glob(f"{p}/{DESCRIPTION_FILE}"))
+    for folder in _newest_first(saved):
+        if (owner := _subject_of(folder)) == subject:
+            return folder
+        if subject is None:
+            raise InputError(
+                f"the newest decoder was trained on {owner}, and this session names no subject. "
+                "Say who takes part with --set subject=ID, or give a folder."
+            )
+    logging.getLogger("synaptick.decoder").warning(
+        "There is no decoder%s in %s, so the bundled one is used. It was trained on a simulated "
+        "subject and will not follow a person: run exp/open_loop_text_cyton and train first.",
+        f" of {subject}" if subject else "",
+        TRAINED_MODELS,
+    )
+    return bundled_decoder()
+
+
+def _newest_first(descriptions: Iterable[Path]) -> list[Path]:
+    complete = [p for p in descriptions if all(p.with_name(name).is_file() for name in FILES)]
+    complete.sort(key=lambda path: (path.stat().st_mtime_ns, path), reverse=True)
+    return [path.parent.resolve() for path in complete]
+
+
+def _subject_of(folder: Path) -> str | None:
+    """A decoder that is damaged is nobody's, and says what is wrong when it is used."""
     try:
-        return latest_decoder()
+        return DecoderBundle.load(folder).training.get("subject") or None
     except InputError:
-        logging.getLogger("synaptick.decoder").warning(
-            "There is no decoder in %s, so the bundled one is used. It was trained on a simulated "
-            "subject and will not follow a person: run exp/open_loop_text_cyton and train first.",
-            TRAINED_MODELS,
-        )
-        return bundled_decoder()
+        return None
 
 
 def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> Any:
     """Declare a module's `decoder: Path` parameter."""
     return param(
         default,
-        f"{help} Its folder, 'latest', 'bundled', or 'auto': the latest if any, else the bundled.",
+        f"{help} Its folder, 'latest', 'bundled', or 'auto': the subject's latest, or the bundled.",
         named_paths={
             "bundled": bundled_decoder,
             "latest": latest_decoder,
-            "auto": latest_or_bundled_decoder,
+            "auto": own_or_bundled_decoder,
         },
     )

@@ -1,19 +1,97 @@
-"""The kinds of decoder: the weights that each stores, and the class that runs them."""
+"""The table of decoding methods: how each is fitted, stored and run, and what it needs."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError, import_extra
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.lda import Lda, LdaWeights
+from modules.decoding.weight_arrays import WeightArrays as Weights
 
-Weights = EEGNetWeights | LdaWeights
+Output = Literal["scores", "probabilities"]
 
-METHODS: dict[str, type[Weights]] = {
-    "eegnet": EEGNetWeights,
-    "csp_lda": LdaWeights,
-    "robust_csp_lda": LdaWeights,
+
+class Classifier(Protocol):
+    def infer(self, window: NDArray) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """The output (4,) and the hidden state of one (channels, samples) window."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """One kind of decoder."""
+
+    title: str
+    fit: str
+    """`module:function` of (windows, options, report, monitor), which returns the weights.
+    Only training imports it."""
+    weights: type[Weights]
+    """Its fields are the arrays of weights.npz."""
+    run: Callable[[Any, int], Classifier]
+    """Given the weights and the window's length in samples."""
+    output: Output
+    """Scores estimate the one-hot label, but are not bound to lie from 0 to 1."""
+    family: str
+    """What a model's `requires` calls it."""
+    narrow_band: bool = False
+    """Whether it reads 8-30 Hz, having no way to choose a band for itself."""
+    packages: tuple[str, ...] = ()
+    """What fitting it needs of the extra `train`."""
+    options: tuple[str, ...] = ()
+    """The training options that it takes, of those that not every method does."""
+
+    def import_packages(self) -> None:
+        """Say how to install what is missing."""
+        for package in self.packages:
+            import_extra(package, "train")
+
+
+METHODS = {
+    "eegnet": Method(
+        title="EEGNet",
+        fit="Offline_EEGNet.eegnet.fit:fit_eegnet",
+        weights=EEGNetWeights,
+        run=EEGNet,
+        output="scores",
+        family="eegnet",
+        packages=("torch",),
+        options=("train_rest", "start_from"),
+    ),
+    "csp_lda": Method(
+        title="CSP + LDA",
+        fit="Offline_EEGNet.csp_lda:fit_csp_lda",
+        weights=LdaWeights,
+        run=Lda,
+        output="probabilities",
+        family="csp_lda",
+        narrow_band=True,
+    ),
+    "robust_csp_lda": Method(
+        title="Robust CSP + LDA",
+        fit="Offline_EEGNet.csp_lda:fit_robust_csp_lda",
+        weights=LdaWeights,
+        run=Lda,
+        output="probabilities",
+        family="csp_lda",
+        narrow_band=True,
+    ),
 }
 
 
-def classifier(weights: Weights, window_samples: int) -> EEGNet | Lda:
+def find_method(name: str) -> Method:
+    if name not in METHODS:
+        raise InputError(f"Its method is '{name}'; this Synaptick has {', '.join(METHODS)}.")
+    return METHODS[name]
+
+
+def methods_with(option: str) -> list[str]:
+    return [name for name, method in METHODS.items() if option in method.options]
+
+
+def classifier(weights: Weights, window_samples: int) -> Classifier:
     """What turns a window into an output and a hidden state, live and in training."""
-    if isinstance(weights, LdaWeights):
-        return Lda(weights, window_samples)
-    return EEGNet(weights, window_samples)
+    run = {method.weights: method.run for method in METHODS.values()}[type(weights)]
+    return run(weights, window_samples)

@@ -1,6 +1,7 @@
 """What the weights of every decoding method have in common."""
 
 import hashlib
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -8,13 +9,30 @@ from numpy.typing import NDArray
 
 
 @dataclass(frozen=True, eq=False)
-class WeightArrays:
+class WeightArrays(ABC):
     """Keeps its own C-ordered float32 copy of each field. Values too large become infinity."""
 
     def __post_init__(self) -> None:
         for name, given in self.arrays().items():
             with np.errstate(over="ignore"):
                 object.__setattr__(self, name, np.array(given, np.float32, order="C"))
+
+    @property
+    @abstractmethod
+    def channel_count(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def hidden_size(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def responds(self) -> NDArray[np.bool_]:
+        """For each output, whether any weight leads to it."""
+
+    @abstractmethod
+    def check_window(self, window_samples: int) -> None:
+        """Refuse a window length that these weights cannot read."""
 
     def arrays(self) -> dict[str, NDArray[np.float32]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -23,3 +41,19 @@ class WeightArrays:
         """Tells these weights from any others, wherever their folder has been moved."""
         numbers = b"".join(array.astype("<f4").tobytes() for array in self.arrays().values())
         return hashlib.sha256(numbers).digest()
+
+
+class LayerWeights(WeightArrays):
+    """Weights that begin by mixing the channels, and end in one dense layer."""
+
+    spatial: NDArray[np.float32]
+    dense: NDArray[np.float32]
+    dense_bias: NDArray[np.float32]
+
+    @property
+    def channel_count(self) -> int:
+        return self.spatial.shape[1]
+
+    @property
+    def responds(self) -> NDArray[np.bool_]:
+        return np.logical_or(self.dense.any(axis=1), self.dense_bias)

@@ -2,12 +2,14 @@
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from main.errors import InputError, Problems
 from modules.labels import LABELS
+from modules.recordings.fingerprint import Fingerprint
 from modules.recordings.reader import pick_channels, read_recording
 from modules.recordings.recording import BREAK, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
@@ -34,20 +36,35 @@ class LabeledRecording:
     groups: tuple[int, ...] | None = None
     """A number for each of `trials`. Those that share one are parts of one trial of a task."""
 
+    @cached_property
+    def fingerprint(self) -> Fingerprint:
+        return Fingerprint.of(self.recording.samples)
+
 
 def load_labeled(recording_list: RecordingList) -> list[LabeledRecording]:
     """Read every listed file, and turn its marks into trials."""
     problems = Problems()
-    loaded = []
+    loaded: list[LabeledRecording] = []
     for listed in recording_list.recordings:
         try:
             recording = read_recording(listed.path, listed.options)
             recording = pick_channels(recording, recording_list.channels)
             loaded.append(_label(recording, listed))
+            _refuse_repeat(loaded[-1], loaded[:-1])
         except InputError as error:
             problems.add(listed.place, str(error))
     problems.raise_if_any()
     return loaded
+
+
+def _refuse_repeat(item: LabeledRecording, earlier: Sequence[LabeledRecording]) -> None:
+    """The same trials would lie on both sides of a split, and count twice in any score."""
+    for other in earlier:
+        if item.fingerprint.overlaps(other.fingerprint):
+            raise InputError(
+                f"{item.recording.path} holds the same EEG as {other.recording.path}: one is a "
+                "replay or a copy of the other, or they were simulated with one seed. Remove one."
+            )
 
 
 def _label(recording: Recording, listed: ListedRecording) -> LabeledRecording:

@@ -61,6 +61,8 @@ class Recording:
     started: datetime | None = None
     """When the recording began, with a time zone."""
     mains_hz: float | None = None
+    subject: str | None = None
+    """Who was recorded, if a session says."""
 
     @property
     def duration_s(self) -> float:

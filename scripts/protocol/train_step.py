@@ -4,9 +4,11 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from main.errors import InputError, import_extra
+from main.errors import InputError
 from main.yaml_file import format_yaml
 from modules.decoding.bundle import FILES, DecoderBundle
+from modules.decoding.methods import METHODS
+from Offline_EEGNet.eegnet.devices import find_device
 from scripts.protocol.step_model import Job, as_settings
 from scripts.train_decoder import print_training, train_and_report
 
@@ -22,11 +24,8 @@ _RESULT_KEYS = (
 def rehearse(job: Job, trials_per_class: int | None) -> None:
     """Check the options and the extra. `trials_per_class` is what will be recorded, if known."""
     options = _config(job, [Path.cwd()]).options
-    if options.method == "eegnet":
-        import_extra("torch", "train")
-        from Offline_EEGNet.eegnet.devices import find_device
-
-        find_device(options.device)
+    METHODS[options.method].import_packages()
+    find_device(options.device)
     if trials_per_class is not None and trials_per_class < options.folds:
         raise InputError(
             f"{options.folds} folds need {options.folds} trials of each class, but only "

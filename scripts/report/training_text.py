@@ -5,16 +5,13 @@ from collections.abc import Iterator
 
 import rich.table
 
+from modules.decoding.methods import METHODS
 from Offline_EEGNet.findings import findings
 from Offline_EEGNet.pipeline import TrainingResult
 from scripts.report.page import Table
 
-_METHOD_NAMES = {
-    "eegnet": "EEGNet",
-    "robust_csp_lda": "Robust CSP + LDA",
-    "csp_lda": "CSP + LDA",
-    "tangent_space": "Tangent space",
-}
+_METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
+_METHOD_NAMES["tangent_space"] = "Tangent space"
 _LINE_CHARACTERS = 80
 _CHANNELS_NAMED = 4
 

@@ -4,11 +4,14 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
-from main.api import REQUIRED, InputError, StreamSpec, param
+from main.api import REQUIRED, InputError, MismatchError, StreamSpec, param
 from main.errors import Problems
 from main.yaml_file import read_yaml
 from modules.acquisition.stand_in.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
 from modules.acquisition.stand_in.stand_in_module import StandInSubject
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.origin import DecoderOrigin
+from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import parse_recording_list
@@ -23,9 +26,13 @@ class RecordedSubject(StandInSubject):
     shuffle_labels: bool = param(
         False, "The control: play trials of every direction at random, whatever is intended."
     )
+    allow_training_data: bool = param(
+        False, "Play recordings that the decoder was trained on, which flatters it."
+    )
 
     def prepare(self) -> None:
         recordings = self._load()
+        self._fingerprints = {str(item.recording.path): item.fingerprint for item in recordings}
         self._trials = cut_trials(recordings)
         self._directions = [name for name in CLASSES if name in self._trials]
         if len(self._directions) < 2:
@@ -40,6 +47,25 @@ class RecordedSubject(StandInSubject):
         first = recordings[0].recording
         self.eeg.declare(StreamSpec(first.channels, first.rate_hz, unit="uV"))
         self.facts["stand_in"] = "recorded"
+
+    def check(self) -> None:
+        origins = [DecoderOrigin.of(signal.spec) for signal in self.context.signals.values()]
+        names = [Path(path).name for path in self._fingerprints]
+        for folder in sorted({origin.folder for origin in origins if origin}):
+            training = DecoderBundle.load(Path(folder)).training
+            seen = seen_in_training(training, self._fingerprints)
+            if seen and not self.allow_training_data:
+                raise MismatchError(
+                    f"The decoder {folder} was trained on {', '.join(seen)}, so the score would "
+                    "flatter it. Give 'input' later recordings, or to try the plumbing alone, add "
+                    f"--set {self.context.node}.allow_training_data=true."
+                )
+            if seen := seen or named_in_training(training, names):
+                self.log.warning(
+                    "The decoder was trained on recordings called %s. If these are the same, the "
+                    "score flatters it.",
+                    ", ".join(seen),
+                )
 
     def setup(self) -> None:
         super().setup()

@@ -56,6 +56,7 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
         stand_in=", ".join(str(fact) for fact in session.facts("stand_in")),
         started=_started(session),
         mains_hz=_mains_hz(session),
+        subject=str(session.manifest.get("subject") or "") or None,
     )
 
 

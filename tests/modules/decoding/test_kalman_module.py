@@ -107,13 +107,22 @@ def test_files_record_the_session_and_can_start_the_next(start, tmp_path):
     assert resumed.step()["kf_ebs"] == pytest.approx(weight)
 
 
-def test_a_state_learnt_with_another_decoder_is_warned_of(start, tmp_path, caplog):
+def test_a_state_learnt_with_another_decoder_is_refused(start, tmp_path):
     start(folder=tmp_path).module.teardown()
     start(initial_state=tmp_path / "final_kf.npz")
-    assert not caplog.text
     DecoderBundle.load(tmp_path).weights = LdaWeights(np.eye(4), -np.eye(4), np.zeros(4))
-    start(initial_state=tmp_path / "final_kf.npz")
-    assert "final_kf.npz was learnt with another decoder" in caplog.text
+    with pytest.raises(InputError, match=r"final_kf\.npz was learnt with another decoder"):
+        start(initial_state=tmp_path / "final_kf.npz")
+
+
+def test_a_state_that_names_no_decoder_must_be_its_own_or_trusted(start, tmp_path):
+    own = DecoderBundle.load(tmp_path).kalman
+    save_kalman(tmp_path / "own.npz", own)
+    start(initial_state=tmp_path / "own.npz")
+    save_kalman(tmp_path / "other.npz", own | {"S": -own["S"]})
+    with pytest.raises(InputError, match="does not say which decoder"):
+        start(initial_state=tmp_path / "other.npz")
+    start(initial_state=tmp_path / "other.npz", trust_initial_state=True)
 
 
 def test_without_a_task_it_follows_its_own_position(start):
