@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from modules.copilot import actions
 from modules.task.targets import WORKSPACE_EDGE
-from SJtools.copilot.decoders import DecoderFactory, Floats, Mask, find_decoder
+from SJtools.copilot.decoders import DecoderFactory, find_decoder
 from SJtools.copilot.settings import EnvSettings
+from SJtools.copilot.synthetic_decoder import Floats, Mask
 
 Integers = NDArray[np.int64]
 

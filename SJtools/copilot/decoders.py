@@ -1,6 +1,6 @@
 """Synthetic decoders: the velocities of a batch of users who try to reach their targets."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -9,23 +9,11 @@ from numpy.typing import NDArray
 from main.errors import InputError, suggest
 from modules.labels import CLASS_DIRECTIONS, CLASSES
 from SJtools.copilot.settings import EnvSettings
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from SJtools.copilot.stand_in_decoder import StandIn
+from SJtools.copilot.synthetic_decoder import Floats, Mask, SyntheticDecoder
 
 _MOVES = np.array([*(CLASS_DIRECTIONS[name] for name in CLASSES), (0, 0)], dtype=np.float64)
 _STILL = len(CLASSES)
-
-
-class SyntheticDecoder(ABC):
-    """`n` independent users."""
-
-    def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
-        self.settings, self.n, self.rng = settings, n, rng
-
-    @abstractmethod
-    def decode(self, offset: Floats, on_target: Mask) -> Floats:
-        """One tick's velocity (n, 2), 1 at full speed. `offset` runs from cursor to goal."""
 
 
 class PiecewiseDecoder(SyntheticDecoder):
@@ -110,12 +98,6 @@ def _intended_move(offset: Floats, on_target: Mask) -> NDArray[np.intp]:
     return np.where(on_target, _STILL, (offset @ _MOVES[:_STILL].T).argmax(axis=1))
 
 
-def _stand_in(settings: EnvSettings, n: int, rng: np.random.Generator) -> SyntheticDecoder:
-    from SJtools.copilot.stand_in_decoder import StandIn  # It builds on this file.
-
-    return StandIn(settings, n, rng)
-
-
 DecoderFactory = Callable[[EnvSettings, int, np.random.Generator], SyntheticDecoder]
 
 DECODERS: dict[str, DecoderFactory] = {
@@ -123,7 +105,7 @@ DECODERS: dict[str, DecoderFactory] = {
     "complex": Complex,
     "two_peak": TwoPeak,
     "simple": Simple,
-    "stand_in": _stand_in,
+    "stand_in": StandIn,
     "random": RandomHeading,
 }
 

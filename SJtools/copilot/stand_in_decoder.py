@@ -3,8 +3,8 @@
 import numpy as np
 
 from modules.labels import CLASS_DIRECTIONS, CLASSES
-from SJtools.copilot.decoders import Floats, Mask, SyntheticDecoder
 from SJtools.copilot.settings import EnvSettings
+from SJtools.copilot.synthetic_decoder import Floats, Mask, SyntheticDecoder
 
 SIGHT_DELAY_S, DECISION_S, WINDOW_S = 0.3, 0.5, 1.0
 USER_STAYS_S = 300.0

@@ -1,0 +1,22 @@
+"""What every synthetic decoder is: the velocities of a batch of users who try to reach targets."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from SJtools.copilot.settings import EnvSettings
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+class SyntheticDecoder(ABC):
+    """`n` independent users."""
+
+    def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
+        self.settings, self.n, self.rng = settings, n, rng
+
+    @abstractmethod
+    def decode(self, offset: Floats, on_target: Mask) -> Floats:
+        """One tick's velocity (n, 2), 1 at full speed. `offset` runs from cursor to goal."""
