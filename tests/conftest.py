@@ -25,6 +25,7 @@ settings.load_profile("quick")
 LONGEST_FILES = [
     "test_docs.py",
     "test_wheel.py",
+    "test_shipped_models.py",
     "test_sweep.py",
     "test_closed_loop.py",
     "test_protocol_command.py",
