@@ -1,7 +1,7 @@
 """Everything that the author of a module needs, in one import."""
 
+from main.batch import Batch
 from main.errors import InputError, MismatchError, SynaptickError
-from main.loop.journal import Batch
 from main.module import Context, Module, Observer, Source, Tick
 from main.params import REQUIRED, param
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+from main.installation import install_command
+
 
 class SynaptickError(Exception):
     """Something failed while running. The message says what, and what to do: exit status 1."""
@@ -73,8 +75,6 @@ def import_extra(package: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ModuleNotFoundError as error:
-        from main.installation import install_command  # It imports this file.
-
         raise InputError(
             f"This needs the package '{error.name}'. Install the extra '{extra}' with: "
             + install_command(extra)

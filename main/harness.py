@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.loop.ring import Ring
 from main.module import Module, Tick
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
+from main.ring import Ring
 from main.signals import Spec, StreamSpec, ValueSpec
 
 _RING_SECONDS = 30

@@ -1,9 +1,14 @@
-"""How to add an extra to this very installation."""
+"""Where this very installation is, and how to add an extra to it."""
 
 import sys
 from importlib.metadata import requires
+from pathlib import Path
 
-from main.locations import IMPORT_ROOT, IN_CHECKOUT
+_PACKAGE = Path(__file__).resolve().parent
+IMPORT_ROOT = _PACKAGE.parent
+WHEEL_BUNDLE = _PACKAGE / "_bundled"
+"""A wheel carries the bundled folders inside this package; a checkout has them beside it."""
+IN_CHECKOUT = not WHEEL_BUNDLE.is_dir()
 
 
 def install_command(extra: str) -> str:

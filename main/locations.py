@@ -8,15 +8,12 @@ from itertools import count
 from pathlib import Path
 
 from main.errors import InputError
+from main.installation import IMPORT_ROOT, IN_CHECKOUT, WHEEL_BUNDLE
 
 OUTPUT_ROOT = Path("data/raspy")
 """Sessions and trained models, under the working directory."""
 
-_PACKAGE = Path(__file__).resolve().parent
-IMPORT_ROOT = _PACKAGE.parent
-# A wheel carries the bundled folders inside this package; a checkout has them beside it.
-IN_CHECKOUT = not (_PACKAGE / "_bundled").is_dir()
-_BUNDLED_ROOT = IMPORT_ROOT if IN_CHECKOUT else _PACKAGE / "_bundled"
+_BUNDLED_ROOT = IMPORT_ROOT if IN_CHECKOUT else WHEEL_BUNDLE
 BUNDLED_MODELS = _BUNDLED_ROOT / "models"
 DEMO_DATA = _BUNDLED_ROOT / "data" / "demo"
 

@@ -10,13 +10,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from main.loop.control import Control
+from main.batch import Batch
+from main.control import Control
 from main.params import REQUIRED, Param
 from main.ports import Port
 from main.signals import Signal
-
-if typing.TYPE_CHECKING:
-    from main.loop.journal import Batch
 
 
 class Tick(NamedTuple):
@@ -137,7 +135,7 @@ class Observer(Module):
     interval_s: float = 0.05
     """Seconds between calls of `observe`."""
 
-    def observe(self, batch: "Batch") -> None:
+    def observe(self, batch: Batch) -> None:
         """Handle the ticks finished since the last call. There may be none."""
 
 

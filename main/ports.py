@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from main.loop.ring import Ring
+from main.ring import Ring
 from main.signals import StreamSpec, ValueSpec
 
 _MEMORYVIEW_FORMATS = frozenset("?bBhHiIlLqQfd")

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.loop.clock import Pace
-from main.loop.timer import TICK_TIME
 from main.module import Context
 from main.planning.graph import Graph, connect
 from main.planning.model import MODEL_FILE, Model, NodeConfig, load_model
@@ -22,6 +21,7 @@ from main.settings import split_settings
 from main.signals import spec_from_json
 from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.storage.recorded_source import RecordedSource
+from main.timer import TICK_TIME
 from main.yaml_file import Entry
 
 

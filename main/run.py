@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from main.control import Control
 from main.errors import InputError, SynaptickError
 from main.locations import require_unused
 from main.loop.clock import Pace
-from main.loop.control import Control
 from main.loop.inline import InlineExecutor
 from main.loop.memory import Layout, Memory
 from main.loop.running import DISK_FULL, log

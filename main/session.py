@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from main.binfile import BinFile, read_bin
 from main.errors import InputError, suggest
 from main.format_version import VERSION_KEY, check_version
 from main.locations import OUTPUT_ROOT
-from main.storage.binfile import BinFile, read_bin
 from main.text import read_text
 
 FORMAT = "synaptick-session"

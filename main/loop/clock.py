@@ -9,10 +9,10 @@ from time import perf_counter_ns
 
 from numpy.typing import NDArray
 
+from main.control import Control
 from main.errors import SynaptickError
-from main.loop.control import Control
 from main.loop.memory import DEADLINE, END, NUMBER, PAUSED, RELEASE, SLOT, Memory
-from main.loop.timer import Timer
+from main.timer import Timer
 
 _LONGEST_SLEEP_NS = 100_000_000
 _BACKLOG_POLL_S = 0.001

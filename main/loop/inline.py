@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from main.control import Control
 from main.loop.clock import MasterClock, Pace
-from main.loop.control import Control
 from main.loop.memory import Layout, Memory
 from main.loop.running import Outcome, essential_observers, explain, feeder, stepper
 from main.module import Observer

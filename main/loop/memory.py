@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from main.control import Control
 from main.errors import InputError
-from main.loop.control import Control
-from main.loop.ring import Ring
 from main.module import Module
 from main.planning.graph import Graph
 from main.planning.node import Role
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
+from main.ring import Ring
 from main.signals import StreamSpec, ValueSpec
 
 MAX_BYTES = 4 << 30

@@ -1,6 +1,6 @@
 """What a stop signal does to a session, from before it has a folder until it has ended."""
 
-from main.loop.control import Control
+from main.control import Control
 
 
 class Stopper:

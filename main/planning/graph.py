@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from main.errors import MismatchError, SynaptickError
-from main.loop.timer import Timer
 from main.module import Module, Observer
 from main.planning.model import Model, locate
 from main.planning.module_types import describe
@@ -13,6 +12,7 @@ from main.planning.schedule import order_nodes
 from main.planning.wiring import Wiring
 from main.ports import Port, StreamOut
 from main.signals import Signal, Stage, StreamSpec, ValueSpec
+from main.timer import Timer
 
 MAX_UNASKED_RECORD_BYTES = 4096
 """A larger value is recorded only if a source writes it or an observer lists it."""

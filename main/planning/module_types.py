@@ -18,7 +18,7 @@ from main.errors import InputError, suggest
 from main.module import Module
 
 ENTRY_POINT_GROUP = "synaptick.modules"
-_RUNTIME_TYPES = {"timer": "main.loop.timer:Timer"}
+_RUNTIME_TYPES = {"timer": "main.timer:Timer"}
 _NOT_A_MODULES_CODE = (
     "<",
     f"{Path(__file__).parents[1]}{os.sep}",

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from main.errors import InputError, suggest
-from main.loop.timer import Timer
 from main.module import Context, Module, Observer, Source, declared_params
 from main.params import AS_DEFAULT, REQUIRED, Param
 from main.planning.model import Model, NodeConfig, locate
 from main.planning.module_types import ModuleType, describe, find_type
 from main.planning.script_module import ScriptModule
 from main.schema import meant
+from main.timer import Timer
 from main.yaml_file import Entry, parse_value
 
 _TUPLE = re.compile(r"\([-+\w., ]*\)")

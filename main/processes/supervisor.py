@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from multiprocessing.connection import wait
 from pathlib import Path
 
+from main.control import Control
 from main.errors import SynaptickError
 from main.loop.clock import Pace
-from main.loop.control import Control
 from main.loop.memory import Layout, Memory
 from main.loop.running import Outcome, log
 from main.planning.graph import Graph

@@ -16,17 +16,17 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal
 
+from main.control import Control
 from main.loop.clock import MasterClock, Pace
-from main.loop.control import Control
 from main.loop.memory import Layout, Memory
 from main.loop.running import explain, feeder, stepper
-from main.loop.timer import Timer
 from main.module import Module, Observer
 from main.planning.module_types import ModuleType
 from main.planning.node import Role
 from main.processes.cores import use_cores
 from main.processes.wake import COLLECT, GO, QUIT, listener, waker
 from main.storage.session_log import child_output
+from main.timer import Timer
 
 ORPHAN_GRACE_S = 3.0
 """How long a process has to finish once its parent is gone."""

@@ -8,8 +8,8 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
+from main.binfile import CHUNK_BYTES
 from main.session import Session
-from main.storage.binfile import CHUNK_BYTES
 
 _TIMING_FILE, _TIMING_FIELD = "timing", "time_ns"
 

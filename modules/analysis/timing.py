@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.loop.timer import TICK_TIME
 from main.session import Session
+from main.timer import TICK_TIME
 from modules.output.tables import TASK, TIMING
 
 TIMER = "timer"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from main.api import Observer, StreamIn, ValueIn, param
-from main.loop.journal import Batch
+from main.batch import Batch
 from modules.labels import CLASSES, TRIAL_ENDINGS, Cue, GameState, Link
 from modules.output.screen.scene import Animation, Ending, Field, Scene
 from modules.output.screen.vitals import Vitals

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import Observer, StreamIn, param
-from main.loop.journal import Batch
+from main.batch import Batch
+from main.binfile import BinWriter, Header, bytes_of, read_bin
 from main.loop.memory import Memory
-from main.storage.binfile import BinWriter, Header, bytes_of, read_bin
 from modules.output.rescue import complete_files
 from modules.output.tables import EEG, SessionTables
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import InputError, Observer, StreamIn, ValueIn, param
-from main.loop.journal import Batch
+from main.batch import Batch
 from modules.labels import Cue, GameState
 from modules.lsl import SCOPE_HELP, Scope, load_pylsl
 from modules.output.lsl_events import SampleStamper, TaskMoment, markers_between

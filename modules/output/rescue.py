@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from main.batch import Batch
+from main.binfile import BinFile, read_bin
 from main.errors import SynaptickError
-from main.loop.journal import Batch, ticks_held
+from main.loop.journal import ticks_held
 from main.loop.memory import Memory
-from main.storage.binfile import BinFile, read_bin
 from modules.output.tables import TASK, TIMING, SessionTables
 
 

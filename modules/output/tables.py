@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import Context, InputError, StreamIn, StreamSpec, SynaptickError
-from main.loop.journal import Batch
-from main.loop.timer import TICK_TIME
+from main.batch import Batch
+from main.timer import TICK_TIME
 
 TASK, EEG, GAZE, TIMING = "task", "eeg", "gaze", "timing"
 RAW_FIELD, FILTERED_FIELD = "eegbuffersignal", "databuffer"

@@ -10,8 +10,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from main.loop.timer import TICK_TIME
 from main.session import open_session
+from main.timer import TICK_TIME
 from scripts.benchmarks.process_tree import SYNAPTICK, ProcessTree, virtual_board
 from scripts.benchmarks.survey import print_row
 from scripts.common.console import plain_errors

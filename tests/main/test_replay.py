@@ -84,7 +84,7 @@ def test_late_ticks_and_pauses_repeat_after_the_folder_is_moved(tmp_path, inline
 @pytest.mark.parametrize("block_bytes", [1, 200])
 def test_inputs_that_are_read_a_block_at_a_time_repeat(tmp_path, monkeypatch, block_bytes):
     monkeypatch.setattr("main.storage.recorded_source._BLOCK_BYTES", block_bytes)
-    monkeypatch.setattr("main.storage.binfile.CHUNK_BYTES", block_bytes)
+    monkeypatch.setattr("main.binfile.CHUNK_BYTES", block_bytes)
     assert replay(record(tmp_path)).identical
 
 

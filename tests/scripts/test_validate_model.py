@@ -41,7 +41,7 @@ def test_modules_lists_a_type_that_cannot_be_imported(monkeypatch):
     listed = answer("modules")["modules"]
     assert "absent_package" in listed["exotic"]["unavailable"]
     assert listed["timer"]["params"]["dt"]["unit"] == "us"
-    assert answer("modules", "main.loop.timer:Timer")["params"]["dt"]["default"] == 50000
+    assert answer("modules", "main.timer:Timer")["params"]["dt"]["default"] == 50000
     assert "'timer'" in answer("modules", "timr", status=2)["error"]
 
 

@@ -5,7 +5,7 @@ import threading
 from pathlib import Path
 
 from main.api import Observer, SynaptickError, param
-from main.loop.journal import Batch
+from main.batch import Batch
 from main.session import MANIFEST
 from modules.output.tcp.receiver import Receiver, listen
 from modules.output.tcp.stream_module import finish_streams

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from numpy.typing import NDArray
 
-from main.storage.binfile import Header
+from main.binfile import Header
 from modules.output.tcp.wire import Address, opening
 
 RETRY_S = 0.25

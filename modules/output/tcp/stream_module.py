@@ -3,9 +3,9 @@
 from numpy.typing import NDArray
 
 from main.api import Context, InputError, param
+from main.batch import Batch
+from main.binfile import Header
 from main.errors import suggest
-from main.loop.journal import Batch
-from main.storage.binfile import Header
 from modules.output.logger_module import TableObserver
 from modules.output.tcp.sender import Sender, finish
 from modules.output.tcp.wire import (

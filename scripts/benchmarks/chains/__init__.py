@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from main.errors import SynaptickError
-from main.locations import IMPORT_ROOT
+from main.installation import IMPORT_ROOT
 
 _LONGEST_START_S = 120
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from main.loop.clock import wait_until
-from main.loop.timer import Timer
+from main.timer import Timer
 from modules.acquisition.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIKE_UV
 from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import bundled_policy

@@ -9,9 +9,9 @@ import sys
 import numpy as np
 import pytest
 
+from main.batch import Batch
 from main.errors import InputError
 from main.harness import Harness
-from main.loop.journal import Batch
 from main.loop.memory import HEADER
 from main.session import open_session
 from main.signals import ValueSpec

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from main.binfile import BinWriter, Header, read_bin
 from main.errors import InputError
-from main.storage.binfile import BinWriter, Header, read_bin
 
 DTYPE = np.dtype([("x", "<f4", (2, 3)), ("one", "|i1", (1,)), ("n", "<i8")])
 HEADER = b"name\nx,one,n\n<f4,|i1,<i8$(2,3),(1,),()\n"

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from main.loop.ring import Ring, RingOverrunError
+from main.ring import Ring, RingOverrunError
 
 
 def numbered(start, count, width=3):
@@ -43,7 +43,7 @@ def test_rows_not_yet_written_cannot_be_read():
 
 WRITER = """
 import numpy as np
-from main.loop.ring import Ring
+from main.ring import Ring
 ring = Ring(8, (4096,), np.int64, np.frombuffer(block, np.uint8))
 while not done.is_set():
     for _ in range(100):
