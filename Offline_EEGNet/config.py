@@ -1,7 +1,6 @@
 """The training configuration: a YAML file of recordings and options, and `--set` on top of it."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from main.errors import InputError, Problems, suggest
 from main.settings import split_settings
-from main.yaml_file import Entry, parse_value, read_yaml
+from main.yaml_file import Entry, locate, parse_value, read_yaml
 from modules.decoding.methods import METHODS, methods_with
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.recording_list import RecordingList, parse_recording_list
@@ -86,26 +85,17 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
         if value and (takers := methods_with(name)) and options.method not in takers:
             problems.add(entries[name].place, f"'{name}' needs the method {' or '.join(takers)}.")
     if options.spatial not in ("none", "ica", "csp"):
-        state = _find_state(entries["spatial"], options.spatial, Path(path).parent, problems)
+        state = _find_state(entries["spatial"], options.spatial, Path(path), problems)
         options = options.model_copy(update={"spatial": state})
     if options.start_from:
-        folder = _find_decoder(entries["start_from"], Path(path).parent, problems)
+        folder = _find_decoder(entries["start_from"], Path(path), problems)
         options = options.model_copy(update={"start_from": folder})
     problems.raise_if_any()
     return TrainingConfig(recording_list, options)
 
 
-def _find(name: str, beside: Path, is_wanted: Callable[[Path], bool]) -> Path | None:
-    """Beside the configuration, or else in the working directory."""
-    for folder in (beside, Path()):
-        with suppress(OSError, RuntimeError, ValueError):
-            if is_wanted(path := folder / Path(name).expanduser()):
-                return path
-    return None
-
-
 def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> str:
-    if path := _find(name, beside, Path.is_file):
+    if path := locate(entry, Path.is_file, beside):
         return str(path)
     hint = how_to_calibrate(name or "FILE")
     problems.add(entry.place, f"'spatial' is not none, ica, csp or a state that exists. {hint}")
@@ -114,7 +104,7 @@ def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> st
 
 def _find_decoder(entry: Entry, beside: Path, problems: Problems) -> str:
     name = entry.plain(as_text=True)
-    if path := _find(name, beside, Path.is_dir):
+    if path := locate(entry, Path.is_dir, beside):
         return str(path.absolute())
     problems.add(entry.place, f"'start_from' needs a decoder's folder, but '{name}' is no folder.")
     return ""

@@ -68,3 +68,11 @@ def _create(folder: Path) -> bool:
     except FileExistsError:
         return False
     return True
+
+
+def expand_home(path: str | Path) -> Path:
+    """`path` with `~` filled in, or as it is if there is no such user."""
+    try:
+        return Path(path).expanduser()
+    except (RuntimeError, ValueError):
+        return Path(path)

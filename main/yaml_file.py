@@ -1,14 +1,16 @@
 """Reading YAML safely, as its author meant it, and remembering the line of every key."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from main.errors import InputError, Place, Problems
+from main.locations import expand_home
 from main.text import read_text
 
 MAX_BYTES = 1 << 20
@@ -74,6 +76,31 @@ class Entry:
         if isinstance(value, list | tuple):
             return cls([cls.of(item, place) for item in value], place)
         return cls(str(value) if isinstance(value, Path) else value, place)
+
+
+def locate(
+    entry: Entry, is_wanted: Callable[[Path], bool] = Path.exists, beside: Path | None = None
+) -> Path | None:
+    """The path that `entry` names: beside its file, or else in the working directory.
+
+    `beside` is another file to look next to. Backslashes work on every system, so that a file
+    written on Windows does. A folder that may not be searched is an `InputError`.
+    """
+    name, file = str(entry.plain(as_text=True)), beside or entry.place.file
+    folders = [file.parent, Path()] if file else [Path()]
+    bare = name.strip() or name
+    spellings, refusal = (name, bare, bare.replace("\\", "/")), None
+    for folder, spelling in product(folders, spellings):
+        try:
+            if is_wanted(path := folder / expand_home(spelling)):
+                return path
+        except PermissionError as error:
+            refusal = error.strerror
+        except (OSError, ValueError):
+            continue
+    if refusal:
+        raise InputError(f"{entry.place}: cannot look for {name}: {refusal}.")
+    return None
 
 
 def read_yaml(path: Path, problems: Problems | None = None) -> Entry:

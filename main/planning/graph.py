@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from main.errors import MismatchError, SynaptickError
 from main.module import Module, Observer
-from main.planning.model import Model, locate
+from main.planning.model import Model
 from main.planning.module_types import describe
 from main.planning.node import Node, Role, find_types, make_nodes
 from main.planning.schedule import order_nodes
@@ -13,6 +13,7 @@ from main.planning.wiring import Wiring
 from main.ports import Port, StreamOut
 from main.signals import Signal, Stage, StreamSpec, ValueSpec
 from main.timer import Timer
+from main.yaml_file import locate
 
 MAX_UNASKED_RECORD_BYTES = 4096
 """A larger value is recorded only if a source writes it or an observer lists it."""

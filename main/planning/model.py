@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from main.errors import InputError, Place, Problems, suggest
-from main.planning.model_files import Variables, expand_home, find_model, read_extended
+from main.planning.model_files import Variables, find_model, read_extended
 from main.schema import FirstProblems, Section, meant
 from main.session import MANIFEST
 from main.settings import split_settings
@@ -121,16 +121,6 @@ def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:
         disabled=disabled,
         problems=problems,
     )
-
-
-def locate(entry: Entry) -> Path | None:
-    """The existing path that `entry` names: beside its file, or else in the working directory."""
-    written = expand_home(str(entry.plain(as_text=True)))
-    beside = [entry.place.file.parent / written] if entry.place.file else []
-    try:
-        return next((path for path in (*beside, written) if path.exists()), None)
-    except (OSError, ValueError):
-        return None
 
 
 def _apply_settings(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from main.errors import InputError, Place, Problems, suggest
-from main.locations import BUNDLED_MODELS
+from main.locations import BUNDLED_MODELS, expand_home
 from main.yaml_file import MAX_BYTES, MAX_DEPTH, MAX_VALUES, Entry, read_yaml
 
 MAX_EXTENDS = 16
@@ -13,14 +13,6 @@ MAX_VARIABLE_DEPTH = 16
 MAX_EXPANDED_BYTES = 4 * MAX_BYTES
 _SUFFIXES = ("", ".yaml", ".yml")
 _VARIABLE = re.compile(r"\$(\$?)\{([^{}]*)\}")
-
-
-def expand_home(path: str | Path) -> Path:
-    """`path` with `~` filled in, or as it is if there is no such user."""
-    try:
-        return Path(path).expanduser()
-    except (RuntimeError, ValueError):
-        return Path(path)
 
 
 def is_file(path: Path) -> bool:

@@ -11,12 +11,12 @@ from typing import Any
 from main.errors import InputError, suggest
 from main.module import Context, Module, Observer, Source, declared_params
 from main.params import AS_DEFAULT, REQUIRED, Param
-from main.planning.model import Model, NodeConfig, locate
+from main.planning.model import Model, NodeConfig
 from main.planning.module_types import ModuleType, describe, find_type
 from main.planning.script_module import ScriptModule
 from main.schema import meant
 from main.timer import Timer
-from main.yaml_file import Entry, parse_value
+from main.yaml_file import Entry, locate, parse_value
 
 _TUPLE = re.compile(r"\([-+\w., ]*\)")
 

@@ -9,11 +9,11 @@ from pydantic_core import PydanticSerializationError, to_jsonable_python
 from main.module import declared_params
 from main.planning.graph import Graph
 from main.planning.local_imports import imported_files
-from main.planning.model import MODEL_FILE, Connections, locate
+from main.planning.model import MODEL_FILE, Connections
 from main.planning.module_types import script_part
 from main.planning.node import Node, Role
 from main.session import MANIFEST
-from main.yaml_file import format_yaml
+from main.yaml_file import format_yaml, locate
 
 
 def save_resolved_model(graph: Graph, folder: Path) -> None:

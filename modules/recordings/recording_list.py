@@ -7,7 +7,7 @@ from pathlib import Path
 
 from main.choices import choices
 from main.errors import InputError, Place, Problems, suggest
-from main.yaml_file import Entry
+from main.yaml_file import Entry, locate
 from modules.channels import channel_key
 from modules.labels import LABELS
 from modules.recordings.options import OPTION_NAMES, options_from_entries
@@ -84,17 +84,9 @@ def _find_file(entry: Entry, problems: Problems) -> Path | None:
         return None
     if name == LATEST:
         return _find_latest(entry, problems)
-    folders = [entry.place.file.parent] if entry.place.file else []
-    try:
-        for folder in [*folders, Path()]:
-            # A list written on Windows should work elsewhere too.
-            for spelling in (name, name.replace("\\", "/")):
-                if (path := folder / Path(spelling).expanduser()).exists():
-                    return path
-    except (OSError, RuntimeError) as error:
-        problems.add(entry.place, f"cannot look for {name}: {error}")
-        return None
-    where = "beside this file or in" if folders else "in"
+    if path := locate(entry):
+        return path
+    where = "beside this file or in" if entry.place.file else "in"
     problems.add(entry.place, f"there is no recording {name} {where} the working directory.")
     return None
 

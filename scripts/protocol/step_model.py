@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from main.errors import InputError, Place, Problems
-from main.planning.model import Model, NodeConfig, load_model, locate
+from main.planning.model import Model, NodeConfig, load_model
 from main.planning.model_files import find_model, read_extended
 from main.run import RunOptions
 from main.schema import Section
-from main.yaml_file import Entry
+from main.yaml_file import Entry, locate
 from modules.decoding.bundle import FILES
 from modules.decoding.locate import bundled_decoder
 from scripts.protocol.definition import Protocol, Step

@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import pytest
 
-from main.errors import InputError
-from main.yaml_file import format_yaml, read_yaml
+from main.errors import InputError, Place
+from main.yaml_file import Entry, format_yaml, locate, read_yaml
 
 
 def read(folder, text, encoding="utf-8"):
@@ -41,3 +43,31 @@ BOMB = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n i
 def test_refusals(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", ["sub/a.txt", "sub\\a.txt", " sub/a.txt ", "~/sub/a.txt"])
+def test_a_path_is_found_beside_its_file_however_it_is_spelled(tmp_path, monkeypatch, name):
+    for folder in ("beside", "working"):
+        (tmp_path / folder / "sub").mkdir(parents=True)
+        (tmp_path / folder / "sub/a.txt").write_text(folder)
+    monkeypatch.chdir(tmp_path / "working")
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "beside"))
+    assert locate(Entry(name, Place(tmp_path / "beside/m.yaml"))).read_text() == "beside"
+
+
+def test_a_path_of_the_wanted_kind_is_looked_for_in_the_working_directory(tmp_path, monkeypatch):
+    (tmp_path / "beside/a").mkdir(parents=True)
+    (tmp_path / "a").touch()
+    monkeypatch.chdir(tmp_path)
+    place = Place(tmp_path / "beside/m.yaml", 3)
+    assert locate(Entry("a", place), Path.is_file) == Path("a")
+    assert [locate(Entry(name, place)) for name in ("b", "b" * 5000, "\0", "~nobody9/a")] == [
+        None
+    ] * 4
+
+    def forbidden(path):
+        raise PermissionError(13, "Permission denied")
+
+    with pytest.raises(InputError, match=r"m\.yaml:3: cannot look for a: Permission denied"):
+        locate(Entry("a", place), forbidden)
