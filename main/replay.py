@@ -17,6 +17,7 @@ from main.planning.module_types import ModuleType
 from main.planning.node import Node, Role, find_types, make_nodes
 from main.run import RunOptions, RunResult, run_graph
 from main.session import Session, open_session
+from main.session_format import STREAMS, TASK, TICK_PAUSED, TICK_SLOT, step_field
 from main.settings import split_settings
 from main.signals import spec_from_json
 from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
@@ -81,7 +82,7 @@ def replay_session(
         for path in sorted(original.folder.glob("[!.]*.npz"))
         if not (whole and (run.folder / path.name).is_file())
     ]
-    if (beyond := len(original["task"]) - len(ticks)) > 0:
+    if (beyond := len(original[TASK]) - len(ticks)) > 0:
         not_compared.append(f"the ticks after the first {len(ticks):,} ({beyond:,} more)")
     sources = {node.name for node in graph.nodes if node.is_source}
     shared = [n for n, s in graph.signals.items() if s.from_source and set(s.writers) - sources]
@@ -95,14 +96,14 @@ def _recorded_ticks(session: Session) -> NDArray[np.int64]:
             f"{session.folder} cannot be replayed: it has no session.json or no {MODEL_FILE}. "
             "To decode its EEG again, play it back with: synaptick demo --input FOLDER"
         )
-    usable = len(session["task"])
-    for place in session.manifest["streams"].values():
-        newest_rows = session.column("task", f"{place['file']}_step")
+    usable = len(session[TASK])
+    for place in session.manifest[STREAMS].values():
+        newest_rows = session.column(TASK, step_field(place["file"]))
         usable = min(usable, int(newest_rows.searchsorted(len(session[place["file"]]))))
     if not usable:
         raise InputError(f"{session.folder} has no finished tick to replay.")
-    fields = ("tick_slot", "tick_paused", TICK_TIME)
-    ticks = session.column("task", lambda task: np.column_stack([task[field] for field in fields]))
+    fields = (TICK_SLOT, TICK_PAUSED, TICK_TIME)
+    ticks = session.column(TASK, lambda task: np.column_stack([task[field] for field in fields]))
     return ticks[:usable].astype(np.int64, copy=False)
 
 
@@ -140,7 +141,7 @@ def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:
 
 def _record_the_same_signals(graph: Graph, session: Session) -> None:
     """Some were recorded only because an observer, which is now left out, asked for them."""
-    recorded = {*(session["task"].dtype.names or ()), *session.manifest["streams"]}
+    recorded = {*(session[TASK].dtype.names or ()), *session.manifest[STREAMS]}
     for name in recorded & graph.signals.keys():
         graph.signals[name].recorded = True
     for node in graph.recorders:

@@ -21,6 +21,7 @@ from main.planning.node import find_types, make_nodes
 from main.processes import launch
 from main.processes.supervisor import ProcessExecutor
 from main.stop_signals import on_stop_signals
+from main.storage.recorder import Recorder
 from main.storage.session_folder import SessionFolder
 from main.storage.session_log import WarningTail, parent_output
 
@@ -206,7 +207,7 @@ def _rescue(memory: Memory, graph: Graph, folder: SessionFolder, options: RunOpt
     This comes after session.json, which must get the last free space on a full disk.
     """
     for node in graph.recorders:
-        if not (memory.journal.count and hasattr(node.module, "rescue")):
+        if not (memory.journal.count and isinstance(node.module, Recorder)):
             continue
         try:
             node.module.rescue(memory)

@@ -39,7 +39,7 @@ class Graph:
     @property
     def recorders(self) -> list[Node]:
         """The observers that write the session's files."""
-        return [node for node in self.nodes if getattr(node.module, "records_session", False)]
+        return [node for node in self.nodes if node.records_session]
 
 
 def build_graph(model: Model, *, headless: bool = False, save: bool = True) -> Graph:
@@ -53,9 +53,8 @@ def connect(
     """The second half of `build_graph`, for a caller that brings nodes of its own."""
     for name, node in list(nodes.items()):
         module = node.module
-        unwanted = isinstance(module, Observer) and (
-            (headless and module.needs_screen) or (module.records_session and not save)
-        )
+        needs_screen = isinstance(module, Observer) and module.needs_screen
+        unwanted = (headless and needs_screen) or (node.records_session and not save)
         if unwanted or (node.valid and module.switched_off):
             model.disabled.add(name)
             del nodes[name], model.nodes[name]

@@ -64,6 +64,11 @@ class Node:
         return isinstance(self.module, Source) or self.config.source or self.role is Role.BACKGROUND
 
     @property
+    def records_session(self) -> bool:
+        """Whether it writes the session's files."""
+        return isinstance(self.module, Observer) and self.module.records_session
+
+    @property
     def is_essential(self) -> bool:
         """Whether the session ends if this node fails."""
         return not isinstance(self.module, Observer) or self.module.essential

@@ -10,8 +10,16 @@ from numpy.typing import NDArray
 
 from main.binfile import CHUNK_BYTES
 from main.session import Session
-
-_TIMING_FILE, _TIMING_FIELD = "timing", "time_ns"
+from main.session_format import (
+    CHECKSUMS,
+    RECORDS,
+    STREAMS,
+    TASK,
+    TASK_STEP,
+    TIME_NS,
+    TIMING,
+    file_of,
+)
 
 
 @dataclass
@@ -32,8 +40,8 @@ class Difference:
 def find_damage(session: Session) -> list[str]:
     """A sentence for each file that no longer holds what session.json says was written to it."""
     found = []
-    crc32 = session.manifest.get("crc32", {})
-    for name, written in session.manifest.get("records", {}).items():
+    crc32 = session.manifest.get(CHECKSUMS, {})
+    for name, written in session.manifest.get(RECORDS, {}).items():
         present = len(session[name]) if name in session else 0
         if present < written:
             found.append(f"{name}.bin has {present:,} of the {written:,} records written to it.")
@@ -48,7 +56,7 @@ def compare_records(original: Session, replayed: Session, whole: bool) -> list[D
     `whole` is false if the replay ended before the original did.
     """
     found = []
-    for name in sorted(replayed.streams.keys() & original.streams.keys() - {_TIMING_FILE}):
+    for name in sorted(replayed.streams.keys() & original.streams.keys() - {TIMING}):
         length = len(replayed[name]) if whole else _finished_records(replayed, name)
         found += _compare_stream(name, original, replayed, min(length, len(original[name])))
     return sorted(found, key=lambda difference: difference.first_tick or 0)
@@ -89,7 +97,7 @@ def _array_difference(original: Path, replayed: Path, key: str) -> Difference:
 def _finished_records(session: Session, name: str) -> int:
     """All but the last samples whose filtered twins were still to come, and so are NaN."""
     records, length = session[name], len(session[name])
-    places = [place for place in session.manifest["streams"].values() if place["file"] == name]
+    places = [place for place in session.manifest[STREAMS].values() if place["file"] == name]
     for field in (field for place in places[1:] for field in place["fields"]):
         # The last column is the sample counter.
         while (
@@ -110,18 +118,18 @@ def _compare_stream(
         if field in (after.dtype.names or ()) and after.dtype[field] == before.dtype[field]:
             comparable.append(field)
         else:
-            found[field] = Difference(f"{name}.bin", field)
+            found[field] = Difference(file_of(name), field)
     rows = max(1, CHUNK_BYTES // before.dtype.itemsize)
     for start in range(0, length, rows):
         stop = min(start + rows, length)
         old, new = original.read(name, start, stop), replayed.read(name, start, stop)
         for field in comparable:
             differing = np.flatnonzero((_bytes(old[field]) != _bytes(new[field])).any(axis=1))
-            if field == _TIMING_FIELD or not len(differing):
+            if field == TIME_NS or not len(differing):
                 continue
             first = int(differing[0])
-            tick = start + first if name == "task" else int(old["task_step"][first]) + 1
-            difference = found.setdefault(field, Difference(f"{name}.bin", field, tick))
+            tick = start + first if name == TASK else int(old[TASK_STEP][first]) + 1
+            difference = found.setdefault(field, Difference(file_of(name), field, tick))
             difference.records += len(differing)
             difference.largest = max(difference.largest or 0.0, _largest(old[field], new[field]))
     return list(found.values())

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from main.module import Context, Source, Tick
 from main.ports import StreamOut, ValueOut
 from main.session import Session, open_session
+from main.session_format import STREAMS, TASK, step_field
 from main.signals import Spec, StreamSpec
 
 _BLOCK_BYTES = 1 << 20
@@ -31,16 +32,16 @@ class RecordedSource(Source):
 
     def setup(self) -> None:
         session = open_session(self._session)
-        self._task = _ReadAhead(session, "task")
+        self._task = _ReadAhead(session, TASK)
         self._values = []
         self._streams = []
         for port in self.ports.values():
             if isinstance(port, ValueOut):
                 self._values.append((port.array, port.signal))
             elif isinstance(port, StreamOut):
-                place = session.manifest["streams"][port.signal]
+                place = session.manifest[STREAMS][port.signal]
                 file = _ReadAhead(session, place["file"])
-                self._streams.append((port, file, place["fields"], f"{place['file']}_step"))
+                self._streams.append((port, file, place["fields"], step_field(place["file"])))
 
     def step(self, tick: Tick) -> None:
         recorded = self._task.until(tick.number + 1)[-1]

@@ -7,9 +7,9 @@ import numpy as np
 
 from main.run import RunResult
 from main.session import Session
+from main.session_format import EEG, TASK, TIMING
 from modules.analysis.streams import session_seconds
 from modules.analysis.timing import late_ticks, spread
-from modules.output.tables import EEG, TASK, TIMING
 from modules.recordings.session.sample_clock import samples_lost
 from modules.task.scores import FIELDS, PATH_FIELDS, Trial, copilot_share, score, trials_from
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from main.session import Session
+from main.session_format import TASK
 from modules.labels import TRIAL_ENDINGS
-from modules.output.tables import TASK
 
 DIRECTIONS = ("right", "right-up", "up", "left-up", "left", "left-down", "down", "right-down")
 

@@ -6,10 +6,10 @@ from datetime import datetime
 from typing import Any
 
 from main.session import Session
+from main.session_format import EEG, TASK
 from modules.analysis.headline import problems, summarize
 from modules.analysis.streams import continuity, label_counts, stream_rates
 from modules.analysis.timing import timing_of
-from modules.output.tables import EEG, TASK
 
 
 def analyze_session(session: Session) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
+from main.session_format import EEG, TASK, TIMING
 from modules.labels import Cue, GameState
-from modules.output.tables import EEG, TASK, TIMING
 from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
 
 MAX_LISTED_GAPS = 100

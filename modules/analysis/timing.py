@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
+from main.session_format import TASK, TIMING
 from main.timer import TICK_TIME
-from modules.output.tables import TASK, TIMING
 
 TIMER = "timer"
 MAX_LISTED = 20

@@ -10,8 +10,10 @@ from main.api import Observer, StreamIn, param
 from main.batch import Batch
 from main.binfile import BinWriter, Header, bytes_of, read_bin
 from main.loop.memory import Memory
+from main.session_format import CHECKSUMS, EEG, RECORDS, SAMPLE_INDEX, STREAMS, file_of
+from main.storage.recorder import Recorder
 from modules.output.rescue import complete_files
-from modules.output.tables import EEG, SessionTables
+from modules.output.tables import SessionTables
 
 MAX_LISTED_GAPS = 1000
 """session.json lists this many; `sample_index` in eeg.bin shows them all."""
@@ -28,18 +30,16 @@ class TableObserver(Observer):
         self.tables = SessionTables(self.context, self.eeg, self.filtered, self.sample_clock)
 
 
-class DiskLogger(TableObserver):
+class DiskLogger(TableObserver, Recorder):
     """Record every tick and every sample. List other streams or large values under `in`."""
 
-    essential = True
-    records_session = True
     interval_s = 0.1
 
     sync_s: float = param(2.0, "How often data is forced out to the disk.", unit="s", gt=0)
 
     def check(self) -> None:
         super().check()
-        self.facts["streams"] = self.tables.stream_places
+        self.facts[STREAMS] = self.tables.stream_places
         if self.eeg.connected:
             spec = self.eeg.spec
             self.facts |= {"channels": spec.channels, "rate_hz": spec.rate_hz, "unit": spec.unit}
@@ -47,7 +47,7 @@ class DiskLogger(TableObserver):
     def setup(self) -> None:
         assert self.context.folder is not None
         self._files = {
-            name: BinWriter(self.context.folder / f"{name}.bin", Header(name, dtype))
+            name: BinWriter(self.context.folder / file_of(name), Header(name, dtype))
             for name, dtype in self.tables.dtypes.items()
         }
         self._records = dict.fromkeys(self._files, 0)
@@ -67,7 +67,7 @@ class DiskLogger(TableObserver):
             self._append(self.tables.convert(batch))
 
     def teardown(self) -> None:
-        self.facts |= {"records": self._records, "crc32": self._checksums, "gaps": self._gaps}
+        self.facts |= {RECORDS: self._records, CHECKSUMS: self._checksums, "gaps": self._gaps}
         self._closing.set()
         self._syncer.join()
         try:
@@ -80,20 +80,16 @@ class DiskLogger(TableObserver):
                 file.close()
 
     def rescue(self, memory: Memory) -> None:
-        """Finish the files of a logger that has died, and bring `facts` up to date.
-
-        This runs in the parent, on a logger that was never set up.
-        """
         folder = self.context.folder
         assert folder is not None
         complete_files(folder, self.tables, memory)
-        files = {name: read_bin(folder / f"{name}.bin") for name in self.tables.dtypes}
+        files = {name: read_bin(folder / file_of(name)) for name in self.tables.dtypes}
         self._gaps, self._next_sample = [], 0
         for chunk in files[EEG].chunks() if EEG in files else ():
-            self._note_gaps(chunk["sample_index"])
+            self._note_gaps(chunk[SAMPLE_INDEX])
         records = {name: len(file.records) for name, file in files.items()}
         checksums = {name: file.checksum(records[name]) for name, file in files.items()}
-        self.facts |= {"records": records, "crc32": checksums, "gaps": self._gaps}
+        self.facts |= {RECORDS: records, CHECKSUMS: checksums, "gaps": self._gaps}
 
     def _append(self, tables: dict[str, NDArray]) -> None:
         try:
@@ -105,7 +101,7 @@ class DiskLogger(TableObserver):
             self._disk_error = error
             raise
         if EEG in tables and len(tables[EEG]):
-            self._note_gaps(tables[EEG]["sample_index"])
+            self._note_gaps(tables[EEG][SAMPLE_INDEX])
 
     def _note_gaps(self, index: NDArray) -> None:
         lost = np.diff(index, prepend=self._next_sample - 1) - 1

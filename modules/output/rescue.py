@@ -11,12 +11,13 @@ from main.binfile import BinFile, read_bin
 from main.errors import SynaptickError
 from main.loop.journal import ticks_held
 from main.loop.memory import Memory
-from modules.output.tables import TASK, TIMING, SessionTables
+from main.session_format import TASK, TIMING, file_of
+from modules.output.tables import SessionTables
 
 
 def complete_files(folder: Path, tables: SessionTables, memory: Memory) -> None:
     """Append whatever finished ticks the files lack. `tables` has not converted anything yet."""
-    files = {name: read_bin(folder / f"{name}.bin") for name in tables.dtypes}
+    files = {name: read_bin(folder / file_of(name)) for name in tables.dtypes}
     converted = tables.convert(_unwritten(tables, files, memory))
     for name, rest in tables.finish().items():
         converted[name] = np.concatenate([converted[name], rest])
@@ -25,7 +26,7 @@ def complete_files(folder: Path, tables: SessionTables, memory: Memory) -> None:
         if missing > len(records):
             raise SynaptickError(f"the journal does not reach back to the end of {name}.bin.")
         if missing > 0:
-            _append(folder / f"{name}.bin", files[name].cut_bytes, records[-missing:])
+            _append(folder / file_of(name), files[name].cut_bytes, records[-missing:])
 
 
 def _unwritten(tables: SessionTables, files: dict[str, BinFile], memory: Memory) -> Batch:

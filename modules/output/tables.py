@@ -8,10 +8,30 @@ from numpy.typing import NDArray
 
 from main.api import Context, InputError, StreamIn, StreamSpec, SynaptickError
 from main.batch import Batch
+from main.session_format import (
+    EEG,
+    EEG_STEP,
+    FILTERED_FIELD,
+    GAZE,
+    RAW_FIELD,
+    SAMPLE_INDEX,
+    SAMPLE_STALE,
+    START_US,
+    STEP_US,
+    TASK,
+    TASK_STEP,
+    TICK_PAUSED,
+    TICK_SLOT,
+    TICK_US,
+    TIME_NS,
+    TIMING,
+    WAKE_US,
+    StreamPlace,
+    rows_field,
+    step_field,
+)
 from main.timer import TICK_TIME
 
-TASK, EEG, GAZE, TIMING = "task", "eeg", "gaze", "timing"
-RAW_FIELD, FILTERED_FIELD = "eegbuffersignal", "databuffer"
 _LONGEST_WAIT_S = 2.0
 
 
@@ -31,8 +51,8 @@ class _StreamTable:
 
     def __init__(self, fields: list[Any], rate_hz: float, eeg_step: bool = False) -> None:
         self._patience = round(rate_hz * _LONGEST_WAIT_S)
-        steps = ["task_step", "eeg_step"] if eeg_step else ["task_step"]
-        self.dtype = np.dtype([*fields, *((step, "<i4") for step in steps), ("time_ns", "<i8")])
+        steps = [TASK_STEP, EEG_STEP] if eeg_step else [TASK_STEP]
+        self.dtype = np.dtype([*fields, *((step, "<i4") for step in steps), (TIME_NS, "<i8")])
         self.parts: list[_Part] = []
         self.written = 0
         self._arrivals = np.empty((0, 3), np.int64)
@@ -57,10 +77,10 @@ class _StreamTable:
         lead = self.parts[0]
         seen = self.written + len(lead.waiting)
         rows_a_tick = np.diff(ticks["counts"][lead.signal], prepend=seen)
-        has_eeg = "eeg_step" in (task.dtype.names or ())
-        eeg_steps = task["eeg_step"] if has_eeg else np.full(len(task), -1)
+        has_eeg = EEG_STEP in (task.dtype.names or ())
+        eeg_steps = task[EEG_STEP] if has_eeg else np.full(len(task), -1)
         # A row arrives before its tick's record, so the newest one then is the last tick's.
-        arrivals = np.column_stack([ticks["number"] - 1, eeg_steps, task["time_ns"]])
+        arrivals = np.column_stack([ticks["number"] - 1, eeg_steps, task[TIME_NS]])
         self._arrivals = np.concatenate([self._arrivals, arrivals.repeat(rows_a_tick, axis=0)])
         for part in self.parts:
             rows = new_rows[part.signal]
@@ -76,11 +96,11 @@ class _StreamTable:
 
     def _records(self, count: int) -> NDArray:
         records = np.zeros(count, self.dtype)
-        records["task_step"], eeg_steps, records["time_ns"] = self._arrivals[:count].T
-        if "eeg_step" in (self.dtype.names or ()):
-            records["eeg_step"] = eeg_steps
-        if "sample_index" in (self.dtype.names or ()):
-            records["sample_index"] = np.arange(self.written, self.written + count)
+        records[TASK_STEP], eeg_steps, records[TIME_NS] = self._arrivals[:count].T
+        if EEG_STEP in (self.dtype.names or ()):
+            records[EEG_STEP] = eeg_steps
+        if SAMPLE_INDEX in (self.dtype.names or ()):
+            records[SAMPLE_INDEX] = np.arange(self.written, self.written + count)
         if FILTERED_FIELD in (self.dtype.names or ()):
             filtered = sum(len(p.waiting) for p in self.parts if FILTERED_FIELD in p.fields)
             records[FILTERED_FIELD][filtered:] = np.nan
@@ -93,7 +113,7 @@ class _StreamTable:
                 for field, column in zip(part.fields, rows.T, strict=True):
                     records[field][: len(rows)] = column
         for field in {RAW_FIELD, FILTERED_FIELD} & set(self.dtype.names or ()):
-            records[field][:, -1] = records["sample_index"]
+            records[field][:, -1] = records[SAMPLE_INDEX]
         self._arrivals = self._arrivals[count:]
         self.written += count
         return records
@@ -117,20 +137,20 @@ class SessionTables:
             if isinstance(spec, StreamSpec):
                 if name.lower() in (TASK, TIMING, *map(str.lower, self._tables)):
                     raise InputError(f"the stream '{name}' would clash with {name}.bin. Rename it.")
-                field = f"{name}_buffer"
+                field = rows_field(name)
                 layout = [(field, spec.dtype, (len(spec.channels),))]
                 self._tables[name] = _StreamTable(layout, spec.rate_hz, eeg_step=name == GAZE)
                 self._tables[name].add(name, spec, field)
             else:
                 values.append((name, spec.dtype, spec.shape))
         self._values = [name for name, *_ in values]
-        own = [(f"{name}_step", "<i8") for name in self._tables]
-        own += [("tick_slot", "<i8"), ("tick_paused", "|i1"), ("time_ns", "<i8")]
+        own = [(step_field(name), "<i8") for name in self._tables]
+        own += [(TICK_SLOT, "<i8"), (TICK_PAUSED, "|i1"), (TIME_NS, "<i8")]
         if clashes := set(self._values) & {name for name, _ in own}:
             raise InputError(f"task.bin has a field '{min(clashes)}' already. Rename that signal.")
         modules = (len(context.schedule),)
-        timing: list[Any] = [("wake_us", "<f4"), ("tick_us", "<f4")]
-        timing += [("start_us", "<f4", modules), ("step_us", "<f4", modules)]
+        timing: list[Any] = [(WAKE_US, "<f4"), (TICK_US, "<f4")]
+        timing += [(START_US, "<f4", modules), (STEP_US, "<f4", modules)]
         self.dtypes = {name: table.dtype for name, table in self._tables.items()}
         """Each file's records. In this order, no file refers to a record not yet written."""
         self.dtypes |= {TIMING: np.dtype(timing), TASK: np.dtype(values + own)}
@@ -145,10 +165,10 @@ class SessionTables:
         return totals | {TIMING: self._ticks, TASK: self._ticks}
 
     @property
-    def stream_places(self) -> dict[str, dict[str, Any]]:
+    def stream_places(self) -> dict[str, StreamPlace]:
         """For session.json: the file and the fields that hold each stream."""
         return {
-            part.signal: {"file": name, "fields": list(part.fields)}
+            part.signal: StreamPlace(file=name, fields=list(part.fields))
             for name, table in self._tables.items()
             for part in table.parts
         }
@@ -164,10 +184,10 @@ class SessionTables:
         task = np.zeros(len(ticks), self.dtypes[TASK])
         for name in self._values:
             task[name] = ticks["values"][name]
-        task["tick_slot"], task["tick_paused"] = ticks["slot"], ticks["paused"]
-        task["time_ns"] = task[TICK_TIME][:, 0] + ticks["end_ns"] - ticks["release_ns"]
+        task[TICK_SLOT], task[TICK_PAUSED] = ticks["slot"], ticks["paused"]
+        task[TIME_NS] = task[TICK_TIME][:, 0] + ticks["end_ns"] - ticks["release_ns"]
         for name, table in self._tables.items():
-            task[f"{name}_step"] = ticks["counts"][table.parts[0].signal] - 1
+            task[step_field(name)] = ticks["counts"][table.parts[0].signal] - 1
         records = {name: table.take(ticks, rows, task) for name, table in self._tables.items()}
         return records | {TIMING: self._timing(ticks), TASK: task}
 
@@ -201,10 +221,10 @@ class SessionTables:
     def _timing(self, ticks: NDArray) -> NDArray:
         timing = np.zeros(len(ticks), self.dtypes[TIMING])
         release, stamps = ticks["release_ns"][:, None], ticks["stamps"]
-        timing["wake_us"] = (ticks["release_ns"] - ticks["deadline_ns"]) / 1e3
-        timing["tick_us"] = (stamps[:, :, 1] - release).max(axis=1, initial=0) / 1e3
-        timing["start_us"] = (stamps[:, :, 0] - release) / 1e3
-        timing["step_us"] = (stamps[:, :, 1] - stamps[:, :, 0]) / 1e3
+        timing[WAKE_US] = (ticks["release_ns"] - ticks["deadline_ns"]) / 1e3
+        timing[TICK_US] = (stamps[:, :, 1] - release).max(axis=1, initial=0) / 1e3
+        timing[START_US] = (stamps[:, :, 0] - release) / 1e3
+        timing[STEP_US] = (stamps[:, :, 1] - stamps[:, :, 0]) / 1e3
         return timing
 
 
@@ -221,12 +241,12 @@ def _eeg_table(
             (FILTERED_FIELD, filtered.spec if paired else eeg.spec),
         )
     ]
-    numbering = [("sample_index", "<i8"), ("sample_stale", "|i1")]
+    numbering = [(SAMPLE_INDEX, "<i8"), (SAMPLE_STALE, "|i1")]
     table = _StreamTable([*fields, *numbering], eeg.spec.rate_hz)
     table.add(eeg.signal, eeg.spec, RAW_FIELD)
     if paired:
         table.add(filtered.signal, filtered.spec, FILTERED_FIELD)
     writers = context.signals[eeg.signal].writers
     if sample_clock.connected and context.signals[sample_clock.signal].writers == writers:
-        table.add(sample_clock.signal, sample_clock.spec, "sample_index", "sample_stale")
+        table.add(sample_clock.signal, sample_clock.spec, SAMPLE_INDEX, SAMPLE_STALE)
     return table

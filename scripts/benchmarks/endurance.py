@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session, open_session
+from main.session_format import EEG, RAW_FIELD
 from modules.acquisition.pacing import Pacer
 from modules.analysis.streams import session_seconds
-from modules.output.tables import EEG, RAW_FIELD
 from scripts.benchmarks.live_session import logger_process, ticks_on_disk
 from scripts.benchmarks.process_tree import ProcessTree, virtual_board
 from scripts.common.console import plain_errors

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from main.errors import SynaptickError
 from main.session import Session, open_session
+from main.session_format import EEG, RAW_FIELD, TASK, TIMING
 from modules.acquisition.pacing import Pacer
 from modules.analysis.streams import session_seconds
 from modules.decoding.bundle import DecoderBundle
@@ -22,7 +23,6 @@ from modules.decoding.kalman_fit import fit_kalman
 from modules.decoding.locate import bundled_decoder
 from modules.decoding.welford import ChannelStatistics
 from modules.labels import CLASSES
-from modules.output.tables import EEG, RAW_FIELD, TASK, TIMING
 from modules.recordings.export.fif import write_fif
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording

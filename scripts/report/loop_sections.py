@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.session import Session
+from main.session_format import TASK, TIMING
 from modules.analysis.adaptation import gain_change
 from modules.analysis.timing import timing_parts
 from modules.labels import CLASSES
-from modules.output.tables import TASK, TIMING
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
 from scripts.report.timeline import Timeline

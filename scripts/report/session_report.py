@@ -6,10 +6,10 @@ from typing import Any
 
 from main.errors import InputError
 from main.session import Session, open_session
+from main.session_format import EEG
 from modules.analysis.quality import Quality, channel_problems, measure_quality
 from modules.analysis.session import analyze_session, in_time_order
 from modules.analysis.streams import silence_problems, tick_seconds
-from modules.output.tables import EEG
 from scripts.report.learning import date_of, learning_section
 from scripts.report.loop_sections import kalman_section, timing_section
 from scripts.report.page import Block, Page, Section, Tiles, require_replaceable, shown, write_page

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from main.session import Session
+from main.session_format import EEG
 from modules.analysis.quality import FAULTS, WINDOW_S, Quality
 from modules.analysis.streams import bad_states, gaps_by_tick
-from modules.output.tables import EEG
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
 from scripts.report.timeline import Timeline

@@ -9,9 +9,9 @@ from matplotlib.patches import Ellipse
 from numpy.typing import NDArray
 
 from main.session import Session
+from main.session_format import TASK
 from modules.analysis.reaches import by_direction, direction_of, reach_rows
 from modules.labels import GameState
-from modules.output.tables import TASK
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
 from scripts.report.timeline import Timeline

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from main.errors import InputError
 from main.locations import OUTPUT_ROOT
 from main.session import Session, list_sessions, open_session
+from main.session_format import RAW_FIELD
 from modules.channels import OPENBCI_CHANNELS
-from modules.output.tables import RAW_FIELD
 from modules.recordings.recording import GAP, Event, ReadOptions, Recording
 from modules.recordings.session.events import (
     has_prompts,
