@@ -18,6 +18,8 @@ class Port:
     is_input: ClassVar[bool]
     name: str
     spec: Any
+    per_tick = False
+    """Whether its value is a step or an event, which counts in its own tick and no other."""
 
     def __init__(self, help: str = "", *, optional: bool = False, feedback: bool = False) -> None:
         self.help = help
@@ -100,7 +102,8 @@ class ValueIn(Port):
     """Reads an array that holds one value a tick, through the read-only `array`.
 
     A `shape` or `dtype` left out accepts any. A `feedback` input sees the last tick's value. An
-    `optional` one that nobody writes holds `default`.
+    `optional` one that nobody writes holds `default`. One that is `per_tick` reads a step or an
+    event, so neither its node nor the writer's may have a `cycle`.
     """
 
     is_input = True
@@ -118,11 +121,13 @@ class ValueIn(Port):
         feedback: bool = False,
         optional: bool = False,
         default: float = 0,
+        per_tick: bool = False,
     ) -> None:
         super().__init__(help, optional=optional, feedback=feedback)
         self.shape = None if shape is None else _as_shape(shape)
         self.dtype = None if dtype is None else np.dtype(dtype).name
         self.default = default
+        self.per_tick = per_tick
 
     def attach(self, array: NDArray | None) -> None:
         if array is None:
@@ -135,7 +140,8 @@ class ValueIn(Port):
 class ValueOut(Port):
     """Writes an array in place, through `array`. It keeps its value until written again.
 
-    A `shape` of None is one that `declare` will give.
+    A `shape` of None is one that `declare` will give. One that is `per_tick` writes a step or an
+    event, so its node may not have a `cycle`.
     """
 
     is_input = False
@@ -145,9 +151,15 @@ class ValueOut(Port):
     """The same memory as a flat row of Python numbers: the quick way to write one or two."""
 
     def __init__(
-        self, shape: int | tuple[int, ...] | None = 1, dtype: str = "float32", help: str = ""
+        self,
+        shape: int | tuple[int, ...] | None = 1,
+        dtype: str = "float32",
+        help: str = "",
+        *,
+        per_tick: bool = False,
     ) -> None:
         super().__init__(help)
+        self.per_tick = per_tick
         self.shape = None if shape is None else _as_shape(shape)
         self.spec = ValueSpec((1,) if self.shape is None else self.shape, np.dtype(dtype).name)
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from main.errors import MismatchError, SynaptickError
 from main.module import Module, Observer
+from main.planning.cycles import check_cycle
 from main.planning.model import Model
 from main.planning.module_types import describe
 from main.planning.node import Node, Role, find_types, make_nodes
@@ -101,6 +103,7 @@ class _Preparation:
         if all(node.valid for node in graph.nodes) and len(graph.nodes) == len(graph.model.nodes):
             for node in fitting:
                 self._call(node, node.module.check)
+                self._call(node, partial(check_cycle, node, graph.nodes))
 
     def _prepare(self, node: Node) -> None:
         module = node.module
@@ -189,7 +192,7 @@ class _Preparation:
         try:
             hook()
         except SynaptickError as error:
-            mismatch = isinstance(error, MismatchError) and hook == node.module.check
+            mismatch = isinstance(error, MismatchError) and hook != node.module.prepare
             if mismatch and self._graph.model.as_recorded:
                 node.module.log.warning("The session was recorded with a fault: %s", error)
                 return True

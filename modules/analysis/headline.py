@@ -3,15 +3,14 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from main.run import RunResult
 from main.session import Session
 from main.session_format import EEG, TASK, TIMING
 from modules.analysis.streams import session_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.recordings.session.sample_clock import samples_lost
-from modules.task.scores import FIELDS, PATH_FIELDS, Trial, copilot_share, score, trials_from
+from modules.recordings.session.task import RecordedTask
+from modules.task.scores import Trial, copilot_share, score
 
 
 def unknown_summary() -> dict[str, Any]:
@@ -21,7 +20,7 @@ def unknown_summary() -> dict[str, Any]:
         *("samples", "samples_lost", "trials", "hits", "hits_per_min", "success"),
         *("mean_time_to_hit_s", "mean_first_touch_s", "mean_dial_in_s", "mean_path_efficiency"),
         *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
-        *("copilot", "copilot_share", "assisted"),
+        *("copilot", "copilot_share", "assisted", "task_scores"),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -75,22 +74,22 @@ def _text_fact(session: Session, key: str) -> str | None:
 
 
 def _scores(session: Session) -> dict[str, Any]:
-    if not all(session.has(TASK, field, 2 if field == "target_pos" else 1) for field in FIELDS):
-        return {}
-    path_fields = [field for field in PATH_FIELDS if session.has(TASK, field, 2)]
-    records = session.column(TASK, [*FIELDS, *path_fields])
-    times = records["trial_time"]
-    if records["game_state"].dtype.kind != "i" or not np.all((times >= 0) & (times < 1e9)):
-        return {}
-    trials = trials_from(records)
+    task = RecordedTask(session)
+    own = {
+        key: {"title": declared.title, "value": task.measure(declared), "unit": declared.unit}
+        for key, declared in task.declaration.scores.items()
+    }
+    found = {"task_scores": own or None}
+    if (trials := task.trials()) is None:
+        return found
     per_trial = [_describe(trial) for trial in trials if trial.outward]
-    return vars(score(trials)) | _assistance(session, trials) | {"per_trial": per_trial}
+    return found | vars(score(trials)) | _assistance(task, trials) | {"per_trial": per_trial}
 
 
-def _assistance(session: Session, trials: list[Trial]) -> dict[str, Any]:
-    fields, share = ("cursor_step", "copilot_step"), None
-    if all(session.has(TASK, field, 2) for field in fields):
-        share = copilot_share(trials, *(session.column(TASK, field) for field in fields))
+def _assistance(task: RecordedTask, trials: list[Trial]) -> dict[str, Any]:
+    ports, share = ("cursor_step", "copilot_step"), None
+    if all(task.has(port, 2) for port in ports):
+        share = copilot_share(trials, *map(task.column, ports))
     return {"copilot_share": share, "assisted": bool(share)}
 
 

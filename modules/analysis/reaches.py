@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from main.session import Session
-from main.session_format import TASK
-from modules.labels import TRIAL_ENDINGS
+from modules.recordings.session.task import RecordedTask
 
 DIRECTIONS = ("right", "right-up", "up", "left-up", "left", "left-down", "down", "right-down")
 
@@ -15,16 +14,17 @@ DIRECTIONS = ("right", "right-up", "up", "left-up", "left", "left-down", "down",
 def reach_rows(session: Session) -> list[tuple[int, int]]:
     """The rows of each outward trial. RASPy's files mark none, so a new target also starts one."""
     needed = (("decoded_pos", 2), ("target_pos", 2), ("game_state", 1))
-    if not (all(session.has(TASK, *field) for field in needed) and len(session[TASK])):
+    task = RecordedTask(session)
+    if not (all(task.has(*port) for port in needed) and task.ticks):
         return []
-    targets = np.nan_to_num(session.column(TASK, "target_pos"), posinf=0, neginf=0)
-    ends = np.isin(session.column(TASK, "game_state"), list(TRIAL_ENDINGS))
+    targets = np.nan_to_num(task.column("target_pos"), posinf=0, neginf=0)
+    ends = task.ended()
     ends[:-1] |= (targets[1:] != targets[:-1]).any(axis=1)
     ends[-1] = True
     stops = np.flatnonzero(ends) + 1
     outward = targets.any(axis=1)
-    if session.has(TASK, "trial_outward"):
-        outward &= session.column(TASK, "trial_outward") != 0
+    if task.has("trial_outward"):
+        outward &= task.column("trial_outward") != 0
     bounds = np.column_stack([np.append(0, stops[:-1]), stops])[outward[stops - 1]]
     return [(start, stop) for start, stop in bounds.tolist() if stop - start > 1]
 

@@ -1,7 +1,6 @@
 """Each stream's rate, the labels, and the continuity of the sample counter."""
 
 from collections import Counter
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,10 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.session_format import EEG, TASK, TIMING
-from modules.labels import Cue, GameState
+from modules.labels import REST, Cue, GameState
 from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
+from modules.recordings.session.task import RecordedTask
+from modules.task.declaration import CENTER_CUE
 
 MAX_LISTED_GAPS = 100
 _START_UP_ARRIVALS = 2
@@ -75,16 +76,20 @@ def _wall_rate(session: Session, name: str) -> float | None:
 
 def label_counts(session: Session) -> dict[str, dict[str, int]]:
     """Ticks under each cue, and in each state of the game. An unknown code keeps its number."""
+    task = RecordedTask(session)
+    cues = {cue.value: cue.name.lower() for cue in Cue} | task.declaration.cues
+    if cues[Cue.STILL] in (REST, CENTER_CUE):
+        cues[Cue.STILL] = "still"
+    states = {state.value: state.name.lower() for state in GameState}
     return {
-        field: _count_codes(session, field, names)
-        for field, names in (("state_task", Cue), ("game_state", GameState))
-        if session.has(TASK, field)
+        port: _count_codes(task.column(port), names)
+        for port, names in (("state_task", cues), ("game_state", states))
+        if task.has(port)
     }
 
 
-def _count_codes(session: Session, field: str, names: type[IntEnum]) -> dict[str, int]:
-    known = {int(member): member.name.lower() for member in names}
-    codes, counts = np.unique(session.column(TASK, field), return_counts=True)
+def _count_codes(column: NDArray, known: dict[int, str]) -> dict[str, int]:
+    codes, counts = np.unique(column, return_counts=True)
     found: Counter[str] = Counter()
     for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
         found[known.get(code, str(code))] += count

@@ -9,10 +9,8 @@ from modules.copilot.layout import TargetLayout
 from modules.copilot.pilot import BayesPilot, Pilot, PolicyPilot
 from modules.copilot.policy import BUNDLED_POLICIES, Policy, policies_in
 from modules.decoding.kalman_state import DEFAULT_GAIN
+from modules.task.contract import require_task_inputs
 from modules.task.targets import ring_of_targets
-
-MAX_CATCH_UP_S = 0.25
-"""After a stall, the copilot makes up no more time than this: the cursor must not leap."""
 
 
 def bundled_policies() -> Path:
@@ -34,14 +32,28 @@ class Copilot(Module):
     max_targets: int = param(
         8, "The most outward targets that 'bayes' has room for.", ge=1, le=1000
     )
+    catch_up_s: float = param(
+        0.0,
+        "The most time that a late tick's push makes up for. The user's step makes up for none.",
+        unit="s",
+        ge=0,
+        le=1,
+        stored_default=0.25,
+    )
 
-    cursor_step = ValueIn(2, help="The user's step in this tick, in workspace units.")
+    cursor_step = ValueIn(
+        2, help="The user's step in this tick, in workspace units.", per_tick=True
+    )
     decoder_ready = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
     signal_ok = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
     decoded_pos = ValueIn(2, help="The cursor; its `info` has the `targets`.", feedback=True)
-    trial_ended = ValueIn(1, help="1 when a trial ends, however it ends.", feedback=True)
+    trial_ended = ValueIn(
+        1, help="1 when a trial ends, however it ends.", feedback=True, per_tick=True
+    )
 
-    copilot_step = ValueOut(2, help="What the copilot adds to the user's step, in workspace units.")
+    copilot_step = ValueOut(
+        2, help="What the copilot adds to the user's step, in workspace units.", per_tick=True
+    )
     copilot_charges = ValueOut(
         None, help="The pull of each outward target, then of the centre, from 0 to 1; then zeros."
     )
@@ -71,11 +83,12 @@ class Copilot(Module):
                 f"The task has {len(layout.outward)} targets. Make max_targets at least that."
             )
         self._policies = sorted(fitting, key=lambda p: abs(p.spec.dt_s - self.context.dt))[:1]
+        require_task_inputs(self, ("decoded_pos", "trial_ended"))
 
     def setup(self) -> None:
         dt = self.context.dt
         self._full_step = self.cursor_step.spec.info.get("full_speed_step", DEFAULT_GAIN * dt)
-        self._longest_s = max(dt, MAX_CATCH_UP_S)
+        self._longest_s = max(dt, self.catch_up_s)
         self._pilot: Pilot = (
             PolicyPilot(self._policies[0], self.strength)
             if self._policies

@@ -23,7 +23,8 @@ from modules.decoding.kalman_state import (
 )
 from modules.decoding.locate import decoder_param
 from modules.decoding.origin import DecoderOrigin
-from modules.labels import TRIAL_ENDINGS
+from modules.task.contract import require_task_inputs, task_of
+from modules.task.declaration import undeclared
 
 MIN_MEMORY_TICKS = 20
 """With a shorter half-life or prior, the statistics are those of a handful of samples."""
@@ -69,7 +70,9 @@ class KalmanDecoder(Module):
         optional=True,
         default=math.nan,
     )
-    game_state = ValueIn(1, "int8", "Tells when a trial ends.", feedback=True, optional=True)
+    game_state = ValueIn(
+        1, "int8", "Tells when a trial ends.", feedback=True, optional=True, per_tick=True
+    )
     trial_time = ValueIn(1, help="Seconds into the trial.", feedback=True, optional=True)
     copilot_step = ValueIn(2, help="Tells whether a copilot pushes.", feedback=True, optional=True)
 
@@ -77,7 +80,9 @@ class KalmanDecoder(Module):
         STATE_SIZE,
         help="px, py (workspace units); v_right, v_left, v_up, v_down (1 is full speed); 1.",
     )
-    cursor_step = ValueOut(2, help="The user's step in this tick, in workspace units.")
+    cursor_step = ValueOut(
+        2, help="The user's step in this tick, in workspace units.", per_tick=True
+    )
     kf_adapted = ValueOut(1, "int8", "1 if the filter learnt from this tick.")
     kf_ebs = ValueOut(1, help="The weight of the statistics, in ticks.")
 
@@ -107,7 +112,9 @@ class KalmanDecoder(Module):
                 f"hidden values, but '{self.decoder_h.signal}' has shape "
                 f"{self.decoder_h.spec.shape}. Use the filter that belongs to this decoder."
             )
-        if self.adapt:
+        task = task_of(self)
+        self._task = task if "target_pos" in task.signals else undeclared(steered=True)
+        if self.adapt and self._task.intention == "target":
             self._check_adaptation()
         self._check_pairing()
 
@@ -134,7 +141,9 @@ class KalmanDecoder(Module):
                 f"Adaptation cannot learn from so few ticks. Make half_life_s and prior_weight_s "
                 f"at least {shortest:g} s."
             )
-        from_task = (self.decoded_pos, self.target_pos, self.game_state, self.trial_time)
+        ending = [self.game_state] if self._task.outcomes else []
+        from_task = [self.decoded_pos, self.target_pos, *ending, self.trial_time]
+        require_task_inputs(self, [port.name for port in from_task])
         missing = [port.name for port in from_task if not port.connected]
         # With no task at all there is no cue, and so nothing to adapt to.
         if 0 < len(missing) < len(from_task):
@@ -150,6 +159,10 @@ class KalmanDecoder(Module):
         self._intention = Intention(self.mode, self._classes)
         self._forgetting = 0.5 ** (self.context.dt / self.half_life_s)
         self._uncommitted = False
+        self._adapting = self.adapt and self._task.intention == "target"
+        self._outcomes = frozenset(self._task.outcomes)
+        self._commit_every_s = math.inf if self._outcomes else self._task.adapt_every_s
+        self._committed_at = 0.0
         self._warm_kernels()
         self.kf_state.array[:] = self._filter.state
         self.kf_ebs.array[0] = self._filter.weight
@@ -157,17 +170,18 @@ class KalmanDecoder(Module):
 
     def step(self, tick: Tick) -> None:
         kalman, state, step = self._filter, self._state, self.cursor_step.numbers
-        trial_ended = self.game_state.numbers[0] in TRIAL_ENDINGS
-        if trial_ended and self._uncommitted:
+        trial_ended = self.game_state.numbers[0] in self._outcomes
+        due = trial_ended or tick.time - self._committed_at >= self._commit_every_s
+        if due and self._uncommitted:
             kalman.commit()
-            self._uncommitted = False
+            self._uncommitted, self._committed_at = False, tick.time
         if self.decoded_pos.connected:
             state[0], state[1] = self.decoded_pos.numbers
         x, y = state[0], state[1]
         running = not tick.paused and self.signal_ok.numbers[0] and self.decoder_ready.numbers[0]
         if running and kalman.decode(self.decoder_h.array):
             step[0], step[1] = state[0] - x, state[1] - y
-            adapted = self.adapt and not trial_ended and self._learn()
+            adapted = self._adapting and not trial_ended and self._learn()
         else:
             kalman.halt()
             step[0] = step[1] = 0.0

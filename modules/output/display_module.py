@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from main.api import Observer, StreamIn, ValueIn, param
-from main.batch import Batch
-from modules.labels import CLASSES, TRIAL_ENDINGS, Cue, GameState, Link
-from modules.output.screen.scene import Animation, Ending, Field, Scene
+from main.api import Batch, Observer, StreamIn, ValueIn, param
+from modules.decoding.origin import DecoderOrigin
+from modules.labels import CLASSES, Cue, GameState, Link
+from modules.output.screen.scene import FAR_OFF_SCREEN, Animation, Ending, Field, Scene, resolved
 from modules.output.screen.vitals import Vitals
+from modules.task.contract import follow_task
+from modules.task.drawing import Part, Shape
 from modules.task.targets import CENTER, Point
-
-_FAR_OFF_SCREEN = 100.0
-_ENDING_CODES = sorted(TRIAL_ENDINGS)
 
 
 class Display(Observer):
@@ -55,9 +54,12 @@ class Display(Observer):
     signal_ok = ValueIn(1, help="0 while no samples are coming.", optional=True, default=1)
     link_status = ValueIn(1, help="Why no samples are coming, as a `Link`.", optional=True)
     channel_faults = ValueIn(help="A `ChannelFault` for each channel.", optional=True)
-    decoder_output = ValueIn(help="The decoder's logits: right, left, up, down.", optional=True)
+    decoder_output = ValueIn(help="The decoder's output: right, left, up, down.", optional=True)
     eeg = StreamIn("Raw EEG in microvolts, for the operator if none is filtered.", optional=True)
     filtered = StreamIn("Filtered EEG in microvolts, for the operator.", optional=True)
+
+    def check(self) -> None:
+        self._task = follow_task(self)
 
     def setup(self) -> None:
         # Imported here so that only the display's own process loads pygame.
@@ -71,7 +73,8 @@ class Display(Observer):
         self._stream = next((port for port in (self.filtered, self.eeg) if port.connected), None)
         self._vitals = Vitals(self._stream.spec if self._stream else None, self.context.dt)
         self._operator = OperatorView(self._vitals, self.lane_uv)
-        first = Scene(started=False, field=self._field, stand_in=self._stand_in)
+        parts = tuple(part for part in self._task.drawing if isinstance(part, str))
+        first = Scene(started=False, field=self._field, stand_in=self._stand_in, drawing=parts)
         self._animation = Animation(first, self.context.dt)
         self._trial_ended = False
         size = self.width_px, self.height_px
@@ -82,7 +85,8 @@ class Display(Observer):
         self._obey_keys()
         now = time.perf_counter()
         if len(batch):
-            endings = np.isin(batch.values(self.game_state)[:, 0], _ENDING_CODES).nonzero()[0]
+            states = batch.values(self.game_state)[:, 0]
+            endings = np.isin(states, self._task.outcomes).nonzero()[0]
             ending = self._ending(batch, endings[-1]) if len(endings) else None
             new_trial = self._trial_ended or bool((endings < len(batch) - 1).any())
             self._trial_ended = len(batch) - 1 in endings
@@ -142,7 +146,15 @@ class Display(Observer):
             paused=bool(batch.ticks["paused"][-1]),
             outage=None if newest(self.signal_ok) and link is Link.STREAMING else link,
             stand_in=self._stand_in,
+            drawing=self._drawing(batch),
         )
+
+    def _drawing(self, batch: Batch) -> tuple[Part | Shape, ...]:
+        def newest(port: str) -> list[float]:
+            return list(batch.ticks["values"][self._task.signals[port]][-1].tolist())
+
+        drawing = self._task.drawing
+        return tuple(resolved(s, newest) if isinstance(s, Shape) else s for s in drawing)
 
     def _charges(self, batch: Batch) -> tuple[tuple[Point, float], ...]:
         if not (self.show_charges and self.copilot_charges.connected):
@@ -153,6 +165,7 @@ class Display(Observer):
 
     def _words(self, cue: int) -> str:
         name = next((known.name for known in Cue if known == cue), str(cue))
+        name = self._task.cues.get(cue, name) if self._task.signals else name
         return str(
             _info(self.prompt).get("words", {}).get(str(cue), name.replace("_", " ").title())
         )
@@ -172,8 +185,8 @@ class Display(Observer):
             names = _info(self.channel_faults).get("channels", ())
             faults = batch.values(self.channel_faults)[-1].astype(int).tolist()
             vitals.faults = dict(zip(names, faults, strict=False))
-        if (logits := batch.values(self.decoder_output)[-1]).shape == (len(CLASSES),):
-            vitals.set_logits(logits)
+        if (output := batch.values(self.decoder_output)[-1]).shape == (len(CLASSES),):
+            vitals.set_output(output, DecoderOrigin.of(self.decoder_output.spec))
         durations_ns = batch.ticks["end_ns"] - batch.ticks["release_ns"]
         vitals.add_ticks(durations_ns, self.context.control.overruns)
 
@@ -185,4 +198,4 @@ def _info(port: ValueIn) -> dict[str, Any]:
 def _point(batch: Batch, port: ValueIn, tick: int = -1) -> Point | None:
     """None for NaN, and for what no window could show."""
     x, y = batch.values(port)[tick].tolist()
-    return (x, y) if math.hypot(x, y) < _FAR_OFF_SCREEN else None
+    return (x, y) if math.hypot(x, y) < FAR_OFF_SCREEN else None

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.labels import OUTCOME_NAMES, Cue, GameState
+from modules.labels import REST, Cue, GameState
+from modules.task.declaration import CENTER_CUE, Declaration, undeclared
 
-_CUES = {cue.value: cue.name.lower() for cue in Cue}
+_UNDECLARED = undeclared()
 _MAX_DRIFT = 0.005
 _MAX_DELAY_S = 1.0
 
@@ -24,7 +25,9 @@ class TaskMoment(NamedTuple):
     signal_ok: int = 0
 
 
-def markers_between(before: TaskMoment, now: TaskMoment) -> list[str]:
+def markers_between(
+    before: TaskMoment, now: TaskMoment, task: Declaration = _UNDECLARED
+) -> list[str]:
     """What happened from one tick to the next."""
     markers = []
     if now.paused != before.paused:
@@ -35,11 +38,18 @@ def markers_between(before: TaskMoment, now: TaskMoment) -> list[str]:
     if now.cue == Cue.NONE:
         markers += ["rest"] if before.cue != Cue.NONE else []
     elif new_trial or now.cue != before.cue:
-        markers.append(f"cue/{_CUES.get(now.cue, now.cue) if now.outward else 'center'}")
-    if now.game_state in OUTCOME_NAMES and (new_trial or now.game_state != before.game_state):
-        prefix = "center_" if now.cue == Cue.STILL else ""
-        markers.append(prefix + OUTCOME_NAMES[now.game_state])
+        markers.append(f"cue/{_cue_name(now, task)}")
+    if now.game_state in task.outcomes and (new_trial or now.game_state != before.game_state):
+        markers.append(task.outcome_name(now.game_state, now.cue))
     return markers
+
+
+def _cue_name(now: TaskMoment, task: Declaration) -> str:
+    if not (now.outward or task.signals):
+        return CENTER_CUE
+    name = task.cues.get(now.cue, str(now.cue))
+    # Among markers, "rest" is the time between prompts.
+    return "still" if name == REST else name
 
 
 class SampleStamper:

@@ -13,6 +13,7 @@ from main.batch import Batch
 from modules.labels import Cue, GameState
 from modules.lsl import SCOPE_HELP, Scope, load_pylsl
 from modules.output.lsl_events import SampleStamper, TaskMoment, markers_between
+from modules.task.contract import follow_task
 
 _LINGER_S = 0.3
 
@@ -46,6 +47,7 @@ class LslOutlet(Observer):
         if not self.prefix.isprintable() or "'" in self.prefix or len(self.prefix) > 100:
             raise InputError("'prefix' takes up to 100 printable characters, and no apostrophe.")
         load_pylsl(self.scope)
+        self._task = follow_task(self)
         signals = self.context.signals
         self._numbered = (
             self.eeg.connected
@@ -113,7 +115,7 @@ class LslOutlet(Observer):
         columns = [*map(batch.values, ports), batch.ticks["paused"], batch.values(self.signal_ok)]
         rows = np.column_stack(columns).astype(int).tolist()
         for moment, time_s in zip(map(TaskMoment._make, rows), times_s, strict=True):
-            for marker in markers_between(self._moment, moment):
+            for marker in markers_between(self._moment, moment, self._task):
                 self._outlets["Markers"].push_sample([marker], time_s)
             self._moment = moment
 

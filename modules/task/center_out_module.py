@@ -3,9 +3,11 @@
 import math
 from itertools import islice
 
-from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
-from modules.labels import TRIAL_ENDINGS
+from main.api import InputError, Tick, ValueIn, ValueOut, param
+from modules.labels import TRIAL_ENDINGS, GameState
 from modules.task.center_out import CenterOutTask
+from modules.task.contract import Declaration, Task
+from modules.task.declaration import undeclared
 from modules.task.targets import random_targets, ring_of_targets, shuffled_blocks
 from modules.task.trial_clock import TrialClock, reached
 
@@ -13,7 +15,7 @@ MAX_RANDOM_DIAMETER = 0.8
 """A larger target has too little room between the centre and the workspace's edge."""
 
 
-class CenterOut(Module):
+class CenterOut(Task):
     """Cue targets around the centre, move the cursor, and select a target by holding on it.
 
     On the tick whose `game_state` is upper case, every output describes the trial that ends.
@@ -45,7 +47,6 @@ class CenterOut(Module):
 
     cursor_step = ValueIn(2, help="The user's step in this tick, in workspace units.")
     copilot_step = ValueIn(2, help="What a copilot adds to the user's step.", optional=True)
-    signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
 
     decoded_pos = ValueOut(2, help="The cursor, in workspace units: -1 to 1 on both axes, y up.")
     target_pos = ValueOut(2, help="The cued target's centre, in workspace units.")
@@ -70,7 +71,7 @@ class CenterOut(Module):
     hits = ValueOut(1, "int32", "Outward targets hit so far.")
     trials = ValueOut(1, "int32", "Outward trials ended so far.")
 
-    def prepare(self) -> None:
+    def declare(self) -> Declaration:
         self._ring = ring_of_targets(self.targets, self.target_distance, self.target_diameter)
         self._clock = TrialClock(self.hold_s, self.timeout_s)
         if self.random_targets and self.wrong_targets:
@@ -84,13 +85,19 @@ class CenterOut(Module):
                 f"Make target_diameter at most {MAX_RANDOM_DIAMETER:g}."
             )
         self.decoded_pos.declare(
-            targets=[] if self.random_targets else [list(t.position) for t in self._ring],
             target_shape=self._ring[0].shape,
             target_size=self.target_diameter,
             center_target=self.return_to_center,
             wrong_targets=self.wrong_targets,
             hold_s=self.hold_s,
             timeout_s=self.timeout_s,
+        )
+        wrong = (GameState.WRONG_TARGET_SELECTED,) if self.wrong_targets else ()
+        return Declaration(
+            cues=undeclared(steered=True).cues,
+            intention="target",
+            outcomes=(GameState.HIT, GameState.TIMED_OUT, *wrong),
+            targets=() if self.random_targets else tuple(t.position for t in self._ring),
         )
 
     def setup(self) -> None:
@@ -111,14 +118,14 @@ class CenterOut(Module):
         self._publish()
 
     def step(self, tick: Tick) -> None:
-        task = self._task
-        if tick.paused or not self.signal_ok.numbers[0]:
+        task, elapsed = self._task, self.running_s(tick)
+        if not elapsed:
             # An ending must show on one tick only, or it would be counted again and again.
             task.leave_ended_trial()
         else:
             user, copilot = self.cursor_step.numbers, self.copilot_step.numbers
-            task.step((user[0] + copilot[0], user[1] + copilot[1]), tick.elapsed)
-            self._running_s += tick.elapsed
+            task.step((user[0] + copilot[0], user[1] + copilot[1]), elapsed)
+            self._running_s += elapsed
             out_of_time = self.duration_s and reached(self._running_s, self.duration_s)
             if out_of_time or task.trials >= (self.max_trials or math.inf):
                 self.context.finish()

@@ -1,7 +1,8 @@
 """The open-loop prompt task as a stage of the loop."""
 
-from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
+from main.api import InputError, Tick, ValueOut, param
 from modules.labels import CLASS_CUES, REST, Cue
+from modules.task.contract import Declaration, Task
 from modules.task.prompts import PromptTask
 
 MAX_WORD_LENGTH = 200
@@ -9,7 +10,7 @@ MAX_WORD_LENGTH = 200
 _CUES = CLASS_CUES | {REST: Cue.STILL}
 
 
-class Prompts(Module):
+class Prompts(Task):
     """Name a movement to imagine, in shuffled blocks, to record data for training a decoder."""
 
     words: dict[str, str] = param(
@@ -22,8 +23,6 @@ class Prompts(Module):
         3, "End the session once each word has been shown so often; null never does.", ge=1
     )
 
-    signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
-
     prompt = ValueOut(
         1,
         "int8",
@@ -34,7 +33,7 @@ class Prompts(Module):
     trial_time = ValueOut(1, "float64", "Seconds that this prompt or rest has run, without pauses.")
     time_left = ValueOut(1, help="Seconds until this prompt or rest ends.")
 
-    def prepare(self) -> None:
+    def declare(self) -> Declaration:
         if not self.words or self.words.keys() - _CUES.keys():
             raise InputError(
                 f"'words' must give text to one or more of {', '.join(_CUES)}, as in "
@@ -47,6 +46,7 @@ class Prompts(Module):
                 "characters, so that the participant can tell them apart."
             )
         self.prompt.declare(words={str(_CUES[n].value): text for n, text in self.words.items()})
+        return Declaration({_CUES[name].value: name for name in self.words}, intention="cue")
 
     def setup(self) -> None:
         cues = sorted(_CUES[name] for name in self.words)
@@ -54,9 +54,9 @@ class Prompts(Module):
         self._publish(running=False)
 
     def step(self, tick: Tick) -> None:
-        running = not tick.paused and bool(self.signal_ok.array.item())
-        if running:
-            self._task.step(tick.elapsed)
+        elapsed = self.running_s(tick)
+        if running := elapsed > 0:
+            self._task.step(elapsed)
             if self.blocks and self._task.completed >= self.blocks * len(self.words):
                 self.context.finish()
         self._publish(running)

@@ -1,7 +1,7 @@
 """Trials and scores, worked out from the records of task.bin.
 
-`records` is a structured array with a row a tick. It may be memory-mapped: only `game_state` is
-read in full.
+`records` is a structured array with a row a tick. It may be memory-mapped: only `game_state` and
+`trial_index` are read in full.
 """
 
 import math
@@ -70,7 +70,12 @@ def trials_from(records: NDArray) -> list[Trial]:
     if len(records) == 0:
         return []
     states = np.array(records["game_state"]).ravel()
-    last_rows = np.union1d(np.flatnonzero(np.isin(states, list(TRIAL_ENDINGS))), [len(states) - 1])
+    ended = np.isin(states, list(TRIAL_ENDINGS))
+    if "trial_index" in (records.dtype.names or ()):
+        # A task that did not run in every tick left each ending standing for several.
+        index = np.array(records["trial_index"]).ravel()
+        ended[:-1] &= (states[1:] != states[:-1]) | (index[1:] != index[:-1])
+    last_rows = np.union1d(np.flatnonzero(ended), [len(states) - 1])
     trials, start, origin = [], 0, CENTER
     for row in last_rows.tolist():
         record, state, rows = records[row], int(states[row]), slice(start, row + 1)

@@ -17,7 +17,7 @@ from scripts.report.signal_sections import (
     channels_section,
     gaps_section,
 )
-from scripts.report.summary import STAND_INS, copilot_note, culprit_name
+from scripts.report.summary import STAND_INS, copilot_note, culprit_name, task_scores
 from scripts.report.task_sections import paths_section, prompts_section, scores_section
 from scripts.report.timeline import Timeline
 
@@ -143,7 +143,9 @@ def _headline(session: Session, analysis: dict[str, Any]) -> list[Block]:
     tiles = (
         {"Hits": f"{analysis['hits']:,} of {analysis['trials']:,}"} if analysis["trials"] else {}
     )
-    for key, (name, pattern) in (_SCORES | _COUNTS if tiles else _COUNTS).items():
+    shown_keys = _SCORES | _COUNTS if tiles else _COUNTS
+    tiles |= task_scores(analysis)
+    for key, (name, pattern) in shown_keys.items():
         if analysis[key] is not None:
             assisted = analysis["assisted"] and key in _ABOUT_THE_PATH
             tiles[f"{name} (assisted)" if assisted else name] = shown(analysis[key], pattern)

@@ -36,6 +36,16 @@ def print_summary(summary: dict[str, Any]) -> None:
         results.print(printable(f"Recorded in {summary['session']}"))
 
 
+def task_scores(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """The title and the value of each known score that the task declared for itself."""
+    known = [s for s in (summary["task_scores"] or {}).values() if s["value"] is not None]
+    return [(printable(s["title"]), f"{_rounded(s['value'])} {s['unit']}".strip()) for s in known]
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def copilot_note(summary: dict[str, Any]) -> str:
     kind = {"bayes": "Bayesian ", "trained": "trained "}.get(summary["copilot"], "")
     return (
@@ -58,6 +68,7 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     reach = [text.format(summary[k]) for k, text in _REACH_SCORES.items() if summary[k] is not None]
     if reach:
         lines.append(("Reaches", ", ".join(reach) + (" (assisted)" if summary["assisted"] else "")))
+    lines += task_scores(summary)
     if summary["assisted"]:
         lines.append(("Copilot", copilot_note(summary)))
     if summary["samples"] is not None:

@@ -12,6 +12,7 @@ from main.session import Session
 from main.session_format import TASK
 from modules.analysis.reaches import by_direction, direction_of, reach_rows
 from modules.labels import GameState
+from modules.recordings.session.task import RecordedTask
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
 from scripts.report.timeline import Timeline
@@ -44,17 +45,19 @@ def paths_section(session: Session, analysis: dict[str, Any]) -> Section:
 
 
 def _paths(session: Session, reaches: list[tuple[int, int]], caption: str) -> Chart:
+    task = RecordedTask(session)
+
     def draw(axes: Axes) -> None:
         targets = {}
         for start, stop in reaches:
             last = session.read(TASK, stop - 1, stop)[0]
             rows = np.linspace(start, stop - 1, min(stop - start, _MAX_PATH_POINTS)).astype(int)
-            path = session.read(TASK, start, stop)["decoded_pos"][rows - start]
-            x, y = np.nan_to_num(last["target_pos"]).tolist()
+            path = session.read(TASK, start, stop)[task.field("decoded_pos")][rows - start]
+            x, y = np.nan_to_num(last[task.field("target_pos")]).tolist()
             color = charts.COLORS[direction_of(x, y)]
-            style = "-" if last["game_state"].item() == GameState.HIT else "--"
+            style = "-" if last[task.field("game_state")].item() == GameState.HIT else "--"
             axes.plot(*path.T, style, color=color, lw=1.1, marker="o", ms=3, markevery=[-1])
-            size = last["target_size"] if session.has(TASK, "target_size", 2) else (0.1, 0.1)
+            size = last[task.field("target_size")] if task.has("target_size", 2) else (0.1, 0.1)
             targets[x, y] = Ellipse((x, y), size[0], size[1], color=color, alpha=0.18, lw=0)
         for target in list(targets.values())[-_MAX_TARGETS:]:
             axes.add_artist(target)
@@ -104,7 +107,7 @@ def _hit_rate(times: NDArray, durations: NDArray, hit: NDArray, timeline: Timeli
 def prompts_section(session: Session, analysis: dict[str, Any]) -> Section:
     """What a session without a cursor gives to training."""
     counts = analysis["labels"].get("state_task")
-    if not counts or session.has(TASK, "decoded_pos", 2):
+    if not counts or RecordedTask(session).has("decoded_pos", 2):
         return Section("Prompts", [])
     tick_s = session.manifest["dt_us"] / 1e6 if session.manifest else math.nan
     rows = [

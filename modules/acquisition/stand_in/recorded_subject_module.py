@@ -49,6 +49,7 @@ class RecordedSubject(StandInSubject):
         self.facts["stand_in"] = "recorded"
 
     def check(self) -> None:
+        super().check()
         origins = [DecoderOrigin.of(signal.spec) for signal in self.context.signals.values()]
         names = [Path(path).name for path in self._fingerprints]
         for folder in sorted({origin.folder for origin in origins if origin}):

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from main.api import Source, StreamOut, Tick, ValueIn, ValueOut
 from modules.acquisition.pacing import Pacer
 from modules.acquisition.stand_in.intent import Intent
-from modules.labels import CLASSES, Cue
+from modules.labels import CLASS_CUES, CLASSES, Cue
+from modules.task.contract import require_task_inputs, task_of
 
 
 class StandInSubject(Source):
@@ -34,13 +35,24 @@ class StandInSubject(Source):
         """The next `count` samples: (samples, channels), microvolts."""
         raise NotImplementedError
 
+    def check(self) -> None:
+        task = task_of(self)
+        self._prompted = self.prompt.connected and task.intention == "cue"
+        self._aimless = task.intention is None
+        self._cues = {code: CLASS_CUES.get(name, Cue.STILL) for code, name in task.cues.items()}
+        watched = {"cue": ("prompt",), "target": ("decoded_pos", "target_pos")}
+        require_task_inputs(self, watched.get(task.intention or "", ()))
+
     def setup(self) -> None:
         self._pacer = Pacer(self.eeg.spec.rate_hz)
         self._intent = Intent(self._directions)
 
     def step(self, tick: Tick) -> None:
-        if self.prompt.connected:
-            intention = self._intent.follow(tick.time, self.prompt.numbers[0])
+        if self._aimless:
+            intention = Cue.STILL
+        elif self._prompted:
+            cue = self._cues.get(self.prompt.numbers[0], Cue.NONE)
+            intention = self._intent.follow(tick.time, cue)
         else:
             cursor, target = self.decoded_pos.numbers.tolist(), self.target_pos.numbers.tolist()
             intention = self._intent.update(tick.time, cursor, target)

@@ -1,1 +1,1 @@
-"""What the display shows, and how it is drawn. `scene` and `palette` need no pygame."""
+"""What the display shows, and how it is drawn. `scene`, `layers` and `palette` need no pygame."""

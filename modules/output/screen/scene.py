@@ -1,13 +1,15 @@
 """What is on the screen at one moment, as plain data, and how it moves between ticks."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from modules.labels import GameState, Link
+from modules.task.drawing import PARTS, Part, Shape
 from modules.task.targets import CENTER, Point
 
+FAR_OFF_SCREEN = 100.0
 FEEDBACK_S = 0.7
 """How long the end of a trial stays on the screen."""
 
@@ -64,6 +66,24 @@ class Scene:
     outage: Link | None = None
     """While there is no signal, the source's status: STREAMING if it knows of no reason."""
     stand_in: bool = False
+    drawing: tuple[Part | Shape, ...] = PARTS
+    """The task's, with numbers in place of the names of outputs. A hidden shape has no size."""
+
+
+def resolved(shape: Shape, outputs: Callable[[str], Sequence[float]]) -> Shape:
+    """`shape` at one tick, at which each of the task's outputs holds `outputs(name)`."""
+
+    def number(given: float | str) -> float:
+        return outputs(given)[0] if isinstance(given, str) else given
+
+    x, y = outputs(shape.at) if isinstance(shape.at, str) else shape.at
+    size, part, text = number(shape.size), number(shape.part), shape.text
+    if shape.value:
+        text = text.replace("{}", f"{number(shape.value):.{shape.decimals}f}")
+    wanted = shape.when is None or number(shape.when)
+    if not (wanted and math.hypot(x, y) < FAR_OFF_SCREEN and size > 0 and part > 0):
+        return Shape(shape.kind, size=0)
+    return replace(shape, at=(x, y), size=size, part=min(part, 1), text=text, value=None, when=None)
 
 
 class Animation:
@@ -93,12 +113,25 @@ class Animation:
         def between(start: float, end: float) -> float:
             return end + (start - end) * remaining
 
-        cursor = goal.cursor
+        def glide(start: Point, end: Point) -> Point:
+            return between(start[0], end[0]), between(start[1], end[1])
+
+        def moving(start: Part | Shape, end: Part | Shape) -> Part | Shape:
+            if isinstance(start, str) or isinstance(end, str) or not start.size:
+                return end
+            if isinstance(start.at, str) or isinstance(end.at, str):
+                return end
+            return replace(end, at=glide(start.at, end.at))
+
+        cursor, drawing = goal.cursor, goal.drawing
         if cursor and origin.cursor:
-            cursor = between(origin.cursor[0], cursor[0]), between(origin.cursor[1], cursor[1])
+            cursor = glide(origin.cursor, cursor)
+        if len(origin.drawing) == len(drawing):
+            drawing = tuple(map(moving, origin.drawing, drawing))
         return replace(
             goal,
             cursor=cursor,
+            drawing=drawing,
             hold=min(goal.hold, between(origin.hold, goal.hold)),
             ending=self._ending if now - self._ended < FEEDBACK_S else None,
         )

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.signals import StreamSpec
+from modules.decoding.origin import DecoderOrigin
 
 HISTORY_S = 5.0
 _MAX_TICKS = 2000
@@ -34,10 +35,16 @@ class Vitals:
         self.overruns = overruns
         self.version += 1
 
-    def set_logits(self, logits: NDArray) -> None:
-        finite = np.nan_to_num(logits).astype(np.float64)
-        odds = np.exp(finite - finite.max())
-        self.probabilities = odds / odds.sum()
+    def set_output(self, output: NDArray, origin: DecoderOrigin | None = None) -> None:
+        """A decoder's output (4,). Of unknown `origin`, it is logits unless it is shares of 1."""
+        finite = np.nan_to_num(output).astype(np.float64)
+        if origin:
+            self.probabilities = origin.probabilities(output)
+        elif finite.min() >= 0 and np.isclose(finite.sum(), 1, atol=1e-3):
+            self.probabilities = finite
+        else:
+            odds = np.exp(finite - finite.max())
+            self.probabilities = odds / odds.sum()
 
     def traces(self, columns: int) -> tuple[NDArray, NDArray]:
         """Each point's place in the history, 0 to 1, and (points, channels) about their means.

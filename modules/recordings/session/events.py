@@ -9,21 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from modules.labels import CLASS_CUES, CLASSES, OUTCOME_NAMES, REST, Cue
+from main.session_format import EEG_STEP, TASK
+from modules.labels import CLASSES, Cue
 from modules.recordings.recording import Event
+from modules.recordings.session.task import RecordedTask
 
 PAUSE, NO_SIGNAL, CALIBRATION = "pause", "no_signal", "calibration"
-CENTER = "center"
 DOMINANCE = 1.5
 """How many times the other axis's distance to the target an axis needs, to be the intended one."""
-_DIRECTION_CUES = list(CLASS_CUES.values())
 
 
 def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) -> list[Event]:
     """The events of task.bin. `positions` is the sample number of each record of eeg.bin."""
     if not _has_ticks(session):
         return []
-    return _events(_marks(session, _edges(session, positions)), rate_hz)
+    task = RecordedTask(session)
+    return _events(_marks(task, _edges(task, positions)), rate_hz)
 
 
 def intention_events(session: Session, positions: NDArray, rate_hz: float) -> list[Event] | None:
@@ -31,11 +32,12 @@ def intention_events(session: Session, positions: NDArray, rate_hz: float) -> li
 
     None if the session had no cursor to steer, so that its cues say what was intended.
     """
-    has_cursor = all(session.has("task", name, 2) for name in ("decoded_pos", "target_pos"))
-    if not (_has_ticks(session) and has_cursor and _is_steered(session)):
+    task = RecordedTask(session)
+    has_cursor = task.has("decoded_pos", 2) and task.has("target_pos", 2)
+    if not (_has_ticks(session) and has_cursor and task.declaration.intention == "target"):
         return None
-    intended = _intended(session)
-    stretches = _stretches(_changes(intended) | _new_trial(session), _edges(session, positions))
+    intended = _intended(task)
+    stretches = _stretches(_changes(intended) | _new_trial(task), _edges(task, positions))
     marks = ((CLASSES[intended[tick]], *span) for tick, *span in stretches if intended[tick] >= 0)
     return _events(marks, rate_hz)
 
@@ -44,70 +46,62 @@ def trial_starts(session: Session, positions: NDArray) -> NDArray[np.int64]:
     """The first sample of each of the task's trials. A pause does not begin a new one."""
     if not _has_ticks(session):
         return np.zeros(0, np.int64)
-    begins = _new_trial(session)
-    if not session.has("task", "trial_index"):
-        begins |= _changes(_field(session, "state_task", Cue.NONE))
-    return _edges(session, positions)[:-1][begins]
+    task = RecordedTask(session)
+    begins = _new_trial(task)
+    if not task.has("trial_index"):
+        begins |= _changes(task.codes("state_task", Cue.NONE))
+    return _edges(task, positions)[:-1][begins]
 
 
 def has_prompts(session: Session) -> bool:
     """Whether it is an open-loop session that recorded EEG while a direction was cued."""
-    if not _has_ticks(session) or _is_steered(session):
+    task = RecordedTask(session)
+    if not _has_ticks(session) or task.declaration.intention != "cue":
         return False
-    cued = np.isin(_field(session, "state_task", Cue.NONE), _DIRECTION_CUES)
-    return bool((cued[:-1] & (np.diff(_field(session, "eeg_step", -1)) > 0)).any())
+    directions = [code for code, name in task.declaration.cues.items() if name in CLASSES]
+    cued = np.isin(task.codes("state_task", Cue.NONE), directions)
+    return bool((cued[:-1] & (np.diff(task.newest_samples()) > 0)).any())
 
 
-def _intended(session: Session) -> NDArray:
+def _intended(task: RecordedTask) -> NDArray:
     """For each tick an index into `CLASSES`, or -1 if the intention is not clear."""
     with np.errstate(invalid="ignore", over="ignore"):
-        error = session.column("task", "target_pos") - session.column("task", "decoded_pos")
+        error = task.column("target_pos") - task.column("decoded_pos")
         distance = np.abs(error)
         clear = distance.max(axis=1) > DOMINANCE * distance.min(axis=1)
-    if session.has("task", "target_size", 2):
-        clear &= (distance > session.column("task", "target_size") / 2).any(axis=1)
-    clear &= _field(session, "state_task", Cue.STILL) != Cue.NONE
-    clear &= (_field(session, "tick_paused", 0) == 0) & (_field(session, "signal_ok", 1) != 0)
-    clear &= ~_ended(session)
+    if task.has("target_size", 2):
+        clear &= (distance > task.column("target_size") / 2).any(axis=1)
+    clear &= (task.codes("state_task", Cue.STILL) != Cue.NONE) & task.running() & ~task.ended()
     x, y = error.T
     return np.where(clear, np.argmax([x, -x, y, -y], axis=0), -1)
 
 
 def _has_ticks(session: Session) -> bool:
-    return session.has("task", "eeg_step") and len(session["task"]) > 0
+    return session.has(TASK, EEG_STEP) and len(session[TASK]) > 0
 
 
-def _ended(session: Session) -> NDArray[np.bool_]:
-    return np.isin(_field(session, "game_state", 0), list(OUTCOME_NAMES))
-
-
-def _is_steered(session: Session) -> bool:
-    return session.has("task", "trial_outward") or bool(_ended(session).any())
-
-
-def _new_trial(session: Session) -> NDArray[np.bool_]:
-    ended = _ended(session)
-    return _changes(_field(session, "trial_index", 0)) | (_changes(ended) & ~ended)
+def _new_trial(task: RecordedTask) -> NDArray[np.bool_]:
+    ended = task.ended()
+    return _changes(task.codes("trial_index", 0)) | (_changes(ended) & ~ended)
 
 
 def _events(marks: Iterable[tuple], rate_hz: float) -> list[Event]:
     return [Event(name, start / rate_hz, (stop - start) / rate_hz) for name, start, stop in marks]
 
 
-def _edges(session: Session, positions: NDArray) -> NDArray[np.int64]:
-    newest = np.maximum.accumulate(_field(session, "eeg_step", -1)).clip(-1, len(positions) - 1)
+def _edges(task: RecordedTask, positions: NDArray) -> NDArray[np.int64]:
+    newest = np.maximum.accumulate(task.newest_samples()).clip(-1, len(positions) - 1)
     samples_so_far = np.where(newest < 0, 0, positions[newest] + 1)
     # Nothing is known of the task after its last record, so that one covers no samples.
     return np.append(samples_so_far, samples_so_far[-1])
 
 
-def _marks(session: Session, edges: NDArray) -> Iterator[tuple[str, int, int]]:
+def _marks(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]:
     """Each event's name, first sample and end. Tick k covers `edges[k]` to `edges[k + 1]`."""
-    cues, states = _field(session, "state_task", Cue.NONE), _field(session, "game_state", 0)
-    paused = _field(session, "tick_paused", 0) != 0
-    silent = (_field(session, "signal_ok", 1) == 0) & ~paused
-    calibrating = _field(session, "calibrating", 0) != 0
-    ended, new_trial, steered = _ended(session), _new_trial(session), _is_steered(session)
+    cues, states = task.codes("state_task", Cue.NONE), task.codes("game_state", 0)
+    paused, calibrating = task.paused(), task.codes("calibrating", 0) != 0
+    silent = ~task.running() & ~paused
+    declared, ended, new_trial = task.declaration, task.ended(), _new_trial(task)
 
     for name, during in ((PAUSE, paused), (NO_SIGNAL, silent), (CALIBRATION, calibrating)):
         for tick, start, stop in _stretches(_changes(during), edges):
@@ -116,18 +110,11 @@ def _marks(session: Session, edges: NDArray) -> Iterator[tuple[str, int, int]]:
     shown = np.where(paused | silent, Cue.NONE, cues)
     for tick, start, stop in _stretches(_changes(shown) | new_trial, edges):
         if shown[tick] != Cue.NONE:
-            yield _trial_name(int(shown[tick]), steered), start, stop
+            yield declared.cues.get(int(shown[tick]), f"cue_{shown[tick]}"), start, stop
     # A calibration trial always runs to its time-out, which is no failure.
     for tick in np.flatnonzero(ended & (_changes(states) | new_trial) & ~calibrating).tolist():
-        prefix = f"{CENTER}_" if cues[tick] == Cue.STILL else ""
         last_sample = max(0, int(edges[tick]) - 1)
-        yield prefix + OUTCOME_NAMES[states[tick]], last_sample, last_sample
-
-
-def _trial_name(code: int, steered: bool) -> str:
-    if code == Cue.STILL:
-        return CENTER if steered else REST
-    return Cue(code).name.lower() if code in list(Cue) else f"cue_{code}"
+        yield declared.outcome_name(int(states[tick]), int(cues[tick])), last_sample, last_sample
 
 
 def _stretches(begins: NDArray[np.bool_], edges: NDArray) -> Iterator[tuple[int, int, int]]:
@@ -140,13 +127,3 @@ def _stretches(begins: NDArray[np.bool_], edges: NDArray) -> Iterator[tuple[int,
 
 def _changes(values: NDArray) -> NDArray[np.bool_]:
     return np.append(True, values[1:] != values[:-1])
-
-
-def _field(session: Session, name: str, default: int) -> NDArray[np.int64]:
-    """A whole number for each tick: `default` if the model had no such signal."""
-    if not session.has("task", name):
-        return np.full(len(session["task"]), default, np.int64)
-    values = session.column("task", name)
-    if values.dtype.kind == "f":
-        return np.where(np.abs(values) < np.float32(2**53), values, default).astype(np.int64)
-    return values.astype(np.int64)

@@ -15,7 +15,8 @@ from main.harness import Harness
 from main.loop.memory import HEADER
 from main.session import open_session
 from main.signals import ValueSpec
-from modules.labels import Cue, GameState, Link
+from modules.decoding.origin import DecoderOrigin
+from modules.labels import CLASSES, Cue, GameState, Link
 from modules.output.display_module import Display
 from modules.output.screen import palette
 from modules.output.screen.scene import Ending
@@ -101,6 +102,20 @@ def test_no_signal_has_its_reason(shown, ok, link, outage):
 def test_the_virtual_board_is_labeled_as_a_stand_in(shown, info, labeled):
     observe(info, link_status=[[Link.STREAMING]])
     assert shown[-1].stand_in is labeled
+
+
+@pytest.mark.parametrize(
+    ("kind", "output", "shares"),
+    [
+        ("probabilities", [1, 0, 0, 0], [1, 0, 0, 0]),
+        ("scores", [1.5, 0.5, -1, 0], [0.75, 0.25, 0, 0]),
+        (None, [1, 0, 0, 0], [1, 0, 0, 0]),
+        (None, np.log([5, 3, 1, 1]), [0.5, 0.3, 0.1, 0.1]),
+    ],
+)
+def test_the_operator_sees_the_decoders_true_shares(shown, kind, output, shares):
+    info = DecoderOrigin("folder", "00", "method", CLASSES, kind).info() if kind else {}
+    assert observe(info, decoder_output=[output])._vitals.probabilities == pytest.approx(shares)
 
 
 def test_closing_the_window_stops_the_session(shown):

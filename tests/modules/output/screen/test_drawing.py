@@ -143,7 +143,7 @@ def test_the_operator_sees_which_channel_is_faulty_at_any_size():
     vitals = Vitals(StreamSpec(("C3", "C4"), 125), 0.05)
     vitals.add_eeg(np.full((700, 2), (np.nan, 9000), np.float32))
     vitals.add_ticks(np.zeros(5), 0)
-    vitals.set_logits(np.array([np.inf, 0, np.nan, 1]))
+    vitals.set_output(np.array([np.inf, 0, np.nan, 1]))
     vitals.faults = {"C3": ChannelFault.FLAT}
     view = OperatorView(vitals, 100)
     for size in (1, 1), (220, 220), (3000, 230), (500, 500):

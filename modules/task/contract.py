@@ -1,0 +1,151 @@
+"""The class that a task derives from, and how the other modules of a model find their task."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+
+from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut, ValueSpec, param
+from modules.task.declaration import (
+    ROLES,
+    TASK_KEY,
+    Declaration,
+    from_json,
+    misfits,
+    to_json,
+    undeclared,
+)
+from modules.task.drawing import Shape
+from modules.task.measures import Score
+
+__all__ = ["Declaration", "Score", "Shape", "Task", "follow_task", "require_task_inputs", "task_of"]
+
+_PER_TICK = ("cursor_step", "copilot_step", "game_state", "trial_ended")
+
+
+class Task(Module):
+    """A module that tells the participant what to do. Write `declare` in place of `prepare`.
+
+    Scores, reports, exports, markers, training labels, adaptation, the copilot, stand-in subjects
+    and the display know a task only by its `Declaration` and the outputs that this refers to.
+    """
+
+    freeze_s: float | None = param(
+        0.25,
+        "A tick later than this counts as one tick of the task's time; null counts all of it.",
+        unit="s",
+        ge=0,
+        stored_default=None,
+    )
+
+    signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
+
+    def declare(self) -> Declaration:
+        """Check the parameters, and say what the task is. It runs when the model is planned.
+
+        Returns
+        -------
+        Declaration
+        """
+        raise InputError("a task must have a method 'declare' that returns a Declaration.")
+
+    def running_s(self, tick: Tick) -> float:
+        """The time by which the task goes on in this tick.
+
+        Parameters
+        ----------
+        tick : Tick
+
+        Returns
+        -------
+        float
+            Seconds. It is 0 in a pause or without a signal, when the task must wait. Time in
+            which the computer was frozen is left out, since the participant could do nothing.
+        """
+        if tick.paused or not self.signal_ok.numbers[0]:
+            return 0.0
+        dt = self.context.dt
+        frozen = self.freeze_s is not None and tick.elapsed - dt > self.freeze_s
+        return dt if frozen else tick.elapsed
+
+    def prepare(self) -> None:
+        declared = self.declare()
+        if not isinstance(declared, Declaration):
+            raise InputError(f"a task's 'declare' must return a Declaration, not {declared!r}.")
+        signals = {name: port.signal for name, port in self.ports.items()}
+        task = from_json(asdict(declared) | {"signals": signals})
+        outputs = {name: port for name, port in self.ports.items() if isinstance(port, ValueOut)}
+        if found := list(misfits(task, {name: port.spec for name, port in outputs.items()})):
+            raise InputError(" Also, ".join(found))
+        self.facts[TASK_KEY] = to_json(task)
+        _add_info(outputs["trial_index"], **{TASK_KEY: self.facts[TASK_KEY]})
+        if "decoded_pos" in outputs:
+            _add_info(outputs["decoded_pos"], targets=[list(place) for place in task.targets])
+        for name in self.ports.keys() & _PER_TICK:
+            self.ports[name].per_tick = True
+
+    def check(self) -> None:
+        if TASK_KEY not in self.facts:
+            raise InputError(
+                "this task's own 'prepare' keeps it from being declared. Move that code to "
+                "'declare', or call super().prepare()."
+            )
+        if len(tasks := _declared(self)) > 1:
+            raise MismatchError(
+                f"a model has one task, but this has {' and '.join(tasks)}. Remove all but one."
+            )
+
+
+def _add_info(port: ValueOut, **info: object) -> None:
+    port.spec = replace(port.spec, info={**port.spec.info, **info})
+
+
+def _declared(module: Module) -> dict[str, object]:
+    """Each task's declaration as plain data, by its node's name."""
+    return {
+        signal.writers[0]: stored
+        for name, signal in module.context.signals.items()
+        if isinstance(signal.spec, ValueSpec)
+        and isinstance(stored := signal.spec.info.get(TASK_KEY), dict)
+        # A module may copy the `info` of its input to an output of its own.
+        and any(name == own for own in dict(stored.get("signals", {})).values())
+    }
+
+
+def task_of(reader: Module) -> Declaration:
+    """The task of the model that `reader` is in, or what is assumed of one. For use in `check`."""
+    tasks = list(_declared(reader).values())
+    return from_json(tasks[0]) if len(tasks) == 1 else undeclared()
+
+
+def follow_task(observer: Module) -> Declaration:
+    """Connect an observer's inputs to the task's ports of the same names, however those were
+    renamed, and return the task. An input that the model connects elsewhere is left alone.
+    """
+    task, signals = task_of(observer), observer.context.signals
+    for name, port in observer.ports.items():
+        if port.signal != name:
+            continue
+        if (signal := task.signals.get(name)) in signals:
+            port.signal, port.spec, port.connected = signal, signals[signal].spec, True
+        elif name in ROLES and name in task.signals.values():
+            port.connected = False
+    return task
+
+
+def require_task_inputs(reader: Module, names: Iterable[str]) -> None:
+    """Refuse a module of the loop whose inputs `names` miss the task's outputs of those names.
+
+    Unlike an observer's, they cannot be connected now: the order of the loop depends on them.
+    """
+    task = task_of(reader)
+    lost = {
+        name: signal
+        for name in names
+        if (signal := task.signals.get(name)) not in (None, (port := reader.ports[name]).signal)
+        and (not port.connected or port.signal in task.signals.values())
+    }
+    if lost:
+        renamed = " and ".join(f"{name} as '{signal}'" for name, signal in lost.items())
+        pairs = ", ".join(f"{name}: {signal}" for name, signal in lost.items())
+        raise MismatchError(
+            f"the task writes {renamed}, which this node does not read. Give it 'in: {{{pairs}}}'."
+        )

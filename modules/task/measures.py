@@ -1,0 +1,63 @@
+"""The scores that a task declares for itself, as statistics of its outputs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Statistic = Literal["last", "mean", "rms", "distance", "correlation"]
+PAIRED = ("distance", "correlation")
+"""The statistics of two outputs."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """A number that sums up a session, worked out from the recorded outputs of its task.
+
+    Only scored ticks count: not pauses, time without a signal, or where `trial_outward` is 0.
+    Nor do ticks at which an output is NaN.
+
+    Parameters
+    ----------
+    title : str
+        What the summary and the report call it.
+    statistic : str
+        Of one output that holds one number: its "mean", its "rms", or its "last" value, which
+        suits a score that the task works out itself. Of two outputs of one size: their mean
+        "distance", or their "correlation" (Pearson's, averaged over the axes).
+    of : tuple of str
+        The names of those outputs.
+    unit : str
+    """
+
+    title: str
+    statistic: Statistic
+    of: tuple[str, ...]
+    unit: str = ""
+
+    def measure(self, *columns: NDArray) -> float | None:
+        """The score of outputs that are each (ticks, numbers). None if they do not tell it."""
+        known = np.isfinite(np.hstack(columns)).all(axis=1)
+        if not known.any():
+            return None
+        with np.errstate(all="ignore"):
+            value = float(_STATISTICS[self.statistic](*(c[known].astype(float) for c in columns)))
+        return value if math.isfinite(value) else None
+
+
+def _correlation(first: NDArray, second: NDArray) -> float:
+    first, second = first - first.mean(axis=0), second - second.mean(axis=0)
+    spreads = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
+    return float(np.mean((first * second).sum(axis=0) / spreads))
+
+
+_STATISTICS: dict[str, Callable[..., float]] = {
+    "last": lambda values: values[-1, 0],
+    "mean": np.mean,
+    "rms": lambda values: np.sqrt(np.mean(values**2)),
+    "distance": lambda first, second: np.linalg.norm(first - second, axis=1).mean(),
+    "correlation": _correlation,
+}
