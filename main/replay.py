@@ -167,7 +167,7 @@ def _stand_in(session: Session, model: Model, config: NodeConfig) -> Node:
         if config.name in described["writers"]
     }
     facts = session.manifest["nodes"][config.name].get("facts", {})
-    module = RecordedSource(Context(config.name), session.folder.resolve(), outputs, facts)
+    module = RecordedSource(Context(config.name), session, outputs, facts)
     # Scripts may share the signals that they write, so a script's stand-in counts as one.
     like_script = bool(outputs) and outputs.keys() <= model.signals.keys()
     found = ModuleType(config.type.value, RecordedSource.__module__, is_script=like_script)

@@ -1,27 +1,52 @@
 """Opening a recorded session, ours or RASPy's, as memory-mapped arrays."""
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.binfile import BinFile, read_bin
 from main.errors import InputError, suggest
-from main.format_version import VERSION_KEY, check_version
 from main.locations import OUTPUT_ROOT
-from main.text import read_text
+from main.stored_json import Count, Flag, JsonFormat, Strict
 
 FORMAT = "synaptick-session"
 FORMAT_VERSION = 1
 MANIFEST = "session.json"
 LOGFILE = "logfile.log"
-_MAX_MANIFEST_BYTES = 16 << 20
+_MANIFEST_FORMAT = JsonFormat(
+    "session", "Move it aside to open the .bin files without it.", FORMAT, FORMAT_VERSION, 16 << 20
+)
 # macOS leaves a "._" twin of each file on disks that are not its own.
 _BIN_FILES = "[!.]*.bin"
+
+
+@dataclass
+class _Node:
+    cycle: Annotated[int, Strict(gt=0, lt=2**63)] = 1
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class _Manifest:
+    """What readers rely on in session.json. A key with a default may be absent."""
+
+    status: Literal["completed", "stopped", "failed", "interrupted"]
+    dt_us: Annotated[int, Strict(gt=0, lt=2**63)]
+    schedule: list[str]
+    signals: dict[str, dict[str, Any]]
+    nodes: dict[str, _Node]
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+    fast: Flag = False
+    ticks: Count = 0
+    overruns: Count = 0
+    records: dict[str, Count] = field(default_factory=dict)
+    channels: tuple[str, ...] = ()
+    rate_hz: Annotated[float, Strict(gt=0, lt=1e12)] = 1
 
 
 @dataclass(frozen=True)
@@ -114,7 +139,15 @@ def open_session(folder: str | Path) -> Session:
     if not is_session(folder):
         reason = f"it has no {MANIFEST} and no .bin file" if folder.is_dir() else "no such folder"
         raise InputError(f"{folder} is not a session: {reason}.")
-    manifest = _read_manifest(folder / MANIFEST) if (folder / MANIFEST).is_file() else {}
+    manifest = {}
+    if (path := folder / MANIFEST).is_file():
+        manifest = _MANIFEST_FORMAT.read(path)
+        _MANIFEST_FORMAT.check(manifest, _Manifest, path)
+    return open_files(folder, manifest)
+
+
+def open_files(folder: Path, manifest: dict[str, Any]) -> Session:
+    """A session whose session.json has been read and checked already."""
     files, refused = {}, {}
     for path in sorted(folder.glob(_BIN_FILES)):
         try:
@@ -157,59 +190,3 @@ def latest_session(root: Path = OUTPUT_ROOT) -> Path:
 def _last_written(folder: Path) -> float:
     paths = (*folder.glob(_BIN_FILES), folder / MANIFEST)
     return max((path.stat().st_mtime for path in paths if path.exists()), default=0.0)
-
-
-def _read_manifest(path: Path) -> dict[str, Any]:
-    text = read_text(path, _MAX_MANIFEST_BYTES)
-    advice = "Move it aside to open the .bin files without it."
-    try:
-        manifest = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}. {advice}") from error
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-        raise InputError(f"{path} was not written by Synaptick. {advice}")
-    if _is_count(version := manifest.get(VERSION_KEY)) and version:
-        check_version(version, FORMAT_VERSION, path)
-    for key, is_valid in (_REQUIRED | _OPTIONAL).items():
-        if not (is_valid(manifest[key]) if key in manifest else key in _OPTIONAL):
-            raise InputError(f"{path} is damaged: '{key}' is missing or wrong. {advice}")
-    return manifest
-
-
-def _is_count(value: Any) -> bool:
-    return type(value) is int and 0 <= value < 2**63
-
-
-def _is_texts(value: Any) -> bool:
-    return isinstance(value, list) and all(isinstance(item, str) for item in value)
-
-
-def _is_node(value: Any) -> bool:
-    if not isinstance(value, dict):
-        return False
-    cycle = value.get("cycle", 1)
-    return isinstance(value.get("facts", {}), dict) and _is_count(cycle) and cycle > 0
-
-
-def _is_map_of(is_valid: Callable[[Any], bool]) -> Callable[[Any], bool]:
-    return lambda value: isinstance(value, dict) and all(map(is_valid, value.values()))
-
-
-_REQUIRED: dict[str, Callable[[Any], bool]] = {
-    VERSION_KEY: lambda value: value == FORMAT_VERSION,
-    "status": lambda value: value in ("completed", "stopped", "failed", "interrupted"),
-    "dt_us": lambda value: _is_count(value) and value > 0,
-    "schedule": _is_texts,
-    "signals": _is_map_of(lambda signal: isinstance(signal, dict)),
-    "nodes": _is_map_of(_is_node),
-}
-_OPTIONAL: dict[str, Callable[[Any], bool]] = {
-    "error": lambda value: value is None or isinstance(value, str),
-    "warnings": _is_texts,
-    "fast": lambda value: isinstance(value, bool),
-    "ticks": _is_count,
-    "overruns": _is_count,
-    "records": _is_map_of(_is_count),
-    "channels": _is_texts,
-    "rate_hz": lambda value: type(value) in (int, float) and 0 < value < 1e12,
-}

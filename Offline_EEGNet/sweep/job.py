@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from main.errors import SynaptickError, import_extra
+from main.stored_json import Strict
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.dataset import Dataset, build_dataset
@@ -42,12 +44,15 @@ class Job:
         return f"{self.digest}-{self.fold}"
 
 
+Share = Annotated[float, Strict(ge=0, le=1)]
+
+
 @dataclass(frozen=True)
 class FoldScore:
     """The share of a fold's windows that the decoder gets right, and that each baseline does."""
 
-    accuracy: float
-    baselines: dict[str, float] = field(default_factory=dict)
+    accuracy: Share
+    baselines: dict[str, Share] = field(default_factory=dict)
 
 
 Outcome = FoldScore | str

@@ -7,16 +7,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from main.errors import InputError, SynaptickError
-from main.format_version import VERSION_KEY, check_version
 from main.locations import OUTPUT_ROOT, timestamped
 from main.storage.atomic import replacing
+from main.stored_json import DamagedError, JsonFormat
 from Offline_EEGNet.output import check_output
 from Offline_EEGNet.sweep.job import FoldScore, Job
 
 SWEEPS = OUTPUT_ROOT / "sweeps"
-FORMAT, FORMAT_VERSION = "synaptick-sweep", 1
 _MARKER = "sweep.json"
-_MAX_BYTES = 1 << 22
+_SWEEP = JsonFormat("sweep", "Choose another folder.", "synaptick-sweep", version=1)
+_JOB = JsonFormat("sweep's job", "It will be done again.", version=None)
 
 
 def check_folder(out: Path | None) -> None:
@@ -26,10 +26,12 @@ def check_folder(out: Path | None) -> None:
     if not os.path.isfile(out / _MARKER):  # noqa: PTH113 (Path.is_file raises on some paths)
         check_output(out)
         return
-    marker = _read_json(out / _MARKER)
-    if marker.get("format") != FORMAT:
-        raise InputError(f"{out} is not empty and is not a sweep's folder. Choose another name.")
-    check_version(marker.get(VERSION_KEY), FORMAT_VERSION, out / _MARKER)
+    try:
+        _SWEEP.read(out / _MARKER)
+    except DamagedError as error:
+        raise InputError(
+            f"{out} is not empty and is not a sweep's folder. Choose another name."
+        ) from error
 
 
 class SweepStore:
@@ -41,7 +43,7 @@ class SweepStore:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             if not (self.folder / _MARKER).exists():
-                self.write(_MARKER, json.dumps({"format": FORMAT, VERSION_KEY: FORMAT_VERSION}))
+                self.write(_MARKER, json.dumps(_SWEEP.header()))
             (self.folder / "jobs").mkdir(exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder / "jobs").close()
         except OSError as error:
@@ -51,13 +53,11 @@ class SweepStore:
 
     def load(self, job: Job) -> FoldScore | None:
         """None if the job is not done, lacks the baselines it owes, or has a damaged file."""
-        saved = _read_json(self.folder / "jobs" / f"{job.key}.json")
-        accuracy, baselines = saved.get("accuracy", ""), saved.get("baselines")
-        if not isinstance(baselines, dict) or (job.with_baselines and not baselines):
+        try:
+            score = _JOB.load(self.folder / "jobs" / f"{job.key}.json", FoldScore)
+        except DamagedError:
             return None
-        shares = (accuracy, *baselines.values())
-        is_sound = all(isinstance(share, float) and 0 <= share <= 1 for share in shares)
-        return FoldScore(accuracy, baselines) if is_sound else None
+        return None if job.with_baselines and not score.baselines else score
 
     def save(self, job: Job, score: FoldScore) -> None:
         about = {
@@ -78,13 +78,3 @@ class SweepStore:
                 f"Cannot write {path}: {error.strerror}. Put that right, and run the sweep again "
                 "with the same --out: the finished jobs are kept."
             ) from error
-
-
-def _read_json(path: Path) -> dict:
-    """Empty for anything but a small file that holds a JSON object."""
-    try:
-        with path.open("rb") as file:
-            content = json.loads(file.read(_MAX_BYTES))
-    except (OSError, ValueError, RecursionError):
-        return {}
-    return content if isinstance(content, dict) else {}

@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from main.format_version import VERSION_KEY, check_version
+from main.stored_json import JsonFormat
 from modules.npz import read_npz, write_npz
 from SJtools.copilot.plan import TrainingPlan
 
-FORMAT_VERSION = 1
 CHECKPOINT_FILE = "checkpoint.npz"
 MAX_BYTES = 512 * 2**20
+_FORMAT = JsonFormat(
+    "copilot's training", "Restore it from a copy, or start from its policy with -init.", version=1
+)
 
 
 class Rollout(NamedTuple):
@@ -30,6 +32,12 @@ class Rollout(NamedTuple):
 
 
 @dataclass
+class _Run:
+    plan: TrainingPlan
+    history: list[Rollout]
+
+
+@dataclass
 class Checkpoint:
     plan: TrainingPlan
     history: list[Rollout] = field(default_factory=list)
@@ -41,7 +49,7 @@ class Checkpoint:
 
     def save(self, folder: Path) -> None:
         """Take the last checkpoint's place in one move, so that a crash leaves a whole one."""
-        run = {VERSION_KEY: FORMAT_VERSION, "plan": self.plan.to_json(), "history": self.history}
+        run = _FORMAT.header() | {"plan": self.plan.to_json(), "history": self.history}
         arrays: dict[str, Any] = {"run": np.array(json.dumps(run).encode()), **self.arrays}
         write_npz(folder / CHECKPOINT_FILE, arrays)
 
@@ -53,14 +61,9 @@ class Checkpoint:
                 f"{folder} has no {CHECKPOINT_FILE}. Give -resume the folder of a training run, "
                 "or start from a policy with -init."
             )
-        advice = "Restore it from a copy, or start from its policy with -init."
-        arrays = read_npz(path, advice, max_bytes=MAX_BYTES)
-        try:
-            run = json.loads(arrays.pop("run").item())
-            check_version(run[VERSION_KEY], FORMAT_VERSION, path)
-            history = [Rollout(*row) for row in run["history"]]
-            return cls(TrainingPlan.from_json(run["plan"]), history, arrays)
-        except InputError:
-            raise
-        except Exception as error:  # A wrong entry can fail in any way.
-            raise InputError(f"{path} is damaged. {advice}") from error
+        arrays = read_npz(path, _FORMAT.advice, max_bytes=MAX_BYTES)
+        text = arrays.pop("run", np.empty(0)).tolist()
+        if not isinstance(text, bytes | str):
+            raise _FORMAT.damaged(path, "'run' is missing or is not text")
+        run = _FORMAT.check(_FORMAT.parse(text, path), _Run, path)
+        return cls(run.plan, run.history, arrays)

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from main.errors import InputError
-from modules.copilot.layout import TargetLayout
 from SJtools.copilot.settings import EnvSettings
 
 MAX_ROLLOUT = 1 << 20
@@ -58,9 +57,3 @@ class TrainingPlan:
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"settings": self.settings.to_json()}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "TrainingPlan":
-        layout = TargetLayout.of(stored["settings"]["layout"])
-        settings = EnvSettings(**stored["settings"] | {"layout": layout})
-        return replace(cls(**stored), settings=settings, layer_sizes=tuple(stored["layer_sizes"]))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.yaml_file import read_yaml
-from modules.copilot.layout import TargetLayout
+from modules.copilot.layout import StoredLayout, TargetLayout
 from modules.copilot.policy import PolicySpec
 from modules.task.targets import WORKSPACE_EDGE, Shape, ring_of_targets
 from modules.task.trial_clock import TrialClock
@@ -27,7 +27,7 @@ def ring_layout(count: int, distance: float) -> TargetLayout:
 class EnvSettings:
     """The defaults are the reference environment. Lengths are in a workspace 2 across."""
 
-    layout: TargetLayout = field(default_factory=lambda: ring_layout(8, 0.8))
+    layout: StoredLayout = field(default_factory=lambda: ring_layout(8, 0.8))
     target_size: float = 0.2
     shape: Shape = "square"
     dt_s: float = 0.02

@@ -1,7 +1,6 @@
 """The module that takes a source's place in a replay."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from main.module import Context, Source, Tick
 from main.ports import StreamOut, ValueOut
-from main.session import Session, open_session
+from main.session import Session, open_files
 from main.session_format import STREAMS, TASK, step_field
 from main.signals import Spec, StreamSpec
 
@@ -20,10 +19,10 @@ class RecordedSource(Source):
     """Write, in each tick, exactly what a source wrote in that tick of a recorded session."""
 
     def __init__(
-        self, context: Context, session: Path, outputs: Mapping[str, Spec], facts: dict[str, Any]
+        self, context: Context, session: Session, outputs: Mapping[str, Spec], facts: dict[str, Any]
     ) -> None:
         super().__init__(context)
-        self._session = session
+        self._session = session.folder.resolve(), session.manifest
         self.facts = facts
         for signal, spec in outputs.items():
             port = StreamOut() if isinstance(spec, StreamSpec) else ValueOut()
@@ -31,7 +30,7 @@ class RecordedSource(Source):
             self.ports[signal] = port
 
     def setup(self) -> None:
-        session = open_session(self._session)
+        session = open_files(*self._session)
         self._task = _ReadAhead(session, TASK)
         self._values = []
         self._streams = []

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
+from main.stored_json import Number, StoredAs
 from modules.task.targets import CENTER, Point
 
 _SAME_PLACE = 1e-3
@@ -30,3 +32,7 @@ class TargetLayout:
         return len(self.outward) == len(other.outward) and bool(
             np.allclose(self.positions, other.positions, atol=_SAME_PLACE)
         )
+
+
+StoredLayout = Annotated[TargetLayout, StoredAs(list[tuple[Number, Number]], TargetLayout.of)]
+"""A layout that JSON holds as the list of its outward targets."""

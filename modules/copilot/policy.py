@@ -4,23 +4,22 @@ import json
 import math
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from main.format_version import VERSION_KEY, check_version
 from main.locations import DEMO_DATA
+from main.stored_json import Flag, JsonFormat, Strict
 from modules.copilot.actions import observation_size
-from modules.copilot.layout import TargetLayout
+from modules.copilot.layout import StoredLayout, TargetLayout
 from modules.npz import read_npz, write_npz
 
-FORMAT_VERSION = 1
 SPEC_FILE, WEIGHTS_FILE = "policy.json", "weights.npz"
 BUNDLED_POLICIES = DEMO_DATA / "copilot"
-MAX_SPEC_BYTES = 64 << 20
 _RESTORE = "Restore it from a copy, or train it again."
+_FORMAT = JsonFormat("copilot", _RESTORE, version=1)
 
 Action = Literal["chargeTargets", "vxy"]
 
@@ -29,14 +28,14 @@ Action = Literal["chargeTargets", "vxy"]
 class PolicySpec:
     """What a policy sees, what its outputs mean, and the task that it was trained for."""
 
-    layout: TargetLayout
+    layout: StoredLayout
     action: Action
-    temperature: float
-    split_velocity: bool
-    target_end: bool
-    dt_s: float
+    temperature: Annotated[float, Strict(ge=1e-6, le=1e6)]
+    split_velocity: Flag
+    target_end: Flag
+    dt_s: Annotated[float, Strict(ge=0.001, le=10)]
     """Seconds between its steps."""
-    gain: float
+    gain: Annotated[float, Strict(ge=0, le=1)]
     """What the pull is multiplied by, in a tick of `dt_s`."""
     training: dict[str, Any] = field(default_factory=dict)
     """JSON-like notes on how it was trained."""
@@ -69,8 +68,7 @@ class Policy:
         arrays: dict[str, Any] = self.lstm._asdict() if self.lstm else {}
         for index, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{index}": weight, f"bias_{index}": bias}
-        stored = {VERSION_KEY: FORMAT_VERSION, **asdict(self.spec)}
-        stored["layout"] = self.spec.layout.outward
+        stored = _FORMAT.header() | asdict(self.spec) | {"layout": self.spec.layout.outward}
         folder.mkdir(parents=True, exist_ok=True)
         write_npz(folder / WEIGHTS_FILE, arrays)
         (folder / SPEC_FILE).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
@@ -82,8 +80,9 @@ class Policy:
                 f"{folder} is not a copilot's policy: it has no {SPEC_FILE}. "
                 "Give the folder that `python -m SJtools.copilot.train` wrote."
             )
+        spec = _FORMAT.load(folder / SPEC_FILE, PolicySpec)
         try:
-            policy = cls(_read_spec(folder / SPEC_FILE), *_read_weights(folder / WEIGHTS_FILE))
+            policy = cls(spec, *_read_weights(folder / WEIGHTS_FILE))
             policy._check_shapes()
         except InputError:
             raise
@@ -105,36 +104,6 @@ class Policy:
             size = bias.size
         if not (fits and self.layers and size == self.spec.action_size):
             raise ValueError(f"the shapes in {WEIGHTS_FILE} do not fit {SPEC_FILE}")
-
-
-def _read_spec(path: Path) -> PolicySpec:
-    if path.stat().st_size > MAX_SPEC_BYTES:
-        raise ValueError(f"{SPEC_FILE} is over {MAX_SPEC_BYTES >> 20} MB")
-    try:
-        stored = dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError, RecursionError):
-        raise ValueError(f"{SPEC_FILE} is not a JSON object") from None
-    check_version(stored.get(VERSION_KEY), FORMAT_VERSION, path)
-    layout = TargetLayout.of(stored["layout"])
-    valid = {
-        "layout": np.isfinite(layout.positions).all(),
-        "action": stored["action"] in ("chargeTargets", "vxy"),
-        "temperature": _within(stored["temperature"], 1e-6, 1e6),
-        "split_velocity": isinstance(stored["split_velocity"], bool),
-        "target_end": isinstance(stored["target_end"], bool),
-        "dt_s": _within(stored["dt_s"], 0.001, 10),
-        "gain": _within(stored["gain"], 0, 1),
-        "training": isinstance(stored["training"], dict),
-    }
-    for name, is_valid in valid.items():
-        if not is_valid:
-            raise ValueError(f"{name} in {SPEC_FILE} cannot be {stored[name]!r}")
-    settings = {name: stored[name] for name in valid.keys() - {"layout"}}
-    return PolicySpec(layout, **settings)
-
-
-def _within(value: object, low: float, high: float) -> bool:
-    return isinstance(value, int | float) and low <= value <= high
 
 
 def _read_weights(path: Path) -> tuple[LstmWeights | None, list[tuple[NDArray, NDArray]]]:

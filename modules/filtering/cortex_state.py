@@ -3,21 +3,29 @@
 import hashlib
 import json
 import struct
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
 
 from main.errors import InputError
-from main.format_version import VERSION_KEY, check_version
+from main.stored_json import Count, JsonFormat, StoredAs
 from modules.filtering.iir import FilterSettings
 from modules.filtering.spatial import MAX_CHANNELS, SpatialState
 
 _HEADER = struct.Struct("<4I")
 _MAGIC, _ABI, _STATE_VERSION = 0x434F5254, 3, 1
-_SIDECAR_VERSION = 1
 _MAX_BYTES = _HEADER.size + 8 + 4 * MAX_CHANNELS * (MAX_CHANNELS + 1)
-_DAMAGED = "It is damaged, or is not a state's description."
+_SIDECAR = JsonFormat("state", "Restore it, or calibrate again.", version=1, max_bytes=_MAX_BYTES)
+
+
+@dataclass
+class _Sidecar:
+    sha256: str
+    channels: tuple[str, ...] | None
+    blinks: tuple[Count, ...]
+    band: Annotated[FilterSettings, StoredAs(Any, FilterSettings.from_json)] | None
 
 
 def how_to_calibrate(path: Path | str, kernel: str | None = None) -> str:
@@ -76,7 +84,7 @@ def write_state(path: Path | str, state: SpatialState) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         # The sidecar goes first, so that a state is never found without it.
         if any(extras.values()):
-            stored = {VERSION_KEY: _SIDECAR_VERSION, "sha256": _digest(contents), **extras}
+            stored = _SIDECAR.header() | {"sha256": _digest(contents), **extras}
             sidecar_of(path).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
         path.write_bytes(contents)
     except OSError as error:
@@ -139,31 +147,10 @@ def _kernel_of(payload: bytes, wanted: str | None, path: Path) -> str:
 
 
 def _with_sidecar(state: SpatialState, sidecar: Path, contents: bytes) -> SpatialState:
+    stored = _SIDECAR.load(sidecar, _Sidecar)
     try:
-        stored = json.loads(_read(sidecar))
-        version = stored[VERSION_KEY]
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise _unusable(sidecar, _DAMAGED) from None
-    check_version(version, _SIDECAR_VERSION, sidecar)
-    try:
-        if stored["sha256"] != _digest(contents):
+        if stored.sha256 != _digest(contents):
             raise InputError("It was written for another state file.")
-        channels, blinks, band = stored["channels"], stored["blinks"], stored["band"]
-        if not (_is_list(blinks, int) and (channels is None or _is_list(channels, str))):
-            raise InputError("channels must list names, and blinks must list component numbers.")
-        band = None if band is None else FilterSettings.from_json(band)
-        return replace(state, channels=channels, blinks=blinks, band=band)
+        return replace(state, channels=stored.channels, blinks=stored.blinks, band=stored.band)
     except InputError as error:
-        raise _unusable(sidecar, str(error)) from None
-    except (ValueError, KeyError, TypeError):
-        raise _unusable(sidecar, _DAMAGED) from None
-
-
-def _unusable(sidecar: Path, reason: str) -> InputError:
-    return InputError(f"Cannot use {sidecar}. {reason} Restore it, or calibrate again.")
-
-
-def _is_list(value: object, kind: type) -> bool:
-    return isinstance(value, list) and all(type(item) is kind for item in value)
+        raise InputError(f"Cannot use {sidecar}. {error} {_SIDECAR.advice}") from None

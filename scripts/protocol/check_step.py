@@ -12,6 +12,8 @@ from main.errors import InputError, Problems
 from main.planning.node import Node, find_types, make_nodes
 from main.schema import Section
 from main.stop_signals import stop_request
+from main.storage.atomic import replacing
+from main.stored_json import DamagedError, JsonFormat
 from main.yaml_file import Entry
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.cap_check import MIN_SECONDS, check_cap
@@ -23,12 +25,10 @@ from scripts.check_signal import as_dict, render
 from scripts.common.console import note, notes, results
 from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import BOARD, SIMULATED, Job, StepModel, source_of
-from scripts.protocol.stored_json import read_stored, write_stored
 
 DEFAULT_SECONDS, MAX_SECONDS = 5.0, 600.0
 RESULT_FILE = "check.json"
-FORMAT = "synaptick-check"
-FORMAT_VERSION = 1
+FORMAT = JsonFormat("check", "It will be done again.", "synaptick-check", version=1)
 
 
 def rehearse(job: Job) -> Node:
@@ -60,14 +60,18 @@ def perform(job: Job, folder: Path) -> None:
         report = _check_board(source.params, seconds, job)
     folder.mkdir()
     result = as_dict(report) | {"stand_in": "simulated" if is_simulated else None}
-    write_stored(folder / RESULT_FILE, FORMAT, FORMAT_VERSION, result)
+    with replacing(folder / RESULT_FILE) as file:
+        file.write(FORMAT.encode(result))
     results.print(render(report), soft_wrap=False)
 
 
 def read_result(folder: Path) -> dict[str, Any] | None:
     """The keys of `check --json`, if the check in `folder` was finished."""
-    path = folder / RESULT_FILE
-    return read_stored(path, FORMAT, FORMAT_VERSION) if path.is_file() else None
+    try:
+        stored = FORMAT.read(folder / RESULT_FILE)
+    except DamagedError:
+        return None
+    return {key: value for key, value in stored.items() if key not in FORMAT.header()}
 
 
 def _session_of(job: Job) -> Job:

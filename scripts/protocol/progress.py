@@ -4,14 +4,19 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, StringConstraints, ValidationError
+from pydantic import BaseModel, StringConstraints
 
 from main.errors import InputError
+from main.storage.atomic import replacing
+from main.stored_json import JsonFormat
 from scripts.protocol.definition import Kind
-from scripts.protocol.stored_json import read_stored, write_stored
 
-FORMAT = "synaptick-progress"
-FORMAT_VERSION = 1
+FORMAT = JsonFormat(
+    "subject's progress",
+    "Restore it from a backup, or start anew in another folder with --out.",
+    "synaptick-progress",
+    version=1,
+)
 PROGRESS_FILE = "progress.json"
 
 Inside = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$", max_length=200)]
@@ -84,7 +89,8 @@ class Progress(BaseModel):
         return Carried(*(folder / p if p else None for p in (last.decoder, last.kalman_state)))
 
     def save(self, folder: Path) -> None:
-        write_stored(folder / PROGRESS_FILE, FORMAT, FORMAT_VERSION, self.model_dump(mode="json"))
+        with replacing(folder / PROGRESS_FILE) as file:
+            file.write(FORMAT.encode(self.model_dump(mode="json")))
 
 
 def load_progress(folder: Path, subject: str) -> Progress:
@@ -92,16 +98,9 @@ def load_progress(folder: Path, subject: str) -> Progress:
     path = folder / PROGRESS_FILE
     if not path.exists():
         return Progress(subject=subject)
-    damaged = InputError(
-        f"{path} is damaged, or is no progress file. Restore it from a backup, or start anew in "
-        "another folder with --out."
-    )
-    try:
-        progress = Progress.model_validate(read_stored(path, FORMAT, FORMAT_VERSION))
-    except ValidationError:
-        raise damaged from None
+    progress = FORMAT.load(path, Progress)
     if any(r.status not in ("pending", "skipped") and not r.attempts for r in progress.records()):
-        raise damaged
+        raise FORMAT.damaged(path, "a step that was begun has no 'attempts'")
     if progress.subject != subject:
         raise InputError(
             f"{folder} belongs to the subject {progress.subject!r:.80}, not '{subject}'. "

@@ -47,8 +47,8 @@ def test_the_action_rules(random_policy):
     ("change", "message"),
     [
         ({"format_version": 2}, "Update Synaptick"),
-        ({"temperature": 0}, "temperature in policy.json cannot be 0"),
-        ({"dt_s": "fast"}, "dt_s in policy.json"),
+        ({"temperature": 0}, r"policy\.json is damaged: 'temperature' should be .*, not 0"),
+        ({"dt_s": "fast"}, r"policy\.json is damaged: 'dt_s' should be a number, not .fast"),
         ({"target_end": False}, "shapes"),
         ({"layout": [[0.7, 0]]}, "shapes"),
         ({"layout": 3}, "damaged"),

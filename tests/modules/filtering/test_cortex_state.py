@@ -64,7 +64,7 @@ def test_each_fault_has_its_own_message(path, damage, message):
     [
         ('"format_version": 1', '"format_version": 2', "newer"),
         ("{", "[", "damaged"),
-        ('"C3"', "3", "names"),
+        ('"C3"', "3", "in 'channels' should be text, not 3"),
     ],
 )
 def test_a_bad_sidecar_is_refused(path, old, new, message):
