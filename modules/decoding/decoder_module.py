@@ -13,6 +13,7 @@ from modules.decoding.locate import decoder_param
 from modules.decoding.methods import METHODS, classifier
 from modules.decoding.origin import DecoderOrigin
 from modules.decoding.stream_check import check_stages
+from modules.filtering.spatial import SPATIAL_FILTER
 from modules.labels import CLASSES
 
 
@@ -40,6 +41,8 @@ class Decoder(Module):
         owner = f"The decoder {self.decoder} does not fit its input: '{self.filtered.signal}'"
         self._check_kind(bundle)
         self._trained_filter, self._owner = bundle.filter, owner
+        if stream.unit != "uV" and any(stage.kind == SPATIAL_FILTER for stage in stream.stages):
+            self.check()  # Components have other names too, but that would not tell the cause.
         aligner = Aligner(stream.channels, stream.rate_hz, bundle.channels, bundle.rate_hz, owner)
         self._check_faults()
         self._frontend = Frontend(

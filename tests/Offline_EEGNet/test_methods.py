@@ -66,7 +66,7 @@ def test_live_outputs_equal_those_of_training_and_replay(listing, tmp_path, sett
 
 
 def test_a_supplied_csp_state_is_warned_of_and_torch_is_not_needed(listing, monkeypatch):
-    monkeypatch.setattr(pipeline, "import_extra", lambda *_: pytest.fail("torch was asked for"))
+    monkeypatch.setitem(sys.modules, "torch", None)
     monkeypatch.setitem(sys.modules, "pyriemann", None)
     write_state("two.cortex_state", SpatialState("csp", np.eye(2), channels=("C4", "C3")))
     result = pipeline.train(pipeline.load_config(listing, ["spatial=two.cortex_state"]))
