@@ -1,7 +1,10 @@
 """The headline numbers of a session: the same after `demo`, `run`, `replay` and `analyze`."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
+
+from numpy.typing import NDArray
 
 from main.run import RunResult
 from main.session import Session
@@ -81,15 +84,16 @@ def _scores(session: Session) -> dict[str, Any]:
     }
     found = {"task_scores": own or None}
     if (trials := task.trials()) is None:
-        return found
+        return found | (_assistance(task, [task.scored()]) if own else {})
     per_trial = [_describe(trial) for trial in trials if trial.outward]
-    return found | vars(score(trials)) | _assistance(task, trials) | {"per_trial": per_trial}
+    rows = [trial.rows for trial in trials if trial.outward]
+    return found | vars(score(trials)) | _assistance(task, rows) | {"per_trial": per_trial}
 
 
-def _assistance(task: RecordedTask, trials: list[Trial]) -> dict[str, Any]:
+def _assistance(task: RecordedTask, rows: Sequence[slice | NDArray]) -> dict[str, Any]:
     ports, share = ("cursor_step", "copilot_step"), None
     if all(task.has(port, 2) for port in ports):
-        share = copilot_share(trials, *map(task.column, ports))
+        share = copilot_share(rows, *map(task.column, ports))
     return {"copilot_share": share, "assisted": bool(share)}
 
 

@@ -137,12 +137,11 @@ def score(trials: Sequence[Trial]) -> Scores:
     )
 
 
-def copilot_share(trials: Sequence[Trial], user: NDArray, copilot: NDArray) -> float | None:
-    """The length of the copilot's steps over that of both's, in outward trials.
+def copilot_share(rows: Sequence[slice | NDArray], user: NDArray, copilot: NDArray) -> float | None:
+    """The length of the copilot's steps over that of both's, in the scored `rows`.
 
     The steps are (ticks, 2). A push against the user counts as much as one with them.
     """
-    rows = [trial.rows for trial in trials if trial.outward]
     own, pushed = (
         math.fsum(np.nansum(np.hypot(*steps[part].T), dtype=float) for part in rows)
         for steps in (user, copilot)

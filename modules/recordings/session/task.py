@@ -54,6 +54,10 @@ class RecordedTask:
         """Whether the task went on in each tick: it was not paused, and had a signal."""
         return ~self.paused() & (self.codes("signal_ok", 1) != 0)
 
+    def scored(self) -> NDArray[np.bool_]:
+        """Whether each tick counts in the task's own scores."""
+        return self.running() & (self.codes("trial_outward", 1) != 0)
+
     def newest_samples(self) -> NDArray[np.int64]:
         """The newest record of eeg.bin at each tick, or -1."""
         return self._whole(EEG_STEP, -1)
@@ -86,7 +90,7 @@ class RecordedTask:
         size = shape[0] if shape and score.statistic in PAIRED else 1
         if not all(self.has(port, size) for port in score.of):
             return None
-        scored = self.running() & (self.codes("trial_outward", 1) != 0)
+        scored = self.scored()
         return score.measure(*(self.column(p).reshape(-1, size)[scored] for p in score.of))
 
     def _has_endings(self) -> bool:

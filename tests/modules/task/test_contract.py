@@ -149,6 +149,30 @@ def test_a_labs_task_is_drawn_and_marked(lab, tmp_path):
     assert np.ptp(spot, axis=0) == pytest.approx([0.3 * 720 / 2.28] * 2, abs=3)
 
 
+def test_a_copilots_help_is_told_in_a_task_without_outcomes(tmp_path):
+    code = Path(__file__).with_name("shuttle.py").read_text()
+    code = code.replace('intention="target",', 'intention="target", targets=((0.6, 0), (-0.6, 0)),')
+    ports = 'gap = ValueOut(1); trial_ended = ValueOut(1, "int8"); copilot_step = ValueIn(2)'
+    write(tmp_path / "shuttle.py", code.replace("gap = ValueOut(1)", ports))
+    options = RunOptions(5, fast=True, inline=True, out=tmp_path / "session")
+    model = write(tmp_path / "model.yaml", SHUTTLE)
+    session = open_session(run_session(model, ["copilot=bayes"], options).folder)
+    own, pushed = (np.hypot(*session["task"][n].T).sum() for n in ("cursor_step", "copilot_step"))
+    summary = summarize(session)
+    assert summary["assisted"]
+    assert summary["copilot_share"] == pytest.approx(pushed / (own + pushed))
+
+
+def test_two_tasks_are_refused(tmp_path):
+    text = """
+        extends: demo/closed_loop
+        modules:
+          prompts: {out: {state_task: a, trial_index: b, trial_time: c, time_left: d}}
+    """
+    with pytest.raises(InputError, match=r"a model has one task, but this has .*prompts"):
+        build_graph(load_model(write(tmp_path / "model.yaml", text), []))
+
+
 def test_a_stand_in_and_the_labels_follow_a_tasks_own_codes(tmp_path):
     write(tmp_path / "feet.py", OWN_PROMPTS)
     nodes = "modules: {UpdateEEG: {name: simulated_subject}, feet: , logger: }"
