@@ -154,6 +154,8 @@ def _explain(fault: Any) -> str:
         return f"{where} is missing"
     if fault["type"] == "value_error":
         return f"{where} is wrong. {fault['ctx']['error']}"
+    if fault["type"] == "float_type" and type(given) is int:
+        return f"{where} is too large"
     _, should, rest = fault["msg"].partition("should")
     rule = _PLAIN_WORDS.get(fault["type"], should + rest or "is not valid")
     if isinstance(given, dict | list):

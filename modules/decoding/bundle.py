@@ -6,7 +6,6 @@ kf.npz         the Kalman filter's statistics
 """
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -15,26 +14,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, SynaptickError
-from main.format_version import VERSION_KEY, check_version
 from main.storage.atomic import replacing
-from main.text import read_text
+from main.stored_json import Count, JsonFormat, Number
 from modules.channels import channel_key
 from modules.decoding.kalman_state import DECODER_KEY, owned_by
 from modules.decoding.methods import Weights, find_method
 from modules.decoding.prefilter import PREFIX, Prefilter
 from modules.decoding.welford import ChannelStatistics
-from modules.filtering.iir import FilterSettings
+from modules.filtering.iir import FilterSettings, StoredFilter
 from modules.labels import CLASSES
 from modules.npz import read_npz, write_npz
 
-FORMAT = "synaptick-decoder"
-FORMAT_VERSION = 1
 DESCRIPTION_FILE, WEIGHTS_FILE, KALMAN_FILE = FILES = ("decoder.json", "weights.npz", "kf.npz")
 
-MAX_DESCRIPTION_BYTES = 8 << 20
 MAX_RATE_HZ = 100_000
 
 HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
+_FORMAT = JsonFormat(
+    "decoder", "Restore it or train it again.", "synaptick-decoder", version=1, max_bytes=8 << 20
+)
+
+
+@dataclass
+class _Normalizer:
+    count: Number
+    mean: list[Number]
+    variance: list[Number]
+
+
+@dataclass
+class _Description:
+    """The contents of decoder.json."""
+
+    method: str
+    channels: tuple[str, ...]
+    rate_hz: Number
+    window_samples: Count
+    classes: tuple[str, ...]
+    filter: StoredFilter
+    normalizer: _Normalizer
+    training: dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,9 +125,7 @@ class DecoderBundle:
             raise SynaptickError(f"Cannot save a decoder in {folder}: {error.strerror}.") from error
 
     def _to_json(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            VERSION_KEY: FORMAT_VERSION,
+        return _FORMAT.header() | {
             "method": self.method,
             "channels": list(self.channels),
             "rate_hz": float(self.rate_hz),
@@ -130,64 +147,44 @@ class DecoderBundle:
         stored = _read_description(folder)
         weights, kalman = _read_arrays(folder / WEIGHTS_FILE), _read_arrays(folder / KALMAN_FILE)
         try:
-            kind = find_method(_entry(stored, "method", str)).weights
+            kind = find_method(stored.method).weights
             layers = [layer.name for layer in fields(kind)]
             if {name for name in weights if not name.startswith(PREFIX)} != set(layers):
                 raise InputError(f"{WEIGHTS_FILE} must hold exactly: {', '.join(layers)}.")
-            normalizer = _entry(stored, "normalizer", dict)
+            normalizer = stored.normalizer
             owner = kalman.pop(DECODER_KEY, None)
             bundle = cls(
-                method=stored["method"],
-                channels=tuple(_list(stored, "channels", str)),
-                rate_hz=_entry(stored, "rate_hz", int, float),
-                window_samples=_entry(stored, "window_samples", int),
-                classes=tuple(_list(stored, "classes", str)),
-                filter=FilterSettings.from_json(_entry(stored, "filter", dict)),
+                method=stored.method,
+                channels=stored.channels,
+                rate_hz=stored.rate_hz,
+                window_samples=stored.window_samples,
+                classes=stored.classes,
+                filter=stored.filter,
                 statistics=ChannelStatistics(
-                    float(_entry(normalizer, "count", int, float)),
-                    np.array(_list(normalizer, "mean", int, float), np.float64),
-                    np.array(_list(normalizer, "variance", int, float), np.float64),
+                    normalizer.count, np.array(normalizer.mean), np.array(normalizer.variance)
                 ),
                 weights=kind(**{name: weights[name] for name in layers}),
                 prefilter=Prefilter.from_arrays(weights),
                 kalman=kalman,
-                training=_entry(stored, "training", dict),
+                training=stored.training,
             )
             if owner is not None and owner.tobytes() != bundle.weights.digest():
                 raise InputError(f"Its {KALMAN_FILE} was fitted to another decoder's weights.")
             return bundle
-        except (InputError, OverflowError) as error:
+        except InputError as error:
             reason = str(error).rstrip(".")
             raise InputError(
-                f"The decoder {folder} cannot be used. {reason}. Restore it or train it again."
+                f"The decoder {folder} cannot be used. {reason}. {_FORMAT.advice}"
             ) from error
 
 
-def _entry(stored: Mapping[str, Any], key: str, *kinds: type) -> Any:
-    if type(stored.get(key)) not in kinds:
-        raise InputError(f"In {DESCRIPTION_FILE}, '{key}' is missing or of the wrong type.")
-    return stored[key]
-
-
-def _list(stored: Mapping[str, Any], key: str, *kinds: type) -> list[Any]:
-    return [_entry({key: item}, key, *kinds) for item in _entry(stored, key, list)]
-
-
-def _read_description(folder: Path) -> dict[str, Any]:
+def _read_description(folder: Path) -> _Description:
     path = folder / DESCRIPTION_FILE
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give the folder that holds {DESCRIPTION_FILE}.")
     if not path.is_file():
         raise InputError(f"{folder} is not a decoder: no {DESCRIPTION_FILE}. {HOW_TO_TRAIN}")
-    text = read_text(path, MAX_DESCRIPTION_BYTES)
-    try:
-        stored = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is cut short or damaged ({error}). Restore it.") from error
-    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-        raise InputError(f"{path} does not describe a Synaptick decoder. {HOW_TO_TRAIN}")
-    check_version(stored.get(VERSION_KEY), FORMAT_VERSION, path)
-    return stored
+    return _FORMAT.load(path, _Description)
 
 
 def _read_arrays(path: Path) -> dict[str, NDArray]:

@@ -5,13 +5,12 @@ import json
 import struct
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
 
 import numpy as np
 
 from main.errors import InputError
-from main.stored_json import Count, JsonFormat, StoredAs
-from modules.filtering.iir import FilterSettings
+from main.stored_json import Count, JsonFormat
+from modules.filtering.iir import StoredFilter
 from modules.filtering.spatial import MAX_CHANNELS, SpatialState
 
 _HEADER = struct.Struct("<4I")
@@ -25,7 +24,7 @@ class _Sidecar:
     sha256: str
     channels: tuple[str, ...] | None
     blinks: tuple[Count, ...]
-    band: Annotated[FilterSettings, StoredAs(Any, FilterSettings.from_json)] | None
+    band: StoredFilter | None
 
 
 def how_to_calibrate(path: Path | str, kernel: str | None = None) -> str:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from main.errors import InputError
 from main.signals import Stage
+from main.stored_json import StoredAs
 from modules.kernel import kernel
 
 MAX_ORDER = 16
@@ -79,6 +80,10 @@ class FilterSettings:
             text += f"; notch {self.mains_hz:g} Hz, Q {qualities}"
         design = {"type": "iir", "orders": [self.high_pass_order, self.low_pass_order]}
         return Stage(text, BAND_PASS, {"band": [self.low_hz, self.high_hz], "design": design})
+
+
+StoredFilter = Annotated[FilterSettings, StoredAs(Any, FilterSettings.from_json)]
+"""For the schema of a JSON file that holds the settings."""
 
 
 def design_sos(settings: FilterSettings, rate_hz: float) -> NDArray[np.float64]:

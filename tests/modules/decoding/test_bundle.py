@@ -68,14 +68,15 @@ def test_a_changed_byte_is_refused_or_changes_no_weight(random_bundle, random_de
         ({"method": "magic"}, "method is 'magic'"),
         ({"channels": ["C3", "C4"]}, "2 channels are named"),
         ({"channels": ["C3", "c3.", "C4"]}, "named twice"),
-        ({"channels": [1, 2, 3]}, "'channels' is missing or of the wrong type"),
-        ({"rate_hz": float("nan")}, "rate_hz must be"),
+        ({"channels": [1, 2, 3]}, "item 1 in 'channels' should be text, not 1"),
+        ({"rate_hz": float("nan")}, "'rate_hz' should be a finite number"),
+        ({"rate_hz": 0}, "rate_hz must be"),
         ({"window_samples": 10**12}, "hidden values"),
         ({"classes": ["left", "forward"]}, "two or more of"),
         ({"filter": {}}, "filter settings"),
         ({"normalizer": {"count": 9, "mean": [0] * 3, "variance": [1, -1, 1]}}, "normaliser"),
         ({"normalizer": {"count": 10**400, "mean": [], "variance": []}}, "too large"),
-        ({"training": None}, "'training' is missing"),
+        ({"training": None}, "'training' should be a JSON object, not null"),
     ],
 )
 def test_a_wrong_description_is_refused(random_decoder, change, reason):
