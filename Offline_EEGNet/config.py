@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     _MethodName = str
 else:
     _MethodName = Literal[tuple(METHODS)]
-_LIST_KEYS = ("recordings", "channels")
+_LIST_KEYS = ("recordings", "channels", "trial_s")
 _PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001}
 
 

@@ -70,17 +70,35 @@ def _refuse_repeat(item: LabeledRecording, earlier: Sequence[LabeledRecording]) 
 def _label(recording: Recording, listed: ListedRecording) -> LabeledRecording:
     """In a closed-loop session the way to the target is the label, unless `events` maps cues."""
     if not (recording.path and is_session_recording(recording)):
-        return LabeledRecording(recording, find_trials(recording, listed.events), listed.fold)
+        trials = find_trials(recording, listed.events, listed.trial_s)
+        return LabeledRecording(recording, trials, listed.fold)
     intended, starts = read_task(recording.path, recording.rate_hz)
-    by_cursor = intended and not listed.events
-    marked = replace(recording, events=tuple(intended or ())) if by_cursor else recording
-    trials = find_trials(marked, listed.events)
+    if intended and not listed.events:
+        trials = find_trials(replace(recording, events=tuple(intended)), {})
+        if listed.trial_s:
+            trials = _early_parts(trials, starts.tolist(), listed.trial_s * recording.rate_hz)
+    else:
+        trials = find_trials(recording, listed.events, listed.trial_s)
     groups = starts.searchsorted([trial.start for trial in trials], side="right")
     return LabeledRecording(recording, trials, listed.fold, tuple(groups.tolist()))
 
 
-def find_trials(recording: Recording, events: Mapping[str, str]) -> tuple[Trial, ...]:
-    """The trials that `events` (mark to label) names. A mark with no duration lasts to the next."""
+def _early_parts(parts: Sequence[Trial], starts: list[int], samples: float) -> tuple[Trial, ...]:
+    """What lies within `samples` of the start of a task's trial. No intention is made longer."""
+    cues = [0, *starts]
+    limits = (cues[bisect_right(starts, part.start)] + round(samples) for part in parts)
+    cut = (p._replace(stop=min(p.stop, limit)) for p, limit in zip(parts, limits, strict=True))
+    return tuple(part for part in cut if part.start < part.stop)
+
+
+def find_trials(
+    recording: Recording, events: Mapping[str, str], trial_s: float | None = None
+) -> tuple[Trial, ...]:
+    """The trials that `events` (mark to label) names. A mark with no duration lasts to the next.
+
+    With `trial_s`, each lasts that long whatever its duration and the marks inside it, unless a
+    break or the next trial comes sooner.
+    """
     found = {event.name.strip() for event in recording.events}
     if absent := [mark for mark in events if mark not in found]:
         raise InputError(
@@ -88,11 +106,19 @@ def find_trials(recording: Recording, events: Mapping[str, str]) -> tuple[Trial,
         )
     labels = {name: name.lower() for name in found if name.lower() in LABELS} | dict(events)
     # A cue still holds after a few lost samples, but not after a pause of unknown length.
-    ends = (event.onset_s for event in recording.events if event.name == BREAK or not event.is_bad)
+    ends = (
+        event.onset_s
+        for event in recording.events
+        if event.name == BREAK or (event.name.strip() in labels if trial_s else not event.is_bad)
+    )
     onsets = [*sorted(ends), float("inf")]
     trials = []
     for name, onset_s, duration_s in sorted(recording.events, key=lambda event: event.onset_s):
-        end_s = onset_s + duration_s if duration_s > 0 else onsets[bisect_right(onsets, onset_s)]
+        end_s = onsets[bisect_right(onsets, onset_s)]
+        if trial_s:
+            end_s = min(end_s, onset_s + trial_s)
+        elif duration_s > 0:
+            end_s = onset_s + duration_s
         start = max(0, round(onset_s * recording.rate_hz))
         stop = round(min(end_s, recording.duration_s) * recording.rate_hz)
         if name.strip() in labels and start < stop:

@@ -1,8 +1,9 @@
-"""The keys `recordings` and `channels` of a configuration."""
+"""The keys `recordings`, `channels` and `trial_s` of a configuration."""
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from main.choices import choices
@@ -17,7 +18,8 @@ from modules.recordings.session.read import latest_open_loop
 LATEST = "latest"
 """In place of a path: the newest open-loop session."""
 
-_ITEM_KEYS = ("path", "events", "fold", *OPTION_NAMES)
+_ITEM_KEYS = ("path", "events", "fold", "trial_s", *OPTION_NAMES)
+_LONGEST_TRIAL_S = 86_400
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class ListedRecording:
     fold: int | None = None
     place: Place = field(default_factory=Place)
     options: ReadOptions = field(default_factory=ReadOptions)
+    trial_s: float | None = None
+    """How long each trial lasts from its cue. If None, the marks say."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class RecordingList:
 
 
 def parse_recording_list(tree: Entry, problems: Problems) -> RecordingList:
-    """Read the keys `recordings` and `channels` of a configuration, and ignore any others."""
+    """Read `recordings`, `channels` and `trial_s` of a configuration, and ignore other keys."""
     keys = tree.value if isinstance(tree.value, dict) else {}
     listed = keys.get("recordings", Entry(None, tree.place))
     if listed.value in (None, []):
@@ -56,7 +60,11 @@ def parse_recording_list(tree: Entry, problems: Problems) -> RecordingList:
         if recordings.setdefault(parsed.path.resolve(), parsed) is not parsed:
             problems.add(item.place, f"{parsed.path.name} is listed twice. Remove one.")
     channels = _parse_channels(keys.get("channels"), problems)
-    return RecordingList(tuple(recordings.values()), channels)
+    trial_s = _parse_trial_s(keys.get("trial_s"), problems)
+    if trial_s and recordings and all(each.trial_s for each in recordings.values()):
+        choices.warning("Every recording has its own trial_s, so trial_s=%g is not used.", trial_s)
+    timed = (replace(each, trial_s=each.trial_s or trial_s) for each in recordings.values())
+    return RecordingList(tuple(timed), channels)
 
 
 def _parse_item(item: Entry, problems: Problems) -> ListedRecording | None:
@@ -68,7 +76,10 @@ def _parse_item(item: Entry, problems: Problems) -> ListedRecording | None:
     fold = _parse_fold(keys.get("fold"), problems)
     path = _find_file(keys.get("path", Entry(None, item.place)), problems)
     options = options_from_entries(keys, problems)
-    return None if path is None else ListedRecording(path, events, fold, item.place, options)
+    trial_s = _parse_trial_s(keys.get("trial_s"), problems)
+    if path is None:
+        return None
+    return ListedRecording(path, events, fold, item.place, options, trial_s)
 
 
 def _text(entry: Entry) -> str:
@@ -126,6 +137,16 @@ def _parse_fold(entry: Entry | None, problems: Problems) -> int | None:
         problems.add(entry.place, "'fold' is a whole number, 0 or more.")
         return None
     return entry.value
+
+
+def _parse_trial_s(entry: Entry | None, problems: Problems) -> float | None:
+    if entry is None or entry.value is None:
+        return None
+    with suppress(ValueError):
+        if 0 < (seconds := float(_text(entry))) <= _LONGEST_TRIAL_S:
+            return seconds
+    problems.add(entry.place, "'trial_s' is a trial's length in seconds, above 0, as in 4.")
+    return None
 
 
 def _parse_channels(entry: Entry | None, problems: Problems) -> tuple[str, ...] | None:

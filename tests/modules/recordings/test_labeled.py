@@ -83,3 +83,38 @@ def test_mistakes_are_named(tmp_path, text, message):
     (tmp_path / "a.edf").touch()
     with pytest.raises(InputError, match=message):
         parse(tmp_path / "x.yaml", text)
+
+
+def test_trial_s_outlasts_other_marks_and_durations_but_not_a_break_or_the_next_cue():
+    recording = marked(
+        *[("go", 0, 0), ("beep", 0.5, 0), ("go", 3, 0.1), ("rest", 4, 9)],
+        *[("go", 7, 0), ("BAD_gap", 7.2, 0.1), ("BAD_break", 8, 0), ("go", 9, 0)],
+    )
+    assert find_trials(recording, {"go": "up"}, trial_s=2) == (
+        ("up", 0, 200),
+        ("up", 300, 400),
+        ("rest", 400, 600),
+        ("up", 700, 800),
+        ("up", 900, 1000),
+    )
+
+
+def test_a_recordings_own_trial_s_comes_before_that_of_all(tmp_path):
+    for name in "ab":
+        (tmp_path / name).touch()
+    listed = parse(tmp_path / "l.yaml", "trial_s: 3\nrecordings: [a, {path: b, trial_s: 1.5}]")
+    assert [item.trial_s for item in listed.recordings] == [3, 1.5]
+
+
+@pytest.mark.parametrize("value", ["0", "-1", ".nan", ".inf", "true", "long", "[4]"])
+def test_trial_s_is_a_length(tmp_path, value):
+    (tmp_path / "a").touch()
+    with pytest.raises(InputError, match="'trial_s' is a trial's length"):
+        parse(tmp_path / "l.yaml", f"trial_s: {value}\nrecordings: [a]")
+
+
+def test_real_trials_with_marks_inside(shared_data):
+    config = sorted(shared_data.glob("cyton_grasp/*/calibration.yaml"))[0]
+    for item in load_labeled(parse(config)):
+        assert {trial.label for trial in item.trials} == {"right", "rest"}
+        assert {trial.stop - trial.start for trial in item.trials} == {4 * item.recording.rate_hz}
