@@ -44,6 +44,8 @@ class ChannelFault(IntFlag):
     RAILED = 1
     FLAT = 2
     SPIKE = 4
+    SWING = 8
+    MUSCLE = 16
 
 
 class GameState(IntEnum):

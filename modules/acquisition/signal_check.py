@@ -1,10 +1,11 @@
-"""Finding railed, flat, spiking and missing EEG, and knowing when a decoder is clear of it."""
+"""Finding faulty and missing EEG, and knowing when a decoder is clear of it."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.acquisition.signal_check_levels import NO_LEVELS, Levels, judge_level
 from modules.filtering.iir import SosFilter
 from modules.kernel import kernel
 from modules.labels import ChannelFault
@@ -26,11 +27,14 @@ _LONGEST_RINGING_S = 60.0
 _RAILED, _FLAT, _SPIKE = (
     int(fault) for fault in (ChannelFault.RAILED, ChannelFault.FLAT, ChannelFault.SPIKE)
 )
-_PREVIOUS, _USUAL_STEP, _REPEATS, _RINGING, _CAUSE = range(5)
+_MUSCLE = int(ChannelFault.MUSCLE)
+_PREVIOUS, _USUAL_STEP, _REPEATS, _RINGING, _CAUSE, _LEVEL_RINGING, _LEVEL_CAUSE = range(7)
 _NEXT_INDEX, _UNCLEAN = range(2)
 
 NO_CLOCK = np.zeros((0, 2), np.int64)
 NO_CLOCK.flags.writeable = False
+_NO_BANDS = (np.zeros((0, 0), np.float32),) * 2
+_NO_TRACE = np.zeros((0, 0), np.int8)
 
 
 def ringing_samples(sos: NDArray, rate_hz: float) -> NDArray[np.int64]:
@@ -48,7 +52,8 @@ class SignalGuard:
     A spike is a step between two samples that exceeds `spike_uv` by more than four of the
     channel's usual steps, so that steady mains hum is none. A value that is not finite is one too.
     `watched` (channels,) marks those that a decoder reads, `window` is the length of its window in
-    samples, and `ringing` comes from `ringing_samples`.
+    samples, and `ringing` comes from `ringing_samples`. With `levels`, swings and muscle are
+    found too.
     """
 
     def __init__(
@@ -59,14 +64,16 @@ class SignalGuard:
         ringing: NDArray[np.int64],
         rail_uv: float = RAIL_UV,
         spike_uv: float = SPIKE_UV,
+        levels: Levels | None = None,
     ) -> None:
         self.faults = np.zeros(len(watched), np.int8)
         """Each channel's `ChannelFault` in the newest samples. It lasts while the filter rings."""
         self._watched, self._window, self._ringing = watched, window, ringing
         flat_repeats = max(_MIN_FLAT_REPEATS, FLAT_S * rate_hz)
         pace = min(1.0, 1 / (_USUAL_STEP_MEMORY_S * rate_hz))
-        self._limits = np.array([RAILED_SHARE * rail_uv, spike_uv, flat_repeats, pace])
-        self._channels = np.zeros((5, len(watched)))
+        self._limits = np.array([RAILED_SHARE * rail_uv, spike_uv, flat_repeats, pace, 1 / rate_hz])
+        self._levels = levels
+        self._channels = np.zeros((7, len(watched)))
         self._channels[_PREVIOUS] = np.nan
         # Until the hum has been measured, allow for a good deal of it.
         self._channels[_USUAL_STEP] = spike_uv / _USUAL_STEPS
@@ -78,8 +85,21 @@ class SignalGuard:
         `clock` (samples, 2) holds each row's true number, and 1 if it is stale. `after_gap` says
         that rows are missing before these, whatever the clock shows.
         """
+        return self._run(samples, clock, after_gap, _NO_TRACE)
+
+    def trace(self, samples: NDArray) -> NDArray[np.int8]:
+        """`check` the next (samples, channels), and return the `ChannelFault` of each value."""
+        trace = np.zeros(samples.shape, np.int8)
+        self._run(samples, NO_CLOCK, False, trace)
+        return trace
+
+    def _run(self, samples: NDArray, clock: NDArray, after_gap: bool, trace: NDArray) -> bool:
+        levels = self._levels
+        wide, fast = levels.bands(samples) if levels else _NO_BANDS
         return _check(
             samples,
+            wide,
+            fast,
             clock,
             after_gap,
             self._watched,
@@ -87,8 +107,10 @@ class SignalGuard:
             self._ringing,
             self._limits,
             self._channels,
+            levels.state if levels else NO_LEVELS,
             self._stream,
             self.faults,
+            trace,
         )
 
 
@@ -127,9 +149,23 @@ def _check_sample(
     return cause
 
 
+@kernel(inline="always")
+def _hold_level(found: int, size_uv: float, state: NDArray, channel: int, ringing: NDArray) -> int:
+    """The swing or muscle that a channel has or rings with. A strong muscle swings too."""
+    state[_LEVEL_RINGING, channel] -= 1
+    if state[_LEVEL_RINGING, channel] <= 0 or found == _MUSCLE:
+        state[_LEVEL_CAUSE, channel] = found
+    if found:
+        rings = _rings_for(ringing, size_uv)
+        state[_LEVEL_RINGING, channel] = max(state[_LEVEL_RINGING, channel], rings)
+    return int(state[_LEVEL_CAUSE, channel])
+
+
 @kernel()
 def _check(
     samples: NDArray,
+    wide: NDArray,
+    fast: NDArray,
     clock: NDArray,
     after_gap: bool,
     watched: NDArray,
@@ -137,8 +173,10 @@ def _check(
     ringing: NDArray,
     limits: NDArray,
     channels: NDArray,
+    levels: NDArray,
     stream: NDArray,
     faults: NDArray,
+    trace: NDArray,
 ) -> bool:
     if len(samples):
         faults[:] = 0
@@ -157,7 +195,15 @@ def _check(
                 jump = abs(sample - channels[_PREVIOUS, channel])
                 size = max(size, jump) if math.isfinite(jump) else size
                 stream[_UNCLEAN] = max(stream[_UNCLEAN], window + _rings_for(ringing, size))
-            faults[channel] |= _check_sample(sample, channels, channel, limits, ringing)
+            fault = _check_sample(sample, channels, channel, limits, ringing)
+            if len(levels):
+                found, size = judge_level(
+                    wide[row, channel], fast[row, channel], levels, channel, limits[4], fault != 0
+                )
+                fault |= _hold_level(found, size, channels, channel, ringing)
+            faults[channel] |= fault
+            if len(trace):
+                trace[row, channel] = fault
     for channel in range(len(faults)):
         if faults[channel] and watched[channel]:
             stream[_UNCLEAN] = max(stream[_UNCLEAN], window)

@@ -13,6 +13,7 @@ from modules.acquisition.signal_check import (
     SignalGuard,
     ringing_samples,
 )
+from modules.acquisition.signal_check_levels import MUSCLE_UV, SWING_UV, Levels
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param
@@ -32,6 +33,9 @@ _ADVICE = {
     ChannelFault.FLAT: "Flat: %s. Check that the lead is plugged in and the channel switched on.",
     ChannelFault.SPIKE: "Spikes or invalid values: %s. If this repeats, secure the electrode and "
     "its lead, and move the dongle nearer to the board.",
+    ChannelFault.SWING: "Large swings: %s. Keep the head still, and secure the leads so that "
+    "they cannot sway or pull.",
+    ChannelFault.MUSCLE: "Muscle activity: %s. Relax the jaw, face and neck, and do not talk.",
 }
 
 
@@ -48,6 +52,22 @@ class SignalCheck(Module):
     spike_uv: float = param(
         SPIKE_UV, "A step this far beyond a channel's usual ones is a spike.", unit="uV", gt=0
     )
+    swing_uv: float | None = param(
+        SWING_UV,
+        "A peak at 4-45 Hz above this, and far above the channel's usual level, is a swing. "
+        "null for no such test.",
+        unit="uV",
+        gt=0,
+        stored_default=None,
+    )
+    muscle_uv: float | None = param(
+        MUSCLE_UV,
+        "A root mean square at 25-45 Hz above this, and far above the channel's usual level, is "
+        "muscle. null for no such test.",
+        unit="uV",
+        gt=0,
+        stored_default=None,
+    )
     silence_s: float = param(
         0.65, "Time without samples after which the signal counts as lost.", unit="s", gt=0
     )
@@ -59,7 +79,9 @@ class SignalCheck(Module):
     signal_ok = ValueOut(1, "int8", "0 while no samples are coming.")
     signal_clean = ValueOut(1, "int8", "0 while the decoder's window may hold faulty data.")
     channel_faults = ValueOut(
-        None, dtype="int8", help="For each channel, the sum of: 1 railed, 2 flat, 4 spike."
+        None,
+        dtype="int8",
+        help="For each channel, the sum of: 1 railed, 2 flat, 4 spike, 8 swing, 16 muscle.",
     )
 
     def prepare(self) -> None:
@@ -80,8 +102,11 @@ class SignalCheck(Module):
         board = self.link_status.spec.info if self.link_status.connected else {}
         # A channel with a narrower range than the widest is flat at its rail, and found by that.
         rail_uv = self.rail_uv or max(board.get("rails_uv", [RAIL_UV]))
+        levels = None
+        if self.swing_uv or self.muscle_uv:
+            levels = Levels(eeg.channels, eeg.rate_hz, self.swing_uv, self.muscle_uv)
         self._guard = SignalGuard(
-            self._watched, eeg.rate_hz, window, ringing, rail_uv, self.spike_uv
+            self._watched, eeg.rate_hz, window, ringing, rail_uv, self.spike_uv, levels
         )
         self.channel_faults.declare(len(eeg.channels), channels=list(eeg.channels))
 

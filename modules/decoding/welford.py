@@ -17,6 +17,12 @@ standard deviations, and would otherwise mute its channel for the rest of the se
 FLAT_REPEATS = 3
 """A channel is flat, or railed, once this many samples in a row repeat the one before."""
 
+OUTLIER_SD = 8.0
+"""`ChannelStatistics.fit` leaves out what lies further from the median, in robust deviations."""
+
+_GAUSSIAN_MEDIAN, _GAUSSIAN_98TH = 0.6745, 2.3263
+"""Quantiles of a standard normal value's magnitude."""
+_HEAVIEST_TAIL = 3.0
 _REPEAT_SD = 1e-5
 _DEAD_VARIANCE = 1e-12
 _COUNT, _MEAN, _SQUARES, _PREVIOUS, _REPEATS = range(5)
@@ -41,7 +47,10 @@ class ChannelStatistics:
 
     @classmethod
     def fit(cls, streams: Iterable[NDArray]) -> "ChannelStatistics":
-        """The statistics of the finite values in several (samples, channels) arrays together."""
+        """The statistics of several (samples, channels) arrays together.
+
+        Outliers and values that are not finite are left out.
+        """
         filled = [stream for stream in streams if len(stream)]
         if not filled:
             raise InputError("There are no samples to fit the normaliser to.")
@@ -50,8 +59,23 @@ class ChannelStatistics:
         for channel, values in enumerate(samples.T):
             finite = values[np.isfinite(values)].astype(np.float64)
             if len(finite):
-                mean[channel], variance[channel] = finite.mean(), finite.var()
+                usual = _without_outliers(finite)
+                mean[channel], variance[channel] = usual.mean(), usual.var()
         return cls(len(samples), mean, variance)
+
+
+def _without_outliers(values: NDArray) -> NDArray:
+    """The scale comes from the 98th percentile, so that blinks and bursts of a rhythm stay in.
+
+    The median bounds it, in case more than 2% are outliers.
+    """
+    distances = np.abs(values - np.median(values))
+    if not distances.any():
+        return values
+    # A stretch of one value says nothing of the scale.
+    median, high = np.percentile(distances[distances > 0], [50, 98])
+    scale = min(high / _GAUSSIAN_98TH, _HEAVIEST_TAIL * median / _GAUSSIAN_MEDIAN)
+    return values[distances <= OUTLIER_SD * scale]
 
 
 class Welford:

@@ -47,3 +47,19 @@ def test_a_knock_does_not_mute_the_channel():
 def test_nothing_to_fit_is_refused():
     with pytest.raises(InputError, match="no samples"):
         ChannelStatistics.fit([TRAINING[:0]])
+
+
+@pytest.mark.parametrize(("count", "size"), [(1, 93_750), (40, 150), (500, 10_000)])
+def test_outliers_do_not_inflate_the_fitted_variance(count, size):
+    damaged = TRAINING.copy()
+    damaged[:count, 0] += size
+    fitted = ChannelStatistics.fit([damaged])
+    np.testing.assert_allclose(fitted.variance, TRAINING.var(0), rtol=0.02)
+    np.testing.assert_allclose(fitted.mean, TRAINING.mean(0), atol=0.2)
+
+
+def test_bursts_of_a_rhythm_and_a_flat_stretch_are_no_outliers():
+    uneven = TRAINING.astype(float)
+    uneven[:500, 0] *= 4
+    uneven[:3000, 1] = 0
+    np.testing.assert_allclose(ChannelStatistics.fit([uneven]).variance, uneven.var(0), rtol=1e-6)
