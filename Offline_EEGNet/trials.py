@@ -49,7 +49,7 @@ def _find_trials(
     offset = 0
     for item in labeled:
         recording, resampled = item.recording, aligner_for(item.recording, channels).output_count
-        unusable = _unusable_starts(recording, resampled)
+        unusable = unusable_starts(recording, resampled)
         # Overlapping trials would share samples, and could then lie in different folds.
         next_cues = [*(trial.start for trial in item.trials[1:]), len(recording.samples)]
         groups, parts = item.groups or range(len(item.trials)), []
@@ -94,7 +94,7 @@ def _shuffle_labels(trials: Sequence[WindowedTrial], seed: int) -> list[Windowed
     return shuffled
 
 
-def _unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
+def unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
     """For each resampled row, whether a window from it meets a bad event or a row of NaN."""
     rate_hz, rows = recording.rate_hz, len(recording.samples)
     missing = ~np.isfinite(recording.samples).any(axis=1)

@@ -13,6 +13,7 @@ COMMANDS = {
     "replay": ("replay_session", "Run a recorded session again, and compare."),
     "analyze": ("analyze_session", "Score and check recorded sessions."),
     "train": ("train_decoder", "Train a decoder on recordings, and cross-validate it."),
+    "evaluate": ("evaluate_decoder", "Score a saved decoder on recordings that it has not seen."),
     "validate": ("validate_model", "Check a model and print its graph, without starting it."),
     "modules": ("list_modules", "List the module types, or show one's ports and parameters."),
     "board": ("virtual_board", "Serve a virtual Cyton until Ctrl-C."),

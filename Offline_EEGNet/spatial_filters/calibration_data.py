@@ -200,7 +200,7 @@ def _from_recordings(
         length = options.window_length or max(2, round(rate_hz))
         spans = [("", 0, len(recording.samples))]
         if use_marks:
-            spans = _trial_spans(recording, options.events or dict(item.events), options, skip_s)
+            spans = _trial_spans(recording, item, options, skip_s)
         filtered, bad = band_passed(recording, band), _bad_rows(recording)
         windows.append(_cut(filtered[:0], length))
         for label, start, stop in spans:
@@ -234,10 +234,10 @@ def _listed(path: Path, reading: ReadOptions) -> tuple[RecordingList, float, flo
 
 
 def _trial_spans(
-    recording: Recording, events: dict[str, Any], options: CalibrationOptions, skip_s: float
+    recording: Recording, item: ListedRecording, options: CalibrationOptions, skip_s: float
 ) -> list[tuple[str, int, int]]:
     try:
-        trials = find_trials(recording, events)
+        trials = find_trials(recording, options.events or item.events, item.trial_s)
     except InputError as error:
         raise InputError(f"{error} For example: --set 'events={{T1: left, T2: right}}'.") from error
     skipped = round(skip_s * recording.rate_hz)

@@ -46,6 +46,7 @@ PUBLIC = {
     },
     "Decoding and training": {
         "Offline_EEGNet.pipeline": "load_config train TrainingResult",
+        "Offline_EEGNet.evaluate.run": "evaluate EvaluationResult Figures",
         "modules.decoding.bundle": "DecoderBundle",
         "modules.decoding.kalman": "KalmanFilter",
         "modules.decoding.kalman_fit": "fit_kalman",

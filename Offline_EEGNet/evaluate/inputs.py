@@ -1,0 +1,79 @@
+"""Reading what an evaluation is given: its settings, and the recordings of each configuration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from main.errors import InputError, Place, Problems, suggest
+from main.schema import Section
+from main.settings import split_settings
+from main.yaml_file import Entry, parse_value, read_yaml
+from modules.recordings.labeled import LabeledRecording, load_labeled
+from modules.recordings.recording_list import RecordingList, parse_recording_list
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.evaluate.loop import VARIABLES
+
+_OF_THE_RECORDINGS = ("channels", "trial_s")
+_SHUFFLE = "shuffle_labels"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`--set`, sorted by what each one is for."""
+
+    shuffle_labels: bool
+    of_recordings: dict[str, Entry]
+    of_model: list[str]
+
+
+@dataclass(frozen=True)
+class Part:
+    """The recordings of one configuration."""
+
+    name: str
+    recordings: Sequence[LabeledRecording]
+    picks_channels: bool = False
+
+
+def parse_settings(settings: Sequence[str]) -> Settings:
+    problems, own, of_model = Problems(), {}, []
+    names = (_SHUFFLE, *_OF_THE_RECORDINGS, *VARIABLES)
+    for name, text in split_settings(settings, problems):
+        if name.rpartition(".")[2] in ("decoder", "adapt"):
+            problems.add(Place(), f"'{name}' cannot be set: one decoder is scored, as it is.")
+        elif "." in name or name in VARIABLES:
+            of_model.append(f"{name}={text}")
+        elif name in names:
+            own[name] = parse_value(text)
+        else:
+            problems.add(Place(), f"evaluate has no setting '{name}'. {suggest(name, names)}")
+    shuffle = Section(Entry(own, Place()), "--set", problems).flag(_SHUFFLE, False)
+    problems.raise_if_any()
+    return Settings(shuffle, {k: entry for k, entry in own.items() if k != _SHUFFLE}, of_model)
+
+
+def load_parts(configs: Sequence[str | Path], settings: Settings) -> list[Part]:
+    """Every configuration is checked before any recording is read."""
+    if not configs:
+        raise InputError("There is nothing to evaluate on. Give a configuration or a session.")
+    problems = Problems()
+    lists = [_listed(Path(config), settings, problems) for config in configs]
+    problems.raise_if_any()
+    return [
+        Part(str(config), load_labeled(listed), listed.channels is not None)
+        for config, listed in zip(configs, lists, strict=True)
+    ]
+
+
+def _listed(path: Path, settings: Settings, problems: Problems) -> RecordingList:
+    """Training options are passed over, but a misspelt key is not."""
+    tree = Entry({"recordings": Entry(str(path), Place())}, Place())
+    if path.suffix.lower() in (".yaml", ".yml"):
+        tree = read_yaml(path, problems)
+    if not isinstance(tree.value, dict):
+        raise InputError(f"{tree.place}: a configuration is a mapping with 'recordings: [FILE]'.")
+    known = ("recordings", *_OF_THE_RECORDINGS, *TrainingOptions.model_fields)
+    for key, entry in tree.value.items():
+        if key not in known:
+            problems.add(entry.place, f"a configuration has no key '{key}'. {suggest(key, known)}")
+    return parse_recording_list(Entry(tree.value | settings.of_recordings, tree.place), problems)
