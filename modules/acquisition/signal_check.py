@@ -196,11 +196,12 @@ def _check(
                 size = max(size, jump) if math.isfinite(jump) else size
                 stream[_UNCLEAN] = max(stream[_UNCLEAN], window + _rings_for(ringing, size))
             fault = _check_sample(sample, channels, channel, limits, ringing)
-            if len(levels):
+            # What rings from a known fault is neither judged nor taken for the usual level.
+            if len(levels) and not fault:
                 found, size = judge_level(
-                    wide[row, channel], fast[row, channel], levels, channel, limits[4], fault != 0
+                    wide[row, channel], fast[row, channel], levels, channel, limits[4]
                 )
-                fault |= _hold_level(found, size, channels, channel, ringing)
+                fault = _hold_level(found, size, channels, channel, ringing)
             faults[channel] |= fault
             if len(trace):
                 trace[row, channel] = fault

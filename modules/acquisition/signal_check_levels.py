@@ -89,15 +89,11 @@ def _follow(limit: float, wanted: float, floor: float, age_s: float, period_s: f
 
 @kernel(inline="always")
 def judge_level(
-    wide: float, fast: float, state: NDArray, channel: int, period_s: float, excused: bool
+    wide: float, fast: float, state: NDArray, channel: int, period_s: float
 ) -> tuple[int, float]:
-    """Take one channel's next value in both `Levels.bands`. Returns its fault and its size.
-
-    An `excused` value rings from a fault that is known already. It is not judged or learnt from.
-    """
+    """Take one channel's next value in both `Levels.bands`. Returns its fault and its size."""
     age_s = state[_AGE, channel] = state[_AGE, channel] + period_s
-    if excused or age_s < _SETTLING_S:
-        state[_POWER, channel] = state[_MUSCLE_POWER, channel] = 0.0
+    if age_s < _SETTLING_S:
         return 0, 0.0
     peak = abs(wide) if abs(wide) < _LARGEST_UV else _LARGEST_UV
     fast = abs(fast) if abs(fast) < _LARGEST_UV else _LARGEST_UV

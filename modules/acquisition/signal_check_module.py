@@ -27,6 +27,9 @@ _STALE_WINDOW_S = 0.1
 """Without new samples for this long, adapting would learn one window again and again."""
 _RESAMPLING_S = 0.25
 """Allowed for a sample's way through the resampler, when a decoder has another rate."""
+_SPREADING = int(ChannelFault.SWING | ChannelFault.MUSCLE)
+_SPREADING_S = 0.25
+"""These faults reach one channel after another. Their warning waits this long, to name them all."""
 _ADVICE = {
     ChannelFault.RAILED: "Railed: %s. Reseat the electrode and add gel; if every channel is "
     "railed, check the reference and bias leads.",
@@ -115,7 +118,8 @@ class SignalCheck(Module):
         self._ok = False
         self._faults = self._guard.faults.tobytes()
         self._warned_at: dict[tuple[ChannelFault, int], float] = {}
-        self._remind_at = math.inf
+        self._remind_at = self._spread_at = math.inf
+        self._spreading = np.zeros_like(self._guard.faults)
         clock = self.sample_clock.latest(0) if self.sample_clock.connected else NO_CLOCK
         self._guard.check(self.eeg.latest(0), clock)  # Compiles the kernel.
 
@@ -149,8 +153,16 @@ class SignalCheck(Module):
             )
 
     def _warn_of_faults(self, now: float) -> None:
-        faults = (self._guard.faults * self._watched).tolist()
-        self._remind_at = now + WARNING_INTERVAL_S if any(faults) else math.inf
+        present = self._guard.faults * self._watched
+        self._spreading |= present & _SPREADING
+        faults = (present & ~_SPREADING).tolist()
+        if now >= self._spread_at:
+            faults = (present | self._spreading).tolist()
+            self._spreading[:], self._spread_at = 0, math.inf
+        elif self._spreading.any():
+            self._spread_at = min(self._spread_at, now + _SPREADING_S)
+        reminder = now + WARNING_INTERVAL_S if present.any() else math.inf
+        self._remind_at = min(reminder, self._spread_at)
         for fault, advice in _ADVICE.items():
             bit = fault.value
             due = [

@@ -1,12 +1,14 @@
 """The simulated person as a source of EEG."""
 
+import numpy as np
 from numpy.typing import NDArray
 
 from main.api import InputError, StreamSpec, param
 from modules.acquisition.stand_in.electrodes import electrode_position
+from modules.acquisition.stand_in.simulated_artifact import Artifact, Kind
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.acquisition.stand_in.stand_in_module import StandInSubject
-from modules.channels import OPENBCI_CHANNELS, channel_key
+from modules.channels import OPENBCI_CHANNELS, channel_key, match_channels
 from modules.labels import Cue
 
 
@@ -27,6 +29,15 @@ class SimulatedSubject(StandInSubject):
         ge=-90,
         le=90,
     )
+    artifact: Kind | None = param(
+        None, "An artifact to add: ten spikes a second, a swing at 5 Hz, or muscle at 20-60 Hz."
+    )
+    artifact_at_s: float = param(60.0, "When the artifact begins.", unit="s", ge=0, le=1e9)
+    artifact_s: float = param(2.0, "How long it lasts.", unit="s", gt=0, le=1e9)
+    artifact_uv: float = param(
+        500.0, "Its peak; for muscle, its root mean square.", unit="uV", gt=0, le=1e9
+    )
+    artifact_channels: list[str] | None = param(None, "The channels that it reaches. Default: all.")
 
     def prepare(self) -> None:
         keys = {channel_key(name) for name in self.channels}
@@ -34,6 +45,17 @@ class SimulatedSubject(StandInSubject):
             raise InputError("'channels' must name at least one electrode, and each only once.")
         for name in self.channels:
             electrode_position(name)  # Refuses an unknown name before anything starts.
+        touched = np.zeros(len(self.channels), bool)
+        names = self.channels if self.artifact_channels is None else self.artifact_channels
+        touched[match_channels(names, self.channels, "The simulated subject")] = True
+        self._artifact = self.artifact and Artifact(
+            self.artifact,
+            self.artifact_at_s,
+            self.artifact_s,
+            self.artifact_uv,
+            touched,
+            self.rate_hz,
+        )
         self.eeg.declare(StreamSpec(tuple(self.channels), self.rate_hz, unit="uV"))
         self.facts["stand_in"] = "simulated"
 
@@ -50,4 +72,7 @@ class SimulatedSubject(StandInSubject):
         )
 
     def produce(self, count: int, intention: Cue) -> NDArray:
-        return self._simulator.generate(count, intention)
+        samples = self._simulator.generate(count, intention)
+        if self._artifact:
+            self._artifact.add_to(samples)
+        return samples

@@ -50,7 +50,9 @@ def test_an_artifact_is_flagged_promptly_and_while_the_filter_rings(size, hz, fa
     assert start <= flagged[0] < start + 0.12 * rate
     assert last_felt[-1] <= flagged[-1] < last_felt[-1] + rate
     assert flags[flagged[0] : flagged[-1]].all()
-    assert (flags[start + rate // 4 : flagged[-1]] == ChannelFault[fault]).all()
+    named = set(flags[start + rate // 4 : flagged[-1]].tolist())
+    # Muscle this strong also has steps that count as spikes.
+    assert named - {ChannelFault.SPIKE if hz is None else 0} == {ChannelFault[fault]}
 
 
 @pytest.mark.parametrize("rate", [125, 250])
