@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from main.errors import InputError, Problems, suggest
 from main.settings import split_settings
 from main.yaml_file import Entry, locate, parse_value, read_yaml
-from modules.decoding.methods import METHODS, methods_with
+from modules.decoding.methods import DEFAULT_METHOD, METHOD_WITHOUT_EXTRA, METHODS, methods_with
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.recording_list import RecordingList, parse_recording_list
 
@@ -31,8 +32,9 @@ class TrainingOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
-    method: _MethodName = _option("eegnet", f"The decoder: {', '.join(METHODS)}")
+    method: _MethodName = _option(DEFAULT_METHOD, f"The decoder: {', '.join(METHODS)}")
     spatial: str = _option("none", "A spatial filter before it: none, ica, csp or a .cortex_state")
+    align: bool | None = _option(None, "Follow drift; by default the two tangent methods do")
     band_pass: Literal["iir", "fir"] = _option("iir", "The LDA methods' 8-30 Hz filter: iir or fir")
     csp_filters: int = _option(4, "CSP filters for each contrast of classes", ge=2, le=64)
     mains_hz: float = _option(60.0, "Mains frequency; 0 for no notch", "Hz", ge=0, le=400)
@@ -48,7 +50,7 @@ class TrainingOptions(BaseModel):
     learning_rate: float = _option(0.03, "Adam's highest learning rate", gt=0, le=1)
     dropout: float = _option(0.5, "Share of values dropped after each pooling", ge=0, lt=1)
     seed: int = _option(0, "Seed of the folds, first weights and batches", ge=0, lt=2**32)
-    start_from: str = _option("", "An earlier decoder's folder, to take the first weights from")
+    start_from: str = _option("", "An earlier decoder's folder, to start from as a prior")
     shuffle_labels: bool = _option(False, "Deal the labels out again among the trials: a control")
     device: Literal["cpu", "cuda", "mps", "gpu"] = _option(
         "cpu", "Where the network is trained: cpu, cuda, mps, or gpu for either"
@@ -60,6 +62,14 @@ class TrainingOptions(BaseModel):
     @classmethod
     def _with_defaults_of_recipe(cls, given: dict[str, Any]) -> dict[str, Any]:
         return _PLAIN_DEFAULTS | given if given.get("recipe") == "plain" else given
+
+
+def with_available_method(options: TrainingOptions) -> TrainingOptions:
+    """If no method was asked for and the default lacks its packages, the one that needs none."""
+    needed = METHODS[options.method].packages
+    if "method" in options.model_fields_set or all(map(find_spec, needed)):
+        return options
+    return options.model_copy(update={"method": METHOD_WITHOUT_EXTRA})
 
 
 @dataclass(frozen=True)

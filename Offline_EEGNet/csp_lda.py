@@ -10,10 +10,8 @@ from modules.filtering.csp import CSP
 from modules.filtering.robust_csp import RobustCSP, TooFewTrialsError
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.windows import Windows
+from Offline_EEGNet.windows import REST_LABEL, Windows
 
-_STEP_SAMPLES = 25
-"""Windows that are closer together tell a covariance nothing new."""
 _SHRINKAGE_BEHIND_FILTER = 1e-3
 """A spatial filter can leave a direction empty, and the normaliser's drifting scales then leak a
 trace into it. Unshrunk, CSP takes that trace for the best of its filters."""
@@ -23,7 +21,7 @@ def fit_filters(
     windows: Windows, count: int, robust: bool = False, shrinkage: float = 0.0
 ) -> NDArray:
     """(channels, filters): `count` for two classes; with more, for each against the rest."""
-    windows = _thinned(windows)
+    windows = windows.thinned()
     epochs, labels = windows.take(slice(None)), windows.labels
     classes, count = np.unique(labels), min(count, windows.channels)
     estimator = (RobustCSP if robust else CSP)(n_components=count, shrinkage=shrinkage)
@@ -44,7 +42,7 @@ def fit_csp_lda(
     windows: Windows, options: TrainingOptions, *_: object, robust: bool = False
 ) -> LdaWeights:
     """A classifier for the classes among `windows`, which it takes to be equally likely."""
-    windows = _thinned(windows)
+    windows = windows.thinned()
     shrinkage = 0.0 if options.spatial == "none" else _SHRINKAGE_BEHIND_FILTER
     try:
         filters = fit_filters(windows, options.csp_filters, robust, shrinkage)
@@ -60,12 +58,9 @@ def fit_csp_lda(
     lda.fit(np.log(power + VARIANCE_FLOOR), windows.labels)
     # For two classes scikit-learn keeps only the difference of their scores.
     share = np.array([-0.5, 0.5]) if len(classes) == 2 else np.ones(len(classes))
+    if classes[-1] == REST_LABEL:
+        classes, share = classes[:1], np.array([-1.0])
     dense = np.zeros((len(CLASSES), filters.shape[1]), np.float32)
     bias = np.zeros(len(CLASSES), np.float32)
     dense[classes], bias[classes] = share[:, None] * lda.coef_, share * lda.intercept_
     return LdaWeights(filters.T, dense, bias)
-
-
-def _thinned(windows: Windows) -> Windows:
-    _, firsts, trials = np.unique(windows.trials, return_index=True, return_inverse=True)
-    return windows.where((windows.starts - windows.starts[firsts][trials]) % _STEP_SAMPLES == 0)

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +18,14 @@ from modules.filtering.fir import design_fir
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 from modules.labels import LABELS, REST
 from modules.recordings.labeled import LabeledRecording
+from modules.recordings.reader import pick_channels
 from modules.recordings.recording import Recording
+from Offline_EEGNet.alignment_fit import blind_to_directions, fit_alignment
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.eegnet.start_from import check_start
+from Offline_EEGNet.screening import Screening, screen
 from Offline_EEGNet.trials import WindowedTrial, aligner_for, usable_trials
-from Offline_EEGNet.windows import MOTOR_BAND_HZ, RATE_HZ, REST_LABEL, WINDOW_SAMPLES, Windows
-
-_FLAT_UV = 1e-3
+from Offline_EEGNet.windows import MOTOR_BAND_HZ, RATE_HZ, WINDOW_SAMPLES, Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,8 @@ class Dataset:
     statistics: ChannelStatistics
     training: Windows
     """A window at every sample of every trial, as the live decoder would see it."""
-    scored: Windows
-    """Those of `training` that are `score_step_s` apart and not rest."""
+    spaced: Windows
+    """Those of `training` that are `score_step_s` apart."""
     baseline: Windows
     """The same stretches as `scored`, in microvolts at 8-30 Hz."""
     trial_labels: NDArray
@@ -45,21 +47,34 @@ class Dataset:
     """The `fold` of each trial's recording."""
     warnings: tuple[str, ...]
     aligned: tuple[NDArray, ...]
-    """Each recording as it enters the `prefilter`."""
+    """Each recording as it enters the `prefilter`; if that aligns, each visit."""
     prefilter: Prefilter
     stand_in: str
     """What produced the data, if it was not a person."""
+    trial_seconds: NDArray
+    """How long each trial was taken to last."""
+    screening: dict[str, Any]
+    """What the signal check dropped and flagged."""
+    follows_drift: bool = False
 
     def behind(self, spatial: Affine) -> "Dataset":
         """The same windows, with a spatial filter first."""
-        prefilter = replace(self.prefilter, spatial=spatial)
-        statistics, signal = _normalize(self.aligned, prefilter)
+        return self._through(replace(self.prefilter, spatial=spatial))
+
+    def _through(self, prefilter: Prefilter) -> "Dataset":
+        in_training = prefilter
+        if self.follows_drift:
+            visits = [Prefilter(prefilter.spatial).apply(visit) for visit in self.aligned]
+            model = fit_alignment(replace(self.training, signal=np.concatenate(visits)), visits)
+            prefilter = replace(prefilter, alignment=model)
+            in_training = replace(prefilter, alignment=blind_to_directions(model))
+        statistics, signal = _normalize(self.aligned, in_training)
         return replace(
             self,
             prefilter=prefilter,
             statistics=statistics,
             training=replace(self.training, signal=signal),
-            scored=replace(self.scored, signal=signal),
+            spaced=replace(self.spaced, signal=signal),
         )
 
     @property
@@ -68,42 +83,77 @@ class Dataset:
         return {LABELS[label]: counts[label] for label in sorted(counts)}
 
     @property
-    def classes(self) -> tuple[str, ...]:
+    def directions(self) -> tuple[str, ...]:
         return tuple(name for name in self.trial_counts if name != REST)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """What the accuracy is among: the directions, or the only one and rest."""
+        return self.directions if len(self.directions) > 1 else (*self.directions, REST)
+
+    def is_scored(self, labels: NDArray) -> NDArray[np.bool_]:
+        return np.isin(labels, [LABELS.index(name) for name in self.classes])
+
+    @property
+    def scored(self) -> Windows:
+        """Those of `spaced` that are of `classes`."""
+        return self.spaced.where(self.is_scored(self.spaced.labels))
 
 
 def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> Dataset:
     """The first recording decides the channels; the others are matched to it by name."""
     recordings = [item.recording for item in labeled]
     channels, settings = recordings[0].channels, FilterSettings(mains_hz=options.mains_hz)
+    screening = screen(recordings, channels, settings)
+    channels = screening.channels
     if options.start_from:
         check_start(options, channels)
-    trials, left_out = usable_trials(labeled, channels, options)
-    aligned, prefilter = _filter_and_align(recordings, channels, settings), _narrow_band(options)
-    statistics, normalized = _normalize(aligned, prefilter)
-    training = _windows(normalized, trials)
-    scored = training.where(_scored(trials, options.score_step_s))
+    aligned, prefilter = _filter_and_align(recordings, screening, settings), _narrow_band(options)
+    muted = [np.isnan(stream).any(axis=1) for stream in aligned]
+    trials, left_out = usable_trials(labeled, channels, muted, options)
+    statistics = ChannelStatistics.fit(aligned)
+    follows_drift = METHODS[options.method].aligned if options.align is None else options.align
+    if follows_drift:
+        aligned = _as_visits(recordings, aligned)
+    training = _windows(np.concatenate(aligned), trials)
+    spaced = training.thinned(max(1, round(options.score_step_s * RATE_HZ)))
     narrow = _filter_and_align(
-        recordings, channels, FilterSettings(options.mains_hz, *MOTOR_BAND_HZ)
+        recordings, screening, FilterSettings(options.mains_hz, *MOTOR_BAND_HZ)
     )
     warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
     if left_out:
         total = left_out + len(trials)
         warnings.append(f"{left_out} of {total} trials hold no whole window and were left out.")
-    return Dataset(
+    dataset = Dataset(
         channels,
         settings,
         statistics,
         training,
-        scored,
-        replace(scored, signal=np.concatenate(narrow)),
+        spaced,
+        spaced,
         np.array([trial.label for trial in trials]),
         tuple(trial.fold for trial in trials),
-        (*warnings, *_flat_channel_warnings(channels, statistics), *_option_warnings(options)),
+        (*warnings, *screening.warnings, *_option_warnings(options)),
         tuple(aligned),
         prefilter,
         options.stand_in or ", ".join(sorted({item.stand_in for item in recordings} - {""})),
+        np.array([trial.duration_s for trial in trials]),
+        screening.summary,
+        follows_drift,
     )
+    baseline = replace(dataset.scored, signal=np.concatenate(narrow))
+    return replace(dataset, baseline=baseline)._through(prefilter)
+
+
+def _as_visits(recordings: Sequence[Recording], streams: Sequence[NDArray]) -> list[NDArray]:
+    """Recordings in a row from one folder, day and subject are joined: the cap stayed on."""
+
+    def visit(pair: tuple[Recording, NDArray]) -> object:
+        item = pair[0]
+        return item.path and item.path.parent, item.started and item.started.date(), item.subject
+
+    groups = groupby(zip(recordings, streams, strict=True), visit)
+    return [np.concatenate([stream for _, stream in group]) for _, group in groups]
 
 
 def _filter(recording: Recording, settings: FilterSettings) -> NDArray:
@@ -115,9 +165,15 @@ def _filter(recording: Recording, settings: FilterSettings) -> NDArray:
 
 
 def _filter_and_align(
-    recordings: Sequence[Recording], channels: Sequence[str], settings: FilterSettings
+    recordings: Sequence[Recording], screening: Screening, settings: FilterSettings
 ) -> list[NDArray]:
-    return [aligner_for(item, channels).process(_filter(item, settings)) for item in recordings]
+    """Flagged samples become NaN, as they do on their way into a live decoder."""
+    streams = []
+    for recording, faults in zip(recordings, screening.faults, strict=True):
+        picked = pick_channels(recording, screening.channels)
+        filtered = np.where(faults, np.float32(np.nan), _filter(picked, settings))
+        streams.append(aligner_for(picked, screening.channels).process(filtered))
+    return streams
 
 
 def _narrow_band(options: TrainingOptions) -> Prefilter:
@@ -157,20 +213,3 @@ def _windows(signal: NDArray, trials: Sequence[WindowedTrial]) -> Windows:
         labels=np.concatenate([trial.labels for trial in trials]),
         trials=np.repeat(np.arange(len(trials)), sizes),
     )
-
-
-def _scored(trials: Sequence[WindowedTrial], step_s: float) -> NDArray:
-    step = max(1, round(step_s * RATE_HZ))
-    return np.concatenate(
-        [
-            ((trial.starts - trial.starts[0]) % step == 0) & (trial.label != REST_LABEL)
-            for trial in trials
-        ]
-    )
-
-
-def _flat_channel_warnings(channels: Sequence[str], statistics: ChannelStatistics) -> list[str]:
-    flat = list(compress(channels, statistics.variance < _FLAT_UV**2))
-    if len(flat) == len(channels):
-        raise InputError("Every channel is flat. Check that the recordings hold EEG in microvolts.")
-    return [f"Flat in every recording: {', '.join(flat)}. Check the electrodes."] if flat else []

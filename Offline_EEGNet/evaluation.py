@@ -50,6 +50,10 @@ class Evaluation:
     patterns: dict[str, NDArray]
     """For each of `BANDS_HZ`, (classes, channels): see `activation_patterns`."""
     curves: list[LearningCurve]
+    forward: Score | None = None
+    """On the last third of the trials, having learnt from those before, if they suffice."""
+    rest_auc: float | None = None
+    """How often a window of rest is thought likelier to be rest than one of movement is."""
 
     @property
     def recall(self) -> NDArray:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pkgutil import resolve_name
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +18,23 @@ Monitor = Callable[[int, float, Weights], None]
 """Told, about ten times a fit, the step, the mean loss since it was last told, and the weights."""
 
 
+class Decoded(NamedTuple):
+    """What the live kernels make of some windows."""
+
+    outputs: NDArray
+    """(windows, 4)"""
+    hidden: NDArray
+    """(windows, hidden size)"""
+    resting: NDArray
+    """(windows,)"""
+
+
 @dataclass(frozen=True, eq=False)
 class FoldFit:
     outputs: NDArray
     """(windows, 4) for the held-out trials' scored windows, in order."""
+    resting: NDArray
+    """(windows,) for their spaced windows, which include those of rest."""
     curve: LearningCurve
     """Empty for a method that is fitted in one go."""
 
@@ -42,32 +56,39 @@ def fit_fold(
     learn_from: NDArray,
     options: TrainingOptions,
     report: Callable[[float], None],
+    watch: bool = True,
 ) -> FoldFit:
     """Learn from the trials where `learn_from` is true, and decode the rest."""
     dataset = spatial.dataset(learn_from)
     windows = dataset.training.where(learn_from[dataset.training.trials])
-    held_out = dataset.scored.where(~learn_from[dataset.scored.trials])
+    spaced = dataset.spaced.where(~learn_from[dataset.spaced.trials])
+    held_out = spaced.where(is_scored := dataset.is_scored(spaced.labels))
     curve = LearningCurve([], [], [])
 
     def monitor(step: int, loss: float, weights: Weights) -> None:
-        predicted = choose(decode(weights, held_out)[0], dataset.scored.labels)
+        predicted = choose(decode(weights, held_out).outputs, dataset.scored.labels)
         curve.steps.append(step)
         curve.training_loss.append(loss)
         curve.held_out_accuracy.append(float(np.mean(predicted == held_out.labels)))
 
-    weights = fit_weights(windows, options, report, monitor)
-    return FoldFit(decode(weights, held_out)[0], curve)
+    weights = fit_weights(windows, options, report, monitor if watch else None)
+    decoded = decode(weights, spaced)
+    return FoldFit(decoded.outputs[is_scored], decoded.resting, curve)
 
 
-def decode(weights: Weights, windows: Windows) -> tuple[NDArray, NDArray]:
-    """Outputs (windows, 4) and hidden states (windows, size), from the kernel that runs live."""
+def decode(weights: Weights, windows: Windows) -> Decoded:
     network = classifier(weights, windows.length)
-    outputs = [network.infer(window) for batch in windows.batches() for window in batch]
-    logits, hidden = zip(*outputs, strict=True)
-    return np.array(logits), np.array(hidden)
+    each = (window for batch in windows.batches() for window in batch)
+    results = [(*network.infer(window), network.resting) for window in each]
+    return Decoded(*map(np.array, zip(*results, strict=True)))
+
+
+def with_rest(outputs: NDArray, trained_labels: NDArray) -> NDArray:
+    """The column of `outputs` for each label that was trained. Rest has what a direction leaves."""
+    columns = np.column_stack([outputs, 1 - outputs.sum(axis=1)])
+    return columns[:, np.unique(trained_labels)]
 
 
 def choose(outputs: NDArray, trained_labels: NDArray) -> NDArray:
     """For each row of `outputs`, the likeliest of the labels that were trained."""
-    trained = np.unique(trained_labels)
-    return trained[outputs[:, trained].argmax(axis=1)]
+    return np.unique(trained_labels)[with_rest(outputs, trained_labels).argmax(axis=1)]

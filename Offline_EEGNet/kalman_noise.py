@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
 from modules.decoding.kalman_state import KalmanArrays
+from modules.labels import CLASSES
+from Offline_EEGNet.fold_fit import with_rest
+from Offline_EEGNet.windows import REST_LABEL
 
 _LEAST_ERROR = 1e-3
 """Probabilities can be exactly right on easy data, and the Kalman filter needs some noise."""
@@ -14,20 +17,49 @@ _LEAST_SEPARATION = 1e-3
 
 
 def fit_honest_kalman(
-    hidden: NDArray, outputs: NDArray, held_out: NDArray, labels: NDArray
+    hidden: NDArray,
+    outputs: NDArray,
+    held_out: NDArray,
+    labels: NDArray,
+    outputs_lead: bool = False,
 ) -> KalmanArrays:
     """`hidden` (n, H) and `outputs` (n, 4) come from the final decoder, which trained on these
     windows; `held_out` (n, 4) are the outputs for the same windows from folds that did not.
+    `outputs_lead` says that the hidden state begins with the outputs.
     """
-    trained, positions = np.unique(labels, return_inverse=True)
-    outputs, held_out = outputs[:, trained], held_out[:, trained]
-    one_hot = np.eye(len(trained))[positions]
-    error = float(np.mean((held_out - one_hot) ** 2))
-    arrays = fit_kalman(hidden, labels, max(error, _LEAST_ERROR))
+    positions = np.unique(labels, return_inverse=True)[1]
+    outputs, held_out = with_rest(outputs, labels), with_rest(held_out, labels)
+    one_hot = np.eye(outputs.shape[1])[positions]
+    error = max(float(np.mean((held_out - one_hot) ** 2)), _LEAST_ERROR)
+    if outputs_lead:
+        return fit_kalman(_as_if_held_out(hidden, labels, held_out, one_hot), labels, error)
+    arrays = fit_kalman(hidden, labels, error)
     arrays["T"] = arrays["T"] + len(labels) * _missing_noise(hidden, outputs, held_out, one_hot)
     kalman = KalmanFilter(arrays)
     kalman.settle()
     return kalman.arrays()
+
+
+def _as_if_held_out(
+    hidden: NDArray, labels: NDArray, held_out: NDArray, one_hot: NDArray
+) -> NDArray:
+    """Hidden states with the held-out outputs at their head.
+
+    The other values follow the outputs as they did in training, and tell nothing more of the
+    label. What they seem to tell was learnt by heart.
+    """
+    trained = np.unique(labels[labels != REST_LABEL])
+    hidden, unseen = hidden.astype(np.float64), held_out[:, : len(trained)]
+    seen, others = hidden[:, trained], hidden[:, len(CLASSES) :]
+
+    def regress(causes: NDArray) -> NDArray:
+        return np.linalg.lstsq(causes, others, rcond=1e-5)[0]
+
+    everything, constant = np.hstack([seen, unseen, one_hot]), np.ones((len(seen), 1))
+    own = others - everything @ regress(everything)
+    followed = np.hstack([unseen, constant]) @ regress(np.hstack([seen, constant]))
+    hidden[:, trained], hidden[:, len(CLASSES) :] = unseen, followed + own
+    return hidden
 
 
 def _missing_noise(

@@ -4,7 +4,7 @@ What needs the extra `train` is imported inside functions, after `train` has che
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,28 +12,37 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.metrics import confusion_matrix
+from sklearn.metrics import confusion_matrix, roc_auc_score
 
+from main.installation import install_command
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import METHODS, Weights
-from modules.labels import CLASSES
+from modules.decoding.tangent import TangentWeights
+from modules.labels import CLASSES, LABELS
 from modules.recordings.labeled import LabeledRecording, load_labeled
-from Offline_EEGNet.config import TrainingConfig, TrainingOptions, load_config
+from Offline_EEGNet.calibration import calibrated
+from Offline_EEGNet.config import (
+    TrainingConfig,
+    TrainingOptions,
+    load_config,
+    with_available_method,
+)
 from Offline_EEGNet.dataset import Dataset, build_dataset
 from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, score
 from Offline_EEGNet.findings import findings
-from Offline_EEGNet.fold_fit import choose, decode, fit_fold, fit_weights
+from Offline_EEGNet.fold_fit import choose, decode, fit_fold, fit_weights, with_rest
 from Offline_EEGNet.folds import assign_folds, cross_predict
 from Offline_EEGNet.kalman_noise import fit_honest_kalman
 from Offline_EEGNet.output import check_output, save_decoder
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
-from Offline_EEGNet.windows import RATE_HZ, WINDOW_SAMPLES
+from Offline_EEGNet.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
 
 __all__ = ["Progress", "TrainingResult", "load_config", "train"]
 
 Progress = Callable[[str, float], None]
 """Told the stage's name, and the share of all the fitting that is done."""
+_EARLY_SHARE, _LEAST_EARLY_TRIALS = 2 / 3, 3
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,10 @@ class TrainingResult:
     trials: dict[str, int]
     stand_in: str
     warnings: tuple[str, ...]
+    trial_s: dict[str, float] = field(default_factory=dict)
+    """How long each class's trials were taken to last: the median."""
+    screening: dict[str, Any] = field(default_factory=dict)
+    """What the signal check dropped and flagged."""
 
     @property
     def accuracy(self) -> float:
@@ -73,7 +86,7 @@ def train(
     config: TrainingConfig, out: Path | None = None, progress: Progress | None = None
 ) -> TrainingResult:
     """Cross-validate, fit a decoder to all the data, and save it in a new folder."""
-    options, out = config.options, None if out is None else Path(out)
+    options, out = with_available_method(config.options), None if out is None else Path(out)
     report = progress or (lambda stage, share_done: None)
     check_output(out)
     find_device(options.device)
@@ -85,15 +98,30 @@ def train(
     folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
     METHODS[options.method].import_packages()
     spatial = SpatialStage(dataset, options)
-    evaluation, held_out = _evaluate(dataset, spatial, folds, options, report)
-    dataset, fits = spatial.dataset(np.ones(len(folds), bool)), len(evaluation.score.folds) + 1
+    evaluation, held_out, resting = _evaluate(dataset, spatial, folds, options, report)
+    dataset, fits = spatial.dataset(np.ones(len(folds), bool)), len(evaluation.score.folds) + 2
     final = partial(_report_fit, report, "Fitting all trials", fits - 1, fits)
     weights = fit_weights(dataset.training, options, final)
+    if isinstance(weights, TangentWeights):
+        weights, held_out, resting = calibrated(weights, held_out, resting, dataset.spaced.labels)
+    warnings = [*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)]
+    if options.method != config.options.method:
+        warnings.append(
+            f"The default method needs torch, so the method {options.method} was used. For the "
+            f"default, install the extra 'train' with: {install_command('train')}"
+        )
     facts: dict[str, Any] = {
         "chance": 1 / len(dataset.classes),
         "trials": dataset.trial_counts,
         "stand_in": dataset.stand_in,
-        "warnings": (*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)),
+        "warnings": tuple(warnings),
+        "screening": dataset.screening,
+        "trial_s": {
+            name: float(
+                np.median(dataset.trial_seconds[dataset.trial_labels == LABELS.index(name)])
+            )
+            for name in dataset.trial_counts
+        },
     }
     recipe = {
         **provenance,
@@ -124,6 +152,12 @@ def _scores(evaluation: Evaluation) -> dict[str, Any]:
         "folds": evaluation.score.folds,
         "baselines": {name: item.accuracy for name, item in evaluation.baselines.items()},
         "confusion": {cued: dict(zip(evaluation.classes, row, strict=True)) for cued, row in rows},
+        "forward": evaluation.forward
+        and {
+            "accuracy": evaluation.forward.accuracy,
+            "interval": list(evaluation.forward.interval),
+        },
+        "rest_auc": evaluation.rest_auc,
         "findings": findings(evaluation),
     }
 
@@ -138,33 +172,61 @@ def _evaluate(
     folds: NDArray,
     options: TrainingOptions,
     report: Progress,
-) -> tuple[Evaluation, NDArray]:
-    """The cross-validation, and the output (windows, 4) for each scored window when held out."""
+) -> tuple[Evaluation, NDArray, NDArray]:
+    """The cross-validation; and when held out, each scored window's output (windows, 4) and each
+    spaced one's probability of rest."""
     report("Scoring the baselines", 0.0)
     baselines = _score_baselines(dataset, folds, options.seed)
     scored, window_folds = dataset.scored, folds[dataset.scored.trials]
-    held, outputs, curves = np.unique(window_folds), np.empty((len(scored), len(CLASSES))), []
+    spaced_folds, at_rest = folds[dataset.spaced.trials], dataset.spaced.labels == REST_LABEL
+    held, outputs, curves = np.unique(spaced_folds), np.empty((len(scored), len(CLASSES))), []
+    resting = np.empty(len(spaced_folds))
     for index, fold in enumerate(held):
         stage = f"Fold {index + 1} of {len(held)}"
         fit = fit_fold(
             spatial,
             folds != fold,
             options,
-            partial(_report_fit, report, stage, index, len(held) + 1),
+            partial(_report_fit, report, stage, index, len(held) + 2),
         )
         outputs[window_folds == fold] = fit.outputs
+        resting[spaced_folds == fold] = fit.resting
         curves.append(fit.curve)
     predicted = choose(outputs, scored.labels)
+    later = partial(_report_fit, report, "Forward in time", len(held), len(held) + 2)
     electrodes = replace(scored, signal=np.concatenate(dataset.aligned))
-    return Evaluation(
-        dataset.classes,
-        dataset.channels,
-        score(predicted, scored, folds, options.seed),
-        baselines,
-        confusion_matrix(scored.labels, predicted),
-        activation_patterns(electrodes, outputs[:, np.unique(scored.labels)], RATE_HZ),
-        [curve for curve in curves if curve.steps],
-    ), outputs
+    return (
+        Evaluation(
+            dataset.classes,
+            dataset.channels,
+            score(predicted, scored, folds, options.seed),
+            baselines,
+            confusion_matrix(scored.labels, predicted),
+            activation_patterns(electrodes, with_rest(outputs, scored.labels), RATE_HZ),
+            [curve for curve in curves if curve.steps],
+            _score_forward(dataset, spatial, options, later),
+            float(roc_auc_score(at_rest, resting)) if resting.any() else None,
+        ),
+        outputs,
+        resting,
+    )
+
+
+def _score_forward(
+    dataset: Dataset,
+    spatial: SpatialStage,
+    options: TrainingOptions,
+    report: Callable[[float], None],
+) -> Score | None:
+    """Folds drawn from the same runs cannot see drift, as a session after training will."""
+    labels, scored = dataset.trial_labels, dataset.scored
+    early = np.arange(len(labels)) < _EARLY_SHARE * len(labels)
+    later = scored.where(~early[scored.trials])
+    enough = np.bincount(labels[early], minlength=len(LABELS))[labels].min() >= _LEAST_EARLY_TRIALS
+    if not (enough and len(later)):
+        return None
+    outputs = fit_fold(spatial, early, options, report, watch=False).outputs
+    return score(choose(outputs, scored.labels), later, np.zeros(len(labels), int), options.seed)
 
 
 def _score_baselines(dataset: Dataset, folds: NDArray, seed: int) -> dict[str, Score]:
@@ -183,18 +245,19 @@ def _score_baselines(dataset: Dataset, folds: NDArray, seed: int) -> dict[str, S
 def _bundle(
     dataset: Dataset, method: str, weights: Weights, held_out: NDArray, training: dict[str, Any]
 ) -> DecoderBundle:
-    outputs, hidden = decode(weights, dataset.scored)
+    outputs, hidden, _ = decode(weights, dataset.scored)
+    outputs_lead = isinstance(weights, TangentWeights)
     return DecoderBundle(
         channels=dataset.channels,
         rate_hz=RATE_HZ,
         window_samples=WINDOW_SAMPLES,
-        classes=dataset.classes,
+        classes=dataset.directions,
         filter=dataset.filter,
         statistics=dataset.statistics,
         method=method,
         prefilter=dataset.prefilter,
         weights=weights,
-        kalman=fit_honest_kalman(hidden, outputs, held_out, dataset.scored.labels),
+        kalman=fit_honest_kalman(hidden, outputs, held_out, dataset.scored.labels, outputs_lead),
         training=training,
     )
 
@@ -205,6 +268,6 @@ def _class_warnings(dataset: Dataset) -> Iterator[str]:
     shares = np.bincount(dataset.scored.labels) / len(dataset.scored)
     if shares.max() > 1 / len(dataset.classes) + 0.1:
         yield (
-            f"The classes are unequal: always answering '{CLASSES[shares.argmax()]}' would score "
+            f"The classes are unequal: always answering '{LABELS[shares.argmax()]}' would score "
             f"{shares.max():.0%}. Compare the accuracy with that, not with chance."
         )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,7 @@ def screen(
         "dropped_channels": dropped,
         "flagged_s": round(float(flagged_s), 3),
         "flagged_share": flagged_s / sum(recording.duration_s for recording in recordings),
-        "recordings": flagged,
+        "recordings": [item | {"recording": Path(item["recording"]).name} for item in flagged],
     }
     return Screening(kept, tuple(found != 0 for found in flags), tuple(warnings), summary)
 

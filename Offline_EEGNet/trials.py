@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from modules.decoding.frontend import Aligner
-from modules.labels import CLASSES, LABELS, REST
+from modules.decoding.methods import METHODS
+from modules.labels import LABELS, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
@@ -25,13 +26,23 @@ class WindowedTrial:
     """Of its windows, in the recordings joined end to end."""
     labels: NDArray
     """Of its windows."""
+    duration_s: float
 
 
 def usable_trials(
-    labeled: Sequence[LabeledRecording], channels: Sequence[str], options: TrainingOptions
+    labeled: Sequence[LabeledRecording],
+    channels: Sequence[str],
+    muted: Sequence[NDArray],
+    options: TrainingOptions,
 ) -> tuple[list[WindowedTrial], int]:
-    """The trials that hold a whole window, and how many do not."""
-    found = _without_stray_labels(list(_find_trials(labeled, channels, options)))
+    """The trials that hold a whole window, and how many do not.
+
+    `muted` marks each recording's resampled rows that the signal check flagged.
+    """
+    found = list(_find_trials(labeled, channels, muted, options))
+    if not _uses_rest(found, options):
+        found = [trial for trial in found if trial.label != REST_LABEL]
+    found = _without_stray_labels(found)
     trials = [trial for trial in found if len(trial.starts)]
     _require_classes(found, trials, options)
     if options.shuffle_labels:
@@ -39,27 +50,40 @@ def usable_trials(
     return trials, len(found) - len(trials)
 
 
+def _uses_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> bool:
+    """One direction needs it. Otherwise it is learnt only if every fold can learn it."""
+    if options.train_rest or len({trial.label for trial in trials} - {REST_LABEL}) < 2:
+        return True
+    folds = [t.fold for t in trials if t.label == REST_LABEL and len(t.starts)]
+    moving = {t.fold for t in trials if t.label != REST_LABEL and len(t.starts)}
+    enough = len(folds) >= options.folds if None in folds else len(set(folds) & moving) > 1
+    enough &= set(folds) <= moving
+    return enough and METHODS[options.method].learns_rest
+
+
 def aligner_for(recording: Recording, channels: Sequence[str]) -> Aligner:
     return Aligner(recording.channels, recording.rate_hz, channels, RATE_HZ, str(recording.path))
 
 
 def _find_trials(
-    labeled: Sequence[LabeledRecording], channels: Sequence[str], options: TrainingOptions
+    labeled: Sequence[LabeledRecording],
+    channels: Sequence[str],
+    muted: Sequence[NDArray],
+    options: TrainingOptions,
 ) -> Iterator[WindowedTrial]:
     offset = 0
-    for item in labeled:
+    for item, flagged in zip(labeled, muted, strict=True):
         recording, resampled = item.recording, aligner_for(item.recording, channels).output_count
-        unusable = unusable_starts(recording, resampled)
+        unusable = unusable_starts(recording, resampled) | _meeting(flagged)
         # Overlapping trials would share samples, and could then lie in different folds.
         next_cues = [*(trial.start for trial in item.trials[1:]), len(recording.samples)]
         groups, parts = item.groups or range(len(item.trials)), []
         for trial, next_cue, group in zip(item.trials, next_cues, groups, strict=False):
-            if trial.label == REST and not options.train_rest:
-                continue
             first = resampled(trial.start + math.ceil(options.skip_s * recording.rate_hz))
             starts = np.arange(first, resampled(min(trial.stop, next_cue)) - WINDOW_SAMPLES + 1)
             starts, label = offset + starts[~unusable[starts]], LABELS.index(trial.label)
-            part = WindowedTrial(label, item.fold, starts, np.full(len(starts), label))
+            duration_s = (min(trial.stop, next_cue) - trial.start) / recording.rate_hz
+            part = WindowedTrial(label, item.fold, starts, np.full(len(starts), label), duration_s)
             parts.append(((group, trial.label == REST), part))
         for _, together in groupby(parts, key=lambda keyed: keyed[0]):
             yield _joined([part for _, part in together])
@@ -70,9 +94,8 @@ def _joined(parts: Sequence[WindowedTrial]) -> WindowedTrial:
     """The stretches of one trial as one, so that no split can come between them."""
     labels = np.concatenate([part.labels for part in parts])
     label = int(np.bincount(labels).argmax()) if len(labels) else parts[0].label
-    return WindowedTrial(
-        label, parts[0].fold, np.concatenate([part.starts for part in parts]), labels
-    )
+    starts, duration_s = np.concatenate([p.starts for p in parts]), sum(p.duration_s for p in parts)
+    return WindowedTrial(label, parts[0].fold, starts, labels, duration_s)
 
 
 def _without_stray_labels(trials: Sequence[WindowedTrial]) -> list[WindowedTrial]:
@@ -83,15 +106,22 @@ def _without_stray_labels(trials: Sequence[WindowedTrial]) -> list[WindowedTrial
 
 
 def _shuffle_labels(trials: Sequence[WindowedTrial], seed: int) -> list[WindowedTrial]:
-    """Within each named fold, which so keeps its classes. Rest is not scored, and stays."""
+    """Within each named fold, which so keeps its classes. Rest stays, unless it is scored."""
     random, shuffled = np.random.default_rng(seed), list(trials)
+    staying = REST_LABEL if len({t.label for t in trials} - {REST_LABEL}) > 1 else None
     for fold in dict.fromkeys(trial.fold for trial in trials):
-        among = [at for at, t in enumerate(trials) if t.fold == fold and t.label != REST_LABEL]
+        among = [at for at, t in enumerate(trials) if t.fold == fold and t.label != staying]
         for at, donor in zip(among, random.permutation(among), strict=True):
             label = trials[donor].label
             labels = np.full_like(trials[at].labels, label)
             shuffled[at] = replace(trials[at], label=label, labels=labels)
     return shuffled
+
+
+def _meeting(flagged: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each row, whether a window from it holds a `flagged` one."""
+    counts = np.pad(np.cumsum(flagged), (1, 0))
+    return counts[np.minimum(np.arange(len(flagged)) + WINDOW_SAMPLES, len(flagged))] > counts[:-1]
 
 
 def unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
@@ -117,13 +147,13 @@ def _require_classes(
     if lost := sorted(marked - kept):
         raise InputError(
             f"No trial of {', '.join(lost)} holds a whole window: a trial must last "
-            f"{options.skip_s + WINDOW_SAMPLES / RATE_HZ:g} s with no gap. Check the marks' "
-            "durations, or lower the option 'skip_s'."
+            f"{options.skip_s + WINDOW_SAMPLES / RATE_HZ:g} s with no gap or artifact. Check "
+            "the signal and the marks' durations, set 'trial_s', or lower the option 'skip_s'."
         )
     if options.train_rest and REST not in kept:
         raise InputError("'train_rest' is set, but no trial is rest. Map a mark to it in 'events'.")
-    if len(classes := kept - {REST}) < 2:
+    if len(kept) < 2:
         raise InputError(
-            f"Training needs trials of two or more of {', '.join(CLASSES)}, but the recordings "
-            f"have only {classes.pop() if classes else REST}. Check 'events', or add recordings."
+            f"Training needs trials of two or more of {', '.join(LABELS)}, but the recordings "
+            f"have only {kept.pop() if kept else REST}. Check 'events', or add recordings."
         )

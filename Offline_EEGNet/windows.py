@@ -16,6 +16,8 @@ MOTOR_BAND_HZ = (8.0, 30.0)
 REST_LABEL = LABELS.index(REST)
 
 _WINDOWS_AT_ONCE = 256
+_TELLING_STEP = 25
+"""Windows that are closer together tell a covariance nothing new."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,11 @@ class Windows:
         return replace(
             self, starts=self.starts[keep], labels=self.labels[keep], trials=self.trials[keep]
         )
+
+    def thinned(self, step: int = _TELLING_STEP) -> "Windows":
+        """Those that lie a multiple of `step` samples after their trial's first."""
+        _, firsts, trials = np.unique(self.trials, return_index=True, return_inverse=True)
+        return self.where((self.starts - self.starts[firsts][trials]) % step == 0)
 
     def take(self, indices: NDArray | slice) -> NDArray[np.float32]:
         """A new array of (windows, channels, samples)."""

@@ -18,7 +18,7 @@ from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.eegnet.first_weights import start_as_band_power, start_from_weights
 from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet
-from Offline_EEGNet.eegnet.start_from import earlier_weights
+from Offline_EEGNet.eegnet.start_from import earlier_network
 from Offline_EEGNet.eegnet.whitening import whitening_matrix
 from Offline_EEGNet.windows import REST_LABEL, Windows
 
@@ -111,9 +111,9 @@ def _first_network(
     if options.recipe != "plain":
         network.whitening = torch.from_numpy(whitening_matrix(sample))
         start_as_band_power(network)
-    if options.start_from:
+    if options.start_from and (earlier := earlier_network(options.start_from)):
         white = network.whitening @ torch.from_numpy(sample)
-        start_from_weights(network, earlier_weights(options.start_from), white)
+        start_from_weights(network, earlier, white)
     return network
 
 

@@ -55,6 +55,7 @@ class SpatialStage:
         channels, samples = self._dataset.channels, np.concatenate(self._dataset.aligned)
         whole = samples[: len(samples) // WINDOW_SAMPLES * WINDOW_SAMPLES]
         epochs = whole.reshape(-1, WINDOW_SAMPLES, len(channels)).swapaxes(1, 2)
+        epochs = epochs[np.isfinite(epochs).all(axis=(1, 2))]
         epochs = epochs[:: -(-len(epochs) // _MAX_ICA_WINDOWS)]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

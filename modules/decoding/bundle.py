@@ -31,7 +31,7 @@ MAX_RATE_HZ = 100_000
 
 HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
 _FORMAT = JsonFormat(
-    "decoder", "Restore it or train it again.", "synaptick-decoder", version=1, max_bytes=8 << 20
+    "decoder", "Restore it or train it again.", "synaptick-decoder", version=2, max_bytes=8 << 20
 )
 
 
@@ -81,8 +81,8 @@ class DecoderBundle:
             raise InputError(f"rate_hz must be above 0 and at most {MAX_RATE_HZ}.")
         if len({channel_key(name) for name in self.channels}) != len(self.channels):
             raise InputError(f"A channel is named twice among {', '.join(self.channels)}.")
-        if not 2 <= len(set(self.classes) & set(CLASSES)) == len(self.classes):
-            raise InputError(f"The classes must be two or more of {', '.join(CLASSES)}.")
+        if not 1 <= len(set(self.classes) & set(CLASSES)) == len(self.classes):
+            raise InputError(f"The classes must be one or more of {', '.join(CLASSES)}.")
         self._check_arrays()
 
     def _check_arrays(self) -> None:

@@ -28,7 +28,8 @@ class Decoder(Module):
     )
     decoder_output = ValueOut(len(CLASSES), help=f"Scores or probabilities: {', '.join(CLASSES)}.")
     decoder_h = ValueOut(None, help="The hidden state; the decoder sets its length.")
-    decoder_ready = ValueOut(1, "int8", "1 once the window is full.")
+    decoder_rest = ValueOut(1, help="The probability of rest; 0 if the decoder never learnt it.")
+    decoder_ready = ValueOut(1, "int8", "1 while the window is full, and not mostly muted.")
 
     decoder: Path = decoder_param()
     requires: Literal["csp_lda", "ica"] | None = param(
@@ -50,7 +51,14 @@ class Decoder(Module):
         )
         self._network = classifier(bundle.weights, bundle.window_samples)
         digest, output = bundle.weights.digest().hex(), METHODS[bundle.method].output
-        origin = DecoderOrigin(str(self.decoder), digest, bundle.method, bundle.classes, output)
+        origin = DecoderOrigin(
+            str(self.decoder),
+            digest,
+            bundle.method,
+            bundle.classes,
+            output,
+            bundle.weights.knows_rest,
+        )
         self.decoder_output.declare(**origin.info())
         self.decoder_h.declare(bundle.weights.hidden_size, **origin.info())
         theirs, ours = bundle.training.get("subject"), self.context.subject
@@ -82,8 +90,7 @@ class Decoder(Module):
             )
 
     def setup(self) -> None:
-        # Compile the kernels. No samples go in, so no state changes.
-        self._frontend.push(self.filtered.latest(0))
+        self._frontend.warm(self.filtered.latest(0))
         self._network.infer(self._frontend.window)
 
     def step(self, tick: Tick) -> None:
@@ -94,7 +101,8 @@ class Decoder(Module):
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits
             self.decoder_h.array[:] = hidden
-            self.decoder_ready.numbers[0] = 1
+            self.decoder_rest.numbers[0] = self._network.resting
+            self.decoder_ready.numbers[0] = self._network.informed
 
     def _mute(self, samples: NDArray) -> NDArray:
         """The normaliser scores NaN as zero, and leaves it out of its statistics."""

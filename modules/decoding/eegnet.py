@@ -4,7 +4,7 @@ The temporal and spatial convolutions are linear and commute, so channels are mi
 the mixtures are filtered. Batch norms are folded into the weights beside them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +45,8 @@ class EEGNetWeights(LayerWeights):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, array in self.arrays().items():
+        layers = {layer.name: getattr(self, layer.name) for layer in fields(EEGNetWeights)}
+        for name, array in layers.items():
             if array.ndim != (1 if "bias" in name else 2) or array.size == 0:
                 raise InputError(f"The weights '{name}' cannot have the shape {array.shape}.")
             if not np.isfinite(array).all():
@@ -56,7 +57,7 @@ class EEGNetWeights(LayerWeights):
             or len(self.bias2) != len(self.pointwise)
             or len(self.dense_bias) != len(self.dense)
         ):
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in self.arrays().items())
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in layers.items())
             raise InputError(f"The network's layers do not fit one another: {shapes}.")
 
     @property
@@ -84,6 +85,8 @@ def _padded(weights: NDArray) -> NDArray:
 
 class EEGNet:
     """Runs `weights` on windows of `window_samples`."""
+
+    resting, informed = 0.0, True
 
     def __init__(self, weights: EEGNetWeights, window_samples: int) -> None:
         weights.check_window(window_samples)

@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.channels import match_channels
+from modules.decoding.alignment import Alignment
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.resample import Resampler
@@ -84,6 +85,13 @@ class Frontend:
     def ready(self) -> bool:
         """Whether `push` has filled the window."""
         return self._missing <= 0
+
+    def warm(self, no_samples: NDArray) -> None:
+        """Compile the kernels, for arrays like `no_samples` (0, input channels)."""
+        self.push(no_samples)
+        for stage in self._stages:
+            if isinstance(stage, Alignment):
+                stage.warm()
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """The next (samples, input channels), or a whole recording, aligned and normalised."""

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from main.errors import InputError
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_state import STATE_SIZE, VELOCITIES, KalmanArrays, transition
-from modules.labels import CLASSES
+from modules.labels import CLASSES, LABELS
 
 
 def fit_kalman(
@@ -14,8 +14,9 @@ def fit_kalman(
 ) -> KalmanArrays:
     """The arrays of a `*_kf.npz`, with a settled gain.
 
-    `hidden` is (n, H) and `labels` (n,) indexes `CLASSES`; the velocity of a class that never
-    occurs stays zero. `velocity_noise` is the network's mean squared error, `dt` the tick (s).
+    `hidden` is (n, H) and `labels` (n,) indexes `LABELS`. At rest every velocity is zero, as is
+    that of a class that never occurs. `velocity_noise` is the network's mean squared error, and
+    `dt` the tick (s).
     """
     z, labels = np.asarray(hidden, np.float64), np.asarray(labels)
     if z.ndim != 2 or z.size == 0 or labels.shape != z.shape[:1]:
@@ -23,15 +24,15 @@ def fit_kalman(
             f"The Kalman fit needs hidden states (n, H) and labels (n,), not {z.shape} and "
             f"{labels.shape}."
         )
-    if not np.isin(labels, range(len(CLASSES))).all():
-        raise InputError(f"The Kalman fit's labels must be indices into {CLASSES}.")
+    if not np.isin(labels, range(len(LABELS))).all():
+        raise InputError(f"The Kalman fit's labels must be indices into {LABELS}.")
     if not np.isfinite(z).all() or not 0 < velocity_noise < np.inf:
         raise InputError(
             "The Kalman fit needs finite hidden states and a finite, positive error. Check the "
             "recordings for gaps, or lower the learning rate."
         )
     x = np.zeros((len(z), STATE_SIZE))
-    x[:, VELOCITIES] = np.eye(len(CLASSES))[labels.astype(int)]
+    x[:, VELOCITIES] = np.eye(len(LABELS), len(CLASSES))[labels.astype(int)]
     x[:, -1] = 1
     W = np.diag([0, 0, *[velocity_noise] * len(CLASSES), 0])
     kalman = KalmanFilter(

@@ -50,9 +50,14 @@ class Lda:
     the one-hot label, and being bounded, they keep an artifact from flinging the cursor.
     """
 
+    resting, informed = 0.0, True
+
     def __init__(self, weights: LdaWeights, window_samples: int) -> None:
         self._shape = (weights.spatial.shape[1], window_samples)
         self._bias = np.where(weights.responds, weights.dense_bias, -np.inf).astype(np.float64)
+        self._untrained = ~weights.responds
+        if weights.responds.sum() == 1:
+            self._bias[self._untrained.argmax()] = 0  # Stands for rest, which is not given out.
         self._arrays = (weights.spatial, weights.dense, np.zeros(window_samples, np.float32))
 
     def infer(self, window: NDArray) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
@@ -61,6 +66,7 @@ class Lda:
             raise ValueError(f"expected a window of {self._shape}, but was given {window.shape}")
         scores = self._bias.copy()
         _classify(np.ascontiguousarray(window, np.float32), *self._arrays, scores)
+        scores[self._untrained] = 0
         return scores.astype(np.float32), scores.astype(np.float32)
 
 

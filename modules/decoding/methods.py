@@ -9,13 +9,20 @@ from numpy.typing import NDArray
 
 from main.errors import InputError, import_extra
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
+from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.lda import Lda, LdaWeights
+from modules.decoding.tangent import Tangent, TangentWeights
 from modules.decoding.weight_arrays import WeightArrays as Weights
 
 Output = Literal["scores", "probabilities"]
 
 
 class Classifier(Protocol):
+    resting: float
+    """The probability that the last window was rest; 0 unless the weights know rest."""
+    informed: bool
+    """False if too much of the last window was muted to tell anything."""
+
     def infer(self, window: NDArray) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The output (4,) and the hidden state of one (channels, samples) window."""
 
@@ -38,6 +45,10 @@ class Method:
     """What a model's `requires` calls it."""
     narrow_band: bool = False
     """Whether it reads 8-30 Hz, having no way to choose a band for itself."""
+    aligned: bool = False
+    """Whether its input is aligned, unless the option `align` says otherwise."""
+    learns_rest: bool = False
+    """Whether it learns rest where the data have any."""
     packages: tuple[str, ...] = ()
     """What fitting it needs of the extra `train`."""
     options: tuple[str, ...] = ()
@@ -49,7 +60,31 @@ class Method:
             import_extra(package, "train")
 
 
+DEFAULT_METHOD, METHOD_WITHOUT_EXTRA = "eegnet_tangent", "tangent"
 METHODS = {
+    "eegnet_tangent": Method(
+        title="EEGNet + tangent space",
+        fit="Offline_EEGNet.fused_fit:fit_fused",
+        weights=FusedWeights,
+        run=Fused,
+        output="probabilities",
+        family="eegnet",
+        aligned=True,
+        learns_rest=True,
+        packages=("torch",),
+        options=("train_rest", "start_from"),
+    ),
+    "tangent": Method(
+        title="Filter-bank tangent space",
+        fit="Offline_EEGNet.tangent_fit:fit_tangent",
+        weights=TangentWeights,
+        run=Tangent,
+        output="probabilities",
+        family="tangent",
+        aligned=True,
+        learns_rest=True,
+        options=("train_rest", "start_from"),
+    ),
     "eegnet": Method(
         title="EEGNet",
         fit="Offline_EEGNet.eegnet.fit:fit_eegnet",

@@ -23,6 +23,8 @@ class DecoderOrigin:
     classes: tuple[str, ...]
     output: str
     """"probabilities", or "scores", which estimate the one-hot label but have no bounds."""
+    knows_rest: bool = False
+    """Whether it tells rest from movement, in `decoder_rest`."""
 
     @classmethod
     def of(cls, spec: Spec | None) -> "DecoderOrigin | None":
@@ -41,6 +43,6 @@ class DecoderOrigin:
         """Each class's share (4,) of one `output` (4,). All are 0 while the decoder is silent."""
         shares = np.nan_to_num(np.asarray(output, np.float64), posinf=0).clip(min=0)
         shares *= [name in self.classes for name in CLASSES]
-        if self.output == "probabilities" or not shares.any():
-            return shares
+        if self.output == "probabilities" or len(self.classes) == 1 or not shares.any():
+            return shares.clip(max=1)
         return shares / shares.sum()

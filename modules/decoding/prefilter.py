@@ -2,36 +2,43 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.decoding.alignment import Alignment, AlignmentModel
 from modules.filtering.affine import Affine, SpatialFilter
 from modules.filtering.fir import MAX_TAPS, TapFilter
 from modules.filtering.iir import SosFilter
 
 PREFIX = "prefilter_"
 """Starts the name of each stored array."""
+_ALIGNMENT = "alignment_"
+_Stage = SpatialFilter | Alignment | SosFilter | TapFilter
 
 
 @dataclass(frozen=True, eq=False)
 class Prefilter:
-    """A spatial filter and then a narrower band, at the decoder's rate. Each is optional."""
+    """A spatial filter, alignment and a narrower band, at the decoder's rate. Each is optional."""
 
     spatial: Affine | None = None
     sos: NDArray | None = None
     taps: NDArray | None = None
+    alignment: AlignmentModel | None = None
 
     def outputs(self, channels: int) -> int:
         """How many channels come out."""
         return channels if self.spatial is None else self.spatial.matrix.shape[1]
 
-    def stages(self, channels: int) -> list[SpatialFilter | SosFilter | TapFilter]:
+    def stages(self, channels: int) -> list[_Stage]:
         """New filters for one stream, in order."""
-        stages: list[SpatialFilter | SosFilter | TapFilter] = []
+        stages: list[_Stage] = []
         if self.spatial is not None:
             stages.append(SpatialFilter(self.spatial))
+        if self.alignment is not None:
+            stages.append(Alignment(self.alignment))
         if self.sos is not None:
             stages.append(SosFilter(self.sos, self.outputs(channels)))
         if self.taps is not None:
@@ -53,6 +60,8 @@ class Prefilter:
             shapes = [array.shape for array in vars(self.spatial).values()]
             if not width or shapes != [(channels, *width), (channels,), width, (channels,)]:
                 raise InputError(f"Its spatial filter does not take {channels} channels.")
+        if self.alignment is not None:
+            self.alignment.check(self.outputs(channels))
         if self.taps is not None and self.taps.size > MAX_TAPS:
             raise InputError(f"Its band-pass has more than {MAX_TAPS} taps.")
         try:
@@ -64,6 +73,8 @@ class Prefilter:
         named = {"sos": self.sos, "taps": self.taps} | (
             asdict(self.spatial) if self.spatial else {}
         )
+        if self.alignment:
+            named |= {_ALIGNMENT + name: array for name, array in vars(self.alignment).items()}
         return {PREFIX + name: array for name, array in named.items() if array is not None}
 
     @classmethod
@@ -71,6 +82,13 @@ class Prefilter:
         """The inverse of `arrays`. Arrays without the prefix are passed over."""
         named = {key.removeprefix(PREFIX): stored[key] for key in stored if key.startswith(PREFIX)}
         sos, taps = named.pop("sos", None), named.pop("taps", None)
-        if named and named.keys() != {field.name for field in fields(Affine)}:
-            raise InputError("Its spatial filter has missing or unknown arrays.")
-        return cls(Affine(**named) if named else None, sos, taps)
+        ours = [key for key in named if key.startswith(_ALIGNMENT)]
+        alignment = {key.removeprefix(_ALIGNMENT): named.pop(key) for key in ours}
+        spatial = _built(Affine, named, "spatial filter")
+        return cls(spatial, sos, taps, _built(AlignmentModel, alignment, "alignment"))
+
+
+def _built(kind: Any, arrays: Mapping[str, NDArray], title: str) -> Any:
+    if arrays and arrays.keys() != {field.name for field in fields(kind)}:
+        raise InputError(f"Its {title} has missing or unknown arrays.")
+    return kind(**arrays) if arrays else None

@@ -30,6 +30,11 @@ class WeightArrays(ABC):
     def responds(self) -> NDArray[np.bool_]:
         """For each output, whether any weight leads to it."""
 
+    @property
+    def knows_rest(self) -> bool:
+        """Whether its classifier's `resting` means anything."""
+        return False
+
     @abstractmethod
     def check_window(self, window_samples: int) -> None:
         """Refuse a window length that these weights cannot read."""

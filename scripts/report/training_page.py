@@ -20,12 +20,13 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
     """It names files but never their folders, because it is shared along with sessions."""
     evaluation = result.evaluation
     paths = [item.path for item in config.recording_list.recordings]
-    options = config.options.model_dump()
+    options = config.options.model_dump() | {"method": result.method}
     files = [*paths, *(Path(value) for value in options.values() if isinstance(value, str))]
     settings = [[name, _without_folders(str(value), files)] for name, value in options.items()]
     headline = {
         "Accuracy": f"{result.accuracy:.1%}",
         "95% interval": "{:.0%}-{:.0%}".format(*evaluation.score.interval),
+        "Forward in time": f"{evaluation.forward.accuracy:.1%}" if evaluation.forward else "-",
         "Chance": f"{result.chance:.1%}",
         "Trials": str(sum(result.trials.values())),
     }
@@ -38,7 +39,15 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
         problems=findings(evaluation),
         notices=[_without_folders(notice, files) for notice in notices],
         sections=[
-            Section("Accuracy", [Tiles(headline), text.score_table(result), _INTERVAL_METHOD]),
+            Section(
+                "Accuracy",
+                [
+                    Tiles(headline),
+                    text.score_table(result),
+                    text.forward_line(result),
+                    _INTERVAL_METHOD,
+                ],
+            ),
             Section("Classes", [charts.confusion_chart(evaluation)]),
             Section("What the decoder uses", [text.channels_line(result), *uses]),
             Section("Learning curves", charts.learning_charts(evaluation, result.chance)),

@@ -26,7 +26,24 @@ def percent_range(interval: tuple[float, float]) -> str:
 
 def data_line(result: TrainingResult) -> str:
     trials = ", ".join(f"{count} {name}" for name, count in result.trials.items())
-    return f"Trials: {trials}. One-second windows, in {len(result.folds)} folds by trial."
+    lengths = {name: f"{seconds:.1f} s" for name, seconds in result.trial_s.items()}
+    lasting = ", ".join(f"{name} {length}" for name, length in lengths.items())
+    if len(set(lengths.values())) == 1:
+        lasting = next(iter(lengths.values()))
+    return (
+        f"Trials: {trials}. Their usual length: {lasting}. "
+        f"One-second windows, in {len(result.folds)} folds by trial."
+    )
+
+
+def forward_line(result: TrainingResult) -> str:
+    if (forward := result.evaluation.forward) is None:
+        return "There are too few early trials to score the decoder forward in time."
+    return (
+        f"Trained on the first two thirds of the trials, it scores {forward.accuracy:.1%} "
+        f"({percent_range(forward.interval)}) on the last third. Expect this in a session: "
+        "unlike the folds, it includes drift."
+    )
 
 
 def stand_in_lines(result: TrainingResult) -> list[str]:
@@ -68,9 +85,9 @@ def terminal_report(result: TrainingResult) -> Iterator[str | rich.table.Table]:
         for name, counts in zip(evaluation.classes, evaluation.confusion, strict=True)
     ]
     confusion = Table(["cued \\ decoded", *evaluation.classes], rows)
-    yield from (data_line(result), *stand_in_lines(result), "")
+    yield from (textwrap.fill(data_line(result), _LINE_CHARACTERS), *stand_in_lines(result), "")
     yield from (_for_terminal(score_table(result)), "", _for_terminal(confusion), "")
-    for paragraph in (channels_line(result), *findings(evaluation)):
+    for paragraph in (forward_line(result), channels_line(result), *findings(evaluation)):
         yield textwrap.fill(paragraph, _LINE_CHARACTERS) + "\n"
 
 

@@ -1,0 +1,48 @@
+"""Covariances of a window in frequency bands, from its Fourier transform."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from modules.decoding.symmetric import product, transposed
+from modules.kernel import kernel
+
+MOST_COMPONENTS = 32
+"""Covariances are of this many principal components at most. Their cost grows as its cube."""
+MAX_WINDOW_SAMPLES = 2000
+_TAPERED_SHARE = 0.1
+
+
+def check_bands(bands: NDArray, window_samples: int) -> None:
+    """`bands` (n, 2) holds each band's first frequency and the one after its last, in cycles a
+    window."""
+    low, high = bands.T
+    inside = (low >= 1) & (low < high) & (high <= window_samples / 2) & ~(bands % 1).any(axis=1)
+    if not (inside.all() and window_samples <= MAX_WINDOW_SAMPLES):
+        raise InputError(f"Its frequency bands do not fit a window of {window_samples} samples.")
+
+
+def fourier_basis(bands: NDArray, window_samples: int) -> tuple[NDArray, NDArray]:
+    """Tapered cosines and sines (samples, waves), and each band's first and last wave (n, 2).
+
+    They are scaled so that a band's squared coefficients sum to the window's power in it.
+    """
+    edges = np.asarray(bands).astype(np.int64)
+    place = (np.arange(window_samples) + 0.5) / window_samples
+    rise = np.minimum(1, np.minimum(place, 1 - place) * 2 / _TAPERED_SHARE)
+    taper = np.sin(np.pi / 2 * rise) ** 2
+    angles = 2 * np.pi * np.outer(place, np.arange(edges.min(), edges.max()))
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(window_samples, -1)
+    scale = np.sqrt(2 / (window_samples * taper @ taper))
+    return waves * (scale * taper)[:, None], 2 * (edges - edges.min())
+
+
+@kernel()
+def band_covariance(spectra: NDArray, waves: NDArray, whitening: NDArray) -> NDArray:
+    """(m, m), of `spectra` (channels, waves) in one band, after `whitening` (m, channels)."""
+    band = np.empty((len(spectra), waves[1] - waves[0]))
+    for channel in range(len(band)):
+        for wave in range(band.shape[1]):
+            band[channel, wave] = spectra[channel, waves[0] + wave]
+    white = product(whitening, band)
+    return product(white, transposed(white))
