@@ -14,6 +14,7 @@ import numpy as np
 from main.errors import InputError
 from modules.channels import match_channels
 from modules.decoding.bundle import DESCRIPTION_FILE, DecoderBundle
+from modules.decoding.montages import montage_for
 from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASSES, REST
 from Offline_EEGNet.evaluate.inputs import Part, load_parts, parse_settings
@@ -153,12 +154,12 @@ def _require_channels(decoder: Path, parts: Sequence[Part]) -> None:
     """The modules would refuse too, but could not say which recording is at fault."""
     if not (decoder / DESCRIPTION_FILE).is_file():
         return
-    needed = DecoderBundle.load(decoder).channels
     for part in parts:
         for recording in (item.recording for item in part.recordings):
             owner = str(recording.path)
             if part.picks_channels:
                 owner += f", as 'channels' leaves it for {part.name},"
+            needed = DecoderBundle.load(montage_for(decoder, recording.channels, owner)).channels
             try:
                 match_channels(needed, recording.channels, owner)
             except InputError as error:

@@ -17,6 +17,7 @@ from modules.acquisition.signal_check_levels import MUSCLE_UV, SWING_UV, Levels
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param
+from modules.decoding.montages import montage_for
 from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import ChannelFault
 
@@ -93,7 +94,7 @@ class SignalCheck(Module):
             raise InputError("'channels' is empty. Name at least one, or leave it out.")
         names, settings, window_s = eeg.channels, FilterSettings(), 1.0
         if self.decoder is not None:
-            bundle = DecoderBundle.load(self.decoder)
+            bundle = DecoderBundle.load(montage_for(self.decoder, eeg.channels))
             names, settings = bundle.channels, bundle.filter
             window_s = bundle.window_samples / bundle.rate_hz
             window_s += _RESAMPLING_S if bundle.rate_hz != eeg.rate_hz else 0

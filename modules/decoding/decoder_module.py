@@ -11,6 +11,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import decoder_param
 from modules.decoding.methods import METHODS, classifier
+from modules.decoding.montages import montage_for
 from modules.decoding.origin import DecoderOrigin
 from modules.decoding.stream_check import check_stages
 from modules.filtering.spatial import SPATIAL_FILTER
@@ -38,7 +39,8 @@ class Decoder(Module):
     allow: list[str] = param([], "Nodes that may change the EEG though training lacked them.")
 
     def prepare(self) -> None:
-        bundle, stream = DecoderBundle.load(self.decoder), self.filtered.spec
+        stream = self.filtered.spec
+        bundle = DecoderBundle.load(folder := montage_for(self.decoder, stream.channels))
         owner = f"The decoder {self.decoder} does not fit its input: '{self.filtered.signal}'"
         self._check_kind(bundle)
         self._trained_filter, self._owner = bundle.filter, owner
@@ -52,7 +54,7 @@ class Decoder(Module):
         self._network = classifier(bundle.weights, bundle.window_samples)
         digest, output = bundle.weights.digest().hex(), METHODS[bundle.method].output
         origin = DecoderOrigin(
-            str(self.decoder),
+            str(folder),
             digest,
             bundle.method,
             bundle.classes,

@@ -22,6 +22,7 @@ from modules.decoding.kalman_state import (
     transition,
 )
 from modules.decoding.locate import decoder_param
+from modules.decoding.montages import montage_behind
 from modules.decoding.origin import DecoderOrigin
 from modules.task.contract import require_task_inputs, task_of
 from modules.task.declaration import undeclared
@@ -87,7 +88,8 @@ class KalmanDecoder(Module):
     kf_ebs = ValueOut(1, help="The weight of the statistics, in ticks.")
 
     def prepare(self) -> None:
-        bundle = DecoderBundle.load(self.decoder)
+        origin = DecoderOrigin.of(self.decoder_h.spec)
+        bundle = DecoderBundle.load(montage_behind(self.decoder, origin))
         self._classes = tuple(bundle.classes)
         self._decoder_digest = bundle.weights.digest()
         arrays = trained = checked(bundle.kalman, f"The Kalman filter of {self.decoder}")
