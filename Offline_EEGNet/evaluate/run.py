@@ -17,6 +17,7 @@ from modules.decoding.bundle import DESCRIPTION_FILE, DecoderBundle
 from modules.decoding.montages import montage_for
 from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASSES, REST
+from modules.recordings.labeled import LabeledRecording
 from Offline_EEGNet.evaluate.inputs import Part, load_parts, parse_settings
 from Offline_EEGNet.evaluate.loop import Loop
 from Offline_EEGNet.evaluate.scores import Figures, answers_of, figures_of, played_trials, shuffled
@@ -107,7 +108,7 @@ def evaluate_parts(
 ) -> EvaluationResult:
     """As `evaluate`, for recordings that are already read. Only their `trials` are scored."""
     _require_channels(loop.decoder, parts)
-    recordings = [item.recording for part in parts for item in part.recordings]
+    recordings = [_unpadded(item).recording for part in parts for item in part.recordings]
     visit = join(recordings)
     with _logged_warnings() as logged:
         trace = loop.play(visit, progress or (lambda share_done: None))
@@ -131,6 +132,13 @@ def evaluate_parts(
         stand_in=", ".join(sorted({each.stand_in for each in recordings} - {""})),
         warnings=tuple(dict.fromkeys([*said, *logged])),
     )
+
+
+def _unpadded(item: LabeledRecording) -> LabeledRecording:
+    """EDF fills its last record with zeros, which in mid-visit would be every channel failing."""
+    samples = item.recording.samples
+    ends = [*(np.flatnonzero(samples.any(axis=1))[-1:] + 1), *(t.stop for t in item.trials)]
+    return item.until(max(ends, default=len(samples)))
 
 
 @contextmanager

@@ -4,7 +4,7 @@ vars:
   prompt_s: 20
   duration_s: 300 # Of each closed loop.
   copilot: bundled # Of the last step: or bayes, or a policy's folder.
-  method: eegnet  # csp_lda needs no extra.
+  method:         # By default training's own.
   folds: 5
 
 steps:

@@ -1,6 +1,10 @@
-# Each further visit, from the subject's last decoder and Kalman state: about 16 minutes.
+# Each further visit, from the subject's last decoder and Kalman state: about 22 minutes.
 daily: true
 vars:
+  blocks: 4       # Prompts of each class. The later half judges the decoders.
+  prompt_s: 8
+  method:         # Of a new decoder; by default training's own.
+  folds: 5        # At most; fewer if the trials are too few.
   duration_s: 300 # Of each closed loop.
   copilot: bundled # Of the last step: or bayes, or a policy's folder.
 
@@ -10,9 +14,19 @@ steps:
     say: Fit the cap, and ask the participant to sit still.
     stop_if: bad_signal
 
+  - name: open_loop
+    run: exp/open_loop_text_cyton
+    say: The participant imagines each movement that the screen names, without moving.
+    set: {blocks: ${blocks}, prompt_s: ${prompt_s}}
+
+  - name: retrain
+    retrain: open_loop
+    say: The participant can rest.
+    set: {method: ${method}, folds: ${folds}}
+
   - name: large_targets
     run: exp/kf-4-directions
-    say: The participant steers the cursor with the same imagined movements as last time.
+    say: The participant steers the cursor with the same imagined movements.
     set: {target_diameter: 0.4, duration_s: ${duration_s}}
 
   - name: small_targets

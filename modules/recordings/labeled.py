@@ -40,6 +40,13 @@ class LabeledRecording:
     def fingerprint(self) -> Fingerprint:
         return Fingerprint.of(self.recording.samples)
 
+    def until(self, stop: int) -> "LabeledRecording":
+        """The samples and trials before the sample `stop`."""
+        trials = tuple(t._replace(stop=min(t.stop, stop)) for t in self.trials if t.start < stop)
+        recording = replace(self.recording, samples=self.recording.samples[:stop])
+        groups = self.groups and self.groups[: len(trials)]
+        return replace(self, recording=recording, trials=trials, groups=groups)
+
 
 def load_labeled(recording_list: RecordingList) -> list[LabeledRecording]:
     """Read every listed file, and turn its marks into trials."""
@@ -49,7 +56,10 @@ def load_labeled(recording_list: RecordingList) -> list[LabeledRecording]:
         try:
             recording = read_recording(listed.path, listed.options)
             recording = pick_channels(recording, recording_list.channels)
-            loaded.append(_label(recording, listed))
+            item = _label(recording, listed)
+            if listed.until_s is not None:
+                item = item.until(round(listed.until_s * recording.rate_hz))
+            loaded.append(item)
             _refuse_repeat(loaded[-1], loaded[:-1])
         except InputError as error:
             problems.add(listed.place, str(error))

@@ -33,6 +33,8 @@ class ListedRecording:
     options: ReadOptions = field(default_factory=ReadOptions)
     trial_s: float | None = None
     """How long each trial lasts from its cue. If None, the marks say."""
+    until_s: float | None = None
+    """Use only what comes before this time, so that the rest can be held out."""
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ _OPERATORS = {
 _NUMBERS = {
     "check": ("samples", "samples_lost", "loss_fraction", "burst_ms"),
     "train": ("accuracy", "chance", "baselines.csp_lda", "baselines.tangent_space"),
+    "retrain": ("accuracy", "chance", "old.accuracy", "candidate.accuracy"),
     "run": (
         *("ticks", "overruns", "seconds", "samples", "samples_lost", "tick_us.p50", "tick_us.p99"),
         *("trials", "hits", "hits_per_min", "success", "mean_time_to_hit_s", "mean_first_touch_s"),
@@ -29,12 +30,13 @@ _NUMBERS = {
     ),
 }
 _FRACTIONS = (
-    *("loss_fraction", *_NUMBERS["train"]),
+    *("loss_fraction", *_NUMBERS["train"], *_NUMBERS["retrain"]),
     *("success", "mean_path_efficiency", "copilot_share"),
 )
 _CHOICES: dict[str, dict[str, tuple[Any, ...]]] = {
     "check": {"verdict": ("good", "fair", "bad")},
     "train": {"beats_chance": (True, False)},
+    "retrain": {"retrained": (True, False)},
     "run": {"assisted": (True, False)},
 }
 _NAMED = {

@@ -19,11 +19,12 @@ from main.yaml_file import Entry, parse_value, read_yaml
 from scripts.protocol.conditions import Condition, parse_condition
 
 MAX_STEPS = 100
-Kind = Literal["check", "run", "train"]
+Kind = Literal["check", "run", "train", "retrain"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 BOARD_VARIABLES = ("board", "serial_port", "channels", "gains")
 STEP_NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]{0,39}"
 
+_TRAINING = ("train", "retrain")
 _BUILT_IN = ("simulated", "seed", "mains_hz", *BOARD_VARIABLES)
 _KEYS = ("extends", "vars", "daily", "steps")
 _STEP_KEYS = ("name", *KINDS, "set", "seconds", "say", "stop_if", "enabled")
@@ -42,6 +43,10 @@ class Step:
     seconds: float | None
     say: str
     stop_if: tuple[Condition, ...]
+
+    @property
+    def trains(self) -> bool:
+        return self.kind in _TRAINING
 
 
 @dataclass(frozen=True)
@@ -147,7 +152,7 @@ def _read_steps(listed: Entry, problems: Problems) -> tuple[Step, ...]:
     for item in items:
         if not (step := _read_step(item, problems)):
             continue
-        if step.kind == "train":
+        if step.trains:
             _check_sources(step, [s.name for s in steps.values() if s.kind == "run"], problems)
         # Each step has a folder, and some disks do not tell capitals from small letters.
         if steps.setdefault(step.name.lower(), step) is not step:
@@ -163,14 +168,16 @@ def _read_step(item: Entry, problems: Problems) -> Step | None:
     keys = Section(item, "a step", problems, _STEP_KEYS)
     kinds = [kind for kind in KINDS if kind in keys.entries]
     if len(kinds) != 1:
-        problems.add(item.place, "a step needs exactly one of 'check', 'run' and 'train'.")
+        problems.add(
+            item.place, "a step needs exactly one of 'check', 'run', 'train' and 'retrain'."
+        )
     if len(kinds) != 1 or not keys.flag("enabled", True):
         return None
     kind = kinds[0]
     name, uses = keys.text("name", kind).value, tuple(use.value for use in keys.names(kind))
     if not re.fullmatch(STEP_NAME, name):
         problems.add(item.place, f"name the step '{name[:60]}' with 1 to 40 of A-Z, 0-9, _ and -.")
-    if (kind == "run" and not uses) or (kind != "train" and len(uses) > 1):
+    if (kind == "run" and not uses) or (kind not in _TRAINING and len(uses) > 1):
         problems.add(keys.get(kind).place, f"'{kind}' takes the name of one model.")
     conditions = []
     for entry in keys.names("stop_if"):
@@ -187,8 +194,8 @@ def _read_seconds(entry: Entry, kind: str, problems: Problems) -> float | None:
     if entry.value is None:
         return None
     value = parse_value(entry.value).value if isinstance(entry.value, str) else entry.value
-    if kind == "train":
-        problems.add(entry.place, "a train step takes no 'seconds'. Remove it.")
+    if kind in _TRAINING:
+        problems.add(entry.place, f"a {kind} step takes no 'seconds'. Remove it.")
     elif type(value) in (int, float) and 0 < value <= 86_400:
         return float(value)
     else:
@@ -198,7 +205,9 @@ def _read_seconds(entry: Entry, kind: str, problems: Problems) -> float | None:
 
 def _check_sources(step: Step, sessions: list[str], problems: Problems) -> None:
     if not step.uses or len(set(step.uses)) < len(step.uses):
-        problems.add(step.place, "'train' must name the earlier steps to train on, each once.")
+        problems.add(
+            step.place, f"'{step.kind}' must name the earlier steps to train on, each once."
+        )
     for name in step.uses:
         if name not in sessions:
             hint = suggest(name, sessions)

@@ -52,6 +52,14 @@ def summary_of(record: StepRecord) -> str:
     result = record.result or {}
     if "verdict" in result:
         figures = f"signal {result['verdict']}"
+    elif "retrained" in result:
+        scores = {name: (result.get(name) or {}).get("accuracy") for name in ("old", "candidate")}
+        figures = ", ".join(
+            [
+                "retrained" if result["retrained"] else "decoder kept",
+                *(f"{name} {score:.1%}" for name, score in scores.items() if score is not None),
+            ]
+        )
     elif result.get("accuracy") is not None:
         figures = f"accuracy {result['accuracy']:.1%}, chance {result['chance']:.0%}"
     elif result.get("hits_per_min") is not None:

@@ -9,7 +9,7 @@ from main.planning.graph import Graph, build_graph
 from main.planning.model import Model
 from main.planning.node import Node, find_types, make_nodes
 from modules.decoding.locate import bundled_decoder
-from scripts.protocol import check_step, session_step, train_step
+from scripts.protocol import check_step, retrain_step, session_step, train_step
 from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import BOARD, SIMULATED, Job, StepModel, simulate, source_of
 
@@ -49,10 +49,12 @@ class _Rehearsal:
     def add(self, job: Job) -> None:
         if job.step.kind == "check":
             self._note_sources(job, [check_step.rehearse(job)])
-        elif job.step.kind == "train":
-            self._decoder_to_come = True
+        elif job.step.trains:
+            # Retraining may keep the old decoder, and a new one would take the same channels.
+            self._decoder_to_come |= job.step.kind == "train"
             counts = [self._blocks.get(name) for name in job.step.uses]
-            train_step.rehearse(job, sum(filter(None, counts)) if all(counts) else None)
+            code = train_step if job.step.kind == "train" else retrain_step
+            code.rehearse(job, sum(filter(None, counts)) if all(counts) else None)
         else:
             self._add_session(job)
 
@@ -104,7 +106,7 @@ class _Rehearsal:
 def _check_session_settings(jobs: list[Job], problems: Problems) -> None:
     """Each must reach some session."""
     protocol = jobs[0].protocol
-    models = [StepModel(job) for job in jobs if job.step.uses and job.step.kind != "train"]
+    models = [StepModel(job) for job in jobs if job.step.uses and not job.step.trains]
     names = {*protocol.variables, *(job.step.name for job in jobs)}
     names = names.union(*(model.names for model in models)) - {"*"}
     for key in protocol.session_settings:

@@ -6,13 +6,22 @@ from datetime import date
 from pathlib import Path
 
 from main.errors import InputError, suggest
+from main.locations import BUNDLED_MODELS
 from scripts.common.console import note, warn
-from scripts.protocol import check_step, session_step, train_step
+from scripts.protocol import check_step, retrain_step, session_step, train_step
 from scripts.protocol.definition import BOARD_VARIABLES, Protocol, Step
 from scripts.protocol.progress import Carried, Progress, Run, StepRecord
 
-STEP_CODE = {"check": check_step, "run": session_step, "train": train_step}
+STEP_CODE = {"check": check_step, "run": session_step, "train": train_step, "retrain": retrain_step}
 """Each has `perform(job, folder)`, and `read_result(folder)`, which is None unless it finished."""
+
+_FORMER_DIGESTS = {
+    "84ae1fb8a600933411782b55566bbe766986ecc59b38b842fa828a4c513a5682",
+    "36dd183f7437e6782e69f60cacd90d3053f64566cdbf2003300f21969e011c43",
+    "0392ab7733a16487535af19bcc4e8249a4e44fd849cf865c5f06ef8d7bce0960",
+    "d7fadafc0195db9ae985121c2ebb164426e2e55a485653878eed0988aeae7336",
+}
+"""Of the shipped protocols in earlier releases. An update is no change of the operator's."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,8 @@ def choose_run(protocol: Protocol, progress: Progress, folder: Path, choices: Ch
     is_due = run and run.finished and protocol.daily and run.day != date.today() and not amends
     if run is None or is_due or (choices.again and not _is_interrupted_repeat(run, protocol)):
         return _new_run(protocol, progress, choices.again)
+    if run.digest in _FORMER_DIGESTS and _is_shipped(protocol):
+        _follow_update(protocol, run)
     if run.finished and not amends:
         if run.digest != protocol.digest:
             warn(f"{protocol.path} has changed since this run.")
@@ -71,7 +82,7 @@ def settle(step: Step, record: StepRecord, progress: Progress, folder: Path) -> 
 
 def _complete(record: StepRecord, progress: Progress, folder: Path) -> None:
     attempt, carried = folder / record.attempts[-1], Carried()
-    if record.kind == "train":
+    if record.kind == "train" or (record.result or {}).get("retrained"):
         carried, record.order = Carried(attempt), progress.next_order()
     elif record.kind == "run":
         carried = session_step.handed_on(attempt, progress.carried(folder))
@@ -110,6 +121,19 @@ def _notice_forgotten_rig(protocol: Protocol, last: Run) -> None:
             f"The last run had --set {' --set '.join(forgotten)}, and this one does not. "
             "If the cap and the board are the same, stop and add that."
         )
+
+
+def _is_shipped(protocol: Protocol) -> bool:
+    return protocol.path.resolve().is_relative_to(BUNDLED_MODELS.resolve())
+
+
+def _follow_update(protocol: Protocol, run: Run) -> None:
+    """A run that has begun keeps to the steps that it began with."""
+    run.digest = protocol.digest
+    run.steps = {
+        step.name: run.steps.get(step.name) or StepRecord(kind=step.kind, status="skipped")
+        for step in protocol.steps
+    }
 
 
 def _notice_changes(protocol: Protocol, run: Run, choices: Choices) -> None:

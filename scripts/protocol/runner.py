@@ -16,6 +16,7 @@ from scripts.protocol.outcome import Ending, describe
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import PROGRESS_FILE, Progress, Run, StepRecord, load_progress
 from scripts.protocol.resume import STEP_CODE, Choices, choose_run, settle
+from scripts.protocol.retrain_step import reason_to_skip
 from scripts.protocol.step_model import Job
 from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
 from scripts.protocol.subject_report import REPORT_FILE, write_subject_report
@@ -114,12 +115,7 @@ class _Runner:
     ) -> Ending | None:
         """Ask, and do the step. None unless the protocol must end here."""
         stopped = Ending("stopped", f"Stopped at the step '{step.name}'. {_GO_ON}")
-        try:
-            if step.say:
-                note(printable(step.say))
-            answer = ask(step)
-        except KeyboardInterrupt:
-            answer = "stop"
+        answer = self._answer(step, ask)
         if answer == "stop":
             return stopped
         if answer == "skip":
@@ -137,8 +133,19 @@ class _Runner:
         keep = f"To keep the short session instead, add --accept {step.name}."
         return Ending("stopped", f"{stopped.message} {keep}") if step.kind == "run" else stopped
 
+    def _answer(self, step: Step, ask: Callable[[Step], Answer]) -> Answer:
+        if step.kind == "retrain" and (reason := reason_to_skip(self._job(step))):
+            note(f"It is skipped, because {reason}.")
+            return "skip"
+        try:
+            if step.say:
+                note(printable(step.say))
+            return ask(step)
+        except KeyboardInterrupt:
+            return "stop"
+
     def _attempt(self, step: Step, record: StepRecord) -> None:
-        if step.kind == "train":
+        if step.trains:
             self._require_recordings(step)
         stem = f"run{self._run.number}_{step.name}"
         names = (f"{stem}.{number}" if number > 1 else stem for number in count(1))
@@ -174,7 +181,9 @@ class _Runner:
         subject, records = self._progress.subject, self._run.steps
         # Every attempt has noise and an order of trials of its own, and can still be repeated.
         digest = hashlib.sha256(f"{self._protocol.seed}/{subject}/{attempt}".encode()).digest()
-        sources = [records[name] for name in step.uses] if step.kind == "train" else []
+        sources = [records[name] for name in step.uses] if step.trains else []
+        done = [r for r in self._progress.records() if (r.kind, r.status) == ("run", "completed")]
+        others = sorted((r for r in done if r not in sources), key=lambda record: record.order)
         return Job(
             self._protocol,
             step,
@@ -182,7 +191,8 @@ class _Runner:
             self._options,
             seed=int.from_bytes(digest[:4], "big"),
             carried=self._progress.carried(self._folder),
-            recordings=tuple(self._folder / r.attempts[-1] for r in sources if r.attempts),
+            recordings=tuple(self._folder / r.attempts[-1] for r in sources if r in done),
+            earlier=tuple(self._folder / r.attempts[-1] for r in others if not r.decoder),
         )
 
 
@@ -190,7 +200,7 @@ def _halted(step: Step, record: StepRecord) -> Ending:
     retry = f"Do it again with --redo {step.name}"
     if step.kind == "check":
         retry = "Put the cap right and give the same command again"
-    elif step.kind == "train":
+    elif step.trains:
         retry = f"Record anew with --redo {step.uses[0]}, train anew with --redo {step.name}"
     return Ending(
         "halted",

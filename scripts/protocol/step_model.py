@@ -32,6 +32,8 @@ class Job:
     carried: Carried = field(default_factory=Carried)
     recordings: tuple[Path, ...] = ()
     """The sessions that a train step learns from."""
+    earlier: tuple[Path, ...] = ()
+    """The subject's other sessions without a decoder, oldest first, for a retrain step."""
 
 
 class StepModel:

@@ -72,6 +72,6 @@ def _run_section(run: Run) -> Section:
     flagged = [row for row, r in enumerate(run.steps.values()) if r.reason or r.status == "started"]
     blocks: list[Block] = [Table(("Step", "status", "result", "folders"), rows, flagged, 4)]
     for name, record in run.steps.items():
-        found = (record.result or {}).get("findings" if record.kind == "train" else "advice")
+        found = (record.result or {}).get("advice" if record.kind == "check" else "findings")
         blocks += [f"{name}: {text}" for text in found or ()]
     return Section(f"Run {run.number}: {run.protocol}, {run.day}", blocks)

@@ -23,7 +23,9 @@ _RESULT_KEYS = (
 
 def rehearse(job: Job, trials_per_class: int | None) -> None:
     """Check the options and the extra. `trials_per_class` is what will be recorded, if known."""
-    options = _config(job, [Path.cwd()]).options
+    from Offline_EEGNet.config import with_available_method
+
+    options = with_available_method(training_config(job, [Path.cwd()]).options)
     METHODS[options.method].import_packages()
     find_device(options.device)
     if trials_per_class is not None and trials_per_class < options.folds:
@@ -34,7 +36,7 @@ def rehearse(job: Job, trials_per_class: int | None) -> None:
 
 
 def perform(job: Job, folder: Path) -> None:
-    print_training(*train_and_report(_config(job, list(job.recordings)), folder))
+    print_training(*train_and_report(training_config(job, list(job.recordings)), folder))
 
 
 def read_result(folder: Path) -> dict[str, Any] | None:
@@ -45,7 +47,7 @@ def read_result(folder: Path) -> dict[str, Any] | None:
     return {"method": bundle.method} | {key: bundle.training.get(key) for key in _RESULT_KEYS}
 
 
-def _config(job: Job, recordings: list[Path]) -> "TrainingConfig":
+def training_config(job: Job, recordings: list[Path]) -> "TrainingConfig":
     from Offline_EEGNet.config import load_config
 
     if "recordings" in job.step.settings:

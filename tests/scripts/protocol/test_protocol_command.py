@@ -49,7 +49,7 @@ def test_a_first_day_is_killed_and_resumed_and_a_later_day_follows(tmp_path):
     unanswered = synaptick(*later_day, cwd=tmp_path, input="skip\n")
     assert unanswered.returncode == 2
     assert "--yes" in unanswered.stderr
-    later = json.loads(synaptick(*later_day, cwd=tmp_path, input="\nskip\nskip\n").stdout)
+    later = json.loads(synaptick(*later_day, cwd=tmp_path, input="skip\n\nskip\nskip\n").stdout)
     assert (later["status"], later["decoder"]) == ("completed", str(folder / "run1_train"))
 
     names = ["run1_large_targets.2", "run1_small_targets", "run1_copilot", "run2_large_targets"]

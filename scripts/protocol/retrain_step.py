@@ -1,0 +1,141 @@
+"""The step `retrain`: score the subject's decoder on today's prompts, and better it if possible."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from main.errors import InputError, Place
+from main.storage.atomic import replacing
+from main.stored_json import JsonFormat
+from main.yaml_file import Entry
+from modules.decoding.bundle import DecoderBundle
+from scripts.common.console import note, printable, results, warn
+from scripts.protocol import train_step
+from scripts.protocol.step_model import Job
+from scripts.train_decoder import print_training, train_and_report
+
+if TYPE_CHECKING:
+    from Offline_EEGNet.config import TrainingConfig
+    from Offline_EEGNet.evaluate.run import EvaluationResult, Figures
+    from scripts.protocol.retrain_data import Days
+
+FORMAT = JsonFormat("comparison", "Do the step again with --redo.", "synaptick-comparison")
+COMPARISON_FILE = "comparison.json"
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """The keys of the stored file. `old` and `candidate` hold those of `evaluate --json`."""
+
+    retrained: bool
+    accuracy: float | None
+    """Of whichever did better."""
+    chance: float
+    old: dict[str, Any]
+    candidate: dict[str, Any] | None
+    recordings: list[str]
+    findings: list[str]
+
+
+def reason_to_skip(job: Job) -> str | None:
+    if not job.recordings:
+        return "its prompts were skipped"
+    if "decoder" in job.protocol.session_settings:
+        return "--set decoder chooses the decoder"
+    return None if job.carried.decoder else "the subject has no decoder to compare with"
+
+
+def rehearse(job: Job, trials_per_class: int | None) -> None:
+    train_step.rehearse(job, None)
+    if trials_per_class == 1:
+        raise InputError(
+            "Retraining needs two trials of each class, one to learn from and one to be judged "
+            "on, but only 1 would be recorded. Raise 'blocks'."
+        )
+
+
+def perform(job: Job, folder: Path) -> None:
+    """The comparison is written last, so that a step which has one is whole."""
+    from scripts.protocol.retrain_data import gather_days
+
+    assert job.carried.decoder is not None
+    job = _with_mains_of(job, job.carried.decoder)
+    days = gather_days(train_step.training_config(job, list(job.recordings)), job.earlier)
+    old, candidate = _score(job.carried.decoder, days), None
+    if config := days.candidate:
+        note("Training a candidate without the later half of today's trials...")
+        candidate = _score_candidate(config, days)
+    comparison = _compare(old, candidate, days)
+    for finding in comparison.findings:
+        results.print(printable(finding))
+    if comparison.retrained:
+        print_training(*train_and_report(days.everything, folder))
+    folder.mkdir(exist_ok=True)
+    with replacing(folder / COMPARISON_FILE) as file:
+        file.write(FORMAT.encode(vars(comparison)))
+
+
+def read_result(folder: Path) -> dict[str, Any] | None:
+    path = folder / COMPARISON_FILE
+    return dict(vars(FORMAT.load(path, _Comparison))) if path.is_file() else None
+
+
+def _with_mains_of(job: Job, decoder: Path) -> Job:
+    """A closed loop takes its notch from the decoder, so a new one must not lose it."""
+    if job.protocol.mains_hz.value is not None:
+        return job
+    mains_hz = Entry(DecoderBundle.load(decoder).filter.mains_hz, Place())
+    return replace(job, protocol=replace(job.protocol, mains_hz=mains_hz))
+
+
+def _score(decoder: Path, days: "Days") -> "EvaluationResult":
+    from Offline_EEGNet.evaluate.inputs import Part
+    from Offline_EEGNet.evaluate.loop import Loop
+    from Offline_EEGNet.evaluate.run import evaluate_parts
+
+    mains_hz = days.everything.options.mains_hz
+    return evaluate_parts(Loop(decoder, [f"mains_hz={mains_hz}"]), [Part("today", days.held_out)])
+
+
+def _score_candidate(config: "TrainingConfig", days: "Days") -> "EvaluationResult":
+    """In a folder that goes, so that nothing can take the candidate for the subject's decoder."""
+    from Offline_EEGNet.pipeline import train
+
+    with tempfile.TemporaryDirectory() as scratch:
+        return _score(train(config, Path(scratch, "candidate")).decoder, days)
+
+
+def _compare(
+    old: "EvaluationResult", candidate: "EvaluationResult | None", days: "Days"
+) -> _Comparison:
+    for warning in (*days.warnings, *old.warnings):
+        warn(printable(warning))
+    before, after = old.overall, candidate.overall if candidate else None
+    retrained = False
+    if after is None:
+        verdict = "There are too few trials to train another on, so the old decoder stays."
+    elif before.accuracy is None or after.accuracy is None or _answers(before) != _answers(after):
+        verdict = "Today's prompts are not the old decoder's classes, so it stays, uncompared."
+    else:
+        retrained = after.accuracy > before.accuracy
+        verdict = (
+            f"On the last {before.trials} of today's trials, the old decoder scored "
+            f"{before.accuracy:.1%}, and one trained on all the prompts before them "
+            f"{after.accuracy:.1%}; chance is {before.chance:.0%}. "
+        )
+        verdict += "So a new one is trained on all." if retrained else "So the old one stays."
+    return _Comparison(
+        retrained=retrained,
+        accuracy=(after if after and retrained else before).accuracy,
+        chance=before.chance,
+        old=before.summary(),
+        candidate=after.summary() if after else None,
+        recordings=[item.path.name for item in days.everything.recording_list.recordings],
+        findings=[verdict, *days.warnings],
+    )
+
+
+def _answers(figures: "Figures") -> set[str]:
+    """Accuracies among different classes cannot be compared."""
+    return {name for row in figures.confusion.values() for name in row}
