@@ -30,11 +30,22 @@ _NOISE_LEVEL = 2.0
 def fit_tangent(windows: Windows, options: TrainingOptions, *_: object) -> TangentWeights:
     """Logits of unit spread: for each direction among `windows`, and for rest if there is any."""
     windows = windows.thinned()
+    return fit_readout(*tangent_features(windows), windows.labels, options)
+
+
+def tangent_features(windows: Windows) -> tuple[NDArray, NDArray]:
+    """Each band's whitening, and the (windows, features) behind it."""
     whitening = np.array([_whitening(mean) for mean in mean_covariances(windows, BANDS_HZ)])
-    size, labels = whitening.shape[1], windows.labels
     bank = (*fourier_basis(BANDS_HZ, windows.length), whitening)
     each = (window for batch in windows.batches() for window in batch.astype(np.float64))
-    features = np.array([flattened(logarithms(w, *bank)) for w in each], np.float32)
+    return whitening, np.array([flattened(logarithms(w, *bank)) for w in each], np.float32)
+
+
+def fit_readout(
+    whitening: NDArray, features: NDArray, labels: NDArray, options: TrainingOptions
+) -> TangentWeights:
+    """The rest of `fit_tangent`, for several fits that share their features."""
+    size = whitening.shape[1]
     readout, bias = np.zeros((len(LABELS), features.shape[1])), np.zeros(len(LABELS))
     prior = _prior(options, readout.shape)
 
