@@ -4,6 +4,8 @@ import argparse
 import shutil
 import sys
 import tempfile
+from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -19,18 +21,22 @@ from scripts.common.console import plain_errors
 RATE_HZ = 125
 REST_S, TRIAL_S = 1, 4
 CALIBRATION_TRIALS, CALIBRATION_SEED = 160, 1
+CALIBRATION_RESTS_S = (4, REST_S) * 19 + (20, REST_S)
+"""Before the trials, in turn. The decoder learns rest from those that hold a whole window."""
 RECORDING_TRIALS, RECORDING_SEED = 6, 2
 
 
-def write_prompted_session(path: Path, trials: int, seed: int) -> None:
+def write_prompted_session(
+    path: Path, trials: int, seed: int, rests_s: Sequence[int] = (REST_S,)
+) -> None:
     """Simulate prompts in shuffled blocks, each after a rest, and save them as an annotated EDF."""
     edfio = import_extra("edfio", "export")
     order_rng, eeg_rng = np.random.default_rng(seed).spawn(2)
     simulator = Simulator(OPENBCI_CHANNELS, RATE_HZ, eeg_rng)
     blocks = [order_rng.permutation(CLASSES) for _ in range(0, trials, len(CLASSES))]
     pieces, marks, onset_s = [], [], 0
-    for prompt in np.concatenate(blocks)[:trials].tolist():
-        for label, seconds in ((REST, REST_S), (prompt, TRIAL_S)):
+    for prompt, rest_s in zip(np.concatenate(blocks)[:trials].tolist(), cycle(rests_s)):
+        for label, seconds in ((REST, rest_s), (prompt, TRIAL_S)):
             pieces.append(simulator.generate(seconds * RATE_HZ, CLASS_CUES.get(label, Cue.STILL)))
             marks.append(edfio.EdfAnnotation(onset_s, seconds, label))
             onset_s += seconds
@@ -47,10 +53,9 @@ def make_demo_data(folder: Path, scratch: Path) -> float:
     from Offline_EEGNet.pipeline import train
 
     calibration = scratch / "simulated_calibration.edf"
-    write_prompted_session(calibration, CALIBRATION_TRIALS, CALIBRATION_SEED)
+    write_prompted_session(calibration, CALIBRATION_TRIALS, CALIBRATION_SEED, CALIBRATION_RESTS_S)
     listed = RecordingList((ListedRecording(calibration),))
-    # The simulator's difficulty is set against the plain recipe, which no experiment will move.
-    options = TrainingOptions(stand_in="simulated", recipe="plain")
+    options = TrainingOptions(stand_in="simulated")
     result = train(TrainingConfig(listed, options), folder / "decoder")
     write_prompted_session(folder / "recording.edf", RECORDING_TRIALS, RECORDING_SEED)
     return result.accuracy

@@ -20,7 +20,6 @@ from modules.analysis.streams import session_seconds
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.kalman_fit import fit_kalman
-from modules.decoding.locate import bundled_decoder
 from modules.decoding.welford import ChannelStatistics
 from modules.labels import CLASSES
 from modules.recordings.export.fif import write_fif
@@ -28,6 +27,7 @@ from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
 from modules.recordings.synthetic import pink_noise
 from scripts.benchmarks.live_session import logger_process, ticks_on_disk
+from scripts.benchmarks.network_alone import bundled_network
 from scripts.benchmarks.process_tree import ProcessTree
 from scripts.benchmarks.survey import print_row
 
@@ -75,8 +75,8 @@ class Cost:
 
 
 def random_decoder(channels: tuple[str, ...]) -> DecoderBundle:
-    """The bundled decoder's rate, window and layers, with random weights for every channel."""
-    rng, bundled = np.random.default_rng(0), DecoderBundle.load(bundled_decoder())
+    """The bundled EEGNet's rate, window and layers, with random weights for every channel."""
+    rng, bundled = np.random.default_rng(0), bundled_network()
     shapes = {name: array.shape for name, array in bundled.weights.arrays().items()}
     shapes["spatial"] = (shapes["spatial"][0], len(channels))
     weights = EEGNetWeights(

@@ -8,6 +8,7 @@ from main.locations import DEMO_DATA
 from modules.labels import CLASSES
 from modules.recordings.labeled import find_trials
 from modules.recordings.reader import read_recording
+from Offline_EEGNet.config import TrainingOptions
 from scripts import make_demo_data as script
 
 
@@ -25,7 +26,9 @@ def test_bundled_recording_is_what_the_simulator_gives_today(tmp_path):
 def test_bundled_decoder_is_labeled_and_imperfect():
     training = json.loads((DEMO_DATA / "decoder/decoder.json").read_text())["training"]
     assert training["stand_in"] == "simulated"
-    assert 0.7 <= training["accuracy"] <= 0.8
+    assert 0.75 <= training["accuracy"] <= 0.85
+    assert TrainingOptions(**training["options"]) == TrainingOptions(stand_in="simulated")
+    assert training["trials"]["rest"] > 0
     assert training["recordings"] == ["simulated_calibration.edf"]
 
 

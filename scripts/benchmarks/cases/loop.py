@@ -1,9 +1,9 @@
 """The shipped closed loop, one process a module, against the same maths in one process.
 
-Both sides run in real time, on the same EEG. The decoder is the bundled one, told that its samples
-come at 1,000 Hz: so each 1 ms tick brings a new window, and neither side has work that it could
-skip. Only ticks on which the filter adapted and the copilot pushed are timed, from the timer's
-release to the end of the task's step. Both sides record every tick, outside that time.
+Both sides run in real time, on the same EEG. The decoder is the bundled one's EEGNet alone, told
+that its samples come at 1,000 Hz: so each 1 ms tick brings a new window, and neither side has work
+that it could skip. Only ticks on which the filter adapted and the copilot pushed are timed, from
+the timer's release to the end of the task's step. Both sides record every tick, outside that time.
 """
 
 import math
@@ -15,13 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import SynaptickError, import_extra
-from main.locations import DEMO_DATA
 from main.run import RunOptions
 from modules.acquisition.stand_in.simulator import Simulator
-from modules.decoding.bundle import DecoderBundle
 from modules.labels import Cue
 from scripts.benchmarks.comparison import OURS, Comparison, require_same
 from scripts.benchmarks.loop_setting import DT_US, RATE_HZ, RECORD, Setting
+from scripts.benchmarks.network_alone import bundled_network
 from scripts.benchmarks.survey import scratch_session
 
 PEER = "SciPy, torch and NumPy"
@@ -58,7 +57,7 @@ def latencies_us(seconds: float) -> dict[str, NDArray]:
 
 def write_setting(folder: Path) -> Setting:
     """Put the decoder and a simulated recording in `folder`."""
-    bundle = replace(DecoderBundle.load(DEMO_DATA / "decoder"), rate_hz=RATE_HZ)
+    bundle = replace(bundled_network(), rate_hz=RATE_HZ)
     subject = Simulator(bundle.channels, RATE_HZ, np.random.default_rng(0))
     eeg = subject.generate(round(2 * _LONGEST_ROUND_S * RATE_HZ), Cue.RIGHT)
     setting = Setting(folder, bundle, eeg)
