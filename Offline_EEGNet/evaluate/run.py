@@ -13,7 +13,7 @@ import numpy as np
 
 from main.errors import InputError
 from modules.channels import match_channels
-from modules.decoding.bundle import DESCRIPTION_FILE, DecoderBundle
+from modules.decoding.bundle import DecoderBundle
 from modules.decoding.montages import montage_for
 from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASSES, REST
@@ -135,10 +135,12 @@ def evaluate_parts(
 
 
 def _unpadded(item: LabeledRecording) -> LabeledRecording:
-    """EDF fills its last record with zeros, which in mid-visit would be every channel failing."""
+    """EDF pads its last record with one value, which in mid-visit would be flat channels."""
     samples = item.recording.samples
-    ends = [*(np.flatnonzero(samples.any(axis=1))[-1:] + 1), *(t.stop for t in item.trials)]
-    return item.until(max(ends, default=len(samples)))
+    changing = np.flatnonzero((samples != samples[-1]).any(axis=1))
+    if not len(changing) or changing[-1] == len(samples) - 2:
+        return item
+    return item.until(max([changing[-1] + 1, *(trial.stop for trial in item.trials)]))
 
 
 @contextmanager
@@ -160,8 +162,6 @@ def _logged_warnings() -> Iterator[list[str]]:
 
 def _require_channels(decoder: Path, parts: Sequence[Part]) -> None:
     """The modules would refuse too, but could not say which recording is at fault."""
-    if not (decoder / DESCRIPTION_FILE).is_file():
-        return
     for part in parts:
         for recording in (item.recording for item in part.recordings):
             owner = str(recording.path)

@@ -59,10 +59,11 @@ def perform(job: Job, folder: Path) -> None:
     """The comparison is written last, so that a step which has one is whole."""
     from scripts.protocol.retrain_data import gather_days
 
-    assert job.carried.decoder is not None
-    job = _with_mains_of(job, job.carried.decoder)
+    decoder = job.carried.decoder
+    assert decoder is not None
+    job = _with_mains_of(job, decoder)
     days = gather_days(train_step.training_config(job, list(job.recordings)), job.earlier)
-    old, candidate = _score(job.carried.decoder, days), None
+    old, candidate = _score(decoder, days), None
     if config := days.candidate:
         note("Training a candidate without the later half of today's trials...")
         candidate = _score_candidate(config, days)

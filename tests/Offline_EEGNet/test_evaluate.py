@@ -115,6 +115,20 @@ def test_a_later_part_changes_nothing_before_it_and_labels_reach_no_module(demo)
     assert relabelled.confusion["left"] == alone.confusion["left"]
 
 
+def test_a_files_padding_is_no_artifact(demo):
+    padded = np.pad(demo.recording.samples, ((0, 100), (0, 0)), constant_values=0.01)
+    result = scored(replace(demo, recording=replace(demo.recording, samples=padded)), demo)
+    assert result.overall == scored(demo, demo).overall
+    assert not any("Flat" in warning for warning in result.warnings)
+
+
+def test_a_decoder_with_several_montages_takes_the_one_that_fits(tmp_path):
+    bundle = DecoderBundle.load(DEMO_DATA / "decoder")
+    replace(bundle, channels=tuple(f"X{name}" for name in bundle.channels)).save(tmp_path / "d")
+    bundle.save(tmp_path / "d/montages/usual")
+    assert evaluate(tmp_path / "d", DEMO).decoder.name == "usual"
+
+
 def test_rest_alone_has_a_speed_and_shuffled_labels_lose_the_accuracy(demo):
     result = scored(demo, replace(demo, trials=(Trial("rest", 0, 2000),)), shuffle=True)
     idle = result.by_config[1][1]
