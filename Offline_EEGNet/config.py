@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from main.errors import InputError, Problems, suggest
+from main.installation import install_command
 from main.settings import split_settings
 from main.yaml_file import Entry, locate, parse_value, read_yaml
 from modules.decoding.methods import DEFAULT_METHOD, METHOD_WITHOUT_EXTRA, METHODS, methods_with
@@ -70,6 +71,16 @@ def with_available_method(options: TrainingOptions) -> TrainingOptions:
     if "method" in options.model_fields_set or all(map(find_spec, needed)):
         return options
     return options.model_copy(update={"method": METHOD_WITHOUT_EXTRA})
+
+
+def fallback_warnings(options: TrainingOptions) -> list[str]:
+    """What to tell the user, if `with_available_method` changes the method."""
+    if with_available_method(options) is options:
+        return []
+    return [
+        f"The default method needs torch, so the method {METHOD_WITHOUT_EXTRA} was used. For the "
+        f"default, install the extra 'train' with: {install_command('train')}"
+    ]
 
 
 @dataclass(frozen=True)

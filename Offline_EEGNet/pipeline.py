@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import confusion_matrix, roc_auc_score
 
-from main.installation import install_command
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import METHODS, Weights
 from modules.decoding.tangent import TangentWeights
@@ -24,6 +23,7 @@ from Offline_EEGNet.calibration import calibrated
 from Offline_EEGNet.config import (
     TrainingConfig,
     TrainingOptions,
+    fallback_warnings,
     load_config,
     with_available_method,
 )
@@ -105,11 +105,7 @@ def train(
     if isinstance(weights, TangentWeights):
         weights, held_out, resting = calibrated(weights, held_out, resting, dataset.spaced.labels)
     warnings = [*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)]
-    if options.method != config.options.method:
-        warnings.append(
-            f"The default method needs torch, so the method {options.method} was used. For the "
-            f"default, install the extra 'train' with: {install_command('train')}"
-        )
+    warnings += fallback_warnings(config.options)
     facts: dict[str, Any] = {
         "chance": 1 / len(dataset.classes),
         "trials": dataset.trial_counts,

@@ -132,19 +132,19 @@ def test_a_subjects_progress():
     )
 
 
-def raise_version(path):
+def raise_version(path, version):
     def raised(text):
         assert b'"format_version": 1' in text
-        return text.replace(b'"format_version": 1', b'"format_version": 2')
+        return text.replace(b'"format_version": 1', b'"format_version": %d' % version)
 
     if path.suffix == ".json":
         path.write_bytes(raised(path.read_bytes()))
     elif path.suffix == ".cortex_state":
-        path.write_bytes(path.read_bytes()[:8] + b"\2" + path.read_bytes()[9:])
+        path.write_bytes(path.read_bytes()[:8] + bytes([version]) + path.read_bytes()[9:])
     elif "run" in (arrays := arrays_in(path)):
         np.savez(path, **arrays | {"run": raised(arrays["run"].item())})
     else:
-        np.savez(path, **arrays | {"format_version": 2})
+        np.savez(path, **arrays | {"format_version": version})
 
 
 @pytest.mark.parametrize(
@@ -163,6 +163,6 @@ def raise_version(path):
 )
 def test_a_newer_version_is_refused(tmp_path, name, read):
     file = shutil.copytree(V1, tmp_path / "v2") / name
-    raise_version(file)
-    with pytest.raises(InputError, match=r"version 2.*Update Synaptick"):
+    raise_version(file, version := 3 if file.name == "decoder.json" else 2)
+    with pytest.raises(InputError, match=rf"version {version}.*Update Synaptick"):
         read(file)

@@ -11,7 +11,13 @@ import numpy as np
 from main.errors import InputError
 from modules.decoding.methods import METHODS
 from modules.recordings.labeled import load_labeled
-from Offline_EEGNet.config import TrainingConfig, TrainingOptions, load_config
+from Offline_EEGNet.config import (
+    TrainingConfig,
+    TrainingOptions,
+    fallback_warnings,
+    load_config,
+    with_available_method,
+)
 from Offline_EEGNet.dataset import build_dataset
 from Offline_EEGNet.folds import assign_folds
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
@@ -51,7 +57,8 @@ def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[Entry]:
     faults: list[str] = []
     choices = {path: list(_load_configs(path, grid, faults)) for path in paths}
     _raise_if_any(faults)
-    for method in {config.options.method for each in choices.values() for _, config in each}:
+    configs = [config for each in choices.values() for _, config in each]
+    for method in {with_available_method(config.options).method for config in configs}:
         METHODS[method].import_packages()
     entries, job_count = [], 0
     baseline_jobs: dict[str, tuple[Job, ...]] = {}
@@ -112,8 +119,9 @@ def _read_entries(
     """
     read, built = None, None
     has_baselines = find_spec("pyriemann") is not None
-    for combination, config in choices:
-        options = config.options
+    for combination, asked in choices:
+        options = with_available_method(asked.options)
+        config = replace(asked, options=options)
         try:
             if read != config.recording_list:
                 labeled = load_labeled(config.recording_list)
@@ -135,4 +143,5 @@ def _read_entries(
         jobs = tuple(Job(config, digest, int(fold), is_first) for fold in held)
         shared = baseline_jobs.setdefault(seen, jobs if is_first else ())
         chance = 1 / len(dataset.classes)
-        yield Entry(str(path), combination, jobs, shared, chance, dataset.stand_in, warnings)
+        told = (*warnings, *fallback_warnings(asked.options))
+        yield Entry(str(path), combination, jobs, shared, chance, dataset.stand_in, told)

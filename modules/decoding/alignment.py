@@ -37,6 +37,8 @@ _HELD_FROM, _HELD_FULLY = 0.5, 0.8
 """The shares of recent time between which a direction comes to count as held, not as drift."""
 _RIDGE = 1e-3
 _ROTATION_STEPS = 4
+_ROUNDING = 1e-3
+"""More than storing as float32 can change an array, as a share of its size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +70,18 @@ class AlignmentModel:
         fits = [array.shape for array in vars(self).values()] == wanted
         if not (fits and states > 1 and bands and 0 < size <= min(channels, MOST_COMPONENTS)):
             raise InputError(f"Its alignment does not take {channels} channels.")
-        if (self.settings[:_REST_SHARE] <= 0).any() or not 0 <= self.settings[_REST_SHARE] <= 1:
+        positive = (self.settings[:_REST_SHARE] > 0).all() and self.settings[_HALF_LIFE] >= 1
+        if not (positive and 0 <= self.settings[_REST_SHARE] <= 1):
             raise InputError("The settings of its alignment are damaged.")
         check_bands(self.bands, int(self.settings[_BLOCK]))
+        undone = self.whitening.astype(float) @ self.unwhitening
+        if not np.allclose(undone, np.eye(channels), atol=_ROUNDING):
+            raise InputError("The whitening of its alignment cannot be undone.")
+        matrices = self.states.astype(float)
+        values, slack = np.linalg.eigvalsh(matrices), _ROUNDING * np.abs(matrices).max()
+        symmetric = np.allclose(matrices, matrices.swapaxes(2, 3), atol=slack)
+        if not (symmetric and values.min() > -slack):
+            raise InputError("The states of its alignment are not covariances.")
 
 
 class Alignment:

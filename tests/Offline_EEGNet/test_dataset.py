@@ -10,7 +10,7 @@ from modules.recordings.recording import BREAK, GAP, Event
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.dataset import build_dataset
 
-OPTIONS = TrainingOptions()
+OPTIONS = TrainingOptions(method="eegnet")
 
 
 @pytest.mark.parametrize("rate_hz", [125, 160, 250, 1000])
@@ -51,10 +51,10 @@ def test_gaps_and_flat_channels_are_left_out_and_reported(make_labeled):
     dataset = build_dataset([labeled], OPTIONS)
     assert dataset.training.starts[dataset.training.trials == 0].tolist() == [
         *range(63, 76),
-        *range(210, 376),
+        *range(294, 376),  # The signal check mutes the filter's ringing after the gap too.
     ]
     assert "1 of 3 trials" in dataset.warnings[0]
-    assert "Flat in every recording: Fz." in dataset.warnings[1]
+    assert "in every recording, and left out of the decoder: Fz." in dataset.warnings[1]
 
 
 def test_rest_is_trained_on_when_asked_but_never_scored(make_labeled):
@@ -67,7 +67,7 @@ def test_rest_is_trained_on_when_asked_but_never_scored(make_labeled):
 
 def test_data_that_cannot_be_trained_on(make_labeled):
     with pytest.raises(InputError, match="have only left"):
-        build_dataset([make_labeled(["left", "rest"])], OPTIONS)
+        build_dataset([make_labeled(["left", "left"])], OPTIONS)
     with pytest.raises(InputError, match=r"No trial of up .* must last 1\.5 s"):
         build_dataset([make_labeled(CLASSES[:2]), make_labeled(["up"], trial_s=1.2)], OPTIONS)
     with pytest.raises(InputError, match="no trial is rest"):

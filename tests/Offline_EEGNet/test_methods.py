@@ -55,7 +55,7 @@ def test_live_outputs_equal_those_of_training_and_replay(listing, tmp_path, sett
         live[-(-stop * 125 // 160) - 125] = decoder.step(**band_pass.step(eeg=chunk))["decoder_h"]
     windows = dataset.training.where(np.isin(dataset.training.starts, list(live)))
     assert len(windows) > 50
-    _, hidden = decode(DecoderBundle.load(folder).weights, windows)
+    hidden = decode(DecoderBundle.load(folder).weights, windows).hidden
     np.testing.assert_array_equal([live[at] for at in windows.starts], hidden)
     variables = [
         f"decoder={folder}",

@@ -27,7 +27,8 @@ from Offline_EEGNet.output import save_decoder
 def real(shared_data, tmp_path_factory):
     """A short training on real EEG."""
     path = shared_data / "physionet" / "S007" / "calibration.yaml"
-    config = pipeline.load_config(path, ["folds=2", "steps=150", "learning_rate=0.005"])
+    settings = ["method=eegnet", "folds=2", "steps=150", "learning_rate=0.005"]
+    config = pipeline.load_config(path, settings)
     return config, pipeline.train(config, tmp_path_factory.mktemp("decoder"))
 
 
@@ -71,7 +72,7 @@ def test_training_features_equal_those_of_the_live_modules(real):
             live[offset + -(-stop * 125 // 160) - 125] = outputs
     windows = dataset.training.where(np.isin(dataset.training.starts, list(live)))
     assert len(windows) > 100
-    logits, hidden = decode(DecoderBundle.load(result.decoder).weights, windows)
+    logits, hidden, _ = decode(DecoderBundle.load(result.decoder).weights, windows)
     np.testing.assert_array_equal([live[at]["decoder_h"] for at in windows.starts], hidden)
     np.testing.assert_array_equal([live[at]["decoder_output"] for at in windows.starts], logits)
 
@@ -135,7 +136,7 @@ def test_a_full_disk_leaves_no_part_of_a_decoder(real, tmp_path, monkeypatch):
 def test_without_torch_the_message_says_how_to_install_it(train_on, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(InputError, match=r"'torch'.*pip install -e .*\[train\]"):
-        train_on(CLASSES * 2)
+        train_on(CLASSES * 2, method="eegnet")
 
 
 def test_learning_curves_end_at_each_folds_score(real):

@@ -17,7 +17,7 @@ from Offline_EEGNet.eegnet.fit import _augment, fit_network
 from Offline_EEGNet.eegnet.whitening import whitening_matrix
 from Offline_EEGNet.fold_fit import fit_weights
 
-SHORT = TrainingOptions(steps=20)
+SHORT = TrainingOptions(method="eegnet", steps=20)
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +91,7 @@ def test_training_starts_where_the_earlier_decoder_was(
     dataset, network, earlier, recipe, monkeypatch
 ):
     monkeypatch.setattr("Offline_EEGNet.eegnet.fit._batches", lambda *_: [])
-    options = TrainingOptions(start_from=earlier, recipe=recipe, seed=1)
+    options = TrainingOptions(method="eegnet", start_from=earlier, recipe=recipe, seed=1)
     started, windows = fit_network(dataset.training, options), dataset.scored.take(slice(None))
     np.testing.assert_allclose(
         live_logits(started.fold(), windows), live_logits(network.fold(), windows), atol=1e-4

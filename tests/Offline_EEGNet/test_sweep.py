@@ -121,6 +121,18 @@ def test_folds_and_baselines_equal_those_of_train(subject, tmp_path, settings):
     assert row.chance == trained["chance"]
 
 
+def test_without_torch_a_sweep_falls_back_as_train_does(subject, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    monkeypatch.setitem(sys.modules, "pyriemann", None)
+    path = subject("a")
+    path.write_text(path.read_text().replace("method: csp_lda", ""))
+    (entry,) = plan(path)
+    trained = pipeline.train(pipeline.load_config(path), tmp_path / "decoder")
+    assert [attempt(job).accuracy for job in entry.jobs] == trained.folds
+    assert entry.jobs[0].config.options.method == trained.method == "tangent"
+    assert entry.warnings == trained.warnings and "needs torch" in entry.warnings[-1]
+
+
 def test_baselines_are_scored_once_for_the_same_windows_and_folds(subject, tmp_path):
     path, spans = subject("a"), ["csp_filters=2,4", "seed=0,1", "skip_s=0.5,1"]
     entries = plan(path, spans=spans)

@@ -42,7 +42,7 @@ def test_real_eeg_steers_the_cursor_and_shuffled_labels_do_not(shared_data, tmp_
     run = ["run", "sim/recorded_subject", "--fast", "--headless", "--seconds", 600]
     run += ["--set", f"decoder={decoder}", "--set", f"input={subject / 'later.yaml'}"]
     real = synaptick_json(*run, cwd=tmp_path)
-    control = synaptick_json(*run, "--set", "shuffle_labels=true", cwd=tmp_path)
+    control = synaptick_json(*run, "--set", "shuffle_labels=true", "--inline", cwd=tmp_path)
     assert real["hits"] >= 0.9 * real["trials"]
     assert real["hits_per_min"] >= 8
     assert control["hits_per_min"] < real["hits_per_min"] / 3

@@ -71,7 +71,7 @@ def test_the_page_is_small_and_names_no_folder(config, shared_data, tmp_path):
     [
         ("folds: 2", "folds: 20", "Too few trials"),
         ("T1: left", "T9: left", "Its marks are T0"),
-        (", T2: right", ", T2: left", "two or more of right, left, up, down"),
+        (", T2: right", ", T2: left", "two or more of right, left, up, down, rest"),
         ("Cz", "Cq", "has no channel Cq"),
         ("R03", "R99", "there is no recording"),
     ],

@@ -63,7 +63,7 @@ def test_a_changed_byte_is_refused_or_changes_no_weight(random_bundle, random_de
     ("change", "reason"),
     [
         ({"format": "other"}, "does not describe a Synaptick decoder"),
-        ({"format_version": 2}, "Update Synaptick"),
+        ({"format_version": 3}, "Update Synaptick"),
         ({"format_version": "1"}, "no valid format version"),
         ({"method": "magic"}, "method is 'magic'"),
         ({"channels": ["C3", "C4"]}, "2 channels are named"),
@@ -72,7 +72,7 @@ def test_a_changed_byte_is_refused_or_changes_no_weight(random_bundle, random_de
         ({"rate_hz": float("nan")}, "'rate_hz' should be a finite number"),
         ({"rate_hz": 0}, "rate_hz must be"),
         ({"window_samples": 10**12}, "hidden values"),
-        ({"classes": ["left", "forward"]}, "two or more of"),
+        ({"classes": ["left", "forward"]}, "one or more of"),
         ({"filter": {}}, "filter settings"),
         ({"normalizer": {"count": 9, "mean": [0] * 3, "variance": [1, -1, 1]}}, "normaliser"),
         ({"normalizer": {"count": 10**400, "mean": [], "variance": []}}, "too large"),

@@ -7,9 +7,11 @@ import pytest
 
 from main.api import InputError, StreamSpec
 from main.harness import Harness
+from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.decoder_module import Decoder
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.frontend import Aligner, Frontend
+from modules.decoding.locate import bundled_decoder
 from modules.filtering.fir_module import FirFilter
 from modules.filtering.iir import FilterSettings
 from modules.filtering.iir_module import IirFilter
@@ -103,11 +105,14 @@ assert not {"scipy.signal", "torch", "pydantic"} & sys.modules.keys()
 """
 
 
-@pytest.mark.parametrize(("rate", "channels"), [(125, ("C3", "Cz", "C4")), (160, CHANNELS)])
+@pytest.mark.parametrize(
+    ("rate", "channels"), [(125, ("C3", "Cz", "C4")), (160, CHANNELS), (125, OPENBCI_CHANNELS)]
+)
 def test_a_loop_process_compiles_nothing_after_setup_and_stays_light(
     random_decoder, rate, channels
 ):
-    iir, decoder = IirFilter(decoder=random_decoder), Decoder(decoder=random_decoder)
+    folder = bundled_decoder() if channels == OPENBCI_CHANNELS else random_decoder
+    iir, decoder = IirFilter(decoder=folder), Decoder(decoder=folder)
     iir.eeg.spec = stream(rate, channels, history=())
     iir.prepare()
     decoder.filtered.spec = iir.filtered.spec
