@@ -33,8 +33,8 @@ class Decoded(NamedTuple):
 class FoldFit:
     outputs: NDArray
     """(windows, 4) for the held-out trials' scored windows, in order."""
-    resting: NDArray
-    """(windows,) for their spaced windows, which include those of rest."""
+    spaced: Decoded
+    """For their spaced windows, which include those of rest."""
     curve: LearningCurve
     """Empty for a method that is fitted in one go."""
 
@@ -73,7 +73,7 @@ def fit_fold(
 
     weights = fit_weights(windows, options, report, monitor if watch else None)
     decoded = decode(weights, spaced)
-    return FoldFit(decoded.outputs[is_scored], decoded.resting, curve)
+    return FoldFit(decoded.outputs[is_scored], decoded, curve)
 
 
 def decode(weights: Weights, windows: Windows) -> Decoded:

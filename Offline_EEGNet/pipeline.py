@@ -104,6 +104,10 @@ def train(
     weights = fit_weights(dataset.training, options, final)
     if isinstance(weights, TangentWeights):
         weights, held_out, resting = calibrated(weights, held_out, resting, dataset.spaced.labels)
+    if weights.knows_rest:
+        rest_auc = float(roc_auc_score(dataset.spaced.labels == REST_LABEL, resting))
+        evaluation = replace(evaluation, rest_auc=rest_auc)
+    held_out = held_out[dataset.is_scored(dataset.spaced.labels)]
     warnings = [*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)]
     warnings += fallback_warnings(config.options)
     facts: dict[str, Any] = {
@@ -169,14 +173,13 @@ def _evaluate(
     options: TrainingOptions,
     report: Progress,
 ) -> tuple[Evaluation, NDArray, NDArray]:
-    """The cross-validation; and when held out, each scored window's output (windows, 4) and each
-    spaced one's probability of rest."""
+    """The cross-validation; and when held out, each spaced window's output (windows, 4) and
+    probability of rest."""
     report("Scoring the baselines", 0.0)
     baselines = _score_baselines(dataset, folds, options.seed)
-    scored, window_folds = dataset.scored, folds[dataset.scored.trials]
-    spaced_folds, at_rest = folds[dataset.spaced.trials], dataset.spaced.labels == REST_LABEL
-    held, outputs, curves = np.unique(spaced_folds), np.empty((len(scored), len(CLASSES))), []
-    resting = np.empty(len(spaced_folds))
+    scored, window_folds = dataset.scored, folds[dataset.spaced.trials]
+    held, curves = np.unique(window_folds), []
+    spaced, resting = np.empty((len(window_folds), len(CLASSES))), np.empty(len(window_folds))
     for index, fold in enumerate(held):
         stage = f"Fold {index + 1} of {len(held)}"
         fit = fit_fold(
@@ -185,9 +188,9 @@ def _evaluate(
             options,
             partial(_report_fit, report, stage, index, len(held) + 2),
         )
-        outputs[window_folds == fold] = fit.outputs
-        resting[spaced_folds == fold] = fit.resting
+        spaced[window_folds == fold], _, resting[window_folds == fold] = fit.spaced
         curves.append(fit.curve)
+    outputs = spaced[dataset.is_scored(dataset.spaced.labels)]
     predicted = choose(outputs, scored.labels)
     later = partial(_report_fit, report, "Forward in time", len(held), len(held) + 2)
     electrodes = replace(scored, signal=np.concatenate(dataset.aligned))
@@ -201,9 +204,8 @@ def _evaluate(
             activation_patterns(electrodes, with_rest(outputs, scored.labels), RATE_HZ),
             [curve for curve in curves if curve.steps],
             _score_forward(dataset, spatial, options, later),
-            float(roc_auc_score(at_rest, resting)) if resting.any() else None,
         ),
-        outputs,
+        spaced,
         resting,
     )
 

@@ -5,7 +5,9 @@ up to a rotation. Rhythms lie in different places at different frequencies, so t
 which every narrow band's covariance matches is found too. That is what follows a slipping cap.
 
 Recent EEG is matched to the training EEG of the same mix of states. Otherwise a long rest, or one
-direction held for long, would become the new normal.
+direction held for long, would become the new normal. Worse, someone who fights a bias repeats one
+direction, which would then weaken further. The mix is estimated from the EEG, except for the time
+in which adaptation says what was intended.
 """
 
 import math
@@ -33,8 +35,6 @@ POWER_LIMIT = 2.0
 """A block counts as having at most this many times the usual power."""
 _MOST_MISSING = 0.25
 """Up to this share of the channels, missing ones are estimated from the others."""
-_HELD_FROM, _HELD_FULLY = 0.5, 0.8
-"""The shares of recent time between which a direction comes to count as held, not as drift."""
 _RIDGE = 1e-3
 _ROTATION_STEPS = 4
 _ROUNDING = 1e-3
@@ -103,15 +103,18 @@ class Alignment:
         self._basis = fourier_basis(model.bands, self._block.shape[1])
         self._filled = self._blocks = 0
         rest, directions = float(model.settings[_REST_SHARE]), self._model[0][:-1]
-        self._recent = rest * self._model[0][-1] + (1 - rest) * directions.mean(axis=0)
-        self._rotation, self._turn = np.eye(size), np.eye(size)
+        recent = rest * self._model[0][-1] + (1 - rest) * directions.mean(axis=0)
+        self._memory = recent, np.zeros(len(model.states)), np.eye(size), np.eye(size)
         self._mixing = np.eye(channels)
+        self.intended = np.zeros(len(model.states))
+        """Each state's part in the samples to come, if that is known. The caller may set it."""
+        self._told_in_block = np.zeros(len(model.states))
         self.drift = 0.0
         """How far the recent covariance lies from that of the nearest mix of states."""
 
     def warm(self) -> None:
         """Compile what runs only when a block is full. No state changes."""
-        self._learn(self._recent.copy(), self._rotation.copy(), self._turn.copy())
+        self._learn(*(array.copy() for array in self._memory))
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """The next (samples, channels), aligned. A row with too many missing is all NaN."""
@@ -121,27 +124,49 @@ class Alignment:
         done, length = 0, self._block.shape[1]
         while True:
             part = aligned[done : done + length - self._filled]
-            self._filled = _mix(part, self._mixing, self._white[0], self._block, self._filled)
+            self._filled = _mix(
+                part,
+                self._mixing,
+                self._white[0],
+                self._block,
+                self._filled,
+                self.intended,
+                self._told_in_block,
+            )
             done += len(part)
             if self._filled == length:
-                self.drift, self._mixing = self._learn(self._recent, self._rotation, self._turn)
+                self.drift, self._mixing = self._learn(*self._memory)
                 self._filled, self._blocks = 0, self._blocks + 1
             if done == len(aligned):
                 return aligned
 
-    def _learn(self, recent: NDArray, rotation: NDArray, turn: NDArray) -> tuple[float, NDArray]:
+    def _learn(
+        self, recent: NDArray, told: NDArray, rotation: NDArray, turn: NDArray
+    ) -> tuple[float, NDArray]:
         states, readout, bias, settings = self._model
         # The training EEG gives way quickly at first, since this may be another day.
         rate = max(1 - 0.5 ** (1 / settings[_HALF_LIFE]), 2 / (self._blocks + 2 + settings[_PRIOR]))
         _take_block(self._block, *self._basis, self._white[0][: len(turn)], turn, rate, recent)
-        target, drift = _target(recent, states, readout, bias, settings)
+        told += rate * (self._told_in_block / settings[_BLOCK] - told)
+        target, drift = _target(recent, told, states, readout, bias, settings)
         _fit_turn(recent, target, settings[_STAY], rotation, turn)
         return drift, _as_mixing(turn, *self._white)
 
 
 @kernel()
-def _mix(rows: NDArray, mixing: NDArray, whitening: NDArray, block: NDArray, filled: int) -> int:
-    """Add `rows` to `block`, and mix them in place. Returns how much of the block is filled."""
+def _mix(
+    rows: NDArray,
+    mixing: NDArray,
+    whitening: NDArray,
+    block: NDArray,
+    filled: int,
+    intended: NDArray,
+    told: NDArray,
+) -> int:
+    """Add `rows` to `block` and what was `intended` to `told`, and mix the rows in place.
+
+    Returns how much of the block is filled.
+    """
     channels = len(mixing)
     row, total = np.empty(channels), np.empty(channels)
     for t in range(len(rows)):
@@ -150,6 +175,8 @@ def _mix(rows: NDArray, mixing: NDArray, whitening: NDArray, block: NDArray, fil
             row[channel] = block[channel, filled] = rows[t, channel]
             missing += not math.isfinite(row[channel])
             total[channel] = 0.0
+        for state in range(len(told)):
+            told[state] = intended[state] + (told[state] if filled else 0.0)
         filled = 0 if missing else filled + 1
         if missing > _MOST_MISSING * channels:
             row[0] = math.nan
@@ -213,25 +240,24 @@ def _take_block(
 
 @kernel()
 def _target(
-    recent: NDArray, states: NDArray, readout: NDArray, bias: NDArray, settings: NDArray
+    recent: NDArray,
+    told: NDArray,
+    states: NDArray,
+    readout: NDArray,
+    bias: NDArray,
+    settings: NDArray,
 ) -> tuple[NDArray, float]:
     """What `recent` should look like, and the drift that no mix of states explains."""
-    directions, shares = len(states) - 1, np.empty(len(states))
-    likeliest = 0
+    directions, estimates = len(states) - 1, np.empty(len(states))
     for state in range(len(states)):
-        shares[state] = bias[state]
+        estimates[state] = bias[state]
         for band in range(len(recent)):
-            shares[state] += inner(readout[state, band], recent[band])
-        likeliest = state if state < directions and shares[state] > shares[likeliest] else likeliest
-    rest = min(max(shares[directions], 0.0), 1.0)
-    held = min(max((shares[likeliest] - _HELD_FROM) / (_HELD_FULLY - _HELD_FROM), 0.0), 1.0)
-    _spread(shares, rest, likeliest, held)
+            estimates[state] += inner(readout[state, band], recent[band])
     difference = _wide(recent)
-    add(difference, -1.0, _wide(_mixed(states, shares)))
+    add(difference, -1.0, _wide(_mixed(states, _shares(estimates, told, 1.0, 0.0))))
     drift = math.sqrt(inner(difference, difference))
     trust = 1 / (1 + (drift / (2 * settings[_USUAL_DRIFT])) ** 4)
-    _spread(shares, trust * rest + (1 - trust) * settings[_REST_SHARE], likeliest, trust * held)
-    target = _mixed(states, shares)
+    target = _mixed(states, _shares(estimates, told, trust, settings[_REST_SHARE]))
     if directions == 1:
         # All that is decoded is movement against rest, and usual drift cannot be told from that.
         for band in range(len(recent)):
@@ -241,11 +267,23 @@ def _target(
 
 
 @kernel()
-def _spread(shares: NDArray, rest: float, favoured: int, held: float) -> None:
-    directions = len(shares) - 1
+def _shares(estimates: NDArray, told: NDArray, trust: float, usual_rest: float) -> NDArray:
+    """Each state's share of the recent time: what was `told`, and the `estimates` for the rest."""
+    directions, shares = len(estimates) - 1, np.empty(len(estimates))
+    mean, untold, total = 0.0, 1.0 - told[directions], 0.0
     for state in range(directions):
-        shares[state] = (1 - rest) * ((1 - held) / directions + held * (state == favoured))
-    shares[directions] = rest
+        mean, untold = mean + estimates[state] / directions, untold - told[state]
+    for state in range(directions):
+        shares[state] = max(0.0, 1 / directions + trust * (estimates[state] - mean))
+        total += shares[state]
+    rest = min(
+        max(0.0, trust * min(estimates[directions], 1.0) + (1 - trust) * untold * usual_rest),
+        untold,
+    )
+    for state in range(directions):
+        shares[state] = told[state] + (untold - rest) * shares[state] / total
+    shares[directions] = told[directions] + rest
+    return shares
 
 
 @kernel()

@@ -94,6 +94,9 @@ class DecoderBundle:
                 f"{len(self.channels)} channels are named, but the network takes "
                 f"{weights.channel_count} and the normaliser {len(self.statistics.mean)}."
             )
+        alignment = self.prefilter.alignment
+        if alignment and len(alignment.states) != len(self.classes) + 1:
+            raise InputError("Its alignment was fitted to other classes.")
         weights.check_window(self.window_samples)
         if len(weights.responds) != len(CLASSES):
             raise InputError(f"The network has {len(weights.responds)} logits, not 4.")

@@ -27,6 +27,9 @@ class Decoder(Module):
     channel_faults = ValueIn(
         dtype="int8", help="A channel is muted while its entry is not 0.", optional=True
     )
+    kf_intention = ValueIn(
+        len(CLASSES), help="What adaptation takes to be intended.", feedback=True, optional=True
+    )
     decoder_output = ValueOut(len(CLASSES), help=f"Scores or probabilities: {', '.join(CLASSES)}.")
     decoder_h = ValueOut(None, help="The hidden state; the decoder sets its length.")
     decoder_rest = ValueOut(1, help="The probability of rest; 0 if the decoder never learnt it.")
@@ -51,6 +54,7 @@ class Decoder(Module):
         self._frontend = Frontend(
             aligner, bundle.statistics, bundle.window_samples, bundle.prefilter
         )
+        self._directions = [i for i, name in enumerate(CLASSES) if name in bundle.classes]
         self._network = classifier(bundle.weights, bundle.window_samples)
         digest, output = bundle.weights.digest().hex(), METHODS[bundle.method].output
         origin = DecoderOrigin(
@@ -96,6 +100,9 @@ class Decoder(Module):
         self._network.infer(self._frontend.window)
 
     def step(self, tick: Tick) -> None:
+        if alignment := self._frontend.alignment:
+            for state, direction in enumerate(self._directions):
+                alignment.intended[state] = self.kf_intention.numbers[direction]
         if len(samples := self.filtered.read_new()):
             faulty = any(self.channel_faults.numbers)
             self._frontend.push(self._mute(samples) if faulty else samples)

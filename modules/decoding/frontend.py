@@ -76,6 +76,7 @@ class Frontend:
     ) -> None:
         filters = prefilter.stages(aligner.channel_count) if prefilter else []
         self._stages: list[Any] = [aligner, *filters]
+        self.alignment = next((stage for stage in filters if isinstance(stage, Alignment)), None)
         self._normalizer = Welford(statistics)
         self.window = np.zeros((len(statistics.mean), window_samples), np.float32)
         """(channels, samples), oldest first. `push` updates it in place."""
@@ -89,9 +90,8 @@ class Frontend:
     def warm(self, no_samples: NDArray) -> None:
         """Compile the kernels, for arrays like `no_samples` (0, input channels)."""
         self.push(no_samples)
-        for stage in self._stages:
-            if isinstance(stage, Alignment):
-                stage.warm()
+        if self.alignment:
+            self.alignment.warm()
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """The next (samples, input channels), or a whole recording, aligned and normalised."""

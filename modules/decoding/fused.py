@@ -41,9 +41,9 @@ class FusedWeights(TangentWeights, EEGNetWeights):
         TangentWeights.check_window(self, window_samples)
         EEGNetWeights.check_window(self, window_samples)
 
-    def tempered(self, directions: float, rest: float) -> "FusedWeights":
+    def tempered(self, directions: float, rest: float, shift: float = 0.0) -> "FusedWeights":
         gain = self.network_gain * directions
-        return replace(super().tempered(directions, rest), network_gain=gain)
+        return replace(super().tempered(directions, rest, shift), network_gain=gain)
 
 
 class Fused(Tangent):

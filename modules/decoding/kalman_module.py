@@ -8,7 +8,7 @@ import numpy as np
 
 from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut, param
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.intention import SLOWING_DISTANCE, Intention, Mode
+from modules.decoding.intention import SLOWING_DISTANCE, Intention, Mode, intended_velocity
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_state import (
     DEFAULT_GAIN,
@@ -24,6 +24,7 @@ from modules.decoding.kalman_state import (
 from modules.decoding.locate import decoder_param
 from modules.decoding.montages import montage_behind
 from modules.decoding.origin import DecoderOrigin
+from modules.labels import CLASSES
 from modules.task.contract import require_task_inputs, task_of
 from modules.task.declaration import undeclared
 
@@ -85,6 +86,9 @@ class KalmanDecoder(Module):
         2, help="The user's step in this tick, in workspace units.", per_tick=True
     )
     kf_adapted = ValueOut(1, "int8", "1 if the filter learnt from this tick.")
+    kf_intention = ValueOut(
+        len(CLASSES), help="Each direction's part in what is intended; zeros unless adapting."
+    )
     kf_ebs = ValueOut(1, help="The weight of the statistics, in ticks.")
 
     def prepare(self) -> None:
@@ -189,6 +193,8 @@ class KalmanDecoder(Module):
             step[0] = step[1] = 0.0
             adapted = False
         self._uncommitted |= adapted
+        if self._adapting:
+            self._tell_intention(bool(running))
         published = self.kf_state.numbers
         for index, number in enumerate(state):
             published[index] = number
@@ -197,6 +203,13 @@ class KalmanDecoder(Module):
 
     def teardown(self) -> None:
         self._save("final_kf.npz")
+
+    def _tell_intention(self, running: bool) -> None:
+        (x, y), (target_x, target_y) = self.decoded_pos.numbers, self.target_pos.numbers
+        known = running and math.isfinite(target_x - x + target_y - y)
+        parts = intended_velocity(target_x - x, target_y - y) if known else (0.0,) * len(CLASSES)
+        for index, part in enumerate(parts):
+            self.kf_intention.numbers[index] = part
 
     def _learn(self) -> bool:
         intention = self._intention

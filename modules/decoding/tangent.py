@@ -67,11 +67,12 @@ class TangentWeights(WeightArrays):
     def check_window(self, window_samples: int) -> None:
         check_bands(self.bands, window_samples)
 
-    def tempered(self: Tempered, directions: float, rest: float) -> Tempered:
-        """With the directions' logits multiplied by one factor, and that of rest by another."""
+    def tempered(self: Tempered, directions: float, rest: float, shift: float = 0.0) -> Tempered:
+        """With the directions' logits multiplied by one factor, and that of rest by another, to
+        which `shift` is added."""
         scale = np.array([directions] * _REST + [rest])
-        readout = self.readout * scale[:, None, None, None]
-        return replace(self, readout=readout, readout_bias=self.readout_bias * scale)
+        bias = self.readout_bias * scale + shift * (np.arange(len(scale)) == _REST)
+        return replace(self, readout=self.readout * scale[:, None, None, None], readout_bias=bias)
 
 
 class Tangent:
@@ -160,10 +161,10 @@ def _read_out(features: NDArray, readout: NDArray, bias: NDArray) -> NDArray:
 @kernel()
 def _probabilities(logits: NDArray, trained: NDArray, output: NDArray) -> float:
     """Fill `output` (4,), and return the probability of rest: 0 if that was never trained."""
-    largest, count = -math.inf, 0
+    largest, count, mean = -math.inf, 0, 0.0
     for label in range(_REST):
         if trained[label]:
-            largest, count = max(largest, logits[label]), count + 1
+            largest, count, mean = max(largest, logits[label]), count + 1, mean + logits[label]
     alone = count == 1
     largest = max(largest, 0.0) if alone else largest
     total = resting = math.exp(-largest) if alone else 0.0
@@ -172,4 +173,8 @@ def _probabilities(logits: NDArray, trained: NDArray, output: NDArray) -> float:
         total += logits[label]
     for label in range(_REST):
         output[label] = logits[label] / total
-    return 1 / (1 + math.exp(-logits[_REST])) if trained[_REST] else resting / total
+    if not trained[_REST]:
+        return resting / total
+    # Rest may lie amid the directions, so a clear lead of any one of them speaks against it.
+    lead = largest + math.log(total / count) - mean / count
+    return 1 / (1 + math.exp(lead - logits[_REST]))
