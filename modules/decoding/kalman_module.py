@@ -1,6 +1,7 @@
 """The Kalman filter as a stage of the loop."""
 
 import math
+from collections import deque
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,14 @@ class KalmanDecoder(Module):
     )
     adapt_after_s: float = param(
         1.0, "Time to react at a trial's start, which is not learnt from.", unit="s", ge=0
+    )
+    reaction_s: float = param(
+        0.9,
+        "How long before a window's end the user saw the cursor that it answers to.",
+        unit="s",
+        ge=0,
+        le=10,
+        stored_default=0.0,
     )
 
     decoder_h = ValueIn(help="The decoder's hidden state.")
@@ -169,6 +178,7 @@ class KalmanDecoder(Module):
         self._outcomes = frozenset(self._task.outcomes)
         self._commit_every_s = math.inf if self._outcomes else self._task.adapt_every_s
         self._committed_at = 0.0
+        self._seen: deque[Any] = deque(maxlen=1 + round(self.reaction_s / self.context.dt))
         self._warm_kernels()
         self.kf_state.array[:] = self._filter.state
         self.kf_ebs.array[0] = self._filter.weight
@@ -184,6 +194,7 @@ class KalmanDecoder(Module):
         if self.decoded_pos.connected:
             state[0], state[1] = self.decoded_pos.numbers
         x, y = state[0], state[1]
+        self._seen.append(((x, y), tuple(self.target_pos.numbers)))
         running = not tick.paused and self.signal_ok.numbers[0] and self.decoder_ready.numbers[0]
         if running and kalman.decode(self.decoder_h.array):
             step[0], step[1] = state[0] - x, state[1] - y
@@ -217,7 +228,8 @@ class KalmanDecoder(Module):
             bool(self.signal_clean.numbers[0])
             and self.trial_time.numbers[0] >= self.adapt_after_s
             and not self._held_by_copilot()
-            and intention.aim(self.decoded_pos.numbers, self.target_pos.numbers)
+            and self.trial_time.numbers[0] >= self.reaction_s
+            and intention.aim(*self._seen[0])
             and self._filter.adapt(
                 intention.states, self.decoder_h.array, self._forgetting, intention.weights
             )
