@@ -12,9 +12,11 @@ from main.errors import InputError, Problems, suggest
 from main.installation import install_command
 from main.settings import split_settings
 from main.yaml_file import Entry, locate, parse_value, read_yaml
+from modules.decoding.locate import starter_decoder
 from modules.decoding.methods import DEFAULT_METHOD, METHOD_WITHOUT_EXTRA, METHODS, methods_with
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.recording_list import RecordingList, parse_recording_list
+from Offline_EEGNet.prior_montage import choose_montage
 
 if TYPE_CHECKING:
     _MethodName = str
@@ -51,7 +53,7 @@ class TrainingOptions(BaseModel):
     learning_rate: float = _option(0.03, "Adam's highest learning rate", gt=0, le=1)
     dropout: float = _option(0.5, "Share of values dropped after each pooling", ge=0, lt=1)
     seed: int = _option(0, "Seed of the folds, first weights and batches", ge=0, lt=2**32)
-    start_from: str = _option("", "An earlier decoder's folder, to start from as a prior")
+    start_from: str = _option("", "An earlier decoder's folder, or starter, as a prior")
     shuffle_labels: bool = _option(False, "Deal the labels out again among the trials: a control")
     device: Literal["cpu", "cuda", "mps", "gpu"] = _option(
         "cpu", "Where the network is trained: cpu, cuda, mps, or gpu for either"
@@ -112,6 +114,9 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
         folder = _find_decoder(entries["start_from"], Path(path), problems)
         options = options.model_copy(update={"start_from": folder})
     problems.raise_if_any()
+    if options.start_from:
+        montage, recording_list = choose_montage(Path(options.start_from), recording_list)
+        options = options.model_copy(update={"start_from": str(montage)})
     return TrainingConfig(recording_list, options)
 
 
@@ -125,9 +130,11 @@ def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> st
 
 def _find_decoder(entry: Entry, beside: Path, problems: Problems) -> str:
     name = entry.plain(as_text=True)
+    if name == "starter":
+        return str(starter_decoder())
     if path := locate(entry, Path.is_dir, beside):
         return str(path.absolute())
-    problems.add(entry.place, f"'start_from' needs a decoder's folder, but '{name}' is no folder.")
+    problems.add(entry.place, f"'start_from' takes a decoder or 'starter'. '{name}' is no folder.")
     return ""
 
 

@@ -22,7 +22,7 @@ from modules.recordings.reader import pick_channels
 from modules.recordings.recording import Recording
 from Offline_EEGNet.alignment_fit import blind_to_directions, fit_alignment
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.eegnet.start_from import check_start
+from Offline_EEGNet.eegnet.start_from import check_start, may_have_seen
 from Offline_EEGNet.screening import Screening, screen
 from Offline_EEGNet.trials import WindowedTrial, aligner_for, usable_trials
 from Offline_EEGNet.windows import MOTOR_BAND_HZ, RATE_HZ, WINDOW_SAMPLES, Windows
@@ -133,7 +133,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         spaced,
         np.array([trial.label for trial in trials]),
         tuple(trial.fold for trial in trials),
-        (*warnings, *screening.warnings, *_option_warnings(options)),
+        (*warnings, *screening.warnings, *_option_warnings(options, labeled)),
         tuple(aligned),
         prefilter,
         options.stand_in or ", ".join(sorted({item.stand_in for item in recordings} - {""})),
@@ -194,10 +194,12 @@ def _normalize(
     return statistics, np.concatenate([Welford(statistics).process(item) for item in streams])
 
 
-def _option_warnings(options: TrainingOptions) -> Iterator[str]:
+def _option_warnings(
+    options: TrainingOptions, labeled: Sequence[LabeledRecording]
+) -> Iterator[str]:
     if options.shuffle_labels:
         yield "The labels were shuffled: this decoder is a control, and should score at chance."
-    if options.start_from:
+    if options.start_from and may_have_seen(options.start_from, labeled):
         yield (
             f"If {options.start_from} was trained on any of these recordings, it has seen the "
             "held-out trials and the accuracy is optimistic."

@@ -59,7 +59,7 @@ def fit_readout(
         fit(directions, moving, labels[moving])
     if not moving.all():
         fit([REST_LABEL] if len(directions) > 1 else directions, np.ones_like(moving), moving)
-    return TangentWeights(BANDS_HZ, whitening, unflattened(readout, size), bias)
+    return TangentWeights(BANDS_HZ, whitening, unflattened(readout, size), bias.astype(np.float32))
 
 
 def _whitening(covariance: NDArray) -> NDArray:

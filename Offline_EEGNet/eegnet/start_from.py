@@ -10,6 +10,8 @@ from modules.decoding.eegnet import EEGNetWeights
 from modules.decoding.fused import FusedWeights
 from modules.decoding.methods import METHODS, methods_with
 from modules.decoding.tangent import TangentWeights
+from modules.decoding.training_data import seen_in_training
+from modules.recordings.labeled import LabeledRecording
 from Offline_EEGNet.config import TrainingOptions
 
 
@@ -18,6 +20,13 @@ def earlier_network(folder: str) -> EEGNetWeights | None:
     if isinstance(weights, FusedWeights):
         return weights.network
     return weights if isinstance(weights, EEGNetWeights) else None
+
+
+def may_have_seen(folder: str, labeled: Sequence[LabeledRecording]) -> bool:
+    """Only a decoder that kept fingerprints can show that it has not."""
+    training = DecoderBundle.load(Path(folder)).training
+    prints = {str(index): item.fingerprint for index, item in enumerate(labeled)}
+    return "fingerprints" not in training or bool(seen_in_training(training, prints))
 
 
 def check_start(options: TrainingOptions, channels: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""Finding a decoder by the names 'latest', 'bundled' and 'auto'."""
+"""Finding a decoder by the names 'latest', 'bundled', 'starter' and 'auto'."""
 
 import logging
 from collections.abc import Iterable
@@ -17,6 +17,10 @@ def bundled_decoder() -> Path:
     return DEMO_DATA / "decoder"
 
 
+def starter_decoder() -> Path:
+    return DEMO_DATA / "starter"
+
+
 def latest_decoder() -> Path:
     """The complete decoder that was saved last under the working directory."""
     if not (found := _newest_first(TRAINED_MODELS.glob(f"*/{DESCRIPTION_FILE}"))):
@@ -24,8 +28,8 @@ def latest_decoder() -> Path:
     return found[0]
 
 
-def own_or_bundled_decoder(subject: str | None = None) -> Path:
-    """The newest decoder of `subject`. The bundled one lets a rig be tried before that."""
+def own_or_starter_decoder(subject: str | None = None) -> Path:
+    """The newest decoder of `subject`. Until they have one, the starter."""
     patterns = [f"{TRAINED_MODELS.name}/*", *(["subject_*/*"] if subject else [])]
     saved = (path for p in patterns for path in OUTPUT_ROOT.glob(f"{p}/{DESCRIPTION_FILE}"))
     for folder in _newest_first(saved):
@@ -37,12 +41,12 @@ def own_or_bundled_decoder(subject: str | None = None) -> Path:
                 "Say who takes part with --set subject=ID, or give a folder."
             )
     logging.getLogger("synaptick.decoder").warning(
-        "There is no decoder%s in %s, so the bundled one is used. It was trained on a simulated "
-        "subject and will not follow a person: run exp/open_loop_text_cyton and train first.",
+        "There is no decoder%s in %s, so the starter is used. It was fitted to other people, and "
+        "may follow this one poorly: for better control, run exp/open_loop_text_cyton and train.",
         f" of {subject}" if subject else "",
         TRAINED_MODELS,
     )
-    return bundled_decoder()
+    return starter_decoder()
 
 
 def _newest_first(descriptions: Iterable[Path]) -> list[Path]:
@@ -63,10 +67,11 @@ def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> 
     """Declare a module's `decoder: Path` parameter."""
     return param(
         default,
-        f"{help} Its folder, 'latest', 'bundled', or 'auto': the subject's latest, or the bundled.",
+        f"{help} Its folder, or a word: 'auto' is the subject's latest, or else 'starter'.",
         named_paths={
             "bundled": bundled_decoder,
             "latest": latest_decoder,
-            "auto": own_or_bundled_decoder,
+            "starter": starter_decoder,
+            "auto": own_or_starter_decoder,
         },
     )

@@ -12,7 +12,7 @@ from main.run import RunOptions
 from main.schema import Section
 from main.yaml_file import Entry, locate
 from modules.decoding.bundle import FILES
-from modules.decoding.locate import bundled_decoder
+from modules.decoding.locate import bundled_decoder, starter_decoder
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.progress import Carried
 
@@ -34,6 +34,9 @@ class Job:
     """The sessions that a train step learns from."""
     earlier: tuple[Path, ...] = ()
     """The subject's other sessions without a decoder, oldest first, for a retrain step."""
+
+
+_SHIPPED_DECODERS = {"bundled": bundled_decoder, "starter": starter_decoder}
 
 
 class StepModel:
@@ -70,11 +73,12 @@ class StepModel:
         carried = self._job.carried
         if (entry := self._settings.get("decoder")) is None:
             return carried
-        named = bundled_decoder() if entry.value == "bundled" else locate(entry)
+        shipped = _SHIPPED_DECODERS.get(str(entry.value))
+        named = shipped() if shipped else locate(entry)
         if named is None:
             raise InputError(
-                f"'decoder' must be a decoder's folder or 'bundled', not '{entry.plain(True)}'. "
-                "Leave it out to use the subject's own."
+                "'decoder' must be a decoder's folder, 'starter' or 'bundled', not "
+                f"'{entry.plain(True)}'. Leave it out to use the subject's own."
             )
         is_same = carried.decoder and same_decoder(named, carried.decoder)
         return carried if is_same else Carried(named.resolve())

@@ -118,12 +118,10 @@ def test_latest_is_the_newest_complete_decoder(random_bundle, tmp_path, monkeypa
     assert latest() == (TRAINED_MODELS / "new").resolve()
 
 
-def test_auto_falls_back_to_the_bundled_decoder_loudly(
-    random_bundle, tmp_path, monkeypatch, caplog
-):
+def test_auto_falls_back_to_the_starter_loudly(random_bundle, tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     named = decoder_param().named_paths
-    assert named["auto"]() == named["bundled"]()
-    assert "will not follow a person" in caplog.text
+    assert named["auto"]() == named["starter"]()
+    assert "fitted to other people" in caplog.text
     random_bundle.save(TRAINED_MODELS / "mine")
     assert named["auto"]() == (TRAINED_MODELS / "mine").resolve()

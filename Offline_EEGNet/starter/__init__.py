@@ -1,0 +1,1 @@
+"""The starter decoder: fitted to other people, for use before any calibration."""

@@ -1,0 +1,142 @@
+"""Fitting one tangent-space decoder to several people, for somebody who is none of them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
+
+from modules.decoding.alignment import SETTINGS, AlignmentModel
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.prefilter import Prefilter
+from modules.decoding.tangent import TangentWeights
+from modules.decoding.welford import ChannelStatistics, Welford
+from modules.filtering.iir import FilterSettings
+from modules.labels import CLASSES
+from Offline_EEGNet.alignment_fit import fit_alignment
+from Offline_EEGNet.calibration import calibrated
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.covariances import flattened, unflattened
+from Offline_EEGNet.kalman_noise import fit_honest_kalman
+from Offline_EEGNet.starter.people import SOURCE, Person
+from Offline_EEGNet.tangent_fit import fit_readout, tangent_features
+from Offline_EEGNet.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES, Windows
+
+LEAST_PEOPLE = 2
+
+_FOR_A_STRANGER = {
+    # Their EEG may be far from the training EEG, which must give way within seconds.
+    "prior_blocks": 4,
+    # Their states cannot be told apart, so only a long memory keeps a rest from becoming normal.
+    "usual_drift": 1e-6,
+    "half_life_blocks": 180,
+    # Between people, rhythms differ in more than place, and a free rotation follows that.
+    "stay": 1.0,
+}
+_UNMOVING_COUNT = 1e12
+"""The alignment sets the scale, and the normaliser must not learn from its first seconds."""
+_LANDMARKS = 24
+"""Enough to recognise a run. Every session keeps a copy of them."""
+_MIRRORED_CLASSES = np.array(
+    [CLASSES.index({"left": "right", "right": "left"}.get(name, name)) for name in CLASSES]
+)
+
+
+def fit_starter(people: Sequence[Person], channels: Sequence[str]) -> DecoderBundle:
+    """Its probabilities and Kalman noise are those of each person when left out of the readout.
+
+    It is not taught rest, which for some people it would tell no better than chance.
+    """
+    windows = _pooled(people)
+    prefilter = Prefilter(alignment=_alignment(windows))
+    visits = [prefilter.apply(person.windows.signal) for person in people]
+    statistics = replace(ChannelStatistics.fit(visits), count=_UNMOVING_COUNT)
+    windows = replace(windows, signal=Welford(statistics).process(np.concatenate(visits)))
+    moving = windows.labels != REST_LABEL
+    whose = np.repeat(np.arange(len(people)), [len(person.windows) for person in people])[moving]
+    labels, (whitening, features) = windows.labels[moving], tangent_features(windows.where(moving))
+
+    def fit(among: NDArray) -> TangentWeights:
+        both = _with_mirror_image(features[among], labels[among], channels)
+        return fit_readout(whitening, *both, TrainingOptions(method="tangent"))
+
+    held_out = np.empty((len(labels), len(CLASSES)))
+    for index in range(len(people)):
+        held_out[whose == index] = _probabilities(fit(whose != index), features[whose == index])
+    weights, held_out, _ = calibrated(fit(whose >= 0), held_out, np.zeros(len(labels)), labels)
+    outputs = _probabilities(weights, features)
+    return DecoderBundle(
+        channels=tuple(channels),
+        rate_hz=RATE_HZ,
+        window_samples=WINDOW_SAMPLES,
+        classes=CLASSES,
+        filter=FilterSettings(),
+        statistics=statistics,
+        method="tangent",
+        prefilter=prefilter,
+        weights=weights,
+        kalman=fit_honest_kalman(outputs, outputs, held_out, labels, outputs_lead=True),
+        training=_facts(people, float(np.mean(held_out.argmax(axis=1) == labels))),
+    )
+
+
+def _pooled(people: Sequence[Person]) -> Windows:
+    each = [person.windows for person in people]
+    first_samples = np.cumsum([0, *(len(own.signal) for own in each)])
+    first_trials = np.cumsum([0, *(own.trials.max() + 1 for own in each)])
+    return Windows(
+        np.concatenate([own.signal for own in each]),
+        WINDOW_SAMPLES,
+        np.concatenate([own.starts + first_samples[i] for i, own in enumerate(each)]),
+        np.concatenate([own.labels for own in each]),
+        np.concatenate([own.trials + first_trials[i] for i, own in enumerate(each)]),
+    )
+
+
+def _alignment(windows: Windows) -> AlignmentModel:
+    # The visits only serve to find the usual drift, which is replaced.
+    model = fit_alignment(windows, [windows.signal[:WINDOW_SAMPLES]])
+    settings = dict(zip(SETTINGS, model.settings, strict=True)) | _FOR_A_STRANGER
+    return replace(
+        model,
+        readout=np.zeros_like(model.readout),
+        settings=np.array(list(settings.values()), np.float32),
+    )
+
+
+def _with_mirror_image(
+    features: NDArray, labels: NDArray, channels: Sequence[str]
+) -> tuple[NDArray, NDArray]:
+    """Each window once more, with left and right swapped: a few people lean to a side by chance."""
+    order, center = [channels.index(_opposite(name)) for name in channels], features.mean(axis=0)
+    mirrored = flattened(unflattened(features - center, len(order))[..., order, :][..., order])
+    return (
+        np.concatenate([features, mirrored + center], dtype=np.float32),
+        np.concatenate([labels, _MIRRORED_CLASSES[labels]]),
+    )
+
+
+def _opposite(channel: str) -> str:
+    """C4 for C3, and Cz for Cz."""
+    return re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), channel)
+
+
+def _probabilities(weights: TangentWeights, features: NDArray) -> NDArray:
+    logits = features @ flattened(weights.readout).T + weights.readout_bias
+    return softmax(logits[:, : len(CLASSES)], axis=1)
+
+
+def _facts(people: Sequence[Person], accuracy: float) -> dict[str, Any]:
+    prints = [each for person in people for each in person.fingerprints]
+    return {
+        "source": SOURCE,
+        "people": [person.name for person in people],
+        "accuracy": round(accuracy, 4),
+        "chance": 1 / len(CLASSES),
+        "stand_in": "",
+        "subject": None,
+        "fingerprints": [replace(p, landmarks=p.landmarks[:_LANDMARKS]).to_json() for p in prints],
+    }
