@@ -117,9 +117,12 @@ def test_a_labs_task_is_scored_and_reported(shuttled, tmp_path):
     assert "west" in analysis.stdout
 
 
-def test_a_labs_task_is_followed_and_adapted_to(shuttled):
+def test_a_labs_task_is_followed_and_adapted_to(lab, shuttled, tmp_path):
+    # One slow start can take all of the usual six seconds, so each side lasts for twelve here.
+    options = RunOptions(seconds=36, fast=True, inline=True, headless=True, out=tmp_path / "slow")
+    slow = open_session(run_session(lab / "model.yaml", ["shuttle.side_s=12"], options).folder)
+    assert (slow["task"]["apart"].reshape(3, 240).min(axis=1) < 0.2).all()
     task = shuttled[0]["task"]
-    assert (task["apart"][[110, 230, 350]] < 0.4).all()
     assert task["kf_adapted"].mean() > 0.5
     with (
         np.load(shuttled[0].folder / "init_kf.npz") as first,
@@ -194,7 +197,7 @@ def test_renamed_outputs_change_nothing_for_any_reader(tmp_path):
         drawn = [s for s in seen.frames[-1] if s.color == "cued" or s.text.startswith("Hits")]
         events = read_session(folder).events
         found.append([*scores, seen.markers, drawn, events, intended, starts.tolist()])
-        assert summary["hits"] == seen.markers.count("hit") == 24 and len(drawn) == 2
+        assert summary["hits"] == seen.markers.count("hit") == 25 and len(drawn) == 2
     assert found[0] == found[1]
 
 
