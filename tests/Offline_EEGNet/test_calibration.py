@@ -24,13 +24,15 @@ def test_probabilities_come_to_match_frequencies(excess):
     """For a unit step in Gaussian noise, the evidence itself is the true logit."""
     rng = np.random.default_rng(0)
     labels = np.repeat([0, 1, 2, 3, REST_LABEL], [COUNT // 4] * 4 + [COUNT])
-    evidence = np.eye(4)[labels[:COUNT]] + rng.normal(size=(COUNT, 4))
-    of_rest = rng.normal((labels == REST_LABEL) - 0.5)
-    given = softmax(excess * evidence, axis=1), expit(of_rest / excess)
+    evidence = rng.normal(np.eye(5, 4)[labels])
+    level = evidence.mean(axis=1)
+    of_rest = rng.normal((labels == REST_LABEL) - 0.5) + 0.5 - level
+    lead = np.log(np.exp(excess * (evidence - level[:, None])).mean(axis=1))
+    given = softmax(excess * evidence, axis=1), expit(of_rest / excess + 0.7 - lead)
     weights, outputs, resting = calibrated(weights_for(1, 1, 1, 1, 1), *given, labels)
     np.testing.assert_allclose(weights.readout.ravel(), [1 / excess] * 4 + [excess], rtol=0.06)
     np.testing.assert_array_equal(outputs.argmax(axis=1), evidence.argmax(axis=1))
-    assert_as_frequent(outputs.max(axis=1), outputs.argmax(axis=1) == labels[:COUNT])
+    assert_as_frequent(outputs.max(axis=1)[:COUNT], (outputs.argmax(axis=1) == labels)[:COUNT])
     assert_as_frequent(resting, labels == REST_LABEL)
 
 

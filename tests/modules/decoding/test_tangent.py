@@ -28,6 +28,11 @@ def scipy_logits(weights, window):
     return np.tensordot(weights.readout, features, 3) + weights.readout_bias
 
 
+def rest_probability(directions, rest):
+    """Rest against the directions, whose logits count from their mean and are alike a priori."""
+    return softmax([rest, *(directions - directions.mean() - np.log(len(directions)))])[0]
+
+
 def random_weights(trained=(1, 1, 1, 1, 1)):
     rng = np.random.default_rng(0)
     readout = rng.normal(0, 0.3, (5, 3, 3, 3)) * np.reshape(trained, (5, 1, 1, 1))
@@ -53,7 +58,9 @@ def test_probabilities_equal_those_from_scipys_logarithms(window, trained):
     expected = np.zeros(4)
     expected[among] = softmax(logits[among])
     np.testing.assert_allclose(live.infer(window), [expected, expected], atol=1e-6)
-    assert live.resting == pytest.approx(trained[4] * expit(logits[4]), abs=1e-6)
+    assert live.resting == pytest.approx(
+        trained[4] * rest_probability(logits[among], logits[4]), abs=1e-6
+    )
     assert weights.knows_rest == trained[4]
 
 
@@ -86,10 +93,10 @@ def test_the_fused_decoder_adds_the_evidence_of_its_parts(random_bundle, window,
     weights = FusedWeights(**network.arrays(), **bank.arrays(), network_gain=[3], unread=unread)
     scores, hidden = EEGNet(network, 125).infer(window)
     live, logits = Fused(weights.tempered(scale, 2), 125), scipy_logits(bank, window)
-    expected = softmax(scale * (logits[:4] + 3 * scores))
+    expected = softmax(joint := scale * (logits[:4] + 3 * scores))
     output, state = live.infer(window)
     np.testing.assert_allclose(output, expected, atol=1e-6)
     np.testing.assert_allclose(state, [*expected, *hidden @ unread], atol=1e-5)
-    assert live.resting == pytest.approx(expit(2 * logits[4]), abs=1e-6)
+    assert live.resting == pytest.approx(rest_probability(joint, 2 * logits[4]), abs=1e-6)
     silent = Fused(replace(weights, network_gain=[0]), 125)
     np.testing.assert_array_equal(silent.infer(window)[0], Tangent(bank, 125).infer(window)[0])
