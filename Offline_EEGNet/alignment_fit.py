@@ -22,10 +22,8 @@ from Offline_EEGNet.windows import REST_LABEL, WINDOW_SAMPLES, Windows
 
 BANDS_HZ = np.array([(8, 11), (11, 14), (14, 18), (18, 23), (23, 28), (28, 41)])
 HALF_LIFE_S = 60.0
-PRIOR_S = 30.0
+PRIOR_S = 15.0
 _STAY = 0.04
-_BELIEVED = 0.7
-"""How much of what looks like a favoured direction is taken for that, and not for drift."""
 _ASSUMED_REST = 0.3
 """Between a calibration, which may be half rest, and a closed loop, which may have none."""
 _STEP_SAMPLES = 50
@@ -90,7 +88,6 @@ def _readout(covariances: NDArray, windows: Windows) -> tuple[NDArray, NDArray]:
         _share(features[moving], windows.labels[moving] == label, windows.trials[moving])
         for label in np.unique(windows.labels[moving])
     ]
-    found = [(_BELIEVED * weights, _BELIEVED * bias) for weights, bias in found]
     weights, biases = zip(*found, _share(features, ~moving, windows.trials), strict=True)
     return white @ unflattened(np.array(weights), white.shape[-1]) @ white, np.array(biases)
 

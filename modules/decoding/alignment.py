@@ -35,6 +35,8 @@ POWER_LIMIT = 2.0
 """A block counts as having at most this many times the usual power."""
 _MOST_MISSING = 0.25
 """Up to this share of the channels, missing ones are estimated from the others."""
+_HELD_FROM, _HELD_FULLY = 0.3, 0.7
+"""A direction's lead, from 0 to 1, at which it begins to count as held, and no longer as drift."""
 _RIDGE = 1e-3
 _ROTATION_STEPS = 4
 _ROUNDING = 1e-3
@@ -273,8 +275,12 @@ def _shares(estimates: NDArray, told: NDArray, trust: float, usual_rest: float) 
     mean, untold, total = 0.0, 1.0 - told[directions], 0.0
     for state in range(directions):
         mean, untold = mean + estimates[state] / directions, untold - told[state]
+    lead = 0.0
     for state in range(directions):
-        shares[state] = max(0.0, 1 / directions + trust * (estimates[state] - mean))
+        lead = max(lead, (estimates[state] - mean) / max(1 - 1 / directions, 0.5))
+    held = min(max((lead - _HELD_FROM) / (_HELD_FULLY - _HELD_FROM), 0.0), 1.0)
+    for state in range(directions):
+        shares[state] = max(0.0, 1 / directions + trust * held * (estimates[state] - mean))
         total += shares[state]
     rest = min(
         max(0.0, trust * min(estimates[directions], 1.0) + (1 - trust) * untold * usual_rest),
