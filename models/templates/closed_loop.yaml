@@ -9,6 +9,7 @@ vars:
   targets: 4
   target_diameter: 0.4
   return_to_center: true
+  wrong_targets: false  # If true, holding on a target that is not cued selects it.
   duration_s:
 
 modules:
@@ -38,4 +39,5 @@ modules:
       targets: ${targets}
       target_diameter: ${target_diameter}
       return_to_center: ${return_to_center}
+      wrong_targets: ${wrong_targets}
       duration_s: ${duration_s}

@@ -14,6 +14,7 @@ from modules.analysis.timing import late_ticks, spread
 from modules.recordings.session.sample_clock import samples_lost
 from modules.recordings.session.task import RecordedTask
 from modules.task.scores import Trial, copilot_share, score
+from modules.task.selections import score_selections
 
 
 def unknown_summary() -> dict[str, Any]:
@@ -24,6 +25,7 @@ def unknown_summary() -> dict[str, Any]:
         *("mean_time_to_hit_s", "mean_first_touch_s", "mean_dial_in_s", "mean_path_efficiency"),
         *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
         *("copilot", "copilot_share", "assisted", "task_scores"),
+        *("wrong_targets", "wrong", "selection_accuracy", "net_per_min", "bits_per_min"),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -82,11 +84,15 @@ def _scores(session: Session) -> dict[str, Any]:
         key: {"title": declared.title, "value": task.measure(declared), "unit": declared.unit}
         for key, declared in task.declaration.scores.items()
     }
-    found = {"task_scores": own or None}
+    found: dict[str, Any] = {"task_scores": own or None}
     if (trials := task.trials()) is None:
         return found | (_assistance(task, [task.scored()]) if own else {})
     per_trial = [_describe(trial) for trial in trials if trial.outward]
     rows = [trial.rows for trial in trials if trial.outward]
+    # Where nothing could be wrong, every selection is right, which says nothing: leave them None.
+    found["wrong_targets"] = task.wrong_targets()
+    if found["wrong_targets"]:
+        found |= vars(score_selections(trials, task.choices(trials)))
     return found | vars(score(trials)) | _assistance(task, rows) | {"per_trial": per_trial}
 
 

@@ -22,7 +22,7 @@ class CenterOut(Task):
     The `info` of `decoded_pos` tells readers where targets can be, never which one is cued.
     """
 
-    targets: int = param(4, "How many targets surround the centre: 4 or 8.")
+    targets: int = param(4, "How many targets surround the centre: 2, 4 or 8.")
     target_diameter: float = param(
         0.4, "Size of a target; the workspace is 2 across.", unit="workspace units", gt=0
     )

@@ -12,6 +12,7 @@ from modules.labels import Cue
 
 Point = tuple[float, float]
 Shape = Literal["round", "square"]
+Axis = Literal["horizontal", "vertical"]
 Item = TypeVar("Item")
 
 CENTER: Point = (0.0, 0.0)
@@ -47,12 +48,13 @@ class Target:
 
 
 def ring_of_targets(
-    count: int, distance: float, size: float, shape: Shape = "round"
+    count: int, distance: float, size: float, shape: Shape = "round", axis: Axis = "horizontal"
 ) -> list[Target]:
-    """4 or 8 targets around the centre, anticlockwise from the right."""
-    if count not in (4, 8):
-        raise InputError(f"The task has 4 or 8 targets, not {count}.")
-    headings = list(_HEADINGS.items())[:: len(_HEADINGS) // count]
+    """2, 4 or 8 targets around the centre, anticlockwise from the right. Two lie on `axis`."""
+    if count not in (2, 4, 8):
+        raise InputError(f"The task has 2, 4 or 8 targets, not {count}.")
+    first = list(_HEADINGS).index(Cue.UP) if (count, axis) == (2, "vertical") else 0
+    headings = list(_HEADINGS.items())[first :: len(_HEADINGS) // count]
     targets = [Target(cue, (distance * x, distance * y), size, shape) for cue, (x, y) in headings]
     if any(target.contains(CENTER) for target in targets):
         raise InputError(

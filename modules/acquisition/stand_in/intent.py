@@ -3,8 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Collection, Sequence
+from typing import Literal
+
+import numpy as np
 
 from modules.labels import CLASS_CUES, CLASS_DIRECTIONS, CLASSES, Cue
+
+Strategy = Literal["larger_axis", "proportional"]
 
 VISUAL_DELAY_S = 0.3
 DECISION_INTERVAL_S = 0.5
@@ -14,13 +19,20 @@ _PROMPTED = {cue.value: CLASS_DIRECTIONS[name] for name, cue in CLASS_CUES.items
 
 
 class Intent:
-    """Sees the cursor late, and at intervals chooses the direction that most reduces the error.
+    """Sees the cursor `delay_s` late, and at intervals chooses a direction that reduces the error.
 
-    With all four `directions` that is along the error's larger axis. With no target, or no
-    direction that would help, it rests (`Cue.STILL`).
+    It takes the one of `directions` that helps most or, given `rng`, draws one in proportion to
+    how much each would help. With no target, or no direction that would help, it rests
+    (`Cue.STILL`).
     """
 
-    def __init__(self, directions: Collection[str] = CLASSES) -> None:
+    def __init__(
+        self,
+        directions: Collection[str] = CLASSES,
+        delay_s: float = VISUAL_DELAY_S,
+        rng: np.random.Generator | None = None,
+    ) -> None:
+        self._delay_s, self._rng = delay_s, rng
         self._choices = [
             (CLASS_CUES[name], *CLASS_DIRECTIONS[name]) for name in CLASSES if name in directions
         ]
@@ -32,7 +44,7 @@ class Intent:
     def update(self, time_s: float, cursor: Sequence[float], target: Sequence[float]) -> Cue:
         """The intention from `time_s` on. Positions are (x, y); no target is NaN."""
         self._unseen.append((time_s, cursor))
-        while self._unseen[0][0] <= time_s - VISUAL_DELAY_S + _SLACK_S:
+        while self._unseen and self._unseen[0][0] <= time_s - self._delay_s + _SLACK_S:
             self._seen = self._unseen.popleft()[1]
         decisions = int((time_s + _SLACK_S) / DECISION_INTERVAL_S)
         if decisions > self._decisions:
@@ -45,8 +57,13 @@ class Intent:
         return self.update(time_s, (0, 0), _PROMPTED.get(prompt, (math.nan, math.nan)))
 
     def _choose(self, error_x: float, error_y: float) -> Cue:
-        best, best_progress = Cue.STILL, 0.0
-        for cue, x, y in self._choices:
-            if (progress := x * error_x + y * error_y) > best_progress:
-                best, best_progress = cue, progress
-        return best
+        helpful = {
+            cue: progress
+            for cue, x, y in self._choices
+            if (progress := x * error_x + y * error_y) > 0
+        }
+        if self._rng is None or len(helpful) < 2:
+            return max(helpful, key=helpful.__getitem__, default=Cue.STILL)
+        horizontal, vertical = helpful
+        drawn = self._rng.random() * sum(helpful.values())
+        return horizontal if drawn < helpful[horizontal] else vertical

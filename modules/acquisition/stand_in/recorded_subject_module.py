@@ -40,6 +40,11 @@ class RecordedSubject(StandInSubject):
                 f"{self.input} needs trials of two or more directions, each {SHORTEST_TRIAL_S:g} s "
                 f"or longer, but has {', '.join(self._directions) or 'none'}. Check its 'events'."
             )
+        if self.rest_at_s is not None and REST not in self._trials:
+            raise InputError(
+                f"rest_at_s needs trials of rest, each {SHORTEST_TRIAL_S:g} s or longer, but "
+                f"{self.input} has none. Name them in its 'events', or leave rest_at_s out."
+            )
         self._trials[_ANY_DIRECTION] = [
             trial for name in self._directions for trial in self._trials[name]
         ]

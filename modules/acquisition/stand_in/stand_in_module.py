@@ -3,17 +3,28 @@
 import math
 from collections.abc import Collection
 
+import numpy as np
 from numpy.typing import NDArray
 
-from main.api import Source, StreamOut, Tick, ValueIn, ValueOut
+from main.api import Source, StreamOut, Tick, ValueIn, ValueOut, param
 from modules.acquisition.pacing import Pacer
-from modules.acquisition.stand_in.intent import Intent
+from modules.acquisition.stand_in.intent import VISUAL_DELAY_S, Intent, Strategy
 from modules.labels import CLASS_CUES, CLASSES, Cue
 from modules.task.contract import require_task_inputs, task_of
 
 
 class StandInSubject(Source):
     """Watches the cursor and answers with EEG. Its intention reaches the decoder no other way."""
+
+    delay_s: float = param(VISUAL_DELAY_S, "How late it sees the cursor.", unit="s", ge=0, le=60)
+    strategy: Strategy = param(
+        "larger_axis",
+        "Steer along the error's larger axis, or draw an axis in proportion to the error.",
+    )
+    rest_at_s: float | None = param(
+        None, "When it begins to rest, whatever is cued; by default never.", unit="s", ge=0
+    )
+    rest_for_s: float = param(60.0, "How long that rest lasts.", unit="s", gt=0)
 
     decoded_pos = ValueIn(2, help="The cursor, in workspace units.", feedback=True, optional=True)
     target_pos = ValueIn(
@@ -45,7 +56,10 @@ class StandInSubject(Source):
 
     def setup(self) -> None:
         self._pacer = Pacer(self.eeg.spec.rate_hz)
-        self._intent = Intent(self._directions)
+        # A generator of its own, so that choosing an axis takes no draws from the EEG's.
+        rng = np.random.default_rng(self.context.rng().integers(2**63))
+        drawing = self.strategy == "proportional"
+        self._intent = Intent(self._directions, self.delay_s, rng if drawing else None)
 
     def step(self, tick: Tick) -> None:
         if self._aimless:
@@ -56,6 +70,8 @@ class StandInSubject(Source):
         else:
             cursor, target = self.decoded_pos.numbers.tolist(), self.target_pos.numbers.tolist()
             intention = self._intent.update(tick.time, cursor, target)
+        if self.rest_at_s is not None and 0 < tick.time - self.rest_at_s <= self.rest_for_s:
+            intention = Cue.STILL
         self.intention.numbers[0] = intention
         if owed := self._pacer.take(tick.time):
             self.eeg.write(self.produce(owed, intention))

@@ -1,12 +1,14 @@
 """A session's task, read through the declaration that was stored with it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.session import MANIFEST, Session
 from main.session_format import EEG_STEP, TASK, TICK_PAUSED
-from modules.labels import TRIAL_ENDINGS
+from modules.labels import TRIAL_ENDINGS, GameState
 from modules.task.declaration import TASK_KEY, Declaration, from_json, undeclared
 from modules.task.measures import PAIRED, Score
 from modules.task.scores import FIELDS, PATH_FIELDS, Trial, trials_from
@@ -80,6 +82,27 @@ class RecordedTask:
         for name in list(columns):
             records[name] = columns.pop(name)
         return trials_from(records)
+
+    def wrong_targets(self) -> bool:
+        """Whether a selection could be wrong."""
+        wrong = GameState.WRONG_TARGET_SELECTED
+        if self.declaration.signals:
+            return wrong in self.declaration.outcomes
+        return self._layout().get("wrong_targets") is True or wrong in self.codes("game_state", 0)
+
+    def choices(self, trials: list[Trial]) -> int:
+        """How many targets could be selected. If the session does not say, how many were cued."""
+        targets = self.declaration.targets or self._layout().get("targets")
+        if isinstance(targets, list | tuple) and targets:
+            return len(targets)
+        return len({trial.cue for trial in trials if trial.outward})
+
+    def _layout(self) -> dict[str, Any]:
+        """What the task told the readers of its cursor, which older sessions have too."""
+        found: Any = self._session.manifest
+        for key in ("signals", self.field("decoded_pos"), "info"):
+            found = found.get(key) if isinstance(found, dict) else None
+        return found if isinstance(found, dict) else {}
 
     def measure(self, score: Score) -> float | None:
         """One of the task's own scores. None if the session does not hold what it needs."""

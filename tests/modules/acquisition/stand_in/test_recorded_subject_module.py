@@ -55,3 +55,13 @@ def test_bad_input(tmp_path):
         RecordedSubject(input=write_list(tmp_path, ["left", "rest"])).prepare()
     with pytest.raises(InputError, match="needs a YAML file"):
         RecordedSubject(input=tmp_path / "a.edf").prepare()
+
+
+def test_rests_when_told_to_and_then_goes_on(tmp_path):
+    path = write_list(tmp_path, [*CLASSES, "rest"])
+    eeg, intended = run(path, (1, 0), rest_at_s=0, rest_for_s=3.5)
+    assert (intended, np.flatnonzero(eeg.std(axis=0) > 5).tolist()) == (Cue.STILL, [4])
+    assert run(path, (1, 0), rest_at_s=0, rest_for_s=2.5)[1] == Cue.RIGHT
+    assert run(path, (1, 0), rest_at_s=3.5)[1] == Cue.RIGHT
+    with pytest.raises(InputError, match="needs trials of rest"):
+        RecordedSubject(input=write_list(tmp_path), rest_at_s=1).prepare()
