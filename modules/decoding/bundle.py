@@ -17,7 +17,7 @@ from main.errors import InputError, SynaptickError
 from main.storage.atomic import replacing
 from main.stored_json import Count, JsonFormat, Number
 from modules.channels import channel_key
-from modules.decoding.kalman_state import DECODER_KEY, owned_by
+from modules.decoding.kalman_state import DECODER_KEY, DEFAULT_GAIN, owned_by
 from modules.decoding.methods import Weights, find_method
 from modules.decoding.prefilter import PREFIX, Prefilter
 from modules.decoding.welford import ChannelStatistics
@@ -84,6 +84,14 @@ class DecoderBundle:
         if not 1 <= len(set(self.classes) & set(CLASSES)) == len(self.classes):
             raise InputError(f"The classes must be one or more of {', '.join(CLASSES)}.")
         self._check_arrays()
+
+    @property
+    def gain(self) -> float:
+        """The cursor speed that training recommends, in workspace units a second."""
+        gain = self.training.get("gain", DEFAULT_GAIN)
+        if type(gain) not in (int, float) or not 0 < gain <= 100:
+            raise InputError(f"The decoder recommends the gain {gain!r:.40}. Restore it.")
+        return float(gain)
 
     def _check_arrays(self) -> None:
         weights = self.weights

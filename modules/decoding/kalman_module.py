@@ -25,6 +25,7 @@ from modules.decoding.kalman_state import (
 from modules.decoding.locate import decoder_param
 from modules.decoding.montages import montage_behind
 from modules.decoding.origin import DecoderOrigin
+from modules.decoding.rest import RESTING_BELOW, RestGate
 from modules.labels import CLASSES
 from modules.task.contract import require_task_inputs, task_of
 from modules.task.declaration import undeclared
@@ -46,8 +47,19 @@ class KalmanDecoder(Module):
     trust_initial_state: bool = param(
         False, "Take an initial_state that does not name this decoder as its own, such as RASPy's."
     )
-    gain: float = param(
-        DEFAULT_GAIN, "Cursor speed at full velocity.", unit="workspace units/s", gt=0, le=100
+    gain: float | None = param(
+        None,
+        f"Cursor speed at full velocity. Default: what training recommended, or {DEFAULT_GAIN}.",
+        unit="workspace units/s",
+        gt=0,
+        le=100,
+    )
+    rest_threshold: float | None = param(
+        0.6,
+        "How likely rest must be to stop the cursor: lower is stiller but slower; null never stops.",
+        gt=0,
+        le=1,
+        stored_default=None,
     )
     adapt: bool = param(True, "Learn from the cued targets as the session goes on (CLDA).")
     mode: Mode = param(
@@ -71,6 +83,7 @@ class KalmanDecoder(Module):
 
     decoder_h = ValueIn(help="The decoder's hidden state.")
     decoder_ready = ValueIn(1, help="1 while the hidden state means something.")
+    decoder_rest = ValueIn(1, help="The probability of rest in this window.", optional=True)
     signal_ok = ValueIn(1, help="While 0, the cursor stops.", optional=True, default=1)
     signal_clean = ValueIn(1, help="While 0, nothing is learnt.", optional=True, default=1)
     decoded_pos = ValueIn(2, help="The cursor, in workspace units.", feedback=True, optional=True)
@@ -94,6 +107,7 @@ class KalmanDecoder(Module):
     cursor_step = ValueOut(
         2, help="The user's step in this tick, in workspace units.", per_tick=True
     )
+    kf_moving = ValueOut(1, help="The share of its speed that the cursor is left: 0 at rest.")
     kf_adapted = ValueOut(1, "int8", "1 if the filter learnt from this tick.")
     kf_intention = ValueOut(
         len(CLASSES), help="Each direction's part in what is intended; zeros unless adapting."
@@ -116,8 +130,12 @@ class KalmanDecoder(Module):
         dt = self.context.dt
         if self.prior_weight_s is not None:
             arrays = reweighted(arrays, self.prior_weight_s / dt)
-        self._arrays = {**arrays, "A": transition(dt, self.gain)}
-        self.cursor_step.declare(full_speed_step=self.gain * dt)
+        self.facts["gain"] = gain = self.gain or bundle.gain
+        self._arrays = {**arrays, "A": transition(dt, gain)}
+        self.cursor_step.declare(full_speed_step=gain * dt)
+        self._gate = None
+        if self.rest_threshold and bundle.weights.knows_rest and self.decoder_rest.connected:
+            self._gate = RestGate(dt, self.rest_threshold)
 
     def check(self) -> None:
         hidden_size = len(self._arrays["T"])
@@ -182,6 +200,7 @@ class KalmanDecoder(Module):
         self._warm_kernels()
         self.kf_state.array[:] = self._filter.state
         self.kf_ebs.array[0] = self._filter.weight
+        self.kf_moving.numbers[0] = 1
         self._save("init_kf.npz")
 
     def step(self, tick: Tick) -> None:
@@ -197,15 +216,19 @@ class KalmanDecoder(Module):
         self._seen.append(((x, y), tuple(self.target_pos.numbers)))
         running = not tick.paused and self.signal_ok.numbers[0] and self.decoder_ready.numbers[0]
         if running and kalman.decode(self.decoder_h.array):
+            moving = self._gate.update(self.decoder_rest.numbers[0]) if self._gate else 1.0
+            if moving < 1:
+                state[0], state[1] = x + moving * (state[0] - x), y + moving * (state[1] - y)
             step[0], step[1] = state[0] - x, state[1] - y
-            adapted = self._adapting and not trial_ended and self._learn()
+            self.kf_moving.numbers[0], trying = moving, moving >= RESTING_BELOW
+            adapted = self._adapting and trying and not trial_ended and self._learn()
         else:
             kalman.halt()
             step[0] = step[1] = 0.0
-            adapted = False
+            adapted = trying = False
         self._uncommitted |= adapted
         if self._adapting:
-            self._tell_intention(bool(running))
+            self._tell_intention(trying)
         published = self.kf_state.numbers
         for index, number in enumerate(state):
             published[index] = number
@@ -215,9 +238,9 @@ class KalmanDecoder(Module):
     def teardown(self) -> None:
         self._save("final_kf.npz")
 
-    def _tell_intention(self, running: bool) -> None:
+    def _tell_intention(self, trying: bool) -> None:
         (x, y), (target_x, target_y) = self.decoded_pos.numbers, self.target_pos.numbers
-        known = running and math.isfinite(target_x - x + target_y - y)
+        known = trying and math.isfinite(target_x - x + target_y - y)
         parts = intended_velocity(target_x - x, target_y - y) if known else (0.0,) * len(CLASSES)
         for index, part in enumerate(parts):
             self.kf_intention.numbers[index] = part

@@ -35,7 +35,7 @@ UNDER_WAY = {
 def start(monkeypatch, tmp_path):
     labels = np.arange(400) % 4
     hidden = MEANS[labels] + 0.5 * np.random.default_rng(1).normal(size=(400, 6))
-    bundle = SimpleNamespace(kalman=fit_kalman(hidden, labels, 0.1), classes=CLASSES)
+    bundle = SimpleNamespace(kalman=fit_kalman(hidden, labels, 0.1), classes=CLASSES, gain=0.5)
     bundle.weights = LdaWeights(np.eye(4), np.eye(4), np.zeros(4))
     monkeypatch.setattr(DecoderBundle, "load", lambda folder: bundle)
 
