@@ -163,6 +163,6 @@ def raise_version(path, version):
 )
 def test_a_newer_version_is_refused(tmp_path, name, read):
     file = shutil.copytree(V1, tmp_path / "v2") / name
-    raise_version(file, version := 3 if file.name == "decoder.json" else 2)
+    raise_version(file, version := 3 if file.name in ("decoder.json", "policy.json") else 2)
     with pytest.raises(InputError, match=rf"version {version}.*Update Synaptick"):
         read(file)

@@ -6,6 +6,7 @@ vars:
   adapt: true
   copilot: none  # Or bundled, bayes, or a policy's folder.
   copilot_strength: 1
+  copilot_sureness: 0.85  # Higher gives slower selections, and fewer wrong ones.
   targets: 4
   target_diameter: 0.4
   return_to_center: true
@@ -33,6 +34,7 @@ modules:
     params:
       policy: ${copilot}
       strength: ${copilot_strength}
+      sureness: ${copilot_sureness}
   kf_4_directions:
     name: center_out
     params:

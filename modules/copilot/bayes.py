@@ -73,7 +73,7 @@ def _update(
     chance, speed = 1 / len(belief), max(1.0, math.hypot(velocity_x, velocity_y))
     for goal in range(len(belief)):
         to_x, to_y = positions[goal, 0] - x, positions[goal, 1] - y
-        fit = _log_likelihood(to_x, to_y, velocity_x / speed, velocity_y / speed)
+        fit = heading_log_likelihood(to_x, to_y, velocity_x / speed, velocity_y / speed)
         belief[goal] = ((1 - switch) * belief[goal] + switch * chance) * math.exp(evidence * fit)
     confidence = (_normalize(belief) - chance) / (1 - chance)
     for goal in range(len(belief)):
@@ -104,7 +104,7 @@ def _normalize(belief: NDArray) -> float:
 
 
 @kernel()
-def _log_likelihood(to_x: float, to_y: float, velocity_x: float, velocity_y: float) -> float:
+def heading_log_likelihood(to_x: float, to_y: float, velocity_x: float, velocity_y: float) -> float:
     """Of the heading under a goal, against a heading at random. Slow movement says less."""
     scale = CONCENTRATION / math.sqrt(to_x**2 + to_y**2 + ARRIVAL_DISTANCE**2)
     mean_x, mean_y = scale * to_x, scale * to_y

@@ -5,12 +5,19 @@ from pathlib import Path
 from typing import Literal
 
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
+from modules.copilot.guide import DEFAULT_SURENESS
 from modules.copilot.layout import TargetLayout
-from modules.copilot.pilot import BayesPilot, Pilot, PolicyPilot
+from modules.copilot.pilot import BayesPilot, GuidePilot, Pilot, PolicyPilot
 from modules.copilot.policy import BUNDLED_POLICIES, Policy, policies_in
+from modules.copilot.scene import Scene
 from modules.decoding.kalman_state import DEFAULT_GAIN
+from modules.decoding.origin import DecoderOrigin
+from modules.labels import CLASSES
 from modules.task.contract import require_task_inputs
 from modules.task.targets import ring_of_targets
+
+SCORE_DOUBT = 0.25
+"""Scores are not calibrated, so this share of them is taken to be noise."""
 
 
 def bundled_policies() -> Path:
@@ -29,6 +36,13 @@ class Copilot(Module):
         named_paths={"bundled": bundled_policies},
     )
     strength: float = param(1.0, "Scales the push: 0 is no help.", ge=0, le=1)
+    sureness: float = param(
+        DEFAULT_SURENESS,
+        "The belief in a target that lets the cursor onto it. At 0, the copilot never waits.",
+        ge=0,
+        le=0.99,
+        stored_default=0.0,
+    )
     max_targets: int = param(
         8, "The most outward targets that 'bayes' has room for.", ge=1, le=1000
     )
@@ -44,6 +58,10 @@ class Copilot(Module):
     cursor_step = ValueIn(
         2, help="The user's step in this tick, in workspace units.", per_tick=True
     )
+    decoder_output = ValueIn(
+        help="The evidence. Without it, the user's step is the evidence.", optional=True
+    )
+    kf_moving = ValueIn(1, help="Near 0, the user rests: no evidence.", optional=True, default=1)
     decoder_ready = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
     signal_ok = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
     decoded_pos = ValueIn(2, help="The cursor; its `info` has the `targets`.", feedback=True)
@@ -55,7 +73,7 @@ class Copilot(Module):
         2, help="What the copilot adds to the user's step, in workspace units.", per_tick=True
     )
     copilot_charges = ValueOut(
-        None, help="The pull of each outward target, then of the centre, from 0 to 1; then zeros."
+        None, help="The belief in, or pull of, each outward target and the centre; then zeros."
     )
 
     @property
@@ -89,11 +107,19 @@ class Copilot(Module):
         dt = self.context.dt
         self._full_step = self.cursor_step.spec.info.get("full_speed_step", DEFAULT_GAIN * dt)
         self._longest_s = max(dt, self.catch_up_s)
-        self._pilot: Pilot = (
-            PolicyPilot(self._policies[0], self.strength)
-            if self._policies
-            else BayesPilot(self._layout, dt, self.strength)
-        )
+        origin = DecoderOrigin.of(self.decoder_output.spec)
+        # One class has no other to be weighed against.
+        self._origin = origin if origin and len(origin.classes) > 1 else None
+        self._pilot = self._choose_pilot()
+
+    def _choose_pilot(self) -> Pilot | GuidePilot:
+        policy = self._policies[0] if self._policies else None
+        if policy and policy.spec.action != "guide":
+            return PolicyPilot(policy, self.strength)
+        if not policy and not self.sureness:
+            return BayesPilot(self._layout, self.context.dt, self.strength)
+        scene = Scene.of(self.decoded_pos.spec.info, self._origin.classes if self._origin else ())
+        return GuidePilot(scene, self.sureness, self.strength, policy)
 
     def step(self, tick: Tick) -> None:
         (x, y), (step_x, step_y) = self.decoded_pos.numbers, self.cursor_step.numbers
@@ -108,10 +134,22 @@ class Copilot(Module):
             push[0] = push[1] = self.copilot_charges.array[:] = 0
             return
         elapsed = min(tick.elapsed, self._longest_s)
+        if isinstance(self._pilot, GuidePilot):
+            moving = self.kf_moving.numbers[0]
+            self._pilot.moving = moving if math.isfinite(moving) else 0.0
+            if self._origin:
+                self._pilot.probabilities = self._probabilities(self._origin)
         push[0], push[1] = self._pilot.push((x, y), (step_x, step_y), self._full_step, elapsed)
         shown = self.copilot_charges.numbers
         for target, charge in enumerate(self._pilot.charges.tolist()):
             shown[target] = charge
+
+    def _probabilities(self, origin: DecoderOrigin) -> list[float]:
+        shares = origin.probabilities(self.decoder_output.array)
+        if origin.output != "probabilities":
+            noise = SCORE_DOUBT * shares.sum() / len(origin.classes)
+            shares = (1 - SCORE_DOUBT) * shares + [noise * (c in origin.classes) for c in CLASSES]
+        return list(shares.tolist())
 
 
 def _other_layout(policies: list[Policy], layout: TargetLayout) -> str:

@@ -2,14 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from modules.copilot import actions
 from modules.copilot.bayes import BayesCopilot
+from modules.copilot.guide import ACTIONS, Guide
 from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner
+from modules.copilot.scene import Scene
 from modules.task.targets import CENTER, Point, moved
 
 BAYES_DT_S, BAYES_GAIN = 0.05, 0.015
@@ -96,3 +99,39 @@ class PolicyPilot(Pilot):
             return super()._help(cursor, stride, full_stride, part)
         x, y = actions.blend(self._runner.action, np.array(stride), full_stride).tolist()
         return x - stride[0], y - stride[1]
+
+
+class GuidePilot:
+    """Waits until it is sure. A `policy` adjusts it every `dt_s` of its own; none is `bayes`."""
+
+    def __init__(
+        self, scene: Scene, sureness: float, strength: float, policy: Policy | None = None
+    ) -> None:
+        self._guide, spare = Guide(scene, sureness, 1, strength), Guide(scene)
+        self._runner = PolicyRunner(policy) if policy else None
+        self._dt_s = policy.spec.dt_s if policy else math.inf
+        self._action = np.zeros((1, len(ACTIONS)))
+        self._until_decision_s, self._starting = 0.0, False
+        self.charges = self._guide.belief.shares[0]
+        self.probabilities: Sequence[float] = (0.0,) * 4
+        self.moving = 1.0
+        """What the decoder says in this tick: set both before `push`."""
+        spare.observe(CENTER, CENTER, self.probabilities, 1.0, False, 1.0)  # Compiles the kernels.
+        spare.step(self._action, [CENTER], 1.0)
+
+    def end_trial(self) -> None:
+        """Tell the next push that a trial has ended."""
+        self._starting, self._until_decision_s = True, 0.0
+
+    def push(self, cursor: Point, step: Point, full_step: float, elapsed: float) -> Point:
+        """What to add to the user's `step`, which is `full_step` long at full speed."""
+        velocity, said = (step[0] / full_step, step[1] / full_step), self.probabilities
+        seen = self._guide.observe(cursor, velocity, said, self.moving, self._starting, elapsed)
+        self._starting = False
+        while self._runner and self._until_decision_s < elapsed - _SLACK:
+            self._runner.step(seen[0].tolist())
+            self._action[0] = self._runner.action
+            self._until_decision_s += self._dt_s
+        self._until_decision_s -= elapsed
+        x, y = self._guide.step(self._action, [step], elapsed)[0].tolist()
+        return x - step[0], y - step[1]

@@ -12,21 +12,25 @@ from numpy.typing import NDArray
 from main.errors import InputError
 from main.locations import DEMO_DATA
 from main.stored_json import Flag, JsonFormat, Strict
-from modules.copilot.actions import observation_size
+from modules.copilot import actions, guide
 from modules.copilot.layout import StoredLayout, TargetLayout
 from modules.npz import read_npz, write_npz
 
 SPEC_FILE, WEIGHTS_FILE = "policy.json", "weights.npz"
 BUNDLED_POLICIES = DEMO_DATA / "copilot"
 _RESTORE = "Restore it from a copy, or train it again."
-_FORMAT = JsonFormat("copilot", _RESTORE, version=1)
+_FORMAT = JsonFormat("copilot", _RESTORE, version=2)
 
-Action = Literal["chargeTargets", "vxy"]
+Action = Literal["chargeTargets", "vxy", "guide"]
+"""Version 2 adds "guide": the policy observes and acts through `modules.copilot.guide.Guide`."""
 
 
 @dataclass(frozen=True)
 class PolicySpec:
-    """What a policy sees, what its outputs mean, and the task that it was trained for."""
+    """What a policy sees, what its outputs mean, and the task that it was trained for.
+
+    A "guide" policy makes no use of `temperature`, `split_velocity`, `target_end` and `gain`.
+    """
 
     layout: StoredLayout
     action: Action
@@ -41,7 +45,15 @@ class PolicySpec:
     """JSON-like notes on how it was trained."""
 
     @property
+    def observation_size(self) -> int:
+        if self.action == "guide":
+            return guide.observation_size(len(self.layout.outward))
+        return actions.observation_size(self)
+
+    @property
     def action_size(self) -> int:
+        if self.action == "guide":
+            return len(guide.ACTIONS)
         return 3 if self.action == "vxy" else len(self.layout.positions)
 
 
@@ -94,7 +106,7 @@ class Policy:
         return policy
 
     def _check_shapes(self) -> None:
-        size, fits = observation_size(self.spec), True
+        size, fits = self.spec.observation_size, True
         if self.lstm:
             hidden = self.lstm.bias.size // 4
             wanted = [(4 * hidden, size), (4 * hidden, hidden), (4 * hidden,)]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.copilot.actions import observation_size
 from modules.copilot.policy import Policy
 from modules.kernel import kernel
 
@@ -25,7 +24,7 @@ class PolicyRunner:
         self._weights = flat.astype(np.float32 if flat.itemsize <= 4 else np.float64)
         self._widths = np.array([len(bias) for _, bias in layers])
         self._memory = np.zeros((2, units))
-        self._input = np.zeros(observation_size(policy.spec), np.float32)
+        self._input = np.zeros(policy.spec.observation_size, np.float32)
         self._numbers: Any = self._input.data
         self._work = np.zeros((2, max(len(self._input) + units, *self._widths)))
         self.action = self._work[0, : policy.spec.action_size]

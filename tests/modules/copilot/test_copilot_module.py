@@ -44,7 +44,8 @@ def towards(goal, seen, error=0.0):
 
 def test_the_cue_cannot_reach_the_copilot():
     ports = {name for name, port in Copilot().ports.items() if port.is_input}
-    assert ports == {"cursor_step", "decoder_ready", "signal_ok", "decoded_pos", "trial_ended"}
+    from_user = {"cursor_step", "decoder_output", "kf_moving", "decoder_ready", "signal_ok"}
+    assert ports == from_user | {"decoded_pos", "trial_ended"}
     runs = [
         list(play(*start(seed=seed, hold_s=20), lambda time, seen: (0.5, 0.1), 4))
         for seed in range(12)

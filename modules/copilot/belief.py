@@ -1,0 +1,212 @@
+"""A belief over the targets, from the decoder's class probabilities.
+
+For each target it asks which direction the user would have chosen where the cursor was about a
+second ago, and how well that fits what the decoder says now. Every rate is per second.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.copilot.bayes import heading_log_likelihood
+from modules.copilot.scene import Scene, choices, reach
+from modules.kernel import kernel
+
+OBSERVATION_S = 0.8
+"""A decoder's errors last: this much of its output counts as one observation."""
+HEADING_S = 0.2
+"""The same, where the velocity is the only evidence."""
+SHORTEST_DELAY_S = 0.7
+LONGEST_DELAY_S = 1.6
+"""How long ago the user saw the cursor that the decoder's window answers to."""
+STALE_S = 1.0
+"""At a trial's start, the window still answers to the last trial for about this long."""
+DOUBT = 0.1
+"""The share of the decoder's output that is taken to be noise, however sure it is."""
+BIAS_S = 90.0
+"""The time over which a class that the decoder keeps favouring comes to count for less."""
+SWITCHES_PER_S = 0.02
+"""How often the user is taken to change their mind. No target is ever ruled out."""
+FORGETTING_PER_S = 0.05
+"""The same, while they rest."""
+RESTING = 0.2
+"""At or below this value of `moving`, the decoder's output is no evidence."""
+UNLIKELY = 0.01
+"""The prior weight, against 1, of a goal that the start of the trial speaks against."""
+
+_TRAIL_STEP_S, _TRAIL_LENGTH, _DELAYS = 0.05, 64, 4
+
+
+class Belief:
+    """The beliefs of `batch` users.
+
+    Attributes
+    ----------
+    shares : array, shape (batch, targets + 1)
+        The probability of each outward target, then of the centre.
+    trial_s : array, shape (batch,)
+        The time for which each trial has run.
+    """
+
+    def __init__(self, scene: Scene, batch: int = 1) -> None:
+        positions = scene.layout.positions
+        self.shares = np.full((batch, len(positions)), 1 / len(positions))
+        self.trial_s = np.zeros(batch)
+        self._rules = (scene.target_size / 2, scene.shape == "square", scene.center_target)
+        priors, trails = self.shares.copy(), np.zeros((batch, _TRAIL_LENGTH, 2))
+        usual = np.tile(scene.known / max(1, len(scene.classes)), (batch, 1))
+        self._arrays = (self.shares, self.trial_s, priors, trails, usual, positions, scene.known)
+
+    def update(self, seen: NDArray, trust: NDArray, dt_s: float) -> None:
+        """Take in the last `dt_s` seconds.
+
+        Parameters
+        ----------
+        seen : array, shape (batch, 10)
+            The cursor (2), the velocity (2), the class probabilities (4), how far the user is
+            taken to be moving, and 1 if a new trial starts with this step.
+        trust : array, shape (batch,)
+            What the evidence is multiplied by.
+        """
+        _update_each(*self._arrays, *self._rules, seen, trust, dt_s)
+
+
+@kernel()
+def _update_each(
+    beliefs: NDArray,
+    trial_s: NDArray,
+    priors: NDArray,
+    trails: NDArray,
+    usual: NDArray,
+    positions: NDArray,
+    known: NDArray,
+    radius: float,
+    square: bool,
+    center_target: bool,
+    seen: NDArray,
+    trust: NDArray,
+    dt_s: float,
+) -> None:
+    decoded = known[0] + known[1] + known[2] + known[3] > 0
+    for user in range(len(beliefs)):
+        belief, prior, trail, now = beliefs[user], priors[user], trails[user], seen[user]
+        x, y = now[0], now[1]
+        if now[9] or trial_s[user] == 0:
+            _start(prior, positions, x, y, radius, square, center_target)
+            for goal in range(len(belief)):
+                belief[goal] = prior[goal]
+            for slot in range(_TRAIL_LENGTH):
+                trail[slot, 0], trail[slot, 1] = x, y
+            trial_s[user] = 0
+        before = trial_s[user]
+        trial_s[user] = after = before + dt_s
+        for slot in range(_slot(before), _slot(after) + 1):
+            trail[slot % _TRAIL_LENGTH, 0], trail[slot % _TRAIL_LENGTH, 1] = x, y
+        active = min(max((now[8] - RESTING) / (1 - RESTING), 0.0), 1.0)
+        switch = -math.expm1(-dt_s * (active * SWITCHES_PER_S + (1 - active) * FORGETTING_PER_S))
+        for goal in range(len(belief)):
+            belief[goal] += switch * (prior[goal] - belief[goal])
+        if decoded:
+            fresh_s = active * min(max(after - STALE_S, 0.0), dt_s)
+            if fresh_s > 0 and now[4] + now[5] + now[6] + now[7] > 0:
+                said = _without_bias(now[4:8], usual[user], known, fresh_s)
+                weight = trust[user] * fresh_s / OBSERVATION_S
+                _weigh_classes(belief, positions, known, trail, after, said, weight)
+        else:
+            weight = trust[user] * active * dt_s / HEADING_S
+            _weigh_heading(belief, positions, x, y, now[2], now[3], weight)
+        _normalize(belief)
+
+
+@kernel()
+def _slot(time_s: float) -> int:
+    return math.floor(time_s / _TRAIL_STEP_S + 1e-6)
+
+
+@kernel()
+def _start(
+    prior: NDArray,
+    positions: NDArray,
+    x: float,
+    y: float,
+    radius: float,
+    square: bool,
+    center_target: bool,
+) -> None:
+    """Nobody is sent to where they already are, and from elsewhere the way leads to the centre."""
+    center = len(prior) - 1
+    for goal in range(len(prior)):
+        there = reach(positions[goal, 0] - x, positions[goal, 1] - y, square) <= radius
+        prior[goal] = UNLIKELY if there else 1.0
+    if not center_target:
+        prior[center] = 0
+    elif prior[center] == 1:
+        prior[center] = center
+    _normalize(prior)
+
+
+@kernel()
+def _without_bias(
+    probabilities: NDArray, usual: NDArray, known: NDArray, fresh_s: float
+) -> tuple[float, float, float, float]:
+    """Each class's probability over its `usual` one, which this also brings up to date."""
+    count = known[0] + known[1] + known[2] + known[3]
+    rate, total = -math.expm1(-fresh_s / BIAS_S), 0.0
+    for index in range(4):
+        usual[index] += rate * (probabilities[index] - usual[index])
+        total += known[index] * probabilities[index] / (usual[index] + 0.01)
+    scale, noise = (1 - DOUBT) / max(total, 1e-12), DOUBT / count
+    return (
+        noise + scale * probabilities[0] / (usual[0] + 0.01),
+        noise + scale * probabilities[1] / (usual[1] + 0.01),
+        noise + scale * probabilities[2] / (usual[2] + 0.01),
+        noise + scale * probabilities[3] / (usual[3] + 0.01),
+    )
+
+
+@kernel()
+def _weigh_classes(
+    belief: NDArray,
+    positions: NDArray,
+    known: NDArray,
+    trail: NDArray,
+    trial_s: float,
+    said: tuple[float, float, float, float],
+    weight: float,
+) -> None:
+    for goal in range(len(belief)):
+        fit = 0.0
+        for index in range(_DELAYS):
+            delay = SHORTEST_DELAY_S + (LONGEST_DELAY_S - SHORTEST_DELAY_S) * index / (_DELAYS - 1)
+            slot = _slot(trial_s - delay) % _TRAIL_LENGTH
+            to_x, to_y = positions[goal, 0] - trail[slot, 0], positions[goal, 1] - trail[slot, 1]
+            right, left, up, down = choices(to_x, to_y, known)
+            fit += right * said[0] + left * said[1] + up * said[2] + down * said[3]
+        belief[goal] *= fit**weight
+
+
+@kernel()
+def _weigh_heading(
+    belief: NDArray,
+    positions: NDArray,
+    x: float,
+    y: float,
+    velocity_x: float,
+    velocity_y: float,
+    weight: float,
+) -> None:
+    speed = max(1.0, math.hypot(velocity_x, velocity_y))
+    for goal in range(len(belief)):
+        to_x, to_y = positions[goal, 0] - x, positions[goal, 1] - y
+        fit = heading_log_likelihood(to_x, to_y, velocity_x / speed, velocity_y / speed)
+        belief[goal] *= math.exp(weight * fit)
+
+
+@kernel()
+def _normalize(shares: NDArray) -> None:
+    total = 0.0
+    for share in shares:
+        total += share
+    for goal in range(len(shares)):
+        shares[goal] /= total

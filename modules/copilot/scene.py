@@ -1,0 +1,83 @@
+"""What a copilot that waits knows before the start: the task's rules, and how a user steers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.copilot.layout import TargetLayout
+from modules.kernel import kernel
+from modules.labels import CLASSES
+from modules.task.targets import Shape
+
+LARGER_AXIS_SHARE = 0.5
+"""How often a user takes the larger axis of the error, and not either in proportion to it."""
+ARRIVAL_DISTANCE = 0.08
+"""Within about this distance of their goal, a user may choose anything."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The rules that hold in every trial. None of them tells which target is cued."""
+
+    layout: TargetLayout
+    target_size: float = 0.4
+    shape: Shape = "round"
+    timeout_s: float = 24.0
+    center_target: bool = True
+    """Whether a trial may lead to the centre."""
+    classes: tuple[str, ...] = CLASSES
+    """The directions that the decoder knows. With none, the velocity is the only evidence."""
+
+    @classmethod
+    def of(cls, info: Mapping[str, Any], classes: tuple[str, ...]) -> "Scene":
+        """From the `info` of a task's `decoded_pos`. What it leaves out has the default."""
+        layout = TargetLayout.of(info["targets"])
+        # Targets of unknown size must leave room between them and at the centre.
+        places = np.unique(layout.positions, axis=0)
+        apart = np.linalg.norm(places[:, None] - places, axis=2)
+        size = min(cls.target_size, 0.75 * apart[apart > 0].min(initial=math.inf))
+        return cls(
+            layout,
+            float(info.get("target_size", size)),
+            info.get("target_shape", cls.shape),
+            float(info.get("timeout_s", cls.timeout_s)),
+            bool(info.get("center_target", cls.center_target)),
+            classes,
+        )
+
+    @property
+    def known(self) -> NDArray[np.float64]:
+        """(4,): 1 for each of `CLASSES` that the decoder knows, or else 0."""
+        return np.array([float(name in self.classes) for name in CLASSES])
+
+
+@kernel()
+def reach(to_x: float, to_y: float, square: bool) -> float:
+    """The distance from a target's middle, in the measure by which its edge is at half its size."""
+    return max(abs(to_x), abs(to_y)) if square else math.sqrt(to_x * to_x + to_y * to_y)
+
+
+@kernel()
+def choices(to_x: float, to_y: float, known: NDArray) -> tuple[float, float, float, float]:
+    """How likely a user is to choose right, left, up and down, with their goal at this offset."""
+    along_x = abs(to_x) * known[0 if to_x > 0 else 1]
+    along_y = abs(to_y) * known[2 if to_y > 0 else 3]
+    squared = along_x * along_x + along_y * along_y
+    aimed = squared / (squared + ARRIVAL_DISTANCE**2)
+    any_one = (1 - aimed) / (known[0] + known[1] + known[2] + known[3])
+    share = 0.5
+    if squared > 1e-12:
+        # The high power is a soft "larger": nobody judges a near tie exactly.
+        larger = along_x**6 / (along_x**6 + along_y**6)
+        share = LARGER_AXIS_SHARE * larger + (1 - LARGER_AXIS_SHARE) * along_x / (along_x + along_y)
+    on_x, on_y = aimed * share, aimed * (1 - share)
+    return (
+        any_one * known[0] + on_x * (to_x > 0),
+        any_one * known[1] + on_x * (to_x <= 0),
+        any_one * known[2] + on_y * (to_y > 0),
+        any_one * known[3] + on_y * (to_y <= 0),
+    )
