@@ -24,3 +24,6 @@ modules:
       channel_names: ${channel_names}
       marker_column: ${marker_column}
       encoding: ${encoding}
+  kf_4_directions:
+    params:
+      allow_unreachable: true  # A recording aims at nothing, so any decoder will do.

@@ -1,4 +1,4 @@
-# A new participant's first visit: about 25 minutes in the cap.
+# A new participant's first visit: about 27 minutes in the cap.
 vars:
   blocks: 5       # Prompts of each class; at least as many as folds.
   prompt_s: 20
@@ -15,7 +15,7 @@ steps:
 
   - name: open_loop
     run: exp/open_loop_text_cyton
-    say: The participant imagines each movement that the screen names, without moving.
+    say: The participant imagines each movement that the screen names, without moving, or relaxes.
     set: {blocks: ${blocks}, prompt_s: ${prompt_s}}
 
   - name: train
@@ -27,14 +27,19 @@ steps:
   - name: large_targets
     run: exp/kf-4-directions
     say: The same imagined movements now steer the cursor.
-    set: {target_diameter: 0.4, duration_s: ${duration_s}}
+    set: {wrong_targets: true, target_diameter: 0.4, duration_s: ${duration_s}}
 
   - name: small_targets
     run: exp/kf-4-directions
     say: There are now 8 smaller targets.
-    set: {targets: 8, target_diameter: 0.2, duration_s: ${duration_s}}
+    set: {wrong_targets: true, targets: 8, target_diameter: 0.2, duration_s: ${duration_s}}
 
   - name: copilot
     run: exp/kf-4-directions
     say: The targets are the same, and a copilot helps.
-    set: {targets: 8, target_diameter: 0.2, copilot: ${copilot}, duration_s: ${duration_s}}
+    set:
+      wrong_targets: true
+      targets: 8
+      target_diameter: 0.2
+      copilot: ${copilot}
+      duration_s: ${duration_s}

@@ -8,6 +8,7 @@ vars:
   copilot_strength: 1
   copilot_sureness: 0.85  # Higher gives slower selections, and fewer wrong ones.
   targets: 4
+  axis: auto  # Of 2 targets: or horizontal, or vertical.
   target_diameter: 0.4
   return_to_center: true
   wrong_targets: false  # If true, holding on a target that is not cued selects it.
@@ -39,6 +40,7 @@ modules:
     name: center_out
     params:
       targets: ${targets}
+      axis: ${axis}
       target_diameter: ${target_diameter}
       return_to_center: ${return_to_center}
       wrong_targets: ${wrong_targets}

@@ -4,6 +4,8 @@ vars:
   blocks: 3
   prompt_s: 20
   rest_s: 2
+  long_rests: false
+  long_rest_s:  # By default as long as a prompt.
 
 modules:
   prompts:
@@ -11,3 +13,5 @@ modules:
       blocks: ${blocks}
       prompt_s: ${prompt_s}
       rest_s: ${rest_s}
+      long_rests: ${long_rests}
+      long_rest_s: ${long_rest_s}

@@ -1,7 +1,8 @@
 """The headline numbers of a session: the same after `demo`, `run`, `replay` and `analyze`."""
 
 import math
-from collections.abc import Sequence
+import statistics
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -11,8 +12,10 @@ from main.session import Session
 from main.session_format import EEG, TASK, TIMING
 from modules.analysis.streams import session_seconds
 from modules.analysis.timing import late_ticks, spread
+from modules.decoding.rest import RESTING_BELOW
 from modules.recordings.session.sample_clock import samples_lost
 from modules.recordings.session.task import RecordedTask
+from modules.task.measures import Score
 from modules.task.scores import Trial, copilot_share, score
 from modules.task.selections import score_selections
 
@@ -26,6 +29,7 @@ def unknown_summary() -> dict[str, Any]:
         *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
         *("copilot", "copilot_share", "assisted", "task_scores"),
         *("wrong_targets", "wrong", "selection_accuracy", "net_per_min", "bits_per_min"),
+        "resting_share",
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -57,6 +61,14 @@ def summarize(session: Session) -> dict[str, Any]:
     return summary | _scores(session)
 
 
+def figure(summary: Mapping[str, Any], key: str) -> Any:
+    """The value at a dotted `key`, or None. `task_scores.NAME` stands for that score's value."""
+    found: Any = summary
+    for part in key.split("."):
+        found = found.get(part) if isinstance(found, Mapping) else None
+    return found.get("value") if isinstance(found, Mapping) else found
+
+
 def problems(summary: dict[str, Any]) -> list[str]:
     """What went wrong, worst first, as sentences. Takes a summary or a whole analysis."""
     found = []
@@ -80,11 +92,8 @@ def _text_fact(session: Session, key: str) -> str | None:
 
 def _scores(session: Session) -> dict[str, Any]:
     task = RecordedTask(session)
-    own = {
-        key: {"title": declared.title, "value": task.measure(declared), "unit": declared.unit}
-        for key, declared in task.declaration.scores.items()
-    }
-    found: dict[str, Any] = {"task_scores": own or None}
+    own = {key: _own_score(task, declared) for key, declared in task.declaration.scores.items()}
+    found: dict[str, Any] = {"task_scores": own or None, "resting_share": _resting(session, task)}
     if (trials := task.trials()) is None:
         return found | (_assistance(task, [task.scored()]) if own else {})
     per_trial = [_describe(trial) for trial in trials if trial.outward]
@@ -94,6 +103,27 @@ def _scores(session: Session) -> dict[str, Any]:
     if found["wrong_targets"]:
         found |= vars(score_selections(trials, task.choices(trials)))
     return found | vars(score(trials)) | _assistance(task, rows) | {"per_trial": per_trial}
+
+
+def _own_score(task: RecordedTask, declared: Score) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "title": declared.title,
+        "value": task.measure(declared),
+        "unit": declared.unit,
+    }
+    if declared.control:
+        values = task.shuffled(declared)
+        found["control"] = statistics.median(values) if values else None
+        found["control_range"] = [min(values), max(values)] if values else None
+    return found
+
+
+def _resting(session: Session, task: RecordedTask) -> float | None:
+    """The share of the task's time at rest. None if nothing ever held the cursor back."""
+    if not session.has(TASK, "kf_moving"):
+        return None
+    moving = session.column(TASK, "kf_moving")[task.running()]
+    return float((moving < RESTING_BELOW).mean()) if (moving < 1).any() else None
 
 
 def _assistance(task: RecordedTask, rows: Sequence[slice | NDArray]) -> dict[str, Any]:

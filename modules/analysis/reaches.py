@@ -8,6 +8,8 @@ import numpy as np
 from main.session import Session
 from modules.recordings.session.task import RecordedTask
 
+WRONG = "wrong_target_selected"
+"""The `outcome` of such a trial in a summary's `per_trial`."""
 DIRECTIONS = ("right", "right-up", "up", "left-up", "left", "left-down", "down", "right-down")
 
 
@@ -34,8 +36,8 @@ def direction_of(x: float, y: float) -> int:
     return round(math.atan2(y, x) / (math.pi / 4)) % len(DIRECTIONS)
 
 
-def by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, int, int, float | None]]:
-    """From a summary's `per_trial`: each direction, its trials, hits and mean seconds to a hit."""
+def by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, int, int, int, float | None]]:
+    """From a summary's `per_trial`: each direction's trials, hits, wrong ones and mean time."""
     groups: dict[int, list[dict[str, Any]]] = {}
     for trial in trials:
         if trial["outcome"] != "unfinished" and None not in trial["target"]:
@@ -44,5 +46,6 @@ def by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, int, int, floa
     for direction, group in sorted(groups.items()):
         times = [trial["duration_s"] for trial in group if trial["outcome"] == "hit"]
         mean_s = sum(times) / len(times) if times else None
-        rows.append((DIRECTIONS[direction], len(group), len(times), mean_s))
+        wrong = sum(trial["outcome"] == WRONG for trial in group)
+        rows.append((DIRECTIONS[direction], len(group), len(times), wrong, mean_s))
     return rows

@@ -132,7 +132,7 @@ class KalmanDecoder(Module):
             arrays = reweighted(arrays, self.prior_weight_s / dt)
         self.facts["gain"] = gain = self.gain or bundle.gain
         self._arrays = {**arrays, "A": transition(dt, gain)}
-        self.cursor_step.declare(full_speed_step=gain * dt)
+        self.cursor_step.declare(directions=list(self._classes), full_speed_step=gain * dt)
         self._gate = None
         if self.rest_threshold and bundle.weights.knows_rest and self.decoder_rest.connected:
             self._gate = RestGate(dt, self.rest_threshold)

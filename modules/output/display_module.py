@@ -9,12 +9,16 @@ import numpy as np
 
 from main.api import Batch, Observer, StreamIn, ValueIn, param
 from modules.decoding.origin import DecoderOrigin
+from modules.decoding.rest import RESTING_BELOW
 from modules.labels import CLASSES, Cue, GameState, Link
 from modules.output.screen.scene import FAR_OFF_SCREEN, Animation, Ending, Field, Scene, resolved
 from modules.output.screen.vitals import Vitals
 from modules.task.contract import follow_task
 from modules.task.drawing import Part, Shape
 from modules.task.targets import CENTER, Point
+
+SETTLED_S = 0.5
+"""How long a rest must have lasted to be shown, so that the screen does not flicker."""
 
 
 class Display(Observer):
@@ -55,6 +59,8 @@ class Display(Observer):
     link_status = ValueIn(1, help="Why no samples are coming, as a `Link`.", optional=True)
     channel_faults = ValueIn(help="A `ChannelFault` for each channel.", optional=True)
     decoder_output = ValueIn(help="The decoder's output: right, left, up, down.", optional=True)
+    decoder_rest = ValueIn(1, help="The probability of rest, for the operator.", optional=True)
+    kf_moving = ValueIn(1, help="Below 0.5, the user is taken to rest.", optional=True, default=1)
     eeg = StreamIn("Raw EEG in microvolts, for the operator if none is filtered.", optional=True)
     filtered = StreamIn("Filtered EEG in microvolts, for the operator.", optional=True)
 
@@ -77,6 +83,7 @@ class Display(Observer):
         first = Scene(started=False, field=self._field, stand_in=self._stand_in, drawing=parts)
         self._animation = Animation(first, self.context.dt)
         self._trial_ended = False
+        self._ticks_at_rest = 0
         size = self.width_px, self.height_px
         self._window = Window(size, self.fullscreen, self.monitor, self.font)
         self._show(time.perf_counter())
@@ -90,6 +97,8 @@ class Display(Observer):
             ending = self._ending(batch, endings[-1]) if len(endings) else None
             new_trial = self._trial_ended or bool((endings < len(batch) - 1).any())
             self._trial_ended = len(batch) - 1 in endings
+            for moving in batch.values(self.kf_moving)[:, 0].tolist():
+                self._ticks_at_rest = self._ticks_at_rest + 1 if moving < RESTING_BELOW else 0
             self._animation.advance(self._scene(batch, ending), now, new_trial)
             self._update_vitals(batch)
         self._show(now)
@@ -141,6 +150,7 @@ class Display(Observer):
             ending=ending,
             prompt=None if cue is None or cue == Cue.NONE else self._words(cue),
             resting=cue == Cue.NONE,
+            idle=self._ticks_at_rest * self.context.dt >= SETTLED_S,
             time_left=time_left if math.isfinite(time_left) else None,
             score=(int(newest(self.hits)), int(newest(self.trials))) if scored else None,
             paused=bool(batch.ticks["paused"][-1]),
@@ -186,7 +196,12 @@ class Display(Observer):
             faults = batch.values(self.channel_faults)[-1].astype(int).tolist()
             vitals.faults = dict(zip(names, faults, strict=False))
         if (output := batch.values(self.decoder_output)[-1]).shape == (len(CLASSES),):
-            vitals.set_output(output, DecoderOrigin.of(self.decoder_output.spec))
+            origin = DecoderOrigin.of(self.decoder_output.spec)
+            vitals.set_output(output, origin)
+            if origin and origin.knows_rest and self.decoder_rest.connected:
+                vitals.rest = float(
+                    np.nan_to_num(batch.values(self.decoder_rest)[-1, 0]).clip(0, 1)
+                )
         durations_ns = batch.ticks["end_ns"] - batch.ticks["release_ns"]
         vitals.add_ticks(durations_ns, self.context.control.overruns)
 

@@ -2,12 +2,14 @@
 
 import math
 from itertools import islice
+from typing import Literal
 
 from main.api import InputError, Tick, ValueIn, ValueOut, param
-from modules.labels import TRIAL_ENDINGS, GameState
+from modules.labels import CLASSES, TRIAL_ENDINGS, GameState
 from modules.task.center_out import CenterOutTask
 from modules.task.contract import Declaration, Task
 from modules.task.declaration import undeclared
+from modules.task.steering import AXES, best_axis, directions_to, require_directions, steerable
 from modules.task.targets import random_targets, ring_of_targets, shuffled_blocks
 from modules.task.trial_clock import TrialClock, reached
 
@@ -23,6 +25,11 @@ class CenterOut(Task):
     """
 
     targets: int = param(4, "How many targets surround the centre: 2, 4 or 8.")
+    axis: Literal["auto", "horizontal", "vertical"] = param(
+        "auto",
+        "Where 2 targets lie, and the cursor stays; 'auto' is the pair that the decoder has.",
+    )
+    allow_unreachable: bool = param(False, "Cue targets that the decoder cannot reach, too.")
     target_diameter: float = param(
         0.4, "Size of a target; the workspace is 2 across.", unit="workspace units", gt=0
     )
@@ -72,7 +79,11 @@ class CenterOut(Task):
     trials = ValueOut(1, "int32", "Outward trials ended so far.")
 
     def declare(self) -> Declaration:
-        self._ring = ring_of_targets(self.targets, self.target_distance, self.target_diameter)
+        axis = best_axis(steerable(self.cursor_step)) if self.axis == "auto" else self.axis
+        self._ring = ring_of_targets(
+            self.targets, self.target_distance, self.target_diameter, axis=axis
+        )
+        self._kept_to = axis if self.targets == 2 and not self.random_targets else None
         self._clock = TrialClock(self.hold_s, self.timeout_s)
         if self.random_targets and self.wrong_targets:
             raise InputError(
@@ -100,6 +111,29 @@ class CenterOut(Task):
             targets=() if self.random_targets else tuple(t.position for t in self._ring),
         )
 
+    def check(self) -> None:
+        super().check()
+        if not self.allow_unreachable:
+            needed = directions_to(self._ring, self.return_to_center)
+            require_directions(
+                self.cursor_step, CLASSES if self.random_targets else needed, self._remedy()
+            )
+
+    def _remedy(self) -> str:
+        known = set(steerable(self.cursor_step))
+        if not known >= set(AXES[best_axis(known)]):
+            return (
+                "Train one with two opposite directions, for targets=2. To try this one, add "
+                f"--set {self.context.node}.allow_unreachable=true; those trials will time out."
+            )
+        settings = {
+            "targets=2": self.targets != 2,
+            "axis=auto": self.axis != "auto",
+            f"{self.context.node}.random_targets=false": self.random_targets,
+        }
+        changes = " ".join(f"--set {setting}" for setting, needed in settings.items() if needed)
+        return f"Use {changes}, or train a decoder with all four directions."
+
     def setup(self) -> None:
         rng = self.context.rng()
         self._task = CenterOutTask(
@@ -124,7 +158,9 @@ class CenterOut(Task):
             task.leave_ended_trial()
         else:
             user, copilot = self.cursor_step.numbers, self.copilot_step.numbers
-            task.step((user[0] + copilot[0], user[1] + copilot[1]), elapsed)
+            x = 0.0 if self._kept_to == "vertical" else user[0] + copilot[0]
+            y = 0.0 if self._kept_to == "horizontal" else user[1] + copilot[1]
+            task.step((x, y), elapsed)
             self._running_s += elapsed
             out_of_time = self.duration_s and reached(self._running_s, self.duration_s)
             if out_of_time or task.trials >= (self.max_trials or math.inf):

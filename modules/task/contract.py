@@ -15,8 +15,19 @@ from modules.task.declaration import (
 )
 from modules.task.drawing import Shape
 from modules.task.measures import Score
+from modules.task.steering import require_directions, steerable
 
-__all__ = ["Declaration", "Score", "Shape", "Task", "follow_task", "require_task_inputs", "task_of"]
+__all__ = [
+    "Declaration",
+    "Score",
+    "Shape",
+    "Task",
+    "follow_task",
+    "require_directions",
+    "require_task_inputs",
+    "steerable",
+    "task_of",
+]
 
 _PER_TICK = ("cursor_step", "copilot_step", "game_state", "trial_ended")
 

@@ -1,5 +1,6 @@
 """What a task says of itself. It is plain data, so a session keeps it as JSON."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -132,6 +133,10 @@ def _contradictions(task: Declaration) -> Iterator[str]:
     for key, score in task.scores.items():
         if len(score.of) != (count := 2 if score.statistic in PAIRED else 1):
             yield f"the score '{key}' is a {score.statistic}, so its 'of' must name {count}."
+        if not re.fullmatch(r"\w+", key):
+            yield f"the score '{key}' needs a key of letters, digits and _, for use in conditions."
+        if score.control and score.statistic not in PAIRED:
+            yield f"the score '{key}' is of one output, so it can have no shuffled control."
     if any(isinstance(s, Shape) and not 0 <= s.decimals <= 9 for s in task.drawing):
         yield "a text of the task's drawing must have 0 to 9 decimals."
 

@@ -10,13 +10,22 @@ from modules.task.trial_clock import reached
 
 
 class PromptTask:
-    """Shows `cues` in shuffled blocks, each for `prompt_s` after a rest of `rest_s`."""
+    """Shows `cues` in shuffled blocks, each for `prompt_s` after a rest of `rest_s`.
+
+    The cue `STILL` lasts `still_s`, if that is given.
+    """
 
     def __init__(
-        self, cues: Sequence[Cue], prompt_s: float, rest_s: float, rng: np.random.Generator
+        self,
+        cues: Sequence[Cue],
+        prompt_s: float,
+        rest_s: float,
+        rng: np.random.Generator,
+        still_s: float | None = None,
     ) -> None:
         self._order = shuffled_blocks(cues, rng)
         self._prompt_s, self._rest_s = prompt_s, rest_s
+        self._lengths = {Cue.NONE: rest_s, Cue.STILL: still_s or prompt_s}
         self.trial_index = 0
         """Prompts before this one. A rest belongs to the prompt that follows it."""
         self.cue = Cue.NONE if rest_s else next(self._order)
@@ -26,7 +35,7 @@ class PromptTask:
     @property
     def time_left(self) -> float:
         """Seconds until this prompt, or this rest, ends."""
-        length = self._rest_s if self.cue is Cue.NONE else self._prompt_s
+        length = self._lengths.get(self.cue, self._prompt_s)
         return 0.0 if reached(self.time, length) else length - self.time
 
     @property

@@ -7,6 +7,8 @@ from modules.task.prompts import PromptTask
 
 MAX_WORD_LENGTH = 200
 
+LONG_REST_WORDS = "Relax: imagine nothing"
+
 _CUES = CLASS_CUES | {REST: Cue.STILL}
 
 
@@ -19,6 +21,12 @@ class Prompts(Task):
     )
     prompt_s: float = param(20.0, "Length of a prompt.", unit="s", gt=0)
     rest_s: float = param(2.0, "Rest before each prompt.", unit="s", ge=0)
+    long_rests: bool = param(
+        False, "Add a prompt to rest to each block, unless 'words' has one, so that rest is learnt."
+    )
+    long_rest_s: float | None = param(
+        None, "Length of a prompt to rest; by default that of any prompt.", unit="s", gt=0
+    )
     blocks: int | None = param(
         3, "End the session once each word has been shown so often; null never does.", ge=1
     )
@@ -39,25 +47,28 @@ class Prompts(Task):
                 f"'words' must give text to one or more of {', '.join(_CUES)}, as in "
                 f"{{left: Left Hand}}, but names {', '.join(self.words) or 'none'}."
             )
-        texts = {text.strip() for text in self.words.values()}
-        if len(texts) < len(self.words) or not all(0 < len(t) <= MAX_WORD_LENGTH for t in texts):
+        self._words = words = ({REST: LONG_REST_WORDS} if self.long_rests else {}) | self.words
+        texts = {text.strip() for text in words.values()}
+        if len(texts) < len(words) or not all(0 < len(t) <= MAX_WORD_LENGTH for t in texts):
             raise InputError(
                 f"Give each class in 'words' a text of its own, of 1 to {MAX_WORD_LENGTH} "
                 "characters, so that the participant can tell them apart."
             )
-        self.prompt.declare(words={str(_CUES[n].value): text for n, text in self.words.items()})
-        return Declaration({_CUES[name].value: name for name in self.words}, intention="cue")
+        self.prompt.declare(words={str(_CUES[n].value): text for n, text in words.items()})
+        return Declaration({_CUES[name].value: name for name in words}, intention="cue")
 
     def setup(self) -> None:
-        cues = sorted(_CUES[name] for name in self.words)
-        self._task = PromptTask(cues, self.prompt_s, self.rest_s, self.context.rng())
+        cues = sorted(_CUES[name] for name in self._words)
+        self._task = PromptTask(
+            cues, self.prompt_s, self.rest_s, self.context.rng(), self.long_rest_s
+        )
         self._publish(running=False)
 
     def step(self, tick: Tick) -> None:
         elapsed = self.running_s(tick)
         if running := elapsed > 0:
             self._task.step(elapsed)
-            if self.blocks and self._task.completed >= self.blocks * len(self.words):
+            if self.blocks and self._task.completed >= self.blocks * len(self._words):
                 self.context.finish()
         self._publish(running)
 

@@ -9,8 +9,12 @@ from typing import Any
 
 from main.errors import InputError, suggest
 from main.yaml_file import parse_value
+from modules.analysis.headline import figure
+from modules.labels import GameState
+from modules.task.declaration import Declaration
 
 _COMPARISON = re.compile(r"([\w.]{1,64}) *(<=|>=|==|!=|<|>) *([\w.+-]{1,64})")
+_TASK_SCORE = re.compile(r"task_scores\.(\w+)(?:\.value|(\.control))?")
 _OPERATORS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -19,6 +23,7 @@ _OPERATORS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
+_SELECTIONS = ("wrong", "selection_accuracy", "net_per_min", "bits_per_min")
 _NUMBERS = {
     "check": ("samples", "samples_lost", "loss_fraction", "burst_ms"),
     "train": ("accuracy", "chance", "baselines.csp_lda", "baselines.tangent_space"),
@@ -27,11 +32,13 @@ _NUMBERS = {
         *("ticks", "overruns", "seconds", "samples", "samples_lost", "tick_us.p50", "tick_us.p99"),
         *("trials", "hits", "hits_per_min", "success", "mean_time_to_hit_s", "mean_first_touch_s"),
         *("mean_dial_in_s", "mean_path_efficiency", "fitts_bits_per_s", "copilot_share"),
+        *_SELECTIONS,
+        "resting_share",
     ),
 }
 _FRACTIONS = (
     *("loss_fraction", *_NUMBERS["train"], *_NUMBERS["retrain"]),
-    *("success", "mean_path_efficiency", "copilot_share"),
+    *("success", "mean_path_efficiency", "copilot_share", "selection_accuracy", "resting_share"),
 )
 _CHOICES: dict[str, dict[str, tuple[Any, ...]]] = {
     "check": {"verdict": ("good", "fair", "bad")},
@@ -57,17 +64,32 @@ class Condition:
 
     def met_by(self, result: Mapping[str, Any]) -> str | None:
         """Why the protocol must stop, or None. What was not measured cannot pass."""
-        value = _look_up(result, self.key)
-        bound = _look_up(result, self.bound) if self.bound_is_key else self.bound
+        value = figure(result, self.key)
+        bound = figure(result, self.bound) if self.bound_is_key else self.bound
         if value is None or bound is None or value != value:
             return f"{self.meaning} cannot be ruled out, because it was not measured"
         if not _OPERATORS[self.sign](value, bound):
             return None
         return f"{self.meaning} (it is {value:.4g})" if _is_number(value) else self.meaning
 
+    def require_measurable(self, task: Declaration) -> None:
+        """Refuse a figure that a session of `task` cannot give: it would halt every time."""
+        for key in (self.key, *([self.bound] if self.bound_is_key else [])):
+            if key in _SELECTIONS and GameState.WRONG_TARGET_SELECTED not in task.outcomes:
+                raise InputError(
+                    f"'{key}' is measured only where a selection can be wrong. Give the step "
+                    "'set: {wrong_targets: true}'."
+                )
+            if not (match := _TASK_SCORE.fullmatch(key)):
+                continue
+            if (name := match[1]) not in task.scores:
+                raise InputError(f"The task has no score '{name}'. {suggest(name, task.scores)}")
+            if match[2] and not task.scores[name].control:
+                raise InputError(f"The task's score '{name}' has no shuffled control.")
+
 
 def parse_condition(text: str, kind: str) -> Condition:
-    """A named condition, or a comparison such as `hits_per_min < 2`, for a step of `kind`."""
+    """A named condition, or a comparison such as `net_per_min < 2`, for a step of `kind`."""
     named, numbers, choices = _NAMED.get(kind, {}), _NUMBERS[kind], _CHOICES[kind]
     comparison, meaning = named.get(text, (text, f"'{text}'"))
     if not (match := _COMPARISON.fullmatch(comparison.strip())):
@@ -88,15 +110,9 @@ def parse_condition(text: str, kind: str) -> Condition:
 
 
 def _require_key(key: str, keys: Collection[str], kind: str) -> None:
-    if key not in keys:
+    if key not in keys and not (kind == "run" and _TASK_SCORE.fullmatch(key)):
         raise InputError(f"A {kind} step's result has no figure '{key}'. {suggest(key, keys)}")
 
 
 def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and math.isfinite(value)
-
-
-def _look_up(result: Any, key: str) -> Any:
-    for part in key.split("."):
-        result = result.get(part) if isinstance(result, Mapping) else None
-    return result

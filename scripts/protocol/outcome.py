@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from scripts.protocol.progress import Progress, Run, StepRecord
+from scripts.report.summary import selection_scores, task_scores
 
 
 class Ending(NamedTuple):
@@ -63,12 +64,14 @@ def summary_of(record: StepRecord) -> str:
     elif result.get("accuracy") is not None:
         figures = f"accuracy {result['accuracy']:.1%}, chance {result['chance']:.0%}"
     elif result.get("hits_per_min") is not None:
-        figures = (
-            f"{result['hits']} hit of {result['trials']}, {result['hits_per_min']:.1f} a minute"
-        )
+        free = f"{result['hits_per_min']:.1f} a minute, which does not measure control"
+        if "wrong_targets" not in result:  # An older release did not store whether they were on.
+            free = f"{result['hits_per_min']:.1f} a minute"
+        figures = f"{result['hits']} hit of {result['trials']}, {selection_scores(result) or free}"
         figures += " (assisted)" if result.get("assisted") else ""
     else:
         figures = f"{result['seconds']:.0f} s recorded" if result.get("seconds") else ""
+    figures = ", ".join(filter(None, [figures, *map(": ".join, task_scores(result))]))
     if lost := result.get("samples_lost"):
         figures += f", {lost:,} samples lost"
     reason = f"accepted although {record.reason}" if record.accepted else record.reason

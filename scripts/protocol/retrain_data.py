@@ -40,10 +40,12 @@ def gather_days(today: TrainingConfig, earlier: Sequence[Path]) -> Days:
     learnt = replace(listed[-1], until_s=cut / last.recording.rate_hz)
 
     def config(final: ListedRecording, items: list[LabeledRecording]) -> TrainingConfig | None:
-        counts = Counter(t.label for item in [*old.values(), *items] for t in _directions(item))
+        counts = Counter(t.label for item in [*old.values(), *items] for t in _whole_trials(item))
         fewest = min(counts[trial.label] for trial in _directions(last))
         if fewest < 2:
             return None
+        if counts[REST] >= 2:  # Rest is learnt only if every fold has some.
+            fewest = min(fewest, counts[REST])
         options = today.options.model_copy(update={"folds": min(today.options.folds, fewest)})
         recordings = (*(replace(listed[0], path=path) for path in old), *listed[:-1], final)
         return TrainingConfig(RecordingList(recordings, channels), options)
@@ -74,12 +76,15 @@ def _earlier_prompts(
 
 
 def _directions(item: LabeledRecording) -> list[Trial]:
-    """The trials that are not rest. One that was paused counts once, by its first part."""
+    return [trial for trial in _whole_trials(item) if trial.label != REST]
+
+
+def _whole_trials(item: LabeledRecording) -> list[Trial]:
+    """One that was paused counts once, by its first part."""
     groups = item.groups or range(len(item.trials))
     first: dict[int, Trial] = {}
     for trial, group in zip(item.trials, groups, strict=False):
-        if trial.label != REST:
-            first.setdefault(group, trial)
+        first.setdefault(group, trial)
     return list(first.values())
 
 

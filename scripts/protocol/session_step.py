@@ -9,6 +9,8 @@ from main.planning.graph import Graph
 from main.run import run_loaded
 from main.session import LOGFILE, MANIFEST, open_session
 from modules.analysis.headline import summarize
+from modules.task.contract import Task
+from modules.task.declaration import TASK_KEY, from_json, undeclared
 from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import Job, StepModel, same_decoder
 from scripts.report.live import status_line
@@ -52,6 +54,9 @@ def require_fit_for_protocol(graph: Graph, job: Job, decodes: bool) -> None:
     """Refuse a valid model that would record nothing, never end, or pick its own decoder."""
     if not graph.recorders:
         raise InputError("The model has no 'logger' node, so nothing would be recorded. Add one.")
+    tasks = [node.module.facts[TASK_KEY] for node in graph.nodes if isinstance(node.module, Task)]
+    for condition in job.step.stop_if:
+        condition.require_measurable(from_json(tasks[0]) if tasks else undeclared())
     for node in graph.nodes:
         if node.params.get("decoder") and not (
             decodes and node.variables.get("decoder") == "decoder"

@@ -15,7 +15,7 @@ PUBLIC = {
         "main.api": " ".join(name for name in api.__all__ if name != "REQUIRED"),
         "main.harness": "Harness",
         "modules.kernel": "kernel",
-        "modules.task.contract": "Task Declaration Score Shape",
+        "modules.task.contract": "Task Declaration Score Shape steerable require_directions",
     },
     "Sessions": {
         "main.run": "run_session RunOptions RunResult Progress",

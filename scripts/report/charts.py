@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import matplotlib
 import numpy as np
@@ -84,6 +84,15 @@ def log_scale(axes: Axes, direction: str) -> None:
     axis = axes.xaxis if direction == "x" else axes.yaxis
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_locator(NullLocator())
+
+
+def span_from_zero(axes: Axes, values: Sequence[float]) -> None:
+    """A vertical axis that holds 0 and `values`, with a line at 0 if any lies below."""
+    low, high = min(0, *values), max(0, *values)
+    margin = 0.1 * (high - low) or 1
+    axes.set_ylim(low - margin if low else 0, high + margin)
+    if low:
+        axes.axhline(0, color=GRAY, lw=0.8, zorder=0)
 
 
 def bin_starts(count: int, most: int = MAX_POINTS) -> NDArray:

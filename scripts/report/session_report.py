@@ -17,8 +17,20 @@ from scripts.report.signal_sections import (
     channels_section,
     gaps_section,
 )
-from scripts.report.summary import STAND_INS, copilot_note, culprit_name, task_scores
-from scripts.report.task_sections import paths_section, prompts_section, scores_section
+from scripts.report.summary import (
+    FREE_HITS,
+    STAND_INS,
+    copilot_note,
+    culprit_name,
+    hits_are_free,
+    task_scores,
+)
+from scripts.report.task_sections import (
+    paths_section,
+    prompts_section,
+    scores_section,
+    tracking_section,
+)
 from scripts.report.timeline import Timeline
 
 MAX_DETAILED = 4
@@ -26,15 +38,20 @@ MAX_DETAILED = 4
 
 _MAX_WARNINGS = 8
 _SCORES = {
+    "wrong": ("Wrong selections", "{:,}"),
+    "selection_accuracy": ("Selections right", "{:.0%}"),
+    "net_per_min": ("Net selections a minute", "{:.1f}"),
+    "bits_per_min": ("Bits a minute", "{:.1f}"),
     "hits_per_min": ("Hits a minute", "{:.1f}"),
     "success": ("Success", "{:.0%}"),
     "mean_time_to_hit_s": ("Time to hit", "{:.1f} s"),
     "mean_path_efficiency": ("Path efficiency", "{:.0%}"),
-    "fitts_bits_per_s": ("Throughput", "{:.2f} bits/s"),
+    "fitts_bits_per_s": ("Fitts throughput", "{:.2f} bits/s"),
     "copilot_share": ("Copilot's share", "{:.0%}"),
 }
 _ABOUT_THE_PATH = ("mean_path_efficiency", "fitts_bits_per_s")
 _COUNTS = {
+    "resting_share": ("Time taken as rest", "{:.0%}"),
     "seconds": ("Length", "{:,.0f} s"),
     "samples": ("Samples", "{:,}"),
     "samples_lost": ("Samples lost", "{:,}"),
@@ -127,6 +144,8 @@ def _notices(session: Session, analysis: dict[str, Any]) -> list[str]:
         found.append(
             f"The EEG was played back from {analysis['playback']}: it cannot aim a cursor."
         )
+    if hits_are_free(analysis):
+        found.append(FREE_HITS)
     if analysis["assisted"]:
         found.append(copilot_note(analysis))
     if not stand_in and any(session.facts("trained_on_stand_in")):
@@ -161,6 +180,7 @@ def _details(session: Session, analysis: dict[str, Any], quality: Quality | None
     timeline = Timeline(tick_seconds(session))
     return [
         paths_section(session, analysis),
+        tracking_section(session, timeline),
         scores_section(analysis, timeline),
         prompts_section(session, analysis),
         channels_section(quality),

@@ -13,6 +13,16 @@ STAND_INS = {
     "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
     "virtual board": "the virtual board, not a person",
 }
+FREE_HITS = (
+    "Hits do not measure control here: no selection could be wrong, so a cursor that wanders "
+    "collects them too. To score selections, run with --set wrong_targets=true."
+)
+_SELECTION_SCORES = {
+    "wrong": "{:,} wrong",
+    "selection_accuracy": "{:.0%} right",
+    "net_per_min": "net {:.1f} a minute",
+    "bits_per_min": "{:.1f} bits a minute",
+}
 _REACH_SCORES = {
     "mean_first_touch_s": "first touch {:.1f} s",
     "mean_dial_in_s": "dial-in {:.1f} s",
@@ -37,9 +47,27 @@ def print_summary(summary: dict[str, Any]) -> None:
 
 
 def task_scores(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """The title and the value of each known score that the task declared for itself."""
-    known = [s for s in (summary["task_scores"] or {}).values() if s["value"] is not None]
-    return [(printable(s["title"]), f"{_rounded(s['value'])} {s['unit']}".strip()) for s in known]
+    """The title and the value of each known score of the task's own, and of its control."""
+    known = [s for s in (summary.get("task_scores") or {}).values() if s["value"] is not None]
+    lines = []
+    for found in known:
+        title = printable(found["title"])
+        lines.append((title, f"{_rounded(found['value'])} {found['unit']}".strip()))
+        if found.get("control") is not None:
+            low, high = map(_rounded, found["control_range"])
+            lines.append((f"{title}, shuffled", f"{_rounded(found['control'])} ({low} to {high})"))
+    return lines
+
+
+def selection_scores(summary: dict[str, Any]) -> str:
+    """Empty unless a selection could be wrong. A result stored by an older release may be given."""
+    known = {key: text for key, text in _SELECTION_SCORES.items() if summary.get(key) is not None}
+    return ", ".join(text.format(summary[key]) for key, text in known.items())
+
+
+def hits_are_free(summary: dict[str, Any]) -> bool:
+    """Whether to say `FREE_HITS`. Of a playback, it is said already that it cannot aim."""
+    return summary["wrong_targets"] is False and not summary["playback"]
 
 
 def _rounded(value: float) -> str:
@@ -65,10 +93,16 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if summary["hits_per_min"] is not None:
         hits = f"{summary['hits']} hit of {summary['trials']}"
         lines.append(("Targets", f"{hits}, {summary['hits_per_min']:.1f} a minute"))
+    if selections := selection_scores(summary):
+        lines.append(("Selections", selections))
+    elif hits_are_free(summary):
+        lines.append(("Selections", FREE_HITS))
     reach = [text.format(summary[k]) for k, text in _REACH_SCORES.items() if summary[k] is not None]
     if reach:
         lines.append(("Reaches", ", ".join(reach) + (" (assisted)" if summary["assisted"] else "")))
     lines += task_scores(summary)
+    if summary["resting_share"] is not None:
+        lines.append(("Taken as rest", f"{summary['resting_share']:.0%} of the time"))
     if summary["assisted"]:
         lines.append(("Copilot", copilot_note(summary)))
     if summary["samples"] is not None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.session_format import TASK
-from modules.analysis.reaches import by_direction, direction_of, reach_rows
+from modules.analysis.reaches import WRONG, by_direction, direction_of, reach_rows
 from modules.labels import GameState
 from modules.recordings.session.task import RecordedTask
 from scripts.report import charts
@@ -19,6 +19,7 @@ from scripts.report.timeline import Timeline
 
 _MAX_PATHS, _MAX_PATH_POINTS, _MAX_TARGETS = 64, 80, 16
 _MIN_BLOCK_TRIALS, _MAX_BLOCKS = 4, 40
+_MAX_TRACKED_S = 300
 
 
 def paths_section(session: Session, analysis: dict[str, Any]) -> Section:
@@ -36,11 +37,19 @@ def paths_section(session: Session, analysis: dict[str, Any]) -> Section:
     blocks: list[Block] = [_paths(session, part, f"{name}.") for name, part in halves.items()]
     blocks.append(caption)
     rows = [
-        (name, f"{trials:,}", f"{hits:,}", shown(mean_s))
-        for name, trials, hits, mean_s in by_direction(analysis["per_trial"] or [])
+        (
+            name,
+            f"{trials:,}",
+            f"{hits:,}",
+            shown(wrong if analysis["wrong_targets"] else None, "{:,}"),
+            shown(mean_s),
+        )
+        for name, trials, hits, wrong, mean_s in by_direction(analysis["per_trial"] or [])
     ]
     if rows:
-        blocks.append(Table(("Target", "trials", "hits", "mean time to hit (s)"), rows))
+        blocks.append(
+            Table(("Target", "trials", "hits", "wrong selections", "mean time to hit (s)"), rows)
+        )
     return Section("Cursor paths", blocks)
 
 
@@ -68,6 +77,30 @@ def _paths(session: Session, reaches: list[tuple[int, int]], caption: str) -> Ch
     return charts.chart(draw, caption, height_in=4.0)
 
 
+def tracking_section(session: Session, timeline: Timeline) -> Section:
+    """Cursor and target over time, for a task that is steered and has no outcomes."""
+    task, ports = RecordedTask(session), ("target_pos", "decoded_pos")
+    steered = task.declaration.intention == "target" and all(task.has(port, 2) for port in ports)
+    if task.declaration.outcomes or not (steered and len(timeline.seconds)):
+        return Section("Cursor and target", [])
+    first = int(np.argmax(timeline.seconds >= timeline.seconds[-1] - _MAX_TRACKED_S))
+    rows = first + charts.bin_starts(task.ticks - first, 2 * charts.MAX_POINTS)
+    target, cursor = (task.column(port)[rows] for port in ports)
+
+    def along(axis: int, name: str) -> Chart:
+        def draw(axes: Axes) -> None:
+            times = timeline.at(rows)
+            axes.plot(times, target[:, axis], color=charts.ORANGE, lw=2.2, label="target")
+            axes.plot(times, cursor[:, axis], color=charts.BLUE, lw=1, label="cursor")
+            axes.set(ylabel="workspace units", ylim=(-1.05, 1.05))
+            timeline.mark(axes)
+            axes.set_xlim(left=times[0] if first else 0)
+
+        return charts.chart(draw, f"{name}{', in the last five minutes' if first else ''}.")
+
+    return Section("Cursor and target", [along(0, "Left to right"), along(1, "Down to up")])
+
+
 def scores_section(analysis: dict[str, Any], timeline: Timeline) -> Section:
     trials = [trial for trial in analysis["per_trial"] or [] if trial["outcome"] != "unfinished"]
     if not (trials and len(timeline.seconds)):
@@ -75,10 +108,15 @@ def scores_section(analysis: dict[str, Any], timeline: Timeline) -> Section:
     times = timeline.at(np.array([trial["first_tick"] for trial in trials]))
     durations = np.array([trial["duration_s"] for trial in trials])
     hit = np.array([trial["outcome"] == "hit" for trial in trials])
+    wrong = np.array([trial["outcome"] == WRONG for trial in trials])
 
     def draw(axes: Axes) -> None:
         dense = len(trials) > charts.MAX_POINTS
-        kinds = ((hit, "o", charts.BLUE, "hit"), (~hit, "x", charts.VERMILION, "failed"))
+        kinds = (
+            (hit, "o", charts.BLUE, "hit"),
+            (wrong, "x", charts.VERMILION, "wrong target"),
+            (~hit & ~wrong, "s", charts.GRAY, "timed out"),
+        )
         for rows, marker, color, name in kinds:
             if rows.any():
                 (dots,) = axes.plot(times[rows], durations[rows], marker, color=color, label=name)
@@ -88,20 +126,22 @@ def scores_section(analysis: dict[str, Any], timeline: Timeline) -> Section:
 
     blocks: list[Block] = [charts.chart(draw, "Each finished outward trial, at its cue.")]
     if len(trials) >= 2 * _MIN_BLOCK_TRIALS:
-        blocks.append(_hit_rate(times, durations, hit, timeline))
+        name = "net selections" if analysis["wrong_targets"] else "hits"
+        blocks.append(_rate(name, times, durations, hit.astype(int) - wrong, timeline))
     return Section("Scores over time", blocks)
 
 
-def _hit_rate(times: NDArray, durations: NDArray, hit: NDArray, timeline: Timeline) -> Chart:
-    starts = charts.bin_starts(len(hit), min(_MAX_BLOCKS, len(hit) // _MIN_BLOCK_TRIALS))
-    rates = 60 * charts.binned_mean(hit, starts) / charts.binned_mean(durations, starts).clip(1e-3)
+def _rate(name: str, times: NDArray, durations: NDArray, won: NDArray, timeline: Timeline) -> Chart:
+    starts = charts.bin_starts(len(won), min(_MAX_BLOCKS, len(won) // _MIN_BLOCK_TRIALS))
+    rates = 60 * charts.binned_mean(won, starts) / charts.binned_mean(durations, starts).clip(1e-3)
 
     def draw(axes: Axes) -> None:
         axes.plot(charts.binned_mean(times, starts), rates, "o-", color=charts.BLUE, clip_on=False)
-        axes.set(ylabel="hits a minute", ylim=(0, 1.15 * rates.max() or 1))
+        axes.set_ylabel(f"{name} a minute")
+        charts.span_from_zero(axes, rates.tolist())
         timeline.mark(axes)
 
-    return charts.chart(draw, f"In blocks of about {len(hit) // len(starts):,} trials.")
+    return charts.chart(draw, f"In blocks of about {len(won) // len(starts):,} trials.")
 
 
 def prompts_section(session: Session, analysis: dict[str, Any]) -> Section:

@@ -87,7 +87,9 @@ def _cursor(scene: Scene) -> Iterator[Shape]:
     if scene.cursor:
         # The dark rim keeps it visible on a bright target.
         yield Shape("disc", scene.cursor, 2.5 * CURSOR_RADIUS, "background")
-        yield Shape("disc", scene.cursor, 2 * CURSOR_RADIUS, "bright")
+        yield Shape("disc", scene.cursor, 2 * CURSOR_RADIUS, "muted" if scene.idle else "bright")
+        if scene.idle:
+            yield Shape("text", (-1.07, -0.98), 0.07, "muted", "Resting", align="left")
 
 
 def _prompt(scene: Scene) -> Iterator[Shape]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modules.labels import CLASSES, ChannelFault
+from modules.labels import CLASSES, REST, ChannelFault
 from modules.output.screen import palette, sprites
 from modules.output.screen.canvas import Stamp, place
 from modules.output.screen.sdl import pygame
@@ -86,12 +86,15 @@ class OperatorView:
         area = self._section(area, "Decoder", "no output" if probabilities is None else "")
         if probabilities is None:
             return
-        for index, (name, probability) in enumerate(zip(CLASSES, probabilities, strict=False)):
-            middle = area.y + (index + 0.5) * area.height / len(CLASSES)
+        bars = dict(zip(CLASSES, probabilities.tolist(), strict=False))
+        if self._vitals.rest is not None:
+            bars[REST] = self._vitals.rest
+        for index, (name, probability) in enumerate(bars.items()):
+            middle = area.y + (index + 0.5) * area.height / len(bars)
             bar = pygame.Rect(area.x + 4 * em, middle - em // 2, max(0, area.width - 7 * em), em)
             self._image.fill(palette.BACKGROUND, bar)
             bar.width = round(bar.width * probability)
-            best = index == probabilities.argmax()
+            best = probability >= 0.5 if name == REST else index == probabilities.argmax()
             self._image.fill(palette.ACCENT if best else palette.FAINT, bar)
             self._write(name, palette.MUTED, midleft=(area.x, middle))
             self._write(f"{probability:.0%}", palette.MUTED, midright=(area.right, middle))

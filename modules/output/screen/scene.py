@@ -59,6 +59,9 @@ class Scene:
     ending: Ending | None = None
     prompt: str | None = None
     resting: bool = False
+    """Between two prompts."""
+    idle: bool = False
+    """The user is taken to be resting, so the cursor is held back."""
     time_left: float | None = None
     score: tuple[int, int] | None = None
     """Hits, and trials."""

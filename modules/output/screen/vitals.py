@@ -21,6 +21,8 @@ class Vitals:
         self.eeg: NDArray = np.zeros((0, len(eeg.channels) if eeg else 0), np.float32)
         self.faults: dict[str, int] = {}
         self.probabilities: NDArray | None = None
+        self.rest: float | None = None
+        """The probability of rest, if the decoder learnt it."""
         self.tick_ms: NDArray = np.zeros(0)
         self.overruns = 0
         self.version = 0

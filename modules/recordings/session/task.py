@@ -106,15 +106,24 @@ class RecordedTask:
 
     def measure(self, score: Score) -> float | None:
         """One of the task's own scores. None if the session does not hold what it needs."""
+        columns = self._scored_columns(score)
+        return score.measure(*columns) if columns else None
+
+    def shuffled(self, score: Score) -> list[float]:
+        """The values of a score's control. Empty if it has none."""
+        columns = self._scored_columns(score) if score.control else []
+        return score.shuffled(*columns) if columns else []
+
+    def _scored_columns(self, score: Score) -> list[NDArray]:
         fields = self._session[TASK].dtype if self.ticks else np.dtype([])
         if self.field(score.of[0]) not in (fields.names or ()):
-            return None
+            return []
         shape = fields[self.field(score.of[0])].shape
         size = shape[0] if shape and score.statistic in PAIRED else 1
         if not all(self.has(port, size) for port in score.of):
-            return None
+            return []
         scored = self.scored()
-        return score.measure(*(self.column(p).reshape(-1, size)[scored] for p in score.of))
+        return [self.column(port).reshape(-1, size)[scored] for port in score.of]
 
     def _has_endings(self) -> bool:
         return bool(np.isin(self.codes("game_state", 0), list(TRIAL_ENDINGS)).any())

@@ -1,0 +1,15 @@
+# Real EEG from `input`, a list of labelled recordings, follows a wandering target.
+extends: ../exp/pursuit
+vars:
+  decoder: latest
+  seed: 0
+  input:
+  shuffle_labels: false
+  adapt: false  # Trials are reused, so adapting on them would flatter the result.
+
+modules:
+  UpdateEEG:
+    name: recorded_subject
+    params:
+      input: ${input}
+      shuffle_labels: ${shuffle_labels}
