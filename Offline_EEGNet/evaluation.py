@@ -1,16 +1,19 @@
 """What held-out predictions say about a decoder: its accuracy, its mistakes and what it uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.labels import CLASSES
 from Offline_EEGNet.windows import Windows
 
 BANDS_HZ = {"slow": (4, 8), "motor": (8, 30), "fast": (30, 41)}
 """Eye movements show most in the first, imagined movement in the second, muscles in the third."""
 
+AXES = (("left", "right"), ("up", "down"))
+_SLOWEST_GAIN, _FASTEST_GAIN = 0.2, 0.45
 _RESAMPLES = 2000
 _POWER_FLOOR = 1e-10
 
@@ -52,6 +55,8 @@ class Evaluation:
     curves: list[LearningCurve]
     forward: Score | None = None
     """On the last third of the trials, having learnt from those before, if they suffice."""
+    pairs: dict[str, float] = field(default_factory=dict)
+    """With over two directions, the accuracy between the two of each axis."""
     rest_auc: float | None = None
     """How often a window of rest is thought likelier to be rest than one of movement is."""
 
@@ -64,6 +69,16 @@ class Evaluation:
     def guessing(self) -> float:
         """The best accuracy to be had without EEG: chance, or more if the classes are unequal."""
         return float(self.confusion.sum(axis=1).max() / self.confusion.sum())
+
+    @property
+    def gain(self) -> float:
+        """The cursor speed that suits this accuracy, in workspace units a second.
+
+        A slower cursor averages more windows on its way, and so strays into fewer wrong targets.
+        """
+        chance = 1 / len(self.classes)
+        skill = max(0.0, (self.score.accuracy - chance) / (1 - chance))
+        return round(_SLOWEST_GAIN + (_FASTEST_GAIN - _SLOWEST_GAIN) * skill**2, 2)
 
     @property
     def beats_chance(self) -> bool:
@@ -92,6 +107,18 @@ def score(predicted: NDArray, windows: Windows, trial_folds: NDArray, seed: int)
     means = [earned[drawn].sum() / possible[drawn].sum() for drawn in draws]
     low, high = np.quantile(means, [0.025, 0.975]).tolist()
     return Score((np.bincount(folds, right) / sizes).tolist(), (low, high))
+
+
+def pair_accuracies(outputs: NDArray, labels: NDArray) -> dict[str, float]:
+    """For each axis, how often the larger of its two `outputs` (windows, 4) is the cued one."""
+    accuracies = {}
+    for names in AXES if len(np.unique(labels)) > 2 else ():
+        pair = np.array([CLASSES.index(name) for name in names])
+        if np.isin(pair, labels).all():
+            cued = np.isin(labels, pair)
+            right = pair[outputs[cued][:, pair].argmax(axis=1)] == labels[cued]
+            accuracies[" and ".join(names)] = float(right.mean())
+    return accuracies
 
 
 def activation_patterns(

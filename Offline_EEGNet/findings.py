@@ -14,6 +14,9 @@ _BESIDE_THE_EYES = re.compile(r"(EEG)?F(7|8|9|10)(-.*)?")
 _OVER_MUSCLE = re.compile(r"(EEG)?((FT|T|TP)(7|8|9|10)|T[34]|IZ)(-.*)?|.*EMG.*")
 _WEAK_BY = 0.15
 """How far below the other classes' mean a class must score to be called weak."""
+_USABLE_OF_FOUR, _USABLE_OF_TWO = 0.6, 0.7
+"""Below these accuracies, a cursor is slow and often wrong."""
+_USABLE_REST_AUC = 0.7
 _LEAST_CORRELATION = 0.1
 
 
@@ -23,7 +26,9 @@ def findings(evaluation: Evaluation) -> list[str]:
         return [_at_chance(evaluation), *_default_positions(evaluation.channels)]
     return [
         *_artifacts(evaluation),
+        *_two_would_serve(evaluation),
         *_weak_classes(evaluation),
+        *_weak_rest(evaluation),
         *_default_positions(evaluation.channels),
     ]
 
@@ -35,6 +40,27 @@ def _at_chance(evaluation: Evaluation) -> str:
         f"scores {evaluation.guessing:.0%}. Check the electrodes and the labels, and record more "
         "trials. Some people stay at chance with every method, through no fault of their own."
     )
+
+
+def _two_would_serve(evaluation: Evaluation) -> Iterator[str]:
+    accuracy = evaluation.score.accuracy
+    name, paired = max(evaluation.pairs.items(), key=lambda item: item[1], default=("", 0.0))
+    if accuracy < _USABLE_OF_FOUR and paired >= _USABLE_OF_TWO:
+        axis = "horizontal" if "left" in name else "vertical"
+        yield (
+            f"Two targets would serve better than {len(evaluation.classes)}: {name} are told apart "
+            f"in {paired:.0%} of windows, and all the directions in {accuracy:.0%}. Run with "
+            f"--set targets=2 --set kf_4_directions.axis={axis}."
+        )
+
+
+def _weak_rest(evaluation: Evaluation) -> Iterator[str]:
+    if evaluation.rest_auc is not None and evaluation.rest_auc < _USABLE_REST_AUC:
+        yield (
+            "Rest is hard to tell from movement, so the cursor may creep at rest, or stop while "
+            "the user is trying. Record longer rests, or raise kf_clda.rest_threshold; null lets "
+            "the cursor move always."
+        )
 
 
 def _weak_classes(evaluation: Evaluation) -> Iterator[str]:

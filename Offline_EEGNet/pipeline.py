@@ -29,7 +29,7 @@ from Offline_EEGNet.config import (
 )
 from Offline_EEGNet.dataset import Dataset, build_dataset
 from Offline_EEGNet.eegnet.devices import find_device
-from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, score
+from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, pair_accuracies, score
 from Offline_EEGNet.findings import findings
 from Offline_EEGNet.fold_fit import choose, decode, fit_fold, fit_weights, with_rest
 from Offline_EEGNet.folds import assign_folds, cross_predict
@@ -157,6 +157,8 @@ def _scores(evaluation: Evaluation) -> dict[str, Any]:
             "accuracy": evaluation.forward.accuracy,
             "interval": list(evaluation.forward.interval),
         },
+        "pairs": evaluation.pairs,
+        "gain": evaluation.gain,
         "rest_auc": evaluation.rest_auc,
         "findings": findings(evaluation),
     }
@@ -204,6 +206,7 @@ def _evaluate(
             activation_patterns(electrodes, with_rest(outputs, scored.labels), RATE_HZ),
             [curve for curve in curves if curve.steps],
             _score_forward(dataset, spatial, options, later),
+            pair_accuracies(outputs, scored.labels),
         ),
         spaced,
         resting,

@@ -23,6 +23,8 @@ from Offline_EEGNet.windows import REST_LABEL, Windows
 
 BANDS_HZ = np.array([(8, 14), (14, 31), (4, 41)])
 """Mu, beta, and everything. Narrower bands have too few cycles in a second to be of use."""
+_OFFSET = 0.35
+"""Of a class's own mean score. A linear discriminant takes off half, but these are overfitted."""
 _NOISE_LEVEL = 2.0
 """Of a readout's eigenvalues' root mean square. Those below it are mostly noise."""
 
@@ -95,7 +97,11 @@ def _fit(
     own = ridge_weights(centered, (wanted - trust * guess).astype(np.float32), groups)
     weights = trust * prior + _strongest_sources(own, size)
     weights /= np.sqrt(np.mean((centered @ weights.T) ** 2)) or 1.0
-    return weights, -weights @ center
+    if len(weights) == 1:
+        return weights, -weights @ center
+    # Least squares alone would seldom choose a class that lies between others.
+    own_scores = np.diag(class_means(centered @ weights.T, groups))
+    return weights, -weights @ center - _OFFSET * (own_scores - own_scores.mean())
 
 
 def _strongest_sources(weights: NDArray, size: int) -> NDArray:

@@ -150,8 +150,9 @@ class Alignment:
         rate = max(1 - 0.5 ** (1 / settings[_HALF_LIFE]), 2 / (self._blocks + 2 + settings[_PRIOR]))
         _take_block(self._block, *self._basis, self._white[0][: len(turn)], turn, rate, recent)
         told += rate * (self._told_in_block / settings[_BLOCK] - told)
-        target, drift = _target(recent, told, states, readout, bias, settings)
-        _fit_turn(recent, target, settings[_STAY], rotation, turn)
+        target, drift, trust = _target(recent, told, states, readout, bias, settings)
+        # Within usual drift the cap has not moved, and a rotation would mostly follow noise.
+        _fit_turn(recent, target, settings[_STAY] + trust, rotation, turn)
         return drift, _as_mixing(turn, *self._white)
 
 
@@ -248,8 +249,9 @@ def _target(
     readout: NDArray,
     bias: NDArray,
     settings: NDArray,
-) -> tuple[NDArray, float]:
-    """What `recent` should look like, and the drift that no mix of states explains."""
+) -> tuple[NDArray, float, float]:
+    """What `recent` should look like, the drift that no mix of states explains, and how usual
+    that is, from 0 to 1."""
     directions, estimates = len(states) - 1, np.empty(len(states))
     for state in range(len(states)):
         estimates[state] = bias[state]
@@ -265,7 +267,7 @@ def _target(
         for band in range(len(recent)):
             add(target[band], -trust, target[band])
             add(target[band], trust, recent[band])
-    return target, drift
+    return target, drift, trust
 
 
 @kernel()

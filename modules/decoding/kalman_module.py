@@ -56,7 +56,7 @@ class KalmanDecoder(Module):
     )
     rest_threshold: float | None = param(
         0.6,
-        "How likely rest must be to stop the cursor: lower is stiller but slower; null never stops.",
+        "How likely rest must be to stop the cursor: lower is stiller but slower; null is off.",
         gt=0,
         le=1,
         stored_default=None,

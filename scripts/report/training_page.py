@@ -48,6 +48,7 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
                     _INTERVAL_METHOD,
                 ],
             ),
+            Section("Rest and speed", [text.control_line(result)]),
             Section("Classes", [charts.confusion_chart(evaluation)]),
             Section("What the decoder uses", [text.channels_line(result), *uses]),
             Section("Learning curves", charts.learning_charts(evaluation, result.chance)),

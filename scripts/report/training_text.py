@@ -46,6 +46,17 @@ def forward_line(result: TrainingResult) -> str:
     )
 
 
+def control_line(result: TrainingResult) -> str:
+    evaluation = result.evaluation
+    speed = f"Sessions will use a gain of {evaluation.gain:g}, which suits this accuracy."
+    if evaluation.rest_auc is None:
+        return f"This decoder has not learnt rest, so the cursor will not stop. {speed}"
+    return (
+        f"It tells rest from movement with an AUC of {evaluation.rest_auc:.2f}, where 0.5 is "
+        f"chance and 1 is perfect. {speed}"
+    )
+
+
 def stand_in_lines(result: TrainingResult) -> list[str]:
     if not result.stand_in:
         return []
@@ -87,7 +98,12 @@ def terminal_report(result: TrainingResult) -> Iterator[str | rich.table.Table]:
     confusion = Table(["cued \\ decoded", *evaluation.classes], rows)
     yield from (textwrap.fill(data_line(result), _LINE_CHARACTERS), *stand_in_lines(result), "")
     yield from (_for_terminal(score_table(result)), "", _for_terminal(confusion), "")
-    for paragraph in (forward_line(result), channels_line(result), *findings(evaluation)):
+    for paragraph in (
+        forward_line(result),
+        control_line(result),
+        channels_line(result),
+        *findings(evaluation),
+    ):
         yield textwrap.fill(paragraph, _LINE_CHARACTERS) + "\n"
 
 
