@@ -77,7 +77,8 @@ def _curves_for(analyses: Sequence[dict[str, Any]]) -> dict[str, tuple[str, int,
         del curves["hits_per_min"], curves["success"]
     for found in analyses:
         for key, score in (found["task_scores"] or {}).items():
-            name = charts.label(score["unit"] or score["title"].lower())
+            unit = f" ({charts.label(score['unit'])})" if score["unit"] else ""
+            name = charts.label(score["title"]) + unit
             curves[f"task_scores.{key}"] = (name, 1, f"{printable(score['title'])}.")
     return curves
 

@@ -12,7 +12,16 @@ from modules.analysis.session import analyze_session, in_time_order
 from modules.analysis.streams import silence_problems, tick_seconds
 from scripts.report.learning import date_of, learning_section
 from scripts.report.loop_sections import kalman_section, timing_section
-from scripts.report.page import Block, Page, Section, Tiles, require_replaceable, shown, write_page
+from scripts.report.page import (
+    Block,
+    Page,
+    Section,
+    Table,
+    Tiles,
+    require_replaceable,
+    shown,
+    write_page,
+)
 from scripts.report.signal_sections import (
     channels_section,
     gaps_section,
@@ -163,7 +172,8 @@ def _headline(session: Session, analysis: dict[str, Any]) -> list[Block]:
         {"Hits": f"{analysis['hits']:,} of {analysis['trials']:,}"} if analysis["trials"] else {}
     )
     shown_keys = _SCORES | _COUNTS if tiles else _COUNTS
-    tiles |= task_scores(analysis)
+    own = task_scores(analysis)
+    tiles |= {title: value for title, value, _ in own}
     for key, (name, pattern) in shown_keys.items():
         if analysis[key] is not None:
             assisted = analysis["assisted"] and key in _ABOUT_THE_PATH
@@ -173,7 +183,10 @@ def _headline(session: Session, analysis: dict[str, Any]) -> list[Block]:
     facts = {"Status": analysis["status"]}
     facts |= {key.capitalize(): session.manifest.get(key) for key in ("model", "seed")}
     about = " · ".join(f"{name}: {value}" for name, value in facts.items() if value is not None)
-    return [Tiles(tiles), about]
+    blocks: list[Block] = [Tiles(tiles), about]
+    if controlled := [row for row in own if row[2]]:
+        blocks.append(Table(("Score", "measured", "shuffled in time"), controlled))
+    return blocks
 
 
 def _details(session: Session, analysis: dict[str, Any], quality: Quality | None) -> list[Section]:

@@ -46,17 +46,27 @@ def print_summary(summary: dict[str, Any]) -> None:
         results.print(printable(f"Recorded in {summary['session']}"))
 
 
-def task_scores(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """The title and the value of each known score of the task's own, and of its control."""
+def task_scores(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """The title, value and shuffled control (or "") of each known score of the task's own."""
     known = [s for s in (summary.get("task_scores") or {}).values() if s["value"] is not None]
-    lines = []
-    for found in known:
-        title = printable(found["title"])
-        lines.append((title, f"{_rounded(found['value'])} {found['unit']}".strip()))
-        if found.get("control") is not None:
-            low, high = map(_rounded, found["control_range"])
-            lines.append((f"{title}, shuffled", f"{_rounded(found['control'])} ({low} to {high})"))
-    return lines
+    return [
+        (printable(s["title"]), f"{_rounded(s['value'])} {s['unit']}".strip(), _control(s))
+        for s in known
+    ]
+
+
+def task_score_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Those as a title and its text."""
+    return [
+        (title, f"{value} (shuffled: {control})" if control else value)
+        for title, value, control in task_scores(summary)
+    ]
+
+
+def _control(score: dict[str, Any]) -> str:
+    if score.get("control") is None:
+        return ""
+    return "{}, from {} to {}".format(*map(_rounded, [score["control"], *score["control_range"]]))
 
 
 def selection_scores(summary: dict[str, Any]) -> str:
@@ -100,7 +110,7 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     reach = [text.format(summary[k]) for k, text in _REACH_SCORES.items() if summary[k] is not None]
     if reach:
         lines.append(("Reaches", ", ".join(reach) + (" (assisted)" if summary["assisted"] else "")))
-    lines += task_scores(summary)
+    lines += task_score_lines(summary)
     if summary["resting_share"] is not None:
         lines.append(("Taken as rest", f"{summary['resting_share']:.0%} of the time"))
     if summary["assisted"]:

@@ -19,6 +19,7 @@ from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASSES, Cue, GameState, Link
 from modules.output.display_module import Display
 from modules.output.screen import palette
+from modules.output.screen.layers import shapes_of
 from modules.output.screen.scene import Ending
 from modules.output.screen.sdl import pygame
 from modules.output.screen.window import Window
@@ -223,3 +224,18 @@ def test_a_copilots_charges_are_drawn_on_their_targets(shown):
     assert shown[-1].charges == (((0.7, 0), 0.75), ((0, 0), 0.25))
     pixels = pygame.surfarray.array3d(pygame.display.get_surface())
     assert (pixels == palette.COPILOT).all(axis=-1).sum() > 1000
+
+
+@pytest.mark.parametrize(
+    ("moving", "idle"), [([0.2] * 10, True), ([0.2] * 20 + [0.6] + [0.2] * 9, False)]
+)
+def test_a_rest_is_shown_once_it_has_lasted(shown, moving, idle):
+    observe(decoded_pos=[[0, 0]], kf_moving=np.c_[moving])
+    assert ("Resting" in [shape.text for shape in shapes_of(shown[-1])]) == idle
+
+
+@pytest.mark.parametrize(("knows_rest", "expected"), [(True, 0.75), (False, None)])
+def test_the_operator_sees_the_probability_of_rest_if_it_was_learnt(shown, knows_rest, expected):
+    info = DecoderOrigin("", "", "tangent", CLASSES, "probabilities", knows_rest).info()
+    display = observe(info, decoder_output=[[0.25] * 4], decoder_rest=[[0.75]])
+    assert display._vitals.rest == expected

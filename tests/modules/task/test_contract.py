@@ -147,7 +147,8 @@ def test_a_labs_task_is_drawn_and_marked(lab, tmp_path):
     assert seen.markers == ["signal_ok", "cue/west", "cue/east"]
     gap = open_session(tmp_path / "session")["task"]["apart"][-1, 0]
     assert f"Gap {gap:.2f}" in [shape.text for shape in seen.frames[-1]]
-    assert [shape.kind for shape in seen.frames[-1]] == ["square", "disc", "disc", "text", "text"]
+    kinds = [shape.kind for shape in seen.frames[-1] if shape.text != "Resting"]
+    assert kinds == ["square", "disc", "disc", "text", "text"]
     spot = np.argwhere((seen.pixels == palette.GOOD).all(axis=2))
     assert np.ptp(spot, axis=0) == pytest.approx([0.3 * 720 / 2.28] * 2, abs=3)
 

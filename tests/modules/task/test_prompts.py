@@ -46,3 +46,16 @@ def test_a_stand_in_follows_the_prompt():
     for cue in (Cue.LEFT, Cue.UP, Cue.NONE, Cue.DOWN, Cue.RIGHT):
         intention = [subject.step(prompt=cue)["intention"] for _ in range(12)][-1]
         assert intention == (Cue.STILL if cue == Cue.NONE else cue)
+
+
+@pytest.mark.parametrize(("long_rest_s", "ticks_at_rest"), [(None, 10), (1.5, 30)])
+def test_every_block_has_one_long_rest(long_rest_s, ticks_at_rest):
+    task = Prompts(prompt_s=0.5, rest_s=0.1, blocks=2, long_rests=True, long_rest_s=long_rest_s)
+    harness, labels, ends = Harness(task), [], []
+    task.context.finish = lambda: ends.append(True)
+    while not ends:
+        labels.append(harness.step()["state_task"].item())
+    runs = [(cue, len(list(run))) for cue, run in groupby(labels) if cue != Cue.NONE]
+    block = [(0, 10), (1, 10), (2, 10), (3, 10), (Cue.STILL, ticks_at_rest)]
+    assert sorted(runs[:5]) == sorted(runs[5:]) == block
+    assert task.declare().cues[Cue.STILL] == "rest"
