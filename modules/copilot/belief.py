@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.copilot.bayes import heading_log_likelihood
+from modules.copilot.evidence import activity, first_memory, remove_bias
 from modules.copilot.scene import Scene, choices, reach
 from modules.kernel import kernel
 
-OBSERVATION_S = 0.8
+OBSERVATION_S = 0.75
 """A decoder's errors last: this much of its output counts as one observation."""
 HEADING_S = 0.2
 """The same, where the velocity is the only evidence."""
@@ -22,16 +23,10 @@ LONGEST_DELAY_S = 1.6
 """How long ago the user saw the cursor that the decoder's window answers to."""
 STALE_S = 1.0
 """At a trial's start, the window still answers to the last trial for about this long."""
-DOUBT = 0.1
-"""The share of the decoder's output that is taken to be noise, however sure it is."""
-BIAS_S = 90.0
-"""The time over which a class that the decoder keeps favouring comes to count for less."""
-SWITCHES_PER_S = 0.02
+SWITCHES_PER_S = 0.007
 """How often the user is taken to change their mind. No target is ever ruled out."""
 FORGETTING_PER_S = 0.05
 """The same, while they rest."""
-RESTING = 0.2
-"""At or below this value of `moving`, the decoder's output is no evidence."""
 UNLIKELY = 0.01
 """The prior weight, against 1, of a goal that the start of the trial speaks against."""
 
@@ -47,16 +42,18 @@ class Belief:
         The probability of each outward target, then of the centre.
     trial_s : array, shape (batch,)
         The time for which each trial has run.
+    active : array, shape (batch,)
+        How far each user is taken to be steering, from 0 to 1.
     """
 
     def __init__(self, scene: Scene, batch: int = 1) -> None:
         positions = scene.layout.positions
         self.shares = np.full((batch, len(positions)), 1 / len(positions))
-        self.trial_s = np.zeros(batch)
+        self.trial_s, self.active = np.zeros(batch), np.zeros(batch)
         self._rules = (scene.target_size / 2, scene.shape == "square", scene.center_target)
         priors, trails = self.shares.copy(), np.zeros((batch, _TRAIL_LENGTH, 2))
-        usual = np.tile(scene.known / max(1, len(scene.classes)), (batch, 1))
-        self._arrays = (self.shares, self.trial_s, priors, trails, usual, positions, scene.known)
+        users = (self.shares, self.trial_s, self.active, priors, trails, first_memory(batch))
+        self._arrays = (*users, np.zeros(4), positions, scene.known)
 
     def update(self, seen: NDArray, trust: NDArray, dt_s: float) -> None:
         """Take in the last `dt_s` seconds.
@@ -76,9 +73,11 @@ class Belief:
 def _update_each(
     beliefs: NDArray,
     trial_s: NDArray,
+    actives: NDArray,
     priors: NDArray,
     trails: NDArray,
-    usual: NDArray,
+    memories: NDArray,
+    said: NDArray,
     positions: NDArray,
     known: NDArray,
     radius: float,
@@ -103,14 +102,14 @@ def _update_each(
         trial_s[user] = after = before + dt_s
         for slot in range(_slot(before), _slot(after) + 1):
             trail[slot % _TRAIL_LENGTH, 0], trail[slot % _TRAIL_LENGTH, 1] = x, y
-        active = min(max((now[8] - RESTING) / (1 - RESTING), 0.0), 1.0)
+        actives[user] = active = activity(memories[user], now[8], dt_s)
         switch = -math.expm1(-dt_s * (active * SWITCHES_PER_S + (1 - active) * FORGETTING_PER_S))
         for goal in range(len(belief)):
             belief[goal] += switch * (prior[goal] - belief[goal])
         if decoded:
             fresh_s = active * min(max(after - STALE_S, 0.0), dt_s)
             if fresh_s > 0 and now[4] + now[5] + now[6] + now[7] > 0:
-                said = _without_bias(now[4:8], usual[user], known, fresh_s)
+                remove_bias(memories[user], now[4:8], known, fresh_s, said)
                 weight = trust[user] * fresh_s / OBSERVATION_S
                 _weigh_classes(belief, positions, known, trail, after, said, weight)
         else:
@@ -147,32 +146,13 @@ def _start(
 
 
 @kernel()
-def _without_bias(
-    probabilities: NDArray, usual: NDArray, known: NDArray, fresh_s: float
-) -> tuple[float, float, float, float]:
-    """Each class's probability over its `usual` one, which this also brings up to date."""
-    count = known[0] + known[1] + known[2] + known[3]
-    rate, total = -math.expm1(-fresh_s / BIAS_S), 0.0
-    for index in range(4):
-        usual[index] += rate * (probabilities[index] - usual[index])
-        total += known[index] * probabilities[index] / (usual[index] + 0.01)
-    scale, noise = (1 - DOUBT) / max(total, 1e-12), DOUBT / count
-    return (
-        noise + scale * probabilities[0] / (usual[0] + 0.01),
-        noise + scale * probabilities[1] / (usual[1] + 0.01),
-        noise + scale * probabilities[2] / (usual[2] + 0.01),
-        noise + scale * probabilities[3] / (usual[3] + 0.01),
-    )
-
-
-@kernel()
 def _weigh_classes(
     belief: NDArray,
     positions: NDArray,
     known: NDArray,
     trail: NDArray,
     trial_s: float,
-    said: tuple[float, float, float, float],
+    said: NDArray,
     weight: float,
 ) -> None:
     for goal in range(len(belief)):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from modules.copilot.belief import RESTING, Belief
+from modules.copilot.belief import Belief
 from modules.copilot.places import (
     inside_workspace,
     kept_off,
@@ -29,9 +29,9 @@ it is taken to a target. Patience above 0 asks for more than `sureness`; nothing
 Trust weighs the next evidence.
 """
 LONGEST_SHIFT = 0.3
-GRIP_PER_S = 4.0
+GRIP_PER_S = 5.0
 """The rate at which the cursor closes on the waiting place."""
-USER_SHARE = 0.5
+USER_SHARE = 0.7
 """How much of the user's own step is left while the copilot waits."""
 CARRY_SPEED = 1.5
 """In workspace units a second."""
@@ -40,7 +40,7 @@ MOST_PATIENCE = 2.0
 MOST_TRUST = 1.5
 LETTING_GO = 0.5
 """A target is given up when the belief in it falls to this share of `sureness`."""
-_PLACING_S = 0.1
+_PLACING_S = 0.2
 _SEEN, _DERIVED = 10, 5
 
 
@@ -114,7 +114,8 @@ class Guide:
         actions, steps = np.ascontiguousarray(action, np.float64), np.array(user_step, np.float64)
         if (actions.shape, steps.shape) != ((len(self.chosen), len(ACTIONS)), self._place.shape):
             raise ValueError(f"actions {actions.shape} or steps {steps.shape} do not fit the batch")
-        state = (self._seen, self.belief.shares, self.chosen, self._place, self._trust)
+        belief = self.belief
+        state = (self._seen, belief.shares, belief.active, self.chosen, self._place, self._trust)
         help_ = (self._strength, self._leading, dt_s)
         _step_each(*state, self._positions, *self._rules, *help_, actions, steps)
         return steps
@@ -155,6 +156,7 @@ def _observe_each(
 def _step_each(
     seen: NDArray,
     beliefs: NDArray,
+    active: NDArray,
     chosen: NDArray,
     place: NDArray,
     trust: NDArray,
@@ -181,8 +183,7 @@ def _step_each(
             to_y = place[user, 1] + LONGEST_SHIFT * _unit(action[1]) - y
             # A velocity shows its heading anywhere, so `bayes` leads only a decoder of classes.
             grip = max(leading + _unit(action[2]), 0.0)
-            active = min(max((seen[user, 8] - RESTING) / (1 - RESTING), 0.0), 1.0)
-            closing = -math.expm1(-GRIP_PER_S * grip * active * dt_s)
+            closing = -math.expm1(-GRIP_PER_S * grip * active[user] * dt_s)
             step_x, step_y = _towards(closing * to_x, closing * to_y, stride)
             step_x, step_y = step_x + USER_SHARE**grip * own_x, step_y + USER_SHARE**grip * own_y
         step_x, step_y = own_x + strength * (step_x - own_x), own_y + strength * (step_y - own_y)

@@ -11,11 +11,11 @@ from modules.task.targets import WORKSPACE_EDGE
 
 MARGIN = 0.02
 """How far off a target the cursor is kept."""
-MISREAD = 0.4
+MISREAD = 0.55
 """In choosing a place, the share of the user's choices that are taken to be decoded at random."""
-TRAVEL_COST = 0.05
+TRAVEL_COST = 0.015
 """What a workspace unit between the cursor and a place costs, in nats of an observation."""
-DISTANCE_COST = 0.05
+DISTANCE_COST = 0.1
 """The same, between the place and the goal."""
 _GRID = 0.1
 

@@ -15,7 +15,7 @@ from modules.task.targets import Shape
 
 LARGER_AXIS_SHARE = 0.5
 """How often a user takes the larger axis of the error, and not either in proportion to it."""
-ARRIVAL_DISTANCE = 0.08
+ARRIVAL_DISTANCE = 0.04
 """Within about this distance of their goal, a user may choose anything."""
 
 
