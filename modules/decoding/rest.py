@@ -4,8 +4,8 @@ import math
 
 RESTING_BELOW = 0.5
 """The share of speed under which the user counts as resting."""
-EVIDENCE_S = 0.3
-"""The time over which the decoder's odds count once."""
+EVIDENCE_S, IDLE_EVIDENCE_S = 0.4, 0.8
+"""The time over which the decoder's odds count once: usually, and once the user is idling."""
 MOST_EVIDENCE = 3.0
 """No window's log odds count for more, so that one artifact cannot start the cursor."""
 
@@ -39,7 +39,7 @@ class RestGate:
         )
         odds = max(resting, 1e-9) / max(1 - resting, 1e-9) if math.isfinite(resting) else 1.0
         evidence = min(max(math.log(odds), -MOST_EVIDENCE), MOST_EVIDENCE)
-        weight = math.exp(evidence * dt / EVIDENCE_S)
+        weight = math.exp(evidence * dt / (EVIDENCE_S + idle * (IDLE_EVIDENCE_S - EVIDENCE_S)))
         scale = weight / (1 + (weight - 1) * (paused + idle))
         self._paused, self._idle = scale * paused, scale * idle
         spare = 1 - (self._paused + self._idle) / self.threshold
