@@ -13,6 +13,7 @@ from SJtools.copilot.synthetic_decoder import Floats, Mask
 
 Integers = NDArray[np.int64]
 
+_NONE = -1
 _CHANGE_POINTS = (0.25, 1.25)
 """When a mind changes: below 1, the share of the way covered; above, 1 + the share of the hold."""
 
@@ -26,6 +27,7 @@ class Outcome:
     """(n, 2), from the cursor to its goal."""
     on_target: Mask
     hit: Mask
+    wrong: Mask
     timed_out: Mask
     outward: Mask
     ticks: Integers
@@ -33,7 +35,7 @@ class Outcome:
 
     @property
     def ended(self) -> Mask:
-        return self.hit | self.timed_out
+        return self.hit | self.wrong | self.timed_out
 
 
 class BatchTask:
@@ -59,7 +61,7 @@ class BatchTask:
         self._hold_ticks = settings.ticks(settings.hold_s)
         self._timeout_ticks = settings.ticks(settings.timeout_s)
         self.cursor = np.zeros((n, 2))
-        self.goal, self.ticks, self._ticks_on_target = np.zeros((3, n), dtype=np.int64)
+        self.goal, self.ticks, self._ticks_on_target, self._touched = np.zeros((4, n), np.int64)
         self.trial_ended = np.zeros(n, dtype=bool)
         self.wavering = np.zeros(n, dtype=bool)
         """Where the user is heading for a target that they will give up."""
@@ -97,11 +99,16 @@ class BatchTask:
         after = goals - self.cursor
         on_target = self.settings.covers(after)
         self.ticks += 1
-        self._ticks_on_target = (self._ticks_on_target + 1) * on_target
+        touched = np.where(on_target, self.goal, self._wrong_target())
+        held = self._ticks_on_target * (touched == self._touched)
+        self._touched, self._ticks_on_target = touched, (held + 1) * (touched != _NONE)
         # The first tick on the target starts the hold, and adds nothing to it.
-        hit = (self._ticks_on_target > self._hold_ticks) & ~self.wavering
-        timed_out = (self.ticks >= self._timeout_ticks) & ~hit
-        outcome = Outcome(before, after, on_target, hit, timed_out, self.outward, self.ticks.copy())
+        selected = self._ticks_on_target > self._hold_ticks
+        hit, wrong = selected & on_target & ~self.wavering, selected & ~on_target
+        timed_out = (self.ticks >= self._timeout_ticks) & ~hit & ~wrong
+        outcome = Outcome(
+            before, after, on_target, hit, wrong, timed_out, self.outward, self.ticks.copy()
+        )
         self.trial_ended = outcome.ended
         if self.wavering.any():
             self._change_minds(after)
@@ -115,6 +122,14 @@ class BatchTask:
         self.goal[mask] = goals
         self.ticks[mask] = self._ticks_on_target[mask] = 0
         self.wavering[mask] = False
+
+    def _wrong_target(self) -> Integers | int:
+        """The first selectable target under each cursor, or `_NONE`."""
+        if not self.settings.wrong_targets:
+            return _NONE
+        offsets = self.positions[:-1] - self.cursor[:, None]
+        under = self.settings.covers(offsets.reshape(-1, 2)).reshape(self.n, -1)
+        return np.where(under.any(axis=1) & self.outward, under.argmax(axis=1), _NONE)
 
     def _decode(self) -> None:
         offset = self.positions[self.goal] - self.cursor
@@ -138,6 +153,7 @@ class BatchTask:
         whole_way = np.hypot(*self.positions[self.goal].T)
         on_the_way = np.hypot(*offset.T) <= (1 - self._change_point) * whole_way
         arrived = self._ticks_on_target > np.maximum(self._change_point - 1, 0) * self._hold_ticks
+        arrived &= self._touched == self.goal
         lost_patience = self.ticks >= self._timeout_ticks // 2
         changing = self.wavering & (on_the_way | arrived | lost_patience)
         shift = self._rng.integers(1, self._center, int(changing.sum()))

@@ -53,6 +53,7 @@ def task_parser(name: str, description: str | None) -> ArgumentParser:
     add_layout_flags(add)
     add("-target_size", type=number(float, 0.001, 1), metavar="X", help="side or diameter (0.2)")
     add("-holdtime", type=number(float, 0, 60), metavar="S", help="seconds (2; live 0.5)")
+    add("-wrong_targets", action="store_true", help="a hold on another target fails the trial")
     add("-center_out_back", action="store_true", default=True, help="out and back (the default)")
     add("-no_center_out_back", action="store_false", dest="center_out_back", help="outward only")
     add = parser.add_argument_group("synthetic user").add_argument
@@ -90,6 +91,7 @@ def settings_from(args: Namespace) -> EnvSettings:
         "target_size": args.target_size,
         "hold_s": args.holdtime,
         "center_out_back": args.center_out_back,
+        "wrong_targets": args.wrong_targets,
         "decoder": args.softmax_type,
         "correct_chance": args.CS,
         "still_chance": args.stillCS,

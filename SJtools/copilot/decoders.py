@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from main.errors import InputError, suggest
 from modules.labels import CLASS_DIRECTIONS, CLASSES
 from SJtools.copilot.settings import EnvSettings
-from SJtools.copilot.stand_in_decoder import StandIn
+from SJtools.copilot.stand_in_decoder import AimlessStandIn, StandIn
 from SJtools.copilot.synthetic_decoder import Floats, Mask, SyntheticDecoder
 
 _MOVES = np.array([*(CLASS_DIRECTIONS[name] for name in CLASSES), (0, 0)], dtype=np.float64)
@@ -106,6 +106,7 @@ DECODERS: dict[str, DecoderFactory] = {
     "two_peak": TwoPeak,
     "simple": Simple,
     "stand_in": StandIn,
+    "aimless": AimlessStandIn,
     "random": RandomHeading,
 }
 

@@ -30,7 +30,7 @@ def spaces(settings: EnvSettings) -> tuple[Box, Box]:
 
 
 class CopilotEnv(gymnasium.Env):
-    """One task. When a trial ends, `info` has its `hit`, `outward` and `ticks`."""
+    """One task. When a trial ends, `info` has its `hit`, `wrong`, `outward` and `ticks`."""
 
     def __init__(
         self, settings: EnvSettings | None = None, weights: Mapping[str, float] | None = None
@@ -49,7 +49,7 @@ class CopilotEnv(gymnasium.Env):
     def step(self, action: NDArray) -> tuple[NDArray, float, bool, bool, dict[str, Any]]:
         outcome = self.task.step(np.asarray(action)[None])
         self._ticks += 1
-        trial = {"hit": outcome.hit, "outward": outcome.outward, "ticks": outcome.ticks}
+        trial = {name: getattr(outcome, name) for name in ("hit", "wrong", "outward", "ticks")}
         info = {name: value.item() for name, value in trial.items()} if outcome.ended[0] else {}
         earned = reward(self._weights, outcome, self.settings).item()
         return self.task.observe()[0], earned, False, self._ticks >= EPISODE_TICKS, info

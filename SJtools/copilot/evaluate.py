@@ -27,6 +27,11 @@ class Score:
     """The mean over hits, hold included; None if there were none."""
     hits_per_min: float
     """Over the time of all outward trials, failed ones included."""
+    wrong: int
+    selection_accuracy: float | None
+    """The share of selections that were right; None if there were none."""
+    net_per_min: float
+    """Right less wrong selections, over the same time."""
 
 
 def unaided(task: BatchTask) -> Callable[[], Outcome]:
@@ -58,14 +63,24 @@ def evaluate(driver: Driver, settings: EnvSettings, trials: int, seed: int) -> S
     n = min(MAX_TASKS, -(-trials // TRIALS_EACH))
     owed = trials // n + (np.arange(n) < trials % n)
     tick = driver(BatchTask(settings, n, seed))
-    hits = hit_ticks = all_ticks = 0
+    hits = wrong = hit_ticks = all_ticks = 0
     while owed.any():
         outcome = tick()
         counted = outcome.ended & outcome.outward & (owed > 0)
         if counted.any():
             owed -= counted
             hits += int(outcome.hit[counted].sum())
+            wrong += int(outcome.wrong[counted].sum())
             hit_ticks += int(outcome.ticks[counted & outcome.hit].sum())
             all_ticks += int(outcome.ticks[counted].sum())
     minutes = all_ticks * settings.dt_s / 60
-    return Score(trials, hits, hits / trials, hit_ticks / hits if hits else None, hits / minutes)
+    return Score(
+        trials=trials,
+        hits=hits,
+        success=hits / trials,
+        ticks_to_hit=hit_ticks / hits if hits else None,
+        hits_per_min=hits / minutes,
+        wrong=wrong,
+        selection_accuracy=hits / (hits + wrong) if hits + wrong else None,
+        net_per_min=(hits - wrong) / minutes,
+    )

@@ -1,5 +1,6 @@
 """The PPO learner, and its weights as plain arrays."""
 
+import math
 import warnings
 from typing import Any
 
@@ -14,7 +15,6 @@ from SJtools.copilot.vec_env import CopilotVecEnv
 
 Learner = PPO | RecurrentPPO
 
-EPOCHS = 4
 WARM_LOG_STD = -1.5
 """A policy that already works explores gently: a standard deviation of 0.22 in place of 1."""
 
@@ -32,7 +32,8 @@ def build_learner(plan: TrainingPlan, steps_done: int = 0) -> Learner:
             learning_rate=plan.learning_rate,
             n_steps=plan.n_steps,
             batch_size=plan.batch_size,
-            n_epochs=EPOCHS,
+            n_epochs=plan.epochs,
+            gamma=plan.gamma,
             policy_kwargs=network,
             seed=(plan.seed + steps_done) % 2**32,
             device="cpu",
@@ -62,6 +63,17 @@ def warm_start(learner: Learner, policy: Policy) -> None:
     for parameter, array in pairs:
         parameter.copy_(torch.tensor(array))
     learner.policy.log_std.fill_(WARM_LOG_STD)
+
+
+@torch.no_grad()
+def set_noise(learner: Learner, spread: float) -> None:
+    learner.policy.log_std.fill_(math.log(spread))
+
+
+def let_actor_learn(learner: Learner, allowed: bool) -> None:
+    for name, parameter in learner.policy.named_parameters():
+        if name.startswith(("lstm_actor", "mlp_extractor.policy_net", "action_net", "log_std")):
+            parameter.requires_grad_(allowed)
 
 
 def learner_arrays(learner: Learner) -> dict[str, NDArray]:

@@ -9,6 +9,8 @@ from main.errors import InputError
 from SJtools.copilot.settings import EnvSettings
 
 MAX_ROLLOUT = 1 << 20
+CRITIC_RATE = 2e-3
+"""The learning rate while the critic learns alone."""
 
 SCHEDULES: dict[str, Callable[[float], float]] = {
     "constant": lambda remaining: 1.0,
@@ -33,6 +35,12 @@ class TrainingPlan:
     lstm_size: int = 64
     """0 for PPO, which has no memory."""
     layer_sizes: tuple[int, ...] = (64,)
+    noise: float | None = None
+    """The spread of exploration at the start. None is 1, or less for a policy that works."""
+    critic_steps: int = 0
+    """For this many steps only the critic learns: an untrained one would spoil a good actor."""
+    epochs: int = 4
+    gamma: float = 0.99
 
     def __post_init__(self) -> None:
         if not 2 <= self.rollout <= MAX_ROLLOUT:
@@ -50,9 +58,15 @@ class TrainingPlan:
         """Steps between updates, over all tasks."""
         return self.n_envs * self.n_steps
 
+    def trains_actor(self, steps_done: int) -> bool:
+        """Whether the rollout that starts at `steps_done` changes the actor."""
+        return steps_done >= self.critic_steps
+
     def learning_rate(self, remaining: float) -> float:
         # A rollout counts as done before it is learnt from, which would make the last rate 0.
         at_its_start = min(1.0, max(0.0, remaining) + self.rollout / self.timesteps)
+        if not self.trains_actor(round((1 - at_its_start) * self.timesteps)):
+            return CRITIC_RATE
         return self.lr * SCHEDULES[self.lr_scheduler](at_its_start)
 
     def to_json(self) -> dict[str, Any]:

@@ -38,6 +38,7 @@ TERMS: dict[str, Callable[[Outcome, EnvSettings], Floats]] = {
     "progress_exp": _progress_exp,
     "heading": _heading,
     "hit": lambda outcome, settings: outcome.hit.astype(float),
+    "wrong": lambda outcome, settings: outcome.wrong.astype(float),
     "timeout": lambda outcome, settings: outcome.timed_out.astype(float),
     # Trials follow one another without end, so a cost on every tick would be a mere constant.
     "time": lambda outcome, settings: settings.dt_s * ~outcome.on_target,

@@ -51,6 +51,9 @@ class EnvSettings:
     split_velocity: bool = True
     target_end: bool = True
 
+    wrong_targets: bool = False
+    """Whether a hold on a target that is not the goal ends an outward trial."""
+
     def __post_init__(self) -> None:
         TrialClock(self.hold_s, self.timeout_s)  # Refuses a hold that cannot be completed.
         if self.covers(self.layout.positions[:-1]).any():

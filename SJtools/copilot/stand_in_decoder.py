@@ -1,96 +1,125 @@
 """A synthetic decoder with the faults of EEG: late, biased, and wrong for seconds at a time."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from modules.labels import CLASS_DIRECTIONS, CLASSES
+from modules.labels import CLASSES
 from SJtools.copilot.settings import EnvSettings
+from SJtools.copilot.stand_in_user import MOVES, REST, Users
 from SJtools.copilot.synthetic_decoder import Floats, Mask, SyntheticDecoder
 
-SIGHT_DELAY_S, DECISION_S, WINDOW_S = 0.3, 0.5, 1.0
+WINDOW_S = 1.0
+SMOOTHING_S = 0.1
 USER_STAYS_S = 300.0
 """The mean time until another user takes over."""
-AIMING_SHARE = 0.15
-"""Of users who head straight for the goal, and not along the larger axis of the error."""
 
-# Each user's traits are drawn evenly from these ranges.
-ACCURACY = (0.35, 0.9)
-VERDICT_S = (0.3, 2.0)
-SPEED = (0.45, 1.1)
-NOISE = (0.05, 0.35)
-NOISE_S = (0.2, 1.0)
-SMOOTHING_S = (0.05, 0.25)
+# Each user's traits are drawn evenly from these ranges. Distances are in units of the noise.
+SEPARATION = (0.6, 2.3)
+"""Of a direction from rest, in calibration."""
+KEPT = (0.7, 1.0)
+"""The share of it that is left in use, which makes the decoder too sure."""
+LIKE_UP = (0.0, 0.6)
+"""How far left and right lean towards up."""
+LASTING_SHARE, LASTING_S = (0.2, 0.6), (1.0, 4.0)
+"""The part of the noise's variance that outlasts a window, and for how long."""
+REST_SEPARATION = (0.8, 2.5)
+SPEED = (0.4, 1.0)
+"""Of the task's full speed: 0.2 to 0.5 units a second in the live task."""
 
-CLASS_ACCURACY_SPREAD = 0.12
-BIAS_SPREAD = 0.06
-
-_MOVES = np.array([CLASS_DIRECTIONS[name] for name in CLASSES], dtype=np.float64)
+CLASS_SPREAD, DRIFT_SPREAD, BIAS_SPREAD = 0.35, 0.2, 0.3
+_LEFT, _RIGHT, _UP = map(CLASSES.index, ("left", "right", "up"))
 
 
 class StandIn(SyntheticDecoder):
-    """Users who see late and decide at intervals, each decoded with faults of their own.
+    """Users, each decoded with faults of their own.
 
-    The decoder's verdict on an intention stands until the intention changes, or for about
-    `VERDICT_S`. Verdicts are averaged over a window, and smoothed as by the Kalman filter.
+    An intention shifts five noisy features: one a direction, and one for rest. Their mean over a
+    window is read by the rule that was exact in calibration. Since then the shifts have shrunk and
+    drifted, and a bias has come. Where all targets lie on one axis, half the decoders know only it.
     """
 
     def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
         super().__init__(settings, n, rng)
-        self._tick = 0
-        self._seen = np.zeros((settings.ticks(SIGHT_DELAY_S) + 1, n, 2))
-        self._window = np.zeros((settings.ticks(WINDOW_S), n, 2))
-        self._decision_ticks = settings.ticks(DECISION_S)
-        self._phase = rng.integers(self._decision_ticks, size=n)
-        self._intended, self._verdict = rng.integers(len(_MOVES), size=(2, n))
-        self._aim, self._noise, self._velocity, self._bias = np.zeros((4, n, 2))
-        self._speed, self._noise_size, self._noise_kept, self._follow = np.zeros((4, n, 1))
-        self._verdict_s, self._aims = np.zeros(n), np.zeros(n, dtype=bool)
-        self._confusion = np.zeros((n, len(_MOVES), len(_MOVES)))
-        self._draw_users(np.arange(n))
+        self.users, self._tick, self._all = Users(settings, n, rng), 0, np.arange(n)
+        self._needed = (settings.layout.positions @ MOVES.T > 1e-9).any(axis=0)
+        self._known = np.ones((n, REST), dtype=bool)
+        self._window = np.zeros((settings.ticks(WINDOW_S), n, REST + 1))
+        self._mean, self._velocity = np.zeros((n, REST + 1)), np.zeros((n, 2))
+        self._lasting = rng.standard_normal((n, REST + 1))
+        self._shifts = np.zeros((n, REST + 1, REST + 1))
+        self._weights, self._offsets = np.zeros((n, REST, REST)), np.zeros((n, REST))
+        self._lasting_share, self._kept, self._speed, self._boost = np.zeros((4, n, 1))
+        self._rest_weight = np.zeros(n)
+        self._draw_users(self._all)
+
+    def sought(self, offset: Floats) -> Floats:
+        """The way to where each user wants to go."""
+        return offset
 
     def decode(self, offset: Floats, on_target: Mask) -> Floats:
         self._tick += 1
-        if self._tick % self._decision_ticks == 0:
-            self._draw_users(np.flatnonzero(self.rng.random(self.n) < DECISION_S / USER_STAYS_S))
-        self._seen[self._tick % len(self._seen)] = offset
-        changed = self._decide(self._seen[(self._tick + 1) % len(self._seen)])
-        lapsed = self.rng.random(self.n) < self.settings.dt_s / self._verdict_s
-        due = np.flatnonzero(changed | lapsed)
-        chances = self._confusion[due, self._intended[due]].cumsum(axis=1)
-        self._verdict[due] = (chances[:, :-1] < self.rng.random((due.size, 1))).sum(axis=1)
-        aimed = self._aims & (self._verdict == self._intended)
-        move = np.where(aimed[:, None], self._aim, _MOVES[self._verdict])
-        self._window[self._tick % len(self._window)] = move
-        return self._smooth(self._window.mean(axis=0))
+        if self._tick % len(self._window) == 0:
+            self._draw_users(np.flatnonzero(self.rng.random(self.n) < WINDOW_S / USER_STAYS_S))
+        self.users.look(self.sought(offset), self._known)
+        features = self._shifts[self._all, self.users.intended] + self._noise()
+        oldest = self._window[self._tick % len(self._window)]
+        self._mean += (features - oldest) / len(self._window)
+        oldest[:] = features
+        logits = np.einsum("nkf,nf->nk", self._weights, self._mean[:, :REST]) + self._offsets
+        odds = np.exp(logits) * self._known
+        self.probabilities = odds / odds.sum(axis=1, keepdims=True)
+        self.rest = 1 / (1 + np.exp(-self._rest_weight * self._mean[:, REST]))
+        return self._filtered()
 
-    def _decide(self, seen: Floats) -> Mask:
-        """Returns whose intention changed."""
-        deciding = self._phase == self._tick % self._decision_ticks
-        before, error = self._intended.copy(), seen[deciding]
-        self._intended[deciding] = (error @ _MOVES.T).argmax(axis=1)
-        self._aim[deciding] = error / (np.abs(error).sum(axis=1, keepdims=True) + 1e-9)
-        return self._intended != before
+    def _noise(self) -> Floats:
+        """Its mean over a window has a variance of about 1."""
+        fresh, brief = self.rng.standard_normal((2, *self._lasting.shape))
+        self._lasting = self._kept * self._lasting + np.sqrt(1 - self._kept**2) * fresh
+        share = self._lasting_share
+        return np.sqrt(share) * self._lasting + np.sqrt((1 - share) * len(self._window)) * brief
 
-    def _smooth(self, decoded: Floats) -> Floats:
-        fresh = self._noise_size * self.rng.standard_normal((self.n, 2))
-        self._noise = self._noise_kept * self._noise + np.sqrt(1 - self._noise_kept**2) * fresh
-        wanted = self._speed * (decoded + self._noise + self._bias)
-        velocity = self._velocity + self._follow * (wanted - self._velocity)
-        self._velocity = velocity / np.maximum(np.abs(velocity).sum(axis=1, keepdims=True), 1)
-        return self._velocity
+    def _filtered(self) -> Floats:
+        """As the Kalman filter does, this scales a doubtful decoder's output up to full speed."""
+        wanted = self._boost * (self.probabilities @ MOVES)
+        wanted /= np.maximum(np.abs(wanted).sum(axis=1, keepdims=True), 1)
+        self._velocity += -np.expm1(-self.settings.dt_s / SMOOTHING_S) * (wanted - self._velocity)
+        gate = np.clip(2 * (0.85 - self.rest), 0, 1)[:, None]
+        return self._speed * gate * self._velocity
 
-    def _draw_users(self, who: np.ndarray) -> None:
-        rng, dt_s, classes, column = self.rng, self.settings.dt_s, len(_MOVES), (who.size, 1)
-        right = rng.normal(
-            rng.uniform(*ACCURACY, column), CLASS_ACCURACY_SPREAD, (who.size, classes)
-        )
-        right = right.clip(0.1, 0.97)[..., None]
-        wrong = rng.gamma(2.0, size=(who.size, classes, classes)) * (1 - np.eye(classes))
-        wrong /= wrong.sum(axis=2, keepdims=True)
-        self._confusion[who] = right * np.eye(classes) + (1 - right) * wrong
-        self._aims[who] = rng.random(who.size) < AIMING_SHARE
-        self._verdict_s[who] = rng.uniform(*VERDICT_S, who.size)
-        self._bias[who] = rng.normal(0.0, BIAS_SPREAD, (who.size, 2))
+    def _draw_users(self, who: NDArray[np.intp]) -> None:
+        rng, count, column = self.rng, who.size, (who.size, 1)
+        self.users.replace(who)
+        self._known[who] = self._needed | (rng.random(column) < 0.5) | (self._needed.sum() != 2)
+        separation = rng.uniform(*SEPARATION, column)
+        each = separation * rng.lognormal(0.0, CLASS_SPREAD, (count, REST))
+        learnt = each[..., None] * np.eye(REST)
+        learnt[:, [_LEFT, _RIGHT], _UP] = rng.uniform(*LIKE_UP, column) * each[:, [_UP]]
+        self._weights[who], self._offsets[who] = learnt, -(learnt**2).sum(axis=2) / 2
+        usual = learnt.mean(axis=1, keepdims=True)
+        # At rest the features lie near no direction in particular, but further from the middle.
+        shifts = np.concatenate([learnt - usual, rng.normal(0, BIAS_SPREAD, usual.shape)], axis=1)
+        shifts = usual + rng.uniform(*KEPT, (count, 1, 1)) * shifts
+        shifts += rng.normal(0, DRIFT_SPREAD, shifts.shape) + rng.normal(0, BIAS_SPREAD, usual.shape)
+        self._shifts[who, :, :REST] = shifts
+        self._rest_weight[who] = apart = rng.uniform(*REST_SEPARATION, count)
+        sides = np.where(np.arange(REST + 1) == REST, 0.5, -0.5)
+        self._shifts[who, :, REST] = apart[:, None] * sides + rng.normal(0, BIAS_SPREAD, column)
+        self._lasting_share[who] = rng.uniform(*LASTING_SHARE, column)
+        self._kept[who] = np.exp(-self.settings.dt_s / rng.uniform(*LASTING_S, column))
         self._speed[who] = rng.uniform(*SPEED, column)
-        self._noise_size[who] = rng.uniform(*NOISE, column)
-        self._noise_kept[who] = np.exp(-dt_s / rng.uniform(*NOISE_S, column))
-        self._follow[who] = -np.expm1(-dt_s / rng.uniform(*SMOOTHING_S, column))
+        self._boost[who] = 1 + 2 / separation**2
+
+
+class AimlessStandIn(StandIn):
+    """The control: each user heads for places of their own, whatever the goal."""
+
+    PLACE_S = 4.0
+
+    def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
+        super().__init__(settings, n, rng)
+        self._ways = rng.standard_normal((n, 2))
+
+    def sought(self, offset: Floats) -> Floats:
+        turning = self.rng.random(self.n) < self.settings.dt_s / self.PLACE_S
+        self._ways[turning] = self.rng.standard_normal((int(turning.sum()), 2))
+        return self._ways

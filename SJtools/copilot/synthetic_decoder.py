@@ -14,8 +14,14 @@ Mask = NDArray[np.bool_]
 class SyntheticDecoder(ABC):
     """`n` independent users."""
 
+    probabilities: Floats | None = None
+    """Of each class (n, 4) at the last tick, if the decoder has classes."""
+    rest: Floats
+    """The probability of rest (n,)."""
+
     def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
         self.settings, self.n, self.rng = settings, n, rng
+        self.rest = np.zeros(n)
 
     @abstractmethod
     def decode(self, offset: Floats, on_target: Mask) -> Floats:

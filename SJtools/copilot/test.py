@@ -8,6 +8,7 @@ from dataclasses import asdict
 
 from SJtools.copilot.command import exit_status, find_policy, number, settings_from, task_parser
 from SJtools.copilot.evaluate import Score, bayes, evaluate, evaluate_policy, unaided
+from SJtools.copilot.settings import EnvSettings
 
 _UNTRAINED = {"none": unaided, "bayes": bayes}
 
@@ -30,17 +31,22 @@ def _test(args: Namespace) -> None:
         policy = find_policy(args.policy, settings, args)
         score = evaluate_policy(policy, settings, args.trials, args.seed)
     about = {"policy": args.policy, "softmax_type": settings.decoder, "seed": args.seed}
-    print(json.dumps(asdict(score) | about) if args.json else _describe(score, settings.dt_s))
+    print(json.dumps(asdict(score) | about) if args.json else _describe(score, settings))
 
 
-def _describe(score: Score, dt_s: float) -> str:
-    ticks = score.ticks_to_hit
+def _describe(score: Score, settings: EnvSettings) -> str:
+    ticks, dt_s = score.ticks_to_hit, settings.dt_s
     speed = "no hits" if ticks is None else f"{ticks:.1f} ({ticks * dt_s:.2f} s, hold included)"
+    right = "none" if score.selection_accuracy is None else f"{score.selection_accuracy:.1%}"
+    selections = (
+        f"\nSelections      {right} right ({score.wrong:,} wrong)"
+        f"\nNet a minute    {score.net_per_min:.2f}"
+    )
     return (
         f"Success         {score.success:.1%} ({score.hits:,} of {score.trials:,} outward trials)\n"
         f"Ticks to a hit  {speed}\n"
         f"Hits a minute   {score.hits_per_min:.2f}"
-    )
+    ) + (selections if settings.wrong_targets else "")
 
 
 if __name__ == "__main__":

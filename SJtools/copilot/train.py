@@ -36,6 +36,10 @@ def _parser() -> ArgumentParser:
     add("-batch_size", type=number(int, 2, 2**20), default=512, help="(512)")
     add("-lr", type=number(float, 1e-9, 0.1), default=3e-4, help="learning rate (0.0003)")
     add("-lr_scheduler", choices=list(SCHEDULES), default="constant", help="(constant)")
+    add("-epochs", type=number(int, 1, 100), default=4, help="passes over each rollout (4)")
+    add("-gamma", type=number(float, 0, 1), default=0.99, help="discount, a step (0.99)")
+    add("-noise", type=number(float, 1e-6, 10), help="of exploration (1; with -init 0.22)")
+    add("-critic_steps", type=number(int, 0, 10**10), default=0, help="before the actor learns (0)")
     add("-reward_type", default="default", metavar="FILE", help="YAML of term: weight, or default")
     add("-init", metavar="POLICY", help="start from this policy: a folder, or bundled")
     add("-resume", type=Path, metavar="FOLDER", help="carry on this run, in a new folder")
@@ -90,6 +94,10 @@ def _fresh(args: Namespace) -> tuple[Checkpoint, Policy | None]:
         lr=args.lr,
         lr_scheduler=args.lr_scheduler,
         seed=args.seed,
+        noise=args.noise,
+        critic_steps=args.critic_steps,
+        epochs=args.epochs,
+        gamma=args.gamma,
     )
     if args.model == "PPO":
         plan = replace(plan, lstm_size=0, layer_sizes=(64, 64))

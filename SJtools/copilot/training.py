@@ -21,7 +21,9 @@ from SJtools.copilot.learner import (
     build_learner,
     export_policy,
     learner_arrays,
+    let_actor_learn,
     restore_arrays,
+    set_noise,
     warm_start,
 )
 from SJtools.copilot.vec_env import CopilotVecEnv
@@ -47,6 +49,8 @@ class Training(BaseCallback):
         self._env = cast(CopilotVecEnv, self.learner.env)
         if start_from:
             warm_start(self.learner, start_from)
+        if state.plan.noise:
+            set_noise(self.learner, state.plan.noise)
         if state.arrays:
             try:
                 restore_arrays(self.learner, state.arrays)
@@ -70,6 +74,7 @@ class Training(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         self._sums = np.zeros(4)
+        let_actor_learn(self.learner, self.state.plan.trains_actor(self.state.steps))
         if time.monotonic() - self._saved_at >= CHECKPOINT_EVERY_S:
             self._save()
             if not notes.is_terminal:

@@ -25,6 +25,7 @@ def straight(task):
         replace(EnvSettings(), hold_s=0.14, timeout_s=0.9),
         replace(EnvSettings(), hold_s=0, timeout_s=0.55, center_out_back=False),
         replace(live_task(), timeout_s=2.2),
+        replace(live_task(), timeout_s=2.2, hold_s=0.1, target_size=0.6, wrong_targets=True),
     ],
 )
 def test_trials_end_as_in_the_live_task(settings):
@@ -36,13 +37,18 @@ def test_trials_end_as_in_the_live_task(settings):
 
     cued.append(tuple(batch.positions[batch.goal[1]]))
     clock = TrialClock(settings.hold_s, settings.timeout_s)
-    live, endings = CenterOutTask(order(), clock, settings.center_out_back), set()
+    ring = [Target(Cue.UP, at, settings.target_size) for at in settings.layout.outward]
+    selectable = ring if settings.wrong_targets else ()
+    live, endings = CenterOutTask(order(), clock, settings.center_out_back, selectable), set()
     for tick in range(2000):
         step = straight(batch) + rng.normal(0, 0.04, (3, 2))
+        if settings.wrong_targets and tick % 400 < 200:
+            step[1] = rng.normal(0, 0.15, 2)
         if tick % 97 == 0:
             step[1] = (np.nan, 1) if tick % 2 else (3, 0)
         outcome, state = batch.move(step), live.step(tuple(step[1]), settings.dt_s)
         assert outcome.hit[1] == (state == GameState.HIT)
+        assert outcome.wrong[1] == (state == GameState.WRONG_TARGET_SELECTED)
         assert outcome.timed_out[1] == (state == GameState.TIMED_OUT)
         assert outcome.outward[1] == live.outward
         endings.add(state)
@@ -50,6 +56,7 @@ def test_trials_end_as_in_the_live_task(settings):
         live.leave_ended_trial()
         assert tuple(batch.cursor[1]) == live.cursor
     assert endings >= {GameState.HIT, GameState.TIMED_OUT}
+    assert (GameState.WRONG_TARGET_SELECTED in endings) == settings.wrong_targets
 
 
 def test_the_unaided_user_seldom_succeeds():
@@ -124,4 +131,4 @@ def test_reward_terms():
     earned = {name: reward({name: 2}, outcome, task.settings).item() / 2 for name in TERMS}
     nearer = np.exp(-0.77 / 0.2) - np.exp(-0.8 / 0.2)
     expected = {"progress": 0.03, "progress_exp": nearer, "heading": 0.02, "time": 0.02}
-    assert earned == pytest.approx(expected | {"hit": 0, "timeout": 0})
+    assert earned == pytest.approx(expected | {"hit": 0, "wrong": 0, "timeout": 0})
