@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.copilot import actions
+from modules.copilot.guide import Guide
+from modules.copilot.scene import Scene
 from modules.task.targets import WORKSPACE_EDGE
 from SJtools.copilot.decoders import DecoderFactory, find_decoder
 from SJtools.copilot.settings import EnvSettings
@@ -41,9 +43,9 @@ class Outcome:
 class BatchTask:
     """`n` tasks. Between steps the attributes describe the coming tick, of a new trial if need be.
 
-    A copilot may see `cursor`, `velocity` and `trial_ended`. `goal` indexes `positions`; goals are
-    drawn independently, so that past ones say nothing of the next. `decoder` makes the users, in
-    place of the kind that the settings name.
+    A copilot may see `cursor`, `velocity`, `trial_ended` and what the decoder says. `goal` indexes
+    `positions`; goals are drawn independently, so that past ones say nothing of the next. `decoder`
+    makes the users, in place of the kind that the settings name.
     """
 
     def __init__(
@@ -66,6 +68,7 @@ class BatchTask:
         self.wavering = np.zeros(n, dtype=bool)
         """Where the user is heading for a target that they will give up."""
         self._change_point = np.zeros(n)
+        self._guide = self._new_guide() if settings.action == "guide" else None
         self._cue_outward(np.ones(n, dtype=bool))
         self._decode()
 
@@ -75,11 +78,15 @@ class BatchTask:
 
     def observe(self) -> NDArray[np.floating]:
         """(n, observation size)."""
+        if self._guide:
+            return self._guide_sees.copy()
         return actions.observe(self.cursor, self.velocity, self.trial_ended, self.spec)
 
     def step(self, action: NDArray[np.floating]) -> Outcome:
         """One tick under a policy's output (n, action size), which is clipped to [-1, 1]."""
         clipped = np.clip(action, -1.0, 1.0, dtype=np.float64)
+        if self._guide:
+            return self.move(self._guide.step(clipped, self.decoder_step, self.settings.dt_s))
         if self.settings.action == "vxy":
             full_speed = self.settings.full_speed_step
             return self.move(actions.blend(clipped, self.decoder_step, full_speed))
@@ -134,7 +141,16 @@ class BatchTask:
     def _decode(self) -> None:
         offset = self.positions[self.goal] - self.cursor
         self.velocity = self.decoder.decode(offset, self.settings.covers(offset))
-        self.decoder_step = self.settings.full_speed_step * self.velocity
+        self.decoder_step = self.settings.full_speed_step * self.decoder.speed * self.velocity
+        if self._guide:
+            said = (self.velocity, self.decoder.probabilities, self.decoder.moving)
+            seen = self._guide.observe(self.cursor, *said, self.trial_ended, self.settings.dt_s)
+            self._guide_sees = seen
+
+    def _new_guide(self) -> Guide:
+        task = self.settings
+        rules = (task.target_size, task.shape, task.timeout_s, task.center_out_back)
+        return Guide(Scene(task.layout, *rules, self.decoder.classes), task.sureness, self.n)
 
     def _cue_next(self, outcome: Outcome) -> None:
         returning = outcome.ended & outcome.outward & self.settings.center_out_back

@@ -25,7 +25,7 @@ class Rollout(NamedTuple):
 
     steps: int
     reward: float
-    """The mean, a tick."""
+    """The mean, a step."""
     trials: int
     hits: int
     hit_ticks: int

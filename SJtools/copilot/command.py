@@ -5,7 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from rich.console import Console
 
@@ -13,6 +13,7 @@ from main.errors import InputError, SynaptickError
 from main.locations import require_unused
 from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy, bundled_policy
+from modules.task.targets import Axis
 from SJtools.copilot.decoders import DECODERS, find_decoder
 from SJtools.copilot.settings import EnvSettings, live_task, read_layout, ring_layout
 
@@ -38,7 +39,8 @@ def add_layout_flags(add: Callable[..., object]) -> None:
     """The flags that `task_from` reads. `add` is a parser's or a group's `add_argument`."""
     radius = number(float, 0.001, 1)
     add("-live_task", action="store_true", help="start from the shipped models' task")
-    add("-targets", type=int, choices=(4, 8), help="targets in the ring (8)")
+    add("-targets", type=int, choices=(2, 4, 8), help="targets in the ring (8)")
+    add("-axis", choices=get_args(Axis), help="of two targets (horizontal)")
     add("-target_distance", type=radius, metavar="X", help="the ring's radius (0.8; live 0.7)")
     add("-extra_targets_yaml", type=Path, metavar="FILE", help="targets: [[x, y], ...], no ring")
 
@@ -60,9 +62,13 @@ def task_parser(name: str, description: str | None) -> ArgumentParser:
     add("-softmax_type", metavar="NAME", help=f"{', '.join(DECODERS)} (normal_target)")
     add("-CS", type=share, metavar="P", help="how often complex and two_peak are right (0.7)")
     add("-stillCS", type=share, metavar="P", help="the same, inside the target (0.7)")
+    add("-two_classes", action="store_true", help="stand_in knows only the two targets' directions")
     add("-change_of_mind", action="store_true", help="head for another target first")
     add = parser.add_argument_group("form of the policy (a stored one has its own)").add_argument
-    add("-action", nargs="+", metavar="NAME", help="chargeTargets (the default), or vx vy alpha")
+    add(
+        "-action", nargs="+", metavar="NAME", help="chargeTargets (the default), vx vy alpha, guide"
+    )
+    add("-sureness", type=number(float, 0, 0.99), metavar="P", help="of bayes and guide (as live)")
     add("-action_param", nargs=2, metavar=("temperature", "T"), help="of the softmax (1)")
     add("-obs", nargs="+", choices=["targetEnd"], help="also see when a trial has ended")
     add("-velReplaceSoftmax", action="store_true", help="see the velocity, not its four parts")
@@ -74,9 +80,13 @@ def task_parser(name: str, description: str | None) -> ArgumentParser:
 def task_from(args: Namespace) -> tuple[EnvSettings, TargetLayout]:
     """The task to start from, and the targets to put in it."""
     base = live_task() if args.live_task else EnvSettings()
+    if args.axis and args.targets != 2:
+        raise InputError("-axis is that of two targets. Add -targets 2, or leave it out.")
     if not args.extra_targets_yaml:
         distance = args.target_distance or base.layout.outward[0][0]
-        layout = ring_layout(args.targets or len(base.layout.outward), distance)
+        layout = ring_layout(
+            args.targets or len(base.layout.outward), distance, args.axis or "horizontal"
+        )
     elif args.targets or args.target_distance:
         raise InputError("-extra_targets_yaml replaces the ring. Leave out the ring's flags.")
     else:
@@ -92,6 +102,8 @@ def settings_from(args: Namespace) -> EnvSettings:
         "hold_s": args.holdtime,
         "center_out_back": args.center_out_back,
         "wrong_targets": args.wrong_targets,
+        "two_classes": args.two_classes,
+        "sureness": args.sureness,
         "decoder": args.softmax_type,
         "correct_chance": args.CS,
         "still_chance": args.stillCS,
@@ -108,8 +120,9 @@ def _forms(args: Namespace) -> dict[str, Any]:
     forms: dict[str, Any] = {}
     if args.action:
         actions = {"chargetargets": "chargeTargets", "vx vy alpha": "vxy", "vxy": "vxy"}
+        actions["guide"] = "guide"
         if (words := " ".join(args.action)).lower() not in actions:
-            raise InputError(f"-action is chargeTargets or vx vy alpha, not '{words}'.")
+            raise InputError(f"-action is guide, chargeTargets or vx vy alpha, not '{words}'.")
         forms["action"] = actions[words.lower()]
     if args.action_param:
         name, value = args.action_param
@@ -132,8 +145,8 @@ def find_policy(name: str, settings: EnvSettings, args: Namespace) -> Policy:
     if not policy.spec.layout.matches(settings.layout):
         raise InputError(
             f"The policy in {name} is for other targets. Give the flags that it was trained with "
-            "(-live_task, -targets, -target_distance, -extra_targets_yaml), or train one for "
-            "these with: python -m SJtools.copilot.imitation"
+            "(-live_task, -targets, -axis, -target_distance, -extra_targets_yaml), or train one "
+            "for these with: python -m SJtools.copilot.train -live_task -action guide"
         )
     for form, value in _forms(args).items():
         if (own := getattr(policy.spec, form)) != value:
@@ -141,7 +154,7 @@ def find_policy(name: str, settings: EnvSettings, args: Namespace) -> Policy:
                 f"The policy has {form} {own}, not {value}. Leave out -action, -action_param, "
                 "-obs and -velReplaceSoftmax: a policy brings its own."
             )
-    if policy.spec.dt_s != settings.dt_s:
+    if policy.spec.action != "guide" and policy.spec.dt_s != settings.dt_s:
         notes.print(
             f"Warning: the policy was trained on ticks of {policy.spec.dt_s:g} s, and this task "
             f"has {settings.dt_s:g} s. See -live_task."

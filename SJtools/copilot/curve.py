@@ -23,7 +23,7 @@ def draw_curve(history: Sequence[Rollout], path: Path) -> None:
         for column in (*columns, np.ones(len(steps)))
     )
     panels = {
-        "Reward a tick": (earned, rollouts, 1),
+        "Reward a step": (earned, rollouts, 1),
         "Outward success (%)": (100 * hits, trials, max(MIN_COUNT, trials.max() / 2)),
         "Ticks to a hit": (hit_ticks, hits, MIN_COUNT),
     }

@@ -8,7 +8,6 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from modules.copilot.actions import observation_size
 from SJtools.copilot.batch_task import BatchTask
 from SJtools.copilot.rewards import read_reward, reward
 from SJtools.copilot.settings import EnvSettings
@@ -22,7 +21,7 @@ _OBSERVATION_BOUND = float(np.finfo(np.float32).max)
 
 def spaces(settings: EnvSettings) -> tuple[Box, Box]:
     """The observation space and the action space."""
-    size = observation_size(settings.policy_spec())
+    size = settings.policy_spec().observation_size
     return (
         Box(-_OBSERVATION_BOUND, _OBSERVATION_BOUND, (size,), np.float32),
         Box(-1.0, 1.0, (settings.action_size,), np.float32),
@@ -47,9 +46,13 @@ class CopilotEnv(gymnasium.Env):
         return self.task.observe()[0], {}
 
     def step(self, action: NDArray) -> tuple[NDArray, float, bool, bool, dict[str, Any]]:
-        outcome = self.task.step(np.asarray(action)[None])
-        self._ticks += 1
+        earned = 0.0
+        for _ in range(self.settings.decision_ticks):
+            outcome = self.task.step(np.asarray(action)[None])
+            self._ticks += 1
+            earned += reward(self._weights, outcome, self.settings).item()
+            if outcome.ended[0]:
+                break
         trial = {name: getattr(outcome, name) for name in ("hit", "wrong", "outward", "ticks")}
         info = {name: value.item() for name, value in trial.items()} if outcome.ended[0] else {}
-        earned = reward(self._weights, outcome, self.settings).item()
         return self.task.observe()[0], earned, False, self._ticks >= EPISODE_TICKS, info

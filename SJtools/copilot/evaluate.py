@@ -39,6 +39,10 @@ def unaided(task: BatchTask) -> Callable[[], Outcome]:
 
 
 def bayes(task: BatchTask) -> Callable[[], Outcome]:
+    """It waits until it is sure if the task's action is "guide", or else pulls at once."""
+    if task.settings.action == "guide":
+        unadjusted = np.zeros((task.n, task.settings.action_size))
+        return lambda: task.step(unadjusted)
     copilot = BayesCopilot(task.settings.layout, task.settings.dt_s, task.n)
     return lambda: task.step_charges(copilot.act(task.cursor, task.velocity, task.trial_ended))
 
@@ -48,10 +52,15 @@ def evaluate_policy(policy: Policy, settings: EnvSettings, trials: int, seed: in
 
     def driver(task: BatchTask) -> Callable[[], Outcome]:
         runners = [PolicyRunner(policy) for _ in range(task.n)]
+        actions, waits = np.zeros((task.n, policy.spec.action_size)), np.zeros(task.n, np.int64)
 
         def tick() -> Outcome:
-            seen = zip(runners, task.observe(), strict=True)
-            return task.step(np.array([runner.act(observation) for runner, observation in seen]))
+            due, seen = np.flatnonzero((waits == 0) | task.trial_ended), task.observe()
+            for user in due.tolist():
+                actions[user] = runners[user].act(seen[user])
+            waits[due] = task.settings.decision_ticks
+            waits[:] -= 1
+            return task.step(actions)
 
         return tick
 

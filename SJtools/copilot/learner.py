@@ -28,7 +28,7 @@ def build_learner(plan: TrainingPlan, steps_done: int = 0) -> Learner:
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         learner = (RecurrentPPO if plan.lstm_size else PPO)(
             "MlpLstmPolicy" if plan.lstm_size else "MlpPolicy",
-            CopilotVecEnv(plan.settings, plan.reward, plan.n_envs),
+            CopilotVecEnv(plan.settings, plan.reward, plan.n_envs, varied=plan.varied),
             learning_rate=plan.learning_rate,
             n_steps=plan.n_steps,
             batch_size=plan.batch_size,
@@ -38,6 +38,9 @@ def build_learner(plan: TrainingPlan, steps_done: int = 0) -> Learner:
             seed=(plan.seed + steps_done) % 2**32,
             device="cpu",
         )
+    if plan.settings.action == "guide":
+        # The action of all zeros is `bayes`, so this start imitates it exactly.
+        torch.nn.init.zeros_(_actor_layers(learner)[-1].weight)
     learner.num_timesteps = steps_done
     return learner
 

@@ -27,7 +27,7 @@ class TrainingPlan:
     timesteps: int
     n_envs: int = 64
     n_steps: int = 128
-    """Ticks of each task between updates."""
+    """Steps of each task between updates."""
     batch_size: int = 512
     lr: float = 3e-4
     lr_scheduler: str = "constant"
@@ -41,6 +41,8 @@ class TrainingPlan:
     """For this many steps only the critic learns: an untrained one would spoil a good actor."""
     epochs: int = 4
     gamma: float = 0.99
+    varied: bool = False
+    """Whether it trains in all the `variations` of its task at once."""
 
     def __post_init__(self) -> None:
         if not 2 <= self.rollout <= MAX_ROLLOUT:

@@ -12,6 +12,7 @@ from SJtools.copilot.settings import EnvSettings
 from SJtools.copilot.synthetic_decoder import Floats
 
 DEFAULT_REWARD = Path(__file__).with_name("default_reward.yaml")
+GUIDE_REWARD = Path(__file__).with_name("guide_reward.yaml")
 MAX_WEIGHT = 1e6
 
 
@@ -38,6 +39,7 @@ TERMS: dict[str, Callable[[Outcome, EnvSettings], Floats]] = {
     "progress_exp": _progress_exp,
     "heading": _heading,
     "hit": lambda outcome, settings: outcome.hit.astype(float),
+    "selection": lambda outcome, settings: (outcome.hit & outcome.outward).astype(float),
     "wrong": lambda outcome, settings: outcome.wrong.astype(float),
     "timeout": lambda outcome, settings: outcome.timed_out.astype(float),
     # Trials follow one another without end, so a cost on every tick would be a mere constant.

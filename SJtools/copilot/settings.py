@@ -3,24 +3,29 @@
 import math
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.yaml_file import read_yaml
+from modules.copilot.guide import DEFAULT_SURENESS
 from modules.copilot.layout import StoredLayout, TargetLayout
-from modules.copilot.policy import PolicySpec
-from modules.task.targets import WORKSPACE_EDGE, Shape, ring_of_targets
+from modules.copilot.policy import Action, PolicySpec
+from modules.task.targets import WORKSPACE_EDGE, Axis, Shape, ring_of_targets
 from modules.task.trial_clock import TrialClock
 
 MAX_TARGETS = 64
+GUIDE_DECISION_S = 0.5
+"""A guide steers on every tick by itself. Adjusting it seldom makes each action's worth plainer."""
+TARGET_SIZES = (0.2, 0.4)
 
 
-def ring_layout(count: int, distance: float) -> TargetLayout:
-    """The live task's ring of 4 or 8 targets."""
-    return TargetLayout.of([target.position for target in ring_of_targets(count, distance, 0.0)])
+def ring_layout(count: int, distance: float, axis: Axis = "horizontal") -> TargetLayout:
+    """The live task's ring of 2, 4 or 8 targets. Two lie on `axis`."""
+    ring = ring_of_targets(count, distance, 0.0, axis=axis)
+    return TargetLayout.of([target.position for target in ring])
 
 
 @dataclass(frozen=True)
@@ -46,13 +51,17 @@ class EnvSettings:
     change_of_mind: float = 0.0
     """The share of outward trials in which the user heads for another target first."""
 
-    action: Literal["chargeTargets", "vxy"] = "chargeTargets"
+    action: Action = "chargeTargets"
     temperature: float = 1.0
     split_velocity: bool = True
     target_end: bool = True
 
     wrong_targets: bool = False
     """Whether a hold on a target that is not the goal ends an outward trial."""
+    two_classes: bool = False
+    """Whether `stand_in` knows only the two directions in which the targets lie."""
+    sureness: float = DEFAULT_SURENESS
+    """With the action "guide", the belief in a target that lets the cursor onto it."""
 
     def __post_init__(self) -> None:
         TrialClock(self.hold_s, self.timeout_s)  # Refuses a hold that cannot be completed.
@@ -65,6 +74,14 @@ class EnvSettings:
             raise InputError("A target lies outside the workspace. Keep x and y within -1 to 1.")
         if self.change_of_mind and len(self.layout.outward) < 2:
             raise InputError("A change of mind needs at least two targets. Add another.")
+        if self.two_classes and not self.on_one_axis:
+            raise InputError("Two classes need targets on both sides of one axis. Use -targets 2.")
+
+    @property
+    def on_one_axis(self) -> bool:
+        """Whether the targets lie in two opposite directions, and no other."""
+        signs = {tuple(np.sign(np.round(at, 9)).tolist()) for at in self.layout.outward}
+        return signs in ({(1, 0), (-1, 0)}, {(0, 1), (0, -1)})
 
     def covers(self, offset: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Whether points at `offset` (n, 2) from a target's middle are on it, edge included."""
@@ -78,7 +95,12 @@ class EnvSettings:
 
     @property
     def action_size(self) -> int:
-        return 3 if self.action == "vxy" else len(self.layout.positions)
+        return self.policy_spec().action_size
+
+    @property
+    def decision_ticks(self) -> int:
+        """For how many ticks a policy's action stands."""
+        return self.ticks(GUIDE_DECISION_S) if self.action == "guide" else 1
 
     def policy_spec(self, training: dict[str, Any] | None = None) -> PolicySpec:
         return PolicySpec(
@@ -87,7 +109,7 @@ class EnvSettings:
             temperature=self.temperature,
             split_velocity=self.split_velocity,
             target_end=self.target_end,
-            dt_s=self.dt_s,
+            dt_s=self.dt_s * self.decision_ticks,
             gain=self.gain,
             training=training or {},
         )
@@ -117,6 +139,18 @@ def live_task() -> EnvSettings:
         full_speed_step=0.025,
         gain=0.015,
     )
+
+
+def variations(task: EnvSettings) -> list[EnvSettings]:
+    """`task` with small and large targets, with the cursor reset and with it steered back."""
+    nearest = np.abs(task.layout.positions[:-1]).max(axis=1).min()
+    small, large = (size if size / 2 < nearest else task.target_size for size in TARGET_SIZES)
+    two = task.on_one_axis
+    kinds = [(large, False, two), (large, True, False), (small, False, False), (small, True, two)]
+    return [
+        replace(task, target_size=size, center_out_back=back, two_classes=two_classes)
+        for size, back, two_classes in kinds
+    ]
 
 
 def read_layout(path: Path) -> TargetLayout:

@@ -1,8 +1,11 @@
 """A synthetic decoder with the faults of EEG: late, biased, and wrong for seconds at a time."""
 
+from itertools import compress
+
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.decoding.rest import RestGate
 from modules.labels import CLASSES
 from SJtools.copilot.settings import EnvSettings
 from SJtools.copilot.stand_in_user import MOVES, REST, Users
@@ -10,6 +13,7 @@ from SJtools.copilot.synthetic_decoder import Floats, Mask, SyntheticDecoder
 
 WINDOW_S = 1.0
 SMOOTHING_S = 0.1
+GATE_S, REST_THRESHOLD = 0.2, 0.6
 USER_STAYS_S = 300.0
 """The mean time until another user takes over."""
 
@@ -20,9 +24,11 @@ KEPT = (0.7, 1.0)
 """The share of it that is left in use, which makes the decoder too sure."""
 LIKE_UP = (0.0, 0.6)
 """How far left and right lean towards up."""
+TOWARDS_UP = (0.0, 0.4)
+"""How much further they have drifted that way since."""
 LASTING_SHARE, LASTING_S = (0.2, 0.6), (1.0, 4.0)
 """The part of the noise's variance that outlasts a window, and for how long."""
-REST_SEPARATION = (0.8, 2.5)
+REST_SEPARATION = (1.0, 2.5)
 SPEED = (0.4, 1.0)
 """Of the task's full speed: 0.2 to 0.5 units a second in the live task."""
 
@@ -35,20 +41,23 @@ class StandIn(SyntheticDecoder):
 
     An intention shifts five noisy features: one a direction, and one for rest. Their mean over a
     window is read by the rule that was exact in calibration. Since then the shifts have shrunk and
-    drifted, and a bias has come. Where all targets lie on one axis, half the decoders know only it.
+    drifted, and a bias has come. The rest gate is the live loop's own.
     """
 
     def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
         super().__init__(settings, n, rng)
         self.users, self._tick, self._all = Users(settings, n, rng), 0, np.arange(n)
-        self._needed = (settings.layout.positions @ MOVES.T > 1e-9).any(axis=0)
-        self._known = np.ones((n, REST), dtype=bool)
+        needed = (settings.layout.positions @ MOVES.T > 1e-9).any(axis=0)
+        self._known = needed | (not settings.two_classes)
+        self.classes = tuple(compress(CLASSES, self._known))
+        self._gate_ticks = settings.ticks(GATE_S)
+        self._gates = [RestGate(self._gate_ticks * settings.dt_s, REST_THRESHOLD) for _ in range(n)]
         self._window = np.zeros((settings.ticks(WINDOW_S), n, REST + 1))
         self._mean, self._velocity = np.zeros((n, REST + 1)), np.zeros((n, 2))
         self._lasting = rng.standard_normal((n, REST + 1))
         self._shifts = np.zeros((n, REST + 1, REST + 1))
         self._weights, self._offsets = np.zeros((n, REST, REST)), np.zeros((n, REST))
-        self._lasting_share, self._kept, self._speed, self._boost = np.zeros((4, n, 1))
+        self._lasting_share, self._kept, self._boost = np.zeros((3, n, 1))
         self._rest_weight = np.zeros(n)
         self._draw_users(self._all)
 
@@ -68,7 +77,9 @@ class StandIn(SyntheticDecoder):
         logits = np.einsum("nkf,nf->nk", self._weights, self._mean[:, :REST]) + self._offsets
         odds = np.exp(logits) * self._known
         self.probabilities = odds / odds.sum(axis=1, keepdims=True)
-        self.rest = 1 / (1 + np.exp(-self._rest_weight * self._mean[:, REST]))
+        if self._tick % self._gate_ticks == 0:
+            rest = 1 / (1 + np.exp(-self._rest_weight * self._mean[:, REST]))
+            self.moving = np.array(list(map(RestGate.update, self._gates, rest.tolist())))
         return self._filtered()
 
     def _noise(self) -> Floats:
@@ -83,30 +94,30 @@ class StandIn(SyntheticDecoder):
         wanted = self._boost * (self.probabilities @ MOVES)
         wanted /= np.maximum(np.abs(wanted).sum(axis=1, keepdims=True), 1)
         self._velocity += -np.expm1(-self.settings.dt_s / SMOOTHING_S) * (wanted - self._velocity)
-        gate = np.clip(2 * (0.85 - self.rest), 0, 1)[:, None]
-        return self._speed * gate * self._velocity
+        return self.moving[:, None] * self._velocity
 
     def _draw_users(self, who: NDArray[np.intp]) -> None:
         rng, count, column = self.rng, who.size, (who.size, 1)
         self.users.replace(who)
-        self._known[who] = self._needed | (rng.random(column) < 0.5) | (self._needed.sum() != 2)
         separation = rng.uniform(*SEPARATION, column)
         each = separation * rng.lognormal(0.0, CLASS_SPREAD, (count, REST))
         learnt = each[..., None] * np.eye(REST)
         learnt[:, [_LEFT, _RIGHT], _UP] = rng.uniform(*LIKE_UP, column) * each[:, [_UP]]
         self._weights[who], self._offsets[who] = learnt, -(learnt**2).sum(axis=2) / 2
         usual = learnt.mean(axis=1, keepdims=True)
-        # At rest the features lie near no direction in particular, but further from the middle.
+        # Rest is read as a direction too, with a bias of its own.
         shifts = np.concatenate([learnt - usual, rng.normal(0, BIAS_SPREAD, usual.shape)], axis=1)
         shifts = usual + rng.uniform(*KEPT, (count, 1, 1)) * shifts
-        shifts += rng.normal(0, DRIFT_SPREAD, shifts.shape) + rng.normal(0, BIAS_SPREAD, usual.shape)
+        shifts += rng.normal(0, DRIFT_SPREAD, shifts.shape)
+        shifts += rng.normal(0, BIAS_SPREAD, usual.shape)
+        shifts[:, [_LEFT, _RIGHT], _UP] += rng.uniform(*TOWARDS_UP, column)
         self._shifts[who, :, :REST] = shifts
         self._rest_weight[who] = apart = rng.uniform(*REST_SEPARATION, count)
         sides = np.where(np.arange(REST + 1) == REST, 0.5, -0.5)
         self._shifts[who, :, REST] = apart[:, None] * sides + rng.normal(0, BIAS_SPREAD, column)
         self._lasting_share[who] = rng.uniform(*LASTING_SHARE, column)
         self._kept[who] = np.exp(-self.settings.dt_s / rng.uniform(*LASTING_S, column))
-        self._speed[who] = rng.uniform(*SPEED, column)
+        self.speed[who] = rng.uniform(*SPEED, column)
         self._boost[who] = 1 + 2 / separation**2
 
 

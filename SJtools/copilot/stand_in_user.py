@@ -37,14 +37,14 @@ class Users:
         self._either_axis[who] = self._rng.random(who.size) < EITHER_AXIS_SHARE
 
     def look(self, offset: Floats, known: Mask) -> None:
-        """One tick. Each user intends only the directions (n, 4) that their decoder has `known`."""
+        """One tick. Each user intends only the directions (4,) that the decoder has `known`."""
         self._tick += 1
         self._seen[self._tick % len(self._seen)] = offset
         who = np.flatnonzero(self._phase == self._tick % self._decision_ticks)
         switch, pick = self._rng.random((2, who.size))
         self.resting[who] ^= switch < DECISION_S / np.where(self.resting[who], REST_S, WORK_S)
         error = self._seen[(self._tick - self._delay[who]) % len(self._seen), who]
-        progress = np.maximum(error @ MOVES.T, 0) * known[who]
+        progress = np.maximum(error @ MOVES.T, 0) * known
         summed = progress.cumsum(axis=1)
         in_proportion = (summed < pick[:, None] * summed[:, -1:]).sum(axis=1)
         chosen = np.where(self._either_axis[who], in_proportion, progress.argmax(axis=1))

@@ -4,7 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from SJtools.copilot.command import exit_status, find_policy, number, settings_from, task_parser
 from SJtools.copilot.evaluate import Score, bayes, evaluate, evaluate_policy, unaided
@@ -25,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _test(args: Namespace) -> None:
     settings = settings_from(args)
+    if args.policy == "bayes" and settings.sureness:
+        settings = replace(settings, action="guide")
     if args.policy in _UNTRAINED:
         score = evaluate(_UNTRAINED[args.policy], settings, args.trials, args.seed)
     else:

@@ -20,9 +20,26 @@ from SJtools.copilot.command import (
     task_parser,
 )
 from SJtools.copilot.plan import SCHEDULES, TrainingPlan
-from SJtools.copilot.rewards import DEFAULT_REWARD, read_reward
+from SJtools.copilot.rewards import DEFAULT_REWARD, GUIDE_REWARD, read_reward
 
 DEFAULT_TIMESTEPS = 1_200_000
+GUIDE_DEFAULTS = {
+    "softmax_type": "stand_in",
+    "wrong_targets": True,
+    "timesteps": 1_000_000,
+    "n_envs": 1024,
+    "n_steps": 32,
+    "batch_size": 4096,
+    "epochs": 3,
+    "gamma": 0.98,
+    "lr": 2e-3,
+    "lr_scheduler": "linear",
+    "noise": 0.4,
+    "critic_steps": 60_000,
+}
+"""What `-action guide` changes the flags' defaults to."""
+GUIDE_UNITS = 32
+GUIDE_CHANGE_OF_MIND = 0.05
 _FREE_ON_RESUMING = {"resume", "timesteps", "out", "renderTrain", "no_wandb"}
 
 
@@ -32,7 +49,7 @@ def _parser() -> ArgumentParser:
     add("-model", choices=("RecurrentPPO", "PPO"), help="with a memory (the default), or without")
     add("-timesteps", type=number(int, 1, 10**10), help=f"in all ({DEFAULT_TIMESTEPS:,})")
     add("-n_envs", type=number(int, 1, 4096), default=64, help="tasks at once (64)")
-    add("-n_steps", type=number(int, 1, 2**16), help="ticks of each between updates (up to 128)")
+    add("-n_steps", type=number(int, 1, 2**16), help="steps of each between updates (up to 128)")
     add("-batch_size", type=number(int, 2, 2**20), default=512, help="(512)")
     add("-lr", type=number(float, 1e-9, 0.1), default=3e-4, help="learning rate (0.0003)")
     add("-lr_scheduler", choices=list(SCHEDULES), default="constant", help="(constant)")
@@ -49,7 +66,11 @@ def _parser() -> ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    parser = _parser()
+    args = parser.parse_args(argv)
+    if " ".join(args.action or ()).lower() == "guide" and not args.resume:
+        parser.set_defaults(**GUIDE_DEFAULTS)
+        args = parser.parse_args(argv)
     return exit_status(lambda: _train(args))
 
 
@@ -84,9 +105,13 @@ def _fresh(args: Namespace) -> tuple[Checkpoint, Policy | None]:
     # A power of two, so that the usual batch sizes divide it; fewer than 128 for a short run.
     n_steps = args.n_steps or min(128, 1 << max(1, (timesteps - 1) // args.n_envs).bit_length())
     rollout = n_steps * args.n_envs
+    guiding = settings.action == "guide"
+    if guiding and len(settings.layout.outward) > 1 and not args.change_of_mind:
+        settings = replace(settings, change_of_mind=GUIDE_CHANGE_OF_MIND)
+    usual_reward = GUIDE_REWARD if guiding else DEFAULT_REWARD
     plan = TrainingPlan(
         settings,
-        read_reward(DEFAULT_REWARD if args.reward_type == "default" else Path(args.reward_type)),
+        read_reward(usual_reward if args.reward_type == "default" else Path(args.reward_type)),
         timesteps=_round_up(timesteps, rollout),
         n_envs=args.n_envs,
         n_steps=n_steps,
@@ -99,6 +124,9 @@ def _fresh(args: Namespace) -> tuple[Checkpoint, Policy | None]:
         epochs=args.epochs,
         gamma=args.gamma,
     )
+    if guiding:
+        varied = args.target_size is None and args.center_out_back and not args.two_classes
+        plan = replace(plan, lstm_size=GUIDE_UNITS, layer_sizes=(GUIDE_UNITS,), varied=varied)
     if args.model == "PPO":
         plan = replace(plan, lstm_size=0, layer_sizes=(64, 64))
     if not args.init:

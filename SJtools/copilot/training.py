@@ -33,7 +33,7 @@ CURVE_FILE = "learning_curve.png"
 
 
 class Training(BaseCallback):
-    """Carries `state` on to the end of its plan. `watch` is shown the tasks on every tick."""
+    """Carries `state` on to the end of its plan. `watch` is shown the tasks on every step."""
 
     def __init__(
         self,
@@ -81,11 +81,12 @@ class Training(BaseCallback):
                 notes.print(f"Checkpoint at {self.state.steps:,} steps.")
 
     def _on_step(self) -> bool:
-        outcome = self._env.outcome
-        ended, hit = outcome.ended & outcome.outward, outcome.hit & outcome.outward
-        self._sums += self._env.rewards.sum(), ended.sum(), hit.sum(), outcome.ticks[hit].sum()
+        self._sums[0] += self._env.rewards.sum()
+        for outcome in self._env.outcomes:
+            ended, hit = outcome.ended & outcome.outward, outcome.hit & outcome.outward
+            self._sums[1:] += ended.sum(), hit.sum(), outcome.ticks[hit].sum()
         if self._watch:
-            self._watch(self._env.task)
+            self._watch(self._env.tasks[0])
         return True
 
     def _on_rollout_end(self) -> None:
