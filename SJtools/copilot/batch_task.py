@@ -1,6 +1,6 @@
 """Many centre-out tasks at once, each with a synthetic user, on the rules of the live task."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,8 @@ class Outcome:
     outward: Mask
     ticks: Integers
     """The length of the trial so far."""
+    belief_rise: Floats | float = 0.0
+    """How much a guide's belief in the goal rose. It falls back when a new goal is set."""
 
     @property
     def ended(self) -> Mask:
@@ -100,7 +102,7 @@ class BatchTask:
     def move(self, cursor_step: Floats) -> Outcome:
         """One tick in which the cursors move by `cursor_step` (n, 2)."""
         goals = self.positions[self.goal]
-        before = goals - self.cursor
+        before, believed = goals - self.cursor, self._belief_in_goal()
         finite_step = np.where(np.isfinite(cursor_step).all(1, keepdims=True), cursor_step, 0.0)
         self.cursor = np.clip(self.cursor + finite_step, -WORKSPACE_EDGE, WORKSPACE_EDGE)
         after = goals - self.cursor
@@ -122,13 +124,16 @@ class BatchTask:
         if self.trial_ended.any():
             self._cue_next(outcome)
         self._decode()
-        return outcome
+        return replace(outcome, belief_rise=self._belief_in_goal() - believed)
 
     def retarget(self, mask: Mask, goals: Integers | int) -> None:
         """Give the tasks in `mask` new `goals`, one each, and start their trial clocks again."""
         self.goal[mask] = goals
         self.ticks[mask] = self._ticks_on_target[mask] = 0
         self.wavering[mask] = False
+
+    def _belief_in_goal(self) -> Floats | float:
+        return self._guide.belief.shares[np.arange(self.n), self.goal] if self._guide else 0.0
 
     def _wrong_target(self) -> Integers | int:
         """The first selectable target under each cursor, or `_NONE`."""

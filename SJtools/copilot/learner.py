@@ -34,6 +34,7 @@ def build_learner(plan: TrainingPlan, steps_done: int = 0) -> Learner:
             batch_size=plan.batch_size,
             n_epochs=plan.epochs,
             gamma=plan.gamma,
+            gae_lambda=plan.gae_lambda,
             policy_kwargs=network,
             seed=(plan.seed + steps_done) % 2**32,
             device="cpu",

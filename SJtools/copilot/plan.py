@@ -41,6 +41,7 @@ class TrainingPlan:
     """For this many steps only the critic learns: an untrained one would spoil a good actor."""
     epochs: int = 4
     gamma: float = 0.99
+    gae_lambda: float = 0.95
     varied: bool = False
     """Whether it trains in all the `variations` of its task at once."""
 

@@ -38,6 +38,7 @@ TERMS: dict[str, Callable[[Outcome, EnvSettings], Floats]] = {
     "progress": _progress,
     "progress_exp": _progress_exp,
     "heading": _heading,
+    "belief": lambda outcome, settings: outcome.belief_rise * np.ones(len(outcome.hit)),
     "hit": lambda outcome, settings: outcome.hit.astype(float),
     "selection": lambda outcome, settings: (outcome.hit & outcome.outward).astype(float),
     "wrong": lambda outcome, settings: outcome.wrong.astype(float),

@@ -28,14 +28,15 @@ GUIDE_DEFAULTS = {
     "wrong_targets": True,
     "timesteps": 1_000_000,
     "n_envs": 1024,
-    "n_steps": 32,
-    "batch_size": 4096,
-    "epochs": 3,
+    "n_steps": 16,
+    "batch_size": 2048,
+    "epochs": 2,
     "gamma": 0.98,
-    "lr": 2e-3,
+    "gae_lambda": 0.6,
+    "lr": 5e-3,
     "lr_scheduler": "linear",
-    "noise": 0.4,
-    "critic_steps": 60_000,
+    "noise": 0.5,
+    "critic_steps": 80_000,
 }
 """What `-action guide` changes the flags' defaults to."""
 GUIDE_UNITS = 32
@@ -55,6 +56,7 @@ def _parser() -> ArgumentParser:
     add("-lr_scheduler", choices=list(SCHEDULES), default="constant", help="(constant)")
     add("-epochs", type=number(int, 1, 100), default=4, help="passes over each rollout (4)")
     add("-gamma", type=number(float, 0, 1), default=0.99, help="discount, a step (0.99)")
+    add("-gae_lambda", type=number(float, 0, 1), default=0.95, help="of the advantages (0.95)")
     add("-noise", type=number(float, 1e-6, 10), help="of exploration (1; with -init 0.22)")
     add("-critic_steps", type=number(int, 0, 10**10), default=0, help="before the actor learns (0)")
     add("-reward_type", default="default", metavar="FILE", help="YAML of term: weight, or default")
@@ -123,6 +125,7 @@ def _fresh(args: Namespace) -> tuple[Checkpoint, Policy | None]:
         critic_steps=args.critic_steps,
         epochs=args.epochs,
         gamma=args.gamma,
+        gae_lambda=args.gae_lambda,
     )
     if guiding:
         varied = args.target_size is None and args.center_out_back and not args.two_classes

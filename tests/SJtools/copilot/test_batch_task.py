@@ -131,4 +131,4 @@ def test_reward_terms():
     earned = {name: reward({name: 2}, outcome, task.settings).item() / 2 for name in TERMS}
     nearer = np.exp(-0.77 / 0.2) - np.exp(-0.8 / 0.2)
     expected = {"progress": 0.03, "progress_exp": nearer, "heading": 0.02, "time": 0.02}
-    assert earned == pytest.approx(expected | {"hit": 0, "wrong": 0, "timeout": 0})
+    assert earned == pytest.approx(expected | {"hit": 0, "wrong": 0, "selection": 0, "belief": 0, "timeout": 0})
