@@ -11,7 +11,7 @@ from SJtools.copilot.batch_task import BatchTask
 from SJtools.copilot.decoders import DECODERS
 from SJtools.copilot.evaluate import evaluate, unaided
 from SJtools.copilot.rewards import TERMS, reward
-from SJtools.copilot.settings import EnvSettings, live_task
+from SJtools.copilot.settings import EnvSettings, live_task, ring_layout
 
 
 def straight(task):
@@ -119,6 +119,26 @@ def test_quick_tasks_count_no_more_than_slow_ones():
     assert score.hits_per_min == pytest.approx(60 / (0.02 * (29 + 100)))
 
 
+def test_wrong_selections_are_scored_against_the_hits():
+    def the_last_goes_the_other_way(task):
+        return lambda: task.move(0.03 * np.sign(task.positions[task.goal]) * [[1], [1], [-1]])
+
+    settings = replace(live_task(), layout=ring_layout(2, 0.7), hold_s=0.1, wrong_targets=True)
+    settings = replace(settings, target_size=0.22, center_out_back=False)
+    score = evaluate(the_last_goes_the_other_way, settings, 30, seed=0)
+    assert (score.hits, score.wrong, score.selection_accuracy) == (20, 10, 2 / 3)
+    assert score.net_per_min == pytest.approx(10 * 60 / (30 * 22 * 0.05))
+
+
+def test_a_guide_does_not_see_the_goal_before_the_user_shows_it():
+    settings = replace(live_task(), action="guide", decoder="aimless")
+    first, second = (BatchTask(settings, 8, seed=0) for _ in range(2))
+    second.retarget(np.ones(8, bool), (second.goal + 3) % 8)
+    for _ in range(40):
+        first.step(np.zeros((8, 6))), second.step(np.zeros((8, 6)))
+    np.testing.assert_array_equal(first.observe(), second.observe())
+
+
 def test_resting_at_the_centre_scores_nothing():
     settings = replace(EnvSettings(), hold_s=0.1, timeout_s=0.2, full_speed_step=0)
     score = evaluate(unaided, settings, 13, seed=0)
@@ -131,4 +151,6 @@ def test_reward_terms():
     earned = {name: reward({name: 2}, outcome, task.settings).item() / 2 for name in TERMS}
     nearer = np.exp(-0.77 / 0.2) - np.exp(-0.8 / 0.2)
     expected = {"progress": 0.03, "progress_exp": nearer, "heading": 0.02, "time": 0.02}
-    assert earned == pytest.approx(expected | {"hit": 0, "wrong": 0, "selection": 0, "belief": 0, "timeout": 0})
+    assert earned == pytest.approx(
+        expected | {"hit": 0, "wrong": 0, "selection": 0, "belief": 0, "timeout": 0}
+    )

@@ -61,6 +61,22 @@ def test_a_run_resumes_or_seeds_another_and_is_left_untouched(capsys, monkeypatc
     assert "for other targets" in capsys.readouterr().err
 
 
+def test_a_guide_starts_as_bayes_and_its_actor_waits_for_the_critic(capsys):
+    task = "-live_task -targets 2 -axis vertical"
+    learning = "-action guide -n_envs 4 -n_steps 4 -timesteps 32 -critic_steps 32"
+    assert train.main(f"{task} {learning} -out a".split()) == 0
+    assert train.main(["-resume", "a", "-timesteps=48", "-out", "b"]) == 0
+    before, after = (Policy.load(Path(name)) for name in "ab")
+    assert before.lstm and not before.layers[-1][0].any() and after.layers[-1][0].any()
+    scores = []
+    for name in ("a", "bayes"):
+        capsys.readouterr()
+        flags = "-softmax_type stand_in -wrong_targets -trials 10 -json"
+        assert scoring.main(f"{name} {task} {flags}".split()) == 0
+        scores.append(json.loads(capsys.readouterr().out) | {"policy": None})
+    assert scores[0] == scores[1] and scores[0]["net_per_min"] > 0
+
+
 def test_ctrl_c_keeps_what_was_learnt(monkeypatch):
     def interrupt(self):
         if self.num_timesteps > 20:
@@ -78,6 +94,8 @@ def test_ctrl_c_keeps_what_was_learnt(monkeypatch):
         ("-softmax_type=two_peaks", "", "Did you mean 'two_peak'"),
         ("-holdtime 10", "", "cannot be completed"),
         ("-target_distance 0.1", "", "covers the centre"),
+        ("-two_classes", "", "Use -targets 2"),
+        ("-axis vertical", "", "Add -targets 2"),
         ("-action fly", "", "chargeTargets or vx vy alpha"),
         ("-action_param temperature nan", "", "give a number"),
         ("-resume .", "", "damaged"),

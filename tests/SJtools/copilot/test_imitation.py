@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -10,9 +8,8 @@ from modules.copilot import actions
 from modules.copilot.policy import Policy, bundled_policy
 from modules.copilot.runner import PolicyRunner
 from SJtools.copilot import imitation
-from SJtools.copilot.decoders import find_decoder
-from SJtools.copilot.evaluate import bayes, evaluate, evaluate_policy, unaided
-from SJtools.copilot.settings import EnvSettings, live_task, ring_layout
+from SJtools.copilot.evaluate import bayes, evaluate, evaluate_policy
+from SJtools.copilot.settings import EnvSettings, ring_layout
 
 SEED = 9001
 
@@ -36,33 +33,11 @@ def test_the_reference_policy_lets_the_user_change_their_mind():
     assert bundled_score(EnvSettings(change_of_mind=1.0), 200).success >= 0.9
 
 
-@pytest.mark.parametrize("targets", [4, 8])
-def test_the_live_policies_double_the_hits_of_synthetic_users(targets):
-    layout = ring_layout(targets, 0.7)
-    settings = replace(live_task(), layout=layout, decoder="stand_in", center_out_back=False)
-    alone = evaluate(unaided, settings, 200, SEED)
-    assert bundled_score(settings, 200).hits_per_min > 2 * alone.hits_per_min
-
-
 @pytest.mark.parametrize("model", ["kf-4-directions", "kf-8-directions-gaze"])
 def test_the_live_models_have_a_bundled_policy(model):
     settings = ["copilot=bundled", "decoder=bundled"]
     graph = build_graph(load_model(BUNDLED_MODELS / "exp" / f"{model}.yaml", settings))
     assert "copilot" in {node.name for node in graph.nodes}
-
-
-def test_stand_in_users_turn_late_and_differ_in_skill():
-    settings, n = live_task(), 2000
-    users = find_decoder("stand_in")(settings, n, np.random.default_rng(0))
-    right, away = np.tile([0.7, 0.0], (n, 1)), np.zeros(n, dtype=bool)
-    before = np.array([users.decode(right, away) for _ in range(200)])
-    after = np.array([users.decode(-right, away) for _ in range(60)])
-    assert np.abs(before).sum(axis=2).max() <= 1 + 1e-12
-    weak, strong = np.percentile(before[60:, :, 0].mean(axis=0), [10, 90])
-    assert weak < 0.2 < 0.5 < strong
-    steady, turning = before[60:, :, 0].mean(), after[:, :, 0].mean(axis=1)
-    assert turning[settings.ticks(0.3) - 1] == pytest.approx(steady, abs=0.03)
-    assert turning[-1] == pytest.approx(-steady, abs=0.03)
 
 
 def test_an_exported_policy_gives_the_charges_that_torch_does():

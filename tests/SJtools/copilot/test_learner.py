@@ -16,13 +16,15 @@ from SJtools.copilot.learner import (
 )
 from SJtools.copilot.plan import TrainingPlan
 from SJtools.copilot.rewards import read_reward
-from SJtools.copilot.settings import EnvSettings
+from SJtools.copilot.settings import EnvSettings, live_task
 
 PLAN = TrainingPlan(EnvSettings(), read_reward(), 32, n_envs=2, n_steps=16, batch_size=32, lr=0.02)
 VXY = replace(EnvSettings(), action="vxy", split_velocity=False, target_end=False)
 
 
-@pytest.mark.parametrize("settings", [EnvSettings(), VXY])
+@pytest.mark.parametrize(
+    "settings", [EnvSettings(), VXY, replace(live_task(), action="guide", decoder="stand_in")]
+)
 def test_gymnasium_accepts_the_environment(settings):
     check_env(CopilotEnv(settings), skip_render_check=True)
 
