@@ -65,7 +65,7 @@ def summary_of(record: StepRecord) -> str:
         figures = f"accuracy {result['accuracy']:.1%}, chance {result['chance']:.0%}"
     elif result.get("hits_per_min") is not None:
         free = f"{result['hits_per_min']:.1f} a minute, which does not measure control"
-        if "wrong_targets" not in result:  # An older release did not store whether they were on.
+        if "wrong_targets" not in result:  # An earlier release's, whose session is gone.
             free = f"{result['hits_per_min']:.1f} a minute"
         figures = f"{result['hits']} hit of {result['trials']}, {selection_scores(result) or free}"
         figures += " (assisted)" if result.get("assisted") else ""

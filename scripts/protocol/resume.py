@@ -40,6 +40,7 @@ class Choices:
 
 def choose_run(protocol: Protocol, progress: Progress, folder: Path, choices: Choices) -> Run:
     """The protocol's last run, with `choices` applied, or else a new one. Saves nothing."""
+    _add_newer_scores(progress, folder)
     run = next((run for run in reversed(progress.runs) if run.protocol == protocol.name), None)
     amends = choices.redo or choices.accept
     if amends and (run is None or choices.again):
@@ -78,6 +79,17 @@ def settle(step: Step, record: StepRecord, progress: Progress, folder: Path) -> 
         record.status = "halted"
     else:
         _complete(record, progress, folder)
+
+
+def _add_newer_scores(progress: Progress, folder: Path) -> None:
+    """Add the scores that an earlier release did not store, from the steps' sessions."""
+    for record in progress.records():
+        stored = record.result if record.kind == "run" and record.attempts else None
+        if stored and "wrong_targets" not in stored:
+            with suppress(InputError):  # The report tells of a session that is damaged.
+                attempt = folder / record.attempts[-1]
+                fresh = session_step.read_result(attempt, ("completed", "stopped"))
+                record.result = (fresh or {}) | stored
 
 
 def _complete(record: StepRecord, progress: Progress, folder: Path) -> None:

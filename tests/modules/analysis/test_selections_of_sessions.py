@@ -12,7 +12,8 @@ from modules.analysis.learning import learning_curves
 from modules.task.selections import wolpaw_bits
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import summary_of
-from scripts.protocol.progress import StepRecord
+from scripts.protocol.progress import Progress, StepRecord
+from scripts.protocol.resume import Choices, choose_run
 from scripts.protocol.runner import run_protocol
 from scripts.report.session_report import session_page
 from scripts.report.summary import FREE_HITS, print_summary
@@ -87,3 +88,14 @@ def test_a_condition_that_cannot_be_measured_is_refused(
     protocol = load_protocol(write(tmp_path / "p.yaml", json.dumps([step])))
     with pytest.raises(InputError, match=message):
         run_protocol(protocol, "S", RunOptions(fast=True, inline=True, headless=True))
+
+
+def test_a_step_that_an_earlier_release_stored_gains_the_scores(session, tmp_path):
+    now = summarize(session)
+    old = {key: now[key] for key in ("hits", "trials", "hits_per_min")}
+    protocol = load_protocol(write(tmp_path / "p.yaml", "[run: sim/simulated_subject]"))
+    progress = Progress(subject="S")
+    record = choose_run(protocol, progress, tmp_path, Choices()).steps["run"]
+    record.status, record.result, record.attempts = "completed", old, [session.folder.name]
+    choose_run(protocol, progress, session.folder.parent, Choices())
+    assert [record.result[key] for key in KEYS] == [now[key] for key in KEYS]
