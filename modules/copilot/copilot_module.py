@@ -107,7 +107,8 @@ class Copilot(Module):
         dt = self.context.dt
         self._full_step = self.cursor_step.spec.info.get("full_speed_step", DEFAULT_GAIN * dt)
         self._longest_s = max(dt, self.catch_up_s)
-        origin = DecoderOrigin.of(self.decoder_output.spec)
+        evidence = self.decoder_output
+        origin = DecoderOrigin.of(evidence.spec) if evidence.connected else None
         # One class has no other to be weighed against.
         self._origin = origin if origin and len(origin.classes) > 1 else None
         self._pilot = self._choose_pilot()
