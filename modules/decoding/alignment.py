@@ -113,6 +113,8 @@ class Alignment:
         self._told_in_block = np.zeros(len(model.states))
         self.drift = 0.0
         """How far the recent covariance lies from that of the nearest mix of states."""
+        self.trust = 1.0
+        """Near 1 while that is as in training, and near 0 far beyond."""
 
     def warm(self) -> None:
         """Compile what runs only when a block is full. No state changes."""
@@ -137,14 +139,14 @@ class Alignment:
             )
             done += len(part)
             if self._filled == length:
-                self.drift, self._mixing = self._learn(*self._memory)
+                self.drift, self.trust, self._mixing = self._learn(*self._memory)
                 self._filled, self._blocks = 0, self._blocks + 1
             if done == len(aligned):
                 return aligned
 
     def _learn(
         self, recent: NDArray, told: NDArray, rotation: NDArray, turn: NDArray
-    ) -> tuple[float, NDArray]:
+    ) -> tuple[float, float, NDArray]:
         states, readout, bias, settings = self._model
         # The training EEG gives way quickly at first, since this may be another day.
         rate = max(1 - 0.5 ** (1 / settings[_HALF_LIFE]), 2 / (self._blocks + 2 + settings[_PRIOR]))
@@ -153,7 +155,7 @@ class Alignment:
         target, drift, trust = _target(recent, told, states, readout, bias, settings)
         # Within usual drift the cap has not moved, and a rotation would mostly follow noise.
         _fit_turn(recent, target, settings[_STAY] + trust, rotation, turn)
-        return drift, _as_mixing(turn, *self._white)
+        return drift, trust, _as_mixing(turn, *self._white)
 
 
 @kernel()

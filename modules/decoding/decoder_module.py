@@ -110,7 +110,9 @@ class Decoder(Module):
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits
             self.decoder_h.array[:] = hidden
-            self.decoder_rest.numbers[0] = self._network.resting
+            # Far from its training a decoder cannot tell rest, and must not lock the cursor.
+            resting, trust = self._network.resting, alignment.trust if alignment else 1.0
+            self.decoder_rest.numbers[0] = resting * trust / max(1 - resting * (1 - trust), 1e-30)
             self.decoder_ready.numbers[0] = self._network.informed
 
     def _mute(self, samples: NDArray) -> NDArray:

@@ -6,6 +6,8 @@ RESTING_BELOW = 0.5
 """The share of speed under which the user counts as resting."""
 EVIDENCE_S, IDLE_EVIDENCE_S = 0.4, 0.8
 """The time over which the decoder's odds count once: usually, and once the user is idling."""
+BENEFIT_OF_DOUBT = 0.2
+"""Taken off each window's log odds, so that a direction that resembles rest still moves."""
 MOST_EVIDENCE = 3.0
 """No window's log odds count for more, so that one artifact cannot start the cursor."""
 
@@ -38,7 +40,7 @@ class RestGate:
             idle + dt * (_PAUSED_TO_IDLE * paused - _IDLE_TO_MOVING * idle),
         )
         odds = max(resting, 1e-9) / max(1 - resting, 1e-9) if math.isfinite(resting) else 1.0
-        evidence = min(max(math.log(odds), -MOST_EVIDENCE), MOST_EVIDENCE)
+        evidence = min(max(math.log(odds) - BENEFIT_OF_DOUBT, -MOST_EVIDENCE), MOST_EVIDENCE)
         weight = math.exp(evidence * dt / (EVIDENCE_S + idle * (IDLE_EVIDENCE_S - EVIDENCE_S)))
         scale = weight / (1 + (weight - 1) * (paused + idle))
         self._paused, self._idle = scale * paused, scale * idle
