@@ -14,14 +14,14 @@ from modules.copilot.evidence import activity, first_memory, remove_bias
 from modules.copilot.scene import Scene, choices, reach
 from modules.kernel import kernel
 
-OBSERVATION_S = 0.75
+OBSERVATION_S = 0.8
 """A decoder's errors last: this much of its output counts as one observation."""
 HEADING_S = 0.2
 """The same, where the velocity is the only evidence."""
 SHORTEST_DELAY_S = 0.7
 LONGEST_DELAY_S = 1.6
 """How long ago the user saw the cursor that the decoder's window answers to."""
-STALE_S = 1.0
+STALE_S = 1.2
 """At a trial's start, the window still answers to the last trial for about this long."""
 SWITCHES_PER_S = 0.007
 """How often the user is taken to change their mind. No target is ever ruled out."""
@@ -29,6 +29,8 @@ FORGETTING_PER_S = 0.05
 """The same, while they rest."""
 UNLIKELY = 0.01
 """The prior weight, against 1, of a goal that the start of the trial speaks against."""
+RETURN_ODDS = 4.0
+"""On a way back to the centre. They are too low to move the cursor of a user who rests."""
 
 _TRAIL_STEP_S, _TRAIL_LENGTH, _DELAYS = 0.05, 64, 4
 
@@ -50,7 +52,9 @@ class Belief:
         positions = scene.layout.positions
         self.shares = np.full((batch, len(positions)), 1 / len(positions))
         self.trial_s, self.active = np.zeros(batch), np.zeros(batch)
-        self._rules = (scene.target_size / 2, scene.shape == "square", scene.center_target)
+        returning = RETURN_ODDS * (len(positions) - 1)
+        center_weight = {None: 1.0, False: 0.0, True: returning}[scene.center_target]
+        self._rules = (scene.target_size / 2, scene.shape == "square", center_weight)
         priors, trails = self.shares.copy(), np.zeros((batch, _TRAIL_LENGTH, 2))
         users = (self.shares, self.trial_s, self.active, priors, trails, first_memory(batch))
         self._arrays = (*users, np.zeros(4), positions, scene.known)
@@ -82,7 +86,7 @@ def _update_each(
     known: NDArray,
     radius: float,
     square: bool,
-    center_target: bool,
+    center_weight: float,
     seen: NDArray,
     trust: NDArray,
     dt_s: float,
@@ -92,7 +96,7 @@ def _update_each(
         belief, prior, trail, now = beliefs[user], priors[user], trails[user], seen[user]
         x, y = now[0], now[1]
         if now[9] or trial_s[user] == 0:
-            _start(prior, positions, x, y, radius, square, center_target)
+            _start(prior, positions, x, y, radius, square, center_weight)
             for goal in range(len(belief)):
                 belief[goal] = prior[goal]
             for slot in range(_TRAIL_LENGTH):
@@ -131,17 +135,15 @@ def _start(
     y: float,
     radius: float,
     square: bool,
-    center_target: bool,
+    center_weight: float,
 ) -> None:
-    """Nobody is sent to where they already are, and from elsewhere the way leads to the centre."""
+    """Nobody is sent to where they already are. Away from the centre, it has `center_weight`."""
     center = len(prior) - 1
     for goal in range(len(prior)):
         there = reach(positions[goal, 0] - x, positions[goal, 1] - y, square) <= radius
         prior[goal] = UNLIKELY if there else 1.0
-    if not center_target:
-        prior[center] = 0
-    elif prior[center] == 1:
-        prior[center] = center
+    if prior[center] == 1 or not center_weight:
+        prior[center] = center_weight
     _normalize(prior)
 
 

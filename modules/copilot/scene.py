@@ -27,8 +27,8 @@ class Scene:
     target_size: float = 0.4
     shape: Shape = "round"
     timeout_s: float = 24.0
-    center_target: bool = True
-    """Whether a trial may lead to the centre."""
+    center_target: bool | None = True
+    """Whether the user steers back to the centre between targets; None if that is not known."""
     classes: tuple[str, ...] = CLASSES
     """The directions that the decoder knows. With none, the velocity is the only evidence."""
 
@@ -45,7 +45,7 @@ class Scene:
             float(info.get("target_size", size)),
             info.get("target_shape", cls.shape),
             float(info.get("timeout_s", cls.timeout_s)),
-            bool(info.get("center_target", cls.center_target)),
+            bool(info["center_target"]) if "center_target" in info else None,
             classes,
         )
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from modules.copilot.actions import observation_size
 from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import LstmWeights, Policy, PolicySpec
 from modules.task.targets import ring_of_targets
@@ -12,7 +11,7 @@ def random_policy():
     def make(targets=8, action="chargeTargets", dt_s=0.05):
         layout = TargetLayout.of([t.position for t in ring_of_targets(targets, 0.7, 0.2)])
         spec = PolicySpec(layout, action, 0.3, True, True, dt_s, 0.3 * dt_s)
-        shapes = (32, observation_size(spec)), (32, 8), 32, (6, 8), 6
+        shapes = (32, spec.observation_size), (32, 8), 32, (6, 8), 6
         shapes += (spec.action_size, 6), spec.action_size
         rng = np.random.default_rng(0)
         arrays = [rng.normal(0, 0.6, shape).astype(np.float32) for shape in shapes]

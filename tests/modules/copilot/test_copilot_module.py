@@ -1,5 +1,6 @@
 import shutil
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ from main.api import Context, InputError, ValueSpec
 from main.harness import Harness
 from main.session import open_session
 from modules.copilot.copilot_module import Copilot
-from modules.copilot.pilot import PolicyPilot
+from modules.copilot.pilot import GuidePilot, PolicyPilot
+from modules.copilot.runner import PolicyRunner
+from modules.copilot.scene import Scene
 from modules.labels import TRIAL_ENDINGS
 from modules.task.center_out_module import CenterOut
 from scripts.report.session_report import write_report
@@ -18,10 +21,10 @@ from tests.support import assert_same_signals, synaptick, synaptick_json
 FLAG = ValueSpec((1,), "int8")
 
 
-def start(policy="bayes", dt=0.05, strength=1.0, seed=0, **task_params):
+def start(policy="bayes", dt=0.05, strength=1.0, seed=0, sureness=0.85, **task_params):
     module = CenterOut(Context(dt=dt, seed=seed), **{"targets": 8, **task_params})
     task = Harness(module, copilot_step=ValueSpec((2,)))
-    module = Copilot(Context(dt=dt), policy=policy, strength=strength)
+    module = Copilot(Context(dt=dt), policy=policy, strength=strength, sureness=sureness)
     cursor = task.module.decoded_pos.spec
     return Harness(module, decoded_pos=cursor, signal_ok=FLAG, decoder_ready=FLAG), task
 
@@ -56,15 +59,17 @@ def test_the_cue_cannot_reach_the_copilot():
             assert_array_equal([tick[name] for tick in run], [tick[name] for tick in runs[0]])
 
 
+@pytest.mark.parametrize("sureness", [0, 0.85])
 @pytest.mark.parametrize("dt", [0.02, 0.05, 0.2])
-def test_bayes_helps_a_noisy_user_at_any_tick_length(dt):
+def test_bayes_helps_a_noisy_user_at_any_tick_length(dt, sureness):
     errors = np.random.default_rng(0).normal(0, 1.2, 200)
 
     def user(time, seen):
         return towards(seen["target_pos"], seen, errors[int(time / 0.4)])
 
     def hits(strength):
-        loop = start(dt=dt, strength=strength, target_diameter=0.2, return_to_center=False)
+        rules = {"target_diameter": 0.2, "return_to_center": False}
+        loop = start(dt=dt, strength=strength, sureness=sureness, **rules)
         ticks = list(play(*loop, user, 60))
         for tick, following in pairwise(ticks):
             assert tick["trial_ended"][0] == (tick["game_state"][0] in TRIAL_ENDINGS)
@@ -75,11 +80,12 @@ def test_bayes_helps_a_noisy_user_at_any_tick_length(dt):
 
 
 @pytest.mark.parametrize("second", [(0.495, 0.495), (0, 0.7), (-0.7, 0)])
-def test_bayes_lets_go_when_the_user_changes_their_mind(second):
+@pytest.mark.parametrize("sureness", [0, 0.85])
+def test_bayes_lets_go_when_the_user_changes_their_mind(second, sureness):
     def user(time, seen):
         return towards(np.array((0.7, 0) if time < 6 else second), seen)
 
-    ticks = list(play(*start(hold_s=20), user, 12))
+    ticks = list(play(*start(hold_s=20, sureness=sureness), user, 12))
     assert_allclose(ticks[119]["decoded_pos"], (0.7, 0), atol=0.1)
     assert_allclose(ticks[-1]["decoded_pos"], second, atol=0.1)
 
@@ -95,7 +101,7 @@ def test_a_policy_keeps_its_own_clock(random_policy, monkeypatch, dt):
     assert_allclose(np.sum(pushes, axis=0), [2.6 * 0.3 * 1.7 / (1.7**2 + 0.01), 0], rtol=0.03)
 
 
-@pytest.mark.parametrize("action", ["chargeTargets", "vxy"])
+@pytest.mark.parametrize("action", ["chargeTargets", "vxy", "guide"])
 def test_the_push_scales_with_strength_and_waits_for_the_user(random_policy, tmp_path, action):
     random_policy(action=action).save(tmp_path)
     moving = {"cursor_step": (0.01, 0), "signal_ok": 1, "decoder_ready": 1}
@@ -105,6 +111,23 @@ def test_the_push_scales_with_strength_and_waits_for_the_user(random_policy, tmp
     for why in {"paused": True}, {"signal_ok": 0}, {"decoder_ready": 0}, {"cursor_step": np.nan}:
         assert not any(output.any() for output in copilot.step(**moving | why).values())
     assert_allclose(copilot.step(**moving)["copilot_step"], full / 2)
+
+
+@pytest.mark.parametrize("dt", [0.005, 0.05, 0.13])
+def test_a_policy_that_waits_keeps_its_own_clock(random_policy, monkeypatch, dt):
+    policy, decisions = random_policy(action="guide", dt_s=0.1), []
+    pilot = GuidePilot(Scene(policy.spec.layout), 0.85, 1.0, policy)
+    monkeypatch.setattr(PolicyRunner, "step", lambda runner, seen: decisions.append(seen))
+    for _ in range(round(2.6 / dt)):
+        pilot.push((0.0, 0.0), (0.0, 0.0), 0.5 * dt, dt)
+    assert len(decisions) == 26
+
+
+def test_a_stored_policy_of_version_2_acts_as_it_did():
+    copilot = start(Path(__file__).parents[2] / "stored/v2/copilot", targets=4)[0]
+    for _ in range(5):
+        pushed = copilot.step(cursor_step=(0.01, 0.005), signal_ok=1, decoder_ready=1)
+    assert_allclose(pushed["copilot_step"], (0, 0), rtol=1e-3)
 
 
 def test_a_policy_is_chosen_by_layout_or_refused(random_policy, tmp_path):
@@ -153,3 +176,17 @@ def test_none_is_left_out_and_equals_a_strength_of_zero(tmp_path):
     assert "copilot_step" not in alone.dtype.names
     for name in ("decoded_pos", "kf_state", "kf_ebs"):
         assert_array_equal(alone[name], idle[name])
+
+
+def test_bayes_selects_rightly_in_processes_then_nothing_at_rest_and_replays(tmp_path):
+    settings = "copilot=bayes", "targets=8", "kf_4_directions.wrong_targets=true"
+    settings += "UpdateEEG.rest_at_s=40", "UpdateEEG.rest_for_s=100"
+    words = [word for setting in settings for word in ("--set", setting)]
+    options = "--fast", "--headless", "--seconds", 100
+    summary = synaptick_json("run", "demo/closed_loop", *words, *options, cwd=tmp_path)
+    assert summary["hits"] >= 3
+    assert summary["wrong"] == 0
+    folder = tmp_path / summary["session"]
+    hits = open_session(folder)["task"]["hits"].ravel()
+    assert hits[len(hits) * 45 // 100] == hits[-1]
+    assert synaptick_json("replay", folder, "--out", tmp_path / "again")["identical"]
