@@ -1,4 +1,4 @@
-"""A copilot that needs no training: it infers the goal from where the user is heading."""
+"""`bayes` at a sureness of 0: it infers the goal from the user's heading, and pulls at once."""
 
 import math
 

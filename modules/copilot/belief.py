@@ -52,9 +52,8 @@ class Belief:
         positions = scene.layout.positions
         self.shares = np.full((batch, len(positions)), 1 / len(positions))
         self.trial_s, self.active = np.zeros(batch), np.zeros(batch)
-        returning = RETURN_ODDS * (len(positions) - 1)
-        center_weight = {None: 1.0, False: 0.0, True: returning}[scene.center_target]
-        self._rules = (scene.target_size / 2, scene.shape == "square", center_weight)
+        odds = {None: 1 / (len(positions) - 1), False: 0.0, True: RETURN_ODDS}
+        self._rules = (scene.target_size / 2, scene.shape == "square", odds[scene.center_target])
         priors, trails = self.shares.copy(), np.zeros((batch, _TRAIL_LENGTH, 2))
         users = (self.shares, self.trial_s, self.active, priors, trails, first_memory(batch))
         self._arrays = (*users, np.zeros(4), positions, scene.known)
@@ -86,7 +85,7 @@ def _update_each(
     known: NDArray,
     radius: float,
     square: bool,
-    center_weight: float,
+    center_odds: float,
     seen: NDArray,
     trust: NDArray,
     dt_s: float,
@@ -96,7 +95,7 @@ def _update_each(
         belief, prior, trail, now = beliefs[user], priors[user], trails[user], seen[user]
         x, y = now[0], now[1]
         if now[9] or trial_s[user] == 0:
-            _start(prior, positions, x, y, radius, square, center_weight)
+            _start(prior, positions, x, y, radius, square, center_odds)
             for goal in range(len(belief)):
                 belief[goal] = prior[goal]
             for slot in range(_TRAIL_LENGTH):
@@ -135,15 +134,16 @@ def _start(
     y: float,
     radius: float,
     square: bool,
-    center_weight: float,
+    center_odds: float,
 ) -> None:
-    """Nobody is sent to where they already are. Away from the centre, it has `center_weight`."""
-    center = len(prior) - 1
+    """Nobody is sent to where they already are. Away from the centre, it has `center_odds`."""
+    center, others = len(prior) - 1, 0.0
     for goal in range(len(prior)):
         there = reach(positions[goal, 0] - x, positions[goal, 1] - y, square) <= radius
         prior[goal] = UNLIKELY if there else 1.0
-    if prior[center] == 1 or not center_weight:
-        prior[center] = center_weight
+        others += prior[goal] * (goal != center)
+    if prior[center] == 1 or not center_odds:
+        prior[center] = center_odds * others
     _normalize(prior)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
 from modules.copilot.guide import DEFAULT_SURENESS
@@ -14,7 +14,7 @@ from modules.decoding.kalman_state import DEFAULT_GAIN
 from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASSES
 from modules.task.contract import require_task_inputs
-from modules.task.targets import ring_of_targets
+from modules.task.targets import Axis, ring_of_targets
 
 SCORE_DOUBT = 0.25
 """Scores are not calibrated, so this share of them is taken to be noise."""
@@ -25,7 +25,7 @@ def bundled_policies() -> Path:
 
 
 class Copilot(Module):
-    """Guess the user's goal from how they move, and help the cursor towards it.
+    """Work out which target the user wants, and once it is sure, carry the cursor there.
 
     It knows where targets can be. No input tells it which is cued, or that the cursor is on it.
     """
@@ -146,35 +146,44 @@ class Copilot(Module):
             shown[target] = charge
 
     def _probabilities(self, origin: DecoderOrigin) -> list[float]:
-        shares = origin.probabilities(self.decoder_output.array)
-        if origin.output != "probabilities":
-            noise = SCORE_DOUBT * shares.sum() / len(origin.classes)
-            shares = (1 - SCORE_DOUBT) * shares + [noise * (c in origin.classes) for c in CLASSES]
-        return list(shares.tolist())
+        shares: list[float] = self.decoder_output.numbers.tolist()
+        if origin.output == "probabilities" and math.isfinite(sum(shares)):
+            return shares
+        shares = origin.probabilities(shares).tolist()
+        noise = SCORE_DOUBT * sum(shares) / len(origin.classes)
+        return [
+            (1 - SCORE_DOUBT) * share + noise * (name in origin.classes)
+            for name, share in zip(CLASSES, shares, strict=True)
+        ]
 
 
 def _other_layout(policies: list[Policy], layout: TargetLayout) -> str:
     known = " or ".join(dict.fromkeys(_describe(policy.spec.layout) for policy in policies))
     flags = "-extra_targets_yaml TARGETS.yaml"
-    if distance := _ring_distance(layout):
-        flags = f"-targets {len(layout.outward)} -target_distance {distance:g}"
+    if ring := _ring(layout):
+        flags = f"-targets {len(layout.outward)} -target_distance {ring[0]:g}"
+        flags += " -axis vertical" * (ring[1] == "vertical")
     return (
         f"The policy was trained for {known}, but this task has {_describe(layout)}. "
         "Use --set copilot=bayes, which needs no training, or train a policy with: "
-        f"python -m SJtools.copilot.imitation -live_task {flags} -out my_copilot"
+        f"python -m SJtools.copilot.train -live_task -action guide {flags} -out my_copilot"
     )
 
 
 def _describe(layout: TargetLayout) -> str:
-    distance = _ring_distance(layout)
-    where = f"at distance {distance:g}" if distance else "in a layout of its own"
-    return f"{len(layout.outward)} targets {where}"
+    count, ring = len(layout.outward), _ring(layout)
+    if not ring:
+        return f"{count} targets in a layout of its own"
+    return f"{count} targets at distance {ring[0]:g}" + f" on the {ring[1]} axis" * (count == 2)
 
 
-def _ring_distance(layout: TargetLayout) -> float | None:
-    """None unless the layout is one of the centre-out task's."""
+def _ring(layout: TargetLayout) -> tuple[float, Axis] | None:
+    """The distance and axis, if the layout is one of the centre-out task's."""
     count = len(layout.outward)
-    if count not in (4, 8) or not (distance := math.hypot(*layout.outward[0])):
+    if count not in (2, 4, 8) or not (distance := math.hypot(*layout.outward[0])):
         return None
-    ring = [target.position for target in ring_of_targets(count, distance, size=0)]
-    return distance if layout.matches(TargetLayout.of(ring)) else None
+    for axis in get_args(Axis):
+        ring = [target.position for target in ring_of_targets(count, distance, 0, axis=axis)]
+        if layout.matches(TargetLayout.of(ring)):
+            return distance, axis
+    return None

@@ -140,6 +140,5 @@ def bundled_policy(layout: TargetLayout) -> Policy:
         if policy.spec.layout.matches(layout):
             return policy
     raise InputError(
-        "No bundled policy is for these targets. "
-        "Train one with: python -m SJtools.copilot.imitation"
+        "No bundled policy is for these targets. Train one with: python -m SJtools.copilot.train"
     )

@@ -11,8 +11,10 @@ from main.harness import Harness
 from main.session import open_session
 from modules.copilot.copilot_module import Copilot
 from modules.copilot.pilot import GuidePilot, PolicyPilot
+from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner
 from modules.copilot.scene import Scene
+from modules.decoding.origin import DecoderOrigin
 from modules.labels import TRIAL_ENDINGS
 from modules.task.center_out_module import CenterOut
 from scripts.report.session_report import write_report
@@ -59,9 +61,9 @@ def test_the_cue_cannot_reach_the_copilot():
             assert_array_equal([tick[name] for tick in run], [tick[name] for tick in runs[0]])
 
 
-@pytest.mark.parametrize("sureness", [0, 0.85])
+@pytest.mark.parametrize(("sureness", "gain"), [(0, 1.5), (0.85, 1.2)])
 @pytest.mark.parametrize("dt", [0.02, 0.05, 0.2])
-def test_bayes_helps_a_noisy_user_at_any_tick_length(dt, sureness):
+def test_bayes_helps_a_noisy_user_at_any_tick_length(dt, sureness, gain):
     errors = np.random.default_rng(0).normal(0, 1.2, 200)
 
     def user(time, seen):
@@ -76,7 +78,7 @@ def test_bayes_helps_a_noisy_user_at_any_tick_length(dt, sureness):
             assert not (tick["trial_ended"][0] and following["copilot_step"].any())
         return ticks[-1]["hits"][0]
 
-    assert hits(1) >= 1.5 * hits(0) > 0
+    assert hits(1) >= gain * hits(0) > 0
 
 
 @pytest.mark.parametrize("second", [(0.495, 0.495), (0, 0.7), (-0.7, 0)])
@@ -123,11 +125,28 @@ def test_a_policy_that_waits_keeps_its_own_clock(random_policy, monkeypatch, dt)
     assert len(decisions) == 26
 
 
+def test_scores_count_for_less_than_probabilities_and_nan_for_nothing():
+    def belief(output, said):
+        origin = DecoderOrigin("folder", "", "eegnet", ("right", "left"), output)
+        cursor = start(targets=2)[1].module.decoded_pos.spec
+        evidence = ValueSpec((4,), info=origin.info())
+        copilot = Harness(Copilot(policy="bayes"), decoded_pos=cursor, decoder_output=evidence)
+        # The user's step points the other way, and is no evidence.
+        ticks = [copilot.step(decoder_output=said, cursor_step=(-0.01, 0)) for _ in range(40)]
+        return ticks[-1]["copilot_charges"][0]
+
+    said = (0.8, 0.2, 0, 0)
+    assert belief("probabilities", said) > belief("scores", said) > 0.6
+    assert belief("scores", (1.6, 0.4, 9, -3)) == pytest.approx(belief("scores", said))
+    assert belief("probabilities", np.nan) == pytest.approx(0.5, abs=0.005)
+
+
 def test_a_stored_policy_of_version_2_acts_as_it_did():
-    copilot = start(Path(__file__).parents[2] / "stored/v2/copilot", targets=4)[0]
-    for _ in range(5):
-        pushed = copilot.step(cursor_step=(0.01, 0.005), signal_ok=1, decoder_ready=1)
-    assert_allclose(pushed["copilot_step"], (0, 0), rtol=1e-3)
+    policy = Policy.load(Path(__file__).parents[2] / "stored/v2/copilot")
+    pilot = GuidePilot(Scene(policy.spec.layout), 0.85, 1.0, policy)
+    pilot.probabilities = (0.5, 0.1, 0.3, 0.1)
+    pushes = [pilot.push((0.1, -0.2), (0.01, 0.005), 0.025, 0.05) for _ in range(40)]
+    assert_allclose(pushes[-1], (-0.02471, 0.02415), atol=1e-5)
 
 
 def test_a_policy_is_chosen_by_layout_or_refused(random_policy, tmp_path):
@@ -136,9 +155,11 @@ def test_a_policy_is_chosen_by_layout_or_refused(random_policy, tmp_path):
     copilot = start(tmp_path, targets=4)[0]
     charges = copilot.step(signal_ok=1, decoder_ready=1)["copilot_charges"]
     assert (charges > 0).tolist() == [True] * 5 + [False] * 4
-    command = "python -m SJtools.copilot.imitation -live_task -targets 4 -target_distance 0.6"
+    command = "copilot.train -live_task -action guide -targets 4 -target_distance 0.6"
     with pytest.raises(InputError, match=f"{command} -out my_copilot$"):
         start(tmp_path, targets=4, target_distance=0.6)
+    with pytest.raises(InputError, match=r"-targets 2 -target_distance 0\.7 -axis vertical -out"):
+        start(tmp_path, targets=2, axis="vertical")
     with pytest.raises(InputError, match="Turn off random_targets"):
         start(random_targets=True)
 

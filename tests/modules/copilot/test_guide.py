@@ -19,7 +19,7 @@ def ring(count, size=0.4, **rules):
     return Scene(layout, size, **{"center_target": False} | rules)
 
 
-def select(scene, skill, sureness=0.85, bias=0.0, seconds=60, dt=0.1, users=24, action=0.0):
+def select(scene, skill, sureness=0.85, bias=0.0, seconds=60, dt=0.1, users=96, action=0.0):
     """Right and wrong selections, by touch alone, of users who choose an axis at random.
 
     Each second's logits are Gaussian, with the mean `skill` for the class chosen 0.8 s before.
@@ -77,8 +77,9 @@ def test_sureness_and_patience_trade_speed_for_accuracy():
 
 
 def test_a_lasting_bias_is_learnt():
-    right, wrong = select(ring(4), 1.0, bias=np.array([0, 0, 1.5, 0]), seconds=180)
-    assert right > 6 * wrong
+    first, whole = (select(ring(4), 1.0, bias=(0, 0, 1.5, 0), seconds=s) for s in (60, 180))
+    right, wrong = np.subtract(whole, first)
+    assert right / (right + wrong) > 0.8 > first[0] / sum(first)
 
 
 @pytest.mark.parametrize("size", [0.1, 0.4, 0.7])
@@ -139,3 +140,15 @@ def test_a_batch_is_its_users_one_by_one():
         assert_array_equal(
             together.step(actions, step, 0.1)[2:], alone.step(actions[2:], step[2:], 0.1)
         )
+
+
+@pytest.mark.parametrize("count", [2, 4, 8])
+def test_the_way_back_needs_a_little_evidence_and_a_rest_gives_none(count):
+    guide, zero = Guide(ring(count, center_target=True), batch=2), np.zeros((2, len(ACTIONS)))
+    cursor = np.array([[0.7, 0.0]] * 2)
+    for _ in range(70):
+        guide.observe(cursor, 0, (0.1, 0.7, 0.1, 0.1), (1, 0), False, 0.05)
+        cursor += guide.step(zero, np.zeros((2, 2)), 0.05)
+    assert guide.chosen.tolist() == [count, -1]
+    assert_allclose(cursor[0], 0, atol=1e-9)
+    assert 0.2 < np.hypot(*(cursor[1] - (0.7, 0))) < 0.35
