@@ -146,8 +146,11 @@ def test_a_batch_is_its_users_one_by_one():
 def test_the_way_back_needs_a_little_evidence_and_a_rest_gives_none(count):
     guide, zero = Guide(ring(count, center_target=True), batch=2), np.zeros((2, len(ACTIONS)))
     cursor = np.array([[0.7, 0.0]] * 2)
+    seen = [cursor[0].copy()] * 20
     for _ in range(70):
-        guide.observe(cursor, 0, (0.1, 0.7, 0.1, 0.1), (1, 0), False, 0.05)
+        seen.append(cursor[0].copy())
+        said = 0.1 + 0.6 * np.eye(4)[(DIRECTIONS @ -seen.pop(0)).argmax()]
+        guide.observe(cursor, 0, said, (1, 0), False, 0.05)
         cursor += guide.step(zero, np.zeros((2, 2)), 0.05)
     assert guide.chosen.tolist() == [count, -1]
     assert_allclose(cursor[0], 0, atol=1e-9)

@@ -46,7 +46,7 @@ def test_the_action_rules(random_policy):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Update Synaptick"),
+        ({"format_version": 3}, "Update Synaptick"),
         ({"temperature": 0}, r"policy\.json is damaged: 'temperature' should be .*, not 0"),
         ({"dt_s": "fast"}, r"policy\.json is damaged: 'dt_s' should be a number, not .fast"),
         ({"target_end": False}, "shapes"),
