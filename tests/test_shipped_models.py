@@ -37,7 +37,9 @@ NEEDS_DECODER = {
     "exp/kf-csp-lda": "method=csp_lda",
     "exp/kf-ica": "method=eegnet spatial=ica",
     "sim/recorded_subject": "method=csp_lda",
+    "sim/recorded_pursuit": "method=csp_lda",
 }
+"""These decoders know only left and right."""
 CHANNELS = "Fp1, Fp2, F3, F4, C3, C4, P3, P4, O1"
 """A Cyton has these too. With over eight, ICA and CSP are applied by different kernels."""
 SECONDS = 1.5
@@ -96,8 +98,10 @@ def test_it_is_short_and_valid_with_no_device_or_screen_and_it_runs(
 ):
     monkeypatch.chdir(tmp_path)
     assert len((BUNDLED_MODELS / f"{model}.yaml").read_text().splitlines()) < 40
-    settings = [f"decoder={trained(NEEDS_DECODER[model])}"] if model in NEEDS_DECODER else []
-    if model == "sim/recorded_subject":
+    settings = []
+    if model in NEEDS_DECODER:
+        settings = [f"decoder={trained(NEEDS_DECODER[model])}", "targets=2"]
+    if model.startswith("sim/recorded_"):
         settings.append(f"input={listing(7)}")
     types = {node.name: node.type.name for node in build_graph(load_model(model, settings)).nodes}
     assert {"timer", "UpdateEEG", "filterEEG", "logger"} <= types.keys()
@@ -115,6 +119,6 @@ def test_it_is_short_and_valid_with_no_device_or_screen_and_it_runs(
 
 @pytest.mark.parametrize("kind", DECODER_KINDS)
 def test_every_kind_of_decoder_decodes(kind, run, trained):
-    session = run("sim/simulated_subject", [f"decoder={trained(kind)}"], "--fast")
+    session = run("sim/simulated_subject", [f"decoder={trained(kind)}", "targets=2"], "--fast")
     hidden = session["task"]["decoder_h"]
     assert np.isfinite(hidden).all() and (hidden[-1] != hidden[-2]).any()
