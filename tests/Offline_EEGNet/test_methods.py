@@ -57,9 +57,7 @@ def test_live_outputs_equal_those_of_training_and_replay(listing, tmp_path, sett
     assert len(windows) > 50
     hidden = decode(DecoderBundle.load(folder).weights, windows).hidden
     np.testing.assert_array_equal([live[at] for at in windows.starts], hidden)
-    variables = [
-        f"decoder={folder}",
-    ]
+    variables = [f"decoder={folder}", "targets=2"]
     options = RunOptions(out=tmp_path / "session", seconds=3, headless=True, fast=True, inline=True)
     run_session("sim/simulated_subject", variables, options)
     assert replay_session(options.out, options=RunOptions(inline=True)).identical
