@@ -72,13 +72,7 @@ class Evaluation:
 
     @property
     def gain(self) -> float:
-        """The cursor speed that suits this accuracy, in workspace units a second.
-
-        A slower cursor averages more windows on its way, and so strays into fewer wrong targets.
-        """
-        chance = 1 / len(self.classes)
-        skill = max(0.0, (self.score.accuracy - chance) / (1 - chance))
-        return round(_SLOWEST_GAIN + (_FASTEST_GAIN - _SLOWEST_GAIN) * skill**2, 2)
+        return recommended_gain(self.score.accuracy, 1 / len(self.classes))
 
     @property
     def beats_chance(self) -> bool:
@@ -107,6 +101,15 @@ def score(predicted: NDArray, windows: Windows, trial_folds: NDArray, seed: int)
     means = [earned[drawn].sum() / possible[drawn].sum() for drawn in draws]
     low, high = np.quantile(means, [0.025, 0.975]).tolist()
     return Score((np.bincount(folds, right) / sizes).tolist(), (low, high))
+
+
+def recommended_gain(accuracy: float, chance: float) -> float:
+    """The cursor speed that suits a held-out accuracy, in workspace units a second.
+
+    A slower cursor averages more windows on its way, and so strays into fewer wrong targets.
+    """
+    skill = max(0.0, (accuracy - chance) / (1 - chance))
+    return round(_SLOWEST_GAIN + (_FASTEST_GAIN - _SLOWEST_GAIN) * skill**2, 2)
 
 
 def pair_accuracies(outputs: NDArray, labels: NDArray) -> dict[str, float]:

@@ -20,6 +20,7 @@ from Offline_EEGNet.alignment_fit import fit_alignment
 from Offline_EEGNet.calibration import calibrated
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.covariances import flattened, unflattened
+from Offline_EEGNet.evaluation import recommended_gain
 from Offline_EEGNet.kalman_noise import fit_honest_kalman
 from Offline_EEGNet.starter.people import SOURCE, Person
 from Offline_EEGNet.tangent_fit import fit_readout, tangent_features
@@ -135,6 +136,7 @@ def _facts(people: Sequence[Person], accuracy: float) -> dict[str, Any]:
         "source": SOURCE,
         "people": [person.name for person in people],
         "accuracy": round(accuracy, 4),
+        "gain": recommended_gain(accuracy, 1 / len(CLASSES)),
         "chance": 1 / len(CLASSES),
         "stand_in": "",
         "subject": None,
