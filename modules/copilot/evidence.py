@@ -17,7 +17,7 @@ MOST_BIAS = 1.0
 """In log probability. Beyond it, a class that is never heard is taken never to be meant."""
 MOVING = 0.2
 """From this value of `moving`, the output counts in full; at 0, not at all."""
-LATELY_S = 12.0
+LATELY_S = 7.0
 RESTING_LATELY, MOVING_LATELY = 0.22, 0.5
 """The same for the mean of `moving` over `LATELY_S`: a stir in a long rest is no evidence."""
 

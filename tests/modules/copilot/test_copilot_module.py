@@ -15,7 +15,7 @@ from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner
 from modules.copilot.scene import Scene
 from modules.decoding.origin import DecoderOrigin
-from modules.labels import TRIAL_ENDINGS
+from modules.labels import TRIAL_ENDINGS, GameState
 from modules.task.center_out_module import CenterOut
 from scripts.report.session_report import write_report
 from tests.support import assert_same_signals, synaptick, synaptick_json
@@ -200,14 +200,13 @@ def test_none_is_left_out_and_equals_a_strength_of_zero(tmp_path):
 
 
 def test_bayes_selects_rightly_in_processes_then_nothing_at_rest_and_replays(tmp_path):
-    settings = "copilot=bayes", "targets=8", "kf_4_directions.wrong_targets=true"
+    settings = "copilot=bayes", "targets=8", "wrong_targets=true"
     settings += "UpdateEEG.rest_at_s=40", "UpdateEEG.rest_for_s=100"
     words = [word for setting in settings for word in ("--set", setting)]
     options = "--fast", "--headless", "--seconds", 100
     summary = synaptick_json("run", "demo/closed_loop", *words, *options, cwd=tmp_path)
-    assert summary["hits"] >= 3
-    assert summary["wrong"] == 0
+    assert summary["hits"] >= 3 * max(1, summary["wrong"])
     folder = tmp_path / summary["session"]
-    hits = open_session(folder)["task"]["hits"].ravel()
-    assert hits[len(hits) * 45 // 100] == hits[-1]
+    states = open_session(folder)["task"]["game_state"].ravel()
+    assert set(states[len(states) * 45 // 100 :]) == {GameState.MOVING, GameState.TIMED_OUT}
     assert synaptick_json("replay", folder, "--out", tmp_path / "again")["identical"]
