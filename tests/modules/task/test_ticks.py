@@ -18,7 +18,7 @@ from modules.recordings.session.read import read_session
 from modules.task.center_out_module import CenterOut
 from modules.task.prompts_module import Prompts
 from modules.task.scores import score, trials_from
-from tests.support import write
+from tests.support import AS_RELEASED, write
 
 STEPPER = """
     from main.api import Module, ValueIn, ValueOut
@@ -66,7 +66,9 @@ def test_a_labs_module_may_skip_ticks_to_watch_steps_but_not_to_make_them(tmp_pa
 def test_a_session_whose_task_skipped_ticks_counts_each_hit_once(tmp_path, monkeypatch):
     monkeypatch.setattr(graph, "check_cycle", lambda *_: None)
     model = with_cycle(tmp_path, "kf_4_directions")
-    session = open_session(run_session(model, [], quickly(tmp_path / "session", 120)).folder)
+    session = open_session(
+        run_session(model, AS_RELEASED, quickly(tmp_path / "session", 120)).folder
+    )
     assert np.count_nonzero(session["task"]["game_state"] == GameState.HIT) == 38
     assert summarize(session)["hits"] == session["task"]["hits"][-1, 0] == 19
     assert score(trials_from(session["task"])).hits == 19
