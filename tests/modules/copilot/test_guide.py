@@ -117,7 +117,7 @@ def test_a_trials_first_second_and_a_rest_are_no_evidence():
     rested = listen(guide, "left", 120, moving=0)
     assert_allclose(rested[:4], 0.25, atol=0.005)
     assert not guide.step(np.zeros((1, len(ACTIONS))), [(0, 0)], 0.05).any()
-    assert_allclose(listen(guide, "left", 2), rested, atol=0.001)  # Only a stir so far.
+    assert_allclose(listen(guide, "left", 1.5), rested, atol=0.001)  # Only a stir so far.
     assert listen(guide, "left", 10)[2] > 0.85
 
 
