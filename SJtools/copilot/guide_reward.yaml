@@ -1,5 +1,5 @@
-# The default with -action guide. A wrong selection must also be undone, so it costs more.
+# The default with -action guide. It is the net score, with a little more weight on being right.
 selection: 1
-wrong: -2
+wrong: -1.25
 # The rise in the belief in the goal. It adds up to nothing, but tells at once what an action did.
 belief: 2
