@@ -46,6 +46,8 @@ _FREE_ON_RESUMING = {"resume", "timesteps", "out", "renderTrain", "no_wandb"}
 
 def _parser() -> ArgumentParser:
     parser = task_parser("train", __doc__)
+    changed = ", ".join(f"-{flag} {value}" for flag, value in GUIDE_DEFAULTS.items())
+    parser.epilog = f"With -action guide, the defaults are: {changed}."
     add = parser.add_argument_group("learning").add_argument
     add("-model", choices=("RecurrentPPO", "PPO"), help="with a memory (the default), or without")
     add("-timesteps", type=number(int, 1, 10**10), help=f"in all ({DEFAULT_TIMESTEPS:,})")
