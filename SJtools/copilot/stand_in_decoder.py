@@ -48,7 +48,7 @@ class StandIn(SyntheticDecoder):
         super().__init__(settings, n, rng)
         self.users, self._tick, self._all = Users(settings, n, rng), 0, np.arange(n)
         needed = (settings.layout.positions @ MOVES.T > 1e-9).any(axis=0)
-        self._known = needed | (not settings.two_classes)
+        self._known = np.where(settings.two_classes, needed, True)
         self.classes = tuple(compress(CLASSES, self._known))
         self._gate_ticks = settings.ticks(GATE_S)
         self._gates = [RestGate(self._gate_ticks * settings.dt_s, REST_THRESHOLD) for _ in range(n)]

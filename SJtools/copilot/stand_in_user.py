@@ -32,8 +32,8 @@ class Users:
 
     def replace(self, who: NDArray[np.intp]) -> None:
         """Give these places to users with new habits."""
-        delays = map(self._settings.ticks, SIGHT_DELAY_S)
-        self._delay[who] = self._rng.integers(*delays, size=who.size, endpoint=True)
+        least, most = map(self._settings.ticks, SIGHT_DELAY_S)
+        self._delay[who] = self._rng.integers(least, most, who.size, endpoint=True)
         self._either_axis[who] = self._rng.random(who.size) < EITHER_AXIS_SHARE
 
     def look(self, offset: Floats, known: Mask) -> None:
