@@ -101,9 +101,10 @@ def played_trials(item: LabeledRecording, start_s: float, trace: Trace) -> Itera
 def shuffled(
     trials: Sequence[PlayedTrial], answers: Sequence[str], random: np.random.Generator
 ) -> list[PlayedTrial]:
-    """The labels of the scored trials, dealt out again among them."""
-    dealt = iter(random.permutation([t.label for t in trials if t.label in answers]).tolist())
-    return [replace(t, label=next(dealt)) if t.label in answers else t for t in trials]
+    """The labels of the scored trials and of rest, dealt out again among them."""
+    among = {*answers, REST}
+    dealt = iter(random.permutation([t.label for t in trials if t.label in among]).tolist())
+    return [replace(t, label=next(dealt)) if t.label in among else t for t in trials]
 
 
 def figures_of(trials: Sequence[PlayedTrial], trace: Trace, seed: int) -> Figures:

@@ -50,7 +50,11 @@ def _print_row(name: str, values: Sequence[float], form: str, note: str = "") ->
 
 def _print_windows(decoders: dict[Path, Path]) -> None:
     for suffix, settings in (("", []), (", shuffled", ["shuffle_labels=true"])):
-        found = [window_figures(decoder, person, *settings) for person, decoder in decoders.items()]
+        # People have their trials in much the same order, so each gets a shuffle of their own.
+        found = [
+            window_figures(decoder, person, f"seed={seed}", *settings)
+            for seed, (person, decoder) in enumerate(decoders.items())
+        ]
         accuracy, moving, *resting = np.transpose(found)
         _print_row(f"accuracy{suffix}", accuracy, ".3f")
         _print_row(f"speed in movement{suffix}", moving, ".2f")
