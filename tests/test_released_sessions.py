@@ -18,6 +18,8 @@ from tests.support import CLOCK_FIELDS, ROOT, synaptick, synaptick_json
 
 REPLAYS = ROOT / "tests/stored/v1/replays"
 SESSIONS = ["trained_copilot", "bayes_copilot", "csp_lda_behind_ica"]
+V2 = ROOT / "tests/stored/v2/aligned_with_guide"
+"""A decoder and a policy of format version 2: alignment, rest, and a copilot that waits."""
 
 
 def arithmetic():
@@ -38,15 +40,13 @@ def stored(name):
     return json.loads((REPLAYS / name).read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("name", SESSIONS)
-def test_a_released_session_replays(tmp_path, name):
-    finished = synaptick(
-        "replay", REPLAYS / name, "--inline", "--out=again", "--json", cwd=tmp_path
-    )
+@pytest.mark.parametrize("folder", [*(REPLAYS / n for n in SESSIONS), V2], ids=lambda f: f.name)
+def test_a_released_session_replays(tmp_path, folder):
+    finished = synaptick("replay", folder, "--inline", "--out=again", "--json", cwd=tmp_path)
     assert json.loads(finished.stdout).get("status") == "completed", finished.stderr
     exact = arithmetic() == stored("arithmetic.json")
     # Compared here as well, so that a replay which stopped comparing would not pass.
-    then, now = arrays_of(REPLAYS / name), arrays_of(tmp_path / "again")
+    then, now = arrays_of(folder), arrays_of(tmp_path / "again")
     for key, recorded in then.items():
         assert (now[key].dtype, now[key].shape) == (recorded.dtype, recorded.shape), key
         if exact or recorded.dtype.kind != "f":
