@@ -60,7 +60,8 @@ def _print_windows(decoders: dict[Path, Path]) -> None:
         _print_row(f"speed in movement{suffix}", moving, ".2f")
         for name, speeds in zip(("rest", "idle"), resting, strict=True):
             note = f"{speeds.mean() / moving.mean():.2f} of that in movement"
-            _print_row(f"speed at {name}{suffix}", speeds, ".2f", note)
+            if np.isfinite(speeds).any():
+                _print_row(f"speed at {name}{suffix}", speeds, ".2f", note)
 
 
 def main() -> None:
