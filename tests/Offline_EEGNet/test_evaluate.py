@@ -53,7 +53,7 @@ def test_the_figures_are_those_of_a_recorded_playback(demo, tmp_path):
     assert (result["windows"], result["chance"]) == (len(right), 0.25)
     assert result["accuracy"] == pytest.approx(np.mean(right))
     assert result["interval"][0] < result["accuracy"] < result["interval"][1]
-    full = Loop("bundled", [])._nodes["kf_clda"].params["gain"] * 0.05
+    full = DecoderBundle.load(DEMO_DATA / "decoder").gain * 0.05
     wanted = {label: np.mean(own) / full for label, own in speeds.items() if own}
     assert result["speed"] == pytest.approx(wanted, rel=1e-3)
     assert result["by_config"][0]["confusion"] == result["confusion"]

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from main.locations import DEMO_DATA
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
+from modules.decoding.bundle import DecoderBundle
 from tests.support import synaptick, synaptick_json, write
 
 LAB = """
@@ -162,8 +164,10 @@ def test_the_demo_replays_with_adaptation_and_late_ticks_and_another_decoder_dif
     assert synaptick_json(*run, cwd=tmp_path)["overruns"] >= 2
     session = (tmp_path / "first").rename(tmp_path / "moved")
     assert open_session(session)["task"]["kf_adapted"].any()
-    weights = dict(np.load(decoder / "weights.npz"))
-    np.savez(decoder / "weights.npz", **weights | {"pointwise": weights["pointwise"] * 1.5})
+    bundle = DecoderBundle.load(decoder)
+    shutil.rmtree(decoder)
+    weights = replace(bundle.weights, pointwise=bundle.weights.pointwise * 1.5)
+    replace(bundle, weights=weights).save(decoder)
 
     assert synaptick_json("replay", session, "--inline")["identical"]
     other = synaptick_json("replay", session, "--inline", "--set", f"decoder={decoder}")

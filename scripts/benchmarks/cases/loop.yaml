@@ -22,9 +22,12 @@ modules:
   kf_clda:
     params:
       adapt_after_s: 0
+      reaction_s: 0
+      gain: 0.5
       half_life_s: ${half_life_s}
       prior_weight_s: ${prior_weight_s}
   kf_4_directions:
     params:
+      target_distance: 0.8  # That of the bundled policy that pulls by charges, as the peer does.
       hold_s: ${hold_s}
       timeout_s: ${timeout_s}

@@ -30,7 +30,7 @@ from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
 from scripts.benchmarks.peers.torch_networks import TorchCopilot, layered_eegnet
 
 _DT_S = DT_US / 1e6
-_DISTANCE, _DIAMETER = 0.7, 0.4
+_DISTANCE, _DIAMETER = 0.8, 0.4
 _ONE_HOT_STATES = np.hstack([np.zeros((4, 2)), np.eye(4), np.ones((4, 1))])
 
 

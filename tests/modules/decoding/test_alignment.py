@@ -84,6 +84,10 @@ def test_no_sample_depends_on_a_later_one(model, eeg):
 
 @pytest.mark.parametrize("gain", [0.5, 3])
 def test_a_fixed_gain_is_undone(model, eeg, gain):
+    # Only beyond usual drift may it rotate, so both streams are put there.
+    model = replace(
+        model, settings=np.where(np.array(SETTINGS) == "usual_drift", 1e-6, model.settings)
+    )
     usual, undone = (Alignment(model).process(part)[-20 * RATE :] for part in (eeg, gain * eeg))
     assert relative_error(undone, usual) < 0.1
 
