@@ -71,7 +71,7 @@ def _weak_classes(evaluation: Evaluation) -> Iterator[str]:
             mistakes = np.where(np.arange(len(classes)) == index, -1, evaluation.confusion[index])
             yield (
                 f"The class '{classes[index]}' is weak: {recall[index]:.0%} right, against "
-                f"{others:.0%} for the rest. It is most often taken for "
+                f"{others:.0%} for the others. It is most often taken for "
                 f"'{classes[mistakes.argmax()]}'. Record more of it, or try another movement."
             )
 
