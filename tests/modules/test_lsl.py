@@ -19,6 +19,8 @@ from main.errors import InputError
 from main.harness import Harness
 from main.session import open_session
 from modules import lsl
+from modules.acquisition.elapsed import elapsed_s
+from modules.acquisition.lsl import inlet as receiving
 from modules.acquisition.lsl.inlet_module import LslInlet
 from modules.labels import Cue, GameState, Link
 from tests.support import ROOT, start, synaptick_json, wait_for, write
@@ -157,6 +159,13 @@ def test_the_inlet_counts_gaps_and_outlives_its_outlet(pylsl, folder):
     assert (clock[0, 0] - 600) / 250 == pytest.approx(away_s, abs=1)
     assert (np.diff(clock[:, 0]) == 1).all()
     wait_for_link(harness, Link.STREAMING)
+
+    # The computer sleeps for a minute, in which the outlet's clock stands still.
+    receiving.elapsed_s = lambda: elapsed_s() + 60
+    push(outlet, range(10, 20), 5)
+    after = receive(harness, 10)[1]
+    assert (after[0, 0] - clock[-1, 0]) / 250 == pytest.approx(60, abs=5)
+    assert (np.diff(after[:, 0]) == 1).all()
     harness.module.teardown()
 
 

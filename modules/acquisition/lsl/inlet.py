@@ -1,6 +1,7 @@
 """Finding an LSL stream, and receiving it on a thread so that nobody waits for the network."""
 
 import logging
+import socket
 import threading
 import time
 from collections import deque
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.acquisition.elapsed import elapsed_s
 from modules.acquisition.lsl.layout import MAX_CHANNELS, MAX_RATE_HZ, StreamLayout
 from modules.labels import Link
 
@@ -104,6 +106,8 @@ class StreamReceiver:
         self._chunks: deque[tuple[NDArray, NDArray]] = deque()
         self._refused: set[str] = set()
         self._heard_at = self._last_stamp = float("nan")
+        self._slept_s = float("nan")
+        self._is_local = stream.hostname.casefold() == socket.gethostname().casefold()
         self._shift_s: float | None = 0.0
         self._closing = threading.Event()
         self._opened = threading.Event()
@@ -189,9 +193,14 @@ class StreamReceiver:
         return True
 
     def _on_one_clock(self, stamps: NDArray) -> NDArray:
-        """If a new outlet's clock does not follow on from the last one's, ours bridges the gap."""
-        now = time.perf_counter()
-        if self._shift_s is None:
+        """Our clock bridges a gap that the stamps may not show.
+
+        A new outlet's clock need not follow on from the last one's, and that of an outlet on this
+        computer may have stood still while it slept.
+        """
+        now = elapsed_s()
+        slept_s, self._slept_s = self._slept_s, now - time.perf_counter()
+        if self._shift_s is None or (self._is_local and self._slept_s - slept_s > _SAME_CLOCK_S):
             shift_s = self._last_stamp + now - self._heard_at - stamps[-1]
             self._shift_s = shift_s if abs(shift_s) > _SAME_CLOCK_S else 0.0
         stamps = stamps + self._shift_s

@@ -16,6 +16,8 @@ SETTLE_S = 0.15
 """How long a doubtful row waits for those behind it, which may show it was only delayed."""
 _LONGEST_DELAY_S = 0.75
 """More than a USB driver's longest burst, and less than a Cyton counter's turn."""
+_PACED_WITHIN_S = 0.02
+"""Rows that arrive as they are sampled differ in lateness by no more than a USB driver's wait."""
 _MOST_DRIFT = 0.05
 """How much slower than its nominal rate a board may run."""
 
@@ -25,7 +27,7 @@ class SampleCounter:
 
     `counter_step` is 2 with a Daisy, else 1; or None to go by time alone, which shows only gaps
     of 0.75 s or more. Regular rows are numbered at once. One whose counter jumps waits for the
-    next row, and a late one for `SETTLE_S`.
+    next row, and a late one until `SETTLE_S` after those behind it have stopped catching up.
     """
 
     def __init__(self, rate_hz: float, counter_step: int | None) -> None:
@@ -37,9 +39,11 @@ class SampleCounter:
         self._origin = math.inf
         """When row 0 would have come with the least delay seen lately."""
         self._restarted = True
+        self._backlog = 0
+        """How many of the waiting rows are known to be late only because a buffer held them."""
 
     def add(self, counters: NDArray, times: NDArray) -> None:
-        """Take in rows' counters, and the seconds at which they arrived: both (n,)."""
+        """Take in rows' counters, and when they arrived by a clock that counts sleep: both (n,)."""
         counts = counters // self._step if self._step else np.zeros_like(counters)
         self._waiting.extend(zip(counts.tolist(), times.tolist(), strict=True))
 
@@ -69,15 +73,18 @@ class SampleCounter:
         number = self._number + (1 if self._restarted else self._advance(self._count, count))
         late_s = arrived - number / self._rate_hz - self._origin
         if self._number >= 0 and (self._restarted or late_s > _LONGEST_DELAY_S):
-            if now - arrived < SETTLE_S:
+            if (unseen := 0 if self._backlog else self._unseen_rows(number, count, now)) is None:
                 return None
-            number += self._unseen_rows(number, count)
+            number += unseen
         elif late_s < -_LONGEST_DELAY_S:  # It would have arrived before it was sampled.
             number = self._number + 1
         self._waiting.popleft()
         self._number, self._count, self._last_seen, self._restarted = number, count, seen, False
-        drifted = self._origin + _MOST_DRIFT / self._rate_hz
-        self._origin = min(drifted, arrived - number / self._rate_hz)
+        if self._backlog:  # Its lateness says nothing of the board's rate.
+            self._backlog -= 1
+        else:
+            drifted = self._origin + _MOST_DRIFT / self._rate_hz
+            self._origin = min(drifted, arrived - number / self._rate_hz)
         return number, stale
 
     def _advance(self, before: int, after: int) -> int:
@@ -96,28 +103,62 @@ class SampleCounter:
             return self._count + 1  # It is corrupt: no checksum guards the counter.
         return seen
 
-    def _unseen_rows(self, number: int, count: int) -> int:
-        """How many more rows were lost before the oldest waiting one than its counter shows."""
-        first_arrival = self._waiting[0][1]
-        least_late_s = first_arrival - number / self._rate_hz - self._origin
-        follows_on = number == self._number + 1 and not self._restarted
-        ahead, last_seen = 0, self._waiting[0][0]
-        for seen, arrived in islice(self._waiting, 1, None):
-            if arrived - first_arrival > SETTLE_S:
-                break
-            stale = self._step == 2 and seen == last_seen
-            advance = 1 if stale else self._advance(count, seen)
-            in_backlog = arrived - first_arrival < (ahead + 1) / self._rate_hz / 2
-            if advance > 1 and follows_on and in_backlog:
-                return 0  # The host stalled and its buffer overflowed: the gap is at that row.
-            ahead, count, last_seen = ahead + advance, count + advance, seen
-            late_s = arrived - (number + ahead) / self._rate_hz - self._origin
-            least_late_s = min(least_late_s, late_s)
-        late_rows = least_late_s * self._rate_hz
+    def _unseen_rows(self, number: int, count: int, now: float) -> int | None:
+        """How many more rows were lost before the oldest waiting one than its counter shows.
+
+        None if that cannot be told yet.
+        """
+        ahead, arrived, rush_ended_at = self._look_ahead(count)
+        if now - rush_ended_at < SETTLE_S:
+            return None
+        late_s = arrived - (number + ahead) / self._rate_hz - self._origin
+        late_rows = float(late_s.min()) * self._rate_hz
         if self._restarted:
             return max(0, round(late_rows))
-        if least_late_s <= _LONGEST_DELAY_S:
+        if late_s.min() <= _LONGEST_DELAY_S:
+            self._backlog = int(np.argmax(late_s <= _LONGEST_DELAY_S))
             return 0
+        if number == self._number + 1:
+            # These rows may have sat in a buffer while the host stalled or slept. Only those
+            # that come after them can show it.
+            is_last = arrived[-1] - rush_ended_at <= SETTLE_S
+            if is_last and now < math.inf:
+                return None
+            self._backlog = self._rows_before_overflow(ahead, arrived, late_s)
+            if is_last and self._step and not self._backlog:
+                self._backlog = len(ahead)
+            if self._backlog:
+                return 0
         if self._step is None:
             return round(late_rows)
         return math.ceil((late_rows - _LONGEST_DELAY_S * self._rate_hz) / self._turn) * self._turn
+
+    def _look_ahead(self, count: int) -> tuple[NDArray, NDArray, float]:
+        """The waiting rows, up to the first that came `SETTLE_S` after they stopped catching up.
+
+        Returns how far the counter puts each one after the oldest, when each arrived, and when
+        they stopped catching up.
+        """
+        last_seen, rush_ended_at = self._waiting[0]
+        ahead, arrivals, lag_s = [0], [rush_ended_at], rush_ended_at
+        for seen, arrived in islice(self._waiting, 1, None):
+            stale = self._step == 2 and seen == last_seen
+            advance = 1 if stale else self._advance(count, seen)
+            count, last_seen = count + advance, seen
+            ahead.append(ahead[-1] + advance)
+            arrivals.append(arrived)
+            if arrived - rush_ended_at > SETTLE_S:
+                break
+            if arrived - ahead[-1] / self._rate_hz < lag_s - SETTLE_S:
+                lag_s, rush_ended_at = arrived - ahead[-1] / self._rate_hz, arrived
+        return np.array(ahead), np.array(arrivals), rush_ended_at
+
+    def _rows_before_overflow(self, ahead: NDArray, arrived: NDArray, late_s: NDArray) -> int:
+        """How many of these rows a full buffer kept before it lost the rest; 0 if none did."""
+        rushed = arrived - arrived[0] < (ahead + 1) / self._rate_hz / 2
+        jumps = np.diff(ahead) * rushed[:-1]
+        if jumps.max(initial=0) > 1:
+            return int(jumps.argmax()) + 1  # Smaller jumps are the radio's ordinary losses.
+        if late_s[0] - late_s.min() > _LONGEST_DELAY_S:  # The counter hides it: go by the pace.
+            return int(np.argmax(late_s < late_s.min() + _PACED_WITHIN_S))
+        return 0

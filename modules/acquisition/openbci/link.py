@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, SynaptickError
+from modules.acquisition.elapsed import elapsed_s
 from modules.acquisition.openbci.board import BoardConnection
 from modules.acquisition.openbci.counter import SampleCounter
 from modules.acquisition.openbci.faults import FaultReporter
@@ -47,6 +48,7 @@ class BoardLink:
         self._wanted = self._outage = False
         self._first_number: int | None = None
         self._take_every_s, self._taken_at = take_every_s, 0.0
+        self._read_at = -math.inf
         self._error: Exception | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="board", daemon=True)
@@ -102,9 +104,11 @@ class BoardLink:
 
     def _stream(self) -> None:
         """Pass rows on until the connection is no more use."""
-        heard_at = checked_at = time.perf_counter()
+        heard_at = checked_at = now = elapsed_s()
         while not self._closing.wait(self._rest_s()):
-            now = time.perf_counter()
+            before, now = now, elapsed_s()
+            if now - before > _SILENCE_S:  # It was this computer that stopped, not the board.
+                heard_at += now - before
             if self._read():
                 heard_at = checked_at = now
             self._pass_on(now)
@@ -131,12 +135,13 @@ class BoardLink:
         return min(_SHORTEST_REST_S + rest_s, _LONGEST_REST_S)
 
     def _read(self) -> bool:
+        earliest, self._read_at = self._read_at, elapsed_s()
         eeg, counters, unix_times = self._board.read()
         if not len(eeg):
             return False
         # The wall clock can be set during a session, and that must not look like loss.
-        now = time.perf_counter()
-        times = np.minimum(unix_times - time.time(), 0) + now
+        ages_s, now = time.time() - unix_times, elapsed_s()
+        times = np.minimum(np.maximum(now - ages_s, earliest), now)
         self._counter.add(counters, times)
         self._unnumbered = np.concatenate([self._unnumbered, eeg])
         self.faults.inspect_arrival(times)

@@ -98,6 +98,48 @@ def test_a_stalled_host_loses_only_what_overflowed(overflowed):
     assert number(true * 2 % 256, times)[:, 0].tolist() == true.tolist()
 
 
+def after_a_stall(true, kept, drain_s):
+    """Rows 200 on sat in a buffer that holds `kept`, and take `drain_s` to come out of it."""
+    times = arrival(true)
+    times[200 : 200 + kept] = times[200 + kept] - np.linspace(drain_s, 0, kept).round(2)
+    return times
+
+
+@quick
+@example(kept=1054, lost=2696, drain_s=0.07)
+@given(
+    kept=st.integers(1, 1200),
+    lost=st.integers(200, 40_000).filter(lambda lost: lost % 128),
+    drain_s=st.sampled_from([0, 0.07, 0.6]),
+)
+def test_a_long_stall_has_its_whole_gap_behind_what_the_buffer_kept(kept, lost, drain_s):
+    true = np.r_[0 : 200 + kept, 200 + kept + lost : 400 + kept + lost]
+    times = after_a_stall(true, kept, drain_s * kept / 1200)
+    assert number(true * 2 % 256, times)[:, 0].tolist() == true.tolist()
+
+
+@pytest.mark.parametrize("step", [2, None])
+def test_a_stall_that_the_counter_hides_has_its_gap_where_the_rush_ends(step):
+    true = np.r_[0:1200, 1200 + 2560 : 4000]
+    numbers = number(true * 2 % 256, after_a_stall(true, 1000, 0.07), step)[:, 0]
+    [gap] = np.flatnonzero(np.diff(numbers) != 1)
+    assert abs(gap - 1199) <= 3 and abs(numbers[-1] - true[-1]) <= (0 if step else 3)
+
+
+@pytest.mark.parametrize("lost", [3750, 3800, 3830])
+@pytest.mark.parametrize("reconnects", [False, True])
+def test_rows_left_over_from_before_a_sleep_stay_before_its_gap(lost, reconnects):
+    true = np.r_[0:203, 203 + lost : 400 + lost]
+    times, counter = arrival(true), SampleCounter(125.0, 2)
+    times[200:203] = times[203] - 0.2
+    parts = np.split(np.arange(len(true)), [203] if reconnects else [])
+    numbers = []
+    for rows in parts:
+        numbers += number(true[rows] * 2 % 256, times[rows], counter=counter)[:, 0].tolist()
+        counter.restart()
+    assert np.abs(numbers - true).max() <= reconnects
+
+
 @pytest.mark.parametrize("burst_s", [0.001, 0.5])
 def test_time_measures_the_gap_of_a_reconnection(burst_s):
     counter = SampleCounter(125.0, 2)

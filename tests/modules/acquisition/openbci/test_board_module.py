@@ -1,6 +1,8 @@
 """The board as a source, through every fault, with the real BrainFlow driver."""
 
 import itertools
+import os
+import signal
 import sys
 import time
 
@@ -258,3 +260,57 @@ def test_a_session_with_losses_and_an_unplugged_dongle_replays_exactly(tmp_path)
     replayed = support.synaptick_json("replay", out, cwd=tmp_path)
     assert replayed["identical"]
     assert replayed["samples_lost"] == (steps - 1).sum() > 250
+
+
+SLEEPER = """
+    import time
+    from modules.acquisition.openbci.board_module import Board
+
+    class Sleeper(Board):
+        '''After a SIGSTOP, perf_counter is as after a sleep: it has stood still.'''
+
+        def setup(self):
+            running, seen = time.perf_counter, {"last": time.perf_counter(), "slept": 0}
+
+            def perf_counter():
+                now = running()
+                step, seen["last"] = now - seen["last"], now
+                seen["slept"] += step if step > 2 else 0
+                return now - seen["slept"]
+
+            time.perf_counter = perf_counter
+            super().setup()
+"""
+
+
+@needs_terminal
+def test_the_gap_of_a_sleep_is_recorded_whole(tmp_path):
+    support.write(tmp_path / "lab.py", SLEEPER)
+    text = "modules: {UpdateEEG: {name: 'lab.py:Sleeper'}, logger: }"
+    model, out = support.write(tmp_path / "live.yaml", text), tmp_path / "session"
+
+    def rows_on_disk():
+        return len(open_session(out)["eeg"]) if support.ticks_on_disk(out) else 0
+
+    with numbered_cyton() as cyton:
+        port = f"UpdateEEG.serial_port={cyton.port}"
+        run = support.start("run", model, "--inline", "--set", port, "--out", out, cwd=tmp_path)
+        try:
+            support.wait_for(lambda: rows_on_disk() > 50)
+            os.killpg(run.pid, signal.SIGSTOP)
+            time.sleep(0.3)  # What fits into the port's buffer is kept.
+            cyton.silence()
+            time.sleep(2.5)
+            cyton.resume()
+            before = rows_on_disk()
+            os.killpg(run.pid, signal.SIGCONT)
+            support.wait_for(lambda: rows_on_disk() > before + 150)
+        finally:
+            os.killpg(run.pid, signal.SIGCONT)
+            run.terminate()
+            errors = run.communicate(timeout=60)[1]
+    assert run.returncode == 0, errors
+    records = open_session(out)["eeg"]
+    traced = np.rint(records["eegbuffersignal"][:, 0])
+    assert np.diff(traced).max() > 256
+    np.testing.assert_array_equal(records["sample_index"].ravel(), traced - traced[0])
