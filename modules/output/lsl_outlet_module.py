@@ -13,6 +13,7 @@ from main.batch import Batch
 from modules.labels import Cue, GameState
 from modules.lsl import SCOPE_HELP, Scope, load_pylsl
 from modules.output.lsl_events import SampleStamper, TaskMoment, markers_between
+from modules.output.lsl_relay import DiscoveryRelay
 from modules.task.contract import follow_task
 
 _LINGER_S = 0.3
@@ -59,6 +60,7 @@ class LslOutlet(Observer):
         self._pylsl = load_pylsl(self.scope)
         self._moment = TaskMoment()
         self._outlets: dict[str, Any] = {}
+        self._relay = DiscoveryRelay() if self.scope == "machine" else None
         self._open("Markers", "Markers", ["marker"], 0.0, "", "string")
         if self.decoded_pos.connected:
             # Irregular, because a late tick skips slots.
@@ -68,6 +70,8 @@ class LslOutlet(Observer):
             unit = "microvolts" if spec.unit == "uV" else spec.unit
             self._open("EEG", "EEG", spec.channels, spec.rate_hz, unit, "float32")
             self._stamper = SampleStamper(spec.rate_hz)
+        if self._relay:
+            self._relay.start()
 
     def observe(self, batch: Batch) -> None:
         if batch.missed:
@@ -90,6 +94,8 @@ class LslOutlet(Observer):
         if any(outlet.have_consumers() for outlet in self._outlets.values()):
             time.sleep(_LINGER_S)
         self._outlets.clear()
+        if self._relay:
+            self._relay.close()
 
     def _open(
         self, suffix: str, kind: str, labels: Sequence[str], rate_hz: float, unit: str, form: str

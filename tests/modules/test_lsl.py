@@ -4,6 +4,7 @@ import configparser
 import functools
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import threading
@@ -78,6 +79,17 @@ def receive(harness, count):
     ticks = []
     wait_for(lambda: ticks.append(harness.step()) or sum(len(t["eeg"]) for t in ticks) >= count, 30)
     return [np.concatenate([tick[name] for tick in ticks]) for name in ("eeg", "sample_clock")]
+
+
+def ask_as_liblsl_1_16(kind):
+    """The answer to a query at the shared port alone, or None."""
+    with socket.socket(type=socket.SOCK_DGRAM) as client, suppress(TimeoutError):
+        client.bind(("127.0.0.1", 0))
+        client.settimeout(0.5)
+        query = f"LSL:shortinfo\r\ntype='{kind}'\r\n{client.getsockname()[1]} 1\r\n"
+        client.sendto(query.encode(), ("127.0.0.1", 16571))
+        return client.recv(65536).decode()
+    return None
 
 
 def wait_for_link(harness, link):
@@ -212,7 +224,7 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
           kf_4_directions: {params: {timeout_s: 0.6}}
           lsl_outlet: {enabled: true}
     """
-    heard, infos = {}, {}
+    heard, infos, answers = {}, {}, {}
 
     def listen(kind):
         # One long search would ask the loopback peer only every 5 s.
@@ -223,8 +235,15 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
             while (sample := inlet.pull_sample(30))[0] is not None:
                 heard[kind].append(sample)
 
+    def ask(kind):
+        answers[kind] = wait_for(lambda: ask_as_liblsl_1_16(kind))
+
     kinds = ("EEG", "Position", "Markers")
-    threads = [threading.Thread(target=listen, args=[kind], daemon=True) for kind in kinds]
+    threads = [
+        threading.Thread(target=job, args=[kind], daemon=True)
+        for job in (listen, ask)
+        for kind in kinds
+    ]
     for thread in threads:
         thread.start()
     model = write(folder / "m.yaml", text)
@@ -232,6 +251,7 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
     to_unix_s = time.time() - pylsl.local_clock()
     for thread in threads:
         thread.join()
+    assert all(f"<type>{kind}</type>" in answers[kind] for kind in kinds)
     session = open_session(folder / "s")
     task, raw = session["task"], session["eeg"]["eegbuffersignal"][:, :-1]
     tick_times = task["time_ns"] / 1e9 - to_unix_s
