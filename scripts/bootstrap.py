@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -66,12 +67,21 @@ def install(extras: str) -> None:
     print(f"Installing into {VENV}. The first time, this takes a few minutes.", file=sys.stderr)
     if not any(PROGRAMS.glob("pip*")):
         subprocess.check_call([sys.executable, "-m", "venv", str(VENV)], stdout=sys.stderr)
-    if extras:
-        # By its exact version and before anything else, which could pull in another build.
-        pins = TESTED_VERSIONS.read_text().splitlines()
-        pip_install(next(pin for pin in pins if pin.startswith("torch==")))
-    pip_install("--constraint", str(TESTED_VERSIONS), "--editable", f".{extras}")
+    for words in pip_steps(extras):
+        pip_install(*words)
     stamp.write_text(digest + extras)
+
+
+def pip_steps(extras: str) -> list[list[str]]:
+    """What to give each call of `pip install`."""
+    project = ["--editable", f".{extras}"]
+    if (sys.platform, platform.machine()) == ("darwin", "x86_64"):
+        # The tested versions were never built for Intel Macs, which get the newest that were.
+        return [["--prefer-binary", *project]]
+    pinned = ["--constraint", str(TESTED_VERSIONS), *project]
+    # By its exact version and before anything else, which could pull in another build.
+    torch = [pin for pin in TESTED_VERSIONS.read_text().splitlines() if pin.startswith("torch==")]
+    return [torch, pinned] if extras else [pinned]
 
 
 def pip_install(*words: str) -> None:
