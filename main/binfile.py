@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from main.system import flush_to_drive
 
 MAX_HEADER_BYTES = 65_535
 """What the TCP stream's two length bytes can express."""
@@ -160,7 +161,7 @@ class BinWriter:
 
     def sync(self) -> None:
         """Wait until what was appended would survive a power cut."""
-        os.fsync(self._file.fileno())
+        flush_to_drive(self._file.fileno())
 
     def close(self) -> None:
         self._file.close()

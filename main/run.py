@@ -24,6 +24,7 @@ from main.stop_signals import on_stop_signals
 from main.storage.recorder import Recorder
 from main.storage.session_folder import SessionFolder
 from main.storage.session_log import WarningTail, parent_output
+from main.system import sharpen_waits
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ def run_loaded(loaded: Model, options: RunOptions) -> RunResult:
 
 def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
     """Run a graph that is already built."""
+    sharpen_waits()
     layout, stopper = Layout.of(graph), Stopper(options.inline)
     with on_stop_signals(stopper.request):
         folder = SessionFolder(options.out) if options.save else None

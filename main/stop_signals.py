@@ -1,6 +1,7 @@
 """The operating system's signals that ask a program to stop."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,17 +9,27 @@ from contextlib import contextmanager
 
 @contextmanager
 def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
-    """Call `action` on Ctrl-C, SIGTERM or a closed terminal, instead of ending the process.
+    """Call `action` on Ctrl-C, Ctrl-Break, SIGTERM or a closed terminal, instead of dying.
 
     Only the main thread can handle signals; in any other, this does nothing.
     """
     numbers = [signal.SIGINT, signal.SIGTERM]
-    hang_up = getattr(signal, "SIGHUP", None)
-    if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN:  # nohup has it ignored.
-        numbers.append(hang_up)
+    if sys.platform == "win32":
+        numbers.append(signal.SIGBREAK)
+    elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup has it ignored.
+        numbers.append(signal.SIGHUP)
     previous = {}
+
+    def handle(number: int, _: object) -> None:
+        if sys.platform != "win32" and number == signal.SIGHUP:
+            # The shell and the kernel each tell of one closing. The second must not kill us.
+            signal.signal(number, signal.SIG_IGN)
+            if previous.get(signal.SIGHUP) == signal.SIG_DFL:
+                previous[signal.SIGHUP] = signal.SIG_IGN
+        action()
+
     if threading.current_thread() is threading.main_thread():
-        previous = {number: signal.signal(number, lambda *_: action()) for number in numbers}
+        previous = {number: signal.signal(number, handle) for number in numbers}
     try:
         yield
     finally:

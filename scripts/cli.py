@@ -9,8 +9,10 @@ _INTERRUPTED = 130
 def main() -> None:
     try:
         # Imported here, so that a Ctrl-C in the first moments shows no traceback.
+        from main.standard_streams import protect_standard_streams
         from scripts.commands import app
 
+        protect_standard_streams()
         app(prog_name="synaptick")
     except KeyboardInterrupt:
         _say_stopped()

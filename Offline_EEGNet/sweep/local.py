@@ -9,11 +9,12 @@ import signal
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from pathlib import Path
 from threading import Event
 
 from main.locations import in_import_root
+from main.system import wait_for_pipes
 from Offline_EEGNet.sweep.job import Job, Outcome, attempt
 
 POLL_S = 0.1
@@ -38,7 +39,7 @@ def run_locally(
                 if waiting and worker.pipe not in busy:
                     job = waiting.popleft()
                     busy[worker.start(job)] = worker, job
-            ready = wait(list(busy), POLL_S)
+            ready = wait_for_pipes(list(busy), POLL_S)
             for worker, job in [busy.pop(pipe) for pipe in list(busy) if pipe in ready]:
                 outcome = worker.outcome()
                 # The signal that stops a sweep may have reached its workers too.

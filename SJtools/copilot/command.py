@@ -11,6 +11,7 @@ from rich.console import Console
 
 from main.errors import InputError, SynaptickError
 from main.locations import require_unused
+from main.standard_streams import protect_standard_streams
 from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy, bundled_policy
 from modules.task.targets import Axis
@@ -176,6 +177,7 @@ def create_folder(folder: Path) -> Path:
 
 def exit_status(work: Callable[[], None], as_json: bool = False) -> int:
     """Do `work`, and turn its failure into a sentence and a status."""
+    protect_standard_streams()
     try:
         work()
     except KeyboardInterrupt:

@@ -116,8 +116,7 @@ def start_children(
 
 def _start(process: Any) -> None:
     try:
-        with launch.main_script_hidden():
-            process.start()
+        launch.start(process)
     except (OSError, EOFError) as error:
         raise SynaptickError(f"The process of {process.name} did not start: {error}.") from error
 

@@ -15,31 +15,77 @@ from main.threads import limit_native_threads
 
 _LONGEST_SOCKET_FOLDER = 64
 
-context: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+# macOS cannot safely fork once CoreFoundation is loaded, and importing pyserial loads it.
+context: Any = multiprocessing.get_context(
+    "spawn" if sys.platform in ("win32", "darwin") else "forkserver"
+)
 
 
 def start_fork_server(import_paths: Iterable[str]) -> None:
     """Begin importing these in the process that every node is forked from, and return at once.
 
-    Nodes then share the time and memory that imports take. A running server is left as it is.
+    Nodes then share the time and memory that imports take. A running server is left as it is,
+    and there is none where nodes are spawned.
     """
     limit_native_threads()
     if sys.platform == "win32":
         return
     from multiprocessing import forkserver, resource_tracker
 
-    context.set_forkserver_preload(
-        ["main.processes.worker", *import_paths, "main.processes.fork_server"]
-    )
     with in_import_root(), _short_temporary_folder():
         resource_tracker.ensure_running()
-        # The server inherits the mask, so that Ctrl-C cannot kill it in the middle of an import.
-        stops = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
+        if context.get_start_method() == "forkserver":
+            context.set_forkserver_preload(
+                ["main.processes.worker", *import_paths, "main.processes.fork_server"]
+            )
+            with _deaf_to_stop_signals():
+                forkserver.ensure_running()
+
+
+def start(process: Any) -> None:
+    """Start a process of `context`, after `start_fork_server`."""
+    with _main_script_hidden():
+        if context.get_start_method() == "forkserver":
+            process.start()
+        else:
+            with _deaf_to_stop_signals(), _working_folder_not_imported():
+                process.start()
+
+
+@contextmanager
+def _deaf_to_stop_signals() -> Iterator[None]:
+    """Ctrl-C cannot kill a Python that is started meanwhile in the middle of an import."""
+    if sys.platform == "win32":
+        import _winapi
+
+        # Ctrl-C passes a new process group by, but multiprocessing has no way to ask for one.
+        create = _winapi.CreateProcess
+        _winapi.CreateProcess = lambda *words: create(
+            *words[:5], words[5] | _winapi.CREATE_NEW_PROCESS_GROUP, *words[6:]
+        )
         try:
-            forkserver.ensure_running()
+            yield
+        finally:
+            _winapi.CreateProcess = create
+    else:
+        stops = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, stops)  # The child inherits it.
+        try:
+            yield
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+@contextmanager
+def _working_folder_not_imported() -> Iterator[None]:
+    """A lab's signal.py would hide the standard one from a new Python. Python 3.10 ignores this."""
+    usual = os.environ.get("PYTHONSAFEPATH")
+    os.environ["PYTHONSAFEPATH"] = usual or "1"
+    try:
+        yield
+    finally:
+        if not usual:
+            del os.environ["PYTHONSAFEPATH"]
 
 
 @contextmanager
@@ -55,7 +101,7 @@ def _short_temporary_folder() -> Iterator[None]:
 
 
 @contextmanager
-def main_script_hidden() -> Iterator[None]:
+def _main_script_hidden() -> Iterator[None]:
     """Children would otherwise run the user's script again, with its torch or MNE imports."""
     script = sys.modules["__main__"]
     sys.modules["__main__"] = ModuleType("__main__")

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable
-from multiprocessing.connection import wait
 from pathlib import Path
 
 from main.control import Control
@@ -17,6 +16,7 @@ from main.processes.children import Child, start_children
 from main.processes.cores import assign_cores, on_cores, usable_cores
 from main.processes.wake import GO, waker
 from main.processes.watchdog import Watchdog
+from main.system import wait_for_pipes
 
 POLL_S = 0.1
 _RUNNING_POLL_S = 0.25
@@ -126,7 +126,7 @@ class ProcessExecutor:
         """
         began = time.perf_counter()
         living = {child.connection: child for child in self._children if not child.exited}
-        arrived = wait(list(living), wait_s)
+        arrived = wait_for_pipes(list(living), wait_s)
         for connection, child in living.items():
             if connection in arrived:
                 self._receive(child)

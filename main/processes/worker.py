@@ -26,6 +26,7 @@ from main.planning.node import Role
 from main.processes.cores import use_cores
 from main.processes.wake import COLLECT, GO, QUIT, listener, waker
 from main.storage.session_log import child_output
+from main.system import sharpen_waits
 from main.timer import Timer
 
 ORPHAN_GRACE_S = 3.0
@@ -73,6 +74,7 @@ def work(job: Job) -> None:
     # A fork server has the environment of the day it started, not today's.
     os.environ.clear()
     os.environ.update(job.environment)
+    sharpen_waits()
     with child_output(job.logfile):
         _Worker(job).run()
     # Do not wait for threads that a module has left running.
@@ -229,7 +231,9 @@ class _Worker:
         signal.signal(signal.SIGINT, self._on_interrupt)
         signal.signal(signal.SIGTERM, lambda *_: self._report("terminated"))
         faulthandler.enable(2)
-        if sys.platform != "win32":
+        if sys.platform == "win32":
+            signal.signal(signal.SIGBREAK, signal.SIG_IGN)
+        else:
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
             faulthandler.register(signal.SIGUSR1, 2)
             signal.pthread_sigmask(signal.SIG_SETMASK, [])

@@ -12,6 +12,7 @@ from main.errors import SynaptickError
 from main.loop.journal import ticks_held
 from main.loop.memory import Memory
 from main.session_format import TASK, TIMING, file_of
+from main.system import flush_to_drive
 from modules.output.tables import SessionTables
 
 
@@ -51,4 +52,4 @@ def _append(path: Path, cut_bytes: int, records: NDArray) -> None:
         file.seek(-cut_bytes, os.SEEK_END)
         file.write(records.tobytes())
         file.flush()
-        os.fsync(file.fileno())
+        flush_to_drive(file.fileno())

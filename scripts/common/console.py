@@ -15,6 +15,8 @@ from rich.console import Console
 
 from main.choices import choices
 from main.errors import InputError, SynaptickError
+from main.standard_streams import protect_standard_streams
+from main.system import sharpen_waits
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -58,6 +60,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def guarded(*args: Any, debug: bool = False, **kwargs: Any) -> None:
+        sharpen_waits()
         as_json = kwargs.get("as_json", False)
         _json_destination[:] = [sys.stdout] if as_json else []
         try:
@@ -85,6 +88,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
 def run_as_script(function: Callable[..., None]) -> None:
     """Run one command as the whole program, for `python scripts/NAME.py`."""
+    protect_standard_streams()
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.command(context_settings={"help_option_names": ["-h", "--help"]})(function)
     app()

@@ -1,6 +1,5 @@
 """From the bytes of TCP connections to .bin files."""
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from io import FileIO
 from pathlib import Path
 
 from main.locations import create_numbered
+from main.system import flush_to_drive
 from modules.output.tcp.wire import LENGTH_BYTES, accept_header
 
 NEW_SESSION_AFTER_S = 10.0
@@ -106,4 +106,4 @@ class IncomingStream:
             if received.cut_bytes:
                 file.truncate(file.tell() - received.cut_bytes)
                 self._warn(f"The last record of {received.path} was cut, and is left out.")
-            os.fsync(file.fileno())
+            flush_to_drive(file.fileno())

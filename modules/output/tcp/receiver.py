@@ -1,6 +1,5 @@
 """Listening for TCP streams, and saving each as STREAM.bin."""
 
-import os
 import selectors
 import socket
 import time
@@ -9,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from main.errors import InputError, SynaptickError
+from main.system import describe_error
 from modules.output.tcp.files import Destination, IncomingStream, ReceivedFile
 from modules.output.tcp.wire import Address
 
@@ -28,7 +28,7 @@ def listen(addresses: Iterable[Address]) -> list[socket.socket]:
                 listeners.append(stack.enter_context(socket.create_server(place, family=family)))
             except OSError as error:
                 raise InputError(
-                    f"Cannot listen on {address}: {os.strerror(error.errno or 0)}. "
+                    f"Cannot listen on {address}: {describe_error(error.errno or 0)}. "
                     "Choose a free port, and an address of this computer."
                 ) from error
         stack.pop_all()

@@ -1,7 +1,6 @@
 """Sending a stream's records over TCP without ever waiting for the other end."""
 
 import errno
-import os
 import selectors
 import socket
 import time
@@ -12,6 +11,7 @@ from contextlib import suppress
 from numpy.typing import NDArray
 
 from main.binfile import Header
+from main.system import describe_error
 from modules.output.tcp.wire import Address, opening
 
 RETRY_S = 0.25
@@ -89,7 +89,7 @@ class Sender:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._due = time.monotonic() + CONNECT_TIMEOUT_S
         if (code := self._socket.connect_ex(self._address)) not in _UNDER_WAY:
-            raise OSError(code, os.strerror(code))
+            raise OSError(code, describe_error(code))
 
     def _finish_connecting(self, link: socket.socket) -> bool:
         with selectors.DefaultSelector() as selector:
@@ -99,7 +99,7 @@ class Sender:
                     raise TimeoutError("no answer")
                 return False
         if code := link.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            raise OSError(code, os.strerror(code))
+            raise OSError(code, describe_error(code))
         # With nobody listening on this computer, TCP can join a socket to itself.
         if link.getsockname() == link.getpeername():
             raise ConnectionRefusedError("nobody is listening")
