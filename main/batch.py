@@ -60,4 +60,4 @@ def copy_rows(ring: Ring, start: int, stop: int, lossless: bool) -> NDArray:
             # Skip well ahead of the writer, or it would overtake us again.
             start = ring.oldest + ring.capacity // 2
             if start >= stop:
-                return ring.view(ring.count, ring.count).copy()
+                return ring.no_rows.copy()

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from main.errors import SynaptickError
+from main.fence import WEAKLY_ORDERED, fence
 
 _HEADER_BYTES = 64
 _WRITTEN, _CLAIMED = 0, 1
@@ -18,7 +19,8 @@ class Ring:
 
     Any run of up to N rows is therefore one contiguous view. Rows are counted in an int64 that
     never wraps. The writer claims rows before it touches them and publishes them afterwards, so
-    that a reader in another process can tell whether what it copied was whole.
+    that a reader in another process can tell whether what it copied was whole. Where the
+    processor may reorder them, a fence stands between each count and the rows.
     """
 
     def __init__(
@@ -47,8 +49,16 @@ class Ring:
 
     @property
     def count(self) -> int:
-        """How many rows have ever been written."""
-        return self._counts[_WRITTEN]
+        """How many rows have ever been written. They can be read from now on."""
+        written = self._counts[_WRITTEN]
+        if WEAKLY_ORDERED:
+            fence()
+        return written
+
+    @property
+    def no_rows(self) -> NDArray:
+        """An empty array of rows."""
+        return self._no_rows
 
     @property
     def oldest(self) -> int:
@@ -67,6 +77,8 @@ class Ring:
         new = rows.tobytes()
         written, row_bytes = counts[_WRITTEN], self._row_bytes
         counts[_CLAIMED] = written + added
+        if WEAKLY_ORDERED:
+            fence()
         start, half = written % capacity * row_bytes, capacity * row_bytes
         stop = start + added * row_bytes
         stored[start:stop] = new
@@ -75,12 +87,14 @@ class Ring:
         else:
             stored[start + half :] = stored[start:half]
             stored[: stop - half] = stored[half:stop]
+        if WEAKLY_ORDERED:
+            fence()
         counts[_WRITTEN] = written + added
 
     def view(self, start: int, stop: int) -> NDArray:
         """Rows `start` to `stop`, read-only and not copied: valid until the next write."""
-        if not 0 <= start <= stop <= self._counts[_WRITTEN]:
-            raise IndexError(f"rows {start} to {stop} of {self.count} written")
+        if not 0 <= start <= stop <= (written := self._counts[_WRITTEN]):
+            raise IndexError(f"rows {start} to {stop} of {written} written")
         return self.since(start)[: stop - start]
 
     def since(self, start: int) -> NDArray:
@@ -102,6 +116,9 @@ class Ring:
         return self._rows[(self.count - 1) % self.capacity].copy()
 
     def _require_whole(self, start: int) -> None:
+        # This also stands between `since`'s count and its rows, and between a copy and its check.
+        if WEAKLY_ORDERED:
+            fence()
         missed = self._counts[_CLAIMED] - self.capacity - start
         if missed > 0:
             raise RingOverrunError(

@@ -31,5 +31,6 @@ class JournalReader:
 
 def ticks_held(memory: Memory) -> NDArray:
     """Every record that the journal still has, oldest first. For when the loop has ended."""
-    rows = memory.journal.copy(memory.journal.oldest, memory.journal.count)
+    stop = memory.journal.count
+    rows = copy_rows(memory.journal, min(memory.journal.oldest, stop), stop, lossless=False)
     return rows.reshape(-1).view(memory.layout.record)

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from main.batch import copy_rows
+from main.fence import fence
 from main.ring import Ring, RingOverrunError
 
 
@@ -41,8 +43,46 @@ def test_rows_not_yet_written_cannot_be_read():
         Ring(4, (3,), np.int64).view(0, 1)
 
 
+def test_on_arm_a_fence_stands_between_each_count_and_the_rows(monkeypatch):
+    memory = np.zeros(Ring.nbytes(2, (1,), np.int64), np.uint8)
+    ring, words, seen = Ring(2, (1,), np.int64, memory), memory.view(np.int64), []
+
+    def note_and_fence():
+        seen.append({"written": words[0], "claimed": words[1], "row": words[8]})
+        fence()
+
+    monkeypatch.setattr("main.ring.WEAKLY_ORDERED", True)
+    monkeypatch.setattr("main.ring.fence", note_and_fence)
+    ring.write(np.array([[7]]))
+    assert seen == [{"written": 0, "claimed": 1, "row": 0}, {"written": 0, "claimed": 1, "row": 7}]
+    # A row that becomes visible only at the reader's first fence is read all the same...
+    late = [9]
+    monkeypatch.setattr("main.ring.fence", lambda: late and words.put(8, late.pop()))
+    assert ring.copy(0, 1).tolist() == [[9]]
+    # ...and a claim that becomes visible only at its second is not missed.
+    claims = [3, 1]
+    monkeypatch.setattr("main.ring.fence", lambda: words.put(1, claims.pop()))
+    with pytest.raises(RingOverrunError):
+        ring.copy(0, 1)
+
+
+def test_a_reader_that_was_overtaken_gets_no_row_that_it_did_not_ask_for():
+    class Busy(Ring):
+        @property
+        def count(self):
+            self.write(numbered(0, 1))
+            return super().count
+
+    ring = Busy(4, (3,), np.int64)
+    for _ in range(3):
+        ring.write(numbered(0, 4))
+    assert copy_rows(ring, 0, 2, lossless=False).shape == (0, 3)
+
+
 WRITER = """
 import numpy as np
+from main.batch import copy_rows
+from main.fence import fence
 from main.ring import Ring
 ring = Ring(8, (4096,), np.int64, np.frombuffer(block, np.uint8))
 while not done.is_set():
