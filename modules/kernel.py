@@ -1,10 +1,13 @@
 """The one way that per-tick maths is compiled."""
 
+import logging
 import os
+import pickle
 import stat
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -39,8 +42,11 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
             compiled._cache = _KernelCache(compiled)
         except RuntimeError:
             # None of NUMBA_CACHE_DIR, the package and the home folder is writable.
-            numba.config.CACHE_DIR = _private_cache_folder()
-            compiled._cache = _KernelCache(compiled)
+            try:
+                numba.config.CACHE_DIR = _private_cache_folder()
+                compiled._cache = _KernelCache(compiled)
+            except (OSError, RuntimeError):
+                _warn_uncached("no folder can be written to")
         compiled.__reduce_ex__ = lambda protocol: reduce_compiled(compiled)
         return cast(Function, compiled)
 
@@ -57,6 +63,34 @@ class _KernelCache(FunctionCache):
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         # Not before the first call: a kernel may use what is defined below it.
         return (*super()._index_key(signature, codegen), kernel_digest(self._compiled))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except (OSError, EOFError, pickle.UnpicklingError):  # As a power cut can leave it.
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:
+            # The index is written first, and may now name a file that holds older code.
+            self._forget()
+            _warn_uncached(error.strerror)
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
+
+
+@cache
+def _warn_uncached(reason: str) -> None:
+    logging.getLogger("synaptick.session").warning(
+        "Compiled code cannot be saved (%s), so every start will be slow. Free some space, or "
+        "set NUMBA_CACHE_DIR to a folder on another disk.",
+        reason,
+    )
 
 
 def _private_cache_folder() -> str:

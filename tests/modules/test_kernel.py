@@ -30,6 +30,31 @@ def test_kernels_are_cached_for_the_next_run_with_no_folder_to_write_to_but_tmp(
     assert runs == [b"42 0\n", b"42 1\n"]
 
 
+FULL_DISK = """
+import resource, sys
+from modules.kernel import kernel
+
+@kernel()
+def answer():
+    return {}
+
+if sys.argv[1:]:  # Room for the cache's index, but not for the code.
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+print(answer())
+"""
+
+
+def test_a_full_disk_under_the_cache_is_a_warning_and_leaves_no_old_code_in_use(tmp_path):
+    def run(number, *full):
+        script = write(tmp_path / "program.py", FULL_DISK.format(number))
+        return subprocess.run([sys.executable, script, *full], capture_output=True, text=True)
+
+    assert run(1).stdout == "1\n"
+    full = run(22, "full")
+    assert full.stdout == "22\n" and "NUMBA_CACHE_DIR" in full.stderr
+    assert not list(tmp_path.rglob("*.nbi")), "this index would name the code that gives 1"
+
+
 @pytest.mark.parametrize("plant", ["open", "link"])
 def test_a_cache_folder_that_another_user_could_have_filled_is_not_used(
     plant, tmp_path, monkeypatch
