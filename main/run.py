@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from main.processes.supervisor import ProcessExecutor
 from main.stop_signals import on_stop_signals
 from main.storage.recorder import Recorder
 from main.storage.session_folder import SessionFolder
-from main.storage.session_log import WarningTail, parent_output
+from main.storage.session_log import SessionLog, parent_output
 from main.system import sharpen_waits
 
 
@@ -108,22 +109,27 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
     """Run a graph that is already built."""
     sharpen_waits()
     layout, stopper = Layout.of(graph), Stopper(options.inline)
-    with on_stop_signals(stopper.request):
+    with on_stop_signals(stopper.request), ExitStack() as stack:
         folder = SessionFolder(options.out) if options.save else None
         logfile = folder.logfile if folder and options.logfile else None
-        with _discarded_on_failure(folder):
+        with _discarded_on_failure(folder), ExitStack() as starting:
+            session_log = starting.enter_context(closing(SessionLog(logfile)))
             for node in graph.nodes:
                 node.module.context.folder = folder.path if folder else None
             executor = (
                 InlineExecutor(graph, layout, pace)
                 if options.inline
-                else ProcessExecutor(graph, layout, pace, logfile)
+                else ProcessExecutor(graph, layout, pace, session_log.route())
             )
             if folder:
-                folder.begin(graph, {"fast": pace.fast, "inline": options.inline})
+                how = {"fast": pace.fast, "inline": options.inline}
+                stack.enter_context(closing(folder)).begin(graph, how, executor.outcome.warn)
             stopper.attach(executor.memory.control)
-        with parent_output(logfile, copy_prints=options.inline):
-            _execute(executor, graph, folder, WarningTail(logfile), options)
+            open_log = starting.pop_all()
+        report_progress = partial(_report_progress, executor, graph, folder, session_log, options)
+        with open_log, parent_output(session_log, copy_prints=options.inline and bool(logfile)):
+            _execute(executor, folder, report_progress)
+        report_progress()
         result = _conclude(executor, graph, folder)
         if folder and result.error and not options.inline:
             _rescue(executor.memory, graph, folder, options)
@@ -150,30 +156,30 @@ def _discarded_on_failure(folder: SessionFolder | None) -> Iterator[None]:
 
 def _execute(
     executor: InlineExecutor | ProcessExecutor,
-    graph: Graph,
     folder: SessionFolder | None,
-    tail: WarningTail,
-    options: RunOptions,
+    report_progress: Callable[[], None],
 ) -> None:
-    def relay_warnings() -> None:
-        for warning in tail.new_warnings():
-            options.on_warning(warning)
-
-    def report_progress() -> None:
-        try:
-            relay_warnings()
-            if executor.memory.journal.count:
-                options.on_progress(_progress(executor.memory, graph, folder))
-        except (OSError, SystemExit):  # rich exits when its pipe is closed.
-            log.debug("the terminal is gone; the session goes on")
-
     try:
-        executor.run(report_progress, folder.release_reserve if folder else lambda: None)
+        executor.run(report_progress, folder.before_teardown if folder else lambda: None)
     except SynaptickError as error:
         executor.outcome.note_failure(error, essential=True, started=True)
     except KeyboardInterrupt:
         log.info("stopped in the middle of a tick")
-    report_progress()
+
+
+def _report_progress(
+    executor: InlineExecutor | ProcessExecutor,
+    graph: Graph,
+    folder: SessionFolder | None,
+    session_log: SessionLog,
+    options: RunOptions,
+) -> None:
+    # If the terminal is gone, the session goes on. rich exits when its pipe is closed.
+    with suppress(OSError, SystemExit):
+        for warning in session_log.new_warnings():
+            options.on_warning(warning)
+        if executor.memory.journal.count:
+            options.on_progress(_progress(executor.memory, graph, folder))
 
 
 def _conclude(
@@ -184,6 +190,12 @@ def _conclude(
         if folder:
             folder.discard()
         raise outcome.failure
+    if folder:
+        try:
+            folder.settle()
+        except OSError as error:
+            lost = SynaptickError(f"{folder.path} could not be put back whole: {error.strerror}.")
+            outcome.failure = outcome.failure or lost
     result = RunResult(
         folder=folder.path if folder else None,
         status="failed" if outcome.failure else Control.STATUS_NAMES[memory.control.end],

@@ -1,4 +1,4 @@
-"""Kill a random process of a running session at a random moment, and check what is left.
+"""Disturb running sessions at random moments, and check what is left.
 
 python scripts/chaos.py --rounds 100
 """
@@ -7,58 +7,42 @@ import argparse
 import os
 import random
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
+from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.session import LOGFILE, Session, open_session
+from main.storage.comparison import find_damage
+from scripts.chaos_stage import SlowDisk, build_stall_library, numbered_board, write_models
 
+FAULTS = ("kill", "stall", "delete", "rename", "freeze", "unplug")
 SECONDS = 3.0
 MAX_LOSS_S = 0.5
+_BOARD_FAULTS = ("freeze", "unplug")
 _PATIENCE_S = 120.0
 _CLOCK_FIELDS = {"timer_tick_time_ns", "time_ns"}
-_LIGHT_MODEL = """
-modules:
-  timer: {params: {dt: 20000, timer_type: sleep}}
-  source: {name: "lab.py:Noise"}
-  filter: {name: "lab.py:Negate"}
-  logger:
-"""
-_LIGHT_MODULES = """
-from main.api import *
-
-class Noise(Source):
-    eeg = StreamOut()
-    def prepare(self):
-        self.eeg.declare(StreamSpec(rate_hz=250.0, channels=("C3", "C4")))
-    def setup(self):
-        self.random = self.context.rng()
-    def step(self, tick):
-        self.eeg.write(self.random.normal(size=(round(tick.elapsed * 250), 2)))
-
-class Negate(Module):
-    eeg = StreamIn()
-    filtered = StreamOut(like=eeg)
-    def step(self, tick):
-        self.filtered.write(-self.eeg.read_new())
-"""
 
 
-def start(model: str, folder: Path, *flags: str) -> subprocess.Popen[bytes]:
+def start(model: str, folder: Path, *flags: str, **environment: str) -> subprocess.Popen[bytes]:
     """A session in a process group of its own, with a temporary folder of its own."""
     (folder / "tmp").mkdir(parents=True)
     command = [str(Path(sys.executable).with_name("synaptick")), "run", model, "--headless"]
     return subprocess.Popen(
-        [*command, "--seconds", str(SECONDS), "--out", str(folder / "session"), *flags],
-        env=os.environ | {"TMPDIR": str(folder / "tmp")},
+        [*command, "--out", str(folder / "session"), *flags],
+        env=os.environ | {"TMPDIR": str(folder / "tmp"), **environment},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
@@ -110,7 +94,7 @@ def _await_targets(parent: subprocess.Popen[bytes], log: Path) -> dict[str, int]
     return {"parent": parent.pid, "group": -parent.pid, "fork server": server, **nodes}
 
 
-def _damage(session: Session, victim: str, killed_ns: int) -> list[str]:
+def _damage_by_kill(session: Session, victim: str, killed_ns: int) -> list[str]:
     found = [warning for warning in session.warnings if victim != "group" or "cut" not in warning]
     expected = {"parent": "interrupted", "group": "interrupted", "fork server": "completed"}
     if session.status != expected.get(victim, "failed"):
@@ -126,59 +110,176 @@ def _damage(session: Session, victim: str, killed_ns: int) -> list[str]:
     return found
 
 
-def play_round(
-    model: str, folder: Path, reference: Session, chance: random.Random
-) -> tuple[str, list[str]]:
-    """Who was killed, and what was wrong afterwards."""
-    parent = start(model, folder)
-    try:
-        targets = _await_targets(parent, folder / "session" / LOGFILE)
-        victim = chance.choice(sorted(targets))
-        time.sleep(chance.uniform(0, SECONDS / 2))
-        mapped = {area.path for area in psutil.Process(parent.pid).memory_maps()}
-        try:
-            os.kill(targets[victim], signal.SIGKILL)
-        except ProcessLookupError:
-            log = (folder / "session" / LOGFILE).read_text()
-            return victim, [f"it had gone before the kill, at {time.strftime('%X')}:\n{log}"]
-        killed_ns = time.time_ns()
-        parent.wait(_PATIENCE_S)
-        deadline = time.monotonic() + 10
-        while (orphans := members(parent.pid)) and time.monotonic() < deadline:
-            time.sleep(0.05)
-    finally:
-        if members(parent.pid):
-            os.killpg(parent.pid, signal.SIGKILL)
-        parent.wait()
-    shared = [path for path in mapped if path.startswith("/dev/shm/") and Path(path).exists()]
-    temporary = temporary_litter(folder / "tmp", parent_killed=victim in ("parent", "group"))
-    litter = [*orphans, *shared, *temporary, *(folder / "session").glob(".*")]
-    problems = [f"{left} was left behind" for left in litter]
-    try:
-        session = open_session(folder / "session")
-        problems += _damage(session, victim, killed_ns) + differences(session, reference)
-    except InputError as error:
-        problems.append(str(error))
-    return victim, problems
+def _damage_to_samples(session: Session, sent: NDArray) -> list[str]:
+    """Every row must be one that the board sent, and every gap marked with its true length."""
+    eeg = session["eeg"]
+    rows, index = eeg["eegbuffersignal"][:, :-1], eeg["sample_index"]
+    numbers = np.rint(rows[:, 0]).astype(int).clip(0, len(sent) - 1)
+    fresh = eeg["sample_stale"] == 0
+    found = []
+    if not np.allclose(rows[fresh], sent[numbers[fresh]], rtol=1e-6):
+        found.append("it has rows that the board did not send")
+    if ((np.diff(numbers) != 1) & (np.diff(index) == 1)).any():
+        found.append("a gap is not marked")
+    # A row that was not held up on its way arrives as soon after its time as the first did.
+    delay_s = eeg["time_ns"] / 1e9 - index / session.manifest["rate_hz"]
+    if abs(error_s := delay_s[-25:].min() - delay_s[:25].min()) > MAX_LOSS_S:
+        found.append(f"its gaps are {error_s:.2f} s too short")
+    return found
 
 
-def run_chaos(rounds: int, seed: int, scratch: Path, model: str | None = None) -> list[str]:
+def _wait(condition: Callable[[], object], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not (met := bool(condition())) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return met
+
+
+class Round:
+    """One session, one fault, and the list of `problems` that it left."""
+
+    def __init__(self, fault: str, folder: Path, chance: random.Random) -> None:
+        self.fault, self.victim = fault, ""
+        self.problems: list[str] = []
+        self._folder, self._out, self._chance = folder, folder / "session", chance
+        self._began_ns = self._ended_ns = 0
+
+    def play(self, model: str, reference: Session, stall_library: Path | None) -> None:
+        with ExitStack() as stack:
+            flags, environment = ["--seconds", str(SECONDS)], {}
+            if self.fault in _BOARD_FAULTS:
+                self._board = stack.enter_context(numbered_board())
+                flags = ["--set", f"board.serial_port={self._board.port}"]
+            elif self.fault == "stall" and stall_library:
+                self._disk = SlowDisk(stall_library, self._out)
+                environment = self._disk.environment
+            self._parent = start(model, self._folder, *flags, **environment)
+            stack.callback(self._end_processes)
+            self._targets = _await_targets(self._parent, self._out / LOGFILE)
+            mapped = {area.path for area in psutil.Process(self._parent.pid).memory_maps()}
+            time.sleep(self._chance.uniform(0, SECONDS / 3))
+            self._began_ns = time.time_ns()
+            getattr(self, f"_{self.fault}")()
+            self._parent.wait(_PATIENCE_S)
+            _wait(lambda: not members(self._parent.pid), 10)
+            orphans = members(self._parent.pid)
+        shared = [path for path in mapped if path.startswith("/dev/shm/") and Path(path).exists()]
+        temporary = temporary_litter(self._folder / "tmp", self.victim in ("parent", "group"))
+        strays = set(self._folder.iterdir()) - {self._out, self._folder / "tmp"}
+        litter = [*orphans, *shared, *temporary, *strays, *self._out.glob(".*")]
+        self.problems += [f"{left} was left behind" for left in litter]
+        self.problems += self._damage(open_session(self._out), reference)
+
+    def _end_processes(self) -> None:
+        if members(self._parent.pid):
+            os.killpg(self._parent.pid, signal.SIGKILL)
+        self._parent.wait()
+
+    def _kill(self) -> None:
+        self.victim = self._chance.choice(sorted(self._targets))
+        os.kill(self._targets[self.victim], signal.SIGKILL)
+
+    def _stall(self) -> None:
+        with self._disk.stalled():
+            time.sleep(self._chance.uniform(1, SECONDS))
+        self._ended_ns = time.time_ns()
+
+    def _delete(self) -> None:
+        self._await_rows(1)
+        shutil.rmtree(self._out, ignore_errors=True)
+
+    def _rename(self) -> None:
+        self._out = self._out.rename(self._folder / "renamed")
+
+    def _freeze(self) -> None:
+        self._await_rows(50)
+        os.killpg(self._parent.pid, signal.SIGSTOP)
+        time.sleep(self._chance.uniform(0.2, 4))
+        os.killpg(self._parent.pid, signal.SIGCONT)
+        self._stop_once_recovered()
+
+    def _unplug(self) -> None:
+        self._await_rows(50)
+        self._board.unplug()
+        time.sleep(self._chance.uniform(0.2, 2))
+        self._board.replug()
+        self._stop_once_recovered()
+
+    def _stop_once_recovered(self) -> None:
+        self._await_rows(self._board.rows_sent + 125, lambda eeg: eeg["eegbuffersignal"][-1, 0])
+        os.killpg(self._parent.pid, signal.SIGINT)
+
+    def _await_rows(self, count: int, measure: Callable[[NDArray], float] = len) -> None:
+        def arrived() -> bool:
+            return len(eeg := open_session(self._out)["eeg"]) > 0 and measure(eeg) >= count
+
+        if not _wait(arrived, _PATIENCE_S / 4):
+            self.problems.append("samples did not come")
+
+    def _damage(self, session: Session, reference: Session) -> list[str]:
+        if self.fault == "kill":
+            found = _damage_by_kill(session, self.victim, self._began_ns)
+            return found + differences(session, reference)
+        found = [*session.warnings, *find_damage(session)]
+        if session.status != ("stopped" if self.fault in _BOARD_FAULTS else "completed"):
+            return [*found, f"its status is {session.status}: {session.manifest['error']}"]
+        if len(session["task"]) != session.manifest["ticks"]:
+            found.append("finished ticks are missing")
+        if self.fault in _BOARD_FAULTS:
+            return found + _damage_to_samples(session, self._board.sent)
+        if self.fault == "stall":
+            # The session's last tick may come before the end of the stall, but not this early.
+            since_s = (session["task"]["time_ns"] - self._began_ns) / 1e9
+            if not ((since_s > 0.4) & (since_s < (self._ended_ns - self._began_ns) / 1e9)).any():
+                found.append("the loop waited for the disk")
+        elif f"{self.fault}d" not in " ".join(session.manifest["warnings"]):
+            found.append("the operator was not told")
+        files = [
+            {p.relative_to(s.folder) for p in s.folder.rglob("*")} for s in (reference, session)
+        ]
+        found += [f"{name} is missing" for name in files[0] - files[1]]
+        return found + differences(session, reference)
+
+
+def run_chaos(
+    rounds: int,
+    seed: int,
+    scratch: Path,
+    model: str | None = None,
+    faults: Sequence[str] = FAULTS,
+    jobs: int = 1,
+) -> list[str]:
     """Every problem found. `model` must give the same EEG on every run; by default a light one."""
-    if model is None:
-        (scratch / "lab.py").write_text(_LIGHT_MODULES)
-        (scratch / "light.yaml").write_text(_LIGHT_MODEL)
-        model = str(scratch / "light.yaml")
-    if start(model, scratch / "reference", "--fast").wait():
+    light, on_board = map(str, write_models(scratch))
+    model = model or light
+    library = build_stall_library(scratch) if "stall" in faults else None
+    if "stall" in faults and not library:
+        raise RuntimeError("stalls need a C compiler: install one, or leave them out of --faults")
+    if start(model, scratch / "reference", "--fast", "--seconds", str(SECONDS)).wait():
         raise RuntimeError(f"{model} does not run even undisturbed")
     reference = open_session(scratch / "reference" / "session")
-    found, victims = [], Counter[str]()
-    for number in range(rounds):
-        chance = random.Random(f"{seed} {number}")
-        victim, problems = play_round(model, scratch / str(number), reference, chance)
-        victims[victim] += 1
-        found += [f"round {number}, {victim}: {problem}" for problem in problems]
-        print(f"round {number}, {victim}: {'; '.join(problems) or 'sound'}", flush=True)
-    print(f"{rounds} rounds, {len(found)} problems. Killed: {dict(victims)}")
+
+    def play(number: int) -> list[str]:
+        fault = faults[number % len(faults)]
+        turn = Round(fault, scratch / str(number), random.Random(f"{seed} {number}"))
+        try:
+            turn.play(on_board if fault in _BOARD_FAULTS else model, reference, library)
+        except (
+            InputError,
+            OSError,
+            RuntimeError,
+            psutil.Error,
+            subprocess.TimeoutExpired,
+        ) as error:
+            turn.problems.append(repr(error))
+        title = f"round {number}, {fault} {turn.victim}".strip()
+        print(f"{title}: {'; '.join(turn.problems) or 'sound'}", flush=True)
+        return [f"{title}: {problem}" for problem in turn.problems]
+
+    with ThreadPoolExecutor(jobs) as pool:
+        found = [problem for problems in pool.map(play, range(rounds)) for problem in problems]
+    played = Counter(faults[number % len(faults)] for number in range(rounds))
+    print(f"{rounds} rounds, {len(found)} problems. Faults: {dict(played)}")
     return found
 
 
@@ -187,6 +288,9 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--model", help="such as demo/playback; by default a light one")
+    parser.add_argument("--faults", nargs="+", choices=FAULTS, default=FAULTS)
+    parser.add_argument("--jobs", type=int, default=1, help="how many rounds run at once")
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
-        sys.exit(bool(run_chaos(asked.rounds, asked.seed, Path(temporary), asked.model)))
+        how = (asked.model, asked.faults, asked.jobs)
+        sys.exit(bool(run_chaos(asked.rounds, asked.seed, Path(temporary), *how)))

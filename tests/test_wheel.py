@@ -21,7 +21,12 @@ from tests.support import ROOT, write
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs links and POSIX permissions")
 
 PACKAGES = ("main", "modules", "Offline_EEGNet", "SJtools", "scripts")
-CHECKOUT_TOOLS = {"scripts/bootstrap.py", "scripts/chaos.py", "scripts/tested_versions.txt"}
+CHECKOUT_TOOLS = {
+    "scripts/bootstrap.py",
+    "scripts/chaos.py",
+    "scripts/chaos_stage.py",
+    "scripts/tested_versions.txt",
+}
 MOUNT_READ_ONLY = 'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && exec "$@"'
 
 

@@ -42,7 +42,10 @@ def _garbage_held_back() -> Iterator[Callable[[], None]]:
 
 
 class InlineExecutor:
-    """Steps modules in order, and observers between ticks. Nothing watches for a hang."""
+    """Steps modules in order, and observers between ticks. Nothing watches for a hang.
+
+    On the clock, recorders have a thread each, so that no tick waits for the disk.
+    """
 
     def __init__(self, graph: Graph, layout: Layout, pace: Pace) -> None:
         self._graph = graph
@@ -52,6 +55,8 @@ class InlineExecutor:
         self._set_up: list[Node] = []
         self._background: list[threading.Thread] = []
         self._feeds: dict[str, tuple[Node, Callable[[], None]]] = {}
+        self._recording: list[threading.Thread] = []
+        self._ticks_over = threading.Event()
         self._due: dict[str, float] = {}
         self._progress_due = 0.0
         self._fed_at_tick = 0
@@ -83,7 +88,22 @@ class InlineExecutor:
                 raise _SessionFailedError
         for index, node in enumerate(self._graph.with_role(Role.OBSERVER)):
             if isinstance(node.module, Observer) and any(node is n for n in self._set_up):
-                self._feeds[node.name] = node, feeder(node.module, self.memory, index)
+                feed = feeder(node.module, self.memory, index)
+                if node.module.records_session and not self._pace.fast:
+                    self._record_in_thread(node, feed, node.module.interval_s)
+                else:
+                    self._feeds[node.name] = node, feed
+
+    def _record_in_thread(self, node: Node, feed: Callable[[], None], interval_s: float) -> None:
+        def keep_feeding() -> None:
+            while not self._ticks_over.wait(interval_s):
+                feed()
+            feed()
+
+        arguments = (node, "observe", keep_feeding)
+        thread = threading.Thread(target=self._attempt, args=arguments, daemon=True)
+        self._recording.append(thread)
+        thread.start()
 
     def _run_ticks(self, on_progress: Callable[[], None]) -> None:
         graph = self._graph
@@ -121,6 +141,9 @@ class InlineExecutor:
                     del self._feeds[name]
 
     def _teardown(self) -> None:
+        self._ticks_over.set()
+        for thread in self._recording:
+            thread.join()
         # A thread cannot be interrupted, so a constructor that never returns is left running.
         for thread in self._background:
             thread.join(_BACKGROUND_GRACE_S)

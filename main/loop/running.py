@@ -30,6 +30,12 @@ class Outcome:
     facts: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Each node's `facts` as they stood after teardown."""
 
+    def warn(self, warning: str) -> None:
+        """Tell the operator now, and keep it for the summary."""
+        log.warning("%s", warning)
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
     def note_failure(self, failure: SynaptickError, essential: bool, started: bool) -> bool:
         """Record a node's failure, and return whether it ends the session."""
         if essential or (isinstance(failure, InputError) and not started):

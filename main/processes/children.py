@@ -8,7 +8,6 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
 
 from main.errors import InputError, SynaptickError
@@ -20,6 +19,7 @@ from main.planning.node import Node, Role
 from main.processes import launch
 from main.processes.pickling import pickle_module
 from main.processes.worker import Job, work
+from main.storage.session_log import LogRoute
 
 _STACK_DUMP_S = 0.1
 
@@ -41,8 +41,9 @@ class Child:
     exited: bool = False
 
     def ask_to_stop(self) -> None:
+        """The word is the session's folder, which may have moved since the node started."""
         with suppress(OSError):
-            self.connection.send_bytes(b"stop")
+            self.connection.send(self.node.module.context.folder)
 
     def kill(self) -> None:
         """Have it write its stack to the log, so that a hang can be found, and end it."""
@@ -73,7 +74,7 @@ def start_children(
     memory: Memory,
     pace: Pace,
     cores: dict[str, set[int]],
-    logfile: Path | None,
+    route: LogRoute,
     started: list[Child],
 ) -> None:
     """Start every node, adding each to `started` so that a failure midway leaks none."""
@@ -101,7 +102,7 @@ def start_children(
             waits_for=sum(node.name in woken for woken in wakes.values()),
             successors=[pipes[name][1] for name in wakes.get(node.name, [])],
             cores=cores.get(node.name),
-            logfile=logfile,
+            log=route,
             environment=dict(os.environ),
         )
         if node.role is Role.TIMER:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 from main.control import Control
 from main.errors import SynaptickError
@@ -11,11 +10,12 @@ from main.loop.memory import Layout, Memory
 from main.loop.running import Outcome, log
 from main.planning.graph import Graph
 from main.planning.node import Role
-from main.processes import launch
 from main.processes.children import Child, start_children
 from main.processes.cores import assign_cores, on_cores, usable_cores
+from main.processes.shared_block import shared_block
 from main.processes.wake import GO, waker
 from main.processes.watchdog import Watchdog
+from main.storage.session_log import LogRoute
 from main.system import wait_for_pipes
 
 POLL_S = 0.1
@@ -32,12 +32,11 @@ _DYING_S = 1.0
 class ProcessExecutor:
     """Runs in the parent, outside the loop: nothing that it does can delay a tick."""
 
-    def __init__(self, graph: Graph, layout: Layout, pace: Pace, logfile: Path | None) -> None:
+    def __init__(self, graph: Graph, layout: Layout, pace: Pace, route: LogRoute) -> None:
         self._graph = graph
         self._pace = pace
-        self._logfile = logfile
-        # The block has no name, so it cannot outlive its processes, however they die.
-        self.memory = Memory(layout, launch.context.RawArray("B", layout.nbytes))
+        self._route = route
+        self.memory = Memory(layout, shared_block(layout.nbytes))
         self.outcome = Outcome()
         self._children: list[Child] = []
         self._started = False
@@ -46,7 +45,7 @@ class ProcessExecutor:
         with assign_cores(self._graph) as cores:
             try:
                 start_children(
-                    self._graph, self.memory, self._pace, cores, self._logfile, self._children
+                    self._graph, self.memory, self._pace, cores, self._route, self._children
                 )
                 self._await_setup()
                 if not self.memory.control.end:

@@ -25,7 +25,7 @@ from main.planning.module_types import ModuleType
 from main.planning.node import Role
 from main.processes.cores import use_cores
 from main.processes.wake import COLLECT, GO, QUIT, listener, waker
-from main.storage.session_log import child_output
+from main.storage.session_log import LogRoute, child_output
 from main.system import sharpen_waits
 from main.timer import Timer
 
@@ -59,7 +59,7 @@ class Job:
     waits_for: int
     successors: list[Connection]
     cores: set[int] | None
-    logfile: Path | None
+    log: LogRoute
     environment: dict[str, str]
     in_loop_pipes: list[Connection] = field(default_factory=list)
     essential_observers: dict[int, str] = field(default_factory=dict)
@@ -75,19 +75,21 @@ def work(job: Job) -> None:
     os.environ.clear()
     os.environ.update(job.environment)
     sharpen_waits()
-    with child_output(job.logfile):
-        _Worker(job).run()
+    with child_output(job.log) as bypass_parent:
+        _Worker(job, bypass_parent).run()
     # Do not wait for threads that a module has left running.
     os._exit(0)
 
 
 class _Worker:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, on_orphaned: Callable[[], None]) -> None:
         self._job = job
+        self._on_orphaned = on_orphaned
         self._memory = Memory(job.layout, job.block)
         self._listen = listener(job.inbox)
         self._stopping = threading.Event()
         self._interruptible = False
+        self._moved_to: Path | None = None
 
     def run(self) -> None:
         job = self._job
@@ -104,6 +106,7 @@ class _Worker:
             self._attempt("step", lambda: self._keep_time(module))
         else:
             self._attempt("step", lambda: self._step_when_woken(module))
+        module.context.folder = self._moved_to or module.context.folder
         self._attempt("teardown", module.teardown)
         self._attempt("teardown", lambda: self._report("done", module.facts))
 
@@ -207,10 +210,11 @@ class _Worker:
     def _watch_supervisor(self) -> None:
         """Stop at the supervisor's word or at its death, and never outlive it for long."""
         try:
-            self._job.supervisor.recv_bytes()
+            self._moved_to = self._job.supervisor.recv()
             self._stop()
             self._job.supervisor.recv_bytes()
         except (EOFError, OSError):
+            self._on_orphaned()
             self._memory.control.request_end(Control.INTERRUPTED)
             self._stop()
         time.sleep(ORPHAN_GRACE_S)

@@ -6,6 +6,7 @@ import platform
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
 from importlib import metadata
@@ -16,8 +17,10 @@ from main.errors import InputError
 from main.locations import OUTPUT_ROOT, create_numbered, require_unused, timestamped
 from main.planning.graph import Graph
 from main.session import FORMAT, FORMAT_VERSION, LOGFILE, MANIFEST
+from main.session_format import STREAMS, TASK, TIMING, file_of
 from main.signals import spec_to_json
 from main.storage.atomic import replacing
+from main.storage.folder_keeper import FolderKeeper
 from main.storage.resolved_model import save_resolved_model
 
 _RESERVE_BYTES = 256 << 10
@@ -38,6 +41,7 @@ class SessionFolder:
         self.logfile = self.path / LOGFILE
         self._manifest: dict[str, Any] = {}
         self._reserve: IO[bytes] | None = None
+        self._keeper: FolderKeeper | None = None
 
     def _claim(self, wanted: Path) -> Path:
         if "{counter}" in str(wanted):
@@ -52,8 +56,11 @@ class SessionFolder:
             raise InputError(f"Cannot record in {wanted}: {error.strerror}.") from error
         return wanted
 
-    def begin(self, graph: Graph, how: dict[str, Any]) -> None:
-        """Save the model, and a session.json that stays true if nothing else is ever written."""
+    def begin(self, graph: Graph, how: dict[str, Any], warn: Callable[[str], None]) -> None:
+        """Save the model, and a session.json that stays true if nothing else is ever written.
+
+        From now on the folder is watched. `warn` is called, from any thread, if it is disturbed.
+        """
         self._manifest = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -84,26 +91,56 @@ class SessionFolder:
         self._take_facts(graph, {node.name: node.module.facts for node in graph.nodes})
         self._write_manifest()
         save_resolved_model(graph, self.path)
+        self._keep(graph, warn)
         # Space set aside now lets the session say how it ended even on a full disk.
         # The file has no name, so a kill cannot leave it behind.
         self._reserve = tempfile.TemporaryFile(dir=self.path)  # noqa: SIM115
         self._reserve.write(os.urandom(_RESERVE_BYTES))
         self._reserve.flush()
 
-    def release_reserve(self) -> None:
+    def _keep(self, graph: Graph, warn: Callable[[str], None]) -> None:
+        def on_change(path: Path, warning: str) -> None:
+            self.path = path
+            for node in graph.nodes:
+                node.module.context.folder = path
+            warn(warning)
+
+        tables = [place["file"] for place in self._manifest.get(STREAMS, {}).values()]
+        tables += [TASK, TIMING] if graph.recorders else []
+        self._keeper = FolderKeeper(self.path, map(file_of, tables), on_change)
+
+    def before_teardown(self) -> None:
+        """Make sure that modules have a folder to save in, and some space."""
+        self._release_reserve()
+        if self._keeper:
+            self._keeper.check()
+
+    def settle(self) -> None:
+        """Stop watching, once nothing writes any more. Raises OSError if files are missing."""
+        keeper, self._keeper = self._keeper, None
+        if keeper:
+            keeper.finish()
+
+    def close(self) -> None:
+        self._release_reserve()
+        keeper, self._keeper = self._keeper, None
+        if keeper:
+            keeper.close()
+
+    def _release_reserve(self) -> None:
         if self._reserve:
             with suppress(OSError):
                 self._reserve.close()
 
     def end(self, graph: Graph, facts: dict[str, dict[str, Any]], ending: dict[str, Any]) -> None:
-        self.release_reserve()
+        self._release_reserve()
         self._take_facts(graph, facts)
         self._manifest |= {**ending, "ended": _now()}
         self._write_manifest()
 
     def discard(self) -> None:
         """Undo the claim, for a session that was refused before its first tick."""
-        self.release_reserve()
+        self.close()
         shutil.rmtree(self.path, ignore_errors=True)
         if self._existed:
             self.path.mkdir(exist_ok=True)

@@ -342,7 +342,7 @@ def test_a_limit_on_the_loggers_file_size_is_a_full_disk(model, out):
 
 
 def test_random_kills_corrupt_nothing(tmp_path):
-    assert run_chaos(3, seed=1, scratch=tmp_path) == []
+    assert run_chaos(3, seed=1, scratch=tmp_path, faults=["kill"]) == []
 
 
 def test_a_display_killed_during_a_pause_stops_the_session(tmp_path):
