@@ -25,8 +25,14 @@ def perform(job: Job, folder: Path) -> None:
     model = StepModel(job).load()
     with status_line(replace(job.options, seconds=job.step.seconds, out=folder)) as options:
         result = run_loaded(model, options)
+    recorded_in = result.folder or folder.resolve()
     if result.status == "failed":
-        raise SynaptickError(f"{result.error} Details: {folder / LOGFILE}")
+        raise SynaptickError(f"{result.error} Details: {recorded_in / LOGFILE}")
+    if recorded_in != folder.resolve():
+        raise SynaptickError(
+            f"The step's folder was moved while it ran, and its recording is in {recorded_in}. "
+            f"Move that back to {folder}, and run the protocol again."
+        )
     print_summary(summarize(open_session(folder)))
 
 
