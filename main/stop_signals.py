@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 @contextmanager
@@ -18,7 +19,7 @@ def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
         numbers.append(signal.SIGBREAK)
     elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup has it ignored.
         numbers.append(signal.SIGHUP)
-    previous = {}
+    previous: dict[int, Any] = {}
 
     def handle(number: int, _: object) -> None:
         if sys.platform != "win32" and number == signal.SIGHUP:
