@@ -34,7 +34,7 @@ def write_bids(recording: Recording, folder: Path, subject: str | None) -> Writt
     # BrainVision gets float32 tenths of a microvolt, so each value is rounded once more.
     samples = recording.samples
     largest = np.abs(samples).max(where=np.isfinite(samples), initial=0)
-    return Written(Path(written.fpath), float(np.spacing(largest * 10) / 10), notes)
+    return Written(Path(written.fpath), float(np.spacing(np.float32(largest * 10)) / 10), notes)
 
 
 def _cell(name: str) -> str:
