@@ -23,7 +23,9 @@ from modules.filtering.cortex_state import read_state
 from modules.recordings.float32_dataset import Layout, read_dataset
 from modules.recordings.reader import read_recording
 from Offline_EEGNet.sweep.store import SweepStore
-from scripts.protocol.progress import load_progress
+from scripts.protocol.definition import load_protocol
+from scripts.protocol.progress import Progress, load_progress
+from scripts.protocol.rig import with_subjects_rig
 from SJtools.copilot.checkpoint import Checkpoint
 from tests.support import synaptick
 
@@ -119,6 +121,12 @@ def test_a_data_set():
     assert dataset.layout == Layout(channels=2, rate_hz=160, window_length=160)
     sine = 50 * np.sin(2 * np.pi * 10 * np.arange(160) / 160)
     assert_allclose(dataset.parts[0].samples, np.column_stack([sine, sine]), atol=1e-4)
+
+
+def test_a_subjects_rig():
+    protocol = with_subjects_rig(load_protocol("later_day"), Progress(subject="P01"), V1 / "rig")
+    board = {name: entry.plain() for name, entry in protocol.board.items()}
+    assert board == {"channels": ["C3", "Cz", "C4"], "gains": 12} and protocol.mains_hz.value == 50
 
 
 def test_a_subjects_progress():

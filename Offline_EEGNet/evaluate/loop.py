@@ -70,6 +70,7 @@ class Loop:
             model.nodes.pop(name, None)
             model.disabled.discard(name)
         model.nodes[_SOURCE].type = Entry(f"{__name__}:{VisitSource.__name__}", Place())
+        model.nodes[_SOURCE].params = {}
         for node in model.nodes.values():
             node.place = Place()  # A line of the bundled model is nothing that the user can mend.
             if "decoder" in node.params:

@@ -2,6 +2,7 @@
 vars:
   dt: 50000
   seed: random
+  serial_port:
   mains_hz:
   display: true
   fullscreen: false
@@ -15,6 +16,8 @@ modules:
       dt: ${dt}
   UpdateEEG:
     name: openbci
+    params:
+      serial_port: ${serial_port}
   signal_check:
   filterEEG:
     name: iir_filter

@@ -9,7 +9,7 @@ from main.errors import InputError, suggest
 from main.locations import BUNDLED_MODELS
 from scripts.common.console import note, warn
 from scripts.protocol import check_step, retrain_step, session_step, train_step
-from scripts.protocol.definition import BOARD_VARIABLES, Protocol, Step
+from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.progress import Carried, Progress, Run, StepRecord
 
 STEP_CODE = {"check": check_step, "run": session_step, "train": train_step, "retrain": retrain_step}
@@ -110,8 +110,6 @@ def _is_interrupted_repeat(run: Run, protocol: Protocol) -> bool:
 
 
 def _new_run(protocol: Protocol, progress: Progress, again: bool) -> Run:
-    if progress.runs:
-        _notice_forgotten_rig(protocol, progress.runs[-1])
     run = Run(
         number=len(progress.runs) + 1,
         protocol=protocol.name,
@@ -123,16 +121,6 @@ def _new_run(protocol: Protocol, progress: Progress, again: bool) -> Run:
     )
     progress.runs.append(run)
     return run
-
-
-def _notice_forgotten_rig(protocol: Protocol, last: Run) -> None:
-    """A board cannot tell how its cap is wired, so the default would mislabel the recording."""
-    unset = {*BOARD_VARIABLES} - {"serial_port", *protocol.board}
-    if forgotten := [each for each in last.settings if each.partition("=")[0] in unset]:
-        warn(
-            f"The last run had --set {' --set '.join(forgotten)}, and this one does not. "
-            "If the cap and the board are the same, stop and add that."
-        )
 
 
 def _is_shipped(protocol: Protocol) -> bool:

@@ -17,6 +17,7 @@ from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import PROGRESS_FILE, Progress, Run, StepRecord, load_progress
 from scripts.protocol.resume import STEP_CODE, Choices, choose_run, settle
 from scripts.protocol.retrain_step import reason_to_skip
+from scripts.protocol.rig import save_rig, with_subjects_rig
 from scripts.protocol.step_model import Job
 from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
 from scripts.protocol.subject_report import REPORT_FILE, write_subject_report
@@ -46,6 +47,7 @@ def run_protocol(
         if is_known := (folder / PROGRESS_FILE).exists():
             stack.enter_context(locked(folder))
         progress = load_progress(folder, subject)
+        protocol = with_subjects_rig(protocol, progress, folder)
         runs_before = len(progress.runs)
         run = choose_run(protocol, progress, folder, choices)
         runner = _Runner(protocol, progress, run, folder, options)
@@ -158,6 +160,7 @@ class _Runner:
         if self._stand_in is not None:
             self._progress.stand_in = self._stand_in
         self._progress.save(self._folder)
+        save_rig(self._protocol, self._folder)
         try:
             STEP_CODE[step.kind].perform(self._job(step, name), self._folder / name)
         except BaseException:

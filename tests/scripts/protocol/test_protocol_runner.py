@@ -10,7 +10,9 @@ from main.errors import InputError
 from main.run import RunOptions
 from scripts.protocol import check_step, runner, session_step
 from scripts.protocol.definition import load_protocol
+from scripts.protocol.progress import Progress, Run
 from scripts.protocol.resume import Choices
+from scripts.protocol.rig import with_subjects_rig
 from scripts.protocol.subject_folder import locked
 from tests.support import write
 
@@ -204,11 +206,32 @@ def test_a_check_has_a_version_and_is_made_again_if_damaged(go):
     assert len(go(name="c.yaml")["steps"][0]["attempts"]) == 2
 
 
-def test_a_forgotten_montage_is_pointed_out(go, capsys):
-    write(Path("c.yaml"), "[{check: sim/open_loop}]")
-    go("gains=12", "serial_port=COM3", name="c.yaml")
-    go(name="c.yaml", again=True, answers=["stop"])
-    assert "The last run had --set gains=12, and" in capsys.readouterr().err
+def test_a_subject_keeps_their_rig_until_it_is_changed(go, capsys):
+    steps = "[check, {run: exp/open_loop_text_cyton, seconds: 1}]"
+    write(Path("c.yaml"), f"{{vars: {{simulated: true}}, steps: {steps}}}")
+    go("channels=[C3, Cz, C4]", "mains_hz=50", "gains=12", "serial_port=gone", name="c.yaml")
+    go("gains=", name="c.yaml", again=True)
+    assert "As last time for this subject: channels=" in capsys.readouterr().err
+    check = json.loads(Path("s/run2_check/check.json").read_text())
+    assert [each["name"] for each in check["channels"]] == ["C3", "Cz", "C4"]
+    assert "mains_hz: 50" in Path("s/run2_run/model.yaml").read_text()
+    kept = json.loads(Path("s/rig.json").read_text())["settings"]
+    assert kept == {"channels": '["C3", "Cz", "C4"]', "mains_hz": "50"}
+
+
+def test_an_older_folder_has_its_rig_in_what_was_typed(tmp_path):
+    port = write(tmp_path / "port", "")
+    typed = ["gains=12", f"serial_port={port}", "blocks=2"]
+    run = Run(number=1, protocol="p", digest="", settings=typed, day="2025-01-01")
+
+    def rig(*settings):
+        protocol = load_protocol("later_day", settings)
+        filled = with_subjects_rig(protocol, Progress(subject="S", runs=[run]), tmp_path)
+        return {name: entry.value for name, entry in filled.board.items()}
+
+    assert rig() == {"gains": 12, "serial_port": str(port)}
+    assert rig("gains=8")["gains"] == 8
+    assert rig("board=cyton") == {"board": "cyton", "serial_port": str(port)}
 
 
 def same_bytes(first, second):

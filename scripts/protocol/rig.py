@@ -1,0 +1,87 @@
+"""rig.json: the board, wiring and mains that a subject was last recorded with.
+
+A board cannot tell how its cap is wired, so going back to the defaults would mislabel a recording.
+"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from main.errors import Place
+from main.storage.atomic import replacing
+from main.stored_json import JsonFormat
+from main.yaml_file import Entry, parse_value
+from modules.acquisition.openbci.board import BoardSettings
+from modules.acquisition.openbci.ports import driver_name, port_identity
+from scripts.common.console import note, printable, warn
+from scripts.protocol.definition import BOARD_VARIABLES, Protocol
+from scripts.protocol.progress import Progress
+from scripts.protocol.step_model import as_settings
+
+RIG_FILE = "rig.json"
+FORMAT = JsonFormat(
+    "rig", "Delete it, and give the board's settings again with --set.", "synaptick-rig", version=1
+)
+
+_MAINS = "mains_hz"
+_NAMES = (*BOARD_VARIABLES, _MAINS)
+
+
+class _StoredRig(BaseModel):
+    settings: dict[str, str]
+    """Each as it would be typed after `--set NAME=`."""
+
+
+def with_subjects_rig(protocol: Protocol, progress: Progress, folder: Path) -> Protocol:
+    """`protocol`, with the subject's last settings for whatever it leaves unset."""
+    own, stored = _rig_of(protocol), _stored(progress, folder)
+    decided = {*own, *(text.partition("=")[0].strip() for text in protocol.typed)}
+    if "board" in decided:
+        now = own["board"].value if "board" in own else BoardSettings.board
+        if now != stored.get("board", BoardSettings.board):
+            decided |= {"channels", "gains"}  # Those were another board's.
+    texts = {name: stored[name] for name in _NAMES if name in stored and name not in decided}
+    port = texts.get("serial_port")
+    if port and port_identity(driver_name(port)) is None:
+        del texts["serial_port"]
+        if not protocol.simulated:
+            warn(printable(f"Last time's port, {port}, is not there. The dongle is looked for."))
+    if not texts:
+        return protocol
+    note(printable(f"As last time for this subject: {' '.join(as_settings(texts))}"))
+    place = Place(folder / RIG_FILE)
+    kept = {name: replace(parse_value(text), place=place) for name, text in texts.items()}
+    mains_hz = kept.pop(_MAINS, protocol.mains_hz)
+    return replace(protocol, board=protocol.board | kept, mains_hz=mains_hz)
+
+
+def save_rig(protocol: Protocol, folder: Path) -> None:
+    settings = {name: _as_text(entry) for name, entry in _rig_of(protocol).items()}
+    with replacing(folder / RIG_FILE) as file:
+        file.write(FORMAT.encode({"settings": settings}))
+
+
+def _as_text(entry: Entry) -> str:
+    spelled = entry.plain(as_text=True)
+    return json.dumps(spelled, ensure_ascii=False) if isinstance(spelled, list) else str(spelled)
+
+
+def _rig_of(protocol: Protocol) -> dict[str, Entry]:
+    mains = {} if protocol.mains_hz.value is None else {_MAINS: protocol.mains_hz}
+    return protocol.board | mains
+
+
+def _stored(progress: Progress, folder: Path) -> dict[str, str]:
+    """A folder from before there was a rig.json still has what was typed for its last run."""
+    if (folder / RIG_FILE).exists():
+        texts = FORMAT.load(folder / RIG_FILE, _StoredRig).settings
+    else:
+        typed = progress.runs[-1].settings if progress.runs else []
+        texts = {name.strip(): text for name, _, text in (each.partition("=") for each in typed)}
+    return {n: text for n, text in texts.items() if n in _NAMES and _has_value(text)}
+
+
+def _has_value(text: str) -> bool:
+    return parse_value(text).value is not None
