@@ -56,7 +56,7 @@ def check(
             help="End after this long; by default at Ctrl-C, or after 5 without a terminal.",
         ),
     ] = None,
-    impedance: Annotated[bool, Option(help="Measure it first, at about 2 s a channel.")] = True,
+    impedance: Annotated[bool, Option(help="Measure it first, at about 3 s a channel.")] = True,
     impedance_of: Annotated[
         str | None, Option("--impedance_of", metavar="A,B,...", help="Measure only these.")
     ] = None,
@@ -64,15 +64,19 @@ def check(
 ) -> None:
     """Show each electrode's signal and impedance, and the state of the link."""
     from modules.acquisition.openbci.board import BoardConnection, BoardSettings
-    from modules.acquisition.openbci.cap_check import check_cap, impedance_channels
+    from modules.acquisition.openbci.cap_check import (
+        SECONDS_PER_IMPEDANCE,
+        check_cap,
+        impedance_channels,
+    )
 
     _check_numbers(seconds, mains_hz)
     attended = not as_json and results.file.isatty()
     seconds = seconds or (math.inf if attended else _UNATTENDED_S)
     connection = BoardConnection(BoardSettings(board, serial_port, split_names(channels), gain))
     wanted = split_names(impedance_of) if impedance else []
-    count = len(impedance_channels(connection, wanted))
-    notes.print("Connecting..." + (f" Impedance will take about {2 * count} s." if count else ""))
+    sweep_s = SECONDS_PER_IMPEDANCE * len(impedance_channels(connection, wanted))
+    notes.print("Connecting..." + (f" Impedance will take about {sweep_s} s." if sweep_s else ""))
     live = Live(console=results if attended else Console(quiet=True), transient=True)
     with stop_request() as stop, closing(connection), live:
         connection.open()
@@ -101,17 +105,16 @@ def render(report: "Report", activity: str = "") -> Group:
         table.add_column(title, justify="right")
     table.add_column("State")
     for electrode in report.electrodes:
-        table.add_row(*_cells(electrode))
+        table.add_row(*_cells(electrode, electrode.name in report.impedance_due))
     link = (
         f"Link: {report.samples} samples, {report.samples_lost} lost "
         f"({report.loss_fraction:.1%}), {report.burst_ms:.0f} ms at a time"
     )
-    verdict = f"Verdict: {report.verdict}. {_SUMMARIES[report.verdict]}"
     return Group(
         *([Text(activity, "dim")] if activity else []),
         table,
         Text(link),
-        Text(verdict, _STYLES[report.verdict]),
+        Text(_verdict_line(report), _STYLES[report.verdict]),
         *(Text(f"- {problem.advice}") for problem in report.findings()),
     )
 
@@ -125,11 +128,21 @@ def as_dict(report: "Report") -> dict[str, Any]:
         "samples_lost": report.samples_lost,
         "loss_fraction": report.loss_fraction,
         "burst_ms": report.burst_ms,
+        "impedance_due": list(report.impedance_due),
         "channels": [asdict(each) | {"problems": each.problems} for each in report.electrodes],
     }
 
 
-def _cells(electrode: "Electrode") -> list[Text]:
+def _verdict_line(report: "Report") -> str:
+    if report.impedance_due and report.verdict != "bad":
+        return "No verdict until the impedances are in."
+    line = f"Verdict: {report.verdict}. {_SUMMARIES[report.verdict]}"
+    if report.verdict == "good" and all(e.impedance_kohm is None for e in report.electrodes):
+        return f"{line} This goes by the signal alone, without impedances."
+    return line
+
+
+def _cells(electrode: "Electrode", is_due: bool) -> list[Text]:
     rail, kohm = electrode.rail_fraction, electrode.impedance_kohm
     return [
         Text(electrode.name),
@@ -137,7 +150,10 @@ def _cells(electrode: "Electrode") -> list[Text]:
         Text(f"{electrode.hum_uv:.1f}"),
         Text("-" if rail is None else f"{rail:.0%}"),
         Text("-" if kohm is None else f"{kohm:.1f}"),
-        Text(", ".join(electrode.problems) or "ok", _STYLES[electrode.verdict]),
+        Text(
+            ", ".join(electrode.problems) or ("waiting" if is_due else "ok"),
+            _STYLES[electrode.verdict],
+        ),
     ]
 
 

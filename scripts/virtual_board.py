@@ -58,6 +58,9 @@ def board(
         int, Option("--mains_hz", metavar="N", min=0, help="The simulator's hum.")
     ] = 60,
     settings: ReadingSetOption = None,
+    hum_uv: Annotated[
+        int, Option("--hum_uv", metavar="N", min=0, max=100_000, help="That hum's RMS, in µV.")
+    ] = 150,
 ) -> None:
     """Serve a virtual Cyton until Ctrl-C. The first line printed is its serial port."""
     from modules.acquisition.virtual.cyton import VirtualCyton
@@ -69,11 +72,12 @@ def board(
     firmware = Firmware(daisy)
     names = _channel_names(channels, firmware.channels)
     planned = [parse_fault(text, len(names)) for text in faults or ()]
-    feed = _make_feed(recording, settings or (), names, firmware.rate_hz, seed, mains_hz)
+    feed = _make_feed(recording, settings or (), names, firmware.rate_hz, seed, mains_hz, hum_uv)
+    oversampled = feed.rate_hz > firmware.rate_hz
     with (
         stop_request() as stop,
         _saver(output, names) as on_sent,
-        VirtualCyton(feed, daisy, on_sent=on_sent) as cyton,
+        VirtualCyton(feed, daisy, oversampled=oversampled, on_sent=on_sent) as cyton,
     ):
         # Faults at time 0 are in place before anyone knows the port, but are told after it.
         messages = [feed.description, "Type a fault, such as unplug:3. Ctrl-C ends it."]
@@ -100,7 +104,10 @@ def _make_feed(
     rate_hz: float,
     seed: int,
     mains_hz: float,
+    hum_uv: float,
 ) -> "RecordedFeed | SimulatedFeed":
+    """At the amplifier's 250 Hz, unless a recording already holds rows at the board's `rate_hz`."""
+    from modules.acquisition.openbci.cyton_protocol import PACKETS_PER_S
     from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
     from modules.recordings.options import options_from_settings
     from modules.recordings.reader import read_recording
@@ -108,9 +115,11 @@ def _make_feed(
     if path is None:
         if settings:
             raise InputError("--set says how to read a recording. Name one with --input.")
-        return SimulatedFeed(names, rate_hz, seed, mains_hz)
+        return SimulatedFeed(names, PACKETS_PER_S, seed, mains_hz, hum_uv)
     recording = read_recording(path, options_from_settings(settings))
-    feed = RecordedFeed(recording, names, rate_hz)
+    feed = RecordedFeed(
+        recording, names, rate_hz if recording.rate_hz == rate_hz else PACKETS_PER_S
+    )
     feed.description += "".join(f"\nWarning: {warning}" for warning in recording.warnings)
     return feed
 

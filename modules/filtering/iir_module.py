@@ -3,9 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from main.api import InputError, Module, StreamIn, StreamOut, Tick, param
+from main.api import InputError, Module, StreamIn, StreamOut, Tick, ValueIn, param
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param
+from modules.filtering.daisy_skew import LATE_CHANNELS_KEY, Deskewer
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 
 
@@ -13,6 +14,7 @@ class IirFilter(Module):
     """Band-pass EEG and notch out the mains, causally."""
 
     eeg = StreamIn("Raw EEG, in microvolts.")
+    link_status = ValueIn(help="The source's; its `info` names a Daisy's inputs.", optional=True)
     filtered = StreamOut("The same samples and channels, filtered, in microvolts.")
 
     decoder: Path | None = decoder_param(None, "A trained decoder whose filter to use.")
@@ -25,6 +27,12 @@ class IirFilter(Module):
     high_hz: float | None = param(
         None, "The band's upper edge. Default: the decoder's, or 40.", unit="Hz", gt=0
     )
+    deskew: bool | None = param(
+        None,
+        "Undo a Daisy's 4 ms skew, for a decoder trained on another amplifier. "
+        "Default: only for the starter.",
+        stored_default=False,
+    )
 
     def prepare(self) -> None:
         settings, eeg = self._settings(), self.eeg.spec
@@ -32,6 +40,22 @@ class IirFilter(Module):
         history = (*eeg.history, settings.describe())
         self.filtered.declare(replace(eeg, dtype="float32", history=history))
         self.facts["filter"] = settings.to_json()
+        self._deskewer = None
+        if late := self._late_channels():
+            self._deskewer = Deskewer(eeg.channels, late)
+            self.facts["deskewed"] = True
+
+    def _late_channels(self) -> list[str]:
+        """Empty unless the skew is to be undone. A decoder trained on a Daisy expects it."""
+        board = self.link_status.spec.info if self.link_status.connected else {}
+        late, eeg = list(board.get(LATE_CHANNELS_KEY, ())), self.eeg.spec
+        # An earlier stage may have mixed the channels, or changed their rate.
+        if not late or eeg.history or not set(late) < set(eeg.channels):
+            return []
+        if self.deskew is None and self.decoder is not None:
+            is_starter = "people" in DecoderBundle.load(self.decoder).training
+            return late if is_starter else []
+        return late if self.deskew else []
 
     def _settings(self) -> FilterSettings:
         asked = {"mains_hz": self.mains_hz, "low_hz": self.low_hz, "high_hz": self.high_hz}
@@ -48,8 +72,13 @@ class IirFilter(Module):
         return settings
 
     def setup(self) -> None:
-        self._filter.process(self.eeg.latest(0))  # Compiles the kernel.
+        nothing = self._filter.process(self.eeg.latest(0))  # Compiles the kernel.
+        if self._deskewer:
+            self._deskewer.apply(nothing)
 
     def step(self, tick: Tick) -> None:
         if len(samples := self.eeg.read_new()):
-            self.filtered.write(self._filter.process(samples))
+            filtered = self._filter.process(samples)
+            if self._deskewer:
+                self._deskewer.apply(filtered)
+            self.filtered.write(filtered)

@@ -1,12 +1,12 @@
 """Naming a subject's folder, and keeping a second run out of it."""
 
-import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from main.errors import InputError
+from main.file_lock import try_lock
 from main.locations import OUTPUT_ROOT
 from scripts.protocol.progress import PROGRESS_FILE
 
@@ -54,21 +54,8 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from error
     with file:
-        try:
-            _lock(file.fileno())
-        except (BlockingIOError, PermissionError):
+        if not try_lock(file.fileno()):
             raise InputError(
                 f"A protocol is already running in {folder}. Wait for it, or stop it first."
-            ) from None
+            )
         yield
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 from main.errors import SynaptickError
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
@@ -17,6 +18,7 @@ from modules.acquisition.virtual.cyton import VirtualCyton
 from modules.acquisition.virtual.feed import SimulatedFeed
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.reader import read_recording
+from scripts.check_signal import render
 from tests.support import ROOT, start, synaptick, synaptick_json, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
@@ -54,16 +56,24 @@ def test_impedances_come_back_and_so_do_the_settings():
     with VirtualCyton(SimulatedFeed(OPENBCI_CHANNELS, 125, 0, 50)) as board:
         board.set_impedance(8, 20e3)
         board.set_impedance(15, 2e6)
-        settings = BoardSettings(serial_port=board.port, gains=12, commands=["xQ020010X"])
+        gains = [24] * 8 + [12] + [24] * 6 + [12]
+        settings = BoardSettings(serial_port=board.port, gains=gains, commands=["xQ020010X"])
         with closing(BoardConnection(settings)) as connection:
             connection.open()
             before = repr(board.firmware.settings)
-            report = check_cap(connection, 1, impedance_of=["F7", "P4"])
+            shown = []
+            report = check_cap(
+                connection, 1, impedance_of=["F7", "P4"], show=lambda r, _: shown.append(r)
+            )
             assert repr(board.firmware.settings) == before
     assert report.electrodes[8].impedance_kohm == pytest.approx(20, rel=0.04)
     assert report.electrodes[15].impedance_kohm == pytest.approx(2000, rel=0.01)
     assert report.electrodes[15].problems == ["no contact"]
     assert report.mains_hz == 50
+    assert shown[0].impedance_due == ("F7", "P4") and not report.impedance_due
+    with (screen := Console(width=100)).capture() as first:
+        screen.print(render(shown[0]))
+    assert "No verdict until" in first.get() and "Ready" not in first.get()
 
 
 def test_loss_is_counted_and_a_failure_half_way_leaves_no_current_on():
@@ -110,4 +120,5 @@ def test_ctrl_c_during_an_impedance_restores_the_channel():
             check.send_signal(signal.SIGINT)
             found = json.loads(check.communicate()[0])
         assert check.returncode == 0 and found["status"] == "stopped"
+        assert found["verdict"] != "good" and "P4" in found["impedance_due"]
         assert repr(board.firmware.settings) == before

@@ -13,11 +13,18 @@ from numpy.typing import NDArray
 from main.errors import InputError
 from modules.acquisition.openbci.cyton_protocol import REFERENCE_UV
 from modules.acquisition.openbci.driver import board_layout, input_params, new_shim
-from modules.acquisition.openbci.ports import find_dongle, port_identity
+from modules.acquisition.openbci.port_lock import PortLock
+from modules.acquisition.openbci.ports import (
+    driver_name,
+    find_dongle,
+    port_identity,
+    ports_present,
+)
+from modules.acquisition.openbci.rate_meter import RateMeter
 from modules.acquisition.openbci.setup_commands import (
     CYTONS,
-    count_gain_settings,
     gains_after,
+    replies_due,
     setup_commands,
 )
 from modules.channels import channel_key
@@ -52,7 +59,7 @@ class BoardSettings:
     gains: int | Sequence[int] | None = None
     """One for all of a Cyton's channels, or one each; by default the board's 24."""
     commands: Sequence[str] = ()
-    """Sent as they are after the gains, on every connection."""
+    """Sent after the gains, on every connection."""
     options: dict[str, str | int] = field(default_factory=dict)
     """Other fields of `BrainFlowInputParams`, such as `mac_address`."""
 
@@ -70,9 +77,12 @@ class BoardConnection:
         self.counter_step = _COUNTER_STEPS.get(self.name)
         """How far the counter, which wraps at 256, moves a row. None if that is not known."""
         self.channels = self._checked_channels()
-        self._commands = setup_commands(
+        self.commands = setup_commands(
             self.name, len(self.channels), settings.gains, settings.commands
         )
+        """Sent on every connection. Each takes a second."""
+        self.rate_meter = RateMeter(self.rate_hz, self.counter_step)
+        self._lock = PortLock()
         self.port = settings.serial_port or ""
         """The serial port; one that was looked for is known from `open` on."""
         self._shim: Any = None
@@ -83,7 +93,7 @@ class BoardConnection:
     @property
     def gains(self) -> tuple[int, ...] | None:
         """Each channel's gain once the commands are sent. None if the board is no Cyton."""
-        return gains_after(self._commands, len(self.channels)) if self.is_cyton else None
+        return gains_after(self.commands, len(self.channels)) if self.is_cyton else None
 
     @property
     def rails_uv(self) -> tuple[float, ...] | None:
@@ -91,9 +101,24 @@ class BoardConnection:
         return None if self.gains is None else tuple(REFERENCE_UV / g for g in self.gains)
 
     def open(self) -> None:
-        """Connect, check the Daisy, and send gains and commands. Each exchange takes a second."""
-        self.close()
+        """Lock the port, connect, check the Daisy, and send gains and commands."""
+        self.disconnect()
         self.find_port()
+        was_ours = self._lock.is_held
+        if self.port and not self._lock.acquire(self.port):
+            raise BoardError(
+                f"{self.port} is in use by a session, a check or another program. "
+                "Its board was left alone. End that first."
+            )
+        try:
+            self._connect()
+        except BaseException:
+            self.disconnect()
+            if not was_ours:
+                self._lock.release()
+            raise
+
+    def _connect(self) -> None:
         self._params.serial_port = self.port
         shim = new_shim(self._layout.board_id, self._params)
         try:
@@ -101,14 +126,10 @@ class BoardConnection:
         except BrainFlowError as error:
             raise BoardError(self._opening_fault(error)) from error
         self._shim = shim
-        try:
-            if self.is_cyton:
-                self._check_daisy()
-            for text in self._commands:
-                self.command(text)
-        except BaseException:
-            self.close()
-            raise
+        if self.is_cyton:
+            self._check_daisy()
+        for text in self.commands:
+            self.command(text)
 
     def start(self) -> None:
         try:
@@ -116,6 +137,7 @@ class BoardConnection:
         except BrainFlowError as error:
             raise BoardError(f"The board would not start ({error}). Reconnect it.") from error
         self._streaming = True
+        self.rate_meter = RateMeter(self.rate_hz, self.counter_step)
         # A Daisy's first row is an average with a sample that was never taken.
         self._invalid_rows = int(self.counter_step == 2)
 
@@ -129,7 +151,7 @@ class BoardConnection:
     def command(self, text: str) -> str:
         """Send `text` and return the reply, which is empty while streaming.
 
-        A refusal closes the connection, for BrainFlow rescales to a gain that was refused.
+        A refusal ends the connection, for BrainFlow rescales to a gain that was refused.
         """
         reply = self._exchange(text)
         if self._unread_packets and not self._streaming:
@@ -138,10 +160,10 @@ class BoardConnection:
             for _ in range(_REPEATS_AFTER_STREAMING):
                 if not reply.endswith("$$$"):
                     reply = self._exchange(text)
-        gains_set = count_gain_settings(text)
-        unconfirmed = self.is_cyton and not self._streaming and reply.count("$$$") < gains_set
+        awaited = replies_due(text)
+        unconfirmed = self.is_cyton and not self._streaming and reply.count("$$$") < awaited
         if "Failure" in reply or unconfirmed:
-            self.close()
+            self.disconnect()
             said = reply[max(0, reply.find("Failure")) :].split("$$$")[0].strip()
             what = f"refused '{text}' ({said})" if "Failure" in reply else f"ignored '{text}'"
             raise BoardError(
@@ -160,14 +182,21 @@ class BoardConnection:
             data, self._invalid_rows = data[:, self._invalid_rows :], 0
         times = data[layout.time_row]
         counter = np.zeros_like(times) if layout.counter_row is None else data[layout.counter_row]
-        return data[list(layout.eeg_rows)].T, counter.astype(np.int64), times
+        counter = counter.astype(np.int64)
+        self.rate_meter.add(counter, times)
+        return data[list(layout.eeg_rows)].T * layout.uv_per_unit, counter, times
 
     def is_unplugged(self) -> bool:
         """Whether the port that was opened has gone. BrainFlow itself never says."""
         return bool(self.port) and port_identity(self.port) != self._identity
 
     def close(self) -> None:
-        """Release the board and the driver's thread. Harmless if it is not open."""
+        """Release the board, the driver's thread and the port. Harmless if it is not open."""
+        self.disconnect()
+        self._lock.release()
+
+    def disconnect(self) -> None:
+        """As `close`, but the port stays locked for the next `open`."""
         if self._shim is not None:
             self.stop()
             shim, self._shim, self._unread_packets = self._shim, None, False
@@ -178,13 +207,19 @@ class BoardConnection:
         """Settle on `port`, or raise an InputError if it is not there. Nothing is opened."""
         if self.settings.serial_port is not None and not self.settings.serial_port.strip():
             raise BoardError("serial_port is empty. Name the port, or leave it out to search.")
-        if self.is_cyton and self.settings.serial_port is None:
+        if self._lock.is_held and not self.is_unplugged():
+            return
+        self._lock.release()  # A device that is held open would come back under another name.
+        if self.settings.serial_port is not None:
+            self.port = driver_name(self.settings.serial_port)
+        elif self.is_cyton:
             self.port = find_dongle()
         if self.port:
             self._identity = port_identity(self.port)
             if self._identity is None:
                 raise BoardError(
                     f"There is no port {self.port}. Plug the dongle in, or correct serial_port."
+                    + ports_present()
                 )
 
     def _opening_fault(self, error: BrainFlowError) -> str:
@@ -207,7 +242,7 @@ class BoardConnection:
                 f"The Cyton on {self.port} has no Daisy. Switch it off and seat the Daisy, "
                 "or set board to cyton for 8 channels."
             )
-        if count[1] == "16" and self.name == "cyton" and "c" not in self._commands:
+        if count[1] == "16" and self.name == "cyton" and "c" not in self.commands:
             raise BoardError(
                 f"The Cyton on {self.port} has a Daisy. Set board to cyton_daisy, "
                 "or add the command c to use only 8 channels."

@@ -5,12 +5,15 @@ import time
 
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
+from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS
 from modules.acquisition.openbci.link import BoardLink
 from modules.acquisition.openbci.ports import is_virtual
 from modules.channels import SAMPLE_CLOCK_CHANNELS
+from modules.filtering.daisy_skew import LATE_CHANNELS_KEY
 from modules.labels import Link
 
 _AHEAD_S = 2.0
+_QUIET_COMMANDS = 3
 
 
 class Board(Source):
@@ -43,11 +46,15 @@ class Board(Source):
         if board.gains and board.rails_uv:
             self.facts |= {"gains": list(board.gains), "rails_uv": list(board.rails_uv)}
         info = {key: self.facts[key] for key in ("rails_uv", "stand_in") if key in self.facts}
+        if board.name == "cyton_daisy":
+            info[LATE_CHANNELS_KEY] = list(board.channels[PACKET_CHANNELS:])
         self.link_status.declare(**info)
 
     def setup(self) -> None:
         board = BoardConnection(self._settings)
         self._link = BoardLink(board, self.log, self.reconnect_after_s, self.context.dt)
+        if len(board.commands) > _QUIET_COMMANDS:
+            self.log.info("Setting the board up will take about %d s", len(board.commands))
         self._link.connect()
         self.log.info("Connected to %s %s", board.name, board.port)
         self.link_status.array[0] = Link.CONNECTING

@@ -12,10 +12,13 @@ from modules.acquisition.openbci import cyton_protocol, electrode_report
 from modules.acquisition.openbci.board import BoardConnection
 from modules.acquisition.openbci.electrode_report import Report
 from modules.acquisition.openbci.ports import latency_advice
+from modules.acquisition.openbci.rate_meter import wrong_rate_advice
+from modules.acquisition.openbci.setup_commands import setup_commands
 from modules.acquisition.openbci.stream_window import StreamWindow
 from modules.channels import match_channels
 
 MIN_SECONDS = 1.0
+SECONDS_PER_IMPEDANCE = 3
 
 _POLL_S = 0.1
 _SILENT_S = 1.5
@@ -39,11 +42,11 @@ def check_cap(
     and 60 Hz is used. `show` is given each interim report, and what is being done.
     """
     channels = impedance_channels(connection, impedance_of)
-    check = _Check(connection, mains_hz, show, should_stop)
+    check = _Check(connection, channels, mains_hz, show, should_stop)
     try:
         if channels:
             check.watch(MIN_SECONDS)
-            check.sweep(channels)
+            check.sweep()
         check.watch(max(seconds, MIN_SECONDS))
     except InputError as error:  # The board had answered, so this is no fault of the input.
         raise SynaptickError(str(error)) from error
@@ -63,6 +66,7 @@ class _Check:
     def __init__(
         self,
         connection: BoardConnection,
+        impedance_of: Sequence[int],
         mains_hz: float | None,
         show: Callable[[Report, str], None],
         should_stop: Callable[[], bool],
@@ -70,6 +74,7 @@ class _Check:
         self.report: Report | None = None
         self._board, self._mains_hz = connection, mains_hz
         self._show, self._should_stop = show, should_stop
+        self._impedance_of = impedance_of
         self._kohms: dict[int, float | None] = {}
 
     def watch(self, seconds: float) -> None:
@@ -79,22 +84,24 @@ class _Check:
 
         self._stream(seconds, MIN_SECONDS, update)
 
-    def sweep(self, channels: Sequence[int]) -> None:
+    def sweep(self) -> None:
         """One channel at a time, since test currents would add up in the shared reference."""
-        gains, undo = self._board.gains or (), ""
+        board, channels, gains = self._board, self._impedance_of, self._board.gains or ()
         try:
             for done, channel in enumerate(channels):
                 if self._should_stop():
                     break
-                name = self._board.channels[channel]
+                name = board.channels[channel]
                 self._publish(self.report, f"Impedance of {name}, {done + 1} of {len(channels)}")
-                # Each exchange takes a second, so the last channel is restored in the same one.
-                self._board.command(undo + cyton_protocol.current_on_command(channel))
-                undo = cyton_protocol.current_off_command(channel)
-                undo += cyton_protocol.settings_command(channel, gains[channel])
+                board.command(cyton_protocol.current_on_command(channel))
                 self._kohms[channel] = self._impedance(channel)
-            for text in (undo, *self._board.settings.commands) if undo else ():
-                self._board.command(text)
+                board.command(
+                    cyton_protocol.current_off_command(channel)
+                    + cyton_protocol.settings_command(channel, gains[channel])
+                )
+            own = setup_commands(board.name, len(gains), None, board.settings.commands)
+            for text in own if self._kohms else ():
+                board.command(text)
         except BaseException:
             # There is no telling what the board took. Connecting afresh resets it and sets it up.
             with suppress(SynaptickError):
@@ -143,6 +150,7 @@ class _Check:
 
     def _measure(self, window: StreamWindow) -> Report:
         board, eeg_uv = self._board, window.without_gaps()
+        wrong_hz = board.rate_meter.wrong_hz
         mains_hz = self._mains_hz or electrode_report.stronger_mains(eeg_uv, board.rate_hz)
         return Report(
             electrode_report.measure_electrodes(
@@ -154,6 +162,7 @@ class _Check:
             electrode_report.burst_ms(window.arrival_s, board.rate_hz),
             silent=window.quiet_s > _SILENT_S,
             latency_advice=latency_advice(board.port) if board.is_cyton else "",
+            wrong_rate=wrong_rate_advice(wrong_hz, board.rate_hz) if wrong_hz else "",
         )
 
     def _publish(self, report: Report | None, activity: str) -> None:
@@ -162,5 +171,6 @@ class _Check:
                 replace(electrode, impedance_kohm=self._kohms.get(channel))
                 for channel, electrode in enumerate(report.electrodes)
             )
-            self.report = replace(report, electrodes=electrodes)
+            due = tuple(electrodes[c].name for c in self._impedance_of if c not in self._kohms)
+            self.report = replace(report, electrodes=electrodes, impedance_due=due)
             self._show(self.report, activity)

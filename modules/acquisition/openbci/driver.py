@@ -27,6 +27,8 @@ class BoardLayout:
     eeg_rows: tuple[int, ...]
     counter_row: int | None
     time_row: int
+    uv_per_unit: float
+    """BrainFlow promises microvolts, but passes on the volts of ANT Neuro's own library."""
 
 
 def board_layout(board: str) -> BoardLayout:
@@ -55,6 +57,7 @@ def board_layout(board: str) -> BoardLayout:
         rows,
         described.get("package_num_channel"),
         described["timestamp_channel"],
+        1e6 if name.startswith("ant_neuro") else 1.0,
     )
 
 

@@ -12,7 +12,9 @@ from modules.acquisition.openbci.cyton_protocol import TEST_CURRENT_HZ, impedanc
 MAINS_HZ = (50.0, 60.0)
 RAILED, NEAR_RAIL = 0.9, 0.75
 """Fractions of the amplifier's range, as in OpenBCI's own GUI."""
-FLAT_UV, NOISY_UV, HUM_UV = 0.5, 100.0, 25.0
+FLAT_UV, NOISY_UV = 0.5, 100.0
+HUM_UV = 1000.0
+"""Real Cytons show up to 700 uV on channels with good EEG, and 3,500 or more on loose leads."""
 HIGH_KOHM, OPEN_KOHM = 50.0, 750.0
 SOME_LOSS, HEAVY_LOSS = 0.005, 0.05
 BURST_MS = 50.0
@@ -87,6 +89,10 @@ class Report:
     """Samples have stopped coming, so the electrodes' figures are old."""
     latency_advice: str = ""
     """How to cure bursts on this board and computer."""
+    wrong_rate: str = ""
+    """What to say if samples do not arrive at the declared rate."""
+    impedance_due: tuple[str, ...] = ()
+    """The channels whose impedance was asked for, and has not been measured yet."""
 
     @property
     def loss_fraction(self) -> float:
@@ -106,10 +112,13 @@ class Report:
                 advice = f"{', '.join(affected)}. {problem.advice}"
             if affected:
                 found.append(Problem(problem.serious, f"{name.capitalize()}: {advice}"))
+        if self.impedance_due:
+            advice = f"Impedance is not measured yet: {', '.join(self.impedance_due)}."
+            found.append(Problem(False, advice))
         return sorted(found, key=lambda problem: not problem.serious)
 
     def _link_findings(self) -> list[Problem]:
-        found = []
+        found = [Problem(True, self.wrong_rate)] if self.wrong_rate else []
         if self.silent:
             advice = "Samples have stopped. Check the dongle, and the board's switch and battery."
             found.append(Problem(True, advice))

@@ -5,16 +5,20 @@ import math
 import time
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from modules.acquisition.openbci.board import BoardConnection
 from modules.acquisition.openbci.ports import latency_advice
+from modules.acquisition.openbci.rate_meter import wrong_rate_advice
 
 _REPEAT_S = 10.0
 _BURST_S = 0.1
 _BURSTS_IN_A_ROW = 3
 _CORRUPT_UV = 1000.0
-"""No EEG goes this far and back within two samples. A wrong top byte goes further."""
+"""A wrong top byte moves one sample by 1,465 uV or more."""
+_USUAL_STEPS, _STEPS_RECALLED = 3.0, 16
+"""Hum and muscle also go that far and back, so the limit grows with the largest recent step."""
 _RADIO_ADVICE = (
     "Bring the dongle nearer the board on a USB extension, away from Wi-Fi and USB 3 devices, "
     "and check the battery."
@@ -67,6 +71,8 @@ class FaultReporter:
         for arrived in times.tolist():
             self._inspect_wait(arrived - self._arrived)
             self._arrived = arrived
+        if measured_hz := self._board.rate_meter.wrong_hz:
+            self.warn("rate", wrong_rate_advice(measured_hz, self._board.rate_hz), every_s=60)
 
     def _inspect_wait(self, wait_s: float) -> None:
         """Two rows in a row that each come at the board's own pace end a run of bursts."""
@@ -85,12 +91,14 @@ class FaultReporter:
 
     def _find_corruption(self, eeg: NDArray) -> None:
         rows = np.concatenate([self._recent, eeg])
-        self._recent = rows[-2:]
+        self._recent = rows[-_STEPS_RECALLED - 2 :]
         steps = np.diff(rows, axis=0)
-        if not len(steps) or np.abs(steps).max() < _CORRUPT_UV:
+        if len(steps) < _STEPS_RECALLED + 2 or np.abs(steps).max() < _CORRUPT_UV:
             return
-        there, back = steps[:-1], steps[1:]
-        lone = (np.abs(there) > _CORRUPT_UV) & (np.abs(there + back) < np.abs(there) / 4)
+        there, back = steps[_STEPS_RECALLED:-1], steps[_STEPS_RECALLED + 1 :]
+        usual = sliding_window_view(np.abs(steps[:-2]), _STEPS_RECALLED, axis=0).max(axis=2)
+        is_far = np.abs(there) > _CORRUPT_UV + _USUAL_STEPS * usual
+        lone = is_far & (np.abs(there + back) < np.abs(there) / 4)
         if lone.any():
             name = self._board.channels[int(lone.any(axis=0).argmax())]
             self.warn(

@@ -84,7 +84,7 @@ class BoardLink:
         try:
             while not self._closing.is_set():
                 self._stream()
-                self._board.close()
+                self._board.disconnect()
                 self._pass_on(math.inf)
                 self._counter.restart()
                 self._outage = True

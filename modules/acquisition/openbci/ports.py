@@ -1,5 +1,7 @@
-"""Finding OpenBCI's USB dongle, and noticing when it has gone. Nothing here opens a port."""
+"""Finding and naming OpenBCI's USB dongle, and noticing when it has gone. No port is opened."""
 
+import os
+import re
 import sys
 from pathlib import Path
 
@@ -9,6 +11,7 @@ from main.errors import InputError
 
 _DONGLE_USB_ID = (0x0403, 0x6015)
 """Vendor and product of the dongle's FTDI chip."""
+_DEVICES = "/dev"
 VIRTUAL_PORT_NAME = "synaptick-virtual-cyton"
 """Only its port tells a virtual board from a real one, whose replies it imitates."""
 
@@ -23,13 +26,32 @@ def find_dongle() -> str:
             "Choose one with serial_port."
         )
     if not dongles:
-        others = sorted(port.device for port in ports if port.vid is not None)
-        seen = f" Other USB serial ports: {', '.join(others)}." if others else ""
         raise InputError(
             "No OpenBCI dongle was found. Plug it in, or name its port with serial_port; "
-            f"`synaptick board` makes a virtual one.{seen}"
+            f"`synaptick board` makes a virtual one.{ports_present()}"
         )
     return dongles[0]
+
+
+def driver_name(port: str) -> str:
+    """`port` as BrainFlow needs it: `COM12` for `com12`, `/dev/ttyUSB0` for `ttyUSB0`."""
+    if sys.platform == "win32":
+        number = re.fullmatch(r"(?:[\\/]{2}\.[\\/])?COM(\d+):?", port.strip(), re.IGNORECASE)
+        return f"COM{number[1]}" if number else port
+    if "/" not in port and port_identity(port) is None and port_identity(f"{_DEVICES}/{port}"):
+        port = f"{_DEVICES}/{port}"
+    # On macOS each port has two devices, and opening tty.* waits for a modem's carrier.
+    if sys.platform == "darwin" and port_identity(port):
+        folder, name = os.path.split(os.path.realpath(port))
+        if name.startswith("tty."):
+            return f"{folder}/cu.{name.removeprefix('tty.')}"
+    return port
+
+
+def ports_present() -> str:
+    """A sentence, with a space before it, that names the USB serial ports. Empty if none."""
+    ports = sorted(port.device for port in list_ports.comports() if port.vid is not None)
+    return f" The USB serial ports here: {', '.join(ports)}." if ports else ""
 
 
 def is_virtual(port: str | None) -> bool:

@@ -12,32 +12,44 @@ from modules.acquisition.openbci.cyton_protocol import (
 )
 
 CYTONS = ("cyton", "cyton_daisy")
-_GAIN_COMMAND = re.compile(rf"x([{CHANNEL_KEYS}])[01]([0-6])\d{{4}}X|d")
+_SETTINGS = re.compile(rf"x([{CHANNEL_KEYS}])[01]([0-6])[0-7][01]{{3}}X")
+"""What BrainFlow takes a gain from."""
+_SINGLE_COMMAND = re.compile(r"x[^X]{0,7}X?|z[^Z]{0,3}Z?|[cd]|(?:[~/`].|[^xzcd])+")
+"""A channel's settings, its test current, dropping the Daisy, the defaults, or other keys."""
 
 
 def setup_commands(
     board: str, channels: int, gains: int | Sequence[int] | None, commands: Sequence[str]
 ) -> list[str]:
-    """What to send for `gains`, then the user's own `commands`, or an `InputError`."""
+    """What to send for `gains`, then the user's own `commands`, or an `InputError`.
+
+    A Cyton's come one at a time: its radio loses replies while it writes, and BrainFlow notices
+    that `d` has reset the gains only if `d` comes alone.
+    """
     if gains is not None and board not in CYTONS:
         raise InputError(f"gains is for a Cyton. Set up '{board}' with commands.")
     for_gains = [] if gains is None else _gain_commands(gains, channels)
     for text in commands:
         _check_command(text, board)
+    if board.startswith("cyton"):
+        commands = [single for text in commands for single in _SINGLE_COMMAND.findall(text)]
     return [*for_gains, *commands]
 
 
 def gains_after(commands: Iterable[str], channels: int) -> tuple[int, ...]:
-    """Each channel's gain on a Cyton that has been sent `commands`."""
+    """Each channel's gain, for a Cyton and for BrainFlow, after these `setup_commands`."""
     gains: dict[str, int] = {}
-    for key, code in _GAIN_COMMAND.findall(" ".join(commands)):
-        gains = gains | {key: GAINS[int(code)]} if key else {}  # The command d resets them all.
+    for text in commands:
+        if text == "d":
+            gains = {}
+        elif settings := _SETTINGS.fullmatch(text):
+            gains[settings[1]] = GAINS[int(settings[2])]
     return tuple(gains.get(key, DEFAULT_GAIN) for key in CHANNEL_KEYS[:channels])
 
 
-def count_gain_settings(text: str) -> int:
-    """How many channels `text` sets. A Cyton confirms each one."""
-    return sum(bool(key) for key, _ in _GAIN_COMMAND.findall(text))
+def replies_due(text: str) -> int:
+    """How many commands in `text` set a channel or the defaults. A Cyton confirms each one."""
+    return sum(single[0] in "xzd" for single in _SINGLE_COMMAND.findall(text))
 
 
 def _gain_commands(given: int | Sequence[int], channels: int) -> list[str]:
@@ -47,12 +59,11 @@ def _gain_commands(given: int | Sequence[int], channels: int) -> list[str]:
             f"gains takes one value or {channels}, each of {', '.join(map(str, GAINS))}; "
             f"it was given {given}."
         )
-    changes = "".join(
+    return [
         settings_command(channel, gain)
         for channel, gain in enumerate(gains * (channels // len(gains)))
         if gain != DEFAULT_GAIN
-    )
-    return [changes] if changes else []  # As one text, since each exchange takes a second.
+    ]
 
 
 def _check_command(text: str, board: str) -> None:

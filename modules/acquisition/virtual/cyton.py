@@ -14,11 +14,11 @@ from main.errors import SynaptickError
 from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS, REFERENCE_UV, encode_packet
 from modules.acquisition.virtual.firmware import Firmware
 from modules.acquisition.virtual.port import VirtualPort
-
-Feed = Callable[[int], NDArray]
-"""Given a count, the next (count, channels) microvolts."""
+from modules.acquisition.virtual.sampler import Feed, Sampler
 
 _POLL_S = 0.004
+_RESET_S = 0.6
+_RADIO_PACKET_BYTES = 31
 _BOARD_OFF_REPLY = b"Failure: Communications timeout - Device failed to poll Host$$$"
 _CORRUPTION = 0x40
 """Flipped in a value's top byte, this moves it by half the way to the rail."""
@@ -30,6 +30,9 @@ class VirtualCyton:
     Channels count from 0, and a fault of packets strikes at the next row. Rows that are lost on
     the way still count as sent, so that a row's index in `sent` is its true sample number.
     `on_sent` is given each block of them as it leaves.
+
+    With a Daisy, `feed` gives finished rows at 125 Hz. If it is `oversampled` it gives samples at
+    250 Hz instead, which are averaged and skewed as on a real board.
     """
 
     def __init__(
@@ -37,17 +40,19 @@ class VirtualCyton:
         feed: Feed,
         daisy: bool = True,
         *,
+        oversampled: bool = False,
         keep_sent: bool = False,
         on_sent: Callable[[NDArray], None] | None = None,
     ) -> None:
         self.firmware = Firmware(daisy)
         self.rows_sent = 0
-        self._feed, self._on_sent = feed, on_sent
+        self._sampler = Sampler(feed, self.firmware.channels, daisy and not oversampled)
+        self._on_sent = on_sent
         self._kept = [np.empty((0, self.firmware.channels))] if keep_sent else None
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._serve, name="virtual Cyton", daemon=True)
         self._error: Exception | None = None
-        self._packets_per_row = 2 if daisy else 1
+        self._resetting_until = 0.0
         self._started_at = self._flushed_at = self._silent_until = self._burst_s = 0.0
         self._row = 0
         self._losses: deque[tuple[int, int]] = deque()
@@ -163,7 +168,7 @@ class VirtualCyton:
         due = int((now - self._started_at) * self.firmware.rate_hz) - self._row
         if self.firmware.streaming and due > 0:
             self._send_rows(min(due, int(self.firmware.rate_hz)), now)
-        if now - self._flushed_at >= self._burst_s:
+        if now - self._flushed_at >= self._burst_s and now >= self._resetting_until:
             self._flushed_at = now
             self._port.flush()
 
@@ -173,15 +178,19 @@ class VirtualCyton:
         if not self._powered:
             self._port.queue(_BOARD_OFF_REPLY)
             return
-        for character in commands:
+        if "v" in commands:
+            self._resetting_until = now + _RESET_S
+        # The radio reads no reply while it still has something to write.
+        first_heard = (len(commands) - 1) // _RADIO_PACKET_BYTES * _RADIO_PACKET_BYTES
+        for place, character in enumerate(commands):
             if not self.firmware.streaming:
                 self._started_at, self._row = now, 0
-            self._port.queue(self.firmware.receive(character).encode())
+            reply = self.firmware.receive(character)
+            if place >= first_heard:
+                self._port.queue(reply.encode())
 
     def _send_rows(self, count: int, now: float) -> None:
-        eeg_uv, shape = self._feed(count), (count, self.firmware.channels)
-        if np.shape(eeg_uv) != shape:
-            raise ValueError(f"its feed gave the shape {np.shape(eeg_uv)}, not {shape}")
+        eeg_uv = self._sampler.rows(count, paired=self.firmware.daisy)
         counts, sent_uv = self.firmware.convert(eeg_uv, self._row)
         if self._kept is not None:
             self._kept.append(sent_uv)
@@ -200,8 +209,9 @@ class VirtualCyton:
             self._skip, self._to_lose = self._losses.popleft()
         while self._to_corrupt:
             row[self._to_corrupt.pop()] ^= _CORRUPTION << 16
-        halves = row.reshape(-1, PACKET_CHANNELS)[::-1]  # The Daisy's half goes first.
-        first = self._row * self._packets_per_row
+        packets = 2 if self.firmware.daisy else 1
+        halves = row.reshape(-1, PACKET_CHANNELS)[:packets][::-1]  # The Daisy's half goes first.
+        first = self._row * packets
         return [encode_packet(first + i, half) for i, half in enumerate(halves)]
 
     def _is_lost(self) -> bool:

@@ -15,12 +15,26 @@ from modules.recordings.recording import Recording
 
 _INTENTIONS = (Cue.STILL, Cue.LEFT, Cue.RIGHT, Cue.UP, Cue.DOWN)
 _INTENTION_S = 4.0
+_HUM_SHARES = (1.5, 0.5)
+"""On the first channel and the last. Real electrodes differ about so much."""
 
 
 class SimulatedFeed:
-    """A person who rests, then imagines left, right, up and down, four seconds each."""
+    """A person who rests, then imagines left, right, up and down, four seconds each.
 
-    def __init__(self, channels: Sequence[str], rate_hz: float, seed: int, mains_hz: float) -> None:
+    `hum_uv` is the RMS of mains hum on top of the simulator's own, on the middle channel.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        rate_hz: float,
+        seed: int,
+        mains_hz: float,
+        hum_uv: float = 0.0,
+    ) -> None:
+        self.rate_hz, self._mains_hz = rate_hz, mains_hz
+        self._hum_peaks_uv = math.sqrt(2) * hum_uv * np.linspace(*_HUM_SHARES, len(channels))
         rng = np.random.default_rng(seed)
         self._simulator = Simulator(channels, rate_hz, rng, mains_hz=mains_hz)
         self._period = round(_INTENTION_S * rate_hz)
@@ -29,12 +43,14 @@ class SimulatedFeed:
 
     def __call__(self, count: int) -> NDArray[np.float32]:
         blocks, end = [], self._row + count
+        phases = 2 * np.pi * self._mains_hz * np.arange(self._row, end) / self.rate_hz
+        hum_uv = np.outer(np.sin(phases), self._hum_peaks_uv).astype(np.float32)
         while self._row < end:
             turn, done = divmod(self._row, self._period)
             rows = min(end - self._row, self._period - done)
             blocks.append(self._simulator.generate(rows, _INTENTIONS[turn % len(_INTENTIONS)]))
             self._row += rows
-        return np.concatenate(blocks)
+        return np.concatenate(blocks) + hum_uv
 
 
 class RecordedFeed:
@@ -43,6 +59,7 @@ class RecordedFeed:
     def __init__(self, recording: Recording, channels: Sequence[str], rate_hz: float) -> None:
         if not len(recording.samples):
             raise InputError(f"{recording.path} holds no samples. Name another recording.")
+        self.rate_hz = rate_hz
         columns = assign_columns(channels, recording.channels)
         self._samples = np.zeros((len(recording.samples), len(channels)), np.float32)
         for channel, column in enumerate(columns):

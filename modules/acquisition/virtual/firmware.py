@@ -34,15 +34,15 @@ class Firmware:
     """Answers commands, and turns the electrodes' microvolts into the amplifier's counts."""
 
     def __init__(self, daisy: bool) -> None:
-        self.daisy = daisy
+        self.has_daisy = daisy
         self.channels = protocol.PACKET_CHANNELS * (2 if daisy else 1)
-        self.rate_hz = protocol.PACKETS_PER_S / (2 if daisy else 1)
         self.impedances_ohms = np.full(self.channels, _DEFAULT_OHMS)
         self.stuck_uv: dict[int, float] = {}
         self.refusing = False
         self.reset()
 
     def reset(self) -> None:
+        self._use_daisy(self.has_daisy)
         self.settings = [ChannelSettings() for _ in range(self.channels)]
         self.streaming = False
         self._partial = ""
@@ -83,6 +83,10 @@ class Firmware:
         counts = np.rint(np.clip(eeg_uv, -rails_uv, rails_uv) / steps_uv).astype(np.int32)
         return counts, counts * steps_uv
 
+    def _use_daisy(self, used: bool) -> None:
+        self.daisy = used
+        self.rate_hz = protocol.PACKETS_PER_S / (2 if used else 1)
+
     def _obey(self, command: str) -> str:
         if command == "v":
             self.reset()
@@ -99,17 +103,22 @@ class Firmware:
         for keys in (_POWER_DOWN_KEYS, _POWER_UP_KEYS):
             if command in keys[: self.channels]:
                 self.settings[keys.index(command)].powered_down = keys == _POWER_DOWN_KEYS
-        attached = "16" if self.daisy else "no daisy to attach!8"
-        return {"C": attached, "D": "060110", "V": "v3.1.2"}.get(command, "")
+        if command in "cC":
+            was_used = self.daisy
+            self._use_daisy(self.has_daisy and command == "C")
+            if command == "c":
+                return "daisy removed" if was_used else "No daisy to remove"
+            return "16" if self.daisy else "no daisy to attach!8"
+        return {"D": "060110", "V": "v3.1.2"}.get(command, "")
 
     def _configure(self, command: str) -> str:
         match = _SETTINGS.fullmatch(command) or _CURRENT.fullmatch(command)
         if not match or self.refusing:
             return "Failure: invalid setting"
         channel = protocol.CHANNEL_KEYS.index(match[1])
-        if channel >= self.channels:
-            return "Failure: no such channel"
-        digits, settings = [int(digit) for digit in match.groups()[1:]], self.settings[channel]
+        # The firmware confirms a channel that the board does not have.
+        settings = self.settings[channel] if channel < self.channels else ChannelSettings()
+        digits = [int(digit) for digit in match.groups()[1:]]
         if command[0] == "z":
             settings.test_current = any(digits)
             return f"Success: Lead off set for {channel + 1}"

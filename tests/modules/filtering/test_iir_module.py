@@ -3,6 +3,8 @@ import pytest
 
 from main.api import InputError, StreamSpec
 from main.harness import Harness
+from modules.acquisition.openbci.board_module import Board
+from modules.decoding.locate import starter_decoder
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 from modules.filtering.iir_module import IirFilter
 
@@ -25,6 +27,28 @@ def test_the_module_filters_each_ticks_samples_and_says_so():
 def test_a_decoder_sets_the_filter_but_for_the_mains(random_decoder, params, mains):
     module = Harness(IirFilter(decoder=random_decoder, **params), eeg=RAW).module
     assert module.filtered.spec.history[-1] == FilterSettings(mains, 8, 30).describe()
+
+
+@pytest.mark.parametrize("hz", [10, 20, 30])
+def test_a_daisys_skew_is_undone_for_the_starter_or_on_request(random_decoder, hz):
+    board = Board(serial_port="unused")
+    board.prepare()
+    times_s = np.arange(500)[:, None] / 125 - np.repeat([0, 0.004], 8)
+
+    def lag_ms(**params):
+        specs = {"eeg": board.eeg.spec, "link_status": board.link_status.spec}
+        harness = Harness(IirFilter(**params), **specs)
+        chunks = np.split(np.sin(2 * np.pi * hz * times_s), 50)
+        filtered = np.concatenate([harness.step(eeg=chunk)["filtered"] for chunk in chunks])
+        first, last = np.fft.rfft(filtered[-125:, [0, 15]], axis=0)[hz]
+        assert abs(first) == pytest.approx(abs(last), rel=1e-3)
+        return 1e3 * np.angle(first / last) / (2 * np.pi * hz)
+
+    starter = starter_decoder()
+    for params in ({"decoder": starter}, {"deskew": True}):
+        assert abs(lag_ms(**params)) < 0.55
+    for params in ({}, {"decoder": random_decoder}, {"decoder": starter, "deskew": False}):
+        assert lag_ms(**params) == pytest.approx(4, abs=0.01)
 
 
 def test_a_band_other_than_the_decoders_is_refused(random_decoder):

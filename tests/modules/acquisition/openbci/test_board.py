@@ -124,7 +124,8 @@ def test_a_refused_gain_is_an_error_and_not_a_wrong_scale():
 @needs_terminal
 @pytest.mark.parametrize("daisy", [True, False])
 def test_a_found_board_gives_the_microvolts_sent_at_every_gain(monkeypatch, daisy):
-    gains = [1, 2, 4, 6, 8, 12, 24, 2, 12, 8, 6, 4, 2, 1, 24, 12][: 16 if daisy else 8]
+    # Each gain other than 24 takes a second to send.
+    gains = [1, *[24] * 6, 2, 4, 24, 6, 24, 8, 24, 24, 12] if daisy else [12, 8, 6, 24, 4, 2, 24, 1]
     with steady(daisy) as cyton:
         list_only(monkeypatch, ("arduino", 0x2341, 0x43), (cyton.port, 0x403, 0x6015))
         board = opened(board="cyton_daisy" if daisy else "cyton", gains=gains)

@@ -151,7 +151,7 @@ def test_a_silent_board_resumes_with_a_true_clock(rig, caplog):
 @needs_terminal
 def test_unplugging_and_power_loss_are_survived_with_the_same_gains(caplog):
     with numbered_cyton() as cyton:
-        live = Live(serial_port=cyton.port, gains=8, reconnect_after_s=1)
+        live = Live(serial_port=cyton.port, gains=[8] + [24] * 14 + [4], reconnect_after_s=1)
         try:
             live.run(30)
             began, first = time.perf_counter(), live.joined("sample_clock")[-1, 0]
@@ -214,6 +214,12 @@ MODEL = """
       filterEEG: {name: iir_filter}
       logger:
 """
+
+
+def test_serial_port_is_a_variable_of_a_run_as_of_a_protocol(tmp_path):
+    words = ["exp/open_loop_text_cyton", "--inline", "--headless", "--set", "serial_port=nowhere"]
+    done = support.synaptick("run", *words, cwd=tmp_path)
+    assert done.returncode == 2 and "no port nowhere" in done.stderr
 
 
 def test_a_missing_port_ends_the_command_as_bad_input(tmp_path):

@@ -1,5 +1,6 @@
 """The virtual Cyton on the wire, its faults and its feeds."""
 
+import itertools
 import os
 import select
 import sys
@@ -17,6 +18,7 @@ from modules.acquisition.virtual.faults import KINDS, Timetable, parse_fault
 from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
 from modules.acquisition.virtual.firmware import Firmware
 from modules.acquisition.virtual.port import VirtualPort
+from modules.acquisition.virtual.sampler import Sampler
 from modules.recordings.recording import Recording
 from tests.support import wait_for
 
@@ -90,6 +92,31 @@ def test_a_port_that_nobody_reads_never_blocks_and_stays_small():
     port.close()
 
 
+def test_a_daisy_averages_two_samples_and_its_own_half_is_4_ms_older():
+    times_ms = itertools.count(0, 4)
+
+    def clock(count):
+        return np.fromiter(times_ms, float, count)[:, None].repeat(16, axis=1)
+
+    sampler = Sampler(clock, 16, gives_pairs=False)
+    rows = np.concatenate([sampler.rows(count, paired=True) for count in (1, 2, 1)])
+    assert rows[1:].tolist() == [[ms] * 8 + [ms - 4] * 8 for ms in (10, 18, 26)]
+
+
+def test_a_harmonic_of_the_mains_folds_into_the_band():
+    tone = np.sin(2 * np.pi * 100 * np.arange(250) / 250)[:, None].repeat(16, axis=1)
+    rows = Sampler(lambda count: tone, 16, gives_pairs=False).rows(125, paired=True)
+    assert abs(np.fft.rfft(rows[:, 0]))[25] * 2 / 125 == pytest.approx(np.cos(np.pi * 100 / 250))
+
+
+def test_a_long_write_loses_replies():
+    with VirtualCyton(noise()) as board, terminal(board.port) as port:
+        settings = "".join(f"x{key}000110X" for key in "12345678").encode()
+        reply = ask(port, settings, lambda reply: reply.endswith(b"for 8$$$"))
+        assert reply.count(b"Success") < 8
+        assert [each.gain for each in board.firmware.settings[:8]] == [1] * 8
+
+
 def test_a_broken_feed_is_reported():
     with pytest.raises(SynaptickError, match="shape"), VirtualCyton(noise(3)) as board:  # noqa: SIM117
         with terminal(board.port) as port:
@@ -110,7 +137,8 @@ def test_settings_set_the_rails_unless_refused():
         return "".join(map(firmware.receive, command))
 
     assert send("x2000110X").startswith("Success")
-    assert all(send(bad).startswith("Failure") for bad in ("x1070110X", "x10X", "xQ060110X"))
+    assert all(send(bad).startswith("Failure") for bad in ("x1070110X", "x10X"))
+    assert send("xQ000110X").startswith("Success")  # Though it has no such channel.
     firmware.refusing = True
     assert send("x1000110X").startswith("Failure")
     send("3")
