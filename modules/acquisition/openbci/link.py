@@ -109,6 +109,12 @@ class BoardLink:
             before, now = now, elapsed_s()
             if now - before > _SILENCE_S:  # It was this computer that stopped, not the board.
                 heard_at += now - before
+                self.faults.warn(
+                    "lost",  # Of this kind, so that the radio is not blamed for the gap as well.
+                    f"This computer slept or was frozen for {now - before:,.1f} s. Any samples "
+                    "that were lost are recorded as a gap. Switch sleep off during sessions.",
+                    every_s=0,
+                )
             if self._read():
                 heard_at = checked_at = now
             self._pass_on(now)

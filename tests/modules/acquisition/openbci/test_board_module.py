@@ -318,5 +318,5 @@ def test_the_gap_of_a_sleep_is_recorded_whole(tmp_path):
     assert run.returncode == 0, errors
     records = open_session(out)["eeg"]
     traced = np.rint(records["eegbuffersignal"][:, 0])
-    assert np.diff(traced).max() > 256
+    assert np.diff(traced).max() > 256 and "slept or was frozen" in errors
     np.testing.assert_array_equal(records["sample_index"].ravel(), traced - traced[0])
