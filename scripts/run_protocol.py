@@ -34,7 +34,8 @@ RedoOption = Annotated[
     str | None, Option("--redo", metavar="STEP", help="Do a step, and those after it, once more.")
 ]
 AcceptOption = Annotated[
-    str | None, Option("--accept", metavar="STEP", help="Go on past a halted or stopped step.")
+    str | None,
+    Option("--accept", metavar="STEP", help="Go on past a step that was halted or cut short."),
 ]
 ChangesFlag = Annotated[
     bool, Option("--accept_changes", help="Go on although the protocol's file has changed.")

@@ -33,7 +33,7 @@ class Choices:
     redo: str | None = None
     """A step to do once more. Those after it are too, unless it is a check."""
     accept: str | None = None
-    """A step to take as completed, though a condition halted it or it was stopped early."""
+    """A step to take as completed, though a condition halted it or it was cut short."""
     accept_changes: bool = False
     """Go on although the protocol's file has changed."""
 
@@ -81,6 +81,18 @@ def settle(step: Step, record: StepRecord, progress: Progress, folder: Path) -> 
         _complete(record, progress, folder)
 
 
+def offer_to_accept(step: Step, record: StepRecord, folder: Path) -> str:
+    """How to keep a step's recording that was cut short; empty if there is none to keep."""
+    if (step.kind, record.status) == ("run", "started"):
+        with suppress(InputError):
+            if result := session_step.read_short_result(folder / record.attempts[-1]):
+                return (
+                    f"To keep the {result['seconds'] or 0:,.0f} s that were recorded instead, give "
+                    f"the command with --accept {step.name}."
+                )
+    return ""
+
+
 def _add_newer_scores(progress: Progress, folder: Path) -> None:
     """Add the scores that an earlier release did not store, from the steps' sessions."""
     for record in progress.records():
@@ -88,7 +100,7 @@ def _add_newer_scores(progress: Progress, folder: Path) -> None:
         if stored and "wrong_targets" not in stored:
             with suppress(InputError):  # The report tells of a session that is damaged.
                 attempt = folder / record.attempts[-1]
-                fresh = session_step.read_result(attempt, ("completed", "stopped"))
+                fresh = session_step.read_result(attempt, ("completed", *session_step.CUT_SHORT))
                 record.result = (fresh or {}) | stored
 
 
@@ -169,12 +181,12 @@ def _accept(step: Step, record: StepRecord, progress: Progress, folder: Path) ->
     if record.status == "completed":
         return
     if record.status == "started" and step.kind == "run":
-        record.result = session_step.read_result(folder / record.attempts[-1], ("stopped",))
-        record.reason = "it was stopped early"
+        record.result = session_step.read_short_result(folder / record.attempts[-1])
+        record.reason = session_step.CUT_SHORT[record.result["status"]] if record.result else None
     if record.result is None:
         raise InputError(
-            f"The step '{step.name}' has no result to accept: it was neither halted by a "
-            "condition nor stopped cleanly. Leave out --accept to do it."
+            f"The step '{step.name}' has no result to accept: no condition halted it, and it "
+            "left no recording. Leave out --accept to do it."
         )
     record.accepted = True
     _complete(record, progress, folder)

@@ -15,7 +15,7 @@ from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.outcome import Ending, describe
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import PROGRESS_FILE, Progress, Run, StepRecord, load_progress
-from scripts.protocol.resume import STEP_CODE, Choices, choose_run, settle
+from scripts.protocol.resume import STEP_CODE, Choices, choose_run, offer_to_accept, settle
 from scripts.protocol.retrain_step import reason_to_skip
 from scripts.protocol.rig import save_rig, with_subjects_rig
 from scripts.protocol.step_model import Job
@@ -117,6 +117,8 @@ class _Runner:
     ) -> Ending | None:
         """Ask, and do the step. None unless the protocol must end here."""
         stopped = Ending("stopped", f"Stopped at the step '{step.name}'. {_GO_ON}")
+        if keep := offer_to_accept(step, record, self._folder):
+            note(f"The last attempt was cut short, so the step starts anew. {keep}")
         answer = self._answer(step, ask)
         if answer == "stop":
             return stopped
@@ -124,16 +126,17 @@ class _Runner:
             record.status = "skipped"
             self._progress.save(self._folder)
             return None
+        ending = stopped
         try:
             self._attempt(step, record)
+            if record.status != "started":
+                return None
         except KeyboardInterrupt:
-            return stopped
+            pass
         except (SynaptickError, OSError) as error:
-            return Ending("failed", f"The step '{step.name}' failed: {error}\n{_GO_ON}")
-        if record.status != "started":
-            return None
-        keep = f"To keep the short session instead, add --accept {step.name}."
-        return Ending("stopped", f"{stopped.message} {keep}") if step.kind == "run" else stopped
+            ending = Ending("failed", f"The step '{step.name}' failed: {error}\n{_GO_ON}")
+        keep = offer_to_accept(step, self._run.steps[step.name], self._folder)
+        return Ending(ending.status, f"{ending.message} {keep}".strip())
 
     def _answer(self, step: Step, ask: Callable[[Step], Answer]) -> Answer:
         if step.kind == "retrain" and (reason := reason_to_skip(self._job(step))):

@@ -19,6 +19,13 @@ from scripts.report.summary import print_summary
 _DECODER_COPY = Path("used", "decoder")
 _FINAL_STATE = "final_kf.npz"
 
+CUT_SHORT = {
+    "stopped": "it was stopped early",
+    "interrupted": "it was interrupted",
+    "failed": "it failed before its end",
+}
+"""Each status of a session that did not reach its end, as a reason in a step's record."""
+
 
 def perform(job: Job, folder: Path) -> None:
     """Record in `folder`. Raises if the session fails; one that is stopped leaves no result."""
@@ -44,6 +51,12 @@ def read_result(folder: Path, statuses: tuple[str, ...] = ("completed",)) -> dic
     ):
         return None
     return {k: v for k, v in summarize(session).items() if k not in ("session", "per_trial")}
+
+
+def read_short_result(folder: Path) -> dict[str, Any] | None:
+    """`read_result` for a session that was cut short in any way, if it recorded something."""
+    result = read_result(folder, tuple(CUT_SHORT))
+    return result if result and result["ticks"] and result["samples"] != 0 else None
 
 
 def handed_on(folder: Path, current: Carried) -> Carried:

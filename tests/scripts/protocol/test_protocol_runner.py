@@ -1,12 +1,14 @@
 """The rules of going on, with sessions of a second in this process."""
 
 import json
+import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
 
-from main.errors import InputError
+from main.errors import InputError, SynaptickError
 from main.run import RunOptions
 from scripts.protocol import check_step, runner, session_step
 from scripts.protocol.definition import load_protocol
@@ -14,7 +16,7 @@ from scripts.protocol.progress import Progress, Run
 from scripts.protocol.resume import Choices
 from scripts.protocol.rig import with_subjects_rig
 from scripts.protocol.subject_folder import locked
-from tests.support import write
+from tests.support import start, ticks_on_disk, wait_for, write
 
 TWO_LOOPS = """
     daily: true
@@ -181,6 +183,50 @@ def test_a_stopped_session_can_be_accepted_after_an_attempt_that_never_began(go,
     monkeypatch.setattr(session_step, "perform", no_board)
     assert statuses(go()) == ["failed", "unfinished", "pending"]
     assert Path(go(accept="a", answers=["stop"])["kalman_state"]).parent.name == "run1_a"
+
+
+def test_a_failed_session_can_be_accepted_only_if_it_recorded_something(go, monkeypatch, capsys):
+    record = session_step.perform
+
+    def fails(job, folder):
+        record(job, folder)
+        manifest = folder / "session.json"
+        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"status": "failed"}))
+        raise SynaptickError("A node crashed.")
+
+    monkeypatch.setattr(session_step, "perform", fails)
+    assert "--accept a" in go()["message"]
+    go(answers=["stop"])
+    assert "1 s that were recorded" in " ".join(capsys.readouterr().err.split())
+    ticks = Path("s/run1_a/task.bin")
+    whole = ticks.read_bytes()
+    ticks.write_bytes(b"\n".join([*whole.split(b"\n", 3)[:3], b""]))
+    with pytest.raises(InputError, match="left no recording"):
+        go(accept="a")
+    ticks.write_bytes(whole)
+    step = go(accept="a", answers=["stop"])["steps"][0]
+    assert (step["status"], step["reason"]) == ("completed", "it failed before its end")
+
+
+def test_a_recording_that_a_kill_cut_short_can_be_accepted_and_trained_on(go):
+    steps = """
+        - {name: prompts, run: sim/open_loop, set: {blocks: 999, prompt_s: 3, rest_s: 0}}
+        - {train: prompts, set: {method: csp_lda, folds: 2}}
+    """
+    write(Path("long.yaml"), steps)
+    killed = start(
+        "protocol", "long.yaml", "--subject", "S", "--out", "s", "--fast", "--inline", "--yes"
+    )
+    try:
+        wait_for(lambda: killed.poll() is not None or ticks_on_disk(Path("s/run1_prompts")) > 800)
+        assert killed.poll() is None, killed.stderr.read()
+    finally:
+        os.killpg(killed.pid, signal.SIGKILL)
+        killed.communicate()
+    outcome = go(name="long.yaml", accept="prompts")
+    assert statuses(outcome) == ["completed"] * 3
+    assert "accepted although it was interrupted" in outcome["steps"][0]["summary"]
+    assert len(outcome["steps"][0]["attempts"]) == 1
 
 
 def test_a_missing_state_or_decoder_is_named_with_a_way_on(go):
