@@ -7,11 +7,13 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from main.session_format import TIME_NS, TIMING
 from main.system import flush_to_drive
 
 MAX_HEADER_BYTES = 65_535
@@ -20,6 +22,7 @@ MAX_RECORD_BYTES = 1 << 30
 CHUNK_BYTES = 8 << 20
 """How much of a long file is held in memory at a time."""
 
+_SEARCH_BYTES = 1 << 16
 _NUMBER_TYPE = re.compile(r"[<>|=]?(b1|\?|[iu][1248]|f[248]|c8|c16|[SU][1-9][0-9]{0,4})")
 _NAMED_TYPE = re.compile(r"bool|u?int8|(u?int|float)(16|32|64)")
 _SHAPE = re.compile(r"\(((?:[0-9]{1,9},){0,7}(?:[0-9]{1,9},?)?)\)")
@@ -80,9 +83,11 @@ class BinFile:
     records: NDArray
     """Memory-mapped and read-only."""
     cut_bytes: int
-    """The length of an incomplete last record, which is left out."""
+    """The length of what is left out at the end: an incomplete record, or zeros."""
     path: Path
     header_bytes: int
+    ends_in_zeros: bool = False
+    """Whether it grew but was never filled in, as happens in a power cut."""
 
     def read(self, start: int, stop: int) -> NDArray:
         """A copy of `records[start:stop]` that leaves none of the file mapped."""
@@ -119,12 +124,13 @@ def read_bin(path: Path) -> BinFile:
         with path.open("rb") as file:
             raw = b"".join(file.readline(MAX_HEADER_BYTES) for _ in range(3))
             size = os.fstat(file.fileno()).st_size
-        if not size:
-            raise ValueError("it is empty, without even a header")
-        if raw.count(b"\n") != 3:
-            raise ValueError("it does not start with three header lines")
-        header = Header.decode(raw)
-        count, cut_bytes = divmod(size - len(raw), header.dtype.itemsize)
+            if not size:
+                raise ValueError("it is empty, without even a header")
+            if raw.count(b"\n") != 3:
+                raise ValueError("it does not start with three header lines")
+            header = Header.decode(raw)
+            whole = (size - len(raw)) // header.dtype.itemsize
+            count = _filled_records(file, header, len(raw), whole)
         records: NDArray = np.empty(0, header.dtype)
         if count:
             records = np.memmap(path, header.dtype, "r", len(raw), (count,))
@@ -133,7 +139,41 @@ def read_bin(path: Path) -> BinFile:
     except ValueError as error:
         reason = "its header is not UTF-8" if isinstance(error, UnicodeError) else error
         raise InputError(f"{path} is not a session's .bin file: {reason}.") from error
-    return BinFile(header, records, cut_bytes, path, len(raw))
+    cut_bytes = size - len(raw) - count * header.dtype.itemsize
+    return BinFile(header, records, cut_bytes, path, len(raw), count < whole)
+
+
+def _filled_records(file: BinaryIO, header: Header, start: int, count: int) -> int:
+    """How many of the `count` records from byte `start` lie wholly before a tail of zeros.
+
+    Only a record that holds a time cannot be all zeros, so other files are taken as they are.
+    """
+    size, fields = header.dtype.itemsize, header.dtype.fields
+    assert fields is not None
+    if not count or not (TIME_NS in fields or header.name == TIMING):
+        return count
+    filled = _bytes_before_zeros(file, start, count * size)
+    if filled <= (count - 1) * size:
+        return filled // size
+    if count > 1 and TIME_NS in fields:  # The zeros may begin inside the last record.
+        dtype, offset = fields[TIME_NS][:2]
+        last_time = (count - 1) * size + offset
+        if filled <= last_time and _bytes_before_zeros(
+            file, start + last_time - size, dtype.itemsize
+        ):
+            return count - 1
+    return count
+
+
+def _bytes_before_zeros(file: BinaryIO, start: int, length: int) -> int:
+    """What is left of `length` bytes from `start` without the zeros at their end."""
+    while length:
+        block = min(length, _SEARCH_BYTES)
+        length -= block
+        file.seek(start + length)
+        if kept := len(file.read(block).rstrip(b"\0")):
+            return length + kept
+    return 0
 
 
 def bytes_of(records: NDArray) -> memoryview:

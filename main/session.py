@@ -132,7 +132,7 @@ class Session:
 
 
 def open_session(folder: str | Path) -> Session:
-    """Open a session without reading its data into memory. A cut last record is left out."""
+    """Open a session without reading its data into memory. A cut or zeroed end is left out."""
     folder = Path(folder)
     if folder.is_file() and (folder.name == MANIFEST or folder.suffix == ".bin"):
         folder = folder.parent
@@ -158,7 +158,13 @@ def open_files(folder: Path, manifest: dict[str, Any]) -> Session:
     if not (files or manifest):
         raise InputError(" ".join(warnings))
     for file in files.values():
-        if file.cut_bytes:
+        if file.ends_in_zeros:
+            left_out = file.cut_bytes // file.header.dtype.itemsize
+            warnings.append(
+                f"{file.path.name} ends in zeros, as after a power cut. Records left out: "
+                f"{left_out:,}. The {len(file.records):,} before them are kept."
+            )
+        elif file.cut_bytes:
             warnings.append(f"The last record of {file.path.name} is cut, and was left out.")
     for name, written in manifest.get("records", {}).items():
         if (found := len(files[name].records) if name in files else 0) < written:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.binfile import CHUNK_BYTES
-from main.session import Session
+from main.session import MANIFEST, Session
 from main.session_format import (
     CHECKSUMS,
     RECORDS,
@@ -41,12 +41,17 @@ def find_damage(session: Session) -> list[str]:
     """A sentence for each file that no longer holds what session.json says was written to it."""
     found = []
     crc32 = session.manifest.get(CHECKSUMS, {})
+    if not isinstance(crc32, dict):
+        found, crc32 = [f"The checksums in {MANIFEST} cannot be read, so none was checked."], {}
     for name, written in session.manifest.get(RECORDS, {}).items():
         present = len(session[name]) if name in session else 0
         if present < written:
             found.append(f"{name}.bin has {present:,} of the {written:,} records written to it.")
         elif present and name in crc32 and session.files[name].checksum(written) != crc32[name]:
-            found.append(f"{name}.bin has changed since it was recorded.")
+            found.append(
+                f"{name}.bin has changed since it was recorded: it fails its checksum, so some of "
+                "its values are wrong. Restore it from a backup if there is one."
+            )
     return found
 
 

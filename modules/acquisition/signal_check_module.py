@@ -10,7 +10,9 @@ from modules.acquisition.signal_check import (
     NO_CLOCK,
     RAIL_UV,
     SPIKE_UV,
+    WATCHED_KEY,
     SignalGuard,
+    all_dead,
     ringing_samples,
 )
 from modules.acquisition.signal_check_levels import MUSCLE_UV, SWING_UV, Levels
@@ -75,12 +77,19 @@ class SignalCheck(Module):
     silence_s: float = param(
         0.65, "Time without samples after which the signal counts as lost.", unit="s", gt=0
     )
+    wait_if_all_railed: bool = param(
+        True,
+        "Whether the signal also counts as lost while all of `channels` are railed or flat.",
+        stored_default=False,
+    )
 
     eeg = StreamIn("Raw EEG, in microvolts.")
     sample_clock = StreamIn("Each row's true number, and whether it is stale.", optional=True)
     link_status = ValueIn(1, help="The source's; its `info` has the board's range.", optional=True)
 
-    signal_ok = ValueOut(1, "int8", "0 while no samples are coming.")
+    signal_ok = ValueOut(
+        1, "int8", "0 while no samples are coming, or every channel is railed or flat."
+    )
     signal_clean = ValueOut(1, "int8", "0 while the decoder's window may hold faulty data.")
     channel_faults = ValueOut(
         None,
@@ -101,6 +110,7 @@ class SignalCheck(Module):
         self._watched = np.zeros(len(eeg.channels), bool)
         owner = f"The signal '{self.eeg.signal}'"
         self._watched[match_channels(self.channels or names, eeg.channels, owner)] = True
+        self.facts[WATCHED_KEY] = np.flatnonzero(self._watched).tolist()
         ringing = ringing_samples(design_sos(settings, eeg.rate_hz), eeg.rate_hz)
         window = math.ceil(window_s * eeg.rate_hz)
         board = self.link_status.spec.info if self.link_status.connected else {}
@@ -115,8 +125,8 @@ class SignalCheck(Module):
         self.channel_faults.declare(len(eeg.channels), channels=list(eeg.channels))
 
     def setup(self) -> None:
-        self._heard_at = self._warned_silent_at = -math.inf
-        self._ok = False
+        self._heard_at = self._warned_silent_at = self._warned_dead_at = -math.inf
+        self._ok = self._dead = False
         self._faults = self._guard.faults.tobytes()
         self._warned_at: dict[tuple[ChannelFault, int], float] = {}
         self._remind_at = self._spread_at = math.inf
@@ -135,8 +145,7 @@ class SignalCheck(Module):
             return
         returned = not self._ok and self._heard_at > -math.inf
         self.signal_clean.numbers[0] = self._guard.check(samples, clock, returned)
-        self.signal_ok.numbers[0] = self._ok = True
-        self._heard_at = tick.time
+        self._ok, self._heard_at = True, tick.time
         if returned:
             self.log.info("EEG is back, and the session goes on.")
         faults = self._guard.faults.tobytes()
@@ -144,6 +153,18 @@ class SignalCheck(Module):
             self._faults = faults
             self.channel_faults.array[:] = self._guard.faults
             self._warn_of_faults(tick.time)
+            if self.wait_if_all_railed:
+                self._judge_channels(tick.time)
+        self.signal_ok.numbers[0] = not self._dead
+
+    def _judge_channels(self, now: float) -> None:
+        self._dead = bool(all_dead(self._guard.faults[self._watched]))
+        if self._dead and now - self._warned_dead_at >= WARNING_INTERVAL_S:
+            self._warned_dead_at = now
+            self.log.warning(
+                "Every channel in use is railed or flat, so the task waits. Check the reference "
+                "and bias leads, and the cap's connector."
+            )
 
     def _lose_signal(self, now: float) -> None:
         self.signal_ok.numbers[0] = self.signal_clean.numbers[0] = self._ok = False

@@ -76,6 +76,14 @@ def problems(summary: dict[str, Any]) -> list[str]:
         found.append(f"The session failed: {summary['error'] or 'no cause was recorded.'}")
     if summary["status"] == "interrupted":
         found.append("The session was interrupted, or is still running. Its end may be missing.")
+    found += [text for text in summary.get("damage", ()) if text not in summary["warnings"]]
+    outage_s = summary.get("outage_s") or {}
+    if outage_s.get("railed_or_flat"):
+        found.append(
+            f"Every channel in use was railed or flat for {outage_s['railed_or_flat']:,.1f} s."
+        )
+    if outage_s.get("silent"):
+        found.append(f"No EEG was arriving for {outage_s['silent']:,.1f} s.")
     if summary["samples_lost"]:
         found.append(f"EEG samples were lost: {summary['samples_lost']:,}.")
     counter = summary.get("continuity") or {}

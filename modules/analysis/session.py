@@ -7,8 +7,9 @@ from typing import Any
 
 from main.session import Session
 from main.session_format import EEG, TASK
+from main.storage.comparison import find_damage
 from modules.analysis.headline import problems, summarize
-from modules.analysis.streams import continuity, label_counts, stream_rates
+from modules.analysis.streams import continuity, label_counts, outage_seconds, stream_rates
 from modules.analysis.timing import timing_of
 
 
@@ -19,6 +20,8 @@ def analyze_session(session: Session) -> dict[str, Any]:
         "labels": label_counts(session),
         "continuity": continuity(session),
         "timing": timing_of(session),
+        "outage_s": outage_seconds(session),
+        "damage": find_damage(session),
     }
     return analysis | {"problems": problems(analysis)}
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.session_format import EEG, TASK, TIMING
+from modules.acquisition.signal_check import WATCHED_KEY, all_dead
 from modules.labels import REST, Cue, GameState
 from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
 from modules.recordings.session.task import RecordedTask
@@ -130,13 +131,30 @@ def _gaps(steps: NDArray) -> tuple[NDArray, NDArray]:
     return rows, steps[rows] - 1
 
 
-def silence_problems(session: Session) -> list[str]:
-    """An outage at the very end leaves no gap in the counter, so this reads `signal_ok`."""
+def outage_seconds(session: Session) -> dict[str, float] | None:
+    """For how long no samples came, and every watched channel was railed or flat.
+
+    Neither need leave a gap in the counter, so this reads the signal check. None without one.
+    """
     if not (session.manifest and session.has(TASK, "signal_ok") and len(session[TASK])):
-        return []
-    ok = session.column(TASK, "signal_ok") != 0
-    silent_s = np.count_nonzero(~ok[ok.argmax() :]) * session.manifest["dt_us"] / 1e6
-    return [f"No EEG was arriving for {silent_s:,.1f} s."] if silent_s else []
+        return None
+    ok, dead = session.column(TASK, "signal_ok") != 0, _all_channels_dead(session)
+    silent = ~(ok | dead)
+    ticks = {"silent": silent[silent.argmin() :], "railed_or_flat": dead}
+    return {name: int(held.sum()) * session.manifest["dt_us"] / 1e6 for name, held in ticks.items()}
+
+
+def _all_channels_dead(session: Session) -> NDArray[np.bool_]:
+    """For each tick. A session that does not say which channels were watched has all count."""
+    dtype = session[TASK].dtype
+    faults = (
+        dtype["channel_faults"] if "channel_faults" in (dtype.names or ()) else np.dtype(object)
+    )
+    if faults.base.kind != "i" or faults.ndim != 1 or not faults.shape[0]:
+        return np.zeros(len(session[TASK]), bool)
+    named = next((fact for fact in session.facts(WATCHED_KEY) if isinstance(fact, list)), [])
+    watched = [column for column in range(faults.shape[0]) if column in named] or slice(None)
+    return session.column(TASK, lambda task: all_dead(task["channel_faults"][:, watched]))
 
 
 def bad_states(session: Session) -> dict[str, NDArray]:

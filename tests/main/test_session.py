@@ -92,3 +92,20 @@ def test_latest_is_the_last_written(tmp_path):
         (tmp_path / name / "task.bin").write_bytes(TASK)
         os.utime(tmp_path / name / "task.bin", (written, written))
     assert latest_session(tmp_path) == tmp_path / "subject/a"
+
+
+@pytest.mark.parametrize("added", [0, 5, 200_000])
+@pytest.mark.parametrize(("filled", "kept"), [(0, 0), (32, 2), (35, 2), (44, 2), (56, 3), (80, 5)])
+def test_a_tail_of_zeros_is_left_out_with_the_record_it_begins_in(tmp_path, filled, kept, added):
+    records = np.column_stack([np.arange(1, 6), np.full(5, 1_800_000_000_123_456_789)])
+    body = records.astype("<i8").tobytes()[:filled].ljust(80 + added, b"\0")
+    (tmp_path / "task.bin").write_bytes(b"task\nn,time_ns\n<i8,<i8\n" + body)
+    session = open_session(tmp_path)
+    assert session["task"].tolist() == list(map(tuple, records[:kept].tolist()))
+    assert any("ends in zeros" in text for text in session.warnings) == (kept < len(body) // 16)
+
+
+def test_zeros_are_data_in_a_file_without_times(tmp_path):
+    (tmp_path / "task.bin").write_bytes(TASK + bytes(16))
+    session = open_session(tmp_path)
+    assert (len(session["task"]), session.warnings) == (7, ())

@@ -16,7 +16,7 @@ _ENDINGS: dict[GameState, tuple[str, Kind, Color]] = {
     GameState.WRONG_TARGET_SELECTED: ("Wrong target", "cross", "bad"),
 }
 _OUTAGES = {
-    Link.STREAMING: ("No samples are arriving.", "Check the amplifier and its connection."),
+    Link.STREAMING: ("No usable EEG is arriving.", "Check the amplifier and the reference lead."),
     Link.CONNECTING: ("Connecting to the amplifier.", "Check that it is switched on."),
     Link.SILENT: ("The amplifier has gone silent.", "Check its switch, battery and distance."),
     Link.UNPLUGGED: ("The amplifier is disconnected.", "Plug its dongle or cable back in."),

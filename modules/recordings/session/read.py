@@ -12,6 +12,7 @@ from main.errors import InputError
 from main.locations import OUTPUT_ROOT
 from main.session import Session, list_sessions, open_session
 from main.session_format import RAW_FIELD
+from main.storage.comparison import find_damage
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.recording import GAP, Event, ReadOptions, Recording
 from modules.recordings.session.events import (
@@ -36,10 +37,13 @@ _GIVE_RATE = "Give it with rate_hz (--set rate_hz=250)."
 def read_session(folder: Path | str, options: ReadOptions | None = None) -> Recording:
     """The raw EEG of a session, with its trials, outcomes, pauses and gaps as events.
 
-    A lost sample holds the value before it, so that the time of every other stays true.
+    A lost sample holds the value before it, so that the time of every other stays true. A
+    damaged file is read as it is, and named in the warnings.
     """
     session, options = open_session(folder), options or ReadOptions()
-    notes = [*_status_warnings(session), *session.warnings]
+    notes = list(
+        dict.fromkeys([*_status_warnings(session), *session.warnings, *find_damage(session)])
+    )
     channels = _channels(session, options, notes)
     positions = _positions(session, len(channels), notes)
     rate_hz = _rate(session, positions, options, notes)

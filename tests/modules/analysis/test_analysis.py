@@ -163,7 +163,9 @@ def test_any_records_give_a_result(tmp_path_factory, seed, retyped):
 def test_a_large_file_is_neither_loaded_nor_left_mapped(tmp_path):
     header = Header("eeg", np.dtype([("eegbuffersignal", "f4", 1000), *EEG]))
     with (tmp_path / "eeg.bin").open("wb") as file:
-        file.truncate(file.write(header.encode()) + header.dtype.itemsize * 40_000)
+        file.truncate(file.write(header.encode()) + header.dtype.itemsize * 39_999)
+        file.seek(0, 2)
+        file.write(np.ones(1, header.dtype).tobytes())  # Or the zeros would be left out.
     session, before = open_session(tmp_path), psutil.Process().memory_info().rss
     tracemalloc.start()
     samples = analyze_session(session)["samples"]
