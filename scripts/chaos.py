@@ -149,7 +149,8 @@ class Round:
             flags, environment = ["--seconds", str(SECONDS)], {}
             if self.fault in _BOARD_FAULTS:
                 self._board = stack.enter_context(numbered_board())
-                flags = ["--set", f"board.serial_port={self._board.port}"]
+                port = f"board.serial_port={self._board.port}"
+                flags = ["--seconds", str(_PATIENCE_S), "--set", port]
             elif self.fault == "stall" and stall_library:
                 self._disk = SlowDisk(stall_library, self._out)
                 environment = self._disk.environment
