@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import Any
 
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
@@ -45,7 +46,9 @@ class Board(Source):
             self.facts["stand_in"] = "virtual board"
         if board.gains and board.rails_uv:
             self.facts |= {"gains": list(board.gains), "rails_uv": list(board.rails_uv)}
-        info = {key: self.facts[key] for key in ("rails_uv", "stand_in") if key in self.facts}
+        info: dict[str, Any] = {
+            key: self.facts[key] for key in ("rails_uv", "stand_in") if key in self.facts
+        }
         if board.name == "cyton_daisy":
             info[LATE_CHANNELS_KEY] = list(board.channels[PACKET_CHANNELS:])
         self.link_status.declare(**info)
