@@ -28,7 +28,7 @@ class Timer(Module):
         5.0, "A step that takes longer has hung, and ends the session.", unit="s", gt=0
     )
     setup_timeout_s: float = param(
-        120.0, "The same for setup, which may have kernels to compile.", unit="s", gt=0
+        300.0, "The same for setup, which may have kernels to compile.", unit="s", gt=0
     )
     teardown_timeout_s: float = param(10.0, "The same for teardown.", unit="s", gt=0)
 

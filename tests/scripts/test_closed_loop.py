@@ -39,12 +39,12 @@ def test_real_eeg_steers_the_cursor_and_shuffled_labels_do_not(shared_data, tmp_
     subject = shared_data / "physionet" / "S007"
     decoder = tmp_path / "decoder"
     synaptick_json("train", subject / "calibration.yaml", "--out", decoder, "--set", "folds=2")
-    run = ["run", "sim/recorded_subject", "--fast", "--headless", "--seconds", 600]
+    run = ["run", "sim/recorded_subject", "--fast", "--inline", "--headless", "--seconds", 600]
     run += ["--set", f"decoder={decoder}", "--set", f"input={subject / 'later.yaml'}"]
     # At full speed. The defaults give up some hits to make fewer wrong ones, and to stop at rest.
     run += ["--set", "kf_clda.gain=0.5", "--set", "kf_clda.rest_threshold=null"]
     real = synaptick_json(*run, cwd=tmp_path)
-    control = synaptick_json(*run, "--set", "shuffle_labels=true", "--inline", cwd=tmp_path)
+    control = synaptick_json(*run, "--set", "shuffle_labels=true", cwd=tmp_path)
     assert real["hits"] >= 0.9 * real["trials"]
     assert real["hits_per_min"] >= 8
     assert control["hits_per_min"] < real["hits_per_min"] / 3
