@@ -91,14 +91,19 @@ class FolderKeeper:
             self.check()
 
     def _put_right(self) -> None:
-        if not self._is_ours(self.path) and (moved := self._whereabouts()):
-            self._follow(moved)
-        if not self._is_ours(self.path) or any(map(self._is_lost, self._held)):
+        if self._is_damaged():
             time.sleep(_SETTLE_S)
-            self._put_back()
+            if self._is_damaged():  # A rename in the middle of the first look is no deletion.
+                self._put_back()
         self._hold_new_files()
         for file in self._held.values():
             file.catch_up()
+
+    def _is_damaged(self) -> bool:
+        """Follow a rename, and say whether anything is missing even so."""
+        if not self._is_ours(self.path) and (moved := self._whereabouts()):
+            self._follow(moved)
+        return not self._is_ours(self.path) or any(map(self._is_lost, self._held))
 
     def _is_lost(self, name: str) -> bool:
         """Other files are the modules' own, to delete or replace as they like."""
@@ -130,11 +135,12 @@ class FolderKeeper:
         if not self._is_ours(deleted):
             self._settle_in(_new_folder(deleted))
             self._link()
-        self._on_change(
-            self.path,
-            f"The session's folder {deleted}, or a file in it, was deleted. It is being put back, "
-            f"and the recording goes on in {self.path}.",
-        )
+        if not self._failing or self.path != deleted:  # Not again at every retry.
+            self._on_change(
+                self.path,
+                f"The session's folder {deleted}, or a file in it, was deleted. It is being put "
+                f"back, and the recording goes on in {self.path}.",
+            )
         for name, file in self._held.items():
             path = self.path / name
             if name in self._growing and path.exists() and not file.is_at(path):

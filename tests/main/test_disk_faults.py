@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import closing
 
 import pytest
 
@@ -14,6 +15,8 @@ from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
 from main.storage import session_log
+from main.storage.folder_keeper import FolderKeeper
+from main.storage.held_file import HeldFile
 from scripts.chaos_stage import SlowDisk, build_stall_library
 from tests.support import SYNAPTICK, start, ticks_on_disk, wait_for, write
 
@@ -204,6 +207,36 @@ def test_a_session_survives_what_is_done_to_its_folder(model, tmp_path, faults, 
     shutil.rmtree(model.parent)
     again = replay_session(result.folder, (), RunOptions(inline=True, out=tmp_path / "again"))
     assert again.identical and not again.damage
+
+
+def test_a_rename_in_the_middle_of_a_look_is_not_taken_for_a_deletion(tmp_path, monkeypatch):
+    out, is_at, heard = write(tmp_path / "s" / "eeg.bin", "rows").parent, HeldFile.is_at, []
+
+    def rename_first(file, path):
+        if not (tmp_path / "renamed").exists():
+            rename(out)
+        return is_at(file, path)
+
+    with closing(FolderKeeper(out, ["eeg.bin"], lambda _, text: heard.append(text))) as keeper:
+        monkeypatch.setattr(HeldFile, "is_at", rename_first)
+        keeper.check()
+    assert keeper.path.name == "renamed" and len(heard) == 1 and not out.exists()
+
+
+def test_a_file_that_cannot_be_put_back_yet_is_reported_once(tmp_path, monkeypatch):
+    out, heard = write(tmp_path / "s" / "eeg.bin", "rows").parent, []
+
+    def refuse(file, path):
+        raise OSError(28, "No space left on device")
+
+    with closing(FolderKeeper(out, ["eeg.bin"], lambda _, text: heard.append(text))) as keeper:
+        with monkeypatch.context() as full:
+            full.setattr(HeldFile, "put_back", refuse)
+            delete_one_file(out)
+            for _ in range(3):
+                keeper.check()
+        keeper.finish()
+    assert len(heard) == 2 and (out / "eeg.bin").read_text() == "rows"
 
 
 def test_a_session_needs_no_dev_shm(model, tmp_path):
