@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,8 +100,11 @@ class BoardConnection:
         """The most that each channel can read. None if that is not known."""
         return None if self.gains is None else tuple(REFERENCE_UV / g for g in self.gains)
 
-    def open(self) -> None:
-        """Lock the port, connect, check the Daisy, and send gains and commands."""
+    def open(self, should_stop: Callable[[], bool] = lambda: False) -> None:
+        """Lock the port, connect, check the Daisy, and send gains and commands.
+
+        Each command takes a second, so `should_stop` is asked before it. True is a BoardError.
+        """
         self.disconnect()
         self.find_port()
         was_ours = self._lock.is_held
@@ -111,14 +114,14 @@ class BoardConnection:
                 "Its board was left alone. End that first."
             )
         try:
-            self._connect()
+            self._connect(should_stop)
         except BaseException:
             self.disconnect()
             if not was_ours:
                 self._lock.release()
             raise
 
-    def _connect(self) -> None:
+    def _connect(self, should_stop: Callable[[], bool]) -> None:
         self._params.serial_port = self.port
         shim = new_shim(self._layout.board_id, self._params)
         try:
@@ -129,6 +132,8 @@ class BoardConnection:
         if self.is_cyton:
             self._check_daisy()
         for text in self.commands:
+            if should_stop():
+                raise BoardError("Setting the board up was stopped.")
             self.command(text)
 
     def start(self) -> None:

@@ -87,6 +87,7 @@ class _Check:
     def sweep(self) -> None:
         """One channel at a time, since test currents would add up in the shared reference."""
         board, channels, gains = self._board, self._impedance_of, self._board.gains or ()
+        disturbed = False
         try:
             for done, channel in enumerate(channels):
                 if self._should_stop():
@@ -94,13 +95,15 @@ class _Check:
                 name = board.channels[channel]
                 self._publish(self.report, f"Impedance of {name}, {done + 1} of {len(channels)}")
                 board.command(cyton_protocol.current_on_command(channel))
-                self._kohms[channel] = self._impedance(channel)
+                disturbed, kohm = True, self._impedance(channel)
+                if kohm is not None or not self._should_stop():  # One that was cut short is due.
+                    self._kohms[channel] = kohm
                 board.command(
                     cyton_protocol.current_off_command(channel)
                     + cyton_protocol.settings_command(channel, gains[channel])
                 )
             own = setup_commands(board.name, len(gains), None, board.settings.commands)
-            for text in own if self._kohms else ():
+            for text in own if disturbed else ():
                 board.command(text)
         except BaseException:
             # There is no telling what the board took. Connecting afresh resets it and sets it up.

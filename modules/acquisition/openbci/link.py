@@ -55,7 +55,11 @@ class BoardLink:
 
     def connect(self) -> None:
         """Make the first connection, or raise an InputError that says why not. This blocks."""
-        self._open()
+        try:
+            self._open()
+        except InputError:
+            self._board.close()
+            raise
         self._thread.start()
 
     def take(self, most: int) -> tuple[NDArray, NDArray]:
@@ -95,11 +99,11 @@ class BoardLink:
             self._board.close()
 
     def _open(self) -> None:
-        self._board.open()
+        self._board.open(self._closing.is_set)
         try:
             self._board.start()
         except InputError:
-            self._board.close()
+            self._board.disconnect()
             raise
 
     def _stream(self) -> None:
@@ -180,5 +184,7 @@ class BoardLink:
                 self._open()
                 return
             except InputError as error:
+                if self._closing.is_set():
+                    return
                 self.status = status_if_failed
                 self.faults.warn(f"retry {self.status.name}", f"Still trying. {error}", every_s=30)

@@ -4,6 +4,7 @@ import logging
 import os
 import subprocess
 import sys
+import threading
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -15,9 +16,11 @@ from modules.acquisition.openbci import electrode_report, ports
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.cap_check import check_cap
 from modules.acquisition.openbci.faults import FaultReporter
+from modules.acquisition.openbci.link import BoardLink
 from modules.acquisition.openbci.port_lock import PortLock
 from modules.acquisition.openbci.rate_meter import RateMeter
 from modules.acquisition.virtual.cyton import VirtualCyton
+from modules.labels import Link
 from modules.recordings.reader import read_recording
 from tests.support import ROOT, synaptick, wait_for
 
@@ -68,6 +71,35 @@ def test_a_killed_program_frees_its_port():
             assert not is_free(cyton.port)
             other.kill()
         assert is_free(cyton.port)
+
+
+@needs_terminal
+def test_a_session_that_ends_while_its_gains_are_sent_again_frees_the_port_at_once():
+    with steady() as cyton, connection(serial_port=cyton.port) as board:
+        link = BoardLink(board, logging.getLogger("synaptick"), 1, 0.05)
+        link.connect()
+        board.commands = BoardConnection(BoardSettings(gains=8)).commands
+        cyton.unplug()
+        wait_for(lambda: link.status == Link.UNPLUGGED)
+        cyton.replug()
+        wait_for(lambda: cyton.firmware.settings[0].gain == 8)
+        link.close()
+        assert is_free(cyton.port) and cyton.firmware.settings[-1].gain == 24
+
+
+@needs_terminal
+def test_an_impedance_that_was_cut_short_is_still_due():
+    with steady() as cyton, connection(serial_port=cyton.port) as board:
+        board.open()
+        stop = threading.Event()
+
+        def should_stop():
+            if cyton.firmware.settings[2].test_current:
+                stop.set()
+            return stop.is_set()
+
+        report = check_cap(board, 1, impedance_of=["C3"], should_stop=should_stop)
+        assert report.impedance_due == ("C3",) and not cyton.firmware.settings[2].test_current
 
 
 def test_commands_go_one_at_a_time():
