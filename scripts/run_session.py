@@ -1,5 +1,8 @@
 """`synaptick run`: run any model."""
 
+from contextlib import suppress
+
+from main.errors import InputError
 from scripts.common.console import command, run_as_script
 from scripts.common.options import (
     FastFlag,
@@ -25,9 +28,15 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a model, and record the session."""
+    from main.planning.model import load_model
     from main.run import RunOptions
     from scripts.report.live import run_and_report
 
+    with suppress(InputError):  # A fault of the model is for the run to report.
+        if (loaded := load_model(model, settings or ())).subject:
+            from scripts.protocol.rig import warn_if_wiring_is_left_out
+
+            warn_if_wiring_is_left_out(loaded)
     run_and_report(model, settings, RunOptions(seconds, fast, inline, headless, out), as_json)
 
 

@@ -13,7 +13,7 @@ from main.session_format import EEG, TASK, TIMING
 from modules.analysis.streams import session_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
-from modules.recordings.session.sample_clock import samples_lost
+from modules.recordings.session.sample_clock import rate_warnings, samples_lost
 from modules.recordings.session.task import RecordedTask
 from modules.task.measures import Score
 from modules.task.scores import Trial, copilot_share, score
@@ -50,7 +50,7 @@ def summarize(session: Session) -> dict[str, Any]:
         "playback": _text_fact(session, "playback"),
         "copilot": _text_fact(session, "copilot"),
         "error": manifest.get("error"),
-        "warnings": [*manifest.get("warnings", ()), *session.warnings],
+        "warnings": [*manifest.get("warnings", ()), *session.warnings, *rate_warnings(session)],
     }
     if session.has(TIMING, "tick_us"):
         tick_us = spread(session.column(TIMING, "tick_us"))

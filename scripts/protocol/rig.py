@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from main.errors import Place
+from main.planning.model import Model
 from main.storage.atomic import replacing
 from main.stored_json import JsonFormat
 from main.yaml_file import Entry, parse_value
@@ -18,7 +19,8 @@ from modules.acquisition.openbci.ports import driver_name, port_identity
 from scripts.common.console import note, printable, warn
 from scripts.protocol.definition import BOARD_VARIABLES, Protocol
 from scripts.protocol.progress import Progress
-from scripts.protocol.step_model import as_settings
+from scripts.protocol.step_model import BOARD, as_settings, source_of
+from scripts.protocol.subject_folder import checked_subject, subject_folder
 
 RIG_FILE = "rig.json"
 FORMAT = JsonFormat(
@@ -55,6 +57,24 @@ def with_subjects_rig(protocol: Protocol, progress: Progress, folder: Path) -> P
     kept = {name: replace(parse_value(text), place=place) for name, text in texts.items()}
     mains_hz = kept.pop(_MAINS, protocol.mains_hz)
     return replace(protocol, board=protocol.board | kept, mains_hz=mains_hz)
+
+
+def warn_if_wiring_is_left_out(model: Model) -> None:
+    """For a session outside a protocol, which takes nothing from its subject's rig."""
+    if not (model.subject and (board := source_of(model, BOARD))):
+        return
+    given = [params.get("channels") for params in (board.params, *(g.params for g in model.groups))]
+    path = subject_folder(checked_subject(model.subject), None) / RIG_FILE
+    if any(entry and entry.value for entry in given) or not path.exists():
+        return
+    if channels := FORMAT.load(path, _StoredRig).settings.get("channels"):
+        warn(
+            printable(
+                f"This session names no channels, so it records the board's default names. If the "
+                f"cap is still wired as {path} says, stop and add: "
+                f"--set '{board.name}.channels={channels}'"
+            )
+        )
 
 
 def save_rig(protocol: Protocol, folder: Path) -> None:

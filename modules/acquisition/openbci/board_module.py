@@ -12,6 +12,7 @@ from modules.acquisition.openbci.ports import is_virtual
 from modules.channels import SAMPLE_CLOCK_CHANNELS
 from modules.filtering.daisy_skew import LATE_CHANNELS_KEY
 from modules.labels import Link
+from modules.recordings.session.sample_clock import WRONG_RATE_KEY
 
 _AHEAD_S = 2.0
 _QUIET_COMMANDS = 3
@@ -77,4 +78,6 @@ class Board(Source):
     def teardown(self) -> None:
         self._link.close()
         faults = self._link.faults
+        if faults.wrong_hz:
+            self.facts[WRONG_RATE_KEY] = round(faults.wrong_hz, 1)
         self.log.info("%d samples were lost, and %d rows were stale", faults.lost, faults.stale)

@@ -30,6 +30,8 @@ class FaultReporter:
 
     def __init__(self, board: BoardConnection, log: logging.Logger) -> None:
         self.lost = self.stale = 0
+        self.wrong_hz: float | None = None
+        """The last measured rate that was far from the declared one."""
         self._board, self._log = board, log
         self._warned_at: dict[str, float] = {}
         self._number = -1
@@ -72,6 +74,7 @@ class FaultReporter:
             self._inspect_wait(arrived - self._arrived)
             self._arrived = arrived
         if measured_hz := self._board.rate_meter.wrong_hz:
+            self.wrong_hz = measured_hz
             self.warn("rate", wrong_rate_advice(measured_hz, self._board.rate_hz), every_s=60)
 
     def _inspect_wait(self, wait_s: float) -> None:

@@ -21,7 +21,12 @@ from modules.recordings.session.events import (
     task_events,
     trial_starts,
 )
-from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
+from modules.recordings.session.sample_clock import (
+    count_stale,
+    counter_records,
+    rate_warnings,
+    sample_steps,
+)
 from modules.units import microvolts_in
 
 MAX_HELD_VALUES = 1 << 28
@@ -41,9 +46,8 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
     damaged file is read as it is, and named in the warnings.
     """
     session, options = open_session(folder), options or ReadOptions()
-    notes = list(
-        dict.fromkeys([*_status_warnings(session), *session.warnings, *find_damage(session)])
-    )
+    faults = (*session.warnings, *find_damage(session), *rate_warnings(session))
+    notes = list(dict.fromkeys([*_status_warnings(session), *faults]))
     channels = _channels(session, options, notes)
     positions = _positions(session, len(channels), notes)
     rate_hz = _rate(session, positions, options, notes)

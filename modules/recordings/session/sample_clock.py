@@ -13,6 +13,9 @@ _INDEX = "sample_index"
 _BOARD_COUNTER_PERIOD = 256
 _FLOAT32_COUNTS_TO = 2**24
 
+WRONG_RATE_KEY = "wrong_rate_hz"
+"""The fact, in session.json, of a source whose samples came far from its declared rate."""
+
 
 def counter_records(session: Session) -> NDArray | None:
     """eeg.bin with nothing but its counter. None if it has no counter that counts."""
@@ -95,3 +98,13 @@ def _whole(counter: NDArray) -> NDArray[np.int64]:
 
 def _as_records(field: str, values: NDArray) -> NDArray:
     return np.ndarray(len(values), [(field, values.dtype, values.shape[1:])], values.data)
+
+
+def rate_warnings(session: Session) -> list[str]:
+    """A sentence for each source that measured another rate than it had declared."""
+    return [
+        f"About {measured_hz:.0f} samples arrived each second, which is not the rate that the "
+        "recording declares, so its times and frequencies are wrong."
+        for measured_hz in session.facts(WRONG_RATE_KEY)
+        if isinstance(measured_hz, int | float)
+    ]
