@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
+from main.control import Control
 from main.errors import InputError, SynaptickError
 from main.loop.clock import Pace
 from main.loop.memory import Memory
@@ -108,18 +109,15 @@ def start_children(
         if node.role is Role.TIMER:
             job.in_loop_pipes = [pipes[peer.name][1] for peer in graph.with_role(Role.IN_LOOP)]
             job.essential_observers = essential_observers(graph)
-        process = launch.context.Process(target=work, args=(job,), name=node.name)
-        with theirs:
-            _start(process)
+        try:
+            with theirs:
+                process = launch.start(node.name, work, job)
+        except (OSError, EOFError) as error:
+            if memory.control.end == Control.STOPPED:  # The Ctrl-C has reached it too.
+                return
+            raise SynaptickError(f"The process of {node.name} did not start: {error}.") from error
         started.append(Child(node, process, ours, inbox, wake_pipe))
         log.info("%s is process %d", node.name, process.pid)
-
-
-def _start(process: Any) -> None:
-    try:
-        launch.start(process)
-    except (OSError, EOFError) as error:
-        raise SynaptickError(f"The process of {process.name} did not start: {error}.") from error
 
 
 def _who_wakes_whom(graph: Graph) -> dict[str, list[str]]:

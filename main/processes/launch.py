@@ -5,12 +5,13 @@ import os
 import signal
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
 from main.locations import in_import_root
+from main.processes.handover import start_process
 from main.threads import limit_native_threads
 
 _LONGEST_SOCKET_FOLDER = 64
@@ -42,14 +43,13 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
                 forkserver.ensure_running()
 
 
-def start(process: Any) -> None:
-    """Start a process of `context`, after `start_fork_server`."""
+def start(name: str, target: Callable[[Any], None], argument: object) -> Any:
+    """A process that calls `target(argument)`. Call `start_fork_server` first."""
     with _main_script_hidden():
         if context.get_start_method() == "forkserver":
-            process.start()
-        else:
-            with _deaf_to_stop_signals(), _working_folder_not_imported():
-                process.start()
+            return start_process(context, name, target, argument)
+        with _deaf_to_stop_signals(), _working_folder_not_imported():
+            return start_process(context, name, target, argument)
 
 
 @contextmanager

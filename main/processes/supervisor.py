@@ -138,7 +138,7 @@ class ProcessExecutor:
         except (EOFError, OSError):
             child.exited = True
             if not child.accounted_for:
-                self._fail(child, SynaptickError(f"{name} {child.cause_of_death()}."))
+                self._note_death(child)
             return
         if kind == "ready":
             child.ready = True
@@ -153,6 +153,14 @@ class ProcessExecutor:
             self._fail(child, SynaptickError(f"{name} was told to terminate (SIGTERM)."))
             if not child.node.is_essential:
                 child.ask_to_stop()
+
+    def _note_death(self, child: Child) -> None:
+        """A Ctrl-C can kill a process that is too young to ignore it, and nothing is lost then."""
+        death = f"{child.node.name} {child.cause_of_death()}."
+        if self.memory.control.end == Control.STOPPED and not child.ready:
+            log.info("%s", death)
+        else:
+            self._fail(child, SynaptickError(death))
 
     def _kill(self, child: Child, reason: str) -> None:
         self._fail(child, SynaptickError(f"{child.node.name} {reason}."))

@@ -3,14 +3,18 @@
 import fcntl
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
 import termios
 import threading
+import time
 from contextlib import contextmanager, suppress
 
+import numpy as np
 import pytest
+from PIL import ImageGrab
 
 from main.session import open_session
 from tests.support import start, ticks_on_disk, wait_for, write
@@ -70,17 +74,35 @@ def test_the_demo_runs_and_replays(windows):
 
 @pytest.mark.parametrize("moment", ["starting", "running"])
 def test_ctrl_c_stops_a_session(windows, moment):
-    out = windows.folder / "s"
+    """Wine forks to start a process, and a terminal's Ctrl-C deadlocks the copy that it has made.
+
+    Windows makes no such copy. So the key is pressed between two starts, with two nodes just born.
+    """
+    out, held = windows.folder / "s", windows.folder / "held"
+    if moment == "starting":
+        windows.environment["HOLD_THIRD_NODE"] = held.name
     with in_a_console(windows, "run", "sim/open_loop", "--headless", "--out", "s") as console:
         process, keyboard = console
         if moment == "starting":
-            wait_for(lambda: len(windows.processes()) > 2, START_S)
+            wait_for(held.exists, START_S)
         else:
             wait_for(lambda: ticks_on_disk(out), START_S)
         os.write(keyboard, b"\x03")
+        time.sleep(0.5)  # The terminal sends its signal a moment later.
+        held.unlink(missing_ok=True)
         assert process.wait(120) == 0
     manifest = open_session(out).manifest
     assert (manifest["status"], manifest["warnings"]) == ("stopped", [])
+    wait_for(lambda: not windows.processes(), 15)
+
+
+@pytest.mark.parametrize("moment", ["before its work", "with its work"])
+def test_a_node_that_dies_as_it_starts_fails_the_session(windows, moment):
+    windows.environment["NODES_DIE"] = moment
+    words = ["run", "sim/open_loop", "--headless", "--out", "s", "--json"]
+    summary = json.loads(windows.synaptick(*words, status=1)[0])
+    assert summary["status"] == "failed"
+    assert re.search("exited unexpectedly with status 7|did not start", summary["error"])
     wait_for(lambda: not windows.processes(), 15)
 
 
@@ -107,9 +129,12 @@ def test_the_display_opens_a_window(windows):
     shown = session.poll() is None
     ticks = ticks_on_disk(windows.folder / "s")
     wait_for(lambda: not shown or ticks_on_disk(windows.folder / "s") > ticks + 100)
+    screen = ImageGrab.grab(xdisplay=windows.environment["DISPLAY"])
+    screen.save(windows.folder / "display.png")
     session.send_signal(signal.SIGINT)  # Wine makes a Ctrl-C of it.
     output, errors = session.communicate(timeout=120)
     assert shown, errors
+    assert len(screen.getcolors(2**24)) > 2
     assert json.loads(output)["status"] == "stopped"
     assert open_session(windows.folder / "s").manifest["warnings"] == []
 
@@ -119,6 +144,23 @@ def test_check_prints_ohms_into_a_pipe(windows, port):
         "check", "--serial_port", port, "--impedance_of", "C3", "--seconds", 2
     )
     assert "kΩ" in output
+
+
+def test_a_port_in_use_is_refused_until_its_holder_is_killed(windows, port):
+    out = windows.folder / "s"
+    words = ["exp/open_loop_text_cyton", "--headless", "--set", f"serial_port={port}"]
+    check = ["check", "--serial_port", port.lower(), "--impedance_of", "C3", "--seconds", 2]
+    with windows.start("run", *words, "--out", "s") as session:
+        try:
+            wait_for(lambda: ticks_on_disk(out) or session.poll() is not None, START_S)
+            assert "is in use by a session" in windows.synaptick(*check, status=2)[1]
+            rows = len(open_session(out)["eeg"])
+            wait_for(lambda: len(open_session(out)["eeg"]) > rows + 250)
+        finally:
+            session.kill()
+        wait_for(lambda: not windows.processes(), 15)
+    assert set(np.diff(open_session(out)["eeg"]["sample_index"])) == {1}
+    windows.synaptick(*check)
 
 
 def test_a_short_protocol_records_from_the_virtual_board(windows, port):
