@@ -33,6 +33,7 @@ SECONDS = 3.0
 MAX_LOSS_S = 0.5
 _BOARD_FAULTS = ("freeze", "unplug")
 _PATIENCE_S = 120.0
+_WAITED_NS = 500_000_000
 _CLOCK_FIELDS = {"timer_tick_time_ns", "time_ns"}
 
 
@@ -183,7 +184,7 @@ class Round:
     def _stall(self) -> None:
         with self._disk.stalled():
             time.sleep(self._chance.uniform(1, SECONDS))
-        self._ended_ns = time.time_ns()
+            self._ended_ns = time.time_ns()
 
     def _delete(self) -> None:
         self._await_rows(1)
@@ -229,9 +230,10 @@ class Round:
         if self.fault in _BOARD_FAULTS:
             return found + _damage_to_samples(session, self._board.sent)
         if self.fault == "stall":
-            # The session's last tick may come before the end of the stall, but not this early.
-            since_s = (session["task"]["time_ns"] - self._began_ns) / 1e9
-            if not ((since_s > 0.4) & (since_s < (self._ended_ns - self._began_ns) / 1e9)).any():
+            # A tick that waits for the disk ends when the stall does, long after the one before.
+            ends_ns = session["task"]["time_ns"]
+            after = int(ends_ns.searchsorted(self._ended_ns))
+            if 0 < after < len(ends_ns) and ends_ns[after] - ends_ns[after - 1] > _WAITED_NS:
                 found.append("the loop waited for the disk")
         elif f"{self.fault}d" not in " ".join(session.manifest["warnings"]):
             found.append("the operator was not told")

@@ -35,7 +35,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def _replace_even_if_open(draft: Path, path: Path) -> None:
     """Windows replaces no file that is open. Most readers, such as virus scanners, soon let go.
 
-    If one does not, the file is overwritten, and a crash meanwhile leaves the whole draft.
+    If one does not, the file is overwritten. A crash or a failure meanwhile leaves the whole draft.
     """
     for _ in range(_TRIES):
         with suppress(PermissionError):
@@ -50,3 +50,7 @@ def _replace_even_if_open(draft: Path, path: Path) -> None:
     except PermissionError as error:
         reason = "It is read-only, or another program has locked it"
         raise PermissionError(error.errno, reason, str(path)) from error
+    except OSError as error:
+        kept = draft.rename(path.with_name(f"{path.name}{draft.name}"))
+        reason = f"{error.strerror}, and it may be cut. The whole of it is in {kept.name}"
+        raise OSError(error.errno, reason, str(path)) from error
