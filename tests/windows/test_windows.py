@@ -134,7 +134,8 @@ def test_the_display_opens_a_window(windows):
     session.send_signal(signal.SIGINT)  # Wine makes a Ctrl-C of it.
     output, errors = session.communicate(timeout=120)
     assert shown, errors
-    assert len(screen.getcolors(2**24)) > 2
+    inside = np.asarray(screen.convert("L"))[200:-200, 100:-100]  # Clear of the window's frame.
+    assert 0 < np.median(inside) < 50 and inside.max() > 200, "no light text on a dark ground"
     assert json.loads(output)["status"] == "stopped"
     assert open_session(windows.folder / "s").manifest["warnings"] == []
 
