@@ -4,7 +4,7 @@ from main.batch import Batch
 from main.errors import InputError, MismatchError, SynaptickError
 from main.module import Context, Module, Observer, Source, Tick
 from main.params import REQUIRED, param
-from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
+from main.ports import MessagesOut, StreamIn, StreamOut, ValueIn, ValueOut
 from main.signals import Stage, StreamSpec, ValueSpec
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Batch",
     "Context",
     "InputError",
+    "MessagesOut",
     "MismatchError",
     "Module",
     "Observer",

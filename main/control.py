@@ -5,7 +5,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-_END, _PAUSE, _OVERRUNS, _CURSORS = range(4)
+_END, _PAUSE, _WAITING, _ATTENDED, _OVERRUNS, _CURSORS = range(6)
 
 
 class Control:
@@ -47,6 +47,22 @@ class Control:
 
     def request_pause(self, paused: bool) -> None:
         self._words[_PAUSE] = paused
+        if not paused:
+            self._words[_WAITING] = False
+
+    def wait_for_start(self) -> None:
+        """Begin paused, for an operator who has a console."""
+        self._words[_PAUSE] = self._words[_WAITING] = self._words[_ATTENDED] = True
+
+    @property
+    def waiting(self) -> bool:
+        """Whether the pause in which the session began has yet to end."""
+        return bool(self._words[_WAITING])
+
+    @property
+    def stranded(self) -> bool:
+        """Whether it is in a pause that only the display's keys can end."""
+        return self.paused and not self._words[_ATTENDED]
 
     @property
     def overruns(self) -> int:

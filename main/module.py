@@ -4,6 +4,7 @@ import copy
 import logging
 import typing
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -111,6 +112,16 @@ class Module:
 
     def step(self, tick: Tick) -> None:
         """Do one tick's work."""
+
+    def changed(self, name: str) -> None:
+        """Bring up to date whatever was worked out from the `live` parameter `name`.
+
+        The attribute has its new value, which has passed `check`, and the next step follows. A
+        module that reads the attribute in each step has nothing to do here.
+        """
+
+    def marked(self, mark: Mapping[str, Any]) -> None:
+        """Take the operator's mark before the next step: its kind under `mark`, `text`, `trial`."""
 
     def teardown(self) -> None:
         """Save and release. Runs however the session ends, if `setup` finished."""

@@ -22,6 +22,7 @@ class Param:
     missing_hint: Callable[[str], str] | None = None
     annotation: Any = Any
     stored_default: Any = AS_DEFAULT
+    live: bool = False
 
     def accepts(self, kind: type) -> bool:
         """Whether the annotation is `kind`, alone or in a union."""
@@ -51,18 +52,33 @@ class Param:
 
     def convert(self, value: object) -> Any:
         """`value` as the declared type, or a ValueError that says why it is not one."""
-        import pydantic  # Only the parent validates; the loop's processes never pay for this.
+        import pydantic
 
         if isinstance(value, bool) and not self.accepts(bool) and self.annotation is not Any:
             raise ValueError("it is not a yes-or-no parameter")
-        bounds: dict[str, Any] = self.bounds
-        config = pydantic.ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
-        checked: Any = Annotated[self.annotation, pydantic.Field(**bounds)]
         try:
-            return pydantic.TypeAdapter(checked, config=config).validate_python(value)
+            return self._adapter().validate_python(value)
         except pydantic.ValidationError as error:
             reasons = dict.fromkeys(detail["msg"] for detail in error.errors())
             raise ValueError(" or ".join(r[0].lower() + r[1:] for r in reasons)) from None
+
+    def schema(self) -> dict[str, Any]:
+        """The JSON Schema of its values, from which a form can be made."""
+        return dict(self._adapter().json_schema())
+
+    def from_json(self, value: Any) -> Any:
+        """A converted value that has been through JSON, which has no tuples."""
+        kinds = (self.annotation, *typing.get_args(self.annotation))
+        is_tuple = any((typing.get_origin(kind) or kind) is tuple for kind in kinds)
+        return tuple(value) if is_tuple and isinstance(value, list) else value
+
+    def _adapter(self) -> Any:
+        import pydantic  # Only the parent validates; the loop's processes never pay for this.
+
+        bounds: dict[str, Any] = self.bounds
+        config = pydantic.ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
+        checked: Any = Annotated[self.annotation, pydantic.Field(**bounds)]
+        return pydantic.TypeAdapter(checked, config=config)
 
 
 def param(
@@ -73,6 +89,7 @@ def param(
     named_paths: Mapping[str, Callable[..., Path]] | None = None,
     missing_hint: Callable[[str], str] | None = None,
     stored_default: Any = AS_DEFAULT,
+    live: bool = False,
     **bounds: float,
 ) -> Any:
     """Declare a parameter: `gain: float = param(0.5, "Cursor speed.", unit="1/s", gt=0)`.
@@ -89,5 +106,9 @@ def param(
 
     A parameter that changes what a module did gives the old behaviour as `stored_default`.
     Sessions that were stored before it existed get that, and so still replay.
+
+    The operator may change a `live` one between two ticks; see `Module.changed`. It holds
+    numbers, text or yes and no, alone or in a list.
     """
-    return Param(default, help, unit, bounds, named_paths or {}, missing_hint, Any, stored_default)
+    paths = named_paths or {}
+    return Param(default, help, unit, bounds, paths, missing_hint, Any, stored_default, live)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from main.messages import MESSAGES, Message, encode
 from main.ring import Ring
 from main.signals import StreamSpec, ValueSpec
 
@@ -86,6 +87,18 @@ class StreamOut(Port):
                 f"'{self.name}' takes (samples, {self._row_shape[0]}), but was given {rows.shape}"
             )
         self._ring.write(rows)
+
+
+class MessagesOut(StreamOut):
+    """Writes a stream of things that happen now and then. `Session.messages` reads them back."""
+
+    def __init__(self, help: str = "") -> None:
+        super().__init__(help, unchanged=True)
+        self.spec = MESSAGES
+
+    def send(self, message: Message) -> None:
+        """Append a dict that JSON can hold, of at most 16 KiB."""
+        self.write(encode(message))
 
 
 def _as_shape(shape: int | tuple[int, ...]) -> tuple[int, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.loop.clock import Pace
+from main.messages import encode
 from main.module import Context
 from main.planning.graph import Graph, connect
 from main.planning.model import MODEL_FILE, Model, NodeConfig, load_model
@@ -22,7 +23,7 @@ from main.settings import split_settings
 from main.signals import spec_from_json
 from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.storage.recorded_source import RecordedSource
-from main.timer import TICK_TIME
+from main.timer import COMMANDS, TICK_TIME
 from main.yaml_file import Entry
 
 
@@ -63,13 +64,14 @@ def replay_session(
         damage = find_damage(original)
         ticks = _recorded_ticks(original)
         graph = _replay_graph(original, settings)
+        commands = _recorded_commands(original)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{original.folder} cannot be replayed: its files are damaged ({error!r})."
         ) from error
-    run = run_graph(graph, Pace(fast=True, recorded=ticks), options)
+    run = run_graph(graph, Pace(fast=True, recorded=ticks, commands=commands), options)
     assert run.folder is not None
     # What a module saved at the end may reflect a tick that never reached the disk.
     whole = original.status in ("completed", "stopped")
@@ -105,6 +107,13 @@ def _recorded_ticks(session: Session) -> NDArray[np.int64]:
     fields = (TICK_SLOT, TICK_PAUSED, TICK_TIME)
     ticks = session.column(TASK, lambda task: np.column_stack([task[field] for field in fields]))
     return ticks[:usable].astype(np.int64, copy=False)
+
+
+def _recorded_commands(session: Session) -> dict[int, NDArray]:
+    return {
+        tick: np.concatenate([encode(command) for _, command in commands])
+        for tick, commands in groupby(session.messages(COMMANDS), key=lambda found: found[0])
+    }
 
 
 def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,8 @@ from typing import Any
 
 from main.control import Control
 from main.errors import InputError, SynaptickError
+from main.live.remote import listening
+from main.live.session import LiveSession
 from main.locations import require_unused
 from main.loop.clock import Pace
 from main.loop.inline import InlineExecutor
@@ -59,6 +61,10 @@ class RunOptions:
     """If false, what modules print goes to standard error and not to logfile.log."""
     on_progress: Callable[[Progress], None] = lambda progress: None
     on_warning: Callable[[str], None] = lambda warning: None
+    on_start: Callable[[LiveSession], AbstractContextManager[Any]] | None = None
+    """Gives a context that is entered before the nodes start, and left once they have ended."""
+    wait_for_start: bool = False
+    """Begin paused, until `LiveSession.pause(False)`. That time does not count in `seconds`."""
 
 
 @dataclass(frozen=True)
@@ -127,13 +133,37 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
             stopper.attach(executor.memory.control)
             open_log = starting.pop_all()
         report_progress = partial(_report_progress, executor, graph, folder, session_log, options)
-        with open_log, parent_output(session_log, copy_prints=options.inline and bool(logfile)):
+        with (
+            open_log,
+            parent_output(session_log, copy_prints=options.inline and bool(logfile)),
+            _steerable(executor, graph, pace, options),
+        ):
             _execute(executor, folder, report_progress)
         report_progress()
         result = _conclude(executor, graph, folder)
         if folder and result.error and not options.inline:
             _rescue(executor.memory, graph, folder, options)
         return result
+
+
+@contextmanager
+def _steerable(
+    executor: InlineExecutor | ProcessExecutor, graph: Graph, pace: Pace, options: RunOptions
+) -> Iterator[None]:
+    """A replay is not: it repeats the commands that were recorded."""
+    with ExitStack() as stack:
+        if pace.recorded is None:
+            live = LiveSession(graph, executor.memory)
+            if options.wait_for_start:
+                executor.memory.control.wait_for_start()
+            try:
+                stack.enter_context(listening(live.handle))
+            except OSError as error:
+                log.warning("`synaptick set` cannot reach this session: %s.", error.strerror)
+            if options.on_start:
+                stack.enter_context(options.on_start(live))
+            stack.callback(live.close)
+        yield
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from main.binfile import BinFile, read_bin
 from main.errors import InputError, suggest
 from main.locations import OUTPUT_ROOT
+from main.messages import Message, decode
+from main.session_format import TASK_STEP, rows_field
 from main.stored_json import Count, Flag, JsonFormat, Strict
 
 FORMAT = "synaptick-session"
@@ -117,6 +119,16 @@ class Session:
             result[start : start + len(chunk)] = take(chunk)
             start += len(chunk)
         return result
+
+    def messages(self, signal: str) -> list[tuple[int, Message]]:
+        """Each message of a stream of messages, with its tick. Empty if there is no such stream.
+
+        The operator's changes and marks are in the stream "operator_commands".
+        """
+        if not (self.has(signal, rows_field(signal)) and self.has(signal, TASK_STEP)):
+            return []
+        ticks, rows = self.column(signal, TASK_STEP) + 1, self.column(signal, rows_field(signal))
+        return [(int(ticks[row]), message) for row, message in decode(rows)]
 
     def facts(self, key: str) -> list[Any]:
         """What each node that has a fact called `key` said."""

@@ -4,15 +4,16 @@ from typing import Literal
 
 from main.module import Module
 from main.params import param
-from main.ports import ValueOut
+from main.ports import MessagesOut, ValueOut
 
-TICK_TIME = "timer_tick_time_ns"
+TICK_TIME, COMMANDS = "timer_tick_time_ns", "operator_commands"
 
 
 class Timer(Module):
     """Start a tick every `dt`, on a grid of absolute deadlines."""
 
     timer_tick_time_ns = ValueOut(1, "int64", "When the tick began, in Unix nanoseconds.")
+    operator_commands = MessagesOut("The changes and marks that take effect in this tick.")
 
     dt: int = param(50_000, "Length of a tick.", unit="us", ge=50, le=60_000_000)
     timer_type: Literal["hybrid", "sleep", "busy", "pygame"] = param(

@@ -10,6 +10,8 @@ COMMANDS = {
     "demo": ("run_demo", "Close the loop with a simulated subject, or decode a file."),
     "run": ("run_session", "Run a model, and record the session."),
     "protocol": ("run_protocol", "Take a subject through the steps of a study."),
+    "set": ("steer_session", "Change live parameters of a running session."),
+    "mark": ("steer_session", "Record a note in a running session, or reject a trial."),
     "replay": ("replay_session", "Run a recorded session again, and compare."),
     "analyze": ("analyze_session", "Score and check recorded sessions."),
     "train": ("train_decoder", "Train a decoder on recordings, and cross-validate it."),

@@ -92,6 +92,7 @@ def _describe_param(param: "Param") -> dict[str, Any]:
         "type": re.sub(r"\b(typing|pathlib|collections)[\w.]*\.", "", spelled),
         "required": required,
         "default": None if required else param.default,
+        "live": param.live,
         "unit": param.unit,
         "bounds": param.bounds,
         "named_paths": list(param.named_paths),
@@ -101,7 +102,10 @@ def _describe_param(param: "Param") -> dict[str, Any]:
 
 def qualities(item: dict[str, Any]) -> list[str]:
     """A described port's or parameter's type, default, unit and bounds, as short phrases."""
-    notes = [item["type"], *(f for f in ("optional", "feedback", "required") if item.get(f))]
+    notes = [
+        item["type"],
+        *(f for f in ("optional", "feedback", "required", "live") if item.get(f)),
+    ]
     if item.get("default") is not None:
         notes.append(f"default {item['default']}")
     notes += [f"in {item['unit']}"] if item.get("unit") else []

@@ -88,7 +88,8 @@ def assert_same_signals(first, second):
     first, second = open_session(first), open_session(second)
     assert first.streams.keys() == second.streams.keys()
     for name in first.streams.keys() - {"timing"}:
-        assert len(first[name]) == len(second[name]) > 0, name
+        assert len(first[name]) == len(second[name]), name
+        assert len(first[name]) or name == "operator_commands", name
         for field in set(first[name].dtype.names) - CLOCK_FIELDS:
             ours, theirs = (np.ascontiguousarray(s[name][field]) for s in (first, second))
             assert ours.tobytes() == theirs.tobytes(), f"{name}.{field}"

@@ -3,8 +3,8 @@
 import logging
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from time import perf_counter_ns
 
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from main.control import Control
 from main.errors import SynaptickError
 from main.loop.memory import DEADLINE, END, NUMBER, PAUSED, RELEASE, SLOT, Memory
-from main.timer import Timer
+from main.timer import COMMANDS, Timer
 
 _LONGEST_SLEEP_NS = 100_000_000
 _BACKLOG_POLL_S = 0.001
@@ -23,10 +23,12 @@ class Pace:
     """How a session's ticks follow one another."""
 
     seconds: float | None = None
-    """Session time after which to end."""
+    """Session time after which to end. A wait for the operator's start does not count."""
     fast: bool = False
     recorded: NDArray | None = None
     """For a replay, each original tick's slot, pause flag and Unix time: (ticks, 3) int64."""
+    commands: Mapping[int, NDArray] = field(default_factory=dict)
+    """For a replay, the rows of the operator's commands, by the tick that took them."""
 
 
 def wait_until(deadline_ns: int, spin_ns: int) -> None:
@@ -54,28 +56,41 @@ class MasterClock:
         self._slots = math.inf
         if pace.seconds is not None:
             self._slots = math.ceil(round(pace.seconds * 1e6 / timer.dt, 6))
-        first_count = memory.stamp_word(len(timer.context.schedule))
-        self._count_words = list(enumerate(memory.rings.values(), first_count))
+        self._count_words = [
+            (memory.count_word(name), ring)
+            for name, ring in memory.rings.items()
+            if name != COMMANDS
+        ]
         self._room_until = 0
 
     def run(self, run_modules: Callable[[], None], between_ticks: Callable[[], None]) -> None:
         """Tick until the session is to end. `run_modules` returns once they have all stepped."""
         control, words, pace = self._memory.control, self._memory.words, self._pace
         tick_time = self._timer.timer_tick_time_ns.array
-        start_ns = perf_counter_ns()
+        commands, commands_word = self._memory.rings[COMMANDS], self._memory.count_word(COMMANDS)
+        start_ns, length = perf_counter_ns(), self._slots
         number = slot = 0
+        waiting = control.waiting
         while not control.end:
+            if waiting:
+                self._slots, waiting = slot + length, control.waiting
             if slot >= self._slots or (pace.recorded is not None and number == len(pace.recorded)):
                 control.request_end(Control.COMPLETED)
                 return
             deadline_ns = start_ns + (slot + 1) * self._dt_ns
             if not self._journal_has_room(number) or not (pace.fast or self._wait(deadline_ns)):
                 return
+            if pace.fast and control.paused and pace.recorded is None:
+                time.sleep(min(self._dt_ns, _LONGEST_SLEEP_NS) / 1e9)  # Or a pause fills the disk.
             release_ns = perf_counter_ns()
             if pace.recorded is None:
                 words[SLOT], words[PAUSED], tick_time[0] = slot, control.paused, time.time_ns()
             else:
                 words[SLOT], words[PAUSED], tick_time[0] = pace.recorded[number].tolist()
+                if number in pace.commands:
+                    commands.write(pace.commands[number])
+            # The parent writes commands at any moment. Those so far belong to this tick.
+            words[commands_word] = commands.count
             words[NUMBER], words[RELEASE] = number, release_ns
             words[DEADLINE] = release_ns if pace.fast else deadline_ns
             run_modules()

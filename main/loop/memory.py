@@ -128,6 +128,10 @@ class Memory:
         """The index in `words` of the start time of the in-loop node at `position`."""
         return len(HEADER) + 2 * position
 
+    def count_word(self, stream: str) -> int:
+        """The index in `words` of the number of rows that `stream` has."""
+        return self.stamp_word(self.layout.record["stamps"].shape[0]) + [*self.rings].index(stream)
+
     def attach(self, module: Module) -> None:
         """Point a module's ports and context at this memory."""
         module.context.control = self.control

@@ -9,11 +9,13 @@ from time import perf_counter_ns
 from typing import Any
 
 from main.errors import InputError, SynaptickError
+from main.loop.commands import obeyer
 from main.loop.journal import JournalReader
 from main.loop.memory import NUMBER, PAUSED, SLOT, Memory
 from main.module import Module, Observer, Tick
 from main.planning.graph import Graph
 from main.planning.node import Role
+from main.timer import COMMANDS
 
 log = logging.getLogger("synaptick.session")
 
@@ -61,11 +63,15 @@ def stepper(
     words, step, new_tick = memory.words, module.step, tuple.__new__
     started = memory.stamp_word(position)
     finished = started + 1
-    last_slot = -1
+    commands, commanded, obey = memory.rings[COMMANDS], memory.count_word(COMMANDS), obeyer(module)
+    last_slot, obeyed = -1, 0
 
     def run_step() -> None:
-        nonlocal last_slot
+        nonlocal last_slot, obeyed
         words[started] = perf_counter_ns()
+        if words[commanded] != obeyed:
+            obey(commands.view(obeyed, words[commanded]))
+            obeyed = words[commanded]
         number = words[NUMBER]
         if not number % cycle:
             slot = words[SLOT]
@@ -80,9 +86,13 @@ def stepper(
 def feeder(observer: Observer, memory: Memory, index: int) -> Callable[[], None]:
     """A function that hands the observer at `index` whatever it has not yet seen."""
     reader = JournalReader(memory, lossless=observer.essential)
+    obey = obeyer(observer)
 
     def feed() -> None:
-        observer.observe(reader.read())
+        batch = reader.read()
+        if len(batch) and len(commands := batch.rows(COMMANDS)):
+            obey(commands)
+        observer.observe(batch)
         memory.control.set_ticks_observed(index, reader.position)
 
     return feed

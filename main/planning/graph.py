@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from main.errors import MismatchError, SynaptickError
+from main.messages import MESSAGES
 from main.module import Module, Observer
 from main.planning.cycles import check_cycle
 from main.planning.model import Model
@@ -165,7 +166,9 @@ class _Preparation:
             small = isinstance(signal.spec, ValueSpec) and (
                 signal.spec.nbytes <= MAX_UNASKED_RECORD_BYTES
             )
-            signal.recorded = small or signal.from_source or name in asked
+            signal.recorded = (
+                small or signal.from_source or name in asked or signal.spec == MESSAGES
+            )
             if isinstance(signal.spec, StreamSpec) and not (
                 signal.spec.channels and 0 < signal.spec.rate_hz < 1e8
             ):

@@ -178,7 +178,7 @@ def _make_node(
         # By the variable's name, a bad value that several nodes share is one problem.
         setting = entry.variable or f"{config.name}.{key}"
         try:
-            values[key] = _value_of(declaration, entry, setting, model.subject)
+            values[key] = value_of(declaration, entry, setting, model.subject)
         except ValueError as error:
             problems.add(entry.place, f"{setting} {error}")
     valid = len(values) == len(declared)
@@ -187,7 +187,7 @@ def _make_node(
     return Node(config, found, module, values, variables, valid)
 
 
-def _value_of(declaration: Param, entry: Entry, setting: str, subject: str | None) -> Any:
+def value_of(declaration: Param, entry: Entry, setting: str, subject: str | None) -> Any:
     """A parameter's value. Empty means the default; so does `null`, unless None is allowed."""
     if entry.value is None:
         if entry.spelling and declaration.accepts(type(None)):

@@ -169,6 +169,6 @@ class ProcessExecutor:
     def _fail(self, child: Child, failure: SynaptickError) -> None:
         if self.outcome.note_failure(failure, child.node.is_essential, self._started):
             self.memory.control.request_end(Control.FAILED)
-        elif self.memory.control.paused and getattr(child.node.module, "needs_screen", False):
+        elif self.memory.control.stranded and getattr(child.node.module, "needs_screen", False):
             log.warning("The display has gone, so the pause cannot end. The session stops.")
             self.memory.control.request_end(Control.STOPPED)

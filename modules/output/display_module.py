@@ -105,7 +105,7 @@ class Display(Observer):
 
     def teardown(self) -> None:
         control = self.context.control
-        if control.paused and not control.end:
+        if control.stranded and not control.end:
             self.log.warning("The display has gone, so the pause cannot end. The session stops.")
             self.context.stop()
         self._window.close()

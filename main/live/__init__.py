@@ -1,0 +1,1 @@
+"""Steering a session while it runs: from this process, or from another terminal."""

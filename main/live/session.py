@@ -1,0 +1,193 @@
+"""A running session, as its operator steers and watches it."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Final
+
+from main.control import Control
+from main.errors import InputError, SynaptickError
+from main.live.parameters import LiveParameters
+from main.loop.journal import JournalReader
+from main.loop.memory import Memory
+from main.loop.running import log
+from main.messages import Message, encode
+from main.module import Observer
+from main.planning.graph import Graph
+from main.ports import ValueIn
+from main.signals import ValueSpec
+from main.timer import COMMANDS
+
+MARKS: Final = ("note", "reject", "restore", "skip")
+"""A note; a trial left out of scores and training; that undone; a trial ended and left out."""
+MAX_NOTE_LENGTH = 1000
+MAX_COMMAND_BYTES = 2 << 20
+"""Of a whole session. Their ring holds more, so no flood can overtake a logger that waits."""
+_POLL_S = 0.002
+
+
+class LiveSession:
+    """What `RunOptions.on_start` is given. Any thread may use it.
+
+    A change or a mark takes effect between two ticks, for every node at once. It is recorded, so
+    the session still replays bit for bit.
+    """
+
+    def __init__(self, graph: Graph, memory: Memory) -> None:
+        self.graph = graph
+        self._memory = memory
+        self._parameters = LiveParameters(graph)
+        self._one_at_a_time = threading.Lock()
+        self._over = threading.Event()
+
+    @property
+    def folder(self) -> Path | None:
+        """Where it is recorded; None if nothing is saved."""
+        return self.graph.timer.context.folder
+
+    @property
+    def state(self) -> str:
+        """starting, waiting (for the operator's start), running, paused or ending."""
+        control = self._memory.control
+        if control.end or self._over.is_set():
+            return "ending"
+        if not self._memory.journal.count:
+            return "starting"
+        return "waiting" if control.waiting else "paused" if control.paused else "running"
+
+    def parameters(self) -> list[dict[str, Any]]:
+        """The `name`, `value`, `help`, `unit` and JSON `schema` of each live parameter."""
+        return self._parameters.describe()
+
+    def change(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """Change live parameters, all or none, and wait until a tick has run with them.
+
+        Parameters
+        ----------
+        changes : mapping
+            Values by NODE.PARAM. Text is read as it would be after `--set`.
+
+        Returns
+        -------
+        dict
+            `changed`, the new values by name, and `tick`, the first tick that had them.
+        """
+        if not changes:
+            raise InputError("Name a parameter to change, as NODE.PARAM=VALUE.")
+        with self._one_at_a_time:
+            values = self._parameters.checked(changes)
+            tick = self._send({"set": values})
+            self._parameters.take(values)
+        changed = {f"{node}.{key}": v for node, new in values.items() for key, v in new.items()}
+        log.info("from tick %d on: %s", tick, changed)
+        return {"changed": changed, "tick": tick}
+
+    def mark(self, kind: str, text: str = "", trial: int | None = None) -> dict[str, Any]:
+        """Record a mark, and wait until a tick has taken it.
+
+        Parameters
+        ----------
+        kind : str
+            One of `MARKS`.
+        text : str
+            The note, or a reason.
+        trial : int, optional
+            The task's `trial_index` that is meant. By default it is the one under way.
+
+        Returns
+        -------
+        dict
+            The mark as it was recorded, with its `tick`.
+        """
+        if kind not in MARKS:
+            raise InputError(f"A mark is one of {', '.join(MARKS)}.")
+        if not isinstance(text, str) or len(text) > MAX_NOTE_LENGTH:
+            raise InputError(f"A note is text of at most {MAX_NOTE_LENGTH:,} characters.")
+        if kind == "note" and not text.strip():
+            raise InputError("The note is empty.")
+        if trial is not None and not (type(trial) is int and 0 <= trial < 2**31):
+            raise InputError("A trial's number is a whole number, from 0.")
+        # Half of a character, which JSON lets through, could be written to no file.
+        mark = {"mark": kind, "text": text.encode(errors="replace").decode(), "trial": trial}
+        mark["time_ns"] = time.time_ns()
+        with self._one_at_a_time:
+            return mark | {"tick": self._send(mark)}
+
+    def pause(self, paused: bool) -> None:
+        """Pause or go on from the next tick. Going on also starts a session that is waiting."""
+        self._memory.control.request_pause(paused)
+
+    def stop(self) -> None:
+        """End the session after this tick, as stopped by the user."""
+        self._memory.control.request_end(Control.STOPPED)
+
+    def handle(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Carry out a request that came as JSON, or raise a `SynaptickError`.
+
+        Its `do` is status, set (with `values`), mark (with `kind`, `text`, `trial`), start, pause
+        or stop.
+        """
+        do = request.get("do")
+        if do == "set" and isinstance(values := request.get("values"), dict):
+            return self.change(values)
+        if do == "mark":
+            return self.mark(request.get("kind", ""), request.get("text", ""), request.get("trial"))
+        if do in ("start", "pause"):
+            self.pause(do == "pause")
+        elif do == "stop":
+            self.stop()
+        elif do != "status":
+            raise InputError("A request is one of status, set, mark, start, pause and stop.")
+        folder = self.folder and str(self.folder)
+        return {"session": folder, "state": self.state, "parameters": self.parameters()}
+
+    def watch(self, observer: Observer) -> Callable[[], None]:
+        """Set up an observer that is no part of the model. Returns the function that feeds it.
+
+        Its inputs are optional, and read the signals of their own names where those fit. It runs
+        in the caller's thread, and nothing waits for it.
+        """
+        signals = self.graph.signals
+        observer.context = replace(self.graph.timer.context, node=observer.context.node)
+        for name, port in observer.ports.items():
+            port.signal, signal = name, signals.get(name)
+            if signal and isinstance(signal.spec, ValueSpec):
+                fits = isinstance(port, ValueIn) and port.shape in (None, signal.spec.shape)
+                port.connected = fits and signal.recorded
+            else:
+                port.connected = bool(signal) and not isinstance(port, ValueIn)
+            if signal and port.connected:
+                port.spec = signal.spec
+        observer.prepare()
+        observer.check()
+        self._memory.attach(observer)
+        observer.setup()
+        reader = JournalReader(self._memory, lossless=False)
+        return lambda: observer.observe(reader.read())
+
+    def close(self) -> None:
+        """No tick will run any more."""
+        self._over.set()
+
+    def _send(self, command: Message) -> int:
+        """The number of the tick that took `command`."""
+        ring, journal = self._memory.rings[COMMANDS], self._memory.journal
+        if (state := self.state) in ("starting", "ending"):
+            raise SynaptickError(f"The session is {state}, so nothing was changed.")
+        if ring.count + len(rows := encode(command)) > MAX_COMMAND_BYTES:
+            raise InputError(
+                f"A session takes {MAX_COMMAND_BYTES >> 20} MiB of changes and marks, and this "
+                "one has had them."
+            )
+        reader = JournalReader(self._memory, lossless=False)
+        reader.position = journal.count
+        ring.write(rows)
+        while True:
+            over = self._over.wait(_POLL_S)
+            batch = reader.read()
+            if (taken := batch.counts(COMMANDS) >= ring.count).any():
+                return int(batch.ticks["number"][taken.argmax()])
+            if over:
+                raise SynaptickError("The session ended first, so nothing was changed.")

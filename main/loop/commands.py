@@ -1,0 +1,27 @@
+"""Carrying out the operator's commands, between two steps of a module."""
+
+from collections.abc import Callable
+
+from numpy.typing import NDArray
+
+from main.messages import decode
+from main.module import Module, declared_params
+
+
+def obeyer(module: Module) -> Callable[[NDArray], None]:
+    """A function that gives `module` the changes and marks in some rows of the commands."""
+    live = {name: p for name, p in declared_params(type(module)).items() if p.live}
+
+    def obey(rows: NDArray) -> None:
+        for _, command in decode(rows):
+            if "mark" in command:
+                module.marked(command)
+            values = command.get("set", {}).get(module.context.node, {})
+            # A source's stand-in in a replay has none of its parameters.
+            names = [name for name in values if name in live]
+            for name in names:
+                setattr(module, name, live[name].from_json(values[name]))
+            for name in names:
+                module.changed(name)
+
+    return obey
