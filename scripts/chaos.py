@@ -24,6 +24,7 @@ import psutil
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from main.live.remote import running_sessions
 from main.session import LOGFILE, Session, open_session
 from main.storage.comparison import find_damage
 from scripts.chaos_stage import SlowDisk, build_stall_library, numbered_board, write_models
@@ -62,6 +63,8 @@ def members(leader: int) -> list[int]:
 
 def temporary_litter(folder: Path, parent_killed: bool) -> list[Path]:
     """What is left in `folder`, but for the fork server's socket, which only the parent deletes."""
+    if parent_killed:
+        running_sessions(folder)  # As the next session does, which removes a dead one's key file.
     sockets = [path for path in folder.glob("pymp-*/*") if parent_killed and path.is_socket()]
     excused = {*sockets, *(path.parent for path in sockets)}
     return [path for path in folder.rglob("*") if path not in excused]

@@ -55,7 +55,7 @@ def listening(handle: Handler) -> Iterator[None]:
         arguments = (listener, secret, handle, closing)
         accepting = threading.Thread(target=_accept, args=arguments, daemon=True)
         accepting.start()
-        _keys()  # Clears away those of sessions that were killed.
+        running_sessions()  # Clears away the files of sessions that were killed.
         try:
             yield
         finally:
@@ -141,7 +141,7 @@ class RemoteSession:
 def find_session(folder: Path | None = None) -> RemoteSession:
     """The session that records in `folder`, or else the only one that is running."""
     running: dict[RemoteSession, str | None] = {}
-    for session in _keys():
+    for session in running_sessions():
         running[session] = None
         with suppress(SynaptickError):
             running[session] = session.ask({"do": "status"})["session"]
@@ -160,8 +160,9 @@ def find_session(folder: Path | None = None) -> RemoteSession:
     raise InputError(f"No session of yours is running{where}.{others}")
 
 
-def _keys() -> list[RemoteSession]:
-    paths = Path(tempfile.gettempdir()).glob(f"{_KEY_PREFIX}*.json")
+def running_sessions(keys: Path | None = None) -> list[RemoteSession]:
+    """Those whose key files are in `keys`, by default the temporary files. Dead ones are removed."""
+    paths = (keys or Path(tempfile.gettempdir())).glob(f"{_KEY_PREFIX}*.json")
     return [session for path in paths if (session := _read_key(path))]
 
 
