@@ -161,7 +161,7 @@ def find_session(folder: Path | None = None) -> RemoteSession:
 
 
 def running_sessions(keys: Path | None = None) -> list[RemoteSession]:
-    """Those whose key files are in `keys`, by default the temporary files. Dead ones are removed."""
+    """Those with a key file in `keys`, by default the temporary folder. Stale files go."""
     paths = (keys or Path(tempfile.gettempdir())).glob(f"{_KEY_PREFIX}*.json")
     return [session for path in paths if (session := _read_key(path))]
 
