@@ -54,6 +54,10 @@ class Control:
         """Begin paused, for an operator who has a console."""
         self._words[_PAUSE] = self._words[_WAITING] = self._words[_ATTENDED] = True
 
+    def leave_unattended(self) -> None:
+        """That console has gone."""
+        self._words[_ATTENDED] = False
+
     @property
     def waiting(self) -> bool:
         """Whether the pause in which the session began has yet to end."""

@@ -8,6 +8,7 @@ import typer
 
 from scripts.common.console import command, run_as_script
 from scripts.common.options import (
+    ConsoleFlag,
     FastFlag,
     InlineFlag,
     JsonFlag,
@@ -33,12 +34,13 @@ def demo(
     settings: SetOption = None,
     out: OutOption = None,
     as_json: JsonFlag = False,
+    console: ConsoleFlag = False,
 ) -> None:
     """Close the loop with a simulated subject for 30 s, or decode a recording."""
     model = "closed_loop" if recording is None else "playback"
     if display:
         settings = ["display=true", *(settings or ())]
-    _run(model, recording, seconds, fast, inline, settings, out, as_json)
+    _run(model, recording, seconds, fast, inline, settings, out, as_json, console)
 
 
 @command
@@ -64,6 +66,7 @@ def _run(
     settings: list[str] | None,
     out: Path | None,
     as_json: bool,
+    console: bool = False,
 ) -> None:
     from main.locations import BUNDLED_MODELS
     from main.run import RunOptions
@@ -75,7 +78,8 @@ def _run(
         if recording is not None:
             settings = [f"input={recording.absolute()}", *(settings or ())]
             model, settings = stack.enter_context(choose_playback(recording, settings))
-        run_and_report(BUNDLED_MODELS / "demo" / model, settings, options, as_json, with_page=True)
+        path = BUNDLED_MODELS / "demo" / model
+        run_and_report(path, settings, options, as_json, with_page=True, with_console=console)
 
 
 if __name__ == "__main__":

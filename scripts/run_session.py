@@ -5,6 +5,7 @@ from contextlib import suppress
 from main.errors import InputError
 from scripts.common.console import command, run_as_script
 from scripts.common.options import (
+    ConsoleFlag,
     FastFlag,
     HeadlessFlag,
     InlineFlag,
@@ -26,6 +27,7 @@ def run(
     settings: SetOption = None,
     out: OutOption = None,
     as_json: JsonFlag = False,
+    console: ConsoleFlag = False,
 ) -> None:
     """Run a model, and record the session."""
     from main.planning.model import load_model
@@ -37,7 +39,8 @@ def run(
             from scripts.protocol.rig import warn_if_wiring_is_left_out
 
             warn_if_wiring_is_left_out(loaded)
-    run_and_report(model, settings, RunOptions(seconds, fast, inline, headless, out), as_json)
+    options = RunOptions(seconds, fast, inline, headless, out)
+    run_and_report(model, settings, options, as_json, with_console=console)
 
 
 if __name__ == "__main__":

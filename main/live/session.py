@@ -119,6 +119,11 @@ class LiveSession:
         """Pause or go on from the next tick. Going on also starts a session that is waiting."""
         self._memory.control.request_pause(paused)
 
+    def leave_unattended(self) -> bool:
+        """Say that whoever was to start the session and end its pauses has gone. True if paused."""
+        self._memory.control.leave_unattended()
+        return self._memory.control.paused
+
     def stop(self) -> None:
         """End the session after this tick, as stopped by the user."""
         self._memory.control.request_end(Control.STOPPED)

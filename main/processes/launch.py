@@ -39,7 +39,7 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
             context.set_forkserver_preload(
                 ["main.processes.worker", *import_paths, "main.processes.fork_server"]
             )
-            with _deaf_to_stop_signals():
+            with deaf_to_stop_signals():
                 forkserver.ensure_running()
 
 
@@ -48,12 +48,12 @@ def start(name: str, target: Callable[[Any], None], argument: object) -> Any:
     with _main_script_hidden():
         if context.get_start_method() == "forkserver":
             return start_process(context, name, target, argument)
-        with _deaf_to_stop_signals(), _working_folder_not_imported():
+        with deaf_to_stop_signals(), _working_folder_not_imported():
             return start_process(context, name, target, argument)
 
 
 @contextmanager
-def _deaf_to_stop_signals() -> Iterator[None]:
+def deaf_to_stop_signals() -> Iterator[None]:
     """Ctrl-C cannot kill a Python that is started meanwhile in the middle of an import."""
     if sys.platform == "win32":
         import _winapi

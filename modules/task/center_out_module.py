@@ -109,6 +109,9 @@ class CenterOut(Task):
             intention="target",
             outcomes=(GameState.HIT, GameState.TIMED_OUT, *wrong),
             targets=() if self.random_targets else tuple(t.position for t in self._ring),
+            trial_name="Target",
+            planned_trials=self.max_trials,
+            planned_s=self.duration_s,
         )
 
     def check(self) -> None:

@@ -64,6 +64,13 @@ class Declaration:
         it is updated when a trial ends.
     signals : dict of str to str
         The signal of each of the task's ports. It is filled in when the model is planned.
+    trial_name : str
+        What the operator's console calls a trial, as in "Prompt 3 of 20". It counts by the output
+        `trials`, or else by `trial_index`.
+    planned_trials : int or None
+        After how many of those the task ends, if it does.
+    planned_s : float or None
+        After how many seconds, without pauses, the task ends, if it does.
     """
 
     cues: dict[int, str]
@@ -74,6 +81,9 @@ class Declaration:
     targets: tuple[Point, ...] = ()
     adapt_every_s: float = 5.0
     signals: dict[str, str] = field(default_factory=dict)
+    trial_name: str = "Trial"
+    planned_trials: int | None = None
+    planned_s: float | None = None
 
     def signal(self, port: str) -> str | None:
         """The signal of one of the task's ports, or None if it has no such port."""
@@ -130,6 +140,8 @@ def _contradictions(task: Declaration) -> Iterator[str]:
         yield f"the task's outcome {state.name} does not end a trial. Choose from: {endings}."
     if not task.adapt_every_s > 0:
         yield "the task's adapt_every_s must be more than 0."
+    if any(plan is not None and not plan > 0 for plan in (task.planned_trials, task.planned_s)):
+        yield "the task's planned_trials and planned_s must be more than 0, or None."
     for key, score in task.scores.items():
         if len(score.of) != (count := 2 if score.statistic in PAIRED else 1):
             yield f"the score '{key}' is a {score.statistic}, so its 'of' must name {count}."

@@ -55,7 +55,12 @@ class Prompts(Task):
                 "characters, so that the participant can tell them apart."
             )
         self.prompt.declare(words={str(_CUES[n].value): text for n, text in words.items()})
-        return Declaration({_CUES[name].value: name for name in words}, intention="cue")
+        return Declaration(
+            cues={_CUES[name].value: name for name in words},
+            intention="cue",
+            trial_name="Prompt",
+            planned_trials=self.blocks and self.blocks * len(words),
+        )
 
     def setup(self) -> None:
         cues = sorted(_CUES[name] for name in self._words)

@@ -45,6 +45,7 @@ class Pursuit(Task):
                 Shape("ring", at="target_pos", size=0.24, color="accent"),
                 "cursor",
             ),
+            planned_s=self.duration_s,
         )
 
     def check(self) -> None:

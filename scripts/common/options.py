@@ -42,6 +42,9 @@ SecondsOption = Annotated[
 ]
 FastFlag = Annotated[bool, Option("--fast", help="Run as fast as possible, not on the clock.")]
 InlineFlag = Annotated[bool, Option("--inline", help="Run every module in this one process.")]
+ConsoleFlag = Annotated[
+    bool, Option("--console", help="Watch and steer it from a web page, whose address is printed.")
+]
 HeadlessFlag = Annotated[bool, Option("--headless", help="Leave out the display.")]
 
 

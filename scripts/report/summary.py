@@ -38,7 +38,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
-    for label, text in _lines(summary):
+    for label, text in summary_lines(summary):
         table.add_row(label, printable(text))
     results.print(table, soft_wrap=False)
     if summary["session"]:
@@ -92,7 +92,8 @@ def copilot_note(summary: dict[str, Any]) -> str:
     )
 
 
-def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """The headline numbers, each as a label and its text."""
     length = "" if summary["seconds"] is None else f" after {summary['seconds']:.1f} s"
     pace = " (--fast: not on the clock)" if summary["fast"] else ""
     lines = [("Session", f"{summary['status']}{length}{pace}")]

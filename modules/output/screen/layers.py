@@ -15,7 +15,7 @@ _ENDINGS: dict[GameState, tuple[str, Kind, Color]] = {
     GameState.TIMED_OUT: ("Time out", "cross", "bad"),
     GameState.WRONG_TARGET_SELECTED: ("Wrong target", "cross", "bad"),
 }
-_OUTAGES = {
+OUTAGES = {
     Link.STREAMING: ("No usable EEG is arriving.", "Check the amplifier and the reference lead."),
     Link.CONNECTING: ("Connecting to the amplifier.", "Check that it is switched on."),
     Link.SILENT: ("The amplifier has gone silent.", "Check its switch, battery and distance."),
@@ -135,7 +135,7 @@ def _notice(scene: Scene) -> Iterator[Shape]:
         lines += [("Paused", 0.15, "bright")]
         lines += [("Space resumes. Escape ends the session.", 0.06, "muted")]
     if scene.outage is not None:
-        reason, remedy = _OUTAGES[scene.outage]
+        reason, remedy = OUTAGES[scene.outage]
         lines += [("No signal", 0.15, "bad"), (reason, 0.06, "bright"), (remedy, 0.06, "bright")]
         lines += [("The session goes on when the signal returns.", 0.06, "muted")]
     if not lines:
