@@ -1,0 +1,45 @@
+// The keyboard. This one table both acts and is listed on the page.
+
+import { byId, element, isTyping } from "./dom.js";
+import { stepScale } from "./traces.js";
+
+const usable = (selector) =>
+  [...document.querySelectorAll(selector)].find((found) => found.offsetParent && found.matches(":enabled"));
+const press = (selector) => () => usable(selector)?.click();
+const focus = (selector) => () => usable(selector)?.focus();
+
+// What cannot be undone takes Shift.
+const SHORTCUTS = [
+  ["P", "start or pause", press("#start, #pause")],
+  ["Shift+S", "stop", press("#stop")],
+  ["N", "note", focus("#note")],
+  ["R", "reject trial", press("#reject")],
+  ["L", "reject last", press("#reject-last")],
+  ["U", "restore", press("#marks button")],
+  ["Shift+K", "skip", press("#skip")],
+  ["C", "channels", focus("#channels [tabindex='0']")],
+  ["E", "parameters", focus("#parameters :is(input, select)")],
+  ["+", "taller", () => stepScale(-1)],
+  ["-", "flatter", () => stepScale(1)],
+  ["Esc", "leave a field"],
+];
+
+byId("shortcuts").append(
+  ...SHORTCUTS.map(([keys, meaning]) => element("span", {}, element("kbd", {}, keys), meaning)),
+);
+
+addEventListener("keydown", (event) => {
+  const { key, repeat, target } = event;
+  // A held key would press whichever button has the focus next.
+  if (repeat && (key === "Enter" || (key === " " && !isTyping()))) event.preventDefault();
+  if (event.ctrlKey || event.metaKey || event.altKey || repeat || byId("stop-dialog").open) return;
+  if (isTyping()) {
+    if (key === "Escape") target.blur();
+    return;
+  }
+  const pressed = (event.shiftKey && /^[a-z]$/i.test(key) ? "Shift+" : "") + key.toUpperCase();
+  const action = SHORTCUTS.find(([keys]) => keys === pressed)?.[2];
+  if (!action) return;
+  event.preventDefault();
+  action();
+});
