@@ -1,11 +1,15 @@
 """Driving one module by hand, with no model and no processes: for tests and notebooks."""
 
+import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from main.module import Module, Tick
+from main.errors import InputError
+from main.loop.commands import obeyer
+from main.messages import encode
+from main.module import Module, Tick, declared_params
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
 from main.ring import Ring
 from main.signals import Spec, StreamSpec, ValueSpec
@@ -37,6 +41,7 @@ class Harness:
                 port.declare(module.ports[port.like.name].spec)
         module.prepare()
         module.check()
+        self._checked, self._obey = copy.copy(module), obeyer(module)
         for name, port in module.ports.items():
             if isinstance(port, StreamIn | StreamOut) and port.connected:
                 self._rings[name] = _ring_for(port.spec)
@@ -66,6 +71,42 @@ class Harness:
             for name, port in self.module.ports.items()
             if not port.is_input
         }
+
+    def change(self, **values: Any) -> None:
+        """Change live parameters before the next step, as an operator would.
+
+        Parameters
+        ----------
+        **values
+            The new values. If the module's `check` refuses them, nothing changes.
+        """
+        declared, candidate = declared_params(type(self.module)), copy.copy(self._checked)
+        candidate.facts = dict(candidate.facts)
+        for name, value in values.items():
+            if name not in declared or not declared[name].live:
+                raise InputError(f"{type(self.module).__name__} has no live parameter '{name}'.")
+            try:
+                setattr(candidate, name, declared[name].convert(value))
+            except ValueError as error:
+                raise InputError(f"{name} cannot be {value!r}: {error}.") from None
+        candidate.check()
+        converted = {name: getattr(candidate, name) for name in values}
+        self._obey(encode({"set": {self.module.context.node: converted}}))
+        self._checked = candidate
+
+    def mark(self, kind: str, text: str = "", trial: int | None = None) -> None:
+        """Give the module an operator's mark before the next step.
+
+        Parameters
+        ----------
+        kind : str
+            note, reject, restore or skip.
+        text : str
+            The note, or a reason.
+        trial : int, optional
+            The task's `trial_index` that is meant. By default it is the one under way.
+        """
+        self._obey(encode({"mark": kind, "text": text, "trial": trial, "time_ns": 0}))
 
 
 def _ring_for(spec: StreamSpec) -> Ring:

@@ -120,6 +120,9 @@ class Module:
         module that reads the attribute in each step has nothing to do here.
         """
 
+    def changed_elsewhere(self, node: str, name: str, value: Any) -> None:
+        """Follow a change to another node's `live` parameter, if an input's `info` rests on it."""
+
     def marked(self, mark: Mapping[str, Any]) -> None:
         """Take the operator's mark before the next step: its kind under `mark`, `text`, `trial`."""
 

@@ -46,6 +46,8 @@ class ChannelFault(IntFlag):
     SPIKE = 4
     SWING = 8
     MUSCLE = 16
+    MUTED = 32
+    """By the operator. The other bits still tell how the channel is doing."""
 
 
 class GameState(IntEnum):

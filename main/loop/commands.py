@@ -23,5 +23,9 @@ def obeyer(module: Module) -> Callable[[NDArray], None]:
                 setattr(module, name, live[name].from_json(values[name]))
             for name in names:
                 module.changed(name)
+            for node, theirs in command.get("set", {}).items():
+                if node != module.context.node:
+                    for name, value in theirs.items():
+                        module.changed_elsewhere(node, name, value)
 
     return obey

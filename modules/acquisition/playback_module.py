@@ -58,6 +58,8 @@ class Playback(Source):
 
     def step(self, tick: Tick) -> None:
         owed = self._pacer.take(tick.time)
+        if self.context.control.waiting:
+            return  # Or the recording could be over before the operator starts the session.
         while owed:
             rows = self._samples[self._position : self._position + owed]
             self.eeg.write(rows)

@@ -49,8 +49,8 @@ def ringing_samples(sos: NDArray, rate_hz: float) -> NDArray[np.int64]:
 
 
 def all_dead(faults: NDArray) -> NDArray[np.bool_]:
-    """Whether every channel is railed or flat, given each one's `ChannelFault`: (..., channels)."""
-    return np.asarray(np.all(faults & (_RAILED | _FLAT), axis=-1))
+    """Whether every channel is railed, flat or muted, given its `ChannelFault`: (..., channels)."""
+    return np.asarray(np.all(faults & (_RAILED | _FLAT | int(ChannelFault.MUTED)), axis=-1))
 
 
 class SignalGuard:

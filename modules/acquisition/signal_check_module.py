@@ -1,9 +1,11 @@
 """The signal guard as a stage of the loop."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, param
 from modules.acquisition.signal_check import (
@@ -16,7 +18,8 @@ from modules.acquisition.signal_check import (
     ringing_samples,
 )
 from modules.acquisition.signal_check_levels import MUSCLE_UV, SWING_UV, Levels
-from modules.channels import match_channels
+from modules.channels import channel_key, match_channels
+from modules.decoding.alignment import MOST_MISSING
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param
 from modules.decoding.montages import montage_for
@@ -51,6 +54,11 @@ class SignalCheck(Module):
     decoder: Path | None = decoder_param(None, "The decoder whose channels and window to guard.")
     channels: list[str] | None = param(
         None, "The channels whose faults stop adaptation. Default: the decoder's, or all."
+    )
+    mute: list[str] = param(
+        [],
+        "Channels that the decoder does without. Their faults neither warn nor stop adaptation.",
+        live=True,
     )
     rail_uv: float | None = param(
         None, "The amplifier's range; 90% is railed. Default: the board's.", unit="uV", gt=0
@@ -94,7 +102,8 @@ class SignalCheck(Module):
     channel_faults = ValueOut(
         None,
         dtype="int8",
-        help="For each channel, the sum of: 1 railed, 2 flat, 4 spike, 8 swing, 16 muscle.",
+        help="For each channel, the sum of: 1 railed, 2 flat, 4 spike, 8 swing, 16 muscle, "
+        "32 muted.",
     )
 
     def prepare(self) -> None:
@@ -102,14 +111,15 @@ class SignalCheck(Module):
         if self.channels == []:
             raise InputError("'channels' is empty. Name at least one, or leave it out.")
         names, settings, window_s = eeg.channels, FilterSettings(), 1.0
+        self._decoded: list[str] = []
         if self.decoder is not None:
             bundle = DecoderBundle.load(montage_for(self.decoder, eeg.channels))
             names, settings = bundle.channels, bundle.filter
+            self._decoded = list(names)
             window_s = bundle.window_samples / bundle.rate_hz
             window_s += _RESAMPLING_S if bundle.rate_hz != eeg.rate_hz else 0
-        self._watched = np.zeros(len(eeg.channels), bool)
-        owner = f"The signal '{self.eeg.signal}'"
-        self._watched[match_channels(self.channels or names, eeg.channels, owner)] = True
+        self._in_use = self._among(self.channels or names)
+        self._watched = self._in_use.copy()
         self.facts[WATCHED_KEY] = np.flatnonzero(self._watched).tolist()
         ringing = ringing_samples(design_sos(settings, eeg.rate_hz), eeg.rate_hz)
         window = math.ceil(window_s * eeg.rate_hz)
@@ -124,6 +134,24 @@ class SignalCheck(Module):
         )
         self.channel_faults.declare(len(eeg.channels), channels=list(eeg.channels))
 
+    def _among(self, names: Sequence[str]) -> NDArray[np.bool_]:
+        """For each channel of the stream, whether it is one of `names`."""
+        channels = self.eeg.spec.channels
+        among = np.zeros(len(channels), bool)
+        among[match_channels(names, channels, f"The signal '{self.eeg.signal}'")] = True
+        return among
+
+    def check(self) -> None:
+        muted, decoded = self._among(self.mute), set(map(channel_key, self._decoded))
+        lost = len(decoded & set(map(channel_key, self.mute)))
+        if lost > (most := int(MOST_MISSING * len(decoded))):
+            raise InputError(
+                f"The decoder can do without at most {most} of its {len(decoded)} channels, but "
+                f"'mute' names {lost}. Mend an electrode, or train a decoder without them."
+            )
+        if muted[self._in_use].all():
+            raise InputError("'mute' names every channel in use. Leave at least one.")
+
     def setup(self) -> None:
         self._heard_at = self._warned_silent_at = self._warned_dead_at = -math.inf
         self._ok = self._dead = False
@@ -133,6 +161,15 @@ class SignalCheck(Module):
         self._spreading = np.zeros_like(self._guard.faults)
         clock = self.sample_clock.latest(0) if self.sample_clock.connected else NO_CLOCK
         self._guard.check(self.eeg.latest(0), clock)  # Compiles the kernel.
+        self.changed("mute")
+
+    def changed(self, name: str) -> None:
+        muted = self._among(self.mute)
+        self._muted = (muted * ChannelFault.MUTED.value).astype(np.int8)
+        self._watched[:] = self._in_use & ~muted  # In place: the guard has the same array.
+        self._spreading *= self._watched
+        self.channel_faults.array[:] = self._guard.faults | self._muted
+        self._remind_at = -math.inf  # The next samples are judged afresh.
 
     def step(self, tick: Tick) -> None:
         samples = self.eeg.read_new()
@@ -151,7 +188,7 @@ class SignalCheck(Module):
         faults = self._guard.faults.tobytes()
         if faults != self._faults or tick.time >= self._remind_at:
             self._faults = faults
-            self.channel_faults.array[:] = self._guard.faults
+            self.channel_faults.array[:] = self._guard.faults | self._muted
             self._warn_of_faults(tick.time)
             if self.wait_if_all_railed:
                 self._judge_channels(tick.time)

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
 from modules.copilot.guide import DEFAULT_SURENESS
@@ -35,13 +35,14 @@ class Copilot(Module):
         "A trained policy's folder, 'bundled', 'bayes' (needs no training) or 'none'.",
         named_paths={"bundled": bundled_policies},
     )
-    strength: float = param(1.0, "Scales the push: 0 is no help.", ge=0, le=1)
+    strength: float = param(1.0, "Scales the push: 0 is no help.", ge=0, le=1, live=True)
     sureness: float = param(
         DEFAULT_SURENESS,
         "The belief in a target that lets the cursor onto it. At 0, the copilot never waits.",
         ge=0,
         le=0.99,
         stored_default=0.0,
+        live=True,
     )
     max_targets: int = param(
         8, "The most outward targets that 'bayes' has room for.", ge=1, le=1000
@@ -85,6 +86,7 @@ class Copilot(Module):
         counts = [len(policy.spec.layout.outward) for policy in self._policies]
         self.copilot_charges.declare(max(counts, default=self.max_targets) + 1)
         self.facts["copilot"] = "trained" if self._policies else self.policy
+        self._first_sureness = self.sureness
 
     def check(self) -> None:
         self._layout = layout = TargetLayout.of(self.decoded_pos.spec.info.get("targets", ()))
@@ -102,6 +104,12 @@ class Copilot(Module):
             )
         self._policies = sorted(fitting, key=lambda p: abs(p.spec.dt_s - self.context.dt))[:1]
         require_task_inputs(self, ("decoded_pos", "trial_ended"))
+        waits = all(policy.spec.action == "guide" for policy in self._policies)
+        if self.sureness != self._first_sureness and not waits:
+            raise InputError(
+                "sureness can have no effect, since this policy never waits until it is sure. "
+                "'bayes' and the bundled policies do."
+            )
 
     def setup(self) -> None:
         dt = self.context.dt
@@ -111,13 +119,28 @@ class Copilot(Module):
         origin = DecoderOrigin.of(evidence.spec) if evidence.connected else None
         # One class has no other to be weighed against.
         self._origin = origin if origin and len(origin.classes) > 1 else None
-        self._pilot = self._choose_pilot()
+        # 'bayes' is another pilot at a sureness of 0. Neither may be compiled inside a tick.
+        self._pilots = [self._new_pilot(waiting=True)]
+        if not self._policies:
+            self._pilots.append(self._new_pilot(waiting=False))
+        self._pilot = self._pilots[0 if self.sureness else -1]
 
-    def _choose_pilot(self) -> Pilot | GuidePilot:
+    def changed(self, name: str) -> None:
+        if (pilot := self._pilots[0 if self.sureness else -1]) is not self._pilot:
+            self._pilot.end_trial()  # If it is called on again, what it believes will be stale.
+            self._pilot = pilot
+        pilot.adjust(self.sureness, self.strength)
+
+    def changed_elsewhere(self, node: str, name: str, value: Any) -> None:
+        gain = self.cursor_step.spec.info.get("live_gain", {})
+        if (node, name) == (gain.get("node"), "gain"):
+            self._full_step = (value or gain["default"]) * self.context.dt
+
+    def _new_pilot(self, waiting: bool) -> Pilot | GuidePilot:
         policy = self._policies[0] if self._policies else None
         if policy and policy.spec.action != "guide":
             return PolicyPilot(policy, self.strength)
-        if not policy and not self.sureness:
+        if not waiting:
             return BayesPilot(self._layout, self.context.dt, self.strength)
         scene = Scene.of(self.decoded_pos.spec.info, self._origin.classes if self._origin else ())
         return GuidePilot(scene, self.sureness, self.strength, policy)

@@ -72,6 +72,10 @@ class Guide:
         self._seen = np.zeros((batch, _SEEN))
         self._observation = np.zeros((batch, observation_size(len(scene.layout.outward))), "f4")
 
+    def adjust(self, sureness: float, strength: float) -> None:
+        """Use these from the next step on. The beliefs stay."""
+        self._rules, self._strength = (*self._rules[:2], float(sureness)), float(strength)
+
     def observe(
         self,
         cursor: ArrayLike,

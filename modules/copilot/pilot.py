@@ -33,6 +33,10 @@ class Pilot(ABC):
         self.charges = np.zeros(len(self._positions))
         actions.pull_at(self.charges, *CENTER, self._positions)  # Compiles the kernel.
 
+    def adjust(self, sureness: float, strength: float) -> None:
+        """Push with `strength` from now on. It never waits, and so has no use for `sureness`."""
+        self._strength = strength
+
     def end_trial(self) -> None:
         """Tell the next decision that a trial has ended."""
         self._trial_ended, self._until_decision = True, 0.0
@@ -118,6 +122,10 @@ class GuidePilot:
         """What the decoder says in this tick: set both before `push`."""
         spare.observe(CENTER, CENTER, self.probabilities, 1.0, False, 1.0)  # Compiles the kernels.
         spare.step(self._action, [CENTER], 1.0)
+
+    def adjust(self, sureness: float, strength: float) -> None:
+        """Use these from the next push on."""
+        self._guide.adjust(sureness, strength)
 
     def end_trial(self) -> None:
         """Tell the next push that a trial has ended."""

@@ -33,7 +33,7 @@ _BLOCK, _HALF_LIFE, _PRIOR, _STAY, _USUAL_DRIFT, _REST_SHARE = range(len(SETTING
 
 POWER_LIMIT = 2.0
 """A block counts as having at most this many times the usual power."""
-_MOST_MISSING = 0.25
+MOST_MISSING = 0.25
 """Up to this share of the channels, missing ones are estimated from the others."""
 _HELD_FROM, _HELD_FULLY = 0.3, 0.7
 """A direction's lead, from 0 to 1, at which it begins to count as held, and no longer as drift."""
@@ -183,7 +183,7 @@ def _mix(
         for state in range(len(told)):
             told[state] = intended[state] + (told[state] if filled else 0.0)
         filled = 0 if missing else filled + 1
-        if missing > _MOST_MISSING * channels:
+        if missing > MOST_MISSING * channels:
             row[0] = math.nan
         elif missing:
             _estimate_missing(row, whitening, missing)

@@ -51,6 +51,7 @@ class KalmanFilter:
 
         self._z, self._moved = np.zeros(size), np.zeros(STATE_SIZE)
         self._updates, self._fade = 0, 1.0  # Since T's inverse was last derived afresh.
+        self._committed = tuple(np.empty_like(stack) for stack in self._stacks)
         kernels.regress(small, wide)
         kernels.invert(wide, large)
         self.commit()
@@ -102,6 +103,19 @@ class KalmanFilter:
         self.M1[:] = self.A
         self.M1[2:] -= self._K @ self._C.T @ self.A[2:]
         self.M2[2:] = self._K
+        for kept, stack in zip(self._committed, self._stacks, strict=True):
+            kept[:] = stack
+        self._committed_counts = self.weight, self._updates, self._fade
+
+    def discard(self) -> None:
+        """Forget what `adapt` has learnt since the last `commit`."""
+        for kept, stack in zip(self._committed, self._stacks, strict=True):
+            stack[:] = kept
+        self.weight, self._updates, self._fade = self._committed_counts
+
+    def set_speed(self, A: NDArray) -> None:
+        """Take from A (7, 7) how velocities move the position. Nothing learnt depends on that."""
+        self.A[:2] = self.M1[:2] = A[:2]
 
     @property
     def C(self) -> NDArray:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from modules.decoding.kalman_state import (
     save_kalman,
     transition,
 )
+from modules.decoding.lessons import Lessons
 from modules.decoding.locate import decoder_param
 from modules.decoding.montages import montage_behind
 from modules.decoding.origin import DecoderOrigin
@@ -53,6 +55,7 @@ class KalmanDecoder(Module):
         unit="workspace units/s",
         gt=0,
         le=100,
+        live=True,
     )
     rest_threshold: float | None = param(
         0.6,
@@ -60,8 +63,11 @@ class KalmanDecoder(Module):
         gt=0,
         le=1,
         stored_default=None,
+        live=True,
     )
-    adapt: bool = param(True, "Learn from the cued targets as the session goes on (CLDA).")
+    adapt: bool = param(
+        True, "Learn from the cued targets as the session goes on (CLDA).", live=True
+    )
     mode: Mode = param(
         "split", "Learn an intention as one-hot samples ('split') or as one velocity ('vector')."
     )
@@ -98,6 +104,7 @@ class KalmanDecoder(Module):
         1, "int8", "Tells when a trial ends.", feedback=True, optional=True, per_tick=True
     )
     trial_time = ValueIn(1, help="Seconds into the trial.", feedback=True, optional=True)
+    trial_index = ValueIn(help="Tells which trial a mark means.", feedback=True, optional=True)
     copilot_step = ValueIn(2, help="Tells whether a copilot pushes.", feedback=True, optional=True)
 
     kf_state = ValueOut(
@@ -132,10 +139,18 @@ class KalmanDecoder(Module):
             arrays = reweighted(arrays, self.prior_weight_s / dt)
         self.facts["gain"] = gain = self.gain or bundle.gain
         self._arrays = {**arrays, "A": transition(dt, gain)}
-        self.cursor_step.declare(directions=list(self._classes), full_speed_step=gain * dt)
+        self._default_gain = bundle.gain
+        self.cursor_step.declare(
+            directions=list(self._classes),
+            full_speed_step=gain * dt,
+            live_gain={"node": self.context.node, "default": bundle.gain},
+        )
         self._gate = None
-        if self.rest_threshold and bundle.weights.knows_rest and self.decoder_rest.connected:
-            self._gate = RestGate(dt, self.rest_threshold)
+        if bundle.weights.knows_rest and self.decoder_rest.connected:
+            # It follows the user even while it is off, and so is right as soon as it is on.
+            self._gate = RestGate(dt, self.rest_threshold or math.inf)
+        # A model may hold values that do nothing, but an operator who sets one must be told.
+        self._first_threshold, self._first_adapt = self.rest_threshold, self.adapt
 
     def check(self) -> None:
         hidden_size = len(self._arrays["T"])
@@ -150,6 +165,14 @@ class KalmanDecoder(Module):
         if self.adapt and self._task.intention == "target":
             self._check_adaptation()
         self._check_pairing()
+        if self.rest_threshold != self._first_threshold and not self._gate:
+            raise InputError(
+                "rest_threshold can have no effect, since this decoder does not tell rest from "
+                "movement. Train one on recordings that have trials of rest."
+            )
+        cued = self._task.intention == "target" and self.target_pos.connected
+        if self.adapt != self._first_adapt and not cued:
+            raise InputError("adapt can have no effect, since no task cues a target to learn from.")
 
     def _check_pairing(self) -> None:
         """Each decoder's hidden values mean something else, however many there are."""
@@ -191,7 +214,7 @@ class KalmanDecoder(Module):
         self._state: Any = self._filter.state.data
         self._intention = Intention(self.mode, self._classes)
         self._forgetting = 0.5 ** (self.context.dt / self.half_life_s)
-        self._uncommitted = False
+        self._lessons = Lessons(self._filter)
         self._adapting = self.adapt and self._task.intention == "target"
         self._outcomes = frozenset(self._task.outcomes)
         self._commit_every_s = math.inf if self._outcomes else self._task.adapt_every_s
@@ -203,13 +226,32 @@ class KalmanDecoder(Module):
         self.kf_moving.numbers[0] = 1
         self._save("init_kf.npz")
 
+    def changed(self, name: str) -> None:
+        if name == "gain":
+            self._filter.set_speed(transition(self.context.dt, self.gain or self._default_gain))
+        elif name == "rest_threshold" and self._gate:
+            self._gate.threshold = self.rest_threshold or math.inf
+        elif name == "adapt":
+            self._adapting = self.adapt and self._task.intention == "target"
+            if not self._adapting:
+                # Or the filter would change once more, when this trial ends.
+                self._lessons.discard()
+                self.kf_intention.array[:] = 0
+
+    def marked(self, mark: Mapping[str, Any]) -> None:
+        if self.trial_index.connected:
+            ended = self.game_state.numbers[0] in self._outcomes
+            self._lessons.marked(mark, int(self.trial_index.numbers[0]), ended)
+        elif mark["mark"] in ("reject", "skip"):
+            self._lessons.discard()
+
     def step(self, tick: Tick) -> None:
         kalman, state, step = self._filter, self._state, self.cursor_step.numbers
         trial_ended = self.game_state.numbers[0] in self._outcomes
         due = trial_ended or tick.time - self._committed_at >= self._commit_every_s
-        if due and self._uncommitted:
-            kalman.commit()
-            self._uncommitted, self._committed_at = False, tick.time
+        if due and self._lessons.pending:
+            self._lessons.commit()
+            self._committed_at = tick.time
         if self.decoded_pos.connected:
             state[0], state[1] = self.decoded_pos.numbers
         x, y = state[0], state[1]
@@ -226,9 +268,11 @@ class KalmanDecoder(Module):
             kalman.halt()
             step[0] = step[1] = 0.0
             adapted = trying = False
-        self._uncommitted |= adapted
+        if adapted:
+            self._lessons.pending.add(self.trial_index.numbers[0])
         if self._adapting:
-            self._tell_intention(trying)
+            self._tell_intention(trying and self.trial_index.numbers[0] not in self._lessons.barred)
+        self._lessons.next_tick()
         published = self.kf_state.numbers
         for index, number in enumerate(state):
             published[index] = number
@@ -249,6 +293,7 @@ class KalmanDecoder(Module):
         intention = self._intention
         return (
             bool(self.signal_clean.numbers[0])
+            and self.trial_index.numbers[0] not in self._lessons.barred
             and self.trial_time.numbers[0] >= self.adapt_after_s
             and not self._held_by_copilot()
             and self.trial_time.numbers[0] >= self.reaction_s
@@ -268,7 +313,7 @@ class KalmanDecoder(Module):
         spare = KalmanFilter(self._arrays)
         z = np.zeros(spare.hidden_size)
         spare.decode(z)
-        if self.adapt:
+        if self.adapt or self._task.intention == "target":  # It may be switched on later.
             spare.adapt(self._intention.states, z, self._forgetting, self._intention.weights)
 
     def _save(self, name: str) -> None:

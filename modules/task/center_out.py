@@ -33,6 +33,7 @@ class CenterOutTask:
         self._return_to_center, self._selectable = return_to_center, selectable
         self.cursor = CENTER
         self.state = GameState.MOVING
+        self.skipped = False
         self.trial_index = 0
         self.trials = self.hits = 0
         """Outward trials that have ended, and the hits among them."""
@@ -58,11 +59,21 @@ class CenterOutTask:
             self.hits += self.state == GameState.HIT
         return self.state
 
+    @property
+    def ended(self) -> bool:
+        """Whether the trial that the attributes describe is over, with an outcome or skipped."""
+        return self.skipped or self.state in TRIAL_ENDINGS
+
+    def skip(self) -> None:
+        """End the trial under way with no outcome. The next one starts from the centre."""
+        self.leave_ended_trial()
+        self.state, self.skipped = GameState.MOVING, True
+
     def leave_ended_trial(self) -> None:
         """Cue the next trial if this one has ended. No time passes."""
-        if self.state not in TRIAL_ENDINGS:
+        if not self.ended:
             return
-        if self.outward and self._return_to_center:
+        if self.outward and self._return_to_center and not self.skipped:
             self.target = replace(self.target, cue=Cue.STILL, position=CENTER)
             self.outward = False
         else:
@@ -70,7 +81,7 @@ class CenterOutTask:
                 self.cursor = CENTER
             self._cue_next_target()
         self.trial_index += 1
-        self.state = GameState.MOVING
+        self.state, self.skipped = GameState.MOVING, False
         self.clock.restart()
 
     def _touched(self) -> Target | None:

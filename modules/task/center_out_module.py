@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Literal
 
 from main.api import InputError, Tick, ValueIn, ValueOut, param
-from modules.labels import CLASSES, TRIAL_ENDINGS, GameState
+from modules.labels import CLASSES, GameState
 from modules.task.center_out import CenterOutTask
 from modules.task.contract import Declaration, Task
 from modules.task.declaration import undeclared
@@ -150,13 +150,19 @@ class CenterOut(Task):
             calibration_s=self.calibration_s,
         )
         self._running_s = 0.0
-        self._shown_trial = -1
+        self._shown_trial, self._skipping = -1, False
         self.target_size.array[:] = self.target_diameter
         self._publish()
 
+    def skip(self) -> None:
+        self._skipping = True
+
     def step(self, tick: Tick) -> None:
         task, elapsed = self._task, self.running_s(tick)
-        if not elapsed:
+        if self._skipping:
+            self._skipping = False
+            task.skip()
+        elif not elapsed:
             # An ending must show on one tick only, or it would be counted again and again.
             task.leave_ended_trial()
         else:
@@ -180,7 +186,7 @@ class CenterOut(Task):
             self.calibrating.numbers[0] = task.calibrating
         self.decoded_pos.numbers[0], self.decoded_pos.numbers[1] = task.cursor
         self.game_state.numbers[0] = task.state
-        self.trial_ended.numbers[0] = task.state in TRIAL_ENDINGS
+        self.trial_ended.numbers[0] = task.ended
         self.trial_time.numbers[0] = clock.time
         self.time_left.numbers[0] = max(0.0, clock.timeout_s - clock.time)
         self.hold_progress.numbers[0] = clock.hold_progress

@@ -1,9 +1,11 @@
 """The class that a task derives from, and how the other modules of a model find their task."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
+from typing import Any
 
 from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut, ValueSpec, param
+from modules.labels import TRIAL_ENDINGS
 from modules.task.declaration import (
     ROLES,
     TASK_KEY,
@@ -49,6 +51,8 @@ class Task(Module):
 
     signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
 
+    _skipped_trial = -1
+
     def declare(self) -> Declaration:
         """Check the parameters, and say what the task is. It runs when the model is planned.
 
@@ -76,6 +80,39 @@ class Task(Module):
         dt = self.context.dt
         frozen = self.freeze_s is not None and tick.elapsed - dt > self.freeze_s
         return dt if frozen else tick.elapsed
+
+    def skip(self) -> None:
+        """Write this to let the operator skip the trial under way. It is called before a step.
+
+        That step must still show the trial's `trial_index`, with `trial_ended` at 1 if the task has
+        it, and no outcome. The step after it shows the next trial, even in a pause. Two calls
+        before one step mean the same trial.
+        """
+
+    @property
+    def can_skip(self) -> bool:
+        """Whether the task has a `skip` of its own."""
+        return type(self).skip is not Task.skip
+
+    def marked(self, mark: Mapping[str, Any]) -> None:
+        if mark["mark"] != "skip":
+            return
+        if not self.can_skip:
+            self.log.warning("This task cannot skip a trial, so the trial goes on.")
+            return
+        shown = self._shown("trial_index")
+        ended = self._shown("trial_ended") or self._shown("game_state") in TRIAL_ENDINGS
+        under_way = shown + bool(ended or shown == self._skipped_trial)
+        # A skip that is repeated, or comes late, must not cost the next trial too.
+        if (named := mark.get("trial")) in (None, under_way):
+            # With no number, it may be the second of one tick, and so mean the same trial.
+            if named is not None or shown != self._skipped_trial:
+                self._skipped_trial = under_way
+            self.skip()
+
+    def _shown(self, output: str) -> int:
+        port = self.ports.get(output)
+        return int(port.numbers[0]) if isinstance(port, ValueOut) else 0
 
     def prepare(self) -> None:
         declared = self.declare()

@@ -67,10 +67,17 @@ class Prompts(Task):
         self._task = PromptTask(
             cues, self.prompt_s, self.rest_s, self.context.rng(), self.long_rest_s
         )
+        self._skipping = self._skipped = False
         self._publish(running=False)
 
+    def skip(self) -> None:
+        self._skipping = True
+
     def step(self, tick: Tick) -> None:
-        elapsed = self.running_s(tick)
+        if self._skipped:
+            self._task.skip()
+        self._skipped, self._skipping = self._skipping, False
+        elapsed = 0.0 if self._skipped else self.running_s(tick)
         if running := elapsed > 0:
             self._task.step(elapsed)
             if self.blocks and self._task.completed >= self.blocks * len(self._words):

@@ -26,7 +26,7 @@ class Pursuit(Task):
     decoded_pos = ValueOut(2, help="The cursor, in workspace units.")
     target_pos = ValueOut(2, help="The target, in workspace units.")
     state_task = ValueOut(1, "int8", "Always 20, the code of pursuit.")
-    trial_index = ValueOut(1, "int32", "Trials of 20 s before this one.")
+    trial_index = ValueOut(1, "int32", "Trials before this one. Each lasts 20 s.")
     trial_time = ValueOut(1, "float64", "Seconds that this trial has run, without pauses.")
 
     def declare(self) -> Declaration:
@@ -59,9 +59,18 @@ class Pursuit(Task):
         self._free = np.array([axis in self._axes for axis in AXES])
         self._corners = np.array([(0, 0), (0, 0), self._anywhere()])
         self.state_task.array[0] = 20
+        self._skipping = self._skipped = False
+        self._first_trial, self._first_trial_at = 0, 0.0
+
+    def skip(self) -> None:
+        self._skipping = True
 
     def step(self, tick: Tick) -> None:
-        if not (elapsed := self.running_s(tick)):
+        if self._skipped:
+            self._first_trial, self._first_trial_at = self.trial_index.numbers[0] + 1, self._time
+            self.trial_index.numbers[0], self.trial_time.numbers[0] = self._first_trial, 0.0
+        self._skipped, self._skipping = self._skipping, False
+        if self._skipped or not (elapsed := self.running_s(tick)):
             return
         self._time += elapsed
         step = np.nan_to_num(self.cursor_step.array) * self._free
@@ -72,7 +81,8 @@ class Pursuit(Task):
             self._corners = np.array([*self._corners[1:], self._anywhere()])
         # A quadratic B-spline rounds the corners, so the target's speed never jumps.
         self.target_pos.array[:] = [(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2] @ self._corners
-        self.trial_index.array[0], self.trial_time.array[0] = divmod(self._time, TRIAL_S)
+        trials, self.trial_time.array[0] = divmod(self._time - self._first_trial_at, TRIAL_S)
+        self.trial_index.array[0] = self._first_trial + trials
         if self.duration_s and round(self._time, 6) >= self.duration_s:
             self.context.finish()
 

@@ -72,7 +72,9 @@ class SimulatedSubject(StandInSubject):
         )
 
     def produce(self, count: int, intention: Cue) -> NDArray:
+        if waiting := self.context.control.waiting:
+            self._simulator.postpone_shift(count)
         samples = self._simulator.generate(count, intention)
-        if self._artifact:
+        if self._artifact and not waiting:
             self._artifact.add_to(samples)
         return samples

@@ -62,6 +62,10 @@ class Simulator:
         self._count = -math.ceil(_SETTLING_S * rate_hz)
         self.generate(-self._count, Cue.STILL)
 
+    def postpone_shift(self, count: int) -> None:
+        """Let the cap slip `count` samples later."""
+        self._shift_at_s += count / self._rate_hz
+
     def generate(self, count: int, intention: Cue) -> NDArray[np.float32]:
         """The next `count` samples under one intention: (samples, channels), microvolts."""
         # A row of white noise for each sample: one value a source, then one a channel.

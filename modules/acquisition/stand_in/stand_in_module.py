@@ -56,13 +56,17 @@ class StandInSubject(Source):
 
     def setup(self) -> None:
         self._pacer = Pacer(self.eeg.spec.rate_hz)
+        self._started_at = 0.0
         # A generator of its own, so that choosing an axis takes no draws from the EEG's.
         rng = np.random.default_rng(self.context.rng().integers(2**63))
         drawing = self.strategy == "proportional"
         self._intent = Intent(self._directions, self.delay_s, rng if drawing else None)
 
     def step(self, tick: Tick) -> None:
-        if self._aimless:
+        if waiting := self.context.control.waiting:
+            self._started_at = tick.time
+        # Minutes of one direction, while nothing moves, would mislead the decoder's alignment.
+        if self._aimless or waiting:
             intention = Cue.STILL
         elif self._prompted:
             cue = self._cues.get(self.prompt.numbers[0], Cue.NONE)
@@ -70,7 +74,8 @@ class StandInSubject(Source):
         else:
             cursor, target = self.decoded_pos.numbers.tolist(), self.target_pos.numbers.tolist()
             intention = self._intent.update(tick.time, cursor, target)
-        if self.rest_at_s is not None and 0 < tick.time - self.rest_at_s <= self.rest_for_s:
+        since_start = tick.time - self._started_at
+        if self.rest_at_s is not None and 0 < since_start - self.rest_at_s <= self.rest_for_s:
             intention = Cue.STILL
         self.intention.numbers[0] = intention
         if owed := self._pacer.take(tick.time):

@@ -73,6 +73,7 @@ class OperatorView:
             y = middle - lane * np.clip(values[:, index] / self._lane_uv, -1, 1)
             faults = [f.name or "" for f in ChannelFault if vitals.faults.get(name, 0) & f]
             color = palette.BAD if faults else palette.ACCENT
+            color = palette.MUTED if ChannelFault.MUTED.name in faults else color
             pygame.draw.aalines(self._image, color, False, list(zip(x, y.tolist(), strict=True)))
             self._write(name, palette.MUTED, 4 * em, midleft=(area.x, middle))
             if faults:
