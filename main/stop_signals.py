@@ -7,6 +7,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_handled: list[int] = []
+
+
+def stop_signals_handled() -> int:
+    """How many there have been, which tells a stop by Ctrl-C from one by a button."""
+    return len(_handled)
+
 
 @contextmanager
 def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
@@ -27,6 +34,7 @@ def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, signal.SIG_IGN)
             if previous.get(signal.SIGHUP) == signal.SIG_DFL:
                 previous[signal.SIGHUP] = signal.SIG_IGN
+        _handled.append(number)
         action()
 
     if threading.current_thread() is threading.main_thread():

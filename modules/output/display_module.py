@@ -1,5 +1,6 @@
 """The participant's screen, as an observer."""
 
+import os
 import time
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from main.api import Batch, param
 from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASSES
 from modules.output.scene_observer import SceneObserver, port_info
+from modules.output.screen.loan import ADDRESS_VARIABLE, WindowSettings
 from modules.output.screen.vitals import Vitals
 
 
@@ -29,8 +31,14 @@ class Display(SceneObserver):
     font: Path | None = param(None, "A font file, for prompts in letters that the default lacks.")
     lane_uv: float = param(100.0, "Distance between the operator's traces.", unit="uV", gt=0)
 
+    @property
+    def window_settings(self) -> WindowSettings:
+        size = self.width_px, self.height_px
+        return WindowSettings(size, self.fullscreen, self.monitor, self.font)
+
     def setup(self) -> None:
         # Imported here so that only the display's own process loads pygame.
+        from modules.output.screen.borrowed import BorrowedWindow
         from modules.output.screen.operator_view import OperatorView
         from modules.output.screen.window import Window
 
@@ -39,8 +47,11 @@ class Display(SceneObserver):
         self._stream = next((port for port in (self.filtered, self.eeg) if port.connected), None)
         self._vitals = Vitals(self._stream.spec if self._stream else None, self.context.dt)
         self._operator = OperatorView(self._vitals, self.lane_uv)
-        size = self.width_px, self.height_px
-        self._window = Window(size, self.fullscreen, self.monitor, self.font)
+        self._window: Window | BorrowedWindow
+        if address := os.environ.get(ADDRESS_VARIABLE):
+            self._window = BorrowedWindow(address, self.window_settings, self.log.warning)
+        else:
+            self._window = Window(*self.window_settings)
         self._show(time.perf_counter())
 
     def observe(self, batch: Batch) -> None:

@@ -1,6 +1,7 @@
 """Turning finished ticks into what the participant sees, for whatever is to show it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,15 @@ import numpy as np
 from main.api import Batch, Observer, StreamIn, ValueIn, param
 from modules.decoding.rest import RESTING_BELOW
 from modules.labels import Cue, GameState, Link
-from modules.output.screen.scene import FAR_OFF_SCREEN, Animation, Ending, Field, Scene, resolved
+from modules.output.screen.scene import (
+    FAR_OFF_SCREEN,
+    GET_READY,
+    Animation,
+    Ending,
+    Field,
+    Scene,
+    resolved,
+)
 from modules.task.contract import follow_task
 from modules.task.drawing import Part, Shape
 from modules.task.targets import CENTER, Point
@@ -56,6 +65,8 @@ class SceneObserver(Observer):
         self._stand_in = virtual_board or "intention" in self.context.signals
         parts = tuple(part for part in self._task.drawing if isinstance(part, str))
         first = Scene(started=False, field=self._field, stand_in=self._stand_in, drawing=parts)
+        self._waiting = self.context.control.waiting
+        first = replace(first, notice=GET_READY if self._waiting else None)
         self._animation = Animation(first, self.context.dt)
         self._trial_ended = False
         self._ticks_at_rest = 0
@@ -69,6 +80,8 @@ class SceneObserver(Observer):
         self._trial_ended = len(batch) - 1 in endings
         for moving in batch.values(self.kf_moving)[:, 0].tolist():
             self._ticks_at_rest = self._ticks_at_rest + 1 if moving < RESTING_BELOW else 0
+        # The start is given a tick before one shows it, and "Paused" must not flash meanwhile.
+        self._waiting = self._waiting and bool(batch.ticks["paused"].all())
         self._animation.advance(self._scene(batch, ending), now, new_trial)
 
     def _scene(self, batch: Batch, ending: Ending | None) -> Scene:
@@ -96,6 +109,7 @@ class SceneObserver(Observer):
             time_left=time_left if math.isfinite(time_left) else None,
             score=(int(newest(self.hits)), int(newest(self.trials))) if scored else None,
             paused=bool(batch.ticks["paused"][-1]),
+            notice=GET_READY if self._waiting else None,
             outage=None if newest(self.signal_ok) and link is Link.STREAMING else link,
             stand_in=self._stand_in,
             drawing=self._drawing(batch),

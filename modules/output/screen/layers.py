@@ -26,7 +26,7 @@ OUTAGES = {
 def shapes_of(scene: Scene) -> list[Shape]:
     """Everything on the screen, back to front: the task's drawing, then the session's notices."""
     shapes: list[Shape] = []
-    for item in scene.drawing:
+    for item in () if scene.notice else scene.drawing:
         if isinstance(item, str):
             shapes += (shape for layer in _PARTS[item] for shape in layer(scene))
         elif item.size:
@@ -118,7 +118,7 @@ def _session(scene: Scene) -> Iterator[Shape]:
     """The session's clock if there is no task to show, and where the EEG comes from."""
     own_shapes = any(isinstance(item, Shape) for item in scene.drawing)
     has_task = own_shapes or scene.cursor or scene.resting or scene.prompt is not None
-    if scene.started and not has_task:
+    if scene.started and not (has_task or scene.notice):
         minutes, seconds = divmod(int(scene.seconds), 60)
         yield Shape("text", CENTER, 0.2, "muted", f"{minutes}:{seconds:02}")
     if scene.stand_in:
@@ -128,10 +128,12 @@ def _session(scene: Scene) -> Iterator[Shape]:
 def _notice(scene: Scene) -> Iterator[Shape]:
     """Why nothing is moving, on a card over the task."""
     lines: list[tuple[str, float, Color]] = []
-    if not scene.started:
+    if scene.notice:
+        lines += [(scene.notice.title, 0.15, "bright"), (scene.notice.text, 0.07, "muted")]
+    elif not scene.started:
         lines += [("Starting", 0.15, "bright")]
         lines += [("Space pauses. Escape ends. O shows the operator view.", 0.055, "muted")]
-    if scene.paused:
+    if scene.paused and not scene.notice:
         lines += [("Paused", 0.15, "bright")]
         lines += [("Space resumes. Escape ends the session.", 0.06, "muted")]
     if scene.outage is not None:

@@ -16,15 +16,15 @@ class OperatorView:
     """Draws `vitals`, again only when they have changed. Lanes of EEG are `lane_uv` apart."""
 
     def __init__(self, vitals: Vitals, lane_uv: float) -> None:
-        self._vitals = vitals
-        self._lane_uv = lane_uv
+        self.vitals = vitals
+        self.lane_uv = lane_uv
         self._image = pygame.Surface((0, 0))
         self._version = -1
         self._em = 0
 
     def stamp(self, area: pygame.Rect) -> Stamp:
-        if (self._version, self._image.get_size()) != (self._vitals.version, area.size):
-            self._version, self._image = self._vitals.version, pygame.Surface(area.size)
+        if (self._version, self._image.get_size()) != (self.vitals.version, area.size):
+            self._version, self._image = self.vitals.version, pygame.Surface(area.size)
             self._draw()
         return Stamp(self._image, area.topleft)
 
@@ -52,13 +52,13 @@ class OperatorView:
         return pygame.Rect(area.x, area.y + 2 * self._em, area.width, area.height - 2 * self._em)
 
     def _eeg(self, area: pygame.Rect) -> None:
-        vitals, em = self._vitals, self._em
+        vitals, em = self.vitals, self._em
         if not vitals.spec:
             self._section(area, "EEG", "none in this model")
             return
         names = vitals.spec.channels[: max(0, area.height - 2 * em) // _SMALLEST_LANE]
         detail = f"{'filtered' if vitals.spec.history else 'raw'}, {HISTORY_S:g} s, "
-        detail += f"{self._lane_uv:g} µV a lane"
+        detail += f"{self.lane_uv:g} µV a lane"
         if len(names) < len(vitals.spec.channels):
             detail += f", {len(names)} of {len(vitals.spec.channels)} channels"
         area = self._section(area, "EEG", detail)
@@ -70,7 +70,7 @@ class OperatorView:
         x = (area.right - columns * (1 - places)).tolist()
         for index, name in enumerate(names):
             middle = area.y + (index + 0.5) * lane
-            y = middle - lane * np.clip(values[:, index] / self._lane_uv, -1, 1)
+            y = middle - lane * np.clip(values[:, index] / self.lane_uv, -1, 1)
             faults = [f.name or "" for f in ChannelFault if vitals.faults.get(name, 0) & f]
             color = palette.BAD if faults else palette.ACCENT
             color = palette.MUTED if ChannelFault.MUTED.name in faults else color
@@ -83,13 +83,13 @@ class OperatorView:
                 self._image.blit(*label)
 
     def _decoder(self, area: pygame.Rect) -> None:
-        probabilities, em = self._vitals.probabilities, self._em
+        probabilities, em = self.vitals.probabilities, self._em
         area = self._section(area, "Decoder", "no output" if probabilities is None else "")
         if probabilities is None:
             return
         bars = dict(zip(CLASSES, probabilities.tolist(), strict=False))
-        if self._vitals.rest is not None:
-            bars[REST] = self._vitals.rest
+        if self.vitals.rest is not None:
+            bars[REST] = self.vitals.rest
         for index, (name, probability) in enumerate(bars.items()):
             middle = area.y + (index + 0.5) * area.height / len(bars)
             bar = pygame.Rect(area.x + 4 * em, middle - em // 2, max(0, area.width - 7 * em), em)
@@ -101,7 +101,7 @@ class OperatorView:
             self._write(f"{probability:.0%}", palette.MUTED, midright=(area.right, middle))
 
     def _timing(self, area: pygame.Rect) -> None:
-        vitals = self._vitals
+        vitals = self.vitals
         area = self._section(area, "Ticks", f"{1000 * vitals.dt:g} ms, {vitals.overruns} late")
         if len(times := vitals.tick_ms) < 2:
             return

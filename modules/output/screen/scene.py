@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from modules.labels import GameState, Link
 from modules.task.drawing import PARTS, Part, Shape
@@ -43,6 +43,17 @@ class Ending:
     position: Point
 
 
+class Notice(NamedTuple):
+    """Words for the participant, in the place of the task."""
+
+    title: str
+    text: str
+
+
+GET_READY = Notice("Get ready", "The task will begin in a moment.")
+PLEASE_REST = Notice("Please rest", "The next part will begin in a while.")
+
+
 @dataclass(frozen=True)
 class Scene:
     """None stands for whatever the model does not have."""
@@ -66,6 +77,7 @@ class Scene:
     score: tuple[int, int] | None = None
     """Hits, and trials."""
     paused: bool = False
+    notice: Notice | None = None
     outage: Link | None = None
     """While there is no signal, the source's status: STREAMING if it knows of no reason."""
     stand_in: bool = False
