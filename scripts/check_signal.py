@@ -106,15 +106,11 @@ def render(report: "Report", activity: str = "") -> Group:
     table.add_column("State")
     for electrode in report.electrodes:
         table.add_row(*_cells(electrode, electrode.name in report.impedance_due))
-    link = (
-        f"Link: {report.samples} samples, {report.samples_lost} lost "
-        f"({report.loss_fraction:.1%}), {report.burst_ms:.0f} ms at a time"
-    )
     return Group(
         *([Text(activity, "dim")] if activity else []),
         table,
-        Text(link),
-        Text(_verdict_line(report), _STYLES[report.verdict]),
+        Text(link_line(report)),
+        Text(verdict_line(report), _STYLES[report.verdict]),
         *(Text(f"- {problem.advice}") for problem in report.findings()),
     )
 
@@ -133,7 +129,14 @@ def as_dict(report: "Report") -> dict[str, Any]:
     }
 
 
-def _verdict_line(report: "Report") -> str:
+def link_line(report: "Report") -> str:
+    return (
+        f"Link: {report.samples} samples, {report.samples_lost} lost "
+        f"({report.loss_fraction:.1%}), {report.burst_ms:.0f} ms at a time"
+    )
+
+
+def verdict_line(report: "Report") -> str:
     if report.impedance_due and report.verdict != "bad":
         return "No verdict until the impedances are in."
     line = f"Verdict: {report.verdict}. {_SUMMARIES[report.verdict]}"

@@ -11,7 +11,7 @@ from scripts.common.options import JsonFlag, OutOption, TrainingSetOption
 
 if TYPE_CHECKING:
     from Offline_EEGNet.config import TrainingConfig
-    from Offline_EEGNet.pipeline import TrainingResult
+    from Offline_EEGNet.pipeline import Progress, TrainingResult
 
 
 @command
@@ -34,20 +34,22 @@ def train(
 
 
 def train_and_report(
-    config: "TrainingConfig", out: Path | None
+    config: "TrainingConfig", out: Path | None, also_tell: "Progress | None" = None
 ) -> tuple["TrainingResult", Path | None]:
     """Train behind a progress bar, and write the page that goes with the decoder."""
-    from rich.progress import Progress
+    from rich.progress import Progress as Bar
 
     from Offline_EEGNet import pipeline
 
-    with Progress(console=notes, transient=True, disable=not notes.is_terminal) as bar:
+    with Bar(console=notes, transient=True, disable=not notes.is_terminal) as bar:
         task = bar.add_task("", total=None)
 
         def show(stage: str, share_done: float) -> None:
             if stage != bar.tasks[0].description and not notes.is_terminal:
                 notes.print(f"{share_done:4.0%} {stage}")
             bar.update(task, description=stage, completed=share_done, total=1)
+            if also_tell:
+                also_tell(stage, share_done)
 
         result = pipeline.train(config, out, show)
     for warning in result.warnings:

@@ -23,6 +23,7 @@ from modules.decoding.locate import bundled_decoder
 from modules.labels import Cue
 from scripts.check_signal import as_dict, render
 from scripts.common.console import note, notes, results
+from scripts.protocol.desk import StepStopped
 from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import BOARD, SIMULATED, Job, StepModel, source_of
 
@@ -63,6 +64,7 @@ def perform(job: Job, folder: Path) -> None:
     with replacing(folder / RESULT_FILE) as file:
         file.write(FORMAT.encode(result))
     results.print(render(report), soft_wrap=False)
+    job.desk.show_check(report, "Finished", finished=True)
 
 
 def read_result(folder: Path) -> dict[str, Any] | None:
@@ -99,17 +101,24 @@ def _check_board(params: dict[str, Any], seconds: float, job: Job) -> Report:
     connection = BoardConnection(BoardSettings(**{name: params[name] for name in names}))
     note("Connecting to the board. Ctrl-C stops.")
     with stop_request() as stop, closing(connection), Live(console=notes, transient=True) as live:
+
+        def show(interim: Report, activity: str) -> None:
+            live.update(render(interim, activity))
+            job.desk.show_check(interim, activity)
+
         connection.open()
         report = check_cap(
             connection,
             seconds,
             impedance_of=None if _wants_impedance(job) else [],
             mains_hz=float(job.protocol.mains_hz.value or 0) or None,
-            show=lambda interim, activity: live.update(render(interim, activity)),
-            should_stop=stop.is_set,
+            show=show,
+            should_stop=lambda: stop.is_set() or job.desk.wants_stop(),
         )
-    if report is None or stop.is_set():
+    if stop.is_set():
         raise KeyboardInterrupt
+    if report is None or job.desk.wants_stop():
+        raise StepStopped
     return report
 
 

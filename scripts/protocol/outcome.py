@@ -10,6 +10,8 @@ from scripts.report.summary import selection_scores, task_score_lines
 class Ending(NamedTuple):
     status: Literal["completed", "stopped", "halted", "failed"]
     message: str | None = None
+    interrupted: bool = False
+    """By Ctrl-C or another signal, after which nothing more is asked."""
 
 
 def describe(

@@ -63,9 +63,9 @@ def choose_run(protocol: Protocol, progress: Progress, folder: Path, choices: Ch
                 settle(step, run.steps[step.name], progress, folder)
     if choices.accept:
         step = _named(protocol, choices.accept)
-        _accept(step, run.steps[step.name], progress, folder)
+        accept(step, run.steps[step.name], progress, folder)
     if choices.redo:
-        _reopen(protocol, run, _named(protocol, choices.redo))
+        reopen(protocol, run, _named(protocol, choices.redo))
     return run
 
 
@@ -177,7 +177,7 @@ def _named(protocol: Protocol, name: str) -> Step:
     return steps[name]
 
 
-def _accept(step: Step, record: StepRecord, progress: Progress, folder: Path) -> None:
+def accept(step: Step, record: StepRecord, progress: Progress, folder: Path) -> None:
     if record.status == "completed":
         return
     if record.status == "started" and step.kind == "run":
@@ -192,7 +192,7 @@ def _accept(step: Step, record: StepRecord, progress: Progress, folder: Path) ->
     _complete(record, progress, folder)
 
 
-def _reopen(protocol: Protocol, run: Run, first: Step) -> None:
+def reopen(protocol: Protocol, run: Run, first: Step) -> None:
     later = protocol.steps[protocol.steps.index(first) :]
     for step in [first] if first.kind == "check" else later:
         run.steps[step.name] = StepRecord(kind=step.kind, attempts=run.steps[step.name].attempts)

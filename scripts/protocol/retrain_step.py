@@ -63,15 +63,16 @@ def perform(job: Job, folder: Path) -> None:
     assert decoder is not None
     job = _with_mains_of(job, decoder)
     days = gather_days(train_step.training_config(job, list(job.recordings)), job.earlier)
+    job.desk.show_training("Scoring the old decoder", 0.0)
     old, candidate = _score(decoder, days), None
     if config := days.candidate:
         note("Training a candidate without the later half of today's trials...")
-        candidate = _score_candidate(config, days)
+        candidate = _score_candidate(config, days, job)
     comparison = _compare(old, candidate, days)
     for finding in comparison.findings:
         results.print(printable(finding))
     if comparison.retrained:
-        print_training(*train_and_report(days.everything, folder))
+        print_training(*train_and_report(days.everything, folder, job.desk.show_training))
     folder.mkdir(exist_ok=True)
     with replacing(folder / COMPARISON_FILE) as file:
         file.write(FORMAT.encode(vars(comparison)))
@@ -99,12 +100,15 @@ def _score(decoder: Path, days: "Days") -> "EvaluationResult":
     return evaluate_parts(Loop(decoder, [f"mains_hz={mains_hz}"]), [Part("today", days.held_out)])
 
 
-def _score_candidate(config: "TrainingConfig", days: "Days") -> "EvaluationResult":
+def _score_candidate(config: "TrainingConfig", days: "Days", job: Job) -> "EvaluationResult":
     """In a folder that goes, so that nothing can take the candidate for the subject's decoder."""
     from Offline_EEGNet.pipeline import train
 
+    def show(stage: str, share_done: float) -> None:
+        job.desk.show_training(f"Candidate: {stage}", share_done)
+
     with tempfile.TemporaryDirectory() as scratch:
-        return _score(train(config, Path(scratch, "candidate")).decoder, days)
+        return _score(train(config, Path(scratch, "candidate"), show).decoder, days)
 
 
 def _compare(

@@ -10,20 +10,32 @@ from typing import Any, Literal
 
 from main.errors import InputError, SynaptickError
 from main.run import RunOptions
+from main.stop_signals import stop_signals_handled
+from modules.output.screen.scene import PLEASE_REST
 from scripts.common.console import note, printable
 from scripts.protocol.definition import Protocol, Step
+from scripts.protocol.desk import Desk, StepStopped
 from scripts.protocol.outcome import Ending, describe
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import PROGRESS_FILE, Progress, Run, StepRecord, load_progress
-from scripts.protocol.resume import STEP_CODE, Choices, choose_run, offer_to_accept, settle
+from scripts.protocol.resume import (
+    STEP_CODE,
+    Choices,
+    accept,
+    choose_run,
+    offer_to_accept,
+    reopen,
+    settle,
+)
 from scripts.protocol.retrain_step import reason_to_skip
 from scripts.protocol.rig import save_rig, with_subjects_rig
+from scripts.protocol.setbacks import Remedy, Setback, cut_short, halted, stopped_at
 from scripts.protocol.step_model import Job
 from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
 from scripts.protocol.subject_report import REPORT_FILE, write_subject_report
+from scripts.protocol.visit_screen import DURING, THANKS, VisitScreen
 
 Answer = Literal["run", "skip", "stop"]
-_GO_ON = "The same command, without any --redo, goes on from this step."
 
 
 def run_protocol(
@@ -32,11 +44,13 @@ def run_protocol(
     options: RunOptions | None = None,
     choices: Choices | None = None,
     ask: Callable[[Step], Answer] | None = None,
+    desk: Desk | None = None,
 ) -> dict[str, Any]:
     """Do the steps that are left, write the subject's report, and return what `--json` prints.
 
     Of `options`, `fast`, `inline` and `headless` go to each session, and `out` is the subject's
     folder. Bad input raises `InputError` before the first step; a step's failure is in the result.
+    A `desk`, such as the console's, is shown the visit, and asked what to do after a setback.
     """
     options, choices = options or RunOptions(), choices or Choices()
     subject = checked_subject(subject)
@@ -50,7 +64,8 @@ def run_protocol(
         protocol = with_subjects_rig(protocol, progress, folder)
         runs_before = len(progress.runs)
         run = choose_run(protocol, progress, folder, choices)
-        runner = _Runner(protocol, progress, run, folder, options)
+        runner = _Runner(protocol, progress, run, folder, options, desk or Desk())
+        stack.callback(runner.screen.close)
         if run.finished:
             return runner.conclude(Ending("completed", _nothing_to_do(protocol, run)))
         runner.check_ahead()
@@ -65,10 +80,17 @@ def run_protocol(
 
 class _Runner:
     def __init__(
-        self, protocol: Protocol, progress: Progress, run: Run, folder: Path, options: RunOptions
+        self,
+        protocol: Protocol,
+        progress: Progress,
+        run: Run,
+        folder: Path,
+        options: RunOptions,
+        desk: Desk,
     ) -> None:
         self._protocol, self._progress, self._run = protocol, progress, run
         self._folder, self._options = folder, options
+        self._desk, self.screen = desk, VisitScreen()
         self._stand_in: bool | None = None
 
     def check_ahead(self) -> None:
@@ -84,22 +106,23 @@ class _Runner:
             )
 
     def do_steps(self, ask: Callable[[Step], Answer]) -> Ending:
-        steps = self._protocol.steps
-        for number, step in enumerate(steps, 1):
+        steps, position = self._protocol.steps, 0
+        self.screen.open(self._job(s) for s in steps if not self._run.steps[s.name].is_over)
+        while position < len(steps):
+            step, place = steps[position], f"Step {position + 1} of {len(steps)}"
             record = self._run.steps[step.name]
             if record.is_over:
-                note(f"Step {number} of {len(steps)}: {step.name} was {record.status} before.")
-                continue
-            # A cap can be put right, so a halted check is simply made again.
-            if record.status != "halted" or step.kind == "check":
-                note(f"\nStep {number} of {len(steps)}: {step.name}", "bold")
-                if ending := self._offer(step, record, ask):
-                    return ending
-            if record.status == "halted":
-                return _halted(step, record)
+                note(f"{place}: {step.name} was {record.status} before.")
+            elif ending := self._see_through(step, place, ask):
+                return ending
+            # A step that is still open has sent the visit back to record its prompts again.
+            position = position + 1 if self._run.steps[step.name].is_over else 0
+        self.screen.say(THANKS)
         return Ending("completed")
 
     def conclude(self, ending: Ending) -> dict[str, Any]:
+        if ending.status != "failed":
+            self._show_steps(None)
         # A new run or a --redo that stopped at its first question was never saved, and is void.
         saved = load_progress(self._folder, self._progress.subject)
         report, was_finished = self._folder / REPORT_FILE, self._run.finished
@@ -110,44 +133,69 @@ class _Runner:
             # Only now, so that a kill while the report is drawn leaves that to be done.
             self._run.finished = True
             self._progress.save(self._folder)
+        self._desk.conclude(ending, report if written else None)
         return describe(ending, saved, self._run, self._folder, report if written else None)
 
-    def _offer(
-        self, step: Step, record: StepRecord, ask: Callable[[Step], Answer]
-    ) -> Ending | None:
-        """Ask, and do the step. None unless the protocol must end here."""
-        stopped = Ending("stopped", f"Stopped at the step '{step.name}'. {_GO_ON}")
-        if keep := offer_to_accept(step, record, self._folder):
-            note(f"The last attempt was cut short, so the step starts anew. {keep}")
-        answer = self._answer(step, ask)
-        if answer == "stop":
-            return stopped
-        if answer == "skip":
-            record.status = "skipped"
-            self._progress.save(self._folder)
-            return None
-        ending = stopped
+    def _see_through(self, step: Step, place: str, ask: Callable[[Step], Answer]) -> Ending | None:
+        """Ask, do the step, and deal with its setbacks. None unless the protocol must end here."""
+        self._show_steps(step)
         try:
-            self._attempt(step, record)
-            if record.status != "started":
-                return None
+            record = self._run.steps[step.name]
+            # A cap can be put right, so a halted check is simply made again.
+            if record.status == "halted" and step.kind != "check":
+                setback: Setback | None = halted(step, record)
+            else:
+                note(f"\n{place}: {step.name}", "bold")
+                if keep := offer_to_accept(step, record, self._folder):
+                    note(f"The last attempt was cut short, so the step starts anew. {keep}")
+                if (answer := self._answer(step, ask)) == "stop":
+                    return stopped_at(step)
+                setback = self._apply("skip" if answer == "skip" else "again", step)
+            while setback:
+                self._show_steps(step, failed=setback.ending.status == "failed")
+                choice = self._desk.choose(setback.title, setback.text, list(setback.remedies))
+                if (remedy := setback.remedies[choice]) == "stop":
+                    return setback.ending
+                setback = self._apply(remedy, step)
         except KeyboardInterrupt:
-            pass
+            return self._cut_short(step).ending._replace(interrupted=True)
+        return None
+
+    def _apply(self, remedy: Remedy, step: Step) -> Setback | None:
+        record = self._run.steps[step.name]
+        try:
+            if remedy == "again":
+                self._attempt(step, record)
+            elif remedy == "skip":
+                record.status = "skipped"
+            elif remedy == "accept":
+                accept(step, record, self._progress, self._folder)
+            else:
+                first = next(each for each in self._protocol.steps if each.name in step.uses)
+                reopen(self._protocol, self._run, first)
+            self._progress.save(self._folder)
+        except StepStopped:
+            return self._cut_short(step)
         except (SynaptickError, OSError) as error:
-            ending = Ending("failed", f"The step '{step.name}' failed: {error}\n{_GO_ON}")
+            return self._cut_short(step, error)
+        if (record := self._run.steps[step.name]).status == "started":
+            return self._cut_short(step)
+        return halted(step, record) if record.status == "halted" else None
+
+    def _cut_short(self, step: Step, error: Exception | None = None) -> Setback:
         keep = offer_to_accept(step, self._run.steps[step.name], self._folder)
-        return Ending(ending.status, f"{ending.message} {keep}".strip())
+        return cut_short(step, error, keep)
+
+    def _show_steps(self, current: Step | None, failed: bool = False) -> None:
+        self._desk.show_steps(self._protocol, self._progress.subject, self._run, current, failed)
 
     def _answer(self, step: Step, ask: Callable[[Step], Answer]) -> Answer:
         if step.kind == "retrain" and (reason := reason_to_skip(self._job(step))):
             note(f"It is skipped, because {reason}.")
             return "skip"
-        try:
-            if step.say:
-                note(printable(step.say))
-            return ask(step)
-        except KeyboardInterrupt:
-            return "stop"
+        if step.say:
+            note(printable(step.say))
+        return ask(step)
 
     def _attempt(self, step: Step, record: StepRecord) -> None:
         if step.trains:
@@ -164,16 +212,30 @@ class _Runner:
             self._progress.stand_in = self._stand_in
         self._progress.save(self._folder)
         save_rig(self._protocol, self._folder)
+        self._show_steps(step)
+        self._desk.begin(step)
+        attempt, signals = self._folder / name, stop_signals_handled()
         try:
-            STEP_CODE[step.kind].perform(self._job(step, name), self._folder / name)
-        except BaseException:
+            self.screen.say(DURING[step.kind])
+            STEP_CODE[step.kind].perform(self._job(step, name), attempt)
+        except BaseException as error:
             # An attempt that left nothing is forgotten, so the one before can still be accepted.
-            if not (self._folder / name).exists():
+            if not attempt.exists():
                 self._run.steps[step.name] = before
                 self._progress.save(self._folder)
+            if isinstance(error, Exception | StepStopped):
+                self._show_result(step, None, attempt)
             raise
         settle(step, record, self._progress, self._folder)
         self._progress.save(self._folder)
+        # A session takes Ctrl-C as it takes its own Stop, but Ctrl-C means the whole command.
+        if record.status == "started" and stop_signals_handled() != signals:
+            raise KeyboardInterrupt
+        self._show_result(step, record.result, attempt)
+
+    def _show_result(self, step: Step, result: dict[str, Any] | None, attempt: Path) -> None:
+        self.screen.say(PLEASE_REST)
+        self._desk.show_result(step, result, attempt)
 
     def _require_recordings(self, step: Step) -> None:
         for name in step.uses:
@@ -199,20 +261,8 @@ class _Runner:
             carried=self._progress.carried(self._folder),
             recordings=tuple(self._folder / r.attempts[-1] for r in sources if r in done),
             earlier=tuple(self._folder / r.attempts[-1] for r in others if not r.decoder),
+            desk=self._desk,
         )
-
-
-def _halted(step: Step, record: StepRecord) -> Ending:
-    retry = f"Do it again with --redo {step.name}"
-    if step.kind == "check":
-        retry = "Put the cap right and give the same command again"
-    elif step.trains:
-        retry = f"Record anew with --redo {step.uses[0]}, train anew with --redo {step.name}"
-    return Ending(
-        "halted",
-        f"The protocol halted after the step '{step.name}': {record.reason}. "
-        f"{retry}, or go on regardless with --accept {step.name}.",
-    )
 
 
 def _nothing_to_do(protocol: Protocol, run: Run) -> str:

@@ -31,7 +31,7 @@ def perform(job: Job, folder: Path) -> None:
     """Record in `folder`. Raises if the session fails; one that is stopped leaves no result."""
     model = StepModel(job).load()
     with status_line(replace(job.options, seconds=job.step.seconds, out=folder)) as options:
-        result = run_loaded(model, options)
+        result = run_loaded(model, job.desk.attached(options))
     recorded_in = result.folder or folder.resolve()
     if result.status == "failed":
         raise SynaptickError(f"{result.error} Details: {recorded_in / LOGFILE}")
@@ -40,7 +40,8 @@ def perform(job: Job, folder: Path) -> None:
             f"The step's folder was moved while it ran, and its recording is in {recorded_in}. "
             f"Move that back to {folder}, and run the protocol again."
         )
-    print_summary(summarize(open_session(folder)))
+    print_summary(summary := summarize(open_session(folder)))
+    job.desk.show_summary(summary)
 
 
 def read_result(folder: Path, statuses: tuple[str, ...] = ("completed",)) -> dict[str, Any] | None:

@@ -14,6 +14,7 @@ from main.yaml_file import Entry, locate
 from modules.decoding.bundle import FILES
 from modules.decoding.locate import bundled_decoder, starter_decoder
 from scripts.protocol.definition import Protocol, Step
+from scripts.protocol.desk import Desk
 from scripts.protocol.progress import Carried
 
 BOARD, SIMULATED = "openbci", "simulated_subject"
@@ -34,6 +35,7 @@ class Job:
     """The sessions that a train step learns from."""
     earlier: tuple[Path, ...] = ()
     """The subject's other sessions without a decoder, oldest first, for a retrain step."""
+    desk: Desk = field(default_factory=Desk)
 
 
 _SHIPPED_DECODERS = {"bundled": bundled_decoder, "starter": starter_decoder}

@@ -36,7 +36,8 @@ def rehearse(job: Job, trials_per_class: int | None) -> None:
 
 
 def perform(job: Job, folder: Path) -> None:
-    print_training(*train_and_report(training_config(job, list(job.recordings)), folder))
+    config = training_config(job, list(job.recordings))
+    print_training(*train_and_report(config, folder, job.desk.show_training))
 
 
 def read_result(folder: Path) -> dict[str, Any] | None:

@@ -1,0 +1,56 @@
+"""Where the operator follows a visit, besides the terminal."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from main.run import RunOptions
+from scripts.protocol.definition import Protocol, Step
+from scripts.protocol.outcome import Ending
+from scripts.protocol.progress import Run
+
+if TYPE_CHECKING:
+    from modules.acquisition.openbci.electrode_report import Report
+
+
+class StepStopped(KeyboardInterrupt):
+    """The operator ended a step, but unlike with Ctrl-C not the command."""
+
+
+class Desk:
+    """The runner and its steps tell it what happens. This one shows nothing and asks nothing."""
+
+    def show_steps(
+        self, protocol: Protocol, subject: str, run: Run, current: Step | None, failed: bool = False
+    ) -> None:
+        """`failed` is about the `current` step."""
+
+    def begin(self, step: Step) -> None:
+        """An attempt at `step` begins."""
+
+    def attached(self, options: RunOptions) -> RunOptions:
+        """A session's options, with whatever lets the operator watch and steer it."""
+        return options
+
+    def show_summary(self, summary: dict[str, Any]) -> None:
+        """Of a session, with the keys of `run --json`."""
+
+    def show_check(self, report: "Report", activity: str, finished: bool = False) -> None:
+        """The electrodes, as far as they are measured."""
+
+    def show_training(self, stage: str, share_done: float) -> None:
+        """Raises `StepStopped` if the operator asks for that."""
+
+    def wants_stop(self) -> bool:
+        """Whether the operator has asked to end the attempt that is under way."""
+        return False
+
+    def show_result(self, step: Step, result: dict[str, Any] | None, attempt: Path) -> None:
+        """The attempt has ended, in whatever way. `result` is None unless it was finished."""
+
+    def choose(self, title: str, text: str, answers: Sequence[str]) -> str:
+        """What to do about a step that did not go well: one of `answers`, or "stop"."""
+        return "stop"
+
+    def conclude(self, ending: Ending, report: Path | None) -> None:
+        """The visit is over, and `report` is the subject's."""
