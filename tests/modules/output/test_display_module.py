@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 
@@ -23,6 +22,7 @@ from modules.output.screen.layers import shapes_of
 from modules.output.screen.scene import Ending
 from modules.output.screen.sdl import pygame
 from modules.output.screen.window import Window
+from tests.desktop import private_desktop
 from tests.support import start, synaptick, ticks_on_disk, wait_for, write
 
 MODEL = """
@@ -169,31 +169,13 @@ def test_with_no_screen_a_model_validates_but_does_not_run(tmp_path):
 
 @pytest.fixture
 def desktop(tmp_path):
-    """The environment of a private X server, and the file that holds its screen."""
-    if not (shutil.which("Xvfb") and shutil.which("xdotool")):
-        pytest.skip("needs Xvfb and xdotool")
-    words = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "800x600x24"]
-    with subprocess.Popen(
-        [*words, "-fbdir", tmp_path], stdout=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            number = server.stdout.readline().strip()
-            yield {**NO_SCREEN, "DISPLAY": f":{number}"}, tmp_path / "Xvfb_screen0"
-        finally:
-            server.terminate()
+    with private_desktop(tmp_path) as desktop:
+        yield desktop
 
 
 def test_keys_and_resizing_in_a_real_window(desktop, tmp_path):
-    environment, screen = desktop
+    environment, xdotool, area_of = desktop.environment, desktop.xdotool, desktop.area_of
     out = tmp_path / "session"
-
-    def xdotool(*words):
-        return subprocess.check_output(["xdotool", *words], env=environment, text=True).strip()
-
-    def area_of(color):
-        pixels = np.frombuffer(screen.read_bytes()[-800 * 600 * 4 :], np.uint8).reshape(-1, 4)
-        return (pixels[:, 2::-1] == color).all(axis=1).sum()
-
     model = write(tmp_path / "model.yaml", MODEL)
     with start("run", model, "--out", out, "--json", cwd=tmp_path, env=environment) as run:
         try:
