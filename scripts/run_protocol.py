@@ -1,5 +1,6 @@
 """`synaptick protocol`: take a subject through the steps of a study."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +16,14 @@ from scripts.common.console import (
     results,
     run_as_script,
 )
-from scripts.common.options import FastFlag, HeadlessFlag, InlineFlag, JsonFlag, SetOption
+from scripts.common.options import (
+    ConsoleFlag,
+    FastFlag,
+    HeadlessFlag,
+    InlineFlag,
+    JsonFlag,
+    SetOption,
+)
 
 FileArgument = Annotated[
     str, Argument(metavar="FILE", help="A YAML file, or a name such as first_day or later_day.")
@@ -58,6 +66,7 @@ def protocol(
     settings: SetOption = None,
     out: FolderOption = None,
     as_json: JsonFlag = False,
+    console: ConsoleFlag = False,
 ) -> None:
     """Take a subject through a study's steps. After an interruption, the same command goes on."""
     from main.run import RunOptions
@@ -69,8 +78,21 @@ def protocol(
     loaded = load_protocol(file, [*(settings or ()), *["simulated=true"] * simulated])
     options = RunOptions(fast=fast, inline=inline, headless=headless, out=out)
     choices = Choices(again, redo, accept, accept_changes)
-    ask = None if yes else Operator(rehearsal=fast).ask
-    outcome = run_protocol(loaded, subject, options, choices, ask)
+    with ExitStack() as stack:
+        ask, desk = Operator(rehearsal=fast).ask, None
+        if console:
+            from scripts.protocol.console_desk import ConsoleDesk
+            from scripts.web_console.console import Console
+
+            desk = ConsoleDesk(stack.enter_context(Console()))
+            ask = desk.ask
+            stack.callback(desk.linger)
+        _report(
+            run_protocol(loaded, subject, options, choices, None if yes else ask, desk), as_json
+        )
+
+
+def _report(outcome: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(outcome)
     else:

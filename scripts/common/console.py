@@ -27,6 +27,7 @@ notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wr
 """Standard error, for progress, warnings and errors."""
 
 _json_destination: list[TextIO] = []
+_warning_listeners: list[Callable[[str], None]] = []
 _DEBUG = inspect.Parameter(
     "debug",
     inspect.Parameter.KEYWORD_ONLY,
@@ -49,6 +50,18 @@ def note(message: str, style: str | None = None) -> None:
 
 def warn(message: str) -> None:
     note(f"Warning: {message}", "yellow")
+    for listener in _warning_listeners:
+        listener(message)
+
+
+@contextmanager
+def copying_warnings(listener: Callable[[str], None]) -> Iterator[None]:
+    """Meanwhile `warn` tells `listener` too."""
+    _warning_listeners.append(listener)
+    try:
+        yield
+    finally:
+        _warning_listeners.remove(listener)
 
 
 def report_error(message: str) -> None:

@@ -55,14 +55,14 @@ def run_and_report(
         if console:
             console.show_summary(summary)
         if with_page or console:
-            summary["report"] = _write_page(result.folder) if result.folder else None
+            summary["report"] = write_session_report(result.folder) if result.folder else None
         if console and summary["report"]:
             console.offer_report("This session's report", Path(summary["report"]))
             stack.callback(console.wait_for_reader)
         report(summary, as_json)
 
 
-def _write_page(folder: Path) -> str | None:
+def write_session_report(folder: Path) -> str | None:
     """The session is safe by now, so nothing that happens here may cost its summary."""
     try:
         from scripts.report.session_report import write_report

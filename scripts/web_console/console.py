@@ -1,7 +1,6 @@
 """The operator's console, as a command uses it."""
 
 import itertools
-import logging
 import queue
 import secrets
 import threading
@@ -17,7 +16,7 @@ from main.live.session import LiveSession
 from main.processes.cores import usable_cores, use_cores
 from main.run import RunOptions
 from modules.analysis.headline import problems
-from scripts.common.console import note, warn
+from scripts.common.console import copying_warnings, note, warn
 from scripts.report.summary import summary_lines
 from scripts.web_console import limits
 from scripts.web_console.feed import SESSION_TOPICS, Feed
@@ -62,10 +61,7 @@ class Console:
             self.url = f"http://127.0.0.1:{self._link.await_port()}/#{secret}"
             self._worker.start()
             stack.callback(self._slow.put, None)
-            # What modules say while they are prepared goes to the terminal by this handler.
-            if early := logging.lastResort:
-                early.addFilter(self._overhear)
-                stack.callback(early.removeFilter, self._overhear)
+            stack.enter_context(copying_warnings(self.warn))
             self.show("session", None)
             note(f"Console: {self.url}")
             self._cleanup = stack.pop_all()
@@ -84,7 +80,8 @@ class Console:
         """
 
         def pass_on(warning: str) -> None:
-            self.warn(warning)
+            if options.on_warning is not warn:  # That one tells the page itself.
+                self.warn(warning)
             options.on_warning(warning)
 
         @contextmanager
@@ -166,11 +163,6 @@ class Console:
             self._warnings = dict(list(self._warnings.items())[-_WARNINGS_KEPT:])
             self.show("warnings", list(self._warnings.values()))
 
-    def _overhear(self, record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            self.warn(record.getMessage())
-        return True
-
     @contextmanager
     def _following(self, live: LiveSession, seconds: float | None) -> Iterator[None]:
         for screen in _screens(live):
@@ -192,9 +184,7 @@ class Console:
                 use_cores(usual_cores)
                 self._link.share_cores(leader, self._worker)
             except Exception as error:
-                message = f"The console can no longer show this session: {error!r}."
-                warn(message)
-                self.warn(message)
+                warn(f"The console can no longer show this session: {error!r}.")
 
         thread = threading.Thread(target=keep_feeding, daemon=True)
         self._live = live

@@ -42,5 +42,7 @@ on("check", (check) => {
   if (!check) return;
   setText(byId("check-activity"), check.activity);
   showVerdict(byId("check-verdict"), check);
+  const findings = (check.findings ?? []).map((text) => element("li", {}, text));
+  byId("check-findings").replaceChildren(...findings);
   byId("electrodes").replaceChildren(...(check.electrodes ?? []).map(row));
 });
