@@ -1,17 +1,14 @@
 """What a user should be told about a decoder, in plain words."""
 
-import re
 from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
 
+from modules.analysis.effect_origin import is_by_the_eyes, is_over_muscle
 from modules.channels import OPENBCI_CHANNELS, channel_key
-from modules.filtering.blinks import eye_channels_in
 from Offline_EEGNet.evaluation import Evaluation
 
-_BESIDE_THE_EYES = re.compile(r"(EEG)?F(7|8|9|10)(-.*)?")
-_OVER_MUSCLE = re.compile(r"(EEG)?((FT|T|TP)(7|8|9|10)|T[34]|IZ)(-.*)?|.*EMG.*")
 _WEAK_BY = 0.15
 """How far below the other classes' mean a class must score to be called weak."""
 _USABLE_OF_FOUR, _USABLE_OF_TWO = 0.6, 0.7
@@ -31,6 +28,11 @@ def findings(evaluation: Evaluation) -> list[str]:
         *_weak_rest(evaluation),
         *_default_positions(evaluation.channels),
     ]
+
+
+def is_usable(evaluation: Evaluation) -> bool:
+    least = _USABLE_OF_TWO if len(evaluation.classes) == 2 else _USABLE_OF_FOUR
+    return evaluation.beats_chance and evaluation.score.accuracy >= least
 
 
 def _at_chance(evaluation: Evaluation) -> str:
@@ -78,11 +80,8 @@ def _weak_classes(evaluation: Evaluation) -> Iterator[str]:
 
 def _artifacts(evaluation: Evaluation) -> Iterator[str]:
     channels, strength = evaluation.channels, evaluation.channel_strength
-    keys = [channel_key(name) for name in channels]
-    eyes = np.array(
-        [bool(eye_channels_in([key]) or _BESIDE_THE_EYES.fullmatch(key)) for key in keys]
-    )
-    muscles = np.array([bool(_OVER_MUSCLE.fullmatch(key)) for key in keys])
+    eyes = np.array([is_by_the_eyes(name) for name in channels])
+    muscles = np.array([is_over_muscle(name) for name in channels])
     strongest = strength > strength[~eyes & ~muscles].max(initial=_LEAST_CORRELATION)
     for kind, suspects, cause in (
         ("eye", eyes, "blinks or gaze"),

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import confusion_matrix, roc_auc_score
 
+from modules.analysis.physiology import Physiology
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import METHODS, Weights
 from modules.decoding.tangent import TangentWeights
@@ -33,6 +34,7 @@ from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, pa
 from Offline_EEGNet.findings import findings
 from Offline_EEGNet.fold_fit import choose, decode, fit_fold, fit_weights, with_rest
 from Offline_EEGNet.folds import assign_folds, cross_predict
+from Offline_EEGNet.imagery import physiology_summary, training_physiology
 from Offline_EEGNet.kalman_noise import fit_honest_kalman
 from Offline_EEGNet.output import check_output, save_decoder
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
@@ -60,6 +62,8 @@ class TrainingResult:
     """How long each class's trials were taken to last: the median."""
     screening: dict[str, Any] = field(default_factory=dict)
     """What the signal check dropped and flagged."""
+    physiology: Physiology | None = None
+    """How the rhythms differ between the classes. None with few trials or shuffled labels."""
 
     @property
     def accuracy(self) -> float:
@@ -79,6 +83,7 @@ class TrainingResult:
     def summary(self) -> dict[str, Any]:
         """What `train --json` prints."""
         facts = {name: value for name, value in vars(self).items() if name != "evaluation"}
+        facts["physiology"] = physiology_summary(self.physiology, self.evaluation)
         return facts | {"decoder": str(self.decoder)} | _scores(self.evaluation)
 
 
@@ -94,6 +99,7 @@ def train(
     labeled = load_labeled(config.recording_list)
     dataset = build_dataset(labeled, options)
     provenance = _provenance(labeled, options)
+    physiology, unmeasured = _physiology(labeled, dataset, options)
     del labeled  # The raw samples are large, and the dataset has what it needs.
     folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
     METHODS[options.method].import_packages()
@@ -109,7 +115,7 @@ def train(
         evaluation = replace(evaluation, rest_auc=rest_auc)
     held_out = held_out[dataset.is_scored(dataset.spaced.labels)]
     warnings = [*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)]
-    warnings += fallback_warnings(config.options)
+    warnings += [*unmeasured, *fallback_warnings(config.options)]
     facts: dict[str, Any] = {
         "chance": 1 / len(dataset.classes),
         "trials": dataset.trial_counts,
@@ -129,8 +135,22 @@ def train(
         "options": options.model_dump(),
     }
     training = _scores(evaluation) | facts | recipe
+    training["physiology"] = physiology_summary(physiology, evaluation)
     bundle = _bundle(dataset, options.method, weights, held_out, training)
-    return TrainingResult(save_decoder(bundle, out), options.method, evaluation, **facts)
+    folder = save_decoder(bundle, out)
+    return TrainingResult(folder, options.method, evaluation, **facts, physiology=physiology)
+
+
+def _physiology(
+    labeled: Sequence[LabeledRecording], dataset: Dataset, options: TrainingOptions
+) -> tuple[Physiology | None, list[str]]:
+    """It only describes the data, so a failure is a warning and never costs the decoder."""
+    if options.shuffle_labels:
+        return None, []
+    try:
+        return training_physiology(labeled, dataset.channels), []
+    except Exception as error:
+        return None, [f"The physiology could not be measured ({type(error).__name__}: {error})."]
 
 
 def _provenance(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from main.errors import InputError, Problems
-from modules.labels import LABELS
+from modules.labels import LABELS, REST
 from modules.recordings.fingerprint import Fingerprint
 from modules.recordings.reader import pick_channels, read_recording
 from modules.recordings.recording import BREAK, Recording
@@ -99,6 +99,13 @@ def _early_parts(parts: Sequence[Trial], starts: list[int], samples: float) -> t
     limits = (cues[bisect_right(starts, part.start)] + round(samples) for part in parts)
     cut = (p._replace(stop=min(p.stop, limit)) for p, limit in zip(parts, limits, strict=True))
     return tuple(part for part in cut if part.start < part.stop)
+
+
+def longest_parts(parts: Sequence[Trial], groups: Sequence[int]) -> list[Trial]:
+    """One part for each trial of a task, and one for its rest, so that they are independent."""
+    by_length = sorted(zip(groups, parts, strict=True), key=lambda p: p[1].stop - p[1].start)
+    longest = {(group, part.label == REST): part for group, part in by_length}
+    return sorted(longest.values(), key=lambda part: part.start)
 
 
 def find_trials(

@@ -21,6 +21,8 @@ def timing_section(session: Session, analysis: dict[str, Any], timeline: Timelin
     timing = analysis["timing"]
     if not timing or timing["tick_us"]["max"] is None:
         return Section("Tick timing", [])
+    if not analysis["overruns"]:
+        return Section("Tick timing", [_on_time(timing, analysis["fast"])])
     parts = timing_parts(timing, analysis["late"])
     parts = [part for part in parts if part[1]["max"] is not None]
     rows = [
@@ -32,9 +34,16 @@ def timing_section(session: Session, analysis: dict[str, Any], timeline: Timelin
         blocks.append(_tick_times(session, timing["dt_us"], timeline))
     titles = ("Module", "median (µs)", "p99 (µs)", "most (µs)", "late ticks")
     blocks.append(Table(titles, rows, [row for row, part in enumerate(parts) if part[2]]))
-    if analysis["fast"]:
-        blocks.append("This session ran with --fast, off the clock, so no tick could be late.")
     return Section("Tick timing", blocks)
+
+
+def _on_time(timing: dict[str, Any], fast: bool) -> str:
+    verdict = "With --fast, no tick can be late" if fast else "No tick was late"
+    median, most = (shown(timing["tick_us"][key], "{:,.0f}") for key in ("p50", "max"))
+    return (
+        f"{verdict}. The work took {median} µs at the median and {most} µs at most, in a tick of "
+        f"{timing['dt_us']:,} µs."
+    )
 
 
 def _spreads(parts: list[tuple[str, dict[str, float], int]], dt_us: int) -> Chart:

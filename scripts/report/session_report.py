@@ -22,6 +22,7 @@ from scripts.report.page import (
     shown,
     write_page,
 )
+from scripts.report.physiology_section import session_physiology_section
 from scripts.report.signal_sections import (
     channels_section,
     gaps_section,
@@ -196,6 +197,7 @@ def _details(session: Session, analysis: dict[str, Any], quality: Quality | None
         tracking_section(session, timeline),
         scores_section(analysis, timeline),
         prompts_section(session, analysis),
+        session_physiology_section(session),
         channels_section(quality),
         gaps_section(session, analysis, timeline),
         timing_section(session, analysis, timeline),

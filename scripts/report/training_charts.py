@@ -1,15 +1,13 @@
 """The figures of a training report."""
 
-import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.image import AxesImage
 from matplotlib.ticker import PercentFormatter
-from numpy.typing import NDArray
 
 from Offline_EEGNet.evaluation import BANDS_HZ, Evaluation
 from Offline_EEGNet.spatial_filters.component_picture import scalp_positions
 from scripts.report.charts import BLUE, GRAY, chart, label, margin_for
+from scripts.report.heads import draw_head
 from scripts.report.page import Chart
 
 _MOST_BARS = 12
@@ -73,7 +71,7 @@ def scalp_charts(evaluation: Evaluation) -> list[Chart]:
         width = 1 / len(patterns)
         for index, name in enumerate(evaluation.classes):
             head = axes.inset_axes((index * width, 0.15, 0.96 * width, 0.85))
-            image = _draw_head(head, patterns[index], info, scale)
+            image = draw_head(head, patterns[index], info, scale)
             head.set_title(name)
         bar = axes.inset_axes((0.25, 0.02, 0.5, 0.05))
         axes.figure.colorbar(image, bar, orientation="horizontal", label="Correlation")
@@ -98,18 +96,3 @@ def strength_chart(evaluation: Evaluation) -> Chart:
     names = [label(evaluation.channels[index]) for index in strongest]
     caption = "The channels that the output follows most, each in its strongest band."
     return chart(draw, caption, left_in=margin_for(names))
-
-
-def _draw_head(axes: Axes, values: NDArray, info: mne.Info, scale: float) -> AxesImage:
-    # Colour far from any electrode would show a source that nothing measured.
-    image, _ = mne.viz.plot_topomap(
-        values,
-        info,
-        axes=axes,
-        show=False,
-        contours=0,
-        extrapolate="local",
-        vlim=(-scale, scale),
-        cmap="RdBu_r",
-    )
-    return image

@@ -3,12 +3,15 @@
 import os
 from pathlib import Path
 
+from modules.analysis.physiology import FEWEST_TRIALS
 from Offline_EEGNet.config import TrainingConfig
 from Offline_EEGNet.findings import findings
+from Offline_EEGNet.imagery import weak_part
 from Offline_EEGNet.pipeline import TrainingResult
 from scripts.report import training_charts as charts
 from scripts.report import training_text as text
 from scripts.report.page import Page, Section, Table, Tiles
+from scripts.report.physiology_section import TITLE, physiology_section
 
 _INTERVAL_METHOD = (
     "Every method is scored on the same held-out windows. The intervals come from resampling "
@@ -48,6 +51,7 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
                     _INTERVAL_METHOD,
                 ],
             ),
+            _physiology(result),
             Section("Rest and speed", [text.control_line(result)]),
             Section("Classes", [charts.confusion_chart(evaluation)]),
             Section("What the decoder uses", [text.channels_line(result), *uses]),
@@ -55,6 +59,13 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
             Section("Recipe", [f"Recordings: {', '.join(path.name for path in paths)}.", recipe]),
         ],
     )
+
+
+def _physiology(result: TrainingResult) -> Section:
+    if result.physiology is None:
+        needs = f"two classes with {FEWEST_TRIALS} clean trials each, and their true labels"
+        return Section(TITLE, [f"It was not measured. It needs {needs}."])
+    return physiology_section(result.physiology, weak_part(result.physiology, result.evaluation)[1])
 
 
 def _without_folders(words: str, files: list[Path]) -> str:

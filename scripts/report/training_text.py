@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import rich.table
 
+from modules.analysis.physiology_text import finding
 from modules.decoding.methods import METHODS
 from Offline_EEGNet.findings import findings
+from Offline_EEGNet.imagery import weak_part
 from Offline_EEGNet.pipeline import TrainingResult
 from scripts.report.page import Table
 
@@ -70,6 +72,12 @@ def channels_line(result: TrainingResult) -> str:
     return f"The decoder's output follows these channels most closely: {names}."
 
 
+def physiology_lines(result: TrainingResult) -> list[str]:
+    if result.physiology is None:
+        return []
+    return [finding(result.physiology), weak_part(result.physiology, result.evaluation)[1]]
+
+
 def score_table(result: TrainingResult) -> Table:
     evaluation = result.evaluation
     scores = {f"{method_name(result.method)} (saved)": evaluation.score} | {
@@ -102,6 +110,7 @@ def terminal_report(result: TrainingResult) -> Iterator[str | rich.table.Table]:
         forward_line(result),
         control_line(result),
         channels_line(result),
+        *physiology_lines(result),
         *findings(evaluation),
     ):
         yield textwrap.fill(paragraph, _LINE_CHARACTERS) + "\n"

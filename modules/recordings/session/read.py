@@ -39,6 +39,31 @@ _START_UP_DELIVERIES = 2
 _GIVE_RATE = "Give it with rate_hz (--set rate_hz=250)."
 
 
+class SessionEeg:
+    """A session's EEG on the clock of `read_session`, with its samples left on the disk."""
+
+    def __init__(self, session: Session, options: ReadOptions | None = None) -> None:
+        options = options or ReadOptions()
+        self.session = session
+        self.notes: list[str] = []
+        self.channels = _channels(session, options, self.notes)
+        self.positions = _positions(session, len(self.channels), self.notes)
+        self.rate_hz = _rate(session, self.positions, options, self.notes)
+        self.scale = _scale(session, options)
+
+    def events(self) -> tuple[Event, ...]:
+        session, positions, rate_hz = self.session, self.positions, self.rate_hz
+        events = [*task_events(session, positions, rate_hz), *_gaps(positions, rate_hz)]
+        return tuple(sorted(events, key=lambda event: (event.onset_s, event.duration_s)))
+
+    def read(self, start: int, stop: int) -> NDArray[np.float64]:
+        """(samples, channels) in microvolts. A lost sample holds the value before it."""
+        rows = self.positions.searchsorted(np.arange(start, stop), side="right") - 1
+        raw = self.session.read("eeg", int(rows[0]), int(rows[-1]) + 1)[RAW_FIELD]
+        with np.errstate(over="ignore", invalid="ignore"):
+            return raw[rows - rows[0], :-1].astype(np.float64) * self.scale
+
+
 def read_session(folder: Path | str, options: ReadOptions | None = None) -> Recording:
     """The raw EEG of a session, with its trials, outcomes, pauses and gaps as events.
 
@@ -48,19 +73,15 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
     session, options = open_session(folder), options or ReadOptions()
     faults = (*session.warnings, *find_damage(session), *rate_warnings(session))
     notes = list(dict.fromkeys([*_status_warnings(session), *faults]))
-    channels = _channels(session, options, notes)
-    positions = _positions(session, len(channels), notes)
-    rate_hz = _rate(session, positions, options, notes)
-    samples = _samples(session, positions, _scale(session, options))
-    events = [*task_events(session, positions, rate_hz), *_gaps(positions, rate_hz)]
+    eeg = SessionEeg(session, options)
     return Recording(
-        samples,
-        channels,
-        rate_hz,
-        tuple(sorted(events, key=lambda event: (event.onset_s, event.duration_s))),
+        _samples(session, eeg.positions, eeg.scale),
+        eeg.channels,
+        eeg.rate_hz,
+        eeg.events(),
         _OUR_FORMAT if session.manifest else _RASPY_FORMAT,
         session.folder,
-        (*notes, *_stale_warnings(session)),
+        (*notes, *eeg.notes, *_stale_warnings(session)),
         stand_in=", ".join(str(fact) for fact in session.facts("stand_in")),
         started=_started(session),
         mains_hz=_mains_hz(session),

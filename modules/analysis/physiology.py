@@ -1,0 +1,207 @@
+"""How the EEG's rhythms differ between classes, whatever any decoder makes of them.
+
+Power is averaged in decibels, so a short trial has the same expected value as a long one. Trials
+are compared, and their labels shuffled, only within a recording.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from itertools import combinations
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.analysis.effect_origin import BANDS_HZ, origin_of
+from modules.analysis.trial_spectra import (
+    FREQUENCIES_HZ,
+    SETTLED,
+    TrialSource,
+    TrialSpectra,
+    trial_spectra,
+)
+from modules.labels import LABELS, REST
+
+FEWEST_TRIALS = 5
+SIGNIFICANCE = 0.05
+SHUFFLES = 1999
+RHYTHMS = ("motor", "unplaced")
+"""The origins that imagery may be behind."""
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The difference between two labels, at one electrode and in one band."""
+
+    label: str
+    against: str
+    channel: str
+    band: str
+    r2: float
+    change: float
+    """Of power: -0.3 is 30% less in `label` than in `against`."""
+    p: float
+    """Corrected for every electrode, band and pair of labels."""
+    origin: str
+    window_accuracy: float
+    """About how many single windows a threshold on this power would sort rightly."""
+
+    @property
+    def beyond_chance(self) -> bool:
+        return self.p <= SIGNIFICANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """One label against another."""
+
+    label: str
+    against: str
+    signed_r2: NDArray
+    """(channels, bands): negative where `label` has less power."""
+    effects: list[Effect]
+    """One for each electrode and band, the largest first."""
+    spectra_db: NDArray
+    """(2, channels, frequencies): of `label`, then of `against`."""
+    course_db: NDArray
+    """(windows, channels, frequencies): `label` around its cue, less the spectrum of `against`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Physiology:
+    contrasts: list[Contrast]
+    channels: tuple[str, ...]
+    dropped_channels: tuple[str, ...]
+    trials: dict[str, int]
+    capped: bool
+    across_recordings: bool
+    """Whether no recording had two labels, so that whole recordings had to be compared."""
+
+    def strongest(
+        self, origins: Sequence[str] | None = None, with_rest: bool | None = None
+    ) -> Effect | None:
+        """The surest effect, of those with one of `origins` and against rest or not."""
+        effects = (
+            effect
+            for contrast in self.contrasts
+            if with_rest in (None, contrast.against == REST)
+            for effect in contrast.effects
+            if origins is None or effect.origin in origins
+        )
+        return min(effects, key=lambda effect: (effect.p, -effect.r2), default=None)
+
+    def summary(self) -> dict[str, Any]:
+        """The main numbers, for JSON."""
+
+        def described(effect: Effect | None) -> dict[str, Any] | None:
+            return asdict(effect) | {"beyond_chance": effect.beyond_chance} if effect else None
+
+        return {
+            "trials": self.trials,
+            "dropped_channels": list(self.dropped_channels),
+            "strongest": described(self.strongest()),
+            "strongest_motor": described(self.strongest(["motor"])),
+            "contrasts": [described(contrast.effects[0]) for contrast in self.contrasts],
+        }
+
+
+def measure_physiology(
+    sources: Sequence[TrialSource], channels: Sequence[str], fewest: int = FEWEST_TRIALS
+) -> Physiology | None:
+    """Every label against every other. None unless two have `fewest` clean trials."""
+    spectra = trial_spectra(sources, channels, fewest)
+    if spectra is None:
+        return None
+    counts = {name: int((spectra.labels == name).sum()) for name in LABELS}
+    counts = {name: count for name, count in counts.items() if count}
+    pairs = sorted(combinations(counts, 2), key=lambda pair: pair[1] != REST)
+    groups = spectra.sources
+    compared = {pair: _comparable(spectra.labels, groups, pair, fewest) for pair in pairs}
+    if across := not any(map(len, compared.values())):
+        groups = np.zeros_like(groups)
+        compared = {pair: _comparable(spectra.labels, groups, pair, fewest) for pair in pairs}
+    compared = {pair: rows for pair, rows in compared.items() if len(rows)}
+    contrasts = [
+        _contrast(spectra, pair, rows, groups[rows], len(compared))
+        for pair, rows in compared.items()
+    ]
+    return Physiology(
+        contrasts, spectra.channels, spectra.dropped_channels, counts, spectra.capped, across
+    )
+
+
+def _comparable(labels: NDArray, groups: NDArray, pair: tuple[str, str], fewest: int) -> NDArray:
+    """The trials of `pair` in the recordings that have both. Empty if they are too few."""
+    shared = np.isin(groups, np.intersect1d(*(groups[labels == name] for name in pair)))
+    enough = all((shared & (labels == name)).sum() >= fewest for name in pair)
+    return np.flatnonzero(shared & np.isin(labels, pair) & enough)
+
+
+def _contrast(
+    spectra: TrialSpectra, pair: tuple[str, str], rows: NDArray, groups: NDArray, tests: int
+) -> Contrast:
+    is_first = spectra.labels[rows] == pair[0]
+    trial_db = np.array([np.nanmean(spectra.db[row, SETTLED], axis=0) for row in rows])
+    windows = np.array([_band_db(spectra.db[row, SETTLED]) for row in rows], np.float64)
+    windows = windows.reshape(*windows.shape[:2], -1)
+    means = np.nanmean(windows, axis=1)
+    power, design = _centered(means, groups), _centered(is_first.astype(float), groups)
+    difference_db = design @ power / (design @ design)
+    scaled = power / (np.linalg.norm(power, axis=0) * np.linalg.norm(design)).clip(1e-12)
+    r2 = (design @ scaled) ** 2
+    # A shuffle that restores the labels must count as a tie, whatever the rounding.
+    largest = np.sort(((_shuffled(design, groups) @ scaled) ** 2).max(axis=1)) + 1e-12
+    p = (tests * (1 + SHUFFLES - largest.searchsorted(r2)) / (1 + SHUFFLES)).clip(max=1)
+    unexplained = windows - (means - power + np.outer(design, difference_db))[:, None]
+    separation = np.abs(difference_db) / np.nanstd(unexplained, axis=(0, 1)).clip(1e-12)
+    places = [(channel, band) for channel in spectra.channels for band in BANDS_HZ]
+    effects = [
+        Effect(
+            *pair,
+            *places[at],
+            r2=float(r2[at]),
+            change=float(10 ** (difference_db[at] / 10) - 1),
+            p=float(p[at]),
+            origin=origin_of(*places[at], pair[1] == REST and difference_db[at] > 0),
+            window_accuracy=NormalDist().cdf(separation[at] / 2),
+        )
+        for at in np.argsort(-r2)
+    ]
+    # The same comparison within recordings as for the bands, at every frequency.
+    gap_db = np.tensordot(design, trial_db, 1) / (design @ design)
+    first_db = trial_db[is_first].mean(axis=0)
+    return Contrast(
+        *pair,
+        (np.sign(difference_db) * r2).reshape(-1, len(BANDS_HZ)),
+        effects,
+        np.array([first_db, first_db - gap_db]),
+        _mean_course(spectra.db[rows[is_first]]) - (first_db - gap_db),
+    )
+
+
+def _band_db(db: NDArray) -> NDArray:
+    """The mean power in each of `BANDS_HZ`, along the last axis."""
+    inside = np.array([np.isin(FREQUENCIES_HZ, range(a, b + 1)) for a, b in BANDS_HZ.values()])
+    return 10 * np.log10(10 ** (db / 10) @ (inside.T / inside.sum(axis=1)))
+
+
+def _centered(values: NDArray, groups: NDArray) -> NDArray:
+    centered = values.copy()
+    for group in np.unique(groups):
+        centered[groups == group] -= values[groups == group].mean(axis=0)
+    return centered
+
+
+def _shuffled(design: NDArray, groups: NDArray) -> NDArray:
+    """(`SHUFFLES`, trials). The seed is fixed, so the same data gives the same report."""
+    random, designs = np.random.default_rng(0), np.tile(design, (SHUFFLES, 1))
+    for group in np.unique(groups):
+        designs[:, groups == group] = random.permuted(designs[:, groups == group], axis=1)
+    return designs
+
+
+def _mean_course(db: NDArray) -> NDArray:
+    """Over trials. NaN at a time that under a third of them reach."""
+    counts = np.isfinite(db[:, :, :1, :1]).sum(axis=0)
+    return np.nansum(db, axis=0) / np.where(counts >= max(2, len(db) / 3), counts, np.nan)

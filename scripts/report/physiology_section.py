@@ -1,0 +1,248 @@
+"""The reports' section on physiology: spectra, ERD/ERS and r-squared maps."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+
+from main.errors import InputError
+from main.session import Session
+from modules.analysis.effect_origin import BANDS_HZ
+from modules.analysis.physiology import RHYTHMS, Contrast, Physiology
+from modules.analysis.physiology_text import band_name, finding, method
+from modules.analysis.session_physiology import session_physiology
+from modules.analysis.trial_spectra import FREQUENCIES_HZ, STARTS_S, STEP_S, WINDOW_S
+from modules.labels import REST
+from scripts.report.charts import BLUE, GRAY, chart, label
+from scripts.report.page import Block, Chart, Section, Table
+
+TITLE = "Physiology"
+
+_OPPOSITES = (("right", "left"), ("up", "down"))
+_LEAST_R2_SCALE = 0.3
+"""Keeps differences that are only noise from being drawn in full colour."""
+_COURSE_DB = 6.0
+_COURSE_TICKS = (-75, -50, 0, 100, 300)
+_MOST_ROWS = 16
+_ORIGINS = {
+    "motor": "motor rhythm",
+    "visual": "visual alpha",
+    "slow": "eyes or the cue",
+    "unplaced": "a rhythm, place unknown",
+}
+
+
+def session_physiology_section(session: Session) -> Section:
+    """Empty if the session has too few trials, or no EEG that can be placed in time."""
+
+    def blocks() -> list[Block]:
+        try:
+            physiology = session_physiology(session)
+        except InputError:
+            return []
+        return _blocks(physiology, []) if physiology else []
+
+    return _guarded(blocks)
+
+
+def physiology_section(physiology: Physiology, verdict: str) -> Section:
+    return _guarded(lambda: _blocks(physiology, [verdict]))
+
+
+def _guarded(blocks: Callable[[], list[Block]]) -> Section:
+    """The rest of a report is worth having, whatever goes wrong here."""
+    try:
+        return Section(TITLE, blocks())
+    except Exception as error:
+        return Section(TITLE, [f"It could not be shown ({type(error).__name__}: {error})."])
+
+
+def _blocks(physiology: Physiology, verdict: Sequence[str]) -> list[Block]:
+    everything = physiology.contrasts
+    with_rest = [contrast for contrast in everything if contrast.against == REST]
+    opposed = [c for c in everything if (c.label, c.against) in _OPPOSITES]
+    drawn = with_rest or opposed or everything
+    mapped = [group for group in (with_rest, opposed) if group] or [everything]
+    scale = max(_LEAST_R2_SCALE, *(contrast.effects[0].r2 for contrast in everything))
+    return [
+        finding(physiology),
+        *verdict,
+        _spectra_chart(drawn, physiology.channels),
+        _course_chart(drawn, physiology.channels),
+        *_r2_charts(mapped, physiology.channels, scale),
+        _table(everything),
+        method(physiology),
+    ]
+
+
+def _table(contrasts: Sequence[Contrast]) -> Table:
+    rows = [
+        (
+            f"{best.label} against {best.against}",
+            best.channel,
+            band_name(best.band),
+            _ORIGINS.get(best.origin, best.origin) if best.beyond_chance else "chance",
+            f"{best.change:+.0%}",
+            f"{best.r2:.2f}",
+            f"{best.p:.2g}",
+        )
+        for best in (contrast.effects[0] for contrast in contrasts)
+    ]
+    titles = ("Strongest effect", "electrode", "band", "looks like", "power", "r²", "p")
+    return Table(titles, rows, text_columns=4)
+
+
+def _shown_channel(contrast: Contrast) -> str:
+    """Where a motor rhythm changes most, or failing that where anything does."""
+    rhythms = (effect for effect in contrast.effects if effect.origin in RHYTHMS)
+    return next(rhythms, contrast.effects[0]).channel
+
+
+def _panels(axes: Axes, contrasts: Sequence[Contrast], width: float, ylabel: str) -> list[Axes]:
+    """One for each contrast, in two columns within the left `width` of `axes`."""
+    axes.set_axis_off()
+    columns, panels = min(2, len(contrasts)), []
+    rows = -(-len(contrasts) // columns)
+    for index, contrast in enumerate(contrasts):
+        row, column = divmod(index, columns)
+        step, height = width / columns, (1 - 0.12 * (rows - 1)) / rows
+        place = (column * step, (rows - 1 - row) * (height + 0.12), 0.92 * step, height)
+        panel = axes.inset_axes(place)
+        title = f"{contrast.label} vs {contrast.against}, {label(_shown_channel(contrast))}"
+        panel.set_title(title, fontsize=9, pad=3, y=1)
+        panel.tick_params(labelleft=column == 0, labelbottom=index >= len(contrasts) - columns)
+        panel.set_ylabel(ylabel if column == 0 else "")
+        panels.append(panel)
+    return panels
+
+
+def _spectra_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Chart:
+    spectra = np.array([c.spectra_db[:, channels.index(_shown_channel(c))] for c in contrasts])
+
+    def draw(axes: Axes) -> None:
+        panels = _panels(axes, contrasts, 1.0, "dB re 1 µV²/Hz")
+        for panel, (own, other) in zip(panels, spectra, strict=True):
+            panel.axvspan(*BANDS_HZ["mu"], color="#eef1f5", lw=0)
+            panel.plot(FREQUENCIES_HZ, other, color=GRAY)
+            panel.plot(FREQUENCIES_HZ, own, color=BLUE)
+            panel.set(xticks=(10, 20, 30, 40), ylim=(spectra.min() - 1, spectra.max() + 1))
+            panel.locator_params(axis="y", nbins=4)
+        for panel in panels[-2:]:
+            panel.set_xlabel("Hz")
+
+    other = "rest" if contrasts[0].against == REST else "the other's"
+    caption = (
+        f"Each class's spectrum (blue) against {other} (grey), at the electrode where a motor "
+        "rhythm differs most. Imagery should lower the peak in the shaded mu band."
+    )
+    return chart(draw, caption, 3.4)
+
+
+def _course_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Chart:
+    courses = np.array([c.course_db[:, channels.index(_shown_channel(c))] for c in contrasts])
+    centers_s = STARTS_S + WINDOW_S / 2
+    edges_s = (centers_s[0] - STEP_S / 2, centers_s[-1] + STEP_S / 2)
+    last_s = centers_s[np.isfinite(courses).any(axis=(0, 2))].max(initial=1) + STEP_S / 2
+
+    def draw(axes: Axes) -> None:
+        panels = _panels(axes, contrasts, 0.86, "Hz")
+        for panel, course in zip(panels, courses, strict=True):
+            image = panel.imshow(
+                course.T,
+                "RdBu_r",
+                aspect="auto",
+                interpolation="none",
+                vmin=-_COURSE_DB,
+                vmax=_COURSE_DB,
+                origin="lower",
+                extent=(*edges_s, FREQUENCIES_HZ[0] - 0.5, FREQUENCIES_HZ[-1] + 0.5),
+            )
+            panel.axvline(0, color="black", lw=0.8)
+            panel.set(xlim=(edges_s[0], last_s), yticks=(10, 20, 30, 40))
+        for panel in panels[-2:]:
+            panel.set_xlabel("s from the cue")
+        bar = axes.figure.colorbar(image, axes.inset_axes((0.87, 0.1, 0.025, 0.8)))
+        places = (10 * np.log10(1 + np.array(_COURSE_TICKS) / 100)).clip(-_COURSE_DB, _COURSE_DB)
+        bar.set_ticks(places.tolist(), labels=[f"{tick:+}%" for tick in _COURSE_TICKS])
+
+    other = "rest" if contrasts[0].against == REST else "the other class"
+    caption = (
+        f"Power around the cue at the same electrodes, against the mean of {other}. Blue is a "
+        "fall (event-related desynchronisation, ERD), and red a rise (ERS)."
+    )
+    return chart(draw, caption, 3.4, left_in=0.55)
+
+
+def _r2_charts(
+    groups: Sequence[Sequence[Contrast]], channels: tuple[str, ...], scale: float
+) -> list[Chart]:
+    # These import MNE, which a session of few trials can do without.
+    from Offline_EEGNet.spatial_filters.component_picture import scalp_positions
+    from scripts.report.heads import draw_head
+
+    placed, info = scalp_positions(channels)
+    if info is None:
+        return [_r2_grid(group, channels, scale) for group in groups]
+
+    def maps(contrasts: Sequence[Contrast]) -> Chart:
+        bands = [band for band in BANDS_HZ if band in ("mu", "beta") or _leads(band, contrasts)]
+
+        def draw(axes: Axes) -> None:
+            axes.set_axis_off()
+            width, height = 1 / len(contrasts), 0.92 / len(bands)
+            for column, contrast in enumerate(contrasts):
+                for row, band in enumerate(bands):
+                    head = axes.inset_axes((column * width, 1 - (row + 1) * height, width, height))
+                    values = contrast.signed_r2[placed, list(BANDS_HZ).index(band)]
+                    image = draw_head(head, values, info, scale, coarse=True)
+                    if row == 0:
+                        head.set_title(f"{contrast.label} vs {contrast.against}", fontsize=9, y=1)
+                    if column == 0:
+                        head.set_ylabel(band_name(band), fontsize=8)
+            _r2_bar(axes, image)
+
+        caption = (
+            "How well each electrode's power tells the two apart, nose up. Blue is less power in "
+            "the first: a hand should show on the opposite side, and the feet in the middle."
+        )
+        return chart(draw, caption, 0.95 + 1.1 * len(bands), left_in=0.35)
+
+    return [maps(group) for group in groups]
+
+
+def _leads(band: str, contrasts: Sequence[Contrast]) -> bool:
+    return any(c.effects[0].band == band and c.effects[0].beyond_chance for c in contrasts)
+
+
+def _r2_grid(contrasts: Sequence[Contrast], channels: Sequence[str], scale: float) -> Chart:
+    strength = np.abs([contrast.signed_r2 for contrast in contrasts]).max(axis=(0, 2))
+    rows = np.sort(np.argsort(-strength)[:_MOST_ROWS])
+
+    def draw(axes: Axes) -> None:
+        axes.set_axis_off()
+        width = 1 / len(contrasts)
+        for column, contrast in enumerate(contrasts):
+            panel = axes.inset_axes((column * width, 0.22, 0.92 * width, 0.78))
+            image = panel.pcolormesh(
+                contrast.signed_r2[rows], cmap="RdBu_r", vmin=-scale, vmax=scale
+            )
+            panel.set_title(f"{contrast.label} vs {contrast.against}", fontsize=8, y=1)
+            panel.set_xticks(np.arange(len(BANDS_HZ)) + 0.5, list(BANDS_HZ), rotation=90)
+            if column == 0:
+                panel.set_yticks(np.arange(len(rows)) + 0.5, [label(channels[i]) for i in rows])
+            else:
+                panel.set_yticks([])
+            panel.invert_yaxis()
+        _r2_bar(axes, image)
+
+    caption = (
+        "How well each electrode's power tells the two apart. Blue is less power in the first. "
+        "Too few electrodes have a known place for a map of the scalp."
+    )
+    return chart(draw, caption, 3.6, left_in=1.0)
+
+
+def _r2_bar(axes: Axes, image: ScalarMappable) -> None:
+    bar = axes.inset_axes((0.25, 0.0, 0.5, 0.035))
+    axes.figure.colorbar(image, bar, orientation="horizontal", label="Signed r²")
