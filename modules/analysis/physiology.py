@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 
 from modules.analysis.effect_origin import BANDS_HZ, origin_of
 from modules.analysis.trial_spectra import (
+    COURSE_STARTS_S,
     FREQUENCIES_HZ,
     SETTLED,
     TrialSource,
     TrialSpectra,
+    trial_mean,
     trial_spectra,
 )
 from modules.labels import LABELS, REST
@@ -65,7 +67,7 @@ class Contrast:
     spectra_db: NDArray
     """(2, channels, frequencies): of `label`, then of `against`."""
     course_db: NDArray
-    """(windows, channels, frequencies): `label` around its cue, less the spectrum of `against`."""
+    """(`COURSE_STARTS_S`, channels, frequencies): `label`, less the spectrum of `against`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +124,15 @@ def measure_physiology(
         groups = np.zeros_like(groups)
         compared = {pair: _comparable(spectra.labels, groups, pair, fewest) for pair in pairs}
     compared = {pair: rows for pair, rows in compared.items() if len(rows)}
+    windows = np.array(
+        [_band_db(trial[SETTLED]).reshape(SETTLED.sum(), -1) for trial in spectra.db]
+    )
+    means = np.array([trial_mean(trial) for trial in windows])
+    shuffled = _shuffled(spectra.labels, groups)
+    by_chance = [_largest_by_chance(means, shuffled, groups, *item) for item in compared.items()]
+    largest = np.sort(np.max(by_chance, axis=0))
     contrasts = [
-        _contrast(spectra, pair, rows, groups[rows], len(compared))
+        _contrast(spectra, pair, rows, groups[rows], windows[rows], largest)
         for pair, rows in compared.items()
     ]
     return Physiology(
@@ -139,20 +148,24 @@ def _comparable(labels: NDArray, groups: NDArray, pair: tuple[str, str], fewest:
 
 
 def _contrast(
-    spectra: TrialSpectra, pair: tuple[str, str], rows: NDArray, groups: NDArray, tests: int
+    spectra: TrialSpectra,
+    pair: tuple[str, str],
+    rows: NDArray,
+    groups: NDArray,
+    windows: NDArray,
+    largest: NDArray,
 ) -> Contrast:
+    """`windows` is (rows, windows, channels * bands). `largest` is each shuffle's, sorted."""
     is_first = spectra.labels[rows] == pair[0]
-    trial_db = np.array([np.nanmean(spectra.db[row, SETTLED], axis=0) for row in rows])
-    windows = np.array([_band_db(spectra.db[row, SETTLED]) for row in rows], np.float64)
-    windows = windows.reshape(*windows.shape[:2], -1)
-    means = np.nanmean(windows, axis=1)
+    trial_db = np.array([trial_mean(spectra.db[row, SETTLED]) for row in rows])
+    means = np.array([trial_mean(trial) for trial in windows])
     power, design = _centered(means, groups), _centered(is_first.astype(float), groups)
     difference_db = design @ power / (design @ design)
     scaled = power / (np.linalg.norm(power, axis=0) * np.linalg.norm(design)).clip(1e-12)
     r2 = (design @ scaled) ** 2
     # A shuffle that restores the labels must count as a tie, whatever the rounding.
-    largest = np.sort(((_shuffled(design, groups) @ scaled) ** 2).max(axis=1)) + 1e-12
-    p = (tests * (1 + SHUFFLES - largest.searchsorted(r2)) / (1 + SHUFFLES)).clip(max=1)
+    beaten = largest.searchsorted(_evidence(r2, groups) * (1 - 1e-6))
+    p = (1 + SHUFFLES - beaten) / (1 + SHUFFLES)
     unexplained = windows - (means - power + np.outer(design, difference_db))[:, None]
     separation = np.abs(difference_db) / np.nanstd(unexplained, axis=(0, 1)).clip(1e-12)
     places = [(channel, band) for channel in spectra.channels for band in BANDS_HZ]
@@ -176,7 +189,7 @@ def _contrast(
         (np.sign(difference_db) * r2).reshape(-1, len(BANDS_HZ)),
         effects,
         np.array([first_db, first_db - gap_db]),
-        _mean_course(spectra.db[rows[is_first]]) - (first_db - gap_db),
+        _mean_course(spectra.db[rows[is_first], : len(COURSE_STARTS_S)]) - (first_db - gap_db),
     )
 
 
@@ -193,12 +206,40 @@ def _centered(values: NDArray, groups: NDArray) -> NDArray:
     return centered
 
 
-def _shuffled(design: NDArray, groups: NDArray) -> NDArray:
-    """(`SHUFFLES`, trials). The seed is fixed, so the same data gives the same report."""
-    random, designs = np.random.default_rng(0), np.tile(design, (SHUFFLES, 1))
+def _shuffled(labels: NDArray, groups: NDArray) -> NDArray:
+    """(`SHUFFLES`, trials) places in `LABELS`. The seed is fixed, so a report can be repeated."""
+    codes = np.array([LABELS.index(name) for name in labels], np.int8)
+    random, shuffled = np.random.default_rng(0), np.tile(codes, (SHUFFLES, 1))
     for group in np.unique(groups):
-        designs[:, groups == group] = random.permuted(designs[:, groups == group], axis=1)
-    return designs
+        shuffled[:, groups == group] = random.permuted(shuffled[:, groups == group], axis=1)
+    return shuffled
+
+
+def _largest_by_chance(
+    means: NDArray, shuffled: NDArray, groups: NDArray, pair: tuple[str, str], rows: NDArray
+) -> NDArray:
+    """(`SHUFFLES`,) the most `_evidence` that any electrode and band gives for `pair`.
+
+    All labels are shuffled together. Five trials against five have only 126 arrangements among
+    themselves, too few for any effect to pass a correction for ten pairs.
+    """
+    covariance, variance = np.zeros((2, SHUFFLES, means.shape[1]))
+    design_variance = 0.0
+    for group in np.unique(groups[rows]):
+        power = means[groups == group] - means[groups == group].mean(axis=0)
+        first, second = (1.0 * (shuffled[:, groups == group] == LABELS.index(n)) for n in pair)
+        both, count = first + second, first[0].sum() + second[0].sum()
+        design = first - both * first[0].sum() / count
+        covariance += design @ power
+        variance += both @ power**2 - (both @ power) ** 2 / count
+        design_variance += design[0] @ design[0]
+    r2 = covariance**2 / (design_variance * variance).clip(1e-24)
+    return _evidence(r2.max(axis=1), groups[rows])
+
+
+def _evidence(r2: NDArray, groups: NDArray) -> NDArray:
+    """The likelihood-ratio statistic, which puts pairs of few and of many trials on one scale."""
+    return -(len(groups) - len(np.unique(groups)) - 1) * np.log1p(-r2.clip(max=1 - 1e-6))
 
 
 def _mean_course(db: NDArray) -> NDArray:

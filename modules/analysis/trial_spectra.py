@@ -14,12 +14,14 @@ from modules.recordings.labeled import Trial
 from modules.recordings.recording import Event
 
 WINDOW_S, STEP_S = 1.0, 0.25
-STARTS_S = np.arange(-1.5, 4.0 + STEP_S, STEP_S)
-"""When each window begins, from the cue."""
+COURSE_STARTS_S = np.arange(-1.5, 4.0 + STEP_S, STEP_S)
+"""When each window around the cue begins. These overlap, to show the course in time."""
+STARTS_S = np.append(COURSE_STARTS_S, np.arange(5.0, 20.0, WINDOW_S))
+"""With those that cover the rest of a long prompt."""
 SETTLED = STARTS_S >= 0.5
 """The windows that stand for a trial. Earlier ones hold the response to the cue itself."""
 FREQUENCIES_HZ = np.arange(2, 41)
-MOST_TRIALS = 80
+MOST_TRIALS = 60
 """Of each class. More would cost time and memory, and change little."""
 FEWEST_FOR_AN_AVERAGE = 8
 """The mean of fewer electrodes holds too much of each one's own signal to be a reference."""
@@ -103,6 +105,13 @@ def trial_spectra(
         tuple(names[~good].tolist()),
         max(Counter(cut.label for cut in cuts).values()) > MOST_TRIALS,
     )
+
+
+def trial_mean(settled: NDArray) -> NDArray:
+    """Over the first axis, of `SETTLED` windows, each counting for the time that it adds."""
+    seconds = np.where(COURSE_STARTS_S[-1] < STARTS_S, WINDOW_S, STEP_S)[SETTLED]
+    used = np.isfinite(settled).reshape(len(settled), -1).all(axis=1)
+    return np.average(settled[used], axis=0, weights=seconds[used])
 
 
 def _cuts(source: TrialSource, number: int) -> list[_Cut]:

@@ -1,6 +1,7 @@
 """The reports' section on physiology: spectra, ERD/ERS and r-squared maps."""
 
 from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,11 +9,11 @@ from matplotlib.cm import ScalarMappable
 
 from main.errors import InputError
 from main.session import Session
-from modules.analysis.effect_origin import BANDS_HZ
+from modules.analysis.effect_origin import BANDS_HZ, origin_of
 from modules.analysis.physiology import RHYTHMS, Contrast, Physiology
 from modules.analysis.physiology_text import band_name, finding, method
 from modules.analysis.session_physiology import session_physiology
-from modules.analysis.trial_spectra import FREQUENCIES_HZ, STARTS_S, STEP_S, WINDOW_S
+from modules.analysis.trial_spectra import COURSE_STARTS_S, FREQUENCIES_HZ, STEP_S, WINDOW_S
 from modules.labels import REST
 from scripts.report.charts import BLUE, GRAY, chart, label
 from scripts.report.page import Block, Chart, Section, Table
@@ -82,7 +83,7 @@ def _table(contrasts: Sequence[Contrast]) -> Table:
             f"{best.label} against {best.against}",
             best.channel,
             band_name(best.band),
-            _ORIGINS.get(best.origin, best.origin) if best.beyond_chance else "chance",
+            _ORIGINS.get(best.origin, best.origin) if best.beyond_chance else "may be chance",
             f"{best.change:+.0%}",
             f"{best.r2:.2f}",
             f"{best.p:.2g}",
@@ -94,8 +95,8 @@ def _table(contrasts: Sequence[Contrast]) -> Table:
 
 
 def _shown_channel(contrast: Contrast) -> str:
-    """Where a motor rhythm changes most, or failing that where anything does."""
-    rhythms = (effect for effect in contrast.effects if effect.origin in RHYTHMS)
+    """Where a motor rhythm falls or rises most, or failing that where anything does."""
+    rhythms = (e for e in contrast.effects if origin_of(e.channel, e.band, False) in RHYTHMS)
     return next(rhythms, contrast.effects[0]).channel
 
 
@@ -141,7 +142,7 @@ def _spectra_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Ch
 
 def _course_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Chart:
     courses = np.array([c.course_db[:, channels.index(_shown_channel(c))] for c in contrasts])
-    centers_s = STARTS_S + WINDOW_S / 2
+    centers_s = COURSE_STARTS_S + WINDOW_S / 2
     edges_s = (centers_s[0] - STEP_S / 2, centers_s[-1] + STEP_S / 2)
     last_s = centers_s[np.isfinite(courses).any(axis=(0, 2))].max(initial=1) + STEP_S / 2
 
@@ -164,7 +165,9 @@ def _course_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Cha
             panel.set_xlabel("s from the cue")
         bar = axes.figure.colorbar(image, axes.inset_axes((0.87, 0.1, 0.025, 0.8)))
         places = (10 * np.log10(1 + np.array(_COURSE_TICKS) / 100)).clip(-_COURSE_DB, _COURSE_DB)
-        bar.set_ticks(places.tolist(), labels=[f"{tick:+}%" for tick in _COURSE_TICKS])
+        bar.set_ticks(
+            places.tolist(), labels=[f"{tick:+}%" if tick else "0" for tick in _COURSE_TICKS]
+        )
 
     other = "rest" if contrasts[0].against == REST else "the other class"
     caption = (
@@ -187,26 +190,29 @@ def _r2_charts(
 
     def maps(contrasts: Sequence[Contrast]) -> Chart:
         bands = [band for band in BANDS_HZ if band in ("mu", "beta") or _leads(band, contrasts)]
+        alone = len(contrasts) == 1
+        columns, rows = (len(bands), 1) if alone else (len(contrasts), len(bands))
 
         def draw(axes: Axes) -> None:
             axes.set_axis_off()
-            width, height = 1 / len(contrasts), 0.92 / len(bands)
-            for column, contrast in enumerate(contrasts):
-                for row, band in enumerate(bands):
-                    head = axes.inset_axes((column * width, 1 - (row + 1) * height, width, height))
-                    values = contrast.signed_r2[placed, list(BANDS_HZ).index(band)]
-                    image = draw_head(head, values, info, scale, coarse=True)
-                    if row == 0:
-                        head.set_title(f"{contrast.label} vs {contrast.against}", fontsize=9, y=1)
-                    if column == 0:
-                        head.set_ylabel(band_name(band), fontsize=8)
+            width, height = 1 / columns, 0.92 / rows
+            for index, (contrast, band) in enumerate(product(contrasts, bands)):
+                column, row = divmod(index, rows)
+                head = axes.inset_axes((column * width, 1 - (row + 1) * height, width, height))
+                values = contrast.signed_r2[placed, list(BANDS_HZ).index(band)]
+                image = draw_head(head, values, info, scale, coarse=True)
+                if row == 0:
+                    title = f"{contrast.label} vs {contrast.against}"
+                    head.set_title(f"{title}, {band}" if alone else title, fontsize=9, y=1)
+                if column == 0 and not alone:
+                    head.set_ylabel(band_name(band), fontsize=8)
             _r2_bar(axes, image)
 
         caption = (
             "How well each electrode's power tells the two apart, nose up. Blue is less power in "
             "the first: a hand should show on the opposite side, and the feet in the middle."
         )
-        return chart(draw, caption, 0.95 + 1.1 * len(bands), left_in=0.35)
+        return chart(draw, caption, 2.9 if alone else 0.95 + 1.1 * len(bands), left_in=0.35)
 
     return [maps(group) for group in groups]
 
