@@ -25,7 +25,8 @@ from modules.analysis.trial_spectra import (
 )
 from modules.labels import LABELS, REST
 
-FEWEST_TRIALS = 5
+FEWEST_TRIALS = 4
+"""The default session prompts each class five times, and one of those may be rejected."""
 SIGNIFICANCE = 0.05
 SHUFFLES = 1999
 RHYTHMS = ("motor", "unplaced")
