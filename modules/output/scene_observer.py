@@ -38,6 +38,7 @@ class SceneObserver(Observer):
         2, help="The cued target's centre, in workspace units.", optional=True, default=math.nan
     )
     target_size = ValueIn(2, help="A target's width and height, in workspace units.", optional=True)
+    trial_ended = ValueIn(help="1 when a trial ends, also if it is skipped.", optional=True)
     game_state = ValueIn(1, help="How the trial stands, as a `GameState`.", optional=True)
     hold_progress = ValueIn(1, help="How much of the hold is done, 0 to 1.", optional=True)
     copilot_charges = ValueIn(
@@ -76,8 +77,9 @@ class SceneObserver(Observer):
         states = batch.values(self.game_state)[:, 0]
         endings = np.isin(states, self._task.outcomes).nonzero()[0]
         ending = self._ending(batch, endings[-1]) if len(endings) else None
-        new_trial = self._trial_ended or bool((endings < len(batch) - 1).any())
-        self._trial_ended = len(batch) - 1 in endings
+        over = np.union1d(endings, batch.values(self.trial_ended).nonzero()[0])
+        new_trial = self._trial_ended or bool((over < len(batch) - 1).any())
+        self._trial_ended = len(batch) - 1 in over
         for moving in batch.values(self.kf_moving)[:, 0].tolist():
             self._ticks_at_rest = self._ticks_at_rest + 1 if moving < RESTING_BELOW else 0
         # The start is given a tick before one shows it, and "Paused" must not flash meanwhile.

@@ -26,7 +26,8 @@ class PromptTask:
         self._order = shuffled_blocks(cues, rng)
         self._block_length, self._drawn = len(cues), 0
         self._owed: list[Cue] = []
-        self._skips = 0
+        self.skips = 0
+        """Trials before this one that were skipped."""
         self._prompt_s, self._rest_s = prompt_s, rest_s
         self._lengths = {Cue.NONE: rest_s, Cue.STILL: still_s or prompt_s}
         self.trial_index = 0
@@ -44,7 +45,7 @@ class PromptTask:
     @property
     def completed(self) -> int:
         """How many prompts have been shown in full."""
-        return self.trial_index - self._skips + (self.cue is not Cue.NONE and not self.time_left)
+        return self.trial_index - self.skips + (self.cue is not Cue.NONE and not self.time_left)
 
     def step(self, elapsed: float) -> None:
         """Let `elapsed` seconds pass. However long that is, no prompt or rest is skipped."""
@@ -59,7 +60,7 @@ class PromptTask:
         """Begin the next trial. A prompt that is cut short comes again at the end of its block."""
         if self.cue is not Cue.NONE:
             self._owed.append(self.cue)
-        self._skips += 1
+        self.skips += 1
         self.trial_index += 1
         self.cue, self.time = Cue.NONE if self._rest_s else self._next_cue(), 0.0
 

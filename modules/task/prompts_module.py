@@ -38,6 +38,7 @@ class Prompts(Task):
     )
     state_task = ValueOut(1, "int8", "The label for training: `prompt`, but -1 while waiting.")
     trial_index = ValueOut(1, "int32", "Prompts before this one.")
+    trials = ValueOut(1, "int32", "Prompts before this one that were not skipped.")
     trial_time = ValueOut(1, "float64", "Seconds that this prompt or rest has run, without pauses.")
     time_left = ValueOut(1, help="Seconds until this prompt or rest ends.")
 
@@ -90,5 +91,6 @@ class Prompts(Task):
         # Nobody imagines a movement through a pause, so its EEG must not carry the label.
         self.state_task.array[0] = (task.cue if running else Cue.NONE).value
         self.trial_index.array[0] = task.trial_index
+        self.trials.array[0] = task.trial_index - task.skips
         self.trial_time.array[0] = task.time
         self.time_left.array[0] = task.time_left

@@ -10,6 +10,7 @@ from main.session_format import EEG
 from modules.analysis.quality import Quality, channel_problems, measure_quality
 from modules.analysis.session import analyze_session, in_time_order
 from modules.analysis.streams import tick_seconds
+from modules.recordings.session.muting import muting_warnings
 from scripts.report.learning import date_of, learning_section
 from scripts.report.loop_sections import kalman_section, timing_section
 from scripts.report.page import (
@@ -132,7 +133,7 @@ def _problems(session: Session, analysis: dict[str, Any], quality: Quality | Non
     found = [problem for problem in analysis["problems"] if problem not in warnings]
     if not analysis["ticks"]:
         found.append("No tick was recorded.")
-    found += channel_problems(quality)
+    found += channel_problems(quality) + muting_warnings(session)
     if analysis["overruns"]:
         blamed = next(iter(analysis["late"]["blame"]), None) if analysis["late"] else None
         cause = blamed and culprit_name(blamed)

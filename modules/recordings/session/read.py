@@ -21,6 +21,7 @@ from modules.recordings.session.events import (
     task_events,
     trial_starts,
 )
+from modules.recordings.session.muting import muting_warnings
 from modules.recordings.session.sample_clock import (
     count_stale,
     counter_records,
@@ -81,7 +82,7 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
         eeg.events(),
         _OUR_FORMAT if session.manifest else _RASPY_FORMAT,
         session.folder,
-        (*notes, *eeg.notes, *_stale_warnings(session)),
+        (*notes, *eeg.notes, *_stale_warnings(session), *muting_warnings(session)),
         stand_in=", ".join(str(fact) for fact in session.facts("stand_in")),
         started=_started(session),
         mains_hz=_mains_hz(session),

@@ -45,3 +45,13 @@ def test_loops_even_when_one_tick_is_longer_than_the_file(one_second):
 def test_unknown_channel_is_refused_before_the_start(one_second):
     with pytest.raises(InputError, match="no channel Cz"):
         Playback(input=one_second, channels=["Cz"]).prepare()
+
+
+def test_holds_its_place_until_the_operator_starts(one_second):
+    harness, at_once = Harness(Playback(input=one_second)), Harness(Playback(input=one_second))
+    control = harness.module.context.control
+    control.wait_for_start()
+    assert not any(len(harness.step(paused=True)["eeg"]) for _ in range(40))
+    control.request_pause(False)
+    for _ in range(20):
+        np.testing.assert_array_equal(harness.step()["eeg"], at_once.step()["eeg"])
