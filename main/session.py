@@ -16,7 +16,7 @@ from main.session_format import TASK_STEP, rows_field
 from main.stored_json import Count, Flag, JsonFormat, Strict
 
 FORMAT = "synaptick-session"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "session.json"
 LOGFILE = "logfile.log"
 _MANIFEST_FORMAT = JsonFormat(

@@ -20,6 +20,8 @@ REPLAYS = ROOT / "tests/stored/v1/replays"
 SESSIONS = ["trained_copilot", "bayes_copilot", "csp_lda_behind_ica"]
 V2 = ROOT / "tests/stored/v2/aligned_with_guide"
 """A decoder and a policy of format version 2: alignment, rest, and a copilot that waits."""
+STEERED = ROOT / "tests/stored/v2/steered"
+"""A session of format version 2, with every live parameter changed, and every kind of mark."""
 
 
 def arithmetic():
@@ -40,7 +42,9 @@ def stored(name):
     return json.loads((REPLAYS / name).read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("folder", [*(REPLAYS / n for n in SESSIONS), V2], ids=lambda f: f.name)
+@pytest.mark.parametrize(
+    "folder", [*(REPLAYS / n for n in SESSIONS), V2, STEERED], ids=lambda f: f.name
+)
 def test_a_released_session_replays(tmp_path, folder):
     finished = synaptick("replay", folder, "--inline", "--out=again", "--json", cwd=tmp_path)
     assert json.loads(finished.stdout).get("status") == "completed", finished.stderr

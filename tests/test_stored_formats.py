@@ -45,6 +45,16 @@ def test_a_session_opens_whole():
     assert session["task"]["decoded_pos"][-1] == pytest.approx([0.10627347, -0.0433494])
 
 
+def test_a_session_of_version_2_has_its_changes_and_marks():
+    session = open_session(V1.parent / "v2/steered")
+    assert (session.manifest["format_version"], find_damage(session)) == (2, [])
+    commands = dict(session.messages("operator_commands"))
+    assert list(commands) == [6, 10, 19, 26, 29, 40, 51, 60, 71, 75, 84]
+    assert commands[6] == {"set": {"signal_check": {"mute": ["T7"]}}}
+    assert (commands[10]["mark"], commands[10]["trial"]) == ("skip", None)
+    assert any("muted T7 for 93%" in said for said in read_recording(session.folder).warnings)
+
+
 def test_a_session_is_the_same_recording():
     recording = read_recording(SESSION)
     assert (recording.rate_hz, recording.mains_hz, recording.stand_in) == (125, 60, "simulated")
@@ -171,6 +181,7 @@ def raise_version(path, version):
 )
 def test_a_newer_version_is_refused(tmp_path, name, read):
     file = shutil.copytree(V1, tmp_path / "v2") / name
-    raise_version(file, version := 3 if file.name in ("decoder.json", "policy.json") else 2)
+    at_two = file.name in ("session.json", "decoder.json", "policy.json")
+    raise_version(file, version := 3 if at_two else 2)
     with pytest.raises(InputError, match=rf"version {version}.*Update Synaptick"):
         read(file)

@@ -72,7 +72,7 @@ def test_records_that_went_missing_are_reported(tmp_path):
         ("", "not valid JSON"),
         pytest.param("[" * 100_000, "not valid JSON", id="deep"),
         ("[]", "not written by Synaptick"),
-        (json.dumps(MANIFEST | {"format_version": 2}), "Update Synaptick"),
+        (json.dumps(MANIFEST | {"format_version": 3}), "Update Synaptick"),
         (json.dumps(MANIFEST | {"nodes": {"a": 1}}), "'nodes'"),
         (json.dumps(MANIFEST | {"records": {"task": "7"}}), "'records'"),
         (json.dumps(MANIFEST | {"dt_us": 0}), "'dt_us'"),
