@@ -13,7 +13,6 @@ from typing import Any
 
 from main.errors import InputError, SynaptickError
 from main.live.session import LiveSession
-from main.processes.cores import usable_cores, use_cores
 from main.run import RunOptions
 from modules.analysis.headline import problems
 from scripts.common.console import copying_warnings, note, warn
@@ -72,6 +71,10 @@ class Console:
         newest = [f" The report is in {path}" for _, path in self._reports.values()][-1:]
         with self._cleanup:
             self.show("closed", {"message": f"The command has ended.{cause}{''.join(newest)}"})
+
+    @property
+    def server_pid(self) -> int:
+        return self._link.process.pid
 
     def attached(self, options: RunOptions) -> RunOptions:
         """`options` for a session that the page shows and steers, and that waits for its Start.
@@ -171,7 +174,7 @@ class Console:
         self.show("summary", None)
         feed, over = Feed(live, self.show, next(self._numbers), seconds), threading.Event()
         # The thread that supervises a session keeps off the loop's core.
-        leader, usual_cores = threading.get_native_id(), usable_cores()
+        leader = threading.get_native_id()
 
         def keep_feeding() -> None:
             try:
@@ -180,8 +183,6 @@ class Console:
                     self._link.share_cores(leader, threading.current_thread(), self._worker)
                     observe()
                 observe()
-                feed.finish()
-                use_cores(usual_cores)
                 self._link.share_cores(leader, self._worker)
             except Exception as error:
                 warn(f"The console can no longer show this session: {error!r}.")
@@ -190,6 +191,9 @@ class Console:
         self._live = live
         if not self.alive:
             self._leave_unattended(live)
+        if self.stop_requested.is_set():  # It came while the model was being read.
+            self.stop_requested.clear()
+            live.stop()
         thread.start()
         try:
             yield

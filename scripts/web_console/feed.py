@@ -90,11 +90,6 @@ class Feed(SceneObserver):
         if self._is_due("spectrum", now) and self._raw:
             self._show_spectrum()
 
-    def finish(self) -> None:
-        """Show how the session stood at its last tick."""
-        self._scores = self._tally.scores()
-        self._show("status", self._status())
-
     def _show(self, topic: str, data: Any) -> None:
         if topic not in self._shown or self._shown[topic] != data:
             self._shown[topic] = data

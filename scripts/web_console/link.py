@@ -83,7 +83,7 @@ class ServerLink:
         if sys.platform != "linux":
             return
         with suppress(OSError):
-            if (cores := os.sched_getaffinity(leader)) == os.sched_getaffinity(0) == self._cores:
+            if (cores := os.sched_getaffinity(leader)) == self._cores:
                 return
             self._cores = cores
             ours = [t.native_id for t in (*others, *self._threads) if t.native_id and t.is_alive()]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.labels import GameState
 from modules.task.declaration import Declaration
 from modules.task.scores import Trial, score, trials_from
 from modules.task.selections import score_selections
@@ -79,18 +80,18 @@ class Tally:
             found = score(kept)
             lines.append(("Hits", f"{found.hits} of {found.trials}"))
             lines.append(("Hits a minute", f"{found.hits_per_min:.1f}"))
-            if any(outcome.name == "WRONG_TARGET_SELECTED" for outcome in self._task.outcomes):
+            if GameState.WRONG_TARGET_SELECTED in self._task.outcomes:
                 selections = score_selections(kept, len(self._task.targets))
                 lines.append(("Selections", selection_scores(vars(selections))))
         if self._rows:
             rows = ~np.isin(self._rows["trial_index"].ravel(), list(self.rejected))
+            # A shuffled control takes 39 times as long, and is left to the summary.
             own = {
-                key: vars(s) | {"value": s.measure(*(self._rows[p][rows] for p in s.of))}
-                for key, s in self._task.scores.items()
+                key: {"title": declared.title, "unit": declared.unit}
+                | {"value": declared.measure(*(self._rows[port][rows] for port in declared.of))}
+                for key, declared in self._task.scores.items()
             }
-            lines += task_score_lines(
-                {"task_scores": {k: _uncontrolled(s) for k, s in own.items()}}
-            )
+            lines += task_score_lines({"task_scores": own})
         if self.rejected:
             lines.append(("Rejected", f"{len(self.rejected)}"))
         return [{"name": name, "text": text} for name, text in lines]
@@ -116,8 +117,3 @@ class Tally:
         if len(self._rows["trial_index"]) > MAX_ROWS:
             self._rows = {port: column[::2] for port, column in self._rows.items()}
             self._stride *= 2
-
-
-def _uncontrolled(score: dict[str, Any]) -> dict[str, Any]:
-    """Its shuffled control takes 39 times as long, and is left to the summary."""
-    return score | {"control": None}
