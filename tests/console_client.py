@@ -24,6 +24,8 @@ class Client:
         return self
 
     def __exit__(self, *_):
+        for page in self._pages:
+            self.run(page.socket.close())
         self.run(self.http.close())
         self.run(asyncio.sleep(0))
         self._loop.close()
@@ -53,6 +55,7 @@ class Page:
         self._run, self.socket = client.run, socket
         self._numbers = itertools.count(1)
         self.topics, self.replies, self.heard = {}, {}, []
+        self._close_code = None
 
     def send(self, message):
         send = self.socket.send_str if isinstance(message, str) else self.socket.send_json
@@ -62,6 +65,8 @@ class Page:
         """False once the connection has closed."""
         message = self._run(self.socket.receive())
         if message.type is not aiohttp.WSMsgType.TEXT:
+            if message.type is aiohttp.WSMsgType.CLOSE:
+                self._close_code = message.data
             return False
         self.heard.append(said := message.json())
         if "reply" in said:
@@ -91,4 +96,4 @@ class Page:
     def closed_with(self):
         while self.hear():
             pass
-        return self.socket.close_code
+        return self._close_code or self.socket.close_code

@@ -62,7 +62,8 @@ class Server:
         app = web.Application(middlewares=[self._guard], client_max_size=limits.MAX_MESSAGE_BYTES)
         app.router.add_get("/ws", self._converse)
         app.router.add_get("/report/{key}", self._report)
-        app.router.add_get("/{name:[^/]*}", self._file)
+        app.router.add_get("/static/{name}", self._file)
+        app.router.add_get("/", self._file)
         app.on_response_prepare.append(self._add_headers)
         self._runner = web.AppRunner(app, access_log=None)
         await self._runner.setup()
@@ -109,7 +110,7 @@ class Server:
         response.headers.setdefault("Content-Security-Policy", policy)
 
     async def _file(self, request: web.Request) -> web.Response:
-        if (name := request.match_info["name"] or "index.html") not in self._files:
+        if (name := request.match_info.get("name", "index.html")) not in self._files:
             raise web.HTTPNotFound
         kind = _TYPES[Path(name).suffix]
         return web.Response(body=self._files[name], content_type=kind, charset="utf-8")

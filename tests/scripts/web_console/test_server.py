@@ -82,7 +82,8 @@ def test_only_its_own_files_are_served_under_a_strict_policy(client):
     assert status == 200 and b"<html" in body and client.secret.encode() not in body
     assert "default-src 'none'" in policy and "frame-ancestors 'none'" in policy
     assert "unsafe" not in policy and headers["X-Frame-Options"] == "DENY"
-    for path in ("/server.py", "/..%2Fserver.py", "/static/../server.py", "/report/"):
+    assert client.get("/static/main.js")[1]["Content-Type"].startswith("text/javascript")
+    for path in ("/server.py", "/static/..%2Fserver.py", "/static/../server.py", "/report/"):
         assert client.get(path)[0] == 404
 
 
