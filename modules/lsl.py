@@ -10,6 +10,8 @@ from main.errors import InputError, import_extra
 
 Scope = Literal["machine", "network"]
 SCOPE_HELP = "Where streams are discovered: machine or network. LSLAPICFG, if set, decides instead."
+OWN_SOURCE_ID = "synaptick-"
+"""How the source_id of every stream that we publish begins."""
 
 _VARIABLE = "LSLAPICFG"
 _LOOPBACK_SETTINGS = {

@@ -9,6 +9,7 @@ vars:
   operator_view: false
   gaze: false
   lsl: false
+  markers:  # The name of an LSL stream whose markers are recorded.
 
 modules:
   timer:
@@ -26,6 +27,9 @@ modules:
       mains_hz: ${mains_hz}
   gaze:
     enabled: ${gaze}
+  lsl_markers:
+    params:
+      stream_name: ${markers}
   logger:
   display:
     enabled: ${display}

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from main.run import RunResult
 from main.session import Session
 from main.session_format import EEG, TASK, TIMING
+from modules.analysis.marks import interventions
 from modules.analysis.streams import session_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
@@ -29,7 +30,7 @@ def unknown_summary() -> dict[str, Any]:
         *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
         *("copilot", "copilot_share", "assisted", "task_scores"),
         *("wrong_targets", "wrong", "selection_accuracy", "net_per_min", "bits_per_min"),
-        "resting_share",
+        *("resting_share", "rejected", "rejected_trials", "changes", "stretches"),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -102,7 +103,9 @@ def _scores(session: Session) -> dict[str, Any]:
     task = RecordedTask(session)
     own = {key: _own_score(task, declared) for key, declared in task.declaration.scores.items()}
     found: dict[str, Any] = {"task_scores": own or None, "resting_share": _resting(session, task)}
-    if (trials := task.trials()) is None:
+    trials = task.trials()
+    found |= interventions(session, task, trials)
+    if trials is None:
         return found | (_assistance(task, [task.scored()]) if own else {})
     per_trial = [_describe(trial) for trial in trials if trial.outward]
     rows = [trial.rows for trial in trials if trial.outward]
@@ -119,6 +122,9 @@ def _own_score(task: RecordedTask, declared: Score) -> dict[str, Any]:
         "value": task.measure(declared),
         "unit": declared.unit,
     }
+    if declared.statistic == "last" and task.rejected_trials:
+        # The task worked it out as it went, and nothing tells what each trial added.
+        found["title"] += " (with rejected trials)"
     if declared.control:
         values = task.shuffled(declared)
         found["control"] = statistics.median(values) if values else None
@@ -130,7 +136,7 @@ def _resting(session: Session, task: RecordedTask) -> float | None:
     """The share of the task's time at rest. None if nothing ever held the cursor back."""
     if not session.has(TASK, "kf_moving"):
         return None
-    moving = session.column(TASK, "kf_moving")[task.running()]
+    moving = session.column(TASK, "kf_moving")[task.running() & ~task.rejected()]
     return float((moving < RESTING_BELOW).mean()) if (moving < 1).any() else None
 
 

@@ -22,9 +22,11 @@ def reach_rows(session: Session) -> list[tuple[int, int]]:
     targets = np.nan_to_num(task.column("target_pos"), posinf=0, neginf=0)
     ends = task.ended()
     ends[:-1] |= (targets[1:] != targets[:-1]).any(axis=1)
+    rejected = task.rejected()
+    ends[:-1] |= rejected[1:] != rejected[:-1]
     ends[-1] = True
     stops = np.flatnonzero(ends) + 1
-    outward = targets.any(axis=1)
+    outward = targets.any(axis=1) & ~rejected
     if task.has("trial_outward"):
         outward &= task.column("trial_outward") != 0
     bounds = np.column_stack([np.append(0, stops[:-1]), stops])[outward[stops - 1]]

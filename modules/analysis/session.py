@@ -9,6 +9,7 @@ from main.session import Session
 from main.session_format import EEG, TASK
 from main.storage.comparison import find_damage
 from modules.analysis.headline import problems, summarize
+from modules.analysis.marks import list_marks
 from modules.analysis.streams import continuity, label_counts, outage_seconds, stream_rates
 from modules.analysis.timing import timing_of
 
@@ -21,6 +22,7 @@ def analyze_session(session: Session) -> dict[str, Any]:
         "continuity": continuity(session),
         "timing": timing_of(session),
         "outage_s": outage_seconds(session),
+        "marks": list_marks(session),
         "damage": find_damage(session),
     }
     return analysis | {"problems": problems(analysis)}

@@ -10,6 +10,7 @@ from main.session import Session
 from main.session_format import EEG, TASK, TIMING
 from modules.acquisition.signal_check import WATCHED_KEY, all_dead
 from modules.labels import REST, Cue, GameState
+from modules.recordings.session.marks import message_streams
 from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
 from modules.recordings.session.task import RecordedTask
 from modules.task.declaration import CENTER_CUE
@@ -53,7 +54,7 @@ def stream_rates(session: Session) -> dict[str, dict[str, Any]]:
             "wall_hz": _wall_rate(session, name),
         }
         for name, records in session.streams.items()
-        if name != TIMING
+        if name not in (TIMING, *message_streams(session))
     }
 
 
@@ -140,7 +141,9 @@ def outage_seconds(session: Session) -> dict[str, float] | None:
         return None
     ok, dead = session.column(TASK, "signal_ok") != 0, _all_channels_dead(session)
     silent = ~(ok | dead)
-    ticks = {"silent": silent[silent.argmin() :], "railed_or_flat": dead}
+    # Before the operator's start, the cap may still be going on.
+    begun = ~RecordedTask(session).waiting()
+    ticks = {"silent": (silent & begun)[silent.argmin() :], "railed_or_flat": dead & begun}
     return {name: int(held.sum()) * session.manifest["dt_us"] / 1e6 for name, held in ticks.items()}
 
 

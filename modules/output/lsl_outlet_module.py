@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from main.api import InputError, Observer, StreamIn, ValueIn, param
 from main.batch import Batch
 from modules.labels import Cue, GameState
-from modules.lsl import SCOPE_HELP, Scope, load_pylsl
+from modules.lsl import OWN_SOURCE_ID, SCOPE_HELP, Scope, load_pylsl
 from modules.output.lsl_events import SampleStamper, TaskMoment, markers_between
 from modules.output.lsl_relay import DiscoveryRelay
 from modules.task.contract import follow_task
@@ -101,7 +101,7 @@ class LslOutlet(Observer):
         self, suffix: str, kind: str, labels: Sequence[str], rate_hz: float, unit: str, form: str
     ) -> None:
         # A source_id of its own, or a recorder would take another session for this one come back.
-        name, source_id = f"{self.prefix}-{suffix}", f"synaptick-{uuid.uuid4().hex}"
+        name, source_id = f"{self.prefix}-{suffix}", f"{OWN_SOURCE_ID}{uuid.uuid4().hex}"
         info = self._pylsl.StreamInfo(name, kind, len(labels), rate_hz, form, source_id)
         channels = info.desc().append_child("channels")
         for label in labels:

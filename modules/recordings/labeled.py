@@ -11,7 +11,7 @@ from main.errors import InputError, Problems
 from modules.labels import LABELS, REST
 from modules.recordings.fingerprint import Fingerprint
 from modules.recordings.reader import pick_channels, read_recording
-from modules.recordings.recording import BREAK, Recording
+from modules.recordings.recording import BREAK, MARKER_PREFIX, REJECTED, Event, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from modules.recordings.session.read import is_session_recording, read_task
 
@@ -79,12 +79,13 @@ def _refuse_repeat(item: LabeledRecording, earlier: Sequence[LabeledRecording]) 
 
 def _label(recording: Recording, listed: ListedRecording) -> LabeledRecording:
     """In a closed-loop session the way to the target is the label, unless `events` maps cues."""
-    if not (recording.path and is_session_recording(recording)):
+    if not (recording.path and is_session_recording(recording)) or _has_markers(listed.events):
         trials = find_trials(recording, listed.events, listed.trial_s)
         return LabeledRecording(recording, trials, listed.fold)
     intended, starts = read_task(recording.path, recording.rate_hz)
     if intended and not listed.events:
-        trials = find_trials(replace(recording, events=tuple(intended)), {})
+        rejected = (event for event in recording.events if event.name == REJECTED)
+        trials = find_trials(replace(recording, events=(*intended, *rejected)), {})
         if listed.trial_s:
             trials = _early_parts(trials, starts.tolist(), listed.trial_s * recording.rate_hz)
     else:
@@ -114,21 +115,29 @@ def find_trials(
     """The trials that `events` (mark to label) names. A mark with no duration lasts to the next.
 
     With `trial_s`, each lasts that long whatever its duration and the marks inside it, unless a
-    break or the next trial comes sooner.
+    break or the next trial comes sooner. One that begins in a rejected span is left out.
     """
     found = {event.name.strip() for event in recording.events}
     if absent := [mark for mark in events if mark not in found]:
         raise InputError(
             f"{recording.path} has no mark {', '.join(absent)}. {_describe_marks(recording)}"
         )
-    labels = {name: name.lower() for name in found if name.lower() in LABELS} | dict(events)
-    # A cue still holds after a few lost samples, but not after a pause of unknown length.
-    ends = (
-        event.onset_s
-        for event in recording.events
-        if event.name == BREAK or (event.name.strip() in labels if trial_s else not event.is_bad)
-    )
-    onsets = [*sorted(ends), float("inf")]
+    # Where another program's markers give the cues, those of our own task were not followed.
+    by_markers = _has_markers(events)
+    own = {} if by_markers else {name: name.lower() for name in found if name.lower() in LABELS}
+    labels = own | dict(events)
+
+    def ends_a_trial(event: Event) -> bool:
+        # A cue still holds after a few lost samples, but not after a pause of unknown length.
+        if event.name == BREAK or trial_s:
+            return event.name == BREAK or event.name.strip() in labels
+        if event.is_remark or by_markers:
+            is_marker = by_markers and event.name.startswith(MARKER_PREFIX)
+            return is_marker or event.name.strip() in labels
+        return not event.is_bad
+
+    onsets = [*sorted(e.onset_s for e in recording.events if ends_a_trial(e)), float("inf")]
+    rejected = [_span(e, recording.rate_hz) for e in recording.events if e.name == REJECTED]
     trials = []
     for name, onset_s, duration_s in sorted(recording.events, key=lambda event: event.onset_s):
         end_s = onsets[bisect_right(onsets, onset_s)]
@@ -138,11 +147,20 @@ def find_trials(
             end_s = onset_s + duration_s
         start = max(0, round(onset_s * recording.rate_hz))
         stop = round(min(end_s, recording.duration_s) * recording.rate_hz)
-        if name.strip() in labels and start < stop:
+        if name.strip() in labels and start < stop and not any(start in r for r in rejected):
             trials.append(Trial(labels[name.strip()], start, stop))
     if not trials:
         raise InputError(f"{recording.path} has no trials. {_describe_marks(recording)}")
     return tuple(trials)
+
+
+def _has_markers(events: Mapping[str, str]) -> bool:
+    return any(name.startswith(MARKER_PREFIX) for name in events)
+
+
+def _span(event: Event, rate_hz: float) -> range:
+    start = round(event.onset_s * rate_hz)
+    return range(start, max(start + 1, round((event.onset_s + event.duration_s) * rate_hz)))
 
 
 def _describe_marks(recording: Recording) -> str:

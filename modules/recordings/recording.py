@@ -12,6 +12,11 @@ GAP = "BAD_gap"
 """The event over samples that were never recorded, and only hold the value before them."""
 BREAK = "BAD_break"
 """An event of no duration, at the first sample after a pause of which no samples are kept."""
+REJECTED = "BAD_rejected"
+"""The event over a trial that the operator rejected or skipped."""
+MARKER_PREFIX = "marker/"
+REMARK_PREFIXES = (MARKER_PREFIX, "note/", "set/", "reject/", "restore/", "skip/")
+"""One comes before the text of a session's mark, so that no text reads as a cue or a bad span."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,11 @@ class Event(NamedTuple):
     def is_bad(self) -> bool:
         """Whether it marks data that must not be learnt from, as MNE's `BAD_...` marks do."""
         return self.name.upper().startswith(("BAD_", "BAD ")) or self.name.upper() == "BAD"
+
+    @property
+    def is_remark(self) -> bool:
+        """Whether it is a mark that was made during a session, and not one of the task's events."""
+        return self.name.startswith(REMARK_PREFIXES)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class Trial:
     duration_s: float
     """From cue to ending, with the hold and without pauses."""
     outcome: GameState | None
-    """None if the session ended first."""
+    """None if the session ended first, or the trial was skipped."""
     reach: Reach
 
 
@@ -63,8 +63,11 @@ def has_trials(records: NDArray) -> bool:
     return set(FIELDS) <= set(records.dtype.names or ())
 
 
-def trials_from(records: NDArray) -> list[Trial]:
-    """Every trial in order: calibration, outward, returning, and an unfinished last one."""
+def trials_from(records: NDArray, skips: bool = False) -> list[Trial]:
+    """Every trial in order: calibration, outward, returning, and an unfinished last one.
+
+    With `skips`, a trial also ends, with no outcome, where `trial_index` goes on without one.
+    """
     if not has_trials(records):
         raise InputError(f"These records have no trials: scoring needs {', '.join(FIELDS)}.")
     if len(records) == 0:
@@ -75,6 +78,8 @@ def trials_from(records: NDArray) -> list[Trial]:
         # A task that did not run in every tick left each ending standing for several.
         index = np.array(records["trial_index"]).ravel()
         ended[:-1] &= (states[1:] != states[:-1]) | (index[1:] != index[:-1])
+        if skips:
+            ended[:-1] |= index[1:] != index[:-1]
     last_rows = np.union1d(np.flatnonzero(ended), [len(states) - 1])
     trials, start, origin = [], 0, CENTER
     for row in last_rows.tolist():

@@ -33,7 +33,7 @@ _NUMBERS = {
         *("trials", "hits", "hits_per_min", "success", "mean_time_to_hit_s", "mean_first_touch_s"),
         *("mean_dial_in_s", "mean_path_efficiency", "fitts_bits_per_s", "copilot_share"),
         *_SELECTIONS,
-        "resting_share",
+        *("resting_share", "rejected"),
     ),
 }
 _FRACTIONS = (

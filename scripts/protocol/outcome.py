@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from scripts.protocol.progress import Progress, Run, StepRecord
+from scripts.report.marks_text import intervention_counts
 from scripts.report.summary import selection_scores, task_score_lines
 
 
@@ -74,6 +75,7 @@ def summary_of(record: StepRecord) -> str:
     else:
         figures = f"{result['seconds']:.0f} s recorded" if result.get("seconds") else ""
     figures = ", ".join(filter(None, [figures, *map(": ".join, task_score_lines(result))]))
+    figures = ", ".join(filter(None, [figures, *intervention_counts(result)]))
     if lost := result.get("samples_lost"):
         figures += f", {lost:,} samples lost"
     reason = f"accepted although {record.reason}" if record.accepted else record.reason

@@ -13,6 +13,8 @@ from modules.analysis.streams import tick_seconds
 from modules.recordings.session.muting import muting_warnings
 from scripts.report.learning import date_of, learning_section
 from scripts.report.loop_sections import kalman_section, timing_section
+from scripts.report.marks_section import marks_section
+from scripts.report.marks_text import intervention_lines
 from scripts.report.page import (
     Block,
     Page,
@@ -159,6 +161,7 @@ def _notices(session: Session, analysis: dict[str, Any]) -> list[str]:
         found.append(FREE_HITS)
     if analysis["assisted"]:
         found.append(copilot_note(analysis))
+    found += [f"{title}: {text}." for title, text in intervention_lines(analysis)]
     if not stand_in and any(session.facts("trained_on_stand_in")):
         found.append("The decoder was trained on a stand-in subject, not on this EEG.")
     if not session.manifest:
@@ -197,6 +200,7 @@ def _details(session: Session, analysis: dict[str, Any], quality: Quality | None
         paths_section(session, analysis),
         tracking_section(session, timeline),
         scores_section(analysis, timeline),
+        marks_section(session, analysis, timeline),
         prompts_section(session, analysis),
         session_physiology_section(session),
         channels_section(quality),

@@ -7,6 +7,7 @@ from rich.table import Table
 from modules.analysis.headline import problems
 from modules.analysis.timing import TIMER
 from scripts.common.console import printable, results
+from scripts.report.marks_text import intervention_lines
 
 STAND_INS = {
     "simulated": "a simulated subject, not a person",
@@ -111,7 +112,7 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     reach = [text.format(summary[k]) for k, text in _REACH_SCORES.items() if summary[k] is not None]
     if reach:
         lines.append(("Reaches", ", ".join(reach) + (" (assisted)" if summary["assisted"] else "")))
-    lines += task_score_lines(summary)
+    lines += task_score_lines(summary) + intervention_lines(summary)
     if summary["resting_share"] is not None:
         lines.append(("Taken as rest", f"{summary['resting_share']:.0%} of the time"))
     if summary["assisted"]:

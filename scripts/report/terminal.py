@@ -7,6 +7,7 @@ from rich.table import Table
 
 from modules.analysis.timing import timing_parts
 from scripts.common.console import printable, results
+from scripts.report.marks_text import MARK_TITLES, STRETCH_TITLES, mark_rows, stretch_rows
 from scripts.report.summary import print_summary
 
 _SHOWN = 5
@@ -17,6 +18,8 @@ _LABEL_TITLES = {"state_task": "Cue", "game_state": "Game state"}
 def print_analysis(analysis: dict[str, Any]) -> None:
     print_summary(analysis)
     _print_trials(analysis["per_trial"] or [])
+    _print_table(STRETCH_TITLES, stretch_rows(analysis))
+    _print_marks(analysis["marks"])
     _print_rates(analysis)
     for field, counts in analysis["labels"].items():
         total = sum(counts.values())
@@ -37,6 +40,12 @@ def _print_trials(trials: list[dict[str, Any]]) -> None:
     _print_table(("Trial", "outcome", "seconds", "touch s", "dial-in s", "path", "bits/s"), rows)
     if len(trials) > _TRIALS_SHOWN:
         results.print(f"--json lists all {len(trials):,} trials.")
+
+
+def _print_marks(marks: list[dict[str, Any]]) -> None:
+    _print_table(MARK_TITLES, mark_rows(marks, _TRIALS_SHOWN), text_columns=2)
+    if len(marks) > _TRIALS_SHOWN:
+        results.print(f"--json lists all {len(marks):,} marks.")
 
 
 def _print_rates(analysis: dict[str, Any]) -> None:
@@ -76,10 +85,14 @@ def _number(value: float | None, decimals: int) -> str:
     return "-" if value is None else f"{value:,.{decimals}f}"
 
 
-def _print_table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def _print_table(
+    titles: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
+) -> None:
     table = Table(box=None, pad_edge=False)
     for index, title in enumerate(titles):
-        table.add_column(title, justify="right" if index else "left", overflow="fold")
+        table.add_column(
+            title, justify="left" if index < text_columns else "right", overflow="fold"
+        )
     for row in rows:
         table.add_row(*map(printable, row))
     if table.row_count:

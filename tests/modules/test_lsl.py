@@ -18,13 +18,18 @@ import pytest
 
 from main.errors import InputError
 from main.harness import Harness
+from main.messages import decode
+from main.replay import replay_session
+from main.run import RunOptions
 from main.session import open_session
 from modules import lsl
 from modules.acquisition.elapsed import elapsed_s
 from modules.acquisition.lsl import inlet as receiving
 from modules.acquisition.lsl.inlet_module import LslInlet
+from modules.acquisition.lsl.markers_module import LslMarkers
 from modules.labels import Cue, GameState, Link
-from tests.support import ROOT, start, synaptick_json, wait_for, write
+from modules.recordings.session.read import read_session
+from tests.support import ROOT, start, synaptick_json, ticks_on_disk, wait_for, write
 
 OWN_NETWORK = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 COLUMNS = [("C3", "EEG", "volts"), ("TRG", "stim", ""), ("C4", "EEG", "mV")]
@@ -271,6 +276,86 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
             assert tick["state_task"][0] == Cue[marker[4:].upper()]
         elif marker == "timeout":
             assert tick["game_state"][0] == GameState.TIMED_OUT
+
+
+@isolated
+def test_markers_land_on_the_samples_of_their_stamps_and_replay(pylsl, folder):
+    """The amplifier sends 4 samples at a time, and each marker comes 0.2 s after its stamp."""
+    eeg, origin_s, done = amplifier(pylsl), pylsl.local_clock(), threading.Event()
+
+    def amplify():
+        for number in range(250 * 200):
+            time.sleep(max(0, origin_s + (number | 3) / 250 - pylsl.local_clock()))
+            eeg.push_sample([number / 1e6, 7, 0], origin_s + number / 250)
+            if done.is_set():
+                return
+
+    def send(form, value_of):
+        outlet = pylsl.StreamOutlet(pylsl.StreamInfo("Stim", "Markers", 1, 0, form, form))
+        assert outlet.wait_for_consumers(60)
+        for _ in range(15):
+            time.sleep(0.07)
+            sent.append(round((pylsl.local_clock() - 0.2 - origin_s) * 250))
+            outlet.push_sample([value_of(sent[-1])], origin_s + sent[-1] / 250)
+        wait_for(lambda: len(open_session(folder / "s").messages("markers")) == len(sent))
+
+    threading.Thread(target=amplify, daemon=True).start()
+    text = """
+        modules:
+          UpdateEEG: {name: lsl_inlet, params: {wait_s: 60, jitter_s: 1}}
+          lsl_markers: {params: {stream_name: Stim, wait_s: 0}}
+          logger:
+    """
+    sent, session = [], start("run", write(folder / "m.yaml", text), "--out", folder / "s")
+    try:
+        wait_for(lambda: ticks_on_disk(folder / "s") > 10)
+        send("string", str)
+        send("float32", float)
+    finally:
+        session.terminate()
+        warnings = session.communicate()[1]
+        done.set()
+    assert "has not appeared" in warnings
+    assert "has gone" in warnings
+    assert replay_session(folder / "s", (), RunOptions(out=folder / "r", inline=True)).identical
+    recording = read_session(folder / "s")
+    markers = [event for event in recording.events if event.is_remark]
+    assert [event.name for event in markers] == [f"marker/{number}" for number in sent]
+    assert read_session(folder / "r").events == recording.events
+    # Each sample's value is its number at the amplifier.
+    errors = [recording.samples[round(e.onset_s * 250), 0] for e in markers] - np.array(sent)
+    print("placing errors in samples:", errors.round())
+    assert abs(np.median(errors)) < 4, "by its arrival, a marker would be 50 samples late"
+
+
+@isolated
+def test_markers_are_limited_and_never_our_own(pylsl, folder):
+    def outlet(source_id, rate_hz=0, form="string"):
+        return pylsl.StreamOutlet(pylsl.StreamInfo("Stim", "Markers", 1, rate_hz, form, source_id))
+
+    def texts():
+        heard.extend(message for _, message in decode(harness.step()["markers"]))
+        return [message["text"] for message in heard]
+
+    heard, warnings = [], []
+    ours, trigger, flood = outlet("synaptick-1"), outlet("t", 250, "int32"), outlet("f")
+    harness = Harness(LslMarkers(stream_name="stim"))
+    harness.module.log.addFilter(lambda record: warnings.append(record.getMessage()))
+    assert trigger.wait_for_consumers(30)
+    assert flood.wait_for_consumers(30)
+    for code in (0, 0, 3, 3, 3, 0, 3, 4):
+        trigger.push_sample([code], 1e9)
+    wait_for(lambda: texts() == ["3", "3", "4"], 30)
+    assert abs(heard[0]["time_ns"] - time.time_ns()) < 60e9
+    began = time.perf_counter()
+    for _ in range(3000):
+        flood.push_sample(["é" * 5000])
+    wait_for(lambda: texts() and any("too much" in text for text in warnings), 30)
+    harness.module.teardown()
+    assert set(texts()[3:]) == {"é" * 200}
+    assert 150 < len(heard) <= 204 + 50 * (time.perf_counter() - began)
+    assert not ours.have_consumers()
+    assert any("do not fit" in text for text in warnings)
 
 
 if __name__ == "__main__":

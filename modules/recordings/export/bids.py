@@ -7,7 +7,7 @@ import numpy as np
 from main.errors import import_extra
 from modules.recordings.export.common import Written, describe, one_line, with_fitting_names
 from modules.recordings.export.raw import recording_to_raw
-from modules.recordings.recording import Recording
+from modules.recordings.recording import REJECTED, Recording
 
 DEFAULT_SUBJECT, TASK = "01", "bci"
 
@@ -22,7 +22,9 @@ def write_bids(recording: Recording, folder: Path, subject: str | None) -> Writt
         subject=subject or DEFAULT_SUBJECT, task=TASK, datatype="eeg", root=folder
     )
     mne_bids.make_dataset_description(path=folder, name=describe(recording), verbose="error")
-    names = sorted(set(raw.annotations.description))
+    # Marks come last, so that a note does not change the code of a cue.
+    marks = {event.name for event in recording.events if event.is_remark} | {REJECTED}
+    names = sorted(set(raw.annotations.description), key=lambda name: (name in marks, name))
     written = mne_bids.write_raw_bids(
         raw,
         path,

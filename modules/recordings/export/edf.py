@@ -1,6 +1,7 @@
 """EDF+, whose samples have 16 bits and come in records of one length."""
 
 import math
+import re
 from datetime import timezone
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, import_extra
-from modules.recordings.export.common import Written, plain_ascii, with_fitting_names
+from modules.recordings.export.common import Written, one_line, plain_ascii, with_fitting_names
 from modules.recordings.recording import Event, Recording
 
 PADDING = "BAD_ACQ_SKIP"
@@ -17,6 +18,7 @@ PADDING = "BAD_ACQ_SKIP"
 COARSE_UV = 0.5
 _STEPS = 2**16 - 1
 _LABEL_LENGTH, _NUMBER_LENGTH = 16, 8
+_ANNOTATION_BYTES = 512
 _LARGEST_UV = 9_999_998
 _MAX_SHORT_RECORDS = 100_000
 _YEARS = range(1985, 2085)
@@ -24,7 +26,9 @@ _YEARS = range(1985, 2085)
 
 def write_edf(recording: Recording, folder: Path, subject: str | None) -> Written:
     edfio = import_extra("edfio", "export")
-    recording, notes = with_fitting_names(recording, channel=_label, longest=_LABEL_LENGTH)
+    recording, notes = with_fitting_names(
+        recording, channel=_label, event=_annotation, longest=_LABEL_LENGTH
+    )
     ranges = _ranges(recording)
     count = len(recording.samples)
     per_record, record_s = _record_size(count, recording.rate_hz)
@@ -59,6 +63,12 @@ def write_edf(recording: Recording, folder: Path, subject: str | None) -> Writte
 
 def _label(name: str) -> str:
     return plain_ascii(name).replace("EDF Annotations", "EDF_Annotations")
+
+
+def _annotation(name: str) -> str:
+    """Every record is as long as the one with most text. To MNE, @@ begins a channel's name."""
+    text = re.sub("@(?=@)", "@ ", one_line(name))
+    return text.encode()[:_ANNOTATION_BYTES].decode(errors="ignore").rstrip()
 
 
 def _ranges(recording: Recording) -> dict[str, tuple[int, int]]:

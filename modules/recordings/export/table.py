@@ -1,10 +1,12 @@
 """CSV: a row a sample in eeg.csv, and a row an event in events.csv."""
 
 import csv
+import re
 from pathlib import Path
 
-from modules.recordings.export.common import Written, with_fitting_names
-from modules.recordings.recording import Recording
+from modules.recordings.export.common import Written, one_line, with_fitting_names
+from modules.recordings.recording import REMARK_PREFIXES, Recording
+from modules.recordings.text.cells import MARKER_SEPARATOR
 from modules.recordings.text.events_file import EVENTS_FILE, HEADINGS, SAMPLES_FILE, marker_cells
 from modules.spreadsheet import guard_cell
 
@@ -13,13 +15,20 @@ _ROWS_AT_ONCE = 4096
 
 def write_csv(recording: Recording, folder: Path, subject: str | None) -> Written:
     """A table has no place for `subject`."""
-    recording, notes = with_fitting_names(recording)
+    recording, notes = with_fitting_names(recording, event=_cell)
     with (folder / EVENTS_FILE).open("w", encoding="utf-8", newline="") as events:
         rows = ((onset, duration, guard_cell(name)) for name, onset, duration in recording.events)
         csv.writer(events, lineterminator="\n").writerows([HEADINGS, *rows])
     file = folder / SAMPLES_FILE
     _write_samples(recording, file)
     return Written(file, warnings=notes)
+
+
+def _cell(name: str) -> str:
+    """A mark's text must not start a second event, nor a formula where ; separates cells."""
+    if name.startswith(REMARK_PREFIXES):
+        name = re.sub(r";(?=[\s\"]*[-=+@])", ";'", one_line(name).replace(MARKER_SEPARATOR, "/"))
+    return one_line(name)
 
 
 def _write_samples(recording: Recording, file: Path) -> None:

@@ -1,9 +1,10 @@
-"""A session's trials, outcomes and pauses as events on the clock of its EEG.
+"""A session's trials, outcomes, pauses and marks as events on the clock of its EEG.
 
 What a tick shows applies to the samples that arrive after it, up to the next tick.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 from main.session import Session
 from main.session_format import EEG_STEP, TASK
 from modules.labels import CLASSES, Cue
-from modules.recordings.recording import Event
+from modules.recordings.recording import REJECTED, Event
+from modules.recordings.session.marks import OF_A_TRIAL
+from modules.recordings.session.placing import place_marks
 from modules.recordings.session.task import RecordedTask
 
 PAUSE, NO_SIGNAL, CALIBRATION = "pause", "no_signal", "calibration"
@@ -24,7 +27,15 @@ def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) 
     if not _has_ticks(session):
         return []
     task = RecordedTask(session)
-    return _events(_marks(task, _edges(task, positions)), rate_hz)
+    edges = _edges(task, positions)
+    samples = place_marks(session, task.marks, positions, rate_hz)
+    remarks = (
+        (f"{mark.kind}/{' '.join(mark.text.split())}", sample, sample)
+        for mark, sample in zip(task.marks, samples, strict=True)
+        # A rejection is a span, and its reason an event of its own.
+        if mark.kind not in OF_A_TRIAL or mark.text.strip()
+    )
+    return _events([*_marks(task, edges), *_rejections(task, edges), *remarks], rate_hz)
 
 
 def intention_events(session: Session, positions: NDArray, rate_hz: float) -> list[Event] | None:
@@ -90,8 +101,7 @@ def _events(marks: Iterable[tuple], rate_hz: float) -> list[Event]:
 
 
 def _edges(task: RecordedTask, positions: NDArray) -> NDArray[np.int64]:
-    newest = np.maximum.accumulate(task.newest_samples()).clip(-1, len(positions) - 1)
-    samples_so_far = np.where(newest < 0, 0, positions[newest] + 1)
+    samples_so_far = task.samples_so_far(positions)
     # Nothing is known of the task after its last record, so that one covers no samples.
     return np.append(samples_so_far, samples_so_far[-1])
 
@@ -115,6 +125,18 @@ def _marks(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]
     for tick in np.flatnonzero(ended & (_changes(states) | new_trial) & ~calibrating).tolist():
         last_sample = max(0, int(edges[tick]) - 1)
         yield declared.outcome_name(int(states[tick]), int(cues[tick])), last_sample, last_sample
+
+
+def _rejections(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]:
+    """Each rejected trial, from its cue on."""
+    indices = task.codes("trial_index", 0)
+    cued = (task.codes("state_task", Cue.NONE) != Cue.NONE) & task.running()
+    bounds = np.append(np.flatnonzero(_changes(indices)), task.ticks)
+    for first, stop in pairwise(bounds.tolist()):
+        if indices[first] in task.rejected_trials:
+            start = int(edges[first + cued[first:stop].argmax()])
+            if start < edges[stop]:
+                yield REJECTED, start, int(edges[stop])
 
 
 def _stretches(begins: NDArray[np.bool_], edges: NDArray) -> Iterator[tuple[int, int, int]]:

@@ -1,6 +1,6 @@
 """A session, ours or RASPy's, as a `Recording`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
@@ -22,6 +22,8 @@ from modules.recordings.session.events import (
     trial_starts,
 )
 from modules.recordings.session.muting import muting_warnings
+from modules.recordings.session.marks import Mark
+from modules.recordings.session.placing import place_marks
 from modules.recordings.session.sample_clock import (
     count_stale,
     counter_records,
@@ -66,7 +68,7 @@ class SessionEeg:
 
 
 def read_session(folder: Path | str, options: ReadOptions | None = None) -> Recording:
-    """The raw EEG of a session, with its trials, outcomes, pauses and gaps as events.
+    """The raw EEG of a session, with its trials, outcomes, pauses, marks and gaps as events.
 
     A lost sample holds the value before it, so that the time of every other stays true. A
     damaged file is read as it is, and named in the warnings.
@@ -99,6 +101,16 @@ def read_task(folder: Path, rate_hz: float) -> tuple[list[Event] | None, NDArray
     session = open_session(folder)
     positions = _positions(session, channels=1, notes=[])
     return intention_events(session, positions, rate_hz), trial_starts(session, positions)
+
+
+def mark_samples(session: Session, marks: Sequence[Mark]) -> Sequence[int | None]:
+    """Each mark's sample on the clock of `read_session`, or None if there is no EEG to tell."""
+    with suppress(InputError):
+        if len(session["eeg"]) and session.has("task", "eeg_step"):
+            positions = _positions(session, channels=1, notes=[])
+            rate_hz = _rate(session, positions, ReadOptions(), notes=[])
+            return place_marks(session, marks, positions, rate_hz)
+    return [None] * len(marks)
 
 
 def latest_open_loop() -> Path:

@@ -1,5 +1,6 @@
 """A session's task, read through the declaration that was stored with it."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from main.errors import InputError
 from main.session import MANIFEST, Session
 from main.session_format import EEG_STEP, TASK, TICK_PAUSED
 from modules.labels import TRIAL_ENDINGS, GameState
+from modules.recordings.session.marks import OF_A_TRIAL, RESTORE, SKIP, Mark, recorded_marks
 from modules.task.declaration import TASK_KEY, Declaration, from_json, undeclared
 from modules.task.measures import PAIRED, Score
 from modules.task.scores import FIELDS, PATH_FIELDS, Trial, trials_from
@@ -58,14 +60,51 @@ class RecordedTask:
 
     def scored(self) -> NDArray[np.bool_]:
         """Whether each tick counts in the task's own scores."""
-        return self.running() & (self.codes("trial_outward", 1) != 0)
+        return self.running() & (self.codes("trial_outward", 1) != 0) & ~self.rejected()
+
+    @cached_property
+    def marks(self) -> list[Mark]:
+        return recorded_marks(self._session)
+
+    def trial_of(self, mark: Mark) -> int | None:
+        """The `trial_index` that a mark means. None if the session has no trials."""
+        if mark.trial is not None or not self.has("trial_index"):
+            return mark.trial
+        # A mark is taken before its tick's step. That step shows the trial that a skip ends.
+        return int(self._indices[mark.tick if mark.kind == SKIP else max(0, mark.tick - 1)])
+
+    @cached_property
+    def rejected_trials(self) -> list[int]:
+        """The `trial_index` of each trial that took place, and was rejected and not restored."""
+        last = {self.trial_of(m): m.kind for m in self.marks if m.kind in OF_A_TRIAL}
+        took_place = np.unique(self._indices).tolist() if last and self.has("trial_index") else []
+        return [index for index in took_place if last.get(index, RESTORE) != RESTORE]
+
+    def rejected(self) -> NDArray[np.bool_]:
+        """Whether each tick belongs to a rejected trial."""
+        if not self.rejected_trials:
+            return np.zeros(self.ticks, bool)
+        return np.isin(self._indices, self.rejected_trials)
+
+    def waiting(self) -> NDArray[np.bool_]:
+        """Whether each tick is part of the wait for the operator's start."""
+        return np.logical_and.accumulate(self.paused())
+
+    @cached_property
+    def _indices(self) -> NDArray[np.int64]:
+        return self.codes("trial_index", 0)
 
     def newest_samples(self) -> NDArray[np.int64]:
         """The newest record of eeg.bin at each tick, or -1."""
         return self._whole(EEG_STEP, -1)
 
+    def samples_so_far(self, positions: NDArray) -> NDArray[np.int64]:
+        """At each tick, lost ones included. `positions` numbers the records of eeg.bin."""
+        newest = np.maximum.accumulate(self.newest_samples()).clip(-1, len(positions) - 1)
+        return np.where(newest < 0, 0, positions[newest] + 1)
+
     def trials(self) -> list[Trial] | None:
-        """Every trial. None if the task has no outcomes, or the session cannot tell them."""
+        """Every trial but the rejected. None if the task or the session tells no outcomes."""
         sizes = dict.fromkeys((*FIELDS, "trial_index"), 1)
         sizes |= dict.fromkeys(("target_pos", *PATH_FIELDS), 2)
         columns = {port: self.column(port) for port, size in sizes.items() if self.has(port, size)}
@@ -81,7 +120,9 @@ class RecordedTask:
         records = np.empty(self.ticks, [(n, c.dtype, c.shape[1:]) for n, c in columns.items()])
         for name in list(columns):
             records[name] = columns.pop(name)
-        return trials_from(records)
+        trials = trials_from(records, skips=any(mark.kind in OF_A_TRIAL for mark in self.marks))
+        rejected = self.rejected()
+        return [trial for trial in trials if not rejected[trial.rows.stop - 1]]
 
     def wrong_targets(self) -> bool:
         """Whether a selection could be wrong."""
