@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from main.errors import InputError
 from main.loop.commands import obeyer
 from main.messages import encode
+from main.messages import MESSAGES
 from main.module import Module, Tick, declared_params
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
 from main.ring import Ring
 from main.signals import Spec, StreamSpec, ValueSpec
 
+_MESSAGE_BYTES = 1 << 20
 _RING_SECONDS = 30
 
 
@@ -110,4 +112,5 @@ class Harness:
 
 
 def _ring_for(spec: StreamSpec) -> Ring:
-    return Ring(int(spec.rate_hz * _RING_SECONDS) + 1, (len(spec.channels),), spec.dtype)
+    rows = _MESSAGE_BYTES if spec == MESSAGES else int(spec.rate_hz * _RING_SECONDS) + 1
+    return Ring(rows, (len(spec.channels),), spec.dtype)

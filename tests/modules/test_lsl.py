@@ -239,6 +239,9 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
         with suppress(pylsl.util.LostError):
             while (sample := inlet.pull_sample(30))[0] is not None:
                 heard[kind].append(sample)
+        # That version's inlet may invent a blank sample as any outlet closes.
+        if pylsl.library_version() == 116 and not any(heard[kind][-1][0]):
+            heard[kind].pop()
 
     def ask(kind):
         answers[kind] = wait_for(lambda: ask_as_liblsl_1_16(kind))

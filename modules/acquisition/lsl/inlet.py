@@ -187,10 +187,16 @@ class StreamReceiver:
         samples, stamps = [first], [first_stamp]
         try:
             more, more_stamps = inlet.pull_chunk(0.0)
-            samples, stamps = samples + more, stamps + more_stamps
-        finally:
-            self._chunks.append((np.array(samples, float), self._on_one_clock(np.array(stamps))))
+        except RuntimeError:
+            # liblsl 1.16 may invent a sample of zeros as an outlet closes.
+            if any(first):
+                self._keep(samples, stamps)
+            raise
+        self._keep(samples + more, stamps + more_stamps)
         return True
+
+    def _keep(self, samples: list[Any], stamps: list[float]) -> None:
+        self._chunks.append((np.array(samples, float), self._on_one_clock(np.array(stamps))))
 
     def _on_one_clock(self, stamps: NDArray) -> NDArray:
         """Our clock bridges a gap that the stamps may not show.

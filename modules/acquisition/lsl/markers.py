@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 from modules.lsl import OWN_SOURCE_ID
@@ -112,14 +113,7 @@ class MarkerReceiver:
 
     def _receive(self, inlet: Any, is_regular: bool) -> None:
         correction_s, before = self._correction_s(inlet, _ANSWER_S), None
-        while not self._closing.is_set():
-            try:
-                sample, stamp_s = inlet.pull_sample(_POLL_S)
-            except UnicodeDecodeError:
-                self._drop(1, "sends text that is not UTF-8, which is left out.")
-                continue
-            if sample is None:
-                continue
+        for sample, stamp_s in self._samples(inlet):
             # A trigger channel holds each code for a while, and is 0 in between.
             text = marker_text(sample)
             is_news, before = any(sample) and text != before, text
@@ -133,6 +127,22 @@ class MarkerReceiver:
                 # Reading a flood one by one would take the loop's time.
                 self._closing.wait(_POLL_S)
                 self._drop(1 + inlet.flush(), _FLOOD)
+
+    def _samples(self, inlet: Any) -> Iterator[tuple[list[Any], float]]:
+        """liblsl 1.16 may invent a blank one as an outlet closes, and then the next pull raises."""
+        blank: list[tuple[list[Any], float]] = []
+        while not self._closing.is_set():
+            try:
+                sample, stamp_s = inlet.pull_sample(_POLL_S)
+            except UnicodeDecodeError:
+                self._drop(1, "sends text that is not UTF-8, which is left out.")
+                continue
+            yield from blank
+            blank = []
+            if sample and any(sample):
+                yield sample, stamp_s
+            elif sample:
+                blank = [(sample, stamp_s)]
 
     def _correction_s(self, inlet: Any, wait_s: float) -> float | None:
         """What turns the sender's clock into ours. liblsl keeps it up to date."""

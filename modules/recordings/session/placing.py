@@ -14,7 +14,7 @@ from main.timer import TICK_TIME
 from modules.recordings.session.marks import Mark
 from modules.recordings.session.task import RecordedTask
 
-_NEAR_S = 1.0
+_NEAR_S = 2.0
 """Arrivals this near to a mark place it: longer than a link's bursts, too short for any drift."""
 _OLDEST_S, _NEWEST_S = 60.0, 1.0
 """How far before and after the tick that took it a mark's own time is believed."""
