@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from main.loop.commands import obeyer
-from main.messages import encode
-from main.messages import MESSAGES
+from main.messages import MESSAGES, encode
 from main.module import Module, Tick, declared_params
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
 from main.ring import Ring

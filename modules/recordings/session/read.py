@@ -21,8 +21,8 @@ from modules.recordings.session.events import (
     task_events,
     trial_starts,
 )
-from modules.recordings.session.muting import muting_warnings
 from modules.recordings.session.marks import Mark
+from modules.recordings.session.muting import muting_warnings
 from modules.recordings.session.placing import place_marks
 from modules.recordings.session.sample_clock import (
     count_stale,
@@ -106,10 +106,9 @@ def read_task(folder: Path, rate_hz: float) -> tuple[list[Event] | None, NDArray
 def mark_samples(session: Session, marks: Sequence[Mark]) -> Sequence[int | None]:
     """Each mark's sample on the clock of `read_session`, or None if there is no EEG to tell."""
     with suppress(InputError):
-        if len(session["eeg"]) and session.has("task", "eeg_step"):
-            positions = _positions(session, channels=1, notes=[])
-            rate_hz = _rate(session, positions, ReadOptions(), notes=[])
-            return place_marks(session, marks, positions, rate_hz)
+        if session.has("task", "eeg_step"):
+            eeg = SessionEeg(session)
+            return place_marks(session, marks, eeg.positions, eeg.rate_hz)
     return [None] * len(marks)
 
 
