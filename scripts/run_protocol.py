@@ -87,9 +87,8 @@ def protocol(
             desk = ConsoleDesk(stack.enter_context(Console()))
             ask = desk.ask
             stack.callback(desk.linger)
-        _report(
-            run_protocol(loaded, subject, options, choices, None if yes else ask, desk), as_json
-        )
+        outcome = run_protocol(loaded, subject, options, choices, None if yes else ask, desk)
+        _report(outcome, as_json)
 
 
 def _report(outcome: dict[str, Any], as_json: bool) -> None:
