@@ -10,7 +10,7 @@ const ABOUT_LINK = {
   refused: () =>
     "The secret in this address is wrong or missing. Open the whole address that the command " +
     "printed, with the part after the #.",
-  crowded: () => "Too many console pages are open. Close one, and this page will connect.",
+  crowded: () => "Too many console pages were open, so this one was disconnected. Reload it to go on here.",
   closed: () => latest.closed.message || "The command has ended.",
 };
 

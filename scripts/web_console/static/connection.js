@@ -63,5 +63,6 @@ function drop(reason) {
   unanswered.clear();
   const link = latest.closed ? "closed" : reason;
   if (link !== latest.link) publish("link", link);
-  if (link === "lost" || link === "crowded") setTimeout(connect, RETRY_MS);
+  // A page that gave way to a newer one stays away, or they would push each other out for ever.
+  if (link === "lost") setTimeout(connect, RETRY_MS);
 }

@@ -56,7 +56,8 @@ on("session status", () => {
   const times = [status?.seconds, total].filter((seconds) => seconds != null);
   setText(byId("clock"), times.map(clock).join(" / "));
   setText(byId("progress-text"), status?.progress?.text);
-  const share = status?.progress?.share ?? (total ? status.seconds / total : null);
+  const waited = status?.waited_s ?? 0;
+  const share = status?.progress?.share ?? (total ? (status.seconds - waited) / (total - waited) : null);
   byId("progress").hidden = share === null;
   byId("progress").value = share ?? 0;
   setRows(byId("scores"), (status?.scores ?? []).map(({ name, text }) => [name, text]));
