@@ -6,7 +6,7 @@ const SILENCE_MS = 3000;
 const RETRY_MS = 1000;
 const LINK_AFTER = { 4401: "refused", 4429: "crowded" };
 // These may have been cleared while the page was away, which the server would not repeat.
-const PASSING = ["question", "check", "training", "summary", "protocol", "status"];
+const PASSING = ["question", "check", "training", "summary", "protocol", "status", "marks"];
 
 const unanswered = new Map();
 let socket;

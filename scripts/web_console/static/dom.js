@@ -31,6 +31,9 @@ export function clock(seconds) {
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
+/** A click handler that ignores a double click's second half, which would skip a second trial. */
+export const once = (action) => (event) => event.detail < 2 && action();
+
 export const isTyping = () =>
   document.activeElement.matches("input:not([type=checkbox]), textarea, .parameter select");
 

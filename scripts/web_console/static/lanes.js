@@ -9,7 +9,7 @@ export function layOut(count, { width, height, rem }) {
   const mostRows = Math.max(1, Math.floor((bottom - top) / (LEAST_LANE_REM * rem)));
   const bankCount = Math.max(1, Math.ceil(count / mostRows));
   const rows = Math.ceil(count / bankCount);
-  const nameWidth = (bankCount > 2 ? 5.2 : 6) * rem;
+  const nameWidth = (bankCount > 2 ? 5.6 : 6) * rem;
   const bankWidth = width / bankCount;
   const laneHeight = (bottom - top) / rows;
   const traceWidth = Math.max(1, Math.floor(bankWidth - nameWidth - 4));

@@ -1,7 +1,7 @@
 // Notes, and rejecting, restoring and skipping trials. People count trials from 1, the wire from 0.
 
 import { request } from "./connection.js";
-import { byId, capitalised, clock, element, setText } from "./dom.js";
+import { byId, capitalised, clock, element, once, setText } from "./dom.js";
 import { canSteer, latest, on, onNewSession } from "./topics.js";
 
 const VERDICTS = { reject: "Rejected", restore: "Restored", skip: "Skipped" };
@@ -36,7 +36,7 @@ function line(entry, canRestore) {
   const words = element("span", {}, element("b", {}, title), " ", text ?? "");
   const item = element("li", { className: kind }, element("time", {}, clock(seconds)), words);
   if (canRestore) {
-    const onclick = ({ detail }) => detail < 2 && mark("restore", { trial });
+    const onclick = once(() => mark("restore", { trial }));
     item.append(element("button", { ariaLabel: `Restore ${which}`, onclick }, "Restore"));
   }
   return item;
@@ -82,7 +82,6 @@ byId("note-form").onsubmit = async (event) => {
   }
   sendingNote = false;
 };
-byId("reject").onclick = () => mark("reject");
-byId("reject-last").onclick = () => mark("reject", { trial: lastTrial() });
-// A double click must not skip two trials.
-byId("skip").onclick = ({ detail }) => detail < 2 && mark("skip");
+byId("reject").onclick = once(() => mark("reject"));
+byId("reject-last").onclick = once(() => mark("reject", { trial: lastTrial() }));
+byId("skip").onclick = once(() => mark("skip"));

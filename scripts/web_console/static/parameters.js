@@ -22,15 +22,15 @@ class Row {
 
     const input = Object.assign(this.field.input, { id, ariaLabel: name });
     const about = [parameter.help, this.field.range].filter(Boolean).join(" ");
+    const units = element("span", { className: "unit" }, unit ?? "");
     input.setAttribute("aria-describedby", `${this.error.id} ${help.id}`);
     input.onfocus = () => setText(help, about);
     input.oninput = () => this.edit();
     this.form = element(
       "form",
       { className: "parameter" },
-      element("label", { htmlFor: id, title: about }, name.slice(name.indexOf(".") + 1)),
+      element("label", { htmlFor: id, title: about }, name.slice(name.indexOf(".") + 1), " ", units),
       input,
-      element("span", { className: "unit", title: unit ?? "" }, unit ?? ""),
       element("button", { ariaLabel: `Set ${name}`, className: "primary" }, "Set"),
       this.error,
       this.inUse,

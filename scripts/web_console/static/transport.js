@@ -1,7 +1,7 @@
 // Start, pause and stop.
 
 import { request } from "./connection.js";
-import { byId, setText, showRefusal } from "./dom.js";
+import { byId, once, setText, showRefusal } from "./dom.js";
 import { canSteer, latest, on, onNewSession } from "./topics.js";
 
 const [start, pause, stop, dialog] = ["start", "pause", "stop", "stop-dialog"].map(byId);
@@ -27,8 +27,6 @@ on("link session status check training", () => {
 // What the operator was about to stop is gone.
 onNewSession(() => dialog.close());
 
-// The second half of a double click on Start would land on Pause.
-const once = (action) => (event) => event.detail < 2 && action();
 start.onclick = once(() => send("start"));
 pause.onclick = once(() => send(latest.status.state === "paused" ? "start" : "pause"));
 stop.onclick = () => dialog.showModal();
