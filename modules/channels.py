@@ -1,5 +1,6 @@
 """Electrode names, and matching one list of them to another."""
 
+import re
 from collections.abc import Sequence
 
 from main.errors import InputError
@@ -13,6 +14,7 @@ OPENBCI_CHANNELS = (
 SAMPLE_CLOCK_CHANNELS = ("index", "stale")
 """A source that can lose samples writes each row's true number, and whether it is stale."""
 
+_EYE_CHANNEL = re.compile(r"(EEG)?(FP[12Z]|AF[78])(-.*)?|.*EOG.*")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 
@@ -20,6 +22,11 @@ def channel_key(name: str) -> str:
     """What two spellings of one electrode share: `Fc3.` and `FC3`, or `T3` and `T7`."""
     key = "".join(name.replace(".", "").split()).upper()
     return _OLD_NAMES.get(key, key)
+
+
+def eye_channels_in(names: Sequence[str]) -> list[str]:
+    """The EOG channels, and the electrodes just above the eyes."""
+    return [name for name in names if _EYE_CHANNEL.fullmatch(channel_key(name))]
 
 
 def match_channels(wanted: Sequence[str], available: Sequence[str], owner: str) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.filtering.blinks import eye_channels_in
+from modules.channels import eye_channels_in
 from modules.filtering.csp import CSP
 from modules.filtering.ica import ICA
 from modules.filtering.robust_csp import RobustCSP

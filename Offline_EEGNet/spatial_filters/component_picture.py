@@ -11,14 +11,12 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.signal import periodogram
 
-from modules.recordings.export.raw import recording_to_raw
-from modules.recordings.recording import Recording
+from modules.analysis.scalp import scalp_positions
 from Offline_EEGNet.spatial_filters.calibration import Calibration
 from Offline_EEGNet.spatial_filters.calibration_data import CalibrationData
 
 MAX_SHOWN = 24
 _COLUMNS = 4
-_FEWEST_FOR_A_MAP = 4
 _MOST_NAMED = 16
 _MOST_IN_LEGEND = 8
 _RED, _BLUE = "#b2182b", "#2166ac"
@@ -54,20 +52,6 @@ def draw_components(calibration: Calibration, data: CalibrationData) -> bytes:
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=100)
     return png.getvalue()
-
-
-def scalp_positions(channels: tuple[str, ...] | None) -> tuple[list[int], mne.Info | None]:
-    """The channels with a known position, and their layout: None if they are too few to map."""
-    if channels is None:
-        return [], None
-    blank = Recording(np.zeros((1, len(channels)), np.float32), channels, rate_hz=1.0)
-    info = recording_to_raw(blank).info
-    spots = np.nan_to_num([channel["loc"][:3] for channel in info["chs"]])
-    _, first = np.unique(spots, axis=0, return_index=True)
-    placed = sorted(int(index) for index in first if spots[index].any())
-    if len(placed) < max(_FEWEST_FOR_A_MAP, len(channels) / 2):
-        return [], None
-    return placed, mne.pick_info(info, placed)
 
 
 def _draw_weights(axes: Axes, pattern: NDArray, names: Sequence[str] | None) -> None:

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.channels import eye_channels_in
 from modules.filtering.affine import Affine
-from modules.filtering.blinks import eye_channels_in
 from modules.filtering.cortex_state import read_state
 from modules.filtering.ica import ICA
 from modules.filtering.spatial import SpatialState

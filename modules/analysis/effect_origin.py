@@ -2,8 +2,7 @@
 
 import re
 
-from modules.channels import channel_key
-from modules.filtering.blinks import eye_channels_in
+from modules.channels import channel_key, eye_channels_in
 
 BANDS_HZ = {"slow": (2, 7), "mu": (8, 13), "beta": (14, 30), "fast": (31, 40)}
 """Both ends are included."""

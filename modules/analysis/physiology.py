@@ -170,14 +170,16 @@ def _contrast(
     unexplained = windows - (means - power + np.outer(design, difference_db))[:, None]
     separation = np.abs(difference_db) / np.nanstd(unexplained, axis=(0, 1)).clip(1e-12)
     places = [(channel, band) for channel in spectra.channels for band in BANDS_HZ]
+    rises = (difference_db > 0) & (pair[1] == REST)
     effects = [
         Effect(
             *pair,
-            *places[at],
+            channel=places[at][0],
+            band=places[at][1],
             r2=float(r2[at]),
             change=float(10 ** (difference_db[at] / 10) - 1),
             p=float(p[at]),
-            origin=origin_of(*places[at], pair[1] == REST and difference_db[at] > 0),
+            origin=origin_of(places[at][0], places[at][1], rises[at]),
             window_accuracy=NormalDist().cdf(separation[at] / 2),
         )
         for at in np.argsort(-r2)

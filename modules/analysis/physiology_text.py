@@ -35,10 +35,8 @@ def finding(physiology: Physiology) -> str:
     if best.origin in RHYTHMS:
         return said
     rhythm = physiology.strongest(RHYTHMS)
-    if rhythm is None:
-        return f"{said} Nothing over the motor cortex looks like one."
-    if not rhythm.beyond_chance:
-        return f"{said} No change of a motor rhythm is beyond chance."
+    if rhythm is None or not rhythm.beyond_chance:
+        return f"{said} Nothing that looks like a motor rhythm is beyond chance."
     return f"{said} Also beyond chance: {_described(rhythm)}. {_LOOKS_LIKE[rhythm.origin]}"
 
 

@@ -19,6 +19,12 @@ def session_physiology(session: Session) -> Physiology | None:
 
     Raises InputError if the session's EEG cannot be read.
     """
+    source, channels, fewest = _source(session)
+    return measure_physiology([source], channels, fewest)
+
+
+def _source(session: Session) -> tuple[TrialSource, tuple[str, ...], int]:
+    """Apart, so that the position of every sample is freed before the spectra are made."""
     eeg = SessionEeg(session)
     events, rate_hz = eeg.events(), eeg.rate_hz
     intended = intention_events(session, eeg.positions, rate_hz)
@@ -27,9 +33,9 @@ def session_physiology(session: Session) -> Physiology | None:
         for name, onset_s, duration_s in (events if intended is None else intended)
         if name in LABELS
     ]
-    source = TrialSource(eeg.read, int(eeg.positions[-1]) + 1, rate_hz, trials, events)
+    source = TrialSource(eeg.reader(), int(eeg.positions[-1]) + 1, rate_hz, trials, events)
     if intended is None:
-        return measure_physiology([source], eeg.channels, FEWEST_TRIALS)
+        return source, eeg.channels, FEWEST_TRIALS
     groups = trial_starts(session, eeg.positions).searchsorted([t.start for t in trials], "right")
     source = replace(source, trials=longest_parts(trials, groups.tolist()))
-    return measure_physiology([source], eeg.channels, FEWEST_STEERED_TRIALS)
+    return source, eeg.channels, FEWEST_STEERED_TRIALS

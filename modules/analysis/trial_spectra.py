@@ -126,7 +126,7 @@ def _cuts(source: TrialSource, number: int) -> list[_Cut]:
     for label, start, stop in source.trials:
         starts = start + offsets
         # Trials that overlapped would share windows, and so not be independent.
-        end = min(stop, cues[min(cues.searchsorted(start, "right"), len(cues) - 1)])
+        end = min(stop, cues[min(int(cues.searchsorted(start, "right")), len(cues) - 1)])
         used = (starts >= 0) & (starts + size <= end)
         used &= latest_end[onsets.searchsorted(starts + size)] <= starts
         if used[SETTLED].any():

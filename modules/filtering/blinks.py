@@ -1,6 +1,5 @@
 """Telling which independent components are blinks."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,18 +7,12 @@ from numpy.typing import NDArray
 from scipy import signal, stats
 
 from main.errors import InputError
-from modules.channels import channel_key, match_channels
+from modules.channels import eye_channels_in, match_channels
 
-_EYE_CHANNEL = re.compile(r"(EEG)?(FP[12Z]|AF[78])(-.*)?|.*EOG.*")
 _BAND_HZ = (1.0, 10.0)
 _BLINK_DEVIATIONS = 5.0
 _MIN_SHARE = 0.05
 _MIN_FALL_OFF = 2.0
-
-
-def eye_channels_in(names: Sequence[str]) -> list[str]:
-    """The EOG channels, and the electrodes just above the eyes."""
-    return [name for name in names if _EYE_CHANNEL.fullmatch(channel_key(name))]
 
 
 def blink_components(

@@ -181,7 +181,7 @@ def _r2_charts(
     groups: Sequence[Sequence[Contrast]], channels: tuple[str, ...], scale: float
 ) -> list[Chart]:
     # These import MNE, which a session of few trials can do without.
-    from Offline_EEGNet.spatial_filters.component_picture import scalp_positions
+    from modules.analysis.scalp import scalp_positions
     from scripts.report.heads import draw_head
 
     placed, info = scalp_positions(channels)

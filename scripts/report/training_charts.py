@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from modules.analysis.scalp import scalp_positions
 from Offline_EEGNet.evaluation import BANDS_HZ, Evaluation
-from Offline_EEGNet.spatial_filters.component_picture import scalp_positions
 from scripts.report.charts import BLUE, GRAY, chart, label, margin_for
 from scripts.report.heads import draw_head
 from scripts.report.page import Chart

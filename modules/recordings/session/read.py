@@ -1,6 +1,6 @@
 """A session, ours or RASPy's, as a `Recording`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
@@ -59,12 +59,22 @@ class SessionEeg:
         events = [*task_events(session, positions, rate_hz), *_gaps(positions, rate_hz)]
         return tuple(sorted(events, key=lambda event: (event.onset_s, event.duration_s)))
 
-    def read(self, start: int, stop: int) -> NDArray[np.float64]:
-        """(samples, channels) in microvolts. A lost sample holds the value before it."""
-        rows = self.positions.searchsorted(np.arange(start, stop), side="right") - 1
-        raw = self.session.read("eeg", int(rows[0]), int(rows[-1]) + 1)[RAW_FIELD]
-        with np.errstate(over="ignore", invalid="ignore"):
-            return raw[rows - rows[0], :-1].astype(np.float64) * self.scale
+    def reader(self) -> Callable[[int, int], NDArray[np.float64]]:
+        """Gives samples `start` to `stop` as `read_session` would. It keeps only the gaps."""
+        session, scale = self.session, self.scale
+        places = np.array([0, *(stop for _, stop in _missing(self.positions))])
+        firsts = self.positions.searchsorted(places)
+        lasts = np.append(firsts[1:], len(self.positions)) - 1
+
+        def read(start: int, stop: int) -> NDArray[np.float64]:
+            wanted = np.arange(start, stop)
+            run = places.searchsorted(wanted, side="right") - 1
+            rows = np.minimum(firsts[run] + wanted - places[run], lasts[run])
+            raw = session.read("eeg", int(rows[0]), int(rows[-1]) + 1)[RAW_FIELD]
+            with np.errstate(over="ignore", invalid="ignore"):
+                return raw[rows - rows[0], :-1].astype(np.float64) * scale
+
+        return read
 
 
 def read_session(folder: Path | str, options: ReadOptions | None = None) -> Recording:
@@ -181,7 +191,8 @@ def _positions(session: Session, channels: int, notes: list[str]) -> NDArray[np.
             f"{session.folder}: the sample counter of eeg.bin skips {lost:,.0f} samples, and at "
             f"most {MAX_HELD_VALUES // channels:,} can be filled. See where with synaptick analyze."
         )
-    return np.cumsum(steps) - 1
+    steps[0] = 0
+    return np.cumsum(steps, out=steps)
 
 
 def _rate(session: Session, positions: NDArray, options: ReadOptions, notes: list[str]) -> float:
@@ -249,6 +260,8 @@ def _samples(session: Session, positions: NDArray, scale: float) -> NDArray[np.f
 
 
 def _missing(positions: NDArray) -> list[tuple[int, int]]:
+    if positions[-1] - positions[0] == len(positions) - 1:
+        return []
     before = np.flatnonzero(np.diff(positions) > 1)
     return list(zip((positions[before] + 1).tolist(), positions[before + 1].tolist(), strict=True))
 

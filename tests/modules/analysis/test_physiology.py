@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -154,12 +155,21 @@ def test_a_session_shows_the_simulated_subjects_rhythms_on_the_right_sides(tmp_p
     words = ("--fast", "--inline", "--headless", "--out", tmp_path / "s")
     synaptick_json("run", "sim/open_loop", *words)
     session = open_session(tmp_path / "s")
-    np.testing.assert_array_equal(
-        SessionEeg(session).read(100, 900), read_session(session.folder).samples[100:900]
-    )
     sections = {section.title: section.blocks for section in session_page([session]).sections}
     said, *_, table, _ = sections["Physiology"]
     assert "is beyond chance" in said and "looks like a motor rhythm" in said
     electrodes = {row[0]: row[1] for row in table.rows}
     assert (electrodes["right against rest"], electrodes["left against rest"]) == ("C3", "C4")
     assert len(sections["Tick timing"]) == 1
+
+    # The same session with samples lost is read in parts as it is read whole.
+    records, path = session.read("eeg", 0, len(session["eeg"])), session.folder / "eeg.bin"
+    header = path.read_bytes()[: -records.nbytes]
+    records["sample_index"][300:] += 7
+    records["sample_index"][500:] += 1
+    gapped = shutil.copytree(session.folder, tmp_path / "gapped")
+    (gapped / "eeg.bin").write_bytes(header + records.tobytes())
+    read, whole = SessionEeg(open_session(gapped)).reader(), read_session(gapped).samples
+    assert len(whole) == len(records) + 8
+    for start, stop in ((0, 900), (303, 508), (len(whole) - 5, len(whole))):
+        np.testing.assert_array_equal(read(start, stop), whole[start:stop])
