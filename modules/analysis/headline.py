@@ -107,7 +107,8 @@ def _scores(session: Session) -> dict[str, Any]:
     found |= interventions(session, task, trials)
     if trials is None:
         return found | (_assistance(task, [task.scored()]) if own else {})
-    per_trial = [_describe(trial) for trial in trials if trial.outward]
+    indices = task.codes("trial_index", 0) if task.has("trial_index") else None
+    per_trial = [_describe(trial, indices) for trial in trials if trial.outward]
     rows = [trial.rows for trial in trials if trial.outward]
     # Where nothing could be wrong, every selection is right, which says nothing: leave them None.
     found["wrong_targets"] = task.wrong_targets()
@@ -147,8 +148,9 @@ def _assistance(task: RecordedTask, rows: Sequence[slice | NDArray]) -> dict[str
     return {"copilot_share": share, "assisted": bool(share)}
 
 
-def _describe(trial: Trial) -> dict[str, Any]:
+def _describe(trial: Trial, indices: NDArray | None) -> dict[str, Any]:
     return {
+        "trial": None if indices is None else int(indices[trial.rows.stop - 1]),
         "first_tick": trial.rows.start,
         "target": [value if math.isfinite(value) else None for value in trial.target],
         "outcome": trial.outcome.name.lower() if trial.outcome else "unfinished",

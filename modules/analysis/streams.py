@@ -76,7 +76,9 @@ def _wall_rate(session: Session, name: str) -> float | None:
     return _rate((count - 1 - row) * 1e9 / span_ns) if span_ns > 0 else None
 
 
-def label_counts(session: Session) -> dict[str, dict[str, int]]:
+def label_counts(
+    session: Session, ticks: NDArray | slice = slice(None)
+) -> dict[str, dict[str, int]]:
     """Ticks under each cue, and in each state of the game. An unknown code keeps its number."""
     task = RecordedTask(session)
     cues = {cue.value: cue.name.lower() for cue in Cue} | task.declaration.cues
@@ -84,7 +86,7 @@ def label_counts(session: Session) -> dict[str, dict[str, int]]:
         cues[Cue.STILL] = "still"
     states = {state.value: state.name.lower() for state in GameState}
     return {
-        port: _count_codes(task.column(port), names)
+        port: _count_codes(task.column(port)[ticks], names)
         for port, names in (("state_task", cues), ("game_state", states))
         if task.has(port)
     }

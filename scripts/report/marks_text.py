@@ -1,10 +1,13 @@
 """Marks, rejected trials and changed settings in words, for the terminal and the reports."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 _NAMED = 5
 _SETTING_LENGTH = 60
+_LONGEST_WORD = 70
+"""A longer one is broken, or it would push the other columns out of sight."""
 MARK_TITLES = ("Mark", "text", "trial", "at (s)", "sample")
 STRETCH_TITLES = ("Between changes", "trials", "hits", "wrong", "hits a minute", "net a minute")
 
@@ -35,7 +38,7 @@ def mark_rows(marks: Sequence[Mapping[str, Any]], most: int) -> list[tuple[str, 
     return [
         (
             mark["kind"],
-            " ".join(mark["text"].split()),
+            " ".join(textwrap.wrap(mark["text"], _LONGEST_WORD, break_on_hyphens=False)),
             _figure(None if mark["trial"] is None else mark["trial"] + 1, 0),
             _figure(mark["seconds"]),
             _figure(mark["sample"], 0),

@@ -201,7 +201,7 @@ def _details(session: Session, analysis: dict[str, Any], quality: Quality | None
         tracking_section(session, timeline),
         scores_section(analysis, timeline),
         marks_section(session, analysis, timeline),
-        prompts_section(session, analysis),
+        prompts_section(session),
         session_physiology_section(session),
         channels_section(quality),
         gaps_section(session, analysis, timeline),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from main.session import Session
 from main.session_format import TASK
 from modules.analysis.reaches import WRONG, by_direction, direction_of, reach_rows
+from modules.analysis.streams import label_counts
 from modules.labels import GameState
 from modules.recordings.session.task import RecordedTask
 from scripts.report import charts
@@ -144,17 +145,18 @@ def _rate(name: str, times: NDArray, durations: NDArray, won: NDArray, timeline:
     return charts.chart(draw, f"In blocks of about {len(won) // len(starts):,} trials.")
 
 
-def prompts_section(session: Session, analysis: dict[str, Any]) -> Section:
+def prompts_section(session: Session) -> Section:
     """What a session without a cursor gives to training."""
-    counts = analysis["labels"].get("state_task")
-    if not counts or RecordedTask(session).has("decoded_pos", 2):
+    task = RecordedTask(session)
+    counts = label_counts(session, ~task.waiting() & ~task.rejected()).get("state_task")
+    if not counts or task.has("decoded_pos", 2):
         return Section("Prompts", [])
     tick_s = session.manifest["dt_us"] / 1e6 if session.manifest else math.nan
     rows = [
         (
             "between prompts" if cue == "none" else cue,
             shown(n * tick_s),
-            f"{n / analysis['ticks']:.1%}",
+            f"{n / sum(counts.values()):.1%}",
         )
         for cue, n in counts.items()
     ]

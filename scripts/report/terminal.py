@@ -17,7 +17,7 @@ _LABEL_TITLES = {"state_task": "Cue", "game_state": "Game state"}
 
 def print_analysis(analysis: dict[str, Any]) -> None:
     print_summary(analysis)
-    _print_trials(analysis["per_trial"] or [])
+    _print_trials(analysis["per_trial"] or [], as_marked=bool(analysis["marks"]))
     _print_table(STRETCH_TITLES, stretch_rows(analysis))
     _print_marks(analysis["marks"])
     _print_rates(analysis)
@@ -31,10 +31,15 @@ def print_analysis(analysis: dict[str, Any]) -> None:
         _print_timing(analysis["timing"], analysis["late"])
 
 
-def _print_trials(trials: list[dict[str, Any]]) -> None:
+def _print_trials(trials: list[dict[str, Any]], as_marked: bool) -> None:
+    """With `as_marked`, they have the numbers by which marks name them, which count returns too."""
     keys = ("duration_s", "first_touch_s", "dial_in_s", "path_efficiency", "fitts_bits_per_s")
     rows = [
-        (str(number), trial["outcome"].replace("_", " "), *(_number(trial[key], 2) for key in keys))
+        (
+            str(number if not as_marked or trial["trial"] is None else trial["trial"] + 1),
+            trial["outcome"].replace("_", " "),
+            *(_number(trial[key], 2) for key in keys),
+        )
         for number, trial in enumerate(trials[:_TRIALS_SHOWN], 1)
     ]
     _print_table(("Trial", "outcome", "seconds", "touch s", "dial-in s", "path", "bits/s"), rows)

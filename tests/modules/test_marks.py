@@ -189,7 +189,7 @@ def test_a_skipped_trial_ends_without_an_outcome_and_the_wait_is_no_problem(tmp_
     session, tick = steered(model, operator, **options)
     found = analyze_session(session)
     assert found["rejected_trials"] == [0]
-    assert [trial["first_tick"] for trial in found["per_trial"]] == [tick + 1]
+    assert [(t["trial"], t["first_tick"]) for t in found["per_trial"]] == [(1, tick + 1)]
     assert not found["problems"]
 
 
