@@ -28,7 +28,7 @@ _GRID = [f"{row}{column}" for column in ("z", *range(1, 9)) for row in _ROWS]
 _MANY = list(dict.fromkeys([*OPENBCI_CHANNELS, *_GRID]))[:64]
 _HEADINGS = (
     *("session         ", "server, %", "parent, %", "EEG drawn, %"),
-    *("worst lag, s", "late ticks", "Stop, ms"),
+    *("worst lag, s", "late ticks", "Stop, ms", "flood, requests"),
 )
 
 
@@ -91,14 +91,18 @@ async def _watch(url: str, seconds: float, pids: Sequence[int]) -> list[str]:
     ]
 
 
-async def _flood(url: str) -> None:
-    """Pages that send notes as fast as they can and come straight back, and one that is frozen."""
+async def _flood(url: str) -> int:
+    """Pages that send notes as fast as they can and come straight back, and one that is frozen.
+
+    Returns how many they sent.
+    """
+    sent = itertools.count()
 
     async def keep_sending(client: aiohttp.ClientSession) -> None:
         while True:
             page = await _open(client, url)
             with suppress(OSError):
-                for n in itertools.count():
+                for n in sent:
                     await page.send_json({"id": n, "do": "mark", "kind": "note", "text": "flood"})
                     await asyncio.sleep(0)
             await page.close()
@@ -108,6 +112,7 @@ async def _flood(url: str) -> None:
         flooders = (keep_sending(client) for _ in range(_FLOODERS))
         await asyncio.gather(*flooders, return_exceptions=True)  # Until the server has gone.
         await frozen.close()
+    return next(sent)
 
 
 def _run(client: Any, *arguments: Any) -> Any:
@@ -126,13 +131,12 @@ def measure(case: Case, seconds: float) -> list[str]:
         Console() as console,
     ):
         row = pages.submit(_run, _watch, console.url, seconds, (console.server_pid, os.getpid()))
-        if case.flood:
-            pages.submit(_run, _flood, console.url)
+        flood = pages.submit(_run, _flood, console.url) if case.flood else None
         options = console.attached(RunOptions(seconds + 60, out=Path(scratch, "session")))
         result = run_session(BUNDLED_MODELS / "demo/closed_loop", case.settings, options)
         if result.error:
             raise SynaptickError(result.error)
-        return row.result()
+    return [*row.result(), f"{flood.result() if flood else 0:,}"]
 
 
 def survey(names: Sequence[str], seconds: float) -> None:

@@ -191,7 +191,9 @@ class Feed(SceneObserver):
             return
         trials = self._tally.column(batch.ticks, "trial_index")
         for tick, message in sorted(found, key=lambda pair: pair[0]):
-            trial = None if trials is None else int(trials[tick, 0])
+            # A mark is taken before its tick's step. That step shows the trial that a skip ends.
+            shown = tick if message.get("mark") == "skip" else tick - 1
+            trial = self._tally.trial if trials is None or shown < 0 else int(trials[shown, 0])
             self._add_mark(message, int(batch.ticks["slot"][tick]) * self.context.dt, trial)
         self._scores = self._tally.scores()
         self._publish("marks", list(self._marks))

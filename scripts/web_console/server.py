@@ -154,6 +154,7 @@ class Server:
             async for message in socket:
                 if name in self._pages and not self._pass_on(name, parsed(message.data)):
                     code = limits.FLOODING
+                    page.transport.pause_reading()
                     break
                 await asyncio.sleep(0)  # Messages that have piled up would keep others waiting.
         finally:

@@ -1,6 +1,5 @@
 """The console's server, against pages that are wrong, frozen or flooding."""
 
-import logging
 import math
 import os
 import signal
@@ -114,7 +113,7 @@ def test_a_late_page_gets_the_newest_of_each_topic_but_traces(console, client):
     for value in (1, np.array([math.nan, 2])):
         console.show("check", {"value": value, "also": (math.inf,)})
     console.warn("Railed")
-    logging.lastResort.filter(logging.makeLogRecord({"msg": "Railed", "levelno": logging.WARNING}))
+    console.warn("Railed")
     client.page().until("warnings", lambda found: found[0]["count"] == 2)
     page = client.page()
     assert page.until("check") == {"value": [None, 2], "also": [None]}
