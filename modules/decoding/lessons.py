@@ -32,7 +32,10 @@ class Lessons:
     def marked(self, mark: Mapping[str, Any], last_trial: int, ended: bool) -> None:
         """Take a mark. In the tick before, the task was in `last_trial`, which may have `ended`."""
         under_way = last_trial + (ended or self.skipped)
-        kind, trial = mark["mark"], under_way if mark.get("trial") is None else mark["trial"]
+        kind, trial = mark["mark"], mark.get("trial")
+        if trial is None:
+            # As in the scores: what the operator last saw, but an ended trial cannot be skipped.
+            trial = under_way if kind == "skip" else last_trial
         if kind == "restore":
             self.barred.discard(trial)
         elif kind == "reject" or (kind == "skip" and trial == under_way):

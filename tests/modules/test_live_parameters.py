@@ -114,6 +114,12 @@ def test_an_abandoned_trial_leaves_the_filter_as_if_it_had_never_adapted(acts):
         assert_array_equal(found[name][40:], expected[name][40:])
 
 
+def test_a_trial_that_is_rejected_as_it_ends_is_not_committed():
+    found = decode(kalman(), {TRIAL_TICKS: mark("reject")})
+    expected = decode(kalman(adapt=False), {TRIAL_TICKS: change(adapt=True)})
+    assert_array_equal(found["cursor_step"], expected["cursor_step"])
+
+
 def test_marks_of_other_trials_cost_nothing_and_a_restored_trial_is_learnt_again():
     acts = {80: mark("reject", 0), 85: mark("skip", 0), 90: mark("note")}
     np.testing.assert_equal(decode(kalman(), acts), decode(kalman()))
