@@ -28,6 +28,7 @@ class Harness:
     def __init__(self, module: Module, **inputs: Spec) -> None:
         self.module = module
         self._ticks = 0
+        self._commands: list[NDArray] = []
         self._values: dict[str, NDArray] = {}
         self._rings: dict[str, Ring] = {}
         for name, port in module.ports.items():
@@ -62,6 +63,8 @@ class Harness:
             else:
                 self._values[name][...] = given
         counts = {name: ring.count for name, ring in self._rings.items()}
+        while self._commands:  # As in a session, the module already has this tick's inputs.
+            self._obey(self._commands.pop(0))
         dt = self.module.context.dt
         self.module.step(Tick(self._ticks, (self._ticks + 1) * dt, dt, paused))
         self._ticks += 1
@@ -92,7 +95,7 @@ class Harness:
                 raise InputError(f"{name} cannot be {value!r}: {error}.") from None
         candidate.check()
         converted = {name: getattr(candidate, name) for name in values}
-        self._obey(encode({"set": {self.module.context.node: converted}}))
+        self._commands.append(encode({"set": {self.module.context.node: converted}}))
         self._checked = candidate
 
     def mark(self, kind: str, text: str = "", trial: int | None = None) -> None:
@@ -107,7 +110,7 @@ class Harness:
         trial : int, optional
             The task's `trial_index` that is meant. By default it is the one under way.
         """
-        self._obey(encode({"mark": kind, "text": text, "trial": trial, "time_ns": 0}))
+        self._commands.append(encode({"mark": kind, "text": text, "trial": trial, "time_ns": 0}))
 
 
 def _ring_for(spec: StreamSpec) -> Ring:

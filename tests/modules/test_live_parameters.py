@@ -115,7 +115,7 @@ def test_an_abandoned_trial_leaves_the_filter_as_if_it_had_never_adapted(acts):
 
 
 def test_a_trial_that_is_rejected_as_it_ends_is_not_committed():
-    found = decode(kalman(), {TRIAL_TICKS: mark("reject")})
+    found = decode(kalman(), {TRIAL_TICKS - 1: mark("reject")})
     expected = decode(kalman(adapt=False), {TRIAL_TICKS: change(adapt=True)})
     assert_array_equal(found["cursor_step"], expected["cursor_step"])
 
