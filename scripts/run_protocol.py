@@ -86,7 +86,7 @@ def protocol(
 
             desk = ConsoleDesk(stack.enter_context(Console()))
             ask = desk.ask
-            stack.callback(desk.linger)
+            stack.callback(desk.close)
         outcome = run_protocol(loaded, subject, options, choices, None if yes else ask, desk)
         _report(outcome, as_json)
 

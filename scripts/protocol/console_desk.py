@@ -84,7 +84,9 @@ class ConsoleDesk(Desk):
             with suppress(InputError):  # The subject's report tells of a damaged session.
                 self._reminder = _reminder_of_changes(attempt)
             note("Writing the session's report...")
+            self.show_writing()
             write_session_report(attempt)
+            self._console.show("writing", None)
         elif step.trains:
             self._console.show("training", verdict_topic(result) if result else None)
         elif not result:
@@ -92,7 +94,11 @@ class ConsoleDesk(Desk):
         if (attempt / REPORT).is_file():
             self._console.offer_report(attempt.name.partition("_")[2], attempt / REPORT)
 
+    def show_writing(self) -> None:
+        self._console.show("writing", True)
+
     def conclude(self, ending: Ending, report: Path | None) -> None:
+        self._console.show("writing", None)
         if report:
             self._console.offer_report("Subject's report", report)
         if report and not ending.interrupted:
@@ -100,11 +106,12 @@ class ConsoleDesk(Desk):
             text = " ".join(filter(None, [ending.message, closing]))
             self._last_word = f"The protocol has {ending.status}.", text
 
-    def linger(self) -> None:
-        """Keep the console, and so the reports, until the operator has done with them."""
-        if self._last_word:
-            with suppress(KeyboardInterrupt):
+    def close(self) -> None:
+        """Waits until the operator has done with the reports, which go with the console."""
+        with suppress(KeyboardInterrupt):
+            if self._last_word:
                 self.choose(*self._last_word, ["finish"])
+        super().close()
 
 
 def _reminder_of_changes(session: Path) -> str:

@@ -1,10 +1,14 @@
-"""Where the operator follows a visit, besides the terminal."""
+"""Where a visit is shown, besides the terminal."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from main.errors import SynaptickError
 from main.run import RunOptions
+from modules.output.screen.scene import Notice
+from modules.output.screen.standing import StandingScreen
+from scripts.common.console import warn
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.outcome import Ending
 from scripts.protocol.progress import Run
@@ -18,7 +22,25 @@ class StepStopped(KeyboardInterrupt):
 
 
 class Desk:
-    """The runner and its steps tell it what happens. This one shows nothing and asks nothing."""
+    """The runner and its steps tell it what happens.
+
+    This one keeps the participant's window, and neither shows the operator anything nor asks.
+    """
+
+    screen: StandingScreen | None = None
+
+    def tell_participant(self, notice: Notice) -> None:
+        """Without the window the visit goes on, and each session opens its own."""
+        try:
+            if self.screen:
+                self.screen.say(notice)
+        except SynaptickError as error:
+            self.screen = None
+            warn(f"The participant's window cannot stay up between steps. {error}")
+
+    def close(self) -> None:
+        if self.screen:
+            self.screen.close()
 
     def show_steps(
         self, protocol: Protocol, subject: str, run: Run, current: Step | None, failed: bool = False
@@ -51,6 +73,9 @@ class Desk:
     def choose(self, title: str, text: str, answers: Sequence[str]) -> str:
         """What to do about a step that did not go well: one of `answers`, or "stop"."""
         return "stop"
+
+    def show_writing(self) -> None:
+        """A report is being written, which takes some seconds."""
 
     def conclude(self, ending: Ending, report: Path | None) -> None:
         """The visit is over, and `report` is the subject's."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -33,7 +33,7 @@ from scripts.protocol.setbacks import Remedy, Setback, cut_short, halted, stoppe
 from scripts.protocol.step_model import Job
 from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
 from scripts.protocol.subject_report import REPORT_FILE, write_subject_report
-from scripts.protocol.visit_screen import DURING, THANKS, VisitScreen
+from scripts.protocol.visit_screen import DURING, THANKS, WELCOME, standing_screen
 
 Answer = Literal["run", "skip", "stop"]
 
@@ -51,12 +51,14 @@ def run_protocol(
     Of `options`, `fast`, `inline` and `headless` go to each session, and `out` is the subject's
     folder. Bad input raises `InputError` before the first step; a step's failure is in the result.
     A `desk`, such as the console's, is shown the visit, and asked what to do after a setback.
+    It is the caller's to close.
     """
     options, choices = options or RunOptions(), choices or Choices()
     subject = checked_subject(subject)
     options = replace(options, headless=options.headless or options.fast)
     folder = subject_folder(subject, options.out)
     with ExitStack() as stack:
+        desk = desk or stack.enter_context(closing(Desk()))
         # A new subject's folder is made only once all is well, so that a slip leaves nothing.
         if is_known := (folder / PROGRESS_FILE).exists():
             stack.enter_context(locked(folder))
@@ -64,8 +66,7 @@ def run_protocol(
         protocol = with_subjects_rig(protocol, progress, folder)
         runs_before = len(progress.runs)
         run = choose_run(protocol, progress, folder, choices)
-        runner = _Runner(protocol, progress, run, folder, options, desk or Desk())
-        stack.callback(runner.screen.close)
+        runner = _Runner(protocol, progress, run, folder, options, desk)
         if run.finished:
             return runner.conclude(Ending("completed", _nothing_to_do(protocol, run)))
         runner.check_ahead()
@@ -90,7 +91,7 @@ class _Runner:
     ) -> None:
         self._protocol, self._progress, self._run = protocol, progress, run
         self._folder, self._options = folder, options
-        self._desk, self.screen = desk, VisitScreen()
+        self._desk = desk
         self._stand_in: bool | None = None
 
     def check_ahead(self) -> None:
@@ -107,7 +108,9 @@ class _Runner:
 
     def do_steps(self, ask: Callable[[Step], Answer]) -> Ending:
         steps, position = self._protocol.steps, 0
-        self.screen.open(self._job(s) for s in steps if not self._run.steps[s.name].is_over)
+        to_come = (step for step in steps if not self._run.steps[step.name].is_over)
+        self._desk.screen = standing_screen(map(self._job, to_come))
+        self._desk.tell_participant(WELCOME)
         while position < len(steps):
             step, place = steps[position], f"Step {position + 1} of {len(steps)}"
             record = self._run.steps[step.name]
@@ -117,7 +120,7 @@ class _Runner:
                 return ending
             # A step that is still open has sent the visit back to record its prompts again.
             position = position + 1 if self._run.steps[step.name].is_over else 0
-        self.screen.say(THANKS)
+        self._desk.tell_participant(THANKS)
         return Ending("completed")
 
     def conclude(self, ending: Ending) -> dict[str, Any]:
@@ -128,6 +131,7 @@ class _Runner:
         report, was_finished = self._folder / REPORT_FILE, self._run.finished
         written = was_finished and report.is_file()
         if saved.runs and not written:
+            self._desk.show_writing()
             written = write_subject_report(saved, self._folder)
         if ending.status == "completed" and not was_finished:
             # Only now, so that a kill while the report is drawn leaves that to be done.
@@ -216,7 +220,7 @@ class _Runner:
         self._desk.begin(step)
         attempt, signals = self._folder / name, stop_signals_handled()
         try:
-            self.screen.say(DURING[step.kind])
+            self._desk.tell_participant(DURING[step.kind])
             STEP_CODE[step.kind].perform(self._job(step, name), attempt)
         except BaseException as error:
             # An attempt that left nothing is forgotten, so the one before can still be accepted.
@@ -234,7 +238,8 @@ class _Runner:
         self._show_result(step, record.result, attempt)
 
     def _show_result(self, step: Step, result: dict[str, Any] | None, attempt: Path) -> None:
-        self.screen.say(PLEASE_REST)
+        self._desk.tell_participant(PLEASE_REST)
+        self._show_steps(step)
         self._desk.show_result(step, result, attempt)
 
     def _require_recordings(self, step: Step) -> None:

@@ -39,10 +39,9 @@ def check_topic(report: Report | None, activity: str, finished: bool) -> dict[st
     if report is None:
         return topic | {"verdict": "", "good": None, "electrodes": []}
     measured = replace(report, impedance_due=())  # The table shows what is still to come.
-    is_open = report.impedance_due and report.verdict != "bad"
     return topic | {
         "verdict": verdict_line(report),
-        "good": None if is_open else report.verdict != "bad",
+        "good": {"good": True, "bad": False}.get(report.verdict),
         "findings": [link_line(report), *(problem.advice for problem in measured.findings())],
         "electrodes": [_electrode(e, e.name in report.impedance_due) for e in report.electrodes],
     }

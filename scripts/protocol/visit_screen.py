@@ -3,14 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from main.errors import SynaptickError
 from main.planning.node import find_types, make_nodes
 from main.processes import launch
 from modules.decoding.locate import bundled_decoder
 from modules.output.display_module import Display
 from modules.output.screen.scene import GET_READY, PLEASE_REST, Notice
 from modules.output.screen.standing import StandingScreen
-from scripts.common.console import warn
 from scripts.protocol.definition import Kind
 from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import Job, StepModel
@@ -26,37 +24,17 @@ DURING: dict[Kind, Notice] = {
 }
 
 
-class VisitScreen:
-    """Does nothing until it is opened for a session that has a display."""
-
-    def __init__(self) -> None:
-        self._screen: StandingScreen | None = None
-
-    def open(self, jobs: Iterable[Job]) -> None:
-        """Open the window as the first session of `jobs` that has a display would."""
-        for job in jobs:
-            if job.step.kind != "run" or job.options.headless:
-                continue
-            # The display is the same whatever the decoder, and the subject may have none yet.
-            model = StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
-            types = find_types(model)
-            for node in make_nodes(model, types).values():
-                if isinstance(node.module, Display):
-                    # The sessions' nodes will be forked from the same server.
-                    launch.start_fork_server(t.import_path for t in types.values() if t.import_path)
-                    self._screen = StandingScreen(node.module.window_settings)
-                    self.say(WELCOME)
-                    return
-
-    def say(self, notice: Notice) -> None:
-        """Without the window the visit goes on, and each session opens its own."""
-        try:
-            if self._screen:
-                self._screen.say(notice)
-        except SynaptickError as error:
-            self._screen = None
-            warn(f"The participant's window cannot stay up between steps. {error}")
-
-    def close(self) -> None:
-        if self._screen:
-            self._screen.close()
+def standing_screen(jobs: Iterable[Job]) -> StandingScreen | None:
+    """A window, not yet open, like that of the first session among `jobs` that has a display."""
+    for job in jobs:
+        if job.step.kind != "run" or job.options.headless:
+            continue
+        # The display is the same whatever the decoder, and the subject may have none yet.
+        model = StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
+        types = find_types(model)
+        for node in make_nodes(model, types).values():
+            if isinstance(node.module, Display):
+                # The sessions' nodes will be forked from the same server.
+                launch.start_fork_server(t.import_path for t in types.values() if t.import_path)
+                return StandingScreen(node.module.window_settings)
+    return None

@@ -13,6 +13,7 @@ const STATES = {
   asking: "Waiting for you",
   checking: "Checking",
   training: "Training",
+  writing: "Writing a report",
   starting: "Starting",
   waiting: "Ready to start",
   running: "Running",
@@ -24,11 +25,12 @@ function state() {
   if (latest.link !== "open") return latest.link;
   if (latest.session) return latest.status?.state ?? "starting";
   if (latest.question) return "asking";
+  if (latest.writing) return "writing";
   if (latest.check && !latest.check.finished) return "checking";
   return latest.training && !latest.training.finished ? "training" : "idle";
 }
 
-on("link session status question check training", () => {
+on("link session status question check training writing", () => {
   const now = state();
   if (byId("state").dataset.state === now) return;
   byId("state").dataset.state = now;
