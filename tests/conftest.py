@@ -24,6 +24,7 @@ settings.load_profile("quick")
 # Begun last, one of these would leave the other workers idle.
 LONGEST_FILES = [
     "test_docs.py",
+    "test_console_visit.py",
     "test_wheel.py",
     "test_shipped_models.py",
     "test_sweep.py",

@@ -5,10 +5,12 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from main.errors import SynaptickError
 from main.run import RunOptions
+from modules.acquisition.virtual.cyton import VirtualCyton
 from scripts.protocol import runner, train_step
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.desk import Desk, StepStopped
@@ -33,10 +35,10 @@ def visit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(runner, "write_subject_report", lambda progress, folder: False)
 
-    def run(desk, *steps):
+    def run(desk, *steps, settings=(), fast=True):
         write(tmp_path / "p.yaml", f"vars: {{simulated: true}}\nsteps: [{', '.join(steps)}]")
-        options = RunOptions(fast=True, inline=True, out=Path("s"))
-        outcome = runner.run_protocol(load_protocol("p.yaml"), "S", options, desk=desk)
+        options = RunOptions(fast=fast, inline=True, out=Path("s"))
+        outcome = runner.run_protocol(load_protocol("p.yaml", settings), "S", options, desk=desk)
         assert not desk.answers
         steps = [(s["status"], len(s["attempts"]), s["accepted"]) for s in outcome["steps"]]
         return outcome["status"], steps
@@ -48,6 +50,19 @@ def test_a_halted_check_is_made_again_stopped_at_or_overruled(visit):
     check = "{check: exp/open_loop_text_cyton, seconds: 1, stop_if: samples > 0}"
     assert visit(Scripted("check again", "stop"), check) == ("halted", [("halted", 2, False)])
     assert visit(Scripted("go on regardless"), check) == ("completed", [("completed", 3, True)])
+
+
+def test_a_check_of_a_board_can_be_stopped_and_skipped(visit):
+    class Impatient(Scripted):
+        def wants_stop(self):
+            return True
+
+    desk = Impatient("skip")
+    with VirtualCyton(lambda rows: np.zeros((rows, 16))) as board:
+        settings = ["simulated=false", f"serial_port={board.port}"]
+        outcome = visit(desk, "{check: exp/open_loop_text_cyton}", settings=settings, fast=False)
+    assert outcome == ("completed", [("skipped", 0, False)])
+    assert desk.titles == ["The step 'check' was stopped."]
 
 
 def test_training_that_is_stopped_fails_and_halts_ends_in_new_prompts(visit, monkeypatch):
