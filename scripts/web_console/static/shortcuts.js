@@ -28,11 +28,25 @@ byId("shortcuts").append(
   ...SHORTCUTS.map(([keys, meaning]) => element("span", {}, element("kbd", {}, keys), meaning)),
 );
 
+// A field is disabled when the connection or the session ends. The rest of a sentence that was
+// being typed into it must not act as shortcuts, nor its Enter answer a question.
+const SENTENCE_PAUSE_MS = 2000;
+let typedAt = -Infinity;
+
+function isStrayTyping({ key, timeStamp }) {
+  const goesOn = isTyping() || timeStamp - typedAt < SENTENCE_PAUSE_MS;
+  const leaves = ["Escape", "Tab"].includes(key) || (key === "Enter" && isTyping());
+  typedAt = goesOn && !leaves ? timeStamp : -Infinity;
+  return goesOn && !leaves && !isTyping();
+}
+
+addEventListener("pointerdown", () => (typedAt = -Infinity));
 addEventListener("keydown", (event) => {
   const { key, repeat, target } = event;
   // A held key would press whichever button has the focus next.
   if (repeat && (key === "Enter" || (key === " " && !isTyping()))) event.preventDefault();
   if (event.ctrlKey || event.metaKey || event.altKey || repeat || byId("stop-dialog").open) return;
+  if (isStrayTyping(event)) return event.preventDefault();
   if (isTyping()) {
     if (key === "Escape") target.blur();
     return;
