@@ -10,7 +10,8 @@ const ABOUT_LINK = {
   refused: () =>
     "The secret in this address is wrong or missing. Open the whole address that the command " +
     "printed, with the part after the #.",
-  crowded: () => "Too many console pages were open, so this one was disconnected. Reload it to go on here.",
+  crowded: () =>
+    "Too many console pages were open, so this one was disconnected. Reload it to go on here.",
   closed: () => latest.closed.message || "The command has ended.",
 };
 

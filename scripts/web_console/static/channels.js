@@ -52,7 +52,12 @@ on("session", (session) => {
   buttons = names.map((name, channel) =>
     element(
       "button",
-      { value: name, ariaLabel: `Mute ${name}`, tabIndex: channel ? -1 : 0, onclick: () => toggle(name) },
+      {
+        value: name,
+        ariaLabel: `Mute ${name}`,
+        tabIndex: channel ? -1 : 0,
+        onclick: () => toggle(name),
+      },
       element("span", {}, name),
       element("small"),
     ),
@@ -69,7 +74,8 @@ on("session head parameters link", () => {
     button.ariaPressed = quality === "muted";
     button.ariaDisabled = !muteParameter() || latest.link !== "open";
     button.className = isFault(quality) ? "bad" : "";
-    button.title = `${button.value}: ${quality}` + (size == null ? "" : `, ${size.toFixed(1)} µV rms`);
+    button.title =
+      `${button.value}: ${quality}` + (size == null ? "" : `, ${size.toFixed(1)} µV rms`);
     setText(button.lastChild, isFault(quality) || quality === "muted" ? quality : "");
   });
 });

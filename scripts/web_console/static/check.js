@@ -11,14 +11,19 @@ const figure = (value) => value?.toFixed(value < 100 ? 1 : 0) ?? "–";
 
 function paint(context, size) {
   const electrodes = latest.check?.electrodes ?? [];
-  const { radius, at } = drawHead(context, size, electrodes.map(({ position }) => position));
+  const { radius, at } = drawHead(
+    context,
+    size,
+    electrodes.map(({ position }) => position),
+  );
   const roomy = radius / Math.sqrt(electrodes.length) > 1.9 * size.rem;
   const dot = (roomy ? 0.45 : 0.3) * size.rem;
   for (const { name, position, state, impedance_kohm } of electrodes) {
     if (!position) continue;
     const [x, y] = at(position);
     drawElectrode(context, [x, y], dot, state);
-    if (roomy || state !== "good") label(context, name, x, y - dot - 0.55 * size.rem, "center", COLORS.text);
+    if (roomy || state !== "good")
+      label(context, name, x, y - dot - 0.55 * size.rem, "center", COLORS.text);
     if (roomy && impedance_kohm != null) {
       label(context, `${Math.round(impedance_kohm)} kΩ`, x, y + dot + 0.65 * size.rem);
     }

@@ -8,7 +8,11 @@ const newBar = () => element("div", {}, element("span"), element("progress"), el
 
 function barsOf({ classes, values, rest, moving }) {
   const best = values.indexOf(Math.max(...values));
-  const bars = classes.map((name, i) => ({ name, value: values[i], kind: i === best ? "leading" : "" }));
+  const bars = classes.map((name, i) => ({
+    name,
+    value: values[i],
+    kind: i === best ? "leading" : "",
+  }));
   const gates = Object.entries({ resting: rest, moving }).filter(([, value]) => value != null);
   return [...bars, ...gates.map(([name, value]) => ({ name, value, kind: "gate" }))];
 }

@@ -44,7 +44,12 @@ export function written(value) {
 
 function checkbox() {
   const input = element("input", { type: "checkbox" });
-  return { input, immediate: true, show: (value) => (input.checked = value), read: () => input.checked };
+  return {
+    input,
+    immediate: true,
+    show: (value) => (input.checked = value),
+    read: () => input.checked,
+  };
 }
 
 function menu(choices) {
@@ -82,7 +87,10 @@ function list(nullable) {
     range: "Separate the items with commas.",
     show: (value) => (input.value = written(value)),
     read() {
-      const items = input.value.split(",").map((item) => item.trim()).filter(Boolean);
+      const items = input.value
+        .split(",")
+        .map((item) => item.trim())
+        .filter(Boolean);
       return nullable && !items.length ? null : items;
     },
   };

@@ -5,7 +5,11 @@ import { COLORS, label, polyline } from "./plot.js";
 const FIELD_CELLS = 40;
 const FIELD_LIMIT_DB = 6;
 // The same colours as #power-scale in live.css.
-const [BELOW, LEVEL, ABOVE] = [[86, 180, 233], [34, 40, 53], [230, 159, 0]];
+const [BELOW, LEVEL, ABOVE] = [
+  [86, 180, 233],
+  [34, 40, 53],
+  [230, 159, 0],
+];
 const field = new OffscreenCanvas(FIELD_CELLS, FIELD_CELLS);
 
 /** Draws the outline so that all `positions` fit. Returns its `radius`, and `at(position)`. */
@@ -21,7 +25,16 @@ export function drawHead(context, { width, height }, positions) {
     context.ellipse(...at([side, 0]), 0.09 * radius, 0.2 * radius, 0, -side * 1.65, side * 1.65);
     context.stroke();
   }
-  polyline(context, [[-0.14, 0.99], [0, 1.13], [0.14, 0.99]].map(at), COLORS.faint, 1.5);
+  polyline(
+    context,
+    [
+      [-0.14, 0.99],
+      [0, 1.13],
+      [0.14, 0.99],
+    ].map(at),
+    COLORS.faint,
+    1.5,
+  );
   context.beginPath();
   context.arc(...at([0, 0]), radius, 0, 2 * Math.PI);
   context.stroke();
@@ -33,13 +46,26 @@ export function drawHead(context, { width, height }, positions) {
 export function drawElectrode(context, [x, y], size, state) {
   if (state === "bad") {
     for (const slope of [-size, size]) {
-      polyline(context, [[x - size, y - slope], [x + size, y + slope]], COLORS.bad, Math.max(2, size / 2));
+      polyline(
+        context,
+        [
+          [x - size, y - slope],
+          [x + size, y + slope],
+        ],
+        COLORS.bad,
+        Math.max(2, size / 2),
+      );
     }
     return;
   }
   context.beginPath();
   if (state === "fair") {
-    for (const [dx, dy] of [[0, -1.2], [1.2, 1], [-1.2, 1]]) context.lineTo(x + dx * size, y + dy * size);
+    for (const [dx, dy] of [
+      [0, -1.2],
+      [1.2, 1],
+      [-1.2, 1],
+    ])
+      context.lineTo(x + dx * size, y + dy * size);
   } else {
     context.arc(x, y, size, 0, 2 * Math.PI);
   }

@@ -13,7 +13,9 @@ export function layOut(count, { width, height, rem }) {
   const bankWidth = width / bankCount;
   const laneHeight = (bottom - top) / rows;
   const traceWidth = Math.max(1, Math.floor(bankWidth - nameWidth - 4));
-  const banks = Array.from({ length: bankCount }, (_, bank) => Math.round(bank * bankWidth + nameWidth));
+  const banks = Array.from({ length: bankCount }, (_, bank) =>
+    Math.round(bank * bankWidth + nameWidth),
+  );
   const lanes = Array.from({ length: count }, (_, channel) => ({
     x: banks[Math.floor(channel / rows)],
     y: top + (channel % rows) * laneHeight,

@@ -29,7 +29,13 @@ class Row {
     this.form = element(
       "form",
       { className: "parameter" },
-      element("label", { htmlFor: id, title: about }, name.slice(name.indexOf(".") + 1), " ", units),
+      element(
+        "label",
+        { htmlFor: id, title: about },
+        name.slice(name.indexOf(".") + 1),
+        " ",
+        units,
+      ),
       input,
       element("button", { ariaLabel: `Set ${name}`, className: "primary" }, "Set"),
       this.error,
@@ -100,7 +106,9 @@ class Row {
 }
 
 function build() {
-  rows = new Map((latest.parameters ?? []).map((parameter) => [parameter.name, new Row(parameter)]));
+  rows = new Map(
+    (latest.parameters ?? []).map((parameter) => [parameter.name, new Row(parameter)]),
+  );
   panel.replaceChildren();
   let previous;
   for (const [name, row] of rows) {

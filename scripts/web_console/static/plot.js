@@ -22,7 +22,8 @@ export function plot(canvas, paint) {
     asked = false;
     if (!size.width || !size.height) return;
     const [width, height] = [size.width, size.height].map((n) => Math.round(n * devicePixelRatio));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     context.clearRect(0, 0, width, height);
     context.save();
     context.scale(width / size.width, height / size.height);

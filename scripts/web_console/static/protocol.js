@@ -3,7 +3,14 @@
 import { byId, element, setText } from "./dom.js";
 import { on } from "./topics.js";
 
-const SIGNS = { pending: "○", current: "►", completed: "✓", skipped: "–", halted: "■", failed: "✕" };
+const SIGNS = {
+  pending: "○",
+  current: "►",
+  completed: "✓",
+  skipped: "–",
+  halted: "■",
+  failed: "✕",
+};
 
 function item({ name, status }, ...more) {
   const sign = element("span", { className: "sign", ariaHidden: true }, SIGNS[status] ?? "○");

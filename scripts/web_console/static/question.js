@@ -45,7 +45,11 @@ on("question", (question) => {
   const button = (answer, index) =>
     element(
       "button",
-      { id: `answer-${answer}`, className: index ? "" : "primary", onclick: () => send(question.id, answer) },
+      {
+        id: `answer-${answer}`,
+        className: index ? "" : "primary",
+        onclick: () => send(question.id, answer),
+      },
       capitalised(answer),
     );
   answers.replaceChildren(...(question?.answers ?? []).map(button));

@@ -44,7 +44,8 @@ on("summary", (summary) => {
 on("reports link", () => {
   const reports = latest.reports ?? [];
   // The console serves them, so they cannot be opened without it.
-  const link = (href) => (latest.link === "open" ? { href, target: "_blank", rel: "noopener" } : {});
+  const link = (href) =>
+    latest.link === "open" ? { href, target: "_blank", rel: "noopener" } : {};
   byId("reports-panel").hidden = !reports.length;
   byId("reports").replaceChildren(
     ...reports.map(({ title, url }) => element("li", {}, element("a", link(url), title))),

@@ -4,7 +4,9 @@ import { byId, element, isTyping } from "./dom.js";
 import { stepScale } from "./traces.js";
 
 const usable = (selector) =>
-  [...document.querySelectorAll(selector)].find((found) => found.offsetParent && found.matches(":enabled"));
+  [...document.querySelectorAll(selector)].find(
+    (found) => found.offsetParent && found.matches(":enabled"),
+  );
 const press = (selector) => () => usable(selector)?.click();
 const focus = (selector) => () => usable(selector)?.focus();
 

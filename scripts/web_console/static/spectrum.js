@@ -29,7 +29,9 @@ function paint(context, { width, height, rem }) {
   if (!channels.length || !hz.length) return;
   const sound = channels.filter(({ quality }) => !isFault(quality));
   const averaged = sound.length ? sound : channels;
-  const mean = hz.map((_, bin) => averaged.reduce((sum, c) => sum + c.values[bin], 0) / averaged.length);
+  const mean = hz.map(
+    (_, bin) => averaged.reduce((sum, c) => sum + c.values[bin], 0) / averaged.length,
+  );
   fitAxis(mean);
 
   const [left, top, bottom] = [2 * rem, 0.4 * rem, height - 1.2 * rem];

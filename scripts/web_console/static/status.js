@@ -59,10 +59,14 @@ on("session status", () => {
   setText(byId("clock"), times.map(clock).join(" / "));
   setText(byId("progress-text"), status?.progress?.text);
   const waited = status?.waited_s ?? 0;
-  const share = status?.progress?.share ?? (total ? (status.seconds - waited) / (total - waited) : null);
+  const share =
+    status?.progress?.share ?? (total ? (status.seconds - waited) / (total - waited) : null);
   byId("progress").hidden = share === null;
   byId("progress").value = share ?? 0;
-  setRows(byId("scores"), (status?.scores ?? []).map(({ name, text }) => [name, text]));
+  setRows(
+    byId("scores"),
+    (status?.scores ?? []).map(({ name, text }) => [name, text]),
+  );
   setText(byId("samples"), status && losses(status));
   byId("samples").classList.toggle("bad", status?.samples_lost > 0);
 });

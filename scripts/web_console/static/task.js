@@ -19,9 +19,33 @@ const PALETTE = {
   bad: "rgb(213, 94, 0)",
 };
 const STROKES = {
-  check: [[[-0.9, 0.05], [-0.3, 0.65], [0.9, -0.65]]],
-  cross: [[[-0.7, -0.7], [0.7, 0.7]], [[-0.7, 0.7], [0.7, -0.7]]],
-  plus: [[[-1, 0], [1, 0]], [[0, -1], [0, 1]]],
+  check: [
+    [
+      [-0.9, 0.05],
+      [-0.3, 0.65],
+      [0.9, -0.65],
+    ],
+  ],
+  cross: [
+    [
+      [-0.7, -0.7],
+      [0.7, 0.7],
+    ],
+    [
+      [-0.7, 0.7],
+      [0.7, -0.7],
+    ],
+  ],
+  plus: [
+    [
+      [-1, 0],
+      [1, 0],
+    ],
+    [
+      [0, -1],
+      [0, 1],
+    ],
+  ],
 };
 
 // Each draws around the origin, in pixels.
@@ -79,12 +103,17 @@ function paint(context, size) {
   context.fillRect(0, 0, size.width, size.height);
   for (const shape of latest.task?.shapes ?? []) {
     if (!shape.at.every(Number.isFinite)) continue;
-    const [radius, line, width, corner] = [shape.size / 2, shape.line, shape.width, 0.05].map(pixels);
+    const [radius, line, width, corner] = [shape.size / 2, shape.line, shape.width, 0.05].map(
+      pixels,
+    );
     // Whatever its kind, a shape may be held by its left or right end.
     const half = { text: 0, card: width / 2 }[shape.kind] ?? radius;
     const shift = { left: half, right: -half }[shape.align] ?? 0;
     context.save();
-    context.translate(size.width / 2 + shape.at[0] * scale + shift, size.height / 2 - shape.at[1] * scale);
+    context.translate(
+      size.width / 2 + shape.at[0] * scale + shift,
+      size.height / 2 - shape.at[1] * scale,
+    );
     context.fillStyle = context.strokeStyle = PALETTE[shape.color];
     context.lineWidth = line;
     context.beginPath();

@@ -18,7 +18,9 @@ let chunks = [];
 const endOf = (chunk) => chunk.start_s + chunk.step_s * chunk.low[0].length;
 
 scale.append(...SCALES.map((size) => new Option(`±${size} µV`, size, false, size === 50)));
-span.append(...WINDOWS_S.map((seconds) => new Option(`${seconds} s`, seconds, false, seconds === 5)));
+span.append(
+  ...WINDOWS_S.map((seconds) => new Option(`${seconds} s`, seconds, false, seconds === 5)),
+);
 scale.onchange = span.onchange = repaint;
 
 /** Moves along the list of scales: -1 makes the traces taller. */
@@ -55,7 +57,9 @@ function paint(context, size) {
   const pixelOf = (seconds) => seconds * perSecond - first;
   const shown = chunks.filter((chunk) => pixelOf(endOf(chunk)) > 0);
   for (const left of layout.banks) paintTimes(context, layout, left, first, perSecond, size.rem);
-  layout.lanes.forEach((lane, channel) => paintTrace(context, layout, lane, channel, shown, pixelOf));
+  layout.lanes.forEach((lane, channel) =>
+    paintTrace(context, layout, lane, channel, shown, pixelOf),
+  );
   for (const left of layout.banks) paintMarks(context, layout, left, pixelOf);
 }
 
@@ -96,7 +100,11 @@ function paintTrace(context, { laneHeight }, lane, channel, shown, pixelOf) {
       [y, joined] = [far, true];
     }
   }
-  context.strokeStyle = isFault(quality) ? COLORS.bad : quality === "muted" ? COLORS.faint : COLORS.trace;
+  context.strokeStyle = isFault(quality)
+    ? COLORS.bad
+    : quality === "muted"
+      ? COLORS.faint
+      : COLORS.trace;
   context.lineWidth = 1;
   context.stroke();
 }
@@ -107,7 +115,14 @@ function paintMarks(context, { top, bottom, traceWidth }, left, pixelOf) {
     const x = Math.min(Math.round(pixelOf(mark.seconds)), traceWidth) - 0.5;
     if (x < 0) continue;
     const color = MARK_COLORS[mark.kind] ?? COLORS.accent;
-    polyline(context, [[left + x, 0], [left + x, bottom]], color);
+    polyline(
+      context,
+      [
+        [left + x, 0],
+        [left + x, bottom],
+      ],
+      color,
+    );
     const words = ["note", "marker"].includes(mark.kind) ? mark.text.slice(0, 24) : mark.kind;
     const width = context.measureText(words).width + 8;
     if (x > freeUpTo || x < width) continue;

@@ -19,7 +19,9 @@ on("link session status check training", () => {
   setText(pause, state === "paused" ? "Resume" : "Pause");
   pause.classList.toggle("primary", state === "paused");
 
-  const stoppable = latest.session ? state !== "ending" : [latest.check, latest.training].some(isBusy);
+  const stoppable = latest.session
+    ? state !== "ending"
+    : [latest.check, latest.training].some(isBusy);
   stop.disabled = latest.link !== "open" || !stoppable;
   if (stop.disabled) dialog.close();
 });

@@ -4,20 +4,30 @@ import os
 import re
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
+from typing import get_args
 
 import pytest
 from playwright.sync_api import expect
 
 from main.session import open_session
+from modules.output.screen import palette
+from modules.task.drawing import Color, Kind, Shape
 from scripts.web_console.console import Console
 from tests.browser import chromium, open_page
-from tests.support import group_members, start
+from tests.support import group_members, start, wait_for
 
 NOTE = "<img src=x onerror=alert(1)> press & keep"
 """Its letters are also shortcuts."""
+GOOD_ELECTRODE = [76, 195, 160, 255]
 COLOURS = """canvas => new Set(new Uint32Array(
     canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer
 )).size"""
+PIXELS_OF = """(canvas, rgba) => {
+    const [wanted] = new Uint32Array(new Uint8Array(rgba).buffer);
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return new Uint32Array(data.buffer).filter((pixel) => pixel === wanted).length;
+}"""
 FITS = """() => document.documentElement.scrollHeight <= innerHeight
     && document.documentElement.scrollWidth <= innerWidth"""
 
@@ -79,10 +89,9 @@ def test_an_operator_steers_the_demo(browser, demo, tmp_path):
         page.keyboard.press(key)
     expect(state).to_have_text("Paused")
 
-    # The outline of an empty head has few colours, and a drawing of data has many.
-    for canvas in ("traces", "spectrum", "head-mu", "task"):
-        while page.locator(f"#{canvas}").evaluate(COLOURS) < 300:
-            page.wait_for_timeout(200)
+    for canvas in ("traces", "spectrum"):
+        wait_for(lambda canvas=canvas: page.locator(f"#{canvas}").evaluate(COLOURS) > 300)
+    wait_for(lambda: page.locator("#head-quality").evaluate(PIXELS_OF, GOOD_ELECTRODE))
     assert page.evaluate(FITS)
 
     page.reload()
@@ -126,7 +135,11 @@ def test_an_operator_steers_the_demo(browser, demo, tmp_path):
 
 def test_a_wrong_secret_a_key_pressed_twice_and_the_end(browser):
     with Console() as console, ThreadPoolExecutor(1) as asker:
-        page, errors = open_page(browser, f"{console.url}wrong")
+        # The page's time stands still, however slow this computer is.
+        frozen = browser.browser.new_context()
+        frozen.clock.install(time=0)
+        frozen.clock.pause_at(3600)
+        page, errors = open_page(frozen, f"{console.url}wrong")
         expect(page.locator("#connection")).to_contain_text("secret in this address is wrong")
         page.goto(console.url)
         try:
@@ -134,11 +147,12 @@ def test_a_wrong_secret_a_key_pressed_twice_and_the_end(browser):
                 asker.submit(console.ask, title, "", ["run", "skip"], console.stop_requested.is_set)
                 for title in ("First", "Second")
             )
-            expect(page.get_by_role("button", name="Run")).to_be_focused()
-            page.keyboard.down("Enter")
+            expect(page.locator("#question-title")).to_have_text("First")
+            page.clock.run_for(1000)
             page.keyboard.press("Enter")
-            page.keyboard.down("Enter")
             expect(page.locator("#question-title")).to_have_text("Second")
+            page.keyboard.down("Enter")
+            page.clock.run_for(1000)
             expect(page.get_by_role("button", name="Run")).to_be_focused()
             page.keyboard.down("Enter")  # It is still held.
             page.keyboard.up("Enter")
@@ -148,4 +162,17 @@ def test_a_wrong_secret_a_key_pressed_twice_and_the_end(browser):
         finally:
             console.stop_requested.set()
     expect(page.locator("#connection")).to_have_text("The command has ended.")
+    assert errors == []
+
+
+def test_every_shape_has_the_colour_that_the_participant_sees(browser):
+    with Console() as console:
+        page, errors = open_page(browser, console.url)
+        console.show("session", {"id": 1, "channels": [], "positions": []})
+        for kind, color in zip(cycle(get_args(Kind)), reversed(get_args(Color))):
+            shape = Shape(kind, size=1, color=color, text="H", line=0.1)
+            console.show("task", {"shapes": [vars(shape)]})
+            wanted = [*getattr(palette, color.upper()), 255]
+            wait_for(lambda wanted=wanted: page.locator("#task").evaluate(PIXELS_OF, wanted) > 500)
+        page.close()
     assert errors == []
