@@ -79,7 +79,12 @@ def _run(
             settings = [f"input={recording.absolute()}", *(settings or ())]
             model, settings = stack.enter_context(choose_playback(recording, settings))
         path = BUNDLED_MODELS / "demo" / model
-        run_and_report(path, settings, options, as_json, with_page=True, with_console=console)
+        if console:
+            from scripts.web_console.one_session import run_with_console
+
+            run_with_console(path, settings, options, as_json)
+        else:
+            run_and_report(path, settings, options, as_json, with_page=True)
 
 
 if __name__ == "__main__":

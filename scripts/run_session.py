@@ -40,7 +40,12 @@ def run(
 
             warn_if_wiring_is_left_out(loaded)
     options = RunOptions(seconds, fast, inline, headless, out)
-    run_and_report(model, settings, options, as_json, with_console=console)
+    if console:
+        from scripts.web_console.one_session import run_with_console
+
+        run_with_console(model, settings, options, as_json)
+    else:
+        run_and_report(model, settings, options, as_json)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Running a session from the command line: its status line, and its summary at the end."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,6 @@ from main.session import LOGFILE, open_session
 from modules.analysis.headline import summarize, summarize_unsaved
 from scripts.common.console import (
     FAILED,
-    note,
     notes,
     print_json,
     printable,
@@ -34,32 +33,14 @@ def run_and_report(
     options: RunOptions,
     as_json: bool,
     with_page: bool = False,
-    with_console: bool = False,
 ) -> None:
-    """Run a session and print its summary.
-
-    `with_page` also writes report.html in its folder, and so does `with_console`, which serves the
-    operator's console.
-    """
-    with ExitStack() as stack:
-        console = None
-        if with_console:
-            from scripts.web_console.console import Console
-
-            console = stack.enter_context(Console())
-            note("Open that address in a browser, and press Start there.")
-        with status_line(options) as watched:
-            watched = console.attached(watched) if console else watched
-            result = run_session(model, settings or (), watched)
-        summary = summary_of(result)
-        if console:
-            console.show_summary(summary)
-        if with_page or console:
-            summary["report"] = write_session_report(result.folder) if result.folder else None
-        if console and summary["report"]:
-            console.offer_report("This session's report", Path(summary["report"]))
-            stack.callback(console.wait_for_reader)
-        report(summary, as_json)
+    """Run a session and print its summary. `with_page` also writes report.html in its folder."""
+    with status_line(options) as watched:
+        result = run_session(model, settings or (), watched)
+    summary = summary_of(result)
+    if with_page:
+        summary["report"] = write_session_report(result.folder) if result.folder else None
+    report(summary, as_json)
 
 
 def write_session_report(folder: Path) -> str | None:

@@ -121,12 +121,17 @@ class Feed(SceneObserver):
     def _status(self) -> dict[str, Any]:
         outage = self._animation.at(math.inf).outage
         total = self._planned_s and self._planned_s + self._waited_s
+        progress = self._tally.progress()
+        if progress and progress["share"] is not None and self._planned_s:
+            # Whichever comes first ends the session.
+            by_clock = min(1.0, (self._seconds - self._waited_s) / self._planned_s)
+            progress["share"] = max(progress["share"], by_clock)
         return {
             "state": self._live.state,
             "seconds": self._seconds,
             "seconds_total": total,
             "waited_s": self._waited_s,
-            "progress": self._tally.progress(),
+            "progress": progress,
             "trial": self._tally.trial,
             "scores": self._scores,
             "samples": self._samples,

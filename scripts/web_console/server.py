@@ -126,6 +126,8 @@ class Server:
             raise web.HTTPNotFound(text=f"The report cannot be read: {error.strerror}.") from None
         headers = {"Content-Security-Policy": _REPORT_POLICY}
         response = web.Response(body=body, content_type="text/html", headers=headers)
+        if request.transport:  # The command may end on `opened`, so nothing may be left to send.
+            request.transport.set_write_buffer_limits(0)
         await response.prepare(request)
         await response.write_eof()
         self._tell({"opened": key})
