@@ -12,6 +12,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -236,7 +237,7 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
         found = wait_for(lambda: pylsl.resolve_byprop("type", kind, 1, 1), 60)
         inlet = pylsl.StreamInlet(found[0], recover=False)
         infos[kind], heard[kind] = inlet.info(10), []
-        with suppress(pylsl.util.LostError):
+        with suppress(RuntimeError):  # LostError, whose home varies by version
             while (sample := inlet.pull_sample(30))[0] is not None:
                 heard[kind].append(sample)
         # That version's inlet may invent a blank sample as any outlet closes.
@@ -267,8 +268,9 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
     rows, stamps = zip(*heard["EEG"], strict=True)
     np.testing.assert_array_equal(rows, raw[-len(rows) :])
     assert np.median(np.diff(stamps)) == pytest.approx(1 / infos["EEG"].nominal_srate())
-    assert infos["EEG"].get_channel_labels() == session.manifest["channels"]
-    assert set(infos["EEG"].get_channel_units()) == {"microvolts"}
+    channels = ElementTree.fromstring(infos["EEG"].as_xml()).findall("desc/channels/channel")
+    assert [channel.findtext("label") for channel in channels] == session.manifest["channels"]
+    assert {channel.findtext("unit") for channel in channels} == {"microvolts"}
     rows, stamps = zip(*heard["Position"], strict=True)
     np.testing.assert_array_equal(rows, task["decoded_pos"][-len(rows) :])
     assert np.median(np.abs(stamps - tick_times[-len(rows) :])) < 0.001
