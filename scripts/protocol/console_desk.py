@@ -82,7 +82,7 @@ class ConsoleDesk(Desk):
     def show_result(self, step: Step, result: dict[str, Any] | None, attempt: Path) -> None:
         if step.kind == "run" and (attempt / MANIFEST).is_file():
             with suppress(InputError):  # The subject's report tells of a damaged session.
-                self._reminder = _reminder_of_changes(attempt)
+                self._reminder = reminder_of_changes(attempt)
             note("Writing the session's report...")
             self.show_writing()
             write_session_report(attempt)
@@ -114,7 +114,7 @@ class ConsoleDesk(Desk):
         super().close()
 
 
-def _reminder_of_changes(session: Path) -> str:
+def reminder_of_changes(session: Path) -> str:
     """A live change lasts for its session, which nobody should find out by surprise."""
     changed: dict[str, Any] = {}
     for _, command in open_session(session).messages(COMMANDS):

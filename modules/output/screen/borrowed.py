@@ -43,7 +43,8 @@ class BorrowedWindow:
     def show(self, scene: Scene, operator: OperatorView | None) -> None:
         if not self._own:
             # The arrays of `Vitals` are replaced and never changed, so a shallow copy is whole.
-            lane_uv, vitals = operator and operator.lane_uv, operator and copy.copy(operator.vitals)
+            vitals = copy.copy(operator.vitals) if operator else None
+            lane_uv = operator.lane_uv if operator else None
             self._newest = Frame(self._settings, scene, lane_uv, vitals, usable_cores())
             self._has_frame.set()
             self._has_answered.wait(PATIENCE_S)

@@ -55,12 +55,13 @@ class _Keeper:
                 if {Request.ESCAPE, Request.CLOSE} & set(self._window.requests()):
                     return
                 self._window.show(Scene(started=False, drawing=(), notice=self._notice), None)
-            for pipe in wait([owner, *filter(None, [self._borrower])], _IDLE_S):
-                if pipe is owner:
-                    self._notice = owner.recv()
-                    owner.send(True)
-                else:
-                    self._answer_borrower()
+            ready = wait([owner, *filter(None, [self._borrower])], _IDLE_S)
+            # The borrower's leaving resets the notice, so a new one must come after it.
+            if self._borrower in ready:
+                self._answer_borrower()
+            if owner in ready:
+                self._notice = owner.recv()
+                owner.send(True)
 
     def _answer_borrower(self) -> None:
         try:

@@ -84,7 +84,10 @@ def _work(commission: _Commission) -> None:
     os.environ.clear()
     os.environ.update(commission.environment)
     # These reach every process of the command, and only the owner acts on them.
-    hang_up = signal.SIGBREAK if sys.platform == "win32" else signal.SIGHUP
+    if sys.platform == "win32":
+        hang_up = signal.SIGBREAK
+    else:
+        hang_up = signal.SIGHUP
     for number in (signal.SIGINT, signal.SIGTERM, hang_up):
         signal.signal(number, signal.SIG_IGN)
     # Imported here so that only this process loads pygame.
