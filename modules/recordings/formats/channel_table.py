@@ -1,6 +1,5 @@
 """From a file's table of channels to EEG in microvolts, and the events of its triggers."""
 
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,20 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, suggest
+from modules.recordings.channel_kinds import EEG_KINDS, is_eeg, is_trigger
 from modules.recordings.quality import some_of
 from modules.recordings.recording import Event, ReadOptions, Recording
 from modules.units import MICROVOLTS_IN, plain_unit
 
-_EEG_KINDS = ("", "eeg", "exg")
-_TRIGGER_KINDS = ("stim", "trigger", "trg", "marker", "markers", "event")
-_TRIGGER_NAME = re.compile(r"(status|trig(ger)?|markers?|events?|sti|stim)[\s_\d]*$", re.I)
 _SUMMED_TRIGGERS = ("STI 014", "STI101")
 """Neuromag systems store each trigger line, and their sum under one of these names."""
-_OTHER_SENSOR = re.compile(
-    r"([hv]?eog|e[ck]g|emg|resp|temp|s[ap]o2|ppg|gsr|aux|cq|time|sample|index)(?![a-z])"
-    r"|acc|gyro|counter|battery|time.?stamp|pack(et|age)|interpolated|raw_cq|validation",
-    re.I,
-)
 _MOST_CHANGES_PER_SAMPLE = 0.5
 _FEW_CHANGES = 100
 
@@ -45,7 +37,7 @@ def assemble(
     """`column(i)` gives the numbers stored for `table[i]`, in that channel's unit."""
     triggers = _find_triggers(path, table, options.marker_column)
     data = [index for index, c in enumerate(table) if index not in triggers and not _is_trigger(c)]
-    electrodes = [index for index in data if _may_be_eeg(table[index])]
+    electrodes = [index for index in data if is_eeg(table[index].name, table[index].kind)]
     kept = [index for index in electrodes if not table[index].unit or plain_unit(table[index].unit)]
     if options.unit and not kept:
         kept = electrodes
@@ -64,8 +56,11 @@ def assemble(
             unit = options.unit or plain_unit(table[index].unit) or "uV"
             samples[:, place] = column(index) * MICROVOLTS_IN[unit]
     events: list[Event] = []
+    onsets = {index: trigger_onsets(column(index)) for index in triggers}
+    # Emotiv's line for hardware marks is in every file, and seldom used.
+    triggers = [i for i in triggers if onsets[i][0] or "hardware" not in table[i].name.lower()]
     for index in triggers:
-        rows, codes = trigger_onsets(column(index))
+        rows, codes = onsets[index]
         if len(rows) > max(_FEW_CHANGES, len(samples) * _MOST_CHANGES_PER_SAMPLE):
             notes.append(f"{table[index].name} changes too often to be a trigger, and is ignored.")
             continue
@@ -96,15 +91,11 @@ def _find_triggers(path: Path, table: Sequence[Channel], wanted: str | None) -> 
 
 
 def _is_trigger(channel: Channel) -> bool:
-    return channel.kind.lower() in _TRIGGER_KINDS or bool(_TRIGGER_NAME.match(channel.name))
-
-
-def _may_be_eeg(channel: Channel) -> bool:
-    return channel.kind.lower() in _EEG_KINDS and not _OTHER_SENSOR.match(channel.name)
+    return is_trigger(channel.name, channel.kind)
 
 
 def _describe(channel: Channel) -> str:
-    detail = channel.unit if channel.kind.lower() in _EEG_KINDS else channel.kind
+    detail = channel.unit if channel.kind.lower() in EEG_KINDS else channel.kind
     return f"{channel.name} ({detail})" if detail else channel.name
 
 
