@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.channels import channel_key
 from modules.decoding.methods import METHODS
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.welford import ChannelStatistics, Welford
@@ -103,7 +104,8 @@ class Dataset:
 def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> Dataset:
     """The first recording decides the channels; the others are matched to it by name."""
     recordings = [item.recording for item in labeled]
-    channels, settings = recordings[0].channels, FilterSettings(mains_hz=options.mains_hz)
+    settings = FilterSettings(mains_hz=options.mains_hz)
+    channels, called_bad = _good_channels(recordings, options)
     screening = screen(recordings, channels, settings)
     channels = screening.channels
     if options.start_from:
@@ -133,7 +135,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         spaced,
         np.array([trial.label for trial in trials]),
         tuple(trial.fold for trial in trials),
-        (*warnings, *screening.warnings, *_option_warnings(options, labeled)),
+        (*warnings, *called_bad, *screening.warnings, *_option_warnings(options, labeled)),
         tuple(aligned),
         prefilter,
         options.stand_in or ", ".join(sorted({item.stand_in for item in recordings} - {""})),
@@ -143,6 +145,22 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     )
     baseline = replace(dataset.scored, signal=np.concatenate(narrow))
     return replace(dataset, baseline=baseline)._through(prefilter)
+
+
+def _good_channels(
+    recordings: Sequence[Recording], options: TrainingOptions
+) -> tuple[tuple[str, ...], list[str]]:
+    """The first recording's, less those that any calls bad, and a warning that names these."""
+    channels = recordings[0].channels
+    keys = {channel_key(name) for item in recordings for name in item.bad_channels}
+    bad = [name for name in channels if channel_key(name) in keys]
+    if not bad or options.start_from:  # The decoder to start from has settled its channels.
+        return channels, []
+    advice = "To choose the channels yourself, list them under 'channels'."
+    if len(bad) == len(channels):
+        raise InputError(f"Every channel is marked as bad in one recording or another. {advice}")
+    warning = f"Marked as bad in a recording, and left out of the decoder: {', '.join(bad)}."
+    return tuple(name for name in channels if name not in bad), [f"{warning} {advice}"]
 
 
 def _as_visits(recordings: Sequence[Recording], streams: Sequence[NDArray]) -> list[NDArray]:
@@ -197,6 +215,12 @@ def _normalize(
 def _option_warnings(
     options: TrainingOptions, labeled: Sequence[LabeledRecording]
 ) -> Iterator[str]:
+    stated = {item.recording.mains_hz for item in labeled if item.recording.mains_hz}
+    if stated and options.mains_hz not in stated and "mains_hz" not in options.model_fields_set:
+        yield (
+            f"The recordings' mains frequency is {min(stated):g} Hz, but the notch is at the "
+            f"default of {options.mains_hz:g} Hz. Add 'mains_hz: {min(stated):g}'."
+        )
     if options.shuffle_labels:
         yield "The labels were shuffled: this decoder is a control, and should score at chance."
     if options.start_from and may_have_seen(options.start_from, labeled):

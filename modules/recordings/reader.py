@@ -10,11 +10,12 @@ from typing import NamedTuple
 from main.errors import InputError
 from main.session import LOGFILE
 from modules.channels import match_channels
-from modules.recordings.formats import brainvision, edf, eeglab, fif, xdf
+from modules.recordings.formats import bids, brainvision, edf, eeglab, fif, xdf
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
 from modules.recordings.quality import quality_warnings, some_of
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.session.read import read_session
+from modules.recordings.stand_in_mark import with_stand_in
 from modules.recordings.text import looks_like_text, read_text_recording
 
 _HEAD_BYTES = 4096
@@ -48,9 +49,9 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     """Read a file or a session, recognised by its content and not by its name."""
     options = options_from_values(asdict(options or ReadOptions()))
     try:
-        form, path = _recognize(Path(path))
+        form, path = _recognize(bids.recording_at(Path(path)))
         _refuse_foreign_options(path, form, options)
-        recording = form.read(path, options)
+        recording = with_stand_in(bids.read_with_sidecars(path, options, form.read), path)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
     _check(path, recording)
@@ -61,9 +62,12 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     if broken := len(recording.events) - len(events):
         notes.append(f"Marks left out, because their times are not numbers: {broken}.")
     names = None if "channel_names" in form.options else options.channel_names
+    channels = _channel_names(path, recording.channels, names, notes)
+    renamed = zip(recording.channels, channels, strict=True)
     recording = replace(
         recording,
-        channels=_channel_names(path, recording.channels, names, notes),
+        channels=channels,
+        bad_channels=tuple(new for old, new in renamed if old in recording.bad_channels),
         events=tuple(sorted(events, key=lambda event: event.onset_s)),
         format=recording.format or form.title.lower(),
     )
@@ -78,7 +82,8 @@ def pick_channels(recording: Recording, channels: Sequence[str] | None) -> Recor
     if repeated := [name for i, name in enumerate(channels) if columns[i] in columns[:i]]:
         raise InputError(f"The channel '{repeated[0]}' is listed twice. Remove one.")
     samples = recording.samples.take(columns, axis=1)
-    return replace(recording, samples=samples, channels=tuple(channels))
+    # A channel that is asked for by name is wanted, whatever a data set thinks of it.
+    return replace(recording, samples=samples, channels=tuple(channels), bad_channels=())
 
 
 def _recognize(path: Path) -> tuple[_Format, Path]:

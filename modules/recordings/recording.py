@@ -72,7 +72,11 @@ class Recording:
     """When the recording began, with a time zone."""
     mains_hz: float | None = None
     subject: str | None = None
-    """Who was recorded, if a session says."""
+    """Who was recorded, if a session or a BIDS file's name says."""
+    bad_channels: tuple[str, ...] = ()
+    """Those of `channels` that a BIDS data set calls bad. Training leaves them out."""
+    other_marks: tuple[tuple[Event, ...], ...] = ()
+    """Other namings of `events`, such as a BIDS data file's own, for when `events` has no cues."""
 
     @property
     def duration_s(self) -> float:

@@ -127,14 +127,15 @@ def test_an_export_that_is_read_again_has_the_marks_and_the_same_trials(prompted
         for r in (original, again)
     )
     assert [mark for mark in theirs if mark[0] != "BAD_AC"] == ours
-    events, expected = {}, labeled(prompted.folder).trials
+    expected = labeled(prompted.folder).trials
+    assert labeled(exported.file).trials == expected
+    assert again.stand_in == original.stand_in != ""
     if to == "bids":
         table = next(exported.folder.rglob("*_events.tsv")).read_text("utf-8-sig").splitlines()
         rows = [row for row in csv.DictReader(table, delimiter="\t") if row["trial_type"].isalpha()]
         events = {f"Stimulus/S{row['value']:>3}": row["trial_type"] for row in rows}
-    trials = labeled(exported.file, events=events).trials
-    assert [trial[:2] for trial in trials] == [trial[:2] for trial in expected]
-    assert to == "bids" or trials == expected
+        trials = labeled(exported.file, events=events).trials
+        assert [trial[:2] for trial in trials] == [trial[:2] for trial in expected]
     if to == "csv":
         assert ";=" not in (exported.folder / "events.csv").read_text("utf-8")
 

@@ -1,5 +1,6 @@
 """A BIDS dataset of one recording, through mne-bids, with the EEG as BrainVision."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -33,10 +34,21 @@ def write_bids(recording: Recording, folder: Path, subject: str | None) -> Writt
         allow_preload=True,
         verbose="error",
     )
+    header = Path(written.fpath)
+    _remove_manufacturer(header.with_suffix(".json"))
+    with header.open("a", encoding="utf-8") as text:
+        # The header ends with its comment, which stays with the EEG if that is copied alone.
+        text.write(f"{describe(recording)}\n")
     # BrainVision gets float32 tenths of a microvolt, so each value is rounded once more.
     samples = recording.samples
     largest = np.abs(samples).max(where=np.isfinite(samples), initial=0)
-    return Written(Path(written.fpath), float(np.spacing(np.float32(largest * 10)) / 10), notes)
+    return Written(header, float(np.spacing(np.float32(largest * 10)) / 10), notes)
+
+
+def _remove_manufacturer(sidecar: Path) -> None:
+    """mne-bids takes the maker of the file's format for the maker of the amplifier."""
+    facts = json.loads(sidecar.read_text(encoding="utf-8-sig")) | {"Manufacturer": "n/a"}
+    sidecar.write_text(json.dumps(facts, indent=4, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def _cell(name: str) -> str:

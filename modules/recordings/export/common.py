@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from modules.recordings.recording import Recording
+from modules.recordings.stand_in_mark import stand_in_sentence
 
 
 class Written(NamedTuple):
@@ -48,7 +49,9 @@ def with_fitting_names(
         *_renamed("Channels", zip(recording.channels, channels, strict=True)),
         *_renamed("Events", marks.items()),
     )
-    return replace(recording, channels=tuple(channels), events=events), notes
+    pairs = zip(recording.channels, channels, strict=True)
+    bad = tuple(new for old, new in pairs if old in recording.bad_channels)
+    return replace(recording, channels=tuple(channels), events=events, bad_channels=bad), notes
 
 
 def _renamed(kind: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
@@ -59,5 +62,5 @@ def _renamed(kind: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
 def describe(recording: Recording) -> str:
     """One sentence on where the EEG is from."""
     if recording.stand_in:
-        return f"EEG from a stand-in subject ({plain_ascii(recording.stand_in)}), not a person."
+        return stand_in_sentence(plain_ascii(recording.stand_in))
     return "EEG exported by Synaptick."

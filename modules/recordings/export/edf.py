@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from main.errors import InputError, import_extra
 from modules.recordings.export.common import Written, one_line, plain_ascii, with_fitting_names
 from modules.recordings.recording import Event, Recording
+from modules.recordings.stand_in_mark import EDF_WORD
 
 PADDING = "BAD_ACQ_SKIP"
 """MNE's name for samples that only fill a file's last record."""
@@ -21,6 +22,8 @@ _LABEL_LENGTH, _NUMBER_LENGTH = 16, 8
 _ANNOTATION_BYTES = 512
 _LARGEST_UV = 9_999_998
 _MAX_SHORT_RECORDS = 100_000
+_STAND_IN_LENGTH = 35
+"""What the date and the other words leave of the recording field's 80 characters."""
 _YEARS = range(1985, 2085)
 
 
@@ -102,11 +105,12 @@ def _record_size(count: int, rate_hz: float) -> tuple[int, float]:
 def _identification(edfio: Any, recording: Recording, subject: str | None) -> dict[str, Any]:
     started = recording.started and recording.started.astimezone(timezone.utc)
     started = started if started and started.year in _YEARS else None
+    stand_in = plain_ascii(recording.stand_in).replace(" ", "_") or "unnamed"
     return {
         "patient": edfio.Patient(code=subject or "X"),
         "recording": edfio.Recording(
             startdate=started and started.date(),
-            additional=["stand-in_subject"] if recording.stand_in else [],
+            additional=[EDF_WORD, stand_in[:_STAND_IN_LENGTH]] if recording.stand_in else [],
         ),
         "starttime": started and started.time().replace(microsecond=0),
     }

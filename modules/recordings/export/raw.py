@@ -32,6 +32,7 @@ def recording_to_raw(recording: Recording, montage: bool = True) -> "mne.io.RawA
 
     info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg", verbose="error")
     info["line_freq"] = recording.mains_hz
+    info["bads"] = list(recording.bad_channels)
     info["description"] = describe(recording)
     for channel in info["chs"]:
         # FIF stores float32 multiples of this, which are then the very microvolts recorded.

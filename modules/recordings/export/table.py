@@ -2,10 +2,12 @@
 
 import csv
 import re
+from dataclasses import replace
 from pathlib import Path
 
-from modules.recordings.export.common import Written, one_line, with_fitting_names
-from modules.recordings.recording import REMARK_PREFIXES, Recording
+from modules.recordings.export.common import Written, describe, one_line, with_fitting_names
+from modules.recordings.recording import REMARK_PREFIXES, Event, Recording
+from modules.recordings.stand_in_mark import NOTE_PREFIX
 from modules.recordings.text.cells import MARKER_SEPARATOR
 from modules.recordings.text.events_file import EVENTS_FILE, HEADINGS, SAMPLES_FILE, marker_cells
 from modules.spreadsheet import guard_cell
@@ -15,13 +17,24 @@ _ROWS_AT_ONCE = 4096
 
 def write_csv(recording: Recording, folder: Path, subject: str | None) -> Written:
     """A table has no place for `subject`."""
-    recording, notes = with_fitting_names(recording, event=_cell)
+    recording, notes = with_fitting_names(_with_stand_in_note(recording), event=_cell)
     with (folder / EVENTS_FILE).open("w", encoding="utf-8", newline="") as events:
         rows = ((onset, duration, guard_cell(name)) for name, onset, duration in recording.events)
         csv.writer(events, lineterminator="\n").writerows([HEADINGS, *rows])
     file = folder / SAMPLES_FILE
     _write_samples(recording, file)
     return Written(file, warnings=notes)
+
+
+def _with_stand_in_note(recording: Recording) -> Recording:
+    """On the first row that has no other event, so that each cue keeps its cell to itself."""
+    if not recording.stand_in:
+        return recording
+    taken = marker_cells(recording.events, recording.rate_hz)
+    row = next((row for row in range(len(recording.samples)) if row not in taken), 0)
+    note = Event(NOTE_PREFIX + describe(recording), row / recording.rate_hz, 0.0)
+    events = sorted((*recording.events, note), key=lambda event: event.onset_s)
+    return replace(recording, events=tuple(events))
 
 
 def _cell(name: str) -> str:

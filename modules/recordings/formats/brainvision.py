@@ -4,7 +4,6 @@ import re
 from pathlib import Path, PureWindowsPath
 
 from main.errors import InputError
-from modules.recordings.formats.bids_events import with_named_marks
 from modules.recordings.formats.through_mne import from_raw, read_with, staged
 from modules.recordings.recording import ReadOptions, Recording
 
@@ -61,7 +60,7 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
         gains = [channel["range"] for channel in raw.info["chs"]]
         return from_raw(raw, path, [_UNITS.get(gain, "") for gain in gains], gains, options)
 
-    return with_named_marks(read_with(path, "BrainVision", read, notes), path)
+    return read_with(path, "BrainVision", read, notes)
 
 
 def _text(header: Path) -> bytes:

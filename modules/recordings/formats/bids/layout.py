@@ -1,0 +1,111 @@
+"""Where a BIDS data set keeps its recordings, and the sidecars that apply to each."""
+
+import os
+import re
+from pathlib import Path
+
+from main.errors import InputError
+
+DESCRIPTION = "dataset_description.json"
+_DATA_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".gdf", ".fif", ".xdf")
+_PARTS = {".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
+_DEPTHS = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
+_DATA_NAME = re.compile(r"(.+)_eeg\.\w+(\.gz)?", re.I)
+_SIDECAR_NAME = re.compile(r"(sub-.+)_(events\.tsv|channels\.tsv|events\.json|eeg\.json)")
+_INNER_FOLDER = re.compile(r"eeg|(sub|ses)-.+")
+_POINTER = re.compile(rb"[./]*(git/)?annex/objects/|version https://git-lfs")
+_MOST_LISTED = 20
+
+
+def recording_at(path: Path) -> Path:
+    """The file that a BIDS folder or sidecar stands for. Any other path stands for itself."""
+    if path.is_dir():
+        found = [] if (path / "eeg.bin").exists() else _recordings_in(path)
+        if not found and (path / DESCRIPTION).exists():
+            raise InputError(
+                f"{path} is a BIDS data set with no EEG recording, such as "
+                "sub-01/eeg/sub-01_task-x_eeg.edf. MEG, iEEG and derivatives are not looked for."
+            )
+        path = _only_one(path, found) if found else path
+    elif (sidecar := _SIDECAR_NAME.fullmatch(path.name)) and path.exists():
+        found = [f for f in _recordings_in(path.parent) if _entities(sidecar[1]) <= entities_of(f)]
+        if not found:
+            raise InputError(f"{path} only describes a recording, whose EEG is not beside it.")
+        path = _only_one(path.parent, found)
+    parts = _PARTS.get(path.suffix, ()) if entities_of(path) else ()
+    for file in (path, *map(path.with_suffix, parts)):
+        if reason := why_absent(file):
+            raise InputError(f"{file} {reason}")
+    return path
+
+
+def why_absent(file: Path) -> str:
+    """The end of a sentence if `file` only holds the place of content that was not downloaded."""
+    fetch = "Download it with 'datalad get', 'git annex get' or 'git lfs pull'."
+    if file.is_symlink() and not file.exists():
+        target = os.readlink(file)
+        if "annex" not in target:
+            return f"is a link to {target}, which does not exist."
+        return f"is only a link to content that has not been downloaded. {fetch}"
+    if file.is_file():
+        with file.open("rb") as content:
+            if _POINTER.match(content.read(100)):
+                return f"is only a pointer to content that has not been downloaded. {fetch}"
+    return ""
+
+
+def entities_of(recording: Path) -> frozenset[str]:
+    """Such as `sub-01` and `task-mi`; none if the file is not named as BIDS names EEG."""
+    named = _DATA_NAME.fullmatch(recording.name)
+    return _entities(named[1]) if named else frozenset()
+
+
+def subject_of(recording: Path) -> str | None:
+    named = re.match(r"sub-([A-Za-z0-9+]+)_", recording.name)
+    return named[1] if named else None
+
+
+def folders_above(recording: Path) -> list[Path]:
+    """From the recording's own folder up to the root of its data set."""
+    # Links are not followed: git-annex keeps the content far from its sidecars.
+    folders = [Path(os.path.abspath(recording)).parent]
+    while subject_of(recording) and _INNER_FOLDER.fullmatch(folders[-1].name):
+        if (folders[-1] / DESCRIPTION).exists():
+            break
+        folders.append(folders[-1].parent)
+    return folders
+
+
+def sidecars(recording: Path, ending: str) -> list[Path]:
+    """The files like `events.tsv` that apply by BIDS's inheritance principle, the nearest first."""
+    own, found = entities_of(recording), []
+    for folder in folders_above(recording):
+        named = {f: _entities(f.name.removesuffix(ending)) for f in folder.glob(f"*_{ending}")}
+        if (folder / DESCRIPTION).exists():
+            named |= dict.fromkeys(folder.glob(ending), frozenset())
+        fitting = (file for file in named if named[file] <= own)
+        found += sorted(fitting, key=lambda file: (-len(named[file]), file))
+    return found
+
+
+def _entities(stem: str) -> frozenset[str]:
+    """A run is a number, so `run-01` is `run-1`."""
+    return frozenset(re.sub(r"^run-0+(?=\d)", "run-", part) for part in stem.split("_") if part)
+
+
+def _recordings_in(folder: Path) -> list[Path]:
+    files = (file for depth in _DEPTHS for file in folder.glob(f"{depth}sub-*_eeg.*"))
+    return sorted(file for file in files if file.suffix.lower() in _DATA_SUFFIXES)
+
+
+def _only_one(folder: Path, found: list[Path]) -> Path:
+    if len(found) == 1:
+        return found[0]
+    lines = [str(file.relative_to(folder)) for file in found[:_MOST_LISTED]]
+    if len(found) > _MOST_LISTED:
+        lines.append(f"and {len(found) - _MOST_LISTED:,} more")
+    pattern = found[0].with_name(f"*_eeg{found[0].suffix}")
+    raise InputError(
+        f"{folder} holds {len(found):,} recordings. Name one, or under a training configuration's "
+        f"'recordings' take several with a wildcard, as in {pattern}:\n  " + "\n  ".join(lines)
+    )
