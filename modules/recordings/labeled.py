@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -116,7 +117,20 @@ def find_trials(
 
     With `trial_s`, each lasts that long whatever its duration and the marks inside it, unless a
     break or the next trial comes sooner. One that begins in a rejected span is left out.
+    If the recording's events give none, its `other_marks` are tried.
     """
+    try:
+        return _trials_of_events(recording, events, trial_s)
+    except InputError:
+        for marks in recording.other_marks:
+            with suppress(InputError):
+                return _trials_of_events(replace(recording, events=marks), events, trial_s)
+        raise
+
+
+def _trials_of_events(
+    recording: Recording, events: Mapping[str, str], trial_s: float | None
+) -> tuple[Trial, ...]:
     found = {event.name.strip() for event in recording.events}
     if absent := [mark for mark in events if mark not in found]:
         raise InputError(

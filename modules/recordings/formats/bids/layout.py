@@ -1,6 +1,5 @@
 """Where a BIDS data set keeps its recordings, and the sidecars that apply to each."""
 
-import os
 import re
 from pathlib import Path
 
@@ -43,7 +42,7 @@ def why_absent(file: Path) -> str:
     """The end of a sentence if `file` only holds the place of content that was not downloaded."""
     fetch = "Download it with 'datalad get', 'git annex get' or 'git lfs pull'."
     if file.is_symlink() and not file.exists():
-        target = os.readlink(file)
+        target = str(file.readlink())
         if "annex" not in target:
             return f"is a link to {target}, which does not exist."
         return f"is only a link to content that has not been downloaded. {fetch}"
@@ -67,8 +66,8 @@ def subject_of(recording: Path) -> str | None:
 
 def folders_above(recording: Path) -> list[Path]:
     """From the recording's own folder up to the root of its data set."""
-    # Links are not followed: git-annex keeps the content far from its sidecars.
-    folders = [Path(os.path.abspath(recording)).parent]
+    # The file's own link is not followed: git-annex keeps the content far from its sidecars.
+    folders = [recording.parent.resolve()]
     while subject_of(recording) and _INNER_FOLDER.fullmatch(folders[-1].name):
         if (folders[-1] / DESCRIPTION).exists():
             break
