@@ -56,6 +56,7 @@ def assemble(
             unit = options.unit or plain_unit(table[index].unit) or "uV"
             samples[:, place] = column(index) * MICROVOLTS_IN[unit]
     events: list[Event] = []
+    zeros: list[Event] = []
     onsets = {index: trigger_onsets(column(index)) for index in triggers}
     # Emotiv's line for hardware marks is in every file, and seldom used.
     triggers = [i for i in triggers if onsets[i][0] or "hardware" not in table[i].name.lower()]
@@ -66,8 +67,13 @@ def assemble(
             continue
         prefix = f"{table[index].name}/" if len(triggers) > 1 else ""
         events += [Event(prefix + c, row / rate_hz, 0) for row, c in zip(rows, codes, strict=True)]
+        edges = np.flatnonzero(np.diff(np.abs(column(index)) <= 0.5, prepend=False, append=False))
+        spans = (edges.reshape(-1, 2) / rate_hz).tolist() if rows else []
+        zeros += [Event(f"{prefix}0", start_s, end_s - start_s) for start_s, end_s in spans]
     names = tuple(table[index].name for index in kept)
-    return Recording(samples, names, rate_hz, tuple(events), path=path, warnings=tuple(notes))
+    return Recording(
+        samples, names, rate_hz, tuple(events), path=path, warnings=tuple(notes), zeros=tuple(zeros)
+    )
 
 
 def trigger_onsets(values: NDArray) -> tuple[list[int], list[str]]:

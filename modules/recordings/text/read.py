@@ -48,7 +48,8 @@ def read_text_recording(path: Path, options: ReadOptions) -> Recording:
     if options.channel_names:
         warnings = [warning for warning in warnings if "channel_names" not in warning]
     said = tuple(dict.fromkeys(warnings))
-    return Recording(rows.samples, tuple(layout.names), rate_hz, events, layout.format, path, said)
+    names, zeros = tuple(layout.names), rows.zeros(rate_hz)
+    return Recording(rows.samples, names, rate_hz, events, layout.format, path, said, zeros=zeros)
 
 
 def _find_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> Layout:

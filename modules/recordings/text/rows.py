@@ -7,11 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
+from modules.recordings.recording import Event
 from modules.recordings.text.cells import eeg_value, label, time_value
 from modules.recordings.text.last_line import is_whole
 from modules.recordings.text.layout import Layout
 from modules.recordings.text.lines import Block
-from modules.recordings.text.preview import Preview, filled_width, holds_cells, split_cells
+from modules.recordings.text.preview import (
+    Preview,
+    filled_width,
+    holds_cells,
+    split_cells,
+    to_number,
+)
 from modules.recordings.text.units import column_scales
 
 
@@ -30,6 +37,8 @@ class Rows:
         self.count = 0
         self._label_changes: list[tuple[int, str]] = []
         """Each row whose label differs from the one before, and that label."""
+        self._zero_edges: list[int] = []
+        """The rows at which the marker becomes 0 and ceases to be, in turn."""
 
     @property
     def samples(self) -> NDArray[np.float32]:
@@ -48,6 +57,12 @@ class Rows:
         """Each run of rows with one label: its text, first row and end."""
         runs = pairwise([*self._label_changes, (self.count, "")])
         return [(text, start, stop) for (start, text), (stop, _) in runs if text]
+
+    def zeros(self, rate_hz: float) -> tuple[Event, ...]:
+        """Each run of rows whose marker is 0. An empty cell is not."""
+        edges = [*self._zero_edges, self.count]
+        runs = zip(edges[::2], edges[1::2], strict=False)
+        return tuple(Event("0", start / rate_hz, (end - start) / rate_hz) for start, end in runs)
 
     def read(self, blocks: Iterable[Block], warnings: list[str]) -> None:
         numbers: list[int] = []
@@ -148,6 +163,9 @@ class Rows:
             name = label(cells[index]) if index < len(cells) else ""
             if name != (changes[-1][1] if changes else ""):
                 changes.append((self.count + row, name))
+            is_zero = not name and index < len(cells) and to_number(cells[index]) == 0
+            if is_zero != len(self._zero_edges) % 2:
+                self._zero_edges.append(self.count + row)
 
 
 def _hold_cells(lines: list[str]) -> list[bool]:
