@@ -77,6 +77,8 @@ class Recording:
     """Those of `channels` that a BIDS data set calls bad. Training leaves them out."""
     other_marks: tuple[tuple[Event, ...], ...] = ()
     """Other namings of `events`, such as a BIDS data file's own, for when `events` has no cues."""
+    zeros: tuple[Event, ...] = ()
+    """The stretches in which a marker column or trigger is 0: marks only if `events` names 0."""
 
     @property
     def duration_s(self) -> float:
