@@ -11,6 +11,8 @@ vars:
   channel_names:
   marker_column:
   encoding:
+  marker_stream:
+  marker_offset_s:
 
 modules:
   UpdateEEG:
@@ -24,6 +26,8 @@ modules:
       channel_names: ${channel_names}
       marker_column: ${marker_column}
       encoding: ${encoding}
+      marker_stream: ${marker_stream}
+      marker_offset_s: ${marker_offset_s}
   kf_4_directions:
     params:
       allow_unreachable: true  # A recording aims at nothing, so any decoder will do.

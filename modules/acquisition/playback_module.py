@@ -37,6 +37,8 @@ class Playback(Source):
     channel_names: list[str] | str | None = param(None, "Names in place of the file's, in order.")
     marker_column: str | None = param(None, "The column or channel that holds marks, and not EEG.")
     encoding: str | None = param(None, "The encoding of a text file.")
+    marker_stream: str | None = param(None, "The one XDF stream to take marks from.")
+    marker_offset_s: float | None = param(None, "Seconds to add to the times of XDF markers.")
 
     eeg = StreamOut("The recording's samples, in microvolts.")
 

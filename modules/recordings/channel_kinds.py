@@ -11,7 +11,7 @@ _PREFIX = re.compile(r"^(eeg|exg|raw|pol)[ ._:-]+(?=.)", re.I)
 """Emotiv and clinical recorders put one of these before every name, a battery's too."""
 _OTHER_SENSOR = re.compile(
     # Eyes, heart and muscles, wherever in the name: HEOG, EOGleft, Chin EMG, ECG1-REF.
-    r"(.*[^a-z])?([hvlr]{0,2}eog|e[ck]g|emg)"
+    r"(.*[^a-z])?([a-z]{0,2}eog|e[ck]g|emg)"
     r"|(.*[^a-z])?(aux|quality|battery|impedance|time.?stamps?|counter)(?![a-z])"
     r"|(resp|temp|s[ap]o2|ppg|gsr|eda|loc|roc|photic|pulse|pleth|ibi|time|sample|index)(?![a-z])"
     r"|(cq|eq|hsi|batt?|mag[xyz]?|quat|imp)(?![a-z])"

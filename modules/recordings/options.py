@@ -1,5 +1,6 @@
 """`ReadOptions` as users write them: after `--set`, or as keys of an item under `recordings`."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -52,6 +53,8 @@ def _convert(name: str, value: Any) -> Any:
         raise ValueError("takes one value")
     if name == "rate_hz":
         return _rate(text)
+    if name == "marker_offset_s":
+        return _seconds(text)
     if name == "unit":
         if (unit := plain_unit(text)) is None:
             raise ValueError(f"is uV, mV, V or nV, not '{text}'")
@@ -67,6 +70,13 @@ def _rate(text: str) -> float:
     if not 0 < rate_hz <= MAX_RATE_HZ:
         raise ValueError(f"is a number above 0 and at most {MAX_RATE_HZ:.0f}, not '{text}'")
     return rate_hz
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if math.isfinite(seconds := float(text)):
+            return seconds
+    raise ValueError(f"is a number of seconds, not '{text}'")
 
 
 def _names(value: Any) -> tuple[str, ...]:

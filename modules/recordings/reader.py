@@ -1,6 +1,7 @@
 """The one way to open a file of EEG, whatever its format."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from main.errors import InputError
 from main.session import LOGFILE
 from modules.channels import match_channels
-from modules.recordings.formats import bids, brainvision, edf, eeglab, fif, xdf
+from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
 from modules.recordings.quality import quality_warnings, some_of
 from modules.recordings.recording import ReadOptions, Recording
@@ -20,6 +21,8 @@ from modules.recordings.text import looks_like_text, read_text_recording
 
 _HEAD_BYTES = 4096
 _ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b")
+_NUMPY = re.compile(rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}\.npy", re.S)
+_XDF_OPTIONS = ("stream", "marker_stream", "marker_offset_s")
 _SESSION_SUFFIXES = (".bin", ".yaml", ".json", ".npz")
 
 
@@ -33,7 +36,7 @@ class _Format(NamedTuple):
 _BRAINVISION = _Format("BrainVision", brainvision.read_brainvision)
 _EEGLAB = _Format("EEGLAB", eeglab.read_eeglab)
 _SESSION = _Format("session", read_session, ("rate_hz", "unit", "channel_names"))
-_TEXT = _Format("text", read_text_recording, tuple({*OPTION_NAMES} - {"stream"}))
+_TEXT = _Format("text", read_text_recording, tuple({*OPTION_NAMES} - {*_XDF_OPTIONS}))
 _BY_FIRST_BYTES = (
     (edf.is_edf, _Format("EDF", edf.read_edf)),
     (edf.is_bdf, _Format("BDF", edf.read_bdf)),
@@ -41,7 +44,8 @@ _BY_FIRST_BYTES = (
     (fif.is_fif, _Format("FIF", fif.read_fif)),
     (brainvision.is_header, _BRAINVISION),
     (eeglab.is_matlab, _EEGLAB),
-    (xdf.is_xdf, _Format("XDF", xdf.read_xdf, ("unit", "marker_column", "stream", "rate_hz"))),
+    (bci2000.is_bci2000, _Format("BCI2000", bci2000.read_bci2000)),
+    (xdf.is_xdf, _Format("XDF", xdf.read_xdf, ("unit", "marker_column", "rate_hz", *_XDF_OPTIONS))),
 )
 
 
@@ -111,6 +115,11 @@ def _recognize(path: Path) -> tuple[_Format, Path]:
 def _require_text(path: Path, head: bytes) -> None:
     if not head:
         raise InputError(f"{path} is empty.")
+    if _NUMPY.match(head):
+        raise InputError(
+            f"{path} holds NumPy arrays, which do not say what their channels, rate and marks "
+            f"are. Save {eeglab.SAVE_INSTEAD}"
+        )
     if head.startswith(_ARCHIVES):
         raise InputError(f"{path} is an archive or a workbook. Unpack it, or save it as CSV.")
     if not looks_like_text(head):

@@ -34,6 +34,10 @@ class ReadOptions:
     """Names for the EEG channels, in order, in place of the file's."""
     marker_column: str | None = None
     encoding: str | None = None
+    marker_stream: str | None = None
+    """The name or number of the one XDF stream that marks are taken from."""
+    marker_offset_s: float | None = None
+    """Added to the times of an XDF file's marker streams, if they are on another clock."""
 
 
 class Event(NamedTuple):

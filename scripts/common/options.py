@@ -31,7 +31,7 @@ ReadingSetOption = Annotated[
     list[str] | None,
     set_option(
         "Settle an ambiguous file: rate_hz, unit, stream, board, channel_names, marker_column "
-        "or encoding."
+        "or encoding; for XDF also marker_stream and marker_offset_s."
     ),
 ]
 ChannelNamesOption = Annotated[

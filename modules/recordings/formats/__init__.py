@@ -1,1 +1,1 @@
-"""Readers of other programs' binary formats: EDF, BDF, GDF, FIF, BrainVision, EEGLAB and XDF."""
+"""Readers of other programs' binary formats: EDF, FIF, XDF and the like."""

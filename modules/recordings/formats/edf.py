@@ -1,15 +1,19 @@
 """EDF, BDF and GDF files, read through MNE."""
 
 import re
+import warnings
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from main.errors import InputError
+from modules.recordings.formats.edf_gaps import close_gaps, read_marks
+from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import from_raw, named_with_suffix, read_with
-from modules.recordings.recording import ReadOptions, Recording
+from modules.recordings.recording import Event, ReadOptions, Recording
 
 _FIXED_HEADER_BYTES = 256
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
@@ -21,6 +25,7 @@ _GDF_UNITS = {1e-6: "uV", 1e-3: "mV"}
 class _Signal(NamedTuple):
     unit: str
     samples_per_record: int
+    holds_marks: bool
 
 
 def is_edf(head: bytes) -> bool:
@@ -54,40 +59,61 @@ def read_gdf(path: Path, options: ReadOptions) -> Recording:
 
 
 def _read(path: Path, kind: str, options: ReadOptions) -> Recording:
-    signals, notes = _read_header(path)
+    all_signals, is_discontinuous = _read_header(path)
+    signals, notes = [signal for signal in all_signals if not signal.holds_marks], []
+    if not signals:
+        raise InputError(f"{path} holds only marks. Give the file that holds the EEG.")
+    if len({signal.samples_per_record for signal in signals}) > 1:
+        notes.append("The channels have different rates, and were resampled to the highest.")
+    has_record_times = is_discontinuous and len(signals) < len(all_signals)
+    if has_record_times:  # MNE places marks as if there were no pauses.
+        warnings.filterwarnings("ignore", r"(Omitted|Limited) \d+ annotation")
+    elif is_discontinuous:
+        notes.append("The file says that it may have pauses, but not where they are.")
     raw = _open(path, kind)
+    if has_record_times:
+        raw.set_annotations(None)
     # MNE scales the few spellings of a unit that it knows, and takes any other for volts.
     gains = raw._raw_extras[0]["units"]
     recording = from_raw(raw, path, [signal.unit for signal in signals], gains, options)
     if not np.isfinite(recording.samples).all():
         raise InputError(f"{path} is damaged: a channel's range is not a number. Export it again.")
+    if has_record_times:
+        marks, remarks = _marks_across_pauses(path, kind, all_signals, raw)
+        recording, notes = replace(recording, events=(*marks, *recording.events)), notes + remarks
     return replace(recording, warnings=(*notes, *recording.warnings))
 
 
-def _read_header(path: Path) -> tuple[list[_Signal], list[str]]:
-    """What MNE does not pass on: each data signal's unit and length, and warnings about time."""
+def _marks_across_pauses(
+    path: Path, kind: str, signals: list[_Signal], raw: Any
+) -> tuple[list[Event], list[str]]:
+    width = 3 if kind == "bdf" else 2
+    edges = [0, *accumulate(signal.samples_per_record * width for signal in signals)]
+    fields = [slice(edges[i], edges[i + 1]) for i, s in enumerate(signals) if s.holds_marks]
+    records, rate_hz = int(raw._raw_extras[0]["n_records"]), float(raw.info["sfreq"])
+    first_byte = _FIXED_HEADER_BYTES * (1 + len(signals))
+    starts, marks = read_marks(path, first_byte, edges[-1], fields, records)
+    return close_gaps(starts, marks, int(raw.n_times) / records / rate_hz, rate_hz)
+
+
+def _read_header(path: Path) -> tuple[list[_Signal], bool]:
+    """What MNE does not pass on: each signal's unit and length, and whether there may be pauses."""
     with path.open("rb") as file:
         fixed = file.read(_FIXED_HEADER_BYTES)
         count = int(fixed[252:].strip(b" \0") or 0)
         table = file.read(max(count, 0) * 256)
     if count < 1 or len(table) < count * 256:
-        raise ValueError("its header is cut short")
+        raise DamageError("its header is cut short")
 
     def column(offset: int, width: int) -> list[bytes]:
         starts = range(offset * count, (offset + width) * count, width)
         return [table[start : start + width].strip(b" \0") for start in starts]
 
     signals = [
-        _Signal(_plain_unit(unit), int(length))
+        _Signal(_plain_unit(unit), int(length), label.decode("latin-1") in _ANNOTATION_LABELS)
         for label, unit, length in zip(column(0, 16), column(96, 8), column(216, 8), strict=True)
-        if label.decode("latin-1") not in _ANNOTATION_LABELS
     ]
-    notes = []
-    if fixed[192:197] in (b"EDF+D", b"BDF+D"):
-        notes.append("The file may have gaps in time, after which its marks would be misplaced.")
-    if len({signal.samples_per_record for signal in signals}) > 1:
-        notes.append("The channels have different rates, and were resampled to the highest.")
-    return signals, notes
+    return signals, fixed[192:197] in (b"EDF+D", b"BDF+D")
 
 
 def _plain_unit(unit: bytes) -> str:

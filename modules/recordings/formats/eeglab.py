@@ -1,13 +1,23 @@
-"""EEGLAB's continuous data sets: a MATLAB file, with the samples in it or in a .fdt beside it."""
+"""EEGLAB's data sets: a MATLAB file, with the samples in it or in a .fdt beside it."""
 
 import subprocess
 import sys
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from main.errors import InputError
+from modules.recordings.formats.eeglab_epochs import epochs_of
+from modules.recordings.formats.epochs import join_epochs
+from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import from_raw, read_with, staged
+from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions, Recording
 
+SAVE_INSTEAD = (
+    "the EEG as CSV, with a row for each sample, a named column for each channel and one "
+    "named marker for the cues, or as EDF."
+)
+_FIELDS = {"data", "srate", "nbchan"}
 _TRIAL_LOAD = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 
 
@@ -26,7 +36,12 @@ def read_eeglab(path: Path, options: ReadOptions) -> Recording:
     def read() -> Recording:
         import mne
 
-        _check_contents(path)
+        fields = _load(path)
+        if isinstance(data := fields["data"], str):
+            _require_samples(path, PureWindowsPath(data).name)
+        if fields.get("trials", 1) > 1:
+            return join_epochs(path, epochs_of(path, fields), options)
+        del fields, data  # MNE loads its own copy.
         if path.suffix == ".set":
             raw = mne.io.read_raw_eeglab(path, preload=True, verbose="warning")
         else:
@@ -40,20 +55,38 @@ def read_eeglab(path: Path, options: ReadOptions) -> Recording:
     return read_with(path, "EEGLAB", read)
 
 
-def _check_contents(path: Path) -> None:
-    from scipy.io import whosmat
+def _load(path: Path) -> dict[str, Any]:
+    """The data set's fields, which older versions of EEGLAB keep in a struct named EEG."""
+    from scipy.io import loadmat, whosmat
 
     try:
-        variables = {name for name, _, _ in whosmat(str(path), appendmat=False)}
+        variables = whosmat(str(path), appendmat=False)
     except NotImplementedError:
         raise InputError(
-            f"{path} is in MATLAB's format 7.3, which cannot be read. Save it in format 7 or 6."
+            f"{path} is in MATLAB's format 7.3, which cannot be read. If it is an EEGLAB data "
+            f"set, save it in format 7 or 6. If not, save {SAVE_INSTEAD}"
         ) from None
-    if not variables & {"EEG", "srate"}:
+    kinds = {name: kind for name, _, kind in variables}
+    if kinds.get("EEG") == "struct" or "srate" in kinds:
+        # SciPy crashes the interpreter on some damaged files, so another process goes first.
+        words = [sys.executable, "-c", _TRIAL_LOAD, str(path.resolve())]
+        if subprocess.run(words, capture_output=True, cwd=sys.prefix, check=False).returncode:
+            raise DamageError("its variables cannot be read")
+        loaded = loadmat(str(path), appendmat=False, simplify_cells=True)
+        for fields in (loaded.get("EEG"), loaded):
+            if isinstance(fields, dict) and fields.keys() >= _FIELDS:
+                return fields
+    if not variables or path.suffix.lower() == ".set":
         raise InputError(
             f"{path} is a MATLAB file, but not a whole EEGLAB data set. Save it from EEGLAB."
         )
-    # SciPy's parser crashes the interpreter on some damaged files, so another process goes first.
-    words = [sys.executable, "-c", _TRIAL_LOAD, str(path.resolve())]
-    if subprocess.run(words, capture_output=True, cwd=sys.prefix, check=False).returncode:
-        raise ValueError("its variables cannot be read")
+    held = [f"{name} ({' x '.join(map(str, shape))} {kind})" for name, shape, kind in variables]
+    raise InputError(
+        f"{path} holds MATLAB arrays, {some_of(held)}, and is not an EEGLAB data set, so its "
+        f"channels, rate and marks are unknown. Save {SAVE_INSTEAD}"
+    )
+
+
+def _require_samples(path: Path, name: str) -> None:
+    if not ((path.parent / name).is_file() or path.with_suffix(".fdt").is_file()):
+        raise InputError(f"{path} keeps its samples in '{name}', which is not beside it.")

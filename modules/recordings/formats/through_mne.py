@@ -1,10 +1,8 @@
 """What the formats that MNE reads have in common."""
 
 import contextlib
-import io
 import shutil
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +12,7 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from modules.recordings.formats.channel_table import Channel, assemble
+from modules.recordings.formats.failures import explaining_failures
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 
@@ -21,29 +20,6 @@ _BREAK_MARKS = ("boundary", "BAD boundary", "New Segment/")
 """How EEGLAB, MNE and BrainVision mark a join."""
 _BIOSEMI_TRIGGER_BITS = 0xFFFF
 """The bits of Status above these describe the amplifier."""
-_REASON_LENGTH = 200
-
-
-@contextlib.contextmanager
-def refusing_damage(path: Path, kind: str) -> Iterator[list[str]]:
-    """Turn any failure into an `InputError`. Afterwards, the list holds the library's warnings."""
-    complaints: list[str] = []
-    try:
-        with (
-            contextlib.redirect_stdout(io.StringIO()),
-            warnings.catch_warnings(record=True) as caught,
-        ):
-            warnings.simplefilter("always")
-            yield complaints
-    except InputError:
-        raise
-    except Exception as error:  # Libraries raise every type, even Exception, on a damaged file.
-        reason = _one_line(error).rstrip(".") or "its header does not fit its data"
-        raise InputError(
-            f"{path} is a damaged or incomplete {kind} file ({reason}). Copy or export it again."
-        ) from error
-    said = (_one_line(w.message) for w in caught if w.category is RuntimeWarning)
-    complaints += [text for text in dict.fromkeys(said) if "naming conventions" not in text]
 
 
 def from_raw(
@@ -63,17 +39,22 @@ def from_raw(
     if not raw.n_times:
         raise InputError(f"{path} holds no samples.")
     recording = assemble(path, table, column, rate_hz, options)
-    notes = recording.warnings
-    if bad := [name for name in raw.info["bads"] if name in recording.channels]:
-        notes = (*notes, f"The file marks these channels as bad: {some_of(bad)}.")
-    return replace(recording, events=(*_annotations(raw), *recording.events), warnings=notes)
+    recording = with_bad_channels(recording, raw.info["bads"])
+    return replace(recording, events=(*_annotations(raw), *recording.events))
+
+
+def with_bad_channels(recording: Recording, names: Sequence[str]) -> Recording:
+    if not (bad := [name for name in names if name in recording.channels]):
+        return recording
+    note = f"The file marks these channels as bad: {some_of(bad)}."
+    return replace(recording, warnings=(*recording.warnings, note))
 
 
 def read_with(
     path: Path, kind: str, read: Callable[[], Recording], notes: Sequence[str] = ()
 ) -> Recording:
     """What `read` gives, with `notes` and the library's own warnings added."""
-    with refusing_damage(path, kind) as complaints:
+    with explaining_failures(path, kind) as complaints:
         recording = read()
     return replace(recording, warnings=(*notes, *recording.warnings, *complaints))
 
@@ -110,7 +91,3 @@ def _annotations(raw: Any) -> Iterator[Event]:
             yield event._replace(duration_s=0.0) if is_instant else event
         elif onset_s > 0:
             yield Event(BREAK, onset_s, 0.0)
-
-
-def _one_line(message: object) -> str:
-    return " ".join(str(message).split())[:_REASON_LENGTH]

@@ -3,7 +3,7 @@
 import io
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from modules.recordings.formats.channel_table import Channel
+from modules.recordings.formats.failures import DamageError
 
 MAGIC = b"XDF:"
 MAX_CHANNELS = 4096
@@ -48,8 +49,14 @@ def load_streams(path: Path) -> tuple[list[Stream], list[str]]:
     with _logged_errors() as errors:
         loaded, _ = pyxdf.load_xdf(whole, dejitter_timestamps=False)
     notes = [f"The file is cut or damaged: {skipped} bytes could not be read."] if skipped else []
-    notes += [f"The file is damaged: {error}" for error in errors[:1]]
+    notes += ["The file is damaged: a part of it could not be read."] if errors else []
     return [_stream(number, stream) for number, stream in enumerate(loaded, 1)], notes
+
+
+def streams_called(streams: Sequence[Stream], wanted: str) -> list[Stream]:
+    """Those with the name `wanted`, or else the one with that number."""
+    named = [stream for stream in streams if stream.name.casefold() == wanted.casefold()]
+    return named or [stream for stream in streams if str(stream.number) == wanted]
 
 
 def _whole_chunks(data: bytes) -> tuple[io.BytesIO, int]:
@@ -87,7 +94,7 @@ def _is_sound(chunk: bytes, channel_counts: dict[bytes, int]) -> bool:
     if tag == _HEADER:
         stated = _CHANNEL_COUNT.search(chunk)
         if not stated or int(stated[1]) > MAX_CHANNELS:
-            raise ValueError(f"a stream must state its channels, at most {MAX_CHANNELS}")
+            raise DamageError(f"a stream must state its channels, at most {MAX_CHANNELS}")
         channel_counts[stream] = int(stated[1])
     if tag == _SAMPLES:
         count, _ = _number(chunk, 6)

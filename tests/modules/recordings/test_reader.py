@@ -37,7 +37,7 @@ def test_real_edf_equals_an_independent_reader(shared_data, capfd):
 def test_bdf_is_known_by_content_and_loses_its_trigger(shared_data, tmp_path):
     path = shared_data / "formats/test.bdf"
     recording = read_recording(shutil.copyfile(path, tmp_path / "misnamed.edf"))
-    raw = mne.io.read_raw_bdf(path, verbose="error")
+    raw = mne.io.read_raw_bdf(path, verbose="error").drop_channels(["REOG", "LEOG", "IEOG"])
     assert recording.format == "bdf"
     assert [*recording.channels, "Status"] == raw.ch_names
     np.testing.assert_allclose(recording.samples, raw.get_data("eeg").T * 1e6, rtol=1e-6)

@@ -37,7 +37,7 @@ def xdf_stream(number, kind, rate, stamps, rows):
         ("clock_resets.xdf", (27815, 8), 100, 176),
         ("minimal.xdf", (9, 3), 10, 9),
         ("duplicate_channel_labels.edf", (2500, 3), 250, 0),
-        ("test.bdf", (2048, 72), 2048, 1),
+        ("test.bdf", (2048, 69), 2048, 1),
         ("test_generator.bdf", (30000, 5), 1000, 0),
         ("test_uneven_samp.edf", (11000, 2), 100, 0),
         *[(f"test.{part}", (7900, 26), 1000, 13) for part in ("vhdr", "vmrk", "eeg")],
