@@ -94,6 +94,12 @@ def test_any_column_may_name_the_events(file):
     assert events == (("left", 1, 2), OWN_MARKS[2])
 
 
+def test_a_table_may_be_saved_again_by_a_spreadsheet(file):
+    text = 'Run 1;;\r\nOnset;Duration;Trial Type;\r\n1,5;2;"d\xe9but; 1";\r\n;;;\r\n'
+    file.with_name(f"{STEM}_events.tsv").write_bytes(text.encode("cp1252"))
+    assert read_recording(file).events[0] == ("d\xe9but; 1", 1.5, 2)
+
+
 def test_sidecars_are_inherited_and_the_nearest_wins(file, tmp_path):
     (tmp_path / "task-mi_events.tsv").write_text("onset\tduration\tvalue\n1\t2\troot\n")
     (tmp_path / "task-other_channels.tsv").write_text("name\ttype\nC3\tECG\n")

@@ -72,7 +72,7 @@ def with_listed_events(
 def _times(row: dict[str, str]) -> tuple[float, float]:
     """A duration that is unknown, as n/a or a negative number says, is that of an instant."""
     duration = row.get("duration", "0")
-    duration_s = 0.0 if duration.lower() in ("nan", "na") else to_number(duration)
+    duration_s = 0.0 if duration.lower() == "na" else to_number(duration)
     return to_number(row.get("onset", "")), 0.0 if duration_s < 0 else duration_s
 
 

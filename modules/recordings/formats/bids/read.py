@@ -10,13 +10,13 @@ from typing import Any
 from modules.channels import channel_key
 from modules.recordings.formats.bids import layout
 from modules.recordings.formats.bids.events import with_listed_events
-from modules.recordings.formats.bids.sidecar import SidecarError, read_json, read_table
+from modules.recordings.formats.bids.sidecar import SidecarError, heading_key, read_json, read_table
 from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.stand_in_mark import stand_in_named
 from modules.recordings.text.preview import to_number
 
-_EEG_TYPES = ("", "EEG", "EXG", "NAN", "UNKNOWN")
+_EEG_TYPES = ("", "EEG", "EXG", "UNKNOWN")
 _NO_EVENTS = "The data file's own marks are used, and no trial that the table rejects is left out."
 _NO_CHANNELS = "What it says of the channels is not used."
 _MAINS_RANGE_HZ = (1, 400)
@@ -31,8 +31,8 @@ def read_with_sidecars(
     notes: list[str] = []
     events_file, events = _table(path, "events.tsv", "onset", notes, _NO_EVENTS)
     channels_file, channels = _table(path, "channels.tsv", "name", notes, _NO_CHANNELS)
-    column = (options.marker_column or "").lower()
-    is_channel = any(row.get("name", "").lower() == column for row in channels)
+    column = heading_key(options.marker_column or "")
+    is_channel = any(heading_key(row.get("name", "")) == column for row in channels)
     if not is_channel and any(column in row for row in events):
         options = replace(options, marker_column=None)
     recording = read(path, options)

@@ -11,7 +11,7 @@ from modules.recordings.formats.bids.layout import why_absent
 from modules.recordings.text.lines import from_code_page, read_blocks
 
 MAX_BYTES = 64 << 20
-_NO_VALUE = ("", "n/a")
+_NO_VALUE = ("", "n/a", "nan")
 
 
 class SidecarError(Exception):
@@ -19,7 +19,7 @@ class SidecarError(Exception):
 
 
 def read_table(file: Path, key: str, notes: list[str]) -> list[dict[str, str]]:
-    """The cells that have a value, by heading in lower case. `key` is a heading that must exist."""
+    """The cells that have a value, by `heading_key`. `key` is a heading that must exist."""
     filled = (from_code_page(line, notes) for line in _lines(file) if line.strip(' \t,;"'))
     lines = list(dropwhile(lambda line: key not in _headings(line), filled))
     if not lines:
@@ -33,6 +33,11 @@ def read_table(file: Path, key: str, notes: list[str]) -> list[dict[str, str]]:
         pairs = zip(headings, cells, strict=False)
         rows.append({heading: cell for heading, cell in pairs if cell.lower() not in _NO_VALUE})
     return rows
+
+
+def heading_key(heading: str) -> str:
+    """`Trial Type` as `trial_type`."""
+    return "_".join(heading.lower().split())
 
 
 def read_json(file: Path) -> dict[str, Any]:
@@ -61,7 +66,7 @@ def _delimiter(line: str) -> str:
 
 
 def _headings(line: str) -> list[str]:
-    return [cell.lower() for cell in _cells(line, _delimiter(line))]
+    return [heading_key(cell) for cell in _cells(line, _delimiter(line))]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
