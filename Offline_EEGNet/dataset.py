@@ -126,6 +126,8 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     if left_out:
         total = left_out + len(trials)
         warnings.append(f"{left_out} of {total} trials hold no whole window and were left out.")
+        if left_out > total / 3:
+            warnings[-1] += " If other marks cut them short, set 'trial_s'."
     dataset = Dataset(
         channels,
         settings,

@@ -244,7 +244,8 @@ def _score_forward(
     early = np.arange(len(labels)) < _EARLY_SHARE * len(labels)
     later = scored.where(~early[scored.trials])
     enough = np.bincount(labels[early], minlength=len(LABELS))[labels].min() >= _LEAST_EARLY_TRIALS
-    if not (enough and len(later)):
+    # With one recording after another for each class, only the last class would be scored.
+    if not (enough and len(np.unique(later.labels)) > 1):
         return None
     outputs = fit_fold(spatial, early, options, report, watch=False).outputs
     return score(choose(outputs, scored.labels), later, np.zeros(len(labels), int), options.seed)

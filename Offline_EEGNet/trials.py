@@ -27,6 +27,8 @@ class WindowedTrial:
     labels: NDArray
     """Of its windows."""
     duration_s: float
+    recording: int = 0
+    """Its recording's place in the list."""
 
 
 def usable_trials(
@@ -45,9 +47,28 @@ def usable_trials(
     found = _without_stray_labels(found)
     trials = [trial for trial in found if len(trial.starts)]
     _require_classes(found, trials, options)
+    if all(item.is_one_class and item.fold is None for item in labeled):
+        trials = _in_unbroken_folds(trials, options.folds)
     if options.shuffle_labels:
         trials = _shuffle_labels(trials, options.seed)
     return trials, len(found) - len(trials)
+
+
+def _in_unbroken_folds(trials: list[WindowedTrial], folds: int) -> list[WindowedTrial]:
+    """Neighbouring pieces of one recording are alike, so they are held out together.
+
+    A fold is whole recordings if every class has several, and else one stretch of each class.
+    """
+    classes = [[t for t in trials if t.label == label] for label in {t.label for t in trials}]
+    files = [sorted({trial.recording for trial in same}) for same in classes]
+    fewest_files, fold_of = min(map(len, files)), {}
+    if fewest_files < 2 and min(map(len, classes)) < folds:
+        return trials  # Too few, which assigning the folds reports.
+    for same, own in zip(classes, files, strict=True):
+        for at, trial in enumerate(same):
+            by_file = own.index(trial.recording) * min(folds, fewest_files) // len(own)
+            fold_of[trial] = by_file if fewest_files > 1 else at * folds // len(same)
+    return [replace(trial, fold=fold_of[trial]) for trial in trials]
 
 
 def _uses_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> bool:
@@ -72,7 +93,7 @@ def _find_trials(
     options: TrainingOptions,
 ) -> Iterator[WindowedTrial]:
     offset = 0
-    for item, flagged in zip(labeled, muted, strict=True):
+    for place, (item, flagged) in enumerate(zip(labeled, muted, strict=True)):
         recording, resampled = item.recording, aligner_for(item.recording, channels).output_count
         unusable = unusable_starts(recording, resampled) | _meeting(flagged)
         # Overlapping trials would share samples, and could then lie in different folds.
@@ -86,7 +107,7 @@ def _find_trials(
             part = WindowedTrial(label, item.fold, starts, np.full(len(starts), label), duration_s)
             parts.append(((group, trial.label == REST), part))
         for _, together in groupby(parts, key=lambda keyed: keyed[0]):
-            yield _joined([part for _, part in together])
+            yield replace(_joined([part for _, part in together]), recording=place)
         offset += resampled(len(recording.samples))
 
 
@@ -145,10 +166,17 @@ def _require_classes(
 ) -> None:
     marked, kept = ({LABELS[trial.label] for trial in trials} for trials in (found, usable))
     if lost := sorted(marked - kept):
+        usual_s = np.median([trial.duration_s for trial in found if LABELS[trial.label] in lost])
+        needed_s = options.skip_s + WINDOW_SAMPLES / RATE_HZ
+        advice = "Check the signal, set 'trial_s', or lower the option 'skip_s'."
+        if usual_s < needed_s:
+            advice = (
+                "Set 'trial_s' to the seconds that the task lasted from each cue (--set "
+                "trial_s=4), so that only the next cue ends it sooner, or lower 'skip_s'."
+            )
         raise InputError(
-            f"No trial of {', '.join(lost)} holds a whole window: a trial must last "
-            f"{options.skip_s + WINDOW_SAMPLES / RATE_HZ:g} s with no gap or artifact. Check "
-            "the signal and the marks' durations, set 'trial_s', or lower the option 'skip_s'."
+            f"No trial of {', '.join(lost)} holds a whole window: a trial must last {needed_s:g} s "
+            f"with no gap or artifact, and these were taken to last {usual_s:.3g} s. {advice}"
         )
     if options.train_rest and REST not in kept:
         raise InputError("'train_rest' is set, but no trial is rest. Map a mark to it in 'events'.")

@@ -1,5 +1,6 @@
 """`synaptick info`: what a recording holds, and what is wrong with it."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 
 from rich.table import Table
 from rich.text import Text
-from typer import Argument
+from typer import Argument, Option
 
 from scripts.common.console import command, print_json, results, run_as_script, warn
 from scripts.common.options import JsonFlag, ReadingSetOption
@@ -21,14 +22,19 @@ def info(
     path: Annotated[Path, Argument(metavar="FILE", help="A recording, or a session's folder.")],
     settings: ReadingSetOption = None,
     as_json: JsonFlag = False,
+    config: Annotated[
+        bool, Option("--config", help="Print a training configuration for it, ready to edit.")
+    ] = False,
 ) -> None:
     """Show a recording's channels, rate, length and events, and what is wrong with it."""
+    from modules.recordings.draft_config import draft_config
     from modules.recordings.options import options_from_settings
     from modules.recordings.quality import standard_deviations
     from modules.recordings.reader import read_recording
 
-    recording = read_recording(path, options_from_settings(settings or ()))
-    facts = {
+    options = options_from_settings(settings or ())
+    recording = read_recording(path, options)
+    facts: dict[str, Any] = {
         "format": recording.format,
         "channels": list(recording.channels),
         "rate_hz": recording.rate_hz,
@@ -38,10 +44,23 @@ def info(
         "std_uv": standard_deviations(recording.samples),
         "warnings": list(recording.warnings),
     }
+    if config:
+        facts["config"] = draft_config(recording, path, options)
     if as_json:
         print_json(facts)
+    elif config:
+        _print_config(facts)
     else:
         _print_facts(path, facts)
+
+
+def _print_config(facts: dict[str, Any]) -> None:
+    text = facts["config"]
+    if "utf" not in (sys.stdout.encoding or "").lower():  # Python's escapes are also YAML's.
+        text = text.encode("ascii", "backslashreplace").decode()
+    print(text, end="")
+    for warning in facts["warnings"]:
+        warn(warning)
 
 
 def _print_facts(path: Path, facts: dict[str, Any]) -> None:

@@ -19,7 +19,7 @@ from modules.recordings.float32_dataset import (
     is_float32_dataset,
     read_dataset,
 )
-from modules.recordings.labeled import find_trials
+from modules.recordings.labeled import FILE_PER_CLASS, mark_trials
 from modules.recordings.reader import pick_channels, read_recording
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
@@ -200,7 +200,7 @@ def _from_recordings(
         length = options.window_length or max(2, round(rate_hz))
         spans = [("", 0, len(recording.samples))]
         if use_marks:
-            spans = _trial_spans(recording, item, options, skip_s)
+            spans = _trial_spans(recording, item, options, skip_s, notes)
         filtered, bad = band_passed(recording, band), _bad_rows(recording)
         windows.append(_cut(filtered[:0], length))
         for label, start, stop in spans:
@@ -234,16 +234,23 @@ def _listed(path: Path, reading: ReadOptions) -> tuple[RecordingList, float, flo
 
 
 def _trial_spans(
-    recording: Recording, item: ListedRecording, options: CalibrationOptions, skip_s: float
+    recording: Recording,
+    item: ListedRecording,
+    options: CalibrationOptions,
+    skip_s: float,
+    notes: list[str],
 ) -> list[tuple[str, int, int]]:
     try:
-        trials = find_trials(recording, options.events or item.events, item.trial_s)
+        marked = mark_trials(recording, replace(item, events=options.events or item.events))
     except InputError as error:
         raise InputError(f"{error} For example: --set 'events={{T1: left, T2: right}}'.") from error
+    notes += [f"{item.path}: {n}" for n in marked.recording.warnings if n not in recording.warnings]
+    if marked.is_one_class and FILE_PER_CLASS not in notes:
+        notes.append(FILE_PER_CLASS)
     skipped = round(skip_s * recording.rate_hz)
     return [
         (label, start + skipped, stop)
-        for label, start, stop in trials
+        for label, start, stop in marked.trials
         if label != REST or REST in (options.classes or ())
     ]
 

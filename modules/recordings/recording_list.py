@@ -12,13 +12,15 @@ from main.yaml_file import Entry, locate
 from modules.channels import channel_key
 from modules.labels import LABELS
 from modules.recordings.options import OPTION_NAMES, options_from_entries
+from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions
 from modules.recordings.session.read import latest_open_loop
+from modules.recordings.wildcards import find_recordings, has_wildcards
 
 LATEST = "latest"
 """In place of a path: the newest open-loop session."""
 
-_ITEM_KEYS = ("path", "events", "fold", "trial_s", *OPTION_NAMES)
+_ITEM_KEYS = ("path", "events", "label", "fold", "trial_s", *OPTION_NAMES)
 _LONGEST_TRIAL_S = 86_400
 
 
@@ -35,6 +37,8 @@ class ListedRecording:
     """How long each trial lasts from its cue. If None, the marks say."""
     until_s: float | None = None
     """Use only what comes before this time, so that the rest can be held out."""
+    label: str | None = None
+    """The class of the whole recording, whatever its marks."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +59,14 @@ def parse_recording_list(tree: Entry, problems: Problems) -> RecordingList:
     else:
         items = listed.value if isinstance(listed.value, list) else [listed]
     recordings: dict[Path, ListedRecording] = {}
-    for item in items:
-        if (parsed := _parse_item(item, problems)) is None:
+    parsed = [pair for item in items for pair in _parse_item(item, problems)]
+    named = {each.path.resolve() for each, is_match in parsed if not is_match}
+    for each, is_match in parsed:
+        if is_match and each.path.resolve() in named:
             continue
         # A file listed twice would put the same trials on both sides of a split.
-        if recordings.setdefault(parsed.path.resolve(), parsed) is not parsed:
-            problems.add(item.place, f"{parsed.path.name} is listed twice. Remove one.")
+        if recordings.setdefault(each.path.resolve(), each) is not each:
+            problems.add(each.place, f"{each.path.name} is listed twice. Remove one.")
     channels = _parse_channels(keys.get("channels"), problems)
     trial_s = _parse_trial_s(keys.get("trial_s"), problems)
     if trial_s and recordings and all(each.trial_s for each in recordings.values()):
@@ -69,19 +75,24 @@ def parse_recording_list(tree: Entry, problems: Problems) -> RecordingList:
     return RecordingList(tuple(timed), channels)
 
 
-def _parse_item(item: Entry, problems: Problems) -> ListedRecording | None:
+def _parse_item(item: Entry, problems: Problems) -> list[tuple[ListedRecording, bool]]:
+    """The recordings of one item, each with whether a wildcard found it."""
     keys = item.value if isinstance(item.value, dict) else {"path": item}
     for key, entry in keys.items():
         if key not in _ITEM_KEYS:
             problems.add(entry.place, f"a recording has no key '{key}'. {suggest(key, _ITEM_KEYS)}")
     events = _parse_events(keys.get("events"), problems)
     fold = _parse_fold(keys.get("fold"), problems)
-    path = _find_file(keys.get("path", Entry(None, item.place)), problems)
+    paths, is_match = _find_files(keys.get("path", Entry(None, item.place)), problems)
     options = options_from_entries(keys, problems)
     trial_s = _parse_trial_s(keys.get("trial_s"), problems)
-    if path is None:
-        return None
-    return ListedRecording(path, events, fold, item.place, options, trial_s)
+    label = _parse_label(keys["label"], problems) if "label" in keys else ""
+    if label and any(events.values()):
+        problems.add(item.place, "'label' is the class of a whole file. Give it or 'events'.")
+    listed = ListedRecording(
+        Path(), events, fold, item.place, options, trial_s, label=label or None
+    )
+    return [(replace(listed, path=path), is_match) for path in paths]
 
 
 def _text(entry: Entry) -> str:
@@ -91,17 +102,29 @@ def _text(entry: Entry) -> str:
     return str(entry.plain(as_text=True)).strip()
 
 
-def _find_file(entry: Entry, problems: Problems) -> Path | None:
+def _find_files(entry: Entry, problems: Problems) -> tuple[list[Path], bool]:
+    """The paths, and whether wildcards found them. A file that has the very name comes first."""
     if not (name := _text(entry)):
         problems.add(entry.place, "a recording is a path, or {path: FILE, events: ..., fold: N}.")
-        return None
+        return [], False
     if name == LATEST:
-        return _find_latest(entry, problems)
+        return [path] if (path := _find_latest(entry, problems)) else [], False
     if path := locate(entry):
-        return path
+        return [path], False
+    folders = [entry.place.file.parent, Path()] if entry.place.file else [Path()]
+    try:
+        for folder in folders if has_wildcards(name) else ():
+            if paths := find_recordings(name, folder):
+                choices.info("%s matches %s.", name, some_of([path.name for path in paths]))
+                return paths, True
+    except (InputError, OSError) as error:
+        unreadable = f"cannot look for {name}: {getattr(error, 'strerror', '')}."
+        problems.add(entry.place, unreadable if isinstance(error, OSError) else str(error))
+        return [], True
     where = "beside this file or in" if entry.place.file else "in"
-    problems.add(entry.place, f"there is no recording {name} {where} the working directory.")
-    return None
+    what = f"that matches {name}" if has_wildcards(name) else name
+    problems.add(entry.place, f"there is no recording {what} {where} the working directory.")
+    return [], False
 
 
 def _find_latest(entry: Entry, problems: Problems) -> Path | None:
@@ -120,16 +143,17 @@ def _parse_events(entry: Entry | None, problems: Problems) -> dict[str, str]:
     if not isinstance(entry.value, dict):
         problems.add(entry.place, "'events' maps marks to labels, as in {T1: left, T2: right}.")
         return {}
-    events = {}
-    for mark, label in entry.value.items():
-        if (text := _text(label).lower()) in LABELS:
-            events[mark.strip()] = text
-        else:
-            problems.add(
-                label.place,
-                f"'{label.plain(as_text=True)}' is not a label. {suggest(text, LABELS)}",
-            )
-    return events
+    return {mark.strip(): _parse_label(label, problems) for mark, label in entry.value.items()}
+
+
+def _parse_label(entry: Entry, problems: Problems) -> str:
+    """Empty if none is given."""
+    if entry.value is None or (text := _text(entry).lower()) in LABELS:
+        return _text(entry).lower()
+    problems.add(
+        entry.place, f"'{entry.plain(as_text=True)}' is not a label. {suggest(text, LABELS)}"
+    )
+    return ""
 
 
 def _parse_fold(entry: Entry | None, problems: Problems) -> int | None:

@@ -1,0 +1,154 @@
+"""From a recording's marks to its trials: where each begins, and how long it lasts."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from main.errors import InputError
+from modules.labels import LABELS
+from modules.recordings.mark_names import code_of, describe_marks, labels_in_json, match_marks
+from modules.recordings.recording import BREAK, MARKER_PREFIX, REJECTED, Event, Recording
+from modules.recordings.session.read import is_session_recording
+
+PULSE_S = 1.0
+"""Marks shorter than a decoder's window cannot be trials, so they only say when one begins."""
+PIECE_S = 3.0
+"""The trials into which a recording of one class is cut, unless `trial_s` is given."""
+_USUAL_TRIAL_S = 6.0
+"""Trials that last longer than this to the next mark probably take in a pause."""
+
+
+class Trial(NamedTuple):
+    """Samples `start` (the cue) to `stop` (exclusive), with one of `LABELS`."""
+
+    label: str
+    start: int
+    stop: int
+
+
+def find_trials(
+    recording: Recording,
+    events: Mapping[str, str],
+    trial_s: float | None = None,
+    notes: list[str] | None = None,
+) -> tuple[Trial, ...]:
+    """The trials that `events` (mark to label) names. A pulse or an instant lasts to the next mark.
+
+    With `trial_s`, each lasts that long whatever its duration and the marks inside it, unless a
+    break or the next trial comes sooner. One that begins in a rejected span is left out.
+    `notes` gains what had to be assumed.
+    """
+    notes = [] if notes is None else notes
+    # Where another program's markers give the cues, those of our own task were not followed.
+    by_markers = has_markers(events)
+    labels = _labels(recording, events, notes)
+    cues = [event for event in recording.events if event.name.strip() in labels]
+    zeros = list(_zero_cues(recording, labels, cues, trial_s))
+    lasting = {labels[cue.name.strip()] for cue in cues if cue.duration_s >= PULSE_S - 1e-6}
+    if is_session_recording(recording):  # Its durations are the task's own, however short.
+        lasting = set(LABELS)
+
+    def ends_a_trial(event: Event) -> bool:
+        # A cue still holds after a few lost samples, but not after a pause of unknown length.
+        if event.name == BREAK or trial_s:
+            return event.name == BREAK or event.name.strip() in labels
+        if event.is_remark or by_markers:
+            is_marker = by_markers and event.name.startswith(MARKER_PREFIX)
+            return is_marker or event.name.strip() in labels
+        return not event.is_bad
+
+    ends = (event.onset_s for event in (*recording.events, *zeros) if ends_a_trial(event))
+    onsets, stretches = [*sorted(ends), float("inf")], set(zeros)
+    trials, open_ended, pulses = [], [], False
+    for cue in sorted((*cues, *zeros), key=lambda event: event.onset_s):
+        label, end_s = labels[cue.name.strip()], onsets[bisect_right(onsets, cue.onset_s)]
+        if cue in stretches:
+            end_s = cue.onset_s + min(cue.duration_s, trial_s or cue.duration_s)
+        elif trial_s:
+            end_s = min(end_s, cue.onset_s + trial_s)
+        elif cue.duration_s > 0 and label in lasting:
+            end_s = cue.onset_s + cue.duration_s
+        else:
+            open_ended.append(min(end_s, recording.duration_s) - cue.onset_s)
+            pulses |= cue.duration_s > 0
+        start = max(0, round(cue.onset_s * recording.rate_hz))
+        stop = round(min(end_s, recording.duration_s) * recording.rate_hz)
+        trials.append(Trial(label, start, stop))
+    if open_ended and (pulses or median(open_ended) > _USUAL_TRIAL_S):
+        notes.append(
+            "The marks say only when trials begin, so each was taken to last until the next mark, "
+            f"usually {median(open_ended):.1f} s. If the task was shorter, set 'trial_s'."
+        )
+    if not (kept := _not_rejected(recording, trials)):
+        raise InputError(f"{recording.path} has no trials. {describe_marks(recording)}")
+    return kept
+
+
+def cut_into_trials(recording: Recording, label: str, trial_s: float | None) -> tuple[Trial, ...]:
+    """All of a recording as trials of one class, none of which crosses a break."""
+    rows, rate_hz = len(recording.samples), recording.rate_hz
+    size = max(1, round((trial_s or PIECE_S) * rate_hz))
+    breaks = (round(event.onset_s * rate_hz) for event in recording.events if event.name == BREAK)
+    trials = [
+        Trial(label, start, min(start + size, end))
+        for first, end in pairwise(sorted({0, rows, *(row for row in breaks if 0 < row < rows)}))
+        for start in range(first, end, size)
+        if start == first or 3 * (end - start) >= 2 * size
+    ]
+    if not (kept := _not_rejected(recording, trials)):
+        raise InputError(f"{recording.path} has no trials, because all of it was rejected.")
+    return kept
+
+
+def has_markers(events: Mapping[str, str]) -> bool:
+    """Whether `events` takes its cues from another program's markers in a session."""
+    return any(name.startswith(MARKER_PREFIX) for name, label in events.items() if label)
+
+
+def _labels(recording: Recording, events: Mapping[str, str], notes: list[str]) -> dict[str, str]:
+    """Each mark that is a cue, with its label. An entry with no label says that a mark is none."""
+    given = {key: label for key, label in events.items() if label}
+    names = {event.name.strip() for event in recording.events}
+    if any((code := code_of(key)) and code[1] == 0 for key in given):
+        # Marks that the file itself calls 0 come first, and no pattern means the idle level.
+        marked = any((code := code_of(name)) and code[1] == 0 for name in names)
+        names |= set() if marked else {zero.name for zero in recording.zeros}
+    own = {name: name.lower() for name in names if name.lower() in LABELS and name not in events}
+    if not own and not events:
+        field, own = labels_in_json(names)
+        if own:
+            notes.append(f"The labels are from the marks' field '{field}'. 'events' sets others.")
+    return ({} if has_markers(events) else own) | match_marks(recording, names, given)
+
+
+def _zero_cues(
+    recording: Recording, labels: Mapping[str, str], cues: Sequence[Event], trial_s: float | None
+) -> Iterator[Event]:
+    """The labelled stretches of 0. After a pulse, 0 is first of all that pulse's trial."""
+    onsets, named = sorted(cue.onset_s for cue in cues), {cue.name.strip() for cue in cues}
+    zeros = [zero for zero in recording.zeros if zero.name in labels and zero.name not in named]
+    between = [b.onset_s - a.onset_s - a.duration_s for a, b in pairwise(zeros) if a.name == b.name]
+    after_pulses = bool(between) and median(between) < PULSE_S - 1e-6
+    if after_pulses and not trial_s:
+        raise InputError(
+            f"In {recording.path}, 0 fills all the time between short pulses. To use it as a "
+            "class, set 'trial_s', which says how long the trial of each pulse lasts."
+        )
+    for zero in zeros:
+        earlier, taken_s = bisect_right(onsets, zero.onset_s), 0.0
+        if after_pulses and trial_s and earlier:
+            taken_s = max(0.0, onsets[earlier - 1] + trial_s - zero.onset_s)
+        if taken_s < zero.duration_s:
+            yield Event(zero.name, zero.onset_s + taken_s, zero.duration_s - taken_s)
+
+
+def _not_rejected(recording: Recording, trials: Sequence[Trial]) -> tuple[Trial, ...]:
+    rejected = [_span(e, recording.rate_hz) for e in recording.events if e.name == REJECTED]
+    return tuple(t for t in trials if t.start < t.stop and not any(t.start in r for r in rejected))
+
+
+def _span(event: Event, rate_hz: float) -> range:
+    start = round(event.onset_s * rate_hz)
+    return range(start, max(start + 1, round((event.onset_s + event.duration_s) * rate_hz)))
