@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from dataclasses import replace
 
 import mne
@@ -69,10 +70,16 @@ def dataset(path, *settings):
     ],
 )
 def test_trials_of_each_kind_of_file(inputs, name, settings, count, seconds, warning):
-    data = dataset(inputs / f"{name}.yaml", *settings)
-    assert data.trial_counts == {"left": count, "right": count}
+    config = load_config(inputs / f"{name}.yaml", settings)
+    labeled = load_labeled(config.recording_list)
+    found = Counter(trial.label for item in labeled for trial in item.trials)
+    assert found == {"left": count, "right": count}
+    data = build_dataset(labeled, config.options)
     assert np.median(data.trial_seconds) == seconds
     assert warning in " ".join(data.warnings)
+    # In these two the first burst of broadband noise on C4 is flagged as muscle, and costs a trial.
+    flagged = name in ("trigger_pulse", "label_zero_one")
+    assert data.trial_counts == {"left": count, "right": count - flagged}
 
 
 def test_trial_s_is_asked_for_and_mends_the_accuracy(inputs, tmp_path):
