@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -38,9 +39,25 @@ def find_trials(
 
     With `trial_s`, each lasts that long whatever its duration and the marks inside it, unless a
     break or the next trial comes sooner. One that begins in a rejected span is left out.
-    `notes` gains what had to be assumed.
+    `notes` gains what had to be assumed. If the events give no trials, `other_marks` are tried.
     """
-    notes = [] if notes is None else notes
+    refusals = []
+    for marks in (recording.events, *recording.other_marks):
+        assumed: list[str] = []
+        try:
+            trials = _trials_of_events(replace(recording, events=marks), events, trial_s, assumed)
+        except InputError as error:
+            refusals.append(error)
+            continue
+        if notes is not None:
+            notes += assumed
+        return trials
+    raise refusals[0]
+
+
+def _trials_of_events(
+    recording: Recording, events: Mapping[str, str], trial_s: float | None, notes: list[str]
+) -> tuple[Trial, ...]:
     # Where another program's markers give the cues, those of our own task were not followed.
     by_markers = has_markers(events)
     labels = _labels(recording, events, notes)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from main.errors import InputError
 from main.locations import expand_home
-from modules.recordings.formats import brainvision, eeglab
+from modules.recordings.formats import bids, brainvision, eeglab
 
 MAX_RECORDINGS = 1000
 _MAX_FILES = 100_000
@@ -47,7 +47,11 @@ def find_recordings(pattern: str, folder: Path) -> list[Path]:
     named = {path for path in matched if not _is_hidden(path.relative_to(base), steps)}
     found = {whole for path in named if (whole := _recording_of(path))}
     # A data set's folder stands for its recordings only if they were not matched themselves.
-    found -= {parent for path in found for parent in path.parents}
+    above = {parent for path in found for parent in path.parents}
+    found -= above
+    for data_set in (path for path in named - above if path.is_dir()):
+        if inside := bids.recordings_in(data_set):
+            found = found - {data_set} | {*inside}
     if len(found) > MAX_RECORDINGS:
         raise InputError(
             f"{pattern} matches {len(found):,} recordings, and the limit is {MAX_RECORDINGS:,}."
@@ -68,7 +72,8 @@ def _recording_of(path: Path) -> Path | None:
         return path if any((path / name).is_file() for name in markers) else None
     if (path.parent / "eeg.bin").is_file() and path.suffix == ".bin":
         return path.parent
-    if not path.is_file() or _SIDECAR.fullmatch(path.name):
+    # A link to content that was not downloaded is kept, so that reading it says so.
+    if (path.exists() and not path.is_file()) or _SIDECAR.fullmatch(path.name):
         return None
     if path.suffix.lower() in (".eeg", ".vmrk", ".dat", ".fdt"):
         return brainvision.header_beside(path, b"") or eeglab.set_beside(path) or path

@@ -14,6 +14,7 @@ from modules.recordings.labeled import find_trials, load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
+from modules.recordings.wildcards import find_recordings
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.dataset import build_dataset
 
@@ -71,6 +72,11 @@ def test_several_recordings_are_listed(file, tmp_path):
     with pytest.raises(InputError, match=r"(?s)holds 2 recordings.*run-01_eeg.edf.*run-02_eeg.edf"):
         read_recording(tmp_path)
     assert read_recording(beside(file, "events.tsv", "onset duration\n")).events == OWN_MARKS
+    missing = file.with_name(file.name.replace("run-01", "run-03"))
+    missing.symlink_to("nowhere")
+    for pattern in ("sub-*", "sub-*/ses-a/eeg/*", "**"):
+        found = find_recordings(pattern, tmp_path)
+        assert (len(found), found[0], found[-1]) == (3, file, missing)
     shutil.rmtree(tmp_path / "sub-07")
     with pytest.raises(InputError, match="no EEG recording"):
         read_recording(tmp_path)

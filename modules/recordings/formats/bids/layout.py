@@ -19,7 +19,7 @@ _MOST_LISTED = 20
 def recording_at(path: Path) -> Path:
     """The file that a BIDS folder or sidecar stands for. Any other path stands for itself."""
     if path.is_dir():
-        found = [] if (path / "eeg.bin").exists() else _recordings_in(path)
+        found = [] if (path / "eeg.bin").exists() else recordings_in(path)
         if not found and (path / DESCRIPTION).exists():
             raise InputError(
                 f"{path} is a BIDS data set with no EEG recording, such as "
@@ -27,7 +27,7 @@ def recording_at(path: Path) -> Path:
             )
         path = _only_one(path, found) if found else path
     elif (sidecar := _SIDECAR_NAME.fullmatch(path.name)) and path.exists():
-        found = [f for f in _recordings_in(path.parent) if _entities(sidecar[1]) <= entities_of(f)]
+        found = [f for f in recordings_in(path.parent) if _entities(sidecar[1]) <= entities_of(f)]
         if not found:
             raise InputError(f"{path} only describes a recording, whose EEG is not beside it.")
         path = _only_one(path.parent, found)
@@ -92,7 +92,8 @@ def _entities(stem: str) -> frozenset[str]:
     return frozenset(re.sub(r"^run-0+(?=\d)", "run-", part) for part in stem.split("_") if part)
 
 
-def _recordings_in(folder: Path) -> list[Path]:
+def recordings_in(folder: Path) -> list[Path]:
+    """The data files of a BIDS folder at any level, whether or not they were downloaded."""
     files = (file for depth in _DEPTHS for file in folder.glob(f"{depth}sub-*_eeg.*"))
     return sorted(file for file in files if file.suffix.lower() in _DATA_SUFFIXES)
 
