@@ -10,6 +10,7 @@ vars:
   board:
   channel_names:
   marker_column:
+  eeg_columns:
   encoding:
   marker_stream:
   marker_offset_s:
@@ -25,6 +26,7 @@ modules:
       board: ${board}
       channel_names: ${channel_names}
       marker_column: ${marker_column}
+      eeg_columns: ${eeg_columns}
       encoding: ${encoding}
       marker_stream: ${marker_stream}
       marker_offset_s: ${marker_offset_s}

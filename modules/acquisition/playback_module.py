@@ -36,6 +36,9 @@ class Playback(Source):
     board: str | None = param(None, "BrainFlow's name for the board that wrote a headerless file.")
     channel_names: list[str] | str | None = param(None, "Names in place of the file's, in order.")
     marker_column: str | None = param(None, "The column or channel that holds marks, and not EEG.")
+    eeg_columns: list[str | int] | str | int | None = param(
+        None, "A table's EEG columns: headings, numbers from 1, or ranges such as 2-9."
+    )
     encoding: str | None = param(None, "The encoding of a text file.")
     marker_stream: str | None = param(None, "The one XDF stream to take marks from.")
     marker_offset_s: float | None = param(None, "Seconds to add to the times of XDF markers.")

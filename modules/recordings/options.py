@@ -47,7 +47,7 @@ def options_from_values(values: Mapping[str, Any]) -> ReadOptions:
 
 
 def _convert(name: str, value: Any) -> Any:
-    if name == "channel_names":
+    if name in ("channel_names", "eeg_columns"):
         return _names(value)
     if isinstance(value, list | dict) or not (text := str(value).strip()):
         raise ValueError("takes one value")

@@ -120,7 +120,8 @@ def _require_text(path: Path, head: bytes) -> None:
             f"{path} holds NumPy arrays, which do not say what their channels, rate and marks "
             f"are. Save {eeglab.SAVE_INSTEAD}"
         )
-    if head.startswith(_ARCHIVES):
+    is_packed_text = head.startswith(b"\x1f\x8b") and looks_like_text(head)
+    if head.startswith(_ARCHIVES) and not is_packed_text:
         raise InputError(f"{path} is an archive or a workbook. Unpack it, or save it as CSV.")
     if not looks_like_text(head):
         known = ", ".join(form.title for _, form in _BY_FIRST_BYTES)

@@ -34,6 +34,8 @@ class ReadOptions:
     """Names for the EEG channels, in order, in place of the file's."""
     marker_column: str | None = None
     encoding: str | None = None
+    eeg_columns: tuple[str, ...] | None = None
+    """A table's EEG columns: headings, numbers from 1, or ranges of either, such as `2-9`."""
     marker_stream: str | None = None
     """The name or number of the one XDF stream that marks are taken from."""
     marker_offset_s: float | None = None

@@ -30,8 +30,8 @@ TrainingSetOption = Annotated[list[str] | None, set_option("Set a training optio
 ReadingSetOption = Annotated[
     list[str] | None,
     set_option(
-        "Settle an ambiguous file: rate_hz, unit, stream, board, channel_names, marker_column "
-        "or encoding; for XDF also marker_stream and marker_offset_s."
+        "Settle an ambiguous file: rate_hz, unit, stream, board, channel_names, eeg_columns, "
+        "marker_column or encoding; for XDF also marker_stream and marker_offset_s."
     ),
 ]
 ChannelNamesOption = Annotated[

@@ -1,4 +1,4 @@
-"""Files that name their columns: OpenBCI's GUI from version 5, and plain CSV."""
+"""Files that name their columns: OpenBCI's GUI, OpenViBE, Emotiv, Mind Monitor, any CSV."""
 
 import re
 import unicodedata
@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from main.errors import InputError, suggest
+from main.errors import InputError
+from modules.recordings.channel_kinds import is_eeg
+from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions
+from modules.recordings.text import columns
 from modules.recordings.text.layout import Layout, board_names, stated_rate
 from modules.recordings.text.lines import from_code_page
 from modules.recordings.text.preview import Preview, filled_width, to_number
@@ -19,10 +22,16 @@ _UNIT = re.compile(r"(.*)(?:[(\[]([^()\[\]]*)[)\]]|[ _/]([uµμmn]?v|[muµμn]?s
 _SECONDS_IN = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _TIME = re.compile(r"time|^(t|secs?|seconds|ms|zeit|temps|tiempo|date|elapsed|clock)$")
 _COUNTER = re.compile(r"^(samples?|index|idx|n|no|nr|row|frame)$|sample.?(i|n)|count|pack|^seq")
-_MARKER = re.compile(r"marker|label|event|trigger|annotation|^(stim|sti\b|class|status|trig)")
+_MARKER = re.compile(
+    r"marker|label|event|trigger|annotation|^(stim|sti\b|class|status|trig|elements$)"
+)
+_ABOUT_A_MARKER = re.compile(r"(marker|event).?(index|date|duration)")
+_EMOTIV_MARKER = "markervalueint"
+_OPENVIBE_TIME = re.compile(r"time:(\d{1,7}(?:\.\d+)?) ?hz")
 _OTHER = re.compile(
     r"^(acc|gyr|mag|aux|analog|digital|other|not used|unnamed|batt|temp(?!o)|resist|imped)"
     r"|^(ppg|eda|gsr)|^(checksum|epoch|trial|subject|session|run|id|[agm]?[xyz]|)$|accel|quality|valid|^cq"
+    r"|^(interpolated|raw_?cq|headbandon|hsi_.*)$|^(eq|pow|pm|mot)\."
 )
 _ELECTRODE = re.compile(
     r"(eeg|raw)?[ ._-]?(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d\d?)(\b|_).*"
@@ -43,8 +52,20 @@ class _Heading(NamedTuple):
 def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> Layout:
     texts = [unguard_cell(from_code_page(cell, warnings)) for cell in preview.headings]
     headings = [_parse(i, text) for i, text in enumerate(texts[: filled_width(texts)])]
-    others = [h for h in headings if not (h.unit and microvolts_in(h.unit) == 1)]
-    marker = _marker(preview, headings, others, options.marker_column, warnings)
+    by_key = {h.key: h.column for h in headings}
+    is_emotiv = "eeg.counter" in by_key or {"counter", "interpolated"} <= by_key.keys()
+    is_mind_monitor = {"raw_tp9", "elements"} <= by_key.keys()
+    if is_emotiv:
+        headings = [h._replace(name=re.sub(r"(?i)^eeg\.", "", h.name)) for h in headings]
+    names = [h.name for h in headings]
+    marker, chosen = None, []
+    if options.marker_column:
+        marker = columns.chosen_column(preview, names, options.marker_column, "marker_column")
+    if options.eeg_columns:
+        chosen = columns.chosen_eeg(preview, names, options.eeg_columns, marker)
+    others = [h for h in headings if microvolts_in(h.unit or "") != 1 and h.column not in chosen]
+    marker = _marker(others, warnings) if marker is None else marker
+    others = [h for h in others if h.column != marker]
     times = [h for h in others if _TIME.search(h.key)]
     time = min(
         times, key=lambda h: (h.column not in preview.numeric, "date" in h.key), default=None
@@ -52,22 +73,37 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
     counters = [h for h in others if _COUNTER.search(h.key) and h.column in preview.numeric]
     not_eeg = [h for h in others if _OTHER.search(h.key) or _MARKER.search(h.key)]
     taken = {h.column for h in (*times, *counters, *not_eeg)} | {marker}
-    eeg = _eeg(preview, [h for h in headings if h.column not in taken], warnings)
-    widths = {len(headings)}
-    if eeg[-1].column < preview.width < len(headings):
+    if chosen:
+        eeg = [headings[i] for i in chosen if i < len(headings)]
+        eeg += [_Heading(i, f"Ch{i + 1}", None) for i in chosen if i >= len(headings)]
+    else:
+        eeg = _eeg(preview, [h for h in headings if h.column not in taken], warnings)
+    last = max(h.column for h in eeg)
+    widths = {max(len(headings), last + 1)}
+    if last < preview.width < len(headings):
         widths.add(preview.width)  # Most rows leave out an empty marker.
+    if is_mind_monitor and last < by_key["elements"]:
+        widths.add(by_key["elements"])
+    openvibe = _OPENVIBE_TIME.fullmatch(time.key) if time else None
+    stated_hz = to_number(openvibe[1]) if openvibe else None
+    is_dated = {"event date", "event duration"} <= by_key.keys() and marker == by_key.get(
+        "event id"
+    )
+    usual_unit = "uV" if is_emotiv or is_mind_monitor else None
     layout = Layout(
-        "CSV",
+        "Emotiv CSV" if is_emotiv else "Mind Monitor CSV" if is_mind_monitor else "CSV",
         eeg=[h.column for h in eeg],
-        names=[h.name for h in eeg],
-        units=[options.unit or h.unit for h in eeg],
+        names=[h.name or f"Ch{h.column + 1}" for h in eeg],
+        units=[options.unit or h.unit or usual_unit for h in eeg],
         widths=frozenset(widths),
         first_line=preview.line_numbers[0],
-        rate_hz=stated_rate(preview),
+        rate_hz=stated_hz or stated_rate(preview),
         counter=counters[0].column if counters else None,
         time=time.column if time else None,
-        time_unit_s=_SECONDS_IN.get((time.unit or time.name).casefold()) if time else None,
+        time_unit_s=(1.0 if openvibe else _time_unit_s(preview, time)) if time else None,
         marker=marker,
+        marker_times=(by_key["event date"], by_key["event duration"]) if is_dated else None,
+        has_event_rows=is_mind_monitor,
     )
     if all(re.fullmatch(r"exg channel \d{1,4}", h.key) for h in eeg):
         return _as_openbci(layout, preview, warnings)
@@ -87,7 +123,6 @@ def _as_openbci(layout: Layout, preview: Preview, warnings: list[str]) -> Layout
         eeg=[layout.eeg[i] for i in order],
         names=[names[numbers[i] - first] for i in order],
         units=[layout.units[i] or "uV" for i in order],
-        time=None if layout.rate_hz else layout.time,
     )
 
 
@@ -98,20 +133,15 @@ def _parse(column: int, text: str) -> _Heading:
     return _Heading(column, found[1].strip(" /"), (found[2] or found[3] or "").strip() or None)
 
 
-def _marker(
-    preview: Preview,
-    headings: list[_Heading],
-    candidates: list[_Heading],
-    choice: str | None,
-    warnings: list[str],
-) -> int | None:
-    if choice is not None:
-        for h in headings:
-            if choice.casefold() in (h.key, preview.headings[h.column].casefold()):
-                return h.column
-        hint = suggest(choice, [h.name for h in headings])
-        raise InputError(f"{preview.path} has no column {choice!r} for marker_column. {hint}")
+def _time_unit_s(preview: Preview, time: _Heading) -> float | None:
+    stated = _SECONDS_IN.get((time.unit or time.name).casefold())
+    return stated or columns.time_unit_s(preview, time.column)
+
+
+def _marker(candidates: list[_Heading], warnings: list[str]) -> int | None:
     found = [h for h in candidates if _MARKER.search(h.key) and not _TIME.search(h.key)]
+    found = [h for h in found if not _ABOUT_A_MARKER.fullmatch(h.key)] or found
+    found = [h for h in found if h.key == _EMOTIV_MARKER] or found
     if len(found) > 1:
         warnings.append(
             f"Events come from the column {found[0].name}, not {found[1].name}. "
@@ -122,23 +152,19 @@ def _marker(
 
 def _eeg(preview: Preview, candidates: list[_Heading], warnings: list[str]) -> list[_Heading]:
     """Columns in volts or named like electrodes; failing those, any numbers that do not count."""
-    eeg = [h for h in candidates if microvolts_in(h.unit or "") or _ELECTRODE.fullmatch(h.key)]
+    # Clocks and spare inputs get this far only if they are headed in microvolts.
+    possible = [h for h in candidates if is_eeg(h.name) or re.match("time|aux", h.key)]
+    eeg = [h for h in possible if microvolts_in(h.unit or "") or _ELECTRODE.fullmatch(h.key)]
     if not eeg:
-        numeric = [h for h in candidates if h.column in preview.numeric]
-        eeg = [h for h in numeric if not _only_rises(preview.column(h.column))]
+        numeric = [h for h in possible if h.column in preview.numeric]
+        eeg = [h for h in numeric if not columns.only_rises(preview, h.column)]
     if not eeg:
         raise InputError(
-            f"{preview.path} has no column of EEG. Head each with a name and a unit, as in C3 (uV)."
+            f"{preview.path} has no column of EEG among {some_of(preview.headings)}. Name the "
+            "columns with eeg_columns, or head each with a name and a unit, as in C3 (uV)."
         )
     if left_out := [h.name for h in candidates if h not in eeg]:
         warnings.append(
-            f"Not taken for EEG: {', '.join(left_out)}. "
-            "To include a column, put its unit in its heading, as in C3 (uV)."
+            f"Not taken for EEG: {some_of(left_out)}. To choose the columns, give eeg_columns."
         )
     return eeg
-
-
-def _only_rises(cells: list[str]) -> bool:
-    """Whether a column behaves like a counter, which may wrap, or a clock."""
-    steps = np.diff([to_number(cell) for cell in cells])
-    return len(steps) > 8 and bool((steps > 0).any() and np.mean(steps >= 0) > 0.98)

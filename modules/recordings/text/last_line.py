@@ -9,7 +9,7 @@ from modules.recordings.text.preview import filled_width, is_number, split_cells
 
 def is_whole(line: str, ended: bool, recent: list[str], delimiter: str, layout: Layout) -> bool:
     """`ended` says if a line ending follows `line`, and `recent` holds the rows before it."""
-    cells, last = split_cells(line, delimiter), layout.eeg[-1]
+    cells, last = split_cells(line, delimiter), max(layout.eeg)
     if len(cells) < min(layout.widths) or filled_width(cells) <= last:
         return False
     if ended:

@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass
 
-from main.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.text.preview import Preview, to_number
 
 _STATED_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bs?rate|\bfs)(?:[ _(]{1,2}hz\)?)?"
-    r'[ \t"]{0,9}[=:,;\t][ \t",;]{0,9}(\d{1,7}(?:[.,]\d{1,2}(?!\d)|\.\d+)?)(?![.,]?\d) ?(k?)',
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bsampling(?=:)|\bs?rate|\bfs)(?:[ _(]{1,2}hz\)?)?"
+    r'[ \t"]{0,9}[=:,;\t][ \t",;]{0,9}(?:eeg_)?'
+    r"(\d{1,7}(?:[.,]\d{1,2}(?!\d)|\.\d+)?)(?![.,]?\d) ?(k?)",
     re.IGNORECASE,
 )
 
@@ -29,6 +29,10 @@ class Layout:
     time: int | None = None
     time_unit_s: float | None = None
     marker: int | None = None
+    marker_times: tuple[int, int] | None = None
+    """OpenViBE's columns for the date and the duration of each code in the marker column."""
+    has_event_rows: bool = False
+    """Whether a mark takes a row of its own, with no sample in it, as Mind Monitor's do."""
 
 
 def stated_rate(preview: Preview) -> float | None:
@@ -46,15 +50,3 @@ def board_names(count: int, is_cyton: bool, warnings: list[str]) -> list[str]:
         "If the cap was wired otherwise, give channel_names."
     )
     return list(OPENBCI_CHANNELS[:count])
-
-
-def numbered_marker(preview: Preview, choice: str | None, usual: int | None) -> int | None:
-    """The marker column of a file with no headings, where `choice` counts from 1."""
-    if choice is None:
-        return usual
-    if choice not in map(str, range(1, preview.width + 1)):
-        raise InputError(
-            f"{preview.path} has no headings, so marker_column must be a number "
-            f"from 1 to {preview.width}."
-        )
-    return int(choice) - 1

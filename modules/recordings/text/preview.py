@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from main.errors import InputError
@@ -16,6 +17,8 @@ _DELIMITERS = "\t;,| "
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*(e[-+]?\d+)?|[.,]\d+|nan|inf)", re.IGNORECASE | re.ASCII)
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _LATER_NUMBER = re.compile(r'[,;\t] ?"?-?\d[\d.]*"?(?=[,;\t]|$)')
+_INDEX_HEADING = re.compile(r"|unnamed: ?[\d.]+|index|level_0", re.IGNORECASE)
+_EMOTIV_LABELS = re.compile(r"\blabels: ?(COUNTER [^,;\t\n]+)", re.IGNORECASE)
 _UNIT_CELL = re.compile(r"[\[(]?(.?v|m?s|sec|g|-)?[\])]?", re.IGNORECASE)
 
 
@@ -33,6 +36,14 @@ class Preview:
     """How many cells most rows have."""
     numeric: list[int]
     """The columns that mostly hold numbers."""
+    numbered: list[int]
+    """The columns that are headed only by a number, as pandas heads those of an array."""
+
+    @property
+    def index_columns(self) -> list[int]:
+        """Those that pandas headed as its index."""
+        pairs = enumerate(self.headings[: self.width])
+        return [i for i, heading in pairs if _INDEX_HEADING.fullmatch(heading)]
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if index < len(row)]
@@ -82,18 +93,46 @@ def preview_file(path: Path, blocks: Iterable[Block]) -> Preview:
             "Save the recording with one sample a line and one channel a column."
         )
     numeric = _numeric_columns(list(rows.values()))
-    start = next((n for n, row in rows.items() if _mostly_numbers(row, numeric)), None)
-    if start is None:
+    starts = [n for n, row in rows.items() if _mostly_numbers(row, numeric)]
+    if not starts:
         raise InputError(
             f"{path} is not a recording in a format that can be read: "
             f"it is text, with no rows of numbers in its first {PREVIEW_LINES} lines."
         )
-    data = {number: row for number, row in rows.items() if number >= start}
+    start, numbered = starts[0], []
     above = {number: line for number, line in lines.items() if number < start}
-    headings = _take_headings(path, above, delimiter, numeric)
+    if labels := _EMOTIV_LABELS.search("\n".join(above.values())):
+        headings = labels[1].split()[:MAX_COLUMNS]  # Emotiv's older programs list them in a title.
+    else:
+        headings = _take_headings(path, above, delimiter, numeric)
+    if (
+        not headings
+        and starts[1:]
+        and (numbered := _numbered_columns(rows[start], rows[starts[1]]))
+    ):
+        headings, start = rows[start], start + 1
+    data = {number: row for number, row in rows.items() if number >= start}
     width = Counter(map(len, data.values())).most_common(1)[0][0]
     titles = "\n".join(above.values())
-    return Preview(path, delimiter, titles, headings, [*data.values()], [*data], width, numeric)
+    return Preview(
+        path, delimiter, titles, headings, [*data.values()], [*data], width, numeric, numbered
+    )
+
+
+def _numbered_columns(row: list[str], below: list[str]) -> list[int]:
+    """Where `row` only numbers the columns, if it does: all of them, or those that were kept."""
+    columns = [i for i, cell in enumerate(row) if is_number(cell)]
+    values = [to_number(row[i]) for i in columns]
+    if not all(value.is_integer() and 0 <= value <= MAX_COLUMNS for value in values):
+        return []
+    steps = {after - before for before, after in pairwise(values)}
+    under = [below[i] for i in columns if i < len(below)]
+    has_corner = _INDEX_HEADING.fullmatch(row[0]) and is_number(below[0])
+    is_plainer = all(row[i].isdigit() for i in columns) and not any(map(str.isdigit, under))
+    if steps <= {1} and values[0] <= 1:
+        return columns if has_corner or len(columns) > 3 or (steps and is_plainer) else []
+    is_rising = min(steps, default=0) > 0
+    return columns if is_rising and (has_corner or (is_plainer and len(columns) > 3)) else []
 
 
 def _first_lines(blocks: Iterable[Block]) -> dict[int, str]:

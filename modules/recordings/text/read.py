@@ -1,48 +1,46 @@
 """From a text file to a recording."""
 
-import math
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from main.errors import InputError
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
-from modules.recordings.text import boards
+from modules.recordings.stamps import Timing
+from modules.recordings.text.brainflow import board_at_pace, brainflow_layout, fitting_boards
 from modules.recordings.text.cells import MARKER_SEPARATOR, decimal_marks
 from modules.recordings.text.events_file import events_beside
 from modules.recordings.text.headings import named_layout
-from modules.recordings.text.layout import Layout, stated_rate
-from modules.recordings.text.lines import from_code_page, read_blocks
-from modules.recordings.text.preview import Preview, preview_file
+from modules.recordings.text.layout import Layout
+from modules.recordings.text.lines import Block, from_code_page, read_blocks
+from modules.recordings.text.openbci import is_openbci, openbci_layout
+from modules.recordings.text.preview import Preview, filled_width, preview_file
 from modules.recordings.text.rows import Rows
-from modules.recordings.text.timing import find_losses, measure_times
+from modules.recordings.text.table import names_every_column, table_layout
+from modules.recordings.text.timing import find_breaks, measure_times, settle_rate
+from modules.recordings.text.transposed import channel_lines, transposed_blocks
 from modules.recordings.text.units import check_unstated
 
-_RATE_TOLERANCE = 0.1
+_Blocks = Callable[[], Iterator[Block]]
 
 
 @np.errstate(all="ignore")  # Counters and times may hold NaN or infinity.
 def read_text_recording(path: Path, options: ReadOptions) -> Recording:
     """Read one sample from each row of data. Lost samples are reported, and not filled in."""
     warnings: list[str] = []
-    preview = preview_file(path, read_blocks(path, options.encoding))
-    layout = _find_layout(preview, options, warnings)
-    rows = Rows(preview, layout, decimal_marks(preview, layout, warnings))
-    rows.read(read_blocks(path, options.encoding), warnings)
-    if not rows.count:
-        raise InputError(
-            f"{path}:{layout.first_line}: there is no whole row of {max(layout.widths)} cells."
-        )
-    rate_hz = _settle_rate(path, layout, rows, options.rate_hz, warnings)
+    blocks: _Blocks = partial(read_blocks, path, options.encoding)
+    if lines := channel_lines(path, options.encoding):
+        blocks = partial(transposed_blocks, path, lines)
+        warnings.append("Each line of the file was read as a channel, and each column as a sample.")
+    layout, rows, timing = _read_table(preview_file(path, blocks()), blocks, options, warnings)
+    rate_hz = settle_rate(path, layout, timing, options.rate_hz, warnings)
     check_unstated(path, layout, rows.samples, warnings)
-    if losses := find_losses(rows.counts, len(layout.eeg)):
-        warnings.append(
-            f"The counter shows {sum(losses.values()):.0f} lost sample(s) in {len(losses)} "
-            f"gap(s), the first at {min(losses) / rate_hz:.2f} s. Nothing was filled in."
-        )
-    breaks = (Event(BREAK, row / rate_hz, 0.0) for row in losses)
+    gaps = find_breaks(rows.counts, rows.times, timing, layout, rate_hz, warnings)
+    breaks = (Event(BREAK, row / rate_hz, 0.0) for row in gaps)
     listed = None
-    if not options.marker_column:
+    if not options.marker_column and not rows.marks:
         listed = events_beside(path, rows.labels, rate_hz, options.encoding, warnings)
     events = (*(listed or _events(rows, rate_hz, warnings)), *breaks)
     if options.channel_names:
@@ -52,48 +50,46 @@ def read_text_recording(path: Path, options: ReadOptions) -> Recording:
     return Recording(rows.samples, names, rate_hz, events, layout.format, path, said, zeros=zeros)
 
 
-def _find_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> Layout:
-    is_openbci = boards.is_openbci(preview)
-    if preview.headings and (not is_openbci or "channel" in " ".join(preview.headings).lower()):
-        return named_layout(preview, options, warnings)
-    if is_openbci:
-        return boards.openbci_layout(preview, options, warnings)
-    names, width = options.channel_names or (), preview.width
-    if len(names) == width and not options.board:
-        units, first_line = [options.unit] * width, preview.line_numbers[0]
-        eeg, widths = list(range(width)), frozenset({width})
-        return Layout("CSV", eeg, list(names), units, widths, first_line, stated_rate(preview))
-    return boards.brainflow_layout(preview, options, warnings)
+def _read_table(
+    preview: Preview, blocks: _Blocks, options: ReadOptions, warnings: list[str]
+) -> tuple[Layout, Rows, Timing | None]:
+    def read(layout: Layout, notes: list[str]) -> tuple[Layout, Rows, Timing | None]:
+        rows = Rows(preview, layout, decimal_marks(preview, layout, notes))
+        rows.read(blocks(), notes)
+        if not rows.count:
+            place = f"{preview.path}:{layout.first_line}"
+            raise InputError(f"{place}: there is no whole row of {max(layout.widths)} cells.")
+        expected_hz = options.rate_hz or layout.rate_hz
+        return layout, rows, measure_times(rows.times, layout.time_unit_s, expected_hz)
+
+    if options.eeg_columns and options.board:
+        raise InputError("Both board and eeg_columns say which columns hold EEG. Give only one.")
+    unnamed = {*preview.numbered, *preview.index_columns}
+    has_names = bool({*range(filled_width(preview.headings))} - unnamed)
+    if is_openbci(preview) and "channel" not in " ".join(preview.headings).lower():
+        if not options.eeg_columns:
+            return read(openbci_layout(preview, options, warnings), warnings)
+        has_names = False
+    is_settled = options.eeg_columns or (names_every_column(preview, options) and not options.board)
+    may_be_board = not is_settled and (preview.numbered or not has_names)
+    if not (fits := fitting_boards(preview, options.board) if may_be_board else []):
+        if has_names:
+            return read(named_layout(preview, options, warnings), warnings)
+        return read(table_layout(preview, options), warnings)
+    # Boards with the same columns differ in their rate, which only the whole file shows.
+    notes: list[str] = []
+    first, rows, timing = read(brainflow_layout(preview, fits[:1], options, []), notes)
+    fits = fits[:1] if options.board else board_at_pace(preview, fits, timing, options.rate_hz)
+    layout = brainflow_layout(preview, fits, options, warnings)
+    if _sources(layout) == _sources(first):
+        warnings += notes
+        return layout, rows, timing
+    del rows
+    return read(layout, warnings)
 
 
-def _settle_rate(
-    path: Path, layout: Layout, rows: Rows, given_hz: float | None, warnings: list[str]
-) -> float:
-    if given_hz is not None and not 0 < given_hz < math.inf:
-        raise InputError(f"rate_hz must be above 0, not {given_hz}.")
-    timing = measure_times(rows.times, layout.time_unit_s)
-    rate_hz = given_hz or layout.rate_hz or (timing.rate_hz if timing else None)
-    if rate_hz is None:
-        cause = "has no time column"
-        if layout.time is not None:
-            cause = "its time column is too coarse, uneven or unclear in its unit to show one"
-        raise InputError(
-            f"{path} states no sampling rate, and {cause}. "
-            "Give it with rate_hz (--set rate_hz=250)."
-        )
-    if layout.rate_hz and rate_hz != layout.rate_hz:
-        warnings.append(f"The file's own rate is {layout.rate_hz:g} Hz; {rate_hz:g} Hz was given.")
-    if timing and abs(timing.rate_hz / rate_hz - 1) > _RATE_TOLERANCE:
-        warnings.append(
-            f"The time stamps suggest {timing.rate_hz:g} Hz, but {rate_hz:g} Hz is used. "
-            "If they are right, give rate_hz."
-        )
-    if timing and len(timing.jumps):
-        warnings.append(
-            f"The time stamps show {len(timing.jumps)} gap(s), the first at "
-            f"{timing.jumps[0] / rate_hz:.2f} s. Samples may be lost; nothing was filled in."
-        )
-    return float(rate_hz)
+def _sources(layout: Layout) -> tuple[object, ...]:
+    return layout.eeg, layout.units, layout.counter, layout.time, layout.marker
 
 
 def _events(rows: Rows, rate_hz: float, warnings: list[str]) -> tuple[Event, ...]:
@@ -103,4 +99,8 @@ def _events(rows: Rows, rate_hz: float, warnings: list[str]) -> tuple[Event, ...
         for part in filter(None, text.split(MARKER_SEPARATOR)):
             duration_s = (end - start) / rate_hz if end - start > 1 else 0.0
             events.append(Event(from_code_page(part, warnings), start / rate_hz, duration_s))
+    last_s = (rows.count - 1) / rate_hz
+    for name, row, delay_s, duration_s in rows.marks:
+        onset_s = min(max(row / rate_hz + delay_s, 0.0), last_s)
+        events.append(Event(from_code_page(name, warnings), onset_s, duration_s))
     return tuple(events)

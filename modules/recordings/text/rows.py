@@ -1,7 +1,8 @@
 """The rows of a file, parsed a block at a time so that memory stays near the result's size."""
 
 from collections.abc import Iterable
-from itertools import compress, pairwise
+from itertools import compress, pairwise, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,15 @@ from modules.recordings.text.preview import (
 from modules.recordings.text.units import column_scales
 
 
+class Mark(NamedTuple):
+    """An event that is not simply the label of a row."""
+
+    name: str
+    row: int
+    delay_s: float = 0.0
+    duration_s: float = 0.0
+
+
 class Rows:
     """Gathers the EEG, counter, times and markers.
 
@@ -35,6 +45,7 @@ class Rows:
         self._width = max(*layout.widths, preview.width, (layout.marker or 0) + 1)
         self._row_type = self._make_row_type()
         self.count = 0
+        self.marks: list[Mark] = []
         self._label_changes: list[tuple[int, str]] = []
         """Each row whose label differs from the one before, and that label."""
         self._zero_edges: list[int] = []
@@ -76,13 +87,30 @@ class Rows:
                 continue
             numbers += compress(range(block.first_line, block.first_line + len(wanted)), wanted)
             lines += compress(block.lines, wanted)
+            if self._layout.has_event_rows:
+                numbers, lines = self._take_event_rows(numbers, lines)
+            ended = block.ended or numbers[-1:] < [block.first_line]
             self._add(numbers[:-1], lines[:-1])  # The file's last row may be cut, so it waits.
             recent = (recent + lines[:-1])[-100:]
-            numbers, lines, ended = numbers[-1:], lines[-1:], block.ended
+            numbers, lines = numbers[-1:], lines[-1:]
         if lines and is_whole(lines[0], ended, recent, self._preview.delimiter, self._layout):
             self._add(numbers, lines)
         elif lines:
             warnings.append(f"The last line ({numbers[0]}) seems cut short, and was left out.")
+
+    def _take_event_rows(self, numbers: list[int], lines: list[str]) -> tuple[list[int], list[str]]:
+        """The rows that hold samples. Each of the others marks the sample after it."""
+        eeg, marker, delimiter = self._layout.eeg, self._layout.marker, self._preview.delimiter
+        kept, taken = [True] * len(lines), 0
+        for place, line in enumerate(lines):
+            if delimiter * 2 not in line and "/" not in line:
+                continue
+            cells = split_cells(line, delimiter)
+            if filled_width(cells) > max(eeg) and not any(cells[i] for i in eeg):
+                if marker is not None and marker < len(cells) and (name := label(cells[marker])):
+                    self.marks.append(Mark(name, self.count + place - taken))
+                kept[place], taken = False, taken + 1
+        return list(compress(numbers, kept)), list(compress(lines, kept))
 
     def _make_row_type(self) -> np.dtype:
         """A field for every column, so that NumPy checks how many cells each row has."""
@@ -110,7 +138,10 @@ class Rows:
             self._counts += _as_numbers(table[str(layout.counter)]).astype(np.float32).tobytes()
         if layout.time is not None:
             self._times += _as_numbers(table[str(layout.time)]).tobytes()
-        if layout.marker is not None:
+        if layout.marker is not None and layout.marker_times:
+            for row in np.flatnonzero(table[str(layout.marker)] != "").tolist():
+                self._add_dated(self.count + row, lines[row], layout.marker, *layout.marker_times)
+        elif layout.marker is not None:
             self._add_labels(table[str(layout.marker)], lines, layout.marker)
         self.count += len(lines)
 
@@ -155,6 +186,17 @@ class Rows:
             except ValueError as error:
                 raise InputError(f"{place}: {name} is {cells[column][:40]!r}, {error}") from None
         return tuple(row)
+
+    def _add_dated(self, row: int, line: str, *columns: int) -> None:
+        """OpenViBE joins with colons the codes, dates and durations of events that share a row."""
+        cells = split_cells(line, self._preview.delimiter) + [""] * self._width
+        row_s = time_value(cells[self._layout.time or 0])
+        parts = zip_longest(*(cells[i].split(":") for i in columns), fillvalue="")
+        for code, date, duration in parts:
+            delay_s, duration_s = to_number(date) - row_s, to_number(duration)
+            if name := label(code.strip()):
+                delay_s = delay_s if abs(delay_s) < np.inf else 0.0
+                self.marks.append(Mark(name, row, delay_s, duration_s if duration_s > 0 else 0.0))
 
     def _add_labels(self, column: NDArray, lines: list[str], index: int) -> None:
         changes = self._label_changes

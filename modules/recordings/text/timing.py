@@ -1,57 +1,134 @@
-"""The rate that a time column implies, and the samples that a counter shows were lost."""
+"""A text file's rate and its gaps, from what it states, its time stamps and its counter."""
 
-from typing import NamedTuple
+import math
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-_USUAL_RATES_HZ = (100, 125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+from main.errors import InputError
+from modules.recordings.stamps import Timing, judge_stamps
+from modules.recordings.text.layout import Layout
+
+_USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 _MOST_DOUBT = 0.02
-_LONGEST_BURST_S = 0.6
-_SLOWEST_UNLABELED_HZ = 20
+_MOST_DOUBT_FOR_GAPS = 0.25
+_CLOCK_ERROR = 0.006
+"""How far a device's clock, measured by arrival times, may be from its nominal rate."""
+_RATE_TOLERANCE = 0.015
+_SLOWEST_EEG_HZ = 20
 _COUNTER_PERIOD = 256
 _GANGLION_RESTART = 101
+_HOUR_S, _DAY_S = 3600, 86_400
 
 
-class Timing(NamedTuple):
-    rate_hz: float
-    jumps: NDArray[np.intp]
-    """The rows before which the time jumps."""
-
-
-def measure_times(times: NDArray[np.float64], unit_s: float | None) -> Timing | None:
-    """None if the times are too coarse or too few, or could be in more than one unit."""
-    steps = np.diff(times)
-    rising = steps[:200_000][steps[:200_000] > 0]
-    if not len(rising):
+def measure_times(
+    times: NDArray[np.float64], unit_s: float | None, expected_hz: float | None
+) -> Timing | None:
+    """Times in an unknown unit are taken in the one that gives `expected_hz`, or else seconds."""
+    if len(times) < 2:
         return None
-    scale = unit_s or _epoch_unit_s(float(times[0]))
-    steps *= scale
-    usual = float(np.median(rising)) * scale
-    regular = np.mean(np.abs(steps[:200_000] - usual) < 0.3 * usual) > 0.9
-    limit = 1.6 * usual if regular else max(2.5 * usual, _LONGEST_BURST_S)
-    even = (steps <= limit) & (steps >= -limit)
-    span, jumps = float(steps.sum(where=even)), np.flatnonzero(~even & ~np.isnan(steps)) + 1
-    if not 1e-9 < span < 1e12:
-        return None
-    rate_hz = int(even.sum()) / span
-    jitter = steps.max(where=even, initial=0) - steps.min(where=even, initial=np.inf)
-    doubt = max(float(jitter) * np.sqrt(1 + len(jumps)) / span, 1e-9)
-    if doubt > _MOST_DOUBT or rate_hz > 1e6 or (not unit_s and rate_hz < _SLOWEST_UNLABELED_HZ):
-        return None
+    if unit_s is None and expected_hz and (bare := judge_stamps(times[:2000])):
+        units = (1.0, 1e-3, 1e-6, 1e-9, 1 / expected_hz)
+        unit_s = next((u for u in units if 0.3 < u * expected_hz / bare.rate_hz < 3), None)
+    seconds = times * unit_s if unit_s and unit_s != 1 else times
+    if seconds[-1] > 1e8 and not seconds[0]:  # OpenBCI's GUI may begin with a row of zeros.
+        seconds = np.where(seconds == 0, np.nan, seconds)
+    if 0 <= seconds[0] < _DAY_S and (falls := np.flatnonzero(np.diff(seconds) < 1 - _HOUR_S)).size:
+        seconds = seconds.copy()  # A clock with no date, or no hour, starts again.
+        for row in falls[:100]:
+            fall = seconds[row] - seconds[row + 1]
+            seconds[row + 1 :] += sum(turn for turn in (_HOUR_S, _DAY_S) if abs(fall - turn) < 1)
+    return judge_stamps(seconds)
+
+
+def settle_rate(
+    path: Path, layout: Layout, timing: Timing | None, given_hz: float | None, warnings: list[str]
+) -> float:
+    """The given rate, or else the file's own, or else that of its stamps."""
+    if given_hz is not None and not 0 < given_hz < math.inf:
+        raise InputError(f"rate_hz must be above 0, not {given_hz}.")
+    if layout.has_event_rows and timing and timing.rate_hz < _SLOWEST_EEG_HZ:
+        raise InputError(
+            f"{path} has one row every {1 / timing.rate_hz:.2g} s ({timing.rate_hz:.2g} Hz), so it "
+            "holds only a few of the EEG's samples. In Mind Monitor's settings, set Recording "
+            "Interval to Constant, and record again."
+        )
+    rate_hz = given_hz or layout.rate_hz or _shown_rate(path, layout, timing, warnings)
+    if layout.rate_hz and rate_hz != layout.rate_hz:
+        warnings.append(f"The file's own rate is {layout.rate_hz:g} Hz; {rate_hz:g} Hz was given.")
+    if timing and abs(timing.rate_hz / rate_hz - 1) > _RATE_TOLERANCE + 2 * timing.doubt:
+        warnings.append(
+            f"The time stamps suggest {_plain_rate(timing):g} Hz, but {rate_hz:g} Hz is used. "
+            "If they are right, give that with rate_hz."
+        )
+    return float(rate_hz)
+
+
+def _shown_rate(path: Path, layout: Layout, timing: Timing | None, warnings: list[str]) -> float:
+    slowest_hz = 0 if layout.time_unit_s else _SLOWEST_EEG_HZ
+    if not timing or timing.doubt > _MOST_DOUBT or not slowest_hz <= timing.rate_hz <= 1e6:
+        cause = "has no time column"
+        if layout.time is not None:
+            cause = "its time column is too coarse, uneven or unclear in its unit to show one"
+        raise InputError(
+            f"{path} states no sampling rate, and {cause}. "
+            "Give it with rate_hz (--set rate_hz=250)."
+        )
+    rate_hz = _plain_rate(timing)
+    if rate_hz < _SLOWEST_EEG_HZ:
+        warnings.append(f"The time stamps give {rate_hz:g} Hz, which is too slow for EEG.")
+    elif not timing.even and rate_hz not in _USUAL_RATES_HZ:
+        warnings.append(
+            f"The time stamps are uneven and give {rate_hz:g} Hz, which is an unusual rate. "
+            "Rows may be missing; if you know the device's rate, give rate_hz."
+        )
+    return rate_hz
+
+
+def _plain_rate(timing: Timing) -> float:
+    """The roundest rate that the stamps allow."""
+    rate_hz, doubt = timing.rate_hz, min(max(timing.doubt, 1e-9), _MOST_DOUBT)
     nearest = min(_USUAL_RATES_HZ, key=lambda usual_hz: abs(usual_hz - rate_hz))
-    for plain in (nearest, *(round(rate_hz, places) for places in range(6))):
-        if abs(plain - rate_hz) <= doubt * rate_hz:
-            return Timing(float(plain), jumps)
-    return Timing(rate_hz, jumps)
+    if abs(nearest / rate_hz - 1) <= max(doubt, 0 if timing.even else _CLOCK_ERROR):
+        return float(nearest)
+    rounded = (round(rate_hz, places) for places in range(6))
+    return next((plain for plain in rounded if abs(plain / rate_hz - 1) <= doubt), rate_hz)
 
 
-def _epoch_unit_s(first: float) -> float:
-    """A Unix time shows its unit by its size. Anything else is taken for seconds."""
-    return next((unit for unit in (1e-3, 1e-6, 1e-9) if 1e8 < first * unit < 1e10), 1.0)
+def find_breaks(
+    counts: NDArray,
+    times: NDArray,
+    timing: Timing | None,
+    layout: Layout,
+    rate_hz: float,
+    warnings: list[str],
+) -> list[int]:
+    """The rows before which the counter or the stamps show that samples are missing."""
+    if losses := _find_losses(counts, len(layout.eeg)):
+        warnings.append(
+            f"The counter shows {sum(losses.values()):.0f} lost sample(s) in {len(losses)} "
+            f"gap(s), the first at {min(losses) / rate_hz:.2f} s. Nothing was filled in."
+        )
+    gaps = timing.gaps if timing and timing.doubt < _MOST_DOUBT_FOR_GAPS else []
+    if gaps and timing and not timing.even:
+        # Arrival times place a loss less well than the counter does.
+        near = np.searchsorted([*losses], np.add.outer(gaps, [-rate_hz / 2, rate_hz / 2]))
+        gaps = [row for row, (low, high) in zip(gaps, near, strict=True) if low == high]
+        # Nor can less than a turn be lost unseen by a device's counter, which wraps.
+        wraps = np.flatnonzero(np.diff(counts) < 0)
+        turn_s = float(np.median(np.diff(wraps))) / rate_hz if len(wraps) > 1 else 0.0
+        unit_s = layout.time_unit_s or math.inf
+        gaps = [row for row in gaps if not abs(times[row] - times[row - 1]) * unit_s < 0.9 * turn_s]
+    if gaps := [row for row in gaps if row not in losses]:
+        warnings.append(
+            f"The time stamps show {len(gaps)} gap(s), the first at "
+            f"{gaps[0] / rate_hz:.2f} s. Samples may be lost; nothing was filled in."
+        )
+    return sorted({*losses, *gaps})
 
 
-def find_losses(counts: NDArray, channels: int) -> dict[int, float]:
+def _find_losses(counts: NDArray, channels: int) -> dict[int, float]:
     """Samples lost before each row at which the counter skips. A whole turn cannot be seen."""
     steps = np.diff(counts)
     rising = steps[:10_000][steps[:10_000] > 0]

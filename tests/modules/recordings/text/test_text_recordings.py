@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import re
 
 import numpy as np
@@ -152,7 +153,8 @@ def test_brainflow_board_follows_from_the_columns(read, board, shape):
 
 
 def test_a_wifi_shield_is_noticed_and_can_be_named(read):
-    assert "suggest 1000 Hz" in read(brainflow(rate_hz=1000)).warnings[-1]
+    assert read(brainflow(rate_hz=1000)).format == "BrainFlow text (CYTON_WIFI_BOARD)"
+    assert "suggest 1000 Hz" in read(brainflow(rate_hz=1000), board="cyton").warnings[-1]
     assert read(brainflow(rate_hz=1000), board="cyton_wifi").rate_hz == 1000
 
 
@@ -256,6 +258,12 @@ def test_text_is_told_from_binary():
 
 
 SEEDS = ["\n".join(make().split("\n")[:12]).encode() for make in (plain, gui_v4, brainflow)]
+SEEDS += [
+    b",0,1,2,3\n0,1.5,2.5,3.5,4.5\n1,2.5,1.5,9.5,0.5\n2,7.5,1.5,3.5,6.5\n",
+    b"Time:8Hz,C3,Event Id,Event Date,Event Duration\n0,1.5,,,\n0.125,9,1:2,0.1:0.2,0:1\n",
+    b"TimeStamp,RAW_TP9,Elements\n1:00:00.004,801\n1:00:00.004,,/Marker/1\n1:00:00.008,790\n",
+    gzip.compress(SEEDS[0], mtime=0),
+]
 PIECES = st.binary(max_size=6) | st.sampled_from(
     [
         piece.encode()
@@ -278,10 +286,11 @@ OPTIONS = st.builds(
     rate_hz=st.sampled_from([None, 250]),
     marker_column=st.sampled_from([None, None, "1", "2", "time", "C3"]),
     board=st.sampled_from([None, None, "cyton"]),
+    eeg_columns=st.sampled_from([None, None, None, ("2-3",), ("C3", "1")]),
 )
 
 
-@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
 @given(damaged() | st.binary() | st.lists(PIECES).map(b"1".join), OPTIONS)
 def test_any_bytes_give_a_recording_or_an_input_error(tmp_path_factory, content, options):
     path = tmp_path_factory.getbasetemp() / "fuzzed.txt"

@@ -1,0 +1,173 @@
+"""BrainFlow's files, which name neither their columns nor the board that wrote them."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from main.errors import InputError
+from modules.recordings.quality import some_of
+from modules.recordings.recording import ReadOptions
+from modules.recordings.stamps import Timing
+from modules.recordings.text import columns
+from modules.recordings.text.layout import Layout, board_names
+from modules.recordings.text.preview import Preview, filled_width, to_number
+
+if TYPE_CHECKING:
+    from modules.brainflow_boards import BoardLayout
+
+_USUAL = (
+    *("cyton", "cyton_daisy", "ganglion", "synthetic"),
+    *("ganglion_wifi", "cyton_wifi", "cyton_daisy_wifi"),
+)
+"""Where one of these fits, it is taken before any other board."""
+_USUAL_RATE_RANGE = (0.7, 1.15)
+"""A poor radio link loses many packets, and the synthetic board keeps time loosely."""
+_OTHER_RATE_TOLERANCE = 0.01
+_MOST_INDEXES = 2
+_FOOTER_ROW, _FOOTERS = 20, range(0xC0, 0xD0)
+
+
+class Fit(NamedTuple):
+    """A board whose rows match the file's columns from `start` up to `stop`."""
+
+    board: "BoardLayout"
+    start: int
+    stop: int
+
+    @property
+    def title(self) -> str:
+        return f"{self.board.name.upper()}_BOARD"
+
+
+def fitting_boards(preview: Preview, choice: str | None) -> list[Fit]:
+    """The boards that the number of columns, the counter and the clock allow, likeliest first."""
+    stop = max(map(filled_width, preview.rows[:3]))
+    stop = preview.numbered[-1] + 1 if preview.numbered else stop
+    if not choice and 1.0 not in (columns.unix_unit_s(preview, stop - n) for n in (1, 2)):
+        return []
+    # BrainFlow loads a native library, which no other file needs.
+    from modules.brainflow_boards import board_layout, eeg_boards
+
+    boards = [board_layout(choice.replace(" ", "_"))] if choice else eeg_boards()
+    starts = [preview.numbered[0]] if preview.numbered else []
+    for start in range(_MOST_INDEXES + 1):  # pandas puts its index first, with or without heading.
+        starts += [start] * (not starts or start > starts[0])
+        if not columns.counts(preview, start):
+            break
+    sized = [
+        Fit(board, start, stop)
+        for start in starts
+        for board in boards
+        # Early versions wrote no marker.
+        if board.row_count - (stop - start) in ((0, 1) if choice or board.name in _USUAL else (0,))
+    ]
+    fits = [fit for fit in sized if _agrees(preview, fit, is_chosen=bool(choice))]
+    if choice and not fits:
+        name = Fit(boards[0], 0, 0).title
+        cause = f"has {stop} columns, but {name} writes {boards[0].row_count}"
+        if sized:
+            cause = f"does not have its counter, EEG and time stamps where {name} writes them"
+        raise InputError(f"{preview.path} {cause}. Give another board, or none.")
+    return sorted(fits, key=lambda fit: _rank(preview, fit))
+
+
+def _agrees(preview: Preview, fit: Fit, is_chosen: bool) -> bool:
+    board, time = fit.board, fit.start + fit.board.time_row
+    if time >= fit.stop or not columns.never_falls(preview, time):
+        return False
+    if not is_chosen and columns.unix_unit_s(preview, time) != 1:
+        return False
+    if len(preview.rows) > 8 and columns.counts(preview, fit.start + board.eeg_rows[0]):
+        return False
+    if board.counter_row is None:
+        return True
+    counter = fit.start + board.counter_row
+    if is_chosen or len(preview.rows) <= 8:
+        return columns.never_falls(preview, counter)
+    is_byte = sum(to_number(cell) > 255 for cell in preview.column(counter)) < 2
+    return columns.counts(preview, counter) and (is_byte or board.name not in _USUAL)
+
+
+def _rank(preview: Preview, fit: Fit) -> tuple[bool, bool, int]:
+    name = fit.board.name
+    if name not in _USUAL:
+        return True, True, 0
+    # A Cyton stores each packet's last byte, where the synthetic board has a gyroscope.
+    cells = preview.column(fit.start + _FOOTER_ROW)[:9]
+    has_footer = 2 * sum(to_number(cell) in _FOOTERS for cell in cells) > len(cells)
+    return False, "daisy" in name and not has_footer, _USUAL.index(name)
+
+
+def board_at_pace(
+    preview: Preview, fits: list[Fit], timing: Timing | None, given_hz: float | None
+) -> list[Fit]:
+    """The board whose rate agrees with the stamps, or several that differ only in their names."""
+    measured = timing if timing and timing.doubt < 0.25 else None
+    for fit in fits:
+        ratio = measured.rate_hz / fit.board.rate_hz if measured else 1.0
+        doubt = measured.doubt if measured else 0.0
+        low, high = _USUAL_RATE_RANGE
+        if fit.board.name in _USUAL and low - doubt <= ratio <= high + doubt:
+            return [fit]
+    if given_hz and fits[0].board.name in _USUAL:
+        return fits[:1]  # A board can be set to another rate.
+    if measured:
+        tolerance = _OTHER_RATE_TOLERANCE + measured.doubt
+        paced = [f for f in fits if abs(measured.rate_hz / f.board.rate_hz - 1) <= tolerance]
+        if (
+            len({(f.start, f.board.eeg_rows, f.board.rate_hz, f.board.uv_per_unit) for f in paced})
+            == 1
+        ):
+            return paced
+        if not paced:
+            raise InputError(
+                f"{preview.path} has the columns of {fits[0].title}, which records at "
+                f"{fits[0].board.rate_hz:g} Hz, but its time stamps give "
+                f"{measured.rate_hz:.4g} Hz. Give board and rate_hz, or name the columns with "
+                "eeg_columns."
+            )
+        fits = paced
+    raise InputError(
+        f"{preview.path} has no headings, and could come from {some_of([f.title for f in fits])}. "
+        f"Give board (--set board={fits[0].title}), or name the columns with eeg_columns."
+    )
+
+
+def brainflow_layout(
+    preview: Preview, fits: list[Fit], options: ReadOptions, warnings: list[str]
+) -> Layout:
+    """`fits` are boards with the same EEG columns and rate."""
+    board, start, stop = fits[0]
+    count, names = len(board.eeg_rows), list(board.channels)
+    if board.name in _USUAL:
+        names = board_names(count, "cyton" in board.name, warnings)
+    elif not options.board:
+        warnings.append(
+            f"The columns and time stamps fit {some_of([fit.title for fit in fits])}. "
+            "If another device made the file, give board or eeg_columns."
+        )
+        if len({fit.board.channels for fit in fits}) > 1:
+            names = board_names(count, False, warnings)
+    marker = start + board.marker_row if start + board.marker_row < stop else None
+    if options.marker_column:
+        headings = preview.headings
+        marker = columns.chosen_column(preview, headings, options.marker_column, "marker_column")
+    elif added := [name for name in preview.headings[stop:] if name]:
+        warnings.append(f"Not read: {some_of(added)}. If one holds the marks, give marker_column.")
+    counter = None if board.counter_row is None else start + board.counter_row
+    if counter is not None and board.name not in _USUAL:
+        steps = np.diff([to_number(cell) for cell in preview.column(counter)])
+        counter = counter if (steps == 1).sum() > 0.9 * len(steps) else None  # Some count packets.
+    return Layout(
+        f"BrainFlow text ({fits[0].title})" if len(fits) == 1 else "BrainFlow text",
+        eeg=[start + row for row in board.eeg_rows],
+        names=names,
+        units=[options.unit or ("uV" if board.uv_per_unit == 1 else "V")] * count,
+        widths=frozenset({max(stop, filled_width(preview.headings))}),
+        first_line=preview.line_numbers[0],
+        rate_hz=board.rate_hz,
+        counter=counter,
+        time=start + board.time_row,
+        time_unit_s=columns.unix_unit_s(preview, start + board.time_row),
+        marker=marker,
+    )
