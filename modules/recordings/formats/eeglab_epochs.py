@@ -34,16 +34,16 @@ def epochs_of(path: Path, fields: dict[str, Any]) -> Epochs:
     origins, originals = np.full(count, np.nan), _structs(fields.get("urevent"))
     for event in _structs(fields.get("event")):
         row = _number(event.get("latency")) - 1  # MATLAB counts from 1.
-        index = _number(event.get("epoch")) - 1
-        index = index if index >= 0 else (row + 0.5) // length
-        if not (0 <= index < count and np.isfinite(row) and (name := _text(event.get("type")))):
+        epoch = _number(event.get("epoch")) - 1
+        epoch = epoch if epoch >= 0 else (row + 0.5) // length
+        if not (0 <= epoch < count and np.isfinite(row) and (name := _text(event.get("type")))):
             continue
-        onset_s = (row - index * length) / rate_hz + first_s
+        onset_s = (row - epoch * length) / rate_hz + first_s
         duration_s = float(np.nan_to_num(_number(event.get("duration")))) / rate_hz
-        marks[int(index)].append(Event(name, onset_s, duration_s))
+        marks[int(epoch)].append(Event(name, onset_s, duration_s))
         if 1 <= (original := _number(event.get("urevent"))) <= len(originals):
             latency = _number(originals[int(original) - 1].get("latency"))
-            origins[int(index)] = latency - onset_s * rate_hz
+            origins[int(epoch)] = latency - onset_s * rate_hz
     known = origins if np.isfinite(origins).all() else None
     return Epochs(values, table, rate_hz, first_s, marks, known)
 

@@ -25,7 +25,7 @@ _REWORDED = {
 }
 _OF_NO_CONSEQUENCE = re.compile(
     r"naming conventions|'boundary' events|pass (filter|cutoff)|montage|head radius|coordinate"
-    r"|positions|fiducial|measurement date|patient information|pymatreader|preload",
+    r"|positions|fiducial|measurement date|patient information|pymatreader|preload|chronologic",
     re.I,
 )
 _SPEAKS_OF_CODE = re.compile(r"\bmne\b|\w\(|\w=|[a-z]\.[a-z]+_|`|encountered in", re.I)

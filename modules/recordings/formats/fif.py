@@ -1,5 +1,7 @@
 """MNE's own FIF files, continuous or epoched, plain or gzipped."""
 
+import gzip
+import struct
 import zlib
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 from main.errors import InputError
 from modules.recordings.formats.channel_table import Channel
 from modules.recordings.formats.epochs import Epochs, join_epochs
+from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import (
     from_raw,
     named_with_suffix,
@@ -21,11 +24,12 @@ _OTHER_CONTENTS = {
     "evoked": "averages over trials",
     "ica": "an ICA decomposition",
     "cov": "a covariance matrix",
-    "events": "only events",
     "forward": "a head model",
     "inverse": "an inverse operator",
 }
 _FILE_ID_TAG = bytes.fromhex("00000064 0000001f 00000014")
+_TAG_HEADER = struct.Struct(">8xii")
+"""The size of a tag's data, and where the next tag is: 0 if it follows, -1 if there is none."""
 _GZIP = b"\x1f\x8b"
 
 
@@ -43,8 +47,9 @@ def read_fif(path: Path, options: ReadOptions) -> Recording:
         import mne
 
         with path.open("rb") as file:
-            suffix = ".fif.gz" if file.read(len(_GZIP)) == _GZIP else ".fif"
-        with named_with_suffix(path, suffix) as named:
+            is_gzipped = file.read(len(_GZIP)) == _GZIP
+        _refuse_loop(path, is_gzipped)
+        with named_with_suffix(path, ".fif.gz" if is_gzipped else ".fif") as named:
             try:
                 raw = mne.io.read_raw_fif(
                     named, allow_maxshield="yes", preload=True, verbose="warning"
@@ -53,9 +58,12 @@ def read_fif(path: Path, options: ReadOptions) -> Recording:
                 if (contents := mne.what(named)) == "epochs":
                     epochs = mne.read_epochs(named, proj=False, verbose="warning")
                     return _from_epochs(epochs, path, options)
-                if contents in ("raw", "unknown"):
+                held = _OTHER_CONTENTS.get(contents)
+                # MNE takes any file that it cannot read otherwise for an empty list of averages.
+                if not held or (
+                    contents == "evoked" and not mne.read_evokeds(named, verbose="error")
+                ):
                     raise
-                held = _OTHER_CONTENTS.get(contents, "the results of an analysis")
                 raise InputError(
                     f"{path} is a FIF file that holds {held}. Give the recording or its epochs."
                 ) from None
@@ -63,6 +71,21 @@ def read_fif(path: Path, options: ReadOptions) -> Recording:
         return from_raw(raw, path, ["V"] * count, [1.0] * count, options)
 
     return read_with(path, "FIF", read)
+
+
+def _refuse_loop(path: Path, is_gzipped: bool) -> None:
+    """MNE follows the chain of tags for ever if one points back to an earlier one."""
+    seen, at = set(), 0
+    with gzip.open(path) if is_gzipped else path.open("rb") as file:
+        while at >= 0:
+            if at in seen:
+                raise DamageError("its parts point to one another in a circle")
+            seen.add(at)
+            file.seek(at)
+            if len(header := file.read(_TAG_HEADER.size)) < _TAG_HEADER.size:
+                return
+            size, following = _TAG_HEADER.unpack(header)
+            at = following or at + _TAG_HEADER.size + size
 
 
 def _from_epochs(read: Any, path: Path, options: ReadOptions) -> Recording:

@@ -206,10 +206,22 @@ def test_an_eeglab_epoch_keeps_each_of_its_events(tmp_path):
     ]
 
 
+def test_a_fif_file_that_points_back_into_itself_is_refused(tmp_path):
+    overlapping_epochs().save(tmp_path / "a-epo.fif", verbose="error")
+    whole = (tmp_path / "a-epo.fif").read_bytes()
+    (tmp_path / "a").write_bytes(whole[:68] + struct.pack(">i", 36) + whole[72:])
+    with pytest.raises(InputError, match="in a circle"):
+        read_recording(tmp_path / "a")
+
+
 def test_averages_are_not_called_damaged(tmp_path):
     overlapping_epochs().average().save(tmp_path / "a-ave.fif", verbose="error")
     with pytest.raises(InputError, match="holds averages over trials"):
         read_recording(tmp_path / "a-ave.fif")
+    overlapping_epochs().save(tmp_path / "a-epo.fif", verbose="error")
+    (tmp_path / "cut").write_bytes((tmp_path / "a-epo.fif").read_bytes()[:1000])
+    with pytest.raises(InputError, match="may be incomplete"):
+        read_recording(tmp_path / "cut")
 
 
 @pytest.mark.parametrize(
