@@ -9,6 +9,7 @@ from main.planning.graph import Graph
 from main.run import run_loaded
 from main.session import LOGFILE, MANIFEST, open_session
 from modules.analysis.headline import summarize
+from modules.recordings.session.task import RecordedTask
 from modules.task.contract import Task
 from modules.task.declaration import TASK_KEY, from_json, undeclared
 from scripts.protocol.progress import Carried
@@ -57,7 +58,10 @@ def read_result(folder: Path, statuses: tuple[str, ...] = ("completed",)) -> dic
 def read_short_result(folder: Path) -> dict[str, Any] | None:
     """`read_result` for a session that was cut short in any way, if it recorded something."""
     result = read_result(folder, tuple(CUT_SHORT))
-    return result if result and result["ticks"] and result["samples"] != 0 else None
+    if not (result and result["ticks"] and result["samples"] != 0):
+        return None
+    never_started = RecordedTask(open_session(folder)).paused().all()
+    return None if never_started else result
 
 
 def handed_on(folder: Path, current: Carried) -> Carried:

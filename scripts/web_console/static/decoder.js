@@ -13,7 +13,7 @@ function barsOf({ classes, values, rest, moving }) {
     value: values[i],
     kind: i === best ? "leading" : "",
   }));
-  const gates = Object.entries({ resting: rest, moving }).filter(([, value]) => value != null);
+  const gates = Object.entries({ rest, speed: moving }).filter(([, value]) => value != null);
   return [...bars, ...gates.map(([name, value]) => ({ name, value, kind: "gate" }))];
 }
 

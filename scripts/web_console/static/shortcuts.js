@@ -1,6 +1,7 @@
 // The keyboard. This one table both acts and is listed on the page.
 
 import { byId, element, isTyping } from "./dom.js";
+import { on } from "./topics.js";
 import { stepScale } from "./traces.js";
 
 const usable = (selector) =>
@@ -28,6 +29,13 @@ const SHORTCUTS = [
 
 byId("shortcuts").append(
   ...SHORTCUTS.map(([keys, meaning]) => element("span", {}, element("kbd", {}, keys), meaning)),
+);
+
+// Between sessions, only Stop has anything to act on.
+on("session", (session) =>
+  [...byId("shortcuts").children].forEach((item, index) => {
+    item.hidden = !session && SHORTCUTS[index][1] !== "stop";
+  }),
 );
 
 // A field is disabled when the connection or the session ends. The rest of a sentence that was
