@@ -17,6 +17,7 @@ import pytest
 from PIL import ImageGrab
 
 from main.session import open_session
+from tests.console_client import Client
 from tests.support import start, ticks_on_disk, wait_for, write
 
 START_S = 300
@@ -179,6 +180,38 @@ def test_a_short_protocol_records_from_the_virtual_board(windows, port):
     session = open_session(windows.folder / "s/run1_prompts")
     assert (session.manifest["status"], session.manifest["subject"]) == ("completed", "Ω1")
     assert len(session["eeg"]) > 3 * 125
+
+
+def test_the_console_and_set_steer_a_session_that_replays(windows):
+    session = windows.start("run", "demo/closed_loop", "--console", "--out", "s", "--json")
+    url = next(line.split()[1] for line in session.stderr if line.startswith("Console: "))
+    with Client(url) as client:
+        wait_for(lambda: ticks_on_disk(windows.folder / "s"), START_S)
+        assert client.get("/static/main.js")[1]["Content-Type"].startswith("text/javascript")
+        windows.synaptick("set", "kf_clda.gain=0.25", "--session", "s")
+        page = client.page()
+        assert "ok" in page.ask("start")
+        page.until("traces")
+        assert "ok" in page.ask("mark", kind="note", text="Ω")
+        assert "ok" in page.ask("stop")
+    assert json.loads(session.communicate(timeout=120)[0])["status"] == "stopped"
+    change, note = open_session(windows.folder / "s").messages("operator_commands")
+    assert (change[1]["set"], note[1]["text"]) == ({"kf_clda": {"gain": 0.25}}, "Ω")
+    assert json.loads(windows.synaptick("replay", "s", "--inline", "--json")[0])["identical"]
+    wait_for(lambda: not windows.processes(), 15)
+
+
+def test_the_sessions_of_a_visit_draw_in_its_window_without_a_warning(windows):
+    steps = """
+        steps:
+          - {name: first, run: exp/open_loop_text_cyton, seconds: 1}
+          - {name: second, run: exp/open_loop_text_cyton, seconds: 1}
+    """
+    write(windows.folder / "two.yaml", steps)
+    words = ["--subject", "S", "--out", "s", "--yes", "--simulated"]
+    assert "Warning" not in windows.synaptick("protocol", "two.yaml", *words)[1]
+    assert open_session(windows.folder / "s/run1_second").status == "completed"
+    wait_for(lambda: not windows.processes(), 15)
 
 
 def test_a_file_that_is_open_is_replaced(windows):
