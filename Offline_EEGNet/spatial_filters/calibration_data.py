@@ -188,7 +188,8 @@ def _from_recordings(
     listed, mains_hz, skip_s = _listed(path, reading)
     skip_s = skip_s if options.skip_s is None else options.skip_s
     band, names = options.band(kernel, mains_hz), options.channels or listed.channels
-    rate_hz, windows, labels, notes = 0.0, [], [], []
+    rate_hz, windows, labels = 0.0, [], []
+    notes: list[str] = []
     for item in listed.recordings:
         recording = pick_channels(read_recording(item.path, item.options), names)
         names, rate_hz = recording.channels, rate_hz or recording.rate_hz
