@@ -10,6 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+CLOCK_ERROR = 0.006
+"""How far a device's clock, measured by arrival times, may be from its nominal rate."""
 _STEPS_SAMPLED = 200_000
 _LEAST_LOSS_S = 0.035
 """Among uneven stamps, a smaller rise of the delay is not taken for a loss."""
@@ -50,7 +53,7 @@ def judge_stamps(stamps: NDArray[np.float64]) -> Timing | None:
     if not known.all():
         stamps = np.interp(np.arange(len(stamps)), np.flatnonzero(known), stamps[known])
     steps = np.diff(stamps)
-    pace = _even_pace(steps) or _uneven_pace(stamps, steps)
+    pace = _even_pace(steps) or _likeliest_uneven_pace(stamps, steps)
     if pace is None or not 1e-12 < pace.period_s < 1e12:
         return None
     return Timing(1 / pace.period_s, pace.doubt, _gaps(stamps, steps, pace), not pace.burst_s)
@@ -74,7 +77,22 @@ def _even_pace(steps: NDArray) -> _Pace | None:
     return _Pace(span / count, doubt, max(0.6 * usual, 0 if is_exact else _LEAST_LOSS_S), 0.0)
 
 
-def _uneven_pace(stamps: NDArray, steps: NDArray) -> _Pace | None:
+def _likeliest_uneven_pace(stamps: NDArray, steps: NDArray) -> _Pace | None:
+    """A radio link that sends at a fixed interval skips a turn now and then, with nothing lost.
+
+    That looks like small losses at an odd rate, so larger rises of the delay are allowed for if
+    a usual rate then results.
+    """
+    first = None
+    for least_s in (_LEAST_LOSS_S, 2 * _LEAST_LOSS_S, 4 * _LEAST_LOSS_S):
+        pace = _uneven_pace(stamps, steps, least_s)
+        first = first or pace
+        if not pace or any(abs(hz * pace.period_s - 1) <= CLOCK_ERROR for hz in USUAL_RATES_HZ):
+            return pace or first
+    return first
+
+
+def _uneven_pace(stamps: NDArray, steps: NDArray, least_s: float) -> _Pace | None:
     """The pace from one block's promptest sample to the next's, where nothing was lost between."""
     some = steps[:_STEPS_SAMPLED]
     rising = np.sort(some[some > 0])
@@ -98,7 +116,7 @@ def _uneven_pace(stamps: NDArray, steps: NDArray) -> _Pace | None:
         excess = seconds - rows * period_s
         falls = -excess[(excess <= 0) & (excess > -limit)]  # No loss causes these.
         wobble = float(np.quantile(falls, 0.9, method="lower")) if len(falls) else 0.0
-        least_loss_s = max(_LEAST_LOSS_S, 2.5 * wobble, 0.6 * period_s)
+        least_loss_s = max(least_s, 2.5 * wobble, 0.6 * period_s)
         # The least delay of the next few blocks passes under those that were only late.
         floors = np.pad(excess.cumsum(), (1, 0))
         ahead = min(_CATCHING_UP_BLOCKS, len(floors) // 3)

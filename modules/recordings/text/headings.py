@@ -48,15 +48,20 @@ class _Heading(NamedTuple):
     def key(self) -> str:
         return self.name.casefold()
 
+    @property
+    def letters(self) -> str:
+        """The key without spaces or punctuation, which other programs may have changed."""
+        return re.sub(r"[\W_]", "", self.key)
+
 
 def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> Layout:
     texts = [unguard_cell(from_code_page(cell, warnings)) for cell in preview.headings]
     headings = [_parse(i, text) for i, text in enumerate(texts[: filled_width(texts)])]
-    by_key = {h.key: h.column for h in headings}
-    is_emotiv = "eeg.counter" in by_key or {"counter", "interpolated"} <= by_key.keys()
-    is_mind_monitor = {"raw_tp9", "elements"} <= by_key.keys()
+    by_key = {h.letters: h.column for h in headings}
+    is_emotiv = "eegcounter" in by_key or {"counter", "interpolated"} <= by_key.keys()
+    is_mind_monitor = {"rawtp9", "elements"} <= by_key.keys()
     if is_emotiv:
-        headings = [h._replace(name=re.sub(r"(?i)^eeg\.", "", h.name)) for h in headings]
+        headings = [h._replace(name=re.sub(r"(?i)^eeg[. _]", "", h.name)) for h in headings]
     names = [h.name for h in headings]
     marker, chosen = None, []
     if options.marker_column:
@@ -86,9 +91,9 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
         widths.add(by_key["elements"])
     openvibe = _OPENVIBE_TIME.fullmatch(time.key) if time else None
     stated_hz = to_number(openvibe[1]) if openvibe else None
-    is_dated = {"event date", "event duration"} <= by_key.keys() and marker == by_key.get(
-        "event id"
-    )
+    is_dated = marker is not None and marker == by_key.get("eventid")
+    is_dated &= bool(openvibe) or "eventdate" in by_key
+    dates, durations = (by_key.get(key, len(headings)) for key in ("eventdate", "eventduration"))
     usual_unit = "uV" if is_emotiv or is_mind_monitor else None
     layout = Layout(
         "Emotiv CSV" if is_emotiv else "Mind Monitor CSV" if is_mind_monitor else "CSV",
@@ -102,7 +107,7 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
         time=time.column if time else None,
         time_unit_s=(1.0 if openvibe else _time_unit_s(preview, time)) if time else None,
         marker=marker,
-        marker_times=(by_key["event date"], by_key["event duration"]) if is_dated else None,
+        marker_times=(dates, durations) if is_dated else None,
         has_event_rows=is_mind_monitor,
     )
     if all(re.fullmatch(r"exg channel \d{1,4}", h.key) for h in eeg):
@@ -141,7 +146,7 @@ def _time_unit_s(preview: Preview, time: _Heading) -> float | None:
 def _marker(candidates: list[_Heading], warnings: list[str]) -> int | None:
     found = [h for h in candidates if _MARKER.search(h.key) and not _TIME.search(h.key)]
     found = [h for h in found if not _ABOUT_A_MARKER.fullmatch(h.key)] or found
-    found = [h for h in found if h.key == _EMOTIV_MARKER] or found
+    found = [h for h in found if h.letters == _EMOTIV_MARKER] or found
     if len(found) > 1:
         warnings.append(
             f"Events come from the column {found[0].name}, not {found[1].name}. "

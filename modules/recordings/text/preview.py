@@ -19,7 +19,7 @@ _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _LATER_NUMBER = re.compile(r'[,;\t] ?"?-?\d[\d.]*"?(?=[,;\t]|$)')
 _INDEX_HEADING = re.compile(r"|unnamed: ?[\d.]+|index|level_0", re.IGNORECASE)
 _EMOTIV_LABELS = re.compile(r"\blabels: ?(COUNTER [^,;\t\n]+)", re.IGNORECASE)
-_UNIT_CELL = re.compile(r"[\[(]?(.?v|m?s|sec|g|-)?[\])]?", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"[\[(]?(.?v|m?s|sec|g|-|%|hz|°c|k?ohm|dps)?[\])]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -121,9 +121,9 @@ def preview_file(path: Path, blocks: Iterable[Block]) -> Preview:
 
 def _numbered_columns(row: list[str], below: list[str]) -> list[int]:
     """Where `row` only numbers the columns, if it does: all of them, or those that were kept."""
-    columns = [i for i, cell in enumerate(row) if is_number(cell)]
+    columns = [i for i, cell in enumerate(row) if is_number(cell) and not cell.isalpha()]
     values = [to_number(row[i]) for i in columns]
-    if not all(value.is_integer() and 0 <= value <= MAX_COLUMNS for value in values):
+    if not values or not all(value.is_integer() and 0 <= value <= MAX_COLUMNS for value in values):
         return []
     steps = {after - before for before, after in pairwise(values)}
     under = [below[i] for i in columns if i < len(below)]

@@ -1,5 +1,6 @@
 """The rows of a file, parsed a block at a time so that memory stays near the result's size."""
 
+import re
 from collections.abc import Iterable
 from itertools import compress, pairwise, zip_longest
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from modules.recordings.text.preview import (
     to_number,
 )
 from modules.recordings.text.units import column_scales
+
+_SUMMARY = re.compile(r'[ "]*(total|sum|mean|average)\b', re.IGNORECASE)
 
 
 class Mark(NamedTuple):
@@ -80,9 +83,17 @@ class Rows:
         lines: list[str] = []
         recent: list[str] = []
         ended = True
+        heading = self._preview.delimiter.join(self._preview.headings)
         for block in blocks:
             skip = max(0, self._layout.first_line - block.first_line)
             wanted = [False] * skip + _hold_cells(block.lines[skip:])
+            if self._preview.numbered and heading in block.lines[skip:]:
+                wanted = [
+                    w and line != heading for w, line in zip(wanted, block.lines, strict=False)
+                ]
+                warnings.append(
+                    "The row of column numbers recurs, so tables were joined end to end."
+                )
             if not any(wanted):
                 continue
             numbers += compress(range(block.first_line, block.first_line + len(wanted)), wanted)
@@ -93,7 +104,9 @@ class Rows:
             self._add(numbers[:-1], lines[:-1])  # The file's last row may be cut, so it waits.
             recent = (recent + lines[:-1])[-100:]
             numbers, lines = numbers[-1:], lines[-1:]
-        if lines and is_whole(lines[0], ended, recent, self._preview.delimiter, self._layout):
+        if lines and _SUMMARY.match(lines[0]) and self._layout.marker != 0:
+            warnings.append(f"The last line ({numbers[0]}) sums up the others, and was left out.")
+        elif lines and is_whole(lines[0], ended, recent, self._preview.delimiter, self._layout):
             self._add(numbers, lines)
         elif lines:
             warnings.append(f"The last line ({numbers[0]}) seems cut short, and was left out.")

@@ -7,14 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.recordings.stamps import Timing, judge_stamps
+from modules.recordings.stamps import CLOCK_ERROR, USUAL_RATES_HZ, Timing, judge_stamps
 from modules.recordings.text.layout import Layout
 
-_USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 _MOST_DOUBT = 0.02
 _MOST_DOUBT_FOR_GAPS = 0.25
-_CLOCK_ERROR = 0.006
-"""How far a device's clock, measured by arrival times, may be from its nominal rate."""
 _RATE_TOLERANCE = 0.015
 _SLOWEST_EEG_HZ = 20
 _COUNTER_PERIOD = 256
@@ -39,7 +36,10 @@ def measure_times(
         for row in falls[:100]:
             fall = seconds[row] - seconds[row + 1]
             seconds[row + 1 :] += sum(turn for turn in (_HOUR_S, _DAY_S) if abs(fall - turn) < 1)
-    return judge_stamps(seconds)
+    timing = judge_stamps(seconds)
+    if timing and expected_hz and len(seconds) < expected_hz < timing.rate_hz / 3:
+        return None  # So few rows may all have arrived in one burst.
+    return timing
 
 
 def settle_rate(
@@ -78,7 +78,7 @@ def _shown_rate(path: Path, layout: Layout, timing: Timing | None, warnings: lis
     rate_hz = _plain_rate(timing)
     if rate_hz < _SLOWEST_EEG_HZ:
         warnings.append(f"The time stamps give {rate_hz:g} Hz, which is too slow for EEG.")
-    elif not timing.even and rate_hz not in _USUAL_RATES_HZ:
+    elif not timing.even and rate_hz not in USUAL_RATES_HZ:
         warnings.append(
             f"The time stamps are uneven and give {rate_hz:g} Hz, which is an unusual rate. "
             "Rows may be missing; if you know the device's rate, give rate_hz."
@@ -89,8 +89,8 @@ def _shown_rate(path: Path, layout: Layout, timing: Timing | None, warnings: lis
 def _plain_rate(timing: Timing) -> float:
     """The roundest rate that the stamps allow."""
     rate_hz, doubt = timing.rate_hz, min(max(timing.doubt, 1e-9), _MOST_DOUBT)
-    nearest = min(_USUAL_RATES_HZ, key=lambda usual_hz: abs(usual_hz - rate_hz))
-    if abs(nearest / rate_hz - 1) <= max(doubt, 0 if timing.even else _CLOCK_ERROR):
+    nearest = min(USUAL_RATES_HZ, key=lambda usual_hz: abs(usual_hz - rate_hz))
+    if abs(nearest / rate_hz - 1) <= max(doubt, 0 if timing.even else CLOCK_ERROR):
         return float(nearest)
     rounded = (round(rate_hz, places) for places in range(6))
     return next((plain for plain in rounded if abs(plain / rate_hz - 1) <= doubt), rate_hz)

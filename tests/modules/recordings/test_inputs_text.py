@@ -151,6 +151,18 @@ def test_bare_eeg_through_pandas(read, index, header):
     np.testing.assert_array_equal(found.samples, EEG[:, :8].astype(np.float32))
 
 
+def test_tables_that_pandas_appended_or_labelled(read):
+    table, eeg = board_table("CYTON_BOARD")
+    found = read("".join(text(as_pandas(part.tolist(), 1, 1)) for part in np.split(table, 3)))
+    np.testing.assert_array_equal(found.samples, eeg.astype(np.float32))
+    assert marks(found) == {"3": 1}
+    for array, settings in ((table, "marker_column=label"), (eeg, "rate_hz=250")):
+        top, *rows = as_pandas(array.tolist(), 1, 1)
+        found = read(text([[*top, "label"], *([*row, "left"] for row in rows)]), settings)
+        np.testing.assert_array_equal(found.samples, eeg.astype(np.float32))
+        assert found.events == (("left", 0, 2.4),)
+
+
 def test_every_board_of_brainflow(read):
     known = {name.removesuffix("_BOARD").lower(): name for name in BoardIds.__members__}
     boards = eeg_boards()
@@ -228,6 +240,11 @@ def test_columns_by_heading_number_or_range(read, choice, columns):
 def test_a_wrong_choice_of_columns_is_named(read, settings, message):
     with pytest.raises(InputError, match=message):
         read("t,C3,C4\n0,1.5,2.5\n0.004,3.5,9.5\n", settings)
+
+
+def test_a_spreadsheets_total_is_no_sample(read):
+    found = read("t,C3\n" + text([i / 250, EEG[i, 0]] for i in range(ROWS)) + "Total,51.5\n")
+    assert (len(found.samples), "sums up" in found.warnings[0]) == (ROWS, True)
 
 
 def test_gzip_that_is_cut_or_unpacks_without_end(read):

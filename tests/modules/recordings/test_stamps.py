@@ -32,6 +32,12 @@ def test_losses_are_gaps_and_late_chunks_are_not(rate_hz, chunk, backdated):
             assert np.allclose(timing.gaps, rows, atol=max(chunk, 0.11 * rate_hz))
 
 
+def test_a_radio_link_that_skips_a_turn_loses_nothing():
+    stamps = np.repeat(np.ceil(np.arange(1, 2000) * 12 / 256 / 0.045) * 0.045, 12)
+    timing = judge_stamps(np.delete(stamps, range(6000, 6120)))
+    assert (timing.rate_hz, timing.gaps) == (pytest.approx(256, rel=0.005), [6000])
+
+
 def test_a_long_stall_that_catches_up_is_no_gap():
     stamps = np.arange(10_000) / 250
     stamps[4000:5250] = stamps[5250]
