@@ -89,7 +89,7 @@ def test_zeros_after_a_power_cut_are_no_samples_and_no_ticks(prompts, tmp_path):
     for path in folder.glob("*.bin"):
         os.truncate(path, path.stat().st_size + 8192)
     before, after = open_session(prompts), open_session(folder)
-    assert len(after.warnings) == len(after.streams) == 3
+    assert len(after.warnings) == len(after.streams) == 4
     assert all(after[name].tobytes() == before[name].tobytes() for name in before.streams)
     assert read_recording(folder).events == read_recording(prompts).events
     assert analyze_session(after)["problems"] == list(after.warnings)
