@@ -45,7 +45,7 @@ def openbci_layout(preview: Preview, options: ReadOptions, warnings: list[str]) 
 
 
 def _openbci_channel_count(preview: Preview, rate_hz: float | None) -> int:
-    room = next(i for i in range(1, preview.width + 2) if i not in preview.numeric) - 1
+    room = min({*range(1, preview.width + 1)} - {*preview.numeric} | {preview.width}) - 1
     if stated := re.search(r"number of channels ?= ?(\d{1,4})", preview.titles, re.IGNORECASE):
         candidates = [int(stated[1])]
     else:

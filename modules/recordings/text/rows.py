@@ -46,6 +46,7 @@ class Rows:
         self._scales = column_scales(preview.path, layout)
         self._eeg, self._counts, self._times = bytearray(), bytearray(), bytearray()
         self._width = max(*layout.widths, preview.width, (layout.marker or 0) + 1)
+        self._width = max(self._width, max(layout.eeg) + 1)
         self._row_type = self._make_row_type()
         self.count = 0
         self.marks: list[Mark] = []
@@ -189,7 +190,8 @@ class Rows:
                 f"{place}: this row has {len(cells)} cells, where {max(layout.widths)} are "
                 "expected. Mend or remove it; a cell that holds the separator needs quotes."
             )
-        row: list[object] = [*(cells + [""] * self._width)[: self._width]]
+        cells += [""] * self._width
+        row: list[object] = [*cells[: self._width]]
         for column in {layout.counter, layout.time} - {layout.marker}:
             if column is not None and column in self._preview.numeric:
                 row[column] = time_value(str(row[column]))

@@ -241,6 +241,7 @@ REFUSALS = {
     .replace("C4e-6", "C4")
     .replace("C3", "aux"),
     "no headings.*board": "1,2,3\n4,5,6\n",
+    "too few for 4 channels": "%OpenBCI Raw EEG Data\n0,9,7,5\n1,9,7,5,3\n2,9\n3,9\n",
     "limit of 65,536": "1" * 70_000,
     "limit of 1024": "1," * 2000,
 }
