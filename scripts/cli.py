@@ -9,6 +9,9 @@ _INTERRUPTED = 130
 def main() -> None:
     try:
         # Imported here, so that a Ctrl-C in the first moments shows no traceback.
+        from main.garbage import collect_sparingly
+
+        collect_sparingly()
         from main.standard_streams import protect_standard_streams
         from scripts.commands import app
 

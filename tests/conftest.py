@@ -2,9 +2,11 @@ import os
 import signal
 from pathlib import Path
 
+from main.garbage import collect_sparingly
 from main.threads import limit_native_threads
 
 limit_native_threads()
+collect_sparingly()
 # A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

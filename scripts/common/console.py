@@ -15,6 +15,7 @@ from rich.console import Console
 
 from main.choices import choices
 from main.errors import InputError, SynaptickError
+from main.garbage import collect_sparingly
 from main.standard_streams import protect_standard_streams
 from main.system import sharpen_waits
 
@@ -101,6 +102,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
 def run_as_script(function: Callable[..., None]) -> None:
     """Run one command as the whole program, for `python scripts/NAME.py`."""
+    collect_sparingly()
     protect_standard_streams()
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.command(context_settings={"help_option_names": ["-h", "--help"]})(function)
