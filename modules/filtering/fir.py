@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from main.errors import InputError
+from modules.filtering.designs import designed
 from modules.kernel import kernel
 
 MAX_TAPS = 16_385
@@ -16,8 +17,6 @@ def design_fir(
     low_hz: float, high_hz: float, rate_hz: float, length_s: float = DEFAULT_LENGTH_S
 ) -> NDArray[np.float64]:
     """An odd number of Hamming-windowed taps. Each edge is about 3.3 / `length_s` Hz wide."""
-    from scipy import signal  # Slow to import, and the loop's processes only need the result.
-
     if not 0 < low_hz < high_hz < rate_hz / 2:
         raise InputError(
             f"EEG sampled at {rate_hz:g} Hz cannot be band-passed at {low_hz:g}-{high_hz:g} Hz. "
@@ -29,7 +28,7 @@ def design_fir(
             f"({1 / low_hz:g} s) and have at most {MAX_TAPS} taps. Change length_s."
         )
     count = int(length_s * rate_hz) | 1
-    taps = signal.firwin(count, [low_hz, high_hz], pass_zero=False, fs=rate_hz)
+    taps = designed("firwin", count, [low_hz, high_hz], pass_zero=False, fs=rate_hz)
     # A stop band of -53 dB would leave 100 uV of an electrode's offset, so 0 Hz gets an exact null.
     window = np.hamming(count)
     return taps - window * taps.sum() / window.sum()

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from main.errors import InputError
 from main.signals import Stage
 from main.stored_json import StoredAs
+from modules.filtering.designs import designed
 from modules.kernel import kernel
 
 MAX_ORDER = 16
@@ -88,8 +89,6 @@ StoredFilter = Annotated[FilterSettings, StoredAs(Any, FilterSettings.from_json)
 
 def design_sos(settings: FilterSettings, rate_hz: float) -> NDArray[np.float64]:
     """Second-order sections, (sections, 6). A notch at or above half the rate is left out."""
-    from scipy import signal  # Slow to import, and the loop's processes only need the result.
-
     nyquist_hz = rate_hz / 2
     if not (math.isfinite(rate_hz) and settings.high_hz < nyquist_hz):
         raise InputError(
@@ -97,14 +96,14 @@ def design_sos(settings: FilterSettings, rate_hz: float) -> NDArray[np.float64]:
             f"Set high_hz below {nyquist_hz:g}, or record at a higher rate."
         )
     notches = [
-        np.concatenate(signal.iirnotch(settings.mains_hz, q, fs=rate_hz))
+        designed("iirnotch", settings.mains_hz, q, fs=rate_hz)
         for q in settings.notch_q
         if 0 < settings.mains_hz < nyquist_hz
     ]
     shared = {"fs": rate_hz, "output": "sos"}
-    low_pass = signal.butter(settings.low_pass_order, settings.high_hz, "lowpass", **shared)
-    high_pass = signal.butter(settings.high_pass_order, settings.low_hz, "highpass", **shared)
-    return np.vstack([*notches, low_pass, high_pass])
+    low_pass = designed("butter", settings.low_pass_order, settings.high_hz, "lowpass", **shared)
+    high_pass = designed("butter", settings.high_pass_order, settings.low_hz, "highpass", **shared)
+    return np.concatenate([*notches, low_pass, high_pass]).reshape(-1, 6)
 
 
 class SosFilter:
