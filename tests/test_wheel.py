@@ -9,8 +9,9 @@ import sys
 import sysconfig
 import venv
 from dataclasses import dataclass
-from importlib.metadata import distribution
+from importlib.metadata import PathDistribution, distribution
 from pathlib import Path
+from zipfile import Path as ZipPath
 from zipfile import ZipFile
 
 import pytest
@@ -70,7 +71,9 @@ def installed(wheel, tmp_path_factory):
     venv.create(prefix, symlinks=True)
     site = Path(sysconfig.get_path("purelib", vars={"base": prefix}))
     # Links spare us a download. Whether they are enough is for pip to say, with no index to ask.
-    link_dependencies("synaptick", site)
+    with ZipFile(wheel) as archive:
+        (metadata,) = (part for part in ZipPath(archive).iterdir() if part.name.endswith("-info"))
+        link_dependencies(PathDistribution(metadata), site)
     pip = [sys.executable, "-m", "pip", "--python", prefix / "bin" / "python", "--isolated"]
     subprocess.run([*pip, "install", "--quiet", "--no-index", wheel], check=True)
     for name in ("main.py", "modules/__init__.py", "scripts/__init__.py", "signal.py"):
@@ -87,9 +90,9 @@ def can_mount():
     return shutil.which("unshare") and not subprocess.call(["unshare", "--mount", "true"])
 
 
-def link_dependencies(name, site, extras=()):
-    """Link what `name` declares, and what that declares, from this environment into `site`."""
-    for needed in map(Requirement, distribution(name).requires or ()):
+def link_dependencies(package, site, extras=()):
+    """Link what `package` declares, and what that declares, from this environment into `site`."""
+    for needed in map(Requirement, package.requires or ()):
         if needed.marker and not any(needed.marker.evaluate({"extra": e}) for e in ("", *extras)):
             continue
         found = distribution(needed.name)
@@ -98,7 +101,7 @@ def link_dependencies(name, site, extras=()):
         for top in missing:
             (site / top).symlink_to(found.locate_file(top))
         if missing or needed.extras:
-            link_dependencies(needed.name, site, needed.extras)
+            link_dependencies(found, site, needed.extras)
 
 
 def files_under(*folders):
