@@ -1,6 +1,7 @@
 """The commands of `synaptick`. Only the file of the one that is run is imported."""
 
 from importlib import import_module
+from keyword import iskeyword
 from typing import Any
 
 import typer
@@ -16,6 +17,7 @@ COMMANDS = {
     "analyze": ("analyze_session", "Score and check recorded sessions."),
     "train": ("train_decoder", "Train a decoder on recordings, and cross-validate it."),
     "evaluate": ("evaluate_decoder", "Score a saved decoder on recordings that it has not seen."),
+    "import": ("import_raspy", "Import a RASPy trained model, configuration or experiment."),
     "validate": ("validate_model", "Check a model and print its graph, without starting it."),
     "modules": ("list_modules", "List the module types, or show one's ports and parameters."),
     "board": ("virtual_board", "Serve a virtual Cyton until Ctrl-C."),
@@ -41,7 +43,9 @@ _PLAIN: dict[str, Any] = {
 def load_command(name: str) -> Any:
     """Import one command, and return it as typer runs it."""
     alone = typer.Typer(**_PLAIN)
-    alone.command(name)(getattr(import_module(f"scripts.{COMMANDS[name][0]}"), name))
+    file = COMMANDS[name][0]
+    function = file if iskeyword(name) else name
+    alone.command(name)(getattr(import_module(f"scripts.{file}"), function))
     return typer.main.get_command(alone)
 
 

@@ -1,0 +1,1 @@
+"""Turning RASPy's trained models, training configurations and experiments into ours."""
