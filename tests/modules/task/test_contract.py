@@ -60,13 +60,13 @@ OWN_PROMPTS = """
 
 def watched(model, out, seconds, settings=()):
     """Run a model, and return the shapes of each frame, the last pixels, and the LSL markers."""
-    seen = SimpleNamespace(frames=[], markers=[], pixels=None)
+    seen = SimpleNamespace(frames=[], markers=[], surface=None)
     show = Window.show
 
     def record(window, scene, operator):
         seen.frames.append(shapes_of(scene))
         show(window, scene, operator)
-        seen.pixels = pygame.surfarray.array3d(pygame.display.get_surface())
+        seen.surface = pygame.display.get_surface().copy()
 
     def open_outlet(outlet, suffix, *_):
         sent = seen.markers if suffix == "Markers" else []
@@ -82,6 +82,7 @@ def watched(model, out, seconds, settings=()):
         options = RunOptions(seconds, fast=True, inline=True, out=out)
         result = run_session(model, ["display=true", "lsl=true", *settings], options)
     assert (result.status, result.warnings) == ("completed", [])
+    seen.pixels = pygame.surfarray.array3d(seen.surface)
     return seen
 
 
