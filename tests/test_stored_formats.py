@@ -18,7 +18,9 @@ from main.session import open_session
 from main.storage.comparison import find_damage
 from modules.copilot.policy import Policy
 from modules.decoding.bundle import DecoderBundle
+from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.kalman_state import decoder_of, load_kalman
+from modules.decoding.methods import classifier
 from modules.filtering.cortex_state import read_state
 from modules.recordings.float32_dataset import Layout, read_dataset
 from modules.recordings.reader import read_recording
@@ -90,6 +92,15 @@ def test_a_decoder():
     assert decoder.statistics.variance.tolist() == stored["normalizer"]["variance"]
     np.testing.assert_equal(decoder.weights.arrays(), arrays_in(DECODER / "weights.npz"))
     np.testing.assert_equal(decoder.kalman, arrays_in(DECODER / "kf.npz", "format_version"))
+
+
+def test_a_decoder_of_version_3_from_raspy():
+    decoder = DecoderBundle.load(V1.parent / "v3/raspy_decoder")
+    aligner = Aligner(decoder.channels, 125, decoder.channels)
+    frontend = Frontend(aligner, decoder.statistics, decoder.window_samples)
+    frontend.push(np.sin(np.arange(60 * 14).reshape(60, 14) ** 2.0) * 10 + 3)
+    logits, _ = classifier(decoder.weights, decoder.window_samples).infer(frontend.window)
+    assert logits == pytest.approx([-0.3812325, 0.240409, -0.0314201, -0.2456427], abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ["init_kf.npz", "final_kf.npz"])
@@ -181,7 +192,7 @@ def raise_version(path, version):
 )
 def test_a_newer_version_is_refused(tmp_path, name, read):
     file = shutil.copytree(V1, tmp_path / "v2") / name
-    at_two = file.name in ("session.json", "decoder.json", "policy.json")
-    raise_version(file, version := 3 if at_two else 2)
+    newer = {"session.json": 3, "decoder.json": 4, "policy.json": 3}
+    raise_version(file, version := newer.get(file.name, 2))
     with pytest.raises(InputError, match=rf"version {version}.*Update Synaptick"):
         read(file)

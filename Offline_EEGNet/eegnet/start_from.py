@@ -9,6 +9,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights
 from modules.decoding.fused import FusedWeights
 from modules.decoding.methods import METHODS, methods_with
+from modules.decoding.raspy_eegnet import RaspyWeights
 from modules.decoding.tangent import TangentWeights
 from modules.decoding.training_data import seen_in_training
 from modules.recordings.labeled import LabeledRecording
@@ -37,6 +38,11 @@ def check_start(options: TrainingOptions, channels: Sequence[str]) -> None:
             f"'start_from' needs the method {' or '.join(takers)}, and no 'spatial' filter."
         )
     earlier, ours = DecoderBundle.load(Path(folder)), METHODS[options.method].weights
+    if isinstance(earlier.weights, RaspyWeights):
+        raise InputError(
+            f"'start_from': {folder} was imported from RASPy, whose network has other pools and "
+            "reads another rate than those trained here. Leave the option out."
+        )
     parts = [part for part in (EEGNetWeights, TangentWeights) if issubclass(ours, part)]
     if not isinstance(earlier.weights, tuple(parts)) or earlier.prefilter.spatial:
         raise InputError(

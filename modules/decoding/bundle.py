@@ -15,11 +15,13 @@ from numpy.typing import NDArray
 
 from main.errors import InputError, SynaptickError
 from main.storage.atomic import replacing
-from main.stored_json import Count, JsonFormat, Number
+from main.stored_json import Count, Flag, JsonFormat, Number
 from modules.channels import channel_key
 from modules.decoding.kalman_state import DECODER_KEY, DEFAULT_GAIN, owned_by
 from modules.decoding.methods import Weights, find_method
 from modules.decoding.prefilter import PREFIX, Prefilter
+from modules.decoding.raspy_folder import refuse_raspy_model
+from modules.decoding.session_rms import NoStatistics
 from modules.decoding.welford import ChannelStatistics
 from modules.filtering.iir import FilterSettings, StoredFilter
 from modules.labels import CLASSES
@@ -29,9 +31,17 @@ DESCRIPTION_FILE, WEIGHTS_FILE, KALMAN_FILE = FILES = ("decoder.json", "weights.
 
 MAX_RATE_HZ = 100_000
 
+KALMAN_IN_DOUBT = "kalman_in_doubt"
+"""The key of `training` that is true if the filter, which was imported, `KALMAN_DOUBT`."""
+KALMAN_DOUBT = (
+    "cannot be shown to fit the network, whose outputs do not tell the filter's four directions "
+    "apart. It is another network's, or this one is near chance, so the cursor may go anywhere. "
+    "Check its speeds with synaptick evaluate, or let it adapt from a short prior_weight_s."
+)
+
 HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
 _FORMAT = JsonFormat(
-    "decoder", "Restore it or train it again.", "synaptick-decoder", version=2, max_bytes=8 << 20
+    "decoder", "Restore it or train it again.", "synaptick-decoder", version=3, max_bytes=8 << 20
 )
 
 
@@ -52,8 +62,14 @@ class _Description:
     window_samples: Count
     classes: tuple[str, ...]
     filter: StoredFilter
-    normalizer: _Normalizer
+    normalizer: _Normalizer | None
     training: dict[str, Any]
+    zero_center: Flag = True
+
+    def statistics(self) -> ChannelStatistics:
+        if (stored := self.normalizer) is None:
+            return NoStatistics(len(self.channels), self.zero_center)
+        return ChannelStatistics(stored.count, np.array(stored.mean), np.array(stored.variance))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -143,11 +159,7 @@ class DecoderBundle:
             "window_samples": int(self.window_samples),
             "classes": list(self.classes),
             "filter": self.filter.to_json(),
-            "normalizer": {
-                "count": float(self.statistics.count),
-                "mean": self.statistics.mean.tolist(),
-                "variance": self.statistics.variance.tolist(),
-            },
+            **_normalizer_keys(self.statistics),
             "training": self.training,
         }
 
@@ -162,7 +174,6 @@ class DecoderBundle:
             layers = [layer.name for layer in fields(kind)]
             if {name for name in weights if not name.startswith(PREFIX)} != set(layers):
                 raise InputError(f"{WEIGHTS_FILE} must hold exactly: {', '.join(layers)}.")
-            normalizer = stored.normalizer
             owner = kalman.pop(DECODER_KEY, None)
             bundle = cls(
                 method=stored.method,
@@ -171,9 +182,7 @@ class DecoderBundle:
                 window_samples=stored.window_samples,
                 classes=stored.classes,
                 filter=stored.filter,
-                statistics=ChannelStatistics(
-                    normalizer.count, np.array(normalizer.mean), np.array(normalizer.variance)
-                ),
+                statistics=stored.statistics(),
                 weights=kind(**{name: weights[name] for name in layers}),
                 prefilter=Prefilter.from_arrays(weights),
                 kalman=kalman,
@@ -189,8 +198,16 @@ class DecoderBundle:
             ) from error
 
 
+def _normalizer_keys(statistics: ChannelStatistics) -> dict[str, Any]:
+    if isinstance(statistics, NoStatistics):
+        return {"normalizer": None, "zero_center": statistics.zero_center}
+    mean, variance = statistics.mean.tolist(), statistics.variance.tolist()
+    return {"normalizer": {"count": float(statistics.count), "mean": mean, "variance": variance}}
+
+
 def _read_description(folder: Path) -> _Description:
     path = folder / DESCRIPTION_FILE
+    refuse_raspy_model(folder)
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give the folder that holds {DESCRIPTION_FILE}.")
     if not path.is_file():

@@ -10,7 +10,7 @@ from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, para
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import decoder_param
-from modules.decoding.methods import METHODS, classifier
+from modules.decoding.methods import classifier, find_method
 from modules.decoding.montages import montage_for
 from modules.decoding.origin import DecoderOrigin
 from modules.decoding.stream_check import check_stages
@@ -56,7 +56,7 @@ class Decoder(Module):
         )
         self._directions = [i for i, name in enumerate(CLASSES) if name in bundle.classes]
         self._network = classifier(bundle.weights, bundle.window_samples)
-        digest, output = bundle.weights.digest().hex(), METHODS[bundle.method].output
+        digest, output = bundle.weights.digest().hex(), find_method(bundle.method).output
         origin = DecoderOrigin(
             str(folder),
             digest,
@@ -74,7 +74,7 @@ class Decoder(Module):
         self.facts["trained_on_stand_in"] = bool(bundle.training.get("stand_in"))
 
     def _check_kind(self, bundle: DecoderBundle) -> None:
-        kinds = (None, METHODS[bundle.method].family, bundle.training.get("spatial"))
+        kinds = (None, find_method(bundle.method).family, bundle.training.get("spatial"))
         if self.requires not in kinds:
             option = "spatial" if self.requires == "ica" else "method"
             raise InputError(

@@ -17,7 +17,7 @@ FIRST_POOL = 4
 SECOND_POOL = 16
 
 _TERMS = 8
-"""How many products `_add_products` sums in one pass. Weights are zero-padded to a multiple."""
+"""How many products `add_products` sums in one pass. Weights are zero-padded to a multiple."""
 _LANES = 16
 """Rows are padded to a multiple of the widest vector register, so loops have no scalar tail."""
 
@@ -64,10 +64,19 @@ class EEGNetWeights(LayerWeights):
     def hidden_size(self) -> int:
         return self.dense.shape[1]
 
+    @property
+    def pools(self) -> tuple[int, int]:
+        """How many samples the first and the second pool average."""
+        return FIRST_POOL, SECOND_POOL
+
     def check_window(self, window_samples: int) -> None:
-        """Refuse a window length that does not give the dense layer its inputs."""
-        steps = window_samples // FIRST_POOL - self.depthwise.shape[1] + 1
-        hidden_size = len(self.pointwise) * max(0, steps // SECOND_POOL)
+        self.check_layers(window_samples)
+
+    def check_layers(self, window_samples: int) -> None:
+        """Refuse a length of the first layer's input that does not give the last its own."""
+        first_pool, second_pool = self.pools
+        steps = window_samples // first_pool - self.depthwise.shape[1] + 1
+        hidden_size = len(self.pointwise) * max(0, steps // second_pool)
         if hidden_size != self.hidden_size:
             raise InputError(
                 f"A window of {window_samples} samples gives {hidden_size} hidden values, "
@@ -79,7 +88,8 @@ def _round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
-def _padded(weights: NDArray) -> NDArray:
+def padded(weights: NDArray) -> NDArray:
+    """With zeros after each row, up to a length that `add_products` takes."""
     return np.pad(weights, ((0, 0), (0, -weights.shape[1] % _TERMS)))
 
 
@@ -89,12 +99,13 @@ class EEGNet:
     resting, informed = 0.0, True
 
     def __init__(self, weights: EEGNetWeights, window_samples: int) -> None:
-        weights.check_window(window_samples)
+        weights.check_layers(window_samples)
+        first_pool, second_pool = weights.pools
         maps, channels = weights.spatial.shape
-        spatial, temporal = _padded(weights.spatial), _padded(weights.temporal)
-        depthwise, pointwise = _padded(weights.depthwise), _padded(weights.pointwise)
+        spatial, temporal = padded(weights.spatial), padded(weights.temporal)
+        depthwise, pointwise = padded(weights.depthwise), padded(weights.pointwise)
         width = _round_up(window_samples, _LANES)
-        steps = weights.hidden_size // len(pointwise) * SECOND_POOL
+        steps = weights.hidden_size // len(pointwise) * second_pool
         self._shape = (channels, window_samples)
         self._logits = np.zeros(len(weights.dense), np.float32)
         self._hidden = np.zeros(weights.hidden_size, np.float32)
@@ -102,11 +113,11 @@ class EEGNet:
         def zeros(*shape: int) -> NDArray:
             return np.zeros(shape, np.float32)
 
-        pooled = zeros(maps, max(window_samples // FIRST_POOL, steps + depthwise.shape[1]))
+        pooled = zeros(maps, max(window_samples // first_pool, steps + depthwise.shape[1]))
         self._first_block = (
             *(spatial, temporal, weights.bias1, (weights.temporal.shape[1] - 1) // 2),
             *(zeros(spatial.shape[1] * width), zeros(width + temporal.shape[1]), zeros(width)),
-            pooled,
+            *(pooled, first_pool),
         )
         self._second_block = (
             *(pooled, depthwise, pointwise, weights.bias2, weights.dense, weights.dense_bias),
@@ -124,7 +135,7 @@ class EEGNet:
 
 
 @kernel()
-def _add_products(total: NDArray, weights: NDArray, source: NDArray, stride: int) -> None:
+def add_products(total: NDArray, weights: NDArray, source: NDArray, stride: int) -> None:
     """total[t] += sum over k of weights[k] * source[k * stride + t].
 
     A stride of 1 is a convolution; a stride of one row mixes rows. Unsigned indices spare numba
@@ -162,6 +173,16 @@ def _elu(values: NDArray) -> None:
         values[t] = x if x > np.float32(0) else curve
 
 
+@kernel(inline="always")
+def _average(values: NDArray, pool: int, means: NDArray, count: int) -> None:
+    """The first `count` of `means` become those of each `pool` values in turn."""
+    for t in range(count):
+        total = np.float32(0)
+        for offset in range(pool):
+            total += values[pool * t + offset]
+        means[t] = total / np.float32(pool)
+
+
 @kernel()
 def _first_block(
     window: NDArray,
@@ -173,6 +194,7 @@ def _first_block(
     mixed: NDArray,
     filtered: NDArray,
     pooled: NDArray,
+    pool: int,
 ) -> None:
     """Mix, filter, ELU and pool `window` into `pooled`. The three arrays before it are scratch."""
     channels, samples = window.shape
@@ -187,14 +209,13 @@ def _first_block(
         for t in range(width):
             inside[t] = 0
             filtered[t] = level
-        _add_products(inside, spatial[index], rows, width)
-        _add_products(filtered, temporal[index], mixed, 1)
+        add_products(inside, spatial[index], rows, width)
+        add_products(filtered, temporal[index], mixed, 1)
         _elu(filtered)
-        for t in range(samples // FIRST_POOL):
-            total = np.float32(0)
-            for offset in range(FIRST_POOL):
-                total += filtered[FIRST_POOL * t + offset]
-            pooled[index, t] = total / np.float32(FIRST_POOL)
+        if pool == FIRST_POOL:  # A constant length unrolls the loop.
+            _average(filtered, FIRST_POOL, pooled[index], samples // FIRST_POOL)
+        else:
+            _average(filtered, pool, pooled[index], samples // pool)
 
 
 @kernel()
@@ -216,18 +237,17 @@ def _second_block(
         filtered[t] = 0
     for index in range(len(depthwise)):
         row = filtered[index * steps : (index + 1) * steps]
-        _add_products(row, depthwise[index], pooled[index], 1)
+        add_products(row, depthwise[index], pooled[index], 1)
     for index in range(len(pointwise)):
         row = features[index * steps : (index + 1) * steps]
         for t in range(steps):
             row[t] = bias[index]
-        _add_products(row, pointwise[index], filtered, steps)
+        add_products(row, pointwise[index], filtered, steps)
     _elu(features)
-    for unit in range(len(hidden)):
-        total = np.float32(0)
-        for offset in range(SECOND_POOL):
-            total += features[SECOND_POOL * unit + offset]
-        hidden[unit] = total / np.float32(SECOND_POOL)
+    if len(features) == SECOND_POOL * len(hidden):
+        _average(features, SECOND_POOL, hidden, len(hidden))
+    else:
+        _average(features, len(features) // len(hidden), hidden, len(hidden))
     for index in range(len(logits)):
         total = dense_bias[index]
         for unit in range(len(hidden)):

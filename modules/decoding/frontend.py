@@ -10,7 +10,7 @@ Each instance keeps the state of one stream, so make new ones for each recording
     normalized = Frontend(aligner(), statistics, window_samples).process(filtered)
 
 After n input samples, the live window is `normalized[stop - window_samples : stop].T`, where
-`stop` is `aligner().output_count(n)`.
+`stop` is `aligner().output_count(n)`. A decoder imported from RASPy has only the live window.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from modules.channels import match_channels
 from modules.decoding.alignment import Alignment
 from modules.decoding.prefilter import Prefilter
+from modules.decoding.session_rms import NoStatistics, SessionRms
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.resample import Resampler
 
@@ -77,7 +78,11 @@ class Frontend:
         filters = prefilter.stages(aligner.channel_count) if prefilter else []
         self._stages: list[Any] = [aligner, *filters]
         self.alignment = next((stage for stage in filters if isinstance(stage, Alignment)), None)
-        self._normalizer = Welford(statistics)
+        self._normalizer = (
+            SessionRms(statistics, window_samples)
+            if isinstance(statistics, NoStatistics)
+            else Welford(statistics)
+        )
         self.window = np.zeros((len(statistics.mean), window_samples), np.float32)
         """(channels, samples), oldest first. `push` updates it in place."""
         self._missing = window_samples

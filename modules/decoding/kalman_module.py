@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut, param
-from modules.decoding.bundle import DecoderBundle
+from modules.decoding.bundle import KALMAN_DOUBT, KALMAN_IN_DOUBT, DecoderBundle
 from modules.decoding.intention import SLOWING_DISTANCE, Intention, Mode, intended_velocity
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_state import (
@@ -134,6 +134,8 @@ class KalmanDecoder(Module):
                 self._doubt = "does not say which decoder it was learnt with"
             elif owner not in (None, self._decoder_digest):
                 self._doubt = "was learnt with another decoder"
+        elif bundle.training.get(KALMAN_IN_DOUBT):
+            self.log.warning("The Kalman filter of %s %s", self.decoder, KALMAN_DOUBT)
         dt = self.context.dt
         if self.prior_weight_s is not None:
             arrays = reweighted(arrays, self.prior_weight_s / dt)

@@ -11,6 +11,7 @@ from main.errors import InputError, import_extra
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.lda import Lda, LdaWeights
+from modules.decoding.raspy_eegnet import RaspyEEGNet, RaspyWeights
 from modules.decoding.tangent import Tangent, TangentWeights
 from modules.decoding.weight_arrays import WeightArrays as Weights
 
@@ -114,12 +115,24 @@ METHODS = {
         narrow_band=True,
     ),
 }
+RASPY_METHOD = "raspy_eegnet"
+IMPORTED_METHODS = {
+    RASPY_METHOD: Method(
+        title="RASPy's EEGNet",
+        fit="",
+        weights=RaspyWeights,
+        run=RaspyEEGNet,
+        output="scores",
+        family="eegnet",
+    ),
+}
+"""Those that can be stored and run, but not trained."""
 
 
 def find_method(name: str) -> Method:
-    if name not in METHODS:
-        raise InputError(f"Its method is '{name}'; this Synaptick has {', '.join(METHODS)}.")
-    return METHODS[name]
+    if name not in (known := METHODS | IMPORTED_METHODS):
+        raise InputError(f"Its method is '{name}'; this Synaptick has {', '.join(known)}.")
+    return known[name]
 
 
 def methods_with(option: str) -> list[str]:
@@ -128,5 +141,6 @@ def methods_with(option: str) -> list[str]:
 
 def classifier(weights: Weights, window_samples: int) -> Classifier:
     """What turns a window into an output and a hidden state, live and in training."""
-    run = {method.weights: method.run for method in METHODS.values()}[type(weights)]
+    known = METHODS | IMPORTED_METHODS
+    run = {method.weights: method.run for method in known.values()}[type(weights)]
     return run(weights, window_samples)

@@ -24,7 +24,7 @@ _GAUSSIAN_MEDIAN, _GAUSSIAN_98TH = 0.6745, 2.3263
 """Quantiles of a standard normal value's magnitude."""
 _HEAVIEST_TAIL = 3.0
 _REPEAT_SD = 1e-5
-_DEAD_VARIANCE = 1e-12
+DEAD_VARIANCE = 1e-12
 _COUNT, _MEAN, _SQUARES, _PREVIOUS, _REPEATS = range(5)
 
 
@@ -121,7 +121,7 @@ def _normalize(state: NDArray, samples: NDArray, scores: NDArray) -> None:
         for channel in range(samples.shape[1]):
             sample = np.float64(samples[row, channel])
             variance = state[_SQUARES, channel] / state[_COUNT, channel]
-            if variance <= _DEAD_VARIANCE or not math.isfinite(sample):
+            if variance <= DEAD_VARIANCE or not math.isfinite(sample):
                 continue
             spread = math.sqrt(variance)
             repeated = abs(sample - state[_PREVIOUS, channel]) <= _REPEAT_SD * spread

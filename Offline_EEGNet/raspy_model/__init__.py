@@ -1,0 +1,1 @@
+"""Turning a model that RASPy trained into a decoder."""
