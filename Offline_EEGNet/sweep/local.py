@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from threading import Event
 
+from main.garbage import collect_sparingly
 from main.locations import in_import_root
 from main.system import wait_for_pipes
 from Offline_EEGNet.sweep.job import Job, Outcome, attempt
@@ -90,6 +91,7 @@ class _Worker:
 
 def _serve(pipe: Connection, folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_sparingly()
     os.chdir(folder)
     os.dup2(2, 1)  # Standard output belongs to --json.
     with suppress(EOFError, OSError):

@@ -36,9 +36,8 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
     with in_import_root(), _short_temporary_folder():
         resource_tracker.ensure_running()
         if context.get_start_method() == "forkserver":
-            context.set_forkserver_preload(
-                ["main.processes.worker", *import_paths, "main.processes.fork_server"]
-            )
+            first = ["main.processes.fork_server_start", "main.processes.worker"]
+            context.set_forkserver_preload([*first, *import_paths, "main.processes.fork_server"])
             with deaf_to_stop_signals():
                 forkserver.ensure_running()
 
