@@ -1,13 +1,15 @@
 """Reading what an evaluation is given: its settings, and the recordings of each configuration."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from main.errors import InputError, Place, Problems, suggest
 from main.schema import Section
 from main.settings import split_settings
 from main.yaml_file import Entry, parse_value, read_yaml
+from modules.channels import channel_key
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
 from Offline_EEGNet.config import TrainingOptions
@@ -52,7 +54,9 @@ def parse_settings(settings: Sequence[str]) -> Settings:
     return Settings(shuffle, {k: entry for k, entry in own.items() if k != _SHUFFLE}, of_model)
 
 
-def load_parts(configs: Sequence[str | Path], settings: Settings) -> list[Part]:
+def load_parts(
+    configs: Sequence[str | Path], settings: Settings, needed: Sequence[str] = ()
+) -> list[Part]:
     """Every configuration is checked before any recording is read."""
     if not configs:
         raise InputError("There is nothing to evaluate on. Give a configuration or a session.")
@@ -60,9 +64,19 @@ def load_parts(configs: Sequence[str | Path], settings: Settings) -> list[Part]:
     lists = [_listed(Path(config), settings, problems) for config in configs]
     problems.raise_if_any()
     return [
-        Part(str(config), load_labeled(listed), listed.channels is not None)
+        Part(str(config), _load(listed, needed), listed.channels is not None)
         for config, listed in zip(configs, lists, strict=True)
     ]
+
+
+def _load(listed: RecordingList, needed: Sequence[str]) -> list[LabeledRecording]:
+    """A decoder may have been trained on a channel, such as LEOG, that is read only if named."""
+    items, keys = load_labeled(listed), set(map(channel_key, needed))
+    is_lacking = any(keys - set(map(channel_key, item.recording.channels)) for item in items)
+    if is_lacking and listed.channels is None:
+        with suppress(InputError):  # The caller says which recording lacks which channel.
+            return load_labeled(replace(listed, channels=tuple(needed)))
+    return items
 
 
 def _listed(path: Path, settings: Settings, problems: Problems) -> RecordingList:

@@ -14,7 +14,7 @@ import numpy as np
 from main.errors import InputError
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.montages import montage_for
+from modules.decoding.montages import montage_for, montages_of
 from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASSES, REST
 from modules.recordings.labeled import LabeledRecording
@@ -95,7 +95,9 @@ def evaluate(
     asked = parse_settings(settings)
     with _logged_warnings() as logged:
         loop = Loop(decoder, asked.of_model)
-    parts = load_parts([configs] if isinstance(configs, str | Path) else configs, asked)
+    only, *others = montages_of(loop.decoder)
+    needed = () if others else DecoderBundle.load(only).channels
+    parts = load_parts([configs] if isinstance(configs, str | Path) else configs, asked, needed)
     return evaluate_parts(loop, parts, asked.shuffle_labels, progress, logged)
 
 

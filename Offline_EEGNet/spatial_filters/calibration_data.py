@@ -20,7 +20,7 @@ from modules.recordings.float32_dataset import (
     read_dataset,
 )
 from modules.recordings.labeled import FILE_PER_CLASS, mark_trials
-from modules.recordings.reader import pick_channels, read_recording
+from modules.recordings.reader import read_recording, with_channels
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from Offline_EEGNet.config import TrainingOptions, load_config
@@ -191,7 +191,7 @@ def _from_recordings(
     rate_hz, windows, labels = 0.0, [], []
     notes: list[str] = []
     for item in listed.recordings:
-        recording = pick_channels(read_recording(item.path, item.options), names)
+        recording = with_channels(read_recording(item.path, item.options), item.options, names)
         names, rate_hz = recording.channels, rate_hz or recording.rate_hz
         if recording.rate_hz != rate_hz:
             raise InputError(

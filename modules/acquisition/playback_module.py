@@ -7,7 +7,7 @@ from pathlib import Path
 from main.api import REQUIRED, Source, StreamOut, StreamSpec, Tick, param
 from modules.acquisition.pacing import Pacer
 from modules.recordings.options import OPTION_NAMES, options_from_values
-from modules.recordings.reader import pick_channels, read_recording
+from modules.recordings.reader import read_recording, with_channels
 from modules.recordings.recording import ReadOptions, Recording
 
 _read_ahead: dict[tuple[Path, ReadOptions], Recording] = {}
@@ -37,7 +37,7 @@ class Playback(Source):
     channel_names: list[str] | str | None = param(None, "Names in place of the file's, in order.")
     marker_column: str | None = param(None, "The column or channel that holds marks, and not EEG.")
     eeg_columns: list[str | int] | str | int | None = param(
-        None, "A table's EEG columns: headings, numbers from 1, or ranges such as 2-9."
+        None, "The EEG channels by name; in a table also numbers from 1, or ranges such as 2-9."
     )
     encoding: str | None = param(None, "The encoding of a text file.")
     marker_stream: str | None = param(None, "The one XDF stream to take marks from.")
@@ -48,7 +48,7 @@ class Playback(Source):
     def prepare(self) -> None:
         options = options_from_values({name: getattr(self, name) for name in OPTION_NAMES})
         whole = _read_ahead.get((self.input, options)) or read_recording(self.input, options)
-        recording = pick_channels(whole, self.channels)
+        recording = with_channels(whole, options, self.channels)
         for warning in recording.warnings:
             self.log.warning("%s: %s", self.input.name, warning)
         self._samples = recording.samples

@@ -4,13 +4,14 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from main.errors import InputError
 from main.session import LOGFILE
-from modules.channels import match_channels
+from modules.channels import channel_key, match_channels
 from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
 from modules.recordings.quality import quality_warnings, some_of
@@ -22,6 +23,7 @@ from modules.recordings.text import looks_like_text, read_text_recording
 _HEAD_BYTES = 4096
 _ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b")
 _NUMPY = re.compile(rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}\.npy", re.S)
+_CHANNEL_OPTIONS = ("unit", "marker_column", "eeg_columns")
 _XDF_OPTIONS = ("stream", "marker_stream", "marker_offset_s")
 _SESSION_SUFFIXES = (".bin", ".yaml", ".json", ".npz")
 
@@ -29,7 +31,7 @@ _SESSION_SUFFIXES = (".bin", ".yaml", ".json", ".npz")
 class _Format(NamedTuple):
     title: str
     read: Callable[[Path, ReadOptions], Recording]
-    options: tuple[str, ...] = ("unit", "marker_column")
+    options: tuple[str, ...] = _CHANNEL_OPTIONS
     """Those that `read` acts on."""
 
 
@@ -45,7 +47,7 @@ _BY_FIRST_BYTES = (
     (brainvision.is_header, _BRAINVISION),
     (eeglab.is_matlab, _EEGLAB),
     (bci2000.is_bci2000, _Format("BCI2000", bci2000.read_bci2000)),
-    (xdf.is_xdf, _Format("XDF", xdf.read_xdf, ("unit", "marker_column", "rate_hz", *_XDF_OPTIONS))),
+    (xdf.is_xdf, _Format("XDF", xdf.read_xdf, (*_CHANNEL_OPTIONS, "rate_hz", *_XDF_OPTIONS))),
 )
 
 
@@ -76,6 +78,22 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
         format=recording.format or form.title.lower(),
     )
     return replace(recording, warnings=(*notes, *quality_warnings(recording)))
+
+
+def with_channels(
+    recording: Recording, options: ReadOptions, channels: Sequence[str] | None
+) -> Recording:
+    """As `pick_channels`, but a channel that was left out as not being EEG is read after all."""
+    missing = {*map(channel_key, channels or ())} - {*map(channel_key, recording.channels)}
+    if missing and recording.path and not (options.eeg_columns or options.channel_names):
+        with suppress(InputError):  # The file lacks it, which `pick_channels` says best.
+            named = replace(options, eeg_columns=tuple(channels or ()))
+            again = read_recording(recording.path, named)
+            # A heading may have a prefix, as EEG.AF3 has, that its channel's name lacks.
+            pairs = zip(channels or (), again.channels, strict=False)
+            names = tuple(asked if asked.endswith(f".{own}") else own for asked, own in pairs)
+            return pick_channels(replace(again, channels=names), channels)
+    return pick_channels(recording, channels)
 
 
 def pick_channels(recording: Recording, channels: Sequence[str] | None) -> Recording:

@@ -35,7 +35,10 @@ class ReadOptions:
     marker_column: str | None = None
     encoding: str | None = None
     eeg_columns: tuple[str, ...] | None = None
-    """A table's EEG columns: headings, numbers from 1, or ranges of either, such as `2-9`."""
+    """A table's EEG columns: headings, numbers from 1, or ranges of either, such as `2-9`.
+
+    In a format that is not text, the names of the channels to take, whatever they seem to be.
+    """
     marker_stream: str | None = None
     """The name or number of the one XDF stream that marks are taken from."""
     marker_offset_s: float | None = None
@@ -80,7 +83,7 @@ class Recording:
     subject: str | None = None
     """Who was recorded, if a session or a BIDS file's name says."""
     bad_channels: tuple[str, ...] = ()
-    """Those of `channels` that a BIDS data set calls bad. Training leaves them out."""
+    """Those of `channels` that the file or its sidecar calls bad. Training leaves them out."""
     other_marks: tuple[tuple[Event, ...], ...] = ()
     """Other namings of `events`, such as a BIDS data file's own, for when `events` has no cues."""
     zeros: tuple[Event, ...] = ()

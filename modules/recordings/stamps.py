@@ -165,7 +165,9 @@ def _gaps(stamps: NDArray, steps: NDArray, pace: _Pace) -> list[int]:
         if burst_s and len(stamps) - row < 2 * block:  # The file ends before they could catch up.
             needed = max(needed, burst_s + _LONGEST_BURST_S / 2)
         if step < 0 or rise > needed:
-            if burst_s and gaps[-1] > max(0, row - block) and 0 < steps[gaps[-1] - 1] < step / 2:
-                gaps.pop()  # It was a late chunk, which this loss kept from catching up.
+            # A lesser wait just before was a late chunk, which this loss kept from catching up.
+            lesser = max(step, burst_s + least_loss_s)
+            while burst_s and gaps[-1] > max(0, row - block) and 0 < steps[gaps[-1] - 1] < lesser:
+                gaps.pop()
             gaps.append(row)
     return gaps[1:]

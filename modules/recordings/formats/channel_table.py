@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError, suggest
+from modules.channels import match_channels
 from modules.recordings.channel_kinds import EEG_KINDS, is_eeg, is_trigger
 from modules.recordings.quality import some_of
 from modules.recordings.recording import Event, ReadOptions, Recording
@@ -42,6 +43,9 @@ def assemble(
     if options.unit and not kept:
         kept = electrodes
     others = [_describe(table[index]) for index in sorted({*data} - {*kept})]
+    if options.eeg_columns:
+        kept = match_channels(options.eeg_columns, [c.name for c in table], str(path))
+        triggers, others = [index for index in triggers if index not in kept], []
     if not kept:
         found = some_of([_describe(channel) for channel in table])
         raise InputError(
@@ -109,6 +113,9 @@ def _unit_notes(channels: Sequence[Channel], given: str | None) -> list[str]:
     if given is None:
         unitless = some_of([channel.name for channel in channels if not channel.unit])
         advice = "Microvolts are assumed; if that is wrong, give unit (--set unit=mV)."
-        return [f"No unit is stated for {unitless}. {advice}"] if unitless else []
+        notes = [f"No unit is stated for {unitless}. {advice}"] if unitless else []
+        if odd := [_describe(c) for c in channels if c.unit and not plain_unit(c.unit)]:
+            notes.append(f"Taken for microvolts, though no voltage is stated: {some_of(odd)}.")
+        return notes
     stated = sorted({c.unit for c in channels if c.unit and plain_unit(c.unit) != given})
     return [f"Read as {given}, as asked, though the file says {some_of(stated)}."] if stated else []

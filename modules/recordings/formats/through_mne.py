@@ -47,7 +47,7 @@ def with_bad_channels(recording: Recording, names: Sequence[str]) -> Recording:
     if not (bad := [name for name in names if name in recording.channels]):
         return recording
     note = f"The file marks these channels as bad: {some_of(bad)}."
-    return replace(recording, warnings=(*recording.warnings, note))
+    return replace(recording, bad_channels=tuple(bad), warnings=(*recording.warnings, note))
 
 
 def read_with(

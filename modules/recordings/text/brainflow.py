@@ -84,6 +84,8 @@ def _agrees(preview: Preview, fit: Fit, is_chosen: bool) -> bool:
     counter = fit.start + board.counter_row
     if is_chosen or len(preview.rows) <= 8:
         return columns.never_falls(preview, counter)
+    if board.name not in _USUAL and not any(map(to_number, preview.column(counter))):
+        return True  # Some drivers leave the counter at 0.
     is_byte = sum(to_number(cell) > 255 for cell in preview.column(counter)) < 2
     return columns.counts(preview, counter) and (is_byte or board.name not in _USUAL)
 

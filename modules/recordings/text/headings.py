@@ -14,20 +14,20 @@ from modules.recordings.recording import ReadOptions
 from modules.recordings.text import columns
 from modules.recordings.text.layout import Layout, board_names, stated_rate
 from modules.recordings.text.lines import from_code_page
-from modules.recordings.text.preview import Preview, filled_width, to_number
+from modules.recordings.text.preview import OPENVIBE_TIME, Preview, filled_width, to_number
 from modules.spreadsheet import unguard_cell
 from modules.units import microvolts_in
 
 _UNIT = re.compile(r"(.*)(?:[(\[]([^()\[\]]*)[)\]]|[ _/]([uµμmn]?v|[muµμn]?s|sec|seconds))", re.I)
 _SECONDS_IN = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _TIME = re.compile(r"time|^(t|secs?|seconds|ms|zeit|temps|tiempo|date|elapsed|clock)$")
-_COUNTER = re.compile(r"^(samples?|index|idx|n|no|nr|row|frame)$|sample.?(i|n)|count|pack|^seq")
+_COUNTER = re.compile(r"^(samples?|index|idx|n|no|nr|row|frame|cnt)$|sample.?(i|n)|count|pack|^seq")
 _MARKER = re.compile(
     r"marker|label|event|trigger|annotation|^(stim|sti\b|class|status|trig|elements$)"
 )
 _ABOUT_A_MARKER = re.compile(r"(marker|event).?(index|date|duration)")
-_EMOTIV_MARKER = "markervalueint"
-_OPENVIBE_TIME = re.compile(r"time:(\d{1,7}(?:\.\d+)?) ?hz")
+_EMOTIV_MARKERS = ("markervalueint", "markerhardware")
+_MUSE = {"tp9", "af7", "af8", "tp10"}
 _OTHER = re.compile(
     r"^(acc|gyr|mag|aux|analog|digital|other|not used|unnamed|batt|temp(?!o)|resist|imped)"
     r"|^(ppg|eda|gsr)|^(checksum|epoch|trial|subject|session|run|id|[agm]?[xyz]|)$|accel|quality|valid|^cq"
@@ -35,6 +35,8 @@ _OTHER = re.compile(
 )
 _ELECTRODE = re.compile(
     r"(eeg|raw)?[ ._-]?(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d\d?)(\b|_).*"
+    # The 10-5 system's places between those.
+    r"|(eeg[ ._-]?)?(af[fp]?|f?f[ct]|fcc|ftt|ccp|ttp|[ct]pp?|p?po|poo|oi|[nfctpoi])(z|\d\d?h?)"
     r"|(eeg|exg|eog|emg|ecg|ch(an|.?\d)|e\d|electrode).*"
 )
 
@@ -59,9 +61,11 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
     headings = [_parse(i, text) for i, text in enumerate(texts[: filled_width(texts)])]
     by_key = {h.letters: h.column for h in headings}
     is_emotiv = "eegcounter" in by_key or {"counter", "interpolated"} <= by_key.keys()
-    is_mind_monitor = {"rawtp9", "elements"} <= by_key.keys()
+    is_mind_monitor = "rawtp9" in by_key
     if is_emotiv:
         headings = [h._replace(name=re.sub(r"(?i)^eeg[. _]", "", h.name)) for h in headings]
+    if headings and OPENVIBE_TIME.fullmatch(headings[0].key):
+        headings = [h._replace(name=h.name or f"Ch{h.column - 1}") for h in headings]
     names = [h.name for h in headings]
     marker, chosen = None, []
     if options.marker_column:
@@ -69,7 +73,8 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
     if options.eeg_columns:
         chosen = columns.chosen_eeg(preview, names, options.eeg_columns, marker)
     others = [h for h in headings if microvolts_in(h.unit or "") != 1 and h.column not in chosen]
-    marker = _marker(others, warnings) if marker is None else marker
+    markers = _markers(others) if marker is None else [marker]
+    marker = markers[0] if markers else None
     others = [h for h in others if h.column != marker]
     times = [h for h in others if _TIME.search(h.key)]
     time = min(
@@ -87,9 +92,9 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
     widths = {max(len(headings), last + 1)}
     if last < preview.width < len(headings):
         widths.add(preview.width)  # Most rows leave out an empty marker.
-    if is_mind_monitor and last < by_key["elements"]:
+    if is_mind_monitor and last < by_key.get("elements", 0):
         widths.add(by_key["elements"])
-    openvibe = _OPENVIBE_TIME.fullmatch(time.key) if time else None
+    openvibe = OPENVIBE_TIME.fullmatch(time.key) if time else None
     stated_hz = to_number(openvibe[1]) if openvibe else None
     is_dated = marker is not None and marker == by_key.get("eventid")
     is_dated &= bool(openvibe) or "eventdate" in by_key
@@ -108,7 +113,9 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
         time_unit_s=(1.0 if openvibe else _time_unit_s(preview, time)) if time else None,
         marker=marker,
         marker_times=(dates, durations) if is_dated else None,
+        spare_markers=tuple(i for i in markers[1:] if i < max(widths)),
         has_event_rows=is_mind_monitor,
+        has_lost_cells=is_mind_monitor or {h.key for h in eeg} == _MUSE,
     )
     if all(re.fullmatch(r"exg channel \d{1,4}", h.key) for h in eeg):
         return _as_openbci(layout, preview, warnings)
@@ -143,16 +150,12 @@ def _time_unit_s(preview: Preview, time: _Heading) -> float | None:
     return stated or columns.time_unit_s(preview, time.column)
 
 
-def _marker(candidates: list[_Heading], warnings: list[str]) -> int | None:
+def _markers(candidates: list[_Heading]) -> list[int]:
+    """The columns that may hold the marks, the likeliest first."""
     found = [h for h in candidates if _MARKER.search(h.key) and not _TIME.search(h.key)]
     found = [h for h in found if not _ABOUT_A_MARKER.fullmatch(h.key)] or found
-    found = [h for h in found if h.letters == _EMOTIV_MARKER] or found
-    if len(found) > 1:
-        warnings.append(
-            f"Events come from the column {found[0].name}, not {found[1].name}. "
-            "Choose another with marker_column."
-        )
-    return found[0].column if found else None
+    emotiv = [h for ending in _EMOTIV_MARKERS for h in found if h.letters.endswith(ending)]
+    return [h.column for h in (emotiv or found)]
 
 
 def _eeg(preview: Preview, candidates: list[_Heading], warnings: list[str]) -> list[_Heading]:

@@ -31,6 +31,10 @@ class Layout:
     marker: int | None = None
     marker_times: tuple[int, int] | None = None
     """OpenViBE's columns for the date and the duration of each code in the marker column."""
+    spare_markers: tuple[int, ...] = ()
+    """Other columns that are headed like a marker's."""
+    has_lost_cells: bool = False
+    """Whether an EEG cell is empty or NaN where a packet was lost, as a Muse's is."""
     has_event_rows: bool = False
     """Whether a mark takes a row of its own, with no sample in it, as Mind Monitor's do."""
 

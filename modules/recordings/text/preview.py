@@ -13,8 +13,11 @@ from modules.recordings.text.lines import Block
 
 MAX_COLUMNS = 1024
 PREVIEW_LINES = 400
+OPENVIBE_TIME = re.compile(r"time:(\d{1,7}(?:\.\d+)?) ?hz", re.IGNORECASE)
 _DELIMITERS = "\t;,| "
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*(e[-+]?\d+)?|[.,]\d+|nan|inf)", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(
+    r"[-+]?(\d[\d.,]*(e[-+]?\d+)?|[.,]\d+|nan|inf(inity)?)", re.IGNORECASE | re.ASCII
+)
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _LATER_NUMBER = re.compile(r'[,;\t] ?"?-?\d[\d.]*"?(?=[,;\t]|$)')
 _INDEX_HEADING = re.compile(r"|unnamed: ?[\d.]+|index|level_0", re.IGNORECASE)
@@ -99,7 +102,7 @@ def preview_file(path: Path, blocks: Iterable[Block]) -> Preview:
             f"{path} is not a recording in a format that can be read: "
             f"it is text, with no rows of numbers in its first {PREVIEW_LINES} lines."
         )
-    start, numbered = starts[0], []
+    start, numbered = _first_stamped(rows, starts[0]), []
     above = {number: line for number, line in lines.items() if number < start}
     if labels := _EMOTIV_LABELS.search("\n".join(above.values())):
         headings = labels[1].split()[:MAX_COLUMNS]  # Emotiv's older programs list them in a title.
@@ -107,6 +110,7 @@ def preview_file(path: Path, blocks: Iterable[Block]) -> Preview:
         headings = _take_headings(path, above, delimiter, numeric)
     if (
         not headings
+        and start == starts[0]
         and starts[1:]
         and (numbered := _numbered_columns(rows[start], rows[starts[1]]))
     ):
@@ -117,6 +121,17 @@ def preview_file(path: Path, blocks: Iterable[Block]) -> Preview:
     return Preview(
         path, delimiter, titles, headings, [*data.values()], [*data], width, numeric, numbered
     )
+
+
+def _first_stamped(rows: dict[int, list[str]], start: int) -> int:
+    """Rows just above `start` that begin with a clock time as it does are data with few numbers."""
+    first = rows[start]
+    pattern = re.sub(r"\d+", "0", first[0])
+    for number in reversed([number for number in rows if number < start and "0:0" in pattern]):
+        if len(rows[number]) < len(first) - 1 or re.sub(r"\d+", "0", rows[number][0]) != pattern:
+            break
+        start = number
+    return start
 
 
 def _numbered_columns(row: list[str], below: list[str]) -> list[int]:
@@ -179,6 +194,8 @@ def _take_headings(
             units = [cell.strip("[]()-") for cell in cells]
             continue
         named = sum(bool(cells[i]) for i in numeric if i < len(cells))
+        if cells and OPENVIBE_TIME.fullmatch(cells[0]):
+            named = len(numeric)  # Its channels may have no names.
         if 2 * named <= len(numeric) or (is_comment and "=" in above[number]):
             continue
         del above[number]

@@ -1,6 +1,7 @@
 """From a text file to a recording."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -36,13 +37,14 @@ def read_text_recording(path: Path, options: ReadOptions) -> Recording:
         warnings.append("Each line of the file was read as a channel, and each column as a sample.")
     layout, rows, timing = _read_table(preview_file(path, blocks()), blocks, options, warnings)
     rate_hz = settle_rate(path, layout, timing, options.rate_hz, warnings)
+    held = rows.hold_over_losses(rate_hz)
     check_unstated(path, layout, rows.samples, warnings)
     gaps = find_breaks(rows.counts, rows.times, timing, layout, rate_hz, warnings)
     breaks = (Event(BREAK, row / rate_hz, 0.0) for row in gaps)
     listed = None
     if not options.marker_column and not rows.marks:
         listed = events_beside(path, rows.labels, rate_hz, options.encoding, warnings)
-    events = (*(listed or _events(rows, rate_hz, warnings)), *breaks)
+    events = (*(listed or _events(rows, rate_hz, warnings)), *breaks, *held)
     if options.channel_names:
         warnings = [warning for warning in warnings if "channel_names" not in warning]
     said = tuple(dict.fromkeys(warnings))
@@ -62,6 +64,25 @@ def _read_table(
         expected_hz = options.rate_hz or layout.rate_hz
         return layout, rows, measure_times(rows.times, layout.time_unit_s, expected_hz)
 
+    def read_named() -> tuple[Layout, Rows, Timing | None]:
+        """Of several marker columns, the first that holds marks is taken."""
+        layout, rows, timing = read(named_layout(preview, options, warnings), warnings)
+        if layout.marker is None or not (used := rows.used_spares):
+            return layout, rows, timing
+        passed_over = used[0]
+        if not (rows.labels or rows.marks):
+            del rows
+            passed_over = used[1] if used[1:] else layout.marker
+            spare = replace(layout, marker=used[0], marker_times=None, spare_markers=())
+            layout, rows, timing = read(spare, warnings)
+        taken, other = (
+            from_code_page(preview.headings[i or 0], warnings) for i in (layout.marker, passed_over)
+        )
+        warnings.append(
+            f"Events come from the column {taken}, not {other}. Choose another with marker_column."
+        )
+        return layout, rows, timing
+
     if options.eeg_columns and options.board:
         raise InputError("Both board and eeg_columns say which columns hold EEG. Give only one.")
     unnamed = {*preview.numbered, *preview.index_columns}
@@ -74,7 +95,7 @@ def _read_table(
     may_be_board = not is_settled and (preview.numbered or not has_names)
     if not (fits := fitting_boards(preview, options.board) if may_be_board else []):
         if has_names:
-            return read(named_layout(preview, options, warnings), warnings)
+            return read_named()
         return read(table_layout(preview, options), warnings)
     # Boards with the same columns differ in their rate, which only the whole file shows.
     notes: list[str] = []

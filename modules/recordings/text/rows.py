@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.recordings.recording import Event
+from modules.recordings.recording import GAP, Event
 from modules.recordings.text.cells import eeg_value, label, time_value
 from modules.recordings.text.last_line import is_whole
 from modules.recordings.text.layout import Layout
@@ -50,6 +50,7 @@ class Rows:
         self._row_type = self._make_row_type()
         self.count = 0
         self.marks: list[Mark] = []
+        self._spare_labels: dict[int, set[str]] = {i: set() for i in layout.spare_markers}
         self._label_changes: list[tuple[int, str]] = []
         """Each row whose label differs from the one before, and that label."""
         self._zero_edges: list[int] = []
@@ -72,6 +73,27 @@ class Rows:
         """Each run of rows with one label: its text, first row and end."""
         runs = pairwise([*self._label_changes, (self.count, "")])
         return [(text, start, stop) for (start, text), (stop, _) in runs if text]
+
+    @property
+    def used_spares(self) -> list[int]:
+        """The spare marker columns in which something changes."""
+        return [column for column, labels in self._spare_labels.items() if len(labels) > 1]
+
+    def hold_over_losses(self, rate_hz: float) -> list[Event]:
+        """Give each row with a lost cell the values before it, and mark each run of them."""
+        if not self._layout.has_lost_cells:
+            return []
+        samples = self.samples
+        lost = np.isnan(samples).any(axis=1)
+        if lost.all():
+            raise InputError(
+                f"{self._preview.path} has no row with a number for every channel. "
+                "Name the channels that were recorded with eeg_columns."
+            )
+        runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2).tolist()
+        for start, end in runs:
+            samples[start:end] = samples[start - 1 if start else end]
+        return [Event(GAP, start / rate_hz, (end - start) / rate_hz) for start, end in runs]
 
     def zeros(self, rate_hz: float) -> tuple[Event, ...]:
         """Each run of rows whose marker is 0. An empty cell is not."""
@@ -132,8 +154,9 @@ class Rows:
         for column in (layout.counter, layout.time):
             if column is not None:
                 kinds[column] = "f8" if column in self._preview.numeric else "O"
-        if layout.marker is not None:
-            kinds[layout.marker] = "O"
+        for column in (layout.marker, *layout.spare_markers):
+            if column is not None:
+                kinds[column] = "O"
         for column in layout.eeg:
             kinds[column] = "f8"
         return np.dtype([(str(i), kind) for i, kind in enumerate(kinds)])
@@ -157,6 +180,9 @@ class Rows:
                 self._add_dated(self.count + row, lines[row], layout.marker, *layout.marker_times)
         elif layout.marker is not None:
             self._add_labels(table[str(layout.marker)], lines, layout.marker)
+        for column, labels in self._spare_labels.items():
+            if len(labels) < 2:
+                labels.update(label(str(cell).strip()) for cell in set(table[str(column)]))
         self.count += len(lines)
 
     def _parse_regular(self, lines: list[str]) -> NDArray | None:
@@ -196,8 +222,9 @@ class Rows:
             if column is not None and column in self._preview.numeric:
                 row[column] = time_value(str(row[column]))
         for name, column in zip(layout.names, layout.eeg, strict=True):
+            is_lost = layout.has_lost_cells and cells[column].lower() in ("", "nan")
             try:
-                row[column] = eeg_value(cells[column], self._marks)
+                row[column] = np.nan if is_lost else eeg_value(cells[column], self._marks)
             except ValueError as error:
                 raise InputError(f"{place}: {name} is {cells[column][:40]!r}, {error}") from None
         return tuple(row)

@@ -40,6 +40,8 @@ def read_with_sidecars(
         with _noting(notes, _NO_EVENTS):
             recording = with_listed_events(recording, events, events_file, column, notes)
     if channels:
+        if options.eeg_columns:  # The user has said which are EEG.
+            channels = [row | {"type": "EEG"} for row in channels]
         with _noting(notes, _NO_CHANNELS):
             recording = _with_channel_table(recording, channels, channels_file, notes)
     recording = _with_facts(recording, path, notes)
