@@ -26,6 +26,10 @@ class MismatchError(InputError):
     """
 
 
+class ForeignFileError(InputError):
+    """A file is another program's. This is said once, however many nodes were given the file."""
+
+
 @dataclass(frozen=True)
 class Place:
     """Where a value was written: a line of a file, or the command line if `file` is None."""
@@ -48,8 +52,8 @@ class Problems:
     def __len__(self) -> int:
         return len(self._found)
 
-    def add(self, place: Place, message: str) -> None:
-        self._found.append(f"{place}: {message}")
+    def add(self, place: Place | None, message: str) -> None:
+        self._found.append(f"{place}: {message}" if place else message)
 
     def raise_if_any(self) -> None:
         found = list(dict.fromkeys(self._found))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from main.errors import MismatchError, SynaptickError
+from main.errors import ForeignFileError, MismatchError, SynaptickError
 from main.messages import MESSAGES
 from main.module import Module, Observer
 from main.planning.cycles import check_cycle
@@ -194,6 +194,9 @@ class _Preparation:
     def _call(self, node: Node, hook: Callable[[], None]) -> bool:
         try:
             hook()
+        except ForeignFileError as error:
+            self._problems.add(None, str(error))
+            return False
         except SynaptickError as error:
             mismatch = isinstance(error, MismatchError) and hook != node.module.prepare
             if mismatch and self._graph.model.as_recorded:

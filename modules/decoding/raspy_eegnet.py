@@ -47,14 +47,14 @@ class RaspyEEGNet(EEGNet):
         super().__init__(weights, samples)
         self._matrix = padded(weights.resampling.T).T.ravel()
         self._padded = padded(np.zeros((channels, window_samples), np.float32))
-        self._window = self._padded[:, :window_samples]
+        self._window_shape = (channels, window_samples)
         self._resampled = np.zeros((channels, samples), np.float32)
 
     def infer(self, window: NDArray) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The logits and the hidden state of one (channels, samples) window, as new arrays."""
-        if window.shape != (shape := self._window.shape):
+        if window.shape != (shape := self._window_shape):
             raise ValueError(f"expected a window of {shape}, but was given {window.shape}")
-        self._window[:] = window
+        self._padded[:, : window.shape[1]] = window
         _resample(self._padded, self._matrix, self._resampled)
         return super().infer(self._resampled)
 

@@ -6,7 +6,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
-from main.errors import InputError
+from main.errors import ForeignFileError
 from main.locations import OUTPUT_ROOT
 
 CONFIG_FILE, RESULTS_FILE = "config.yaml", "results.csv"
@@ -38,7 +38,7 @@ def refuse_raspy_model(path: Path) -> None:
         out = OUTPUT_ROOT / "trained_models" / f"{folder.name}_imported"
         words = ["synaptick", "import", str(path), "--out", str(out)]
         command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
-        raise InputError(
+        raise ForeignFileError(
             f"{path} is a model that RASPy trained. Make a decoder of it, and give that folder "
             f"instead: {command}"
         )

@@ -1,5 +1,6 @@
 """An imported decoder against RASPy's live path, rendered in NumPy, SciPy and torch."""
 
+import pickle
 import shutil
 from itertools import pairwise
 
@@ -55,6 +56,7 @@ def test_every_tick_is_raspys(tmp_path, options):
     aligner = Aligner(OPENBCI_CHANNELS, rate, bundle.channels, bundle.rate_hz)
     frontend = Frontend(aligner, bundle.statistics, bundle.window_samples, bundle.prefilter)
     ours, found, windows = classifier(bundle.weights, bundle.window_samples), [], []
+    frontend, ours = pickle.loads(pickle.dumps((frontend, ours)))  # As a process receives them.
     stops = [0, 7, 7, 60, 350, *range(356, 900, 25)]
     for start, stop in pairwise(stops):
         frontend.push(eeg[start:stop])
