@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from main.errors import InputError, Problems, suggest
 from main.installation import install_command
+from main.raspy import is_experiment, is_training_configuration, needs_import
 from main.settings import split_settings
 from main.yaml_file import Entry, locate, parse_value, read_yaml
 from modules.decoding.locate import starter_decoder
@@ -97,6 +98,10 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
     """Read `path`, apply `settings` (each "name=value"), and report every problem at once."""
     problems = Problems()
     tree = read_yaml(path, problems)
+    if is_training_configuration(tree):
+        raise needs_import(Path(path), "training configuration")
+    if is_experiment(tree) and "signals" in tree.value:
+        raise needs_import(Path(path), "experiment")
     if not isinstance(tree.value, dict):
         raise InputError(
             f"{tree.place}: a training configuration is a mapping with 'recordings: [FILE, ...]'."

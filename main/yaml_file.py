@@ -245,6 +245,7 @@ class _Parser:
                 self._problems.add(
                     key.place, f"'{key.spelling}' is already set on line {first}. Remove one."
                 )
+                own[key.spelling] = Entry(entry.value, own[key.spelling].place, entry.spelling)
             else:
                 is_typed = key.value is None or type(key.value) is int
                 name = _TypedKey(key.spelling) if is_typed else key.spelling

@@ -2,15 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from brainflow import board_shim
 from brainflow.exit_codes import BrainFlowError
 
+from main.brainflow_library import mend_brainflow
 from main.errors import InputError, suggest
 
-# Before Python 3.12 BrainFlow finds its library through pkg_resources, which setuptools 81 lacks.
-board_shim.files = lambda _: Path(board_shim.__file__).parent
+mend_brainflow()
 
 _NOT_DEVICES = {"no", "playback_file", "streaming"}
 

@@ -23,20 +23,16 @@ def import_raspy(
     as_json: JsonFlag = False,
 ) -> None:
     """Import a RASPy trained model, training configuration or experiment."""
-    from scripts.raspy.trained_model import import_trained_model
+    from scripts.raspy.recognise import import_path
 
-    imported = import_trained_model(path, out, fold)
+    imported = import_path(path, out, fold)
     if as_json:
         keys = ("kind", "path", "next_command", "not_carried_over", "to_do")
         print_json({key: getattr(imported, key) for key in keys} | imported.details)
         return
     results.print(f"Imported the {imported.kind.replace('_', ' ')} as {imported.path}")
-    for title, lines in (
-        ("Not carried over", imported.not_carried_over),
-        ("To do before it runs", imported.to_do),
-    ):
-        if lines:
-            results.print("\n".join([f"\n{title}:", *(f"  - {line}" for line in lines)]))
+    for title, lines in imported.lists():
+        results.print("\n".join([f"\n{title}:", *(f"  - {line}" for line in lines)]))
     results.print(f"\nNext: {imported.next_command}")
 
 

@@ -4,7 +4,23 @@ import ast
 from collections.abc import Iterator
 from pathlib import Path
 
+from main.installation import IMPORT_ROOT
+
 _PACKAGE = "modules"
+
+
+def import_roots(file: Path) -> list[tuple[Path, Path]]:
+    """Each folder that `file` can import from, and where its files belong beside a copy of it.
+
+    In RASPy's tree a script lies in modules/, SJtools/ is beside that, and `util` is in main/.
+    """
+    here, above = file.parent, file.parent.parent
+    roots = [(here, Path()), (here / _PACKAGE, Path(_PACKAGE)), (above / _PACKAGE, Path(_PACKAGE))]
+    trees = [here, above] if (above / _PACKAGE).is_dir() or (above / "SJtools").is_dir() else [here]
+    for tree in trees:
+        if tree != IMPORT_ROOT:
+            roots += [(tree, Path()), (tree / "main", Path("main"))]
+    return [root for root in dict.fromkeys(roots) if root[0].is_dir()]
 
 
 def imported_files(file: Path) -> dict[Path, Path]:
@@ -12,17 +28,17 @@ def imported_files(file: Path) -> dict[Path, Path]:
 
     Told from the syntax alone, so a name that is computed at run time is missed.
     """
-    shared = [file.parent / _PACKAGE, file.parent.parent / _PACKAGE]
-    # Each folder that an import can start from, and where its files belong beside `file`.
-    roots = [(file.parent, Path()), *((folder, Path(_PACKAGE)) for folder in shared)]
+    roots = import_roots(file)
     found: dict[Path, Path] = {}
     pending = [(Path(file.name), file)]
     while pending:
         place, source = pending.pop()
         for level, parts in _imports(source):
-            if not level:
-                starts = roots[1:] if parts[0] == _PACKAGE else roots
-                parts = parts[1:] if parts[0] == _PACKAGE else parts
+            if not level and parts[0] == _PACKAGE:
+                starts = [(file.parent, Path()), (file.parent.parent, Path())]
+            elif not level:
+                # Only the one that is imported: the copies of several could change places.
+                starts = [root for root in roots if _holds(root[0], parts)][:1]
             elif level <= len(place.parents):
                 starts = [(source.parents[level - 1], place.parents[level - 1])]
             else:
@@ -33,6 +49,10 @@ def imported_files(file: Path) -> dict[Path, Path]:
                         found[target / relative] = folder / relative
                         pending.append((target / relative, folder / relative))
     return found
+
+
+def _holds(folder: Path, parts: list[str]) -> bool:
+    return any((folder / relative).is_file() for relative in _candidates(parts))
 
 
 def _imports(file: Path) -> Iterator[tuple[int, list[str]]]:

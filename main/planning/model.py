@@ -10,6 +10,7 @@ import numpy as np
 
 from main.errors import InputError, Place, Problems, suggest
 from main.planning.model_files import Variables, find_model, read_extended
+from main.raspy import is_training_configuration, needs_import
 from main.schema import FirstProblems, Section, meant
 from main.session import MANIFEST
 from main.settings import split_settings
@@ -25,7 +26,7 @@ EVERY_NODE = "global"
 _MODEL_KEYS = ("extends", "vars", "signals", "modules", "group_params")
 _PATH_KEYS = ("module_paths", "paths_to_copy")
 _NODE_KEYS = ("name", "params", "in", "out", "sync", "cycle", "trigger", "enabled")
-_SCRIPT_KEYS = ("constructor", "destructor", "loop", "source")
+_SCRIPT_KEYS = ("constructor", "destructor", "loop", "source", "as_raspy")
 _NAME = re.compile(r"\w[\w-]{0,99}")
 _SHAPE = re.compile(r"[(\[]?\s*(\d{1,18}\s*,\s*)*(\d{1,18}\s*)?[)\]]?")
 
@@ -50,6 +51,8 @@ class NodeConfig:
     destructor: bool = False
     loop: bool = True
     source: bool = False
+    as_raspy: bool | None = None
+    """Whether a script gets RASPy's `__name__` and its lab's packages first; None if unsaid."""
 
 
 @dataclass
@@ -92,6 +95,8 @@ def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:
     problems = FirstProblems()
     path = find_model(name)
     tree = read_extended(path, problems)
+    if is_training_configuration(tree):
+        raise needs_import(path, "training configuration")
     if "steps" in tree.value and "modules" not in tree.value:
         raise InputError(
             f"{path} is a protocol, not a model. Run it with: "
@@ -173,6 +178,7 @@ def _read_nodes(modules: Section, problems: Problems) -> tuple[dict[str, NodeCon
             destructor=node.flag("destructor", False),
             loop=node.flag("loop", True),
             source=node.flag("source", False),
+            as_raspy=node.flag("as_raspy", True) if "as_raspy" in node.entries else None,
         )
     if TIMER not in nodes and all(node.type.value != TIMER for node in nodes.values()):
         nodes = {TIMER: NodeConfig(TIMER, modules.place, Entry(TIMER, modules.place)), **nodes}

@@ -8,15 +8,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError, suggest
+from main.errors import InputError, Problems, suggest
 from main.module import Context, Module, Observer, Source, declared_params
 from main.params import AS_DEFAULT, REQUIRED, Param
 from main.planning.model import Model, NodeConfig
 from main.planning.module_types import ModuleType, describe, find_type
 from main.planning.script_module import ScriptModule
+from main.raspy import STOCK_TYPES, is_experiment, needs_import
 from main.schema import meant
 from main.timer import Timer
-from main.yaml_file import Entry, locate, parse_value
+from main.yaml_file import Entry, locate, parse_value, read_yaml
 
 _TUPLE = re.compile(r"\([-+\w., ]*\)")
 
@@ -91,7 +92,21 @@ def find_types(model: Model) -> dict[str, ModuleType]:
             types[name] = find_type(config.type.value, [beside, model.path.parent, *extra_folders])
         except (InputError, OSError) as error:
             model.problems.add(config.type.place, str(error))
+    if any(_needs_raspy(model, config, types.get(name)) for name, config in model.nodes.items()):
+        raise needs_import(model.path, "experiment")
     return types
+
+
+def _needs_raspy(model: Model, config: NodeConfig, found: ModuleType | None) -> bool:
+    """Whether the node is written for one of RASPy's scripts, which was not found."""
+    name = config.type.value
+    if not config.constructor or model.is_stored:
+        return False
+    if found:
+        is_raspys = name == "logger" and not found.file and "log" in config.params
+    else:
+        is_raspys = name in STOCK_TYPES
+    return is_raspys and is_experiment(read_yaml(model.path, Problems()))
 
 
 def make_nodes(model: Model, types: dict[str, ModuleType]) -> dict[str, Node]:
@@ -159,7 +174,9 @@ def _make_node(
     variables = {key: entry.variable for key, entry in given.items() if entry.variable}
     if found.is_script and found.file:
         plain = {key: entry.plain() for key, entry in given.items()}
-        script = ScriptModule(context, config, found.file, plain)
+        # A stored model that does not say so was recorded before scripts ran that way.
+        as_raspy = not model.is_stored if config.as_raspy is None else config.as_raspy
+        script = ScriptModule(context, config, found.file, plain, as_raspy)
         return Node(config, found, script, plain, variables)
     declared = declared_params(module_class)
     unknown = [key for key in given if key not in declared]

@@ -10,6 +10,7 @@ from typing import Any
 
 from main.errors import InputError
 from main.module import Context, Module, Tick
+from main.planning.lab_imports import builtins_for
 from main.planning.model import NodeConfig
 from main.planning.module_types import allow_sibling_imports, script_part
 from main.ports import StreamIn, ValueIn
@@ -28,10 +29,16 @@ class ScriptModule(Module):
     """Runs foo_constructor.py, foo.py and foo_destructor.py as setup, step and teardown."""
 
     def __init__(
-        self, context: Context, config: NodeConfig, loop_file: Path, params: dict[str, Any]
+        self,
+        context: Context,
+        config: NodeConfig,
+        loop_file: Path,
+        params: dict[str, Any],
+        as_raspy: bool = True,
     ) -> None:
         super().__init__(context)
         self.params = params
+        self.as_raspy = as_raspy
         self._loop_file = loop_file
         self._scratch: str | None = None
         self._code: dict[str, CodeType] = {}
@@ -52,8 +59,10 @@ class ScriptModule(Module):
             name: port if isinstance(port, StreamIn) else vars(port)["array"]
             for name, port in self.ports.items()
         }
-        # As in RASPy, a block under `if __name__ == "__main__"` does not run.
-        self._namespace["__name__"] = self._loop_file.stem
+        # Either way, a block under `if __name__ == "__main__"` does not run.
+        self._namespace["__name__"] = "builtins" if self.as_raspy else self._loop_file.stem
+        if self.as_raspy:
+            self._namespace["__builtins__"] = builtins_for(self._loop_file)
         self._namespace["params"] = {
             "commandline_args": {},
             **copy.deepcopy(self.params),

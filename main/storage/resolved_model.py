@@ -12,6 +12,7 @@ from main.planning.local_imports import imported_files
 from main.planning.model import MODEL_FILE, Connections
 from main.planning.module_types import script_part
 from main.planning.node import Node, Role
+from main.planning.script_module import ScriptModule
 from main.session import MANIFEST
 from main.yaml_file import format_yaml, locate
 
@@ -28,7 +29,7 @@ class _Resolver:
         self._copies: dict[Path, str] = {}
         self._variables: dict[str, Any] = {"seed": graph.model.seed}
         if graph.model.subject:
-            self._variables["subject"] = _escaped(graph.model.subject)
+            self._variables["subject"] = escaped(graph.model.subject)
 
     def save(self) -> None:
         model = self._graph.model
@@ -45,7 +46,7 @@ class _Resolver:
                 for name, entry in model.signals.items()
             },
             "modules": {node.name: nodes[node.name] for node in self._graph.nodes},
-            "paths_to_copy": _escaped([c for c in self._copies.values() if c.startswith("files/")]),
+            "paths_to_copy": escaped([c for c in self._copies.values() if c.startswith("files/")]),
         }
         text = format_yaml({key: value for key, value in resolved.items() if value})
         (self._folder / MODEL_FILE).write_text(text, encoding="utf-8")
@@ -54,13 +55,15 @@ class _Resolver:
         config, present = node.config, self._graph.model.nodes
         defaults = {"cycle": 1, "trigger": False, "loop": True, "source": False}
         defaults |= {"constructor": False, "destructor": False}
-        described = {
-            "name": _escaped(self._type(node)),
+        described: dict[str, Any] = {
+            "name": escaped(self._type(node)),
             "params": {key: self._param(node, key) for key in node.params if _writable(node, key)},
             "in": _names(config.inputs),
             "out": _names(config.outputs),
             "sync": [entry.value for entry in config.sync if entry.value in present],
         }
+        if isinstance(node.module, ScriptModule):
+            described["as_raspy"] = node.module.as_raspy
         changed = {key: getattr(config, key) for key in defaults}
         return {key: value for key, value in described.items() if value} | {
             key: value for key, value in changed.items() if value != defaults[key]
@@ -87,7 +90,7 @@ class _Resolver:
             value = self._with_copies(value, variable or f"{node.name}.{key}")
         if not node.type.is_script:
             value = to_jsonable_python(value)
-        value = _escaped(value)
+        value = escaped(value)
         if variable and self._variables.setdefault(variable, value) == value:
             return f"${{{variable}}}"
         return value
@@ -164,10 +167,10 @@ def _names(connections: Connections) -> list[str] | dict[str, str]:
     return [entry.value for entry in connections]
 
 
-def _escaped(value: Any) -> Any:
+def escaped(value: Any) -> Any:
     """Text that looks like a variable has to stay text."""
     if isinstance(value, dict):
-        return {key: _escaped(item) for key, item in value.items()}
+        return {key: escaped(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_escaped(item) for item in value]
+        return [escaped(item) for item in value]
     return value.replace("${", "$${") if isinstance(value, str) else value

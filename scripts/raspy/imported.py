@@ -19,3 +19,8 @@ class Imported:
     """A sentence for each thing that the user must settle before it runs."""
     details: dict[str, Any] = field(default_factory=dict)
     """Further keys for `--json`."""
+
+    def lists(self) -> list[tuple[str, list[str]]]:
+        """Each list that holds anything, under its title."""
+        both = (("Not carried over", self.not_carried_over), ("To do before it runs", self.to_do))
+        return [(title, notes) for title, notes in both if notes]

@@ -1,0 +1,49 @@
+"""Telling, by its content, which of RASPy's three things a path is."""
+
+from pathlib import Path
+
+from main.errors import InputError, Problems
+from main.locations import require_unused
+from main.raspy import is_experiment, is_training_configuration
+from main.yaml_file import read_yaml
+from scripts.raspy.experiment import import_experiment
+from scripts.raspy.imported import Imported
+from scripts.raspy.trained_model import import_trained_model
+from scripts.raspy.training import import_training
+
+_TAKES = "a trained model's folder, a training configuration or an experiment"
+
+
+def import_path(path: Path, out: Path, fold: int | None = None) -> Imported:
+    """Import whatever `path` is into the new folder `out`."""
+    require_unused(out)
+    if not path.exists():
+        raise InputError(f"There is no {path}. Name {_TAKES}.")
+    if (path / "eeg.bin").is_file():
+        raise InputError(f"{path} is a session. It needs no import: train and analyze read it.")
+    if path.is_dir():
+        return import_trained_model(path, out, fold)
+    if path.stem.removesuffix("_kf").isdigit() and path.suffix in ("", ".npz"):
+        raise InputError(f"{path} is one file of a trained model. Name its folder instead.")
+    # RASPy's reader lets a key be written twice, so here that is no error either.
+    tree = read_yaml(path, repeated := Problems())
+    if fold is not None:
+        raise InputError(f"--fold is for a trained model's folder, and {path} is a file.")
+    if is_training_configuration(tree):
+        return import_training(path, tree, out, _messages(repeated))
+    if is_experiment(tree):
+        return import_experiment(path, tree, out, _messages(repeated))
+    if isinstance(tree.value, dict) and tree.value.keys() & {"recordings", "extends", "vars"}:
+        raise InputError(f"{path} is already in Synaptick's format, and needs no import.")
+    raise InputError(
+        f"{path} is not RASPy's: it has neither 'data_names' nor nodes under 'modules'. "
+        f"Name {_TAKES}."
+    )
+
+
+def _messages(problems: Problems) -> list[str]:
+    try:
+        problems.raise_if_any()
+    except InputError as error:
+        return [f"{' '.join(str(error).split())} As in RASPy, the last value was taken."]
+    return []
