@@ -142,7 +142,7 @@ class Rows:
             if delimiter * 2 not in line and "/" not in line:
                 continue
             cells = split_cells(line, delimiter)
-            if filled_width(cells) > max(eeg) and not any(cells[i] for i in eeg):
+            if len(cells) > max(eeg) and not any(cells[i] for i in eeg):
                 if marker is not None and marker < len(cells) and (name := label(cells[marker])):
                     self.marks.append(Mark(name, self.count + place - taken))
                 kept[place], taken = False, taken + 1

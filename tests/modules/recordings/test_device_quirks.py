@@ -11,6 +11,7 @@ from main.errors import InputError
 from modules.recordings.reader import read_recording, with_channels
 from modules.recordings.recording import GAP, Event, ReadOptions
 from modules.recordings.stamps import judge_stamps
+from Offline_EEGNet.evaluate.inputs import load_parts, parse_settings
 
 ROWS = 600
 EEG = np.random.default_rng(0).normal(0, 20, (ROWS, 4)).round(2)
@@ -48,6 +49,7 @@ def test_mind_monitor_keeps_the_rows_before_its_first_band_powers(read, unknown)
 def test_mind_monitors_osc_recorder_has_marker_rows_too(read):
     rows = [[clock(i), *EEG[i]] for i in range(ROWS)]
     rows.insert(256, [clock(256), "", "", "", "", "/Marker/1"])
+    rows.insert(300, [clock(299), "", "", "", "", ""])  # A mark whose text was deleted.
     recording = read(f"TimeStamp,{RAW},Marker", rows)
     assert len(recording.samples) == ROWS
     assert recording.events == (Event("/Marker/1", pytest.approx(1, abs=0.001), 0),)
@@ -135,3 +137,11 @@ def test_eeglab_inside_bids(tmp_path):
     np.testing.assert_allclose(recording.samples, EEG[:, :3], atol=1e-4)
     assert recording.events == (Event("left", 1, 0), Event("BAD_break", 3, 0))
     assert with_channels(recording, ReadOptions(), ["EXG1"]).channels == ("EXG1",)
+
+
+def test_an_evaluation_reads_the_channels_that_its_decoder_needs(read):
+    rows = [[i / 100, *EEG[i, :3], "left" * (i == 100)] for i in range(ROWS)]
+    path, settings = read("time,C3,C4,EOG,marker", rows).path, parse_settings([])
+    for needed, channels in ((["C3", "EOG"], ("C3", "EOG")), (["C3", "Pz"], ("C3", "C4"))):
+        (part,) = load_parts([path], settings, needed)
+        assert part.recordings[0].recording.channels == channels
