@@ -6,6 +6,7 @@ from main.errors import InputError, Problems
 from main.locations import require_unused
 from main.raspy import is_experiment, is_training_configuration
 from main.yaml_file import read_yaml
+from modules.decoding.raspy_folder import is_raspy_model
 from scripts.raspy.experiment import import_experiment
 from scripts.raspy.imported import Imported
 from scripts.raspy.trained_model import import_trained_model
@@ -21,7 +22,7 @@ def import_path(path: Path, out: Path, fold: int | None = None) -> Imported:
         raise InputError(f"There is no {path}. Name {_TAKES}.")
     if (path / "eeg.bin").is_file():
         raise InputError(f"{path} is a session. It needs no import: train and analyze read it.")
-    if path.is_dir():
+    if path.is_dir() or is_raspy_model(path):
         return import_trained_model(path, out, fold)
     if path.stem.removesuffix("_kf").isdigit() and path.suffix in ("", ".npz"):
         raise InputError(f"{path} is one file of a trained model. Name its folder instead.")

@@ -18,6 +18,7 @@ from modules.decoding.session_rms import NoStatistics, SessionRms
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.eegnet.start_from import check_start
 from Offline_EEGNet.raspy_model.convert import convert
+from scripts.raspy.recognise import import_path
 from scripts.raspy.trained_model import import_trained_model
 from tests.raspy_models import config_of, live_window, write_model
 
@@ -91,11 +92,12 @@ def model(tmp_path_factory):
     return folder
 
 
-def test_the_best_fold_is_taken_unless_one_is_named(model):
+def test_the_best_fold_is_taken_unless_one_is_named(model, tmp_path):
     chosen = [convert(model), convert(model, 0), convert(model / "2"), convert(model / "1")]
     digests = [each.bundle.weights.digest() for each in chosen]
     assert [each.fold for each in chosen] == [1, 0, 2, 1]
     assert len(set(digests)) == 3 and digests[0] == digests[3]
+    assert import_path(model / "2", tmp_path).details["fold"] == 2
     with pytest.raises(InputError, match=r"no fold 7.*0, 1, 2, with --fold"):
         convert(model, 7)
     with pytest.raises(InputError, match="is fold 2, but --fold is 0"):
