@@ -1,6 +1,7 @@
 """Making a decoder's probabilities as sure as they were right on held-out trials."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_softmax, logit, logsumexp, softmax
 from sklearn.utils.class_weight import compute_sample_weight
 
+from modules.decoding.own.weights import OwnWeights
 from modules.decoding.tangent import TangentWeights
 from Offline_EEGNet.windows import REST_LABEL
 
@@ -15,10 +17,12 @@ _SCALES = (0.05, 6.0)
 """Of logits of unit spread. Even a decoder at chance must leave its Kalman filter something."""
 _TINY = 1e-7
 
+_Weights = TypeVar("_Weights", TangentWeights, OwnWeights)
+
 
 def calibrated(
-    weights: TangentWeights, outputs: NDArray, resting: NDArray, labels: NDArray
-) -> tuple[TangentWeights, NDArray, NDArray]:
+    weights: _Weights, outputs: NDArray, resting: NDArray, labels: NDArray
+) -> tuple[_Weights, NDArray, NDArray]:
     """The weights, held-out `outputs` and held-out `resting`, each after calibration.
 
     `outputs` is (windows, 4), and `resting` and `labels` (windows,). The directions' logits are

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from main.errors import InputError, Problems, suggest
 from main.installation import install_command
@@ -14,17 +14,22 @@ from main.raspy import is_experiment, is_training_configuration, needs_import
 from main.settings import split_settings
 from main.yaml_file import Entry, locate, parse_value, read_yaml
 from modules.decoding.locate import starter_decoder
-from modules.decoding.methods import DEFAULT_METHOD, METHOD_WITHOUT_EXTRA, METHODS, methods_with
+from modules.decoding.methods import (
+    DEFAULT_METHOD,
+    METHOD_WITHOUT_EXTRA,
+    METHODS,
+    find_method,
+    is_own,
+    methods_with,
+)
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.recording_list import RecordingList, parse_recording_list
+from Offline_EEGNet.own.maker import find_maker, method_file
 from Offline_EEGNet.prior_montage import choose_montage
 
-if TYPE_CHECKING:
-    _MethodName = str
-else:
-    _MethodName = Literal[tuple(METHODS)]
 _LIST_KEYS = ("recordings", "channels", "trial_s")
 _PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001}
+_OWN_DEFAULTS = {"learning_rate": 0.003}
 
 
 def _option(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
@@ -36,10 +41,16 @@ class TrainingOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
-    method: _MethodName = _option(DEFAULT_METHOD, f"The decoder: {', '.join(METHODS)}")
+    method: str = _option(
+        DEFAULT_METHOD, f"The decoder: {', '.join(METHODS)}, or your own as FILE.py:function"
+    )
     spatial: str = _option("none", "A spatial filter before it: none, ica, csp or a .cortex_state")
-    align: bool | None = _option(None, "Follow drift; by default the two tangent methods do")
-    band_pass: Literal["iir", "fir"] = _option("iir", "The LDA methods' 8-30 Hz filter: iir or fir")
+    align: bool | None = _option(
+        None, "Follow drift; by default the tangent methods and your own do"
+    )
+    band_pass: Literal["iir", "fir", "none"] = _option(
+        "iir", "The 8-30 Hz filter of the LDA methods and your own: iir, fir or none"
+    )
     csp_filters: int = _option(4, "CSP filters for each contrast of classes", ge=2, le=64)
     mains_hz: float = _option(60.0, "Mains frequency; 0 for no notch", "Hz", ge=0, le=400)
     skip_s: float = _option(0.5, "Time after each cue that is left out", "s", ge=0, le=60)
@@ -65,12 +76,22 @@ class TrainingOptions(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _with_defaults_of_recipe(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if is_own(str(given.get("method"))):
+            return _OWN_DEFAULTS | given
         return _PLAIN_DEFAULTS | given if given.get("recipe") == "plain" else given
+
+    @field_validator("method")
+    @classmethod
+    def _is_a_method(cls, name: str) -> str:
+        if name not in METHODS and not is_own(name):
+            ours = ", ".join(map(repr, METHODS))
+            raise ValueError(f"should be {ours} or your own as FILE.py:function")
+        return name
 
 
 def with_available_method(options: TrainingOptions) -> TrainingOptions:
     """If no method was asked for and the default lacks its packages, the one that needs none."""
-    needed = METHODS[options.method].packages
+    needed = find_method(options.method).packages
     if "method" in options.model_fields_set or all(map(find_spec, needed)):
         return options
     return options.model_copy(update={"method": METHOD_WITHOUT_EXTRA})
@@ -109,9 +130,13 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
     entries = tree.value | _parse_settings(settings or (), problems)
     recording_list = parse_recording_list(Entry(entries, tree.place), problems)
     options = _parse_options(entries, problems)
+    taken = find_method(options.method).options
     for name, value in options:
-        if value and (takers := methods_with(name)) and options.method not in takers:
+        if value and (takers := methods_with(name)) and name not in taken:
             problems.add(entries[name].place, f"'{name}' needs the method {' or '.join(takers)}.")
+    if is_own(options.method):
+        method = _find_own(entries["method"], options.method, Path(path), problems)
+        options = options.model_copy(update={"method": method})
     if options.spatial not in ("none", "ica", "csp"):
         state = _find_state(entries["spatial"], options.spatial, Path(path), problems)
         options = options.model_copy(update={"spatial": state})
@@ -123,6 +148,21 @@ def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingCo
         montage, recording_list = choose_montage(Path(options.start_from), recording_list)
         options = options.model_copy(update={"start_from": str(montage)})
     return TrainingConfig(recording_list, options)
+
+
+def _find_own(entry: Entry, method: str, beside: Path, problems: Problems) -> str:
+    """`method` with its file's whole path, once its function has been found."""
+    if method_file(method):
+        file, _, function = method.rpartition(":")
+        if not (path := locate(Entry(file, entry.place), Path.is_file, beside)):
+            problems.add(entry.place, f"'method' names {file}, which does not exist.")
+            return method
+        method = f"{path.resolve()}:{function}"
+    try:
+        find_maker(method)
+    except InputError as error:
+        problems.add(entry.place, str(error))
+    return method
 
 
 def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> str:
@@ -161,7 +201,7 @@ def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOpt
     except ValidationError as error:
         for fault in error.errors():
             name = str(fault["loc"][0])
-            rule = fault["msg"].removeprefix("Input ")
+            rule = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
             given = entries[name].plain(as_text=True) or "empty"
             problems.add(entries[name].place, f"'{name}' {rule}, not {given}.")
         return TrainingOptions()

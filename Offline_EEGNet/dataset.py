@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from modules.channels import channel_key
-from modules.decoding.methods import METHODS
+from modules.decoding.methods import find_method
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.affine import Affine
@@ -114,7 +114,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     muted = [np.isnan(stream).any(axis=1) for stream in aligned]
     trials, left_out = usable_trials(labeled, channels, muted, options)
     statistics = ChannelStatistics.fit(aligned)
-    follows_drift = METHODS[options.method].aligned if options.align is None else options.align
+    follows_drift = find_method(options.method).aligned if options.align is None else options.align
     if follows_drift:
         aligned = _as_visits(recordings, aligned)
     training = _windows(np.concatenate(aligned), trials)
@@ -198,7 +198,7 @@ def _filter_and_align(
 
 def _narrow_band(options: TrainingOptions) -> Prefilter:
     """EEGNet learns its own band; variances need one given."""
-    if not METHODS[options.method].narrow_band:
+    if not find_method(options.method).narrow_band or options.band_pass == "none":
         return Prefilter()
     if options.band_pass == "fir":
         return Prefilter(taps=design_fir(*MOTOR_BAND_HZ, RATE_HZ))

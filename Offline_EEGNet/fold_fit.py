@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.decoding.methods import METHODS, Weights, classifier
+from modules.decoding.methods import Method, Weights, classifier, find_method
+from modules.decoding.speed import speed_warnings
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.evaluation import LearningCurve
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
-from Offline_EEGNet.windows import Windows
+from Offline_EEGNet.windows import WINDOW_SAMPLES, Windows
+
+_USUAL_TICK_S = 0.05
 
 Monitor = Callable[[int, float, Weights], None]
 """Told, about ten times a fit, the step, the mean loss since it was last told, and the weights."""
@@ -46,9 +49,16 @@ def fit_weights(
     monitor: Monitor | None = None,
 ) -> Weights:
     """Fit the option `method`. `report` is told the share of the work that is done."""
-    weights = resolve_name(METHODS[options.method].fit)(windows, options, report, monitor)
+    weights = resolve_name(find_method(options.method).fit)(windows, options, report, monitor)
     report(1.0)
     return weights
+
+
+def method_warnings(method: Method, weights: Weights) -> list[str]:
+    """What to know before taking `weights` into a session."""
+    notes = resolve_name(method.notes)(weights) if method.notes else ()
+    slow = speed_warnings(weights, WINDOW_SAMPLES, _USUAL_TICK_S) if method.timed else ()
+    return [*notes, *slow]
 
 
 def fit_fold(

@@ -16,8 +16,7 @@ from sklearn.metrics import confusion_matrix, roc_auc_score
 
 from modules.analysis.physiology import Physiology
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.methods import METHODS, Weights
-from modules.decoding.tangent import TangentWeights
+from modules.decoding.methods import Weights, find_method
 from modules.labels import CLASSES, LABELS
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.calibration import calibrated
@@ -32,11 +31,19 @@ from Offline_EEGNet.dataset import Dataset, build_dataset
 from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, pair_accuracies, score
 from Offline_EEGNet.findings import findings
-from Offline_EEGNet.fold_fit import choose, decode, fit_fold, fit_weights, with_rest
+from Offline_EEGNet.fold_fit import (
+    choose,
+    decode,
+    fit_fold,
+    fit_weights,
+    method_warnings,
+    with_rest,
+)
 from Offline_EEGNet.folds import assign_folds, cross_predict
 from Offline_EEGNet.imagery import physiology_summary, training_physiology
 from Offline_EEGNet.kalman_noise import fit_honest_kalman
 from Offline_EEGNet.output import check_output, save_decoder
+from Offline_EEGNet.own.maker import short_name
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 from Offline_EEGNet.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
 
@@ -102,20 +109,21 @@ def train(
     physiology, unmeasured = _physiology(labeled, dataset, options)
     del labeled  # The raw samples are large, and the dataset has what it needs.
     folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
-    METHODS[options.method].import_packages()
+    method, name = find_method(options.method), short_name(options.method)
+    method.import_packages()
     spatial = SpatialStage(dataset, options)
     evaluation, held_out, resting = _evaluate(dataset, spatial, folds, options, report)
     dataset, fits = spatial.dataset(np.ones(len(folds), bool)), len(evaluation.score.folds) + 2
     final = partial(_report_fit, report, "Fitting all trials", fits - 1, fits)
-    weights = fit_weights(dataset.training, options, final)
-    if isinstance(weights, TangentWeights):
+    weights: Any = fit_weights(dataset.training, options, final)
+    if method.calibrated:
         weights, held_out, resting = calibrated(weights, held_out, resting, dataset.spaced.labels)
     if weights.knows_rest:
         rest_auc = float(roc_auc_score(dataset.spaced.labels == REST_LABEL, resting))
         evaluation = replace(evaluation, rest_auc=rest_auc)
     held_out = held_out[dataset.is_scored(dataset.spaced.labels)]
     warnings = [*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)]
-    warnings += [*unmeasured, *fallback_warnings(config.options)]
+    warnings += [*unmeasured, *fallback_warnings(config.options), *method_warnings(method, weights)]
     facts: dict[str, Any] = {
         "chance": 1 / len(dataset.classes),
         "trials": dataset.trial_counts,
@@ -132,13 +140,13 @@ def train(
     recipe = {
         **provenance,
         "spatial": spatial.kernel,
-        "options": options.model_dump(),
+        "options": options.model_dump() | {"method": name},
     }
     training = _scores(evaluation) | facts | recipe
     training["physiology"] = physiology_summary(physiology, evaluation)
-    bundle = _bundle(dataset, options.method, weights, held_out, training)
+    bundle = _bundle(dataset, name, weights, held_out, training)
     folder = save_decoder(bundle, out)
-    return TrainingResult(folder, options.method, evaluation, **facts, physiology=physiology)
+    return TrainingResult(folder, name, evaluation, **facts, physiology=physiology)
 
 
 def _physiology(
@@ -268,7 +276,7 @@ def _bundle(
     dataset: Dataset, method: str, weights: Weights, held_out: NDArray, training: dict[str, Any]
 ) -> DecoderBundle:
     outputs, hidden, _ = decode(weights, dataset.scored)
-    outputs_lead = isinstance(weights, TangentWeights)
+    outputs_lead = find_method(method).outputs_lead
     return DecoderBundle(
         channels=dataset.channels,
         rate_hz=RATE_HZ,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from main.errors import InputError
 from modules.decoding.frontend import Aligner
-from modules.decoding.methods import METHODS
+from modules.decoding.methods import find_method
 from modules.labels import LABELS, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.recording import Recording
@@ -79,7 +79,7 @@ def _uses_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> boo
     moving = {t.fold for t in trials if t.label != REST_LABEL and len(t.starts)}
     enough = len(folds) >= options.folds if None in folds else len(set(folds) & moving) > 1
     enough &= set(folds) <= moving
-    return enough and METHODS[options.method].learns_rest
+    return enough and find_method(options.method).learns_rest
 
 
 def aligner_for(recording: Recording, channels: Sequence[str]) -> Aligner:

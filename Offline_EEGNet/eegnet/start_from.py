@@ -8,7 +8,7 @@ from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights
 from modules.decoding.fused import FusedWeights
-from modules.decoding.methods import METHODS, methods_with
+from modules.decoding.methods import find_method, methods_with
 from modules.decoding.raspy_eegnet import RaspyWeights
 from modules.decoding.tangent import TangentWeights
 from modules.decoding.training_data import seen_in_training
@@ -37,7 +37,7 @@ def check_start(options: TrainingOptions, channels: Sequence[str]) -> None:
         raise InputError(
             f"'start_from' needs the method {' or '.join(takers)}, and no 'spatial' filter."
         )
-    earlier, ours = DecoderBundle.load(Path(folder)), METHODS[options.method].weights
+    earlier, ours = DecoderBundle.load(Path(folder)), find_method(options.method).weights
     if isinstance(earlier.weights, RaspyWeights):
         raise InputError(
             f"'start_from': {folder} was imported from RASPy, whose network has other pools and "

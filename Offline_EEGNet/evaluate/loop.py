@@ -19,7 +19,7 @@ from modules.acquisition.pacing import Pacer
 from modules.decoding.origin import DecoderOrigin
 from Offline_EEGNet.evaluate.visit import Visit
 
-VARIABLES = ("mains_hz", "initial_state", "dt", "subject", "seed")
+VARIABLES = ("mains_hz", "initial_state", "dt", "subject", "seed", "trust", "trust_types")
 """Those of the model that still mean something without a task."""
 
 _MODEL = BUNDLED_MODELS / "templates" / "closed_loop.yaml"

@@ -12,7 +12,8 @@ from threading import Event
 from typing import Any
 
 from main.errors import InputError, SynaptickError, import_extra
-from modules.decoding.methods import METHODS
+from modules.decoding.methods import find_method
+from Offline_EEGNet.own.maker import method_file
 from Offline_EEGNet.sweep.job import Job, Outcome, option_files
 from Offline_EEGNet.sweep.local import POLL_S
 
@@ -54,8 +55,9 @@ def check_workers(client: Any, jobs: Sequence[Job]) -> int:
     for job in jobs:
         paths |= {str(item.path) for item in job.config.recording_list.recordings}
         paths |= {str(path) for path in option_files(job.config.options).values()}
+        paths |= {str(file)} if (file := method_file(job.config.options.method)) else set()
         packages |= {"pyriemann"} if job.with_baselines else set()
-        packages |= set(METHODS[job.config.options.method].packages)
+        packages |= set(find_method(job.config.options.method).packages)
     # A worker that dies meanwhile gives no answer, and is no reason to refuse the others.
     answers = client.run(lacking, sorted(packages), sorted(paths), on_error="ignore")
     for worker, absent in answers.items():

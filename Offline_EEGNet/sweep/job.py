@@ -15,11 +15,13 @@ from threadpoolctl import threadpool_limits
 
 from main.errors import SynaptickError, import_extra
 from main.stored_json import Strict
+from modules.decoding.methods import is_own
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.dataset import Dataset, build_dataset
 from Offline_EEGNet.fold_fit import choose, fit_fold
 from Offline_EEGNet.folds import assign_folds, cross_predict
+from Offline_EEGNet.own.maker import code_digest
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 
 # A Dask worker may have several threads, and torch has one random generator for them all.
@@ -84,6 +86,8 @@ def digest_config(options: TrainingOptions, data_digest: str) -> str:
     for name, path in option_files(options).items():
         parts = sorted(path.iterdir()) if path.is_dir() else [path, Path(f"{path}.json")]
         values[name] = [hashlib.sha256(p.read_bytes()).hexdigest() for p in parts if p.is_file()]
+    if is_own(options.method):
+        values["method"] = code_digest(options.method)
     text = json.dumps([version("synaptick"), data_digest, values], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -135,8 +139,8 @@ def _prepare(job: Job) -> tuple[Dataset, SpatialStage, NDArray]:
         options, labeled = job.config.options, load_labeled(job.config.recording_list)
         if digest_config(options, digest_data(labeled)) != job.digest:
             raise SynaptickError(
-                "The worker's recordings or version of Synaptick differ from those that the sweep "
-                "started with. Make them the same, and run the sweep again."
+                "The worker's recordings, method or version of Synaptick differ from those that "
+                "the sweep started with. Make them the same, and run the sweep again."
             )
         dataset = build_dataset(labeled, options)
         folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)

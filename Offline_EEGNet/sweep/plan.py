@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from main.errors import InputError
-from modules.decoding.methods import METHODS
+from modules.decoding.methods import find_method
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import (
     TrainingConfig,
@@ -59,7 +59,7 @@ def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[Entry]:
     _raise_if_any(faults)
     configs = [config for each in choices.values() for _, config in each]
     for method in {with_available_method(config.options).method for config in configs}:
-        METHODS[method].import_packages()
+        find_method(method).import_packages()
     entries, job_count = [], 0
     baseline_jobs: dict[str, tuple[Job, ...]] = {}
     for path in paths:

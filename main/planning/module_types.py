@@ -42,7 +42,7 @@ class ModuleType:
     def load(self) -> type[Module]:
         """Import the class. Any failure in its file is an `InputError`."""
         try:
-            holder = _import_file(self.file) if self.file else self._import()
+            holder = import_file(self.file) if self.file else self._import()
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot import '{self.name}': {describe(error)}") from error
         classes = {
@@ -157,7 +157,8 @@ def _only_defines(statement: ast.stmt) -> bool:
     return isinstance(statement, _DEFINITIONS)
 
 
-def _import_file(file: Path) -> PythonModule:
+def import_file(file: Path) -> PythonModule:
+    """Run a lab's file as a module, or give the one that it has made already."""
     # The same file gets the same name in every process, which is what lets its objects unpickle.
     digest = hashlib.sha256(bytes(file) + file.read_bytes()).hexdigest()[:12]
     name = f"{file.stem.replace('.', '_')}_{digest}"

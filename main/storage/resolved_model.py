@@ -77,11 +77,14 @@ class _Resolver:
         parts = ("constructor", "destructor") if node.type.is_script else ()
         # Code finds its other files by their places, so a copy made elsewhere will not do.
         for own in filter(Path.is_file, [file, *(script_part(file, part) for part in parts)]):
-            for relative, source in {Path(own.name): own, **imported_files(own)}.items():
-                target = (self._folder / place).parent / relative
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, target)
+            sources = {Path(own.name): own, **imported_files(own)}
+            self._copy_code(sources, (self._folder / place).parent)
         return f"{place}:{node.type.class_name}" if node.type.class_name else place
+
+    def _copy_code(self, sources: dict[Path, Path], folder: Path) -> None:
+        for relative, source in sources.items():
+            (folder / relative).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, folder / relative)
 
     def _param(self, node: Node, key: str) -> Any:
         value = node.params[key]
@@ -98,6 +101,8 @@ class _Resolver:
     def _with_copies(self, value: Any, name: str) -> Any:
         """A path, or each of a list of paths, as the place of its copy under used/."""
         if isinstance(value, Path):
+            if value.suffix == ".py":
+                self._copy_code(imported_files(value), self._folder / "used")
             return self._copy(value, f"used/{name}{value.suffix if value.is_file() else ''}")
         if isinstance(value, list | tuple) and any(isinstance(item, Path) for item in value):
             return [self._with_copies(item, f"{name}-{n}") for n, item in enumerate(value, 1)]

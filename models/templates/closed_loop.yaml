@@ -2,6 +2,8 @@
 extends: session
 vars:
   decoder: auto
+  trust:  # Python files that a lab's own decoder may run.
+  trust_types:
   initial_state:
   adapt: true
   copilot: none  # Or bundled, bayes, or a policy's folder.
@@ -25,6 +27,8 @@ modules:
     name: decoder
     params:
       decoder: ${decoder}
+      trust: ${trust}
+      trust_types: ${trust_types}
   kf_clda:
     name: kalman_filter
     params:

@@ -13,6 +13,7 @@ from modules.decoding.locate import decoder_param
 from modules.decoding.methods import classifier, find_method
 from modules.decoding.montages import montage_for
 from modules.decoding.origin import DecoderOrigin
+from modules.decoding.speed import speed_warnings
 from modules.decoding.stream_check import check_stages
 from modules.filtering.spatial import SPATIAL_FILTER
 from modules.labels import CLASSES
@@ -40,6 +41,8 @@ class Decoder(Module):
         None, "Refuse a decoder that is not CSP and LDA, or was not trained behind ICA."
     )
     allow: list[str] = param([], "Nodes that may change the EEG though training lacked them.")
+    trust: list[Path] = param([], "Python files whose classes and functions the decoder may run.")
+    trust_types: list[str] = param([], "Others that it may run, each as package.module.Name.")
 
     def prepare(self) -> None:
         stream = self.filtered.spec
@@ -55,7 +58,7 @@ class Decoder(Module):
             aligner, bundle.statistics, bundle.window_samples, bundle.prefilter
         )
         self._directions = [i for i, name in enumerate(CLASSES) if name in bundle.classes]
-        self._network = classifier(bundle.weights, bundle.window_samples)
+        self._open(bundle)
         digest, output = bundle.weights.digest().hex(), find_method(bundle.method).output
         origin = DecoderOrigin(
             str(folder),
@@ -72,6 +75,19 @@ class Decoder(Module):
             self.log.warning("The decoder was trained on %s, and this is %s.", theirs, ours)
         self.facts["decoder"] = str(self.decoder)
         self.facts["trained_on_stand_in"] = bool(bundle.training.get("stand_in"))
+
+    def _open(self, bundle: DecoderBundle) -> None:
+        weights = bundle.weights.trusting(self.trust, self.trust_types)
+        # Before it is opened, since another version may be why it cannot be.
+        for warning in weights.changes_since_training():
+            self.log.warning("%s", warning)
+        try:
+            self._network = classifier(weights, bundle.window_samples)
+        except InputError as error:
+            raise InputError(f"The decoder {self.decoder} cannot be used. {error}") from error
+        if find_method(bundle.method).timed:
+            for warning in speed_warnings(weights, bundle.window_samples, self.context.dt):
+                self.log.warning("%s", warning)
 
     def _check_kind(self, bundle: DecoderBundle) -> None:
         kinds = (None, find_method(bundle.method).family, bundle.training.get("spatial"))

@@ -11,6 +11,8 @@ from main.errors import InputError, import_extra
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.lda import Lda, LdaWeights
+from modules.decoding.own.runner import OwnClassifier
+from modules.decoding.own.weights import OwnWeights
 from modules.decoding.raspy_eegnet import RaspyEEGNet, RaspyWeights
 from modules.decoding.tangent import Tangent, TangentWeights
 from modules.decoding.weight_arrays import WeightArrays as Weights
@@ -50,6 +52,14 @@ class Method:
     """Whether its input is aligned, unless the option `align` says otherwise."""
     learns_rest: bool = False
     """Whether it learns rest where the data have any."""
+    calibrated: bool = False
+    """Whether its weights are `tempered` to be as sure as they were right on held-out trials."""
+    outputs_lead: bool = False
+    """Whether its hidden state begins with its outputs."""
+    timed: bool = False
+    """Whether it could be too slow for the tick, so that its time must be measured."""
+    notes: str = ""
+    """`module:function` of the weights, which yields what else training should warn of."""
     packages: tuple[str, ...] = ()
     """What fitting it needs of the extra `train`."""
     options: tuple[str, ...] = ()
@@ -72,6 +82,8 @@ METHODS = {
         family="eegnet",
         aligned=True,
         learns_rest=True,
+        calibrated=True,
+        outputs_lead=True,
         packages=("torch",),
         options=("train_rest", "start_from"),
     ),
@@ -84,6 +96,8 @@ METHODS = {
         family="tangent",
         aligned=True,
         learns_rest=True,
+        calibrated=True,
+        outputs_lead=True,
         options=("train_rest", "start_from"),
     ),
     "eegnet": Method(
@@ -129,7 +143,34 @@ IMPORTED_METHODS = {
 """Those that can be stored and run, but not trained."""
 
 
+OWN_METHOD = Method(
+    title="A lab's own",
+    fit="Offline_EEGNet.own.fit:fit_own",
+    weights=OwnWeights,
+    run=OwnClassifier,
+    output="probabilities",
+    family="own",
+    narrow_band=True,
+    aligned=True,
+    learns_rest=True,
+    calibrated=True,
+    outputs_lead=True,
+    timed=True,
+    notes="Offline_EEGNet.own.fit:trust_warnings",
+    options=("train_rest",),
+)
+"""The row of every method named `FILE.py:function` or `package.module:function`. Only training
+imports that function: in a stored decoder, the name is just a title."""
+
+
+def is_own(name: str) -> bool:
+    holder, _, function = name.rpartition(":")
+    return bool(holder) and function.isidentifier()
+
+
 def find_method(name: str) -> Method:
+    if is_own(name):
+        return OWN_METHOD
     if name not in (known := METHODS | IMPORTED_METHODS):
         raise InputError(f"Its method is '{name}'; this Synaptick has {', '.join(known)}.")
     return known[name]
@@ -141,6 +182,6 @@ def methods_with(option: str) -> list[str]:
 
 def classifier(weights: Weights, window_samples: int) -> Classifier:
     """What turns a window into an output and a hidden state, live and in training."""
-    known = METHODS | IMPORTED_METHODS
-    run = {method.weights: method.run for method in known.values()}[type(weights)]
+    known = (*METHODS.values(), *IMPORTED_METHODS.values(), OWN_METHOD)
+    run = {method.weights: method.run for method in known}[type(weights)]
     return run(weights, window_samples)

@@ -108,7 +108,7 @@ class Tangent:
 
     def _conclude(self, logits: NDArray) -> NDArray[np.float32]:
         output = np.zeros(len(CLASSES), np.float32)
-        self.resting = _probabilities(logits * self.informed, self._trained, output)
+        self.resting = probabilities(logits * self.informed, self._trained, output)
         return output
 
 
@@ -159,7 +159,7 @@ def _read_out(features: NDArray, readout: NDArray, bias: NDArray) -> NDArray:
 
 
 @kernel()
-def _probabilities(logits: NDArray, trained: NDArray, output: NDArray) -> float:
+def probabilities(logits: NDArray, trained: NDArray, output: NDArray) -> float:
     """Fill `output` (4,), and return the probability of rest: 0 if that was never trained."""
     largest, count, mean = -math.inf, 0, 0.0
     for label in range(_REST):

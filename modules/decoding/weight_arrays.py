@@ -2,7 +2,9 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +40,14 @@ class WeightArrays(ABC):
     @abstractmethod
     def check_window(self, window_samples: int) -> None:
         """Refuse a window length that these weights cannot read."""
+
+    def trusting(self, files: Sequence[Path], types: Sequence[str]) -> "WeightArrays":
+        """The same weights, allowed to run the lab's code that is named. Ours need none."""
+        return self
+
+    def changes_since_training(self) -> Iterable[str]:
+        """A warning for each thing on this machine that could make them answer differently."""
+        return ()
 
     def arrays(self) -> dict[str, NDArray[np.float32]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

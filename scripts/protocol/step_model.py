@@ -160,4 +160,7 @@ def _as_typed(value: object) -> str:
     is_path = isinstance(value.value, str) and any(mark in value.value for mark in "./\\")
     if is_path and (path := locate(value)):
         return str(path.absolute())
+    file, _, name = str(value.value).rpartition(":")
+    if file.endswith(".py") and (path := locate(Entry(file, value.place))):
+        return f"{path.absolute()}:{name}"
     return str(value.spelling if value.spelling is not None else value.value)

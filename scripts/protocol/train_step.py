@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from main.errors import InputError
 from main.yaml_file import format_yaml
 from modules.decoding.bundle import FILES, DecoderBundle
-from modules.decoding.methods import METHODS
+from modules.decoding.methods import find_method
 from Offline_EEGNet.eegnet.devices import find_device
 from scripts.protocol.step_model import Job, as_settings
 from scripts.train_decoder import print_training, train_and_report
@@ -26,7 +26,7 @@ def rehearse(job: Job, trials_per_class: int | None) -> None:
     from Offline_EEGNet.config import with_available_method
 
     options = with_available_method(training_config(job, [Path.cwd()]).options)
-    METHODS[options.method].import_packages()
+    find_method(options.method).import_packages()
     find_device(options.device)
     if trials_per_class is not None and trials_per_class < options.folds:
         raise InputError(

@@ -1,0 +1,1 @@
+"""Training a decoder that a lab wrote itself."""

@@ -1,0 +1,149 @@
+"""Fitting whatever a lab's function returns, and storing it without a pickle."""
+
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
+
+from main.errors import InputError
+from modules.decoding.own.estimator import dump_estimator, foreign_names, how_to_trust, logits_of
+from modules.decoding.own.lab_code import IN_FILE, source_digest
+from modules.decoding.own.runner import OwnClassifier, unmuted
+from modules.decoding.own.weights import About, OwnWeights, installed_version
+from modules.labels import LABELS
+from modules.npz import MAX_UNPACKED_BYTES
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.own.maker import Maker, find_maker, method_file
+from Offline_EEGNet.windows import RATE_HZ, Windows
+
+_Monitor = Callable[[int, float, OwnWeights], None]
+_LIBRARIES = {
+    "skops": ("numpy", "scipy", "scikit-learn", "skops"),
+    "onnx": ("torch", "onnxruntime"),
+}
+_ANSWERS = ("predict_proba", "decision_function", "predict")
+_MOST_BYTES = MAX_UNPACKED_BYTES - (4 << 20)
+_CHECKED_WINDOWS, _TOLERANCE = 16, 1e-3
+
+
+def fit_own(
+    windows: Windows,
+    options: TrainingOptions,
+    report: Callable[[float], None],
+    monitor: _Monitor | None = None,
+) -> OwnWeights:
+    """The model sees the labels among `windows` as 0, 1 and so on, with rest last."""
+    maker = find_maker(options.method)
+    classes = len(np.unique(windows.labels))
+    sizes = {"channels": windows.channels, "samples": windows.length, "classes": classes}
+    make = partial(maker.make, **sizes, rate_hz=RATE_HZ, seed=options.seed)
+    model = make()
+    if hasattr(model, "fit") and any(hasattr(model, name) for name in _ANSWERS):
+        return _fit_estimator(model, maker, windows, options)
+    if "torch" in sys.modules and isinstance(model, sys.modules["torch"].nn.Module):
+        return _fit_network(make, maker, windows, options, report, monitor)
+    raise InputError(
+        f"{maker.name} ({maker.place}) returned {type(model).__name__}. It must return a torch "
+        f"module, or a scikit-learn classifier: one with fit, and {' or '.join(_ANSWERS)}."
+    )
+
+
+def trust_warnings(weights: OwnWeights) -> Iterator[str]:
+    """What a session will ask for, said while the user is still at the keyboard."""
+    if weights.facts.format == "skops" and (names := foreign_names(weights.model.tobytes())):
+        yield (
+            "This decoder holds more than estimators of scikit-learn and pyRiemann, so whoever "
+            f"runs or evaluates it must allow that code with: {how_to_trust(names)}"
+        )
+
+
+def _fit_estimator(
+    estimator: Any, maker: Maker, windows: Windows, options: TrainingOptions
+) -> OwnWeights:
+    windows, file = windows.thinned(), method_file(options.method)
+    inputs = _as_given(windows, slice(None))
+    with maker.blamed(f"could not be fitted to windows of the shape {inputs.shape}"):
+        given = estimator.get_params() if hasattr(estimator, "get_params") else {}
+        seeds = [k for k, v in given.items() if k.split("__")[-1] == "random_state" and v is None]
+        if seeds:
+            estimator.set_params(**dict.fromkeys(seeds, options.seed))
+        estimator.fit(inputs, np.unique(windows.labels, return_inverse=True)[1])
+    with maker.blamed("cannot be stored"):
+        archive = dump_estimator(estimator, {maker.holder.__name__: file.name} if file else {})
+        names = foreign_names(archive)
+        if nameless := [name for _, name in names if not name.isidentifier()]:
+            raise InputError(f"It holds a {nameless[0]}. Use a def at the top level of the file.")
+        needs_file = any(module.startswith(IN_FILE) for module, _ in names)
+        source = source_digest(file) if file and needs_file else ""
+        # The user named the function that made all of this.
+        weights = _weights(archive, "skops", windows, source).trusting(
+            [file] if file else [], [f"{module}.{name}" for module, name in names]
+        )
+    _check(weights, partial(logits_of, estimator), maker, windows)
+    return weights
+
+
+def _fit_network(
+    make: Callable[[], Any],
+    maker: Maker,
+    windows: Windows,
+    options: TrainingOptions,
+    report: Callable[[float], None],
+    monitor: _Monitor | None,
+) -> OwnWeights:
+    from Offline_EEGNet.own import network
+
+    def stored(model: Any) -> OwnWeights:
+        with maker.blamed("cannot be exported to ONNX"):
+            return _weights(network.export(model, windows), "onnx", windows)
+
+    def watch(step: int, loss: float, model: Any) -> None:
+        if monitor:
+            monitor(step, loss, stored(model))
+
+    def check(model: Any) -> OwnWeights:
+        _check(weights := stored(model), partial(network.logits_of, model), maker, windows)
+        return weights
+
+    take = partial(_as_given, windows)
+    return check(network.train(make, maker, windows, take, options, report, watch, check))
+
+
+def _as_given(windows: Windows, indices: NDArray | slice) -> NDArray:
+    return np.array([unmuted(window)[0] for window in windows.take(indices)])
+
+
+def _weights(
+    model: bytes, kind: Literal["skops", "onnx"], windows: Windows, source: str = ""
+) -> OwnWeights:
+    if len(model) > _MOST_BYTES:
+        raise InputError(f"It takes {len(model) >> 20} MB, and the limit is {_MOST_BYTES >> 20}.")
+    libraries = [*_LIBRARIES[kind], *(["pyriemann"] if b'"pyriemann.' in model else [])]
+    labels = tuple(LABELS[label] for label in np.unique(windows.labels))
+    versions = {name: installed_version(name) for name in libraries}
+    return OwnWeights.of(
+        model, About(kind, windows.channels, windows.length, labels, versions, source)
+    )
+
+
+def _check(
+    weights: OwnWeights, original: Callable[[NDArray], NDArray], maker: Maker, windows: Windows
+) -> None:
+    """What was stored must answer, a window at a time, as the model that was fitted does."""
+    inputs = _as_given(windows, np.linspace(0, len(windows) - 1, _CHECKED_WINDOWS).astype(int))
+    with maker.blamed("cannot decode a window"):
+        expected = softmax(original(inputs.copy()), axis=1)
+    with maker.blamed("does not work once it is stored"):
+        stored = OwnClassifier(weights, windows.length)
+        first, again = ([stored.answer(item.copy()) for item in inputs] for _ in range(2))
+        if not np.array_equal(first, again):
+            raise InputError("It answers one window in two ways, so no session would replay.")
+        if not (gap := np.abs(softmax(first, axis=1) - expected).max()) <= _TOLERANCE:
+            raise InputError(
+                f"Its probabilities differ by {gap:.2g} from those before storing. Its answer "
+                "must not depend on the other windows of a batch, nor a network's path on the data."
+            )

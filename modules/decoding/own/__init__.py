@@ -1,0 +1,1 @@
+"""Storing and running a decoder that a lab wrote itself."""

@@ -1,0 +1,135 @@
+"""A lab's model as a live classifier."""
+
+import logging
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import InputError
+from modules.decoding.own.estimator import open_estimator
+from modules.decoding.own.lab_code import blame
+from modules.decoding.own.network import open_network
+from modules.decoding.own.weights import OwnWeights
+from modules.decoding.tangent import make_up_for_muting, probabilities
+from modules.labels import CLASSES, LABELS
+
+_MOST_LOG_ODDS = 14.0
+"""An estimator may answer exactly 0, and calibration can only temper what is finite."""
+_REST = len(CLASSES)
+
+
+@cache
+def noise(channels: int, samples: int) -> NDArray:
+    """A window of unit variance. NumPy keeps this generator's numbers the same in every release."""
+    return np.random.RandomState(0).standard_normal((channels, samples))
+
+
+def unmuted(window: NDArray) -> tuple[NDArray[np.float64], bool]:
+    """A (channels, samples) window as a lab's model gets it, and whether enough of it is left.
+
+    A muted channel is zeros, which would make a covariance singular. It becomes noise of the
+    usual power.
+    """
+    whole = np.empty(window.shape)
+    informed = make_up_for_muting(np.ascontiguousarray(window, np.float32), whole)
+    silent = ~whole.any(axis=1)
+    whole[silent] = noise(*window.shape)[silent]
+    return whole, informed
+
+
+class OwnClassifier:
+    """Runs `weights` on windows of `window_samples`, and answers as `Tangent` does.
+
+    A window on which the model fails counts as one that was muted.
+    """
+
+    def __init__(self, weights: OwnWeights, window_samples: int) -> None:
+        weights.check_window(window_samples)
+        self._weights, self._shape = weights, (weights.channel_count, window_samples)
+        self._directions = np.flatnonzero(weights.responds)
+        against_all = weights.knows_rest and len(self._directions) > 1
+        self._trained = np.append(weights.responds, against_all)
+        self._model: Callable[[NDArray], NDArray] | None = self._open()
+        self.resting, self.informed, self.failures = 0.0, True, 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The node's process opens the model for itself, at its first `infer`."""
+        return vars(self) | {"_model": None}
+
+    def _open(self) -> Callable[[NDArray], NDArray]:
+        stored = self._weights.model.tobytes()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # Other versions are reported once, by name.
+                if self._weights.facts.format == "onnx":
+                    self._model = open_network(stored)
+                else:
+                    self._model = open_estimator(stored, self._weights.trust)
+            self.answer(noise(*self._shape).copy())
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"Its model cannot be opened and run. {blame(error)}") from error
+        return self._model
+
+    def answer(self, window: NDArray) -> NDArray:
+        """The model's own logits for an `unmuted` window. Raises whatever the model does."""
+        model = self._model or self._open()
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # Each would be printed twenty times a second.
+            logits = np.asarray(model(window), float)
+        if logits.shape != (count := len(self._weights.facts.labels),):
+            raise ValueError(f"it gave the shape {logits.shape} for one window of {count} classes")
+        if not np.isfinite(logits).all():
+            raise ValueError("it gave NaN or infinity")
+        return logits
+
+    def infer(self, window: NDArray) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """The output and the hidden state of one (channels, samples) window, as new arrays."""
+        if window.shape != self._shape:
+            raise ValueError(f"expected a window of {self._shape}, but was given {window.shape}")
+        self._model = self._model or self._open()
+        whole, self.informed = unmuted(window)
+        logits, output = np.zeros(len(LABELS)), np.zeros(len(CLASSES), np.float32)
+        if self.informed:
+            try:
+                logits = self._tempered(self.answer(whole))
+            except Exception as error:
+                self.informed = False
+                self._report(error)
+        self.resting = probabilities(logits, self._trained, output)
+        return output, output.copy()
+
+    def _tempered(self, answer: NDArray) -> NDArray:
+        """(5,) as `probabilities` reads them. Untempered, they give the model's own."""
+        scale, rest_scale, shift = self._weights.tempering.tolist()
+        count, logits = len(self._directions), np.zeros(len(LABELS))
+        moving = answer[:count]
+        if count == 1:
+            logits[self._directions] = scale * _bounded(moving[0] - answer[-1])
+            return logits
+        relative = _bounded(moving - moving.max())
+        logits[self._directions] = scale * relative
+        if self._trained[_REST]:
+            odds = _bounded(answer[-1] - np.logaddexp.reduce(moving))
+            lead = np.logaddexp.reduce(relative) - math.log(count) - relative.mean()
+            logits[_REST] = rest_scale * (odds + lead) + shift
+        return logits
+
+    def _report(self, error: Exception) -> None:
+        self.failures += 1
+        if math.log10(self.failures).is_integer():
+            logging.getLogger("synaptick.decoder").warning(
+                "The decoder's model has failed on %d window(s), which count as muted. %s",
+                self.failures,
+                blame(error),
+            )
+
+
+def _bounded(log_odds: Any) -> Any:
+    return np.clip(log_odds, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
