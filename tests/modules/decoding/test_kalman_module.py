@@ -36,7 +36,7 @@ def start(monkeypatch, tmp_path):
     labels = np.arange(400) % 4
     hidden = MEANS[labels] + 0.5 * np.random.default_rng(1).normal(size=(400, 6))
     bundle = SimpleNamespace(kalman=fit_kalman(hidden, labels, 0.1), classes=CLASSES, gain=0.5)
-    bundle.weights = LdaWeights(np.eye(4), np.eye(4), np.zeros(4))
+    bundle.weights, bundle.training = LdaWeights(np.eye(4), np.eye(4), np.zeros(4)), {}
     monkeypatch.setattr(DecoderBundle, "load", lambda folder: bundle)
 
     def start(task=FROM_TASK, size=6, dt=0.05, folder=None, **params):
