@@ -16,6 +16,7 @@ from scripts.raspy.conversion import Settings, as_list, find_path, mapping, seen
 from scripts.raspy.draft import Draft
 from scripts.raspy.imported import Imported
 from scripts.raspy.own_nodes import RaspyNode, convert_own, script_folders
+from scripts.raspy.stand_in_nodes import with_stand_ins
 
 _OUR_NODE = {
     **{name: name for name in ("timer", "UpdateEEG", "filterEEG", "decoder_hidden", "kf_clda")},
@@ -47,7 +48,7 @@ def import_experiment(source: Path, tree: Entry, out: Path, notes: list[str]) ->
         source, Imported("experiment", file, shell_words("synaptick", "run", file), notes)
     )
     top = tree.plain()
-    stock, own = _sort_nodes(_read_nodes(top, draft), draft)
+    stock, own = _sort_nodes(with_stand_ins(_read_nodes(top, draft), draft), draft)
     declared = mapping(top.get("signals"), f"{source}: 'signals'")
     present = {_OUR_NODE[kind] for kind in stock}
     template = _choose_template(present)
@@ -64,6 +65,9 @@ def import_experiment(source: Path, tree: Entry, out: Path, notes: list[str]) ->
     for node in own:
         convert_own(node, names[node.name], draft, ours, of_stock - written)
     _keep_order([*stock.values(), *own], names, {node.name for node in own}, draft)
+    if "kf_clda" in stock and "kf_4_directions" not in stock:
+        # In RASPy only a task switches adaptation on.
+        draft.variables["adapt"] = "allow_kf_adapt" in written
     _note_unread(written & of_stock - ours, inherited, draft)
     used = {signal for node in own for signal in node.signals} - ours
     _convert_logging(stock, ours, written - ours, draft)
@@ -183,7 +187,9 @@ def _keep_order(nodes: list[RaspyNode], names: dict[str, str], own: set[str], dr
         before = [
             name for name in node.names("sync") if name in in_loop and {name, node.name} & own
         ]
-        if before and node.name in in_loop:
+        if node.keys.get("trigger") and node.name in own:
+            draft.note(f"{node.name} is a trigger. It runs first in each tick, which the timer starts.")
+        elif before and node.name in in_loop:
             draft.nodes[in_loop[node.name]]["sync"] = [in_loop[name] for name in before]
 
 

@@ -132,6 +132,13 @@ def test_prompts_keep_their_words_and_labels():
     assert any("'Hum'" in note for note in imported.not_carried_over)
 
 
+def test_targets_without_a_decoder_become_prompts():
+    model = "modules: {UpdateEEG: , filterEEG: , kf_4_directions: {params: {activeLength: 6}}}"
+    imported = import_path(write(Path("cues.yaml"), model), Path("out"))
+    assert parameters(imported.path)["prompts"]["prompt_s"] == 6
+    assert "no decoder" in imported.not_carried_over[0]
+
+
 def test_a_model_of_only_the_labs_scripts_extends_nothing():
     write(Path("modules/display.py"), "pass")
     write(Path("models/exp/own.yaml"), "modules: {timer: {params: {dt: 9000}}, display: }")
