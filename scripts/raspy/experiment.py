@@ -188,7 +188,9 @@ def _keep_order(nodes: list[RaspyNode], names: dict[str, str], own: set[str], dr
             name for name in node.names("sync") if name in in_loop and {name, node.name} & own
         ]
         if node.keys.get("trigger") and node.name in own:
-            draft.note(f"{node.name} is a trigger. It runs first in each tick, which the timer starts.")
+            draft.note(
+                f"{node.name} is a trigger. It runs first in each tick, which the timer starts."
+            )
         elif before and node.name in in_loop:
             draft.nodes[in_loop[node.name]]["sync"] = [in_loop[name] for name in before]
 

@@ -1,5 +1,6 @@
 """Telling, by its content, which of RASPy's three things a path is."""
 
+import shutil
 from pathlib import Path
 
 from main.errors import InputError, Problems
@@ -18,6 +19,7 @@ _TAKES = "a trained model's folder, a training configuration or an experiment"
 def import_path(path: Path, out: Path, fold: int | None = None) -> Imported:
     """Import whatever `path` is into the new folder `out`."""
     require_unused(out)
+    require_unused(out.resolve())  # new/../old does not exist until new does.
     if not path.exists():
         raise InputError(f"There is no {path}. Name {_TAKES}.")
     if (path / "eeg.bin").is_file():
@@ -33,7 +35,13 @@ def import_path(path: Path, out: Path, fold: int | None = None) -> Imported:
     if is_training_configuration(tree):
         return import_training(path, tree, out, _messages(repeated))
     if is_experiment(tree):
-        return import_experiment(path, tree, out, _messages(repeated))
+        try:
+            return import_experiment(path, tree, out, _messages(repeated))
+        except BaseException:
+            # It held nothing before, and half an import would block the next attempt.
+            if out.is_dir() and any(out.iterdir()):
+                shutil.rmtree(out, ignore_errors=True)
+            raise
     if isinstance(tree.value, dict) and tree.value.keys() & {"recordings", "extends", "vars"}:
         raise InputError(f"{path} is already in Synaptick's format, and needs no import.")
     raise InputError(

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path, PureWindowsPath
 
 from main.errors import InputError
+from main.locations import expand_home
 from main.raspy import shell_words
 from scripts.raspy.conversion import (
     Settings,
@@ -59,6 +60,7 @@ def convert_board(given: Settings, draft: Draft) -> None:
 def _convert_playback(given: Settings, draft: Draft) -> None:
     text = str(given.take("file", ""))
     if found := find_path(text, draft.source) if text else None:
+        _note_substitute(text, found, draft)
         text = seen_from(draft.out, found)
     else:
         draft.to_do(f"The recording {why_missing(text)}. Correct UpdateEEG's 'input'.")
@@ -67,6 +69,11 @@ def _convert_playback(given: Settings, draft: Draft) -> None:
     draft.set("UpdateEEG", input=text, repeat=given.flag("playback_loop"))
     if board := given.take("master_board"):
         draft.set("UpdateEEG", board=str(board).lower())
+
+
+def _note_substitute(text: str, found: Path, draft: Draft) -> None:
+    if is_absolute(text) and found != expand_home(text).resolve():
+        draft.note(f"{why_missing(text)}. {found} is used in its place.")
 
 
 def convert_gaze(given: Settings, draft: Draft) -> None:
@@ -91,10 +98,10 @@ def convert_decoder(given: Settings, draft: Draft) -> None:
             draft.to_do(f"The decoder was not imported: {error} Then set the variable 'decoder'.")
         else:
             draft.result.details["decoder"] = imported.path
-            if is_absolute(text) and found != Path(text).resolve():
-                draft.note(f"{why_missing(text)}. {found} was imported in its place.")
+            _note_substitute(text, found, draft)
             for sentence in imported.not_carried_over:
-                draft.note(f"The decoder: {sentence}")
+                if "A_gain" not in sentence:  # The experiment's own is carried over.
+                    draft.note(f"The decoder: {sentence}")
             draft.result.to_do += imported.to_do
             return
     else:
@@ -146,6 +153,7 @@ def _convert_initial_state(text: str, draft: Draft) -> None:
     if found and found.is_file():
         draft.out.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(found, target)
+        _note_substitute(text, found, draft)
     else:
         draft.to_do(f"The Kalman filter {why_missing(text)}. Copy it to {target}.")
         draft.stand_ins.append("initial_state=")

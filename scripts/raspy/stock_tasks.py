@@ -114,7 +114,7 @@ def convert_prompts(given: Settings, draft: Draft) -> None:
     tested = given.take("testedAction", _LABELS[:4])
     words: dict[str, Any] = {}
     for action in map(str, tested if isinstance(tested, dict | tuple) else as_list(tested)):
-        state = states.get(action)
+        state: Any = states.get(action)
         if state in range(len(_LABELS)) and _LABELS[int(state)] not in words:
             words[_LABELS[int(state)]] = action
         else:

@@ -1,6 +1,7 @@
 """`synaptick import` of RASPy's experiments and training configurations."""
 
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -120,6 +121,17 @@ def test_an_experiment_keeps_its_settings_and_its_own_script():
     synaptick_json("run", "sim", "--set=decoder=bundled", *flags)
     ticks = open_session("s")["task"]
     assert (ticks["reach"] == ticks["decoded_pos"] + 40000).all()
+
+
+def test_a_decoder_at_hand_is_imported_too_unless_the_experiment_is_wrong(shared_data):
+    shutil.copytree(shared_data / "raspy/trained_model", "nets/monday")
+    model = CLOSED_LOOP.replace("fold: 2", "fold: 0").replace("monday\\2_kf", "monday\\0_kf")
+    with pytest.raises(InputError, match="'A_gain' must be a number"):
+        import_path(write(Path("m.yaml"), model.replace("0.7", "fast")), Path("out"))
+    imported = import_path(write(Path("m.yaml"), model), Path("out"))
+    kalman = parameters(imported.path)["kf_clda"]
+    assert (kalman["decoder"], kalman["initial_state"]) == (Path("out/decoder").resolve(), None)
+    assert any("monday is used in its place" in note for note in imported.not_carried_over)
 
 
 def test_prompts_keep_their_words_and_labels():
