@@ -24,7 +24,7 @@ from modules.decoding.methods import (
 )
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.recording_list import RecordingList, parse_recording_list
-from Offline_EEGNet.own.maker import find_maker, method_file
+from Offline_EEGNet.own_maker import find_maker, method_file
 from Offline_EEGNet.prior_montage import choose_montage
 
 _LIST_KEYS = ("recordings", "channels", "trial_s")

@@ -43,7 +43,7 @@ from Offline_EEGNet.folds import assign_folds, cross_predict
 from Offline_EEGNet.imagery import physiology_summary, training_physiology
 from Offline_EEGNet.kalman_noise import fit_honest_kalman
 from Offline_EEGNet.output import check_output, save_decoder
-from Offline_EEGNet.own.maker import short_name
+from Offline_EEGNet.own_maker import short_name
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 from Offline_EEGNet.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
 

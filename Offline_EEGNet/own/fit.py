@@ -17,7 +17,7 @@ from modules.decoding.own.weights import About, OwnWeights, installed_version
 from modules.labels import LABELS
 from modules.npz import MAX_UNPACKED_BYTES
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.own.maker import Maker, find_maker, method_file
+from Offline_EEGNet.own_maker import Maker, find_maker, method_file
 from Offline_EEGNet.windows import RATE_HZ, Windows
 
 _Monitor = Callable[[int, float, OwnWeights], None]

@@ -17,7 +17,7 @@ from modules.decoding.own.lab_code import EXTRA
 from modules.decoding.own.runner import noise
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.eegnet.devices import find_device
-from Offline_EEGNet.own.maker import Maker
+from Offline_EEGNet.own_maker import Maker
 from Offline_EEGNet.windows import Windows
 
 _CURVE_POINTS = 10

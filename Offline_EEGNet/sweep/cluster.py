@@ -13,7 +13,7 @@ from typing import Any
 
 from main.errors import InputError, SynaptickError, import_extra
 from modules.decoding.methods import find_method
-from Offline_EEGNet.own.maker import method_file
+from Offline_EEGNet.own_maker import method_file
 from Offline_EEGNet.sweep.job import Job, Outcome, option_files
 from Offline_EEGNet.sweep.local import POLL_S
 

@@ -21,7 +21,7 @@ from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.dataset import Dataset, build_dataset
 from Offline_EEGNet.fold_fit import choose, fit_fold
 from Offline_EEGNet.folds import assign_folds, cross_predict
-from Offline_EEGNet.own.maker import code_digest
+from Offline_EEGNet.own_maker import code_digest
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 
 # A Dask worker may have several threads, and torch has one random generator for them all.

@@ -12,7 +12,7 @@ from main.yaml_file import Entry
 from modules.decoding.bundle import DecoderBundle
 from scripts.common.console import note, printable, results, warn
 from scripts.protocol import train_step
-from scripts.protocol.step_model import Job
+from scripts.protocol.step_model import Job, as_settings
 from scripts.train_decoder import print_training, train_and_report
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def perform(job: Job, folder: Path) -> None:
     job = _with_mains_of(job, decoder)
     days = gather_days(train_step.training_config(job, list(job.recordings)), job.earlier)
     job.desk.show_training("Scoring the old decoder", 0.0)
-    old, candidate = _score(decoder, days), None
+    old, candidate = _score(decoder, days, job), None
     if config := days.candidate:
         note("Training a candidate without the later half of today's trials...")
         candidate = _score_candidate(config, days, job)
@@ -91,13 +91,15 @@ def _with_mains_of(job: Job, decoder: Path) -> Job:
     return replace(job, protocol=replace(job.protocol, mains_hz=mains_hz))
 
 
-def _score(decoder: Path, days: "Days") -> "EvaluationResult":
+def _score(decoder: Path, days: "Days", job: Job) -> "EvaluationResult":
     from Offline_EEGNet.evaluate.inputs import Part
     from Offline_EEGNet.evaluate.loop import Loop
     from Offline_EEGNet.evaluate.run import evaluate_parts
 
-    mains_hz = days.everything.options.mains_hz
-    return evaluate_parts(Loop(decoder, [f"mains_hz={mains_hz}"]), [Part("today", days.held_out)])
+    given = job.protocol.session_settings
+    trust = {key: given[key] for key in ("trust", "trust_types") if key in given}
+    settings = as_settings({"mains_hz": days.everything.options.mains_hz, **trust})
+    return evaluate_parts(Loop(decoder, settings), [Part("today", days.held_out)])
 
 
 def _score_candidate(config: "TrainingConfig", days: "Days", job: Job) -> "EvaluationResult":
@@ -108,7 +110,7 @@ def _score_candidate(config: "TrainingConfig", days: "Days", job: Job) -> "Evalu
         job.desk.show_training(f"Candidate: {stage}", share_done)
 
     with tempfile.TemporaryDirectory() as scratch:
-        return _score(train(config, Path(scratch, "candidate"), show).decoder, days)
+        return _score(train(config, Path(scratch, "candidate"), show).decoder, days, job)
 
 
 def _compare(

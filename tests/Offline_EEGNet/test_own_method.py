@@ -35,7 +35,7 @@ from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingOptions, load_config
 from Offline_EEGNet.evaluate.run import evaluate
 from Offline_EEGNet.fold_fit import decode, fit_weights
-from Offline_EEGNet.own.maker import find_maker
+from Offline_EEGNet.own_maker import find_maker
 from Offline_EEGNet.sweep.job import digest_config
 from Offline_EEGNet.windows import Windows
 from scripts.protocol.step_model import as_settings
@@ -299,3 +299,10 @@ def test_a_sweep_tells_changed_code_from_moved_code(tmp_path):
 
     assert digest("here") == digest("there")
     assert len({digest("here"), digest("here", RIEMANN), digest("here", features="")}) == 3
+
+
+@pytest.mark.parametrize(("name", "first"), [("riemann", 0.28871375), ("network", 0.49612653)])
+def test_a_stored_decoder_still_answers_the_same(name, first):
+    weights = DecoderBundle.load(ROOT / "tests/stored/v2/own_decoders" / name).weights
+    output, _ = classifier(weights, 125).infer(np.random.RandomState(1).standard_normal((5, 125)))
+    np.testing.assert_allclose(output, [first, 1 - first, 0, 0], atol=1e-4)
