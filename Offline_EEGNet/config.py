@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -27,6 +27,10 @@ from modules.recordings.recording_list import RecordingList, parse_recording_lis
 from Offline_EEGNet.own_maker import find_maker, method_file
 from Offline_EEGNet.prior_montage import choose_montage
 
+if TYPE_CHECKING:
+    _MethodName = str
+else:
+    _MethodName = Literal[tuple(METHODS)] | str
 _LIST_KEYS = ("recordings", "channels", "trial_s")
 _PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001}
 _OWN_DEFAULTS = {"learning_rate": 0.003}
@@ -41,7 +45,7 @@ class TrainingOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
-    method: str = _option(
+    method: _MethodName = _option(
         DEFAULT_METHOD, f"The decoder: {', '.join(METHODS)}, or your own as FILE.py:function"
     )
     spatial: str = _option("none", "A spatial filter before it: none, ica, csp or a .cortex_state")
@@ -192,7 +196,7 @@ def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOpt
     values = {}
     for name, entry in entries.items():
         if name in fields:
-            values[name] = _as_meant(entry, is_text=fields[name].annotation is str)
+            values[name] = _as_meant(entry, is_text=fields[name].annotation in (str, _MethodName))
         elif name not in _LIST_KEYS:
             hint = suggest(name, [*_LIST_KEYS, *fields])
             problems.add(entry.place, f"there is no training option '{name}'. {hint}")
