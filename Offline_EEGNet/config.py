@@ -119,10 +119,11 @@ class TrainingConfig:
     options: TrainingOptions = field(default_factory=TrainingOptions)
 
 
-def load_config(path: Path, settings: Sequence[str] | None = None) -> TrainingConfig:
+def load_config(path: Path | Entry, settings: Sequence[str] | None = None) -> TrainingConfig:
     """Read `path`, apply `settings` (each "name=value"), and report every problem at once."""
     problems = Problems()
-    tree = read_yaml(path, problems)
+    tree = path if isinstance(path, Entry) else read_yaml(path, problems)
+    path = tree.place.file or Path("FILE")  # As a file would be, in the working directory.
     if is_training_configuration(tree):
         raise needs_import(Path(path), "training configuration")
     if is_experiment(tree) and "signals" in tree.value:

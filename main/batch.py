@@ -8,7 +8,15 @@ from main.ring import Ring, RingOverrunError
 
 
 class Batch:
-    """Consecutive finished ticks: a private copy, which the loop cannot change."""
+    """Consecutive finished ticks: a private copy, which the loop cannot change.
+
+    Attributes
+    ----------
+    ticks : structured array, shape (ticks,)
+        One record a tick. `values`, `counts` and `rows` take signals from it.
+    missed : int
+        Ticks that were overwritten before this batch. Always 0 for an essential observer.
+    """
 
     def __init__(
         self,

@@ -36,10 +36,12 @@ class Place:
 
     file: Path | None = None
     line: int = 0
+    name: str = "command line"
+    """What to call it if it is in no file, such as a key of a dict that came from Python."""
 
     def __str__(self) -> str:
         if self.file is None:
-            return "command line"
+            return self.name
         return f"{self.file}:{self.line}" if self.line else str(self.file)
 
 

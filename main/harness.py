@@ -23,6 +23,13 @@ class Harness:
 
     `inputs` describes each stream input, and each value input that is optional or has no fixed
     shape. An optional input that is left out is not connected.
+
+    Parameters
+    ----------
+    module : Module
+        An instance, with its parameters.
+    **inputs : StreamSpec or ValueSpec
+        By the name of the port.
     """
 
     def __init__(self, module: Module, **inputs: Spec) -> None:
@@ -56,7 +63,19 @@ class Harness:
         module.setup()
 
     def step(self, *, paused: bool = False, **inputs: Any) -> dict[str, NDArray]:
-        """Run one tick. Returns a copy of each output: for a stream, this tick's rows."""
+        """Run one tick. Returns a copy of each output: for a stream, this tick's rows.
+
+        Parameters
+        ----------
+        paused : bool
+            What the module sees as `Tick.paused`.
+        **inputs : array
+            By port: a stream's new rows, (samples, channels), or a value, which then stays.
+
+        Returns
+        -------
+        dict of str to array
+        """
         for name, given in inputs.items():
             if name in self._rings:
                 self._rings[name].write(np.asarray(given))

@@ -19,35 +19,56 @@ from main.signals import Signal
 
 
 class Tick(NamedTuple):
-    """One round of the loop. This is the only clock that a module may use."""
+    """One round of the loop. This is the only clock that a module may use.
+
+    Attributes
+    ----------
+    number : int
+        Ticks run before this one.
+    time : float
+        Seconds of session time that have passed at this tick: `dt` at the first.
+    elapsed : float
+        Seconds since this module's last step: its `dt`, or more after a late tick.
+    paused : bool
+        Whether the operator has paused the session.
+    """
 
     number: int
-    """Ticks run before this one."""
     time: float
-    """Seconds of session time that have passed at this tick: `dt` at the first."""
     elapsed: float
-    """Seconds since this module's last step: its `dt`, or more after a late tick."""
     paused: bool = False
-    """Whether the operator has paused the session."""
 
 
 @dataclass
 class Context:
-    """What a module knows of its session."""
+    """What a module knows of its session.
+
+    Attributes
+    ----------
+    node : str
+        The module's name in the model.
+    dt : float
+        Seconds between this module's steps.
+    seed : int
+        The session's. Take random numbers from `rng`.
+    folder : Path or None
+        The session's folder, from `setup` on; None if nothing is being saved.
+    signals, schedule : dict, tuple of str
+        From `check` on: every signal of the model, and the nodes of a tick in order.
+    control : Control
+        What `finish`, `stop` and `pause` act on.
+    subject : str or None
+        Who takes part, if the model's variable `subject` says.
+    """
 
     node: str = "module"
     dt: float = 0.05
-    """Seconds between this module's steps."""
     seed: int = 0
     folder: Path | None = None
-    """The session's folder, from `setup` on; None if nothing is being saved."""
     signals: dict[str, Signal] = field(default_factory=dict)
-    """Every signal of the model, from `check` on."""
     schedule: tuple[str, ...] = ()
-    """The nodes that run in each tick, in order, from `check` on."""
     control: Control = field(default_factory=Control)
     subject: str | None = None
-    """Who takes part, if the model's variable `subject` says."""
 
     def rng(self) -> np.random.Generator:
         """A generator that depends only on the session's seed and this node's name."""
@@ -72,6 +93,13 @@ class Module:
     `prepare` and `check` run in the parent before anything starts, also under `validate`. What
     they leave on `self` is pickled to the module's own process, where `setup`, `step` and
     `teardown` run. An `InputError` from any hook before the first tick is reported as bad input.
+
+    Parameters
+    ----------
+    context : Context, optional
+        What it knows of its session. The default suits a `Harness`.
+    **params
+        Values for the parameters that the class declares with `param`.
     """
 
     def __init__(self, context: Context | None = None, **params: Any) -> None:
@@ -131,13 +159,35 @@ class Module:
 
 
 class Source(Module):
-    """A module that touches the outside world. Replay puts its recorded outputs in its place."""
+    """A module that touches the outside world. Replay puts its recorded outputs in its place.
+
+    Parameters
+    ----------
+    context : Context, optional
+        What it knows of its session. The default suits a `Harness`.
+    **params
+        Values for the parameters that the class declares with `param`.
+    """
 
 
 class Observer(Module):
     """Reads finished ticks from the journal at its own pace, and never holds up the loop.
 
     Its ports name the signals it wants; their contents come in the `Batch`.
+
+    Parameters
+    ----------
+    context : Context, optional
+        What it knows of its session. The default suits a `Harness`.
+    **params
+        Values for the parameters that the class declares with `param`.
+
+    Attributes
+    ----------
+    essential : bool
+        Whether it must see every tick, and the session must end if it cannot.
+    interval_s : float
+        Seconds between calls of `observe`.
     """
 
     essential: ClassVar[bool] = False

@@ -109,6 +109,26 @@ def param(
 
     The operator may change a `live` one between two ticks; see `Module.changed`. It holds
     numbers, text or yes and no, alone or in a list.
+
+    Parameters
+    ----------
+    default : object
+        The value if the model gives none, or `REQUIRED`.
+    help : str
+        One line, for `synaptick modules` and the reference.
+    unit : str
+        Such as "s" or "Hz".
+    named_paths : mapping of str to callable, optional
+    missing_hint : callable, optional
+    stored_default : object, optional
+    live : bool
+    **bounds : float
+        The limits gt, ge, lt and le.
+
+    Returns
+    -------
+    Param
+        Assign it to an annotated class attribute. On an instance, that is the value.
     """
     paths = named_paths or {}
     return Param(default, help, unit, bounds, paths, missing_hint, Any, stored_default, live)

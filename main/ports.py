@@ -34,7 +34,17 @@ class Port:
 
 
 class StreamIn(Port):
-    """Reads a stream. An `optional` one may have no writer: see `connected`."""
+    """Reads a stream. An `optional` one may have no writer: see `connected`.
+
+    Parameters
+    ----------
+    help : str
+        One line on what it carries, for `synaptick modules` and the reference.
+    optional : bool
+        Whether the model may leave it without a writer.
+    feedback : bool
+        Whether it reads what was written up to the last tick, which closes a loop.
+    """
 
     is_input = True
     spec: StreamSpec
@@ -60,6 +70,15 @@ class StreamOut(Port):
 
     If that adds nothing to the input's `history`, the samples count as changed in an unknown way,
     unless the port says that they are `unchanged`.
+
+    Parameters
+    ----------
+    help : str
+        One line on what it carries, for `synaptick modules` and the reference.
+    like : StreamIn, optional
+        The input whose channels, rate and unit it has.
+    unchanged : bool
+        Whether it passes the samples on as they came.
     """
 
     is_input = False
@@ -90,7 +109,13 @@ class StreamOut(Port):
 
 
 class MessagesOut(StreamOut):
-    """Writes a stream of things that happen now and then. `Session.messages` reads them back."""
+    """Writes a stream of things that happen now and then. `Session.messages` reads them back.
+
+    Parameters
+    ----------
+    help : str
+        One line on what it carries, for `synaptick modules` and the reference.
+    """
 
     def __init__(self, help: str = "") -> None:
         super().__init__(help, unchanged=True)
@@ -117,6 +142,18 @@ class ValueIn(Port):
     A `shape` or `dtype` left out accepts any. A `feedback` input sees the last tick's value. An
     `optional` one that nobody writes holds `default`. One that is `per_tick` reads a step or an
     event, so neither its node nor the writer's may have a `cycle`.
+
+    Parameters
+    ----------
+    shape : int or tuple of int, optional
+    dtype : str, optional
+        What the writer must give.
+    help : str
+        One line on what it carries, for `synaptick modules` and the reference.
+    feedback, optional, per_tick : bool
+        As above.
+    default : float
+        What every element holds if there is no writer.
     """
 
     is_input = True
@@ -155,6 +192,16 @@ class ValueOut(Port):
 
     A `shape` of None is one that `declare` will give. One that is `per_tick` writes a step or an
     event, so its node may not have a `cycle`.
+
+    Parameters
+    ----------
+    shape : int, tuple of int, or None
+    dtype : str
+        A NumPy type's name, such as "float32".
+    help : str
+        One line on what it carries, for `synaptick modules` and the reference.
+    per_tick : bool
+        Whether its value counts in its own tick and no other.
     """
 
     is_input = False

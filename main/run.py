@@ -28,6 +28,7 @@ from main.storage.recorder import Recorder
 from main.storage.session_folder import SessionFolder
 from main.storage.session_log import SessionLog, parent_output
 from main.system import sharpen_waits
+from main.yaml_file import Entry
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class RunResult:
 
 
 def run_session(
-    model: str | Path, settings: Iterable[str] = (), options: RunOptions | None = None
+    model: str | Path | Entry, settings: Iterable[str] = (), options: RunOptions | None = None
 ) -> RunResult:
     """Run a model to its end. `settings` are as for `--set`.
 

@@ -13,6 +13,13 @@ class ValueSpec:
     """An array that holds one value a tick.
 
     `info` is JSON-like data that the writer wants its readers to know, such as a task's layout.
+
+    Parameters
+    ----------
+    shape : tuple of int
+    dtype : str
+        A NumPy type's name.
+    info : mapping
     """
 
     shape: tuple[int, ...]
@@ -60,6 +67,19 @@ class StreamSpec:
 
     `history` names each thing done to the samples since their source, so that a reader can
     refuse a stream that was not prepared as it expects. Its entries are `Stage`s, or plain text.
+
+    Parameters
+    ----------
+    channels : tuple of str
+        The name of each column.
+    rate_hz : float
+        Rows a second.
+    dtype : str
+        A NumPy type's name.
+    unit : str
+        That of the samples, such as "uV".
+    history : tuple of str
+        Oldest first.
     """
 
     channels: tuple[str, ...]

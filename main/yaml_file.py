@@ -38,6 +38,11 @@ class _TypedKey(str):
     """A key written as a bare whole number or null, which `Entry.plain` gives back as one."""
 
 
+def key_of(key: object) -> str:
+    """The key of an `Entry`'s mapping that stands for one of a Python dict."""
+    return _TypedKey(key) if type(key) is int else str(key)
+
+
 @dataclass(frozen=True)
 class Entry:
     """A value with where it was written and, for a scalar, how it was spelled.

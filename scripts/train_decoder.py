@@ -54,10 +54,10 @@ def train_and_report(
         result = pipeline.train(config, out, show)
     for warning in result.warnings:
         warn(warning)
-    return result, _write_report(result, config)
+    return result, write_training_report(result, config)
 
 
-def _write_report(result: "TrainingResult", config: "TrainingConfig") -> Path | None:
+def write_training_report(result: "TrainingResult", config: "TrainingConfig") -> Path | None:
     """The decoder is already saved, so a page that cannot be written is only a warning."""
     from scripts.report.page import write_page
     from scripts.report.training_page import training_page

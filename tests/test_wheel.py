@@ -114,7 +114,9 @@ def test_it_holds_the_packages_the_models_and_the_demo_and_nothing_else(wheel):
     with ZipFile(wheel) as archive:
         held = {name for name in archive.namelist() if ".dist-info/" not in name}
     bundled = {f"main/_bundled/{name}" for name in files_under("models", "data/demo")}
-    assert held == (files_under(*PACKAGES) - CHECKOUT_TOOLS) | bundled
+    packaged = {name.removeprefix("scripts/front-door/") for name in files_under(*PACKAGES)}
+    assert held == (packaged - CHECKOUT_TOOLS) | bundled
+    assert "synaptick/py.typed" in held
 
 
 def test_the_environment_is_read_only_and_has_neither_extras_nor_the_checkout(installed):
@@ -140,6 +142,25 @@ def test_the_first_demo_on_a_machine_replays_from_the_kernels_that_it_cached(ins
     replay = installed.run("synaptick", "replay", session, "--inline", "--json")
     assert json.loads(replay.stdout)["identical"]
     assert cached and kernels() == cached
+
+
+def test_import_synaptick_runs_processes_beside_a_labs_own_files(installed):
+    script = """
+import sys
+sys.path.insert(0, "")  # As a notebook does, once the standard library's signal is imported.
+import synaptick
+assert synaptick.__file__.startswith(sys.prefix)
+print(synaptick.run({"modules": {"logger": {}}}, seconds=1, fast=True).status)
+"""
+    assert installed.run("python", "-I", "-c", f"import signal{script}").stdout == "completed\n"
+
+
+def test_an_editable_install_has_the_checkout_and_the_front_door_on_its_path(tmp_path):
+    build = f"from hatchling.build import build_editable; build_editable({str(tmp_path)!r})"
+    subprocess.run([sys.executable, "-c", build], cwd=ROOT, check=True)
+    with ZipFile(next(tmp_path.glob("*.whl"))) as archive:
+        (paths,) = (archive.read(name) for name in archive.namelist() if name.endswith(".pth"))
+    assert set(map(Path, paths.decode().splitlines())) == {ROOT, ROOT / "scripts/front-door"}
 
 
 def test_python_dash_m_finds_our_packages_and_a_missing_extra_names_its_own(installed):

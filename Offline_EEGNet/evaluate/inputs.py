@@ -55,16 +55,16 @@ def parse_settings(settings: Sequence[str]) -> Settings:
 
 
 def load_parts(
-    configs: Sequence[str | Path], settings: Settings, needed: Sequence[str] = ()
+    configs: Sequence[str | Path | Entry], settings: Settings, needed: Sequence[str] = ()
 ) -> list[Part]:
     """Every configuration is checked before any recording is read."""
     if not configs:
         raise InputError("There is nothing to evaluate on. Give a configuration or a session.")
     problems = Problems()
-    lists = [_listed(Path(config), settings, problems) for config in configs]
+    lists = [_listed(config, settings, problems) for config in configs]
     problems.raise_if_any()
     return [
-        Part(str(config), _load(listed, needed), listed.channels is not None)
+        Part(_name(config), _load(listed, needed), listed.channels is not None)
         for config, listed in zip(configs, lists, strict=True)
     ]
 
@@ -79,11 +79,18 @@ def _load(listed: RecordingList, needed: Sequence[str]) -> list[LabeledRecording
     return items
 
 
-def _listed(path: Path, settings: Settings, problems: Problems) -> RecordingList:
+def _name(config: str | Path | Entry) -> str:
+    return str(config.place if isinstance(config, Entry) else config)
+
+
+def _listed(config: str | Path | Entry, settings: Settings, problems: Problems) -> RecordingList:
     """Training options are passed over, but a misspelt key is not."""
-    tree = Entry({"recordings": Entry(str(path), Place())}, Place())
-    if path.suffix.lower() in (".yaml", ".yml"):
+    if isinstance(config, Entry):
+        tree = config
+    elif (path := Path(config)).suffix.lower() in (".yaml", ".yml"):
         tree = read_yaml(path, problems)
+    else:
+        tree = Entry({"recordings": Entry(str(path), Place())}, Place())
     if not isinstance(tree.value, dict):
         raise InputError(f"{tree.place}: a configuration is a mapping with 'recordings: [FILE]'.")
     known = ("recordings", *_OF_THE_RECORDINGS, *TrainingOptions.model_fields)

@@ -41,6 +41,8 @@ class Trace:
     """(ticks,) the length of `cursor_step`, as a share of full speed."""
     clean: NDArray
     """(ticks,) `signal_clean`."""
+    steps: NDArray
+    """(ticks, 2) `cursor_step`."""
 
 
 class VisitSource(Source):
@@ -107,4 +109,6 @@ class Loop:
         assert origin is not None
         assert isinstance(step, ValueSpec)
         speeds = np.hypot(table[:, -3], table[:, -2]) / step.info["full_speed_step"]
-        return Trace(origin, table[:, 0], table[:, 1:-3], speeds, table[:, -1] != 0)
+        return Trace(
+            origin, table[:, 0], table[:, 1:-3], speeds, table[:, -1] != 0, table[:, -3:-1]
+        )

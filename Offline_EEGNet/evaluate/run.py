@@ -12,18 +12,20 @@ from typing import Any
 import numpy as np
 
 from main.errors import InputError
+from main.yaml_file import Entry
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.montages import montage_for, montages_of
 from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASSES, REST
 from modules.recordings.labeled import LabeledRecording
+from modules.recordings.recording import Recording
 from Offline_EEGNet.evaluate.inputs import Part, load_parts, parse_settings
-from Offline_EEGNet.evaluate.loop import Loop
+from Offline_EEGNet.evaluate.loop import Loop, Trace
 from Offline_EEGNet.evaluate.scores import Figures, answers_of, figures_of, played_trials, shuffled
 from Offline_EEGNet.evaluate.visit import join
 
-__all__ = ["EvaluationResult", "Figures", "evaluate", "evaluate_parts"]
+__all__ = ["EvaluationResult", "Figures", "decode", "evaluate", "evaluate_parts"]
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class EvaluationResult:
 
 def evaluate(
     decoder: str | Path,
-    configs: Sequence[str | Path] | str | Path,
+    configs: Sequence[str | Path | Entry] | str | Path,
     settings: Sequence[str] = (),
     progress: Callable[[float], None] | None = None,
 ) -> EvaluationResult:
@@ -134,6 +136,20 @@ def evaluate_parts(
         stand_in=", ".join(sorted({each.stand_in for each in recordings} - {""})),
         warnings=tuple(dict.fromkeys([*said, *logged])),
     )
+
+
+def decode(
+    decoder: str | Path, recording: Recording, settings: Sequence[str] = ()
+) -> tuple[Trace, tuple[str, ...]]:
+    """What the loop of `evaluate` gives for every sample of one recording, and its warnings."""
+    asked = parse_settings(settings)
+    if asked.shuffle_labels or asked.of_recordings:
+        raise InputError("shuffle_labels, trial_s and channels are for scoring. Leave them out.")
+    with _logged_warnings() as logged:
+        loop = Loop(decoder, asked.of_model)
+        _require_channels(loop.decoder, [Part("", [LabeledRecording(recording, ())])])
+        trace = loop.play(join([recording]), lambda share_done: None)
+    return trace, tuple(dict.fromkeys(logged))
 
 
 def _unpadded(item: LabeledRecording) -> LabeledRecording:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from main.errors import InputError, Place, Problems, suggest
-from main.planning.model_files import Variables, find_model, read_extended
+from main.planning.model_files import Variables, extended, find_model, read_extended
 from main.raspy import is_training_configuration, needs_import
 from main.schema import FirstProblems, Section, meant
 from main.session import MANIFEST
@@ -23,6 +23,8 @@ MODEL_FILE = "model.yaml"
 TIMER = "timer"
 EVERY_NODE = "global"
 
+_WITHOUT_FILE = Path("python")
+"""The path of a model that was given as a tree. What it names is in the working directory."""
 _MODEL_KEYS = ("extends", "vars", "signals", "modules", "group_params")
 _PATH_KEYS = ("module_paths", "paths_to_copy")
 _NODE_KEYS = ("name", "params", "in", "out", "sync", "cycle", "trigger", "enabled")
@@ -90,11 +92,14 @@ class Model:
         return self.path.name == MODEL_FILE and self.path.with_name(MANIFEST).is_file()
 
 
-def load_model(name: str | Path, settings: Iterable[str] = ()) -> Model:
+def load_model(name: str | Path | Entry, settings: Iterable[str] = ()) -> Model:
     """Read a model. Each setting is `variable=value`, `node.param=value` or `*.param=value`."""
     problems = FirstProblems()
-    path = find_model(name)
-    tree = read_extended(path, problems)
+    if isinstance(name, Entry):
+        path, tree, name = _WITHOUT_FILE, extended(name, problems), "FILE"
+    else:
+        path = find_model(name)
+        tree = read_extended(path, problems)
     if is_training_configuration(tree):
         raise needs_import(path, "training configuration")
     if "steps" in tree.value and "modules" not in tree.value:

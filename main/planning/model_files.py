@@ -44,14 +44,19 @@ def find_model(name: str | Path, extended_by: Path | None = None) -> Path:
 
 def read_extended(path: Path, problems: Problems, chain: tuple[Path, ...] = ()) -> Entry:
     """The model at `path`, merged over whatever it extends."""
-    tree = read_yaml(path, problems)
+    return extended(read_yaml(path, problems), problems, chain)
+
+
+def extended(tree: Entry, problems: Problems, chain: tuple[Path, ...] = ()) -> Entry:
+    """A model that is already read, or is in no file, merged over whatever it extends."""
+    path = tree.place.file
     if not isinstance(tree.value, dict):
         raise InputError(f"{path} is not a model: it needs the key 'modules'.")
     own = dict(tree.value)
     extends = own.pop("extends", None)
     if extends is None or extends.value is None:
         return Entry(own, tree.place)
-    chain = (*chain, path.resolve())
+    chain = (*chain, path.resolve()) if path else chain
     try:
         base = find_model(str(extends.plain(as_text=True)), path)
     except InputError as error:

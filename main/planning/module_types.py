@@ -128,7 +128,7 @@ def _defines_module_class(file: Path) -> bool:
         statements = ast.parse(source).body
     except (SyntaxError, ValueError):
         # Otherwise an installed type of the same name would silently run in its place.
-        return b"main.api" in source
+        return b"main.api" in source or b"from synaptick import" in source
     derives = any(
         isinstance(statement, ast.ClassDef) and statement.bases for statement in statements
     )
@@ -139,7 +139,7 @@ def _defines_module_class(file: Path) -> bool:
         if isinstance(statement, ast.Import | ast.ImportFrom):
             for alias in statement.names:
                 origin = getattr(statement, "module", None) or alias.name
-                if origin.split(".")[0] in ("main", "modules"):
+                if origin.split(".")[0] in ("main", "modules", "synaptick"):
                     ours.add((alias.asname or alias.name).split(".")[0])
     return any(
         "*" in ours or ast.unparse(base).split(".")[0] in ours

@@ -7,14 +7,17 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from importlib.machinery import PathFinder
 from types import ModuleType
 from typing import Any
 
+from main.installation import IMPORT_ROOT
 from main.locations import in_import_root
 from main.processes.handover import start_process
 from main.threads import limit_native_threads
 
 _LONGEST_SOCKET_FOLDER = 64
+_PACKAGES = ("main", "modules", "Offline_EEGNet", "SJtools", "scripts")
 
 # macOS cannot safely fork once CoreFoundation is loaded, and importing pyserial loads it.
 context: Any = multiprocessing.get_context(
@@ -33,7 +36,7 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
         return
     from multiprocessing import forkserver, resource_tracker
 
-    with in_import_root(), _short_temporary_folder():
+    with _our_packages_first(), in_import_root(), _short_temporary_folder():
         resource_tracker.ensure_running()
         if context.get_start_method() == "forkserver":
             first = ["main.processes.fork_server_start", "main.processes.worker"]
@@ -44,7 +47,7 @@ def start_fork_server(import_paths: Iterable[str]) -> None:
 
 def start(name: str, target: Callable[[Any], None], argument: object) -> Any:
     """A process that calls `target(argument)`. Call `start_fork_server` first."""
-    with _main_script_hidden():
+    with _main_script_hidden(), _our_packages_first():
         if context.get_start_method() == "forkserver":
             return start_process(context, name, target, argument)
         with deaf_to_stop_signals(), _working_folder_not_imported():
@@ -73,6 +76,23 @@ def deaf_to_stop_signals() -> Iterator[None]:
             yield
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+@contextmanager
+def _our_packages_first() -> Iterator[None]:
+    """A child gets our path, and a script's or a notebook's begins with the lab's own folder."""
+
+    def may_hide_ours(entry: str) -> bool:
+        if os.path.realpath(entry) == str(IMPORT_ROOT):
+            return False
+        return not entry or any(PathFinder.find_spec(name, [entry]) for name in _PACKAGES)
+
+    usual = sys.path
+    sys.path = sorted(usual, key=may_hide_ours)
+    try:
+        yield
+    finally:
+        sys.path = usual
 
 
 @contextmanager

@@ -93,6 +93,18 @@ class CSP(ComponentVariances):
     takes them about each class's mean rather than zero.
 
     Fitted: `filters_` and `patterns_` (channels, components), `eigenvalues_`, `classes_`.
+
+    Parameters
+    ----------
+    n_components : int
+        Filters for each contrast of classes.
+    log : bool
+        Whether a feature is the logarithm of a component's variance.
+    shrinkage : float
+    center : bool
+    n_select : int, optional
+    crit_select : float, optional
+        As above. `fit` and `transform` take (epochs, channels, times).
     """
 
     def __init__(
@@ -198,6 +210,17 @@ class FilterBankCSP(TransformerMixin, BaseEstimator):
     Each epoch is filtered causally from its own first sample, as the live loop would filter it;
     `skip_s` leaves the filters' start-up out. Features, `filters_`, `patterns_` and `eigenvalues_`
     are joined band after band, and `bands_` (components, 2) gives the band of each.
+
+    Parameters
+    ----------
+    rate_hz : float
+        The epochs' sampling rate.
+    bands : sequence of (float, float)
+        Each band's edges, in hertz.
+    csp : CSP or RobustCSP, optional
+        The estimator to copy.
+    skip_s : float
+        Seconds to leave out at the start of each filtered epoch.
     """
 
     def __init__(

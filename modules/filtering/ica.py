@@ -25,6 +25,19 @@ class ICA(TransformerMixin, BaseEstimator):
     (channels, components). Components have unit variance, come largest on the scalp first, and
     are at most as many as the data's rank. A NaN or infinity stands for its channel's mean.
     `transform` gives the components or, if `remove` lists some, the EEG without them.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        By default, as many as the data's rank.
+    remove : sequence of int, optional
+        The components to take out of the EEG, counted from 0.
+    max_iter : int
+        The most iterations of the fit.
+    tol : float
+        The change below which the fit has converged.
+    random_state : int or None
+        The seed of the first guess.
     """
 
     def __init__(

@@ -40,6 +40,19 @@ class RobustCSP(ComponentVariances):
     Also fitted: `delta_`, asked for or chosen; `deltas_`, each contrast's after the cap;
     `ratios_`, each component's worst-case share of variance in its quieter class;
     `cv_scores_`, the accuracy of each delta tried.
+
+    Parameters
+    ----------
+    n_components : int
+        Filters for each contrast of classes.
+    delta : float or "cv"
+        In standard deviations.
+    n_terms : int
+    normalize : bool
+    shrinkage : float
+        From 0 to 1: how far the covariances are drawn towards a multiple of the identity.
+    log : bool
+        Whether a feature is the logarithm of a component's variance.
     """
 
     def __init__(

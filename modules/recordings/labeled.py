@@ -9,7 +9,12 @@ from main.errors import InputError, Problems
 from modules.labels import REST
 from modules.recordings.cues import Trial, cut_into_trials, find_trials, has_markers
 from modules.recordings.fingerprint import Fingerprint
-from modules.recordings.reader import read_recording, with_channels
+from modules.recordings.reader import (
+    checked_recording,
+    pick_channels,
+    read_recording,
+    with_channels,
+)
 from modules.recordings.recording import REJECTED, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from modules.recordings.session.read import is_session_recording, read_task
@@ -61,8 +66,12 @@ def load_labeled(recording_list: RecordingList) -> list[LabeledRecording]:
     loaded: list[LabeledRecording] = []
     for listed in recording_list.recordings:
         try:
-            recording = read_recording(listed.path, listed.options)
-            recording = with_channels(recording, listed.options, recording_list.channels)
+            if listed.in_memory:
+                recording = checked_recording(listed.in_memory, str(listed.path))
+                recording = pick_channels(recording, recording_list.channels)
+            else:
+                recording = read_recording(listed.path, listed.options)
+                recording = with_channels(recording, listed.options, recording_list.channels)
             item = _label(recording, listed)
             if listed.until_s is not None:
                 item = item.until(round(listed.until_s * recording.rate_hz))

@@ -7,16 +7,19 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from main.errors import InputError
 from main.session import LOGFILE
 from modules.channels import channel_key, match_channels
 from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
+from modules.recordings.formats.through_mne import from_raw
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
 from modules.recordings.quality import quality_warnings, some_of
-from modules.recordings.recording import ReadOptions, Recording
-from modules.recordings.session.read import read_session
+from modules.recordings.recording import Event, ReadOptions, Recording
+from modules.recordings.session.read import is_session_recording, read_session
 from modules.recordings.stand_in_mark import with_stand_in
 from modules.recordings.text import looks_like_text, read_text_recording
 
@@ -39,11 +42,12 @@ _BRAINVISION = _Format("BrainVision", brainvision.read_brainvision)
 _EEGLAB = _Format("EEGLAB", eeglab.read_eeglab)
 _SESSION = _Format("session", read_session, ("rate_hz", "unit", "channel_names"))
 _TEXT = _Format("text", read_text_recording, tuple({*OPTION_NAMES} - {*_XDF_OPTIONS}))
+_FIF = _Format("FIF", fif.read_fif)
 _BY_FIRST_BYTES = (
     (edf.is_edf, _Format("EDF", edf.read_edf)),
     (edf.is_bdf, _Format("BDF", edf.read_bdf)),
     (edf.is_gdf, _Format("GDF", edf.read_gdf)),
-    (fif.is_fif, _Format("FIF", fif.read_fif)),
+    (fif.is_fif, _FIF),
     (brainvision.is_header, _BRAINVISION),
     (eeglab.is_matlab, _EEGLAB),
     (bci2000.is_bci2000, _Format("BCI2000", bci2000.read_bci2000)),
@@ -60,6 +64,51 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
         recording = with_stand_in(bids.read_with_sidecars(path, options, form.read), path)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
+    return _finished(recording, path, form, options)
+
+
+def read_raw(raw: Any, options: ReadOptions | None = None) -> Recording:
+    """An MNE `Raw`, exactly as the FIF file that it would save is read."""
+    options, count = options or ReadOptions(), len(raw.ch_names)
+    path = Path(next(filter(None, raw.filenames), "the MNE Raw"))
+    _refuse_foreign_options(path, _FIF, options)
+    return _finished(
+        from_raw(raw, path, ["V"] * count, [1.0] * count, options), path, _FIF, options
+    )
+
+
+def checked_recording(recording: Recording, name: str = "the recording") -> Recording:
+    """One that was made or changed in memory, held to what a file's is. `name` is for messages."""
+    path = Path(recording.path or name)
+    try:
+        samples, rate_hz = np.asarray(recording.samples, np.float32), float(recording.rate_hz)
+        events = tuple(Event(str(n), float(at), float(s)) for n, at, s in recording.events)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} needs numbers for its samples and rate, and each event as "
+            f"(name, onset_s, duration_s): {error}."
+        ) from error
+    channels = tuple(map(str, recording.channels))
+    if samples.shape[1:] != (len(channels),):
+        raise InputError(
+            f"{path} names {len(channels)} channels, so its samples must have the shape "
+            f"(samples, {len(channels)}), not {samples.shape}."
+        )
+    plain = replace(recording, samples=samples, channels=channels, rate_hz=rate_hz, events=events)
+    plain = replace(plain, path=path, format=recording.format or "memory")
+    if is_session_recording(plain) and not _is_as_stored(plain, path):
+        # The task's own records, from which a session's labels come, no longer line up with it.
+        plain = replace(plain, format="memory")
+    checked = _finished(plain, path, _FIF, ReadOptions())
+    return replace(checked, warnings=tuple(dict.fromkeys(checked.warnings)))
+
+
+def _is_as_stored(recording: Recording, path: Path) -> bool:
+    stored = read_recording(path)
+    return (len(stored.samples), stored.events) == (len(recording.samples), recording.events)
+
+
+def _finished(recording: Recording, path: Path, form: _Format, options: ReadOptions) -> Recording:
     _check(path, recording)
     if "rate_hz" not in form.options:
         _require_rate(path, recording.rate_hz, options.rate_hz)

@@ -46,7 +46,15 @@ class ReadOptions:
 
 
 class Event(NamedTuple):
-    """A mark in a recording. Times are seconds from the first sample; a duration may be 0."""
+    """A mark in a recording. Times are seconds from the first sample; a duration may be 0.
+
+    Attributes
+    ----------
+    name : str
+        The mark as the file spells it, such as "T1" or "left".
+    onset_s, duration_s : float
+        In seconds.
+    """
 
     name: str
     onset_s: float

@@ -13,7 +13,7 @@ from modules.channels import channel_key
 from modules.labels import LABELS
 from modules.recordings.options import OPTION_NAMES, options_from_entries
 from modules.recordings.quality import some_of
-from modules.recordings.recording import ReadOptions
+from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.session.read import latest_open_loop
 from modules.recordings.wildcards import find_recordings, has_wildcards
 
@@ -39,6 +39,8 @@ class ListedRecording:
     """Use only what comes before this time, so that the rest can be held out."""
     label: str | None = None
     """The class of the whole recording, whatever its marks."""
+    in_memory: Recording | None = None
+    """What to use in place of reading `path`, which is then only its name."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,17 @@ def parse_recording_list(tree: Entry, problems: Problems) -> RecordingList:
         items = []
     else:
         items = listed.value if isinstance(listed.value, list) else [listed]
-    recordings: dict[Path, ListedRecording] = {}
+    recordings: dict[Path | int, ListedRecording] = {}
     parsed = [pair for item in items for pair in _parse_item(item, problems)]
-    named = {each.path.resolve() for each, is_match in parsed if not is_match}
+    named = {each.path.resolve() for each, is_match in parsed if not (is_match or each.in_memory)}
     for each, is_match in parsed:
         if is_match and each.path.resolve() in named:
             continue
         # A file listed twice would put the same trials on both sides of a split.
-        if recordings.setdefault(each.path.resolve(), each) is not each:
+        if (
+            recordings.setdefault(id(each) if each.in_memory else each.path.resolve(), each)
+            is not each
+        ):
             problems.add(each.place, f"{each.path.name} is listed twice. Remove one.")
     channels = _parse_channels(keys.get("channels"), problems)
     trial_s = _parse_trial_s(keys.get("trial_s"), problems)
@@ -83,14 +88,23 @@ def _parse_item(item: Entry, problems: Problems) -> list[tuple[ListedRecording, 
             problems.add(entry.place, f"a recording has no key '{key}'. {suggest(key, _ITEM_KEYS)}")
     events = _parse_events(keys.get("events"), problems)
     fold = _parse_fold(keys.get("fold"), problems)
-    paths, is_match = _find_files(keys.get("path", Entry(None, item.place)), problems)
+    source = keys.get("path", Entry(None, item.place))
+    in_memory = source.value if isinstance(source.value, Recording) else None
+    if in_memory:
+        paths, is_match = [Path(in_memory.path or str(item.place))], False
+        for key in keys.keys() & OPTION_NAMES:
+            problems.add(
+                keys[key].place, f"'{key}' is for reading a file, and this is read already."
+            )
+    else:
+        paths, is_match = _find_files(source, problems)
     options = options_from_entries(keys, problems)
     trial_s = _parse_trial_s(keys.get("trial_s"), problems)
     label = _parse_label(keys["label"], problems) if "label" in keys else ""
     if label and any(events.values()):
         problems.add(item.place, "'label' is the class of a whole file. Give it or 'events'.")
     listed = ListedRecording(
-        Path(), events, fold, item.place, options, trial_s, label=label or None
+        Path(), events, fold, item.place, options, trial_s, label=label or None, in_memory=in_memory
     )
     return [(replace(listed, path=path), is_match) for path in paths]
 

@@ -39,6 +39,13 @@ class Task(Module):
 
     Scores, reports, exports, markers, training labels, adaptation, the copilot, stand-in subjects
     and the display know a task only by its `Declaration` and the outputs that this refers to.
+
+    Parameters
+    ----------
+    context : Context, optional
+        What it knows of its session. The default suits a `Harness`.
+    **params
+        Values for the parameters that the class declares with `param`.
     """
 
     freeze_s: float | None = param(

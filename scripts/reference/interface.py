@@ -11,6 +11,10 @@ from main import api
 from scripts.reference.markdown import document, first_paragraph, table
 
 PUBLIC = {
+    "The front door": {
+        "synaptick": "read Recording train TrainingResult evaluate EvaluationResult open_decoder "
+        "Decoder Decoding run open_session Session replay ReplayResult",
+    },
     "Writing a module": {
         "main.api": " ".join(name for name in api.__all__ if name != "REQUIRED"),
         "main.harness": "Harness",
@@ -58,7 +62,12 @@ PUBLIC = {
 _INTRODUCTION = """\
 What a program of yours can build on. Docstrings (`help(name)`) give the rest: types, shapes, units
 and the meaning of each field. Bad input raises `InputError`, and a failure while running raises
-`SynaptickError`."""
+`SynaptickError`.
+
+Start with `import synaptick`, which [the guide](../python.md) introduces. Besides the names of the
+first table, it has those of `main.api` and `modules.task.contract`, `Harness`, `Event`, and the
+estimators `CSP`, `FilterBankCSP`, `RobustCSP` and `ICA`. `synaptick.modules` has the classes of
+the [shipped modules](modules.md). The later tables give each name by the file that defines it."""
 
 
 def page() -> str:
@@ -103,7 +112,8 @@ def _arguments(thing: Any) -> str:
         return ""
     spelled: list[str] = []
     for parameter in inspect.signature(thing).parameters.values():
-        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in spelled:
+        starred = any(word.startswith("*") for word in spelled)
+        if parameter.kind is parameter.KEYWORD_ONLY and not starred:
             spelled.append("*")
         word = str(parameter.replace(annotation=parameter.empty, default=parameter.empty))
         if (default := parameter.default) is not parameter.empty:
