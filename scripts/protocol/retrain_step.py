@@ -97,7 +97,9 @@ def _score(decoder: Path, days: "Days", job: Job) -> "EvaluationResult":
     from Offline_EEGNet.evaluate.run import evaluate_parts
 
     given = job.protocol.session_settings
-    trust = {key: given[key] for key in ("trust", "trust_types") if key in given}
+    trust: dict[str, Entry] = {
+        key: entry for key, entry in given.items() if key in ("trust", "trust_types")
+    }
     settings = as_settings({"mains_hz": days.everything.options.mains_hz, **trust})
     return evaluate_parts(Loop(decoder, settings), [Part("today", days.held_out)])
 
