@@ -13,7 +13,7 @@ MAX_PROBLEMS = 100
 class FirstProblems(Problems):
     """Gives up after `MAX_PROBLEMS`: nobody reads more, and each suggestion takes time."""
 
-    def add(self, place: Place, message: str) -> None:
+    def add(self, place: Place | None, message: str) -> None:
         if len(self) >= MAX_PROBLEMS:
             self.raise_if_any()
         super().add(place, message)
