@@ -1,4 +1,4 @@
-"""What the console's server allows a browser. docs/console.md states these."""
+"""What the console's server allows a browser. docs/reference/faults.md states these."""
 
 MAX_MESSAGE_BYTES = 8 << 10
 MAX_DEPTH = 6
