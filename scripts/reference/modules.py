@@ -8,8 +8,8 @@ from scripts.list_modules import describe_installed, qualities
 from scripts.reference.markdown import document, table
 
 _INTRODUCTION = """\
-The types that a [model](../models.md)'s nodes can have. `synaptick modules TYPE` shows the same,
-also for [your own](../writing-a-module.md). A *source* touches the outside world, and replay puts
+The types that a [model](models.md)'s nodes can have. `synaptick modules TYPE` shows the same,
+also for [your own](../extending.md). A *source* touches the outside world, and replay puts
 its recorded outputs in its place. An *observer* reads finished ticks, and holds nothing up."""
 
 

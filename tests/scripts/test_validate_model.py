@@ -23,7 +23,7 @@ def files_of(page):
 
 
 def test_the_manuals_model_is_valid(tmp_path):
-    model = write(tmp_path / "m.yaml", files_of("models.md")["my_model.yaml"])
+    model = write(tmp_path / "m.yaml", files_of("extending.md")["faster.yaml"])
     graph = answer("validate", model, "--set", "dt=40000")
     assert graph["dt_us"] == 40000
     assert graph["nodes"]["kf_clda"]["after"] == ["decoder_hidden"]
@@ -46,7 +46,7 @@ def test_modules_lists_a_type_that_cannot_be_imported(monkeypatch):
 
 
 def test_the_manuals_module_runs(tmp_path):
-    module, model = map(files_of("writing-a-module.md").get, ("band_power.py", "my_model.yaml"))
+    module, model = map(files_of("extending.md").get, ("band_power.py", "my_model.yaml"))
     assert len(module.splitlines()) < 15
     write(tmp_path / "band_power.py", module)
     options = RunOptions(3, fast=True, inline=True, out=tmp_path / "s")

@@ -74,4 +74,4 @@ def test_the_simulated_subject_beats_its_control_and_every_reader_sees_it(tmp_pa
 
 def test_the_manual_shows_this_very_file():
     source = (ROOT / "modules/task/pursuit_module.py").read_text("utf-8")
-    assert source in (ROOT / "docs/writing-a-task.md").read_text("utf-8")
+    assert source in (ROOT / "docs/extending.md").read_text("utf-8")
