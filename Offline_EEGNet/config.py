@@ -1,7 +1,8 @@
 """The training configuration: a YAML file of recordings and options, and `--set` on top of it."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,6 +14,7 @@ from main.installation import install_command
 from main.raspy import is_experiment, is_training_configuration, needs_import
 from main.settings import split_settings
 from main.yaml_file import Entry, locate, parse_value, read_yaml
+from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import starter_decoder
 from modules.decoding.methods import (
     DEFAULT_METHOD,
@@ -22,10 +24,11 @@ from modules.decoding.methods import (
     is_own,
     methods_with,
 )
+from modules.decoding.montages import montage_for, montages_of
 from modules.filtering.cortex_state import how_to_calibrate
+from modules.recordings.labeled import load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
 from Offline_EEGNet.own_maker import find_maker, method_file
-from Offline_EEGNet.prior_montage import choose_montage
 
 if TYPE_CHECKING:
     _MethodName = str
@@ -220,3 +223,20 @@ def _as_meant(entry: Entry, is_text: bool) -> Any:
     if isinstance(value, str) and not value.startswith(("[", "{")):
         value = parse_value(value).value
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def choose_montage(decoder: Path, listed: RecordingList) -> tuple[Path, RecordingList]:
+    """The montage that fits the recordings, and their list with its channels in its order."""
+    if len(montages_of(decoder)) == 1:
+        return decoder, listed
+    first = replace(listed, recordings=listed.recordings[:1])
+    held = listed.channels or load_labeled(first)[0].recording.channels
+    montage = montage_for(decoder, held, "'start_from': the first recording")
+    channels = DecoderBundle.load(montage).channels
+    if len(held) > len(channels):
+        if listed.channels:
+            return montage, listed  # Training refuses this, rather than drop what was asked for.
+        logging.getLogger("synaptick.train").warning(
+            "Only the channels that 'start_from' knows are used: %s.", ", ".join(channels)
+        )
+    return montage, replace(listed, channels=channels)

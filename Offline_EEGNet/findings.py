@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from modules.analysis.effect_origin import is_by_the_eyes, is_over_muscle
+from modules.analysis.physiology import is_by_the_eyes, is_over_muscle
 from modules.channels import OPENBCI_CHANNELS, channel_key
 from Offline_EEGNet.evaluation import Evaluation
 

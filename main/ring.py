@@ -1,13 +1,30 @@
 """A ring buffer for one writer and any number of readers, with no lock."""
 
+import platform
+from _thread import allocate_lock
+
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from main.errors import SynaptickError
-from main.fence import WEAKLY_ORDERED, fence
+
+WEAKLY_ORDERED = platform.machine().lower() not in ("x86_64", "amd64", "x86", "i386", "i686")
+"""False on x86, which keeps writes in order, and reads, and so needs no `fence` in a ring."""
 
 _HEADER_BYTES = 64
 _WRITTEN, _CLAIMED = 0, 1
+
+
+def fence() -> None:
+    """Nothing before this is seen to happen after anything that follows it.
+
+    Python has no barrier of its own, but its locks are made of them. Earlier accesses cannot pass
+    a release, later ones cannot pass an acquire, and ARM keeps an acquire behind a release.
+    """
+    lock = allocate_lock()
+    lock.acquire()
+    lock.release()
+    lock.acquire()
 
 
 class RingOverrunError(SynaptickError):

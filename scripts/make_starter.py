@@ -16,8 +16,14 @@ from modules.decoding.montages import MONTAGES
 from Offline_EEGNet.evaluate.inputs import Part
 from Offline_EEGNet.evaluate.loop import Loop
 from Offline_EEGNet.evaluate.run import evaluate_parts
-from Offline_EEGNet.starter.fit import LEAST_PEOPLE, fit_starter
-from Offline_EEGNet.starter.people import LATER_RUNS, find_people, read_person, read_runs
+from Offline_EEGNet.starter.fit import (
+    LATER_RUNS,
+    LEAST_PEOPLE,
+    find_people,
+    fit_starter,
+    read_person,
+    read_runs,
+)
 from scripts.common.console import plain_errors
 
 SENSORIMOTOR_CHANNELS = (

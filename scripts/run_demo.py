@@ -80,7 +80,7 @@ def _run(
             model, settings = stack.enter_context(choose_playback(recording, settings))
         path = BUNDLED_MODELS / "demo" / model
         if console:
-            from scripts.web_console.one_session import run_with_console
+            from scripts.web_console.console import run_with_console
 
             run_with_console(path, settings, options, as_json)
         else:

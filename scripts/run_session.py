@@ -41,7 +41,7 @@ def run(
     warn_of_wiring(model, settings or [])
     options = RunOptions(seconds, fast, inline, headless, out)
     if console:
-        from scripts.web_console.one_session import run_with_console
+        from scripts.web_console.console import run_with_console
 
         run_with_console(model, settings, options, as_json)
     else:

@@ -23,8 +23,7 @@ from Offline_EEGNet.dataset import build_dataset
 from Offline_EEGNet.evaluate.inputs import Part
 from Offline_EEGNet.evaluate.loop import Loop
 from Offline_EEGNet.evaluate.run import evaluate_parts
-from Offline_EEGNet.starter.fit import fit_starter
-from Offline_EEGNet.starter.people import read_person, read_runs
+from Offline_EEGNet.starter.fit import fit_starter, read_person, read_runs
 from scripts import make_starter
 from scripts.make_starter import CHANNELS, SENSORIMOTOR_CHANNELS
 from tests.support import ROOT, synaptick, synaptick_json, write

@@ -21,9 +21,8 @@ from modules.labels import CLASSES, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.evaluate.inputs import Part, load_parts, parse_settings
-from Offline_EEGNet.evaluate.loop import Loop, Trace
+from Offline_EEGNet.evaluate.loop import Loop, Trace, join
 from Offline_EEGNet.evaluate.scores import Figures, answers_of, figures_of, played_trials, shuffled
-from Offline_EEGNet.evaluate.visit import join
 
 __all__ = ["EvaluationResult", "Figures", "decode", "evaluate", "evaluate_parts"]
 

@@ -1,13 +1,12 @@
 """From a model to a checked graph: every shape, rate and channel name known, nothing started."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from main.errors import ForeignFileError, MismatchError, SynaptickError
 from main.messages import MESSAGES
 from main.module import Module, Observer
-from main.planning.cycles import check_cycle
 from main.planning.model import Model
 from main.planning.module_types import describe
 from main.planning.node import Node, Role, find_types, make_nodes
@@ -209,3 +208,19 @@ class _Preparation:
             self._problems.add(node.config.place, message)
             return False
         return True
+
+
+def check_cycle(node: Node, nodes: Iterable[Node]) -> None:
+    """A node that skips ticks may have no `per_tick` port, nor write what one of `nodes` reads."""
+    if node.config.cycle == 1 or node.role is not Role.IN_LOOP:
+        return
+    per_tick = {p.signal for other in nodes for p in other.module.ports.values() if p.per_tick}
+    # Outputs first: a value that is repeated does more harm than one that is missed.
+    for port in sorted(node.module.ports.values(), key=lambda port: port.is_input):
+        if port.connected and (port.per_tick if port.is_input else port.signal in per_tick):
+            harm = "be lost" if port.is_input else "count again"
+            raise MismatchError(
+                f"it cannot have 'cycle: {node.config.cycle}'. '{port.signal}' is a step or an "
+                f"event of one tick, and would {harm} in each tick that this node skips. Remove "
+                "'cycle'; to slow the whole loop, lengthen the timer's dt."
+            )

@@ -4,6 +4,7 @@ Power is averaged in decibels, so a short trial has the same expected value as a
 are compared, and their labels shuffled, only within a recording.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import combinations
@@ -13,7 +14,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.analysis.effect_origin import BANDS_HZ, origin_of
 from modules.analysis.trial_spectra import (
     COURSE_STARTS_S,
     FREQUENCIES_HZ,
@@ -23,6 +23,7 @@ from modules.analysis.trial_spectra import (
     trial_mean,
     trial_spectra,
 )
+from modules.channels import channel_key, eye_channels_in
 from modules.labels import LABELS, REST
 
 FEWEST_TRIALS = 4
@@ -31,6 +32,15 @@ SIGNIFICANCE = 0.05
 SHUFFLES = 1999
 RHYTHMS = ("motor", "unplaced")
 """The origins that imagery may be behind."""
+
+BANDS_HZ = {"slow": (2, 7), "mu": (8, 13), "beta": (14, 30), "fast": (31, 40)}
+"""Both ends are included."""
+
+_BESIDE_THE_EYES = re.compile(r"(EEG)?F(7|8|9|10)(-.*)?")
+_OVER_MUSCLE = re.compile(r"(EEG)?((FT|T|TP)(7|8|9|10)|T[34]|IZ)(-.*)?|.*EMG.*")
+_SENSORIMOTOR = re.compile(r"(EEG)?(FC|FCC|C|CCP|CP)[1-6Z]H?(-.*)?")
+_VISUAL = re.compile(r"(EEG)?((O|PO)(\d+|Z)|P(7|8|9|10)|IZ)(-.*)?")
+_ON_THE_SCALP = re.compile(r"(EEG)?(FP|AF|F|FT|FC|T|C|TP|CP|P|PO|O)([1-9Z]|10)(-.*)?")
 
 
 @dataclass(frozen=True)
@@ -249,3 +259,35 @@ def _mean_course(db: NDArray) -> NDArray:
     """Over trials. NaN at a time that under a third of them reach."""
     counts = np.isfinite(db[:, :, :1, :1]).sum(axis=0)
     return np.nansum(db, axis=0) / np.where(counts >= max(2, len(db) / 3), counts, np.nan)
+
+
+def is_by_the_eyes(channel: str) -> bool:
+    key = channel_key(channel)
+    return bool(eye_channels_in([key]) or _BESIDE_THE_EYES.fullmatch(key))
+
+
+def is_over_muscle(channel: str) -> bool:
+    return bool(_OVER_MUSCLE.fullmatch(channel_key(channel)))
+
+
+def origin_of(channel: str, band: str, rises_from_rest: bool) -> str:
+    """One of motor, eyes, muscle, visual, slow, unclear, or unplaced.
+
+    "unplaced" would be "motor" on the right electrode, but this one's name gives no place.
+    """
+    key = channel_key(channel)
+    if band == "fast":
+        return "muscle"
+    if is_by_the_eyes(channel):
+        return "muscle" if band == "beta" else "eyes"
+    if band == "slow":
+        return "slow"
+    if band == "beta" and is_over_muscle(channel):
+        return "muscle"
+    if _VISUAL.fullmatch(key):
+        return "visual" if band == "mu" else "unclear"
+    if rises_from_rest:
+        return "unclear"
+    if _SENSORIMOTOR.fullmatch(key):
+        return "motor"
+    return "unclear" if _ON_THE_SCALP.fullmatch(key) or is_over_muscle(channel) else "unplaced"

@@ -1,7 +1,6 @@
 """What the physiology shows, in plain sentences."""
 
-from modules.analysis.effect_origin import BANDS_HZ
-from modules.analysis.physiology import RHYTHMS, SHUFFLES, Effect, Physiology
+from modules.analysis.physiology import BANDS_HZ, RHYTHMS, SHUFFLES, Effect, Physiology
 from modules.analysis.trial_spectra import FEWEST_FOR_AN_AVERAGE, MOST_TRIALS
 from modules.labels import REST
 

@@ -1,17 +1,21 @@
-"""Everything that `synaptick analyze` finds in a session."""
+"""What `synaptick analyze` finds in a session, and from one session to the next."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from main.session import Session
 from main.session_format import EEG, TASK
 from main.storage.comparison import find_damage
-from modules.analysis.headline import problems, summarize
+from modules.analysis.headline import figure, problems, summarize
 from modules.analysis.marks import list_marks
 from modules.analysis.streams import continuity, label_counts, outage_seconds, stream_rates
 from modules.analysis.timing import timing_of
+
+Curves = dict[tuple[str | None, str], list[tuple[int, float]]]
+"""Points of (session's number from 1, score), by series and by what sets the line apart."""
 
 
 def analyze_session(session: Session) -> dict[str, Any]:
@@ -45,3 +49,27 @@ def in_time_order(sessions: Iterable[Session]) -> list[Session]:
     """Oldest first, each folder once. Those of unknown date come before the rest."""
     unique = {session.folder.resolve(): session for session in sessions}
     return sorted(unique.values(), key=lambda s: when.timestamp() if (when := started(s)) else 0)
+
+
+def learning_curves(
+    analyses: Sequence[dict[str, Any]], key: str, series: Mapping[str, str]
+) -> Curves:
+    """The score `key` of each session that has it, given analyses in time order.
+
+    A line joins only what is comparable: one series, with EEG of one origin, like help,
+    and wrong targets either on or off.
+    `series` names a session's series, by its folder's name. By default its subject does.
+    """
+    lines: Curves = {}
+    mixed = any(found["wrong_targets"] for found in analyses)
+    for number, found in enumerate(analyses, 1):
+        value = figure(found, key)
+        if value is not None and (found["trials"] or key.startswith("task_scores.")):
+            origin = "stand-in" if found["stand_in"] else "playback" if found["playback"] else ""
+            if found["assisted"]:
+                origin = f"{origin}, assisted".removeprefix(", ")
+            if mixed and found["wrong_targets"] is False:
+                origin = f"{origin}, free hits".removeprefix(", ")
+            name = series.get(Path(found["session"]).name, found["subject"])
+            lines.setdefault((name, origin), []).append((number, value))
+    return lines

@@ -15,7 +15,15 @@ from modules.output.screen.scene import PLEASE_REST
 from scripts.common.console import note, printable
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk, StepStopped
-from scripts.protocol.outcome import Ending, describe
+from scripts.protocol.outcome import (
+    Ending,
+    Remedy,
+    Setback,
+    cut_short,
+    describe,
+    halted,
+    stopped_at,
+)
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import PROGRESS_FILE, Progress, Run, StepRecord, load_progress
 from scripts.protocol.resume import (
@@ -29,7 +37,6 @@ from scripts.protocol.resume import (
 )
 from scripts.protocol.retrain_step import reason_to_skip
 from scripts.protocol.rig import save_rig, with_subjects_rig
-from scripts.protocol.setbacks import Remedy, Setback, cut_short, halted, stopped_at
 from scripts.protocol.step_model import Job
 from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
 from scripts.protocol.subject_report import REPORT_FILE, write_subject_report

@@ -1,17 +1,65 @@
-"""What converting either kind of YAML file needs: its settings, its paths, and the result."""
+"""What every import needs: RASPy's settings and paths, the draft of a model, and the result."""
 
 import json
 import os
 import textwrap
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, Literal
 
 from main.errors import InputError
 from main.locations import expand_home
 from main.raspy import lab_folders
 from main.yaml_file import format_yaml, parse_value
-from scripts.raspy.imported import Imported
+
+
+@dataclass
+class Imported:
+    """The result of `synaptick import`."""
+
+    kind: Literal["trained_model", "training_configuration", "experiment"]
+    path: Path
+    """The decoder's folder, or the YAML file."""
+    next_command: str
+    not_carried_over: list[str] = field(default_factory=list)
+    """A sentence for each thing that will behave differently."""
+    to_do: list[str] = field(default_factory=list)
+    """A sentence for each thing that the user must settle before it runs."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Further keys for `--json`."""
+
+    def lists(self) -> list[tuple[str, list[str]]]:
+        """Each list that holds anything, under its title."""
+        both = (("Not carried over", self.not_carried_over), ("To do before it runs", self.to_do))
+        return [(title, notes) for title, notes in both if notes]
+
+
+@dataclass
+class Draft:
+    """The model so far, and what there is to say about it."""
+
+    source: Path
+    result: Imported
+    variables: dict[str, Any] = field(default_factory=dict)
+    nodes: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
+    stand_ins: list[str] = field(default_factory=list)
+    """Settings in place of files that are not at hand, so that the rest can still be checked."""
+    can_be_checked: bool = True
+
+    @property
+    def out(self) -> Path:
+        return self.result.path.parent
+
+    def set(self, node: str, **params: Any) -> None:
+        self.nodes[node].setdefault("params", {}).update(params)
+
+    def note(self, sentence: str) -> None:
+        self.result.not_carried_over.append(sentence)
+
+    def to_do(self, sentence: str) -> None:
+        self.result.to_do.append(sentence)
 
 
 class Settings:

@@ -12,11 +12,17 @@ from main.raspy import shell_words
 from main.storage.resolved_model import escaped
 from main.yaml_file import Entry
 from scripts.raspy import stock_nodes, stock_tasks
-from scripts.raspy.conversion import Settings, as_list, find_path, mapping, seen_from, write_result
-from scripts.raspy.draft import Draft
-from scripts.raspy.imported import Imported
-from scripts.raspy.own_nodes import RaspyNode, convert_own, script_folders
-from scripts.raspy.stand_in_nodes import with_stand_ins
+from scripts.raspy.conversion import (
+    Draft,
+    Imported,
+    Settings,
+    as_list,
+    find_path,
+    mapping,
+    seen_from,
+    write_result,
+)
+from scripts.raspy.own_nodes import RaspyNode, convert_own, script_folders, with_stand_ins
 
 _OUR_NODE = {
     **{name: name for name in ("timer", "UpdateEEG", "filterEEG", "decoder_hidden", "kf_clda")},

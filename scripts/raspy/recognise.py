@@ -8,8 +8,8 @@ from main.locations import require_unused
 from main.raspy import is_experiment, is_training_configuration
 from main.yaml_file import read_yaml
 from modules.decoding.raspy_folder import is_raspy_model
+from scripts.raspy.conversion import Imported
 from scripts.raspy.experiment import import_experiment
-from scripts.raspy.imported import Imported
 from scripts.raspy.trained_model import import_trained_model
 from scripts.raspy.training import import_training
 

@@ -10,6 +10,7 @@ from main.errors import InputError
 from main.locations import expand_home
 from main.raspy import shell_words
 from scripts.raspy.conversion import (
+    Draft,
     Settings,
     as_list,
     find_path,
@@ -17,7 +18,6 @@ from scripts.raspy.conversion import (
     seen_from,
     why_missing,
 )
-from scripts.raspy.draft import Draft
 from scripts.raspy.trained_model import import_trained_model
 
 LOOPBACK = ("127.0.0.1", "localhost")

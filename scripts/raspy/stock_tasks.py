@@ -4,8 +4,7 @@ import math
 import re
 from typing import Any
 
-from scripts.raspy.conversion import Settings, as_list, mapping, shown
-from scripts.raspy.draft import Draft
+from scripts.raspy.conversion import Draft, Settings, as_list, mapping, shown
 
 _LABELS = ("left", "right", "up", "down", "rest")
 _LOOK = re.compile(

@@ -6,7 +6,7 @@ from pathlib import Path
 from modules.decoding.bundle import KALMAN_DOUBT, KALMAN_IN_DOUBT
 from Offline_EEGNet.output import check_output, save_decoder
 from Offline_EEGNet.raspy_model.convert import convert
-from scripts.raspy.imported import Imported
+from scripts.raspy.conversion import Imported
 
 
 def import_trained_model(folder: Path, out: Path, fold: int | None = None) -> Imported:

@@ -8,6 +8,7 @@ from main.errors import InputError
 from main.raspy import shell_words
 from main.yaml_file import Entry
 from scripts.raspy.conversion import (
+    Imported,
     Settings,
     as_list,
     find_path,
@@ -17,7 +18,6 @@ from scripts.raspy.conversion import (
     why_missing,
     write_result,
 )
-from scripts.raspy.imported import Imported
 
 _OPENBCI16 = "Fp1 Fp2 C3 C4 P7 P8 O1 O2 F7 F8 F3 F4 T7 T8 P3 P4"
 _LABELS = "dataset_generator.dataset_operation"

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from main.session import Session
-from modules.analysis.learning import Curves, learning_curves
-from modules.analysis.session import started
+from modules.analysis.session import Curves, learning_curves, started
 from scripts.common.console import printable
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown

@@ -9,8 +9,7 @@ from matplotlib.cm import ScalarMappable
 
 from main.errors import InputError
 from main.session import Session
-from modules.analysis.effect_origin import BANDS_HZ, origin_of
-from modules.analysis.physiology import RHYTHMS, Contrast, Physiology
+from modules.analysis.physiology import BANDS_HZ, RHYTHMS, Contrast, Physiology, origin_of
 from modules.analysis.physiology_text import band_name, finding, method
 from modules.analysis.session_physiology import session_physiology
 from modules.analysis.trial_spectra import COURSE_STARTS_S, FREQUENCIES_HZ, STEP_S, WINDOW_S
@@ -181,8 +180,7 @@ def _r2_charts(
     groups: Sequence[Sequence[Contrast]], channels: tuple[str, ...], scale: float
 ) -> list[Chart]:
     # These import MNE, which a session of few trials can do without.
-    from modules.analysis.scalp import scalp_positions
-    from scripts.report.heads import draw_head
+    from modules.analysis.scalp import draw_head, scalp_positions
 
     placed, info = scalp_positions(channels)
     if info is None:

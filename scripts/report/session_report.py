@@ -10,10 +10,9 @@ from main.session_format import EEG
 from modules.analysis.quality import Quality, channel_problems, measure_quality
 from modules.analysis.session import analyze_session, in_time_order
 from modules.analysis.streams import tick_seconds
-from modules.recordings.session.muting import muting_warnings
+from modules.recordings.session.marks import muting_warnings
 from scripts.report.learning import date_of, learning_section
 from scripts.report.loop_sections import kalman_section, timing_section
-from scripts.report.marks_section import marks_section
 from scripts.report.marks_text import intervention_lines
 from scripts.report.page import (
     Block,
@@ -39,6 +38,7 @@ from scripts.report.summary import (
     task_scores,
 )
 from scripts.report.task_sections import (
+    marks_section,
     paths_section,
     prompts_section,
     scores_section,

@@ -1,4 +1,4 @@
-"""The report's sections on the task: cursor paths, scores over time, and prompts."""
+"""The report's sections on the task: cursor paths, scores over time, prompts and marks."""
 
 import math
 from typing import Any
@@ -10,17 +10,29 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.session_format import TASK
-from modules.analysis.reaches import WRONG, by_direction, direction_of, reach_rows
 from modules.analysis.streams import label_counts
 from modules.labels import GameState
+from modules.recordings.session.marks import MARKER, NOTE, SET
 from modules.recordings.session.task import RecordedTask
 from scripts.report import charts
+from scripts.report.marks_text import MARK_TITLES, STRETCH_TITLES, mark_rows, stretch_rows
 from scripts.report.page import Block, Chart, Section, Table, shown
 from scripts.report.timeline import Timeline
 
 _MAX_PATHS, _MAX_PATH_POINTS, _MAX_TARGETS = 64, 80, 16
 _MIN_BLOCK_TRIALS, _MAX_BLOCKS = 4, 40
 _MAX_TRACKED_S = 300
+
+WRONG = "wrong_target_selected"
+"""The `outcome` of such a trial in a summary's `per_trial`."""
+DIRECTIONS = ("right", "right-up", "up", "left-up", "left", "left-down", "down", "right-down")
+
+_MAX_LISTED = 200
+_LANES = {
+    MARKER: ("markers", charts.GRAY),
+    NOTE: ("notes", charts.BLUE),
+    SET: ("changes", charts.GREEN),
+}
 
 
 def paths_section(session: Session, analysis: dict[str, Any]) -> Section:
@@ -161,3 +173,74 @@ def prompts_section(session: Session) -> Section:
         for cue, n in counts.items()
     ]
     return Section("Prompts", [Table(("Cue", "seconds", "share"), rows)])
+
+
+def reach_rows(session: Session) -> list[tuple[int, int]]:
+    """The rows of each outward trial. RASPy's files mark none, so a new target also starts one."""
+    needed = (("decoded_pos", 2), ("target_pos", 2), ("game_state", 1))
+    task = RecordedTask(session)
+    if not (all(task.has(*port) for port in needed) and task.ticks):
+        return []
+    targets = np.nan_to_num(task.column("target_pos"), posinf=0, neginf=0)
+    ends = task.ended()
+    ends[:-1] |= (targets[1:] != targets[:-1]).any(axis=1)
+    rejected = task.rejected()
+    ends[:-1] |= rejected[1:] != rejected[:-1]
+    ends[-1] = True
+    stops = np.flatnonzero(ends) + 1
+    outward = targets.any(axis=1) & ~rejected
+    if task.has("trial_outward"):
+        outward &= task.column("trial_outward") != 0
+    bounds = np.column_stack([np.append(0, stops[:-1]), stops])[outward[stops - 1]]
+    return [(start, stop) for start, stop in bounds.tolist() if stop - start > 1]
+
+
+def direction_of(x: float, y: float) -> int:
+    """The place in `DIRECTIONS` of the one nearest to a target's."""
+    return round(math.atan2(y, x) / (math.pi / 4)) % len(DIRECTIONS)
+
+
+def by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, int, int, int, float | None]]:
+    """From a summary's `per_trial`: each direction's trials, hits, wrong ones and mean time."""
+    groups: dict[int, list[dict[str, Any]]] = {}
+    for trial in trials:
+        if trial["outcome"] != "unfinished" and None not in trial["target"]:
+            groups.setdefault(direction_of(*trial["target"]), []).append(trial)
+    rows = []
+    for direction, group in sorted(groups.items()):
+        times = [trial["duration_s"] for trial in group if trial["outcome"] == "hit"]
+        mean_s = sum(times) / len(times) if times else None
+        wrong = sum(trial["outcome"] == WRONG for trial in group)
+        rows.append((DIRECTIONS[direction], len(group), len(times), wrong, mean_s))
+    return rows
+
+
+def marks_section(session: Session, analysis: dict[str, Any], timeline: Timeline) -> Section:
+    if not (marks := analysis["marks"]):
+        return Section("Marks", [])
+    blocks: list[Block] = [_chart(session, marks, timeline)] if len(timeline.seconds) else []
+    if stretches := stretch_rows(analysis):
+        blocks.append(Table(STRETCH_TITLES, stretches))
+        blocks.append("A trial during which a setting changed is in none of those rows.")
+    blocks.append(Table(MARK_TITLES, mark_rows(marks, _MAX_LISTED), text_columns=2))
+    if len(marks) > _MAX_LISTED:
+        blocks.append(f"synaptick analyze --json lists all {len(marks):,} marks.")
+    return Section("Marks", blocks)
+
+
+def _chart(session: Session, marks: list[dict[str, Any]], timeline: Timeline) -> Chart:
+    rejected = RecordedTask(session).rejected()
+    spans = timeline.at(np.flatnonzero(np.diff(rejected, prepend=False, append=False)))
+
+    def draw(axes: Axes) -> None:
+        for row, (kind, (_, color)) in enumerate(_LANES.items()):
+            ticks = np.unique([mark["tick"] for mark in marks if mark["kind"] == kind]).astype(int)
+            dense = len(ticks) > charts.MAX_POINTS
+            axes.vlines(timeline.at(ticks), row - 0.35, row + 0.35, color, rasterized=dense)
+        bars = [(start, stop - start) for start, stop in spans.reshape(-1, 2)]
+        axes.broken_barh(bars, (len(_LANES) - 0.35, 0.7), color=charts.VERMILION)
+        axes.set_yticks(range(len(_LANES) + 1), [*(n for n, _ in _LANES.values()), "rejected"])
+        axes.set_ylim(-0.5, len(_LANES) + 0.5)
+        timeline.mark(axes)
+
+    return charts.chart(draw, "The marks, and the trials that are left out.", 2.0, left_in=0.75)

@@ -4,10 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from modules.analysis.scalp import scalp_positions
+from modules.analysis.scalp import draw_head, scalp_positions
 from Offline_EEGNet.evaluation import BANDS_HZ, Evaluation
 from scripts.report.charts import BLUE, GRAY, chart, label, margin_for
-from scripts.report.heads import draw_head
 from scripts.report.page import Chart
 
 _MOST_BARS = 12

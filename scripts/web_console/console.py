@@ -5,7 +5,7 @@ import queue
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,9 +13,10 @@ from typing import Any
 
 from main.errors import InputError, SynaptickError
 from main.live.session import LiveSession
-from main.run import RunOptions
+from main.run import RunOptions, run_session
 from modules.analysis.headline import problems
 from scripts.common.console import copying_warnings, note, warn
+from scripts.report.live import report, status_line, summary_of, write_session_report
 from scripts.report.summary import summary_lines
 from scripts.web_console import limits
 from scripts.web_console.feed import SESSION_TOPICS, Feed
@@ -268,3 +269,22 @@ class Console:
 
 def _screens(live: LiveSession) -> list[Any]:
     return [n.module for n in live.graph.nodes if getattr(n.module, "needs_screen", False)]
+
+
+def run_with_console(
+    model: str | Path, settings: Iterable[str] | None, options: RunOptions, as_json: bool
+) -> None:
+    """Run a session from the console, and give its summary there and in the terminal."""
+    with Console() as console:
+        note("Open that address in a browser, and press Start there.")
+        with status_line(options) as watched:
+            result = run_session(model, settings or (), console.attached(watched))
+        summary = summary_of(result)
+        console.show_summary(summary)
+        summary["report"] = write_session_report(result.folder) if result.folder else None
+        if summary["report"]:
+            console.offer_report("This session's report", Path(summary["report"]))
+        try:
+            report(summary, as_json)
+        finally:  # The report of a session that failed is wanted most.
+            console.wait_for_reader()

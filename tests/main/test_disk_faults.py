@@ -15,8 +15,7 @@ from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
 from main.storage import session_log
-from main.storage.folder_keeper import FolderKeeper
-from main.storage.held_file import HeldFile
+from main.storage.folder_keeper import FolderKeeper, HeldFile
 from scripts.chaos_stage import SlowDisk, build_stall_library
 from tests.support import SYNAPTICK, start, ticks_on_disk, wait_for, write
 

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from main.batch import copy_rows
-from main.fence import fence
-from main.ring import Ring, RingOverrunError
+from main.ring import Ring, RingOverrunError, fence
 
 
 def numbered(start, count, width=3):
@@ -82,7 +81,7 @@ def test_a_reader_that_was_overtaken_gets_no_row_that_it_did_not_ask_for():
 WRITER = """
 import numpy as np
 from main.batch import copy_rows
-from main.fence import fence
+from main.ring import fence
 from main.ring import Ring
 ring = Ring(8, (4096,), np.int64, np.frombuffer(block, np.uint8))
 while not done.is_set():

@@ -9,7 +9,6 @@ import pytest
 
 from main.run import RunOptions, run_session
 from main.session import open_session
-from modules.analysis.reaches import reach_rows
 from modules.analysis.session import analyze_session
 from modules.labels import GameState
 from modules.recordings.export import FORMATS, export_recording
@@ -17,11 +16,12 @@ from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import REJECTED
 from modules.recordings.recording_list import ListedRecording, RecordingList
+from modules.recordings.session.events import place_marks
 from modules.recordings.session.marks import Mark
-from modules.recordings.session.placing import place_marks
 from scripts.protocol.outcome import summary_of
 from scripts.protocol.progress import StepRecord
 from scripts.report.session_report import write_report
+from scripts.report.task_sections import reach_rows
 from scripts.report.terminal import print_analysis
 from tests.main.test_live import steered
 from tests.support import write

@@ -1,4 +1,4 @@
-"""A session's notes, rejections, changes of settings and markers, from its streams of messages."""
+"""A session's notes, rejections, changes of settings, markers and muted channels."""
 
 import json
 from collections.abc import Iterator
@@ -9,9 +9,12 @@ import numpy as np
 from main.messages import MESSAGES, Message
 from main.session import Session
 from main.session_format import TASK, TASK_STEP, rows_field
+from modules.labels import ChannelFault
 
 NOTE, REJECT, RESTORE, SKIP, SET, MARKER = "note", "reject", "restore", "skip", "set", "marker"
 OF_A_TRIAL = (REJECT, RESTORE, SKIP)
+
+_FAULTS = "channel_faults"
 
 
 class Mark(NamedTuple):
@@ -84,3 +87,27 @@ def _as_json(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False)
     except RecursionError:
         return "..."
+
+
+def muting_warnings(session: Session) -> list[str]:
+    """A sentence that names them, if there are any: their EEG is recorded like any other's."""
+    names = session.manifest.get("channels") or ()
+    if not (
+        TASK in session and len(session[TASK]) and _FAULTS in (session[TASK].dtype.names or ())
+    ):
+        return []
+    field = session[TASK].dtype[_FAULTS]
+    if field.base != np.int8 or field.shape != (len(names),):
+        return []
+    muted = session.column(TASK, lambda task: task[_FAULTS] & ChannelFault.MUTED.value != 0)
+    parts = [
+        f"{name} for {max(share, 0.01):.0%}"
+        for name, share in zip(names, muted.mean(axis=0).tolist(), strict=True)
+        if share
+    ]
+    if not parts:
+        return []
+    return [
+        f"The operator muted {', '.join(parts)} of the session. A muted channel is still recorded. "
+        "To train without it, leave it out of 'channels'."
+    ]

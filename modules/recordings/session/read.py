@@ -18,12 +18,11 @@ from modules.recordings.recording import GAP, Event, ReadOptions, Recording
 from modules.recordings.session.events import (
     has_prompts,
     intention_events,
+    place_marks,
     task_events,
     trial_starts,
 )
-from modules.recordings.session.marks import Mark
-from modules.recordings.session.muting import muting_warnings
-from modules.recordings.session.placing import place_marks
+from modules.recordings.session.marks import Mark, muting_warnings
 from modules.recordings.session.sample_clock import (
     count_stale,
     counter_records,

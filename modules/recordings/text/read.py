@@ -10,18 +10,27 @@ import numpy as np
 from main.errors import InputError
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.stamps import Timing
-from modules.recordings.text.brainflow import board_at_pace, brainflow_layout, fitting_boards
+from modules.recordings.text.brainflow import (
+    board_at_pace,
+    brainflow_layout,
+    channel_lines,
+    fitting_boards,
+    transposed_blocks,
+)
 from modules.recordings.text.cells import MARKER_SEPARATOR, decimal_marks
 from modules.recordings.text.events_file import events_beside
 from modules.recordings.text.headings import named_layout
 from modules.recordings.text.layout import Layout
 from modules.recordings.text.lines import Block, from_code_page, read_blocks
-from modules.recordings.text.openbci import is_openbci, openbci_layout
 from modules.recordings.text.preview import Preview, filled_width, preview_file
 from modules.recordings.text.rows import Rows
-from modules.recordings.text.table import names_every_column, table_layout
+from modules.recordings.text.table import (
+    is_openbci,
+    names_every_column,
+    openbci_layout,
+    table_layout,
+)
 from modules.recordings.text.timing import find_breaks, measure_times, settle_rate
-from modules.recordings.text.transposed import channel_lines, transposed_blocks
 from modules.recordings.text.units import check_unstated
 
 _Blocks = Callable[[], Iterator[Block]]

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from SJtools.copilot.settings import live_task, ring_layout
-from SJtools.copilot.stand_in_decoder import StandIn
-from SJtools.copilot.stand_in_user import MOVES, REST, Users
+from SJtools.copilot.stand_in_decoder import MOVES, REST, StandIn, Users
 
 N = 300
 

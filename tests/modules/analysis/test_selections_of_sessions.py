@@ -8,7 +8,7 @@ from main.errors import InputError
 from main.run import RunOptions, run_session
 from main.session import open_session
 from modules.analysis.headline import summarize
-from modules.analysis.learning import learning_curves
+from modules.analysis.session import learning_curves
 from modules.task.selections import wolpaw_bits
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import summary_of

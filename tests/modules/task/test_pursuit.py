@@ -7,7 +7,7 @@ from main.harness import Harness
 from main.run import RunOptions, run_session
 from main.session import open_session
 from modules.analysis.headline import summarize
-from modules.analysis.learning import learning_curves
+from modules.analysis.session import learning_curves
 from modules.task.contract import Score
 from modules.task.pursuit_module import Pursuit
 from scripts.protocol.conditions import parse_condition

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from main.session import open_session
-from modules.acquisition.stand_in.simulated_artifact import Artifact
+from modules.acquisition.stand_in.simulated_subject_module import Artifact
 from modules.labels import ChannelFault
 from scripts.benchmarks.artifacts import CASES, play, rates
 from tests.support import synaptick, synaptick_json
