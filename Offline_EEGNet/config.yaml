@@ -1,5 +1,5 @@
 # python pipeline_kf_func.py config.yaml
-# Every option is in docs/training.md.
+# Every option is in docs/reference/training.md.
 
 # 'latest' is the newest open-loop (prompt) session in data/raspy/. A list may mix it with other
 # sessions, open- or closed-loop, and with files:

@@ -19,7 +19,7 @@ _OTHER_PROGRAMS = (
     ("`python3 scripts/bootstrap.py`", "[sets up a checkout](../install.md)"),
     ("`python scripts/run_model.py`", "[`run` with RASPy's flags](../raspy.md#raspys-commands)"),
     ("`python Offline_EEGNet/pipeline_kf_func.py`", "[`train`](../training.md), as in RASPy"),
-    ("`python -m SJtools.copilot.train`", "[trains a copilot](../copilot-training.md) by reward"),
+    ("`python -m SJtools.copilot.train`", "[trains a copilot](../copilot.md) by reward"),
     ("`python -m SJtools.copilot.imitation`", "trains one by imitation"),
     ("`python -m SJtools.copilot.test`", "scores one"),
 )

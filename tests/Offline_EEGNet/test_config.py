@@ -61,7 +61,7 @@ def test_missing_and_shapeless_files(write, tmp_path):
 
 
 def test_the_manual_lists_every_option_as_it_is_declared():
-    manual = (Path(__file__).parents[2] / "docs" / "training.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/training.md").read_text(encoding="utf-8")
     for name, option in TrainingOptions.model_fields.items():
         default = f"{str(option.default).lower()} {option.json_schema_extra['unit']}".strip()
         assert f"| `{name}` | {default or 'none'} | {option.description}" in manual
