@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from modules.filtering.vectors import (
 )
 from modules.kernel import kernel
 
+_FLOAT32 = np.dtype(np.float32)
 _FEW_OUTPUTS = 8
 _TILE_ROWS = 6
 _TILE_COLUMNS = 32 if HAS_AVX512 else 8
@@ -49,7 +51,7 @@ class SpatialFilter:
 
     def __init__(self, affine: Affine) -> None:
         channels, self._outputs = affine.matrix.shape
-        self._row_shape = (channels,)
+        self._channels = channels
         matrix = affine.matrix.astype(np.float64)
         offset = affine.offset - np.array([math.fsum(w * affine.center) for w in matrix.T])
         few = self._outputs <= _FEW_OUTPUTS
@@ -63,13 +65,13 @@ class SpatialFilter:
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """Map (samples, channels), taken as float32, into a new (samples, outputs)."""
         shape = samples.shape
-        if shape[1:] != self._row_shape:
+        if len(shape) != 2 or shape[1] != self._channels:
             raise InputError(
-                f"The spatial filter takes (samples, {self._row_shape[0]} channels), "
+                f"The spatial filter takes (samples, {self._channels} channels), "
                 f"but was given {shape}."
             )
-        mixed = np.empty((shape[0], self._outputs), np.float32)
-        self._mix(self._weights, self._work, np.ascontiguousarray(samples, np.float32), mixed)
+        mixed = np.empty((shape[0], self._outputs), _FLOAT32)
+        self._mix(self._weights, self._work, np.ascontiguousarray(samples, _FLOAT32), mixed)
         return mixed
 
 
@@ -91,9 +93,12 @@ def _mix_by_rows(weights: NDArray, filters: NDArray, samples: NDArray, mixed: ND
     channels = samples.shape[1]
     whole = channels - channels % 8
     for column in range(0, weights.shape[1], 4):
-        offset = load(weights, channels, column, 4)
-        for row in range(len(samples)):
-            a = b = c = d = repeat(0.0, 8)
+        offset, zeros = load(weights, channels, column, 4), repeat(0.0, 8)
+        first = 0
+        if HAS_AVX512 and whole == channels:  # Without it, two rows do not fit the registers.
+            first = _mix_pairs(filters, samples, column, offset, mixed)
+        for row in range(first, len(samples)):
+            a = b = c = d = zeros
             for channel in range(0, whole, 8):
                 values = load(samples, row, channel, 8)
                 a = multiply_add(values, load(filters, column, channel, 8), a)
@@ -108,6 +113,31 @@ def _mix_by_rows(weights: NDArray, filters: NDArray, samples: NDArray, mixed: ND
                 sample = repeat(value if abs(value) < np.inf else filters[-1, channel], 4)
                 sums = multiply_add(sample, load(weights, channel, column, 4), sums)
             store(mixed, row, column, sums)
+
+
+@kernel(inline="always")
+def _mix_pairs(filters: NDArray, samples: NDArray, column: int, offset: Any, mixed: NDArray) -> int:
+    """The same sums for two rows at once, which share their loads. Returns the rows that are done:
+    none if a sample was bad."""
+    rows, ones, spoiled = len(samples) - len(samples) % 2, repeat(1.0, 4), repeat(0.0, 4)
+    for row in range(0, rows, 2):
+        a = b = c = d = e = f = g = h = repeat(0.0, 8)
+        for channel in range(0, samples.shape[1], 8):
+            upper, lower = load(samples, row, channel, 8), load(samples, row + 1, channel, 8)
+            weight = load(filters, column, channel, 8)
+            a, e = multiply_add(upper, weight, a), multiply_add(lower, weight, e)
+            weight = load(filters, column + 1, channel, 8)
+            b, f = multiply_add(upper, weight, b), multiply_add(lower, weight, f)
+            weight = load(filters, column + 2, channel, 8)
+            c, g = multiply_add(upper, weight, c), multiply_add(lower, weight, g)
+            weight = load(filters, column + 3, channel, 8)
+            d, h = multiply_add(upper, weight, d), multiply_add(lower, weight, h)
+        above = multiply_add(totals(a, b, c, d), ones, offset)
+        below = multiply_add(totals(e, f, g, h), ones, offset)
+        spoiled = multiply_add(above, below, spoiled)
+        store(mixed, row, column, above)
+        store(mixed, row + 1, column, below)
+    return rows if abs(first_lane(spoiled)) < np.inf else 0
 
 
 @kernel()
