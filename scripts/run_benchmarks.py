@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from scripts.common.console import command, notes, print_json, results, run_as_script
+from scripts.common.console import command, notes, print_json, results, run_as_script, warn
 from scripts.common.options import JsonFlag
 
 if TYPE_CHECKING:
     from scripts.benchmarks.comparison import Comparison
 
-CASES = ("scheduler", "eegnet", "iir", "kalman", "csp", "ica", "train_step", "loop")
+CASES = ("scheduler", "eegnet", "decoder", "iir", "kalman", "csp", "ica", "train_step", "loop")
 LONGEST_S = 600
 
 
@@ -47,6 +47,8 @@ def bench(
     else:
         for name, comparison in comparisons.items():
             results.print(_as_text(name, comparison))
+    for warning in dict.fromkeys(text for each in comparisons.values() for text in each.warnings):
+        warn(warning)
 
 
 def _as_json(comparison: "Comparison") -> dict[str, Any]:
@@ -58,7 +60,7 @@ def _as_text(name: str, comparison: "Comparison") -> str:
     lines = [f"{name}: {comparison.work}", f"  {'Synaptick':26}{ours_us:10.1f} us"]
     for peer, us in {comparison.baseline: comparison.baseline_us, **comparison.others_us}.items():
         lines.append(f"  {peer:26}{us:10.1f} us {us / ours_us:7.2f}x our time")
-    return "\n".join(lines)
+    return "\n".join([*lines, f"  NumPy's BLAS: {comparison.blas}"])
 
 
 if __name__ == "__main__":

@@ -1,19 +1,42 @@
 """Timing our code beside a peer's, so that the ratio survives a noisy machine."""
 
 import gc
+import os
 import statistics
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_info
 
 from main.errors import SynaptickError
 
 OURS = "synaptick"
 _TURN_S = 0.005
 _FEWEST_TURNS = 3
+
+
+def blas_kernel() -> str:
+    """The BLAS that NumPy's products run on, and the processor that its kernels are written for."""
+    loaded = [library for library in threadpool_info() if library["user_api"] == "blas"]
+    # SciPy's wheel brings a second one.
+    own = [library for library in loaded if Path(library["filepath"]).parent.name == "numpy.libs"]
+    keys = ("internal_api", "version", "architecture")
+    names = [" ".join(filter(None, map(library.get, keys))) for library in own or loaded]
+    return ", ".join(dict.fromkeys(names)) or "unknown"
+
+
+def blas_warnings() -> list[str]:
+    """What makes the peers' BLAS slower than it would be by itself."""
+    if not (forced := os.environ.get("OPENBLAS_CORETYPE")):
+        return []
+    return [
+        f"OPENBLAS_CORETYPE={forced} forces OpenBLAS's kernel, which can halve NumPy's speed and "
+        "flatter Synaptick. For a fair figure, unset it and OPENBLAS_L2_SIZE for this command."
+    ]
 
 
 @dataclass(frozen=True)
@@ -26,6 +49,8 @@ class Comparison:
     baseline_us: float
     others_us: dict[str, float] = field(default_factory=dict)
     """Further contenders in the same run, by name."""
+    blas: str = field(default_factory=blas_kernel)
+    warnings: list[str] = field(default_factory=blas_warnings)
 
     @classmethod
     def of(cls, work: str, times_us: Mapping[str, float], baseline: str) -> "Comparison":

@@ -17,14 +17,15 @@ def compare(seconds: float) -> Comparison:
     torch = import_extra("torch", "bench")
     from Offline_EEGNet.eegnet.fit import repeatable
     from Offline_EEGNet.eegnet.network import LayeredEEGNet
-    from scripts.benchmarks.peers.onnx_eegnet import onnx_session
+    from scripts.benchmarks.peers.onnx_networks import eegnet_session
 
     with repeatable(0), torch.inference_mode():
         layered = LayeredEEGNet(CHANNELS)
         for _ in range(30):  # Gives the batch norms statistics, so that there is something to fold.
             layered(torch.randn(2, CHANNELS, SAMPLES) + 0.5)
         layered.eval()
-        ours, session = EEGNet(layered.fold(), SAMPLES), onnx_session(layered, CHANNELS, SAMPLES)
+        state = {key: array.numpy() for key, array in layered.state_dict().items()}
+        ours, session = EEGNet(layered.fold(), SAMPLES), eegnet_session(state, CHANNELS, SAMPLES)
         batch = torch.randn(1, CHANNELS, SAMPLES)
         window, feed = batch[0].numpy(), {"window": batch[None].numpy()}
         contenders: dict[str, Callable[[], Any]] = {

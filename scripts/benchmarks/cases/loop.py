@@ -1,9 +1,10 @@
 """The shipped closed loop, one process a module, against the same maths in one process.
 
 Both sides run in real time, on the same EEG. The decoder is the bundled one's EEGNet alone, told
-that its samples come at 1,000 Hz: so each 1 ms tick brings a new window, and neither side has work
-that it could skip. Only ticks on which the filter adapted and the copilot pushed are timed, from
-the timer's release to the end of the task's step. Both sides record every tick, outside that time.
+that its samples come at 1,000 Hz, and the copilot is the bundled one, told to run its network every
+millisecond. So each 1 ms tick holds all the work, and neither side has any that it could skip. Only
+ticks on which the filter adapted and the copilot weighed evidence are timed, from the timer's
+release to the end of the task's step. Both sides record every tick, outside that time.
 """
 
 import math
@@ -17,19 +18,32 @@ from numpy.typing import NDArray
 from main.errors import SynaptickError, import_extra
 from main.run import RunOptions
 from modules.acquisition.stand_in.simulator import Simulator
+from modules.copilot.belief import STALE_S
+from modules.copilot.layout import TargetLayout
+from modules.copilot.policy import bundled_policy
 from modules.labels import Cue
+from modules.task.targets import ring_of_targets
 from scripts.benchmarks.comparison import OURS, Comparison, require_same
-from scripts.benchmarks.loop_setting import DT_US, RATE_HZ, RECORD, Setting
+from scripts.benchmarks.loop_setting import (
+    DIAMETER,
+    DISTANCE,
+    DT_US,
+    RATE_HZ,
+    RECORD,
+    TARGETS,
+    Setting,
+)
 from scripts.benchmarks.network_alone import bundled_network
 from scripts.benchmarks.survey import scratch_session
 
-PEER = "SciPy, torch and NumPy"
+PEER = "SciPy, ONNX Runtime, NumPy"
 WORK = (
     "a 1 ms tick with a new sample of 16 channels at 1,000 Hz: signal check, filter, EEGNet, "
-    "Kalman step, CLDA, copilot and task, logged"
+    "Kalman step, CLDA, the copilot with its network, and task, logged"
 )
-_CHECKED_S = 0.6
-_SHORTEST_ROUND_S, _LONGEST_ROUND_S = 0.5, 1.0
+CHECKED_S = 2.0
+"""A trial, and enough of the next to use what was learnt in it."""
+_ROUND_S, _FILLING_S = 1.8, 0.13
 
 
 def compare(seconds: float) -> Comparison:
@@ -38,29 +52,32 @@ def compare(seconds: float) -> Comparison:
 
 
 def latencies_us(seconds: float) -> dict[str, NDArray]:
-    """The length of each side's full ticks, in rounds that alternate for about `seconds`."""
-    import_extra("torch", "bench").set_num_threads(1)
+    """The length of each side's full ticks, in alternating rounds: about `seconds` of them."""
+    import_extra("torch", "bench")
     from scripts.benchmarks.peers.plain_loop import run_plain_loop
 
-    round_s = min(max(seconds / 2, _SHORTEST_ROUND_S), _LONGEST_ROUND_S)
     with tempfile.TemporaryDirectory(prefix="synaptick-bench-") as scratch:
         setting = write_setting(Path(scratch))
-        checked = run_ours(setting, _CHECKED_S, fast=True)
+        checked = run_ours(setting, CHECKED_S, fast=True)
         targets = cued_targets(checked)
-        require_same_path(checked, run_plain_loop(setting, targets, _CHECKED_S, fast=True))
+        require_same_path(checked, run_plain_loop(setting, targets, CHECKED_S, fast=True))
         rounds: dict[str, list[NDArray]] = {OURS: [], PEER: []}
-        for _ in range(math.ceil(seconds / (2 * round_s))):
-            rounds[OURS].append(run_ours(setting, round_s))
-            rounds[PEER].append(run_plain_loop(setting, targets, round_s))
+        for _ in range(math.ceil(seconds / (2 * (_ROUND_S - STALE_S)))):
+            rounds[OURS].append(run_ours(setting, _ROUND_S))
+            rounds[PEER].append(run_plain_loop(setting, targets, _ROUND_S))
     return {name: _full_ticks(np.concatenate(runs))["tick_us"] for name, runs in rounds.items()}
 
 
 def write_setting(folder: Path) -> Setting:
-    """Put the decoder and a simulated recording in `folder`."""
+    """Put the decoder, the policy and a simulated recording in `folder`."""
     bundle = replace(bundled_network(), rate_hz=RATE_HZ)
     subject = Simulator(bundle.channels, RATE_HZ, np.random.default_rng(0))
-    eeg = subject.generate(round(2 * _LONGEST_ROUND_S * RATE_HZ), Cue.RIGHT)
-    setting = Setting(folder, bundle, eeg)
+    eeg = subject.generate(round(2 * CHECKED_S * RATE_HZ), Cue.RIGHT)
+    ring = [target.position for target in ring_of_targets(TARGETS, DISTANCE, DIAMETER)]
+    policy = bundled_policy(TargetLayout.of(ring))
+    policy = replace(policy, spec=replace(policy.spec, dt_s=DT_US / 1e6))
+    setting = Setting(folder, bundle, policy, eeg)
+    policy.save(setting.copilot)
     bundle.save(setting.decoder)
     np.savetxt(setting.recording, eeg, "%.9g", ",", header=",".join(bundle.channels), comments="")
     return setting
@@ -72,6 +89,7 @@ def run_ours(setting: Setting, seconds: float, fast: bool = False) -> NDArray:
         *(f"dt={DT_US}", f"decoder={setting.decoder}", f"input={setting.recording}"),
         *(f"prior_weight_s={setting.prior_weight_s}", f"timeout_s={setting.timeout_s}"),
         *(f"half_life_s={setting.half_life_s}", f"hold_s={setting.hold_s}"),
+        f"copilot={setting.copilot}",
     ]
     model = Path(__file__).with_suffix(".yaml")
     with scratch_session(model, settings, RunOptions(seconds, fast)) as session:
@@ -88,16 +106,18 @@ def cued_targets(records: NDArray) -> NDArray:
 
 def require_same_path(ours: NDArray, theirs: NDArray) -> None:
     """The paths must agree, over a stretch that puts what was learnt in one trial to use."""
-    if len(np.unique(_full_ticks(ours)["trial_index"])) < 2:
+    if len(np.unique(ours["trial_index"][ours["kf_adapted"] != 0])) < 2:
         raise SynaptickError("The loop was checked over too few trials for adaptation to show.")
     for name in ("kf_adapted", "trial_index"):
         require_same(name, ours[name], theirs[name])
-    for name in ("decoder_h", "kf_state", "copilot_step", "decoded_pos"):
+    for name in ("decoder_h", "kf_state", "copilot_charges", "copilot_step", "decoded_pos"):
         require_same(name, ours[name], theirs[name], 1e-3)
 
 
 def _full_ticks(records: NDArray) -> NDArray:
-    full = records[(records["kf_adapted"] != 0) & records["copilot_step"].any(axis=1)]
+    # The copilot's clock starts once the decoder's window is full, and it weighs nothing at first.
+    weighing = records["trial_time"] > STALE_S + _FILLING_S
+    full = records[(records["kf_adapted"] != 0) & records["copilot_step"].any(axis=1) & weighing]
     if not len(full):
         raise SynaptickError("No tick both adapted and had a copilot's push. Is the machine busy?")
     return full

@@ -8,7 +8,6 @@ vars:
   timeout_s:
   seed: 0
   display: false
-  copilot: bundled
   targets: 8
   return_to_center: false
 
@@ -28,6 +27,5 @@ modules:
       prior_weight_s: ${prior_weight_s}
   kf_4_directions:
     params:
-      target_distance: 0.8  # That of the bundled policy that pulls by charges, as the peer does.
       hold_s: ${hold_s}
       timeout_s: ${timeout_s}

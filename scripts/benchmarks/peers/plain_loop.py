@@ -1,4 +1,4 @@
-"""The closed loop as one would write it with SciPy, torch and NumPy, in a single process.
+"""The closed loop as one would write it with SciPy, ONNX Runtime and NumPy, in a single process.
 
 It leaves out what clean EEG never calls for: muting faulty channels, and guarding against NaN.
 """
@@ -8,29 +8,27 @@ import itertools
 from time import perf_counter_ns
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 from scipy import signal
 
 from main.loop.clock import wait_until
 from main.timer import Timer
 from modules.acquisition.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIKE_UV
-from modules.copilot.layout import TargetLayout
-from modules.copilot.policy import bundled_policy
 from modules.decoding.bundle import DecoderBundle
+from modules.decoding.eegnet import EEGNetWeights
 from modules.decoding.intention import SLOWING_DISTANCE, intended_velocity
 from modules.decoding.kalman_state import DEFAULT_GAIN, checked, reweighted, transition
 from modules.filtering.iir import design_sos
 from modules.labels import TRIAL_ENDINGS, Cue
 from modules.task.center_out import CenterOutTask
-from modules.task.targets import Target, ring_of_targets
+from modules.task.targets import Target
 from modules.task.trial_clock import TrialClock
-from scripts.benchmarks.loop_setting import DT_US, RATE_HZ, RECORD, Setting
+from scripts.benchmarks.loop_setting import DIAMETER, DT_US, RATE_HZ, RECORD, Setting
+from scripts.benchmarks.peers.numpy_copilot import NumpyCopilot
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
-from scripts.benchmarks.peers.torch_networks import TorchCopilot, layered_eegnet
+from scripts.benchmarks.peers.onnx_networks import eegnet_session, layered_state
 
 _DT_S = DT_US / 1e6
-_DISTANCE, _DIAMETER = 0.8, 0.4
 _ONE_HOT_STATES = np.hstack([np.zeros((4, 2)), np.eye(4), np.ones((4, 1))])
 
 
@@ -76,17 +74,17 @@ class PlainLoop:
     def __init__(self, setting: Setting, targets: NDArray) -> None:
         bundle = setting.bundle
         self._frontend = PlainFrontend(bundle, setting.eeg[0])
-        self._network = layered_eegnet(bundle)
-        self._input = torch.from_numpy(self._frontend.window)[None]
+        assert isinstance(bundle.weights, EEGNetWeights)
+        self._network = eegnet_session(layered_state(bundle.weights), *self._frontend.window.shape)
+        self._feed = {"window": self._frontend.window[None, None]}
         arrays = reweighted(checked(bundle.kalman), setting.prior_weight_s / _DT_S)
         self._kalman = NumpyKalman({**arrays, "A": transition(_DT_S)})
         self._settle()
         self._forgetting = 0.5 ** (_DT_S / setting.half_life_s)
-        ring = [target.position for target in ring_of_targets(8, _DISTANCE, _DIAMETER)]
-        self._copilot = TorchCopilot(bundled_policy(TargetLayout.of(ring)))
-        cues = itertools.cycle(Target(Cue.NONE, (x, y), _DIAMETER) for x, y in targets.tolist())
-        clock = TrialClock(setting.hold_s, setting.timeout_s)
-        self._task = CenterOutTask(cues, clock, return_to_center=False)
+        self._copilot = NumpyCopilot(setting.policy, DIAMETER, setting.timeout_s)
+        cues = itertools.cycle(Target(Cue.NONE, (x, y), DIAMETER) for x, y in targets.tolist())
+        self._clock = TrialClock(setting.hold_s, setting.timeout_s)
+        self._task = CenterOutTask(cues, self._clock, return_to_center=False)
         self._push = np.zeros(2)
 
     def step(self, samples: NDArray, elapsed: float) -> tuple[NDArray, tuple]:
@@ -98,17 +96,20 @@ class PlainLoop:
             self._copilot.end_trial()
         kalman.state[:2] = cursor = np.array(task.cursor)
         if ready := self._frontend.missing <= 0:
-            logits, hidden = (output[0].numpy() for output in self._network(self._input))
+            logits, hidden = (output[0] for output in self._network.run(None, self._feed))
             kalman.decode(z := hidden.astype(np.float64))
         else:
             logits, hidden = np.zeros(4), np.zeros(16)
         moved, active = kalman.state[:2] - cursor, ready and not ended
         adapted = active and self._frontend.unclean <= 0 and self._learn(z)
         velocity = moved / (DEFAULT_GAIN * _DT_S)
-        self._push = self._copilot.push(cursor, velocity, elapsed) if active else np.zeros(2)
+        self._push, belief = np.zeros(2), np.zeros(len(self._copilot.shares))
+        if active:
+            self._push = self._copilot.push(cursor, moved, velocity, logits, elapsed)
+            belief = self._copilot.shares
         task.step((moved + self._push).tolist(), elapsed)
-        shown = (task.cursor, task.target.position, task.trial_index)
-        return filtered, (logits, hidden, kalman.state, adapted, self._push, *shown)
+        shown = (task.cursor, task.target.position, task.trial_index, self._clock.time)
+        return filtered, (logits, hidden, kalman.state, adapted, self._push, belief, *shown)
 
     def _learn(self, z: NDArray) -> bool:
         (x, y), (target_x, target_y) = self._task.cursor, self._task.target.position
@@ -134,7 +135,7 @@ def run_plain_loop(
     ticks, signals = setting.folder / "plain_task.bin", setting.folder / "plain_eeg.bin"
     gc.disable()
     try:
-        with torch.inference_mode(), ticks.open("wb") as tick_log, signals.open("wb") as eeg_log:
+        with ticks.open("wb") as tick_log, signals.open("wb") as eeg_log:
             start_ns, done, due = perf_counter_ns(), 0, 1  # Slots, and so samples too.
             while due <= round(seconds / _DT_S):
                 if not fast:

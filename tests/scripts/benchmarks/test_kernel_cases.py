@@ -4,6 +4,7 @@ import pytest
 
 from main.errors import SynaptickError
 from modules.decoding.eegnet import EEGNet
+from modules.decoding.fused import Fused
 from modules.decoding.kalman import KalmanFilter
 from modules.filtering.affine import SpatialFilter
 from modules.filtering.iir import SosFilter
@@ -11,6 +12,7 @@ from Offline_EEGNet.eegnet.fit import Learner
 
 BASELINES = {
     "eegnet": "ONNX Runtime",
+    "decoder": "pyRiemann, ONNX Runtime",
     "iir": "scipy.signal.sosfilt",
     "kalman": "NumPy",
     "csp": "float32 NumPy",
@@ -50,6 +52,7 @@ def not_learning(step):
     ("name", "owner", "method", "spoil"),
     [
         ("eegnet", EEGNet, "infer", louder),
+        ("decoder", Fused, "infer", louder),
         ("iir", SosFilter, "process", louder),
         ("kalman", KalmanFilter, "decode", louder),
         ("kalman", KalmanFilter, "adapt", forgetful),

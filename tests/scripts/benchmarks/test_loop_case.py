@@ -1,12 +1,14 @@
+import numpy as np
 import pytest
 
 from main.errors import SynaptickError
 from scripts.benchmarks.cases import loop
+from scripts.benchmarks.peers.numpy_copilot import NumpyCopilot
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
+from scripts.benchmarks.peers.onnx_networks import OnnxPolicy
 from scripts.benchmarks.peers.plain_loop import run_plain_loop
-from scripts.benchmarks.peers.torch_networks import TorchCopilot
 
-SECONDS = 0.45
+SECONDS = loop.CHECKED_S
 
 
 @pytest.fixture(scope="module")
@@ -19,14 +21,18 @@ def compare_paths(setting, ours):
     loop.require_same_path(ours, run_plain_loop(setting, loop.cued_targets(ours), SECONDS, True))
 
 
-def test_the_loop_moves_the_cursor_as_scipy_torch_and_numpy_do(recorded):
+def test_the_loop_moves_the_cursor_as_scipy_onnx_runtime_and_numpy_do(recorded):
     compare_paths(*recorded)
     assert recorded[1]["kf_adapted"].mean() > 0.5
 
 
 @pytest.mark.parametrize(
     ("peer", "method", "idle"),
-    [(NumpyKalman, "adapt", lambda *_: None), (TorchCopilot, "push", lambda _, at, *__: 0 * at)],
+    [
+        (NumpyKalman, "adapt", lambda *_: None),
+        (OnnxPolicy, "act", lambda *_: np.zeros(6)),
+        (NumpyCopilot, "_weigh", lambda *_: None),
+    ],
 )
 def test_a_peer_that_leaves_out_work_is_refused(recorded, monkeypatch, peer, method, idle):
     monkeypatch.setattr(peer, method, idle)

@@ -1,5 +1,7 @@
 """The scheduling benchmarks run and check their results. Nothing here asserts on a time."""
 
+import os
+
 import pytest
 
 from main.errors import SynaptickError
@@ -16,6 +18,8 @@ def test_bench_gives_the_promised_keys():
     assert {"script modules", "bare pipes"} <= answer["scheduler"]["others_us"].keys()
     for case in answer.values():
         assert case["speedup"] == pytest.approx(case["baseline_us"] / case["ours_us"])
+        assert case["blas"]
+        assert bool(case["warnings"]) == bool(os.environ.get("OPENBLAS_CORETYPE"))
 
 
 def test_a_chain_that_loses_a_stage_is_not_timed(monkeypatch):

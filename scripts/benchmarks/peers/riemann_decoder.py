@@ -1,0 +1,45 @@
+"""The default decoder, `eegnet_tangent`, with pyRiemann, ONNX Runtime and NumPy.
+
+It calls pyRiemann's function on all bands at once, which is quicker than its estimators. It leaves
+out making up for muted samples.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.errors import import_extra
+from modules.decoding.bands import fourier_basis
+from modules.decoding.fused import FusedWeights
+from modules.decoding.tangent import RIDGE
+from scripts.benchmarks.peers.onnx_networks import eegnet_session, layered_state
+
+
+class RiemannDecoder:
+    """Called like `Fused`, for a decoder of four directions and rest."""
+
+    def __init__(self, weights: FusedWeights, window_samples: int) -> None:
+        self._logm = import_extra("pyriemann.geometry.base", "bench").logm
+        state = layered_state(weights.network)
+        self._network = eegnet_session(state, weights.channel_count, window_samples)
+        self._basis, waves = fourier_basis(weights.bands, window_samples)
+        each = np.arange(self._basis.shape[1])
+        self._in_band = ((each >= waves[:, :1]) & (each < waves[:, 1:])).astype(float)[:, None]
+        self._whitening = weights.whitening.astype(float)
+        self._ridge = RIDGE * np.eye(self._whitening.shape[1])
+        self._readout = weights.readout.reshape(len(weights.readout), -1).astype(float)
+        self._weights = weights
+        self.resting = 0.0
+
+    def infer(self, window: NDArray) -> tuple[NDArray, NDArray]:
+        """The probabilities and the hidden state of one (channels, samples) window."""
+        weights = self._weights
+        white = self._whitening @ (window @ self._basis) * self._in_band
+        logarithms = self._logm(white @ white.swapaxes(1, 2) + self._ridge)
+        logits = self._readout @ logarithms.ravel() + weights.readout_bias
+        scores, hidden = self._network.run(None, {"window": window[None, None]})
+        directions = logits[:-1] + weights.network_gain * scores[0]
+        odds = np.exp(directions - directions.sum() / len(directions))
+        total = odds.sum()
+        self.resting = 1 / (1 + total / len(odds) * np.exp(-logits[-1]))
+        output = odds / total
+        return output, np.concatenate([output, hidden[0] @ weights.unread])
