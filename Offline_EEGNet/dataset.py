@@ -60,16 +60,10 @@ class Dataset:
 
     def behind(self, spatial: Affine) -> "Dataset":
         """The same windows, with a spatial filter first."""
-        return self._through(replace(self.prefilter, spatial=spatial))
-
-    def _through(self, prefilter: Prefilter) -> "Dataset":
-        in_training = prefilter
-        if self.follows_drift:
-            visits = [Prefilter(prefilter.spatial).apply(visit) for visit in self.aligned]
-            model = fit_alignment(replace(self.training, signal=np.concatenate(visits)), visits)
-            prefilter = replace(prefilter, alignment=model)
-            in_training = replace(prefilter, alignment=blind_to_directions(model))
-        statistics, signal = _normalize(self.aligned, in_training)
+        prefilter = replace(self.prefilter, spatial=spatial)
+        prefilter, statistics, signal = _fit_front_end(
+            self.aligned, self.training, prefilter, self.follows_drift
+        )
         return replace(
             self,
             prefilter=prefilter,
@@ -102,7 +96,10 @@ class Dataset:
 
 
 def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> Dataset:
-    """The first recording decides the channels; the others are matched to it by name."""
+    """The first recording decides the channels; the others are matched to it by name.
+
+    With the option `spatial`, the alignment is left to `Dataset.behind`, as it follows that filter.
+    """
     recordings = [item.recording for item in labeled]
     settings = FilterSettings(mains_hz=options.mains_hz)
     channels, called_bad = _good_channels(recordings, options)
@@ -113,11 +110,14 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     aligned, prefilter = _filter_and_align(recordings, screening, settings), _narrow_band(options)
     muted = [np.isnan(stream).any(axis=1) for stream in aligned]
     trials, left_out = usable_trials(labeled, channels, muted, options)
-    statistics = ChannelStatistics.fit(aligned)
     follows_drift = find_method(options.method).aligned if options.align is None else options.align
     if follows_drift:
         aligned = _as_visits(recordings, aligned)
     training = _windows(np.concatenate(aligned), trials)
+    prefilter, statistics, signal = _fit_front_end(
+        aligned, training, prefilter, follows_drift and options.spatial == "none"
+    )
+    training = replace(training, signal=signal)
     spaced = training.thinned(max(1, round(options.score_step_s * RATE_HZ)))
     narrow = _filter_and_align(
         recordings, screening, FilterSettings(options.mains_hz, *MOTOR_BAND_HZ)
@@ -146,7 +146,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         follows_drift,
     )
     baseline = replace(dataset.scored, signal=np.concatenate(narrow))
-    return replace(dataset, baseline=baseline)._through(prefilter)
+    return replace(dataset, baseline=baseline)
 
 
 def _good_channels(
@@ -205,13 +205,23 @@ def _narrow_band(options: TrainingOptions) -> Prefilter:
     return Prefilter(sos=design_sos(FilterSettings(0, *MOTOR_BAND_HZ), RATE_HZ))
 
 
-def _normalize(
-    aligned: Sequence[NDArray], prefilter: Prefilter
-) -> tuple[ChannelStatistics, NDArray]:
-    """Each recording starts from the statistics of all, as a live session will."""
-    streams = [prefilter.apply(stream) for stream in aligned]
+def _fit_front_end(
+    aligned: Sequence[NDArray], windows: Windows, prefilter: Prefilter, follows_drift: bool
+) -> tuple[Prefilter, ChannelStatistics, NDArray]:
+    """The prefilter with its alignment, the normaliser, and the signal behind the two.
+
+    Each recording starts from the statistics of all, as a live session will.
+    """
+    in_training = prefilter
+    if follows_drift:
+        visits = [Prefilter(prefilter.spatial).apply(visit) for visit in aligned]
+        model = fit_alignment(replace(windows, signal=np.concatenate(visits)), visits)
+        prefilter = replace(prefilter, alignment=model)
+        in_training = replace(prefilter, alignment=blind_to_directions(model))
+    streams = [in_training.apply(stream) for stream in aligned]
     statistics = ChannelStatistics.fit(streams)
-    return statistics, np.concatenate([Welford(statistics).process(item) for item in streams])
+    signal = np.concatenate([Welford(statistics).process(item) for item in streams])
+    return prefilter, statistics, signal
 
 
 def _option_warnings(
