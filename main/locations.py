@@ -1,13 +1,15 @@
 """Where bundled files are found and where output goes."""
 
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from main.errors import InputError
+from main.errors import InputError, SynaptickError
 from main.installation import IMPORT_ROOT, IN_CHECKOUT, WHEEL_BUNDLE
 
 OUTPUT_ROOT = Path("data/raspy")
@@ -36,6 +38,23 @@ def require_unused(folder: Path) -> None:
     """Refuse a path that holds anything, so that nothing is ever overwritten."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not empty. Choose another name.")
+
+
+@contextmanager
+def filling(folder: Path) -> Iterator[Path]:
+    """A new path in a scratch folder. What is written there is copied into `folder` at the end.
+
+    A failure before then leaves the files in `folder` as they were.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix="synaptick-") as scratch:
+            yield (unfinished := Path(scratch, "unfinished"))
+            shutil.copytree(unfinished, folder, dirs_exist_ok=True)
+    except OSError as error:
+        raise SynaptickError(
+            f"Cannot write {error.filename or folder}: {error.strerror}."
+        ) from error
 
 
 def timestamped(parent: Path, prefix: str) -> Path:

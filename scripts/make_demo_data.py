@@ -1,17 +1,15 @@
 """Make the bundled decoder and recording from the simulator: `python scripts/make_demo_data.py`."""
 
 import argparse
-import shutil
 import sys
-import tempfile
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
-from main.errors import SynaptickError, import_extra
-from main.locations import DEMO_DATA, require_unused
+from main.errors import import_extra
+from main.locations import DEMO_DATA, filling, require_unused
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import OPENBCI_CHANNELS
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue
@@ -65,18 +63,9 @@ def _make(out: Path | None) -> None:
     if out is not None:
         require_unused(out)
     folder = out or DEMO_DATA
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # The files are finished elsewhere first, so a failure leaves the bundled ones as they were.
-        with tempfile.TemporaryDirectory(prefix="synaptick-") as name:
-            scratch = Path(name)
-            print("Simulating a calibration and training on it...", file=sys.stderr)
-            accuracy = make_demo_data(scratch / "demo", scratch)
-            shutil.copytree(scratch / "demo", folder, dirs_exist_ok=True)
-    except OSError as error:
-        raise SynaptickError(
-            f"Cannot write {error.filename or folder}: {error.strerror}."
-        ) from error
+    with filling(folder) as scratch:
+        print("Simulating a calibration and training on it...", file=sys.stderr)
+        accuracy = make_demo_data(scratch, scratch.parent)
     print(f"Wrote {folder}. Cross-validated accuracy on the simulated subject: {accuracy:.1%}.")
 
 

@@ -1,15 +1,13 @@
 """Fit the starter decoder to PhysioNet's EEG Motor Movement/Imagery Dataset."""
 
 import argparse
-import shutil
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import mean
 
-from main.errors import InputError, SynaptickError
-from main.locations import require_unused
+from main.errors import InputError
+from main.locations import filling, require_unused
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.locate import starter_decoder
 from modules.decoding.montages import MONTAGES
@@ -71,16 +69,8 @@ def _make(physionet: Path, out: Path | None, left_out: Path | None) -> None:
     for new in filter(None, (out, left_out)):
         require_unused(new)
     folder = out or starter_decoder()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # The files are finished elsewhere first, so a failure leaves the bundled ones as they were.
-        with tempfile.TemporaryDirectory(prefix="synaptick-") as name:
-            make_starter(folders, Path(name, "starter"), left_out)
-            shutil.copytree(Path(name, "starter"), folder, dirs_exist_ok=True)
-    except OSError as error:
-        raise SynaptickError(
-            f"Cannot write {error.filename or folder}: {error.strerror}."
-        ) from error
+    with filling(folder) as scratch:
+        make_starter(folders, scratch, left_out)
     print(f"Wrote {folder}.")
 
 
