@@ -10,8 +10,7 @@ from pathlib import Path
 from statistics import median
 
 from modules.labels import LABELS
-from modules.recordings.cues import PIECE_S
-from modules.recordings.mark_names import code_of
+from modules.recordings.cues import PIECE_S, code_of
 from modules.recordings.recording import Event, ReadOptions, Recording
 from modules.recordings.session.read import is_session_recording
 

@@ -13,8 +13,7 @@ from modules.recordings.export import FORMATS, export_recording
 from modules.recordings.labeled import find_trials, load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
-from modules.recordings.recording_list import ListedRecording, RecordingList
-from modules.recordings.wildcards import find_recordings
+from modules.recordings.recording_list import ListedRecording, RecordingList, find_recordings
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.dataset import build_dataset
 

@@ -10,12 +10,11 @@ from typer.testing import CliRunner
 
 from main.errors import InputError, Problems
 from main.yaml_file import read_yaml
-from modules.recordings import wildcards
 from modules.recordings.draft_config import draft_config
 from modules.recordings.labeled import find_trials, load_labeled, mark_trials
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Event, ReadOptions, Recording
-from modules.recordings.recording_list import ListedRecording, parse_recording_list
+from modules.recordings.recording_list import ListedRecording, find_recordings, parse_recording_list
 from Offline_EEGNet.config import load_config
 from Offline_EEGNet.dataset import build_dataset
 from Offline_EEGNet.spatial_filters.calibration_data import CalibrationOptions, load_windows
@@ -181,7 +180,7 @@ def test_wildcards(tmp_path, monkeypatch):
     ]
     with pytest.raises(InputError, match=r"no recording that matches \*.gdf"):
         found("'*.gdf'")
-    monkeypatch.setattr(wildcards, "MAX_RECORDINGS", 3)
+    monkeypatch.setattr("modules.recordings.recording_list.MAX_RECORDINGS", 3)
     with pytest.raises(InputError, match="matches 4 recordings, and the limit is 3"):
         found("'*.edf'")
 
@@ -192,7 +191,7 @@ def test_a_split_fif_is_one_recording(tmp_path):
     for name in ("b.fif", "b-1.fif"):
         raw.save(tmp_path / name, tmax=1, verbose="error")
     assert (tmp_path / "a_raw-1.fif").exists()
-    found = wildcards.find_recordings("*.fif", tmp_path)
+    found = find_recordings("*.fif", tmp_path)
     assert {path.name for path in found} == {"a_raw.fif", "b.fif", "b-1.fif"}
 
 
