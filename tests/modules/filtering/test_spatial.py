@@ -13,6 +13,8 @@ from modules.filtering.spatial import SpatialState
 @example(64, 4, [3, 4])
 @example(19, 7, [1, 21])
 @example(64, 64, [5, 13])
+@example(64, 4, [4, 19])
+@example(16, 7, [4, 20])
 def test_any_shape_equals_numpy_and_any_chunking_gives_the_same_bits(channels, outputs, cuts):
     rng = np.random.default_rng(0)
     shapes = [(channels, outputs), channels, outputs, (50, channels)]
