@@ -66,7 +66,7 @@ class MasterClock:
     def run(self, run_modules: Callable[[], None], between_ticks: Callable[[], None]) -> None:
         """Tick until the session is to end. `run_modules` returns once they have all stepped."""
         control, words, pace = self._memory.control, self._memory.words, self._pace
-        tick_time = self._timer.timer_tick_time_ns.array
+        tick_time = self._timer.timer_tick_time_ns.numbers
         commands, commands_word = self._memory.rings[COMMANDS], self._memory.count_word(COMMANDS)
         start_ns, length = perf_counter_ns(), self._slots
         number = slot = 0

@@ -1,4 +1,4 @@
-"""The trivial modules."""
+"""The trivial modules. Like the bare pipes, they reach their numbers through a memoryview."""
 
 from main.api import Module, Tick, ValueIn, ValueOut
 
@@ -9,7 +9,7 @@ class FirstStage(Module):
     result = ValueOut(1, "int64")
 
     def step(self, tick: Tick) -> None:
-        self.result.array[0] = tick.number + 1
+        self.result.numbers[0] = tick.number + 1
 
 
 class Stage(Module):
@@ -19,4 +19,4 @@ class Stage(Module):
     result = ValueOut(1, "int64")
 
     def step(self, tick: Tick) -> None:
-        self.result.array[0] = self.number.array[0] + 1
+        self.result.numbers[0] = self.number.numbers[0] + 1
