@@ -5,7 +5,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-_END, _PAUSE, _WAITING, _ATTENDED, _OVERRUNS, _CURSORS = range(6)
+_END, _PAUSE, _WAITING, _ATTENDED, _OVERRUNS, _ARRIVAL, _CURSORS = range(7)
 
 
 class Control:
@@ -74,6 +74,15 @@ class Control:
 
     def count_overrun(self) -> None:
         self._words[_OVERRUNS] += 1
+
+    @property
+    def arrival_ns(self) -> int:
+        """When the newest sample reached this computer, on `perf_counter_ns`; 0 if unknown."""
+        return self._words[_ARRIVAL]
+
+    def note_arrival(self, arrival_ns: int) -> None:
+        """For the source of EEG, in its step. It is no signal, so a replay does not compare it."""
+        self._words[_ARRIVAL] = arrival_ns
 
     def ticks_observed(self, observer: int) -> int:
         return self._words[_CURSORS + observer]

@@ -188,6 +188,8 @@ class Observer(Module):
         Whether it must see every tick, and the session must end if it cannot.
     interval_s : float
         Seconds between calls of `observe`.
+    follows_ticks : bool
+        Whether `observe` is also called as soon as each tick has finished.
     """
 
     essential: ClassVar[bool] = False
@@ -198,6 +200,8 @@ class Observer(Module):
     """True if `--headless` leaves it out."""
     interval_s: float = 0.05
     """Seconds between calls of `observe`."""
+    follows_ticks: bool = False
+    """True to have `observe` called as soon as each tick has finished, and intervals from then."""
 
     def observe(self, batch: Batch) -> None:
         """Handle the ticks finished since the last call. There may be none."""

@@ -8,6 +8,10 @@ from main.ports import MessagesOut, ValueOut
 
 TICK_TIME, COMMANDS = "timer_tick_time_ns", "operator_commands"
 
+_SPIN_US, _SPIN_SHARE = 1000, 0.02
+_SHORTEST_THRIFTY_TICK_US = 4000
+"""A shorter tick has no room for waking late, so it spins whatever that costs."""
+
 
 class Timer(Module):
     """Start a tick every `dt`, on a grid of absolute deadlines."""
@@ -19,7 +23,13 @@ class Timer(Module):
     timer_type: Literal["hybrid", "sleep", "busy", "pygame"] = param(
         "hybrid", "How to wait: hybrid (also called pygame) sleeps, then spins."
     )
-    spin_us: int = param(1000, "How long a hybrid wait spins before a deadline.", unit="us", ge=0)
+    spin_us: int | None = param(
+        None,
+        "How long a hybrid wait spins before a deadline. By default 1000, or 2% of a tick that "
+        "lasts from 4 to 50 ms.",
+        unit="us",
+        ge=0,
+    )
     verbose: bool = param(False, "Log every late tick.")
     pin_core: bool = param(True, "Keep the loop's longest chain on one core, where possible.")
     buffer_s: float = param(
@@ -36,4 +46,8 @@ class Timer(Module):
     @property
     def spin_ns(self) -> int:
         """How much of each wait is spent spinning."""
-        return 1000 * {"sleep": 0, "busy": self.dt}.get(self.timer_type, self.spin_us)
+        spin_us = self.spin_us
+        if spin_us is None:
+            affordable_us = min(_SPIN_US, round(_SPIN_SHARE * self.dt))
+            spin_us = _SPIN_US if self.dt < _SHORTEST_THRIFTY_TICK_US else affordable_us
+        return 1000 * {"sleep": 0, "busy": self.dt}.get(self.timer_type, spin_us)

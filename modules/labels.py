@@ -68,3 +68,7 @@ OUTCOME_NAMES: dict[int, str] = {
     GameState.WRONG_TARGET_SELECTED.value: "wrong_target",
 }
 """As events and markers call them."""
+
+
+SAMPLE_AGE_KEY = "sample_age_ms"
+"""A display's fact, and a summary's key: how old samples were when their whole effect was shown."""

@@ -11,7 +11,18 @@ from scripts.common.options import JsonFlag
 if TYPE_CHECKING:
     from scripts.benchmarks.comparison import Comparison
 
-CASES = ("scheduler", "eegnet", "decoder", "iir", "kalman", "csp", "ica", "train_step", "loop")
+CASES = (
+    "scheduler",
+    "eegnet",
+    "decoder",
+    "iir",
+    "kalman",
+    "csp",
+    "ica",
+    "train_step",
+    "loop",
+    "latency",
+)
 LONGEST_S = 600
 
 
@@ -38,10 +49,12 @@ def bench(
     limit_native_threads(insist=True)
     comparisons = {}
     for name in dict.fromkeys(names or CASES):
+        case = importlib.import_module(f"scripts.benchmarks.cases.{name}")
+        if not names and hasattr(case, "obstacle") and (reason := case.obstacle()):
+            notes.print(f"{reason} It is left out.")
+            continue
         notes.print(f"Timing {name}...")
-        comparisons[name] = importlib.import_module(f"scripts.benchmarks.cases.{name}").compare(
-            seconds
-        )
+        comparisons[name] = case.compare(seconds)
     if as_json:
         print_json({name: _as_json(comparison) for name, comparison in comparisons.items()})
     else:
@@ -60,6 +73,7 @@ def _as_text(name: str, comparison: "Comparison") -> str:
     lines = [f"{name}: {comparison.work}", f"  {'Synaptick':26}{ours_us:10.1f} us"]
     for peer, us in {comparison.baseline: comparison.baseline_us, **comparison.others_us}.items():
         lines.append(f"  {peer:26}{us:10.1f} us {us / ours_us:7.2f}x our time")
+    lines += (f"  {line}" for line in comparison.details())
     return "\n".join([*lines, f"  NumPy's BLAS: {comparison.blas}"])
 
 

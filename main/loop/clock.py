@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from main.control import Control
 from main.errors import SynaptickError
-from main.loop.memory import DEADLINE, END, NUMBER, PAUSED, RELEASE, SLOT, Memory
+from main.loop.memory import ARRIVAL, DEADLINE, END, NUMBER, PAUSED, RELEASE, SLOT, Memory
 from main.timer import COMMANDS, Timer
 
 _LONGEST_SLEEP_NS = 100_000_000
@@ -95,6 +95,7 @@ class MasterClock:
             words[DEADLINE] = release_ns if pace.fast else deadline_ns
             run_modules()
             words[END] = end_ns = perf_counter_ns()
+            words[ARRIVAL] = 0 if pace.fast else control.arrival_ns or release_ns
             for word, ring in self._count_words:
                 words[word] = ring.count
             self._memory.journal.write(self._memory.record_row)

@@ -1,9 +1,14 @@
 """Reading finished ticks out of the journal, at the reader's own pace."""
 
+import threading
+from time import perf_counter
+
 from numpy.typing import NDArray
 
 from main.batch import Batch, copy_rows
 from main.loop.memory import Memory
+
+_POLL_S = 0.0003
 
 
 class JournalReader:
@@ -27,6 +32,43 @@ class JournalReader:
         if len(ticks):
             self._rows_read = {name: int(batch.counts(name)[-1]) for name in memory.rings}
         return batch
+
+
+class TickFollower:
+    """Paces the observer at `index`: a turn as each tick ends, and one every `interval_s` between.
+
+    It sleeps until a tick is due and then polls, so the loop need not know that it is watched.
+    """
+
+    def __init__(self, memory: Memory, index: int, dt_us: int, interval_s: float) -> None:
+        self._memory, self._index = memory, index
+        self._dt_ns, self._interval_s = 1000 * dt_us, interval_s
+        self._turn_at = 0.0
+
+    def wait(self, stopping: threading.Event) -> bool:
+        """Wait for the next turn. False once `stopping` is set."""
+        journal, interval_s = self._memory.journal, self._interval_s
+        seen = self._memory.control.ticks_observed(self._index)
+        tick_at, due = self._next_tick_at(), self._turn_at + interval_s
+        if abs(due - tick_at) < interval_s / 2:  # The tick's own turn will do.
+            due = tick_at + interval_s
+        while journal.count == seen and (now := perf_counter()) < due:
+            is_overdue = now > tick_at + interval_s
+            look_at = due if is_overdue else min(due, max(tick_at, now + _POLL_S))
+            if stopping.wait(look_at - now):
+                break
+        self._turn_at = perf_counter()
+        return not stopping.is_set()
+
+    def _next_tick_at(self) -> float:
+        journal = self._memory.journal
+        count = journal.count
+        rows = copy_rows(journal, max(0, count - 1), count, lossless=False)
+        if not len(rows):
+            return 0.0
+        last = rows.reshape(-1).view(self._memory.layout.record)[0]
+        deadline_ns, end_ns = int(last["deadline_ns"]), int(last["end_ns"])
+        return (end_ns + self._dt_ns - (end_ns - deadline_ns) % self._dt_ns) / 1e9
 
 
 def ticks_held(memory: Memory) -> NDArray:

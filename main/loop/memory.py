@@ -18,9 +18,13 @@ from main.signals import StreamSpec, ValueSpec
 
 MAX_BYTES = 4 << 30
 
-HEADER = ("number", "slot", "paused", "deadline_ns", "release_ns", "end_ns")
-"""The int64 fields that start a tick's record. Times are on the monotonic clock."""
-NUMBER, SLOT, PAUSED, DEADLINE, RELEASE, END = range(len(HEADER))
+HEADER = ("number", "slot", "paused", "deadline_ns", "release_ns", "end_ns", "arrival_ns")
+"""The int64 fields that start a tick's record. Times are on the monotonic clock.
+
+`arrival_ns` is when the tick's newest sample reached this computer: `release_ns` if its source
+does not say, and 0 in a session that does not run in real time.
+"""
+NUMBER, SLOT, PAUSED, DEADLINE, RELEASE, END, ARRIVAL = range(len(HEADER))
 
 _CACHE_LINE = 64
 _MIN_BACKLOG_TICKS = 16

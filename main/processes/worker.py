@@ -18,6 +18,7 @@ from typing import Any, Literal
 
 from main.control import Control
 from main.loop.clock import MasterClock, Pace
+from main.loop.journal import TickFollower
 from main.loop.memory import Layout, Memory
 from main.loop.running import explain, feeder, stepper
 from main.module import Module, Observer
@@ -184,6 +185,10 @@ class _Worker:
         hurry = self._job.pace.fast and observer.essential
         interval_s = _FAST_OBSERVER_INTERVAL_S if hurry else observer.interval_s
         self._report("ready")
+        if observer.follows_ticks and not self._job.pace.fast:
+            follower = TickFollower(self._memory, self._job.index, self._job.dt_us, interval_s)
+            while follower.wait(self._stopping):
+                feed()
         due = time.perf_counter()
         while not self._stopping.wait(max(0.0, due - time.perf_counter())):
             due = max(due + interval_s, time.perf_counter())

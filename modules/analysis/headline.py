@@ -14,6 +14,7 @@ from main.session_format import EEG, TASK, TIMING
 from modules.analysis.streams import session_seconds, tick_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
+from modules.labels import SAMPLE_AGE_KEY
 from modules.recordings.session.marks import SET
 from modules.recordings.session.read import mark_samples
 from modules.recordings.session.sample_clock import rate_warnings, samples_lost
@@ -32,7 +33,7 @@ def unknown_summary() -> dict[str, Any]:
         *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
         *("copilot", "copilot_share", "assisted", "task_scores"),
         *("wrong_targets", "wrong", "selection_accuracy", "net_per_min", "bits_per_min"),
-        *("resting_share", "rejected", "rejected_trials", "changes", "stretches"),
+        *("resting_share", "rejected", "rejected_trials", "changes", "stretches", SAMPLE_AGE_KEY),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -52,6 +53,7 @@ def summarize(session: Session) -> dict[str, Any]:
         "stand_in": _text_fact(session, "stand_in"),
         "playback": _text_fact(session, "playback"),
         "copilot": _text_fact(session, "copilot"),
+        SAMPLE_AGE_KEY: _sample_age(session),
         "error": manifest.get("error"),
         "warnings": [*manifest.get("warnings", ()), *session.warnings, *rate_warnings(session)],
     }
@@ -99,6 +101,14 @@ def problems(summary: dict[str, Any]) -> list[str]:
 
 def _text_fact(session: Session, key: str) -> str | None:
     return next((fact for fact in session.facts(key) if isinstance(fact, str)), None)
+
+
+def _sample_age(session: Session) -> dict[str, float] | None:
+    for fact in session.facts(SAMPLE_AGE_KEY):
+        ages = {key: fact.get(key) for key in ("p50", "p99")} if isinstance(fact, dict) else {}
+        if len(known := {k: age for k, age in ages.items() if isinstance(age, int | float)}) == 2:
+            return known
+    return None
 
 
 def _scores(session: Session) -> dict[str, Any]:

@@ -8,10 +8,13 @@ import numpy as np
 
 from main.api import Batch, param
 from modules.decoding.origin import DecoderOrigin
-from modules.labels import CLASSES
+from modules.labels import CLASSES, SAMPLE_AGE_KEY
+from modules.output.sample_age import SampleAges
 from modules.output.scene_observer import SceneObserver, port_info
 from modules.output.screen.loan import ADDRESS_VARIABLE, WindowSettings
 from modules.output.screen.vitals import Vitals
+
+_USUAL_HZ, _FASTEST_HZ = 60.0, 125.0
 
 
 class Display(SceneObserver):
@@ -27,7 +30,13 @@ class Display(SceneObserver):
     width_px: int = param(1280, "The window's width at the start.", unit="px", ge=160, le=8192)
     height_px: int = param(720, "The window's height at the start.", unit="px", ge=120, le=8192)
     monitor: int = param(0, "Which monitor to open on; the first is 0.", ge=0)
-    frame_rate_hz: float = param(60.0, "How often a frame is drawn.", unit="Hz", ge=1, le=240)
+    frame_rate_hz: float | None = param(
+        None,
+        "How often a frame is drawn. By default 60, or as often as ticks come, up to 125.",
+        unit="Hz",
+        ge=1,
+        le=240,
+    )
     font: Path | None = param(None, "A font file, for prompts in letters that the default lacks.")
     lane_uv: float = param(100.0, "Distance between the operator's traces.", unit="uV", gt=0)
 
@@ -36,22 +45,33 @@ class Display(SceneObserver):
         size = self.width_px, self.height_px
         return WindowSettings(size, self.fullscreen, self.monitor, self.font)
 
+    @property
+    def frame_s(self) -> float:
+        if self.frame_rate_hz:
+            return 1 / self.frame_rate_hz
+        return min(1 / _USUAL_HZ, max(self.context.dt, 1 / _FASTEST_HZ))
+
     def setup(self) -> None:
         # Imported here so that only the display's own process loads pygame.
         from modules.output.screen.borrowed import BorrowedWindow
         from modules.output.screen.operator_view import OperatorView
         from modules.output.screen.window import Window
 
-        self.interval_s = 1 / self.frame_rate_hz
+        self.interval_s = self.frame_s
+        self.follows_ticks = self.frame_s <= self.context.dt
         super().setup()
         self._stream = next((port for port in (self.filtered, self.eeg) if port.connected), None)
         self._vitals = Vitals(self._stream.spec if self._stream else None, self.context.dt)
+        self._ages = SampleAges(self.eeg)
         self._operator = OperatorView(self._vitals, self.lane_uv)
         self._window: Window | BorrowedWindow
         if address := os.environ.get(ADDRESS_VARIABLE):
-            self._window = BorrowedWindow(address, self.window_settings, self.log.warning)
+            self._window = BorrowedWindow(
+                address, self.window_settings, self.log.warning, self._ages.drawn
+            )
         else:
             self._window = Window(*self.window_settings)
+        self._is_borrowed = bool(address)
         self._show(time.perf_counter())
 
     def observe(self, batch: Batch) -> None:
@@ -60,9 +80,13 @@ class Display(SceneObserver):
         if len(batch):
             self.advance(batch, now)
             self._update_vitals(batch)
+            self._ages.expect(batch, now + self._animation.glide_s)
         self._show(now)
+        self._ages.settle()
 
     def teardown(self) -> None:
+        if ages_ms := self._ages.spread_ms():
+            self.facts[SAMPLE_AGE_KEY] = ages_ms
         control = self.context.control
         if control.stranded and not control.end:
             self.log.warning("The display has gone, so the pause cannot end. The session stops.")
@@ -71,6 +95,8 @@ class Display(SceneObserver):
 
     def _show(self, now: float) -> None:
         self._window.show(self._animation.at(now), self._operator if self.operator_view else None)
+        if not self._is_borrowed:
+            self._ages.drawn(now)
 
     def _obey_keys(self) -> None:
         from modules.output.screen.window import Request

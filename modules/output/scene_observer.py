@@ -60,6 +60,11 @@ class SceneObserver(Observer):
     def check(self) -> None:
         self._task = follow_task(self)
 
+    @property
+    def frame_s(self) -> float:
+        """How long a picture stays on the screen; 0 if that is not known."""
+        return 0.0
+
     def setup(self) -> None:
         self._field = Field.of(port_info(self.decoded_pos))
         virtual_board = "stand_in" in port_info(self.link_status)
@@ -68,7 +73,7 @@ class SceneObserver(Observer):
         first = Scene(started=False, field=self._field, stand_in=self._stand_in, drawing=parts)
         self._waiting = self.context.control.waiting
         first = replace(first, notice=GET_READY if self._waiting else None)
-        self._animation = Animation(first, self.context.dt)
+        self._animation = Animation(first, self.context.dt, self.frame_s)
         self._trial_ended = False
         self._ticks_at_rest = 0
 

@@ -62,6 +62,10 @@ class Comparison:
     def speedup(self) -> float:
         return self.baseline_us / self.ours_us
 
+    def details(self) -> list[str]:
+        """Lines to print below the times."""
+        return []
+
 
 def require_same(what: str, ours: ArrayLike, theirs: ArrayLike, tolerance: float = 0.0) -> None:
     """Refuse to time two things that differ by more than `tolerance` of the largest value."""

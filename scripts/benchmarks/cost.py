@@ -73,15 +73,18 @@ def help_seconds() -> float:
 
 
 @contextmanager
-def _live() -> Iterator[list[str]]:
+def _live(*variables: str) -> Iterator[list[str]]:
     with virtual_board() as port:
         settings = ["--set", "decoder=bundled", "--set", f"UpdateEEG.serial_port={port}"]
+        settings += [f"--set={variable}" for variable in variables]
         yield ["run", "exp/kf-4-directions", "--headless", *settings]
 
 
 SESSIONS: dict[str, Callable[[], AbstractContextManager[list[str]]]] = {
     "demo": lambda: nullcontext(["demo"]),
     "cyton": _live,
+    "copilot": lambda: _live("copilot=bundled"),
+    "8ms": lambda: _live("copilot=bundled", "dt=8000"),
 }
 """Each gives the words of a command. The virtual board's own process is not counted."""
 
@@ -92,7 +95,7 @@ def _spread(values: Sequence[float], form: str) -> str:
 
 def survey(names: Sequence[str], runs: int, seconds: float) -> None:
     """Print a row a session. A first run, which is not counted, fills the kernels' cache."""
-    print(f"Median (range) of {runs} runs, each watched for {seconds:g} s; default tick, headless.")
+    print(f"Median (range) of {runs} runs, each watched for {seconds:g} s, headless.")
     print_row(_HEADINGS, _HEADINGS)
     for name in names:
         costs = []

@@ -185,6 +185,8 @@ def _headline(session: Session, analysis: dict[str, Any]) -> list[Block]:
             tiles[f"{name} (assisted)" if assisted else name] = shown(analysis[key], pattern)
     if analysis["tick_us"]["p50"] is not None:
         tiles["Median latency"] = shown(analysis["tick_us"]["p50"], "{:,.0f} µs")
+    if age := analysis["sample_age_ms"]:
+        tiles["Sample to screen"] = shown(age["p50"], "{:,.1f} ms")
     facts = {"Status": analysis["status"]}
     facts |= {key.capitalize(): session.manifest.get(key) for key in ("model", "seed")}
     about = " · ".join(f"{name}: {value}" for name, value in facts.items() if value is not None)

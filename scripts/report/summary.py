@@ -126,6 +126,9 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Made late by", _blame(summary["late"]["blame"])))
     if (tick_us := summary["tick_us"])["p50"] is not None:
         lines.append(("Latency", f"{tick_us['p50']:,.0f} us median, {tick_us['p99']:,.0f} us p99"))
+    if age := summary["sample_age_ms"]:
+        ages = f"{age['p50']:,.1f} ms median, {age['p99']:,.1f} ms p99"
+        lines.append(("Sample to screen", ages))
     return lines
 
 

@@ -68,6 +68,7 @@ class Board(Source):
 
     def step(self, tick: Tick) -> None:
         eeg, clock = self._link.take(self._most_rows)
+        self.context.control.note_arrival(int(1e9 * self._link.arrived_at))
         self.eeg.write(eeg)
         self.sample_clock.write(clock)
         self.link_status.numbers[0] = self._link.status

@@ -16,10 +16,11 @@ from modules.acquisition.openbci.counter import SampleCounter
 from modules.acquisition.openbci.faults import FaultReporter
 from modules.labels import Link
 
-_POLL_S = 0.004
 _LEADS_S = (0.010, 0.002)
 """How long before each `take` the board is read: twice, in case the last read comes too late."""
 _SHORTEST_REST_S = 0.001
+_SHORTEST_GAP_S = 0.002
+"""Between two reads by `take`, however short the tick."""
 _LONGEST_REST_S = 0.1
 _PORT_CHECK_S = 0.1
 _SILENCE_S = 0.75
@@ -32,7 +33,8 @@ class BoardLink:
     """Reads, numbers and queues a board's rows, and reconnects when they stop.
 
     BrainFlow holds one lock for all its calls, through a whole handshake. So after `connect`,
-    only the thread calls it.
+    only the thread calls it. The exception is a tick too short to read ahead of: then `take`
+    reads for itself, but only while the board streams and the thread rests.
     """
 
     def __init__(
@@ -44,11 +46,17 @@ class BoardLink:
         self._counter = SampleCounter(board.rate_hz, board.counter_step)
         self._no_rows = np.empty((0, len(board.channels))), np.empty((0, 2), np.int64)
         self._unnumbered = self._no_rows[0]
-        self._ready: deque[tuple[NDArray, NDArray]] = deque()
+        self._arrivals = np.empty(0)
+        self._ready: deque[tuple[NDArray, ...]] = deque()
+        self.arrived_at = 0.0
+        """When BrainFlow received the newest row that was taken, on `perf_counter`."""
         self._wanted = self._outage = False
         self._first_number: int | None = None
         self._take_every_s, self._taken_at = take_every_s, 0.0
-        self._read_at = -math.inf
+        self._read_at = self._heard_at = -math.inf
+        self._take_reads = take_every_s <= max(_LEADS_S)
+        self._board_in_use = threading.Lock()
+        self._board_in_use.acquire()  # The thread's, except while it rests between two reads.
         self._error: Exception | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="board", daemon=True)
@@ -69,20 +77,37 @@ class BoardLink:
         """
         if self._error:
             raise SynaptickError(f"Reading the board failed: {self._error}") from self._error
+        if self._take_reads:
+            self._read_if_free()
         self._wanted = True
         self._taken_at = time.perf_counter()
         if not self._ready:
             return self._no_rows
         blocks = [self._ready.popleft() for _ in range(len(self._ready))]
-        eeg, clock = map(np.concatenate, zip(*blocks, strict=True)) if blocks[1:] else blocks[0]
+        joined = map(np.concatenate, zip(*blocks, strict=True)) if blocks[1:] else blocks[0]
+        eeg, clock, arrivals = joined
+        self.arrived_at = float(arrivals[min(most, len(eeg)) - 1])
         if len(eeg) <= most:
             return eeg, clock
-        self._ready.appendleft((eeg[most:], clock[most:]))
+        self._ready.appendleft((eeg[most:], clock[most:], arrivals[most:]))
         return eeg[:most], clock[:most]
 
     def close(self) -> None:
         self._closing.set()
         self._thread.join(_LONGEST_HANDSHAKE_S)
+
+    def _read_if_free(self) -> None:
+        now = elapsed_s()
+        # After a freeze the thread reads first, since it must explain the gap.
+        is_due = _SHORTEST_GAP_S <= now - self._read_at < _SILENCE_S or not self._wanted
+        if is_due and self._board_in_use.acquire(blocking=False):
+            try:
+                self._read()
+                self._pass_on(now)
+            except Exception as error:
+                self._error = error
+            finally:
+                self._board_in_use.release()
 
     def _serve(self) -> None:
         try:
@@ -108,67 +133,77 @@ class BoardLink:
 
     def _stream(self) -> None:
         """Pass rows on until the connection is no more use."""
-        heard_at = checked_at = now = elapsed_s()
-        while not self._closing.wait(self._rest_s()):
+        self._heard_at = checked_at = now = elapsed_s()
+        while self._rest():
             before, now = now, elapsed_s()
             if now - before > _SILENCE_S:  # It was this computer that stopped, not the board.
-                heard_at += now - before
+                self._heard_at = min(now, self._heard_at + now - before)
                 self.faults.warn(
                     "lost",  # Of this kind, so that the radio is not blamed for the gap as well.
                     f"This computer slept or was frozen for {now - before:,.1f} s. Any samples "
                     "that were lost are recorded as a gap. Switch sleep off during sessions.",
                     every_s=0,
                 )
-            if self._read():
-                heard_at = checked_at = now
+            self._read()
             self._pass_on(now)
-            if now - checked_at < _PORT_CHECK_S:
+            if now - max(checked_at, self._heard_at) < _PORT_CHECK_S:
                 continue
             checked_at = now
             if self._board.is_unplugged():  # The driver's thread now spins until it is released.
                 self._lose(Link.UNPLUGGED, "The dongle is unplugged. Plug it back in")
                 return
-            if now - heard_at > _SILENCE_S and self.status != Link.SILENT:
+            if now - self._heard_at > _SILENCE_S and self.status != Link.SILENT:
                 self._lose(
                     Link.SILENT,
                     "The board has gone silent. Check its switch and battery, and bring it nearer",
                 )
-            if now - heard_at > self._patience_s:  # A board that lost power must be restarted.
+            # A board that lost power must be restarted.
+            if now - self._heard_at > self._patience_s:
                 return
+
+    def _rest(self) -> bool:
+        """False if the link is closing."""
+        self._board_in_use.release()
+        closing = self._closing.wait(self._rest_s())
+        self._board_in_use.acquire()
+        return not closing
 
     def _rest_s(self) -> float:
         """Rows are of no use until the next `take`, and reading them one by one costs much CPU."""
-        if self._take_every_s <= max(_LEADS_S):
-            return _POLL_S
+        if self._take_reads:
+            return _LONGEST_REST_S
         until_take_s = self._taken_at - time.perf_counter() - _SHORTEST_REST_S
         rest_s = min((until_take_s - lead_s) % self._take_every_s for lead_s in _LEADS_S)
         return min(_SHORTEST_REST_S + rest_s, _LONGEST_REST_S)
 
-    def _read(self) -> bool:
+    def _read(self) -> None:
         earliest, self._read_at = self._read_at, elapsed_s()
         eeg, counters, unix_times = self._board.read()
         if not len(eeg):
-            return False
+            return
         # The wall clock can be set during a session, and that must not look like loss.
         ages_s, now = time.time() - unix_times, elapsed_s()
         times = np.minimum(np.maximum(now - ages_s, earliest), now)
         self._counter.add(counters, times)
         self._unnumbered = np.concatenate([self._unnumbered, eeg])
         self.faults.inspect_arrival(times)
-        self.status = Link.STREAMING
-        return True
+        self._arrivals = np.concatenate(
+            [self._arrivals, times + (time.perf_counter() - elapsed_s())]
+        )
+        self.status, self._heard_at = Link.STREAMING, now
 
     def _pass_on(self, now: float) -> None:
         if not len(self._unnumbered) or not len(clock := self._counter.take(now)):
             return
         eeg, self._unnumbered = self._unnumbered[: len(clock)], self._unnumbered[len(clock) :]
+        arrivals, self._arrivals = self._arrivals[: len(clock)], self._arrivals[len(clock) :]
         outage, self._outage = self._outage, False
         if not self._wanted:
             return
         if self._first_number is None:
             self._first_number = int(clock[0, 0])
         clock[:, 0] -= self._first_number
-        self._ready.append((eeg.astype(np.float32), clock))  # Cast here, outside the tick.
+        self._ready.append((eeg.astype(np.float32), clock, arrivals))
         self.faults.inspect_rows(eeg, clock, outage)
 
     def _lose(self, status: Link, advice: str) -> None:

@@ -12,6 +12,8 @@ from modules.task.targets import CENTER, Point
 FAR_OFF_SCREEN = 100.0
 FEEDBACK_S = 0.7
 """How long the end of a trial stays on the screen."""
+_EARLY_FRAME = 0.25
+"""A frame that comes early by this share of its length still ends a glide."""
 
 
 @dataclass(frozen=True)
@@ -104,11 +106,15 @@ def resolved(shape: Shape, outputs: Callable[[str], Sequence[float]]) -> Shape:
 class Animation:
     """Glides from each tick's scene to the next over `dt` seconds, and lets endings linger.
 
-    It never guesses ahead, so the cursor is only drawn on the path that it really took.
+    It never guesses ahead, so the cursor is only drawn on the path that it really took. A frame
+    that stays for `frame_s` seconds shows where the glide will be by then. So the first frame of a
+    tick already moves, and there is no glide if every frame has a tick of its own.
     """
 
-    def __init__(self, first: Scene, dt: float) -> None:
-        self._dt = dt
+    def __init__(self, first: Scene, dt: float, frame_s: float = 0.0) -> None:
+        self._dt, self._frame_s = dt, frame_s
+        self.glide_s = max(0.0, dt - (1 + _EARLY_FRAME) * frame_s)
+        """How long after `advance` a frame shows the whole of the new scene."""
         self._origin = self._goal = first
         self._arrived = -math.inf
         self._ending: Ending | None = None
@@ -123,7 +129,8 @@ class Animation:
 
     def at(self, now: float) -> Scene:
         origin, goal = self._origin, self._goal
-        remaining = max(0.0, 1 - (now - self._arrived) / self._dt)
+        since = now - self._arrived
+        remaining = 0.0 if since >= self.glide_s else 1 - (since + self._frame_s) / self._dt
 
         def between(start: float, end: float) -> float:
             return end + (start - end) * remaining

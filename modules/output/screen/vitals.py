@@ -8,10 +8,12 @@ from modules.decoding.origin import DecoderOrigin
 
 HISTORY_S = 5.0
 _MAX_TICKS = 2000
+_REDRAW_S = 0.04
+"""Drawing the traces takes too long to do at every short tick."""
 
 
 class Vitals:
-    """Recent EEG, decoder output and tick times. `version` rises whenever they change."""
+    """Recent EEG, decoder output and tick times. `version` rises when a redraw is due."""
 
     def __init__(self, eeg: StreamSpec | None, dt: float) -> None:
         self.spec = eeg
@@ -26,6 +28,7 @@ class Vitals:
         self.tick_ms: NDArray = np.zeros(0)
         self.overruns = 0
         self.version = 0
+        self._unseen_s = _REDRAW_S
 
     def add_eeg(self, rows: NDArray) -> None:
         """(samples, channels)."""
@@ -35,7 +38,9 @@ class Vitals:
     def add_ticks(self, durations_ns: NDArray, overruns: int) -> None:
         self.tick_ms = np.concatenate([self.tick_ms, durations_ns / 1e6])[-self.ticks_kept :]
         self.overruns = overruns
-        self.version += 1
+        self._unseen_s += len(durations_ns) * self.dt
+        if self._unseen_s >= _REDRAW_S:
+            self.version, self._unseen_s = self.version + 1, 0.0
 
     def set_output(self, output: NDArray, origin: DecoderOrigin | None = None) -> None:
         """A decoder's output (4,). Of unknown `origin`, it is logits unless it is shares of 1."""

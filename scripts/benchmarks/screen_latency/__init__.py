@@ -1,0 +1,1 @@
+"""The parts of `synaptick bench latency` that run in processes of their own."""
