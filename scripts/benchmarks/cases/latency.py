@@ -114,7 +114,8 @@ def compare(seconds: float) -> Latency:
     with _private_screen() as environment:
         floor_us = _floor_us(seconds, environment)
         by_tick = {
-            str(dt): _session(dt, seconds, environment) for dt in (DEFAULT_DT_US, SHORT_DT_US)
+            str(dt): _session(dt, seconds, environment)
+            for dt in sorted({DEFAULT_DT_US, SHORT_DT_US})
         }
     for found in by_tick.values():
         found["above_floor_us"] = found["p50_us"] - floor_us

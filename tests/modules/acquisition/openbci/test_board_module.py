@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from main.harness import Harness
+from main.module import Context
 from main.run import RunOptions, run_session
 from main.session import open_session
 from modules.acquisition.openbci.board_module import Board
@@ -358,3 +359,24 @@ def test_a_recording_at_the_wrong_rate_says_so_to_every_reader(tmp_path):
         run_session(model, [f"UpdateEEG.serial_port={cyton.port}"], options)
     for said in analyze_session(open_session(out))["problems"], read_recording(out).warnings:
         assert any("times and frequencies are wrong" in text for text in said)
+
+
+@needs_terminal
+def test_a_short_tick_reads_for_itself_through_silence_and_unplugging():
+    with numbered_cyton() as cyton:
+        live = Live(context=Context(dt=0.008), serial_port=cyton.port)
+        try:
+            began_ns = time.perf_counter_ns()
+            live.run(30)
+            assert (
+                began_ns < live.harness.module.context.control.arrival_ns < time.perf_counter_ns()
+            )
+            cyton.silence()
+            live.run(status=Link.SILENT)
+            cyton.resume()
+            live.run(40)
+            live.assert_true_clock()
+            cyton.unplug()
+            live.run(status=Link.UNPLUGGED)
+        finally:
+            live.harness.module.teardown()

@@ -151,3 +151,12 @@ def test_the_operator_sees_which_channel_is_faulty_at_any_size():
     red, _, blue = pygame.surfarray.array3d(image)[300, 30:400].astype(int).T
     assert np.argmax(red - blue) == pytest.approx(370 / 4, abs=3)
     assert np.argmax(blue - red) == pytest.approx(370 * 3 / 4, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("dt", "frame_s", "xs"), [(0.06, 0.02, [1, 2, 3]), (0.008, 0.008, [3] * 3)]
+)
+def test_a_frame_shows_where_the_glide_is_at_its_end(dt, frame_s, xs):
+    animation = Animation(Scene(cursor=(0, 0)), dt, frame_s)
+    animation.advance(Scene(cursor=(3, 0)), 1.0)
+    assert [animation.at(1 + n * frame_s).cursor[0] for n in range(3)] == pytest.approx(xs)
