@@ -67,6 +67,7 @@ def test_one_window_serves_every_step_and_its_hanging_costs_no_recording(tmp_pat
                 process.kill()
     assert [step["status"] for step in json.loads(printed)["steps"]] == ["completed", "unfinished"]
     assert "closed or hangs, so another was opened" in errors
+    assert open_session(tmp_path / "s/run1_a").facts("sample_age_ms")[0]["p50"] > 0
     session = open_session(tmp_path / "s/run1_b")
     assert session.status == "stopped" and len(session["task"]) == session.manifest["ticks"]
 
