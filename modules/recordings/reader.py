@@ -41,7 +41,9 @@ class _Format(NamedTuple):
 _BRAINVISION = _Format("BrainVision", brainvision.read_brainvision)
 _EEGLAB = _Format("EEGLAB", eeglab.read_eeglab)
 _SESSION = _Format("session", read_session, ("rate_hz", "unit", "channel_names"))
-_TEXT = _Format("text", read_text_recording, tuple({*OPTION_NAMES} - {*_XDF_OPTIONS}))
+_TEXT = _Format(
+    "text", read_text_recording, tuple({*OPTION_NAMES} - {*_XDF_OPTIONS, "channel_names"})
+)
 _FIF = _Format("FIF", fif.read_fif)
 _BY_FIRST_BYTES = (
     (edf.is_edf, _Format("EDF", edf.read_edf)),

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from main.errors import InputError
 from modules.recordings.reader import pick_channels, read_recording
+from modules.recordings.recording import ReadOptions
 
 WAVE = 50 * np.sin(np.arange(400) / 5)
 
@@ -124,3 +125,13 @@ def test_picking_matches_names_loosely_and_refuses_repeats(tmp_path):
     np.testing.assert_array_equal(picked.samples, recording.samples[:, ::-1])
     with pytest.raises(InputError, match="twice"):
         pick_channels(recording, ["T7", "T3"])
+
+
+def test_channel_names_rename_every_kind_of_text_file(shared_data):
+    inputs = ("brainflow_pandas_default.csv", "emotiv_pro.csv", "eog_ecg_columns.csv", "run.csv.gz")
+    paths = [shared_data / "inputs" / name for name in inputs]
+    for path in [*paths, shared_data / "openbci/gui_v5_daisy16_short.txt"]:
+        names = tuple(f"lead{number}" for number in range(len(read_recording(path).channels)))
+        assert read_recording(path, ReadOptions(channel_names=names)).channels == names
+        with pytest.raises(InputError, match="channel_names gives"):
+            read_recording(path, ReadOptions(channel_names=names[:-1]))
