@@ -49,7 +49,8 @@ def eegnet_session(state: Mapping[str, NDArray], channels: int, samples: int) ->
 
     `state` is that of a `LayeredEEGNet`. A layer whose parameters it lacks is left out.
     """
-    steps, arrays, previous = [], {}, "window"
+    arrays: dict[str, NDArray] = {}
+    steps, previous = [], "window"
     for name, operator, parameters, attributes in _LAYERS:
         keys = [f"{name}.{parameter}" for parameter in parameters]
         if all(key in state for key in keys):
