@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.decoding.alignment import SETTINGS, Alignment, AlignmentModel
+from modules.decoding.alignment import Alignment
+from modules.decoding.alignment_model import SETTINGS, AlignmentModel
 from modules.decoding.bands import MOST_COMPONENTS, fourier_basis
 from Offline_EEGNet.covariances import (
     class_means,

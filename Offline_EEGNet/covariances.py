@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from sklearn.linear_model import Ridge
 from sklearn.utils.class_weight import compute_sample_weight
 
-from modules.decoding.alignment import POWER_LIMIT
+from modules.decoding.alignment_kernels import POWER_LIMIT
 from modules.decoding.bands import fourier_basis
 from Offline_EEGNet.windows import Windows
 

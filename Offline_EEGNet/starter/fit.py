@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from main.errors import InputError, Place, Problems
 from main.yaml_file import Entry
-from modules.decoding.alignment import SETTINGS, AlignmentModel
+from modules.decoding.alignment_model import SETTINGS, AlignmentModel
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.tangent import TangentWeights

@@ -49,7 +49,7 @@ class Copilot(Module):
     )
     catch_up_s: float = param(
         0.0,
-        "The most time that a late tick's push makes up for. The user's step makes up for none.",
+        "The most time that a late tick's push makes up for, if the user's step makes up for less.",
         unit="s",
         ge=0,
         le=1,
@@ -114,7 +114,8 @@ class Copilot(Module):
     def setup(self) -> None:
         dt = self.context.dt
         self._full_step = self.cursor_step.spec.info.get("full_speed_step", DEFAULT_GAIN * dt)
-        self._longest_s = max(dt, self.catch_up_s)
+        self._most_ticks = self.cursor_step.spec.info.get("most_ticks", 1)
+        self._longest_s = max(self._most_ticks * dt, self.catch_up_s)
         evidence = self.decoder_output
         origin = DecoderOrigin.of(evidence.spec) if evidence.connected else None
         # One class has no other to be weighed against.
@@ -158,12 +159,14 @@ class Copilot(Module):
             push[0] = push[1] = self.copilot_charges.array[:] = 0
             return
         elapsed = min(tick.elapsed, self._longest_s)
+        ticks = min(round(tick.elapsed / self.context.dt), self._most_ticks) or 1
+        full_step = ticks * self._full_step
         if isinstance(self._pilot, GuidePilot):
             moving = self.kf_moving.numbers[0]
             self._pilot.moving = moving if math.isfinite(moving) else 0.0
             if self._origin:
                 self._pilot.probabilities = self._probabilities(self._origin)
-        push[0], push[1] = self._pilot.push((x, y), (step_x, step_y), self._full_step, elapsed)
+        push[0], push[1] = self._pilot.push((x, y), (step_x, step_y), full_step, elapsed)
         shown = self.copilot_charges.numbers
         for target, charge in enumerate(self._pilot.charges.tolist()):
             shown[target] = charge

@@ -12,17 +12,8 @@ from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut,
 from modules.decoding.bundle import KALMAN_DOUBT, KALMAN_IN_DOUBT, DecoderBundle
 from modules.decoding.intention import SLOWING_DISTANCE, Intention, Mode, intended_velocity
 from modules.decoding.kalman import KalmanFilter
-from modules.decoding.kalman_state import (
-    DEFAULT_GAIN,
-    STATE_SIZE,
-    checked,
-    decoder_of,
-    load_kalman,
-    reweighted,
-    same_statistics,
-    save_kalman,
-    transition,
-)
+from modules.decoding.kalman_start import KalmanStart
+from modules.decoding.kalman_state import DEFAULT_GAIN, STATE_SIZE, save_kalman, transition
 from modules.decoding.lessons import Lessons
 from modules.decoding.locate import decoder_param
 from modules.decoding.montages import montage_behind
@@ -86,6 +77,22 @@ class KalmanDecoder(Module):
         le=10,
         stored_default=0.0,
     )
+    observation_s: float | None = param(
+        0.05,
+        "The time that counts as one observation: longer is smoother. With null, each tick does.",
+        unit="s",
+        ge=0.001,
+        le=1,
+        stored_default=None,
+    )
+    catch_up_s: float = param(
+        0.05,
+        "The most time that a late tick makes up for, so that short ticks lose no more than long.",
+        unit="s",
+        ge=0,
+        le=1,
+        stored_default=0.0,
+    )
 
     decoder_h = ValueIn(help="The decoder's hidden state.")
     decoder_ready = ValueIn(1, help="1 while the hidden state means something.")
@@ -126,25 +133,18 @@ class KalmanDecoder(Module):
         bundle = DecoderBundle.load(montage_behind(self.decoder, origin))
         self._classes = tuple(bundle.classes)
         self._decoder_digest = bundle.weights.digest()
-        arrays = trained = checked(bundle.kalman, f"The Kalman filter of {self.decoder}")
-        self._doubt = ""
-        if self.initial_state is not None:
-            arrays, owner = load_kalman(self.initial_state), decoder_of(self.initial_state)
-            if owner is None and not same_statistics(arrays, trained):
-                self._doubt = "does not say which decoder it was learnt with"
-            elif owner not in (None, self._decoder_digest):
-                self._doubt = "was learnt with another decoder"
-        elif bundle.training.get(KALMAN_IN_DOUBT):
+        self._start = KalmanStart.load(bundle, self.decoder, self.initial_state)
+        if self.initial_state is None and bundle.training.get(KALMAN_IN_DOUBT):
             self.log.warning("The Kalman filter of %s %s", self.decoder, KALMAN_DOUBT)
         dt = self.context.dt
-        if self.prior_weight_s is not None:
-            arrays = reweighted(arrays, self.prior_weight_s / dt)
         self.facts["gain"] = gain = self.gain or bundle.gain
-        self._arrays = {**arrays, "A": transition(dt, gain)}
+        self._arrays = self._start.for_ticks(dt, gain, self.prior_weight_s, self.observation_s)
         self._default_gain = bundle.gain
+        self._most_ticks = max(1, math.floor(self.catch_up_s / dt + 1e-6))
         self.cursor_step.declare(
             directions=list(self._classes),
             full_speed_step=gain * dt,
+            most_ticks=self._most_ticks,
             live_gain={"node": self.context.node, "default": bundle.gain},
         )
         self._gate = None
@@ -185,9 +185,9 @@ class KalmanDecoder(Module):
                 f"comes from another decoder, {origin.folder}. Give both the same, with "
                 "--set decoder=FOLDER."
             )
-        if self._doubt and not self.trust_initial_state:
+        if (doubt := self._start.doubt) and not self.trust_initial_state:
             raise MismatchError(
-                f"{self.initial_state} {self._doubt}, so with {self.decoder} the cursor may go "
+                f"{self.initial_state} {doubt}, so with {self.decoder} the cursor may go "
                 "anywhere. Use that session's decoder, or leave initial_state out. If they do "
                 f"belong together, add --set {self.context.node}.trust_initial_state=true."
             )
@@ -257,21 +257,19 @@ class KalmanDecoder(Module):
         if self.decoded_pos.connected:
             state[0], state[1] = self.decoded_pos.numbers
         x, y = state[0], state[1]
-        self._seen.append(((x, y), tuple(self.target_pos.numbers)))
         running = not tick.paused and self.signal_ok.numbers[0] and self.decoder_ready.numbers[0]
-        if running and kalman.decode(self.decoder_h.array):
-            moving = self._gate.update(self.decoder_rest.numbers[0]) if self._gate else 1.0
-            if moving < 1:
-                state[0], state[1] = x + moving * (state[0] - x), y + moving * (state[1] - y)
-            step[0], step[1] = state[0] - x, state[1] - y
-            self.kf_moving.numbers[0], trying = moving, moving >= RESTING_BELOW
-            adapted = self._adapting and trying and not trial_ended and self._learn()
-        else:
-            kalman.halt()
-            step[0] = step[1] = 0.0
-            adapted = trying = False
-        if adapted:
-            self._lessons.pending.add(self.trial_index.numbers[0])
+        step[0] = step[1] = 0.0
+        for _ in range(min(round(tick.elapsed / self.context.dt), self._most_ticks) or 1):
+            self._seen.append(((x, y), tuple(self.target_pos.numbers)))
+            if running and (moving := self._move()) is not None:
+                step[0], step[1] = state[0] - x, state[1] - y
+                self.kf_moving.numbers[0], trying = moving, moving >= RESTING_BELOW
+                adapted = self._adapting and trying and not trial_ended and self._learn()
+            else:
+                kalman.halt()
+                adapted = trying = False
+            if adapted:
+                self._lessons.pending.add(self.trial_index.numbers[0])
         if self._adapting:
             self._tell_intention(trying and self.trial_index.numbers[0] not in self._lessons.barred)
         self._lessons.next_tick()
@@ -283,6 +281,17 @@ class KalmanDecoder(Module):
 
     def teardown(self) -> None:
         self._save("final_kf.npz")
+
+    def _move(self) -> float | None:
+        """Advance by one tick. Returns the share of speed that rest leaves, if it could decode."""
+        state = self._state
+        x, y = state[0], state[1]
+        if not self._filter.decode(self.decoder_h.array):
+            return None
+        moving = self._gate.update(self.decoder_rest.numbers[0]) if self._gate else 1.0
+        if moving < 1:
+            state[0], state[1] = x + moving * (state[0] - x), y + moving * (state[1] - y)
+        return moving
 
     def _tell_intention(self, trying: bool) -> None:
         (x, y), (target_x, target_y) = self.decoded_pos.numbers, self.target_pos.numbers
@@ -320,4 +329,6 @@ class KalmanDecoder(Module):
 
     def _save(self, name: str) -> None:
         if self.context.folder is not None:
-            save_kalman(self.context.folder / name, self._filter.arrays(), self._decoder_digest)
+            # W as it was loaded, since the next session may have another tick.
+            arrays = {**self._filter.arrays(), "W": self._start.arrays["W"]}
+            save_kalman(self.context.folder / name, arrays, self._decoder_digest)

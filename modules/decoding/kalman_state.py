@@ -1,5 +1,6 @@
 """The arrays that define a Kalman filter, and the `*_kf.npz` files that hold them."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -33,6 +34,12 @@ def transition(dt: float, gain: float = DEFAULT_GAIN) -> NDArray:
     A = np.diag([1.0, 1.0, *[VELOCITY_LEFT_AFTER_1_S**dt] * 4, 1.0])
     A[0, 2:4] = A[1, 4:6] = gain * dt, -gain * dt
     return A
+
+
+def tick_of(arrays: Mapping[str, NDArray]) -> float | None:
+    """The tick (s) that a filter's A was made for, and its EBS counts; None if A does not tell."""
+    left = float(arrays["A"][2, 2])
+    return math.log(left, VELOCITY_LEFT_AFTER_1_S) if 0 < left < 1 else None
 
 
 def reweighted(arrays: Mapping[str, NDArray], samples: float) -> KalmanArrays:

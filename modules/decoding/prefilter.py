@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.errors import InputError
-from modules.decoding.alignment import Alignment, AlignmentModel
+from modules.decoding.alignment import Alignment
+from modules.decoding.alignment_model import AlignmentModel
 from modules.filtering.affine import Affine, SpatialFilter
 from modules.filtering.fir import MAX_TAPS, TapFilter
 from modules.filtering.iir import SosFilter

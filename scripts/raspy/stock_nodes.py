@@ -121,6 +121,7 @@ def convert_kalman(given: Settings, draft: Draft) -> None:
         mode=given.take("refit_mode", "vector"),
         half_life_s=given.number("half_life", 2000.0),
         reaction_s=given.number("inf_state_delay", 0.0),
+        observation_s=None,
     )
     weight = given.left.get("init_EBS_seconds")
     if weight in ("prev", "previous"):

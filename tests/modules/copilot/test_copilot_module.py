@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from main.api import Context, InputError, ValueSpec
+from main.api import Context, InputError, Tick, ValueSpec
 from main.harness import Harness
 from main.session import open_session
 from modules.copilot.copilot_module import Copilot
@@ -45,6 +45,22 @@ def play(copilot, task, user, seconds):
 def towards(goal, seen, error=0.0):
     x, y = goal - seen["decoded_pos"]
     return 0.5 * np.array([np.cos(np.arctan2(y, x) + error), np.sin(np.arctan2(y, x) + error)])
+
+
+def test_a_step_that_makes_up_for_missed_ticks_is_not_taken_for_a_faster_one():
+    cursor = start()[1].module.decoded_pos.spec
+    step = ValueSpec((2,), info={"full_speed_step": 0.004, "most_ticks": 6})
+    late, punctual = (
+        Harness(Copilot(Context(dt=0.008), policy="bayes"), decoded_pos=cursor, cursor_step=step)
+        for _ in range(2)
+    )
+    late.step(cursor_step=(0.004, 0), paused=True)
+    for number in range(25):
+        late.module.step(Tick(number, (number + 1) * 0.032, 0.032))
+    for _ in range(100):
+        believed = punctual.step(cursor_step=(0.001, 0))["copilot_charges"]
+    assert believed.max() > 0.25
+    assert_allclose(late.module.copilot_charges.array, believed, atol=0.01)
 
 
 def test_the_cue_cannot_reach_the_copilot():

@@ -8,7 +8,8 @@ import pytest
 
 from main.errors import InputError
 from modules.acquisition.stand_in.simulator import Simulator
-from modules.decoding.alignment import SETTINGS, Alignment
+from modules.decoding.alignment import Alignment
+from modules.decoding.alignment_model import SETTINGS
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import bundled_decoder

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from main.api import Context, InputError, ValueSpec
+from main.api import Context, InputError, Tick, ValueSpec
 from main.harness import Harness
 from modules.decoding import kalman_kernels
 from modules.decoding.bundle import DecoderBundle
@@ -48,6 +48,8 @@ def start(monkeypatch, tmp_path):
 
 def test_the_step_is_gain_times_velocity_from_the_tasks_cursor(start):
     harness = start(dt=0.02, gain=0.8)
+    for _ in range(5):
+        harness.step(**UNDER_WAY)
     right, left, up, down = harness.step(**UNDER_WAY)["kf_state"][2:6]
     outputs = harness.step(decoded_pos=(0.3, -0.2))
     step = 0.8 * 0.02 * np.array([right - left, up - down])
@@ -103,8 +105,42 @@ def test_files_record_the_session_and_can_start_the_next(start, tmp_path):
     harness.module.teardown()
     weight = 9000 / 2 + (0.5 ** (np.arange(100) / 100)).sum()
     assert load_kalman(tmp_path / "final_kf.npz")["EBS"] == pytest.approx(weight)
-    resumed = start(initial_state=tmp_path / "final_kf.npz", prior_weight_s=None)
-    assert resumed.step()["kf_ebs"] == pytest.approx(weight)
+    for dt in (0.008, 0.02, 0.05):
+        resumed = start(dt=dt, initial_state=tmp_path / "final_kf.npz", prior_weight_s=None)
+        assert resumed.step()["kf_ebs"] * dt == pytest.approx(weight * 0.02)
+
+
+@pytest.mark.parametrize("dt", [0.002, 0.008, 0.1])
+def test_a_weak_decoder_is_as_slow_and_as_smooth_at_any_tick(start, tmp_path, dt):
+    labels = np.arange(4000) % 4
+    hidden = MEANS[labels] + 12 * np.random.default_rng(1).normal(size=(4000, 6))
+    DecoderBundle.load(tmp_path).kalman = fit_kalman(hidden, labels, 0.1)
+
+    def speeds(dt, **params):
+        harness = start(dt=dt, adapt=False, **params)
+        right = [harness.step(**UNDER_WAY)["kf_state"][2] for _ in range(round(2 / dt))]
+        harness.module.teardown()
+        return np.array(right[round(0.2 / dt) - 1 :: round(0.2 / dt)])
+
+    usual = speeds(0.05, folder=tmp_path)
+    assert_array_equal(usual, speeds(0.05, observation_s=None))
+    assert_allclose(speeds(dt, folder=tmp_path), usual, rtol=0.03)
+    assert_allclose(speeds(0.05, initial_state=tmp_path / "final_kf.npz"), usual, rtol=1e-5)
+    assert abs(speeds(dt, observation_s=None)[0] / usual[0] - 1) > 0.2
+
+
+@pytest.mark.parametrize(
+    ("dt", "params", "missed", "made_up"),
+    [(0.008, {}, 3, 3), (0.008, {}, 50, 5), (0.008, {"catch_up_s": 0}, 3, 0), (0.05, {}, 3, 0)],
+)
+def test_a_late_tick_moves_and_learns_for_those_it_missed(start, dt, params, missed, made_up):
+    late, punctual = (start(dt=dt, **params) for _ in range(2))
+    late.step(**UNDER_WAY)
+    punctual.step(**UNDER_WAY)
+    late.module.step(Tick(1, (2 + missed) * dt, (1 + missed) * dt))
+    ticks = [punctual.step() for _ in range(1 + made_up)]
+    assert_allclose(late.module.cursor_step.array, sum(t["cursor_step"] for t in ticks), rtol=1e-5)
+    assert late.module.kf_ebs.array == ticks[-1]["kf_ebs"]
 
 
 def test_a_state_learnt_with_another_decoder_is_refused(start, tmp_path):

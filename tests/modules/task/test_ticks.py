@@ -111,6 +111,6 @@ def test_a_stored_session_keeps_its_old_handling_of_late_ticks(tmp_path):
     stored = tmp_path / "old" / "model.yaml"
     lines = stored.read_text().splitlines(keepends=True)
     kept = [line for line in lines if not line.strip().startswith(("freeze_s", "catch_up_s"))]
-    assert len(kept) == len(lines) - 2
+    assert len(kept) == len(lines) - 3
     stored.write_text("".join(kept))
     assert replay_session(tmp_path / "old", [], quickly(tmp_path / "replay")).identical
