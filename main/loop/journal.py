@@ -49,26 +49,31 @@ class TickFollower:
         """Wait for the next turn. False once `stopping` is set."""
         journal, interval_s = self._memory.journal, self._interval_s
         seen = self._memory.control.ticks_observed(self._index)
-        tick_at, due = self._next_tick_at(), self._turn_at + interval_s
-        if abs(due - tick_at) < interval_s / 2:  # The tick's own turn will do.
-            due = tick_at + interval_s
+        tick_at, done_at = self._next_tick()
+        due = self._turn_at + interval_s
+        if abs(due - done_at) < interval_s / 2:  # The tick's own turn will do.
+            due = done_at + interval_s
         while journal.count == seen and (now := perf_counter()) < due:
-            is_overdue = now > tick_at + interval_s
+            is_overdue = now > done_at + interval_s
             look_at = due if is_overdue else min(due, max(tick_at, now + _POLL_S))
             if stopping.wait(look_at - now):
                 break
-        self._turn_at = perf_counter()
+        now = perf_counter()
+        # Waking a little late must not push back the turns that follow.
+        self._turn_at = due if 0 <= now - due < interval_s / 2 else now
         return not stopping.is_set()
 
-    def _next_tick_at(self) -> float:
+    def _next_tick(self) -> tuple[float, float]:
+        """When it begins, and when it ends if it takes as long as the last."""
         journal = self._memory.journal
         count = journal.count
         rows = copy_rows(journal, max(0, count - 1), count, lossless=False)
         if not len(rows):
-            return 0.0
+            return 0.0, 0.0
         last = rows.reshape(-1).view(self._memory.layout.record)[0]
         deadline_ns, end_ns = int(last["deadline_ns"]), int(last["end_ns"])
-        return (end_ns + self._dt_ns - (end_ns - deadline_ns) % self._dt_ns) / 1e9
+        done_ns = end_ns + self._dt_ns
+        return (done_ns - (end_ns - deadline_ns) % self._dt_ns) / 1e9, done_ns / 1e9
 
 
 def ticks_held(memory: Memory) -> NDArray:

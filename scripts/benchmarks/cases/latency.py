@@ -115,7 +115,7 @@ def compare(seconds: float) -> Latency:
         floor_us = _floor_us(seconds, environment)
         by_tick = {
             str(dt): _session(dt, seconds, environment)
-            for dt in sorted({DEFAULT_DT_US, SHORT_DT_US})
+            for dt in dict.fromkeys((DEFAULT_DT_US, SHORT_DT_US))
         }
     for found in by_tick.values():
         found["above_floor_us"] = found["p50_us"] - floor_us
@@ -172,7 +172,8 @@ def _run(words: list[object], environment: dict[str, str], folder: str) -> Any:
 def _floor_us(seconds: float, environment: dict[str, str]) -> float:
     warm_up = round(_LAST_S * _RATE_HZ)
     rows = warm_up + round(seconds * _RATE_HZ)
-    with tempfile.TemporaryDirectory() as scratch, _TimedCyton() as board:
+    board = _TimedCyton()
+    with tempfile.TemporaryDirectory() as scratch, board:
         words = [sys.executable, "-m", f"{_PACKAGE}.bare_reader", board.port, rows]
         shown_at = _run(words, environment, scratch)
     return 1e6 * float(np.median(np.subtract(shown_at[:rows], board.written_at[:rows])[warm_up:]))
@@ -182,7 +183,8 @@ def _session(dt_us: int, seconds: float, environment: dict[str, str]) -> dict[st
     with tempfile.TemporaryDirectory() as scratch:
         model, folder = Path(scratch, "latency.yaml"), Path(scratch, "session")
         model.write_text(_MODEL, encoding="utf-8")
-        with _TimedCyton() as board:
+        board = _TimedCyton()
+        with board:
             words: list[object] = [SYNAPTICK, "run", model, "--json", "--out", folder]
             words += ["--seconds", _WARM_UP_S + seconds + _LAST_S]
             words += ["--set", f"dt={dt_us}", "--set", f"serial_port={board.port}"]
