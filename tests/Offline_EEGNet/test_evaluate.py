@@ -60,7 +60,7 @@ def test_the_figures_are_those_of_a_recorded_playback(demo, tmp_path):
 
 def test_the_windows_are_as_many_as_training_scores(make_labeled):
     item = make_labeled(["left", "rest", "right", "up", "left"], trial_s=2.93)
-    trace = Trace(None, np.arange(1, 400) * 0.05, None, None, None)
+    trace = Trace(None, np.arange(1, 400) * 0.05, None, None, None, None)
     ours = [len(t.window_ticks) for t in played_trials(item, 0, trace) if t.label != "rest"]
     trials = build_dataset([item], TrainingOptions(method="csp_lda")).scored.trials
     assert ours == np.unique(trials, return_counts=True)[1].tolist()
@@ -71,7 +71,7 @@ def test_one_direction_is_scored_against_rest_at_one_half(make_labeled):
     heard, outputs = np.arange(1, 241) * 0.05, np.zeros((240, 4))
     outputs[:, CLASSES.index("up")] = np.where(heard < 6.05, 0.6, 0.4)
     origin = DecoderOrigin("", "", "tangent", ("up",), "probabilities")
-    trace = Trace(origin, heard, outputs, np.ones(240), np.ones(240, bool))
+    trace = Trace(origin, heard, outputs, np.ones(240), np.ones(240, bool), np.zeros((240, 2)))
     trials = list(played_trials(item, 0, trace))
     figures = figures_of(trials, trace, 0)
     assert figures.confusion == {"up": {"up": 13, "rest": 0}, "rest": {"up": 3, "rest": 10}}
