@@ -1,6 +1,7 @@
 """Reading finished ticks out of the journal, at the reader's own pace."""
 
 import threading
+from collections import deque
 from time import perf_counter
 
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from main.batch import Batch, copy_rows
 from main.loop.memory import Memory
 
 _POLL_S = 0.0003
+_LENGTHS_KEPT = 8
 
 
 class JournalReader:
@@ -37,25 +39,27 @@ class JournalReader:
 class TickFollower:
     """Paces the observer at `index`: a turn as each tick ends, and one every `interval_s` between.
 
-    It sleeps until a tick is due and then polls, so the loop need not know that it is watched.
+    It sleeps until a tick could be over and then polls, so the loop need not know of it.
     """
 
     def __init__(self, memory: Memory, index: int, dt_us: int, interval_s: float) -> None:
         self._memory, self._index = memory, index
         self._dt_ns, self._interval_s = 1000 * dt_us, interval_s
         self._turn_at = 0.0
+        self._lengths_s: deque[float] = deque([0.0], maxlen=_LENGTHS_KEPT)
 
     def wait(self, stopping: threading.Event) -> bool:
         """Wait for the next turn. False once `stopping` is set."""
         journal, interval_s = self._memory.journal, self._interval_s
         seen = self._memory.control.ticks_observed(self._index)
         tick_at, done_at = self._next_tick()
-        due = self._turn_at + interval_s
+        self._lengths_s.append(done_at - tick_at)
+        soonest, due = tick_at + min(self._lengths_s), self._turn_at + interval_s
         if abs(due - done_at) < interval_s / 2:  # The tick's own turn will do.
             due = done_at + interval_s
         while journal.count == seen and (now := perf_counter()) < due:
             is_overdue = now > done_at + interval_s
-            look_at = due if is_overdue else min(due, max(tick_at, now + _POLL_S))
+            look_at = due if is_overdue else min(due, max(soonest, now + _POLL_S))
             if stopping.wait(look_at - now):
                 break
         now = perf_counter()
