@@ -64,20 +64,23 @@ def stepper(
     started = memory.stamp_word(position)
     finished = started + 1
     commands, commanded, obey = memory.rings[COMMANDS], memory.count_word(COMMANDS), obeyer(module)
-    last_slot, obeyed = -1, 0
+    dt, every_tick = dt_us / 1e6, cycle == 1
+    slots = obeyed = 0
 
     def run_step() -> None:
-        nonlocal last_slot, obeyed
+        # A node wakes with cold caches, so the usual tick does as little arithmetic as it can.
+        nonlocal slots, obeyed
         words[started] = perf_counter_ns()
         if words[commanded] != obeyed:
             obey(commands.view(obeyed, words[commanded]))
             obeyed = words[commanded]
         number = words[NUMBER]
-        if not number % cycle:
-            slot = words[SLOT]
-            time, elapsed = (slot + 1) * dt_us / 1e6, (slot - last_slot) * dt_us / 1e6
+        if every_tick or not number % cycle:
+            before, slot = slots, words[SLOT]
+            slots = slot + 1
+            elapsed = dt if slot == before else (slots - before) * dt_us / 1e6
+            time = slots * dt_us / 1_000_000
             step(new_tick(Tick, (number, time, elapsed, words[PAUSED] != 0)))
-            last_slot = slot
         words[finished] = perf_counter_ns()
 
     return run_step
