@@ -1,7 +1,8 @@
 """The bundled copilot in NumPy, with its policy's network in ONNX Runtime.
 
-It is for round targets, no way back to the centre, and a decoder of four classes that knows no
-rest. The geometry of the waiting places is the shipped, compiled one, which favours this peer.
+It is for round targets, no way back to the centre, a decoder of four classes that knows no rest,
+and a policy that decides on every tick. The geometry of the waiting places is the shipped, compiled
+one, which favours this peer.
 """
 
 import math
@@ -23,7 +24,7 @@ class NumpyCopilot:
 
     def __init__(self, policy: Policy, diameter: float, timeout_s: float) -> None:
         layout = policy.spec.layout
-        self._network, self._dt_s = OnnxPolicy(policy), policy.spec.dt_s
+        self._network = OnnxPolicy(policy)
         self._goals, self._radius, self._timeout_s = layout.positions, diameter / 2, timeout_s
         self._places = places.waiting_places(scene.Scene(layout, diameter))
         self._bias, self._heard_s, self._trust = np.zeros(4), 0.0, 1.0
@@ -48,8 +49,7 @@ class NumpyCopilot:
         odds = _log_odds(self.shares[leader])
         progress = (min(time_s / self._timeout_s, 1), odds / 4, self._chosen >= 0)
         parts = (cursor, velocity, said, (1, starting), self._place, progress, self.shares)
-        for _ in range(round(elapsed / self._dt_s)):
-            action = self._network.act(np.concatenate(parts))
+        action = self._network.act(np.concatenate(parts))
         *shift, grip, carry, patience, trust = (min(max(a, -1), 1) for a in action.tolist())
         self._trust = guide.MOST_TRUST**trust
         if odds >= _log_odds(guide.DEFAULT_SURENESS) + guide.MOST_PATIENCE * max(patience, 0):

@@ -17,7 +17,8 @@ from modules.acquisition.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIK
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights
 from modules.decoding.intention import SLOWING_DISTANCE, intended_velocity
-from modules.decoding.kalman_state import DEFAULT_GAIN, checked, reweighted, transition
+from modules.decoding.kalman_start import KalmanStart
+from modules.decoding.kalman_state import DEFAULT_GAIN
 from modules.filtering.iir import design_sos
 from modules.labels import TRIAL_ENDINGS, Cue
 from modules.task.center_out import CenterOutTask
@@ -28,7 +29,7 @@ from scripts.benchmarks.peers.numpy_copilot import NumpyCopilot
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
 from scripts.benchmarks.peers.onnx_networks import eegnet_session, layered_state
 
-_DT_S = DT_US / 1e6
+_DT_S, _OBSERVATION_S = DT_US / 1e6, 0.05
 _ONE_HOT_STATES = np.hstack([np.zeros((4, 2)), np.eye(4), np.ones((4, 1))])
 
 
@@ -77,8 +78,9 @@ class PlainLoop:
         assert isinstance(bundle.weights, EEGNetWeights)
         self._network = eegnet_session(layered_state(bundle.weights), *self._frontend.window.shape)
         self._feed = {"window": self._frontend.window[None, None]}
-        arrays = reweighted(checked(bundle.kalman), setting.prior_weight_s / _DT_S)
-        self._kalman = NumpyKalman({**arrays, "A": transition(_DT_S)})
+        start = KalmanStart.load(bundle, setting.decoder, None)
+        arrays = start.for_ticks(_DT_S, DEFAULT_GAIN, setting.prior_weight_s, _OBSERVATION_S)
+        self._kalman = NumpyKalman(arrays)
         self._settle()
         self._forgetting = 0.5 ** (_DT_S / setting.half_life_s)
         self._copilot = NumpyCopilot(setting.policy, DIAMETER, setting.timeout_s)
@@ -105,7 +107,7 @@ class PlainLoop:
         velocity = moved / (DEFAULT_GAIN * _DT_S)
         self._push, belief = np.zeros(2), np.zeros(len(self._copilot.shares))
         if active:
-            self._push = self._copilot.push(cursor, moved, velocity, logits, elapsed)
+            self._push = self._copilot.push(cursor, moved, velocity, logits, _DT_S)
             belief = self._copilot.shares
         task.step((moved + self._push).tolist(), elapsed)
         shown = (task.cursor, task.target.position, task.trial_index, self._clock.time)
