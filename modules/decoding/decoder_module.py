@@ -116,12 +116,13 @@ class Decoder(Module):
         self._network.infer(self._frontend.window)
 
     def step(self, tick: Tick) -> None:
+        if not len(samples := self.filtered.read_new()):
+            return  # The window is the same, and so are the outputs.
         if alignment := self._frontend.alignment:
             for state, direction in enumerate(self._directions):
                 alignment.intended[state] = self.kf_intention.numbers[direction]
-        if len(samples := self.filtered.read_new()):
-            faulty = any(self.channel_faults.numbers)
-            self._frontend.push(self._mute(samples) if faulty else samples)
+        faulty = any(self.channel_faults.numbers)
+        self._frontend.push(self._mute(samples) if faulty else samples)
         if self._frontend.ready:
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits

@@ -43,6 +43,7 @@ def test_it_is_silent_for_a_second_then_equals_the_offline_chain(
         assert outputs["decoder_ready"] == 1
         np.testing.assert_array_equal(outputs["decoder_output"], logits)
         np.testing.assert_array_equal(outputs["decoder_h"], hidden)
+    np.testing.assert_equal(harness.step(), outputs)  # A tick that brings no sample.
     assert harness.module.facts == {"decoder": str(random_decoder), "trained_on_stand_in": True}
 
 
