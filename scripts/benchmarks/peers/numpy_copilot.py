@@ -44,7 +44,8 @@ class NumpyCopilot:
         self._believe(cursor, said, elapsed)
         time_s = self._time_s
         if (time_s - 1e-6) // _PLACING_S != (time_s - elapsed - 1e-6) // _PLACING_S:
-            self._place = self._places[0][places.most_telling(self.shares, *cursor, *self._places)]
+            best = places.most_telling(self.shares, cursor[0], cursor[1], *self._places)
+            self._place = self._places[0][best]
         leader = int(self.shares.argmax())
         odds = _log_odds(self.shares[leader])
         progress = (min(time_s / self._timeout_s, 1), odds / 4, self._chosen >= 0)
@@ -62,7 +63,7 @@ class NumpyCopilot:
         closing = -math.expm1(-guide.GRIP_PER_S * (1 + grip) * elapsed)
         offset = self._place + guide.LONGEST_SHIFT * np.array(shift) - cursor
         end = cursor + _at_most(closing * offset, stride) + guide.USER_SHARE ** (1 + grip) * step
-        return places.kept_off(*end, self._goals, self._radius, False) - cursor - step
+        return places.kept_off(end[0], end[1], self._goals, self._radius, False) - cursor - step
 
     def _believe(self, cursor: NDArray, probabilities: NDArray, elapsed: float) -> None:
         if self._time_s == 0:
