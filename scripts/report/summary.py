@@ -125,7 +125,8 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if summary["late"] and summary["late"]["count"]:
         lines.append(("Made late by", _blame(summary["late"]["blame"])))
     if (tick_us := summary["tick_us"])["p50"] is not None:
-        lines.append(("Latency", f"{tick_us['p50']:,.0f} us median, {tick_us['p99']:,.0f} us p99"))
+        took = f"{tick_us['p50']:,.0f} us median, {tick_us['p99']:,.0f} us p99"
+        lines.append(("A tick's work", took))
     if age := summary["sample_age_ms"]:
         ages = f"{age['p50']:,.1f} ms median, {age['p99']:,.1f} ms p99"
         lines.append(("Sample to screen", ages))

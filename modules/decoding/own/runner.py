@@ -74,7 +74,8 @@ class OwnClassifier:
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"Its model cannot be opened and run. {blame(error)}") from error
+            causes = " ".join([blame(error), *self._weights.changes_since_training()])
+            raise InputError(f"Its model cannot be opened and run. {causes}") from error
         return self._model
 
     def answer(self, window: NDArray) -> NDArray:
