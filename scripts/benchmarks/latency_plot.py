@@ -39,7 +39,7 @@ def main() -> None:
     left, right = figure.subplots(1, 2)
     draw_tails(left, "Five trivial modules, 1 kHz", scheduler.latencies_us(options.seconds))
     draw_tails(right, "The whole loop, 1 kHz", loop.latencies_us(options.seconds))
-    figure.savefig(options.file, dpi=90)
+    figure.savefig(options.file, dpi=90, bbox_inches="tight")
 
 
 if __name__ == "__main__":
