@@ -14,14 +14,15 @@ def obeyer(module: Module) -> Callable[[NDArray], None]:
 
     def obey(rows: NDArray) -> None:
         for _, command in decode(rows):
-            if "mark" in command:
+            # A module that is older than these hooks may use their names for its data.
+            if "mark" in command and callable(module.marked):
                 module.marked(command)
             values = command.get("set", {}).get(module.context.node, {})
             # A source's stand-in in a replay has none of its parameters.
             names = [name for name in values if name in live]
             for name in names:
                 setattr(module, name, live[name].from_json(values[name]))
-            for name in names:
+            for name in names if callable(module.changed) else ():
                 module.changed(name)
             for node, theirs in command.get("set", {}).items():
                 if node != module.context.node:
