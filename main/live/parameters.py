@@ -3,6 +3,7 @@
 import copy
 import json
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from main.errors import InputError, Place, suggest
@@ -32,6 +33,11 @@ class LiveParameters:
         # As they are before their setup, which an inline session runs on the originals.
         self._prepared = {node.name: copy.copy(node.module) for node, *_ in self._live.values()}
 
+    @cached_property
+    def _schemas(self) -> dict[str, dict[str, Any]]:
+        """Slow to make: a console asks ten times a second, and most sessions never do."""
+        return {name: declared.schema() for name, (*_, declared) in self._live.items()}
+
     def describe(self) -> list[dict[str, Any]]:
         """Each one's `name`, `value`, `help`, `unit` and JSON `schema`.
 
@@ -39,7 +45,7 @@ class LiveParameters:
         """
         return [
             {"name": name, "value": self._values[name], "help": declared.help}
-            | {"unit": declared.unit, "schema": declared.schema()}
+            | {"unit": declared.unit, "schema": self._schemas[name]}
             | {"automatic": None if node.params[key] is not None else node.module.facts.get(key)}
             for name, (node, key, declared) in self._live.items()
         ]
