@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,10 +14,10 @@ from typing import Any
 from main.errors import SynaptickError
 from main.installation import IMPORT_ROOT
 from main.processes.launch import deaf_to_stop_signals
+from scripts.web_console.outbox import Outbox
 
 _START_S = 60.0
 _END_S = 3.0
-_TRACES_HELD = 10
 _REPLIES_HELD = 1024
 
 
@@ -33,9 +32,7 @@ class ServerLink:
     ) -> None:
         self.port = 0
         self._on_message, self._on_death = on_message, on_death
-        self._newest: dict[tuple[str, str], str] = {}
-        self._traces: deque[str] = deque(maxlen=_TRACES_HELD)
-        self._replies: deque[str] = deque(maxlen=_REPLIES_HELD)
+        self._outbox = Outbox(_REPLIES_HELD)
         self._news = threading.Condition()
         self._closing = False
         self._started = threading.Event()
@@ -64,18 +61,13 @@ class ServerLink:
         return self.port
 
     def send(self, kind: str, name: str, data: Any) -> None:
-        """One that is still waiting with the same kind and name is replaced, but for a reply."""
+        """One that is still waiting with the same name is replaced, but for a reply."""
         line = f"{kind}\t{name}\t{_as_json(data)}\n"
         with self._news:
             if kind == "reply":
-                self._replies.append(line)
-            elif name == "traces":
-                self._traces.append(line)
+                self._outbox.reply(line)
             else:
-                if name == "session":
-                    self._traces.clear()
-                self._newest.pop((kind, name), None)
-                self._newest[kind, name] = line
+                self._outbox.show(name, line)
             self._news.notify()
 
     def share_cores(self, leader: int, *others: threading.Thread) -> None:
@@ -115,12 +107,9 @@ class ServerLink:
                 if last:
                     return
                 with self._news:
-                    held = (self._newest, self._replies, self._traces)
-                    while not (any(held) or self._closing):
+                    while not (self._outbox or self._closing):
                         self._news.wait()
-                    lines = [*self._newest.values(), *self._replies, *self._traces]
-                    for each in held:
-                        each.clear()
+                    lines = self._outbox.take()
                     last = self._closing
 
     def _read(self) -> None:

@@ -3,15 +3,14 @@
 import asyncio
 import json
 import time
-from collections import deque
 from contextlib import suppress
 from typing import Any
 
 from aiohttp import web
 
 from scripts.web_console import limits
+from scripts.web_console.outbox import Outbox
 
-_TRACES_HELD = 10
 _REPLIES_HELD = 256
 _GOODBYE_S = 1.0
 
@@ -41,9 +40,9 @@ class Page:
         self.unanswered = 0
         self.refusals = Allowance(limits.REQUESTS_PER_S, limits.MAX_REFUSALS)
         self._socket = socket
-        self._topics = dict(kept)
-        self._traces: deque[str] = deque(maxlen=_TRACES_HELD)
-        self._replies: deque[str] = deque(maxlen=_REPLIES_HELD)
+        self._outbox = Outbox(_REPLIES_HELD)
+        for topic, text in kept.items():
+            self._outbox.show(topic, text)
         self._ordinary = Allowance(limits.REQUESTS_PER_S, limits.BURST)
         self._urgent = Allowance(limits.REQUESTS_PER_S, limits.BURST)
         self._close_code: int | None = None
@@ -52,17 +51,11 @@ class Page:
         self.sending = asyncio.create_task(self._keep_sending())
 
     def show(self, topic: str, text: str) -> None:
-        if topic == "traces":
-            self._traces.append(text)
-        else:
-            if topic == "session":
-                self._traces.clear()
-            self._topics.pop(topic, None)
-            self._topics[topic] = text
+        self._outbox.show(topic, text)
         self._news.set()
 
     def reply(self, text: str) -> None:
-        self._replies.append(text)
+        self._outbox.reply(text)
         self._news.set()
 
     def close(self, code: int) -> None:
@@ -96,10 +89,7 @@ class Page:
             self.transport.abort()
 
     async def _send_all(self) -> None:
-        waiting = [*self._topics.values(), *self._replies, *self._traces]
-        for held in (self._topics, self._replies, self._traces):
-            held.clear()
-        for text in waiting:
+        for text in self._outbox.take():
             await self._socket.send_str(text)
 
 
