@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from main.errors import InputError, Problems, suggest
-from main.installation import install_command
-from main.raspy import is_experiment, is_training_configuration, needs_import
-from main.settings import split_settings
-from main.yaml_file import Entry, locate, parse_value, read_yaml
+from main.planning.raspy_files import is_experiment, is_training_configuration, needs_import
+from main.support.errors import InputError, Problems, suggest
+from main.support.installation import install_command
+from main.support.settings import split_settings
+from main.support.yaml_file import Entry, locate, parse_value, read_yaml
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import starter_decoder
 from modules.decoding.methods import (

@@ -4,8 +4,8 @@ import contextlib
 import tempfile
 from pathlib import Path
 
-from main.errors import InputError, SynaptickError
-from main.locations import require_unused, timestamped
+from main.support.errors import InputError, SynaptickError
+from main.support.locations import require_unused, timestamped
 from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.locate import TRAINED_MODELS
 

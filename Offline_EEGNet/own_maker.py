@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from main.errors import InputError, suggest
+from main.support.errors import InputError, suggest
 from modules.decoding.own.lab_code import blame, load_file, source_digest
 
 ARGUMENTS = ("channels", "samples", "classes", "rate_hz", "seed")

@@ -19,7 +19,6 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import Weights, find_method
 from modules.labels import CLASSES, LABELS
 from modules.recordings.labeled import LabeledRecording, load_labeled
-from Offline_EEGNet.calibration import calibrated
 from Offline_EEGNet.config import (
     TrainingConfig,
     TrainingOptions,
@@ -27,11 +26,21 @@ from Offline_EEGNet.config import (
     load_config,
     with_available_method,
 )
-from Offline_EEGNet.dataset import Dataset, build_dataset
+from Offline_EEGNet.data.dataset import Dataset, build_dataset
+from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
 from Offline_EEGNet.eegnet.devices import find_device
-from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, pair_accuracies, score
-from Offline_EEGNet.findings import findings
-from Offline_EEGNet.fold_fit import (
+from Offline_EEGNet.output import check_output, save_decoder
+from Offline_EEGNet.own_maker import short_name
+from Offline_EEGNet.scoring.calibration import calibrated
+from Offline_EEGNet.scoring.evaluation import (
+    Accuracy,
+    Evaluation,
+    activation_patterns,
+    pair_accuracies,
+    score,
+)
+from Offline_EEGNet.scoring.findings import findings
+from Offline_EEGNet.scoring.fold_fit import (
     choose,
     decode,
     fit_fold,
@@ -39,13 +48,10 @@ from Offline_EEGNet.fold_fit import (
     method_warnings,
     with_rest,
 )
-from Offline_EEGNet.folds import assign_folds, cross_predict
-from Offline_EEGNet.imagery import physiology_summary, training_physiology
-from Offline_EEGNet.kalman_noise import fit_honest_kalman
-from Offline_EEGNet.output import check_output, save_decoder
-from Offline_EEGNet.own_maker import short_name
+from Offline_EEGNet.scoring.folds import assign_folds, cross_predict
+from Offline_EEGNet.scoring.imagery import physiology_summary, training_physiology
+from Offline_EEGNet.scoring.kalman_noise import fit_honest_kalman
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
-from Offline_EEGNet.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
 
 __all__ = ["Progress", "TrainingResult", "load_config", "train"]
 
@@ -246,7 +252,7 @@ def _score_forward(
     spatial: SpatialStage,
     options: TrainingOptions,
     report: Callable[[float], None],
-) -> Score | None:
+) -> Accuracy | None:
     """Folds drawn from the same runs cannot see drift, as a session after training will."""
     labels, scored = dataset.trial_labels, dataset.scored
     early = np.arange(len(labels)) < _EARLY_SHARE * len(labels)
@@ -259,11 +265,11 @@ def _score_forward(
     return score(choose(outputs, scored.labels), later, np.zeros(len(labels), int), options.seed)
 
 
-def _score_baselines(dataset: Dataset, folds: NDArray, seed: int) -> dict[str, Score]:
+def _score_baselines(dataset: Dataset, folds: NDArray, seed: int) -> dict[str, Accuracy]:
     """Nothing without the extra `train`, which CSP and LDA can do without."""
     if find_spec("pyriemann") is None:
         return {}
-    from Offline_EEGNet.baselines import BASELINES
+    from Offline_EEGNet.scoring.baselines import BASELINES
 
     windows = dataset.baseline
     return {

@@ -17,8 +17,9 @@ HERE = Path(__file__).resolve().parent
 _RUN_COMMAND = """
 import sys
 sys.path[:] = [sys.argv.pop(1), *filter(None, sys.path)]
-import pathlib, runpy, main.locations
-main.locations.OUTPUT_ROOT = pathlib.Path(sys.argv.pop(1)) / main.locations.OUTPUT_ROOT
+import pathlib, runpy
+from main.support import locations
+locations.OUTPUT_ROOT = pathlib.Path(sys.argv.pop(1)) / locations.OUTPUT_ROOT
 runpy.run_module("scripts.cli", run_name="__main__", alter_sys=True)
 """
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.ports import ValueIn
-from main.ring import Ring, RingOverrunError
+from main.support.ring import Ring, RingOverrunError
 
 
 class Batch:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
 from main.loop.commands import obeyer
 from main.messages import MESSAGES, encode
 from main.module import Module, Tick, declared_params
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
-from main.ring import Ring
 from main.signals import Spec, StreamSpec, ValueSpec
+from main.support.errors import InputError
+from main.support.ring import Ring
 
 _MESSAGE_BYTES = 1 << 20
 _RING_SECONDS = 30

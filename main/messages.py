@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
 from main.signals import StreamSpec
+from main.support.errors import InputError
 
 MESSAGES = StreamSpec(("byte",), 1.0, "uint8", "JSON lines")
 MAX_MESSAGE_BYTES = 16 << 10

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.messages import MESSAGES, Message, encode
-from main.ring import Ring
 from main.signals import StreamSpec, ValueSpec
+from main.support.ring import Ring
 
 _MEMORYVIEW_FORMATS = frozenset("?bBhHiIlLqQfd")
 

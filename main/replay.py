@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
 from main.loop.clock import Pace
 from main.messages import encode
 from main.module import Context
@@ -18,13 +17,14 @@ from main.planning.module_types import ModuleType
 from main.planning.node import Node, Role, find_types, make_nodes
 from main.run import RunOptions, RunResult, run_graph
 from main.session import Session, open_session
-from main.session_format import STREAMS, TASK, TICK_PAUSED, TICK_SLOT, step_field
-from main.settings import split_settings
 from main.signals import spec_from_json
 from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.storage.recorded_source import RecordedSource
+from main.support.errors import InputError
+from main.support.session_format import STREAMS, TASK, TICK_PAUSED, TICK_SLOT, step_field
+from main.support.settings import split_settings
+from main.support.yaml_file import Entry
 from main.timer import COMMANDS, TICK_TIME
-from main.yaml_file import Entry
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from main.control import Control
-from main.errors import InputError, SynaptickError
 from main.live.remote import listening
 from main.live.session import LiveSession
-from main.locations import require_unused
 from main.loop.clock import Pace
 from main.loop.inline import InlineExecutor
-from main.loop.memory import Layout, Memory
+from main.loop.memory import Memory, MemoryLayout
 from main.loop.running import DISK_FULL, log
 from main.loop.stopper import Stopper
 from main.planning.graph import Graph, connect
@@ -23,12 +21,14 @@ from main.planning.model import Model, load_model
 from main.planning.node import find_types, make_nodes
 from main.processes import launch
 from main.processes.supervisor import ProcessExecutor
-from main.stop_signals import on_stop_signals
 from main.storage.recorder import Recorder
 from main.storage.session_folder import SessionFolder
 from main.storage.session_log import SessionLog, parent_output
-from main.system import sharpen_waits
-from main.yaml_file import Entry
+from main.support.errors import InputError, SynaptickError
+from main.support.locations import require_unused
+from main.support.stop_signals import on_stop_signals
+from main.support.system import sharpen_waits
+from main.support.yaml_file import Entry
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def run_loaded(loaded: Model, options: RunOptions) -> RunResult:
 def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
     """Run a graph that is already built."""
     sharpen_waits()
-    layout, stopper = Layout.of(graph), Stopper(options.inline)
+    layout, stopper = MemoryLayout.of(graph), Stopper(options.inline)
     with on_stop_signals(stopper.request), ExitStack() as stack:
         folder = SessionFolder(options.out) if options.save else None
         logfile = folder.logfile if folder and options.logfile else None

@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from main.binfile import BinFile, read_bin
-from main.errors import InputError, suggest
-from main.locations import OUTPUT_ROOT
 from main.messages import Message, decode
-from main.session_format import TASK_STEP, rows_field
-from main.stored_json import Count, Flag, JsonFormat, Strict
+from main.support.binfile import BinFile, read_bin
+from main.support.errors import InputError, suggest
+from main.support.locations import OUTPUT_ROOT
+from main.support.session_format import TASK_STEP, rows_field
+from main.support.stored_json import Count, Flag, JsonFormat, Strict
 
 FORMAT = "synaptick-session"
 FORMAT_VERSION = 2

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from brainflow import board_shim
 from brainflow.exit_codes import BrainFlowError
 
-from main.brainflow_library import mend_brainflow
-from main.errors import InputError, suggest
+from main.support.brainflow_library import mend_brainflow
+from main.support.errors import InputError, suggest
 
 mend_brainflow()
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from main.errors import InputError
+from main.support.errors import InputError
 
 OPENBCI_CHANNELS = (
     *("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"),

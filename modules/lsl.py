@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Literal
 
-from main.errors import InputError, import_extra
+from main.support.errors import InputError, import_extra
 
 Scope = Literal["machine", "network"]
 SCOPE_HELP = "Where streams are discovered: machine or network. LSLAPICFG, if set, decides instead."

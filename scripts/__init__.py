@@ -1,4 +1,4 @@
-"""The command line, one file a command. Each imports what is heavy only when it runs."""
+"""What people run: the commands, the Python package, protocols, the console and reports."""
 
 import sys
 from pathlib import Path
@@ -8,6 +8,6 @@ from pathlib import Path
 if sys.argv[:1] == ["-m"] and not Path(__file__).parents[1].samefile("."):
     sys.path.sort(key=lambda entry: entry == str(Path.cwd()))
 
-from main.threads import limit_native_threads
+from main.support.threads import limit_native_threads
 
 limit_native_threads()

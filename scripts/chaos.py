@@ -23,10 +23,10 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
-from main.errors import InputError
 from main.live.remote import running_sessions
 from main.session import LOGFILE, Session, open_session
 from main.storage.comparison import find_damage
+from main.support.errors import InputError
 from scripts.chaos_stage import SlowDisk, build_stall_library, numbered_board, write_models
 
 FAULTS = ("kill", "stall", "delete", "rename", "freeze", "unplug")

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from main.errors import import_extra
-from main.locations import DEMO_DATA, filling, require_unused
+from main.support.errors import import_extra
+from main.support.locations import DEMO_DATA, filling, require_unused
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import OPENBCI_CHANNELS
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue
 from modules.recordings.recording_list import ListedRecording, RecordingList
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 RATE_HZ = 125
 REST_S, TRIAL_S = 1, 4

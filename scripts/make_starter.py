@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import mean
 
-from main.errors import InputError
-from main.locations import filling, require_unused
+from main.support.errors import InputError
+from main.support.locations import filling, require_unused
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.locate import starter_decoder
 from modules.decoding.montages import MONTAGES
@@ -22,7 +22,7 @@ from Offline_EEGNet.starter.fit import (
     read_person,
     read_runs,
 )
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 SENSORIMOTOR_CHANNELS = (
     *("FC3", "FCz", "FC4", "C5", "C3", "C1", "Cz", "C2"),

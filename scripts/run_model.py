@@ -6,10 +6,9 @@ from typing import Annotated
 
 from typer import Option
 
-from main.errors import InputError
-from main.locations import OUTPUT_ROOT
-from scripts.common.console import command, run_as_script
-from scripts.common.options import (
+from main.support.errors import InputError
+from main.support.locations import OUTPUT_ROOT
+from scripts.cli._options import (
     FastFlag,
     HeadlessFlag,
     InlineFlag,
@@ -18,6 +17,7 @@ from scripts.common.options import (
     SecondsOption,
     SetOption,
 )
+from scripts.report.printing import command, run_as_script
 
 ModelOption = Annotated[
     str, Option("--model", metavar="MODEL", help="A YAML file, or a name under models/.")
@@ -113,7 +113,7 @@ def module_settings(module_args: str) -> list[str]:
 
 
 def _yes_or_no(flag: str, text: str) -> bool:
-    from main.yaml_file import parse_value
+    from main.support.yaml_file import parse_value
 
     value = parse_value(text).value
     if value not in (True, False):

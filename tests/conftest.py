@@ -2,8 +2,8 @@ import os
 import signal
 from pathlib import Path
 
-from main.garbage import collect_sparingly
-from main.threads import limit_native_threads
+from main.support.garbage import collect_sparingly
+from main.support.threads import limit_native_threads
 
 limit_native_threads()
 collect_sparingly()

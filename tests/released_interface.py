@@ -16,15 +16,15 @@ from unittest import mock
 
 import typer
 
-from main.locations import IMPORT_ROOT
 from main.module import declared_params
 from main.planning.model_files import find_model, read_extended
 from main.planning.module_types import find_type
-from main.schema import FirstProblems
+from main.support.locations import IMPORT_ROOT
+from main.support.schema import FirstProblems
 from Offline_EEGNet.config import TrainingOptions
-from scripts.commands import COMMANDS, load_command
-from scripts.list_modules import describe_installed
+from scripts.cli._app import COMMANDS, load_command
 from scripts.reference.interface import PUBLIC
+from scripts.report.module_types import describe_installed
 
 OUR_PACKAGES = ("main", "modules", "scripts", "Offline_EEGNet", "SJtools")
 # Lists of what a caller must give: these may shrink, where everything else may only grow.

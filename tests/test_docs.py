@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from main.planning.model import load_model
-from scripts.commands import COMMANDS, load_command
+from scripts.cli._app import COMMANDS, load_command
 from scripts.reference.__main__ import FOLDER, PAGES
 from tests.support import ROOT, write
 

@@ -11,10 +11,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from main.locations import BUNDLED_MODELS
 from main.planning.graph import build_graph
 from main.planning.model import load_model
 from main.session import open_session
+from main.support.locations import BUNDLED_MODELS
 from modules.acquisition.virtual.cyton import VirtualCyton
 from modules.acquisition.virtual.feed import SimulatedFeed
 from modules.channels import OPENBCI_CHANNELS

@@ -7,12 +7,12 @@ from dataclasses import replace
 import pytest
 import yaml
 
-from main.errors import InputError
 from main.planning.graph import build_graph
 from main.planning.model import load_model
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.signals import spec_from_json, spec_to_json
+from main.support.errors import InputError
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import bundled_decoder
 from modules.decoding.origin import DecoderOrigin

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from main.errors import InputError
 from main.session import open_session
+from main.support.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.kalman_state import decoder_of
@@ -19,7 +19,7 @@ from modules.recordings.fingerprint import Fingerprint
 from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from Offline_EEGNet.config import load_config
-from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.evaluate.inputs import Part
 from Offline_EEGNet.evaluate.loop import Loop
 from Offline_EEGNet.evaluate.run import evaluate_parts

@@ -13,20 +13,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from main.errors import InputError
 from main.session import open_session
 from main.storage.comparison import find_damage
+from main.support.errors import InputError
 from modules.copilot.policy import Policy
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.kalman_state import decoder_of, load_kalman
 from modules.decoding.methods import classifier
 from modules.filtering.cortex_state import read_state
-from modules.recordings.float32_dataset import Layout, read_dataset
+from modules.recordings.float32_dataset import DatasetLayout, read_dataset
 from modules.recordings.reader import read_recording
 from Offline_EEGNet.sweep.store import SweepStore
 from scripts.protocol.definition import load_protocol
-from scripts.protocol.progress import Progress, load_progress
+from scripts.protocol.progress import SubjectProgress, load_progress
 from scripts.protocol.rig import with_subjects_rig
 from SJtools.copilot.checkpoint import Checkpoint
 from tests.support import synaptick
@@ -139,13 +139,15 @@ def test_a_sweep(tmp_path):
 
 def test_a_data_set():
     dataset = read_dataset(V1 / "dataset")
-    assert dataset.layout == Layout(channels=2, rate_hz=160, window_length=160)
+    assert dataset.layout == DatasetLayout(channels=2, rate_hz=160, window_length=160)
     sine = 50 * np.sin(2 * np.pi * 10 * np.arange(160) / 160)
     assert_allclose(dataset.parts[0].samples, np.column_stack([sine, sine]), atol=1e-4)
 
 
 def test_a_subjects_rig():
-    protocol = with_subjects_rig(load_protocol("later_day"), Progress(subject="P01"), V1 / "rig")
+    protocol = with_subjects_rig(
+        load_protocol("later_day"), SubjectProgress(subject="P01"), V1 / "rig"
+    )
     board = {name: entry.plain() for name, entry in protocol.board.items()}
     assert board == {"channels": ["C3", "Cz", "C4"], "gains": 12} and protocol.mains_hz.value == 50
 

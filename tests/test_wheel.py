@@ -114,7 +114,7 @@ def test_it_holds_the_packages_the_models_and_the_demo_and_nothing_else(wheel):
     with ZipFile(wheel) as archive:
         held = {name for name in archive.namelist() if ".dist-info/" not in name}
     bundled = {f"main/_bundled/{name}" for name in files_under("models", "data/demo")}
-    packaged = {name.removeprefix("scripts/front-door/") for name in files_under(*PACKAGES)}
+    packaged = {name.removeprefix("scripts/api/") for name in files_under(*PACKAGES)}
     assert held == (packaged - CHECKOUT_TOOLS) | bundled
     assert "synaptick/py.typed" in held
 
@@ -155,12 +155,12 @@ print(synaptick.run({"modules": {"logger": {}}}, seconds=1, fast=True).status)
     assert installed.run("python", "-I", "-c", f"import signal{script}").stdout == "completed\n"
 
 
-def test_an_editable_install_has_the_checkout_and_the_front_door_on_its_path(tmp_path):
+def test_an_editable_install_has_the_checkout_and_the_package_on_its_path(tmp_path):
     build = f"from hatchling.build import build_editable; build_editable({str(tmp_path)!r})"
     subprocess.run([sys.executable, "-c", build], cwd=ROOT, check=True)
     with ZipFile(next(tmp_path.glob("*.whl"))) as archive:
         (paths,) = (archive.read(name) for name in archive.namelist() if name.endswith(".pth"))
-    assert set(map(Path, paths.decode().splitlines())) == {ROOT, ROOT / "scripts/front-door"}
+    assert set(map(Path, paths.decode().splitlines())) == {ROOT, ROOT / "scripts/api"}
 
 
 def test_python_dash_m_finds_our_packages_and_a_missing_extra_names_its_own(installed):

@@ -1,6 +1,6 @@
 """Where the network is trained."""
 
-from main.errors import InputError, import_extra
+from main.support.errors import InputError, import_extra
 
 _NAMES = {"cuda": "CUDA GPU", "mps": "Apple (MPS) GPU", "gpu": "CUDA or Apple (MPS) GPU"}
 

@@ -5,11 +5,11 @@ import torch
 from scipy.signal import firwin
 from torch import Tensor, nn
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.eegnet import EEGNetWeights
 from modules.labels import CLASSES
+from Offline_EEGNet.data.windows import RATE_HZ
 from Offline_EEGNet.eegnet.network import MAPS_PER_FILTER, TEMPORAL_TAPS, ChannelsFirstEEGNet
-from Offline_EEGNet.windows import RATE_HZ
 
 BANDS_HZ = ((8, 13), (8, 30), (13, 30), (8, 13), (4, 8), (8, 30), (16, 26), (10, 15))
 """One for each temporal filter: mostly mu and beta, which weaken with movement."""

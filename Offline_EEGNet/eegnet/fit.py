@@ -15,12 +15,12 @@ from torch.optim.lr_scheduler import LambdaLR
 from modules.decoding.eegnet import EEGNetWeights
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.windows import REST_LABEL, Windows
 from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.eegnet.first_weights import start_as_band_power, start_from_weights
 from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet
 from Offline_EEGNet.eegnet.start_from import earlier_network
 from Offline_EEGNet.eegnet.whitening import whitening_matrix
-from Offline_EEGNet.windows import REST_LABEL, Windows
 
 _LOOKS = 10
 """How many times a fit calls its monitor."""
@@ -47,7 +47,7 @@ class OneHotMSE:
         return 100 * (self._weights[labels] * (logits - targets).square().mean(dim=1)).mean()
 
 
-class Learner:
+class NetworkLearner:
     """A network with its loss, its optimiser and the schedule of its learning rate."""
 
     def __init__(self, network: ChannelsFirstEEGNet, loss: OneHotMSE, options: TrainingOptions):
@@ -90,7 +90,7 @@ def fit_network(
     losses = []
     with repeatable(options.seed):
         network = _first_network(windows, classes, options).to(device)
-        learner = Learner(network, OneHotMSE(labels), options)
+        learner = NetworkLearner(network, OneHotMSE(labels), options)
         for step, batch in enumerate(_batches(len(windows), options.batch_size, options.steps), 1):
             inputs = torch.from_numpy(windows.take(batch.numpy()))
             if options.recipe != "plain":

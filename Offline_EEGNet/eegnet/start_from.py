@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights

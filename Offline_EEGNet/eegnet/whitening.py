@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from Offline_EEGNet.windows import MOTOR_BAND_HZ, RATE_HZ
+from Offline_EEGNet.data.windows import MOTOR_BAND_HZ, RATE_HZ
 
 _RIDGE = 1e-4
 """Of the mean variance. Far weaker directions, such as a flat channel, are muted, not raised."""

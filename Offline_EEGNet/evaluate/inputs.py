@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from main.errors import InputError, Place, Problems, suggest
-from main.schema import Section
-from main.settings import split_settings
-from main.yaml_file import Entry, parse_value, read_yaml
+from main.support.errors import InputError, Place, Problems, suggest
+from main.support.schema import YamlSection
+from main.support.settings import split_settings
+from main.support.yaml_file import Entry, parse_value, read_yaml
 from modules.channels import channel_key
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
@@ -20,7 +20,7 @@ _SHUFFLE = "shuffle_labels"
 
 
 @dataclass(frozen=True)
-class Settings:
+class EvaluationSettings:
     """`--set`, sorted by what each one is for."""
 
     shuffle_labels: bool
@@ -37,7 +37,7 @@ class Part:
     picks_channels: bool = False
 
 
-def parse_settings(settings: Sequence[str]) -> Settings:
+def parse_settings(settings: Sequence[str]) -> EvaluationSettings:
     problems, own, of_model = Problems(), {}, []
     names = (_SHUFFLE, *_OF_THE_RECORDINGS, *VARIABLES)
     for name, text in split_settings(settings, problems):
@@ -49,13 +49,15 @@ def parse_settings(settings: Sequence[str]) -> Settings:
             own[name] = parse_value(text)
         else:
             problems.add(Place(), f"evaluate has no setting '{name}'. {suggest(name, names)}")
-    shuffle = Section(Entry(own, Place()), "--set", problems).flag(_SHUFFLE, False)
+    shuffle = YamlSection(Entry(own, Place()), "--set", problems).flag(_SHUFFLE, False)
     problems.raise_if_any()
-    return Settings(shuffle, {k: entry for k, entry in own.items() if k != _SHUFFLE}, of_model)
+    return EvaluationSettings(
+        shuffle, {k: entry for k, entry in own.items() if k != _SHUFFLE}, of_model
+    )
 
 
 def load_parts(
-    configs: Sequence[str | Path | Entry], settings: Settings, needed: Sequence[str] = ()
+    configs: Sequence[str | Path | Entry], settings: EvaluationSettings, needed: Sequence[str] = ()
 ) -> list[Part]:
     """Every configuration is checked before any recording is read."""
     if not configs:
@@ -83,7 +85,9 @@ def _name(config: str | Path | Entry) -> str:
     return str(config.place if isinstance(config, Entry) else config)
 
 
-def _listed(config: str | Path | Entry, settings: Settings, problems: Problems) -> RecordingList:
+def _listed(
+    config: str | Path | Entry, settings: EvaluationSettings, problems: Problems
+) -> RecordingList:
     """Training options are passed over, but a misspelt key is not."""
     if isinstance(config, Entry):
         tree = config

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueSpec
-from main.errors import InputError, Place
-from main.locations import BUNDLED_MODELS
-from main.loop.memory import Layout, Memory
+from main.loop.memory import Memory, MemoryLayout
 from main.planning.graph import connect
 from main.planning.model import load_model
 from main.planning.node import Role, find_types, make_nodes
-from main.yaml_file import Entry
+from main.support.errors import InputError, Place
+from main.support.locations import BUNDLED_MODELS
+from main.support.yaml_file import Entry
 from modules.acquisition.pacing import Pacer
-from modules.acquisition.signal_check import RAIL_UV, RAILED_SHARE
 from modules.channels import channel_key
 from modules.decoding.frontend import Aligner
 from modules.decoding.origin import DecoderOrigin
+from modules.quality.signal_check import RAIL_UV, RAILED_SHARE
 from modules.recordings.recording import Recording
 
 FADE_S = 0.4
@@ -100,7 +100,7 @@ def _level(samples: NDArray) -> NDArray[np.float64]:
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class LoopTrace:
     """What the loop gave at each tick."""
 
     origin: DecoderOrigin
@@ -153,13 +153,13 @@ class Loop:
         self.seed = model.seed
         self.decoder: Path = self._nodes[_DECODER].params["decoder"]
 
-    def play(self, visit: Visit, progress: Callable[[float], None]) -> Trace:
+    def play(self, visit: Visit, progress: Callable[[float], None]) -> LoopTrace:
         """Run every tick of `visit`. `progress` is told the share that is done."""
         source = self._nodes[_SOURCE].module
         assert isinstance(source, VisitSource)
         source.visit = visit
         graph = connect(self._model, self._nodes, headless=True, save=False)
-        memory, dt_us = Memory(Layout.of(graph)), graph.timer.dt
+        memory, dt_us = Memory(MemoryLayout.of(graph)), graph.timer.dt
         modules = [node.module for node in graph.with_role(Role.IN_LOOP)]
         for module in modules:
             memory.attach(module)
@@ -180,6 +180,6 @@ class Loop:
         assert origin is not None
         assert isinstance(step, ValueSpec)
         speeds = np.hypot(table[:, -3], table[:, -2]) / step.info["full_speed_step"]
-        return Trace(
+        return LoopTrace(
             origin, table[:, 0], table[:, 1:-3], speeds, table[:, -1] != 0, table[:, -3:-1]
         )

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from main.errors import InputError
-from main.yaml_file import Entry
+from main.support.errors import InputError
+from main.support.yaml_file import Entry
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.montages import montage_for, montages_of
@@ -21,7 +21,7 @@ from modules.labels import CLASSES, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.evaluate.inputs import Part, load_parts, parse_settings
-from Offline_EEGNet.evaluate.loop import Loop, Trace, join
+from Offline_EEGNet.evaluate.loop import Loop, LoopTrace, join
 from Offline_EEGNet.evaluate.scores import Figures, answers_of, figures_of, played_trials, shuffled
 
 __all__ = ["EvaluationResult", "Figures", "decode", "evaluate", "evaluate_parts"]
@@ -139,7 +139,7 @@ def evaluate_parts(
 
 def decode(
     decoder: str | Path, recording: Recording, settings: Sequence[str] = ()
-) -> tuple[Trace, tuple[str, ...]]:
+) -> tuple[LoopTrace, tuple[str, ...]]:
     """What the loop of `evaluate` gives for every sample of one recording, and its warnings."""
     asked = parse_settings(settings)
     if asked.shuffle_labels or asked.of_recordings:

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from modules.labels import CLASSES, LABELS, REST
 from modules.recordings.labeled import LabeledRecording
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.evaluate.loop import Trace
-from Offline_EEGNet.evaluation import score
-from Offline_EEGNet.trials import aligner_for, unusable_starts
-from Offline_EEGNet.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES, Windows
+from Offline_EEGNet.data.trials import aligner_for, unusable_starts
+from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES, Windows
+from Offline_EEGNet.evaluate.loop import LoopTrace
+from Offline_EEGNet.scoring.evaluation import score
 
 SPEED_AFTER_S = 1.5
 """By then the decoder's window holds nothing from before the person reacted to the cue."""
@@ -71,13 +71,15 @@ class PlayedTrial:
     speed_ticks: NDArray
 
 
-def answers_of(trace: Trace) -> tuple[str, ...]:
+def answers_of(trace: LoopTrace) -> tuple[str, ...]:
     """What the decoder chooses among."""
     directions = tuple(name for name in CLASSES if name in trace.origin.classes)
     return directions if len(directions) > 1 else (*directions, REST)
 
 
-def played_trials(item: LabeledRecording, start_s: float, trace: Trace) -> Iterator[PlayedTrial]:
+def played_trials(
+    item: LabeledRecording, start_s: float, trace: LoopTrace
+) -> Iterator[PlayedTrial]:
     """The trials of a recording that began `start_s` into the visit, with training's windows."""
     recording, defaults = item.recording, TrainingOptions()
     resampled = aligner_for(recording, recording.channels[:1]).output_count
@@ -107,7 +109,7 @@ def shuffled(
     return [replace(t, label=next(dealt)) if t.label in among else t for t in trials]
 
 
-def figures_of(trials: Sequence[PlayedTrial], trace: Trace, seed: int) -> Figures:
+def figures_of(trials: Sequence[PlayedTrial], trace: LoopTrace, seed: int) -> Figures:
     answers, speed = answers_of(trace), _speeds(trials, trace)
     scored = [t for t in trials if t.label in answers and len(t.window_ticks)]
     if not scored:
@@ -146,7 +148,7 @@ def _decoded(outputs: NDArray, answers: Sequence[str]) -> NDArray:
     return columns[outputs[:, columns].argmax(axis=1)]
 
 
-def _speeds(trials: Sequence[PlayedTrial], trace: Trace) -> dict[str, float]:
+def _speeds(trials: Sequence[PlayedTrial], trace: LoopTrace) -> dict[str, float]:
     ticks = {
         label: [tick for trial in trials if trial.label == label for tick in trial.speed_ticks]
         for label in LABELS

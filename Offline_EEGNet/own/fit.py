@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from main.errors import InputError
+from main.support.errors import InputError
+from main.support.npz import MAX_UNPACKED_BYTES
 from modules.decoding.own.estimator import dump_estimator, foreign_names, how_to_trust, logits_of
 from modules.decoding.own.lab_code import IN_FILE, source_digest
 from modules.decoding.own.runner import OwnClassifier, unmuted
 from modules.decoding.own.weights import About, OwnWeights, installed_version
 from modules.labels import LABELS
-from modules.npz import MAX_UNPACKED_BYTES
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.windows import RATE_HZ, Windows
 from Offline_EEGNet.own_maker import Maker, find_maker, method_file
-from Offline_EEGNet.windows import RATE_HZ, Windows
 
 _Monitor = Callable[[int, float, OwnWeights], None]
 _LIBRARIES = {

@@ -12,13 +12,13 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 
-from main.errors import InputError, import_extra
+from main.support.errors import InputError, import_extra
 from modules.decoding.own.lab_code import EXTRA
 from modules.decoding.own.runner import noise
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.windows import Windows
 from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.own_maker import Maker
-from Offline_EEGNet.windows import Windows
 
 _CURVE_POINTS = 10
 _OPSET = 17

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from main.errors import InputError
-from main.text import read_text
+from main.support.errors import InputError
+from main.support.text import read_text
 from modules.decoding.bundle import KALMAN_IN_DOUBT, DecoderBundle
 from modules.decoding.kalman_state import (
     DEFAULT_GAIN,

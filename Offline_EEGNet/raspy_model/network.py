@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import resample
 
-from main.errors import InputError, import_extra
+from main.support.errors import InputError, import_extra
+from main.support.npz import MAX_UNPACKED_BYTES
 from modules.decoding.raspy_eegnet import RaspyWeights
 from modules.labels import CLASS_CUES, CLASSES
-from modules.npz import MAX_UNPACKED_BYTES
-from Offline_EEGNet.raspy_model.settings import RESTORE, Architecture, Block
+from Offline_EEGNet.raspy_model.settings import RESTORE, Architecture, NetworkBlock
 
 MAX_MAPS, MAX_HIDDEN = 512, 1024
 _BATCH_NORM_EPS = 1e-5
@@ -83,7 +83,7 @@ def _shapes(model: Architecture, channels: int, folder: Path) -> dict[str, tuple
     }
 
 
-def _max_normed(weights: NDArray, block: Block) -> NDArray:
+def _max_normed(weights: NDArray, block: NetworkBlock) -> NDArray:
     """RASPy measures the length along the outputs, and shrinks even what is within the limit."""
     length = np.linalg.norm(weights, axis=0, keepdims=True)
     return weights * np.minimum(length, block.max_norm_value) / (length + block.eps).clip(1e-300)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from main.errors import InputError
-from main.stored_json import Flag, JsonFormat, Strict
-from main.yaml_file import read_yaml
+from main.support.errors import InputError
+from main.support.stored_json import Flag, JsonFormat, Strict
+from main.support.yaml_file import read_yaml
 from modules.channels import OPENBCI_CHANNELS, channel_key
 
 RESTORE = "Copy the model's folder again, as RASPy wrote it."
@@ -23,19 +23,19 @@ _Extent = tuple[Annotated[int, Strict(ge=1, le=1)], _Samples]
 
 
 @dataclass(kw_only=True)
-class Block:
+class NetworkBlock:
     avg_pool: _Extent
     max_norm_value: Annotated[float, Strict(gt=0, allow_inf_nan=False)]
     eps: Annotated[float, Strict(ge=0, allow_inf_nan=False)]
 
 
 @dataclass(kw_only=True)
-class _FirstBlock(Block):
+class _FirstBlock(NetworkBlock):
     conv: _Extent
 
 
 @dataclass(kw_only=True)
-class _SecondBlock(Block):
+class _SecondBlock(NetworkBlock):
     sep_conv: _Extent
 
 
@@ -60,7 +60,7 @@ class _Preprocessor:
 
 
 @dataclass
-class Settings:
+class RaspyModelSettings:
     """The keys that matter live, under RASPy's names."""
 
     data_preprocessor: _Preprocessor
@@ -91,7 +91,7 @@ class Settings:
             )
 
 
-def read_settings(path: Path) -> Settings:
+def read_settings(path: Path) -> RaspyModelSettings:
     """Refuses a model whose input we cannot prepare as RASPy did."""
     if not path.is_file():
         raise InputError(f"{path} is missing, and only it describes the network. {RESTORE}")
@@ -114,7 +114,7 @@ def read_settings(path: Path) -> Settings:
             f"{path}: bandpass_filter.apply is set, so the model was trained behind a second "
             f"band-pass, which an imported decoder does not have. {_RETRAIN}"
         )
-    settings = _FORMAT.check(stored, Settings, path)
+    settings = _FORMAT.check(stored, RaspyModelSettings, path)
     if not settings.channels:
         raise InputError(f"{path}: ch_to_drop leaves no channel. {RESTORE}")
     return settings

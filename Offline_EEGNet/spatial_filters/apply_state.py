@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.affine import Affine
 from modules.filtering.spatial import SpatialState
 from modules.recordings.float32_dataset import is_float32_dataset, read_dataset

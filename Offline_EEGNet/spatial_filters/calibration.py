@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.channels import eye_channels_in
 from modules.filtering.csp import CSP
 from modules.filtering.ica import ICA

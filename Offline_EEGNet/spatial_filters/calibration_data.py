@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 from modules.labels import REST
 from modules.recordings.float32_dataset import (
@@ -24,7 +24,7 @@ from modules.recordings.reader import read_recording, with_channels
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from Offline_EEGNet.config import TrainingOptions, load_config
-from Offline_EEGNet.windows import MOTOR_BAND_HZ
+from Offline_EEGNet.data.windows import MOTOR_BAND_HZ
 
 
 def _split_commas(value: Any) -> Any:

@@ -11,9 +11,9 @@ from modules.filtering.cortex_state import read_state
 from modules.filtering.ica import ICA
 from modules.filtering.spatial import SpatialState
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.csp_lda import fit_filters
-from Offline_EEGNet.dataset import Dataset
-from Offline_EEGNet.windows import RATE_HZ, WINDOW_SAMPLES
+from Offline_EEGNet.data.dataset import Dataset
+from Offline_EEGNet.data.windows import RATE_HZ, WINDOW_SAMPLES
+from Offline_EEGNet.methods.csp_lda import fit_filters
 
 _MAX_ICA_WINDOWS = 2000
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from main.errors import InputError, Place, Problems
-from main.yaml_file import Entry
+from main.support.errors import InputError, Place, Problems
+from main.support.yaml_file import Entry
 from modules.decoding.alignment_model import SETTINGS, AlignmentModel
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.prefilter import Prefilter
@@ -23,14 +23,14 @@ from modules.recordings.fingerprint import Fingerprint
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import parse_recording_list
 from Offline_EEGNet.alignment_fit import fit_alignment
-from Offline_EEGNet.calibration import calibrated
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.covariances import flattened, unflattened
-from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.evaluation import recommended_gain
-from Offline_EEGNet.kalman_noise import fit_honest_kalman
-from Offline_EEGNet.tangent_fit import fit_readout, tangent_features
-from Offline_EEGNet.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES, Windows
+from Offline_EEGNet.data.dataset import build_dataset
+from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES, Windows
+from Offline_EEGNet.methods.covariances import flattened, unflattened
+from Offline_EEGNet.methods.tangent import fit_readout, tangent_features
+from Offline_EEGNet.scoring.calibration import calibrated
+from Offline_EEGNet.scoring.evaluation import recommended_gain
+from Offline_EEGNet.scoring.kalman_noise import fit_honest_kalman
 
 SOURCE = {
     "data_set": "EEG Motor Movement/Imagery Dataset, with its own labels",

@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from threading import Event
 from typing import Any
 
-from main.errors import InputError, SynaptickError, import_extra
+from main.support.errors import InputError, SynaptickError, import_extra
 from modules.decoding.methods import find_method
 from Offline_EEGNet.own_maker import method_file
-from Offline_EEGNet.sweep.job import Job, Outcome, option_files
+from Offline_EEGNet.sweep.job import FoldJob, Outcome, option_files
 from Offline_EEGNet.sweep.local import POLL_S
 
 CONNECT_S = 10
@@ -41,7 +41,7 @@ def connect(address: str) -> Iterator[Any]:
         client.close()
 
 
-def check_workers(client: Any, jobs: Sequence[Job]) -> int:
+def check_workers(client: Any, jobs: Sequence[FoldJob]) -> int:
     """Refuse a cluster on which `jobs` cannot run. Returns the number of its workers."""
 
     def lacking(packages: list[str], paths: list[str]) -> list[str]:
@@ -67,8 +67,8 @@ def check_workers(client: Any, jobs: Sequence[Job]) -> int:
 
 
 def run_on_cluster(
-    client: Any, jobs: Sequence[Job], stop: Event
-) -> Generator[tuple[Job, Outcome], None, None]:
+    client: Any, jobs: Sequence[FoldJob], stop: Event
+) -> Generator[tuple[FoldJob, Outcome], None, None]:
     """Each job with its outcome, as it ends. Dask gives a dead worker's jobs to another."""
     run = _remote_attempt()
     pending = {

@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from main.errors import Place, Problems
-from main.settings import split_settings
+from main.support.errors import Place, Problems
+from main.support.settings import split_settings
 from Offline_EEGNet.config import TrainingOptions
 
 

@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from main.errors import SynaptickError, import_extra
-from main.stored_json import Strict
+from main.support.errors import SynaptickError, import_extra
+from main.support.stored_json import Strict
 from modules.decoding.methods import is_own
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
-from Offline_EEGNet.dataset import Dataset, build_dataset
-from Offline_EEGNet.fold_fit import choose, fit_fold
-from Offline_EEGNet.folds import assign_folds, cross_predict
+from Offline_EEGNet.data.dataset import Dataset, build_dataset
 from Offline_EEGNet.own_maker import code_digest
+from Offline_EEGNet.scoring.fold_fit import choose, fit_fold
+from Offline_EEGNet.scoring.folds import assign_folds, cross_predict
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 
 # A Dask worker may have several threads, and torch has one random generator for them all.
@@ -31,7 +31,7 @@ _prepared: dict[str, tuple[Dataset, SpatialStage, NDArray]] = {}
 
 
 @dataclass(frozen=True)
-class Job:
+class FoldJob:
     """Small enough to send anywhere: the worker reads the recordings itself."""
 
     config: TrainingConfig
@@ -100,7 +100,7 @@ def digest_baselines(dataset: Dataset, folds: NDArray, data_digest: str) -> str:
     return digest.hexdigest()
 
 
-def attempt(job: Job) -> Outcome:
+def attempt(job: FoldJob) -> Outcome:
     """Run `job`. A failure comes back as text, so that it stops no other job."""
     try:
         with _ONE_AT_A_TIME, threadpool_limits(1):
@@ -111,7 +111,7 @@ def attempt(job: Job) -> Outcome:
         return f"{type(error).__name__}: {error}"
 
 
-def _score(job: Job) -> FoldScore:
+def _score(job: FoldJob) -> FoldScore:
     dataset, spatial, folds = _prepare(job)
     fit = fit_fold(spatial, folds != job.fold, job.config.options, lambda share: None)
     labels = dataset.scored.labels
@@ -123,7 +123,7 @@ def _score(job: Job) -> FoldScore:
 
 def _score_baselines(dataset: Dataset, folds: NDArray, fold: int) -> dict[str, float]:
     import_extra("pyriemann", "train")
-    from Offline_EEGNet.baselines import BASELINES
+    from Offline_EEGNet.scoring.baselines import BASELINES
 
     windows = dataset.baseline
     held_out = windows.where(folds[windows.trials] == fold)
@@ -133,7 +133,7 @@ def _score_baselines(dataset: Dataset, folds: NDArray, fold: int) -> dict[str, f
     }
 
 
-def _prepare(job: Job) -> tuple[Dataset, SpatialStage, NDArray]:
+def _prepare(job: FoldJob) -> tuple[Dataset, SpatialStage, NDArray]:
     if job.digest not in _prepared:
         _prepared.clear()
         options, labeled = job.config.options, load_labeled(job.config.recording_list)

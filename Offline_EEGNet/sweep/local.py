@@ -13,10 +13,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from threading import Event
 
-from main.garbage import collect_sparingly
-from main.locations import in_import_root
-from main.system import wait_for_pipes
-from Offline_EEGNet.sweep.job import Job, Outcome, attempt
+from main.support.garbage import collect_sparingly
+from main.support.locations import in_import_root
+from main.support.system import wait_for_pipes
+from Offline_EEGNet.sweep.job import FoldJob, Outcome, attempt
 
 POLL_S = 0.1
 _MOST_BY_DEFAULT = 8
@@ -29,11 +29,11 @@ def default_workers() -> int:
 
 
 def run_locally(
-    jobs: Sequence[Job], workers: int, stop: Event
-) -> Generator[tuple[Job, Outcome], None, None]:
+    jobs: Sequence[FoldJob], workers: int, stop: Event
+) -> Generator[tuple[FoldJob, Outcome], None, None]:
     """Each job with its outcome, as it ends. A worker that dies fails its job and is replaced."""
-    waiting, pool = deque(jobs), [_Worker() for _ in range(min(workers, len(jobs)))]
-    busy: dict[Connection, tuple[_Worker, Job]] = {}
+    waiting, pool = deque(jobs), [_JobProcess() for _ in range(min(workers, len(jobs)))]
+    busy: dict[Connection, tuple[_JobProcess, FoldJob]] = {}
     try:
         while (waiting or busy) and not stop.is_set():
             for worker in pool:
@@ -51,13 +51,13 @@ def run_locally(
             worker.close()
 
 
-class _Worker:
+class _JobProcess:
     """A process that is started when it is first needed, and again after it has died."""
 
     def __init__(self) -> None:
         self.pipe: Connection | None = None
 
-    def start(self, job: Job) -> Connection:
+    def start(self, job: FoldJob) -> Connection:
         if self.pipe is None:
             context = multiprocessing.get_context("spawn")
             pipe, far_end = context.Pipe()

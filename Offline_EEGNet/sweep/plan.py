@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.methods import find_method
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import (
@@ -18,11 +18,17 @@ from Offline_EEGNet.config import (
     load_config,
     with_available_method,
 )
-from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.folds import assign_folds
+from Offline_EEGNet.data.dataset import build_dataset
+from Offline_EEGNet.scoring.folds import assign_folds
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 from Offline_EEGNet.sweep.grid import Grid
-from Offline_EEGNet.sweep.job import Job, digest_baselines, digest_config, digest_data, option_files
+from Offline_EEGNet.sweep.job import (
+    FoldJob,
+    digest_baselines,
+    digest_config,
+    digest_data,
+    option_files,
+)
 
 MAX_JOBS = 10_000
 _FEWEST_FOLDS = 2
@@ -30,13 +36,13 @@ _NOT_OF_THE_DATASET = {"folds", "seed", "steps", "batch_size", "learning_rate", 
 
 
 @dataclass(frozen=True)
-class Entry:
+class SweepRow:
     """A configuration with one combination of options: a row of the table, a job a fold."""
 
     config: str
     combination: dict[str, str]
-    jobs: tuple[Job, ...]
-    baseline_jobs: tuple[Job, ...]
+    jobs: tuple[FoldJob, ...]
+    baseline_jobs: tuple[FoldJob, ...]
     """Those that score its baselines: its own, an earlier entry's, or none without pyriemann."""
     chance: float
     stand_in: str
@@ -50,7 +56,7 @@ class Entry:
 _Choice = tuple[dict[str, str], TrainingConfig]
 
 
-def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[Entry]:
+def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[SweepRow]:
     """Every configuration with every combination. Raises all that is wrong at once."""
     paths = list(dict.fromkeys(paths))
     _check_size(len(paths) * grid.size * _FEWEST_FOLDS)
@@ -61,7 +67,7 @@ def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[Entry]:
     for method in {with_available_method(config.options).method for config in configs}:
         find_method(method).import_packages()
     entries, job_count = [], 0
-    baseline_jobs: dict[str, tuple[Job, ...]] = {}
+    baseline_jobs: dict[str, tuple[FoldJob, ...]] = {}
     for path in paths:
         for entry in _read_entries(path, choices[path], baseline_jobs, faults):
             entries.append(entry)
@@ -110,9 +116,9 @@ def _dataset_options(options: TrainingOptions) -> dict[str, Any]:
 def _read_entries(
     path: Path,
     choices: Sequence[_Choice],
-    baseline_jobs: dict[str, tuple[Job, ...]],
+    baseline_jobs: dict[str, tuple[FoldJob, ...]],
     faults: list[str],
-) -> Iterator[Entry]:
+) -> Iterator[SweepRow]:
     """Recordings are read, and the dataset built, again only when what decides them changes.
 
     `baseline_jobs` gains the jobs that are first to score some baselines, by their digest.
@@ -140,8 +146,8 @@ def _read_entries(
         held = np.unique(folds[dataset.scored.trials])
         seen = digest_baselines(dataset, folds, data_digest)
         is_first = has_baselines and seen not in baseline_jobs
-        jobs = tuple(Job(config, digest, int(fold), is_first) for fold in held)
+        jobs = tuple(FoldJob(config, digest, int(fold), is_first) for fold in held)
         shared = baseline_jobs.setdefault(seen, jobs if is_first else ())
         chance = 1 / len(dataset.classes)
         told = (*warnings, *fallback_warnings(asked.options))
-        yield Entry(str(path), combination, jobs, shared, chance, dataset.stand_in, told)
+        yield SweepRow(str(path), combination, jobs, shared, chance, dataset.stand_in, told)

@@ -7,12 +7,12 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
-from main.errors import SynaptickError
+from main.support.errors import SynaptickError
 from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.sweep.cluster import check_workers, connect, run_on_cluster
-from Offline_EEGNet.sweep.job import FoldScore, Job
+from Offline_EEGNet.sweep.job import FoldJob, FoldScore
 from Offline_EEGNet.sweep.local import default_workers, run_locally
-from Offline_EEGNet.sweep.plan import Entry
+from Offline_EEGNet.sweep.plan import SweepRow
 from Offline_EEGNet.sweep.store import SweepStore
 from Offline_EEGNet.sweep.table import Row, format_csv, make_row
 
@@ -43,7 +43,7 @@ class SweepResult:
 
 
 def run_sweep(
-    entries: Sequence[Entry],
+    entries: Sequence[SweepRow],
     out: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -86,7 +86,7 @@ def run_sweep(
     return SweepResult(store.folder, len(jobs), len(scores) - reused, reused, failures, rows)
 
 
-def _distinct_jobs(entries: Sequence[Entry]) -> tuple[list[Job], dict[str, str]]:
+def _distinct_jobs(entries: Sequence[SweepRow]) -> tuple[list[FoldJob], dict[str, str]]:
     """Rows with the same data and options share their jobs. Also gives each job's name, by key."""
     jobs, names = [], {}
     for entry in entries:

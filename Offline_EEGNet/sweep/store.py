@@ -6,12 +6,12 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from main.errors import InputError, SynaptickError
-from main.locations import OUTPUT_ROOT, timestamped
-from main.storage.atomic import replacing
-from main.stored_json import DamagedError, JsonFormat
+from main.support.atomic import replacing
+from main.support.errors import InputError, SynaptickError
+from main.support.locations import OUTPUT_ROOT, timestamped
+from main.support.stored_json import DamagedError, JsonFormat
 from Offline_EEGNet.output import check_output
-from Offline_EEGNet.sweep.job import FoldScore, Job
+from Offline_EEGNet.sweep.job import FoldJob, FoldScore
 
 SWEEPS = OUTPUT_ROOT / "sweeps"
 _MARKER = "sweep.json"
@@ -51,7 +51,7 @@ class SweepStore:
                 f"Cannot write to {self.folder}: {error.strerror}. Choose another."
             ) from error
 
-    def load(self, job: Job) -> FoldScore | None:
+    def load(self, job: FoldJob) -> FoldScore | None:
         """None if the job is not done, lacks the baselines it owes, or has a damaged file."""
         try:
             score = _JOB.load(self.folder / "jobs" / f"{job.key}.json", FoldScore)
@@ -59,7 +59,7 @@ class SweepStore:
             return None
         return None if job.with_baselines and not score.baselines else score
 
-    def save(self, job: Job, score: FoldScore) -> None:
+    def save(self, job: FoldJob, score: FoldScore) -> None:
         about = {
             "fold": job.fold,
             "recordings": [str(item.path) for item in job.config.recording_list.recordings],

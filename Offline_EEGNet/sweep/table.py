@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from modules.spreadsheet import guard_cell
+from main.support.spreadsheet import guard_cell
 from Offline_EEGNet.sweep.job import FoldScore
-from Offline_EEGNet.sweep.plan import Entry
+from Offline_EEGNet.sweep.plan import SweepRow
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Row:
     stand_in: str
 
 
-def make_row(entry: Entry, scores: Mapping[str, FoldScore]) -> Row:
+def make_row(entry: SweepRow, scores: Mapping[str, FoldScore]) -> Row:
     """`scores` holds the finished jobs, by key."""
     folds = [scores[job.key].accuracy if job.key in scores else None for job in entry.jobs]
     done = [accuracy for accuracy in folds if accuracy is not None]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from modules.copilot import actions
 from modules.copilot.guide import Guide
-from modules.copilot.scene import Scene
+from modules.copilot.scene import TaskRules
 from modules.task.targets import WORKSPACE_EDGE
 from SJtools.copilot.decoders import DecoderFactory, find_decoder
 from SJtools.copilot.settings import EnvSettings
@@ -21,7 +21,7 @@ _CHANGE_POINTS = (0.25, 1.25)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TickOutcome:
     """What one tick did in each task. It describes the trial that the tick belonged to."""
 
     offset_before: Floats
@@ -84,7 +84,7 @@ class BatchTask:
             return self._guide_sees.copy()
         return actions.observe(self.cursor, self.velocity, self.trial_ended, self.spec)
 
-    def step(self, action: NDArray[np.floating]) -> Outcome:
+    def step(self, action: NDArray[np.floating]) -> TickOutcome:
         """One tick under a policy's output (n, action size), which is clipped to [-1, 1]."""
         clipped = np.clip(action, -1.0, 1.0, dtype=np.float64)
         if self._guide:
@@ -94,12 +94,12 @@ class BatchTask:
             return self.move(actions.blend(clipped, self.decoder_step, full_speed))
         return self.step_charges(actions.charges(clipped, self.settings.temperature))
 
-    def step_charges(self, charges: Floats) -> Outcome:
+    def step_charges(self, charges: Floats) -> TickOutcome:
         """One tick under the pull of `charges` (n, targets + 1)."""
         pull = actions.pull(charges, self.cursor, self.positions)
         return self.move(self.decoder_step + self.settings.gain * pull)
 
-    def move(self, cursor_step: Floats) -> Outcome:
+    def move(self, cursor_step: Floats) -> TickOutcome:
         """One tick in which the cursors move by `cursor_step` (n, 2)."""
         goals = self.positions[self.goal]
         before, believed = goals - self.cursor, self._belief_in_goal()
@@ -115,7 +115,7 @@ class BatchTask:
         selected = self._ticks_on_target > self._hold_ticks
         hit, wrong = selected & on_target & ~self.wavering, selected & ~on_target
         timed_out = (self.ticks >= self._timeout_ticks) & ~hit & ~wrong
-        outcome = Outcome(
+        outcome = TickOutcome(
             before, after, on_target, hit, wrong, timed_out, self.outward, self.ticks.copy()
         )
         self.trial_ended = outcome.ended
@@ -155,9 +155,9 @@ class BatchTask:
     def _new_guide(self) -> Guide:
         task = self.settings
         rules = (task.target_size, task.shape, task.timeout_s, task.center_out_back)
-        return Guide(Scene(task.layout, *rules, self.decoder.classes), task.sureness, self.n)
+        return Guide(TaskRules(task.layout, *rules, self.decoder.classes), task.sureness, self.n)
 
-    def _cue_next(self, outcome: Outcome) -> None:
+    def _cue_next(self, outcome: TickOutcome) -> None:
         returning = outcome.ended & outcome.outward & self.settings.center_out_back
         leaving = outcome.ended & ~returning
         self.cursor[leaving & (outcome.outward | outcome.timed_out)] = 0.0

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
-from main.stored_json import JsonFormat
-from modules.npz import read_npz, write_npz
+from main.support.errors import InputError
+from main.support.npz import read_npz, write_npz
+from main.support.stored_json import JsonFormat
 from SJtools.copilot.plan import TrainingPlan
 
 CHECKPOINT_FILE = "checkpoint.npz"

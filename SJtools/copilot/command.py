@@ -9,9 +9,9 @@ from typing import Any, get_args
 
 from rich.console import Console
 
-from main.errors import InputError, SynaptickError
-from main.locations import require_unused
-from main.standard_streams import protect_standard_streams
+from main.support.errors import InputError, SynaptickError
+from main.support.locations import require_unused
+from main.support.standard_streams import protect_standard_streams
 from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy, bundled_policy
 from modules.task.targets import Axis

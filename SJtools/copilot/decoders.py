@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, suggest
+from main.support.errors import InputError, suggest
 from modules.labels import CLASS_DIRECTIONS, CLASSES
 from SJtools.copilot.settings import EnvSettings
 from SJtools.copilot.stand_in_decoder import AimlessStandIn, StandIn

@@ -8,10 +8,10 @@ import numpy as np
 from modules.copilot.bayes import BayesCopilot
 from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner
-from SJtools.copilot.batch_task import BatchTask, Outcome
+from SJtools.copilot.batch_task import BatchTask, TickOutcome
 from SJtools.copilot.settings import EnvSettings
 
-Driver = Callable[[BatchTask], Callable[[], Outcome]]
+Driver = Callable[[BatchTask], Callable[[], TickOutcome]]
 """Given the tasks, returns the function that plays one tick of them."""
 
 TRIALS_EACH = 10
@@ -19,7 +19,7 @@ MAX_TASKS = 256
 
 
 @dataclass(frozen=True)
-class Score:
+class CopilotScore:
     trials: int
     hits: int
     success: float
@@ -34,11 +34,11 @@ class Score:
     """Right less wrong selections, over the same time."""
 
 
-def unaided(task: BatchTask) -> Callable[[], Outcome]:
+def unaided(task: BatchTask) -> Callable[[], TickOutcome]:
     return lambda: task.move(task.decoder_step)
 
 
-def bayes(task: BatchTask) -> Callable[[], Outcome]:
+def bayes(task: BatchTask) -> Callable[[], TickOutcome]:
     """It waits until it is sure if the task's action is "guide", or else pulls at once."""
     if task.settings.action == "guide":
         unadjusted = np.zeros((task.n, task.settings.action_size))
@@ -47,14 +47,14 @@ def bayes(task: BatchTask) -> Callable[[], Outcome]:
     return lambda: task.step_charges(copilot.act(task.cursor, task.velocity, task.trial_ended))
 
 
-def evaluate_policy(policy: Policy, settings: EnvSettings, trials: int, seed: int) -> Score:
+def evaluate_policy(policy: Policy, settings: EnvSettings, trials: int, seed: int) -> CopilotScore:
     """Score `policy`, run by the live loop's own code, in the task of `settings`."""
 
-    def driver(task: BatchTask) -> Callable[[], Outcome]:
+    def driver(task: BatchTask) -> Callable[[], TickOutcome]:
         runners = [PolicyRunner(policy) for _ in range(task.n)]
         actions, waits = np.zeros((task.n, policy.spec.action_size)), np.zeros(task.n, np.int64)
 
-        def tick() -> Outcome:
+        def tick() -> TickOutcome:
             due, seen = np.flatnonzero((waits == 0) | task.trial_ended), task.observe()
             for user in due.tolist():
                 actions[user] = runners[user].act(seen[user])
@@ -67,7 +67,7 @@ def evaluate_policy(policy: Policy, settings: EnvSettings, trials: int, seed: in
     return evaluate(driver, settings.with_forms_of(policy.spec), trials, seed)
 
 
-def evaluate(driver: Driver, settings: EnvSettings, trials: int, seed: int) -> Score:
+def evaluate(driver: Driver, settings: EnvSettings, trials: int, seed: int) -> CopilotScore:
     """Each task owes a fixed number of trials: taking the first to end would favour short ones."""
     n = min(MAX_TASKS, -(-trials // TRIALS_EACH))
     owed = trials // n + (np.arange(n) < trials % n)
@@ -83,7 +83,7 @@ def evaluate(driver: Driver, settings: EnvSettings, trials: int, seed: int) -> S
             hit_ticks += int(outcome.ticks[counted & outcome.hit].sum())
             all_ticks += int(outcome.ticks[counted].sum())
     minutes = all_ticks * settings.dt_s / 60
-    return Score(
+    return CopilotScore(
         trials=trials,
         hits=hits,
         success=hits / trials,

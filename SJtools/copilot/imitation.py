@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from main.errors import import_extra
+from main.support.errors import import_extra
 from modules.copilot.policy import Policy
 from SJtools.copilot.batch_task import BatchTask
 from SJtools.copilot.command import add_layout_flags, create_folder, exit_status, number, task_from
@@ -51,14 +51,14 @@ def live_course(task: EnvSettings) -> Course:
 def imitate(course: Course, rounds: int, seed: int) -> Policy:
     """A policy whose charges follow its belief about the goal. Prints the loss as it goes."""
     torch = import_extra("torch", "train")
-    from SJtools.copilot.imitation_learner import Learner
+    from SJtools.copilot.imitation_learner import ImitationLearner
 
     torch.set_num_threads(1)
     tasks = [
         BatchTask(_for_training(settings), count, seed * len(course.lessons) + index)
         for index, (settings, count) in enumerate(course.lessons)
     ]
-    learner = Learner(tasks, course.sharpness, rounds, seed)
+    learner = ImitationLearner(tasks, course.sharpness, rounds, seed)
     losses = []
     for done in range(1, rounds + 1):
         losses.append(learner.play_and_learn())

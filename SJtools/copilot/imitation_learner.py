@@ -51,7 +51,7 @@ class GoalNetwork(nn.Module):
         return Policy(spec, lstm, [(arrays["mix.weight"], arrays["mix.bias"]), last])
 
 
-class Learner:
+class ImitationLearner:
     """Plays `tasks` with the network's charges, and corrects them towards the true goals."""
 
     def __init__(

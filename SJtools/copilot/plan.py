@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from main.errors import InputError
+from main.support.errors import InputError
 from SJtools.copilot.settings import EnvSettings
 
 MAX_ROLLOUT = 1 << 20

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from main.errors import InputError, Problems, suggest
-from main.yaml_file import read_yaml
-from SJtools.copilot.batch_task import Outcome
+from main.support.errors import InputError, Problems, suggest
+from main.support.yaml_file import read_yaml
+from SJtools.copilot.batch_task import TickOutcome
 from SJtools.copilot.settings import EnvSettings
 from SJtools.copilot.synthetic_decoder import Floats
 
@@ -20,21 +20,21 @@ def _length(vectors: Floats) -> Floats:
     return np.hypot(vectors[:, 0], vectors[:, 1])
 
 
-def _progress(outcome: Outcome, settings: EnvSettings) -> Floats:
+def _progress(outcome: TickOutcome, settings: EnvSettings) -> Floats:
     return _length(outcome.offset_before) - _length(outcome.offset_after)
 
 
-def _progress_exp(outcome: Outcome, settings: EnvSettings) -> Floats:
+def _progress_exp(outcome: TickOutcome, settings: EnvSettings) -> Floats:
     before, after = _length(outcome.offset_before), _length(outcome.offset_after)
     return np.exp(-after / settings.target_size) - np.exp(-before / settings.target_size)
 
 
-def _heading(outcome: Outcome, settings: EnvSettings) -> Floats:
+def _heading(outcome: TickOutcome, settings: EnvSettings) -> Floats:
     way, step = outcome.offset_before, outcome.offset_before - outcome.offset_after
     return settings.dt_s * (way * step).sum(axis=1) / (_length(way) * _length(step) + 1e-12)
 
 
-TERMS: dict[str, Callable[[Outcome, EnvSettings], Floats]] = {
+TERMS: dict[str, Callable[[TickOutcome, EnvSettings], Floats]] = {
     "progress": _progress,
     "progress_exp": _progress_exp,
     "heading": _heading,
@@ -48,7 +48,7 @@ TERMS: dict[str, Callable[[Outcome, EnvSettings], Floats]] = {
 }
 
 
-def reward(weights: Mapping[str, float], outcome: Outcome, settings: EnvSettings) -> Floats:
+def reward(weights: Mapping[str, float], outcome: TickOutcome, settings: EnvSettings) -> Floats:
     """Each task's reward (n,) for one tick."""
     total = np.zeros(len(outcome.hit))
     for name, weight in weights.items():

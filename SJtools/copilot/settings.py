@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
-from main.yaml_file import read_yaml
+from main.support.errors import InputError
+from main.support.yaml_file import read_yaml
 from modules.copilot.guide import DEFAULT_SURENESS
 from modules.copilot.layout import StoredLayout, TargetLayout
 from modules.copilot.policy import Action, PolicySpec

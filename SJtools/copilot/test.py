@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from SJtools.copilot.command import exit_status, find_policy, number, settings_from, task_parser
-from SJtools.copilot.evaluate import Score, bayes, evaluate, evaluate_policy, unaided
+from SJtools.copilot.evaluate import CopilotScore, bayes, evaluate, evaluate_policy, unaided
 from SJtools.copilot.settings import EnvSettings
 
 _UNTRAINED = {"none": unaided, "bayes": bayes}
@@ -36,7 +36,7 @@ def _test(args: Namespace) -> None:
     print(json.dumps(asdict(score) | about) if args.json else _describe(score, settings))
 
 
-def _describe(score: Score, settings: EnvSettings) -> str:
+def _describe(score: CopilotScore, settings: EnvSettings) -> str:
     ticks, dt_s = score.ticks_to_hit, settings.dt_s
     speed = "no hits" if ticks is None else f"{ticks:.1f} ({ticks * dt_s:.2f} s, hold included)"
     right = "none" if score.selection_accuracy is None else f"{score.selection_accuracy:.1%}"

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from main.errors import InputError, import_extra
-from main.locations import OUTPUT_ROOT, require_unused, timestamped
+from main.support.errors import InputError, import_extra
+from main.support.locations import OUTPUT_ROOT, require_unused, timestamped
 from modules.copilot.policy import Policy
 from SJtools.copilot.checkpoint import Checkpoint
 from SJtools.copilot.command import (

@@ -11,7 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.copilot.policy import Policy
 from SJtools.copilot.batch_task import BatchTask
 from SJtools.copilot.checkpoint import Checkpoint, Rollout

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from SJtools.copilot.batch_task import BatchTask, Outcome
+from SJtools.copilot.batch_task import BatchTask, TickOutcome
 from SJtools.copilot.env import EPISODE_TICKS, spaces
 from SJtools.copilot.rewards import reward
 from SJtools.copilot.settings import EnvSettings, variations
@@ -54,7 +54,7 @@ class CopilotVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        self.outcomes: list[Outcome] = []
+        self.outcomes: list[TickOutcome] = []
         self.rewards = np.zeros(self.num_envs, np.float32)
         for task, members in zip(self.tasks, self._members, strict=True):
             action = self._actions[members]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from main.errors import InputError
-from modules.output.screen.sdl import pygame
+from main.support.errors import InputError
+from modules.display.sdl import pygame
 from SJtools.copilot.batch_task import BatchTask
 
 SIDE = 480

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from main.errors import InputError, Place, suggest
 from main.module import declared_params
 from main.params import Param
 from main.planning.graph import Graph
 from main.planning.node import Node, Role, value_of
-from main.yaml_file import Entry, parse_value
+from main.support.errors import InputError, Place, suggest
+from main.support.yaml_file import Entry, parse_value
 
 Values = dict[str, dict[str, Any]]
 """By node, then by parameter."""

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, Final
 
 from main.control import Control
-from main.errors import InputError, SynaptickError
 from main.live.parameters import LiveParameters
 from main.loop.journal import JournalReader
 from main.loop.memory import Memory
@@ -18,6 +17,7 @@ from main.module import Observer
 from main.planning.graph import Graph
 from main.ports import ValueIn
 from main.signals import ValueSpec
+from main.support.errors import InputError, SynaptickError
 from main.timer import COMMANDS
 
 MARKS: Final = ("note", "reject", "restore", "skip")

@@ -10,8 +10,8 @@ from time import perf_counter_ns
 from numpy.typing import NDArray
 
 from main.control import Control
-from main.errors import SynaptickError
 from main.loop.memory import ARRIVAL, DEADLINE, END, NUMBER, PAUSED, RELEASE, SLOT, Memory
+from main.support.errors import SynaptickError
 from main.timer import COMMANDS, Timer
 
 _LONGEST_SLEEP_NS = 100_000_000

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 from main.control import Control
 from main.loop.clock import MasterClock, Pace
-from main.loop.memory import Layout, Memory
-from main.loop.running import Outcome, essential_observers, explain, feeder, stepper
+from main.loop.memory import Memory, MemoryLayout
+from main.loop.running import ExecutorOutcome, essential_observers, explain, feeder, stepper
 from main.module import Observer
 from main.planning.graph import Graph
 from main.planning.node import Node, Role
@@ -47,11 +47,11 @@ class InlineExecutor:
     On the clock, recorders have a thread each, so that no tick waits for the disk.
     """
 
-    def __init__(self, graph: Graph, layout: Layout, pace: Pace) -> None:
+    def __init__(self, graph: Graph, layout: MemoryLayout, pace: Pace) -> None:
         self._graph = graph
         self._pace = pace
         self.memory = Memory(layout)
-        self.outcome = Outcome()
+        self.outcome = ExecutorOutcome()
         self._set_up: list[Node] = []
         self._background: list[threading.Thread] = []
         self._feeds: dict[str, tuple[Node, Callable[[], None]]] = {}

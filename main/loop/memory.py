@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.control import Control
-from main.errors import InputError
 from main.module import Module
 from main.planning.graph import Graph
 from main.planning.node import Role
 from main.ports import StreamIn, StreamOut, ValueIn, ValueOut
-from main.ring import Ring
 from main.signals import StreamSpec, ValueSpec
+from main.support.errors import InputError
+from main.support.ring import Ring
 
 MAX_BYTES = 4 << 30
 
@@ -35,7 +35,7 @@ _SPARE_STREAM_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
-class Layout:
+class MemoryLayout:
     """The plan of the block. Every process makes the same views from it."""
 
     record: np.dtype
@@ -52,7 +52,7 @@ class Layout:
     observers: int
 
     @classmethod
-    def of(cls, graph: Graph) -> "Layout":
+    def of(cls, graph: Graph) -> "MemoryLayout":
         timer = graph.timer
         backlog = max(_MIN_BACKLOG_TICKS, math.ceil(timer.buffer_s * 1e6 / timer.dt))
         ticks = backlog + 1 + math.ceil(min(timer.buffer_s, _RESCUE_MARGIN_S) * 1e6 / timer.dt)
@@ -104,7 +104,7 @@ class Layout:
 class Memory:
     """One process's views of the block."""
 
-    def __init__(self, layout: Layout, block: Any = None) -> None:
+    def __init__(self, layout: MemoryLayout, block: Any = None) -> None:
         """`block` is a zeroed buffer of `layout.nbytes`; by default a private one."""
         self.layout = layout
         self.block = np.zeros(layout.nbytes, np.uint8) if block is None else block

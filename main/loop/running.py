@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from time import perf_counter_ns
 from typing import Any
 
-from main.errors import InputError, SynaptickError
 from main.loop.commands import obeyer
 from main.loop.journal import JournalReader
 from main.loop.memory import NUMBER, PAUSED, SLOT, Memory
 from main.module import Module, Observer, Tick
 from main.planning.graph import Graph
 from main.planning.node import Role
+from main.support.errors import InputError, SynaptickError
 from main.timer import COMMANDS
 
 log = logging.getLogger("synaptick.session")
@@ -23,7 +23,7 @@ DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass
-class Outcome:
+class ExecutorOutcome:
     """What an executor has to say when the session is over."""
 
     failure: SynaptickError | None = None

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from main.errors import ForeignFileError, MismatchError, SynaptickError
 from main.messages import MESSAGES
 from main.module import Module, Observer
 from main.planning.model import Model
@@ -14,8 +13,9 @@ from main.planning.schedule import order_nodes
 from main.planning.wiring import Wiring
 from main.ports import Port, StreamOut
 from main.signals import Signal, Stage, StreamSpec, ValueSpec
+from main.support.errors import ForeignFileError, MismatchError, SynaptickError
+from main.support.yaml_file import locate
 from main.timer import Timer
-from main.yaml_file import locate
 
 MAX_UNASKED_RECORD_BYTES = 4096
 """A larger value is recorded only if a source writes it or an observer lists it."""

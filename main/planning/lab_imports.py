@@ -17,9 +17,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from main.brainflow_library import mend_brainflow
-from main.installation import IMPORT_ROOT
 from main.planning.local_imports import import_roots
+from main.support.brainflow_library import mend_brainflow
+from main.support.installation import IMPORT_ROOT
 
 _OUR_PACKAGES = ("main", "modules", "Offline_EEGNet", "SJtools", "scripts")
 _lab_folders: set[str] = set()

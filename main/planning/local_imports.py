@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterator
 from pathlib import Path
 
-from main.installation import IMPORT_ROOT
+from main.support.installation import IMPORT_ROOT
 
 _PACKAGE = "modules"
 

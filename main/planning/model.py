@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from main.errors import InputError, Place, Problems, suggest
 from main.planning.model_files import Variables, extended, find_model, read_extended
-from main.raspy import is_training_configuration, needs_import
-from main.schema import FirstProblems, Section, meant
+from main.planning.raspy_files import is_training_configuration, needs_import
 from main.session import MANIFEST
-from main.settings import split_settings
 from main.signals import ValueSpec
-from main.yaml_file import Entry, parse_value
+from main.support.errors import InputError, Place, Problems, suggest
+from main.support.schema import FirstProblems, YamlSection, meant
+from main.support.settings import split_settings
+from main.support.yaml_file import Entry, parse_value
 
 MAX_NODES = 256
 MAX_DIMENSIONS = 8
@@ -107,7 +107,7 @@ def load_model(name: str | Path | Entry, settings: Iterable[str] = ()) -> Model:
             f"{path} is a protocol, not a model. Run it with: "
             f"synaptick protocol {name} --subject ID"
         )
-    written = Section(tree, "a model", problems, _MODEL_KEYS + _PATH_KEYS)
+    written = YamlSection(tree, "a model", problems, _MODEL_KEYS + _PATH_KEYS)
     built_in = {"seed": Entry(0, tree.place), "subject": Entry(None, tree.place)}
     values = built_in | written.section("vars").entries
     overrides = _apply_settings(settings, values, problems)
@@ -115,9 +115,9 @@ def load_model(name: str | Path | Entry, settings: Iterable[str] = ()) -> Model:
         values["seed"] = Entry(secrets.randbits(32), values["seed"].place)
     variables = Variables(values, problems)
     body = {key: entry for key, entry in written.entries.items() if key != "vars"}
-    top = Section(variables.fill(Entry(body, tree.place)), "a model", problems)
+    top = YamlSection(variables.fill(Entry(body, tree.place)), "a model", problems)
     filled = Entry({name: variables.fill(values[name]) for name in built_in}, tree.place)
-    common = Section(filled, "'vars'", problems)
+    common = YamlSection(filled, "'vars'", problems)
     nodes, disabled = _read_nodes(top.section("modules"), problems)
     return Model(
         path=path,
@@ -156,7 +156,7 @@ def _apply_settings(
     return groups
 
 
-def _read_nodes(modules: Section, problems: Problems) -> tuple[dict[str, NodeConfig], set[str]]:
+def _read_nodes(modules: YamlSection, problems: Problems) -> tuple[dict[str, NodeConfig], set[str]]:
     if not modules.entries:
         problems.add(modules.place, "the model has no nodes. List them under 'modules'.")
     if len(modules.entries) > MAX_NODES:
@@ -165,7 +165,7 @@ def _read_nodes(modules: Section, problems: Problems) -> tuple[dict[str, NodeCon
     for name, entry in modules.entries.items():
         if not _NAME.fullmatch(name):
             problems.add(entry.place, f"name the node '{name}' with letters, digits, _ and - only.")
-        node = Section(entry, f"the node '{name}'", problems, _NODE_KEYS + _SCRIPT_KEYS)
+        node = YamlSection(entry, f"the node '{name}'", problems, _NODE_KEYS + _SCRIPT_KEYS)
         if not node.flag("enabled", True):
             disabled.add(name)
             continue
@@ -190,17 +190,17 @@ def _read_nodes(modules: Section, problems: Problems) -> tuple[dict[str, NodeCon
     return nodes, disabled
 
 
-def _read_connections(node: Section, key: str) -> Connections:
+def _read_connections(node: YamlSection, key: str) -> Connections:
     if not isinstance(node.get(key).value, dict):
         return node.names(key)
     ports = node.section(key)
     return {port: ports.text(port, port) for port in ports.entries}
 
 
-def _read_groups(groups: Section, problems: Problems) -> list[Group]:
+def _read_groups(groups: YamlSection, problems: Problems) -> list[Group]:
     found = []
     for name, entry in groups.entries.items():
-        group = Section(entry, f"the group '{name}'", problems, ("modules", "params"))
+        group = YamlSection(entry, f"the group '{name}'", problems, ("modules", "params"))
         nodes = None if name == EVERY_NODE else group.names("modules")
         if name != EVERY_NODE and group.get("modules").value is None:
             problems.add(
@@ -211,18 +211,18 @@ def _read_groups(groups: Section, problems: Problems) -> list[Group]:
     return found
 
 
-def _read_signals(signals: Section, problems: Problems) -> dict[str, Entry]:
+def _read_signals(signals: YamlSection, problems: Problems) -> dict[str, Entry]:
     found = {}
     for name, entry in signals.entries.items():
         problems_before = len(problems)
-        signal = Section(entry, f"the signal '{name}'", problems, ("shape", "dtype"))
+        signal = YamlSection(entry, f"the signal '{name}'", problems, ("shape", "dtype"))
         spec = ValueSpec(_read_shape(signal, problems), _read_dtype(signal, problems))
         reported = len(problems) > problems_before or signal.get("shape").reported
         found[name] = Entry(spec, entry.place, reported=reported)
     return found
 
 
-def _read_shape(signal: Section, problems: Problems) -> tuple[int, ...]:
+def _read_shape(signal: YamlSection, problems: Problems) -> tuple[int, ...]:
     entry = signal.get("shape")
     sizes = entry.plain()
     if isinstance(sizes, str) and len(sizes) < 200 and _SHAPE.fullmatch(sizes.strip()):
@@ -239,7 +239,7 @@ def _read_shape(signal: Section, problems: Problems) -> tuple[int, ...]:
     return (1,)
 
 
-def _read_dtype(signal: Section, problems: Problems) -> str:
+def _read_dtype(signal: YamlSection, problems: Problems) -> str:
     entry = signal.text("dtype", "")
     name = re.sub(r"^(np|numpy)\.", "", entry.value)
     if re.fullmatch(r"[<=|]?(b1|[iu][1248]|f[248]|c8|c16)", name) or name in _DTYPE_NAMES:

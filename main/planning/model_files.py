@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from main.errors import InputError, Place, Problems, suggest
-from main.locations import BUNDLED_MODELS, expand_home
-from main.yaml_file import MAX_BYTES, MAX_DEPTH, MAX_VALUES, Entry, read_yaml
+from main.support.errors import InputError, Place, Problems, suggest
+from main.support.locations import BUNDLED_MODELS, expand_home
+from main.support.yaml_file import MAX_BYTES, MAX_DEPTH, MAX_VALUES, Entry, read_yaml
 
 MAX_EXTENDS = 16
 MAX_VARIABLE_DEPTH = 16

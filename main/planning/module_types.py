@@ -14,8 +14,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType as PythonModule
 
-from main.errors import InputError, suggest
 from main.module import Module
+from main.support.errors import InputError, suggest
 
 ENTRY_POINT_GROUP = "synaptick.modules"
 _RUNTIME_TYPES = {"timer": "main.timer:Timer"}

@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError, Problems, suggest
 from main.module import Context, Module, Observer, Source, declared_params
 from main.params import AS_DEFAULT, REQUIRED, Param
 from main.planning.model import Model, NodeConfig
 from main.planning.module_types import ModuleType, describe, find_type
+from main.planning.raspy_files import STOCK_TYPES, is_experiment, needs_import
 from main.planning.script_module import ScriptModule
-from main.raspy import STOCK_TYPES, is_experiment, needs_import
-from main.schema import meant
+from main.support.errors import InputError, Problems, suggest
+from main.support.schema import meant
+from main.support.yaml_file import Entry, locate, parse_value, read_yaml
 from main.timer import Timer
-from main.yaml_file import Entry, locate, parse_value, read_yaml
 
 _TUPLE = re.compile(r"\([-+\w., ]*\)")
 

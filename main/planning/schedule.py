@@ -1,9 +1,9 @@
 """The order in which nodes run within a tick."""
 
-from main.errors import Place, suggest
 from main.planning.model import Model
 from main.planning.node import Node, Role
 from main.planning.wiring import Wiring
+from main.support.errors import Place, suggest
 
 
 class _Order:

@@ -8,12 +8,12 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
-from main.errors import InputError
 from main.module import Context, Module, Tick
 from main.planning.lab_imports import builtins_for
 from main.planning.model import NodeConfig
 from main.planning.module_types import allow_sibling_imports, script_part
 from main.ports import StreamIn, ValueIn
+from main.support.errors import InputError
 
 _PACKAGE = "modules"
 

@@ -3,16 +3,16 @@
 from collections import defaultdict
 from contextlib import suppress
 
-from main.errors import InputError, Place, Problems, suggest
 from main.module import declared_ports
 from main.planning.model import Connections, Model, NodeConfig
 from main.planning.module_types import find_type, registered_types
 from main.planning.node import Node, Role
 from main.planning.script_module import ScriptInput, ScriptModule
 from main.ports import Port, StreamIn, StreamOut, ValueIn, ValueOut
-from main.schema import meant
 from main.signals import Spec, StreamSpec, ValueSpec
-from main.yaml_file import Entry
+from main.support.errors import InputError, Place, Problems, suggest
+from main.support.schema import meant
+from main.support.yaml_file import Entry
 
 MAX_SIGNAL_BYTES = 256 << 20
 

@@ -11,7 +11,6 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from main.control import Control
-from main.errors import InputError, SynaptickError
 from main.loop.clock import Pace
 from main.loop.memory import Memory
 from main.loop.running import essential_observers, log
@@ -19,8 +18,9 @@ from main.planning.graph import Graph
 from main.planning.node import Node, Role
 from main.processes import launch
 from main.processes.pickling import pickle_module
-from main.processes.worker import Job, work
+from main.processes.worker import NodeJob, work
 from main.storage.session_log import LogRoute
+from main.support.errors import InputError, SynaptickError
 
 _STACK_DUMP_S = 0.1
 
@@ -86,7 +86,7 @@ def start_children(
     for node in graph.nodes:
         ours, theirs = launch.context.Pipe()
         inbox, wake_pipe = pipes[node.name]
-        job = Job(
+        job = NodeJob(
             name=node.name,
             role=node.role,
             type=node.type,

@@ -1,5 +1,5 @@
 """Imported first by the fork server, and by nothing else: it speeds up the imports that follow."""
 
-from main.garbage import collect_sparingly
+from main.support.garbage import collect_sparingly
 
 collect_sparingly()

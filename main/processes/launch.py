@@ -11,10 +11,10 @@ from importlib.machinery import PathFinder
 from types import ModuleType
 from typing import Any
 
-from main.installation import IMPORT_ROOT
-from main.locations import in_import_root
 from main.processes.handover import start_process
-from main.threads import limit_native_threads
+from main.support.installation import IMPORT_ROOT
+from main.support.locations import in_import_root
+from main.support.threads import limit_native_threads
 
 _LONGEST_SOCKET_FOLDER = 64
 _PACKAGES = ("main", "modules", "Offline_EEGNet", "SJtools", "scripts")

@@ -4,10 +4,9 @@ import time
 from collections.abc import Callable, Iterable
 
 from main.control import Control
-from main.errors import SynaptickError
 from main.loop.clock import Pace
-from main.loop.memory import Layout, Memory
-from main.loop.running import Outcome, log
+from main.loop.memory import Memory, MemoryLayout
+from main.loop.running import ExecutorOutcome, log
 from main.planning.graph import Graph
 from main.planning.node import Role
 from main.processes.children import Child, start_children
@@ -16,7 +15,8 @@ from main.processes.shared_block import shared_block
 from main.processes.wake import GO, waker
 from main.processes.watchdog import Watchdog
 from main.storage.session_log import LogRoute
-from main.system import wait_for_pipes
+from main.support.errors import SynaptickError
+from main.support.system import wait_for_pipes
 
 POLL_S = 0.1
 _RUNNING_POLL_S = 0.25
@@ -32,12 +32,12 @@ _DYING_S = 1.0
 class ProcessExecutor:
     """Runs in the parent, outside the loop: nothing that it does can delay a tick."""
 
-    def __init__(self, graph: Graph, layout: Layout, pace: Pace, route: LogRoute) -> None:
+    def __init__(self, graph: Graph, layout: MemoryLayout, pace: Pace, route: LogRoute) -> None:
         self._graph = graph
         self._pace = pace
         self._route = route
         self.memory = Memory(layout, shared_block(layout.nbytes))
-        self.outcome = Outcome()
+        self.outcome = ExecutorOutcome()
         self._children: list[Child] = []
         self._started = False
 

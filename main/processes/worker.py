@@ -19,7 +19,7 @@ from typing import Any, Literal
 from main.control import Control
 from main.loop.clock import MasterClock, Pace
 from main.loop.journal import TickFollower
-from main.loop.memory import Layout, Memory
+from main.loop.memory import Memory, MemoryLayout
 from main.loop.running import explain, feeder, stepper
 from main.module import Module, Observer
 from main.planning.module_types import ModuleType
@@ -27,7 +27,7 @@ from main.planning.node import Role
 from main.processes.cores import use_cores
 from main.processes.wake import COLLECT, GO, QUIT, listener, waker
 from main.storage.session_log import LogRoute, child_output
-from main.system import sharpen_waits
+from main.support.system import sharpen_waits
 from main.timer import Timer
 
 ORPHAN_GRACE_S = 3.0
@@ -39,7 +39,7 @@ Report = Literal["ready", "failed", "terminated", "done"]
 
 
 @dataclass
-class Job:
+class NodeJob:
     """All that a node's process is given."""
 
     name: str
@@ -51,7 +51,7 @@ class Job:
     cycle: int
     dt_us: int
     pace: Pace
-    layout: Layout
+    layout: MemoryLayout
     block: Any
     supervisor: Connection
     inbox: Connection
@@ -70,7 +70,7 @@ class _QuitError(Exception):
     """The supervisor, or its death, has ended the session in the middle of a tick."""
 
 
-def work(job: Job) -> None:
+def work(job: NodeJob) -> None:
     """The target of every node's process."""
     # A fork server has the environment of the day it started, not today's.
     os.environ.clear()
@@ -83,7 +83,7 @@ def work(job: Job) -> None:
 
 
 class _Worker:
-    def __init__(self, job: Job, on_orphaned: Callable[[], None]) -> None:
+    def __init__(self, job: NodeJob, on_orphaned: Callable[[], None]) -> None:
         self._job = job
         self._on_orphaned = on_orphaned
         self._memory = Memory(job.layout, job.block)

@@ -8,9 +8,9 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
-from main.binfile import CHUNK_BYTES
 from main.session import MANIFEST, Session
-from main.session_format import (
+from main.support.binfile import CHUNK_BYTES
+from main.support.session_format import (
     CHECKSUMS,
     RECORDS,
     STREAMS,

@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from main.errors import InputError
-from main.locations import create_numbered
 from main.session import LOGFILE
-from main.system import flush_to_drive
+from main.support.errors import InputError
+from main.support.locations import create_numbered
+from main.support.system import flush_to_drive
 
 _CHUNK_BYTES = 1 << 20
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from main.module import Context, Source, Tick
 from main.ports import StreamOut, ValueOut
 from main.session import Session, open_files
-from main.session_format import STREAMS, TASK, step_field
 from main.signals import Spec, StreamSpec
+from main.support.session_format import STREAMS, TASK, step_field
 
 _BLOCK_BYTES = 1 << 20
 

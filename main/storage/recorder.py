@@ -7,7 +7,7 @@ from main.module import Observer
 
 
 class Recorder(Observer, ABC):
-    """Writes every tick to the files that main/session_format.py names.
+    """Writes every tick to the files that main/support/session_format.py names.
 
     Its `facts` go into session.json, and must give `STREAMS`, `RECORDS` and `CHECKSUMS`.
     """

@@ -14,7 +14,7 @@ from main.planning.module_types import script_part
 from main.planning.node import Node, Role
 from main.planning.script_module import ScriptModule
 from main.session import MANIFEST
-from main.yaml_file import format_yaml, locate
+from main.support.yaml_file import format_yaml, locate
 
 
 def save_resolved_model(graph: Graph, folder: Path) -> None:

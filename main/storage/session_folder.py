@@ -13,15 +13,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
-from main.errors import InputError
-from main.locations import OUTPUT_ROOT, create_numbered, require_unused, timestamped
 from main.planning.graph import Graph
 from main.session import FORMAT, FORMAT_VERSION, LOGFILE, MANIFEST
-from main.session_format import STREAMS, TASK, TIMING, file_of
 from main.signals import spec_to_json
-from main.storage.atomic import replacing
 from main.storage.folder_keeper import FolderKeeper
 from main.storage.resolved_model import save_resolved_model
+from main.support.atomic import replacing
+from main.support.errors import InputError
+from main.support.locations import OUTPUT_ROOT, create_numbered, require_unused, timestamped
+from main.support.session_format import STREAMS, TASK, TIMING, file_of
 
 _RESERVE_BYTES = 256 << 10
 _PACKAGES = ("synaptick", "numpy", "scipy", "numba", "llvmlite")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from main.run import RunResult
 from main.session import Session
-from main.session_format import EEG, TASK, TIMING
+from main.support.session_format import EEG, TASK, TIMING
 from modules.analysis.streams import session_seconds, tick_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW

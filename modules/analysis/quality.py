@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from main.session_format import EEG, RAW_FIELD
+from main.support.session_format import EEG, RAW_FIELD
 from modules.acquisition.openbci.electrode_report import (
     FLAT_UV,
     MAINS_HZ,
@@ -15,7 +15,7 @@ from modules.acquisition.openbci.electrode_report import (
     RAILED,
     Electrode,
 )
-from modules.acquisition.signal_check import RAIL_UV
+from modules.quality.signal_check import RAIL_UV
 
 WINDOW_S = 2.0
 FAULTS = ("railed", "flat", "noisy")

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from main.session import Session
-from main.session_format import EEG, TASK
 from main.storage.comparison import find_damage
+from main.support.session_format import EEG, TASK
 from modules.analysis.headline import figure, list_marks, problems, summarize
 from modules.analysis.streams import continuity, label_counts, outage_seconds, stream_rates
 from modules.analysis.timing import timing_of

@@ -6,7 +6,7 @@ from main.session import Session
 from modules.analysis.physiology import FEWEST_TRIALS, Physiology, measure_physiology
 from modules.analysis.trial_spectra import TrialSource
 from modules.labels import LABELS
-from modules.recordings.labeled import Trial, longest_parts
+from modules.recordings.labeled import CuedTrial, longest_parts
 from modules.recordings.session.events import intention_events, trial_starts
 from modules.recordings.session.read import SessionEeg
 
@@ -29,7 +29,7 @@ def _source(session: Session) -> tuple[TrialSource, tuple[str, ...], int]:
     events, rate_hz = eeg.events(), eeg.rate_hz
     intended = intention_events(session, eeg.positions, rate_hz)
     trials = [
-        Trial(name, round(onset_s * rate_hz), round((onset_s + duration_s) * rate_hz))
+        CuedTrial(name, round(onset_s * rate_hz), round((onset_s + duration_s) * rate_hz))
         for name, onset_s, duration_s in (events if intended is None else intended)
         if name in LABELS
     ]

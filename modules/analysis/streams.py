@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from main.session_format import EEG, TASK, TIMING
-from modules.acquisition.signal_check import WATCHED_KEY, all_dead
+from main.support.session_format import EEG, TASK, TIMING
 from modules.labels import REST, Cue, GameState
+from modules.quality.signal_check import WATCHED_KEY, all_dead
 from modules.recordings.session.marks import message_streams
 from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
 from modules.recordings.session.task import RecordedTask

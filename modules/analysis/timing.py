@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from main.session_format import TASK, TIMING
+from main.support.session_format import TASK, TIMING
 from main.timer import TICK_TIME
 
 TIMER = "timer"

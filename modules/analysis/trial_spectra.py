@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from modules.labels import LABELS
-from modules.recordings.labeled import Trial
+from modules.recordings.labeled import CuedTrial
 from modules.recordings.recording import Event
 
 WINDOW_S, STEP_S = 1.0, 0.25
@@ -40,7 +40,7 @@ class TrialSource:
     """Gives samples `start` to `stop` as (samples, channels), in microvolts."""
     length: int
     rate_hz: float
-    trials: Sequence[Trial]
+    trials: Sequence[CuedTrial]
     events: Sequence[Event]
     """No window that meets a bad one is used."""
 

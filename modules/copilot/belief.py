@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from modules.copilot.bayes import heading_log_likelihood
 from modules.copilot.evidence import activity, first_memory, remove_bias
-from modules.copilot.scene import Scene, choices, reach
+from modules.copilot.scene import TaskRules, choices, reach
 from modules.kernel import kernel
 
 OBSERVATION_S = 0.8
@@ -48,7 +48,7 @@ class Belief:
         How far each user is taken to be steering, from 0 to 1.
     """
 
-    def __init__(self, scene: Scene, batch: int = 1) -> None:
+    def __init__(self, scene: TaskRules, batch: int = 1) -> None:
         positions = scene.layout.positions
         self.shares = np.full((batch, len(positions)), 1 / len(positions))
         self.trial_s, self.active = np.zeros(batch), np.zeros(batch)

@@ -9,7 +9,7 @@ from modules.copilot.guide import DEFAULT_SURENESS
 from modules.copilot.layout import TargetLayout
 from modules.copilot.pilot import BayesPilot, GuidePilot, Pilot, PolicyPilot
 from modules.copilot.policy import BUNDLED_POLICIES, Policy, policies_in
-from modules.copilot.scene import Scene
+from modules.copilot.scene import TaskRules
 from modules.decoding.kalman_state import DEFAULT_GAIN
 from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASSES
@@ -143,7 +143,9 @@ class Copilot(Module):
             return PolicyPilot(policy, self.strength)
         if not waiting:
             return BayesPilot(self._layout, self.context.dt, self.strength)
-        scene = Scene.of(self.decoded_pos.spec.info, self._origin.classes if self._origin else ())
+        scene = TaskRules.of(
+            self.decoded_pos.spec.info, self._origin.classes if self._origin else ()
+        )
         return GuidePilot(scene, self.sureness, self.strength, policy)
 
     def step(self, tick: Tick) -> None:

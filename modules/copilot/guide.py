@@ -17,7 +17,7 @@ from modules.copilot.places import (
     target_under,
     waiting_places,
 )
-from modules.copilot.scene import Scene, reach
+from modules.copilot.scene import TaskRules, reach
 from modules.kernel import kernel
 
 DEFAULT_SURENESS = 0.85
@@ -60,7 +60,11 @@ class Guide:
     """
 
     def __init__(
-        self, scene: Scene, sureness: float = DEFAULT_SURENESS, batch: int = 1, strength: float = 1
+        self,
+        scene: TaskRules,
+        sureness: float = DEFAULT_SURENESS,
+        batch: int = 1,
+        strength: float = 1,
     ) -> None:
         self.belief = Belief(scene, batch)
         self.chosen = np.full(batch, -1)

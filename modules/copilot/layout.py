@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from main.stored_json import Number, StoredAs
+from main.support.stored_json import Number, StoredAs
 from modules.task.targets import CENTER, Point
 
 _SAME_PLACE = 1e-3

@@ -12,7 +12,7 @@ from modules.copilot.guide import ACTIONS, Guide
 from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner
-from modules.copilot.scene import Scene
+from modules.copilot.scene import TaskRules
 from modules.task.targets import CENTER, Point, moved
 
 BAYES_DT_S, BAYES_GAIN = 0.05, 0.015
@@ -109,7 +109,7 @@ class GuidePilot:
     """Waits until it is sure. A `policy` adjusts it every `dt_s` of its own; none is `bayes`."""
 
     def __init__(
-        self, scene: Scene, sureness: float, strength: float, policy: Policy | None = None
+        self, scene: TaskRules, sureness: float, strength: float, policy: Policy | None = None
     ) -> None:
         self._guide, spare = Guide(scene, sureness, 1, strength), Guide(scene)
         self._runner = PolicyRunner(policy) if policy else None

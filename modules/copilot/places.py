@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.copilot.scene import Scene, choices, reach
+from modules.copilot.scene import TaskRules, choices, reach
 from modules.kernel import kernel
 from modules.task.targets import WORKSPACE_EDGE
 
@@ -20,7 +20,7 @@ DISTANCE_COST = 0.1
 _GRID = 0.1
 
 
-def waiting_places(scene: Scene) -> tuple[NDArray, NDArray, NDArray]:
+def waiting_places(scene: TaskRules) -> tuple[NDArray, NDArray, NDArray]:
     """The places (places, 2), and at each, for each goal, what is decoded and what that costs.
 
     What is decoded (places, goals, 4) is the chance of each class. The cost (places, goals) is its

@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
-from main.locations import DEMO_DATA
-from main.stored_json import Flag, JsonFormat, Strict
+from main.support.errors import InputError
+from main.support.locations import DEMO_DATA
+from main.support.npz import read_npz, write_npz
+from main.support.stored_json import Flag, JsonFormat, Strict
 from modules.copilot import actions, guide
 from modules.copilot.layout import StoredLayout, TargetLayout
-from modules.npz import read_npz, write_npz
 
 SPEC_FILE, WEIGHTS_FILE = "policy.json", "weights.npz"
 BUNDLED_POLICIES = DEMO_DATA / "copilot"

@@ -20,7 +20,7 @@ ARRIVAL_DISTANCE = 0.04
 
 
 @dataclass(frozen=True)
-class Scene:
+class TaskRules:
     """The rules that hold in every trial. None of them tells which target is cued."""
 
     layout: TargetLayout
@@ -33,7 +33,7 @@ class Scene:
     """The directions that the decoder knows. With none, the velocity is the only evidence."""
 
     @classmethod
-    def of(cls, info: Mapping[str, Any], classes: tuple[str, ...]) -> "Scene":
+    def of(cls, info: Mapping[str, Any], classes: tuple[str, ...]) -> "TaskRules":
         """From the `info` of a task's `decoded_pos`. What it leaves out has the default."""
         layout = TargetLayout.of(info["targets"])
         # Targets of unknown size must leave room between them and at the centre.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.symmetric import product, transposed
 from modules.kernel import kernel
 

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, SynaptickError
-from main.storage.atomic import replacing
-from main.stored_json import Count, Flag, JsonFormat, Number
+from main.support.atomic import replacing
+from main.support.errors import InputError, SynaptickError
+from main.support.npz import read_npz, write_npz
+from main.support.stored_json import Count, Flag, JsonFormat, Number
 from modules.channels import channel_key
 from modules.decoding.kalman_state import DECODER_KEY, DEFAULT_GAIN, owned_by
 from modules.decoding.methods import Weights, find_method
@@ -25,7 +26,6 @@ from modules.decoding.session_rms import NoStatistics
 from modules.decoding.welford import ChannelStatistics
 from modules.filtering.iir import FilterSettings, StoredFilter
 from modules.labels import CLASSES
-from modules.npz import read_npz, write_npz
 
 DESCRIPTION_FILE, WEIGHTS_FILE, KALMAN_FILE = FILES = ("decoder.json", "weights.npz", "kf.npz")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.weight_arrays import LayerWeights
 from modules.kernel import kernel
 

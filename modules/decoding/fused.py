@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.symmetric import product
 from modules.decoding.tangent import Tangent, TangentWeights

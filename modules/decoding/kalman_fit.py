@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_state import STATE_SIZE, VELOCITIES, KalmanArrays, transition
 from modules.labels import CLASSES, LABELS

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
-from main.format_version import VERSION_KEY, check_version
-from modules.npz import read_npz, write_npz
+from main.support.errors import InputError
+from main.support.format_version import VERSION_KEY, check_version
+from main.support.npz import read_npz, write_npz
 
 FORMAT_VERSION = 1
 

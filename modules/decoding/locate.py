@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError
-from main.locations import DEMO_DATA, OUTPUT_ROOT
 from main.params import REQUIRED, param
+from main.support.errors import InputError
+from main.support.locations import DEMO_DATA, OUTPUT_ROOT
 from modules.decoding.bundle import DESCRIPTION_FILE, FILES, HOW_TO_TRAIN, DecoderBundle
 
 TRAINED_MODELS = OUTPUT_ROOT / "trained_models"

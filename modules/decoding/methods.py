@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, import_extra
+from main.support.errors import InputError, import_extra
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.lda import Lda, LdaWeights
@@ -75,7 +75,7 @@ DEFAULT_METHOD, METHOD_WITHOUT_EXTRA = "eegnet_tangent", "tangent"
 METHODS = {
     "eegnet_tangent": Method(
         title="EEGNet + tangent space",
-        fit="Offline_EEGNet.fused_fit:fit_fused",
+        fit="Offline_EEGNet.methods.eegnet_tangent:fit_fused",
         weights=FusedWeights,
         run=Fused,
         output="probabilities",
@@ -89,7 +89,7 @@ METHODS = {
     ),
     "tangent": Method(
         title="Filter-bank tangent space",
-        fit="Offline_EEGNet.tangent_fit:fit_tangent",
+        fit="Offline_EEGNet.methods.tangent:fit_tangent",
         weights=TangentWeights,
         run=Tangent,
         output="probabilities",
@@ -112,7 +112,7 @@ METHODS = {
     ),
     "csp_lda": Method(
         title="CSP + LDA",
-        fit="Offline_EEGNet.csp_lda:fit_csp_lda",
+        fit="Offline_EEGNet.methods.csp_lda:fit_csp_lda",
         weights=LdaWeights,
         run=Lda,
         output="probabilities",
@@ -121,7 +121,7 @@ METHODS = {
     ),
     "robust_csp_lda": Method(
         title="Robust CSP + LDA",
-        fit="Offline_EEGNet.csp_lda:fit_robust_csp_lda",
+        fit="Offline_EEGNet.methods.csp_lda:fit_robust_csp_lda",
         weights=LdaWeights,
         run=Lda,
         output="probabilities",

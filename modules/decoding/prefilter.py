@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.alignment import Alignment
 from modules.decoding.alignment_model import AlignmentModel
 from modules.filtering.affine import Affine, SpatialFilter

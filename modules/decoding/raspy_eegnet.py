@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.eegnet import EEGNet, EEGNetWeights, add_products, padded
 from modules.kernel import kernel
 

@@ -6,8 +6,8 @@ import shlex
 import subprocess
 from pathlib import Path
 
-from main.errors import ForeignFileError
-from main.locations import OUTPUT_ROOT
+from main.support.errors import ForeignFileError
+from main.support.locations import OUTPUT_ROOT
 
 CONFIG_FILE, RESULTS_FILE = "config.yaml", "results.csv"
 _FOLD = re.compile(r"0|[1-9][0-9]{0,5}")

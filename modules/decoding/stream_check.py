@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from main.errors import MismatchError
 from main.signals import Stage
+from main.support.errors import MismatchError
 from modules.filtering.iir import BAND_PASS, FilterSettings
 from modules.filtering.spatial import SPATIAL_FILTER
 

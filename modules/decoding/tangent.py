@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.bands import MOST_COMPONENTS, band_covariance, check_bands, fourier_basis
 from modules.decoding.symmetric import compose, decompose, inner, product
 from modules.decoding.weight_arrays import WeightArrays

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.fingerprint import Fingerprint
 
 

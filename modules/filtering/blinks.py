@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal, stats
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.channels import eye_channels_in, match_channels
 
 _BAND_HZ = (1.0, 10.0)

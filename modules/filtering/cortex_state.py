@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from main.errors import InputError
-from main.stored_json import Count, JsonFormat
+from main.support.errors import InputError
+from main.support.stored_json import Count, JsonFormat
 from modules.filtering.iir import StoredFilter
 from modules.filtering.spatial import MAX_CHANNELS, SpatialState
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 
 _RIDGE = 1e-6
 _FLAT = 1e-12

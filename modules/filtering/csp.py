@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.covariance import (
     Moments,
     as_epochs,

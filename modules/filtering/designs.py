@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from main.storage.atomic import replacing
+from main.support.atomic import replacing
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 

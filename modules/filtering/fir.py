@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.designs import designed
 from modules.kernel import kernel
 

@@ -10,7 +10,7 @@ from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.blinks import blink_components
 from modules.filtering.spatial import SpatialState
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from main.errors import InputError
 from main.signals import Stage
-from main.stored_json import StoredAs
+from main.support.errors import InputError
+from main.support.stored_json import StoredAs
 from modules.filtering.designs import designed
 from modules.kernel import kernel
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.covariance import (
     Moments,
     as_epochs,

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
 from main.signals import Stage
+from main.support.errors import InputError
 from modules.channels import match_channels
 from modules.filtering.affine import Affine
 from modules.filtering.iir import FilterSettings

@@ -1,1 +1,1 @@
-"""Observers that take finished ticks to disk, screen and network."""
+"""Observers that take finished ticks to the disk and the network."""

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from main.api import Observer, StreamIn, param
 from main.batch import Batch
-from main.binfile import BinWriter, Header, bytes_of, read_bin
 from main.loop.memory import Memory
-from main.session_format import CHECKSUMS, EEG, RECORDS, SAMPLE_INDEX, STREAMS, file_of
 from main.storage.recorder import Recorder
+from main.support.binfile import BinWriter, Header, bytes_of, read_bin
+from main.support.session_format import CHECKSUMS, EEG, RECORDS, SAMPLE_INDEX, STREAMS, file_of
 from modules.output.rescue import complete_files
 from modules.output.tables import SessionTables
 

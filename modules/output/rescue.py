@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.batch import Batch
-from main.binfile import BinFile, read_bin
-from main.errors import SynaptickError
 from main.loop.journal import ticks_held
 from main.loop.memory import Memory
-from main.session_format import TASK, TIMING, file_of
-from main.system import flush_to_drive
+from main.support.binfile import BinFile, read_bin
+from main.support.errors import SynaptickError
+from main.support.session_format import TASK, TIMING, file_of
+from main.support.system import flush_to_drive
 from modules.output.tables import SessionTables
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from main.api import Context, InputError, StreamIn, StreamSpec, SynaptickError
 from main.batch import Batch
-from main.session_format import (
+from main.support.session_format import (
     EEG,
     EEG_STEP,
     FILTERED_FIELD,

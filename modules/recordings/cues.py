@@ -12,7 +12,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.labels import LABELS
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, MARKER_PREFIX, REJECTED, Event, Recording
@@ -35,7 +35,7 @@ _MARKS_SHOWN = 20
 _CHARACTERS_SHOWN = 80
 
 
-class Trial(NamedTuple):
+class CuedTrial(NamedTuple):
     """Samples `start` (the cue) to `stop` (exclusive), with one of `LABELS`."""
 
     label: str
@@ -48,7 +48,7 @@ def find_trials(
     events: Mapping[str, str],
     trial_s: float | None = None,
     notes: list[str] | None = None,
-) -> tuple[Trial, ...]:
+) -> tuple[CuedTrial, ...]:
     """The trials that `events` (mark to label) names. A pulse or an instant lasts to the next mark.
 
     With `trial_s`, each lasts that long whatever its duration and the marks inside it, unless a
@@ -71,7 +71,7 @@ def find_trials(
 
 def _trials_of_events(
     recording: Recording, events: Mapping[str, str], trial_s: float | None, notes: list[str]
-) -> tuple[Trial, ...]:
+) -> tuple[CuedTrial, ...]:
     # Where another program's markers give the cues, those of our own task were not followed.
     by_markers = has_markers(events)
     labels = _labels(recording, events, notes)
@@ -106,7 +106,7 @@ def _trials_of_events(
             pulses |= cue.duration_s > 0
         start = max(0, round(cue.onset_s * recording.rate_hz))
         stop = round(min(end_s, recording.duration_s) * recording.rate_hz)
-        trials.append(Trial(label, start, stop))
+        trials.append(CuedTrial(label, start, stop))
     if open_ended and (pulses or median(open_ended) > _USUAL_TRIAL_S):
         notes.append(
             "The marks say only when trials begin, so each was taken to last until the next mark, "
@@ -117,13 +117,15 @@ def _trials_of_events(
     return kept
 
 
-def cut_into_trials(recording: Recording, label: str, trial_s: float | None) -> tuple[Trial, ...]:
+def cut_into_trials(
+    recording: Recording, label: str, trial_s: float | None
+) -> tuple[CuedTrial, ...]:
     """All of a recording as trials of one class, none of which crosses a break."""
     rows, rate_hz = len(recording.samples), recording.rate_hz
     size = max(1, round((trial_s or PIECE_S) * rate_hz))
     breaks = (round(event.onset_s * rate_hz) for event in recording.events if event.name == BREAK)
     trials = [
-        Trial(label, start, min(start + size, end))
+        CuedTrial(label, start, min(start + size, end))
         for first, end in pairwise(sorted({0, rows, *(row for row in breaks if 0 < row < rows)}))
         for start in range(first, end, size)
         if start == first or 3 * (end - start) >= 2 * size
@@ -175,7 +177,7 @@ def _zero_cues(
             yield Event(zero.name, zero.onset_s + taken_s, zero.duration_s - taken_s)
 
 
-def _not_rejected(recording: Recording, trials: Sequence[Trial]) -> tuple[Trial, ...]:
+def _not_rejected(recording: Recording, trials: Sequence[CuedTrial]) -> tuple[CuedTrial, ...]:
     rejected = [_span(e, recording.rate_hz) for e in recording.events if e.name == REJECTED]
     return tuple(t for t in trials if t.start < t.stop and not any(t.start in r for r in rejected))
 

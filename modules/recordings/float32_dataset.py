@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, Problems
-from main.schema import FirstProblems, Section
-from main.yaml_file import Entry, format_yaml, read_yaml
+from main.support.errors import InputError, Problems
+from main.support.schema import FirstProblems, YamlSection
+from main.support.yaml_file import Entry, format_yaml, read_yaml
 from modules.recordings.options import MAX_RATE_HZ
 
 SUFFIX = ".float32"
@@ -24,7 +24,7 @@ _RUN = re.compile(r"\s*([0-9]{1,9})\s*[xX\u00d7]\s*([0-9]{1,9})\s*")
 
 
 @dataclass(frozen=True)
-class Layout:
+class DatasetLayout:
     """What a file of bare samples cannot say of itself."""
 
     channels: int = 64
@@ -43,7 +43,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class DatasetFile:
     """One file of a data set."""
 
     path: Path
@@ -55,8 +55,8 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Float32Dataset:
-    layout: Layout
-    parts: tuple[Part, ...]
+    layout: DatasetLayout
+    parts: tuple[DatasetFile, ...]
 
 
 def is_float32_dataset(path: Path) -> bool:
@@ -90,17 +90,19 @@ def read_dataset(
     given = {"channels": channels, "rate_hz": rate_hz, "window_length": window_length}
     told = {name: value for name, value in given.items() if value is not None}
     if not path.is_dir() and path.name != SPEC:
-        layout = Layout(**told)  # type: ignore[arg-type]
+        layout = DatasetLayout(**told)  # type: ignore[arg-type]
         _require_size(path, [path])
-        return Float32Dataset(layout, (Part(path, _read_samples(path, layout.channels)),))
+        return Float32Dataset(layout, (DatasetFile(path, _read_samples(path, layout.channels)),))
     spec = path / SPEC if path.is_dir() else path
     layout, listed = _read_spec(spec, told)
     _require_size(spec, [file for file, _ in listed])
-    parts = (Part(file, _read_samples(file, layout.channels), labels) for file, labels in listed)
+    parts = (
+        DatasetFile(file, _read_samples(file, layout.channels), labels) for file, labels in listed
+    )
     return Float32Dataset(layout, tuple(parts))
 
 
-def write_dataset(folder: Path, samples: NDArray, layout: Layout) -> Path:
+def write_dataset(folder: Path, samples: NDArray, layout: DatasetLayout) -> Path:
     """Write (samples, channels) and their `spec.yaml` into `folder`. Gives the samples' file."""
     file = folder / f"data{SUFFIX}"
     spec = {
@@ -144,10 +146,10 @@ def _read_samples(path: Path, channels: int) -> NDArray[np.float32]:
 
 def _read_spec(
     spec: Path, told: dict[str, float]
-) -> tuple[Layout, list[tuple[Path, NDArray[np.int64] | None]]]:
+) -> tuple[DatasetLayout, list[tuple[Path, NDArray[np.int64] | None]]]:
     """Keys that we do not use are allowed, since CORTEX writes many."""
     problems = FirstProblems()
-    tree = Section(read_yaml(spec, problems), SPEC, problems)
+    tree = YamlSection(read_yaml(spec, problems), SPEC, problems)
     stated = _stated_layout(tree.section("format"), problems)
     items = tree.get("recordings")
     if not items.value:
@@ -162,12 +164,12 @@ def _read_spec(
     listed = [_listed_file(spec.parent, item, problems) for item in entries]
     problems.raise_if_any()
     try:
-        return Layout(**stated), listed  # type: ignore[arg-type]
+        return DatasetLayout(**stated), listed  # type: ignore[arg-type]
     except InputError as error:
         raise InputError(f"{tree.get('format').place}: {error}") from error
 
 
-def _stated_layout(form: Section, problems: Problems) -> dict[str, float]:
+def _stated_layout(form: YamlSection, problems: Problems) -> dict[str, float]:
     # Without these two, a misspelt key would silently scramble the channels or the spectrum.
     for key in ("channels", "sample_rate_hz"):
         if form.get(key).value is None:
@@ -193,7 +195,7 @@ def _listed_file(
 ) -> tuple[Path, NDArray[np.int64] | None]:
     if not isinstance(item.value, dict):
         item = Entry({"path": item}, item.place)
-    keys = Section(item, "a recording", problems)
+    keys = YamlSection(item, "a recording", problems)
     if not (name := keys.text("path", "").value.strip()):
         problems.add(item.place, "a recording has no 'path'. Add it.")
     labels, pattern = None, keys.get("label_pattern")

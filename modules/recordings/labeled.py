@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from main.errors import InputError, Problems
+from main.support.errors import InputError, Problems
 from modules.labels import REST
-from modules.recordings.cues import Trial, cut_into_trials, find_trials, has_markers
+from modules.recordings.cues import CuedTrial, cut_into_trials, find_trials, has_markers
 from modules.recordings.fingerprint import Fingerprint
 from modules.recordings.reader import (
     checked_recording,
@@ -21,8 +21,8 @@ from modules.recordings.session.read import is_session_recording, read_task
 
 __all__ = [
     "FILE_PER_CLASS",
+    "CuedTrial",
     "LabeledRecording",
-    "Trial",
     "find_trials",
     "load_labeled",
     "longest_parts",
@@ -41,7 +41,7 @@ class LabeledRecording:
     """A recording with its trials in order of time, those of rest included."""
 
     recording: Recording
-    trials: tuple[Trial, ...]
+    trials: tuple[CuedTrial, ...]
     fold: int | None = None
     groups: tuple[int, ...] | None = None
     """A number for each of `trials`. Those that share one are parts of one trial of a task."""
@@ -126,7 +126,9 @@ def _label(recording: Recording, listed: ListedRecording) -> LabeledRecording:
     return LabeledRecording(recording, trials, listed.fold, tuple(groups.tolist()))
 
 
-def _early_parts(parts: Sequence[Trial], starts: list[int], samples: float) -> tuple[Trial, ...]:
+def _early_parts(
+    parts: Sequence[CuedTrial], starts: list[int], samples: float
+) -> tuple[CuedTrial, ...]:
     """What lies within `samples` of the start of a task's trial. No intention is made longer."""
     cues = [0, *starts]
     limits = (cues[bisect_right(starts, part.start)] + round(samples) for part in parts)
@@ -134,7 +136,7 @@ def _early_parts(parts: Sequence[Trial], starts: list[int], samples: float) -> t
     return tuple(part for part in cut if part.start < part.stop)
 
 
-def longest_parts(parts: Sequence[Trial], groups: Sequence[int]) -> list[Trial]:
+def longest_parts(parts: Sequence[CuedTrial], groups: Sequence[int]) -> list[CuedTrial]:
     """One part for each trial of a task, and one for its rest, so that they are independent."""
     by_length = sorted(zip(groups, parts, strict=True), key=lambda p: p[1].stop - p[1].start)
     longest = {(group, part.label == REST): part for group, part in by_length}

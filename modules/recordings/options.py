@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from main.errors import Place, Problems
-from main.settings import option_entries
-from main.yaml_file import Entry
+from main.support.errors import Place, Problems
+from main.support.settings import option_entries
+from main.support.yaml_file import Entry
 from modules.recordings.recording import ReadOptions
 from modules.units import plain_unit
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from main.errors import InputError
 from main.session import LOGFILE
+from main.support.errors import InputError
 from modules.channels import channel_key, match_channels
 from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
 from modules.recordings.formats.through_mne import from_raw

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby, islice
 from pathlib import Path
 
-from main.choices import choices
-from main.errors import InputError, Place, Problems, suggest
-from main.locations import expand_home
-from main.yaml_file import Entry, locate
+from main.support.choices import choices
+from main.support.errors import InputError, Place, Problems, suggest
+from main.support.locations import expand_home
+from main.support.yaml_file import Entry, locate
 from modules.channels import channel_key
 from modules.labels import LABELS
 from modules.recordings.formats import bids, brainvision, eeglab

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from main.errors import InputError
-from modules.recordings.float32_dataset import MAX_BYTES, SAMPLE_TYPE, Layout
+from main.support.errors import InputError
+from modules.recordings.float32_dataset import MAX_BYTES, SAMPLE_TYPE, DatasetLayout
 
 MAX_SAMPLES = 1 << 24
 
@@ -15,8 +15,8 @@ class SignalOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    rate_hz: float = Layout.rate_hz
-    window_length: int = Layout.window_length
+    rate_hz: float = DatasetLayout.rate_hz
+    window_length: int = DatasetLayout.window_length
     amplitude_uv: float = Field(50.0, gt=0, le=1e6)
     frequency_hz: float = Field(10.0, gt=0)
     seed: int = Field(0, ge=0, lt=2**32)
@@ -30,7 +30,7 @@ class SignalOptions(BaseModel):
         return sine_wave(samples, channels, self.amplitude_uv, self.rate_hz / self.frequency_hz)
 
 
-def sample_count(duration_s: float, layout: Layout) -> int:
+def sample_count(duration_s: float, layout: DatasetLayout) -> int:
     """Refuses a duration that gives no signal, or more than a data set may hold."""
     most = min(MAX_SAMPLES, MAX_BYTES // (layout.channels * SAMPLE_TYPE.itemsize))
     if not 2 <= duration_s * layout.rate_hz <= most:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
 
-from main.errors import InputError, suggest
 from main.signals import ValueSpec
+from main.support.errors import InputError, suggest
 from modules.labels import OUTCOME_NAMES, REST, TRIAL_ENDINGS, Cue, GameState
 from modules.task.drawing import PARTS, Part, Shape
 from modules.task.measures import PAIRED, Score

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.labels import TRIAL_ENDINGS, GameState
 from modules.task.reach import Reach, measure_reach, ratio
 from modules.task.targets import CENTER, Point

@@ -7,7 +7,7 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.labels import Cue
 
 Point = tuple[float, float]

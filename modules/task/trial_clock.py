@@ -1,6 +1,6 @@
 """The rules of time in a trial: hold to select, and the time-out."""
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.labels import GameState
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from main.run import RunOptions
 from scripts.benchmarks.survey import scratch_session
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 SHIFT_AT_MIN = 5
 MINUTES_AFTER = 5

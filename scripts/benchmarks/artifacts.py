@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import SynaptickError
 from main.run import RunOptions, run_session
+from main.support.errors import SynaptickError
 from scripts.benchmarks.survey import print_row, scratch_session
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 AT_S = 60
 """When the artifact begins, in a calibration or in the closed loop."""

@@ -8,7 +8,7 @@ from scripts.benchmarks.chains import bare_pipes, run_in_new_interpreter
 from scripts.benchmarks.chains.ours import record_chain
 from scripts.benchmarks.comparison import require_same
 from scripts.benchmarks.survey import print_row
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 
 def measure(modules: int, ticks: int, dt_us: int) -> dict[str, float]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_info
 
-from main.errors import SynaptickError
+from main.support.errors import SynaptickError
 
 OURS = "synaptick"
 _TURN_S = 0.005

@@ -16,10 +16,10 @@ from typing import Any
 
 import aiohttp
 
-from main.errors import SynaptickError, import_extra
+from main.support.errors import SynaptickError, import_extra
 from modules.channels import OPENBCI_CHANNELS
 from scripts.benchmarks.survey import print_row
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 _SETTLE_S = 3.0
 _FLOODERS = 4
@@ -121,9 +121,9 @@ def _run(client: Any, *arguments: Any) -> Any:
 
 def measure(case: Case, seconds: float) -> list[str]:
     """Run the demo's model with this process as its parent, and the pages in other processes."""
-    from main.locations import BUNDLED_MODELS
     from main.run import RunOptions, run_session
-    from scripts.web_console.console import Console
+    from main.support.locations import BUNDLED_MODELS
+    from scripts.console.console import Console
 
     with (
         tempfile.TemporaryDirectory() as scratch,

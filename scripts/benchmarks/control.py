@@ -12,7 +12,7 @@ from modules.labels import REST
 from Offline_EEGNet.evaluate.run import evaluate
 from Offline_EEGNet.pipeline import load_config, train
 from scripts.benchmarks.survey import scratch_session
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 CALIBRATION, LATER, IDLE = "calibration.yaml", "later.yaml", "idle.yaml"
 STAND_INS = {

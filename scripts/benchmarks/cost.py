@@ -14,7 +14,7 @@ from main.session import open_session
 from main.timer import TICK_TIME
 from scripts.benchmarks.process_tree import SYNAPTICK, ProcessTree, virtual_board
 from scripts.benchmarks.survey import print_row
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 _POLL_S = 0.1
 _SPARE_S = 3.0

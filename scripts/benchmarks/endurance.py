@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session, open_session
-from main.session_format import EEG, RAW_FIELD
+from main.support.session_format import EEG, RAW_FIELD
 from modules.acquisition.pacing import Pacer
 from modules.analysis.streams import session_seconds
 from scripts.benchmarks.live_session import logger_process, ticks_on_disk
 from scripts.benchmarks.process_tree import ProcessTree, virtual_board
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 FLAT_WITHIN_MB = 2.0
 _READING_INTERVAL_S = 2.0

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from scripts.benchmarks.cases import loop, scheduler
-from scripts.common.console import plain_errors
 from scripts.report.charts import COLORS, log_scale
+from scripts.report.printing import plain_errors
 
 
 def draw_tails(axes: Axes, title: str, latencies_us: Mapping[str, ArrayLike]) -> None:

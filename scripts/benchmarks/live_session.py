@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from main.binfile import read_bin
-from main.errors import import_extra
 from main.session import LOGFILE
+from main.support.binfile import read_bin
+from main.support.errors import import_extra
 
 
 def logger_process(folder: Path) -> Any | None:

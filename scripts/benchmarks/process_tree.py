@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from main.errors import SynaptickError, import_extra
+from main.support.errors import SynaptickError, import_extra
 
 SYNAPTICK = Path(sysconfig.get_path("scripts"), "synaptick")
 _STOP_S = 30.0

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.csp import CSP
 from modules.filtering.robust_csp import RobustCSP
 from modules.labels import CLASSES
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import load_config
-from Offline_EEGNet.dataset import build_dataset
-from scripts.common.console import plain_errors
+from Offline_EEGNet.data.dataset import build_dataset
+from scripts.report.printing import plain_errors
 
 ARTIFACT_SHARE = 0.1
 ARTIFACT_GAIN = 10

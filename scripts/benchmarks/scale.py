@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import SynaptickError
 from main.session import Session, open_session
-from main.session_format import EEG, RAW_FIELD, TASK, TIMING
+from main.support.errors import SynaptickError
+from main.support.session_format import EEG, RAW_FIELD, TASK, TIMING
 from modules.acquisition.pacing import Pacer
 from modules.analysis.streams import session_seconds
 from modules.decoding.bundle import DecoderBundle

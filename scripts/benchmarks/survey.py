@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from main.errors import SynaptickError
 from main.run import RunOptions, run_session
 from main.session import Session, open_session
+from main.support.errors import SynaptickError
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from main.processes.cores import on_cores, usable_cores
 from main.run import RunOptions
 from scripts.benchmarks.survey import scratch_session
-from scripts.common.console import plain_errors
+from scripts.report.printing import plain_errors
 
 DT_US = 50_000
 TOLERANCE_US = 100

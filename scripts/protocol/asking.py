@@ -6,10 +6,10 @@ import sys
 import threading
 from contextlib import suppress
 
-from main.errors import InputError
-from scripts.common.console import note, notes
+from main.support.errors import InputError
 from scripts.protocol.definition import Step
 from scripts.protocol.runner import Answer
+from scripts.report.printing import note, notes
 
 PIPE_PATIENCE_S = 10.0
 _MAX_LINE_BYTES = 1024

@@ -8,31 +8,31 @@ from typing import Any
 import numpy as np
 from rich.live import Live
 
-from main.errors import InputError, Problems
 from main.planning.node import Node, find_types, make_nodes
-from main.schema import Section
-from main.stop_signals import stop_request
-from main.storage.atomic import replacing
-from main.stored_json import DamagedError, JsonFormat
-from main.yaml_file import Entry
+from main.support.atomic import replacing
+from main.support.errors import InputError, Problems
+from main.support.schema import YamlSection
+from main.support.stop_signals import stop_request
+from main.support.stored_json import DamagedError, JsonFormat
+from main.support.yaml_file import Entry
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.cap_check import MIN_SECONDS, check_cap
 from modules.acquisition.openbci.electrode_report import Report, measure_electrodes
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.decoding.locate import bundled_decoder
 from modules.labels import Cue
-from scripts.check_signal import as_dict, render
-from scripts.common.console import note, notes, results
 from scripts.protocol.desk import StepStopped
 from scripts.protocol.progress import Carried
-from scripts.protocol.step_model import BOARD, SIMULATED, Job, StepModel, source_of
+from scripts.protocol.step_model import BOARD, SIMULATED, StepJob, StepModel, source_of
+from scripts.report.cap_check import as_dict, render
+from scripts.report.printing import note, notes, results
 
 DEFAULT_SECONDS, MAX_SECONDS = 5.0, 600.0
 RESULT_FILE = "check.json"
 FORMAT = JsonFormat("check", "It will be done again.", "synaptick-check", version=1)
 
 
-def rehearse(job: Job) -> Node:
+def rehearse(job: StepJob) -> Node:
     """Check the step's settings, and return the source, prepared but not started."""
     _wants_impedance(job)
     if (job.step.seconds or 0) > MAX_SECONDS:
@@ -40,7 +40,7 @@ def rehearse(job: Job) -> Node:
     return prepared_source(_session_of(job))
 
 
-def prepared_source(job: Job) -> Node:
+def prepared_source(job: StepJob) -> Node:
     """The board or simulated subject of a session, once every node's parameters are checked."""
     # The source is the same whatever the decoder, and the subject may have none yet.
     model = StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
@@ -52,7 +52,7 @@ def prepared_source(job: Job) -> Node:
     return nodes[source.name]
 
 
-def perform(job: Job, folder: Path) -> None:
+def perform(job: StepJob, folder: Path) -> None:
     source, seconds = rehearse(job), max(job.step.seconds or DEFAULT_SECONDS, MIN_SECONDS)
     if is_simulated := source.type.name == SIMULATED:
         report = _check_simulated(source.params, seconds, job.seed)
@@ -76,7 +76,7 @@ def read_result(folder: Path) -> dict[str, Any] | None:
     return {key: value for key, value in stored.items() if key not in FORMAT.header()}
 
 
-def _session_of(job: Job) -> Job:
+def _session_of(job: StepJob) -> StepJob:
     """The model that the check names, or else the next session's, or else the last one's."""
     if job.step.uses:
         return replace(job, step=replace(job.step, settings={}))
@@ -88,15 +88,17 @@ def _session_of(job: Job) -> Job:
     return replace(job, step=sessions[0])
 
 
-def _wants_impedance(job: Job) -> bool:
+def _wants_impedance(job: StepJob) -> bool:
     problems = Problems()
-    options = Section(Entry(job.step.settings, job.step.place), "a check", problems, ["impedance"])
+    options = YamlSection(
+        Entry(job.step.settings, job.step.place), "a check", problems, ["impedance"]
+    )
     wanted = options.flag("impedance", True)
     problems.raise_if_any()
     return wanted
 
 
-def _check_board(params: dict[str, Any], seconds: float, job: Job) -> Report:
+def _check_board(params: dict[str, Any], seconds: float, job: StepJob) -> Report:
     names = BoardSettings.__dataclass_fields__
     connection = BoardConnection(BoardSettings(**{name: params[name] for name in names}))
     note("Connecting to the board. Ctrl-C stops.")

@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from main.errors import InputError, suggest
-from main.yaml_file import parse_value
+from main.support.errors import InputError, suggest
+from main.support.yaml_file import parse_value
 from modules.analysis.headline import figure
 from modules.labels import GameState
 from modules.task.declaration import Declaration

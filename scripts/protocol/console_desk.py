@@ -7,21 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError
 from main.run import RunOptions
 from main.session import MANIFEST, open_session
+from main.support.errors import InputError
 from main.timer import COMMANDS
 from modules.acquisition.openbci.electrode_report import PROBLEMS, Electrode, Report
-from scripts.check_signal import link_line, verdict_line
-from scripts.common.console import note
+from scripts.console.console import Console
+from scripts.console.feed import flat_position
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk, StepStopped
-from scripts.protocol.outcome import Ending, summary_of
+from scripts.protocol.outcome import VisitEnding, summary_of
 from scripts.protocol.progress import Run
 from scripts.protocol.runner import Answer
+from scripts.report.cap_check import link_line, verdict_line
 from scripts.report.live import REPORT, write_session_report
-from scripts.web_console.console import Console
-from scripts.web_console.feed import flat_position
+from scripts.report.printing import note
 
 _ANSWERS: dict[str, Answer] = {"run": "run", "skip": "skip", "stop": "stop"}
 
@@ -98,7 +98,7 @@ class ConsoleDesk(Desk):
     def show_writing(self) -> None:
         self._console.show("writing", True)
 
-    def conclude(self, ending: Ending, report: Path | None) -> None:
+    def conclude(self, ending: VisitEnding, report: Path | None) -> None:
         self._console.show("writing", None)
         if report:
             self._console.offer_report("Subject's report", report)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
-from main.errors import InputError, Place, Problems, suggest
-from main.locations import BUNDLED_MODELS
 from main.planning.model_files import Variables, find_model, read_extended
-from main.schema import FirstProblems, Section
-from main.settings import split_settings
-from main.yaml_file import Entry, parse_value, read_yaml
+from main.support.errors import InputError, Place, Problems, suggest
+from main.support.locations import BUNDLED_MODELS
+from main.support.schema import FirstProblems, YamlSection
+from main.support.settings import split_settings
+from main.support.yaml_file import Entry, parse_value, read_yaml
 from scripts.protocol.conditions import Condition, parse_condition
 
 MAX_STEPS = 100
@@ -88,7 +88,7 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
     """Each setting is `variable=value`, `step.setting=value`, or one for the sessions' models."""
     problems, path, typed = FirstProblems(), find_protocol(name), tuple(settings)
     tree = _read_tree(path, problems)
-    written = Section(tree, "a protocol", problems, _KEYS)
+    written = YamlSection(tree, "a protocol", problems, _KEYS)
     values = dict.fromkeys(_BUILT_IN, Entry(None, tree.place)) | written.section("vars").entries
     _refuse_unused_variables(path, written, problems)
     given = {key: parse_value(text) for key, text in split_settings(typed, problems)}
@@ -97,7 +97,9 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
         values["seed"] = Entry(secrets.randbits(32), tree.place)
     body = {key: written.get(key) for key in ("daily", "steps")}
     body |= {key: values[key] for key in _BUILT_IN}
-    top = Section(Variables(values, problems).fill(Entry(body, tree.place)), "a protocol", problems)
+    top = YamlSection(
+        Variables(values, problems).fill(Entry(body, tree.place)), "a protocol", problems
+    )
     steps = _read_steps(top.get("steps"), problems)
     for step in steps:
         for key in [key for key in given if key.startswith(f"{step.name}.")]:
@@ -131,7 +133,7 @@ def _read_tree(path: Path, problems: Problems) -> Entry:
     return tree
 
 
-def _refuse_unused_variables(path: Path, written: Section, problems: Problems) -> None:
+def _refuse_unused_variables(path: Path, written: YamlSection, problems: Problems) -> None:
     """One that is misspelt, or meant for a model, would do nothing. Inherited ones may be idle."""
     text = json.dumps([entry.plain(True) for entry in written.entries.values()], ensure_ascii=False)
     used = {*_BUILT_IN, *re.findall(r"\$\{([^${}]*)\}", text)}
@@ -165,7 +167,7 @@ def _read_steps(listed: Entry, problems: Problems) -> tuple[Step, ...]:
 def _read_step(item: Entry, problems: Problems) -> Step | None:
     if item.value in KINDS:
         item = Entry({item.value: Entry(None, item.place)}, item.place)
-    keys = Section(item, "a step", problems, _STEP_KEYS)
+    keys = YamlSection(item, "a step", problems, _STEP_KEYS)
     kinds = [kind for kind in KINDS if kind in keys.entries]
     if len(kinds) != 1:
         problems.add(

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from main.errors import SynaptickError
 from main.run import RunOptions
-from modules.output.screen.scene import Notice
-from modules.output.screen.standing import StandingScreen
-from scripts.common.console import warn
+from main.support.errors import SynaptickError
+from modules.display.scene import Notice
+from modules.display.standing import StandingScreen
 from scripts.protocol.definition import Protocol, Step
-from scripts.protocol.outcome import Ending
+from scripts.protocol.outcome import VisitEnding
 from scripts.protocol.progress import Run
+from scripts.report.printing import warn
 
 if TYPE_CHECKING:
     from modules.acquisition.openbci.electrode_report import Report
@@ -77,5 +77,5 @@ class Desk:
     def show_writing(self) -> None:
         """A report is being written, which takes some seconds."""
 
-    def conclude(self, ending: Ending, report: Path | None) -> None:
+    def conclude(self, ending: VisitEnding, report: Path | None) -> None:
         """The visit is over, and `report` is the subject's."""

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from scripts.protocol.definition import Step
-from scripts.protocol.progress import Progress, Run, StepRecord
+from scripts.protocol.progress import Run, StepRecord, SubjectProgress
 from scripts.report.marks_text import intervention_counts
 from scripts.report.summary import selection_scores, task_score_lines
 
@@ -12,7 +12,7 @@ Remedy = Literal["again", "record", "accept", "skip", "stop"]
 GO_ON = "The same command, without any --redo, goes on from this step."
 
 
-class Ending(NamedTuple):
+class VisitEnding(NamedTuple):
     status: Literal["completed", "stopped", "halted", "failed"]
     message: str | None = None
     interrupted: bool = False
@@ -20,7 +20,7 @@ class Ending(NamedTuple):
 
 
 def describe(
-    ending: Ending, progress: Progress, run: Run, folder: Path, report: Path | None
+    ending: VisitEnding, progress: SubjectProgress, run: Run, folder: Path, report: Path | None
 ) -> dict[str, Any]:
     """What `protocol --json` prints. Its paths are absolute."""
     decoder, state = progress.carried(folder)
@@ -91,12 +91,12 @@ class Setback(NamedTuple):
     text: str
     remedies: dict[str, Remedy]
     """By the words of each answer. The first is the usual one."""
-    ending: Ending
+    ending: VisitEnding
     """If the operator stops, or cannot be asked."""
 
 
-def stopped_at(step: Step) -> Ending:
-    return Ending("stopped", f"Stopped at the step '{step.name}'. {GO_ON}")
+def stopped_at(step: Step) -> VisitEnding:
+    return VisitEnding("stopped", f"Stopped at the step '{step.name}'. {GO_ON}")
 
 
 def halted(step: Step, record: StepRecord) -> Setback:
@@ -113,7 +113,7 @@ def halted(step: Step, record: StepRecord) -> Setback:
     message = f"{title}: {record.reason}. {retry}, or go on regardless with --accept {step.name}."
     remedies |= {"go on regardless": "accept", "stop": "stop"}
     return Setback(
-        f"{title}.", f"The reason: {record.reason}.", remedies, Ending("halted", message)
+        f"{title}.", f"The reason: {record.reason}.", remedies, VisitEnding("halted", message)
     )
 
 
@@ -125,7 +125,7 @@ def cut_short(step: Step, error: Exception | None, keep: str) -> Setback:
     remedies |= {"skip": "skip", "stop": "stop"}
     title = f"The step '{step.name}' {'failed' if error else 'was stopped'}"
     status, message, _ = (
-        Ending("failed", f"{title}: {error}\n{GO_ON}") if error else stopped_at(step)
+        VisitEnding("failed", f"{title}: {error}\n{GO_ON}") if error else stopped_at(step)
     )
     text = f"{error or ''} Another try starts from the beginning, and overwrites nothing.".strip()
-    return Setback(f"{title}.", text, remedies, Ending(status, f"{message} {keep}".strip()))
+    return Setback(f"{title}.", text, remedies, VisitEnding(status, f"{message} {keep}".strip()))

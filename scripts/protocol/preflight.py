@@ -4,17 +4,17 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from main.errors import InputError, Place, Problems, suggest
 from main.planning.graph import Graph, build_graph
 from main.planning.model import Model
 from main.planning.node import Node, find_types, make_nodes
+from main.support.errors import InputError, Place, Problems, suggest
 from modules.decoding.locate import bundled_decoder
 from scripts.protocol import check_step, retrain_step, session_step, train_step
 from scripts.protocol.progress import Carried
-from scripts.protocol.step_model import BOARD, SIMULATED, Job, StepModel, simulate, source_of
+from scripts.protocol.step_model import BOARD, SIMULATED, StepJob, StepModel, simulate, source_of
 
 
-def preflight(jobs: list[Job], pending: Collection[str]) -> bool | None:
+def preflight(jobs: list[StepJob], pending: Collection[str]) -> bool | None:
     """Raise one `InputError` for all that is wrong with the steps named in `pending`.
 
     Returns whether their EEG is a stand-in's, or None if they take no EEG.
@@ -46,7 +46,7 @@ class _Rehearsal:
         self._decoder: Path | None = None
         self._blocks: dict[str, int | None] = {}
 
-    def add(self, job: Job) -> None:
+    def add(self, job: StepJob) -> None:
         if job.step.kind == "check":
             self._note_sources(job, [check_step.rehearse(job)])
         elif job.step.trains:
@@ -58,7 +58,7 @@ class _Rehearsal:
         else:
             self._add_session(job)
 
-    def _add_session(self, job: Job) -> None:
+    def _add_session(self, job: StepJob) -> None:
         if self._decoder_to_come:
             job = replace(job, carried=Carried(bundled_decoder()))
         elif self._decoder:
@@ -78,7 +78,7 @@ class _Rehearsal:
             blocks = [node.params["blocks"] for node in graph.nodes if node.type.name == "prompts"]
             self._blocks[job.step.name] = blocks[0] if blocks else None
 
-    def _with_placeholder(self, job: Job, model: Model) -> Graph | None:
+    def _with_placeholder(self, job: StepJob, model: Model) -> Graph | None:
         """The bundled decoder stands for one that is yet to be trained, on its own electrodes."""
         if not (source := source_of(model, BOARD, SIMULATED)):
             make_nodes(model, find_types(model))
@@ -94,7 +94,7 @@ class _Rehearsal:
             node.params = {key: entry for key, entry in node.params.items() if key != "mains_hz"}
         return build_graph(model, headless=job.options.headless)
 
-    def _note_sources(self, job: Job, nodes: list[Node]) -> None:
+    def _note_sources(self, job: StepJob, nodes: list[Node]) -> None:
         self.stand_ins.add(any(node.module.facts.get("stand_in") for node in nodes))
         if job.options.fast and any(node.type.name == BOARD for node in nodes):
             raise InputError(
@@ -103,7 +103,7 @@ class _Rehearsal:
             )
 
 
-def _check_session_settings(jobs: list[Job], problems: Problems) -> None:
+def _check_session_settings(jobs: list[StepJob], problems: Problems) -> None:
     """Each must reach some session."""
     protocol = jobs[0].protocol
     models = [StepModel(job) for job in jobs if job.step.uses and not job.step.trains]

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, StringConstraints
 
-from main.errors import InputError
-from main.storage.atomic import replacing
-from main.stored_json import JsonFormat
+from main.support.atomic import replacing
+from main.support.errors import InputError
+from main.support.stored_json import JsonFormat
 from scripts.protocol.definition import Kind
 
 FORMAT = JsonFormat(
@@ -66,7 +66,7 @@ class Carried(NamedTuple):
     kalman_state: Path | None = None
 
 
-class Progress(BaseModel):
+class SubjectProgress(BaseModel):
     """Every run of one subject."""
 
     subject: str
@@ -93,12 +93,12 @@ class Progress(BaseModel):
             file.write(FORMAT.encode(self.model_dump(mode="json")))
 
 
-def load_progress(folder: Path, subject: str) -> Progress:
+def load_progress(folder: Path, subject: str) -> SubjectProgress:
     """The progress in `folder`, which must be that of `subject`; empty if there is none yet."""
     path = folder / PROGRESS_FILE
     if not path.exists():
-        return Progress(subject=subject)
-    progress = FORMAT.load(path, Progress)
+        return SubjectProgress(subject=subject)
+    progress = FORMAT.load(path, SubjectProgress)
     if any(r.status not in ("pending", "skipped") and not r.attempts for r in progress.records()):
         raise FORMAT.damaged(path, "a step that was begun has no 'attempts'")
     if progress.subject != subject:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from main.errors import InputError, suggest
-from main.locations import BUNDLED_MODELS
-from scripts.common.console import note, warn
+from main.support.errors import InputError, suggest
+from main.support.locations import BUNDLED_MODELS
 from scripts.protocol import check_step, retrain_step, session_step, train_step
 from scripts.protocol.definition import Protocol, Step
-from scripts.protocol.progress import Carried, Progress, Run, StepRecord
+from scripts.protocol.progress import Carried, Run, StepRecord, SubjectProgress
+from scripts.report.printing import note, warn
 
 STEP_CODE = {"check": check_step, "run": session_step, "train": train_step, "retrain": retrain_step}
 """Each has `perform(job, folder)`, and `read_result(folder)`, which is None unless it finished."""
@@ -38,7 +38,9 @@ class Choices:
     """Go on although the protocol's file has changed."""
 
 
-def choose_run(protocol: Protocol, progress: Progress, folder: Path, choices: Choices) -> Run:
+def choose_run(
+    protocol: Protocol, progress: SubjectProgress, folder: Path, choices: Choices
+) -> Run:
     """The protocol's last run, with `choices` applied, or else a new one. Saves nothing."""
     _add_newer_scores(progress, folder)
     run = next((run for run in reversed(progress.runs) if run.protocol == protocol.name), None)
@@ -69,7 +71,7 @@ def choose_run(protocol: Protocol, progress: Progress, folder: Path, choices: Ch
     return run
 
 
-def settle(step: Step, record: StepRecord, progress: Progress, folder: Path) -> None:
+def settle(step: Step, record: StepRecord, progress: SubjectProgress, folder: Path) -> None:
     """Judge the last attempt by what is in its folder, so that a kill cannot lose a result."""
     if (result := STEP_CODE[step.kind].read_result(folder / record.attempts[-1])) is None:
         return
@@ -93,7 +95,7 @@ def offer_to_accept(step: Step, record: StepRecord, folder: Path) -> str:
     return ""
 
 
-def _add_newer_scores(progress: Progress, folder: Path) -> None:
+def _add_newer_scores(progress: SubjectProgress, folder: Path) -> None:
     """Add the scores that an earlier release did not store, from the steps' sessions."""
     for record in progress.records():
         stored = record.result if record.kind == "run" and record.attempts else None
@@ -104,7 +106,7 @@ def _add_newer_scores(progress: Progress, folder: Path) -> None:
                 record.result = (fresh or {}) | stored
 
 
-def _complete(record: StepRecord, progress: Progress, folder: Path) -> None:
+def _complete(record: StepRecord, progress: SubjectProgress, folder: Path) -> None:
     attempt, carried = folder / record.attempts[-1], Carried()
     if record.kind == "train" or (record.result or {}).get("retrained"):
         carried, record.order = Carried(attempt), progress.next_order()
@@ -121,7 +123,7 @@ def _is_interrupted_repeat(run: Run, protocol: Protocol) -> bool:
     return run.again and not is_over and (run.day, run.digest) == (date.today(), protocol.digest)
 
 
-def _new_run(protocol: Protocol, progress: Progress, again: bool) -> Run:
+def _new_run(protocol: Protocol, progress: SubjectProgress, again: bool) -> Run:
     run = Run(
         number=len(progress.runs) + 1,
         protocol=protocol.name,
@@ -177,7 +179,7 @@ def _named(protocol: Protocol, name: str) -> Step:
     return steps[name]
 
 
-def accept(step: Step, record: StepRecord, progress: Progress, folder: Path) -> None:
+def accept(step: Step, record: StepRecord, progress: SubjectProgress, folder: Path) -> None:
     if record.status == "completed":
         return
     if record.status == "started" and step.kind == "run":

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from main.errors import InputError
 from main.session import open_session
+from main.support.errors import InputError
 from modules.labels import REST
-from modules.recordings.labeled import LabeledRecording, Trial, load_labeled
+from modules.recordings.labeled import CuedTrial, LabeledRecording, load_labeled
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from modules.recordings.session.events import has_prompts
 from Offline_EEGNet.config import TrainingConfig
@@ -75,14 +75,14 @@ def _earlier_prompts(
     return found, warnings
 
 
-def _directions(item: LabeledRecording) -> list[Trial]:
+def _directions(item: LabeledRecording) -> list[CuedTrial]:
     return [trial for trial in _whole_trials(item) if trial.label != REST]
 
 
-def _whole_trials(item: LabeledRecording) -> list[Trial]:
+def _whole_trials(item: LabeledRecording) -> list[CuedTrial]:
     """One that was paused counts once, by its first part."""
     groups = item.groups or range(len(item.trials))
-    first: dict[int, Trial] = {}
+    first: dict[int, CuedTrial] = {}
     for trial, group in zip(item.trials, groups, strict=False):
         first.setdefault(group, trial)
     return list(first.values())

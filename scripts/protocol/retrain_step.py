@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from main.errors import InputError, Place
-from main.storage.atomic import replacing
-from main.stored_json import JsonFormat
-from main.yaml_file import Entry
+from main.support.atomic import replacing
+from main.support.errors import InputError, Place
+from main.support.stored_json import JsonFormat
+from main.support.yaml_file import Entry
 from modules.decoding.bundle import DecoderBundle
-from scripts.common.console import note, printable, results, warn
 from scripts.protocol import train_step
-from scripts.protocol.step_model import Job, as_settings
-from scripts.train_decoder import print_training, train_and_report
+from scripts.protocol.step_model import StepJob, as_settings
+from scripts.report.printing import note, printable, results, warn
+from scripts.report.training_run import print_training, train_and_report
 
 if TYPE_CHECKING:
     from Offline_EEGNet.config import TrainingConfig
@@ -38,7 +38,7 @@ class _Comparison:
     findings: list[str]
 
 
-def reason_to_skip(job: Job) -> str | None:
+def reason_to_skip(job: StepJob) -> str | None:
     if not job.recordings:
         return "its prompts were skipped"
     if "decoder" in job.protocol.session_settings:
@@ -46,7 +46,7 @@ def reason_to_skip(job: Job) -> str | None:
     return None if job.carried.decoder else "the subject has no decoder to compare with"
 
 
-def rehearse(job: Job, trials_per_class: int | None) -> None:
+def rehearse(job: StepJob, trials_per_class: int | None) -> None:
     train_step.rehearse(job, None)
     if trials_per_class == 1:
         raise InputError(
@@ -55,7 +55,7 @@ def rehearse(job: Job, trials_per_class: int | None) -> None:
         )
 
 
-def perform(job: Job, folder: Path) -> None:
+def perform(job: StepJob, folder: Path) -> None:
     """The comparison is written last, so that a step which has one is whole."""
     from scripts.protocol.retrain_data import gather_days
 
@@ -83,7 +83,7 @@ def read_result(folder: Path) -> dict[str, Any] | None:
     return dict(vars(FORMAT.load(path, _Comparison))) if path.is_file() else None
 
 
-def _with_mains_of(job: Job, decoder: Path) -> Job:
+def _with_mains_of(job: StepJob, decoder: Path) -> StepJob:
     """A closed loop takes its notch from the decoder, so a new one must not lose it."""
     if job.protocol.mains_hz.value is not None:
         return job
@@ -91,7 +91,7 @@ def _with_mains_of(job: Job, decoder: Path) -> Job:
     return replace(job, protocol=replace(job.protocol, mains_hz=mains_hz))
 
 
-def _score(decoder: Path, days: "Days", job: Job) -> "EvaluationResult":
+def _score(decoder: Path, days: "Days", job: StepJob) -> "EvaluationResult":
     from Offline_EEGNet.evaluate.inputs import Part
     from Offline_EEGNet.evaluate.loop import Loop
     from Offline_EEGNet.evaluate.run import evaluate_parts
@@ -104,7 +104,7 @@ def _score(decoder: Path, days: "Days", job: Job) -> "EvaluationResult":
     return evaluate_parts(Loop(decoder, settings), [Part("today", days.held_out)])
 
 
-def _score_candidate(config: "TrainingConfig", days: "Days", job: Job) -> "EvaluationResult":
+def _score_candidate(config: "TrainingConfig", days: "Days", job: StepJob) -> "EvaluationResult":
     """In a folder that goes, so that nothing can take the candidate for the subject's decoder."""
     from Offline_EEGNet.pipeline import train
 

@@ -4,23 +4,24 @@ A board cannot tell how its cap is wired, so going back to the defaults would mi
 """
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from pydantic import BaseModel
 
-from main.errors import Place
-from main.planning.model import Model
-from main.storage.atomic import replacing
-from main.stored_json import JsonFormat
-from main.yaml_file import Entry, parse_value
+from main.planning.model import Model, load_model
+from main.support.atomic import replacing
+from main.support.errors import InputError, Place
+from main.support.stored_json import JsonFormat
+from main.support.yaml_file import Entry, parse_value
 from modules.acquisition.openbci.board import BoardSettings
 from modules.acquisition.openbci.ports import driver_name, port_identity
-from scripts.common.console import note, printable, warn
 from scripts.protocol.definition import BOARD_VARIABLES, Protocol
-from scripts.protocol.progress import Progress
+from scripts.protocol.progress import SubjectProgress
 from scripts.protocol.step_model import BOARD, as_settings, source_of
 from scripts.protocol.subject_folder import checked_subject, subject_folder
+from scripts.report.printing import note, printable, warn
 
 RIG_FILE = "rig.json"
 FORMAT = JsonFormat(
@@ -36,7 +37,7 @@ class _StoredRig(BaseModel):
     """Each as it would be typed after `--set NAME=`."""
 
 
-def with_subjects_rig(protocol: Protocol, progress: Progress, folder: Path) -> Protocol:
+def with_subjects_rig(protocol: Protocol, progress: SubjectProgress, folder: Path) -> Protocol:
     """`protocol`, with the subject's last settings for whatever it leaves unset."""
     own, stored = _rig_of(protocol), _stored(progress, folder)
     decided = {*own, *(text.partition("=")[0].strip() for text in protocol.typed)}
@@ -93,7 +94,7 @@ def _rig_of(protocol: Protocol) -> dict[str, Entry]:
     return protocol.board | mains
 
 
-def _stored(progress: Progress, folder: Path) -> dict[str, str]:
+def _stored(progress: SubjectProgress, folder: Path) -> dict[str, str]:
     """A folder from before there was a rig.json still has what was typed for its last run."""
     if (folder / RIG_FILE).exists():
         texts = FORMAT.load(folder / RIG_FILE, _StoredRig).settings
@@ -105,3 +106,10 @@ def _stored(progress: Progress, folder: Path) -> dict[str, str]:
 
 def _has_value(text: str) -> bool:
     return parse_value(text).value is not None
+
+
+def warn_of_wiring(model: str | Path | Entry, settings: list[str]) -> None:
+    """Warn if a session names a subject but ignores the wiring that is stored for them."""
+    with suppress(InputError):  # A fault of the model is for the run to report.
+        if (loaded := load_model(model, settings)).subject:
+            warn_if_wiring_is_left_out(loaded)

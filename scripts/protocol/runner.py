@@ -8,24 +8,23 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Literal
 
-from main.errors import InputError, SynaptickError
 from main.run import RunOptions
-from main.stop_signals import stop_signals_handled
-from modules.output.screen.scene import PLEASE_REST
-from scripts.common.console import note, printable
+from main.support.errors import InputError, SynaptickError
+from main.support.stop_signals import stop_signals_handled
+from modules.display.scene import PLEASE_REST
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk, StepStopped
 from scripts.protocol.outcome import (
-    Ending,
     Remedy,
     Setback,
+    VisitEnding,
     cut_short,
     describe,
     halted,
     stopped_at,
 )
 from scripts.protocol.preflight import preflight
-from scripts.protocol.progress import PROGRESS_FILE, Progress, Run, StepRecord, load_progress
+from scripts.protocol.progress import PROGRESS_FILE, Run, StepRecord, SubjectProgress, load_progress
 from scripts.protocol.resume import (
     STEP_CODE,
     Choices,
@@ -37,10 +36,11 @@ from scripts.protocol.resume import (
 )
 from scripts.protocol.retrain_step import reason_to_skip
 from scripts.protocol.rig import save_rig, with_subjects_rig
-from scripts.protocol.step_model import Job
+from scripts.protocol.step_model import StepJob
 from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
 from scripts.protocol.subject_report import REPORT_FILE, write_subject_report
 from scripts.protocol.visit_screen import DURING, THANKS, WELCOME, standing_screen
+from scripts.report.printing import note, printable
 
 Answer = Literal["run", "skip", "stop"]
 
@@ -75,7 +75,7 @@ def run_protocol(
         run = choose_run(protocol, progress, folder, choices)
         runner = _Runner(protocol, progress, run, folder, options, desk)
         if run.finished:
-            return runner.conclude(Ending("completed", _nothing_to_do(protocol, run)))
+            return runner.conclude(VisitEnding("completed", _nothing_to_do(protocol, run)))
         runner.check_ahead()
         if len(progress.runs) == runs_before and not choices.redo:
             progress.save(folder)
@@ -90,7 +90,7 @@ class _Runner:
     def __init__(
         self,
         protocol: Protocol,
-        progress: Progress,
+        progress: SubjectProgress,
         run: Run,
         folder: Path,
         options: RunOptions,
@@ -113,7 +113,7 @@ class _Runner:
                 f"with a stand-in's. Choose another --subject, or {flag} --simulated."
             )
 
-    def do_steps(self, ask: Callable[[Step], Answer]) -> Ending:
+    def do_steps(self, ask: Callable[[Step], Answer]) -> VisitEnding:
         steps, position = self._protocol.steps, 0
         to_come = (step for step in steps if not self._run.steps[step.name].is_over)
         self._desk.screen = standing_screen(map(self._job, to_come))
@@ -128,9 +128,9 @@ class _Runner:
             # A step that is still open has sent the visit back to record its prompts again.
             position = position + 1 if self._run.steps[step.name].is_over else 0
         self._desk.tell_participant(THANKS)
-        return Ending("completed")
+        return VisitEnding("completed")
 
-    def conclude(self, ending: Ending) -> dict[str, Any]:
+    def conclude(self, ending: VisitEnding) -> dict[str, Any]:
         if ending.status != "failed":
             self._show_steps(None)
         # A new run or a --redo that stopped at its first question was never saved, and is void.
@@ -147,7 +147,9 @@ class _Runner:
         self._desk.conclude(ending, report if written else None)
         return describe(ending, saved, self._run, self._folder, report if written else None)
 
-    def _see_through(self, step: Step, place: str, ask: Callable[[Step], Answer]) -> Ending | None:
+    def _see_through(
+        self, step: Step, place: str, ask: Callable[[Step], Answer]
+    ) -> VisitEnding | None:
         """Ask, do the step, and deal with its setbacks. None unless the protocol must end here."""
         self._show_steps(step)
         try:
@@ -257,14 +259,14 @@ class _Runner:
             if not (session := self._folder / source.attempts[-1]).is_dir():
                 raise InputError(f"{session} is missing. Restore it, or use --redo {name}.")
 
-    def _job(self, step: Step, attempt: str = "") -> Job:
+    def _job(self, step: Step, attempt: str = "") -> StepJob:
         subject, records = self._progress.subject, self._run.steps
         # Every attempt has noise and an order of trials of its own, and can still be repeated.
         digest = hashlib.sha256(f"{self._protocol.seed}/{subject}/{attempt}".encode()).digest()
         sources = [records[name] for name in step.uses] if step.trains else []
         done = [r for r in self._progress.records() if (r.kind, r.status) == ("run", "completed")]
         others = sorted((r for r in done if r not in sources), key=lambda record: record.order)
-        return Job(
+        return StepJob(
             self._protocol,
             step,
             subject,

@@ -4,16 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError, SynaptickError
 from main.planning.graph import Graph
 from main.run import run_loaded
 from main.session import LOGFILE, MANIFEST, open_session
+from main.support.errors import InputError, SynaptickError
 from modules.analysis.headline import summarize
 from modules.recordings.session.task import RecordedTask
 from modules.task.contract import Task
 from modules.task.declaration import TASK_KEY, from_json, undeclared
 from scripts.protocol.progress import Carried
-from scripts.protocol.step_model import Job, StepModel, same_decoder
+from scripts.protocol.step_model import StepJob, StepModel, same_decoder
 from scripts.report.live import status_line
 from scripts.report.summary import print_summary
 
@@ -28,7 +28,7 @@ CUT_SHORT = {
 """Each status of a session that did not reach its end, as a reason in a step's record."""
 
 
-def perform(job: Job, folder: Path) -> None:
+def perform(job: StepJob, folder: Path) -> None:
     """Record in `folder`. Raises if the session fails; one that is stopped leaves no result."""
     model = StepModel(job).load()
     with status_line(replace(job.options, seconds=job.step.seconds, out=folder)) as options:
@@ -74,7 +74,7 @@ def handed_on(folder: Path, current: Carried) -> Carried:
     return Carried(carried.decoder, state) if state.is_file() else carried
 
 
-def require_fit_for_protocol(graph: Graph, job: Job, decodes: bool) -> None:
+def require_fit_for_protocol(graph: Graph, job: StepJob, decodes: bool) -> None:
     """Refuse a valid model that would record nothing, never end, or pick its own decoder."""
     if not graph.recorders:
         raise InputError("The model has no 'logger' node, so nothing would be recorded. Add one.")

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from main.errors import InputError, Place, Problems
 from main.planning.model import Model, NodeConfig, load_model
 from main.planning.model_files import find_model, read_extended
 from main.run import RunOptions
-from main.schema import Section
-from main.yaml_file import Entry, locate
+from main.support.errors import InputError, Place, Problems
+from main.support.schema import YamlSection
+from main.support.yaml_file import Entry, locate
 from modules.decoding.bundle import FILES
 from modules.decoding.locate import bundled_decoder, starter_decoder
 from scripts.protocol.definition import Protocol, Step
@@ -22,7 +22,7 @@ _ONLY_OF_A_BOARD = ("board", "serial_port", "gains", "commands", "options", "rec
 
 
 @dataclass(frozen=True)
-class Job:
+class StepJob:
     """A step, and everything that it needs from outside the protocol's file."""
 
     protocol: Protocol
@@ -44,10 +44,10 @@ _SHIPPED_DECODERS = {"bundled": bundled_decoder, "starter": starter_decoder}
 class StepModel:
     """A model as one job uses it."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: StepJob) -> None:
         self._job = job
         self._path = find_model(job.step.uses[0], job.step.place.file)
-        written = Section(read_extended(self._path, Problems()), "a model", Problems())
+        written = YamlSection(read_extended(self._path, Problems()), "a model", Problems())
         self._variables = set(written.section("vars").entries)
         self._nodes = {"*", "timer", *written.section("modules").entries}
         shared = {key: e for key, e in job.protocol.session_settings.items() if self.takes(key)}

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from main.errors import InputError
-from main.file_lock import try_lock
-from main.locations import OUTPUT_ROOT
+from main.support.errors import InputError
+from main.support.file_lock import try_lock
+from main.support.locations import OUTPUT_ROOT
 from scripts.protocol.progress import PROGRESS_FILE
 
 MAX_SUBJECT_BYTES = 64

@@ -3,17 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
-from main.errors import InputError
 from main.session import MANIFEST, Session, open_session
-from scripts.common.console import note, warn
+from main.support.errors import InputError
 from scripts.protocol.outcome import status_of, summary_of
-from scripts.protocol.progress import Progress, Run
+from scripts.protocol.progress import Run, SubjectProgress
 from scripts.report.page import Block, Page, Section, Table, write_page
+from scripts.report.printing import note, warn
 
 REPORT_FILE = "report.html"
 
 
-def write_subject_report(progress: Progress, folder: Path) -> bool:
+def write_subject_report(progress: SubjectProgress, folder: Path) -> bool:
     """Whether it was written. The data is safe by now, so a failure is only a warning."""
     try:
         note("Writing the report...")
@@ -24,7 +24,7 @@ def write_subject_report(progress: Progress, folder: Path) -> bool:
     return True
 
 
-def subject_page(progress: Progress, folder: Path) -> Page:
+def subject_page(progress: SubjectProgress, folder: Path) -> Page:
     from scripts.report.session_report import session_page
 
     title = f"Subject {progress.subject}"
@@ -50,7 +50,7 @@ def subject_page(progress: Progress, folder: Path) -> Page:
     )
 
 
-def _open_sessions(progress: Progress, folder: Path) -> tuple[list[Session], list[str]]:
+def _open_sessions(progress: SubjectProgress, folder: Path) -> tuple[list[Session], list[str]]:
     """Every attempt that recorded anything, and what is wrong with those that cannot be opened."""
     sessions, problems = [], []
     for record in progress.records():

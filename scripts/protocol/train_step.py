@@ -4,13 +4,13 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from main.errors import InputError
-from main.yaml_file import format_yaml
+from main.support.errors import InputError
+from main.support.yaml_file import format_yaml
 from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.methods import find_method
 from Offline_EEGNet.eegnet.devices import find_device
-from scripts.protocol.step_model import Job, as_settings
-from scripts.train_decoder import print_training, train_and_report
+from scripts.protocol.step_model import StepJob, as_settings
+from scripts.report.training_run import print_training, train_and_report
 
 if TYPE_CHECKING:
     from Offline_EEGNet.config import TrainingConfig
@@ -21,7 +21,7 @@ _RESULT_KEYS = (
 )
 
 
-def rehearse(job: Job, trials_per_class: int | None) -> None:
+def rehearse(job: StepJob, trials_per_class: int | None) -> None:
     """Check the options and the extra. `trials_per_class` is what will be recorded, if known."""
     from Offline_EEGNet.config import with_available_method
 
@@ -35,7 +35,7 @@ def rehearse(job: Job, trials_per_class: int | None) -> None:
         )
 
 
-def perform(job: Job, folder: Path) -> None:
+def perform(job: StepJob, folder: Path) -> None:
     config = training_config(job, list(job.recordings))
     print_training(*train_and_report(config, folder, job.desk.show_training))
 
@@ -48,7 +48,7 @@ def read_result(folder: Path) -> dict[str, Any] | None:
     return {"method": bundle.method} | {key: bundle.training.get(key) for key in _RESULT_KEYS}
 
 
-def training_config(job: Job, recordings: list[Path]) -> "TrainingConfig":
+def training_config(job: StepJob, recordings: list[Path]) -> "TrainingConfig":
     from Offline_EEGNet.config import load_config
 
     if "recordings" in job.step.settings:

@@ -6,12 +6,12 @@ from dataclasses import replace
 from main.planning.node import find_types, make_nodes
 from main.processes import launch
 from modules.decoding.locate import bundled_decoder
-from modules.output.display_module import Display
-from modules.output.screen.scene import GET_READY, PLEASE_REST, Notice
-from modules.output.screen.standing import StandingScreen
+from modules.display.display_module import Display
+from modules.display.scene import GET_READY, PLEASE_REST, Notice
+from modules.display.standing import StandingScreen
 from scripts.protocol.definition import Kind
 from scripts.protocol.progress import Carried
-from scripts.protocol.step_model import Job, StepModel
+from scripts.protocol.step_model import StepJob, StepModel
 
 WELCOME = Notice("Welcome", "Please make yourself comfortable.")
 THANKS = Notice("Thank you", "That was the last part.")
@@ -24,7 +24,7 @@ DURING: dict[Kind, Notice] = {
 }
 
 
-def standing_screen(jobs: Iterable[Job]) -> StandingScreen | None:
+def standing_screen(jobs: Iterable[StepJob]) -> StandingScreen | None:
     """A window, not yet open, like that of the first session among `jobs` that has a display."""
     for job in jobs:
         if job.step.kind != "run" or job.options.headless:

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any, Literal
 
-from main.errors import InputError
-from main.locations import expand_home
-from main.raspy import lab_folders
-from main.yaml_file import format_yaml, parse_value
+from main.planning.raspy_files import lab_folders
+from main.support.errors import InputError
+from main.support.locations import expand_home
+from main.support.yaml_file import format_yaml, parse_value
 
 
 @dataclass
@@ -62,7 +62,7 @@ class Draft:
         self.result.to_do.append(sentence)
 
 
-class Settings:
+class RaspyParams:
     """Values that are taken out one by one, so that what is left is what was not carried over."""
 
     def __init__(self, owner: str, values: Mapping[Any, Any]) -> None:

@@ -3,19 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError
 from main.module import declared_ports
 from main.planning.graph import build_graph
 from main.planning.model import load_model
 from main.planning.module_types import find_type
-from main.raspy import shell_words
+from main.planning.raspy_files import shell_words
 from main.storage.resolved_model import escaped
-from main.yaml_file import Entry
+from main.support.errors import InputError
+from main.support.yaml_file import Entry
 from scripts.raspy import stock_nodes, stock_tasks
 from scripts.raspy.conversion import (
     Draft,
     Imported,
-    Settings,
+    RaspyParams,
     as_list,
     find_path,
     mapping,
@@ -79,7 +79,7 @@ def import_experiment(source: Path, tree: Entry, out: Path, notes: list[str]) ->
     _convert_logging(stock, ours, written - ours, draft)
     if renamed := [f"{old} is {new}" for old, new in names.items() if new not in (old, "logger")]:
         draft.note(f"The names of nodes, as --module_args gives them: {', '.join(renamed)}.")
-    if stray := Settings("", {k: v for k, v in top.items() if k not in _TOP_KEYS}).rest():
+    if stray := RaspyParams("", {k: v for k, v in top.items() if k not in _TOP_KEYS}).rest():
         draft.note(f"Top-level keys that RASPy does not read either: {stray}.")
     if not template and "dt" in draft.variables:
         draft.set("timer", dt=draft.variables.pop("dt"))
@@ -126,7 +126,7 @@ def _sort_nodes(
         if is_stock:
             stock[node.type] = node
         known = _NODE_KEYS if is_stock else (*_NODE_KEYS, "cycle", "source")
-        other = Settings(node.name, {k: v for k, v in node.keys.items() if k not in known})
+        other = RaspyParams(node.name, {k: v for k, v in node.keys.items() if k not in known})
         other.drop_if({"cycle": 1})
         if other.left:
             draft.note(f"The node {node.name}: {other.rest()}.")
@@ -168,7 +168,7 @@ def _signals_of(types: dict[str, str], inputs: bool = False) -> set[str]:
 
 
 def _convert_stock(stock: dict[str, RaspyNode], draft: Draft) -> None:
-    given = {kind: Settings(node.name, node.params) for kind, node in stock.items()}
+    given = {kind: RaspyParams(node.name, node.params) for kind, node in stock.items()}
     kalman, decoder = given.get("kf_clda"), given.get("decoder_hidden")
     if kalman and decoder and stock_nodes.is_own_filter(kalman, decoder):
         kalman.take("kf_init_path")
@@ -215,7 +215,7 @@ def _convert_logging(
     for kind in ("logger", "logger_disk"):
         if kind not in stock:
             continue
-        given = Settings(stock[kind].name, stock[kind].params)
+        given = RaspyParams(stock[kind].name, stock[kind].params)
         if folder := given.take("save_path"):
             draft.note(f"save_path = {folder}: sessions go to data/raspy/, or to --out.")
         groups = mapping(given.take("connections"), "connections").values()

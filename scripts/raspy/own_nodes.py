@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from main.planning.module_types import registered_types
-from main.raspy import find_script_folder
+from main.planning.raspy_files import find_script_folder
 from scripts.raspy.conversion import Draft, as_list, is_absolute, mapping, seen_from
 
 _INSTEAD = {

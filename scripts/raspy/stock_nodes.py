@@ -6,12 +6,12 @@ Where a parameter is absent, the default is RASPy's and not ours.
 import shutil
 from pathlib import Path, PureWindowsPath
 
-from main.errors import InputError
-from main.locations import expand_home
-from main.raspy import shell_words
+from main.planning.raspy_files import shell_words
+from main.support.errors import InputError
+from main.support.locations import expand_home
 from scripts.raspy.conversion import (
     Draft,
-    Settings,
+    RaspyParams,
     as_list,
     find_path,
     is_absolute,
@@ -26,7 +26,7 @@ _INITIAL_STATE = "initial_kf.npz"
 _NEVER_S = 1e12
 
 
-def convert_timer(given: Settings, draft: Draft) -> None:
+def convert_timer(given: RaspyParams, draft: Draft) -> None:
     if dt := given.number("dt"):
         draft.variables["dt"] = dt
     given.drop_if({"timer_type": "hybrid", "verbose": False})
@@ -35,7 +35,7 @@ def convert_timer(given: Settings, draft: Draft) -> None:
             draft.set("timer", **{key: given.take(key)})
 
 
-def convert_board(given: Settings, draft: Draft) -> None:
+def convert_board(given: RaspyParams, draft: Draft) -> None:
     given.drop_if({"pkg_expected_step": 2, "mode": "live"})
     if given.left.get("mode") == "playback":
         given.take("mode")
@@ -57,7 +57,7 @@ def convert_board(given: Settings, draft: Draft) -> None:
         )
 
 
-def _convert_playback(given: Settings, draft: Draft) -> None:
+def _convert_playback(given: RaspyParams, draft: Draft) -> None:
     text = str(given.take("file", ""))
     if found := find_path(text, draft.source) if text else None:
         _note_substitute(text, found, draft)
@@ -76,7 +76,7 @@ def _note_substitute(text: str, found: Path, draft: Draft) -> None:
         draft.note(f"{why_missing(text)}. {found} is used in its place.")
 
 
-def convert_gaze(given: Settings, draft: Draft) -> None:
+def convert_gaze(given: RaspyParams, draft: Draft) -> None:
     draft.variables["gaze"] = True
     if (port := given.number("PORT", 7780)) != 7780:
         draft.set("gaze", port=port)
@@ -85,7 +85,7 @@ def convert_gaze(given: Settings, draft: Draft) -> None:
         draft.note(f"The gaze node listens on {host}, the lab's computer. On another, change it.")
 
 
-def convert_decoder(given: Settings, draft: Draft) -> None:
+def convert_decoder(given: RaspyParams, draft: Draft) -> None:
     text, fold = str(given.take("path", "")), given.number("fold", -1)
     fold = int(fold) if fold >= 0 else None
     given.drop_if({"data_preprocessor": {"online_status": "online", "normalizer_type": "welfords"}})
@@ -112,7 +112,7 @@ def convert_decoder(given: Settings, draft: Draft) -> None:
     draft.stand_ins += ["decoder=bundled", "initial_state="]
 
 
-def convert_kalman(given: Settings, draft: Draft) -> None:
+def convert_kalman(given: RaspyParams, draft: Draft) -> None:
     if given.left.get("half_life") in ("inf", "infinite", "infinity", float("inf")):
         given.left["half_life"] = _NEVER_S
     draft.set(
@@ -138,7 +138,7 @@ def convert_kalman(given: Settings, draft: Draft) -> None:
         _convert_initial_state(text, draft)
 
 
-def is_own_filter(kalman: Settings, decoder: Settings) -> bool:
+def is_own_filter(kalman: RaspyParams, decoder: RaspyParams) -> bool:
     """Whether `kf_init_path` is the filter that was trained with the decoder's fold."""
     folder = PureWindowsPath(str(decoder.left.get("path")))
     own = folder / f"{decoder.left.get('fold', -1)}_kf.npz"

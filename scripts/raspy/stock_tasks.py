@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from scripts.raspy.conversion import Draft, Settings, as_list, mapping, shown
+from scripts.raspy.conversion import Draft, RaspyParams, as_list, mapping, shown
 
 _LABELS = ("left", "right", "up", "down", "rest")
 _LOOK = re.compile(
@@ -29,7 +29,7 @@ _DEFAULT_TARGETS = {
 }
 
 
-def convert_center_out(given: Settings, draft: Draft) -> None:
+def convert_center_out(given: RaspyParams, draft: Draft) -> None:
     returns = given.flag("centerIn")
     draft.variables |= {
         "duration_s": given.number("sessionLength") or given.number("trialLength", 300),
@@ -50,7 +50,7 @@ def convert_center_out(given: Settings, draft: Draft) -> None:
     _convert_screen(given, draft)
 
 
-def _convert_help(given: Settings, draft: Draft) -> None:
+def _convert_help(given: RaspyParams, draft: Draft) -> None:
     """Adaptation and the copilot, which in RASPy the task switches."""
     learns, applies = given.flag("enableKfAdapt"), given.flag("enableKfSync")
     draft.variables["adapt"] = learns and applies
@@ -71,7 +71,7 @@ def _convert_help(given: Settings, draft: Draft) -> None:
         given.take("copilot_kf_state")
 
 
-def _convert_targets(given: Settings, draft: Draft) -> None:
+def _convert_targets(given: RaspyParams, draft: Draft) -> None:
     listed = mapping(given.take("targetsInfo", _DEFAULT_TARGETS), "targetsInfo")
     try:
         pairs = [as_list(each) for each in listed.values() if each != "still"]
@@ -107,7 +107,7 @@ def _convert_targets(given: Settings, draft: Draft) -> None:
         draft.note(f"{given.owner}: square targets. They are circles of the same width.")
 
 
-def convert_prompts(given: Settings, draft: Draft) -> None:
+def convert_prompts(given: RaspyParams, draft: Draft) -> None:
     prompt_s, rest_s = given.number("activeLength", 10), given.number("inactiveLength", 2)
     states = mapping(given.take("action2state_task"), "action2state_task") or _STATES
     tested = given.take("testedAction", _LABELS[:4])
@@ -134,7 +134,7 @@ def convert_prompts(given: Settings, draft: Draft) -> None:
     _convert_screen(given, draft)
 
 
-def _convert_screen(given: Settings, draft: Draft) -> None:
+def _convert_screen(given: RaspyParams, draft: Draft) -> None:
     if given.flag("fullScreen"):
         draft.variables["fullscreen"] = True
     given.take("yamlName")  # The file's own name, by which RASPy reads it again.

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError
-from main.raspy import shell_words
-from main.yaml_file import Entry
+from main.planning.raspy_files import shell_words
+from main.support.errors import InputError
+from main.support.yaml_file import Entry
 from scripts.raspy.conversion import (
     Imported,
-    Settings,
+    RaspyParams,
     as_list,
     find_path,
     is_absolute,
@@ -41,7 +41,7 @@ def import_training(source: Path, tree: Entry, out: Path, notes: list[str]) -> I
     result = Imported(
         "training_configuration", file, shell_words("synaptick", "train", file), notes
     )
-    given = Settings(str(source), dict(_flattened(tree.plain())))
+    given = RaspyParams(str(source), dict(_flattened(tree.plain())))
     ours: dict[str, Any] = {"recordings": _recordings(given, source, result)}
     ours |= _preprocessing(given, result) | _options(given, result)
     _note_labels(given, result)
@@ -66,7 +66,7 @@ def _flattened(values: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{key}", value
 
 
-def _recordings(given: Settings, source: Path, result: Imported) -> list[str]:
+def _recordings(given: RaspyParams, source: Path, result: Imported) -> list[str]:
     folder = str(given.take("data_dir", ".")).rstrip("/\\")
     names = as_list(given.take("data_names"))
     if not names:
@@ -91,7 +91,7 @@ def _recordings(given: Settings, source: Path, result: Imported) -> list[str]:
     return listed
 
 
-def _preprocessing(given: Settings, result: Imported) -> dict[str, Any]:
+def _preprocessing(given: RaspyParams, result: Imported) -> dict[str, Any]:
     ours: dict[str, Any] = {}
     cap = given.take("data_preprocessor.eeg_cap_type", "openbci16")
     dropped = [str(name) for name in as_list(given.take("data_preprocessor.ch_to_drop"))]
@@ -119,7 +119,7 @@ def _preprocessing(given: Settings, result: Imported) -> dict[str, Any]:
     return ours
 
 
-def _options(given: Settings, result: Imported) -> dict[str, Any]:
+def _options(given: RaspyParams, result: Imported) -> dict[str, Any]:
     folds = given.number("partition.num_folds")
     given.drop_if({"training.num_folds": folds})
     ours = {"folds": folds, "seed": given.number("random_seed")}
@@ -132,7 +132,7 @@ def _options(given: Settings, result: Imported) -> dict[str, Any]:
     return {key: value for key, value in ours.items() if value is not None}
 
 
-def _note_labels(given: Settings, result: Imported) -> None:
+def _note_labels(given: RaspyParams, result: Imported) -> None:
     selected = as_list(given.take(f"{_LABELS}.selected_labels", [0, 1, 2, 3]))
     keys = [key for key in given.left if key.startswith(f"{_LABELS}.mapped_labels")]
     mapped = {key.rpartition(".")[2]: given.take(key) for key in keys}
@@ -148,7 +148,7 @@ def _note_labels(given: Settings, result: Imported) -> None:
     )
 
 
-def _note_the_rest(given: Settings, result: Imported) -> None:
+def _note_the_rest(given: RaspyParams, result: Imported) -> None:
     if folder := given.take("model_dir"):
         result.not_carried_over.append(
             f"model_dir = {folder}: the decoder goes to data/raspy/trained_models/, or to --out."

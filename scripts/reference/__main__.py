@@ -1,6 +1,6 @@
 """Write the generated pages of docs/reference/: python -m scripts.reference"""
 
-from main.installation import IMPORT_ROOT
+from main.support.installation import IMPORT_ROOT
 from scripts.reference import commands, interface, modules
 
 PAGES = {"commands.md": commands.page, "modules.md": modules.page, "python.md": interface.page}

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterator
 from typing import Any
 
-from scripts.commands import COMMANDS, load_command
+from scripts.cli._app import COMMANDS, load_command
 from scripts.reference.markdown import document, table
 
 _SHARED = ("--json", "--debug")
@@ -30,7 +30,7 @@ def page() -> str:
 
 
 def _blocks() -> Iterator[str]:
-    rows = ((f"[{name}](#{name})", summary) for name, (_, summary) in COMMANDS.items())
+    rows = ((f"[{name}](#{name})", summary) for name, summary in COMMANDS.items())
     yield table(("synaptick", "what it does"), rows)
     yield _CONVENTIONS
     for name in COMMANDS:

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from scripts.list_modules import describe_installed, qualities
 from scripts.reference.markdown import document, table
+from scripts.report.module_types import describe_installed, qualities
 
 _INTRODUCTION = """\
 The types that a [model](models.md)'s nodes can have. `synaptick modules TYPE` shows the same,

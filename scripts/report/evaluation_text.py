@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.table import Column, Table
 
 from Offline_EEGNet.evaluate.run import EvaluationResult, Figures
-from scripts.common.console import printable
+from scripts.report.printing import printable
 
 
 def terminal_report(result: EvaluationResult) -> Iterator[str | Table]:

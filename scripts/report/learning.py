@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from main.session import Session
 from modules.analysis.session import Curves, learning_curves, started
-from scripts.common.console import printable
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Section, Table, shown
+from scripts.report.printing import printable
 
 _CURVES = {
     "net_per_min": ("net selections a minute", 1, "Right less wrong selections."),

@@ -13,7 +13,7 @@ from rich.text import Text
 from main.run import Progress, RunOptions, RunResult, run_session
 from main.session import LOGFILE, open_session
 from modules.analysis.headline import summarize, summarize_unsaved
-from scripts.common.console import (
+from scripts.report.printing import (
     FAILED,
     notes,
     print_json,

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from main.errors import InputError
 from main.session import Session
-from main.session_format import TASK, TIMING
+from main.support.errors import InputError
+from main.support.session_format import TASK, TIMING
 from modules.analysis.timing import timing_parts
 from modules.decoding.kalman_state import VELOCITIES, load_kalman
 from modules.labels import CLASSES

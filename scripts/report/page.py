@@ -10,9 +10,9 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from main.errors import InputError
-from main.storage.atomic import replacing
-from scripts.common.console import printable
+from main.support.atomic import replacing
+from main.support.errors import InputError
+from scripts.report.printing import printable
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 _SIGNATURE = b'<meta name="generator" content="Synaptick report">'

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from main.errors import InputError
 from main.session import Session
+from main.support.errors import InputError
 from modules.analysis.physiology import BANDS_HZ, RHYTHMS, Contrast, Physiology, origin_of
 from modules.analysis.physiology_text import band_name, finding, method
 from modules.analysis.session_physiology import session_physiology

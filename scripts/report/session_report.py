@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError
 from main.session import Session, open_session
-from main.session_format import EEG
+from main.support.errors import InputError
+from main.support.session_format import EEG
 from modules.analysis.quality import Quality, channel_problems, measure_quality
 from modules.analysis.session import analyze_session, in_time_order
 from modules.analysis.streams import tick_seconds

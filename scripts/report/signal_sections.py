@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from main.session import Session
-from main.session_format import EEG
+from main.support.session_format import EEG
 from modules.analysis.quality import FAULTS, WINDOW_S, Quality
 from modules.analysis.streams import bad_states, gaps_by_tick
 from scripts.report import charts

@@ -6,8 +6,8 @@ from rich.table import Table
 
 from modules.analysis.headline import problems
 from modules.analysis.timing import TIMER
-from scripts.common.console import printable, results
 from scripts.report.marks_text import intervention_lines
+from scripts.report.printing import printable, results
 
 STAND_INS = {
     "simulated": "a simulated subject, not a person",

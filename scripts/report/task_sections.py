@@ -9,7 +9,7 @@ from matplotlib.patches import Ellipse
 from numpy.typing import NDArray
 
 from main.session import Session
-from main.session_format import TASK
+from main.support.session_format import TASK
 from modules.analysis.streams import label_counts
 from modules.labels import GameState
 from modules.recordings.session.marks import MARKER, NOTE, SET

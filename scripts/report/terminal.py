@@ -6,8 +6,8 @@ from typing import Any
 from rich.table import Table
 
 from modules.analysis.timing import timing_parts
-from scripts.common.console import printable, results
 from scripts.report.marks_text import MARK_TITLES, STRETCH_TITLES, mark_rows, stretch_rows
+from scripts.report.printing import printable, results
 from scripts.report.summary import print_summary
 
 _SHOWN = 5

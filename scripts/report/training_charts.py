@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from modules.analysis.scalp import draw_head, scalp_positions
-from Offline_EEGNet.evaluation import BANDS_HZ, Evaluation
+from Offline_EEGNet.scoring.evaluation import BANDS_HZ, Evaluation
 from scripts.report.charts import BLUE, GRAY, chart, label, margin_for
 from scripts.report.page import Chart
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from modules.analysis.physiology import FEWEST_TRIALS
 from Offline_EEGNet.config import TrainingConfig
-from Offline_EEGNet.findings import findings
-from Offline_EEGNet.imagery import weak_part
 from Offline_EEGNet.pipeline import TrainingResult
+from Offline_EEGNet.scoring.findings import findings
+from Offline_EEGNet.scoring.imagery import weak_part
 from scripts.report import training_charts as charts
 from scripts.report import training_text as text
 from scripts.report.page import Page, Section, Table, Tiles

@@ -7,9 +7,9 @@ import rich.table
 
 from modules.analysis.physiology_text import finding
 from modules.decoding.methods import METHODS
-from Offline_EEGNet.findings import findings
-from Offline_EEGNet.imagery import weak_part
 from Offline_EEGNet.pipeline import TrainingResult
+from Offline_EEGNet.scoring.findings import findings
+from Offline_EEGNet.scoring.imagery import weak_part
 from scripts.report.page import Table
 
 _METHOD_NAMES = {name: method.title for name, method in METHODS.items()}

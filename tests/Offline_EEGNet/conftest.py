@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from modules.labels import CLASSES
-from modules.recordings.labeled import LabeledRecording, Trial
+from modules.recordings.labeled import CuedTrial, LabeledRecording
 from modules.recordings.recording import Recording
 
 
@@ -12,7 +12,7 @@ def make_labeled():
         """Noise on an offset, with a 12 Hz rhythm on one channel for each class."""
         length = round(trial_s * rate_hz)
         samples = np.random.default_rng(seed).normal(2000, 10, (len(labels) * length, 5))
-        trials = [Trial(name, at * length, (at + 1) * length) for at, name in enumerate(labels)]
+        trials = [CuedTrial(name, at * length, (at + 1) * length) for at, name in enumerate(labels)]
         rhythm = 30 * np.sin(2 * np.pi * 12 * np.arange(length) / rate_hz)
         for label, start, stop in trials:
             if label in CLASSES:

@@ -3,8 +3,8 @@ import pytest
 from scipy.special import expit, softmax
 
 from modules.decoding.tangent import TangentWeights
-from Offline_EEGNet.calibration import calibrated
-from Offline_EEGNet.windows import REST_LABEL
+from Offline_EEGNet.data.windows import REST_LABEL
+from Offline_EEGNet.scoring.calibration import calibrated
 
 COUNT = 8000
 

@@ -17,9 +17,9 @@ from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from Offline_EEGNet.config import TrainingOptions, load_config
-from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.folds import assign_folds
-from Offline_EEGNet.windows import WINDOW_SAMPLES
+from Offline_EEGNet.data.dataset import build_dataset
+from Offline_EEGNet.data.windows import WINDOW_SAMPLES
+from Offline_EEGNet.scoring.folds import assign_folds
 from tests.support import ROOT, synaptick_json, write
 
 QUICK = ["--set", "method=csp_lda", "--set", "folds=2", "--set", "score_step_s=1"]

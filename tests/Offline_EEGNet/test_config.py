@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from Offline_EEGNet.config import TrainingOptions, load_config
 
 

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.labels import CLASSES
-from modules.recordings.labeled import Trial
+from modules.recordings.labeled import CuedTrial
 from modules.recordings.recording import BREAK, GAP, Event
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.data.dataset import build_dataset
 
 OPTIONS = TrainingOptions(method="eegnet")
 
@@ -37,7 +37,7 @@ def test_recordings_are_matched_by_channel_name(make_labeled):
 
 
 def test_overlapping_trials_share_no_sample(make_labeled):
-    trials = (Trial("left", 0, 900), Trial("right", 500, 1000))
+    trials = (CuedTrial("left", 0, 900), CuedTrial("right", 500, 1000))
     labeled = replace(make_labeled(CLASSES, 125), trials=trials)
     windows = build_dataset([labeled], OPTIONS).training
     assert windows.starts[windows.trials == 0].max() + windows.length == 500

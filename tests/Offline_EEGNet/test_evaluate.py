@@ -4,21 +4,21 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from main.errors import InputError
-from main.locations import DEMO_DATA
 from main.run import RunOptions, run_session
 from main.session import open_session
+from main.support.errors import InputError
+from main.support.locations import DEMO_DATA
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.origin import DecoderOrigin
 from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import CLASSES
-from modules.recordings.labeled import LabeledRecording, Trial, find_trials
+from modules.recordings.labeled import CuedTrial, LabeledRecording, find_trials
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.evaluate.inputs import Part
-from Offline_EEGNet.evaluate.loop import Loop, Trace, join
+from Offline_EEGNet.evaluate.loop import Loop, LoopTrace, join
 from Offline_EEGNet.evaluate.run import evaluate, evaluate_parts
 from Offline_EEGNet.evaluate.scores import figures_of, played_trials
 from tests.support import synaptick, synaptick_json, write
@@ -60,7 +60,7 @@ def test_the_figures_are_those_of_a_recorded_playback(demo, tmp_path):
 
 def test_the_windows_are_as_many_as_training_scores(make_labeled):
     item = make_labeled(["left", "rest", "right", "up", "left"], trial_s=2.93)
-    trace = Trace(None, np.arange(1, 400) * 0.05, None, None, None, None)
+    trace = LoopTrace(None, np.arange(1, 400) * 0.05, None, None, None, None)
     ours = [len(t.window_ticks) for t in played_trials(item, 0, trace) if t.label != "rest"]
     trials = build_dataset([item], TrainingOptions(method="csp_lda")).scored.trials
     assert ours == np.unique(trials, return_counts=True)[1].tolist()
@@ -71,7 +71,7 @@ def test_one_direction_is_scored_against_rest_at_one_half(make_labeled):
     heard, outputs = np.arange(1, 241) * 0.05, np.zeros((240, 4))
     outputs[:, CLASSES.index("up")] = np.where(heard < 6.05, 0.6, 0.4)
     origin = DecoderOrigin("", "", "tangent", ("up",), "probabilities")
-    trace = Trace(origin, heard, outputs, np.ones(240), np.ones(240, bool), np.zeros((240, 2)))
+    trace = LoopTrace(origin, heard, outputs, np.ones(240), np.ones(240, bool), np.zeros((240, 2)))
     trials = list(played_trials(item, 0, trace))
     figures = figures_of(trials, trace, 0)
     assert figures.confusion == {"up": {"up": 13, "rest": 0}, "rest": {"up": 3, "rest": 10}}
@@ -109,7 +109,7 @@ def test_a_later_part_changes_nothing_before_it_and_labels_reach_no_module(demo)
     assert first == alone
     assert second.accuracy == pytest.approx(alone.accuracy, abs=0.1)
     assert second.flagged == alone.flagged
-    as_rest = tuple(Trial("rest", *t[1:]) if t.label == "up" else t for t in demo.trials)
+    as_rest = tuple(CuedTrial("rest", *t[1:]) if t.label == "up" else t for t in demo.trials)
     relabelled = scored(replace(demo, trials=as_rest)).overall
     assert relabelled.confusion["left"] == alone.confusion["left"]
 
@@ -129,7 +129,7 @@ def test_a_decoder_with_several_montages_takes_the_one_that_fits(tmp_path):
 
 
 def test_rest_alone_has_a_speed_and_shuffled_labels_lose_the_accuracy(demo):
-    result = scored(demo, replace(demo, trials=(Trial("rest", 0, 2000),)), shuffle=True)
+    result = scored(demo, replace(demo, trials=(CuedTrial("rest", 0, 2000),)), shuffle=True)
     idle = result.by_config[1][1]
     assert (idle.accuracy, list(idle.speed)) == (None, ["rest"])
     assert result.overall.accuracy < 0.6

@@ -6,9 +6,9 @@ from scipy.stats import binomtest
 
 from modules.channels import OPENBCI_CHANNELS
 from modules.labels import CLASSES
-from Offline_EEGNet.evaluation import Evaluation, Score, activation_patterns, score
-from Offline_EEGNet.findings import findings
-from Offline_EEGNet.windows import Windows
+from Offline_EEGNet.data.windows import Windows
+from Offline_EEGNet.scoring.evaluation import Accuracy, Evaluation, activation_patterns, score
+from Offline_EEGNet.scoring.findings import findings
 
 
 def windows_of(trials, each, signal=None):
@@ -45,7 +45,7 @@ def test_patterns_find_the_channel_and_band_that_the_output_follows():
 def evaluation_of(channels=("C3", "Fp1.", "T3"), strength=(0.5, 0.3, 0.3)):
     patterns = {"motor": np.tile(strength, (4, 1))}
     confusion = 60 * np.eye(4) + 10
-    return Evaluation(CLASSES, channels, Score([0.7], (0.6, 0.8)), {}, confusion, patterns, [])
+    return Evaluation(CLASSES, channels, Accuracy([0.7], (0.6, 0.8)), {}, confusion, patterns, [])
 
 
 def test_a_sound_decoder_has_no_findings():
@@ -53,7 +53,7 @@ def test_a_sound_decoder_has_no_findings():
 
 
 def test_chance_is_judged_by_the_interval_and_the_commonest_class():
-    unsure = replace(evaluation_of(), score=Score([0.32], (0.24, 0.4)))
+    unsure = replace(evaluation_of(), score=Accuracy([0.32], (0.24, 0.4)))
     unequal = replace(evaluation_of(), confusion=np.outer([70, 10, 10, 10], [1, 0, 0, 0]))
     for evaluation in (unsure, unequal):
         (finding,) = findings(evaluation)

@@ -3,7 +3,7 @@ import torch
 
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.eegnet.fit import OneHotMSE, fit_network
 from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.labels import CLASSES
-from Offline_EEGNet.baselines import BASELINES
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.evaluation import score
-from Offline_EEGNet.folds import assign_folds, cross_predict
+from Offline_EEGNet.data.dataset import build_dataset
+from Offline_EEGNet.scoring.baselines import BASELINES
+from Offline_EEGNet.scoring.evaluation import score
+from Offline_EEGNet.scoring.folds import assign_folds, cross_predict
 
 
 def cross_validate(method, training, scored, folds):

@@ -15,8 +15,8 @@ from modules.filtering.iir_module import IirFilter
 from modules.filtering.spatial import SpatialState
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet import pipeline
-from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.fold_fit import decode
+from Offline_EEGNet.data.dataset import build_dataset
+from Offline_EEGNet.scoring.fold_fit import decode
 from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
 
 

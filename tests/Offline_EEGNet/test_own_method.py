@@ -15,13 +15,13 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from main.errors import InputError, Place
 from main.harness import Harness
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
 from main.signals import StreamSpec
-from main.yaml_file import Entry
+from main.support.errors import InputError, Place
+from main.support.yaml_file import Entry
 from modules.decoding import speed
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.decoder_module import Decoder
@@ -33,11 +33,11 @@ from modules.decoding.own.weights import OwnWeights
 from modules.filtering.iir_module import IirFilter
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingOptions, load_config
+from Offline_EEGNet.data.windows import Windows
 from Offline_EEGNet.evaluate.run import evaluate
-from Offline_EEGNet.fold_fit import decode, fit_weights
 from Offline_EEGNet.own_maker import find_maker
+from Offline_EEGNet.scoring.fold_fit import decode, fit_weights
 from Offline_EEGNet.sweep.job import digest_config
-from Offline_EEGNet.windows import Windows
 from scripts.protocol.step_model import as_settings
 from tests.support import ROOT, synaptick, write
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from main.errors import InputError, SynaptickError
 from main.harness import Harness
 from main.signals import StreamSpec
+from main.support.errors import InputError, SynaptickError
 from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.decoder_module import Decoder
 from modules.decoding.locate import latest_decoder
@@ -18,9 +18,9 @@ from modules.recordings.labeled import load_labeled
 from modules.recordings.recording_list import RecordingList
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
-from Offline_EEGNet.dataset import build_dataset
-from Offline_EEGNet.fold_fit import decode
+from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.output import save_decoder
+from Offline_EEGNet.scoring.fold_fit import decode
 
 
 @pytest.fixture(scope="module")

@@ -6,16 +6,16 @@ import pytest
 import torch
 from scipy.signal import csd
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import classifier
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions, load_config
-from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.eegnet.devices import find_device
 from Offline_EEGNet.eegnet.fit import _augment, fit_network
 from Offline_EEGNet.eegnet.whitening import whitening_matrix
-from Offline_EEGNet.fold_fit import fit_weights
+from Offline_EEGNet.scoring.fold_fit import fit_weights
 
 SHORT = TrainingOptions(method="eegnet", steps=20)
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from main.api import StreamSpec
-from main.errors import InputError
 from main.harness import Harness
-from modules.acquisition.signal_check_module import SignalCheck
+from main.support.errors import InputError
 from modules.filtering.iir import FilterSettings
+from modules.quality.signal_check_module import SignalCheck
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
-from Offline_EEGNet.screening import screen
+from Offline_EEGNet.data.screening import screen
 
 CHANNELS = ("C3", "Cz", "C4", "Pz")
 

@@ -10,7 +10,7 @@ import mne
 import psutil
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.labels import CLASSES
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.sweep import cluster as sweep_cluster

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from main.errors import InputError
 from main.harness import Harness
 from main.signals import StreamSpec
+from main.support.errors import InputError
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.decoder_module import Decoder
 from modules.decoding.methods import METHODS
 from modules.filtering.iir_module import IirFilter
 from modules.labels import CLASSES, REST
-from modules.recordings.labeled import LabeledRecording, Trial
+from modules.recordings.labeled import CuedTrial, LabeledRecording
 from modules.recordings.recording import Recording
 from modules.recordings.recording_list import RecordingList
 from Offline_EEGNet import pipeline
@@ -37,7 +37,7 @@ def tones(classes, channels=4, repeats=6, seed=0):
     for place in range(2):
         samples[place :: len(classes), :, place::4] += rhythm[:, None]
     recording = Recording(np.vstack(samples).astype(np.float32), NAMES[:channels], RATE)
-    trials = (Trial(name, at * LENGTH, (at + 1) * LENGTH) for at, name in enumerate(labels))
+    trials = (CuedTrial(name, at * LENGTH, (at + 1) * LENGTH) for at, name in enumerate(labels))
     return LabeledRecording(recording, tuple(trials), None)
 
 

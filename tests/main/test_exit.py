@@ -6,7 +6,7 @@ import pytest
 PROGRAM = """
 import atexit, gc
 atexit.register(lambda: print(gc.get_freeze_count() > 1000))
-from main.garbage import collect_sparingly
+from main.support.garbage import collect_sparingly
 collect_sparingly()
 
 log = open("log.txt", "w")

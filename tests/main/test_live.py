@@ -14,12 +14,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from main.errors import InputError, SynaptickError
 from main.live.remote import RemoteSession, listening
 from main.messages import decode, encode
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
+from main.support.errors import InputError, SynaptickError
 from tests.support import start, synaptick, ticks_on_disk, wait_for, write
 
 LAB = """

@@ -4,11 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from main.errors import InputError
-from main.locations import DEMO_DATA
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
+from main.support.errors import InputError
+from main.support.locations import DEMO_DATA
 from modules.decoding.bundle import DecoderBundle
 from tests.support import synaptick, synaptick_json, write
 
@@ -86,7 +86,7 @@ def test_late_ticks_and_pauses_repeat_after_the_folder_is_moved(tmp_path, inline
 @pytest.mark.parametrize("block_bytes", [1, 200])
 def test_inputs_that_are_read_a_block_at_a_time_repeat(tmp_path, monkeypatch, block_bytes):
     monkeypatch.setattr("main.storage.recorded_source._BLOCK_BYTES", block_bytes)
-    monkeypatch.setattr("main.binfile.CHUNK_BYTES", block_bytes)
+    monkeypatch.setattr("main.support.binfile.CHUNK_BYTES", block_bytes)
     assert replay(record(tmp_path)).identical
 
 

@@ -7,10 +7,10 @@ import shutil
 import numpy as np
 import pytest
 
-from main.errors import InputError
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
+from main.support.errors import InputError
 from tests.support import synaptick, synaptick_json, write
 
 LAB = """

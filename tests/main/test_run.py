@@ -5,11 +5,11 @@ import signal
 
 import pytest
 
-from main.errors import InputError
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
 from main.storage.session_folder import SessionFolder
+from main.support.errors import InputError
 from tests.support import write
 
 LAB = """

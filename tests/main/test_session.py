@@ -4,8 +4,8 @@ import os
 import numpy as np
 import pytest
 
-from main.errors import InputError
 from main.session import latest_session, open_session
+from main.support.errors import InputError
 
 MANIFEST = {
     "format": "synaptick-session",

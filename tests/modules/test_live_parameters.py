@@ -8,7 +8,6 @@ from main.api import Context, InputError, StreamSpec, ValueSpec
 from main.harness import Harness
 from main.loop.commands import obeyer
 from main.messages import encode
-from modules.acquisition.signal_check_module import SignalCheck
 from modules.channels import OPENBCI_CHANNELS
 from modules.copilot.copilot_module import Copilot
 from modules.copilot.policy import BUNDLED_POLICIES
@@ -17,6 +16,7 @@ from modules.decoding.kalman_module import KalmanDecoder
 from modules.decoding.kalman_state import load_kalman, transition
 from modules.decoding.locate import bundled_decoder
 from modules.labels import ChannelFault, GameState
+from modules.quality.signal_check_module import SignalCheck
 from modules.task.center_out_module import CenterOut
 from tests.support import ROOT
 

@@ -17,12 +17,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from main.errors import InputError
 from main.harness import Harness
 from main.messages import decode
 from main.replay import replay_session
 from main.run import RunOptions
 from main.session import open_session
+from main.support.errors import InputError
 from modules import lsl
 from modules.acquisition.elapsed import elapsed_s
 from modules.acquisition.lsl import inlet as receiving

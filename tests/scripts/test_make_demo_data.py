@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from main.locations import DEMO_DATA
+from main.support.locations import DEMO_DATA
 from modules.labels import CLASSES
 from modules.recordings.labeled import find_trials
 from modules.recordings.reader import read_recording

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from main.errors import InputError
 from main.session import open_session
+from main.support.errors import InputError
 from scripts.run_model import module_settings, session_folder
 from tests.support import ROOT, write
 

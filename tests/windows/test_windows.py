@@ -217,7 +217,7 @@ def test_the_sessions_of_a_visit_draw_in_its_window_without_a_warning(windows):
 def test_a_file_that_is_open_is_replaced(windows):
     script = """
         from pathlib import Path
-        from main.storage.atomic import replacing
+        from main.support.atomic import replacing
         with Path("held").open(), replacing(Path("held")) as file:
             file.write(b"new")
     """

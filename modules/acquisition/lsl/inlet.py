@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.elapsed import elapsed_s
 from modules.acquisition.lsl.layout import MAX_CHANNELS, MAX_RATE_HZ, StreamLayout
 from modules.labels import Link

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.channels import match_channels
 from modules.units import microvolts_in
 

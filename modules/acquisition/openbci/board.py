@@ -10,7 +10,7 @@ import numpy as np
 from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.openbci.cyton_protocol import REFERENCE_UV
 from modules.acquisition.openbci.driver import board_layout, input_params, new_shim
 from modules.acquisition.openbci.port_lock import PortLock

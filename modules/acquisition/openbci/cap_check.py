@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from main.errors import InputError, SynaptickError
+from main.support.errors import InputError, SynaptickError
 from modules.acquisition.openbci import cyton_protocol, electrode_report
 from modules.acquisition.openbci.board import BoardConnection
 from modules.acquisition.openbci.electrode_report import Report

@@ -4,7 +4,7 @@ from typing import Any
 
 from brainflow import board_shim
 
-from main.errors import InputError, suggest
+from main.support.errors import InputError, suggest
 from modules.brainflow_boards import BoardLayout, board_layout
 
 __all__ = ["BoardLayout", "board_layout", "input_params", "new_shim"]

@@ -9,7 +9,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, SynaptickError
+from main.support.errors import InputError, SynaptickError
 from modules.acquisition.elapsed import elapsed_s
 from modules.acquisition.openbci.board import BoardConnection
 from modules.acquisition.openbci.counter import SampleCounter

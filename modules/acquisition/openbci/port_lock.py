@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from main.file_lock import try_lock
+from main.support.file_lock import try_lock
 
 
 class PortLock:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from serial.tools import list_ports
 
-from main.errors import InputError
+from main.support.errors import InputError
 
 _DONGLE_USB_ID = (0x0403, 0x6015)
 """Vendor and product of the dongle's FTDI chip."""

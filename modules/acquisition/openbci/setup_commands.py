@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.openbci.cyton_protocol import (
     CHANNEL_KEYS,
     DEFAULT_GAIN,

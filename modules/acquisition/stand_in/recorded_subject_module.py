@@ -5,8 +5,8 @@ from pathlib import Path
 from numpy.typing import NDArray
 
 from main.api import REQUIRED, InputError, MismatchError, StreamSpec, param
-from main.errors import Problems
-from main.yaml_file import read_yaml
+from main.support.errors import Problems
+from main.support.yaml_file import read_yaml
 from modules.acquisition.stand_in.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
 from modules.acquisition.stand_in.stand_in_module import StandInSubject
 from modules.decoding.bundle import DecoderBundle

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.reader import pick_channels
 

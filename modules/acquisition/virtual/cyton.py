@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import SynaptickError
+from main.support.errors import SynaptickError
 from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS, REFERENCE_UV, encode_packet
 from modules.acquisition.virtual.firmware import Firmware
 from modules.acquisition.virtual.port import VirtualPort

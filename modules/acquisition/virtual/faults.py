@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from main.errors import InputError, suggest
+from main.support.errors import InputError, suggest
 from modules.acquisition.virtual.cyton import VirtualCyton
 
 _MAX_NUMBER = 1e9

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import channel_key
 from modules.filtering.resample import Resampler

@@ -6,7 +6,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.openbci.ports import VIRTUAL_PORT_NAME
 
 _MAX_BACKLOG_BYTES = 1 << 16

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, import_extra
+from main.support.errors import InputError, import_extra
 from modules.decoding.own.lab_code import EXTRA, IN_FILE, Trust
 
 _SCHEMA = "schema.json"

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
-from main.errors import InputError
 from main.planning.local_imports import imported_files
 from main.planning.module_types import import_file
+from main.support.errors import InputError
 
 EXTRA = "own"
 IN_FILE = "file:"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, import_extra
+from main.support.errors import InputError, import_extra
 from modules.decoding.own.lab_code import EXTRA
 
 _STANDARD_DOMAINS = ("", "ai.onnx")

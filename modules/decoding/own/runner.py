@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.own.estimator import open_estimator
 from modules.decoding.own.lab_code import blame
 from modules.decoding.own.network import open_network

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.own.lab_code import Trust, source_digest
 from modules.decoding.weight_arrays import WeightArrays
 from modules.labels import CLASSES, LABELS, REST

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
 
-from main.locations import create_numbered
-from main.system import flush_to_drive
+from main.support.locations import create_numbered
+from main.support.system import flush_to_drive
 from modules.output.tcp.wire import LENGTH_BYTES, accept_header
 
 NEW_SESSION_AFTER_S = 10.0

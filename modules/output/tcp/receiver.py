@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from main.errors import InputError, SynaptickError
-from main.system import describe_error
+from main.support.errors import InputError, SynaptickError
+from main.support.system import describe_error
 from modules.output.tcp.files import Destination, IncomingStream, ReceivedFile
 from modules.output.tcp.wire import Address
 

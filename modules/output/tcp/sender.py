@@ -10,8 +10,8 @@ from contextlib import suppress
 
 from numpy.typing import NDArray
 
-from main.binfile import Header
-from main.system import describe_error
+from main.support.binfile import Header
+from main.support.system import describe_error
 from modules.output.tcp.wire import Address, opening
 
 RETRY_S = 0.25

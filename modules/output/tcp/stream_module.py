@@ -4,8 +4,8 @@ from numpy.typing import NDArray
 
 from main.api import Context, InputError, param
 from main.batch import Batch
-from main.binfile import Header
-from main.errors import suggest
+from main.support.binfile import Header
+from main.support.errors import suggest
 from modules.output.logger_module import TableObserver
 from modules.output.tcp.sender import Sender, finish
 from modules.output.tcp.wire import (

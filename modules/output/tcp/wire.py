@@ -5,8 +5,8 @@ import socket
 from dataclasses import dataclass
 from typing import Any
 
-from main.binfile import MAX_HEADER_BYTES, Header
-from main.errors import InputError
+from main.support.binfile import MAX_HEADER_BYTES, Header
+from main.support.errors import InputError
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 7701

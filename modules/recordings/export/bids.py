@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from main.errors import import_extra
+from main.support.errors import import_extra
 from modules.recordings.export.common import Written, describe, one_line, with_fitting_names
 from modules.recordings.export.raw import recording_to_raw
 from modules.recordings.recording import REJECTED, Recording

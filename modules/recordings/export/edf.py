@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, import_extra
+from main.support.errors import InputError, import_extra
 from modules.recordings.export.common import Written, one_line, plain_ascii, with_fitting_names
 from modules.recordings.recording import Event, Recording
 from modules.recordings.stand_in_mark import EDF_WORD

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from main.errors import InputError, SynaptickError, suggest
-from main.locations import OUTPUT_ROOT, require_unused, timestamped
+from main.support.errors import InputError, SynaptickError, suggest
+from main.support.locations import OUTPUT_ROOT, require_unused, timestamped
 from modules.recordings.export.bids import write_bids
 from modules.recordings.export.common import Written, describe, one_line, plain_ascii
 from modules.recordings.export.edf import write_edf

@@ -5,12 +5,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from main.support.spreadsheet import guard_cell
 from modules.recordings.export.common import Written, describe, one_line, with_fitting_names
 from modules.recordings.recording import REMARK_PREFIXES, Event, Recording
 from modules.recordings.stand_in_mark import NOTE_PREFIX
 from modules.recordings.text.cells import MARKER_SEPARATOR
 from modules.recordings.text.events_file import EVENTS_FILE, HEADINGS, SAMPLES_FILE, marker_cells
-from modules.spreadsheet import guard_cell
 
 _ROWS_AT_ONCE = 4096
 

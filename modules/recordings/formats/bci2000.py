@@ -12,7 +12,7 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, suggest
+from main.support.errors import InputError, suggest
 from modules.recordings.formats.channel_table import Channel, assemble
 from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import read_with

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path, PureWindowsPath
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.formats.through_mne import from_raw, read_with, staged
 from modules.recordings.recording import ReadOptions, Recording
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, suggest
+from main.support.errors import InputError, suggest
 from modules.channels import match_channels
 from modules.recordings.channel_kinds import EEG_KINDS, is_eeg, is_trigger
 from modules.recordings.quality import some_of

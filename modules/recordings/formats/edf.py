@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import from_raw, named_with_suffix, read_with
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.formats.channel_table import Channel
 from modules.recordings.formats.epochs import Epochs, join_epochs
 from modules.recordings.formats.failures import DamageError

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
-from main.errors import InputError, SynaptickError
+from main.support.errors import InputError, SynaptickError
 
 _WARNING_LENGTH = 200
 _REWORDED = {

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.formats.channel_table import Channel, assemble
 from modules.recordings.formats.failures import explaining_failures
 from modules.recordings.quality import some_of

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.formats.channel_table import assemble, trigger_onsets
 from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import read_with

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from main.session_format import EEG_STEP, TASK, TICK_SLOT
+from main.support.session_format import EEG_STEP, TASK, TICK_SLOT
 from main.timer import TICK_TIME
 from modules.labels import CLASSES, Cue
 from modules.recordings.recording import REJECTED, Event

@@ -8,7 +8,7 @@ import numpy as np
 
 from main.messages import MESSAGES, Message
 from main.session import Session
-from main.session_format import TASK, TASK_STEP, rows_field
+from main.support.session_format import TASK, TASK_STEP, rows_field
 from modules.labels import ChannelFault
 
 NOTE, REJECT, RESTORE, SKIP, SET, MARKER = "note", "reject", "restore", "skip", "set", "marker"

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
-from main.locations import OUTPUT_ROOT
 from main.session import Session, list_sessions, open_session
-from main.session_format import RAW_FIELD
 from main.storage.comparison import find_damage
+from main.support.errors import InputError
+from main.support.locations import OUTPUT_ROOT
+from main.support.session_format import RAW_FIELD
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.recording import GAP, Event, ReadOptions, Recording
 from modules.recordings.session.events import (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
-from main.session_format import RAW_FIELD
+from main.support.session_format import RAW_FIELD
 
 _INDEX = "sample_index"
 _BOARD_COUNTER_PERIOD = 256

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
 from main.session import MANIFEST, Session
-from main.session_format import EEG_STEP, TASK, TICK_PAUSED
+from main.support.errors import InputError
+from main.support.session_format import EEG_STEP, TASK, TICK_PAUSED
 from modules.labels import TRIAL_ENDINGS, GameState
 from modules.recordings.session.marks import OF_A_TRIAL, RESTORE, SKIP, Mark, recorded_marks
 from modules.task.declaration import TASK_KEY, Declaration, from_json, undeclared

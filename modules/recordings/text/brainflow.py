@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions
 from modules.recordings.stamps import Timing
 from modules.recordings.text import columns
-from modules.recordings.text.layout import Layout, board_names
+from modules.recordings.text.layout import ColumnLayout, board_names
 from modules.recordings.text.lines import Block, check_lengths, read_text
 from modules.recordings.text.preview import Preview, filled_width, to_number
 
@@ -148,7 +148,7 @@ def board_at_pace(
 
 def brainflow_layout(
     preview: Preview, fits: list[Fit], options: ReadOptions, warnings: list[str]
-) -> Layout:
+) -> ColumnLayout:
     """`fits` are boards with the same EEG columns and rate."""
     board, start, stop = fits[0]
     count, names = len(board.eeg_rows), list(board.channels)
@@ -171,7 +171,7 @@ def brainflow_layout(
     if counter is not None and board.name not in _USUAL:
         steps = np.diff([to_number(cell) for cell in preview.column(counter)])
         counter = counter if (steps == 1).sum() > 0.9 * len(steps) else None  # Some count packets.
-    return Layout(
+    return ColumnLayout(
         f"BrainFlow text ({fits[0].title})" if len(fits) == 1 else "BrainFlow text",
         eeg=[start + row for row in board.eeg_rows],
         names=names,

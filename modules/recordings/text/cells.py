@@ -4,10 +4,10 @@ import math
 import re
 from datetime import date
 
-from main.errors import InputError
-from modules.recordings.text.layout import Layout
+from main.support.errors import InputError
+from main.support.spreadsheet import unguard_cell
+from modules.recordings.text.layout import ColumnLayout
 from modules.recordings.text.preview import Preview, is_number, to_number
-from modules.spreadsheet import unguard_cell
 
 MARKER_SEPARATOR = "|"
 """Between the events that share a row."""
@@ -20,7 +20,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _UNGROUP = "Save the file again with no thousands separators."
 
 
-def decimal_marks(preview: Preview, layout: Layout, warnings: list[str]) -> str:
+def decimal_marks(preview: Preview, layout: ColumnLayout, warnings: list[str]) -> str:
     """The mark that the first rows use, or both if they hold only whole numbers."""
     cells = [cell for i in layout.eeg for cell in preview.column(i) if is_number(cell)]
     marked = [cell for cell in cells if "," in cell or "." in cell]

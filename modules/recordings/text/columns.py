@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, suggest
+from main.support.errors import InputError, suggest
 from modules.recordings.text.cells import time_value
 from modules.recordings.text.preview import Preview, to_number
 

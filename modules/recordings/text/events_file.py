@@ -8,12 +8,12 @@ from itertools import dropwhile
 from operator import itemgetter
 from pathlib import Path
 
-from main.errors import InputError
+from main.support.errors import InputError
+from main.support.spreadsheet import guard_cell, unguard_cell
 from modules.recordings.recording import Event
 from modules.recordings.text.cells import MARKER_SEPARATOR, label
 from modules.recordings.text.lines import from_code_page, read_blocks
 from modules.recordings.text.preview import split_cells, to_number
-from modules.spreadsheet import guard_cell, unguard_cell
 
 SAMPLES_FILE, EVENTS_FILE = "eeg.csv", "events.csv"
 HEADINGS = ["onset_s", "duration_s", "name"]

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from main.errors import InputError
+from main.support.errors import InputError
+from main.support.spreadsheet import unguard_cell
 from modules.recordings.channel_kinds import is_eeg
 from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions
 from modules.recordings.text import columns
-from modules.recordings.text.layout import Layout, board_names, stated_rate
+from modules.recordings.text.layout import ColumnLayout, board_names, stated_rate
 from modules.recordings.text.lines import from_code_page
 from modules.recordings.text.preview import OPENVIBE_TIME, Preview, filled_width, to_number
-from modules.spreadsheet import unguard_cell
 from modules.units import microvolts_in
 
 _UNIT = re.compile(r"(.*)(?:[(\[]([^()\[\]]*)[)\]]|[ _/]([uµμmn]?v|[muµμn]?s|sec|seconds))", re.I)
@@ -56,7 +56,7 @@ class _Heading(NamedTuple):
         return re.sub(r"[\W_]", "", self.key)
 
 
-def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> Layout:
+def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> ColumnLayout:
     texts = [unguard_cell(from_code_page(cell, warnings)) for cell in preview.headings]
     headings = [_parse(i, text) for i, text in enumerate(texts[: filled_width(texts)])]
     by_key = {h.letters: h.column for h in headings}
@@ -100,7 +100,7 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
     is_dated &= bool(openvibe) or "eventdate" in by_key
     dates, durations = (by_key.get(key, len(headings)) for key in ("eventdate", "eventduration"))
     usual_unit = "uV" if is_emotiv or is_mind_monitor else None
-    layout = Layout(
+    layout = ColumnLayout(
         "Emotiv CSV" if is_emotiv else "Mind Monitor CSV" if is_mind_monitor else "CSV",
         eeg=[h.column for h in eeg],
         names=[h.name or f"Ch{h.column + 1}" for h in eeg],
@@ -122,7 +122,7 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
     return layout
 
 
-def _as_openbci(layout: Layout, preview: Preview, warnings: list[str]) -> Layout:
+def _as_openbci(layout: ColumnLayout, preview: Preview, warnings: list[str]) -> ColumnLayout:
     titles = preview.titles.lower()
     numbers = [int(name.split()[-1]) for name in layout.names]
     order = np.argsort(numbers).tolist()  # Columns may have been moved or removed.

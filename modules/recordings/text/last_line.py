@@ -3,11 +3,13 @@
 import re
 from statistics import median_low
 
-from modules.recordings.text.layout import Layout
+from modules.recordings.text.layout import ColumnLayout
 from modules.recordings.text.preview import filled_width, is_number, split_cells
 
 
-def is_whole(line: str, ended: bool, recent: list[str], delimiter: str, layout: Layout) -> bool:
+def is_whole(
+    line: str, ended: bool, recent: list[str], delimiter: str, layout: ColumnLayout
+) -> bool:
     """`ended` says if a line ending follows `line`, and `recent` holds the rows before it."""
     cells, last = split_cells(line, delimiter), max(layout.eeg)
     if len(cells) < min(layout.widths) or filled_width(cells) <= last:

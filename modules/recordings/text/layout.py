@@ -15,7 +15,7 @@ _STATED_RATE = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     format: str
     eeg: list[int]
     names: list[str]

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, cast
 
-from main.errors import InputError
-from main.text import unicode_encoding
+from main.support.errors import InputError
+from main.support.text import unicode_encoding
 
 MAX_LINE_CHARS = 65_536
 _BLOCK_CHARS = 1 << 19

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.text.lines import Block
 
 MAX_COLUMNS = 1024

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.stamps import Timing
 from modules.recordings.text.brainflow import (
@@ -20,7 +20,7 @@ from modules.recordings.text.brainflow import (
 from modules.recordings.text.cells import MARKER_SEPARATOR, decimal_marks
 from modules.recordings.text.events_file import events_beside
 from modules.recordings.text.headings import named_layout
-from modules.recordings.text.layout import Layout
+from modules.recordings.text.layout import ColumnLayout
 from modules.recordings.text.lines import Block, from_code_page, read_blocks
 from modules.recordings.text.preview import Preview, filled_width, preview_file
 from modules.recordings.text.rows import Rows
@@ -63,8 +63,8 @@ def read_text_recording(path: Path, options: ReadOptions) -> Recording:
 
 def _read_table(
     preview: Preview, blocks: _Blocks, options: ReadOptions, warnings: list[str]
-) -> tuple[Layout, Rows, Timing | None]:
-    def read(layout: Layout, notes: list[str]) -> tuple[Layout, Rows, Timing | None]:
+) -> tuple[ColumnLayout, Rows, Timing | None]:
+    def read(layout: ColumnLayout, notes: list[str]) -> tuple[ColumnLayout, Rows, Timing | None]:
         rows = Rows(preview, layout, decimal_marks(preview, layout, notes))
         rows.read(blocks(), notes)
         if not rows.count:
@@ -73,7 +73,7 @@ def _read_table(
         expected_hz = options.rate_hz or layout.rate_hz
         return layout, rows, measure_times(rows.times, layout.time_unit_s, expected_hz)
 
-    def read_named() -> tuple[Layout, Rows, Timing | None]:
+    def read_named() -> tuple[ColumnLayout, Rows, Timing | None]:
         """Of several marker columns, the first that holds marks is taken."""
         layout, rows, timing = read(named_layout(preview, options, warnings), warnings)
         if layout.marker is None or not (used := rows.used_spares):
@@ -118,7 +118,7 @@ def _read_table(
     return read(layout, warnings)
 
 
-def _sources(layout: Layout) -> tuple[object, ...]:
+def _sources(layout: ColumnLayout) -> tuple[object, ...]:
     return layout.eeg, layout.units, layout.counter, layout.time, layout.marker
 
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.recording import GAP, Event
 from modules.recordings.text.cells import eeg_value, label, time_value
 from modules.recordings.text.last_line import is_whole
-from modules.recordings.text.layout import Layout
+from modules.recordings.text.layout import ColumnLayout
 from modules.recordings.text.lines import Block
 from modules.recordings.text.preview import (
     Preview,
@@ -26,7 +26,7 @@ from modules.recordings.text.units import column_scales
 _SUMMARY = re.compile(r'[ "]*(total|sum|mean|average)\b', re.IGNORECASE)
 
 
-class Mark(NamedTuple):
+class TextMark(NamedTuple):
     """An event that is not simply the label of a row."""
 
     name: str
@@ -41,7 +41,7 @@ class Rows:
     NumPy parses a regular block. Any other is parsed cell by cell, which can name the fault.
     """
 
-    def __init__(self, preview: Preview, layout: Layout, decimal_marks: str) -> None:
+    def __init__(self, preview: Preview, layout: ColumnLayout, decimal_marks: str) -> None:
         self._preview, self._layout, self._marks = preview, layout, decimal_marks
         self._scales = column_scales(preview.path, layout)
         self._eeg, self._counts, self._times = bytearray(), bytearray(), bytearray()
@@ -49,7 +49,7 @@ class Rows:
         self._width = max(self._width, max(layout.eeg) + 1)
         self._row_type = self._make_row_type()
         self.count = 0
-        self.marks: list[Mark] = []
+        self.marks: list[TextMark] = []
         self._spare_labels: dict[int, set[str]] = {i: set() for i in layout.spare_markers}
         self._label_changes: list[tuple[int, str]] = []
         """Each row whose label differs from the one before, and that label."""
@@ -144,7 +144,7 @@ class Rows:
             cells = split_cells(line, delimiter)
             if len(cells) > max(eeg) and not any(cells[i] for i in eeg):
                 if marker is not None and marker < len(cells) and (name := label(cells[marker])):
-                    self.marks.append(Mark(name, self.count + place - taken))
+                    self.marks.append(TextMark(name, self.count + place - taken))
                 kept[place], taken = False, taken + 1
         return list(compress(numbers, kept)), list(compress(lines, kept))
 
@@ -238,7 +238,9 @@ class Rows:
             delay_s, duration_s = to_number(date) - row_s, to_number(duration)
             if name := label(code.strip()):
                 delay_s = delay_s if abs(delay_s) < np.inf else 0.0
-                self.marks.append(Mark(name, row, delay_s, duration_s if duration_s > 0 else 0.0))
+                self.marks.append(
+                    TextMark(name, row, delay_s, duration_s if duration_s > 0 else 0.0)
+                )
 
     def _add_labels(self, column: NDArray, lines: list[str], index: int) -> None:
         changes = self._label_changes

@@ -2,18 +2,18 @@
 
 import re
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.recording import ReadOptions
 from modules.recordings.text import columns
 from modules.recordings.text.cells import refuse_thousands
 from modules.recordings.text.columns import chosen_column, clock_column, time_unit_s
-from modules.recordings.text.layout import Layout, board_names, stated_rate
+from modules.recordings.text.layout import ColumnLayout, board_names, stated_rate
 from modules.recordings.text.preview import Preview, filled_width, to_number
 
 _ACCELEROMETER_AXES = 3
 
 
-def table_layout(preview: Preview, options: ReadOptions) -> Layout:
+def table_layout(preview: Preview, options: ReadOptions) -> ColumnLayout:
     choice, width = options.marker_column, preview.width
     marker = columns.chosen_column(preview, [], choice, "marker_column") if choice else None
     if options.eeg_columns:
@@ -28,7 +28,7 @@ def table_layout(preview: Preview, options: ReadOptions) -> Layout:
     widths = {width}
     if marker is not None:  # Rows with no mark may stop short of it.
         widths |= {len(row) for row in preview.rows if max(eeg) < len(row) in (marker, marker + 1)}
-    return Layout(
+    return ColumnLayout(
         "CSV",
         eeg=eeg,
         names=[f"Ch{number}" for number in range(1, len(eeg) + 1)],
@@ -73,7 +73,7 @@ def is_openbci(preview: Preview) -> bool:
     return bool(re.search(r"%\s?(openbci raw|obci )", preview.titles, re.IGNORECASE))
 
 
-def openbci_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> Layout:
+def openbci_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> ColumnLayout:
     """The GUI before version 5, the SD card converter, and later files that lack headings."""
     titles, rate_hz = preview.titles.lower(), stated_rate(preview)
     count = _openbci_channel_count(preview, rate_hz)
@@ -87,7 +87,7 @@ def openbci_layout(preview: Preview, options: ReadOptions, warnings: list[str]) 
     time = clock_column(preview, list(range(1 + count, preview.width)))
     time = time if len(widths) == 1 else None
     choice = options.marker_column
-    return Layout(
+    return ColumnLayout(
         "OpenBCI text",
         eeg=list(range(1, 1 + count)),
         names=board_names(count, is_cyton, warnings),

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.stamps import CLOCK_ERROR, USUAL_RATES_HZ, Timing, judge_stamps
-from modules.recordings.text.layout import Layout
+from modules.recordings.text.layout import ColumnLayout
 
 _MOST_DOUBT = 0.02
 _MOST_DOUBT_FOR_GAPS = 0.25
@@ -43,7 +43,11 @@ def measure_times(
 
 
 def settle_rate(
-    path: Path, layout: Layout, timing: Timing | None, given_hz: float | None, warnings: list[str]
+    path: Path,
+    layout: ColumnLayout,
+    timing: Timing | None,
+    given_hz: float | None,
+    warnings: list[str],
 ) -> float:
     """The given rate, or else the file's own, or else that of its stamps."""
     if given_hz is not None and not 0 < given_hz < math.inf:
@@ -65,7 +69,9 @@ def settle_rate(
     return float(rate_hz)
 
 
-def _shown_rate(path: Path, layout: Layout, timing: Timing | None, warnings: list[str]) -> float:
+def _shown_rate(
+    path: Path, layout: ColumnLayout, timing: Timing | None, warnings: list[str]
+) -> float:
     slowest_hz = 0 if layout.time_unit_s else _SLOWEST_EEG_HZ
     if not timing or timing.doubt > _MOST_DOUBT or not slowest_hz <= timing.rate_hz <= 1e6:
         cause = "has no time column"
@@ -100,7 +106,7 @@ def find_breaks(
     counts: NDArray,
     times: NDArray,
     timing: Timing | None,
-    layout: Layout,
+    layout: ColumnLayout,
     rate_hz: float,
     warnings: list[str],
 ) -> list[int]:

@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError
-from modules.recordings.text.layout import Layout
+from main.support.errors import InputError
+from modules.recordings.text.layout import ColumnLayout
 from modules.units import microvolts_in
 
 _LEAST_EEG_UV = 0.5
 
 
-def column_scales(path: Path, layout: Layout) -> NDArray[np.float64]:
+def column_scales(path: Path, layout: ColumnLayout) -> NDArray[np.float64]:
     """Microvolts in one of each EEG column's units, or 1 where no unit is stated."""
     scales = [microvolts_in(unit or "uV") for unit in layout.units]
     if None in scales:
@@ -25,7 +25,7 @@ def column_scales(path: Path, layout: Layout) -> NDArray[np.float64]:
 
 
 def check_unstated(
-    path: Path, layout: Layout, samples: NDArray[np.float32], warnings: list[str]
+    path: Path, layout: ColumnLayout, samples: NDArray[np.float32], warnings: list[str]
 ) -> None:
     """Numbers with no unit are taken for microvolts only if EEG could be that size."""
     unstated = [i for i, unit in enumerate(layout.units) if unit is None]

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from main.errors import import_extra
+from main.support.errors import import_extra
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.fused import Fused, FusedWeights

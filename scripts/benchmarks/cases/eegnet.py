@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from main.errors import import_extra
+from main.support.errors import import_extra
 from modules.decoding.eegnet import EEGNet
 from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
 

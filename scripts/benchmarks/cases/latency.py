@@ -16,14 +16,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import InputError, SynaptickError
 from main.session import open_session
-from main.session_format import EEG, RAW_FIELD
+from main.support.errors import InputError, SynaptickError
+from main.support.session_format import EEG, RAW_FIELD
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.virtual.cyton import VirtualCyton
 from modules.acquisition.virtual.feed import SimulatedFeed
+from modules.display.loan import ADDRESS_VARIABLE
 from modules.labels import SAMPLE_AGE_KEY
-from modules.output.screen.loan import ADDRESS_VARIABLE
 from scripts.benchmarks.comparison import Comparison, require_same
 from scripts.benchmarks.process_tree import SYNAPTICK
 from scripts.benchmarks.screen_latency.traced_display import TRACE_FILE, TracedDisplay

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import SynaptickError, import_extra
 from main.run import RunOptions
+from main.support.errors import SynaptickError, import_extra
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.copilot.belief import STALE_S
 from modules.copilot.layout import TargetLayout

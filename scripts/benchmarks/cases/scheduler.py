@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from main.errors import import_extra
+from main.support.errors import import_extra
 from scripts.benchmarks import chains
 from scripts.benchmarks.chains import Trace, ours, run_in_new_interpreter
 from scripts.benchmarks.comparison import OURS, Comparison, require_same

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from main.errors import import_extra
+from main.support.errors import import_extra
 from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
 
 WINDOWS, CHANNELS, SAMPLES = 32, 16, 125
@@ -29,7 +29,7 @@ def _steps() -> dict[str, Callable[[], float]]:
     import torch
 
     from Offline_EEGNet.config import TrainingOptions
-    from Offline_EEGNet.eegnet.fit import Learner, OneHotMSE
+    from Offline_EEGNet.eegnet.fit import NetworkLearner, OneHotMSE
     from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet, LayeredEEGNet
 
     options = TrainingOptions.model_validate({"recipe": "plain"})
@@ -38,7 +38,7 @@ def _steps() -> dict[str, Callable[[], float]]:
     layered = LayeredEEGNet(CHANNELS, dropout=options.dropout)
     layered.load_state_dict(network.state_dict(), strict=False)
     loss = OneHotMSE(labels)
-    ours = Learner(network, loss, options)
+    ours = NetworkLearner(network, loss, options)
     optimizer = torch.optim.Adam(layered.parameters(), options.learning_rate)
 
     def peer() -> float:

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from main.errors import SynaptickError
-from main.installation import IMPORT_ROOT
+from main.support.errors import SynaptickError
+from main.support.installation import IMPORT_ROOT
 
 _LONGEST_START_S = 120
 

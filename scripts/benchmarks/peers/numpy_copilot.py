@@ -26,7 +26,7 @@ class NumpyCopilot:
         layout = policy.spec.layout
         self._network = OnnxPolicy(policy)
         self._goals, self._radius, self._timeout_s = layout.positions, diameter / 2, timeout_s
-        self._places = places.waiting_places(scene.Scene(layout, diameter))
+        self._places = places.waiting_places(scene.TaskRules(layout, diameter))
         self._bias, self._heard_s, self._trust = np.zeros(4), 0.0, 1.0
         self._trail, self._place = np.zeros((_TRAIL_LENGTH, 2)), np.zeros(2)
         self._prior = self.shares = np.ones(len(self._goals))

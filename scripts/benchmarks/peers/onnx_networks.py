@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import import_extra
+from main.support.errors import import_extra
 from modules.copilot.policy import Policy
 from modules.decoding.eegnet import EEGNetWeights
 from Offline_EEGNet.eegnet.network import (

@@ -13,7 +13,6 @@ from scipy import signal
 
 from main.loop.clock import wait_until
 from main.timer import Timer
-from modules.acquisition.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIKE_UV
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights
 from modules.decoding.intention import SLOWING_DISTANCE, intended_velocity
@@ -21,6 +20,7 @@ from modules.decoding.kalman_start import KalmanStart
 from modules.decoding.kalman_state import DEFAULT_GAIN
 from modules.filtering.iir import design_sos
 from modules.labels import TRIAL_ENDINGS, Cue
+from modules.quality.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIKE_UV
 from modules.task.center_out import CenterOutTask
 from modules.task.targets import Target
 from modules.task.trial_clock import TrialClock

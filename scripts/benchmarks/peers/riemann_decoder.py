@@ -7,7 +7,7 @@ out making up for muted samples.
 import numpy as np
 from numpy.typing import NDArray
 
-from main.errors import import_extra
+from main.support.errors import import_extra
 from modules.decoding.bands import fourier_basis
 from modules.decoding.fused import FusedWeights
 from modules.decoding.tangent import RIDGE

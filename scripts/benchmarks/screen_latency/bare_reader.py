@@ -8,9 +8,9 @@ import os
 import sys
 import time
 
-from modules.output.display_module import Display
-from modules.output.screen.sdl import pygame
-from modules.output.screen.window import Window
+from modules.display.display_module import Display
+from modules.display.sdl import pygame
+from modules.display.window import Window
 
 _ROW_BYTES = 66
 

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from main.api import Batch
-from modules.output.display_module import Display
-from modules.output.screen.scene import Animation, Scene
+from modules.display.display_module import Display
+from modules.display.scene import Animation, Scene
 
 TRACE_FILE = "frames.npz"
 

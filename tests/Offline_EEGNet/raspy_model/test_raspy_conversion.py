@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend

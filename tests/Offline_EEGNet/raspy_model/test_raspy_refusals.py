@@ -10,7 +10,7 @@ import pytest
 import torch
 import yaml
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.kalman_fit import fit_kalman
 from scripts.raspy.trained_model import import_trained_model
 from tests.raspy_models import config_of, write_model

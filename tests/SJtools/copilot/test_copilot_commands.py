@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from main.installation import install_command
+from main.support.installation import install_command
 from modules.copilot.policy import Policy
 from SJtools.copilot import test as scoring
 from SJtools.copilot import train

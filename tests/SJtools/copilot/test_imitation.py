@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from main.locations import BUNDLED_MODELS
 from main.planning.graph import build_graph
 from main.planning.model import load_model
+from main.support.locations import BUNDLED_MODELS
 from modules.copilot import actions
 from modules.copilot.policy import Policy, bundled_policy
 from modules.copilot.runner import PolicyRunner

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from main.loop import journal
-from main.loop.memory import DEADLINE, END, HEADER, Layout, Memory
+from main.loop.memory import DEADLINE, END, HEADER, Memory, MemoryLayout
 
 
 def turns_ms(monkeypatch, dt_ms, work_ms, interval_ms, ticks):
     """From the end of the first tick, at which the clock reads `1000 + work_ms`."""
     record = np.dtype([*((name, "int64") for name in HEADER), ("values", [])])
-    memory, clock = Memory(Layout(record, 64, 32, {}, {}, 1)), SimpleNamespace(ms=1000.0)
+    memory, clock = Memory(MemoryLayout(record, 64, 32, {}, {}, 1)), SimpleNamespace(ms=1000.0)
 
     def sleep(seconds):
         clock.ms += 1000 * seconds + 0.01

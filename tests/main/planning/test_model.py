@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from main.errors import InputError
-from main.loop.memory import Layout
+from main.loop.memory import MemoryLayout
 from main.planning.graph import build_graph
 from main.planning.model import load_model
-from main.yaml_file import format_yaml
+from main.support.errors import InputError
+from main.support.yaml_file import format_yaml
 from tests.support import write
 
 STAGES = """
@@ -35,7 +35,7 @@ GIVE, TAKE, NEEDY = (f"name: 'stages.py:{name}'" for name in ("Give", "Take", "N
 def build(folder, text, *changes):
     write(folder / "stages.py", STAGES)
     graph = build_graph(load_model(write(folder / "m.yaml", text), changes))
-    Layout.of(graph)
+    MemoryLayout.of(graph)
     return {node.name: node for node in graph.nodes}
 
 

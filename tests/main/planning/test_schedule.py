@@ -8,7 +8,7 @@ from main.planning.graph import build_graph
 from main.planning.model import load_model
 from main.run import RunOptions, run_session
 from main.session import open_session
-from main.yaml_file import format_yaml
+from main.support.yaml_file import format_yaml
 from tests.support import assert_same_signals, write
 
 TICKS = 12

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from main.errors import InputError
 from main.harness import Harness
 from main.run import RunOptions, run_session
 from main.session import open_session
+from main.support.errors import InputError
 from modules.acquisition.gaze import GazeListener, newest_valid_point
 from modules.acquisition.gaze_module import Gaze
 from tests.support import synaptick_json, wait_for, write

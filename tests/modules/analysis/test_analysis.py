@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from main.binfile import Header
-from main.errors import InputError
 from main.session import open_session
+from main.support.binfile import Header
+from main.support.errors import InputError
 from modules.analysis.session import analyze_session
 from scripts.report.terminal import print_analysis
 

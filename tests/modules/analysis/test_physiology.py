@@ -10,11 +10,11 @@ from modules.analysis import trial_spectra
 from modules.analysis.physiology import measure_physiology
 from modules.analysis.physiology_text import finding, method
 from modules.analysis.trial_spectra import COURSE_STARTS_S, TrialSource
-from modules.recordings.labeled import Trial, longest_parts
+from modules.recordings.labeled import CuedTrial, longest_parts
 from modules.recordings.recording import Event
 from modules.recordings.session.read import SessionEeg, read_session
-from Offline_EEGNet.evaluation import Evaluation, Score
-from Offline_EEGNet.imagery import weak_part
+from Offline_EEGNet.scoring.evaluation import Accuracy, Evaluation
+from Offline_EEGNet.scoring.imagery import weak_part
 from scripts.report import physiology_section as drawing
 from scripts.report.page import Chart
 from scripts.report.session_report import session_page
@@ -28,7 +28,7 @@ def person(labels=("right", "rest") * 20, channel=0, hz=10, gain=0.5, seed=0):
     """Noise and a tone, whose amplitude on one channel is `gain` times as large for right."""
     random = np.random.default_rng(seed)
     samples = random.normal(0, 3, (len(labels) * LENGTH, len(NAMES)))
-    trials = [Trial(name, n * LENGTH, (n + 1) * LENGTH) for n, name in enumerate(labels)]
+    trials = [CuedTrial(name, n * LENGTH, (n + 1) * LENGTH) for n, name in enumerate(labels)]
     tone = np.sin(2 * np.pi * hz * np.arange(LENGTH) / RATE)
     for name, start, stop in trials:
         size = 20 * random.lognormal(0, 0.1, len(NAMES))
@@ -121,7 +121,12 @@ def test_trials_are_capped_and_that_is_said(monkeypatch):
 
 
 def test_a_steered_trial_counts_once():
-    parts = [Trial("up", 0, 5), Trial("left", 5, 20), Trial("rest", 20, 22), Trial("up", 30, 31)]
+    parts = [
+        CuedTrial("up", 0, 5),
+        CuedTrial("left", 5, 20),
+        CuedTrial("rest", 20, 22),
+        CuedTrial("up", 30, 31),
+    ]
     assert longest_parts(parts, [1, 1, 1, 2]) == parts[1:]
 
 
@@ -138,7 +143,7 @@ def test_three_unknown_channels_without_rest_are_drawn(monkeypatch):
 def test_the_weak_part():
     def scoring(share):
         confusion = np.rint(100 * np.array([[share, 1 - share], [1 - share, share]]))
-        score = Score([share], (share - 0.08, share + 0.08))
+        score = Accuracy([share], (share - 0.08, share + 0.08))
         return Evaluation(("right", "left"), NAMES, score, {}, confusion, {}, [])
 
     labels = ("right", "left") * 20

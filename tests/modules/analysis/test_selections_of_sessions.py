@@ -4,15 +4,15 @@ import shutil
 import numpy as np
 import pytest
 
-from main.errors import InputError
 from main.run import RunOptions, run_session
 from main.session import open_session
+from main.support.errors import InputError
 from modules.analysis.headline import summarize
 from modules.analysis.session import learning_curves
 from modules.task.selections import wolpaw_bits
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import summary_of
-from scripts.protocol.progress import Progress, StepRecord
+from scripts.protocol.progress import StepRecord, SubjectProgress
 from scripts.protocol.resume import Choices, choose_run
 from scripts.protocol.runner import run_protocol
 from scripts.report.session_report import session_page
@@ -94,7 +94,7 @@ def test_a_step_that_an_earlier_release_stored_gains_the_scores(session, tmp_pat
     now = summarize(session)
     old = {key: now[key] for key in ("hits", "trials", "hits_per_min")}
     protocol = load_protocol(write(tmp_path / "p.yaml", "[run: sim/simulated_subject]"))
-    progress = Progress(subject="S")
+    progress = SubjectProgress(subject="S")
     record = choose_run(protocol, progress, tmp_path, Choices()).steps["run"]
     record.status, record.result, record.attempts = "completed", old, [session.folder.name]
     choose_run(protocol, progress, session.folder.parent, Choices())

@@ -13,7 +13,7 @@ from modules.copilot.copilot_module import Copilot
 from modules.copilot.pilot import GuidePilot, PolicyPilot
 from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner
-from modules.copilot.scene import Scene
+from modules.copilot.scene import TaskRules
 from modules.decoding.origin import DecoderOrigin
 from modules.labels import TRIAL_ENDINGS, GameState
 from modules.task.center_out_module import CenterOut
@@ -134,7 +134,7 @@ def test_the_push_scales_with_strength_and_waits_for_the_user(random_policy, tmp
 @pytest.mark.parametrize("dt", [0.005, 0.05, 0.13])
 def test_a_policy_that_waits_keeps_its_own_clock(random_policy, monkeypatch, dt):
     policy, decisions = random_policy(action="guide", dt_s=0.1), []
-    pilot = GuidePilot(Scene(policy.spec.layout), 0.85, 1.0, policy)
+    pilot = GuidePilot(TaskRules(policy.spec.layout), 0.85, 1.0, policy)
     monkeypatch.setattr(PolicyRunner, "step", lambda runner, seen: decisions.append(seen))
     for _ in range(round(2.6 / dt)):
         pilot.push((0.0, 0.0), (0.0, 0.0), 0.5 * dt, dt)
@@ -159,7 +159,7 @@ def test_scores_count_for_less_than_probabilities_and_nan_for_nothing():
 
 def test_a_stored_policy_of_version_2_acts_as_it_did():
     policy = Policy.load(Path(__file__).parents[2] / "stored/v2/copilot")
-    pilot = GuidePilot(Scene(policy.spec.layout), 0.85, 1.0, policy)
+    pilot = GuidePilot(TaskRules(policy.spec.layout), 0.85, 1.0, policy)
     pilot.probabilities = (0.5, 0.1, 0.3, 0.1)
     pushes = [pilot.push((0.1, -0.2), (0.01, 0.005), 0.025, 0.05) for _ in range(40)]
     assert_allclose(pushes[-1], (-0.02471, 0.02415), atol=1e-5)

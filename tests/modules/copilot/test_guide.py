@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from modules.copilot.guide import ACTIONS, Guide
 from modules.copilot.layout import TargetLayout
-from modules.copilot.scene import Scene
+from modules.copilot.scene import TaskRules
 from modules.labels import CLASSES
 from modules.task.targets import ring_of_targets
 
@@ -16,7 +16,7 @@ IN_A_ROW = TargetLayout.of([(0.3, 0), (0.7, 0), (-0.5, 0.6), (-0.5, -0.2)])
 
 def ring(count, size=0.4, **rules):
     layout = TargetLayout.of([target.position for target in ring_of_targets(count, 0.7, size)])
-    return Scene(layout, size, **{"center_target": False} | rules)
+    return TaskRules(layout, size, **{"center_target": False} | rules)
 
 
 def select(scene, skill, sureness=0.85, bias=0.0, seconds=60, dt=0.1, users=96, action=0.0):
@@ -56,7 +56,7 @@ def select(scene, skill, sureness=0.85, bias=0.0, seconds=60, dt=0.1, users=96, 
         ring(4, 0.8, center_target=True),
         ring(8),
         ring(8, 0.2, shape="square"),
-        Scene(IN_A_ROW, 0.2, center_target=None),
+        TaskRules(IN_A_ROW, 0.2, center_target=None),
     ],
 )
 def test_a_weak_user_selects_more_slowly_but_not_wrongly(scene):

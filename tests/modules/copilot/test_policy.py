@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.copilot import actions
 from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner

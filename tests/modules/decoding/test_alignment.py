@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.decoding.alignment import Alignment
 from modules.decoding.alignment_model import SETTINGS

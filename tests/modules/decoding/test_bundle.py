@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.locate import TRAINED_MODELS, decoder_param
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
 
 

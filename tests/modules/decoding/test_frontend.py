@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.welford import ChannelStatistics
 

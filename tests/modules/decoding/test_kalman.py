@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.intention import Intention
 from modules.decoding.kalman import UPDATES_PER_INVERSION, KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
+from main.support.npz import MAX_UNPACKED_BYTES
 from modules.decoding.kalman_fit import fit_kalman
 from modules.decoding.kalman_state import load_kalman, save_kalman
-from modules.npz import MAX_UNPACKED_BYTES
 
 
 @pytest.fixture(scope="module")

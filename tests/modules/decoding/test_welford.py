@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.decoding.welford import FLAT_REPEATS, LIMIT_SD, ChannelStatistics, Welford
 
 TRAINING = np.random.default_rng(0).normal(1, 10, (5000, 2)).astype(np.float32)

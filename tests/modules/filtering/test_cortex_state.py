@@ -3,7 +3,7 @@ import struct
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.affine import SpatialFilter
 from modules.filtering.cortex_state import read_state, sidecar_of, write_state
 from modules.filtering.iir import FilterSettings

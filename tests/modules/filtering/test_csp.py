@@ -7,7 +7,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as LDA
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.csp import CSP, FilterBankCSP
 from modules.filtering.robust_csp import RobustCSP
 from modules.filtering.worst_case import Scatter, deflated_filters

@@ -4,7 +4,7 @@ from scipy import signal
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.channels import match_channels
 from modules.filtering.ica import ICA
 from modules.recordings.reader import read_recording

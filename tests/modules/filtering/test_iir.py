@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
 
 SOS = design_sos(FilterSettings(), 125)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.resample import Resampler
 
 NOISE = np.random.default_rng(0).normal(size=(500, 2)).astype(np.float32)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.filtering.affine import Affine, SpatialFilter
 from modules.filtering.spatial import SpatialState
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.reader import read_recording, with_channels
 from modules.recordings.recording import GAP, Event, ReadOptions
 from modules.recordings.stamps import judge_stamps

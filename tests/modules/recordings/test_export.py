@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import pytest
 
-from main.errors import InputError, SynaptickError
+from main.support.errors import InputError, SynaptickError
 from modules.recordings.export import FORMATS, export_recording, recording_to_raw
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import GAP, Event, Recording

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.export import FORMATS, export_recording
 from modules.recordings.labeled import find_trials, load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList, find_recordings
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.data.dataset import build_dataset
 
 mne_bids = pytest.importorskip("mne_bids")
 

@@ -10,12 +10,12 @@ import pytest
 from scipy.io import savemat
 from typer.testing import CliRunner
 
-from main.errors import InputError, SynaptickError
+from main.support.errors import InputError, SynaptickError
 from modules.recordings.channel_kinds import is_eeg
 from modules.recordings.labeled import find_trials
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import BREAK, ReadOptions
-from scripts.commands import app
+from scripts.cli._app import app
 from tests.modules.recordings.formats.test_formats import NOISE, xdf_stream
 
 TRIALS = {"left": 6, "right": 6, BREAK: 11}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from brainflow import BoardIds, BoardShim
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.brainflow_boards import eeg_boards
 from modules.recordings.options import options_from_settings
 from modules.recordings.reader import read_recording

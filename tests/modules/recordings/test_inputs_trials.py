@@ -8,17 +8,17 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
-from main.errors import InputError, Problems
-from main.yaml_file import read_yaml
+from main.support.errors import InputError, Problems
+from main.support.yaml_file import read_yaml
 from modules.recordings.draft_config import draft_config
 from modules.recordings.labeled import find_trials, load_labeled, mark_trials
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Event, ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, find_recordings, parse_recording_list
 from Offline_EEGNet.config import load_config
-from Offline_EEGNet.dataset import build_dataset
+from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.spatial_filters.calibration_data import CalibrationOptions, load_windows
-from scripts.commands import app
+from scripts.cli._app import app
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from main.errors import InputError, Problems
-from main.yaml_file import read_yaml
+from main.support.errors import InputError, Problems
+from main.support.yaml_file import read_yaml
 from modules.recordings.labeled import find_trials, load_labeled
 from modules.recordings.recording import Event, Recording
 from modules.recordings.recording_list import parse_recording_list

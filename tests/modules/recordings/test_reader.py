@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.reader import pick_channels, read_recording
 from modules.recordings.recording import ReadOptions
 

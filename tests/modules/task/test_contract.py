@@ -17,12 +17,12 @@ from main.planning.model import load_model
 from main.run import RunOptions, run_session
 from main.session import open_session
 from modules.analysis.headline import summarize
+from modules.display import palette
+from modules.display.layers import shapes_of
+from modules.display.sdl import pygame
+from modules.display.window import Window
 from modules.labels import Cue, GameState
 from modules.output import lsl_outlet_module
-from modules.output.screen import palette
-from modules.output.screen.layers import shapes_of
-from modules.output.screen.sdl import pygame
-from modules.output.screen.window import Window
 from modules.recordings.session.read import read_session, read_task
 from modules.task.contract import Score, Shape
 from tests.modules.task.shuttle import Shuttle

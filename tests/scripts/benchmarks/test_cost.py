@@ -1,6 +1,6 @@
 import pytest
 
-from main.errors import SynaptickError
+from main.support.errors import SynaptickError
 from scripts.benchmarks import cost
 from tests.support import write
 

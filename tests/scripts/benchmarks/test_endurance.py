@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from main.binfile import Header
 from main.session import open_session
+from main.support.binfile import Header
 from scripts.benchmarks.endurance import flat_from, rows_lost, watch
 from tests.support import write
 

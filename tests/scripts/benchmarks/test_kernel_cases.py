@@ -2,13 +2,13 @@ from importlib import import_module
 
 import pytest
 
-from main.errors import SynaptickError
+from main.support.errors import SynaptickError
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.fused import Fused
 from modules.decoding.kalman import KalmanFilter
 from modules.filtering.affine import SpatialFilter
 from modules.filtering.iir import SosFilter
-from Offline_EEGNet.eegnet.fit import Learner
+from Offline_EEGNet.eegnet.fit import NetworkLearner
 
 BASELINES = {
     "eegnet": "ONNX Runtime",
@@ -58,7 +58,7 @@ def not_learning(step):
         ("kalman", KalmanFilter, "adapt", forgetful),
         ("csp", SpatialFilter, "process", louder),
         ("ica", SpatialFilter, "process", louder),
-        ("train_step", Learner, "step", not_learning),
+        ("train_step", NetworkLearner, "step", not_learning),
     ],
 )
 def test_a_case_refuses_to_time_code_that_is_wrong(monkeypatch, name, owner, method, spoil):

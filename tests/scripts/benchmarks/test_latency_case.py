@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from scripts import run_benchmarks
 from scripts.benchmarks.cases import latency
+from scripts.cli import bench as run_benchmarks
 from tests.support import synaptick
 
 
@@ -39,7 +39,7 @@ def test_without_xvfb_it_is_refused_by_name_and_otherwise_left_out(tmp_path, mon
     refused = synaptick("bench", "latency")
     assert refused.returncode == 2 and "Xvfb" in refused.stderr
     monkeypatch.setattr(run_benchmarks, "CASES", ("latency",))
-    monkeypatch.setattr("main.threads.limit_native_threads", lambda insist: None)
+    monkeypatch.setattr("main.support.threads.limit_native_threads", lambda insist: None)
     run_benchmarks.bench(None, 1.0, True)
     printed = capsys.readouterr()
     assert json.loads(printed.out) == {} and "left out" in " ".join(printed.err.split())

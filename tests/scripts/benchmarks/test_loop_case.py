@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from main.errors import SynaptickError
+from main.support.errors import SynaptickError
 from scripts.benchmarks.cases import loop
 from scripts.benchmarks.peers.numpy_copilot import NumpyCopilot
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman

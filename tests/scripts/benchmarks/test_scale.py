@@ -1,7 +1,7 @@
 import numpy as np
 
-from main.binfile import BinWriter, Header
 from main.session import open_session
+from main.support.binfile import BinWriter, Header
 from scripts.benchmarks.scale import Size, measure, random_decoder, rows_as_played
 
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from main.errors import SynaptickError
+from main.support.errors import SynaptickError
 from scripts.benchmarks import chain_length, timer_error
 from scripts.benchmarks.cases import scheduler
 from scripts.benchmarks.chains import Trace, ours

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from scripts.protocol import asking
 
 STEP = SimpleNamespace(name="reach")

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from main.replay import replay_session
 from main.run import RunOptions
 from main.session import open_session
-from modules.output.screen import palette
+from modules.display import palette
 from scripts.protocol.console_desk import reminder_of_changes
 from tests.browser import chromium, open_page
 from tests.desktop import private_desktop

@@ -1,7 +1,7 @@
 import pytest
 
-from main.errors import InputError
 from main.planning.model import load_model
+from main.support.errors import InputError
 from scripts.protocol.conditions import parse_condition
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import summary_of

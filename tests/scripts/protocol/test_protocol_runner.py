@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from main.errors import InputError, SynaptickError
 from main.run import RunOptions
+from main.support.errors import InputError, SynaptickError
 from scripts.protocol import check_step, runner, session_step
 from scripts.protocol.definition import load_protocol
-from scripts.protocol.progress import Progress, Run
+from scripts.protocol.progress import Run, SubjectProgress
 from scripts.protocol.resume import Choices
 from scripts.protocol.rig import with_subjects_rig
 from scripts.protocol.subject_folder import locked
@@ -272,7 +272,7 @@ def test_an_older_folder_has_its_rig_in_what_was_typed(tmp_path):
 
     def rig(*settings):
         protocol = load_protocol("later_day", settings)
-        filled = with_subjects_rig(protocol, Progress(subject="S", runs=[run]), tmp_path)
+        filled = with_subjects_rig(protocol, SubjectProgress(subject="S", runs=[run]), tmp_path)
         return {name: entry.value for name, entry in filled.board.items()}
 
     assert rig() == {"gains": 12, "serial_port": str(port)}

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from main.errors import InputError
 from main.run import RunOptions
+from main.support.errors import InputError
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.training_data import seen_in_training
 from modules.recordings.labeled import load_labeled

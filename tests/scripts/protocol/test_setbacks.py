@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from main.errors import SynaptickError
 from main.run import RunOptions
+from main.support.errors import SynaptickError
 from modules.acquisition.virtual.cyton import VirtualCyton
 from scripts.protocol import runner, train_step
 from scripts.protocol.definition import load_protocol
@@ -73,7 +73,7 @@ def test_training_that_is_stopped_fails_and_halts_ends_in_new_prompts(visit, mon
             if troubles:
                 raise troubles.pop(0)
 
-    monkeypatch.setattr("scripts.train_decoder.write_training_report", lambda *_: None)
+    monkeypatch.setattr("scripts.cli.train.write_training_report", lambda *_: None)
     desk = Troubled("try again", "try again", "record again", "go on regardless")
     steps = [("completed", 2, False), ("completed", 2, True)]
     assert visit(desk, PROMPTS, TRAIN) == ("completed", steps)

@@ -7,14 +7,14 @@ import subprocess
 
 import pytest
 
-from main.errors import InputError
 from main.processes import launch
 from main.session import open_session
-from modules.output.screen import palette
-from modules.output.screen.layers import shapes_of
-from modules.output.screen.loan import ADDRESS_VARIABLE, WindowSettings
-from modules.output.screen.scene import GET_READY, Scene
-from modules.output.screen.standing import StandingScreen
+from main.support.errors import InputError
+from modules.display import palette
+from modules.display.layers import shapes_of
+from modules.display.loan import ADDRESS_VARIABLE, WindowSettings
+from modules.display.scene import GET_READY, Scene
+from modules.display.standing import StandingScreen
 from tests.desktop import private_desktop
 from tests.support import group_members, start, ticks_on_disk, wait_for, write
 

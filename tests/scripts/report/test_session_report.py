@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from main.errors import InputError
 from main.session import open_session
+from main.support.errors import InputError
 from modules.analysis.quality import measure_quality
 from scripts.report.session_report import session_page, write_report
 from tests.support import synaptick_json

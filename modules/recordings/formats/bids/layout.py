@@ -7,7 +7,7 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.text.lines import from_code_page, read_blocks
 
 DESCRIPTION = "dataset_description.json"

@@ -1,6 +1,6 @@
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.lsl.layout import StreamLayout
 
 

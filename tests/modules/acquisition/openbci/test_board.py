@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.openbci import ports as board_ports
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.virtual.cyton import VirtualCyton

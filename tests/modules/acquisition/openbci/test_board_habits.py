@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.openbci import electrode_report, ports
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.cap_check import check_cap

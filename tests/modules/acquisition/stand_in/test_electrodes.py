@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.stand_in.electrodes import electrode_position
 
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.acquisition.stand_in.splicer import Splicer, cut_trials
-from modules.recordings.labeled import LabeledRecording, Trial
+from modules.recordings.labeled import CuedTrial, LabeledRecording
 from modules.recordings.recording import Recording
 
 RATE = 160
@@ -61,7 +61,7 @@ def test_cutting_skips_the_reaction_and_aligns_channels():
     samples = (np.arange(1000.0)[:, None] ** 2 * [1, -1]).astype(np.float32)
     recording = Recording(samples, ("C3", "C4"), 100)
     swapped = replace(recording, samples=samples[:, ::-1], channels=("c4", "c3"))
-    trials = (Trial("left", 100, 300), Trial("right", 300, 360))
+    trials = (CuedTrial("left", 100, 300), CuedTrial("right", 300, 360))
     cut = cut_trials([LabeledRecording(r, trials) for r in (recording, swapped)])
     assert list(cut) == ["left"]
     expected = samples[150:300] - samples[150:300].mean(axis=0)

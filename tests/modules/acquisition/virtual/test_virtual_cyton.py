@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from main.errors import InputError, SynaptickError
+from main.support.errors import InputError, SynaptickError
 from modules.acquisition.virtual.cyton import VirtualCyton
 from modules.acquisition.virtual.faults import KINDS, Timetable, parse_fault
 from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed

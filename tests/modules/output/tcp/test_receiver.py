@@ -6,7 +6,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from main.errors import InputError, SynaptickError
+from main.support.errors import InputError, SynaptickError
 from modules.output.tcp import files as tcp_files
 from modules.output.tcp import receiver as tcp_receiver
 from modules.output.tcp.files import Destination, IncomingStream

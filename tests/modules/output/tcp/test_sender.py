@@ -4,7 +4,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from main.binfile import Header, read_bin
+from main.support.binfile import Header, read_bin
 from modules.output.tcp.receiver import Receiver, listen
 from modules.output.tcp.sender import Sender, finish
 from modules.output.tcp.wire import Address

@@ -5,9 +5,9 @@ import socket
 import numpy as np
 import pytest
 
-from main.errors import InputError
 from main.run import RunOptions, run_session
 from main.session import open_session
+from main.support.errors import InputError
 from tests.support import start, synaptick, synaptick_json, ticks_on_disk, wait_for, write
 
 MODULES = """

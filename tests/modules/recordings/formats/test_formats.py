@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.recordings.quality import quality_warnings, standard_deviations
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import BREAK, ReadOptions, Recording

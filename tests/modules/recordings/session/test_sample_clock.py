@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from main import binfile
 from main.session import open_session
+from main.support import binfile
 from modules.recordings.session.sample_clock import count_lost, sample_steps, samples_lost
 
 

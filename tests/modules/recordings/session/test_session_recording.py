@@ -4,8 +4,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from main.errors import InputError
 from main.session import Session, open_session
+from main.support.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.export import session_to_raw
 from modules.recordings.labeled import find_trials

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from main.errors import InputError
+from main.support.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.recording import Event, ReadOptions
 from modules.recordings.text import lines, looks_like_text, read_text_recording

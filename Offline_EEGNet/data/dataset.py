@@ -1,0 +1,253 @@
+"""From labelled recordings to windows, through the filter and normaliser of the live loop."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.support.errors import InputError
+from modules.channels import channel_key
+from modules.decoding.methods import find_method
+from modules.decoding.prefilter import Prefilter
+from modules.decoding.welford import ChannelStatistics, Welford
+from modules.filtering.affine import Affine
+from modules.filtering.fir import design_fir
+from modules.filtering.iir import FilterSettings, SosFilter, design_sos
+from modules.labels import LABELS, REST
+from modules.recordings.labeled import LabeledRecording
+from modules.recordings.reader import pick_channels
+from modules.recordings.recording import Recording
+from Offline_EEGNet.alignment_fit import blind_to_directions, fit_alignment
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.screening import Screening, screen
+from Offline_EEGNet.data.trials import WindowedTrial, aligner_for, usable_trials
+from Offline_EEGNet.data.windows import MOTOR_BAND_HZ, RATE_HZ, WINDOW_SAMPLES, Windows
+from Offline_EEGNet.eegnet.start_from import check_start, may_have_seen
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Everything that training reads. Trials are numbered across the recordings, in order."""
+
+    channels: tuple[str, ...]
+    filter: FilterSettings
+    statistics: ChannelStatistics
+    training: Windows
+    """A window at every sample of every trial, as the live decoder would see it."""
+    spaced: Windows
+    """Those of `training` that are `score_step_s` apart."""
+    baseline: Windows
+    """The same stretches as `scored`, in microvolts at 8-30 Hz."""
+    trial_labels: NDArray
+    """Each trial's commonest label. Windows of a closed-loop trial may have others."""
+    trial_folds: tuple[int | None, ...]
+    """The `fold` of each trial's recording."""
+    warnings: tuple[str, ...]
+    aligned: tuple[NDArray, ...]
+    """Each recording as it enters the `prefilter`; if that aligns, each visit."""
+    prefilter: Prefilter
+    stand_in: str
+    """What produced the data, if it was not a person."""
+    trial_seconds: NDArray
+    """How long each trial was taken to last."""
+    screening: dict[str, Any]
+    """What the signal check dropped and flagged."""
+    follows_drift: bool = False
+
+    def behind(self, spatial: Affine) -> "Dataset":
+        """The same windows, with a spatial filter first."""
+        prefilter = replace(self.prefilter, spatial=spatial)
+        prefilter, statistics, signal = _fit_front_end(
+            self.aligned, self.training, prefilter, self.follows_drift
+        )
+        return replace(
+            self,
+            prefilter=prefilter,
+            statistics=statistics,
+            training=replace(self.training, signal=signal),
+            spaced=replace(self.spaced, signal=signal),
+        )
+
+    @property
+    def trial_counts(self) -> dict[str, int]:
+        counts = Counter(self.trial_labels.tolist())
+        return {LABELS[label]: counts[label] for label in sorted(counts)}
+
+    @property
+    def directions(self) -> tuple[str, ...]:
+        return tuple(name for name in self.trial_counts if name != REST)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """What the accuracy is among: the directions, or the only one and rest."""
+        return self.directions if len(self.directions) > 1 else (*self.directions, REST)
+
+    def is_scored(self, labels: NDArray) -> NDArray[np.bool_]:
+        return np.isin(labels, [LABELS.index(name) for name in self.classes])
+
+    @property
+    def scored(self) -> Windows:
+        """Those of `spaced` that are of `classes`."""
+        return self.spaced.where(self.is_scored(self.spaced.labels))
+
+
+def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> Dataset:
+    """The first recording decides the channels; the others are matched to it by name.
+
+    With the option `spatial`, the alignment is left to `Dataset.behind`, as it follows that filter.
+    """
+    recordings = [item.recording for item in labeled]
+    settings = FilterSettings(mains_hz=options.mains_hz)
+    channels, called_bad = _good_channels(recordings, options)
+    screening = screen(recordings, channels, settings)
+    channels = screening.channels
+    if options.start_from:
+        check_start(options, channels)
+    aligned, prefilter = _filter_and_align(recordings, screening, settings), _narrow_band(options)
+    muted = [np.isnan(stream).any(axis=1) for stream in aligned]
+    trials, left_out = usable_trials(labeled, channels, muted, options)
+    follows_drift = find_method(options.method).aligned if options.align is None else options.align
+    if follows_drift:
+        aligned = _as_visits(recordings, aligned)
+    training = _windows(np.concatenate(aligned), trials)
+    prefilter, statistics, signal = _fit_front_end(
+        aligned, training, prefilter, follows_drift and options.spatial == "none"
+    )
+    training = replace(training, signal=signal)
+    spaced = training.thinned(max(1, round(options.score_step_s * RATE_HZ)))
+    narrow = _filter_and_align(
+        recordings, screening, FilterSettings(options.mains_hz, *MOTOR_BAND_HZ)
+    )
+    warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
+    if left_out:
+        total = left_out + len(trials)
+        warnings.append(f"{left_out} of {total} trials hold no whole window and were left out.")
+        if left_out > total / 3:
+            warnings[-1] += " If other marks cut them short, set 'trial_s'."
+    dataset = Dataset(
+        channels,
+        settings,
+        statistics,
+        training,
+        spaced,
+        spaced,
+        np.array([trial.label for trial in trials]),
+        tuple(trial.fold for trial in trials),
+        (*warnings, *called_bad, *screening.warnings, *_option_warnings(options, labeled)),
+        tuple(aligned),
+        prefilter,
+        options.stand_in or ", ".join(sorted({item.stand_in for item in recordings} - {""})),
+        np.array([trial.duration_s for trial in trials]),
+        screening.summary,
+        follows_drift,
+    )
+    baseline = replace(dataset.scored, signal=np.concatenate(narrow))
+    return replace(dataset, baseline=baseline)
+
+
+def _good_channels(
+    recordings: Sequence[Recording], options: TrainingOptions
+) -> tuple[tuple[str, ...], list[str]]:
+    """The first recording's, less those that any calls bad, and a warning that names these."""
+    channels = recordings[0].channels
+    keys = {channel_key(name) for item in recordings for name in item.bad_channels}
+    bad = [name for name in channels if channel_key(name) in keys]
+    if not bad or options.start_from:  # The decoder to start from has settled its channels.
+        return channels, []
+    advice = "To choose the channels yourself, list them under 'channels'."
+    if len(bad) == len(channels):
+        raise InputError(f"Every channel is marked as bad in one recording or another. {advice}")
+    warning = f"Marked as bad in a recording, and left out of the decoder: {', '.join(bad)}."
+    return tuple(name for name in channels if name not in bad), [f"{warning} {advice}"]
+
+
+def _as_visits(recordings: Sequence[Recording], streams: Sequence[NDArray]) -> list[NDArray]:
+    """Recordings in a row from one folder, day and subject are joined: the cap stayed on."""
+
+    def visit(pair: tuple[Recording, NDArray]) -> object:
+        item = pair[0]
+        return item.path and item.path.parent, item.started and item.started.date(), item.subject
+
+    groups = groupby(zip(recordings, streams, strict=True), visit)
+    return [np.concatenate([stream for _, stream in group]) for _, group in groups]
+
+
+def _filter(recording: Recording, settings: FilterSettings) -> NDArray:
+    try:
+        sos = design_sos(settings, recording.rate_hz)
+    except InputError as error:
+        raise InputError(f"{recording.path}: {error}") from error
+    return SosFilter(sos, len(recording.channels)).process(recording.samples)
+
+
+def _filter_and_align(
+    recordings: Sequence[Recording], screening: Screening, settings: FilterSettings
+) -> list[NDArray]:
+    """Flagged samples become NaN, as they do on their way into a live decoder."""
+    streams = []
+    for recording, faults in zip(recordings, screening.faults, strict=True):
+        picked = pick_channels(recording, screening.channels)
+        filtered = np.where(faults, np.float32(np.nan), _filter(picked, settings))
+        streams.append(aligner_for(picked, screening.channels).process(filtered))
+    return streams
+
+
+def _narrow_band(options: TrainingOptions) -> Prefilter:
+    """EEGNet learns its own band; variances need one given."""
+    if not find_method(options.method).narrow_band or options.band_pass == "none":
+        return Prefilter()
+    if options.band_pass == "fir":
+        return Prefilter(taps=design_fir(*MOTOR_BAND_HZ, RATE_HZ))
+    return Prefilter(sos=design_sos(FilterSettings(0, *MOTOR_BAND_HZ), RATE_HZ))
+
+
+def _fit_front_end(
+    aligned: Sequence[NDArray], windows: Windows, prefilter: Prefilter, follows_drift: bool
+) -> tuple[Prefilter, ChannelStatistics, NDArray]:
+    """The prefilter with its alignment, the normaliser, and the signal behind the two.
+
+    Each recording starts from the statistics of all, as a live session will.
+    """
+    in_training = prefilter
+    if follows_drift:
+        visits = [Prefilter(prefilter.spatial).apply(visit) for visit in aligned]
+        model = fit_alignment(replace(windows, signal=np.concatenate(visits)), visits)
+        prefilter = replace(prefilter, alignment=model)
+        in_training = replace(prefilter, alignment=blind_to_directions(model))
+    streams = [in_training.apply(stream) for stream in aligned]
+    statistics = ChannelStatistics.fit(streams)
+    signal = np.concatenate([Welford(statistics).process(item) for item in streams])
+    return prefilter, statistics, signal
+
+
+def _option_warnings(
+    options: TrainingOptions, labeled: Sequence[LabeledRecording]
+) -> Iterator[str]:
+    stated = {item.recording.mains_hz for item in labeled if item.recording.mains_hz}
+    if stated and options.mains_hz not in stated and "mains_hz" not in options.model_fields_set:
+        yield (
+            f"The recordings' mains frequency is {min(stated):g} Hz, but the notch is at the "
+            f"default of {options.mains_hz:g} Hz. Add 'mains_hz: {min(stated):g}'."
+        )
+    if options.shuffle_labels:
+        yield "The labels were shuffled: this decoder is a control, and should score at chance."
+    if options.start_from and may_have_seen(options.start_from, labeled):
+        yield (
+            f"If {options.start_from} was trained on any of these recordings, it has seen the "
+            "held-out trials and the accuracy is optimistic."
+        )
+
+
+def _windows(signal: NDArray, trials: Sequence[WindowedTrial]) -> Windows:
+    sizes = [len(trial.starts) for trial in trials]
+    return Windows(
+        signal,
+        WINDOW_SAMPLES,
+        starts=np.concatenate([trial.starts for trial in trials]),
+        labels=np.concatenate([trial.labels for trial in trials]),
+        trials=np.repeat(np.arange(len(trials)), sizes),
+    )

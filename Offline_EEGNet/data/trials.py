@@ -1,0 +1,187 @@
+"""Where in the recordings the windows of each trial start, and what their labels are."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.support.errors import InputError
+from modules.decoding.frontend import Aligner
+from modules.decoding.methods import find_method
+from modules.labels import LABELS, REST
+from modules.recordings.labeled import LabeledRecording
+from modules.recordings.recording import Recording
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
+
+
+@dataclass(frozen=True, eq=False)
+class WindowedTrial:
+    label: int
+    fold: int | None
+    starts: NDArray
+    """Of its windows, in the recordings joined end to end."""
+    labels: NDArray
+    """Of its windows."""
+    duration_s: float
+    recording: int = 0
+    """Its recording's place in the list."""
+
+
+def usable_trials(
+    labeled: Sequence[LabeledRecording],
+    channels: Sequence[str],
+    muted: Sequence[NDArray],
+    options: TrainingOptions,
+) -> tuple[list[WindowedTrial], int]:
+    """The trials that hold a whole window, and how many do not.
+
+    `muted` marks each recording's resampled rows that the signal check flagged.
+    """
+    found = list(_find_trials(labeled, channels, muted, options))
+    if not _uses_rest(found, options):
+        found = [trial for trial in found if trial.label != REST_LABEL]
+    found = _without_stray_labels(found)
+    trials = [trial for trial in found if len(trial.starts)]
+    _require_classes(found, trials, options)
+    if all(item.is_one_class and item.fold is None for item in labeled):
+        trials = _in_unbroken_folds(trials, options.folds)
+    if options.shuffle_labels:
+        trials = _shuffle_labels(trials, options.seed)
+    return trials, len(found) - len(trials)
+
+
+def _in_unbroken_folds(trials: list[WindowedTrial], folds: int) -> list[WindowedTrial]:
+    """Neighbouring pieces of one recording are alike, so they are held out together.
+
+    A fold is whole recordings if every class has several, and else one stretch of each class.
+    """
+    classes = [[t for t in trials if t.label == label] for label in {t.label for t in trials}]
+    files = [sorted({trial.recording for trial in same}) for same in classes]
+    fewest_files, fold_of = min(map(len, files)), {}
+    if fewest_files < 2 and min(map(len, classes)) < folds:
+        return trials  # Too few, which assigning the folds reports.
+    for same, own in zip(classes, files, strict=True):
+        for at, trial in enumerate(same):
+            by_file = own.index(trial.recording) * min(folds, fewest_files) // len(own)
+            fold_of[trial] = by_file if fewest_files > 1 else at * folds // len(same)
+    return [replace(trial, fold=fold_of[trial]) for trial in trials]
+
+
+def _uses_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> bool:
+    """One direction needs it. Otherwise it is learnt only if every fold can learn it."""
+    if options.train_rest or len({trial.label for trial in trials} - {REST_LABEL}) < 2:
+        return True
+    folds = [t.fold for t in trials if t.label == REST_LABEL and len(t.starts)]
+    moving = {t.fold for t in trials if t.label != REST_LABEL and len(t.starts)}
+    enough = len(folds) >= options.folds if None in folds else len(set(folds) & moving) > 1
+    enough &= set(folds) <= moving
+    return enough and find_method(options.method).learns_rest
+
+
+def aligner_for(recording: Recording, channels: Sequence[str]) -> Aligner:
+    return Aligner(recording.channels, recording.rate_hz, channels, RATE_HZ, str(recording.path))
+
+
+def _find_trials(
+    labeled: Sequence[LabeledRecording],
+    channels: Sequence[str],
+    muted: Sequence[NDArray],
+    options: TrainingOptions,
+) -> Iterator[WindowedTrial]:
+    offset = 0
+    for place, (item, flagged) in enumerate(zip(labeled, muted, strict=True)):
+        recording, resampled = item.recording, aligner_for(item.recording, channels).output_count
+        unusable = unusable_starts(recording, resampled) | _meeting(flagged)
+        # Overlapping trials would share samples, and could then lie in different folds.
+        next_cues = [*(trial.start for trial in item.trials[1:]), len(recording.samples)]
+        groups, parts = item.groups or range(len(item.trials)), []
+        for trial, next_cue, group in zip(item.trials, next_cues, groups, strict=False):
+            first = resampled(trial.start + math.ceil(options.skip_s * recording.rate_hz))
+            starts = np.arange(first, resampled(min(trial.stop, next_cue)) - WINDOW_SAMPLES + 1)
+            starts, label = offset + starts[~unusable[starts]], LABELS.index(trial.label)
+            duration_s = (min(trial.stop, next_cue) - trial.start) / recording.rate_hz
+            part = WindowedTrial(label, item.fold, starts, np.full(len(starts), label), duration_s)
+            parts.append(((group, trial.label == REST), part))
+        for _, together in groupby(parts, key=lambda keyed: keyed[0]):
+            yield replace(_joined([part for _, part in together]), recording=place)
+        offset += resampled(len(recording.samples))
+
+
+def _joined(parts: Sequence[WindowedTrial]) -> WindowedTrial:
+    """The stretches of one trial as one, so that no split can come between them."""
+    labels = np.concatenate([part.labels for part in parts])
+    label = int(np.bincount(labels).argmax()) if len(labels) else parts[0].label
+    starts, duration_s = np.concatenate([p.starts for p in parts]), sum(p.duration_s for p in parts)
+    return WindowedTrial(label, parts[0].fold, starts, labels, duration_s)
+
+
+def _without_stray_labels(trials: Sequence[WindowedTrial]) -> list[WindowedTrial]:
+    """A direction that was only ever a correction within other trials is not a class."""
+    classes = list({trial.label for trial in trials})
+    kept = ((trial, np.isin(trial.labels, classes)) for trial in trials)
+    return [replace(t, starts=t.starts[keep], labels=t.labels[keep]) for t, keep in kept]
+
+
+def _shuffle_labels(trials: Sequence[WindowedTrial], seed: int) -> list[WindowedTrial]:
+    """Within each named fold, which so keeps its classes. Rest stays, unless it is scored."""
+    random, shuffled = np.random.default_rng(seed), list(trials)
+    staying = REST_LABEL if len({t.label for t in trials} - {REST_LABEL}) > 1 else None
+    for fold in dict.fromkeys(trial.fold for trial in trials):
+        among = [at for at, t in enumerate(trials) if t.fold == fold and t.label != staying]
+        for at, donor in zip(among, random.permutation(among), strict=True):
+            label = trials[donor].label
+            labels = np.full_like(trials[at].labels, label)
+            shuffled[at] = replace(trials[at], label=label, labels=labels)
+    return shuffled
+
+
+def _meeting(flagged: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each row, whether a window from it holds a `flagged` one."""
+    counts = np.pad(np.cumsum(flagged), (1, 0))
+    return counts[np.minimum(np.arange(len(flagged)) + WINDOW_SAMPLES, len(flagged))] > counts[:-1]
+
+
+def unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
+    """For each resampled row, whether a window from it meets a bad event or a row of NaN."""
+    rate_hz, rows = recording.rate_hz, len(recording.samples)
+    missing = ~np.isfinite(recording.samples).any(axis=1)
+    spans = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
+    for _, onset_s, duration_s in (event for event in recording.events if event.is_bad):
+        spans.append([round(onset_s * rate_hz), round((onset_s + duration_s) * rate_hz)])
+    unusable = np.zeros(resampled(rows), bool)
+    for span in spans:
+        first, stop = (resampled(min(max(row, 0), rows)) for row in span)
+        # A lost sample may fall between two resampled ones, and still spoils the next.
+        stop = max(stop, first + (span[1] > max(span[0], 0)))
+        unusable[max(0, first - WINDOW_SAMPLES + 1) : stop] = True
+    return unusable
+
+
+def _require_classes(
+    found: Sequence[WindowedTrial], usable: Sequence[WindowedTrial], options: TrainingOptions
+) -> None:
+    marked, kept = ({LABELS[trial.label] for trial in trials} for trials in (found, usable))
+    if lost := sorted(marked - kept):
+        usual_s = np.median([trial.duration_s for trial in found if LABELS[trial.label] in lost])
+        needed_s = options.skip_s + WINDOW_SAMPLES / RATE_HZ
+        advice = "Check the signal, set 'trial_s', or lower the option 'skip_s'."
+        if usual_s < needed_s:
+            advice = (
+                "Set 'trial_s' to the seconds that the task lasted from each cue (--set "
+                "trial_s=4), so that only the next cue ends it sooner, or lower 'skip_s'."
+            )
+        raise InputError(
+            f"No trial of {', '.join(lost)} holds a whole window: a trial must last {needed_s:g} s "
+            f"with no gap or artifact, and these were taken to last {usual_s:.3g} s. {advice}"
+        )
+    if options.train_rest and REST not in kept:
+        raise InputError("'train_rest' is set, but no trial is rest. Map a mark to it in 'events'.")
+    if len(kept) < 2:
+        raise InputError(
+            f"Training needs trials of two or more of {', '.join(LABELS)}, but the recordings "
+            f"have only {kept.pop() if kept else REST}. Check 'events', or add recordings."
+        )

@@ -1,0 +1,1 @@
+"""How each decoding method is fitted."""

@@ -1,0 +1,75 @@
+"""Band covariances of training windows, and what the fits that use them share."""
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.linear_model import Ridge
+from sklearn.utils.class_weight import compute_sample_weight
+
+from modules.decoding.alignment_kernels import POWER_LIMIT
+from modules.decoding.bands import fourier_basis
+from Offline_EEGNet.data.windows import Windows
+
+RIDGE = 1e-4
+"""Of the mean variance. It keeps whitening from raising a direction that a filter has emptied."""
+_PENALTY = 6.0
+"""In the features' mean variance. Overlapping windows hold far less than their number suggests."""
+
+
+def mean_covariances(windows: Windows, bands: NDArray) -> NDArray:
+    """(bands, channels, channels). No window counts as more than twice the usual power."""
+    basis, waves = fourier_basis(bands, windows.length)
+    spectra = np.concatenate([batch @ basis.astype(np.float32) for batch in windows.batches()])
+    weights = np.ones(len(spectra))
+    for _ in range(4):
+        white = inverse_root(_weighted_products(spectra, weights)).astype(np.float32) @ spectra
+        power = np.square(white).sum(axis=(1, 2))
+        weights = limited(power, np.mean(weights * power))
+    return np.array([_weighted_products(spectra[..., slice(*band)], weights) for band in waves])
+
+
+def _weighted_products(spectra: NDArray, weights: NDArray) -> NDArray:
+    rows = (spectra * np.sqrt(weights)[:, None, None]).swapaxes(0, 1).reshape(spectra.shape[1], -1)
+    return rows @ rows.T / len(spectra)
+
+
+def limited(power: NDArray, usual: float) -> NDArray:
+    """The weights that bring each of `power` within the limit."""
+    return np.minimum(1, POWER_LIMIT * usual / np.maximum(power, 1e-30))
+
+
+def principal_axes(covariance: NDArray) -> tuple[NDArray, NDArray]:
+    """The variances, largest first and with the ridge added, and their axes as rows."""
+    variances, axes = np.linalg.eigh(covariance)
+    return variances[::-1].clip(min=0) + RIDGE * (variances.mean() or 1.0), axes.T[::-1]
+
+
+def inverse_root(covariance: NDArray) -> NDArray:
+    variances, axes = principal_axes(covariance)
+    return axes.T / np.sqrt(variances) @ axes
+
+
+def flattened(matrices: NDArray) -> NDArray:
+    """Symmetric (..., bands, m, m) as vectors of the same lengths and inner products."""
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    scaled = matrices[..., rows, columns] * np.where(rows == columns, 1, 2**0.5).astype(np.float32)
+    return scaled.reshape(*matrices.shape[:-3], -1)
+
+
+def unflattened(vectors: NDArray, size: int) -> NDArray:
+    """The inverse of `flattened`, for vectors (n, features)."""
+    rows, columns = np.triu_indices(size)
+    halves = vectors.reshape(len(vectors), -1, len(rows)) / np.where(rows == columns, 1, 2**0.5)
+    matrices = np.zeros((*halves.shape[:2], size, size))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = halves
+    return matrices
+
+
+def ridge_weights(features: NDArray, targets: NDArray, labels: NDArray) -> NDArray:
+    """(outputs, features): least squares onto `targets` (n, outputs), each label counting alike."""
+    penalty = _PENALTY * len(features) * (features.var(axis=0).mean() or 1.0)
+    ridge = Ridge(penalty).fit(features, targets, compute_sample_weight("balanced", labels))
+    return ridge.coef_.reshape(targets.shape[1], -1)
+
+
+def class_means(values: NDArray, labels: NDArray) -> NDArray:
+    return np.array([values[labels == label].mean(axis=0) for label in np.unique(labels)])

@@ -1,0 +1,40 @@
+"""Fitting EEGNet and the tangent-space classifier, and joining them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from modules.decoding.fused import FusedWeights
+from modules.labels import CLASSES
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.windows import REST_LABEL, Windows
+from Offline_EEGNet.eegnet.fit import fit_eegnet
+from Offline_EEGNet.methods.covariances import class_means
+from Offline_EEGNet.methods.tangent import fit_tangent
+from Offline_EEGNet.scoring.fold_fit import Monitor, decode
+
+
+def fit_fused(
+    windows: Windows,
+    options: TrainingOptions,
+    report: Callable[[float], None],
+    monitor: Monitor | None,
+) -> FusedWeights:
+    """Each is fitted alone, and their logits get the same spread.
+
+    Weighing them by held-out trials would follow the luck of so few.
+    """
+    bank = fit_tangent(windows, options)
+    trained, moving = bank.responds, windows.labels != REST_LABEL
+    if trained.sum() > 1 and not options.train_rest:
+        windows = windows.where(moving)
+    network = fit_eegnet(windows, options, report, monitor)
+    sample = windows.thinned()
+    scores = decode(network, sample).outputs[:, trained]
+    center = class_means(scores, sample.labels).mean(axis=0)
+    gain = 1 / (np.sqrt(np.mean((scores - center) ** 2)) or 1.0)
+    bias = bank.readout_bias.copy()
+    bias[: len(CLASSES)][trained] -= gain * center
+    unread = np.linalg.svd(network.dense)[2][len(CLASSES) :].T
+    arrays = network.arrays() | bank.arrays() | {"readout_bias": bias}
+    return FusedWeights(**arrays, network_gain=np.array([gain]), unread=unread)

@@ -1,0 +1,1 @@
+"""Scoring a decoder on EEG that it was not trained on."""

@@ -1,0 +1,149 @@
+"""What held-out predictions say about a decoder: its accuracy, its mistakes and what it uses."""
+
+from dataclasses import dataclass, field
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.labels import CLASSES
+from Offline_EEGNet.data.windows import Windows
+
+BANDS_HZ = {"slow": (4, 8), "motor": (8, 30), "fast": (30, 41)}
+"""Eye movements show most in the first, imagined movement in the second, muscles in the third."""
+
+AXES = (("left", "right"), ("up", "down"))
+_SLOWEST_GAIN, _FASTEST_GAIN = 0.2, 0.45
+_RESAMPLES = 2000
+_POWER_FLOOR = 1e-10
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The share of held-out windows that a method gets right."""
+
+    folds: list[float]
+    interval: tuple[float, float]
+    """95% confidence, for `accuracy`."""
+
+    @property
+    def accuracy(self) -> float:
+        return fmean(self.folds)
+
+
+@dataclass(frozen=True)
+class LearningCurve:
+    """One fold's fit. It is only shown: nothing is chosen by it."""
+
+    steps: list[int]
+    training_loss: list[float]
+    held_out_accuracy: list[float]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Everything that the report shows, all of it from held-out trials."""
+
+    classes: tuple[str, ...]
+    channels: tuple[str, ...]
+    score: Accuracy
+    baselines: dict[str, Accuracy]
+    confusion: NDArray
+    """(cued, decoded) counts of windows, in the order of `classes`."""
+    patterns: dict[str, NDArray]
+    """For each of `BANDS_HZ`, (classes, channels): see `activation_patterns`."""
+    curves: list[LearningCurve]
+    forward: Accuracy | None = None
+    """On the last third of the trials, having learnt from those before, if they suffice."""
+    pairs: dict[str, float] = field(default_factory=dict)
+    """With over two directions, the accuracy between the two of each axis."""
+    rest_auc: float | None = None
+    """How often a window of rest is thought likelier to be rest than one of movement is."""
+
+    @property
+    def recall(self) -> NDArray:
+        """(classes,) the share of each one's windows that were decoded as it."""
+        return self.confusion.diagonal() / self.confusion.sum(axis=1)
+
+    @property
+    def guessing(self) -> float:
+        """The best accuracy to be had without EEG: chance, or more if the classes are unequal."""
+        return float(self.confusion.sum(axis=1).max() / self.confusion.sum())
+
+    @property
+    def gain(self) -> float:
+        return recommended_gain(self.score.accuracy, 1 / len(self.classes))
+
+    @property
+    def beats_chance(self) -> bool:
+        return self.score.interval[0] > self.guessing
+
+    @property
+    def channel_strength(self) -> NDArray:
+        """(channels,) root mean square of the patterns over classes, in the strongest band."""
+        return np.sqrt(np.mean(np.square(list(self.patterns.values())), axis=1)).max(axis=0)
+
+
+def score(predicted: NDArray, windows: Windows, trial_folds: NDArray, seed: int) -> Accuracy:
+    """Each fold's accuracy, and a bootstrap interval for their mean.
+
+    Whole trials are resampled: a trial's windows overlap, so they are far from independent.
+    """
+    right = predicted == windows.labels
+    _, folds, sizes = np.unique(
+        trial_folds[windows.trials], return_inverse=True, return_counts=True
+    )
+    _, trials = np.unique(windows.trials, return_inverse=True)
+    weights = 1 / sizes[folds]  # Every fold counts the same.
+    earned, possible = np.bincount(trials, weights * right), np.bincount(trials, weights)
+    random = np.random.default_rng(seed)
+    draws = (random.integers(len(earned), size=len(earned)) for _ in range(_RESAMPLES))
+    means = [earned[drawn].sum() / possible[drawn].sum() for drawn in draws]
+    low, high = np.quantile(means, [0.025, 0.975]).tolist()
+    return Accuracy((np.bincount(folds, right) / sizes).tolist(), (low, high))
+
+
+def recommended_gain(accuracy: float, chance: float) -> float:
+    """The cursor speed that suits a held-out accuracy, in workspace units a second.
+
+    A slower cursor averages more windows on its way, and so strays into fewer wrong targets.
+    """
+    skill = max(0.0, (accuracy - chance) / (1 - chance))
+    return round(_SLOWEST_GAIN + (_FASTEST_GAIN - _SLOWEST_GAIN) * skill**2, 2)
+
+
+def pair_accuracies(outputs: NDArray, labels: NDArray) -> dict[str, float]:
+    """For each axis, how often the larger of its two `outputs` (windows, 4) is the cued one."""
+    accuracies = {}
+    for names in AXES if len(np.unique(labels)) > 2 else ():
+        pair = np.array([CLASSES.index(name) for name in names])
+        if np.isin(pair, labels).all():
+            cued = np.isin(labels, pair)
+            right = pair[outputs[cued][:, pair].argmax(axis=1)] == labels[cued]
+            accuracies[" and ".join(names)] = float(right.mean())
+    return accuracies
+
+
+def activation_patterns(
+    electrodes: Windows, outputs: NDArray, rate_hz: float
+) -> dict[str, NDArray]:
+    """For each band, how each of `outputs` (windows, classes) correlates with each log-power.
+
+    These say where the decoded signal comes from. Weights do not: a large one may only be
+    cancelling noise (Haufe et al., NeuroImage, 2014).
+    """
+    hz, taper = np.fft.rfftfreq(electrodes.length, 1 / rate_hz), np.hanning(electrodes.length)
+    bands = np.array([(low <= hz) & (hz < high) for low, high in BANDS_HZ.values()], float)
+    spectra = (np.abs(np.fft.rfft(np.nan_to_num(batch) * taper)) for batch in electrodes.batches())
+    power = np.concatenate([spectrum**2 @ bands.T for spectrum in spectra])
+    preference = _unit_columns(outputs - outputs.mean(axis=1, keepdims=True))
+    return {
+        name: preference.T @ _unit_columns(np.log(power[:, :, band] + _POWER_FLOOR))
+        for band, name in enumerate(BANDS_HZ)
+    }
+
+
+def _unit_columns(values: NDArray) -> NDArray:
+    """Centred and of length 1. A constant column becomes zeros."""
+    centered = values - values.mean(axis=0, dtype=np.float64)
+    return centered / np.maximum(np.linalg.norm(centered, axis=0), 1e-6)

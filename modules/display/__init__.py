@@ -1,0 +1,1 @@
+"""The participant's screen. `scene`, `layers` and `palette` describe it without pygame."""

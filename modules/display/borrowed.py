@@ -1,0 +1,103 @@
+"""A standing window, used as if it were the display's own."""
+
+import copy
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from multiprocessing import AuthenticationError
+from multiprocessing.connection import Client
+
+from main.processes.cores import usable_cores, use_cores
+from modules.display.loan import PATIENCE_S, Frame, WindowSettings
+from modules.display.operator_view import OperatorView
+from modules.display.scene import Scene
+from modules.display.window import Request, Window
+
+
+class BorrowedWindow:
+    """Has the methods of `Window`, and opens one if the standing window dies or hangs.
+
+    A thread sends the newest frame once the last is drawn. So frames never queue, and only the
+    first `show` waits for the other process. `on_drawn` is told when a frame that is now on the
+    screen was given to `show`, on `perf_counter`, and may be called from that thread.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        settings: WindowSettings,
+        warn: Callable[[str], None],
+        on_drawn: Callable[[float], None] = lambda made_at: None,
+    ) -> None:
+        self._settings, self._warn, self._on_drawn = settings, warn, on_drawn
+        self._own: Window | None = None
+        self._newest: tuple[Frame, float] | None = None
+        self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
+        self._has_frame, self._has_answered = threading.Event(), threading.Event()
+        self._is_over = False
+        self._asked_at: float | None = time.perf_counter()
+        self._sender = threading.Thread(target=self._send_frames, args=(address,), daemon=True)
+        self._sender.start()
+
+    def requests(self) -> Iterator[Request]:
+        while not self._requests.empty():
+            yield self._requests.get()
+        if self._own:
+            yield from self._own.requests()
+
+    def show(self, scene: Scene, operator: OperatorView | None) -> None:
+        made_at = time.perf_counter()
+        if not self._own:
+            # The arrays of `Vitals` are replaced and never changed, so a shallow copy is whole.
+            vitals = copy.copy(operator.vitals) if operator else None
+            lane_uv = operator.lane_uv if operator else None
+            self._newest = Frame(self._settings, scene, lane_uv, vitals, usable_cores()), made_at
+            self._has_frame.set()
+            self._has_answered.wait(PATIENCE_S)
+            asked_at = self._asked_at
+            if not (self._is_over or (asked_at and time.perf_counter() - asked_at >= PATIENCE_S)):
+                return
+            self._give_back()
+            self._own = Window(*self._settings)
+            self._warn("The participant's window closed or hangs, so another was opened.")
+        self._own.show(scene, operator)
+        self._on_drawn(made_at)
+
+    def close(self) -> None:
+        self._give_back()
+        if self._own:
+            self._own.close()
+
+    def _give_back(self) -> None:
+        self._is_over = True
+        self._has_frame.set()
+
+    def _send_frames(self, address: str) -> None:
+        key, _, place = address.partition(" ")
+        version, cores = None, None
+        with (
+            suppress(OSError, EOFError, ValueError, AuthenticationError),
+            Client(place, authkey=key.encode()) as pipe,
+        ):
+            while self._has_frame.wait():
+                self._has_frame.clear()
+                if self._is_over or not self._newest:
+                    break
+                frame, made_at = self._newest
+                if frame.cores != cores:
+                    use_cores(cores := frame.cores)
+                if frame.vitals and frame.vitals.version == version:
+                    frame = frame._replace(vitals=None)
+                elif frame.vitals:
+                    version = frame.vitals.version
+                self._asked_at = time.perf_counter()
+                pipe.send(frame)
+                for request in pipe.recv():
+                    self._requests.put(request)
+                self._on_drawn(made_at)
+                self._asked_at = None
+                self._has_answered.set()
+        self._is_over = True
+        self._has_answered.set()

@@ -1,0 +1,133 @@
+"""The participant's screen, as an observer."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+from main.api import Batch, param
+from modules.decoding.origin import DecoderOrigin
+from modules.display.loan import ADDRESS_VARIABLE, WindowSettings
+from modules.display.sample_age import SampleAges
+from modules.display.scene_observer import SceneObserver, port_info
+from modules.display.vitals import Vitals
+from modules.labels import CLASSES, SAMPLE_AGE_KEY
+
+_USUAL_HZ, _FASTEST_HZ = 60.0, 125.0
+
+
+class Display(SceneObserver):
+    """Show the task in a window. Space pauses, Escape ends, and O shows the operator view.
+
+    Every input is optional: it draws whatever the model has.
+    """
+
+    needs_screen = True
+
+    fullscreen: bool = param(False, "Fill the monitor.")
+    operator_view: bool = param(False, "Also show the EEG, the decoder's output and timing.")
+    width_px: int = param(1280, "The window's width at the start.", unit="px", ge=160, le=8192)
+    height_px: int = param(720, "The window's height at the start.", unit="px", ge=120, le=8192)
+    monitor: int = param(0, "Which monitor to open on; the first is 0.", ge=0)
+    frame_rate_hz: float | None = param(
+        None,
+        "How often a frame is drawn. By default 60, or as often as ticks come, up to 125.",
+        unit="Hz",
+        ge=1,
+        le=240,
+    )
+    font: Path | None = param(None, "A font file, for prompts in letters that the default lacks.")
+    lane_uv: float = param(100.0, "Distance between the operator's traces.", unit="uV", gt=0)
+
+    @property
+    def window_settings(self) -> WindowSettings:
+        size = self.width_px, self.height_px
+        return WindowSettings(size, self.fullscreen, self.monitor, self.font)
+
+    @property
+    def frame_s(self) -> float:
+        if self.frame_rate_hz:
+            return 1 / self.frame_rate_hz
+        return min(1 / _USUAL_HZ, max(self.context.dt, 1 / _FASTEST_HZ))
+
+    def setup(self) -> None:
+        # Imported here so that only the display's own process loads pygame.
+        from modules.display.borrowed import BorrowedWindow
+        from modules.display.operator_view import OperatorView
+        from modules.display.window import Window
+
+        self.interval_s = self.frame_s
+        self.follows_ticks = self.frame_s <= self.context.dt
+        super().setup()
+        self._stream = next((port for port in (self.filtered, self.eeg) if port.connected), None)
+        self._vitals = Vitals(self._stream.spec if self._stream else None, self.context.dt)
+        self._ages = SampleAges(self.eeg)
+        self._operator = OperatorView(self._vitals, self.lane_uv)
+        self._window: Window | BorrowedWindow
+        if address := os.environ.get(ADDRESS_VARIABLE):
+            self._window = BorrowedWindow(
+                address, self.window_settings, self.log.warning, self._ages.drawn
+            )
+        else:
+            self._window = Window(*self.window_settings)
+        self._is_borrowed = bool(address)
+        self._show(time.perf_counter())
+
+    def observe(self, batch: Batch) -> None:
+        self._obey_keys()
+        now = time.perf_counter()
+        if len(batch):
+            self.advance(batch, now)
+            self._update_vitals(batch)
+            self._ages.expect(batch, now + self._animation.glide_s)
+        self._show(now)
+        self._ages.settle()
+
+    def teardown(self) -> None:
+        if ages_ms := self._ages.spread_ms():
+            self.facts[SAMPLE_AGE_KEY] = ages_ms
+        control = self.context.control
+        if control.stranded and not control.end:
+            self.log.warning("The display has gone, so the pause cannot end. The session stops.")
+            self.context.stop()
+        self._window.close()
+
+    def _show(self, now: float) -> None:
+        self._window.show(self._animation.at(now), self._operator if self.operator_view else None)
+        if not self._is_borrowed:
+            self._ages.drawn(now)
+
+    def _obey_keys(self) -> None:
+        from modules.display.window import Request
+
+        for request in self._window.requests():
+            if request is Request.OPERATOR_VIEW:
+                self.operator_view = not self.operator_view
+            elif request is Request.PAUSE:
+                paused = not self.context.control.paused
+                self.context.pause(paused)
+                self.log.info("%s with Space", "paused" if paused else "resumed")
+            elif not self.context.control.end:
+                how = "Escape" if request is Request.ESCAPE else "closing the window"
+                self.facts["stopped_by"] = how
+                self.log.info("stopped by %s", how)
+                self.context.stop()
+
+    def _update_vitals(self, batch: Batch) -> None:
+        vitals = self._vitals
+        if self._stream:
+            vitals.add_eeg(batch.rows(self._stream.signal))
+        if self.channel_faults.connected:
+            names = port_info(self.channel_faults).get("channels", ())
+            faults = batch.values(self.channel_faults)[-1].astype(int).tolist()
+            vitals.faults = dict(zip(names, faults, strict=False))
+        if (output := batch.values(self.decoder_output)[-1]).shape == (len(CLASSES),):
+            origin = DecoderOrigin.of(self.decoder_output.spec)
+            vitals.set_output(output, origin)
+            if origin and origin.knows_rest and self.decoder_rest.connected:
+                vitals.rest = float(
+                    np.nan_to_num(batch.values(self.decoder_rest)[-1, 0]).clip(0, 1)
+                )
+        durations_ns = batch.ticks["end_ns"] - batch.ticks["release_ns"]
+        vitals.add_ticks(durations_ns, self.context.control.overruns)

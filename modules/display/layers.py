@@ -1,0 +1,159 @@
+"""The participant's view as a list of simple shapes, for whatever is to draw it."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from modules.display.scene import Scene
+from modules.labels import GameState, Link
+from modules.task.drawing import Color, Kind, Part, Shape
+from modules.task.targets import CENTER, Point
+
+CURSOR_RADIUS = 0.04
+_CHARGE_STEPS = 12
+_ENDINGS: dict[GameState, tuple[str, Kind, Color]] = {
+    GameState.HIT: ("Hit", "check", "good"),
+    GameState.TIMED_OUT: ("Time out", "cross", "bad"),
+    GameState.WRONG_TARGET_SELECTED: ("Wrong target", "cross", "bad"),
+}
+OUTAGES = {
+    Link.STREAMING: ("No usable EEG is arriving.", "Check the amplifier and the reference lead."),
+    Link.CONNECTING: ("Connecting to the amplifier.", "Check that it is switched on."),
+    Link.SILENT: ("The amplifier has gone silent.", "Check its switch, battery and distance."),
+    Link.UNPLUGGED: ("The amplifier is disconnected.", "Plug its dongle or cable back in."),
+}
+
+
+def shapes_of(scene: Scene) -> list[Shape]:
+    """Everything on the screen, back to front: the task's drawing, then the session's notices."""
+    shapes: list[Shape] = []
+    for item in () if scene.notice else scene.drawing:
+        if isinstance(item, str):
+            shapes += (shape for layer in _PARTS[item] for shape in layer(scene))
+        elif item.size:
+            shapes.append(item)
+    return [*shapes, *_session(scene), *_notice(scene)]
+
+
+def _filled(scene: Scene, at: Point, color: Color) -> Shape:
+    return Shape("square" if scene.field.square else "disc", at, scene.field.size, color)
+
+
+def _outline(
+    scene: Scene, at: Point, color: Color, line: float, margin: float = 0, part: float = 1
+) -> Shape:
+    kind: Kind = "frame" if scene.field.square else "ring"
+    return Shape(kind, at, scene.field.size + 2 * margin, color, line=line, part=part)
+
+
+def _targets(scene: Scene) -> Iterator[Shape]:
+    """Every target as a thin outline; the cued one is filled."""
+    for position in scene.field.targets:
+        yield _outline(scene, position, "faint", 0.007)
+    if scene.target:
+        yield _filled(scene, scene.target, "cued")
+        yield _outline(scene, scene.target, "accent", 0.014)
+
+
+def _charges(scene: Scene) -> Iterator[Shape]:
+    """A disc in each target, whose area is the copilot's charge. It never hides the cue."""
+    for position, charge in scene.charges:
+        if steps := round(math.sqrt(charge) * _CHARGE_STEPS):
+            yield Shape("disc", position, 0.7 * scene.field.size * steps / _CHARGE_STEPS, "copilot")
+
+
+def _hold(scene: Scene) -> Iterator[Shape]:
+    """A ring that closes around the target under the cursor."""
+    position = scene.target
+    color: Color = "good"
+    if scene.on_wrong_target and scene.cursor:
+        position, color = scene.field.nearest(scene.cursor), "bad"
+    if position and scene.hold > 0:
+        yield _outline(scene, position, color, 0.028, margin=0.04, part=min(scene.hold, 1))
+
+
+def _ending(scene: Scene) -> Iterator[Shape]:
+    if not scene.ending:
+        return
+    words, mark, color = _ENDINGS[scene.ending.state]
+    size, position = scene.field.size, scene.ending.position
+    # The same target can be cued twice running, and the cue must never be hidden.
+    if not scene.target or math.dist(scene.target, position) > size / 2:
+        yield _filled(scene, position, color)
+        yield Shape(mark, position, size / 2, "background", line=size / 12)
+    yield Shape("text", (0, 1.04), 0.07, color, words)
+
+
+def _cursor(scene: Scene) -> Iterator[Shape]:
+    if scene.cursor:
+        # The dark rim keeps it visible on a bright target.
+        yield Shape("disc", scene.cursor, 2.5 * CURSOR_RADIUS, "background")
+        yield Shape("disc", scene.cursor, 2 * CURSOR_RADIUS, "muted" if scene.idle else "bright")
+        if scene.idle:
+            yield Shape("text", (-1.07, -0.98), 0.07, "muted", "Resting", align="left")
+
+
+def _prompt(scene: Scene) -> Iterator[Shape]:
+    # The eyes stay in the middle through prompt and rest: their movements would enter the EEG.
+    if scene.prompt is not None:
+        yield Shape("text", CENTER, 0.28, text=scene.prompt)
+    elif scene.resting:
+        yield Shape("plus", CENTER, 0.14, "muted")
+        yield Shape("text", (0, -0.2), 0.09, "muted", "Rest")
+
+
+def _score(scene: Scene) -> Iterator[Shape]:
+    if scene.score:
+        words = "Hits {} / {}".format(*scene.score)
+        yield Shape("text", (-1.07, 1.04), 0.07, text=words, width=0.75, align="left")
+
+
+def _countdown(scene: Scene) -> Iterator[Shape]:
+    if scene.time_left is not None:
+        # float32 holds 2 s as a little more, which must not count as 3.
+        words = f"{max(0, math.ceil(scene.time_left - 1e-3))} s"
+        yield Shape("text", (1.07, 1.04), 0.07, text=words, align="right")
+
+
+def _session(scene: Scene) -> Iterator[Shape]:
+    """The session's clock if there is no task to show, and where the EEG comes from."""
+    own_shapes = any(isinstance(item, Shape) for item in scene.drawing)
+    has_task = own_shapes or scene.cursor or scene.resting or scene.prompt is not None
+    if scene.started and not (has_task or scene.notice):
+        minutes, seconds = divmod(int(scene.seconds), 60)
+        yield Shape("text", CENTER, 0.2, "muted", f"{minutes}:{seconds:02}")
+    if scene.stand_in:
+        yield Shape("text", (0, -1.07), 0.045, "muted", "Stand-in subject: no person is in control")
+
+
+def _notice(scene: Scene) -> Iterator[Shape]:
+    """Why nothing is moving, on a card over the task."""
+    lines: list[tuple[str, float, Color]] = []
+    if scene.notice:
+        lines += [(scene.notice.title, 0.15, "bright"), (scene.notice.text, 0.07, "muted")]
+    elif not scene.started:
+        lines += [("Starting", 0.15, "bright")]
+        lines += [("Space pauses. Escape ends. O shows the operator view.", 0.055, "muted")]
+    if scene.paused and not scene.notice:
+        lines += [("Paused", 0.15, "bright")]
+        lines += [("Space resumes. Escape ends the session.", 0.06, "muted")]
+    if scene.outage is not None:
+        reason, remedy = OUTAGES[scene.outage]
+        lines += [("No signal", 0.15, "bad"), (reason, 0.06, "bright"), (remedy, 0.06, "bright")]
+        lines += [("The session goes on when the signal returns.", 0.06, "muted")]
+    if not lines:
+        return
+    spacing = 1.6
+    y = spacing * sum(height for _, height, _ in lines) / 2
+    yield Shape("card", CENTER, 2 * y + 0.2, "panel", width=2.0)
+    for words, height, color in lines:
+        yield Shape("text", (0, y - spacing * height / 2), height, color, words, width=1.85)
+        y -= spacing * height
+
+
+_PARTS: dict[Part, tuple[Callable[[Scene], Iterator[Shape]], ...]] = {
+    "targets": (_targets, _charges, _hold, _ending),
+    "cursor": (_cursor,),
+    "prompt": (_prompt,),
+    "score": (_score,),
+    "countdown": (_countdown,),
+}

@@ -1,0 +1,106 @@
+"""Anti-aliased shapes and text. Each is made once and remembered; sizes are in pixels.
+
+A shape is a field of distances to its edge, so a pixel's coverage is its distance, clipped.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.display.palette import Color
+from modules.display.sdl import pygame
+
+MAX_CHARACTERS = 200
+"""Longer text is cut short."""
+_SMALLEST_TYPE = 9
+
+Stroke = tuple[tuple[float, float], ...]
+"""The corners of a line, from -1 to 1, y down."""
+CHECK: tuple[Stroke, ...] = (((-0.9, 0.05), (-0.3, 0.65), (0.9, -0.65)),)
+CROSS: tuple[Stroke, ...] = (((-0.7, -0.7), (0.7, 0.7)), ((-0.7, 0.7), (0.7, -0.7)))
+PLUS: tuple[Stroke, ...] = (((-1, 0), (1, 0)), ((0, -1), (0, 1)))
+
+
+@lru_cache(maxsize=32)
+def solid(radius: int, color: Color, square: bool = False) -> pygame.Surface:
+    """A disc, or a square of side 2 * `radius`."""
+    return _inked(_from_center(*_grid(radius), square) - radius, color)
+
+
+@lru_cache(maxsize=128)
+def outline(
+    radius: int, width: int, color: Color, square: bool = False, part: float = 1.0
+) -> pygame.Surface:
+    """The inner `width` of a `solid`'s edge: `part` of it, clockwise from the top."""
+    x, y = _grid(radius)
+    distance = np.abs(_from_center(x, y, square) - radius + width / 2) - width / 2
+    if part < 1:
+        past_half = np.arctan2(-x, y) - math.tau * (part - 0.5)
+        distance = np.maximum(distance, past_half * radius)
+    return _inked(distance, color)
+
+
+@lru_cache(maxsize=16)
+def symbol(strokes: Sequence[Stroke], radius: int, width: int, color: Color) -> pygame.Surface:
+    x, y = _grid(radius + width)
+    points = (x + 1j * y) / radius
+    distance = np.full(points.shape, np.inf)
+    for stroke in strokes:
+        for start, end in pairwise(complex(*corner) for corner in stroke):
+            along = np.clip(((points - start) / (end - start)).real, 0, 1)
+            distance = np.minimum(distance, np.abs(points - start - along * (end - start)))
+    return _inked(distance * radius - width / 2, color)
+
+
+@lru_cache(maxsize=8)
+def card(width: int, height: int, corner: int, color: Color) -> pygame.Surface:
+    """A rectangle with round corners."""
+    x = np.abs(np.arange(width, dtype=np.float32) - (width - 1) / 2) - width / 2 + corner
+    y = np.abs(np.arange(height, dtype=np.float32) - (height - 1) / 2) - height / 2 + corner
+    return _inked(np.hypot(x.clip(0)[:, None], y.clip(0)) - corner, color)
+
+
+@lru_cache(maxsize=256)
+def text(
+    words: str, size: int, color: Color, room: int = 10_000, font: Path | None = None
+) -> pygame.Surface:
+    """One line, made smaller if it is wider than `room`."""
+    if len(words) > MAX_CHARACTERS:
+        words = words[:MAX_CHARACTERS] + "..."
+    words = "".join(letter if letter.isprintable() else " " for letter in words)
+    size = max(size, _SMALLEST_TYPE)
+    while size > _SMALLEST_TYPE and (width := typeface(font, size).size(words)[0]) > room:
+        size = max(_SMALLEST_TYPE, min(size - 1, size * room // width))
+    if not typeface(font, size).size(words)[0]:
+        return pygame.Surface((0, 0))
+    image = typeface(font, size).render(words, True, color)
+    if image.get_width() > room:
+        return pygame.transform.smoothscale(image, (max(0, room), image.get_height()))
+    return image
+
+
+@lru_cache(maxsize=32)
+def typeface(font: Path | None, size: int) -> pygame.font.Font:
+    return pygame.font.Font(font or pygame.font.get_default_font(), size)
+
+
+def _grid(radius: int) -> tuple[NDArray, NDArray]:
+    """The centres of the pixels of a square image: (side, 1) and (1, side)."""
+    axis = np.arange(-radius - 1, radius + 1, dtype=np.float32) + 0.5
+    return axis[:, None], axis[None, :]
+
+
+def _from_center(x: NDArray, y: NDArray, square: bool) -> NDArray:
+    return np.maximum(np.abs(x), np.abs(y)) if square else np.hypot(x, y)
+
+
+def _inked(distance: NDArray, color: Color) -> pygame.Surface:
+    image = pygame.Surface(distance.shape, pygame.SRCALPHA)
+    image.fill(color)
+    pygame.surfarray.pixels_alpha(image)[:] = 255 * np.clip(0.5 - distance, 0, 1)
+    return image

@@ -1,0 +1,96 @@
+"""A window that outlives sessions, in a process of its own. Each session's display borrows it."""
+
+import os
+import secrets
+import signal
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from main.processes import launch
+from main.support.errors import SynaptickError
+from modules.display.loan import ADDRESS_VARIABLE, PATIENCE_S, WindowSettings
+from modules.display.scene import Notice
+
+_OPENING_S = 60.0
+
+
+@dataclass(frozen=True)
+class _Commission:
+    """All that the window's process is given."""
+
+    settings: WindowSettings
+    notice: Notice
+    key: bytes
+    owner: Any
+    """The pipe that brings each `Notice`, and whose closing ends the process."""
+    environment: dict[str, str]
+
+
+class StandingScreen:
+    """The owner's side. Call `launch.start_fork_server` before the first `say`."""
+
+    def __init__(self, settings: WindowSettings) -> None:
+        self._settings = settings
+        self._process: Any = None
+        self._pipe: Any = None
+
+    def say(self, notice: Notice) -> None:
+        """Show `notice` while no session draws. A window that is gone or hangs is opened anew.
+
+        Raises a `SynaptickError` if none can be opened.
+        """
+        if self._process:
+            with suppress(OSError, EOFError):
+                self._pipe.send(notice)
+                if self._pipe.poll(PATIENCE_S) and self._pipe.recv():
+                    return
+            self.close()
+        try:
+            self._open(notice)
+        except (OSError, EOFError) as error:
+            self.close()
+            raise SynaptickError("The window's process did not start.") from error
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        os.environ.pop(ADDRESS_VARIABLE, None)
+        process, self._process = self._process, None
+        if process:
+            self._pipe.close()
+            process.join(1)
+            if process.is_alive():
+                process.kill()
+                process.join(PATIENCE_S)
+
+    def _open(self, notice: Notice) -> None:
+        self._pipe, theirs = launch.context.Pipe()
+        key = secrets.token_hex(32)
+        with theirs:
+            work = _Commission(self._settings, notice, key.encode(), theirs, dict(os.environ))
+            self._process = launch.start("screen", _work, work)
+        if not self._pipe.poll(_OPENING_S):
+            raise TimeoutError
+        if isinstance(answer := self._pipe.recv(), SynaptickError):
+            raise answer
+        os.environ[ADDRESS_VARIABLE] = f"{key} {answer}"
+
+
+def _work(commission: _Commission) -> None:
+    # A fork server has the environment of the day it started, not today's.
+    os.environ.clear()
+    os.environ.update(commission.environment)
+    # These reach every process of the command, and only the owner acts on them.
+    if sys.platform == "win32":
+        hang_up = signal.SIGBREAK
+    else:
+        hang_up = signal.SIGHUP
+    for number in (signal.SIGINT, signal.SIGTERM, hang_up):
+        signal.signal(number, signal.SIG_IGN)
+    # Imported here so that only this process loads pygame.
+    from modules.display.keeper import keep_window
+
+    keep_window(commission.settings, commission.notice, commission.key, commission.owner)

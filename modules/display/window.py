@@ -1,0 +1,125 @@
+"""The window: opening it, its keys, and sharing it between the two views."""
+
+import os
+import sys
+from collections.abc import Iterator
+from enum import Enum, auto
+from pathlib import Path
+
+from main.support.errors import InputError
+from modules.display import sprites
+from modules.display.canvas import Canvas
+from modules.display.operator_view import OperatorView
+from modules.display.scene import Scene
+from modules.display.sdl import pygame
+from modules.display.task_view import Viewport, task_stamps
+
+TITLE = "Synaptick"
+_UNSEEN_DRIVERS = ("offscreen", "dummy", "evdev")
+
+
+class Request(Enum):
+    """What the person at the keyboard wants."""
+
+    PAUSE = auto()
+    OPERATOR_VIEW = auto()
+    ESCAPE = auto()
+    CLOSE = auto()
+
+
+_KEYS = {
+    pygame.K_SPACE: Request.PAUSE,
+    pygame.K_o: Request.OPERATOR_VIEW,
+    pygame.K_ESCAPE: Request.ESCAPE,
+}
+
+
+class Window:
+    """A resizable window of `size` pixels, or the whole of a monitor."""
+
+    def __init__(
+        self, size: tuple[int, int], fullscreen: bool, monitor: int, font: Path | None
+    ) -> None:
+        _start_video()
+        if monitor >= (count := pygame.display.get_num_displays()):
+            raise InputError(f"There is no monitor {monitor}. Choose from 0 to {count - 1}.")
+        _start_fonts(font)
+        self._font = font
+        pygame.display.set_caption(TITLE)
+        # A participant touches no key for an hour.
+        pygame.display.set_allow_screensaver(False)
+        size, flags = ((0, 0), pygame.FULLSCREEN) if fullscreen else (size, pygame.RESIZABLE)
+        self._canvas = Canvas(pygame.display.set_mode(size, flags, display=monitor))
+        pygame.mouse.set_visible(not fullscreen)
+
+    def requests(self) -> Iterator[Request]:
+        """Handle the events since the last call."""
+        for event in pygame.event.get():
+            if event.type == pygame.QUIT:
+                yield Request.CLOSE
+            elif event.type == pygame.KEYDOWN and event.key in _KEYS:
+                yield _KEYS[event.key]
+            elif event.type in (pygame.WINDOWSIZECHANGED, pygame.WINDOWEXPOSED):
+                self._canvas = Canvas(pygame.display.get_surface())
+
+    def show(self, scene: Scene, operator: OperatorView | None) -> None:
+        area = self._canvas.surface.get_rect()
+        panels = []
+        if operator:
+            area, panel = _split(area)
+            panels.append(operator.stamp(panel))
+        if changed := self._canvas.paint(task_stamps(scene, Viewport(area, self._font)) + panels):
+            pygame.display.update(changed)
+
+    def close(self) -> None:
+        pygame.display.quit()
+
+
+def _split(area: pygame.Rect) -> tuple[pygame.Rect, pygame.Rect]:
+    """The task's part and the operator's: side by side, or stacked in a tall window."""
+    width, height = area.size
+    if width >= height:
+        edge = max(width // 2, min(height, width * 3 // 5))
+        return pygame.Rect(0, 0, edge, height), pygame.Rect(edge, 0, width - edge, height)
+    edge = height // 2
+    return pygame.Rect(0, 0, width, edge), pygame.Rect(0, edge, width, height - edge)
+
+
+def _start_video() -> None:
+    """Start SDL's video and nothing else, and refuse a driver that nobody would see."""
+    chosen = os.environ.get("SDL_VIDEODRIVER")
+    desktop = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if not (chosen or desktop or sys.platform in ("darwin", "win32")):
+        raise _no_screen("neither DISPLAY nor WAYLAND_DISPLAY is set")
+    os.environ.setdefault("SDL_VIDEO_X11_WMCLASS", TITLE)
+    try:
+        pygame.display.init()
+    except pygame.error as error:
+        raise _no_screen(str(error)) from error
+    driver = pygame.display.get_driver()
+    if driver in _UNSEEN_DRIVERS and not chosen:
+        pygame.display.quit()
+        raise _no_screen("the desktop cannot be reached")
+    if driver == "x11":
+        # Through OpenGL, every small change would redraw the whole window.
+        os.environ.setdefault("SDL_FRAMEBUFFER_ACCELERATION", "0")
+
+
+def _no_screen(reason: str) -> InputError:
+    return InputError(
+        f"There is no screen to open a window on ({reason}). Run this from a desktop, or run "
+        "the model with --headless to leave the display out."
+    )
+
+
+def _start_fonts(font: Path | None) -> None:
+    pygame.font.init()
+    try:
+        # pygame opens any file lazily, and can crash on one that proves not to be a font.
+        if font:
+            with font.open("rb") as file:
+                if file.read(4) not in (b"\0\1\0\0", b"OTTO", b"true", b"ttcf"):
+                    raise InputError(f"{font} is not a font. Give a .ttf, .otf or .ttc file.")
+        sprites.typeface(font, 16).size(TITLE)
+    except (OSError, pygame.error) as error:
+        raise InputError(f"{font} cannot be read as a font ({error}). Give another.") from error

@@ -1,0 +1,1 @@
+"""Judging the EEG as it arrives: faulty channels, artifacts and missing samples."""

@@ -1,0 +1,122 @@
+"""Python's values as what the commands take: trees like a YAML file's, and `--set` settings."""
+
+import inspect
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from main.module import Module
+from main.planning.module_types import registered_types
+from main.support.errors import InputError, Place
+from main.support.locations import expand_home
+from main.support.threads import THREAD_VARIABLES
+from main.support.yaml_file import MAX_DEPTH, Entry, key_of
+from modules.recordings.recording import Recording
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(given: object, name: str) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{name} takes a path, not {_kind(given)}.")
+    return expand_home(os.fspath(given))
+
+
+def as_entry(given: Any, name: str, depth: int = 0) -> Entry:
+    """Each value's place is how Python would reach it, as in model['vars']['dt']."""
+    place = Place(name=name)
+    if depth > MAX_DEPTH:
+        raise InputError(f"{place}: nested deeper than the limit of {MAX_DEPTH} levels.")
+    if isinstance(given, Recording):
+        return Entry(given, place)
+    value = _simple(given, name)
+    if isinstance(value, Mapping):
+        items = ((_simple(key, name), item) for key, item in value.items())
+        return Entry({key_of(k): as_entry(v, f"{name}[{k!r}]", depth + 1) for k, v in items}, place)
+    if isinstance(value, list):
+        return Entry([as_entry(v, f"{name}[{i}]", depth + 1) for i, v in enumerate(value)], place)
+    return Entry(value, place, _spelled(value))
+
+
+def as_settings(settings: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> list[str]:
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"settings takes a dict such as {{'seed': 1}}, not {_kind(settings)}.")
+    return [f"{name}={_typed(v, name)}" for name, v in {**(settings or {}), **keywords}.items()]
+
+
+def _typed(given: Any, name: str) -> str:
+    if isinstance(given, os.PathLike):  # As typed, a folder might read as "latest" or as a list.
+        return str(as_path(given, name).absolute())
+
+    def refuse(_: object) -> None:
+        raise InputError(f"{name} takes the path of a recording. One in memory cannot be played.")
+
+    value = as_entry(given, name).plain()
+    if isinstance(value, list | dict | Recording):
+        return json.dumps(value, ensure_ascii=False, default=refuse)
+    return _spelled(value)
+
+
+def _spelled(value: object) -> str:
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _simple(given: Any, name: str) -> Any:
+    if isinstance(given, type) and issubclass(given, Module):
+        return _type_name(given, name)
+    if isinstance(given, os.PathLike):
+        return os.fspath(given)
+    value = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(value, list | tuple | range):
+        return list(value)
+    if isinstance(value, Mapping | str | int | float | None):
+        return value
+    raise InputError(
+        f"{name}: {_kind(given)} cannot be stored with a session or a decoder. Give text, a "
+        "number, a path, or a list or dict of those. Name your own code as 'FILE.py:NAME'."
+    )
+
+
+def _type_name(kind: type[Module], name: str) -> str:
+    """A lab's class goes by its file, so that the session keeps a copy of it for replay."""
+    target = f"{kind.__module__}:{kind.__qualname__}"
+    if installed := [word for word, own in registered_types().items() if own == target]:
+        return installed[0]
+    if kind.__module__ == "__main__" or kind.__qualname__ != kind.__name__:
+        raise InputError(
+            f"{name}: other processes and a replay could not import {kind.__name__}. Put it at "
+            "the top level of a file of its own (in a notebook, with %%writefile), and import it."
+        )
+    return f"{Path(inspect.getfile(kind)).absolute()}:{kind.__name__}"
+
+
+def _kind(value: object) -> str:
+    return f"a value of type {type(value).__name__}"
+
+
+def warn(warning: str) -> None:
+    """Not `warnings.warn`, which a filter could turn into the end of a running session."""
+    from scripts.report.printing import printable
+
+    print(f"Warning: {printable(warning)}", file=sys.stderr)
+
+
+@contextmanager
+def as_a_command() -> Iterator[None]:
+    """One thread for the sums, so that they are a command's, and the process left as it was."""
+    unset = [name for name in THREAD_VARIABLES if name not in os.environ]
+    try:
+        with threadpool_limits(1 if len(unset) == len(THREAD_VARIABLES) else None):
+            yield
+    except InputError as error:
+        error.args = (str(error).replace(f"{Place()}: ", "arguments: "),)
+        raise
+    finally:
+        for name in unset:
+            os.environ.pop(name, None)

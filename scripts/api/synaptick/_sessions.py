@@ -1,0 +1,293 @@
+"""Running, replaying and opening sessions, as the commands do."""
+
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main import replay as replaying
+from main import session as stored
+from main.run import Progress, RunOptions, RunResult, run_session
+from main.support.errors import InputError, SynaptickError
+from main.support.session_format import TASK
+from synaptick._arguments import PathLike, as_a_command, as_entry, as_path, as_settings, warn
+from synaptick._display import card, cursor_path, facts, paragraph, table
+
+_CURSOR, _TARGET = "decoded_pos", "target_pos"
+
+
+class Session(stored.Session):
+    """A recorded session. `session["eeg"]` is the records of eeg.bin, and so on.
+
+    Each is a read-only structured array, mapped from its file: `session["task"]` has a record a
+    tick, with a field for each signal. A session may stand wherever its folder's path does.
+
+    Attributes
+    ----------
+    folder : Path
+        Where it is stored.
+    status : str
+        completed, stopped, failed or interrupted.
+    manifest : dict
+        The contents of session.json. It is empty for one of RASPy's sessions.
+    files, refused : dict
+        The .bin files that opened, and why each of the others did not.
+    warnings : tuple of str
+        What is wrong with the files.
+    """
+
+    @property
+    def cursor(self) -> NDArray:
+        """The cursor's x and y at each tick, (ticks, 2), in a workspace from -1 to 1."""
+        if not self.has(TASK, _CURSOR, 2):
+            raise InputError(f"{self.folder} has no cursor: no task recorded '{_CURSOR}'.")
+        return self.column(TASK, _CURSOR)
+
+    def summary(self) -> dict[str, Any]:
+        """The headline numbers.
+
+        Returns
+        -------
+        dict
+            What `synaptick run --json` prints: `trials`, `hits`, `ticks`, `overruns` and so on.
+        """
+        from modules.analysis.headline import summarize
+
+        return summarize(self)
+
+    def report(self, path: PathLike) -> Path:
+        """Write the page that `synaptick analyze --report` writes.
+
+        Parameters
+        ----------
+        path : str or Path
+            The HTML file. Only an earlier report is ever replaced.
+
+        Returns
+        -------
+        Path
+            The file's absolute path.
+        """
+        from scripts.report.session_report import write_report
+
+        return write_report([self], as_path(path, "report"))
+
+    def to_raw(self) -> Any:
+        """The unfiltered EEG, for MNE.
+
+        Returns
+        -------
+        mne.io.Raw
+            In volts, with the task's events as annotations.
+        """
+        from modules.recordings.export import session_to_raw
+
+        return session_to_raw(self.folder)
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    def __repr__(self) -> str:
+        ticks = f", {len(self[TASK]):,} ticks" if TASK in self else ""
+        return f"<Session {str(self.folder)!r}: {self.status}{ticks}>"
+
+    def _repr_html_(self) -> str:
+        from modules.analysis.headline import problems
+        from scripts.report.summary import summary_lines
+
+        summary, picture = self.summary(), ""
+        if self.has(TASK, _CURSOR, 2) and summary["seconds"]:
+            targets = self.column(TASK, _TARGET) if self.has(TASK, _TARGET, 2) else np.empty((0, 2))
+            picture = cursor_path(self.cursor, targets, summary["seconds"])
+        rows = [*summary_lines(summary), ("Folder", self.folder)]
+        return card(self.folder.name, facts(rows), picture, warnings=problems(summary))
+
+
+class ReplayResult(replaying.ReplayResult):
+    """How a replay differs from its recording.
+
+    Attributes
+    ----------
+    identical : bool
+        Whether every signal was the same, bit for bit, over the whole session.
+    differences : list of Difference
+        Each `field` that differs, with its `file`, `first_tick` and `largest` difference.
+    damage, not_compared : list of str
+        The files that are not as they were recorded, and what could not be checked.
+    run : RunResult
+        How the replay ended. Its `folder` is None unless `out` was given.
+    original_ticks : int
+        How many ticks there were to replay.
+    shared_signals : list of str
+        Signals that both a source and another script write, which may not repeat.
+    """
+
+    def __repr__(self) -> str:
+        return f"<ReplayResult: {self._verdict()}>"
+
+    def _verdict(self) -> str:
+        if self.identical:
+            return f"identical, bit for bit, over {self.run.ticks:,} ticks"
+        ticks = f"{self.run.ticks:,} of {self.original_ticks:,} ticks"
+        return f"not identical over {ticks}; signals that differ: {len(self.differences)}"
+
+    def _repr_html_(self) -> str:
+        from scripts.report.replay_text import OPEN_LOOP_NOTE
+
+        rows = [
+            [
+                f"{found.file} {found.field}",
+                "" if found.first_tick is None else f"{found.first_tick:,}",
+                "missing or another shape" if found.largest is None else f"{found.largest:.3g}",
+            ]
+            for found in self.differences
+        ]
+        return card(
+            f"Replay: {self._verdict()}",
+            table(["differs", "from tick", "largest difference"], rows) if rows else "",
+            paragraph(OPEN_LOOP_NOTE) if rows and self.run.folder else "",
+            facts([("Not compared", ", ".join(self.not_compared)), ("Folder", self.run.folder)]),
+            warnings=self.damage,
+        )
+
+
+def open_session(folder: PathLike | None = None) -> Session:
+    """Open a session, ours or RASPy's, without reading its data into memory.
+
+    Parameters
+    ----------
+    folder : str or Path, optional
+        By default, the newest session under data/raspy/.
+
+    Returns
+    -------
+    Session
+
+    Raises
+    ------
+    InputError
+        If the folder holds no session.
+    """
+    path = stored.latest_session() if folder is None else as_path(folder, "open_session")
+    return Session(**vars(stored.open_session(path.absolute())))
+
+
+def run(
+    model: PathLike | Mapping[str, Any],
+    *,
+    seconds: float | None = None,
+    fast: bool = False,
+    inline: bool = False,
+    headless: bool = False,
+    out: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    **variables: Any,
+) -> Session:
+    """Run a model to its end, and record the session. Ctrl-C stops it, and keeps what it has.
+
+    Parameters
+    ----------
+    model : str, Path or dict
+        A YAML file, a name under models/ such as "demo/closed_loop", or a dict with a file's
+        keys. In a dict, paths start at the working directory, and a node's `name` may be a class.
+    seconds : float, optional
+        Session time after which to end. By default a module or the user ends it.
+    fast : bool
+        Run as fast as possible, and not on the clock. The result is the same.
+    inline : bool
+        Run every module in this process, for a debugger. The result is the same.
+    headless : bool
+        Leave out the display.
+    out : str or Path, optional
+        The folder to create. By default it is a new one under data/raspy/.
+    settings : dict, optional
+        Parameters of nodes, as in {"kf_clda.gain": 0.5}, or variables.
+    progress : callable, optional
+        Told now and then of the session's `ticks`, `seconds`, `overruns` and `folder`.
+    **variables
+        Variables of the model, as for `--set`: `decoder="latest"`, `seed=1`.
+
+    Returns
+    -------
+    Session
+
+    Raises
+    ------
+    InputError
+        If the model or a setting is wrong. Nothing has started, and no folder is left.
+    SynaptickError
+        If the session fails while running. The message names the folder with what was recorded.
+    """
+    from scripts.protocol.rig import warn_of_wiring
+
+    if isinstance(seconds, bool) or not isinstance(seconds, Real | None):
+        raise InputError(f"seconds takes a number, not {seconds!r}.")
+    folder = None if out is None else as_path(out, "out")
+    options = RunOptions(seconds, fast, inline, headless, folder, on_warning=warn)
+    if progress:
+        options = replace(options, on_progress=progress)
+    with as_a_command():
+        given = as_entry(model, "model") if isinstance(model, Mapping) else as_path(model, "run")
+        asked = as_settings(settings, variables)
+        warn_of_wiring(given, asked)
+        result = run_session(given, asked, options)
+    _raise_if_failed(result)
+    return open_session(result.folder)
+
+
+def replay(
+    session: PathLike,
+    *,
+    inline: bool = False,
+    out: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **variables: Any,
+) -> ReplayResult:
+    """Run a session's recorded inputs through its model again, and compare the outputs.
+
+    Parameters
+    ----------
+    session : str, Path or Session
+        It is only read.
+    inline : bool
+        Run every module in this process, for a debugger.
+    out : str or Path, optional
+        A folder to create, in which to keep the replay as a session of its own.
+    settings : dict, optional
+        Parameters of nodes to change, as in {"kf_clda.gain": 0.5}, or variables.
+    **variables
+        Variables of the model to change, such as `decoder`.
+
+    Returns
+    -------
+    ReplayResult
+        A replay that differs is a result, and not an error.
+
+    Raises
+    ------
+    InputError
+        If the session cannot be replayed, or a setting is wrong or would change nothing.
+    SynaptickError
+        If a module fails in the replay.
+    """
+    with as_a_command(), tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
+        folder = as_path(scratch if out is None else out, "out")
+        options = RunOptions(inline=inline, out=folder, on_warning=warn)
+        asked = as_settings(settings, variables)
+        result = replaying.replay_session(as_path(session, "replay"), asked, options)
+    if out is None:
+        result = replace(result, run=replace(result.run, folder=None))
+    _raise_if_failed(result.run)
+    return ReplayResult(**vars(result))
+
+
+def _raise_if_failed(result: RunResult) -> None:
+    if result.status == "failed":
+        kept = f" What was recorded, and the log, are in {result.folder}." if result.folder else ""
+        raise SynaptickError(f"{result.error}{kept}")

@@ -1,0 +1,87 @@
+"""Running the demo, and choosing which of its models can play a user's recording."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from main.run import RunOptions
+from main.support.locations import BUNDLED_MODELS
+from main.support.settings import split_settings
+from modules.acquisition.playback_module import read_ahead
+from modules.channels import channel_key
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.locate import bundled_decoder
+from modules.filtering.iir import FilterSettings
+from modules.recordings.options import OPTION_NAMES, options_from_settings
+from modules.recordings.quality import some_of
+from modules.recordings.recording import Recording
+from scripts.report.live import run_and_report
+from scripts.report.printing import warn
+
+DEMO_SECONDS = 30.0
+
+
+def run_demo(
+    model: str,
+    recording: Path | None,
+    seconds: float | None,
+    fast: bool,
+    inline: bool,
+    settings: list[str] | None,
+    out: Path | None,
+    as_json: bool,
+    console: bool = False,
+) -> None:
+    """Run the demo's `model`, or the playback model that suits `recording` if one is given."""
+    options = RunOptions(DEMO_SECONDS if seconds is None else seconds, fast, inline, out=out)
+    with ExitStack() as stack:
+        if recording is not None:
+            settings = [f"input={recording.absolute()}", *(settings or ())]
+            model, settings = stack.enter_context(choose_playback(recording, settings))
+        path = BUNDLED_MODELS / "demo" / model
+        if console:
+            from scripts.console.console import run_with_console
+
+            run_with_console(path, settings, options, as_json)
+        else:
+            run_and_report(path, settings, options, as_json, with_page=True)
+
+
+@contextmanager
+def choose_playback(path: Path, settings: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """The model and its settings: decoding if the demo's decoder fits, or the user named one.
+
+    A session that runs in the block plays what was read here, so the file is read only once.
+    """
+    by_name = {name.rpartition(".")[2]: text for name, text in split_settings(settings)}
+    if "decoder" in by_name:
+        yield "playback", list(settings)
+        return
+    options = [f"{name}={value}" for name, value in by_name.items() if name in OPTION_NAMES]
+    with read_ahead(path, options_from_settings(options)) as recording:
+        if reason := _misfit(recording, DecoderBundle.load(bundled_decoder())):
+            warn(
+                f"{path.name} {reason}, so it is filtered and logged, but not decoded. To decode "
+                "it, train a decoder on such recordings and name it with --set decoder=FOLDER."
+            )
+            yield "filter_only", [*_band_for(recording.rate_hz), *settings]
+        else:
+            yield "playback", list(settings)
+
+
+def _misfit(recording: Recording, decoder: DecoderBundle) -> str:
+    present = {channel_key(name) for name in recording.channels}
+    if missing := [name for name in decoder.channels if channel_key(name) not in present]:
+        return f"lacks channels that the bundled decoder needs ({some_of(missing)})"
+    if recording.rate_hz <= 2 * decoder.filter.high_hz:
+        return f"is sampled too slowly for the bundled decoder ({recording.rate_hz:g} Hz)"
+    return ""
+
+
+def _band_for(rate_hz: float) -> list[str]:
+    """Settings for a rate too low for the usual band, which the signal check also assumes."""
+    if rate_hz > 2 * FilterSettings().high_hz:
+        return []
+    low_hz, high_hz = 0.04 * rate_hz, 0.4 * rate_hz
+    warn(f"At {rate_hz:g} Hz, the band is lowered to {low_hz:g}-{high_hz:g} Hz.")
+    return [f"filterEEG.low_hz={low_hz}", f"filterEEG.high_hz={high_hz}", "check_signal=false"]

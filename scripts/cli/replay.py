@@ -1,0 +1,114 @@
+"""`synaptick replay`: run a session's inputs through its model again, and compare."""
+
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scripts.cli._options import InlineFlag, JsonFlag, OutOption, SetOption
+from scripts.report.printing import (
+    FAILED,
+    command,
+    notes,
+    report_error,
+    results,
+    warn,
+)
+from scripts.report.replay_text import OPEN_LOOP_NOTE
+
+if TYPE_CHECKING:
+    from main.replay import ReplayResult
+
+
+@command
+def replay(
+    session: Annotated[Path, typer.Argument(metavar="SESSION", help="A session's folder.")],
+    settings: SetOption = None,
+    inline: InlineFlag = False,
+    out: OutOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a recorded session again, and compare. With --out, keep the replay."""
+    from main.replay import replay_session
+    from main.run import RunOptions
+    from scripts.report.live import report, summary_of
+
+    with tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
+        options = RunOptions(inline=inline, out=out or Path(scratch), on_warning=warn)
+        result = replay_session(session, settings or (), options)
+        summary = summary_of(result.run)
+        drift = _version_drift(session, result)
+    summary |= {
+        "session": summary["session"] if out else str(session.resolve()),
+        "original": str(session.resolve()),
+        "identical": result.identical,
+        "differences": [asdict(difference) for difference in result.differences],
+        "damage": result.damage,
+        "not_compared": result.not_compared,
+    }
+    if settings and result.differences:
+        summary["note"] = OPEN_LOOP_NOTE
+    if not as_json:
+        _print_verdict(result, summary)
+    elif "note" in summary:
+        notes.print(OPEN_LOOP_NOTE)
+    report(summary, as_json)
+    if result.damage:
+        report_error(f"The recording is damaged. {' '.join(result.damage)}")
+        raise typer.Exit(FAILED)
+    stopped_early = result.run.status == "stopped" and not result.differences
+    if not (result.identical or settings or stopped_early):
+        report_error(f"The replay differs from the recording. {_likely_cause(result)}{drift}")
+        raise typer.Exit(FAILED)
+
+
+def _likely_cause(result: "ReplayResult") -> str:
+    if result.shared_signals:
+        return (
+            f"Both a source and another script write '{result.shared_signals[0]}', and only its "
+            "value at the end of each tick was recorded. Give the source a signal of its own."
+        )
+    return (
+        "Either a module that is not a source reads the clock, a device or unseeded randomness "
+        "(mark a script with 'source: true'), or the code or the session's files have changed."
+    )
+
+
+def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
+    from rich.table import Column, Table
+
+    from scripts.report.printing import printable
+
+    if result.not_compared:
+        results.print(printable(f"Not compared: {', '.join(result.not_compared)}."))
+    if result.identical:
+        results.print(f"Identical, bit for bit, over {result.run.ticks:,} ticks.", style="green")
+        return
+    if result.run.ticks != result.original_ticks:
+        results.print(f"The replay ran {result.run.ticks:,} of {result.original_ticks:,} ticks.")
+    if result.differences:
+        numbers = ("from tick", "records", "largest difference")
+        table = Table("differs", *(Column(n, justify="right") for n in numbers), box=None)
+        table.pad_edge = False
+        for found in result.differences:
+            table.add_row(
+                f"{found.file} {found.field}",
+                "" if found.first_tick is None else f"{found.first_tick:,}",
+                f"{found.records:,}",
+                "missing or another shape" if found.largest is None else f"{found.largest:.3g}",
+            )
+        results.print(table)
+    if "note" in summary:
+        results.print(summary["note"], style="yellow")
+    results.print()
+
+
+def _version_drift(session: Path, result: "ReplayResult") -> str:
+    from main.session import open_session
+
+    then = open_session(session).manifest.get("versions", {})
+    now = open_session(result.run.folder or session).manifest["versions"]
+    changed = [f"{name} {then.get(name)} -> {v}" for name, v in now.items() if then.get(name) != v]
+    return f" Since the recording: {'; '.join(changed)}." if changed else ""

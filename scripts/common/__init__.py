@@ -1,1 +1,0 @@
-"""What the commands share: options, errors, the status line and the summary."""

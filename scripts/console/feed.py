@@ -1,0 +1,236 @@
+"""What the console shows of a running session, worked out from the journal."""
+
+import json
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from main.api import Batch, InputError, StreamIn
+from main.live.session import LiveSession
+from main.messages import MESSAGES, Message, decode
+from modules.acquisition.stand_in.electrodes import electrode_position
+from modules.decoding.origin import DecoderOrigin
+from modules.display.layers import OUTAGES, shapes_of
+from modules.display.scene_observer import SceneObserver, port_info
+from modules.display.vitals import Vitals
+from modules.labels import CLASSES, ChannelFault
+from scripts.console.tally import Tally
+from scripts.console.waves import Envelope, Spectrum
+
+SESSION_TOPICS = ("session", "status", "spectrum", "head", "decoder", "task", "parameters")
+"""These are cleared when a session ends. Its marks stay until the next begins."""
+MARKS_KEPT = 200
+_EVERY_S = {"status": 0.2, "spectrum": 0.5, "scores": 1.0}
+_FAULTS = sorted(ChannelFault, key=lambda fault: (fault.name != "MUTED", fault.value))
+"""A channel's quality is the first of these that it has."""
+
+
+class Feed(SceneObserver):
+    """No part of the model: `LiveSession.watch` runs it."""
+
+    interval_s = 0.1
+
+    sample_clock = StreamIn("Each raw sample's true number, if some can be lost.", optional=True)
+
+    def __init__(
+        self,
+        live: LiveSession,
+        show: Callable[[str, Any], None],
+        number: int,
+        seconds: float | None,
+    ) -> None:
+        super().__init__()
+        self._live, self._publish, self._number, self._planned_s = live, show, number, seconds
+
+    def setup(self) -> None:
+        super().setup()
+        streams = [port for port in (self.filtered, self.eeg) if port.connected]
+        # Traces are drawn under the names of the raw channels, which a spatial filter has not.
+        self._raw = streams[-1] if streams else None
+        self._channels = streams[-1].spec.channels if streams else ()
+        self._traced = next((p for p in streams if p.spec.channels == self._channels), None)
+        if self._raw and self._traced:
+            self._envelope = Envelope(self._traced.spec.rate_hz, len(self._channels))
+            self._spectrum = Spectrum(self._raw.spec.rate_hz, len(self._channels))
+        self._faults = np.zeros(len(self._channels), int)
+        self._tally = Tally(self._task, self.context.dt)
+        self._vitals = Vitals(None, self.context.dt)
+        self._mail = [n for n, signal in self.context.signals.items() if signal.spec == MESSAGES]
+        self._marks: deque[dict[str, Any]] = deque(maxlen=MARKS_KEPT)
+        self._seconds = self._waited_s = 0.0
+        self._waiting = True
+        self._samples = self._lost = 0
+        self._scores: list[dict[str, str]] = []
+        self._due: dict[str, float] = {}
+        self._shown: dict[str, Any] = {}
+        self._show("session", self._session())
+        self._show("marks", [])
+
+    def observe(self, batch: Batch) -> None:
+        now = time.perf_counter()
+        if len(batch):
+            self._keep_time(batch)
+            self._read_messages(batch)
+            self._tally.add(batch.ticks)
+            self._add_eeg(batch)
+            self._show("decoder", self._decoder(batch))
+            self.advance(batch, now)
+        # A tick on, when the scene has reached where it was heading.
+        scene = self._animation.at(now + self.context.dt)
+        self._show("task", {"shapes": [vars(shape) for shape in shapes_of(scene)]})
+        self._show("parameters", self._live.parameters())
+        if self._is_due("scores", now):
+            self._scores = self._tally.scores()
+        if self._is_due("status", now):
+            self._show("status", self._status())
+        if self._is_due("spectrum", now) and self._raw:
+            self._show_spectrum()
+
+    def _show(self, topic: str, data: Any) -> None:
+        if topic not in self._shown or self._shown[topic] != data:
+            self._shown[topic] = data
+            self._publish(topic, data)
+
+    def _is_due(self, what: str, now: float) -> bool:
+        if due := now >= self._due.get(what, 0):
+            self._due[what] = now + _EVERY_S[what] - self.interval_s / 2
+        return due
+
+    def _session(self) -> dict[str, Any]:
+        graph, names = self._live.graph, [item["name"] for item in self._live.parameters()]
+        checks = self.context.signals.get("channel_faults")
+        mute = f"{checks.writers[0]}.mute" if checks else None
+        return {
+            "id": self._number,
+            "model": graph.model.path.stem,
+            "subject": self.context.subject,
+            "folder": self._live.folder,
+            "stand_in": self._stand_in,
+            "channels": self._channels,
+            "positions": [flat_position(name) for name in self._channels],
+            "rate_hz": self._raw.spec.rate_hz if self._raw else None,
+            "can_skip": any(getattr(node.module, "can_skip", False) for node in graph.nodes),
+            "has_trials": self._task.signal("trial_index") in self.context.signals,
+            "mute_parameter": mute if mute in names else None,
+        }
+
+    def _status(self) -> dict[str, Any]:
+        outage = self._animation.at(math.inf).outage
+        total = self._planned_s and self._planned_s + self._waited_s
+        progress = self._tally.progress()
+        if progress and progress["share"] is not None and self._planned_s:
+            # Whichever comes first ends the session.
+            by_clock = min(1.0, (self._seconds - self._waited_s) / self._planned_s)
+            progress["share"] = max(progress["share"], by_clock)
+        return {
+            "state": self._live.state,
+            "seconds": self._seconds,
+            "seconds_total": total,
+            "waited_s": self._waited_s,
+            "progress": progress,
+            "trial": self._tally.trial,
+            "scores": self._scores,
+            "samples": self._samples,
+            "samples_lost": self._lost,
+            "late_ticks": self.context.control.overruns,
+            "outage": None if outage is None else " ".join(OUTAGES[outage]),
+        }
+
+    def _keep_time(self, batch: Batch) -> None:
+        slots, dt = batch.ticks["slot"], self.context.dt
+        self._seconds = (int(slots[-1]) + 1) * dt
+        if self._waiting:
+            going = slots[batch.ticks["paused"] == 0]
+            self._waiting = not len(going)
+            self._waited_s = self._seconds if self._waiting else int(going[0]) * dt
+
+    def _add_eeg(self, batch: Batch) -> None:
+        if not (self._raw and self._traced):
+            return
+        self._samples = int(batch.counts(self._raw.signal)[-1])
+        if self.sample_clock.connected and len(clock := batch.rows(self.sample_clock.signal)):
+            arrived = int(batch.counts(self.sample_clock.signal)[-1])
+            self._lost = max(0, int(clock[-1, 0]) + 1 - arrived)
+        if tuple(port_info(self.channel_faults).get("channels", ())) == self._channels:
+            # A spike shows on few ticks, and would otherwise fall between two head maps.
+            self._faults |= np.bitwise_or.reduce(batch.values(self.channel_faults).astype(int))
+        self._spectrum.add(batch.rows(self._raw.signal))
+        if traces := self._envelope.add(batch.rows(self._traced.signal), self._seconds):
+            self._publish("traces", traces | {"unit": self._traced.spec.unit})
+
+    def _show_spectrum(self) -> None:
+        if measured := self._spectrum.measure(self._faults == 0):
+            self._publish("spectrum", measured[0])
+            self._publish("head", measured[1] | {"quality": list(map(_quality, self._faults))})
+            self._faults[:] = 0
+
+    def _decoder(self, batch: Batch) -> dict[str, Any] | None:
+        if (output := batch.values(self.decoder_output)[-1]).shape != (len(CLASSES),):
+            return None
+        origin = DecoderOrigin.of(self.decoder_output.spec)
+        self._vitals.set_output(output, origin)
+        shares = dict(zip(CLASSES, np.asarray(self._vitals.probabilities).tolist(), strict=True))
+        classes = [name for name in CLASSES if not origin or name in origin.classes]
+        knows_rest = origin and origin.knows_rest and self.decoder_rest.connected
+        rest, moving = (float(batch.values(p)[-1, 0]) for p in (self.decoder_rest, self.kf_moving))
+        return {
+            "classes": classes,
+            "values": [round(shares[name], 3) for name in classes],
+            "are_probabilities": bool(origin and origin.output == "probabilities"),
+            "rest": round(rest, 3) if knows_rest else None,
+            "moving": round(moving, 3) if self.kf_moving.connected else None,
+        }
+
+    def _read_messages(self, batch: Batch) -> None:
+        found = []
+        for signal in self._mail:
+            rows, counts = batch.rows(signal), batch.counts(signal)
+            for start, message in decode(rows)[-4 * MARKS_KEPT :]:
+                row = counts[-1] - len(rows) + start
+                found.append((int(np.searchsorted(counts, row, side="right")), message))
+        if not found:
+            return
+        trials = self._tally.column(batch.ticks, "trial_index")
+        for tick, message in sorted(found, key=lambda pair: pair[0]):
+            # A mark is taken before its tick's step. That step shows the trial that a skip ends.
+            shown = tick if message.get("mark") == "skip" else tick - 1
+            trial = self._tally.trial if trials is None or shown < 0 else int(trials[shown, 0])
+            self._add_mark(message, int(batch.ticks["slot"][tick]) * self.context.dt, trial)
+        self._scores = self._tally.scores()
+        self._publish("marks", list(self._marks))
+
+    def _add_mark(self, message: Message, seconds: float, trial: int | None) -> None:
+        kind, text = message.get("mark"), str(message.get("text", ""))
+        if isinstance(changes := message.get("set"), dict):
+            kind = "set"
+            text = ", ".join(
+                f"{node}.{key} = {json.dumps(value, ensure_ascii=False)}"
+                for node, values in changes.items()
+                for key, value in values.items()
+            )
+        if not isinstance(kind, str):
+            return
+        trial = message["trial"] if type(message.get("trial")) is int else trial
+        if trial is not None and kind in ("reject", "skip"):
+            self._tally.rejected.add(trial)
+        elif trial is not None and kind == "restore":
+            self._tally.rejected.discard(trial)
+        self._marks.append({"seconds": seconds, "kind": kind, "text": text, "trial": trial})
+
+
+def _quality(faults: int) -> str:
+    return next((str(fault.name).lower() for fault in _FAULTS if faults & fault.value), "good")
+
+
+def flat_position(name: str) -> list[float] | None:
+    """An electrode seen from above: x to the right, y to the nose, and 1 at the ears' level."""
+    try:
+        x, y, z = electrode_position(name).tolist()
+    except InputError:
+        return None
+    scale = math.acos(z) / (math.pi / 2) / (math.hypot(x, y) or 1)
+    return [round(x * scale, 3), round(y * scale, 3)]

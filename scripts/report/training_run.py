@@ -1,0 +1,52 @@
+"""Training from the command line: its progress bar, its report and its summary."""
+
+from pathlib import Path
+
+from rich.progress import Progress as Bar
+
+from main.support.errors import InputError
+from Offline_EEGNet import pipeline
+from Offline_EEGNet.config import TrainingConfig
+from Offline_EEGNet.pipeline import Progress, TrainingResult
+from scripts.report.printing import notes, results, warn
+
+
+def train_and_report(
+    config: TrainingConfig, out: Path | None, also_tell: Progress | None = None
+) -> tuple[TrainingResult, Path | None]:
+    """Train behind a progress bar, and write the page that goes with the decoder."""
+    with Bar(console=notes, transient=True, disable=not notes.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+
+        def show(stage: str, share_done: float) -> None:
+            if stage != bar.tasks[0].description and not notes.is_terminal:
+                notes.print(f"{share_done:4.0%} {stage}")
+            bar.update(task, description=stage, completed=share_done, total=1)
+            if also_tell:
+                also_tell(stage, share_done)
+
+        result = pipeline.train(config, out, show)
+    for warning in result.warnings:
+        warn(warning)
+    return result, write_training_report(result, config)
+
+
+def write_training_report(result: TrainingResult, config: TrainingConfig) -> Path | None:
+    """The decoder is already saved, so a page that cannot be written is only a warning."""
+    from scripts.report.page import write_page
+    from scripts.report.training_page import training_page
+
+    try:
+        return write_page(training_page(result, config), result.decoder / "report.html")
+    except InputError as error:
+        warn(str(error))
+        return None
+
+
+def print_training(result: TrainingResult, report: Path | None) -> None:
+    from scripts.report.training_text import terminal_report
+
+    for item in (*terminal_report(result), f"Decoder: {result.decoder}"):
+        results.print(item)
+    if report:
+        results.print(f"Report: {report}")
