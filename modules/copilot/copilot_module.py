@@ -41,7 +41,6 @@ class Copilot(Module):
         "The belief in a target that lets the cursor onto it. At 0, the copilot never waits.",
         ge=0,
         le=0.99,
-        stored_default=0.0,
         live=True,
     )
     max_targets: int = param(
@@ -53,7 +52,6 @@ class Copilot(Module):
         unit="s",
         ge=0,
         le=1,
-        stored_default=0.25,
     )
 
     cursor_step = ValueIn(

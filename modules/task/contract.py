@@ -53,7 +53,6 @@ class Task(Module):
         "A tick later than this counts as one tick of the task's time; null counts all of it.",
         unit="s",
         ge=0,
-        stored_default=None,
     )
 
     signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
