@@ -69,7 +69,7 @@ def task_parser(name: str, description: str | None) -> ArgumentParser:
     add(
         "-action", nargs="+", metavar="NAME", help="chargeTargets (the default), vx vy alpha, guide"
     )
-    add("-sureness", type=number(float, 0, 0.99), metavar="P", help="of bayes and guide (as live)")
+    add("-sureness", type=number(float, 1e-6, 0.99), metavar="P", help="of bayes and guide (0.85)")
     add("-action_param", nargs=2, metavar=("temperature", "T"), help="of the softmax (1)")
     add("-obs", nargs="+", choices=["targetEnd"], help="also see when a trial has ended")
     add("-velReplaceSoftmax", action="store_true", help="see the velocity, not its four parts")

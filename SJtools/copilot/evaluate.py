@@ -1,11 +1,10 @@
 """Scoring a copilot on outward trials. Equal charges would win every return trial for free."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modules.copilot.bayes import BayesCopilot
 from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner
 from SJtools.copilot.batch_task import BatchTask, TickOutcome
@@ -38,13 +37,14 @@ def unaided(task: BatchTask) -> Callable[[], TickOutcome]:
     return lambda: task.move(task.decoder_step)
 
 
-def bayes(task: BatchTask) -> Callable[[], TickOutcome]:
-    """It waits until it is sure if the task's action is "guide", or else pulls at once."""
-    if task.settings.action == "guide":
+def evaluate_bayes(settings: EnvSettings, trials: int, seed: int) -> CopilotScore:
+    """Score `bayes`, which is the guide with an action of all zeros."""
+
+    def driver(task: BatchTask) -> Callable[[], TickOutcome]:
         unadjusted = np.zeros((task.n, task.settings.action_size))
         return lambda: task.step(unadjusted)
-    copilot = BayesCopilot(task.settings.layout, task.settings.dt_s, task.n)
-    return lambda: task.step_charges(copilot.act(task.cursor, task.velocity, task.trial_ended))
+
+    return evaluate(driver, replace(settings, action="guide"), trials, seed)
 
 
 def evaluate_policy(policy: Policy, settings: EnvSettings, trials: int, seed: int) -> CopilotScore:

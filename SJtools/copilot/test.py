@@ -4,13 +4,17 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from SJtools.copilot.command import exit_status, find_policy, number, settings_from, task_parser
-from SJtools.copilot.evaluate import CopilotScore, bayes, evaluate, evaluate_policy, unaided
+from SJtools.copilot.evaluate import (
+    CopilotScore,
+    evaluate,
+    evaluate_bayes,
+    evaluate_policy,
+    unaided,
+)
 from SJtools.copilot.settings import EnvSettings
-
-_UNTRAINED = {"none": unaided, "bayes": bayes}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,10 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _test(args: Namespace) -> None:
     settings = settings_from(args)
-    if args.policy == "bayes" and settings.sureness:
-        settings = replace(settings, action="guide")
-    if args.policy in _UNTRAINED:
-        score = evaluate(_UNTRAINED[args.policy], settings, args.trials, args.seed)
+    if args.policy == "none":
+        score = evaluate(unaided, settings, args.trials, args.seed)
+    elif args.policy == "bayes":
+        score = evaluate_bayes(settings, args.trials, args.seed)
     else:
         policy = find_policy(args.policy, settings, args)
         score = evaluate_policy(policy, settings, args.trials, args.seed)

@@ -9,7 +9,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.copilot.bayes import heading_log_likelihood
 from modules.copilot.evidence import activity, first_memory, remove_bias
 from modules.copilot.scene import TaskRules, choices, reach
 from modules.kernel import kernel
@@ -18,6 +17,10 @@ OBSERVATION_S = 0.8
 """A decoder's errors last: this much of its output counts as one observation."""
 HEADING_S = 0.2
 """The same, where the velocity is the only evidence."""
+CONCENTRATION = 2.0
+"""The concentration of the von Mises distribution of headings about the goal, at full speed."""
+HEADING_DISTANCE = 0.1
+"""Within about this distance, the direction to a target says little about the heading."""
 SHORTEST_DELAY_S = 0.7
 LONGEST_DELAY_S = 1.6
 """How long ago the user saw the cursor that the decoder's window answers to."""
@@ -181,8 +184,21 @@ def _weigh_heading(
     speed = max(1.0, math.hypot(velocity_x, velocity_y))
     for goal in range(len(belief)):
         to_x, to_y = positions[goal, 0] - x, positions[goal, 1] - y
-        fit = heading_log_likelihood(to_x, to_y, velocity_x / speed, velocity_y / speed)
+        fit = _heading_log_likelihood(to_x, to_y, velocity_x / speed, velocity_y / speed)
         belief[goal] *= math.exp(weight * fit)
+
+
+@kernel()
+def _heading_log_likelihood(
+    to_x: float, to_y: float, velocity_x: float, velocity_y: float
+) -> float:
+    """Compare the heading under a goal with a random heading. Slow movement says less."""
+    scale = CONCENTRATION / math.sqrt(to_x**2 + to_y**2 + HEADING_DISTANCE**2)
+    mean_x, mean_y = scale * to_x, scale * to_y
+    # The series of the Bessel function I0, which is within 0.1% up to a concentration of 2.
+    quarter = (mean_x**2 + mean_y**2) * (velocity_x**2 + velocity_y**2) / 4
+    normalizer = 1 + quarter * (1 + quarter / 4 * (1 + quarter / 9))
+    return mean_x * velocity_x + mean_y * velocity_y - math.log(normalizer)
 
 
 @kernel()

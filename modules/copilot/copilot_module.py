@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
 from modules.copilot.guide import DEFAULT_SURENESS
 from modules.copilot.layout import TargetLayout
-from modules.copilot.pilot import BayesPilot, GuidePilot, Pilot, PolicyPilot
+from modules.copilot.pilot import GuidePilot, PolicyPilot
 from modules.copilot.policy import BUNDLED_POLICIES, Policy, policies_in
 from modules.copilot.scene import TaskRules
 from modules.decoding.kalman_state import DEFAULT_GAIN
@@ -38,20 +38,13 @@ class Copilot(Module):
     strength: float = param(1.0, "Scales the push: 0 is no help.", ge=0, le=1, live=True)
     sureness: float = param(
         DEFAULT_SURENESS,
-        "The belief in a target that lets the cursor onto it. At 0, the copilot never waits.",
-        ge=0,
+        "The belief in a target that lets the cursor onto it.",
+        gt=0,
         le=0.99,
         live=True,
     )
     max_targets: int = param(
         8, "The most outward targets that 'bayes' has room for.", ge=1, le=1000
-    )
-    catch_up_s: float = param(
-        0.0,
-        "The most time that a late tick's push makes up for, if the user's step makes up for less.",
-        unit="s",
-        ge=0,
-        le=1,
     )
 
     cursor_step = ValueIn(
@@ -87,7 +80,7 @@ class Copilot(Module):
         self._first_sureness = self.sureness
 
     def check(self) -> None:
-        self._layout = layout = TargetLayout.of(self.decoded_pos.spec.info.get("targets", ()))
+        layout = TargetLayout.of(self.decoded_pos.spec.info.get("targets", ()))
         if not layout.outward:
             raise InputError(
                 "A copilot must know where targets can be, and this task has no fixed places for "
@@ -113,34 +106,25 @@ class Copilot(Module):
         dt = self.context.dt
         self._full_step = self.cursor_step.spec.info.get("full_speed_step", DEFAULT_GAIN * dt)
         self._most_ticks = self.cursor_step.spec.info.get("most_ticks", 1)
-        self._longest_s = max(self._most_ticks * dt, self.catch_up_s)
+        self._longest_s = self._most_ticks * dt
         evidence = self.decoder_output
         origin = DecoderOrigin.of(evidence.spec) if evidence.connected else None
         # One class has no other to be weighed against.
         self._origin = origin if origin and len(origin.classes) > 1 else None
-        # 'bayes' is another pilot at a sureness of 0. Neither may be compiled inside a tick.
-        self._pilots = [self._new_pilot(waiting=True)]
-        if not self._policies:
-            self._pilots.append(self._new_pilot(waiting=False))
-        self._pilot = self._pilots[0 if self.sureness else -1]
+        self._pilot = self._new_pilot()
 
     def changed(self, name: str) -> None:
-        if (pilot := self._pilots[0 if self.sureness else -1]) is not self._pilot:
-            self._pilot.end_trial()  # If it is called on again, what it believes will be stale.
-            self._pilot = pilot
-        pilot.adjust(self.sureness, self.strength)
+        self._pilot.adjust(self.sureness, self.strength)
 
     def changed_elsewhere(self, node: str, name: str, value: Any) -> None:
         gain = self.cursor_step.spec.info.get("live_gain", {})
         if (node, name) == (gain.get("node"), "gain"):
             self._full_step = (value or gain["default"]) * self.context.dt
 
-    def _new_pilot(self, waiting: bool) -> Pilot | GuidePilot:
+    def _new_pilot(self) -> PolicyPilot | GuidePilot:
         policy = self._policies[0] if self._policies else None
         if policy and policy.spec.action != "guide":
             return PolicyPilot(policy, self.strength)
-        if not waiting:
-            return BayesPilot(self._layout, self.context.dt, self.strength)
         scene = TaskRules.of(
             self.decoded_pos.spec.info, self._origin.classes if self._origin else ()
         )

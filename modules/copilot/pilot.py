@@ -1,37 +1,39 @@
 """Running a copilot on its own clock, whatever the length of the session's tick."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
 from modules.copilot import actions
-from modules.copilot.bayes import BayesCopilot
 from modules.copilot.guide import ACTIONS, Guide
-from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy
 from modules.copilot.runner import PolicyRunner
 from modules.copilot.scene import TaskRules
 from modules.task.targets import CENTER, Point, moved
 
-BAYES_DT_S, BAYES_GAIN = 0.05, 0.015
 _SLACK = 1e-6
 
 
-class Pilot(ABC):
-    """Decides every `dt_s` seconds, and pushes by its last decision in between.
+class PolicyPilot:
+    """Run a "chargeTargets" or "vxy" policy, which pushes without waiting to be sure.
 
-    `gain` multiplies the pull over `dt_s`, and `strength` the whole push.
+    The policy decides at the interval that it was trained with, and its last decision stands in
+    between. `strength` multiplies the whole push.
     """
 
-    def __init__(self, layout: TargetLayout, dt_s: float, gain: float, strength: float) -> None:
-        self._positions = layout.positions
-        self._dt_s, self._gain, self._strength = dt_s, gain, strength
+    def __init__(self, policy: Policy, strength: float = 1.0) -> None:
+        self._spec, self._strength = policy.spec, strength
+        self._positions = policy.spec.layout.positions
+        self._runner = PolicyRunner(policy)
+        self._uses_charges = policy.spec.action == "chargeTargets"
         self._until_decision = 0.0
         self._trial_ended = False
         self.charges = np.zeros(len(self._positions))
-        actions.pull_at(self.charges, *CENTER, self._positions)  # Compiles the kernel.
+        # Compile the kernels before the first tick.
+        self._update_charges()
+        actions.pull_at(self.charges, *CENTER, self._positions)
+        self.charges[:] = 0
 
     def adjust(self, sureness: float, strength: float) -> None:
         """Push with `strength` from now on. It never waits, and so has no use for `sureness`."""
@@ -45,8 +47,8 @@ class Pilot(ABC):
     def push(self, cursor: Point, step: Point, full_step: float, elapsed: float) -> Point:
         """What to add to the user's `step`, which is `full_step` long at full speed."""
         # Near a target the pull is stiff: a long tick taken in one stride would overshoot.
-        strides = max(1, math.ceil(elapsed / self._dt_s - _SLACK))
-        part = elapsed / strides / self._dt_s
+        strides = max(1, math.ceil(elapsed / self._spec.dt_s - _SLACK))
+        part = elapsed / strides / self._spec.dt_s
         stride, total_x, total_y = (step[0] / strides, step[1] / strides), 0.0, 0.0
         for remaining in range(strides - 1, -1, -1):
             if self._until_decision < _SLACK:
@@ -54,53 +56,26 @@ class Pilot(ABC):
                 self._trial_ended = False
                 self._until_decision += 1
             self._until_decision -= part
-            x, y = self._help(cursor, stride, full_step / strides, part)
+            x, y = self._full_push(cursor, stride, full_step / strides, part)
             x, y = self._strength * x, self._strength * y
             total_x, total_y = total_x + x, total_y + y
             if remaining:
                 cursor = moved(cursor, (stride[0] + x, stride[1] + y))
         return total_x, total_y
 
-    @abstractmethod
-    def _decide(self, cursor: Point, velocity: Point, trial_ended: bool) -> None: ...
-
-    def _help(self, cursor: Point, stride: Point, full_stride: float, part: float) -> Point:
-        """The push at full strength over a `part` of `dt_s`."""
-        x, y = actions.pull_at(self.charges, cursor[0], cursor[1], self._positions)
-        return self._gain * part * x, self._gain * part * y
-
-
-class BayesPilot(Pilot):
-    def __init__(self, layout: TargetLayout, tick_s: float, strength: float = 1.0) -> None:
-        dt_s = min(tick_s, BAYES_DT_S)
-        super().__init__(layout, dt_s, BAYES_GAIN * dt_s / BAYES_DT_S, strength)
-        self._bayes, spare = BayesCopilot(layout, dt_s), BayesCopilot(layout, dt_s)
-        spare.act_for(0, CENTER, CENTER, False, self.charges.copy())  # Compiles the kernel.
-
-    def _decide(self, cursor: Point, velocity: Point, trial_ended: bool) -> None:
-        self._bayes.act_for(0, cursor, velocity, trial_ended, self.charges)
-
-
-class PolicyPilot(Pilot):
-    def __init__(self, policy: Policy, strength: float = 1.0) -> None:
-        self._spec = spec = policy.spec
-        super().__init__(spec.layout, spec.dt_s, spec.gain, strength)
-        self._runner = PolicyRunner(policy)
-        self._charging = spec.action == "chargeTargets"
-        self._charge()  # Compiles the kernel.
-        self.charges[:] = 0
-
     def _decide(self, cursor: Point, velocity: Point, trial_ended: bool) -> None:
         self._runner.step(actions.observed(cursor, velocity, trial_ended, self._spec))
-        self._charge()
+        self._update_charges()
 
-    def _charge(self) -> None:
-        if self._charging:
+    def _update_charges(self) -> None:
+        if self._uses_charges:
             actions.fill_charges(self._runner.action, self._spec.temperature, self.charges)
 
-    def _help(self, cursor: Point, stride: Point, full_stride: float, part: float) -> Point:
-        if self._charging:
-            return super()._help(cursor, stride, full_stride, part)
+    def _full_push(self, cursor: Point, stride: Point, full_stride: float, part: float) -> Point:
+        """Return the push at full strength over a `part` of the policy's interval."""
+        if self._uses_charges:
+            x, y = actions.pull_at(self.charges, cursor[0], cursor[1], self._positions)
+            return self._spec.gain * part * x, self._spec.gain * part * y
         x, y = actions.blend(self._runner.action, np.array(stride), full_stride).tolist()
         return x - stride[0], y - stride[1]
 

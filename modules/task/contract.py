@@ -48,9 +48,9 @@ class Task(Module):
         Values for the parameters that the class declares with `param`.
     """
 
-    freeze_s: float | None = param(
+    freeze_s: float = param(
         0.25,
-        "A tick later than this counts as one tick of the task's time; null counts all of it.",
+        "A tick later than this counts as one tick of the task's time.",
         unit="s",
         ge=0,
     )
@@ -84,7 +84,7 @@ class Task(Module):
         if tick.paused or not self.signal_ok.numbers[0]:
             return 0.0
         dt = self.context.dt
-        frozen = self.freeze_s is not None and tick.elapsed - dt > self.freeze_s
+        frozen = tick.elapsed - dt > self.freeze_s
         return dt if frozen else tick.elapsed
 
     def skip(self) -> None:

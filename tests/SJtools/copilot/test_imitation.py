@@ -8,7 +8,7 @@ from modules.copilot import actions
 from modules.copilot.policy import Policy, bundled_policy
 from modules.copilot.runner import PolicyRunner
 from SJtools.copilot import imitation
-from SJtools.copilot.evaluate import bayes, evaluate, evaluate_policy
+from SJtools.copilot.evaluate import evaluate_bayes, evaluate_policy
 from SJtools.copilot.settings import EnvSettings, ring_layout
 
 SEED = 9001
@@ -22,7 +22,7 @@ def test_the_reference_policy_is_sure_and_quick_and_beats_bayes():
     score = bundled_score(EnvSettings(), 300)
     assert score.success >= 0.96
     assert score.ticks_to_hit <= 226
-    assert score.hits_per_min > evaluate(bayes, EnvSettings(), 300, SEED).hits_per_min
+    assert score.hits_per_min > evaluate_bayes(EnvSettings(), 300, SEED).hits_per_min
 
 
 def test_the_reference_policy_needs_a_user_who_aims():

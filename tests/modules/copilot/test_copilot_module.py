@@ -63,6 +63,11 @@ def test_a_step_that_makes_up_for_missed_ticks_is_not_taken_for_a_faster_one():
     assert_allclose(late.module.copilot_charges.array, believed, atol=0.01)
 
 
+def test_sureness_must_be_above_zero():
+    with pytest.raises(InputError, match="sureness"):
+        start()[0].change(sureness=0)
+
+
 def test_the_cue_cannot_reach_the_copilot():
     ports = {name for name, port in Copilot().ports.items() if port.is_input}
     from_user = {"cursor_step", "decoder_output", "kf_moving", "decoder_ready", "signal_ok"}
@@ -77,9 +82,8 @@ def test_the_cue_cannot_reach_the_copilot():
             assert_array_equal([tick[name] for tick in run], [tick[name] for tick in runs[0]])
 
 
-@pytest.mark.parametrize(("sureness", "gain"), [(0, 1.5), (0.85, 1.2)])
 @pytest.mark.parametrize("dt", [0.02, 0.05, 0.2])
-def test_bayes_helps_a_noisy_user_at_any_tick_length(dt, sureness, gain):
+def test_bayes_helps_a_noisy_user_at_any_tick_length(dt):
     errors = np.random.default_rng(0).normal(0, 1.2, 200)
 
     def user(time, seen):
@@ -87,18 +91,18 @@ def test_bayes_helps_a_noisy_user_at_any_tick_length(dt, sureness, gain):
 
     def hits(strength):
         rules = {"target_diameter": 0.2, "return_to_center": False}
-        loop = start(dt=dt, strength=strength, sureness=sureness, **rules)
+        loop = start(dt=dt, strength=strength, **rules)
         ticks = list(play(*loop, user, 60))
         for tick, following in pairwise(ticks):
             assert tick["trial_ended"][0] == (tick["game_state"][0] in TRIAL_ENDINGS)
             assert not (tick["trial_ended"][0] and following["copilot_step"].any())
         return ticks[-1]["hits"][0]
 
-    assert hits(1) >= gain * hits(0) > 0
+    assert hits(1) >= 1.2 * hits(0) > 0
 
 
 @pytest.mark.parametrize("second", [(0.495, 0.495), (0, 0.7), (-0.7, 0)])
-@pytest.mark.parametrize("sureness", [0, 0.85])
+@pytest.mark.parametrize("sureness", [0.3, 0.85])
 def test_bayes_lets_go_when_the_user_changes_their_mind(second, sureness):
     def user(time, seen):
         return towards(np.array((0.7, 0) if time < 6 else second), seen)
