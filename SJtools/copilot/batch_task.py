@@ -9,9 +9,8 @@ from modules.copilot import actions
 from modules.copilot.guide import Guide
 from modules.copilot.scene import TaskRules
 from modules.task.targets import WORKSPACE_EDGE
-from SJtools.copilot.decoders import DecoderFactory, find_decoder
+from SJtools.copilot.decoders import DecoderFactory, Floats, Mask, find_decoder
 from SJtools.copilot.settings import EnvSettings
-from SJtools.copilot.synthetic_decoder import Floats, Mask
 
 Integers = NDArray[np.int64]
 

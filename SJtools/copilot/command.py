@@ -20,6 +20,8 @@ from SJtools.copilot.settings import EnvSettings, live_task, read_layout, ring_l
 
 notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
+_ACTIONS = {"chargetargets": "chargeTargets", "vx vy alpha": "vxy", "vxy": "vxy", "guide": "guide"}
+
 
 def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
     """An argparse type for an int or a float from `low` to `high`."""
@@ -36,24 +38,27 @@ def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
     return convert
 
 
-def add_layout_flags(add: Callable[..., object]) -> None:
-    """The flags that `task_from` reads. `add` is a parser's or a group's `add_argument`."""
+def layout_parser(name: str, description: str | None) -> ArgumentParser:
+    """Make the parser of a command, with the seed and the flags that `task_from` reads."""
+    parser = ArgumentParser(
+        f"python -m SJtools.copilot.{name}", "%(prog)s [options]", description, allow_abbrev=False
+    )
+    parser.add_argument("-seed", type=number(int, 0, 2**32 - 1), default=0, help="(0)")
     radius = number(float, 0.001, 1)
+    add = parser.add_argument_group("targets (by default, the reference environment)").add_argument
     add("-live_task", action="store_true", help="start from the shipped models' task")
     add("-targets", type=int, choices=(2, 4, 8), help="targets in the ring (8)")
     add("-axis", choices=get_args(Axis), help="of two targets (horizontal)")
     add("-target_distance", type=radius, metavar="X", help="the ring's radius (0.8; live 0.7)")
     add("-extra_targets_yaml", type=Path, metavar="FILE", help="targets: [[x, y], ...], no ring")
+    return parser
 
 
 def task_parser(name: str, description: str | None) -> ArgumentParser:
-    """A parser for the task, the synthetic user and the policy's form."""
-    parser = ArgumentParser(
-        f"python -m SJtools.copilot.{name}", "%(prog)s [options]", description, allow_abbrev=False
-    )
+    """Make a `layout_parser` that also takes the rules, the user and the policy's form."""
+    parser = layout_parser(name, description)
     share = number(float, 0, 1)
-    add = parser.add_argument_group("task (by default, the reference environment)").add_argument
-    add_layout_flags(add)
+    add = parser.add_argument_group("rules of the task").add_argument
     add("-target_size", type=number(float, 0.001, 1), metavar="X", help="side or diameter (0.2)")
     add("-holdtime", type=number(float, 0, 60), metavar="S", help="seconds (2; live 0.5)")
     add("-wrong_targets", action="store_true", help="a hold on another target fails the trial")
@@ -73,7 +78,6 @@ def task_parser(name: str, description: str | None) -> ArgumentParser:
     add("-action_param", nargs=2, metavar=("temperature", "T"), help="of the softmax (1)")
     add("-obs", nargs="+", choices=["targetEnd"], help="also see when a trial has ended")
     add("-velReplaceSoftmax", action="store_true", help="see the velocity, not its four parts")
-    parser.add_argument("-seed", type=number(int, 0, 2**32 - 1), default=0, help="(0)")
     parser.add_argument("-no_wandb", action="store_true", help="nothing is ever uploaded")
     return parser
 
@@ -120,11 +124,9 @@ def _forms(args: Namespace) -> dict[str, Any]:
     """The settings of the policy's form that the user gave."""
     forms: dict[str, Any] = {}
     if args.action:
-        actions = {"chargetargets": "chargeTargets", "vx vy alpha": "vxy", "vxy": "vxy"}
-        actions["guide"] = "guide"
-        if (words := " ".join(args.action)).lower() not in actions:
+        if (words := " ".join(args.action)).lower() not in _ACTIONS:
             raise InputError(f"-action is guide, chargeTargets or vx vy alpha, not '{words}'.")
-        forms["action"] = actions[words.lower()]
+        forms["action"] = _ACTIONS[words.lower()]
     if args.action_param:
         name, value = args.action_param
         if name != "temperature":

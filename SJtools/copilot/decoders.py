@@ -1,19 +1,75 @@
 """Synthetic decoders: the velocities of a batch of users who try to reach their targets."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError, suggest
+from modules.decoding.rest import RestGate
 from modules.labels import CLASS_DIRECTIONS, CLASSES
 from SJtools.copilot.settings import EnvSettings
-from SJtools.copilot.stand_in_decoder import AimlessStandIn, StandIn
-from SJtools.copilot.synthetic_decoder import Floats, Mask, SyntheticDecoder
 
-_MOVES = np.array([*(CLASS_DIRECTIONS[name] for name in CLASSES), (0, 0)], dtype=np.float64)
-_STILL = len(CLASSES)
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+MOVES = np.array([CLASS_DIRECTIONS[name] for name in CLASSES], dtype=np.float64)
+REST = len(CLASSES)
+_MOVES_AND_REST = np.vstack([MOVES, (0, 0)])
+
+# The stand-in user.
+SIGHT_DELAY_S = (0.3, 0.7)
+DECISION_S = 0.5
+EITHER_AXIS_SHARE = 0.5
+"""Of users who choose an axis in proportion to its error, and not always the larger."""
+WORK_S, REST_S = 200.0, 10.0
+"""The mean lengths of work and of a rest."""
+
+WINDOW_S = 1.0
+SMOOTHING_S = 0.1
+GATE_S, REST_THRESHOLD = 0.2, 0.6
+USER_STAYS_S = 300.0
+"""The mean time until another user takes over."""
+
+# Each user's traits are drawn evenly from these ranges. Distances are in units of the noise.
+SEPARATION = (0.6, 2.3)
+"""Of a direction from rest, in calibration."""
+KEPT = (0.7, 1.0)
+"""The share of it that is left in use, which makes the decoder too sure."""
+LIKE_UP = (0.0, 0.6)
+"""How far left and right lean towards up."""
+TOWARDS_UP = (0.0, 0.4)
+"""How much further they have drifted that way since."""
+LASTING_SHARE, LASTING_S = (0.2, 0.6), (1.0, 4.0)
+"""The part of the noise's variance that outlasts a window, and for how long."""
+REST_SEPARATION = (1.0, 2.5)
+SPEED = (0.4, 1.0)
+"""Of the task's full speed: 0.2 to 0.5 units a second in the live task."""
+
+CLASS_SPREAD, DRIFT_SPREAD, BIAS_SPREAD = 0.35, 0.2, 0.3
+_LEFT, _RIGHT, _UP = map(CLASSES.index, ("left", "right", "up"))
+
+
+class SyntheticDecoder(ABC):
+    """`n` independent users."""
+
+    classes: tuple[str, ...] = ()
+    """The directions that it gives probabilities of."""
+
+    def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
+        self.settings, self.n, self.rng = settings, n, rng
+        self.probabilities = np.zeros((n, len(CLASSES)))
+        """Of each direction, at the last tick."""
+        self.moving = np.ones(n)
+        """The share of its speed that the rest gate left the velocity."""
+        self.speed = np.ones((n, 1))
+        """Each user's gain, as a share of the task's."""
+
+    @abstractmethod
+    def decode(self, offset: Floats, on_target: Mask) -> Floats:
+        """One tick's velocity (n, 2), 1 at full speed. `offset` runs from cursor to goal."""
 
 
 class PiecewiseDecoder(SyntheticDecoder):
@@ -74,8 +130,8 @@ class Complex(PiecewiseDecoder):
     def draw(self, offset: Floats, on_target: Mask) -> Floats:
         chance = np.where(on_target, self.settings.still_chance, self.settings.correct_chance)
         is_wrong = self.rng.random(len(offset)) >= chance
-        shift = is_wrong * self.rng.integers(1, len(_MOVES), len(offset))
-        return _MOVES[(_intended_move(offset, on_target) + shift) % len(_MOVES)]
+        shift = is_wrong * self.rng.integers(1, len(_MOVES_AND_REST), len(offset))
+        return _MOVES_AND_REST[(_intended_move(offset, on_target) + shift) % len(_MOVES_AND_REST)]
 
 
 class TwoPeak(Complex):
@@ -88,14 +144,147 @@ class Simple(SyntheticDecoder):
     """A softmax of the intended move, under fresh noise on every tick."""
 
     def decode(self, offset: Floats, on_target: Mask) -> Floats:
-        logits = self.rng.uniform(0.0, 3.0, (self.n, len(_MOVES)))
+        logits = self.rng.uniform(0.0, 3.0, (self.n, len(_MOVES_AND_REST)))
         logits[np.arange(self.n), _intended_move(offset, on_target)] += 1.0
         weights = np.exp(logits)
-        return weights @ _MOVES / weights.sum(axis=1, keepdims=True)
+        return weights @ _MOVES_AND_REST / weights.sum(axis=1, keepdims=True)
 
 
 def _intended_move(offset: Floats, on_target: Mask) -> NDArray[np.intp]:
-    return np.where(on_target, _STILL, (offset @ _MOVES[:_STILL].T).argmax(axis=1))
+    return np.where(on_target, REST, (offset @ MOVES.T).argmax(axis=1))
+
+
+class Users:
+    """`n` users. `intended` (n,) indexes `MOVES`, or is `REST`."""
+
+    def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
+        self._settings, self._rng, self._tick = settings, rng, 0
+        self._seen = np.zeros((settings.ticks(SIGHT_DELAY_S[1]) + 1, n, 2))
+        self._decision_ticks = settings.ticks(DECISION_S)
+        self._phase = rng.integers(self._decision_ticks, size=n)
+        self._delay = np.zeros(n, dtype=np.int64)
+        self._either_axis, self.resting = np.zeros((2, n), dtype=bool)
+        self.intended = np.full(n, REST)
+
+    def replace(self, who: NDArray[np.intp]) -> None:
+        """Give these places to users with new habits."""
+        least, most = map(self._settings.ticks, SIGHT_DELAY_S)
+        self._delay[who] = self._rng.integers(least, most, who.size, endpoint=True)
+        self._either_axis[who] = self._rng.random(who.size) < EITHER_AXIS_SHARE
+
+    def look(self, offset: Floats, known: Mask) -> None:
+        """One tick. Each user intends only the directions (4,) that the decoder has `known`."""
+        self._tick += 1
+        self._seen[self._tick % len(self._seen)] = offset
+        who = np.flatnonzero(self._phase == self._tick % self._decision_ticks)
+        switch, pick = self._rng.random((2, who.size))
+        self.resting[who] ^= switch < DECISION_S / np.where(self.resting[who], REST_S, WORK_S)
+        error = self._seen[(self._tick - self._delay[who]) % len(self._seen), who]
+        progress = np.maximum(error @ MOVES.T, 0) * known
+        summed = progress.cumsum(axis=1)
+        in_proportion = (summed < pick[:, None] * summed[:, -1:]).sum(axis=1)
+        chosen = np.where(self._either_axis[who], in_proportion, progress.argmax(axis=1))
+        self.intended[who] = np.where(self.resting[who] | (summed[:, -1] == 0), REST, chosen)
+
+
+class StandIn(SyntheticDecoder):
+    """A decoder with the faults of EEG: late, biased, and wrong for seconds at a time.
+
+    An intention shifts five noisy features: one a direction, and one for rest. Their mean over a
+    window is read by the rule that was exact in calibration. Since then the shifts have shrunk and
+    drifted, and a bias has come. The rest gate is the live loop's own.
+    """
+
+    def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
+        super().__init__(settings, n, rng)
+        self.users, self._tick, self._all = Users(settings, n, rng), 0, np.arange(n)
+        needed = (settings.layout.positions @ MOVES.T > 1e-9).any(axis=0)
+        self._known = np.where(settings.two_classes, needed, True)
+        self.classes = tuple(compress(CLASSES, self._known))
+        self._gate_ticks = settings.ticks(GATE_S)
+        self._gates = [RestGate(self._gate_ticks * settings.dt_s, REST_THRESHOLD) for _ in range(n)]
+        self._window = np.zeros((settings.ticks(WINDOW_S), n, REST + 1))
+        self._mean, self._velocity = np.zeros((n, REST + 1)), np.zeros((n, 2))
+        self._lasting = rng.standard_normal((n, REST + 1))
+        self._shifts = np.zeros((n, REST + 1, REST + 1))
+        self._weights, self._offsets = np.zeros((n, REST, REST)), np.zeros((n, REST))
+        self._lasting_share, self._kept, self._boost = np.zeros((3, n, 1))
+        self._rest_weight = np.zeros(n)
+        self._draw_users(self._all)
+
+    def sought(self, offset: Floats) -> Floats:
+        """The way to where each user wants to go."""
+        return offset
+
+    def decode(self, offset: Floats, on_target: Mask) -> Floats:
+        self._tick += 1
+        if self._tick % len(self._window) == 0:
+            self._draw_users(np.flatnonzero(self.rng.random(self.n) < WINDOW_S / USER_STAYS_S))
+        self.users.look(self.sought(offset), self._known)
+        features = self._shifts[self._all, self.users.intended] + self._noise()
+        oldest = self._window[self._tick % len(self._window)]
+        self._mean += (features - oldest) / len(self._window)
+        oldest[:] = features
+        logits = np.einsum("nkf,nf->nk", self._weights, self._mean[:, :REST]) + self._offsets
+        odds = np.exp(logits) * self._known
+        self.probabilities = odds / odds.sum(axis=1, keepdims=True)
+        if self._tick % self._gate_ticks == 0:
+            rest = 1 / (1 + np.exp(-self._rest_weight * self._mean[:, REST]))
+            self.moving = np.array(list(map(RestGate.update, self._gates, rest.tolist())))
+        return self._filtered()
+
+    def _noise(self) -> Floats:
+        """Its mean over a window has a variance of about 1."""
+        fresh, brief = self.rng.standard_normal((2, *self._lasting.shape))
+        self._lasting = self._kept * self._lasting + np.sqrt(1 - self._kept**2) * fresh
+        share = self._lasting_share
+        return np.sqrt(share) * self._lasting + np.sqrt((1 - share) * len(self._window)) * brief
+
+    def _filtered(self) -> Floats:
+        """As the Kalman filter does, this scales a doubtful decoder's output up to full speed."""
+        wanted = self._boost * (self.probabilities @ MOVES)
+        wanted /= np.maximum(np.abs(wanted).sum(axis=1, keepdims=True), 1)
+        self._velocity += -np.expm1(-self.settings.dt_s / SMOOTHING_S) * (wanted - self._velocity)
+        return self.moving[:, None] * self._velocity
+
+    def _draw_users(self, who: NDArray[np.intp]) -> None:
+        rng, count, column = self.rng, who.size, (who.size, 1)
+        self.users.replace(who)
+        separation = rng.uniform(*SEPARATION, column)
+        each = separation * rng.lognormal(0.0, CLASS_SPREAD, (count, REST))
+        learnt = each[..., None] * np.eye(REST)
+        learnt[:, [_LEFT, _RIGHT], _UP] = rng.uniform(*LIKE_UP, column) * each[:, [_UP]]
+        self._weights[who], self._offsets[who] = learnt, -(learnt**2).sum(axis=2) / 2
+        usual = learnt.mean(axis=1, keepdims=True)
+        # Rest is read as a direction too, with a bias of its own.
+        shifts = np.concatenate([learnt - usual, rng.normal(0, BIAS_SPREAD, usual.shape)], axis=1)
+        shifts = usual + rng.uniform(*KEPT, (count, 1, 1)) * shifts
+        shifts += rng.normal(0, DRIFT_SPREAD, shifts.shape)
+        shifts += rng.normal(0, BIAS_SPREAD, usual.shape)
+        shifts[:, [_LEFT, _RIGHT], _UP] += rng.uniform(*TOWARDS_UP, column)
+        self._shifts[who, :, :REST] = shifts
+        self._rest_weight[who] = apart = rng.uniform(*REST_SEPARATION, count)
+        sides = np.where(np.arange(REST + 1) == REST, 0.5, -0.5)
+        self._shifts[who, :, REST] = apart[:, None] * sides + rng.normal(0, BIAS_SPREAD, column)
+        self._lasting_share[who] = rng.uniform(*LASTING_SHARE, column)
+        self._kept[who] = np.exp(-self.settings.dt_s / rng.uniform(*LASTING_S, column))
+        self.speed[who] = rng.uniform(*SPEED, column)
+        self._boost[who] = 1 + 2 / separation**2
+
+
+class AimlessStandIn(StandIn):
+    """The control: each user heads for places of their own, whatever the goal."""
+
+    PLACE_S = 4.0
+
+    def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
+        super().__init__(settings, n, rng)
+        self._ways = rng.standard_normal((n, 2))
+
+    def sought(self, offset: Floats) -> Floats:
+        turning = self.rng.random(self.n) < self.settings.dt_s / self.PLACE_S
+        self._ways[turning] = self.rng.standard_normal((int(turning.sum()), 2))
+        return self._ways
 
 
 DecoderFactory = Callable[[EnvSettings, int, np.random.Generator], SyntheticDecoder]

@@ -1,64 +1,49 @@
 """Train a copilot to imitate a teacher that is told the goal, on synthetic decoders."""
 
-import math
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from main.support.errors import import_extra
 from modules.copilot.policy import Policy
 from SJtools.copilot.batch_task import BatchTask
-from SJtools.copilot.command import add_layout_flags, create_folder, exit_status, number, task_from
-from SJtools.copilot.settings import EnvSettings
+from SJtools.copilot.command import create_folder, exit_status, layout_parser, number, task_from
+from SJtools.copilot.settings import EnvSettings, variations
 
 TEMPERATURE = 0.01
 """Low enough that actions in [-1, 1] can express any belief."""
 CHANGE_OF_MIND = 0.15
 ROUNDS = 800
-LARGE_TARGET = 0.4
+REFERENCE_TASKS = 384
+LIVE_TASKS = (48, 48, 224, 64)
+"""How many of each of the task's `variations` run at once. Small targets need the most practice."""
+LIVE_SHARPNESS = 2.5
+"""Charges are the belief to this power, rescaled. Bolder charges pay off when holds are short."""
 
 
-@dataclass(frozen=True)
-class Course:
-    """What a policy is trained in."""
+def imitate(task: EnvSettings, live: bool, rounds: int, seed: int) -> Policy:
+    """Train a policy whose charges follow its belief about the goal, and print the loss.
 
-    lessons: list[tuple[EnvSettings, int]]
-    """Tasks, and how many of each run at once."""
-    sharpness: float
-    """Charges are the belief to this power, rescaled. Boldness pays where holds are short."""
-
-
-def reference_course(task: EnvSettings) -> Course:
-    return Course([(task, 384)], sharpness=1.0)
-
-
-def live_course(task: EnvSettings) -> Course:
-    """Both target sizes, with the cursor reset and with it steered back."""
-    reset = replace(task, decoder="stand_in", center_out_back=False)
-    has_room = all(math.hypot(*target) > LARGE_TARGET / 2 for target in task.layout.outward)
-    large = replace(reset, target_size=LARGE_TARGET) if has_room else reset
-    lessons = [
-        (reset, 224),
-        (replace(reset, center_out_back=True), 64),
-        (large, 48),
-        (replace(large, center_out_back=True), 48),
-    ]
-    return Course(lessons, sharpness=2.5)
-
-
-def imitate(course: Course, rounds: int, seed: int) -> Policy:
-    """A policy whose charges follow its belief about the goal. Prints the loss as it goes."""
+    With `live`, it trains with stand-in users in all the `variations` of `task`.
+    """
     torch = import_extra("torch", "train")
     from SJtools.copilot.imitation_learner import ImitationLearner
 
     torch.set_num_threads(1)
+    change_of_mind = CHANGE_OF_MIND if len(task.layout.outward) > 1 else 0.0
+    task = replace(task, temperature=TEMPERATURE, change_of_mind=change_of_mind)
+    if live:
+        task = replace(task, decoder="stand_in")
+        lessons, sharpness = list(zip(variations(task), LIVE_TASKS, strict=True)), LIVE_SHARPNESS
+    else:
+        lessons, sharpness = [(task, REFERENCE_TASKS)], 1.0
     tasks = [
-        BatchTask(_for_training(settings), count, seed * len(course.lessons) + index)
-        for index, (settings, count) in enumerate(course.lessons)
+        BatchTask(settings, count, seed * len(lessons) + index)
+        for index, (settings, count) in enumerate(lessons)
     ]
-    learner = ImitationLearner(tasks, course.sharpness, rounds, seed)
+    learner = ImitationLearner(tasks, sharpness, rounds, seed)
     losses = []
     for done in range(1, rounds + 1):
         losses.append(learner.play_and_learn())
@@ -66,35 +51,26 @@ def imitate(course: Course, rounds: int, seed: int) -> Policy:
             mean = sum(losses) / len(losses)
             print(f"round {done} of {rounds}: cross-entropy {mean:.3f}", flush=True)
             losses.clear()
-    decoder = tasks[0].settings.decoder
-    notes = {"method": "imitation", "decoder": decoder, "rounds": rounds, "seed": seed}
-    return learner.network.export(tasks[0].settings.policy_spec(notes), course.sharpness)
-
-
-def _for_training(settings: EnvSettings) -> EnvSettings:
-    change_of_mind = CHANGE_OF_MIND if len(settings.layout.outward) > 1 else 0.0
-    return replace(settings, temperature=TEMPERATURE, change_of_mind=change_of_mind)
+    notes = {"method": "imitation", "decoder": task.decoder, "rounds": rounds, "seed": seed}
+    return learner.network.export(task.policy_spec(notes), sharpness)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = ArgumentParser(
-        "python -m SJtools.copilot.imitation", description=__doc__, allow_abbrev=False
-    )
+    parser = layout_parser("imitation", __doc__)
+    parser.usage = "%(prog)s -out FOLDER [options]"
     add = parser.add_argument
     add("-out", type=Path, required=True, metavar="FOLDER", help="to create, for the policy")
-    add_layout_flags(add)
     add("-rounds", type=number(int, 2, 10**6), default=ROUNDS, help=f"({ROUNDS})")
-    add("-seed", type=number(int, 0, 2**32 - 1), default=0, help="(0)")
     args = parser.parse_args(argv)
     return exit_status(lambda: _train(args))
 
 
 def _train(args: Namespace) -> None:
     base, layout = task_from(args)
-    course = (live_course if args.live_task else reference_course)(replace(base, layout=layout))
+    task = replace(base, layout=layout)
     # Before training, so that no minutes are spent on a policy that cannot be saved.
     folder = create_folder(args.out)
-    imitate(course, args.rounds, args.seed).save(folder)
+    imitate(task, args.live_task, args.rounds, args.seed).save(folder)
     print(f"Saved the policy in {folder}.")
 
 

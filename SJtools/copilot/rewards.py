@@ -8,8 +8,8 @@ import numpy as np
 from main.support.errors import InputError, Problems, suggest
 from main.support.yaml_file import read_yaml
 from SJtools.copilot.batch_task import TickOutcome
+from SJtools.copilot.decoders import Floats
 from SJtools.copilot.settings import EnvSettings
-from SJtools.copilot.synthetic_decoder import Floats
 
 DEFAULT_REWARD = Path(__file__).with_name("default_reward.yaml")
 GUIDE_REWARD = Path(__file__).with_name("guide_reward.yaml")

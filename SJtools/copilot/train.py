@@ -10,7 +10,7 @@ from pathlib import Path
 from main.support.errors import InputError, import_extra
 from main.support.locations import OUTPUT_ROOT, require_unused, timestamped
 from modules.copilot.policy import Policy
-from SJtools.copilot.checkpoint import Checkpoint
+from SJtools.copilot.checkpoint import SCHEDULES, Checkpoint, TrainingPlan
 from SJtools.copilot.command import (
     create_folder,
     exit_status,
@@ -19,7 +19,6 @@ from SJtools.copilot.command import (
     settings_from,
     task_parser,
 )
-from SJtools.copilot.plan import SCHEDULES, TrainingPlan
 from SJtools.copilot.rewards import DEFAULT_REWARD, GUIDE_REWARD, read_reward
 
 DEFAULT_TIMESTEPS = 1_200_000
@@ -84,24 +83,17 @@ def _train(args: Namespace) -> None:
         require_unused(args.out)
     for package in ("torch", "gymnasium", "sb3_contrib"):
         import_extra(package, "train")
-    from SJtools.copilot.training import Training
+    from SJtools.copilot.training import TaskWindow, Training
 
-    watch = None
-    if args.renderTrain:
-        from SJtools.copilot.window import TaskWindow
-
-        watch = TaskWindow().show
+    watch = TaskWindow().show if args.renderTrain else None
     training = Training(state, start_from, watch)
     folder = (
         create_folder(args.out) if args.out else timestamped(OUTPUT_ROOT / "copilots", "copilot")
     )
     training.run(folder)
     print(f"Trained for {state.steps:,} steps. Policy, checkpoint and learning curve: {folder}")
-    print(f"Score it, with the same task flags: python -m SJtools.copilot.test {_quoted(folder)}")
-
-
-def _quoted(folder: Path) -> str:
-    return shlex.quote(folder.as_posix())
+    quoted = shlex.quote(folder.as_posix())
+    print(f"Score it, with the same task flags: python -m SJtools.copilot.test {quoted}")
 
 
 def _fresh(args: Namespace) -> tuple[Checkpoint, Policy | None]:

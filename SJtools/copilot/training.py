@@ -1,23 +1,26 @@
-"""Running a training plan: progress, checkpoints, and the policy at the end."""
+"""Run a training plan: show its progress, and save checkpoints, the policy and the curve."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 import torch
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 from rich.progress import MofNCompleteColumn, Progress
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from main.support.errors import InputError
 from modules.copilot.policy import Policy
+from modules.display.sdl import pygame
 from SJtools.copilot.batch_task import BatchTask
 from SJtools.copilot.checkpoint import Checkpoint, Rollout
 from SJtools.copilot.command import notes
-from SJtools.copilot.curve import MIN_COUNT, POOLED, draw_curve
 from SJtools.copilot.learner import (
+    CopilotVecEnv,
     build_learner,
     export_policy,
     learner_arrays,
@@ -26,10 +29,17 @@ from SJtools.copilot.learner import (
     set_noise,
     warm_start,
 )
-from SJtools.copilot.vec_env import CopilotVecEnv
 
 CHECKPOINT_EVERY_S = 30.0
 CURVE_FILE = "learning_curve.png"
+
+POOLED = 16
+"""Rollouts behind each point: tasks start in step, so one rollout may see hits alone."""
+MIN_COUNT = 20
+"""A mean over fewer trials than this is not shown."""
+
+SIDE = 480
+"""Pixels."""
 
 
 class Training(BaseCallback):
@@ -108,3 +118,65 @@ class Training(BaseCallback):
         if state.history:
             draw_curve(state.history, self._folder / CURVE_FILE)
         self._saved_at = time.monotonic()
+
+
+def draw_curve(history: Sequence[Rollout], path: Path) -> None:
+    """Plot running means of reward, success and speed."""
+    steps, *columns = np.array(history).T
+    earned, trials, hits, hit_ticks, rollouts = (
+        np.convolve(column, np.ones(POOLED))[: len(steps)]
+        for column in (*columns, np.ones(len(steps)))
+    )
+    panels = {
+        "Reward a step": (earned, rollouts, 1),
+        "Outward success (%)": (100 * hits, trials, max(MIN_COUNT, trials.max() / 2)),
+        "Ticks to a hit": (hit_ticks, hits, MIN_COUNT),
+    }
+    figure = Figure(figsize=(7, 7), layout="constrained")
+    figure.suptitle("While training, with exploration noise")
+    rows = np.ravel(figure.subplots(len(panels), sharex=True))
+    for axes, (label, (total, count, enough)) in zip(rows, panels.items(), strict=True):
+        known = count >= enough
+        means = total[known] / count[known]
+        # The layout would make room for an unclipped empty line, at the figure's corner.
+        axes.plot(steps[known], means, marker=".", clip_on=False, in_layout=False)
+        if not known.any():
+            axes.text(0.5, 0.5, "Too few trials yet", ha="center", transform=axes.transAxes)
+            axes.set_yticks([])
+        axes.set_ylabel(label)
+        axes.grid(alpha=0.3)
+    rows[1].set_ylim(0, 100)
+    rows[-1].set(xlabel="Steps", xlim=(0, steps[-1] * 1.02))
+    rows[-1].xaxis.set_major_formatter(EngFormatter())
+    figure.savefig(path, dpi=110)
+
+
+class TaskWindow:
+    """Closing it leaves the training running."""
+
+    def __init__(self) -> None:
+        try:
+            pygame.display.init()
+            self.surface = pygame.display.set_mode((SIDE, SIDE))
+        except pygame.error as error:
+            raise InputError(f"Cannot open a window: {error}. Leave out -renderTrain.") from error
+        pygame.display.set_caption("Copilot in training")
+
+    def show(self, task: BatchTask) -> None:
+        if not pygame.display.get_init():
+            return
+        if any(event.type == pygame.QUIT for event in pygame.event.get()):
+            self.close()
+            return
+        self.surface.fill("black")
+        side = task.settings.target_size * SIDE / 2
+        draw = pygame.draw.ellipse if task.settings.shape == "round" else pygame.draw.rect
+        *targets, cursor = ((np.vstack([task.positions, task.cursor[0]]) * (1, -1)) + 1) * SIDE / 2
+        for index, (x, y) in enumerate(targets):
+            color = "green3" if index == task.goal[0] else "gray25"
+            draw(self.surface, color, (x - side / 2, y - side / 2, side, side))
+        pygame.draw.circle(self.surface, "white", cursor.tolist(), 6)
+        pygame.display.flip()
+
+    def close(self) -> None:
+        pygame.display.quit()

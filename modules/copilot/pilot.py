@@ -7,8 +7,7 @@ import numpy as np
 
 from modules.copilot import actions
 from modules.copilot.guide import ACTIONS, Guide
-from modules.copilot.policy import Policy
-from modules.copilot.runner import PolicyRunner
+from modules.copilot.policy import Policy, PolicyRunner
 from modules.copilot.scene import TaskRules
 from modules.task.targets import CENTER, Point, moved
 

@@ -1,18 +1,19 @@
 """The centre-out task as a stage of the loop."""
 
 import math
+from collections.abc import Collection, Iterable
 from itertools import islice
 from typing import Literal
 
 from main.api import InputError, Tick, ValueIn, ValueOut, param
-from modules.labels import CLASSES, GameState
+from modules.labels import CLASS_DIRECTIONS, CLASSES, GameState
 from modules.task.center_out import CenterOutTask
-from modules.task.contract import Declaration, Task
+from modules.task.contract import Declaration, Task, require_directions, steerable
 from modules.task.declaration import undeclared
-from modules.task.steering import AXES, best_axis, directions_to, require_directions, steerable
-from modules.task.targets import random_targets, ring_of_targets, shuffled_blocks
+from modules.task.targets import Axis, Target, random_targets, ring_of_targets, shuffled_blocks
 from modules.task.trial_clock import TrialClock, reached
 
+AXES: dict[Axis, tuple[str, str]] = {"horizontal": ("right", "left"), "vertical": ("up", "down")}
 MAX_RANDOM_DIAMETER = 0.8
 """A larger target has too little room between the centre and the workspace's edge."""
 
@@ -79,7 +80,7 @@ class CenterOut(Task):
     trials = ValueOut(1, "int32", "Outward trials ended so far.")
 
     def declare(self) -> Declaration:
-        axis = best_axis(steerable(self.cursor_step)) if self.axis == "auto" else self.axis
+        axis = _best_axis(steerable(self.cursor_step)) if self.axis == "auto" else self.axis
         self._ring = ring_of_targets(
             self.targets, self.target_distance, self.target_diameter, axis=axis
         )
@@ -117,14 +118,14 @@ class CenterOut(Task):
     def check(self) -> None:
         super().check()
         if not self.allow_unreachable:
-            needed = directions_to(self._ring, self.return_to_center)
+            needed = _directions_to(self._ring, self.return_to_center)
             require_directions(
                 self.cursor_step, CLASSES if self.random_targets else needed, self._remedy()
             )
 
     def _remedy(self) -> str:
         known = set(steerable(self.cursor_step))
-        if not known >= set(AXES[best_axis(known)]):
+        if not known >= set(AXES[_best_axis(known)]):
             return (
                 "Train one with two opposite directions, for targets=2. To try this one, add "
                 f"--set {self.context.node}.allow_unreachable=true; those trials will time out."
@@ -192,3 +193,19 @@ class CenterOut(Task):
         self.hold_progress.numbers[0] = clock.hold_progress
         self.hits.numbers[0] = task.hits
         self.trials.numbers[0] = task.trials
+
+
+def _best_axis(directions: Collection[str]) -> Axis:
+    """The axis that has more of `directions`; of two that are equal, the horizontal."""
+    return max(AXES, key=lambda axis: sum(name in directions for name in AXES[axis]))
+
+
+def _directions_to(targets: Iterable[Target], and_back: bool) -> set[str]:
+    """The directions without which one of `targets` is out of the centre's reach."""
+    needed = set()
+    for target in targets:
+        for name, (x, y) in CLASS_DIRECTIONS.items():
+            way = x * target.position[0] + y * target.position[1]
+            if (abs(way) if and_back else way) > target.size / 2:
+                needed.add(name)
+    return needed

@@ -1,11 +1,11 @@
 """The class that a task derives from, and how the other modules of a model find their task."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut, ValueSpec, param
-from modules.labels import TRIAL_ENDINGS
+from modules.labels import CLASSES, TRIAL_ENDINGS
 from modules.task.declaration import (
     ROLES,
     TASK_KEY,
@@ -17,7 +17,6 @@ from modules.task.declaration import (
 )
 from modules.task.drawing import Shape
 from modules.task.measures import Score
-from modules.task.steering import require_directions, steerable
 
 __all__ = [
     "Declaration",
@@ -202,4 +201,46 @@ def require_task_inputs(reader: Module, names: Iterable[str]) -> None:
         pairs = ", ".join(f"{name}: {signal}" for name, signal in lost.items())
         raise MismatchError(
             f"the task writes {renamed}, which this node does not read. Give it 'in: {{{pairs}}}'."
+        )
+
+
+def steerable(cursor_step: ValueIn) -> tuple[str, ...]:
+    """The directions in which an input can move the cursor.
+
+    Parameters
+    ----------
+    cursor_step : ValueIn
+        A task's input of the user's steps. It is described from `declare` on.
+
+    Returns
+    -------
+    tuple of str
+        Those of right, left, up and down that the decoder learnt. All four, if the input's writer
+        does not say.
+    """
+    return tuple(cursor_step.spec.info.get("directions", CLASSES))
+
+
+def require_directions(cursor_step: ValueIn, needed: Collection[str], remedy: str) -> None:
+    """Refuse a task that the decoder cannot do. Call it in `check`.
+
+    Parameters
+    ----------
+    cursor_step : ValueIn
+        The task's input of the user's steps.
+    needed : collection of str
+        The directions in which the task's targets lie.
+    remedy : str
+        A sentence that tells the operator what to do instead.
+
+    Raises
+    ------
+    MismatchError
+        If the decoder never learnt one of them.
+    """
+    known = steerable(cursor_step)
+    if missing := [name for name in CLASSES if name in needed and name not in known]:
+        raise MismatchError(
+            f"the decoder learnt only {' and '.join(known)}, so the cursor cannot reach a target "
+            f"that needs {' or '.join(missing)}. {remedy}"
         )

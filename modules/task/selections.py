@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from modules.labels import GameState
-from modules.task.reach import ratio
-from modules.task.scores import Trial
+from modules.task.scores import Trial, ratio
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from modules.task.targets import Target
 from modules.task.trial_clock import TrialClock
 from SJtools.copilot.batch_task import BatchTask
 from SJtools.copilot.decoders import DECODERS
-from SJtools.copilot.evaluate import evaluate, unaided
 from SJtools.copilot.rewards import TERMS, reward
 from SJtools.copilot.settings import EnvSettings, live_task, ring_layout
+from SJtools.copilot.test import evaluate, unaided
 
 
 def straight(task):

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from modules.copilot.policy import bundled_policy
-from SJtools.copilot.evaluate import evaluate, evaluate_policy, unaided
 from SJtools.copilot.settings import live_task, ring_layout
+from SJtools.copilot.test import evaluate, evaluate_policy, unaided
 
 SEED = 9001
 TASK = replace(

@@ -1,7 +1,7 @@
 from matplotlib.figure import Figure
 
 from SJtools.copilot.checkpoint import Rollout
-from SJtools.copilot.curve import draw_curve
+from SJtools.copilot.training import draw_curve
 
 
 def test_panels_keep_their_height_before_any_trial_has_ended(tmp_path, monkeypatch):

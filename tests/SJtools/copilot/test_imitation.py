@@ -5,11 +5,10 @@ from main.planning.graph import build_graph
 from main.planning.model import load_model
 from main.support.locations import BUNDLED_MODELS
 from modules.copilot import actions
-from modules.copilot.policy import Policy, bundled_policy
-from modules.copilot.runner import PolicyRunner
+from modules.copilot.policy import Policy, PolicyRunner, bundled_policy
 from SJtools.copilot import imitation
-from SJtools.copilot.evaluate import evaluate_bayes, evaluate_policy
 from SJtools.copilot.settings import EnvSettings, ring_layout
+from SJtools.copilot.test import evaluate_bayes, evaluate_policy
 
 SEED = 9001
 

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from modules.copilot.runner import PolicyRunner
-from SJtools.copilot import vec_env
+from modules.copilot.policy import PolicyRunner
+from SJtools.copilot.checkpoint import TrainingPlan
 from SJtools.copilot.env import CopilotEnv
 from SJtools.copilot.learner import (
+    CopilotVecEnv,
     build_learner,
     export_policy,
     learner_arrays,
     restore_arrays,
     warm_start,
 )
-from SJtools.copilot.plan import TrainingPlan
 from SJtools.copilot.rewards import read_reward
 from SJtools.copilot.settings import EnvSettings, live_task
 
@@ -30,8 +30,8 @@ def test_gymnasium_accepts_the_environment(settings):
 
 
 def test_episodes_are_cut_short_and_start_again(monkeypatch):
-    monkeypatch.setattr(vec_env, "EPISODE_TICKS", 3)
-    env = vec_env.CopilotVecEnv(VXY, read_reward(), 2)
+    monkeypatch.setattr("SJtools.copilot.learner.EPISODE_TICKS", 3)
+    env = CopilotVecEnv(VXY, read_reward(), 2)
     env.reset()
     steps = [env.step(np.ones((2, 3))) for _ in range(3)]
     assert [done.all() for _, _, done, _ in steps] == [False, False, True]

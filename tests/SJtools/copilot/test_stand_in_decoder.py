@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from SJtools.copilot.decoders import MOVES, REST, StandIn, Users
 from SJtools.copilot.settings import live_task, ring_layout
-from SJtools.copilot.stand_in_decoder import MOVES, REST, StandIn, Users
 
 N = 300
 

@@ -11,8 +11,7 @@ from main.harness import Harness
 from main.session import open_session
 from modules.copilot.copilot_module import Copilot
 from modules.copilot.pilot import GuidePilot, PolicyPilot
-from modules.copilot.policy import Policy
-from modules.copilot.runner import PolicyRunner
+from modules.copilot.policy import Policy, PolicyRunner
 from modules.copilot.scene import TaskRules
 from modules.decoding.origin import DecoderOrigin
 from modules.labels import TRIAL_ENDINGS, GameState

@@ -7,8 +7,7 @@ from scipy.special import softmax
 
 from main.support.errors import InputError
 from modules.copilot import actions
-from modules.copilot.policy import Policy
-from modules.copilot.runner import PolicyRunner
+from modules.copilot.policy import Policy, PolicyRunner
 
 
 def test_the_runner_equals_torch_after_saving_and_loading(random_policy, tmp_path):
