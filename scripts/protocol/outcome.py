@@ -57,33 +57,34 @@ def status_of(record: StepRecord) -> str:
 
 
 def summary_of(record: StepRecord) -> str:
+    """Describe a step's result in one line."""
     result = record.result or {}
-    if "verdict" in result:
-        figures = f"signal {result['verdict']}"
-    elif "retrained" in result:
-        scores = {name: (result.get(name) or {}).get("accuracy") for name in ("old", "candidate")}
-        figures = ", ".join(
-            [
-                "retrained" if result["retrained"] else "decoder kept",
-                *(f"{name} {score:.1%}" for name, score in scores.items() if score is not None),
-            ]
-        )
-    elif result.get("accuracy") is not None:
-        figures = f"accuracy {result['accuracy']:.1%}, chance {result['chance']:.0%}"
-    elif result.get("hits_per_min") is not None:
-        free = f"{result['hits_per_min']:.1f} a minute, which does not measure control"
-        if "wrong_targets" not in result:  # An earlier release's, whose session is gone.
-            free = f"{result['hits_per_min']:.1f} a minute"
-        figures = f"{result['hits']} hit of {result['trials']}, {selection_scores(result) or free}"
-        figures += " (assisted)" if result.get("assisted") else ""
-    else:
-        figures = f"{result['seconds']:.0f} s recorded" if result.get("seconds") else ""
-    figures = ", ".join(filter(None, [figures, *map(": ".join, task_score_lines(result))]))
-    figures = ", ".join(filter(None, [figures, *intervention_counts(result)]))
+    parts = [_main_figures(result), *map(": ".join, task_score_lines(result))]
+    parts += intervention_counts(result)
     if lost := result.get("samples_lost"):
-        figures += f", {lost:,} samples lost"
+        parts.append(f"{lost:,} samples lost")
     reason = f"accepted although {record.reason}" if record.accepted else record.reason
-    return "; ".join(filter(None, [figures, reason]))
+    return "; ".join(filter(None, [", ".join(filter(None, parts)), reason]))
+
+
+def _main_figures(result: dict[str, Any]) -> str:
+    if "verdict" in result:
+        return f"signal {result['verdict']}"
+    if "retrained" in result:
+        parts = ["retrained" if result["retrained"] else "decoder kept"]
+        for name in ("old", "candidate"):
+            if (accuracy := (result.get(name) or {}).get("accuracy")) is not None:
+                parts.append(f"{name} {accuracy:.1%}")
+        return ", ".join(parts)
+    if result.get("accuracy") is not None:
+        return f"accuracy {result['accuracy']:.1%}, chance {result['chance']:.0%}"
+    if result.get("hits_per_min") is not None:
+        rate = selection_scores(result) or f"{result['hits_per_min']:.1f} a minute"
+        if result.get("wrong_targets") is False:
+            rate += ", which does not measure control"
+        assisted = " (assisted)" if result.get("assisted") else ""
+        return f"{result['hits']} hit of {result['trials']}, {rate}{assisted}"
+    return f"{result['seconds']:.0f} s recorded" if result.get("seconds") else ""
 
 
 class Setback(NamedTuple):

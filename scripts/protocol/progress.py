@@ -51,6 +51,8 @@ class Run(BaseModel):
     number: int
     protocol: str
     digest: str
+    release: str | None = None
+    """The version of Synaptick under which `digest` was last compared with the protocol."""
     settings: list[str]
     day: date
     again: bool = False
@@ -72,6 +74,8 @@ class SubjectProgress(BaseModel):
     subject: str
     stand_in: bool | None = None
     """Whether the EEG is a stand-in's; unknown until something is recorded."""
+    release: str | None = None
+    """The version of Synaptick whose scores the sessions' results hold."""
     runs: list[Run] = []
 
     def records(self) -> list[StepRecord]:

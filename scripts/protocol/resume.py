@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from importlib.metadata import version
 from pathlib import Path
 
 from main.support.errors import InputError, suggest
@@ -12,16 +13,9 @@ from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.progress import Carried, Run, StepRecord, SubjectProgress
 from scripts.report.printing import note, warn
 
+RELEASE = version("synaptick")
 STEP_CODE = {"check": check_step, "run": session_step, "train": train_step, "retrain": retrain_step}
 """Each has `perform(job, folder)`, and `read_result(folder)`, which is None unless it finished."""
-
-_FORMER_DIGESTS = {
-    "84ae1fb8a600933411782b55566bbe766986ecc59b38b842fa828a4c513a5682",
-    "36dd183f7437e6782e69f60cacd90d3053f64566cdbf2003300f21969e011c43",
-    "0392ab7733a16487535af19bcc4e8249a4e44fd849cf865c5f06ef8d7bce0960",
-    "d7fadafc0195db9ae985121c2ebb164426e2e55a485653878eed0988aeae7336",
-}
-"""Of the shipped protocols in earlier releases. An update is no change of the operator's."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +36,7 @@ def choose_run(
     protocol: Protocol, progress: SubjectProgress, folder: Path, choices: Choices
 ) -> Run:
     """The protocol's last run, with `choices` applied, or else a new one. Saves nothing."""
-    _add_newer_scores(progress, folder)
+    _add_missing_scores(progress, folder)
     run = next((run for run in reversed(progress.runs) if run.protocol == protocol.name), None)
     amends = choices.redo or choices.accept
     if amends and (run is None or choices.again):
@@ -52,8 +46,7 @@ def choose_run(
     is_due = run and run.finished and protocol.daily and run.day != date.today() and not amends
     if run is None or is_due or (choices.again and not _is_interrupted_repeat(run, protocol)):
         return _new_run(protocol, progress, choices.again)
-    if run.digest in _FORMER_DIGESTS and _is_shipped(protocol):
-        _follow_update(protocol, run)
+    _follow_update(protocol, run)
     if run.finished and not amends:
         if run.digest != protocol.digest:
             warn(f"{protocol.path} has changed since this run.")
@@ -95,15 +88,17 @@ def offer_to_accept(step: Step, record: StepRecord, folder: Path) -> str:
     return ""
 
 
-def _add_newer_scores(progress: SubjectProgress, folder: Path) -> None:
-    """Add the scores that an earlier release did not store, from the steps' sessions."""
+def _add_missing_scores(progress: SubjectProgress, folder: Path) -> None:
+    """Once for each release, score the sessions again. A score that is stored never changes."""
+    if progress.release == RELEASE:
+        return
+    progress.release = RELEASE
     for record in progress.records():
-        stored = record.result if record.kind == "run" and record.attempts else None
-        if stored and "wrong_targets" not in stored:
+        if record.kind == "run" and record.result and record.attempts:
             with suppress(InputError):  # The report tells of a session that is damaged.
                 attempt = folder / record.attempts[-1]
                 fresh = session_step.read_result(attempt, ("completed", *session_step.CUT_SHORT))
-                record.result = (fresh or {}) | stored
+                record.result = (fresh or {}) | record.result
 
 
 def _complete(record: StepRecord, progress: SubjectProgress, folder: Path) -> None:
@@ -128,6 +123,7 @@ def _new_run(protocol: Protocol, progress: SubjectProgress, again: bool) -> Run:
         number=len(progress.runs) + 1,
         protocol=protocol.name,
         digest=protocol.digest,
+        release=RELEASE,
         settings=list(protocol.typed),
         day=date.today(),
         again=again,
@@ -137,17 +133,20 @@ def _new_run(protocol: Protocol, progress: SubjectProgress, again: bool) -> Run:
     return run
 
 
-def _is_shipped(protocol: Protocol) -> bool:
-    return protocol.path.resolve().is_relative_to(BUNDLED_MODELS.resolve())
-
-
 def _follow_update(protocol: Protocol, run: Run) -> None:
-    """A run that has begun keeps to the steps that it began with."""
-    run.digest = protocol.digest
-    run.steps = {
-        step.name: run.steps.get(step.name) or StepRecord(kind=step.kind, status="skipped")
-        for step in protocol.steps
-    }
+    """Take on a shipped protocol that changed with the release, and skip the steps it gained."""
+    is_shipped = protocol.path.resolve().is_relative_to(BUNDLED_MODELS.resolve())
+    if is_shipped and run.release != RELEASE and run.digest != protocol.digest:
+        if not run.finished:
+            note(
+                f"Synaptick and its protocol '{protocol.name}' were updated since this run began. "
+                "The run goes on with the new version, and skips any step that was added."
+            )
+        run.digest = protocol.digest
+        run.steps = {
+            step.name: StepRecord(kind=step.kind, status="skipped") for step in protocol.steps
+        } | run.steps
+    run.release = RELEASE
 
 
 def _notice_changes(protocol: Protocol, run: Run, choices: Choices) -> None:

@@ -265,6 +265,30 @@ def test_a_subject_keeps_their_rig_until_it_is_changed(go, capsys):
     assert kept == {"channels": '["C3", "Cz", "C4"]', "mains_hz": "50"}
 
 
+def test_an_update_adds_missing_scores_but_excuses_no_change_to_ones_own_protocol(go):
+    go(answers=["run", "stop"])
+
+    def as_another_release_left_it(progress):
+        del progress["release"], progress["runs"][0]["release"]
+        progress["runs"][0]["steps"]["a"]["result"] = {"hits": 99}
+
+    edit_progress(as_another_release_left_it)
+    write(Path("p.yaml"), TWO_LOOPS.replace("name: b", "name: c"))
+    with pytest.raises(InputError, match="has changed"):
+        go()
+    result = go(accept_changes=True)["steps"][0]["result"]
+    assert (result["hits"], result["seconds"]) == (99, 1)
+
+
+def test_a_stored_subject_is_listed_and_reported_without_their_sessions(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[2] / "stored/v1/subject", tmp_path / "s")
+    protocol = load_protocol("first_day_simulated")
+    outcome = runner.run_protocol(protocol, "P01", RunOptions(out=folder))
+    assert statuses(outcome) == ["completed"] * 7
+    assert outcome["steps"][3]["summary"].endswith("a minute")
+    assert outcome["steps"][3]["summary"] in Path(outcome["report"]).read_text("utf-8")
+
+
 def test_an_older_folder_has_its_rig_in_what_was_typed(tmp_path):
     port = write(tmp_path / "port", "")
     typed = ["gains=12", f"serial_port={port}", "blocks=2"]

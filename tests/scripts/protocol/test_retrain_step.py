@@ -96,18 +96,25 @@ def test_one_block_is_refused_before_it_is_recorded(folder):
         go("later_day", folder, "blocks=1")
 
 
-def test_a_later_day_that_was_begun_before_retraining_existed_goes_on(folder):
+def begin_another_version_of_later_day(folder, **keys):
     progress = json.loads((folder / "progress.json").read_text())
     kinds = {"check": "check", "large_targets": "run", "small_targets": "run", "copilot": "run"}
-    begun = {
-        "number": 2,
-        "protocol": "later_day_simulated",
-        "digest": "d7fadafc0195db9ae985121c2ebb164426e2e55a485653878eed0988aeae7336",
-        "steps": {name: {"kind": kind} for name, kind in kinds.items()},
-        "finished": False,
-    }
-    progress["runs"].append(progress["runs"][0] | begun)
+    steps = {name: {"kind": kind} for name, kind in kinds.items()}
+    steps["dropped"] = {"kind": "check", "status": "completed", "attempts": ["run2_dropped"]}
+    begun = {"number": 2, "protocol": "later_day_simulated", "digest": "other", "steps": steps}
+    progress["runs"].append(progress["runs"][0] | begun | {"finished": False} | keys)
     (folder / "progress.json").write_text(json.dumps(progress))
+
+
+@pytest.mark.parametrize("release", [None, "0.0.1"])
+def test_a_visit_goes_on_after_an_update_and_keeps_its_history(folder, release):
+    begin_another_version_of_later_day(folder, release=release)
     outcome = go("later_day", folder)
     done = [step["name"] for step in outcome["steps"] if step["status"] == "completed"]
-    assert (outcome["run"], done) == (2, ["large_targets"])
+    assert (outcome["run"], done) == (2, ["large_targets", "dropped"])
+
+
+def test_a_shipped_protocol_that_was_edited_without_an_update_is_refused(folder):
+    begin_another_version_of_later_day(folder)
+    with pytest.raises(InputError, match="has changed"):
+        go("later_day", folder)
