@@ -27,9 +27,7 @@ class Batch:
         lossless: bool,
     ) -> None:
         self.ticks = ticks
-        """One record a tick, as described at `Layout.record`."""
         self.missed = missed
-        """Ticks overwritten before this batch. Always 0 for an essential observer."""
         self._first_rows = first_rows
         self._rings = rings
         self._lossless = lossless

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any
 
 from main.support.errors import InputError, SynaptickError
-from main.support.file_lock import try_lock
+from main.support.system import try_lock
 
 MAX_REQUEST_BYTES = 32 << 10
 MAX_CLIENTS = 16

@@ -19,9 +19,8 @@ from typing import Any
 
 from main.planning.local_imports import import_roots
 from main.support.brainflow_library import mend_brainflow
-from main.support.installation import IMPORT_ROOT
+from main.support.installation import IMPORT_ROOT, OUR_PACKAGES
 
-_OUR_PACKAGES = ("main", "modules", "Offline_EEGNet", "SJtools", "scripts")
 _lab_folders: set[str] = set()
 _numbers = itertools.count(1)
 
@@ -145,7 +144,7 @@ def _find_spec(name: str, folders: list[str]) -> ModuleSpec | None:
 
 def _is_installed(name: str) -> bool:
     """A lab's script called select.py or yaml.py must not hide the library."""
-    if name in _OUR_PACKAGES:
+    if name in OUR_PACKAGES:
         return False
     if name in sys.stdlib_module_names:
         return True
@@ -155,7 +154,7 @@ def _is_installed(name: str) -> bool:
 
 def _our_file(name: str) -> Path | None:
     parts = name.split(".")
-    if parts[0] not in _OUR_PACKAGES:
+    if parts[0] not in OUR_PACKAGES:
         return None
     stem = IMPORT_ROOT.joinpath(*parts)
     return next(filter(Path.is_file, (stem / "__init__.py", stem.with_suffix(".py"))), None)

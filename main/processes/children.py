@@ -104,7 +104,6 @@ def start_children(
             successors=[pipes[name][1] for name in wakes.get(node.name, [])],
             cores=cores.get(node.name),
             log=route,
-            environment=dict(os.environ),
         )
         if node.role is Role.TIMER:
             job.in_loop_pipes = [pipes[peer.name][1] for peer in graph.with_role(Role.IN_LOOP)]

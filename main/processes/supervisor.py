@@ -1,19 +1,27 @@
 """The executor that gives each node a process, watches them, and ends them in order."""
 
+import ctypes
+import mmap
+import os
+import sys
 import time
+import weakref
 from collections.abc import Callable, Iterable
+from multiprocessing import reduction
+from typing import Any
+
+import numpy as np
 
 from main.control import Control
 from main.loop.clock import Pace
-from main.loop.memory import Memory, MemoryLayout
-from main.loop.running import ExecutorOutcome, log
+from main.loop.memory import RELEASE, Memory, MemoryLayout
+from main.loop.running import ExecutorOutcome, essential_observers, log
 from main.planning.graph import Graph
 from main.planning.node import Role
+from main.processes import launch
 from main.processes.children import Child, start_children
 from main.processes.cores import assign_cores, on_cores, usable_cores
-from main.processes.shared_block import shared_block
-from main.processes.wake import GO, waker
-from main.processes.watchdog import Watchdog
+from main.processes.worker import GO, waker
 from main.storage.session_log import LogRoute
 from main.support.errors import SynaptickError
 from main.support.system import wait_for_pipes
@@ -27,6 +35,8 @@ SPARE_OBSERVER_TEARDOWN_S = 2.0
 UNFINISHED_SETUP_S = 2.0
 """How long a setup may go on once the session has been called off."""
 _DYING_S = 1.0
+
+_CLOSE_ON_EXEC = 1
 
 
 class ProcessExecutor:
@@ -172,3 +182,90 @@ class ProcessExecutor:
         elif self.memory.control.stranded and getattr(child.node.module, "needs_screen", False):
             log.warning("The display has gone, so the pause cannot end. The session stops.")
             self.memory.control.request_end(Control.STOPPED)
+
+
+class Watchdog:
+    """Finds the node that a tick is waiting for, and times how long it stays the same one."""
+
+    def __init__(self, graph: Graph, memory: Memory) -> None:
+        self._graph = graph
+        self._memory = memory
+        self._observers = essential_observers(graph)
+        self._seen: dict[int | None, tuple[object, float]] = {}
+
+    def check(self, elapsed_s: float) -> tuple[str, str] | None:
+        """The node that has hung and what to say of it, given the time since the last check."""
+        timer, memory = self._graph.timer, self._memory
+        ticks = memory.journal.count
+        journal_full = False
+        for index, name in self._observers.items():
+            observed = memory.control.ticks_observed(index)
+            journal_full |= ticks - observed >= memory.layout.backlog_ticks
+            stalled_s = self._unchanged_for(index, (observed, observed < ticks), elapsed_s)
+            if observed < ticks and stalled_s > timer.buffer_s + timer.step_timeout_s:
+                return name, f"hung: it has recorded nothing for {stalled_s:.0f} s"
+        awaited = self._awaited_node()
+        stalled_s = self._unchanged_for(None, (ticks, awaited, journal_full), elapsed_s)
+        if awaited and stalled_s > timer.step_timeout_s:
+            return awaited, (
+                f"hung in tick {ticks}: its step took over {timer.step_timeout_s:g} s "
+                "(timer.step_timeout_s). The log shows where"
+            )
+        if not journal_full and stalled_s > timer.step_timeout_s + timer.dt / 1e6:
+            return self._graph.nodes[0].name, f"hung after tick {ticks}"
+        return None
+
+    def _awaited_node(self) -> str | None:
+        """The first node, in running order, that has not finished the current tick."""
+        words = self._memory.words
+        for position, name in enumerate(self._graph.timer.context.schedule):
+            if words[self._memory.stamp_word(position) + 1] < words[RELEASE]:
+                return name
+        return None
+
+    def _unchanged_for(self, key: int | None, state: object, elapsed_s: float) -> float:
+        last_state, seconds = self._seen.get(key, (None, 0.0))
+        seconds = seconds + elapsed_s if state == last_state else 0.0
+        self._seen[key] = state, seconds
+        return seconds
+
+
+def shared_block(nbytes: int) -> Any:
+    """A zeroed buffer that can be given to a process as it starts.
+
+    On Linux, multiprocessing's own needs /dev/shm, and takes a file on disk if that is small.
+    """
+    if (descriptor := _memory_file()) < 0:
+        return launch.context.RawArray("B", nbytes)
+    try:
+        os.ftruncate(descriptor, nbytes)
+    except OSError:
+        os.close(descriptor)
+        raise
+    block = _MemoryFile.of(descriptor)
+    np.frombuffer(block, np.uint8).fill(0)  # Pages are found now, and not inside a tick.
+    return block
+
+
+def _memory_file() -> int:
+    """Its descriptor, or -1. Conda's Python lacks `os.memfd_create`, so the C library is asked."""
+    create = getattr(ctypes.CDLL(None), "memfd_create", None) if sys.platform == "linux" else None
+    return int(create(b"synaptick", _CLOSE_ON_EXEC)) if create else -1
+
+
+class _MemoryFile(mmap.mmap):
+    _descriptor: int
+
+    @classmethod
+    def of(cls, descriptor: int) -> "_MemoryFile":
+        block = cls(descriptor, 0)
+        block._descriptor = descriptor
+        weakref.finalize(block, os.close, descriptor)
+        return block
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _receive, (reduction.DupFd(self._descriptor),)
+
+
+def _receive(sent: Any) -> _MemoryFile:
+    return _MemoryFile.of(sent.detach())

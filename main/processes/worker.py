@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal
@@ -25,7 +26,6 @@ from main.module import Module, Observer
 from main.planning.module_types import ModuleType
 from main.planning.node import Role
 from main.processes.cores import use_cores
-from main.processes.wake import COLLECT, GO, QUIT, listener, waker
 from main.storage.session_log import LogRoute, child_output
 from main.support.system import sharpen_waits
 from main.timer import Timer
@@ -36,6 +36,12 @@ _FAST_OBSERVER_INTERVAL_S = 0.005
 _COLLECT_INTERVAL_S = 2.0
 
 Report = Literal["ready", "failed", "terminated", "done"]
+
+GO = b"g"
+"""One of the nodes that you wait for has finished its step."""
+COLLECT = b"c"
+"""No tick is running: a good moment to collect garbage."""
+QUIT = b"q"
 
 
 @dataclass
@@ -61,7 +67,6 @@ class NodeJob:
     successors: list[Connection]
     cores: set[int] | None
     log: LogRoute
-    environment: dict[str, str]
     in_loop_pipes: list[Connection] = field(default_factory=list)
     essential_observers: dict[int, str] = field(default_factory=dict)
 
@@ -72,9 +77,6 @@ class _QuitError(Exception):
 
 def work(job: NodeJob) -> None:
     """The target of every node's process."""
-    # A fork server has the environment of the day it started, not today's.
-    os.environ.clear()
-    os.environ.update(job.environment)
     sharpen_waits()
     with child_output(job.log) as bypass_parent:
         _Worker(job, bypass_parent).run()
@@ -253,3 +255,12 @@ class _Worker:
         if self._interruptible and self._stopping.is_set():
             self._interruptible = False
             raise KeyboardInterrupt
+
+
+def waker(pipe: Connection) -> Callable[[bytes], object]:
+    """The quickest way to send a byte. Windows pipes have no descriptor to write to."""
+    return partial(os.write, pipe.fileno()) if os.name == "posix" else pipe.send_bytes
+
+
+def listener(pipe: Connection) -> Callable[[], bytes]:
+    return partial(os.read, pipe.fileno(), 1) if os.name == "posix" else pipe.recv_bytes

@@ -6,6 +6,7 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 IMPORT_ROOT = _PACKAGE.parent
+OUR_PACKAGES = ("main", "modules", "Offline_EEGNet", "SJtools", "scripts")
 WHEEL_BUNDLE = _PACKAGE / "_bundled"
 """A wheel carries the bundled folders inside this package; a checkout has them beside it."""
 IN_CHECKOUT = not WHEEL_BUNDLE.is_dir()

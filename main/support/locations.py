@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -74,19 +74,12 @@ def create_numbered(preferred: Path | None, pattern: Path, first: int = 1) -> Pa
         folder = folder or Path(str(pattern).replace("{counter}", str(next(numbers))))
         try:
             folder.parent.mkdir(parents=True, exist_ok=True)
-            if _create(folder):
+            with suppress(FileExistsError):
+                folder.mkdir()
                 return folder
         except OSError as error:
             raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from error
         folder = None
-
-
-def _create(folder: Path) -> bool:
-    try:
-        folder.mkdir()
-    except FileExistsError:
-        return False
-    return True
 
 
 def expand_home(path: str | Path) -> Path:

@@ -1,9 +1,10 @@
-"""Calls that Windows or macOS need made in a way of their own."""
+"""Calls that differ between Linux, Windows and macOS."""
 
 import ctypes
 import functools
 import os
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing import connection
@@ -43,3 +44,31 @@ def describe_error(code: int) -> str:
     if sys.platform == "win32" and code >= _FIRST_WINSOCK_ERROR:
         return ctypes.FormatError(code).rstrip(".")
     return os.strerror(code)
+
+
+def try_lock(descriptor: int) -> bool:
+    """False if another has it. The lock goes with the descriptor, however the process ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True
+
+
+def elapsed_s() -> float:
+    """Seconds from an arbitrary start. `perf_counter` leaves sleep out on Linux and macOS."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    if sys.platform == "win32":
+        return time.perf_counter()
+    # Setting this clock forward looks like a gap, which does less harm than missing one.
+    return time.time()

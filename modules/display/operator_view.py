@@ -3,8 +3,8 @@
 import numpy as np
 
 from modules.display import palette, sprites
-from modules.display.canvas import Stamp, place
 from modules.display.sdl import pygame
+from modules.display.sprites import Stamp, place
 from modules.display.vitals import HISTORY_S, Vitals
 from modules.labels import CLASSES, REST, ChannelFault
 

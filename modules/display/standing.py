@@ -5,7 +5,6 @@ import secrets
 import signal
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from main.processes import launch
@@ -14,18 +13,6 @@ from modules.display.loan import ADDRESS_VARIABLE, PATIENCE_S, WindowSettings
 from modules.display.scene import Notice
 
 _OPENING_S = 60.0
-
-
-@dataclass(frozen=True)
-class _Commission:
-    """All that the window's process is given."""
-
-    settings: WindowSettings
-    notice: Notice
-    key: bytes
-    owner: Any
-    """The pipe that brings each `Notice`, and whose closing ends the process."""
-    environment: dict[str, str]
 
 
 class StandingScreen:
@@ -70,8 +57,8 @@ class StandingScreen:
         self._pipe, theirs = launch.context.Pipe()
         key = secrets.token_hex(32)
         with theirs:
-            work = _Commission(self._settings, notice, key.encode(), theirs, dict(os.environ))
-            self._process = launch.start("screen", _work, work)
+            arguments = (self._settings, notice, key.encode(), theirs)
+            self._process = launch.start("screen", _run_window, arguments)
         if not self._pipe.poll(_OPENING_S):
             raise TimeoutError
         if isinstance(answer := self._pipe.recv(), SynaptickError):
@@ -79,10 +66,7 @@ class StandingScreen:
         os.environ[ADDRESS_VARIABLE] = f"{key} {answer}"
 
 
-def _work(commission: _Commission) -> None:
-    # A fork server has the environment of the day it started, not today's.
-    os.environ.clear()
-    os.environ.update(commission.environment)
+def _run_window(arguments: tuple[WindowSettings, Notice, bytes, Any]) -> None:
     # These reach every process of the command, and only the owner acts on them.
     if sys.platform == "win32":
         hang_up = signal.SIGBREAK
@@ -91,6 +75,6 @@ def _work(commission: _Commission) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, hang_up):
         signal.signal(number, signal.SIG_IGN)
     # Imported here so that only this process loads pygame.
-    from modules.display.keeper import keep_window
+    from modules.display.borrowed import keep_window
 
-    keep_window(commission.settings, commission.notice, commission.key, commission.owner)
+    keep_window(*arguments)

@@ -1,8 +1,12 @@
 """The observer that offers a session to other programs over Lab Streaming Layer."""
 
+import select
+import socket
+import threading
 import time
 import uuid
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,10 +17,15 @@ from main.batch import Batch
 from modules.labels import Cue, GameState
 from modules.lsl import OWN_SOURCE_ID, SCOPE_HELP, Scope, load_pylsl
 from modules.output.lsl_events import SampleStamper, TaskMoment, markers_between
-from modules.output.lsl_relay import DiscoveryRelay
 from modules.task.contract import follow_task
 
 _LINGER_S = 0.3
+
+_LOOPBACK = "127.0.0.1"
+_DISCOVERY_PORT = 16571
+_OUTLET_PORTS = range(16572, 16604)
+_QUERY = b"LSL:shortinfo"
+_POLL_S = 0.1
 
 
 class LslOutlet(Observer):
@@ -140,3 +149,52 @@ class LslOutlet(Observer):
                 stamps = self._stamper.stamp(numbers[start:stop], arrival_s).tolist()
                 for row, stamp in zip(rows[start:stop].tolist(), stamps, strict=True):
                     self._outlets["EEG"].push_sample(row, stamp, stamp == stamps[-1])
+
+
+class DiscoveryRelay:
+    """A relay that lets programs built on liblsl 1.16 find every stream of this computer.
+
+    Outlets on loopback share one discovery port, so a query reaches only one of them. Newer clients
+    also ask at each outlet's own port, and the relay does that for the older ones.
+
+    Create it before the outlets, and `start` it after them. It listens at both moments, because
+    systems differ in whether the oldest or the newest socket on a shared port receives.
+    """
+
+    def __init__(self) -> None:
+        self._listeners: list[socket.socket] = []
+        self._closing = threading.Event()
+        self._listen()
+
+    def start(self) -> None:
+        self._listen()
+        if self._listeners:
+            threading.Thread(target=self._pass_queries_on, daemon=True).start()
+
+    def close(self) -> None:
+        self._closing.set()
+
+    def _listen(self) -> None:
+        listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if hasattr(socket, "SO_REUSEPORT"):  # macOS shares a port only with this.
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+            listener.bind((_LOOPBACK, _DISCOVERY_PORT))
+        except OSError:  # The port is not shared, and newer clients do without it.
+            listener.close()
+        else:
+            listener.setblocking(False)
+            self._listeners.append(listener)
+
+    def _pass_queries_on(self) -> None:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+            sender.bind((_LOOPBACK, 0))
+            while not self._closing.is_set():
+                for listener in select.select(self._listeners, [], [], _POLL_S)[0]:
+                    with suppress(OSError):  # The client asks again.
+                        if (query := listener.recv(65536)).startswith(_QUERY):
+                            for port in _OUTLET_PORTS:
+                                sender.sendto(query, (_LOOPBACK, port))
+        for listener in self._listeners:
+            listener.close()

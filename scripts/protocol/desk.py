@@ -9,12 +9,12 @@ from main.support.errors import SynaptickError
 from modules.display.scene import Notice
 from modules.display.standing import StandingScreen
 from scripts.protocol.definition import Protocol, Step
-from scripts.protocol.outcome import VisitEnding
 from scripts.protocol.progress import Run
 from scripts.report.printing import warn
 
 if TYPE_CHECKING:
     from modules.acquisition.openbci.electrode_report import Report
+    from scripts.protocol.outcome import VisitEnding
 
 
 class StepStopped(KeyboardInterrupt):
@@ -77,5 +77,5 @@ class Desk:
     def show_writing(self) -> None:
         """A report is being written, which takes some seconds."""
 
-    def conclude(self, ending: VisitEnding, report: Path | None) -> None:
+    def conclude(self, ending: "VisitEnding", report: Path | None) -> None:
         """The visit is over, and `report` is the subject's."""

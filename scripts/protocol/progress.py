@@ -1,5 +1,8 @@
-"""progress.json: what a subject has done, and which decoder and Kalman state come next."""
+"""A subject's folder, and its progress.json: what was done, and which decoder comes next."""
 
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -8,7 +11,9 @@ from pydantic import BaseModel, StringConstraints
 
 from main.support.atomic import replacing
 from main.support.errors import InputError
+from main.support.locations import OUTPUT_ROOT
 from main.support.stored_json import JsonFormat
+from main.support.system import try_lock
 from scripts.protocol.definition import Kind
 
 FORMAT = JsonFormat(
@@ -21,6 +26,9 @@ PROGRESS_FILE = "progress.json"
 
 Inside = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$", max_length=200)]
 """A path relative to the subject's folder, which can therefore be moved. It cannot lead out."""
+
+MAX_SUBJECT_BYTES = 64
+LOCK_FILE = ".lock"
 
 
 class StepRecord(BaseModel):
@@ -111,3 +119,50 @@ def load_progress(folder: Path, subject: str) -> SubjectProgress:
             "Check --subject and --out."
         )
     return progress
+
+
+def checked_subject(subject: str) -> str:
+    """The ID, with accents in one form however the keyboard sent them."""
+    subject = unicodedata.normalize("NFC", subject)
+    is_text = subject.isprintable() and subject == subject.strip()
+    if not (is_text and 0 < len(subject.encode()) <= MAX_SUBJECT_BYTES):
+        raise InputError(
+            f"--subject takes printable text of 1 to {MAX_SUBJECT_BYTES} bytes with no space at "
+            f"either end, such as S01, not {subject!r:.80}."
+        )
+    return subject
+
+
+def subject_folder(subject: str, out: Path | None) -> Path:
+    """`out`, or the subject's own under data/raspy/. One that holds other things is refused."""
+    name = "".join(c if c.isalnum() or c in "-_" else _escaped(c) for c in subject)
+    folder = Path(out or OUTPUT_ROOT / f"subject_{name}").resolve()
+    if "{date}" in str(folder) or "{counter}" in str(folder):
+        raise InputError("A subject keeps one folder, so --out cannot hold {date} or {counter}.")
+    is_ours = (folder / PROGRESS_FILE).exists() or not folder.exists()
+    if not (is_ours or (folder.is_dir() and not any(folder.glob("[!.]*")))):
+        raise InputError(
+            f"{folder} already exists, and is no subject's folder: it has no {PROGRESS_FILE}. "
+            "Choose another with --out."
+        )
+    return folder
+
+
+def _escaped(character: str) -> str:
+    return "".join(f"%{byte:02X}" for byte in character.encode())
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Create `folder` and have it alone. The system frees the lock however the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / LOCK_FILE).open("ab")
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from error
+    with file:
+        if not try_lock(file.fileno()):
+            raise InputError(
+                f"A protocol is already running in {folder}. Wait for it, or stop it first."
+            )
+        yield

@@ -18,9 +18,8 @@ from main.support.yaml_file import Entry, parse_value
 from modules.acquisition.openbci.board import BoardSettings
 from modules.acquisition.openbci.ports import driver_name, port_identity
 from scripts.protocol.definition import BOARD_VARIABLES, Protocol
-from scripts.protocol.progress import SubjectProgress
+from scripts.protocol.progress import SubjectProgress, checked_subject, subject_folder
 from scripts.protocol.step_model import BOARD, as_settings, source_of
-from scripts.protocol.subject_folder import checked_subject, subject_folder
 from scripts.report.printing import note, printable, warn
 
 RIG_FILE = "rig.json"
@@ -60,8 +59,13 @@ def with_subjects_rig(protocol: Protocol, progress: SubjectProgress, folder: Pat
     return replace(protocol, board=protocol.board | kept, mains_hz=mains_hz)
 
 
-def warn_if_wiring_is_left_out(model: Model) -> None:
-    """For a session outside a protocol, which takes nothing from its subject's rig."""
+def warn_of_wiring(model: str | Path | Entry, settings: list[str]) -> None:
+    """Warn if a session names a subject but ignores the wiring that is stored for them."""
+    with suppress(InputError):  # A fault of the model is for the run to report.
+        _warn_if_channels_are_unnamed(load_model(model, settings))
+
+
+def _warn_if_channels_are_unnamed(model: Model) -> None:
     if not (model.subject and (board := source_of(model, BOARD))):
         return
     given = [params.get("channels") for params in (board.params, *(g.params for g in model.groups))]
@@ -106,10 +110,3 @@ def _stored(progress: SubjectProgress, folder: Path) -> dict[str, str]:
 
 def _has_value(text: str) -> bool:
     return parse_value(text).value is not None
-
-
-def warn_of_wiring(model: str | Path | Entry, settings: list[str]) -> None:
-    """Warn if a session names a subject but ignores the wiring that is stored for them."""
-    with suppress(InputError):  # A fault of the model is for the run to report.
-        if (loaded := load_model(model, settings)).subject:
-            warn_if_wiring_is_left_out(loaded)

@@ -1,20 +1,26 @@
 """Taking a subject through a protocol: `run_protocol(load_protocol("first_day"), "S01")`."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any, Literal
 
+from main.planning.node import find_types, make_nodes
+from main.processes import launch
 from main.run import RunOptions
 from main.support.errors import InputError, SynaptickError
 from main.support.stop_signals import stop_signals_handled
-from modules.display.scene import PLEASE_REST
-from scripts.protocol.definition import Protocol, Step
+from modules.decoding.locate import bundled_decoder
+from modules.display.display_module import Display
+from modules.display.scene import GET_READY, PLEASE_REST, Notice
+from modules.display.standing import StandingScreen
+from scripts.protocol.definition import Kind, Protocol, Step
 from scripts.protocol.desk import Desk, StepStopped
 from scripts.protocol.outcome import (
+    REPORT_FILE,
     Remedy,
     Setback,
     VisitEnding,
@@ -22,9 +28,20 @@ from scripts.protocol.outcome import (
     describe,
     halted,
     stopped_at,
+    write_subject_report,
 )
 from scripts.protocol.preflight import preflight
-from scripts.protocol.progress import PROGRESS_FILE, Run, StepRecord, SubjectProgress, load_progress
+from scripts.protocol.progress import (
+    PROGRESS_FILE,
+    Carried,
+    Run,
+    StepRecord,
+    SubjectProgress,
+    checked_subject,
+    load_progress,
+    locked,
+    subject_folder,
+)
 from scripts.protocol.resume import (
     STEP_CODE,
     Choices,
@@ -36,13 +53,20 @@ from scripts.protocol.resume import (
 )
 from scripts.protocol.retrain_step import reason_to_skip
 from scripts.protocol.rig import save_rig, with_subjects_rig
-from scripts.protocol.step_model import StepJob
-from scripts.protocol.subject_folder import checked_subject, locked, subject_folder
-from scripts.protocol.subject_report import REPORT_FILE, write_subject_report
-from scripts.protocol.visit_screen import DURING, THANKS, WELCOME, standing_screen
+from scripts.protocol.step_model import StepJob, StepModel
 from scripts.report.printing import note, printable
 
 Answer = Literal["run", "skip", "stop"]
+
+WELCOME = Notice("Welcome", "Please make yourself comfortable.")
+THANKS = Notice("Thank you", "That was the last part.")
+_LEARNING = Notice(PLEASE_REST.title, "The computer is learning from your recording.")
+DURING: dict[Kind, Notice] = {
+    "check": Notice("Please sit still", "The electrodes are being checked."),
+    "run": GET_READY,
+    "train": _LEARNING,
+    "retrain": _LEARNING,
+}
 
 
 def run_protocol(
@@ -285,3 +309,19 @@ def _nothing_to_do(protocol: Protocol, run: Run) -> str:
         f"This subject has already finished '{protocol.name}' {when}, so nothing was done. "
         "Add --again to run it once more."
     )
+
+
+def standing_screen(jobs: Iterable[StepJob]) -> StandingScreen | None:
+    """A window, not yet open, like that of the first session among `jobs` that has a display."""
+    for job in jobs:
+        if job.step.kind != "run" or job.options.headless:
+            continue
+        # The display is the same whatever the decoder, and the subject may have none yet.
+        model = StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
+        types = find_types(model)
+        for node in make_nodes(model, types).values():
+            if isinstance(node.module, Display):
+                # The sessions' nodes will be forked from the same server.
+                launch.start_fork_server(t.import_path for t in types.values() if t.import_path)
+                return StandingScreen(node.module.window_settings)
+    return None

@@ -23,8 +23,8 @@ from main.replay import replay_session
 from main.run import RunOptions
 from main.session import open_session
 from main.support.errors import InputError
+from main.support.system import elapsed_s
 from modules import lsl
-from modules.acquisition.elapsed import elapsed_s
 from modules.acquisition.lsl import inlet as receiving
 from modules.acquisition.lsl.inlet_module import LslInlet
 from modules.acquisition.lsl.markers_module import LslMarkers

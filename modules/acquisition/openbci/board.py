@@ -7,26 +7,27 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from brainflow import board_shim
 from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
 from numpy.typing import NDArray
 
-from main.support.errors import InputError
-from modules.acquisition.openbci.cyton_protocol import REFERENCE_UV
-from modules.acquisition.openbci.driver import board_layout, input_params, new_shim
-from modules.acquisition.openbci.port_lock import PortLock
+from main.support.errors import InputError, suggest
+from modules.acquisition.openbci.counter import RateMeter
+from modules.acquisition.openbci.cyton_protocol import (
+    CYTONS,
+    REFERENCE_UV,
+    gains_after,
+    replies_due,
+    setup_commands,
+)
 from modules.acquisition.openbci.ports import (
+    PortLock,
     driver_name,
     find_dongle,
     port_identity,
     ports_present,
 )
-from modules.acquisition.openbci.rate_meter import RateMeter
-from modules.acquisition.openbci.setup_commands import (
-    CYTONS,
-    gains_after,
-    replies_due,
-    setup_commands,
-)
+from modules.brainflow_boards import board_layout
 from modules.channels import channel_key
 
 _COUNTER_STEPS = {"cyton": 1, "cyton_daisy": 2, "synthetic": 1}
@@ -41,6 +42,9 @@ _OPENING_FAULTS = {
     ),
     BrainFlowExitCodes(3): "is not a serial port. Correct serial_port.",
 }
+
+
+_OWN_PARAMETERS = {"serial_port", "master_board"}
 
 
 class BoardError(InputError):
@@ -123,7 +127,7 @@ class BoardConnection:
 
     def _connect(self, should_stop: Callable[[], bool]) -> None:
         self._params.serial_port = self.port
-        shim = new_shim(self._layout.board_id, self._params)
+        shim = _Shim(self._layout.board_id, self._params)
         try:
             shim.prepare_session()
         except BrainFlowError as error:
@@ -276,3 +280,22 @@ class BoardConnection:
         if len({channel_key(name) for name in names} - {""}) != inputs:
             raise InputError("channels has an empty or repeated name. Give each input its own.")
         return names
+
+
+def input_params(options: dict[str, str | int]) -> Any:
+    """A `BrainFlowInputParams` with these fields set."""
+    params = board_shim.BrainFlowInputParams()
+    fields = vars(params).keys() - _OWN_PARAMETERS
+    for name, value in options.items():
+        if name not in fields:
+            raise InputError(f"BrainFlow has no option '{name}'. {suggest(name, fields)}")
+        try:
+            setattr(params, name, type(getattr(params, name))(value))
+        except ValueError:
+            raise InputError(f"The option '{name}' takes a whole number, not '{value}'.") from None
+    return params
+
+
+class _Shim(board_shim.BoardShim):
+    def __del__(self) -> None:
+        """BrainFlow's own would release any later session that has the same parameters."""

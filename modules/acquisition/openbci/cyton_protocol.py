@@ -1,7 +1,10 @@
 """The numbers, packets and commands of the OpenBCI Cyton's serial protocol."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
+
+from main.support.errors import InputError
 
 CHANNEL_KEYS = "12345678QWERTYUI"
 """How a command names channels 1 to 16."""
@@ -18,6 +21,12 @@ TEST_CURRENT_A = 6e-9
 TEST_CURRENT_HZ = 31.25
 SERIES_OHMS = 2200.0
 """The resistor that protects each input."""
+
+CYTONS = ("cyton", "cyton_daisy")
+_SETTINGS = re.compile(rf"x([{CHANNEL_KEYS}])[01]([0-6])[0-7][01]{{3}}X")
+"""What BrainFlow takes a gain from."""
+_SINGLE_COMMAND = re.compile(r"x[^X]{0,7}X?|z[^Z]{0,3}Z?|[cd]|(?:[~/`].|[^xzcd])+")
+"""A channel's settings, its test current, dropping the Daisy, the defaults, or other keys."""
 
 
 def uv_per_count(gain: int) -> float:
@@ -48,3 +57,62 @@ def current_off_command(channel: int) -> str:
 def impedance_ohms(rms_uv: float) -> float:
     """The electrode's impedance, from the voltage that the test current makes across it."""
     return max(0.0, math.sqrt(2) * rms_uv * 1e-6 / TEST_CURRENT_A - SERIES_OHMS)
+
+
+def setup_commands(
+    board: str, channels: int, gains: int | Sequence[int] | None, commands: Sequence[str]
+) -> list[str]:
+    """What to send for `gains`, then the user's own `commands`, or an `InputError`.
+
+    A Cyton's come one at a time: its radio loses replies while it writes, and BrainFlow notices
+    that `d` has reset the gains only if `d` comes alone.
+    """
+    if gains is not None and board not in CYTONS:
+        raise InputError(f"gains is for a Cyton. Set up '{board}' with commands.")
+    for_gains = [] if gains is None else _gain_commands(gains, channels)
+    for text in commands:
+        _check_command(text, board)
+    if board.startswith("cyton"):
+        commands = [single for text in commands for single in _SINGLE_COMMAND.findall(text)]
+    return [*for_gains, *commands]
+
+
+def gains_after(commands: Iterable[str], channels: int) -> tuple[int, ...]:
+    """Each channel's gain, for a Cyton and for BrainFlow, after these `setup_commands`."""
+    gains: dict[str, int] = {}
+    for text in commands:
+        if text == "d":
+            gains = {}
+        elif settings := _SETTINGS.fullmatch(text):
+            gains[settings[1]] = GAINS[int(settings[2])]
+    return tuple(gains.get(key, DEFAULT_GAIN) for key in CHANNEL_KEYS[:channels])
+
+
+def replies_due(text: str) -> int:
+    """How many commands in `text` set a channel or the defaults. A Cyton confirms each one."""
+    return sum(single[0] in "xzd" for single in _SINGLE_COMMAND.findall(text))
+
+
+def _gain_commands(given: int | Sequence[int], channels: int) -> list[str]:
+    gains = [given] if isinstance(given, int) else list(given)
+    if len(gains) not in (1, channels) or not set(gains) <= set(GAINS):
+        raise InputError(
+            f"gains takes one value or {channels}, each of {', '.join(map(str, GAINS))}; "
+            f"it was given {given}."
+        )
+    return [
+        settings_command(channel, gain)
+        for channel, gain in enumerate(gains * (channels // len(gains)))
+        if gain != DEFAULT_GAIN
+    ]
+
+
+def _check_command(text: str, board: str) -> None:
+    if not (text and text.isascii() and text.isprintable()):
+        raise InputError(f"The command {text!r} is not plain ASCII text. Correct it.")
+    takes_over = "bsv" + ("c" if board == "cyton_daisy" else "C")
+    if board in CYTONS and (set(text) & set(takes_over) or re.search(r"~[0-5]", text)):
+        raise InputError(
+            f"The command '{text}' would start, stop or reset the board, or change its rate or "
+            "number of channels. Take it out of commands."
+        )

@@ -135,7 +135,9 @@ class Report:
 
 
 def _verdict(problems: Sequence[Problem]) -> str:
-    return "bad" if any(each.serious for each in problems) else "fair" if problems else "good"
+    if any(each.serious for each in problems):
+        return "bad"
+    return "fair" if problems else "good"
 
 
 def band_rms(eeg_uv: NDArray, rate_hz: float, low_hz: float, high_hz: float) -> NDArray:

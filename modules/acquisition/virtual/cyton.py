@@ -1,20 +1,24 @@
 """A Cyton and its dongle on a pseudo-terminal, with faults on request."""
 
 import math
+import os
+import sys
+import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from main.support.errors import SynaptickError
+from main.support.errors import InputError, SynaptickError
 from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS, REFERENCE_UV, encode_packet
-from modules.acquisition.virtual.firmware import Firmware
-from modules.acquisition.virtual.port import VirtualPort
-from modules.acquisition.virtual.sampler import Feed, Sampler
+from modules.acquisition.openbci.ports import VIRTUAL_PORT_NAME
+from modules.acquisition.virtual.firmware import Feed, Firmware, Sampler
 
 _POLL_S = 0.004
 _RESET_S = 0.6
@@ -22,6 +26,8 @@ _RADIO_PACKET_BYTES = 31
 _BOARD_OFF_REPLY = b"Failure: Communications timeout - Device failed to poll Host$$$"
 _CORRUPTION = 0x40
 """Flipped in a value's top byte, this moves it by half the way to the rail."""
+
+_MAX_BACKLOG_BYTES = 1 << 16
 
 
 class VirtualCyton:
@@ -221,3 +227,62 @@ class VirtualCyton:
             self._to_lose -= 1
             return True
         return False
+
+
+class VirtualPort:
+    """The device's end of a serial port. Nothing here ever blocks."""
+
+    def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise InputError(
+                "The virtual board needs a pseudo-terminal, which Windows does not have. "
+                "Run it under WSL, or use BrainFlow's synthetic board."
+            )
+        self.path = Path(tempfile.mkdtemp()) / VIRTUAL_PORT_NAME
+        self._ends: tuple[int, ...] = ()
+        self._backlog = bytearray()
+        self.plug()
+
+    def plug(self) -> None:
+        import tty  # Windows has none.
+
+        if self._ends:
+            return
+        # The host's end stays open here too, or the terminal would hang up between sessions.
+        self._ends = device, host = os.openpty()
+        tty.setraw(host)
+        os.set_blocking(device, False)
+        self.path.symlink_to(os.ttyname(host))
+
+    def unplug(self) -> None:
+        self.path.unlink(missing_ok=True)
+        for end in self._ends:
+            os.close(end)
+        self._ends = ()
+        self._backlog.clear()
+
+    def close(self) -> None:
+        self.unplug()
+        with suppress(OSError):
+            self.path.parent.rmdir()
+
+    def read(self) -> bytes:
+        with suppress(BlockingIOError):
+            return os.read(self._ends[0], 4096) if self._ends else b""
+        return b""
+
+    def queue(self, message: bytes) -> None:
+        """Hold a message for `flush`. If nobody has read for long it is lost, but only whole."""
+        if self._ends and len(self._backlog) < _MAX_BACKLOG_BYTES:
+            self._backlog += message
+
+    def flush(self) -> None:
+        if self._backlog:
+            with suppress(BlockingIOError):
+                del self._backlog[: os.write(self._ends[0], self._backlog)]
+
+    def discard_unread(self) -> None:
+        import termios  # Windows has none.
+
+        self._backlog.clear()
+        termios.tcflush(self._ends[1], termios.TCIFLUSH)

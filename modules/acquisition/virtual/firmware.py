@@ -1,12 +1,14 @@
 """What a Cyton does with commands and voltages, apart from any port or clock."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modules.acquisition.openbci import cyton_protocol as protocol
+from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS
 
 _KEY = f"([{protocol.CHANNEL_KEYS}])"
 _SETTINGS = re.compile(f"x{_KEY}([01])([0-6])([0-7])([01])([01])([01])X")
@@ -14,6 +16,9 @@ _CURRENT = re.compile(f"z{_KEY}([01])([01])Z")
 _LENGTHS = {"x": 9, "z": 5}
 _POWER_DOWN_KEYS, _POWER_UP_KEYS = "12345678qwertyui", "!@#$%^&*QWERTYUI"
 _DEFAULT_OHMS = 5000.0
+
+Feed = Callable[[int], NDArray]
+"""Given a count, the next (count, channels) microvolts."""
 
 
 @dataclass
@@ -126,3 +131,37 @@ class Firmware:
         settings.input_type = digits[2]
         settings.bias, settings.srb2, settings.srb1 = map(bool, digits[3:])
         return f"Success: Channel set for {channel + 1}"
+
+
+class Sampler:
+    """Rows from a feed. That is at 250 Hz, or, if it `gives_pairs`, is a Daisy's own at 125 Hz."""
+
+    def __init__(self, feed: Feed, channels: int, gives_pairs: bool) -> None:
+        self._feed, self._channels, self._gives_pairs = feed, channels, gives_pairs
+        self._last = np.zeros((1, channels))
+        self._held = np.empty((0, channels))
+
+    def rows(self, count: int, paired: bool) -> NDArray:
+        """The next (count, channels): at 125 Hz if they are `paired`, and otherwise at 250 Hz."""
+        if paired == self._gives_pairs:
+            return self._take(count)
+        return self._means(count) if paired else self._repeated(count)
+
+    def _means(self, count: int) -> NDArray:
+        """Each value is the mean of two samples, and the Daisy's two are one sample older."""
+        samples = np.concatenate([self._last, self._take(2 * count)])
+        self._last, means = samples[-1:], (samples[:-1] + samples[1:]) / 2
+        return np.hstack([means[1::2, :PACKET_CHANNELS], means[::2, PACKET_CHANNELS:]])
+
+    def _repeated(self, count: int) -> NDArray:
+        if (missing := count - len(self._held)) > 0:
+            more = self._take((missing + 1) // 2).repeat(2, axis=0)
+            self._held = np.concatenate([self._held, more])
+        rows, self._held = self._held[:count], self._held[count:]
+        return rows
+
+    def _take(self, count: int) -> NDArray:
+        eeg_uv, shape = self._feed(count), (count, self._channels)
+        if np.shape(eeg_uv) != shape:
+            raise ValueError(f"its feed gave the shape {np.shape(eeg_uv)}, not {shape}")
+        return eeg_uv

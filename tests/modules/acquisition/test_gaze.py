@@ -12,8 +12,7 @@ from main.harness import Harness
 from main.run import RunOptions, run_session
 from main.session import open_session
 from main.support.errors import InputError
-from modules.acquisition.gaze import GazeListener, newest_valid_point
-from modules.acquisition.gaze_module import Gaze
+from modules.acquisition.gaze_module import Gaze, GazeListener, newest_valid_point
 from tests.support import synaptick_json, wait_for, write
 
 RECORDS = np.random.default_rng(0).normal(size=(40, 32)).astype("<f8")

@@ -9,12 +9,12 @@ import pytest
 
 from main.signals import StreamSpec
 from modules.display import palette, sprites
-from modules.display.canvas import Canvas
 from modules.display.operator_view import OperatorView
 from modules.display.scene import FEEDBACK_S, Animation, Field, Scene, TrialEnding
 from modules.display.sdl import pygame
-from modules.display.task_view import Viewport, task_stamps
+from modules.display.sprites import Canvas
 from modules.display.vitals import Vitals
+from modules.display.window import Viewport, task_stamps
 from modules.labels import ChannelFault, GameState, Link
 
 MOVING = Scene(field=Field(((0.7, 0), (0, 0.7), (0, 0))), cursor=(-0.3, 0.4), target=(0, 0.7))

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from main.batch import Batch
-from modules.display import sample_age
-from modules.display.sample_age import SampleAges
+from modules.display import display_module
+from modules.display.display_module import SampleAges
 from tests.support import synaptick, synaptick_json, write
 
 EEG = SimpleNamespace(connected=True, signal="eeg", spec=SimpleNamespace(rate_hz=125))
@@ -28,7 +28,7 @@ def batch(*ticks):
 
 def test_a_sample_ages_until_its_glide_has_been_drawn(monkeypatch):
     clock = SimpleNamespace(perf_counter=iter([1.005, 1.040]).__next__)
-    monkeypatch.setattr(sample_age, "time", clock)
+    monkeypatch.setattr(display_module, "time", clock)
     ages = SampleAges(EEG)
     ages.expect(batch((10**9, 3), (10**9, 3)), whole_at=1.03)
     ages.drawn(1.004)

@@ -5,8 +5,7 @@ from main.support.errors import InputError
 from scripts.protocol.conditions import parse_condition
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import summary_of
-from scripts.protocol.progress import StepRecord
-from scripts.protocol.subject_folder import checked_subject, subject_folder
+from scripts.protocol.progress import StepRecord, checked_subject, subject_folder
 from tests.support import write
 
 

@@ -12,10 +12,9 @@ from main.run import RunOptions
 from main.support.errors import InputError, SynaptickError
 from scripts.protocol import check_step, runner, session_step
 from scripts.protocol.definition import load_protocol
-from scripts.protocol.progress import Run, SubjectProgress
+from scripts.protocol.progress import Run, SubjectProgress, locked
 from scripts.protocol.resume import Choices
 from scripts.protocol.rig import with_subjects_rig
-from scripts.protocol.subject_folder import locked
 from tests.support import start, ticks_on_disk, wait_for, write
 
 TWO_LOOPS = """

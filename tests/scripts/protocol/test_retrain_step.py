@@ -15,10 +15,10 @@ from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import load_config
 from scripts.protocol import runner
 from scripts.protocol.definition import load_protocol
+from scripts.protocol.outcome import subject_page
 from scripts.protocol.progress import load_progress
 from scripts.protocol.resume import Choices
 from scripts.protocol.retrain_data import gather_days
-from scripts.protocol.subject_report import subject_page
 from tests.support import write
 
 SHORT = ("method=csp_lda", "prompt_s=4", "duration_s=1")

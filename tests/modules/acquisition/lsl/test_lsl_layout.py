@@ -1,7 +1,7 @@
 import pytest
 
 from main.support.errors import InputError
-from modules.acquisition.lsl.layout import StreamLayout
+from modules.acquisition.lsl.inlet import StreamLayout
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ def test_rails_follow_gains_and_raw_commands():
 def test_brainflow_loads_without_pkg_resources():
     code = (
         "import sys; sys.modules['pkg_resources'] = None\n"
-        "from modules.acquisition.openbci.driver import board_layout\n"
+        "from modules.acquisition.openbci.board import board_layout\n"
         "print(board_layout('cyton').rate_hz)"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)

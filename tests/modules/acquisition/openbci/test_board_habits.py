@@ -15,10 +15,9 @@ from main.support.errors import InputError
 from modules.acquisition.openbci import electrode_report, ports
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.cap_check import check_cap
-from modules.acquisition.openbci.faults import FaultReporter
-from modules.acquisition.openbci.link import BoardLink
-from modules.acquisition.openbci.port_lock import PortLock
-from modules.acquisition.openbci.rate_meter import RateMeter
+from modules.acquisition.openbci.counter import RateMeter
+from modules.acquisition.openbci.link import BoardLink, FaultReporter
+from modules.acquisition.openbci.ports import PortLock
 from modules.acquisition.virtual.cyton import VirtualCyton
 from modules.labels import Link
 from modules.recordings.reader import read_recording
@@ -61,7 +60,7 @@ def test_a_second_program_leaves_a_streaming_board_alone(tmp_path):
 @needs_terminal
 def test_a_killed_program_frees_its_port():
     code = (
-        "import sys; from modules.acquisition.openbci.port_lock import PortLock\n"
+        "import sys; from modules.acquisition.openbci.ports import PortLock\n"
         "print(PortLock().acquire(sys.argv[1]), flush=True); sys.stdin.read()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

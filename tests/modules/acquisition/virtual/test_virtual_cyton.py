@@ -13,12 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from main.support.errors import InputError, SynaptickError
-from modules.acquisition.virtual.cyton import VirtualCyton
+from modules.acquisition.virtual.cyton import VirtualCyton, VirtualPort
 from modules.acquisition.virtual.faults import KINDS, Timetable, parse_fault
 from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
-from modules.acquisition.virtual.firmware import Firmware
-from modules.acquisition.virtual.port import VirtualPort
-from modules.acquisition.virtual.sampler import Sampler
+from modules.acquisition.virtual.firmware import Firmware, Sampler
 from modules.recordings.recording import Recording
 from tests.support import wait_for
 

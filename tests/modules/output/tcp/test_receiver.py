@@ -7,10 +7,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from main.support.errors import InputError, SynaptickError
-from modules.output.tcp import files as tcp_files
 from modules.output.tcp import receiver as tcp_receiver
-from modules.output.tcp.files import Destination, IncomingStream
-from modules.output.tcp.receiver import Receiver, listen
+from modules.output.tcp.receiver import Destination, IncomingStream, Receiver, listen
 from modules.output.tcp.wire import Address
 from tests.support import wait_for
 
@@ -93,7 +91,7 @@ def test_later_sessions_get_their_own_folders(receiver, tmp_path, monkeypatch):
     task, gaze = (HEADER.replace(b"eeg", name) for name in (b"task", b"gaze"))
     for header, body in [(HEADER, BODY), (task, BODY), (task, BODY[5:]), (HEADER, BODY[5:])]:
         deliver(receiver, framed(header, body))
-    monkeypatch.setattr(tcp_files, "NEW_SESSION_AFTER_S", -1)
+    monkeypatch.setattr("modules.output.tcp.receiver.NEW_SESSION_AFTER_S", -1)
     deliver(receiver, framed(gaze))
     assert saved(tmp_path / "out") == {
         "eeg.bin": HEADER + BODY,
