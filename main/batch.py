@@ -36,13 +36,13 @@ class Batch:
         return len(self.ticks)
 
     def values(self, port: ValueIn) -> NDArray:
-        """What `port` held at each tick: (ticks, *shape). Its default if it is not connected."""
+        """Return what `port` held at each tick, (ticks, *shape); its default if unconnected."""
         if port.connected:
             return self.ticks["values"][port.signal]
         return np.broadcast_to(port.array, (len(self), *port.array.shape))
 
     def counts(self, stream: str) -> NDArray[np.int64]:
-        """How many rows the signal `stream` had in all, after each tick."""
+        """Return the total number of rows in the signal `stream` after each tick."""
         return self.ticks["counts"][stream]
 
     def rows(self, stream: str) -> NDArray:

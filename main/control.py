@@ -37,7 +37,7 @@ class Control:
         return self._words[_END]
 
     def request_end(self, reason: int) -> None:
-        """The first reason stands."""
+        """End the session for `reason`, unless a reason has been given already."""
         if not self._words[_END]:
             self._words[_END] = reason
 
@@ -55,7 +55,7 @@ class Control:
         self._words[_PAUSE] = self._words[_WAITING] = self._words[_ATTENDED] = True
 
     def leave_unattended(self) -> None:
-        """That console has gone."""
+        """Record that the operator's console has gone."""
         self._words[_ATTENDED] = False
 
     @property
@@ -77,11 +77,11 @@ class Control:
 
     @property
     def arrival_ns(self) -> int:
-        """When the newest sample reached this computer, on `perf_counter_ns`; 0 if unknown."""
+        """The time at which the newest sample arrived, on `perf_counter_ns`; 0 if unknown."""
         return self._words[_ARRIVAL]
 
     def note_arrival(self, arrival_ns: int) -> None:
-        """For the source of EEG, in its step. It is no signal, so a replay does not compare it."""
+        """Record when the newest sample arrived. It is not a signal, so a replay ignores it."""
         self._words[_ARRIVAL] = arrival_ns
 
     def ticks_observed(self, observer: int) -> int:

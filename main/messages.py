@@ -28,7 +28,7 @@ def encode(message: Message) -> NDArray[np.uint8]:
 
 
 def decode(rows: NDArray[np.uint8]) -> list[tuple[int, Message]]:
-    """Each whole message in `rows`, with the row at which it starts. Damaged ones are left out."""
+    """Return each whole message in `rows` with its first row. Damaged ones are left out."""
     found, start = [], 0
     for line in rows.tobytes().split(b"\n")[:-1]:
         try:

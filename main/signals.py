@@ -35,7 +35,7 @@ class ValueSpec:
 
 
 class Stage(str):
-    """One thing that was done to a stream: words for people, and its `kind` for programs.
+    """A processing step that was applied to a stream: text for people, a `kind` for programs.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ class StreamSpec:
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        """`history`, with plain text as a `Stage` of no kind."""
+        """The stream's `history`, in which plain text becomes a `Stage` of no kind."""
         return tuple(item if isinstance(item, Stage) else Stage(item) for item in self.history)
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""The one way that per-tick maths is compiled."""
+"""The decorator that compiles per-tick maths, and its cache on disk."""
 
 import hashlib
 import logging
@@ -29,7 +29,7 @@ _PLAIN = (int, float, complex, str, bytes, np.generic, np.dtype, type(None))
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
-    """`numba.njit`, cached on disk, with NumPy's rules for division by zero.
+    """Compile with `numba.njit`, cached on disk, with NumPy's rules for division by zero.
 
     It is compiled again when a kernel, intrinsic or constant that it uses changes, in any file.
     It is pickled by name, as a plain function is.
@@ -139,7 +139,7 @@ def kernel_digest(kernel: Any) -> str:
 
 
 def _describe(value: Any, names: tuple[str, ...], seen: dict[Any, Any]) -> Iterator[object]:
-    """`names` are those in the code that uses `value`: any may be one of its attributes."""
+    """Yield what identifies `value`. Its user may take any of `names` from it as an attribute."""
     if isinstance(value, _PLAIN):
         yield repr(value)
         return
@@ -181,7 +181,7 @@ def _parts(value: Any, names: tuple[str, ...]) -> list[Any]:
 
 
 def _surroundings(function: FunctionType, names: tuple[str, ...]) -> Iterator[Any]:
-    """The code as it was imported, which its file may no longer be, and the values that it uses."""
+    """Yield a function's code as it was imported, and the values that it uses."""
     yield from (function.__code__, function.__defaults__)
     yield from (function.__globals__[name] for name in names if name in function.__globals__)
     for cell in function.__closure__ or ():

@@ -37,7 +37,7 @@ def write_loopback_config(folder: Path) -> Path:
 
 
 def load_pylsl(scope: Scope) -> ModuleType:
-    """pylsl, configured. liblsl reads its configuration once, so a process has one scope."""
+    """Import and configure pylsl. liblsl is configured once, so a process has one scope."""
     global _scope_in_force
     if os.environ.get(_VARIABLE):
         return _load_configured()

@@ -161,13 +161,13 @@ def find_session(folder: Path | None = None) -> RemoteSession:
 
 
 def running_sessions(keys: Path | None = None) -> list[RemoteSession]:
-    """Those with a key file in `keys`, by default the temporary folder. Stale files go."""
+    """List the sessions with a key file in `keys`, by default the temporary folder."""
     paths = (keys or Path(tempfile.gettempdir())).glob(f"{_KEY_PREFIX}*.json")
     return [session for path in paths if (session := _read_key(path))]
 
 
 def _read_key(path: Path) -> RemoteSession | None:
-    """None for another user's file, and for that of a session that has died, which is removed."""
+    """Read a key file. Ignore another user's, and delete that of a session that has died."""
     try:
         found = path.lstat()
         # Windows keeps users' temporary files apart itself.
@@ -188,7 +188,7 @@ def _read_key(path: Path) -> RemoteSession | None:
 
 
 def _lock(descriptor: int) -> bool:
-    """Beyond the text, because Windows lets nobody read what is locked."""
+    """Lock a byte beyond the text, because Windows lets nobody read what is locked."""
     os.lseek(descriptor, _KEY_BYTES, os.SEEK_SET)
     locked = try_lock(descriptor)
     os.lseek(descriptor, 0, os.SEEK_SET)

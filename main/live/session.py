@@ -37,7 +37,7 @@ Values = dict[str, dict[str, Any]]
 
 
 class LiveSession:
-    """What `RunOptions.on_start` is given. Any thread may use it.
+    """The handle on a running session that `RunOptions.on_start` is given. It is thread-safe.
 
     A change or a mark takes effect between two ticks, for every node at once. It is recorded, so
     the session still replays bit for bit.
@@ -52,12 +52,12 @@ class LiveSession:
 
     @property
     def folder(self) -> Path | None:
-        """Where it is recorded; None if nothing is saved."""
+        """The folder in which the session is recorded; None if nothing is saved."""
         return self.graph.timer.context.folder
 
     @property
     def state(self) -> str:
-        """starting, waiting (for the operator's start), running, paused or ending."""
+        """One of starting, waiting (for the operator's start), running, paused and ending."""
         control = self._memory.control
         if control.end or self._over.is_set():
             return "ending"
@@ -183,11 +183,11 @@ class LiveSession:
         return lambda: observer.observe(reader.read())
 
     def close(self) -> None:
-        """No tick will run any more."""
+        """Note that no more ticks will run."""
         self._over.set()
 
     def _send(self, command: Message) -> int:
-        """The number of the tick that took `command`."""
+        """Send `command`, and return the number of the tick that took it."""
         ring, journal = self._memory.rings[COMMANDS], self._memory.journal
         if (state := self.state) in ("starting", "ending"):
             raise SynaptickError(f"The session is {state}, so nothing was changed.")
@@ -226,11 +226,11 @@ class LiveParameters:
 
     @cached_property
     def _schemas(self) -> dict[str, dict[str, Any]]:
-        """Slow to make: a console asks ten times a second, and most sessions never do."""
+        """The JSON schemas, which are slow to make and so are built on first use."""
         return {name: declared.schema() for name, (*_, declared) in self._live.items()}
 
     def describe(self) -> list[dict[str, Any]]:
-        """Each one's `name`, `value`, `help`, `unit` and JSON `schema`.
+        """List each live parameter's `name`, `value`, `help`, `unit` and JSON `schema`.
 
         `automatic` is what the module chose in place of null, if it says so in its facts.
         """
@@ -275,7 +275,7 @@ class LiveParameters:
         return names
 
     def _check_together(self, node: str, new: dict[str, Any]) -> None:
-        """The module's own `check`, on a copy that has every change so far."""
+        """Run the module's own `check` on a copy that has every change so far."""
         trial = copy.copy(self._prepared[node])
         trial.facts = dict(trial.facts)
         for name, (owner, key, _) in self._live.items():

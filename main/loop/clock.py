@@ -1,4 +1,4 @@
-"""The master timer: when ticks start, and what is written down when they end."""
+"""The master timer, which starts each tick and journals it when it ends."""
 
 import logging
 import math
@@ -20,7 +20,7 @@ _BACKLOG_POLL_S = 0.001
 
 @dataclass(frozen=True)
 class Pace:
-    """How a session's ticks follow one another."""
+    """The length of a session, and whether its ticks follow the clock."""
 
     seconds: float | None = None
     """Session time after which to end. A wait for the operator's start does not count."""
@@ -43,7 +43,7 @@ def wait_until(deadline_ns: int, spin_ns: int) -> None:
 
 
 class MasterClock:
-    """Runs ticks on a grid of slots. A late tick skips slots: there is no burst to catch up."""
+    """The clock that runs ticks on a grid of slots. A late tick skips slots to catch up."""
 
     def __init__(
         self, timer: Timer, memory: Memory, pace: Pace, essential_observers: dict[int, str]
@@ -105,7 +105,7 @@ class MasterClock:
             between_ticks()
 
     def _wait(self, deadline_ns: int) -> bool:
-        """False if the session ended meanwhile."""
+        """Wait for the deadline. Return False if the session ended meanwhile."""
         spin_ns = self._timer.spin_ns
         while deadline_ns - perf_counter_ns() > 2 * _LONGEST_SLEEP_NS:
             wait_until(perf_counter_ns() + _LONGEST_SLEEP_NS, 0)

@@ -68,7 +68,7 @@ class TickFollower:
         return not stopping.is_set()
 
     def _next_tick(self) -> tuple[float, float]:
-        """When it begins, and when it ends if it takes as long as the last."""
+        """Predict when the next tick begins and ends, from the length of the last."""
         journal = self._memory.journal
         count = journal.count
         rows = copy_rows(journal, max(0, count - 1), count, lossless=False)

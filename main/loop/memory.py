@@ -1,4 +1,4 @@
-"""Where everything lies in a session's one block of shared memory."""
+"""The layout of a session's one block of shared memory."""
 
 import math
 from dataclasses import dataclass
@@ -105,7 +105,7 @@ class Memory:
     """One process's views of the block."""
 
     def __init__(self, layout: MemoryLayout, block: Any = None) -> None:
-        """`block` is a zeroed buffer of `layout.nbytes`; by default a private one."""
+        """Use `block`, a zeroed buffer of `layout.nbytes`, or else allocate a private one."""
         self.layout = layout
         self.block = np.zeros(layout.nbytes, np.uint8) if block is None else block
         whole = np.frombuffer(self.block, np.uint8)

@@ -1,4 +1,4 @@
-"""What both executors do with a node: step it, feed it the journal, explain its failure."""
+"""Stepping a node, feeding it the journal, and explaining its failure, for both executors."""
 
 import errno
 import logging
@@ -24,7 +24,7 @@ DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 @dataclass
 class ExecutorOutcome:
-    """What an executor has to say when the session is over."""
+    """The failure, warnings and facts that an executor reports at the end of a session."""
 
     failure: SynaptickError | None = None
     """The first one. Later failures tend to be its consequences, and are in the log."""

@@ -1,4 +1,4 @@
-"""What a stop signal does to a session, from before it has a folder until it has ended."""
+"""Handling a stop signal at any stage of a session."""
 
 from main.control import Control
 

@@ -26,7 +26,7 @@ _numbers = itertools.count(1)
 
 
 def builtins_for(script: Path) -> dict[str, Any]:
-    """What to give a script's namespace as `__builtins__`."""
+    """Return the `__builtins__` for a script's namespace."""
     return _lab(tuple(str(folder) for folder, _ in import_roots(script))).builtins
 
 
@@ -121,7 +121,7 @@ class _Lab:
 
     @staticmethod
     def _part_of_ours(package: str, child: str) -> Any:
-        """What the lab's package lacks is looked for in ours of that name."""
+        """Look up a name that the lab's package lacks in our package of the same name."""
         if child.startswith("__"):
             raise AttributeError(child)
         return getattr(importlib.import_module(package), child)
@@ -143,7 +143,7 @@ def _find_spec(name: str, folders: list[str]) -> ModuleSpec | None:
 
 
 def _is_installed(name: str) -> bool:
-    """A lab's script called select.py or yaml.py must not hide the library."""
+    """Tell whether a library has this name, which a lab's select.py or yaml.py must not hide."""
     if name in OUR_PACKAGES:
         return False
     if name in sys.stdlib_module_names:
@@ -161,6 +161,6 @@ def _our_file(name: str) -> Path | None:
 
 
 def _is_copy_of_ours(spec: ModuleSpec) -> bool:
-    """As it is for a script that lies inside a checkout of this project."""
+    """Tell whether this is a copy of our own file, as it is for a script inside a checkout."""
     ours = _our_file(spec.name)
     return bool(ours and spec.origin and filecmp.cmp(ours, spec.origin, shallow=False))

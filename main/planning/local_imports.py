@@ -10,7 +10,7 @@ _PACKAGE = "modules"
 
 
 def import_roots(file: Path) -> list[tuple[Path, Path]]:
-    """Each folder that `file` can import from, and where its files belong beside a copy of it.
+    """List the folders that `file` can import from, each with its place beside a copy of `file`.
 
     In RASPy's tree a script lies in modules/, SJtools/ is beside that, and `util` is in main/.
     """
@@ -24,7 +24,7 @@ def import_roots(file: Path) -> list[tuple[Path, Path]]:
 
 
 def imported_files(file: Path) -> dict[Path, Path]:
-    """What `file` imports from its lab, directly or not: the source for each place beside it.
+    """Find the lab's files that `file` imports, directly or not, keyed by their place beside it.
 
     Told from the syntax alone, so a name that is computed at run time is missed.
     """

@@ -93,7 +93,7 @@ class ScriptModule(Module):
 
 
 def _allow_raspy_imports(loop_file: Path) -> None:
-    """Scripts say `import util` or `from modules import util`, meaning their lab's modules/."""
+    """Let `import util` and `from modules import util` find the files in a lab's modules/."""
     allow_sibling_imports(loop_file)
     for folder in (loop_file.parent / _PACKAGE, loop_file.parent.parent / _PACKAGE):
         if folder.is_dir():

@@ -42,7 +42,7 @@ class Child:
     exited: bool = False
 
     def ask_to_stop(self) -> None:
-        """The word is the session's folder, which may have moved since the node started."""
+        """Ask it to stop, by sending the session's folder, which may have moved meanwhile."""
         with suppress(OSError):
             self.connection.send(self.node.module.context.folder)
 
@@ -120,7 +120,7 @@ def start_children(
 
 
 def _who_wakes_whom(graph: Graph) -> dict[str, list[str]]:
-    """The timer wakes the first nodes, each node its successors, and the last ones the timer."""
+    """Map each node to those it wakes. The timer wakes the first, and the last wake the timer."""
     timer, in_loop = graph.nodes[0].name, graph.with_role(Role.IN_LOOP)
     wakes = {timer: [node.name for node in in_loop if not node.after]}
     for node in in_loop:

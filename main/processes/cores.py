@@ -12,7 +12,7 @@ from main.planning.node import Role
 
 @contextmanager
 def assign_cores(graph: Graph) -> Iterator[dict[str, set[int]]]:
-    """The cores that each node may use. Empty where there is no choice, or no core is free.
+    """Yield the cores that each node may use; empty if there is no choice or no free core.
 
     The timer and the longest chain share a core that no other session has; observers and
     parallel branches get the rest.
@@ -39,7 +39,7 @@ def use_cores(cores: set[int] | None) -> None:
 
 @contextmanager
 def on_cores(cores: set[int] | None) -> Iterator[None]:
-    """`use_cores` for a while."""
+    """Move the calling thread to `cores` for the length of the block."""
     usual = usable_cores()
     use_cores(cores)
     try:
@@ -49,12 +49,12 @@ def on_cores(cores: set[int] | None) -> Iterator[None]:
 
 
 def usable_cores() -> set[int]:
-    """Empty where cores cannot be chosen."""
+    """Return the cores that this thread may use; empty where cores cannot be chosen."""
     return os.sched_getaffinity(0) if sys.platform == "linux" else set()
 
 
 def _claim_core(claim: socket.socket, available: set[int]) -> int | None:
-    """An abstract socket's name is a lock that leaves no file and dies with its holder."""
+    """Reserve a core by binding an abstract socket, which is freed when its holder dies."""
     # Core 0 comes last because it takes most interrupts.
     for core in sorted(available, reverse=True):
         with suppress(OSError):

@@ -76,7 +76,7 @@ def start(name: str, target: Callable[[Any], None], argument: object) -> Any:
 
 @contextmanager
 def deaf_to_stop_signals() -> Iterator[None]:
-    """Ctrl-C cannot kill a Python that is started meanwhile in the middle of an import."""
+    """Keep Ctrl-C from killing a process that is started in the block while it is importing."""
     if sys.platform == "win32":
         import _winapi
 
@@ -100,7 +100,7 @@ def deaf_to_stop_signals() -> Iterator[None]:
 
 @contextmanager
 def _our_packages_first() -> Iterator[None]:
-    """A child gets our path, and a script's or a notebook's begins with the lab's own folder."""
+    """Put our packages ahead of a lab's own folders on the import path that a child gets."""
 
     def may_hide_ours(entry: str) -> bool:
         if os.path.realpath(entry) == str(IMPORT_ROOT):
@@ -117,7 +117,7 @@ def _our_packages_first() -> Iterator[None]:
 
 @contextmanager
 def _working_folder_not_imported() -> Iterator[None]:
-    """A lab's signal.py would hide the standard one from a new Python. Python 3.10 ignores this."""
+    """Keep a lab's signal.py from hiding the standard one in a child. Python 3.10 ignores this."""
     usual = os.environ.get("PYTHONSAFEPATH")
     os.environ["PYTHONSAFEPATH"] = usual or "1"
     try:
@@ -129,7 +129,7 @@ def _working_folder_not_imported() -> Iterator[None]:
 
 @contextmanager
 def _short_temporary_folder() -> Iterator[None]:
-    """The server's socket goes there, and a socket's path can only be about 100 bytes long."""
+    """Use a short temporary folder, since the path of the server's socket must fit 100 bytes."""
     usual = tempfile.gettempdir()
     if len(os.fsencode(usual)) > _LONGEST_SOCKET_FOLDER:
         tempfile.tempdir = "/tmp"
@@ -141,7 +141,7 @@ def _short_temporary_folder() -> Iterator[None]:
 
 @contextmanager
 def _main_script_hidden() -> Iterator[None]:
-    """Children would otherwise run the user's script again, with its torch or MNE imports."""
+    """Keep children from running the user's script again, with its torch or MNE imports."""
     script = sys.modules["__main__"]
     sys.modules["__main__"] = ModuleType("__main__")
     try:
@@ -189,7 +189,7 @@ def _receive(pipe: Any, _: object) -> None:
 
 @contextmanager
 def _first_message_fits() -> Iterator[None]:
-    """It holds the command line and the import path, and Windows' pipe takes only 4 kB."""
+    """Keep a child's first message within its pipe, which on Windows takes only 4 kB."""
     words, sys.argv = sys.argv, sys.argv[:1]
     if sys.platform == "win32":
         import _winapi

@@ -20,7 +20,7 @@ def pickle_module(module: object) -> bytes:
 
 
 def reduce_compiled(function: Any) -> Any:
-    """Its name. If another process could not import it, as with a closure, how to copy it."""
+    """Pickle a compiled function by name, or as a copy if it cannot be imported by name."""
     holder, name = function.__module__, getattr(function, "__qualname__", "")
     found = reduce(
         lambda at, part: getattr(at, part, None), name.split("."), sys.modules.get(holder)
@@ -43,7 +43,7 @@ def _copy_of_intrinsic(definition: bytes, options: dict[str, Any]) -> Any:
 
 @contextmanager
 def _compiled_functions_by_name() -> Iterator[None]:
-    """Through `copyreg`, which also reaches the pickler with which numba copies a closure."""
+    """Pickle compiled functions by name. `copyreg` also reaches numba's own pickler."""
     kinds = []
     if "numba" in sys.modules:
         from numba.core.registry import CPUDispatcher

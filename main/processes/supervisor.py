@@ -40,7 +40,7 @@ _CLOSE_ON_EXEC = 1
 
 
 class ProcessExecutor:
-    """Runs in the parent, outside the loop: nothing that it does can delay a tick."""
+    """The supervisor of the nodes' processes. It runs outside the loop, so it delays no tick."""
 
     def __init__(self, graph: Graph, layout: MemoryLayout, pace: Pace, route: LogRoute) -> None:
         self._graph = graph
@@ -90,7 +90,7 @@ class ProcessExecutor:
             on_progress()
 
     def _stop_all(self) -> None:
-        """The timer goes first, so that observers find every finished tick in the journal."""
+        """Stop every node, the timer first, so that observers find every finished tick."""
         self.memory.control.request_end(Control.FAILED)
         limit_s = self._graph.timer.teardown_timeout_s
         for group in (self._children[:1], self._children[1:]):
@@ -106,7 +106,7 @@ class ProcessExecutor:
             child.close()
 
     def _abandon_setups(self, children: list[Child]) -> None:
-        """A slow setup, such as a first compilation, is no fault and must not hold up Ctrl-C."""
+        """Kill nodes that are still in setup, so that a first compilation cannot hold up Ctrl-C."""
         if self._started:
             return
         self._poll_until(lambda: all(c.ready or c.exited for c in children), UNFINISHED_SETUP_S)
@@ -165,7 +165,7 @@ class ProcessExecutor:
                 child.ask_to_stop()
 
     def _note_death(self, child: Child) -> None:
-        """A Ctrl-C can kill a process that is too young to ignore it, and nothing is lost then."""
+        """Report a death as a failure, unless Ctrl-C killed a process that was still starting."""
         death = f"{child.node.name} {child.cause_of_death()}."
         if self.memory.control.end == Control.STOPPED and not child.ready:
             log.info("%s", death)
@@ -248,7 +248,7 @@ def shared_block(nbytes: int) -> Any:
 
 
 def _memory_file() -> int:
-    """Its descriptor, or -1. Conda's Python lacks `os.memfd_create`, so the C library is asked."""
+    """Return a new memory file's descriptor, or -1. Conda's Python lacks `os.memfd_create`."""
     create = getattr(ctypes.CDLL(None), "memfd_create", None) if sys.platform == "linux" else None
     return int(create(b"synaptick", _CLOSE_ON_EXEC)) if create else -1
 

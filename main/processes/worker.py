@@ -1,4 +1,4 @@
-"""The life of one node's process."""
+"""A node's process: its setup, its loop, its teardown, and the bytes that wake it."""
 
 import faulthandler
 import gc
@@ -46,7 +46,7 @@ QUIT = b"q"
 
 @dataclass
 class NodeJob:
-    """All that a node's process is given."""
+    """The arguments of a node's process."""
 
     name: str
     role: Role
@@ -177,7 +177,7 @@ class _Worker:
                 clock.run(run_modules, between_ticks)
 
     def _enter_loop(self) -> None:
-        """From here on garbage is collected only between ticks, and only what ticks have made."""
+        """Stop automatic garbage collection, which from now on runs only between ticks."""
         gc.freeze()
         gc.disable()
         self._report("ready")
@@ -238,7 +238,7 @@ class _Worker:
             signal.raise_signal(signal.SIGINT)
 
     def _handle_signals(self) -> None:
-        """Ctrl-C and a closed terminal reach every process; only the supervisor acts on them."""
+        """Ignore Ctrl-C and a closed terminal, since only the supervisor acts on them."""
         signal.signal(signal.SIGINT, self._on_interrupt)
         signal.signal(signal.SIGTERM, lambda *_: self._report("terminated"))
         faulthandler.enable(2)

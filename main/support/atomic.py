@@ -33,7 +33,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def _replace_even_if_open(draft: Path, path: Path) -> None:
-    """Windows replaces no file that is open. Most readers, such as virus scanners, soon let go.
+    """Replace `path` on Windows, retrying while a reader such as a virus scanner has it open.
 
     If one does not, the file is overwritten. A crash or a failure meanwhile leaves the whole draft.
     """

@@ -144,7 +144,7 @@ def read_bin(path: Path) -> BinFile:
 
 
 def _filled_records(file: BinaryIO, header: Header, start: int, count: int) -> int:
-    """How many of the `count` records from byte `start` lie wholly before a tail of zeros.
+    """Count the records from byte `start`, up to `count`, that precede a tail of zeros.
 
     Only a record that holds a time cannot be all zeros, so other files are taken as they are.
     """
@@ -166,7 +166,7 @@ def _filled_records(file: BinaryIO, header: Header, start: int, count: int) -> i
 
 
 def _bytes_before_zeros(file: BinaryIO, start: int, length: int) -> int:
-    """What is left of `length` bytes from `start` without the zeros at their end."""
+    """Return the length of the `length` bytes from `start`, without their trailing zeros."""
     while length:
         block = min(length, _SEARCH_BYTES)
         length -= block
@@ -177,7 +177,7 @@ def _bytes_before_zeros(file: BinaryIO, start: int, length: int) -> int:
 
 
 def bytes_of(records: NDArray) -> memoryview:
-    """What `records.tobytes()` holds, without the copy."""
+    """Return the bytes of `records` without copying them."""
     return np.ascontiguousarray(records).reshape(-1).view(np.uint8).data
 
 

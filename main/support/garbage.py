@@ -1,4 +1,4 @@
-"""Sparing a command the collector's walks over its libraries, which are a fifth of a short run."""
+"""Collecting garbage less often, which saves a fifth of a short run."""
 
 import atexit
 import gc
@@ -17,7 +17,7 @@ def collect_sparingly() -> None:
 
 
 def _leave_memory_to_the_system() -> None:
-    """Unless a file is still open, as a lab's module may leave one: collecting it saves its end."""
+    """Skip the final collection, unless it is needed to flush a file that is still open."""
     streams = sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__
     standard = [getattr(stream, "buffer", None) for stream in streams]
     writers = (thing for thing in gc.get_objects() if type(thing) in _WRITERS)

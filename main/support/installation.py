@@ -1,4 +1,4 @@
-"""Where this very installation is, and how to add an extra to it."""
+"""The location of this installation, and the command that adds an extra to it."""
 
 import sys
 from importlib.metadata import requires

@@ -22,7 +22,7 @@ DEMO_DATA = _BUNDLED_ROOT / "data" / "demo"
 
 @contextmanager
 def in_import_root() -> Iterator[None]:
-    """Where to start another Python from.
+    """Change to our import root, from which it is safe to start another Python.
 
     It puts its working directory first on the path, and a lab's may have a main.py or signal.py.
     """
@@ -83,7 +83,7 @@ def create_numbered(preferred: Path | None, pattern: Path, first: int = 1) -> Pa
 
 
 def expand_home(path: str | Path) -> Path:
-    """`path` with `~` filled in, or as it is if there is no such user."""
+    """Expand `~` in `path`, or leave it as it is if there is no such user."""
     try:
         return Path(path).expanduser()
     except (RuntimeError, ValueError):

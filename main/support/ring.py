@@ -47,7 +47,7 @@ class Ring:
         dtype: DTypeLike,
         memory: NDArray[np.uint8] | None = None,
     ) -> None:
-        """`memory` is `Ring.nbytes(...)` zeroed bytes, shared if need be; by default our own."""
+        """Use `memory`, which is `Ring.nbytes(...)` zeroed bytes, or else allocate it."""
         size = self.nbytes(capacity, row_shape, dtype)
         if memory is None:
             memory = np.zeros(size, np.uint8)
@@ -66,7 +66,7 @@ class Ring:
 
     @property
     def count(self) -> int:
-        """How many rows have ever been written. They can be read from now on."""
+        """The number of rows that have ever been written."""
         written = self._counts[_WRITTEN]
         if WEAKLY_ORDERED:
             fence()

@@ -7,7 +7,7 @@ _FORMULA = re.compile(r"'*(\s*[-=+@]|[\t\r])")
 
 
 def guard_cell(text: str) -> str:
-    """With an apostrophe in front, if a spreadsheet could take `text` for a formula."""
+    """Put an apostrophe in front of `text` if a spreadsheet could take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 

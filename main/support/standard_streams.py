@@ -8,7 +8,7 @@ from typing import Any
 
 
 class _Terminal(io.FileIO):
-    """Drops what is written after it has been closed, since nobody is left to miss it."""
+    """A terminal that drops whatever is written after it has been closed."""
 
     def write(self, data: Any) -> int:
         try:

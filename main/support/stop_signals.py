@@ -11,7 +11,7 @@ _handled: list[int] = []
 
 
 def stop_signals_handled() -> int:
-    """How many there have been, which tells a stop by Ctrl-C from one by a button."""
+    """Return the number of stop signals so far, which tells Ctrl-C from a Stop button."""
     return len(_handled)
 
 

@@ -33,7 +33,7 @@ class DamagedError(InputError):
 
 
 class Strict:
-    """In `Annotated`: nothing is converted, and these limits of `pydantic.Field` hold."""
+    """An annotation that forbids conversion, and applies these limits of `pydantic.Field`."""
 
     def __init__(self, **limits: Any) -> None:
         self._limits = limits
@@ -45,7 +45,7 @@ class Strict:
 
 
 class StoredAs:
-    """In `Annotated`: the file holds a `form`, from which `build` makes the value."""
+    """An annotation for a value that is stored as `form`, and made from that by `build`."""
 
     def __init__(self, form: Any, build: Callable[[Any], Any]) -> None:
         self._form, self._build = form, build
@@ -89,7 +89,7 @@ class JsonFormat:
         return self.parse(text, path)
 
     def parse(self, text: str | bytes, path: Path) -> dict[str, Any]:
-        """As `read`, for JSON that was found inside the file at `path`."""
+        """Parse JSON that was found inside the file at `path`, with the same checks as `read`."""
         try:
             stored = json.loads(text)
             _limit_nesting(stored)
@@ -108,7 +108,7 @@ class JsonFormat:
         return stored
 
     def check(self, stored: dict[str, Any], schema: type[T], path: Path) -> T:
-        """`stored` as a `schema`. Keys that the schema does not name are left out."""
+        """Validate `stored` against `schema`. Keys that the schema does not name are left out."""
         from pydantic import ValidationError
 
         try:
@@ -137,7 +137,7 @@ def _adapter(schema: Any) -> Any:
 
 
 def _limit_nesting(stored: Any) -> None:
-    """What the parser only just manages would overflow the stack when copied or pickled."""
+    """Refuse JSON that is nested so deeply that copying or pickling it could overflow the stack."""
     level = [stored]
     for _ in range(MAX_DEPTH):
         groups = (v.values() if type(v) is dict else v for v in level if type(v) in (dict, list))
@@ -147,7 +147,7 @@ def _limit_nesting(stored: Any) -> None:
 
 
 def _explain(fault: Any) -> str:
-    """One of pydantic's errors, as in "item 2 in 'channels' should be text, not 3"."""
+    """Reword one of pydantic's errors, as in "item 2 in 'channels' should be text, not 3"."""
     keys = (f"item {key + 1}" if type(key) is int else f"{key!r:.60}" for key in fault["loc"][::-1])
     where, given = " in ".join(keys) or "it", fault["input"]
     if fault["type"].startswith("missing"):

@@ -32,7 +32,7 @@ def sharpen_waits() -> None:
 
 
 def wait_for_pipes(pipes: Sequence[Any], seconds: float) -> list[Any]:
-    """Those that can be read. On Windows, Ctrl-C ends the wait early even if it is handled."""
+    """Return the pipes that can be read. On Windows, even a handled Ctrl-C ends the wait."""
     try:
         return connection.wait(pipes, seconds)
     except InterruptedError:
@@ -40,14 +40,14 @@ def wait_for_pipes(pipes: Sequence[Any], seconds: float) -> list[Any]:
 
 
 def describe_error(code: int) -> str:
-    """`os.strerror`, which on Windows does not know the errors of sockets."""
+    """Describe an error code, including those of Windows sockets, which `os.strerror` lacks."""
     if sys.platform == "win32" and code >= _FIRST_WINSOCK_ERROR:
         return ctypes.FormatError(code).rstrip(".")
     return os.strerror(code)
 
 
 def try_lock(descriptor: int) -> bool:
-    """False if another has it. The lock goes with the descriptor, however the process ends."""
+    """Lock a file, or return False if it is locked. Closing it, or exiting, frees the lock."""
     try:
         if sys.platform == "win32":
             import msvcrt

@@ -11,7 +11,7 @@ THREAD_VARIABLES = (
 
 
 def limit_native_threads(insist: bool = False) -> None:
-    """A pool in every process would fight over the cores, and its sums need not repeat.
+    """Limit BLAS and OpenMP to one thread, so that processes share cores and results repeat.
 
     A number that the user has set stands, unless we `insist`.
     """

@@ -46,7 +46,7 @@ class GazeListener:
     """Serves one tracker at a time. What is not read yet waits in the system's buffer."""
 
     def __init__(self, family: socket.AddressFamily, address: tuple) -> None:
-        """`address` is numeric, so that nothing here waits for a name server."""
+        """Listen at `address`, which is numeric so that nothing here waits for a name server."""
         self._server = socket.create_server(address, family=family)
         self._server.setblocking(False)
         self._tracker: socket.socket | None = None
@@ -61,7 +61,7 @@ class GazeListener:
         return self._tracker is not None
 
     def read(self, limit: int, now_s: float) -> NDArray:
-        """Up to `limit` whole records that have arrived: (records, 32) float64."""
+        """Return up to `limit` whole records that have arrived, as (records, 32) float64."""
         data = self._receive(limit, now_s)
         # A tracker whose cable was pulled never closes its connection, so silence gives way too.
         free = not self.connected or now_s - self._heard_s >= _GIVE_WAY_AFTER_S

@@ -1,4 +1,4 @@
-"""How many samples a source that makes its own data owes at each tick."""
+"""Counting the samples that are due at each tick from a source that makes its own data."""
 
 import math
 

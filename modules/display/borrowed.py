@@ -21,7 +21,7 @@ _IDLE_S = 0.05
 
 
 class BorrowedWindow:
-    """Has the methods of `Window`, and opens one if the standing window dies or hangs.
+    """A stand-in for `Window`, which opens a real one if the standing window dies or hangs.
 
     A thread sends the newest frame once the last is drawn. So frames never queue, and only the
     first `show` waits for the other process. `on_drawn` is told when a frame that is now on the

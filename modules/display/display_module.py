@@ -162,7 +162,7 @@ class SampleAges:
             self._rows = total
 
     def drawn(self, made_at: float) -> None:
-        """The frame that was made at `made_at` is now on the screen. Any thread may say so."""
+        """Note that the frame made at `made_at` is now on the screen. Any thread may call this."""
         self._frames.append((made_at, time.perf_counter()))
 
     def settle(self) -> None:

@@ -1,4 +1,4 @@
-"""What passes between a standing window and the display that borrows it."""
+"""The messages between a standing window and the display that borrows it."""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -18,7 +18,7 @@ _EARLY_FRAME = 0.25
 
 @dataclass(frozen=True)
 class Field:
-    """Where targets can be. Lengths are in workspace units."""
+    """The possible positions of targets, and their size, in workspace units."""
 
     targets: tuple[Point, ...] = ()
     size: float = 0.4
@@ -26,7 +26,7 @@ class Field:
 
     @classmethod
     def of(cls, info: Mapping[str, Any]) -> "Field":
-        """From the `info` of `decoded_pos`, which a lab's own task may leave empty."""
+        """Read the field from the `info` of `decoded_pos`, which a lab's task may leave empty."""
         targets = [(float(x), float(y)) for x, y in info.get("targets", ())]
         if info.get("center_target"):
             targets.append(CENTER)
@@ -39,7 +39,7 @@ class Field:
 
 @dataclass(frozen=True)
 class TrialEnding:
-    """How a trial ended, and on which target."""
+    """The outcome of a trial, and the target on which it ended."""
 
     state: GameState
     position: Point
@@ -58,7 +58,7 @@ PLEASE_REST = Notice("Please rest", "The next part will begin in a while.")
 
 @dataclass(frozen=True)
 class Scene:
-    """None stands for whatever the model does not have."""
+    """Everything on the screen at one moment. A field is None if the model lacks it."""
 
     started: bool = True
     seconds: float = 0.0
@@ -88,7 +88,7 @@ class Scene:
 
 
 def resolved(shape: Shape, outputs: Callable[[str], Sequence[float]]) -> Shape:
-    """`shape` at one tick, at which each of the task's outputs holds `outputs(name)`."""
+    """Replace each name of an output in `shape` with its value, `outputs(name)`."""
 
     def number(given: float | str) -> float:
         return outputs(given)[0] if isinstance(given, str) else given

@@ -62,7 +62,7 @@ class SceneObserver(Observer):
 
     @property
     def frame_s(self) -> float:
-        """How long a picture stays on the screen; 0 if that is not known."""
+        """The time for which a frame stays on the screen; 0 if that is not known."""
         return 0.0
 
     def setup(self) -> None:
@@ -92,7 +92,7 @@ class SceneObserver(Observer):
         self._animation.advance(self._scene(batch, ending), now, new_trial)
 
     def _scene(self, batch: Batch, ending: TrialEnding | None) -> Scene:
-        """The newest tick of `batch`."""
+        """Build the scene of the newest tick of `batch`."""
 
         def newest(port: ValueIn) -> float:
             return float(batch.values(port)[-1, 0])
@@ -156,6 +156,6 @@ def port_info(port: ValueIn) -> dict[str, Any]:
 
 
 def _point(batch: Batch, port: ValueIn, tick: int = -1) -> Point | None:
-    """None for NaN, and for what no window could show."""
+    """Return the port's (x, y) at a tick, or None if it is NaN or far off the screen."""
     x, y = batch.values(port)[tick].tolist()
     return (x, y) if math.hypot(x, y) < FAR_OFF_SCREEN else None

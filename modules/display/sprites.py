@@ -1,6 +1,7 @@
-"""Anti-aliased shapes and text. Each is made once and remembered; sizes are in pixels.
+"""Cached anti-aliased shapes and text, and a canvas that repaints only what has changed.
 
 A shape is a field of distances to its edge, so a pixel's coverage is its distance, clipped.
+Sizes are in pixels.
 """
 
 import math
@@ -71,7 +72,7 @@ def card(width: int, height: int, corner: int, color: Color) -> pygame.Surface:
 def text(
     words: str, size: int, color: Color, room: int = 10_000, font: Path | None = None
 ) -> pygame.Surface:
-    """One line, made smaller if it is wider than `room`."""
+    """Render one line of text, shrinking it if it is wider than `room`."""
     if len(words) > MAX_CHARACTERS:
         words = words[:MAX_CHARACTERS] + "..."
     words = "".join(letter if letter.isprintable() else " " for letter in words)
@@ -120,7 +121,7 @@ class Stamp(NamedTuple):
 
 
 def place(image: pygame.Surface, **anchor: tuple[float, float]) -> Stamp:
-    """`image` with one point of its rectangle given: `place(image, center=(x, y))`."""
+    """Position `image` by one point of its rectangle, as in `place(image, center=(x, y))`."""
     rounded = {name: (round(x), round(y)) for name, (x, y) in anchor.items()}
     return Stamp(image, image.get_rect(**rounded).topleft)
 

@@ -16,7 +16,7 @@ _OPENING_S = 60.0
 
 
 class StandingScreen:
-    """The owner's side. Call `launch.start_fork_server` before the first `say`."""
+    """The handle on a standing window. Call `launch.start_fork_server` before the first `say`."""
 
     def __init__(self, settings: WindowSettings) -> None:
         self._settings = settings

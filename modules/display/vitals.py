@@ -31,7 +31,7 @@ class Vitals:
         self._unseen_s = _REDRAW_S
 
     def add_eeg(self, rows: NDArray) -> None:
-        """(samples, channels)."""
+        """Append `rows`, of shape (samples, channels), and drop the oldest."""
         newest = np.nan_to_num(rows[-self.samples_kept :], posinf=0, neginf=0)
         self.eeg = np.concatenate([self.eeg, newest])[-self.samples_kept :]
 
@@ -54,7 +54,7 @@ class Vitals:
             self.probabilities = odds / odds.sum()
 
     def traces(self, columns: int) -> tuple[NDArray, NDArray]:
-        """Each point's place in the history, 0 to 1, and (points, channels) about their means.
+        """Return each point's time, from 0 to 1, and its values less the mean: (points, channels).
 
         Samples that share one of `columns` give their least and greatest, so no spike is hidden.
         """

@@ -39,11 +39,11 @@ class Viewport:
         return min(self.area.size) / (2 * _HALF_EXTENT)
 
     def pixels(self, length: float) -> int:
-        """At least one, and never so many that an image would fill the memory."""
+        """Convert a length to pixels: at least one, and at most the size of the view."""
         return max(1, round(min(2 * _HALF_EXTENT, length) * self.scale))
 
     def stamp(self, shape: Shape) -> Stamp:
-        """For a shape that holds numbers, not the names of outputs."""
+        """Draw and position a shape that holds numbers, not the names of outputs."""
         x, y = map(float, shape.at)
         point = self.area.centerx + x * self.scale, self.area.centery - y * self.scale
         return place(self._image(shape), **{_ANCHORS[shape.align]: point})
@@ -69,7 +69,7 @@ def task_stamps(scene: Scene, stage: Viewport) -> list[Stamp]:
 
 
 class Request(Enum):
-    """What the person at the keyboard wants."""
+    """A command from the keyboard or the window's close button."""
 
     PAUSE = auto()
     OPERATOR_VIEW = auto()

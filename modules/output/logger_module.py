@@ -149,7 +149,7 @@ def complete_files(folder: Path, tables: SessionTables, memory: Memory) -> None:
 
 
 def _unwritten(tables: SessionTables, files: dict[str, BinFile], memory: Memory) -> Batch:
-    """The ticks from the last one that is whole in every file, which lines the tables up."""
+    """Return the ticks from the last one that is complete in every file."""
     ticks, places = ticks_held(memory), tables.stream_places
     # A file's first stream is the one that numbers its records.
     lengths = {place["file"]: ticks["counts"][stream] for stream, place in reversed(places.items())}

@@ -1,4 +1,4 @@
-"""What an LSL outlet says of a session: its markers, and when its samples were taken."""
+"""An LSL outlet's markers, and the time stamps of its samples."""
 
 import math
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class TaskMoment(NamedTuple):
 def markers_between(
     before: TaskMoment, now: TaskMoment, task: Declaration = _UNDECLARED
 ) -> list[str]:
-    """What happened from one tick to the next."""
+    """List the markers for what happened from one tick to the next."""
     markers = []
     if now.paused != before.paused:
         markers.append("pause" if now.paused else "resume")

@@ -120,7 +120,7 @@ class LslOutlet(Observer):
         self._outlets[suffix] = self._pylsl.StreamOutlet(info)
 
     def _clock_offset_s(self) -> float:
-        """LSL's clock less the journal's. Being interrupted can only make a reading too large."""
+        """Measure LSL's clock minus the journal's. An interruption can only increase a reading."""
         return min(-time.perf_counter() + self._pylsl.local_clock() for _ in range(3))
 
     def _push_markers(self, batch: Batch, times_s: list[float]) -> None:

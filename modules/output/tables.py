@@ -160,13 +160,13 @@ class SessionTables:
 
     @property
     def totals(self) -> dict[str, int]:
-        """How many records each file has so far, skipped ones included."""
+        """The number of records in each file so far, including skipped ones."""
         totals = {name: table.written for name, table in self._tables.items()}
         return totals | {TIMING: self._ticks, TASK: self._ticks}
 
     @property
     def stream_places(self) -> dict[str, StreamPlace]:
-        """For session.json: the file and the fields that hold each stream."""
+        """The file and the fields that hold each stream, for session.json."""
         return {
             part.signal: StreamPlace(file=name, fields=list(part.fields))
             for name, table in self._tables.items()
@@ -231,7 +231,7 @@ class SessionTables:
 def _eeg_table(
     context: Context, eeg: StreamIn, filtered: StreamIn, sample_clock: StreamIn
 ) -> _StreamTable:
-    """A filtered stream at another rate has no row for each raw one, and gets its own file."""
+    """Lay out eeg.bin. A filtered stream at another rate gets a file of its own instead."""
     paired = filtered.connected and filtered.spec.rate_hz == eeg.spec.rate_hz
     paired = paired and filtered.signal != eeg.signal
     fields = [

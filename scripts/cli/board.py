@@ -106,7 +106,7 @@ def _make_feed(
     mains_hz: float,
     hum_uv: float,
 ) -> "RecordedFeed | SimulatedFeed":
-    """At the amplifier's 250 Hz, unless a recording already holds rows at the board's `rate_hz`."""
+    """Make the feed: at 250 Hz, unless a recording already has the board's `rate_hz`."""
     from modules.acquisition.openbci.cyton_protocol import PACKETS_PER_S
     from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
     from modules.recordings.options import options_from_settings

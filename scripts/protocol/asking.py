@@ -64,7 +64,7 @@ def _read_answer(step: Step) -> Answer | None:
 
 
 def _forget_typing() -> None:
-    """A key pressed during the last step must not start this one."""
+    """Discard pending input, so that a key pressed during the last step cannot start this one."""
     if sys.platform != "win32":
         import termios
 
@@ -73,7 +73,7 @@ def _forget_typing() -> None:
 
 
 def _read_line() -> str | None:
-    """None at the end of the input. Unbuffered, so that a waiting thread holds no lock at exit."""
+    """Read a line, or None at the end. It is unbuffered, so a waiting thread holds no lock."""
     line = b""
     with suppress(OSError):
         while not line.endswith(b"\n") and len(line) < _MAX_LINE_BYTES and (byte := os.read(0, 1)):

@@ -41,7 +41,7 @@ def rehearse(job: StepJob) -> Node:
 
 
 def prepared_source(job: StepJob) -> Node:
-    """The board or simulated subject of a session, once every node's parameters are checked."""
+    """Check every node's parameters, and return the session's board or simulated subject."""
     # The source is the same whatever the decoder, and the subject may have none yet.
     model = StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
     nodes = make_nodes(model, find_types(model))
@@ -77,7 +77,7 @@ def read_result(folder: Path) -> dict[str, Any] | None:
 
 
 def _session_of(job: StepJob) -> StepJob:
-    """The model that the check names, or else the next session's, or else the last one's."""
+    """Choose the model to check: the step's own, or the next session's, or else the last one's."""
     if job.step.uses:
         return replace(job, step=replace(job.step, settings={}))
     steps = job.protocol.steps

@@ -54,7 +54,7 @@ _NAMED = {
 
 @dataclass(frozen=True)
 class Condition:
-    """`key sign bound`. Beside a key that is a number, a bound that is text is another key."""
+    """A comparison of a result's `key` with `bound`, which is a value or another key."""
 
     key: str
     sign: str

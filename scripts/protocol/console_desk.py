@@ -35,7 +35,7 @@ class ConsoleDesk(Desk):
         self._last_word: tuple[str, str] | None = None
 
     def ask(self, step: Step) -> Answer:
-        """The question before each step."""
+        """Ask whether to run a step."""
         text = " ".join(filter(None, [step.say, self._reminder]))
         return _ANSWERS[self.choose(f"Run '{step.name}'?", text, list(_ANSWERS))]
 
@@ -108,7 +108,7 @@ class ConsoleDesk(Desk):
             self._last_word = f"The protocol has {ending.status}.", text
 
     def close(self) -> None:
-        """Waits until the operator has done with the reports, which go with the console."""
+        """Wait until the operator has finished with the reports, which close with the console."""
         with suppress(KeyboardInterrupt):
             if self._last_word:
                 self.choose(*self._last_word, ["finish"])
@@ -116,7 +116,7 @@ class ConsoleDesk(Desk):
 
 
 def reminder_of_changes(session: Path) -> str:
-    """A live change lasts for its session, which nobody should find out by surprise."""
+    """Remind the operator that the last session's live changes are not carried over."""
     changed: dict[str, Any] = {}
     for _, command in open_session(session).messages(COMMANDS):
         for node, values in command.get("set", {}).items():
@@ -179,7 +179,7 @@ def training_topic(stage: str, share_done: float | None) -> dict[str, Any]:
 
 
 def verdict_topic(result: Mapping[str, Any]) -> dict[str, Any]:
-    """`result` is that of a train or a retrain step."""
+    """Build the console's summary of the result of a train or a retrain step."""
     from scripts.report.training_text import method_name, percent_range
 
     if "retrained" in result:

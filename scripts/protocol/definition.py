@@ -67,7 +67,7 @@ class Protocol:
     typed: tuple[str, ...]
     """All of `--set`, as it was given."""
     digest: str
-    """Of what the files say, whatever their comments and layout."""
+    """A hash of the files' contents, which ignores their comments and layout."""
 
     @property
     def name(self) -> str:
@@ -85,7 +85,7 @@ def find_protocol(name: str | Path) -> Path:
 
 
 def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
-    """Each setting is `variable=value`, `step.setting=value`, or one for the sessions' models."""
+    """Read a protocol. A setting is `variable=value`, `step.setting=value`, or one for a model."""
     problems, path, typed = FirstProblems(), find_protocol(name), tuple(settings)
     tree = _read_tree(path, problems)
     written = YamlSection(tree, "a protocol", problems, _KEYS)
@@ -134,7 +134,7 @@ def _read_tree(path: Path, problems: Problems) -> Entry:
 
 
 def _refuse_unused_variables(path: Path, written: YamlSection, problems: Problems) -> None:
-    """One that is misspelt, or meant for a model, would do nothing. Inherited ones may be idle."""
+    """Refuse this file's unused variables, which are probably misspelt or meant for a model."""
     text = json.dumps([entry.plain(True) for entry in written.entries.values()], ensure_ascii=False)
     used = {*_BUILT_IN, *re.findall(r"\$\{([^${}]*)\}", text)}
     for name, entry in written.section("vars").entries.items():

@@ -1,4 +1,4 @@
-"""Where a visit is shown, besides the terminal."""
+"""The interface through which a visit is shown outside the terminal."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,15 +22,15 @@ class StepStopped(KeyboardInterrupt):
 
 
 class Desk:
-    """The runner and its steps tell it what happens.
+    """A receiver of a visit's events, which the console extends.
 
-    This one keeps the participant's window, and neither shows the operator anything nor asks.
+    This base class keeps the participant's window. It shows the operator nothing, and never asks.
     """
 
     screen: StandingScreen | None = None
 
     def tell_participant(self, notice: Notice) -> None:
-        """Without the window the visit goes on, and each session opens its own."""
+        """Show a notice. If the window fails, the visit goes on and each session opens its own."""
         try:
             if self.screen:
                 self.screen.say(notice)
@@ -45,37 +45,37 @@ class Desk:
     def show_steps(
         self, protocol: Protocol, subject: str, run: Run, current: Step | None, failed: bool = False
     ) -> None:
-        """`failed` is about the `current` step."""
+        """Show the list of steps. `failed` says whether the `current` one has failed."""
 
     def begin(self, step: Step) -> None:
-        """An attempt at `step` begins."""
+        """Note that an attempt at `step` begins."""
 
     def attached(self, options: RunOptions) -> RunOptions:
-        """A session's options, with whatever lets the operator watch and steer it."""
+        """Add to a session's options whatever lets the operator watch and steer it."""
         return options
 
     def show_summary(self, summary: dict[str, Any]) -> None:
-        """Of a session, with the keys of `run --json`."""
+        """Show a session's summary, which has the keys of `run --json`."""
 
     def show_check(self, report: "Report", activity: str, finished: bool = False) -> None:
-        """The electrodes, as far as they are measured."""
+        """Show the electrodes, as far as they are measured."""
 
     def show_training(self, stage: str, share_done: float) -> None:
-        """Raises `StepStopped` if the operator asks for that."""
+        """Show training's progress, or raise `StepStopped` if the operator asks to stop."""
 
     def wants_stop(self) -> bool:
         """Whether the operator has asked to end the attempt that is under way."""
         return False
 
     def show_result(self, step: Step, result: dict[str, Any] | None, attempt: Path) -> None:
-        """The attempt has ended, in whatever way. `result` is None unless it was finished."""
+        """Show how an attempt ended. `result` is None unless it was finished."""
 
     def choose(self, title: str, text: str, answers: Sequence[str]) -> str:
-        """What to do about a step that did not go well: one of `answers`, or "stop"."""
+        """Ask what to do about a step that did not go well. Return one of `answers`, or "stop"."""
         return "stop"
 
     def show_writing(self) -> None:
-        """A report is being written, which takes some seconds."""
+        """Show that a report is being written, which takes some seconds."""
 
     def conclude(self, ending: "VisitEnding", report: Path | None) -> None:
-        """The visit is over, and `report` is the subject's."""
+        """Show that the visit is over, and offer the subject's `report`."""

@@ -29,7 +29,7 @@ class VisitEnding(NamedTuple):
 def describe(
     ending: VisitEnding, progress: SubjectProgress, run: Run, folder: Path, report: Path | None
 ) -> dict[str, Any]:
-    """What `protocol --json` prints. Its paths are absolute."""
+    """Build the object that `protocol --json` prints. Its paths are absolute."""
     decoder, state = progress.carried(folder)
     return {
         "status": ending.status,
@@ -126,7 +126,7 @@ def halted(step: Step, record: StepRecord) -> Setback:
 
 
 def cut_short(step: Step, error: Exception | None, keep: str) -> Setback:
-    """Without an `error`, it was stopped. `keep` is `offer_to_accept`'s."""
+    """Describe a step that failed with `error`, or was stopped. `keep` is advice on its data."""
     remedies: dict[str, Remedy] = {"try again": "again"}
     if keep:
         remedies["keep the recording"] = "accept"
@@ -140,7 +140,7 @@ def cut_short(step: Step, error: Exception | None, keep: str) -> Setback:
 
 
 def write_subject_report(progress: SubjectProgress, folder: Path) -> bool:
-    """Whether it was written. The data is safe by now, so a failure is only a warning."""
+    """Write the report, and return whether that worked. The data is safe, so a failure warns."""
     try:
         note("Writing the report...")
         write_page(subject_page(progress, folder), folder / REPORT_FILE)

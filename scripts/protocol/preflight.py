@@ -38,7 +38,7 @@ def preflight(jobs: list[StepJob], pending: Collection[str]) -> bool | None:
 
 
 class _Rehearsal:
-    """Walks through the steps, keeping what the earlier ones tell of the later."""
+    """A dry run of the steps, which tracks the decoder and the trials that each will provide."""
 
     def __init__(self) -> None:
         self.stand_ins: set[bool] = set()
@@ -79,7 +79,7 @@ class _Rehearsal:
             self._blocks[job.step.name] = blocks[0] if blocks else None
 
     def _with_placeholder(self, job: StepJob, model: Model) -> Graph | None:
-        """The bundled decoder stands for one that is yet to be trained, on its own electrodes."""
+        """Build the graph with the bundled decoder in place of one that is yet to be trained."""
         if not (source := source_of(model, BOARD, SIMULATED)):
             make_nodes(model, find_types(model))
             model.problems.raise_if_any()
@@ -104,7 +104,7 @@ class _Rehearsal:
 
 
 def _check_session_settings(jobs: list[StepJob], problems: Problems) -> None:
-    """Each must reach some session."""
+    """Refuse a setting that no session takes."""
     protocol = jobs[0].protocol
     models = [StepModel(job) for job in jobs if job.step.uses and not job.step.trains]
     names = {*protocol.variables, *(job.step.name for job in jobs)}

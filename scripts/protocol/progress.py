@@ -38,7 +38,7 @@ class StepRecord(BaseModel):
     status: Literal["pending", "started", "completed", "skipped", "halted"] = "pending"
     """`started` stays if the attempt was cut short, and `halted` if a condition was met."""
     attempts: list[Inside] = []
-    """Each one's folder. The rest of the record is about the last."""
+    """Each attempt's folder. The rest of the record is about the last."""
     result: dict[str, Any] | None = None
     reason: str | None = None
     accepted: bool = False
@@ -70,7 +70,7 @@ class Run(BaseModel):
 
 
 class Carried(NamedTuple):
-    """What one step hands to the next."""
+    """The decoder and the Kalman state that one step hands to the next."""
 
     decoder: Path | None = None
     kalman_state: Path | None = None
@@ -93,7 +93,7 @@ class SubjectProgress(BaseModel):
         return 1 + max(record.order for record in self.records())
 
     def carried(self, folder: Path) -> Carried:
-        """From the last of the completed steps that made or used a decoder."""
+        """Return the decoder and state of the last completed step that made or used a decoder."""
         givers = [r for r in self.records() if r.status == "completed" and r.decoder]
         if not givers:
             return Carried()
@@ -134,7 +134,7 @@ def checked_subject(subject: str) -> str:
 
 
 def subject_folder(subject: str, out: Path | None) -> Path:
-    """`out`, or the subject's own under data/raspy/. One that holds other things is refused."""
+    """Return `out`, or the subject's folder in data/raspy/. Refuse one that holds other things."""
     name = "".join(c if c.isalnum() or c in "-_" else _escaped(c) for c in subject)
     folder = Path(out or OUTPUT_ROOT / f"subject_{name}").resolve()
     if "{date}" in str(folder) or "{counter}" in str(folder):

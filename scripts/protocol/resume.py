@@ -20,7 +20,7 @@ STEP_CODE = {"check": check_step, "run": session_step, "train": train_step, "ret
 
 @dataclass(frozen=True)
 class Choices:
-    """How the operator departs from simply going on."""
+    """The operator's options for repeating or accepting steps."""
 
     again: bool = False
     """Start a new run. One that was started so today, and then interrupted, goes on instead."""
@@ -77,7 +77,7 @@ def settle(step: Step, record: StepRecord, progress: SubjectProgress, folder: Pa
 
 
 def offer_to_accept(step: Step, record: StepRecord, folder: Path) -> str:
-    """How to keep a step's recording that was cut short; empty if there is none to keep."""
+    """Explain how to keep a recording that was cut short; empty if there is none to keep."""
     if (step.kind, record.status) == ("run", "started"):
         with suppress(InputError):
             if result := session_step.read_short_result(folder / record.attempts[-1]):
@@ -89,7 +89,7 @@ def offer_to_accept(step: Step, record: StepRecord, folder: Path) -> str:
 
 
 def _add_missing_scores(progress: SubjectProgress, folder: Path) -> None:
-    """Once for each release, score the sessions again. A score that is stored never changes."""
+    """Add the scores that a new release computes. A score that is stored never changes."""
     if progress.release == RELEASE:
         return
     progress.release = RELEASE

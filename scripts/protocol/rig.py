@@ -37,7 +37,7 @@ class _StoredRig(BaseModel):
 
 
 def with_subjects_rig(protocol: Protocol, progress: SubjectProgress, folder: Path) -> Protocol:
-    """`protocol`, with the subject's last settings for whatever it leaves unset."""
+    """Fill in the board settings that `protocol` leaves unset from the subject's last visit."""
     own, stored = _rig_of(protocol), _stored(progress, folder)
     decided = {*own, *(text.partition("=")[0].strip() for text in protocol.typed)}
     if "board" in decided:
@@ -99,7 +99,7 @@ def _rig_of(protocol: Protocol) -> dict[str, Entry]:
 
 
 def _stored(progress: SubjectProgress, folder: Path) -> dict[str, str]:
-    """A folder from before there was a rig.json still has what was typed for its last run."""
+    """Read the subject's rig.json or, if there is none, the settings of their last run."""
     if (folder / RIG_FILE).exists():
         texts = FORMAT.load(folder / RIG_FILE, _StoredRig).settings
     else:

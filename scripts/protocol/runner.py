@@ -79,10 +79,22 @@ def run_protocol(
 ) -> dict[str, Any]:
     """Do the steps that are left, write the subject's report, and return what `--json` prints.
 
-    Of `options`, `fast`, `inline` and `headless` go to each session, and `out` is the subject's
-    folder. Bad input raises `InputError` before the first step; a step's failure is in the result.
-    A `desk`, such as the console's, is shown the visit, and asked what to do after a setback.
-    It is the caller's to close.
+    Bad input raises `InputError` before the first step. A step's failure is in the result.
+
+    Parameters
+    ----------
+    protocol : Protocol
+        The steps, from `load_protocol`.
+    subject : str
+        The subject's ID.
+    options : RunOptions, optional
+        `fast`, `inline` and `headless` go to each session, and `out` is the subject's folder.
+    choices : Choices, optional
+        The steps to repeat or accept.
+    ask : callable, optional
+        Given each step, it returns "run", "skip" or "stop". By default every step runs.
+    desk : Desk, optional
+        Shows the visit, and chooses what to do after a setback. The caller closes it.
     """
     options, choices = options or RunOptions(), choices or Choices()
     subject = checked_subject(subject)
@@ -174,7 +186,7 @@ class _Runner:
     def _see_through(
         self, step: Step, place: str, ask: Callable[[Step], Answer]
     ) -> VisitEnding | None:
-        """Ask, do the step, and deal with its setbacks. None unless the protocol must end here."""
+        """Ask, do the step, and handle its setbacks. Return an ending if the protocol must end."""
         self._show_steps(step)
         try:
             record = self._run.steps[step.name]

@@ -56,7 +56,7 @@ def read_result(folder: Path, statuses: tuple[str, ...] = ("completed",)) -> dic
 
 
 def read_short_result(folder: Path) -> dict[str, Any] | None:
-    """`read_result` for a session that was cut short in any way, if it recorded something."""
+    """Read the result of a session that was cut short, if it recorded something."""
     result = read_result(folder, tuple(CUT_SHORT))
     if not (result and result["ticks"] and result["samples"] != 0):
         return None

@@ -59,7 +59,7 @@ class StepModel:
 
     @property
     def names(self) -> set[str]:
-        """What the first part of a setting can be."""
+        """The names of the variables and nodes, with which a setting can begin."""
         return self._variables | self._nodes
 
     @property
@@ -147,7 +147,7 @@ def same_decoder(first: Path, second: Path) -> bool:
 
 
 def as_settings(values: Mapping[str, object]) -> list[str]:
-    """As they would follow `--set`."""
+    """Format `values` as they would be typed after `--set`."""
     return [f"{name}={_as_typed(value)}" for name, value in values.items()]
 
 

@@ -44,7 +44,7 @@ class StreamLayout:
 
     @classmethod
     def of(cls, info: Any) -> "StreamLayout":
-        """From the full `pylsl.StreamInfo` that an inlet fetches."""
+        """Read the layout from the full `pylsl.StreamInfo` that an inlet fetches."""
         described = []
         channel = info.desc().child("channels").child("channel")
         for _ in range(info.channel_count()):
@@ -57,7 +57,7 @@ class StreamLayout:
     def eeg_columns(
         self, owner: str, names: Sequence[str] | None, wanted: Sequence[str] | None
     ) -> dict[str, int]:
-        """Each channel's column. `names` replace the labels; `owner` names the stream in errors."""
+        """Map channels to columns. `names` replace the labels; errors name `owner`."""
         if names is not None and len(names) != len(self.labels):
             raise InputError(
                 f"{owner} has {len(self.labels)} channels, but 'channel_names' has {len(names)}."
@@ -88,7 +88,7 @@ class StreamLayout:
 
 @dataclass(frozen=True)
 class FoundStream:
-    """What tells a stream from others, also after its program is started again."""
+    """The fields that identify a stream, even after its program is restarted."""
 
     name: str
     type: str
@@ -180,7 +180,7 @@ class StreamReceiver:
         self._opened.wait(_RESOLVE_S + _ANSWER_S)
 
     def take(self, limit: int) -> list[tuple[NDArray, NDArray]]:
-        """Up to `limit` waiting samples, as chunks of (samples, channels) with their stamps."""
+        """Return up to `limit` samples, as chunks of (samples, channels) with their stamps."""
         taken = []
         while self._chunks and limit:
             samples, stamps = self._chunks.popleft()
@@ -214,7 +214,7 @@ class StreamReceiver:
         return matches[0] if len(matches) == 1 else None
 
     def _receive(self, info: Any) -> None:
-        """Returns, or raises, when this outlet is of no more use."""
+        """Receive from one outlet until it is lost or replaced."""
         # liblsl's own recovery would accept an outlet that came back with other channels or units.
         inlet = self._pylsl.StreamInlet(info, max_buflen=_BUFFER_S, recover=False)
         if StreamLayout.of(inlet.info(_ANSWER_S)) != self._layout:
@@ -260,7 +260,7 @@ class StreamReceiver:
         self._chunks.append((np.array(samples, float), self._on_one_clock(np.array(stamps))))
 
     def _on_one_clock(self, stamps: NDArray) -> NDArray:
-        """Our clock bridges a gap that the stamps may not show.
+        """Shift stamps to bridge, by our own clock, a gap that they may not show.
 
         A new outlet's clock need not follow on from the last one's, and that of an outlet on this
         computer may have stood still while it slept.

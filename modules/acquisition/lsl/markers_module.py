@@ -59,7 +59,7 @@ class LslMarkers(Source):
 
 
 def marker_text(sample: list[Any]) -> str:
-    """Its channels joined by commas, with 2.0 as 2."""
+    """Join a sample's channels with commas, writing 2.0 as 2."""
     parts = (f"{v:.15g}" if isinstance(v, float) else str(v)[:MAX_TEXT_LENGTH] for v in sample)
     return ",".join(parts)[:MAX_TEXT_LENGTH]
 
@@ -84,7 +84,7 @@ class MarkerReceiver:
         self._finder.start()
 
     def wait_for_first_search(self) -> None:
-        """Until a stream that is running already is open, so that its first markers are heard."""
+        """Wait until a stream that is already running is open, so that no marker is missed."""
         self._settled.wait(_RESOLVE_S + _ANSWER_S)
 
     def take(self) -> list[tuple[str, int]]:
@@ -162,7 +162,7 @@ class MarkerReceiver:
                 self._drop(1 + inlet.flush(), _FLOOD)
 
     def _samples(self, inlet: Any) -> Iterator[tuple[list[Any], float]]:
-        """liblsl 1.16 may invent a blank one as an outlet closes, and then the next pull raises."""
+        """Yield samples, except the blank one that liblsl 1.16 may invent as an outlet closes."""
         blank: list[tuple[list[Any], float]] = []
         while not self._closing.is_set():
             try:
@@ -178,7 +178,7 @@ class MarkerReceiver:
                 blank = [(sample, stamp_s)]
 
     def _correction_s(self, inlet: Any, wait_s: float) -> float | None:
-        """What turns the sender's clock into ours. liblsl keeps it up to date."""
+        """Return the offset from the sender's clock to ours, or None if it is not known yet."""
         try:
             return float(inlet.time_correction(wait_s))
         except RuntimeError:

@@ -53,7 +53,7 @@ class BoardError(InputError):
 
 @dataclass(frozen=True)
 class BoardSettings:
-    """Which board, where, and how to set it up."""
+    """The type, port and configuration of a board."""
 
     board: str = "cyton_daisy"
     serial_port: str | None = None
@@ -101,7 +101,7 @@ class BoardConnection:
 
     @property
     def rails_uv(self) -> tuple[float, ...] | None:
-        """The most that each channel can read. None if that is not known."""
+        """Each channel's full scale in microvolts; None if that is not known."""
         return None if self.gains is None else tuple(REFERENCE_UV / g for g in self.gains)
 
     def open(self, should_stop: Callable[[], bool] = lambda: False) -> None:
@@ -205,7 +205,7 @@ class BoardConnection:
         self._lock.release()
 
     def disconnect(self) -> None:
-        """As `close`, but the port stays locked for the next `open`."""
+        """Release the board, but keep the port locked for the next `open`."""
         if self._shim is not None:
             self.stop()
             shim, self._shim, self._unread_packets = self._shim, None, False
@@ -242,7 +242,7 @@ class BoardConnection:
         )
 
     def _check_daisy(self) -> None:
-        """With the wrong board, BrainFlow would mix up channels 1-8 and 9-16 without a word."""
+        """Check the channel count, or BrainFlow would silently mix up channels 1-8 and 9-16."""
         count = re.search(r"(16|8)\s*\$\$\$", self._exchange("C"))
         if count is None:
             raise BoardError(f"The board on {self.port} stopped answering. {_SWITCH_ON}")
@@ -298,4 +298,4 @@ def input_params(options: dict[str, str | int]) -> Any:
 
 class _Shim(board_shim.BoardShim):
     def __del__(self) -> None:
-        """BrainFlow's own would release any later session that has the same parameters."""
+        """Do nothing. BrainFlow would release a later session with the same parameters."""

@@ -69,7 +69,7 @@ class StreamWindow:
         self.samples_lost = int(numbers[-1]) + 1 - self.samples
 
     def without_gaps(self) -> NDArray[np.float64]:
-        """`eeg_uv` with lines drawn across its gaps, so that hum keeps its phase in a spectrum."""
+        """Interpolate across the gaps in `eeg_uv`, so that hum keeps its phase in a spectrum."""
         places = np.cumsum(np.diff(self.numbers, prepend=self.numbers[0]).clip(0, _LONGEST_BRIDGE))
         every = np.arange(places[-1] + 1)
         return np.column_stack([np.interp(every, places, channel) for channel in self.eeg_uv.T])
@@ -134,7 +134,7 @@ class _Check:
         self._stream(seconds, MIN_SECONDS, update)
 
     def sweep(self) -> None:
-        """One channel at a time, since test currents would add up in the shared reference."""
+        """Measure impedances one by one, since test currents would add up in the reference."""
         board, channels, gains = self._board, self._impedance_of, self._board.gains or ()
         disturbed = False
         try:

@@ -1,4 +1,4 @@
-"""Each row's true sample number, from a board's wrapping counter and the host's time stamps.
+"""A board's true sample numbers and rate, from its wrapping counter and the host's time stamps.
 
 The counter is exact, but blind to whole turns. A time stamp can be late, but never early. So
 the counter places a row within a turn, and lateness that does not go away counts the turns.
@@ -65,7 +65,7 @@ class SampleCounter:
         return np.array(rows, np.int64).reshape(-1, 2)
 
     def restart(self) -> None:
-        """The counter begins anew, so time alone will measure this gap. Take all rows first."""
+        """Note a restart of the counter, so that time measures the gap. Take all rows first."""
         self._restarted = True
 
     def _place(self, now: float) -> tuple[int, bool] | None:
@@ -99,7 +99,7 @@ class SampleCounter:
         return (after - before - 1) % self._turn + 1
 
     def _true_count(self, seen: int, stale: bool) -> int:
-        """What the counter of an irregular row should have read, judging by the next row."""
+        """Infer what an irregular row's counter should have read, from the next row."""
         if len(self._waiting) == 1 or (stale and self._waiting[1][0] == seen):
             return self._count + 1 if stale else seen
         following = self._waiting[1][0]
@@ -111,7 +111,7 @@ class SampleCounter:
         return seen
 
     def _unseen_rows(self, number: int, count: int, now: float) -> int | None:
-        """How many more rows were lost before the oldest waiting one than its counter shows.
+        """Count the rows lost before the oldest waiting row, beyond those that its counter shows.
 
         None if that cannot be told yet.
         """
@@ -161,7 +161,7 @@ class SampleCounter:
         return np.array(ahead), np.array(arrivals), rush_ended_at
 
     def _rows_before_overflow(self, ahead: NDArray, arrived: NDArray, late_s: NDArray) -> int:
-        """How many of these rows a full buffer kept before it lost the rest; 0 if none did."""
+        """Count the rows that a full buffer kept before it lost the rest; 0 if none overflowed."""
         rushed = arrived - arrived[0] < (ahead + 1) / self._rate_hz / 2
         jumps = np.diff(ahead) * rushed[:-1]
         if jumps.max(initial=0) > 1:
@@ -206,7 +206,7 @@ class RateMeter:
         self._began_at, self._rows = now, 0
 
     def _judge(self) -> None:
-        """Only if every second is off to the same side, as it is when the rate itself is wrong."""
+        """Set `wrong_hz` if the rate in every recent second is off in the same direction."""
         ratios = [rate_hz / self._declared_hz for rate_hz in self._rates_hz]
         is_off = min(ratios) > _MOST_RATIO or max(ratios) < 1 / _MOST_RATIO
         is_sure = len(ratios) >= _SPANS_NEEDED

@@ -62,7 +62,7 @@ def impedance_ohms(rms_uv: float) -> float:
 def setup_commands(
     board: str, channels: int, gains: int | Sequence[int] | None, commands: Sequence[str]
 ) -> list[str]:
-    """What to send for `gains`, then the user's own `commands`, or an `InputError`.
+    """Return the commands for `gains`, then the user's own `commands`, or raise an `InputError`.
 
     A Cyton's come one at a time: its radio loses replies while it writes, and BrainFlow notices
     that `d` has reset the gains only if `d` comes alone.
@@ -89,7 +89,7 @@ def gains_after(commands: Iterable[str], channels: int) -> tuple[int, ...]:
 
 
 def replies_due(text: str) -> int:
-    """How many commands in `text` set a channel or the defaults. A Cyton confirms each one."""
+    """Count the commands in `text` that a Cyton confirms: channel settings and the defaults."""
     return sum(single[0] in "xzd" for single in _SINGLE_COMMAND.findall(text))
 
 

@@ -166,14 +166,14 @@ def measure_electrodes(
     mains_hz: float,
     rails_uv: Sequence[float] | None,
 ) -> tuple[Electrode, ...]:
-    """All but impedance, from a second or more of (samples, channels)."""
+    """Measure everything but impedance, from a second or more of (samples, channels)."""
     amplitudes, hums = band_rms(eeg_uv, rate_hz, *_EEG_BAND_HZ), hum_rms(eeg_uv, rate_hz, mains_hz)
     rails = [None] * len(names) if rails_uv is None else (abs(eeg_uv).max(0) / rails_uv).tolist()
     return tuple(map(Electrode, names, amplitudes.tolist(), hums.tolist(), rails))
 
 
 def impedance_kohm(voltage_uv: NDArray, time_s: NDArray) -> float:
-    """From one channel under the test current. The samples may have gaps between them.
+    """Estimate impedance from one channel under the test current. The samples may have gaps.
 
     Fitting the current's own frequency keeps EEG out of the figure. Hum is fitted beside it,
     since a short or broken stretch would let it leak in.
@@ -186,6 +186,6 @@ def impedance_kohm(voltage_uv: NDArray, time_s: NDArray) -> float:
 
 
 def burst_ms(arrival_s: NDArray, rate_hz: float) -> float:
-    """How much signal arrives at once, for the median sample, given each one's time of arrival."""
+    """Return the length of the median sample's burst, given each sample's time of arrival."""
     bursts = np.cumsum(np.diff(arrival_s, prepend=arrival_s[0]) > _SAME_BURST_S)
     return float(1000 * np.median(np.bincount(bursts)[bursts]) / rate_hz)

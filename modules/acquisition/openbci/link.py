@@ -84,7 +84,7 @@ class BoardLink:
         self._thread.start()
 
     def take(self, most: int) -> tuple[NDArray, NDArray]:
-        """Up to `most` new rows: microvolts (n, channels), and sample number and staleness (n, 2).
+        """Return up to `most` rows: microvolts (n, channels), and number and staleness (n, 2).
 
         The recording starts at the first call. Earlier rows are neither kept nor counted.
         """
@@ -145,7 +145,7 @@ class BoardLink:
             raise
 
     def _stream(self) -> None:
-        """Pass rows on until the connection is no more use."""
+        """Read and queue rows until the board is unplugged or stays silent, or the link closes."""
         self._heard_at = checked_at = now = elapsed_s()
         while self._rest():
             before, now = now, elapsed_s()
@@ -175,14 +175,14 @@ class BoardLink:
                 return
 
     def _rest(self) -> bool:
-        """False if the link is closing."""
+        """Sleep until the next read is due. Return False if the link is closing."""
         self._board_in_use.release()
         closing = self._closing.wait(self._rest_s())
         self._board_in_use.acquire()
         return not closing
 
     def _rest_s(self) -> float:
-        """Rows are of no use until the next `take`, and reading them one by one costs much CPU."""
+        """Return the time until just before the next `take`. Reading more often would waste CPU."""
         if self._take_reads:
             return _LONGEST_REST_S
         until_take_s = self._taken_at - time.perf_counter() - _SHORTEST_REST_S
@@ -260,7 +260,7 @@ class FaultReporter:
             self._log.warning("%s", message)
 
     def inspect_rows(self, eeg: NDArray, clock: NDArray, outage: bool) -> None:
-        """`eeg` is (n, channels) and `clock` (n, 2). A gap after an `outage` has its own cause."""
+        """Warn of lost, stale and corrupt rows. `eeg` is (n, channels) and `clock` is (n, 2)."""
         lost = int(clock[-1, 0]) - self._number - len(clock)
         stale = int(clock[:, 1].sum())
         self._number = int(clock[-1, 0])
@@ -280,7 +280,7 @@ class FaultReporter:
             self._find_corruption(eeg)
 
     def inspect_arrival(self, times: NDArray) -> None:
-        """`times` are when the rows of one read arrived, in seconds."""
+        """Warn of bursts and of a wrong rate, given each row's time of arrival in seconds."""
         for arrived in times.tolist():
             self._inspect_wait(arrived - self._arrived)
             self._arrived = arrived
@@ -289,7 +289,7 @@ class FaultReporter:
             self.warn("rate", wrong_rate_advice(measured_hz, self._board.rate_hz), every_s=60)
 
     def _inspect_wait(self, wait_s: float) -> None:
-        """Two rows in a row that each come at the board's own pace end a run of bursts."""
+        """Count bursts. Two consecutive rows at the board's own pace reset the count."""
         was_paced, self._paced = self._paced, 0.5 / self._board.rate_hz < wait_s <= _BURST_S
         if wait_s > _BURST_S:
             self._bursts += 1

@@ -38,7 +38,7 @@ def find_dongle() -> str:
 
 
 def driver_name(port: str) -> str:
-    """`port` as BrainFlow needs it: `COM12` for `com12`, `/dev/ttyUSB0` for `ttyUSB0`."""
+    """Spell `port` as BrainFlow needs it: `COM12` for `com12`, `/dev/ttyUSB0` for `ttyUSB0`."""
     if sys.platform == "win32":
         number = re.fullmatch(r"(?:[\\/]{2}\.[\\/])?COM(\d+):?", port.strip(), re.IGNORECASE)
         return f"COM{number[1]}" if number else port
@@ -77,7 +77,7 @@ def port_identity(port: str) -> object | None:
 
 
 def latency_advice(port: str) -> str:
-    """How to make the FTDI driver hand over samples as they come."""
+    """Explain how to make the FTDI driver hand over samples as they come."""
     if sys.platform == "linux":
         setting = f"/sys/bus/usb-serial/devices/{Path(port).resolve().name}/latency_timer"
         return f"As root, write 1 to {setting}."
@@ -99,7 +99,7 @@ class PortLock:
         return self._descriptor is not None
 
     def acquire(self, port: str) -> bool:
-        """False if the port is taken. Nothing is sent. `port` is as `driver_name` spells it."""
+        """Lock `port`, as `driver_name` spells it, or return False if it is taken."""
         if self.is_held:
             return True
         # If the port cannot be opened, the driver will say why.

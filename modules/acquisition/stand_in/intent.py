@@ -1,4 +1,4 @@
-"""What a stand-in subject wants to do, given what it sees on the screen."""
+"""A stand-in subject's choice of direction, from what it sees on the screen."""
 
 import math
 from collections import deque

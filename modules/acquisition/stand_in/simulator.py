@@ -60,7 +60,7 @@ _CORTEX_SPREAD, _EYE_SPREAD = math.radians(22), math.radians(28)
 
 
 class Contacts(NamedTuple):
-    """What belongs to each electrode's contact with the skin: arrays of (channels,)."""
+    """The properties of each electrode's contact with the skin, as arrays of (channels,)."""
 
     offset_uv: NDArray[np.float64]
     hum_uv: NDArray[np.float64]

@@ -52,7 +52,7 @@ class Splicer:
     def __init__(
         self, trials: Mapping[str, Sequence[NDArray]], rate_hz: float, rng: np.random.Generator
     ) -> None:
-        """`trials` is as `cut_trials` gives it."""
+        """Take `trials` in the form that `cut_trials` returns."""
         self._trials = trials
         self._rng = rng
         self._played = round(_PLAYED_S * rate_hz)

@@ -126,7 +126,7 @@ class VirtualCyton:
             self._port.plug()
 
     def switch_off(self) -> None:
-        """Only the dongle answers, with `Failure`. The board forgets its settings."""
+        """Switch the board off, which resets it. Only the dongle answers, with `Failure`."""
         with self._lock:
             self._powered = False
             self.firmware.reset()

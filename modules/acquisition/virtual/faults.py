@@ -36,7 +36,7 @@ KINDS = (*_LOSSES, "drop", *_OF_A_CHANNEL, *_LASTING, "replug", "clear")
 
 @dataclass(frozen=True)
 class Fault:
-    """Something to do to the board, and perhaps to undo `lasts_s` later."""
+    """An action on the board, which may be undone `lasts_s` later."""
 
     text: str
     at_s: float
@@ -62,7 +62,7 @@ def parse_fault(text: str, channels: int) -> Fault:
 
 
 class Timetable:
-    """Strikes each fault when its time comes, counted from the board's first sample."""
+    """A schedule of faults, with times counted from the board's first sample."""
 
     def __init__(self, board: VirtualCyton, faults: Iterable[Fault], say: Callable[[str], None]):
         self._board, self._say = board, say

@@ -1,4 +1,4 @@
-"""What the virtual Cyton's electrodes pick up: a recording, or a simulated person."""
+"""The virtual Cyton's signal: a recording, or a simulated person."""
 
 import math
 from collections.abc import Sequence
@@ -87,7 +87,7 @@ class RecordedFeed:
 
 
 def assign_columns(wanted: Sequence[str], available: Sequence[str]) -> list[int | None]:
-    """For each wanted channel, its namesake; or else the next spare one; or else None."""
+    """Give each wanted channel the column of its name, or else a spare column, or else None."""
     keys = [channel_key(name) for name in available]
     named = [keys.index(key) if key in keys else None for key in map(channel_key, wanted)]
     spare = (column for column in range(len(keys)) if column not in named)

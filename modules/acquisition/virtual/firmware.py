@@ -1,4 +1,4 @@
-"""What a Cyton does with commands and voltages, apart from any port or clock."""
+"""A Cyton's firmware: its commands, its sampling and its conversion of voltages."""
 
 import re
 from collections.abc import Callable
@@ -134,7 +134,7 @@ class Firmware:
 
 
 class Sampler:
-    """Rows from a feed. That is at 250 Hz, or, if it `gives_pairs`, is a Daisy's own at 125 Hz."""
+    """A source of rows from a feed at 250 Hz, or at a Daisy's 125 Hz if it `gives_pairs`."""
 
     def __init__(self, feed: Feed, channels: int, gives_pairs: bool) -> None:
         self._feed, self._channels, self._gives_pairs = feed, channels, gives_pairs
@@ -148,7 +148,7 @@ class Sampler:
         return self._means(count) if paired else self._repeated(count)
 
     def _means(self, count: int) -> NDArray:
-        """Each value is the mean of two samples, and the Daisy's two are one sample older."""
+        """Average pairs of samples as a real board does. The Daisy's pair is one sample older."""
         samples = np.concatenate([self._last, self._take(2 * count)])
         self._last, means = samples[-1:], (samples[:-1] + samples[1:]) / 2
         return np.hstack([means[1::2, :PACKET_CHANNELS], means[::2, PACKET_CHANNELS:]])

@@ -24,7 +24,7 @@ _READ_BYTES = 1 << 18
 
 @dataclass
 class ReceivedFile:
-    """What one connection has left on the disk."""
+    """The file that one connection has written."""
 
     stream: str
     path: Path
@@ -84,7 +84,7 @@ class IncomingStream:
         self._body_bytes = 0
 
     def feed(self, data: bytes) -> None:
-        """Raises a ValueError, and creates no file, if the header is not acceptable."""
+        """Write `data`. Raise a ValueError, and create no file, if the header is not acceptable."""
         if not self.received:
             self._start += data
             end = LENGTH_BYTES + int.from_bytes(self._start[:LENGTH_BYTES], "little")
@@ -145,7 +145,7 @@ class Receiver:
         warn: Callable[[str], None],
         note: Callable[[str], None] = lambda message: None,
     ) -> None:
-        """Takes over `listeners`, as made by `listen`."""
+        """Take over `listeners`, as made by `listen`."""
         self.addresses = [Address(*listener.getsockname()[:2]) for listener in listeners]
         self._listeners, self._warn, self._note = listeners, warn, note
         self._destination = Destination(folder)

@@ -80,5 +80,5 @@ class TcpReceiver(Observer):
 
 
 def _has_local_logger(folder: Path) -> bool:
-    """Its files may not exist yet, but it has listed them in session.json before any setup."""
+    """Look for a logger in session.json, since its files may not exist yet."""
     return "streams" in json.loads((folder / MANIFEST).read_text(encoding="utf-8"))

@@ -1,4 +1,4 @@
-"""What both ends of a TCP stream agree on: its addresses, and how it opens."""
+"""The addresses and the header that both ends of a TCP stream use."""
 
 import re
 import socket
@@ -72,7 +72,7 @@ def opening(header: Header) -> bytes:
 
 
 def accept_header(raw: bytes) -> Header:
-    """A header that can start a file. Raises a ValueError that says why one cannot."""
+    """Decode a header, or raise a ValueError that says why it cannot start a file."""
     if not raw.endswith(b"\n"):
         raise ValueError("it does not start with three header lines")
     try:
