@@ -25,7 +25,7 @@ from modules.task.selections import score_selections
 
 
 def unknown_summary() -> dict[str, Any]:
-    """Every key of a summary, with nothing known."""
+    """Return every key of a summary, with nothing known."""
     keys = (
         *("session", "status", "ticks", "overruns", "late", "seconds", "fast"),
         *("samples", "samples_lost", "trials", "hits", "hits_per_min", "success"),
@@ -39,7 +39,7 @@ def unknown_summary() -> dict[str, Any]:
 
 
 def summarize(session: Session) -> dict[str, Any]:
-    """The JSON keys of a session, worked out from its files. What they cannot tell is None."""
+    """Work out a session's JSON keys from its files. A key that they cannot tell is None."""
     manifest, late = session.manifest, late_ticks(session)
     summary = unknown_summary() | {
         "session": str(session.folder),
@@ -67,7 +67,7 @@ def summarize(session: Session) -> dict[str, Any]:
 
 
 def figure(summary: Mapping[str, Any], key: str) -> Any:
-    """The value at a dotted `key`, or None. `task_scores.NAME` stands for that score's value."""
+    """Look up a dotted `key`, or return None. `task_scores.NAME` gives that score's value."""
     found: Any = summary
     for part in key.split("."):
         found = found.get(part) if isinstance(found, Mapping) else None
@@ -75,7 +75,7 @@ def figure(summary: Mapping[str, Any], key: str) -> Any:
 
 
 def problems(summary: dict[str, Any]) -> list[str]:
-    """What went wrong, worst first, as sentences. Takes a summary or a whole analysis."""
+    """Say what went wrong, worst first. Takes a summary or a whole analysis."""
     found = []
     if summary["status"] == "failed":
         found.append(f"The session failed: {summary['error'] or 'no cause was recorded.'}")
@@ -113,7 +113,8 @@ def _sample_age(session: Session) -> dict[str, float] | None:
 
 def _scores(session: Session) -> dict[str, Any]:
     task = RecordedTask(session)
-    own = {key: _own_score(task, declared) for key, declared in task.declaration.scores.items()}
+    declared = task.declaration.scores
+    own = {key: _own_score_with_control(task, declared[key]) for key in declared}
     found: dict[str, Any] = {"task_scores": own or None, "resting_share": _resting(session, task)}
     trials = task.trials()
     found |= interventions(session, task, trials)
@@ -122,27 +123,42 @@ def _scores(session: Session) -> dict[str, Any]:
     indices = task.codes("trial_index", 0) if task.has("trial_index") else None
     per_trial = [_describe(trial, indices) for trial in trials if trial.outward]
     rows = [trial.rows for trial in trials if trial.outward]
-    # Where nothing could be wrong, every selection is right, which says nothing: leave them None.
     found["wrong_targets"] = task.wrong_targets()
-    if found["wrong_targets"]:
-        found |= vars(score_selections(trials, task.choices(trials)))
-    return found | vars(score(trials)) | _assistance(task, rows) | {"per_trial": per_trial}
+    found |= trial_scores(trials, _choices(task, trials))
+    return found | _assistance(task, rows) | {"per_trial": per_trial}
 
 
-def _own_score(task: RecordedTask, declared: Score) -> dict[str, Any]:
-    found: dict[str, Any] = {
-        "title": declared.title,
-        "value": task.measure(declared),
-        "unit": declared.unit,
-    }
-    if declared.statistic == "last" and task.rejected_trials:
+def trial_scores(trials: Sequence[Trial], choices: int | None) -> dict[str, Any]:
+    """Score trials, as a summary's keys. The console calls this too, while a session runs.
+
+    `choices` is the number of targets if a selection could be wrong, and otherwise None.
+    """
+    selections = {} if choices is None else vars(score_selections(trials, choices))
+    return vars(score(trials)) | selections
+
+
+def own_score(declared: Score, columns: Sequence[NDArray], any_rejected: bool) -> dict[str, Any]:
+    """Measure a score that the task declared, given its ports at the ticks that count."""
+    title = declared.title
+    if declared.statistic == "last" and any_rejected:
         # The task worked it out as it went, and nothing tells what each trial added.
-        found["title"] += " (with rejected trials)"
+        title += " (with rejected trials)"
+    value = declared.measure(*columns) if columns else None
+    return {"title": title, "value": value, "unit": declared.unit}
+
+
+def _own_score_with_control(task: RecordedTask, declared: Score) -> dict[str, Any]:
+    columns = task.scored_columns(declared)
+    found = own_score(declared, columns, bool(task.rejected_trials))
     if declared.control:
-        values = task.shuffled(declared)
+        values = declared.shuffled(*columns) if columns else []
         found["control"] = statistics.median(values) if values else None
         found["control_range"] = [min(values), max(values)] if values else None
     return found
+
+
+def _choices(task: RecordedTask, trials: Sequence[Trial]) -> int | None:
+    return task.choices(list(trials)) if task.wrong_targets() else None
 
 
 def _resting(session: Session, task: RecordedTask) -> float | None:
@@ -172,13 +188,13 @@ def _describe(trial: Trial, indices: NDArray | None) -> dict[str, Any]:
 
 
 def summarize_unsaved(result: RunResult) -> dict[str, Any]:
-    """The keys of `summarize` for a session that was not recorded."""
+    """Return the keys of `summarize` for a session that was not recorded."""
     known = {key: value for key, value in vars(result).items() if key != "folder"}
     return unknown_summary() | known
 
 
 def list_marks(session: Session) -> list[dict[str, Any]]:
-    """Every mark, with its sample (lost ones counted, as in an export) and the trial it means."""
+    """List every mark with its trial and its sample, counting lost samples as an export does."""
     task = RecordedTask(session)
     if not task.marks:
         return []
@@ -225,13 +241,11 @@ def _stretches(
         began = trial.rows.start + int(running[trial.rows].argmax())
         if (number := bisect_right(changes, began)) == bisect_right(changes, trial.rows.stop - 1):
             groups.setdefault(number, []).append(trial)
-    choices = task.choices(list(trials)) if task.wrong_targets() else None
+    choices = _choices(task, trials)
     return [
-        {"from_s": _at(seconds, bounds[number]), "to_s": _at(seconds, bounds[number + 1])}
-        | vars(scores)
-        | ({} if choices is None else vars(score_selections(group, choices)))
+        {"from_s": _at(seconds, bounds[number]), "to_s": _at(seconds, bounds[number + 1])} | scores
         for number, group in groups.items()
-        if (scores := score(group)).trials
+        if (scores := trial_scores(group, choices))["trials"]
     ]
 
 

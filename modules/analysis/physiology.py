@@ -6,7 +6,7 @@ are compared, and their labels shuffled, only within a recording.
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import combinations
 from statistics import NormalDist
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from main.session import Session
 from modules.analysis.trial_spectra import (
     COURSE_STARTS_S,
     FREQUENCIES_HZ,
@@ -25,7 +26,12 @@ from modules.analysis.trial_spectra import (
 )
 from modules.channels import channel_key, eye_channels_in
 from modules.labels import LABELS, REST
+from modules.recordings.labeled import CuedTrial, longest_parts
+from modules.recordings.session.events import intention_events, trial_starts
+from modules.recordings.session.read import SessionEeg
 
+FEWEST_STEERED_TRIALS = 10
+"""An intention is only inferred from the way to the target, and may be brief."""
 FEWEST_TRIALS = 4
 """The default session prompts each class five times, and one of those may be rejected."""
 SIGNIFICANCE = 0.05
@@ -291,3 +297,30 @@ def origin_of(channel: str, band: str, rises_from_rest: bool) -> str:
     if _SENSORIMOTOR.fullmatch(key):
         return "motor"
     return "unclear" if _ON_THE_SCALP.fullmatch(key) or is_over_muscle(channel) else "unplaced"
+
+
+def session_physiology(session: Session) -> Physiology | None:
+    """Measure a session's trials, labelled by cue or, with a cursor, by the way to the target.
+
+    Returns None if there are too few clean trials. Raises InputError if the EEG cannot be read.
+    """
+    source, channels, fewest = _session_trials(session)
+    return measure_physiology([source], channels, fewest)
+
+
+def _session_trials(session: Session) -> tuple[TrialSource, tuple[str, ...], int]:
+    """Find the trials. Returning frees every sample's position before the spectra are made."""
+    eeg = SessionEeg(session)
+    events, rate_hz = eeg.events(), eeg.rate_hz
+    intended = intention_events(session, eeg.positions, rate_hz)
+    trials = [
+        CuedTrial(name, round(onset_s * rate_hz), round((onset_s + duration_s) * rate_hz))
+        for name, onset_s, duration_s in (events if intended is None else intended)
+        if name in LABELS
+    ]
+    source = TrialSource(eeg.reader(), int(eeg.positions[-1]) + 1, rate_hz, trials, events)
+    if intended is None:
+        return source, eeg.channels, FEWEST_TRIALS
+    groups = trial_starts(session, eeg.positions).searchsorted([t.start for t in trials], "right")
+    source = replace(source, trials=longest_parts(trials, groups.tolist()))
+    return source, eeg.channels, FEWEST_STEERED_TRIALS

@@ -55,18 +55,6 @@ def timing_of(session: Session) -> dict[str, Any] | None:
     }
 
 
-def timing_parts(
-    timing: dict[str, Any], late: dict[str, Any]
-) -> list[tuple[str, dict[str, Any], int]]:
-    """The name, spread and late ticks of the timer's wake-up, of each step and of the tick."""
-    blame = late["blame"]
-    return [
-        ("timer wake-up", timing["wake_us"], blame.get(TIMER, 0)),
-        *((name, step, blame.get(name, 0)) for name, step in timing["modules"].items()),
-        ("whole tick", timing["tick_us"], late["count"]),
-    ]
-
-
 def _step_times(session: Session, position: int) -> NDArray:
     """Of the ticks on which the node ran."""
     node = session.manifest["nodes"].get(session.manifest["schedule"][position], {})

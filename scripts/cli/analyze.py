@@ -7,7 +7,7 @@ import typer
 
 from main.support.errors import InputError
 from scripts.cli._options import JsonFlag
-from scripts.report.printing import command, print_json, results
+from scripts.report.printing import command, print_json, printable, results
 
 
 @command
@@ -28,8 +28,8 @@ def analyze(
     """Check recorded sessions: scores, rates, lost samples and timing."""
     from main.session import latest_session, open_session
     from modules.analysis.session import analyze_session, in_time_order
-    from scripts.report.printing import printable
-    from scripts.report.terminal import print_analysis
+    from scripts.report.summary import describe_analysis
+    from scripts.report.terminal import print_page
 
     if latest == bool(folders):
         raise InputError("Give either a session's folder or --latest.")
@@ -47,6 +47,6 @@ def analyze(
     for index, analysis in enumerate(analyses):
         if index:
             results.rule()
-        print_analysis(analysis)
+        print_page(describe_analysis(analysis))
     if page:
         results.print(printable(f"\nReport: {page}"))

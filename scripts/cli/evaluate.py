@@ -5,14 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from scripts.cli._options import JsonFlag, set_option
-from scripts.report.printing import (
-    command,
-    notes,
-    print_json,
-    printable,
-    results,
-    warn,
-)
+from scripts.report.printing import command, notes, print_json, printable, warn
 
 DecoderArgument = Annotated[
     str, Argument(metavar="DECODER", help="A decoder's folder, or a word such as latest.")
@@ -38,7 +31,8 @@ def evaluate(
     from rich.progress import Progress
 
     from Offline_EEGNet.evaluate import run
-    from scripts.report.evaluation_text import terminal_report
+    from scripts.report.terminal import print_page
+    from scripts.report.training_text import describe_evaluation
 
     with Progress(console=notes, transient=True, disable=not notes.is_terminal) as bar:
         task = bar.add_task("Playing the recordings", total=1)
@@ -50,5 +44,4 @@ def evaluate(
     if as_json:
         print_json(result.summary())
     else:
-        for item in terminal_report(result):
-            results.print(item)
+        print_page(describe_evaluation(result))

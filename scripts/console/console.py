@@ -20,7 +20,7 @@ from scripts.console.feed import SESSION_TOPICS, Feed
 from scripts.console.link import ServerLink
 from scripts.report.live import report, status_line, summary_of, write_session_report
 from scripts.report.printing import copying_warnings, note, warn
-from scripts.report.summary import summary_lines
+from scripts.report.summary import summary_facts, summary_notices
 
 READING_S = 60.0
 """How long a command that has ended waits for an open page to fetch its report."""
@@ -104,7 +104,9 @@ class Console:
 
     def show_summary(self, summary: dict[str, Any]) -> None:
         """Show what the terminal prints at a session's end."""
-        rows = [*(("Problem", text) for text in problems(summary)), *summary_lines(summary)]
+        rows = [("Problem", text) for text in problems(summary)]
+        rows += [("Note", text) for text in summary_notices(summary)]
+        rows += summary_facts(summary).lines()
         rows += [("Recorded in", summary["session"])] if summary["session"] else []
         self.show("summary", {"title": f"Session {summary['status']}", "rows": rows})
 

@@ -1,6 +1,5 @@
 """What the console shows of a running session, worked out from the journal."""
 
-import json
 import math
 import time
 from collections import deque
@@ -11,13 +10,14 @@ import numpy as np
 
 from main.api import Batch, InputError, StreamIn
 from main.live.session import LiveSession
-from main.messages import MESSAGES, Message, decode
+from main.messages import MESSAGES, decode
 from modules.acquisition.stand_in.electrodes import electrode_position
 from modules.decoding.origin import DecoderOrigin
 from modules.display.layers import OUTAGES, shapes_of
 from modules.display.scene_observer import SceneObserver, port_info
 from modules.display.vitals import Vitals
 from modules.labels import CLASSES, ChannelFault
+from modules.recordings.session.marks import Mark, marks_in
 from scripts.console.tally import Tally
 from scripts.console.waves import Envelope, Spectrum
 
@@ -30,7 +30,7 @@ _FAULTS = sorted(ChannelFault, key=lambda fault: (fault.name != "MUTED", fault.v
 
 
 class Feed(SceneObserver):
-    """No part of the model: `LiveSession.watch` runs it."""
+    """The observer that feeds the console. It is not in the model: `LiveSession.watch` runs it."""
 
     interval_s = 0.1
 
@@ -59,7 +59,8 @@ class Feed(SceneObserver):
         self._faults = np.zeros(len(self._channels), int)
         self._tally = Tally(self._task, self.context.dt)
         self._vitals = Vitals(None, self.context.dt)
-        self._mail = [n for n, signal in self.context.signals.items() if signal.spec == MESSAGES]
+        signals = self.context.signals
+        self._message_signals = [name for name in signals if signals[name].spec == MESSAGES]
         self._marks: deque[dict[str, Any]] = deque(maxlen=MARKS_KEPT)
         self._seconds = self._waited_s = 0.0
         self._waiting = True
@@ -74,8 +75,8 @@ class Feed(SceneObserver):
         now = time.perf_counter()
         if len(batch):
             self._keep_time(batch)
-            self._read_messages(batch)
             self._tally.add(batch.ticks)
+            self._read_marks(batch)
             self._add_eeg(batch)
             self._show("decoder", self._decoder(batch))
             self.advance(batch, now)
@@ -185,41 +186,23 @@ class Feed(SceneObserver):
             "moving": round(moving, 3) if self.kf_moving.connected else None,
         }
 
-    def _read_messages(self, batch: Batch) -> None:
-        found = []
-        for signal in self._mail:
+    def _read_marks(self, batch: Batch) -> None:
+        marks: list[Mark] = []
+        for signal in self._message_signals:
             rows, counts = batch.rows(signal), batch.counts(signal)
             for start, message in decode(rows)[-4 * MARKS_KEPT :]:
-                row = counts[-1] - len(rows) + start
-                found.append((int(np.searchsorted(counts, row, side="right")), message))
-        if not found:
+                tick = np.searchsorted(counts, counts[-1] - len(rows) + start, side="right")
+                marks += marks_in(message, int(tick), signal)
+        if not marks:
             return
-        trials = self._tally.column(batch.ticks, "trial_index")
-        for tick, message in sorted(found, key=lambda pair: pair[0]):
-            # A mark is taken before its tick's step. That step shows the trial that a skip ends.
-            shown = tick if message.get("mark") == "skip" else tick - 1
-            trial = self._tally.trial if trials is None or shown < 0 else int(trials[shown, 0])
-            self._add_mark(message, int(batch.ticks["slot"][tick]) * self.context.dt, trial)
+        for mark in sorted(marks, key=lambda mark: mark.tick):
+            seconds = int(batch.ticks["slot"][mark.tick]) * self.context.dt
+            trial = self._tally.add_mark(mark)
+            self._marks.append(
+                {"seconds": seconds, "kind": mark.kind, "text": mark.text, "trial": trial}
+            )
         self._scores = self._tally.scores()
         self._publish("marks", list(self._marks))
-
-    def _add_mark(self, message: Message, seconds: float, trial: int | None) -> None:
-        kind, text = message.get("mark"), str(message.get("text", ""))
-        if isinstance(changes := message.get("set"), dict):
-            kind = "set"
-            text = ", ".join(
-                f"{node}.{key} = {json.dumps(value, ensure_ascii=False)}"
-                for node, values in changes.items()
-                for key, value in values.items()
-            )
-        if not isinstance(kind, str):
-            return
-        trial = message["trial"] if type(message.get("trial")) is int else trial
-        if trial is not None and kind in ("reject", "skip"):
-            self._tally.rejected.add(trial)
-        elif trial is not None and kind == "restore":
-            self._tally.rejected.discard(trial)
-        self._marks.append({"seconds": seconds, "kind": kind, "text": text, "trial": trial})
 
 
 def _quality(faults: int) -> str:
@@ -227,7 +210,7 @@ def _quality(faults: int) -> str:
 
 
 def flat_position(name: str) -> list[float] | None:
-    """An electrode seen from above: x to the right, y to the nose, and 1 at the ears' level."""
+    """Place an electrode as seen from above: x to the right, y to the nose, and 1 at the ears."""
     try:
         x, y, z = electrode_position(name).tolist()
     except InputError:

@@ -23,7 +23,7 @@ from typing import Any
 from aiohttp import web
 
 from scripts.console import limits
-from scripts.console.pages import OpenPage, parsed
+from scripts.console.outbox import Outbox
 
 _LOOPBACK = "127.0.0.1"
 _STATIC = Path(__file__).with_name("static")
@@ -41,8 +41,88 @@ _HEADERS = {
     "X-Frame-Options": "DENY",
 }
 _LINES_HELD = 256
+_REPLIES_HELD = 256
+_GOODBYE_S = 1.0
 _NICENESS = 10
 _LAST_WORDS_S = 1.5
+
+
+class Allowance:
+    """A token bucket."""
+
+    def __init__(self, per_s: float, burst: float) -> None:
+        self._per_s, self._burst = per_s, burst
+        self._left, self._counted = burst, time.monotonic()
+
+    def take(self) -> bool:
+        now = time.monotonic()
+        self._left = min(self._burst, self._left + (now - self._counted) * self._per_s)
+        self._counted = now
+        granted = self._left >= 1
+        self._left -= granted
+        return granted
+
+
+class OpenPage:
+    """The server's end of one page. It holds only the newest of each topic, in bounded memory."""
+
+    def __init__(self, socket: web.WebSocketResponse, transport: Any, kept: dict[str, str]) -> None:
+        self.transport = transport
+        self.last_request_at = time.monotonic()
+        self.unanswered = 0
+        self.refusals = Allowance(limits.REQUESTS_PER_S, limits.MAX_REFUSALS)
+        self._socket = socket
+        self._outbox = Outbox(_REPLIES_HELD)
+        for topic, text in kept.items():
+            self._outbox.show(topic, text)
+        self._ordinary = Allowance(limits.REQUESTS_PER_S, limits.BURST)
+        self._urgent = Allowance(limits.REQUESTS_PER_S, limits.BURST)
+        self._close_code: int | None = None
+        self._news = asyncio.Event()
+        self._news.set()
+        self.sending = asyncio.create_task(self._keep_sending())
+
+    def show(self, topic: str, text: str) -> None:
+        self._outbox.show(topic, text)
+        self._news.set()
+
+    def reply(self, text: str) -> None:
+        self._outbox.reply(text)
+        self._news.set()
+
+    def close(self, code: int) -> None:
+        """Close once what waits has been sent, or in a moment if the page does not take it."""
+        self._close_code = code
+        self._news.set()
+        asyncio.get_running_loop().call_later(_GOODBYE_S, self.transport.abort)
+
+    def refusal(self, request: dict[str, Any]) -> str | None:
+        """Say why a request cannot be passed on to the parent, or return None if it can."""
+        urgent = request.get("do") in limits.URGENT
+        if not (self._urgent if urgent else self._ordinary).take():
+            return f"A page may send {limits.REQUESTS_PER_S} requests a second."
+        if type(request.get("id")) is not int or not isinstance(request.get("do"), str):
+            return "A request is a JSON object with a whole number 'id' and a text 'do'."
+        if _nests_beyond(request, limits.MAX_DEPTH):
+            return f"A request may nest at most {limits.MAX_DEPTH} deep."
+        if not urgent and self.unanswered >= limits.MAX_UNANSWERED:
+            return f"{limits.MAX_UNANSWERED} requests of this page are still waiting."
+        return None
+
+    async def _keep_sending(self) -> None:
+        try:
+            while self._close_code is None:
+                await self._news.wait()
+                self._news.clear()
+                await asyncio.wait_for(self._send_all(), limits.FROZEN_S)
+            await self._send_all()
+            await self._socket.close(code=self._close_code)
+        except (OSError, asyncio.TimeoutError):
+            self.transport.abort()
+
+    async def _send_all(self) -> None:
+        for text in self._outbox.take():
+            await self._socket.send_str(text)
 
 
 class Server:
@@ -140,7 +220,7 @@ class Server:
         await socket.prepare(request)
         first: dict[str, Any] = {}
         with suppress(asyncio.TimeoutError):
-            first = parsed((await asyncio.wait_for(socket.receive(), limits.SECRET_WAIT_S)).data)
+            first = _parsed((await asyncio.wait_for(socket.receive(), limits.SECRET_WAIT_S)).data)
         if not (_same(first.get("secret"), self._secret) and request.transport):
             await socket.close(code=limits.WRONG_SECRET)
             return socket
@@ -154,7 +234,7 @@ class Server:
         code = 1001
         try:
             async for message in socket:
-                if name in self._pages and not self._pass_on(name, parsed(message.data)):
+                if name in self._pages and not self._pass_on(name, _parsed(message.data)):
                     code = limits.FLOODING
                     page.transport.pause_reading()
                     break
@@ -219,6 +299,21 @@ class Server:
                 self._kept[name] = text
             for page in self._pages.values():
                 page.show(name, text)
+
+
+def _parsed(text: object) -> dict[str, Any]:
+    """Parse a JSON object. Anything else gives an empty one."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(text, str) and isinstance(found := json.loads(text), dict):
+            return found
+    return {}
+
+
+def _nests_beyond(value: object, depth: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return not depth or any(_nests_beyond(item, depth - 1) for item in inner)
 
 
 def _same(given: object, secret: str) -> bool:

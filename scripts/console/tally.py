@@ -1,64 +1,90 @@
-"""How far a running task has got, and its scores so far, without the rejected trials."""
+"""The progress and scores of a running task, by the same code that `analyze` uses.
+
+Each batch of ticks is read once. Only a record of each trial, and a bounded sample of the ticks,
+is kept.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.analysis.headline import own_score, trial_scores
 from modules.labels import GameState
+from modules.recordings.session.marks import Mark, Rejections
+from modules.recordings.session.task import TaskTicks
 from modules.task.declaration import Declaration
-from modules.task.scores import Trial, score, trials_from
-from modules.task.selections import score_selections
-from scripts.report.summary import selection_scores, task_score_lines
+from modules.task.scores import Trial
+from scripts.report.page import Facts
+from scripts.report.summary import score_lines
 
 MAX_ROWS = 20_000
 """Beyond this many ticks, a task's own scores come from an evenly spaced sample of them."""
-_TRIAL = np.dtype(
-    [
-        *((name, "i8") for name in ("game_state", "state_task", "trial_outward")),
-        ("trial_time", "f8"),
-        ("target_pos", "f8", 2),
-    ]
-)
+
+
+class JournalTicks(TaskTicks):
+    """A task's ports in some records of the journal."""
+
+    def __init__(self, declaration: Declaration, records: NDArray) -> None:
+        self.declaration, self.ticks, self._records = declaration, len(records), records
+
+    def paused(self) -> NDArray[np.bool_]:
+        return self._records["paused"] != 0
+
+    def _field_type(self, field: str) -> np.dtype | None:
+        values = self._records.dtype["values"]
+        return values[field] if field in (values.names or ()) else None
+
+    def _read(self, field: str) -> NDArray:
+        values = self._records["values"][field]
+        return values[:, 0] if values.shape[1:] == (1,) else values
 
 
 class Tally:
-    """Knows the task only by its declaration."""
+    """Running totals of a task, which it knows only by its declaration."""
 
     def __init__(self, task: Declaration, dt: float) -> None:
-        self.rejected: set[int] = set()
-        """By `trial_index`."""
         self.trial: int | None = None
+        """The newest `trial_index`."""
         self._task, self._dt = task, dt
+        self._batch_indices: list[int] = []
+        self._trial_before_batch: int | None = None
+        self._begun: set[int] = set()
+        self._rejections = Rejections()
         self._trials: dict[int, Trial] = {}
         self._counted, self._calibrating = 0, False
         self._running_s, self._slot = 0.0, -1
-        self._ports = {port for declared in task.scores.values() for port in declared.of}
         self._rows: dict[str, NDArray] = {}
-        self._stride, self._scored = 1, 0
+        self._stride, self._rows_seen = 1, 0
 
-    def column(self, ticks: NDArray, port: str, default: float | None = None) -> Any:
-        """One of the task's ports at each tick: (ticks, numbers). Else `default`, or None."""
-        if (signal := self._task.signal(port)) in (ticks.dtype["values"].names or ()):
-            return ticks["values"][signal].reshape(len(ticks), -1)
-        return None if default is None else np.full((len(ticks), 1), default)
-
-    def add(self, ticks: NDArray) -> None:
-        """One or more records of the journal."""
-        if (index := self.column(ticks, "trial_index")) is None:
+    def add(self, records: NDArray) -> None:
+        """Count the next batch: one or more records of the journal."""
+        batch = JournalTicks(self._task, records)
+        if not batch.has("trial_index"):
             return
-        index = np.nan_to_num(index[:, 0]).astype(np.int64)
-        self.trial = int(index[-1])
-        self._counted = int(np.nan_to_num(self.column(ticks, "trials", self.trial)[-1, 0]))
-        self._calibrating = bool(self.column(ticks, "calibrating", 0)[-1, 0])
-        running = (ticks["paused"] == 0) & (self.column(ticks, "signal_ok", 1)[:, 0] != 0)
-        self._running_s += self._dt * np.diff(ticks["slot"], prepend=self._slot)[running].sum()
-        self._slot = int(ticks["slot"][-1])
-        outward = self.column(ticks, "trial_outward", 1)[:, 0] != 0
-        if self._task.signals and self._task.outcomes:
-            self._add_trials(ticks, index, outward)
-        if self._ports:
-            self._add_rows(ticks, index, np.flatnonzero(running & outward))
+        indices = batch.codes("trial_index", 0)
+        self._trial_before_batch, self._batch_indices = self.trial, indices.tolist()
+        self.trial = int(indices[-1])
+        self._begun.update(self._batch_indices)
+        self._counted = int(batch.codes("trials", self.trial)[-1])
+        self._calibrating = bool(batch.codes("calibrating", 0)[-1])
+        slots_passed = np.diff(records["slot"], prepend=self._slot)
+        self._running_s += self._dt * slots_passed[batch.running()].sum()
+        self._slot = int(records["slot"][-1])
+        if self._task.signals:
+            self._add_trials(batch)
+        if self._task.scores:
+            self._add_rows(batch, indices)
+
+    def add_mark(self, mark: Mark) -> int | None:
+        """Apply a mark whose tick counts from the newest batch's start, and return its trial."""
+        trial = mark.trial
+        if trial is None and self._batch_indices:
+            trial = self._batch_indices[max(0, mark.trial_tick)]
+            if mark.trial_tick < 0 and self._trial_before_batch is not None:
+                trial = self._trial_before_batch
+        self._rejections.add(mark, trial)
+        return trial
 
     def progress(self) -> dict[str, Any] | None:
         task = self._task
@@ -74,45 +100,47 @@ class Tally:
         return {"text": "Calibration" if self._calibrating else text, "share": share}
 
     def scores(self) -> list[dict[str, str]]:
-        lines = []
-        if self._trials:
-            kept = [trial for index, trial in self._trials.items() if index not in self.rejected]
-            found = score(kept)
-            lines.append(("Hits", f"{found.hits} of {found.trials}"))
-            lines.append(("Hits a minute", f"{found.hits_per_min:.1f}"))
-            if GameState.WRONG_TARGET_SELECTED in self._task.outcomes:
-                selections = score_selections(kept, len(self._task.targets))
-                lines.append(("Selections", selection_scores(vars(selections))))
-        if self._rows:
-            rows = ~np.isin(self._rows["trial_index"].ravel(), list(self.rejected))
-            # A shuffled control takes 39 times as long, and is left to the summary.
-            own = {
-                key: {"title": declared.title, "unit": declared.unit}
-                | {"value": declared.measure(*(self._rows[port][rows] for port in declared.of))}
-                for key, declared in self._task.scores.items()
-            }
-            lines += task_score_lines({"task_scores": own})
-        if self.rejected:
-            lines.append(("Rejected", f"{len(self.rejected)}"))
+        """Describe the scores so far as the summary does, without the rejected trials."""
+        rejected = self._rejections.among(self._begun)
+        found = self._trial_scores(set(rejected)) | {"task_scores": self._own_scores(rejected)}
+        lines = Facts(score_lines(found)).lines()
+        if rejected:
+            lines.append(("Rejected", str(len(rejected))))
         return [{"name": name, "text": text} for name, text in lines]
 
-    def _add_trials(self, ticks: NDArray, index: NDArray, outward: NDArray) -> None:
-        """A trial's last tick tells all that the headline scores need."""
-        states = self.column(ticks, "game_state", 0)[:, 0]
-        last = np.isin(states, self._task.outcomes) | np.append(np.diff(index) != 0, True)
-        records = np.zeros(len(ticks), _TRIAL)
-        records["game_state"], records["trial_outward"] = states, outward
-        records["trial_time"] = self.column(ticks, "trial_time", 0)[:, 0]
-        for row in np.flatnonzero(last).tolist():
-            known = self._trials.get(number := int(index[row]))
-            if not (known and known.outcome):
-                self._trials[number] = trials_from(records[row : row + 1])[0]
+    def _trial_scores(self, rejected: set[int]) -> dict[str, Any]:
+        if not self._trials:
+            return {}
+        kept = [trial for index, trial in self._trials.items() if index not in rejected]
+        can_be_wrong = GameState.WRONG_TARGET_SELECTED in self._task.outcomes
+        return trial_scores(kept, len(self._task.targets) if can_be_wrong else None)
 
-    def _add_rows(self, ticks: NDArray, index: NDArray, scored: NDArray) -> None:
-        chosen = scored[-self._scored % self._stride :: self._stride]
-        self._scored += len(scored)
-        columns = {port: self.column(ticks, port, np.nan) for port in self._ports}
-        for port, column in (columns | {"trial_index": index[:, None]}).items():
+    def _own_scores(self, rejected: list[int]) -> dict[str, Any]:
+        """Measure the task's own scores. Their shuffled controls are too slow to show live."""
+        if not self._rows:
+            return {}
+        kept = ~np.isin(self._rows["trial_index"].ravel(), rejected)
+        return {
+            key: own_score(score, [self._rows[port][kept] for port in score.of], bool(rejected))
+            for key, score in self._task.scores.items()
+            if self._rows.keys() >= set(score.of)
+        }
+
+    def _add_trials(self, batch: JournalTicks) -> None:
+        """Keep each trial's last part, which has its outcome and duration, but not its path."""
+        for trial in batch.all_trials(skips=True) or ():
+            index = self._batch_indices[trial.rows.stop - 1]
+            if not (index in self._trials and self._trials[index].outcome):
+                self._trials[index] = trial
+
+    def _add_rows(self, batch: JournalTicks, indices: NDArray) -> None:
+        outward = np.flatnonzero(batch.outward())
+        chosen = outward[-self._rows_seen % self._stride :: self._stride]
+        self._rows_seen += len(outward)
+        columns = {"trial_index": indices[:, None]}
+        for score in self._task.scores.values():
+            columns.update(zip(score.of, batch.score_columns(score), strict=False))
+        for port, column in columns.items():
             self._rows[port] = np.concatenate([self._rows.get(port, column[:0]), column[chosen]])
         if len(self._rows["trial_index"]) > MAX_ROWS:
             self._rows = {port: column[::2] for port, column in self._rows.items()}

@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import matplotlib
 import numpy as np
@@ -22,6 +23,7 @@ GRAY = COLORS[-1]
 MARKERS = "os^DvPX*"
 MAX_POINTS = 300
 
+_MINUTES_FROM_S = 300
 _WIDTH_IN = 4.8
 _LABEL_CHARACTERS = 16
 _LEGEND_CHARACTERS = 52
@@ -44,7 +46,7 @@ _STYLE: dict = {
 def chart(
     draw: Callable[[Axes], None], caption: str, height_in: float = 2.9, left_in: float = 0.65
 ) -> Chart:
-    """What `draw` puts on one pair of axes, with a legend above if it labelled anything.
+    """Make a figure of what `draw` puts on one pair of axes, with a legend for its labels.
 
     The margins are fixed, because working them out takes as long as drawing.
     """
@@ -68,18 +70,18 @@ def chart(
 
 
 def label(text: str) -> str:
-    """Users' text, short enough for an axis and valid in SVG."""
+    """Make users' text short enough for an axis, and valid in SVG."""
     text = printable(text).replace("\n", " ")
     return text if len(text) <= _LABEL_CHARACTERS else f"{text[: _LABEL_CHARACTERS - 1]}…"
 
 
 def margin_for(labels: list[str]) -> float:
-    """The left margin, in inches, that holds these tick labels."""
+    """Return the left margin, in inches, that holds these tick labels."""
     return max(0.65, 0.2 + 0.075 * max(map(len, labels), default=0))
 
 
 def log_scale(axes: Axes, direction: str) -> None:
-    """A logarithmic "x" or "y" axis with plain numbers, since mathtext is off."""
+    """Make the "x" or "y" axis logarithmic, with plain numbers, since mathtext is off."""
     axes.set(**{f"{direction}scale": "log"})
     axis = axes.xaxis if direction == "x" else axes.yaxis
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
@@ -87,7 +89,7 @@ def log_scale(axes: Axes, direction: str) -> None:
 
 
 def span_from_zero(axes: Axes, values: Sequence[float]) -> None:
-    """A vertical axis that holds 0 and `values`, with a line at 0 if any lies below."""
+    """Make the vertical axis hold 0 and `values`, with a line at 0 if any lies below."""
     low, high = min(0, *values), max(0, *values)
     margin = 0.1 * (high - low) or 1
     axes.set_ylim(low - margin if low else 0, high + margin)
@@ -96,9 +98,29 @@ def span_from_zero(axes: Axes, values: Sequence[float]) -> None:
 
 
 def bin_starts(count: int, most: int = MAX_POINTS) -> NDArray:
-    """Where up to `most` even bins of `count` values begin, for `ufunc.reduceat`."""
+    """Return where up to `most` even bins of `count` values begin, for `ufunc.reduceat`."""
     return np.linspace(0, count, min(count, most), endpoint=False).astype(np.int64)
 
 
 def binned_mean(values: NDArray, starts: NDArray) -> NDArray:
     return np.add.reduceat(values, starts, dtype=np.float64) / np.diff(starts, append=len(values))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The time axis that a session's figures share."""
+
+    seconds: NDArray
+    """(ticks,) since the session began. Empty if the files do not say."""
+
+    def at(self, ticks: NDArray) -> NDArray:
+        """Return where these ticks fall on the axis."""
+        return self.seconds[np.clip(ticks, 0, len(self.seconds) - 1)] / self._unit[0]
+
+    def mark(self, axes: Axes) -> None:
+        unit_s, name = self._unit
+        axes.set(xlabel=f"session time ({name})", xlim=(0, max(self.seconds[-1], 1) / unit_s))
+
+    @property
+    def _unit(self) -> tuple[int, str]:
+        return (60, "min") if self.seconds[-1] > _MINUTES_FROM_S else (1, "s")

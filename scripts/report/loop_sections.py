@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from main.session import Session
 from main.support.errors import InputError
 from main.support.session_format import TASK, TIMING
-from modules.analysis.timing import timing_parts
 from modules.decoding.kalman_state import VELOCITIES, load_kalman
 from modules.labels import CLASSES
 from scripts.report import charts
+from scripts.report.charts import Timeline
 from scripts.report.page import Block, Chart, Section, Table, shown
-from scripts.report.timeline import Timeline
+from scripts.report.summary import timing_parts, timing_tables
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class GainChange:
 
 
 def gain_change(session: Session) -> GainChange:
-    """Raises `InputError` if a state is missing or damaged, or the two differ in size."""
+    """Compare the stored gains. Raises `InputError` if one is unreadable, or their sizes differ."""
     before, after = (
         load_kalman(session.folder / f"{name}_kf.npz")["K_k"][VELOCITIES]
         for name in ("init", "final")
@@ -46,23 +46,15 @@ def gain_change(session: Session) -> GainChange:
 
 
 def timing_section(session: Session, analysis: dict[str, Any], timeline: Timeline) -> Section:
-    timing = analysis["timing"]
-    if not timing or timing["tick_us"]["max"] is None:
+    if not (parts := timing_parts(analysis)):
         return Section("Tick timing", [])
+    timing = analysis["timing"]
     if not analysis["overruns"]:
         return Section("Tick timing", [_on_time(timing, analysis["fast"])])
-    parts = timing_parts(timing, analysis["late"])
-    parts = [part for part in parts if part[1]["max"] is not None]
-    rows = [
-        (name, *(shown(value, "{:,.0f}") for value in spread.values()), f"{late:,}")
-        for name, spread, late in parts
-    ]
-    blocks: list[Block] = [_spreads(parts, timing["dt_us"])]
+    figures = [_spreads(parts, timing["dt_us"])]
     if len(timeline.seconds):
-        blocks.append(_tick_times(session, timing["dt_us"], timeline))
-    titles = ("Module", "median (µs)", "p99 (µs)", "most (µs)", "late ticks")
-    blocks.append(Table(titles, rows, [row for row, part in enumerate(parts) if part[2]]))
-    return Section("Tick timing", blocks)
+        figures.append(_tick_times(session, timing["dt_us"], timeline))
+    return Section("Tick timing", [*figures, *timing_tables(analysis)])
 
 
 def _on_time(timing: dict[str, Any], fast: bool) -> str:

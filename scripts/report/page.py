@@ -1,14 +1,13 @@
-"""The frame of every HTML report: blocks in, one self-contained file out.
+"""The blocks that describe a result, and their HTML for a report or a notebook.
 
-Every string is escaped, so blocks may hold users' text as it is.
+`terminal.py` prints the same blocks. Both escape every string, so blocks may hold users' text.
 """
 
+import math
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-
-from jinja2 import Environment, StrictUndefined
 
 from main.support.atomic import replacing
 from main.support.errors import InputError
@@ -20,14 +19,28 @@ _SIGNATURE_WITHIN_BYTES = 256
 
 
 @dataclass(frozen=True)
-class Tiles:
-    """Headline numbers, by label."""
+class Facts:
+    """Labelled values. A value is text or a list of short phrases, and may be empty."""
 
-    values: dict[str, str]
+    rows: Sequence[tuple[str, str | Sequence[str] | None]]
+
+    def phrases(self) -> list[tuple[str, Sequence[str]]]:
+        """Return each label with its phrases, without the rows that are empty."""
+        return [
+            (label, [value] if isinstance(value, str) else value)
+            for label, value in self.rows
+            if value
+        ]
+
+    def lines(self) -> list[tuple[str, str]]:
+        """Return each label with its phrases as one line."""
+        return [(label, ", ".join(phrases)) for label, phrases in self.phrases()]
 
 
 @dataclass(frozen=True)
 class Table:
+    """Rows under column titles. A table with no rows is not shown."""
+
     titles: Sequence[str]
     rows: Sequence[Sequence[str]]
     flagged: Sequence[int] = ()
@@ -38,19 +51,26 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure, from `charts.chart`. Two in a row stand side by side where there is room."""
+    """An SVG figure, usually from `charts.chart`. The terminal leaves it out."""
 
     svg_base64: str
     caption: str
 
 
-Block = str | Tiles | Table | Chart
+@dataclass(frozen=True)
+class Verbatim:
+    """A line that is never wrapped, so that a path in it can be copied."""
+
+    text: str
+
+
+Block = str | Facts | Table | Chart | Verbatim
 """A string is a paragraph."""
 
 
 @dataclass(frozen=True)
 class Section:
-    """One without blocks is left out."""
+    """Blocks under a title, which may be empty. A section with no blocks is not shown."""
 
     title: str
     blocks: Sequence[Block]
@@ -60,6 +80,8 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
+    """The description of one result."""
+
     title: str
     subtitle: str
     problems: Sequence[str]
@@ -70,8 +92,8 @@ class Page:
 
 
 def shown(value: float | None, pattern: str = "{:,.1f}") -> str:
-    """A number for a table or a tile, or a dash if it is unknown."""
-    return "\N{EN DASH}" if value is None or value != value else pattern.format(value)
+    """Format a number, or return a dash if it is unknown."""
+    return "-" if value is None or math.isnan(value) else pattern.format(value)
 
 
 def require_replaceable(path: Path) -> None:
@@ -86,17 +108,9 @@ def require_replaceable(path: Path) -> None:
 
 
 def write_page(page: Page, path: str | Path) -> Path:
-    """Write the whole file or nothing, and return its absolute path."""
+    """Write a self-contained HTML file, whole or not at all, and return its absolute path."""
     path = Path(path).absolute()
-    environment = Environment(
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: printable(value) if isinstance(value, str) else value,
-    )
-    template = environment.from_string(_TEMPLATE.read_text(encoding="utf-8"))
-    html = template.render(page=page, kind=lambda block: type(block).__name__)
+    html = _render(page, as_file=True)
     try:
         require_replaceable(path)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -105,3 +119,24 @@ def write_page(page: Page, path: str | Path) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write the report {path}: {error.strerror}.") from error
     return path
+
+
+def notebook_html(page: Page, warnings: Iterable[str] = ()) -> str:
+    """Return the HTML for a notebook's cell. `warnings` are listed with the page's problems."""
+    html = _render(replace(page, problems=[*page.problems, *warnings]), as_file=False)
+    # A notebook takes the text between two dollar signs in one element for maths.
+    return html.replace("$", "<span>$</span>")
+
+
+def _render(page: Page, as_file: bool) -> str:
+    from jinja2 import Environment, StrictUndefined  # Not needed for the terminal.
+
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+    )
+    template = environment.from_string(_TEMPLATE.read_text(encoding="utf-8"))
+    return template.render(page=page, as_file=as_file, kind=lambda block: type(block).__name__)

@@ -1,6 +1,6 @@
 """The reports' section on physiology: spectra, ERD/ERS and r-squared maps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -9,16 +9,21 @@ from matplotlib.cm import ScalarMappable
 
 from main.session import Session
 from main.support.errors import InputError
-from modules.analysis.physiology import BANDS_HZ, RHYTHMS, Contrast, Physiology, origin_of
+from modules.analysis.physiology import (
+    BANDS_HZ,
+    RHYTHMS,
+    Contrast,
+    Physiology,
+    origin_of,
+    session_physiology,
+)
 from modules.analysis.physiology_text import band_name, finding, method
-from modules.analysis.session_physiology import session_physiology
 from modules.analysis.trial_spectra import COURSE_STARTS_S, FREQUENCIES_HZ, STEP_S, WINDOW_S
 from modules.labels import REST
 from scripts.report.charts import BLUE, GRAY, chart, label
 from scripts.report.page import Block, Chart, Section, Table
 
-TITLE = "Physiology"
-
+_TITLE = "Physiology"
 _OPPOSITES = (("right", "left"), ("up", "down"))
 _LEAST_R2_SCALE = 0.3
 """Keeps differences that are only noise from being drawn in full colour."""
@@ -34,31 +39,32 @@ _ORIGINS = {
 
 
 def session_physiology_section(session: Session) -> Section:
-    """Empty if the session has too few trials, or no EEG that can be placed in time."""
-
-    def blocks() -> list[Block]:
-        try:
-            physiology = session_physiology(session)
-        except InputError:
-            return []
-        return _blocks(physiology, []) if physiology else []
-
-    return _guarded(blocks)
-
-
-def physiology_section(physiology: Physiology, verdict: str) -> Section:
-    return _guarded(lambda: _blocks(physiology, [verdict]))
-
-
-def _guarded(blocks: Callable[[], list[Block]]) -> Section:
-    """The rest of a report is worth having, whatever goes wrong here."""
+    """Describe a session's physiology, if it has enough trials and readable EEG."""
     try:
-        return Section(TITLE, blocks())
+        physiology = session_physiology(session)
+    except InputError:
+        physiology = None
     except Exception as error:
-        return Section(TITLE, [f"It could not be shown ({type(error).__name__}: {error})."])
+        return Section(_TITLE, [_failure(error)])
+    if physiology is None:
+        return Section(_TITLE, [])
+    return Section(_TITLE, [finding(physiology), *physiology_details(physiology)])
 
 
-def _blocks(physiology: Physiology, verdict: Sequence[str]) -> list[Block]:
+def physiology_details(physiology: Physiology) -> list[Block]:
+    """Describe the figures, the table and the method behind the finding."""
+    try:
+        return _details(physiology)
+    except Exception as error:
+        return [_failure(error)]
+
+
+def _failure(error: Exception) -> str:
+    """Report a failure in place, because the rest of the report is still worth having."""
+    return f"It could not be shown ({type(error).__name__}: {error})."
+
+
+def _details(physiology: Physiology) -> list[Block]:
     everything = physiology.contrasts
     with_rest = [contrast for contrast in everything if contrast.against == REST]
     opposed = [c for c in everything if (c.label, c.against) in _OPPOSITES]
@@ -66,8 +72,6 @@ def _blocks(physiology: Physiology, verdict: Sequence[str]) -> list[Block]:
     mapped = [group for group in (with_rest, opposed) if group] or [everything]
     scale = max(_LEAST_R2_SCALE, *(contrast.effects[0].r2 for contrast in everything))
     return [
-        finding(physiology),
-        *verdict,
         _spectra_chart(drawn, physiology.channels),
         _course_chart(drawn, physiology.channels),
         *_r2_charts(mapped, physiology.channels, scale),
@@ -94,13 +98,13 @@ def _table(contrasts: Sequence[Contrast]) -> Table:
 
 
 def _shown_channel(contrast: Contrast) -> str:
-    """Where a motor rhythm falls or rises most, or failing that where anything does."""
+    """Choose the electrode where a motor rhythm changes most, or else where anything does."""
     rhythms = (e for e in contrast.effects if origin_of(e.channel, e.band, False) in RHYTHMS)
     return next(rhythms, contrast.effects[0]).channel
 
 
 def _panels(axes: Axes, contrasts: Sequence[Contrast], width: float, ylabel: str) -> list[Axes]:
-    """One for each contrast, in two columns within the left `width` of `axes`."""
+    """Make a panel for each contrast, in two columns within the left `width` of `axes`."""
     axes.set_axis_off()
     columns, panels = min(2, len(contrasts)), []
     rows = -(-len(contrasts) // columns)

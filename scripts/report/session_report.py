@@ -4,39 +4,38 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
 from main.session import Session, open_session
 from main.support.errors import InputError
 from main.support.session_format import EEG
 from modules.analysis.quality import Quality, channel_problems, measure_quality
-from modules.analysis.session import analyze_session, in_time_order
+from modules.analysis.session import (
+    Curves,
+    analyze_session,
+    in_time_order,
+    learning_curves,
+    started,
+)
 from modules.analysis.streams import tick_seconds
 from modules.recordings.session.marks import muting_warnings
-from scripts.report.learning import date_of, learning_section
+from scripts.report import charts
 from scripts.report.loop_sections import kalman_section, timing_section
-from scripts.report.marks_text import intervention_lines
 from scripts.report.page import (
     Block,
+    Chart,
     Page,
     Section,
     Table,
-    Tiles,
     require_replaceable,
     shown,
     write_page,
 )
 from scripts.report.physiology_section import session_physiology_section
-from scripts.report.signal_sections import (
-    channels_section,
-    gaps_section,
-)
-from scripts.report.summary import (
-    FREE_HITS,
-    STAND_INS,
-    copilot_note,
-    culprit_name,
-    hits_are_free,
-    task_scores,
-)
+from scripts.report.signal_sections import channels_section, gaps_section
+from scripts.report.summary import culprit_name, summary_facts, summary_notices
 from scripts.report.task_sections import (
     marks_section,
     paths_section,
@@ -44,32 +43,26 @@ from scripts.report.task_sections import (
     scores_section,
     tracking_section,
 )
-from scripts.report.timeline import Timeline
 
 MAX_DETAILED = 4
-"""Of several sessions, so many of the newest are shown in full."""
+"""How many of the newest sessions are shown in full."""
 
 _MAX_WARNINGS = 8
-_SCORES = {
-    "wrong": ("Wrong selections", "{:,}"),
-    "selection_accuracy": ("Selections right", "{:.0%}"),
-    "net_per_min": ("Net selections a minute", "{:.1f}"),
-    "bits_per_min": ("Bits a minute", "{:.1f}"),
-    "hits_per_min": ("Hits a minute", "{:.1f}"),
-    "success": ("Success", "{:.0%}"),
-    "mean_time_to_hit_s": ("Time to hit", "{:.1f} s"),
-    "mean_path_efficiency": ("Path efficiency", "{:.0%}"),
-    "fitts_bits_per_s": ("Fitts throughput", "{:.2f} bits/s"),
-    "copilot_share": ("Copilot's share", "{:.0%}"),
+_CURVES = {
+    "net_per_min": ("net selections a minute", 1, "Right less wrong selections."),
+    "selection_accuracy": ("selections right (%)", 100, "Right selections over right and wrong."),
+    "bits_per_min": ("bits a minute", 1, "Wolpaw's information transfer rate."),
+    "hits_per_min": ("hits a minute", 1, "Hits over the time of all outward trials."),
+    "success": ("success (%)", 100, "Hits as a share of finished trials."),
+    "mean_time_to_hit_s": ("time to hit (s)", 1, "From cue to selection, over hits."),
+    "fitts_bits_per_s": ("bits a second", 1, "Fitts throughput."),
 }
-_ABOUT_THE_PATH = ("mean_path_efficiency", "fitts_bits_per_s")
-_COUNTS = {
-    "resting_share": ("Time taken as rest", "{:.0%}"),
-    "seconds": ("Length", "{:,.0f} s"),
-    "samples": ("Samples", "{:,}"),
-    "samples_lost": ("Samples lost", "{:,}"),
-    "ticks": ("Ticks", "{:,}"),
-    "overruns": ("Late ticks", "{:,}"),
+_COLUMNS = {
+    "trials": ("trials", "{:,}"),
+    "hits": ("hits", "{:,}"),
+    "wrong": ("wrong", "{:,}"),
+    "hits_per_min": ("hits a minute", "{:.1f}"),
+    "net_per_min": ("net a minute", "{:.1f}"),
 }
 
 
@@ -90,9 +83,10 @@ def session_page(
     analyses: Sequence[dict[str, Any]] = (),
     series: Mapping[str, str] | None = None,
 ) -> Page:
-    """The report as blocks, for a caller that has sections of its own to add.
+    """Describe the report, for a caller that has sections of its own to add.
 
-    `series` is as for `learning_section`.
+    `series` names the line of the learning curve that each session is on, by its folder's name.
+    By default, each subject has a line.
     """
     ordered = in_time_order(s if isinstance(s, Session) else open_session(s) for s in sessions)
     if not ordered:
@@ -100,7 +94,7 @@ def session_page(
     known = {analysis["session"]: analysis for analysis in analyses}
     found = [known.get(str(session.folder)) or analyze_session(session) for session in ordered]
     several = len(ordered) > 1
-    problems, sections = [], [learning_section(ordered, found, series or {})] if several else []
+    problems, sections = [], [_learning_section(ordered, found, series or {})] if several else []
     notices: dict[str, list[str]] = {}
     for number, (session, analysis) in enumerate(zip(ordered, found, strict=True), 1):
         eeg = analysis["streams"].get(EEG, {})
@@ -125,7 +119,7 @@ def session_page(
 
 def _subtitle(sessions: Sequence[Session], analyses: Sequence[dict[str, Any]]) -> str:
     subjects = dict.fromkeys(found["subject"] for found in analyses)
-    dates = " to ".join(dict.fromkeys([date_of(sessions[0]), date_of(sessions[-1])]))
+    dates = " to ".join(dict.fromkeys([_date_of(sessions[0]), _date_of(sessions[-1])]))
     names = ", ".join(subject or "unnamed" for subject in subjects)
     return f"Subject{'s' * (len(subjects) > 1)}: {names} · {dates}" if any(subjects) else dates
 
@@ -150,19 +144,8 @@ def _problems(session: Session, analysis: dict[str, Any], quality: Quality | Non
 
 
 def _notices(session: Session, analysis: dict[str, Any]) -> list[str]:
-    found = []
-    if stand_in := analysis["stand_in"]:
-        found.append(f"The EEG came from {STAND_INS.get(stand_in, stand_in)}.")
-    if analysis["playback"]:
-        found.append(
-            f"The EEG was played back from {analysis['playback']}: it cannot aim a cursor."
-        )
-    if hits_are_free(analysis):
-        found.append(FREE_HITS)
-    if analysis["assisted"]:
-        found.append(copilot_note(analysis))
-    found += [f"{title}: {text}." for title, text in intervention_lines(analysis)]
-    if not stand_in and any(session.facts("trained_on_stand_in")):
+    found = summary_notices(analysis)
+    if not analysis["stand_in"] and any(session.facts("trained_on_stand_in")):
         found.append("The decoder was trained on a stand-in subject, not on this EEG.")
     if not session.manifest:
         found.append(
@@ -173,31 +156,16 @@ def _notices(session: Session, analysis: dict[str, Any]) -> list[str]:
 
 
 def _headline(session: Session, analysis: dict[str, Any]) -> list[Block]:
-    tiles = (
-        {"Hits": f"{analysis['hits']:,} of {analysis['trials']:,}"} if analysis["trials"] else {}
-    )
-    shown_keys = _SCORES | _COUNTS if tiles else _COUNTS
-    own = task_scores(analysis)
-    tiles |= {title: value for title, value, _ in own}
-    for key, (name, pattern) in shown_keys.items():
-        if analysis[key] is not None:
-            assisted = analysis["assisted"] and key in _ABOUT_THE_PATH
-            tiles[f"{name} (assisted)" if assisted else name] = shown(analysis[key], pattern)
-    if analysis["tick_us"]["p50"] is not None:
-        tiles["Median latency"] = shown(analysis["tick_us"]["p50"], "{:,.0f} µs")
-    if age := analysis["sample_age_ms"]:
-        tiles["Sample to screen"] = shown(age["p50"], "{:,.1f} ms")
-    facts = {"Status": analysis["status"]}
-    facts |= {key.capitalize(): session.manifest.get(key) for key in ("model", "seed")}
-    about = " · ".join(f"{name}: {value}" for name, value in facts.items() if value is not None)
-    blocks: list[Block] = [Tiles(tiles), about]
-    if controlled := [row for row in own if row[2]]:
-        blocks.append(Table(("Score", "measured", "shuffled in time"), controlled))
+    blocks: list[Block] = [summary_facts(analysis)]
+    if session.manifest:
+        blocks.append(
+            f"Model: {session.manifest.get('model')} · Seed: {session.manifest.get('seed')}"
+        )
     return blocks
 
 
 def _details(session: Session, analysis: dict[str, Any], quality: Quality | None) -> list[Section]:
-    timeline = Timeline(tick_seconds(session))
+    timeline = charts.Timeline(tick_seconds(session))
     return [
         paths_section(session, analysis),
         tracking_section(session, timeline),
@@ -210,3 +178,67 @@ def _details(session: Session, analysis: dict[str, Any], quality: Quality | None
         timing_section(session, analysis, timeline),
         kalman_section(session, timeline),
     ]
+
+
+def _date_of(session: Session) -> str:
+    return f"{when:%Y-%m-%d %H:%M}" if (when := started(session)) else "date unknown"
+
+
+def _learning_section(
+    sessions: Sequence[Session], analyses: Sequence[dict[str, Any]], series: Mapping[str, str]
+) -> Section:
+    """Plot and list sessions, given in time order. A session with no score is only listed."""
+    blocks: list[Block] = [
+        _curve(lines, len(analyses), *curve)
+        for key, curve in _curves_for(analyses).items()
+        if (lines := learning_curves(analyses, key, series))
+    ]
+    rows = [
+        (
+            f"{number}. {session.folder.name}",
+            _date_of(session),
+            found["subject"] or "",
+            found["status"],
+            *(
+                shown(found[key] if found["trials"] or "per_min" not in key else None, pattern)
+                for key, (_, pattern) in _COLUMNS.items()
+            ),
+        )
+        for number, (session, found) in enumerate(zip(sessions, analyses, strict=True), 1)
+    ]
+    titles = ("Session", "started", "subject", "status", *(t for t, _ in _COLUMNS.values()))
+    cut = [
+        row for row, found in enumerate(analyses) if found["status"] in ("failed", "interrupted")
+    ]
+    return Section(
+        "Learning curve" if blocks else "Sessions", [*blocks, Table(titles, rows, cut, 4)]
+    )
+
+
+def _curves_for(analyses: Sequence[dict[str, Any]]) -> dict[str, tuple[str, int, str]]:
+    """Return the axis, scale and caption of each key. Net selections replace hits."""
+    curves = dict(_CURVES)
+    if all(found["wrong_targets"] for found in analyses if found["trials"]):
+        del curves["hits_per_min"], curves["success"]
+    for found in analyses:
+        for key, score in (found["task_scores"] or {}).items():
+            unit = f" ({charts.label(score['unit'])})" if score["unit"] else ""
+            name = charts.label(score["title"]) + unit
+            curves[f"task_scores.{key}"] = (name, 1, f"{score['title']}.")
+    return curves
+
+
+def _curve(lines: Curves, count: int, name: str, scale: int, caption: str) -> Chart:
+    def draw(axes: Axes) -> None:
+        for index, ((series, origin), points) in enumerate(lines.items()):
+            style = index % len(charts.COLORS)
+            numbers, scores = np.transpose(points)
+            (line,) = axes.plot(numbers, scale * scores, color=charts.COLORS[style], clip_on=False)
+            # The space keeps a name that starts with "_" in the legend.
+            text = f" {charts.label(series or 'unnamed')}{f' ({origin})' if origin else ''}"
+            line.set(marker=charts.MARKERS[style], label=text)
+        charts.span_from_zero(axes, [scale * y for points in lines.values() for _, y in points])
+        axes.set(xlabel="session", ylabel=name, xlim=(0.5, count + 0.5))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+    return charts.chart(draw, caption)

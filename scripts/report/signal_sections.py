@@ -10,8 +10,9 @@ from main.support.session_format import EEG
 from modules.analysis.quality import FAULTS, WINDOW_S, Quality
 from modules.analysis.streams import bad_states, gaps_by_tick
 from scripts.report import charts
+from scripts.report.charts import Timeline
 from scripts.report.page import Block, Chart, Section, Table, shown
-from scripts.report.timeline import Timeline
+from scripts.report.summary import gap_text
 
 _FLOOR = 1e-4  # uV^2/Hz, below any amplifier's noise
 _MAX_NAMED_ROWS = 32
@@ -79,18 +80,10 @@ def _spectrum_map(quality: Quality) -> Chart:
 
 
 def gaps_section(session: Session, analysis: dict[str, Any], timeline: Timeline) -> Section:
-    counter = analysis["continuity"]
-    if not (counter and analysis["samples"]):
+    if not (text := gap_text(analysis)):
         return Section("Gaps", [])
-    total = analysis["samples"] + analysis["samples_lost"]
-    text = f"No gap in {total:,} samples."
-    if counter["gaps"]:
-        text = (
-            f"Lost {analysis['samples_lost']:,} of {total:,} samples "
-            f"({analysis['samples_lost'] / total:.2%}). Gaps: {counter['gaps']:,}."
-        )
     blocks: list[Block] = [text]
-    if counter["gaps"] and len(timeline.seconds) and session.has(EEG, "task_step"):
+    if analysis["continuity"]["gaps"] and len(timeline.seconds) and session.has(EEG, "task_step"):
         blocks += _gap_blocks(session, timeline)
     if len(timeline.seconds) and (states := bad_states(session)):
         blocks.insert(2, _state_chart(states, timeline))

@@ -1,23 +1,25 @@
-"""The summary that `demo`, `run`, `replay` and `analyze` print."""
+"""A session in words: the summary that a run ends with, and the details that `analyze` adds."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
-
-from rich.table import Table
 
 from modules.analysis.headline import problems
 from modules.analysis.timing import TIMER
-from scripts.report.marks_text import intervention_lines
-from scripts.report.printing import printable, results
+from scripts.report.marks_text import intervention_notices, mark_blocks
+from scripts.report.page import Block, Facts, Page, Section, Table, Verbatim, shown
+from scripts.report.terminal import print_page
 
-STAND_INS = {
-    "simulated": "a simulated subject, not a person",
-    "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
-    "virtual board": "the virtual board, not a person",
-}
 FREE_HITS = (
     "Hits do not measure control here: no selection could be wrong, so a cursor that wanders "
     "collects them too. To score selections, run with --set wrong_targets=true."
 )
+_STAND_INS = {
+    "simulated": "a simulated subject, not a person",
+    "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
+    "virtual board": "the virtual board, not a person",
+}
+_TARGET_SCORES = {"success": "{:.0%} success", "hits_per_min": "{:.1f} a minute"}
 _SELECTION_SCORES = {
     "wrong": "{:,} wrong",
     "selection_accuracy": "{:.0%} right",
@@ -25,118 +27,221 @@ _SELECTION_SCORES = {
     "bits_per_min": "{:.1f} bits a minute",
 }
 _REACH_SCORES = {
+    "mean_time_to_hit_s": "{:.1f} s to hit",
     "mean_first_touch_s": "first touch {:.1f} s",
     "mean_dial_in_s": "dial-in {:.1f} s",
     "mean_path_efficiency": "path efficiency {:.0%}",
     "fitts_bits_per_s": "{:.2f} bits/s",
 }
+_TICK_TIMES = {"p50": "{:,.0f} us median", "p99": "{:,.0f} us p99"}
+_SAMPLE_AGES = {"p50": "{:,.1f} ms median", "p99": "{:,.1f} ms p99"}
+_LABEL_TITLES = {"state_task": "Cue", "game_state": "Game state"}
+_TRIALS_LISTED = 32
+_FAULTS_LISTED = 5
 
 
 def print_summary(summary: dict[str, Any]) -> None:
-    """What went wrong, if anything did, and then the headline numbers."""
-    for problem in problems(summary):
-        results.print(printable(f"! {problem}"), style="yellow")
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="bold", no_wrap=True)
-    table.add_column(overflow="fold")
-    for label, text in summary_lines(summary):
-        table.add_row(label, printable(text))
-    results.print(table, soft_wrap=False)
+    print_page(describe_summary(summary))
+
+
+def describe_summary(summary: dict[str, Any], *more: Block) -> Page:
+    """Describe what went wrong, what to know about the scores, and the headline numbers."""
+    blocks = [summary_facts(summary), *more]
     if summary["session"]:
-        # Outside the table, so that a long path is never folded and can be copied.
-        results.print(printable(f"Recorded in {summary['session']}"))
+        blocks.append(Verbatim(f"Recorded in {summary['session']}"))
+    return Page("Session", "", problems(summary), summary_notices(summary), [Section("", blocks)])
 
 
-def task_scores(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
-    """The title, value and shuffled control (or "") of each known score of the task's own."""
-    known = [s for s in (summary.get("task_scores") or {}).values() if s["value"] is not None]
+def summary_notices(summary: Mapping[str, Any]) -> list[str]:
+    """List what a reader must know before believing the scores."""
+    notices = []
+    if stand_in := summary["stand_in"]:
+        notices.append(f"The EEG came from {_STAND_INS.get(stand_in, stand_in)}.")
+    if playback := summary["playback"]:
+        notices.append(f"The EEG was played back from {playback}: it cannot aim the cursor.")
+    elif summary["wrong_targets"] is False:
+        notices.append(FREE_HITS)
+    if summary["assisted"]:
+        kind = {"bayes": "Bayesian ", "trained": "trained "}.get(summary["copilot"], "")
+        notices.append(
+            f"A {kind}copilot helped, and made {summary['copilot_share']:.0%} of the movement. "
+            "The scores are not the user's alone."
+        )
+    return notices + intervention_notices(summary)
+
+
+def summary_facts(summary: Mapping[str, Any]) -> Facts:
+    """Describe the headline numbers. Those that are unknown are left out."""
+    status = [summary["status"]]
+    if summary["seconds"] is not None:
+        status = [f"{summary['status']} after {summary['seconds']:,.1f} s"]
+    if summary["fast"]:
+        status.append("not on the clock (--fast)")
+    blame = summary["late"]["blame"] if summary["late"] else {}
+    reaches = "Reaches (assisted)" if summary["assisted"] else "Reaches"
+    return Facts(
+        [
+            ("Session", status),
+            *score_lines(summary),
+            (reaches, _phrases(summary, _REACH_SCORES)),
+            ("Taken as rest", _phrases(summary, {"resting_share": "{:.0%} of the time"})),
+            ("Copilot", _phrases(summary, {"copilot_share": "{:.0%} of the movement"})),
+            ("Samples", _phrases(summary, {"samples": "{:,}", "samples_lost": "{:,} lost"})),
+            ("Ticks", _phrases(summary, {"ticks": "{:,}", "overruns": "{:,} late"})),
+            ("Made late by", [f"{culprit_name(name)} ({n:,})" for name, n in blame.items()]),
+            ("A tick's work", _phrases(summary["tick_us"], _TICK_TIMES)),
+            ("Sample to screen", _phrases(summary["sample_age_ms"] or {}, _SAMPLE_AGES)),
+        ]
+    )
+
+
+def score_lines(scores: Mapping[str, Any]) -> list[tuple[str, Sequence[str]]]:
+    """Describe the scores that the console also shows live. `scores` may lack any key."""
+    targets = _phrases(scores, _TARGET_SCORES)
+    if targets:
+        targets.insert(0, f"{scores['hits']} hit of {scores['trials']}")
+    own = [(title, [text]) for title, text in task_score_lines(scores)]
+    return [("Targets", targets), ("Selections", _phrases(scores, _SELECTION_SCORES)), *own]
+
+
+def selection_scores(summary: Mapping[str, Any]) -> str:
+    """Describe the selections in a line, which is empty if none could be wrong."""
+    return ", ".join(_phrases(summary, _SELECTION_SCORES))
+
+
+def task_score_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the title and text of each score that the task declared itself."""
+    lines = []
+    for score in (summary.get("task_scores") or {}).values():
+        if score["value"] is None:
+            continue
+        text = f"{_rounded(score['value'])} {score['unit']}".strip()
+        if score.get("control") is not None:
+            median, low, high = map(_rounded, [score["control"], *score["control_range"]])
+            text += f" (shuffled in time: {median}, from {low} to {high})"
+        lines.append((score["title"], text))
+    return lines
+
+
+def culprit_name(blamed: str) -> str:
+    """Name a cause of late ticks for use in a sentence."""
+    return "the timer's wake-up" if blamed == TIMER else blamed
+
+
+def _phrases(values: Mapping[str, Any], patterns: Mapping[str, str]) -> list[str]:
+    """Fill each pattern with the value of its key, where that is known."""
     return [
-        (printable(s["title"]), f"{_rounded(s['value'])} {s['unit']}".strip(), _control(s))
-        for s in known
+        text.format(values[key]) for key, text in patterns.items() if values.get(key) is not None
     ]
-
-
-def task_score_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """Those as a title and its text."""
-    return [
-        (title, f"{value} (shuffled: {control})" if control else value)
-        for title, value, control in task_scores(summary)
-    ]
-
-
-def _control(score: dict[str, Any]) -> str:
-    if score.get("control") is None:
-        return ""
-    return "{}, from {} to {}".format(*map(_rounded, [score["control"], *score["control_range"]]))
-
-
-def selection_scores(summary: dict[str, Any]) -> str:
-    """Empty unless a selection could be wrong. A result stored by an older release may be given."""
-    known = {key: text for key, text in _SELECTION_SCORES.items() if summary.get(key) is not None}
-    return ", ".join(text.format(summary[key]) for key, text in known.items())
-
-
-def hits_are_free(summary: dict[str, Any]) -> bool:
-    """Whether to say `FREE_HITS`. Of a playback, it is said already that it cannot aim."""
-    return summary["wrong_targets"] is False and not summary["playback"]
 
 
 def _rounded(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def copilot_note(summary: dict[str, Any]) -> str:
-    kind = {"bayes": "Bayesian ", "trained": "trained "}.get(summary["copilot"], "")
-    return (
-        f"A {kind}copilot helped, and made {summary['copilot_share']:.0%} of the movement. "
-        "The scores are not the user's alone."
-    )
+def describe_analysis(analysis: dict[str, Any]) -> Page:
+    """Describe the summary, and then the details that `analyze_session` adds to it."""
+    page = describe_summary(analysis)
+    details = [
+        Section("Trials", _trial_blocks(analysis)),
+        Section("Marks", mark_blocks(analysis, _TRIALS_LISTED)),
+        Section("Streams", _stream_blocks(analysis)),
+        Section("Labels", [_label_table(*item) for item in analysis["labels"].items()]),
+        Section("Gaps", _gap_blocks(analysis)),
+        Section("Tick timing", timing_tables(analysis)),
+    ]
+    return replace(page, sections=[*page.sections, *details])
 
 
-def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """The headline numbers, each as a label and its text."""
-    length = "" if summary["seconds"] is None else f" after {summary['seconds']:.1f} s"
-    pace = " (--fast: not on the clock)" if summary["fast"] else ""
-    lines = [("Session", f"{summary['status']}{length}{pace}")]
-    if summary["stand_in"]:
-        lines.append(("EEG from", STAND_INS.get(summary["stand_in"], summary["stand_in"])))
-    if summary["playback"]:
-        lines.append(("EEG from", f"{summary['playback']}, played back: it cannot aim the cursor"))
-    if summary["hits_per_min"] is not None:
-        hits = f"{summary['hits']} hit of {summary['trials']}"
-        lines.append(("Targets", f"{hits}, {summary['hits_per_min']:.1f} a minute"))
-    if selections := selection_scores(summary):
-        lines.append(("Selections", selections))
-    elif hits_are_free(summary):
-        lines.append(("Selections", FREE_HITS))
-    reach = [text.format(summary[k]) for k, text in _REACH_SCORES.items() if summary[k] is not None]
-    if reach:
-        lines.append(("Reaches", ", ".join(reach) + (" (assisted)" if summary["assisted"] else "")))
-    lines += task_score_lines(summary) + intervention_lines(summary)
-    if summary["resting_share"] is not None:
-        lines.append(("Taken as rest", f"{summary['resting_share']:.0%} of the time"))
-    if summary["assisted"]:
-        lines.append(("Copilot", copilot_note(summary)))
-    if summary["samples"] is not None:
-        lost = "" if summary["samples_lost"] is None else f", {summary['samples_lost']:,} lost"
-        lines.append(("Samples", f"{summary['samples']:,}{lost}"))
-    late = "" if summary["overruns"] is None else f", {summary['overruns']:,} late"
-    lines.append(("Ticks", f"{summary['ticks']:,}{late}"))
-    if summary["late"] and summary["late"]["count"]:
-        lines.append(("Made late by", _blame(summary["late"]["blame"])))
-    if (tick_us := summary["tick_us"])["p50"] is not None:
-        took = f"{tick_us['p50']:,.0f} us median, {tick_us['p99']:,.0f} us p99"
-        lines.append(("A tick's work", took))
-    if age := summary["sample_age_ms"]:
-        ages = f"{age['p50']:,.1f} ms median, {age['p99']:,.1f} ms p99"
-        lines.append(("Sample to screen", ages))
-    return lines
+def _trial_blocks(analysis: Mapping[str, Any]) -> list[Block]:
+    if not (trials := analysis["per_trial"]):
+        return []
+    keys = ("duration_s", "first_touch_s", "dial_in_s", "path_efficiency", "fitts_bits_per_s")
+    rows = []
+    for number, trial in enumerate(trials[:_TRIALS_LISTED], 1):
+        if analysis["marks"] and trial["trial"] is not None:
+            number = trial["trial"] + 1  # As the marks number them, which counts returns too.
+        figures = [shown(trial[key], "{:,.2f}") for key in keys]
+        rows.append([str(number), trial["outcome"].replace("_", " "), *figures])
+    titles = ("Trial", "outcome", "seconds", "touch s", "dial-in s", "path", "bits/s")
+    blocks: list[Block] = [Table(titles, rows)]
+    if len(trials) > _TRIALS_LISTED:
+        blocks.append(f"--json lists all {len(trials):,} trials.")
+    return blocks
 
 
-def _blame(counts: dict[str, int]) -> str:
-    return ", ".join(f"{culprit_name(name)} ({count:,})" for name, count in counts.items())
+def _stream_blocks(analysis: Mapping[str, Any]) -> list[Block]:
+    if not analysis["streams"]:
+        return []
+    keys = ("nominal_hz", "session_hz", "wall_hz")
+    rows = [
+        (name, f"{stream['records']:,}", *(shown(stream[key], "{:,.2f}") for key in keys))
+        for name, stream in analysis["streams"].items()
+    ]
+    titles = ("Stream", "records", "nominal Hz", "by session time", "by wall clock")
+    blocks: list[Block] = [Table(titles, rows)]
+    if analysis["fast"]:
+        blocks.append("With --fast, the wall clock shows only how fast the computer is.")
+    return blocks
 
 
-def culprit_name(blamed: str) -> str:
-    """A key of `late_ticks`' blame, as it stands in a sentence."""
-    return "the timer's wake-up" if blamed == TIMER else blamed
+def _label_table(field: str, counts: Mapping[str, int]) -> Table:
+    total = sum(counts.values())
+    rows = [(name, f"{count:,}", f"{count / total:.1%}") for name, count in counts.items()]
+    return Table((_LABEL_TITLES[field], "ticks", "share"), rows)
+
+
+def _gap_blocks(analysis: Mapping[str, Any]) -> list[Block]:
+    if not (text := gap_text(analysis)):
+        return []
+    first_gaps = analysis["continuity"]["first_gaps"][:_FAULTS_LISTED]
+    rows = [(f"row {gap['row']:,}", f"{gap['samples']:,}") for gap in first_gaps]
+    return [text, Table(("First gaps, before", "samples lost"), rows)]
+
+
+def gap_text(analysis: Mapping[str, Any]) -> str:
+    """Say what the sample counter shows. The text is empty if there is no counter."""
+    counter, lost = analysis["continuity"], analysis["samples_lost"]
+    if not (counter and analysis["samples"]):
+        return ""
+    total = analysis["samples"] + lost
+    text = f"No gap in {total:,} samples."
+    if counter["gaps"]:
+        text = (
+            f"Lost {lost:,} of {total:,} samples ({lost / total:.2%}). "
+            f"Gaps: {counter['gaps']:,}, the longest of {counter['longest_gap']:,} samples."
+        )
+    if counter["stale_rows"] is not None:
+        text += f" Stale rows: {counter['stale_rows']:,}."
+    return f"{text} Rows out of order: {counter['out_of_order']:,}."
+
+
+def timing_parts(analysis: Mapping[str, Any]) -> list[tuple[str, dict[str, float], int]]:
+    """List the name, times and late ticks of the timer's wake-up, each module and the tick."""
+    timing, late = analysis["timing"], analysis["late"]
+    if not timing or timing["tick_us"]["max"] is None:
+        return []
+    blame = late["blame"]
+    parts = [
+        ("timer wake-up", timing["wake_us"], blame.get(TIMER, 0)),
+        *((name, times, blame.get(name, 0)) for name, times in timing["modules"].items()),
+        ("whole tick", timing["tick_us"], late["count"]),
+    ]
+    return [(name, times, count) for name, times, count in parts if times["max"] is not None]
+
+
+def timing_tables(analysis: Mapping[str, Any]) -> list[Block]:
+    """Tabulate the time that each module took, and the worst late ticks."""
+    if not (parts := timing_parts(analysis)):
+        return []
+    rows = [
+        (name, *(shown(value, "{:,.0f}") for value in times.values()), f"{late:,}")
+        for name, times, late in parts
+    ]
+    titles = (f"Time in us, of {analysis['timing']['dt_us']:,}", "median", "p99", "most")
+    flagged = [row for row, (_, _, late) in enumerate(parts) if late]
+    tables: list[Block] = [Table((*titles, "late ticks"), rows, flagged)]
+    if worst := analysis["late"]["worst"][:_FAULTS_LISTED]:
+        rows = [(f"tick {t['tick']:,}", f"{t['over_us']:,}", t["blame"]) for t in worst]
+        tables.append(Table(("Worst late ticks", "us over", "caused by"), rows))
+    return tables

@@ -15,9 +15,9 @@ from modules.labels import GameState
 from modules.recordings.session.marks import MARKER, NOTE, SET
 from modules.recordings.session.task import RecordedTask
 from scripts.report import charts
-from scripts.report.marks_text import MARK_TITLES, STRETCH_TITLES, mark_rows, stretch_rows
+from scripts.report.charts import Timeline
+from scripts.report.marks_text import mark_blocks
 from scripts.report.page import Block, Chart, Section, Table, shown
-from scripts.report.timeline import Timeline
 
 _MAX_PATHS, _MAX_PATH_POINTS, _MAX_TARGETS = 64, 80, 16
 _MIN_BLOCK_TRIALS, _MAX_BLOCKS = 4, 40
@@ -158,7 +158,7 @@ def _rate(name: str, times: NDArray, durations: NDArray, won: NDArray, timeline:
 
 
 def prompts_section(session: Session) -> Section:
-    """What a session without a cursor gives to training."""
+    """Tabulate the time under each cue, for a session without a cursor."""
     task = RecordedTask(session)
     counts = label_counts(session, ~task.waiting() & ~task.rejected()).get("state_task")
     if not counts or task.has("decoded_pos", 2):
@@ -218,17 +218,11 @@ def by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, int, int, int,
 def marks_section(session: Session, analysis: dict[str, Any], timeline: Timeline) -> Section:
     if not (marks := analysis["marks"]):
         return Section("Marks", [])
-    blocks: list[Block] = [_chart(session, marks, timeline)] if len(timeline.seconds) else []
-    if stretches := stretch_rows(analysis):
-        blocks.append(Table(STRETCH_TITLES, stretches))
-        blocks.append("A trial during which a setting changed is in none of those rows.")
-    blocks.append(Table(MARK_TITLES, mark_rows(marks, _MAX_LISTED), text_columns=2))
-    if len(marks) > _MAX_LISTED:
-        blocks.append(f"synaptick analyze --json lists all {len(marks):,} marks.")
-    return Section("Marks", blocks)
+    figures = [_marks_chart(session, marks, timeline)] if len(timeline.seconds) else []
+    return Section("Marks", [*figures, *mark_blocks(analysis, _MAX_LISTED)])
 
 
-def _chart(session: Session, marks: list[dict[str, Any]], timeline: Timeline) -> Chart:
+def _marks_chart(session: Session, marks: list[dict[str, Any]], timeline: Timeline) -> Chart:
     rejected = RecordedTask(session).rejected()
     spans = timeline.at(np.flatnonzero(np.diff(rejected, prepend=False, append=False)))
 

@@ -1,5 +1,6 @@
 """Training from the command line: its progress bar, its report and its summary."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from rich.progress import Progress as Bar
@@ -8,7 +9,10 @@ from main.support.errors import InputError
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingConfig
 from Offline_EEGNet.pipeline import Progress, TrainingResult
-from scripts.report.printing import notes, results, warn
+from scripts.report.page import write_page
+from scripts.report.printing import notes, printable, results, warn
+from scripts.report.terminal import print_page, print_problems
+from scripts.report.training_text import describe_training
 
 
 def train_and_report(
@@ -32,8 +36,7 @@ def train_and_report(
 
 
 def write_training_report(result: TrainingResult, config: TrainingConfig) -> Path | None:
-    """The decoder is already saved, so a page that cannot be written is only a warning."""
-    from scripts.report.page import write_page
+    """Write report.html beside the decoder. That is already saved, so a failure only warns."""
     from scripts.report.training_page import training_page
 
     try:
@@ -44,9 +47,10 @@ def write_training_report(result: TrainingResult, config: TrainingConfig) -> Pat
 
 
 def print_training(result: TrainingResult, report: Path | None) -> None:
-    from scripts.report.training_text import terminal_report
-
-    for item in (*terminal_report(result), f"Decoder: {result.decoder}"):
-        results.print(item)
+    page = describe_training(result)
+    print_page(replace(page, problems=[]))
+    results.print()
+    print_problems(page.problems)  # Last, so that they do not scroll out of sight.
+    results.print(printable(f"Decoder: {result.decoder}"))
     if report:
-        results.print(f"Report: {report}")
+        results.print(printable(f"Report: {report}"))

@@ -1,21 +1,28 @@
-"""The words and tables of a training report, and how a terminal shows them."""
+"""A decoder's training and its evaluation, in words and tables."""
 
-import textwrap
-from collections.abc import Iterator
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-import rich.table
-
+from modules.analysis.physiology import FEWEST_TRIALS
 from modules.analysis.physiology_text import finding
 from modules.decoding.methods import METHODS
-from Offline_EEGNet.pipeline import TrainingResult
-from Offline_EEGNet.scoring.findings import findings
-from Offline_EEGNet.scoring.imagery import weak_part
-from scripts.report.page import Table
+from modules.task.reach import ratio
+from scripts.report.page import Block, Facts, Page, Section, Table, Verbatim, shown
+
+if TYPE_CHECKING:
+    from Offline_EEGNet.evaluate.run import EvaluationResult, Figures
+    from Offline_EEGNet.pipeline import TrainingResult
+
+PHYSIOLOGY, CLASSES, CHANNELS = "Physiology", "Classes", "What the decoder uses"
+"""The titles of the sections to which the training report adds figures."""
 
 _METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
 _METHOD_NAMES["tangent_space"] = "Tangent space"
-_LINE_CHARACTERS = 80
 _CHANNELS_NAMED = 4
+_INTERVAL_METHOD = (
+    "Every method is scored on the same held-out windows. The intervals come from resampling "
+    "whole trials. They do not cover the changes in a person's EEG from one day to the next."
+)
 
 
 def method_name(method: str) -> str:
@@ -26,7 +33,52 @@ def percent_range(interval: tuple[float, float]) -> str:
     return "{:.1%} to {:.1%}".format(*interval)
 
 
-def data_line(result: TrainingResult) -> str:
+def stand_in_notices(stand_in: str) -> list[str]:
+    return [f"The data is from a stand-in, not a person: {stand_in}"] if stand_in else []
+
+
+def describe_training(result: "TrainingResult", *more: Block) -> Page:
+    """Describe how a new decoder scored. The result's warnings are left to the caller."""
+    from Offline_EEGNet.scoring.findings import findings
+
+    evaluation, classes = result.evaluation, result.evaluation.classes
+    forward = evaluation.forward.accuracy if evaluation.forward else None
+    headline = Facts(
+        [
+            ("Accuracy", f"{result.accuracy:.1%}"),
+            ("95% interval", percent_range(evaluation.score.interval)),
+            ("Forward in time", shown(forward, "{:.1%}")),
+            ("Chance", f"{result.chance:.1%}"),
+            ("Trials", str(sum(result.trials.values()))),
+        ]
+    )
+    confusion = {
+        cued: dict(zip(classes, counts, strict=True))
+        for cued, counts in zip(classes, evaluation.confusion.tolist(), strict=True)
+    }
+    accuracy: list[Block] = [
+        headline,
+        _score_table(result),
+        _forward_line(result),
+        _INTERVAL_METHOD,
+    ]
+    return Page(
+        f"Training report: {method_name(result.method)}",
+        _data_line(result),
+        problems=findings(evaluation),
+        notices=stand_in_notices(result.stand_in),
+        sections=[
+            Section("Accuracy", accuracy),
+            Section(PHYSIOLOGY, _physiology_lines(result)),
+            Section("Rest and speed", [_control_line(result)]),
+            Section(CLASSES, [_confusion_table(confusion)]),
+            Section(CHANNELS, [_channels_line(result)]),
+            Section("", more),
+        ],
+    )
+
+
+def _data_line(result: "TrainingResult") -> str:
     trials = ", ".join(f"{count} {name}" for name, count in result.trials.items())
     lengths = {name: f"{seconds:.1f} s" for name, seconds in result.trial_s.items()}
     lasting = ", ".join(f"{name} {length}" for name, length in lengths.items())
@@ -38,7 +90,7 @@ def data_line(result: TrainingResult) -> str:
     )
 
 
-def forward_line(result: TrainingResult) -> str:
+def _forward_line(result: "TrainingResult") -> str:
     if (forward := result.evaluation.forward) is None:
         return "There are too few early trials to score the decoder forward in time."
     return (
@@ -48,7 +100,7 @@ def forward_line(result: TrainingResult) -> str:
     )
 
 
-def control_line(result: TrainingResult) -> str:
+def _control_line(result: "TrainingResult") -> str:
     evaluation = result.evaluation
     speed = f"Sessions will use a gain of {evaluation.gain:g}, which suits this accuracy."
     if evaluation.rest_auc is None:
@@ -59,26 +111,23 @@ def control_line(result: TrainingResult) -> str:
     )
 
 
-def stand_in_lines(result: TrainingResult) -> list[str]:
-    if not result.stand_in:
-        return []
-    return [f"The data is from a stand-in, not a person: {result.stand_in}"]
-
-
-def channels_line(result: TrainingResult) -> str:
+def _channels_line(result: "TrainingResult") -> str:
     evaluation = result.evaluation
     strongest = (-evaluation.channel_strength).argsort()[:_CHANNELS_NAMED]
     names = ", ".join(evaluation.channels[index] for index in strongest)
     return f"The decoder's output follows these channels most closely: {names}."
 
 
-def physiology_lines(result: TrainingResult) -> list[str]:
+def _physiology_lines(result: "TrainingResult") -> list[str]:
+    from Offline_EEGNet.scoring.imagery import weak_part
+
     if result.physiology is None:
-        return []
+        needs = f"two classes with {FEWEST_TRIALS} clean trials each, and their true labels"
+        return [f"It was not measured. It needs {needs}."]
     return [finding(result.physiology), weak_part(result.physiology, result.evaluation)[1]]
 
 
-def score_table(result: TrainingResult) -> Table:
+def _score_table(result: "TrainingResult") -> Table:
     evaluation = result.evaluation
     scores = {f"{method_name(result.method)} (saved)": evaluation.score} | {
         f"{method_name(name)} (baseline)": score for name, score in evaluation.baselines.items()
@@ -96,30 +145,43 @@ def score_table(result: TrainingResult) -> Table:
     return Table(titles, [*rows, ["Chance", f"{result.chance:.1%}", "", "", ""]])
 
 
-def terminal_report(result: TrainingResult) -> Iterator[str | rich.table.Table]:
-    """What to print, in order."""
-    evaluation = result.evaluation
-    rows = [
-        [name, *(f"{share:.0%}" for share in counts / counts.sum())]
-        for name, counts in zip(evaluation.classes, evaluation.confusion, strict=True)
+def describe_evaluation(result: "EvaluationResult") -> Page:
+    """Describe how a saved decoder did. The result's warnings are left to the caller."""
+    overall, named = result.overall, list(result.by_config)
+    if len(named) > 1:
+        named.append(("All together", overall))
+    accuracy = Table(
+        ["", "accuracy", "95% interval", "trials", "flagged"],
+        [_accuracy_row(name, figures) for name, figures in named],
+    )
+    scale = f"Accuracy on one-second windows, where chance is {overall.chance:.0%}:"
+    sections = [
+        Section("", [Verbatim(f"Decoder: {result.decoder}")]),
+        Section("Accuracy", [scale, accuracy]),
     ]
-    confusion = Table(["cued \\ decoded", *evaluation.classes], rows)
-    yield from (textwrap.fill(data_line(result), _LINE_CHARACTERS), *stand_in_lines(result), "")
-    yield from (_for_terminal(score_table(result)), "", _for_terminal(confusion), "")
-    for paragraph in (
-        forward_line(result),
-        control_line(result),
-        channels_line(result),
-        *physiology_lines(result),
-        *findings(evaluation),
-    ):
-        yield textwrap.fill(paragraph, _LINE_CHARACTERS) + "\n"
+    if overall.confusion:
+        sections.append(Section(CLASSES, [_confusion_table(overall.confusion)]))
+    if overall.speed:
+        rows = [
+            [name, *(shown(figures.speed.get(cue), "{:.0%}") for cue in overall.speed)]
+            for name, figures in named
+        ]
+        meaning = "The cursor's mean share of full speed, from 1.5 s after the cue:"
+        sections.append(Section("Speed", [meaning, Table(["", *overall.speed], rows)]))
+    return Page("Evaluation", "", [], stand_in_notices(result.stand_in), sections)
 
 
-def _for_terminal(table: Table) -> rich.table.Table:
-    first, *others = table.titles
-    numbers = (rich.table.Column(title, justify="right") for title in others)
-    shown = rich.table.Table(first, *numbers, box=None, pad_edge=False)
-    for row in table.rows:
-        shown.add_row(*row)
-    return shown
+def _accuracy_row(name: str, figures: "Figures") -> list[str]:
+    scores = ["none", "-"]
+    if figures.accuracy is not None and figures.interval is not None:
+        scores = [f"{figures.accuracy:.1%}", percent_range(figures.interval)]
+    return [name, *scores, str(figures.trials), shown(figures.flagged, "{:.0%}")]
+
+
+def _confusion_table(counts: Mapping[str, Mapping[str, int]]) -> Table:
+    """Tabulate shares, given the number of windows by cued class and then by decoded class."""
+    rows = [
+        [cued, *(shown(ratio(count, sum(row.values())), "{:.0%}") for count in row.values())]
+        for cued, row in counts.items()
+    ]
+    return Table(["cued \\ decoded", *next(iter(counts.values()))], rows)

@@ -21,8 +21,9 @@ from modules.recordings.session.marks import Mark
 from scripts.protocol.outcome import summary_of
 from scripts.protocol.progress import StepRecord
 from scripts.report.session_report import write_report
+from scripts.report.summary import describe_analysis
 from scripts.report.task_sections import reach_rows
-from scripts.report.terminal import print_analysis
+from scripts.report.terminal import print_page
 from tests.main.test_live import steered
 from tests.support import write
 
@@ -145,7 +146,7 @@ def test_reports_show_marks_as_text(prompted, tmp_path, capsys):
     assert "&lt;script&gt;x" in html
     assert "<script>x" not in html
     assert "Rejected: 1 trial (number 2)" in html
-    print_analysis(analyze_session(prompted))
+    print_page(describe_analysis(analyze_session(prompted)))
     assert "kf.gain=2 at 1.8 s" in capsys.readouterr().out
 
 

@@ -1,7 +1,7 @@
 """A session's notes, rejections, changes of settings, markers and muted channels."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ _FAULTS = "channel_faults"
 
 
 class Mark(NamedTuple):
-    """One thing that was said of a session. A change of several parameters gives one for each."""
+    """A note, a marker, a verdict on a trial, or the change of one parameter."""
 
     kind: str
     tick: int
@@ -32,9 +32,37 @@ class Mark(NamedTuple):
     trial: int | None = None
     """The `trial_index` that it names. Without one, it means the trial under way."""
 
+    @property
+    def trial_tick(self) -> int:
+        """The tick whose `trial_index` is the trial under way, which is -1 before the first.
+
+        A mark is taken before its tick's step, and that step shows the trial that a skip ends.
+        """
+        return self.tick if self.kind == SKIP else self.tick - 1
+
+
+class Rejections:
+    """The trials that marks have rejected or skipped, and have not restored since."""
+
+    def __init__(self) -> None:
+        self._indices: set[int] = set()
+
+    def add(self, mark: Mark, trial: int | None) -> None:
+        """Apply the next mark, given the `trial_index` that it means."""
+        if trial is None:
+            return
+        if mark.kind == RESTORE:
+            self._indices.discard(trial)
+        elif mark.kind in OF_A_TRIAL:
+            self._indices.add(trial)
+
+    def among(self, trials: Iterable[int]) -> list[int]:
+        """Return the rejected ones, in order, among the trials that took place."""
+        return sorted(self._indices.intersection(trials))
+
 
 def message_streams(session: Session) -> list[str]:
-    """The names of its streams of messages. Without session.json, their layout tells."""
+    """List the streams of messages. Without session.json, they are known by their layout."""
     signals = session.manifest.get("signals", {})
     return [
         name
@@ -48,19 +76,20 @@ def message_streams(session: Session) -> list[str]:
 
 
 def recorded_marks(session: Session) -> list[Mark]:
-    """In the order of their ticks. What is no mark, or has no recorded tick, is left out."""
+    """List the marks in time order, without those whose tick was not recorded."""
     ticks = len(session[TASK]) if TASK in session else 0
     marks = (
         mark
         for signal in message_streams(session)
         for tick, message in session.messages(signal)
         if 0 <= tick < ticks
-        for mark in _marks_in(message, tick, signal)
+        for mark in marks_in(message, tick, signal)
     )
     return sorted(marks, key=lambda mark: mark.tick)
 
 
-def _marks_in(message: Message, tick: int, signal: str) -> Iterator[Mark]:
+def marks_in(message: Message, tick: int, signal: str) -> Iterator[Mark]:
+    """Yield the marks of a message that `signal` held at `tick`. Other messages have none."""
     nodes = message.get(SET)
     for node, values in nodes.items() if isinstance(nodes, dict) else ():
         for name, value in values.items() if isinstance(values, dict) else ():
@@ -77,8 +106,10 @@ def _whole(value: Any) -> int | None:
 
 
 def _text(value: Any) -> str:
-    """Half of a character, which JSON lets through, could be written to no file."""
-    text = value if isinstance(value, str) else "" if value is None else _as_json(value)
+    """Convert to text, without the lone surrogates that JSON allows and files do not."""
+    if value is None:
+        return ""
+    text = value if isinstance(value, str) else _as_json(value)
     return text.encode(errors="replace").decode()
 
 
@@ -90,7 +121,7 @@ def _as_json(value: Any) -> str:
 
 
 def muting_warnings(session: Session) -> list[str]:
-    """A sentence that names them, if there are any: their EEG is recorded like any other's."""
+    """Name the channels that the operator muted, since their EEG is still recorded."""
     names = session.manifest.get("channels") or ()
     if not (
         TASK in session and len(session[TASK]) and _FAULTS in (session[TASK].dtype.names or ())

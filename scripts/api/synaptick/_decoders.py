@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param
 from modules.labels import CLASSES
+from scripts.report.page import Facts, Page, Section, notebook_html
 from synaptick._arguments import PathLike, as_a_command, as_path, as_settings, warn
-from synaptick._display import card, facts
 from synaptick._recordings import read
 
 
@@ -56,7 +56,7 @@ class Decoding:
             "Mean speed": f"{self.speeds.mean():.0%} of full speed",
             "Clean": f"{self.clean.mean():.0%} of the ticks",
         }
-        return card(repr(self).strip("<>"), facts(rows.items()), warnings=self.warnings)
+        return _facts_html(repr(self).strip("<>"), rows, self.warnings)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,7 +128,12 @@ class Decoder:
             "Subject": bundle.training.get("subject"),
             "Stand-in": bundle.training.get("stand_in"),
         }
-        return card(f"Decoder: {bundle.method}", facts(rows.items()))
+        return _facts_html(f"Decoder: {bundle.method}", rows)
+
+
+def _facts_html(title: str, rows: Mapping[str, object], warnings: tuple[str, ...] = ()) -> str:
+    facts = Facts([(label, str(value)) for label, value in rows.items() if value])
+    return notebook_html(Page(title, "", warnings, [], [Section("", [facts])]))
 
 
 def open_decoder(decoder: PathLike = "latest") -> Decoder:
@@ -154,5 +159,5 @@ def open_decoder(decoder: PathLike = "latest") -> Decoder:
 
 
 def decoder_name(decoder: PathLike) -> str:
-    """Only text can be a word: `Path("latest")` is a folder."""
+    """Return a decoder's name as text. A Path is always a folder, even `Path("latest")`."""
     return decoder if isinstance(decoder, str) else str(as_path(decoder, "decoder").absolute())

@@ -1,7 +1,6 @@
 """Recordings: from a file, from MNE or from an array."""
 
 import sys
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,13 +8,13 @@ from main.support.errors import InputError, suggest
 from main.support.locations import DEMO_DATA
 from modules.recordings import recording
 from modules.recordings.options import OPTION_NAMES, options_from_values
-from modules.recordings.quality import some_of
 from modules.recordings.reader import checked_recording, read_raw, read_recording
+from scripts.report.page import notebook_html
+from scripts.report.recording_text import describe_recording, recording_size
 from synaptick._arguments import as_a_command, as_path
 
 DEMO_RECORDING = DEMO_DATA / "recording.edf"
 """30 s of a simulated subject, to try things on."""
-_EVENTS_SHOWN = 30
 
 
 class Recording(recording.Recording):
@@ -47,27 +46,10 @@ class Recording(recording.Recording):
 
     def __repr__(self) -> str:
         name = f" {self.path.name!r}" if self.path else ""
-        return f"<Recording{name}: {self._size()}, {len(self.events)} events>"
-
-    def _size(self) -> str:
-        return f"{len(self.channels)} channels at {self.rate_hz:g} Hz, {self.duration_s:.1f} s"
+        return f"<Recording{name}: {recording_size(self)}, {len(self.events)} events>"
 
     def _repr_html_(self) -> str:
-        from synaptick._display import card, facts
-
-        counts = Counter(event[0] for event in self.events)
-        events = [f"{name} ({count})" for name, count in counts.most_common(_EVENTS_SHOWN)]
-        if rarer := len(counts) - len(events):
-            events.append(f"and {rarer} rarer ones")
-        rows = {
-            "File": self.path,
-            "Channels": ", ".join(self.channels),
-            "Bad channels": self.bad_channels and some_of(self.bad_channels),
-            "Events": ", ".join(events) or "none",
-            "Subject": self.subject,
-            "Stand-in": self.stand_in,
-        }
-        return card(f"Recording: {self._size()}", facts(rows.items()), warnings=self.warnings)
+        return notebook_html(describe_recording(self), self.warnings)
 
 
 def read(source: Any, **options: Any) -> Recording:
@@ -111,7 +93,7 @@ def _is_raw(value: object) -> bool:
 
 
 def with_raws_read(listed: Any) -> Any:
-    """The value of a configuration's `recordings`, with a `Recording` for each MNE `Raw`."""
+    """Replace each MNE `Raw` in a configuration's `recordings` with a `Recording`."""
     if isinstance(listed, list | tuple):
         return [with_raws_read(item) for item in listed]
     if isinstance(listed, Mapping) and _is_raw(listed.get("path")):

@@ -1,5 +1,6 @@
 """Running, replaying and opening sessions, as the commands do."""
 
+import base64
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -15,10 +16,13 @@ from main import session as stored
 from main.run import Progress, RunOptions, RunResult, run_session
 from main.support.errors import InputError, SynaptickError
 from main.support.session_format import TASK
+from scripts.report.page import Block, Chart, Verbatim, notebook_html
+from scripts.report.replay_text import OPEN_LOOP_NOTE, describe_replay, replay_verdict
 from synaptick._arguments import PathLike, as_a_command, as_entry, as_path, as_settings, warn
-from synaptick._display import card, cursor_path, facts, paragraph, table
 
 _CURSOR, _TARGET = "decoded_pos", "target_pos"
+_MOST_POINTS = 2000
+_SPEED_UP = 4
 
 
 class Session(stored.Session):
@@ -97,15 +101,46 @@ class Session(stored.Session):
         return f"<Session {str(self.folder)!r}: {self.status}{ticks}>"
 
     def _repr_html_(self) -> str:
-        from modules.analysis.headline import problems
-        from scripts.report.summary import summary_lines
+        from scripts.report.summary import describe_summary
 
-        summary, picture = self.summary(), ""
-        if self.has(TASK, _CURSOR, 2) and summary["seconds"]:
-            targets = self.column(TASK, _TARGET) if self.has(TASK, _TARGET, 2) else np.empty((0, 2))
-            picture = cursor_path(self.cursor, targets, summary["seconds"])
-        rows = [*summary_lines(summary), ("Folder", self.folder)]
-        return card(self.folder.name, facts(rows), picture, warnings=problems(summary))
+        summary = self.summary()
+        page = describe_summary(summary, *_cursor_animation(self, summary["seconds"]))
+        return notebook_html(replace(page, title=self.folder.name))
+
+
+def _cursor_animation(session: Session, seconds: float | None) -> list[Chart]:
+    """Animate the cursor along its path, if the session has one."""
+    if not (session.has(TASK, _CURSOR, 2) and seconds):
+        return []
+    positions = session.cursor
+    ticks = np.flatnonzero(np.isfinite(positions).all(axis=1))
+    ticks = ticks[:: len(ticks) // _MOST_POINTS + 1]
+    if len(ticks) < 2:
+        return []
+
+    def moving_disc(places: NDArray, style: str, mode: str) -> str:
+        xs, ys = np.nan_to_num(places[ticks], nan=9).T * [[1], [-1]]
+        steps = "".join(
+            f'<animate attributeName="{axis}" values="{";".join(f"{v:.3f}" for v in values)}" '
+            f'dur="{seconds / _SPEED_UP:.3f}s" calcMode="{mode}" repeatCount="indefinite"/>'
+            for axis, values in (("cx", xs), ("cy", ys))
+        )
+        return f'<circle cx="{xs[-1]:.3f}" cy="{ys[-1]:.3f}" {style}>{steps}</circle>'
+
+    discs = moving_disc(positions, 'r=".05" fill="white"', "linear")
+    if session.has(TASK, _TARGET, 2):
+        target = moving_disc(session.column(TASK, _TARGET), 'r=".1" fill="#22c55e"', "discrete")
+        discs = target + discs
+    points = " ".join(f"{x:.3f},{-y:.3f}" for x, y in positions[ticks])
+    svg = (
+        '<svg xmlns="http://www.w3.org/2000/svg" width="280" height="280" '
+        'viewBox="-1.1 -1.1 2.2 2.2">'
+        '<rect x="-1.1" y="-1.1" width="2.2" height="2.2" fill="#1f2937"/>'
+        f'<polyline points="{points}" fill="none" stroke="#60a5fa" stroke-width=".008"/>'
+        f"{discs}</svg>"
+    )
+    caption = f"The cursor (white) and the target (green), at {_SPEED_UP} times their speed."
+    return [Chart(base64.b64encode(svg.encode()).decode(), caption)]
 
 
 class ReplayResult(replaying.ReplayResult):
@@ -128,32 +163,14 @@ class ReplayResult(replaying.ReplayResult):
     """
 
     def __repr__(self) -> str:
-        return f"<ReplayResult: {self._verdict()}>"
-
-    def _verdict(self) -> str:
-        if self.identical:
-            return f"identical, bit for bit, over {self.run.ticks:,} ticks"
-        ticks = f"{self.run.ticks:,} of {self.original_ticks:,} ticks"
-        return f"not identical over {ticks}; signals that differ: {len(self.differences)}"
+        return f"<ReplayResult: {replay_verdict(self)}>"
 
     def _repr_html_(self) -> str:
-        from scripts.report.replay_text import OPEN_LOOP_NOTE
-
-        rows = [
-            [
-                f"{found.file} {found.field}",
-                "" if found.first_tick is None else f"{found.first_tick:,}",
-                "missing or another shape" if found.largest is None else f"{found.largest:.3g}",
-            ]
-            for found in self.differences
-        ]
-        return card(
-            f"Replay: {self._verdict()}",
-            table(["differs", "from tick", "largest difference"], rows) if rows else "",
-            paragraph(OPEN_LOOP_NOTE) if rows and self.run.folder else "",
-            facts([("Not compared", ", ".join(self.not_compared)), ("Folder", self.run.folder)]),
-            warnings=self.damage,
-        )
+        more: list[Block] = []
+        if self.run.folder:
+            more = [OPEN_LOOP_NOTE] if self.differences else []
+            more.append(Verbatim(f"Recorded in {self.run.folder}"))
+        return notebook_html(describe_replay(self, *more), self.damage)
 
 
 def open_session(folder: PathLike | None = None) -> Session:

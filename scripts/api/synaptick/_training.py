@@ -9,9 +9,10 @@ from main.support.errors import InputError
 from main.support.yaml_file import Entry
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.evaluate import run
+from scripts.report.page import Verbatim, notebook_html
+from scripts.report.training_text import describe_evaluation, describe_training
 from synaptick._arguments import PathLike, as_a_command, as_entry, as_path, as_settings, warn
 from synaptick._decoders import decoder_name
-from synaptick._display import card, facts, paragraph, table
 from synaptick._recordings import with_raws_read
 
 
@@ -49,19 +50,8 @@ class TrainingResult(pipeline.TrainingResult):
         return f"<TrainingResult {self.method!r}: {scores}, in {str(self.decoder)!r}>"
 
     def _repr_html_(self) -> str:
-        from Offline_EEGNet.scoring.findings import findings
-        from scripts.report import training_text as text
-
-        scores = text.score_table(self)
-        lines = (text.forward_line(self), text.control_line(self), *findings(self.evaluation))
-        return card(
-            f"Trained: {text.method_name(self.method)}",
-            *map(paragraph, (text.data_line(self), *text.stand_in_lines(self))),
-            table(scores.titles, scores.rows),
-            *map(paragraph, lines),
-            facts([("Decoder", self.decoder)]),
-            warnings=self.warnings,
-        )
+        page = describe_training(self, Verbatim(f"Decoder: {self.decoder}"))
+        return notebook_html(page, self.warnings)
 
 
 class EvaluationResult(run.EvaluationResult):
@@ -92,18 +82,7 @@ class EvaluationResult(run.EvaluationResult):
         return f"<EvaluationResult: accuracy {accuracy}, {scope}>"
 
     def _repr_html_(self) -> str:
-        from scripts.report.evaluation_text import terminal_report
-
-        blocks = (
-            paragraph(item.strip())
-            if isinstance(item, str)
-            else table(
-                [str(column.header) for column in item.columns],
-                zip(*(column.cells for column in item.columns), strict=True),
-            )
-            for item in terminal_report(self)
-        )
-        return card("Evaluation", *blocks, warnings=self.warnings)
+        return notebook_html(describe_evaluation(self), self.warnings)
 
 
 def train(

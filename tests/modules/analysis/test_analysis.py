@@ -11,7 +11,8 @@ from main.session import open_session
 from main.support.binfile import Header
 from main.support.errors import InputError
 from modules.analysis.session import analyze_session
-from scripts.report.terminal import print_analysis
+from scripts.report.summary import describe_analysis
+from scripts.report.terminal import print_page
 
 DT_US, TICKS = 10_000, 50
 MANIFEST = {
@@ -51,7 +52,7 @@ def analyze(folder, files, **manifest):
     (folder / "session.json").write_text(json.dumps(MANIFEST | manifest))
     analysis = analyze_session(open_session(folder))
     json.dumps(analysis, allow_nan=False)
-    print_analysis(analysis)
+    print_page(describe_analysis(analysis))
     return analysis
 
 

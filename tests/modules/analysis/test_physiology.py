@@ -133,11 +133,11 @@ def test_a_steered_trial_counts_once():
 def test_three_unknown_channels_without_rest_are_drawn(monkeypatch):
     samples, trials = person(("right", "left") * 8)
     found = measured(samples[:, :3], trials, names=("$a^", "b", "c"))
-    blocks = drawing.physiology_section(found, "").blocks
+    blocks = drawing.physiology_details(found)
     assert sum(isinstance(block, Chart) for block in blocks) == 3
-    assert "does not say where" in blocks[0] and "too little rest" in blocks[-1]
+    assert "does not say where" in finding(found) and "too little rest" in blocks[-1]
     monkeypatch.setattr(drawing, "chart", lambda *_: 1 / 0)
-    assert "ZeroDivisionError" in drawing.physiology_section(found, "").blocks[0]
+    assert "ZeroDivisionError" in drawing.physiology_details(found)[0]
 
 
 def test_the_weak_part():

@@ -68,8 +68,8 @@ def test_the_simulated_subject_beats_its_control_and_every_reader_sees_it(tmp_pa
     assert not parse_condition("task_scores.error > 2", "run").met_by(summary)
     sections = {section.title: section.blocks for section in session_page([session]).sections}
     assert len(sections["Cursor and target"]) == 2
-    title, _, control = sections["Summary"][-1].rows[0]
-    assert title == "Mean error" and control.startswith(f"{error['control']:.3g}, from")
+    scores = dict(sections["Summary"][0].lines())
+    assert f"shuffled in time: {error['control']:.3g}, from" in scores["Mean error"]
 
 
 def test_the_manual_shows_this_very_file():

@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 from main.session import open_session
+from modules.recordings.session.marks import Mark
 from modules.task.declaration import Declaration
 from modules.task.measures import Score
 from scripts.console import tally
@@ -72,11 +73,11 @@ def test_a_session_is_started_marked_scored_and_reported_from_the_page(tmp_path)
         *(("reject", 0), ("reject", 1), ("restore", 0))
     ]
     assert marks[3]["text"] == "<b>é</b>" and marks[3]["trial"] >= paused["trial"]
-    assert marks[4]["text"] == f'{name} = ["O1"]'
+    assert marks[4]["text"] == f'{name}=["O1"]'
     assert head["quality"].index("muted") == session["channels"].index("O1")
     assert np.shape(spectrum["db"]) == (16, len(spectrum["hz"]))
     scores = {score["name"]: score["text"] for score in status["scores"]}
-    assert scores["Hits"] == f"{summary['hits']} of {summary['trials']}"
+    assert scores["Targets"].startswith(f"{summary['hits']} hit of {summary['trials']}, ")
     assert summary["trials"] == status["trial"] - 1 and scores["Rejected"] == "1"
     traces = [said["data"]["low"] for said in page.heard if said.get("topic") == "traces"]
     recorded = open_session(folder)["eeg"]["databuffer"][:, :16]
@@ -148,7 +149,20 @@ def test_a_labs_score_leaves_out_pauses_and_rejected_trials_in_bounded_memory(mo
     counted = tally.Tally(task, 0.1)
     for batch in np.array_split(ticks, 57):
         counted.add(batch)
-    counted.rejected.add(1)
+    counted.add_mark(Mark("reject", 0, "", "operator_commands", trial=1))
     assert counted.scores()[0] == {"name": "Error", "text": "3 cm"}
     assert counted.progress() == {"text": "Trial 4", "share": pytest.approx(30 / 80)}
     assert len(counted._rows["error"]) <= 50
+
+
+def test_a_mark_means_the_trial_before_its_tick_even_across_batches():
+    task = Declaration({0: "go"}, None, signals={"trial_index": "index"})
+    ticks = np.zeros(6, [("slot", "i8"), ("paused", "i8"), ("values", [("index", "i4", (1,))])])
+    ticks["slot"], ticks["values"]["index"][:, 0] = range(6), [0, 0, 1, 2, 2, 3]
+    counted = tally.Tally(task, 0.1)
+    counted.add(ticks[:3])
+    counted.add(ticks[3:])
+    given = [("reject", 0), ("skip", 0), ("restore", 2), ("note", 1)]
+    assert [counted.add_mark(Mark(kind, tick, "", "")) for kind, tick in given] == [1, 2, 2, 2]
+    counted.add_mark(Mark("reject", 0, "", "", trial=99))
+    assert counted.scores() == [{"name": "Rejected", "text": "1"}]
