@@ -49,7 +49,7 @@ def run_demo(
 
 @contextmanager
 def choose_playback(path: Path, settings: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
-    """The model and its settings: decoding if the demo's decoder fits, or the user named one.
+    """Choose the model and its settings. It decodes if the demo's decoder fits or one is named.
 
     A session that runs in the block plays what was read here, so the file is read only once.
     """
@@ -59,7 +59,7 @@ def choose_playback(path: Path, settings: Sequence[str]) -> Iterator[tuple[str, 
         return
     options = [f"{name}={value}" for name, value in by_name.items() if name in OPTION_NAMES]
     with read_ahead(path, options_from_settings(options)) as recording:
-        if reason := _misfit(recording, DecoderBundle.load(bundled_decoder())):
+        if reason := _why_undecodable(recording, DecoderBundle.load(bundled_decoder())):
             warn(
                 f"{path.name} {reason}, so it is filtered and logged, but not decoded. To decode "
                 "it, train a decoder on such recordings and name it with --set decoder=FOLDER."
@@ -69,7 +69,7 @@ def choose_playback(path: Path, settings: Sequence[str]) -> Iterator[tuple[str, 
             yield "playback", list(settings)
 
 
-def _misfit(recording: Recording, decoder: DecoderBundle) -> str:
+def _why_undecodable(recording: Recording, decoder: DecoderBundle) -> str:
     present = {channel_key(name) for name in recording.channels}
     if missing := [name for name in decoder.channels if channel_key(name) not in present]:
         return f"lacks channels that the bundled decoder needs ({some_of(missing)})"
@@ -79,7 +79,7 @@ def _misfit(recording: Recording, decoder: DecoderBundle) -> str:
 
 
 def _band_for(rate_hz: float) -> list[str]:
-    """Settings for a rate too low for the usual band, which the signal check also assumes."""
+    """Lower the filter's band if the rate needs it, and then turn off the signal check."""
     if rate_hz > 2 * FilterSettings().high_hz:
         return []
     low_hz, high_hz = 0.04 * rate_hz, 0.4 * rate_hz

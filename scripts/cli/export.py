@@ -31,6 +31,7 @@ def export(
     from modules.recordings.export import export_recording
     from modules.recordings.options import options_from_settings
     from modules.recordings.reader import read_recording
+    from scripts.report.recording_text import recording_size
 
     recording = read_recording(source, options_from_settings(settings or ()))
     exported = export_recording(recording, to.lower(), out, subject)
@@ -42,10 +43,7 @@ def export(
         sizes = {"channels": recording.channels, "samples": len(recording.samples)}
         print_json(asdict(exported) | facts | sizes | {"events": events})
         return
-    results.print(
-        f"{len(recording.channels)} channels, {recording.duration_s:,.1f} s at "
-        f"{recording.rate_hz:g} Hz, {events.total():,} events"
-    )
+    results.print(f"{recording_size(recording)}, {events.total():,} events")
     if exported.resolution_uv:
         results.print(f"Resolution: {exported.resolution_uv:.2g} uV or finer")
     if recording.stand_in:

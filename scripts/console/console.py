@@ -78,7 +78,7 @@ class Console:
         return self._link.process.pid
 
     def attached(self, options: RunOptions) -> RunOptions:
-        """`options` for a session that the page shows and steers, and that waits for its Start.
+        """Return `options` for a session that the page shows and steers, and that waits for its Start.
 
         Apply it last: `status_line` replaces `on_warning`.
         """
@@ -99,7 +99,7 @@ class Console:
         return replace(options, on_start=on_start, on_warning=pass_on, wait_for_start=self.alive)
 
     def show(self, topic: str, data: Any) -> None:
-        """Never blocks. The newest of a topic goes to every page, also to one that comes later."""
+        """Send a topic's newest data to every page, including later ones. It never blocks."""
         self._link.send("topic", topic, {"topic": topic, "data": data})
 
     def show_summary(self, summary: dict[str, Any]) -> None:
@@ -221,8 +221,8 @@ class Console:
                 busy = {"reply": request["id"], "error": "Too many requests are waiting."}
                 self._link.send("reply", message["page"], busy)
 
-    def _work(self) -> None:
-        """Changes and marks each wait for a tick, so they have a thread of their own."""
+    def _carry_out_slow_requests(self) -> None:
+        """Carry out changes and marks, in a thread of their own because each waits for a tick."""
         while job := self._slow.get():
             self._reply(*job)
 

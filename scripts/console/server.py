@@ -47,8 +47,8 @@ _NICENESS = 10
 _LAST_WORDS_S = 1.5
 
 
-class Allowance:
-    """A token bucket."""
+class TokenBucket:
+    """A limit on how often something may happen, which allows a short burst."""
 
     def __init__(self, per_s: float, burst: float) -> None:
         self._per_s, self._burst = per_s, burst
@@ -70,13 +70,13 @@ class OpenPage:
         self.transport = transport
         self.last_request_at = time.monotonic()
         self.unanswered = 0
-        self.refusals = Allowance(limits.REQUESTS_PER_S, limits.MAX_REFUSALS)
+        self.refusals = TokenBucket(limits.REQUESTS_PER_S, limits.MAX_REFUSALS)
         self._socket = socket
         self._outbox = Outbox(_REPLIES_HELD)
         for topic, text in kept.items():
             self._outbox.show(topic, text)
-        self._ordinary = Allowance(limits.REQUESTS_PER_S, limits.BURST)
-        self._urgent = Allowance(limits.REQUESTS_PER_S, limits.BURST)
+        self._ordinary = TokenBucket(limits.REQUESTS_PER_S, limits.BURST)
+        self._urgent = TokenBucket(limits.REQUESTS_PER_S, limits.BURST)
         self._close_code: int | None = None
         self._news = asyncio.Event()
         self._news.set()

@@ -44,7 +44,7 @@ def run_and_report(
 
 
 def write_session_report(folder: Path) -> str | None:
-    """The session is safe by now, so nothing that happens here may cost its summary."""
+    """Write report.html in a session's folder. A failure only warns, so the summary follows."""
     try:
         from scripts.report.session_report import write_report
 
@@ -80,7 +80,7 @@ def report(summary: dict[str, Any], as_json: bool) -> None:
 
 @contextmanager
 def status_line(options: RunOptions) -> Iterator[RunOptions]:
-    """`options` with callbacks that keep one line of the terminal up to date."""
+    """Yield `options` with callbacks that keep one line of the terminal up to date."""
     announced = False
     # The terminal is only written to by rich's own thread, so that it never holds up a tick.
     live = Live(
@@ -99,7 +99,7 @@ def status_line(options: RunOptions) -> Iterator[RunOptions]:
                 notes.print(f"Decoder: {progress.facts['decoder']}")
             where = f"recording in {progress.folder}" if progress.folder else "recording nothing"
             notes.print(f"Running, and {where}. Ctrl-C stops.")
-        live.update(Text(_describe(progress, options.seconds)))
+        live.update(Text(_progress_text(progress, options.seconds)))
 
     if notes.is_terminal and not options.inline:
         live.start()
@@ -109,7 +109,7 @@ def status_line(options: RunOptions) -> Iterator[RunOptions]:
         live.stop()
 
 
-def _describe(progress: Progress, seconds: float | None) -> str:
+def _progress_text(progress: Progress, seconds: float | None) -> str:
     total = f" of {seconds:g}" if seconds else ""
     return (
         f"{progress.seconds:.1f}{total} s{'  PAUSED' if progress.paused else ''} | "

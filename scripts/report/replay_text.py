@@ -33,5 +33,5 @@ def describe_replay(result: "ReplayResult", *more: Block) -> Page:
     ]
     table = Table(("differs", "from tick", "records", "largest difference"), rows)
     notices = [f"Not compared: {', '.join(result.not_compared)}."] if result.not_compared else []
-    verdict = f"The replay is {replay_verdict(result)}."
+    verdict = f"{replay_verdict(result).capitalize()}."
     return Page("Replay", verdict, [], notices, [Section("", [table, *more])])

@@ -91,7 +91,7 @@ def _paths(session: Session, reaches: list[tuple[int, int]], caption: str) -> Ch
 
 
 def tracking_section(session: Session, timeline: Timeline) -> Section:
-    """Cursor and target over time, for a task that is steered and has no outcomes."""
+    """Plot the cursor and the target over time, for a task that is steered and has no outcomes."""
     task, ports = RecordedTask(session), ("target_pos", "decoded_pos")
     steered = task.declaration.intention == "target" and all(task.has(port, 2) for port in ports)
     if task.declaration.outcomes or not (steered and len(timeline.seconds)):
@@ -176,7 +176,7 @@ def prompts_section(session: Session) -> Section:
 
 
 def reach_rows(session: Session) -> list[tuple[int, int]]:
-    """The rows of each outward trial. RASPy's files mark none, so a new target also starts one."""
+    """Find each outward trial's rows. RASPy's files mark none, so a new target also starts one."""
     needed = (("decoded_pos", 2), ("target_pos", 2), ("game_state", 1))
     task = RecordedTask(session)
     if not (all(task.has(*port) for port in needed) and task.ticks):
@@ -196,12 +196,12 @@ def reach_rows(session: Session) -> list[tuple[int, int]]:
 
 
 def direction_of(x: float, y: float) -> int:
-    """The place in `DIRECTIONS` of the one nearest to a target's."""
+    """Return the index in `DIRECTIONS` that is nearest to a target's direction."""
     return round(math.atan2(y, x) / (math.pi / 4)) % len(DIRECTIONS)
 
 
 def by_direction(trials: list[dict[str, Any]]) -> list[tuple[str, int, int, int, float | None]]:
-    """From a summary's `per_trial`: each direction's trials, hits, wrong ones and mean time."""
+    """Count trials, hits and wrong selections by direction, with the mean time to hit."""
     groups: dict[int, list[dict[str, Any]]] = {}
     for trial in trials:
         if trial["outcome"] != "unfinished" and None not in trial["target"]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import rich.table
 
-from scripts.report.page import Block, Facts, Page, Table, Verbatim
+from scripts.report.page import Block, Chart, Facts, Page, Table, Verbatim
 from scripts.report.printing import printable, results
 
 _LONGEST_LINE = 100
@@ -19,12 +19,14 @@ def print_page(page: Page) -> None:
     for section in page.sections:
         if section.title and section.blocks:
             results.print(printable(f"\n{section.title}"), style="bold underline")
-        after_table = False
+        previous = None
         for block in section.blocks:
-            if after_table:
+            if isinstance(block, Chart) or (isinstance(block, Table) and not block.rows):
+                continue
+            if isinstance(previous, Table) or (previous and isinstance(block, Table)):
                 results.print()
             _print_block(block)
-            after_table = isinstance(block, Table) and bool(block.rows)
+            previous = block
 
 
 def print_problems(problems: Iterable[str]) -> None:
@@ -39,7 +41,7 @@ def _print_block(block: Block) -> None:
         results.print(printable(block.text))
     elif isinstance(block, Facts):
         _print_facts(block)
-    elif isinstance(block, Table) and block.rows:
+    elif isinstance(block, Table):
         _print_table(block)
 
 

@@ -32,6 +32,6 @@ def test_it_goes_from_the_edf_file_to_a_cursor_that_moves(tmp_path):
     shown = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
     pages = [data["text/html"] for data in shown if "text/html" in data]
     assert len(pages) == 4 and any("image/png" in data for data in shown)
-    assert "data:image/svg+xml" in pages[2] and "identical, bit for bit" in pages[3]
+    assert "data:image/svg+xml" in pages[2] and "Identical, bit for bit" in pages[3]
     (folder,) = (path.parent for path in tmp_path.glob("data/raspy/*/session.json"))
     assert np.ptp(synaptick.open_session(folder).cursor, axis=0).min() > 0.2
