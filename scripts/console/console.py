@@ -50,7 +50,7 @@ class Console:
         self._opened: set[str] = set()
         self._pages = 0
         self._slow: queue.Queue[Any] = queue.Queue(limits.MAX_PAGES * limits.MAX_UNANSWERED)
-        self._worker = threading.Thread(target=self._work, daemon=True)
+        self._worker = threading.Thread(target=self._carry_out_slow_requests, daemon=True)
 
     def __enter__(self) -> "Console":
         secret = secrets.token_urlsafe(24)
@@ -78,7 +78,7 @@ class Console:
         return self._link.process.pid
 
     def attached(self, options: RunOptions) -> RunOptions:
-        """Return `options` for a session that the page shows and steers, and that waits for its Start.
+        """Return `options` for a session that the page shows, steers and starts.
 
         Apply it last: `status_line` replaces `on_warning`.
         """

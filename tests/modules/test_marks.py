@@ -218,7 +218,7 @@ class Ticks:
         return True
 
     def __getitem__(self, name):
-        return self.fields["eeg_step"]
+        return np.rec.fromarrays(list(self.fields.values()), names=list(self.fields))
 
     def facts(self, key):
         return []
