@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 from modules.analysis.physiology import FEWEST_TRIALS
 from modules.analysis.physiology_text import finding
 from modules.decoding.methods import METHODS
-from modules.task.reach import ratio
 from scripts.report.page import Block, Facts, Page, Section, Table, Verbatim, shown
 
 if TYPE_CHECKING:
@@ -180,8 +179,8 @@ def _accuracy_row(name: str, figures: "Figures") -> list[str]:
 
 def _confusion_table(counts: Mapping[str, Mapping[str, int]]) -> Table:
     """Tabulate shares, given the number of windows by cued class and then by decoded class."""
-    rows = [
-        [cued, *(shown(ratio(count, sum(row.values())), "{:.0%}") for count in row.values())]
-        for cued, row in counts.items()
-    ]
+    rows = []
+    for cued, decoded in counts.items():
+        total = sum(decoded.values())
+        rows.append([cued, *(f"{n / total:.0%}" if total else "-" for n in decoded.values())])
     return Table(["cued \\ decoded", *next(iter(counts.values()))], rows)
