@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Annotated, Any, Final, Literal
 
 REQUIRED: Final[Any] = ...
-AS_DEFAULT: Final[Any] = NotImplemented
 
 
 @dataclass
@@ -21,7 +20,6 @@ class Param:
     named_paths: Mapping[str, Callable[..., Path]] = field(default_factory=dict)
     missing_hint: Callable[[str], str] | None = None
     annotation: Any = Any
-    stored_default: Any = AS_DEFAULT
     live: bool = False
 
     def accepts(self, kind: type) -> bool:
@@ -88,7 +86,6 @@ def param(
     unit: str = "",
     named_paths: Mapping[str, Callable[..., Path]] | None = None,
     missing_hint: Callable[[str], str] | None = None,
-    stored_default: Any = AS_DEFAULT,
     live: bool = False,
     **bounds: float,
 ) -> Any:
@@ -104,9 +101,6 @@ def param(
     `missing_hint(path)` is the advice given if it does not exist. Unless the module is a source
     or an observer, the session keeps a copy for replay, with any `FILE.json` beside it.
 
-    A parameter that changes what a module did gives the old behaviour as `stored_default`.
-    Sessions that were stored before it existed get that, and so still replay.
-
     The operator may change a `live` one between two ticks; see `Module.changed`. It holds
     numbers, text or yes and no, alone or in a list.
 
@@ -120,7 +114,6 @@ def param(
         Such as "s" or "Hz".
     named_paths : mapping of str to callable, optional
     missing_hint : callable, optional
-    stored_default : object, optional
     live : bool
     **bounds : float
         The limits gt, ge, lt and le.
@@ -131,4 +124,4 @@ def param(
         Assign it to an annotated class attribute. On an instance, that is the value.
     """
     paths = named_paths or {}
-    return Param(default, help, unit, bounds, paths, missing_hint, Any, stored_default, live)
+    return Param(default, help, unit, bounds, paths, missing_hint, Any, live)

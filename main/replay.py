@@ -1,7 +1,7 @@
 """Running a recorded session's inputs through its model again, and comparing the outputs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from main.loop.clock import Pace
 from main.messages import encode
 from main.module import Context
 from main.planning.graph import Graph, connect
+from main.planning.migration import migrate_command
 from main.planning.model import MODEL_FILE, Model, NodeConfig, load_model
 from main.planning.module_types import ModuleType
 from main.planning.node import Node, Role, find_types, make_nodes
@@ -20,6 +21,7 @@ from main.session import Session, open_session
 from main.signals import spec_from_json
 from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.storage.recorded_source import RecordedSource
+from main.storage.release import release_of, this_release
 from main.support.errors import InputError
 from main.support.session_format import STREAMS, TASK, TICK_PAUSED, TICK_SLOT, step_field
 from main.support.settings import split_settings
@@ -41,11 +43,17 @@ class ReplayResult:
     """What the original holds that the replay could not check."""
     shared_signals: list[str]
     """Signals that both a source and another script write, which may not repeat."""
+    other_release: str | None = None
+    """The release that recorded the original, unless it is this one. Only that release is sure to
+    replay it bit for bit."""
+    refused: dict[str, str] = field(default_factory=dict)
+    """The nodes of another release's session that this one refuses to run, each with the reason.
+    Their recorded outputs took their place."""
 
     @property
     def identical(self) -> bool:
         whole = self.run.status != "failed" and self.run.ticks == self.original_ticks
-        return whole and not (self.differences or self.damage)
+        return whole and not (self.differences or self.damage or self.refused)
 
 
 def replay_session(
@@ -54,7 +62,19 @@ def replay_session(
     """Replay as fast as possible into a new session, `options.out`. The original is only read.
 
     Sources are replaced by what they wrote, and ticks get their recorded slots, so late ticks
-    and pauses repeat too. `settings` are as for `--set`.
+    and pauses repeat too.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The recorded session.
+    settings : sequence of str
+        Changes to its model, as for `--set`.
+    options : RunOptions, optional
+
+    Returns
+    -------
+    ReplayResult
     """
     original = open_session(folder)
     options = replace(options or RunOptions(), save=True)
@@ -63,8 +83,8 @@ def replay_session(
     try:
         damage = find_damage(original)
         ticks = _recorded_ticks(original)
-        graph = _replay_graph(original, settings)
-        commands = _recorded_commands(original)
+        graph, refused = _plan(original, settings)
+        commands = _recorded_commands(original, graph)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
@@ -88,7 +108,21 @@ def replay_session(
         not_compared.append(f"the ticks after the first {len(ticks):,} ({beyond:,} more)")
     sources = {node.name for node in graph.nodes if node.is_source}
     shared = [n for n, s in graph.signals.items() if s.from_source and set(s.writers) - sources]
-    return ReplayResult(run, len(ticks), differences, damage, not_compared, shared)
+    return ReplayResult(
+        run=run,
+        original_ticks=len(ticks),
+        differences=differences,
+        damage=damage,
+        not_compared=not_compared,
+        shared_signals=shared,
+        other_release=_other_release(original),
+        refused=refused,
+    )
+
+
+def _other_release(session: Session) -> str | None:
+    release = release_of(session)
+    return None if release == this_release() else release
 
 
 def _recorded_ticks(session: Session) -> NDArray[np.int64]:
@@ -105,22 +139,46 @@ def _recorded_ticks(session: Session) -> NDArray[np.int64]:
     if not usable:
         raise InputError(f"{session.folder} has no finished tick to replay.")
     fields = (TICK_SLOT, TICK_PAUSED, TICK_TIME)
-    ticks = session.column(TASK, lambda task: np.column_stack([task[field] for field in fields]))
+    ticks = session.column(TASK, lambda task: np.column_stack([task[name] for name in fields]))
     return ticks[:usable].astype(np.int64, copy=False)
 
 
-def _recorded_commands(session: Session) -> dict[int, NDArray]:
+def _recorded_commands(session: Session, graph: Graph) -> dict[int, NDArray]:
+    classes = {node.name: type(node.module) for node in graph.nodes}
     return {
-        tick: np.concatenate([encode(command) for _, command in commands])
+        tick: np.concatenate([encode(migrate_command(command, classes)) for _, command in commands])
         for tick, commands in groupby(session.messages(COMMANDS), key=lambda found: found[0])
     }
 
 
-def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:
+def _plan(session: Session, settings: Sequence[str]) -> tuple[Graph, dict[str, str]]:
+    """Build the replay's graph. Also return `ReplayResult.refused`.
+
+    Another release may have run a node that this one knows to give a wrong result. It is not run
+    here either: like a source, it is replaced by what it recorded.
+    """
+    refused: dict[str, str] = {}
+    while True:
+        model, nodes = _make_nodes(session, settings, refused)
+        try:
+            return _connect(session, model, nodes), refused
+        except InputError:
+            mismatches = {name: node.mismatch for name, node in nodes.items() if node.mismatch}
+            if settings or not mismatches or not _other_release(session):
+                raise
+            refused |= mismatches
+
+
+def _make_nodes(
+    session: Session, settings: Sequence[str], refused: Collection[str]
+) -> tuple[Model, dict[str, Node]]:
     model = load_model(session.folder / MODEL_FILE, settings)
-    model.as_recorded = not settings
     described = session.manifest["nodes"]
-    sources = {name: node for name, node in model.nodes.items() if described[name]["source"]}
+    sources = {
+        name: node
+        for name, node in model.nodes.items()
+        if described[name]["source"] or name in refused
+    }
     left_out = [
         name
         for name in model.nodes
@@ -141,6 +199,10 @@ def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:
         model.nodes[name].trigger, model.nodes[name].sync = False, []
     for earlier, later in pairwise(order):
         model.nodes[later].sync = [Entry(earlier, model.nodes[later].place)]
+    return model, nodes
+
+
+def _connect(session: Session, model: Model, nodes: dict[str, Node]) -> Graph:
     graph = connect(model, nodes)
     if graph.timer.dt != session.manifest["dt_us"]:
         raise InputError("A replay keeps the recorded ticks, so dt cannot be changed.")
@@ -148,10 +210,13 @@ def _replay_graph(session: Session, settings: Sequence[str]) -> Graph:
     return graph
 
 
+def _recorded_signals(session: Session) -> set[str]:
+    return {*(session[TASK].dtype.names or ()), *session.manifest[STREAMS]}
+
+
 def _record_the_same_signals(graph: Graph, session: Session) -> None:
     """Some were recorded only because an observer, which is now left out, asked for them."""
-    recorded = {*(session[TASK].dtype.names or ()), *session.manifest[STREAMS]}
-    for name in recorded & graph.signals.keys():
+    for name in _recorded_signals(session) & graph.signals.keys():
         graph.signals[name].recorded = True
     for node in graph.recorders:
         node.module.check()
@@ -173,7 +238,7 @@ def _stand_in(session: Session, model: Model, config: NodeConfig) -> Node:
     outputs = {
         signal: spec_from_json(described)
         for signal, described in session.manifest["signals"].items()
-        if config.name in described["writers"]
+        if config.name in described["writers"] and signal in _recorded_signals(session)
     }
     facts = session.manifest["nodes"][config.name].get("facts", {})
     module = RecordedSource(Context(config.name), session, outputs, facts)

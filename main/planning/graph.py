@@ -197,10 +197,8 @@ class _Preparation:
             self._problems.add(None, str(error))
             return False
         except SynaptickError as error:
-            mismatch = isinstance(error, MismatchError) and hook != node.module.prepare
-            if mismatch and self._graph.model.as_recorded:
-                node.module.log.warning("The session was recorded with a fault: %s", error)
-                return True
+            if isinstance(error, MismatchError):
+                node.mismatch = str(error)
             self._problems.add(node.config.place, f"{node.name}: {error}")
             return False
         except Exception as error:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from main.module import Context, Module, Observer, Source, declared_params
-from main.params import AS_DEFAULT, REQUIRED, Param
+from main.params import REQUIRED, Param
+from main.planning.migration import migrate_model
 from main.planning.model import Model, NodeConfig
 from main.planning.module_types import ModuleType, describe, find_type
 from main.planning.raspy_files import STOCK_TYPES, is_experiment, needs_import
@@ -44,6 +45,8 @@ class Node:
     """The variable behind each parameter that was written as `${name}`."""
     valid: bool = True
     """False if its parameters or inputs have problems, so that it cannot be prepared."""
+    mismatch: str | None = None
+    """The message of the `MismatchError` for which it was refused, if it was."""
     after: tuple[str, ...] = ()
     """The in-loop nodes that wake this one. If there are none, the timer does."""
 
@@ -119,6 +122,8 @@ def make_nodes(model: Model, types: dict[str, ModuleType]) -> dict[str, Node]:
             classes[name] = module_class
         except Exception as error:
             model.problems.add(model.nodes[name].type.place, describe(error))
+    if model.is_stored:
+        migrate_model(model, classes)
     given = _apply_groups(model, classes)
     nodes = {}
     for name, module_class in classes.items():
@@ -174,8 +179,7 @@ def _make_node(
     variables = {key: entry.variable for key, entry in given.items() if entry.variable}
     if found.is_script and found.file:
         plain = {key: entry.plain() for key, entry in given.items()}
-        # A stored model that does not say so was recorded before scripts ran that way.
-        as_raspy = not model.is_stored if config.as_raspy is None else config.as_raspy
+        as_raspy = config.as_raspy is not False
         script = ScriptModule(context, config, found.file, plain, as_raspy)
         return Node(config, found, script, plain, variables)
     declared = declared_params(module_class)
@@ -188,9 +192,6 @@ def _make_node(
     for key, declaration in declared.items():
         entry = given.get(key, Entry(None, config.place))
         if entry.reported or key in misspelled:
-            continue
-        if key not in given and model.is_stored and declaration.stored_default is not AS_DEFAULT:
-            values[key] = declaration.stored_default
             continue
         # By the variable's name, a bad value that several nodes share is one problem.
         setting = entry.variable or f"{config.name}.{key}"

@@ -17,6 +17,7 @@ from main.planning.graph import Graph
 from main.session import FORMAT, FORMAT_VERSION, LOGFILE, MANIFEST
 from main.signals import spec_to_json
 from main.storage.folder_keeper import FolderKeeper
+from main.storage.release import RELEASE, this_release
 from main.storage.resolved_model import save_resolved_model
 from main.support.atomic import replacing
 from main.support.errors import InputError
@@ -74,6 +75,7 @@ class SessionFolder:
             "seed": graph.model.seed,
             "dt_us": graph.timer.dt,
             **how,
+            RELEASE: this_release(),
             "versions": _versions(),
             "schedule": list(graph.timer.context.schedule),
             "signals": {

@@ -21,8 +21,7 @@ class InputError(SynaptickError, ValueError):
 class MismatchError(InputError):
     """Stages that could run together, but would give a wrong result.
 
-    Raise it as the last act of a module's `check`. It refuses a new session, and is only a warning
-    when one that was recorded that way is replayed unchanged.
+    Raise it in a module's `check` to refuse the model.
     """
 
 

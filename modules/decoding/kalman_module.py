@@ -25,6 +25,8 @@ from modules.task.declaration import undeclared
 
 MIN_MEMORY_TICKS = 20
 """With a shorter half-life or prior, the statistics are those of a handful of samples."""
+CATCH_UP_S = 0.05
+"""The most time that a late tick makes up for, so that short ticks lose no more than long ones."""
 
 
 class KalmanDecoder(Module):
@@ -53,7 +55,6 @@ class KalmanDecoder(Module):
         "How likely rest must be to stop the cursor: lower is stiller but slower; null is off.",
         gt=0,
         le=1,
-        stored_default=None,
         live=True,
     )
     adapt: bool = param(
@@ -75,23 +76,14 @@ class KalmanDecoder(Module):
         unit="s",
         ge=0,
         le=10,
-        stored_default=0.0,
     )
     observation_s: float | None = param(
         0.05,
-        "The time that counts as one observation: longer is smoother. With null, each tick does.",
+        "The time that counts as one observation: longer is smoother. "
+        "With null, each tick does, as in RASPy.",
         unit="s",
         ge=0.001,
         le=1,
-        stored_default=None,
-    )
-    catch_up_s: float = param(
-        0.05,
-        "The most time that a late tick makes up for, so that short ticks lose no more than long.",
-        unit="s",
-        ge=0,
-        le=1,
-        stored_default=0.0,
     )
 
     decoder_h = ValueIn(help="The decoder's hidden state.")
@@ -140,7 +132,7 @@ class KalmanDecoder(Module):
         self.facts["gain"] = gain = self.gain or bundle.gain
         self._arrays = self._start.for_ticks(dt, gain, self.prior_weight_s, self.observation_s)
         self._default_gain = bundle.gain
-        self._most_ticks = max(1, math.floor(self.catch_up_s / dt + 1e-6))
+        self._most_ticks = max(1, math.floor(CATCH_UP_S / dt + 1e-6))
         self.cursor_step.declare(
             directions=list(self._classes),
             full_speed_step=gain * dt,

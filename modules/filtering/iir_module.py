@@ -31,7 +31,6 @@ class IirFilter(Module):
         None,
         "Undo a Daisy's 4 ms skew, for a decoder trained on another amplifier. "
         "Default: only for the starter.",
-        stored_default=False,
     )
 
     def prepare(self) -> None:

@@ -72,7 +72,6 @@ class SignalCheck(Module):
         "null for no such test.",
         unit="uV",
         gt=0,
-        stored_default=None,
     )
     muscle_uv: float | None = param(
         MUSCLE_UV,
@@ -80,15 +79,9 @@ class SignalCheck(Module):
         "muscle. null for no such test.",
         unit="uV",
         gt=0,
-        stored_default=None,
     )
     silence_s: float = param(
         0.65, "Time without samples after which the signal counts as lost.", unit="s", gt=0
-    )
-    wait_if_all_railed: bool = param(
-        True,
-        "Whether the signal also counts as lost while all of `channels` are railed or flat.",
-        stored_default=False,
     )
 
     eeg = StreamIn("Raw EEG, in microvolts.")
@@ -190,8 +183,7 @@ class SignalCheck(Module):
             self._faults = faults
             self.channel_faults.array[:] = self._guard.faults | self._muted
             self._warn_of_faults(tick.time)
-            if self.wait_if_all_railed:
-                self._judge_channels(tick.time)
+            self._judge_channels(tick.time)
         self.signal_ok.numbers[0] = not self._dead
 
     def _judge_channels(self, now: float) -> None:

@@ -47,6 +47,8 @@ def replay(
         "differences": [asdict(difference) for difference in result.differences],
         "damage": result.damage,
         "not_compared": result.not_compared,
+        "other_release": result.other_release,
+        "refused": result.refused,
     }
     if settings and result.differences:
         summary["note"] = OPEN_LOOP_NOTE
@@ -60,11 +62,19 @@ def replay(
         raise typer.Exit(FAILED)
     stopped_early = result.run.status == "stopped" and not result.differences
     if not (result.identical or settings or stopped_early):
-        report_error(f"The replay differs from the recording. {_likely_cause(result)}{drift}")
+        outcome = "cannot confirm" if result.refused else "differs from"
+        report_error(f"The replay {outcome} the recording. {_likely_cause(result)}{drift}")
         raise typer.Exit(FAILED)
 
 
 def _likely_cause(result: "ReplayResult") -> str:
+    from main.storage.release import this_release
+
+    if result.other_release:
+        return (
+            f"Synaptick {result.other_release} recorded it, and this is {this_release()}. "
+            "To repeat a session bit for bit, replay it with the release that recorded it."
+        )
     if result.shared_signals:
         return (
             f"Both a source and another script write '{result.shared_signals[0]}', and only its "
@@ -83,6 +93,9 @@ def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
 
     if result.not_compared:
         results.print(printable(f"Not compared: {', '.join(result.not_compared)}."))
+    for node, reason in result.refused.items():
+        said = f"This release refuses to run {node}, so its recorded outputs were used. {reason}"
+        results.print(printable(said))
     if result.identical:
         results.print(f"Identical, bit for bit, over {result.run.ticks:,} ticks.", style="green")
         return
@@ -100,6 +113,8 @@ def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
                 "missing or another shape" if found.largest is None else f"{found.largest:.3g}",
             )
         results.print(table)
+    if result.other_release:
+        results.print(printable(f"The session was recorded by Synaptick {result.other_release}."))
     if "note" in summary:
         results.print(summary["note"], style="yellow")
     results.print()
@@ -110,5 +125,9 @@ def _version_drift(session: Path, result: "ReplayResult") -> str:
 
     then = open_session(session).manifest.get("versions", {})
     now = open_session(result.run.folder or session).manifest["versions"]
-    changed = [f"{name} {then.get(name)} -> {v}" for name, v in now.items() if then.get(name) != v]
+    changed = [
+        f"{name} {then.get(name)} -> {version}"
+        for name, version in now.items()
+        if then.get(name) != version and name != "synaptick"
+    ]
     return f" Since the recording: {'; '.join(changed)}." if changed else ""
