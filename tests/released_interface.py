@@ -1,12 +1,16 @@
-"""The public interface as plain data, and what an earlier one had that it lacks.
+"""What the manual shows of the interface, as plain data, and what today's interface lacks of it.
 
-To freeze a new release: python -m tests.released_interface > tests/stored/vN/interface.json
+To freeze a new release: python -m tests.released_interface > tests/stored/interface.json
 """
 
 import argparse
 import dataclasses
 import inspect
 import json
+import re
+import subprocess
+import sys
+import tempfile
 from contextlib import suppress
 from enum import Enum
 from importlib import import_module
@@ -25,10 +29,36 @@ from Offline_EEGNet.config import TrainingOptions
 from scripts.cli._app import COMMANDS, load_command
 from scripts.reference.interface import PUBLIC
 from scripts.report.module_types import describe_installed
+from tests.support import ROOT, synaptick, write
 
 OUR_PACKAGES = ("main", "modules", "scripts", "Offline_EEGNet", "SJtools")
 # Lists of what a caller must give: these may shrink, where everything else may only grow.
 REQUIRED = "(required)"
+# In order: some read what an earlier one wrote.
+JSON_COMMANDS = [
+    "demo --fast --inline --seconds 4 --out demo",
+    "run sim/open_loop --fast --inline --headless --set prompt_s=3 --set rest_s=0.5 --out prompts",
+    "replay demo --inline --set kf_clda.gain=0.4 --out again",
+    "analyze demo prompts",
+    "train train.yaml --out decoder",
+    "sweep train.yaml --workers 1 --out sweep",
+    "protocol protocol.yaml --subject P01 --yes --simulated --fast --inline --headless --out P01",
+    "validate demo/closed_loop",
+    "modules copilot",
+    "check --board synthetic --seconds 1 --no-impedance",
+    "export demo --to csv --out export",
+    "info demo",
+    "generate --signal pink_noise --channels 4 --duration 10 --output-dir noise",
+    "calibrate --kernel csp --dataset noise --windows 8 --labels 4x0,4x1 --output csp.cortex_state",
+    "apply --state csp.cortex_state --input noise --output out.float32 --verify",
+    "bench kalman --seconds 0.01",
+]
+PROTOCOL = """
+    steps:
+      - name: prompts
+        run: exp/open_loop_text_cyton
+        set: {blocks: 1, prompt_s: 1, rest_s: 0.5}
+"""
 
 
 def describe():
@@ -44,6 +74,72 @@ def describe():
         "training": {
             name: _choices(field.annotation) for name, field in TrainingOptions.model_fields.items()
         },
+    }
+
+
+def printed_keys(folder):
+    """The keys that each command prints with --json, when it is run in `folder`."""
+    write(folder / "train.yaml", "{recordings: [prompts], method: csp_lda, folds: 2}")
+    write(folder / "protocol.yaml", PROTOCOL)
+    runs = {
+        line.split()[0]: synaptick(*line.split(), "--json", cwd=folder) for line in JSON_COMMANDS
+    }
+    runs["an error"] = synaptick("info", "missing.edf", "--json", cwd=folder)
+    copilot_test = [sys.executable, "-m", "SJtools.copilot.test", "none", "-trials=2", "--json"]
+    runs["copilot test"] = subprocess.run(copilot_test, cwd=folder, capture_output=True, text=True)
+    return {name: json_keys(json.loads(run.stdout)) for name, run in runs.items()}
+
+
+def documented(interface, root):
+    """Keep only what README.md and docs/ under `root` show as code."""
+    pages = [root / "README.md", *sorted((root / "docs").rglob("*.md"))]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    code = "\n".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))
+
+    def shown(name):
+        is_marker = re.fullmatch(r"\(.*\)|\*+|\[\]|by name|(position|argument) \d+", str(name))
+        return is_marker or re.search(rf"(?<![\w-]){re.escape(str(name))}(?![\w-])", code)
+
+    def keep(value):
+        if isinstance(value, dict):
+            return {
+                key: item if key == REQUIRED else keep(item)
+                for key, item in value.items()
+                if shown(key)
+            }
+        return [item for item in value if shown(item)] if isinstance(value, list) else value
+
+    def keep_members(name, members):
+        """A word such as `name` is all over the manual, so a member must be shown as one."""
+        if not (isinstance(members, dict) and "()" in members):
+            return members
+        pattern = rf"(\b{name}\.|\b(self|{name.lower()}|result)\.|`){{}}\b"
+        return {
+            key: item
+            for key, item in members.items()
+            if key in ("()", *members["()"])
+            or key.startswith("__")
+            or re.search(pattern.format(key), code)
+        }
+
+    python = {
+        path: {name: keep(keep_members(name, thing)) for name, thing in names.items()}
+        for path, names in interface["python"].items()
+    }
+    return {
+        "python": python,
+        "commands": {name: keep(flags) for name, flags in interface["commands"].items()},
+        "modules": {
+            name: {part: keep(found) for part, found in parts.items()}
+            for name, parts in interface["modules"].items()
+        },
+        "models": {
+            name: {part: keep(found) for part, found in parts.items()}
+            for name, parts in interface["models"].items()
+            if shown(name) or shown(Path(name).name)
+        },
+        "training": keep(interface["training"]),
+        "json": {command: keep(keys) for command, keys in interface["json"].items()},
     }
 
 
@@ -174,4 +270,6 @@ def _models():
 
 
 if __name__ == "__main__":
-    print(json.dumps(describe(), indent=1))
+    with tempfile.TemporaryDirectory() as scratch:
+        whole = describe() | {"json": printed_keys(Path(scratch))}
+    print(json.dumps(documented(whole, ROOT), indent=1))

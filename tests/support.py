@@ -15,8 +15,6 @@ from main.session import open_session
 
 ROOT = Path(__file__).resolve().parents[1]
 SYNAPTICK = str(Path(sys.executable).with_name("synaptick"))
-AS_RELEASED = [f"decoder={ROOT / 'tests/stored/v1/session/used/decoder'}", "kf_clda.reaction_s=0"]
-"""With these, the demo moves as in the first release, whatever the defaults have become."""
 CLOCK_FIELDS = {"timer_tick_time_ns", "time_ns"}
 
 

@@ -1,16 +1,38 @@
-"""Nothing that the first release made public may go away. Anything may be added."""
+"""What the last release's manual shows stays, unless it went on purpose. Anything may be added."""
 
 import json
 
 import pytest
 
-from tests.released_interface import _signature, describe, losses
-from tests.support import ROOT
+from tests.released_interface import _signature, describe, documented, losses, printed_keys
+from tests.support import ROOT, write
+
+RELEASED = json.loads((ROOT / "tests/stored/interface.json").read_text(encoding="utf-8"))
+# CHANGELOG.md gives the upgrade step for each.
+GONE_ON_PURPOSE = {
+    "/modules/copilot/params/catch_up_s is gone",
+    "/modules/kalman_filter/params/catch_up_s is gone",
+    "/modules/signal_check/params/wait_if_all_railed is gone",
+    "/python/main.api/param/stored_default is gone",
+}
 
 
 def test_the_released_interface_is_all_there():
-    released = json.loads((ROOT / "tests/stored/v1/interface.json").read_text(encoding="utf-8"))
-    assert list(losses(released, describe())) == []
+    released = {part: names for part, names in RELEASED.items() if part != "json"}
+    assert set(losses(released, describe())) == GONE_ON_PURPOSE
+
+
+def test_the_released_json_keys_are_all_printed(tmp_path):
+    assert list(losses(RELEASED["json"], printed_keys(tmp_path))) == []
+
+
+def test_only_what_the_manual_shows_is_frozen(tmp_path):
+    write(tmp_path / "README.md", "Use `Box(size)`, `Box.open()` and `box --lid`. It is shut.")
+    box = {"()": _signature(lambda size: 0), "size": None, "open": {}, "shut": {}}
+    whole = {"python": {"boxes": {"Box": box}}, "commands": {"box": {"--lid": None, "--l": None}}}
+    kept = documented({part: {} for part in RELEASED} | whole, tmp_path)
+    assert list(kept["python"]["boxes"]["Box"]) == ["()", "size", "open"]
+    assert kept["commands"] == {"box": {"--lid": None}}
 
 
 @pytest.mark.parametrize(

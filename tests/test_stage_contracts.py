@@ -27,7 +27,7 @@ from main.api import Module, StreamIn, StreamOut, param
 class Like(Module):
     eeg = StreamIn()
     referenced = StreamOut(like=eeg)
-    share: float = param(1.0, "Of the mean.", stored_default=0.5)
+    share: float = param(1.0, "Of the mean.")
 
     def step(self, tick):
         samples = self.eeg.read_new()
@@ -111,19 +111,14 @@ def test_a_labs_stage_before_the_decoder(tmp_path, kind, place):
     plan(lab_model(tmp_path, "Unchanged", *place))
 
 
-def test_a_session_from_before_a_check_or_a_parameter_still_replays(tmp_path, caplog):
-    settings = ["decoder_hidden.allow=average", "average.share=0.5"]
-    folder = record(lab_model(tmp_path, "Like"), tmp_path / "then", *settings, seconds=2)
+def test_a_replay_under_the_same_release_refuses_a_mismatch(tmp_path):
+    model = lab_model(tmp_path, "Like")
+    folder = record(model, tmp_path / "then", "decoder_hidden.allow=average", seconds=2)
     stored = yaml.safe_load((folder / "model.yaml").read_text())
-    del (
-        stored["modules"]["average"]["params"],
-        stored["modules"]["decoder_hidden"]["params"]["allow"],
-    )
+    del stored["modules"]["decoder_hidden"]["params"]["allow"]
     (folder / "model.yaml").write_text(yaml.safe_dump(stored, sort_keys=False))
-    assert not replay_session(folder, options=RunOptions(inline=True)).differences
-    assert "recorded with a fault" in caplog.text
     with pytest.raises(InputError, match="through the node average"):
-        replay_session(folder, ["kf_clda.gain=1"], RunOptions(inline=True))
+        replay_session(folder, options=RunOptions(inline=True))
 
 
 def test_descriptions_survive_being_stored():

@@ -1,4 +1,4 @@
-"""What the first release stored must open for ever, whole and with the same values.
+"""What any release stored must open for ever, whole and with the same values.
 
 The samples in stored/ come from the simulated subject and the signal generator. They are never
 made again: a new version of a format adds a sample of its own.
@@ -29,7 +29,6 @@ from scripts.protocol.definition import load_protocol
 from scripts.protocol.progress import SubjectProgress, load_progress
 from scripts.protocol.rig import with_subjects_rig
 from SJtools.copilot.checkpoint import Checkpoint
-from tests.support import synaptick
 
 V1 = Path(__file__).parent / "stored" / "v1"
 SESSION, DECODER = V1 / "session", V1 / "session/used/decoder"
@@ -70,14 +69,6 @@ def test_a_session_is_the_same_recording():
         ("timeout", 1.192, 0),
         ("left_up", 1.248, 0.248),
     )
-
-
-def test_a_resolved_model_still_moves_the_cursor_the_same_way(tmp_path):
-    # Another processor or compiler may round otherwise, so the replay need not be bit for bit.
-    synaptick("replay", SESSION, "--inline", "--out", "again", cwd=tmp_path)
-    then, now = open_session(SESSION)["task"], open_session(tmp_path / "again")["task"]
-    for field in ("state_task", "game_state", "decoder_output", "kf_state", "decoded_pos"):
-        assert_allclose(now[field], then[field], atol=1e-3, err_msg=field)
 
 
 def test_a_decoder():

@@ -50,7 +50,7 @@ def replay(
         "other_release": result.other_release,
         "refused": result.refused,
     }
-    if settings and result.differences:
+    if (settings or result.other_release) and result.differences:
         summary["note"] = OPEN_LOOP_NOTE
     if not as_json:
         _print_verdict(result, summary)
@@ -94,7 +94,7 @@ def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
     if result.not_compared:
         results.print(printable(f"Not compared: {', '.join(result.not_compared)}."))
     for node, reason in result.refused.items():
-        said = f"This release refuses to run {node}, so its recorded outputs were used. {reason}"
+        said = f"This release refuses to run {node}, so its recorded outputs were used: {reason}"
         results.print(printable(said))
     if result.identical:
         results.print(f"Identical, bit for bit, over {result.run.ticks:,} ticks.", style="green")

@@ -129,12 +129,9 @@ def test_a_weak_decoder_is_as_slow_and_as_smooth_at_any_tick(start, tmp_path, dt
     assert abs(speeds(dt, observation_s=None)[0] / usual[0] - 1) > 0.2
 
 
-@pytest.mark.parametrize(
-    ("dt", "params", "missed", "made_up"),
-    [(0.008, {}, 3, 3), (0.008, {}, 50, 5), (0.008, {"catch_up_s": 0}, 3, 0), (0.05, {}, 3, 0)],
-)
-def test_a_late_tick_moves_and_learns_for_those_it_missed(start, dt, params, missed, made_up):
-    late, punctual = (start(dt=dt, **params) for _ in range(2))
+@pytest.mark.parametrize(("dt", "missed", "made_up"), [(0.008, 3, 3), (0.008, 50, 5), (0.05, 3, 0)])
+def test_a_late_tick_moves_and_learns_for_those_it_missed(start, dt, missed, made_up):
+    late, punctual = (start(dt=dt) for _ in range(2))
     late.step(**UNDER_WAY)
     punctual.step(**UNDER_WAY)
     late.module.step(Tick(1, (2 + missed) * dt, (1 + missed) * dt))

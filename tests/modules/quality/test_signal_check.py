@@ -138,7 +138,6 @@ def test_the_signal_is_lost_while_every_channel_in_use_is_railed_or_flat(values,
     ok = run(eeg)["signal_ok"]
     assert ok[:40].all() and not ok[43:80].any() and ok[120:].all()
     assert caplog.text.count("the task waits") == 1
-    assert run(eeg, wait_if_all_railed=False)["signal_ok"].all()
     eeg[:, 3] = noise()[:, 3]
     assert run(eeg)["signal_ok"].all()
     assert not run(eeg, channels=["C3", "C4"])["signal_ok"][43:80].any()

@@ -26,7 +26,7 @@ from modules.output import lsl_outlet_module
 from modules.recordings.session.read import read_session, read_task
 from modules.task.contract import Score, Shape
 from tests.modules.task.shuttle import Shuttle
-from tests.support import AS_RELEASED, synaptick, synaptick_json, write
+from tests.support import synaptick, synaptick_json, write
 
 SHUTTLE = """
     extends: demo/closed_loop
@@ -193,7 +193,7 @@ def test_renamed_outputs_change_nothing_for_any_reader(tmp_path):
     models = {"plain": "demo/closed_loop", "renamed": write(tmp_path / "model.yaml", RENAMED)}
     found = []
     for name, model in models.items():
-        seen, folder = watched(model, tmp_path / name, 120, AS_RELEASED), tmp_path / name
+        seen, folder = watched(model, tmp_path / name, 120), tmp_path / name
         summary = summarize(open_session(folder))
         intended, starts = read_task(folder, 125)
         scores = [summary[key] for key in ("hits", "per_trial", "fitts_bits_per_s")]
@@ -201,7 +201,7 @@ def test_renamed_outputs_change_nothing_for_any_reader(tmp_path):
         drawn = [s for s in seen.frames[-1] if s.color == "cued" or s.text.startswith("Hits")]
         events = read_session(folder).events
         found.append([*scores, seen.markers, drawn, events, intended, starts.tolist()])
-        assert summary["hits"] == seen.markers.count("hit") == 24 and len(drawn) == 2
+        assert summary["hits"] == seen.markers.count("hit") > 10 and len(drawn) == 2
     assert found[0] == found[1]
 
 

@@ -18,7 +18,7 @@ from modules.recordings.session.read import read_session
 from modules.task.center_out_module import CenterOut
 from modules.task.prompts_module import Prompts
 from modules.task.scores import score, trials_from
-from tests.support import AS_RELEASED, write
+from tests.support import write
 
 STEPPER = """
     from main.api import Module, ValueIn, ValueOut
@@ -66,13 +66,11 @@ def test_a_labs_module_may_skip_ticks_to_watch_steps_but_not_to_make_them(tmp_pa
 def test_a_session_whose_task_skipped_ticks_counts_each_hit_once(tmp_path, monkeypatch):
     monkeypatch.setattr(graph, "check_cycle", lambda *_: None)
     model = with_cycle(tmp_path, "kf_4_directions")
-    session = open_session(
-        run_session(model, AS_RELEASED, quickly(tmp_path / "session", 120)).folder
-    )
-    assert np.count_nonzero(session["task"]["game_state"] == GameState.HIT) == 38
-    assert summarize(session)["hits"] == session["task"]["hits"][-1, 0] == 19
-    assert score(trials_from(session["task"])).hits == 19
-    assert [event.name for event in read_session(session.folder).events].count("hit") == 19
+    session = open_session(run_session(model, [], quickly(tmp_path / "session", 120)).folder)
+    hits = session["task"]["hits"][-1, 0]
+    assert np.count_nonzero(session["task"]["game_state"] == GameState.HIT) == 2 * hits > 10
+    assert summarize(session)["hits"] == score(trials_from(session["task"])).hits == hits
+    assert [event.name for event in read_session(session.folder).events].count("hit") == hits
 
 
 @pytest.mark.parametrize("task", [CenterOut, Prompts])
@@ -96,21 +94,13 @@ def test_the_copilot_pushes_no_further_in_a_late_tick():
     assert last_push(0.2) == last_push(30) == last_push(0.05) != [0, 0]
 
 
-def test_a_stored_session_keeps_its_old_handling_of_late_ticks(tmp_path):
+def test_a_freeze_times_out_no_trial_and_replays(tmp_path):
     slots = np.arange(200) + 3 * (np.arange(200) > 35) + 600 * (np.arange(200) > 40)
     late = Pace(fast=True, recorded=np.column_stack([slots, 0 * slots, slots]))
     timeouts = {}
-    for name, old in (
-        ("new", []),
-        ("old", ["kf_4_directions.freeze_s=null", "copilot.catch_up_s=0.25"]),
-    ):
-        planned = graph.build_graph(load_model("demo/closed_loop", ["copilot=bayes", *old]))
+    for name, settings in (("default", []), ("counted", ["kf_4_directions.freeze_s=60"])):
+        planned = graph.build_graph(load_model("demo/closed_loop", ["copilot=bayes", *settings]))
         task = open_session(run_graph(planned, late, quickly(tmp_path / name)).folder)["task"]
         timeouts[name] = np.count_nonzero(task["game_state"] == GameState.TIMED_OUT)
-    assert timeouts == {"new": 0, "old": 1}
-    stored = tmp_path / "old" / "model.yaml"
-    lines = stored.read_text().splitlines(keepends=True)
-    kept = [line for line in lines if not line.strip().startswith(("freeze_s", "catch_up_s"))]
-    assert len(kept) == len(lines) - 3
-    stored.write_text("".join(kept))
-    assert replay_session(tmp_path / "old", [], quickly(tmp_path / "replay")).identical
+    assert timeouts == {"default": 0, "counted": 1}
+    assert replay_session(tmp_path / "default", [], quickly(tmp_path / "replay")).identical

@@ -1,15 +1,14 @@
 """What the commands say of a session whose EEG or files are bad."""
 
 import os
-import re
 import shutil
 
 import pytest
 
-from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
 from modules.analysis.session import analyze_session
+from modules.quality.signal_check_module import SignalCheck
 from modules.recordings.reader import read_recording
 from Offline_EEGNet.evaluate.run import evaluate
 from Offline_EEGNet.pipeline import load_config, train
@@ -53,12 +52,9 @@ def test_with_every_channel_in_use_railed_the_task_waits_and_it_is_a_problem(tmp
     assert found["problems"] == ["Every channel in use was railed or flat for 4.5 s."]
 
 
-def test_a_session_from_before_the_task_waited_replays_and_shows_the_problem(tmp_path):
-    folder = record_railed(tmp_path, 3, "signal_check.wait_if_all_railed=false")
-    stored, removed = re.subn(r".*wait_if_all_railed.*\n", "", (folder / "model.yaml").read_text())
-    (folder / "model.yaml").write_text(stored)
-    assert removed == 1
-    assert replay_session(folder, (), RunOptions(inline=True, out=tmp_path / "r")).identical
+def test_trials_that_went_on_while_every_channel_was_railed_show_the_problem(tmp_path, monkeypatch):
+    monkeypatch.setattr(SignalCheck, "_judge_channels", lambda *_: None)
+    folder = record_railed(tmp_path, 3)
     found = analyze_session(open_session(folder))
     assert found["trials"] > 0 and found["outage_s"] == {"silent": 0, "railed_or_flat": 4.5}
 
