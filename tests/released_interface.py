@@ -87,7 +87,9 @@ def printed_keys(folder):
     runs["an error"] = synaptick("info", "missing.edf", "--json", cwd=folder)
     copilot_test = [sys.executable, "-m", "SJtools.copilot.test", "none", "-trials=2", "--json"]
     runs["copilot test"] = subprocess.run(copilot_test, cwd=folder, capture_output=True, text=True)
-    return {name: json_keys(json.loads(run.stdout)) for name, run in runs.items()}
+    keys = {name: json_keys(json.loads(run.stdout)) for name, run in runs.items()}
+    # Below their first level, these two print the names of a model's parts, not keys.
+    return keys | {name: dict.fromkeys(keys[name]) for name in ("validate", "modules")}
 
 
 def documented(interface, root):
@@ -97,7 +99,9 @@ def documented(interface, root):
     code = "\n".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))
 
     def shown(name):
-        is_marker = re.fullmatch(r"\(.*\)|\*+|\[\]|by name|(position|argument) \d+", str(name))
+        is_marker = re.fullmatch(
+            r"\(.*\)|__\w+__|\*+|\[\]|by name|(position|argument) \d+", str(name)
+        )
         return is_marker or re.search(rf"(?<![\w-]){re.escape(str(name))}(?![\w-])", code)
 
     def keep(value):
