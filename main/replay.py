@@ -21,7 +21,7 @@ from main.session import Session, open_session
 from main.signals import spec_from_json
 from main.storage.comparison import Difference, compare_records, compare_saved_arrays, find_damage
 from main.storage.recorded_source import RecordedSource
-from main.storage.release import release_of, this_release
+from main.storage.session_folder import release_of, this_release
 from main.support.errors import InputError
 from main.support.session_format import STREAMS, TASK, TICK_PAUSED, TICK_SLOT, step_field
 from main.support.settings import split_settings

@@ -1,5 +1,6 @@
 """Creating a session's folder, and keeping its session.json true."""
 
+import hashlib
 import json
 import os
 import platform
@@ -9,23 +10,28 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
 from main.planning.graph import Graph
-from main.session import FORMAT, FORMAT_VERSION, LOGFILE, MANIFEST
+from main.session import FORMAT, FORMAT_VERSION, LOGFILE, MANIFEST, Session
 from main.signals import spec_to_json
 from main.storage.folder_keeper import FolderKeeper
-from main.storage.release import RELEASE, this_release
 from main.storage.resolved_model import save_resolved_model
 from main.support.atomic import replacing
 from main.support.errors import InputError
+from main.support.format_version import VERSION_KEY
+from main.support.installation import IMPORT_ROOT
 from main.support.locations import OUTPUT_ROOT, create_numbered, require_unused, timestamped
 from main.support.session_format import STREAMS, TASK, TIMING, file_of
 
 _RESERVE_BYTES = 256 << 10
 _PACKAGES = ("synaptick", "numpy", "scipy", "numba", "llvmlite")
+
+RELEASE = "release"
+"""The key in session.json."""
 
 
 class SessionFolder:
@@ -184,3 +190,23 @@ def _versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions
+
+
+@cache
+def this_release() -> str:
+    """Return the version and a digest of the loop's source, such as "0.2.0+1a2b3c4d".
+
+    The digest tells apart checkouts that lie between two versions.
+    """
+    digest = hashlib.sha256()
+    for package in ("main", "modules"):
+        for path in sorted((IMPORT_ROOT / package).rglob("[!.]*.py"), key=lambda p: p.parts):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{metadata.version('synaptick')}+{digest.hexdigest()[:8]}"
+
+
+def release_of(session: Session) -> str:
+    """Return the release that recorded `session`."""
+    # The two releases that wrote no such key were both 0.1.0, and differ in the session's format.
+    unnamed = f"0.1.0 (session format {session.manifest.get(VERSION_KEY)})"
+    return str(session.manifest.get(RELEASE, unnamed))

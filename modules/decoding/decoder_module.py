@@ -1,12 +1,23 @@
 """A trained decoder as a stage of a model."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, param
+from main.api import (
+    InputError,
+    MismatchError,
+    Module,
+    Stage,
+    StreamIn,
+    Tick,
+    ValueIn,
+    ValueOut,
+    param,
+)
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import decoder_param
@@ -14,7 +25,7 @@ from modules.decoding.methods import classifier, find_method
 from modules.decoding.montages import montage_for
 from modules.decoding.origin import DecoderOrigin
 from modules.decoding.speed import speed_warnings
-from modules.decoding.stream_check import check_stages
+from modules.filtering.iir import BAND_PASS, FilterSettings
 from modules.filtering.spatial import SPATIAL_FILTER
 from modules.labels import CLASSES
 
@@ -137,3 +148,40 @@ class Decoder(Module):
         muted = np.where(self.channel_faults.array, np.float32(np.nan), samples)
         muted.flags.writeable = False  # Like the port's rows, for which the kernels are compiled.
         return muted
+
+
+def check_stages(
+    stages: Sequence[Stage], trained: FilterSettings, owner: str, node: str
+) -> list[str]:
+    """Refuse what is known to differ from training, and return warnings of what may.
+
+    `owner` begins each refusal, and `node` is the decoder's.
+    """
+    if mixed := [stage for stage in stages if stage.kind == SPATIAL_FILTER]:
+        raise MismatchError(
+            f"{owner} has been through a spatial filter ({mixed[0]}) that training did not "
+            "have there. Read the stream before it. A decoder applies its own: train with "
+            "--set spatial=FILE.cortex_state."
+        )
+    if unknown := [stage.settings["node"] for stage in stages if stage.kind == Stage.UNDESCRIBED]:
+        raise MismatchError(
+            f"{owner} has been through the node {' and '.join(unknown)}, which training did not "
+            "have. Read the stream before it. If it does no harm, say so with "
+            f"--set {node}.allow={','.join(unknown)}"
+        )
+    bands = [stage for stage in stages if stage.kind == BAND_PASS]
+    wanted, warnings = trained.describe().settings, []
+    if len(bands) == 1 and bands[0].settings.get("band") == wanted["band"]:
+        found = bands[0].settings
+        if found.get("design", {}).get("type") != "iir":
+            warnings.append(f"The decoder was trained behind an IIR filter, not a {bands[0]}.")
+            wanted = found
+    if [band.settings for band in bands] != [wanted]:
+        raise MismatchError(
+            f"{owner} has had {' and then '.join(bands) or 'no band-pass'}, but training used "
+            f"{trained.describe_band()}. Put one iir_filter before it, and give that the same "
+            "decoder."
+        )
+    if others := [stage for stage in stages if stage.kind != BAND_PASS]:
+        warnings.append(f"The decoder was trained without: {', '.join(others)}.")
+    return warnings

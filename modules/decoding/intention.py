@@ -1,11 +1,12 @@
-"""What the user is taken to intend while a target is cued: the teacher of adaptation."""
+"""What an adapting Kalman filter learns from: the user's intention, in trials that count."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 
+from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_state import STATE_SIZE
 from modules.labels import CLASSES
 
@@ -65,3 +66,42 @@ class Intention:
         parts = self._parts
         parts[0], parts[1], parts[2], parts[3] = intended_velocity(error_x, error_y)
         return not (self._unknown and any(parts[index] for index in self._unknown))
+
+
+class LearntTrials:
+    """The trials that `kalman` has learnt from, and those that the operator has ruled out."""
+
+    def __init__(self, kalman: KalmanFilter) -> None:
+        self._kalman = kalman
+        self.pending: set[float] = set()
+        """The trials learnt from and not yet committed. The caller adds to them."""
+        self.barred: set[float] = set()
+        self.skipping = self.skipped = False
+        """Whether a trial is skipped in this tick, and in the one before. See `next_tick`."""
+
+    def next_tick(self) -> None:
+        self.skipped, self.skipping = self.skipping, False
+
+    def commit(self) -> None:
+        self._kalman.commit()
+        self.pending.clear()
+
+    def discard(self) -> None:
+        if self.pending:
+            self._kalman.discard()
+            self.pending.clear()
+
+    def marked(self, mark: Mapping[str, Any], last_trial: int, ended: bool) -> None:
+        """Take a mark. In the tick before, the task was in `last_trial`, which may have `ended`."""
+        under_way = last_trial + (ended or self.skipped)
+        kind, trial = mark["mark"], mark.get("trial")
+        if trial is None:
+            # As in the scores: what the operator last saw, but an ended trial cannot be skipped.
+            trial = under_way if kind == "skip" else last_trial
+        if kind == "restore":
+            self.barred.discard(trial)
+        elif kind == "reject" or (kind == "skip" and trial == under_way):
+            self.barred.add(trial)
+            self.skipping |= kind == "skip"
+            if trial in self.pending:
+                self.discard()

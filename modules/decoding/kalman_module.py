@@ -10,11 +10,16 @@ import numpy as np
 
 from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut, param
 from modules.decoding.bundle import KALMAN_DOUBT, KALMAN_IN_DOUBT, DecoderBundle
-from modules.decoding.intention import SLOWING_DISTANCE, Intention, Mode, intended_velocity
+from modules.decoding.intention import (
+    SLOWING_DISTANCE,
+    Intention,
+    LearntTrials,
+    Mode,
+    intended_velocity,
+)
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_start import KalmanStart
 from modules.decoding.kalman_state import DEFAULT_GAIN, STATE_SIZE, save_kalman, transition
-from modules.decoding.lessons import Lessons
 from modules.decoding.locate import decoder_param
 from modules.decoding.montages import montage_behind
 from modules.decoding.origin import DecoderOrigin
@@ -208,7 +213,7 @@ class KalmanDecoder(Module):
         self._state: Any = self._filter.state.data
         self._intention = Intention(self.mode, self._classes)
         self._forgetting = 0.5 ** (self.context.dt / self.half_life_s)
-        self._lessons = Lessons(self._filter)
+        self._trials = LearntTrials(self._filter)
         self._adapting = self.adapt and self._task.intention == "target"
         self._outcomes = frozenset(self._task.outcomes)
         self._commit_every_s = math.inf if self._outcomes else self._task.adapt_every_s
@@ -229,22 +234,22 @@ class KalmanDecoder(Module):
             self._adapting = self.adapt and self._task.intention == "target"
             if not self._adapting:
                 # Or the filter would change once more, when this trial ends.
-                self._lessons.discard()
+                self._trials.discard()
                 self.kf_intention.array[:] = 0
 
     def marked(self, mark: Mapping[str, Any]) -> None:
         if self.trial_index.connected:
             ended = self.game_state.numbers[0] in self._outcomes
-            self._lessons.marked(mark, int(self.trial_index.numbers[0]), ended)
+            self._trials.marked(mark, int(self.trial_index.numbers[0]), ended)
         elif mark["mark"] in ("reject", "skip"):
-            self._lessons.discard()
+            self._trials.discard()
 
     def step(self, tick: Tick) -> None:
         kalman, state, step = self._filter, self._state, self.cursor_step.numbers
         trial_ended = self.game_state.numbers[0] in self._outcomes
         due = trial_ended or tick.time - self._committed_at >= self._commit_every_s
-        if due and self._lessons.pending:
-            self._lessons.commit()
+        if due and self._trials.pending:
+            self._trials.commit()
             self._committed_at = tick.time
         if self.decoded_pos.connected:
             state[0], state[1] = self.decoded_pos.numbers
@@ -261,10 +266,10 @@ class KalmanDecoder(Module):
                 kalman.halt()
                 adapted = trying = False
             if adapted:
-                self._lessons.pending.add(self.trial_index.numbers[0])
+                self._trials.pending.add(self.trial_index.numbers[0])
         if self._adapting:
-            self._tell_intention(trying and self.trial_index.numbers[0] not in self._lessons.barred)
-        self._lessons.next_tick()
+            self._tell_intention(trying and self.trial_index.numbers[0] not in self._trials.barred)
+        self._trials.next_tick()
         published = self.kf_state.numbers
         for index, number in enumerate(state):
             published[index] = number
@@ -296,7 +301,7 @@ class KalmanDecoder(Module):
         intention = self._intention
         return (
             bool(self.signal_clean.numbers[0])
-            and self.trial_index.numbers[0] not in self._lessons.barred
+            and self.trial_index.numbers[0] not in self._trials.barred
             and self.trial_time.numbers[0] >= self.adapt_after_s
             and not self._held_by_copilot()
             and self.trial_time.numbers[0] >= self.reaction_s

@@ -68,7 +68,7 @@ def replay(
 
 
 def _likely_cause(result: "ReplayResult") -> str:
-    from main.storage.release import this_release
+    from main.storage.session_folder import this_release
 
     if result.other_release:
         return (

@@ -9,8 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 from main.support.errors import InputError
 from modules.filtering.csp import CSP, FilterBankCSP
-from modules.filtering.robust_csp import RobustCSP
-from modules.filtering.worst_case import Scatter, deflated_filters
+from modules.filtering.robust_csp import RobustCSP, Scatter, deflated_filters
 
 
 def toy(classes=2):
