@@ -126,7 +126,7 @@ def _other_release(session: Session) -> str | None:
 
 
 def _recorded_ticks(session: Session) -> NDArray[np.int64]:
-    """Slot, pause flag and time of each tick whose inputs are all on disk: (ticks, 3)."""
+    """Read the slot, pause flag and time of each tick whose inputs are on disk: (ticks, 3)."""
     if not (session.manifest and (session.folder / MODEL_FILE).is_file()):
         raise InputError(
             f"{session.folder} cannot be replayed: it has no session.json or no {MODEL_FILE}. "
@@ -215,7 +215,7 @@ def _recorded_signals(session: Session) -> set[str]:
 
 
 def _record_the_same_signals(graph: Graph, session: Session) -> None:
-    """Some were recorded only because an observer, which is now left out, asked for them."""
+    """Record what the original did, including signals that only a left-out observer asked for."""
     for name in _recorded_signals(session) & graph.signals.keys():
         graph.signals[name].recorded = True
     for node in graph.recorders:

@@ -52,7 +52,7 @@ def build_graph(model: Model, *, headless: bool = False, save: bool = True) -> G
 def connect(
     model: Model, nodes: dict[str, Node], *, headless: bool = False, save: bool = True
 ) -> Graph:
-    """The second half of `build_graph`, for a caller that brings nodes of its own."""
+    """Wire, order and check nodes that the caller has already made."""
     for name, node in list(nodes.items()):
         module = node.module
         needs_screen = isinstance(module, Observer) and module.needs_screen
@@ -148,7 +148,7 @@ class _Preparation:
             )
 
     def _with_own_stage(self, node: Node, spec: StreamSpec) -> StreamSpec:
-        """A stream that is made from another never passes for it."""
+        """Add the node to a derived stream's history, so that it is not taken for its input."""
         read = [getattr(port, "spec", None) for port in self._inputs(node)]
         if not any(isinstance(r, StreamSpec) and r.history == spec.history for r in read):
             return spec
@@ -209,7 +209,7 @@ class _Preparation:
 
 
 def check_cycle(node: Node, nodes: Iterable[Node]) -> None:
-    """A node that skips ticks may have no `per_tick` port, nor write what one of `nodes` reads."""
+    """Refuse a node that skips ticks if it reads or writes a signal that is `per_tick`."""
     if node.config.cycle == 1 or node.role is not Role.IN_LOOP:
         return
     per_tick = {p.signal for other in nodes for p in other.module.ports.values() if p.per_tick}

@@ -79,7 +79,7 @@ class Node:
 
 
 def find_types(model: Model) -> dict[str, ModuleType]:
-    """Each node's type, without importing anything. One that is not found is left out."""
+    """Find each node's type, importing nothing. A type that is not found is left out."""
     extra_folders = []
     for entry in model.module_paths:
         if folder := locate(entry):

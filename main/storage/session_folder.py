@@ -154,7 +154,7 @@ class SessionFolder:
             self.path.mkdir(exist_ok=True)
 
     def _take_facts(self, graph: Graph, facts: dict[str, dict[str, Any]]) -> None:
-        """A recorder's facts describe the session's files, so they stand at the top level."""
+        """Store each node's facts. A recorder's describe the files, and go at the top level."""
         recorders = {node.name for node in graph.recorders}
         for name, found in facts.items():
             if name in recorders:
@@ -168,7 +168,7 @@ class SessionFolder:
 
 
 def _plain(value: Any) -> Any:
-    """Whatever a module put in its facts, as something that JSON can hold."""
+    """Convert a module's facts to values that JSON can hold."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
         return {k if isinstance(k, str) else str(k): _plain(item) for k, item in value.items()}

@@ -77,7 +77,7 @@ class LearntTrials:
         """The trials learnt from and not yet committed. The caller adds to them."""
         self.barred: set[float] = set()
         self.skipping = self.skipped = False
-        """Whether a trial is skipped in this tick, and in the one before. See `next_tick`."""
+        """Whether a trial is skipped in this tick, and whether one was in the tick before."""
 
     def next_tick(self) -> None:
         self.skipped, self.skipping = self.skipping, False

@@ -174,7 +174,7 @@ class KalmanDecoder(Module):
             raise InputError("adapt can have no effect, since no task cues a target to learn from.")
 
     def _check_pairing(self) -> None:
-        """Each decoder's hidden values mean something else, however many there are."""
+        """Refuse a filter that was learnt with another decoder, even one of the same size."""
         origin = DecoderOrigin.of(self.decoder_h.spec)
         if origin and origin.digest != self._decoder_digest.hex():
             raise MismatchError(
@@ -312,7 +312,7 @@ class KalmanDecoder(Module):
         )
 
     def _held_by_copilot(self) -> bool:
-        """Near the target the user is taken to slow down, but with a copilot they need not."""
+        """Whether a copilot pushes near the target, so that the user need not slow down."""
         cursor, target = self.decoded_pos.numbers, self.target_pos.numbers
         distance = abs(target[0] - cursor[0]) + abs(target[1] - cursor[1])
         return distance < SLOWING_DISTANCE and any(self.copilot_step.numbers)

@@ -45,7 +45,7 @@ class IirFilter(Module):
             self.facts["deskewed"] = True
 
     def _late_channels(self) -> list[str]:
-        """Empty unless the skew is to be undone. A decoder trained on a Daisy expects it."""
+        """List the channels whose lag is to be undone. A decoder trained on a Daisy keeps it."""
         board = self.link_status.spec.info if self.link_status.connected else {}
         late, eeg = list(board.get(LATE_CHANNELS_KEY, ())), self.eeg.spec
         # An earlier stage may have mixed the channels, or changed their rate.
