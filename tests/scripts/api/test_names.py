@@ -88,7 +88,7 @@ def test_a_labs_later_imports_get_their_own_files_or_the_reason_why_not(tmp_path
     write(tmp_path / "modules" / "__init__.py", "")
     write(tmp_path / "modules" / "util.py", "ANSWER = 42")
     code = "import synaptick; synaptick.InputError; from modules import util; print(util.ANSWER)"
-    done = python(f"{code}; from main import errors; from main import analyse", tmp_path)
+    done = python(f"{code}; from main import params; from main import analyse", tmp_path)
     assert done.stdout == "42\n"
     assert f"'analyse' cannot be taken from {tmp_path / 'main.py'}. Rename yours" in done.stderr
 

@@ -32,7 +32,7 @@ def invoke(*arguments):
 
 
 def test_json_is_alone_on_standard_output(config, tmp_path):
-    command = [sys.executable, "-m", "scripts.cli.train", config, "--json", "--set", "folds=3"]
+    command = [sys.executable, "-m", "scripts.cli", "train", config, "--json", "--set", "folds=3"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     summary = json.loads(done.stdout)
     assert (summary["chance"], len(summary["folds"])) == (0.5, 3)
