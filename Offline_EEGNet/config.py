@@ -2,15 +2,15 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from main.planning.raspy_files import is_experiment, is_training_configuration, needs_import
-from main.support.errors import InputError, Problems, suggest
+from main.support.errors import InputError, Problems, import_extra, suggest
 from main.support.installation import install_command
 from main.support.settings import split_settings
 from main.support.yaml_file import Entry, locate, parse_value, read_yaml
@@ -20,23 +20,27 @@ from modules.decoding.methods import (
     DEFAULT_METHOD,
     METHOD_WITHOUT_EXTRA,
     METHODS,
+    Weights,
     find_method,
     is_own,
     methods_with,
 )
 from modules.decoding.montages import montage_for, montages_of
+from modules.decoding.own.maker import find_maker, method_file
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.labeled import load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
-from Offline_EEGNet.own_maker import find_maker, method_file
 
 if TYPE_CHECKING:
     _MethodName = str
 else:
     _MethodName = Literal[tuple(METHODS)] | str
+_Part = TypeVar("_Part", bound=Weights)
 _LIST_KEYS = ("recordings", "channels", "trial_s")
 _PLAIN_DEFAULTS = {"steps": 1400, "learning_rate": 0.001}
 _OWN_DEFAULTS = {"learning_rate": 0.003}
+
+_DEVICE_NAMES = {"cuda": "CUDA GPU", "mps": "Apple (MPS) GPU", "gpu": "CUDA or Apple (MPS) GPU"}
 
 
 def _option(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
@@ -196,13 +200,13 @@ def _parse_settings(settings: Sequence[str], problems: Problems) -> dict[str, En
 
 
 def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOptions:
-    fields = TrainingOptions.model_fields
+    known = TrainingOptions.model_fields
     values = {}
     for name, entry in entries.items():
-        if name in fields:
-            values[name] = _as_meant(entry, is_text=fields[name].annotation in (str, _MethodName))
+        if name in known:
+            values[name] = _as_meant(entry, is_text=known[name].annotation in (str, _MethodName))
         elif name not in _LIST_KEYS:
-            hint = suggest(name, [*_LIST_KEYS, *fields])
+            hint = suggest(name, [*_LIST_KEYS, *known])
             problems.add(entry.place, f"there is no training option '{name}'. {hint}")
     try:
         return TrainingOptions(**values)
@@ -240,3 +244,28 @@ def choose_montage(decoder: Path, listed: RecordingList) -> tuple[Path, Recordin
             "Only the channels that 'start_from' knows are used: %s.", ", ".join(channels)
         )
     return montage, replace(listed, channels=channels)
+
+
+def find_device(wanted: str) -> str:
+    """torch's name for the option `device`, in which gpu is CUDA or else MPS."""
+    if wanted == "cpu":
+        return wanted
+    torch = import_extra("torch", "train")
+    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+    for name, is_present in present.items():
+        if is_present and wanted in (name, "gpu"):
+            return name
+    raise InputError(
+        f"'device' is {wanted}, but torch finds no {_DEVICE_NAMES[wanted]} on this computer. "
+        "Train on the processor with --set device=cpu."
+    )
+
+
+def starting_weights(options: TrainingOptions, part: type[_Part]) -> _Part | None:
+    """Load one `part` of the decoder that `start_from` names, if it has that part."""
+    if not options.start_from:
+        return None
+    earlier = DecoderBundle.load(Path(options.start_from))
+    if part not in find_method(earlier.method).parts:
+        return None
+    return part(**{item.name: getattr(earlier.weights, item.name) for item in fields(part)})

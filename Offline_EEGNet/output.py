@@ -2,10 +2,11 @@
 
 import contextlib
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from main.support.errors import InputError, SynaptickError
-from main.support.locations import require_unused, timestamped
+from main.support.locations import filling, require_unused, timestamped
 from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.locate import TRAINED_MODELS
 
@@ -45,3 +46,13 @@ def _remove_decoder(folder: Path, and_folder: bool) -> None:
                 path.unlink()
         if and_folder:
             folder.rmdir()
+
+
+@contextlib.contextmanager
+def remaking(bundled: Path, out: Path | None) -> Iterator[Path]:
+    """Yield a scratch path, whose files then replace those in `bundled` or fill the new `out`."""
+    if out is not None:
+        require_unused(out)
+    with filling(out or bundled) as scratch:
+        yield scratch
+    print(f"Wrote {out or bundled}.")

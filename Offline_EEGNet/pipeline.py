@@ -1,62 +1,61 @@
 """Training from end to end: `train(load_config(path), out)`.
 
-What needs the extra `train` is imported inside functions, after `train` has checked for it.
+data/ turns the recordings into windows, methods/ fits a decoder to them, and scoring/ scores it
+on the trials that it has not seen.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.metrics import confusion_matrix, roc_auc_score
+from sklearn.metrics import roc_auc_score
 
 from modules.analysis.physiology import Physiology
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.methods import Weights, find_method
+from modules.decoding.methods import Report, find_method
+from modules.decoding.own.maker import short_name
 from modules.labels import CLASSES, LABELS
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import (
     TrainingConfig,
     TrainingOptions,
     fallback_warnings,
+    find_device,
     load_config,
     with_available_method,
 )
 from Offline_EEGNet.data.dataset import Dataset, build_dataset
 from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
-from Offline_EEGNet.eegnet.devices import find_device
+from Offline_EEGNet.methods.fitting import decode, fit_weights, method_warnings
 from Offline_EEGNet.output import check_output, save_decoder
-from Offline_EEGNet.own_maker import short_name
-from Offline_EEGNet.scoring.calibration import calibrated
+from Offline_EEGNet.scoring.calibration import calibrated, fit_honest_kalman, with_rest
 from Offline_EEGNet.scoring.evaluation import (
-    Accuracy,
     Evaluation,
+    LearningCurve,
     activation_patterns,
     pair_accuracies,
-    score,
+    recommended_gain,
 )
 from Offline_EEGNet.scoring.findings import findings
-from Offline_EEGNet.scoring.fold_fit import (
-    choose,
-    decode,
-    fit_fold,
-    fit_weights,
-    method_warnings,
-    with_rest,
-)
-from Offline_EEGNet.scoring.folds import assign_folds, cross_predict
+from Offline_EEGNet.scoring.folds import CrossValidation
 from Offline_EEGNet.scoring.imagery import physiology_summary, training_physiology
-from Offline_EEGNet.scoring.kalman_noise import fit_honest_kalman
-from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
+from Offline_EEGNet.scoring.scorer import (
+    Accuracy,
+    chance,
+    choose,
+    confusion_by_name,
+    count_confusion,
+    dominant_class,
+    score,
+)
 
 __all__ = ["Progress", "TrainingResult", "load_config", "train"]
 
 Progress = Callable[[str, float], None]
-"""Told the stage's name, and the share of all the fitting that is done."""
+"""Called with the name of a stage, and the share of all the fitting that is done."""
 _EARLY_SHARE, _LEAST_EARLY_TRIALS = 2 / 3, 3
 
 
@@ -103,56 +102,170 @@ class TrainingResult:
 def train(
     config: TrainingConfig, out: Path | None = None, progress: Progress | None = None
 ) -> TrainingResult:
-    """Cross-validate, fit a decoder to all the data, and save it in a new folder."""
+    """Cross-validate, fit a decoder to all the data, and save it in a new folder.
+
+    Parameters
+    ----------
+    config : TrainingConfig
+        The recordings and the options, from `load_config`.
+    out : Path, optional
+        The folder to create. By default it is a new one in data/raspy/trained_models.
+    progress : callable, optional
+        Called with the name of each stage, and the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    TrainingResult
+    """
     options, out = with_available_method(config.options), None if out is None else Path(out)
-    report = progress or (lambda stage, share_done: None)
+    progress = progress or (lambda stage, share_done: None)
     check_output(out)
     find_device(options.device)
-    report("Reading recordings", 0.0)
+    progress("Reading recordings", 0.0)
     labeled = load_labeled(config.recording_list)
     dataset = build_dataset(labeled, options)
     provenance = _provenance(labeled, options)
-    physiology, unmeasured = _physiology(labeled, dataset, options)
+    physiology, physiology_warnings = _physiology(labeled, dataset, options)
     del labeled  # The raw samples are large, and the dataset has what it needs.
-    folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
-    method, name = find_method(options.method), short_name(options.method)
-    method.import_packages()
-    spatial = SpatialStage(dataset, options)
-    evaluation, held_out, resting = _evaluate(dataset, spatial, folds, options, report)
-    dataset, fits = spatial.dataset(np.ones(len(folds), bool)), len(evaluation.score.folds) + 2
-    final = partial(_report_fit, report, "Fitting all trials", fits - 1, fits)
-    weights: Any = fit_weights(dataset.training, options, final)
-    if method.calibrated:
-        weights, held_out, resting = calibrated(weights, held_out, resting, dataset.spaced.labels)
-    if weights.knows_rest:
-        rest_auc = float(roc_auc_score(dataset.spaced.labels == REST_LABEL, resting))
-        evaluation = replace(evaluation, rest_auc=rest_auc)
-    held_out = held_out[dataset.is_scored(dataset.spaced.labels)]
-    warnings = [*dataset.warnings, *spatial.warnings, *_class_warnings(dataset)]
-    warnings += [*unmeasured, *fallback_warnings(config.options), *method_warnings(method, weights)]
+
+    fits = _Fits(CrossValidation(dataset, options), progress)
+    evaluation = fits.evaluate()
+    bundle, rest_auc = fits.fit_all_trials()
+    evaluation = replace(evaluation, rest_auc=rest_auc)
+
     facts: dict[str, Any] = {
-        "chance": 1 / len(dataset.classes),
+        "chance": chance(dataset.classes),
         "trials": dataset.trial_counts,
         "stand_in": dataset.stand_in,
-        "warnings": tuple(warnings),
+        "warnings": (
+            *dataset.warnings,
+            *fits.spatial.warnings,
+            *_class_warnings(evaluation),
+            *physiology_warnings,
+            *fallback_warnings(config.options),
+            *method_warnings(find_method(options.method), bundle.weights),
+        ),
         "screening": dataset.screening,
-        "trial_s": {
-            name: float(
-                np.median(dataset.trial_seconds[dataset.trial_labels == LABELS.index(name)])
-            )
-            for name in dataset.trial_counts
-        },
+        "trial_s": dataset.median_trial_s,
     }
-    recipe = {
-        **provenance,
-        "spatial": spatial.kernel,
-        "options": options.model_dump() | {"method": name},
-    }
-    training = _scores(evaluation) | facts | recipe
+    training = _scores(evaluation) | facts | provenance
+    training["spatial"] = fits.spatial.kernel
+    training["options"] = options.model_dump() | {"method": bundle.method}
     training["physiology"] = physiology_summary(physiology, evaluation)
-    bundle = _bundle(dataset, name, weights, held_out, training)
-    folder = save_decoder(bundle, out)
-    return TrainingResult(folder, name, evaluation, **facts, physiology=physiology)
+    folder = save_decoder(replace(bundle, training=training), out)
+    return TrainingResult(folder, bundle.method, evaluation, **facts, physiology=physiology)
+
+
+def fit_decoder(config: TrainingConfig, progress: Progress) -> DecoderBundle:
+    """Fit the same decoder as `train`, but skip all that only serves the report."""
+    options = with_available_method(config.options)
+    progress("Reading recordings", 0.0)
+    dataset = build_dataset(load_labeled(config.recording_list), options)
+    fits = _Fits(CrossValidation(dataset, options), progress)
+    fits.fit_folds(with_curves=False)
+    accuracy = fits.validation.score(choose(fits.scored_outputs, dataset.classes)).accuracy
+    bundle, _ = fits.fit_all_trials()
+    return replace(bundle, training={"gain": recommended_gain(accuracy, dataset.classes)})
+
+
+class _Fits:
+    """The fits of one training, in order: one a fold, one forward in time, and one to all trials.
+
+    The folds come first, because their held-out outputs calibrate the final decoder.
+    """
+
+    def __init__(self, validation: CrossValidation, progress: Progress) -> None:
+        self.validation, self._dataset = validation, validation.dataset
+        self._method = find_method(validation.options.method)
+        self._method.import_packages()
+        self.spatial = validation.spatial  # A filter that does not fit is refused before any fold.
+        self._progress = progress
+        self._window_folds = validation.folds[self._dataset.spaced.trials]
+        self._folds = np.unique(self._window_folds)
+        # For each spaced window, from the fit that held it out:
+        self._outputs = np.empty((len(self._window_folds), len(CLASSES)))
+        self._resting = np.empty(len(self._window_folds))
+
+    @property
+    def scored_outputs(self) -> NDArray:
+        return self._outputs[self._dataset.is_scored(self._dataset.spaced.labels)]
+
+    def fit_folds(self, with_curves: bool) -> list[LearningCurve]:
+        curves = []
+        for index, fold in enumerate(self._folds):
+            report = self._report(f"Fold {index + 1} of {len(self._folds)}", index)
+            curve = LearningCurve([], [], []) if with_curves else None
+            decoded = self.validation.decode_held_out(self.validation.folds != fold, report, curve)
+            self._outputs[self._window_folds == fold] = decoded.outputs
+            self._resting[self._window_folds == fold] = decoded.resting
+            if curve and curve.steps:
+                curves.append(curve)
+        return curves
+
+    def evaluate(self) -> Evaluation:
+        """Fit the folds, and measure all that the report shows."""
+        self._progress("Scoring the baselines", 0.0)
+        baselines = self.validation.score_baselines()
+        curves = self.fit_folds(with_curves=True)
+        dataset, outputs = self._dataset, self.scored_outputs
+        predicted, cued = choose(outputs, dataset.classes), dataset.scored.labels
+        electrodes = replace(dataset.scored, signal=np.concatenate(dataset.aligned))
+        return Evaluation(
+            classes=dataset.classes,
+            channels=dataset.channels,
+            score=self.validation.score(predicted),
+            baselines=baselines,
+            confusion=count_confusion(predicted, cued, dataset.classes),
+            patterns=activation_patterns(electrodes, with_rest(outputs, cued), RATE_HZ),
+            curves=curves,
+            forward=self._score_forward(),
+            pairs=pair_accuracies(outputs, cued),
+        )
+
+    def fit_all_trials(self) -> tuple[DecoderBundle, float | None]:
+        """Fit the final decoder. Also return the held-out AUC of rest, if it knows rest."""
+        options, method = self.validation.options, self._method
+        dataset = self.spatial.dataset(np.ones(len(self.validation.folds), bool))
+        report = self._report("Fitting all trials", len(self._folds) + 1)
+        weights: Any = fit_weights(dataset.training, options, report)
+        held_out, resting, labels = self._outputs, self._resting, dataset.spaced.labels
+        if method.calibrated:
+            weights, held_out, resting = calibrated(weights, held_out, resting, labels)
+        held_out = held_out[dataset.is_scored(labels)]
+        outputs, hidden, _ = decode(weights, dataset.scored)
+        cued = dataset.scored.labels
+        bundle = DecoderBundle(
+            channels=dataset.channels,
+            rate_hz=RATE_HZ,
+            window_samples=WINDOW_SAMPLES,
+            classes=dataset.directions,
+            filter=dataset.filter,
+            statistics=dataset.statistics,
+            method=short_name(options.method),
+            prefilter=dataset.prefilter,
+            weights=weights,
+            kalman=fit_honest_kalman(hidden, outputs, held_out, cued, method.outputs_lead),
+        )
+        if not weights.knows_rest:
+            return bundle, None
+        return bundle, float(roc_auc_score(labels == REST_LABEL, resting))
+
+    def _score_forward(self) -> Accuracy | None:
+        """Learn from the early trials and score the late ones: unlike folds, this sees drift."""
+        labels, scored = self._dataset.trial_labels, self._dataset.scored
+        early = np.arange(len(labels)) < _EARLY_SHARE * len(labels)
+        fewest_early = np.bincount(labels[early], minlength=len(LABELS))[labels].min()
+        # With one recording after another for each class, only the last class would be scored.
+        late_classes = np.unique(scored.labels[~early[scored.trials]])
+        if fewest_early < _LEAST_EARLY_TRIALS or len(late_classes) < 2:
+            return None
+        report = self._report("Forward in time", len(self._folds))
+        predicted, late = self.validation.predict_held_out(early, report)
+        return score(predicted, late.labels, late.trials, self.validation.options.seed)
+
+    def _report(self, stage: str, fits_done: int) -> Report:
+        fit_count = len(self._folds) + 2
+        return lambda share: self._progress(stage, (fits_done + share) / fit_count)
 
 
 def _physiology(
@@ -178,19 +291,15 @@ def _provenance(labeled: Sequence[LabeledRecording], options: TrainingOptions) -
 
 
 def _scores(evaluation: Evaluation) -> dict[str, Any]:
-    rows = zip(evaluation.classes, evaluation.confusion.tolist(), strict=True)
+    forward = evaluation.forward
     return {
         "accuracy": evaluation.score.accuracy,
         "interval": list(evaluation.score.interval),
         "beats_chance": evaluation.beats_chance,
         "folds": evaluation.score.folds,
         "baselines": {name: item.accuracy for name, item in evaluation.baselines.items()},
-        "confusion": {cued: dict(zip(evaluation.classes, row, strict=True)) for cued, row in rows},
-        "forward": evaluation.forward
-        and {
-            "accuracy": evaluation.forward.accuracy,
-            "interval": list(evaluation.forward.interval),
-        },
+        "confusion": confusion_by_name(evaluation.confusion, evaluation.classes),
+        "forward": forward and {"accuracy": forward.accuracy, "interval": list(forward.interval)},
         "pairs": evaluation.pairs,
         "gain": evaluation.gain,
         "rest_auc": evaluation.rest_auc,
@@ -198,112 +307,15 @@ def _scores(evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
-def _report_fit(report: Progress, stage: str, index: int, fits: int, share: float) -> None:
-    report(stage, (index + share) / fits)
-
-
-def _evaluate(
-    dataset: Dataset,
-    spatial: SpatialStage,
-    folds: NDArray,
-    options: TrainingOptions,
-    report: Progress,
-) -> tuple[Evaluation, NDArray, NDArray]:
-    """The cross-validation; and when held out, each spaced window's output (windows, 4) and
-    probability of rest."""
-    report("Scoring the baselines", 0.0)
-    baselines = _score_baselines(dataset, folds, options.seed)
-    scored, window_folds = dataset.scored, folds[dataset.spaced.trials]
-    held, curves = np.unique(window_folds), []
-    spaced, resting = np.empty((len(window_folds), len(CLASSES))), np.empty(len(window_folds))
-    for index, fold in enumerate(held):
-        stage = f"Fold {index + 1} of {len(held)}"
-        fit = fit_fold(
-            spatial,
-            folds != fold,
-            options,
-            partial(_report_fit, report, stage, index, len(held) + 2),
-        )
-        spaced[window_folds == fold], _, resting[window_folds == fold] = fit.spaced
-        curves.append(fit.curve)
-    outputs = spaced[dataset.is_scored(dataset.spaced.labels)]
-    predicted = choose(outputs, scored.labels)
-    later = partial(_report_fit, report, "Forward in time", len(held), len(held) + 2)
-    electrodes = replace(scored, signal=np.concatenate(dataset.aligned))
-    return (
-        Evaluation(
-            dataset.classes,
-            dataset.channels,
-            score(predicted, scored, folds, options.seed),
-            baselines,
-            confusion_matrix(scored.labels, predicted),
-            activation_patterns(electrodes, with_rest(outputs, scored.labels), RATE_HZ),
-            [curve for curve in curves if curve.steps],
-            _score_forward(dataset, spatial, options, later),
-            pair_accuracies(outputs, scored.labels),
-        ),
-        spaced,
-        resting,
-    )
-
-
-def _score_forward(
-    dataset: Dataset,
-    spatial: SpatialStage,
-    options: TrainingOptions,
-    report: Callable[[float], None],
-) -> Accuracy | None:
-    """Folds drawn from the same runs cannot see drift, as a session after training will."""
-    labels, scored = dataset.trial_labels, dataset.scored
-    early = np.arange(len(labels)) < _EARLY_SHARE * len(labels)
-    later = scored.where(~early[scored.trials])
-    enough = np.bincount(labels[early], minlength=len(LABELS))[labels].min() >= _LEAST_EARLY_TRIALS
-    # With one recording after another for each class, only the last class would be scored.
-    if not (enough and len(np.unique(later.labels)) > 1):
-        return None
-    outputs = fit_fold(spatial, early, options, report, watch=False).outputs
-    return score(choose(outputs, scored.labels), later, np.zeros(len(labels), int), options.seed)
-
-
-def _score_baselines(dataset: Dataset, folds: NDArray, seed: int) -> dict[str, Accuracy]:
-    """Nothing without the extra `train`, which CSP and LDA can do without."""
-    if find_spec("pyriemann") is None:
-        return {}
-    from Offline_EEGNet.scoring.baselines import BASELINES
-
-    windows = dataset.baseline
-    return {
-        name: score(cross_predict(method, windows, windows, folds), windows, folds, seed)
-        for name, method in BASELINES.items()
-    }
-
-
-def _bundle(
-    dataset: Dataset, method: str, weights: Weights, held_out: NDArray, training: dict[str, Any]
-) -> DecoderBundle:
-    outputs, hidden, _ = decode(weights, dataset.scored)
-    outputs_lead = find_method(method).outputs_lead
-    return DecoderBundle(
-        channels=dataset.channels,
-        rate_hz=RATE_HZ,
-        window_samples=WINDOW_SAMPLES,
-        classes=dataset.directions,
-        filter=dataset.filter,
-        statistics=dataset.statistics,
-        method=method,
-        prefilter=dataset.prefilter,
-        weights=weights,
-        kalman=fit_honest_kalman(hidden, outputs, held_out, dataset.scored.labels, outputs_lead),
-        training=training,
-    )
-
-
-def _class_warnings(dataset: Dataset) -> Iterator[str]:
-    if missing := [name for name in CLASSES if name not in dataset.classes]:
+def _class_warnings(evaluation: Evaluation) -> Iterator[str]:
+    classes = evaluation.classes
+    if missing := [name for name in CLASSES if name not in classes]:
         yield f"This decoder cannot move the cursor {' or '.join(missing)}: it had no such trials."
-    shares = np.bincount(dataset.scored.labels) / len(dataset.scored)
-    if shares.max() > 1 / len(dataset.classes) + 0.1:
+    if dominant := dominant_class(
+        confusion_by_name(evaluation.confusion, classes), chance(classes)
+    ):
+        name, share = dominant
         yield (
-            f"The classes are unequal: always answering '{LABELS[shares.argmax()]}' would score "
-            f"{shares.max():.0%}. Compare the accuracy with that, not with chance."
+            f"The classes are unequal: always answering '{name}' would score {share:.0%}. "
+            "Compare the accuracy with that, not with chance."
         )

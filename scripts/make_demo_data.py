@@ -9,11 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from main.support.errors import import_extra
-from main.support.locations import DEMO_DATA, filling, require_unused
+from main.support.locations import DEMO_DATA
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import OPENBCI_CHANNELS
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue
 from modules.recordings.recording_list import ListedRecording, RecordingList
+from Offline_EEGNet.config import TrainingConfig, TrainingOptions
+from Offline_EEGNet.output import remaking
+from Offline_EEGNet.pipeline import train
 from scripts.report.printing import plain_errors
 
 RATE_HZ = 125
@@ -47,9 +50,6 @@ def write_prompted_session(
 
 def make_demo_data(folder: Path, scratch: Path) -> float:
     """Fill `folder` with decoder/ and recording.edf. Returns the cross-validated accuracy."""
-    from Offline_EEGNet.config import TrainingConfig, TrainingOptions
-    from Offline_EEGNet.pipeline import train
-
     calibration = scratch / "simulated_calibration.edf"
     write_prompted_session(calibration, CALIBRATION_TRIALS, CALIBRATION_SEED, CALIBRATION_RESTS_S)
     listed = RecordingList((ListedRecording(calibration),))
@@ -59,23 +59,15 @@ def make_demo_data(folder: Path, scratch: Path) -> float:
     return result.accuracy
 
 
-def _make(out: Path | None) -> None:
-    if out is not None:
-        require_unused(out)
-    folder = out or DEMO_DATA
-    with filling(folder) as scratch:
-        print("Simulating a calibration and training on it...", file=sys.stderr)
-        accuracy = make_demo_data(scratch, scratch.parent)
-    print(f"Wrote {folder}. Cross-validated accuracy on the simulated subject: {accuracy:.1%}.")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="a new folder; by default data/demo is replaced"
     )
-    with plain_errors():
-        _make(parser.parse_args().out)
+    with plain_errors(), remaking(DEMO_DATA, parser.parse_args().out) as scratch:
+        print("Simulating a calibration and training on it...", file=sys.stderr)
+        accuracy = make_demo_data(scratch, scratch.parent)
+        print(f"Cross-validated accuracy on the simulated subject: {accuracy:.1%}.")
 
 
 if __name__ == "__main__":

@@ -21,11 +21,16 @@ from modules.recordings.reader import read_recording
 from Offline_EEGNet.config import load_config
 from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.evaluate.inputs import Part
-from Offline_EEGNet.evaluate.loop import Loop
 from Offline_EEGNet.evaluate.run import evaluate_parts
-from Offline_EEGNet.starter.fit import fit_starter, read_person, read_runs
+from Offline_EEGNet.scoring.live_loop import Loop
 from scripts import make_starter
-from scripts.make_starter import CHANNELS, SENSORIMOTOR_CHANNELS
+from scripts.make_starter import (
+    CHANNELS,
+    SENSORIMOTOR_CHANNELS,
+    fit_starter,
+    read_person,
+    read_runs,
+)
 from tests.support import ROOT, synaptick, synaptick_json, write
 
 STARTER = starter_decoder()

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.channels import channel_key
-from modules.decoding.methods import find_method
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.frontend import Aligner
+from modules.decoding.methods import IMPORTED_METHODS, find_method, methods_with
 from modules.decoding.prefilter import Prefilter
+from modules.decoding.training_data import seen_in_training
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.affine import Affine
 from modules.filtering.fir import design_fir
@@ -21,12 +25,17 @@ from modules.labels import LABELS, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.reader import pick_channels
 from modules.recordings.recording import Recording
-from Offline_EEGNet.alignment_fit import blind_to_directions, fit_alignment
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.alignment import blind_to_directions, fit_alignment
 from Offline_EEGNet.data.screening import Screening, screen
-from Offline_EEGNet.data.trials import WindowedTrial, aligner_for, usable_trials
-from Offline_EEGNet.data.windows import MOTOR_BAND_HZ, RATE_HZ, WINDOW_SAMPLES, Windows
-from Offline_EEGNet.eegnet.start_from import check_start, may_have_seen
+from Offline_EEGNet.data.trials import WindowedTrial, usable_trials
+from Offline_EEGNet.data.windows import (
+    MOTOR_BAND_HZ,
+    RATE_HZ,
+    WINDOW_SAMPLES,
+    Windows,
+    scored_classes,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +87,20 @@ class Dataset:
         return {LABELS[label]: counts[label] for label in sorted(counts)}
 
     @property
+    def median_trial_s(self) -> dict[str, float]:
+        return {
+            LABELS[label]: float(np.median(self.trial_seconds[self.trial_labels == label]))
+            for label in np.unique(self.trial_labels)
+        }
+
+    @property
     def directions(self) -> tuple[str, ...]:
         return tuple(name for name in self.trial_counts if name != REST)
 
     @property
     def classes(self) -> tuple[str, ...]:
         """What the accuracy is among: the directions, or the only one and rest."""
-        return self.directions if len(self.directions) > 1 else (*self.directions, REST)
+        return scored_classes(self.directions)
 
     def is_scored(self, labels: NDArray) -> NDArray[np.bool_]:
         return np.isin(labels, [LABELS.index(name) for name in self.classes])
@@ -102,14 +118,15 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     """
     recordings = [item.recording for item in labeled]
     settings = FilterSettings(mains_hz=options.mains_hz)
-    channels, called_bad = _good_channels(recordings, options)
+    channels, channel_warnings = _good_channels(recordings, options)
     screening = screen(recordings, channels, settings)
     channels = screening.channels
     if options.start_from:
         check_start(options, channels)
-    aligned, prefilter = _filter_and_align(recordings, screening, settings), _narrow_band(options)
+    aligned = _filter_and_resample(recordings, screening, settings)
+    prefilter = _narrow_band(options)
     muted = [np.isnan(stream).any(axis=1) for stream in aligned]
-    trials, left_out = usable_trials(labeled, channels, muted, options)
+    trials, trial_warnings = usable_trials(labeled, muted, options)
     follows_drift = find_method(options.method).aligned if options.align is None else options.align
     if follows_drift:
         aligned = _as_visits(recordings, aligned)
@@ -119,34 +136,34 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     )
     training = replace(training, signal=signal)
     spaced = training.thinned(max(1, round(options.score_step_s * RATE_HZ)))
-    narrow = _filter_and_align(
+    narrow = _filter_and_resample(
         recordings, screening, FilterSettings(options.mains_hz, *MOTOR_BAND_HZ)
     )
     warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
-    if left_out:
-        total = left_out + len(trials)
-        warnings.append(f"{left_out} of {total} trials hold no whole window and were left out.")
-        if left_out > total / 3:
-            warnings[-1] += " If other marks cut them short, set 'trial_s'."
+    warnings += [*trial_warnings, *channel_warnings, *screening.warnings]
     dataset = Dataset(
-        channels,
-        settings,
-        statistics,
-        training,
-        spaced,
-        spaced,
-        np.array([trial.label for trial in trials]),
-        tuple(trial.fold for trial in trials),
-        (*warnings, *called_bad, *screening.warnings, *_option_warnings(options, labeled)),
-        tuple(aligned),
-        prefilter,
-        options.stand_in or ", ".join(sorted({item.stand_in for item in recordings} - {""})),
-        np.array([trial.duration_s for trial in trials]),
-        screening.summary,
-        follows_drift,
+        channels=channels,
+        filter=settings,
+        statistics=statistics,
+        training=training,
+        spaced=spaced,
+        baseline=spaced,
+        trial_labels=np.array([trial.label for trial in trials]),
+        trial_folds=tuple(trial.fold for trial in trials),
+        warnings=(*warnings, *_option_warnings(options, labeled)),
+        aligned=tuple(aligned),
+        prefilter=prefilter,
+        stand_in=options.stand_in or stand_in_of(recordings),
+        trial_seconds=np.array([trial.duration_s for trial in trials]),
+        screening=screening.summary,
+        follows_drift=follows_drift,
     )
-    baseline = replace(dataset.scored, signal=np.concatenate(narrow))
-    return replace(dataset, baseline=baseline)
+    return replace(dataset, baseline=replace(dataset.scored, signal=np.concatenate(narrow)))
+
+
+def stand_in_of(recordings: Sequence[Recording]) -> str:
+    """Name what produced the EEG, where it was not a person."""
+    return ", ".join(sorted({item.stand_in for item in recordings} - {""}))
 
 
 def _good_channels(
@@ -176,23 +193,25 @@ def _as_visits(recordings: Sequence[Recording], streams: Sequence[NDArray]) -> l
     return [np.concatenate([stream for _, stream in group]) for _, group in groups]
 
 
-def _filter(recording: Recording, settings: FilterSettings) -> NDArray:
-    try:
-        sos = design_sos(settings, recording.rate_hz)
-    except InputError as error:
-        raise InputError(f"{recording.path}: {error}") from error
+def band_passed(recording: Recording, band: FilterSettings) -> NDArray[np.float32]:
+    sos = design_sos(band, recording.rate_hz)
     return SosFilter(sos, len(recording.channels)).process(recording.samples)
 
 
-def _filter_and_align(
+def _filter_and_resample(
     recordings: Sequence[Recording], screening: Screening, settings: FilterSettings
 ) -> list[NDArray]:
     """Flagged samples become NaN, as they do on their way into a live decoder."""
     streams = []
     for recording, faults in zip(recordings, screening.faults, strict=True):
         picked = pick_channels(recording, screening.channels)
-        filtered = np.where(faults, np.float32(np.nan), _filter(picked, settings))
-        streams.append(aligner_for(picked, screening.channels).process(filtered))
+        try:
+            filtered = band_passed(picked, settings)
+        except InputError as error:
+            raise InputError(f"{recording.path}: {error}") from error
+        filtered = np.where(faults, np.float32(np.nan), filtered)
+        resampler = Aligner(picked.channels, picked.rate_hz, screening.channels, RATE_HZ)
+        streams.append(resampler.process(filtered))
     return streams
 
 
@@ -235,7 +254,7 @@ def _option_warnings(
         )
     if options.shuffle_labels:
         yield "The labels were shuffled: this decoder is a control, and should score at chance."
-    if options.start_from and may_have_seen(options.start_from, labeled):
+    if options.start_from and _may_have_seen(options.start_from, labeled):
         yield (
             f"If {options.start_from} was trained on any of these recordings, it has seen the "
             "held-out trials and the accuracy is optimistic."
@@ -251,3 +270,36 @@ def _windows(signal: NDArray, trials: Sequence[WindowedTrial]) -> Windows:
         labels=np.concatenate([trial.labels for trial in trials]),
         trials=np.repeat(np.arange(len(trials)), sizes),
     )
+
+
+def _may_have_seen(folder: str, labeled: Sequence[LabeledRecording]) -> bool:
+    """Only a decoder that kept fingerprints can show that it has not."""
+    training = DecoderBundle.load(Path(folder)).training
+    prints = {str(index): item.fingerprint for index, item in enumerate(labeled)}
+    return "fingerprints" not in training or bool(seen_in_training(training, prints))
+
+
+def check_start(options: TrainingOptions, channels: Sequence[str]) -> None:
+    """Refuse a decoder whose weights would mean something else on these `channels`."""
+    folder, takers = options.start_from, methods_with("start_from")
+    if options.method not in takers or options.spatial != "none":
+        raise InputError(
+            f"'start_from' needs the method {' or '.join(takers)}, and no 'spatial' filter."
+        )
+    earlier = DecoderBundle.load(Path(folder))
+    if earlier.method in IMPORTED_METHODS:
+        raise InputError(
+            f"'start_from': {folder} was imported from RASPy, whose network has other pools and "
+            "reads another rate than those trained here. Leave the option out."
+        )
+    shared = set(find_method(options.method).parts) & set(find_method(earlier.method).parts)
+    if not shared or earlier.prefilter.spatial:
+        raise InputError(
+            f"'start_from': {folder} has a spatial filter, or nothing that the method "
+            f"{options.method} can start from. Choose another decoder, or leave the option out."
+        )
+    if [*map(channel_key, earlier.channels)] != [*map(channel_key, channels)]:
+        raise InputError(
+            f"'start_from': {folder} was trained on {', '.join(earlier.channels)}, not on "
+            f"{', '.join(channels)}. List the same 'channels' in the same order, or leave it out."
+        )

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
-from modules.decoding.frontend import Aligner
 from modules.decoding.methods import find_method
+from modules.filtering.resample import Resampler
 from modules.labels import LABELS, REST
-from modules.recordings.labeled import LabeledRecording
+from modules.recordings.labeled import CuedTrial, LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
@@ -32,16 +32,13 @@ class WindowedTrial:
 
 
 def usable_trials(
-    labeled: Sequence[LabeledRecording],
-    channels: Sequence[str],
-    muted: Sequence[NDArray],
-    options: TrainingOptions,
-) -> tuple[list[WindowedTrial], int]:
-    """The trials that hold a whole window, and how many do not.
+    labeled: Sequence[LabeledRecording], muted: Sequence[NDArray], options: TrainingOptions
+) -> tuple[list[WindowedTrial], list[str]]:
+    """Find the trials that hold a whole window. A warning says how many do not.
 
     `muted` marks each recording's resampled rows that the signal check flagged.
     """
-    found = list(_find_trials(labeled, channels, muted, options))
+    found = list(_find_trials(labeled, muted, options.skip_s))
     if not _uses_rest(found, options):
         found = [trial for trial in found if trial.label != REST_LABEL]
     found = _without_stray_labels(found)
@@ -51,7 +48,11 @@ def usable_trials(
         trials = _in_unbroken_folds(trials, options.folds)
     if options.shuffle_labels:
         trials = _shuffle_labels(trials, options.seed)
-    return trials, len(found) - len(trials)
+    left_out = len(found) - len(trials)
+    warning = f"{left_out} of {len(found)} trials hold no whole window and were left out."
+    if left_out > len(found) / 3:
+        warning += " If other marks cut them short, set 'trial_s'."
+    return trials, [warning] if left_out else []
 
 
 def _in_unbroken_folds(trials: list[WindowedTrial], folds: int) -> list[WindowedTrial]:
@@ -82,33 +83,41 @@ def _uses_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> boo
     return enough and find_method(options.method).learns_rest
 
 
-def aligner_for(recording: Recording, channels: Sequence[str]) -> Aligner:
-    return Aligner(recording.channels, recording.rate_hz, channels, RATE_HZ, str(recording.path))
+def window_starts(
+    item: LabeledRecording, skip_s: float, step: int = 1
+) -> Iterator[tuple[CuedTrial, int, NDArray]]:
+    """Yield each trial, its group, and the first samples of its windows at `RATE_HZ`.
+
+    Windows lie `step` samples apart, from `skip_s` after the cue. Those that meet a gap or a span
+    marked as bad are left out. The stretches of one closed-loop trial share a group.
+    """
+    recording = item.recording
+    resampled = Resampler(recording.rate_hz, RATE_HZ, 1).output_count
+    unusable = _unusable_starts(recording, resampled)
+    # Overlapping trials would share samples, and could then lie in different folds.
+    next_cues = [*(trial.start for trial in item.trials[1:]), len(recording.samples)]
+    groups = item.groups or range(len(item.trials))
+    for trial, next_cue, group in zip(item.trials, next_cues, groups, strict=False):
+        stop = min(trial.stop, next_cue)
+        first = resampled(trial.start + math.ceil(skip_s * recording.rate_hz))
+        starts = np.arange(first, resampled(stop) - WINDOW_SAMPLES + 1, step)
+        yield CuedTrial(trial.label, trial.start, stop), group, starts[~unusable[starts]]
 
 
 def _find_trials(
-    labeled: Sequence[LabeledRecording],
-    channels: Sequence[str],
-    muted: Sequence[NDArray],
-    options: TrainingOptions,
+    labeled: Sequence[LabeledRecording], muted: Sequence[NDArray], skip_s: float
 ) -> Iterator[WindowedTrial]:
     offset = 0
     for place, (item, flagged) in enumerate(zip(labeled, muted, strict=True)):
-        recording, resampled = item.recording, aligner_for(item.recording, channels).output_count
-        unusable = unusable_starts(recording, resampled) | _meeting(flagged)
-        # Overlapping trials would share samples, and could then lie in different folds.
-        next_cues = [*(trial.start for trial in item.trials[1:]), len(recording.samples)]
-        groups, parts = item.groups or range(len(item.trials)), []
-        for trial, next_cue, group in zip(item.trials, next_cues, groups, strict=False):
-            first = resampled(trial.start + math.ceil(options.skip_s * recording.rate_hz))
-            starts = np.arange(first, resampled(min(trial.stop, next_cue)) - WINDOW_SAMPLES + 1)
-            starts, label = offset + starts[~unusable[starts]], LABELS.index(trial.label)
-            duration_s = (min(trial.stop, next_cue) - trial.start) / recording.rate_hz
+        holds_flagged, parts = _windows_that_hold(flagged), []
+        for trial, group, starts in window_starts(item, skip_s):
+            starts, label = offset + starts[~holds_flagged[starts]], LABELS.index(trial.label)
+            duration_s = (trial.stop - trial.start) / item.recording.rate_hz
             part = WindowedTrial(label, item.fold, starts, np.full(len(starts), label), duration_s)
             parts.append(((group, trial.label == REST), part))
         for _, together in groupby(parts, key=lambda keyed: keyed[0]):
             yield replace(_joined([part for _, part in together]), recording=place)
-        offset += resampled(len(recording.samples))
+        offset += len(flagged)
 
 
 def _joined(parts: Sequence[WindowedTrial]) -> WindowedTrial:
@@ -139,13 +148,13 @@ def _shuffle_labels(trials: Sequence[WindowedTrial], seed: int) -> list[Windowed
     return shuffled
 
 
-def _meeting(flagged: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _windows_that_hold(flagged: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """For each row, whether a window from it holds a `flagged` one."""
     counts = np.pad(np.cumsum(flagged), (1, 0))
     return counts[np.minimum(np.arange(len(flagged)) + WINDOW_SAMPLES, len(flagged))] > counts[:-1]
 
 
-def unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
+def _unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
     """For each resampled row, whether a window from it meets a bad event or a row of NaN."""
     rate_hz, rows = recording.rate_hz, len(recording.samples)
     missing = ~np.isfinite(recording.samples).any(axis=1)

@@ -1,6 +1,6 @@
 """Labelled windows of a long signal, cut out only when they are needed."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from modules.decoding.frontend import DEFAULT_RATE_HZ
-from modules.labels import LABELS, REST
+from modules.labels import CLASSES, LABELS, REST
 
 RATE_HZ = DEFAULT_RATE_HZ
 WINDOW_SAMPLES = round(RATE_HZ)
@@ -16,7 +16,7 @@ MOTOR_BAND_HZ = (8.0, 30.0)
 REST_LABEL = LABELS.index(REST)
 
 _WINDOWS_AT_ONCE = 256
-_TELLING_STEP = 25
+_COVARIANCE_STEP = 25
 """Windows that are closer together tell a covariance nothing new."""
 
 
@@ -47,7 +47,7 @@ class Windows:
             self, starts=self.starts[keep], labels=self.labels[keep], trials=self.trials[keep]
         )
 
-    def thinned(self, step: int = _TELLING_STEP) -> "Windows":
+    def thinned(self, step: int = _COVARIANCE_STEP) -> "Windows":
         """Those that lie a multiple of `step` samples after their trial's first."""
         _, firsts, trials = np.unique(self.trials, return_index=True, return_inverse=True)
         return self.where((self.starts - self.starts[firsts][trials]) % step == 0)
@@ -61,3 +61,9 @@ class Windows:
         """`take` every window in order, few enough at a time to keep memory small."""
         for first in range(0, len(self), _WINDOWS_AT_ONCE):
             yield self.take(slice(first, first + _WINDOWS_AT_ONCE))
+
+
+def scored_classes(trained: Collection[str]) -> tuple[str, ...]:
+    """List the classes that a decoder chooses among: its directions, or its only one and rest."""
+    directions = tuple(name for name in CLASSES if name in trained)
+    return directions if len(directions) > 1 else (*directions, REST)

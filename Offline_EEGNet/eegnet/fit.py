@@ -1,4 +1,4 @@
-"""Fitting one network to windows."""
+"""Fitting EEGNet: its first weights, its loss and its training steps."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,27 +8,34 @@ from statistics import fmean
 
 import numpy as np
 import torch
-from torch import Tensor
+from numpy.typing import NDArray
+from scipy.signal import firwin
+from torch import Tensor, nn
 from torch.optim import Adam
 from torch.optim.lr_scheduler import LambdaLR
 
+from main.support.errors import InputError
 from modules.decoding.eegnet import EEGNetWeights
+from modules.decoding.methods import Monitor, Report
 from modules.labels import CLASSES
-from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.data.windows import REST_LABEL, Windows
-from Offline_EEGNet.eegnet.devices import find_device
-from Offline_EEGNet.eegnet.first_weights import start_as_band_power, start_from_weights
-from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet
-from Offline_EEGNet.eegnet.start_from import earlier_network
-from Offline_EEGNet.eegnet.whitening import whitening_matrix
+from Offline_EEGNet.config import TrainingOptions, find_device, starting_weights
+from Offline_EEGNet.data.windows import MOTOR_BAND_HZ, RATE_HZ, REST_LABEL, Windows
+from Offline_EEGNet.eegnet.network import MAPS_PER_FILTER, TEMPORAL_TAPS, ChannelsFirstEEGNet
 
-_LOOKS = 10
-"""How many times a fit calls its monitor."""
+_MONITOR_CALLS = 10
 _SAMPLE_WINDOWS = 1500
 """At most this many, evenly spread, give the statistics that a network starts from."""
 _WARM_UP = 0.2
 _LEAK = 0.6
 """How much of the other channels is mixed into each, against its own amplitude."""
+
+BANDS_HZ = ((8, 13), (8, 30), (13, 30), (8, 13), (4, 8), (8, 30), (16, 26), (10, 15))
+"""One for each temporal filter: mostly mu and beta, which weaken with movement."""
+_SHORT_TAPS = 25
+"""Enough above theta, and a short filter loses less at the window's edges."""
+
+_RIDGE = 1e-4
+"""Of the mean variance. Far weaker directions, such as a flat channel, are muted, not raised."""
 
 
 class OneHotMSE:
@@ -66,10 +73,7 @@ class NetworkLearner:
 
 
 def fit_eegnet(
-    windows: Windows,
-    options: TrainingOptions,
-    report: Callable[[float], None],
-    monitor: Callable[[int, float, EEGNetWeights], None] | None,
+    windows: Windows, options: TrainingOptions, report: Report, monitor: Monitor | None
 ) -> EEGNetWeights:
     steps = count(1)
     network = fit_network(windows, options, lambda: report(next(steps) / options.steps), monitor)
@@ -80,7 +84,7 @@ def fit_network(
     windows: Windows,
     options: TrainingOptions,
     after_step: Callable[[], None] = lambda: None,
-    monitor: Callable[[int, float, EEGNetWeights], None] | None = None,
+    monitor: Monitor | None = None,
 ) -> ChannelsFirstEEGNet:
     """A network with a logit for each class among `windows`. The same seed gives the same one."""
     device = find_device(options.device)
@@ -97,7 +101,8 @@ def fit_network(
                 inputs = _augment(network.whitening @ inputs)
             losses.append(learner.step(inputs.to(device), labels[batch]))
             after_step()
-            if monitor and step * _LOOKS // options.steps > (step - 1) * _LOOKS // options.steps:
+            calls_due = step * _MONITOR_CALLS // options.steps
+            if monitor and calls_due > (step - 1) * _MONITOR_CALLS // options.steps:
                 monitor(step, fmean(losses), network.fold())
                 losses.clear()
     return network.cpu().eval()
@@ -111,7 +116,7 @@ def _first_network(
     if options.recipe != "plain":
         network.whitening = torch.from_numpy(whitening_matrix(sample))
         start_as_band_power(network)
-    if options.start_from and (earlier := earlier_network(options.start_from)):
+    if earlier := starting_weights(options, EEGNetWeights):
         white = network.whitening @ torch.from_numpy(sample)
         start_from_weights(network, earlier, white)
     return network
@@ -164,3 +169,66 @@ def _batches(windows: int, size: int, steps: int) -> Iterator[Tensor]:
             waiting = torch.cat([waiting, torch.randperm(windows)])
         yield waiting[:size]
         waiting = waiting[size:]
+
+
+@torch.no_grad()
+def start_as_band_power(network: ChannelsFirstEEGNet) -> None:
+    """Band-passes in the first convolution, and a mean over time in the separable one."""
+    for taps, band in zip(network.temporal.weight, BANDS_HZ, strict=True):
+        length = _SHORT_TAPS if band[0] >= 8 else TEMPORAL_TAPS
+        designed = firwin(length, band, pass_zero=False, fs=RATE_HZ)
+        designed = np.pad(designed, (TEMPORAL_TAPS - length) // 2)
+        taps.copy_(torch.from_numpy(designed / np.linalg.norm(designed)))
+    # Even taps and the pooling after them would make a triangle, which neglects the window's ends.
+    network.depthwise.weight.fill_(0.1)
+    network.depthwise.weight[..., [0, -1]] = 0.5
+
+
+@torch.no_grad()
+def start_from_weights(
+    network: ChannelsFirstEEGNet, earlier: EEGNetWeights, sample: Tensor
+) -> None:
+    """Undo `fold`, so that on batches like `sample` the network computes what `earlier` did."""
+    arrays = {name: torch.from_numpy(array) for name, array in earlier.arrays().items()}
+    shapes = {name: array.shape for name, array in network.fold().arrays().items()}
+    if shapes != {name: array.shape for name, array in arrays.items()}:
+        raise InputError("'start_from' has layers of other sizes. Use a decoder from 'train'.")
+    spatial = arrays["spatial"] @ torch.linalg.pinv(network.whitening, rtol=1e-3, hermitian=True)
+    lengths = spatial.norm(dim=1).clamp(min=1e-12)
+    rows = [CLASSES.index(name) for name in network.classes]
+    for weight, array in (
+        (network.spatial.weight, spatial / lengths[:, None]),
+        (network.temporal.weight, arrays["temporal"][::MAPS_PER_FILTER]),
+        (network.depthwise.weight, arrays["depthwise"]),
+        (network.pointwise.weight, arrays["pointwise"]),
+        (network.dense.weight, arrays["dense"][rows]),
+        (network.dense.bias, arrays["dense_bias"][rows]),
+    ):
+        weight.copy_(array.view_as(weight))
+    _imitate(network, network.spatial_norm, lengths, arrays["bias1"], sample)
+    _imitate(network, network.separable_norm, torch.ones_like(lengths), arrays["bias2"], sample)
+
+
+def _imitate(
+    network: ChannelsFirstEEGNet, norm: nn.BatchNorm1d, gain: Tensor, bias: Tensor, sample: Tensor
+) -> None:
+    """Give `norm` the statistics of its input, and the weights that make it gain x + bias."""
+    inputs: list[Tensor] = []
+    with norm.register_forward_pre_hook(lambda _, arguments: inputs.append(arguments[0])):
+        network.eval()(sample)
+    network.train()
+    norm.running_var, norm.running_mean = torch.var_mean(inputs[0], dim=(0, 2))
+    norm.weight.copy_(gain * torch.sqrt(norm.running_var + norm.eps))
+    norm.bias.copy_(bias + gain * norm.running_mean)
+
+
+def whitening_matrix(windows: NDArray) -> NDArray[np.float32]:
+    """The symmetric matrix after which (windows, channels, samples) are white at 8-30 Hz."""
+    count, channels, samples = windows.shape
+    hertz = np.fft.rfftfreq(samples, 1 / RATE_HZ)
+    in_band = (hertz >= MOTOR_BAND_HZ[0]) & (hertz <= MOTOR_BAND_HZ[1])
+    spectra = np.fft.rfft(windows)[..., in_band].swapaxes(0, 1).reshape(channels, -1)
+    spectra = spectra.astype(np.complex128)
+    variances, axes = np.linalg.eigh(2 * (spectra @ spectra.conj().T).real / (count * samples**2))
+    gains = np.sqrt(variances.clip(min=0)) / (variances + _RIDGE * (variances.mean() or 1.0))
+    return ((axes * gains) @ axes.T).astype(np.float32)

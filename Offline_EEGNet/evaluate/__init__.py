@@ -1,1 +1,1 @@
-"""Scoring a saved decoder on labelled recordings, by the live loop's own modules."""
+"""Scoring a saved decoder on labelled recordings, with the live loop's own modules."""

@@ -13,7 +13,7 @@ from modules.channels import channel_key
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.evaluate.loop import VARIABLES
+from Offline_EEGNet.scoring.live_loop import VARIABLES
 
 _OF_THE_RECORDINGS = ("channels", "trial_s")
 _SHUFFLE = "shuffle_labels"

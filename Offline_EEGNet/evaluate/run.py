@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from sys import maxsize
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from main.support.yaml_file import Entry
@@ -17,14 +18,67 @@ from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.montages import montage_for, montages_of
 from modules.decoding.training_data import named_in_training, seen_in_training
-from modules.labels import CLASSES, REST
+from modules.labels import CLASSES, LABELS, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.recording import Recording
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.dataset import stand_in_of
+from Offline_EEGNet.data.trials import window_starts
+from Offline_EEGNet.data.windows import RATE_HZ, WINDOW_SAMPLES, scored_classes
 from Offline_EEGNet.evaluate.inputs import Part, load_parts, parse_settings
-from Offline_EEGNet.evaluate.loop import Loop, LoopTrace, join
-from Offline_EEGNet.evaluate.scores import Figures, answers_of, figures_of, played_trials, shuffled
+from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace, join
+from Offline_EEGNet.scoring.scorer import (
+    chance,
+    choose,
+    confusion_by_name,
+    count_confusion,
+    dominant_class,
+    score,
+)
 
 __all__ = ["EvaluationResult", "Figures", "decode", "evaluate", "evaluate_parts"]
+
+SPEED_AFTER_S = 1.5
+"""By then the decoder's window holds nothing from before the person reacted to the cue."""
+
+_ROUNDING_S = 1e-6
+
+
+@dataclass(frozen=True)
+class Figures:
+    """How a decoder did on some recordings.
+
+    Attributes
+    ----------
+    accuracy : float or None
+        The share of one-second windows that were decoded as cued, among the decoder's directions;
+        with one direction, among that and rest. None if no trial is of one of its directions.
+    interval : tuple of two floats, or None
+        The 95% confidence interval of `accuracy`, from resampling whole trials.
+    chance : float
+        One over the number of answers that the decoder can give.
+    confusion : dict
+        For each cued class, the number of windows that were decoded as each class.
+    speed : dict
+        For each class and rest, the cursor's mean share of full speed, from 1.5 s after the cue.
+    trials, windows : int
+        How many were scored.
+    flagged : float or None
+        The share of those windows that the signal check flagged. They count like any other.
+    """
+
+    accuracy: float | None
+    interval: tuple[float, float] | None
+    chance: float
+    confusion: dict[str, dict[str, int]]
+    speed: dict[str, float]
+    trials: int
+    windows: int
+    flagged: float | None
+
+    def summary(self) -> dict[str, Any]:
+        """The attributes, as `evaluate --json` prints them."""
+        return asdict(self)
 
 
 @dataclass(frozen=True)
@@ -115,25 +169,25 @@ def evaluate_parts(
     visit = join(recordings)
     with _logged_warnings() as logged:
         trace = loop.play(visit, progress or (lambda share_done: None))
-    starts_s, answers = iter(visit.starts_s), answers_of(trace)
+    starts_s, classes = iter(visit.starts_s), scored_classes(trace.origin.classes)
     trials = [
         [trial for item in part.recordings for trial in played_trials(item, next(starts_s), trace)]
         for part in parts
     ]
-    said = [*warnings, *_data_warnings(Path(trace.origin.folder), parts)]
+    found = [*warnings, *_data_warnings(Path(trace.origin.folder), parts)]
     if shuffle_labels:
         random = np.random.default_rng(loop.seed)
-        trials = [shuffled(own, answers, random) for own in trials]
-        said.append("The labels were shuffled: this is a control, and should score at chance.")
+        trials = [shuffled(own, classes, random) for own in trials]
+        found.append("The labels were shuffled: this is a control, and should score at chance.")
     figures = [figures_of(own, trace, loop.seed) for own in trials]
     for part, own in zip(parts, figures, strict=True):
-        said += _class_warnings(part, own, answers)
+        found += _class_warnings(part, own, classes)
     return EvaluationResult(
         decoder=Path(trace.origin.folder),
         overall=figures_of([trial for own in trials for trial in own], trace, loop.seed),
         by_config=[(part.name, own) for part, own in zip(parts, figures, strict=True)],
-        stand_in=", ".join(sorted({each.stand_in for each in recordings} - {""})),
-        warnings=tuple(dict.fromkeys([*said, *logged])),
+        stand_in=stand_in_of(recordings),
+        warnings=tuple(dict.fromkeys([*found, *logged])),
     )
 
 
@@ -163,11 +217,8 @@ def _unpadded(item: LabeledRecording) -> LabeledRecording:
 @contextmanager
 def _logged_warnings() -> Iterator[list[str]]:
     """A list that, after the block, holds what the modules warned of in it."""
-    handler, logger, messages = (
-        BufferingHandler(maxsize),
-        logging.getLogger("synaptick"),
-        list[str](),
-    )
+    handler, logger = BufferingHandler(maxsize), logging.getLogger("synaptick")
+    messages: list[str] = []
     handler.setLevel(logging.WARNING)
     logger.addHandler(handler)
     try:
@@ -209,19 +260,91 @@ def _data_warnings(decoder: Path, parts: Sequence[Part]) -> Iterator[str]:
         yield from (f"{path}: {warning}" for warning in item.recording.warnings)
 
 
-def _class_warnings(part: Part, figures: Figures, answers: Sequence[str]) -> Iterator[str]:
+def _class_warnings(part: Part, figures: Figures, classes: Sequence[str]) -> Iterator[str]:
     cued = {trial.label for item in part.recordings for trial in item.trials}
-    if unknown := [name for name in CLASSES if name in cued and name not in answers]:
+    if unknown := [name for name in CLASSES if name in cued and name not in classes]:
         yield (
             f"{part.name} has trials of {', '.join(unknown)}, which the decoder does not know. "
             "They count for the speed, but not for the accuracy."
         )
-    counts = {name: sum(row.values()) for name, row in figures.confusion.items()}
     if figures.accuracy is None:
-        directions = " or ".join(name for name in answers if name != REST)
+        directions = " or ".join(name for name in classes if name != REST)
         yield f"{part.name} has no accuracy: it holds no trial of {directions} that lasts 1.5 s."
-    elif (share := max(counts.values()) / figures.windows) > figures.chance + 0.1:
+    elif dominant := dominant_class(figures.confusion, figures.chance):
+        name, share = dominant
         yield (
-            f"The classes of {part.name} are unequal: always answering "
-            f"'{max(counts, key=counts.__getitem__)}' would score {share:.0%}."
+            f"The classes of {part.name} are unequal: always answering '{name}' would score "
+            f"{share:.0%}."
         )
+
+
+@dataclass(frozen=True, eq=False)
+class PlayedTrial:
+    """A trial, or a stretch of a closed-loop one, as ticks of the visit."""
+
+    label: str
+    group: tuple[float, int]
+    """The same for the stretches of one trial."""
+    window_ticks: NDArray
+    """For each scored window, the last tick that had heard nothing later."""
+    speed_ticks: NDArray
+
+
+def played_trials(
+    item: LabeledRecording, start_s: float, trace: LoopTrace
+) -> Iterator[PlayedTrial]:
+    """Find the ticks of each trial in a recording that began `start_s` into the visit."""
+    rate_hz, defaults = item.recording.rate_hz, TrainingOptions()
+    step = round(defaults.score_step_s * RATE_HZ)
+
+    def ticks_by(seconds: Any) -> Any:
+        return trace.heard_s.searchsorted(start_s + seconds + _ROUNDING_S)
+
+    for trial, group, starts in window_starts(item, defaults.skip_s, step):
+        ends_s = (starts + WINDOW_SAMPLES) / RATE_HZ
+        cue_s, stop_s = trial.start / rate_hz, trial.stop / rate_hz
+        moving = np.arange(ticks_by(cue_s + SPEED_AFTER_S), ticks_by(stop_s))
+        yield PlayedTrial(trial.label, (start_s, group), (ticks_by(ends_s) - 1).clip(0), moving)
+
+
+def shuffled(
+    trials: Sequence[PlayedTrial], classes: Sequence[str], random: np.random.Generator
+) -> list[PlayedTrial]:
+    """The labels of the scored trials and of rest, dealt out again among them."""
+    among = {*classes, REST}
+    dealt = iter(random.permutation([t.label for t in trials if t.label in among]).tolist())
+    return [replace(t, label=next(dealt)) if t.label in among else t for t in trials]
+
+
+def figures_of(trials: Sequence[PlayedTrial], trace: LoopTrace, seed: int) -> Figures:
+    classes, speed = scored_classes(trace.origin.classes), _speeds(trials, trace)
+    scored = [t for t in trials if t.label in classes and len(t.window_ticks)]
+    if not scored:
+        return Figures(None, None, chance(classes), {}, speed, 0, 0, None)
+    sizes = [len(trial.window_ticks) for trial in scored]
+    ticks = np.concatenate([trial.window_ticks for trial in scored])
+    cued = np.repeat([LABELS.index(trial.label) for trial in scored], sizes)
+    numbers = {group: n for n, group in enumerate(dict.fromkeys(t.group for t in scored))}
+    groups = np.repeat([numbers[trial.group] for trial in scored], sizes)
+    predicted = choose(trace.outputs[ticks], classes)
+    result = score(predicted, cued, groups, seed)
+    confusion = confusion_by_name(count_confusion(predicted, cued, classes), classes)
+    only_rest = confusion.keys() == {REST}
+    return Figures(
+        accuracy=None if only_rest else result.accuracy,
+        interval=None if only_rest else result.interval,
+        chance=chance(classes),
+        confusion=confusion,
+        speed=speed,
+        trials=len(numbers),
+        windows=len(ticks),
+        flagged=float(np.mean(~trace.clean[ticks])),
+    )
+
+
+def _speeds(trials: Sequence[PlayedTrial], trace: LoopTrace) -> dict[str, float]:
+    ticks = {
+        label: [tick for trial in trials if trial.label == label for tick in trial.speed_ticks]
+        for label in LABELS
+    }
+    return {label: float(trace.speeds[own].mean()) for label, own in ticks.items() if own}

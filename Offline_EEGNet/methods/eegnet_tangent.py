@@ -1,24 +1,20 @@
 """Fitting EEGNet and the tangent-space classifier, and joining them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from modules.decoding.fused import FusedWeights
+from modules.decoding.methods import Monitor, Report
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.covariances import class_means
 from Offline_EEGNet.data.windows import REST_LABEL, Windows
 from Offline_EEGNet.eegnet.fit import fit_eegnet
-from Offline_EEGNet.methods.covariances import class_means
+from Offline_EEGNet.methods.fitting import decode
 from Offline_EEGNet.methods.tangent import fit_tangent
-from Offline_EEGNet.scoring.fold_fit import Monitor, decode
 
 
 def fit_fused(
-    windows: Windows,
-    options: TrainingOptions,
-    report: Callable[[float], None],
-    monitor: Monitor | None,
+    windows: Windows, options: TrainingOptions, report: Report, monitor: Monitor | None
 ) -> FusedWeights:
     """Each is fitted alone, and their logits get the same spread.
 

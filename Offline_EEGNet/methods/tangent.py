@@ -1,17 +1,13 @@
 """Fitting the tangent-space classifier."""
 
-from pathlib import Path
-
 import numpy as np
 from numpy.typing import NDArray
 
 from modules.decoding.bands import MOST_COMPONENTS, fourier_basis
-from modules.decoding.bundle import DecoderBundle
 from modules.decoding.tangent import TangentWeights, logarithms
 from modules.labels import LABELS
-from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.data.windows import REST_LABEL, Windows
-from Offline_EEGNet.methods.covariances import (
+from Offline_EEGNet.config import TrainingOptions, starting_weights
+from Offline_EEGNet.data.covariances import (
     class_means,
     flattened,
     inverse_root,
@@ -20,6 +16,7 @@ from Offline_EEGNet.methods.covariances import (
     ridge_weights,
     unflattened,
 )
+from Offline_EEGNet.data.windows import REST_LABEL, Windows
 
 BANDS_HZ = np.array([(8, 14), (14, 31), (4, 41)])
 """Mu, beta, and everything. Narrower bands have too few cycles in a second to be of use."""
@@ -75,8 +72,8 @@ def _whitening(covariance: NDArray) -> NDArray:
 
 def _prior(options: TrainingOptions, shape: tuple[int, ...]) -> NDArray:
     """The readout of `start_from`, if it has one like ours."""
-    earlier = DecoderBundle.load(Path(options.start_from)).weights if options.start_from else None
-    if isinstance(earlier, TangentWeights) and earlier.channel_count <= MOST_COMPONENTS:
+    earlier = starting_weights(options, TangentWeights)
+    if earlier and earlier.channel_count <= MOST_COMPONENTS:
         readout = flattened(earlier.readout)
         if readout.shape == shape and np.array_equal(earlier.bands, BANDS_HZ):
             return readout

@@ -1,4 +1,4 @@
-"""Making a decoder's probabilities as sure as they were right on held-out trials."""
+"""Correcting a decoder by its held-out trials: its probabilities, and its Kalman filter's noise."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -9,8 +9,12 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_softmax, logit, logsumexp, softmax
 from sklearn.utils.class_weight import compute_sample_weight
 
+from modules.decoding.kalman import KalmanFilter
+from modules.decoding.kalman_fit import fit_kalman
+from modules.decoding.kalman_state import KalmanArrays
 from modules.decoding.own.weights import OwnWeights
 from modules.decoding.tangent import TangentWeights
+from modules.labels import CLASSES
 from Offline_EEGNet.data.windows import REST_LABEL
 
 _SCALES = (0.05, 6.0)
@@ -18,6 +22,11 @@ _SCALES = (0.05, 6.0)
 _TINY = 1e-7
 
 _Weights = TypeVar("_Weights", TangentWeights, OwnWeights)
+
+_LEAST_ERROR = 1e-3
+"""Probabilities can be exactly right on easy data, and the Kalman filter needs some noise."""
+_LEAST_SEPARATION = 1e-3
+"""Of the largest. A direction in which the classes lie closer than this carries none of them."""
 
 
 def calibrated(
@@ -65,3 +74,74 @@ def _fit(logits: Callable[[NDArray], NDArray], labels: NDArray, shifts: int = 0)
 
     fitted = minimize(loss, [1.0] + [0.0] * shifts, bounds=[_SCALES] + [(None, None)] * shifts)
     return list(map(float, fitted.x))
+
+
+def fit_honest_kalman(
+    hidden: NDArray,
+    outputs: NDArray,
+    held_out: NDArray,
+    labels: NDArray,
+    outputs_lead: bool = False,
+) -> KalmanArrays:
+    """`hidden` (n, H) and `outputs` (n, 4) come from the final decoder, which trained on these
+    windows; `held_out` (n, 4) are the outputs for the same windows from folds that did not.
+    `outputs_lead` says that the hidden state begins with the outputs.
+    """
+    positions = np.unique(labels, return_inverse=True)[1]
+    outputs, held_out = with_rest(outputs, labels), with_rest(held_out, labels)
+    one_hot = np.eye(outputs.shape[1])[positions]
+    error = max(float(np.mean((held_out - one_hot) ** 2)), _LEAST_ERROR)
+    if outputs_lead:
+        return fit_kalman(_as_if_held_out(hidden, labels, held_out, one_hot), labels, error)
+    arrays = fit_kalman(hidden, labels, error)
+    arrays["T"] = arrays["T"] + len(labels) * _missing_noise(hidden, outputs, held_out, one_hot)
+    kalman = KalmanFilter(arrays)
+    kalman.settle()
+    return kalman.arrays()
+
+
+def _as_if_held_out(
+    hidden: NDArray, labels: NDArray, held_out: NDArray, one_hot: NDArray
+) -> NDArray:
+    """Hidden states with the held-out outputs at their head.
+
+    The other values follow the outputs as they did in training, and tell nothing more of the
+    label. What they seem to tell was learnt by heart.
+    """
+    trained = np.unique(labels[labels != REST_LABEL])
+    hidden, unseen = hidden.astype(np.float64), held_out[:, : len(trained)]
+    seen, others = hidden[:, trained], hidden[:, len(CLASSES) :]
+
+    def regress(causes: NDArray) -> NDArray:
+        return np.linalg.lstsq(causes, others, rcond=1e-5)[0]
+
+    everything, constant = np.hstack([seen, unseen, one_hot]), np.ones((len(seen), 1))
+    own = others - everything @ regress(everything)
+    followed = np.hstack([unseen, constant]) @ regress(np.hstack([seen, constant]))
+    hidden[:, trained], hidden[:, len(CLASSES) :] = unseen, followed + own
+    return hidden
+
+
+def _missing_noise(
+    hidden: NDArray, outputs: NDArray, held_out: NDArray, one_hot: NDArray
+) -> NDArray:
+    """(H, H): what the covariance of `hidden` about its class means lacks on unseen trials.
+
+    Each fold has a hidden basis of its own, so only outputs can be compared. Their extra spread
+    is carried back along the lines between the class means, where the filter cannot avoid it.
+    """
+    averaging = (one_hot / one_hot.sum(axis=0)).T
+    contrast = np.eye(len(averaging)) - 1 / len(averaging)
+    outputs, held_out = outputs @ contrast, held_out @ contrast
+    means = averaging @ outputs
+    seen, unseen = outputs - one_hot @ means, held_out - one_hot @ means
+    variances, axes = np.linalg.eigh((unseen.T @ unseen - seen.T @ seen) / len(seen))
+    to_hidden = np.linalg.pinv(contrast @ means, _LEAST_SEPARATION) @ contrast @ averaging @ hidden
+    spread = to_hidden.T @ axes * np.sqrt(variances.clip(min=0))
+    return spread @ spread.T
+
+
+def with_rest(outputs: NDArray, labels: NDArray) -> NDArray:
+    """Take the column of `outputs` for each class among `labels`. Rest gets 1 less their sum."""
+    columns = np.column_stack([outputs, 1 - outputs.sum(axis=1)])
+    return columns[:, np.unique(labels)]

@@ -1,34 +1,26 @@
 """What held-out predictions say about a decoder: its accuracy, its mistakes and what it uses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modules.labels import CLASSES
 from Offline_EEGNet.data.windows import Windows
+from Offline_EEGNet.scoring.scorer import (
+    Accuracy,
+    chance,
+    choose,
+    share_right,
+)
 
 BANDS_HZ = {"slow": (4, 8), "motor": (8, 30), "fast": (30, 41)}
 """Eye movements show most in the first, imagined movement in the second, muscles in the third."""
 
 AXES = (("left", "right"), ("up", "down"))
 _SLOWEST_GAIN, _FASTEST_GAIN = 0.2, 0.45
-_RESAMPLES = 2000
 _POWER_FLOOR = 1e-10
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """The share of held-out windows that a method gets right."""
-
-    folds: list[float]
-    interval: tuple[float, float]
-    """95% confidence, for `accuracy`."""
-
-    @property
-    def accuracy(self) -> float:
-        return fmean(self.folds)
 
 
 @dataclass(frozen=True)
@@ -72,7 +64,7 @@ class Evaluation:
 
     @property
     def gain(self) -> float:
-        return recommended_gain(self.score.accuracy, 1 / len(self.classes))
+        return recommended_gain(self.score.accuracy, self.classes)
 
     @property
     def beats_chance(self) -> bool:
@@ -84,31 +76,12 @@ class Evaluation:
         return np.sqrt(np.mean(np.square(list(self.patterns.values())), axis=1)).max(axis=0)
 
 
-def score(predicted: NDArray, windows: Windows, trial_folds: NDArray, seed: int) -> Accuracy:
-    """Each fold's accuracy, and a bootstrap interval for their mean.
-
-    Whole trials are resampled: a trial's windows overlap, so they are far from independent.
-    """
-    right = predicted == windows.labels
-    _, folds, sizes = np.unique(
-        trial_folds[windows.trials], return_inverse=True, return_counts=True
-    )
-    _, trials = np.unique(windows.trials, return_inverse=True)
-    weights = 1 / sizes[folds]  # Every fold counts the same.
-    earned, possible = np.bincount(trials, weights * right), np.bincount(trials, weights)
-    random = np.random.default_rng(seed)
-    draws = (random.integers(len(earned), size=len(earned)) for _ in range(_RESAMPLES))
-    means = [earned[drawn].sum() / possible[drawn].sum() for drawn in draws]
-    low, high = np.quantile(means, [0.025, 0.975]).tolist()
-    return Accuracy((np.bincount(folds, right) / sizes).tolist(), (low, high))
-
-
-def recommended_gain(accuracy: float, chance: float) -> float:
+def recommended_gain(accuracy: float, classes: Sequence[str]) -> float:
     """The cursor speed that suits a held-out accuracy, in workspace units a second.
 
     A slower cursor averages more windows on its way, and so strays into fewer wrong targets.
     """
-    skill = max(0.0, (accuracy - chance) / (1 - chance))
+    skill = max(0.0, (accuracy - chance(classes)) / (1 - chance(classes)))
     return round(_SLOWEST_GAIN + (_FASTEST_GAIN - _SLOWEST_GAIN) * skill**2, 2)
 
 
@@ -119,8 +92,8 @@ def pair_accuracies(outputs: NDArray, labels: NDArray) -> dict[str, float]:
         pair = np.array([CLASSES.index(name) for name in names])
         if np.isin(pair, labels).all():
             cued = np.isin(labels, pair)
-            right = pair[outputs[cued][:, pair].argmax(axis=1)] == labels[cued]
-            accuracies[" and ".join(names)] = float(right.mean())
+            predicted = choose(outputs[cued], names)
+            accuracies[" and ".join(names)] = share_right(predicted, labels[cued])
     return accuracies
 
 

@@ -8,6 +8,9 @@ import numpy as np
 from modules.analysis.physiology import is_by_the_eyes, is_over_muscle
 from modules.channels import OPENBCI_CHANNELS, channel_key
 from Offline_EEGNet.scoring.evaluation import Evaluation
+from Offline_EEGNet.scoring.scorer import (
+    chance,
+)
 
 _WEAK_BY = 0.15
 """How far below the other classes' mean a class must score to be called weak."""
@@ -69,7 +72,7 @@ def _weak_classes(evaluation: Evaluation) -> Iterator[str]:
     recall, classes = evaluation.recall, evaluation.classes
     for index in np.argsort(recall):
         others = np.delete(recall, index).mean()
-        if recall[index] < others - _WEAK_BY or recall[index] <= 1 / len(classes):
+        if recall[index] < others - _WEAK_BY or recall[index] <= chance(classes):
             mistakes = np.where(np.arange(len(classes)) == index, -1, evaluation.confusion[index])
             yield (
                 f"The class '{classes[index]}' is weak: {recall[index]:.0%} right, against "

@@ -1,18 +1,105 @@
-"""Splitting trials into folds, and scoring a method on each with the others to learn from."""
+"""Cross-validation: each fold of trials is decoded by a method that was fitted to the others."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
+from importlib.util import find_spec
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold
+from sklearn.pipeline import Pipeline, make_pipeline
 
-from main.support.errors import InputError
+from main.support.errors import InputError, import_extra
+from modules.decoding.methods import Report, Weights
 from modules.labels import LABELS
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.dataset import Dataset
 from Offline_EEGNet.data.windows import Windows
+from Offline_EEGNet.methods.fitting import Decoded, decode, fit_weights
+from Offline_EEGNet.methods.spatial_filters import SpatialStage
+from Offline_EEGNet.scoring.evaluation import LearningCurve
+from Offline_EEGNet.scoring.scorer import Accuracy, choose, score, share_right
 
-Method = Callable[[Windows, Windows], NDArray]
-"""Learns from the first windows, and returns its label for each of the second."""
+BASELINES = ("csp_lda", "tangent_space")
+"""Classical decoders to compare with. They read the covariances of band-passed windows."""
+_CSP_FILTERS = 8
+_TANGENT_C = 0.01
+"""Overlapping windows hold far less evidence than their number suggests, so the penalty is high."""
+_RIDGE = 1e-5
+"""Of the mean variance. Keeps covariances invertible with a flat channel or a common average."""
+
+
+class CrossValidation:
+    """A dataset split into folds. Whole trials are held out, so none is ever on both sides."""
+
+    def __init__(self, dataset: Dataset, options: TrainingOptions) -> None:
+        self.dataset, self.options = dataset, options
+        self.folds = assign_folds(
+            dataset.trial_labels, dataset.trial_folds, options.folds, options.seed
+        )
+        """(trials,) each trial's fold."""
+
+    @cached_property
+    def spatial(self) -> SpatialStage:
+        return SpatialStage(self.dataset, self.options)
+
+    def decode_held_out(
+        self, learn_from: NDArray, report: Report, curve: LearningCurve | None = None
+    ) -> Decoded:
+        """Fit the trials where `learn_from` is true, and decode the others' spaced windows.
+
+        A method that is trained in steps adds its progress to `curve`.
+        """
+        dataset = self.spatial.dataset(learn_from)
+        training = dataset.training.where(learn_from[dataset.training.trials])
+        held_out = dataset.spaced.where(~learn_from[dataset.spaced.trials])
+        scored = held_out.where(dataset.is_scored(held_out.labels))
+
+        def monitor(step: int, loss: float, weights: Weights) -> None:
+            assert curve is not None
+            predicted = choose(decode(weights, scored).outputs, dataset.classes)
+            curve.steps.append(step)
+            curve.training_loss.append(loss)
+            curve.held_out_accuracy.append(share_right(predicted, scored.labels))
+
+        weights = fit_weights(training, self.options, report, monitor if curve else None)
+        return decode(weights, held_out)
+
+    def predict_held_out(self, learn_from: NDArray, report: Report) -> tuple[NDArray, Windows]:
+        """Fit as `decode_held_out` does. Return a label for each scored window, and the windows."""
+        spaced = self.dataset.spaced.where(~learn_from[self.dataset.spaced.trials])
+        is_scored = self.dataset.is_scored(spaced.labels)
+        outputs = self.decode_held_out(learn_from, report).outputs[is_scored]
+        return choose(outputs, self.dataset.classes), spaced.where(is_scored)
+
+    def score(self, predicted: NDArray) -> Accuracy:
+        """Score a held-out label for each of the dataset's scored windows."""
+        scored = self.dataset.scored
+        folds = self.folds[scored.trials]
+        return score(predicted, scored.labels, scored.trials, self.options.seed, folds)
+
+    def score_baselines(self) -> dict[str, Accuracy]:
+        """Score each baseline on every fold. There are none without the extra `train`."""
+        if not has_baselines():
+            return {}
+        folds, scores = self.folds[self.dataset.baseline.trials], {}
+        for name in BASELINES:
+            predicted = np.empty(len(folds), int)
+            for fold in np.unique(folds):
+                predicted[folds == fold] = self.predict_baseline(name, fold)
+            scores[name] = self.score(predicted)
+        return scores
+
+    def predict_baseline(self, name: str, fold: int) -> NDArray:
+        """Fit a baseline to the other folds, and label the scored windows of `fold`."""
+        windows = self.dataset.baseline
+        held_out = self.folds[windows.trials] == fold
+        baseline = _make_baseline(name)
+        baseline.fit(_covariances(windows.where(~held_out)), windows.labels[~held_out])
+        return baseline.predict(_covariances(windows.where(held_out)))
 
 
 def assign_folds(labels: NDArray, given: Sequence[int | None], folds: int, seed: int) -> NDArray:
@@ -48,15 +135,25 @@ def _checked(labels: NDArray, given: Sequence[int | None]) -> NDArray:
     return assigned
 
 
-def cross_predict(
-    method: Method, training: Windows, scored: Windows, trial_folds: NDArray
-) -> NDArray:
-    """A label for each `scored` window, from `method` with that window's fold held out.
+def has_baselines() -> bool:
+    return find_spec("pyriemann") is not None
 
-    Windows are split by the fold of their trial, so no trial is ever on both sides.
-    """
-    predicted, folds = np.empty_like(scored.labels), trial_folds[scored.trials]
-    for fold in np.unique(folds):
-        learn_from = training.where(trial_folds[training.trials] != fold)
-        predicted[folds == fold] = method(learn_from, scored.where(folds == fold))
-    return predicted
+
+def _make_baseline(name: str) -> Pipeline:
+    import_extra("pyriemann", "train")
+    from pyriemann.spatialfilters import CSP
+    from pyriemann.tangentspace import TangentSpace
+
+    if name == "csp_lda":
+        return make_pipeline(CSP(_CSP_FILTERS, metric="euclid"), LinearDiscriminantAnalysis())
+    return make_pipeline(TangentSpace(), LogisticRegression(C=_TANGENT_C, max_iter=2000))
+
+
+def _covariances(windows: Windows) -> NDArray:
+    """(windows, channels, channels). Band-passed EEG has no mean to take off."""
+    batches = (batch.astype(np.float64) for batch in windows.batches())
+    covariances = np.concatenate([batch @ batch.swapaxes(1, 2) for batch in batches])
+    covariances /= windows.length
+    variances = np.trace(covariances, axis1=1, axis2=2) / windows.channels
+    ridges = _RIDGE * np.where(variances > 0, variances, 1.0)
+    return covariances + ridges[:, None, None] * np.eye(windows.channels)

@@ -13,20 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from main.support.errors import SynaptickError, import_extra
+from main.support.errors import SynaptickError
 from main.support.stored_json import Strict
 from modules.decoding.methods import is_own
+from modules.decoding.own.maker import code_digest
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.data.dataset import Dataset, build_dataset
-from Offline_EEGNet.own_maker import code_digest
-from Offline_EEGNet.scoring.fold_fit import choose, fit_fold
-from Offline_EEGNet.scoring.folds import assign_folds, cross_predict
-from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
+from Offline_EEGNet.scoring.folds import BASELINES, CrossValidation
+from Offline_EEGNet.scoring.scorer import (
+    share_right,
+)
 
 # A Dask worker may have several threads, and torch has one random generator for them all.
 _ONE_AT_A_TIME = threading.Lock()
-_prepared: dict[str, tuple[Dataset, SpatialStage, NDArray]] = {}
+_prepared: dict[str, CrossValidation] = {}
 """What this process last worked on, since the next job is likely another fold of it."""
 
 
@@ -112,28 +113,17 @@ def attempt(job: FoldJob) -> Outcome:
 
 
 def _score(job: FoldJob) -> FoldScore:
-    dataset, spatial, folds = _prepare(job)
-    fit = fit_fold(spatial, folds != job.fold, job.config.options, lambda share: None)
-    labels = dataset.scored.labels
-    is_right = choose(fit.outputs, labels) == labels[folds[dataset.scored.trials] == job.fold]
-    accuracy = float(is_right.mean())
-    baselines = _score_baselines(dataset, folds, job.fold) if job.with_baselines else {}
-    return FoldScore(accuracy, baselines)
-
-
-def _score_baselines(dataset: Dataset, folds: NDArray, fold: int) -> dict[str, float]:
-    import_extra("pyriemann", "train")
-    from Offline_EEGNet.scoring.baselines import BASELINES
-
-    windows = dataset.baseline
-    held_out = windows.where(folds[windows.trials] == fold)
-    return {
-        name: float(np.mean(cross_predict(method, windows, held_out, folds) == held_out.labels))
-        for name, method in BASELINES.items()
+    validation = _prepare(job)
+    predicted, held_out = validation.predict_held_out(validation.folds != job.fold, lambda _: None)
+    baselines = {
+        name: share_right(validation.predict_baseline(name, job.fold), held_out.labels)
+        for name in BASELINES
+        if job.with_baselines
     }
+    return FoldScore(share_right(predicted, held_out.labels), baselines)
 
 
-def _prepare(job: FoldJob) -> tuple[Dataset, SpatialStage, NDArray]:
+def _prepare(job: FoldJob) -> CrossValidation:
     if job.digest not in _prepared:
         _prepared.clear()
         options, labeled = job.config.options, load_labeled(job.config.recording_list)
@@ -142,7 +132,5 @@ def _prepare(job: FoldJob) -> tuple[Dataset, SpatialStage, NDArray]:
                 "The worker's recordings, method or version of Synaptick differ from those that "
                 "the sweep started with. Make them the same, and run the sweep again."
             )
-        dataset = build_dataset(labeled, options)
-        folds = assign_folds(dataset.trial_labels, dataset.trial_folds, options.folds, options.seed)
-        _prepared[job.digest] = dataset, SpatialStage(dataset, options), folds
+        _prepared[job.digest] = CrossValidation(build_dataset(labeled, options), options)
     return _prepared[job.digest]

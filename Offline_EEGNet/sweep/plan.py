@@ -1,14 +1,16 @@
-"""Checking everything that a sweep will read, and listing its jobs."""
+"""Planning a sweep: every combination of options, checked and split into jobs."""
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from main.support.errors import InputError
+from main.support.errors import InputError, Place, Problems
+from main.support.settings import split_settings
 from modules.decoding.methods import find_method
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import (
@@ -19,9 +21,9 @@ from Offline_EEGNet.config import (
     with_available_method,
 )
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.scoring.folds import assign_folds
-from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
-from Offline_EEGNet.sweep.grid import Grid
+from Offline_EEGNet.methods.spatial_filters import SpatialStage
+from Offline_EEGNet.scoring.folds import CrossValidation, has_baselines
+from Offline_EEGNet.scoring.scorer import chance
 from Offline_EEGNet.sweep.job import (
     FoldJob,
     digest_baselines,
@@ -33,6 +35,66 @@ from Offline_EEGNet.sweep.job import (
 MAX_JOBS = 10_000
 _FEWEST_FOLDS = 2
 _NOT_OF_THE_DATASET = {"folds", "seed", "steps", "batch_size", "learning_rate", "dropout"}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Values stay as they were typed, so that `load_config` reads them as it does for `train`."""
+
+    fixed: dict[str, str]
+    spanned: dict[str, list[str]]
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(values) for values in self.spanned.values())
+
+    def combinations(self) -> list[dict[str, str]]:
+        """One value for each spanned option; the last option changes fastest."""
+        rows = itertools.product(*self.spanned.values())
+        return [dict(zip(self.spanned, row, strict=True)) for row in rows]
+
+    def settings(self, combination: dict[str, str]) -> list[str]:
+        return [f"{name}={value}" for name, value in (self.fixed | combination).items()]
+
+
+def parse_grid(settings: Sequence[str], spans: Sequence[str]) -> Grid:
+    """`settings` are each "name=value", and `spans` each "name=a,b,c"."""
+    grid, problems = Grid({}, {}), Problems()
+    for flag, texts in (("--set", settings), ("--grid", spans)):
+        for name, value in split_settings(texts, problems, flag):
+            if name in grid.fixed or name in grid.spanned:
+                problems.add(Place(), f"'{name}' is given twice. Write --grid {name}=a,b once.")
+            elif flag == "--set" and not _is_span(name, value):
+                grid.fixed[name] = value
+            else:
+                grid.spanned[name] = _values(name, value)
+                if "" in grid.spanned[name]:
+                    typed = f"{flag} {name}={value}"
+                    problems.add(Place(), f"'{typed}' has an empty value. Write {name}=a,b.")
+    problems.raise_if_any()
+    return grid
+
+
+def _is_span(name: str, value: str) -> bool:
+    """`recordings` and `channels` are lists by nature, and free text may hold a comma."""
+    field = TrainingOptions.model_fields.get(name)
+    if field is None:
+        return False
+    return value.startswith("[") or ("," in value and field.annotation is not str)
+
+
+def _values(name: str, text: str) -> list[str]:
+    """Split at the commas that lie outside brackets, and drop repeats."""
+    if name in TrainingOptions.model_fields and text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
+    values, depth = [""], 0
+    for letter in text:
+        depth += (letter in "[{") - (letter in "]}")
+        if letter == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += letter
+    return list(dict.fromkeys(value.strip().strip("'\"") for value in values))
 
 
 @dataclass(frozen=True)
@@ -124,7 +186,6 @@ def _read_entries(
     `baseline_jobs` gains the jobs that are first to score some baselines, by their digest.
     """
     read, built = None, None
-    has_baselines = find_spec("pyriemann") is not None
     for combination, asked in choices:
         options = with_available_method(asked.options)
         config = replace(asked, options=options)
@@ -136,18 +197,23 @@ def _read_entries(
                 built, dataset = None, build_dataset(labeled, options)
                 stage = SpatialStage(dataset, options) if options.spatial != "ica" else None
                 built, warnings = wanted, (*dataset.warnings, *(stage.warnings if stage else ()))
-            folds = assign_folds(
-                dataset.trial_labels, dataset.trial_folds, options.folds, options.seed
-            )
+            folds = CrossValidation(dataset, options).folds
         except InputError as error:
             faults.append(f"{path}: {error}")
             continue
         digest = digest_config(config.options, data_digest)
         held = np.unique(folds[dataset.scored.trials])
-        seen = digest_baselines(dataset, folds, data_digest)
-        is_first = has_baselines and seen not in baseline_jobs
+        windows_digest = digest_baselines(dataset, folds, data_digest)
+        is_first = has_baselines() and windows_digest not in baseline_jobs
         jobs = tuple(FoldJob(config, digest, int(fold), is_first) for fold in held)
-        shared = baseline_jobs.setdefault(seen, jobs if is_first else ())
-        chance = 1 / len(dataset.classes)
-        told = (*warnings, *fallback_warnings(asked.options))
-        yield SweepRow(str(path), combination, jobs, shared, chance, dataset.stand_in, told)
+        shared = baseline_jobs.setdefault(windows_digest, jobs if is_first else ())
+        all_warnings = (*warnings, *fallback_warnings(asked.options))
+        yield SweepRow(
+            str(path),
+            combination,
+            jobs,
+            shared,
+            chance(dataset.classes),
+            dataset.stand_in,
+            all_warnings,
+        )

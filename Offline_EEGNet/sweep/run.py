@@ -1,22 +1,78 @@
 """Cross-validating many configurations and options at once: `run_sweep(plan_sweep(...), out)`."""
 
-from collections.abc import Callable, Sequence
+import csv
+import io
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from statistics import fmean
 from threading import Event
 from typing import Any
 
 from main.support.errors import SynaptickError
-from Offline_EEGNet.eegnet.devices import find_device
-from Offline_EEGNet.sweep.cluster import check_workers, connect, run_on_cluster
+from main.support.spreadsheet import guard_cell
+from Offline_EEGNet.config import find_device
 from Offline_EEGNet.sweep.job import FoldJob, FoldScore
-from Offline_EEGNet.sweep.local import default_workers, run_locally
 from Offline_EEGNet.sweep.plan import SweepRow
 from Offline_EEGNet.sweep.store import SweepStore
-from Offline_EEGNet.sweep.table import Row, format_csv, make_row
+from Offline_EEGNet.sweep.workers import (
+    check_workers,
+    connect,
+    default_workers,
+    run_locally,
+    run_on_cluster,
+)
 
 TABLE = "results.csv"
+
+
+@dataclass(frozen=True)
+class Row:
+    """Means are given only once every fold is done: a part would not compare with other rows."""
+
+    config: str
+    options: dict[str, str]
+    """The spanned options, as they were typed."""
+    accuracy: float | None
+    folds: list[float | None]
+    baselines: dict[str, float]
+    chance: float
+    stand_in: str
+
+
+def make_row(entry: SweepRow, scores: Mapping[str, FoldScore]) -> Row:
+    """`scores` holds the finished jobs, by key."""
+    folds = [scores[job.key].accuracy if job.key in scores else None for job in entry.jobs]
+    done = [accuracy for accuracy in folds if accuracy is not None]
+    accuracy, baselines = fmean(done) if len(done) == len(folds) else None, {}
+    if entry.baseline_jobs and all(job.key in scores for job in entry.baseline_jobs):
+        by_fold = [scores[job.key].baselines for job in entry.baseline_jobs]
+        baselines = {name: fmean(fold[name] for fold in by_fold) for name in by_fold[0]}
+    return Row(
+        entry.config, entry.combination, accuracy, folds, baselines, entry.chance, entry.stand_in
+    )
+
+
+def baseline_names(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row.baselines))
+
+
+def format_csv(rows: Sequence[Row]) -> str:
+    """What is not done is an empty cell."""
+    baselines, fold_count = baseline_names(rows), max(len(row.folds) for row in rows)
+    spanned = [name for name in rows[0].options if name != "stand_in"]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    scores = ["accuracy", *(f"baseline_{name}" for name in baselines), "chance"]
+    folds = [f"fold_{index + 1}" for index in range(fold_count)]
+    writer.writerow(["config", *spanned, *scores, *folds, "stand_in"])
+    for row in rows:
+        names = map(guard_cell, (row.config, *map(row.options.__getitem__, spanned)))
+        means = (row.accuracy, *map(row.baselines.get, baselines), row.chance)
+        padding = [None] * (fold_count - len(row.folds))
+        writer.writerow([*names, *means, *row.folds, *padding, guard_cell(row.stand_in)])
+    return text.getvalue()
 
 
 @dataclass(frozen=True)
@@ -74,11 +130,11 @@ def run_sweep(
             for count, (job, outcome) in enumerate(stack.enter_context(closing(outcomes)), 1):
                 if isinstance(outcome, FoldScore):
                     store.save(job, outcome)
-                    scores[job.key], said = outcome, f"{outcome.accuracy:.1%}"
+                    scores[job.key], outcome_text = outcome, f"{outcome.accuracy:.1%}"
                 else:
                     failures.append(f"{names[job.key]}: {outcome}")
-                    said = "failed"
-                tell(f"[{reused + count}/{len(jobs)}] {names[job.key]}: {said}")
+                    outcome_text = "failed"
+                tell(f"[{reused + count}/{len(jobs)}] {names[job.key]}: {outcome_text}")
         except SynaptickError as error:
             failures.append(str(error))
     rows = [make_row(entry, scores) for entry in entries]

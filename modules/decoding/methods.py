@@ -18,6 +18,10 @@ from modules.decoding.tangent import Tangent, TangentWeights
 from modules.decoding.weight_arrays import WeightArrays as Weights
 
 Output = Literal["scores", "probabilities"]
+Report = Callable[[float], None]
+"""Called during a fit with the share of it that is done."""
+Monitor = Callable[[int, float, Weights], None]
+"""Called about ten times a fit with the step, the mean loss since its last call and the weights."""
 
 
 class Classifier(Protocol):
@@ -53,7 +57,7 @@ class Method:
     learns_rest: bool = False
     """Whether it learns rest where the data have any."""
     calibrated: bool = False
-    """Whether its weights are `tempered` to be as sure as they were right on held-out trials."""
+    """Whether its probabilities are scaled to match its accuracy on held-out trials."""
     outputs_lead: bool = False
     """Whether its hidden state begins with its outputs."""
     timed: bool = False
@@ -64,9 +68,11 @@ class Method:
     """What fitting it needs of the extra `train`."""
     options: tuple[str, ...] = ()
     """The training options that it takes, of those that not every method does."""
+    parts: tuple[type[Weights], ...] = ()
+    """The kinds of weights that it holds. Training can start from a decoder that shares one."""
 
     def import_packages(self) -> None:
-        """Say how to install what is missing."""
+        """Import what fitting needs, or raise an error that says how to install it."""
         for package in self.packages:
             import_extra(package, "train")
 
@@ -86,6 +92,7 @@ METHODS = {
         outputs_lead=True,
         packages=("torch",),
         options=("train_rest", "start_from"),
+        parts=(EEGNetWeights, TangentWeights),
     ),
     "tangent": Method(
         title="Filter-bank tangent space",
@@ -99,6 +106,7 @@ METHODS = {
         calibrated=True,
         outputs_lead=True,
         options=("train_rest", "start_from"),
+        parts=(TangentWeights,),
     ),
     "eegnet": Method(
         title="EEGNet",
@@ -109,6 +117,7 @@ METHODS = {
         family="eegnet",
         packages=("torch",),
         options=("train_rest", "start_from"),
+        parts=(EEGNetWeights,),
     ),
     "csp_lda": Method(
         title="CSP + LDA",
@@ -140,12 +149,12 @@ IMPORTED_METHODS = {
         family="eegnet",
     ),
 }
-"""Those that can be stored and run, but not trained."""
+"""Methods that can be stored and run, but not trained."""
 
 
 OWN_METHOD = Method(
     title="A lab's own",
-    fit="Offline_EEGNet.own.fit:fit_own",
+    fit="Offline_EEGNet.methods.own:fit_own",
     weights=OwnWeights,
     run=OwnClassifier,
     output="probabilities",
@@ -156,7 +165,7 @@ OWN_METHOD = Method(
     calibrated=True,
     outputs_lead=True,
     timed=True,
-    notes="Offline_EEGNet.own.fit:trust_warnings",
+    notes="Offline_EEGNet.methods.own:trust_warnings",
     options=("train_rest",),
 )
 """The row of every method named `FILE.py:function` or `package.module:function`. Only training
@@ -181,7 +190,7 @@ def methods_with(option: str) -> list[str]:
 
 
 def classifier(weights: Weights, window_samples: int) -> Classifier:
-    """What turns a window into an output and a hidden state, live and in training."""
+    """Make the classifier that turns a window into an output, both live and in training."""
     known = (*METHODS.values(), *IMPORTED_METHODS.values(), OWN_METHOD)
     run = {method.weights: method.run for method in known}[type(weights)]
     return run(weights, window_samples)

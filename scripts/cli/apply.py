@@ -39,21 +39,27 @@ def apply(
     """Apply a CSP or ICA state to a file, and write the result as bare float32 samples."""
     from modules.filtering.affine import SpatialFilter
     from modules.filtering.cortex_state import read_state
-    from Offline_EEGNet.spatial_filters import apply_state
+    from Offline_EEGNet.spatial_filters.calibration_data import (
+        ATOL,
+        RTOL,
+        ApplyOptions,
+        compare_with_float64,
+        load_input,
+    )
     from scripts.cli._settings import parse_settings
 
-    options, reading = parse_settings(settings, apply_state.ApplyOptions)
+    options, reading = parse_settings(settings, ApplyOptions)
     state = read_state(state_file, kernel.value if kernel else None)
     affine = state.affine(removed := options.removed(state))
     require_new(output)
-    given = apply_state.load_input(source, state, reading, channels)
+    given = load_input(source, state, reading, channels)
     result, error = SpatialFilter(affine).process(given.samples), None
     if verify:
-        wrong, error = apply_state.compare_with_float64(affine, given.samples, result)
+        wrong, error = compare_with_float64(affine, given.samples, result)
         if wrong:
             raise SynaptickError(
                 f"{wrong:,} of {result.size:,} values differ from float64 NumPy by more than rtol "
-                f"{apply_state.RTOL:g} and atol {apply_state.ATOL:g} (by up to {error:.2g}). "
+                f"{RTOL:g} and atol {ATOL:g} (by up to {error:.2g}). "
                 "Nothing was written."
             )
     output.parent.mkdir(parents=True, exist_ok=True)

@@ -20,7 +20,7 @@ from scripts.report.printing import (
 )
 
 if TYPE_CHECKING:
-    from Offline_EEGNet.sweep.table import Row
+    from Offline_EEGNet.sweep.run import Row
 
 MAX_WORKERS = 60
 """Windows can wait on no more pipes at once."""
@@ -52,8 +52,7 @@ def sweep(
         raise InputError("--workers is for this machine, --scheduler for a cluster. Give only one.")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}.")
-    from Offline_EEGNet.sweep.grid import parse_grid
-    from Offline_EEGNet.sweep.plan import plan_sweep
+    from Offline_EEGNet.sweep.plan import parse_grid, plan_sweep
     from Offline_EEGNet.sweep.run import TABLE, run_sweep
     from Offline_EEGNet.sweep.store import check_folder
 
@@ -80,7 +79,7 @@ def _print_table(rows: "list[Row]") -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    from Offline_EEGNet.sweep.table import baseline_names
+    from Offline_EEGNet.sweep.run import baseline_names
 
     baselines = baseline_names(rows)
     scores = ["folds done", "accuracy", *(f"{name}\nbaseline" for name in baselines), "chance"]

@@ -1,24 +1,31 @@
 """The step `retrain`: score the subject's decoder on today's prompts, and better it if possible."""
 
 import tempfile
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from main.session import open_session
 from main.support.atomic import replacing
 from main.support.errors import InputError, Place
 from main.support.stored_json import JsonFormat
 from main.support.yaml_file import Entry
 from modules.decoding.bundle import DecoderBundle
+from modules.labels import REST
+from modules.recordings.labeled import CuedTrial, LabeledRecording, load_labeled
+from modules.recordings.recording_list import ListedRecording, RecordingList
+from modules.recordings.session.events import has_prompts
+from Offline_EEGNet.config import TrainingConfig
+from Offline_EEGNet.evaluate.inputs import Part
+from Offline_EEGNet.evaluate.run import EvaluationResult, Figures, evaluate_parts
+from Offline_EEGNet.pipeline import fit_decoder
+from Offline_EEGNet.scoring.live_loop import Loop
 from scripts.protocol import train_step
 from scripts.protocol.step_model import StepJob, as_settings
 from scripts.report.printing import note, printable, results, warn
 from scripts.report.training_run import print_training, train_and_report
-
-if TYPE_CHECKING:
-    from Offline_EEGNet.config import TrainingConfig
-    from Offline_EEGNet.evaluate.run import EvaluationResult, Figures
-    from scripts.protocol.retrain_data import Days
 
 FORMAT = JsonFormat("comparison", "Do the step again with --redo.", "synaptick-comparison")
 COMPARISON_FILE = "comparison.json"
@@ -36,6 +43,18 @@ class _Comparison:
     candidate: dict[str, Any] | None
     recordings: list[str]
     findings: list[str]
+
+
+@dataclass(frozen=True)
+class Days:
+    """What a retraining learns from, and is judged on."""
+
+    everything: TrainingConfig
+    candidate: TrainingConfig | None
+    """Without the EEG from the first held-out trial on; None if that leaves too little."""
+    held_out: list[LabeledRecording]
+    """All of today's EEG, for a decoder to settle on, but only the held-out trials."""
+    warnings: list[str]
 
 
 def reason_to_skip(job: StepJob) -> str | None:
@@ -57,7 +76,6 @@ def rehearse(job: StepJob, trials_per_class: int | None) -> None:
 
 def perform(job: StepJob, folder: Path) -> None:
     """The comparison is written last, so that a step which has one is whole."""
-    from scripts.protocol.retrain_data import gather_days
 
     decoder = job.carried.decoder
     assert decoder is not None
@@ -91,10 +109,7 @@ def _with_mains_of(job: StepJob, decoder: Path) -> StepJob:
     return replace(job, protocol=replace(job.protocol, mains_hz=mains_hz))
 
 
-def _score(decoder: Path, days: "Days", job: StepJob) -> "EvaluationResult":
-    from Offline_EEGNet.evaluate.inputs import Part
-    from Offline_EEGNet.evaluate.loop import Loop
-    from Offline_EEGNet.evaluate.run import evaluate_parts
+def _score(decoder: Path, days: Days, job: StepJob) -> EvaluationResult:
 
     given = job.protocol.session_settings
     trust: dict[str, Entry] = {
@@ -104,20 +119,18 @@ def _score(decoder: Path, days: "Days", job: StepJob) -> "EvaluationResult":
     return evaluate_parts(Loop(decoder, settings), [Part("today", days.held_out)])
 
 
-def _score_candidate(config: "TrainingConfig", days: "Days", job: StepJob) -> "EvaluationResult":
+def _score_candidate(config: TrainingConfig, days: Days, job: StepJob) -> EvaluationResult:
     """In a folder that goes, so that nothing can take the candidate for the subject's decoder."""
-    from Offline_EEGNet.pipeline import train
 
     def show(stage: str, share_done: float) -> None:
         job.desk.show_training(f"Candidate: {stage}", share_done)
 
     with tempfile.TemporaryDirectory() as scratch:
-        return _score(train(config, Path(scratch, "candidate"), show).decoder, days, job)
+        fit_decoder(config, show).save(Path(scratch))
+        return _score(Path(scratch), days, job)
 
 
-def _compare(
-    old: "EvaluationResult", candidate: "EvaluationResult | None", days: "Days"
-) -> _Comparison:
+def _compare(old: EvaluationResult, candidate: EvaluationResult | None, days: Days) -> _Comparison:
     for warning in (*days.warnings, *old.warnings):
         warn(printable(warning))
     before, after = old.overall, candidate.overall if candidate else None
@@ -145,6 +158,78 @@ def _compare(
     )
 
 
-def _answers(figures: "Figures") -> set[str]:
+def _answers(figures: Figures) -> set[str]:
     """Accuracies among different classes cannot be compared."""
     return {name for row in figures.confusion.values() for name in row}
+
+
+def gather_days(today: TrainingConfig, earlier: Sequence[Path]) -> Days:
+    """`earlier` are the subject's other sessions, oldest first.
+
+    Closed loops are left out: their labels are only inferred, from a cursor that an earlier
+    decoder moved, and they hold the response to that feedback too.
+    """
+    listed = today.recording_list.recordings
+    fresh = load_labeled(replace(today.recording_list, channels=None))
+    channels = today.recording_list.channels or fresh[0].recording.channels
+    old, warnings = _earlier_prompts(earlier, channels, listed[0].trial_s)
+    last, cut = fresh[-1], _first_held_out(fresh[-1])
+    learnt = replace(listed[-1], until_s=cut / last.recording.rate_hz)
+
+    def config(final: ListedRecording, items: list[LabeledRecording]) -> TrainingConfig | None:
+        counts = Counter(t.label for item in [*old.values(), *items] for t in _whole_trials(item))
+        fewest = min(counts[trial.label] for trial in _directions(last))
+        if fewest < 2:
+            return None
+        if counts[REST] >= 2:  # Rest is learnt only if every fold has some.
+            fewest = min(fewest, counts[REST])
+        options = today.options.model_copy(update={"folds": min(today.options.folds, fewest)})
+        recordings = (*(replace(listed[0], path=path) for path in old), *listed[:-1], final)
+        return TrainingConfig(RecordingList(recordings, channels), options)
+
+    kept = [trial.start >= cut for trial in last.trials]
+    groups = tuple(g for g, keep in zip(last.groups or (), kept, strict=False) if keep)
+    later = replace(last, trials=tuple(t for t in last.trials if t.start >= cut), groups=groups)
+    return Days(
+        everything=config(listed[-1], fresh) or today,
+        candidate=config(learnt, [*fresh[:-1], last.until(cut)]) if cut else None,
+        held_out=[*(replace(item, trials=(), groups=None) for item in fresh[:-1]), later],
+        warnings=warnings,
+    )
+
+
+def _earlier_prompts(
+    sessions: Sequence[Path], channels: tuple[str, ...], trial_s: float | None
+) -> tuple[dict[Path, LabeledRecording], list[str]]:
+    found, warnings = {}, []
+    for path in sessions:
+        try:
+            if has_prompts(open_session(path)):
+                listed = RecordingList((ListedRecording(path, trial_s=trial_s),), channels)
+                found[path] = load_labeled(listed)[0]
+        except InputError as error:
+            warnings.append(f"The session {path.name} was left out: {error}")
+    return found, warnings
+
+
+def _directions(item: LabeledRecording) -> list[CuedTrial]:
+    return [trial for trial in _whole_trials(item) if trial.label != REST]
+
+
+def _whole_trials(item: LabeledRecording) -> list[CuedTrial]:
+    """One that was paused counts once, by its first part."""
+    groups = item.groups or range(len(item.trials))
+    first: dict[int, CuedTrial] = {}
+    for trial, group in zip(item.trials, groups, strict=False):
+        first.setdefault(group, trial)
+    return list(first.values())
+
+
+def _first_held_out(item: LabeledRecording) -> int:
+    """The sample from which on half of each class's trials lie: whole blocks, if it has blocks."""
+    starts: dict[str, list[int]] = {}
+    for trial in _directions(item):
+        starts.setdefault(trial.label, []).append(trial.start)
+    if not starts:
+        raise InputError(f"{item.recording.path} has no prompt of a direction. Record it again.")
+    return min(own[-max(1, len(own) // 2)] for own in starts.values())

@@ -1,19 +1,15 @@
 """The step `train`: a new decoder from the sessions of earlier steps."""
 
-import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from main.support.errors import InputError
-from main.support.yaml_file import format_yaml
+from main.support.errors import InputError, Place
+from main.support.yaml_file import Entry
 from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.methods import find_method
-from Offline_EEGNet.eegnet.devices import find_device
+from Offline_EEGNet.config import TrainingConfig, find_device, load_config, with_available_method
 from scripts.protocol.step_model import StepJob, as_settings
 from scripts.report.training_run import print_training, train_and_report
-
-if TYPE_CHECKING:
-    from Offline_EEGNet.config import TrainingConfig
 
 _RESULT_KEYS = (
     *("accuracy", "interval", "chance", "beats_chance", "folds", "baselines"),
@@ -23,7 +19,6 @@ _RESULT_KEYS = (
 
 def rehearse(job: StepJob, trials_per_class: int | None) -> None:
     """Check the options and the extra. `trials_per_class` is what will be recorded, if known."""
-    from Offline_EEGNet.config import with_available_method
 
     options = with_available_method(training_config(job, [Path.cwd()]).options)
     find_method(options.method).import_packages()
@@ -48,14 +43,11 @@ def read_result(folder: Path) -> dict[str, Any] | None:
     return {"method": bundle.method} | {key: bundle.training.get(key) for key in _RESULT_KEYS}
 
 
-def training_config(job: StepJob, recordings: list[Path]) -> "TrainingConfig":
-    from Offline_EEGNet.config import load_config
+def training_config(job: StepJob, recordings: list[Path]) -> TrainingConfig:
 
     if "recordings" in job.step.settings:
         raise InputError("A protocol trains on its own steps. Remove 'recordings'.")
     mains_hz = job.protocol.mains_hz
     values = ({} if mains_hz.value is None else {"mains_hz": mains_hz}) | job.step.settings
-    with tempfile.TemporaryDirectory() as scratch:
-        listing = Path(scratch, "training.yaml")
-        listing.write_text(format_yaml({"recordings": list(map(str, recordings))}), "utf-8")
-        return load_config(listing, as_settings(values))
+    listing = Entry.of({"recordings": list(map(str, recordings))}, Place())
+    return load_config(listing, as_settings(values))

@@ -102,7 +102,9 @@ def as_list(value: Any) -> list[Any]:
     """Also of a tuple that is written as text, and of one value alone."""
     if isinstance(value, str) and value.startswith("(") and value.endswith(")"):
         value = parse_value(value.replace("(", "[").replace(")", "]")).plain()
-    return value if isinstance(value, list) else [] if value is None else [value]
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
 
 
 def mapping(value: Any, what: str) -> dict[Any, Any]:

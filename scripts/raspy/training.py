@@ -7,6 +7,7 @@ from typing import Any
 from main.planning.raspy_files import shell_words
 from main.support.errors import InputError
 from main.support.yaml_file import Entry
+from modules.channels import OPENBCI_CHANNELS
 from scripts.raspy.conversion import (
     Imported,
     RaspyParams,
@@ -18,8 +19,8 @@ from scripts.raspy.conversion import (
     why_missing,
     write_result,
 )
+from scripts.raspy.model_settings import CAP
 
-_OPENBCI16 = "Fp1 Fp2 C3 C4 P7 P8 O1 O2 F7 F8 F3 F4 T7 T8 P3 P4"
 _LABELS = "dataset_generator.dataset_operation"
 _HARMLESS = {
     "data_preprocessor.bandpass_filter.apply": False,
@@ -93,21 +94,19 @@ def _recordings(given: RaspyParams, source: Path, result: Imported) -> list[str]
 
 def _preprocessing(given: RaspyParams, result: Imported) -> dict[str, Any]:
     ours: dict[str, Any] = {}
-    cap = given.take("data_preprocessor.eeg_cap_type", "openbci16")
+    cap = given.take("data_preprocessor.eeg_cap_type", CAP)
     dropped = [str(name) for name in as_list(given.take("data_preprocessor.ch_to_drop"))]
-    if cap != "openbci16":
+    if cap != CAP:
         result.not_carried_over.append(
             f"The cap {cap}: its channel names, its Laplacian and ch_to_drop = {shown(dropped)}. "
             "Every channel is used unless you list those to keep under 'channels'."
         )
     else:
         lower = {name.lower() for name in dropped}
-        kept = [name for name in _OPENBCI16.split() if name.lower() not in lower]
-        if kept != _OPENBCI16.split():
+        kept = [name for name in OPENBCI_CHANNELS if name.lower() not in lower]
+        if kept != list(OPENBCI_CHANNELS):
             ours["channels"] = kept
-    rate = given.number("data_preprocessor.sampling_frequency") or (
-        125 if cap == "openbci16" else 1000
-    )
+    rate = given.number("data_preprocessor.sampling_frequency") or (125 if cap == CAP else 1000)
     # It is in samples, whatever its name says.
     if (skipped := given.number("dataset_generator.first_ms_to_drop")) is not None:
         ours["skip_s"] = round(skipped / rate, 4)

@@ -18,9 +18,8 @@ from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.evaluate.inputs import Part
-from Offline_EEGNet.evaluate.loop import Loop, LoopTrace, join
-from Offline_EEGNet.evaluate.run import evaluate, evaluate_parts
-from Offline_EEGNet.evaluate.scores import figures_of, played_trials
+from Offline_EEGNet.evaluate.run import evaluate, evaluate_parts, figures_of, played_trials
+from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace, join
 from tests.support import synaptick, synaptick_json, write
 
 DEMO = DEMO_DATA / "recording.edf"

@@ -5,10 +5,15 @@ import pytest
 from scipy.stats import binomtest
 
 from modules.channels import OPENBCI_CHANNELS
-from modules.labels import CLASSES
+from modules.labels import CLASSES, LABELS
 from Offline_EEGNet.data.windows import Windows
-from Offline_EEGNet.scoring.evaluation import Accuracy, Evaluation, activation_patterns, score
+from Offline_EEGNet.scoring.evaluation import Evaluation, activation_patterns
 from Offline_EEGNet.scoring.findings import findings
+from Offline_EEGNet.scoring.scorer import (
+    Accuracy,
+    choose,
+    score,
+)
 
 
 def windows_of(trials, each, signal=None):
@@ -19,17 +24,24 @@ def windows_of(trials, each, signal=None):
 def test_the_interval_counts_trials_not_windows():
     windows = windows_of(200, 15)
     predicted = np.where(windows.trials < 140, windows.labels, 3)
-    found = score(predicted, windows, np.arange(200) % 5, seed=0)
+    found = score(predicted, windows.labels, windows.trials, 0, windows.trials % 5)
     assert found.accuracy == pytest.approx(0.7)
     assert found.interval == pytest.approx(tuple(binomtest(140, 200).proportion_ci()), abs=0.012)
-    assert found == score(predicted, windows, np.arange(200) % 5, seed=0)
+    assert found == score(predicted, windows.labels, windows.trials, 0, windows.trials % 5)
 
 
 def test_the_interval_is_that_of_the_mean_over_unequal_folds():
     windows, folds = windows_of(200, 3), (np.arange(200) < 40).astype(int)
-    found = score(np.where(windows.trials < 40, windows.labels, 3), windows, folds, seed=0)
+    predicted = np.where(windows.trials < 40, windows.labels, 3)
+    found = score(predicted, windows.labels, windows.trials, 0, folds[windows.trials])
     assert found.folds == [0, 1]
     assert found.interval[0] < 0.5 < found.interval[1]
+
+
+def test_only_the_decoders_own_classes_are_chosen_and_a_tie_is_rest():
+    outputs = np.array([[0.9, 0.2, 0.5, 0.0], [0.0, 0.7, 0.6, 0.9]])
+    assert [LABELS[n] for n in choose(outputs, ("left", "up"))] == ["up", "left"]
+    assert [LABELS[n] for n in choose(outputs, ("up", "rest"))] == ["rest", "up"]
 
 
 def test_patterns_find_the_channel_and_band_that_the_output_follows():

@@ -5,21 +5,16 @@ from main.support.errors import InputError
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.scoring.baselines import BASELINES
-from Offline_EEGNet.scoring.evaluation import score
-from Offline_EEGNet.scoring.folds import assign_folds, cross_predict
-
-
-def cross_validate(method, training, scored, folds):
-    return score(cross_predict(method, training, scored, folds), scored, folds, seed=0).folds
+from Offline_EEGNet.methods.fitting import Decoded
+from Offline_EEGNet.scoring import folds
+from Offline_EEGNet.scoring.folds import CrossValidation, assign_folds
 
 
 @pytest.mark.parametrize("given", [(None, None), (7, 2)])
-def test_no_trial_or_sample_is_on_both_sides_of_a_split(make_labeled, given):
+def test_no_trial_or_sample_is_on_both_sides_of_a_split(make_labeled, monkeypatch, given):
     labeled = [make_labeled(CLASSES * 5, fold=fold) for fold in given]
     dataset = build_dataset(labeled, TrainingOptions())
-    folds = assign_folds(dataset.trial_labels, dataset.trial_folds, 5, seed=0)
-    tested = []
+    validation, tested = CrossValidation(dataset, TrainingOptions()), []
 
     def always_first_class(training, held_out):
         covered = [
@@ -28,9 +23,15 @@ def test_no_trial_or_sample_is_on_both_sides_of_a_split(make_labeled, given):
         assert not np.intersect1d(*covered).size
         assert sorted([*set(training.trials), *set(held_out.trials)]) == list(range(40))
         tested.extend(set(held_out.trials))
-        return np.zeros(len(held_out))
+        return Decoded(np.tile([1, 0, 0, 0], (len(held_out), 1)), None, None)
 
-    scores = cross_validate(always_first_class, dataset.training, dataset.scored, folds)
+    # The training windows stand in for the weights, so that decoding sees both sides.
+    monkeypatch.setattr(folds, "fit_weights", lambda training, *_: training)
+    monkeypatch.setattr(folds, "decode", always_first_class)
+    scores = []
+    for fold in np.unique(validation.folds):
+        predicted, held_out = validation.predict_held_out(validation.folds != fold, print)
+        scores.append(np.mean(predicted == held_out.labels))
     assert scores == pytest.approx([0.25] * (2 if given[0] else 5), abs=0.02)
     assert sorted(tested) == list(range(40))
 
@@ -48,13 +49,12 @@ def test_folds_that_cannot_be_made(given, message):
         assign_folds(np.array([0, 1, 0, 1]), given, 5, seed=0)
 
 
-@pytest.mark.parametrize("name", BASELINES)
 @pytest.mark.parametrize("classes", [CLASSES, CLASSES[2:]])
-def test_baselines_learn_from_rank_deficient_data(make_labeled, name, classes):
+def test_baselines_learn_from_rank_deficient_data(make_labeled, classes):
     labeled = make_labeled(classes * 4)
     samples = labeled.recording.samples
     samples[:, :4] -= samples[:, :4].mean(axis=1, keepdims=True)
     samples[:, 4] = 0
     dataset = build_dataset([labeled], TrainingOptions())
-    folds = assign_folds(dataset.trial_labels, dataset.trial_folds, 2, seed=0)
-    assert min(cross_validate(BASELINES[name], dataset.baseline, dataset.baseline, folds)) > 0.9
+    scores = CrossValidation(dataset, TrainingOptions(folds=2)).score_baselines()
+    assert min(scores["csp_lda"].folds + scores["tangent_space"].folds) > 0.9

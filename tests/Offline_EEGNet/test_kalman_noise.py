@@ -3,7 +3,7 @@ import pytest
 
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
-from Offline_EEGNet.scoring.kalman_noise import fit_honest_kalman
+from Offline_EEGNet.scoring.calibration import fit_honest_kalman
 
 
 @pytest.mark.parametrize("classes", [(0, 1, 2, 3), (2, 3)])

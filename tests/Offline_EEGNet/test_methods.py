@@ -16,8 +16,8 @@ from modules.filtering.spatial import SpatialState
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.scoring.fold_fit import decode
-from Offline_EEGNet.spatial_filters.training_stage import SpatialStage
+from Offline_EEGNet.methods.fitting import decode
+from Offline_EEGNet.methods.spatial_filters import SpatialStage
 
 
 @pytest.fixture

@@ -28,6 +28,7 @@ from modules.decoding.decoder_module import Decoder
 from modules.decoding.methods import classifier
 from modules.decoding.own.estimator import dump_estimator, open_estimator
 from modules.decoding.own.lab_code import Trust
+from modules.decoding.own.maker import find_maker
 from modules.decoding.own.network import open_network
 from modules.decoding.own.weights import OwnWeights
 from modules.filtering.iir_module import IirFilter
@@ -35,8 +36,7 @@ from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingOptions, load_config
 from Offline_EEGNet.data.windows import Windows
 from Offline_EEGNet.evaluate.run import evaluate
-from Offline_EEGNet.own_maker import find_maker
-from Offline_EEGNet.scoring.fold_fit import decode, fit_weights
+from Offline_EEGNet.methods.fitting import decode, fit_weights
 from Offline_EEGNet.sweep.job import digest_config
 from scripts.protocol.step_model import as_settings
 from tests.support import ROOT, synaptick, write
@@ -94,7 +94,7 @@ def trained(tmp_path_factory, make_labeled):
     results = {}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pipeline, "load_labeled", lambda _: [labeled])
-        patch.setattr(pipeline, "_score_baselines", lambda *_: {})
+        patch.setattr(pipeline.CrossValidation, "score_baselines", lambda *_: {})
         for name, code in {"riemann": RIEMANN, "network": NETWORK, "picky": OWN_CLASS}.items():
             write(lab / f"{name}.py", code)
             config = write(lab / "c.yaml", f"recordings: [{RECORDING}]\nmethod: {name}.py:make")

@@ -19,8 +19,8 @@ from modules.recordings.recording_list import RecordingList
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.data.dataset import build_dataset
+from Offline_EEGNet.methods.fitting import decode
 from Offline_EEGNet.output import save_decoder
-from Offline_EEGNet.scoring.fold_fit import decode
 
 
 @pytest.fixture(scope="module")

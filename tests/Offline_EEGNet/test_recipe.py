@@ -10,12 +10,10 @@ from main.support.errors import InputError
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import classifier
 from modules.labels import CLASSES
-from Offline_EEGNet.config import TrainingOptions, load_config
+from Offline_EEGNet.config import TrainingOptions, find_device, load_config
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.eegnet.devices import find_device
-from Offline_EEGNet.eegnet.fit import _augment, fit_network
-from Offline_EEGNet.eegnet.whitening import whitening_matrix
-from Offline_EEGNet.scoring.fold_fit import fit_weights
+from Offline_EEGNet.eegnet.fit import _augment, fit_network, whitening_matrix
+from Offline_EEGNet.methods.fitting import fit_weights
 
 SHORT = TrainingOptions(method="eegnet", steps=20)
 

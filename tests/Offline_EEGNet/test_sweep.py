@@ -13,13 +13,11 @@ import pytest
 from main.support.errors import InputError
 from modules.labels import CLASSES
 from Offline_EEGNet import pipeline
-from Offline_EEGNet.sweep import cluster as sweep_cluster
-from Offline_EEGNet.sweep.grid import parse_grid
+from Offline_EEGNet.sweep import workers as sweep_workers
 from Offline_EEGNet.sweep.job import FoldScore, attempt
-from Offline_EEGNet.sweep.plan import plan_sweep
-from Offline_EEGNet.sweep.run import run_sweep
+from Offline_EEGNet.sweep.plan import parse_grid, plan_sweep
+from Offline_EEGNet.sweep.run import format_csv, make_row, run_sweep
 from Offline_EEGNet.sweep.store import SweepStore, check_folder
-from Offline_EEGNet.sweep.table import format_csv, make_row
 from tests.support import group_members, start, synaptick_json, wait_for, write
 
 # Loaded by every process of the test cluster: nothing may leave this machine's loopback.
@@ -288,7 +286,7 @@ def test_a_lost_scheduler_ends_the_sweep(subject, start_node):
 
 def test_a_wrong_scheduler_address_is_bad_input(subject, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(sweep_cluster, "CONNECT_S", 0.2)
+    monkeypatch.setattr(sweep_workers, "CONNECT_S", 0.2)
     entries = plan(subject("a"))
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))

@@ -44,7 +44,7 @@ def tones(classes, channels=4, repeats=6, seed=0):
 @pytest.fixture
 def train_on(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(pipeline, "_score_baselines", lambda *_: {})
+    monkeypatch.setattr(pipeline.CrossValidation, "score_baselines", lambda *_: {})
 
     def train_on(labeled, **options):
         monkeypatch.setattr(pipeline, "load_labeled", lambda _: [labeled])

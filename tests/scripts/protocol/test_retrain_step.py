@@ -18,7 +18,7 @@ from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import subject_page
 from scripts.protocol.progress import load_progress
 from scripts.protocol.resume import Choices
-from scripts.protocol.retrain_data import gather_days
+from scripts.protocol.retrain_step import gather_days
 from tests.support import write
 
 SHORT = ("method=csp_lda", "prompt_s=4", "duration_s=1")

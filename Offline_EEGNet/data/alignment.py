@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from modules.decoding.alignment import Alignment
 from modules.decoding.alignment_model import SETTINGS, AlignmentModel
 from modules.decoding.bands import MOST_COMPONENTS, fourier_basis
-from Offline_EEGNet.data.windows import REST_LABEL, WINDOW_SAMPLES, Windows
-from Offline_EEGNet.methods.covariances import (
+from Offline_EEGNet.data.covariances import (
     class_means,
     flattened,
     inverse_root,
@@ -20,6 +19,7 @@ from Offline_EEGNet.methods.covariances import (
     ridge_weights,
     unflattened,
 )
+from Offline_EEGNet.data.windows import REST_LABEL, WINDOW_SAMPLES, Windows
 
 BANDS_HZ = np.array([(8, 11), (11, 14), (14, 18), (18, 23), (23, 28), (28, 41)])
 HALF_LIFE_S = 60.0

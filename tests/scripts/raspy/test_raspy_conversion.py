@@ -16,10 +16,9 @@ from modules.decoding.kalman_state import transition
 from modules.decoding.methods import classifier
 from modules.decoding.session_rms import NoStatistics, SessionRms
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.eegnet.start_from import check_start
-from Offline_EEGNet.raspy_model.convert import convert
+from Offline_EEGNet.data.dataset import check_start
 from scripts.raspy.recognise import import_path
-from scripts.raspy.trained_model import import_trained_model
+from scripts.raspy.trained_model import convert, import_trained_model
 from tests.raspy_models import config_of, live_window, write_model
 
 SMALL = {"filters": 3, "depth": 2, "taps": (9, 4), "pools": (5, 8)}

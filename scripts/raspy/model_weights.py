@@ -16,7 +16,7 @@ from main.support.errors import InputError, import_extra
 from main.support.npz import MAX_UNPACKED_BYTES
 from modules.decoding.raspy_eegnet import RaspyWeights
 from modules.labels import CLASS_CUES, CLASSES
-from Offline_EEGNet.raspy_model.settings import RESTORE, Architecture, NetworkBlock
+from scripts.raspy.model_settings import RESTORE, Architecture, NetworkBlock
 
 MAX_MAPS, MAX_HIDDEN = 512, 1024
 _BATCH_NORM_EPS = 1e-5

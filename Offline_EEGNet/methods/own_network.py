@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from torch import nn
 
 from main.support.errors import InputError, import_extra
+from modules.decoding.methods import Report
 from modules.decoding.own.lab_code import EXTRA
+from modules.decoding.own.maker import Maker
 from modules.decoding.own.runner import noise
-from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.config import TrainingOptions, find_device
 from Offline_EEGNet.data.windows import Windows
-from Offline_EEGNet.eegnet.devices import find_device
-from Offline_EEGNet.own_maker import Maker
 
 _CURVE_POINTS = 10
 _OPSET = 17
@@ -30,7 +30,7 @@ def train(
     windows: Windows,
     take: Callable[[NDArray], NDArray],
     options: TrainingOptions,
-    report: Callable[[float], None],
+    report: Report,
     watch: Callable[[int, float, nn.Module], None],
     check: Callable[[nn.Module], object],
 ) -> nn.Module:

@@ -1,24 +1,111 @@
-"""Running a sweep's jobs on a Dask cluster.
+"""Running a sweep's jobs, in processes of this machine or on a Dask cluster."""
 
-What is sent is a nested function, which travels whole, and a job as bytes. So the scheduler needs
-no Synaptick, and a worker that lacks it can still say so.
-"""
-
+import multiprocessing
+import os
 import pickle
+import signal
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
 from threading import Event
 from typing import Any
 
 from main.support.errors import InputError, SynaptickError, import_extra
+from main.support.garbage import collect_sparingly
+from main.support.locations import in_import_root
+from main.support.system import wait_for_pipes
 from modules.decoding.methods import find_method
-from Offline_EEGNet.own_maker import method_file
-from Offline_EEGNet.sweep.job import FoldJob, Outcome, option_files
-from Offline_EEGNet.sweep.local import POLL_S
+from modules.decoding.own.maker import method_file
+from Offline_EEGNet.sweep.job import FoldJob, Outcome, attempt, option_files
+
+POLL_S = 0.1
+_MOST_BY_DEFAULT = 8
+"""Each worker holds a dataset, and perhaps torch."""
 
 CONNECT_S = 10
 _NEEDS = "Every worker needs Synaptick installed, and the recordings at the same paths as here."
+
+
+def default_workers() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_BY_DEFAULT)
+
+
+def run_locally(
+    jobs: Sequence[FoldJob], workers: int, stop: Event
+) -> Generator[tuple[FoldJob, Outcome], None, None]:
+    """Yield each job with its outcome. A worker that dies fails its job and is replaced.
+
+    The standard library's pools give up every job, or wait for ever, when one worker is killed.
+    """
+    waiting, pool = deque(jobs), [_JobProcess() for _ in range(min(workers, len(jobs)))]
+    busy: dict[Connection, tuple[_JobProcess, FoldJob]] = {}
+    try:
+        while (waiting or busy) and not stop.is_set():
+            for worker in pool:
+                if waiting and worker.pipe not in busy:
+                    job = waiting.popleft()
+                    busy[worker.start(job)] = worker, job
+            ready = wait_for_pipes(list(busy), POLL_S)
+            for worker, job in [busy.pop(pipe) for pipe in list(busy) if pipe in ready]:
+                outcome = worker.outcome()
+                # The signal that stops a sweep may have reached its workers too.
+                if not (isinstance(outcome, str) and stop.is_set()):
+                    yield job, outcome
+    finally:
+        for worker in pool:
+            worker.close()
+
+
+class _JobProcess:
+    """A process that is started when it is first needed, and again after it has died."""
+
+    def __init__(self) -> None:
+        self.pipe: Connection | None = None
+
+    def start(self, job: FoldJob) -> Connection:
+        if self.pipe is None:
+            context = multiprocessing.get_context("spawn")
+            pipe, far_end = context.Pipe()
+            self._process = context.Process(target=_serve, args=(far_end, Path.cwd()), daemon=True)
+            with in_import_root():
+                self._process.start()
+            far_end.close()
+            self.pipe = pipe
+        with suppress(OSError):  # `outcome` tells of its death.
+            self.pipe.send(job)
+        return self.pipe
+
+    def outcome(self) -> Outcome:
+        assert self.pipe is not None
+        try:
+            return self.pipe.recv()
+        except (EOFError, OSError):
+            self.close()
+            return (
+                f"Its worker died with status {self._process.exitcode}. If memory ran out, give "
+                "fewer --workers."
+            )
+
+    def close(self) -> None:
+        if self.pipe is not None:
+            self._process.kill()
+            self._process.join()
+            self.pipe.close()
+            self.pipe = None
+
+
+def _serve(pipe: Connection, folder: Path) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_sparingly()
+    os.chdir(folder)
+    os.dup2(2, 1)  # Standard output belongs to --json.
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(attempt(pipe.recv()))
 
 
 @contextmanager
@@ -69,7 +156,7 @@ def check_workers(client: Any, jobs: Sequence[FoldJob]) -> int:
 def run_on_cluster(
     client: Any, jobs: Sequence[FoldJob], stop: Event
 ) -> Generator[tuple[FoldJob, Outcome], None, None]:
-    """Each job with its outcome, as it ends. Dask gives a dead worker's jobs to another."""
+    """Yield each job with its outcome. Dask gives a dead worker's jobs to another."""
     run = _remote_attempt()
     pending = {
         client.submit(run, pickle.dumps(job), pure=False, priority=-index): job
@@ -92,6 +179,10 @@ def run_on_cluster(
 
 
 def _remote_attempt() -> Callable[[bytes], bytes]:
+    """Return a nested function, which Dask sends whole, and which takes a job as bytes.
+
+    So the scheduler needs no Synaptick, and a worker that lacks it can still say so.
+    """
     needs = _NEEDS
 
     def sweep_job(job: bytes) -> bytes:

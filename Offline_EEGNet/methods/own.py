@@ -11,16 +11,16 @@ from scipy.special import softmax
 
 from main.support.errors import InputError
 from main.support.npz import MAX_UNPACKED_BYTES
+from modules.decoding.methods import Monitor, Report
 from modules.decoding.own.estimator import dump_estimator, foreign_names, how_to_trust, logits_of
 from modules.decoding.own.lab_code import IN_FILE, source_digest
+from modules.decoding.own.maker import Maker, find_maker, method_file
 from modules.decoding.own.runner import OwnClassifier, unmuted
 from modules.decoding.own.weights import About, OwnWeights, installed_version
 from modules.labels import LABELS
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.windows import RATE_HZ, Windows
-from Offline_EEGNet.own_maker import Maker, find_maker, method_file
 
-_Monitor = Callable[[int, float, OwnWeights], None]
 _LIBRARIES = {
     "skops": ("numpy", "scipy", "scikit-learn", "skops"),
     "onnx": ("torch", "onnxruntime"),
@@ -31,10 +31,7 @@ _CHECKED_WINDOWS, _TOLERANCE = 16, 1e-3
 
 
 def fit_own(
-    windows: Windows,
-    options: TrainingOptions,
-    report: Callable[[float], None],
-    monitor: _Monitor | None = None,
+    windows: Windows, options: TrainingOptions, report: Report, monitor: Monitor | None
 ) -> OwnWeights:
     """The model sees the labels among `windows` as 0, 1 and so on, with rest last."""
     maker = find_maker(options.method)
@@ -92,25 +89,25 @@ def _fit_network(
     maker: Maker,
     windows: Windows,
     options: TrainingOptions,
-    report: Callable[[float], None],
-    monitor: _Monitor | None,
+    report: Report,
+    monitor: Monitor | None,
 ) -> OwnWeights:
-    from Offline_EEGNet.own import network
+    from Offline_EEGNet.methods import own_network
 
     def stored(model: Any) -> OwnWeights:
         with maker.blamed("cannot be exported to ONNX"):
-            return _weights(network.export(model, windows), "onnx", windows)
+            return _weights(own_network.export(model, windows), "onnx", windows)
 
     def watch(step: int, loss: float, model: Any) -> None:
         if monitor:
             monitor(step, loss, stored(model))
 
     def check(model: Any) -> OwnWeights:
-        _check(weights := stored(model), partial(network.logits_of, model), maker, windows)
+        _check(weights := stored(model), partial(own_network.logits_of, model), maker, windows)
         return weights
 
     take = partial(_as_given, windows)
-    return check(network.train(make, maker, windows, take, options, report, watch, check))
+    return check(own_network.train(make, maker, windows, take, options, report, watch, check))
 
 
 def _as_given(windows: Windows, indices: NDArray | slice) -> NDArray:

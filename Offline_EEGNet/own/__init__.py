@@ -1,1 +1,0 @@
-"""Training a decoder that a lab wrote itself."""

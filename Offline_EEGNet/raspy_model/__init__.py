@@ -1,1 +1,0 @@
-"""Turning a model that RASPy trained into a decoder."""

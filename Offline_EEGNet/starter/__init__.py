@@ -1,1 +1,0 @@
-"""The starter decoder: fitted to other people, for use before any calibration."""
