@@ -48,7 +48,7 @@ def _option(default: Any, description: str, unit: str = "", **limits: Any) -> An
 
 
 class TrainingOptions(BaseModel):
-    """Everything about training but the data."""
+    """The training options: every key of a configuration that does not describe the recordings."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
@@ -101,7 +101,7 @@ class TrainingOptions(BaseModel):
 
 
 def with_available_method(options: TrainingOptions) -> TrainingOptions:
-    """If no method was asked for and the default lacks its packages, the one that needs none."""
+    """Switch to the method that needs no extra, if the default was left and cannot be run."""
     needed = find_method(options.method).packages
     if "method" in options.model_fields_set or all(map(find_spec, needed)):
         return options
@@ -109,7 +109,7 @@ def with_available_method(options: TrainingOptions) -> TrainingOptions:
 
 
 def fallback_warnings(options: TrainingOptions) -> list[str]:
-    """What to tell the user, if `with_available_method` changes the method."""
+    """Warn if `with_available_method` changes the method."""
     if with_available_method(options) is options:
         return []
     return [
@@ -163,7 +163,7 @@ def load_config(path: Path | Entry, settings: Sequence[str] | None = None) -> Tr
 
 
 def _find_own(entry: Entry, method: str, beside: Path, problems: Problems) -> str:
-    """`method` with its file's whole path, once its function has been found."""
+    """Check that a lab's `method` can be called, and return it with its file's full path."""
     if method_file(method):
         file, _, function = method.rpartition(":")
         if not (path := locate(Entry(file, entry.place), Path.is_file, beside)):
@@ -220,7 +220,7 @@ def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOpt
 
 
 def _as_meant(entry: Entry, is_text: bool) -> Any:
-    """Text stays as it was spelled; a number may be in quotes, and `1e3` is a whole one."""
+    """Read an option. Text keeps its spelling, a number may be in quotes, and `1e3` is an int."""
     if is_text:
         return "" if entry.value is None else entry.plain(as_text=True)
     value = entry.plain()
@@ -230,7 +230,7 @@ def _as_meant(entry: Entry, is_text: bool) -> Any:
 
 
 def choose_montage(decoder: Path, listed: RecordingList) -> tuple[Path, RecordingList]:
-    """The montage that fits the recordings, and their list with its channels in its order."""
+    """Choose the decoder's montage that fits the recordings, and give them its channels."""
     if len(montages_of(decoder)) == 1:
         return decoder, listed
     first = replace(listed, recordings=listed.recordings[:1])
@@ -247,7 +247,7 @@ def choose_montage(decoder: Path, listed: RecordingList) -> tuple[Path, Recordin
 
 
 def find_device(wanted: str) -> str:
-    """torch's name for the option `device`, in which gpu is CUDA or else MPS."""
+    """Return torch's name for the option `device`, in which gpu means CUDA or else MPS."""
     if wanted == "cpu":
         return wanted
     torch = import_extra("torch", "train")

@@ -12,7 +12,7 @@ from modules.decoding.locate import TRAINED_MODELS
 
 
 def check_output(out: Path | None) -> None:
-    """Refuse now what would be refused after training. Leaves nothing behind."""
+    """Refuse a folder that could not be written after training. Nothing is left behind."""
     folder = out or TRAINED_MODELS
     try:
         if out is not None:

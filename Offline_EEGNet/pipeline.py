@@ -271,7 +271,7 @@ class _Fits:
 def _physiology(
     labeled: Sequence[LabeledRecording], dataset: Dataset, options: TrainingOptions
 ) -> tuple[Physiology | None, list[str]]:
-    """It only describes the data, so a failure is a warning and never costs the decoder."""
+    """Measure the rhythms. A failure is only a warning, since the decoder does not need them."""
     if options.shuffle_labels:
         return None, []
     try:
@@ -281,7 +281,7 @@ def _physiology(
 
 
 def _provenance(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> dict[str, Any]:
-    """Recordings of several people make a decoder that is none of theirs."""
+    """Describe where the data came from. With several subjects, all of them are named."""
     subjects = sorted({item.recording.subject or "" for item in labeled} - {""})
     return {
         "recordings": [Path(item.recording.path or "").name for item in labeled],

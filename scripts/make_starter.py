@@ -109,7 +109,7 @@ def find_people(folder: Path) -> list[Path]:
 
 
 def read_runs(person: Path, runs: Sequence[int], channels: Sequence[str]) -> list[LabeledRecording]:
-    """Both fists count as up, and both feet as down."""
+    """Read a person's runs. Both fists count as up, and both feet as down."""
     recordings = [
         {
             "path": str(person.absolute() / f"{person.name}R{run:02}.edf"),
@@ -135,7 +135,7 @@ def read_person(folder: Path, channels: Sequence[str], runs: Sequence[int] = TAS
 
 
 def fit_starter(people: Sequence[Person], channels: Sequence[str]) -> DecoderBundle:
-    """Its probabilities and Kalman noise are those of each person when left out of the readout.
+    """Fit a tangent-space decoder to several people, calibrated by leaving each out in turn.
 
     It is not taught rest, which for some people it would tell no better than chance.
     """
@@ -199,7 +199,7 @@ def _alignment(windows: Windows) -> AlignmentModel:
 def _with_mirror_image(
     features: NDArray, labels: NDArray, channels: Sequence[str]
 ) -> tuple[NDArray, NDArray]:
-    """Each window once more, with left and right swapped: a few people lean to a side by chance."""
+    """Add each window with left and right swapped: a few people may favour a side by chance."""
     order, center = [channels.index(_opposite(name)) for name in channels], features.mean(axis=0)
     mirrored = flattened(unflattened(features - center, len(order))[..., order, :][..., order])
     return (
@@ -209,7 +209,7 @@ def _with_mirror_image(
 
 
 def _opposite(channel: str) -> str:
-    """C4 for C3, and Cz for Cz."""
+    """Name the mirrored electrode: C4 for C3, and Cz for Cz."""
     return re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), channel)
 
 
@@ -233,7 +233,7 @@ def _facts(people: Sequence[Person], accuracy: float) -> dict[str, Any]:
 
 
 def make_starter(folders: Sequence[Path], out: Path, left_out: Path | None = None) -> None:
-    """With `left_out`, also save a starter there without each person, and print its score."""
+    """Fit every montage. With `left_out`, also fit and score a starter without each person."""
     for index, (montage, channels) in enumerate(CHANNELS.items()):
         print(f"Fitting {montage} to {len(folders)} people...", file=sys.stderr)
         place = Path(MONTAGES, montage) if index else Path()

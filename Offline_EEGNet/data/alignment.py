@@ -32,7 +32,7 @@ _MOST_WINDOWS = 3000
 
 
 def fit_alignment(windows: Windows, visits: Sequence[NDArray]) -> AlignmentModel:
-    """`windows` lie in the `visits`, each (samples, channels), joined end to end."""
+    """Fit the alignment to `windows`, which lie in the `visits` (samples, channels) end to end."""
     windows = windows.thinned(_STEP_SAMPLES)
     windows = windows.where(np.arange(len(windows)) % -(-len(windows) // _MOST_WINDOWS) == 0)
     means = mean_covariances(windows, BANDS_HZ)
@@ -65,14 +65,14 @@ def fit_alignment(windows: Windows, visits: Sequence[NDArray]) -> AlignmentModel
 
 
 def blind_to_directions(model: AlignmentModel) -> AlignmentModel:
-    """For the training data themselves, whose held-out labels must not reach their own windows."""
+    """Remove the readout of directions, so that aligning the training data leaks no labels."""
     readout, bias = model.readout.copy(), model.readout_bias.copy()
     readout[:-1], bias[:-1] = 0, 0
     return replace(model, readout=readout, readout_bias=bias)
 
 
 def _covariances(windows: Windows, whitening: NDArray) -> NDArray:
-    """(windows, bands, m, m), each limited in power as a block is."""
+    """Compute (windows, bands, m, m) covariances, limited in power as the live ones are."""
     basis, waves = fourier_basis(BANDS_HZ, windows.length)
     spectra = np.concatenate([whitening @ batch @ basis for batch in windows.batches()])
     power = np.square(spectra).sum(axis=(1, 2))
@@ -94,7 +94,7 @@ def _readout(covariances: NDArray, windows: Windows) -> tuple[NDArray, NDArray]:
 
 
 def _share(features: NDArray, is_state: NDArray, trials: NDArray) -> tuple[NDArray, float]:
-    """Weights and a bias that give 1 in the state and 0 outside it, on trials not yet seen."""
+    """Fit weights and a bias that give 1 in the state and 0 outside it, on unseen trials."""
     half = np.zeros(len(trials), bool)
     for side in (is_state, ~is_state):
         numbers, ranks = np.unique(trials[side], return_inverse=True)

@@ -10,13 +10,13 @@ from modules.decoding.bands import fourier_basis
 from Offline_EEGNet.data.windows import Windows
 
 RIDGE = 1e-4
-"""Of the mean variance. It keeps whitening from raising a direction that a filter has emptied."""
+"""A share of the mean variance. It keeps whitening from amplifying an empty direction."""
 _PENALTY = 6.0
 """In the features' mean variance. Overlapping windows hold far less than their number suggests."""
 
 
 def mean_covariances(windows: Windows, bands: NDArray) -> NDArray:
-    """(bands, channels, channels). No window counts as more than twice the usual power."""
+    """Average to (bands, channels, channels). A window counts at most twice the usual power."""
     basis, waves = fourier_basis(bands, windows.length)
     spectra = np.concatenate([batch @ basis.astype(np.float32) for batch in windows.batches()])
     weights = np.ones(len(spectra))
@@ -49,7 +49,7 @@ def inverse_root(covariance: NDArray) -> NDArray:
 
 
 def flattened(matrices: NDArray) -> NDArray:
-    """Symmetric (..., bands, m, m) as vectors of the same lengths and inner products."""
+    """Flatten symmetric (..., bands, m, m) into vectors with the same inner products."""
     rows, columns = np.triu_indices(matrices.shape[-1])
     scaled = matrices[..., rows, columns] * np.where(rows == columns, 1, 2**0.5).astype(np.float32)
     return scaled.reshape(*matrices.shape[:-3], -1)
@@ -65,7 +65,7 @@ def unflattened(vectors: NDArray, size: int) -> NDArray:
 
 
 def ridge_weights(features: NDArray, targets: NDArray, labels: NDArray) -> NDArray:
-    """(outputs, features): least squares onto `targets` (n, outputs), each label counting alike."""
+    """Fit (outputs, features) weights to `targets` (n, outputs). Labels count equally."""
     penalty = _PENALTY * len(features) * (features.var(axis=0).mean() or 1.0)
     ridge = Ridge(penalty).fit(features, targets, compute_sample_weight("balanced", labels))
     return ridge.coef_.reshape(targets.shape[1], -1)

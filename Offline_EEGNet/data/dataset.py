@@ -48,7 +48,7 @@ class Dataset:
     training: Windows
     """A window at every sample of every trial, as the live decoder would see it."""
     spaced: Windows
-    """Those of `training` that are `score_step_s` apart."""
+    """The windows of `training` that are `score_step_s` apart."""
     baseline: Windows
     """The same stretches as `scored`, in microvolts at 8-30 Hz."""
     trial_labels: NDArray
@@ -68,7 +68,7 @@ class Dataset:
     follows_drift: bool = False
 
     def behind(self, spatial: Affine) -> "Dataset":
-        """The same windows, with a spatial filter first."""
+        """Return the same windows, with a spatial filter applied first."""
         prefilter = replace(self.prefilter, spatial=spatial)
         prefilter, statistics, signal = _fit_front_end(
             self.aligned, self.training, prefilter, self.follows_drift
@@ -99,7 +99,7 @@ class Dataset:
 
     @property
     def classes(self) -> tuple[str, ...]:
-        """What the accuracy is among: the directions, or the only one and rest."""
+        """The classes that are scored: the directions, or the only direction and rest."""
         return scored_classes(self.directions)
 
     def is_scored(self, labels: NDArray) -> NDArray[np.bool_]:
@@ -107,12 +107,14 @@ class Dataset:
 
     @property
     def scored(self) -> Windows:
-        """Those of `spaced` that are of `classes`."""
+        """The windows of `spaced` whose label is one of `classes`."""
         return self.spaced.where(self.is_scored(self.spaced.labels))
 
 
 def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> Dataset:
-    """The first recording decides the channels; the others are matched to it by name.
+    """Screen, filter, resample, align and normalise the recordings, and find their windows.
+
+    The first recording decides the channels; the others are matched to it by name.
 
     With the option `spatial`, the alignment is left to `Dataset.behind`, as it follows that filter.
     """
@@ -169,7 +171,7 @@ def stand_in_of(recordings: Sequence[Recording]) -> str:
 def _good_channels(
     recordings: Sequence[Recording], options: TrainingOptions
 ) -> tuple[tuple[str, ...], list[str]]:
-    """The first recording's, less those that any calls bad, and a warning that names these."""
+    """List the first recording's channels, and warn of those left out for being marked bad."""
     channels = recordings[0].channels
     keys = {channel_key(name) for item in recordings for name in item.bad_channels}
     bad = [name for name in channels if channel_key(name) in keys]
@@ -183,7 +185,7 @@ def _good_channels(
 
 
 def _as_visits(recordings: Sequence[Recording], streams: Sequence[NDArray]) -> list[NDArray]:
-    """Recordings in a row from one folder, day and subject are joined: the cap stayed on."""
+    """Join consecutive recordings from one folder, day and subject: the cap stayed on."""
 
     def visit(pair: tuple[Recording, NDArray]) -> object:
         item = pair[0]
@@ -201,7 +203,7 @@ def band_passed(recording: Recording, band: FilterSettings) -> NDArray[np.float3
 def _filter_and_resample(
     recordings: Sequence[Recording], screening: Screening, settings: FilterSettings
 ) -> list[NDArray]:
-    """Flagged samples become NaN, as they do on their way into a live decoder."""
+    """Filter and resample each recording. Flagged samples become NaN, as they do live."""
     streams = []
     for recording, faults in zip(recordings, screening.faults, strict=True):
         picked = pick_channels(recording, screening.channels)
@@ -216,7 +218,7 @@ def _filter_and_resample(
 
 
 def _narrow_band(options: TrainingOptions) -> Prefilter:
-    """EEGNet learns its own band; variances need one given."""
+    """Make the 8-30 Hz filter for a method that cannot learn its own band."""
     if not find_method(options.method).narrow_band or options.band_pass == "none":
         return Prefilter()
     if options.band_pass == "fir":
@@ -227,7 +229,7 @@ def _narrow_band(options: TrainingOptions) -> Prefilter:
 def _fit_front_end(
     aligned: Sequence[NDArray], windows: Windows, prefilter: Prefilter, follows_drift: bool
 ) -> tuple[Prefilter, ChannelStatistics, NDArray]:
-    """The prefilter with its alignment, the normaliser, and the signal behind the two.
+    """Fit the alignment and the normaliser, and return them with the signal that they give.
 
     Each recording starts from the statistics of all, as a live session will.
     """
@@ -273,7 +275,7 @@ def _windows(signal: NDArray, trials: Sequence[WindowedTrial]) -> Windows:
 
 
 def _may_have_seen(folder: str, labeled: Sequence[LabeledRecording]) -> bool:
-    """Only a decoder that kept fingerprints can show that it has not."""
+    """Tell whether the decoder may have trained on `labeled`. Without fingerprints, it may have."""
     training = DecoderBundle.load(Path(folder)).training
     prints = {str(index): item.fingerprint for index, item in enumerate(labeled)}
     return "fingerprints" not in training or bool(seen_in_training(training, prints))

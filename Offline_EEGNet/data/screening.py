@@ -35,7 +35,7 @@ class Screening:
     """What the signal check found in the recordings of one training."""
 
     channels: tuple[str, ...]
-    """Those that were asked for, less the dead ones."""
+    """The channels that were asked for, without the dead ones."""
     faults: tuple[NDArray[np.bool_], ...]
     """For each recording, (samples at its own rate, `channels`): where a channel is muted."""
     warnings: tuple[str, ...]
@@ -133,7 +133,7 @@ def _report(recording: Recording, flags: NDArray, channels: Sequence[str]) -> di
 
 
 def _padding(recording: Recording) -> int:
-    """How many equal rows fill up the last second, as in many EDF files. They are no news."""
+    """Count the equal rows that fill the last second of many EDF files. They are no fault."""
     last = recording.samples[-round(recording.rate_hz) - 1 :]
     differing = np.flatnonzero((last != last[-1:]).any(axis=1))
     count = len(last) - 1 - int(differing[-1]) if len(differing) else 0

@@ -23,12 +23,12 @@ class WindowedTrial:
     label: int
     fold: int | None
     starts: NDArray
-    """Of its windows, in the recordings joined end to end."""
+    """Each window's first sample, in the recordings joined end to end."""
     labels: NDArray
-    """Of its windows."""
+    """Each window's label."""
     duration_s: float
     recording: int = 0
-    """Its recording's place in the list."""
+    """The index of its recording."""
 
 
 def usable_trials(
@@ -56,7 +56,7 @@ def usable_trials(
 
 
 def _in_unbroken_folds(trials: list[WindowedTrial], folds: int) -> list[WindowedTrial]:
-    """Neighbouring pieces of one recording are alike, so they are held out together.
+    """Assign folds that keep neighbouring pieces of a recording together, since they are alike.
 
     A fold is whole recordings if every class has several, and else one stretch of each class.
     """
@@ -73,7 +73,7 @@ def _in_unbroken_folds(trials: list[WindowedTrial], folds: int) -> list[Windowed
 
 
 def _uses_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> bool:
-    """One direction needs it. Otherwise it is learnt only if every fold can learn it."""
+    """Decide whether to learn rest: always for one direction, else if every fold has some."""
     if options.train_rest or len({trial.label for trial in trials} - {REST_LABEL}) < 2:
         return True
     folds = [t.fold for t in trials if t.label == REST_LABEL and len(t.starts)]
@@ -121,7 +121,7 @@ def _find_trials(
 
 
 def _joined(parts: Sequence[WindowedTrial]) -> WindowedTrial:
-    """The stretches of one trial as one, so that no split can come between them."""
+    """Join the stretches of one trial, so that no fold can split them."""
     labels = np.concatenate([part.labels for part in parts])
     label = int(np.bincount(labels).argmax()) if len(labels) else parts[0].label
     starts, duration_s = np.concatenate([p.starts for p in parts]), sum(p.duration_s for p in parts)
@@ -129,14 +129,14 @@ def _joined(parts: Sequence[WindowedTrial]) -> WindowedTrial:
 
 
 def _without_stray_labels(trials: Sequence[WindowedTrial]) -> list[WindowedTrial]:
-    """A direction that was only ever a correction within other trials is not a class."""
+    """Drop the windows of a direction that only occurs as a correction within other trials."""
     classes = list({trial.label for trial in trials})
     kept = ((trial, np.isin(trial.labels, classes)) for trial in trials)
     return [replace(t, starts=t.starts[keep], labels=t.labels[keep]) for t, keep in kept]
 
 
 def _shuffle_labels(trials: Sequence[WindowedTrial], seed: int) -> list[WindowedTrial]:
-    """Within each named fold, which so keeps its classes. Rest stays, unless it is scored."""
+    """Shuffle the labels within each named fold. Rest keeps its label unless it is scored."""
     random, shuffled = np.random.default_rng(seed), list(trials)
     staying = REST_LABEL if len({t.label for t in trials} - {REST_LABEL}) > 1 else None
     for fold in dict.fromkeys(trial.fold for trial in trials):
@@ -149,13 +149,13 @@ def _shuffle_labels(trials: Sequence[WindowedTrial], seed: int) -> list[Windowed
 
 
 def _windows_that_hold(flagged: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """For each row, whether a window from it holds a `flagged` one."""
+    """Mark each row at which a window would hold a `flagged` row."""
     counts = np.pad(np.cumsum(flagged), (1, 0))
     return counts[np.minimum(np.arange(len(flagged)) + WINDOW_SAMPLES, len(flagged))] > counts[:-1]
 
 
 def _unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> NDArray[np.bool_]:
-    """For each resampled row, whether a window from it meets a bad event or a row of NaN."""
+    """Mark each resampled row at which a window would meet a bad event or a row of NaN."""
     rate_hz, rows = recording.rate_hz, len(recording.samples)
     missing = ~np.isfinite(recording.samples).any(axis=1)
     spans = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()

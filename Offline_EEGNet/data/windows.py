@@ -48,7 +48,7 @@ class Windows:
         )
 
     def thinned(self, step: int = _COVARIANCE_STEP) -> "Windows":
-        """Those that lie a multiple of `step` samples after their trial's first."""
+        """Keep the windows that start a multiple of `step` samples after their trial's first."""
         _, firsts, trials = np.unique(self.trials, return_index=True, return_inverse=True)
         return self.where((self.starts - self.starts[firsts][trials]) % step == 0)
 
@@ -58,7 +58,7 @@ class Windows:
         return np.ascontiguousarray(every[self.starts[indices]])
 
     def batches(self) -> Iterator[NDArray[np.float32]]:
-        """`take` every window in order, few enough at a time to keep memory small."""
+        """Yield every window in order, in batches that keep memory small."""
         for first in range(0, len(self), _WINDOWS_AT_ONCE):
             yield self.take(slice(first, first + _WINDOWS_AT_ONCE))
 

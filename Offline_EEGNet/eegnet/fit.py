@@ -35,7 +35,7 @@ _SHORT_TAPS = 25
 """Enough above theta, and a short filter loses less at the window's edges."""
 
 _RIDGE = 1e-4
-"""Of the mean variance. Far weaker directions, such as a flat channel, are muted, not raised."""
+"""A share of the mean variance. Far weaker directions, such as a flat channel, are muted."""
 
 
 class OneHotMSE:
@@ -86,7 +86,7 @@ def fit_network(
     after_step: Callable[[], None] = lambda: None,
     monitor: Monitor | None = None,
 ) -> ChannelsFirstEEGNet:
-    """A network with a logit for each class among `windows`. The same seed gives the same one."""
+    """Train a network with a logit for each class in `windows`. A seed gives the same network."""
     device = find_device(options.device)
     present, positions = np.unique(windows.labels, return_inverse=True)
     classes = tuple(CLASSES[label] for label in present if label != REST_LABEL)
@@ -123,7 +123,7 @@ def _first_network(
 
 
 def _augment(white: Tensor) -> Tensor:
-    """Whitened (batch, channels, samples), each with a random sign and leak of channels.
+    """Give each whitened window a random sign, and a random leak between its channels.
 
     Neither changes a window's class, and they keep trials from being learnt by heart. The power
     is kept, or every window in use would look weaker than in training: that is, like movement.
@@ -143,14 +143,14 @@ def _optimizer(network: ChannelsFirstEEGNet, options: TrainingOptions) -> tuple[
 
 
 def _one_cycle(done: float) -> float:
-    """The share of the highest rate: up from nothing and down again, in two half cosines."""
+    """Return the share of the highest learning rate, which rises and falls in half cosines."""
     from_peak = (done - _WARM_UP) / (_WARM_UP if done < _WARM_UP else 1 - _WARM_UP)
     return (1 + math.cos(math.pi * from_peak)) / 2
 
 
 @contextmanager
 def repeatable(seed: int) -> Iterator[None]:
-    """Seeded, and on one thread so that sums keep their order. The caller's settings come back."""
+    """Seed torch and limit it to one thread, so that results repeat. Both are restored after."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -162,7 +162,7 @@ def repeatable(seed: int) -> Iterator[None]:
 
 
 def _batches(windows: int, size: int, steps: int) -> Iterator[Tensor]:
-    """Indices in shuffled passes, so that no window comes twice before all have come once."""
+    """Yield indices in shuffled passes, so that no window repeats before all have been used."""
     waiting = torch.empty(0, dtype=torch.int64)
     for _ in range(steps):
         while len(waiting) < size:
@@ -173,7 +173,7 @@ def _batches(windows: int, size: int, steps: int) -> Iterator[Tensor]:
 
 @torch.no_grad()
 def start_as_band_power(network: ChannelsFirstEEGNet) -> None:
-    """Band-passes in the first convolution, and a mean over time in the separable one."""
+    """Set the first convolution to band-passes, and the separable one to a mean over time."""
     for taps, band in zip(network.temporal.weight, BANDS_HZ, strict=True):
         length = _SHORT_TAPS if band[0] >= 8 else TEMPORAL_TAPS
         designed = firwin(length, band, pass_zero=False, fs=RATE_HZ)
@@ -223,7 +223,7 @@ def _imitate(
 
 
 def whitening_matrix(windows: NDArray) -> NDArray[np.float32]:
-    """The symmetric matrix after which (windows, channels, samples) are white at 8-30 Hz."""
+    """Compute the symmetric matrix that whitens (windows, channels, samples) at 8-30 Hz."""
     count, channels, samples = windows.shape
     hertz = np.fft.rfftfreq(samples, 1 / RATE_HZ)
     in_band = (hertz >= MOTOR_BAND_HZ[0]) & (hertz <= MOTOR_BAND_HZ[1])

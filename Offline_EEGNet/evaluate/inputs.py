@@ -21,7 +21,7 @@ _SHUFFLE = "shuffle_labels"
 
 @dataclass(frozen=True)
 class EvaluationSettings:
-    """`--set`, sorted by what each one is for."""
+    """The values of `--set`, sorted by what they apply to."""
 
     shuffle_labels: bool
     of_recordings: dict[str, Entry]
@@ -59,7 +59,7 @@ def parse_settings(settings: Sequence[str]) -> EvaluationSettings:
 def load_parts(
     configs: Sequence[str | Path | Entry], settings: EvaluationSettings, needed: Sequence[str] = ()
 ) -> list[Part]:
-    """Every configuration is checked before any recording is read."""
+    """Check every configuration, and then read their recordings."""
     if not configs:
         raise InputError("There is nothing to evaluate on. Give a configuration or a session.")
     problems = Problems()
@@ -72,7 +72,7 @@ def load_parts(
 
 
 def _load(listed: RecordingList, needed: Sequence[str]) -> list[LabeledRecording]:
-    """A decoder may have been trained on a channel, such as LEOG, that is read only if named."""
+    """Read the recordings, with any `needed` channel that is read only if named, such as LEOG."""
     items, keys = load_labeled(listed), set(map(channel_key, needed))
     is_lacking = any(keys - set(map(channel_key, item.recording.channels)) for item in items)
     if is_lacking and listed.channels is None:
@@ -88,7 +88,7 @@ def _name(config: str | Path | Entry) -> str:
 def _listed(
     config: str | Path | Entry, settings: EvaluationSettings, problems: Problems
 ) -> RecordingList:
-    """Training options are passed over, but a misspelt key is not."""
+    """List a configuration's recordings. Training options are ignored; unknown keys are errors."""
     if isinstance(config, Entry):
         tree = config
     elif (path := Path(config)).suffix.lower() in (".yaml", ".yml"):

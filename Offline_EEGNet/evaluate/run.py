@@ -163,7 +163,7 @@ def evaluate_parts(
     progress: Callable[[float], None] | None = None,
     warnings: Sequence[str] = (),
 ) -> EvaluationResult:
-    """As `evaluate`, for recordings that are already read. Only their `trials` are scored."""
+    """Evaluate recordings that are already read. Only their `trials` are scored."""
     _require_channels(loop.decoder, parts)
     recordings = [_unpadded(item).recording for part in parts for item in part.recordings]
     visit = join(recordings)
@@ -194,7 +194,7 @@ def evaluate_parts(
 def decode(
     decoder: str | Path, recording: Recording, settings: Sequence[str] = ()
 ) -> tuple[LoopTrace, tuple[str, ...]]:
-    """What the loop of `evaluate` gives for every sample of one recording, and its warnings."""
+    """Play one recording through the loop of `evaluate`. Return every tick, and the warnings."""
     asked = parse_settings(settings)
     if asked.shuffle_labels or asked.of_recordings:
         raise InputError("shuffle_labels, trial_s and channels are for scoring. Leave them out.")
@@ -206,7 +206,7 @@ def decode(
 
 
 def _unpadded(item: LabeledRecording) -> LabeledRecording:
-    """EDF pads its last record with one value, which in mid-visit would be flat channels."""
+    """Cut off the constant padding of an EDF file, which would look like flat channels."""
     samples = item.recording.samples
     changing = np.flatnonzero((samples != samples[-1]).any(axis=1))
     if not len(changing) or changing[-1] == len(samples) - 2:
@@ -216,7 +216,7 @@ def _unpadded(item: LabeledRecording) -> LabeledRecording:
 
 @contextmanager
 def _logged_warnings() -> Iterator[list[str]]:
-    """A list that, after the block, holds what the modules warned of in it."""
+    """Collect the modules' warnings in a list, which is filled when the block ends."""
     handler, logger = BufferingHandler(maxsize), logging.getLogger("synaptick")
     messages: list[str] = []
     handler.setLevel(logging.WARNING)
@@ -229,7 +229,7 @@ def _logged_warnings() -> Iterator[list[str]]:
 
 
 def _require_channels(decoder: Path, parts: Sequence[Part]) -> None:
-    """The modules would refuse too, but could not say which recording is at fault."""
+    """Refuse a recording that lacks a channel. Unlike the modules, this names the recording."""
     for part in parts:
         for recording in (item.recording for item in part.recordings):
             owner = str(recording.path)
@@ -310,7 +310,7 @@ def played_trials(
 def shuffled(
     trials: Sequence[PlayedTrial], classes: Sequence[str], random: np.random.Generator
 ) -> list[PlayedTrial]:
-    """The labels of the scored trials and of rest, dealt out again among them."""
+    """Shuffle the labels among the scored trials and those of rest."""
     among = {*classes, REST}
     dealt = iter(random.permutation([t.label for t in trials if t.label in among]).tolist())
     return [replace(t, label=next(dealt)) if t.label in among else t for t in trials]

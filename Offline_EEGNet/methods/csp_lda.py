@@ -20,7 +20,7 @@ trace into it. Unshrunk, CSP takes that trace for the best of its filters."""
 def fit_filters(
     windows: Windows, count: int, robust: bool = False, shrinkage: float = 0.0
 ) -> NDArray:
-    """(channels, filters): `count` for two classes; with more, for each against the rest."""
+    """Fit (channels, filters): `count` for two classes, or for each class against the others."""
     windows = windows.thinned()
     epochs, labels = windows.take(slice(None)), windows.labels
     classes, count = np.unique(labels), min(count, windows.channels)
@@ -41,7 +41,7 @@ def fit_robust_csp_lda(windows: Windows, options: TrainingOptions, *_: object) -
 def fit_csp_lda(
     windows: Windows, options: TrainingOptions, *_: object, robust: bool = False
 ) -> LdaWeights:
-    """A classifier for the classes among `windows`, which it takes to be equally likely."""
+    """Fit CSP and LDA to the classes in `windows`, which are taken to be equally likely."""
     windows = windows.thinned()
     shrinkage = 0.0 if options.spatial == "none" else _SHRINKAGE_BEHIND_FILTER
     try:

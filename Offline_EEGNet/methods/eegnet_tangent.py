@@ -16,7 +16,7 @@ from Offline_EEGNet.methods.tangent import fit_tangent
 def fit_fused(
     windows: Windows, options: TrainingOptions, report: Report, monitor: Monitor | None
 ) -> FusedWeights:
-    """Each is fitted alone, and their logits get the same spread.
+    """Fit the two classifiers separately, and scale their logits to the same spread.
 
     Weighing them by held-out trials would follow the luck of so few.
     """

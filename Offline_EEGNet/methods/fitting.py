@@ -15,7 +15,7 @@ _USUAL_TICK_S = 0.05
 
 
 class Decoded(NamedTuple):
-    """What the live kernels make of some windows."""
+    """The live classifier's results for some windows."""
 
     outputs: NDArray
     """(windows, 4)"""
@@ -42,7 +42,7 @@ def decode(weights: Weights, windows: Windows) -> Decoded:
 
 
 def method_warnings(method: Method, weights: Weights) -> list[str]:
-    """What to know before taking `weights` into a session."""
+    """List what the user should know before taking `weights` into a session."""
     notes = resolve_name(method.notes)(weights) if method.notes else ()
     slow = speed_warnings(weights, WINDOW_SAMPLES, _USUAL_TICK_S) if method.timed else ()
     return [*notes, *slow]

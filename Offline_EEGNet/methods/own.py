@@ -33,7 +33,7 @@ _CHECKED_WINDOWS, _TOLERANCE = 16, 1e-3
 def fit_own(
     windows: Windows, options: TrainingOptions, report: Report, monitor: Monitor | None
 ) -> OwnWeights:
-    """The model sees the labels among `windows` as 0, 1 and so on, with rest last."""
+    """Fit a lab's estimator or network. It sees the labels as 0, 1 and so on, with rest last."""
     maker = find_maker(options.method)
     classes = len(np.unique(windows.labels))
     sizes = {"channels": windows.channels, "samples": windows.length, "classes": classes}
@@ -50,7 +50,7 @@ def fit_own(
 
 
 def trust_warnings(weights: OwnWeights) -> Iterator[str]:
-    """What a session will ask for, said while the user is still at the keyboard."""
+    """Warn now if a session will ask the user to trust the decoder's code."""
     if weights.facts.format == "skops" and (names := foreign_names(weights.model.tobytes())):
         yield (
             "This decoder holds more than estimators of scikit-learn and pyRiemann, so whoever "
@@ -130,7 +130,7 @@ def _weights(
 def _check(
     weights: OwnWeights, original: Callable[[NDArray], NDArray], maker: Maker, windows: Windows
 ) -> None:
-    """What was stored must answer, a window at a time, as the model that was fitted does."""
+    """Check that the stored model answers each window as the fitted model does."""
     inputs = _as_given(windows, np.linspace(0, len(windows) - 1, _CHECKED_WINDOWS).astype(int))
     with maker.blamed("cannot decode a window"):
         expected = softmax(original(inputs.copy()), axis=1)

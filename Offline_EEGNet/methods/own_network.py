@@ -34,7 +34,7 @@ def train(
     watch: Callable[[int, float, nn.Module], None],
     check: Callable[[nn.Module], object],
 ) -> nn.Module:
-    """AdamW on the cross-entropy, with every class drawn equally often.
+    """Train with AdamW on the cross-entropy, drawing every class equally often.
 
     `take` gives windows by their indices. `check` sees the network before any time is spent on it.
     """
@@ -76,19 +76,19 @@ def train(
 
 
 def _learning_rate(step: int, options: TrainingOptions) -> float:
-    """Up over the first tenth of the steps, and then down along a cosine."""
+    """Return the rate, which rises over a tenth of the steps and then falls along a cosine."""
     share = (step - 0.5) / options.steps
     return options.learning_rate * min(10 * share, float(1 + np.cos(np.pi * share)) / 2)
 
 
 def logits_of(model: nn.Module, windows: NDArray) -> NDArray:
-    """(windows, classes), by torch."""
+    """Compute (windows, classes) logits with torch."""
     with torch.no_grad():
         return model.eval()(torch.as_tensor(windows, dtype=torch.float32)).double().numpy()
 
 
 def export(model: nn.Module, windows: Windows) -> bytes:
-    """ONNX for one window at a time. `model` and torch's random numbers are left as they were."""
+    """Export to ONNX, for one window at a time. `model` and torch's random state are unchanged."""
     import_extra("onnx", EXTRA)
     # Not one of `windows`, so that a value which tracing freezes shows in the comparison.
     example = torch.as_tensor(noise(windows.channels, windows.length)[None], dtype=torch.float32)

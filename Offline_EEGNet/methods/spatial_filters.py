@@ -50,7 +50,7 @@ def refuse_idle_options(kernel: str, options: CalibrationOptions) -> None:
 
 
 def fit_filter(kernel: str, data: CalibrationData, options: CalibrationOptions) -> Calibration:
-    """`kernel` is csp, robust_csp or ica."""
+    """Fit the `kernel` csp, robust_csp or ica, and collect its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         fitted = _fit_ica(data, options) if kernel == "ica" else _fit_csp(kernel, data, options)
@@ -115,7 +115,7 @@ def _fit_ica(data: CalibrationData, options: CalibrationOptions) -> Calibration:
 
 
 class SpatialStage:
-    """Gives the dataset behind the filter. What needs no labels is fitted once, here."""
+    """The option `spatial`. CSP needs labels, so it is fitted for each fold; ICA only once."""
 
     def __init__(self, dataset: Dataset, options: TrainingOptions) -> None:
         self.kernel = options.spatial
@@ -131,7 +131,7 @@ class SpatialStage:
             self._dataset = dataset.behind(_on_channels(state, dataset.channels))
 
     def dataset(self, learn_from: NDArray) -> Dataset:
-        """The features, having seen the labels only of trials where `learn_from` is true."""
+        """Return the filtered dataset, using only the labels of trials where `learn_from` is true."""
         if not self._needs_labels:
             return self._dataset
         windows = self._dataset.baseline

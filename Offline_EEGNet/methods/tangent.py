@@ -27,13 +27,13 @@ _NOISE_LEVEL = 2.0
 
 
 def fit_tangent(windows: Windows, options: TrainingOptions, *_: object) -> TangentWeights:
-    """Logits of unit spread: for each direction among `windows`, and for rest if there is any."""
+    """Fit logits of unit spread: for each direction in `windows`, and for rest if there is any."""
     windows = windows.thinned()
     return fit_readout(*tangent_features(windows), windows.labels, options)
 
 
 def tangent_features(windows: Windows) -> tuple[NDArray, NDArray]:
-    """Each band's whitening, and the (windows, features) behind it."""
+    """Compute each band's whitening, and the (windows, features) in its tangent space."""
     whitening = np.array([_whitening(mean) for mean in mean_covariances(windows, BANDS_HZ)])
     bank = (*fourier_basis(BANDS_HZ, windows.length), whitening)
     each = (window for batch in windows.batches() for window in batch.astype(np.float64))
@@ -43,7 +43,7 @@ def tangent_features(windows: Windows) -> tuple[NDArray, NDArray]:
 def fit_readout(
     whitening: NDArray, features: NDArray, labels: NDArray, options: TrainingOptions
 ) -> TangentWeights:
-    """The rest of `fit_tangent`, for several fits that share their features."""
+    """Fit the readout to the result of `tangent_features`, which several fits may share."""
     size = whitening.shape[1]
     readout, bias = np.zeros((len(LABELS), features.shape[1])), np.zeros(len(LABELS))
     prior = _prior(options, readout.shape)
@@ -62,8 +62,10 @@ def fit_readout(
 
 
 def _whitening(covariance: NDArray) -> NDArray:
-    """Where it can be, it is symmetric: then each component is nearest to its own channel, and
-    means about the same in another person."""
+    """Compute a whitening matrix, symmetric if every component can be kept.
+
+    Each component is then nearest to its own channel, and means about the same in another person.
+    """
     if len(covariance) <= MOST_COMPONENTS:
         return inverse_root(covariance)
     variances, axes = principal_axes(covariance)
@@ -102,7 +104,7 @@ def _fit(
 
 
 def _strongest_sources(weights: NDArray, size: int) -> NDArray:
-    """A movement changes the power of a few sources, so a true readout has low rank."""
+    """Shrink the readout's weak eigenvalues: a movement changes the power of only a few sources."""
     values, axes = np.linalg.eigh(unflattened(weights, size))
     noise = _NOISE_LEVEL**2 * np.mean(values**2) + 1e-30
     kept = values**3 / (values**2 + noise)

@@ -32,7 +32,7 @@ _LEAST_SEPARATION = 1e-3
 def calibrated(
     weights: _Weights, outputs: NDArray, resting: NDArray, labels: NDArray
 ) -> tuple[_Weights, NDArray, NDArray]:
-    """The weights, held-out `outputs` and held-out `resting`, each after calibration.
+    """Calibrate the weights, and return them with the new held-out `outputs` and `resting`.
 
     `outputs` is (windows, 4), and `resting` and `labels` (windows,). The directions' logits are
     only scaled (Guo et al., 2017), so no choice among them changes. Rest is taken to be as likely
@@ -56,7 +56,7 @@ def calibrated(
 
 
 def _lead(logits: NDArray) -> NDArray:
-    """What the classifier takes off the logit of rest."""
+    """Compute the amount that the classifier subtracts from the logit of rest."""
     return logsumexp(logits, axis=1, b=1 / logits.shape[1]) - logits.mean(axis=1)
 
 
@@ -65,7 +65,7 @@ def _against_zero(evidence: NDArray) -> NDArray:
 
 
 def _fit(logits: Callable[[NDArray], NDArray], labels: NDArray, shifts: int = 0) -> list[float]:
-    """The scale, and any shifts, whose `logits` have the least log loss. Labels count alike."""
+    """Find the scale, and any shifts, that minimise the log loss. Labels count equally."""
     classes = np.unique(labels, return_inverse=True)[1]
     weights, rows = compute_sample_weight("balanced", classes), np.arange(len(classes))
 
@@ -83,7 +83,9 @@ def fit_honest_kalman(
     labels: NDArray,
     outputs_lead: bool = False,
 ) -> KalmanArrays:
-    """`hidden` (n, H) and `outputs` (n, 4) come from the final decoder, which trained on these
+    """Fit a Kalman filter whose noise is that of trials which the decoder has not seen.
+
+    `hidden` (n, H) and `outputs` (n, 4) come from the final decoder, which trained on these
     windows; `held_out` (n, 4) are the outputs for the same windows from folds that did not.
     `outputs_lead` says that the hidden state begins with the outputs.
     """
@@ -103,7 +105,7 @@ def fit_honest_kalman(
 def _as_if_held_out(
     hidden: NDArray, labels: NDArray, held_out: NDArray, one_hot: NDArray
 ) -> NDArray:
-    """Hidden states with the held-out outputs at their head.
+    """Replace the outputs at the start of each hidden state with the held-out ones.
 
     The other values follow the outputs as they did in training, and tell nothing more of the
     label. What they seem to tell was learnt by heart.
@@ -125,7 +127,7 @@ def _as_if_held_out(
 def _missing_noise(
     hidden: NDArray, outputs: NDArray, held_out: NDArray, one_hot: NDArray
 ) -> NDArray:
-    """(H, H): what the covariance of `hidden` about its class means lacks on unseen trials.
+    """Estimate the (H, H) covariance that unseen trials add to `hidden` about its class means.
 
     Each fold has a hidden basis of its own, so only outputs can be compared. Their extra spread
     is carried back along the lines between the class means, where the filter cannot avoid it.

@@ -25,7 +25,7 @@ _POWER_FLOOR = 1e-10
 
 @dataclass(frozen=True)
 class LearningCurve:
-    """One fold's fit. It is only shown: nothing is chosen by it."""
+    """The progress of one fold's fit. It is only shown, and never used to choose a model."""
 
     steps: list[int]
     training_loss: list[float]
@@ -86,7 +86,7 @@ def recommended_gain(accuracy: float, classes: Sequence[str]) -> float:
 
 
 def pair_accuracies(outputs: NDArray, labels: NDArray) -> dict[str, float]:
-    """For each axis, how often the larger of its two `outputs` (windows, 4) is the cued one."""
+    """Compute the accuracy between the two directions of each axis, from `outputs` (windows, 4)."""
     accuracies = {}
     for names in AXES if len(np.unique(labels)) > 2 else ():
         pair = np.array([CLASSES.index(name) for name in names])
@@ -100,7 +100,7 @@ def pair_accuracies(outputs: NDArray, labels: NDArray) -> dict[str, float]:
 def activation_patterns(
     electrodes: Windows, outputs: NDArray, rate_hz: float
 ) -> dict[str, NDArray]:
-    """For each band, how each of `outputs` (windows, classes) correlates with each log-power.
+    """Correlate each of `outputs` (windows, classes) with each channel's log-power, by band.
 
     These say where the decoded signal comes from. Weights do not: a large one may only be
     cancelling noise (Haufe et al., NeuroImage, 2014).
@@ -117,6 +117,6 @@ def activation_patterns(
 
 
 def _unit_columns(values: NDArray) -> NDArray:
-    """Centred and of length 1. A constant column becomes zeros."""
+    """Centre each column and scale it to length 1. A constant column becomes zeros."""
     centered = values - values.mean(axis=0, dtype=np.float64)
     return centered / np.maximum(np.linalg.norm(centered, axis=0), 1e-6)

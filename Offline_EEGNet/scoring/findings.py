@@ -21,7 +21,7 @@ _LEAST_CORRELATION = 0.1
 
 
 def findings(evaluation: Evaluation) -> list[str]:
-    """The most serious first. At chance, weak classes and patterns are noise and go unmentioned."""
+    """List the findings, most serious first. At chance, weak classes and patterns are left out."""
     if not evaluation.beats_chance:
         return [_at_chance(evaluation), *_default_positions(evaluation.channels)]
     return [

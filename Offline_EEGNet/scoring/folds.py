@@ -29,7 +29,7 @@ _CSP_FILTERS = 8
 _TANGENT_C = 0.01
 """Overlapping windows hold far less evidence than their number suggests, so the penalty is high."""
 _RIDGE = 1e-5
-"""Of the mean variance. Keeps covariances invertible with a flat channel or a common average."""
+"""A share of the mean variance. It keeps covariances invertible, as with a flat channel."""
 
 
 class CrossValidation:
@@ -103,7 +103,7 @@ class CrossValidation:
 
 
 def assign_folds(labels: NDArray, given: Sequence[int | None], folds: int, seed: int) -> NDArray:
-    """Each trial's fold: the `given` ones if there are any, or else a stratified random one."""
+    """Return each trial's fold: the `given` one if there are any, or a stratified random one."""
     if any(fold is not None for fold in given):
         return _checked(labels, given)
     counts = Counter(LABELS[label] for label in labels)
@@ -150,7 +150,7 @@ def _make_baseline(name: str) -> Pipeline:
 
 
 def _covariances(windows: Windows) -> NDArray:
-    """(windows, channels, channels). Band-passed EEG has no mean to take off."""
+    """Compute (windows, channels, channels). Band-passed EEG has no mean to subtract."""
     batches = (batch.astype(np.float64) for batch in windows.batches())
     covariances = np.concatenate([batch @ batch.swapaxes(1, 2) for batch in batches])
     covariances /= windows.length

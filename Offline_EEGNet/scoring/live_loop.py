@@ -52,7 +52,7 @@ class Visit:
 
 
 def join(recordings: Sequence[Recording]) -> Visit:
-    """The first recording is left as it is, and none is changed by those after it."""
+    """Join recordings into a visit. No recording is changed by those that follow it."""
     channels, rate_hz = _shared_channels(recordings), recordings[0].rate_hz
     parts: list[NDArray] = []
     for each in recordings:
@@ -73,7 +73,7 @@ def _shared_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
 
 
 def _continued(before: NDArray, samples: NDArray, fade: int) -> NDArray[np.float32]:
-    """`samples` at the level where `before` ends, and faded in from an echo of that end.
+    """Shift `samples` to the level where `before` ends, and fade them in from a copy of that end.
 
     A step in an electrode's offset, or in the phase of the mains hum, would ring the filter.
     """
@@ -135,7 +135,7 @@ class VisitSource(Source):
 
 
 class Loop:
-    """Checks `decoder` and `settings` when it is made, and can then `play` one visit."""
+    """The live loop without a task. It checks `decoder` and `settings`, and plays one visit."""
 
     def __init__(self, decoder: str | Path, settings: Sequence[str]) -> None:
         model = self._model = load_model(_MODEL, ["seed=0", "adapt=false", *settings])

@@ -41,7 +41,7 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
 
 
 class CalibrationOptions(BaseModel):
-    """None leaves the choice to the kernel or the data."""
+    """The options of `calibrate`. None leaves the choice to the kernel or the data."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -59,7 +59,7 @@ class CalibrationOptions(BaseModel):
     skip_s: float | None = Field(None, ge=0, le=60)
 
     def band(self, kernel: str, mains_hz: float) -> FilterSettings:
-        """The motor rhythms for CSP; for ICA, low enough to keep the blinks."""
+        """Choose the band: the motor rhythms for CSP, and low enough to keep the blinks for ICA."""
         low_hz, high_hz = (1.0, 40.0) if kernel == "ica" else MOTOR_BAND_HZ
         given = self.model_dump(include={"low_hz", "high_hz", "mains_hz"}, exclude_none=True)
         return replace(FilterSettings(mains_hz, low_hz, high_hz), **given)
@@ -98,7 +98,7 @@ def load_windows(
     count: int | None = None,
     labels: NDArray | None = None,
 ) -> CalibrationData:
-    """The first `count` windows. `labels` are of consecutive windows, and replace the data's."""
+    """Read the first `count` windows. `labels`, one a window, replace those of the data."""
     if is_float32_dataset(path):
         filtering = ("low_hz", "high_hz", "mains_hz", "skip_s", "events", "channels")
         refuse_for_bare_samples(path, reading, options.model_fields_set & {*filtering})
@@ -185,7 +185,7 @@ def _from_dataset(
 def _from_recordings(
     path: Path, kernel: str, options: CalibrationOptions, reading: ReadOptions, use_marks: bool
 ) -> CalibrationData:
-    """The first recording decides the channels and the rate."""
+    """Cut recordings into windows. The first recording decides the channels and the rate."""
     listed, mains_hz, skip_s = _listed(path, reading)
     skip_s = skip_s if options.skip_s is None else options.skip_s
     band, names = options.band(kernel, mains_hz), options.channels or listed.channels
@@ -298,7 +298,7 @@ class FilterInput:
 def load_input(
     path: Path, state: SpatialState, reading: ReadOptions, channels: int | None
 ) -> FilterInput:
-    """A recording goes through the state's band first; bare samples are taken as they are."""
+    """Read the input of `apply`. Recordings are band-passed first; bare samples are not."""
     if not is_float32_dataset(path):
         recording = read_recording(path, reading)
         require_channel_count(path, len(recording.channels), channels)
@@ -325,7 +325,7 @@ def load_input(
 
 
 def compare_with_float64(affine: Affine, samples: NDArray, result: NDArray) -> tuple[int, float]:
-    """How many values of `result` are beyond `RTOL` and `ATOL`, and the largest finite error."""
+    """Count the values beyond `RTOL` and `ATOL`, and find the largest finite error."""
     wrong, largest = 0, 0.0
     for first in range(0, len(samples), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)

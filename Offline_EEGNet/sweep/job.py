@@ -33,7 +33,7 @@ _prepared: dict[str, CrossValidation] = {}
 
 @dataclass(frozen=True)
 class FoldJob:
-    """Small enough to send anywhere: the worker reads the recordings itself."""
+    """One fold of one configuration. It holds no EEG: the worker reads the recordings itself."""
 
     config: TrainingConfig
     digest: str
@@ -70,7 +70,7 @@ def option_files(options: TrainingOptions) -> dict[str, Path]:
 
 
 def digest_data(labeled: Sequence[LabeledRecording]) -> str:
-    """Of what was read, not of the files: a recording may be a folder, or have side files."""
+    """Hash what was read, and not the files: a recording may be a folder, or have side files."""
     digest = hashlib.sha256()
     for item in labeled:
         recording = item.recording
@@ -82,7 +82,7 @@ def digest_data(labeled: Sequence[LabeledRecording]) -> str:
 
 
 def digest_config(options: TrainingOptions, data_digest: str) -> str:
-    """Changes with whatever can change a score, and not with where the files lie."""
+    """Hash everything that can change a score, but not where the files lie."""
     values = options.model_dump(exclude={"stand_in", "subject"})
     for name, path in option_files(options).items():
         parts = sorted(path.iterdir()) if path.is_dir() else [path, Path(f"{path}.json")]
@@ -94,7 +94,7 @@ def digest_config(options: TrainingOptions, data_digest: str) -> str:
 
 
 def digest_baselines(dataset: Dataset, folds: NDArray, data_digest: str) -> str:
-    """Of all that the baselines see, which most options leave as it is."""
+    """Hash what the baselines depend on, which most options do not change."""
     windows = dataset.baseline
     digest = hashlib.sha256(f"{data_digest} {dataset.filter.mains_hz}".encode())
     digest.update(np.stack([windows.starts, windows.labels, folds[windows.trials]]).tobytes())

@@ -39,7 +39,7 @@ _NOT_OF_THE_DATASET = {"folds", "seed", "steps", "batch_size", "learning_rate", 
 
 @dataclass(frozen=True)
 class Grid:
-    """Values stay as they were typed, so that `load_config` reads them as it does for `train`."""
+    """The options of a sweep, as they were typed, so that they are read as `train` reads them."""
 
     fixed: dict[str, str]
     spanned: dict[str, list[str]]
@@ -58,7 +58,7 @@ class Grid:
 
 
 def parse_grid(settings: Sequence[str], spans: Sequence[str]) -> Grid:
-    """`settings` are each "name=value", and `spans` each "name=a,b,c"."""
+    """Parse `settings`, each "name=value", and `spans`, each "name=a,b,c"."""
     grid, problems = Grid({}, {}), Problems()
     for flag, texts in (("--set", settings), ("--grid", spans)):
         for name, value in split_settings(texts, problems, flag):
@@ -76,7 +76,7 @@ def parse_grid(settings: Sequence[str], spans: Sequence[str]) -> Grid:
 
 
 def _is_span(name: str, value: str) -> bool:
-    """`recordings` and `channels` are lists by nature, and free text may hold a comma."""
+    """Tell whether a `--set` value lists alternatives. Lists of channels and free text do not."""
     field = TrainingOptions.model_fields.get(name)
     if field is None:
         return False
@@ -119,7 +119,7 @@ _Choice = tuple[dict[str, str], TrainingConfig]
 
 
 def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[SweepRow]:
-    """Every configuration with every combination. Raises all that is wrong at once."""
+    """Plan every configuration with every combination. All problems are raised at once."""
     paths = list(dict.fromkeys(paths))
     _check_size(len(paths) * grid.size * _FEWEST_FOLDS)
     faults: list[str] = []
@@ -160,7 +160,7 @@ def _load_configs(path: Path, grid: Grid, faults: list[str]) -> Iterator[_Choice
 
 
 def _absolute(config: TrainingConfig) -> TrainingConfig:
-    """A worker has a working directory of its own."""
+    """Make the paths absolute, since a worker has its own working directory."""
     items = (replace(item, path=item.path.absolute()) for item in config.recording_list.recordings)
     files = {name: str(path.absolute()) for name, path in option_files(config.options).items()}
     return replace(
@@ -181,7 +181,7 @@ def _read_entries(
     baseline_jobs: dict[str, tuple[FoldJob, ...]],
     faults: list[str],
 ) -> Iterator[SweepRow]:
-    """Recordings are read, and the dataset built, again only when what decides them changes.
+    """Yield a configuration's rows. Recordings and datasets are reused until they would change.
 
     `baseline_jobs` gains the jobs that are first to score some baselines, by their digest.
     """

@@ -29,7 +29,7 @@ TABLE = "results.csv"
 
 @dataclass(frozen=True)
 class Row:
-    """Means are given only once every fold is done: a part would not compare with other rows."""
+    """A row of the table. It has means only once every fold is done, so that rows compare."""
 
     config: str
     options: dict[str, str]
@@ -42,7 +42,7 @@ class Row:
 
 
 def make_row(entry: SweepRow, scores: Mapping[str, FoldScore]) -> Row:
-    """`scores` holds the finished jobs, by key."""
+    """Make a row from `scores`, which holds the finished jobs by key."""
     folds = [scores[job.key].accuracy if job.key in scores else None for job in entry.jobs]
     done = [accuracy for accuracy in folds if accuracy is not None]
     accuracy, baselines = fmean(done) if len(done) == len(folds) else None, {}
@@ -59,7 +59,7 @@ def baseline_names(rows: Sequence[Row]) -> list[str]:
 
 
 def format_csv(rows: Sequence[Row]) -> str:
-    """What is not done is an empty cell."""
+    """Format the table as CSV. An unfinished job leaves an empty cell."""
     baselines, fold_count = baseline_names(rows), max(len(row.folds) for row in rows)
     spanned = [name for name in rows[0].options if name != "stand_in"]
     text = io.StringIO()

@@ -35,7 +35,7 @@ def check_folder(out: Path | None) -> None:
 
 
 class SweepStore:
-    """Creates the folder, or opens that of an earlier sweep."""
+    """A sweep's folder, newly created or that of an earlier sweep."""
 
     def __init__(self, out: Path | None) -> None:
         check_folder(out)
@@ -52,7 +52,7 @@ class SweepStore:
             ) from error
 
     def load(self, job: FoldJob) -> FoldScore | None:
-        """None if the job is not done, lacks the baselines it owes, or has a damaged file."""
+        """Read a job's score. Return None if it is missing, damaged or lacks its baselines."""
         try:
             score = _JOB.load(self.folder / "jobs" / f"{job.key}.json", FoldScore)
         except DamagedError:
@@ -68,7 +68,7 @@ class SweepStore:
         self.write(f"jobs/{job.key}.json", json.dumps(asdict(score) | about, indent=1))
 
     def write(self, name: str, text: str) -> None:
-        """Whole or not at all, even if the power fails or two sweeps share the folder."""
+        """Write a file atomically, since the power may fail or two sweeps share the folder."""
         path = self.folder / name
         try:
             with replacing(path) as file:

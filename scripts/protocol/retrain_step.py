@@ -75,7 +75,7 @@ def rehearse(job: StepJob, trials_per_class: int | None) -> None:
 
 
 def perform(job: StepJob, folder: Path) -> None:
-    """The comparison is written last, so that a step which has one is whole."""
+    """Compare, and retrain if that is better. The comparison is written last, to mark the end."""
 
     decoder = job.carried.decoder
     assert decoder is not None
@@ -102,7 +102,7 @@ def read_result(folder: Path) -> dict[str, Any] | None:
 
 
 def _with_mains_of(job: StepJob, decoder: Path) -> StepJob:
-    """A closed loop takes its notch from the decoder, so a new one must not lose it."""
+    """Use the old decoder's mains frequency, unless the protocol gives one."""
     if job.protocol.mains_hz.value is not None:
         return job
     mains_hz = Entry(DecoderBundle.load(decoder).filter.mains_hz, Place())
@@ -120,7 +120,7 @@ def _score(decoder: Path, days: Days, job: StepJob) -> EvaluationResult:
 
 
 def _score_candidate(config: TrainingConfig, days: Days, job: StepJob) -> EvaluationResult:
-    """In a folder that goes, so that nothing can take the candidate for the subject's decoder."""
+    """Score a candidate in a temporary folder, so that no session can take it for the subject's."""
 
     def show(stage: str, share_done: float) -> None:
         job.desk.show_training(f"Candidate: {stage}", share_done)
@@ -159,12 +159,12 @@ def _compare(old: EvaluationResult, candidate: EvaluationResult | None, days: Da
 
 
 def _answers(figures: Figures) -> set[str]:
-    """Accuracies among different classes cannot be compared."""
+    """List the classes that were scored. Accuracies among different classes cannot be compared."""
     return {name for row in figures.confusion.values() for name in row}
 
 
 def gather_days(today: TrainingConfig, earlier: Sequence[Path]) -> Days:
-    """`earlier` are the subject's other sessions, oldest first.
+    """Gather the prompts of today and of `earlier`, the subject's other sessions, oldest first.
 
     Closed loops are left out: their labels are only inferred, from a cursor that an earlier
     decoder moved, and they hold the response to that feedback too.
@@ -217,7 +217,7 @@ def _directions(item: LabeledRecording) -> list[CuedTrial]:
 
 
 def _whole_trials(item: LabeledRecording) -> list[CuedTrial]:
-    """One that was paused counts once, by its first part."""
+    """List the trials. One that was paused counts once, by its first part."""
     groups = item.groups or range(len(item.trials))
     first: dict[int, CuedTrial] = {}
     for trial, group in zip(item.trials, groups, strict=False):
@@ -226,7 +226,7 @@ def _whole_trials(item: LabeledRecording) -> list[CuedTrial]:
 
 
 def _first_held_out(item: LabeledRecording) -> int:
-    """The sample from which on half of each class's trials lie: whole blocks, if it has blocks."""
+    """Find the sample at which the later half of each class's trials begins, in whole blocks."""
     starts: dict[str, list[int]] = {}
     for trial in _directions(item):
         starts.setdefault(trial.label, []).append(trial.start)

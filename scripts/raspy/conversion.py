@@ -84,7 +84,7 @@ class RaspyParams:
         return bool(self.take(key, default))
 
     def drop_if(self, harmless: Mapping[str, Any]) -> None:
-        """Forget each key that has the value at which it does what ours does anyway."""
+        """Drop each key whose value asks for what Synaptick does anyway."""
         for key, value in harmless.items():
             if self.left.get(key) in (value, None):
                 self.left.pop(key, None)
@@ -99,7 +99,7 @@ def shown(value: Any) -> str:
 
 
 def as_list(value: Any) -> list[Any]:
-    """Also of a tuple that is written as text, and of one value alone."""
+    """Make a list of a list, a tuple that is written as text, a single value or None."""
     if isinstance(value, str) and value.startswith("(") and value.endswith(")"):
         value = parse_value(value.replace("(", "[").replace(")", "]")).plain()
     if value is None:
@@ -114,12 +114,12 @@ def mapping(value: Any, what: str) -> dict[Any, Any]:
 
 
 def is_absolute(text: Any) -> bool:
-    """On any system, since the lab's computer may run another."""
+    """Tell whether a path is absolute on any system, since the lab's may differ from this one."""
     return isinstance(text, str) and bool(PureWindowsPath(text).root or text.startswith("~/"))
 
 
 def find_path(text: str, source: Path, least_parts: int = 1) -> Path | None:
-    """A path of the file `source`. One of another computer is looked for by its last parts."""
+    """Find a path that `source` names. Another computer's is looked for by its last parts."""
     written = expand_home(text.replace("\\", "/"))
     tails = [written]
     if is_absolute(text):
@@ -142,7 +142,7 @@ def why_missing(text: str) -> str:
 
 
 def seen_from(out: Path, path: Path) -> str:
-    """Relative if the two lie in one tree, which can then be moved as a whole."""
+    """Spell `path` relative to `out` if they lie in one tree, which can then be moved whole."""
     out = out.resolve()
     if any(path.is_relative_to(near) and near != near.parent for near in out.parents[:3]):
         return Path(os.path.relpath(path, out)).as_posix()
@@ -150,7 +150,7 @@ def seen_from(out: Path, path: Path) -> str:
 
 
 def write_result(imported: Imported, source: Path, content: dict[str, Any]) -> None:
-    """The YAML file, with the lists that are printed as comments after it."""
+    """Write the YAML file, followed by the result's notes as comments."""
     lines = [*_comment(f"Imported from RASPy's {source.name}."), format_yaml(content).rstrip()]
     for title, notes in imported.lists():
         lines += ["", f"# {title}:", *(line for note in notes for line in _comment(note, "- "))]

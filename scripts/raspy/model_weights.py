@@ -84,13 +84,13 @@ def _shapes(model: Architecture, channels: int, folder: Path) -> dict[str, tuple
 
 
 def _max_normed(weights: NDArray, block: NetworkBlock) -> NDArray:
-    """RASPy measures the length along the outputs, and shrinks even what is within the limit."""
+    """Limit the weights as RASPy does: along the outputs, and shrinking even short ones."""
     length = np.linalg.norm(weights, axis=0, keepdims=True)
     return weights * np.minimum(length, block.max_norm_value) / (length + block.eps).clip(1e-300)
 
 
 def _batch_norm(state: Mapping[str, NDArray], layer: str) -> tuple[NDArray, NDArray]:
-    """The factor and the offset that it amounts to."""
+    """Reduce a batch norm to a factor and an offset."""
     deviation = np.sqrt(state[f"{layer}.running_var"] + _BATCH_NORM_EPS)
     scale = state.get(f"{layer}.weight", 1.0) / deviation
     return scale, state.get(f"{layer}.bias", 0.0) - scale * state[f"{layer}.running_mean"]

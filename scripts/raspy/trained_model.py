@@ -125,7 +125,7 @@ def _folder_and_fold(path: Path, fold: int | None) -> tuple[Path, int | None]:
 
 
 def choose_fold(folder: Path, named: int | None) -> int:
-    """The `named` one, or else the first with the highest validation accuracy."""
+    """Choose the `named` fold, or else the first with the highest validation accuracy."""
     if not (present := folds_in(folder)):
         raise InputError(
             f"{folder} holds no fold: no file of weights, named 0, 1, 2 and so on. Its training "
@@ -147,7 +147,7 @@ def choose_fold(folder: Path, named: int | None) -> int:
 
 
 def _scores(path: Path) -> dict[int, float]:
-    """Rows that are no fold's, such as an average, are passed over."""
+    """Read each fold's accuracy. Other rows, such as an average, are skipped."""
     if not path.is_file():
         return {}
     lines, scores = read_text(path, _MAX_RESULTS_BYTES).splitlines(), {}
@@ -163,7 +163,7 @@ def _scores(path: Path) -> dict[int, float]:
 
 
 def read_kalman(path: Path, weights: RaspyWeights) -> KalmanArrays:
-    """Refuses a filter that cannot read this network's hidden state at all."""
+    """Read a fold's Kalman filter, and refuse one whose size does not fit the network."""
     if not path.is_file():
         raise InputError(f"{path}, the fold's Kalman filter, is missing. {RESTORE}")
     arrays = load_kalman(path)

@@ -55,6 +55,15 @@ def test_real_eeg_is_decoded_well_above_chance(real):
     assert DecoderBundle.load(summary["decoder"]).training["accuracy"] == summary["accuracy"]
 
 
+def test_a_decoder_without_a_report_is_the_same_decoder(train_on):
+    options = {"method": "tangent", "folds": 2}
+    full = DecoderBundle.load(train_on(("left", "right", "rest") * 4, **options).decoder)
+    config = TrainingConfig(RecordingList(()), TrainingOptions(**options))
+    plain = pipeline.fit_decoder(config, lambda *_: None)
+    assert (plain.weights.digest(), plain.gain) == (full.weights.digest(), full.gain)
+    np.testing.assert_equal(plain.kalman, full.kalman)
+
+
 def test_training_features_equal_those_of_the_live_modules(real):
     config, result = real
     labeled = load_labeled(config.recording_list)

@@ -31,7 +31,7 @@ class Maker:
         return f"{code.co_filename}:{code.co_firstlineno}" if code else str(self.holder.__file__)
 
     def wanted(self) -> list[str]:
-        """Those of `ARGUMENTS` that it takes."""
+        """List the `ARGUMENTS` that the function takes."""
         parameters = inspect.signature(self.function).parameters.values()
         for item in parameters:
             gathers = item.kind in (item.VAR_POSITIONAL, item.VAR_KEYWORD)
@@ -52,7 +52,7 @@ class Maker:
 
     @contextmanager
     def blamed(self, what: str) -> Iterator[None]:
-        """A failure in the block is the lab's to mend, and is reported as bad input."""
+        """Report a failure in the block as bad input, with the place in the lab's code."""
         try:
             yield
         except (Exception, SystemExit) as error:
@@ -61,13 +61,13 @@ class Maker:
 
 
 def method_file(method: str) -> Path | None:
-    """The file, if `method` names one rather than a module or a method of ours."""
+    """Return the file that `method` names, or None for a module or a built-in method."""
     holder = method.rpartition(":")[0]
     return Path(holder) if holder.endswith(".py") else None
 
 
 def short_name(method: str) -> str:
-    """Without the file's folder, which means nothing on another machine."""
+    """Drop the folder from `method`, since it means nothing on another machine."""
     file = method_file(method)
     return f"{file.name}:{method.rpartition(':')[2]}" if file else method
 
@@ -93,6 +93,6 @@ def find_maker(method: str) -> Maker:
 
 
 def code_digest(method: str) -> list[str]:
-    """Changes with the lab's code, and not with where it lies."""
+    """Identify the lab's code by its content, and not by where it lies."""
     file = method_file(method) or find_maker(method).holder.__file__
     return [short_name(method), source_digest(Path(file)) if file else ""]
