@@ -115,7 +115,7 @@ def _fit_ica(data: CalibrationData, options: CalibrationOptions) -> Calibration:
 
 
 class SpatialStage:
-    """The option `spatial`. CSP needs labels, so it is fitted for each fold; ICA only once."""
+    """The option `spatial`. CSP needs labels, so it is fitted for each fold; ICA once."""
 
     def __init__(self, dataset: Dataset, options: TrainingOptions) -> None:
         self.kernel = options.spatial
@@ -131,7 +131,7 @@ class SpatialStage:
             self._dataset = dataset.behind(_on_channels(state, dataset.channels))
 
     def dataset(self, learn_from: NDArray) -> Dataset:
-        """Return the filtered dataset, using only the labels of trials where `learn_from` is true."""
+        """The option `spatial`. CSP needs labels, so only CSP is fitted anew for each fold."""
         if not self._needs_labels:
             return self._dataset
         windows = self._dataset.baseline

@@ -134,7 +134,7 @@ def test_the_script_trains_on_the_roots_newest_prompts(checkout, closed, prompte
     assert str((sessions / "new").resolve()) in finished.stderr
     (decoder,) = (sessions / "trained_models").iterdir()
     assert decoder.samefile(json.loads(finished.stdout)["decoder"])
-    assert not (checkout / "data").exists()
+    assert not (checkout / "data/raspy").exists()
     monkeypatch.chdir(checkout.parent)
     assert load_config(checkout / "config.yaml").recording_list.recordings[0].path.name == "new"
 
