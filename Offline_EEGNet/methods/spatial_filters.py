@@ -131,7 +131,7 @@ class SpatialStage:
             self._dataset = dataset.behind(_on_channels(state, dataset.channels))
 
     def dataset(self, learn_from: NDArray) -> Dataset:
-        """The option `spatial`. CSP needs labels, so only CSP is fitted anew for each fold."""
+        """Return the filtered dataset, using only the labels of the trials in `learn_from`."""
         if not self._needs_labels:
             return self._dataset
         windows = self._dataset.baseline
