@@ -4,6 +4,7 @@ python scripts/chaos.py --rounds 100
 """
 
 import argparse
+import itertools
 import os
 import random
 import re
@@ -14,9 +15,9 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ from main.live.remote import running_sessions
 from main.session import LOGFILE, Session, open_session
 from main.storage.comparison import find_damage
 from main.support.errors import InputError
-from scripts.chaos_stage import SlowDisk, build_stall_library, numbered_board, write_models
+from modules.acquisition.virtual.cyton import VirtualCyton
 
 FAULTS = ("kill", "stall", "delete", "rename", "freeze", "unplug")
 SECONDS = 3.0
@@ -36,10 +37,118 @@ _BOARD_FAULTS = ("freeze", "unplug")
 _PATIENCE_S = 120.0
 _WAITED_NS = 500_000_000
 _CLOCK_FIELDS = {"timer_tick_time_ns", "time_ns"}
+_LIGHT_MODEL = """
+modules:
+  timer: {params: {dt: 20000, timer_type: sleep}}
+  source: {name: "lab.py:Noise"}
+  filter: {name: "lab.py:Negate"}
+  logger:
+"""
+_BOARD_MODEL = """
+modules:
+  timer: {params: {dt: 20000, timer_type: sleep}}
+  board: {name: openbci, params: {reconnect_after_s: 1}}
+  filter: {name: "lab.py:Negate"}
+  logger:
+"""
+_LIGHT_MODULES = """
+from main.api import *
+
+class Noise(Source):
+    eeg = StreamOut()
+    def prepare(self):
+        self.eeg.declare(StreamSpec(rate_hz=250.0, channels=("C3", "C4")))
+    def setup(self):
+        self.random = self.context.rng()
+    def step(self, tick):
+        self.eeg.write(self.random.normal(size=(round(tick.elapsed * 250), 2)))
+
+class Negate(Module):
+    eeg = StreamIn()
+    filtered = StreamOut(like=eeg)
+    def step(self, tick):
+        self.filtered.write(-self.eeg.read_new())
+        if not tick.number % 5:
+            print("printed in tick", tick.number)
+            self.log.warning("warned in tick %d", tick.number)
+"""
+_STALLING_CALLS = r"""
+#define _GNU_SOURCE
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static void wait_for_disk(int descriptor) {
+    char link[40], path[4096] = {0};
+    const char *flag = getenv("STALL_FLAG"), *disk = getenv("STALL_FOLDER");
+    if (!flag || access(flag, F_OK)) return;
+    sprintf(link, "/proc/self/fd/%d", descriptor);
+    if (readlink(link, path, sizeof path - 1) < 0 || strncmp(path, disk, strlen(disk))) return;
+    while (!access(flag, F_OK)) usleep(10000);
+}
+ssize_t write(int descriptor, const void *bytes, size_t count) {
+    wait_for_disk(descriptor);
+    return syscall(SYS_write, descriptor, bytes, count);
+}
+int fsync(int descriptor) {
+    wait_for_disk(descriptor);
+    return syscall(SYS_fsync, descriptor);
+}
+"""
+
+
+def write_models(scratch: Path) -> tuple[Path, Path]:
+    """Write a model whose EEG is the same on every run, and one that reads a board."""
+    (scratch / "lab.py").write_text(_LIGHT_MODULES)
+    (scratch / "light.yaml").write_text(_LIGHT_MODEL)
+    (scratch / "board.yaml").write_text(_BOARD_MODEL)
+    return scratch / "light.yaml", scratch / "board.yaml"
+
+
+def numbered_board() -> VirtualCyton:
+    """Make a board whose channel 1 is each row's number, so that a recorded row can be traced."""
+    numbers = itertools.count()
+
+    def feed(count: int) -> NDArray:
+        rows = np.fromiter(numbers, float, count)[:, None]
+        return np.hstack([rows, 50 * np.sin(rows * np.arange(1, 16) / 20)])
+
+    return VirtualCyton(feed, keep_sent=True)
+
+
+def build_stall_library(scratch: Path) -> Path | None:
+    """Compile the library that `SlowDisk` needs. Returns None where there is no C compiler."""
+    if not (compiler := shutil.which("cc")):
+        return None
+    command = [compiler, "-shared", "-fPIC", "-x", "c", "-", "-o", str(scratch / "stall.so")]
+    subprocess.run(command, input=_STALLING_CALLS, text=True, check=True)
+    return scratch / "stall.so"
+
+
+class SlowDisk:
+    """A way to hold up writes and syncs under `folder`, in processes that have `environment`."""
+
+    def __init__(self, library: Path, folder: Path) -> None:
+        self._flag = folder.with_name("stalled")
+        self.environment = {
+            "LD_PRELOAD": str(library),
+            "STALL_FLAG": str(self._flag),
+            "STALL_FOLDER": str(folder.resolve()),
+        }
+
+    @contextmanager
+    def stalled(self) -> Iterator[None]:
+        self._flag.touch()
+        try:
+            yield
+        finally:
+            self._flag.unlink()
 
 
 def start(model: str, folder: Path, *flags: str, **environment: str) -> subprocess.Popen[bytes]:
-    """A session in a process group of its own, with a temporary folder of its own."""
+    """Start a session in its own process group, with its own temporary folder."""
     (folder / "tmp").mkdir(parents=True)
     command = [str(Path(sys.executable).with_name("synaptick")), "run", model, "--headless"]
     return subprocess.Popen(
@@ -52,7 +161,7 @@ def start(model: str, folder: Path, *flags: str, **environment: str) -> subproce
 
 
 def members(leader: int) -> list[int]:
-    """The living processes of a session that `start` made."""
+    """List the living processes of a session that `start` made."""
     found = []
     for pid in psutil.pids():
         with suppress(OSError, psutil.Error):
@@ -62,7 +171,7 @@ def members(leader: int) -> list[int]:
 
 
 def temporary_litter(folder: Path, parent_killed: bool) -> list[Path]:
-    """What is left in `folder`, but for the fork server's socket, which only the parent deletes."""
+    """List what is left in `folder`. A killed parent may leave the fork server's socket."""
     if parent_killed:
         running_sessions(folder)  # As the next session does, which removes a dead one's key file.
     sockets = [path for path in folder.glob("pymp-*/*") if parent_killed and path.is_socket()]
@@ -71,7 +180,7 @@ def temporary_litter(folder: Path, parent_killed: bool) -> list[Path]:
 
 
 def differences(session: Session, reference: Session) -> list[str]:
-    """Where `session` is not a prefix of `reference`.
+    """List the fields in which `session` is not a prefix of `reference`.
 
     A late tick changes what follows it, so ticks are compared up to the first; samples throughout.
     """
@@ -115,7 +224,7 @@ def _damage_by_kill(session: Session, victim: str, killed_ns: int) -> list[str]:
 
 
 def _damage_to_samples(session: Session, sent: NDArray) -> list[str]:
-    """Every row must be one that the board sent, and every gap marked with its true length."""
+    """Check that the board sent every row, and that every gap is marked with its length."""
     eeg = session["eeg"]
     rows, index = eeg["eegbuffersignal"][:, :-1], eeg["sample_index"]
     numbers = np.rint(rows[:, 0]).astype(int).clip(0, len(sent) - 1)
@@ -255,7 +364,7 @@ def run_chaos(
     faults: Sequence[str] = FAULTS,
     jobs: int = 1,
 ) -> list[str]:
-    """Every problem found. `model` must give the same EEG on every run; by default a light one."""
+    """Play the rounds, and list the problems. `model` must give the same EEG on every run."""
     light, on_board = map(str, write_models(scratch))
     model = model or light
     library = build_stall_library(scratch) if "stall" in faults else None

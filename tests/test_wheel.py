@@ -25,7 +25,6 @@ PACKAGES = ("main", "modules", "Offline_EEGNet", "SJtools", "scripts")
 CHECKOUT_TOOLS = {
     "scripts/bootstrap.py",
     "scripts/chaos.py",
-    "scripts/chaos_stage.py",
     "scripts/tested_versions.txt",
 }
 MOUNT_READ_ONLY = 'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && exec "$@"'

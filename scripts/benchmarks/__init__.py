@@ -1,1 +1,1 @@
-"""Measurements that the docs quote."""
+"""The cases of `synaptick bench`, which measure the figures in the manual. See cases.py."""

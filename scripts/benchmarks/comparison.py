@@ -20,7 +20,7 @@ _FEWEST_TURNS = 3
 
 
 def blas_kernel() -> str:
-    """The BLAS that NumPy's products run on, and the processor that its kernels are written for."""
+    """Name the BLAS that NumPy uses, and the processor that its kernels are written for."""
     loaded = [library for library in threadpool_info() if library["user_api"] == "blas"]
     # SciPy's wheel brings a second one.
     own = [library for library in loaded if Path(library["filepath"]).parent.name == "numpy.libs"]
@@ -30,7 +30,7 @@ def blas_kernel() -> str:
 
 
 def blas_warnings() -> list[str]:
-    """What makes the peers' BLAS slower than it would be by itself."""
+    """Warn of settings that slow the peers' BLAS down."""
     if not (forced := os.environ.get("OPENBLAS_CORETYPE")):
         return []
     return [
@@ -54,7 +54,7 @@ class Comparison:
 
     @classmethod
     def of(cls, work: str, times_us: Mapping[str, float], baseline: str) -> "Comparison":
-        """From each contender's time; ours is under the name OURS."""
+        """Build it from each contender's time. Ours is under the name OURS."""
         others = {name: us for name, us in times_us.items() if name not in (OURS, baseline)}
         return cls(work, times_us[OURS], baseline, times_us[baseline], others)
 
@@ -62,8 +62,15 @@ class Comparison:
     def speedup(self) -> float:
         return self.baseline_us / self.ours_us
 
+    def describe(self) -> str:
+        """Return the text that `synaptick bench` prints."""
+        lines = [self.work, f"{'Synaptick':26}{self.ours_us:10.1f} us"]
+        for peer, us in {self.baseline: self.baseline_us, **self.others_us}.items():
+            lines.append(f"{peer:26}{us:10.1f} us {us / self.ours_us:7.2f}x our time")
+        return "\n  ".join([*lines, *self.details(), f"NumPy's BLAS: {self.blas}"])
+
     def details(self) -> list[str]:
-        """Lines to print below the times."""
+        """Return further lines to print below the times."""
         return []
 
 
@@ -78,7 +85,7 @@ def require_same(what: str, ours: ArrayLike, theirs: ArrayLike, tolerance: float
 
 
 def alternate(contenders: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
-    """Median microseconds a call. Contenders take turns of a few milliseconds, for `seconds`."""
+    """Time the contenders in short turns for `seconds`. Returns median microseconds a call."""
     calls = {name: _calls_in_a_turn(call) for name, call in contenders.items()}
     turns: dict[str, list[float]] = {name: [] for name in contenders}
     end = perf_counter() + seconds

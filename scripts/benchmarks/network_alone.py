@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.decoding.bundle import DecoderBundle
@@ -19,17 +20,24 @@ _WINDOWS_A_CLASS = 100
 
 
 def bundled_network() -> DecoderBundle:
-    """With no alignment, and with a Kalman filter that is fitted to the simulated subject."""
+    """Load the EEGNet without alignment, and fit its Kalman filter to the simulated subject."""
     bundle = DecoderBundle.load(bundled_decoder())
     assert isinstance(bundle.weights, FusedWeights)
-    weights, length, channels = bundle.weights.network, bundle.window_samples, len(bundle.channels)
-    subject = Simulator(bundle.channels, bundle.rate_hz, np.random.default_rng(0))
-    eeg = [subject.generate(_WINDOWS_A_CLASS * length, CLASS_CUES[name]) for name in CLASSES]
-    band_pass = SosFilter(design_sos(bundle.filter, bundle.rate_hz), channels)
-    normalized = Welford(bundle.statistics).process(band_pass.process(np.vstack(eeg)))
-    network, windows = EEGNet(weights, length), normalized.reshape(-1, length, channels)
-    outputs, hidden = zip(*(network.infer(window.T) for window in windows), strict=True)
+    weights = bundle.weights.network
+    network = EEGNet(weights, bundle.window_samples)
+    windows = simulated_windows(bundle, _WINDOWS_A_CLASS)
+    outputs, hidden = zip(*map(network.infer, windows), strict=True)
     labels = np.repeat(np.arange(len(CLASSES)), _WINDOWS_A_CLASS)
     error = float(np.mean((np.array(outputs) - np.eye(len(CLASSES))[labels]) ** 2))
     kalman = fit_kalman(hidden, labels, error)
     return replace(bundle, method="eegnet", weights=weights, prefilter=Prefilter(), kalman=kalman)
+
+
+def simulated_windows(bundle: DecoderBundle, count: int) -> NDArray:
+    """Make `count` filtered, normalised windows of each class: (windows, channels, samples)."""
+    length, channels = bundle.window_samples, len(bundle.channels)
+    subject = Simulator(bundle.channels, bundle.rate_hz, np.random.default_rng(0))
+    eeg = [subject.generate(count * length, CLASS_CUES[name]) for name in CLASSES]
+    band_pass = SosFilter(design_sos(bundle.filter, bundle.rate_hz), channels)
+    normalized = Welford(bundle.statistics).process(band_pass.process(np.vstack(eeg)))
+    return np.ascontiguousarray(normalized.reshape(-1, length, channels).swapaxes(1, 2))

@@ -1,77 +1,125 @@
-"""`synaptick bench`: time the shipped code beside its peers."""
+"""`synaptick bench`: measure the figures that the manual gives."""
 
-import importlib
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from scripts.cli._options import JsonFlag
+from main.support.errors import InputError, import_extra, suggest
+from main.support.threads import limit_native_threads
+from scripts.benchmarks.cases import COMPARISONS, SURVEYS, SurveyOptions
+from scripts.cli._options import JsonFlag, set_option
 from scripts.report.printing import command, notes, print_json, results, warn
 
-if TYPE_CHECKING:
-    from scripts.benchmarks.comparison import Comparison
-
-CASES = (
-    "scheduler",
-    "eegnet",
-    "decoder",
-    "iir",
-    "kalman",
-    "csp",
-    "ica",
-    "train_step",
-    "loop",
-    "latency",
-)
-LONGEST_S = 600
+DEFAULT_S, LONGEST_S = 2.0, 600
+_CASES = COMPARISONS | SURVEYS
+_TEXT_WIDTH, _NUMBER_WIDTH = 20, 7
 
 
 @command
 def bench(
     names: Annotated[
         list[str] | None,
-        Argument(metavar="NAME", help=f"Any of {', '.join(CASES)}; by default all."),
+        Argument(metavar="NAME", help="The cases to run; by default all the comparisons."),
     ] = None,
     seconds: Annotated[
-        float, Option("--seconds", metavar="N", help="About how long to time each case.")
-    ] = 2.0,
+        float | None,
+        Option("--seconds", metavar="N", help="About how long to measure; for a comparison, 2."),
+    ] = None,
+    settings: Annotated[list[str] | None, set_option("Set an option of one survey.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Time Synaptick beside its peers, after checking that they agree."""
-    from main.support.errors import InputError, suggest
-    from main.support.threads import limit_native_threads
-
-    for name in names or ():
-        if name not in CASES:
-            raise InputError(f"There is no benchmark '{name}'. {suggest(name, CASES)}")
-    if not 0 < seconds <= LONGEST_S:
-        raise InputError(f"--seconds must be more than 0 and at most {LONGEST_S}, not {seconds:g}.")
-    limit_native_threads(insist=True)
-    comparisons = {}
-    for name in dict.fromkeys(names or CASES):
-        case = importlib.import_module(f"scripts.benchmarks.cases.{name}")
-        if not names and hasattr(case, "obstacle") and (reason := case.obstacle()):
+    chosen = list(dict.fromkeys(names or COMPARISONS))
+    for name in chosen:
+        if name not in _CASES:
+            raise InputError(f"There is no benchmark '{name}'. {suggest(name, _CASES)}")
+        if name in COMPARISONS and seconds is not None and not 0 < seconds <= LONGEST_S:
+            raise InputError(
+                f"--seconds must be more than 0 and at most {LONGEST_S}, not {seconds:g}."
+            )
+    if settings and (len(chosen) > 1 or chosen[0] not in SURVEYS):
+        raise InputError("--set is for one survey at a time. `synaptick bench --help` lists them.")
+    limit_native_threads(insist=True)  # This must come before NumPy is imported.
+    options = {name: _options(name, seconds, settings or []) for name in chosen if name in SURVEYS}
+    answer: dict[str, dict[str, Any]] = {}
+    for name in chosen:
+        module = import_extra(f"scripts.benchmarks.{_CASES[name].file}", "bench")
+        if not names and hasattr(module, "obstacle") and (reason := module.obstacle()):
             notes.print(f"{reason} It is left out.")
             continue
-        notes.print(f"Timing {name}...")
-        comparisons[name] = case.compare(seconds)
+        notes.print(f"Timing {name}..." if name in COMPARISONS else f"Measuring {name}...")
+        measure = getattr(module, name)
+        if name in SURVEYS:
+            results.print(f"{name}: {SURVEYS[name].summary}")
+            answer[name] = {"rows": _print_rows(measure(options[name]))}
+        else:
+            comparison = measure(seconds or DEFAULT_S)
+            answer[name] = {**vars(comparison), "speedup": comparison.speedup}
+            if not as_json:
+                results.print(f"{name}: {comparison.describe()}")
     if as_json:
-        print_json({name: _as_json(comparison) for name, comparison in comparisons.items()})
-    else:
-        for name, comparison in comparisons.items():
-            results.print(_as_text(name, comparison))
-    for warning in dict.fromkeys(text for each in comparisons.values() for text in each.warnings):
+        print_json(answer)
+    warnings = (text for case in answer.values() for text in case.get("warnings", ()))
+    for warning in dict.fromkeys(warnings):
         warn(warning)
 
 
-def _as_json(comparison: "Comparison") -> dict[str, Any]:
-    return {**vars(comparison), "speedup": comparison.speedup}
+def _options(name: str, seconds: float | None, settings: list[str]) -> SurveyOptions:
+    """Check a survey's `--seconds` and `--set`."""
+    from scripts.cli._settings import parse_settings
+
+    model = SURVEYS[name].options
+    if seconds is not None:
+        if "seconds" not in model.model_fields:
+            raise InputError(f"The benchmark '{name}' takes no --seconds.")
+        settings = [*settings, f"seconds={seconds}"]
+    if "others" not in model.model_fields:
+        return parse_settings(settings, model, reads=False)[0]
+    own_names = model.model_fields.keys() - {"others"}
+    own = [setting for setting in settings if setting.partition("=")[0].strip() in own_names]
+    others = [setting for setting in settings if setting not in own]
+    return parse_settings(own, model, reads=False)[0].model_copy(update={"others": others})
 
 
-def _as_text(name: str, comparison: "Comparison") -> str:
-    ours_us = comparison.ours_us
-    lines = [f"{name}: {comparison.work}", f"  {'Synaptick':26}{ours_us:10.1f} us"]
-    for peer, us in {comparison.baseline: comparison.baseline_us, **comparison.others_us}.items():
-        lines.append(f"  {peer:26}{us:10.1f} us {us / ours_us:7.2f}x our time")
-    lines += (f"  {line}" for line in comparison.details())
-    return "\n".join([*lines, f"  NumPy's BLAS: {comparison.blas}"])
+def _print_rows(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Print each row as soon as it is measured, and return them all. New keys start a new table."""
+    printed: list[dict[str, Any]] = []
+    for row in rows:
+        layouts = [
+            f"<{_TEXT_WIDTH}" if isinstance(value, str) else f">{max(len(key), _NUMBER_WIDTH)}"
+            for key, value in row.items()
+        ]
+        if not printed or row.keys() != printed[-1].keys():
+            results.print("\n" + "  ".join(map(format, row, layouts)).rstrip())
+        results.print("  ".join(map(format, map(_cell, row.values()), layouts)).rstrip())
+        printed.append(row)
+    return printed
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return "-" if value is None else str(value)
+
+
+def _help_lines() -> Iterator[str]:
+    # A paragraph that begins with \b keeps its line breaks.
+    yield "Time Synaptick beside its peers, after checking that they agree, or run a survey."
+    yield "\nThe comparisons take about three minutes together:\n\n\b"
+    for name, case in COMPARISONS.items():
+        yield f"- {name}: {case.summary}"
+    yield "\nA survey runs only if it is named. Its options for `--set` are, with their defaults:"
+    yield "\n\b"
+    for name, case in SURVEYS.items():
+        yield f"- {name}: {case.summary}"
+        options = dict(case.options.model_fields)
+        others = options.pop("others", None)
+        for option, field in options.items():
+            default = field.default if isinstance(field.default, list) else [field.default]
+            shown = ",".join(str(value) for value in default if value is not None) or "(required)"
+            yield f"  - `{option}={shown}` {field.description or ''}".rstrip()
+        if others:
+            yield f"  - any others {others.description}"
+
+
+bench.__doc__ = "\n".join(_help_lines())

@@ -16,7 +16,7 @@ from main.run import RunOptions, run_session
 from main.session import open_session
 from main.storage import session_log
 from main.storage.folder_keeper import FolderKeeper, HeldFile
-from scripts.chaos_stage import SlowDisk, build_stall_library
+from scripts.chaos import SlowDisk, build_stall_library
 from tests.support import SYNAPTICK, start, ticks_on_disk, wait_for, write
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="LD_PRELOAD, mounts and /proc")

@@ -5,6 +5,8 @@ It leaves out what clean EEG never calls for: muting faulty channels, and guardi
 
 import gc
 import itertools
+from dataclasses import dataclass
+from pathlib import Path
 from time import perf_counter_ns
 
 import numpy as np
@@ -13,6 +15,7 @@ from scipy import signal
 
 from main.loop.clock import wait_until
 from main.timer import Timer
+from modules.copilot.policy import Policy
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights
 from modules.decoding.intention import SLOWING_DISTANCE, intended_velocity
@@ -24,13 +27,59 @@ from modules.quality.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIKE_UV
 from modules.task.center_out import CenterOutTask
 from modules.task.targets import Target
 from modules.task.trial_clock import TrialClock
-from scripts.benchmarks.loop_setting import DIAMETER, DT_US, RATE_HZ, RECORD, Setting
 from scripts.benchmarks.peers.numpy_copilot import NumpyCopilot
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
 from scripts.benchmarks.peers.onnx_networks import eegnet_session, layered_state
 
+DT_US = 1000
+RATE_HZ = 1000.0
+TARGETS, DISTANCE, DIAMETER = 8, 0.7, 0.4
+
+RECORD = np.dtype(
+    [
+        ("decoder_output", "f4", 4),
+        ("decoder_h", "f4", 16),
+        ("kf_state", "f4", 7),
+        ("kf_adapted", "i1"),
+        ("copilot_step", "f4", 2),
+        ("copilot_charges", "f4", TARGETS + 1),
+        ("decoded_pos", "f4", 2),
+        ("target_pos", "f4", 2),
+        ("trial_index", "i4"),
+        ("trial_time", "f4"),
+        ("tick_us", "f4"),
+    ]
+)
+"""One tick, under the names that a session gives these things."""
 _DT_S, _OBSERVATION_S = DT_US / 1e6, 0.05
 _ONE_HOT_STATES = np.hstack([np.zeros((4, 2)), np.eye(4), np.ones((4, 1))])
+
+
+@dataclass(frozen=True, eq=False)
+class LoopSetting:
+    """What both sides are given. Short trials and a light prior let adaptation show soon."""
+
+    folder: Path
+    bundle: DecoderBundle
+    policy: Policy
+    eeg: NDArray[np.float32]
+    """(samples, channels), microvolts."""
+    prior_weight_s: float = 1.0
+    half_life_s: float = 10.0
+    hold_s: float = 0.5
+    timeout_s: float = 1.8
+
+    @property
+    def decoder(self) -> Path:
+        return self.folder / "decoder"
+
+    @property
+    def copilot(self) -> Path:
+        return self.folder / "copilot"
+
+    @property
+    def recording(self) -> Path:
+        return self.folder / "eeg.csv"
 
 
 class PlainFrontend:
@@ -72,7 +121,7 @@ class PlainFrontend:
 class PlainLoop:
     """The task and the intention are plain Python already, so they are the shipped ones."""
 
-    def __init__(self, setting: Setting, targets: NDArray) -> None:
+    def __init__(self, setting: LoopSetting, targets: NDArray) -> None:
         bundle = setting.bundle
         self._frontend = PlainFrontend(bundle, setting.eeg[0])
         assert isinstance(bundle.weights, EEGNetWeights)
@@ -130,7 +179,7 @@ class PlainLoop:
 
 
 def run_plain_loop(
-    setting: Setting, targets: NDArray, seconds: float, fast: bool = False
+    setting: LoopSetting, targets: NDArray, seconds: float, fast: bool = False
 ) -> NDArray:
     """Run on a session's grid, cueing `targets` (n, 2) in turn. Returns the `RECORD`s it logged."""
     loop, spin_ns, dt_ns = PlainLoop(setting, targets), Timer().spin_ns, 1000 * DT_US

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scripts.benchmarks.adaptation import hits_by_minute, judged_rate, won_back
+from scripts.benchmarks.simulated import hits_by_minute, judged_rate, won_back
 
 SEEDS = (0, 1)
 

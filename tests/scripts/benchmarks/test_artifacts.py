@@ -4,7 +4,7 @@ import pytest
 from main.session import open_session
 from modules.acquisition.stand_in.simulated_subject_module import Artifact
 from modules.labels import ChannelFault
-from scripts.benchmarks.artifacts import CASES, play, rates
+from scripts.benchmarks.simulated import DISTURBANCES, play, rates
 from tests.support import synaptick, synaptick_json
 
 
@@ -23,7 +23,7 @@ def test_an_artifact_has_its_time_channels_and_size(kind, rms):
 
 @pytest.mark.parametrize("name", ["frozen", "muscle"])
 def test_control_outlives_an_artifact_in_the_loop(name):
-    case = CASES[name]
+    case = DISTURBANCES[name]
     hits, warned = play([*case.settings, f"adapt={str(case.adapt).lower()}"], 150)
     before = hits[59]
     assert warned and before >= 6

@@ -5,7 +5,7 @@ import pytest
 
 from main.session import open_session
 from main.support.binfile import Header
-from scripts.benchmarks.endurance import flat_from, rows_lost, watch
+from scripts.benchmarks.long_sessions import flat_from, rows_lost, watch_to_end
 from tests.support import write
 
 SENT_UV = np.random.default_rng(0).normal(0, 50, (300, 2))
@@ -44,7 +44,6 @@ def test_memory_is_flat_from_where_it_stops_moving():
 
 def test_a_watched_session_gives_its_result_and_its_memory(tmp_path):
     model = write(tmp_path / "model.yaml", "modules: {timer: {}, logger: {}}")
-    seen = watch(tmp_path / "session", "run", model, "--seconds", 1)
-    assert (seen.result["status"], seen.result["seconds"]) == ("completed", 1)
-    assert len(seen.running_mb) == len(seen.ticks) > 0
-    assert seen.starting_peak_mb > 0
+    row = watch_to_end(tmp_path / "session", "run", model, "--seconds", 1)
+    assert (row["status"], row["seconds"]) == ("completed", 1)
+    assert row["peak_mb"] > 0

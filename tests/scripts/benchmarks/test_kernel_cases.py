@@ -9,6 +9,7 @@ from modules.decoding.kalman import KalmanFilter
 from modules.filtering.affine import SpatialFilter
 from modules.filtering.iir import SosFilter
 from Offline_EEGNet.eegnet.fit import NetworkLearner
+from scripts.benchmarks.cases import COMPARISONS
 
 BASELINES = {
     "eegnet": "ONNX Runtime",
@@ -22,7 +23,7 @@ BASELINES = {
 
 
 def compare(name):
-    return import_module(f"scripts.benchmarks.cases.{name}").compare(0.0)
+    return getattr(import_module(f"scripts.benchmarks.{COMPARISONS[name].file}"), name)(0.0)
 
 
 @pytest.mark.parametrize(("name", "baseline"), BASELINES.items())

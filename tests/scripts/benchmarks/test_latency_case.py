@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from scripts.benchmarks.cases import latency
+from scripts.benchmarks import screen_latency
 from scripts.cli import bench as run_benchmarks
 from tests.support import synaptick
 
@@ -22,7 +22,7 @@ def test_each_sample_is_followed_to_the_frame_that_ends_its_glide():
         "drawn_at": np.array([15, 31, 44, 59, 76, 93]),
         "ticks_shown": np.array([0.5, 1, 1.5, 2, 2.5, 3]),
     }
-    stages = latency.stages_s(np.array([0, 8, 60]), trace)
+    stages = screen_latency.stages_s(np.array([0, 8, 60]), trace)
     assert {name: times.tolist() for name, times in stages.items()} == {
         "serial and BrainFlow": [1, 1, 2],
         "waiting for the tick": [9, 1, 8],
@@ -38,17 +38,17 @@ def test_without_xvfb_it_is_refused_by_name_and_otherwise_left_out(tmp_path, mon
     monkeypatch.setenv("PATH", str(tmp_path))
     refused = synaptick("bench", "latency")
     assert refused.returncode == 2 and "Xvfb" in refused.stderr
-    monkeypatch.setattr(run_benchmarks, "CASES", ("latency",))
-    monkeypatch.setattr("main.support.threads.limit_native_threads", lambda insist: None)
-    run_benchmarks.bench(None, 1.0, True)
+    monkeypatch.setattr(run_benchmarks, "COMPARISONS", ("latency",))
+    monkeypatch.setattr(run_benchmarks, "limit_native_threads", lambda insist: None)
+    run_benchmarks.bench(seconds=1.0, as_json=True)
     printed = capsys.readouterr()
     assert json.loads(printed.out) == {} and "left out" in " ".join(printed.err.split())
 
 
-@pytest.mark.skipif(bool(latency.obstacle()), reason="needs Xvfb")
+@pytest.mark.skipif(bool(screen_latency.obstacle()), reason="needs Xvfb")
 def test_the_real_loop_is_traced_from_the_port_to_the_screen(monkeypatch):
-    monkeypatch.setattr(latency, "DEFAULT_DT_US", latency.SHORT_DT_US)
-    found = latency.compare(1.0)
+    monkeypatch.setattr(screen_latency, "DEFAULT_DT_US", screen_latency.SHORT_DT_US)
+    found = screen_latency.latency(1.0)
     short = found.by_tick["8000"]
     assert found.baseline_us > 0 and short["sample_age_ms"]["p50"] > 0 and short["samples"] > 0
     assert {"decoder_hidden", "kf_clda", "copilot"} < short["stages_us"].keys()

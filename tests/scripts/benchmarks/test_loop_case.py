@@ -2,23 +2,25 @@ import numpy as np
 import pytest
 
 from main.support.errors import SynaptickError
-from scripts.benchmarks.cases import loop
+from scripts.benchmarks import closed_loop
 from scripts.benchmarks.peers.numpy_copilot import NumpyCopilot
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
 from scripts.benchmarks.peers.onnx_networks import OnnxPolicy
 from scripts.benchmarks.peers.plain_loop import run_plain_loop
 
-SECONDS = loop.CHECKED_S
+SECONDS = closed_loop.CHECKED_S
 
 
 @pytest.fixture(scope="module")
 def recorded(tmp_path_factory):
-    setting = loop.write_setting(tmp_path_factory.mktemp("loop"))
-    return setting, loop.run_ours(setting, SECONDS, fast=True)
+    setting = closed_loop.write_setting(tmp_path_factory.mktemp("loop"))
+    return setting, closed_loop.run_ours(setting, SECONDS, fast=True)
 
 
 def compare_paths(setting, ours):
-    loop.require_same_path(ours, run_plain_loop(setting, loop.cued_targets(ours), SECONDS, True))
+    closed_loop.require_same_path(
+        ours, run_plain_loop(setting, closed_loop.cued_targets(ours), SECONDS, True)
+    )
 
 
 def test_the_loop_moves_the_cursor_as_scipy_onnx_runtime_and_numpy_do(recorded):

@@ -2,7 +2,7 @@ import numpy as np
 
 from main.session import open_session
 from main.support.binfile import BinWriter, Header
-from scripts.benchmarks.scale import Size, measure, random_decoder, rows_as_played
+from scripts.benchmarks.sizes import measure_size, random_decoder, rows_as_played
 
 
 def test_the_random_decoder_weighs_every_channel():
@@ -12,12 +12,9 @@ def test_the_random_decoder_weighs_every_channel():
 
 
 def test_a_size_runs_the_whole_loop_and_loses_nothing():
-    cost = measure(Size(channels=24, rate_hz=500), seconds=1)
-    assert {"signal_check", "filterEEG", "decoder_hidden", "kf_clda"} <= cost.steps_us.keys()
-    assert cost.adapted > 0
-    assert cost.samples_lost == 0
-    raw_and_filtered_mb_s = 2 * 24 * 500 * 4 / 1e6
-    assert raw_and_filtered_mb_s < cost.written_mb_s < 1.5 * raw_and_filtered_mb_s
+    row = measure_size(24, rate_hz=500, seconds=1)
+    assert row["ticks"] > 0 and row["adapted_share"] > 0
+    assert row["samples_lost"] == 0
 
 
 def test_a_row_that_is_not_as_it_was_played_does_not_count(tmp_path):

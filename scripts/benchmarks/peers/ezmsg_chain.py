@@ -1,7 +1,12 @@
-"""The chain as ezmsg units, each in its own process, on a graph server of their own."""
+"""The chain as ezmsg units, each in its own process, on a graph server of their own.
+
+Arguments: stages, ticks and dt_us. It prints the latencies and the results, as JSON.
+"""
 
 import asyncio
+import json
 import multiprocessing
+import sys
 from collections.abc import AsyncIterator
 from itertools import pairwise
 from time import perf_counter_ns
@@ -10,21 +15,19 @@ from typing import Any
 import ezmsg.core as ez
 from ezmsg.core.graphserver import GraphService
 
-from scripts.benchmarks.chains import Trace, answer_from_command_line
-
 Message = tuple[int, int]
 """The timer's release in nanoseconds, and the number."""
 _CONNECTING_S = 0.2
 
 
-class Settings(ez.Settings):
+class EzmsgSettings(ez.Settings):
     ticks: int
     dt_us: int
     answers: Any
 
 
-class Timer(ez.Unit):
-    SETTINGS = Settings
+class EzmsgTimer(ez.Unit):
+    SETTINGS = EzmsgSettings
     OUTPUT = ez.OutputStream(tuple)
 
     @ez.publisher(OUTPUT)
@@ -37,7 +40,7 @@ class Timer(ez.Unit):
             yield self.OUTPUT, (perf_counter_ns(), number)
 
 
-class Stage(ez.Unit):
+class EzmsgStage(ez.Unit):
     INPUT = ez.InputStream(tuple)
     OUTPUT = ez.OutputStream(tuple)
 
@@ -47,27 +50,28 @@ class Stage(ez.Unit):
         yield self.OUTPUT, (message[0], message[1] + 1)
 
 
-class LastStage(ez.Unit):
-    SETTINGS = Settings
+class EzmsgLastStage(ez.Unit):
+    SETTINGS = EzmsgSettings
     INPUT = ez.InputStream(tuple)
 
     async def initialize(self) -> None:
-        self.trace = Trace([], [])
+        self.latencies_us: list[float] = []
+        self.results: list[int] = []
 
     @ez.subscriber(INPUT)
     async def add_one(self, message: Message) -> None:
-        self.trace.results.append(message[1] + 1)
-        self.trace.latency_us.append((perf_counter_ns() - message[0]) / 1e3)
-        if len(self.trace.results) == self.SETTINGS.ticks:
-            self.SETTINGS.answers.append(self.trace)
+        self.results.append(message[1] + 1)
+        self.latencies_us.append((perf_counter_ns() - message[0]) / 1e3)
+        if len(self.results) == self.SETTINGS.ticks:
+            self.SETTINGS.answers.append((self.latencies_us, self.results))
             raise ez.NormalTermination
 
 
-def run_chain(stages: int, ticks: int, dt_us: int) -> Trace:
+def run_chain(stages: int, ticks: int, dt_us: int) -> tuple[list[float], list[int]]:
     with multiprocessing.Manager() as manager:
-        settings = Settings(ticks, dt_us, manager.list())
-        middle = [Stage() for _ in range(stages - 1)]
-        units: list[ez.Unit] = [Timer(settings), *middle, LastStage(settings)]
+        settings = EzmsgSettings(ticks, dt_us, manager.list())
+        middle = [EzmsgStage() for _ in range(stages - 1)]
+        units: list[ez.Unit] = [EzmsgTimer(settings), *middle, EzmsgLastStage(settings)]
         # By default ezmsg would join any graph that is already running on this machine.
         server = GraphService(("127.0.0.1", 0)).create_server()
         try:
@@ -83,4 +87,4 @@ def run_chain(stages: int, ticks: int, dt_us: int) -> Trace:
 
 
 if __name__ == "__main__":
-    answer_from_command_line(run_chain)
+    print(json.dumps(run_chain(*map(int, sys.argv[1:]))))

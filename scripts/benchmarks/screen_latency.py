@@ -1,16 +1,13 @@
 """From the virtual board's writing a sample to the first frame that shows its whole effect."""
 
-import json
 import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,8 +22,8 @@ from modules.acquisition.virtual.feed import SimulatedFeed
 from modules.display.loan import ADDRESS_VARIABLE
 from modules.labels import SAMPLE_AGE_KEY
 from scripts.benchmarks.comparison import Comparison, require_same
-from scripts.benchmarks.process_tree import SYNAPTICK
-from scripts.benchmarks.screen_latency.traced_display import TRACE_FILE, TracedDisplay
+from scripts.benchmarks.survey import SYNAPTICK, run_for_json, scratch_folder, set_flags
+from scripts.benchmarks.traced_display import TRACE_FILE, TracedDisplay
 
 DEFAULT_DT_US, SHORT_DT_US = 50_000, 8_000
 _RATE_HZ = 125
@@ -36,7 +33,7 @@ _LAST_S = 0.5
 _LONGEST_SESSION_S = 280.0
 _BOARD_CLOCK = 0.992
 """A real board's clock drifts against the ticks. This one passes every phase within a second."""
-_PACKAGE = TracedDisplay.__module__.rpartition(".")[0]
+_XVFB = "Xvfb -displayfd 1 -nolisten tcp -noreset -screen 0 1280x720x24"
 _MODEL = f"""
 extends: exp/kf-4-directions
 vars: {{decoder: bundled, copilot: bundled, seed: 0, mains_hz: 60}}
@@ -47,8 +44,8 @@ modules:
 
 
 @dataclass(frozen=True)
-class Latency(Comparison):
-    """`ours_us` is the median at the default tick."""
+class ScreenLatency(Comparison):
+    """A comparison whose `ours_us` is the median at the default tick."""
 
     by_tick: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For each tick's length in microseconds: the latency, and the mean of each stage."""
@@ -84,7 +81,7 @@ _TOTALS = {
 
 
 class _TimedCyton(VirtualCyton):
-    """Notes when each row is about to be written. Noted afterwards, a reader could come first."""
+    """A board that notes the time of each row that it sends."""
 
     def __init__(self) -> None:
         channels = BoardConnection(BoardSettings()).channels
@@ -101,13 +98,13 @@ class _TimedCyton(VirtualCyton):
 
 
 def obstacle() -> str | None:
-    """Why this case cannot run here, if it cannot."""
+    """Say why this case cannot run here, or return None if it can."""
     if sys.platform == "linux" and shutil.which("Xvfb"):
         return None
     return "The benchmark 'latency' needs Linux and Xvfb, a screen in memory (apt install xvfb)."
 
 
-def compare(seconds: float) -> Latency:
+def latency(seconds: float) -> ScreenLatency:
     if reason := obstacle():
         raise InputError(reason)
     seconds = min(max(1.0, seconds), _LONGEST_SESSION_S)
@@ -119,7 +116,7 @@ def compare(seconds: float) -> Latency:
         }
     for found in by_tick.values():
         found["above_floor_us"] = found["p50_us"] - floor_us
-    return Latency(
+    return ScreenLatency(
         "from the board's serial port to a frame that shows a sample's whole effect",
         by_tick[str(DEFAULT_DT_US)]["p50_us"],
         "bare serial reader",
@@ -132,63 +129,38 @@ def compare(seconds: float) -> Latency:
 @contextmanager
 def _private_screen() -> Iterator[dict[str, str]]:
     """Run Xvfb, and yield the environment of a process that is to draw on it."""
-    words = [
-        "Xvfb",
-        "-displayfd",
-        "1",
-        "-nolisten",
-        "tcp",
-        "-noreset",
-        "-screen",
-        "0",
-        "1280x720x24",
-    ]
+    words = _XVFB.split()
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             assert server.stdout is not None
             if not (number := server.stdout.readline().decode().strip()):
-                raise SynaptickError(f"Xvfb would not start. To see why, run: {' '.join(words)}")
+                raise SynaptickError(f"Xvfb would not start. To see why, run: {_XVFB}")
             usual = {name: value for name, value in os.environ.items() if name != ADDRESS_VARIABLE}
             yield usual | {"DISPLAY": f":{number}", "SDL_VIDEODRIVER": "x11"}
         finally:
             server.terminate()
 
 
-def _run(words: list[object], environment: dict[str, str], folder: str) -> Any:
-    """What a command printed, as JSON."""
-    done = subprocess.run(
-        list(map(str, words)),
-        env=environment,
-        cwd=folder,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-    )
-    if done.returncode:
-        raise SynaptickError(f"The latency could not be measured: {done.stderr.strip()}")
-    return json.loads(done.stdout)
-
-
 def _floor_us(seconds: float, environment: dict[str, str]) -> float:
     warm_up = round(_LAST_S * _RATE_HZ)
     rows = warm_up + round(seconds * _RATE_HZ)
     board = _TimedCyton()
-    with tempfile.TemporaryDirectory() as scratch, board:
-        words = [sys.executable, "-m", f"{_PACKAGE}.bare_reader", board.port, rows]
-        shown_at = _run(words, environment, scratch)
+    with board:
+        words = [sys.executable, "-m", "scripts.benchmarks.peers.bare_reader", board.port, rows]
+        shown_at = run_for_json(*words, environment=environment)
     return 1e6 * float(np.median(np.subtract(shown_at[:rows], board.written_at[:rows])[warm_up:]))
 
 
 def _session(dt_us: int, seconds: float, environment: dict[str, str]) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as scratch:
-        model, folder = Path(scratch, "latency.yaml"), Path(scratch, "session")
+    with scratch_folder() as scratch:
+        model, folder = scratch / "latency.yaml", scratch / "session"
         model.write_text(_MODEL, encoding="utf-8")
         board = _TimedCyton()
         with board:
-            words: list[object] = [SYNAPTICK, "run", model, "--json", "--out", folder]
+            words: list[object] = ["run", model, "--json", "--out", folder]
             words += ["--seconds", _WARM_UP_S + seconds + _LAST_S]
-            words += ["--set", f"dt={dt_us}", "--set", f"serial_port={board.port}"]
-            summary = _run(words, environment, scratch)
+            words += set_flags(f"dt={dt_us}", f"serial_port={board.port}")
+            summary = run_for_json(SYNAPTICK, *words, cwd=scratch, environment=environment)
         if not (folder / TRACE_FILE).exists():
             raise SynaptickError(f"The display did not last: {' '.join(summary['warnings'])}")
         recorded = open_session(folder).column(EEG, RAW_FIELD)[:, : board.firmware.channels]
@@ -213,7 +185,7 @@ def _session(dt_us: int, seconds: float, environment: dict[str, str]) -> dict[st
 
 
 def stages_s(written_at: NDArray, trace: Mapping[str, NDArray]) -> dict[str, NDArray]:
-    """Each sample's seconds in each stage, which add up to its latency: all (samples,).
+    """Split each sample's latency into its seconds in each stage: all (samples,).
 
     Only the arrival of a tick's newest sample is known. The others are taken to have been as long
     on the way. A module's stage includes waking it.

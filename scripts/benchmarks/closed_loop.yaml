@@ -23,7 +23,6 @@ modules:
       adapt_after_s: 0
       reaction_s: 0
       gain: 0.5
-      catch_up_s: 0  # On both sides, a late tick does the work of one.
       half_life_s: ${half_life_s}
       prior_weight_s: ${prior_weight_s}
   kf_4_directions:

@@ -1,4 +1,4 @@
-"""The floor: read a Cyton with Daisy from its port, and flip a frame for whatever has come.
+"""The lower bound on latency: read a Cyton with Daisy, and flip a frame for whatever has come.
 
 Arguments: the port and the number of rows. It prints when each row had been shown, as JSON.
 """

@@ -1,9 +1,9 @@
-"""The trivial modules. Like the bare pipes, they reach their numbers through a memoryview."""
+"""The trivial modules of a chain. They have their own file, to keep their processes light."""
 
 from main.api import Module, Tick, ValueIn, ValueOut
 
 
-class FirstStage(Module):
+class ChainStart(Module):
     """Add 1 to the tick's number."""
 
     result = ValueOut(1, "int64")
@@ -12,7 +12,7 @@ class FirstStage(Module):
         self.result.numbers[0] = tick.number + 1
 
 
-class Stage(Module):
+class ChainStage(Module):
     """Add 1 to the stage before."""
 
     number = ValueIn(1, "int64")

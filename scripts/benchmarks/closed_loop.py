@@ -8,7 +8,6 @@ release to the end of the task's step. Both sides record every tick, outside tha
 """
 
 import math
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.run import RunOptions
-from main.support.errors import SynaptickError, import_extra
+from main.support.errors import SynaptickError
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.copilot.belief import STALE_S
 from modules.copilot.layout import TargetLayout
@@ -24,17 +23,18 @@ from modules.copilot.policy import bundled_policy
 from modules.labels import Cue
 from modules.task.targets import ring_of_targets
 from scripts.benchmarks.comparison import OURS, Comparison, require_same
-from scripts.benchmarks.loop_setting import (
+from scripts.benchmarks.network_alone import bundled_network
+from scripts.benchmarks.peers.plain_loop import (
     DIAMETER,
     DISTANCE,
     DT_US,
     RATE_HZ,
     RECORD,
     TARGETS,
-    Setting,
+    LoopSetting,
+    run_plain_loop,
 )
-from scripts.benchmarks.network_alone import bundled_network
-from scripts.benchmarks.survey import scratch_session
+from scripts.benchmarks.survey import scratch_folder, scratch_session
 
 PEER = "SciPy, ONNX Runtime, NumPy"
 WORK = (
@@ -46,18 +46,15 @@ CHECKED_S = 2.0
 _ROUND_S, _FILLING_S = 1.8, 0.13
 
 
-def compare(seconds: float) -> Comparison:
+def loop(seconds: float) -> Comparison:
     medians = {name: float(np.median(times)) for name, times in latencies_us(seconds).items()}
     return Comparison.of(WORK, medians, PEER)
 
 
 def latencies_us(seconds: float) -> dict[str, NDArray]:
-    """The length of each side's full ticks, in alternating rounds: about `seconds` of them."""
-    import_extra("torch", "bench")
-    from scripts.benchmarks.peers.plain_loop import run_plain_loop
-
-    with tempfile.TemporaryDirectory(prefix="synaptick-bench-") as scratch:
-        setting = write_setting(Path(scratch))
+    """Time each side's full ticks in alternating rounds, for about `seconds` in all."""
+    with scratch_folder() as scratch:
+        setting = write_setting(scratch)
         checked = run_ours(setting, CHECKED_S, fast=True)
         targets = cued_targets(checked)
         require_same_path(checked, run_plain_loop(setting, targets, CHECKED_S, fast=True))
@@ -68,7 +65,7 @@ def latencies_us(seconds: float) -> dict[str, NDArray]:
     return {name: _full_ticks(np.concatenate(runs))["tick_us"] for name, runs in rounds.items()}
 
 
-def write_setting(folder: Path) -> Setting:
+def write_setting(folder: Path) -> LoopSetting:
     """Put the decoder, the policy and a simulated recording in `folder`."""
     bundle = replace(bundled_network(), rate_hz=RATE_HZ)
     subject = Simulator(bundle.channels, RATE_HZ, np.random.default_rng(0))
@@ -76,14 +73,14 @@ def write_setting(folder: Path) -> Setting:
     ring = [target.position for target in ring_of_targets(TARGETS, DISTANCE, DIAMETER)]
     policy = bundled_policy(TargetLayout.of(ring))
     policy = replace(policy, spec=replace(policy.spec, dt_s=DT_US / 1e6))
-    setting = Setting(folder, bundle, policy, eeg)
+    setting = LoopSetting(folder, bundle, policy, eeg)
     policy.save(setting.copilot)
     bundle.save(setting.decoder)
     np.savetxt(setting.recording, eeg, "%.9g", ",", header=",".join(bundle.channels), comments="")
     return setting
 
 
-def run_ours(setting: Setting, seconds: float, fast: bool = False) -> NDArray:
+def run_ours(setting: LoopSetting, seconds: float, fast: bool = False) -> NDArray:
     """Run a session, and return a `RECORD` for each tick that it recorded."""
     settings = [
         *(f"dt={DT_US}", f"decoder={setting.decoder}", f"input={setting.recording}"),
@@ -100,12 +97,12 @@ def run_ours(setting: Setting, seconds: float, fast: bool = False) -> NDArray:
 
 
 def cued_targets(records: NDArray) -> NDArray:
-    """Each trial's target: (trials, 2)."""
+    """Return each trial's target: (trials, 2)."""
     return records["target_pos"][np.unique(records["trial_index"], return_index=True)[1]]
 
 
 def require_same_path(ours: NDArray, theirs: NDArray) -> None:
-    """The paths must agree, over a stretch that puts what was learnt in one trial to use."""
+    """Refuse paths that differ, or that are too short to use what was learnt in a trial."""
     if len(np.unique(ours["trial_index"][ours["kf_adapted"] != 0])) < 2:
         raise SynaptickError("The loop was checked over too few trials for adaptation to show.")
     for name in ("kf_adapted", "trial_index"):

@@ -1,16 +1,20 @@
-"""The floor: nothing but `os.read` and `os.write`, with every process on one core."""
+"""A chain of processes on one core that only call `os.read` and `os.write`: the lower bound.
 
+Arguments: stages, ticks and dt_us. It prints the latencies and the results, as JSON.
+"""
+
+import json
 import mmap
 import os
+import sys
 from time import perf_counter_ns
 
 from main.processes.cores import usable_cores, use_cores
-from scripts.benchmarks.chains import Trace, answer_from_command_line
 
 _VALUE, _FINISHED_NS = range(2)
 
 
-def run_chain(stages: int, ticks: int, dt_us: int) -> Trace:
+def run_chain(stages: int, ticks: int, dt_us: int) -> tuple[list[float], list[int]]:
     use_cores({max(usable_cores(), default=0)})
     shared = memoryview(mmap.mmap(-1, 16)).cast("q")
     inbox, first_stage = os.pipe()
@@ -18,10 +22,10 @@ def run_chain(stages: int, ticks: int, dt_us: int) -> Trace:
         next_inbox, outbox = os.pipe()
         if not os.fork():
             os.close(first_stage)
-            _be_a_stage(inbox, outbox, shared)
+            _run_stage(inbox, outbox, shared)
         os.close(outbox)
         inbox = next_inbox
-    trace = Trace([], [])
+    latencies_us, results = [], []
     for number in range(ticks):
         deadline_ns = (perf_counter_ns() // (1000 * dt_us) + 1) * 1000 * dt_us
         while (release_ns := perf_counter_ns()) < deadline_ns:
@@ -29,15 +33,15 @@ def run_chain(stages: int, ticks: int, dt_us: int) -> Trace:
         shared[_VALUE] = number
         os.write(first_stage, b"g")
         os.read(inbox, 1)
-        trace.latency_us.append((shared[_FINISHED_NS] - release_ns) / 1e3)
-        trace.results.append(shared[_VALUE])
+        latencies_us.append((shared[_FINISHED_NS] - release_ns) / 1e3)
+        results.append(shared[_VALUE])
     os.close(first_stage)
     for _ in range(stages):
         os.wait()
-    return trace
+    return latencies_us, results
 
 
-def _be_a_stage(inbox: int, outbox: int, shared: memoryview) -> None:
+def _run_stage(inbox: int, outbox: int, shared: memoryview) -> None:
     while os.read(inbox, 1):
         shared[_VALUE] += 1
         shared[_FINISHED_NS] = perf_counter_ns()
@@ -46,4 +50,4 @@ def _be_a_stage(inbox: int, outbox: int, shared: memoryview) -> None:
 
 
 if __name__ == "__main__":
-    answer_from_command_line(run_chain)
+    print(json.dumps(run_chain(*map(int, sys.argv[1:]))))

@@ -1,1 +1,0 @@
-"""The cases of `synaptick bench`: one file each, with a function `compare`."""

@@ -1,0 +1,99 @@
+"""The decoders and their training, beside ONNX Runtime, pyRiemann and torch."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.eegnet import EEGNet
+from modules.decoding.fused import Fused, FusedWeights
+from modules.decoding.locate import bundled_decoder
+from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.eegnet.fit import NetworkLearner, OneHotMSE, repeatable
+from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet, LayeredEEGNet
+from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
+from scripts.benchmarks.network_alone import simulated_windows
+from scripts.benchmarks.peers.onnx_networks import eegnet_session
+from scripts.benchmarks.peers.riemann_decoder import RiemannDecoder
+
+WINDOWS, CHANNELS, SAMPLES = 32, 16, 125
+_WINDOWS_A_CLASS, _CHECKED_STEPS = 16, 4
+_ONNX, _RIEMANN, _TORCH = "ONNX Runtime", "pyRiemann, ONNX Runtime", "layer-by-layer torch"
+
+
+def eegnet(seconds: float) -> Comparison:
+    """Time EEGNet on one window, beside the layered network in ONNX Runtime and in torch."""
+    with repeatable(0), torch.inference_mode():
+        layered = LayeredEEGNet(CHANNELS)
+        for _ in range(30):  # Gives the batch norms statistics, so that there is something to fold.
+            layered(torch.randn(2, CHANNELS, SAMPLES) + 0.5)
+        layered.eval()
+        state = {key: array.numpy() for key, array in layered.state_dict().items()}
+        ours, session = EEGNet(layered.fold(), SAMPLES), eegnet_session(state, CHANNELS, SAMPLES)
+        batch = torch.randn(1, CHANNELS, SAMPLES)
+        window, feed = batch[0].numpy(), {"window": batch[None].numpy()}
+        contenders: dict[str, Callable[[], Any]] = {
+            OURS: lambda: ours.infer(window),
+            _ONNX: lambda: session.run(None, feed),
+            "torch": lambda: layered(batch),
+        }
+        for name in (_ONNX, "torch"):
+            for mine, theirs in zip(ours.infer(window), contenders[name](), strict=True):
+                require_same(f"eegnet in {name}", mine, np.array(theirs[0].tolist()), 1e-4)
+        times_us = alternate(contenders, seconds)
+    return Comparison.of(f"one {CHANNELS} x {SAMPLES} window", times_us, _ONNX)
+
+
+def decoder(seconds: float) -> Comparison:
+    """Time the default decoder on one window, beside pyRiemann and ONNX Runtime."""
+    bundle = DecoderBundle.load(bundled_decoder())
+    assert isinstance(bundle.weights, FusedWeights)
+    length, channels = bundle.window_samples, len(bundle.channels)
+    windows = list(simulated_windows(bundle, _WINDOWS_A_CLASS))
+    ours, peer = Fused(bundle.weights, length), RiemannDecoder(bundle.weights, length)
+    for window in windows:
+        for mine, theirs in zip(ours.infer(window), peer.infer(window), strict=True):
+            require_same("decoder", mine, theirs, 1e-4)
+        require_same("decoder's rest", ours.resting, peer.resting, 1e-4)
+    # An eigensolver's time depends on the matrix, so no window is given twice in a row.
+    turns = itertools.cycle(windows)
+    contenders = {OURS: lambda: ours.infer(next(turns)), _RIEMANN: lambda: peer.infer(next(turns))}
+    work = f"eegnet_tangent on one {channels} x {length} window"
+    return Comparison.of(work, alternate(contenders, seconds), _RIEMANN)
+
+
+def train_step(seconds: float) -> Comparison:
+    """Time forward, backward, Adam and max-norm, beside layer-by-layer torch."""
+    with repeatable(0):
+        steps, losses = _training_steps(), {}
+        for name, step in steps.items():
+            with repeatable(1):  # The same dropout for both.
+                losses[name] = [step() for _ in range(_CHECKED_STEPS)]
+        require_same("train_step's losses", losses[OURS], losses[_TORCH], 1e-3)
+        times_us = alternate(steps, seconds)
+    return Comparison.of(f"{WINDOWS} windows", times_us, _TORCH)
+
+
+def _training_steps() -> dict[str, Callable[[], float]]:
+    """Make our step and the peer's, which start from the same weights and return the loss."""
+    options = TrainingOptions.model_validate({"recipe": "plain"})
+    windows, labels = torch.randn(WINDOWS, CHANNELS, SAMPLES), torch.arange(WINDOWS) % 4
+    network = ChannelsFirstEEGNet(CHANNELS, dropout=options.dropout)
+    layered = LayeredEEGNet(CHANNELS, dropout=options.dropout)
+    layered.load_state_dict(network.state_dict(), strict=False)
+    loss = OneHotMSE(labels)
+    ours = NetworkLearner(network, loss, options)
+    optimizer = torch.optim.Adam(layered.parameters(), options.learning_rate)
+
+    def peer() -> float:
+        error = loss(layered(windows)[0], labels)
+        optimizer.zero_grad()
+        error.backward()
+        optimizer.step()
+        layered.apply_max_norm()
+        return error.item()
+
+    return {OURS: lambda: ours.step(windows, labels), _TORCH: peer}

@@ -1,0 +1,154 @@
+"""Accuracy, rest and selections on people's recorded EEG."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import PredefinedSplit, StratifiedKFold
+
+from main.run import RunOptions
+from main.support.errors import InputError
+from modules.analysis.headline import summarize
+from modules.filtering.csp import CSP
+from modules.filtering.robust_csp import RobustCSP
+from modules.labels import CLASSES, REST
+from modules.recordings.labeled import load_labeled
+from Offline_EEGNet.config import load_config
+from Offline_EEGNet.data.dataset import build_dataset
+from Offline_EEGNet.evaluate.run import evaluate
+from Offline_EEGNet.pipeline import train
+from scripts.benchmarks.cases import ControlOptions, RobustCspOptions
+from scripts.benchmarks.survey import Row, scratch_session
+
+CALIBRATION, LATER, IDLE = "calibration.yaml", "later.yaml", "idle.yaml"
+STAND_INS = {
+    "usual": [],
+    "late": ["UpdateEEG.delay_s=0.6", "UpdateEEG.strategy=proportional"],
+    "shuffled": ["shuffle_labels=true"],
+}
+ARTIFACT_SHARE, ARTIFACT_GAIN = 0.1, 10
+
+
+def control(options: ControlOptions) -> Iterator[Row]:
+    """Yield each person's accuracy and speeds, and then their stand-ins' selections."""
+    decoders = _decoders(options)
+    for labels, settings in (("true", []), ("shuffled", ["shuffle_labels=true"])):
+        rows = []
+        for seed, (person, decoder) in enumerate(decoders.items()):
+            # People have their trials in much the same order, so each gets a shuffle of their own.
+            rows.append(_window_figures(decoder, person, [f"seed={seed}", *settings]))
+            yield {"person": person.name, "labels": labels, **rows[-1]}
+        yield {"person": "mean", "labels": labels, **_means(rows)}
+    for stand_in, copilot in itertools.product(options.stand_ins, options.copilots):
+        settings = [*STAND_INS[stand_in], f"copilot={copilot}", *options.others]
+        condition, rows = {"stand_in": stand_in, "copilot": copilot}, []
+        for person, decoder in decoders.items():
+            inputs = [f"decoder={decoder}", f"input={person / LATER}"]
+            rows.append(_selections([*inputs, *settings], options.seeds, options.seconds))
+            yield {"person": person.name, **condition, **_with_share_correct(rows[-1])}
+        yield {"person": "mean", **condition, **_with_share_correct(_means(rows))}
+
+
+def _decoders(options: ControlOptions) -> dict[Path, Path]:
+    """Map each person's folder to their decoder, which is trained if it does not exist yet."""
+    if not (options.people and options.decoders):
+        raise InputError(
+            "The benchmark 'control' needs recordings. Give --set people=FOLDER,... (each with "
+            f"{CALIBRATION}, {LATER} and optionally {IDLE}), and --set decoders=FOLDER, where "
+            "their decoders are or are to be saved."
+        )
+    decoders = {person: options.decoders / person.name for person in options.people}
+    if len(set(decoders.values())) < len(decoders):
+        raise InputError("Each person's folder needs a different name, which their decoder takes.")
+    for person in decoders:
+        if not (person / LATER).is_file():
+            raise InputError(f"{person} has no {LATER}, the list of that person's later runs.")
+    for person, decoder in decoders.items():
+        if not decoder.exists():
+            train(load_config(person / CALIBRATION), decoder)
+    return decoders
+
+
+def _window_figures(decoder: Path, person: Path, settings: Sequence[str]) -> Row:
+    """Score the later runs, and the idle recording if there is one."""
+    configs = [person / name for name in (LATER, IDLE) if (person / name).is_file()]
+    later, *idle = evaluate(decoder, configs, settings).summary()["by_config"]
+    return {
+        "accuracy": later["accuracy"],
+        "moving_speed": np.mean([speed for name, speed in later["speed"].items() if name != REST]),
+        "rest_speed": later["speed"].get(REST),
+        "idle_speed": idle[0]["speed"].get(REST) if idle else None,
+    }
+
+
+def _selections(settings: Sequence[str], seeds: int, seconds: float) -> Row:
+    """Return the mean selections of one session a seed."""
+    rows, options = [], RunOptions(seconds, fast=True, inline=True)
+    for seed in range(seeds):
+        chosen = [*settings, "wrong_targets=true", f"seed={seed}"]
+        with scratch_session("sim/recorded_subject", chosen, options) as session:
+            summary = summarize(session)
+        rows.append({key: summary[key] for key in ("net_per_min", "hits", "wrong")})
+    return _means(rows)
+
+
+def _with_share_correct(row: Row) -> Row:
+    made = row["hits"] + row["wrong"]
+    return row | {"correct_share": row["hits"] / made if made else None}
+
+
+def _means(rows: Sequence[Row]) -> Row:
+    """Average each column. One that lacks a value has no mean."""
+    columns = {key: [row[key] for row in rows] for key in rows[0]}
+    return {key: None if None in values else np.mean(values) for key, values in columns.items()}
+
+
+def robust_csp(options: RobustCspOptions) -> Iterator[Row]:
+    """Yield the accuracy of left against right, with clean and with noisy training trials."""
+    if not options.configs:
+        raise InputError(
+            "The benchmark 'robust_csp' needs recordings. Give --set configs=FILE,..., which are "
+            "training configurations with trials of left and right."
+        )
+    for path in options.configs:
+        yield from _score_csp(path)
+
+
+def _score_csp(path: Path) -> Iterator[Row]:
+    config = load_config(path)
+    dataset = build_dataset(load_labeled(config.recording_list), config.options)
+    if not {"left", "right"} <= set(dataset.classes):
+        raise InputError(f"{path} needs trials of both left and right.")
+    hands = [CLASSES.index("left"), CLASSES.index("right")]
+    windows = dataset.baseline.where(np.isin(dataset.baseline.labels, hands))
+    X, y, trials = windows.take(slice(None)), windows.labels, windows.trials
+    numbers = np.unique(trials)
+    folds = [dataset.trial_folds[number] for number in numbers]
+    splitter = StratifiedKFold(3) if None in folds else PredefinedSplit(folds)
+    rng = np.random.default_rng(0)
+    for condition in ("clean", "artifacts"):
+        hits = {"plain": 0, "robust": 0}
+        for _, held_out in splitter.split(numbers, dataset.trial_labels[numbers]):
+            test = np.isin(trials, numbers[held_out])
+            seen = X[~test]
+            if condition == "artifacts":
+                seen = _with_artifacts(seen, trials[~test], rng)
+            for name, csp in (("plain", CSP()), ("robust", RobustCSP())):
+                features = csp.fit(seen, y[~test], trials[~test]).transform(seen)
+                lda = LinearDiscriminantAnalysis().fit(features, y[~test])
+                hits[name] += (lda.predict(csp.transform(X[test])) == y[test]).sum()
+        accuracies = {name: count / len(y) for name, count in hits.items()}
+        yield {"training_trials": condition, **accuracies, "config": str(path)}
+
+
+def _with_artifacts(windows: NDArray, trials: NDArray, rng: np.random.Generator) -> NDArray:
+    """Copy the windows, and add loud noise to some trials, each in a random direction."""
+    spoiled, numbers = windows.copy(), np.unique(trials)
+    for trial in rng.choice(numbers, round(ARTIFACT_SHARE * len(numbers)), replace=False):
+        count, channels, times = windows[trials == trial].shape
+        noise = rng.normal(size=(channels, 1)) * rng.normal(size=(count, 1, times))
+        spoiled[trials == trial] += ARTIFACT_GAIN * windows.std() * noise
+    return spoiled
