@@ -73,7 +73,7 @@ def test_training_that_is_stopped_fails_and_halts_ends_in_new_prompts(visit, mon
             if troubles:
                 raise troubles.pop(0)
 
-    monkeypatch.setattr("scripts.cli.train.write_training_report", lambda *_: None)
+    monkeypatch.setattr("scripts.report.training_run.write_training_report", lambda *_: None)
     desk = Troubled("try again", "try again", "record again", "go on regardless")
     steps = [("completed", 2, False), ("completed", 2, True)]
     assert visit(desk, PROMPTS, TRAIN) == ("completed", steps)
