@@ -18,7 +18,7 @@ Curves = dict[tuple[str | None, str], list[tuple[int, float]]]
 
 
 def analyze_session(session: Session) -> dict[str, Any]:
-    """The summary's keys and the details behind them. No file is ever in memory as a whole."""
+    """Work out the summary's keys and the details behind them, without loading a whole file."""
     analysis = summarize(session) | {
         "streams": stream_rates(session),
         "labels": label_counts(session),
@@ -32,7 +32,7 @@ def analyze_session(session: Session) -> dict[str, Any]:
 
 
 def started(session: Session) -> datetime | None:
-    """When it began, by session.json or else by its first record."""
+    """Return when a session began, by session.json or else by its first record."""
     with suppress(KeyError, TypeError, ValueError, OverflowError):
         when = datetime.fromisoformat(session.manifest["started"])
         return when if when.tzinfo else when.astimezone()
@@ -45,7 +45,7 @@ def started(session: Session) -> datetime | None:
 
 
 def in_time_order(sessions: Iterable[Session]) -> list[Session]:
-    """Oldest first, each folder once. Those of unknown date come before the rest."""
+    """Sort sessions oldest first, each folder once. Those of unknown date come first."""
     unique = {session.folder.resolve(): session for session in sessions}
     return sorted(unique.values(), key=lambda s: when.timestamp() if (when := started(s)) else 0)
 
@@ -53,7 +53,7 @@ def in_time_order(sessions: Iterable[Session]) -> list[Session]:
 def learning_curves(
     analyses: Sequence[dict[str, Any]], key: str, series: Mapping[str, str]
 ) -> Curves:
-    """The score `key` of each session that has it, given analyses in time order.
+    """Collect the score `key` of each session that has it, given analyses in time order.
 
     A line joins only what is comparable: one series, with EEG of one origin, like help,
     and wrong targets either on or off.
@@ -64,11 +64,13 @@ def learning_curves(
     for number, found in enumerate(analyses, 1):
         value = figure(found, key)
         if value is not None and (found["trials"] or key.startswith("task_scores.")):
-            origin = "stand-in" if found["stand_in"] else "playback" if found["playback"] else ""
-            if found["assisted"]:
-                origin = f"{origin}, assisted".removeprefix(", ")
-            if mixed and found["wrong_targets"] is False:
-                origin = f"{origin}, free hits".removeprefix(", ")
+            traits = {
+                "stand-in": found["stand_in"],
+                "playback": found["playback"] and not found["stand_in"],
+                "assisted": found["assisted"],
+                "free hits": mixed and found["wrong_targets"] is False,
+            }
+            origin = ", ".join(trait for trait, applies in traits.items() if applies)
             name = series.get(Path(found["session"]).name, found["subject"])
             lines.setdefault((name, origin), []).append((number, value))
     return lines

@@ -33,5 +33,11 @@ def describe_replay(result: "ReplayResult", *more: Block) -> Page:
     ]
     table = Table(("differs", "from tick", "records", "largest difference"), rows)
     notices = [f"Not compared: {', '.join(result.not_compared)}."] if result.not_compared else []
+    notices += [
+        f"This release refuses to run {node}, so its recorded outputs were used: {reason}"
+        for node, reason in result.refused.items()
+    ]
+    if result.other_release and not result.identical:
+        notices.append(f"The session was recorded by Synaptick {result.other_release}.")
     verdict = f"{replay_verdict(result).capitalize()}."
     return Page("Replay", verdict, [], notices, [Section("", [table, *more])])

@@ -160,6 +160,11 @@ class ReplayResult(replaying.ReplayResult):
         How many ticks there were to replay.
     shared_signals : list of str
         Signals that both a source and another script write, which may not repeat.
+    other_release : str or None
+        The release that recorded the session, unless it is this one.
+    refused : dict
+        The nodes that this release refuses to run, each with the reason. Their recorded outputs
+        were used.
     """
 
     def __repr__(self) -> str:
