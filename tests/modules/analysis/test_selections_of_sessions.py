@@ -97,5 +97,6 @@ def test_a_step_that_an_earlier_release_stored_gains_the_scores(session, tmp_pat
     progress = SubjectProgress(subject="S")
     record = choose_run(protocol, progress, tmp_path, Choices()).steps["run"]
     record.status, record.result, record.attempts = "completed", old, [session.folder.name]
+    progress.release = "0.1.0"
     choose_run(protocol, progress, session.folder.parent, Choices())
     assert [record.result[key] for key in KEYS] == [now[key] for key in KEYS]
