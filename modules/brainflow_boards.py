@@ -32,7 +32,7 @@ class BoardLayout:
 
 
 def board_layout(board: str) -> BoardLayout:
-    """`board` is one of BrainFlow's `BoardIds`, in any case, with or without `_BOARD`."""
+    """Look up one of BrainFlow's `BoardIds`, in any case, with or without `_BOARD`."""
     known = {_plain(member.name): member.value for member in board_shim.BoardIds}
     known = {name: number for name, number in known.items() if name not in _NOT_DEVICES}
     name = _plain(board)
@@ -64,7 +64,7 @@ def board_layout(board: str) -> BoardLayout:
 
 
 def eeg_boards() -> list[BoardLayout]:
-    """Every board for which BrainFlow lists EEG."""
+    """List every board for which BrainFlow describes EEG."""
     layouts = []
     for member in board_shim.BoardIds:
         with suppress(InputError):

@@ -1,4 +1,4 @@
-"""Electrode names, and matching one list of them to another."""
+"""Channel names: matching one list of them to another, and telling EEG from other channels."""
 
 import re
 from collections.abc import Sequence
@@ -17,9 +17,29 @@ SAMPLE_CLOCK_CHANNELS = ("index", "stale")
 _EYE_CHANNEL = re.compile(r"(EEG)?(FP[12Z]|AF[78])(-.*)?|.*EOG.*")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
+EEG_KINDS = ("", "eeg", "exg")
+_TRIGGER_KINDS = ("stim", "trigger", "trig", "trg", "marker", "markers", "event", "events")
+_TRIGGER_NAME = re.compile(
+    r"(status|trig(ger)?|markers?|events?|sti|stim|marker.?(value.?int|hardware))[\s_\d]*$", re.I
+)
+_PREFIX = re.compile(r"^(eeg|exg|raw|pol)[ ._:-]+(?=.)", re.I)
+"""Emotiv and clinical recorders put one of these before every name, a battery's too."""
+_OTHER_SENSOR = re.compile(
+    # Eyes, heart and muscles, wherever in the name: HEOG, EOGleft, Chin EMG, ECG1-REF.
+    r"(.*[^a-z])?([a-z]{0,2}eog|e[ck]g|emg)"
+    r"|(.*[^a-z])?(aux|quality|battery|impedance|time.?stamps?|counter)(?![a-z])"
+    r"|(resp|temp|s[ap]o2|ppg|gsr|eda|loc|roc|photic|pulse|pleth|ibi|time|sample|index)(?![a-z])"
+    r"|(cq|eq|hsi|batt?|mag[xyz]?|quat|imp)(?![a-z])"
+    r"|acc|gyro|magnet|counter|battery|time.?stamp|original.?time|pack(et|age)|interpolated"
+    r"|raw.?cq|validation|respirat|temperature|marker|headband.?on|fw.?(buffer|clock)"
+    # What Emotiv and Mind Monitor derive from the EEG, and Emotiv's motion sensors.
+    r"|(pow|pm|mot|mc|fe)\.|(delta|theta|alpha|beta|gamma)_[a-z]{1,2}(\d|z)",
+    re.I,
+)
+
 
 def channel_key(name: str) -> str:
-    """What two spellings of one electrode share: `Fc3.` and `FC3`, or `T3` and `T7`."""
+    """Reduce a name to what its spellings share: `Fc3.` and `FC3`, or `T3` and `T7`."""
     key = "".join(name.replace(".", "").split()).upper()
     return _OLD_NAMES.get(key, key)
 
@@ -41,3 +61,23 @@ def match_channels(wanted: Sequence[str], available: Sequence[str], owner: str) 
     if ambiguous:
         raise InputError(f"{owner} has more than one channel named {', '.join(ambiguous)}.")
     return [keys.index(channel_key(name)) for name in wanted]
+
+
+def is_eeg(name: str, kind: str = "") -> bool:
+    """Tell whether a channel may be EEG, by its name and its declared type `kind`.
+
+    Marks, counters, clocks, contact quality, batteries and other sensors (EOG, ECG, EMG, motion)
+    are not. A name that says nothing, such as `Ch1` or `EXG1`, may be.
+    """
+    if kind.lower() not in EEG_KINDS or is_trigger(name, kind):
+        return False
+    return not (_OTHER_SENSOR.match(name) or _OTHER_SENSOR.match(_bare(name)))
+
+
+def is_trigger(name: str, kind: str = "") -> bool:
+    """Tell whether a channel holds the codes of marks."""
+    return kind.lower() in _TRIGGER_KINDS or bool(_TRIGGER_NAME.match(_bare(name)))
+
+
+def _bare(name: str) -> str:
+    return _PREFIX.sub("", name.strip())

@@ -10,13 +10,13 @@ _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 
 
 def plain_unit(text: str) -> str | None:
-    """A key of `MICROVOLTS_IN`, or None if `text` is not a voltage."""
+    """Return a key of `MICROVOLTS_IN`, or None if `text` is not a voltage."""
     folded = "".join(text.casefold().split())
     return _SPELLINGS.get(folded.replace("\N{GREEK SMALL LETTER MU}", "u"))
 
 
 def microvolts_in(text: str, powers_of_ten: bool = False) -> float | None:
-    """Microvolts in one such unit, or None if `text` is not a voltage.
+    """Return the microvolts in one such unit, or None if `text` is not a voltage.
 
     MNE-LSL gives a unit as its power of ten. Elsewhere, as in `EEG (0)`, a number is no unit.
     """

@@ -120,7 +120,7 @@ def _trials_of_events(
 def cut_into_trials(
     recording: Recording, label: str, trial_s: float | None
 ) -> tuple[CuedTrial, ...]:
-    """All of a recording as trials of one class, none of which crosses a break."""
+    """Cut all of a recording into trials of one class, none of which crosses a break."""
     rows, rate_hz = len(recording.samples), recording.rate_hz
     size = max(1, round((trial_s or PIECE_S) * rate_hz))
     breaks = (round(event.onset_s * rate_hz) for event in recording.events if event.name == BREAK)
@@ -136,12 +136,12 @@ def cut_into_trials(
 
 
 def has_markers(events: Mapping[str, str]) -> bool:
-    """Whether `events` takes its cues from another program's markers in a session."""
+    """Tell whether `events` takes its cues from another program's markers in a session."""
     return any(name.startswith(MARKER_PREFIX) for name, label in events.items() if label)
 
 
 def _labels(recording: Recording, events: Mapping[str, str], notes: list[str]) -> dict[str, str]:
-    """Each mark that is a cue, with its label. An entry with no label says that a mark is none."""
+    """Map each mark that is a cue to its label. An entry with no label excludes its mark."""
     given = {key: label for key, label in events.items() if label}
     names = {event.name.strip() for event in recording.events}
     if any((code := code_of(key)) and code[1] == 0 for key in given):
@@ -188,7 +188,7 @@ def _span(event: Event, rate_hz: float) -> range:
 
 
 def code_of(name: str) -> tuple[str, Decimal] | None:
-    """A numbered mark's source and value: ("", 1) for `1.00`, ("Stimulus/S", 1) for BrainVision."""
+    """Split a numbered mark into source and value: `Stimulus/S  1` gives ("Stimulus/S", 1)."""
     found = _CODE.fullmatch(name)
     return (found["source"].strip(), Decimal(found["number"])) if found else None
 
@@ -221,7 +221,7 @@ def match_marks(
 
 
 def _same_value(recording: Recording, key: str, names: Collection[str]) -> list[str]:
-    """A bare number also means a code with a source, if only one source has that code."""
+    """Find the marks with the value of `key`. A bare number needs no source if only one fits."""
     if (wanted := code_of(key)) is None:
         return []
     by_source = defaultdict(list)
@@ -249,7 +249,7 @@ def _fits(name: str, pattern: str) -> bool:
 
 
 def _is_open_to(name: str, key: str) -> bool:
-    """A bad span is a cue only by its exact name, and a session's note only with its prefix."""
+    """Tell whether `key` may match loosely. A bad span never does; a note needs its prefix."""
     mark = Event(name, 0, 0)
     return not mark.is_bad and (not mark.is_remark or key.startswith(name.partition("/")[0] + "/"))
 

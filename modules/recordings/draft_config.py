@@ -37,7 +37,7 @@ _FEWEST_SERIALS, _SHORTEST_SERIAL_NAME = 4, 8
 
 
 def draft_config(recording: Recording, path: Path, options: ReadOptions) -> str:
-    """YAML that names `path` absolutely, so that it can be saved in any folder."""
+    """Draft the YAML. It names `path` absolutely, so that it can be saved in any folder."""
     lines = [
         f"# {recording.format}, {len(recording.channels)} channels at {recording.rate_hz:g} Hz, "
         f"{recording.duration_s:.1f} s. Check this, save it, and run: synaptick train FILE.yaml",
@@ -99,7 +99,7 @@ def _trial_line(marks: Sequence[Event], are_cues: bool) -> str:
 
 
 def _grouped(events: Sequence[Event]) -> dict[str, list[Event]]:
-    """Marks by name, with `*` in place of a number that only counts trials or tells the time."""
+    """Group marks by name, with `*` in place of a number that counts trials or tells the time."""
     alike = defaultdict(list)
     for event in events:
         if name := event.name.strip():
@@ -119,7 +119,7 @@ def _grouped(events: Sequence[Event]) -> dict[str, list[Event]]:
 
 
 def _guesses(marks: dict[str, list[Event]]) -> dict[str, tuple[str, str]]:
-    """For each mark, a label or none, and the reason. Rivals for a label are left to the user."""
+    """Guess each mark's label, with the reason. If two marks claim one, the user chooses."""
     guesses = {name: _guess(name) for name in marks}
     claims = Counter(label for label, _ in guesses.values())
     for name, (label, reason) in guesses.items():
@@ -172,7 +172,7 @@ def _value(value: object) -> str:
 
 
 def _quoted(text: str) -> str:
-    """One line of YAML for any text. Only double quotes can hold escapes."""
+    """Quote any text as one line of YAML. Only double quotes can hold escapes."""
     if text.isascii() and text.isprintable() and "'" not in text and {'"', "\\"} & {*text}:
         return f"'{text}'"
     escaped = text.replace("\\", "\\\\").replace('"', '\\"')

@@ -29,14 +29,14 @@ class Fingerprint:
 
     @classmethod
     def of(cls, samples: NDArray[np.float32]) -> "Fingerprint":
-        """`samples` is (samples, channels)."""
+        """Make the fingerprint of `samples`, shaped (samples, channels)."""
         samples = np.ascontiguousarray(samples, "<f4")
         smallest = [_smallest(_run_hashes(channel)) for channel in samples.view("<u4").T]
         landmarks = _smallest(np.concatenate(smallest))
         return cls(hashlib.sha256(samples.data).hexdigest(), tuple(landmarks.tolist()))
 
     def overlaps(self, other: "Fingerprint") -> bool:
-        """Whether a good part of the shorter recording is in the other."""
+        """Tell whether a good part of the shorter recording is in the other."""
         if self.sha256 == other.sha256:
             return True
         # Each list is complete only as far as its own largest hash.
@@ -55,7 +55,7 @@ class Fingerprint:
 
 
 def _run_hashes(words: NDArray[np.uint32]) -> NDArray[np.uint64]:
-    """Of every run but the mostly flat ones, which any two recordings may share."""
+    """Hash every run of samples but the mostly flat ones, which any recordings may share."""
     hashes = words.astype(np.uint64)
     changes = (np.diff(words, append=words[-1:]) != 0).astype(np.uint8)
     for doubling in range(_RUN_DOUBLINGS):

@@ -60,12 +60,12 @@ class Float32Dataset:
 
 
 def is_float32_dataset(path: Path) -> bool:
-    """By name, since bare samples have nothing else to know them by."""
+    """Recognise a data set by its name, since bare samples have no header."""
     return path.suffix.lower() == SUFFIX or path.name == SPEC or (path / SPEC).is_file()
 
 
 def parse_labels(pattern: str) -> NDArray[np.int64]:
-    """`2x0,1x1` is [0, 0, 1]."""
+    """Expand runs of labels: `2x0,1x1` gives [0, 0, 1]."""
     counts, labels = [], []
     for text in pattern.strip().removesuffix(",").split(","):
         if not (run := _RUN.fullmatch(text)) or not int(run[1]):
@@ -147,7 +147,7 @@ def _read_samples(path: Path, channels: int) -> NDArray[np.float32]:
 def _read_spec(
     spec: Path, told: dict[str, float]
 ) -> tuple[DatasetLayout, list[tuple[Path, NDArray[np.int64] | None]]]:
-    """Keys that we do not use are allowed, since CORTEX writes many."""
+    """Read the layout and the files. Unknown keys are allowed, since CORTEX writes many."""
     problems = FirstProblems()
     tree = YamlSection(read_yaml(spec, problems), SPEC, problems)
     stated = _stated_layout(tree.section("format"), problems)

@@ -110,7 +110,7 @@ def _refuse_repeat(item: LabeledRecording, earlier: Sequence[LabeledRecording]) 
 
 
 def _label(recording: Recording, listed: ListedRecording) -> LabeledRecording:
-    """In a closed-loop session the way to the target is the label, unless `events` maps cues."""
+    """Label a closed-loop session by the way to the target, and anything else by its cues."""
     by_task = is_session_recording(recording) and not (listed.label or has_markers(listed.events))
     if not (recording.path and by_task):
         return mark_trials(recording, listed)
@@ -129,7 +129,7 @@ def _label(recording: Recording, listed: ListedRecording) -> LabeledRecording:
 def _early_parts(
     parts: Sequence[CuedTrial], starts: list[int], samples: float
 ) -> tuple[CuedTrial, ...]:
-    """What lies within `samples` of the start of a task's trial. No intention is made longer."""
+    """Keep what lies within `samples` of the start of a task's trial. No part gets longer."""
     cues = [0, *starts]
     limits = (cues[bisect_right(starts, part.start)] + round(samples) for part in parts)
     cut = (p._replace(stop=min(p.stop, limit)) for p, limit in zip(parts, limits, strict=True))
@@ -137,7 +137,7 @@ def _early_parts(
 
 
 def longest_parts(parts: Sequence[CuedTrial], groups: Sequence[int]) -> list[CuedTrial]:
-    """One part for each trial of a task, and one for its rest, so that they are independent."""
+    """Keep the longest part of each trial, and of its rest, so that parts are independent."""
     by_length = sorted(zip(groups, parts, strict=True), key=lambda p: p[1].stop - p[1].start)
     longest = {(group, part.label == REST): part for group, part in by_length}
     return sorted(longest.values(), key=lambda part: part.start)

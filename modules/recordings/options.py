@@ -17,7 +17,7 @@ MAX_RATE_HZ = 1e6
 
 
 def options_from_settings(settings: Iterable[str]) -> ReadOptions:
-    """Each setting is `option=value`."""
+    """Read settings of the form `option=value`."""
     problems = Problems()
     options = options_from_entries(option_entries(settings, OPTION_NAMES, problems), problems)
     problems.raise_if_any()

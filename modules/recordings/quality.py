@@ -25,13 +25,13 @@ _NAMES_SHOWN = 16
 
 
 def some_of(names: Sequence[str]) -> str:
-    """A list for a message, cut short if it is long."""
+    """List names for a message, cut short if there are many."""
     more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
     return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def quality_warnings(recording: Recording) -> list[str]:
-    """Sentences on gaps, invalid values, railed and flat channels, and unlikely amplitudes."""
+    """Warn of gaps, invalid values, railed and flat channels, and unlikely amplitudes."""
     notes = _gap_warnings(recording)
     invalid = np.zeros(len(recording.channels), np.int64)
     for block in _blocks(recording.samples):
@@ -57,7 +57,7 @@ def quality_warnings(recording: Recording) -> list[str]:
 
 
 def standard_deviations(samples: NDArray) -> list[float | None]:
-    """Of each column's finite values; None where it has none."""
+    """Return the standard deviation of each column's finite values, or None if it has none."""
     count, total, squares = np.zeros((3, samples.shape[1]))
     for block in _blocks(samples):
         finite = np.isfinite(block)
@@ -111,7 +111,7 @@ def _extreme(seconds: NDArray, numbers: NDArray, pick: np.ufunc) -> NDArray[np.f
 
 
 def _railed(seconds: NDArray, numbers: NDArray, low: NDArray, high: NDArray) -> NDArray[np.bool_]:
-    """Seconds that reach a Cyton's rail, stick at a large extreme, or are clipped."""
+    """Find the seconds that reach a Cyton's rail, stick at a large extreme, or are clipped."""
     peak = np.fmax(np.abs(low), np.abs(high))
     at_extreme = (peak == np.fmax.reduce(peak, axis=0)) & (peak >= _LOWEST_RAIL_UV)
     # With an offset and coarse steps, a quiet channel also meets its highest value again and again.

@@ -3,9 +3,10 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,16 +16,18 @@ from main.session import LOGFILE
 from main.support.errors import InputError
 from modules.channels import channel_key, match_channels
 from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
+from modules.recordings.formats.failures import read_explaining_failures
 from modules.recordings.formats.through_mne import from_raw
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
 from modules.recordings.quality import quality_warnings, some_of
-from modules.recordings.recording import Event, ReadOptions, Recording
+from modules.recordings.recording import Event, Reader, ReadOptions, Recording
 from modules.recordings.session.read import is_session_recording, read_session
 from modules.recordings.stand_in_mark import with_stand_in
-from modules.recordings.text import looks_like_text, read_text_recording
+from modules.recordings.text.file import GZIP_MAGIC, looks_like_text
+from modules.recordings.text.read import read_text_recording
 
 _HEAD_BYTES = 4096
-_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b")
+_ARCHIVES = (b"PK\x03\x04", GZIP_MAGIC)
 _NUMPY = re.compile(rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}\.npy", re.S)
 _CHANNEL_OPTIONS = ("unit", "marker_column", "eeg_columns")
 _XDF_OPTIONS = ("stream", "marker_stream", "marker_offset_s")
@@ -33,7 +36,7 @@ _SESSION_SUFFIXES = (".bin", ".yaml", ".json", ".npz")
 
 class _Format(NamedTuple):
     title: str
-    read: Callable[[Path, ReadOptions], Recording]
+    read: Reader
     options: tuple[str, ...] = _CHANNEL_OPTIONS
     """Those that `read` acts on."""
 
@@ -58,19 +61,35 @@ _BY_FIRST_BYTES = (
 
 
 def read_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
-    """Read a file or a session, recognised by its content and not by its name."""
+    """Read a file or a session, recognised by its content and not by its name.
+
+    Parameters
+    ----------
+    path : path
+        A file of EEG, a session's folder or a BIDS folder.
+    options : ReadOptions, optional
+        What the file leaves unsaid, such as its rate or unit.
+
+    Returns
+    -------
+    Recording
+        Its samples have the shape (samples, channels), in microvolts.
+    """
     options = options_from_values(asdict(options or ReadOptions()))
     try:
         form, path = _recognize(bids.recording_at(Path(path)))
         _refuse_foreign_options(path, form, options)
-        recording = with_stand_in(bids.read_with_sidecars(path, options, form.read), path)
+        read = form.read
+        if form not in (_TEXT, _SESSION):
+            read = partial(read_explaining_failures, form.title, form.read)
+        recording = with_stand_in(bids.read_with_sidecars(path, options, read), path)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
     return _finished(recording, path, form, options)
 
 
 def read_raw(raw: Any, options: ReadOptions | None = None) -> Recording:
-    """An MNE `Raw`, exactly as the FIF file that it would save is read."""
+    """Read an MNE `Raw` exactly as the FIF file that it would save is read."""
     options, count = options or ReadOptions(), len(raw.ch_names)
     path = Path(next(filter(None, raw.filenames), "the MNE Raw"))
     _refuse_foreign_options(path, _FIF, options)
@@ -80,7 +99,7 @@ def read_raw(raw: Any, options: ReadOptions | None = None) -> Recording:
 
 
 def checked_recording(recording: Recording, name: str = "the recording") -> Recording:
-    """One that was made or changed in memory, held to what a file's is. `name` is for messages."""
+    """Check a recording from memory as one from a file is checked. `name` is for messages."""
     path = Path(recording.path or name)
     try:
         samples, rate_hz = np.asarray(recording.samples, np.float32), float(recording.rate_hz)
@@ -134,7 +153,7 @@ def _finished(recording: Recording, path: Path, form: _Format, options: ReadOpti
 def with_channels(
     recording: Recording, options: ReadOptions, channels: Sequence[str] | None
 ) -> Recording:
-    """As `pick_channels`, but a channel that was left out as not being EEG is read after all."""
+    """Pick channels, and read the file again for any that was left out as not being EEG."""
     missing = {*map(channel_key, channels or ())} - {*map(channel_key, recording.channels)}
     if missing and recording.path and not (options.eeg_columns or options.channel_names):
         with suppress(InputError):  # The file lacks it, which `pick_channels` says best.
@@ -148,7 +167,7 @@ def with_channels(
 
 
 def pick_channels(recording: Recording, channels: Sequence[str] | None) -> Recording:
-    """Only `channels`, in that order and spelled that way; all of them if none are named."""
+    """Keep `channels`, in that order and spelled that way, or all if none are named."""
     if not channels:
         return recording
     columns = match_channels(channels, recording.channels, str(recording.path or "The recording"))
@@ -189,7 +208,7 @@ def _require_text(path: Path, head: bytes) -> None:
             f"{path} holds NumPy arrays, which do not say what their channels, rate and marks "
             f"are. Save {eeglab.SAVE_INSTEAD}"
         )
-    is_packed_text = head.startswith(b"\x1f\x8b") and looks_like_text(head)
+    is_packed_text = head.startswith(GZIP_MAGIC) and looks_like_text(head)
     if head.startswith(_ARCHIVES) and not is_packed_text:
         raise InputError(f"{path} is an archive or a workbook. Unpack it, or save it as CSV.")
     if not looks_like_text(head):

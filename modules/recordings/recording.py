@@ -1,5 +1,6 @@
 """EEG in memory, the same whichever file it came from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -100,3 +101,7 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return len(self.samples) / self.rate_hz
+
+
+Reader = Callable[[Path, ReadOptions], Recording]
+"""A function that reads one format."""

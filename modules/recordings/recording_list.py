@@ -131,7 +131,7 @@ def _parse_item(item: Entry, problems: Problems) -> list[tuple[ListedRecording, 
 
 
 def _text(entry: Entry) -> str:
-    """A scalar as it was spelled; empty for anything else."""
+    """Return a scalar as it was spelled, and an empty text for anything else."""
     if entry.value is None or isinstance(entry.value, list | dict):
         return ""
     return str(entry.plain(as_text=True)).strip()
@@ -182,7 +182,7 @@ def _parse_events(entry: Entry | None, problems: Problems) -> dict[str, str]:
 
 
 def _parse_label(entry: Entry, problems: Problems) -> str:
-    """Empty if none is given."""
+    """Read a label, which is empty if none is given."""
     if entry.value is None or (text := _text(entry).lower()) in LABELS:
         return _text(entry).lower()
     problems.add(
@@ -231,7 +231,7 @@ def has_wildcards(name: str) -> bool:
 
 
 def find_recordings(pattern: str, folder: Path) -> list[Path]:
-    """What `pattern` matches from `folder`, in order of name, with run2 before run10."""
+    """Find what `pattern` matches from `folder`, in order of name, with run2 before run10."""
     base, parts = folder, list(expand_home(pattern.replace("\\", "/")).parts)
     while len(parts) > 1 and (not has_wildcards(parts[0]) or (base / parts[0]).is_dir()):
         base /= parts.pop(0)
@@ -258,7 +258,7 @@ def find_recordings(pattern: str, folder: Path) -> list[Path]:
 
 
 def _is_hidden(path: Path, steps: list[str]) -> bool:
-    """As in a shell. macOS leaves a `._NAME` beside every file that it copies."""
+    """Hide dotfiles as a shell does. macOS leaves a `._NAME` beside every file it copies."""
     hidden = any(part.startswith(".") and part != ".." for part in path.parts)
     return hidden and not any(step.startswith(".") and step != ".." for step in steps)
 
@@ -282,7 +282,7 @@ def _recording_of(path: Path) -> Path | None:
 
 
 def _continues(fif: Path) -> bool:
-    """Whether a FIF file names a previous part: run-1.fif may as well be a recording of its own."""
+    """Tell whether a FIF file names a previous part. run-1.fif may be a whole recording."""
     with (
         suppress(OSError, EOFError, zlib.error),
         (gzip.open if fif.suffix == ".gz" else open)(fif, "rb") as file,

@@ -46,7 +46,7 @@ class _Pace(NamedTuple):
 
 @np.errstate(all="ignore")
 def judge_stamps(stamps: NDArray[np.float64]) -> Timing | None:
-    """`stamps` holds each sample's time in seconds. None if they do not advance."""
+    """Measure the rate and gaps from each sample's time in seconds. None if time stands still."""
     known = np.abs(stamps) < 1e30
     if known.sum() < 2:
         return None
@@ -60,7 +60,7 @@ def judge_stamps(stamps: NDArray[np.float64]) -> Timing | None:
 
 
 def _even_pace(steps: NDArray) -> _Pace | None:
-    """A loss only lengthens a step, whereas samples that catch up shorten some."""
+    """Measure evenly spaced stamps. Short steps mean samples that catch up, and give None."""
     some = steps[:_STEPS_SAMPLED]
     usual = float(np.quantile(some, 0.5, method="lower"))
     short = (some < 0.45 * usual) & (some > -_LONGEST_BURST_S)
@@ -78,10 +78,10 @@ def _even_pace(steps: NDArray) -> _Pace | None:
 
 
 def _likeliest_uneven_pace(stamps: NDArray, steps: NDArray) -> _Pace | None:
-    """A radio link that sends at a fixed interval skips a turn now and then, with nothing lost.
+    """Measure uneven stamps, and allow larger rises of the delay if a usual rate then results.
 
-    That looks like small losses at an odd rate, so larger rises of the delay are allowed for if
-    a usual rate then results.
+    A radio link that sends at a fixed interval skips a turn now and then, with nothing lost.
+    That looks like small losses at an odd rate.
     """
     first = None
     for least_s in (_LEAST_LOSS_S, 2 * _LEAST_LOSS_S, 4 * _LEAST_LOSS_S):
@@ -131,7 +131,7 @@ def _uneven_pace(stamps: NDArray, steps: NDArray, least_s: float) -> _Pace | Non
 
 
 def _block_rows(period_s: float, burst_s: float) -> int:
-    """Enough rows to hold the end of a chunk."""
+    """Return a number of rows that is sure to hold the end of a chunk."""
     return int(max(_BLOCK_S, 1.3 * burst_s) / period_s) + 1
 
 

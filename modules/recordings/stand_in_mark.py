@@ -27,7 +27,7 @@ def stand_in_named(text: str) -> str:
 
 
 def with_stand_in(recording: Recording, path: Path) -> Recording:
-    """With the mark that an export left in the file `path`. A note that holds it is no event."""
+    """Set `stand_in` from what an export left in `path`, and drop the note that says it."""
     notes = {e for e in recording.events if e.is_remark and stand_in_named(e.name)}
     named = recording.stand_in or "".join(stand_in_named(e.name) for e in sorted(notes)[:1])
     if not named and path.is_file():
@@ -40,7 +40,7 @@ def with_stand_in(recording: Recording, path: Path) -> Recording:
 
 
 def _in_header(file: Path) -> str:
-    """FIF's description and BrainVision's comment are plain text, near the start of the file."""
+    """Find the stand-in near the start of a file, where headers hold it as plain text."""
     with file.open("rb") as content:
         head = content.read(_HEAD_BYTES).decode("latin-1")
     words = head[_EDF_FIELD].split()

@@ -22,7 +22,7 @@ class SignalOptions(BaseModel):
     seed: int = Field(0, ge=0, lt=2**32)
 
     def make(self, signal: str, samples: int, channels: int) -> NDArray[np.float32]:
-        """`signal` is pink_noise or sine_wave."""
+        """Make the signal pink_noise or sine_wave, shaped (samples, channels), in microvolts."""
         if signal == "pink_noise":
             return pink_noise(samples, channels, self.amplitude_uv, self.seed)
         if self.frequency_hz >= self.rate_hz / 2:
@@ -31,7 +31,7 @@ class SignalOptions(BaseModel):
 
 
 def sample_count(duration_s: float, layout: DatasetLayout) -> int:
-    """Refuses a duration that gives no signal, or more than a data set may hold."""
+    """Count the samples. Refuse a duration that gives none, or more than a data set holds."""
     most = min(MAX_SAMPLES, MAX_BYTES // (layout.channels * SAMPLE_TYPE.itemsize))
     if not 2 <= duration_s * layout.rate_hz <= most:
         raise InputError(
@@ -42,7 +42,7 @@ def sample_count(duration_s: float, layout: DatasetLayout) -> int:
 
 
 def pink_noise(samples: int, channels: int, rms_uv: float, seed: int) -> NDArray[np.float32]:
-    """(samples, channels) of independent noise whose power falls as 1 / f."""
+    """Make (samples, channels) of independent noise whose power falls as 1 / f."""
     random = np.random.default_rng(seed)
     gain = np.zeros(samples // 2 + 1)
     gain[1:] = np.arange(1, len(gain)) ** -0.5
@@ -54,6 +54,6 @@ def pink_noise(samples: int, channels: int, rms_uv: float, seed: int) -> NDArray
 
 
 def sine_wave(samples: int, channels: int, peak_uv: float, cycle: float) -> NDArray[np.float32]:
-    """(samples, channels) of one sine, the same on every channel. `cycle` is in samples."""
+    """Make (samples, channels) of one sine, the same on every channel. `cycle` is in samples."""
     trace = peak_uv * np.sin(2 * np.pi * np.arange(samples) / cycle)
     return np.repeat(trace.astype(np.float32)[:, None], channels, axis=1)

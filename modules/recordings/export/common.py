@@ -20,12 +20,12 @@ class Written(NamedTuple):
 
 
 def one_line(text: str) -> str:
-    """Without tabs, line breaks and control characters, which formats use as separators."""
+    """Remove tabs, line breaks and control characters, which formats use as separators."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def plain_ascii(text: str) -> str:
-    """Accents are dropped, and any other character outside ASCII becomes an underscore."""
+    """Drop accents, and replace any other character outside ASCII with an underscore."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return one_line("".join(c if c.isascii() else "_" for c in letters))
 
@@ -60,7 +60,7 @@ def _renamed(kind: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def describe(recording: Recording) -> str:
-    """One sentence on where the EEG is from."""
+    """Say in one sentence where the EEG is from."""
     if recording.stand_in:
         return stand_in_sentence(plain_ascii(recording.stand_in))
     return "EEG exported by Synaptick."

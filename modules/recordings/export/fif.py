@@ -27,5 +27,5 @@ def write_fif(recording: Recording, folder: Path, subject: str | None) -> Writte
 
 
 def _latin_1(name: str) -> str:
-    """As MNE would store it without a word: other characters become references such as &#24038;."""
+    """Spell a name as MNE stores it: other characters become references such as &#24038;."""
     return one_line(name).encode("latin-1", "xmlcharrefreplace").decode("latin-1")

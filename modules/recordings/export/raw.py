@@ -19,7 +19,20 @@ VOLTS_PER_UV = 1e-6
 
 
 def session_to_raw(folder: Path | str, options: ReadOptions | None = None) -> "mne.io.RawArray":
-    """A session's raw EEG in volts, its events as annotations. Warns of what is wrong with it."""
+    """Read a session as MNE's Raw, and warn of what is wrong with it.
+
+    Parameters
+    ----------
+    folder : path
+        The session's folder.
+    options : ReadOptions, optional
+        A rate, unit or channel names to use in place of the session's.
+
+    Returns
+    -------
+    mne.io.RawArray
+        The raw EEG in volts, with the events as annotations.
+    """
     recording = read_session(folder, options)
     for warning in recording.warnings:
         warnings.warn(warning, RuntimeWarning, stacklevel=2)
@@ -27,7 +40,7 @@ def session_to_raw(folder: Path | str, options: ReadOptions | None = None) -> "m
 
 
 def recording_to_raw(recording: Recording, montage: bool = True) -> "mne.io.RawArray":
-    """With `montage`, channels that are named as 10-05 electrodes get template positions."""
+    """Convert to MNE's Raw. With `montage`, 10-05 electrodes get template positions."""
     import mne
 
     info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg", verbose="error")

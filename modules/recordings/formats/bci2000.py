@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from main.support.errors import InputError, suggest
 from modules.recordings.formats.channel_table import Channel, assemble
 from modules.recordings.formats.failures import DamageError
-from modules.recordings.formats.through_mne import read_with
 from modules.recordings.recording import Event, ReadOptions, Recording
 
 _FIRST_LINE = re.compile(
@@ -36,10 +35,6 @@ def is_bci2000(head: bytes) -> bool:
 
 
 def read_bci2000(path: Path, options: ReadOptions) -> Recording:
-    return read_with(path, "BCI2000", lambda: _read(path, options))
-
-
-def _read(path: Path, options: ReadOptions) -> Recording:
     data = path.read_bytes()
     if not (first := _FIRST_LINE.match(data)):
         raise DamageError("its first line does not give its sizes")
@@ -94,7 +89,7 @@ def _words(header: str, parameter: str) -> list[str]:
 
 
 def _list(header: str, parameter: str) -> list[str]:
-    """A list starts with its length or with labels in braces, and may end with a default."""
+    """Read a list, which starts with its length or labels in braces, and may end in a default."""
     words = _words(header, parameter)
     if labeled := re.match(r"[{\[]([^}\]]*)[}\]](.*)", " ".join(words)):
         return labeled[2].split()[: len(labeled[1].split())]
@@ -107,7 +102,7 @@ def _quantity(word: str, units: dict[str, float]) -> float | None:
 
 
 def _per_channel(header: str, parameter: str, count: int, units: dict[str, float]) -> list[float]:
-    """Empty if the file does not state them."""
+    """Read a number for each channel, or none if the file does not state them."""
     words = _list(header, parameter)[:count]
     if set(words) <= {"auto"}:
         return []
@@ -131,7 +126,7 @@ def _wanted_states(
 
 
 def _state(vectors: NDArray, bits: int, first_bit: int) -> NDArray:
-    """One state's value at each sample. `vectors` are (samples, bytes), lowest bit first."""
+    """Unpack one state at each sample. `vectors` are (samples, bytes), lowest bit first."""
     if bits > 64 or first_bit + bits > 8 * vectors.shape[1]:
         raise DamageError("a state lies outside the state vector")
     values = np.zeros(len(vectors), np.uint64)
@@ -142,7 +137,7 @@ def _state(vectors: NDArray, bits: int, first_bit: int) -> NDArray:
 
 
 def _spans(codes: NDArray, rate_hz: float) -> list[Event]:
-    """An event for as long as a state holds each code but 0."""
+    """Make an event of each stretch in which a state holds a code other than 0."""
     edges = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist(), len(codes)]
     return [
         Event(str(codes[start]), start / rate_hz, (stop - start) / rate_hz)

@@ -1,10 +1,11 @@
 """BrainVision recordings: a header that names a file of samples and one of marks."""
 
 import re
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from main.support.errors import InputError
-from modules.recordings.formats.through_mne import from_raw, read_with, staged
+from modules.recordings.formats.through_mne import from_raw, staged
 from modules.recordings.recording import ReadOptions, Recording
 
 _TITLE = rb"(\xef\xbb\xbf)?\s*Brain ?Vision[ \w-]* %b File"
@@ -34,6 +35,8 @@ def header_beside(path: Path, head: bytes) -> Path | None:
 
 
 def read_brainvision(path: Path, options: ReadOptions) -> Recording:
+    import mne
+
     text, notes = _text(path), []
     files: dict[str, Path] = {}
     for key, suffix in _PARTS.items():
@@ -50,17 +53,13 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
     if _ends_within_a_sample(text, files["recording.eeg"]):
         notes.append(f"{files['recording.eeg'].name} is cut short: it ends within a sample.")
 
-    def read() -> Recording:
-        import mne
-
-        with staged(files) as folder:
-            header = folder / "recording.vhdr"
-            header.write_bytes(text)
-            raw = mne.io.read_raw_brainvision(header, preload=True, verbose="warning")
-        gains = [channel["range"] for channel in raw.info["chs"]]
-        return from_raw(raw, path, [_UNITS.get(gain, "") for gain in gains], gains, options)
-
-    return read_with(path, "BrainVision", read, notes)
+    with staged(files) as folder:
+        header = folder / "recording.vhdr"
+        header.write_bytes(text)
+        raw = mne.io.read_raw_brainvision(header, preload=True, verbose="warning")
+    gains = [channel["range"] for channel in raw.info["chs"]]
+    recording = from_raw(raw, path, [_UNITS.get(gain, "") for gain in gains], gains, options)
+    return replace(recording, warnings=(*notes, *recording.warnings))
 
 
 def _text(header: Path) -> bytes:
@@ -86,7 +85,7 @@ def _named(text: bytes, key: str) -> str:
 
 
 def _find_part(header: Path, text: bytes, key: str) -> Path | None:
-    """People rename the three files and not the names in the header, so its own name is tried."""
+    """Find a file by its name in the header or, as files get renamed, by the header's name."""
     if not (name := _named(text, key)):
         return None
     candidates = (header.parent / name, header.with_suffix(_PARTS[key]))

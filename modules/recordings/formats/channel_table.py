@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError, suggest
-from modules.channels import match_channels
-from modules.recordings.channel_kinds import EEG_KINDS, is_eeg, is_trigger
+from modules.channels import EEG_KINDS, is_eeg, is_trigger, match_channels
 from modules.recordings.quality import some_of
 from modules.recordings.recording import Event, ReadOptions, Recording
 from modules.units import MICROVOLTS_IN, plain_unit
@@ -35,7 +34,7 @@ def assemble(
     rate_hz: float,
     options: ReadOptions,
 ) -> Recording:
-    """`column(i)` gives the numbers stored for `table[i]`, in that channel's unit."""
+    """Build a recording. `column(i)` gives the numbers of `table[i]`, in that channel's unit."""
     triggers = _find_triggers(path, table, options.marker_column)
     data = [index for index, c in enumerate(table) if index not in triggers and not _is_trigger(c)]
     electrodes = [index for index in data if is_eeg(table[index].name, table[index].kind)]

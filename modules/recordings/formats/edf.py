@@ -12,7 +12,7 @@ import numpy as np
 
 from main.support.errors import InputError
 from modules.recordings.formats.failures import DamageError
-from modules.recordings.formats.through_mne import from_raw, named_with_suffix, read_with
+from modules.recordings.formats.through_mne import from_raw, named_with_suffix
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 
 _FIXED_HEADER_BYTES = 256
@@ -46,20 +46,17 @@ def is_gdf(head: bytes) -> bool:
 
 
 def read_edf(path: Path, options: ReadOptions) -> Recording:
-    return read_with(path, "EDF", lambda: _read(path, "edf", options))
+    return _read(path, "edf", options)
 
 
 def read_bdf(path: Path, options: ReadOptions) -> Recording:
-    return read_with(path, "BDF", lambda: _read(path, "bdf", options))
+    return _read(path, "bdf", options)
 
 
 def read_gdf(path: Path, options: ReadOptions) -> Recording:
-    def read() -> Recording:
-        raw = _open(path, "gdf")
-        gains = raw._raw_extras[0]["units"]
-        return from_raw(raw, path, [_GDF_UNITS.get(gain, "") for gain in gains], gains, options)
-
-    return read_with(path, "GDF", read)
+    raw = _open(path, "gdf")
+    gains = raw._raw_extras[0]["units"]
+    return from_raw(raw, path, [_GDF_UNITS.get(gain, "") for gain in gains], gains, options)
 
 
 def _read(path: Path, kind: str, options: ReadOptions) -> Recording:
@@ -101,7 +98,7 @@ def _marks_across_pauses(
 
 
 def _read_header(path: Path) -> tuple[list[_Signal], bool]:
-    """What MNE does not pass on: each signal's unit and length, and whether there may be pauses."""
+    """Read what MNE omits: each signal's unit and length, and whether there may be pauses."""
     with path.open("rb") as file:
         fixed = file.read(_FIXED_HEADER_BYTES)
         count = int(fixed[252:].strip(b" \0") or 0)
@@ -143,7 +140,7 @@ def _open(path: Path, kind: str) -> Any:
 def read_marks(
     path: Path, first_byte: int, record_bytes: int, fields: Sequence[slice], records: int
 ) -> tuple[list[float], list[Event]]:
-    """When each record starts, and the marks, by the file's clock. `fields` hold annotations."""
+    """Read the records' starts and the marks, by the file's clock. `fields` hold annotations."""
     starts, marks = [], []
     with path.open("rb") as file:
         file.seek(first_byte)

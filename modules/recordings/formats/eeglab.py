@@ -6,13 +6,12 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.recordings.formats.channel_table import Channel
 from modules.recordings.formats.epochs import Epochs, join_epochs
 from modules.recordings.formats.failures import DamageError
-from modules.recordings.formats.through_mne import from_raw, read_with, staged
+from modules.recordings.formats.through_mne import from_raw, staged
 from modules.recordings.quality import some_of
 from modules.recordings.recording import Event, ReadOptions, Recording
 
@@ -39,26 +38,22 @@ def set_beside(path: Path) -> Path | None:
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Recording:
-    def read() -> Recording:
-        import mne
+    import mne
 
-        fields = _load(path)
-        if isinstance(data := fields["data"], str):
-            _require_samples(path, PureWindowsPath(data).name)
-        if fields.get("trials", 1) > 1:
-            return join_epochs(path, epochs_of(path, fields), options)
-        del fields, data  # MNE loads its own copy.
-        if path.suffix == ".set":
-            raw = mne.io.read_raw_eeglab(path, preload=True, verbose="warning")
-        else:
-            files = {file.name: file for file in path.parent.glob("*.fdt")}
-            with staged({**files, f"{path.stem}.set": path}) as folder:
-                named = folder / f"{path.stem}.set"
-                raw = mne.io.read_raw_eeglab(named, preload=True, verbose="warning")
-        count = len(raw.ch_names)
-        return from_raw(raw, path, ["uV"] * count, [1e-6] * count, options)
-
-    return read_with(path, "EEGLAB", read)
+    fields = _load(path)
+    samples_file = _samples_file(path, fields["data"]) if isinstance(fields["data"], str) else None
+    if fields.get("trials", 1) > 1:
+        return join_epochs(path, _epochs(fields, samples_file), options)
+    del fields  # MNE loads its own copy.
+    if path.suffix == ".set":
+        raw = mne.io.read_raw_eeglab(path, preload=True, verbose="warning")
+    else:
+        files = {file.name: file for file in path.parent.glob("*.fdt")}
+        with staged({**files, f"{path.stem}.set": path}) as folder:
+            named = folder / f"{path.stem}.set"
+            raw = mne.io.read_raw_eeglab(named, preload=True, verbose="warning")
+    count = len(raw.ch_names)
+    return from_raw(raw, path, ["uV"] * count, [1e-6] * count, options)
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -93,16 +88,22 @@ def _load(path: Path) -> dict[str, Any]:
     )
 
 
-def _require_samples(path: Path, name: str) -> None:
-    if not ((path.parent / name).is_file() or path.with_suffix(".fdt").is_file()):
-        raise InputError(f"{path} keeps its samples in '{name}', which is not beside it.")
+def _samples_file(path: Path, stated: str) -> Path:
+    """Find the .fdt file under the name that the data set states, or else under the set's own."""
+    name = PureWindowsPath(stated).name
+    for file in (path.parent / name, path.with_suffix(".fdt")):
+        if file.suffix.lower() == ".fdt" and file.is_file():
+            return file
+    raise InputError(
+        f"{path} keeps its samples in '{name}', which is not beside it as a .fdt file."
+    )
 
 
-def epochs_of(path: Path, fields: dict[str, Any]) -> Epochs:
-    """`fields` are those of the data set, as SciPy simplifies them."""
+def _epochs(fields: dict[str, Any], samples_file: Path | None) -> Epochs:
+    """Gather the epochs. MNE would join the events of each into one name, without their times."""
     channels, length, count = (int(fields[name]) for name in ("nbchan", "pnts", "trials"))
     rate_hz, first_s = float(fields["srate"]), float(fields["xmin"])
-    stored = _samples(path, fields["data"])
+    stored = np.fromfile(samples_file, "<f4") if samples_file else np.asarray(fields["data"])
     if min(channels, length) < 1 or stored.size != channels * length * count:
         raise DamageError(f"its samples do not make {count} epochs of {length}")
     values = stored.reshape((channels, length, count), order="F").transpose(2, 0, 1)
@@ -128,16 +129,6 @@ def epochs_of(path: Path, fields: dict[str, Any]) -> Epochs:
             origins[int(epoch)] = latency - onset_s * rate_hz
     known = origins if np.isfinite(origins).all() else None
     return Epochs(values, table, rate_hz, first_s, marks, known)
-
-
-def _samples(path: Path, data: Any) -> NDArray:
-    if not isinstance(data, str):
-        return np.asarray(data)
-    name = PureWindowsPath(data).name
-    for file in (path.parent / name, path.with_suffix(".fdt")):
-        if file.suffix.lower() == ".fdt" and file.is_file():
-            return np.fromfile(file, "<f4")
-    raise InputError(f"{path} keeps its samples in '{name}', and no such .fdt file is beside it.")
 
 
 def _structs(value: Any) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.recordings.channel_kinds import is_eeg
+from modules.channels import is_eeg
 from modules.recordings.formats.channel_table import Channel, assemble
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 
@@ -42,7 +42,7 @@ class Epochs:
 
 
 def join_epochs(path: Path, epochs: Epochs, options: ReadOptions) -> Recording:
-    """Each cue becomes a mark that lasts to the end of its epoch."""
+    """Lay epochs end to end. Each cue becomes a mark that lasts to the end of its epoch."""
     count, _, length = epochs.values.shape
     rate_hz, zero = epochs.rate_hz, round(-epochs.first_s * epochs.rate_hz)
     cue = zero if 0 <= zero < length - 1 else 0
@@ -76,7 +76,7 @@ def join_epochs(path: Path, epochs: Epochs, options: ReadOptions) -> Recording:
 
 
 def _overlaps(epochs: Epochs) -> Iterator[_Overlap]:
-    """Judged on the steps between samples, which the removal of a baseline does not change."""
+    """Find overlaps by the steps between samples, which removing a baseline does not change."""
     count, _, length = epochs.values.shape
     mixed = np.zeros((count, length))
     for index, channel in enumerate(epochs.table):
@@ -91,7 +91,7 @@ def _overlaps(epochs: Epochs) -> Iterator[_Overlap]:
 
 
 def _stated_overlaps(steps: NDArray, origins: NDArray) -> Iterator[_Overlap]:
-    """Epochs made from arrays have made-up origins, so the samples must bear these out."""
+    """Find the overlaps that `origins` imply and the samples confirm: origins may be made up."""
     for earlier, later in pairwise(np.argsort(origins, kind="stable").tolist()):
         shift = round(float(origins[later] - origins[earlier]))
         if shift <= steps.shape[1]:
@@ -103,7 +103,7 @@ def _stated_overlaps(steps: NDArray, origins: NDArray) -> Iterator[_Overlap]:
 
 
 def _repeats(steps: NDArray, tolerance: float) -> Iterator[_Overlap]:
-    """Epochs that start inside another, whatever their order and whatever the file says."""
+    """Find epochs that start inside another, whatever their order and whatever the file says."""
     width = steps.shape[1] - _PROBE + 1
     firsts = steps[:, :width].ravel()
     order = np.argsort(firsts)

@@ -6,11 +6,12 @@ import io
 import re
 import traceback
 import warnings
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
 from main.support.errors import InputError, SynaptickError
+from modules.recordings.recording import Reader, ReadOptions, Recording
 
 _WARNING_LENGTH = 200
 _REWORDED = {
@@ -35,23 +36,24 @@ class DamageError(ValueError):
     """A fault that one of our own checks found. Its text completes "the file is damaged:"."""
 
 
-@contextlib.contextmanager
-def explaining_failures(path: Path, kind: str) -> Iterator[list[str]]:
-    """Turn any failure into a plain error. Afterwards, the list holds the library's warnings."""
-    complaints: list[str] = []
+def read_explaining_failures(
+    kind: str, read: Reader, path: Path, options: ReadOptions
+) -> Recording:
+    """Call `read`. Turn any failure into a plain error, and add the library's warnings."""
     try:
         with (
             contextlib.redirect_stdout(io.StringIO()),
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always")
-            yield complaints
+            recording = read(path, options)
     except SynaptickError:
         raise
     except Exception as error:  # Libraries raise every type, even Exception, on a damaged file.
         raise _explain(path, kind, error) from error
-    said = (_reword(str(w.message)) for w in caught if w.category is RuntimeWarning)
-    complaints += [text for text in dict.fromkeys(said) if text]
+    reworded = (_reword(str(w.message)) for w in caught if w.category is RuntimeWarning)
+    notes = filter(None, dict.fromkeys(reworded))
+    return replace(recording, warnings=(*recording.warnings, *notes))
 
 
 def _explain(path: Path, kind: str, error: Exception) -> SynaptickError:
@@ -78,7 +80,7 @@ def _explain(path: Path, kind: str, error: Exception) -> SynaptickError:
 
 
 def _broken_package(error: BaseException) -> str | None:
-    """The package to blame, if code failed to load or lacks something that other code expects."""
+    """Name the package to blame, if code failed to load or lacks what other code expects."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
         if frame.f_code.co_name == "<module>":
             return str(frame.f_globals.get("__name__")).partition(".")[0]
@@ -90,7 +92,7 @@ def _broken_package(error: BaseException) -> str | None:
 
 
 def _reword(warning: str) -> str:
-    """In our words if it is known; otherwise without its advice to programmers."""
+    """Put a known warning in our words. From any other, remove the advice to programmers."""
     text = " ".join(warning.split())
     for pattern, ours in _REWORDED.items():
         if found := re.match(pattern, text):

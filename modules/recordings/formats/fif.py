@@ -2,7 +2,6 @@
 
 import gzip
 import struct
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,10 @@ from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import (
     from_raw,
     named_with_suffix,
-    read_with,
     with_bad_channels,
 )
 from modules.recordings.recording import Event, ReadOptions, Recording
+from modules.recordings.text.file import GZIP_MAGIC, unpacked_head
 
 _OTHER_CONTENTS = {
     "evoked": "averages over trials",
@@ -30,51 +29,38 @@ _OTHER_CONTENTS = {
 _FILE_ID_TAG = bytes.fromhex("00000064 0000001f 00000014")
 _TAG_HEADER = struct.Struct(">8xii")
 """The size of a tag's data, and where the next tag is: 0 if it follows, -1 if there is none."""
-_GZIP = b"\x1f\x8b"
 
 
 def is_fif(head: bytes) -> bool:
-    if head.startswith(_GZIP):
-        try:
-            head = zlib.decompressobj(wbits=31).decompress(head, len(_FILE_ID_TAG))
-        except zlib.error:
-            return False
-    return head.startswith(_FILE_ID_TAG)
+    return unpacked_head(head).startswith(_FILE_ID_TAG)
 
 
 def read_fif(path: Path, options: ReadOptions) -> Recording:
-    def read() -> Recording:
-        import mne
+    import mne
 
-        with path.open("rb") as file:
-            is_gzipped = file.read(len(_GZIP)) == _GZIP
-        _refuse_loop(path, is_gzipped)
-        with named_with_suffix(path, ".fif.gz" if is_gzipped else ".fif") as named:
-            try:
-                raw = mne.io.read_raw_fif(
-                    named, allow_maxshield="yes", preload=True, verbose="warning"
-                )
-            except ValueError:
-                if (contents := mne.what(named)) == "epochs":
-                    epochs = mne.read_epochs(named, proj=False, verbose="warning")
-                    return _from_epochs(epochs, path, options)
-                held = _OTHER_CONTENTS.get(contents)
-                # MNE takes any file that it cannot read otherwise for an empty list of averages.
-                if not held or (
-                    contents == "evoked" and not mne.read_evokeds(named, verbose="error")
-                ):
-                    raise
-                raise InputError(
-                    f"{path} is a FIF file that holds {held}. Give the recording or its epochs."
-                ) from None
-        count = len(raw.ch_names)
-        return from_raw(raw, path, ["V"] * count, [1.0] * count, options)
-
-    return read_with(path, "FIF", read)
+    with path.open("rb") as file:
+        is_gzipped = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
+    _refuse_loop(path, is_gzipped)
+    with named_with_suffix(path, ".fif.gz" if is_gzipped else ".fif") as named:
+        try:
+            raw = mne.io.read_raw_fif(named, allow_maxshield="yes", preload=True, verbose="warning")
+        except ValueError:
+            if (contents := mne.what(named)) == "epochs":
+                epochs = mne.read_epochs(named, proj=False, verbose="warning")
+                return _from_epochs(epochs, path, options)
+            held = _OTHER_CONTENTS.get(contents)
+            # MNE takes any file that it cannot read otherwise for an empty list of averages.
+            if not held or (contents == "evoked" and not mne.read_evokeds(named, verbose="error")):
+                raise
+            raise InputError(
+                f"{path} is a FIF file that holds {held}. Give the recording or its epochs."
+            ) from None
+    count = len(raw.ch_names)
+    return from_raw(raw, path, ["V"] * count, [1.0] * count, options)
 
 
 def _refuse_loop(path: Path, is_gzipped: bool) -> None:
-    """MNE follows the chain of tags for ever if one points back to an earlier one."""
+    """Refuse a tag that points back to an earlier one, which MNE would follow for ever."""
     seen, at = set(), 0
     with gzip.open(path) if is_gzipped else path.open("rb") as file:
         while at >= 0:

@@ -3,7 +3,7 @@
 import contextlib
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.recordings.formats.channel_table import Channel, assemble
-from modules.recordings.formats.failures import explaining_failures
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 
@@ -25,7 +24,7 @@ _BIOSEMI_TRIGGER_BITS = 0xFFFF
 def from_raw(
     raw: Any, path: Path, units: Sequence[str], gains: Sequence[float], options: ReadOptions
 ) -> Recording:
-    """`units` are those of the stored numbers, and `gains` what MNE has multiplied them by."""
+    """Convert MNE's Raw. MNE has multiplied the stored numbers, in `units`, by `gains`."""
     kinds, rate_hz = raw.get_channel_types(), float(raw.info["sfreq"])
     table = [Channel(*row) for row in zip(raw.ch_names, kinds, units, strict=True)]
 
@@ -50,18 +49,9 @@ def with_bad_channels(recording: Recording, names: Sequence[str]) -> Recording:
     return replace(recording, bad_channels=tuple(bad), warnings=(*recording.warnings, note))
 
 
-def read_with(
-    path: Path, kind: str, read: Callable[[], Recording], notes: Sequence[str] = ()
-) -> Recording:
-    """What `read` gives, with `notes` and the library's own warnings added."""
-    with explaining_failures(path, kind) as complaints:
-        recording = read()
-    return replace(recording, warnings=(*notes, *recording.warnings, *complaints))
-
-
 @contextlib.contextmanager
 def staged(files: dict[str, Path]) -> Iterator[Path]:
-    """A temporary folder that holds `files` under the given names: MNE goes by the suffix."""
+    """Link `files` under new names in a temporary folder, because MNE goes by the suffix."""
     with tempfile.TemporaryDirectory(prefix="synaptick-") as folder:
         for name, source in files.items():
             try:

@@ -1,21 +1,31 @@
-"""XDF files: one stream of EEG, with the marker streams as its events."""
+"""XDF files, read by pyxdf: one stream of EEG, with the marker streams as its events."""
 
+import io
+import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
-from modules.recordings.formats.channel_table import assemble, trigger_onsets
+from modules.recordings.formats.channel_table import Channel, assemble, trigger_onsets
 from modules.recordings.formats.failures import DamageError
-from modules.recordings.formats.through_mne import read_with
-from modules.recordings.formats.xdf_file import MAGIC, Stream, load_streams, streams_called
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.stamps import Timing, judge_stamps
+
+_MAGIC = b"XDF:"
+MAX_CHANNELS = 4096
+
+_HEADER, _SAMPLES = 2, 3
+_BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+_CHANNEL_COUNT = re.compile(rb"<channel_count>\s*(\d{1,9})\s*<")
 
 _RATE_TOLERANCE = 0.02
 _LATE_S = 0.05
@@ -27,17 +37,143 @@ _OTHER_CLOCK_S = 600.0
 """Marks that all lie this far from the EEG were not just sent before or after it."""
 
 
+@dataclass(frozen=True, eq=False)
+class XdfStream:
+    """`values` are (samples, channels), and `stamps` seconds on the recorder's clock."""
+
+    number: int
+    name: str
+    kind: str
+    rate_hz: float
+    """0 if the stream states none."""
+    is_text: bool
+    channels: list[Channel]
+    values: Any
+    stamps: NDArray
+
+    def __str__(self) -> str:
+        size = f"{len(self.stamps)} samples" if len(self.stamps) else "empty"
+        return f"{self.number} '{self.name}' ({self.kind or 'no type'}, {size})"
+
+
+def _load_streams(path: Path) -> tuple[list[XdfStream], list[str]]:
+    """The streams, numbered from 1 and with their clocks synchronised, and warnings of damage."""
+    import pyxdf
+
+    whole, skipped = _whole_chunks(path.read_bytes())
+    with _logged_errors() as errors:
+        loaded, _ = pyxdf.load_xdf(whole, dejitter_timestamps=False)
+    notes = [f"The file is cut or damaged: {skipped} bytes could not be read."] if skipped else []
+    notes += ["The file is damaged: a part of it could not be read."] if errors else []
+    return [_stream(number, stream) for number, stream in enumerate(loaded, 1)], notes
+
+
+def _streams_called(streams: Sequence[XdfStream], wanted: str) -> list[XdfStream]:
+    """Find the streams with the name `wanted`, or else the one with that number."""
+    named = [stream for stream in streams if stream.name.casefold() == wanted.casefold()]
+    return named or [stream for stream in streams if str(stream.number) == wanted]
+
+
+def _whole_chunks(data: bytes) -> tuple[io.BytesIO, int]:
+    """The file without its broken chunks, and their size.
+
+    pyxdf trusts every count: a wrong one exhausts memory, and a cut sample is filled with the last.
+    """
+    whole, at = io.BytesIO(), len(_MAGIC)
+    channel_counts: dict[bytes, int] = {}
+    whole.write(_MAGIC)
+    while at < len(data):
+        length, start = _number(data, at)
+        if length >= 2 and start + length <= len(data):
+            if _is_sound(data[start : start + length], channel_counts):
+                whole.write(data[at : start + length])
+            at = start + length
+        else:
+            boundary = data.find(_BOUNDARY, at)
+            at = len(data) if boundary < 0 else boundary + len(_BOUNDARY)
+    skipped = len(data) - whole.tell()
+    whole.seek(0)
+    return whole, skipped
+
+
+def _number(data: bytes, at: int) -> tuple[int, int]:
+    """The variable-length integer at `at`, or -1, and where it ends."""
+    if at >= len(data) or data[at] not in (1, 4, 8):
+        return -1, at
+    end = at + 1 + data[at]
+    return int.from_bytes(data[at + 1 : end], "little"), end
+
+
+def _is_sound(chunk: bytes, channel_counts: dict[bytes, int]) -> bool:
+    tag, stream = int.from_bytes(chunk[:2], "little"), chunk[2:6]
+    if tag == _HEADER:
+        stated = _CHANNEL_COUNT.search(chunk)
+        if not stated or int(stated[1]) > MAX_CHANNELS:
+            raise DamageError(f"a stream must state its channels, at most {MAX_CHANNELS}")
+        channel_counts[stream] = int(stated[1])
+    if tag == _SAMPLES:
+        count, _ = _number(chunk, 6)
+        return stream in channel_counts and 0 <= count * (1 + channel_counts[stream]) <= len(chunk)
+    return 1 <= tag <= 6
+
+
+@contextmanager
+def _logged_errors() -> Iterator[list[str]]:
+    """Collect pyxdf's errors, and keep its remarks about clocks off the terminal."""
+    errors: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger("pyxdf.pyxdf")
+    logger.addFilter(collect)
+    try:
+        yield errors
+    finally:
+        logger.removeFilter(collect)
+
+
+def _stream(number: int, loaded: dict[str, Any]) -> XdfStream:
+    info = loaded["info"]
+    count = int(_text(info, "channel_count"))
+    listed = _children(info, "desc", "channels", "channel")
+    described = listed if len(listed) == count else [None] * count
+    channels = [
+        Channel(_text(node, "label") or f"Ch{place}", _text(node, "type"), _text(node, "unit"))
+        for place, node in enumerate(described, 1)
+    ]
+    return XdfStream(
+        number,
+        _text(info, "name"),
+        _text(info, "type"),
+        float(_text(info, "nominal_srate")),
+        _text(info, "channel_format") == "string",
+        channels,
+        loaded["time_series"],
+        loaded["time_stamps"],
+    )
+
+
+def _children(node: Any, *tags: str) -> list[Any]:
+    nodes = [node]
+    for tag in tags:
+        nodes = [child for n in nodes if isinstance(n, dict) for child in n.get(tag, ())]
+    return nodes
+
+
+def _text(node: Any, tag: str) -> str:
+    return next((child.strip() for child in _children(node, tag) if isinstance(child, str)), "")
+
+
 def is_xdf(head: bytes) -> bool:
-    return head.startswith(MAGIC)
+    return head.startswith(_MAGIC)
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
-    return read_with(path, "XDF", lambda: _read(path, options))
-
-
-def _read(path: Path, options: ReadOptions) -> Recording:
-    streams, notes = load_streams(path)
-    eeg = _choose(path, streams, options.stream, " ".join(notes))
+    streams, notes = _load_streams(path)
+    eeg = _choose_eeg(path, streams, options.stream, " ".join(notes))
     if not np.isfinite(eeg.stamps).all():
         raise DamageError("a time stamp is not a number")
     timing = judge_stamps(eeg.stamps)
@@ -48,7 +184,7 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         table = [channel._replace(kind="") for channel in table]  # The user says that it is EEG.
     recording = assemble(path, table, lambda i: eeg.values[:, i].astype(float), rate_hz, options)
     times = _sampling_times(eeg.stamps, timing)
-    events, remarks = gather_marks(path, streams, eeg, times, recording, options)
+    events, remarks = _gather_marks(path, streams, eeg, times, recording, options)
     if (events or remarks) and any(eeg.stamps[row] < eeg.stamps[row - 1] for row in joins):
         notes.append("The EEG's clock runs backwards in places, so marks may be misplaced.")
     events += [Event(BREAK, row / rate_hz, 0.0) for row in joins]
@@ -57,13 +193,15 @@ def _read(path: Path, options: ReadOptions) -> Recording:
     )
 
 
-def _choose(path: Path, streams: Sequence[Stream], wanted: str | None, damage: str) -> Stream:
+def _choose_eeg(
+    path: Path, streams: Sequence[XdfStream], wanted: str | None, damage: str
+) -> XdfStream:
     listed = f"Its streams are {some_of([str(s) for s in streams]) or 'none'}. {damage}".strip()
     usable = [s for s in streams if len(s.stamps) and s.channels and not s.is_text]
     if wanted is None:
         named = found = [stream for stream in usable if stream.kind.lower() in ("eeg", "exg")]
     else:
-        named = streams_called(streams, wanted)
+        named = _streams_called(streams, wanted)
         found = [stream for stream in named if stream in usable]
     if len(found) == 1:
         return found[0]
@@ -80,7 +218,7 @@ def _choose(path: Path, streams: Sequence[Stream], wanted: str | None, damage: s
 
 
 def _sampling_times(stamps: NDArray, timing: Timing | None) -> NDArray:
-    """When each sample was recorded. The prompt samples after a late chunk show how late it was."""
+    """Estimate when each sample was recorded. Prompt samples show how late a chunk came."""
     from scipy.ndimage import minimum_filter1d
 
     if timing and not timing.even:
@@ -92,7 +230,9 @@ def _sampling_times(stamps: NDArray, timing: Timing | None) -> NDArray:
     return np.maximum.accumulate(stamps)
 
 
-def _rate(path: Path, eeg: Stream, measured: float, given: float | None, notes: list[str]) -> float:
+def _rate(
+    path: Path, eeg: XdfStream, measured: float, given: float | None, notes: list[str]
+) -> float:
     rate_hz = given or eeg.rate_hz
     if not rate_hz > 0:
         raise InputError(
@@ -109,10 +249,10 @@ def _rate(path: Path, eeg: Stream, measured: float, given: float | None, notes: 
     return rate_hz
 
 
-def gather_marks(
+def _gather_marks(
     path: Path,
-    streams: Sequence[Stream],
-    eeg: Stream,
+    streams: Sequence[XdfStream],
+    eeg: XdfStream,
     times: NDArray,
     recording: Recording,
     options: ReadOptions,
@@ -139,12 +279,12 @@ def gather_marks(
 
 
 def _choose_marker_streams(
-    path: Path, streams: Sequence[Stream], eeg: Stream, wanted: str | None
-) -> Sequence[Stream]:
+    path: Path, streams: Sequence[XdfStream], eeg: XdfStream, wanted: str | None
+) -> Sequence[XdfStream]:
     if wanted is None:
         return streams
     usable = [stream for stream in streams if stream is eeg or _holds_marks(stream)]
-    found = [stream for stream in streams_called(streams, wanted) if stream in usable]
+    found = [stream for stream in _streams_called(streams, wanted) if stream in usable]
     if len(found) != 1:
         problem = f"{len(found)} marker streams named" if found else "no marker stream"
         raise InputError(
@@ -154,12 +294,12 @@ def _choose_marker_streams(
     return found
 
 
-def _holds_marks(stream: Stream) -> bool:
+def _holds_marks(stream: XdfStream) -> bool:
     return stream.is_text or any(kind in stream.kind.lower() for kind in _MARKER_KINDS)
 
 
-def _marks(stream: Stream) -> Iterator[tuple[str, float]]:
-    """Each mark's name and time stamp. A stream of another sensor has none."""
+def _marks(stream: XdfStream) -> Iterator[tuple[str, float]]:
+    """Yield each mark's name and time stamp. A stream of another sensor has none."""
     if not _holds_marks(stream):
         return
     if stream.is_text:
@@ -175,7 +315,7 @@ def _marks(stream: Stream) -> Iterator[tuple[str, float]]:
 
 
 def _place(marks: Sequence[tuple[str, float]], times: NDArray, rate_hz: float) -> list[Event]:
-    """Marks go to the sample recorded at their time, so a drifting clock does not move them."""
+    """Put each mark at the sample recorded at its time, so that clock drift cannot move it."""
     margin_s = 1.5 / rate_hz
     inside = [mark for mark in marks if times[0] - margin_s <= mark[1] <= times[-1] + margin_s]
     onsets = np.interp([stamp for _, stamp in inside], times, np.arange(len(times))) / rate_hz
@@ -183,7 +323,7 @@ def _place(marks: Sequence[tuple[str, float]], times: NDArray, rate_hz: float) -
 
 
 def _unplaced(
-    stream: Stream, stamps: list[float], placed: int, times: NDArray, offset_s: float
+    stream: XdfStream, stamps: list[float], placed: int, times: NDArray, offset_s: float
 ) -> str:
     apart_s = max(times[0] - max(stamps), min(stamps) - times[-1])
     if placed or not apart_s > _OTHER_CLOCK_S:
@@ -199,8 +339,8 @@ def _unplaced(
     )
 
 
-def _join(events: dict[Stream, list[Event]]) -> tuple[list[Event], str]:
-    """Streams that use the same mark have their names put before all their marks."""
+def _join(events: dict[XdfStream, list[Event]]) -> tuple[list[Event], str]:
+    """Merge the marks. Streams that share a mark get their name put before all of theirs."""
     names = {stream: {event.name for event in found} for stream, found in events.items()}
     users = Counter(name for used in names.values() for name in used)
     titles = Counter(stream.name for stream in events)

@@ -11,10 +11,10 @@ from main.support.errors import InputError
 from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions
 from modules.recordings.stamps import Timing
-from modules.recordings.text import columns
-from modules.recordings.text.layout import ColumnLayout, board_names
-from modules.recordings.text.lines import Block, check_lengths, read_text
-from modules.recordings.text.preview import Preview, filled_width, to_number
+from modules.recordings.text.cells import filled_width, to_number
+from modules.recordings.text.file import LineBlock, TextFile, check_lengths
+from modules.recordings.text.layout import ColumnLayout, board_names, chosen_column
+from modules.recordings.text.preview import Preview
 
 if TYPE_CHECKING:
     from modules.brainflow_boards import BoardLayout
@@ -38,7 +38,7 @@ _ROWS_AT_ONCE = 2048
 _HEAD_CHARS = 16_384
 
 
-class Fit(NamedTuple):
+class BoardFit(NamedTuple):
     """A board whose rows match the file's columns from `start` up to `stop`."""
 
     board: "BoardLayout"
@@ -50,11 +50,11 @@ class Fit(NamedTuple):
         return f"{self.board.name.upper()}_BOARD"
 
 
-def fitting_boards(preview: Preview, choice: str | None) -> list[Fit]:
-    """The boards that the number of columns, the counter and the clock allow, likeliest first."""
+def fitting_boards(preview: Preview, choice: str | None) -> list[BoardFit]:
+    """List the boards that fit the number of columns, counter and clock, likeliest first."""
     stop = max(map(filled_width, preview.rows[:3]))
     stop = preview.numbered[-1] + 1 if preview.numbered else stop
-    if not choice and 1.0 not in (columns.unix_unit_s(preview, stop - n) for n in (1, 2)):
+    if not choice and 1.0 not in (preview.unix_unit_s(stop - n) for n in (1, 2)):
         return []
     # BrainFlow loads a native library, which no other file needs.
     from modules.brainflow_boards import board_layout, eeg_boards
@@ -63,10 +63,10 @@ def fitting_boards(preview: Preview, choice: str | None) -> list[Fit]:
     starts = [preview.numbered[0]] if preview.numbered else []
     for start in range(_MOST_INDEXES + 1):  # pandas puts its index first, with or without heading.
         starts += [start] * (not starts or start > starts[0])
-        if not columns.counts(preview, start):
+        if not preview.is_counter(start):
             break
     sized = [
-        Fit(board, start, stop)
+        BoardFit(board, start, stop)
         for start in starts
         for board in boards
         # Early versions wrote no marker.
@@ -74,7 +74,7 @@ def fitting_boards(preview: Preview, choice: str | None) -> list[Fit]:
     ]
     fits = [fit for fit in sized if _agrees(preview, fit, is_chosen=bool(choice))]
     if choice and not fits:
-        name = Fit(boards[0], 0, 0).title
+        name = BoardFit(boards[0], 0, 0).title
         cause = f"has {stop} columns, but {name} writes {boards[0].row_count}"
         if sized:
             cause = f"does not have its counter, EEG and time stamps where {name} writes them"
@@ -82,26 +82,26 @@ def fitting_boards(preview: Preview, choice: str | None) -> list[Fit]:
     return sorted(fits, key=lambda fit: _rank(preview, fit))
 
 
-def _agrees(preview: Preview, fit: Fit, is_chosen: bool) -> bool:
+def _agrees(preview: Preview, fit: BoardFit, is_chosen: bool) -> bool:
     board, time = fit.board, fit.start + fit.board.time_row
-    if time >= fit.stop or not columns.never_falls(preview, time):
+    if time >= fit.stop or not preview.seldom_falls(time):
         return False
-    if not is_chosen and columns.unix_unit_s(preview, time) != 1:
+    if not is_chosen and preview.unix_unit_s(time) != 1:
         return False
-    if len(preview.rows) > 8 and columns.counts(preview, fit.start + board.eeg_rows[0]):
+    if len(preview.rows) > 8 and preview.is_counter(fit.start + board.eeg_rows[0]):
         return False
     if board.counter_row is None:
         return True
     counter = fit.start + board.counter_row
     if is_chosen or len(preview.rows) <= 8:
-        return columns.never_falls(preview, counter)
+        return preview.seldom_falls(counter)
     if board.name not in _USUAL and not any(map(to_number, preview.column(counter))):
         return True  # Some drivers leave the counter at 0.
     is_byte = sum(to_number(cell) > 255 for cell in preview.column(counter)) < 2
-    return columns.counts(preview, counter) and (is_byte or board.name not in _USUAL)
+    return preview.is_counter(counter) and (is_byte or board.name not in _USUAL)
 
 
-def _rank(preview: Preview, fit: Fit) -> tuple[bool, bool, int]:
+def _rank(preview: Preview, fit: BoardFit) -> tuple[bool, bool, int]:
     name = fit.board.name
     if name not in _USUAL:
         return True, True, 0
@@ -111,10 +111,10 @@ def _rank(preview: Preview, fit: Fit) -> tuple[bool, bool, int]:
     return False, "daisy" in name and not has_footer, _USUAL.index(name)
 
 
-def board_at_pace(
-    preview: Preview, fits: list[Fit], timing: Timing | None, given_hz: float | None
-) -> list[Fit]:
-    """The board whose rate agrees with the stamps, or several that differ only in their names."""
+def boards_at_rate(
+    preview: Preview, fits: list[BoardFit], timing: Timing | None, given_hz: float | None
+) -> list[BoardFit]:
+    """Pick the board whose rate agrees with the stamps, or several that differ only in name."""
     measured = timing if timing and timing.doubt < 0.25 else None
     for fit in fits:
         ratio = measured.rate_hz / fit.board.rate_hz if measured else 1.0
@@ -147,9 +147,9 @@ def board_at_pace(
 
 
 def brainflow_layout(
-    preview: Preview, fits: list[Fit], options: ReadOptions, warnings: list[str]
+    preview: Preview, fits: list[BoardFit], options: ReadOptions, warnings: list[str]
 ) -> ColumnLayout:
-    """`fits` are boards with the same EEG columns and rate."""
+    """Lay out a file as a board writes it. `fits` are boards with the same EEG columns and rate."""
     board, start, stop = fits[0]
     count, names = len(board.eeg_rows), list(board.channels)
     if board.name in _USUAL:
@@ -164,7 +164,7 @@ def brainflow_layout(
     marker = start + board.marker_row if start + board.marker_row < stop else None
     if options.marker_column:
         headings = preview.headings
-        marker = columns.chosen_column(preview, headings, options.marker_column, "marker_column")
+        marker = chosen_column(preview, headings, options.marker_column, "marker_column")
     elif added := [name for name in preview.headings[stop:] if name]:
         warnings.append(f"Not read: {some_of(added)}. If one holds the marks, give marker_column.")
     counter = None if board.counter_row is None else start + board.counter_row
@@ -181,23 +181,23 @@ def brainflow_layout(
         rate_hz=board.rate_hz,
         counter=counter,
         time=start + board.time_row,
-        time_unit_s=columns.unix_unit_s(preview, start + board.time_row),
+        time_unit_s=preview.unix_unit_s(start + board.time_row),
         marker=marker,
     )
 
 
-def channel_lines(path: Path, encoding: str | None) -> list[str] | None:
-    """The file's lines, if they are few and long and one of them holds Unix times."""
+def channel_lines(file: TextFile) -> list[str] | None:
+    """Return the lines if each is a channel: they are few and long, and one holds Unix times."""
     pieces: list[str] = []
     size = line_count = 0
-    for text in read_text(path, encoding):
+    for text in file.pieces():
         pieces.append(text)
         size, line_count = size + len(text), line_count + text.count("\n")
         if line_count > 2 * _MOST_LINES or size > _MOST_CHARS:
             return None
         if size - len(text) < _HEAD_CHARS <= size and not _is_long("".join(pieces)):
             return None
-    whole = "".join(pieces)
+    whole = "".join(pieces).lstrip("\N{BYTE ORDER MARK}")
     pieces.clear()
     lines = [line for line in whole.split("\n") if line.strip()]
     if not 1 < len(lines) <= _MOST_LINES or not all(map(_is_long, lines)):
@@ -207,20 +207,20 @@ def channel_lines(path: Path, encoding: str | None) -> list[str] | None:
         return None
     if len({line.count(delimiter) for line in lines}) > 1:
         raise InputError(
-            f"{path} has a line for each channel, but its lines differ in length. "
+            f"{file.path} has a line for each channel, but its lines differ in length. "
             "It may be cut short; copy or save it again."
         )
     return lines
 
 
-def transposed_blocks(path: Path, lines: list[str]) -> Iterator[Block]:
-    """The same cells with one sample a line."""
+def transposed_blocks(path: Path, lines: list[str]) -> Iterator[LineBlock]:
+    """Yield the same cells with one sample a line."""
     delimiter = _delimiter(lines[0])
     rows = map(delimiter.join, zip(*(_cells(line, delimiter) for line in lines), strict=True))
     number = 1
     while block := list(islice(rows, _ROWS_AT_ONCE)):
         check_lengths(path, number, block)
-        yield Block(number, block, ended=True)
+        yield LineBlock(number, block, ended=True)
         number += len(block)
 
 

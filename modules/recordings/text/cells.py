@@ -1,65 +1,125 @@
-"""Single cells: numbers with either decimal mark, clock times, and labels."""
+"""Cells of a table: splitting lines into them, and reading numbers, clock times and labels."""
 
+import csv
+import io
 import math
 import re
 from datetime import date
+from itertools import dropwhile, repeat
+from typing import Any
 
-from main.support.errors import InputError
 from main.support.spreadsheet import unguard_cell
-from modules.recordings.text.layout import ColumnLayout
-from modules.recordings.text.preview import Preview, is_number, to_number
+from modules.recordings.text.file import TextFile
 
 MARKER_SEPARATOR = "|"
 """Between the events that share a row."""
 
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \xa0\u202f]\d{3})+([.,]\d+)?")
-_THREE_PLACES = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_WHOLE = re.compile(r"[-+]?\d{1,3}")
+_NUMBER = re.compile(
+    r"[-+]?(\d[\d.,]*(e[-+]?\d+)?|[.,]\d+|nan|inf(inity)?)", re.IGNORECASE | re.ASCII
+)
 _CLOCK = re.compile(r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_UNGROUP = "Save the file again with no thousands separators."
 
 
-def decimal_marks(preview: Preview, layout: ColumnLayout, warnings: list[str]) -> str:
-    """The mark that the first rows use, or both if they hold only whole numbers."""
-    cells = [cell for i in layout.eeg for cell in preview.column(i) if is_number(cell)]
-    marked = [cell for cell in cells if "," in cell or "." in cell]
-    commas = sum(cell.rfind(",") > cell.rfind(".") for cell in marked)
-    if not marked:
-        return "." if preview.delimiter == "," else ".,"
-    could_group = commas or preview.delimiter == ";"
-    if could_group and all(_THREE_PLACES.fullmatch(c) or _WHOLE.fullmatch(c) for c in cells):
-        doubt = f"{marked[0]!r} may have a decimal mark or a thousands separator."
-        if len(marked) < len(cells):
-            raise InputError(f"{preview.path}: {doubt} {_UNGROUP}")
-        warnings.append(f"{doubt} It was read as a decimal mark.")
-    return "," if 2 * commas > len(marked) else "."
+class SidecarError(Exception):
+    """Why a file beside a recording cannot be used. The recording opens without it."""
 
 
-def refuse_thousands(preview: Preview) -> None:
-    """Raise if the first row has a number that can only be read as grouped in thousands."""
-    for cell in preview.rows[0]:
-        if _GROUPED.fullmatch(cell) and math.isnan(to_number(cell)):
-            place = f"{preview.path}:{preview.line_numbers[0]}"
-            raise InputError(f"{place}: {cell[:40]!r} has a thousands separator. {_UNGROUP}")
+def parse_lines(lines: list[str], delimiter: str, **options: Any) -> Any:
+    """Parse lines into a pandas DataFrame. `options` are those of `pandas.read_csv`."""
+    import pandas
+
+    # pandas ends a cell at a zero byte, which would shorten a damaged number unnoticed.
+    text = "\n".join(lines).replace("\0", "?")
+    return pandas.read_csv(
+        io.BytesIO(text.encode(errors="replace")),
+        sep=delimiter,
+        skipinitialspace=True,
+        keep_default_na=False,
+        low_memory=False,
+        **options,
+    )
 
 
-def eeg_value(cell: str, marks: str) -> float:
-    """Raises ValueError, with the end of a sentence about the cell."""
-    cell = cell.replace("\u2212", "-")
-    foreign = any(mark in cell for mark in ".," if mark not in marks)
-    value = to_number(cell) if is_number(cell) and not foreign else math.nan
-    if abs(value) < 1e30:
-        return value
-    if _GROUPED.fullmatch(cell):
-        raise ValueError(f"which seems to have a thousands separator. {_UNGROUP}")
-    if foreign and math.isfinite(to_number(cell)):
-        raise ValueError("whose decimal mark differs from the other rows'. Use one throughout.")
-    raise ValueError("which is not a usable number. Mend or remove the row.")
+def read_table(file: TextFile, key: str) -> list[dict[str, str]]:
+    """Read a small table of text, such as a list of events, from the line with the heading `key`.
+
+    Each row maps a `heading_key` to its cell.
+    """
+    filled = (line for line in file.lines() if line.strip(' \t,;"'))
+    lines = list(dropwhile(lambda line: key not in _headings(line), filled))
+    if not lines:
+        raise SidecarError(f"{file.path.name} has no column '{key}'.")
+    headings, delimiter = _headings(lines[0]), _delimiter(lines[0])
+    # A stray quote would join the rows after it into one cell.
+    quotes_pair_up = not any(line.count('"') % 2 for line in lines)
+    quoting = csv.QUOTE_MINIMAL if quotes_pair_up else csv.QUOTE_NONE
+    unpadded = [line.rstrip(f"{delimiter} ") for line in lines]
+    try:
+        table = parse_lines(
+            unpadded, delimiter, names=range(len(headings)), dtype=str, quoting=quoting
+        )
+    except ValueError as error:
+        raise SidecarError(
+            f"{file.path.name} has a row with more cells than there are headings."
+        ) from error
+    rows = table.fillna("").map(str.strip).to_numpy()[1:]
+    return [dict(zip(headings, row, strict=True)) for row in rows]
+
+
+def heading_key(heading: str) -> str:
+    """Spell a heading such as `Trial Type` as `trial_type`."""
+    return "_".join(heading.lower().split())
+
+
+def _headings(line: str) -> list[str]:
+    return [heading_key(cell) for cell in split_cells(line, _delimiter(line))]
+
+
+def _delimiter(headings: str) -> str:
+    return next((mark for mark in "\t;,|" if mark in headings), " ")
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """Split one line, which need not be a row of the table: it may be a title, or be damaged."""
+    line = line.strip() if delimiter == " " else line
+    cells = next(csv.reader([line.replace("\0", "?")], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def cell_counts(lines: list[str], delimiter: str) -> set[int]:
+    """Return the numbers of cells that occur among many lines, faster than `split_cells` would."""
+    if delimiter != " " and '"' not in "".join(lines):
+        return {count + 1 for count in set(map(str.count, lines, repeat(delimiter)))}
+    stripped = (line.strip(" ") for line in lines)
+    try:
+        return set(map(len, csv.reader(stripped, delimiter=delimiter, skipinitialspace=True)))
+    except csv.Error:  # A quote that is never closed, or a zero byte.
+        return {len(split_cells(line, delimiter)) for line in lines}
+
+
+def filled_width(cells: list[str]) -> int:
+    """Count the cells, without the empty ones at the end."""
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def to_number(cell: str) -> float:
+    """Return the value of a cell with either decimal mark, or NaN."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
 
 
 def time_value(cell: str) -> float:
-    """A number as it stands, a clock time (with any ISO date) in seconds, or NaN."""
+    """Return a number as it stands, a clock time (with any ISO date) in seconds, or NaN."""
     clock = _CLOCK.search(cell)
     if not clock:
         return to_number(cell)
@@ -72,7 +132,7 @@ def time_value(cell: str) -> float:
 
 
 def label(cell: str) -> str:
-    """A marker cell's event name: `2.000` is `2`, and zero or NaN is no event."""
+    """Return the event name in a marker cell: `2.000` is `2`, and zero or NaN is no event."""
     value = to_number(cell)
     if cell.lower() == "nan" or value == 0:
         return ""

@@ -1,19 +1,22 @@
 """The events.csv that a CSV export has beside it, with the durations that its markers lack."""
 
-import csv
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import dropwhile
 from operator import itemgetter
 from pathlib import Path
 
 from main.support.errors import InputError
 from main.support.spreadsheet import guard_cell, unguard_cell
 from modules.recordings.recording import Event
-from modules.recordings.text.cells import MARKER_SEPARATOR, label
-from modules.recordings.text.lines import from_code_page, read_blocks
-from modules.recordings.text.preview import split_cells, to_number
+from modules.recordings.text.cells import (
+    MARKER_SEPARATOR,
+    SidecarError,
+    label,
+    read_table,
+    to_number,
+)
+from modules.recordings.text.file import TextFile
 
 SAMPLES_FILE, EVENTS_FILE = "eeg.csv", "events.csv"
 HEADINGS = ["onset_s", "duration_s", "name"]
@@ -21,7 +24,7 @@ MAX_BYTES = 16 << 20
 
 
 def marker_cells(events: Iterable[Event], rate_hz: float) -> dict[int, str]:
-    """The marker column, for each row at which events begin."""
+    """Return the marker cell of each row at which events begin."""
     names = defaultdict(list)
     for name, onset_s, _ in events:
         names[round(onset_s * rate_hz)].append(guard_cell(name))
@@ -35,9 +38,9 @@ def events_beside(
     encoding: str | None,
     warnings: list[str],
 ) -> tuple[Event, ...] | None:
-    """The events of the samples in `path`, whose markers are `labels`: (text, first row, end).
+    """Read the events of the samples in `path`, whose markers are `labels`: (text, first row, end).
 
-    None unless both files tell of the same events: either may have been cut or edited since.
+    Gives None unless both files tell of the same events: either may have been cut or edited since.
     """
     file = path.with_name(EVENTS_FILE)
     if not file.is_file():
@@ -47,14 +50,13 @@ def events_beside(
         events = _read_events(file, encoding, notes)
         cells = marker_cells(events, rate_hz)
         expected = {row: text for row, cell in cells.items() if (text := label(cell))}
-        runs = ((from_code_page(text, []), range(start, stop)) for text, start, stop in labels)
-        if expected == {row: text for text, rows in runs for row in rows}:
+        if expected == {row: text for text, start, stop in labels for row in range(start, stop)}:
             warnings += notes
             return events
         reason = f"It does not match the markers of {path.name}."
     except InputError as error:
         reason = str(error)
-    except (ValueError, IndexError, OverflowError, csv.Error):
+    except (SidecarError, ValueError, KeyError, OverflowError):
         reason = f"It is not a table of {','.join(HEADINGS)}."
     if path.name == SAMPLES_FILE:  # Beside any other file, it may be another recording's.
         warnings.append(
@@ -64,18 +66,16 @@ def events_beside(
 
 
 def _read_events(file: Path, encoding: str | None, warnings: list[str]) -> tuple[Event, ...]:
-    """As exported, or as a spreadsheet saves it again. Raises a ValueError for any other table."""
+    """Read the table as it was exported, or as a spreadsheet saved it again."""
     if file.stat().st_size > MAX_BYTES:
         raise InputError(f"It is larger than the limit of {MAX_BYTES >> 20} MB.")
-    lines = (line for block in read_blocks(file, encoding) for line in block.lines)
-    top, *rest = dropwhile(lambda line: HEADINGS[0] not in line.lower(), list(lines))
-    delimiter = max(",;\t", key=top.count)
-    columns = map(split_cells(top.lower(), delimiter).index, HEADINGS)
-    rows = filter(any, (split_cells(line, delimiter) for line in rest))
+    table = TextFile(file, encoding)
+    rows = map(itemgetter(*HEADINGS), read_table(table, HEADINGS[0]))
     events = tuple(
-        Event(unguard_cell(from_code_page(name, warnings)), to_number(onset), to_number(duration))
-        for onset, duration, name in map(itemgetter(*columns), rows)
+        Event(unguard_cell(name), to_number(onset), to_number(duration))
+        for onset, duration, name in rows
     )
+    warnings += table.encoding_warnings([event.name for event in events])
     if not all(0 <= event.duration_s < math.inf for event in events):
         raise ValueError("a duration is negative or not a number")
     return events

@@ -9,13 +9,18 @@ import numpy as np
 
 from main.support.errors import InputError
 from main.support.spreadsheet import unguard_cell
-from modules.recordings.channel_kinds import is_eeg
+from modules.channels import is_eeg
 from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions
-from modules.recordings.text import columns
-from modules.recordings.text.layout import ColumnLayout, board_names, stated_rate
-from modules.recordings.text.lines import from_code_page
-from modules.recordings.text.preview import OPENVIBE_TIME, Preview, filled_width, to_number
+from modules.recordings.text.cells import filled_width, to_number
+from modules.recordings.text.layout import (
+    ColumnLayout,
+    board_names,
+    chosen_column,
+    chosen_eeg,
+    stated_rate,
+)
+from modules.recordings.text.preview import OPENVIBE_TIME, Preview
 from modules.units import microvolts_in
 
 _UNIT = re.compile(r"(.*)(?:[(\[]([^()\[\]]*)[)\]]|[ _/]([uµμmn]?v|[muµμn]?s|sec|seconds))", re.I)
@@ -57,7 +62,8 @@ class _Heading(NamedTuple):
 
 
 def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) -> ColumnLayout:
-    texts = [unguard_cell(from_code_page(cell, warnings)) for cell in preview.headings]
+    """Lay out a file by its headings."""
+    texts = [unguard_cell(cell) for cell in preview.headings]
     headings = [_parse(i, text) for i, text in enumerate(texts[: filled_width(texts)])]
     by_key = {h.letters: h.column for h in headings}
     is_emotiv = "eegcounter" in by_key or {"counter", "interpolated"} <= by_key.keys()
@@ -69,9 +75,9 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
     names = [h.name for h in headings]
     marker, chosen = None, []
     if options.marker_column:
-        marker = columns.chosen_column(preview, names, options.marker_column, "marker_column")
+        marker = chosen_column(preview, names, options.marker_column, "marker_column")
     if options.eeg_columns:
-        chosen = columns.chosen_eeg(preview, names, options.eeg_columns, marker)
+        chosen = chosen_eeg(preview, names, options.eeg_columns, marker)
     others = [h for h in headings if microvolts_in(h.unit or "") != 1 and h.column not in chosen]
     markers = _markers(others) if marker is None else [marker]
     marker = markers[0] if markers else None
@@ -99,9 +105,13 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
     is_dated = marker is not None and marker == by_key.get("eventid")
     is_dated &= bool(openvibe) or "eventdate" in by_key
     dates, durations = (by_key.get(key, len(headings)) for key in ("eventdate", "eventduration"))
-    usual_unit = "uV" if is_emotiv or is_mind_monitor else None
+    format_name, usual_unit = "CSV", None
+    if is_emotiv:
+        format_name, usual_unit = "Emotiv CSV", "uV"
+    elif is_mind_monitor:
+        format_name, usual_unit = "Mind Monitor CSV", "uV"
     layout = ColumnLayout(
-        "Emotiv CSV" if is_emotiv else "Mind Monitor CSV" if is_mind_monitor else "CSV",
+        format_name,
         eeg=[h.column for h in eeg],
         names=[h.name or f"Ch{h.column + 1}" for h in eeg],
         units=[options.unit or h.unit or usual_unit for h in eeg],
@@ -110,7 +120,7 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
         rate_hz=stated_hz or stated_rate(preview),
         counter=counters[0].column if counters else None,
         time=time.column if time else None,
-        time_unit_s=(1.0 if openvibe else _time_unit_s(preview, time)) if time else None,
+        time_unit_s=_time_unit_s(preview, time) if time else None,
         marker=marker,
         marker_times=(dates, durations) if is_dated else None,
         spare_markers=tuple(i for i in markers[1:] if i < max(widths)),
@@ -146,12 +156,14 @@ def _parse(column: int, text: str) -> _Heading:
 
 
 def _time_unit_s(preview: Preview, time: _Heading) -> float | None:
+    if OPENVIBE_TIME.fullmatch(time.key):
+        return 1.0
     stated = _SECONDS_IN.get((time.unit or time.name).casefold())
-    return stated or columns.time_unit_s(preview, time.column)
+    return stated or preview.time_unit_s(time.column)
 
 
 def _markers(candidates: list[_Heading]) -> list[int]:
-    """The columns that may hold the marks, the likeliest first."""
+    """Find the columns that may hold the marks, the likeliest first."""
     found = [h for h in candidates if _MARKER.search(h.key) and not _TIME.search(h.key)]
     found = [h for h in found if not _ABOUT_A_MARKER.fullmatch(h.key)] or found
     emotiv = [h for ending in _EMOTIV_MARKERS for h in found if h.letters.endswith(ending)]
@@ -159,13 +171,13 @@ def _markers(candidates: list[_Heading]) -> list[int]:
 
 
 def _eeg(preview: Preview, candidates: list[_Heading], warnings: list[str]) -> list[_Heading]:
-    """Columns in volts or named like electrodes; failing those, any numbers that do not count."""
+    """Take the columns in volts or named like electrodes, or else all numbers but counters."""
     # Clocks and spare inputs get this far only if they are headed in microvolts.
     possible = [h for h in candidates if is_eeg(h.name) or re.match("time|aux", h.key)]
     eeg = [h for h in possible if microvolts_in(h.unit or "") or _ELECTRODE.fullmatch(h.key)]
     if not eeg:
         numeric = [h for h in possible if h.column in preview.numeric]
-        eeg = [h for h in numeric if not columns.only_rises(preview, h.column)]
+        eeg = [h for h in numeric if not preview.only_rises(h.column)]
     if not eeg:
         raise InputError(
             f"{preview.path} has no column of EEG among {some_of(preview.headings)}. Name the "

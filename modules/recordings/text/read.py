@@ -1,4 +1,4 @@
-"""From a text file to a recording."""
+"""Reading a recording from a text file."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,54 +6,58 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.stamps import Timing
 from modules.recordings.text.brainflow import (
-    board_at_pace,
+    boards_at_rate,
     brainflow_layout,
     channel_lines,
     fitting_boards,
     transposed_blocks,
 )
-from modules.recordings.text.cells import MARKER_SEPARATOR, decimal_marks
+from modules.recordings.text.cells import MARKER_SEPARATOR, filled_width
 from modules.recordings.text.events_file import events_beside
+from modules.recordings.text.file import LineBlock, TextFile
 from modules.recordings.text.headings import named_layout
-from modules.recordings.text.layout import ColumnLayout
-from modules.recordings.text.lines import Block, from_code_page, read_blocks
-from modules.recordings.text.preview import Preview, filled_width, preview_file
-from modules.recordings.text.rows import Rows
-from modules.recordings.text.table import (
+from modules.recordings.text.layout import (
+    ColumnLayout,
     is_openbci,
     names_every_column,
     openbci_layout,
     table_layout,
 )
+from modules.recordings.text.preview import Preview, preview_file
+from modules.recordings.text.rows import Rows
 from modules.recordings.text.timing import find_breaks, measure_times, settle_rate
-from modules.recordings.text.units import check_unstated
 
-_Blocks = Callable[[], Iterator[Block]]
+_LEAST_EEG_UV = 0.5
+
+_Blocks = Callable[[], Iterator[LineBlock]]
 
 
 @np.errstate(all="ignore")  # Counters and times may hold NaN or infinity.
 def read_text_recording(path: Path, options: ReadOptions) -> Recording:
     """Read one sample from each row of data. Lost samples are reported, and not filled in."""
     warnings: list[str] = []
-    blocks: _Blocks = partial(read_blocks, path, options.encoding)
-    if lines := channel_lines(path, options.encoding):
+    file = TextFile(path, options.encoding)
+    blocks: _Blocks = file.blocks
+    if lines := channel_lines(file):
         blocks = partial(transposed_blocks, path, lines)
         warnings.append("Each line of the file was read as a channel, and each column as a sample.")
     layout, rows, timing = _read_table(preview_file(path, blocks()), blocks, options, warnings)
     rate_hz = settle_rate(path, layout, timing, options.rate_hz, warnings)
     held = rows.hold_over_losses(rate_hz)
-    check_unstated(path, layout, rows.samples, warnings)
+    _check_unstated_unit(path, layout, rows.samples, warnings)
     gaps = find_breaks(rows.counts, rows.times, timing, layout, rate_hz, warnings)
     breaks = (Event(BREAK, row / rate_hz, 0.0) for row in gaps)
     listed = None
     if not options.marker_column and not rows.marks:
         listed = events_beside(path, rows.labels, rate_hz, options.encoding, warnings)
-    events = (*(listed or _events(rows, rate_hz, warnings)), *breaks, *held)
+    events = (*(listed or _events(rows, rate_hz)), *breaks, *held)
+    warnings += file.encoding_warnings([*layout.names, *(event.name for event in events)])
     if options.channel_names:
         warnings = [warning for warning in warnings if "channel_names" not in warning]
     said = tuple(dict.fromkeys(warnings))
@@ -65,7 +69,7 @@ def _read_table(
     preview: Preview, blocks: _Blocks, options: ReadOptions, warnings: list[str]
 ) -> tuple[ColumnLayout, Rows, Timing | None]:
     def read(layout: ColumnLayout, notes: list[str]) -> tuple[ColumnLayout, Rows, Timing | None]:
-        rows = Rows(preview, layout, decimal_marks(preview, layout, notes))
+        rows = Rows(preview, layout, preview.decimal_marks(layout.eeg, notes))
         rows.read(blocks(), notes)
         if not rows.count:
             place = f"{preview.path}:{layout.first_line}"
@@ -74,7 +78,7 @@ def _read_table(
         return layout, rows, measure_times(rows.times, layout.time_unit_s, expected_hz)
 
     def read_named() -> tuple[ColumnLayout, Rows, Timing | None]:
-        """Of several marker columns, the first that holds marks is taken."""
+        """Read by the headings. Of several marker columns, take the first that holds marks."""
         layout, rows, timing = read(named_layout(preview, options, warnings), warnings)
         if layout.marker is None or not (used := rows.used_spares):
             return layout, rows, timing
@@ -84,9 +88,7 @@ def _read_table(
             passed_over = used[1] if used[1:] else layout.marker
             spare = replace(layout, marker=used[0], marker_times=None, spare_markers=())
             layout, rows, timing = read(spare, warnings)
-        taken, other = (
-            from_code_page(preview.headings[i or 0], warnings) for i in (layout.marker, passed_over)
-        )
+        taken, other = (preview.headings[i or 0] for i in (layout.marker, passed_over))
         warnings.append(
             f"Events come from the column {taken}, not {other}. Choose another with marker_column."
         )
@@ -109,7 +111,7 @@ def _read_table(
     # Boards with the same columns differ in their rate, which only the whole file shows.
     notes: list[str] = []
     first, rows, timing = read(brainflow_layout(preview, fits[:1], options, []), notes)
-    fits = fits[:1] if options.board else board_at_pace(preview, fits, timing, options.rate_hz)
+    fits = fits[:1] if options.board else boards_at_rate(preview, fits, timing, options.rate_hz)
     layout = brainflow_layout(preview, fits, options, warnings)
     if _sources(layout) == _sources(first):
         warnings += notes
@@ -122,15 +124,34 @@ def _sources(layout: ColumnLayout) -> tuple[object, ...]:
     return layout.eeg, layout.units, layout.counter, layout.time, layout.marker
 
 
-def _events(rows: Rows, rate_hz: float, warnings: list[str]) -> tuple[Event, ...]:
-    """A label on one row is an instant. On consecutive rows, it is one event that lasts."""
+def _events(rows: Rows, rate_hz: float) -> tuple[Event, ...]:
+    """Turn a label on one row into an instant, and on consecutive rows into an event that lasts."""
     events = []
     for text, start, end in rows.labels:
         for part in filter(None, text.split(MARKER_SEPARATOR)):
             duration_s = (end - start) / rate_hz if end - start > 1 else 0.0
-            events.append(Event(from_code_page(part, warnings), start / rate_hz, duration_s))
+            events.append(Event(part, start / rate_hz, duration_s))
     last_s = (rows.count - 1) / rate_hz
     for name, row, delay_s, duration_s in rows.marks:
         onset_s = min(max(row / rate_hz + delay_s, 0.0), last_s)
-        events.append(Event(from_code_page(name, warnings), onset_s, duration_s))
+        events.append(Event(name, onset_s, duration_s))
     return tuple(events)
+
+
+def _check_unstated_unit(
+    path: Path, layout: ColumnLayout, samples: NDArray[np.float32], warnings: list[str]
+) -> None:
+    """Take numbers with no unit for microvolts, but only if EEG could be that size."""
+    unstated = [i for i, unit in enumerate(layout.units) if unit is None]
+    if not unstated:
+        return
+    spread = samples[:: len(samples) // 5000 + 1, unstated].std(axis=0, dtype=np.float64)
+    if spread.any() and (typical := np.median(spread[spread > 0])) < _LEAST_EEG_UV:
+        raise InputError(
+            f"{path} states no unit, and its values vary by {typical:.2g}, too little for "
+            "microvolts. Give uV, mV or V with unit (--set unit=V)."
+        )
+    warnings.append(
+        "The file states no unit, so microvolts are assumed. "
+        "If that is wrong, give unit (--set unit=mV)."
+    )

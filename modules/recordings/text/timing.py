@@ -22,7 +22,7 @@ _HOUR_S, _DAY_S = 3600, 86_400
 def measure_times(
     times: NDArray[np.float64], unit_s: float | None, expected_hz: float | None
 ) -> Timing | None:
-    """Times in an unknown unit are taken in the one that gives `expected_hz`, or else seconds."""
+    """Measure rate and gaps. An unknown unit is the one that gives `expected_hz`, or seconds."""
     if len(times) < 2:
         return None
     if unit_s is None and expected_hz and (bare := judge_stamps(times[:2000])):
@@ -49,7 +49,7 @@ def settle_rate(
     given_hz: float | None,
     warnings: list[str],
 ) -> float:
-    """The given rate, or else the file's own, or else that of its stamps."""
+    """Choose the given rate, or else the file's own, or else that of its stamps."""
     if given_hz is not None and not 0 < given_hz < math.inf:
         raise InputError(f"rate_hz must be above 0, not {given_hz}.")
     if layout.has_event_rows and timing and timing.rate_hz < _SLOWEST_EEG_HZ:
@@ -93,7 +93,7 @@ def _shown_rate(
 
 
 def _plain_rate(timing: Timing) -> float:
-    """The roundest rate that the stamps allow."""
+    """Return the roundest rate that the stamps allow."""
     rate_hz, doubt = timing.rate_hz, min(max(timing.doubt, 1e-9), _MOST_DOUBT)
     nearest = min(USUAL_RATES_HZ, key=lambda usual_hz: abs(usual_hz - rate_hz))
     if abs(nearest / rate_hz - 1) <= max(doubt, 0 if timing.even else CLOCK_ERROR):
@@ -110,7 +110,7 @@ def find_breaks(
     rate_hz: float,
     warnings: list[str],
 ) -> list[int]:
-    """The rows before which the counter or the stamps show that samples are missing."""
+    """Find the rows before which the counter or the stamps show that samples are missing."""
     if losses := _find_losses(counts, len(layout.eeg)):
         warnings.append(
             f"The counter shows {sum(losses.values()):.0f} lost sample(s) in {len(losses)} "
@@ -135,7 +135,7 @@ def find_breaks(
 
 
 def _find_losses(counts: NDArray, channels: int) -> dict[int, float]:
-    """Samples lost before each row at which the counter skips. A whole turn cannot be seen."""
+    """Count the samples lost before each row where the counter skips. A whole turn is unseen."""
     steps = np.diff(counts)
     rising = steps[:10_000][steps[:10_000] > 0]
     if not len(rising) or not np.isfinite(steps).all():

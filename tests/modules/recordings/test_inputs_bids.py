@@ -105,6 +105,17 @@ def test_a_table_may_be_saved_again_by_a_spreadsheet(file):
     assert read_recording(file).events[0] == ("d\xe9but; 1", 1.5, 2)
 
 
+def test_a_stray_quote_swallows_no_rows(file):
+    beside(file, "events.tsv", 'onset duration trial_type\n1 2 "left\n5 2 NA\n9 2 up"\n')
+    names = [event.name for event in read_recording(file).events if not event.is_bad]
+    assert names == ['"left', "NA", 'up"']
+
+
+def test_a_table_with_shifted_cells_is_not_used(file):
+    beside(file, "events.tsv", "onset duration trial_type\n1 2 left hand\n5 2 right\n")
+    assert "more cells than there are headings" in str(read_recording(file).warnings)
+
+
 def test_sidecars_are_inherited_and_the_nearest_wins(file, tmp_path):
     (tmp_path / "task-mi_events.tsv").write_text("onset\tduration\tvalue\n1\t2\troot\n")
     (tmp_path / "task-other_channels.tsv").write_text("name\ttype\nC3\tECG\n")

@@ -11,7 +11,7 @@ from scipy.io import savemat
 from typer.testing import CliRunner
 
 from main.support.errors import InputError, SynaptickError
-from modules.recordings.channel_kinds import is_eeg
+from modules.channels import is_eeg
 from modules.recordings.labeled import find_trials
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import BREAK, ReadOptions

@@ -10,14 +10,16 @@ from hypothesis import strategies as st
 from main.support.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.recording import Event, ReadOptions
-from modules.recordings.text import lines, looks_like_text, read_text_recording
+from modules.recordings.text import file
+from modules.recordings.text.file import looks_like_text
+from modules.recordings.text.read import read_text_recording
 
 EEG = np.random.default_rng(0).normal(0, 900, (600, 16)).round(2)
 
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    monkeypatch.setattr(lines, "_BLOCK_CHARS", 4099)
+    monkeypatch.setattr(file, "_BLOCK_BYTES", 4100)
 
     def read(content, **options):
         path = tmp_path / "eeg.txt"
@@ -216,6 +218,34 @@ def test_events_that_share_a_row(read):
     assert read(text).events == (("hit", 0.04, 0), ("-left", 0.04, 0))
 
 
+@pytest.mark.parametrize("row", [0, 599])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Füße", "cp1252"),
+        ("Füße", "utf-8"),
+        ("влево", "utf-8"),
+        ("左", "utf-16-le"),
+        ("NA", "ascii"),
+    ],
+)
+def test_a_mark_keeps_its_spelling_wherever_it_lies(read, name, encoding, row):
+    text = plain("time_s,C3 (uV),C4 (uV),marker", end=lambda i: "," + name * (i == row))
+    recording = read(text.encode(encoding))
+    assert recording.events == ((name, row / 250, 0),)
+    assert ("Windows-1252" in str(recording.warnings)) == (encoding == "cp1252")
+
+
+def test_another_code_page_gives_the_samples_and_can_be_named(read):
+    text = plain("time_s,C3 (uV),C4 (uV),marker", end=lambda i: "," + "左、右" * (i == 5))
+    guessed = read(text.encode("shift_jis"))
+    assert_eeg(guessed, 2)
+    assert "give its encoding" in guessed.warnings[0]
+    assert read(text.encode("shift_jis"), encoding="shift_jis").events == (("左、右", 0.02, 0),)
+    with pytest.raises(InputError, match="as 'zip'"):
+        read(text, encoding="zip")
+
+
 def with_line(number, line):
     rows = plain().split("\n")
     rows[number - 1] = line
@@ -229,6 +259,9 @@ REFUSALS = {
     r":500: this row has 2 cells": with_line(500, "2.0,1.5"),
     r":500: this row has 4 cells": with_line(500, "2.0,1,234.5,1.5"),
     r":500: .*thousands": with_line(500, '2.0,"1,234.5",1.5'),
+    r":500: C3 is '12\?.5'": with_line(500, "2.0,12\0.5,1.5"),
+    r":500: C3 is 'inf'": with_line(500, "2.0,inf,1.5"),
+    r":500: a quote is not closed": with_line(500, '2.0,1.5,"1.5'),
     r":2: ": with_line(2, "0.0,x,y"),
     "decimal mark or a thousands": "t;C3;C4\n0;1.234;987\n1;1.250;990\n",
     r":500: C3 is '#N/A'": with_line(500, ",#N/A,#N/A"),

@@ -1,6 +1,11 @@
-"""A data file together with its sidecars."""
+"""BIDS data sets: finding a recording in one, and what the sidecar files beside it add.
 
+MNE-BIDS is only in the extra `export`, so reading does not use it.
+"""
+
+import json
 import math
+import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -8,13 +13,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from main.support.errors import InputError
 from modules.channels import channel_key
-from modules.recordings.formats.bids import layout
-from modules.recordings.formats.bids.layout import SidecarError, heading_key, read_json, read_table
 from modules.recordings.quality import some_of
-from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
+from modules.recordings.recording import BREAK, Event, Reader, ReadOptions, Recording
 from modules.recordings.stand_in_mark import stand_in_named
-from modules.recordings.text.preview import to_number
+from modules.recordings.text.cells import SidecarError, heading_key, read_table, to_number
+from modules.recordings.text.file import TextFile
+
+DESCRIPTION = "dataset_description.json"
+_DATA_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".gdf", ".fif", ".xdf")
+_PARTS = {".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
+_DEPTHS = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
+_DATA_NAME = re.compile(r"(.+)_eeg\.\w+(\.gz)?", re.I)
+_SIDECAR_NAME = re.compile(r"(sub-.+)_(events\.tsv|channels\.tsv|events\.json|eeg\.json)")
+_INNER_FOLDER = re.compile(r"eeg|(sub|ses)-.+")
+_POINTER = re.compile(rb"[./]*(git/)?annex/objects/|version https://git-lfs")
+_MOST_LISTED = 20
+
+MAX_BYTES = 64 << 20
+_NO_VALUE = ("", "n/a", "nan")
 
 _EEG_TYPES = ("", "EEG", "EXG", "UNKNOWN")
 _NO_EVENTS = "The data file's own marks are used, and no trial that the table rejects is left out."
@@ -28,11 +46,136 @@ _SAME_TIME_SAMPLES = 1.5
 """Programs differ on whether the first sample is number 0 or 1."""
 
 
-def read_with_sidecars(
-    path: Path, options: ReadOptions, read: Callable[[Path, ReadOptions], Recording]
-) -> Recording:
-    """What `read` gives, with the events, channel types and facts that BIDS keeps beside it."""
-    if not layout.entities_of(path):
+def recording_at(path: Path) -> Path:
+    """The file that a BIDS folder or sidecar stands for. Any other path stands for itself."""
+    if path.is_dir():
+        found = [] if (path / "eeg.bin").exists() else recordings_in(path)
+        if not found and (path / DESCRIPTION).exists():
+            raise InputError(
+                f"{path} is a BIDS data set with no EEG recording, such as "
+                "sub-01/eeg/sub-01_task-x_eeg.edf. MEG, iEEG and derivatives are not looked for."
+            )
+        path = _only_one(path, found) if found else path
+    elif (sidecar := _SIDECAR_NAME.fullmatch(path.name)) and path.exists():
+        found = [f for f in recordings_in(path.parent) if _entities(sidecar[1]) <= entities_of(f)]
+        if not found:
+            raise InputError(f"{path} only describes a recording, whose EEG is not beside it.")
+        path = _only_one(path.parent, found)
+    parts = _PARTS.get(path.suffix, ()) if entities_of(path) else ()
+    for file in (path, *map(path.with_suffix, parts)):
+        if reason := why_absent(file):
+            raise InputError(f"{file} {reason}")
+    return path
+
+
+def why_absent(file: Path) -> str:
+    """Explain, as the end of a sentence, if `file` is a placeholder for missing content."""
+    fetch = "Download it with 'datalad get', 'git annex get' or 'git lfs pull'."
+    if file.is_symlink() and not file.exists():
+        target = str(file.readlink())
+        if "annex" not in target:
+            return f"is a link to {target}, which does not exist."
+        return f"is only a link to content that has not been downloaded. {fetch}"
+    if file.is_file():
+        with file.open("rb") as content:
+            if _POINTER.match(content.read(100)):
+                return f"is only a pointer to content that has not been downloaded. {fetch}"
+    return ""
+
+
+def entities_of(recording: Path) -> frozenset[str]:
+    """Return the parts of a BIDS EEG file's name, such as `sub-01`. Other files have none."""
+    named = _DATA_NAME.fullmatch(recording.name)
+    return _entities(named[1]) if named else frozenset()
+
+
+def subject_of(recording: Path) -> str | None:
+    named = re.match(r"sub-([A-Za-z0-9+]+)_", recording.name)
+    return named[1] if named else None
+
+
+def folders_above(recording: Path) -> list[Path]:
+    """List the folders from the recording's own up to the root of its data set."""
+    # The file's own link is not followed: git-annex keeps the content far from its sidecars.
+    folders = [recording.parent.resolve()]
+    while subject_of(recording) and _INNER_FOLDER.fullmatch(folders[-1].name):
+        if (folders[-1] / DESCRIPTION).exists():
+            break
+        folders.append(folders[-1].parent)
+    return folders
+
+
+def sidecars(recording: Path, ending: str) -> list[Path]:
+    """The files like `events.tsv` that apply by BIDS's inheritance principle, the nearest first."""
+    own, found = entities_of(recording), []
+    for folder in folders_above(recording):
+        named = {f: _entities(f.name.removesuffix(ending)) for f in folder.glob(f"*_{ending}")}
+        if (folder / DESCRIPTION).exists():
+            named |= dict.fromkeys(folder.glob(ending), frozenset())
+        fitting = (file for file in named if named[file] <= own)
+        found += sorted(fitting, key=lambda file: (-len(named[file]), file))
+    return found
+
+
+def _entities(stem: str) -> frozenset[str]:
+    """Split a name into its parts. A run is a number, so `run-01` is `run-1`."""
+    return frozenset(re.sub(r"^run-0+(?=\d)", "run-", part) for part in stem.split("_") if part)
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """The data files of a BIDS folder at any level, whether or not they were downloaded."""
+    files = (file for depth in _DEPTHS for file in folder.glob(f"{depth}sub-*_eeg.*"))
+    return sorted(file for file in files if file.suffix.lower() in _DATA_SUFFIXES)
+
+
+def _only_one(folder: Path, found: list[Path]) -> Path:
+    if len(found) == 1:
+        return found[0]
+    lines = [str(file.relative_to(folder)) for file in found[:_MOST_LISTED]]
+    if len(found) > _MOST_LISTED:
+        lines.append(f"and {len(found) - _MOST_LISTED:,} more")
+    pattern = found[0].with_name(f"*_eeg{found[0].suffix}")
+    raise InputError(
+        f"{folder} holds {len(found):,} recordings. Name one, or under a training configuration's "
+        f"'recordings' take several with a wildcard, as in {pattern}:\n  " + "\n  ".join(lines)
+    )
+
+
+def read_sidecar_table(file: Path, key: str, notes: list[str]) -> list[dict[str, str]]:
+    """Read each row's cells that have a value. `key` is a heading that must exist."""
+    with _opened(file) as text:
+        rows = read_table(text, key)
+    notes += text.encoding_warnings([cell for row in rows for cell in row.values()])
+    return [{k: cell for k, cell in row.items() if cell.lower() not in _NO_VALUE} for row in rows]
+
+
+def read_json(file: Path) -> dict[str, Any]:
+    with _opened(file) as text:
+        lines = text.lines()
+    try:
+        content = json.loads("\n".join(lines))
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict):
+        raise SidecarError(f"{file.name} is not a valid JSON object.")
+    return content
+
+
+@contextmanager
+def _opened(file: Path) -> Iterator[TextFile]:
+    try:
+        if reason := why_absent(file):
+            raise SidecarError(f"{file.name} {reason}")
+        if not file.is_file() or file.stat().st_size > MAX_BYTES:
+            raise SidecarError(f"{file.name} is not a file of at most {MAX_BYTES >> 20} MB.")
+        yield TextFile(file)
+    except (InputError, OSError) as error:
+        raise SidecarError(f"{file.name} cannot be read as lines of text.") from error
+
+
+def read_with_sidecars(path: Path, options: ReadOptions, read: Reader) -> Recording:
+    """Call `read`, and add the events, channel types and facts that BIDS keeps beside the file."""
+    if not entities_of(path):
         return read(path, options)
     notes: list[str] = []
     events_file, events = _table(path, "events.tsv", "onset", notes, _NO_EVENTS)
@@ -66,9 +209,9 @@ def _table(
     path: Path, ending: str, key: str, notes: list[str], consequence: str
 ) -> tuple[str, list[dict[str, str]]]:
     """The name and the rows of the nearest such table. Tables are not merged."""
-    if files := layout.sidecars(path, ending):
+    if files := sidecars(path, ending):
         with _noting(notes, consequence):
-            return files[0].name, read_table(files[0], key, notes)
+            return files[0].name, read_sidecar_table(files[0], key, notes)
     return "", []
 
 
@@ -95,13 +238,13 @@ def _with_channel_table(
 
 
 def _key(name: str) -> str:
-    """EDF's labels begin with the type, which the table may leave off."""
+    """Reduce a name for matching. EDF's labels begin with the type, which a table may omit."""
     return channel_key(name.removeprefix("EEG "))
 
 
 def _with_facts(recording: Recording, path: Path, notes: list[str]) -> Recording:
     facts: dict[str, Any] = {}
-    for file in reversed(layout.sidecars(path, "eeg.json")):
+    for file in reversed(sidecars(path, "eeg.json")):
         with _noting(notes, "It is ignored."):
             facts |= read_json(file)
     mains_hz, rate_hz = (
@@ -117,9 +260,9 @@ def _with_facts(recording: Recording, path: Path, notes: list[str]) -> Recording
         recording = replace(recording, mains_hz=mains_hz)
     stand_in = recording.stand_in
     with suppress(SidecarError):
-        description = read_json(layout.folders_above(path)[-1] / layout.DESCRIPTION)
+        description = read_json(folders_above(path)[-1] / DESCRIPTION)
         stand_in = stand_in or stand_in_named(str(description.get("Name")))
-    subject = layout.subject_of(path) or recording.subject
+    subject = subject_of(path) or recording.subject
     return replace(recording, stand_in=stand_in, subject=subject)
 
 
@@ -130,7 +273,7 @@ def with_listed_events(
     column: str | None,
     notes: list[str],
 ) -> Recording:
-    """`rows` of the file `table`, named by `column`. Other namings become `other_marks`."""
+    """Take the events from `rows`, named by `column`. Other namings become `other_marks`."""
     timed = [row for row in rows if all(map(math.isfinite, _times(row)))]
     if rows and not timed:
         raise SidecarError(f"{table} has no row whose onset and duration are numbers of seconds.")
@@ -177,7 +320,7 @@ def with_listed_events(
 
 
 def _times(row: dict[str, str]) -> tuple[float, float]:
-    """A duration that is unknown, as n/a or a negative number says, is that of an instant."""
+    """Read the onset and duration. A duration of n/a or below 0 is unknown, and becomes 0."""
     duration = row.get("duration", "0")
     duration_s = 0.0 if duration.lower() == "na" else to_number(duration)
     return to_number(row.get("onset", "")), 0.0 if duration_s < 0 else duration_s
@@ -206,7 +349,7 @@ def _is_aside(name: str) -> bool:
 
 
 def _is_at(events: Iterable[Event], rate_hz: float) -> Callable[[Event], bool]:
-    """A test of whether an event begins when one of `events` does."""
+    """Make a test of whether an event begins when one of `events` does."""
     onsets = [*sorted(event.onset_s for event in events), math.inf]
     slack_s = _SAME_TIME_SAMPLES / rate_hz
     return lambda e: onsets[bisect_left(onsets, e.onset_s - slack_s)] <= e.onset_s + slack_s

@@ -1,0 +1,236 @@
+"""The writers of BIDS, EDF+ and CSV."""
+
+import csv
+import json
+import math
+import re
+from dataclasses import replace
+from datetime import timezone
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from main.support.errors import InputError, import_extra
+from main.support.spreadsheet import guard_cell
+from modules.recordings.export.common import (
+    Written,
+    describe,
+    one_line,
+    plain_ascii,
+    with_fitting_names,
+)
+from modules.recordings.export.raw import recording_to_raw
+from modules.recordings.recording import REJECTED, REMARK_PREFIXES, Event, Recording
+from modules.recordings.stand_in_mark import EDF_WORD, NOTE_PREFIX
+from modules.recordings.text.cells import MARKER_SEPARATOR
+from modules.recordings.text.events_file import EVENTS_FILE, HEADINGS, SAMPLES_FILE, marker_cells
+
+DEFAULT_SUBJECT, TASK = "01", "bci"
+
+PADDING = "BAD_ACQ_SKIP"
+"""MNE's name for samples that only fill a file's last record."""
+COARSE_UV = 0.5
+_STEPS = 2**16 - 1
+_LABEL_LENGTH, _NUMBER_LENGTH = 16, 8
+_ANNOTATION_BYTES = 512
+_LARGEST_UV = 9_999_998
+_MAX_SHORT_RECORDS = 100_000
+_STAND_IN_LENGTH = 35
+"""What the date and the other words leave of the recording field's 80 characters."""
+_YEARS = range(1985, 2085)
+
+_ROWS_AT_ONCE = 4096
+
+
+def write_bids(recording: Recording, folder: Path, subject: str | None) -> Written:
+    """Write a BIDS data set of one recording through MNE-BIDS, with the EEG as BrainVision."""
+    mne_bids = import_extra("mne_bids", "export")
+    import_extra("pybv", "export")
+    recording, notes = with_fitting_names(recording, channel=_bids_cell, event=_bids_cell)
+    # BIDS takes electrode positions as measured, so a template's must stay out.
+    raw = recording_to_raw(recording, montage=False)
+    path = mne_bids.BIDSPath(
+        subject=subject or DEFAULT_SUBJECT, task=TASK, datatype="eeg", root=folder
+    )
+    mne_bids.make_dataset_description(path=folder, name=describe(recording), verbose="error")
+    # Marks come last, so that a note does not change the code of a cue.
+    marks = {event.name for event in recording.events if event.is_remark} | {REJECTED}
+    names = sorted(set(raw.annotations.description), key=lambda name: (name in marks, name))
+    written = mne_bids.write_raw_bids(
+        raw,
+        path,
+        event_id={name: code for code, name in enumerate(names, 1)} or None,
+        format="BrainVision",
+        allow_preload=True,
+        verbose="error",
+    )
+    header = Path(written.fpath)
+    _remove_manufacturer(header.with_suffix(".json"))
+    with header.open("a", encoding="utf-8") as text:
+        # The header ends with its comment, which stays with the EEG if that is copied alone.
+        text.write(f"{describe(recording)}\n")
+    # BrainVision gets float32 tenths of a microvolt, so each value is rounded once more.
+    samples = recording.samples
+    largest = np.abs(samples).max(where=np.isfinite(samples), initial=0)
+    return Written(header, float(np.spacing(np.float32(largest * 10)) / 10), notes)
+
+
+def _remove_manufacturer(sidecar: Path) -> None:
+    """Clear the amplifier's maker, which MNE-BIDS takes from the file's format."""
+    facts = json.loads(sidecar.read_text(encoding="utf-8-sig")) | {"Manufacturer": "n/a"}
+    sidecar.write_text(json.dumps(facts, indent=4, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _bids_cell(name: str) -> str:
+    """Spell a name for a BIDS table, where quotes are syntax and n/a means no value."""
+    name = one_line(name).replace('"', "'")
+    return "n_a" if name == "n/a" else name
+
+
+def write_edf(recording: Recording, folder: Path, subject: str | None) -> Written:
+    """Write EDF+, whose samples have 16 bits and come in records of one length."""
+    edfio = import_extra("edfio", "export")
+    recording, notes = with_fitting_names(
+        recording, channel=_edf_label, event=_edf_annotation, longest=_LABEL_LENGTH
+    )
+    ranges = _edf_ranges(recording)
+    count = len(recording.samples)
+    per_record, record_s = _edf_record_size(count, recording.rate_hz)
+    rate_hz, padding = per_record / record_s, -count % per_record
+    signals = [
+        edfio.EdfSignal(
+            np.pad(column.astype(np.float64), (0, padding), "edge"),
+            rate_hz,
+            label=name,
+            physical_dimension="uV",
+            physical_range=ranges[name],
+        )
+        for name, column in zip(recording.channels, recording.samples.T, strict=True)
+    ]
+    stretch = recording.rate_hz / rate_hz
+    events = [Event(name, at * stretch, lasts * stretch) for name, at, lasts in recording.events]
+    if stretch != 1:
+        notes += (f"EDF cannot state {recording.rate_hz} Hz. The file says {rate_hz} Hz.",)
+    if padding:
+        events.append(Event(PADDING, count / rate_hz, padding / rate_hz))
+        notes += (f"{padding:,} copies of the last sample fill EDF's last record ({PADDING}).",)
+    file = folder / "eeg.edf"
+    edfio.Edf(
+        signals,
+        data_record_duration=record_s,
+        annotations=[edfio.EdfAnnotation(at, lasts, name) for name, at, lasts in events],
+        **_edf_identification(edfio, recording, subject),
+    ).write(file)
+    steps_uv = {name: (high - low) / _STEPS for name, (low, high) in ranges.items()}
+    return Written(file, max(steps_uv.values()), (*notes, *_coarse_step_warnings(steps_uv)))
+
+
+def _edf_label(name: str) -> str:
+    return plain_ascii(name).replace("EDF Annotations", "EDF_Annotations")
+
+
+def _edf_annotation(name: str) -> str:
+    """Shorten a mark, since every record is sized for the longest, and split MNE's `@@`."""
+    text = re.sub("@(?=@)", "@ ", one_line(name))
+    return text.encode()[:_ANNOTATION_BYTES].decode(errors="ignore").rstrip()
+
+
+def _edf_ranges(recording: Recording) -> dict[str, tuple[int, int]]:
+    """Give each channel its own range, so that an electrode's offset costs no resolution."""
+    lows: NDArray = recording.samples.min(axis=0)
+    highs: NDArray = recording.samples.max(axis=0)
+    ranges = {}
+    for name, low, high in zip(recording.channels, lows.tolist(), highs.tolist(), strict=True):
+        if not -_LARGEST_UV <= low <= high <= _LARGEST_UV:
+            raise InputError(
+                f"EDF cannot hold the channel {name}: it has values that are not numbers, or "
+                "are beyond 10 V. Export to fif, bids or csv."
+            )
+        ranges[name] = (math.floor(low), max(math.ceil(high), math.floor(low) + 1))
+    return ranges
+
+
+def _edf_record_size(count: int, rate_hz: float) -> tuple[int, float]:
+    """Choose a record's samples and seconds: the longest up to 1 s with no padding, if any."""
+    for samples in range(min(count, int(rate_hz)), count // _MAX_SHORT_RECORDS, -1):
+        seconds = samples / rate_hz
+        fits_header = len(str(seconds)) <= _NUMBER_LENGTH and "e" not in str(seconds)
+        if count % samples == 0 and fits_header and samples / seconds == rate_hz:
+            return samples, seconds
+    # Dividing by a power of two is exact, so the rate and the length agree to the last bit.
+    lengths = [2.0**power for power in range(7)]
+    seconds = min(lengths, key=lambda length: abs(round(rate_hz * length) / length - rate_hz))
+    return max(1, round(rate_hz * seconds)), seconds
+
+
+def _edf_identification(edfio: Any, recording: Recording, subject: str | None) -> dict[str, Any]:
+    started = recording.started and recording.started.astimezone(timezone.utc)
+    started = started if started and started.year in _YEARS else None
+    stand_in = plain_ascii(recording.stand_in).replace(" ", "_") or "unnamed"
+    return {
+        "patient": edfio.Patient(code=subject or "X"),
+        "recording": edfio.Recording(
+            startdate=started and started.date(),
+            additional=[EDF_WORD, stand_in[:_STAND_IN_LENGTH]] if recording.stand_in else [],
+        ),
+        "starttime": started and started.time().replace(microsecond=0),
+    }
+
+
+def _coarse_step_warnings(steps_uv: dict[str, float]) -> list[str]:
+    coarse = [f"{name} ({step:.2g} uV)" for name, step in steps_uv.items() if step > COARSE_UV]
+    if not coarse:
+        return []
+    return [
+        f"EDF's 16 bits leave coarse steps in channels that span a wide range: "
+        f"{', '.join(coarse)}. Export to fif, bids or csv to keep the detail."
+    ]
+
+
+def write_csv(recording: Recording, folder: Path, subject: str | None) -> Written:
+    """Write eeg.csv and events.csv. A table has no place for `subject`."""
+    recording, notes = with_fitting_names(_with_stand_in_note(recording), event=_csv_cell)
+    with (folder / EVENTS_FILE).open("w", encoding="utf-8", newline="") as events:
+        rows = ((onset, duration, guard_cell(name)) for name, onset, duration in recording.events)
+        csv.writer(events, lineterminator="\n").writerows([HEADINGS, *rows])
+    file = folder / SAMPLES_FILE
+    _write_csv_samples(recording, file)
+    return Written(file, warnings=notes)
+
+
+def _with_stand_in_note(recording: Recording) -> Recording:
+    """Add a note that names the stand-in, on the first row that has no other event."""
+    if not recording.stand_in:
+        return recording
+    taken = marker_cells(recording.events, recording.rate_hz)
+    row = next((row for row in range(len(recording.samples)) if row not in taken), 0)
+    note = Event(NOTE_PREFIX + describe(recording), row / recording.rate_hz, 0.0)
+    events = sorted((*recording.events, note), key=lambda event: event.onset_s)
+    return replace(recording, events=tuple(events))
+
+
+def _csv_cell(name: str) -> str:
+    """Keep a mark's text from starting a second event, or a formula where ; separates cells."""
+    if name.startswith(REMARK_PREFIXES):
+        name = re.sub(r";(?=[\s\"]*[-=+@])", ";'", one_line(name).replace(MARKER_SEPARATOR, "/"))
+    return one_line(name)
+
+
+def _write_csv_samples(recording: Recording, file: Path) -> None:
+    markers = marker_cells(recording.events, recording.rate_hz)
+    # pandas takes three times as long to write this. Nine digits tell any two float32 apart.
+    numbers = "%r" + ",%.9g" * len(recording.channels)
+    header = ["time_s", *(f"{guard_cell(name)} (uV)" for name in recording.channels), "marker"]
+    with file.open("w", encoding="utf-8", newline="") as text:
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(header)
+        for start in range(0, len(recording.samples), _ROWS_AT_ONCE):
+            block = recording.samples[start : start + _ROWS_AT_ONCE].tolist()
+            for index, values in enumerate(block, start):
+                line = numbers % (index / recording.rate_hz, *values)
+                if index in markers:
+                    writer.writerow([*line.split(","), markers[index]])
+                else:
+                    text.write(line + ",\n")
