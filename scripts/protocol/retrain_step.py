@@ -76,7 +76,6 @@ def rehearse(job: StepJob, trials_per_class: int | None) -> None:
 
 def perform(job: StepJob, folder: Path) -> None:
     """Compare, and retrain if that is better. The comparison is written last, to mark the end."""
-
     decoder = job.carried.decoder
     assert decoder is not None
     job = _with_mains_of(job, decoder)

@@ -19,7 +19,6 @@ _RESULT_KEYS = (
 
 def rehearse(job: StepJob, trials_per_class: int | None) -> None:
     """Check the options and the extra. `trials_per_class` is what will be recorded, if known."""
-
     options = with_available_method(training_config(job, [Path.cwd()]).options)
     find_method(options.method).import_packages()
     find_device(options.device)
