@@ -63,6 +63,13 @@ def test_it_scores_as_it_did(name):
     assert_holds(synaptick_json("analyze", name, cwd=REPLAYS), then, name)
 
 
+def test_the_other_sessions_score_as_they_did():
+    then = json.loads((STORED / "scores.json").read_text(encoding="utf-8"))
+    assert {STORED / name for name in then} == {f for f in SESSIONS if f.parent != REPLAYS}
+    for name, scores in then.items():
+        assert_holds(analyze_session(open_session(STORED / name)), scores, name)
+
+
 def assert_holds(now, then, where):
     """Every value of `then` is in `now`, which may have more keys."""
     if isinstance(then, dict):

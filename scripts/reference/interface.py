@@ -11,7 +11,7 @@ from main import api
 from scripts.reference.markdown import document, first_paragraph, table
 
 PUBLIC = {
-    "The front door": {
+    "Start here": {
         "synaptick": "read Recording train TrainingResult evaluate EvaluationResult open_decoder "
         "Decoder Decoding run open_session Session replay ReplayResult",
     },
