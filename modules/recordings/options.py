@@ -1,6 +1,5 @@
 """`ReadOptions` as users write them: after `--set`, or as keys of an item under `recordings`."""
 
-import contextlib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -51,10 +50,8 @@ def _convert(name: str, value: Any) -> Any:
         return _names(value)
     if isinstance(value, list | dict) or not (text := str(value).strip()):
         raise ValueError("takes one value")
-    if name == "rate_hz":
-        return _rate(text)
-    if name == "marker_offset_s":
-        return _seconds(text)
+    if name in ("rate_hz", "marker_offset_s"):
+        return _number(name, text)
     if name == "unit":
         if (unit := plain_unit(text)) is None:
             raise ValueError(f"is uV, mV, V or nV, not '{text}'")
@@ -62,21 +59,16 @@ def _convert(name: str, value: Any) -> Any:
     return text
 
 
-def _rate(text: str) -> float:
+def _number(name: str, text: str) -> float:
     try:
-        rate_hz = float(text)
+        value = float(text)
     except ValueError:
-        rate_hz = math.nan
-    if not 0 < rate_hz <= MAX_RATE_HZ:
+        value = math.nan
+    if name == "rate_hz" and not 0 < value <= MAX_RATE_HZ:
         raise ValueError(f"is a number above 0 and at most {MAX_RATE_HZ:.0f}, not '{text}'")
-    return rate_hz
-
-
-def _seconds(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        if math.isfinite(seconds := float(text)):
-            return seconds
-    raise ValueError(f"is a number of seconds, not '{text}'")
+    if not math.isfinite(value):
+        raise ValueError(f"is a number of seconds, not '{text}'")
+    return value
 
 
 def _names(value: Any) -> tuple[str, ...]:

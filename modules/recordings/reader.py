@@ -50,7 +50,7 @@ _TEXT = _Format(
 _FIF = _Format("FIF", fif.read_fif)
 _BY_FIRST_BYTES = (
     (edf.is_edf, _Format("EDF", edf.read_edf)),
-    (edf.is_bdf, _Format("BDF", edf.read_bdf)),
+    (edf.is_bdf, _Format("BDF", partial(edf.read_edf, kind="bdf"))),
     (edf.is_gdf, _Format("GDF", edf.read_gdf)),
     (fif.is_fif, _FIF),
     (brainvision.is_header, _BRAINVISION),

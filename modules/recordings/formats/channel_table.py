@@ -36,7 +36,7 @@ def assemble(
 ) -> Recording:
     """Build a recording. `column(i)` gives the numbers of `table[i]`, in that channel's unit."""
     triggers = _find_triggers(path, table, options.marker_column)
-    data = [index for index, c in enumerate(table) if index not in triggers and not _is_trigger(c)]
+    data = [i for i, c in enumerate(table) if i not in triggers and not is_trigger(c.name, c.kind)]
     electrodes = [index for index in data if is_eeg(table[index].name, table[index].kind)]
     kept = [index for index in electrodes if not table[index].unit or plain_unit(table[index].unit)]
     if options.unit and not kept:
@@ -91,16 +91,12 @@ def trigger_onsets(values: NDArray) -> tuple[list[int], list[str]]:
 def _find_triggers(path: Path, table: Sequence[Channel], wanted: str | None) -> list[int]:
     names = [channel.name for channel in table]
     if wanted is None:
-        found = [index for index, channel in enumerate(table) if _is_trigger(channel)]
+        found = [i for i, channel in enumerate(table) if is_trigger(channel.name, channel.kind)]
         return [index for index in found if names[index] in _SUMMED_TRIGGERS][:1] or found
     for index, name in enumerate(names):
         if name.casefold() == wanted.casefold():
             return [index]
     raise InputError(f"{path} has no channel '{wanted}' (marker_column). {suggest(wanted, names)}")
-
-
-def _is_trigger(channel: Channel) -> bool:
-    return is_trigger(channel.name, channel.kind)
 
 
 def _describe(channel: Channel) -> str:

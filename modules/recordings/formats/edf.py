@@ -45,21 +45,14 @@ def is_gdf(head: bytes) -> bool:
     return bool(re.match(rb"GDF \d\.\d", head))
 
 
-def read_edf(path: Path, options: ReadOptions) -> Recording:
-    return _read(path, "edf", options)
-
-
-def read_bdf(path: Path, options: ReadOptions) -> Recording:
-    return _read(path, "bdf", options)
-
-
 def read_gdf(path: Path, options: ReadOptions) -> Recording:
     raw = _open(path, "gdf")
     gains = raw._raw_extras[0]["units"]
     return from_raw(raw, path, [_GDF_UNITS.get(gain, "") for gain in gains], gains, options)
 
 
-def _read(path: Path, kind: str, options: ReadOptions) -> Recording:
+def read_edf(path: Path, options: ReadOptions, kind: str = "edf") -> Recording:
+    """Read an EDF file, or with `kind` set to bdf, its 24-bit form."""
     all_signals, is_discontinuous = _read_header(path)
     signals, notes = [signal for signal in all_signals if not signal.holds_marks], []
     if not signals:

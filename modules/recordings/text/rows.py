@@ -51,9 +51,7 @@ class Rows:
         self.marks: list[TextMark] = []
         self._spare_labels: dict[int, set[str]] = {i: set() for i in layout.spare_markers}
         self._label_changes: list[tuple[int, str]] = []
-        """Each row whose label differs from the one before, and that label."""
-        self._zero_edges: list[int] = []
-        """The rows at which the marker becomes 0 and ceases to be, in turn."""
+        """Each row whose label differs from the one before, and that label, which may be 0."""
 
     @property
     def samples(self) -> NDArray[np.float32]:
@@ -70,6 +68,9 @@ class Rows:
     @property
     def labels(self) -> list[tuple[str, int, int]]:
         """Each run of rows with one label: its text, first row and end."""
+        return [run for run in self._runs() if run[0] != "0"]
+
+    def _runs(self) -> list[tuple[str, int, int]]:
         runs = pairwise([*self._label_changes, (self.count, "")])
         return [(text, start, stop) for (start, text), (stop, _) in runs if text]
 
@@ -96,8 +97,7 @@ class Rows:
 
     def zeros(self, rate_hz: float) -> tuple[Event, ...]:
         """Return each run of rows whose marker is 0. An empty cell does not count as 0."""
-        edges = [*self._zero_edges, self.count]
-        runs = zip(edges[::2], edges[1::2], strict=False)
+        runs = [(start, end) for text, start, end in self._runs() if text == "0"]
         return tuple(Event("0", start / rate_hz, (end - start) / rate_hz) for start, end in runs)
 
     def read(self, blocks: Iterable[LineBlock], warnings: list[str]) -> None:
@@ -258,12 +258,9 @@ class Rows:
     def _add_labels(self, cells: NDArray) -> None:
         changes = self._label_changes
         for row in [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist()]:
-            name = label(cells[row].strip())
-            if name != (changes[-1][1] if changes else ""):
+            name = "0" if to_number(cells[row]) == 0 else label(cells[row].strip())
+            if not changes or name != changes[-1][1]:
                 changes.append((self.count + row, name))
-            is_zero = to_number(cells[row]) == 0
-            if is_zero != len(self._zero_edges) % 2:
-                self._zero_edges.append(self.count + row)
 
     def _is_whole(self, line: str, ended: bool, recent: list[str]) -> bool:
         """Tell whether the last row is whole, or was cut when the program that wrote it stopped.

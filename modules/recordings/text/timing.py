@@ -50,8 +50,6 @@ def settle_rate(
     warnings: list[str],
 ) -> float:
     """Choose the given rate, or else the file's own, or else that of its stamps."""
-    if given_hz is not None and not 0 < given_hz < math.inf:
-        raise InputError(f"rate_hz must be above 0, not {given_hz}.")
     if layout.has_event_rows and timing and timing.rate_hz < _SLOWEST_EEG_HZ:
         raise InputError(
             f"{path} has one row every {1 / timing.rate_hz:.2g} s ({timing.rate_hz:.2g} Hz), so it "
