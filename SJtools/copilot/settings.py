@@ -13,8 +13,8 @@ from main.support.yaml_file import read_yaml
 from modules.copilot.guide import DEFAULT_SURENESS
 from modules.copilot.layout import StoredLayout, TargetLayout
 from modules.copilot.policy import Action, PolicySpec
-from modules.task.targets import WORKSPACE_EDGE, Axis, Shape, ring_of_targets
-from modules.task.trial_clock import TrialClock
+from modules.task.center_out import CenterOutRules
+from modules.task.targets import WORKSPACE_EDGE, Axis, TargetShape, ring_of_targets
 
 MAX_TARGETS = 64
 GUIDE_DECISION_S = 0.5
@@ -34,7 +34,7 @@ class EnvSettings:
 
     layout: StoredLayout = field(default_factory=lambda: ring_layout(8, 0.8))
     target_size: float = 0.2
-    shape: Shape = "square"
+    shape: TargetShape = "square"
     dt_s: float = 0.02
     hold_s: float = 2.0
     timeout_s: float = 10.0
@@ -64,12 +64,7 @@ class EnvSettings:
     """With the action "guide", the belief in a target that lets the cursor onto it."""
 
     def __post_init__(self) -> None:
-        TrialClock(self.hold_s, self.timeout_s)  # Refuses a hold that cannot be completed.
-        if self.covers(self.layout.positions[:-1]).any():
-            raise InputError(
-                f"A target {self.target_size:g} across covers the centre, so it would be hit "
-                "without moving. Make the targets smaller or move them out."
-            )
+        task_rules(self)  # Refuses a task that cannot be done, or that needs no movement.
         if np.abs(self.layout.positions).max() > WORKSPACE_EDGE:
             raise InputError("A target lies outside the workspace. Keep x and y within -1 to 1.")
         if self.change_of_mind and len(self.layout.outward) < 2:
@@ -85,9 +80,7 @@ class EnvSettings:
 
     def covers(self, offset: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Whether points at `offset` (n, 2) from a target's middle are on it, edge included."""
-        x, y = np.abs(offset).T
-        reach = np.hypot(x, y) if self.shape == "round" else np.maximum(x, y)
-        return reach <= self.target_size / 2
+        return task_rules(self).covers(offset)
 
     def ticks(self, seconds: float) -> int:
         """The first whole number of ticks that lasts `seconds`."""
@@ -126,6 +119,19 @@ class EnvSettings:
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"layout": self.layout.positions[:-1].tolist()}
+
+
+def task_rules(settings: EnvSettings) -> CenterOutRules:
+    """Express `settings` as the rules that the live task runs on."""
+    return CenterOutRules(
+        targets=settings.layout.outward,
+        target_size=settings.target_size,
+        hold_s=settings.hold_s,
+        timeout_s=settings.timeout_s,
+        shape=settings.shape,
+        return_to_center=settings.center_out_back,
+        wrong_targets=settings.wrong_targets,
+    )
 
 
 def live_task() -> EnvSettings:

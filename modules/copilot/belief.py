@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.copilot.evidence import activity, first_memory, remove_bias
-from modules.copilot.scene import TaskRules, choices, reach
+from modules.copilot.scene import TaskRules, choices
 from modules.kernel import kernel
+from modules.task.center_out import shape_distance
 
 OBSERVATION_S = 0.8
 """A decoder's errors last: this much of its output counts as one observation."""
@@ -142,7 +143,7 @@ def _start(
     """Nobody is sent to where they already are. Away from the centre, it has `center_odds`."""
     center, others = len(prior) - 1, 0.0
     for goal in range(len(prior)):
-        there = reach(positions[goal, 0] - x, positions[goal, 1] - y, square) <= radius
+        there = shape_distance(positions[goal, 0] - x, positions[goal, 1] - y, square) <= radius
         prior[goal] = UNLIKELY if there else 1.0
         others += prior[goal] * (goal != center)
     if prior[center] == 1 or not center_odds:

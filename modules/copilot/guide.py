@@ -10,15 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from modules.copilot.belief import Belief
-from modules.copilot.places import (
-    inside_workspace,
-    kept_off,
-    most_telling,
-    target_under,
-    waiting_places,
-)
-from modules.copilot.scene import TaskRules, reach
+from modules.copilot.places import kept_off, most_telling, target_under, waiting_places
+from modules.copilot.scene import TaskRules
 from modules.kernel import kernel
+from modules.task.center_out import moved, shape_distance
 
 DEFAULT_SURENESS = 0.85
 ACTIONS = ("shift_x", "shift_y", "grip", "carry", "patience", "trust")
@@ -224,7 +219,7 @@ def _fenced(
     square: bool,
 ) -> tuple[float, float]:
     """The step, less the part that would enter a target other than `goal`."""
-    new_x, new_y = inside_workspace(x + step_x, y + step_y)
+    new_x, new_y = moved(x, y, step_x, step_y)
     if goal >= 0:
         # A carried cursor goes round a target that is in its way, or through if there is no room.
         other = target_under(new_x, new_y, positions, radius, square)
@@ -242,7 +237,7 @@ def _fenced(
 
 @kernel()
 def _towards(to_x: float, to_y: float, longest: float) -> tuple[float, float]:
-    scale = min(1.0, longest / max(reach(to_x, to_y, False), 1e-12))
+    scale = min(1.0, longest / max(shape_distance(to_x, to_y, False), 1e-12))
     return scale * to_x, scale * to_y
 
 

@@ -9,7 +9,8 @@ from modules.copilot import actions
 from modules.copilot.guide import ACTIONS, Guide
 from modules.copilot.policy import Policy, PolicyRunner
 from modules.copilot.scene import TaskRules
-from modules.task.targets import CENTER, Point, moved
+from modules.task.center_out import moved
+from modules.task.targets import CENTER, Point
 
 _SLACK = 1e-6
 
@@ -31,6 +32,7 @@ class PolicyPilot:
         self.charges = np.zeros(len(self._positions))
         # Compile the kernels before the first tick.
         self._update_charges()
+        moved(*CENTER, 0.0, 0.0)
         actions.pull_at(self.charges, *CENTER, self._positions)
         self.charges[:] = 0
 
@@ -59,7 +61,7 @@ class PolicyPilot:
             x, y = self._strength * x, self._strength * y
             total_x, total_y = total_x + x, total_y + y
             if remaining:
-                cursor = moved(cursor, (stride[0] + x, stride[1] + y))
+                cursor = moved(cursor[0], cursor[1], stride[0] + x, stride[1] + y)
         return total_x, total_y
 
     def _decide(self, cursor: Point, velocity: Point, trial_ended: bool) -> None:

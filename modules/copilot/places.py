@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.copilot.scene import TaskRules, choices, reach
+from modules.copilot.scene import TaskRules, choices
 from modules.kernel import kernel
+from modules.task.center_out import moved, shape_distance
 from modules.task.targets import WORKSPACE_EDGE
 
 MARGIN = 0.02
@@ -51,7 +52,7 @@ def most_telling(
     """The place with the most mutual information between the goal and the decoded class."""
     best, best_worth = 0, -math.inf
     for place in range(len(places)):
-        worth = -TRAVEL_COST * reach(places[place, 0] - x, places[place, 1] - y, False)
+        worth = -TRAVEL_COST * shape_distance(places[place, 0] - x, places[place, 1] - y, False)
         right = left = up = down = 1e-12
         for goal in range(len(belief)):
             share = belief[goal]
@@ -72,16 +73,10 @@ def target_under(x: float, y: float, positions: NDArray, radius: float, square: 
     """The nearest outward target within `radius` of the point, or -1."""
     found = -1
     for target in range(len(positions) - 1):
-        distance = reach(x - positions[target, 0], y - positions[target, 1], square)
+        distance = shape_distance(x - positions[target, 0], y - positions[target, 1], square)
         if distance <= radius:
             found, radius = target, distance
     return found
-
-
-@kernel()
-def inside_workspace(x: float, y: float) -> tuple[float, float]:
-    edge = WORKSPACE_EDGE
-    return min(max(x, -edge), edge), min(max(y, -edge), edge)
 
 
 @kernel()
@@ -93,5 +88,5 @@ def kept_off(
     if target < 0:
         return x, y
     from_x, from_y = x - positions[target, 0], y - positions[target, 1]
-    scale = (radius + MARGIN) / max(reach(from_x, from_y, square), 1e-9)
-    return inside_workspace(x + (scale - 1) * from_x, y + (scale - 1) * from_y)
+    scale = (radius + MARGIN) / max(shape_distance(from_x, from_y, square), 1e-9)
+    return moved(x, y, (scale - 1) * from_x, (scale - 1) * from_y)

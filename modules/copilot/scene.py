@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from modules.copilot.layout import TargetLayout
 from modules.kernel import kernel
 from modules.labels import CLASSES
-from modules.task.targets import Shape
+from modules.task.targets import TargetShape
 
 LARGER_AXIS_SHARE = 0.5
 """How often a user takes the larger axis of the error, and not either in proportion to it."""
@@ -25,7 +25,7 @@ class TaskRules:
 
     layout: TargetLayout
     target_size: float = 0.4
-    shape: Shape = "round"
+    shape: TargetShape = "round"
     timeout_s: float = 24.0
     center_target: bool | None = True
     """Whether the user steers back to the centre between targets; None if that is not known."""
@@ -53,12 +53,6 @@ class TaskRules:
     def known(self) -> NDArray[np.float64]:
         """(4,): 1 for each of `CLASSES` that the decoder knows, or else 0."""
         return np.array([float(name in self.classes) for name in CLASSES])
-
-
-@kernel()
-def reach(to_x: float, to_y: float, square: bool) -> float:
-    """The distance from a target's middle, in the measure by which its edge is at half its size."""
-    return max(abs(to_x), abs(to_y)) if square else math.sqrt(to_x * to_x + to_y * to_y)
 
 
 @kernel()

@@ -7,11 +7,17 @@ from typing import Literal
 
 from main.api import InputError, Tick, ValueIn, ValueOut, param
 from modules.labels import CLASS_DIRECTIONS, CLASSES, GameState
-from modules.task.center_out import CenterOutTask
+from modules.task.center_out import CenterOutRules, CenterOutTask
 from modules.task.contract import Declaration, Task, require_directions, steerable
 from modules.task.declaration import undeclared
-from modules.task.targets import Axis, Target, random_targets, ring_of_targets, shuffled_blocks
-from modules.task.trial_clock import TrialClock, reached
+from modules.task.targets import (
+    Axis,
+    Target,
+    random_targets,
+    reached,
+    ring_of_targets,
+    shuffled_blocks,
+)
 
 AXES: dict[Axis, tuple[str, str]] = {"horizontal": ("right", "left"), "vertical": ("up", "down")}
 MAX_RANDOM_DIAMETER = 0.8
@@ -85,7 +91,14 @@ class CenterOut(Task):
             self.targets, self.target_distance, self.target_diameter, axis=axis
         )
         self._kept_to = axis if self.targets == 2 and not self.random_targets else None
-        self._clock = TrialClock(self.hold_s, self.timeout_s)
+        self._rules = CenterOutRules(
+            targets=tuple(target.position for target in self._ring),
+            target_size=self.target_diameter,
+            hold_s=self.hold_s,
+            timeout_s=self.timeout_s,
+            return_to_center=self.return_to_center,
+            wrong_targets=self.wrong_targets,
+        )
         if self.random_targets and self.wrong_targets:
             raise InputError(
                 "Random targets appear one at a time, so there is no wrong one to select. "
@@ -97,7 +110,7 @@ class CenterOut(Task):
                 f"Make target_diameter at most {MAX_RANDOM_DIAMETER:g}."
             )
         self.decoded_pos.declare(
-            target_shape=self._ring[0].shape,
+            target_shape=self._rules.shape,
             target_size=self.target_diameter,
             center_target=self.return_to_center,
             wrong_targets=self.wrong_targets,
@@ -109,7 +122,7 @@ class CenterOut(Task):
             cues=undeclared(steered=True).cues,
             intention="target",
             outcomes=(GameState.HIT, GameState.TIMED_OUT, *wrong),
-            targets=() if self.random_targets else tuple(t.position for t in self._ring),
+            targets=() if self.random_targets else self._rules.targets,
             trial_name="Target",
             planned_trials=self.max_trials,
             planned_s=self.duration_s,
@@ -144,9 +157,7 @@ class CenterOut(Task):
             random_targets(self.target_diameter, rng)
             if self.random_targets
             else shuffled_blocks(self._ring, rng),
-            self._clock,
-            self.return_to_center,
-            selectable=self._ring if self.wrong_targets else (),
+            self._rules,
             calibration=islice(shuffled_blocks(self._ring, rng), self.calibration_trials),
             calibration_s=self.calibration_s,
         )
@@ -178,7 +189,7 @@ class CenterOut(Task):
         self._publish()
 
     def _publish(self) -> None:
-        task, clock = self._task, self._task.clock
+        task = self._task
         if task.trial_index != self._shown_trial:
             self._shown_trial = self.trial_index.numbers[0] = task.trial_index
             self.target_pos.array[:] = task.target.position
@@ -188,9 +199,9 @@ class CenterOut(Task):
         self.decoded_pos.numbers[0], self.decoded_pos.numbers[1] = task.cursor
         self.game_state.numbers[0] = task.state
         self.trial_ended.numbers[0] = task.ended
-        self.trial_time.numbers[0] = clock.time
-        self.time_left.numbers[0] = max(0.0, clock.timeout_s - clock.time)
-        self.hold_progress.numbers[0] = clock.hold_progress
+        self.trial_time.numbers[0] = task.time_s
+        self.time_left.numbers[0] = max(0.0, task.timeout_s - task.time_s)
+        self.hold_progress.numbers[0] = task.hold_progress
         self.hits.numbers[0] = task.hits
         self.trials.numbers[0] = task.trials
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from modules.labels import Cue
-from modules.task.targets import shuffled_blocks
-from modules.task.trial_clock import reached
+from modules.task.targets import reached, shuffled_blocks
 
 
 class PromptTask:

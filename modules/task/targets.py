@@ -1,4 +1,4 @@
-"""Where targets are, what counts as touching one, and the order in which they are cued."""
+"""The basics of every task: the workspace, targets, the order of cues, and time limits."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from main.support.errors import InputError
 from modules.labels import Cue
 
 Point = tuple[float, float]
-Shape = Literal["round", "square"]
+TargetShape = Literal["round", "square"]
 Axis = Literal["horizontal", "vertical"]
 Item = TypeVar("Item")
 
@@ -34,45 +34,33 @@ _HEADINGS = {
 
 @dataclass(frozen=True)
 class Target:
-    """A target, `size` across: a round one's diameter or a square one's side."""
+    """A target with its cue. It is `size` across, in workspace units."""
 
     cue: Cue
     position: Point
     size: float
-    shape: Shape = "round"
-
-    def contains(self, point: Point) -> bool:
-        """Whether the cursor's centre is on the target, edge included."""
-        x, y = abs(point[0] - self.position[0]), abs(point[1] - self.position[1])
-        return (math.hypot(x, y) if self.shape == "round" else max(x, y)) <= self.size / 2
 
 
 def ring_of_targets(
-    count: int, distance: float, size: float, shape: Shape = "round", axis: Axis = "horizontal"
+    count: int, distance: float, size: float, axis: Axis = "horizontal"
 ) -> list[Target]:
-    """2, 4 or 8 targets around the centre, anticlockwise from the right. Two lie on `axis`."""
+    """Place 2, 4 or 8 targets on a ring, anticlockwise from the right. Two lie on `axis`."""
     if count not in (2, 4, 8):
         raise InputError(f"The task has 2, 4 or 8 targets, not {count}.")
     first = list(_HEADINGS).index(Cue.UP) if (count, axis) == (2, "vertical") else 0
     headings = list(_HEADINGS.items())[first :: len(_HEADINGS) // count]
-    targets = [Target(cue, (distance * x, distance * y), size, shape) for cue, (x, y) in headings]
-    if any(target.contains(CENTER) for target in targets):
-        raise InputError(
-            f"Targets {size:g} across at distance {distance:g} cover the centre, so they would be "
-            "hit without moving. Make them smaller or move them out."
-        )
-    return targets
+    return [Target(cue, (distance * x, distance * y), size) for cue, (x, y) in headings]
 
 
 def shuffled_blocks(items: Sequence[Item], rng: np.random.Generator) -> Iterator[Item]:
-    """Every item once in random order, again and again."""
+    """Yield every item once in random order, again and again."""
     while True:
         for index in rng.permutation(len(items)):
             yield items[index]
 
 
 def random_targets(size: float, rng: np.random.Generator) -> Iterator[Target]:
-    """Round targets, wholly inside the workspace and clear of a target at the centre.
+    """Yield round targets, wholly inside the workspace and clear of a target at the centre.
 
     Each has the cue of the nearest of the eight directions.
     """
@@ -84,11 +72,6 @@ def random_targets(size: float, rng: np.random.Generator) -> Iterator[Target]:
             yield Target(cues[octant], (x, y), size)
 
 
-def moved(cursor: Point, step: Point) -> Point:
-    """The cursor after `step`, kept inside the workspace. A step that is not finite is ignored."""
-    if not math.isfinite(step[0] + step[1]):
-        return cursor
-    return (
-        min(WORKSPACE_EDGE, max(-WORKSPACE_EDGE, cursor[0] + step[0])),
-        min(WORKSPACE_EDGE, max(-WORKSPACE_EDGE, cursor[1] + step[1])),
-    )
+def reached(time_s: float, limit_s: float) -> bool:
+    """Test whether a sum of ticks has reached a limit, in spite of its rounding errors."""
+    return time_s >= limit_s - 1e-6

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from modules.labels import Cue, GameState
-from modules.task.center_out import CenterOutTask
+from modules.task.center_out import CenterOutRules, CenterOutTask
 from modules.task.targets import Target
-from modules.task.trial_clock import TrialClock
 from SJtools.copilot.batch_task import BatchTask
 from SJtools.copilot.decoders import DECODERS
 from SJtools.copilot.rewards import TERMS, reward
@@ -33,13 +32,19 @@ def test_trials_end_as_in_the_live_task(settings):
 
     def order():
         while True:
-            yield Target(Cue.RIGHT, cued[-1], settings.target_size, settings.shape)
+            yield Target(Cue.RIGHT, cued[-1], settings.target_size)
 
     cued.append(tuple(batch.positions[batch.goal[1]]))
-    clock = TrialClock(settings.hold_s, settings.timeout_s)
-    ring = [Target(Cue.UP, at, settings.target_size) for at in settings.layout.outward]
-    selectable = ring if settings.wrong_targets else ()
-    live, endings = CenterOutTask(order(), clock, settings.center_out_back, selectable), set()
+    rules = CenterOutRules(
+        settings.layout.outward,
+        settings.target_size,
+        settings.hold_s,
+        settings.timeout_s,
+        settings.shape,
+        settings.center_out_back,
+        settings.wrong_targets,
+    )
+    live, endings = CenterOutTask(order(), rules), set()
     for tick in range(2000):
         step = straight(batch) + rng.normal(0, 0.04, (3, 2))
         if settings.wrong_targets and tick % 400 < 200:

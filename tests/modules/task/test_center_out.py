@@ -1,5 +1,6 @@
 import json
 import math
+from itertools import repeat
 
 import numpy as np
 import pytest
@@ -8,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from main.api import Context, InputError, ValueSpec
 from main.harness import Harness
 from modules.labels import Cue
+from modules.task.center_out import CenterOutBatch, CenterOutRules, CenterOutTask
 from modules.task.center_out_module import CenterOut
 from modules.task.targets import Target
-from modules.task.trial_clock import TrialClock
 
 
 def start(seed=0, **params):
@@ -26,27 +27,46 @@ def stay(harness, ticks, **inputs):
     return [harness.step(cursor_step=0, **inputs) for _ in range(ticks)]
 
 
+def judged(hold_s, timeout_s, dt, on_target):
+    """The states of one trial, in which the cursor is on the target where `on_target` says."""
+    rules = CenterOutRules(((0.5, 0),), 0.2, hold_s, timeout_s)
+    task = CenterOutTask(repeat(Target(Cue.RIGHT, (0.5, 0), 0.2)), rules)
+    return bytes(task.step((0.5 * on - task.cursor[0], 0), dt) for on in on_target)
+
+
 @pytest.mark.parametrize("dt_ms", [1, 4, 10, 20, 50, 100])
 @pytest.mark.parametrize("wait", [0, 7, 133])
 def test_hold_and_timeout_fall_on_the_exact_tick(dt_ms, wait):
-    clock, dt = TrialClock(0.5, 24), dt_ms / 1000
-    hold, timeout = 500 // dt_ms, 24_000 // dt_ms
-    states = bytes(clock.advance(dt, tick >= wait) for tick in range(wait + hold + 1))
-    assert states == b"n" * wait + b"h" * hold + b"H"
-    clock.restart()
-    assert bytes(clock.advance(dt, False) for _ in range(timeout)) == b"n" * (timeout - 1) + b"T"
+    dt, hold, timeout = dt_ms / 1000, 500 // dt_ms, 24_000 // dt_ms
+    assert judged(0.5, 24, dt, [0] * wait + [1] * (hold + 1)) == b"n" * wait + b"h" * hold + b"H"
+    assert judged(0.5, 24, dt, [0] * timeout) == b"n" * (timeout - 1) + b"T"
 
 
 def test_leaving_restarts_the_hold_and_a_last_moment_hit_counts():
-    clock = TrialClock(0.2, 0.6)
-    assert bytes(clock.advance(0.1, on) for on in (1, 1, 0, 1, 1, 1)) == b"hhnhhH"
-    clock.restart()
-    assert bytes(clock.advance(0.1, on) for on in (0, 0, 0, 0, 1, 1)) == b"nnnnhT"
+    assert judged(0.2, 0.6, 0.1, (1, 1, 0, 1, 1, 1)) == b"hhnhhH"
+    assert judged(0.2, 0.6, 0.1, (0, 0, 0, 0, 1, 1)) == b"nnnnhT"
 
 
-def test_a_square_target_has_corners():
-    assert Target(Cue.UP, (0, 1), 0.2, "square").contains((0.09, 0.91))
-    assert not Target(Cue.UP, (0, 1), 0.2, "round").contains((0.09, 0.91))
+@pytest.mark.parametrize(("shape", "corner"), [("square", True), ("round", False)])
+def test_a_target_has_its_edge_and_a_square_one_has_corners(shape, corner):
+    rules = CenterOutRules(((0, 1),), 0.2, 0.5, 24, shape)
+    offsets = [(0.09, -0.09), (0.1, 0), (0, 0.11)]
+    assert rules.covers(offsets).tolist() == [corner, True, False]
+
+
+def test_the_cursors_of_a_batch_are_judged_separately():
+    rules = CenterOutRules(((0.5, 0), (-0.5, 0)), 0.2, 0.1, 0.3, wrong_targets=True)
+    batch = CenterOutBatch(rules, 3)
+    batch.cue(np.ones(3, bool), [(0.5, 0)] * 3)
+    batch.step(np.array([(0.5, 0), (-0.5, 0), (np.nan, 0)]), 0.1)
+    assert bytes(batch.trials["state"].tolist()) == b"hwn"
+    batch.step(np.zeros((3, 2)), 0.1)
+    assert bytes(batch.trials["state"].tolist()) == b"HWn"
+    assert not batch.leave_ended_trials().any()
+    assert batch.trials["outward"].tolist() == [False, False, True]
+    assert batch.trials["x"].tolist() == [0.5, -0.5, 0]
+    with pytest.raises(ValueError, match="do not fit"):
+        batch.step(np.zeros((2, 2)), 0.1)
 
 
 @pytest.mark.parametrize("count", [4, 8])
