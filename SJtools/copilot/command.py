@@ -12,8 +12,8 @@ from rich.console import Console
 from main.support.errors import InputError, SynaptickError
 from main.support.locations import require_unused
 from main.support.standard_streams import protect_standard_streams
-from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import Policy, bundled_policy
+from modules.copilot.scene import TargetLayout
 from modules.task.targets import Axis
 from SJtools.copilot.decoders import DECODERS, find_decoder
 from SJtools.copilot.settings import EnvSettings, live_task, read_layout, ring_layout

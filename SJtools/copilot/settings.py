@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from main.support.errors import InputError
 from main.support.yaml_file import read_yaml
 from modules.copilot.guide import DEFAULT_SURENESS
-from modules.copilot.layout import StoredLayout, TargetLayout
 from modules.copilot.policy import Action, PolicySpec
+from modules.copilot.scene import StoredLayout, TargetLayout
 from modules.task.center_out import CenterOutRules
 from modules.task.targets import WORKSPACE_EDGE, Axis, TargetShape, ring_of_targets
 

@@ -6,10 +6,9 @@ from typing import Any, Literal, get_args
 
 from main.api import InputError, Module, Tick, ValueIn, ValueOut, param
 from modules.copilot.guide import DEFAULT_SURENESS
-from modules.copilot.layout import TargetLayout
 from modules.copilot.pilot import GuidePilot, PolicyPilot
 from modules.copilot.policy import BUNDLED_POLICIES, Policy, policies_in
-from modules.copilot.scene import TaskRules
+from modules.copilot.scene import TargetLayout, TaskRules
 from modules.decoding.kalman_state import DEFAULT_GAIN
 from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASSES

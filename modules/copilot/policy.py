@@ -15,7 +15,7 @@ from main.support.locations import DEMO_DATA
 from main.support.npz import read_npz, write_npz
 from main.support.stored_json import Flag, JsonFormat, Strict
 from modules.copilot import actions, guide
-from modules.copilot.layout import StoredLayout, TargetLayout
+from modules.copilot.scene import StoredLayout, TargetLayout
 from modules.kernel import kernel
 
 SPEC_FILE, WEIGHTS_FILE = "policy.json", "weights.npz"

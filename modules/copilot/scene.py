@@ -1,22 +1,49 @@
-"""What a copilot that waits knows before the start: the task's rules, and how a user steers."""
+"""The copilot's prior knowledge: where targets can be, the task's rules, and how users steer."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.copilot.layout import TargetLayout
+from main.support.stored_json import Number, StoredAs
 from modules.kernel import kernel
 from modules.labels import CLASSES
-from modules.task.targets import TargetShape
+from modules.task.targets import CENTER, Point, TargetShape
+
+_SAME_PLACE = 1e-3
 
 LARGER_AXIS_SHARE = 0.5
 """How often a user takes the larger axis of the error, and not either in proportion to it."""
 ARRIVAL_DISTANCE = 0.04
 """Within about this distance of their goal, a user may choose anything."""
+
+
+@dataclass(frozen=True)
+class TargetLayout:
+    """The outward targets. A copilot has one charge for each, and a last one for the centre."""
+
+    outward: tuple[Point, ...]
+
+    @classmethod
+    def of(cls, positions: Sequence[Sequence[float]]) -> "TargetLayout":
+        return cls(tuple((float(x), float(y)) for x, y in positions))
+
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """(targets + 1, 2), the centre last."""
+        return np.array([*self.outward, CENTER])
+
+    def matches(self, other: "TargetLayout") -> bool:
+        return len(self.outward) == len(other.outward) and bool(
+            np.allclose(self.positions, other.positions, atol=_SAME_PLACE)
+        )
+
+
+StoredLayout = Annotated[TargetLayout, StoredAs(list[tuple[Number, Number]], TargetLayout.of)]
+"""A layout that JSON holds as the list of its outward targets."""
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import LstmWeights, Policy, PolicySpec
+from modules.copilot.scene import TargetLayout
 from modules.task.targets import ring_of_targets
 
 

@@ -3,8 +3,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import vonmises
 
 from modules.copilot import belief
-from modules.copilot.layout import TargetLayout
-from modules.copilot.scene import TaskRules
+from modules.copilot.scene import TargetLayout, TaskRules
 
 LAYOUT = TargetLayout.of([(0.7, 0), (0, 0.7), (-0.7, 0)])
 DT = 0.05

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from modules.copilot.guide import ACTIONS, Guide
-from modules.copilot.layout import TargetLayout
-from modules.copilot.scene import TaskRules
+from modules.copilot.scene import TargetLayout, TaskRules
 from modules.labels import CLASSES
 from modules.task.targets import ring_of_targets
 

@@ -5,8 +5,7 @@ import pytest
 from scipy.stats import entropy
 
 from modules.labels import GameState
-from modules.task.scores import Reach, Trial
-from modules.task.selections import score_selections, wolpaw_bits
+from modules.task.scores import Reach, Trial, score_selections, wolpaw_bits
 
 
 def trials(endings, outward=True):
