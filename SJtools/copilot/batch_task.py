@@ -10,13 +10,14 @@ from modules.copilot.guide import Guide
 from modules.copilot.scene import TaskRules
 from modules.labels import GameState
 from modules.task.center_out import CUED_TARGET, CenterOutBatch
-from SJtools.copilot.decoders import DecoderFactory, Floats, Mask, find_decoder
+from SJtools.copilot.decoders import Floats, Mask, find_decoder
 from SJtools.copilot.settings import EnvSettings, task_rules
 
 Integers = NDArray[np.int64]
 
 _CHANGE_POINTS = (0.25, 1.25)
-"""When a mind changes: below 1, the share of the way covered; above, 1 + the share of the hold."""
+"""The range of points at which a user changes their mind. Below 1, a point is the share of the
+way covered; above, it is 1 + the share of the hold."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class TickOutcome:
 
     offset_before: Floats
     offset_after: Floats
-    """(n, 2), from the cursor to its goal."""
+    """The vectors (n, 2) from the cursors to their goals."""
     on_target: Mask
     hit: Mask
     wrong: Mask
@@ -42,25 +43,18 @@ class TickOutcome:
 
 
 class BatchTask:
-    """`n` tasks. Between steps the attributes describe the coming tick, of a new trial if need be.
+    """A batch of `n` tasks. Between steps, the attributes describe the coming tick.
 
     A copilot may see `cursor`, `velocity`, `trial_ended` and what the decoder says. `goal` indexes
     `positions`. Goals are drawn independently, and not in a session's shuffled blocks: a policy
-    with a memory would learn which targets of a block are left. `decoder` makes the users, in
-    place of the kind that the settings name.
+    with a memory would learn which targets of a block are left.
     """
 
-    def __init__(
-        self,
-        settings: EnvSettings,
-        n: int,
-        seed: int | None,
-        decoder: DecoderFactory | None = None,
-    ) -> None:
+    def __init__(self, settings: EnvSettings, n: int, seed: int | None) -> None:
         self.settings, self.n, self.spec = settings, n, settings.policy_spec()
         self.positions = settings.layout.positions
         self._rng, decoder_rng = np.random.default_rng(seed).spawn(2)
-        self.decoder = (decoder or find_decoder(settings.decoder))(settings, n, decoder_rng)
+        self.decoder = find_decoder(settings.decoder)(settings, n, decoder_rng)
         self._center = len(self.positions) - 1
         self._rules = task_rules(settings)
         self._batch = CenterOutBatch(self._rules, n)
@@ -68,7 +62,7 @@ class BatchTask:
         self.goal = np.zeros(n, np.int64)
         self.trial_ended = np.zeros(n, dtype=bool)
         self.wavering = np.zeros(n, dtype=bool)
-        """Where the user is heading for a target that they will give up."""
+        """A mask of the users who are heading for a target that they will give up."""
         self._change_point = np.zeros(n)
         self._guide = self._new_guide() if settings.action == "guide" else None
         self._cue_outward(np.ones(n, dtype=bool))

@@ -1,4 +1,4 @@
-"""What the copilot's commands share: the flags that describe a task, and plain errors."""
+"""The flags that describe a task, and the error handling, of the copilot's three commands."""
 
 import json
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -166,7 +166,7 @@ def find_policy(name: str, settings: EnvSettings, args: Namespace) -> Policy:
 
 
 def create_folder(folder: Path) -> Path:
-    """For -out, which must be new or empty."""
+    """Create the folder for -out, which must be new or empty."""
     try:
         require_unused(folder)
         folder.mkdir(parents=True, exist_ok=True)

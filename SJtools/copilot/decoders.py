@@ -23,7 +23,7 @@ _MOVES_AND_REST = np.vstack([MOVES, (0, 0)])
 SIGHT_DELAY_S = (0.3, 0.7)
 DECISION_S = 0.5
 EITHER_AXIS_SHARE = 0.5
-"""Of users who choose an axis in proportion to its error, and not always the larger."""
+"""The share of users who choose an axis in proportion to its error, and not always the larger."""
 WORK_S, REST_S = 200.0, 10.0
 """The mean lengths of work and of a rest."""
 
@@ -35,7 +35,7 @@ USER_STAYS_S = 300.0
 
 # Each user's traits are drawn evenly from these ranges. Distances are in units of the noise.
 SEPARATION = (0.6, 2.3)
-"""Of a direction from rest, in calibration."""
+"""The distance of a direction from rest, in calibration."""
 KEPT = (0.7, 1.0)
 """The share of it that is left in use, which makes the decoder too sure."""
 LIKE_UP = (0.0, 0.6)
@@ -46,14 +46,14 @@ LASTING_SHARE, LASTING_S = (0.2, 0.6), (1.0, 4.0)
 """The part of the noise's variance that outlasts a window, and for how long."""
 REST_SEPARATION = (1.0, 2.5)
 SPEED = (0.4, 1.0)
-"""Of the task's full speed: 0.2 to 0.5 units a second in the live task."""
+"""The share of the task's full speed: 0.2 to 0.5 units a second in the live task."""
 
 CLASS_SPREAD, DRIFT_SPREAD, BIAS_SPREAD = 0.35, 0.2, 0.3
 _LEFT, _RIGHT, _UP = map(CLASSES.index, ("left", "right", "up"))
 
 
 class SyntheticDecoder(ABC):
-    """`n` independent users."""
+    """The decoded velocities of `n` independent users."""
 
     classes: tuple[str, ...] = ()
     """The directions that it gives probabilities of."""
@@ -61,7 +61,7 @@ class SyntheticDecoder(ABC):
     def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
         self.settings, self.n, self.rng = settings, n, rng
         self.probabilities = np.zeros((n, len(CLASSES)))
-        """Of each direction, at the last tick."""
+        """The probability of each direction, at the last tick."""
         self.moving = np.ones(n)
         """The share of its speed that the rest gate left the velocity."""
         self.speed = np.ones((n, 1))
@@ -69,11 +69,11 @@ class SyntheticDecoder(ABC):
 
     @abstractmethod
     def decode(self, offset: Floats, on_target: Mask) -> Floats:
-        """One tick's velocity (n, 2), 1 at full speed. `offset` runs from cursor to goal."""
+        """Return a tick's velocity (n, 2), 1 at full speed. `offset` runs from cursor to goal."""
 
 
 class PiecewiseDecoder(SyntheticDecoder):
-    """Draws a velocity now and then, and blends to it linearly. Ranges include both ends."""
+    """A decoder that blends linearly to a new velocity now and then. Ranges include both ends."""
 
     keep_ticks: tuple[int, int]
     blend_ticks = (1, 1)
@@ -103,7 +103,7 @@ class PiecewiseDecoder(SyntheticDecoder):
 
 
 class NormalTarget(PiecewiseDecoder):
-    """Heads for the goal, give or take 60 degrees, at about half speed."""
+    """A decoder that heads for the goal, give or take 60 degrees, at about half speed."""
 
     keep_ticks, blend_ticks, noise = (15, 29), (10, 14), 0.03
 
@@ -123,7 +123,7 @@ class RandomHeading(NormalTarget):
 
 
 class Complex(PiecewiseDecoder):
-    """Keeps to one of the four directions or stillness, which is mostly the right one."""
+    """A decoder that holds one of the four directions or rest, and mostly the right one."""
 
     keep_ticks = (20, 39)
 
@@ -135,7 +135,7 @@ class Complex(PiecewiseDecoder):
 
 
 class TwoPeak(Complex):
-    """`Complex`, with each move fading into the next."""
+    """A `Complex` decoder, with each move fading into the next."""
 
     blend_ticks = (15, 19)
 
@@ -155,7 +155,7 @@ def _intended_move(offset: Floats, on_target: Mask) -> NDArray[np.intp]:
 
 
 class Users:
-    """`n` users. `intended` (n,) indexes `MOVES`, or is `REST`."""
+    """The intentions of `n` users. `intended` (n,) indexes `MOVES`, or is `REST`."""
 
     def __init__(self, settings: EnvSettings, n: int, rng: np.random.Generator) -> None:
         self._settings, self._rng, self._tick = settings, rng, 0
@@ -173,7 +173,7 @@ class Users:
         self._either_axis[who] = self._rng.random(who.size) < EITHER_AXIS_SHARE
 
     def look(self, offset: Floats, known: Mask) -> None:
-        """One tick. Each user intends only the directions (4,) that the decoder has `known`."""
+        """Advance one tick. Users intend only the directions (4,) that are `known`."""
         self._tick += 1
         self._seen[self._tick % len(self._seen)] = offset
         who = np.flatnonzero(self._phase == self._tick % self._decision_ticks)
@@ -234,14 +234,14 @@ class StandIn(SyntheticDecoder):
         return self._filtered()
 
     def _noise(self) -> Floats:
-        """Its mean over a window has a variance of about 1."""
+        """Draw a tick's noise, whose mean over a window has a variance of about 1."""
         fresh, brief = self.rng.standard_normal((2, *self._lasting.shape))
         self._lasting = self._kept * self._lasting + np.sqrt(1 - self._kept**2) * fresh
         share = self._lasting_share
         return np.sqrt(share) * self._lasting + np.sqrt((1 - share) * len(self._window)) * brief
 
     def _filtered(self) -> Floats:
-        """As the Kalman filter does, this scales a doubtful decoder's output up to full speed."""
+        """Smooth the velocity, and scale a doubtful decoder's up, as the Kalman filter does."""
         wanted = self._boost * (self.probabilities @ MOVES)
         wanted /= np.maximum(np.abs(wanted).sum(axis=1, keepdims=True), 1)
         self._velocity += -np.expm1(-self.settings.dt_s / SMOOTHING_S) * (wanted - self._velocity)

@@ -27,7 +27,7 @@ WARM_LOG_STD = -1.5
 
 
 class CopilotVecEnv(VecEnv):
-    """`n` tasks whose episodes end together. `outcomes` and `rewards` are of the last step.
+    """A batch of `n` tasks whose episodes end together. `outcomes` are those of the last step.
 
     A step is one decision of the policy. With `varied`, the tasks are the settings' `variations`.
     """

@@ -42,7 +42,7 @@ class EnvSettings:
     full_speed_step: float = 0.015
     """How far a decoded velocity of 1 moves the cursor in a tick."""
     gain: float = 0.02
-    """What the charges' pull is multiplied by, a tick."""
+    """The factor on the charges' pull in each tick."""
 
     decoder: str = "normal_target"
     correct_chance: float = 0.7
@@ -148,7 +148,7 @@ def live_task() -> EnvSettings:
 
 
 def variations(task: EnvSettings) -> list[EnvSettings]:
-    """`task` with small and large targets, with the cursor reset and with it steered back."""
+    """Vary `task`: large or small targets, with the cursor put back or steered back."""
     nearest = np.abs(task.layout.positions[:-1]).max(axis=1).min()
     small, large = (size if size / 2 < nearest else task.target_size for size in TARGET_SIZES)
     two = task.on_one_axis

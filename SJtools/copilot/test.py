@@ -14,7 +14,7 @@ from SJtools.copilot.command import exit_status, find_policy, number, settings_f
 from SJtools.copilot.settings import EnvSettings
 
 Driver = Callable[[BatchTask], Callable[[], TickOutcome]]
-"""Given the tasks, returns the function that plays one tick of them."""
+"""A function that takes the tasks, and returns a function that plays one tick of them."""
 
 TRIALS_EACH = 10
 MAX_TASKS = 256

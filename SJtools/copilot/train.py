@@ -37,7 +37,7 @@ GUIDE_DEFAULTS = {
     "noise": 0.5,
     "critic_steps": 80_000,
 }
-"""What `-action guide` changes the flags' defaults to."""
+"""The defaults of the flags with `-action guide`."""
 GUIDE_UNITS = 32
 GUIDE_CHANGE_OF_MIND = 0.05
 _FREE_ON_RESUMING = {"resume", "timesteps", "out", "renderTrain", "no_wandb"}

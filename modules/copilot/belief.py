@@ -17,24 +17,24 @@ from modules.task.center_out import shape_distance
 OBSERVATION_S = 0.8
 """A decoder's errors last: this much of its output counts as one observation."""
 HEADING_S = 0.2
-"""The same, where the velocity is the only evidence."""
+"""The time that counts as one observation when the velocity is the only evidence."""
 CONCENTRATION = 2.0
 """The concentration of the von Mises distribution of headings about the goal, at full speed."""
 HEADING_DISTANCE = 0.1
 """Within about this distance, the direction to a target says little about the heading."""
 SHORTEST_DELAY_S = 0.7
 LONGEST_DELAY_S = 1.6
-"""How long ago the user saw the cursor that the decoder's window answers to."""
+"""The range of delays from the user seeing the cursor to the decoder showing their response."""
 STALE_S = 1.2
-"""At a trial's start, the window still answers to the last trial for about this long."""
+"""The time at a trial's start for which the decoder's window still reflects the last trial."""
 SWITCHES_PER_S = 0.007
 """How often the user is taken to change their mind. No target is ever ruled out."""
 FORGETTING_PER_S = 0.05
-"""The same, while they rest."""
+"""The rate that replaces `SWITCHES_PER_S` while the user rests."""
 UNLIKELY = 0.01
 """The prior weight, against 1, of a goal that the start of the trial speaks against."""
 RETURN_ODDS = 4.0
-"""On a way back to the centre. They are too low to move the cursor of a user who rests."""
+"""The prior odds of the centre on the way back, too low to move a resting user's cursor."""
 
 _TRAIL_STEP_S, _TRAIL_LENGTH, _DELAYS = 0.05, 64, 4
 
@@ -45,12 +45,13 @@ SHARPNESS = 1.5
 FIRST_BIAS_S, BIAS_S = 15.0, 120.0
 """The time over which a bias is learnt: at first, and in the end."""
 MOST_BIAS = 1.0
-"""In log probability. Beyond it, a class that is never heard is taken never to be meant."""
+"""The largest bias that is removed, in log probability. A rarer class is taken to be unwanted."""
 MOVING = 0.2
 """From this value of `moving`, the output counts in full; at 0, not at all."""
 LATELY_S = 7.0
 RESTING_LATELY, MOVING_LATELY = 0.22, 0.5
-"""The same for the mean of `moving` over `LATELY_S`: a stir in a long rest is no evidence."""
+"""The means of `moving` over `LATELY_S` at which the output counts for nothing, and in full.
+A brief movement in a long rest is no evidence."""
 
 _BIAS, _HEARD_S, _LATELY = 0, 4, 5
 
@@ -75,7 +76,7 @@ class Belief:
         odds = {None: 1 / (len(positions) - 1), False: 0.0, True: RETURN_ODDS}
         self._rules = (scene.target_size / 2, scene.shape == "square", odds[scene.center_target])
         priors, trails = self.shares.copy(), np.zeros((batch, _TRAIL_LENGTH, 2))
-        users = (self.shares, self.trial_s, self.active, priors, trails, first_memory(batch))
+        users = (self.shares, self.trial_s, self.active, priors, trails, _first_memory(batch))
         self._arrays = (*users, np.zeros(4), positions, scene.known)
 
     def update(self, seen: NDArray, trust: NDArray, dt_s: float) -> None:
@@ -100,7 +101,7 @@ def _update_each(
     priors: NDArray,
     trails: NDArray,
     memories: NDArray,
-    said: NDArray,
+    unbiased: NDArray,
     positions: NDArray,
     known: NDArray,
     radius: float,
@@ -110,11 +111,12 @@ def _update_each(
     trust: NDArray,
     dt_s: float,
 ) -> None:
-    decoded = known[0] + known[1] + known[2] + known[3] > 0
+    has_classes = known.sum() > 0
     for user in range(len(beliefs)):
-        belief, prior, trail, now = beliefs[user], priors[user], trails[user], seen[user]
-        x, y = now[0], now[1]
-        if now[9] or trial_s[user] == 0:
+        belief, prior, trail = beliefs[user], priors[user], trails[user]
+        x, y, velocity_x, velocity_y = seen[user, :4]
+        probabilities, moving, starting = seen[user, 4:8], seen[user, 8], seen[user, 9]
+        if starting or trial_s[user] == 0:
             _start(prior, positions, x, y, radius, square, center_odds)
             for goal in range(len(belief)):
                 belief[goal] = prior[goal]
@@ -125,19 +127,19 @@ def _update_each(
         trial_s[user] = after = before + dt_s
         for slot in range(_slot(before), _slot(after) + 1):
             trail[slot % _TRAIL_LENGTH, 0], trail[slot % _TRAIL_LENGTH, 1] = x, y
-        actives[user] = active = activity(memories[user], now[8], dt_s)
+        actives[user] = active = _activity(memories[user], moving, dt_s)
         switch = -math.expm1(-dt_s * (active * SWITCHES_PER_S + (1 - active) * FORGETTING_PER_S))
         for goal in range(len(belief)):
             belief[goal] += switch * (prior[goal] - belief[goal])
-        if decoded:
+        if has_classes:
             fresh_s = active * min(max(after - STALE_S, 0.0), dt_s)
-            if fresh_s > 0 and now[4] + now[5] + now[6] + now[7] > 0:
-                remove_bias(memories[user], now[4:8], known, fresh_s, said)
+            if fresh_s > 0 and probabilities.sum() > 0:
+                _remove_bias(memories[user], probabilities, known, fresh_s, unbiased)
                 weight = trust[user] * fresh_s / OBSERVATION_S
-                _weigh_classes(belief, positions, known, trail, after, said, weight)
+                _weigh_classes(belief, positions, known, trail, after, unbiased, weight)
         else:
             weight = trust[user] * active * dt_s / HEADING_S
-            _weigh_heading(belief, positions, x, y, now[2], now[3], weight)
+            _weigh_heading(belief, positions, x, y, velocity_x, velocity_y, weight)
         _normalize(belief)
 
 
@@ -156,7 +158,7 @@ def _start(
     square: bool,
     center_odds: float,
 ) -> None:
-    """Nobody is sent to where they already are. Away from the centre, it has `center_odds`."""
+    """Set the prior. A target under the cursor is unlikely; the centre has `center_odds`."""
     center, others = len(prior) - 1, 0.0
     for goal in range(len(prior)):
         there = shape_distance(positions[goal, 0] - x, positions[goal, 1] - y, square) <= radius
@@ -174,7 +176,7 @@ def _weigh_classes(
     known: NDArray,
     trail: NDArray,
     trial_s: float,
-    said: NDArray,
+    unbiased: NDArray,
     weight: float,
 ) -> None:
     for goal in range(len(belief)):
@@ -184,7 +186,7 @@ def _weigh_classes(
             slot = _slot(trial_s - delay) % _TRAIL_LENGTH
             to_x, to_y = positions[goal, 0] - trail[slot, 0], positions[goal, 1] - trail[slot, 1]
             right, left, up, down = choices(to_x, to_y, known)
-            fit += right * said[0] + left * said[1] + up * said[2] + down * said[3]
+            fit += right * unbiased[0] + left * unbiased[1] + up * unbiased[2] + down * unbiased[3]
         belief[goal] *= fit**weight
 
 
@@ -227,37 +229,37 @@ def _normalize(shares: NDArray) -> None:
         shares[goal] /= total
 
 
-def first_memory(batch: int) -> NDArray[np.float64]:
-    """(batch, 6): each class's bias, the seconds of evidence so far, and the mean of `moving`."""
+def _first_memory(batch: int) -> NDArray[np.float64]:
+    """Make the memory (batch, 6): each class's bias, seconds of evidence, and mean `moving`."""
     memory = np.zeros((batch, 6))
     memory[:, _LATELY] = MOVING_LATELY
     return memory
 
 
 @kernel()
-def activity(memory: NDArray, moving: float, dt_s: float) -> float:
-    """How far the last `dt_s` seconds count, from 0 to 1."""
+def _activity(memory: NDArray, moving: float, dt_s: float) -> float:
+    """Return the weight of the last `dt_s` seconds as evidence, from 0 to 1."""
     memory[_LATELY] -= math.expm1(-dt_s / LATELY_S) * (moving - memory[_LATELY])
     lately = (memory[_LATELY] - RESTING_LATELY) / (MOVING_LATELY - RESTING_LATELY)
     return min(max(moving / MOVING, 0.0), 1.0) * min(max(lately, 0.0), 1.0)
 
 
 @kernel()
-def remove_bias(
-    memory: NDArray, probabilities: NDArray, known: NDArray, seconds: float, said: NDArray
+def _remove_bias(
+    memory: NDArray, probabilities: NDArray, known: NDArray, seconds: float, unbiased: NDArray
 ) -> None:
-    """Set `said` (4,), and move the bias so that in the long run each class is said as often.
+    """Set `unbiased` (4,), and move the bias so that all classes are equally common.
 
     The bias is not learnt from what the belief expects: a wrong belief would then confirm itself.
     """
     total = count = 0.0
     for index in range(4):
-        unbiased = math.log(probabilities[index] + FLOOR) - memory[_BIAS + index]
-        said[index] = known[index] * math.exp(SHARPNESS * unbiased)
-        total, count = total + said[index], count + known[index]
+        log_share = math.log(probabilities[index] + FLOOR) - memory[_BIAS + index]
+        unbiased[index] = known[index] * math.exp(SHARPNESS * log_share)
+        total, count = total + unbiased[index], count + known[index]
     memory[_HEARD_S] += seconds
     rate = seconds / min(FIRST_BIAS_S + memory[_HEARD_S], BIAS_S)
     for index in range(4):
-        said[index] /= total
-        bias = memory[_BIAS + index] + rate * (count * said[index] - known[index])
+        unbiased[index] /= total
+        bias = memory[_BIAS + index] + rate * (count * unbiased[index] - known[index])
         memory[_BIAS + index] = min(max(bias, -MOST_BIAS), MOST_BIAS)

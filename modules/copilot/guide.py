@@ -17,7 +17,7 @@ from modules.task.center_out import moved, shape_distance
 
 DEFAULT_SURENESS = 0.85
 ACTIONS = ("shift_x", "shift_y", "grip", "carry", "patience", "trust")
-"""Each from -1 to 1.
+"""The parts of an action, each from -1 to 1.
 
 The shift moves the waiting place. Grip is how firmly the cursor is kept there, and carry how fast
 it is taken to a target. Patience above 0 asks for more than `sureness`; nothing asks for less.
@@ -29,9 +29,9 @@ GRIP_PER_S = 5.0
 USER_SHARE = 0.7
 """How much of the user's own step is left while the copilot waits."""
 CARRY_SPEED = 1.5
-"""In workspace units a second."""
+"""The speed at which the cursor is carried, in workspace units a second."""
 MOST_PATIENCE = 2.0
-"""In log odds."""
+"""The most that patience adds to `sureness`, in log odds."""
 MOST_TRUST = 1.5
 LETTING_GO = 0.5
 """A target is given up when the belief in it falls to this share of `sureness`."""
@@ -40,12 +40,12 @@ _SEEN, _DERIVED = 10, 5
 
 
 def observation_size(targets: int) -> int:
-    """For so many outward targets."""
+    """Return the length of an observation with so many outward targets."""
     return _SEEN + _DERIVED + targets + 1
 
 
 class Guide:
-    """Keeps the cursors of `batch` users off the targets until it is sure, then carries them in.
+    """Keep the cursors of `batch` users off the targets until sure, then carry them in.
 
     Attributes
     ----------
@@ -72,7 +72,7 @@ class Guide:
         self._observation = np.zeros((batch, observation_size(len(scene.layout.outward))), "f4")
 
     def adjust(self, sureness: float, strength: float) -> None:
-        """Use these from the next step on. The beliefs stay."""
+        """Change the settings from the next step on. The beliefs stay."""
         self._rules, self._strength = (*self._rules[:2], float(sureness)), float(strength)
 
     def observe(

@@ -46,7 +46,7 @@ class PolicyPilot:
         self.charges[:] = 0
 
     def push(self, cursor: Point, step: Point, full_step: float, elapsed: float) -> Point:
-        """What to add to the user's `step`, which is `full_step` long at full speed."""
+        """Return the push to add to the user's `step`, which is `full_step` long at full speed."""
         # Near a target the pull is stiff: a long tick taken in one stride would overshoot.
         strides = max(1, math.ceil(elapsed / self._spec.dt_s - _SLACK))
         part = elapsed / strides / self._spec.dt_s
@@ -82,7 +82,7 @@ class PolicyPilot:
 
 
 class GuidePilot:
-    """Waits until it is sure. A `policy` adjusts it every `dt_s` of its own; none is `bayes`."""
+    """Run the copilot that waits until it is sure: `bayes`, or `bayes` adjusted by a `policy`."""
 
     def __init__(
         self, scene: TaskRules, sureness: float, strength: float, policy: Policy | None = None
@@ -95,12 +95,12 @@ class GuidePilot:
         self.charges = self._guide.belief.shares[0]
         self.probabilities: Sequence[float] = (0.0,) * 4
         self.moving = 1.0
-        """What the decoder says in this tick: set both before `push`."""
+        """The decoder's output in this tick. Set both attributes before `push`."""
         spare.observe(CENTER, CENTER, self.probabilities, 1.0, False, 1.0)  # Compiles the kernels.
         spare.step(self._action, [CENTER], 1.0)
 
     def adjust(self, sureness: float, strength: float) -> None:
-        """Use these from the next push on."""
+        """Change the settings from the next push on."""
         self._guide.adjust(sureness, strength)
 
     def end_trial(self) -> None:
@@ -108,7 +108,7 @@ class GuidePilot:
         self._starting, self._until_decision_s = True, 0.0
 
     def push(self, cursor: Point, step: Point, full_step: float, elapsed: float) -> Point:
-        """What to add to the user's `step`, which is `full_step` long at full speed."""
+        """Return the push to add to the user's `step`, which is `full_step` long at full speed."""
         velocity, said = (step[0] / full_step, step[1] / full_step), self.probabilities
         seen = self._guide.observe(cursor, velocity, said, self.moving, self._starting, elapsed)
         self._starting = False

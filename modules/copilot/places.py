@@ -1,4 +1,4 @@
-"""Where the cursor may wait: off the targets, at the place where the user's choice tells most."""
+"""Waiting places: points off the targets at which the user's next choice reveals their goal."""
 
 import math
 
@@ -15,9 +15,9 @@ MARGIN = 0.02
 MISREAD = 0.55
 """In choosing a place, the share of the user's choices that are taken to be decoded at random."""
 TRAVEL_COST = 0.015
-"""What a workspace unit between the cursor and a place costs, in nats of an observation."""
+"""The cost of a workspace unit between the cursor and a place, in nats of an observation."""
 DISTANCE_COST = 0.1
-"""The same, between the place and the goal."""
+"""The cost of a workspace unit between the place and the goal."""
 _GRID = 0.1
 
 

@@ -29,7 +29,7 @@ Action = Literal["chargeTargets", "vxy", "guide"]
 
 @dataclass(frozen=True)
 class PolicySpec:
-    """What a policy sees, what its outputs mean, and the task that it was trained for.
+    """A policy's observations, the meaning of its outputs, and the task that it was trained for.
 
     A "guide" policy makes no use of `temperature`, `split_velocity`, `target_end` and `gain`.
     """
@@ -42,7 +42,7 @@ class PolicySpec:
     dt_s: Annotated[float, Strict(ge=0.001, le=10)]
     """Seconds between its steps."""
     gain: Annotated[float, Strict(ge=0, le=1)]
-    """What the pull is multiplied by, in a tick of `dt_s`."""
+    """The factor on the pull, in a tick of `dt_s`."""
     training: dict[str, Any] = field(default_factory=dict)
     """JSON-like notes on how it was trained."""
 
@@ -60,7 +60,7 @@ class PolicySpec:
 
 
 class LstmWeights(NamedTuple):
-    """In torch's layout: the gates are input, forget, cell and output."""
+    """An LSTM's weights in torch's layout: the gates are input, forget, cell and output."""
 
     weight_ih: NDArray
     """(4 x hidden, inputs)"""
@@ -187,7 +187,7 @@ class PolicyRunner:
 def _run_layers(
     seen: NDArray, weights: NDArray, widths: NDArray, memory: NDArray, work: NDArray
 ) -> None:
-    """`memory` is the LSTM's hidden and cell state, and may be empty. The action is in work[0]."""
+    """Put the action in work[0]. `memory` is the LSTM's hidden and cell state, or is empty."""
     values, sums, hidden, cell = work[0], work[1], memory[0], memory[1]
     size, start = len(seen) + len(hidden), 0
     for index in range(size):

@@ -33,7 +33,7 @@ class TargetLayout:
 
     @property
     def positions(self) -> NDArray[np.float64]:
-        """(targets + 1, 2), the centre last."""
+        """The positions (targets + 1, 2), with the centre last."""
         return np.array([*self.outward, CENTER])
 
     def matches(self, other: "TargetLayout") -> bool:
@@ -61,7 +61,7 @@ class TaskRules:
 
     @classmethod
     def of(cls, info: Mapping[str, Any], classes: tuple[str, ...]) -> "TaskRules":
-        """From the `info` of a task's `decoded_pos`. What it leaves out has the default."""
+        """Read the rules from the `info` of a task's `decoded_pos`, with defaults for the rest."""
         layout = TargetLayout.of(info["targets"])
         # Targets of unknown size must leave room between them and at the centre.
         places = np.unique(layout.positions, axis=0)
@@ -78,13 +78,13 @@ class TaskRules:
 
     @property
     def known(self) -> NDArray[np.float64]:
-        """(4,): 1 for each of `CLASSES` that the decoder knows, or else 0."""
+        """A mask (4,): 1 for each of `CLASSES` that the decoder knows, or else 0."""
         return np.array([float(name in self.classes) for name in CLASSES])
 
 
 @kernel()
 def choices(to_x: float, to_y: float, known: NDArray) -> tuple[float, float, float, float]:
-    """How likely a user is to choose right, left, up and down, with their goal at this offset."""
+    """Return the chances of choosing right, left, up and down, with the goal at this offset."""
     along_x = abs(to_x) * known[0 if to_x > 0 else 1]
     along_y = abs(to_y) * known[2 if to_y > 0 else 3]
     squared = along_x * along_x + along_y * along_y

@@ -131,6 +131,16 @@ class CenterOutTask:
     After the step that ends a trial, the attributes still describe that trial.
     """
 
+    target: Target
+    outward: bool
+    cursor: Point
+    state: int
+    """A `GameState` code."""
+    time_s: float
+    timeout_s: float
+    _held_s: float
+    _touched: int
+
     def __init__(
         self,
         order: Iterator[Target],
@@ -205,10 +215,10 @@ class CenterOutTask:
 
     def _read_trial(self) -> None:
         """Copy the trial into plain numbers, which are much quicker to read than an array's."""
-        trial = self._batch.trials.item(0)
+        trial: Any = self._batch.trials.item(0)
         x, y, self.state, self.time_s, self._held_s, self._touched = trial[:6]
         self.outward, self.timeout_s = trial[8:10]
-        self.cursor: Point = (x, y)
+        self.cursor = (x, y)
 
 
 def _plain_shape_distance(x: float, y: float, square: bool) -> float:

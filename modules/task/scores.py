@@ -57,7 +57,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Scores:
-    """Of outward trials only. A ratio with nothing to divide by is None."""
+    """The scores of the outward trials. A ratio with nothing to divide by is None."""
 
     trials: int
     hits: int
@@ -208,13 +208,13 @@ def measure_reach(
 
 
 def ratio(amount: float, per: float) -> float | None:
-    """`amount / per`, or None if there is nothing to divide by or the result is not finite."""
+    """Return `amount / per`, or None if `per` is not above 0 or the result is not finite."""
     return amount / per if per > 0 and math.isfinite(amount / per) else None
 
 
 @dataclass(frozen=True)
 class Selections:
-    """Of outward trials only. A time-out selects nothing, but its time counts in the rates."""
+    """The selections of the outward trials. A time-out is none, but its time counts in rates."""
 
     wrong: int
     selection_accuracy: float | None
