@@ -20,8 +20,7 @@ from modules.recordings.session.read import mark_samples
 from modules.recordings.session.sample_clock import rate_warnings, samples_lost
 from modules.recordings.session.task import RecordedTask
 from modules.task.measures import Score
-from modules.task.scores import Trial, copilot_share, score
-from modules.task.selections import score_selections
+from modules.task.scores import Trial, copilot_share, score, score_selections
 
 
 def unknown_summary() -> dict[str, Any]:

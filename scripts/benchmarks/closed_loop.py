@@ -18,8 +18,8 @@ from main.run import RunOptions
 from main.support.errors import SynaptickError
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.copilot.belief import STALE_S
-from modules.copilot.layout import TargetLayout
 from modules.copilot.policy import bundled_policy
+from modules.copilot.scene import TargetLayout
 from modules.labels import Cue
 from modules.task.targets import ring_of_targets
 from scripts.benchmarks.comparison import OURS, Comparison, require_same

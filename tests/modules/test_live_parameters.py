@@ -142,8 +142,8 @@ def pushes(harness, ticks=40):
     ("policy", "name", "old", "new"),
     [
         ("bayes", "strength", 0.0, 0.6),
-        ("bayes", "sureness", 0.0, 0.5),
-        ("bayes", "sureness", 0.85, 0.0),
+        ("bayes", "sureness", 0.99, 0.1),
+        ("bayes", "sureness", 0.1, 0.99),
         (BUNDLED_POLICIES, "sureness", 0.99, 0.1),
         (NEVER_WAITS, "strength", 1.0, 0.3),
     ],

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.copilot import belief, evidence, guide, places, scene
+from modules.copilot import belief, guide, places, scene
 from modules.copilot.copilot_module import SCORE_DOUBT
 from modules.copilot.policy import Policy
 from scripts.benchmarks.peers.onnx_networks import OnnxPolicy
@@ -82,13 +82,11 @@ class NumpyCopilot:
         self.shares = _normalized(self.shares)
 
     def _weigh(self, probabilities: NDArray, seconds: float) -> None:
-        said = np.exp(evidence.SHARPNESS * (np.log(probabilities + evidence.FLOOR) - self._bias))
+        said = np.exp(belief.SHARPNESS * (np.log(probabilities + belief.FLOOR) - self._bias))
         said /= said.sum()
         self._heard_s += seconds
-        rate = seconds / min(evidence.FIRST_BIAS_S + self._heard_s, evidence.BIAS_S)
-        self._bias = (self._bias + rate * (4 * said - 1)).clip(
-            -evidence.MOST_BIAS, evidence.MOST_BIAS
-        )
+        rate = seconds / min(belief.FIRST_BIAS_S + self._heard_s, belief.BIAS_S)
+        self._bias = (self._bias + rate * (4 * said - 1)).clip(-belief.MOST_BIAS, belief.MOST_BIAS)
         slots = [_slot(self._time_s - delay) % _TRAIL_LENGTH for delay in _DELAYS_S.tolist()]
         x, y = (self._goals[:, None] - self._trail[slots]).T
         squared, x6, y6 = x * x + y * y, x**6, y**6

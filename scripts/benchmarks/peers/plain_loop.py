@@ -24,9 +24,8 @@ from modules.decoding.kalman_state import DEFAULT_GAIN
 from modules.filtering.iir import design_sos
 from modules.labels import TRIAL_ENDINGS, Cue
 from modules.quality.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIKE_UV
-from modules.task.center_out import CenterOutTask
+from modules.task.center_out import CenterOutRules, CenterOutTask
 from modules.task.targets import Target
-from modules.task.trial_clock import TrialClock
 from scripts.benchmarks.peers.numpy_copilot import NumpyCopilot
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
 from scripts.benchmarks.peers.onnx_networks import eegnet_session, layered_state
@@ -134,8 +133,10 @@ class PlainLoop:
         self._forgetting = 0.5 ** (_DT_S / setting.half_life_s)
         self._copilot = NumpyCopilot(setting.policy, DIAMETER, setting.timeout_s)
         cues = itertools.cycle(Target(Cue.NONE, (x, y), DIAMETER) for x, y in targets.tolist())
-        self._clock = TrialClock(setting.hold_s, setting.timeout_s)
-        self._task = CenterOutTask(cues, self._clock, return_to_center=False)
+        rules = CenterOutRules(
+            (), DIAMETER, setting.hold_s, setting.timeout_s, return_to_center=False
+        )
+        self._task = CenterOutTask(cues, rules)
         self._push = np.zeros(2)
 
     def step(self, samples: NDArray, elapsed: float) -> tuple[NDArray, tuple]:
@@ -159,7 +160,7 @@ class PlainLoop:
             self._push = self._copilot.push(cursor, moved, velocity, logits, _DT_S)
             belief = self._copilot.shares
         task.step((moved + self._push).tolist(), elapsed)
-        shown = (task.cursor, task.target.position, task.trial_index, self._clock.time)
+        shown = (task.cursor, task.target.position, task.trial_index, task.time_s)
         return filtered, (logits, hidden, kalman.state, adapted, self._push, belief, *shown)
 
     def _learn(self, z: NDArray) -> bool:

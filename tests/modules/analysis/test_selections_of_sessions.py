@@ -9,7 +9,7 @@ from main.session import open_session
 from main.support.errors import InputError
 from modules.analysis.headline import summarize
 from modules.analysis.session import learning_curves
-from modules.task.selections import wolpaw_bits
+from modules.task.scores import wolpaw_bits
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import summary_of
 from scripts.protocol.progress import StepRecord, SubjectProgress

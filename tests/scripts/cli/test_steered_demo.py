@@ -19,7 +19,7 @@ VALUES = {
     "kf_clda.adapt": [False, True, True],
     "kf_clda.rest_threshold": [None, 0.4, 0.9],
     "copilot.strength": [0, 0.5, 1],
-    "copilot.sureness": [0, 0.5, 0.9],
+    "copilot.sureness": [0.2, 0.5, 0.9],
     "signal_check.mute": ["T7", "t3,O1", []],
 }
 ACTS = [(name, value) for name, values in VALUES.items() for value in values] * 2
