@@ -15,7 +15,7 @@ from main.support.installation import install_command
 from main.support.settings import split_settings
 from main.support.yaml_file import Entry, locate, parse_value, read_yaml
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import starter_decoder
+from modules.decoding.locate import montage_for, montages_of, starter_decoder
 from modules.decoding.methods import (
     DEFAULT_METHOD,
     METHOD_WITHOUT_EXTRA,
@@ -25,7 +25,6 @@ from modules.decoding.methods import (
     is_own,
     methods_with,
 )
-from modules.decoding.montages import montage_for, montages_of
 from modules.decoding.own.maker import find_maker, method_file
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.recordings.labeled import load_labeled

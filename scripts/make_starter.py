@@ -19,8 +19,7 @@ from main.support.yaml_file import Entry
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.alignment_model import SETTINGS, AlignmentModel
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import starter_decoder
-from modules.decoding.montages import MONTAGES
+from modules.decoding.locate import MONTAGES, starter_decoder
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.tangent import TangentWeights
 from modules.decoding.welford import ChannelStatistics, Welford
@@ -34,11 +33,11 @@ from Offline_EEGNet.data.alignment import fit_alignment
 from Offline_EEGNet.data.covariances import flattened, unflattened
 from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES, Windows
-from Offline_EEGNet.evaluate.inputs import Part
 from Offline_EEGNet.evaluate.run import evaluate_parts
 from Offline_EEGNet.methods.tangent import fit_readout, tangent_features
 from Offline_EEGNet.output import remaking
 from Offline_EEGNet.scoring.calibration import calibrated, fit_honest_kalman
+from Offline_EEGNet.scoring.evaluate_inputs import Part
 from Offline_EEGNet.scoring.evaluation import recommended_gain
 from Offline_EEGNet.scoring.live_loop import Loop
 from Offline_EEGNet.scoring.scorer import chance, choose, share_right

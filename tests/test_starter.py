@@ -12,16 +12,15 @@ from main.support.errors import InputError
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.kalman_state import decoder_of
-from modules.decoding.locate import starter_decoder
-from modules.decoding.montages import montage_for, montages_of
+from modules.decoding.locate import montage_for, montages_of, starter_decoder
 from modules.decoding.training_data import seen_in_training
 from modules.recordings.fingerprint import Fingerprint
 from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from Offline_EEGNet.config import load_config
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.evaluate.inputs import Part
 from Offline_EEGNet.evaluate.run import evaluate_parts
+from Offline_EEGNet.scoring.evaluate_inputs import Part
 from Offline_EEGNet.scoring.live_loop import Loop
 from scripts import make_starter
 from scripts.make_starter import (

@@ -16,7 +16,7 @@ from main.support.errors import InputError
 from main.support.yaml_file import Entry
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.montages import montage_for, montages_of
+from modules.decoding.locate import montage_for, montages_of
 from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASSES, LABELS, REST
 from modules.recordings.labeled import LabeledRecording
@@ -25,7 +25,7 @@ from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import stand_in_of
 from Offline_EEGNet.data.trials import window_starts
 from Offline_EEGNet.data.windows import RATE_HZ, WINDOW_SAMPLES, scored_classes
-from Offline_EEGNet.evaluate.inputs import Part, load_parts, parse_settings
+from Offline_EEGNet.scoring.evaluate_inputs import Part, load_parts, parse_settings
 from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace, join
 from Offline_EEGNet.scoring.scorer import (
     chance,

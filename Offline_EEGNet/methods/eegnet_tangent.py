@@ -8,7 +8,7 @@ from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.covariances import class_means
 from Offline_EEGNet.data.windows import REST_LABEL, Windows
-from Offline_EEGNet.eegnet.fit import fit_eegnet
+from Offline_EEGNet.methods.eegnet import fit_eegnet
 from Offline_EEGNet.methods.fitting import decode
 from Offline_EEGNet.methods.tangent import fit_tangent
 

@@ -6,8 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.decoding.methods import Method, Monitor, Report, Weights, classifier, find_method
-from modules.decoding.speed import speed_warnings
+from modules.decoding.methods import (
+    Method,
+    Monitor,
+    Report,
+    Weights,
+    classifier,
+    find_method,
+    speed_warnings,
+)
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.windows import WINDOW_SAMPLES, Windows
 

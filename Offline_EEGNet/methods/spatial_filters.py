@@ -16,9 +16,9 @@ from modules.filtering.robust_csp import RobustCSP
 from modules.filtering.spatial import SpatialState
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import Dataset
+from Offline_EEGNet.data.spatial_inputs import CalibrationData, CalibrationOptions
 from Offline_EEGNet.data.windows import RATE_HZ, WINDOW_SAMPLES
 from Offline_EEGNet.methods.csp_lda import fit_filters
-from Offline_EEGNet.spatial_filters.calibration_data import CalibrationData, CalibrationOptions
 
 _ONLY_FOR = {
     "delta": ("robust_csp",),

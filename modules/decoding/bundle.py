@@ -21,8 +21,7 @@ from modules.channels import channel_key
 from modules.decoding.kalman_state import DECODER_KEY, DEFAULT_GAIN, owned_by
 from modules.decoding.methods import Weights, find_method
 from modules.decoding.prefilter import PREFIX, Prefilter
-from modules.decoding.raspy_folder import refuse_raspy_model
-from modules.decoding.session_rms import NoStatistics
+from modules.decoding.raspy import NoStatistics, refuse_raspy_model
 from modules.decoding.welford import ChannelStatistics
 from modules.filtering.iir import FilterSettings, StoredFilter
 from modules.labels import CLASSES

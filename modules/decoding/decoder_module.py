@@ -20,11 +20,9 @@ from main.api import (
 )
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
-from modules.decoding.locate import decoder_param
-from modules.decoding.methods import classifier, find_method
-from modules.decoding.montages import montage_for
+from modules.decoding.locate import decoder_param, montage_for
+from modules.decoding.methods import classifier, find_method, speed_warnings
 from modules.decoding.origin import DecoderOrigin
-from modules.decoding.speed import speed_warnings
 from modules.filtering.iir import BAND_PASS, FilterSettings
 from modules.filtering.spatial import SPATIAL_FILTER
 from modules.labels import CLASSES

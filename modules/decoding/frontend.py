@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from modules.channels import match_channels
 from modules.decoding.alignment import Alignment
 from modules.decoding.prefilter import Prefilter
-from modules.decoding.session_rms import NoStatistics, SessionRms
+from modules.decoding.raspy import NoStatistics, SessionRms
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.resample import Resampler
 

@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from main.api import InputError, MismatchError, Module, Tick, ValueIn, ValueOut, param
-from modules.decoding.bundle import KALMAN_DOUBT, KALMAN_IN_DOUBT, DecoderBundle
-from modules.decoding.intention import (
+from modules.decoding.adaptation import (
     SLOWING_DISTANCE,
     Intention,
     LearntTrials,
     Mode,
     intended_velocity,
 )
+from modules.decoding.bundle import KALMAN_DOUBT, KALMAN_IN_DOUBT, DecoderBundle
 from modules.decoding.kalman import KalmanFilter
-from modules.decoding.kalman_start import KalmanStart
+from modules.decoding.kalman_fit import KalmanStart
 from modules.decoding.kalman_state import DEFAULT_GAIN, STATE_SIZE, save_kalman, transition
-from modules.decoding.locate import decoder_param
-from modules.decoding.montages import montage_behind
+from modules.decoding.locate import decoder_param, montage_behind
 from modules.decoding.origin import DecoderOrigin
 from modules.decoding.rest import RESTING_BELOW, RestGate
 from modules.labels import CLASSES

@@ -1,16 +1,23 @@
-"""Finding a decoder by the names 'latest', 'bundled', 'starter' and 'auto'."""
+"""Finding a decoder: by a word such as 'latest', and among its montages.
+
+A decoder may keep whole decoders for other sets of electrodes in its folder `montages`.
+"""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from main.params import REQUIRED, param
 from main.support.errors import InputError
 from main.support.locations import DEMO_DATA, OUTPUT_ROOT
+from modules.channels import channel_key
 from modules.decoding.bundle import DESCRIPTION_FILE, FILES, HOW_TO_TRAIN, DecoderBundle
+from modules.decoding.origin import DecoderOrigin
 
 TRAINED_MODELS = OUTPUT_ROOT / "trained_models"
+
+MONTAGES = "montages"
 
 
 def bundled_decoder() -> Path:
@@ -75,3 +82,36 @@ def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> 
             "auto": own_or_starter_decoder,
         },
     )
+
+
+def montages_of(decoder: Path) -> list[Path]:
+    """The decoder's own folder, and then those of its other montages."""
+    found = Path(decoder).glob(f"{MONTAGES}/*/{DESCRIPTION_FILE}")
+    return [Path(decoder), *sorted(path.parent for path in found)]
+
+
+def montage_for(decoder: Path, channels: Sequence[str], owner: str = "The input") -> Path:
+    """The first of the largest that `channels` hold whole. `owner` names their holder in errors.
+
+    A decoder with only one is returned as it is.
+    """
+    if len(folders := montages_of(decoder)) == 1:
+        return folders[0]
+    needs = {folder: DecoderBundle.load(folder).channels for folder in folders}
+    held = set(map(channel_key, channels))
+    if fitting := [f for f in folders if held.issuperset(map(channel_key, needs[f]))]:
+        return max(fitting, key=lambda folder: len(needs[folder]))
+    raise InputError(
+        f"{owner} has the channels {', '.join(channels)}, but the decoder {decoder} needs all of "
+        f"one of these sets: {'; or '.join(', '.join(names) for names in needs.values())}. Name "
+        "the electrodes as they are placed, or record a calibration and train on it."
+    )
+
+
+def montage_behind(decoder: Path, origin: DecoderOrigin | None) -> Path:
+    """The one that wrote a signal of this `origin`; if none did, the decoder's own folder."""
+    own, *others = montages_of(decoder)
+    for folder in others:
+        if origin and DecoderBundle.load(folder).weights.digest().hex() == origin.digest:
+            return folder
+    return own

@@ -1,5 +1,7 @@
 """The table of decoding methods: how each is fitted, stored and run, and what it needs."""
 
+import statistics
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
@@ -13,7 +15,7 @@ from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.lda import Lda, LdaWeights
 from modules.decoding.own.runner import OwnClassifier
 from modules.decoding.own.weights import OwnWeights
-from modules.decoding.raspy_eegnet import RaspyEEGNet, RaspyWeights
+from modules.decoding.raspy import RaspyEEGNet, RaspyWeights
 from modules.decoding.tangent import Tangent, TangentWeights
 from modules.decoding.weight_arrays import WeightArrays as Weights
 
@@ -22,6 +24,10 @@ Report = Callable[[float], None]
 """Called during a fit with the share of it that is done."""
 Monitor = Callable[[int, float, Weights], None]
 """Called about ten times a fit with the step, the mean loss since its last call and the weights."""
+
+_SHARE_OF_TICK = 0.5
+"""The other stages need time too, and some windows take longer than most."""
+_TRIES = 7
 
 
 class Classifier(Protocol):
@@ -110,7 +116,7 @@ METHODS = {
     ),
     "eegnet": Method(
         title="EEGNet",
-        fit="Offline_EEGNet.eegnet.fit:fit_eegnet",
+        fit="Offline_EEGNet.methods.eegnet:fit_eegnet",
         weights=EEGNetWeights,
         run=EEGNet,
         output="scores",
@@ -194,3 +200,25 @@ def classifier(weights: Weights, window_samples: int) -> Classifier:
     known = (*METHODS.values(), *IMPORTED_METHODS.values(), OWN_METHOD)
     run = {method.weights: method.run for method in known}[type(weights)]
     return run(weights, window_samples)
+
+
+def speed_warnings(weights: Weights, window_samples: int, dt: float) -> list[str]:
+    """What to say if a window takes too long for a tick of `dt` seconds.
+
+    It is never more than a warning: a time differs from run to run, and a replay must not.
+    """
+    network, shape = classifier(weights, window_samples), (weights.channel_count, window_samples)
+    window, times = np.random.default_rng(0).standard_normal(shape, np.float32), []
+    for _ in range(_TRIES):
+        began = time.perf_counter()
+        network.infer(window)
+        times.append(time.perf_counter() - began)
+    if (seconds := statistics.median(times)) <= _SHARE_OF_TICK * dt:
+        return []
+    enough_us = 10_000 * int(np.ceil(100 * seconds / _SHARE_OF_TICK))
+    return [
+        f"The decoder takes {1e3 * seconds:.3g} ms a window, which is over half of a tick of "
+        f"{1e3 * dt:g} ms, so a live session may have late ticks. Use a smaller model or fewer "
+        f"channels, or lengthen the tick with --set dt={enough_us}. Replays and --fast runs only "
+        "take longer."
+    ]

@@ -1,7 +1,7 @@
 """The causal band-pass and mains notch that all EEG passes through, live and in training."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Annotated, Any
 
@@ -18,6 +18,13 @@ MAX_ORDER = 16
 MAX_NOTCHES = 8
 BAND_PASS = "band_pass"
 """The kind of `Stage` that a band-pass is. Its `band` is its edges, and `design` the rest."""
+
+LATE_CHANNELS_KEY = "late_channels"
+"""In the `info` of a board's `link_status`: the names of the Daisy's inputs."""
+
+_POLE = 0.36
+_HALF_SAMPLE_DELAY = (_POLE, 1.0, 0.0, 1.0, _POLE, 0.0)
+"""An all-pass section. At 125 Hz it delays by 4 ms, to within 0.5 ms up to 30 Hz."""
 
 
 def _is_number(value: object) -> bool:
@@ -174,3 +181,15 @@ def _settle(sos: NDArray, state: NDArray, channel: int, level: float) -> None:
         state[2 * section, channel] = output - b0 * level
         state[2 * section + 1, channel] = b2 * level - a2 * output
         level = output
+
+
+class Deskewer:
+    """Undo a Daisy's lag of 4 ms, half a sample, by delaying all but the `late` channels."""
+
+    def __init__(self, channels: Sequence[str], late: Collection[str]) -> None:
+        self._early = np.flatnonzero([name not in late for name in channels])
+        self._delay = SosFilter(_HALF_SAMPLE_DELAY, len(self._early))
+
+    def apply(self, samples: NDArray[np.float32]) -> None:
+        """Change the next (samples, channels) in place."""
+        samples[:, self._early] = self._delay.process(samples[:, self._early])

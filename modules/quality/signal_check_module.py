@@ -11,8 +11,7 @@ from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, para
 from modules.channels import channel_key, match_channels
 from modules.decoding.alignment import MOST_MISSING
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import decoder_param
-from modules.decoding.montages import montage_for
+from modules.decoding.locate import decoder_param, montage_for
 from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import ChannelFault
 from modules.quality.signal_check import (

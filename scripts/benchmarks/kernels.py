@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from modules.decoding.intention import Intention
+from modules.decoding.adaptation import Intention
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
 from modules.filtering.affine import SpatialFilter

@@ -12,8 +12,8 @@ from modules.decoding.eegnet import EEGNet
 from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.locate import bundled_decoder
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.eegnet.fit import NetworkLearner, OneHotMSE, repeatable
-from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet, LayeredEEGNet
+from Offline_EEGNet.methods.eegnet import NetworkLearner, OneHotMSE, repeatable
+from Offline_EEGNet.methods.eegnet_network import ChannelsFirstEEGNet, LayeredEEGNet
 from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
 from scripts.benchmarks.network_alone import simulated_windows
 from scripts.benchmarks.peers.onnx_networks import eegnet_session

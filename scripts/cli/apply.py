@@ -39,7 +39,7 @@ def apply(
     """Apply a CSP or ICA state to a file, and write the result as bare float32 samples."""
     from modules.filtering.affine import SpatialFilter
     from modules.filtering.cortex_state import read_state
-    from Offline_EEGNet.spatial_filters.calibration_data import (
+    from Offline_EEGNet.data.spatial_inputs import (
         ATOL,
         RTOL,
         ApplyOptions,

@@ -36,8 +36,8 @@ def calibrate(
     """Fit CSP, robust CSP or ICA, and save its state and a picture of the components."""
     from modules.filtering.cortex_state import sidecar_of, write_state
     from modules.recordings.float32_dataset import parse_labels
+    from Offline_EEGNet.data.spatial_inputs import CalibrationOptions, load_windows
     from Offline_EEGNet.methods.spatial_filters import fit_filter, refuse_idle_options
-    from Offline_EEGNet.spatial_filters.calibration_data import CalibrationOptions, load_windows
     from scripts.cli._settings import parse_settings
     from scripts.report.component_picture import draw_components
 

@@ -18,9 +18,9 @@ from modules.recordings.labeled import CuedTrial, LabeledRecording, load_labeled
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from modules.recordings.session.events import has_prompts
 from Offline_EEGNet.config import TrainingConfig
-from Offline_EEGNet.evaluate.inputs import Part
 from Offline_EEGNet.evaluate.run import EvaluationResult, Figures, evaluate_parts
 from Offline_EEGNet.pipeline import fit_decoder
+from Offline_EEGNet.scoring.evaluate_inputs import Part
 from Offline_EEGNet.scoring.live_loop import Loop
 from scripts.protocol import train_step
 from scripts.protocol.step_model import StepJob, as_settings

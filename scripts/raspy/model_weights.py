@@ -14,7 +14,7 @@ from scipy.signal import resample
 
 from main.support.errors import InputError, import_extra
 from main.support.npz import MAX_UNPACKED_BYTES
-from modules.decoding.raspy_eegnet import RaspyWeights
+from modules.decoding.raspy import RaspyWeights
 from modules.labels import CLASS_CUES, CLASSES
 from scripts.raspy.model_settings import RESTORE, Architecture, NetworkBlock
 

@@ -7,7 +7,7 @@ from main.planning.raspy_files import is_experiment, is_training_configuration
 from main.support.errors import InputError, Problems
 from main.support.locations import require_unused
 from main.support.yaml_file import read_yaml
-from modules.decoding.raspy_folder import is_raspy_model
+from modules.decoding.raspy import is_raspy_model
 from scripts.raspy.conversion import Imported
 from scripts.raspy.experiment import import_experiment
 from scripts.raspy.trained_model import import_trained_model

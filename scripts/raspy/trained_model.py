@@ -21,9 +21,14 @@ from modules.decoding.kalman_state import (
     transition,
 )
 from modules.decoding.methods import RASPY_METHOD
-from modules.decoding.raspy_eegnet import RaspyWeights
-from modules.decoding.raspy_folder import CONFIG_FILE, RESULTS_FILE, folds_in, is_raspy_model
-from modules.decoding.session_rms import NoStatistics
+from modules.decoding.raspy import (
+    CONFIG_FILE,
+    RESULTS_FILE,
+    NoStatistics,
+    RaspyWeights,
+    folds_in,
+    is_raspy_model,
+)
 from modules.filtering.iir import FilterSettings
 from modules.labels import CLASSES
 from Offline_EEGNet.output import check_output, save_decoder

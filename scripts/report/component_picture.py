@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.signal import periodogram
 
 from modules.analysis.scalp import scalp_positions
+from Offline_EEGNet.data.spatial_inputs import CalibrationData
 from Offline_EEGNet.methods.spatial_filters import Calibration
-from Offline_EEGNet.spatial_filters.calibration_data import CalibrationData
 
 MAX_SHOWN = 24
 _COLUMNS = 4

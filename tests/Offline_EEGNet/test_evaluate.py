@@ -17,8 +17,8 @@ from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.evaluate.inputs import Part
 from Offline_EEGNet.evaluate.run import evaluate, evaluate_parts, figures_of, played_trials
+from Offline_EEGNet.scoring.evaluate_inputs import Part
 from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace, join
 from tests.support import synaptick, synaptick_json, write
 

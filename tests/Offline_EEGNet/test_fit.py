@@ -4,8 +4,8 @@ import torch
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.eegnet.fit import OneHotMSE, fit_network
-from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet
+from Offline_EEGNet.methods.eegnet import OneHotMSE, fit_network
+from Offline_EEGNet.methods.eegnet_network import ChannelsFirstEEGNet
 
 
 def test_the_loss_weighs_classes_equally_and_wants_zeros_at_rest():
@@ -25,7 +25,7 @@ def test_max_norm_holds_after_every_step(make_labeled, monkeypatch):
         layers = (networks[0].spatial, networks[0].dense)
         norms.append([layer.weight.flatten(1).norm(dim=1).max().item() for layer in layers])
 
-    monkeypatch.setattr("Offline_EEGNet.eegnet.fit.ChannelsFirstEEGNet", remember)
+    monkeypatch.setattr("Offline_EEGNet.methods.eegnet.ChannelsFirstEEGNet", remember)
     options = TrainingOptions(steps=10, learning_rate=0.5)
     fit_network(build_dataset([make_labeled(CLASSES)], options).training, options, measure)
     assert len(norms) == 10

@@ -9,9 +9,9 @@ from main.replay import replay_session
 from main.run import RunOptions, run_session
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.decoder_module import Decoder
+from modules.decoding.filter_module import IirFilter
 from modules.filtering.cortex_state import write_state
 from modules.filtering.iir import FilterSettings
-from modules.filtering.iir_module import IirFilter
 from modules.filtering.spatial import SpatialState
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet import pipeline

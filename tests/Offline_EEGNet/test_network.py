@@ -4,7 +4,7 @@ import torch
 
 from modules.decoding.eegnet import EEGNet
 from modules.labels import CLASSES
-from Offline_EEGNet.eegnet.network import ChannelsFirstEEGNet, LayeredEEGNet
+from Offline_EEGNet.methods.eegnet_network import ChannelsFirstEEGNet, LayeredEEGNet
 
 
 def scrambled(kind, channels, classes=CLASSES):

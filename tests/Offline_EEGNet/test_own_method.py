@@ -22,16 +22,16 @@ from main.session import open_session
 from main.signals import StreamSpec
 from main.support.errors import InputError, Place
 from main.support.yaml_file import Entry
-from modules.decoding import speed
+from modules.decoding import methods
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.decoder_module import Decoder
+from modules.decoding.filter_module import IirFilter
 from modules.decoding.methods import classifier
 from modules.decoding.own.estimator import dump_estimator, open_estimator
 from modules.decoding.own.lab_code import Trust
 from modules.decoding.own.maker import find_maker
-from modules.decoding.own.network import open_network
+from modules.decoding.own.runner import open_network
 from modules.decoding.own.weights import OwnWeights
-from modules.filtering.iir_module import IirFilter
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingOptions, load_config
 from Offline_EEGNet.data.windows import Windows
@@ -205,11 +205,11 @@ def test_other_versions_and_slowness_are_warnings(trained, tmp_path, caplog, mon
     facts = replace(bundle.weights.facts, versions={"onnxruntime": "0.1"})
     replace(bundle, weights=OwnWeights.of(bundle.weights.model.tobytes(), facts)).save(tmp_path)
     clock = type("Clock", (), {"perf_counter": iter(np.arange(99) * 0.062).__next__})
-    monkeypatch.setattr(speed, "time", clock)
+    monkeypatch.setattr(methods, "time", clock)
     live(tmp_path)
     assert "onnxruntime 0.1 (here " in caplog.text
     assert "takes 62 ms" in caplog.text and "--set dt=130000" in caplog.text
-    assert not speed.speed_warnings(bundle.weights, 125, 0.13)
+    assert not methods.speed_warnings(bundle.weights, 125, 0.13)
 
 
 def repacked(archive, edit=lambda schema: schema, compression=zipfile.ZIP_STORED):

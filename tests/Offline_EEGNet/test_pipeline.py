@@ -11,8 +11,8 @@ from main.signals import StreamSpec
 from main.support.errors import InputError, SynaptickError
 from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.decoder_module import Decoder
+from modules.decoding.filter_module import IirFilter
 from modules.decoding.locate import latest_decoder
-from modules.filtering.iir_module import IirFilter
 from modules.labels import CLASSES
 from modules.recordings.labeled import load_labeled
 from modules.recordings.recording_list import RecordingList

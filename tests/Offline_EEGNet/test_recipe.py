@@ -12,7 +12,7 @@ from modules.decoding.methods import classifier
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions, find_device, load_config
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.eegnet.fit import _augment, fit_network, whitening_matrix
+from Offline_EEGNet.methods.eegnet import _augment, fit_network, whitening_matrix
 from Offline_EEGNet.methods.fitting import fit_weights
 
 SHORT = TrainingOptions(method="eegnet", steps=20)
@@ -88,7 +88,7 @@ def test_the_plain_recipe_has_its_own_defaults():
 def test_training_starts_where_the_earlier_decoder_was(
     dataset, network, earlier, recipe, monkeypatch
 ):
-    monkeypatch.setattr("Offline_EEGNet.eegnet.fit._batches", lambda *_: [])
+    monkeypatch.setattr("Offline_EEGNet.methods.eegnet._batches", lambda *_: [])
     options = TrainingOptions(method="eegnet", start_from=earlier, recipe=recipe, seed=1)
     started, windows = fit_network(dataset.training, options), dataset.scored.take(slice(None))
     np.testing.assert_allclose(

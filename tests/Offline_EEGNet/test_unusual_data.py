@@ -11,8 +11,8 @@ from main.signals import StreamSpec
 from main.support.errors import InputError
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.decoder_module import Decoder
+from modules.decoding.filter_module import IirFilter
 from modules.decoding.methods import METHODS
-from modules.filtering.iir_module import IirFilter
 from modules.labels import CLASSES, REST
 from modules.recordings.labeled import CuedTrial, LabeledRecording
 from modules.recordings.recording import Recording

@@ -10,7 +10,7 @@ from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS
 from modules.acquisition.openbci.link import BoardLink
 from modules.acquisition.openbci.ports import is_virtual
 from modules.channels import SAMPLE_CLOCK_CHANNELS
-from modules.filtering.daisy_skew import LATE_CHANNELS_KEY
+from modules.filtering.iir import LATE_CHANNELS_KEY
 from modules.labels import Link
 from modules.recordings.session.sample_clock import WRONG_RATE_KEY
 

@@ -1,19 +1,18 @@
-"""A lab's model as a live classifier."""
+"""Running a lab's model, an estimator or an ONNX network, as a live classifier."""
 
 import logging
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from main.support.errors import InputError
+from main.support.errors import InputError, import_extra
 from modules.decoding.own.estimator import open_estimator
-from modules.decoding.own.lab_code import blame
-from modules.decoding.own.network import open_network
+from modules.decoding.own.lab_code import EXTRA, blame
 from modules.decoding.own.weights import OwnWeights
 from modules.decoding.tangent import make_up_for_muting, probabilities
 from modules.labels import CLASSES, LABELS
@@ -21,6 +20,9 @@ from modules.labels import CLASSES, LABELS
 _MOST_LOG_ODDS = 14.0
 """An estimator may answer exactly 0, and calibration can only temper what is finite."""
 _REST = len(CLASSES)
+
+_STANDARD_DOMAINS = ("", "ai.onnx")
+_ONLY_FATAL = 4
 
 
 @cache
@@ -134,3 +136,40 @@ class OwnClassifier:
 
 def _bounded(log_odds: Any) -> Any:
     return np.clip(log_odds, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+
+
+def open_network(model: bytes) -> Callable[[NDArray], NDArray]:
+    """What gives the logits (classes,) of a (channels, samples) window, on one thread."""
+    _check(model)
+    runtime = import_extra("onnxruntime", EXTRA)
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = _ONLY_FATAL
+    options.add_session_config_entry("session.load_model_format", "ONNX")
+    session = runtime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    name = session.get_inputs()[0].name
+    return lambda window: session.run(None, {name: window[None].astype(np.float32)})[0][0]
+
+
+def _check(model: bytes) -> None:
+    onnx = import_extra("onnx", EXTRA)
+    for part in _parts(onnx.load_model_from_string(model)):
+        if isinstance(part, onnx.TensorProto) and (part.external_data or part.data_location):
+            raise InputError("Its network would read other files, which is not allowed.")
+        if isinstance(part, onnx.NodeProto):
+            if part.domain not in _STANDARD_DOMAINS:
+                raise InputError(
+                    f"Its network has the custom operator {part.domain}.{part.op_type}, and only "
+                    "those of standard ONNX are allowed."
+                )
+            if part.op_type == "Loop":
+                raise InputError("Its network has a Loop, which might never end.")
+
+
+def _parts(message: Any) -> Iterator[Any]:
+    """`message` and every message within it, so that none hides in a subgraph or an attribute."""
+    yield message
+    for field, value in message.ListFields():
+        if field.message_type is not None:
+            for inner in [value] if hasattr(value, "ListFields") else value:
+                yield from _parts(inner)

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     )
     from modules.copilot.copilot_module import Copilot as Copilot
     from modules.decoding.decoder_module import Decoder as Decoder
+    from modules.decoding.filter_module import FirFilter as FirFilter
+    from modules.decoding.filter_module import IirFilter as IirFilter
     from modules.decoding.kalman_module import KalmanDecoder as KalmanDecoder
     from modules.display.display_module import Display as Display
-    from modules.filtering.fir_module import FirFilter as FirFilter
-    from modules.filtering.iir_module import IirFilter as IirFilter
     from modules.filtering.spatial_module import Csp as Csp
     from modules.filtering.spatial_module import Ica as Ica
     from modules.output.logger_module import DiskLogger as DiskLogger

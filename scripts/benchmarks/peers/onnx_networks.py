@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from main.support.errors import import_extra
 from modules.copilot.policy import Policy
 from modules.decoding.eegnet import EEGNetWeights
-from Offline_EEGNet.eegnet.network import (
+from Offline_EEGNet.methods.eegnet_network import (
     FIRST_POOL,
     MAPS,
     MAPS_PER_FILTER,

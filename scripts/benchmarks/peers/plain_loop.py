@@ -16,10 +16,10 @@ from scipy import signal
 from main.loop.clock import wait_until
 from main.timer import Timer
 from modules.copilot.policy import Policy
+from modules.decoding.adaptation import SLOWING_DISTANCE, intended_velocity
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNetWeights
-from modules.decoding.intention import SLOWING_DISTANCE, intended_velocity
-from modules.decoding.kalman_start import KalmanStart
+from modules.decoding.kalman_fit import KalmanStart
 from modules.decoding.kalman_state import DEFAULT_GAIN
 from modules.filtering.iir import design_sos
 from modules.labels import TRIAL_ENDINGS, Cue

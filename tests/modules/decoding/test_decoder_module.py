@@ -10,11 +10,10 @@ from main.harness import Harness
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.decoder_module import Decoder
 from modules.decoding.eegnet import EEGNet
+from modules.decoding.filter_module import FirFilter, IirFilter
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import bundled_decoder
-from modules.filtering.fir_module import FirFilter
 from modules.filtering.iir import FilterSettings
-from modules.filtering.iir_module import IirFilter
 
 CHANNELS = ("C4..", "Fp1", "C3..", "CZ")
 AS_TRAINED = FilterSettings(mains_hz=50, low_hz=8, high_hz=30).describe()

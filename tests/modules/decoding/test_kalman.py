@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from main.support.errors import InputError
-from modules.decoding.intention import Intention
+from modules.decoding.adaptation import Intention
 from modules.decoding.kalman import UPDATES_PER_INVERSION, KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
 from modules.decoding.kalman_state import checked, load_kalman, transition

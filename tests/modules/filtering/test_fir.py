@@ -6,8 +6,8 @@ from scipy import signal
 
 from main.api import InputError, StreamSpec
 from main.harness import Harness
+from modules.decoding.filter_module import FirFilter
 from modules.filtering.fir import TapFilter, design_fir
-from modules.filtering.fir_module import FirFilter
 
 EEG = np.random.default_rng(0).normal(30_000, 10, (400, 3)).astype(np.float32)
 TAPS = design_fir(8, 30, 125)

@@ -4,9 +4,9 @@ import pytest
 from main.api import InputError, StreamSpec
 from main.harness import Harness
 from modules.acquisition.openbci.board_module import Board
+from modules.decoding.filter_module import IirFilter
 from modules.decoding.locate import starter_decoder
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
-from modules.filtering.iir_module import IirFilter
 
 RAW = StreamSpec(("C3", "C4"), 250, unit="uV", history=("recorded",))
 

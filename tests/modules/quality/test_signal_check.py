@@ -7,8 +7,8 @@ from main.harness import Harness
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.channels import OPENBCI_CHANNELS, SAMPLE_CLOCK_CHANNELS
 from modules.decoding.decoder_module import Decoder
+from modules.decoding.filter_module import IirFilter
 from modules.filtering.iir import FilterSettings, design_sos
-from modules.filtering.iir_module import IirFilter
 from modules.labels import ChannelFault, Cue
 from modules.quality.signal_check_module import SignalCheck
 from modules.recordings.reader import read_recording

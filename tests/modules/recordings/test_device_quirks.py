@@ -11,7 +11,7 @@ from main.support.errors import InputError
 from modules.recordings.reader import read_recording, with_channels
 from modules.recordings.recording import GAP, Event, ReadOptions
 from modules.recordings.stamps import judge_stamps
-from Offline_EEGNet.evaluate.inputs import load_parts, parse_settings
+from Offline_EEGNet.scoring.evaluate_inputs import load_parts, parse_settings
 
 ROWS = 600
 EEG = np.random.default_rng(0).normal(0, 20, (ROWS, 4)).round(2)

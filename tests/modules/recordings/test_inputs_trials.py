@@ -17,7 +17,7 @@ from modules.recordings.recording import Event, ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, find_recordings, parse_recording_list
 from Offline_EEGNet.config import load_config
 from Offline_EEGNet.data.dataset import build_dataset
-from Offline_EEGNet.spatial_filters.calibration_data import CalibrationOptions, load_windows
+from Offline_EEGNet.data.spatial_inputs import CalibrationOptions, load_windows
 from scripts.cli._app import app
 
 

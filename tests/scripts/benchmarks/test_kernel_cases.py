@@ -8,7 +8,7 @@ from modules.decoding.fused import Fused
 from modules.decoding.kalman import KalmanFilter
 from modules.filtering.affine import SpatialFilter
 from modules.filtering.iir import SosFilter
-from Offline_EEGNet.eegnet.fit import NetworkLearner
+from Offline_EEGNet.methods.eegnet import NetworkLearner
 from scripts.benchmarks.cases import COMPARISONS
 
 BASELINES = {

@@ -14,7 +14,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.kalman_state import transition
 from modules.decoding.methods import classifier
-from modules.decoding.session_rms import NoStatistics, SessionRms
+from modules.decoding.raspy import NoStatistics, SessionRms
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import check_start
 from scripts.raspy.recognise import import_path

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from modules.decoding.intention import Intention, intended_velocity
+from modules.decoding.adaptation import Intention, intended_velocity
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,11 @@ from modules.decoding.methods import Monitor, Report
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions, find_device, starting_weights
 from Offline_EEGNet.data.windows import MOTOR_BAND_HZ, RATE_HZ, REST_LABEL, Windows
-from Offline_EEGNet.eegnet.network import MAPS_PER_FILTER, TEMPORAL_TAPS, ChannelsFirstEEGNet
+from Offline_EEGNet.methods.eegnet_network import (
+    MAPS_PER_FILTER,
+    TEMPORAL_TAPS,
+    ChannelsFirstEEGNet,
+)
 
 _MONITOR_CALLS = 10
 _SAMPLE_WINDOWS = 1500

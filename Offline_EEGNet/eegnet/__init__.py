@@ -1,1 +1,0 @@
-"""The network in torch, and how it is fitted."""
