@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from main.planning.raspy_files import is_experiment, is_training_configuration, needs_import
 from main.support.errors import InputError, Problems, import_extra, suggest
 from main.support.installation import install_command
-from main.support.settings import split_settings
+from main.support.settings import Setting, read_settings
 from main.support.yaml_file import Entry, locate, parse_value, read_yaml
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import montage_for, montages_of, starter_decoder
@@ -125,7 +125,9 @@ class TrainingConfig:
     options: TrainingOptions = field(default_factory=TrainingOptions)
 
 
-def load_config(path: Path | Entry, settings: Sequence[str] | None = None) -> TrainingConfig:
+def load_config(
+    path: Path | Entry, settings: Sequence[str | Setting] | None = None
+) -> TrainingConfig:
     """Read `path`, apply `settings` (each "name=value"), and report every problem at once."""
     problems = Problems()
     tree = path if isinstance(path, Entry) else read_yaml(path, problems)
@@ -194,8 +196,8 @@ def _find_decoder(entry: Entry, beside: Path, problems: Problems) -> str:
     return ""
 
 
-def _parse_settings(settings: Sequence[str], problems: Problems) -> dict[str, Entry]:
-    return {name: parse_value(text) for name, text in split_settings(settings, problems)}
+def _parse_settings(settings: Sequence[str | Setting], problems: Problems) -> dict[str, Entry]:
+    return {setting.name: setting.entry for setting in read_settings(settings, problems)}
 
 
 def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOptions:

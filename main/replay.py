@@ -24,7 +24,7 @@ from main.storage.recorded_source import RecordedSource
 from main.storage.session_folder import release_of, this_release
 from main.support.errors import InputError
 from main.support.session_format import STREAMS, TASK, TICK_PAUSED, TICK_SLOT, step_field
-from main.support.settings import split_settings
+from main.support.settings import Setting, read_settings
 from main.support.yaml_file import Entry
 from main.timer import COMMANDS, TICK_TIME
 
@@ -57,7 +57,7 @@ class ReplayResult:
 
 
 def replay_session(
-    folder: str | Path, settings: Sequence[str] = (), options: RunOptions | None = None
+    folder: str | Path, settings: Sequence[str | Setting] = (), options: RunOptions | None = None
 ) -> ReplayResult:
     """Replay as fast as possible into a new session, `options.out`. The original is only read.
 
@@ -151,7 +151,7 @@ def _recorded_commands(session: Session, graph: Graph) -> dict[int, NDArray]:
     }
 
 
-def _plan(session: Session, settings: Sequence[str]) -> tuple[Graph, dict[str, str]]:
+def _plan(session: Session, settings: Sequence[str | Setting]) -> tuple[Graph, dict[str, str]]:
     """Build the replay's graph. Also return `ReplayResult.refused`.
 
     Another release may have run a node that this one knows to give a wrong result. It is not run
@@ -170,7 +170,7 @@ def _plan(session: Session, settings: Sequence[str]) -> tuple[Graph, dict[str, s
 
 
 def _make_nodes(
-    session: Session, settings: Sequence[str], refused: Collection[str]
+    session: Session, settings: Sequence[str | Setting], refused: Collection[str]
 ) -> tuple[Model, dict[str, Node]]:
     model = load_model(session.folder / MODEL_FILE, settings)
     described = session.manifest["nodes"]
@@ -222,14 +222,14 @@ def _record_the_same_signals(graph: Graph, session: Session) -> None:
         node.module.check()
 
 
-def _refuse_settings_without_effect(model: Model, settings: Sequence[str]) -> None:
+def _refuse_settings_without_effect(model: Model, settings: Sequence[str | Setting]) -> None:
     used = {entry.variable for node in model.nodes.values() for entry in node.params.values()}
-    for name, text in split_settings(settings, model.problems):
-        first, dot, _ = name.partition(".")
-        unused = first in model.disabled if dot else name not in (*used, "seed")
+    for setting in read_settings(settings, model.problems):
+        first, dot, _ = setting.name.partition(".")
+        unused = first in model.disabled if dot else first not in (*used, "seed")
         if unused and not model.problems:
             raise InputError(
-                f"'--set {name}={text}' would change nothing: in a replay, sources repeat what "
+                f"'--set {setting}' would change nothing: in a replay, sources repeat what "
                 "they recorded, and displays and network streams do not run."
             )
 

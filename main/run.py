@@ -15,7 +15,6 @@ from main.loop.clock import Pace
 from main.loop.inline import InlineExecutor
 from main.loop.memory import Memory, MemoryLayout
 from main.loop.running import DISK_FULL, log
-from main.loop.stopper import Stopper
 from main.planning.graph import Graph, connect
 from main.planning.model import Model, load_model
 from main.planning.node import find_types, make_nodes
@@ -26,6 +25,7 @@ from main.storage.session_folder import SessionFolder
 from main.storage.session_log import SessionLog, parent_output
 from main.support.errors import InputError, SynaptickError
 from main.support.locations import require_unused
+from main.support.settings import Setting
 from main.support.stop_signals import on_stop_signals
 from main.support.system import sharpen_waits
 from main.support.yaml_file import Entry
@@ -82,7 +82,9 @@ class RunResult:
 
 
 def run_session(
-    model: str | Path | Entry, settings: Iterable[str] = (), options: RunOptions | None = None
+    model: str | Path | Entry,
+    settings: Iterable[str | Setting] = (),
+    options: RunOptions | None = None,
 ) -> RunResult:
     """Run a model to its end. `settings` are as for `--set`.
 
@@ -274,3 +276,29 @@ def _progress(memory: Memory, graph: Graph, folder: SessionFolder | None) -> Pro
         paused=bool(record["paused"]),
         facts={key: fact for node in graph.nodes for key, fact in node.module.facts.items()},
     )
+
+
+class Stopper:
+    """The first request ends the session after its current tick, and interrupts nothing.
+
+    A second one raises `KeyboardInterrupt` where nothing else could end a hang: while the folder
+    is being filled, and throughout an `inline` session.
+    """
+
+    def __init__(self, inline: bool) -> None:
+        self._inline = inline
+        self._requested = False
+        self._control: Control | None = None
+
+    def request(self) -> None:
+        if self._requested and (self._inline or not self._control):
+            raise KeyboardInterrupt
+        self._requested = True
+        if self._control:
+            self._control.request_end(Control.STOPPED)
+
+    def attach(self, control: Control) -> None:
+        """Pass requests on from now. Raises `KeyboardInterrupt` if one has come already."""
+        self._control = control
+        if self._requested:
+            raise KeyboardInterrupt

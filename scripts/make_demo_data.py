@@ -17,7 +17,7 @@ from modules.recordings.recording_list import ListedRecording, RecordingList
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.output import remaking
 from Offline_EEGNet.pipeline import train
-from scripts.report.printing import plain_errors
+from scripts.cli._command import plain_errors
 
 RATE_HZ = 125
 REST_S, TRIAL_S = 1, 4

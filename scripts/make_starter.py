@@ -41,7 +41,7 @@ from Offline_EEGNet.scoring.evaluate_inputs import Part
 from Offline_EEGNet.scoring.evaluation import recommended_gain
 from Offline_EEGNet.scoring.live_loop import Loop
 from Offline_EEGNet.scoring.scorer import chance, choose, share_right
-from scripts.report.printing import plain_errors
+from scripts.cli._command import plain_errors
 
 SOURCE = {
     "data_set": "EEG Motor Movement/Imagery Dataset, with its own labels",

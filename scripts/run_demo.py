@@ -1,5 +1,6 @@
 """Decode a recording, by default the bundled one: `python scripts/run_demo.py`."""
 
+from scripts.cli._command import command, run_as_script
 from scripts.cli._options import (
     FastFlag,
     InlineFlag,
@@ -9,7 +10,6 @@ from scripts.cli._options import (
     SecondsOption,
     SetOption,
 )
-from scripts.report.printing import command, run_as_script
 
 
 @command

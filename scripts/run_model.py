@@ -8,6 +8,7 @@ from typer import Option
 
 from main.support.errors import InputError
 from main.support.locations import OUTPUT_ROOT
+from scripts.cli._command import command, run_as_script
 from scripts.cli._options import (
     FastFlag,
     HeadlessFlag,
@@ -17,7 +18,6 @@ from scripts.cli._options import (
     SecondsOption,
     SetOption,
 )
-from scripts.report.printing import command, run_as_script
 
 ModelOption = Annotated[
     str, Option("--model", metavar="MODEL", help="A YAML file, or a name under models/.")

@@ -34,7 +34,7 @@ LONGEST_FILES = [
     "test_board_module.py",
     "test_protocol_command.py",
     "test_faults.py",
-    "test_released_json.py",
+    "test_released_interface.py",
     "test_board_and_check.py",
     "test_unusual_data.py",
     "test_protocol_runner.py",

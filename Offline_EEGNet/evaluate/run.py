@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
+from main.support.settings import Setting
 from main.support.yaml_file import Entry
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
@@ -118,7 +119,7 @@ class EvaluationResult:
 def evaluate(
     decoder: str | Path,
     configs: Sequence[str | Path | Entry] | str | Path,
-    settings: Sequence[str] = (),
+    settings: Sequence[str | Setting] = (),
     progress: Callable[[float], None] | None = None,
 ) -> EvaluationResult:
     """Play labelled recordings through a saved decoder and its Kalman filter, as one visit.
@@ -192,7 +193,7 @@ def evaluate_parts(
 
 
 def decode(
-    decoder: str | Path, recording: Recording, settings: Sequence[str] = ()
+    decoder: str | Path, recording: Recording, settings: Sequence[str | Setting] = ()
 ) -> tuple[LoopTrace, tuple[str, ...]]:
     """Play one recording through the loop of `evaluate`. Return every tick, and the warnings."""
     asked = parse_settings(settings)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from main.support.errors import InputError, Place, Problems, suggest
 from main.support.schema import YamlSection
-from main.support.settings import split_settings
-from main.support.yaml_file import Entry, parse_value, read_yaml
+from main.support.settings import Setting, read_settings
+from main.support.yaml_file import Entry, read_yaml
 from modules.channels import channel_key
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
@@ -25,7 +25,7 @@ class EvaluationSettings:
 
     shuffle_labels: bool
     of_recordings: dict[str, Entry]
-    of_model: list[str]
+    of_model: list[Setting]
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,17 @@ class Part:
     picks_channels: bool = False
 
 
-def parse_settings(settings: Sequence[str]) -> EvaluationSettings:
+def parse_settings(settings: Sequence[str | Setting]) -> EvaluationSettings:
     problems, own, of_model = Problems(), {}, []
     names = (_SHUFFLE, *_OF_THE_RECORDINGS, *VARIABLES)
-    for name, text in split_settings(settings, problems):
+    for setting in read_settings(settings, problems):
+        name = setting.name
         if name.rpartition(".")[2] in ("decoder", "adapt"):
             problems.add(Place(), f"'{name}' cannot be set: one decoder is scored, as it is.")
         elif "." in name or name in VARIABLES:
-            of_model.append(f"{name}={text}")
+            of_model.append(setting)
         elif name in names:
-            own[name] = parse_value(text)
+            own[name] = setting.entry
         else:
             problems.add(Place(), f"evaluate has no setting '{name}'. {suggest(name, names)}")
     shuffle = YamlSection(Entry(own, Place()), "--set", problems).flag(_SHUFFLE, False)

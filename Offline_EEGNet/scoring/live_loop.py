@@ -17,6 +17,7 @@ from main.planning.model import load_model
 from main.planning.node import Role, find_types, make_nodes
 from main.support.errors import InputError, Place
 from main.support.locations import BUNDLED_MODELS
+from main.support.settings import Setting
 from main.support.yaml_file import Entry
 from modules.acquisition.pacing import Pacer
 from modules.channels import channel_key
@@ -137,7 +138,7 @@ class VisitSource(Source):
 class Loop:
     """The live loop without a task. It checks `decoder` and `settings`, and plays one visit."""
 
-    def __init__(self, decoder: str | Path, settings: Sequence[str]) -> None:
+    def __init__(self, decoder: str | Path, settings: Sequence[str | Setting]) -> None:
         model = self._model = load_model(_MODEL, ["seed=0", "adapt=false", *settings])
         for name in _LEFT_OUT:
             model.nodes.pop(name, None)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from main.support.errors import InputError, Place, Problems
-from main.support.settings import split_settings
+from main.support.settings import read_settings
 from modules.decoding.methods import find_method
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import (
@@ -61,7 +61,8 @@ def parse_grid(settings: Sequence[str], spans: Sequence[str]) -> Grid:
     """Parse `settings`, each "name=value", and `spans`, each "name=a,b,c"."""
     grid, problems = Grid({}, {}), Problems()
     for flag, texts in (("--set", settings), ("--grid", spans)):
-        for name, value in split_settings(texts, problems, flag):
+        for setting in read_settings(texts, problems, flag):
+            name, value = setting.name, setting.text
             if name in grid.fixed or name in grid.spanned:
                 problems.add(Place(), f"'{name}' is given twice. Write --grid {name}=a,b once.")
             elif flag == "--set" and not _is_span(name, value):

@@ -14,8 +14,8 @@ from main.session import MANIFEST
 from main.signals import ValueSpec
 from main.support.errors import InputError, Place, Problems, suggest
 from main.support.schema import FirstProblems, YamlSection, meant
-from main.support.settings import split_settings
-from main.support.yaml_file import Entry, parse_value
+from main.support.settings import Setting, read_settings
+from main.support.yaml_file import Entry
 
 MAX_NODES = 256
 MAX_DIMENSIONS = 8
@@ -83,8 +83,6 @@ class Model:
     disabled: set[str]
     problems: Problems
     """What is wrong so far. Building the graph adds to them, and raises them all together."""
-    as_recorded: bool = False
-    """True in a replay that changes nothing."""
 
     @property
     def is_stored(self) -> bool:
@@ -92,7 +90,7 @@ class Model:
         return self.path.name == MODEL_FILE and self.path.with_name(MANIFEST).is_file()
 
 
-def load_model(name: str | Path | Entry, settings: Iterable[str] = ()) -> Model:
+def load_model(name: str | Path | Entry, settings: Iterable[str | Setting] = ()) -> Model:
     """Read a model. Each setting is `variable=value`, `node.param=value` or `*.param=value`."""
     problems = FirstProblems()
     if isinstance(name, Entry):
@@ -134,26 +132,32 @@ def load_model(name: str | Path | Entry, settings: Iterable[str] = ()) -> Model:
 
 
 def _apply_settings(
-    settings: Iterable[str], variables: dict[str, Entry], problems: Problems
+    settings: Iterable[str | Setting], variables: dict[str, Entry], problems: Problems
 ) -> list[Group]:
     """Set variables in place, and return the settings of parameters as groups."""
     groups = []
-    for name, text in split_settings(settings, problems):
-        node, dot, parameter = name.partition(".")
+    for setting in read_settings(settings, problems):
+        node, dot, parameter = setting.name.partition(".")
         if dot:
             nodes = None if node == "*" else [Entry(node, Place())]
-            groups.append(Group(nodes, {parameter: parse_value(text)}, {parameter: text}))
+            groups.append(Group(nodes, {parameter: setting.entry}, {parameter: setting.text}))
         elif node == "subject":
-            # A name is taken as typed, even one that looks like a list or a variable.
-            escaped = text.replace("${", "$${")
-            variables[node] = Entry(escaped, Place(), escaped)
+            variables[node] = _subject_name(setting)
         elif node in variables:
-            variables[node] = parse_value(text)
+            variables[node] = setting.entry
         else:
             problems.add(Place(), f"the model has no variable '{node}'. {suggest(node, variables)}")
             if intended := meant(node, variables):
-                variables[intended] = parse_value(text)
+                variables[intended] = setting.entry
     return groups
+
+
+def _subject_name(setting: Setting) -> Entry:
+    """Take a name as it was typed, even one that looks like a list or a variable."""
+    if setting.given is not None and setting.given.value is None:
+        return setting.given
+    escaped = setting.text.replace("${", "$${")
+    return Entry(escaped, Place(), escaped)
 
 
 def _read_nodes(modules: YamlSection, problems: Problems) -> tuple[dict[str, NodeConfig], set[str]]:

@@ -157,7 +157,11 @@ _Dumper.add_multi_representer(str, lambda dumper, text: dumper.represent_text(st
 
 
 class _Parser:
-    """Builds the tree from PyYAML's events, so that limits hold before anything is expanded."""
+    """Builds the tree from PyYAML's events, so that limits hold before anything is expanded.
+
+    `yaml.compose` would build it all first. Its C version crashes on deep nesting in PyYAML 6.0.2,
+    and its Python version takes seconds for a large file.
+    """
 
     def __init__(self, path: Path | None, problems: Problems) -> None:
         self._path = path

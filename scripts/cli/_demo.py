@@ -6,7 +6,7 @@ from pathlib import Path
 
 from main.run import RunOptions
 from main.support.locations import BUNDLED_MODELS
-from main.support.settings import split_settings
+from main.support.settings import read_settings
 from modules.acquisition.playback_module import read_ahead
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
@@ -53,7 +53,7 @@ def choose_playback(path: Path, settings: Sequence[str]) -> Iterator[tuple[str, 
 
     A session that runs in the block plays what was read here, so the file is read only once.
     """
-    by_name = {name.rpartition(".")[2]: text for name, text in split_settings(settings)}
+    by_name = {each.name.rpartition(".")[2]: each.text for each in read_settings(settings)}
     if "decoder" in by_name:
         yield "playback", list(settings)
         return

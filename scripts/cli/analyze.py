@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from main.support.errors import InputError
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag
-from scripts.report.printing import command, print_json, printable, results
+from scripts.report.printing import print_json, printable, results
 
 
 @command

@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from main.support.errors import SynaptickError
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, choices, set_option
 from scripts.cli._spatial import ChannelCountOption, Kernel, require_new
-from scripts.report.printing import command, print_json, results, warn
+from scripts.report.printing import print_json, results, warn
 
 _INPUT_HELP = "A .float32 file, a folder with spec.yaml, a recording or a session."
 _SET_HELP = "Set remove (blinks, or ICA components such as 0,3), or an option of reading."

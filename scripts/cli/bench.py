@@ -8,8 +8,9 @@ from typer import Argument, Option
 from main.support.errors import InputError, import_extra, suggest
 from main.support.threads import limit_native_threads
 from scripts.benchmarks.cases import COMPARISONS, SURVEYS, SurveyOptions
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, set_option
-from scripts.report.printing import command, notes, print_json, results, warn
+from scripts.report.printing import notes, print_json, results, warn
 
 DEFAULT_S, LONGEST_S = 2.0, 600
 _CASES = COMPARISONS | SURVEYS

@@ -19,8 +19,9 @@ from main.support.errors import InputError
 from main.support.spreadsheet import guard_cell
 from main.support.stop_signals import stop_request
 from modules.channels import OPENBCI_CHANNELS
+from scripts.cli._command import command
 from scripts.cli._options import ChannelNamesOption, ReadingSetOption, split_names
-from scripts.report.printing import command, note
+from scripts.report.printing import note
 
 if TYPE_CHECKING:
     from modules.acquisition.virtual.cyton import VirtualCyton

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, choices, set_option
 from scripts.cli._spatial import ChannelCountOption, Kernel, require_new
-from scripts.report.printing import command, notes, print_json, results, warn
+from scripts.report.printing import notes, print_json, results, warn
 
 _DATASET_HELP = (
     "A .float32 file, a folder with spec.yaml, a recording, a session or a training configuration."

@@ -10,8 +10,9 @@ from typer import Option
 
 from main.support.errors import InputError
 from main.support.stop_signals import stop_request
+from scripts.cli._command import command
 from scripts.cli._options import ChannelNamesOption, JsonFlag, split_names
-from scripts.report.printing import command, notes, print_json, results
+from scripts.report.printing import notes, print_json, results
 
 _UNATTENDED_S = 5.0
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from scripts.cli._command import command
 from scripts.cli._options import (
     ConsoleFlag,
     FastFlag,
@@ -14,7 +15,6 @@ from scripts.cli._options import (
     SecondsOption,
     SetOption,
 )
-from scripts.report.printing import command
 
 
 @command

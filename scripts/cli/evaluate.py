@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Argument
 
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, set_option
-from scripts.report.printing import command, notes, print_json, printable, warn
+from scripts.report.printing import notes, print_json, printable, warn
 
 DecoderArgument = Annotated[
     str, Argument(metavar="DECODER", help="A decoder's folder, or a word such as latest.")

@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, OutOption, ReadingSetOption
-from scripts.report.printing import command, print_json, results, warn
+from scripts.report.printing import print_json, results, warn
 
 
 @command

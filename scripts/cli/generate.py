@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from main.support.errors import InputError
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, choices, set_option
-from scripts.report.printing import command, print_json, results
+from scripts.report.printing import print_json, results
 
 _SET_HELP = "Set rate_hz, window_length, amplitude_uv, frequency_hz or seed."
 

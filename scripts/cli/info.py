@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, ReadingSetOption
-from scripts.report.printing import command, print_json, warn
+from scripts.report.printing import print_json, warn
 
 
 @command

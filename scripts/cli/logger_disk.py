@@ -9,8 +9,9 @@ from typer import Option
 
 from main.support.errors import InputError
 from main.support.stop_signals import stop_request
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, OutOption
-from scripts.report.printing import command, note, print_json, results, warn
+from scripts.report.printing import note, print_json, results, warn
 
 _DRAIN_S = 1.0
 

@@ -5,8 +5,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from main.support.errors import InputError
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, SessionOption
-from scripts.report.printing import command, print_json, results
+from scripts.report.printing import print_json, results
 
 TextArgument = Annotated[str, Argument(metavar="[TEXT]", help="The note, or a reason.")]
 RejectFlag = Annotated[bool, Option("--reject", help="Leave the trial out of scores and training.")]

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Argument
 
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag
-from scripts.report.printing import command, print_json, results
+from scripts.report.printing import print_json, results
 
 TypeArgument = Annotated[
     str | None,

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from scripts.cli._command import command
 from scripts.cli._options import (
     ConsoleFlag,
     FastFlag,
@@ -15,14 +16,7 @@ from scripts.cli._options import (
     JsonFlag,
     SetOption,
 )
-from scripts.report.printing import (
-    FAILED,
-    command,
-    note,
-    print_json,
-    report_error,
-    results,
-)
+from scripts.report.printing import FAILED, note, print_json, report_error, results
 
 FileArgument = Annotated[
     str, Argument(metavar="FILE", help="A YAML file, or a name such as first_day or later_day.")

@@ -3,20 +3,13 @@
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from scripts.cli._command import command
 from scripts.cli._options import InlineFlag, JsonFlag, OutOption, SetOption
-from scripts.report.printing import (
-    FAILED,
-    command,
-    notes,
-    report_error,
-    results,
-    warn,
-)
-from scripts.report.replay_text import OPEN_LOOP_NOTE
+from scripts.report.printing import FAILED, notes, report_error, warn
 
 if TYPE_CHECKING:
     from main.replay import ReplayResult
@@ -34,6 +27,8 @@ def replay(
     from main.replay import replay_session
     from main.run import RunOptions
     from scripts.report.live import report, summary_of
+    from scripts.report.replay_text import OPEN_LOOP_NOTE, describe_replay
+    from scripts.report.terminal import print_page
 
     with tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
         options = RunOptions(inline=inline, out=out or Path(scratch), on_warning=warn)
@@ -53,7 +48,7 @@ def replay(
     if (settings or result.other_release) and result.differences:
         summary["note"] = OPEN_LOOP_NOTE
     if not as_json:
-        _print_verdict(result, summary)
+        print_page(describe_replay(result, *([OPEN_LOOP_NOTE] if "note" in summary else [])))
     elif "note" in summary:
         notes.print(OPEN_LOOP_NOTE)
     report(summary, as_json)
@@ -84,40 +79,6 @@ def _likely_cause(result: "ReplayResult") -> str:
         "Either a module that is not a source reads the clock, a device or unseeded randomness "
         "(mark a script with 'source: true'), or the code or the session's files have changed."
     )
-
-
-def _print_verdict(result: "ReplayResult", summary: dict[str, Any]) -> None:
-    from rich.table import Column, Table
-
-    from scripts.report.printing import printable
-
-    if result.not_compared:
-        results.print(printable(f"Not compared: {', '.join(result.not_compared)}."))
-    for node, reason in result.refused.items():
-        said = f"This release refuses to run {node}, so its recorded outputs were used: {reason}"
-        results.print(printable(said))
-    if result.identical:
-        results.print(f"Identical, bit for bit, over {result.run.ticks:,} ticks.", style="green")
-        return
-    if result.run.ticks != result.original_ticks:
-        results.print(f"The replay ran {result.run.ticks:,} of {result.original_ticks:,} ticks.")
-    if result.differences:
-        numbers = ("from tick", "records", "largest difference")
-        table = Table("differs", *(Column(n, justify="right") for n in numbers), box=None)
-        table.pad_edge = False
-        for found in result.differences:
-            table.add_row(
-                f"{found.file} {found.field}",
-                "" if found.first_tick is None else f"{found.first_tick:,}",
-                f"{found.records:,}",
-                "missing or another shape" if found.largest is None else f"{found.largest:.3g}",
-            )
-        results.print(table)
-    if result.other_release:
-        results.print(printable(f"The session was recorded by Synaptick {result.other_release}."))
-    if "note" in summary:
-        results.print(summary["note"], style="yellow")
-    results.print()
 
 
 def _version_drift(session: Path, result: "ReplayResult") -> str:

@@ -1,5 +1,6 @@
 """`synaptick run`: run any model."""
 
+from scripts.cli._command import command
 from scripts.cli._options import (
     ConsoleFlag,
     FastFlag,
@@ -11,7 +12,6 @@ from scripts.cli._options import (
     SecondsOption,
     SetOption,
 )
-from scripts.report.printing import command
 
 
 @command

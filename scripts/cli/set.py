@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Argument
 
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, SessionOption
-from scripts.report.printing import command, print_json, printable, results
+from scripts.report.printing import print_json, printable, results
 
 ChangesArgument = Annotated[
     list[str] | None,
@@ -20,9 +21,9 @@ def set(
 ) -> None:
     """Change live parameters of a running session. The change is recorded, and replays."""
     from main.live.remote import find_session
-    from main.support.settings import split_settings
+    from main.support.settings import read_settings
 
-    values = dict(split_settings(changes or (), flag="synaptick set"))
+    values = {each.name: each.text for each in read_settings(changes or (), flag="synaptick set")}
     reply = find_session(session).ask({"do": "set", "values": values} if values else _STATUS)
     if as_json:
         print_json(reply)

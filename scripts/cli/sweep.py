@@ -8,16 +8,9 @@ from typer import Argument, Option
 
 from main.support.errors import InputError
 from main.support.stop_signals import stop_request
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, TrainingSetOption
-from scripts.report.printing import (
-    FAILED,
-    command,
-    notes,
-    print_json,
-    report_error,
-    results,
-    warn,
-)
+from scripts.report.printing import FAILED, notes, print_json, report_error, results, warn
 
 if TYPE_CHECKING:
     from Offline_EEGNet.sweep.run import Row

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, OutOption, TrainingSetOption
-from scripts.report.printing import command, print_json
+from scripts.report.printing import print_json
 
 
 @command

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+from scripts.cli._command import command
 from scripts.cli._options import HeadlessFlag, JsonFlag, ModelArgument, SetOption
-from scripts.report.printing import command, print_json, results, warn
+from scripts.report.printing import print_json, results, warn
 
 if TYPE_CHECKING:
     from main.planning.graph import Graph

@@ -14,7 +14,7 @@ from main.planning.model_files import Variables, find_model, read_extended
 from main.support.errors import InputError, Place, Problems, suggest
 from main.support.locations import BUNDLED_MODELS
 from main.support.schema import FirstProblems, YamlSection
-from main.support.settings import split_settings
+from main.support.settings import read_settings
 from main.support.yaml_file import Entry, parse_value, read_yaml
 from scripts.protocol.conditions import Condition, parse_condition
 
@@ -91,7 +91,7 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
     written = YamlSection(tree, "a protocol", problems, _KEYS)
     values = dict.fromkeys(_BUILT_IN, Entry(None, tree.place)) | written.section("vars").entries
     _refuse_unused_variables(path, written, problems)
-    given = {key: parse_value(text) for key, text in split_settings(typed, problems)}
+    given = {setting.name: setting.entry for setting in read_settings(typed, problems)}
     values |= {key: given.pop(key) for key in values.keys() & given.keys()}
     if values["seed"].value == "random":
         values["seed"] = Entry(secrets.randbits(32), tree.place)

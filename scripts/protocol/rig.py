@@ -4,6 +4,7 @@ A board cannot tell how its cap is wired, so going back to the defaults would mi
 """
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from pydantic import BaseModel
 from main.planning.model import Model, load_model
 from main.support.atomic import replacing
 from main.support.errors import InputError, Place
+from main.support.settings import Setting
 from main.support.stored_json import JsonFormat
 from main.support.yaml_file import Entry, parse_value
 from modules.acquisition.openbci.board import BoardSettings
@@ -59,7 +61,7 @@ def with_subjects_rig(protocol: Protocol, progress: SubjectProgress, folder: Pat
     return replace(protocol, board=protocol.board | kept, mains_hz=mains_hz)
 
 
-def warn_of_wiring(model: str | Path | Entry, settings: list[str]) -> None:
+def warn_of_wiring(model: str | Path | Entry, settings: Sequence[str | Setting]) -> None:
     """Warn if a session names a subject but ignores the wiring that is stored for them."""
     with suppress(InputError):  # A fault of the model is for the run to report.
         _warn_if_channels_are_unnamed(load_model(model, settings))

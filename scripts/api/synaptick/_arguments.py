@@ -1,4 +1,4 @@
-"""Python's values as what the commands take: trees like a YAML file's, and `--set` settings."""
+"""Checking Python's arguments, and passing them on as trees like a YAML file's and as settings."""
 
 import inspect
 import json
@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from main.module import Module
 from main.planning.module_types import registered_types
 from main.support.errors import InputError, Place
 from main.support.locations import expand_home
+from main.support.settings import Setting
 from main.support.threads import THREAD_VARIABLES
 from main.support.yaml_file import MAX_DEPTH, Entry, key_of
 from modules.recordings.recording import Recording
@@ -29,7 +31,7 @@ def as_path(given: object, name: str) -> Path:
 
 
 def as_entry(given: Any, name: str, depth: int = 0) -> Entry:
-    """Each value's place is how Python would reach it, as in model['vars']['dt']."""
+    """Make a tree whose places say how Python reaches each value, as in model['vars']['dt']."""
     place = Place(name=name)
     if depth > MAX_DEPTH:
         raise InputError(f"{place}: nested deeper than the limit of {MAX_DEPTH} levels.")
@@ -44,27 +46,30 @@ def as_entry(given: Any, name: str, depth: int = 0) -> Entry:
     return Entry(value, place, _spelled(value))
 
 
-def as_settings(settings: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> list[str]:
+def as_settings(settings: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> list[Setting]:
+    """Join a function's `settings` and its other keyword arguments. Text stays text."""
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings takes a dict such as {{'seed': 1}}, not {_kind(settings)}.")
-    return [f"{name}={_typed(v, name)}" for name, v in {**(settings or {}), **keywords}.items()]
+    return [_as_setting(name, value) for name, value in {**(settings or {}), **keywords}.items()]
 
 
-def _typed(given: Any, name: str) -> str:
-    if isinstance(given, os.PathLike):  # As typed, a folder might read as "latest" or as a list.
-        return str(as_path(given, name).absolute())
+def _as_setting(name: str, given: Any) -> Setting:
+    if isinstance(given, os.PathLike):  # A folder that is called "latest" is not the word.
+        given = str(as_path(given, name).absolute())
 
     def refuse(_: object) -> None:
         raise InputError(f"{name} takes the path of a recording. One in memory cannot be played.")
 
-    value = as_entry(given, name).plain()
-    if isinstance(value, list | dict | Recording):
-        return json.dumps(value, ensure_ascii=False, default=refuse)
-    return _spelled(value)
+    entry = replace(as_entry(given, name), place=Place())
+    text = entry.spelling
+    if text is None:
+        text = json.dumps(entry.plain(), ensure_ascii=False, default=refuse)
+    return Setting(str(name), text, entry)
 
 
 def _spelled(value: object) -> str:
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    """Write a scalar as YAML would."""
+    return json.dumps(value) if value is None or isinstance(value, bool) else str(value)
 
 
 def _simple(given: Any, name: str) -> Any:
@@ -101,15 +106,18 @@ def _kind(value: object) -> str:
 
 
 def warn(warning: str) -> None:
-    """Not `warnings.warn`, which a filter could turn into the end of a running session."""
+    """Print a warning. A filter could turn `warnings.warn` into an error that ends a session."""
     from scripts.report.printing import printable
 
     print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 @contextmanager
-def as_a_command() -> Iterator[None]:
-    """One thread for the sums, so that they are a command's, and the process left as it was."""
+def single_threaded_blas() -> Iterator[None]:
+    """Limit BLAS to one thread, so that results match the command line's.
+
+    The environment is restored afterwards, and errors speak of arguments, not the command line.
+    """
     unset = [name for name in THREAD_VARIABLES if name not in os.environ]
     try:
         with threadpool_limits(1 if len(unset) == len(THREAD_VARIABLES) else None):

@@ -12,7 +12,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param
 from modules.labels import CLASSES
 from scripts.report.page import Facts, Page, Section, notebook_html
-from synaptick._arguments import PathLike, as_a_command, as_path, as_settings, warn
+from synaptick._arguments import PathLike, as_path, as_settings, single_threaded_blas, warn
 from synaptick._recordings import read
 
 
@@ -101,7 +101,7 @@ class Decoder:
         """
         from Offline_EEGNet.evaluate.run import decode
 
-        with as_a_command():
+        with single_threaded_blas():
             trace, warnings = decode(self.folder, read(recording), as_settings(settings, options))
         for warning in warnings:
             warn(warning)

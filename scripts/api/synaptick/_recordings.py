@@ -11,7 +11,7 @@ from modules.recordings.options import OPTION_NAMES, options_from_values
 from modules.recordings.reader import checked_recording, read_raw, read_recording
 from scripts.report.page import notebook_html
 from scripts.report.recording_text import describe_recording, recording_size
-from synaptick._arguments import as_a_command, as_path
+from synaptick._arguments import as_path, single_threaded_blas
 
 DEMO_RECORDING = DEMO_DATA / "recording.edf"
 """30 s of a simulated subject, to try things on."""
@@ -73,7 +73,7 @@ def read(source: Any, **options: Any) -> Recording:
     InputError
         If the file is missing, damaged or ambiguous.
     """
-    with as_a_command():
+    with single_threaded_blas():
         for name in options.keys() - {*OPTION_NAMES}:
             raise InputError(f"read has no option '{name}'. {suggest(name, OPTION_NAMES)}")
         how = options_from_values(options)

@@ -18,7 +18,14 @@ from main.support.errors import InputError, SynaptickError
 from main.support.session_format import TASK
 from scripts.report.page import Block, Chart, Verbatim, notebook_html
 from scripts.report.replay_text import OPEN_LOOP_NOTE, describe_replay, replay_verdict
-from synaptick._arguments import PathLike, as_a_command, as_entry, as_path, as_settings, warn
+from synaptick._arguments import (
+    PathLike,
+    as_entry,
+    as_path,
+    as_settings,
+    single_threaded_blas,
+    warn,
+)
 
 _CURSOR, _TARGET = "decoded_pos", "target_pos"
 _MOST_POINTS = 2000
@@ -254,7 +261,7 @@ def run(
     options = RunOptions(seconds, fast, inline, headless, folder, on_warning=warn)
     if progress:
         options = replace(options, on_progress=progress)
-    with as_a_command():
+    with single_threaded_blas():
         given = as_entry(model, "model") if isinstance(model, Mapping) else as_path(model, "run")
         asked = as_settings(settings, variables)
         warn_of_wiring(given, asked)
@@ -298,7 +305,7 @@ def replay(
     SynaptickError
         If a module fails in the replay.
     """
-    with as_a_command(), tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
+    with single_threaded_blas(), tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
         folder = as_path(scratch if out is None else out, "out")
         options = RunOptions(inline=inline, out=folder, on_warning=warn)
         asked = as_settings(settings, variables)

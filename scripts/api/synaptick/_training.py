@@ -11,7 +11,14 @@ from Offline_EEGNet import pipeline
 from Offline_EEGNet.evaluate import run
 from scripts.report.page import Verbatim, notebook_html
 from scripts.report.training_text import describe_evaluation, describe_training
-from synaptick._arguments import PathLike, as_a_command, as_entry, as_path, as_settings, warn
+from synaptick._arguments import (
+    PathLike,
+    as_entry,
+    as_path,
+    as_settings,
+    single_threaded_blas,
+    warn,
+)
 from synaptick._decoders import decoder_name
 from synaptick._recordings import with_raws_read
 
@@ -124,7 +131,7 @@ def train(
     """
     from scripts.report.training_run import write_training_report
 
-    with as_a_command():
+    with single_threaded_blas():
         loaded = pipeline.load_config(_config(config, "config", events), as_settings(None, options))
         result = pipeline.train(loaded, None if out is None else as_path(out, "out"), progress)
         for warning in result.warnings:
@@ -170,7 +177,7 @@ def evaluate(
     InputError
         If a recording or an option is wrong, or a channel that the decoder needs is missing.
     """
-    with as_a_command():
+    with single_threaded_blas():
         parts = [_config(each, f"configs[{i}]", events) for i, each in enumerate(configs)]
         asked = as_settings(settings, options)
         result = run.evaluate(decoder_name(decoder), parts, asked, progress)

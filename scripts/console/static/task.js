@@ -1,4 +1,4 @@
-// A copy of the participant's screen. It follows modules/display/task_view.py and sprites.py.
+// A copy of the participant's screen. It follows modules/display/window.py and sprites.py.
 
 import { byId } from "./dom.js";
 import { FONT, plot } from "./plot.js";

@@ -1,4 +1,4 @@
-"""The front door's functions give what the commands give, from Python's own values."""
+"""The package's functions give what the commands give, from Python's own values."""
 
 import subprocess
 import sys
@@ -142,3 +142,26 @@ def test_a_failure_while_running_is_raised_with_the_folder(tmp_path):
     with pytest.raises(synaptick.SynaptickError, match=r"ZeroDivisionError.* are in .*kept"):
         synaptick.run({"modules": {"fails": {}, "logger": {}}}, inline=True, out="kept")
     assert synaptick.open_session("kept").status == "failed"
+
+
+@pytest.mark.parametrize("value", ["null", "[pilot]", "007", " a=b ", "", None, [1, "2"], 1.5])
+def test_an_argument_reaches_its_module_as_the_value_that_it_is(tmp_path, value):
+    source = """
+        from typing import Any
+        from synaptick import Module, ValueOut, param
+        class Keeper(Module):
+            kept: Any = param("the default", "Anything.")
+            out = ValueOut(1)
+            def prepare(self):
+                self.facts["kept"] = self.kept
+            def step(self, tick):
+                pass
+    """
+    write(tmp_path / "keeper.py", source)
+    nodes = {"a": {"name": "keeper", "params": {"kept": "${note}"}}}
+    nodes |= {"b": {"name": "keeper", "out": {"out": "b"}}, "logger": None}
+    model = {"vars": {"note": 0}, "modules": nodes}
+    options = {"seconds": 0.1, "fast": True, "inline": True, "subject": None}
+    session = synaptick.run(model, note=value, settings={"b.kept": value}, **options)
+    assert [session.manifest["nodes"][node]["facts"]["kept"] for node in "ab"] == [value, value]
+    assert session.manifest["subject"] is None

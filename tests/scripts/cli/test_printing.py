@@ -1,7 +1,7 @@
 import logging
 
 from main.support.choices import choices
-from scripts.report.printing import command
+from scripts.cli._command import command
 
 
 def test_a_choice_is_a_note_and_not_a_warning(capsys, monkeypatch):
