@@ -150,7 +150,7 @@ def test_an_argument_reaches_its_module_as_the_value_that_it_is(tmp_path, value)
         from typing import Any
         from synaptick import Module, ValueOut, param
         class Keeper(Module):
-            kept: Any = param("the default", "Anything.")
+            kept: Any | None = param("the default", "Anything.")
             out = ValueOut(1)
             def prepare(self):
                 self.facts["kept"] = self.kept
