@@ -30,6 +30,7 @@ STAND_INS = {
     "shuffled": ["shuffle_labels=true"],
 }
 ARTIFACT_SHARE, ARTIFACT_GAIN = 0.1, 10
+FOLDS = 3
 
 
 def control(options: ControlOptions) -> Iterator[Row]:
@@ -40,8 +41,8 @@ def control(options: ControlOptions) -> Iterator[Row]:
         for seed, (person, decoder) in enumerate(decoders.items()):
             # People have their trials in much the same order, so each gets a shuffle of their own.
             rows.append(_window_figures(decoder, person, [f"seed={seed}", *settings]))
-            yield {"person": person.name, "labels": labels, **rows[-1]}
-        yield {"person": "mean", "labels": labels, **_means(rows)}
+            yield {"person": person.name, "labels": labels, **_with_ratios(rows[-1])}
+        yield {"person": "mean", "labels": labels, **_with_ratios(_means(rows))}
     for stand_in, copilot in itertools.product(options.stand_ins, options.copilots):
         settings = [*STAND_INS[stand_in], f"copilot={copilot}", *options.others]
         condition, rows = {"stand_in": stand_in, "copilot": copilot}, []
@@ -84,15 +85,24 @@ def _window_figures(decoder: Path, person: Path, settings: Sequence[str]) -> Row
     }
 
 
+def _with_ratios(row: Row) -> Row:
+    """Add the speeds at rest and while idle, each relative to the speed in movement."""
+    ratios = {}
+    for state in ("rest", "idle"):
+        speed, moving = row[f"{state}_speed"], row["moving_speed"]
+        ratios[f"{state}_to_moving"] = speed / moving if speed is not None and moving else None
+    return row | ratios
+
+
 def _selections(settings: Sequence[str], seeds: int, seconds: float) -> Row:
-    """Return the mean selections of one session a seed."""
+    """Run one session a seed, and return their mean rate and their total selections."""
     rows, options = [], RunOptions(seconds, fast=True, inline=True)
     for seed in range(seeds):
         chosen = [*settings, "wrong_targets=true", f"seed={seed}"]
         with scratch_session("sim/recorded_subject", chosen, options) as session:
             summary = summarize(session)
         rows.append({key: summary[key] for key in ("net_per_min", "hits", "wrong")})
-    return _means(rows)
+    return _means(rows) | {key: sum(row[key] for row in rows) for key in ("hits", "wrong")}
 
 
 def _with_share_correct(row: Row) -> Row:
@@ -113,11 +123,16 @@ def robust_csp(options: RobustCspOptions) -> Iterator[Row]:
             "The benchmark 'robust_csp' needs recordings. Give --set configs=FILE,..., which are "
             "training configurations with trials of left and right."
         )
+    scored: dict[str, list[Row]] = {}
     for path in options.configs:
-        yield from _score_csp(path)
+        for condition, accuracies in _score_csp(path):
+            scored.setdefault(condition, []).append(accuracies)
+            yield {"training_trials": condition, **accuracies, "config": str(path)}
+    for condition, rows in scored.items():
+        yield {"training_trials": condition, **_means(rows), "config": "mean"}
 
 
-def _score_csp(path: Path) -> Iterator[Row]:
+def _score_csp(path: Path) -> Iterator[tuple[str, Row]]:
     config = load_config(path)
     dataset = build_dataset(load_labeled(config.recording_list), config.options)
     if not {"left", "right"} <= set(dataset.classes):
@@ -127,7 +142,9 @@ def _score_csp(path: Path) -> Iterator[Row]:
     X, y, trials = windows.take(slice(None)), windows.labels, windows.trials
     numbers = np.unique(trials)
     folds = [dataset.trial_folds[number] for number in numbers]
-    splitter = StratifiedKFold(3) if None in folds else PredefinedSplit(folds)
+    if None in folds and min(np.sum(dataset.trial_labels[numbers] == h) for h in hands) < FOLDS:
+        raise InputError(f"{path} needs at least {FOLDS} trials each of left and right.")
+    splitter = StratifiedKFold(FOLDS) if None in folds else PredefinedSplit(folds)
     rng = np.random.default_rng(0)
     for condition in ("clean", "artifacts"):
         hits = {"plain": 0, "robust": 0}
@@ -140,8 +157,7 @@ def _score_csp(path: Path) -> Iterator[Row]:
                 features = csp.fit(seen, y[~test], trials[~test]).transform(seen)
                 lda = LinearDiscriminantAnalysis().fit(features, y[~test])
                 hits[name] += (lda.predict(csp.transform(X[test])) == y[test]).sum()
-        accuracies = {name: count / len(y) for name, count in hits.items()}
-        yield {"training_trials": condition, **accuracies, "config": str(path)}
+        yield condition, {name: count / len(y) for name, count in hits.items()}
 
 
 def _with_artifacts(windows: NDArray, trials: NDArray, rng: np.random.Generator) -> NDArray:

@@ -10,7 +10,7 @@ from main.support.threads import limit_native_threads
 from scripts.benchmarks.cases import COMPARISONS, SURVEYS, SurveyOptions
 from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, set_option
-from scripts.report.printing import notes, print_json, results, warn
+from scripts.report.printing import notes, print_json, printable, results, warn
 
 DEFAULT_S, LONGEST_S = 2.0, 600
 _CASES = COMPARISONS | SURVEYS
@@ -100,7 +100,7 @@ def _print_rows(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return "-" if value is None else str(value)
+    return "-" if value is None else printable(str(value))
 
 
 def _help_lines() -> Iterator[str]:

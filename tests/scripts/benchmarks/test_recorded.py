@@ -1,0 +1,34 @@
+"""`synaptick bench control` and `robust_csp` give the figures that docs/control.md quotes."""
+
+from contextlib import nullcontext
+
+import pytest
+
+from scripts.benchmarks import recorded
+from scripts.benchmarks.cases import ControlOptions, RobustCspOptions
+
+
+def test_control_gives_ratios_of_mean_speeds_and_total_selections(tmp_path, monkeypatch):
+    windows = {
+        "A": {"accuracy": 0.7, "moving_speed": 0.8, "rest_speed": 0.1, "idle_speed": 0.4},
+        "B": {"accuracy": 0.5, "moving_speed": 0.2, "rest_speed": 0.1, "idle_speed": None},
+    }
+    summary = {"net_per_min": 2.0, "hits": 9, "wrong": 1}
+    monkeypatch.setattr(recorded, "_decoders", lambda _: {tmp_path / n: tmp_path for n in windows})
+    monkeypatch.setattr(recorded, "_window_figures", lambda _, person, __: windows[person.name])
+    monkeypatch.setattr(recorded, "scratch_session", lambda *_: nullcontext())
+    monkeypatch.setattr(recorded, "summarize", lambda _: summary)
+    rows = list(recorded.control(ControlOptions(seeds=3, copilots="none", stand_ins="usual")))
+    assert [row["rest_to_moving"] for row in rows[:3]] == pytest.approx([0.125, 0.5, 0.2])
+    assert [row["idle_to_moving"] for row in rows[:3]] == [0.5, None, None]
+    keys = ("person", "net_per_min", "hits", "wrong", "correct_share")
+    assert [rows[6][key] for key in keys] == ["A", 2.0, 27, 3, 0.9]
+
+
+def test_robust_csp_ends_with_the_means(monkeypatch):
+    def score(path):
+        yield "clean", {"plain": {"a": 0.5, "b": 1.0}[path.name]}
+
+    monkeypatch.setattr(recorded, "_score_csp", score)
+    *_, mean = recorded.robust_csp(RobustCspOptions(configs="a,b"))
+    assert mean == {"training_trials": "clean", "plain": 0.75, "config": "mean"}
