@@ -9,7 +9,7 @@ import typer
 
 from scripts.cli._command import command
 from scripts.cli._options import InlineFlag, JsonFlag, OutOption, SetOption
-from scripts.report.printing import FAILED, notes, report_error, warn
+from scripts.report.printing import FAILED, notes, printable, report_error, warn
 
 if TYPE_CHECKING:
     from main.replay import ReplayResult
@@ -58,7 +58,9 @@ def replay(
     stopped_early = result.run.status == "stopped" and not result.differences
     if not (result.identical or settings or stopped_early):
         outcome = "cannot confirm" if result.refused else "differs from"
-        report_error(f"The replay {outcome} the recording. {_likely_cause(result)}{drift}")
+        # The release and the versions are text from someone's session.json.
+        cause = printable(f"{_likely_cause(result)}{drift}")
+        report_error(f"The replay {outcome} the recording. {cause}")
         raise typer.Exit(FAILED)
 
 
