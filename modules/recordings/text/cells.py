@@ -51,20 +51,25 @@ def read_table(file: TextFile, key: str) -> list[dict[str, str]]:
     if not lines:
         raise SidecarError(f"{file.path.name} has no column '{key}'.")
     headings, delimiter = _headings(lines[0]), _delimiter(lines[0])
-    # A stray quote would join the rows after it into one cell.
-    quotes_pair_up = not any(line.count('"') % 2 for line in lines)
-    quoting = csv.QUOTE_MINIMAL if quotes_pair_up else csv.QUOTE_NONE
-    unpadded = [line.rstrip(f"{delimiter} ") for line in lines]
+    lines = [_escape_stray_quotes(line.rstrip(f"{delimiter} "), delimiter) for line in lines]
     try:
-        table = parse_lines(
-            unpadded, delimiter, names=range(len(headings)), dtype=str, quoting=quoting
-        )
+        table = parse_lines(lines, delimiter, names=range(len(headings)), dtype=str)
     except ValueError as error:
         raise SidecarError(
             f"{file.path.name} has a row with more cells than there are headings."
         ) from error
     rows = table.fillna("").map(str.strip).to_numpy()[1:]
     return [dict(zip(headings, row, strict=True)) for row in rows]
+
+
+def _escape_stray_quotes(line: str, delimiter: str) -> str:
+    """Make a line's quotes plain text if they do not enclose cells, so that no rows are joined."""
+    try:
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        cells = line.replace('"', '""').split(delimiter)
+        return delimiter.join(f'"{cell}"' if cell else "" for cell in cells)
+    return line
 
 
 def heading_key(heading: str) -> str:

@@ -111,6 +111,14 @@ def test_a_stray_quote_swallows_no_rows(file):
     assert names == ['"left', "NA", 'up"']
 
 
+@pytest.mark.parametrize("note", ['"wide', '5" "far'])
+def test_a_stray_quote_changes_no_other_row(file, note):
+    rows = f'1 2 "left"\n5 2 right {note}\n7 1 down\n9 2 up 5" 6"\n'
+    beside(file, "events.tsv", f"onset duration trial_type note place\n{rows}")
+    names = [event.name for event in read_recording(file).events if not event.is_bad]
+    assert names == ["left", "right", "down", "up"]
+
+
 def test_a_table_with_shifted_cells_is_not_used(file):
     beside(file, "events.tsv", "onset duration trial_type\n1 2 left hand\n5 2 right\n")
     assert "more cells than there are headings" in str(read_recording(file).warnings)
