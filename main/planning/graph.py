@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from main.messages import MESSAGES
-from main.module import Module, Observer
+from main.module import Module, Observer, declared_params
 from main.planning.model import Model
 from main.planning.module_types import describe
 from main.planning.node import Node, Role, find_types, make_nodes
@@ -104,6 +104,7 @@ class _Preparation:
             for node in fitting:
                 self._call(node, node.module.check)
                 self._call(node, partial(check_cycle, node, graph.nodes))
+                self._call(node, partial(_check_hooks, node))
 
     def _prepare(self, node: Node) -> None:
         module = node.module
@@ -206,6 +207,17 @@ class _Preparation:
             self._problems.add(node.config.place, message)
             return False
         return True
+
+
+def _check_hooks(node: Node) -> None:
+    """Refuse a port or parameter that hides a hook, which would fail at the operator's command."""
+    module_class = type(node.module)
+    has_live = any(declared.live for declared in declared_params(module_class).values())
+    for hook in ("marked", "changed") if has_live else ("marked",):
+        if not callable(getattr(module_class, hook)):
+            raise MismatchError(
+                f"'{hook}' is the name of a hook, so no port or parameter can have it. Rename it."
+            )
 
 
 def check_cycle(node: Node, nodes: Iterable[Node]) -> None:

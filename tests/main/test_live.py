@@ -15,7 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from main.live.remote import RemoteSession, listening
+from main.loop.commands import obeyer
 from main.messages import decode, encode
+from main.planning.graph import build_graph
+from main.planning.model import load_model
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
@@ -226,3 +229,33 @@ def test_nothing_without_the_secret_is_obeyed(tmp_path, monkeypatch):
 def test_messages_come_back_whole_or_not_at_all(messages, cut):
     rows = np.concatenate([encode(message) for message in [*messages, {"last": "is cut"}]])
     assert [message for _, message in decode(rows[:-cut])] == messages
+
+
+HIDES_A_HOOK = """
+    from main.api import Module, ValueOut, param
+
+    class Port(Module):
+        marked = ValueOut(1)
+
+    class Attribute(Module):
+        slope: float = param(1.0, "Per tick.", live=True)
+
+        def setup(self):
+            self.marked, self.changed = 0, False
+"""
+
+
+def test_a_port_that_hides_a_hook_is_refused_before_the_session(tmp_path):
+    write(tmp_path / "lab.py", HIDES_A_HOOK)
+    model = write(tmp_path / "m.yaml", 'modules: {own: {name: "lab.py:Port"}, logger: }')
+    with pytest.raises(InputError, match=r"own: 'marked' is the name of a hook.*Rename"):
+        run_session(model, [], RunOptions(0.1, fast=True, inline=True, out=tmp_path / "out"))
+
+
+def test_data_with_a_hooks_name_does_not_end_the_session(tmp_path):
+    write(tmp_path / "lab.py", HIDES_A_HOOK)
+    model = write(tmp_path / "m.yaml", 'modules: {own: {name: "lab.py:Attribute"}, logger: }')
+    module = next(n.module for n in build_graph(load_model(model)).nodes if n.name == "own")
+    module.setup()
+    obeyer(module)(encode({"mark": "note", "set": {"own": {"slope": 2.0}}}))
+    assert module.slope == 2
