@@ -1,4 +1,7 @@
-"""The training configuration: a YAML file of recordings and options, and `--set` on top of it."""
+"""The training configuration: a YAML file of recordings and options, and `--set` on top of it.
+
+It also finds what the options name: the device, and the weights to start from.
+"""
 
 import logging
 from collections.abc import Sequence

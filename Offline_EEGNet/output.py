@@ -1,4 +1,4 @@
-"""The folder that a trained decoder goes to."""
+"""The folder that a trained decoder goes to, whether it is a user's or a bundled one."""
 
 import contextlib
 import tempfile

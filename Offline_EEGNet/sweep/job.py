@@ -21,9 +21,7 @@ from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.data.dataset import Dataset, build_dataset
 from Offline_EEGNet.scoring.folds import BASELINES, CrossValidation
-from Offline_EEGNet.scoring.scorer import (
-    share_right,
-)
+from Offline_EEGNet.scoring.scorer import share_right
 
 # A Dask worker may have several threads, and torch has one random generator for them all.
 _ONE_AT_A_TIME = threading.Lock()

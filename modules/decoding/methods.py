@@ -1,4 +1,7 @@
-"""The table of decoding methods: how each is fitted, stored and run, and what it needs."""
+"""The table of decoding methods: how each is fitted, stored and run, and what it needs.
+
+It also times a method that could be too slow for the tick.
+"""
 
 import statistics
 import time

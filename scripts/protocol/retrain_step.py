@@ -109,7 +109,6 @@ def _with_mains_of(job: StepJob, decoder: Path) -> StepJob:
 
 
 def _score(decoder: Path, days: Days, job: StepJob) -> EvaluationResult:
-
     given = job.protocol.session_settings
     trust: dict[str, Entry] = {
         key: entry for key, entry in given.items() if key in ("trust", "trust_types")

@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -58,3 +60,14 @@ def test_baselines_learn_from_rank_deficient_data(make_labeled, classes):
     dataset = build_dataset([labeled], TrainingOptions())
     scores = CrossValidation(dataset, TrainingOptions(folds=2)).score_baselines()
     assert min(scores["csp_lda"].folds + scores["tangent_space"].folds) > 0.9
+
+
+def test_a_baseline_learns_from_no_trial_that_it_is_scored_on(make_labeled, monkeypatch):
+    options = TrainingOptions(folds=2)
+    validation = CrossValidation(build_dataset([make_labeled(CLASSES * 2)], options), options)
+    baseline = Mock()
+    monkeypatch.setattr(folds, "_make_baseline", lambda name: baseline)
+    monkeypatch.setattr(folds, "_covariances", lambda windows: set(windows.trials))
+    validation.predict_baseline("csp_lda", fold=1)
+    assert baseline.fit.call_args.args[0] == set(np.flatnonzero(validation.folds == 0))
+    assert baseline.predict.call_args.args[0] == set(np.flatnonzero(validation.folds == 1))
