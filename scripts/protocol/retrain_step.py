@@ -1,11 +1,13 @@
 """The step `retrain`: score the subject's decoder on today's prompts, and better it if possible."""
 
+from __future__ import annotations
+
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from main.session import open_session
 from main.support.atomic import replacing
@@ -18,14 +20,14 @@ from modules.recordings.labeled import CuedTrial, LabeledRecording, load_labeled
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from modules.recordings.session.events import has_prompts
 from Offline_EEGNet.config import TrainingConfig
-from Offline_EEGNet.evaluate.run import EvaluationResult, Figures, evaluate_parts
-from Offline_EEGNet.pipeline import fit_decoder
-from Offline_EEGNet.scoring.evaluate_inputs import Part
-from Offline_EEGNet.scoring.live_loop import Loop
 from scripts.protocol import train_step
 from scripts.protocol.step_model import StepJob, as_settings
 from scripts.report.printing import note, printable, results, warn
 from scripts.report.training_run import print_training, train_and_report
+
+# Training takes a second to import, so it is imported only when a step needs it.
+if TYPE_CHECKING:
+    from Offline_EEGNet.evaluate.run import EvaluationResult, Figures
 
 FORMAT = JsonFormat("comparison", "Do the step again with --redo.", "synaptick-comparison")
 COMPARISON_FILE = "comparison.json"
@@ -109,6 +111,10 @@ def _with_mains_of(job: StepJob, decoder: Path) -> StepJob:
 
 
 def _score(decoder: Path, days: Days, job: StepJob) -> EvaluationResult:
+    from Offline_EEGNet.evaluate.run import evaluate_parts
+    from Offline_EEGNet.scoring.evaluate_inputs import Part
+    from Offline_EEGNet.scoring.live_loop import Loop
+
     given = job.protocol.session_settings
     trust: dict[str, Entry] = {
         key: entry for key, entry in given.items() if key in ("trust", "trust_types")
@@ -119,6 +125,7 @@ def _score(decoder: Path, days: Days, job: StepJob) -> EvaluationResult:
 
 def _score_candidate(config: TrainingConfig, days: Days, job: StepJob) -> EvaluationResult:
     """Score a candidate in a temporary folder, so that no session can take it for the subject's."""
+    from Offline_EEGNet.pipeline import fit_decoder
 
     def show(stage: str, share_done: float) -> None:
         job.desk.show_training(f"Candidate: {stage}", share_done)

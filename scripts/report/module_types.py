@@ -61,7 +61,7 @@ def _describe_param(param: Param) -> dict[str, Any]:
         "default": None if required else param.default,
         "live": param.live,
         "unit": param.unit,
-        "bounds": param.bounds,
+        "bounds": {kind: limit for kind, limit in param.bounds.items() if kind in _BOUNDS},
         "named_paths": list(param.named_paths),
         "help": param.help,
     }

@@ -1,24 +1,30 @@
 """Training from the command line: its progress bar, its report and its summary."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.progress import Progress as Bar
 
 from main.support.errors import InputError
-from Offline_EEGNet import pipeline
 from Offline_EEGNet.config import TrainingConfig
-from Offline_EEGNet.pipeline import Progress, TrainingResult
 from scripts.report.page import write_page
 from scripts.report.printing import notes, printable, results, warn
 from scripts.report.terminal import print_page, print_problems
 from scripts.report.training_text import describe_training
+
+if TYPE_CHECKING:
+    from Offline_EEGNet.pipeline import Progress, TrainingResult
 
 
 def train_and_report(
     config: TrainingConfig, out: Path | None, also_tell: Progress | None = None
 ) -> tuple[TrainingResult, Path | None]:
     """Train behind a progress bar, and write the page that goes with the decoder."""
+    from Offline_EEGNet import pipeline
+
     with Bar(console=notes, transient=True, disable=not notes.is_terminal) as bar:
         task = bar.add_task("", total=None)
 
