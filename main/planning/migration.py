@@ -4,6 +4,7 @@ A setting that is gone is dropped, and a value that is gone gives way to the par
 A parameter that is newer than the session gets its default, as in any model.
 """
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from main.params import Param
 from main.planning.model import Model
 from main.planning.script_module import ScriptModule
 
-_REMOVED_PARAMETERS = ("catch_up_s", "wait_if_all_railed")
+REMOVED_PARAMETERS = ("catch_up_s", "wait_if_all_railed")
 _REMOVED_VALUES = {"sureness": 0, "freeze_s": None}
 
 
@@ -30,6 +31,11 @@ def migrate_model(model: Model, classes: Mapping[str, type[Module]]) -> None:
             from_command_line = entry.place.file is None
             if not from_command_line and _is_removed(key, entry.value, declared):
                 del config.params[key]
+                if key in declared:
+                    logging.getLogger(__name__).warning(
+                        "%s.%s was %s, which this release does not take. Its default is used.",
+                        *(name, key, entry.spelling),
+                    )
 
 
 def migrate_command(command: Message, classes: Mapping[str, type[Module]]) -> Message:
@@ -45,7 +51,7 @@ def migrate_command(command: Message, classes: Mapping[str, type[Module]]) -> Me
 def _is_removed(key: str, value: Any, declared: Mapping[str, Param]) -> bool:
     """Ask the node's class, since a lab's own may inherit the setting or have one of that name."""
     if key not in declared:
-        return key in _REMOVED_PARAMETERS
+        return key in REMOVED_PARAMETERS
     if key not in _REMOVED_VALUES or value != _REMOVED_VALUES[key]:
         return False
     try:

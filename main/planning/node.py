@@ -10,7 +10,7 @@ from typing import Any
 
 from main.module import Context, Module, Observer, Source, declared_params
 from main.params import REQUIRED, Param
-from main.planning.migration import migrate_model
+from main.planning.migration import REMOVED_PARAMETERS, migrate_model
 from main.planning.model import Model, NodeConfig
 from main.planning.module_types import ModuleType, describe, find_type
 from main.planning.raspy_files import STOCK_TYPES, is_experiment, needs_import
@@ -185,7 +185,8 @@ def _make_node(
     declared = declared_params(module_class)
     unknown = [key for key in given if key not in declared]
     for key in unknown:
-        hint = suggest(key, declared)
+        removed = "An earlier release had it. Delete it: CHANGELOG.md has the details."
+        hint = removed if key in REMOVED_PARAMETERS else suggest(key, declared)
         problems.add(given[key].place, f"{config.name} has no parameter '{key}'. {hint}")
     misspelled = {meant(key, declared) for key in unknown} - given.keys()
     values: dict[str, Any] = {}
@@ -231,7 +232,10 @@ def value_of(declaration: Param, entry: Entry, setting: str, subject: str | None
     try:
         return declaration.convert(entry.plain(as_text=_holds_only_text(declaration.annotation)))
     except ValueError as error:
-        raise ValueError(f"cannot be {str(entry.plain(as_text=True))[:60]}: {error}.") from None
+        shown = str(entry.plain(as_text=True))[:60]
+        if entry.value == "null":
+            shown = "the text 'null'"
+        raise ValueError(f"cannot be {shown}: {error}.") from None
 
 
 def _default_names_paths(declaration: Param) -> bool:

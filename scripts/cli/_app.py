@@ -2,7 +2,7 @@
 
 from importlib import import_module
 from keyword import iskeyword
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
@@ -66,3 +66,19 @@ app = typer.Typer(
 )
 for _name, _summary in COMMANDS.items():
     app.command(_name, help=_summary)(lambda: None)
+
+
+def _print_release(asked: bool) -> None:
+    if asked:
+        from main.storage.session_folder import this_release
+
+        print(f"Synaptick {this_release()}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", help="Print the release.", callback=_print_release)
+
+
+@app.callback()
+def _shared_options(version: Annotated[bool, _VERSION] = False) -> None:
+    """Take the options that come before a command's name."""

@@ -5,7 +5,9 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from main.storage.session_folder import this_release
 from scripts.cli._app import COMMANDS, app
+from tests.support import synaptick
 
 
 def python(script, *words):
@@ -45,3 +47,7 @@ def test_ctrl_c_during_the_first_imports_is_a_plain_stop(during):
     finished = python(script, "demo", "--json")
     assert (finished.returncode, finished.stderr.strip()) == (0, "Stopped.")
     assert json.loads(finished.stdout) == {"status": "stopped"}
+
+
+def test_version_names_the_release_that_sessions_record():
+    assert synaptick("--version").stdout == f"Synaptick {this_release()}\n"
