@@ -80,6 +80,9 @@ class StreamSpec:
         That of the samples, such as "uV".
     history : tuple of str
         Oldest first.
+    info : mapping
+        JSON-like facts that travel with the samples. For EEG these are `mains_hz`, `rail_uv`,
+        `late_channels`, `stand_in` and `subject`, as in a `Recording`. An unknown one is left out.
     """
 
     channels: tuple[str, ...]
@@ -87,6 +90,7 @@ class StreamSpec:
     dtype: str = "float32"
     unit: str = ""
     history: tuple[str, ...] = ()
+    info: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -128,4 +132,5 @@ def spec_from_json(stored: Mapping[str, Any]) -> Spec:
         stored["dtype"],
         stored["unit"],
         tuple(Stage(text, **rest) for text, rest in zip(stored["history"], typed, strict=True)),
+        stored.get("info", {}),
     )

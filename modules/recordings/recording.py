@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,6 +97,24 @@ class Recording:
     """Other namings of `events`, such as a BIDS data file's own, for when `events` has no cues."""
     zeros: tuple[Event, ...] = ()
     """The stretches in which a marker column or trigger is 0: marks only if `events` names 0."""
+    rail_uv: float | None = None
+    """The largest value that the amplifier can give, in microvolts, if that is known."""
+    late_channels: tuple[str, ...] = ()
+    """Those of `channels` that lag the others by half a sample, as a Daisy's inputs do."""
+    muted: tuple[Event, ...] = ()
+    """The stretches in which the operator had muted a channel, each named after its channel."""
+
+    @property
+    def stream_info(self) -> dict[str, Any]:
+        """The facts that are known, as the `info` of a stream that plays this recording."""
+        known = {
+            "mains_hz": self.mains_hz,
+            "rail_uv": self.rail_uv,
+            "late_channels": [name for name in self.late_channels if name in self.channels],
+            "stand_in": self.stand_in,
+            "subject": self.subject,
+        }
+        return {name: fact for name, fact in known.items() if fact not in (None, "", [])}
 
     @property
     def duration_s(self) -> float:

@@ -40,7 +40,6 @@ class Board(Source):
             self.board, self.serial_port, self.channels, self.gains, self.commands, self.options
         )
         board = BoardConnection(self._settings)
-        self.eeg.declare(StreamSpec(board.channels, board.rate_hz, unit="uV"))
         self.sample_clock.declare(StreamSpec(SAMPLE_CLOCK_CHANNELS, board.rate_hz, "int64"))
         self.facts["board"] = board.name
         if is_virtual(self.serial_port):
@@ -53,6 +52,9 @@ class Board(Source):
         if board.name == "cyton_daisy":
             info[LATE_CHANNELS_KEY] = list(board.channels[PACKET_CHANNELS:])
         self.link_status.declare(**info)
+        if board.rails_uv:
+            info = info | {"rail_uv": max(board.rails_uv)}
+        self.eeg.declare(StreamSpec(board.channels, board.rate_hz, unit="uV", info=info))
 
     def setup(self) -> None:
         board = BoardConnection(self._settings)

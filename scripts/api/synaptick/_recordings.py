@@ -42,6 +42,12 @@ class Recording(recording.Recording):
         Channels that training leaves out.
     other_marks, zeros : tuple
         Other namings of the marks, and the stretches in which a trigger is 0. Readers fill these.
+    rail_uv : float or None
+        The largest value that the amplifier can give, in microvolts, if that is known.
+    late_channels : tuple of str
+        Channels that lag the others by half a sample, as a Daisy's inputs do.
+    muted : tuple of Event
+        The stretches in which the operator had muted a channel, each named after its channel.
     """
 
     def __repr__(self) -> str:
