@@ -28,10 +28,10 @@ def run(
 ) -> None:
     """Run a model, and record the session."""
     from main.run import RunOptions
-    from scripts.protocol.rig import warn_of_wiring
+    from scripts.protocol.rig import with_subjects_wiring
     from scripts.report.live import run_and_report
 
-    warn_of_wiring(model, settings or [])
+    with_subjects_wiring(model, settings or [])
     options = RunOptions(seconds, fast, inline, headless, out)
     if console:
         from scripts.console.console import run_with_console

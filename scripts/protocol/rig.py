@@ -61,10 +61,13 @@ def with_subjects_rig(protocol: Protocol, progress: SubjectProgress, folder: Pat
     return replace(protocol, board=protocol.board | kept, mains_hz=mains_hz)
 
 
-def warn_of_wiring(model: str | Path | Entry, settings: Sequence[str | Setting]) -> None:
+def with_subjects_wiring(
+    model: str | Path | Entry, settings: Sequence[str | Setting]
+) -> list[str | Setting]:
     """Warn if a session names a subject but ignores the wiring that is stored for them."""
     with suppress(InputError):  # A fault of the model is for the run to report.
         _warn_if_channels_are_unnamed(load_model(model, settings))
+    return list(settings)
 
 
 def _warn_if_channels_are_unnamed(model: Model) -> None:

@@ -253,7 +253,7 @@ def run(
     SynaptickError
         If the session fails while running. The message names the folder with what was recorded.
     """
-    from scripts.protocol.rig import warn_of_wiring
+    from scripts.protocol.rig import with_subjects_wiring
 
     if isinstance(seconds, bool) or not isinstance(seconds, Real | None):
         raise InputError(f"seconds takes a number, not {seconds!r}.")
@@ -263,8 +263,7 @@ def run(
         options = replace(options, on_progress=progress)
     with single_threaded_blas():
         given = as_entry(model, "model") if isinstance(model, Mapping) else as_path(model, "run")
-        asked = as_settings(settings, variables)
-        warn_of_wiring(given, asked)
+        asked = with_subjects_wiring(given, as_settings(settings, variables))
         result = run_session(given, asked, options)
     _raise_if_failed(result)
     return open_session(result.folder)

@@ -1,10 +1,6 @@
-import json
-import subprocess
-import sys
-
 import pytest
 
-from tests.support import ROOT, synaptick, synaptick_json, write
+from tests.support import synaptick, synaptick_json, write
 
 
 def test_raspy_session(shared_data):
@@ -29,8 +25,7 @@ def test_latest_blames_the_module_that_stalled(tmp_path):
     )
     write(tmp_path / "m.yaml", "modules: {timer: , slow: {name: 'stall.py:Stall'}, logger: }")
     summary = synaptick_json("run", "m.yaml", "--seconds", 1, "--inline", cwd=tmp_path)
-    script = [sys.executable, ROOT / "scripts/cli/analyze.py", "--latest", "--json"]
-    found = json.loads(subprocess.check_output(script, cwd=tmp_path))
+    found = synaptick_json("analyze", "--latest", cwd=tmp_path)
     assert summary.items() <= found.items()
     assert found["late"]["count"] == found["overruns"] >= 1
     worst = found["late"]["worst"][0]

@@ -23,7 +23,7 @@ def test_listing_the_commands_imports_nothing_heavy():
     )
     finished = python(script, "--help")
     assert (finished.returncode, finished.stderr) == (0, "")
-    assert all(summary in finished.stdout for _, summary in COMMANDS.values())
+    assert all(summary in finished.stdout for summary in COMMANDS.values())
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -33,7 +33,7 @@ def test_each_listed_command_leads_to_the_real_one(name):
     assert "--debug" in result.output
 
 
-@pytest.mark.parametrize("during", ["commands.py", "run_demo.py"])
+@pytest.mark.parametrize("during", ["_app.py", "demo.py"])
 def test_ctrl_c_during_the_first_imports_is_a_plain_stop(during):
     script = (
         "import signal, sys\n"
