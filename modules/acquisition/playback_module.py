@@ -52,7 +52,8 @@ class Playback(Source):
         for warning in recording.warnings:
             self.log.warning("%s: %s", self.input.name, warning)
         self._samples = recording.samples
-        self.eeg.declare(StreamSpec(recording.channels, recording.rate_hz, unit="uV"))
+        info = recording.stream_info
+        self.eeg.declare(StreamSpec(recording.channels, recording.rate_hz, unit="uV", info=info))
         if recording.stand_in:
             self.facts["stand_in"] = recording.stand_in
         self.facts["playback"] = self.input.name

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from main.api import InputError, Module, Stage, StreamIn, StreamOut, Tick, ValueIn, param
+from main.api import InputError, Module, Stage, StreamIn, StreamOut, Tick, param
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param
 from modules.filtering.fir import DEFAULT_LENGTH_S, TapFilter, design_fir
@@ -21,7 +21,6 @@ class IirFilter(Module):
     """Band-pass EEG and notch out the mains, causally."""
 
     eeg = StreamIn("Raw EEG, in microvolts.")
-    link_status = ValueIn(help="The source's; its `info` names a Daisy's inputs.", optional=True)
     filtered = StreamOut("The same samples and channels, filtered, in microvolts.")
 
     decoder: Path | None = decoder_param(None, "A trained decoder whose filter to use.")
@@ -53,8 +52,8 @@ class IirFilter(Module):
 
     def _late_channels(self) -> list[str]:
         """List the channels whose lag is to be undone. A decoder trained on a Daisy keeps it."""
-        board = self.link_status.spec.info if self.link_status.connected else {}
-        late, eeg = list(board.get(LATE_CHANNELS_KEY, ())), self.eeg.spec
+        eeg = self.eeg.spec
+        late = list(eeg.info.get(LATE_CHANNELS_KEY, ()))
         # An earlier stage may have mixed the channels, or changed their rate.
         if not late or eeg.history or not set(late) < set(eeg.channels):
             return []
@@ -64,7 +63,8 @@ class IirFilter(Module):
         return late if self.deskew else []
 
     def _settings(self) -> FilterSettings:
-        asked = {"mains_hz": self.mains_hz, "low_hz": self.low_hz, "high_hz": self.high_hz}
+        mains_hz = self.eeg.spec.info.get("mains_hz") if self.mains_hz is None else self.mains_hz
+        asked = {"mains_hz": mains_hz, "low_hz": self.low_hz, "high_hz": self.high_hz}
         changes = {name: value for name, value in asked.items() if value is not None}
         if self.decoder is None:
             return FilterSettings.from_json(FilterSettings().to_json() | changes)

@@ -20,7 +20,7 @@ BAND_PASS = "band_pass"
 """The kind of `Stage` that a band-pass is. Its `band` is its edges, and `design` the rest."""
 
 LATE_CHANNELS_KEY = "late_channels"
-"""In the `info` of a board's `link_status`: the names of the Daisy's inputs."""
+"""In the `info` of a stream of EEG: the names of the Daisy's inputs."""
 
 _POLE = 0.36
 _HALF_SAMPLE_DELAY = (_POLE, 1.0, 0.0, 1.0, _POLE, 0.0)

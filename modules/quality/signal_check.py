@@ -60,7 +60,7 @@ class SignalGuard:
     channel's usual steps, so that steady mains hum is none. A value that is not finite is one too.
     `watched` (channels,) marks those that a decoder reads, `window` is the length of its window in
     samples, and `ringing` comes from `ringing_samples`. With `levels`, swings and muscle are
-    found too.
+    found too. If the amplifier's `rail_uv` is unknown, a channel at its rail is found as flat.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class SignalGuard:
         rate_hz: float,
         window: int,
         ringing: NDArray[np.int64],
-        rail_uv: float = RAIL_UV,
+        rail_uv: float | None = None,
         spike_uv: float = SPIKE_UV,
         levels: Levels | None = None,
     ) -> None:
@@ -78,7 +78,8 @@ class SignalGuard:
         self._watched, self._window, self._ringing = watched, window, ringing
         flat_repeats = max(_MIN_FLAT_REPEATS, FLAT_S * rate_hz)
         pace = min(1.0, 1 / (_USUAL_STEP_MEMORY_S * rate_hz))
-        self._limits = np.array([RAILED_SHARE * rail_uv, spike_uv, flat_repeats, pace, 1 / rate_hz])
+        railed_uv = RAILED_SHARE * (rail_uv or math.inf)
+        self._limits = np.array([railed_uv, spike_uv, flat_repeats, pace, 1 / rate_hz])
         self._levels = levels
         self._channels = np.zeros((7, len(watched)))
         self._channels[_PREVIOUS] = np.nan

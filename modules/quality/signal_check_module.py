@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.api import InputError, Module, StreamIn, Tick, ValueIn, ValueOut, param
+from main.api import InputError, Module, StreamIn, Tick, ValueOut, param
 from modules.channels import channel_key, match_channels
 from modules.decoding.alignment import MOST_MISSING
 from modules.decoding.bundle import DecoderBundle
@@ -16,7 +16,6 @@ from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import ChannelFault
 from modules.quality.signal_check import (
     NO_CLOCK,
-    RAIL_UV,
     SPIKE_UV,
     WATCHED_KEY,
     SignalGuard,
@@ -60,7 +59,10 @@ class SignalCheck(Module):
         live=True,
     )
     rail_uv: float | None = param(
-        None, "The amplifier's range; 90% is railed. Default: the board's.", unit="uV", gt=0
+        None,
+        "The amplifier's range; 90% is railed. Default: the source's, if it knows it.",
+        unit="uV",
+        gt=0,
     )
     spike_uv: float = param(
         SPIKE_UV, "A step this far beyond a channel's usual ones is a spike.", unit="uV", gt=0
@@ -85,7 +87,6 @@ class SignalCheck(Module):
 
     eeg = StreamIn("Raw EEG, in microvolts.")
     sample_clock = StreamIn("Each row's true number, and whether it is stale.", optional=True)
-    link_status = ValueIn(1, help="The source's; its `info` has the board's range.", optional=True)
 
     signal_ok = ValueOut(
         1, "int8", "0 while no samples are coming, or every channel is railed or flat."
@@ -115,9 +116,8 @@ class SignalCheck(Module):
         self.facts[WATCHED_KEY] = np.flatnonzero(self._watched).tolist()
         ringing = ringing_samples(design_sos(settings, eeg.rate_hz), eeg.rate_hz)
         window = math.ceil(window_s * eeg.rate_hz)
-        board = self.link_status.spec.info if self.link_status.connected else {}
         # A channel with a narrower range than the widest is flat at its rail, and found by that.
-        rail_uv = self.rail_uv or max(board.get("rails_uv", [RAIL_UV]))
+        rail_uv = self.rail_uv or eeg.info.get("rail_uv")
         levels = None
         if self.swing_uv or self.muscle_uv:
             levels = Levels(eeg.channels, eeg.rate_hz, self.swing_uv, self.muscle_uv)

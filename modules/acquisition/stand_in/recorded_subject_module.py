@@ -1,6 +1,8 @@
 """A real person's recorded trials as a source of EEG that answers to the cursor."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import NDArray
 
@@ -17,6 +19,17 @@ from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import parse_recording_list
 
 _ANY_DIRECTION = "any"
+
+
+def _agreed_info(recordings: Sequence[LabeledRecording]) -> dict[str, Any]:
+    """Return the facts that some of the recordings give, and none of them contradicts."""
+    infos = [labeled.recording.stream_info for labeled in recordings]
+    given = {name: fact for info in infos for name, fact in info.items()}
+    return {
+        name: fact
+        for name, fact in given.items()
+        if all(info.get(name, fact) == fact for info in infos)
+    }
 
 
 class RecordedSubject(StandInSubject):
@@ -50,7 +63,8 @@ class RecordedSubject(StandInSubject):
         ]
         self._labels = self._label_for_each_intention()
         first = recordings[0].recording
-        self.eeg.declare(StreamSpec(first.channels, first.rate_hz, unit="uV"))
+        info = _agreed_info(recordings) | {"stand_in": "recorded"}
+        self.eeg.declare(StreamSpec(first.channels, first.rate_hz, unit="uV", info=info))
         self.facts["stand_in"] = "recorded"
 
     def check(self) -> None:

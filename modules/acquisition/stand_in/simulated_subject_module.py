@@ -1,7 +1,7 @@
 """The simulated person as a source of EEG."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,7 +105,10 @@ class SimulatedSubject(StandInSubject):
             touched,
             self.rate_hz,
         )
-        self.eeg.declare(StreamSpec(tuple(self.channels), self.rate_hz, unit="uV"))
+        info: dict[str, Any] = {"stand_in": "simulated"}
+        if self.mains_hz:
+            info["mains_hz"] = self.mains_hz
+        self.eeg.declare(StreamSpec(tuple(self.channels), self.rate_hz, unit="uV", info=info))
         self.facts["stand_in"] = "simulated"
 
     def setup(self) -> None:

@@ -36,8 +36,7 @@ def test_a_daisys_skew_is_undone_for_the_starter_or_on_request(random_decoder, h
     times_s = np.arange(500)[:, None] / 125 - np.repeat([0, 0.004], 8)
 
     def lag_ms(**params):
-        specs = {"eeg": board.eeg.spec, "link_status": board.link_status.spec}
-        harness = Harness(IirFilter(**params), **specs)
+        harness = Harness(IirFilter(**params), eeg=board.eeg.spec)
         chunks = np.split(np.sin(2 * np.pi * hz * times_s), 50)
         filtered = np.concatenate([harness.step(eeg=chunk)["filtered"] for chunk in chunks])
         first, last = np.fft.rfft(filtered[-125:, [0, 15]], axis=0)[hz]
