@@ -61,7 +61,13 @@ def task_parser(name: str, description: str | None) -> ArgumentParser:
     add = parser.add_argument_group("rules of the task").add_argument
     add("-target_size", type=number(float, 0.001, 1), metavar="X", help="side or diameter (0.2)")
     add("-holdtime", type=number(float, 0, 60), metavar="S", help="seconds (2; live 0.5)")
-    add("-wrong_targets", action="store_true", help="a hold on another target fails the trial")
+    add(
+        "-wrong_targets",
+        action="store_true",
+        default=None,
+        help="a hold on another target fails the trial (on with -live_task)",
+    )
+    add("-no_wrong_targets", action="store_false", dest="wrong_targets", help="it does not")
     add("-center_out_back", action="store_true", default=True, help="out and back (the default)")
     add("-no_center_out_back", action="store_false", dest="center_out_back", help="outward only")
     add = parser.add_argument_group("synthetic user").add_argument

@@ -4,6 +4,6 @@ progress_exp: 2   # the rise in exp(-distance / target size), which counts most 
 heading: 0        # the cosine between the step and the way to the goal, a second
 hit: 2            # 1 when the target is won
 selection: 0      # the same, in outward trials only
-wrong: -6         # 1 when another target is selected, which needs -wrong_targets
+wrong: -6         # 1 when another target is selected, which needs -live_task or -wrong_targets
 timeout: -2       # 1 when the trial runs out of time
 time: -1          # seconds spent off the target

@@ -144,6 +144,7 @@ def live_task() -> EnvSettings:
         timeout_s=24.0,
         full_speed_step=0.025,
         gain=0.015,
+        wrong_targets=True,
     )
 
 

@@ -28,19 +28,14 @@ steps:
   - name: large_targets
     run: exp/kf-4-directions
     say: The participant steers the cursor with the same imagined movements.
-    set: {wrong_targets: true, target_diameter: 0.4, duration_s: ${duration_s}}
+    set: {target_diameter: 0.4, duration_s: ${duration_s}}
 
   - name: small_targets
     run: exp/kf-4-directions
     say: There are now 8 smaller targets.
-    set: {wrong_targets: true, targets: 8, target_diameter: 0.2, duration_s: ${duration_s}}
+    set: {targets: 8, target_diameter: 0.2, duration_s: ${duration_s}}
 
   - name: copilot
     run: exp/kf-4-directions
     say: The targets are the same, and a copilot helps.
-    set:
-      wrong_targets: true
-      targets: 8
-      target_diameter: 0.2
-      copilot: ${copilot}
-      duration_s: ${duration_s}
+    set: {targets: 8, target_diameter: 0.2, copilot: ${copilot}, duration_s: ${duration_s}}

@@ -13,7 +13,7 @@ vars:
   axis: auto  # Of 2 targets: or horizontal, or vertical.
   target_diameter: 0.4
   return_to_center: true
-  wrong_targets: false  # If true, holding on a target that is not cued selects it.
+  wrong_targets: true  # Holding on a target that is not cued selects it.
   duration_s:
 
 modules:

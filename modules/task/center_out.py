@@ -62,8 +62,9 @@ class CenterOutRules:
     return_to_center: bool = True
     """Whether a trial to a target at the centre follows each outward one. Otherwise, or if that
     trial times out, the cursor is put back, so that no outward trial gets a head start."""
-    wrong_targets: bool = False
-    """Whether a hold on one of `targets` that is not cued fails an outward trial."""
+    wrong_targets: bool = True
+    """Whether a hold on one of `targets` that is not cued fails an outward trial. Where targets
+    overlap, the cursor is then on the nearest, so that the cue gives no advantage."""
 
     def __post_init__(self) -> None:
         if self.hold_s >= self.timeout_s:
@@ -283,14 +284,16 @@ def _step_each(
 
 @kernel()
 def _touched_target(trial: Any, selectable: NDArray, radius: float, square: bool) -> int:
-    if shape_distance(trial.x - trial.target_x, trial.y - trial.target_y, square) <= radius:
-        return CUED_TARGET
+    nearest = shape_distance(trial.x - trial.target_x, trial.y - trial.target_y, square)
+    touched = CUED_TARGET if nearest <= radius else NO_TARGET
     if trial.outward:
         for index in range(len(selectable)):
             from_x, from_y = trial.x - selectable[index, 0], trial.y - selectable[index, 1]
-            if shape_distance(from_x, from_y, square) <= radius:
-                return index
-    return NO_TARGET
+            distance = shape_distance(from_x, from_y, square)
+            # The cued target is among these too, and may have been rounded differently.
+            if distance <= radius and distance < nearest - 1e-6:
+                touched, nearest = index, distance
+    return touched
 
 
 @kernel()

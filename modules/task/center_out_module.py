@@ -48,8 +48,8 @@ class CenterOut(Task):
     return_to_center: bool = param(
         True, "Have the user steer back to a centre target; if false, the cursor is put there."
     )
-    wrong_targets: bool = param(False, "Holding on a target that is not cued fails the trial.")
-    random_targets: bool = param(False, "Put each target anywhere, not on the ring.")
+    wrong_targets: bool = param(True, "Holding on a target that is not cued fails the trial.")
+    random_targets: bool = param(False, "Show one target at a time, anywhere. None is then wrong.")
     calibration_trials: int = param(
         0, "Opening trials with the cursor still: learnt from, not scored.", ge=0, le=100_000
     )
@@ -97,13 +97,8 @@ class CenterOut(Task):
             hold_s=self.hold_s,
             timeout_s=self.timeout_s,
             return_to_center=self.return_to_center,
-            wrong_targets=self.wrong_targets,
+            wrong_targets=self.wrong_targets and not self.random_targets,
         )
-        if self.random_targets and self.wrong_targets:
-            raise InputError(
-                "Random targets appear one at a time, so there is no wrong one to select. "
-                "Turn off random_targets or wrong_targets."
-            )
         if self.random_targets and self.target_diameter > MAX_RANDOM_DIAMETER:
             raise InputError(
                 f"Random targets {self.target_diameter:g} across do not fit. "
@@ -113,11 +108,11 @@ class CenterOut(Task):
             target_shape=self._rules.shape,
             target_size=self.target_diameter,
             center_target=self.return_to_center,
-            wrong_targets=self.wrong_targets,
+            wrong_targets=self._rules.wrong_targets,
             hold_s=self.hold_s,
             timeout_s=self.timeout_s,
         )
-        wrong = (GameState.WRONG_TARGET_SELECTED,) if self.wrong_targets else ()
+        wrong = (GameState.WRONG_TARGET_SELECTED,) if self._rules.wrong_targets else ()
         return Declaration(
             cues=undeclared(steered=True).cues,
             intention="target",

@@ -77,8 +77,8 @@ class Condition:
         for key in (self.key, *([self.bound] if self.bound_is_key else [])):
             if key in _SELECTIONS and GameState.WRONG_TARGET_SELECTED not in task.outcomes:
                 raise InputError(
-                    f"'{key}' is measured only where a selection can be wrong. Give the step "
-                    "'set: {wrong_targets: true}'."
+                    f"'{key}' is measured only where a selection can be wrong: in centre-out "
+                    "with 'wrong_targets: true' and without random_targets."
                 )
             if not (match := _TASK_SCORE.fullmatch(key)):
                 continue

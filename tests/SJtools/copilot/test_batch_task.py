@@ -23,8 +23,8 @@ def straight(task):
     [
         replace(EnvSettings(), hold_s=0.14, timeout_s=0.9),
         replace(EnvSettings(), hold_s=0, timeout_s=0.55, center_out_back=False),
-        replace(live_task(), timeout_s=2.2),
-        replace(live_task(), timeout_s=2.2, hold_s=0.1, target_size=0.6, wrong_targets=True),
+        replace(live_task(), timeout_s=2.2, wrong_targets=False),
+        replace(live_task(), timeout_s=2.2, hold_s=0.1, target_size=0.6),
     ],
 )
 def test_trials_end_as_in_the_live_task(settings):
@@ -128,7 +128,7 @@ def test_wrong_selections_are_scored_against_the_hits():
     def the_last_goes_the_other_way(task):
         return lambda: task.move(0.03 * np.sign(task.positions[task.goal]) * [[1], [1], [-1]])
 
-    settings = replace(live_task(), layout=ring_layout(2, 0.7), hold_s=0.1, wrong_targets=True)
+    settings = replace(live_task(), layout=ring_layout(2, 0.7), hold_s=0.1)
     settings = replace(settings, target_size=0.22, center_out_back=False)
     score = evaluate(the_last_goes_the_other_way, settings, 30, seed=0)
     assert (score.hits, score.wrong, score.selection_accuracy) == (20, 10, 2 / 3)

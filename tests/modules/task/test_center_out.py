@@ -135,7 +135,6 @@ def test_a_step_that_is_not_finite_is_ignored():
         ({"targets": 5}, "4 or 8"),
         ({"target_diameter": 1.4}, "cover"),
         ({"hold_s": 24}, "hold"),
-        ({"random_targets": True, "wrong_targets": True}, "no wrong one"),
         ({"random_targets": True, "target_diameter": 1}, "do not fit"),
     ],
 )
@@ -175,6 +174,17 @@ def test_a_wrong_target_needs_a_whole_hold_of_its_own(selectable, expected):
     ticks = [harness.step(cursor_step=step) for step in (opposite, 0, beside - opposite, 0, 0)]
     assert letters(ticks) == expected
     assert (ticks[-1]["hits"], ticks[-1]["trials"]) == (0, selectable)
+
+
+def test_where_targets_overlap_the_cue_gives_no_advantage():
+    endings = []
+    for earlier_trials in range(8):
+        harness, tick = start(targets=8, target_diameter=0.9, hold_s=0, return_to_center=False)
+        for _ in range(earlier_trials):
+            harness.step(cursor_step=tick["target_pos"])
+            tick = harness.step(cursor_step=0)
+        endings.append(letters([harness.step(cursor_step=(0.6, 0.05))]))
+    assert sorted(endings) == ["H", *"W" * 7]
 
 
 def test_random_targets_fit_the_workspace_and_are_cued_by_direction():
