@@ -15,6 +15,7 @@ from modules.analysis.streams import session_seconds, tick_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
 from modules.labels import SAMPLE_AGE_KEY
+from modules.recordings.session.facts import stand_in_of, subject_of
 from modules.recordings.session.marks import SET
 from modules.recordings.session.read import mark_samples
 from modules.recordings.session.sample_clock import rate_warnings, samples_lost
@@ -42,14 +43,14 @@ def summarize(session: Session) -> dict[str, Any]:
     manifest, late = session.manifest, late_ticks(session)
     summary = unknown_summary() | {
         "session": str(session.folder),
-        "subject": str(manifest["subject"]) if manifest.get("subject") else None,
+        "subject": subject_of(session),
         "status": session.status,
         "ticks": len(session[TASK]) if TASK in session else manifest.get("ticks", 0),
         "overruns": manifest.get("overruns", late["count"] if late else None),
         "late": late,
         "seconds": session_seconds(session),
         "fast": manifest.get("fast"),
-        "stand_in": _text_fact(session, "stand_in"),
+        "stand_in": stand_in_of(session) or None,
         "playback": _text_fact(session, "playback"),
         "copilot": _text_fact(session, "copilot"),
         SAMPLE_AGE_KEY: _sample_age(session),

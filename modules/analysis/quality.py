@@ -10,12 +10,13 @@ from main.session import Session
 from main.support.session_format import EEG, RAW_FIELD
 from modules.acquisition.openbci.electrode_report import (
     FLAT_UV,
-    MAINS_HZ,
+    HUM_UV,
     NOISY_UV,
     RAILED,
     Electrode,
 )
-from modules.quality.signal_check import RAIL_UV
+from modules.filtering.mains import MAINS_HZ
+from modules.recordings.session.facts import rails_uv, stated_mains_hz
 
 WINDOW_S = 2.0
 FAULTS = ("railed", "flat", "noisy")
@@ -23,6 +24,7 @@ FAULTS = ("railed", "flat", "noisy")
 
 _RATES_HZ = (10, 50_000)
 _VALUES_AT_ONCE = 500_000
+_INVALID_UV = 1e12
 _EEG_BAND_HZ = (1.0, 40.0)
 _HUM_HALF_WIDTH_HZ = 1.5
 _TOLERATED_SHARES = (0.0, 0.0, 0.1)  # Anyone blinks and fidgets now and then.
@@ -58,7 +60,7 @@ def measure_quality(session: Session, rate_hz: float | None) -> Quality | None:
     if not (names and rate_hz and _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]):
         return None
     size = round(WINDOW_S * rate_hz)
-    frequency_hz, rails_uv = np.fft.rfftfreq(size, 1 / rate_hz), _rails_uv(session, len(names))
+    frequency_hz, rails = np.fft.rfftfreq(size, 1 / rate_hz), rails_uv(session, len(names))
     mains = [hz for hz in MAINS_HZ if hz < rate_hz / 2]
     bands = [_EEG_BAND_HZ, *((hz - _HUM_HALF_WIDTH_HZ, hz + _HUM_HALF_WIDTH_HZ) for hz in mains)]
     weights = np.array([(lo <= frequency_hz) & (frequency_hz <= hi) for lo, hi in bands]).T
@@ -67,7 +69,7 @@ def measure_quality(session: Session, rate_hz: float | None) -> Quality | None:
     for windows in _windows(session, size, len(names)):
         density = _density(windows, rate_hz)
         rms_uv = np.sqrt(density @ weights * frequency_hz[1])
-        rail = np.abs(windows).max(axis=2) / rails_uv
+        rail = np.abs(windows).max(axis=2) / np.array(rails or _INVALID_UV)
         tests = [rail >= RAILED, rms_uv[..., 0] < FLAT_UV, rms_uv[..., 0] > NOISY_UV]
         fault = np.select(tests, [1, 2, 3]).astype(np.int8)
         good_sum += (density * (fault == 0)[..., None]).sum(axis=0)
@@ -82,9 +84,13 @@ def measure_quality(session: Session, rate_hz: float | None) -> Quality | None:
     hum_uv, mains_hz = max(
         zip(hums_uv, mains, strict=True), key=lambda hum: np.median(hum[0]), default=silence
     )
+    # Hum that is strong enough to matter is shown even if the session expected the other mains.
+    if (stated_hz := stated_mains_hz(session)) in mains and hum_uv.max() <= HUM_UV:
+        hum_uv, mains_hz = hums_uv[mains.index(stated_hz)], stated_hz
+    range_used = rail.tolist() if rails else [None] * len(names)
     good = (faults == 0).sum(axis=0)[:, None]
     density = np.where(good, good_sum / np.maximum(good, 1), whole_sum / len(faults))
-    electrodes = map(Electrode, names, amplitude_uv.tolist(), hum_uv.tolist(), rail.tolist())
+    electrodes = map(Electrode, names, amplitude_uv.tolist(), hum_uv.tolist(), range_used)
     return Quality(list(electrodes), frequency_hz, density, faults, mains_hz)
 
 
@@ -98,14 +104,6 @@ def _channel_names(session: Session) -> list[str]:
     return names if len(names) == shape[0] - 1 else [f"ch{n}" for n in range(1, shape[0])]
 
 
-def _rails_uv(session: Session, channels: int) -> NDArray:
-    for rails in session.facts("rails_uv"):
-        fits = isinstance(rails, list) and len(rails) == channels
-        if fits and all(isinstance(rail, int | float) and 1 < rail < 1e12 for rail in rails):
-            return np.array(rails)
-    return np.full(channels, RAIL_UV)
-
-
 def _windows(session: Session, size: int, channels: int) -> Iterator[NDArray]:
     """(windows, channels, size), a few at a time. A value that is not finite counts as railed."""
     for chunk in session.chunks(EEG, size * max(1, _VALUES_AT_ONCE // (size * channels))):
@@ -115,7 +113,9 @@ def _windows(session: Session, size: int, channels: int) -> Iterator[NDArray]:
             rows = rows[index[:, -1] - index[:, 0] < size]
         if len(rows):
             windows = rows[RAW_FIELD][..., :-1].transpose(0, 2, 1).astype(np.float64, order="C")
-            yield np.nan_to_num(windows, copy=False, nan=1e12).clip(-1e12, 1e12)
+            yield np.nan_to_num(windows, copy=False, nan=_INVALID_UV).clip(
+                -_INVALID_UV, _INVALID_UV
+            )
 
 
 def _density(windows: NDArray, rate_hz: float) -> NDArray:

@@ -1,4 +1,4 @@
-"""A session's notes, rejections, changes of settings, markers and muted channels."""
+"""A session's notes, rejections, changes of settings and markers."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -9,12 +9,10 @@ import numpy as np
 from main.messages import MESSAGES, Message
 from main.session import Session
 from main.support.session_format import TASK, TASK_STEP, rows_field
-from modules.labels import ChannelFault
+from main.timer import COMMANDS
 
 NOTE, REJECT, RESTORE, SKIP, SET, MARKER = "note", "reject", "restore", "skip", "set", "marker"
 OF_A_TRIAL = (REJECT, RESTORE, SKIP)
-
-_FAULTS = "channel_faults"
 
 
 class Mark(NamedTuple):
@@ -89,12 +87,18 @@ def recorded_marks(session: Session) -> list[Mark]:
 
 
 def marks_in(message: Message, tick: int, signal: str) -> Iterator[Mark]:
-    """Yield the marks of a message that `signal` held at `tick`. Other messages have none."""
-    nodes = message.get(SET)
+    """Yield the marks of a message that `signal` held at `tick`. Other messages have none.
+
+    Only the operator changes settings and skips trials. A module's message does neither.
+    """
+    is_operator = signal == COMMANDS
+    nodes = message.get(SET) if is_operator else None
     for node, values in nodes.items() if isinstance(nodes, dict) else ():
         for name, value in values.items() if isinstance(values, dict) else ():
             yield Mark(SET, tick, _text(f"{node}.{name}={_as_json(value)}"), signal)
     kind, trial = message.get("mark"), message.get("trial")
+    if kind == SKIP and not is_operator:
+        return
     # A rejection that names its trial badly must not fall on the one under way instead.
     if kind in (NOTE, MARKER) or (kind in OF_A_TRIAL and trial == _whole(trial)):
         text, stream = _text(message.get("text")), _text(message.get("stream")) or signal
@@ -118,27 +122,3 @@ def _as_json(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False)
     except RecursionError:
         return "..."
-
-
-def muting_warnings(session: Session) -> list[str]:
-    """Name the channels that the operator muted, since their EEG is still recorded."""
-    names = session.manifest.get("channels") or ()
-    if not (
-        TASK in session and len(session[TASK]) and _FAULTS in (session[TASK].dtype.names or ())
-    ):
-        return []
-    field = session[TASK].dtype[_FAULTS]
-    if field.base != np.int8 or field.shape != (len(names),):
-        return []
-    muted = session.column(TASK, lambda task: task[_FAULTS] & ChannelFault.MUTED.value != 0)
-    parts = [
-        f"{name} for {max(share, 0.01):.0%}"
-        for name, share in zip(names, muted.mean(axis=0).tolist(), strict=True)
-        if share
-    ]
-    if not parts:
-        return []
-    return [
-        f"The operator muted {', '.join(parts)} of the session. A muted channel is still recorded. "
-        "To train without it, leave it out of 'channels'."
-    ]

@@ -14,7 +14,9 @@ from main.support.errors import InputError
 from main.support.locations import OUTPUT_ROOT
 from main.support.session_format import RAW_FIELD
 from modules.channels import OPENBCI_CHANNELS
+from modules.filtering.mains import measure_mains
 from modules.recordings.recording import GAP, Event, ReadOptions, Recording
+from modules.recordings.session import facts
 from modules.recordings.session.events import (
     has_prompts,
     intention_events,
@@ -22,7 +24,7 @@ from modules.recordings.session.events import (
     task_events,
     trial_starts,
 )
-from modules.recordings.session.marks import Mark, muting_warnings
+from modules.recordings.session.marks import Mark
 from modules.recordings.session.sample_clock import (
     count_stale,
     counter_records,
@@ -86,18 +88,24 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
     faults = (*session.warnings, *find_damage(session), *rate_warnings(session))
     notes = list(dict.fromkeys([*_status_warnings(session), *faults]))
     eeg = SessionEeg(session, options)
+    samples = _samples(session, eeg.positions, eeg.scale)
+    mains_hz = facts.stated_mains_hz(session) or measure_mains(samples, eeg.rate_hz)
+    rails_uv = facts.rails_uv(session, len(eeg.channels))
     return Recording(
-        _samples(session, eeg.positions, eeg.scale),
+        samples,
         eeg.channels,
         eeg.rate_hz,
         eeg.events(),
         _OUR_FORMAT if session.manifest else _RASPY_FORMAT,
         session.folder,
-        (*notes, *eeg.notes, *_stale_warnings(session), *muting_warnings(session)),
-        stand_in=", ".join(str(fact) for fact in session.facts("stand_in")),
+        (*notes, *eeg.notes, *_stale_warnings(session), *facts.muting_notices(session)),
+        stand_in=facts.stand_in_of(session),
         started=_started(session),
-        mains_hz=_mains_hz(session),
-        subject=str(session.manifest.get("subject") or "") or None,
+        mains_hz=mains_hz or facts.chosen_notch_hz(session),
+        subject=facts.subject_of(session),
+        rail_uv=max(rails_uv) if rails_uv else None,
+        late_channels=facts.late_channels(session, eeg.channels),
+        muted=facts.muted_spans(session, eeg.channels, eeg.positions, eeg.rate_hz),
     )
 
 
@@ -282,9 +290,3 @@ def _started(session: Session) -> datetime | None:
         return datetime.fromtimestamp(first_ns / 1e9, timezone.utc)
     except (KeyError, TypeError, ValueError, OverflowError, OSError):
         return None
-
-
-def _mains_hz(session: Session) -> float | None:
-    """The frequency that the session's filter notched out."""
-    notched = (fact.get("mains_hz") for fact in session.facts("filter") if isinstance(fact, dict))
-    return next((float(hz) for hz in notched if isinstance(hz, int | float) and hz > 0), None)

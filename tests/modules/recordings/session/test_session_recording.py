@@ -148,3 +148,37 @@ def test_a_real_session_as_raw(tmp_path):
     places = raw.get_montage().get_positions()["ch_pos"]
     assert places["C3"][0] < 0 < places["C4"][0]
     assert read_session(session.folder).stand_in == "simulated"
+
+
+def test_a_session_gives_the_facts_of_its_stream(tmp_path):
+    info = {"mains_hz": 50, "rail_uv": 4e5, "late_channels": ["C3"], "subject": "P07"}
+    make_session(tmp_path, manifest={"signals": {"eeg": {"info": info}}})
+    assert read_session(tmp_path).stream_info == info
+    assert read_session(tmp_path, ReadOptions(channel_names=("Cz",))).late_channels == ("Cz",)
+
+
+@pytest.mark.parametrize(
+    ("notch_hz", "hum_hz", "mains_hz"), [(60, 50, 50), (60, 60, 60), (60, 0, None), (50, 0, 50)]
+)
+def test_an_old_session_gives_its_board_and_no_guessed_mains(tmp_path, notch_hz, hum_hz, mains_hz):
+    board = {"board": "cyton_daisy", "rails_uv": [187_500.0] * 15 + [375_000.0]}
+    nodes = {"board": {"facts": board}, "filter": {"facts": {"filter": {"mains_hz": notch_hz}}}}
+    make_session(tmp_path, manifest={"nodes": nodes, "channels": OPENBCI_CHANNELS, "rate_hz": 125})
+    numbers = np.arange(2500)
+    raw = np.random.default_rng(0).normal(0, 5, (2500, 17))
+    raw += 30 * np.sin(2 * np.pi * hum_hz * numbers / 125)[:, None]
+    write_bin(tmp_path / "eeg.bin", eegbuffersignal=raw, sample_index=numbers)
+    recording = read_session(tmp_path)
+    assert (recording.mains_hz, recording.rail_uv) == (mains_hz, 375_000)
+    assert recording.late_channels == tuple(OPENBCI_CHANNELS[8:])
+
+
+def test_an_unknown_amplifier_has_no_range_and_the_synthetic_board_is_no_person(tmp_path):
+    make_session(tmp_path, manifest={"nodes": {"board": {"facts": {"board": "synthetic"}}}})
+    assert read_session(tmp_path).stream_info == {"stand_in": "synthetic board"}
+
+
+def test_muted_spans_cover_the_samples_that_their_ticks_brought(tmp_path):
+    faults = np.array([32, 33, 0, 1, 32, 0, 0, 32], np.int8)[:, None]
+    recording = read_session(make_session(tmp_path, channel_faults=faults))
+    assert recording.muted == (("C3", 0, 0.2), ("C3", 0.4, 0.1), ("C3", 0.7, 0.3))
