@@ -22,9 +22,10 @@ BAND_PASS = "band_pass"
 LATE_CHANNELS_KEY = "late_channels"
 """In the `info` of a stream of EEG: the names of the Daisy's inputs."""
 
-_POLE = 0.36
-_HALF_SAMPLE_DELAY = (_POLE, 1.0, 0.0, 1.0, _POLE, 0.0)
-"""An all-pass section. At 125 Hz it delays by 4 ms, to within 0.5 ms up to 30 Hz."""
+DAISY_RATE_HZ = 125.0
+
+_SKEW_S = 0.5 / DAISY_RATE_HZ
+_EXACT_DELAY_HZ = 20.0
 
 
 def _is_number(value: object) -> bool:
@@ -184,11 +185,16 @@ def _settle(sos: NDArray, state: NDArray, channel: int, level: float) -> None:
 
 
 class Deskewer:
-    """Undo a Daisy's lag of 4 ms, half a sample, by delaying all but the `late` channels."""
+    """Undo a Daisy's lag of 4 ms by delaying all but the `late` channels."""
 
-    def __init__(self, channels: Sequence[str], late: Collection[str]) -> None:
+    def __init__(
+        self, channels: Sequence[str], late: Collection[str], rate_hz: float = DAISY_RATE_HZ
+    ) -> None:
         self._early = np.flatnonzero([name not in late for name in channels])
-        self._delay = SosFilter(_HALF_SAMPLE_DELAY, len(self._early))
+        # A first-order all-pass, whose delay is right to within 0.5 ms up to 30 Hz.
+        delay, angle = _SKEW_S * rate_hz, math.pi * min(_EXACT_DELAY_HZ / rate_hz, 0.25)
+        pole = math.sin((1 - delay) * angle) / math.sin((1 + delay) * angle)
+        self._delay = SosFilter((pole, 1.0, 0.0, 1.0, pole, 0.0), len(self._early))
 
     def apply(self, samples: NDArray[np.float32]) -> None:
         """Change the next (samples, channels) in place."""

@@ -95,6 +95,10 @@ class SignalGuard:
         """
         return self._run(samples, clock, after_gap, _NO_TRACE)
 
+    def distrust_window(self) -> None:
+        """Count the decoder's window as unclean until the samples so far have left it."""
+        self._stream[_UNCLEAN] = max(self._stream[_UNCLEAN], self._window)
+
     def trace(self, samples: NDArray) -> NDArray[np.int8]:
         """`check` the next (samples, channels), and return the `ChannelFault` of each value."""
         trace = np.zeros(samples.shape, np.int8)

@@ -12,6 +12,7 @@ from modules.channels import channel_key, match_channels
 from modules.decoding.alignment import MOST_MISSING
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import decoder_param, montage_for
+from modules.filtering.hum import BLOCK_S, HumMeter
 from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import ChannelFault
 from modules.quality.signal_check import (
@@ -31,9 +32,10 @@ _STALE_WINDOW_S = 0.1
 """Without new samples for this long, adapting would learn one window again and again."""
 _RESAMPLING_S = 0.25
 """Allowed for a sample's way through the resampler, when a decoder has another rate."""
-_SPREADING = int(ChannelFault.SWING | ChannelFault.MUSCLE)
-_SPREADING_S = 0.25
-"""These faults reach one channel after another. Their warning waits this long, to name them all."""
+_SPREADING = int(ChannelFault.SPIKE | ChannelFault.SWING | ChannelFault.MUSCLE)
+_SPREADING_S = 3 * BLOCK_S
+"""The warning of these faults waits this long, to name every channel and to tell them from hum."""
+_SURGE_RINGS_S = 2 * _SPREADING_S
 _ADVICE = {
     ChannelFault.RAILED: "Railed: %s. Reseat the electrode and add gel; if every channel is "
     "railed, check the reference and bias leads.",
@@ -124,6 +126,7 @@ class SignalCheck(Module):
         self._guard = SignalGuard(
             self._watched, eeg.rate_hz, window, ringing, rail_uv, self.spike_uv, levels
         )
+        self._meter = HumMeter(len(eeg.channels), eeg.rate_hz)
         self.channel_faults.declare(len(eeg.channels), channels=list(eeg.channels))
 
     def _among(self, names: Sequence[str]) -> NDArray[np.bool_]:
@@ -146,13 +149,16 @@ class SignalCheck(Module):
 
     def setup(self) -> None:
         self._heard_at = self._warned_silent_at = self._warned_dead_at = -math.inf
+        self._warned_hum_at = -math.inf
         self._ok = self._dead = False
         self._faults = self._guard.faults.tobytes()
         self._warned_at: dict[tuple[ChannelFault, int], float] = {}
         self._remind_at = self._spread_at = math.inf
         self._spreading = np.zeros_like(self._guard.faults)
+        self._surged_at = np.full(len(self._spreading), -math.inf)
         clock = self.sample_clock.latest(0) if self.sample_clock.connected else NO_CLOCK
         self._guard.check(self.eeg.latest(0), clock)  # Compiles the kernel.
+        self._meter.take(self.eeg.latest(0))
         self.changed("mute")
 
     def changed(self, name: str) -> None:
@@ -174,6 +180,8 @@ class SignalCheck(Module):
             return
         returned = not self._ok and self._heard_at > -math.inf
         self.signal_clean.numbers[0] = self._guard.check(samples, clock, returned)
+        if self._meter.take(samples) and self._meter.surged.any():
+            self._note_surge(tick.time)
         self._ok, self._heard_at = True, tick.time
         if returned:
             self.log.info("EEG is back, and the session goes on.")
@@ -184,6 +192,19 @@ class SignalCheck(Module):
             self._warn_of_faults(tick.time)
             self._judge_channels(tick.time)
         self.signal_ok.numbers[0] = not self._dead
+
+    def teardown(self) -> None:
+        if self._spread_at < math.inf:
+            self._warn_of_faults(self._spread_at)
+
+    def _note_surge(self, now: float) -> None:
+        """Distrust the EEG so far: a notch lets new hum through at first, or was elsewhere."""
+        surged = self._meter.surged
+        self._surged_at[surged] = now
+        if (surged & self._watched).any():
+            self._guard.distrust_window()
+            self.signal_clean.numbers[0] = 0
+        surged[:] = False
 
     def _judge_channels(self, now: float) -> None:
         self._dead = bool(all_dead(self._guard.faults[self._watched]))
@@ -202,12 +223,27 @@ class SignalCheck(Module):
                 "No EEG is arriving, so the task waits. Check the amplifier's power and its link."
             )
 
+    def _warn_of_hum(self, now: float) -> None:
+        """Name as hum the waiting faults that came with a surge of it, and drop them."""
+        humming = (self._spreading != 0) & (now - self._surged_at < _SURGE_RINGS_S)
+        self._spreading[humming] = 0
+        if humming.any() and now - self._warned_hum_at >= WARNING_INTERVAL_S:
+            self._warned_hum_at = now
+            self.log.warning(
+                "Strong mains hum, up to %.0f uV at %g Hz: %s. Improve the contact, above all of "
+                "the reference and bias leads, and move away from mains cables and chargers.",
+                self._meter.hum_uv[:, humming].max(),
+                self._meter.mains_hz,
+                ", ".join(np.array(self.eeg.spec.channels)[humming]),
+            )
+
     def _warn_of_faults(self, now: float) -> None:
         present = self._guard.faults * self._watched
         self._spreading |= present & _SPREADING
         faults = (present & ~_SPREADING).tolist()
         if now >= self._spread_at:
-            faults = (present | self._spreading).tolist()
+            self._warn_of_hum(now)
+            faults = (present & ~_SPREADING | self._spreading).tolist()
             self._spreading[:], self._spread_at = 0, math.inf
         elif self._spreading.any():
             self._spread_at = min(self._spread_at, now + _SPREADING_S)
