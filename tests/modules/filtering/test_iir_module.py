@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from main.api import InputError, StreamSpec
 from main.harness import Harness
 from modules.acquisition.openbci.board_module import Board
+from modules.decoding.bundle import DecoderBundle
 from modules.decoding.filter_module import IirFilter
 from modules.decoding.locate import starter_decoder
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
@@ -48,6 +51,32 @@ def test_a_daisys_skew_is_undone_for_the_starter_or_on_request(random_decoder, h
         assert abs(lag_ms(**params)) < 0.55
     for params in ({}, {"decoder": random_decoder}, {"decoder": starter, "deskew": False}):
         assert lag_ms(**params) == pytest.approx(4, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("rate", "late", "trained", "lag_ms"),
+    [
+        (125, ["C4"], [], 0),
+        (125, ["C4"], ["C4"], 4),
+        (125, ["C4"], None, 4),  # An older decoder, which may have learnt the skew.
+        (125, ["C4"], ["C3"], -4),
+        (250, [], ["C4"], 4),
+        (1000, [], ["c4"], 4),
+        (125, [], ["C4"], 0),  # It may be a Daisy's, so no second skew is added.
+    ],
+)
+def test_eeg_gets_the_skew_of_the_decoders_training(
+    random_decoder, tmp_path, rate, late, trained, lag_ms
+):
+    training = {} if trained is None else {"late_channels": trained}
+    replace(DecoderBundle.load(random_decoder), training=training).save(tmp_path / "skewed")
+    spec = StreamSpec(("C3", "C4"), rate, unit="uV", info={"late_channels": late})
+    times_s = np.arange(4 * rate)[:, None] / rate - [0, 0.004 * bool(late)]
+    harness = Harness(IirFilter(decoder=tmp_path / "skewed"), eeg=spec)
+    chunks = np.array_split(np.sin(2 * np.pi * 12 * times_s), 80)
+    filtered = np.concatenate([harness.step(eeg=chunk)["filtered"] for chunk in chunks])
+    first, last = np.fft.rfft(filtered[-rate:], axis=0)[12]
+    assert 1e3 * np.angle(first / last) / (2 * np.pi * 12) == pytest.approx(lag_ms, abs=0.5)
 
 
 def test_a_band_other_than_the_decoders_is_refused(random_decoder):

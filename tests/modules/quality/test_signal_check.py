@@ -13,7 +13,7 @@ from modules.labels import ChannelFault, Cue
 from modules.quality.signal_check_module import SignalCheck
 from modules.recordings.reader import read_recording
 
-EEG = StreamSpec(("C3", "Cz", "C4", "Fp1"), 125, unit="uV")
+EEG = StreamSpec(("C3", "Cz", "C4", "Fp1"), 125, unit="uV", info={"rail_uv": 187_500.0})
 CLOCK = StreamSpec(SAMPLE_CLOCK_CHANNELS, 125, dtype="int64")
 
 
@@ -40,7 +40,17 @@ def test_ordinary_eeg_with_blinks_offsets_and_hum_is_clean(shared_data):
     simulated = Simulator(OPENBCI_CHANNELS, 125, np.random.default_rng(0)).generate(7500, Cue.UP)
     assert run(simulated, StreamSpec(OPENBCI_CHANNELS, 125))["signal_clean"].all()
     hum = 500 * np.sin(np.arange(1250) * 2 * np.pi * 60 / 125)[:, None]
-    assert run(noise() + hum)["signal_clean"].all()
+    found = run(noise() + hum)
+    # The notch takes a moment to settle, and that moment must leave the decoder's window.
+    assert not found["channel_faults"].any() and found["signal_clean"][30:].all()
+
+
+def test_no_range_is_assumed_but_a_channel_at_its_rail_is_flat():
+    eeg = noise() + 200_000
+    eeg[250:, 2] = 400_000
+    found = run(eeg, StreamSpec(EEG.channels, 125, unit="uV"))
+    assert found["signal_clean"][:40].all()
+    assert (found["channel_faults"][-1] & ChannelFault.FLAT.value).tolist() == [0, 0, 2, 0]
 
 
 @pytest.mark.parametrize("size", [1e3, 1e5])
