@@ -53,8 +53,8 @@ def trust_warnings(weights: OwnWeights) -> Iterator[str]:
     """Warn now if a session will ask the user to trust the decoder's code."""
     if weights.facts.format == "skops" and (names := foreign_names(weights.model.tobytes())):
         yield (
-            "This decoder holds more than estimators of scikit-learn and pyRiemann, so whoever "
-            f"runs or evaluates it must allow that code with: {how_to_trust(names)}"
+            "This decoder holds classes or functions that could run code, so whoever runs or "
+            f"evaluates it must allow them with: {how_to_trust(names)}"
         )
 
 

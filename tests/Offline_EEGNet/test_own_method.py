@@ -10,10 +10,16 @@ import numpy as np
 import onnx
 import pytest
 from onnx import TensorProto, helper
+from pyriemann.classification import MDM
+from pyriemann.estimation import Covariances, Shrinkage
+from pyriemann.spatialfilters import CSP
 from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.ensemble import StackingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, RobustScaler, StandardScaler
+from sklearn.svm import SVC, LinearSVC
 
 from main.harness import Harness
 from main.replay import replay_session
@@ -27,7 +33,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.decoder_module import Decoder
 from modules.decoding.filter_module import IirFilter
 from modules.decoding.methods import classifier
-from modules.decoding.own.estimator import dump_estimator, open_estimator
+from modules.decoding.own.estimator import dump_estimator, logits_of, open_estimator
 from modules.decoding.own.lab_code import Trust
 from modules.decoding.own.maker import find_maker
 from modules.decoding.own.runner import open_network
@@ -242,13 +248,68 @@ def test_an_archive_holds_only_estimators_and_data():
         open_estimator(repacked(plain, compression=zipfile.ZIP_DEFLATED), Trust())
 
 
+def fitted(*steps):
+    windows = tones([0, 1, 2] * 6)
+    inputs = windows.take(slice(None)).astype(float)
+    return make_pipeline(Covariances("oas"), *steps).fit(inputs, windows.labels), inputs
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        (Shrinkage(), MDM()),
+        (CSP(), LinearDiscriminantAnalysis()),
+        (CSP(), StandardScaler(), SVC()),
+        (CSP(), MinMaxScaler(), LinearSVC()),
+        (CSP(), RobustScaler(), LogisticRegression()),
+    ],
+    ids=lambda steps: type(steps[-1]).__name__,
+)
+def test_ordinary_pipelines_open_freely(steps):
+    model, inputs = fitted(*steps)
+    opened = open_estimator(dump_estimator(model, {}), Trust())
+    np.testing.assert_allclose([opened(each) for each in inputs], logits_of(model, inputs))
+
+
+def test_an_estimator_whose_attributes_choose_methods_needs_trust(trained, tmp_path):
+    stack = StackingClassifier([("inner", make_pipeline(StandardScaler(), SVC()))], cv=2)
+    model, _ = fitted(CSP(), stack)
+    # Unchecked, predicting would fit the inner pipeline, which opens its cache of pickles.
+    stack.stack_method_, stack.estimators_[0].memory = ["fit"], str(tmp_path / "cache")
+    bundle = DecoderBundle.load(trained["riemann"].decoder)
+    weights = OwnWeights.of(dump_estimator(model, {}), bundle.weights.facts)
+    replace(bundle, weights=weights).save(tmp_path / "decoder")
+    refused = synaptick("validate", "demo/playback", "--set", f"decoder={tmp_path / 'decoder'}")
+    assert refused.returncode == 2 and "StackingClassifier from" in " ".join(refused.stderr.split())
+    assert not (tmp_path / "cache").exists()
+
+
+@pytest.mark.parametrize(
+    ("attribute", "value"),
+    [
+        ("_dual_coef_", np.zeros((1, 1))),
+        ("support_", np.zeros(999, np.int32)),
+        ("_impl", "one_class"),
+        ("_validate_for_predict", np.float64),
+    ],
+)
+def test_an_svc_that_would_read_beyond_its_arrays_is_refused(attribute, value):
+    model, _ = fitted(CSP(), SVC())
+    setattr(model[-1], attribute, value)
+    with pytest.raises(InputError, match="Its SVC"):
+        open_estimator(dump_estimator(model, {}), Trust())
+
+
 def test_a_network_reads_no_files_and_has_no_custom_operators(trained):
     stored = DecoderBundle.load(trained["network"].decoder).weights.model.tobytes()
-    custom, external = (onnx.load_model_from_string(stored) for _ in range(2))
+    custom, external, unknown, settings = (onnx.load_model_from_string(stored) for _ in range(4))
+    unknown.graph.node[0].op_type = "MemcpyToHost"
+    helper.set_model_props(settings, {"ort_config": "{}"})
     custom.graph.node[0].domain = "my.lab"
     tensor = TensorProto(data_location=TensorProto.EXTERNAL)
     external.graph.node.append(helper.make_node("Constant", [], ["unused"], value=tensor))
-    for model, message in [(custom, "custom operator my.lab"), (external, "other files")]:
+    refused = {"my.lab": custom, "other files": external, "Memcpy": unknown, "settings": settings}
+    for message, model in refused.items():
         with pytest.raises(InputError, match=message):
             open_network(model.SerializeToString())
 

@@ -3,7 +3,6 @@
 skops trusts more than we may, such as any ufunc as a parameter, so the check here is our own.
 """
 
-import importlib
 import io
 import json
 import math
@@ -18,12 +17,11 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError, import_extra
 from modules.decoding.own.lab_code import EXTRA, IN_FILE, Trust
+from modules.decoding.own.vetted import VETTED, make_safe
 
 _SCHEMA = "schema.json"
 _OLDEST_PROTOCOL = 2
 _MOST_OBJECTS = 1 << 20
-_LIBRARIES = ("sklearn", "pyriemann")
-_NOT_OF_ESTIMATORS = {"tests", "conftest", "externals", "experimental", "_build_utils", "__main__"}
 _SCALARS = {f"numpy.{kind.__name__}" for kind in np.sctypeDict.values()} - {"numpy.object_"}
 _PLAIN_DATA = {
     "JsonNode": {"builtins.str"},
@@ -53,7 +51,7 @@ def dump_estimator(estimator: Any, files: Mapping[str, str]) -> bytes:
 
 
 def foreign_names(archive: bytes) -> list[tuple[str, str]]:
-    """The module and name of all in `archive` that is neither an estimator nor plain data."""
+    """List the module and name of everything in `archive` that needs the user's trust."""
     return _names(_foreign(_unpack(archive)[0]))
 
 
@@ -85,7 +83,12 @@ def open_estimator(archive: bytes, trust: Trust) -> Callable[[NDArray], NDArray]
     for node in foreign:
         node["__module__"] = holders[node["__module__"], node["__class__"]]
     checked = _pack(schema, members)
+    with _without_torch():
+        for module in {node["__module__"] for node in _nodes(schema)}:
+            if module.startswith("pyriemann."):
+                import_extra(module, EXTRA)
     estimator = skops.loads(checked, trusted=skops.get_untrusted_types(data=checked))
+    make_safe(estimator)
     return lambda window: logits_of(estimator, window[None])[0]
 
 
@@ -109,16 +112,8 @@ def _foreign(schema: _Node) -> list[_Node]:
 
 def _is_harmless(node: _Node) -> bool:
     loader, module, name = node["__loader__"], node["__module__"], node["__class__"]
-    if loader != "ObjectNode":
-        return f"{module}.{name}" in _PLAIN_DATA.get(loader, ())
-    parts = module.split(".")
-    if parts[0] not in _LIBRARIES or _NOT_OF_ESTIMATORS.intersection(parts):
-        return False
-    with _without_torch():
-        import_extra(parts[0], EXTRA)
-        base = importlib.import_module("sklearn.base").BaseEstimator
-        kind = getattr(importlib.import_module(module), name, None)
-    return isinstance(kind, type) and issubclass(kind, base) and kind.__module__ == module
+    allowed = VETTED if loader == "ObjectNode" else _PLAIN_DATA.get(loader, set())
+    return f"{module}.{name}" in allowed and "." not in name
 
 
 def _nodes(schema: _Node) -> Iterator[_Node]:

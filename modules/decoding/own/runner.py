@@ -142,6 +142,7 @@ def open_network(model: bytes) -> Callable[[NDArray], NDArray]:
     """What gives the logits (classes,) of a (channels, samples) window, on one thread."""
     _check(model)
     runtime = import_extra("onnxruntime", EXTRA)
+    runtime.disable_telemetry_events()  # In case a program imported it before Synaptick.
     options = runtime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = _ONLY_FATAL
@@ -156,8 +157,10 @@ def _check(model: bytes) -> None:
     for part in _parts(onnx.load_model_from_string(model)):
         if isinstance(part, onnx.TensorProto) and (part.external_data or part.data_location):
             raise InputError("Its network would read other files, which is not allowed.")
+        if isinstance(part, onnx.StringStringEntryProto) and part.key == "ort_config":
+            raise InputError("Its network holds settings for ONNX Runtime, which is not allowed.")
         if isinstance(part, onnx.NodeProto):
-            if part.domain not in _STANDARD_DOMAINS:
+            if part.domain not in _STANDARD_DOMAINS or not onnx.defs.has(part.op_type):
                 raise InputError(
                     f"Its network has the custom operator {part.domain}.{part.op_type}, and only "
                     "those of standard ONNX are allowed."
