@@ -16,6 +16,7 @@ from main.planning.migration import migrate_command
 from main.planning.model import MODEL_FILE, Model, NodeConfig, load_model
 from main.planning.module_types import ModuleType
 from main.planning.node import Node, Role, find_types, make_nodes
+from main.planning.session_code import refuse_unknown_code, remember_code, stored_code
 from main.run import RunOptions, RunResult, run_graph
 from main.session import Session, open_session
 from main.signals import spec_from_json
@@ -57,7 +58,11 @@ class ReplayResult:
 
 
 def replay_session(
-    folder: str | Path, settings: Sequence[str | Setting] = (), options: RunOptions | None = None
+    folder: str | Path,
+    settings: Sequence[str | Setting] = (),
+    options: RunOptions | None = None,
+    *,
+    trust: bool = False,
 ) -> ReplayResult:
     """Replay as fast as possible into a new session, `options.out`. The original is only read.
 
@@ -71,6 +76,8 @@ def replay_session(
     settings : sequence of str
         Changes to its model, as for `--set`.
     options : RunOptions, optional
+    trust : bool
+        Run the code that the session names, even if your own runs have not recorded it.
 
     Returns
     -------
@@ -83,7 +90,7 @@ def replay_session(
     try:
         damage = find_damage(original)
         ticks = _recorded_ticks(original)
-        graph, refused = _plan(original, settings)
+        graph, refused = _plan(original, settings, trust)
         commands = _recorded_commands(original, graph)
     except InputError:
         raise
@@ -93,6 +100,8 @@ def replay_session(
         ) from error
     run = run_graph(graph, Pace(fast=True, recorded=ticks, commands=commands), options)
     assert run.folder is not None
+    if not trust:
+        _remember(graph, run.folder)
     # What a module saved at the end may reflect a tick that never reached the disk.
     whole = original.status in ("completed", "stopped")
     whole = whole and run.ticks == original.manifest.get("ticks")
@@ -118,6 +127,14 @@ def replay_session(
         other_release=_other_release(original),
         refused=refused,
     )
+
+
+def _remember(graph: Graph, replay: Path) -> None:
+    """Keep the user's own code known: in the replay, and where importing it has left bytecode."""
+    types = {node.name: node.type for node in graph.nodes if not node.is_source}
+    for original, names in stored_code(graph.model, types).items():
+        remember_code(original, names)
+        remember_code(replay, names)
 
 
 def _other_release(session: Session) -> str | None:
@@ -151,7 +168,9 @@ def _recorded_commands(session: Session, graph: Graph) -> dict[int, NDArray]:
     }
 
 
-def _plan(session: Session, settings: Sequence[str | Setting]) -> tuple[Graph, dict[str, str]]:
+def _plan(
+    session: Session, settings: Sequence[str | Setting], trust: bool
+) -> tuple[Graph, dict[str, str]]:
     """Build the replay's graph. Also return `ReplayResult.refused`.
 
     Another release may have run a node that this one knows to give a wrong result. It is not run
@@ -159,7 +178,7 @@ def _plan(session: Session, settings: Sequence[str | Setting]) -> tuple[Graph, d
     """
     refused: dict[str, str] = {}
     while True:
-        model, nodes = _make_nodes(session, settings, refused)
+        model, nodes = _make_nodes(session, settings, refused, trust)
         try:
             return _connect(session, model, nodes), refused
         except InputError:
@@ -170,7 +189,7 @@ def _plan(session: Session, settings: Sequence[str | Setting]) -> tuple[Graph, d
 
 
 def _make_nodes(
-    session: Session, settings: Sequence[str | Setting], refused: Collection[str]
+    session: Session, settings: Sequence[str | Setting], refused: Collection[str], trust: bool
 ) -> tuple[Model, dict[str, Node]]:
     model = load_model(session.folder / MODEL_FILE, settings)
     described = session.manifest["nodes"]
@@ -188,7 +207,11 @@ def _make_nodes(
         model.disabled.add(name)
         del model.nodes[name]
     _refuse_settings_without_effect(model, settings)
-    nodes = make_nodes(model, find_types(model))
+    types = find_types(model)
+    if not trust:
+        refuse_unknown_code(model, types)
+    nodes = make_nodes(model, types)
+    _refuse_outside_effects(session, nodes)
     for name, config in sources.items():
         nodes[name] = _stand_in(session, model, config)
         model.nodes[name] = nodes[name].config
@@ -200,6 +223,16 @@ def _make_nodes(
     for earlier, later in pairwise(order):
         model.nodes[later].sync = [Entry(earlier, model.nodes[later].place)]
     return model, nodes
+
+
+def _refuse_outside_effects(session: Session, nodes: dict[str, Node]) -> None:
+    """Refuse a node that would reach a device or the network, whatever session.json calls it."""
+    for name, node in nodes.items():
+        if node.is_source or (node.role is Role.OBSERVER and not node.records_session):
+            raise InputError(
+                f"{session.folder} cannot be replayed: '{name}' is a source or an observer, which "
+                "a replay never runs, but its session.json says otherwise."
+            )
 
 
 def _connect(session: Session, model: Model, nodes: dict[str, Node]) -> Graph:

@@ -1,5 +1,8 @@
+import atexit
 import os
+import shutil
 import signal
+import tempfile
 from pathlib import Path
 
 from main.support.garbage import collect_sparingly
@@ -9,6 +12,9 @@ limit_native_threads()
 collect_sparingly()
 # A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Importing `main` has turned off ONNX Runtime's telemetry. This keeps runs out of the home folder.
+os.environ["XDG_STATE_HOME"] = tempfile.mkdtemp(prefix="synaptick-state-")
+atexit.register(shutil.rmtree, os.environ["XDG_STATE_HOME"], ignore_errors=True)
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402

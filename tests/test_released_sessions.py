@@ -31,7 +31,7 @@ every_session = pytest.mark.parametrize("folder", SESSIONS, ids=lambda folder: f
 
 
 def replay(folder, out, *settings):
-    return replay_session(folder, settings, RunOptions(inline=True, out=out))
+    return replay_session(folder, settings, RunOptions(inline=True, out=out), trust=True)
 
 
 @every_session
@@ -164,7 +164,7 @@ def test_recorded_outputs_take_the_place_of_a_node_that_is_refused_today(tmp_pat
 @pytest.mark.parametrize(("name", "version"), [("v1/refused", 1), ("v2/removed_settings", 2)])
 def test_the_command_names_the_release_and_blames_no_module(tmp_path, name, version):
     release = f"0.1.0 (session format {version})"
-    finished = synaptick("replay", STORED / name, "--inline", "--json", cwd=tmp_path)
+    finished = synaptick("replay", STORED / name, "--trust", "--inline", "--json", cwd=tmp_path)
     assert (finished.returncode, json.loads(finished.stdout)["other_release"]) == (1, release)
     said = " ".join(finished.stderr.split())
     assert f"Synaptick {release} recorded it" in said and "unseeded" not in said

@@ -39,6 +39,11 @@ class ModuleType:
     is_script: bool = False
     """True for a script module: then `file` is its loop's file, whether or not that exists."""
 
+    @property
+    def is_installed(self) -> bool:
+        """Whether it is a shipped type, or one that an installed package has registered."""
+        return f"{self.import_path}:{self.class_name}" in registered_types().values()
+
     def load(self) -> type[Module]:
         """Import the class. Any failure in its file is an `InputError`."""
         try:

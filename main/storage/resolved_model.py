@@ -1,6 +1,7 @@
 """Saving a model with everything it needs, so that its session replays from anywhere."""
 
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +10,28 @@ from pydantic_core import PydanticSerializationError, to_jsonable_python
 from main.module import declared_params
 from main.planning.graph import Graph
 from main.planning.local_imports import imported_files
-from main.planning.model import MODEL_FILE, Connections
+from main.planning.model import MODEL_FILE, Connections, load_model
 from main.planning.module_types import script_part
-from main.planning.node import Node, Role
+from main.planning.node import Node, Role, find_types
 from main.planning.script_module import ScriptModule
+from main.planning.session_code import TRUST_PARAMETERS, remember_code, stored_code
 from main.session import MANIFEST
+from main.support.errors import InputError
 from main.support.yaml_file import format_yaml, locate
 
 
 def save_resolved_model(graph: Graph, folder: Path) -> None:
     """Write model.yaml with every default spelled out, and copy in the files that it names."""
     _Resolver(graph, folder).save()
+    # Running a session's model again does not make its code the user's own.
+    if not graph.model.is_stored and any(map(_runs_lab_code, graph.nodes)):
+        with suppress(InputError):  # A model that cannot be read again cannot be replayed either.
+            saved = load_model(folder / MODEL_FILE)
+            remember_code(folder, stored_code(saved, find_types(saved)).get(folder.resolve(), ()))
+
+
+def _runs_lab_code(node: Node) -> bool:
+    return not node.type.is_installed or any(node.params.get(key) for key in TRUST_PARAMETERS)
 
 
 class _Resolver:
@@ -35,6 +47,11 @@ class _Resolver:
         model = self._graph.model
         for entry in model.paths_to_copy:
             if path := locate(entry):
+                if model.is_stored and not _lies_in(path, model.path.parent):
+                    raise InputError(
+                        f"{entry.place}: a session's model may copy only the session's own files, "
+                        f"and {path.resolve()} lies outside. Remove it from paths_to_copy."
+                    )
                 self._copy(path, self._place_in_files(path, Path(entry.value)))
         # Replay needs the paths of the other nodes, so they get first claim on each variable.
         by_need = sorted(self._graph.nodes, key=lambda node: not _runs_in_replay(node))
@@ -127,27 +144,43 @@ class _Resolver:
         while place in self._copies.values():
             place = str(Path(place).with_stem(Path(place).stem + "_").as_posix())
         target = self._folder / place
+        if ".." in Path(place).parts or not _lies_in(target, self._folder):
+            raise InputError(f"Cannot keep a copy as {place}. Give its variable a plain name.")
         target.parent.mkdir(parents=True, exist_ok=True)
         if source.is_dir():
-            self._copy_folder(source, target)
+            self._copy_folder(source, target, source)
         else:
             shutil.copyfile(source, target)
             if (sidecar := Path(f"{source}.json")).is_file():
-                shutil.copyfile(sidecar, f"{target}.json")
+                _copy_file(sidecar, Path(f"{target}.json"), source.parent)
         self._copies[source] = place
         return place
 
-    def _copy_folder(self, source: Path, target: Path) -> None:
+    def _copy_folder(self, source: Path, target: Path, top: Path) -> None:
         """Contents only: a read-only original must not make a copy that cannot be removed."""
         target.mkdir(exist_ok=True)
         for child in source.iterdir():
             holds_sessions = self._folder.resolve().is_relative_to(child.resolve())
             if child.is_file():
-                shutil.copyfile(child, target / child.name)
+                _copy_file(child, target / child.name, top)
             elif child.is_dir() and not (
                 holds_sessions or child.is_symlink() or child.name in ("__pycache__", ".git")
             ):
-                self._copy_folder(child, target / child.name)
+                self._copy_folder(child, target / child.name, top)
+
+
+def _lies_in(path: Path, folder: Path) -> bool:
+    return path.resolve().is_relative_to(folder.resolve())
+
+
+def _copy_file(source: Path, target: Path, folder: Path) -> None:
+    """Copy a file that was found in `folder`. A link out of it could give away any other file."""
+    if not _lies_in(source, folder):
+        raise InputError(
+            f"{source} is a symbolic link to {source.resolve()}, outside {folder}, so it cannot be "
+            "copied into the session. Remove the link, or put the file itself in its place."
+        )
+    shutil.copyfile(source, target)
 
 
 def _writable(node: Node, key: str) -> bool:

@@ -20,6 +20,14 @@ BUNDLED_MODELS = _BUNDLED_ROOT / "models"
 DEMO_DATA = _BUNDLED_ROOT / "data" / "demo"
 
 
+def user_state_folder() -> Path:
+    """Return the folder for what Synaptick remembers of this user. It may not exist yet."""
+    for variable in ("XDG_STATE_HOME", "LOCALAPPDATA"):
+        if (folder := Path(os.environ.get(variable, ""))).is_absolute():
+            return folder / "synaptick"
+    return Path.home() / ".local" / "state" / "synaptick"
+
+
 @contextmanager
 def in_import_root() -> Iterator[None]:
     """Change to our import root, from which it is safe to start another Python.

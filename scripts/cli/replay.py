@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 def replay(
     session: Annotated[Path, typer.Argument(metavar="SESSION", help="A session's folder.")],
     settings: SetOption = None,
+    trust: Annotated[
+        bool, typer.Option("--trust", help="Run the session's code, though it is not your own.")
+    ] = False,
     inline: InlineFlag = False,
     out: OutOption = None,
     as_json: JsonFlag = False,
@@ -32,7 +35,7 @@ def replay(
 
     with tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
         options = RunOptions(inline=inline, out=out or Path(scratch), on_warning=warn)
-        result = replay_session(session, settings or (), options)
+        result = replay_session(session, settings or (), options, trust=trust)
         summary = summary_of(result.run)
         drift = _version_drift(session, result)
     summary |= {

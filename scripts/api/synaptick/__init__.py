@@ -16,6 +16,8 @@ from synaptick import modules as modules
 from synaptick._packages import claim_packages
 
 claim_packages()
+# Claiming the packages leaves the environment as it was, but this one variable must stay.
+import_module("main.support.telemetry").disable_telemetry()
 
 _HOMES = {
     "synaptick._recordings": "read Recording DEMO_RECORDING",

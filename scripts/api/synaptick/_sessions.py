@@ -272,6 +272,7 @@ def run(
 def replay(
     session: PathLike,
     *,
+    trust: bool = False,
     inline: bool = False,
     out: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -283,6 +284,8 @@ def replay(
     ----------
     session : str, Path or Session
         It is only read.
+    trust : bool
+        Run the code that the session names, even if your own runs have not recorded it.
     inline : bool
         Run every module in this process, for a debugger.
     out : str or Path, optional
@@ -300,15 +303,20 @@ def replay(
     Raises
     ------
     InputError
-        If the session cannot be replayed, or a setting is wrong or would change nothing.
+        If the session cannot be replayed or needs `trust`, or a setting is wrong or would change
+        nothing.
     SynaptickError
         If a module fails in the replay.
     """
+    if not isinstance(trust, bool):
+        raise InputError(
+            f"trust takes True or False, not {trust!r}. Name a decoder's files under settings."
+        )
     with single_threaded_blas(), tempfile.TemporaryDirectory(prefix="synaptick-replay-") as scratch:
         folder = as_path(scratch if out is None else out, "out")
         options = RunOptions(inline=inline, out=folder, on_warning=warn)
         asked = as_settings(settings, variables)
-        result = replaying.replay_session(as_path(session, "replay"), asked, options)
+        result = replaying.replay_session(as_path(session, "replay"), asked, options, trust=trust)
     if out is None:
         result = replace(result, run=replace(result.run, folder=None))
     _raise_if_failed(result.run)
