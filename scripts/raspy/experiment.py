@@ -5,9 +5,11 @@ from typing import Any
 
 from main.module import declared_ports
 from main.planning.graph import build_graph
-from main.planning.model import load_model
+from main.planning.model import Model, load_model
 from main.planning.module_types import find_type
+from main.planning.node import find_types
 from main.planning.raspy_files import shell_words
+from main.planning.session_code import trust_entries
 from main.storage.resolved_model import escaped
 from main.support.errors import InputError
 from main.support.yaml_file import Entry
@@ -251,12 +253,26 @@ def _paths_to_copy(top: dict[Any, Any], has_scripts: bool, draft: Draft) -> list
     return kept
 
 
+def _check_would_run_code(model: Model) -> bool:
+    """Tell whether building the graph imports a lab's file. A script is only compiled."""
+    types = find_types(model).values()
+    return any(trust_entries(model)) or not all(t.is_installed or t.is_script for t in types)
+
+
 def _write_and_check(content: dict[str, Any], draft: Draft) -> None:
     write_result(draft.result, draft.source, content)
     if not draft.can_be_checked:
         return
     try:
-        build_graph(load_model(draft.result.path, dict.fromkeys(draft.stand_ins)))
+        model = load_model(draft.result.path, dict.fromkeys(draft.stand_ins))
+        if _check_would_run_code(model):
+            draft.to_do(
+                "The model was not checked, because that would run the lab's code. If you trust "
+                "it, check it with `synaptick validate`."
+            )
+            write_result(draft.result, draft.source, content)
+        else:
+            build_graph(model)
     except InputError as error:
         draft.to_do(f"`synaptick validate` says: {' '.join(str(error).split())}")
         write_result(draft.result, draft.source, content)

@@ -1,30 +1,24 @@
 """A fold's weights as the arrays that our kernels run, read without running what the file holds."""
 
-import io
-import pickle
-import warnings
-import zipfile
+import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import resample
 
-from main.support.errors import InputError, import_extra
+from main.support.errors import InputError
 from main.support.npz import MAX_UNPACKED_BYTES
 from modules.decoding.raspy import RaspyWeights
 from modules.labels import CLASS_CUES, CLASSES
 from scripts.raspy.model_settings import RESTORE, Architecture, NetworkBlock
+from scripts.raspy.torch_file import StoredTensor, read_torch_file
 
 MAX_MAPS, MAX_HIDDEN = 512, 1024
 _BATCH_NORM_EPS = 1e-5
 _OUR_ORDER = [CLASS_CUES[name].value for name in CLASSES]
 """RASPy numbers its outputs as it does its cues."""
-
-_ZIP_MARK, _PICKLE_MARK = b"PK\x03\x04", b"\x80"
-_WEIGHTS_ONLY = "Only weights are loaded: save them with torch.save(model.state_dict(), FILE)."
 
 
 def read_network(path: Path, model: Architecture, channels: int) -> RaspyWeights:
@@ -98,8 +92,7 @@ def _batch_norm(state: Mapping[str, NDArray], layer: str) -> tuple[NDArray, NDAr
 
 def read_state_dict(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, NDArray]:
     """The float64 arrays of a torch state dict, which must have exactly these keys and `shapes`."""
-    torch = import_extra("torch", "train")
-    stored = _load(torch, _checked_archive(path), path)
+    stored = read_torch_file(path)
     if not isinstance(stored, dict):
         raise InputError(f"{path} holds a {type(stored).__name__}, not a state dict. {RESTORE}")
     keys = {str(key) for key in stored if not str(key).endswith(".num_batches_tracked")}
@@ -112,19 +105,21 @@ def read_state_dict(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> dict[s
     arrays = {}
     for key, shape in shapes.items():
         tensor = stored[key]
-        dense = torch.is_tensor(tensor) and tensor.layout == torch.strided and not tensor.is_nested
-        if not dense or tensor.is_meta or not tensor.is_floating_point():
+        if not (isinstance(tensor, StoredTensor) and tensor.is_real):
             raise InputError(f"{path}: '{key}' is not an array of real numbers. {RESTORE}")
-        if tuple(tensor.shape) != shape:
+        if tensor.shape != shape:
             raise InputError(
-                f"{path}: '{key}' has the shape {tuple(tensor.shape)}, but config.yaml and the "
+                f"{path}: '{key}' has the shape {tensor.shape}, but config.yaml and the "
                 f"four directions call for {shape}. The two files are of different models, or "
                 "this one has other channels or classes."
             )
         # A few stored numbers can stand for any number of repeats.
-        if tensor.numel() * 8 > MAX_UNPACKED_BYTES:
-            raise InputError(f"{path}: '{key}' has {tensor.numel()} values, which is too many.")
-        arrays[key] = array = tensor.detach().double().numpy(force=True)
+        if math.prod(shape) * 8 > MAX_UNPACKED_BYTES:
+            raise InputError(f"{path}: '{key}' has {math.prod(shape)} values, which is too many.")
+        try:
+            arrays[key] = array = tensor.values()
+        except ValueError as error:
+            raise InputError(f"{path} is damaged: '{key}' lacks numbers. {RESTORE}") from error
         if not np.isfinite(array).all():
             raise InputError(
                 f"{path}: '{key}' holds NaN or infinity, so its training diverged. Choose another "
@@ -133,55 +128,6 @@ def read_state_dict(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> dict[s
         if key.endswith("running_var") and (array < 0).any():
             raise InputError(f"{path}: '{key}' holds a negative variance. {RESTORE}")
     return arrays
-
-
-def _checked_archive(path: Path) -> bytes:
-    """The file's bytes. In some versions of torch, `weights_only` does not guard its older formats
-    or TorchScript, so those never reach it."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_UNPACKED_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    too_large = InputError(f"{path} holds over {MAX_UNPACKED_BYTES >> 20} MB, which is the limit.")
-    if len(content) > MAX_UNPACKED_BYTES:
-        raise too_large
-    if content.startswith(_PICKLE_MARK):
-        raise InputError(
-            f"{path} is a bare pickle, which can run code, or is from torch 1.5 or older. "
-            f"{_WEIGHTS_ONLY}"
-        )
-    if not _ZIP_MARK.startswith(content[:4]):
-        raise InputError(f"{path} is not a file that torch saved. {RESTORE}")
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            names = {name.rpartition("/")[2] for name in archive.namelist()}
-            if size <= MAX_UNPACKED_BYTES and archive.testzip():
-                raise zipfile.BadZipFile
-    except Exception as error:  # zipfile and its codecs each raise their own.
-        raise InputError(f"{path} is cut short or damaged. {RESTORE}") from error
-    if size > MAX_UNPACKED_BYTES:
-        raise too_large
-    if "constants.pkl" in names:
-        raise InputError(f"{path} is TorchScript, which is code. {_WEIGHTS_ONLY}")
-    if "data.pkl" not in names:
-        raise InputError(f"{path} is an archive, but not one that torch saved. {RESTORE}")
-    return content
-
-
-def _load(torch: Any, content: bytes, path: Path) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
-    except pickle.UnpicklingError:
-        raise InputError(
-            f"{path} holds a pickle of code or other objects, none of which was run. "
-            f"{_WEIGHTS_ONLY}"
-        ) from None  # torch's own message explains how to run it.
-    except Exception as error:
-        raise InputError(f"{path} is damaged: torch cannot read it. {RESTORE}") from error
 
 
 def _listed(names: set[str]) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 from main.planning.raspy_files import shell_words
 from main.support.errors import InputError
 from main.support.locations import expand_home
+from main.support.npz import read_npz
 from scripts.raspy.conversion import (
     Draft,
     RaspyParams,
@@ -147,14 +148,20 @@ def is_own_filter(kalman: RaspyParams, decoder: RaspyParams) -> bool:
 
 def _convert_initial_state(text: str, draft: Draft) -> None:
     draft.variables["initial_state"] = _INITIAL_STATE
-    draft.set("kf_clda", trust_initial_state=True)
     target = draft.out / _INITIAL_STATE
     # Every session has a final_kf.npz, so its name alone does not identify it.
     found = find_path(text, draft.source, least_parts=2)
     if found and found.is_file():
+        # The experiment could name any file on this computer, so only arrays are copied.
+        read_npz(found, "Correct the experiment's kf_init_path.")
         draft.out.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(found, target)
         _note_substitute(text, found, draft)
+        draft.stand_ins.append("kf_clda.trust_initial_state=true")
     else:
         draft.to_do(f"The Kalman filter {why_missing(text)}. Copy it to {target}.")
         draft.stand_ins.append("initial_state=")
+    draft.to_do(
+        f"The Kalman filter {text} does not say which decoder it was learnt with. If it was this "
+        "one, give kf_clda 'trust_initial_state: true'. If not, delete 'initial_state'."
+    )

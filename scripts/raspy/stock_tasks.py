@@ -73,8 +73,10 @@ def _convert_help(given: RaspyParams, draft: Draft) -> None:
 
 def _convert_targets(given: RaspyParams, draft: Draft) -> None:
     listed = mapping(given.take("targetsInfo", _DEFAULT_TARGETS), "targetsInfo")
+    # `still` is the centre, where the cursor rests. It is no part of the ring.
+    listed = {name: each for name, each in listed.items() if "still" not in (name, each)}
     try:
-        pairs = [as_list(each) for each in listed.values() if each != "still"]
+        pairs = [as_list(each) for each in listed.values()]
         places = [complex(*as_list(place)) for place, _ in pairs]
         sizes = [float(side) for _, size in pairs for side in as_list(size)]
         distance = round(sum(map(abs, places)) / len(places), 3)

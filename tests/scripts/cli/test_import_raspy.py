@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 
 from main.planning.graph import build_graph
 from main.planning.model import load_model
@@ -210,3 +211,34 @@ def test_bad_input_names_its_cause_and_leaves_nothing(text, cause):
 def test_a_folder_in_use_is_refused():
     with pytest.raises(InputError, match="already exists"):
         import_path(Path("config.yaml"), Path("modules"))
+
+
+def test_a_later_kalman_filter_is_not_trusted_unasked(shared_data):
+    shutil.copytree(shared_data / "raspy/trained_model", "nets/monday")
+    shutil.copy("nets/monday/0_kf.npz", "nets/monday/2_kf.npz")
+    model = write(Path("m.yaml"), CLOSED_LOOP.replace("fold: 2", "fold: 0"))
+    imported = import_path(model, Path("out"))
+    assert sum("trust_initial_state: true" in note for note in imported.to_do) == 1
+    assert "trust_initial_state" not in load_model(imported.path).nodes["kf_clda"].params
+    write(Path("nets/monday/2_kf.npz"), "a private file")
+    with pytest.raises(InputError, match="kf_init_path"):
+        import_path(model, Path("other"))
+
+
+@pytest.mark.parametrize("ignore", [True, False])
+def test_the_still_target_is_no_part_of_the_ring(ignore):
+    model = yaml.safe_load(CLOSED_LOOP)
+    task = model["modules"]["game"]["params"]
+    task["targetsInfo"] = {"still": [[0, 0], [0.5, 0.5]], **task["targetsInfo"]}
+    task["ignoreWrongTarget"] = ignore
+    Path("m.yaml").write_text(yaml.safe_dump(model, sort_keys=False))
+    ours = parameters(import_path(Path("m.yaml"), Path("out")).path, "decoder=bundled")
+    ring = {"targets": 2, "axis": "vertical", "target_distance": 0.6, "target_diameter": 0.3}
+    assert ours["kf_4_directions"].items() >= (ring | {"wrong_targets": not ignore}).items()
+
+
+def test_importing_an_experiment_runs_none_of_its_code():
+    code = "from main.api import Module\nopen('ran', 'w').close()\nclass Arm(Module): ..."
+    write(Path("modules/arm.py"), code)
+    told = synaptick_json("import", "models/exp/my game.yaml", "--out", "out")
+    assert "not checked" in told["to_do"][-1] and not Path("ran").exists()
