@@ -23,6 +23,7 @@ VENV = ROOT / ".venv"
 PROGRAMS = VENV / ("Scripts" if os.name == "nt" else "bin")
 TESTED_VERSIONS = ROOT / "scripts" / "tested_versions.txt"
 OLDEST_PYTHON = (3, 10)
+OLDEST_PYTHON_TO_LINT = (3, 11)
 EVERY_EXTRA = "[all,dev]"
 # Many slow tests wait on a device or a timeout, so more workers than cores pay. Each takes whole
 # files, so that no fixture is made twice, in the order that tests/conftest.py gives them.
@@ -42,6 +43,9 @@ def main(arguments: list[str]) -> int:
         return 0 if action in ("-h", "--help") else 2
     if sys.version_info < OLDEST_PYTHON:
         print("Synaptick needs Python 3.10 or newer.", file=sys.stderr)
+        return 2
+    if action == "lint" and sys.version_info < OLDEST_PYTHON_TO_LINT:
+        print("Linting needs Python 3.11 or newer, as import-linter does.", file=sys.stderr)
         return 2
     try:
         install("" if action == "demo" else EVERY_EXTRA)
