@@ -26,6 +26,7 @@ _GDF_CUES = {
     774: ("down", "down"),
     780: ("up", "up"),
 }
+_GDF_UNKNOWN_CUE = 783
 _PHYSIONET_HINTS = {
     "T0": "rest",
     "T1": "the left fist or both fists",
@@ -57,10 +58,8 @@ def draft_config(recording: Recording, path: Path, options: ReadOptions) -> str:
             "  # Add a recording for each other class.",
             f"trial_s: {PIECE_S:g}  # It is cut into trials of this many seconds.",
         ]
-    if recording.mains_hz in (50, 60):
-        lines.append(f"mains_hz: {recording.mains_hz:g}  # As the recording states.")
-    else:
-        lines.append("# mains_hz: 50  # The default is 60.")
+    if recording.mains_hz is None:
+        lines.append("# mains_hz: 50  # The recording neither states nor shows it.")
     lines.append(f"# channels: {_value(recording.channels)}")
     return "\n".join(lines) + "\n"
 
@@ -138,6 +137,8 @@ def _guess(name: str) -> tuple[str, str]:
     if (code := code_of(name)) and code[1] in _GDF_CUES:
         label, meaning = _GDF_CUES[int(code[1])]
         return label, f"guessed: GDF's code for {meaning}"
+    if code and code[1] == _GDF_UNKNOWN_CUE:
+        return "", "GDF's code for a cue of unknown class, whose labels are not in the file"
     words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
     if len(named := words & set(LABELS)) == 1 and not words & _NOT_A_CUE:
         return named.pop(), "guessed from its name"

@@ -9,14 +9,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from main.support.errors import InputError
 from modules.recordings.recording import BREAK, GAP, Recording
+from modules.units import MICROVOLTS_IN
 
 PLAUSIBLE_SPAN_UV = (1.0, 10_000.0)
 """Of EEG within a typical second, from lowest to highest. Mains hum may be a few millivolts."""
 
 _BLOCK_VALUES = 1 << 20
 _MIN_WINDOW = 8
-_CYTON_RAIL_UV = (0.9 * 187_500, 187_501)
+_SECONDS_SAMPLED = 60
+_LEAST_SPAN_UV, _USUAL_SPAN_UV = 0.5, 100.0
+_RAILED_SHARE = 0.9
 _LOWEST_RAIL_UV = 300.0
 _CLIPPED_SHARE = 0.1
 _REPORTED_SHARE, _REPORTED_S = 0.02, 10.0
@@ -43,7 +47,7 @@ def quality_warnings(recording: Recording) -> list[str]:
     low, high = (_extreme(seconds, numbers, pick) for pick in (np.fmin, np.fmax))
     if not len(low) or len(recording.samples) < _MIN_WINDOW:
         return notes
-    railed = _railed(seconds, numbers, low, high)
+    railed = _railed(seconds, numbers, low, high, recording.rail_uv)
     flat = (low == high) & ~railed
     least = min(_REPORTED_SHARE, _REPORTED_S / recording.duration_s)
     for title, faulty, advice in (
@@ -54,6 +58,39 @@ def quality_warnings(recording: Recording) -> list[str]:
         if (reported := share >= least).any():
             notes.append(f"{title}: {_with_shares(recording, share, reported)}. {advice}")
     return notes + _amplitude_warnings(recording, np.where(railed | flat, np.nan, high - low))
+
+
+def require_microvolts(
+    recording: Recording, unit: str | None = None, largest_uv: float = PLAUSIBLE_SPAN_UV[1]
+) -> None:
+    """Refuse samples that are too small or too large for EEG on every channel.
+
+    `unit` is what a file's numbers were taken for, and None for an array from memory.
+    """
+    if len(recording.samples) < _MIN_WINDOW or not 0 < recording.rate_hz < math.inf:
+        return
+    seconds, _ = _by_second(recording)
+    seconds = seconds[:: len(seconds) // _SECONDS_SAMPLED + 1]
+    low, high = (_extreme(seconds, np.arange(len(seconds)), pick) for pick in (np.fmin, np.fmax))
+    typical = _typical_spans(np.where(high > low, high - low, np.nan))
+    typical = typical[np.isfinite(typical)]
+    if not len(typical) or (typical.max() >= _LEAST_SPAN_UV and typical.min() <= largest_uv):
+        return
+    span = float(np.median(typical))
+    problem = (
+        f"{recording.path} is implausibly {'small' if span < _LEAST_SPAN_UV else 'large'} for EEG: "
+        f"a typical second spans {span:.3g} uV"
+    )
+    if unit is None:
+        raise InputError(f"{problem}. Convert the samples to microvolts.")
+    fitting_scale = MICROVOLTS_IN[unit] * _USUAL_SPAN_UV / span
+    likeliest = min(
+        MICROVOLTS_IN.keys() - {unit},
+        key=lambda other: abs(math.log(MICROVOLTS_IN[other] / fitting_scale)),
+    )
+    raise InputError(
+        f"{problem} if its numbers are {unit}. Give their true unit (--set unit={likeliest})."
+    )
 
 
 def standard_deviations(samples: NDArray) -> list[float | None]:
@@ -110,8 +147,10 @@ def _extreme(seconds: NDArray, numbers: NDArray, pick: np.ufunc) -> NDArray[np.f
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _railed(seconds: NDArray, numbers: NDArray, low: NDArray, high: NDArray) -> NDArray[np.bool_]:
-    """Find the seconds that reach a Cyton's rail, stick at a large extreme, or are clipped."""
+def _railed(
+    seconds: NDArray, numbers: NDArray, low: NDArray, high: NDArray, rail_uv: float | None
+) -> NDArray[np.bool_]:
+    """Find the seconds that come near a known rail, stick at a large extreme, or are clipped."""
     peak = np.fmax(np.abs(low), np.abs(high))
     at_extreme = (peak == np.fmax.reduce(peak, axis=0)) & (peak >= _LOWEST_RAIL_UV)
     # With an offset and coarse steps, a quiet channel also meets its highest value again and again.
@@ -119,27 +158,28 @@ def _railed(seconds: NDArray, numbers: NDArray, low: NDArray, high: NDArray) -> 
     for row in np.flatnonzero(clipped.any(axis=1)):
         stuck = np.count_nonzero(np.abs(seconds[numbers[row]]) == peak[row], axis=0)
         clipped[row] &= stuck > max(2, seconds.shape[1] * _CLIPPED_SHARE)
-    at_cyton_rail = (peak >= _CYTON_RAIL_UV[0]) & (peak <= _CYTON_RAIL_UV[1])
-    return at_cyton_rail | clipped | (at_extreme & (low == high))
+    near_rail = peak >= _RAILED_SHARE * (rail_uv or math.inf)
+    return near_rail | clipped | (at_extreme & (low == high))
 
 
 def _amplitude_warnings(recording: Recording, spans: NDArray) -> list[str]:
-    usable = (column[np.isfinite(column)] for column in spans.T)
-    typical = np.array([np.median(column) if len(column) else np.nan for column in usable])
-    notes = []
-    for size, odd, unit in (
-        ("small", typical < PLAUSIBLE_SPAN_UV[0], "V"),
-        ("large", typical > PLAUSIBLE_SPAN_UV[1], "uV"),
+    typical, notes = _typical_spans(spans), []
+    for size, odd in (
+        ("small", typical < PLAUSIBLE_SPAN_UV[0]),
+        ("large", typical > PLAUSIBLE_SPAN_UV[1]),
     ):
         if odd.any():
-            span = np.median(typical[odd])
-            unit = "mV" if size == "small" and span > PLAUSIBLE_SPAN_UV[0] / 1e3 else unit
             names = some_of([recording.channels[index] for index in np.flatnonzero(odd)])
             notes.append(
-                f"Implausibly {size} for EEG: {names} (about {span:.3g} uV from peak to peak in "
-                f"a second). If the unit is wrong, give it with unit (--set unit={unit})."
+                f"Implausibly {size} for EEG: {names} (about {np.median(typical[odd]):.3g} uV from "
+                "peak to peak in a second). Check those electrodes, and the unit (--set unit=...)."
             )
     return notes
+
+
+def _typical_spans(spans: NDArray) -> NDArray[np.float64]:
+    usable = (column[np.isfinite(column)] for column in spans.T)
+    return np.array([np.median(column) if len(column) else np.nan for column in usable])
 
 
 def _with_shares(recording: Recording, share: NDArray, reported: NDArray) -> str:

@@ -15,20 +15,23 @@ import numpy as np
 from main.session import LOGFILE
 from main.support.errors import InputError
 from modules.channels import channel_key, match_channels
+from modules.filtering.mains import measure_mains
 from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
 from modules.recordings.formats.failures import read_explaining_failures
-from modules.recordings.formats.through_mne import from_raw
+from modules.recordings.formats.through_mne import from_raw, subject_code
+from modules.recordings.marks import with_gdf_rejections
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
-from modules.recordings.quality import quality_warnings, some_of
+from modules.recordings.quality import quality_warnings, require_microvolts, some_of
 from modules.recordings.recording import Event, Reader, ReadOptions, Recording
 from modules.recordings.session.read import is_session_recording, read_session
 from modules.recordings.stand_in_mark import with_stand_in
-from modules.recordings.text.file import GZIP_MAGIC, looks_like_text
+from modules.recordings.text.file import GZIP_MAGIC, check_gzip, looks_like_text
 from modules.recordings.text.read import read_text_recording
 
 _HEAD_BYTES = 4096
 _ARCHIVES = (b"PK\x03\x04", GZIP_MAGIC)
 _NUMPY = re.compile(rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}\.npy", re.S)
+_OPENVIBE = re.compile(rb"\x1a\x45\xdf\xa3.{0,40}OpenViBE", re.S)
 _CHANNEL_OPTIONS = ("unit", "marker_column", "eeg_columns")
 _XDF_OPTIONS = ("stream", "marker_stream", "marker_offset_s")
 _SESSION_SUFFIXES = (".bin", ".yaml", ".json", ".npz")
@@ -79,6 +82,8 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     try:
         form, path = _recognize(bids.recording_at(Path(path)))
         _refuse_foreign_options(path, form, options)
+        if form in (_TEXT, _FIF):
+            check_gzip(path)
         read = form.read
         if form not in (_TEXT, _SESSION):
             read = partial(read_explaining_failures, form.title, form.read)
@@ -93,9 +98,8 @@ def read_raw(raw: Any, options: ReadOptions | None = None) -> Recording:
     options, count = options or ReadOptions(), len(raw.ch_names)
     path = Path(next(filter(None, raw.filenames), "the MNE Raw"))
     _refuse_foreign_options(path, _FIF, options)
-    return _finished(
-        from_raw(raw, path, ["V"] * count, [1.0] * count, options), path, _FIF, options
-    )
+    recording = from_raw(raw, path, ["V"] * count, [1.0] * count, options)
+    return _finished(replace(recording, subject=subject_code(raw.info)), path, _FIF, options)
 
 
 def checked_recording(recording: Recording, name: str = "the recording") -> Recording:
@@ -121,6 +125,8 @@ def checked_recording(recording: Recording, name: str = "the recording") -> Reco
         # The task's own records, from which a session's labels come, no longer line up with it.
         plain = replace(plain, format="memory")
     checked = _finished(plain, path, _FIF, ReadOptions())
+    if not recording.format:  # One that was read has been checked, or had its unit given.
+        require_microvolts(checked)
     return replace(checked, warnings=tuple(dict.fromkeys(checked.warnings)))
 
 
@@ -139,15 +145,35 @@ def _finished(recording: Recording, path: Path, form: _Format, options: ReadOpti
         notes.append(f"Marks left out, because their times are not numbers: {broken}.")
     names = None if "channel_names" in form.options else options.channel_names
     channels = _channel_names(path, recording.channels, names, notes)
-    renamed = zip(recording.channels, channels, strict=True)
+    events = with_gdf_rejections(events, recording.rate_hz, recording.duration_s)
     recording = replace(
-        recording,
-        channels=channels,
-        bad_channels=tuple(new for old, new in renamed if old in recording.bad_channels),
+        _renamed(recording, recording.channels, channels),
         events=tuple(sorted(events, key=lambda event: event.onset_s)),
+        other_marks=tuple(
+            tuple(with_gdf_rejections(marks, recording.rate_hz, recording.duration_s))
+            for marks in recording.other_marks
+        ),
         format=recording.format or form.title.lower(),
+        mains_hz=recording.mains_hz or measure_mains(recording.samples, recording.rate_hz),
     )
     return replace(recording, warnings=(*notes, *quality_warnings(recording)))
+
+
+def _renamed(recording: Recording, old: Sequence[str], new: Sequence[str]) -> Recording:
+    """Call the channels `old` by the names `new`, in every fact. Facts of other channels go."""
+    pairs = list(zip(old, new, strict=True))
+    return replace(
+        recording,
+        channels=tuple(new),
+        bad_channels=tuple(name for was, name in pairs if was in recording.bad_channels),
+        late_channels=tuple(name for was, name in pairs if was in recording.late_channels),
+        muted=tuple(
+            span._replace(name=name)
+            for span in recording.muted
+            for was, name in pairs
+            if was == span.name
+        ),
+    )
 
 
 def with_channels(
@@ -162,7 +188,7 @@ def with_channels(
             # A heading may have a prefix, as EEG.AF3 has, that its channel's name lacks.
             pairs = zip(channels or (), again.channels, strict=False)
             names = tuple(asked if asked.endswith(f".{own}") else own for asked, own in pairs)
-            return pick_channels(replace(again, channels=names), channels)
+            return pick_channels(_renamed(again, again.channels, names), channels)
     return pick_channels(recording, channels)
 
 
@@ -173,9 +199,9 @@ def pick_channels(recording: Recording, channels: Sequence[str] | None) -> Recor
     columns = match_channels(channels, recording.channels, str(recording.path or "The recording"))
     if repeated := [name for i, name in enumerate(channels) if columns[i] in columns[:i]]:
         raise InputError(f"The channel '{repeated[0]}' is listed twice. Remove one.")
-    samples = recording.samples.take(columns, axis=1)
+    picked = _renamed(recording, [recording.channels[column] for column in columns], channels)
     # A channel that is asked for by name is wanted, whatever a data set thinks of it.
-    return replace(recording, samples=samples, channels=tuple(channels), bad_channels=())
+    return replace(picked, samples=recording.samples.take(columns, axis=1), bad_channels=())
 
 
 def _recognize(path: Path) -> tuple[_Format, Path]:
@@ -207,6 +233,11 @@ def _require_text(path: Path, head: bytes) -> None:
         raise InputError(
             f"{path} holds NumPy arrays, which do not say what their channels, rate and marks "
             f"are. Save {eeglab.SAVE_INSTEAD}"
+        )
+    if _OPENVIBE.match(head):
+        raise InputError(
+            f"{path} is in OpenViBE's own format, which cannot be read. Save it as CSV with "
+            "OpenViBE's CSV File Writer box, or with its openvibe-convert program."
         )
     is_packed_text = head.startswith(GZIP_MAGIC) and looks_like_text(head)
     if head.startswith(_ARCHIVES) and not is_packed_text:

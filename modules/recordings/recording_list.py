@@ -15,7 +15,7 @@ from main.support.choices import choices
 from main.support.errors import InputError, Place, Problems, suggest
 from main.support.locations import expand_home
 from main.support.yaml_file import Entry, locate
-from modules.channels import channel_key
+from modules.channels import channel_keys
 from modules.labels import LABELS
 from modules.recordings.formats import bids, brainvision, eeglab
 from modules.recordings.options import OPTION_NAMES, options_from_entries
@@ -220,8 +220,9 @@ def _parse_channels(entry: Entry | None, problems: Problems) -> tuple[str, ...] 
     if not names or not all(names):
         problems.add(entry.place, "'channels' is a list of names, as in [C3, Cz, C4].")
         return None
-    counts = Counter(channel_key(name) for name in names)
-    if repeated := [name for name in names if counts[channel_key(name)] > 1]:
+    keys = channel_keys(names)
+    counts = Counter(keys)
+    if repeated := [name for name, key in zip(names, keys, strict=True) if counts[key] > 1]:
         problems.add(entry.place, f"'channels' names an electrode twice: {', '.join(repeated)}.")
     return tuple(names)
 

@@ -4,15 +4,20 @@ A stamp made on arrival is late by a varying amount, but never early. So the lea
 stretch of samples is steady. A late chunk leaves it as it was, and a loss raises it for good.
 """
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from main.support.errors import InputError
+
 USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 CLOCK_ERROR = 0.006
 """How far a device's clock, measured by arrival times, may be from its nominal rate."""
+ARRIVAL_RATE_RANGE = (0.7, 1.15)
+"""Of the nominal rate. A poor radio link loses many packets, and software keeps time loosely."""
 _STEPS_SAMPLED = 200_000
 _LEAST_LOSS_S = 0.035
 """Among uneven stamps, a smaller rise of the delay is not taken for a loss."""
@@ -57,6 +62,23 @@ def judge_stamps(stamps: NDArray[np.float64]) -> Timing | None:
     if pace is None or not 1e-12 < pace.period_s < 1e12:
         return None
     return Timing(1 / pace.period_s, pace.doubt, _gaps(stamps, steps, pace), not pace.burst_s)
+
+
+def require_rate_agrees(path: Path, stated_hz: float, timing: Timing | None) -> None:
+    """Refuse a file whose stamps show another rate than it states, beyond what losses explain."""
+    if not timing:
+        return
+    (low, high), slack = ARRIVAL_RATE_RANGE, 2 * timing.doubt
+    ratio = timing.rate_hz / stated_hz
+    is_usual = any(abs(timing.rate_hz / usual_hz - 1) < 1e-4 for usual_hz in USUAL_RATES_HZ)
+    if timing.even and is_usual:  # No losses give exactly that.
+        low, high = 1 - CLOCK_ERROR, 1 + CLOCK_ERROR
+    if not low - slack <= ratio <= high + slack:
+        nearest_hz = min(USUAL_RATES_HZ, key=lambda usual_hz: abs(usual_hz - timing.rate_hz))
+        raise InputError(
+            f"{path} should be at {stated_hz:g} Hz, but its time stamps give {timing.rate_hz:.4g} "
+            f"Hz. Say which is right with rate_hz (--set rate_hz={nearest_hz})."
+        )
 
 
 def _even_pace(steps: NDArray) -> _Pace | None:

@@ -39,6 +39,12 @@ def info(
         "duration_s": recording.duration_s,
         "events": dict(sorted(Counter(event.name for event in recording.events).items())),
         "std_uv": standard_deviations(recording.samples),
+        "mains_hz": recording.mains_hz,
+        "rail_uv": recording.rail_uv,
+        "late_channels": list(recording.late_channels),
+        "muted": [span._asdict() for span in recording.muted],
+        "subject": recording.subject,
+        "stand_in": recording.stand_in,
         "warnings": list(recording.warnings),
     }
     if config:

@@ -18,10 +18,15 @@ def recording_size(recording: Recording) -> str:
 def describe_recording(recording: Recording) -> Page:
     """Describe what a recording holds. Its warnings are left to the caller."""
     about: list[Block] = [Verbatim(f"File: {recording.path}")] if recording.path else []
+    muted = list(dict.fromkeys(span.name for span in recording.muted))
     facts = [
         ("Format", recording.format),
         ("Size", [recording_size(recording), f"{len(recording.samples)} samples"]),
         ("Bad channels", recording.bad_channels and some_of(recording.bad_channels)),
+        ("Muted channels", some_of(muted)),
+        ("Half a sample late", some_of(recording.late_channels)),
+        ("Mains", f"{recording.mains_hz:g} Hz" if recording.mains_hz else "unknown"),
+        ("Range", f"+/-{recording.rail_uv:g} uV" if recording.rail_uv else "unknown"),
         ("Subject", recording.subject),
         ("Stand-in", recording.stand_in),
     ]

@@ -35,8 +35,6 @@ MAX_BYTES = 64 << 20
 _NO_VALUE = ("", "n/a", "nan")
 
 _EEG_TYPES = ("", "EEG", "EXG", "UNKNOWN")
-_NO_EVENTS = "The data file's own marks are used, and no trial that the table rejects is left out."
-_NO_CHANNELS = "What it says of the channels is not used."
 _MAINS_RANGE_HZ = (1, 400)
 
 _NAME_COLUMNS = ("trial_type", "value", "event_type")
@@ -177,42 +175,41 @@ def read_with_sidecars(path: Path, options: ReadOptions, read: Reader) -> Record
     """Call `read`, and add the events, channel types and facts that BIDS keeps beside the file."""
     if not entities_of(path):
         return read(path, options)
+    try:
+        return _read_described(path, options, read)
+    except SidecarError as error:
+        # Without its tables, rejected trials and channels that are not EEG would be used.
+        raise InputError(
+            f"Cannot use a file that describes {path}: {error} Mend it, or move it away to read "
+            "the data file alone."
+        ) from error
+
+
+def _read_described(path: Path, options: ReadOptions, read: Reader) -> Recording:
     notes: list[str] = []
-    events_file, events = _table(path, "events.tsv", "onset", notes, _NO_EVENTS)
-    channels_file, channels = _table(path, "channels.tsv", "name", notes, _NO_CHANNELS)
+    events_file, events = _table(path, "events.tsv", "onset", notes)
+    channels_file, channels = _table(path, "channels.tsv", "name", notes)
     column = heading_key(options.marker_column or "")
     is_channel = any(heading_key(row.get("name", "")) == column for row in channels)
     if not is_channel and any(column in row for row in events):
         options = replace(options, marker_column=None)
     recording = read(path, options)
     if events and not options.marker_column and 0 < recording.rate_hz < math.inf:
-        with _noting(notes, _NO_EVENTS):
-            recording = with_listed_events(recording, events, events_file, column, notes)
+        recording = with_listed_events(recording, events, events_file, column, notes)
     if channels:
         if options.eeg_columns:  # The user has said which are EEG.
             channels = [row | {"type": "EEG"} for row in channels]
-        with _noting(notes, _NO_CHANNELS):
-            recording = _with_channel_table(recording, channels, channels_file, notes)
+        recording = _with_channel_table(recording, channels, channels_file, notes)
     recording = _with_facts(recording, path, notes)
     return replace(recording, warnings=(*recording.warnings, *dict.fromkeys(notes)))
 
 
-@contextmanager
-def _noting(notes: list[str], consequence: str) -> Iterator[None]:
-    try:
-        yield
-    except SidecarError as error:
-        notes.append(f"{error} {consequence}")
-
-
-def _table(
-    path: Path, ending: str, key: str, notes: list[str], consequence: str
-) -> tuple[str, list[dict[str, str]]]:
-    """The name and the rows of the nearest such table. Tables are not merged."""
-    if files := sidecars(path, ending):
-        with _noting(notes, consequence):
-            return files[0].name, read_sidecar_table(files[0], key, notes)
-    return "", []
+def _table(path: Path, ending: str, key: str, notes: list[str]) -> tuple[str, list[dict[str, str]]]:
+    """Read the nearest such table, and return its name and rows. Tables are not merged."""
+    files = sidecars(path, ending)
+    if not files or (files[0].is_file() and not files[0].stat().st_size):
+        return "", []
+    return files[0].name, read_sidecar_table(files[0], key, notes)
 
 
 def _with_channel_table(
@@ -245,8 +242,10 @@ def _key(name: str) -> str:
 def _with_facts(recording: Recording, path: Path, notes: list[str]) -> Recording:
     facts: dict[str, Any] = {}
     for file in reversed(sidecars(path, "eeg.json")):
-        with _noting(notes, "It is ignored."):
+        try:
             facts |= read_json(file)
+        except SidecarError as error:
+            notes.append(f"{error} It is ignored.")
     mains_hz, rate_hz = (
         to_number(str(facts.get(key)).lower().removesuffix("hz"))
         for key in ("PowerLineFrequency", "SamplingFrequency")

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError, suggest
-from modules.channels import EEG_KINDS, is_eeg, is_trigger, match_channels
-from modules.recordings.quality import some_of
+from modules.channels import EEG_KINDS, is_eeg, is_interpolation_flag, is_trigger, match_channels
+from modules.recordings.marks import hold_over_gaps
+from modules.recordings.quality import require_microvolts, some_of
 from modules.recordings.recording import Event, ReadOptions, Recording
 from modules.units import MICROVOLTS_IN, plain_unit
 
@@ -60,6 +61,9 @@ def assemble(
             samples[:, place] = column(index) * MICROVOLTS_IN[unit]
     events: list[Event] = []
     zeros: list[Event] = []
+    for index, channel in enumerate(table):
+        if is_interpolation_flag(channel.name):
+            events += hold_over_gaps(samples, column(index) > 0.5, rate_hz)
     onsets = {index: trigger_onsets(column(index)) for index in triggers}
     # Emotiv's line for hardware marks is in every file, and seldom used.
     triggers = [i for i in triggers if onsets[i][0] or "hardware" not in table[i].name.lower()]
@@ -74,9 +78,12 @@ def assemble(
         spans = (edges.reshape(-1, 2) / rate_hz).tolist() if rows else []
         zeros += [Event(f"{prefix}0", start_s, end_s - start_s) for start_s, end_s in spans]
     names = tuple(table[index].name for index in kept)
-    return Recording(
+    recording = Recording(
         samples, names, rate_hz, tuple(events), path=path, warnings=tuple(notes), zeros=tuple(zeros)
     )
+    if not options.unit:
+        require_microvolts(recording, plain_unit(table[kept[0]].unit) or "uV")
+    return recording
 
 
 def trigger_onsets(values: NDArray) -> tuple[list[int], list[str]]:

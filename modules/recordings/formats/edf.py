@@ -12,14 +12,19 @@ import numpy as np
 
 from main.support.errors import InputError
 from modules.recordings.formats.failures import DamageError
-from modules.recordings.formats.through_mne import from_raw, named_with_suffix
+from modules.recordings.formats.through_mne import from_raw, named_with_suffix, subject_code
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
+from modules.recordings.text.cells import to_number
+from modules.units import microvolts_in
 
 _FIXED_HEADER_BYTES = 256
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _MICRO_SIGNS = (b"\xc2\xb5", b"\xce\xbc", b"\x83\xca", b"\xb5")
 """In UTF-8 (the sign and the Greek letter), Shift JIS and Latin-1."""
 _GDF_UNITS = {1e-6: "uV", 1e-3: "mV"}
+_DATED_VERSION = re.compile(rb"[ -~]{8}[^\n]{160}(\d\d\.\d\d\.\d\d){2}\d+ ")
+"""Emotiv writes a date for the version, so the start's date and time must show the format."""
+_CLIPPED_SAMPLES = 10
 
 _TIMED_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14(.*)", re.S)
 _ROUNDING_S = 0.0011
@@ -30,11 +35,15 @@ class _Signal(NamedTuple):
     unit: str
     samples_per_record: int
     holds_marks: bool
+    limits: tuple[float, float]
+    """The physical minimum and maximum, in `unit`."""
 
 
 def is_edf(head: bytes) -> bool:
     # A table of numbers padded with spaces may start the same way, but has lines.
-    return head.startswith(b"0       ") and b"\n" not in head[:_FIXED_HEADER_BYTES]
+    if b"\n" in head[:_FIXED_HEADER_BYTES] or is_gdf(head):
+        return False
+    return head.startswith(b"0       ") or bool(_DATED_VERSION.match(head))
 
 
 def is_bdf(head: bytes) -> bool:
@@ -53,7 +62,8 @@ def read_gdf(path: Path, options: ReadOptions) -> Recording:
 
 def read_edf(path: Path, options: ReadOptions, kind: str = "edf") -> Recording:
     """Read an EDF file, or with `kind` set to bdf, its 24-bit form."""
-    all_signals, is_discontinuous = _read_header(path)
+    all_signals, header = _read_header(path)
+    is_discontinuous = header[192:197] in (b"EDF+D", b"BDF+D")
     signals, notes = [signal for signal in all_signals if not signal.holds_marks], []
     if not signals:
         raise InputError(f"{path} holds only marks. Give the file that holds the EEG.")
@@ -75,7 +85,28 @@ def read_edf(path: Path, options: ReadOptions, kind: str = "edf") -> Recording:
     if has_record_times:
         marks, remarks = _marks_across_pauses(path, kind, all_signals, raw)
         recording, notes = replace(recording, events=(*marks, *recording.events)), notes + remarks
-    return replace(recording, warnings=(*notes, *recording.warnings))
+    if header[88:97] == b"Startdate":  # Before EDF+, the patient's field was free text.
+        recording = replace(recording, subject=subject_code(raw.info))
+    by_name = dict(zip(raw.ch_names, signals, strict=True))
+    rail_uv = _rail(recording, [by_name[name] for name in recording.channels], options.unit)
+    return replace(recording, rail_uv=rail_uv, warnings=(*notes, *recording.warnings))
+
+
+def _rail(recording: Recording, signals: list[_Signal], unit: str | None) -> float | None:
+    """Return the physical range in microvolts, if it is the recorder's limit.
+
+    Many programs fit the range to the data instead. A limit is the same on every channel and
+    for both signs, and the EEG either stays well inside it or is clipped by it.
+    """
+    limits = np.array([np.multiply(s.limits, microvolts_in(unit or s.unit) or 1) for s in signals])
+    rail_uv = float(np.abs(limits).max())
+    if not rail_uv > 0 or not np.allclose(np.sort(limits), [-rail_uv, rail_uv], rtol=0.001):
+        return None
+    for channel in recording.samples.T:
+        if np.count_nonzero(np.abs(channel) >= 0.999 * rail_uv) >= _CLIPPED_SAMPLES:
+            return rail_uv
+    peak_uv = max(recording.samples.max(), -recording.samples.min())
+    return rail_uv if peak_uv < rail_uv / 2 else None
 
 
 def _marks_across_pauses(
@@ -90,8 +121,8 @@ def _marks_across_pauses(
     return close_gaps(starts, marks, int(raw.n_times) / records / rate_hz, rate_hz)
 
 
-def _read_header(path: Path) -> tuple[list[_Signal], bool]:
-    """Read what MNE omits: each signal's unit and length, and whether there may be pauses."""
+def _read_header(path: Path) -> tuple[list[_Signal], bytes]:
+    """Read what MNE omits of each signal, and the fixed part of the header."""
     with path.open("rb") as file:
         fixed = file.read(_FIXED_HEADER_BYTES)
         count = int(fixed[252:].strip(b" \0") or 0)
@@ -103,11 +134,17 @@ def _read_header(path: Path) -> tuple[list[_Signal], bool]:
         starts = range(offset * count, (offset + width) * count, width)
         return [table[start : start + width].strip(b" \0") for start in starts]
 
+    fields = (column(0, 16), column(96, 8), column(104, 8), column(112, 8), column(216, 8))
     signals = [
-        _Signal(_plain_unit(unit), int(length), label.decode("latin-1") in _ANNOTATION_LABELS)
-        for label, unit, length in zip(column(0, 16), column(96, 8), column(216, 8), strict=True)
+        _Signal(
+            _plain_unit(unit),
+            int(length),
+            label.decode("latin-1") in _ANNOTATION_LABELS,
+            (to_number(low.decode("latin-1")), to_number(high.decode("latin-1"))),
+        )
+        for label, unit, low, high, length in zip(*fields, strict=True)
     ]
-    return signals, fixed[192:197] in (b"EDF+D", b"BDF+D")
+    return signals, fixed
 
 
 def _plain_unit(unit: bytes) -> str:
@@ -165,15 +202,20 @@ def close_gaps(
         was_recorded = -slack_s <= within < record_s + slack_s * (record == len(starts) - 1)
         return record * record_s + min(max(within, 0.0), record_s), was_recorded
 
+    # Where the clock was set back, a time fits two records.
+    repeated = [(record_starts[i], starts[i - 1] + record_s) for i in joins if pauses[i - 1] < 0]
     events, notes = [], []
     for name, onset_s, duration_s in marks:
+        if any(first_s <= onset_s < last_s for first_s, last_s in repeated):
+            continue
         (first, was_recorded), (last, _) = place(onset_s), place(onset_s + duration_s)
         if was_recorded or last > first:
             events.append(Event(name, first, last - first))
     if unplaced := len(marks) - len(events):
-        notes.append(f"Marks left out, because no EEG was recorded at their time: {unplaced}.")
-    if marks and (pauses < -slack_s).any():
-        notes.append("The file's clock runs backwards in places, so marks may be misplaced.")
+        cause = "no EEG was recorded at their time"
+        if repeated:
+            cause += ", or the file's clock showed it twice"
+        notes.append(f"Marks left out, because {cause}: {unplaced}.")
     return [*(Event(BREAK, record * record_s, 0.0) for record in joins.tolist()), *events], notes
 
 

@@ -72,6 +72,8 @@ def join_epochs(path: Path, epochs: Epochs, options: ReadOptions) -> Recording:
         notes.append(f"The epochs overlap. {shared} repeated samples were left out.")
     if options.marker_column:  # A trigger channel repeats the cues, so it is one or the other.
         events = [*(event for event in events if event.name == BREAK), *recording.events]
+    else:
+        events += [event for event in recording.events if event.is_bad]
     return replace(recording, events=tuple(events), warnings=(*notes, *recording.warnings))
 
 

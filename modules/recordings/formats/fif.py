@@ -2,6 +2,7 @@
 
 import gzip
 import struct
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import (
     from_raw,
     named_with_suffix,
-    with_bad_channels,
+    subject_code,
+    with_stated_facts,
 )
 from modules.recordings.recording import Event, ReadOptions, Recording
 from modules.recordings.text.file import GZIP_MAGIC, unpacked_head
@@ -56,7 +58,8 @@ def read_fif(path: Path, options: ReadOptions) -> Recording:
                 f"{path} is a FIF file that holds {held}. Give the recording or its epochs."
             ) from None
     count = len(raw.ch_names)
-    return from_raw(raw, path, ["V"] * count, [1.0] * count, options)
+    recording = from_raw(raw, path, ["V"] * count, [1.0] * count, options)
+    return replace(recording, subject=subject_code(raw.info))
 
 
 def _refuse_loop(path: Path, is_gzipped: bool) -> None:
@@ -88,4 +91,5 @@ def _from_epochs(read: Any, path: Path, options: ReadOptions) -> Recording:
         # Events keep counting the samples of the recording after the epochs are resampled.
         read.events[:, 0] * (rate_hz / float(np.ravel(read._raw_sfreq)[0])),
     )
-    return with_bad_channels(join_epochs(path, epochs, options), read.info["bads"])
+    recording = with_stated_facts(join_epochs(path, epochs, options), read.info)
+    return replace(recording, subject=subject_code(read.info))

@@ -1,6 +1,7 @@
 """What the formats that MNE reads have in common."""
 
 import contextlib
+import math
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -38,12 +39,21 @@ def from_raw(
     if not raw.n_times:
         raise InputError(f"{path} holds no samples.")
     recording = assemble(path, table, column, rate_hz, options)
-    recording = with_bad_channels(recording, raw.info["bads"])
+    recording = with_stated_facts(recording, raw.info)
     return replace(recording, events=(*_annotations(raw), *recording.events))
 
 
-def with_bad_channels(recording: Recording, names: Sequence[str]) -> Recording:
-    if not (bad := [name for name in names if name in recording.channels]):
+def subject_code(info: Any) -> str | None:
+    """Return the subject's code from MNE's `Info`, never their name. EDF+ has X for none."""
+    code = str((info["subject_info"] or {}).get("his_id") or "").removeprefix("sub-")
+    return None if code in ("", "X") else code
+
+
+def with_stated_facts(recording: Recording, info: Any) -> Recording:
+    """Add the mains frequency and the bad channels of MNE's `Info`."""
+    if 0 < (info["line_freq"] or 0) < math.inf:
+        recording = replace(recording, mains_hz=float(info["line_freq"]))
+    if not (bad := [name for name in info["bads"] if name in recording.channels]):
         return recording
     note = f"The file marks these channels as bad: {some_of(bad)}."
     return replace(recording, bad_channels=tuple(bad), warnings=(*recording.warnings, note))

@@ -18,7 +18,7 @@ from modules.recordings.formats.channel_table import Channel, assemble, trigger_
 from modules.recordings.formats.failures import DamageError
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
-from modules.recordings.stamps import Timing, judge_stamps
+from modules.recordings.stamps import Timing, judge_stamps, require_rate_agrees
 
 _MAGIC = b"XDF:"
 MAX_CHANNELS = 4096
@@ -28,6 +28,8 @@ _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _CHANNEL_COUNT = re.compile(rb"<channel_count>\s*(\d{1,9})\s*<")
 
 _RATE_TOLERANCE = 0.02
+_RESET_S = 1.0
+"""A clock whose offset jumps by more than this was reset."""
 _LATE_S = 0.05
 """Stamps that are never later than this are taken as they are."""
 _CATCHING_UP_S = 1.0
@@ -63,9 +65,21 @@ def _load_streams(path: Path) -> tuple[list[XdfStream], list[str]]:
     whole, skipped = _whole_chunks(path.read_bytes())
     with _logged_errors() as errors:
         loaded, _ = pyxdf.load_xdf(whole, dejitter_timestamps=False)
+    _refuse_unhandled_reset(path, loaded)
     notes = [f"The file is cut or damaged: {skipped} bytes could not be read."] if skipped else []
     notes += ["The file is damaged: a part of it could not be read."] if errors else []
     return [_stream(number, stream) for number, stream in enumerate(loaded, 1)], notes
+
+
+def _refuse_unhandled_reset(path: Path, loaded: Sequence[dict[str, Any]]) -> None:
+    """Refuse a clock that was reset, unless pyxdf has split it into segments, as 1.17 does."""
+    for stream in loaded:
+        is_reset = (np.abs(np.diff(stream["clock_values"])) > _RESET_S).any()
+        if is_reset and "clock_segments" not in stream["info"]:
+            raise InputError(
+                f"A clock was reset while {path} was recorded, and the installed pyxdf would lose "
+                "the marks after that. Upgrade it: pip install 'pyxdf>=1.17'"
+            )
 
 
 def _streams_called(streams: Sequence[XdfStream], wanted: str) -> list[XdfStream]:
@@ -179,15 +193,18 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
     timing = judge_stamps(eeg.stamps)
     joins = timing.gaps if timing else []
     rate_hz = _rate(path, eeg, timing.rate_hz if timing else 0.0, options.rate_hz, notes)
+    if not options.rate_hz:
+        require_rate_agrees(path, rate_hz, timing)
     table = eeg.channels
     if options.stream and len({channel.kind for channel in table}) == 1:
         table = [channel._replace(kind="") for channel in table]  # The user says that it is EEG.
     recording = assemble(path, table, lambda i: eeg.values[:, i].astype(float), rate_hz, options)
+    gaps = [event for event in recording.events if event.is_bad]
+    recording = replace(recording, events=tuple(e for e in recording.events if not e.is_bad))
     times = _sampling_times(eeg.stamps, timing)
-    events, remarks = _gather_marks(path, streams, eeg, times, recording, options)
-    if (events or remarks) and any(eeg.stamps[row] < eeg.stamps[row - 1] for row in joins):
-        notes.append("The EEG's clock runs backwards in places, so marks may be misplaced.")
-    events += [Event(BREAK, row / rate_hz, 0.0) for row in joins]
+    repeated = [(eeg.stamps[row], times[row - 1]) for row in joins]
+    events, remarks = _gather_marks(path, streams, eeg, times, repeated, recording, options)
+    events += gaps + [Event(BREAK, row / rate_hz, 0.0) for row in joins]
     return replace(
         recording, events=tuple(events), warnings=(*notes, *remarks, *recording.warnings)
     )
@@ -254,12 +271,14 @@ def _gather_marks(
     streams: Sequence[XdfStream],
     eeg: XdfStream,
     times: NDArray,
+    repeated: Sequence[tuple[float, float]],
     recording: Recording,
     options: ReadOptions,
 ) -> tuple[list[Event], list[str]]:
     """The events of the marker streams and of `recording`'s trigger channel, and warnings.
 
-    `times` says when each sample of `eeg` was recorded, and never falls.
+    `times` says when each sample of `eeg` was recorded, and never falls. Each of `repeated` is
+    the first and last time that the clock showed twice, if it was set back at that join.
     """
     chosen = _choose_marker_streams(path, streams, eeg, options.marker_stream)
     events, notes = {}, []
@@ -268,6 +287,13 @@ def _gather_marks(
     for stream in (stream for stream in chosen if stream is not eeg):
         offset_s = options.marker_offset_s or 0.0
         marks = [(name, float(stamp) + offset_s) for name, stamp in _marks(stream)]
+        sure = [m for m in marks if not any(first <= m[1] <= last for first, last in repeated)]
+        if len(sure) < len(marks):
+            notes.append(
+                f"Marks of '{stream.name}' left out, because the EEG's clock was set back and "
+                f"showed their times twice: {len(marks) - len(sure)}."
+            )
+        marks = sure
         if placed := _place(marks, times, recording.rate_hz):
             events[stream] = placed
         if len(placed) < len(marks):

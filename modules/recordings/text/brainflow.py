@@ -10,10 +10,10 @@ import numpy as np
 from main.support.errors import InputError
 from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions
-from modules.recordings.stamps import Timing
+from modules.recordings.stamps import ARRIVAL_RATE_RANGE, Timing
 from modules.recordings.text.cells import filled_width, to_number
 from modules.recordings.text.file import LineBlock, TextFile, check_lengths
-from modules.recordings.text.layout import ColumnLayout, board_names, chosen_column
+from modules.recordings.text.layout import SYNTHETIC_BOARD, ColumnLayout, board_names, chosen_column
 from modules.recordings.text.preview import Preview
 
 if TYPE_CHECKING:
@@ -24,8 +24,6 @@ _USUAL = (
     *("ganglion_wifi", "cyton_wifi", "cyton_daisy_wifi"),
 )
 """Where one of these fits, it is taken before any other board."""
-_USUAL_RATE_RANGE = (0.7, 1.15)
-"""A poor radio link loses many packets, and the synthetic board keeps time loosely."""
 _OTHER_RATE_TOLERANCE = 0.01
 _MOST_INDEXES = 2
 _FOOTER_ROW, _FOOTERS = 20, range(0xC0, 0xD0)
@@ -105,10 +103,13 @@ def _rank(preview: Preview, fit: BoardFit) -> tuple[bool, bool, int]:
     name = fit.board.name
     if name not in _USUAL:
         return True, True, 0
-    # A Cyton stores each packet's last byte, where the synthetic board has a gyroscope.
+    return False, "daisy" in name and not _has_footer(preview, fit), _USUAL.index(name)
+
+
+def _has_footer(preview: Preview, fit: BoardFit) -> bool:
+    """Look for each Cyton packet's last byte, where the synthetic board has a gyroscope."""
     cells = preview.column(fit.start + _FOOTER_ROW)[:9]
-    has_footer = 2 * sum(to_number(cell) in _FOOTERS for cell in cells) > len(cells)
-    return False, "daisy" in name and not has_footer, _USUAL.index(name)
+    return 2 * sum(to_number(cell) in _FOOTERS for cell in cells) > len(cells)
 
 
 def boards_at_rate(
@@ -119,7 +120,7 @@ def boards_at_rate(
     for fit in fits:
         ratio = measured.rate_hz / fit.board.rate_hz if measured else 1.0
         doubt = measured.doubt if measured else 0.0
-        low, high = _USUAL_RATE_RANGE
+        low, high = ARRIVAL_RATE_RANGE
         if fit.board.name in _USUAL and low - doubt <= ratio <= high + doubt:
             return [fit]
     if given_hz and fits[0].board.name in _USUAL:
@@ -171,6 +172,7 @@ def brainflow_layout(
     if counter is not None and board.name not in _USUAL:
         steps = np.diff([to_number(cell) for cell in preview.column(counter)])
         counter = counter if (steps == 1).sum() > 0.9 * len(steps) else None  # Some count packets.
+    is_synthetic = board.name == "synthetic" and not _has_footer(preview, fits[0])
     return ColumnLayout(
         f"BrainFlow text ({fits[0].title})" if len(fits) == 1 else "BrainFlow text",
         eeg=[start + row for row in board.eeg_rows],
@@ -183,6 +185,8 @@ def brainflow_layout(
         time=start + board.time_row,
         time_unit_s=preview.unix_unit_s(start + board.time_row),
         marker=marker,
+        cyton_inputs=tuple(range(count)) if "cyton" in board.name else (),
+        stand_in=SYNTHETIC_BOARD if is_synthetic else "",
     )
 
 

@@ -22,7 +22,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class SidecarError(Exception):
-    """Why a file beside a recording cannot be used. The recording opens without it."""
+    """Why a file beside a recording cannot be used."""
 
 
 def parse_lines(lines: list[str], delimiter: str, **options: Any) -> Any:

@@ -17,6 +17,7 @@ _BLOCK_BYTES = 1 << 20
 _MAX_COMPRESSION = 100
 """Rows of EEG shrink to a third or a tenth of their size. A file built to fill memory, far more."""
 _ALWAYS_UNPACKED_BYTES = 16 << 20
+_MAX_UNPACKED_BYTES = 1 << 30
 
 _USUAL_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
 _ENCODINGS = [*_USUAL_ENCODINGS, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
@@ -52,7 +53,7 @@ class TextFile:
             b" ".decode(self._encoding, "replace")  # Refuses codecs such as zip, which are no text.
             decoder = codecs.getincrementaldecoder(self._encoding)("replace")
             newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
-            for data in self._unpacked():
+            for data in _unpacked(self.path):
                 yield newlines.decode(data)
             yield newlines.decode(b"", final=True)
         except (LookupError, UnicodeError) as error:
@@ -94,7 +95,7 @@ class TextFile:
 
         # Hours of EEG are too large to pass whole, and the first accent may come in a late mark.
         sample = b""
-        for data in self._unpacked():
+        for data in _unpacked(self.path):
             if not sample or not data.isascii():
                 sample += data
             if len(sample) > _BLOCK_BYTES and data[-1:].isascii():
@@ -110,26 +111,37 @@ class TextFile:
         # The library ranks by likeness to prose, which can put Windows-1252 above valid UTF-8.
         return min(matches, key=_preference).encoding
 
-    def _unpacked(self) -> Iterator[bytes]:
-        try:
-            room = max(_ALWAYS_UNPACKED_BYTES, _MAX_COMPRESSION * self.path.stat().st_size)
-            with self.path.open("rb") as stored:
-                is_gzipped = stored.peek().startswith(GZIP_MAGIC)
-                file = gzip.GzipFile(fileobj=stored) if is_gzipped else stored
-                while data := file.read(_BLOCK_BYTES):
-                    room -= len(data)
-                    if room < 0:
-                        raise InputError(
-                            f"{self.path} unpacks to more than the limit of {_MAX_COMPRESSION} "
-                            "times its size. If it is a recording, unpack it first."
-                        )
-                    yield data
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(
-                f"{self.path} is gzipped, and is cut short or damaged. Copy or download it again."
-            ) from error
-        except OSError as error:
-            raise InputError(f"Cannot read {self.path}: {error.strerror}.") from error
+
+def check_gzip(path: Path) -> None:
+    """Refuse a gzipped file that is damaged or too large, before any time goes into parsing it."""
+    with path.open("rb") as file:
+        is_gzipped = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
+    if is_gzipped:
+        for _ in _unpacked(path):
+            pass
+
+
+def _unpacked(path: Path) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as stored:
+            is_gzipped = stored.peek().startswith(GZIP_MAGIC)
+            file = gzip.GzipFile(fileobj=stored) if is_gzipped else stored
+            while data := file.read(_BLOCK_BYTES):
+                # Judged by what has been read so far, so that a large file fails at its start.
+                room = max(_ALWAYS_UNPACKED_BYTES, _MAX_COMPRESSION * stored.tell())
+                if is_gzipped and file.tell() > min(room, _MAX_UNPACKED_BYTES):
+                    raise InputError(
+                        f"{path} unpacks to more than the limit of {_MAX_COMPRESSION} times its "
+                        f"size, or {_MAX_UNPACKED_BYTES >> 30} GB. If it is a recording, unpack "
+                        "it first."
+                    )
+                yield data
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(
+            f"{path} is gzipped, and is cut short or damaged. Copy or download it again."
+        ) from error
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
 def _preference(match: Any) -> list[bool]:

@@ -9,11 +9,12 @@ import numpy as np
 
 from main.support.errors import InputError
 from main.support.spreadsheet import unguard_cell
-from modules.channels import is_eeg
+from modules.channels import is_eeg, is_interpolation_flag
 from modules.recordings.quality import some_of
 from modules.recordings.recording import ReadOptions
 from modules.recordings.text.cells import filled_width, to_number
 from modules.recordings.text.layout import (
+    SYNTHETIC_BOARD,
     ColumnLayout,
     board_names,
     chosen_column,
@@ -100,6 +101,10 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
         widths.add(preview.width)  # Most rows leave out an empty marker.
     if is_mind_monitor and last < by_key.get("elements", 0):
         widths.add(by_key["elements"])
+    is_muse = {h.key for h in eeg} == _MUSE
+    if is_muse and marker is None and headings[-1].key == "right aux":
+        marker = len(headings)  # muse-lsl adds marks in a last column, and may not head it.
+        widths.add(marker + 1)
     openvibe = OPENVIBE_TIME.fullmatch(time.key) if time else None
     stated_hz = to_number(openvibe[1]) if openvibe else None
     is_dated = marker is not None and marker == by_key.get("eventid")
@@ -125,7 +130,8 @@ def named_layout(preview: Preview, options: ReadOptions, warnings: list[str]) ->
         marker_times=(dates, durations) if is_dated else None,
         spare_markers=tuple(i for i in markers[1:] if i < max(widths)),
         has_event_rows=is_mind_monitor,
-        has_lost_cells=is_mind_monitor or {h.key for h in eeg} == _MUSE,
+        has_lost_cells=is_mind_monitor or is_muse,
+        interpolated=next((h.column for h in headings if is_interpolation_flag(h.name)), None),
     )
     if all(re.fullmatch(r"exg channel \d{1,4}", h.key) for h in eeg):
         return _as_openbci(layout, preview, warnings)
@@ -139,12 +145,15 @@ def _as_openbci(layout: ColumnLayout, preview: Preview, warnings: list[str]) -> 
     first = 1 if min(numbers) == 1 and max(numbers) in (4, 8, 16) else 0
     count = next((n for n in (4, 8, 16) if max(numbers) - first < n), max(numbers) + 1)
     names = board_names(count, "cyton" in titles or "board" not in titles, warnings)
+    is_cyton = "cyton" in titles or ("board" not in titles and count in (8, 16))
     return replace(
         layout,
         format="OpenBCI text",
         eeg=[layout.eeg[i] for i in order],
         names=[names[numbers[i] - first] for i in order],
         units=[layout.units[i] or "uV" for i in order],
+        cyton_inputs=tuple(numbers[i] - first for i in order) if is_cyton else (),
+        stand_in=SYNTHETIC_BOARD if "synthetic" in titles else "",
     )
 
 
@@ -167,7 +176,9 @@ def _markers(candidates: list[_Heading]) -> list[int]:
     found = [h for h in candidates if _MARKER.search(h.key) and not _TIME.search(h.key)]
     found = [h for h in found if not _ABOUT_A_MARKER.fullmatch(h.key)] or found
     emotiv = [h for ending in _EMOTIV_MARKERS for h in found if h.letters.endswith(ending)]
-    return [h.column for h in (emotiv or found)]
+    if emotiv:  # Its older programs call the software's marks just MARKER.
+        found = [h for h in found if h.key == "marker"] + emotiv
+    return [h.column for h in found]
 
 
 def _eeg(preview: Preview, candidates: list[_Heading], warnings: list[str]) -> list[_Heading]:

@@ -21,6 +21,8 @@ _MOST_RANGE_MARKS = 8
 
 _ACCELEROMETER_AXES = 3
 
+SYNTHETIC_BOARD = "synthetic board"
+
 
 @dataclass(frozen=True)
 class ColumnLayout:
@@ -47,6 +49,11 @@ class ColumnLayout:
     """Whether an EEG cell is empty or NaN where a packet was lost, as a Muse's is."""
     has_event_rows: bool = False
     """Whether a mark takes a row of its own, with no sample in it, as Mind Monitor's do."""
+    interpolated: int | None = None
+    """Emotiv's column, which is not 0 where a lost sample was made up."""
+    cyton_inputs: tuple[int, ...] = ()
+    """If a Cyton recorded the file, the input of each EEG column, from 0."""
+    stand_in: str = ""
 
 
 def stated_rate(preview: Preview) -> float | None:
@@ -202,6 +209,8 @@ def openbci_layout(preview: Preview, options: ReadOptions, warnings: list[str]) 
         time=time,
         time_unit_s=None if time is None else preview.time_unit_s(time),
         marker=chosen_column(preview, [], choice, "marker_column") if choice else None,
+        cyton_inputs=tuple(range(count)) if is_cyton and count > 4 else (),
+        stand_in=SYNTHETIC_BOARD if "synthetic" in titles else "",
     )
 
 

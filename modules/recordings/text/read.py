@@ -1,5 +1,6 @@
 """Reading a recording from a text file."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
+from modules.recordings.quality import PLAUSIBLE_SPAN_UV, require_microvolts
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
 from modules.recordings.stamps import Timing
 from modules.recordings.text.brainflow import (
@@ -32,8 +34,12 @@ from modules.recordings.text.layout import (
 from modules.recordings.text.preview import Preview, preview_file
 from modules.recordings.text.rows import Rows
 from modules.recordings.text.timing import find_breaks, measure_times, settle_rate
+from modules.units import plain_unit
 
 _LEAST_EEG_UV = 0.5
+_CYTON_RAIL_UV = 187_500.0
+"""At the usual gain of 24. No file states the gain, but larger values show that it was lower."""
+_CYTON_INPUTS, _DAISY_RADIO_HZ = 8, 125
 
 _Blocks = Callable[[], Iterator[LineBlock]]
 
@@ -42,13 +48,16 @@ _Blocks = Callable[[], Iterator[LineBlock]]
 def read_text_recording(path: Path, options: ReadOptions) -> Recording:
     """Read one sample from each row of data. Lost samples are reported, and not filled in."""
     warnings: list[str] = []
+    if path.suffix.lower() == ".easy" and not options.unit:
+        options = replace(options, unit="nV")
+        warnings.append("Neuroelectrics' .easy files hold nanovolts, so unit=nV is used.")
     file = TextFile(path, options.encoding)
     blocks: _Blocks = file.blocks
     if lines := channel_lines(file):
         blocks = partial(transposed_blocks, path, lines)
         warnings.append("Each line of the file was read as a channel, and each column as a sample.")
     layout, rows, timing = _read_table(preview_file(path, blocks()), blocks, options, warnings)
-    rate_hz = settle_rate(path, layout, timing, options.rate_hz, warnings)
+    rate_hz = settle_rate(path, layout, timing, rows.samples, options.rate_hz, warnings)
     held = rows.hold_over_losses(rate_hz)
     _check_unstated_unit(path, layout, rows.samples, warnings)
     gaps = find_breaks(rows.counts, rows.times, timing, layout, rate_hz, warnings)
@@ -62,7 +71,27 @@ def read_text_recording(path: Path, options: ReadOptions) -> Recording:
         warnings = [warning for warning in warnings if "channel_names" not in warning]
     said = tuple(dict.fromkeys(warnings))
     names, zeros = tuple(layout.names), rows.zeros(rate_hz)
-    return Recording(rows.samples, names, rate_hz, events, layout.format, path, said, zeros=zeros)
+    recording = Recording(rows.samples, names, rate_hz, events, layout.format, path, said)
+    if not options.unit:
+        # A board's unit is certain, and its loose electrodes can give any size.
+        is_board = layout.format.startswith(("OpenBCI", "BrainFlow"))
+        largest_uv = math.inf if is_board else PLAUSIBLE_SPAN_UV[1]
+        require_microvolts(recording, plain_unit(layout.units[0] or "") or "uV", largest_uv)
+    return _with_board_facts(replace(recording, zeros=zeros), layout)
+
+
+def _with_board_facts(recording: Recording, layout: ColumnLayout) -> Recording:
+    if not layout.cyton_inputs:
+        return replace(recording, stand_in=layout.stand_in)
+    peak_uv = max(recording.samples.max(), -recording.samples.min())
+    # Only over the radio does a Daisy take turns with the Cyton; WiFi and the SD card get both.
+    takes_turns = recording.rate_hz == _DAISY_RADIO_HZ
+    inputs = zip(recording.channels, layout.cyton_inputs, strict=True)
+    return replace(
+        recording,
+        rail_uv=_CYTON_RAIL_UV if peak_uv <= _CYTON_RAIL_UV + 1 else None,
+        late_channels=tuple(name for name, i in inputs if takes_turns and i >= _CYTON_INPUTS),
+    )
 
 
 def _read_table(
@@ -80,6 +109,8 @@ def _read_table(
     def read_named() -> tuple[ColumnLayout, Rows, Timing | None]:
         """Read by the headings. Of several marker columns, take the first that holds marks."""
         layout, rows, timing = read(named_layout(preview, options, warnings), warnings)
+        if rows.labels and layout.marker == filled_width(preview.headings):
+            warnings.append("The last column has no heading, and was read as the marks.")
         if layout.marker is None or not (used := rows.used_spares):
             return layout, rows, timing
         passed_over = used[0]

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
-from modules.recordings.recording import GAP, Event
+from modules.recordings.marks import hold_over_gaps
+from modules.recordings.recording import Event
 from modules.recordings.text.cells import (
     cell_counts,
     filled_width,
@@ -80,8 +81,8 @@ class Rows:
         return [column for column, labels in self._spare_labels.items() if len(labels) > 1]
 
     def hold_over_losses(self, rate_hz: float) -> list[Event]:
-        """Give each row with a lost cell the values before it, and mark each run of them."""
-        if not self._layout.has_lost_cells:
+        """Give each lost or made-up row the values before it, and mark each run of them."""
+        if not self._layout.has_lost_cells and self._layout.interpolated is None:
             return []
         samples = self.samples
         lost = np.isnan(samples).any(axis=1)
@@ -90,10 +91,7 @@ class Rows:
                 f"{self._preview.path} has no row with a number for every channel. "
                 "Name the channels that were recorded with eeg_columns."
             )
-        runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2).tolist()
-        for start, end in runs:
-            samples[start:end] = samples[start - 1 if start else end]
-        return [Event(GAP, start / rate_hz, (end - start) / rate_hz) for start, end in runs]
+        return hold_over_gaps(samples, lost, rate_hz)
 
     def zeros(self, rate_hz: float) -> tuple[Event, ...]:
         """Return each run of rows whose marker is 0. An empty cell does not count as 0."""
@@ -149,6 +147,8 @@ class Rows:
         for row, channel in np.argwhere(~(np.abs(eeg) < _LARGEST_VALUE)).tolist():
             index = table.index[row]
             self._require_lost_cell(numbers[index], lines[index], channel)
+        if layout.interpolated is not None:
+            eeg[_time_values(table[layout.interpolated]) > 0] = np.nan
         self._eeg += (eeg * self._scales).astype(np.float32).tobytes()
         if layout.counter is not None:
             self._counts += _time_values(table[layout.counter]).astype(np.float32).tobytes()
@@ -184,7 +184,8 @@ class Rows:
         """Return a DataFrame of the columns in use, by their numbers. Empty cells are NaN."""
         layout, delimiter = self._layout, self._preview.delimiter
         texts = {layout.marker, *layout.spare_markers, *(layout.marker_times or ())}
-        used = [i for i in {*layout.eeg, layout.counter, layout.time, *texts} if i is not None]
+        numeric = {*layout.eeg, layout.counter, layout.time, layout.interpolated}
+        used = [i for i in numeric | texts if i is not None]
         names = range(max(used) + 1)
         try:
             table = parse_lines(

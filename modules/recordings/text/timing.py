@@ -7,12 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
-from modules.recordings.stamps import CLOCK_ERROR, USUAL_RATES_HZ, Timing, judge_stamps
+from modules.filtering.mains import measure_mains
+from modules.recordings.stamps import (
+    CLOCK_ERROR,
+    USUAL_RATES_HZ,
+    Timing,
+    judge_stamps,
+    require_rate_agrees,
+)
 from modules.recordings.text.layout import ColumnLayout
 
 _MOST_DOUBT = 0.02
 _MOST_DOUBT_FOR_GAPS = 0.25
 _RATE_TOLERANCE = 0.015
+_MOST_UNSEEN_LOSS = 0.15
+"""Beyond this share, the hum of one usual rate can pass for that of another."""
 _SLOWEST_EEG_HZ = 20
 _COUNTER_PERIOD = 256
 _GANGLION_RESTART = 101
@@ -46,23 +55,28 @@ def settle_rate(
     path: Path,
     layout: ColumnLayout,
     timing: Timing | None,
+    samples: NDArray,
     given_hz: float | None,
     warnings: list[str],
 ) -> float:
     """Choose the given rate, or else the file's own, or else that of its stamps."""
-    if layout.has_event_rows and timing and timing.rate_hz < _SLOWEST_EEG_HZ:
+    if layout.has_event_rows and layout.time_unit_s and timing and timing.rate_hz < _SLOWEST_EEG_HZ:
         raise InputError(
             f"{path} has one row every {1 / timing.rate_hz:.2g} s ({timing.rate_hz:.2g} Hz), so it "
             "holds only a few of the EEG's samples. In Mind Monitor's settings, set Recording "
             "Interval to Constant, and record again."
         )
     rate_hz = given_hz or layout.rate_hz or _shown_rate(path, layout, timing, warnings)
+    if not given_hz and layout.rate_hz:
+        require_rate_agrees(path, rate_hz, timing)
+    elif not given_hz and timing and not timing.even:
+        _require_no_unseen_losses(path, rate_hz, samples)
     if layout.rate_hz and rate_hz != layout.rate_hz:
         warnings.append(f"The file's own rate is {layout.rate_hz:g} Hz; {rate_hz:g} Hz was given.")
     if timing and abs(timing.rate_hz / rate_hz - 1) > _RATE_TOLERANCE + 2 * timing.doubt:
         warnings.append(
             f"The time stamps suggest {_plain_rate(timing):g} Hz, but {rate_hz:g} Hz is used. "
-            "If they are right, give that with rate_hz."
+            "Rows may be missing. If the stamps are right, give their rate with rate_hz."
         )
     return float(rate_hz)
 
@@ -82,12 +96,26 @@ def _shown_rate(
     rate_hz = _plain_rate(timing)
     if rate_hz < _SLOWEST_EEG_HZ:
         warnings.append(f"The time stamps give {rate_hz:g} Hz, which is too slow for EEG.")
-    elif not timing.even and rate_hz not in USUAL_RATES_HZ:
-        warnings.append(
-            f"The time stamps are uneven and give {rate_hz:g} Hz, which is an unusual rate. "
-            "Rows may be missing; if you know the device's rate, give rate_hz."
-        )
     return rate_hz
+
+
+def _require_no_unseen_losses(path: Path, rate_hz: float, samples: NDArray) -> None:
+    """Refuse a rate from arrival times if it is unusual, or if the hum fits only a higher one.
+
+    Rows that are lost a few at a time leave no visible gap, and only make the rate look lower.
+    """
+    highest_hz = rate_hz / (1 - _MOST_UNSEEN_LOSS)
+    higher = [usual_hz for usual_hz in USUAL_RATES_HZ if rate_hz < usual_hz < highest_hz]
+    if rate_hz in USUAL_RATES_HZ and measure_mains(samples, rate_hz):
+        return
+    by_hum = [usual_hz for usual_hz in higher if measure_mains(samples, usual_hz)]
+    if rate_hz not in USUAL_RATES_HZ or by_hum:
+        example_hz = min(by_hum or higher or USUAL_RATES_HZ, key=lambda hz: abs(hz - rate_hz))
+        raise InputError(
+            f"{path} states no sampling rate. Its rows arrived unevenly, {rate_hz:g} a second, so "
+            "some may be missing and the true rate higher. Give the device's rate with rate_hz "
+            f"(--set rate_hz={example_hz})."
+        )
 
 
 def _plain_rate(timing: Timing) -> float:

@@ -37,7 +37,8 @@ class Recording(recording.Recording):
     stand_in : str
         What produced the EEG, if it was not a person.
     started, mains_hz, subject : datetime, float, str, or None
-        When it began, the mains frequency and who was recorded, where the file says.
+        When it began, the mains frequency and who was recorded, where the file says. `read`
+        measures the mains from the hum if the file does not state it.
     bad_channels : tuple of str
         Channels that training leaves out.
     other_marks, zeros : tuple

@@ -119,9 +119,12 @@ def test_a_stray_quote_changes_no_other_row(file, note):
     assert names == ["left", "right", "down", "up"]
 
 
-def test_a_table_with_shifted_cells_is_not_used(file):
+def test_a_table_with_shifted_cells_is_refused(file):
     beside(file, "events.tsv", "onset duration trial_type\n1 2 left hand\n5 2 right\n")
-    assert "more cells than there are headings" in str(read_recording(file).warnings)
+    with pytest.raises(InputError, match="more cells than there are headings"):
+        read_recording(file)
+    beside(file, "events.tsv", "").write_bytes(b"")
+    assert read_recording(file).events == OWN_MARKS
 
 
 def test_sidecars_are_inherited_and_the_nearest_wins(file, tmp_path):
@@ -145,7 +148,8 @@ def test_content_that_was_not_downloaded_is_named(file, tmp_path):
     table = beside(file, "events.tsv", "onset value\n1 cue\n")
     assert read_recording(tmp_path).events[0].name == "cue"
     table.write_text("/annex/objects/MD5E-s1--0.tsv\n")
-    assert "not been downloaded" in read_recording(file).warnings[0]
+    with pytest.raises(InputError, match=r"events\.tsv is only a pointer"):
+        read_recording(file)
     (store / "key").unlink()
     with pytest.raises(InputError, match=r"only a link.*datalad get"):
         read_recording(tmp_path)
@@ -154,7 +158,7 @@ def test_content_that_was_not_downloaded_is_named(file, tmp_path):
         read_recording(file)
 
 
-def test_mutated_sidecars_never_stop_a_recording(file):
+def test_mutated_sidecars_give_the_recording_or_name_the_table(file):
     texts = {
         "events.tsv": "onset duration trial_type value\n1e1 2 left 1\n5 n/a BAD_x 2\n",
         "channels.tsv": "name type status\nC3 EEG bad\nC4 EOG good\n",
@@ -166,7 +170,10 @@ def test_mutated_sidecars_never_stop_a_recording(file):
             data = np.frombuffer(text.replace(" ", "\t").encode(), np.uint8).copy()
             data[rng.integers(len(data), size=2)] = rng.choice(list(b'\0\xff\t\n\r"9e-,'), 2)
             file.with_name(f"{STEM}_{ending}").write_bytes(data.tobytes())
-        assert len(read_recording(file).samples) == 3000
+        try:
+            assert len(read_recording(file).samples) == 3000
+        except InputError as error:
+            assert ".tsv" in str(error)
 
 
 def test_training_leaves_out_a_bad_channel_unless_it_is_named(tmp_path):

@@ -49,8 +49,8 @@ def test_bdf_is_known_by_content_and_loses_its_trigger(shared_data, tmp_path):
     [("uV", 1), ("uv", 1), ("UV", 1), ("mV", 1e3), ("mv", 1e3), ("V", 1e6), ("nV", 1e-3), ("", 1)],
 )
 def test_every_unit_becomes_microvolts(tmp_path, unit, microvolts):
-    recording = read_recording(write_edf(tmp_path / "a.edf", ("C3", unit, WAVE)))
-    np.testing.assert_allclose(recording.samples[:, 0] / microvolts, WAVE, atol=0.01)
+    recording = read_recording(write_edf(tmp_path / "a.edf", ("C3", unit, WAVE / microvolts)))
+    np.testing.assert_allclose(recording.samples[:, 0], WAVE, atol=0.01)
     assert any("Microvolts are assumed" in note for note in recording.warnings) == (unit == "")
 
 
@@ -63,10 +63,11 @@ def test_latin_1_units_and_marks(tmp_path):
 
 
 def test_other_sensors_are_not_eeg(tmp_path):
-    recording = read_recording(write_edf(tmp_path / "a", ("X", "g", WAVE), ("C3", "mV", WAVE)))
+    path = write_edf(tmp_path / "a", ("X", "g", WAVE), ("C3", "mV", WAVE / 1e3))
+    recording = read_recording(path)
     assert recording.channels == ("C3",)
     assert "X (g)" in recording.warnings[0]
-    np.testing.assert_allclose(recording.samples[:, 0], WAVE * 1e3, atol=10)
+    np.testing.assert_allclose(recording.samples[:, 0], WAVE, atol=0.01)
 
 
 def test_a_cut_file_gives_its_whole_records_and_a_warning(tmp_path, capfd):

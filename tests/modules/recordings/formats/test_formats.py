@@ -78,6 +78,37 @@ def test_xdf_marks_follow_their_samples_across_a_loss(tmp_path):
     assert [event.onset_s for event in found.events] == pytest.approx([1, 4, 6])
 
 
+def test_xdf_marks_at_a_time_that_the_clock_showed_twice_are_left_out(tmp_path):
+    stamps = 50 + np.arange(1000) / 100 - 2 * (np.arange(1000) >= 400)
+    marks = xdf_stream(2, "Markers", 0, [51, 53, 56], ["left", "up", "right"])
+    (tmp_path / "a").write_bytes(b"XDF:" + xdf_stream(1, "EEG", 100, stamps, NOISE) + marks)
+    found = read_recording(tmp_path / "a")
+    assert [event.name for event in found.events] == ["left", BREAK, "right"]
+    assert [event.onset_s for event in found.events] == pytest.approx([1, 4, 8])
+
+
+def test_xdf_whose_stamps_contradict_its_rate_needs_rate_hz(tmp_path):
+    (tmp_path / "a").write_bytes(b"XDF:" + xdf_stream(1, "EEG", 250, np.arange(1000) / 256, NOISE))
+    with pytest.raises(InputError, match="rate_hz=256"):
+        read_recording(tmp_path / "a")
+    assert read_recording(tmp_path / "a", ReadOptions(rate_hz=256)).rate_hz == 256
+
+
+def test_a_clock_reset_is_refused_by_a_pyxdf_that_cannot_follow_it(shared_data, monkeypatch):
+    import pyxdf
+
+    def as_version_1_16(*args, load=pyxdf.load_xdf, **options):
+        streams, header = load(*args, **options)
+        for stream in streams:
+            stream["info"].pop("clock_segments", None)
+        return streams, header
+
+    monkeypatch.setattr(pyxdf, "load_xdf", as_version_1_16)
+    with pytest.raises(InputError, match=r"pyxdf>=1\.17"):
+        read_recording(shared_data / "formats/clock_resets.xdf")
+    assert len(read_recording(shared_data / "formats/minimal.xdf").events) == 9
+
+
 def test_xdf_asks_for_what_it_lacks(tmp_path, shared_data):
     stamps, path = np.arange(1000) / 100, tmp_path / "a"
     streams = [xdf_stream(n, "EEG", rate, stamps, NOISE * n) for n, rate in ((1, 100), (2, 0))]

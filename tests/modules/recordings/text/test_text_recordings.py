@@ -156,7 +156,8 @@ def test_brainflow_board_follows_from_the_columns(read, board, shape):
 
 def test_a_wifi_shield_is_noticed_and_can_be_named(read):
     assert read(brainflow(rate_hz=1000)).format == "BrainFlow text (CYTON_WIFI_BOARD)"
-    assert "suggest 1000 Hz" in read(brainflow(rate_hz=1000), board="cyton").warnings[-1]
+    with pytest.raises(InputError, match=r"should be at 250 Hz.*rate_hz=1000"):
+        read(brainflow(rate_hz=1000), board="cyton")
     assert read(brainflow(rate_hz=1000), board="cyton_wifi").rate_hz == 1000
 
 
