@@ -1,13 +1,9 @@
 """The observer that offers a session to other programs over Lab Streaming Layer."""
 
-import select
-import socket
-import threading
 import time
 import uuid
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +11,11 @@ from numpy.typing import NDArray
 from main.api import InputError, Observer, StreamIn, ValueIn, param
 from main.batch import Batch
 from modules.labels import Cue, GameState
-from modules.lsl import OWN_SOURCE_ID, SCOPE_HELP, Scope, load_pylsl
+from modules.lsl import OWN_SOURCE_ID, describe_facts, load_pylsl
 from modules.output.lsl_events import SampleStamper, TaskMoment, markers_between
 from modules.task.contract import follow_task
 
 _LINGER_S = 0.3
-
-_LOOPBACK = "127.0.0.1"
-_DISCOVERY_PORT = 16571
-_OUTLET_PORTS = range(16572, 16604)
-_QUERY = b"LSL:shortinfo"
-_POLL_S = 0.1
 
 
 class LslOutlet(Observer):
@@ -34,7 +24,9 @@ class LslOutlet(Observer):
     interval_s = 0.01
 
     prefix: str = param("Synaptick", "The streams are PREFIX-EEG, PREFIX-Cursor, PREFIX-Markers.")
-    scope: Scope = param("machine", SCOPE_HELP)
+    scope: Literal["network"] | None = param(
+        None, "Must be set to network, since anyone who can reach this computer can then read it."
+    )
 
     eeg = StreamIn("The EEG to publish, in microvolts.", optional=True)
     sample_clock = StreamIn("Each sample's true number, if some can be lost.", optional=True)
@@ -53,10 +45,16 @@ class LslOutlet(Observer):
     signal_ok = ValueIn(1, help="0 while no samples are coming.", optional=True)
 
     def check(self) -> None:
+        if self.scope is None:
+            raise InputError(
+                "LSL cannot keep a stream to this computer: anyone on its networks could read the "
+                "EEG, with no password. To publish it all the same, set 'scope: network', as in "
+                "--set lsl_outlet.scope=network."
+            )
         # liblsl puts the name between quotes in its queries.
         if not self.prefix.isprintable() or "'" in self.prefix or len(self.prefix) > 100:
             raise InputError("'prefix' takes up to 100 printable characters, and no apostrophe.")
-        load_pylsl(self.scope)
+        load_pylsl("network")
         self._task = follow_task(self)
         signals = self.context.signals
         self._numbered = (
@@ -66,10 +64,9 @@ class LslOutlet(Observer):
         )
 
     def setup(self) -> None:
-        self._pylsl = load_pylsl(self.scope)
+        self._pylsl = load_pylsl("network")
         self._moment = TaskMoment()
         self._outlets: dict[str, Any] = {}
-        self._relay = DiscoveryRelay() if self.scope == "machine" else None
         self._open("Markers", "Markers", ["marker"], 0.0, "", "string")
         if self.decoded_pos.connected:
             # Irregular, because a late tick skips slots.
@@ -79,8 +76,6 @@ class LslOutlet(Observer):
             unit = "microvolts" if spec.unit == "uV" else spec.unit
             self._open("EEG", "EEG", spec.channels, spec.rate_hz, unit, "float32")
             self._stamper = SampleStamper(spec.rate_hz)
-        if self._relay:
-            self._relay.start()
 
     def observe(self, batch: Batch) -> None:
         if batch.missed:
@@ -103,8 +98,6 @@ class LslOutlet(Observer):
         if any(outlet.have_consumers() for outlet in self._outlets.values()):
             time.sleep(_LINGER_S)
         self._outlets.clear()
-        if self._relay:
-            self._relay.close()
 
     def _open(
         self, suffix: str, kind: str, labels: Sequence[str], rate_hz: float, unit: str, form: str
@@ -117,6 +110,8 @@ class LslOutlet(Observer):
             channel = channels.append_child("channel")
             for key, text in (("label", label), ("type", kind), ("unit", unit)):
                 channel.append_child_value(key, text)
+        if kind == "EEG":
+            describe_facts(info.desc(), self.eeg.spec.info)
         self._outlets[suffix] = self._pylsl.StreamOutlet(info)
 
     def _clock_offset_s(self) -> float:
@@ -149,52 +144,3 @@ class LslOutlet(Observer):
                 stamps = self._stamper.stamp(numbers[start:stop], arrival_s).tolist()
                 for row, stamp in zip(rows[start:stop].tolist(), stamps, strict=True):
                     self._outlets["EEG"].push_sample(row, stamp, stamp == stamps[-1])
-
-
-class DiscoveryRelay:
-    """A relay that lets programs built on liblsl 1.16 find every stream of this computer.
-
-    Outlets on loopback share one discovery port, so a query reaches only one of them. Newer clients
-    also ask at each outlet's own port, and the relay does that for the older ones.
-
-    Create it before the outlets, and `start` it after them. It listens at both moments, because
-    systems differ in whether the oldest or the newest socket on a shared port receives.
-    """
-
-    def __init__(self) -> None:
-        self._listeners: list[socket.socket] = []
-        self._closing = threading.Event()
-        self._listen()
-
-    def start(self) -> None:
-        self._listen()
-        if self._listeners:
-            threading.Thread(target=self._pass_queries_on, daemon=True).start()
-
-    def close(self) -> None:
-        self._closing.set()
-
-    def _listen(self) -> None:
-        listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            if hasattr(socket, "SO_REUSEPORT"):  # macOS shares a port only with this.
-                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
-            listener.bind((_LOOPBACK, _DISCOVERY_PORT))
-        except OSError:  # The port is not shared, and newer clients do without it.
-            listener.close()
-        else:
-            listener.setblocking(False)
-            self._listeners.append(listener)
-
-    def _pass_queries_on(self) -> None:
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
-            sender.bind((_LOOPBACK, 0))
-            while not self._closing.is_set():
-                for listener in select.select(self._listeners, [], [], _POLL_S)[0]:
-                    with suppress(OSError):  # The client asks again.
-                        if (query := listener.recv(65536)).startswith(_QUERY):
-                            for port in _OUTLET_PORTS:
-                                sender.sendto(query, (_LOOPBACK, port))
-        for listener in self._listeners:
-            listener.close()

@@ -4,7 +4,6 @@ import configparser
 import functools
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import threading
@@ -30,7 +29,7 @@ from modules.acquisition.lsl.inlet_module import LslInlet
 from modules.acquisition.lsl.markers_module import LslMarkers
 from modules.labels import Cue, GameState, Link
 from modules.recordings.session.read import read_session
-from tests.support import ROOT, start, synaptick_json, ticks_on_disk, wait_for, write
+from tests.support import ROOT, start, synaptick, synaptick_json, ticks_on_disk, wait_for, write
 
 OWN_NETWORK = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 COLUMNS = [("C3", "EEG", "volts"), ("TRG", "stim", ""), ("C4", "EEG", "mV")]
@@ -65,13 +64,14 @@ def own_network():
     return OWN_NETWORK if works else []
 
 
-def amplifier(pylsl, name="Amp", columns=COLUMNS):
+def amplifier(pylsl, name="Amp", columns=COLUMNS, facts=None):
     info = pylsl.StreamInfo(name, "EEG", len(columns), 250, "double64", f"{name}{time.time()}")
     channels = info.desc().append_child("channels")
     for column in columns:
         channel = channels.append_child("channel")
         for key, text in zip(("label", "type", "unit"), column, strict=True):
             channel.append_child_value(key, text)
+    lsl.describe_facts(info.desc(), facts or {})
     return pylsl.StreamOutlet(info)
 
 
@@ -87,15 +87,10 @@ def receive(harness, count):
     return [np.concatenate([tick[name] for tick in ticks]) for name in ("eeg", "sample_clock")]
 
 
-def ask_as_liblsl_1_16(kind):
-    """The answer to a query at the shared port alone, or None."""
-    with socket.socket(type=socket.SOCK_DGRAM) as client, suppress(TimeoutError):
-        client.bind(("127.0.0.1", 0))
-        client.settimeout(0.5)
-        query = f"LSL:shortinfo\r\ntype='{kind}'\r\n{client.getsockname()[1]} 1\r\n"
-        client.sendto(query.encode(), ("127.0.0.1", 16571))
-        return client.recv(65536).decode()
-    return None
+def listening_ports():
+    """The addresses on which TCP listens in this network, as Linux writes them."""
+    rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
+    return {row[1] for row in rows if row[3] == "0A"}
 
 
 def wait_for_link(harness, link):
@@ -136,6 +131,87 @@ def test_a_missing_configuration_is_refused(configurations_read, monkeypatch, tm
 def test_loading_alone_makes_liblsl_read_its_configuration(pylsl, folder):
     """The default's file is temporary, so this must hold. `isolated` checks liblsl's log."""
     assert pylsl.library_version()
+
+
+@isolated
+def test_nothing_is_published_until_the_network_is_chosen(pylsl, folder):
+    words = ["run", "sim/simulated_subject", "--headless", "--seconds", 1, "--set", "lsl=true"]
+    refused = synaptick(*words, "--out", folder / "s")
+    assert refused.returncode == 2
+    assert "lsl_outlet.scope=network" in refused.stderr
+    assert not (folder / "s").exists()
+    assert synaptick(*words, "--set", "lsl_outlet.scope=machine", cwd=folder).returncode == 2
+
+
+@isolated
+def test_inlets_serve_nothing_but_an_outlet_listens_on_every_address(pylsl, folder):
+    outlets = [amplifier(pylsl), pylsl.StreamOutlet(pylsl.StreamInfo("Stim", source_id="s"))]
+    before = listening_ports() if own_network() else None
+    inlets = [Harness(LslInlet()), Harness(LslMarkers(stream_name="Stim"))]
+    assert all(outlet.wait_for_consumers(30) for outlet in outlets)
+    assert {info.name() for info in pylsl.resolve_streams(1)} == {"Amp", "Stim"}
+    if own_network():
+        assert listening_ports() == before
+        assert {address.split(":")[0] for address in before} == {"00000000"}
+    for inlet in inlets:
+        inlet.module.teardown()
+
+
+@isolated
+def test_the_inlet_leaves_out_made_up_samples_and_passes_facts_on(pylsl, folder):
+    columns = [(label, "EEG", "uV") for label in ("Counter", "Interpolated", "AF3", "F7")]
+    facts = {"mains_hz": 50, "rail_uv": 8400, "late_channels": ["F7"], "stand_in": "simulated"}
+    outlet = amplifier(pylsl, columns=columns, facts=facts | {"subject": "P01"})
+    assert "P01" not in outlet.get_info().as_xml()
+    harness = Harness(LslInlet())
+    assert harness.module.eeg.spec.info == facts
+    assert harness.module.facts["stand_in"] == "simulated"
+    assert outlet.wait_for_consumers(30)
+    for number in range(10):
+        outlet.push_sample([number, number in (4, 5), number, 0], 1000 + number / 250)
+    eeg, clock = receive(harness, 8)
+    assert eeg[:, 0].tolist() == clock[:, 0].tolist() == [0, 1, 2, 3, 6, 7, 8, 9]
+    harness.module.teardown()
+
+
+@isolated
+def test_a_session_refuses_volts_that_are_labelled_microvolts(pylsl, folder):
+    outlet = amplifier(pylsl, columns=[("C3", "EEG", "microvolts"), ("C4", "EEG", "microvolts")])
+    model = write(folder / "m.yaml", "modules: {UpdateEEG: {name: lsl_inlet}, logger: }")
+
+    def run(*words):
+        with start("run", model, "--seconds", 2, "--inline", *words, cwd=folder) as session:
+            while session.poll() is None:
+                outlet.push_chunk(np.random.default_rng(0).normal(0, 1e-5, (10, 2)).tolist())
+                time.sleep(0.04)
+            return session.returncode, session.stderr.read()
+
+    status, said = run()
+    assert status and "implausibly small" in said and "UpdateEEG.unit=V" in said, said
+    assert run("--set", "UpdateEEG.unit=V")[0] == 0
+
+
+@isolated
+def test_repeated_markers_of_a_stream_that_declares_a_rate_are_kept(pylsl, folder):
+    def texts():
+        heard.extend(message["text"] for _, message in decode(harness.step()["markers"]))
+        return heard
+
+    heard = []
+    words, codes = (
+        pylsl.StreamOutlet(pylsl.StreamInfo("Stim", "Markers", 1, 100, form, form))
+        for form in ("string", "int32")
+    )
+    harness = Harness(LslMarkers(stream_name="Stim"))
+    assert words.wait_for_consumers(30) and codes.wait_for_consumers(30)
+    for word in ("left", "left", "", "left"):
+        words.push_sample([word])
+    wait_for(lambda: texts() == ["left"] * 3, 30)
+    for stamp_s in pylsl.local_clock() - np.array([2, 1.99, 1]):
+        codes.push_sample([7], stamp_s)
+    codes.push_sample([8])
+    wait_for(lambda: texts()[3:] == ["7", "7", "8"], 30)
+    harness.module.teardown()
 
 
 @isolated
@@ -228,9 +304,9 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
         extends: sim/simulated_subject
         modules:
           kf_4_directions: {params: {timeout_s: 0.6}}
-          lsl_outlet: {enabled: true}
+          lsl_outlet: {enabled: true, params: {scope: network}}
     """
-    heard, infos, answers = {}, {}, {}
+    heard, infos = {}, {}
 
     def listen(kind):
         # One long search would ask the loopback peer only every 5 s.
@@ -244,15 +320,8 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
         if pylsl.library_version() == 116 and not any(heard[kind][-1][0]):
             heard[kind].pop()
 
-    def ask(kind):
-        answers[kind] = wait_for(lambda: ask_as_liblsl_1_16(kind))
-
     kinds = ("EEG", "Position", "Markers")
-    threads = [
-        threading.Thread(target=job, args=[kind], daemon=True)
-        for job in (listen, ask)
-        for kind in kinds
-    ]
+    threads = [threading.Thread(target=listen, args=[kind], daemon=True) for kind in kinds]
     for thread in threads:
         thread.start()
     model = write(folder / "m.yaml", text)
@@ -260,7 +329,7 @@ def test_the_outlets_carry_what_the_session_recorded(pylsl, folder):
     to_unix_s = time.time() - pylsl.local_clock()
     for thread in threads:
         thread.join()
-    assert all(f"<type>{kind}</type>" in answers[kind] for kind in kinds)
+    assert lsl.read_facts(infos["EEG"].desc()).get("stand_in") == "simulated"
     session = open_session(folder / "s")
     task, raw = session["task"], session["eeg"]["eegbuffersignal"][:, :-1]
     tick_times = task["time_ns"] / 1e9 - to_unix_s

@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,15 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from main.support.system import elapsed_s
-from modules.channels import match_channels
+from modules.channels import is_eeg, match_channels
 from modules.labels import Link
+from modules.lsl import read_facts
 from modules.units import microvolts_in
 
 MAX_CHANNELS = 1024
 MAX_RATE_HZ = 100_000
 
-_NOT_EEG = re.compile(r"trig|sti|status|marker|count|time|acc|gyr|aux|batt|[hv]?e[ocmk]g", re.I)
+_INTERPOLATED = re.compile(r"(eeg\W)?interpolated?", re.I)
 
 _RESOLVE_S = 1.0
 _ANSWER_S = 3.0
@@ -41,6 +42,8 @@ class StreamLayout:
     labels: tuple[str, ...]
     types: tuple[str, ...]
     units: tuple[str, ...]
+    facts: dict[str, Any] = field(default_factory=dict)
+    """What the stream states of a `StreamSpec.info`."""
 
     @classmethod
     def of(cls, info: Any) -> "StreamLayout":
@@ -52,7 +55,21 @@ class StreamLayout:
                 [channel.child_value(key).strip() for key in ("label", "type", "unit")]
             )
             channel = channel.next_sibling("channel")
-        return cls(info.nominal_srate(), *zip(*described, strict=True))
+        labels, types, units = zip(*described, strict=True)
+        return cls(info.nominal_srate(), labels, types, units, read_facts(info.desc()))
+
+    @property
+    def interpolated_columns(self) -> list[int]:
+        """The columns in which Emotiv's software flags a sample that it made up for a lost one."""
+        return [n for n, label in enumerate(self.labels) if _INTERPOLATED.fullmatch(label)]
+
+    def stream_info(self, columns: dict[str, int]) -> dict[str, Any]:
+        """Return the stream's facts for the channels that `eeg_columns` chose and named."""
+        info = dict(self.facts)
+        late_labels = info.pop("late_channels", ())
+        if late := [name for name, n in columns.items() if self.labels[n] in late_labels]:
+            info["late_channels"] = late
+        return info
 
     def eeg_columns(
         self, owner: str, names: Sequence[str] | None, wanted: Sequence[str] | None
@@ -66,12 +83,12 @@ class StreamLayout:
         if wanted is None:
             wanted = [
                 name
-                for name, kind in zip(names, self.types, strict=True)
-                if (kind.upper() == "EEG" if kind else not _NOT_EEG.match(name))
+                for column, name in enumerate(names)
+                if is_eeg(name, self.types[column]) and column not in self.interpolated_columns
             ]
         if not wanted:
             raise InputError(
-                f"{owner} has no channel of type EEG. Set 'channels' to some of {', '.join(names)}."
+                f"{owner} has no EEG channel. Set 'channels' to some of {', '.join(names)}."
             )
         return dict(zip(wanted, match_channels(wanted, names, owner), strict=True))
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
+from modules.acquisition.lsl.amplitude import UnitCheck
 from modules.acquisition.lsl.inlet import StreamReceiver, find_stream
 from modules.acquisition.lsl.stamp_counter import StampCounter
 from modules.channels import SAMPLE_CLOCK_CHANNELS
@@ -28,7 +29,7 @@ class LslInlet(Source):
     stream_name: str | None = param(None, "The stream's name; by default any.")
     stream_type: str | None = param(None, "The stream's type; EEG if nothing else picks it.")
     source_id: str | None = param(None, "Tells streams of one name apart.")
-    channels: list[str] | None = param(None, "The channels to take; by default those of type EEG.")
+    channels: list[str] | None = param(None, "The channels to take; by default those that are EEG.")
     channel_names: list[str] | None = param(None, "A name for every column, in place of its label.")
     unit: Literal["V", "mV", "uV", "nV"] | None = param(None, "The unit, in place of the stream's.")
     jitter_s: float = param(0.1, "How late a time stamp can be with nothing lost.", unit="s", ge=0)
@@ -48,7 +49,13 @@ class LslInlet(Source):
         self._layout, self._columns = layout, list(columns.values())
         scales = [layout.microvolts_per_unit(owner, column, self.unit) for column in self._columns]
         self._scales = np.array(scales)
-        self.eeg.declare(StreamSpec(tuple(columns), layout.rate_hz, unit="uV"))
+        self._interpolated = layout.interpolated_columns
+        self._unit_check = UnitCheck(owner, layout.rate_hz, unit_is_given=self.unit is not None)
+        info = layout.stream_info(columns)
+        if "stand_in" in info:
+            self.facts["stand_in"] = info["stand_in"]
+            self.link_status.declare(stand_in=info["stand_in"])
+        self.eeg.declare(StreamSpec(tuple(columns), layout.rate_hz, unit="uV", info=info))
         self.sample_clock.declare(StreamSpec(SAMPLE_CLOCK_CHANNELS, layout.rate_hz, "int64"))
         self.facts["lsl"] = asdict(self._stream) | {"columns": self._columns, "scales": scales}
 
@@ -81,12 +88,17 @@ class LslInlet(Source):
         with np.errstate(over="ignore", invalid="ignore"):
             rows = (samples[:, self._columns] * self._scales).astype(np.float32)
             numbers = self._counter.number(stamps)
+        measured = ~(samples[:, self._interpolated] > 0).any(axis=1)
+        rows, numbers = rows[measured], numbers[measured]
+        if not len(rows):
+            return
         # One NaN would stay in a recursive filter for good.
         broken = ~np.isfinite(rows)
         stale = broken.any(axis=1)
         for row in np.flatnonzero(stale):
             np.copyto(rows[row], rows[row - 1] if row else self._newest, where=broken[row])
         self._newest = rows[-1]
+        self._unit_check.add(rows)
         self.eeg.write(rows)
         self.sample_clock.write(np.column_stack([numbers, stale]))
 

@@ -19,6 +19,8 @@ _BUFFER = 10
 """liblsl's unit: seconds of a regular stream, and hundreds of samples of any other."""
 _OLDEST_S, _NEWEST_S = 30.0, 1.0
 """A stamp further before or after its arrival than this is not on LSL's clock."""
+_JITTER_S = 0.1
+"""How late the stamp of a trigger channel's next sample can be."""
 _GONE = "has gone, or does not answer. Its markers are recorded again when it is back."
 _FLOOD = (
     f"sends too much. At most {MAX_PER_SECOND} markers a second and {MAX_MARKERS:,} a session "
@@ -62,6 +64,23 @@ def marker_text(sample: list[Any]) -> str:
     """Join a sample's channels with commas, writing 2.0 as 2."""
     parts = (f"{v:.15g}" if isinstance(v, float) else str(v)[:MAX_TEXT_LENGTH] for v in sample)
     return ",".join(parts)[:MAX_TEXT_LENGTH]
+
+
+def _onsets(
+    samples: Iterator[tuple[list[Any], float]], rate_hz: float
+) -> Iterator[tuple[list[Any], float]]:
+    """Yield the markers of a stream that declares a rate.
+
+    A trigger channel holds each number for a while, and is 0 in between. Text is never held, and
+    nor is a number that comes again after a pause: many programs declare a rate and keep to none.
+    """
+    before, before_s = "", 0.0
+    for sample, stamp_s in samples:
+        text = marker_text(sample)
+        is_held = text == before and stamp_s - before_s < 1 / rate_hz + _JITTER_S
+        if any(sample) and (isinstance(sample[0], str) or not is_held):
+            yield sample, stamp_s
+        before, before_s = text, stamp_s
 
 
 class MarkerReceiver:
@@ -140,22 +159,18 @@ class MarkerReceiver:
             self._has_appeared = True
             self._said.discard(_GONE)
             self._settled.set()
-            self._receive(inlet, is_regular=info.nominal_srate() > 0)
+            self._receive(inlet, info.nominal_srate())
         except RuntimeError:  # pylsl's LostError and TimeoutError, whose home varies by version
             self._warn(_GONE)
 
-    def _receive(self, inlet: Any, is_regular: bool) -> None:
-        correction_s, before = self._correction_s(inlet, _ANSWER_S), None
-        for sample, stamp_s in self._samples(inlet):
-            # A trigger channel holds each code for a while, and is 0 in between.
-            text = marker_text(sample)
-            is_news, before = any(sample) and text != before, text
-            if is_regular and not is_news:
-                continue
+    def _receive(self, inlet: Any, rate_hz: float) -> None:
+        correction_s = self._correction_s(inlet, _ANSWER_S)
+        samples = self._samples(inlet)
+        for sample, stamp_s in _onsets(samples, rate_hz) if rate_hz > 0 else samples:
             if (newer_s := self._correction_s(inlet, 0.0)) is not None:
                 correction_s = newer_s
             if self._admit():
-                self._markers.append((text, self._unix_ns(stamp_s, correction_s)))
+                self._markers.append((marker_text(sample), self._unix_ns(stamp_s, correction_s)))
             else:
                 # Reading a flood one by one would take the loop's time.
                 self._closing.wait(_POLL_S)

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 from main.support.errors import InputError
+from modules.acquisition.lsl.amplitude import UnitCheck
 from modules.acquisition.lsl.inlet import StreamLayout
 
 
@@ -28,3 +30,22 @@ def test_choosing_columns():
         layout.eeg_columns("it", ["a"], None)
     with pytest.raises(InputError, match="more than one"):
         layout.eeg_columns("it", list("aacd"), None)
+
+
+@pytest.mark.parametrize("kind", ["EEG", ""])
+def test_counters_and_auxiliary_inputs_are_not_eeg_whatever_their_type(kind):
+    labels = ("Timestamp", "Counter", "Interpolate", "AF3", "TP10", "Right AUX", "Markers")
+    layout = StreamLayout(128, labels, (kind,) * 7, ("uV",) * 7)
+    assert layout.eeg_columns("it", None, None) == {"AF3": 3, "TP10": 4}
+    assert layout.interpolated_columns == [2]
+
+
+@pytest.mark.parametrize(("scale", "size"), [(1e-6, "small"), (1e-3, "small"), (1e3, "large")])
+def test_a_wrong_unit_is_refused_once_the_eeg_varies(scale, size):
+    eeg = np.random.default_rng(0).normal(4000, 10, (100, 4)) * [1, 1, 0, 0]
+    wrong, right = UnitCheck("It", 100, False), UnitCheck("It", 100, False)
+    wrong.add(np.zeros((100, 4)))
+    with pytest.raises(InputError, match=f"implausibly {size}.*'unit'"):
+        wrong.add(eeg * scale)
+    right.add(eeg)
+    right.add(eeg * scale)  # A later fault of the electrodes must not end the session.
