@@ -36,6 +36,11 @@ def board_layout(board: str) -> BoardLayout:
     known = {_plain(member.name): member.value for member in board_shim.BoardIds}
     known = {name: number for name, number in known.items() if name not in _NOT_DEVICES}
     name = _plain(board)
+    if name == "playback_file":
+        raise InputError(
+            "BrainFlow's playback board would pass a recording off as live EEG. Use a 'playback' "
+            "node, or 'synaptick board --input FILE'."
+        )
     if name not in known:
         raise InputError(f"BrainFlow has no board '{board}'. {suggest(name, known)}")
     board_shim.BoardShim.disable_board_logger()

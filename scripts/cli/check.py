@@ -35,7 +35,7 @@ def check(
     gain: Annotated[int | None, Option(metavar="N", help="A Cyton's gain; by default 24.")] = None,
     mains_hz: Annotated[
         int | None,
-        Option("--mains_hz", metavar="N", help="50 or 60; by default whichever is stronger."),
+        Option("--mains_hz", metavar="N", help="50 or 60; by default measured from the hum."),
     ] = None,
     seconds: Annotated[
         float | None,
@@ -88,7 +88,7 @@ def check(
 
 
 def _check_numbers(seconds: float | None, mains_hz: int | None) -> None:
-    from modules.acquisition.openbci.electrode_report import MAINS_HZ
+    from modules.filtering.mains import MAINS_HZ
 
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds must be more than 0, not {seconds:g}.")

@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from modules.acquisition.openbci.electrode_report import Electrode, Report
+from modules.recordings.stand_in_mark import stand_in_sentence
 
 _STYLES = {"good": "bold blue", "fair": "bold yellow", "bad": "bold red"}
 _SUMMARIES = {
@@ -21,7 +22,8 @@ _SUMMARIES = {
 def render(report: Report, activity: str = "") -> Group:
     """The table and the verdict. Sixteen good channels fit a terminal of 24 lines."""
     table = Table("Channel", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for title in ("EEG µV", f"{report.mains_hz:g} Hz µV", "Range used", "Impedance kΩ"):
+    hum = f"{report.mains_hz:g} Hz µV" if report.mains_hz else "Hum µV"
+    for title in ("EEG µV", hum, "Range used", "Impedance kΩ"):
         table.add_column(title, justify="right")
     table.add_column("State")
     for electrode in report.electrodes:
@@ -29,6 +31,7 @@ def render(report: Report, activity: str = "") -> Group:
     return Group(
         *([Text(activity, "dim")] if activity else []),
         table,
+        *([Text(stand_in_sentence(report.stand_in), "bold")] if report.stand_in else []),
         Text(link_line(report)),
         Text(verdict_line(report), _STYLES[report.verdict]),
         *(Text(f"- {problem.advice}") for problem in report.findings()),
@@ -39,6 +42,7 @@ def as_dict(report: Report) -> dict[str, Any]:
     return {
         "verdict": report.verdict,
         "advice": [problem.advice for problem in report.findings()],
+        "stand_in": report.stand_in or None,
         "mains_hz": report.mains_hz,
         "samples": report.samples,
         "samples_lost": report.samples_lost,

@@ -12,7 +12,7 @@ from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
 from numpy.typing import NDArray
 
 from main.support.errors import InputError, suggest
-from modules.acquisition.openbci.counter import RateMeter
+from modules.acquisition.openbci.counter import COUNTER_PERIOD, RateMeter
 from modules.acquisition.openbci.cyton_protocol import (
     CYTONS,
     REFERENCE_UV,
@@ -20,17 +20,19 @@ from modules.acquisition.openbci.cyton_protocol import (
     replies_due,
     setup_commands,
 )
+from modules.acquisition.openbci.packets import packet_times, row_counter
 from modules.acquisition.openbci.ports import (
     PortLock,
     driver_name,
     find_dongle,
+    is_virtual,
     port_identity,
     ports_present,
 )
 from modules.brainflow_boards import board_layout
 from modules.channels import channel_key
 
-_COUNTER_STEPS = {"cyton": 1, "cyton_daisy": 2, "synthetic": 1}
+_COUNTER_STEPS = {"cyton": 1, "cyton_daisy": 2, "cyton_wifi": 1, "synthetic": 1}
 _REPEATS_AFTER_STREAMING = 3
 _SWITCH_ON = "Switch the board to PC and the dongle to GPIO 6, and check the battery."
 _OPENING_FAULTS = {
@@ -78,14 +80,16 @@ class BoardConnection:
         self.name = self._layout.name
         self.rate_hz = self._layout.rate_hz
         self.is_cyton = self.name in CYTONS
-        self.counter_step = _COUNTER_STEPS.get(self.name)
-        """How far the counter, which wraps at 256, moves a row. None if that is not known."""
+        self._row_counter = row_counter(self.name)
+        self.counter_step = 1 if self._row_counter else _COUNTER_STEPS.get(self.name)
+        """How far the counter that `read` returns moves a row. None if that is not known."""
+        self.counter_period = self._row_counter.period if self._row_counter else COUNTER_PERIOD
         self.channels = self._checked_channels()
         self.commands = setup_commands(
             self.name, len(self.channels), settings.gains, settings.commands
         )
         """Sent on every connection. Each takes a second."""
-        self.rate_meter = RateMeter(self.rate_hz, self.counter_step)
+        self.rate_meter = RateMeter(self.rate_hz, self.counter_step, self.counter_period)
         self._lock = PortLock()
         self.port = settings.serial_port or ""
         """The serial port; one that was looked for is known from `open` on."""
@@ -97,7 +101,16 @@ class BoardConnection:
     @property
     def gains(self) -> tuple[int, ...] | None:
         """Each channel's gain once the commands are sent. None if the board is no Cyton."""
-        return gains_after(self.commands, len(self.channels)) if self.is_cyton else None
+        if not self.name.startswith("cyton"):
+            return None
+        return gains_after(self.commands, len(self.channels))
+
+    @property
+    def stand_in(self) -> str:
+        """What makes the EEG, if it is not a person. Otherwise empty."""
+        if self.name == "synthetic":
+            return "synthetic board"
+        return "virtual board" if is_virtual(self.port) else ""
 
     @property
     def rails_uv(self) -> tuple[float, ...] | None:
@@ -146,7 +159,8 @@ class BoardConnection:
         except BrainFlowError as error:
             raise BoardError(f"The board would not start ({error}). Reconnect it.") from error
         self._streaming = True
-        self.rate_meter = RateMeter(self.rate_hz, self.counter_step)
+        self._row_counter = row_counter(self.name)
+        self.rate_meter = RateMeter(self.rate_hz, self.counter_step, self.counter_period)
         # A Daisy's first row is an average with a sample that was never taken.
         self._invalid_rows = int(self.counter_step == 2)
 
@@ -192,6 +206,8 @@ class BoardConnection:
         times = data[layout.time_row]
         counter = np.zeros_like(times) if layout.counter_row is None else data[layout.counter_row]
         counter = counter.astype(np.int64)
+        if self._row_counter:
+            counter, times = self._row_counter.count(counter), packet_times(counter, times)
         self.rate_meter.add(counter, times)
         return data[list(layout.eeg_rows)].T * layout.uv_per_unit, counter, times
 

@@ -8,9 +8,7 @@ from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS
 from modules.acquisition.openbci.link import BoardLink
-from modules.acquisition.openbci.ports import is_virtual
 from modules.channels import SAMPLE_CLOCK_CHANNELS
-from modules.filtering.iir import LATE_CHANNELS_KEY
 from modules.labels import Link
 from modules.recordings.session.sample_clock import WRONG_RATE_KEY
 
@@ -42,18 +40,15 @@ class Board(Source):
         board = BoardConnection(self._settings)
         self.sample_clock.declare(StreamSpec(SAMPLE_CLOCK_CHANNELS, board.rate_hz, "int64"))
         self.facts["board"] = board.name
-        if is_virtual(self.serial_port):
-            self.facts["stand_in"] = "virtual board"
+        info: dict[str, Any] = {}
+        if board.stand_in:
+            self.facts["stand_in"] = info["stand_in"] = board.stand_in
+            self.link_status.declare(stand_in=board.stand_in)
         if board.gains and board.rails_uv:
             self.facts |= {"gains": list(board.gains), "rails_uv": list(board.rails_uv)}
-        info: dict[str, Any] = {
-            key: self.facts[key] for key in ("rails_uv", "stand_in") if key in self.facts
-        }
-        if board.name == "cyton_daisy":
-            info[LATE_CHANNELS_KEY] = list(board.channels[PACKET_CHANNELS:])
-        self.link_status.declare(**info)
-        if board.rails_uv:
-            info = info | {"rail_uv": max(board.rails_uv)}
+            info["rail_uv"] = max(board.rails_uv)
+        if board.name == "cyton_daisy":  # Only the radio sends the Daisy's inputs a sample late.
+            info["late_channels"] = list(board.channels[PACKET_CHANNELS:])
         self.eeg.declare(StreamSpec(board.channels, board.rate_hz, unit="uV", info=info))
 
     def setup(self) -> None:

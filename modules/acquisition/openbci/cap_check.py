@@ -16,6 +16,7 @@ from modules.acquisition.openbci.cyton_protocol import setup_commands
 from modules.acquisition.openbci.electrode_report import Report
 from modules.acquisition.openbci.ports import latency_advice
 from modules.channels import match_channels
+from modules.filtering.mains import measure_mains
 
 _WINDOW_S = 4.0
 _LONGEST_BRIDGE = 8
@@ -28,17 +29,21 @@ _POLL_S = 0.1
 _SILENT_S = 1.5
 _GIVE_UP_S = 5.0
 _IMPEDANCE_S = 0.6
+_MAINS_S = 2.5
+"""Long enough to receive the two seconds that measuring the mains needs."""
 
 
 class StreamWindow:
     """Keeps the newest good rows: `eeg_uv` (rows, channels), `numbers` and `arrival_s` (rows,)."""
 
-    def __init__(self, channels: int, rate_hz: float, counter_step: int | None) -> None:
+    def __init__(
+        self, channels: int, rate_hz: float, counter_step: int | None, counter_period: int
+    ) -> None:
         self.eeg_uv = np.empty((0, channels))
         self.numbers, self.arrival_s = np.empty(0, np.int64), np.empty(0)
         self.samples = self.samples_lost = 0
         self._rate_hz = rate_hz
-        self._counter = SampleCounter(rate_hz, counter_step)
+        self._counter = SampleCounter(rate_hz, counter_step, counter_period)
         self._waiting_uv, self._waiting_s = self.eeg_uv, self.arrival_s
         self._heard_at = time.perf_counter()
 
@@ -87,8 +92,8 @@ def check_cap(
     """Measure impedances, then watch for `seconds`. None if stopped before there was a report.
 
     `connection` is open and stopped, and is left so, with its own settings. `impedance_of` names
-    channels, by default all; only a Cyton's are measured. Without `mains_hz`, the stronger of 50
-    and 60 Hz is used. `show` is given each interim report, and what is being done.
+    channels, by default all; only a Cyton's are measured. Without `mains_hz`, it is measured from
+    the hum. `show` is given each interim report, and what is being done.
     """
     channels = impedance_channels(connection, impedance_of)
     check = _Check(connection, channels, mains_hz, show, should_stop)
@@ -96,7 +101,7 @@ def check_cap(
         if channels:
             check.watch(MIN_SECONDS)
             check.sweep()
-        check.watch(max(seconds, MIN_SECONDS))
+        check.watch(max(seconds, MIN_SECONDS if mains_hz else _MAINS_S))
     except InputError as error:  # The board had answered, so this is no fault of the input.
         raise SynaptickError(str(error)) from error
     return check.report
@@ -177,7 +182,9 @@ class _Check:
     ) -> StreamWindow:
         """Stream for `seconds`, and on until `needed_s` of signal has come."""
         board = self._board
-        window = StreamWindow(len(board.channels), board.rate_hz, board.counter_step)
+        window = StreamWindow(
+            len(board.channels), board.rate_hz, board.counter_step, board.counter_period
+        )
         ends_at = time.perf_counter() + seconds
         board.start()
         try:
@@ -203,7 +210,7 @@ class _Check:
     def _measure(self, window: StreamWindow) -> Report:
         board, eeg_uv = self._board, window.without_gaps()
         wrong_hz = board.rate_meter.wrong_hz
-        mains_hz = self._mains_hz or electrode_report.stronger_mains(eeg_uv, board.rate_hz)
+        mains_hz = self._mains_hz or measure_mains(eeg_uv, board.rate_hz)
         return Report(
             electrode_report.measure_electrodes(
                 eeg_uv, board.channels, board.rate_hz, mains_hz, board.rails_uv
@@ -215,6 +222,7 @@ class _Check:
             silent=window.quiet_s > _SILENT_S,
             latency_advice=latency_advice(board.port) if board.is_cyton else "",
             wrong_rate=wrong_rate_advice(wrong_hz, board.rate_hz) if wrong_hz else "",
+            stand_in=board.stand_in,
         )
 
     def _publish(self, report: Report | None, activity: str) -> None:

@@ -33,13 +33,16 @@ class SampleCounter:
     """Numbers rows from 0, leaving gaps where rows were lost.
 
     `counter_step` is 2 with a Daisy, else 1; or None to go by time alone, which shows only gaps
-    of 0.75 s or more. Regular rows are numbered at once. One whose counter jumps waits for the
-    next row, and a late one until `SETTLE_S` after those behind it have stopped catching up.
+    of 0.75 s or more. The counter wraps at `period`. Regular rows are numbered at once. One whose
+    counter jumps waits for the next row, and a late one until `SETTLE_S` after those behind it
+    have stopped catching up.
     """
 
-    def __init__(self, rate_hz: float, counter_step: int | None) -> None:
+    def __init__(
+        self, rate_hz: float, counter_step: int | None, period: int = COUNTER_PERIOD
+    ) -> None:
         self._rate_hz, self._step = rate_hz, counter_step
-        self._turn = COUNTER_PERIOD // counter_step if counter_step else 1
+        self._turn = period // counter_step if counter_step else 1
         self._waiting: deque[tuple[int, float]] = deque()
         self._number = -1
         self._count = self._last_seen = 0
@@ -136,9 +139,10 @@ class SampleCounter:
                 self._backlog = len(ahead)
             if self._backlog:
                 return 0
-        if self._step is None:
-            return round(late_rows)
-        return math.ceil((late_rows - _LONGEST_DELAY_S * self._rate_hz) / self._turn) * self._turn
+        delay_rows = _LONGEST_DELAY_S * self._rate_hz
+        if delay_rows < self._turn < 2 * delay_rows:  # The fewest turns that leave a usual delay.
+            return math.ceil((late_rows - delay_rows) / self._turn) * self._turn
+        return round(late_rows / self._turn) * self._turn
 
     def _look_ahead(self, count: int) -> tuple[NDArray, NDArray, float]:
         """The waiting rows, up to the first that came `SETTLE_S` after they stopped catching up.
@@ -177,8 +181,10 @@ class RateMeter:
     Where `counter_step` is known, rows that were lost on the way count too.
     """
 
-    def __init__(self, declared_hz: float, counter_step: int | None) -> None:
-        self._declared_hz, self._step = declared_hz, counter_step
+    def __init__(
+        self, declared_hz: float, counter_step: int | None, period: int = COUNTER_PERIOD
+    ) -> None:
+        self._declared_hz, self._step, self._period = declared_hz, counter_step, period
         self._rates_hz: deque[float] = deque(maxlen=_SPANS_KEPT)
         self._began_at: float | None = None
         self._rows = self._counter = 0
@@ -191,7 +197,7 @@ class RateMeter:
             return
         if self._step:
             for counter in counters.tolist():
-                self._rows += max(1, (counter - self._counter) % COUNTER_PERIOD // self._step)
+                self._rows += max(1, (counter - self._counter) % self._period // self._step)
                 self._counter = counter
         else:
             self._rows += len(times)
@@ -216,6 +222,6 @@ class RateMeter:
 def wrong_rate_advice(measured_hz: float, declared_hz: float) -> str:
     return (
         f"About {measured_hz:.0f} samples arrive each second, but the board is declared at "
-        f"{declared_hz:g} Hz, so times and frequencies are wrong. Check board, take any change of "
-        "rate out of commands, and switch the board off and on."
+        f"{declared_hz:g} Hz, so times and frequencies are wrong. Check board, and switch the "
+        "board off and on."
     )

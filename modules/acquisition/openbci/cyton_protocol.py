@@ -27,6 +27,14 @@ _SETTINGS = re.compile(rf"x([{CHANNEL_KEYS}])[01]([0-6])[0-7][01]{{3}}X")
 """What BrainFlow takes a gain from."""
 _SINGLE_COMMAND = re.compile(r"x[^X]{0,7}X?|z[^Z]{0,3}Z?|[cd]|(?:[~/`].|[^xzcd])+")
 """A channel's settings, its test current, dropping the Daisy, the defaults, or other keys."""
+_SETS_RATE = re.compile(r"~\d|sampling_rate:")
+"""OpenBCI's command for the rate, and BrainFlow's own for other makers' boards."""
+_KEEPS_RATE = {
+    **dict.fromkeys(CYTONS, "~6"),
+    **dict.fromkeys(("ganglion", "ganglion_native"), "~7"),
+    **dict.fromkeys(("cyton_wifi", "cyton_daisy_wifi", "ganglion_wifi"), "~4"),
+}
+"""The command that selects the rate that BrainFlow declares."""
 
 
 def uv_per_count(gain: int) -> float:
@@ -110,9 +118,14 @@ def _gain_commands(given: int | Sequence[int], channels: int) -> list[str]:
 def _check_command(text: str, board: str) -> None:
     if not (text and text.isascii() and text.isprintable()):
         raise InputError(f"The command {text!r} is not plain ASCII text. Correct it.")
-    takes_over = "bsv" + ("c" if board == "cyton_daisy" else "C")
-    if board in CYTONS and (set(text) & set(takes_over) or re.search(r"~[0-5]", text)):
+    takes_over = "bsv" + ("c" if "daisy" in board else "C")
+    if board.startswith("cyton") and set(text) & set(takes_over):
         raise InputError(
-            f"The command '{text}' would start, stop or reset the board, or change its rate or "
-            "number of channels. Take it out of commands."
+            f"The command '{text}' would start, stop or reset the board, or change its number of "
+            "channels. Take it out of commands."
+        )
+    if set(_SETS_RATE.findall(text)) - {_KEEPS_RATE.get(board)}:
+        raise InputError(
+            f"The command '{text}' would change the board's rate, but not the rate that BrainFlow "
+            "declares, so times and frequencies would be wrong. Take it out of commands."
         )

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.acquisition.openbci.cyton_protocol import TEST_CURRENT_HZ, impedance_ohms
+from modules.filtering.mains import MAINS_HZ
 
-MAINS_HZ = (50.0, 60.0)
 RAILED, NEAR_RAIL = 0.9, 0.75
 """Fractions of the amplifier's range, as in OpenBCI's own GUI."""
 FLAT_UV, NOISY_UV = 0.5, 100.0
@@ -80,7 +80,8 @@ class Report:
     """The state of the cap and the link."""
 
     electrodes: tuple[Electrode, ...]
-    mains_hz: float
+    mains_hz: float | None
+    """Stated or measured. None if there is no clear hum."""
     samples: int
     samples_lost: int
     """Missing or stale."""
@@ -93,6 +94,8 @@ class Report:
     """What to say if samples do not arrive at the declared rate."""
     impedance_due: tuple[str, ...] = ()
     """The channels whose impedance was asked for, and has not been measured yet."""
+    stand_in: str = ""
+    """What made the EEG, if it was not a person."""
 
     @property
     def loss_fraction(self) -> float:
@@ -155,19 +158,20 @@ def hum_rms(eeg_uv: NDArray, rate_hz: float, mains_hz: float) -> NDArray:
     return band_rms(eeg_uv, rate_hz, mains_hz - _HUM_HALF_WIDTH_HZ, mains_hz + _HUM_HALF_WIDTH_HZ)
 
 
-def stronger_mains(eeg_uv: NDArray, rate_hz: float) -> float:
-    return max(MAINS_HZ, key=lambda mains_hz: hum_rms(eeg_uv, rate_hz, mains_hz).mean())
-
-
 def measure_electrodes(
     eeg_uv: NDArray,
     names: Sequence[str],
     rate_hz: float,
-    mains_hz: float,
+    mains_hz: float | None,
     rails_uv: Sequence[float] | None,
 ) -> tuple[Electrode, ...]:
-    """Measure everything but impedance, from a second or more of (samples, channels)."""
-    amplitudes, hums = band_rms(eeg_uv, rate_hz, *_EEG_BAND_HZ), hum_rms(eeg_uv, rate_hz, mains_hz)
+    """Measure everything but impedance, from a second or more of (samples, channels).
+
+    Without `mains_hz`, a channel's hum is the larger of that at 50 and at 60 Hz.
+    """
+    amplitudes = band_rms(eeg_uv, rate_hz, *_EEG_BAND_HZ)
+    candidates_hz = [mains_hz] if mains_hz else MAINS_HZ
+    hums = np.max([hum_rms(eeg_uv, rate_hz, hum_hz) for hum_hz in candidates_hz], axis=0)
     rails = [None] * len(names) if rails_uv is None else (abs(eeg_uv).max(0) / rails_uv).tolist()
     return tuple(map(Electrode, names, amplitudes.tolist(), hums.tolist(), rails))
 

@@ -56,7 +56,7 @@ class BoardLink:
         self.status = Link.CONNECTING
         self.faults = FaultReporter(board, log)
         self._board, self._patience_s = board, patience_s
-        self._counter = SampleCounter(board.rate_hz, board.counter_step)
+        self._counter = SampleCounter(board.rate_hz, board.counter_step, board.counter_period)
         self._no_rows = np.empty((0, len(board.channels))), np.empty((0, 2), np.int64)
         self._unnumbered = self._no_rows[0]
         self._arrivals = np.empty(0)

@@ -19,7 +19,7 @@ from modules.acquisition.virtual.feed import SimulatedFeed
 from modules.channels import OPENBCI_CHANNELS
 from modules.recordings.reader import read_recording
 from scripts.report.cap_check import render
-from tests.support import ROOT, start, synaptick, synaptick_json, wait_for
+from tests.support import ROOT, start, synaptick, synaptick_json, wait_for, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
@@ -50,6 +50,24 @@ def test_check_finds_what_the_board_was_told_to_do(tmp_path):
     sent = np.loadtxt(saved, delimiter=",", skiprows=1)
     played = read_recording(recording).samples
     assert sent[:200, 0] == pytest.approx(played[:200, 0], abs=0.012)  # Half a count.
+
+
+@pytest.mark.parametrize(("hum_uv", "mains_hz"), [(100, 50), (0, None)])
+def test_check_measures_the_mains_and_never_guesses(hum_uv, mains_hz):
+    with VirtualCyton(SimulatedFeed(OPENBCI_CHANNELS, 125, 0, mains_hz or 0, hum_uv)) as board:
+        found = synaptick_json(
+            "check", "--serial_port", board.port, "--seconds", 1, "--no-impedance"
+        )
+    assert (found["mains_hz"], found["stand_in"]) == (mains_hz, "virtual board")
+
+
+def test_the_synthetic_board_is_a_stand_in_in_a_check_and_a_session(tmp_path):
+    checked = synaptick("check", "--board", "synthetic", "--seconds", 1, "--mains_hz", 50)
+    assert "stand-in subject (synthetic board), not a person" in checked.stdout
+    text = "modules: {UpdateEEG: {name: openbci, params: {board: synthetic}}, logger: }"
+    model = write(tmp_path / "m.yaml", text)
+    summary = synaptick_json("run", model, "--seconds", 1, "--inline", "--out", tmp_path / "s")
+    assert summary["stand_in"] == read_recording(tmp_path / "s").stand_in == "synthetic board"
 
 
 def test_impedances_come_back_and_so_do_the_settings():

@@ -36,7 +36,7 @@ def list_only(monkeypatch, *ports):
     ("settings", "message"),
     [
         ({"board": "cyton_dasy"}, "Did you mean 'cyton_daisy'"),
-        ({"board": "playback_file"}, "no board"),
+        ({"board": "playback_file"}, "pass a recording off as live"),
         ({"channels": ["C3"]}, "1 names.*16 inputs"),
         ({"board": "cyton", "channels": [*"abcdefgA"]}, "repeated"),
         ({"gains": 5}, "each of 1, 2, 4"),
@@ -44,6 +44,11 @@ def list_only(monkeypatch, *ports):
         ({"board": "synthetic", "gains": 24}, "for a Cyton"),
         ({"commands": ["b"]}, "would start"),
         ({"commands": ["~4"]}, "rate"),
+        ({"board": "cyton_wifi", "commands": ["~6"]}, "rate"),
+        ({"board": "cyton_daisy_wifi", "commands": ["~4~2"]}, "rate"),
+        ({"board": "ganglion_wifi", "commands": ["~7"]}, "rate"),
+        ({"board": "ant_neuro_ee_411", "commands": ["sampling_rate:500"]}, "rate"),
+        ({"board": "cyton_daisy_wifi", "commands": ["c"]}, "number of channels"),
         ({"commands": ["é"]}, "ASCII"),
         ({"options": {"mac_adress": "x"}}, "Did you mean 'mac_address'"),
         ({"options": {"timeout": "soon"}}, "whole number"),
@@ -52,6 +57,11 @@ def list_only(monkeypatch, *ports):
 def test_bad_settings_are_refused_before_any_device_is_touched(settings, message):
     with pytest.raises(InputError, match=message):
         BoardConnection(BoardSettings(**settings))
+
+
+def test_a_wifi_cyton_has_a_cytons_range_and_may_keep_its_rate():
+    board = BoardConnection(BoardSettings("cyton_wifi", commands=["~4", "~~", "x1050110X"]))
+    assert board.rails_uv == (375_000, *[187_500] * 7)
 
 
 def test_other_boards_are_known_by_name():

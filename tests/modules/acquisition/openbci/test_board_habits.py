@@ -19,6 +19,7 @@ from modules.acquisition.openbci.counter import RateMeter
 from modules.acquisition.openbci.link import BoardLink, FaultReporter
 from modules.acquisition.openbci.ports import PortLock
 from modules.acquisition.virtual.cyton import VirtualCyton
+from modules.filtering.mains import measure_mains
 from modules.labels import Link
 from modules.recordings.reader import read_recording
 from tests.support import ROOT, synaptick, wait_for
@@ -186,7 +187,7 @@ def humming(recording):
     """The channels that `check` would find hum on, in any four seconds."""
     rate_hz, found = recording.rate_hz, set()
     for eeg in np.array_split(recording.samples, int(recording.duration_s // 4)):
-        mains_hz = electrode_report.stronger_mains(eeg, rate_hz)
+        mains_hz = measure_mains(eeg, rate_hz)
         for each in electrode_report.measure_electrodes(
             eeg, recording.channels, rate_hz, mains_hz, None
         ):

@@ -194,6 +194,26 @@ def test_the_synthetic_board_streams_under_given_names():
     assert clock[:, 0].tolist() == list(range(len(clock)))
 
 
+@pytest.mark.parametrize(
+    ("board", "info"),
+    [
+        ("synthetic", {"stand_in": "synthetic board"}),
+        ("muse_2", {}),
+        ("cyton", {"rail_uv": 187_500}),
+        ("cyton_daisy_wifi", {"rail_uv": 187_500}),
+        (
+            "cyton_daisy",
+            {"rail_uv": 187_500, "late_channels": ["F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4"]},
+        ),
+    ],
+)
+def test_the_stream_carries_only_what_is_known_of_the_board(board, info):
+    module = Board(board=board)
+    module.prepare()
+    assert module.eeg.spec.info == info
+    assert module.link_status.spec.info.get("stand_in") == info.get("stand_in")
+
+
 def test_a_session_that_outruns_the_board_is_told_so(caplog):
     harness = Harness(Board(board="synthetic"))
     try:

@@ -22,10 +22,10 @@ def test_band_rms_is_scipys():
 @pytest.mark.parametrize("mains_hz", [50, 60])
 def test_eeg_hum_and_offset_are_told_apart(mains_hz):
     eeg = (tone(10, 20) + tone(mains_hz, 2000) + 150_000 + 30 * TIME_S)[:, None]
-    assert figures.stronger_mains(eeg, 125) == mains_hz
     (found,) = figures.measure_electrodes(eeg, ["C3"], 125, mains_hz, [187_500])
     assert (found.amplitude_uv, found.hum_uv) == pytest.approx((20, 2000), rel=0.01)
     assert found.problems == ["near rail", "mains hum"]
+    assert figures.measure_electrodes(eeg, ["C3"], 125, None, [187_500]) == (found,)
 
 
 def test_impedance_ignores_hum_and_gaps():
