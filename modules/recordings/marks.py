@@ -12,7 +12,7 @@ _GDF_TRIAL_START, _GDF_REJECTED = "768", "1023"
 _GDF_CUES = ("769", "770", "771", "772", "774", "780", "783")
 
 
-def hold_over_gaps(samples: NDArray, lost: NDArray[np.bool_], rate_hz: float) -> list[Event]:
+def hold_over_gaps(samples: NDArray, lost: NDArray, rate_hz: float) -> list[Event]:
     """Give each `lost` row the values before it, in place, and mark each run of them."""
     runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2).tolist()
     for start, end in runs:

@@ -203,7 +203,8 @@ def close_gaps(
         return record * record_s + min(max(within, 0.0), record_s), was_recorded
 
     # Where the clock was set back, a time fits two records.
-    repeated = [(record_starts[i], starts[i - 1] + record_s) for i in joins if pauses[i - 1] < 0]
+    set_back = joins[pauses[joins - 1] < 0].tolist()
+    repeated = [(record_starts[i], starts[i - 1] + record_s) for i in set_back]
     events, notes = [], []
     for name, onset_s, duration_s in marks:
         if any(first_s <= onset_s < last_s for first_s, last_s in repeated):

@@ -85,7 +85,7 @@ class Rows:
         if not self._layout.has_lost_cells and self._layout.interpolated is None:
             return []
         samples = self.samples
-        lost = np.isnan(samples).any(axis=1)
+        lost = np.asarray(np.isnan(samples).any(axis=1))
         if lost.all():
             raise InputError(
                 f"{self._preview.path} has no row with a number for every channel. "
