@@ -190,6 +190,9 @@ class Observer(Module):
         Seconds between calls of `observe`.
     follows_ticks : bool
         Whether `observe` is also called as soon as each tick has finished.
+    shows_task : bool
+        Whether it is the participant's window. If so, the task waits while `observe` is behind,
+        and the session fails with it. By default, every observer that `needs_screen` is.
     """
 
     essential: ClassVar[bool] = False
@@ -202,6 +205,11 @@ class Observer(Module):
     """Seconds between calls of `observe`."""
     follows_ticks: bool = False
     """True to have `observe` called as soon as each tick has finished, and intervals from then."""
+
+    @property
+    def shows_task(self) -> bool:
+        """True if the task must not go on without it. `observe` returns once it has drawn."""
+        return self.needs_screen
 
     def observe(self, batch: Batch) -> None:
         """Handle the ticks finished since the last call. There may be none."""

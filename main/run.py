@@ -11,10 +11,10 @@ from typing import Any
 from main.control import Control
 from main.live.remote import listening
 from main.live.session import LiveSession
-from main.loop.clock import Pace
+from main.loop.clock import UNSEEN_KEY, Pace
 from main.loop.inline import InlineExecutor
 from main.loop.memory import Memory, MemoryLayout
-from main.loop.running import DISK_FULL, log
+from main.loop.running import DISK_FULL, log, task_windows
 from main.planning.graph import Graph, connect
 from main.planning.model import Model, load_model
 from main.planning.node import find_types, make_nodes
@@ -143,6 +143,7 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
         ):
             _execute(executor, folder, report_progress)
         report_progress()
+        _note_unseen_end(executor, graph)
         result = _conclude(executor, graph, folder)
         if folder and result.error and not options.inline:
             _rescue(executor.memory, graph, folder, options)
@@ -213,6 +214,16 @@ def _report_progress(
             options.on_warning(warning)
         if executor.memory.journal.count:
             options.on_progress(_progress(executor.memory, graph, folder))
+
+
+def _note_unseen_end(executor: InlineExecutor | ProcessExecutor, graph: Graph) -> None:
+    """Add the ticks after the window's last frame to those that the clock found unseen."""
+    memory = executor.memory
+    ticks = memory.journal.count
+    shown = min(map(memory.control.ticks_observed, task_windows(graph)), default=ticks)
+    if shown < ticks:
+        facts = executor.outcome.facts.setdefault(graph.nodes[0].name, {})
+        facts.setdefault(UNSEEN_KEY, []).append([shown, ticks])
 
 
 def _conclude(

@@ -14,6 +14,9 @@ from main.loop.memory import ARRIVAL, DEADLINE, END, NUMBER, PAUSED, RELEASE, SL
 from main.support.errors import SynaptickError
 from main.timer import COMMANDS, Timer
 
+UNSEEN_KEY = "unseen_ticks"
+"""The timer's fact: the first tick and the end of each stretch that the window did not draw."""
+
 _LONGEST_SLEEP_NS = 100_000_000
 _BACKLOG_POLL_S = 0.001
 
@@ -46,12 +49,20 @@ class MasterClock:
     """The clock that runs ticks on a grid of slots. A late tick skips slots to catch up."""
 
     def __init__(
-        self, timer: Timer, memory: Memory, pace: Pace, essential_observers: dict[int, str]
+        self,
+        timer: Timer,
+        memory: Memory,
+        pace: Pace,
+        essential_observers: dict[int, str],
+        task_windows: dict[int, int],
     ) -> None:
         self._timer = timer
         self._memory = memory
         self._pace = pace
         self._essential = essential_observers
+        # Nobody follows a task that runs faster than the clock.
+        self._windows = [] if pace.fast else list(task_windows.items())
+        self._held = False
         self._dt_ns = timer.dt * 1000
         self._slots = math.inf
         if pace.seconds is not None:
@@ -84,7 +95,8 @@ class MasterClock:
                 time.sleep(min(self._dt_ns, _LONGEST_SLEEP_NS) / 1e9)  # Or a pause fills the disk.
             release_ns = perf_counter_ns()
             if pace.recorded is None:
-                words[SLOT], words[PAUSED], tick_time[0] = slot, control.paused, time.time_ns()
+                paused = self._is_unseen(number) or control.paused
+                words[SLOT], words[PAUSED], tick_time[0] = slot, paused, time.time_ns()
             else:
                 words[SLOT], words[PAUSED], tick_time[0] = pace.recorded[number].tolist()
                 if number in pace.commands:
@@ -103,6 +115,19 @@ class MasterClock:
             slot = self._skip_slots(number, slot, missed) if missed else slot + 1
             number += 1
             between_ticks()
+
+    def _is_unseen(self, number: int) -> bool:
+        """Tell whether a window has fallen behind, and note the ticks that it has missed."""
+        for index, most_ticks in self._windows:
+            shown = self._memory.control.ticks_observed(index)
+            if number - shown > most_ticks:
+                if not self._held:
+                    self._timer.facts.setdefault(UNSEEN_KEY, []).append([shown, number])
+                    self._timer.log.warning("The window has stopped drawing, so the task waits.")
+                self._held = True
+                return True
+        self._held = False
+        return False
 
     def _wait(self, deadline_ns: int) -> bool:
         """Wait for the deadline. Return False if the session ended meanwhile."""

@@ -9,7 +9,15 @@ from contextlib import contextmanager
 from main.control import Control
 from main.loop.clock import MasterClock, Pace
 from main.loop.memory import Memory, MemoryLayout
-from main.loop.running import ExecutorOutcome, essential_observers, explain, feeder, stepper
+from main.loop.running import (
+    ExecutorOutcome,
+    essential_observers,
+    explain,
+    feeder,
+    is_needed,
+    stepper,
+    task_windows,
+)
 from main.module import Observer
 from main.planning.graph import Graph
 from main.planning.node import Node, Role
@@ -125,7 +133,9 @@ class InlineExecutor:
                 self._progress_due = now + _PROGRESS_INTERVAL_S
                 on_progress()
 
-        clock = MasterClock(graph.timer, self.memory, self._pace, essential_observers(graph))
+        clock = MasterClock(
+            graph.timer, self.memory, self._pace, essential_observers(graph), task_windows(graph)
+        )
         with _garbage_held_back() as collect_if_due:
             clock.run(run_modules, between_ticks)
 
@@ -158,7 +168,8 @@ class InlineExecutor:
             action()
         except (Exception, SystemExit) as error:
             failure = explain(node.name, phase, error)
-            if self.outcome.note_failure(failure, node.is_essential, self._started):
+            needed = is_needed(node, self.memory.control)
+            if self.outcome.note_failure(failure, needed, self._started):
                 self.memory.control.request_end(Control.FAILED)
             return False
         return True

@@ -2,24 +2,28 @@
 
 import errno
 import logging
+import math
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter_ns
 from typing import Any
 
+from main.control import Control
 from main.loop.commands import obeyer
 from main.loop.journal import JournalReader
 from main.loop.memory import NUMBER, PAUSED, SLOT, Memory
 from main.module import Module, Observer, Tick
 from main.planning.graph import Graph
-from main.planning.node import Role
+from main.planning.node import Node, Role
 from main.support.errors import InputError, SynaptickError
 from main.timer import COMMANDS
 
 log = logging.getLogger("synaptick.session")
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+WINDOW_LAG_S = 0.5
+"""How late a frame of the participant's window may be before the task waits for it."""
 
 
 @dataclass
@@ -54,6 +58,24 @@ def essential_observers(graph: Graph) -> dict[int, str]:
     """The name of each observer that must see every tick, by its index among the observers."""
     observers = graph.with_role(Role.OBSERVER)
     return {index: node.name for index, node in enumerate(observers) if node.is_essential}
+
+
+def shows_task(node: Node) -> bool:
+    return isinstance(node.module, Observer) and node.module.shows_task
+
+
+def task_windows(graph: Graph) -> dict[int, int]:
+    """How many ticks each window that shows the task may lag, by its index among the observers."""
+    return {
+        index: math.ceil((WINDOW_LAG_S + node.module.interval_s) * 1e6 / graph.timer.dt) + 1
+        for index, node in enumerate(graph.with_role(Role.OBSERVER))
+        if isinstance(node.module, Observer) and node.module.shows_task
+    }
+
+
+def is_needed(node: Node, control: Control) -> bool:
+    """Whether the node's failure fails the session. A window's does until the last tick."""
+    return node.is_essential or (shows_task(node) and not control.end)
 
 
 def stepper(

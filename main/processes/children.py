@@ -13,7 +13,7 @@ from typing import Any
 from main.control import Control
 from main.loop.clock import Pace
 from main.loop.memory import Memory
-from main.loop.running import essential_observers, log
+from main.loop.running import essential_observers, log, task_windows
 from main.planning.graph import Graph
 from main.planning.node import Node, Role
 from main.processes import launch
@@ -108,6 +108,7 @@ def start_children(
         if node.role is Role.TIMER:
             job.in_loop_pipes = [pipes[peer.name][1] for peer in graph.with_role(Role.IN_LOOP)]
             job.essential_observers = essential_observers(graph)
+            job.task_windows = task_windows(graph)
         try:
             with theirs:
                 process = launch.start(node.name, work, job)

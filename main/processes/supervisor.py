@@ -15,7 +15,7 @@ import numpy as np
 from main.control import Control
 from main.loop.clock import Pace
 from main.loop.memory import RELEASE, Memory, MemoryLayout
-from main.loop.running import ExecutorOutcome, essential_observers, log
+from main.loop.running import ExecutorOutcome, essential_observers, is_needed, log, shows_task
 from main.planning.graph import Graph
 from main.planning.node import Role
 from main.processes import launch
@@ -30,8 +30,10 @@ POLL_S = 0.1
 _RUNNING_POLL_S = 0.25
 """As often as the status line is drawn. A report or a death ends the wait at once."""
 SPARE_OBSERVER_SETUP_S = 5.0
-"""How much longer than the rest a display or network observer may take to start."""
+"""How much longer than the rest an observer that the session can do without may take to start."""
 SPARE_OBSERVER_TEARDOWN_S = 2.0
+WINDOW_HANG_S = 15.0
+"""How long the task waits for the participant's window. A lost standing one is replaced sooner."""
 UNFINISHED_SETUP_S = 2.0
 """How long a setup may go on once the session has been called off."""
 _DYING_S = 1.0
@@ -71,7 +73,9 @@ class ProcessExecutor:
             return [child for child in children if not (child.ready or child.exited or ended)]
 
         limit_s = self._graph.timer.setup_timeout_s
-        essential = [child for child in self._children if child.node.is_essential]
+        essential = [
+            child for child in self._children if is_needed(child.node, self.memory.control)
+        ]
         self._poll_until(lambda: not pending(essential), limit_s)
         for child in pending(essential):
             self._kill(child, f"did not finish its setup within {limit_s:g} s")
@@ -177,7 +181,8 @@ class ProcessExecutor:
         child.kill()
 
     def _fail(self, child: Child, failure: SynaptickError) -> None:
-        if self.outcome.note_failure(failure, child.node.is_essential, self._started):
+        needed = is_needed(child.node, self.memory.control)
+        if self.outcome.note_failure(failure, needed, self._started):
             self.memory.control.request_end(Control.FAILED)
         elif self.memory.control.stranded and getattr(child.node.module, "needs_screen", False):
             log.warning("The display has gone, so the pause cannot end. The session stops.")
@@ -191,7 +196,9 @@ class Watchdog:
         self._graph = graph
         self._memory = memory
         self._observers = essential_observers(graph)
-        self._seen: dict[int | None, tuple[object, float]] = {}
+        observers = enumerate(graph.with_role(Role.OBSERVER))
+        self._windows = {index: node.name for index, node in observers if shows_task(node)}
+        self._seen: dict[int | str | None, tuple[object, float]] = {}
 
     def check(self, elapsed_s: float) -> tuple[str, str] | None:
         """The node that has hung and what to say of it, given the time since the last check."""
@@ -204,6 +211,11 @@ class Watchdog:
             stalled_s = self._unchanged_for(index, (observed, observed < ticks), elapsed_s)
             if observed < ticks and stalled_s > timer.buffer_s + timer.step_timeout_s:
                 return name, f"hung: it has recorded nothing for {stalled_s:.0f} s"
+        for index, name in self._windows.items():
+            shown = memory.control.ticks_observed(index)
+            stalled_s = self._unchanged_for(name, (shown, shown < ticks), elapsed_s)
+            if shown < ticks and stalled_s > WINDOW_HANG_S:
+                return name, f"hung: it has drawn nothing for {stalled_s:.0f} s"
         awaited = self._awaited_node()
         stalled_s = self._unchanged_for(None, (ticks, awaited, journal_full), elapsed_s)
         if awaited and stalled_s > timer.step_timeout_s:
@@ -223,7 +235,7 @@ class Watchdog:
                 return name
         return None
 
-    def _unchanged_for(self, key: int | None, state: object, elapsed_s: float) -> float:
+    def _unchanged_for(self, key: int | str | None, state: object, elapsed_s: float) -> float:
         last_state, seconds = self._seen.get(key, (None, 0.0))
         seconds = seconds + elapsed_s if state == last_state else 0.0
         self._seen[key] = state, seconds

@@ -69,6 +69,7 @@ class NodeJob:
     log: LogRoute
     in_loop_pipes: list[Connection] = field(default_factory=list)
     essential_observers: dict[int, str] = field(default_factory=dict)
+    task_windows: dict[int, int] = field(default_factory=dict)
 
 
 class _QuitError(Exception):
@@ -170,7 +171,9 @@ class _Worker:
                 collect_at = now + collect_every_s
                 next(collectors)(COLLECT)
 
-        clock = MasterClock(timer, self._memory, job.pace, job.essential_observers)
+        clock = MasterClock(
+            timer, self._memory, job.pace, job.essential_observers, job.task_windows
+        )
         self._enter_loop()
         if listen() == GO:
             with suppress(_QuitError):

@@ -63,6 +63,11 @@ def summarize(session: Session) -> dict[str, Any]:
     if EEG in session:
         summary["samples"] = len(session[EEG])
         summary["samples_lost"] = samples_lost(session)
+    if RecordedTask(session).unseen.any():
+        summary["warnings"].append(
+            "The participant's window stopped drawing. What was cued meanwhile is left out of "
+            "scores and training."
+        )
     return summary | _scores(session)
 
 

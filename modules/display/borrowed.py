@@ -3,7 +3,6 @@
 import copy
 import queue
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing import AuthenticationError
@@ -23,25 +22,18 @@ _IDLE_S = 0.05
 class BorrowedWindow:
     """A stand-in for `Window`, which opens a real one if the standing window dies or hangs.
 
-    A thread sends the newest frame once the last is drawn. So frames never queue, and only the
-    first `show` waits for the other process. `on_drawn` is told when a frame that is now on the
-    screen was given to `show`, on `perf_counter`, and may be called from that thread.
+    `show` returns once the frame is on the screen. A thread talks to the other process, so that
+    the wait for it can be given up.
     """
 
-    def __init__(
-        self,
-        address: str,
-        settings: WindowSettings,
-        warn: Callable[[str], None],
-        on_drawn: Callable[[float], None] = lambda made_at: None,
-    ) -> None:
-        self._settings, self._warn, self._on_drawn = settings, warn, on_drawn
+    def __init__(self, address: str, settings: WindowSettings, warn: Callable[[str], None]) -> None:
+        self._settings, self._warn = settings, warn
         self._own: Window | None = None
-        self._newest: tuple[Frame, float] | None = None
+        self._newest: Frame | None = None
         self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
-        self._has_frame, self._has_answered = threading.Event(), threading.Event()
+        self._has_frame = threading.Event()
+        self._drawn: queue.SimpleQueue[bool] = queue.SimpleQueue()
         self._is_over = False
-        self._asked_at: float | None = time.perf_counter()
         self._sender = threading.Thread(target=self._send_frames, args=(address,), daemon=True)
         self._sender.start()
 
@@ -52,22 +44,19 @@ class BorrowedWindow:
             yield from self._own.requests()
 
     def show(self, scene: Scene, operator: OperatorView | None) -> None:
-        made_at = time.perf_counter()
         if not self._own:
             # The arrays of `Vitals` are replaced and never changed, so a shallow copy is whole.
             vitals = copy.copy(operator.vitals) if operator else None
             lane_uv = operator.lane_uv if operator else None
-            self._newest = Frame(self._settings, scene, lane_uv, vitals, usable_cores()), made_at
+            self._newest = Frame(self._settings, scene, lane_uv, vitals, usable_cores())
             self._has_frame.set()
-            self._has_answered.wait(PATIENCE_S)
-            asked_at = self._asked_at
-            if not (self._is_over or (asked_at and time.perf_counter() - asked_at >= PATIENCE_S)):
-                return
+            with suppress(queue.Empty):
+                if self._drawn.get(timeout=PATIENCE_S):
+                    return
             self._give_back()
             self._own = Window(*self._settings)
             self._warn("The participant's window closed or hangs, so another was opened.")
         self._own.show(scene, operator)
-        self._on_drawn(made_at)
 
     def close(self) -> None:
         self._give_back()
@@ -89,22 +78,18 @@ class BorrowedWindow:
                 self._has_frame.clear()
                 if self._is_over or not self._newest:
                     break
-                frame, made_at = self._newest
+                frame = self._newest
                 if frame.cores != cores:
                     use_cores(cores := frame.cores)
                 if frame.vitals and frame.vitals.version == version:
                     frame = frame._replace(vitals=None)
                 elif frame.vitals:
                     version = frame.vitals.version
-                self._asked_at = time.perf_counter()
                 pipe.send(frame)
                 for request in pipe.recv():
                     self._requests.put(request)
-                self._on_drawn(made_at)
-                self._asked_at = None
-                self._has_answered.set()
-        self._is_over = True
-        self._has_answered.set()
+                self._drawn.put(True)
+        self._drawn.put(False)
 
 
 def keep_window(settings: WindowSettings, notice: Notice, key: bytes, owner: Any) -> None:

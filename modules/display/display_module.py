@@ -43,6 +43,11 @@ class Display(SceneObserver):
     lane_uv: float = param(100.0, "Distance between the operator's traces.", unit="uV", gt=0)
 
     @property
+    def shows_task(self) -> bool:
+        ports = (self.prompt, self.target_pos, self.decoded_pos)
+        return bool(self._task.signals) or any(port.connected for port in ports)
+
+    @property
     def window_settings(self) -> WindowSettings:
         size = self.width_px, self.height_px
         return WindowSettings(size, self.fullscreen, self.monitor, self.font)
@@ -53,14 +58,17 @@ class Display(SceneObserver):
             return 1 / self.frame_rate_hz
         return min(1 / _USUAL_HZ, max(self.context.dt, 1 / _FASTEST_HZ))
 
+    def check(self) -> None:
+        super().check()
+        self.interval_s = self.frame_s
+        self.follows_ticks = self.frame_s <= self.context.dt
+
     def setup(self) -> None:
         # Imported here so that only the display's own process loads pygame.
         from modules.display.borrowed import BorrowedWindow
         from modules.display.operator_view import OperatorView
         from modules.display.window import Window
 
-        self.interval_s = self.frame_s
-        self.follows_ticks = self.frame_s <= self.context.dt
         super().setup()
         self._stream = next((port for port in (self.filtered, self.eeg) if port.connected), None)
         self._vitals = Vitals(self._stream.spec if self._stream else None, self.context.dt)
@@ -68,12 +76,9 @@ class Display(SceneObserver):
         self._operator = OperatorView(self._vitals, self.lane_uv)
         self._window: Window | BorrowedWindow
         if address := os.environ.get(ADDRESS_VARIABLE):
-            self._window = BorrowedWindow(
-                address, self.window_settings, self.log.warning, self._ages.drawn
-            )
+            self._window = BorrowedWindow(address, self.window_settings, self.log.warning)
         else:
             self._window = Window(*self.window_settings)
-        self._is_borrowed = bool(address)
         self._show(time.perf_counter())
 
     def observe(self, batch: Batch) -> None:
@@ -90,15 +95,14 @@ class Display(SceneObserver):
         if ages_ms := self._ages.spread_ms():
             self.facts[SAMPLE_AGE_KEY] = ages_ms
         control = self.context.control
-        if control.stranded and not control.end:
+        if control.stranded and not (control.end or self.shows_task):
             self.log.warning("The display has gone, so the pause cannot end. The session stops.")
             self.context.stop()
         self._window.close()
 
     def _show(self, now: float) -> None:
         self._window.show(self._animation.at(now), self._operator if self.operator_view else None)
-        if not self._is_borrowed:
-            self._ages.drawn(now)
+        self._ages.drawn(now)
 
     def _obey_keys(self) -> None:
         from modules.display.window import Request
@@ -162,7 +166,7 @@ class SampleAges:
             self._rows = total
 
     def drawn(self, made_at: float) -> None:
-        """Note that the frame made at `made_at` is now on the screen. Any thread may call this."""
+        """Note that the frame made at `made_at` is now on the screen."""
         self._frames.append((made_at, time.perf_counter()))
 
     def settle(self) -> None:

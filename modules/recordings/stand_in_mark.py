@@ -1,10 +1,14 @@
-"""How an export says that its EEG is not a person's, and how that is read again."""
+"""How an export states the facts that its format has no field for, and how they are read again."""
 
+import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qs, quote, unquote, urlencode
 
-from modules.recordings.recording import Recording
+from modules.recordings.recording import Event, Recording
 
 EDF_WORD = "stand-in_subject"
 """In EDF's recording field, where the next word says which stand-in, with _ for a space."""
@@ -12,6 +16,8 @@ NOTE_PREFIX = "note/"
 """A table has no header to hold the sentence, so there it is a note among the marks."""
 
 _SENTENCE = re.compile(r"EEG from a stand-in subject \((.{1,500}?)\), not a person\.")
+_FACTS = re.compile(r"Synaptick facts \(([\w%+=&.~-]+)\)")
+_MUTED_PREFIX = f"{NOTE_PREFIX}Muted channel: "
 _EDF_FIELD = slice(88, 168)
 _HEAD_BYTES = 1 << 20
 
@@ -26,24 +32,79 @@ def stand_in_named(text: str) -> str:
     return found[1] if found else ""
 
 
+def facts_sentence(recording: Recording) -> str:
+    """State the known facts as a URL's query, whose characters every format can hold."""
+    facts = {key: fact for key, fact in recording.stream_info.items() if key != "stand_in"}
+    return f"Synaptick facts ({urlencode(facts, doseq=True)})" if facts else ""
+
+
+def muted_notes(recording: Recording) -> list[Event]:
+    """Make a note over each stretch in which a channel was muted."""
+    return [span._replace(name=_MUTED_PREFIX + quote(span.name)) for span in recording.muted]
+
+
+def defused(name: str) -> str:
+    """Respell a mark that would otherwise be read back as one of the export's own statements."""
+    name = _SENTENCE.sub(lambda found: found[0].replace("(", "[").replace(")", "]"), name)
+    return _FACTS.sub(r"Synaptick facts [\1]", name)
+
+
 def with_stand_in(recording: Recording, path: Path) -> Recording:
-    """Set `stand_in` from what an export left in `path`, and drop the note that says it."""
-    notes = {e for e in recording.events if e.is_remark and stand_in_named(e.name)}
-    named = recording.stand_in or "".join(stand_in_named(e.name) for e in sorted(notes)[:1])
-    if not named and path.is_file():
-        named = _in_header(path)
-    # The first CSV exports said it only in their README.
-    if not named and path.name == "eeg.csv" and (readme := path.with_name("README")).is_file():
-        named = _in_header(readme)
-    events = tuple(event for event in recording.events if event not in notes)
-    return replace(recording, stand_in=named, events=events)
-
-
-def _in_header(file: Path) -> str:
-    """Find the stand-in near the start of a file, where headers hold it as plain text."""
-    with file.open("rb") as content:
+    """Set the facts that an export left in `path`, and drop the notes that state them."""
+    if not path.is_file() or path.suffix == ".bin" or path.name == "session.json":
+        return recording  # A session's notes are anyone's text, and state nothing.
+    with path.open("rb") as content:
         head = content.read(_HEAD_BYTES).decode("latin-1")
+    notes = [event for event in recording.events if _is_export_note(event)]
+    text = " ".join([*(note.name for note in notes), head])
+    stand_in = recording.stand_in or _in_edf_field(head) or stand_in_named(text)
+    # The first CSV exports said it only in their README.
+    if not stand_in and path.name == "eeg.csv" and (readme := path.with_name("README")).is_file():
+        stand_in = stand_in_named(readme.read_text("latin-1"))
+    muted = [
+        note._replace(name=unquote(note.name.removeprefix(_MUTED_PREFIX)))
+        for note in notes
+        if note.name.startswith(_MUTED_PREFIX)
+    ]
+    # The format's own field comes first, since people correct that one.
+    missing = {key: fact for key, fact in _facts_in(text).items() if not getattr(recording, key)}
+    return replace(
+        recording,
+        stand_in=stand_in,
+        muted=(*recording.muted, *muted),
+        events=_without_export_notes(recording.events),
+        other_marks=tuple(map(_without_export_notes, recording.other_marks)),
+        **missing,
+    )
+
+
+def _is_export_note(event: Event) -> bool:
+    text = event.name.removeprefix(NOTE_PREFIX)
+    states_facts = _SENTENCE.fullmatch(text) or _FACTS.fullmatch(text)
+    is_muting = event.name.startswith(_MUTED_PREFIX) and event.duration_s > 0
+    return event.name.startswith(NOTE_PREFIX) and bool(states_facts or is_muting)
+
+
+def _without_export_notes(events: tuple[Event, ...]) -> tuple[Event, ...]:
+    return tuple(event for event in events if not _is_export_note(event))
+
+
+def _facts_in(text: str) -> dict[str, Any]:
+    """Read a `facts_sentence` in `text` as fields of a `Recording`."""
+    found = _FACTS.search(text)
+    stated = parse_qs(found[1]) if found else {}
+    facts: dict[str, Any] = {"late_channels": tuple(stated.get("late_channels", ()))}
+    if "subject" in stated:
+        facts["subject"] = stated["subject"][0]
+    for key in stated.keys() & {"mains_hz", "rail_uv"}:
+        with suppress(ValueError):
+            if 0 < (number := float(stated[key][0])) < math.inf:
+                facts[key] = number
+    return facts
+
+
+def _in_edf_field(head: str) -> str:
     words = head[_EDF_FIELD].split()
-    if EDF_WORD in words:
-        return " ".join(words[words.index(EDF_WORD) + 1 :]).replace("_", " ") or "unnamed"
-    return stand_in_named(head)
+    if EDF_WORD not in words:
+        return ""
+    return " ".join(words[words.index(EDF_WORD) + 1 :]).replace("_", " ") or "unnamed"

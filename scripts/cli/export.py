@@ -22,7 +22,7 @@ def export(
     subject: Annotated[
         str | None,
         typer.Option(
-            "--subject", metavar="ID", help="Letters and digits. For BIDS, by default 01."
+            "--subject", metavar="ID", help="Letters and digits. By default the recording's own."
         ),
     ] = None,
     settings: ReadingSetOption = None,

@@ -3,6 +3,7 @@
 An export's folder appears whole or not at all.
 """
 
+import hashlib
 import re
 import tempfile
 from collections.abc import Callable
@@ -21,6 +22,7 @@ __all__ = ["FORMATS", "Export", "export_recording", "recording_to_raw", "session
 
 EXPORTS = OUTPUT_ROOT / "exports"
 MAX_SUBJECT_LENGTH = 64
+_DIGEST_LENGTH = 8
 FORMATS: dict[str, Callable[[Recording, Path, str | None], Written]] = {
     "bids": write_bids,
     "edf": write_edf,
@@ -44,11 +46,18 @@ class Export:
 def export_recording(
     recording: Recording, to: str, out: Path | str | None = None, subject: str | None = None
 ) -> Export:
-    """Write `recording` in one of `FORMATS` to the new folder `out`, or to one in `EXPORTS`."""
+    """Write `recording` in one of `FORMATS` to the new folder `out`, or to one in `EXPORTS`.
+
+    A `subject` takes the place of the recording's own.
+    """
     if to not in FORMATS:
         raise InputError(f"Cannot export to '{to}'. {suggest(to, FORMATS)}")
     notes = list(recording.warnings)
-    label = None if subject is None else _subject_label(subject, notes)
+    if subject is not None:
+        if not any(letter.isalnum() for letter in subject.removeprefix("sub-")):
+            raise InputError("Give the subject an ID of letters and digits.")
+        recording = replace(recording, subject=subject.removeprefix("sub-"))
+    label = _subject_label(recording.subject, notes) if recording.subject else None
     recording = _with_events_inside(recording, notes)
     out = None if out is None else Path(out).resolve()
     with _staging_area(out, recording.path) as staging:
@@ -69,13 +78,16 @@ def export_recording(
 
 
 def _subject_label(subject: str, notes: list[str]) -> str:
-    """Keep only letters and digits, as BIDS asks, so that the label cannot be a path."""
-    name = subject.removeprefix("sub-")
-    label = re.sub("[^A-Za-z0-9]", "", plain_ascii(name))
-    if not 0 < len(label) <= MAX_SUBJECT_LENGTH:
-        raise InputError(f"Give the subject an ID of 1 to {MAX_SUBJECT_LENGTH} letters and digits.")
-    if label != name:
-        notes.append(f"A subject's ID has only letters and digits, so it is written as {label}.")
+    """Make an ID of letters and digits, as BIDS asks, so that the label cannot be a path.
+
+    One that had to change ends in a digest of the whole, so that P1-1 and P11 stay two people.
+    """
+    label = re.sub("[^A-Za-z0-9]", "", plain_ascii(subject))
+    if label == subject and len(label) <= MAX_SUBJECT_LENGTH:
+        return label
+    digest = hashlib.sha256(subject.encode(errors="replace")).hexdigest()[:_DIGEST_LENGTH]
+    label = label[: MAX_SUBJECT_LENGTH - _DIGEST_LENGTH - 1] + f"x{digest}"
+    notes.append(f"A subject's ID has only letters and digits, so it is written as {label}.")
     return label
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from modules.recordings.recording import Recording
-from modules.recordings.stand_in_mark import stand_in_sentence
+from modules.recordings.stand_in_mark import defused, stand_in_sentence
 
 
 class Written(NamedTuple):
@@ -43,15 +43,22 @@ def with_fitting_names(
         endings = ("" if number == 1 else f"-{number}" for number in count(1))
         choices = (base[: longest - len(ending)].rstrip() + ending for ending in endings)
         channels.append(next(choice for choice in choices if choice not in channels))
-    marks = {mark.name: event(mark.name) or "unnamed" for mark in recording.events}
+    marks = {mark.name: defused(event(mark.name)) or "unnamed" for mark in recording.events}
     events = tuple(mark._replace(name=marks[mark.name]) for mark in recording.events)
     notes = (
         *_renamed("Channels", zip(recording.channels, channels, strict=True)),
         *_renamed("Events", marks.items()),
     )
-    pairs = zip(recording.channels, channels, strict=True)
-    bad = tuple(new for old, new in pairs if old in recording.bad_channels)
-    return replace(recording, channels=tuple(channels), events=events, bad_channels=bad), notes
+    names = dict(zip(recording.channels, channels, strict=True))
+    fitting = replace(
+        recording,
+        channels=tuple(channels),
+        events=events,
+        bad_channels=tuple(names[old] for old in names if old in recording.bad_channels),
+        late_channels=tuple(names[old] for old in names if old in recording.late_channels),
+        muted=tuple(s._replace(name=names[s.name]) for s in recording.muted if s.name in names),
+    )
+    return fitting, notes
 
 
 def _renamed(kind: str, pairs: Iterable[tuple[str, str]]) -> list[str]:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modules.channels import channel_key
-from modules.recordings.export.common import describe
+from modules.recordings.export.common import describe, plain_ascii
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.session.read import read_session
+from modules.recordings.stand_in_mark import facts_sentence, muted_notes
 
 if TYPE_CHECKING:
     import mne
@@ -46,7 +47,9 @@ def recording_to_raw(recording: Recording, montage: bool = True) -> "mne.io.RawA
     info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg", verbose="error")
     info["line_freq"] = recording.mains_hz
     info["bads"] = list(recording.bad_channels)
-    info["description"] = describe(recording)
+    info["description"] = f"{describe(recording)} {facts_sentence(recording)}".rstrip()
+    if recording.subject:
+        info["subject_info"] = {"his_id": plain_ascii(recording.subject)}
     for channel in info["chs"]:
         # FIF stores float32 multiples of this, which are then the very microvolts recorded.
         channel["cal"] = VOLTS_PER_UV
@@ -54,8 +57,8 @@ def recording_to_raw(recording: Recording, montage: bool = True) -> "mne.io.RawA
     raw = mne.io.RawArray(volts, info, verbose="error")
     if recording.started:
         raw.set_meas_date(recording.started.astimezone(timezone.utc))
-    if recording.events:
-        names, onsets, durations = zip(*recording.events, strict=True)
+    if events := [*recording.events, *muted_notes(recording)]:
+        names, onsets, durations = zip(*events, strict=True)
         raw.set_annotations(mne.Annotations(onsets, durations, names), verbose="error")
     if montage:
         _place_electrodes(raw)

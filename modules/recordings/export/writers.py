@@ -23,7 +23,8 @@ from modules.recordings.export.common import (
 )
 from modules.recordings.export.raw import recording_to_raw
 from modules.recordings.recording import REJECTED, REMARK_PREFIXES, Event, Recording
-from modules.recordings.stand_in_mark import EDF_WORD, NOTE_PREFIX
+from modules.recordings.session.events import UNSEEN
+from modules.recordings.stand_in_mark import EDF_WORD, NOTE_PREFIX, facts_sentence, muted_notes
 from modules.recordings.text.cells import MARKER_SEPARATOR
 from modules.recordings.text.events_file import EVENTS_FILE, HEADINGS, SAMPLES_FILE, marker_cells
 
@@ -49,6 +50,8 @@ def write_bids(recording: Recording, folder: Path, subject: str | None) -> Writt
     mne_bids = import_extra("mne_bids", "export")
     import_extra("pybv", "export")
     recording, notes = with_fitting_names(recording, channel=_bids_cell, event=_bids_cell)
+    # The file's name says who it is, so that renaming it leaves no other name behind.
+    recording = replace(recording, subject=None)
     # BIDS takes electrode positions as measured, so a template's must stay out.
     raw = recording_to_raw(recording, montage=False)
     path = mne_bids.BIDSPath(
@@ -56,7 +59,8 @@ def write_bids(recording: Recording, folder: Path, subject: str | None) -> Writt
     )
     mne_bids.make_dataset_description(path=folder, name=describe(recording), verbose="error")
     # Marks come last, so that a note does not change the code of a cue.
-    marks = {event.name for event in recording.events if event.is_remark} | {REJECTED}
+    events = (*recording.events, *muted_notes(recording))
+    marks = {event.name for event in events if event.is_remark} | {REJECTED, UNSEEN}
     names = sorted(set(raw.annotations.description), key=lambda name: (name in marks, name))
     written = mne_bids.write_raw_bids(
         raw,
@@ -70,7 +74,7 @@ def write_bids(recording: Recording, folder: Path, subject: str | None) -> Writt
     _remove_manufacturer(header.with_suffix(".json"))
     with header.open("a", encoding="utf-8") as text:
         # The header ends with its comment, which stays with the EEG if that is copied alone.
-        text.write(f"{describe(recording)}\n")
+        text.write(f"{raw.info['description']}\n")
     # BrainVision gets float32 tenths of a microvolt, so each value is rounded once more.
     samples = recording.samples
     largest = np.abs(samples).max(where=np.isfinite(samples), initial=0)
@@ -110,7 +114,10 @@ def write_edf(recording: Recording, folder: Path, subject: str | None) -> Writte
         for name, column in zip(recording.channels, recording.samples.T, strict=True)
     ]
     stretch = recording.rate_hz / rate_hz
-    events = [Event(name, at * stretch, lasts * stretch) for name, at, lasts in recording.events]
+    events = [*recording.events, *muted_notes(recording)]
+    if facts := facts_sentence(recording):
+        events.append(Event(NOTE_PREFIX + facts, 0.0, 0.0))
+    events = [Event(name, at * stretch, lasts * stretch) for name, at, lasts in events]
     if stretch != 1:
         notes += (f"EDF cannot state {recording.rate_hz} Hz. The file says {rate_hz} Hz.",)
     if padding:
@@ -190,8 +197,9 @@ def _coarse_step_warnings(steps_uv: dict[str, float]) -> list[str]:
 
 
 def write_csv(recording: Recording, folder: Path, subject: str | None) -> Written:
-    """Write eeg.csv and events.csv. A table has no place for `subject`."""
-    recording, notes = with_fitting_names(_with_stand_in_note(recording), event=_csv_cell)
+    """Write eeg.csv and events.csv. A table has no header, so notes hold the facts."""
+    recording, notes = with_fitting_names(recording, event=_csv_cell)
+    recording = _with_notes_of_facts(recording)
     with (folder / EVENTS_FILE).open("w", encoding="utf-8", newline="") as events:
         rows = ((onset, duration, guard_cell(name)) for name, onset, duration in recording.events)
         csv.writer(events, lineterminator="\n").writerows([HEADINGS, *rows])
@@ -200,15 +208,16 @@ def write_csv(recording: Recording, folder: Path, subject: str | None) -> Writte
     return Written(file, warnings=notes)
 
 
-def _with_stand_in_note(recording: Recording) -> Recording:
-    """Add a note that names the stand-in, on the first row that has no other event."""
-    if not recording.stand_in:
-        return recording
-    taken = marker_cells(recording.events, recording.rate_hz)
-    row = next((row for row in range(len(recording.samples)) if row not in taken), 0)
-    note = Event(NOTE_PREFIX + describe(recording), row / recording.rate_hz, 0.0)
-    events = sorted((*recording.events, note), key=lambda event: event.onset_s)
-    return replace(recording, events=tuple(events))
+def _with_notes_of_facts(recording: Recording) -> Recording:
+    """Note the muted stretches, and the facts on the first rows that have no other event."""
+    events = [*recording.events, *muted_notes(recording)]
+    taken = marker_cells(events, recording.rate_hz)
+    free = (row for row in range(len(recording.samples)) if row not in taken)
+    stand_in = _csv_cell(NOTE_PREFIX + describe(recording)) if recording.stand_in else ""
+    facts = facts_sentence(recording)
+    for name in filter(None, (stand_in, facts and NOTE_PREFIX + facts)):
+        events.append(Event(name, next(free, 0) / recording.rate_hz, 0.0))
+    return replace(recording, events=tuple(sorted(events, key=lambda event: event.onset_s)))
 
 
 def _csv_cell(name: str) -> str:

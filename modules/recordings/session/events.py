@@ -18,6 +18,8 @@ from modules.recordings.session.marks import OF_A_TRIAL, Mark
 from modules.recordings.session.task import RecordedTask
 
 PAUSE, NO_SIGNAL, CALIBRATION = "pause", "no_signal", "calibration"
+UNSEEN = "BAD_unseen"
+"""The event over samples during which the task went on, and the window did not show it."""
 DOMINANCE = 1.5
 """How many times the other axis's distance to the target an axis needs, to be the intended one."""
 
@@ -120,7 +122,8 @@ def _marks(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]
     silent = ~task.running() & ~paused
     declared, ended, new_trial = task.declaration, task.ended(), _new_trial(task)
 
-    for name, during in ((PAUSE, paused), (NO_SIGNAL, silent), (CALIBRATION, calibrating)):
+    spans = {PAUSE: paused, NO_SIGNAL: silent, CALIBRATION: calibrating, UNSEEN: task.unseen}
+    for name, during in spans.items():
         for tick, start, stop in _stretches(_changes(during), edges):
             if during[tick]:
                 yield name, start, stop

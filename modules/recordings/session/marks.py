@@ -101,7 +101,8 @@ def marks_in(message: Message, tick: int, signal: str) -> Iterator[Mark]:
         return
     # A rejection that names its trial badly must not fall on the one under way instead.
     if kind in (NOTE, MARKER) or (kind in OF_A_TRIAL and trial == _whole(trial)):
-        text, stream = _text(message.get("text")), _text(message.get("stream")) or signal
+        text, stream = _text(message.get("text")), _text(message.get("stream"))
+        stream = signal if stream in ("", COMMANDS) else stream
         yield Mark(kind, tick, text, stream, _whole(message.get("time_ns")), _whole(trial))
 
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from main.loop.clock import UNSEEN_KEY
 from main.session import MANIFEST, Session
 from main.support.errors import InputError
 from main.support.session_format import EEG_STEP, TASK, TICK_PAUSED
-from modules.labels import TRIAL_ENDINGS, GameState
+from modules.labels import TRIAL_ENDINGS, Cue, GameState
 from modules.recordings.session.marks import OF_A_TRIAL, Mark, Rejections, recorded_marks
 from modules.task.declaration import TASK_KEY, Declaration, from_json, undeclared
 from modules.task.measures import PAIRED, Score
@@ -152,19 +153,36 @@ class RecordedTask(TaskTicks):
 
     @cached_property
     def rejected_trials(self) -> list[int]:
-        """The `trial_index` of each trial that took place, and was rejected and not restored."""
-        if not (self.marks and self.has("trial_index")):
+        """The `trial_index` of each trial that was rejected and not restored, or went unseen."""
+        if not ((self.marks or self.unseen.any()) and self.has("trial_index")):
             return []
         rejections = Rejections()
         for mark in self.marks:
             rejections.add(mark, self.trial_of(mark))
-        return rejections.among(np.unique(self._indices).tolist())
+        cued = self.codes("state_task", Cue.STILL) != Cue.NONE
+        unseen = self._indices[self.unseen & cued].tolist()
+        return sorted({*rejections.among(np.unique(self._indices).tolist()), *unseen})
+
+    @cached_property
+    def unseen(self) -> NDArray[np.bool_]:
+        """Whether the task went on in each tick although the window did not draw it."""
+        unseen = np.zeros(self.ticks, bool)
+        for spans in self._session.facts(UNSEEN_KEY):
+            try:
+                for first, stop in spans:
+                    unseen[first:stop] = True
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"{self._session.folder / MANIFEST} is damaged: {UNSEEN_KEY} must list pairs "
+                    "of ticks."
+                ) from None
+        return unseen & ~self.paused() if unseen.any() else unseen
 
     def rejected(self) -> NDArray[np.bool_]:
-        """Tell whether each tick belongs to a rejected trial."""
+        """Tell whether each tick belongs to a rejected trial, or went unseen."""
         if not self.rejected_trials:
-            return np.zeros(self.ticks, bool)
-        return np.isin(self._indices, self.rejected_trials)
+            return self.unseen
+        return np.isin(self._indices, self.rejected_trials) | self.unseen
 
     def waiting(self) -> NDArray[np.bool_]:
         """Tell whether each tick is part of the wait for the operator's start."""

@@ -352,6 +352,7 @@ def test_a_display_killed_during_a_pause_stops_the_session(tmp_path):
 
     class Window(Observer):
         needs_screen = True
+        shows_task = False
 
         def observe(self, batch):
             self.context.pause(True)

@@ -1,5 +1,6 @@
 import csv
 import errno
+import json
 import sys
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
@@ -61,7 +62,8 @@ def test_an_export_reads_back_in_mne(tmp_path, to, events):
     error_uv = np.abs(raw.get_data().T * 1e6 - recording.samples).max()
     assert error_uv <= export.resolution_uv + 1e-3
     assert export.resolution_uv < {"bids": 0.02, "edf": 0.003, "fif": 1e-9}[to]
-    assert events_of(raw) == sorted(events)
+    facts = [("note/Synaptick facts (mains_hz=50.0&subject=P7)", 0, 0)] if to == "edf" else []
+    assert events_of(raw) == sorted([*events, *facts])
     assert raw.info["meas_date"] == STARTED
     assert raw.info["subject_info"]["his_id"].removeprefix("sub-") == "P7"
     assert to == "edf" or raw.info["line_freq"] == 50
@@ -185,7 +187,9 @@ def test_events_are_cut_to_the_samples(tmp_path, to):
 
 def test_a_subject_is_never_a_path(tmp_path):
     export = export_recording(make(), "bids", tmp_path / "a/out", "../../Zoë")
-    assert export.file == export.folder / "sub-Zoe/eeg/sub-Zoe_task-bci_eeg.vhdr"
+    label = export.subject
+    assert label.isalnum() and label.startswith("Zoe")
+    assert export.file == export.folder / f"sub-{label}/eeg/sub-{label}_task-bci_eeg.vhdr"
     with pytest.raises(InputError, match="letters and digits"):
         export_recording(make(), "bids", tmp_path / "b", "..")
     assert [path.name for path in tmp_path.iterdir()] == ["a"]
@@ -227,3 +231,30 @@ def test_the_command_exports_to_a_new_folder_by_default(tmp_path, shared_data):
     assert result["folder"] == str(folder)
     assert result["samples"] == raw.n_times == 1073
     assert result["events"] == dict.fromkeys(raw.annotations.description, 1)
+
+
+@pytest.mark.parametrize("to", FORMATS)
+def test_an_export_gives_its_facts_back(tmp_path, to):
+    muted = (Event("C3", 0.0, 2.0), Event("Aux", 4.0, 1.6))
+    facts = {"mains_hz": 50.0, "rail_uv": 375_000.0, "late_channels": ("t3", "Aux"), "muted": muted}
+    facts |= {"subject": "P07", "stand_in": "simulated"}
+    back = read_recording(export_recording(make(1000, **facts), to, tmp_path).file)
+    spans = tuple((name, round(at, 4), round(lasts, 4)) for name, at, lasts in back.muted)
+    assert {key: getattr(back, key) for key in facts} | {"muted": spans} == facts
+    assert sorted(event.name for event in back.events) == sorted(event.name for event in EVENTS)
+
+
+@pytest.mark.parametrize("to", FORMATS)
+def test_a_given_subject_leaves_no_trace_of_the_recordings_own(tmp_path, to):
+    export = export_recording(make(subject="Margaret"), to, tmp_path, "S1")
+    assert read_recording(export.file).subject == "S1"
+    assert not any(b"Margaret" in p.read_bytes() for p in tmp_path.rglob("*") if p.is_file())
+
+
+def test_bids_keeps_people_apart_and_guesses_no_mains(tmp_path):
+    people = ("P11", "P1-1", "P1_1", "左", "右")
+    exports = [export_recording(make(subject=p), "bids", tmp_path / p) for p in people]
+    assert len({export.file.name for export in exports}) == len(people)
+    assert exports[0].file.name.startswith("sub-P11_")
+    sidecar = json.loads(exports[0].file.with_suffix(".json").read_text("utf-8"))
+    assert sidecar["PowerLineFrequency"] == "n/a"
