@@ -58,7 +58,7 @@ def test_a_session_of_version_2_has_its_changes_and_marks():
 
 def test_a_session_is_the_same_recording():
     recording = read_recording(SESSION)
-    assert (recording.rate_hz, recording.mains_hz, recording.stand_in) == (125, 60, "simulated")
+    assert (recording.rate_hz, recording.mains_hz, recording.stand_in) == (125, None, "simulated")
     assert (recording.samples.shape, recording.warnings) == ((187, 16), ())
     c3 = recording.samples[:, recording.channels.index("C3")]
     assert c3[[0, -1]] == pytest.approx([-14676.485, -14684.308], abs=1e-3)

@@ -55,7 +55,7 @@ def summarize(session: Session) -> dict[str, Any]:
         "copilot": _text_fact(session, "copilot"),
         SAMPLE_AGE_KEY: _sample_age(session),
         "error": manifest.get("error"),
-        "warnings": [*manifest.get("warnings", ()), *session.warnings, *rate_warnings(session)],
+        "warnings": _warnings(session),
     }
     if session.has(TIMING, "tick_us"):
         tick_us = spread(session.column(TIMING, "tick_us"))
@@ -63,11 +63,6 @@ def summarize(session: Session) -> dict[str, Any]:
     if EEG in session:
         summary["samples"] = len(session[EEG])
         summary["samples_lost"] = samples_lost(session)
-    if RecordedTask(session).unseen.any():
-        summary["warnings"].append(
-            "The participant's window stopped drawing. What was cued meanwhile is left out of "
-            "scores and training."
-        )
     return summary | _scores(session)
 
 
@@ -102,6 +97,16 @@ def problems(summary: dict[str, Any]) -> list[str]:
     if counter.get("out_of_order"):
         found.append(f"The sample counter stalls or goes back in {counter['out_of_order']:,} rows.")
     return [*found, *summary["warnings"]]
+
+
+def _warnings(session: Session) -> list[str]:
+    found = [*session.manifest.get("warnings", ()), *session.warnings, *rate_warnings(session)]
+    if RecordedTask(session).unseen.any():
+        found.append(
+            "The participant's window stopped drawing. What was cued meanwhile is left out of "
+            "scores and training."
+        )
+    return found
 
 
 def _text_fact(session: Session, key: str) -> str | None:

@@ -17,6 +17,7 @@ FREE_HITS = (
 _STAND_INS = {
     "simulated": "a simulated subject, not a person",
     "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
+    "synthetic board": "BrainFlow's synthetic board, not a person",
     "virtual board": "the virtual board, not a person",
 }
 _TARGET_SCORES = {"success": "{:.0%} success", "hits_per_min": "{:.1f} a minute"}

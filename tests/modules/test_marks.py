@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import zlib
 
 import numpy as np
 import pytest
@@ -63,6 +64,20 @@ def record(folder, model, script, settings, seconds):
     return open_session(folder / "s")
 
 
+def with_change(session, tick):
+    """The session, with a record that the operator set kf.gain to 2 in `tick`."""
+    line = np.frombuffer(b'{"set": {"kf": {"gain": 2}}}\n', np.uint8)
+    records = np.zeros(len(line), session["operator_commands"].dtype)
+    records["operator_commands_buffer"].flat, records["task_step"] = line, tick - 1
+    with (session.folder / "operator_commands.bin").open("ab") as file:
+        file.write(records.tobytes())
+    manifest = session.manifest
+    manifest["records"]["operator_commands"] = len(records)
+    manifest["crc32"]["operator_commands"] = zlib.crc32(records.tobytes())
+    write(session.folder / "session.json", json.dumps(manifest))
+    return open_session(session.folder)
+
+
 @pytest.fixture(scope="module")
 def prompted(tmp_path_factory):
     """A trial is 10 ticks of rest and 40 of a prompt."""
@@ -70,7 +85,7 @@ def prompted(tmp_path_factory):
         20: {"mark": "note", "text": "left"},
         25: {"mark": "marker", "text": "BAD_x"},
         30: {"mark": "note", "text": HOSTILE + "é" * 900},
-        35: {"set": {"kf": {"gain": 2}}},
+        36: {"set": {"kf": {"gain": 3}}},
         80: {"mark": "reject", "text": "sneeze", "trial": None},
         120: {"mark": "reject", "trial": 2},
         130: {"mark": "marker", "text": "up"},
@@ -79,7 +94,8 @@ def prompted(tmp_path_factory):
         220: {"mark": "marker", "text": "end"},
     } | dict(enumerate(STRANGE, 230))
     folder = tmp_path_factory.mktemp("prompted")
-    return record(folder, "sim/open_loop", script, ["prompt_s=2", "rest_s=0.5"], 12.5)
+    session = record(folder, "sim/open_loop", script, ["prompt_s=2", "rest_s=0.5"], 12.5)
+    return with_change(session, 35)
 
 
 def labeled(path, **keys):
@@ -161,8 +177,9 @@ def test_damaged_messages_crash_no_reader(prompted, tmp_path):
 
 
 def test_scores_leave_out_a_rejected_trial_and_its_time(tmp_path):
-    script = {5: {"mark": "reject"}, 300: {"set": {"kf": {"gain": 2}}}}
+    script = {5: {"mark": "reject"}}
     session = record(tmp_path, "sim/simulated_subject", script, ["targets=4"], 30)
+    session = with_change(session, 300)
     task, found = session["task"], analyze_session(session)
     index = task["trial_index"][:, 0]
     last = task[np.append(index[1:] != index[:-1], True) & (index > 0)]

@@ -85,7 +85,9 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
     damaged file is read as it is, and named in the warnings.
     """
     session, options = open_session(folder), options or ReadOptions()
-    faults = (*session.warnings, *find_damage(session), *rate_warnings(session))
+    if options.rate_hz is None and (wrong_rate := rate_warnings(session)):
+        raise InputError(f"{session.folder}: {wrong_rate[0]} Give the true one with rate_hz.")
+    faults = (*session.warnings, *find_damage(session))
     notes = list(dict.fromkeys([*_status_warnings(session), *faults]))
     eeg = SessionEeg(session, options)
     samples = _samples(session, eeg.positions, eeg.scale)

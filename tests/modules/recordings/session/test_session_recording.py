@@ -182,3 +182,10 @@ def test_muted_spans_cover_the_samples_that_their_ticks_brought(tmp_path):
     faults = np.array([32, 33, 0, 1, 32, 0, 0, 32], np.int8)[:, None]
     recording = read_session(make_session(tmp_path, channel_faults=faults))
     assert recording.muted == (("C3", 0, 0.2), ("C3", 0.4, 0.1), ("C3", 0.7, 0.3))
+
+
+def test_a_rate_that_is_known_to_be_wrong_is_refused_until_the_true_one_is_given(tmp_path):
+    make_session(tmp_path, manifest={"nodes": {"board": {"facts": {"wrong_rate_hz": 199.6}}}})
+    with pytest.raises(InputError, match=r"About 200 samples.*rate_hz"):
+        read_session(tmp_path)
+    assert read_session(tmp_path, ReadOptions(rate_hz=200)).duration_s == 0.5
