@@ -28,7 +28,7 @@ COMMANDS = {
     "generate": "Write a data set of pink noise or a sine wave.",
     "calibrate": "Fit CSP, robust CSP or ICA, and save its state.",
     "apply": "Apply a CSP or ICA state to a file.",
-    "bench": "Time Synaptick beside its peers, or measure a figure of the manual.",
+    "bench": "Time Synaptick beside its peers, or run a survey.",
     "logger_disk": "Receive TCP streams, and save each as STREAM.bin.",
 }
 """Each command's line in `--help`. Its file, and the function in it, have its name."""
