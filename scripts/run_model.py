@@ -66,6 +66,7 @@ def run_model(
 ) -> None:
     """Run a model, and record the session."""
     from main.run import RunOptions
+    from scripts.protocol.rig import with_subjects_wiring
     from scripts.report.live import run_and_report
 
     if data_folder and out:
@@ -79,7 +80,8 @@ def run_model(
         save=_yes_or_no("--save", save),
         logfile=_yes_or_no("--logfile", logfile),
     )
-    run_and_report(model, [*module_settings(module_args), *(settings or ())], options, as_json)
+    asked = with_subjects_wiring(model, [*module_settings(module_args), *(settings or ())])
+    run_and_report(model, map(str, asked), options, as_json)
 
 
 def session_folder(data_folder: str) -> Path:

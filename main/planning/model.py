@@ -74,6 +74,7 @@ class Model:
     path: Path
     seed: int
     subject: str | None
+    variables: dict[str, Entry]
     nodes: dict[str, NodeConfig]
     signals: dict[str, Entry]
     """The explicit ones; each entry's value is a `ValueSpec`."""
@@ -88,6 +89,14 @@ class Model:
     def is_stored(self) -> bool:
         """Whether it is a session's own copy, which names every parameter that there then was."""
         return self.path.name == MODEL_FILE and self.path.with_name(MANIFEST).is_file()
+
+    def given(self, node: str) -> dict[str, Entry]:
+        """Return what the files, their groups and the command line give `node` as parameters."""
+        params = dict(self.nodes[node].params)
+        for group in self.groups:
+            if group.nodes is None or any(member.value == node for member in group.nodes):
+                params |= group.params
+        return params
 
 
 def load_model(name: str | Path | Entry, settings: Iterable[str | Setting] = ()) -> Model:
@@ -121,6 +130,7 @@ def load_model(name: str | Path | Entry, settings: Iterable[str | Setting] = ())
         path=path,
         seed=common.whole_number("seed", 0, least=0),
         subject=common.text("subject", "").value or None,
+        variables=values,
         nodes=nodes,
         signals=_read_signals(top.section("signals"), problems),
         groups=_read_groups(top.section("group_params"), problems) + overrides,

@@ -39,7 +39,8 @@ AcceptOption = Annotated[
     Option("--accept", metavar="STEP", help="Go on past a step that was halted or cut short."),
 ]
 ChangesFlag = Annotated[
-    bool, Option("--accept_changes", help="Go on although the protocol's file has changed.")
+    bool,
+    Option("--accept_changes", help="Go on although the protocol's file or a --set has changed."),
 ]
 
 

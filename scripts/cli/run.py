@@ -31,7 +31,7 @@ def run(
     from scripts.protocol.rig import with_subjects_wiring
     from scripts.report.live import run_and_report
 
-    with_subjects_wiring(model, settings or [])
+    settings = list(map(str, with_subjects_wiring(model, settings or [])))
     options = RunOptions(seconds, fast, inline, headless, out)
     if console:
         from scripts.console.console import run_with_console

@@ -21,8 +21,10 @@ def validate(
     """Check a model and print its graph, without starting anything."""
     from main.planning.graph import build_graph
     from main.planning.model import load_model
+    from scripts.protocol.rig import with_subjects_wiring
 
-    graph = build_graph(load_model(model, settings or ()), headless=headless)
+    loaded = load_model(model, with_subjects_wiring(model, settings or []))
+    graph = build_graph(loaded, headless=headless)
     described = _describe(graph)
     if not graph.recorders:
         warn("The model has no 'logger' node, so no signal would be recorded.")

@@ -19,11 +19,15 @@ from modules.acquisition.openbci.board import BoardConnection, BoardSettings
 from modules.acquisition.openbci.cap_check import MIN_SECONDS, check_cap
 from modules.acquisition.openbci.electrode_report import Report, measure_electrodes
 from modules.acquisition.stand_in.simulator import Simulator
-from modules.decoding.locate import bundled_decoder
 from modules.labels import Cue
 from scripts.protocol.desk import StepStopped
-from scripts.protocol.progress import Carried
-from scripts.protocol.step_model import BOARD, SIMULATED, StepJob, StepModel, source_of
+from scripts.protocol.step_model import (
+    BOARD,
+    SIMULATED,
+    StepJob,
+    model_with_any_decoder,
+    source_of,
+)
 from scripts.report.cap_check import as_dict, render
 from scripts.report.printing import note, notes, results
 
@@ -42,8 +46,7 @@ def rehearse(job: StepJob) -> Node:
 
 def prepared_source(job: StepJob) -> Node:
     """Check every node's parameters, and return the session's board or simulated subject."""
-    # The source is the same whatever the decoder, and the subject may have none yet.
-    model = StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
+    model = model_with_any_decoder(job)
     nodes = make_nodes(model, find_types(model))
     model.problems.raise_if_any()
     if not (source := source_of(model, BOARD, SIMULATED)):

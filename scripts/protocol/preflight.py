@@ -10,7 +10,7 @@ from main.planning.node import Node, find_types, make_nodes
 from main.support.errors import InputError, Place, Problems, suggest
 from modules.decoding.locate import bundled_decoder
 from scripts.protocol import check_step, retrain_step, session_step, train_step
-from scripts.protocol.progress import Carried
+from scripts.protocol.progress import Carried, may_hand_on
 from scripts.protocol.step_model import BOARD, SIMULATED, StepJob, StepModel, simulate, source_of
 
 
@@ -51,7 +51,7 @@ class _Rehearsal:
             self._note_sources(job, [check_step.rehearse(job)])
         elif job.step.trains:
             # Retraining may keep the old decoder, and a new one would take the same channels.
-            self._decoder_to_come |= job.step.kind == "train"
+            self._decoder_to_come |= job.step.kind == "train" and not train_step.is_control(job)
             counts = [self._blocks.get(name) for name in job.step.uses]
             code = train_step if job.step.kind == "train" else retrain_step
             code.rehearse(job, sum(filter(None, counts)) if all(counts) else None)
@@ -65,8 +65,9 @@ class _Rehearsal:
             # An earlier step will hand on this decoder, with a state that does not exist yet.
             job = replace(job, carried=Carried(self._decoder))
         step_model = StepModel(job)
-        if step_model.decodes:
-            self._decoder = step_model.start().decoder
+        decoder = step_model.start().decoder if step_model.decodes else None
+        if decoder and may_hand_on(decoder, job.subject):
+            self._decoder = decoder
         model = step_model.load()
         if step_model.decodes and self._decoder_to_come:
             graph = self._with_placeholder(job, model)

@@ -14,6 +14,7 @@ from main.support.errors import InputError
 from main.support.locations import OUTPUT_ROOT
 from main.support.stored_json import JsonFormat
 from main.support.system import try_lock
+from modules.decoding.bundle import DecoderBundle
 from scripts.protocol.definition import Kind
 
 FORMAT = JsonFormat(
@@ -67,6 +68,10 @@ class Run(BaseModel):
     """Whether it was begun with --again."""
     finished: bool = False
     steps: dict[str, StepRecord] = {}
+    changes: dict[str, str] = {}
+    """What the operator changed during its sessions, as JSON by NODE.PARAM, for the later ones."""
+    changes_from: list[Inside] = []
+    """The sessions that `changes` has been read from."""
 
 
 class Carried(NamedTuple):
@@ -93,16 +98,29 @@ class SubjectProgress(BaseModel):
         return 1 + max(record.order for record in self.records())
 
     def carried(self, folder: Path) -> Carried:
-        """Return the decoder and state of the last completed step that made or used a decoder."""
-        givers = [r for r in self.records() if r.status == "completed" and r.decoder]
-        if not givers:
-            return Carried()
-        last = max(givers, key=lambda record: record.order)
-        return Carried(*(folder / p if p else None for p in (last.decoder, last.kalman_state)))
+        """Return the last decoder and state that a completed step left and that may be kept."""
+        done = [record for record in self.records() if record.status == "completed"]
+        for record in sorted(done, key=lambda record: record.order, reverse=True):
+            if record.decoder and may_hand_on(folder / record.decoder, self.subject):
+                state = folder / record.kalman_state if record.kalman_state else None
+                return Carried(folder / record.decoder, state)
+        return Carried()
 
     def save(self, folder: Path) -> None:
         with replacing(folder / PROGRESS_FILE) as file:
             file.write(FORMAT.encode(self.model_dump(mode="json")))
+
+
+def may_hand_on(decoder: Path, subject: str) -> bool:
+    """Whether later steps may get `decoder`: not if it is a shuffled control or someone else's."""
+    try:
+        training = DecoderBundle.load(decoder).training
+    except InputError:  # The step that is given it says that it is missing or damaged.
+        return True
+    owners = str(training.get("subject") or subject)
+    options = training.get("options")
+    is_control = isinstance(options, dict) and options.get("shuffle_labels")
+    return not is_control and subject in (owners, *owners.split(", "))
 
 
 def load_progress(folder: Path, subject: str) -> SubjectProgress:
@@ -133,10 +151,14 @@ def checked_subject(subject: str) -> str:
     return subject
 
 
+def default_folder(subject: str) -> Path:
+    name = "".join(c if c.isalnum() or c in "-_" else _escaped(c) for c in subject)
+    return OUTPUT_ROOT / f"subject_{name}"
+
+
 def subject_folder(subject: str, out: Path | None) -> Path:
     """Return `out`, or the subject's folder in data/raspy/. Refuse one that holds other things."""
-    name = "".join(c if c.isalnum() or c in "-_" else _escaped(c) for c in subject)
-    folder = Path(out or OUTPUT_ROOT / f"subject_{name}").resolve()
+    folder = Path(out or default_folder(subject)).resolve()
     if "{date}" in str(folder) or "{counter}" in str(folder):
         raise InputError("A subject keeps one folder, so --out cannot hold {date} or {counter}.")
     is_ours = (folder / PROGRESS_FILE).exists() or not folder.exists()

@@ -10,6 +10,7 @@ from main.support.errors import InputError, suggest
 from main.support.locations import BUNDLED_MODELS
 from scripts.protocol import check_step, retrain_step, session_step, train_step
 from scripts.protocol.definition import Protocol, Step
+from scripts.protocol.kept_settings import with_kept_settings
 from scripts.protocol.progress import Carried, Run, StepRecord, SubjectProgress
 from scripts.report.printing import note, warn
 
@@ -29,7 +30,11 @@ class Choices:
     accept: str | None = None
     """A step to take as completed, though a condition halted it or it was cut short."""
     accept_changes: bool = False
-    """Go on although the protocol's file has changed."""
+    """Go on although the protocol's file or a setting has changed."""
+
+    @property
+    def amends(self) -> bool:
+        return bool(self.redo or self.accept)
 
 
 def choose_run(
@@ -37,17 +42,10 @@ def choose_run(
 ) -> Run:
     """The protocol's last run, with `choices` applied, or else a new one. Saves nothing."""
     _add_missing_scores(progress, folder)
-    run = next((run for run in reversed(progress.runs) if run.protocol == protocol.name), None)
-    amends = choices.redo or choices.accept
-    if amends and (run is None or choices.again):
-        raise InputError(
-            f"--redo and --accept need an earlier run of '{protocol.name}', and no --again."
-        )
-    is_due = run and run.finished and protocol.daily and run.day != date.today() and not amends
-    if run is None or is_due or (choices.again and not _is_interrupted_repeat(run, protocol)):
+    if (run := _earlier_run(protocol, progress, choices)) is None:
         return _new_run(protocol, progress, choices.again)
     _follow_update(protocol, run)
-    if run.finished and not amends:
+    if run.finished and not choices.amends:
         if run.digest != protocol.digest:
             warn(f"{protocol.path} has changed since this run.")
         return run
@@ -61,6 +59,30 @@ def choose_run(
         accept(step, run.steps[step.name], progress, folder)
     if choices.redo:
         reopen(protocol, run, _named(protocol, choices.redo))
+    return run
+
+
+def with_visits_settings(
+    protocol: Protocol, progress: SubjectProgress, choices: Choices
+) -> Protocol:
+    """Give `protocol` the settings of the run that it is about to go on with, if there is one."""
+    run = _earlier_run(protocol, progress, choices)
+    if run is None or (run.finished and not choices.amends):
+        return protocol
+    return with_kept_settings(protocol, run, choices.accept_changes)
+
+
+def _earlier_run(protocol: Protocol, progress: SubjectProgress, choices: Choices) -> Run | None:
+    """Return the protocol's last run, or None if a new one is to begin."""
+    run = next((run for run in reversed(progress.runs) if run.protocol == protocol.name), None)
+    amends = choices.amends
+    if amends and (run is None or choices.again):
+        raise InputError(
+            f"--redo and --accept need an earlier run of '{protocol.name}', and no --again."
+        )
+    is_due = run and run.finished and protocol.daily and run.day != date.today() and not amends
+    if run is None or is_due or (choices.again and not _is_interrupted_repeat(run, protocol)):
+        return None
     return run
 
 
@@ -154,10 +176,6 @@ def _notice_changes(protocol: Protocol, run: Run, choices: Choices) -> None:
         raise InputError(
             f"{protocol.path} has changed since this run began. Restore it, go on with the new "
             "version with --accept_changes, or start a new run with --again."
-        )
-    if sorted(run.settings) != sorted(protocol.typed):
-        warn(
-            f"The settings differ from last time's, which were: {' '.join(run.settings) or 'none'}"
         )
     if run.day != date.today():
         note(f"This run began on {run.day}. If the cap was refitted, --redo its check.")

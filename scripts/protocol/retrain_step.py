@@ -69,6 +69,11 @@ def reason_to_skip(job: StepJob) -> str | None:
 
 def rehearse(job: StepJob, trials_per_class: int | None) -> None:
     train_step.rehearse(job, None)
+    if train_step.is_control(job):
+        raise InputError(
+            "A shuffled control cannot replace the subject's decoder. Remove 'shuffle_labels', or "
+            "train the control in a 'train' step."
+        )
     if trials_per_class == 1:
         raise InputError(
             "Retraining needs two trials of each class, one to learn from and one to be judged "

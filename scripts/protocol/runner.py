@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -11,14 +11,16 @@ from typing import Any, Literal
 from main.planning.node import find_types, make_nodes
 from main.processes import launch
 from main.run import RunOptions
-from main.support.errors import InputError, SynaptickError
+from main.support.errors import InputError, Place, SynaptickError
 from main.support.stop_signals import stop_signals_handled
-from modules.decoding.locate import bundled_decoder
+from main.support.yaml_file import Entry
 from modules.display.display_module import Display
 from modules.display.scene import GET_READY, PLEASE_REST, Notice
 from modules.display.standing import StandingScreen
 from scripts.protocol.definition import Kind, Protocol, Step
 from scripts.protocol.desk import Desk, StepStopped
+from scripts.protocol.kept_settings import changed_settings
+from scripts.protocol.live_changes import changes_to_keep
 from scripts.protocol.outcome import (
     REPORT_FILE,
     Remedy,
@@ -33,7 +35,6 @@ from scripts.protocol.outcome import (
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import (
     PROGRESS_FILE,
-    Carried,
     Run,
     StepRecord,
     SubjectProgress,
@@ -50,10 +51,11 @@ from scripts.protocol.resume import (
     offer_to_accept,
     reopen,
     settle,
+    with_visits_settings,
 )
 from scripts.protocol.retrain_step import reason_to_skip
-from scripts.protocol.rig import save_rig, with_subjects_rig
-from scripts.protocol.step_model import StepJob, StepModel
+from scripts.protocol.rig import measured_mains, save_rig, with_subjects_rig
+from scripts.protocol.step_model import StepJob, model_with_any_decoder
 from scripts.report.printing import note, printable
 
 Answer = Literal["run", "skip", "stop"]
@@ -106,12 +108,17 @@ def run_protocol(
         if is_known := (folder / PROGRESS_FILE).exists():
             stack.enter_context(locked(folder))
         progress = load_progress(folder, subject)
+        protocol = with_visits_settings(protocol, progress, choices)
         protocol = with_subjects_rig(protocol, progress, folder)
         runs_before = len(progress.runs)
+        settings_before = {run.number: run.settings for run in progress.runs}
         run = choose_run(protocol, progress, folder, choices)
         runner = _Runner(protocol, progress, run, folder, options, desk)
         if run.finished:
             return runner.conclude(VisitEnding("completed", _nothing_to_do(protocol, run)))
+        runner.forget_changes_to(
+            changed_settings(run.settings, settings_before.get(run.number, ()))
+        )
         runner.check_ahead()
         if len(progress.runs) == runs_before and not choices.redo:
             progress.save(folder)
@@ -136,6 +143,14 @@ class _Runner:
         self._folder, self._options = folder, options
         self._desk = desk
         self._stand_in: bool | None = None
+
+    def forget_changes_to(self, settings: Iterable[str]) -> None:
+        """Let `settings`, which were just typed, replace what the operator set in a session."""
+        self._collect_changes()
+        for setting in settings:
+            for name in list(self._run.changes):
+                if setting in (name, name.replace(".", "_"), name.partition(".")[2]):
+                    del self._run.changes[name]
 
     def check_ahead(self) -> None:
         progress = self._progress
@@ -252,6 +267,7 @@ class _Runner:
         stem = f"run{self._run.number}_{step.name}"
         names = (f"{stem}.{number}" if number > 1 else stem for number in count(1))
         name = next(name for name in names if not (self._folder / name).exists())
+        self._collect_changes()
         before = record.model_copy()
         record.attempts = [*(old for old in record.attempts if old != name), name]
         record.status, record.result, record.reason = "started", None, None
@@ -260,7 +276,7 @@ class _Runner:
         if self._stand_in is not None:
             self._progress.stand_in = self._stand_in
         self._progress.save(self._folder)
-        save_rig(self._protocol, self._folder)
+        self._save_rig()
         self._show_steps(step)
         self._desk.begin(step)
         attempt, signals = self._folder / name, stop_signals_handled()
@@ -277,10 +293,28 @@ class _Runner:
             raise
         settle(step, record, self._progress, self._folder)
         self._progress.save(self._folder)
+        if step.kind == "check":
+            self._save_rig()
         # A session takes Ctrl-C as it takes its own Stop, but Ctrl-C means the whole command.
         if record.status == "started" and stop_signals_handled() != signals:
             raise KeyboardInterrupt
         self._show_result(step, record.result, attempt)
+
+    def _save_rig(self) -> None:
+        measured = measured_mains(self._progress, self._run, self._folder)
+        save_rig(self._protocol, measured, self._folder)
+
+    def _collect_changes(self) -> None:
+        """Take the operator's changes from the sessions themselves, so that a kill loses none."""
+        run = self._run
+        for step in (step for step in self._protocol.steps if step.kind == "run"):
+            for name in run.steps[step.name].attempts:
+                if name in run.changes_from or not (self._folder / name).exists():
+                    continue
+                with suppress(InputError):  # The report tells of a session that is damaged.
+                    model = model_with_any_decoder(self._job(step))
+                    run.changes |= changes_to_keep(self._folder / name, step, model)
+                run.changes_from.append(name)
 
     def _show_result(self, step: Step, result: dict[str, Any] | None, attempt: Path) -> None:
         self._desk.tell_participant(PLEASE_REST)
@@ -302,8 +336,12 @@ class _Runner:
         sources = [records[name] for name in step.uses] if step.trains else []
         done = [r for r in self._progress.records() if (r.kind, r.status) == ("run", "completed")]
         others = sorted((r for r in done if r not in sources), key=lambda record: record.order)
+        protocol = self._protocol
+        needs_mains = protocol.mains_hz.value is None and step.kind != "check"
+        if needs_mains and (measured := measured_mains(self._progress, self._run, self._folder)):
+            protocol = replace(protocol, mains_hz=Entry(measured, Place()))
         return StepJob(
-            self._protocol,
+            protocol,
             step,
             subject,
             self._options,
@@ -312,6 +350,7 @@ class _Runner:
             recordings=tuple(self._folder / r.attempts[-1] for r in sources if r in done),
             earlier=tuple(self._folder / r.attempts[-1] for r in others if not r.decoder),
             desk=self._desk,
+            changes=self._run.changes,
         )
 
 
@@ -328,8 +367,7 @@ def standing_screen(jobs: Iterable[StepJob]) -> StandingScreen | None:
     for job in jobs:
         if job.step.kind != "run" or job.options.headless:
             continue
-        # The display is the same whatever the decoder, and the subject may have none yet.
-        model = StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
+        model = model_with_any_decoder(job)
         types = find_types(model)
         for node in make_nodes(model, types).values():
             if isinstance(node.module, Display):

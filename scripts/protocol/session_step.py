@@ -12,9 +12,11 @@ from modules.analysis.headline import summarize
 from modules.recordings.session.task import RecordedTask
 from modules.task.contract import Task
 from modules.task.declaration import TASK_KEY, from_json, undeclared
+from scripts.protocol.live_changes import changes_for
 from scripts.protocol.progress import Carried
-from scripts.protocol.step_model import StepJob, StepModel, same_decoder
+from scripts.protocol.step_model import StepJob, StepModel, as_settings, same_decoder
 from scripts.report.live import status_line
+from scripts.report.printing import note, printable
 from scripts.report.summary import print_summary
 
 _DECODER_COPY = Path("used", "decoder")
@@ -30,7 +32,11 @@ CUT_SHORT = {
 
 def perform(job: StepJob, folder: Path) -> None:
     """Record in `folder`. Raises if the session fails; one that is stopped leaves no result."""
-    model = StepModel(job).load()
+    step_model = StepModel(job)
+    model = step_model.load()
+    if changes := changes_for(job.step, model, job.changes):
+        note(printable(f"As the operator set it earlier: {' '.join(as_settings(changes))}"))
+        model = step_model.load(changes)
     with status_line(replace(job.options, seconds=job.step.seconds, out=folder)) as options:
         result = run_loaded(model, job.desk.attached(options))
     recorded_in = result.folder or folder.resolve()

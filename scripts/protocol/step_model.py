@@ -36,6 +36,8 @@ class StepJob:
     earlier: tuple[Path, ...] = ()
     """The subject's other sessions without a decoder, oldest first, for a retrain step."""
     desk: Desk = field(default_factory=Desk)
+    changes: Mapping[str, str] = field(default_factory=dict)
+    """What the operator changed in the visit's earlier sessions, as JSON by NODE.PARAM."""
 
 
 _SHIPPED_DECODERS = {"bundled": bundled_decoder, "starter": starter_decoder}
@@ -85,14 +87,16 @@ class StepModel:
         is_same = carried.decoder and same_decoder(named, carried.decoder)
         return carried if is_same else Carried(named.resolve())
 
-    def load(self) -> Model:
+    def load(self, changes: Mapping[str, str] | None = None) -> Model:
+        """Load the model. `changes`, by NODE.PARAM, win over every other setting."""
         job = self._job
         if owned := [key for key in self._settings if key.endswith((".decoder", "subject"))]:
             raise InputError(f"'{owned[0]}' is the protocol's to set. Remove it.")
         values: dict[str, object] = {"seed": job.seed, **self._settings}
         if self.decodes:
             values = self._with_decoder(values)
-        model = load_model(self._path, [*as_settings(values), f"subject={job.subject}"])
+        settings = [*as_settings(values), *as_settings(changes or {}), f"subject={job.subject}"]
+        model = load_model(self._path, settings)
         if board := source_of(model, BOARD):
             board.params = board.params | job.protocol.board
             if job.protocol.simulated:
@@ -106,7 +110,8 @@ class StepModel:
         if decoder is None:
             raise InputError(
                 f"The subject '{self._job.subject}' has no decoder. Check --subject and --out, or "
-                "train one first, as the protocol first_day does."
+                "train one first, as the protocol first_day does. A shuffled control or another "
+                "subject's decoder is used only by a step that names it."
             )
         if not decoder.exists():
             raise InputError(
@@ -123,6 +128,11 @@ class StepModel:
                 f"earlier session's final_kf.npz with --set '{self._job.step.name}.{key}=FILE'."
             )
         return {key: state} | values
+
+
+def model_with_any_decoder(job: StepJob) -> Model:
+    """Load a step's model to learn what does not depend on the decoder, which may not exist yet."""
+    return StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
 
 
 def source_of(model: Model, *types: str) -> NodeConfig | None:

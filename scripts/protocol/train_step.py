@@ -9,6 +9,7 @@ from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.methods import find_method
 from Offline_EEGNet.config import TrainingConfig, find_device, load_config, with_available_method
 from scripts.protocol.step_model import StepJob, as_settings
+from scripts.report.printing import note
 from scripts.report.training_run import print_training, train_and_report
 
 _RESULT_KEYS = (
@@ -29,9 +30,16 @@ def rehearse(job: StepJob, trials_per_class: int | None) -> None:
         )
 
 
+def is_control(job: StepJob) -> bool:
+    """Whether the step trains on shuffled labels."""
+    return training_config(job, [Path.cwd()]).options.shuffle_labels
+
+
 def perform(job: StepJob, folder: Path) -> None:
     config = training_config(job, list(job.recordings))
     print_training(*train_and_report(config, folder, job.desk.show_training))
+    if config.options.shuffle_labels:
+        note("This decoder is a shuffled control, so later steps do not get it.")
 
 
 def read_result(folder: Path) -> dict[str, Any] | None:
@@ -43,9 +51,8 @@ def read_result(folder: Path) -> dict[str, Any] | None:
 
 
 def training_config(job: StepJob, recordings: list[Path]) -> TrainingConfig:
-
-    if "recordings" in job.step.settings:
-        raise InputError("A protocol trains on its own steps. Remove 'recordings'.")
+    if owned := sorted(job.step.settings.keys() & {"recordings", "subject"}):
+        raise InputError(f"A protocol trains on its own steps and subject. Remove '{owned[0]}'.")
     mains_hz = job.protocol.mains_hz
     values = ({} if mains_hz.value is None else {"mains_hz": mains_hz}) | job.step.settings
     listing = Entry.of({"recordings": list(map(str, recordings))}, Place())

@@ -118,7 +118,7 @@ def test_what_would_mix_up_a_subject_is_refused(go):
     with pytest.raises(InputError, match="belongs to the subject 'S'"):
         go(subject="T")
     with pytest.raises(InputError, match="never mix"):
-        go("simulated=false", fast=False)
+        go("simulated=false", fast=False, accept_changes=True)
     with locked(Path("s")), pytest.raises(InputError, match="already running"):
         go()
     write(Path("p.yaml"), TWO_LOOPS + "    # A comment changes nothing.\n")

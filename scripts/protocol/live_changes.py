@@ -1,0 +1,56 @@
+"""What the operator changes during a session, carried on to the visit's later sessions."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from main.module import declared_params
+from main.planning.model import Model
+from main.planning.node import find_types
+from main.session import open_session
+from main.support.locations import BUNDLED_MODELS
+from main.timer import COMMANDS
+from modules.recordings.session.marks import SET, recorded_marks
+from scripts.protocol.definition import Step
+
+_TEMPLATES = (BUNDLED_MODELS / "templates").resolve()
+
+
+def changes_to_keep(session: Path, step: Step, model: Model) -> dict[str, str]:
+    """Read the operator's last values, as JSON by NODE.PARAM, from a session of `step`.
+
+    A change to one of the step's own conditions stays with that step. A muted channel never does,
+    because it is a fault of the cap.
+    """
+    marks = recorded_marks(open_session(session))
+    texts = (mark.text for mark in marks if (mark.kind, mark.stream) == (SET, COMMANDS))
+    return {
+        name: value
+        for name, _, value in (text.partition("=") for text in texts)
+        if name.endswith(".mute") or not _is_condition(name, step, model)
+    }
+
+
+def changes_for(step: Step, model: Model, changes: Mapping[str, str]) -> dict[str, str]:
+    """Choose the `changes` that `step` takes: those of live parameters that it leaves open."""
+    types, taken = find_types(model), {}
+    for name, value in changes.items():
+        node, _, key = name.partition(".")
+        if node not in types or types[node].is_script or _is_condition(name, step, model):
+            continue
+        # Anyone could have written progress.json, and other parameters can name code.
+        declared = declared_params(types[node].load()).get(key)
+        if declared and declared.live:
+            taken[name] = value
+    return taken
+
+
+def _is_condition(name: str, step: Step, model: Model) -> bool:
+    """Whether the step or its model gives NODE.PARAM a value. A template's is only a default."""
+    node, _, key = name.partition(".")
+    if node not in model.nodes:
+        return False
+    entries = [each[key] for each in (model.nodes[node].params, model.given(node)) if key in each]
+    if step.settings.keys() & {name, f"*.{key}", *(entry.variable for entry in entries)}:
+        return True
+    files = [entry.place.file for entry in entries[-1:] if entry.value is not None]
+    return any(file and file.resolve().parent != _TEMPLATES for file in files)
