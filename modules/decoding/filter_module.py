@@ -130,6 +130,8 @@ class IirFilter(Module):
 
     def setup(self) -> None:
         self._process(self.eeg.latest(0))  # Compiles the kernels.
+        if self._meter:
+            self._meter.warm_up(self.eeg.latest(0))
 
     def step(self, tick: Tick) -> None:
         if len(samples := self.eeg.read_new()):

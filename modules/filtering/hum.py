@@ -40,7 +40,11 @@ class HumMeter:
         self._previous = np.full(channels, np.nan)
         self._evidence = np.zeros((_MAINS_COUNT, channels))
         self._position = 0
-        self._end_block()  # Compiles the kernel.
+
+    def warm_up(self, no_samples: NDArray) -> None:
+        """Compile the kernels, given an empty array of the kind that `take` will be given."""
+        self.take(no_samples)
+        self._end_block()
 
     def take(self, samples: NDArray) -> bool:
         """Take the next (samples, channels), in microvolts, and say whether a block has ended."""
@@ -80,7 +84,7 @@ def _correlate(
 ) -> None:
     for row in range(len(samples)):
         for channel in range(len(previous)):
-            # Differences have no offset. An invalid value spoils only its channel's block.
+            # Differences have no offset.
             step = samples[row, channel] - previous[channel]
             previous[channel] = samples[row, channel]
             if math.isfinite(step):

@@ -158,7 +158,7 @@ class SignalCheck(Module):
         self._surged_at = np.full(len(self._spreading), -math.inf)
         clock = self.sample_clock.latest(0) if self.sample_clock.connected else NO_CLOCK
         self._guard.check(self.eeg.latest(0), clock)  # Compiles the kernel.
-        self._meter.take(self.eeg.latest(0))
+        self._meter.warm_up(self.eeg.latest(0))
         self.changed("mute")
 
     def changed(self, name: str) -> None:

@@ -57,6 +57,8 @@ DISTURBANCES = {
 def play(settings: Sequence[str], seconds: float) -> tuple[NDArray, bool]:
     """Return the hits so far at the end of each second, and whether the signal check warned."""
     options = RunOptions(seconds, fast=True, inline=True)
+    # A wrong selection ends its trial early, so guessing would raise the rate that is compared.
+    settings = ["wrong_targets=false", *settings]
     with scratch_session("sim/simulated_subject", settings, options) as session:
         hits = np.array(session.column("task", "hits")).reshape(round(seconds), -1)[:, -1]
         log = (session.folder / "logfile.log").read_text(encoding="utf-8")
