@@ -235,8 +235,8 @@ def test_the_command_exports_to_a_new_folder_by_default(tmp_path, shared_data):
 
 @pytest.mark.parametrize("to", FORMATS)
 def test_an_export_gives_its_facts_back(tmp_path, to):
-    muted = (Event("C3", 0.0, 2.0), Event("Aux", 4.0, 1.6))
-    facts = {"mains_hz": 50.0, "rail_uv": 375_000.0, "late_channels": ("t3", "Aux"), "muted": muted}
+    muted = (Event("C3", 0.0, 2.0), Event("t3", 4.0, 1.6))
+    facts = {"mains_hz": 50.0, "rail_uv": 375_000.0, "late_channels": ("C3", "t3"), "muted": muted}
     facts |= {"subject": "P07", "stand_in": "simulated"}
     back = read_recording(export_recording(make(1000, **facts), to, tmp_path).file)
     spans = tuple((name, round(at, 4), round(lasts, 4)) for name, at, lasts in back.muted)
