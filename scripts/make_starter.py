@@ -84,6 +84,7 @@ SENSORIMOTOR_CHANNELS = (
 CHANNELS = {
     "sensorimotor_16": SENSORIMOTOR_CHANNELS,
     "openbci_16": OPENBCI_CHANNELS,
+    "motor_8": ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4"),
     "openbci_8": OPENBCI_CHANNELS[:8],
 }
 """The first is the decoder's own, and is preferred where both sets of 16 fit."""
