@@ -65,7 +65,9 @@ class TrainingOptions(BaseModel):
         "iir", "The 8-30 Hz filter of the LDA methods and your own: iir, fir or none"
     )
     csp_filters: int = _option(4, "CSP filters for each contrast of classes", ge=2, le=64)
-    mains_hz: float = _option(60.0, "Mains frequency; 0 for no notch", "Hz", ge=0, le=400)
+    mains_hz: float | None = _option(
+        None, "The notch, or 0 for none; by default each recording's mains", "Hz", ge=0, le=400
+    )
     skip_s: float = _option(0.5, "Time after each cue that is left out", "s", ge=0, le=60)
     score_step_s: float = _option(0.2, "Time between scored windows", "s", gt=0, le=60)
     train_rest: bool = _option(False, "Also teach the network to give zeros at rest")

@@ -148,7 +148,7 @@ def train(
         "screening": dataset.screening,
         "trial_s": dataset.median_trial_s,
     }
-    training = _scores(evaluation) | facts | provenance
+    training = bundle.training | _scores(evaluation) | facts | provenance
     training["spatial"] = fits.spatial.kernel
     training["options"] = options.model_dump() | {"method": bundle.method}
     training["physiology"] = physiology_summary(physiology, evaluation)
@@ -165,7 +165,8 @@ def fit_decoder(config: TrainingConfig, progress: Progress) -> DecoderBundle:
     fits.fit_folds(with_curves=False)
     accuracy = fits.validation.score(choose(fits.scored_outputs, dataset.classes)).accuracy
     bundle, _ = fits.fit_all_trials()
-    return replace(bundle, training={"gain": recommended_gain(accuracy, dataset.classes)})
+    gain = recommended_gain(accuracy, dataset.classes)
+    return replace(bundle, training=bundle.training | {"gain": gain})
 
 
 class _Fits:
@@ -245,6 +246,7 @@ class _Fits:
             prefilter=dataset.prefilter,
             weights=weights,
             kalman=fit_honest_kalman(hidden, outputs, held_out, cued, method.outputs_lead),
+            training={"late_channels": list(dataset.late_channels)},
         )
         if not weights.knows_rest:
             return bundle, None

@@ -81,13 +81,14 @@ SENSORIMOTOR_CHANNELS = (
     *("FC3", "FCz", "FC4", "C5", "C3", "C1", "Cz", "C2"),
     *("C4", "C6", "CP3", "CPz", "CP4", "P3", "Pz", "P4"),
 )
+MOTOR_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 CHANNELS = {
     "sensorimotor_16": SENSORIMOTOR_CHANNELS,
+    "motor_8": MOTOR_CHANNELS,
     "openbci_16": OPENBCI_CHANNELS,
-    "motor_8": ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4"),
     "openbci_8": OPENBCI_CHANNELS[:8],
 }
-"""The first is the decoder's own, and is preferred where both sets of 16 fit."""
+"""The first is the decoder's own. Of two sets of one size that both fit, the earlier is used."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,6 +229,7 @@ def _facts(people: Sequence[Person], accuracy: float) -> dict[str, Any]:
         "chance": chance(CLASSES),
         "stand_in": "",
         "subject": None,
+        "late_channels": [],
         "fingerprints": [replace(p, landmarks=p.landmarks[:_LANDMARKS]).to_json() for p in prints],
     }
 

@@ -25,6 +25,7 @@ from Offline_EEGNet.scoring.live_loop import Loop
 from scripts import make_starter
 from scripts.make_starter import (
     CHANNELS,
+    MOTOR_CHANNELS,
     SENSORIMOTOR_CHANNELS,
     fit_starter,
     read_person,
@@ -43,6 +44,7 @@ DEMO_RECORDING = ROOT / "data" / "demo" / "recording.edf"
         ([name.upper() for name in SENSORIMOTOR_CHANNELS[::-1]], SENSORIMOTOR_CHANNELS),
         (OPENBCI_CHANNELS[::-1], OPENBCI_CHANNELS),
         (OPENBCI_CHANNELS[:-1], EIGHT),
+        (["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4"], MOTOR_CHANNELS),
         ({*OPENBCI_CHANNELS, *SENSORIMOTOR_CHANNELS}, SENSORIMOTOR_CHANNELS),
     ],
 )

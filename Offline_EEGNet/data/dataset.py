@@ -20,13 +20,14 @@ from modules.decoding.training_data import seen_in_training
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.affine import Affine
 from modules.filtering.fir import design_fir
-from modules.filtering.iir import FilterSettings, SosFilter, design_sos
+from modules.filtering.iir import Deskewer, FilterSettings, SosFilter, design_sos
 from modules.labels import LABELS, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.reader import pick_channels
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.alignment import blind_to_directions, fit_alignment
+from Offline_EEGNet.data.recording_facts import common_skew, late_among, notches_hz
 from Offline_EEGNet.data.screening import Screening, screen
 from Offline_EEGNet.data.trials import WindowedTrial, usable_trials
 from Offline_EEGNet.data.windows import (
@@ -44,6 +45,7 @@ class Dataset:
 
     channels: tuple[str, ...]
     filter: FilterSettings
+    """With the last recording's notch, which a session uses if it knows no mains."""
     statistics: ChannelStatistics
     training: Windows
     """A window at every sample of every trial, as the live decoder would see it."""
@@ -66,6 +68,8 @@ class Dataset:
     screening: dict[str, Any]
     """What the signal check dropped and flagged."""
     follows_drift: bool = False
+    late_channels: tuple[str, ...] = ()
+    """Those of `channels` that lag the others by half a sample, in every window."""
 
     def behind(self, spatial: Affine) -> "Dataset":
         """Return the same windows, with a spatial filter applied first."""
@@ -119,13 +123,14 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     With the option `spatial`, the alignment is left to `Dataset.behind`, as it follows that filter.
     """
     recordings = [item.recording for item in labeled]
-    settings = FilterSettings(mains_hz=options.mains_hz)
+    filters = [FilterSettings(mains_hz) for mains_hz in notches_hz(recordings, options.mains_hz)]
     channels, channel_warnings = _good_channels(recordings, options)
-    screening = screen(recordings, channels, settings)
+    screening = screen(recordings, channels, filters)
     channels = screening.channels
     if options.start_from:
         check_start(options, channels)
-    aligned = _filter_and_resample(recordings, screening, settings)
+    late = common_skew(recordings, channels, options.start_from)
+    aligned = _filter_and_resample(recordings, screening, filters, late)
     prefilter = _narrow_band(options)
     muted = [np.isnan(stream).any(axis=1) for stream in aligned]
     trials, trial_warnings = usable_trials(labeled, muted, options)
@@ -138,14 +143,13 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     )
     training = replace(training, signal=signal)
     spaced = training.thinned(max(1, round(options.score_step_s * RATE_HZ)))
-    narrow = _filter_and_resample(
-        recordings, screening, FilterSettings(options.mains_hz, *MOTOR_BAND_HZ)
-    )
+    motor_bands = [FilterSettings(own.mains_hz, *MOTOR_BAND_HZ) for own in filters]
+    narrow = _filter_and_resample(recordings, screening, motor_bands, late)
     warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
     warnings += [*trial_warnings, *channel_warnings, *screening.warnings]
     dataset = Dataset(
         channels=channels,
-        filter=settings,
+        filter=filters[-1],
         statistics=statistics,
         training=training,
         spaced=spaced,
@@ -159,6 +163,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         trial_seconds=np.array([trial.duration_s for trial in trials]),
         screening=screening.summary,
         follows_drift=follows_drift,
+        late_channels=late,
     )
     return replace(dataset, baseline=replace(dataset.scored, signal=np.concatenate(narrow)))
 
@@ -201,20 +206,39 @@ def band_passed(recording: Recording, band: FilterSettings) -> NDArray[np.float3
 
 
 def _filter_and_resample(
-    recordings: Sequence[Recording], screening: Screening, settings: FilterSettings
+    recordings: Sequence[Recording],
+    screening: Screening,
+    filters: Sequence[FilterSettings],
+    late: tuple[str, ...],
 ) -> list[NDArray]:
-    """Filter and resample each recording. Flagged samples become NaN, as they do live."""
+    """Filter and resample each recording, and leave it with just the channels `late` lagging.
+
+    Flagged samples become NaN, as they do live.
+    """
     streams = []
-    for recording, faults in zip(recordings, screening.faults, strict=True):
+    for recording, faults, settings in zip(recordings, screening.faults, filters, strict=True):
         picked = pick_channels(recording, screening.channels)
         try:
             filtered = band_passed(picked, settings)
         except InputError as error:
             raise InputError(f"{recording.path}: {error}") from error
+        own_late = late_among(picked.channels, recording.late_channels)
+        if own_late and own_late != late:
+            Deskewer(picked.channels, own_late).apply(filtered)
         filtered = np.where(faults, np.float32(np.nan), filtered)
         resampler = Aligner(picked.channels, picked.rate_hz, screening.channels, RATE_HZ)
-        streams.append(resampler.process(filtered))
+        stream = resampler.process(filtered)
+        if late and own_late != late:
+            stream = _with_lag(stream, picked.channels, late)
+        streams.append(stream)
     return streams
+
+
+def _with_lag(stream: NDArray, channels: Sequence[str], late: Sequence[str]) -> NDArray:
+    """Delay the `late` channels of a stream at `RATE_HZ`, which is also a Daisy's rate."""
+    delayed = stream.copy()
+    Deskewer(channels, set(channels) - set(late)).apply(delayed)
+    return np.where(np.isnan(stream), stream, delayed)
 
 
 def _narrow_band(options: TrainingOptions) -> Prefilter:
@@ -248,12 +272,6 @@ def _fit_front_end(
 def _option_warnings(
     options: TrainingOptions, labeled: Sequence[LabeledRecording]
 ) -> Iterator[str]:
-    stated = {item.recording.mains_hz for item in labeled if item.recording.mains_hz}
-    if stated and options.mains_hz not in stated and "mains_hz" not in options.model_fields_set:
-        yield (
-            f"The recordings' mains frequency is {min(stated):g} Hz, but the notch is at the "
-            f"default of {options.mains_hz:g} Hz. Add 'mains_hz: {min(stated):g}'."
-        )
     if options.shuffle_labels:
         yield "The labels were shuffled: this decoder is a control, and should score at chance."
     if options.start_from and _may_have_seen(options.start_from, labeled):

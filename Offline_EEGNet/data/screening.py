@@ -16,10 +16,12 @@ from modules.labels import ChannelFault
 from modules.quality.signal_check import SignalGuard, ringing_samples
 from modules.quality.signal_check_levels import Levels
 from modules.recordings.recording import Recording
+from Offline_EEGNet.data.recording_facts import muted_samples
 
 DEAD_SHARE = 0.9
-"""A channel that is railed, flat or not finite for this share of every recording is dead."""
+"""A channel that is railed, flat, muted or not finite for this share of every recording is dead."""
 
+_LIFELESS = int(ChannelFault.RAILED | ChannelFault.FLAT | ChannelFault.MUTED)
 _MOST_NAMED = 8
 _WORDS = {
     ChannelFault.RAILED: "a railed signal",
@@ -27,6 +29,7 @@ _WORDS = {
     ChannelFault.SPIKE: "spikes or invalid values",
     ChannelFault.SWING: "large swings",
     ChannelFault.MUSCLE: "muscle activity",
+    ChannelFault.MUTED: "the operator's mute",
 }
 
 
@@ -44,7 +47,7 @@ class Screening:
 
 
 def screen(
-    recordings: Sequence[Recording], channels: Sequence[str], settings: FilterSettings
+    recordings: Sequence[Recording], channels: Sequence[str], filters: Sequence[FilterSettings]
 ) -> Screening:
     """Find the dead channels, and every sample that the live decoder would mute.
 
@@ -54,8 +57,8 @@ def screen(
         Raw EEG. Each is checked from its start, as a session would be.
     channels : sequence of str
         The channels to check, which every recording must have.
-    settings : FilterSettings
-        The decoder's filter. A fault lasts for as long as it rings.
+    filters : sequence of FilterSettings
+        Each recording's filter. A fault lasts for as long as it rings.
 
     Returns
     -------
@@ -66,11 +69,11 @@ def screen(
     InputError
         If a recording lacks a channel, or every channel is dead.
     """
-    checked = [_check(recording, channels, settings) for recording in recordings]
+    checked = [_check(item, channels, own) for item, own in zip(recordings, filters, strict=True)]
     alive = np.any([~dead for _, dead in checked], axis=0)
     if not alive.any():
         raise InputError(
-            "Every channel is flat, railed or invalid. "
+            "Every channel is flat, railed, muted or invalid. "
             "Check that the recordings hold EEG in microvolts."
         )
     kept, dropped = tuple(compress(channels, alive)), list(compress(channels, ~alive))
@@ -81,7 +84,7 @@ def screen(
     if dropped:
         warnings.insert(
             0,
-            f"Flat, railed or invalid in every recording, and left out of the decoder: "
+            f"Flat, railed, muted or invalid in every recording, and left out of the decoder: "
             f"{', '.join(dropped)}. Check the electrodes.",
         )
     flagged_s = sum(report["flagged_s"] for report in flagged)
@@ -106,8 +109,11 @@ def _check(
     except InputError as error:
         raise InputError(f"{_name(recording)}: {error}") from error
     watched, levels = np.ones(len(channels), bool), Levels(channels, rate_hz)
-    flags = SignalGuard(watched, rate_hz, 0, ringing, levels=levels).trace(samples)
-    lifeless = (flags & int(ChannelFault.RAILED | ChannelFault.FLAT) != 0) | ~np.isfinite(samples)
+    flags = SignalGuard(watched, rate_hz, 0, ringing, recording.rail_uv, levels=levels).trace(
+        samples
+    )
+    flags[muted_samples(recording, channels)] |= ChannelFault.MUTED.value
+    lifeless = (flags & _LIFELESS != 0) | ~np.isfinite(samples)
     return flags, lifeless.sum(axis=0) >= DEAD_SHARE * len(samples)
 
 

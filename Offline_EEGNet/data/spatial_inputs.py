@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -27,6 +28,8 @@ from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from Offline_EEGNet.config import TrainingOptions, load_config
 from Offline_EEGNet.data.dataset import band_passed
+from Offline_EEGNet.data.recording_facts import muted_samples, notches_hz
+from Offline_EEGNet.data.screening import DEAD_SHARE
 from Offline_EEGNet.data.windows import MOTOR_BAND_HZ
 
 RTOL, ATOL = 1e-4, 1e-5
@@ -188,7 +191,8 @@ def _from_recordings(
     """Cut recordings into windows. The first recording decides the channels and the rate."""
     listed, mains_hz, skip_s = _listed(path, reading)
     skip_s = skip_s if options.skip_s is None else options.skip_s
-    band, names = options.band(kernel, mains_hz), options.channels or listed.channels
+    names = options.channels or listed.channels
+    band = options.band(kernel, 0.0)
     rate_hz, windows, labels = 0.0, [], []
     notes: list[str] = []
     for item in listed.recordings:
@@ -203,6 +207,8 @@ def _from_recordings(
         spans = [("", 0, len(recording.samples))]
         if use_marks:
             spans = _trial_spans(recording, item, options, skip_s, notes)
+        # Without a mains of its own, a recording keeps the notch of the one before it.
+        band = options.band(kernel, notches_hz([recording], mains_hz)[0] or band.mains_hz)
         filtered, bad = band_passed(recording, band), _bad_rows(recording)
         windows.append(_cut(filtered[:0], length))
         for label, start, stop in spans:
@@ -220,7 +226,7 @@ def _from_recordings(
     return CalibrationData(np.concatenate(windows), named, rate_hz, names, band, (*notes,), trials)
 
 
-def _listed(path: Path, reading: ReadOptions) -> tuple[RecordingList, float, float]:
+def _listed(path: Path, reading: ReadOptions) -> tuple[RecordingList, float | None, float]:
     """The recordings, with the mains frequency and `skip_s` of a training configuration."""
     if path.suffix.lower() not in (".yaml", ".yml") or (path.parent / "eeg.bin").is_file():
         listed, training = (
@@ -258,7 +264,13 @@ def _trial_spans(
 
 
 def _bad_rows(recording: Recording) -> NDArray[np.bool_]:
-    bad = np.asarray(~np.isfinite(recording.samples).any(axis=1))
+    muted = muted_samples(recording, recording.channels)
+    if always := list(compress(recording.channels, muted.mean(axis=0) >= DEAD_SHARE)):
+        raise InputError(
+            f"{recording.path}: the operator had muted {', '.join(always)} throughout. List the "
+            "other channels with --set channels=..., or leave this recording out."
+        )
+    bad = np.asarray(~np.isfinite(recording.samples).any(axis=1) | muted.any(axis=1))
     for _, onset_s, duration_s in (event for event in recording.events if event.is_bad):
         start, stop = (round(s * recording.rate_hz) for s in (onset_s, onset_s + duration_s))
         bad[max(start, 0) : max(stop, start + 1, 0)] = True
@@ -303,9 +315,11 @@ def load_input(
         recording = read_recording(path, reading)
         require_channel_count(path, len(recording.channels), channels)
         columns = state.columns_in(recording.channels, str(path))
-        samples = band_passed(recording, state.band) if state.band else recording.samples
-        band = state.band.describe() if state.band else None
-        return FilterInput(samples.take(columns, axis=1), band, recording.warnings)
+        if state.band is None:
+            return FilterInput(recording.samples.take(columns, axis=1), None, recording.warnings)
+        band = replace(state.band, mains_hz=recording.mains_hz or state.band.mains_hz)
+        samples = band_passed(recording, band).take(columns, axis=1)
+        return FilterInput(samples, band.describe(), recording.warnings)
     refuse_for_bare_samples(path, reading, set())
     dataset = read_dataset(path, channels, reading.rate_hz)
     found, names = dataset.layout.channels, reading.channel_names

@@ -17,7 +17,7 @@ from main.support.settings import Setting
 from main.support.yaml_file import Entry
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import montage_for, montages_of
+from modules.decoding.locate import OWN_WORDS, montage_for, montages_of
 from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASSES, LABELS, REST
 from modules.recordings.labeled import LabeledRecording
@@ -27,7 +27,7 @@ from Offline_EEGNet.data.dataset import stand_in_of
 from Offline_EEGNet.data.trials import window_starts
 from Offline_EEGNet.data.windows import RATE_HZ, WINDOW_SAMPLES, scored_classes
 from Offline_EEGNet.scoring.evaluate_inputs import Part, load_parts, parse_settings
-from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace, join
+from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace
 from Offline_EEGNet.scoring.scorer import (
     chance,
     choose,
@@ -124,8 +124,9 @@ def evaluate(
 ) -> EvaluationResult:
     """Play labelled recordings through a saved decoder and its Kalman filter, as one visit.
 
-    The live loop's own modules run tick by tick, and keep their state from each recording to the
-    next. They are told nothing of the labels, and the Kalman filter does not adapt.
+    The live loop's own modules run tick by tick. Each recording is checked and filtered with its
+    own mains, range, skew and muted spans; the decoder keeps its state from one to the next.
+    The modules are told nothing of the labels, and the Kalman filter does not adapt.
 
     Parameters
     ----------
@@ -149,12 +150,24 @@ def evaluate(
         If a file or a setting is wrong, or a recording lacks a channel that the decoder needs.
     """
     asked = parse_settings(settings)
+    configs = [configs] if isinstance(configs, str | Path) else configs
     with _logged_warnings() as logged:
+        if isinstance(decoder, str) and decoder in OWN_WORDS:
+            decoder = _own_decoder(decoder, load_parts(configs, asked), asked.of_model)
         loop = Loop(decoder, asked.of_model)
     only, *others = montages_of(loop.decoder)
     needed = () if others else DecoderBundle.load(only).channels
-    parts = load_parts([configs] if isinstance(configs, str | Path) else configs, asked, needed)
+    parts = load_parts(configs, asked, needed)
     return evaluate_parts(loop, parts, asked.shuffle_labels, progress, logged)
+
+
+def _own_decoder(word: str, parts: Sequence[Part], settings: Sequence[Setting]) -> Path:
+    """Find the decoder of whoever the setting `subject` names, or else the recordings."""
+    recordings = [item.recording for part in parts for item in part.recordings]
+    given = [setting.entry.plain(as_text=True) for setting in settings if setting.name == "subject"]
+    named = ", ".join(sorted({item.subject for item in recordings if item.subject}))
+    is_person = not all(item.stand_in for item in recordings)
+    return OWN_WORDS[word]((given[-1] if given else named) or None, is_person)
 
 
 def evaluate_parts(
@@ -167,10 +180,9 @@ def evaluate_parts(
     """Evaluate recordings that are already read. Only their `trials` are scored."""
     _require_channels(loop.decoder, parts)
     recordings = [_unpadded(item).recording for part in parts for item in part.recordings]
-    visit = join(recordings)
     with _logged_warnings() as logged:
-        trace = loop.play(visit, progress or (lambda share_done: None))
-    starts_s, classes = iter(visit.starts_s), scored_classes(trace.origin.classes)
+        trace = loop.play(recordings, progress or (lambda share_done: None))
+    starts_s, classes = iter(trace.starts_s), scored_classes(trace.origin.classes)
     trials = [
         [trial for item in part.recordings for trial in played_trials(item, next(starts_s), trace)]
         for part in parts
@@ -202,7 +214,7 @@ def decode(
     with _logged_warnings() as logged:
         loop = Loop(decoder, asked.of_model)
         _require_channels(loop.decoder, [Part("", [LabeledRecording(recording, ())])])
-        trace = loop.play(join([recording]), lambda share_done: None)
+        trace = loop.play([recording], lambda share_done: None)
     return trace, tuple(dict.fromkeys(logged))
 
 

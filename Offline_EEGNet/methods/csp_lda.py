@@ -12,9 +12,9 @@ from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.windows import REST_LABEL, Windows
 
-_SHRINKAGE_BEHIND_FILTER = 1e-3
-"""A spatial filter can leave a direction empty, and the normaliser's drifting scales then leak a
-trace into it. Unshrunk, CSP takes that trace for the best of its filters."""
+_SHRINKAGE = 1e-3
+"""A common average or a spatial filter leaves a direction empty, and the normaliser's drifting
+scales then leak a trace into it. Unshrunk, CSP takes that trace for the best of its filters."""
 
 
 def fit_filters(
@@ -43,9 +43,8 @@ def fit_csp_lda(
 ) -> LdaWeights:
     """Fit CSP and LDA to the classes in `windows`, which are taken to be equally likely."""
     windows = windows.thinned()
-    shrinkage = 0.0 if options.spatial == "none" else _SHRINKAGE_BEHIND_FILTER
     try:
-        filters = fit_filters(windows, options.csp_filters, robust, shrinkage)
+        filters = fit_filters(windows, options.csp_filters, robust, _SHRINKAGE)
     except TooFewTrialsError as error:
         raise InputError(
             "The method robust_csp_lda needs three trials of each class besides those that a fold "

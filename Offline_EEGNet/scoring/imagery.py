@@ -8,7 +8,7 @@ import numpy as np
 from modules.analysis.physiology import RHYTHMS, Effect, Physiology, measure_physiology
 from modules.analysis.physiology_text import FEW_TRIALS, finding
 from modules.analysis.trial_spectra import TrialSource
-from modules.channels import match_channels
+from modules.channels import channel_key, match_channels
 from modules.labels import REST
 from modules.recordings.labeled import LabeledRecording, longest_parts
 from Offline_EEGNet.scoring.evaluation import Evaluation
@@ -27,12 +27,18 @@ def training_physiology(
 def _source(item: LabeledRecording, channels: Sequence[str]) -> TrialSource:
     recording = item.recording
     columns = match_channels(channels, recording.channels, str(recording.path))
+    keys = set(map(channel_key, channels))
+    muted = [
+        span._replace(name="BAD_muted")
+        for span in recording.muted
+        if channel_key(span.name) in keys
+    ]
     return TrialSource(
         lambda start, stop: recording.samples[start:stop, columns],
         len(recording.samples),
         recording.rate_hz,
         longest_parts(item.trials, item.groups) if item.groups else item.trials,
-        recording.events,
+        (*recording.events, *muted),
     )
 
 

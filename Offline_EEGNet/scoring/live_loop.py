@@ -1,67 +1,43 @@
 """The closed loop's own model, from the signal check to the Kalman filter, fed with a visit.
 
-A visit is several recordings as one unbroken stream of EEG, as if the cap had never come off.
+A visit is several recordings in a row, as if the cap had never come off. Each is checked and
+filtered by itself, as in training. The decoder and the Kalman filter keep their state throughout.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from main.api import Source, StreamOut, StreamSpec, Tick, ValueSpec
+from main.api import Module, Source, StreamOut, StreamSpec, Tick, ValueSpec
 from main.loop.memory import Memory, MemoryLayout
-from main.planning.graph import connect
-from main.planning.model import load_model
-from main.planning.node import Role, find_types, make_nodes
+from main.planning.graph import Graph, connect
+from main.planning.model import Model, load_model
+from main.planning.node import Node, Role, find_types, make_nodes
 from main.support.errors import InputError, Place
 from main.support.locations import BUNDLED_MODELS
 from main.support.settings import Setting
 from main.support.yaml_file import Entry
 from modules.acquisition.pacing import Pacer
-from modules.channels import channel_key
-from modules.decoding.frontend import Aligner
+from modules.channels import channel_key, match_channels
 from modules.decoding.origin import DecoderOrigin
-from modules.quality.signal_check import RAIL_UV, RAILED_SHARE
+from modules.filtering.resample import Resampler
+from modules.quality.signal_check_module import SignalCheck
 from modules.recordings.recording import Recording
-
-FADE_S = 0.4
-"""Whole cycles of 50 and 60 Hz mains, and less than is left unscored after a cue."""
-
-_RAILED_UV = RAILED_SHARE * RAIL_UV
+from Offline_EEGNet.data.recording_facts import muted_samples
 
 VARIABLES = ("mains_hz", "initial_state", "dt", "subject", "seed", "trust", "trust_types")
 """Those of the model that still mean something without a task."""
 
 _MODEL = BUNDLED_MODELS / "templates" / "closed_loop.yaml"
-_SOURCE, _DECODER = "UpdateEEG", "decoder_hidden"
+_SOURCE, _CHECK, _FILTER, _DECODER = "UpdateEEG", "signal_check", "filterEEG", "decoder_hidden"
+_FRONT = (_SOURCE, _CHECK, _FILTER)
+_FINDINGS = ("signal_ok", "signal_clean", "channel_faults")
 _LEFT_OUT = ("copilot", "kf_4_directions", "gaze", "logger", "display", "lsl_outlet")
 _TICKS_A_REPORT = 500
-
-
-@dataclass(frozen=True, eq=False)
-class Visit:
-    """Recordings end to end, at the rate of the first, with the channels that all of them have."""
-
-    samples: NDArray[np.float32]
-    """(samples, channels), microvolts."""
-    channels: tuple[str, ...]
-    rate_hz: float
-    starts_s: tuple[float, ...]
-    """When each recording begins."""
-
-
-def join(recordings: Sequence[Recording]) -> Visit:
-    """Join recordings into a visit. No recording is changed by those that follow it."""
-    channels, rate_hz = _shared_channels(recordings), recordings[0].rate_hz
-    parts: list[NDArray] = []
-    for each in recordings:
-        aligner = Aligner(each.channels, each.rate_hz, channels, rate_hz, str(each.path))
-        samples = aligner.process(each.samples)
-        parts.append(_continued(parts[-1], samples, round(FADE_S * rate_hz)) if parts else samples)
-    starts = np.cumsum([0, *map(len, parts[:-1])]) / rate_hz
-    return Visit(np.concatenate(parts), channels, rate_hz, tuple(starts.tolist()))
 
 
 def _shared_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
@@ -73,31 +49,11 @@ def _shared_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
     return shared
 
 
-def _continued(before: NDArray, samples: NDArray, fade: int) -> NDArray[np.float32]:
-    """Shift `samples` to the level where `before` ends, and fade them in from a copy of that end.
-
-    A step in an electrode's offset, or in the phase of the mains hum, would ring the filter.
-    """
-    fade = min(fade, len(before) - 1, len(samples))
-    if fade < 1:
-        return samples
-    end = before[-fade - 1 :].astype(np.float64)
-    with np.errstate(invalid="ignore"):
-        echo = end[1:] + end[-1] - end[0]
-        shift = _level(echo) - _level(samples[:fade])
-        sound = np.abs(samples) < _RAILED_UV
-        # The signal check goes by the level: a railed sample must stay so, and no other become so.
-        fits = ~(sound & ~(np.abs(samples + shift.astype(np.float32)) < _RAILED_UV)).any(axis=0)
-        moved = samples + np.where(sound & fits, shift, 0).astype(np.float32)
-        share = np.sin(np.linspace(0, np.pi / 2, fade))[:, None] ** 2
-        faded = share * moved[:fade] + (1 - share) * echo
-    moved[:fade] = np.where(np.isfinite(faded), faded, moved[:fade])
-    return moved
-
-
-def _level(samples: NDArray) -> NDArray[np.float64]:
-    """Each channel's mean over its finite samples; NaN if it has none."""
-    return np.ma.masked_invalid(samples.astype(np.float64)).mean(axis=0).filled(np.nan)
+def _with_only(recording: Recording, channels: Sequence[str]) -> Recording:
+    """Keep `channels`, in that order, but spelled as in the recording's own facts."""
+    columns = match_channels(channels, recording.channels, str(recording.path))
+    names = tuple(recording.channels[column] for column in columns)
+    return replace(recording, samples=recording.samples.take(columns, axis=1), channels=names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,24 +71,71 @@ class LoopTrace:
     """(ticks,) `signal_clean`."""
     steps: NDArray
     """(ticks, 2) `cursor_step`."""
+    starts_s: tuple[float, ...] = (0.0,)
+    """When each recording begins."""
 
 
 class VisitSource(Source):
-    """Play a visit at its rate. It holds no labels, so no module can learn of them."""
+    """Play a recording at its rate. It gives out no labels, so no module can learn of them."""
 
-    eeg = StreamOut("The visit's samples, in microvolts.")
+    eeg = StreamOut("The recording's samples, in microvolts.")
 
-    visit: Visit
+    recording: Recording
     played = 0
 
     def prepare(self) -> None:
-        self.eeg.declare(StreamSpec(self.visit.channels, self.visit.rate_hz, unit="uV"))
-        self._pacer = Pacer(self.visit.rate_hz)
+        item = self.recording
+        self.eeg.declare(StreamSpec(item.channels, item.rate_hz, unit="uV", info=item.stream_info))
+        self._pacer = Pacer(item.rate_hz)
 
     def step(self, tick: Tick) -> None:
-        rows = self.visit.samples[self.played : self.played + self._pacer.take(tick.time)]
+        rows = self.recording.samples[self.played : self.played + self._pacer.take(tick.time)]
         self.eeg.write(rows)
         self.played += len(rows)
+
+
+class _Stages:
+    """Connected modules in a memory of their own, with the source set to one recording."""
+
+    def __init__(self, model: Model, nodes: dict[str, Node], recording: Recording) -> None:
+        source = nodes[_SOURCE].module
+        assert isinstance(source, VisitSource)
+        self.source, source.recording = source, recording
+        self.graph: Graph = connect(model, nodes, headless=True, save=False)
+        self.memory = Memory(MemoryLayout.of(self.graph))
+        self.modules: dict[str, Module] = {
+            node.name: node.module for node in self.graph.with_role(Role.IN_LOOP)
+        }
+        for module in self.modules.values():
+            self.memory.attach(module)
+            module.setup()
+
+    def filter_recording(self) -> Iterator[NDArray]:
+        """Step the source, the signal check and the filter. Yield each tick's filtered rows."""
+        recording, check = self.source.recording, self.modules.get(_CHECK)
+        modules = [module for name, module in self.modules.items() if name in _FRONT]
+        muted, dt = muted_samples(recording, recording.channels), self.graph.timer.dt
+        always_muted = check.mute if isinstance(check, SignalCheck) else []
+        filtered, number = self.memory.rings["filtered"], 0
+        while (first := self.source.played) < len(recording.samples):
+            if recording.muted and isinstance(check, SignalCheck):
+                names = [*always_muted, *compress(recording.channels, muted[first])]
+                if names != check.mute:
+                    check.mute = names
+                    check.changed("mute")
+            count, tick = filtered.count, _tick(number, dt)
+            for module in modules:
+                module.step(tick)
+            yield filtered.copy(count, filtered.count)
+            number += 1
+
+    def close(self) -> None:
+        for module in self.modules.values():
+            module.teardown()
+
+
+def _tick(number: int, dt_us: float) -> Tick:
+    return Tick(number, (number + 1) * dt_us / 1e6, dt_us / 1e6)
 
 
 class Loop:
@@ -154,33 +157,50 @@ class Loop:
         self.seed = model.seed
         self.decoder: Path = self._nodes[_DECODER].params["decoder"]
 
-    def play(self, visit: Visit, progress: Callable[[float], None]) -> LoopTrace:
-        """Run every tick of `visit`. `progress` is told the share that is done."""
-        source = self._nodes[_SOURCE].module
-        assert isinstance(source, VisitSource)
-        source.visit = visit
-        graph = connect(self._model, self._nodes, headless=True, save=False)
-        memory, dt_us = Memory(MemoryLayout.of(graph)), graph.timer.dt
-        modules = [node.module for node in graph.with_role(Role.IN_LOOP)]
-        for module in modules:
-            memory.attach(module)
-            module.setup()
-        watched = [memory.values[n] for n in ("decoder_output", "cursor_step", "signal_clean")]
+    def play(self, recordings: Sequence[Recording], progress: Callable[[float], None]) -> LoopTrace:
+        """Run every tick of the `recordings`. `progress` is told the share that is done."""
+        channels, rate_hz = _shared_channels(recordings), recordings[0].rate_hz
+        whole = _Stages(self._model, self._nodes, _with_only(recordings[0], channels))
+        decoding = [module for name, module in whole.modules.items() if name not in _FRONT]
+        values, total_s = whole.memory.values, sum(item.duration_s for item in recordings)
+        watched = [values[name] for name in ("decoder_output", "cursor_step", "signal_clean")]
         rows: list[NDArray] = []
-        while source.played < len(visit.samples):
-            tick = Tick(len(rows), (len(rows) + 1) * dt_us / 1e6, dt_us / 1e6)
-            for module in modules:
-                module.step(tick)
-            rows.append(np.concatenate([[source.played / visit.rate_hz], *watched]))
-            if tick.number % _TICKS_A_REPORT == 0:
-                progress(source.played / len(visit.samples))
-        for module in modules:
-            module.teardown()
-        table, step = np.array(rows), graph.signals["cursor_step"].spec
-        origin = DecoderOrigin.of(graph.signals["decoder_output"].spec)
-        assert origin is not None
-        assert isinstance(step, ValueSpec)
-        speeds = np.hypot(table[:, -3], table[:, -2]) / step.info["full_speed_step"]
-        return LoopTrace(
-            origin, table[:, 0], table[:, 1:-3], speeds, table[:, -1] != 0, table[:, -3:-1]
-        )
+        starts_s, start_s = [], 0.0
+        for item in recordings:
+            front = self._front(_with_only(item, channels)) if starts_s else whole
+            starts_s.append(start_s)
+            resampler = Resampler(item.rate_hz, rate_hz, len(channels))
+            for filtered in front.filter_recording():
+                if front is not whole:
+                    whole.memory.rings["filtered"].write(resampler.process(filtered))
+                    for name in values.keys() & _FINDINGS:
+                        values[name][...] = front.memory.values[name]
+                tick = _tick(len(rows), whole.graph.timer.dt)
+                for module in decoding:
+                    module.step(tick)
+                heard_s = start_s + front.source.played / item.rate_hz
+                rows.append(np.concatenate([[heard_s], *watched]))
+                if tick.number % _TICKS_A_REPORT == 0:
+                    progress(heard_s / total_s)
+            if front is not whole:
+                front.close()
+            start_s += item.duration_s
+        whole.close()
+        return _trace(whole.graph, np.array(rows), tuple(starts_s))
+
+    def _front(self, recording: Recording) -> _Stages:
+        """Make a new source, signal check and filter, which take up this recording's facts."""
+        model = replace(self._model, nodes=dict(self._model.nodes))
+        nodes = make_nodes(model, find_types(model))
+        model.nodes = {name: node for name, node in model.nodes.items() if name in _FRONT}
+        return _Stages(model, {name: nodes[name] for name in model.nodes}, recording)
+
+
+def _trace(graph: Graph, table: NDArray, starts_s: tuple[float, ...]) -> LoopTrace:
+    step = graph.signals["cursor_step"].spec
+    origin = DecoderOrigin.of(graph.signals["decoder_output"].spec)
+    assert origin is not None
+    assert isinstance(step, ValueSpec)
+    steps, clean = table[:, -3:-1], table[:, -1] != 0
+    speeds = np.hypot(*steps.T) / step.info["full_speed_step"]
+    return LoopTrace(origin, table[:, 0], table[:, 1:-3], speeds, clean, steps, starts_s)

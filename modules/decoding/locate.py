@@ -28,32 +28,53 @@ def starter_decoder() -> Path:
     return DEMO_DATA / "starter"
 
 
-def latest_decoder() -> Path:
-    """The complete decoder that was saved last under the working directory."""
-    if not (found := _newest_first(TRAINED_MODELS.glob(f"*/{DESCRIPTION_FILE}"))):
-        raise InputError(f"There is no decoder in {TRAINED_MODELS.resolve()}. {HOW_TO_TRAIN}")
-    return found[0]
+def latest_decoder(subject: str | None = None, is_person: bool = False) -> Path:
+    """Find the newest decoder of `subject` under the working directory, or refuse."""
+    if folder := _newest_own(subject, is_person):
+        return folder
+    raise InputError(f"{_there_is_none(subject, is_person)}. Give a folder. {HOW_TO_TRAIN}")
 
 
-def own_or_starter_decoder(subject: str | None = None) -> Path:
-    """The newest decoder of `subject`. Until they have one, the starter."""
+def own_or_starter_decoder(subject: str | None = None, is_person: bool = False) -> Path:
+    """Find the newest decoder of `subject`. Until they have one, it is the starter."""
+    if folder := _newest_own(subject, is_person):
+        return folder
+    logging.getLogger("synaptick.decoder").warning(
+        "%s, so the starter is used. It was fitted to other people, and may follow this one "
+        "poorly: for better control, run exp/open_loop_text_cyton and train.",
+        _there_is_none(subject, is_person),
+    )
+    return starter_decoder()
+
+
+OWN_WORDS = {"latest": latest_decoder, "auto": own_or_starter_decoder}
+"""The words whose decoder depends on who takes part."""
+
+
+def _newest_own(subject: str | None, is_person: bool) -> Path | None:
+    """Pass over controls, other subjects' decoders and, for a person, those of stand-ins."""
     patterns = [f"{TRAINED_MODELS.name}/*", *(["subject_*/*"] if subject else [])]
     saved = (path for p in patterns for path in OUTPUT_ROOT.glob(f"{p}/{DESCRIPTION_FILE}"))
     for folder in _newest_first(saved):
-        if (owner := _subject_of(folder)) == subject:
+        training = _training_of(folder)
+        options = training.get("options")
+        is_control = isinstance(options, dict) and options.get("shuffle_labels")
+        if is_control or (is_person and training.get("stand_in")):
+            continue
+        if (owner := training.get("subject") or None) == subject:
             return folder
         if subject is None:
             raise InputError(
                 f"the newest decoder was trained on {owner}, and this session names no subject. "
                 "Say who takes part with --set subject=ID, or give a folder."
             )
-    logging.getLogger("synaptick.decoder").warning(
-        "There is no decoder%s in %s, so the starter is used. It was fitted to other people, and "
-        "may follow this one poorly: for better control, run exp/open_loop_text_cyton and train.",
-        f" of {subject}" if subject else "",
-        TRAINED_MODELS,
-    )
-    return starter_decoder()
+    return None
+
+
+def _there_is_none(subject: str | None, is_person: bool) -> str:
+    whose = f" of {subject}" if subject else ""
+    excluded = "shuffled labels or a stand-in" if is_person else "shuffled labels"
+    return f"There is no decoder{whose} in {TRAINED_MODELS} (none trained on {excluded} counts)"
 
 
 def _newest_first(descriptions: Iterable[Path]) -> list[Path]:
@@ -62,12 +83,12 @@ def _newest_first(descriptions: Iterable[Path]) -> list[Path]:
     return [path.parent.resolve() for path in complete]
 
 
-def _subject_of(folder: Path) -> str | None:
-    """A decoder that is damaged is nobody's, and says what is wrong when it is used."""
+def _training_of(folder: Path) -> dict[str, Any]:
+    """Read the facts of a training. A damaged decoder has none, and is refused when it is used."""
     try:
-        return DecoderBundle.load(folder).training.get("subject") or None
+        return DecoderBundle.load(folder).training
     except InputError:
-        return None
+        return {}
 
 
 def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> Any:
@@ -75,12 +96,7 @@ def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> 
     return param(
         default,
         f"{help} Its folder, or a word: 'auto' is the subject's latest, or else 'starter'.",
-        named_paths={
-            "bundled": bundled_decoder,
-            "latest": latest_decoder,
-            "starter": starter_decoder,
-            "auto": own_or_starter_decoder,
-        },
+        named_paths={"bundled": bundled_decoder, "starter": starter_decoder, **OWN_WORDS},
     )
 
 

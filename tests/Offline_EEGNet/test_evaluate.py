@@ -10,16 +10,15 @@ from main.support.errors import InputError
 from main.support.locations import DEMO_DATA
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.origin import DecoderOrigin
-from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import CLASSES
 from modules.recordings.labeled import CuedTrial, LabeledRecording, find_trials
 from modules.recordings.reader import read_recording
-from modules.recordings.recording import Recording
+from modules.recordings.recording import Event, Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.evaluate.run import evaluate, evaluate_parts, figures_of, played_trials
 from Offline_EEGNet.scoring.evaluate_inputs import Part
-from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace, join
+from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace
 from tests.support import synaptick, synaptick_json, write
 
 DEMO = DEMO_DATA / "recording.edf"
@@ -78,25 +77,72 @@ def test_one_direction_is_scored_against_rest_at_one_half(make_labeled):
     assert figures_of(trials[1:], trace, 0).accuracy is None
 
 
-def test_a_join_does_not_ring_whatever_the_rate_order_offset_and_hum():
-    def hum(rate_hz, channels, offsets, phase):
-        time = np.arange(5 * rate_hz)[:, None] / rate_hz
-        samples = offsets + 300 * np.sin(2 * np.pi * 60 * time + phase) + 100 * time
-        return Recording(samples.astype(np.float32), channels, rate_hz)
-
-    first = hum(250, ("C3", "C4"), [-9e4, 4e4], 0)
-    visit = join([first, hum(500, ("Cz", "c4", "c3"), [0, -7e4, 9e4], 2), first])
-    assert (visit.channels, visit.starts_s) == (("C3", "C4"), (0, 5, 10))
-    np.testing.assert_array_equal(visit.samples[:1250], first.samples)
-    centred = visit.samples - visit.samples[0]
-    filtered = signal.sosfilt(design_sos(FilterSettings(), 250), centred, axis=0)
-    assert np.abs(filtered[750:]).max() < 10
+def played(*recordings, decoder="bundled"):
+    return Loop(decoder, []).play(recordings, lambda share_done: None)
 
 
-def test_a_railed_channel_stays_railed_and_does_not_spoil_the_next_recording():
-    sound = Recording(np.full((500, 1), 5e4, np.float32), ("C3",), 125)
-    railed = replace(sound, samples=np.full((500, 1), 187_500, np.float32))
-    assert join([sound, railed, sound]).samples[[250, 750, 1250], 0].tolist() == [5e4, 187_500, 5e4]
+def first_seconds(demo, seconds, **facts):
+    return replace(demo.recording, samples=demo.recording.samples[: seconds * 125].copy(), **facts)
+
+
+def test_later_samples_change_no_earlier_output(demo):
+    first, second = first_seconds(demo, 4), first_seconds(demo, 4, rail_uv=187_500)
+    whole = played(first, second)
+    for changed_from in (10, 200):
+        samples = second.samples.copy()
+        samples[changed_from:] += 170_000
+        changed = played(first, replace(second, samples=samples))
+        before = whole.heard_s <= 4 + changed_from / 125
+        assert changed.outputs[before].tobytes() == whole.outputs[before].tobytes()
+        assert not np.array_equal(changed.outputs[~before], whole.outputs[~before])
+
+
+def test_each_recording_is_played_with_its_own_rate_order_offset_and_mains(demo):
+    def with_hum(mains_hz, offset_uv, order):
+        samples = signal.resample_poly(first_seconds(demo, 8).samples, 2, 1, padtype="line")
+        hum = 300 * np.sin(2 * np.pi * mains_hz * np.arange(len(samples))[:, None] / 250)
+        samples = (samples + offset_uv + hum * np.linspace(-1, 1, samples.shape[1]))[:, ::order]
+        names = demo.recording.channels[::order]
+        return Recording(samples.astype(np.float32), names, 250, mains_hz=mains_hz)
+
+    first = first_seconds(demo, 4)
+    ours = played(first, with_hum(50, 9e4, -1), with_hum(60, -7e4, 1))
+    wanted = played(first, with_hum(0, 0, 1), with_hum(0, 0, 1))
+    assert ours.starts_s == (0, 4, 12)
+    settled = (ours.heard_s - 4) % 8 > 2
+    assert np.abs(ours.outputs - wanted.outputs)[settled].mean() < 0.02
+    assert ours.clean[settled].all()
+
+
+def test_an_offset_is_railed_only_on_an_amplifier_of_that_range(demo):
+    usual, offset = first_seconds(demo, 4), first_seconds(demo, 4, rail_uv=None)
+    offset.samples[:, 2:4] += 200_000
+    np.testing.assert_allclose(played(offset).outputs, played(usual).outputs, atol=0.01)
+    trace = played(offset, replace(offset, rail_uv=187_500), offset)
+    assert trace.clean[trace.heard_s.searchsorted([3, 7, 11])].tolist() == [True, False, True]
+
+
+def test_a_muted_channel_is_not_heard_while_it_is_muted(demo):
+    muted = (Event(demo.recording.channels[2], 2, 3),)
+    usual, noisy = (first_seconds(demo, 8, muted=muted) for _ in range(2))
+    noisy.samples[275:400, 2] += np.random.default_rng(0).normal(0, 15, 125)
+    heard, unmuted = played(usual), played(replace(usual, muted=()))
+    np.testing.assert_allclose(played(noisy).outputs, heard.outputs, atol=1e-3)
+    differs = (heard.outputs != unmuted.outputs).any(axis=1)
+    assert heard.heard_s[differs.argmax()] == pytest.approx(2.05, abs=0.06)
+
+
+def test_the_skew_that_a_recording_states_is_corrected(demo):
+    usual = first_seconds(demo, 8, late_channels=())
+    skewed = replace(usual, samples=usual.samples.copy())
+    skewed.samples[:, 8:] = signal.resample_poly(usual.samples[:, 8:], 2, 1, padtype="line")[
+        np.arange(-1, 1999, 2).clip(0)
+    ]
+    wanted, left, corrected = (
+        played(item, decoder="starter").outputs
+        for item in (usual, skewed, replace(skewed, late_channels=usual.channels[8:]))
+    )
+    assert np.abs(corrected - wanted).mean() < np.abs(left - wanted).mean() / 2
 
 
 def test_a_later_part_changes_nothing_before_it_and_labels_reach_no_module(demo):

@@ -24,7 +24,7 @@ def recording(name="a.edf", rate=125):
 def test_clean_data_and_the_padding_of_a_file_raise_no_warning():
     padded = recording("b.edf", 160)
     padded.samples[-80:] = 0
-    found = screen([recording(), padded], ["c4", "C3"], FilterSettings())
+    found = screen([recording(), padded], ["c4", "C3"], [FilterSettings()] * 2)
     assert found.channels == ("c4", "C3") and not found.warnings
     assert [faults.shape for faults in found.faults] == [(2500, 2), (3200, 2)]
     assert np.flatnonzero(found.faults[1].any(axis=1))[0] == 3120
@@ -35,7 +35,7 @@ def test_clean_data_and_the_padding_of_a_file_raise_no_warning():
 def test_little_of_ordinary_eeg_is_flagged(person, shared_data):
     runs = [read_recording(shared_data / f"physionet/{person}/{person}R0{n}.edf") for n in (3, 4)]
     channels = ["FC3", "FC4", "C5", "C3", "Cz", "C4", "C6", "P3", "Pz", "P4"]
-    assert screen(runs, channels, FilterSettings()).summary["flagged_share"] < 0.005
+    assert screen(runs, channels, [FilterSettings()] * len(runs)).summary["flagged_share"] < 0.005
 
 
 def test_the_faults_are_those_of_the_live_module():
@@ -44,7 +44,7 @@ def test_the_faults_are_those_of_the_live_module():
     item.samples[1500:1750, 2] += 500 * np.sin(np.arange(250) * 2 * np.pi * 5 / 125)
     harness = Harness(SignalCheck(), eeg=StreamSpec(CHANNELS, 125, unit="uV"))
     live = [harness.step(eeg=row[None])["channel_faults"] != 0 for row in item.samples]
-    found = screen([item], CHANNELS, FilterSettings())
+    found = screen([item], CHANNELS, [FilterSettings()])
     np.testing.assert_array_equal(found.faults[0], live)
     [warning] = found.warnings
     assert warning.startswith("a.edf: ") and "first at 4.0 s" in warning
@@ -58,9 +58,9 @@ def test_the_faults_are_those_of_the_live_module():
 def test_only_a_channel_that_is_dead_in_every_recording_is_dropped(value):
     first, second = recording(), recording("b.edf")
     first.samples[50:, :2] = second.samples[:, 0] = value
-    found = screen([first, second], CHANNELS, FilterSettings())
+    found = screen([first, second], CHANNELS, [FilterSettings()] * 2)
     assert found.channels == CHANNELS[1:] and found.summary["dropped_channels"] == ["C3"]
     assert found.faults[0][60:, 0].all() and not found.faults[1].any()
     assert "left out of the decoder: C3." in found.warnings[0] and "on Cz" in found.warnings[1]
     with pytest.raises(InputError, match="Every channel is flat"):
-        screen([first, second], ["C3"], FilterSettings())
+        screen([first, second], ["C3"], [FilterSettings()] * 2)

@@ -106,10 +106,7 @@ def test_a_dead_channel_is_left_out(train_on, method):
 
 @pytest.mark.parametrize("method", QUICK_METHODS)
 @pytest.mark.parametrize("align", [False, True])
-def test_a_common_average_reference_with_and_without_alignment(train_on, request, method, align):
-    if (method, align) == ("csp_lda", False):
-        reason = "unshrunk CSP learns from the trace that the normaliser leaks into the empty axis"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+def test_a_common_average_reference_with_and_without_alignment(train_on, method, align):
     first, later = tones(TWO), tones(TWO, seed=1)
     for samples in (first.recording.samples, later.recording.samples):
         samples -= samples.mean(axis=1, keepdims=True)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import decoder_param
+from modules.decoding.locate import OWN_WORDS, decoder_param
 from modules.labels import CLASSES
 from scripts.report.page import Facts, Page, Section, notebook_html
 from synaptick._arguments import PathLike, as_path, as_settings, single_threaded_blas, warn
@@ -136,13 +136,15 @@ def _facts_html(title: str, rows: Mapping[str, object], warnings: tuple[str, ...
     return notebook_html(Page(title, "", warnings, [], [Section("", [facts])]))
 
 
-def open_decoder(decoder: PathLike = "latest") -> Decoder:
+def open_decoder(decoder: PathLike = "latest", *, subject: str | None = None) -> Decoder:
     """Open a saved decoder.
 
     Parameters
     ----------
     decoder : str or Path
         Its folder, or one of the words "latest", "bundled", "starter" and "auto".
+    subject : str, optional
+        Whose decoder "latest" and "auto" take. It is needed if the newest one has a subject.
 
     Returns
     -------
@@ -154,7 +156,10 @@ def open_decoder(decoder: PathLike = "latest") -> Decoder:
         If there is no such decoder, or it is damaged.
     """
     name, words = decoder_name(decoder), decoder_param().named_paths
-    folder = words[name]() if name in words else as_path(name, "decoder")
+    if name in OWN_WORDS:
+        folder = OWN_WORDS[name](subject)
+    else:
+        folder = words[name]() if name in words else as_path(name, "decoder")
     return Decoder(folder.resolve(), DecoderBundle.load(folder))
 
 

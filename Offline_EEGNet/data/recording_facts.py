@@ -1,0 +1,55 @@
+"""How each recording's mains, skew and muted spans are treated when it is learnt from."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.channels import channel_key
+from modules.decoding.bundle import DecoderBundle
+from modules.recordings.recording import Recording
+
+
+def notches_hz(recordings: Sequence[Recording], given: float | None) -> list[float]:
+    """Choose each recording's notch: the `given` one, or else its own mains.
+
+    One whose mains is unknown takes the last that is known. If none is, there is no notch (0).
+    """
+    if given is not None:
+        return [given] * len(recordings)
+    known = [item.mains_hz for item in recordings if item.mains_hz]
+    return [item.mains_hz or (known[-1] if known else 0.0) for item in recordings]
+
+
+def late_among(channels: Sequence[str], late: Collection[str]) -> tuple[str, ...]:
+    """List those of `channels` that lag the others. If all are `late`, none does."""
+    keys = set(map(channel_key, late))
+    found = tuple(name for name in channels if channel_key(name) in keys)
+    return found if len(found) < len(channels) else ()
+
+
+def common_skew(
+    recordings: Sequence[Recording], channels: Sequence[str], start_from: str
+) -> tuple[str, ...]:
+    """Choose the channels that lag in all the training EEG.
+
+    They are those of the decoder to start from, or else those that the recordings agree on.
+    """
+    earlier = DecoderBundle.load(Path(start_from)).training if start_from else {}
+    if "late_channels" in earlier:
+        return late_among(channels, earlier["late_channels"])
+    skews = {late_among(channels, item.late_channels) for item in recordings}
+    return skews.pop() if len(skews) == 1 else ()
+
+
+def muted_samples(recording: Recording, channels: Sequence[str]) -> NDArray[np.bool_]:
+    """Mark, as (samples, `channels`), where the operator had muted a channel."""
+    keys = np.array([channel_key(name) for name in channels])
+    muted = np.zeros((len(recording.samples), len(channels)), bool)
+    for name, onset_s, duration_s in recording.muted:
+        start, stop = (
+            max(0, round(s * recording.rate_hz)) for s in (onset_s, onset_s + duration_s)
+        )
+        muted[start:stop, keys == channel_key(name)] = True
+    return muted
