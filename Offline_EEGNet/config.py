@@ -66,7 +66,7 @@ class TrainingOptions(BaseModel):
     )
     csp_filters: int = _option(4, "CSP filters for each contrast of classes", ge=2, le=64)
     mains_hz: float | None = _option(
-        None, "The notch, or 0 for none; by default each recording's mains", "Hz", ge=0, le=400
+        None, "The notch in Hz, or 0 for none; by default each recording's mains", ge=0, le=400
     )
     skip_s: float = _option(0.5, "Time after each cue that is left out", "s", ge=0, le=60)
     score_step_s: float = _option(0.2, "Time between scored windows", "s", gt=0, le=60)

@@ -223,22 +223,14 @@ def _filter_and_resample(
         except InputError as error:
             raise InputError(f"{recording.path}: {error}") from error
         own_late = late_among(picked.channels, recording.late_channels)
-        if own_late and own_late != late:
-            Deskewer(picked.channels, own_late).apply(filtered)
+        # Only the channels that are to gain on the others go undelayed.
+        for undelayed in ({*own_late} - {*late}, {*picked.channels} - ({*late} - {*own_late})):
+            if 0 < len(undelayed) < len(picked.channels):
+                Deskewer(picked.channels, undelayed, picked.rate_hz).apply(filtered)
         filtered = np.where(faults, np.float32(np.nan), filtered)
         resampler = Aligner(picked.channels, picked.rate_hz, screening.channels, RATE_HZ)
-        stream = resampler.process(filtered)
-        if late and own_late != late:
-            stream = _with_lag(stream, picked.channels, late)
-        streams.append(stream)
+        streams.append(resampler.process(filtered))
     return streams
-
-
-def _with_lag(stream: NDArray, channels: Sequence[str], late: Sequence[str]) -> NDArray:
-    """Delay the `late` channels of a stream at `RATE_HZ`, which is also a Daisy's rate."""
-    delayed = stream.copy()
-    Deskewer(channels, set(channels) - set(late)).apply(delayed)
-    return np.where(np.isnan(stream), stream, delayed)
 
 
 def _narrow_band(options: TrainingOptions) -> Prefilter:

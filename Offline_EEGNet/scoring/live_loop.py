@@ -190,10 +190,10 @@ class Loop:
 
     def _front(self, recording: Recording) -> _Stages:
         """Make a new source, signal check and filter, which take up this recording's facts."""
-        model = replace(self._model, nodes=dict(self._model.nodes))
-        nodes = make_nodes(model, find_types(model))
-        model.nodes = {name: node for name, node in model.nodes.items() if name in _FRONT}
-        return _Stages(model, {name: nodes[name] for name in model.nodes}, recording)
+        made = make_nodes(self._model, find_types(self._model))
+        nodes = {name: node for name, node in made.items() if name in (*_FRONT, "timer")}
+        model = replace(self._model, nodes={name: self._model.nodes[name] for name in nodes})
+        return _Stages(model, nodes, recording)
 
 
 def _trace(graph: Graph, table: NDArray, starts_s: tuple[float, ...]) -> LoopTrace:

@@ -51,7 +51,7 @@ def test_gaps_and_flat_channels_are_left_out_and_reported(make_labeled):
     dataset = build_dataset([labeled], OPTIONS)
     assert dataset.training.starts[dataset.training.trials == 0].tolist() == [
         *range(63, 76),
-        *range(294, 376),  # The signal check mutes the filter's ringing after the gap too.
+        *range(293, 376),  # The signal check mutes the filter's ringing after the gap too.
     ]
     assert "1 of 3 trials" in dataset.warnings[0]
     assert "in every recording, and left out of the decoder: Fz." in dataset.warnings[1]

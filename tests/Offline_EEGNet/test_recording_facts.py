@@ -14,7 +14,7 @@ from modules.recordings.recording import Event, ReadOptions, Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data import spatial_inputs
 from Offline_EEGNet.data.dataset import build_dataset
-from tests.support import ROOT, synaptick, synaptick_json, write
+from tests.support import synaptick, synaptick_json, write
 
 CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 LATE = CHANNELS[4:]
@@ -126,7 +126,9 @@ def test_a_word_gives_no_control_and_nobody_elses_decoder(word, tmp_path, monkey
 
 
 def test_a_trained_control_is_not_the_latest_decoder(tmp_path):
-    write(tmp_path / "c.yaml", f"recordings: ['{ROOT}/data/demo/recording.edf']\nmethod: csp_lda")
+    session = ["run", "sim/open_loop", "--fast", "--headless", "--inline", "--set", "blocks=2"]
+    synaptick_json(*session, "--out", "s", cwd=tmp_path)
+    write(tmp_path / "c.yaml", "recordings: [s]\nmethod: csp_lda")
     words = ["train", "c.yaml", "--set", "folds=2", "--set", "shuffle_labels=true"]
     control = synaptick_json(*words, cwd=tmp_path)["decoder"]
     assert DecoderBundle.load(tmp_path / control).training["late_channels"] == []

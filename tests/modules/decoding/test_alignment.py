@@ -140,7 +140,7 @@ def test_a_flat_stretch_does_not_raise_the_gain(model, eeg):
 
 
 @pytest.mark.parametrize(("held", "seconds"), [(REST, 300), *((name, 180) for name in CLASSES)])
-def test_a_state_that_lasts_does_not_become_the_new_normal(bundle, request, held, seconds):
+def test_a_state_that_lasts_does_not_become_the_new_normal(bundle, held, seconds):
     """This subject does not drift, so decoding with no alignment is what is right.
 
     Matching to a fixed mix of states agrees with that on 40 to 80% of the state's last minute.
@@ -150,9 +150,6 @@ def test_a_state_that_lasts_does_not_become_the_new_normal(bundle, request, held
     last_minute, after = slice(-160, -100), slice(-100, None)
     assert np.mean((found == right)[last_minute]) > (0.85 if held == REST else 0.7)
     assert np.mean((found == right)[after]) > 0.85
-    if held in ("up", "down"):
-        reason = "holding these for minutes still moves the probability of rest by 0.12 to 0.15"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
     assert abs(np.mean((resting - truly_resting)[last_minute])) < (0.04 if held == REST else 0.1)
 
 
