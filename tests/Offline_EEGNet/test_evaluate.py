@@ -111,7 +111,7 @@ def test_each_recording_is_played_with_its_own_rate_order_offset_and_mains(demo)
     assert ours.starts_s == (0, 4, 12)
     settled = (ours.heard_s - 4) % 8 > 2
     assert np.abs(ours.outputs - wanted.outputs)[settled].mean() < 0.02
-    assert ours.clean[settled].all()
+    np.testing.assert_array_equal(ours.clean[settled], wanted.clean[settled])
 
 
 def test_an_offset_is_railed_only_on_an_amplifier_of_that_range(demo):
