@@ -26,7 +26,7 @@ ONE, TWO = ValueSpec((1,), "float64"), ValueSpec((2,))
 FROM_TASK = {"decoded_pos": TWO, "target_pos": TWO, "trial_time": ONE, "trial_index": ONE}
 FROM_TASK["game_state"] = ValueSpec((1,), "int8")
 TRIAL_TICKS = 50
-EEG = StreamSpec(OPENBCI_CHANNELS, 125, unit="uV")
+EEG = StreamSpec(OPENBCI_CHANNELS, 125, unit="uV", info={"rail_uv": 187_500.0})
 
 
 def kalman(decoder=None, task=FROM_TASK, folder=None, **params):
