@@ -4,8 +4,9 @@ import math
 import time
 from typing import Any
 
-from main.api import Source, StreamOut, StreamSpec, Tick, ValueOut, param
+from main.api import InputError, Source, StreamOut, StreamSpec, Tick, ValueOut, param
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
+from modules.acquisition.openbci.counter import wrong_rate_advice
 from modules.acquisition.openbci.cyton_protocol import PACKET_CHANNELS
 from modules.acquisition.openbci.link import BoardLink
 from modules.channels import SAMPLE_CLOCK_CHANNELS
@@ -14,6 +15,8 @@ from modules.recordings.session.sample_clock import WRONG_RATE_KEY
 
 _AHEAD_S = 2.0
 _QUIET_COMMANDS = 3
+_RATE_TRIAL_S = 10.0
+"""A wrong rate this early ends the session. Later it may be a passing fault, and is recorded."""
 
 
 class Board(Source):
@@ -69,6 +72,8 @@ class Board(Source):
         self.eeg.write(eeg)
         self.sample_clock.write(clock)
         self.link_status.numbers[0] = self._link.status
+        if tick.time < _RATE_TRIAL_S and (measured_hz := self._link.faults.wrong_hz):
+            raise InputError(wrong_rate_advice(measured_hz, self.eeg.spec.rate_hz))
         if tick.time > time.perf_counter() - self._connected_at + _AHEAD_S:
             advice = "The session is running faster than the board can. Leave out --fast."
             self._link.faults.warn("fast", advice, every_s=math.inf)

@@ -13,6 +13,7 @@ from main.harness import Harness
 from main.module import Context
 from main.run import RunOptions, run_session
 from main.session import open_session
+from main.support.errors import InputError
 from modules.acquisition.openbci.board_module import Board
 from modules.acquisition.virtual.cyton import VirtualCyton
 from modules.analysis.session import analyze_session
@@ -367,7 +368,7 @@ def test_a_run_warns_if_it_leaves_out_its_subjects_wiring(tmp_path):
 
 
 @needs_terminal
-def test_a_recording_at_the_wrong_rate_says_so_to_every_reader(tmp_path):
+def test_a_session_at_the_wrong_rate_ends_and_says_so_to_every_reader(tmp_path):
     text = "modules: {UpdateEEG: {name: openbci}, logger: }"
     model, out = support.write(tmp_path / "live.yaml", text), tmp_path / "session"
     with numbered_cyton() as cyton:
@@ -375,10 +376,13 @@ def test_a_recording_at_the_wrong_rate_says_so_to_every_reader(tmp_path):
         def speed_up(progress):
             cyton.firmware.rate_hz = 250
 
-        options = RunOptions(5.5, inline=True, out=out, on_progress=speed_up)
-        run_session(model, [f"UpdateEEG.serial_port={cyton.port}"], options)
-    for said in analyze_session(open_session(out))["problems"], read_recording(out).warnings:
-        assert any("times and frequencies are wrong" in text for text in said)
+        options = RunOptions(30, inline=True, out=out, on_progress=speed_up)
+        result = run_session(model, [f"UpdateEEG.serial_port={cyton.port}"], options)
+    assert result.status == "failed" and "declared at 125 Hz" in str(result.error)
+    problems = analyze_session(open_session(out))["problems"]
+    assert any("its times and frequencies are wrong" in text for text in problems)
+    with pytest.raises(InputError, match="times and frequencies are wrong"):
+        read_recording(out)
 
 
 @needs_terminal
