@@ -5,11 +5,13 @@ import pytest
 
 from main.api import InputError, StreamSpec
 from main.harness import Harness
+from main.session import open_session
 from modules.acquisition.openbci.board_module import Board
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.filter_module import IirFilter
 from modules.decoding.locate import starter_decoder
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
+from tests.support import synaptick_json
 
 RAW = StreamSpec(("C3", "C4"), 250, unit="uV", history=("recorded",))
 
@@ -82,3 +84,12 @@ def test_eeg_gets_the_skew_of_the_decoders_training(
 def test_a_band_other_than_the_decoders_is_refused(random_decoder):
     with pytest.raises(InputError, match="trained behind a band-pass 8-30 Hz"):
         Harness(IirFilter(decoder=random_decoder, high_hz=40), eeg=RAW)
+
+
+def test_a_daisys_recording_is_deskewed_when_it_is_played_to_the_starter(shared_data, tmp_path):
+    daisy = shared_data / "openbci/gui_v5_daisy16_short.txt"
+    settings = "--set", f"input={daisy}", "--set", f"decoder={starter_decoder()}"
+    words = "run", "demo/playback", "--fast", "--headless", "--seconds", 2, *settings
+    session = open_session(synaptick_json(*words, "--out", tmp_path / "played")["session"])
+    assert session.facts("deskewed") == [True]
+    assert session.facts("mains_hz") == [60]
