@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from main.loop.clock import Pace
+from main.loop.clock import UNSEEN_KEY, Pace
 from main.messages import encode
 from main.module import Context
 from main.planning.graph import Graph, connect
@@ -16,7 +16,7 @@ from main.planning.migration import migrate_command
 from main.planning.model import MODEL_FILE, Model, NodeConfig, load_model
 from main.planning.module_types import ModuleType
 from main.planning.node import Node, Role, find_types, make_nodes
-from main.planning.session_code import refuse_unknown_code, remember_code, stored_code
+from main.planning.session_code import remember_code, stored_code
 from main.run import RunOptions, RunResult, run_graph
 from main.session import Session, open_session
 from main.signals import spec_from_json
@@ -98,6 +98,8 @@ def replay_session(
         raise InputError(
             f"{original.folder} cannot be replayed: its files are damaged ({error!r})."
         ) from error
+    for spans in original.facts(UNSEEN_KEY):
+        graph.timer.facts[UNSEEN_KEY] = spans
     run = run_graph(graph, Pace(fast=True, recorded=ticks, commands=commands), options)
     assert run.folder is not None
     if not trust:
@@ -207,10 +209,7 @@ def _make_nodes(
         model.disabled.add(name)
         del model.nodes[name]
     _refuse_settings_without_effect(model, settings)
-    types = find_types(model)
-    if not trust:
-        refuse_unknown_code(model, types)
-    nodes = make_nodes(model, types)
+    nodes = make_nodes(model, find_types(model, trust))
     _refuse_outside_effects(session, nodes)
     for name, config in sources.items():
         nodes[name] = _stand_in(session, model, config)

@@ -26,7 +26,9 @@ _SCALP_REFERENCES = ("CZ", "PZ", "FZ", "CPZ", "FCZ")
 EEG_KINDS = ("", "eeg", "exg")
 _TRIGGER_KINDS = ("stim", "trigger", "trig", "trg", "marker", "markers", "event", "events")
 _TRIGGER_NAME = re.compile(
-    r"(status|trig(ger)?|markers?|events?|sti|stim|marker.?(value.?int|hardware))[\s_\d]*$", re.I
+    r"(status|trig(ger)?|(hardware.?)?markers?|events?|sti|stim|marker.?(value.?int|hardware))"
+    r"[\s_\d]*$",
+    re.I,
 )
 _PREFIX = re.compile(r"^(eeg|exg|raw|pol)[ ._:-]+(?=.)", re.I)
 """Emotiv and clinical recorders put one of these before every name, a battery's too."""
@@ -36,7 +38,7 @@ _OTHER_SENSOR = re.compile(
     r"|(.*[^a-z])?(aux|quality|battery|impedance|time.?stamps?|counter)(?![a-z])"
     r"|(resp|temp|s[ap]o2|ppg|gsr|eda|loc|roc|photic|pulse|pleth|ibi|time|sample|index)(?![a-z])"
     r"|(cq|eq|hsi|batt?|mag[xyz]?|quat|imp|sync)(?![a-z])"
-    r"|acc|gyro|magnet|counter|battery|time.?stamp|original.?time|pack(et|age)|interpolated"
+    r"|acc|gyro|magnet|counter|battery|time.?stamp|original.?time|pack(et|age)|interpolate"
     r"|raw.?cq|validation|respirat|temperature|marker|headband.?on|fw.?(buffer|clock)"
     # What Emotiv and Mind Monitor derive from the EEG, and Emotiv's motion sensors.
     r"|(pow|pm|mot|mc|fe)\.|(delta|theta|alpha|beta|gamma)_[a-z]{1,2}(\d|z)",
@@ -141,7 +143,7 @@ def is_trigger(name: str, kind: str = "") -> bool:
 
 def is_interpolation_flag(name: str) -> bool:
     """Tell whether a channel is Emotiv's, which is not 0 where a lost sample was made up."""
-    return _bare(name).lower() == "interpolated"
+    return _bare(name).lower() in ("interpolated", "interpolate")
 
 
 def _bare(name: str) -> str:

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from main.planning.graph import build_graph
+from main.planning.graph import build_graph, connect
 from main.planning.model import load_model
+from main.planning.node import find_types, make_nodes
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
@@ -122,7 +123,8 @@ def test_a_removed_setting_cannot_be_asked_for(tmp_path, setting, message):
 
 def test_only_a_sessions_own_model_is_migrated(tmp_path):
     copy = shutil.copytree(STORED / "v2/removed_settings", tmp_path / "copy")
-    build_graph(load_model(copy / "model.yaml"))
+    model = load_model(copy / "model.yaml")
+    connect(model, make_nodes(model, find_types(model, trust=True)))
     (copy / "session.json").unlink()
     with pytest.raises(InputError, match=r"model.yaml:\d+: kf_clda has no parameter 'catch_up_s'"):
         build_graph(load_model(copy / "model.yaml"))

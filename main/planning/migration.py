@@ -15,7 +15,7 @@ from main.planning.model import Model
 from main.planning.script_module import ScriptModule
 
 REMOVED_PARAMETERS = ("catch_up_s", "wait_if_all_railed")
-_REMOVED_VALUES = {"sureness": 0, "freeze_s": None}
+_REMOVED_VALUES = {"sureness": 0, "freeze_s": None, "scope": "machine"}
 
 
 def migrate_model(model: Model, classes: Mapping[str, type[Module]]) -> None:

@@ -15,6 +15,7 @@ from main.planning.model import Model, NodeConfig
 from main.planning.module_types import ModuleType, describe, find_type
 from main.planning.raspy_files import STOCK_TYPES, is_experiment, needs_import
 from main.planning.script_module import ScriptModule
+from main.planning.session_code import refuse_unknown_code
 from main.support.errors import InputError, Problems, suggest
 from main.support.schema import meant
 from main.support.yaml_file import Entry, locate, parse_value, read_yaml
@@ -78,8 +79,11 @@ class Node:
         return not isinstance(self.module, Observer) or self.module.essential
 
 
-def find_types(model: Model) -> dict[str, ModuleType]:
-    """Find each node's type, importing nothing. A type that is not found is left out."""
+def find_types(model: Model, trust: bool = False) -> dict[str, ModuleType]:
+    """Find each node's type, importing nothing. A type that is not found is left out.
+
+    Without `trust`, code that comes from someone else's session is refused.
+    """
     extra_folders = []
     for entry in model.module_paths:
         if folder := locate(entry):
@@ -97,6 +101,8 @@ def find_types(model: Model) -> dict[str, ModuleType]:
             model.problems.add(config.type.place, str(error))
     if any(_needs_raspy(model, config, types.get(name)) for name, config in model.nodes.items()):
         raise needs_import(model.path, "experiment")
+    if not trust:
+        refuse_unknown_code(model, types)
     return types
 
 

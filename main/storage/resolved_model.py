@@ -27,7 +27,8 @@ def save_resolved_model(graph: Graph, folder: Path) -> None:
     if not graph.model.is_stored and any(map(_runs_lab_code, graph.nodes)):
         with suppress(InputError):  # A model that cannot be read again cannot be replayed either.
             saved = load_model(folder / MODEL_FILE)
-            remember_code(folder, stored_code(saved, find_types(saved)).get(folder.resolve(), ()))
+            code = stored_code(saved, find_types(saved, trust=True))
+            remember_code(folder, code.get(folder.resolve(), ()))
 
 
 def _runs_lab_code(node: Node) -> bool:

@@ -8,7 +8,7 @@ vars:
   fullscreen: false
   operator_view: false
   gaze: false
-  lsl: false
+  lsl: false  # Publishing also needs lsl_outlet.scope=network.
   markers:  # The name of an LSL stream whose markers are recorded.
 
 modules:

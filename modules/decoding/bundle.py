@@ -17,7 +17,7 @@ from main.support.atomic import replacing
 from main.support.errors import InputError, SynaptickError
 from main.support.npz import read_npz, write_npz
 from main.support.stored_json import Count, Flag, JsonFormat, Number
-from modules.channels import channel_key
+from modules.channels import channel_keys
 from modules.decoding.kalman_state import DECODER_KEY, DEFAULT_GAIN, owned_by
 from modules.decoding.methods import Weights, find_method
 from modules.decoding.prefilter import PREFIX, Prefilter
@@ -94,7 +94,7 @@ class DecoderBundle:
             raise InputError(f"Its weights are not those of the method {self.method}.")
         if not 0 < self.rate_hz <= MAX_RATE_HZ:
             raise InputError(f"rate_hz must be above 0 and at most {MAX_RATE_HZ}.")
-        if len({channel_key(name) for name in self.channels}) != len(self.channels):
+        if len(set(channel_keys(self.channels))) != len(self.channels):
             raise InputError(f"A channel is named twice among {', '.join(self.channels)}.")
         if not 1 <= len(set(self.classes) & set(CLASSES)) == len(self.classes):
             raise InputError(f"The classes must be one or more of {', '.join(CLASSES)}.")

@@ -57,13 +57,13 @@ def prepared_source(job: StepJob) -> Node:
 
 def perform(job: StepJob, folder: Path) -> None:
     source, seconds = rehearse(job), max(job.step.seconds or DEFAULT_SECONDS, MIN_SECONDS)
-    if is_simulated := source.type.name == SIMULATED:
+    if source.type.name == SIMULATED:
         report = _check_simulated(source.params, seconds, job.seed)
         note("This is the simulated subject's signal. It has no impedance and no radio link.")
     else:
         report = _check_board(source.params, seconds, job)
     folder.mkdir()
-    result = as_dict(report) | {"stand_in": "simulated" if is_simulated else None}
+    result = as_dict(report)
     with replacing(folder / RESULT_FILE) as file:
         file.write(FORMAT.encode(result))
     results.print(render(report), soft_wrap=False)
@@ -132,4 +132,6 @@ def _check_simulated(params: dict[str, Any], seconds: float, seed: int) -> Repor
     simulator = Simulator(channels, rate_hz, np.random.default_rng(seed), mains_hz=mains_hz)
     eeg_uv = simulator.generate(round(seconds * rate_hz), Cue.STILL)
     electrodes = measure_electrodes(eeg_uv, channels, rate_hz, mains_hz, None)
-    return Report(electrodes, mains_hz, len(eeg_uv), samples_lost=0, burst_ms=0.0)
+    return Report(
+        electrodes, mains_hz, len(eeg_uv), samples_lost=0, burst_ms=0.0, stand_in="simulated"
+    )

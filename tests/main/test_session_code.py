@@ -92,6 +92,19 @@ def test_a_colleagues_module_runs_only_with_trust(lab, mark, become, tmp_path):
     assert api.replay(session, trust=True, inline=True).identical
 
 
+def test_a_colleagues_model_is_neither_run_nor_validated(lab, mark, become, tmp_path):
+    become("colleague")
+    model = record(lab, tmp_path / "theirs") / "model.yaml"
+    assert synaptick("validate", model).returncode == 0
+    mark.unlink()
+    become("reader")
+    extending = write(tmp_path / "mine.yaml", "extends: theirs/model.yaml")
+    for words in (["validate", model], ["run", model, "--seconds=0.1"], ["validate", extending]):
+        refused = synaptick(*words)
+        assert refused.returncode == 2 and "--trust" in refused.stderr
+    assert not mark.exists()
+
+
 def test_code_that_you_recorded_yourself_needs_no_trust(lab, become, tmp_path):
     become("colleague")
     theirs = record(lab, tmp_path / "theirs", "seed=1")

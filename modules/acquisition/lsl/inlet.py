@@ -1,7 +1,6 @@
 """Finding an LSL stream, and receiving it on a thread so that nobody waits for the network."""
 
 import logging
-import re
 import socket
 import threading
 import time
@@ -15,15 +14,13 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from main.support.system import elapsed_s
-from modules.channels import is_eeg, match_channels
+from modules.channels import is_eeg, is_interpolation_flag, match_channels
 from modules.labels import Link
 from modules.lsl import read_facts
 from modules.units import microvolts_in
 
 MAX_CHANNELS = 1024
 MAX_RATE_HZ = 100_000
-
-_INTERPOLATED = re.compile(r"(eeg\W)?interpolated?", re.I)
 
 _RESOLVE_S = 1.0
 _ANSWER_S = 3.0
@@ -61,7 +58,7 @@ class StreamLayout:
     @property
     def interpolated_columns(self) -> list[int]:
         """The columns in which Emotiv's software flags a sample that it made up for a lost one."""
-        return [n for n, label in enumerate(self.labels) if _INTERPOLATED.fullmatch(label)]
+        return [n for n, label in enumerate(self.labels) if is_interpolation_flag(label)]
 
     def stream_info(self, columns: dict[str, int]) -> dict[str, Any]:
         """Return the stream's facts for the channels that `eeg_columns` chose and named."""
@@ -82,9 +79,7 @@ class StreamLayout:
         names = names or [label or f"ch{n}" for n, label in enumerate(self.labels, 1)]
         if wanted is None:
             wanted = [
-                name
-                for column, name in enumerate(names)
-                if is_eeg(name, self.types[column]) and column not in self.interpolated_columns
+                name for name, kind in zip(names, self.types, strict=True) if is_eeg(name, kind)
             ]
         if not wanted:
             raise InputError(

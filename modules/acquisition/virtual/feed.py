@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.acquisition.stand_in.simulator import Simulator
-from modules.channels import channel_key
+from modules.channels import channel_key, channel_keys
 from modules.filtering.resample import Resampler
 from modules.labels import Cue
 from modules.recordings.recording import Recording
@@ -88,8 +88,8 @@ class RecordedFeed:
 
 def assign_columns(wanted: Sequence[str], available: Sequence[str]) -> list[int | None]:
     """Give each wanted channel the column of its name, or else a spare column, or else None."""
-    keys = [channel_key(name) for name in available]
-    named = [keys.index(key) if key in keys else None for key in map(channel_key, wanted)]
+    keys = channel_keys(available)
+    named = [keys.index(key) if key in keys else None for key in channel_keys(wanted)]
     spare = (column for column in range(len(keys)) if column not in named)
     return [next(spare, None) if column is None else column for column in named]
 

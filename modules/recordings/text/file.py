@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import math
 import re
 import zlib
 from collections.abc import Iterator
@@ -100,8 +101,9 @@ class TextFile:
                 sample += data
             if len(sample) > _BLOCK_BYTES and data[-1:].isascii():
                 break
+        most_mess = _MAX_MESS if b"\0" in sample else math.inf  # Only UTF-16 has zero bytes.
         matches = from_bytes(
-            sample, threshold=_MAX_MESS, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+            sample, threshold=most_mess, cp_isolation=_ENCODINGS, preemptive_behaviour=False
         )
         if not matches:
             raise InputError(

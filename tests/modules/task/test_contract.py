@@ -80,7 +80,8 @@ def watched(model, out, seconds, settings=()):
         patch.setattr(lsl_outlet_module, "load_pylsl", lambda _: SimpleNamespace(local_clock=float))
         patch.setattr(lsl_outlet_module.LslOutlet, "_open", open_outlet)
         options = RunOptions(seconds, fast=True, inline=True, out=out)
-        result = run_session(model, ["display=true", "lsl=true", *settings], options)
+        shown = ["display=true", "lsl=true", "lsl_outlet.scope=network"]
+        result = run_session(model, [*shown, *settings], options)
     assert (result.status, result.warnings) == ("completed", [])
     seen.pixels = pygame.surfarray.array3d(seen.surface)
     return seen

@@ -34,7 +34,7 @@ def test_choosing_columns():
 
 @pytest.mark.parametrize("kind", ["EEG", ""])
 def test_counters_and_auxiliary_inputs_are_not_eeg_whatever_their_type(kind):
-    labels = ("Timestamp", "Counter", "Interpolate", "AF3", "TP10", "Right AUX", "Markers")
+    labels = ("Timestamp", "Counter", "Interpolate", "AF3", "TP10", "Right AUX", "HardwareMarker")
     layout = StreamLayout(128, labels, (kind,) * 7, ("uV",) * 7)
     assert layout.eeg_columns("it", None, None) == {"AF3": 3, "TP10": 4}
     assert layout.interpolated_columns == [2]
