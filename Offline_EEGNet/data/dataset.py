@@ -68,6 +68,8 @@ class Dataset:
     screening: dict[str, Any]
     """What the signal check dropped and flagged."""
     follows_drift: bool = False
+    notches_hz: tuple[float, ...] = ()
+    """Each recording's notch; 0 for none."""
     late_channels: tuple[str, ...] = ()
     """Those of `channels` that lag the others by half a sample, in every window."""
 
@@ -163,6 +165,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         trial_seconds=np.array([trial.duration_s for trial in trials]),
         screening=screening.summary,
         follows_drift=follows_drift,
+        notches_hz=tuple(own.mains_hz for own in filters),
         late_channels=late,
     )
     return replace(dataset, baseline=replace(dataset.scored, signal=np.concatenate(narrow)))

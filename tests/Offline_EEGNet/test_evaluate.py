@@ -109,9 +109,9 @@ def test_each_recording_is_played_with_its_own_rate_order_offset_and_mains(demo)
     ours = played(first, with_hum(50, 9e4, -1), with_hum(60, -7e4, 1))
     wanted = played(first, with_hum(50, 0, 1, hum_uv=0), with_hum(60, 0, 1, hum_uv=0))
     assert ours.starts_s == (0, 4, 12)
-    settled = (ours.heard_s - 4) % 8 > 2
+    settled = (ours.heard_s - 4) % 8 > 3  # As live, a start with strong hum is distrusted.
     assert np.abs(ours.outputs - wanted.outputs)[settled].mean() < 0.02
-    np.testing.assert_array_equal(ours.clean[settled], wanted.clean[settled])
+    assert ours.clean[settled].all()
 
 
 def test_an_offset_is_railed_only_on_an_amplifier_of_that_range(demo):

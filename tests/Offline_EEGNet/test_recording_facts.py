@@ -14,6 +14,8 @@ from modules.recordings.recording import Event, ReadOptions, Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data import spatial_inputs
 from Offline_EEGNet.data.dataset import build_dataset
+from Offline_EEGNet.evaluate import run
+from Offline_EEGNet.scoring.evaluate_inputs import Part
 from tests.support import synaptick, synaptick_json, write
 
 CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
@@ -47,7 +49,7 @@ def test_recordings_from_two_countries_each_get_their_own_notch():
     assert (
         max(abs(wave(s, hz)).max() for s, hz in zip(dataset.aligned, (60, 50), strict=True)) < 0.1
     )
-    assert dataset.filter.mains_hz == 50
+    assert (dataset.notches_hz, dataset.filter.mains_hz) == ((60, 50), 50)
     assert abs(wave(built(*items, mains_hz=60.0).aligned[1], 50)).min() > 1
     assert built(labeled()).filter.mains_hz == 0
 
@@ -134,3 +136,19 @@ def test_a_trained_control_is_not_the_latest_decoder(tmp_path):
     assert DecoderBundle.load(tmp_path / control).training["late_channels"] == []
     refused = synaptick("evaluate", "latest", "c.yaml", cwd=tmp_path)
     assert refused.returncode == 2 and "shuffled labels" in " ".join(refused.stderr.split())
+
+
+def test_evaluate_takes_the_decoder_of_whoever_was_recorded(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    starter = DecoderBundle.load(starter_decoder() / "montages" / "motor_8")
+    trainings = [
+        {"subject": "Ann"},
+        {"subject": "Ann", "stand_in": "simulated"},
+        {"subject": "Ben"},
+    ]
+    for saved_at, training in enumerate(trainings):
+        replace(starter, training=training).save(TRAINED_MODELS / str(saved_at))
+        os.utime(TRAINED_MODELS / str(saved_at) / "decoder.json", (saved_at, saved_at))
+    monkeypatch.setattr(run, "load_parts", lambda *_: [Part("", [labeled(subject="Ann")])])
+    assert run.evaluate("latest", "a.yaml").decoder.name == "0"
+    assert run.evaluate("latest", "a.yaml", ["subject=Ben"]).decoder.name == "2"
