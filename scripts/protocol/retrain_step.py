@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from main.session import open_session
 from main.support.atomic import replacing
-from main.support.errors import InputError, Place
+from main.support.errors import InputError
 from main.support.stored_json import JsonFormat
 from main.support.yaml_file import Entry
-from modules.decoding.bundle import DecoderBundle
 from modules.labels import REST
 from modules.recordings.labeled import CuedTrial, LabeledRecording, load_labeled
 from modules.recordings.recording_list import ListedRecording, RecordingList
@@ -85,7 +84,6 @@ def perform(job: StepJob, folder: Path) -> None:
     """Compare, and retrain if that is better. The comparison is written last, to mark the end."""
     decoder = job.carried.decoder
     assert decoder is not None
-    job = _with_mains_of(job, decoder)
     days = gather_days(train_step.training_config(job, list(job.recordings)), job.earlier)
     job.desk.show_training("Scoring the old decoder", 0.0)
     old, candidate = _score(decoder, days, job), None
@@ -107,14 +105,6 @@ def read_result(folder: Path) -> dict[str, Any] | None:
     return dict(vars(FORMAT.load(path, _Comparison))) if path.is_file() else None
 
 
-def _with_mains_of(job: StepJob, decoder: Path) -> StepJob:
-    """Use the old decoder's mains frequency, unless the protocol gives one."""
-    if job.protocol.mains_hz.value is not None:
-        return job
-    mains_hz = Entry(DecoderBundle.load(decoder).filter.mains_hz, Place())
-    return replace(job, protocol=replace(job.protocol, mains_hz=mains_hz))
-
-
 def _score(decoder: Path, days: Days, job: StepJob) -> EvaluationResult:
     from Offline_EEGNet.evaluate.run import evaluate_parts
     from Offline_EEGNet.scoring.evaluate_inputs import Part
@@ -124,7 +114,8 @@ def _score(decoder: Path, days: Days, job: StepJob) -> EvaluationResult:
     trust: dict[str, Entry] = {
         key: entry for key, entry in given.items() if key in ("trust", "trust_types")
     }
-    settings = as_settings({"mains_hz": days.everything.options.mains_hz, **trust})
+    mains_hz = days.everything.options.mains_hz
+    settings = as_settings(trust if mains_hz is None else {"mains_hz": mains_hz, **trust})
     return evaluate_parts(Loop(decoder, settings), [Part("today", days.held_out)])
 
 

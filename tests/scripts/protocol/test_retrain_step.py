@@ -13,7 +13,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.training_data import seen_in_training
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import load_config
-from scripts.protocol import runner
+from scripts.protocol import retrain_step, runner, train_step
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import subject_page
 from scripts.protocol.progress import load_progress
@@ -36,12 +36,27 @@ def go(name, folder, *settings, only=("open_loop", "train", "retrain", "large_ta
         )
 
 
+def shuffled(config):
+    return replace(config, options=config.options.model_copy(update={"shuffle_labels": True}))
+
+
 @pytest.fixture(scope="module")
 def with_a_useless_decoder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first") / "s"
-    settings = ("blocks=3", "folds=3", "train.shuffle_labels=true", "mains_hz=50")
-    if go("first_day", folder, *settings)["status"] == "halted":
-        go("first_day", folder, *settings, accept="train")
+    settings, train = ("blocks=3", "folds=3", "mains_hz=50"), train_step.train_and_report
+
+    def train_badly(config, out, show):
+        """Learn nothing, but leave a decoder that is not marked as a control."""
+        results = train(shuffled(config), out, show)
+        stored = json.loads((out / "decoder.json").read_text())
+        stored["training"]["options"]["shuffle_labels"] = False
+        (out / "decoder.json").write_text(json.dumps(stored))
+        return results
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(train_step, "train_and_report", train_badly)
+        if go("first_day", folder, *settings)["status"] == "halted":
+            go("first_day", folder, *settings, accept="train")
     return folder
 
 
@@ -66,9 +81,12 @@ def test_a_better_decoder_replaces_the_old_one_and_its_state(folder):
     assert f"retrain: {result['findings'][0]}" in subject_page(progress, folder).sections[1].blocks
 
 
-def test_a_worse_candidate_leaves_the_decoder_and_its_state(folder):
-    before = go("later_day", folder)
-    outcome = go("later_day", folder, "retrain.shuffle_labels=true", again=True)
+def test_a_worse_candidate_leaves_the_decoder_and_its_state(folder, monkeypatch):
+    before, score = go("later_day", folder), retrain_step._score_candidate
+    monkeypatch.setattr(
+        retrain_step, "_score_candidate", lambda config, *rest: score(shuffled(config), *rest)
+    )
+    outcome = go("later_day", folder, again=True)
     assert outcome["steps"][2]["summary"].startswith("decoder kept")
     assert outcome["decoder"] == before["decoder"]
     used = folder / "run3_large_targets/used/initial_state.npz"
