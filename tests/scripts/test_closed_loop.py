@@ -41,12 +41,11 @@ def test_real_eeg_steers_the_cursor_and_shuffled_labels_do_not(shared_data, tmp_
     synaptick_json("train", subject / "calibration.yaml", "--out", decoder, "--set", "folds=2")
     run = ["run", "sim/recorded_subject", "--fast", "--inline", "--headless", "--seconds", 600]
     run += ["--set", f"decoder={decoder}", "--set", f"input={subject / 'later.yaml'}"]
-    # At full speed. The defaults give up some hits to make fewer wrong ones, and to stop at rest.
-    run += ["--set", "kf_clda.gain=0.5", "--set", "kf_clda.rest_threshold=null"]
     real = synaptick_json(*run, cwd=tmp_path)
     control = synaptick_json(*run, "--set", "shuffle_labels=true", cwd=tmp_path)
-    assert real["hits"] >= 0.9 * real["trials"]
-    assert real["hits_per_min"] >= 8
+    # Guessing selects the right one of eight targets in 12.5% of trials.
+    assert real["success"] >= 0.6 and real["net_per_min"] > 0
+    assert control["success"] < 0.2 and control["net_per_min"] < 0
     assert control["hits_per_min"] < real["hits_per_min"] / 3
     assert (real["samples"], real["samples_lost"], real["stand_in"]) == (96_000, 0, "recorded")
 
