@@ -165,7 +165,8 @@ class Loop:
         values, total_s = whole.memory.values, sum(item.duration_s for item in recordings)
         watched = [values[name] for name in ("decoder_output", "cursor_step", "signal_clean")]
         rows: list[NDArray] = []
-        starts_s, start_s = [], 0.0
+        starts_s: list[float] = []
+        start_s = 0.0
         for item in recordings:
             front = self._front(_with_only(item, channels)) if starts_s else whole
             starts_s.append(start_s)
