@@ -168,6 +168,15 @@ def load_config(
     return TrainingConfig(recording_list, options)
 
 
+def load_data_config(path: Path) -> TrainingConfig:
+    """Read only the keys that say what the data are. A `method` that the file names is not run."""
+    tree = read_yaml(path)
+    if isinstance(tree.value, dict) and not is_training_configuration(tree):
+        of_fitting = TrainingOptions.model_fields.keys() - {"mains_hz", "skip_s"}
+        tree = replace(tree, value={k: v for k, v in tree.value.items() if k not in of_fitting})
+    return load_config(tree)
+
+
 def _find_own(entry: Entry, method: str, beside: Path, problems: Problems) -> str:
     """Check that a lab's `method` can be called, and return it with its file's full path."""
     if method_file(method):

@@ -169,6 +169,9 @@ class Source(Module):
         Values for the parameters that the class declares with `param`.
     """
 
+    needs_nobody: ClassVar[bool] = False
+    """True if it makes or plays EEG, so that no person takes part in its sessions."""
+
 
 class Observer(Module):
     """Reads finished ticks from the journal at its own pace, and never holds up the loop.

@@ -161,3 +161,16 @@ def test_auto_takes_only_the_subjects_own_decoder(tmp_path):
     assert chosen("subject=Cy") not in (str(anns), str(bens))
     with pytest.raises(InputError, match="was trained on Ben, and this session names no subject"):
         chosen()
+
+
+def test_no_word_gives_a_person_the_decoder_of_a_stand_in(tmp_path):
+    simulated = train(load_config(listing(tmp_path / "a.yaml", calibration(tmp_path / "a")), QUICK))
+
+    def chosen(model, word):
+        signals = plan(model, f"decoder={word}").signals
+        return DecoderOrigin.of(signals["decoder_h"].spec).folder
+
+    assert chosen("sim/simulated_subject", "latest") == str(simulated.decoder)
+    assert "starter" in chosen("exp/kf-4-directions", "auto")
+    with pytest.raises(InputError, match="or a stand-in"):
+        chosen("exp/kf-4-directions", "latest")

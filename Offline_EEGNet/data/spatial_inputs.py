@@ -26,7 +26,7 @@ from modules.recordings.labeled import FILE_PER_CLASS, mark_trials
 from modules.recordings.reader import read_recording, with_channels
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
-from Offline_EEGNet.config import TrainingOptions, load_config
+from Offline_EEGNet.config import TrainingOptions, load_data_config
 from Offline_EEGNet.data.dataset import band_passed
 from Offline_EEGNet.data.recording_facts import muted_samples, notches_hz
 from Offline_EEGNet.data.screening import DEAD_SHARE
@@ -236,7 +236,7 @@ def _listed(path: Path, reading: ReadOptions) -> tuple[RecordingList, float | No
     elif reading != ReadOptions():
         raise InputError(f"Give reading options as keys of the recordings in {path}, not by --set.")
     else:
-        config = load_config(path)
+        config = load_data_config(path)
         listed, training = config.recording_list, config.options
     return listed, training.mains_hz, training.skip_s
 

@@ -74,7 +74,8 @@ def digest_data(labeled: Sequence[LabeledRecording]) -> str:
         recording = item.recording
         layout = (recording.samples.shape, recording.channels, recording.rate_hz)
         marks = (recording.events, item.trials, item.groups, item.fold)
-        digest.update(json.dumps([layout, marks], default=float).encode())
+        facts = (recording.stream_info, recording.muted)
+        digest.update(json.dumps([layout, marks, facts], default=float).encode())
         digest.update(np.ascontiguousarray(recording.samples).data)
     return digest.hexdigest()
 
@@ -94,7 +95,7 @@ def digest_config(options: TrainingOptions, data_digest: str) -> str:
 def digest_baselines(dataset: Dataset, folds: NDArray, data_digest: str) -> str:
     """Hash what the baselines depend on, which most options do not change."""
     windows = dataset.baseline
-    digest = hashlib.sha256(f"{data_digest} {dataset.filter.mains_hz}".encode())
+    digest = hashlib.sha256(f"{data_digest} {dataset.notches_hz} {dataset.late_channels}".encode())
     digest.update(np.stack([windows.starts, windows.labels, folds[windows.trials]]).tobytes())
     return digest.hexdigest()
 

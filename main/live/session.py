@@ -297,7 +297,7 @@ def _value(declared: Param, given: Any, name: str) -> Any:
     if entry.value is None and not (entry.spelling and declared.accepts(type(None))):
         raise InputError(f"{name} needs a value.")
     try:
-        value = value_of(declared, entry, name, None)
+        value = value_of(declared, entry, name, {})
     except ValueError as error:
         raise InputError(f"{name} {error}") from None
     try:

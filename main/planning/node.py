@@ -131,11 +131,15 @@ def make_nodes(model: Model, types: dict[str, ModuleType]) -> dict[str, Node]:
     if model.is_stored:
         migrate_model(model, classes)
     given = _apply_groups(model, classes)
+    sources = [found for found in classes.values() if issubclass(found, Source)]
+    is_person = bool(sources) and not any(source.needs_nobody for source in sources)
     nodes = {}
     for name, module_class in classes.items():
         config = model.nodes[name]
         try:
-            nodes[name] = _make_node(config, types[name], module_class, given[name], model)
+            nodes[name] = _make_node(
+                config, types[name], module_class, given[name], model, is_person
+            )
         except Exception as error:
             model.problems.add(config.place, f"{name}: {describe(error)}")
     return nodes
@@ -180,6 +184,7 @@ def _make_node(
     module_class: type[Module],
     given: dict[str, Entry],
     model: Model,
+    is_person: bool,
 ) -> Node:
     context, problems = Context(node=config.name, subject=model.subject), model.problems
     variables = {key: entry.variable for key, entry in given.items() if entry.variable}
@@ -203,7 +208,9 @@ def _make_node(
         # By the variable's name, a bad value that several nodes share is one problem.
         setting = entry.variable or f"{config.name}.{key}"
         try:
-            values[key] = value_of(declaration, entry, setting, model.subject)
+            values[key] = value_of(
+                declaration, entry, setting, {"subject": model.subject, "is_person": is_person}
+            )
         except ValueError as error:
             problems.add(entry.place, f"{setting} {error}")
     valid = len(values) == len(declared)
@@ -212,7 +219,7 @@ def _make_node(
     return Node(config, found, module, values, variables, valid)
 
 
-def value_of(declaration: Param, entry: Entry, setting: str, subject: str | None) -> Any:
+def value_of(declaration: Param, entry: Entry, setting: str, facts: dict[str, Any]) -> Any:
     """A parameter's value. Empty means the default; so does `null`, unless None is allowed."""
     if entry.value is None:
         if entry.spelling and declaration.accepts(type(None)):
@@ -225,9 +232,9 @@ def value_of(declaration: Param, entry: Entry, setting: str, subject: str | None
     is_list = isinstance(entry.value, list)
     if declaration.holds_paths and (is_list or not declaration.accepts(Path)):
         items = entry.value if is_list else [entry]
-        return declaration.convert([_existing_path(declaration, item, subject) for item in items])
+        return declaration.convert([_existing_path(declaration, item, facts) for item in items])
     if declaration.accepts(Path):
-        return _existing_path(declaration, entry, subject)
+        return _existing_path(declaration, entry, facts)
     if isinstance(entry.value, str) and declaration.is_sequence:
         if _TUPLE.fullmatch(entry.value):
             entry = parse_value(f"[{entry.value[1:-1]}]")
@@ -250,13 +257,13 @@ def _default_names_paths(declaration: Param) -> bool:
     return isinstance(declaration.default, str) and declaration.accepts(Path)
 
 
-def _existing_path(declaration: Param, entry: Entry, subject: str | None) -> Path | str:
+def _existing_path(declaration: Param, entry: Entry, facts: dict[str, Any]) -> Path | str:
     written = str(entry.plain(as_text=True))
     if written in declaration.words:
         return written
     if written in declaration.named_paths:
         find = declaration.named_paths[written]
-        told = {"subject": subject} if "subject" in inspect.signature(find).parameters else {}
+        told = {name: facts[name] for name in facts.keys() & inspect.signature(find).parameters}
         try:
             return find(**told).resolve()
         except InputError as error:

@@ -27,6 +27,8 @@ def read_ahead(path: Path, options: ReadOptions) -> Iterator[Recording]:
 class Playback(Source):
     """Play a file of EEG at the rate it was recorded."""
 
+    needs_nobody = True
+
     input: Path = param(REQUIRED, "The recording to play.")
     channels: list[str] | None = param(None, "The channels to play; by default all.")
     repeat: bool = param(False, "Start again at the end of the file, and do not end the session.")

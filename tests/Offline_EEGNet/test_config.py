@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from main.support.errors import InputError
-from Offline_EEGNet.config import TrainingOptions, load_config
+from Offline_EEGNet.config import TrainingOptions, load_config, load_data_config
 
 
 @pytest.fixture
@@ -65,3 +65,11 @@ def test_the_manual_lists_every_option_as_it_is_declared():
     for name, option in TrainingOptions.model_fields.items():
         default = f"{str(option.default).lower()} {option.json_schema_extra['unit']}".strip()
         assert f"| `{name}` | {default or 'none'} | {option.description}" in manual
+
+
+def test_reading_only_the_data_runs_no_method(tmp_path):
+    (tmp_path / "lab.py").write_text("raise SystemExit('The method was imported.')")
+    (tmp_path / "run.edf").touch()
+    (tmp_path / "c.yaml").write_text("{recordings: [run.edf], method: 'lab.py:make', skip_s: 1}")
+    config = load_data_config(tmp_path / "c.yaml")
+    assert (config.options.skip_s, len(config.recording_list.recordings)) == (1, 1)

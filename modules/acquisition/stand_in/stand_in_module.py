@@ -16,6 +16,8 @@ from modules.task.contract import require_task_inputs, task_of
 class StandInSubject(Source):
     """Watches the cursor and answers with EEG. Its intention reaches the decoder no other way."""
 
+    needs_nobody = True
+
     delay_s: float = param(VISUAL_DELAY_S, "How late it sees the cursor.", unit="s", ge=0, le=60)
     strategy: Strategy = param(
         "larger_axis",
