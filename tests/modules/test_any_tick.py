@@ -10,7 +10,8 @@ from modules.decoding.kalman_state import load_kalman
 
 SECONDS, COMMON_US = 12, 200_000
 # The copilot only watches, since one that takes hold a tick sooner sets the cursor far apart.
-SETTINGS = ["seed=0", "copilot=bundled", "copilot_strength=0"]
+# So does a wrong selection that ends a trial a tick sooner.
+SETTINGS = ["seed=0", "copilot=bundled", "copilot_strength=0", "wrong_targets=false"]
 ADAPTING = ["adapt=true", "kf_clda.prior_weight_s=10"]
 
 

@@ -178,7 +178,7 @@ def test_damaged_messages_crash_no_reader(prompted, tmp_path):
 
 def test_scores_leave_out_a_rejected_trial_and_its_time(tmp_path):
     script = {5: {"mark": "reject"}}
-    session = record(tmp_path, "sim/simulated_subject", script, ["targets=4"], 30)
+    session = record(tmp_path, "sim/simulated_subject", script, ["targets=4"], 45)
     session = with_change(session, 300)
     task, found = session["task"], analyze_session(session)
     index = task["trial_index"][:, 0]
@@ -187,7 +187,7 @@ def test_scores_leave_out_a_rejected_trial_and_its_time(tmp_path):
     hits = np.count_nonzero(last["game_state"] == GameState.HIT)
     assert found["hits"] == hits > 0
     assert found["hits_per_min"] == pytest.approx(60 * hits / last["trial_time"].sum())
-    assert [(part["from_s"], part["to_s"]) for part in found["stretches"]] == [(0, 15), (15, 29.95)]
+    assert [(part["from_s"], part["to_s"]) for part in found["stretches"]] == [(0, 15), (15, 44.95)]
     assert 0 <= found["trials"] - sum(part["trials"] for part in found["stretches"]) <= 1
     assert min(start for start, _ in reach_rows(session)) >= np.argmax(index > 0)
     assert min(trial.start for trial in labeled(session.folder).trials) > np.sum(index == 0) * 6

@@ -75,7 +75,8 @@ def test_the_cue_cannot_reach_the_copilot():
         list(play(*start(seed=seed, hold_s=20), lambda time, seen: (0.5, 0.1), 4))
         for seed in range(12)
     ]
-    assert {bool(run[-1]["hold_progress"][0]) for run in runs} == {True, False}
+    held = {run[-1]["game_state"][0] for run in runs}
+    assert held == {GameState.HOLDING, GameState.ON_WRONG_TARGET}
     for name in ("copilot_step", "trial_ended"):
         for run in runs:
             assert_array_equal([tick[name] for tick in run], [tick[name] for tick in runs[0]])
@@ -89,7 +90,8 @@ def test_bayes_helps_a_noisy_user_at_any_tick_length(dt):
         return towards(seen["target_pos"], seen, errors[int(time / 0.4)])
 
     def hits(strength):
-        rules = {"target_diameter": 0.2, "return_to_center": False}
+        # Only speed is compared: this user aims at any angle, which the copilot does not expect.
+        rules = {"target_diameter": 0.2, "return_to_center": False, "wrong_targets": False}
         loop = start(dt=dt, strength=strength, **rules)
         ticks = list(play(*loop, user, 60))
         for tick, following in pairwise(ticks):

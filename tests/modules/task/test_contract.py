@@ -141,8 +141,9 @@ def test_a_labs_task_is_labelled_and_exported(shuttled, tmp_path):
     assert after_cues == ["left", "right", "left", "right"]
     assert synaptick("export", folder, "--to", "csv", "--out", tmp_path / "csv").returncode == 0
     rows = list(csv.reader(next(tmp_path.rglob("events.csv")).read_text().splitlines()))
-    stand_in, *cues = (row[2] for row in rows[1:])
-    assert stand_in.startswith("note/EEG from a stand-in")
+    names = [row[2] for row in rows[1:]]
+    assert any(name.startswith("note/EEG from a stand-in") for name in names)
+    cues = [name for name in names if not name.startswith("note/")]
     assert cues == ["west", "east", "west", "east"]
 
 
