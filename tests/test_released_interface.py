@@ -11,7 +11,10 @@ RELEASED = json.loads((ROOT / "tests/stored/interface.json").read_text(encoding=
 # CHANGELOG.md gives the upgrade step for each.
 GONE_ON_PURPOSE = {
     "/modules/copilot/params/catch_up_s is gone",
+    "/modules/iir_filter/inputs/link_status is gone",
     "/modules/kalman_filter/params/catch_up_s is gone",
+    "/modules/lsl_outlet/params/scope/machine is gone",
+    "/modules/signal_check/inputs/link_status is gone",
     "/modules/signal_check/params/wait_if_all_railed is gone",
     "/python/main.api/param/stored_default is gone",
 }
