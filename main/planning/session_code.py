@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from main.planning.model import Model
+from main.planning.model import MODEL_FILE, Model
 from main.planning.module_types import ModuleType
 from main.session import MANIFEST
 from main.support.errors import InputError
@@ -39,11 +39,18 @@ def stored_code(model: Model, types: Mapping[str, ModuleType]) -> dict[Path, set
     code: dict[Path, set[str]] = {}
     for entry, what in named:
         file = model.path if model.is_stored else entry.place.file
-        if file and file.with_name(MANIFEST).is_file():
-            folder = file.parent.resolve()
+        if file and (folder := _session_holding(file)):
             name = what if isinstance(what, str) else _type_name(what, folder)
             code.setdefault(folder, set()).add(name)
     return code
+
+
+def _session_holding(file: Path) -> Path | None:
+    """Find the session that `file` lies in, at any depth: its model can extend any of its files."""
+    for folder in file.parent.resolve(), *file.parent.resolve().parents:
+        if (folder / MANIFEST).is_file() and (folder / MODEL_FILE).is_file():
+            return folder
+    return None
 
 
 def trust_entries(model: Model) -> Iterator[tuple[str, Entry]]:

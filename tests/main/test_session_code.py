@@ -105,6 +105,14 @@ def test_a_colleagues_model_is_neither_run_nor_validated(lab, mark, become, tmp_
     assert not mark.exists()
 
 
+def test_a_model_deeper_in_a_colleagues_session_needs_trust(shipped, lab, mark, tmp_path):
+    shutil.copytree(lab.parent, shipped / "deeper")
+    write(shipped / "model.yaml", "extends: deeper/m.yaml")
+    refused = synaptick("validate", write(tmp_path / "mine.yaml", "extends: session/model.yaml"))
+    assert refused.returncode == 2 and "--trust" in refused.stderr
+    assert not mark.exists()
+
+
 def test_code_that_you_recorded_yourself_needs_no_trust(lab, become, tmp_path):
     become("colleague")
     theirs = record(lab, tmp_path / "theirs", "seed=1")
