@@ -1,13 +1,16 @@
 """What the operator changes during a session, carried on to the visit's later sessions."""
 
+import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from main.module import declared_params
 from main.planning.model import Model
-from main.planning.node import find_types
+from main.planning.node import find_types, value_of
 from main.session import open_session
 from main.support.locations import BUNDLED_MODELS
+from main.support.yaml_file import parse_value
 from main.timer import COMMANDS
 from modules.recordings.session.marks import SET, recorded_marks
 from scripts.protocol.definition import Step
@@ -35,12 +38,21 @@ def changes_for(step: Step, model: Model, changes: Mapping[str, str]) -> dict[st
     types, taken = find_types(model), {}
     for name, value in changes.items():
         node, _, key = name.partition(".")
-        if node not in types or types[node].is_script or _is_condition(name, step, model):
+        if node not in types or types[node].is_script:
             continue
         # Anyone could have written progress.json, and other parameters can name code.
         declared = declared_params(types[node].load()).get(key)
-        if declared and declared.live:
+        if not (declared and declared.live):
+            continue
+        if not _is_condition(name, step, model):
             taken[name] = value
+        elif key == "mute":
+            # The step's own list is added to. Only an empty one in its settings unmutes.
+            with suppress(KeyError, ValueError):  # Running the step reports a bad list.
+                own = value_of(declared, model.given(node)[key], name, {})
+                if own or not _is_set_by(step, name, model):
+                    muted = value_of(declared, parse_value(value), name, {})
+                    taken[name] = json.dumps(list(dict.fromkeys([*own, *muted])))
     return taken
 
 
@@ -49,8 +61,15 @@ def _is_condition(name: str, step: Step, model: Model) -> bool:
     node, _, key = name.partition(".")
     if node not in model.nodes:
         return False
-    entries = [each[key] for each in (model.nodes[node].params, model.given(node)) if key in each]
-    if step.settings.keys() & {name, f"*.{key}", *(entry.variable for entry in entries)}:
+    if _is_set_by(step, name, model):
         return True
-    files = [entry.place.file for entry in entries[-1:] if entry.value is not None]
-    return any(file and file.resolve().parent != _TEMPLATES for file in files)
+    entry = model.given(node).get(key)
+    file = entry.place.file if entry and entry.value is not None else None
+    return file is not None and file.resolve().parent != _TEMPLATES
+
+
+def _is_set_by(step: Step, name: str, model: Model) -> bool:
+    """Whether the step's settings give NODE.PARAM a value, directly or through a variable."""
+    node, _, key = name.partition(".")
+    entries = [each[key] for each in (model.nodes[node].params, model.given(node)) if key in each]
+    return bool(step.settings.keys() & {name, f"*.{key}", *(entry.variable for entry in entries)})

@@ -156,6 +156,16 @@ def test_the_operators_changes_last_for_the_visit(go, capsys):
     assert params("s/run2_a", "signal_check")["mute"] == []
 
 
+def test_a_muted_channel_joins_those_that_a_later_step_mutes(go):
+    own = "{extends: exp/kf-4-directions, modules: {signal_check: {params: {mute: [T7]}}}}"
+    write(Path("own.yaml"), own)
+    write(Path("p.yaml"), LOOPS.replace("b, run: exp/kf-4-directions", "b, run: own.yaml"))
+    go("c.signal_check.mute=[]", desk=Steering({"signal_check.mute": ["C3"]}))
+    assert go(accept="a")["status"] == "completed"
+    assert params("s/run1_b", "signal_check")["mute"] == ["T7", "C3"]
+    assert params("s/run1_c", "signal_check")["mute"] == []
+
+
 def test_a_resumed_visit_keeps_its_settings(go):
     go("copilot=none", "targets=8", stop_at="b")
     for different in "copilot=bayes", "target_diameter=0.2", "targets=":
