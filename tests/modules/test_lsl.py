@@ -180,9 +180,9 @@ def test_a_session_refuses_volts_that_are_labelled_microvolts(pylsl, folder):
     model = write(folder / "m.yaml", "modules: {UpdateEEG: {name: lsl_inlet}, logger: }")
 
     def run(*words):
-        with start("run", model, "--seconds", 2, "--inline", *words, cwd=folder) as session:
-            while session.poll() is None:
-                outlet.push_chunk(np.random.default_rng(0).normal(0, 1e-5, (10, 2)).tolist())
+        with start("run", model, "--seconds", 4, "--inline", *words, cwd=folder) as session:
+            while session.poll() is None:  # Faster than its rate, to send five seconds in time.
+                outlet.push_chunk(np.random.default_rng(0).normal(0, 1e-5, (40, 2)).tolist())
                 time.sleep(0.04)
             return session.returncode, session.stderr.read()
 

@@ -187,7 +187,7 @@ class RateMeter:
         self._declared_hz, self._step, self._period = declared_hz, counter_step, period
         self._rates_hz: deque[float] = deque(maxlen=_SPANS_KEPT)
         self._began_at: float | None = None
-        self._rows = self._counter = 0
+        self._rows = self._counter = self._repeats = 0
         self.wrong_hz: float | None = None
         """The measured rate, if it is far from the declared one."""
 
@@ -197,7 +197,10 @@ class RateMeter:
             return
         if self._step:
             for counter in counters.tolist():
-                self._rows += max(1, (counter - self._counter) % self._period // self._step)
+                advance = (counter - self._counter) % self._period // self._step
+                # A stale row repeats a counter, and the next one's advance includes it.
+                self._rows += max(1, advance - self._repeats)
+                self._repeats = 0 if advance else self._repeats + 1
                 self._counter = counter
         else:
             self._rows += len(times)

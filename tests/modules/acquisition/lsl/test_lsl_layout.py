@@ -45,7 +45,24 @@ def test_a_wrong_unit_is_refused_once_the_eeg_varies(scale, size):
     eeg = np.random.default_rng(0).normal(4000, 10, (100, 4)) * [1, 1, 0, 0]
     wrong, right = UnitCheck("It", 100, False), UnitCheck("It", 100, False)
     wrong.add(np.zeros((100, 4)))
+    for _ in range(4):
+        wrong.add(eeg * scale)
     with pytest.raises(InputError, match=f"implausibly {size}.*'unit'"):
         wrong.add(eeg * scale)
     right.add(eeg)
-    right.add(eeg * scale)  # A later fault of the electrodes must not end the session.
+    for _ in range(10):
+        right.add(eeg * scale)  # A later fault of the electrodes must not end the session.
+
+
+@pytest.mark.parametrize("habit", ["zeros before the offset", "filter settles", "loose inputs"])
+def test_sound_eeg_is_not_taken_for_a_wrong_unit(habit):
+    eeg = np.random.default_rng(0).normal(0, 10, (1000, 8))
+    if habit == "zeros before the offset":
+        eeg[:5], eeg[5:] = 0, eeg[5:] + 30_000
+    elif habit == "filter settles":
+        eeg += 100_000 * np.exp(-np.arange(1000) / 160)[:, None]
+    else:
+        eeg[:, :5] *= 1000
+    check = UnitCheck("It", 100, False)
+    for block in np.split(eeg, 100):
+        check.add(block)

@@ -144,6 +144,15 @@ def test_a_wrong_rate_is_told_from_bursts_loss_and_a_stall(true_hz, step, wrong_
     assert meter.wrong_hz == pytest.approx(wrong_hz, rel=0.02) if wrong_hz else seen == {None}
 
 
+def test_a_daisys_stale_rows_are_not_taken_for_a_higher_rate():
+    numbers = np.arange(1250)
+    counters, meter = 2 * numbers % 256, RateMeter(125, 2)
+    counters[2::4] = counters[1::4][: len(counters[2::4])]
+    for read in np.split(numbers, 250):
+        meter.add(counters[read], read / 125)
+        assert meter.wrong_hz is None
+
+
 @needs_terminal
 def test_a_board_at_another_rate_fails_the_check_and_warns_a_session(caplog):
     with steady() as cyton, connection(serial_port=cyton.port) as board:
