@@ -8,7 +8,15 @@ from numpy.typing import NDArray
 
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
+from modules.filtering.mains import MAINS_HZ, measure_mains
 from modules.recordings.recording import Recording
+
+
+def mains_of(recording: Recording) -> float | None:
+    """Return a recording's mains. As in a session, clear hum overrules a stated 50 or 60 Hz."""
+    if recording.mains_hz not in MAINS_HZ:
+        return recording.mains_hz
+    return measure_mains(recording.samples, recording.rate_hz) or recording.mains_hz
 
 
 def notches_hz(recordings: Sequence[Recording], given: float | None) -> list[float]:
@@ -18,8 +26,9 @@ def notches_hz(recordings: Sequence[Recording], given: float | None) -> list[flo
     """
     if given is not None:
         return [given] * len(recordings)
-    known = [item.mains_hz for item in recordings if item.mains_hz]
-    return [item.mains_hz or (known[-1] if known else 0.0) for item in recordings]
+    own = [mains_of(item) for item in recordings]
+    known = [mains_hz for mains_hz in own if mains_hz]
+    return [mains_hz or (known[-1] if known else 0.0) for mains_hz in own]
 
 
 def late_among(channels: Sequence[str], late: Collection[str]) -> tuple[str, ...]:

@@ -54,6 +54,13 @@ def test_recordings_from_two_countries_each_get_their_own_notch():
     assert built(labeled()).filter.mains_hz == 0
 
 
+def test_clear_hum_overrules_the_mains_that_a_recording_states_as_in_a_session():
+    dataset = built(labeled(hum_hz=50, mains_hz=60))
+    assert dataset.filter.mains_hz == 50
+    assert abs(wave(dataset.aligned[0], 50)).max() < 0.1
+    assert built(labeled(mains_hz=60)).filter.mains_hz == 60
+
+
 def test_calibration_notches_the_recordings_mains_and_leaves_out_what_was_muted(
     monkeypatch, tmp_path
 ):
