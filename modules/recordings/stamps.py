@@ -13,7 +13,10 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 
-USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+USUAL_RATES_HZ = (
+    *(100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600),
+    *(1000, 1024, 1200, 2000, 2048, 2400, 4000, 4096, 4800, 5000),
+)
 CLOCK_ERROR = 0.006
 """How far a device's clock, measured by arrival times, may be from its nominal rate."""
 ARRIVAL_RATE_RANGE = (0.7, 1.15)

@@ -12,6 +12,8 @@ from modules.recordings.recording import Event, Recording
 
 EDF_WORD = "stand-in_subject"
 """In EDF's recording field, where the next word says which stand-in, with _ for a space."""
+EDF_EQUIPMENT = "Synaptick"
+"""In EDF's recording field. It shows that the patient's code is a subject's ID."""
 NOTE_PREFIX = "note/"
 """A table has no header to hold the sentence, so there it is a note among the marks."""
 
@@ -36,6 +38,11 @@ def facts_sentence(recording: Recording) -> str:
     """State the known facts as a URL's query, whose characters every format can hold."""
     facts = {key: fact for key, fact in recording.stream_info.items() if key != "stand_in"}
     return f"Synaptick facts ({urlencode(facts, doseq=True)})" if facts else ""
+
+
+def has_facts(text: str) -> bool:
+    """Tell whether `text` holds a `facts_sentence`."""
+    return bool(_FACTS.search(text))
 
 
 def muted_notes(recording: Recording) -> list[Event]:

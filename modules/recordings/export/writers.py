@@ -24,7 +24,13 @@ from modules.recordings.export.common import (
 from modules.recordings.export.raw import recording_to_raw
 from modules.recordings.recording import REJECTED, REMARK_PREFIXES, Event, Recording
 from modules.recordings.session.events import UNSEEN
-from modules.recordings.stand_in_mark import EDF_WORD, NOTE_PREFIX, facts_sentence, muted_notes
+from modules.recordings.stand_in_mark import (
+    EDF_EQUIPMENT,
+    EDF_WORD,
+    NOTE_PREFIX,
+    facts_sentence,
+    muted_notes,
+)
 from modules.recordings.text.cells import MARKER_SEPARATOR
 from modules.recordings.text.events_file import EVENTS_FILE, HEADINGS, SAMPLES_FILE, marker_cells
 
@@ -38,7 +44,7 @@ _LABEL_LENGTH, _NUMBER_LENGTH = 16, 8
 _ANNOTATION_BYTES = 512
 _LARGEST_UV = 9_999_998
 _MAX_SHORT_RECORDS = 100_000
-_STAND_IN_LENGTH = 35
+_STAND_IN_LENGTH = 27
 """What the date and the other words leave of the recording field's 80 characters."""
 _YEARS = range(1985, 2085)
 
@@ -115,7 +121,8 @@ def write_edf(recording: Recording, folder: Path, subject: str | None) -> Writte
     ]
     stretch = recording.rate_hz / rate_hz
     events = [*recording.events, *muted_notes(recording)]
-    if facts := facts_sentence(recording):
+    # Only the header names the subject, because tools that anonymize EDF leave its marks alone.
+    if facts := facts_sentence(replace(recording, subject=None)):
         events.append(Event(NOTE_PREFIX + facts, 0.0, 0.0))
     events = [Event(name, at * stretch, lasts * stretch) for name, at, lasts in events]
     if stretch != 1:
@@ -180,6 +187,7 @@ def _edf_identification(edfio: Any, recording: Recording, subject: str | None) -
         "patient": edfio.Patient(code=subject or "X"),
         "recording": edfio.Recording(
             startdate=started and started.date(),
+            equipment_code=EDF_EQUIPMENT,
             additional=[EDF_WORD, stand_in[:_STAND_IN_LENGTH]] if recording.stand_in else [],
         ),
         "starttime": started and started.time().replace(microsecond=0),

@@ -14,6 +14,7 @@ from main.support.errors import InputError
 from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import from_raw, named_with_suffix, subject_code
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
+from modules.recordings.stand_in_mark import EDF_EQUIPMENT
 from modules.recordings.text.cells import to_number
 from modules.units import microvolts_in
 
@@ -86,7 +87,8 @@ def read_edf(path: Path, options: ReadOptions, kind: str = "edf") -> Recording:
         marks, remarks = _marks_across_pauses(path, kind, all_signals, raw)
         recording, notes = replace(recording, events=(*marks, *recording.events)), notes + remarks
     if header[88:97] == b"Startdate":  # Before EDF+, the patient's field was free text.
-        recording = replace(recording, subject=subject_code(raw.info))
+        is_export = EDF_EQUIPMENT.encode() in header[88:168].split()
+        recording = replace(recording, subject=subject_code(raw.info, is_export))
     by_name = dict(zip(raw.ch_names, signals, strict=True))
     rail_uv = _rail(recording, [by_name[name] for name in recording.channels], options.unit)
     return replace(recording, rail_uv=rail_uv, warnings=(*notes, *recording.warnings))

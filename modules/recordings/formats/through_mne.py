@@ -15,6 +15,7 @@ from main.support.errors import InputError
 from modules.recordings.formats.channel_table import Channel, assemble
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
+from modules.recordings.stand_in_mark import has_facts
 
 _BREAK_MARKS = ("boundary", "BAD boundary", "New Segment/")
 """How EEGLAB, MNE and BrainVision mark a join."""
@@ -43,10 +44,16 @@ def from_raw(
     return replace(recording, events=(*_annotations(raw), *recording.events))
 
 
-def subject_code(info: Any) -> str | None:
-    """Return the subject's code from MNE's `Info`, never their name. EDF+ has X for none."""
-    code = str((info["subject_info"] or {}).get("his_id") or "").removeprefix("sub-")
-    return None if code in ("", "X") else code
+def subject_code(info: Any, is_export: bool = False) -> str | None:
+    """Return the subject's code from MNE's `Info`, if it is BIDS's or Synaptick wrote it.
+
+    In other files the field may hold a hospital's patient number, which must not spread to
+    exports, decoders and file names. EDF+ has X for no code.
+    """
+    code = str((info["subject_info"] or {}).get("his_id") or "")
+    if not (is_export or has_facts(info["description"] or "") or code.startswith("sub-")):
+        return None
+    return None if code == "X" else code.removeprefix("sub-") or None
 
 
 def with_stated_facts(recording: Recording, info: Any) -> Recording:

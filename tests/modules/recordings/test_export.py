@@ -62,7 +62,7 @@ def test_an_export_reads_back_in_mne(tmp_path, to, events):
     error_uv = np.abs(raw.get_data().T * 1e6 - recording.samples).max()
     assert error_uv <= export.resolution_uv + 1e-3
     assert export.resolution_uv < {"bids": 0.02, "edf": 0.003, "fif": 1e-9}[to]
-    facts = [("note/Synaptick facts (mains_hz=50.0&subject=P7)", 0, 0)] if to == "edf" else []
+    facts = [("note/Synaptick facts (mains_hz=50.0)", 0, 0)] if to == "edf" else []
     assert events_of(raw) == sorted([*events, *facts])
     assert raw.info["meas_date"] == STARTED
     assert raw.info["subject_info"]["his_id"].removeprefix("sub-") == "P7"
@@ -183,6 +183,14 @@ def test_events_are_cut_to_the_samples(tmp_path, to):
     export = export_recording(make(500, events=events), to, tmp_path)
     assert events_of(read_back(export)) == [("early", 0, 1), ("end", 3.992, 0), ("long", 3, 1)]
     assert "outside the samples: 1" in export.warnings[0]
+
+
+def test_an_anonymized_edf_export_no_longer_names_its_subject(tmp_path):
+    import edfio
+
+    edf = edfio.read_edf(export_recording(make(subject="Margaret"), "edf", tmp_path / "a").file)
+    edf.anonymize()
+    assert b"Margaret" not in edf.to_bytes()
 
 
 def test_a_subject_is_never_a_path(tmp_path):

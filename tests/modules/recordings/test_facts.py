@@ -9,9 +9,9 @@ import edfio
 import mne
 import numpy as np
 import pytest
-from brainflow import BoardIds, BoardShim
 
 from main.support.errors import InputError
+from modules.brainflow_boards import board_shim
 from modules.recordings.cues import find_trials
 from modules.recordings.options import options_from_settings
 from modules.recordings.quality import quality_warnings
@@ -58,7 +58,7 @@ def test_a_cyton_at_a_lower_gain_has_no_known_rail(shared_data):
 
 
 def test_the_synthetic_board_is_a_stand_in_and_no_cyton(tmp_path):
-    board = BoardShim.get_board_descr(BoardIds.SYNTHETIC_BOARD)
+    board = board_shim.BoardShim.get_board_descr(board_shim.BoardIds.SYNTHETIC_BOARD)
     table = np.random.default_rng(0).normal(0, 10, (600, board["num_rows"]))
     table[:, board["package_num_channel"]] = np.arange(600) % 256
     table[:, board["timestamp_channel"]] = 1.7e9 + SECONDS[:600]
@@ -73,16 +73,17 @@ def test_unstated_mains_is_measured_and_never_guessed(tmp_path, mains_hz):
     assert read_recording(path).mains_hz == mains_hz
 
 
-def test_a_fif_file_states_its_mains_and_subject(tmp_path):
+@pytest.mark.parametrize(("code", "subject"), [("sub-P07", "P07"), ("MCH-0234567", None)])
+def test_a_fif_file_states_its_mains_and_subject(tmp_path, code, subject):
     info = mne.create_info(["C3", "C4"], 250, "eeg")
-    info["line_freq"], info["subject_info"] = 50, {"his_id": "sub-P07"}
+    info["line_freq"], info["subject_info"] = 50, {"his_id": code}
     mne.io.RawArray(NOISE.T * 1e-6, info, verbose="error").save(tmp_path / "a_raw.fif")
     found = read_recording(tmp_path / "a_raw.fif")
-    assert (found.mains_hz, found.subject) == (50, "P07")
+    assert (found.mains_hz, found.subject) == (50, subject)
 
 
-@pytest.mark.parametrize(("code", "subject"), [("P07", "P07"), ("X", None)])
-def test_an_edf_gives_its_subjects_code_and_not_their_name(tmp_path, code, subject):
+@pytest.mark.parametrize(("code", "subject"), [("sub-P07", "P07"), ("MCH-0234567", None)])
+def test_an_edf_gives_a_studys_code_and_not_a_hospitals(tmp_path, code, subject):
     patient = edfio.Patient(code=code, name="Ann")
     path = write_edf(tmp_path / "a.edf", {"C3": NOISE[:, 0]}, patient=patient)
     assert read_recording(path).subject == subject
@@ -139,6 +140,13 @@ def test_arrival_stamps_with_unseen_losses_need_the_rate(tmp_path):
     assert refused.returncode == 2
     assert "rate_hz=250" in refused.stderr
     assert read_recording(path, ReadOptions(rate_hz=250)).rate_hz == 250
+
+
+@pytest.mark.parametrize("rate_hz", [300, 400, 600, 1200])
+def test_stamps_that_are_rounded_to_milliseconds_give_the_rate(tmp_path, rate_hz):
+    stamps = np.round(np.arange(len(NOISE)) / rate_hz, 3)
+    path = write_csv(tmp_path / "a.csv", "time,C3,C4", stamps, NOISE)
+    assert read_recording(path).rate_hz == rate_hz
 
 
 def test_the_hum_shows_that_a_usual_rate_is_the_wrong_one(tmp_path):
