@@ -181,7 +181,7 @@ def test_training_leaves_out_a_bad_channel_unless_it_is_named(tmp_path):
     dataset = dataset_of(tmp_path)
     assert dataset.channels == ("C3", "C4", "Pz")
     assert "left out of the decoder: Cz" in str(dataset.warnings)
-    assert "Add 'mains_hz: 50'" in str(dataset.warnings)
+    assert dataset.filter.mains_hz == 50
     chosen = dataset_of(tmp_path, ("C3", "Cz"), mains_hz=50.0)
     assert chosen.channels == ("C3", "Cz")
     assert "mains" not in str(chosen.warnings).replace(str(tmp_path), "")
