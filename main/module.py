@@ -172,6 +172,11 @@ class Source(Module):
     needs_nobody: ClassVar[bool] = False
     """True if it makes or plays EEG, so that no person takes part in its sessions."""
 
+    @property
+    def is_stand_in(self) -> bool:
+        """True if, with these parameters, its EEG does not come from a person in the cap."""
+        return self.needs_nobody
+
 
 class Observer(Module):
     """Reads finished ticks from the journal at its own pace, and never holds up the loop.

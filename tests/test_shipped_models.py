@@ -4,6 +4,7 @@ The runs share a numba cache that starts empty, so that kernels are compiled in 
 """
 
 import os
+import shutil
 import socket
 import sys
 from functools import cache
@@ -20,7 +21,7 @@ from modules.acquisition.virtual.feed import SimulatedFeed
 from modules.channels import OPENBCI_CHANNELS
 from modules.decoding.methods import METHODS
 from Offline_EEGNet.pipeline import load_config, train
-from tests.support import synaptick, write
+from tests.support import ROOT, synaptick, write
 
 MODELS = sorted(
     f"{folder}/{path.stem}"
@@ -122,3 +123,11 @@ def test_every_kind_of_decoder_decodes(kind, run, trained):
     session = run("sim/simulated_subject", [f"decoder={trained(kind)}", "targets=2"], "--fast")
     hidden = session["task"]["decoder_h"]
     assert np.isfinite(hidden).all() and (hidden[-1] != hidden[-2]).any()
+
+
+@pytest.mark.parametrize(("board", "is_taken"), [("synthetic", True), ("cyton_daisy", False)])
+def test_a_stand_ins_decoder_is_the_latest_only_for_a_stand_in(tmp_path, board, is_taken):
+    shutil.copytree(ROOT / "data/demo/decoder", tmp_path / "data/raspy/trained_models/simulated")
+    settings = ["--set", f"board={board}", "--set", "decoder=latest"]
+    said = synaptick("validate", "exp/kf-4-directions", *settings, cwd=tmp_path).stderr
+    assert ("There is no decoder" not in said) == is_taken

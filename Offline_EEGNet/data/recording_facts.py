@@ -8,24 +8,22 @@ from numpy.typing import NDArray
 
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
-from modules.filtering.mains import MAINS_HZ, measure_mains
+from modules.filtering.mains import true_mains
 from modules.recordings.recording import Recording
 
 
 def mains_of(recording: Recording) -> float | None:
     """Return a recording's mains. As in a session, clear hum overrules a stated 50 or 60 Hz."""
-    if recording.mains_hz not in MAINS_HZ:
-        return recording.mains_hz
-    return measure_mains(recording.samples, recording.rate_hz) or recording.mains_hz
+    return true_mains(recording.mains_hz, recording.samples, recording.rate_hz)
 
 
 def notches_hz(recordings: Sequence[Recording], given: float | None) -> list[float]:
-    """Choose each recording's notch: the `given` one, or else its own mains.
+    """Choose each recording's notch: the `given` one unless its hum says otherwise, or its mains.
 
     One whose mains is unknown takes the last that is known. If none is, there is no notch (0).
     """
     if given is not None:
-        return [given] * len(recordings)
+        return [true_mains(given, item.samples, item.rate_hz) or 0.0 for item in recordings]
     own = [mains_of(item) for item in recordings]
     known = [mains_hz for mains_hz in own if mains_hz]
     return [mains_hz or (known[-1] if known else 0.0) for mains_hz in own]

@@ -51,7 +51,7 @@ def usable_trials(
     left_out = len(found) - len(trials)
     warning = f"{left_out} of {len(found)} trials hold no whole window and were left out."
     if left_out > len(found) / 3:
-        warning += " If other marks cut them short, set 'trial_s'."
+        warning += " Bad spans and muted channels do that. If other marks do, set 'trial_s'."
     return trials, [warning] if left_out else []
 
 

@@ -131,18 +131,19 @@ def make_nodes(model: Model, types: dict[str, ModuleType]) -> dict[str, Node]:
     if model.is_stored:
         migrate_model(model, classes)
     given = _apply_groups(model, classes)
-    sources = [found for found in classes.values() if issubclass(found, Source)]
-    is_person = bool(sources) and not any(source.needs_nobody for source in sources)
-    nodes = {}
-    for name, module_class in classes.items():
+    nodes: dict[str, Node] = {}
+    # Sources come first, since the meaning of another node's `auto` depends on who makes the EEG.
+    for name in sorted(classes, key=lambda name: not issubclass(classes[name], Source)):
+        sources = [node.module for node in nodes.values() if isinstance(node.module, Source)]
+        is_person = bool(sources) and not any(source.is_stand_in for source in sources)
         config = model.nodes[name]
         try:
             nodes[name] = _make_node(
-                config, types[name], module_class, given[name], model, is_person
+                config, types[name], classes[name], given[name], model, is_person
             )
         except Exception as error:
             model.problems.add(config.place, f"{name}: {describe(error)}")
-    return nodes
+    return {name: nodes[name] for name in classes if name in nodes}
 
 
 def _apply_groups(model: Model, classes: dict[str, type[Module]]) -> dict[str, dict[str, Entry]]:

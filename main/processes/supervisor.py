@@ -32,7 +32,7 @@ _RUNNING_POLL_S = 0.25
 SPARE_OBSERVER_SETUP_S = 5.0
 """How much longer than the rest an observer that the session can do without may take to start."""
 SPARE_OBSERVER_TEARDOWN_S = 2.0
-WINDOW_HANG_S = 15.0
+WINDOW_HANG_S = 120.0
 """How long the task waits for the participant's window. A lost standing one is replaced sooner."""
 UNFINISHED_SETUP_S = 2.0
 """How long a setup may go on once the session has been called off."""

@@ -58,3 +58,10 @@ def _hum_ratios(window: NDArray, rate_hz: float) -> NDArray[np.float64]:
         beside = power[(_BESIDE_HZ[0] < distance_hz) & (distance_hz < _BESIDE_HZ[1])].mean(axis=0)
         ratios.append(power[distance_hz.argmin()] / np.maximum(beside, np.finfo(np.float32).eps))
     return np.column_stack(ratios)
+
+
+def true_mains(stated_hz: float | None, samples: NDArray, rate_hz: float) -> float | None:
+    """Return the stated mains. Clear hum overrules 50 or 60 Hz, and stands in for a missing one."""
+    if stated_hz is not None and stated_hz not in MAINS_HZ:
+        return stated_hz
+    return measure_mains(samples, rate_hz) or stated_hz

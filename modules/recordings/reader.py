@@ -15,7 +15,7 @@ import numpy as np
 from main.session import LOGFILE
 from main.support.errors import InputError
 from modules.channels import channel_key, match_channels
-from modules.filtering.mains import measure_mains
+from modules.filtering.mains import true_mains
 from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
 from modules.recordings.formats.failures import read_explaining_failures
 from modules.recordings.formats.through_mne import from_raw, subject_code
@@ -154,7 +154,7 @@ def _finished(recording: Recording, path: Path, form: _Format, options: ReadOpti
             for marks in recording.other_marks
         ),
         format=recording.format or form.title.lower(),
-        mains_hz=recording.mains_hz or measure_mains(recording.samples, recording.rate_hz),
+        mains_hz=true_mains(recording.mains_hz, recording.samples, recording.rate_hz),
     )
     return replace(recording, warnings=(*notes, *quality_warnings(recording)))
 

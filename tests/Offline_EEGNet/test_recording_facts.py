@@ -50,7 +50,8 @@ def test_recordings_from_two_countries_each_get_their_own_notch():
         max(abs(wave(s, hz)).max() for s, hz in zip(dataset.aligned, (60, 50), strict=True)) < 0.1
     )
     assert (dataset.notches_hz, dataset.filter.mains_hz) == ((60, 50), 50)
-    assert abs(wave(built(*items, mains_hz=60.0).aligned[1], 50)).min() > 1
+    assert built(*items, mains_hz=60.0).notches_hz == (60, 50)
+    assert abs(wave(built(*items, mains_hz=0.0).aligned[1], 50)).min() > 1
     assert built(labeled()).filter.mains_hz == 0
 
 

@@ -36,6 +36,13 @@ class Board(Source):
     sample_clock = StreamOut("Each row's true sample number, and 1 if channels 9-16 are stale.")
     link_status = ValueOut(1, "int8", "0 streaming, 1 connecting, 2 silent, 3 unplugged.")
 
+    @property
+    def is_stand_in(self) -> bool:
+        try:
+            return bool(BoardConnection(BoardSettings(self.board, self.serial_port)).stand_in)
+        except InputError:
+            return False  # `prepare` reports it.
+
     def prepare(self) -> None:
         self._settings = BoardSettings(
             self.board, self.serial_port, self.channels, self.gains, self.commands, self.options
@@ -81,6 +88,6 @@ class Board(Source):
     def teardown(self) -> None:
         self._link.close()
         faults = self._link.faults
-        if faults.wrong_hz:
+        if faults.wrong_hz and faults.rows_at_wrong_rate > faults.rows / 2:
             self.facts[WRONG_RATE_KEY] = round(faults.wrong_hz, 1)
         self.log.info("%d samples were lost, and %d rows were stale", faults.lost, faults.stale)

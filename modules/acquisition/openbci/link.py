@@ -245,6 +245,8 @@ class FaultReporter:
         self.lost = self.stale = 0
         self.wrong_hz: float | None = None
         """The last measured rate that was far from the declared one."""
+        self.rows = self.rows_at_wrong_rate = 0
+        """A passing fault of the link must not brand a whole recording as having the wrong rate."""
         self._board, self._log = board, log
         self._warned_at: dict[str, float] = {}
         self._number = -1
@@ -284,7 +286,9 @@ class FaultReporter:
         for arrived in times.tolist():
             self._inspect_wait(arrived - self._arrived)
             self._arrived = arrived
+        self.rows += len(times)
         if measured_hz := self._board.rate_meter.wrong_hz:
+            self.rows_at_wrong_rate += len(times)
             self.wrong_hz = measured_hz
             self.warn("rate", wrong_rate_advice(measured_hz, self._board.rate_hz), every_s=60)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timezone
 from pathlib import Path
 
@@ -93,7 +94,7 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
     samples = _samples(session, eeg.positions, eeg.scale)
     mains_hz = facts.stated_mains_hz(session) or measure_mains(samples, eeg.rate_hz)
     rails_uv = facts.rails_uv(session, len(eeg.channels))
-    return Recording(
+    recording = Recording(
         samples,
         eeg.channels,
         eeg.rate_hz,
@@ -109,6 +110,9 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
         late_channels=facts.late_channels(session, eeg.channels),
         muted=facts.muted_spans(session, eeg.channels, eeg.positions, eeg.rate_hz),
     )
+    whole_s = recording.duration_s - 1 / recording.rate_hz
+    always_muted = tuple(span.name for span in recording.muted if span.duration_s >= whole_s)
+    return replace(recording, bad_channels=always_muted)
 
 
 def is_session_recording(recording: Recording) -> bool:

@@ -88,8 +88,13 @@ class Session(stored.Session):
 
         return write_report([self], as_path(path, "report"))
 
-    def to_raw(self) -> Any:
+    def to_raw(self, **options: Any) -> Any:
         """The unfiltered EEG, for MNE.
+
+        Parameters
+        ----------
+        **options
+            As for `read`, such as `rate_hz` if the board ran at another rate than it declared.
 
         Returns
         -------
@@ -97,8 +102,9 @@ class Session(stored.Session):
             In volts, with the task's events as annotations.
         """
         from modules.recordings.export import session_to_raw
+        from modules.recordings.options import options_from_values
 
-        return session_to_raw(self.folder)
+        return session_to_raw(self.folder, options_from_values(options))
 
     def __fspath__(self) -> str:
         return str(self.folder)

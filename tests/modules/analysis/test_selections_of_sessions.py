@@ -70,7 +70,7 @@ def test_where_nothing_could_be_wrong_there_is_no_accuracy(session, capsys):
 @pytest.mark.parametrize("name", ["first_day", "later_day"])
 def test_the_shipped_protocols_score_every_closed_loop_honestly(name):
     loops = [step for step in load_protocol(name).steps if "exp/kf-4-directions" in step.uses]
-    assert [step.settings["wrong_targets"].value for step in loops] == [True] * 3
+    assert ["wrong_targets" in step.settings for step in loops] == [False] * 3
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,8 @@ def test_a_condition_that_cannot_be_measured_is_refused(
     tmp_path, monkeypatch, model, condition, message
 ):
     monkeypatch.chdir(tmp_path)
-    step = {"run": model, "set": {"decoder": "bundled"}, "seconds": 1, "stop_if": condition}
+    settings = {"decoder": "bundled"} | ({} if "pursuit" in model else {"wrong_targets": False})
+    step = {"run": model, "set": settings, "seconds": 1, "stop_if": condition}
     protocol = load_protocol(write(tmp_path / "p.yaml", json.dumps([step])))
     with pytest.raises(InputError, match=message):
         run_protocol(protocol, "S", RunOptions(fast=True, inline=True, headless=True))

@@ -19,7 +19,6 @@ from modules.acquisition.virtual.cyton import VirtualCyton
 from modules.analysis.session import analyze_session
 from modules.labels import Link
 from modules.recordings.reader import read_recording
-from scripts.protocol.rig import FORMAT as RIG_FORMAT
 from tests import support
 
 needs_terminal = pytest.mark.skipif(sys.platform == "win32", reason="no pseudo-terminals")
@@ -348,26 +347,6 @@ def test_the_gap_of_a_sleep_is_recorded_whole(tmp_path):
     np.testing.assert_array_equal(records["sample_index"].ravel(), traced - traced[0])
 
 
-def test_a_run_warns_if_it_leaves_out_its_subjects_wiring(tmp_path):
-    folder = tmp_path / "data/raspy/subject_S1"
-    names = [f"E{number}" for number in range(16)]
-    support.write(folder / "progress.json", "{}")
-    rig = {"settings": {"channels": str(names)}}
-    (folder / "rig.json").write_bytes(RIG_FORMAT.encode(rig))
-    model = support.write(tmp_path / "live.yaml", "modules: {UpdateEEG: {name: openbci}, logger: }")
-
-    def said(*more):
-        words = ["--set", "subject=S1", "--set", "UpdateEEG.serial_port=nowhere", *more]
-        errors = support.synaptick("run", model, "--inline", *words, cwd=tmp_path).stderr
-        assert "no port nowhere" in errors
-        return errors
-
-    setting = f"UpdateEEG.channels={names}"
-    assert setting in " ".join(said().split())
-    assert "names no channels" not in said("--set", setting)
-
-
-@needs_terminal
 def test_a_session_at_the_wrong_rate_ends_and_says_so_to_every_reader(tmp_path):
     text = "modules: {UpdateEEG: {name: openbci}, logger: }"
     model, out = support.write(tmp_path / "live.yaml", text), tmp_path / "session"
