@@ -85,10 +85,14 @@ class Page:
     title: str
     subtitle: str
     problems: Sequence[str]
-    """What went wrong. The page leads with it."""
+    """Faults and advice, which follow the verdict."""
     notices: Sequence[str]
     """What a reader must know before believing the numbers."""
     sections: Sequence[Section]
+    verdict: str = ""
+    """What the result shows, in a sentence or two. Every renderer opens with it."""
+    next_step: str = ""
+    """The one thing to do about it, as a full sentence."""
 
 
 def shown(value: float | None, pattern: str = "{:,.1f}") -> str:

@@ -13,6 +13,10 @@ _LONGEST_LINE = 100
 
 def print_page(page: Page) -> None:
     """Print everything but the page's title and its figures."""
+    if page.verdict:
+        _print_paragraph(page.verdict, style="bold")
+    if page.next_step:
+        _print_paragraph(f"Next step: {page.next_step}")
     print_problems(page.problems)
     for paragraph in filter(None, [page.subtitle, *page.notices]):
         _print_paragraph(paragraph)

@@ -20,12 +20,14 @@ def test_users_text_stays_text_in_every_place_of_every_renderer(tmp_path, capsys
         Table([text(5)], [[text(6)]]),
         Table(["no rows"], []),
     ]
-    page = Page("Title", text(7), [text(8)], [text(9)], [Section(text(10), blocks)])
+    sections = [Section(text(10), blocks)]
+    page = Page("Title", text(7), [text(8)], [text(9)], sections, text(11), text(12))
     print_page(page)
     pages = [write_page(page, tmp_path / "page.html").read_text("utf-8"), notebook_html(page)]
     assert not any("<b>" in shown for shown in pages)
     for shown in (capsys.readouterr().out, *map(html.unescape, pages)):
-        assert all(f"[red]<b>{number}\\x1b" in shown for number in range(11))
+        assert all(f"[red]<b>{number}\\x1b" in shown for number in range(13))
+        assert shown.index("<b>11") < shown.index("<b>12") < shown.index("<b>8")
         assert not any(left_out in shown for left_out in ("\x1b", "unknown", "no rows"))
 
 
