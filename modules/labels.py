@@ -50,6 +50,18 @@ class ChannelFault(IntFlag):
     """By the operator. The other bits still tell how the channel is doing."""
 
 
+class Hold(IntEnum):
+    """`decoder_hold`: why the task waits, although EEG is arriving."""
+
+    NONE = 0
+    BAD_ELECTRODES = 1
+    BRIDGED = 2
+    EXCHANGED = 3
+    FAINT = 4
+    STRONG = 5
+    UNLIKE = 6
+
+
 class GameState(IntEnum):
     """`game_state`: a character code. Upper case ends a trial."""
 

@@ -25,6 +25,8 @@ from modules.acquisition.pacing import Pacer
 from modules.channels import channel_key, match_channels
 from modules.decoding.origin import DecoderOrigin
 from modules.filtering.resample import Resampler
+from modules.labels import Hold
+from modules.quality.holds import HeldSpan, Trouble, held_spans
 from modules.quality.signal_check_module import SignalCheck
 from modules.recordings.recording import Recording
 from Offline_EEGNet.data.recording_facts import muted_samples
@@ -73,6 +75,8 @@ class LoopTrace:
     """(ticks, 2) `cursor_step`."""
     starts_s: tuple[float, ...] = (0.0,)
     """When each recording begins."""
+    holds: tuple[HeldSpan, ...] = ()
+    """The spans of the visit in which a session's task would have waited."""
 
 
 class VisitSource(Source):
@@ -165,6 +169,7 @@ class Loop:
         values, total_s = whole.memory.values, sum(item.duration_s for item in recordings)
         watched = [values[name] for name in ("decoder_output", "cursor_step", "signal_clean")]
         rows: list[NDArray] = []
+        troubles: list[Trouble] = []
         starts_s: list[float] = []
         start_s = 0.0
         for item in recordings:
@@ -181,13 +186,16 @@ class Loop:
                     module.step(tick)
                 heard_s = start_s + front.source.played / item.rate_hz
                 rows.append(np.concatenate([[heard_s], *watched]))
+                named = tuple(compress(channels, values["hold_channels"]))
+                troubles.append(Trouble(Hold(values["decoder_hold"][0]), named))
                 if tick.number % _TICKS_A_REPORT == 0:
                     progress(heard_s / total_s)
             if front is not whole:
                 front.close()
             start_s += item.duration_s
         whole.close()
-        return _trace(whole.graph, np.array(rows), tuple(starts_s))
+        trace = _trace(whole.graph, np.array(rows), tuple(starts_s))
+        return replace(trace, holds=held_spans(troubles, trace.heard_s))
 
     def _front(self, recording: Recording) -> _Stages:
         """Make a new source, signal check and filter, which take up this recording's facts."""

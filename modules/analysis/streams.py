@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.support.session_format import EEG, TASK, TIMING
-from modules.labels import REST, Cue, GameState
+from modules.labels import REST, Cue, GameState, Hold
 from modules.quality.signal_check import WATCHED_KEY, all_dead
 from modules.recordings.session.marks import message_streams
 from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
@@ -135,9 +135,9 @@ def _gaps(steps: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def outage_seconds(session: Session) -> dict[str, float] | None:
-    """For how long no samples came, and every watched channel was railed or flat.
+    """For how long no samples came, every watched channel was railed or flat, or the decoder held.
 
-    Neither need leave a gap in the counter, so this reads the signal check. None without one.
+    None need leave a gap in the counter, so this reads the signal check. None without one.
     """
     if not (session.manifest and session.has(TASK, "signal_ok") and len(session[TASK])):
         return None
@@ -146,6 +146,8 @@ def outage_seconds(session: Session) -> dict[str, float] | None:
     # Before the operator's start, the cap may still be going on.
     begun = ~RecordedTask(session).waiting()
     ticks = {"silent": (silent & begun)[silent.argmin() :], "railed_or_flat": dead & begun}
+    reasons = RecordedTask(session).codes("decoder_hold", 0) * (ok & begun)
+    ticks |= {hold.name.lower(): reasons == hold for hold in Hold if hold and hold in reasons}
     return {name: int(held.sum()) * session.manifest["dt_us"] / 1e6 for name, held in ticks.items()}
 
 
@@ -174,4 +176,6 @@ def bad_states(session: Session) -> dict[str, NDArray]:
         for name, (field, value) in fields.items()
         if session.has(TASK, field)
     }
+    if (on_hold := RecordedTask(session).codes("decoder_hold", 0) != 0).any():
+        states["held"] = on_hold
     return states if any(held[held.argmin() :].any() for held in states.values()) else {}

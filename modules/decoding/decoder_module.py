@@ -44,10 +44,23 @@ class Decoder(Module):
     decoder_h = ValueOut(None, help="The hidden state; the decoder sets its length.")
     decoder_rest = ValueOut(1, help="The probability of rest; 0 if the decoder never learnt it.")
     decoder_ready = ValueOut(1, "int8", "1 while the window is full, and not mostly muted.")
+    decoder_hold = ValueOut(
+        1,
+        "int8",
+        "Why the task must wait: 0 it need not, 1 bad electrodes, 2 bridged, 3 exchanged, "
+        "4 faint, 5 strong, 6 otherwise unlike the calibration.",
+    )
+    hold_channels = ValueOut(None, dtype="int8", help="1 for each channel that the hold is about.")
 
     decoder: Path = decoder_param()
     requires: Literal["csp_lda", "ica"] | None = param(
         None, "Refuse a decoder that is not CSP and LDA, or was not trained behind ICA."
+    )
+    hold: bool = param(
+        True, "Make the task wait while the EEG is bridged or unlike the calibration.", live=True
+    )
+    go_on: bool = param(
+        False, "Set it during a hold to go on all the same. New trouble holds again.", live=True
     )
     allow: list[str] = param([], "Nodes that may change the EEG though training lacked them.")
     trust: list[Path] = param([], "Python files whose classes and functions the decoder may run.")
@@ -79,6 +92,8 @@ class Decoder(Module):
         )
         self.decoder_output.declare(**origin.info())
         self.decoder_h.declare(bundle.weights.hidden_size, **origin.info())
+        self.hold_channels.declare(len(stream.channels), channels=list(stream.channels))
+        self.decoder_hold.declare(node=self.context.node)
         theirs, ours = bundle.training.get("subject"), self.context.subject
         if theirs and ours and theirs != ours:
             self.log.warning("The decoder was trained on %s, and this is %s.", theirs, ours)

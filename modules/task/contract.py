@@ -55,6 +55,7 @@ class Task(Module):
     )
 
     signal_ok = ValueIn(1, help="While 0, the task waits.", optional=True, default=1)
+    decoder_hold = ValueIn(1, help="While not 0, the task waits.", optional=True)
 
     _skipped_trial = -1
 
@@ -77,10 +78,11 @@ class Task(Module):
         Returns
         -------
         float
-            Seconds. It is 0 in a pause or without a signal, when the task must wait. Time in
-            which the computer was frozen is left out, since the participant could do nothing.
+            Seconds. It is 0 when the task must wait: in a pause, without a signal, or while the
+            decoder cannot use the EEG. Time in which the computer was frozen is left out, since
+            the participant could do nothing.
         """
-        if tick.paused or not self.signal_ok.numbers[0]:
+        if tick.paused or not self.signal_ok.numbers[0] or self.decoder_hold.numbers[0]:
             return 0.0
         dt = self.context.dt
         frozen = tick.elapsed - dt > self.freeze_s
