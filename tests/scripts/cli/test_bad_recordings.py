@@ -23,7 +23,8 @@ LOOSE_REFERENCE = """
         cursor_step = ValueOut(2)
 
         def prepare(self):
-            self.eeg.declare(StreamSpec(("C3", "C4", "Fp1"), 100, unit="uV"))
+            info = {"rail_uv": 187_500}
+            self.eeg.declare(StreamSpec(("C3", "C4", "Fp1"), 100, unit="uV", info=info))
 
         def step(self, tick):
             rows = np.random.default_rng(tick.number).normal(0, 10, (5, 3))
