@@ -1,11 +1,12 @@
 """How the EEG's rhythms differ between classes, whatever any decoder makes of them.
 
 Power is averaged in decibels, so a short trial has the same expected value as a long one. Trials
-are compared, and their labels shuffled, only within a recording.
+are compared, and their labels shuffled, only within a recording. Shuffling assumes that
+neighbouring trials are independent, so the evidence is discounted where the classes came in blocks.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations
 from statistics import NormalDist
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.session import Session
+from modules.analysis.class_names import class_names
 from modules.analysis.trial_spectra import (
     COURSE_STARTS_S,
     FREQUENCIES_HZ,
@@ -33,7 +35,7 @@ from modules.recordings.session.read import SessionEeg
 FEWEST_STEERED_TRIALS = 10
 """An intention is only inferred from the way to the target, and may be brief."""
 FEWEST_TRIALS = 4
-"""The default session prompts each class five times, and one of those may be rejected."""
+"""With fewer of a class, there are too few ways to shuffle the labels."""
 SIGNIFICANCE = 0.05
 SHUFFLES = 1999
 RHYTHMS = ("motor", "unplaced")
@@ -41,6 +43,11 @@ RHYTHMS = ("motor", "unplaced")
 
 BANDS_HZ = {"slow": (2, 7), "mu": (8, 13), "beta": (14, 30), "fast": (31, 40)}
 """Both ends are included."""
+
+_DRIFT_TRIALS = (1, 2, 4, 8, 16, 32, 64)
+"""The time constants of drift that are allowed for, in trials."""
+_BLOCKED_FROM = 3.0
+"""The `drift_factor` from which a report says that the order of the classes hides any effect."""
 
 _BESIDE_THE_EYES = re.compile(r"(EEG)?F(7|8|9|10)(-.*)?")
 _OVER_MUSCLE = re.compile(r"(EEG)?((FT|T|TP)(7|8|9|10)|T[34]|IZ)(-.*)?|.*EMG.*")
@@ -65,6 +72,8 @@ class Effect:
     origin: str
     window_accuracy: float
     """About how many single windows a threshold on this power would sort rightly."""
+    spread_db: float
+    """The standard deviation of this power between the trials of one label."""
 
     @property
     def beyond_chance(self) -> bool:
@@ -85,6 +94,15 @@ class Contrast:
     """(2, channels, frequencies): of `label`, then of `against`."""
     course_db: NDArray
     """(`COURSE_STARTS_S`, channels, frequencies): `label`, less the spectrum of `against`."""
+    trials: tuple[int, int]
+    """How many of `label` and of `against` were compared."""
+    drift_factor: float
+    """By how much the evidence was divided, because drift could imitate an effect. At least 1."""
+
+    @property
+    def confounded(self) -> bool:
+        """Whether the labels came in blocks, or from different recordings."""
+        return self.drift_factor >= _BLOCKED_FROM
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +114,13 @@ class Physiology:
     capped: bool
     across_recordings: bool
     """Whether no recording had two labels, so that whole recordings had to be compared."""
+    least_evidence: float
+    """The likelihood-ratio statistic above which an effect is beyond chance."""
+    names: Mapping[str, str]
+    """What the participant saw for each label, where that is known."""
+
+    def name(self, label: str) -> str:
+        return self.names.get(label, label)
 
     def strongest(
         self, origins: Sequence[str] | None = None, with_rest: bool | None = None
@@ -126,9 +151,12 @@ class Physiology:
 
 
 def measure_physiology(
-    sources: Sequence[TrialSource], channels: Sequence[str], fewest: int = FEWEST_TRIALS
+    sources: Sequence[TrialSource],
+    channels: Sequence[str],
+    fewest: int = FEWEST_TRIALS,
+    names: Mapping[str, str] | None = None,
 ) -> Physiology | None:
-    """Every label against every other. None unless two have `fewest` clean trials."""
+    """Compare every label with every other. None unless two have `fewest` clean trials."""
     spectra = trial_spectra(sources, channels, fewest)
     if spectra is None:
         return None
@@ -153,7 +181,14 @@ def measure_physiology(
         for pair, rows in compared.items()
     ]
     return Physiology(
-        contrasts, spectra.channels, spectra.dropped_channels, counts, spectra.capped, across
+        contrasts,
+        spectra.channels,
+        spectra.dropped_channels,
+        counts,
+        spectra.capped,
+        across,
+        least_evidence=float(np.quantile(largest, 1 - SIGNIFICANCE)),
+        names=names or {},
     )
 
 
@@ -180,8 +215,10 @@ def _contrast(
     difference_db = design @ power / (design @ design)
     scaled = power / (np.linalg.norm(power, axis=0) * np.linalg.norm(design)).clip(1e-12)
     r2 = (design @ scaled) ** 2
+    drift_factor = _drift_factor(is_first, spectra.sources[rows], spectra.onsets[rows])
+    spread_db = np.sqrt((1 - r2).clip(0) * (power**2).sum(axis=0) / _degrees_of_freedom(groups))
     # A shuffle that restores the labels must count as a tie, whatever the rounding.
-    beaten = largest.searchsorted(_evidence(r2, groups) * (1 - 1e-6))
+    beaten = largest.searchsorted(_evidence(r2, groups) / drift_factor * (1 - 1e-6))
     p = (1 + SHUFFLES - beaten) / (1 + SHUFFLES)
     unexplained = windows - (means - power + np.outer(design, difference_db))[:, None]
     separation = np.abs(difference_db) / np.nanstd(unexplained, axis=(0, 1)).clip(1e-12)
@@ -197,6 +234,7 @@ def _contrast(
             p=float(p[at]),
             origin=origin_of(places[at][0], places[at][1], rises[at]),
             window_accuracy=NormalDist().cdf(separation[at] / 2),
+            spread_db=float(spread_db[at]),
         )
         for at in np.argsort(-r2)
     ]
@@ -209,7 +247,27 @@ def _contrast(
         effects,
         np.array([first_db, first_db - gap_db]),
         _mean_course(spectra.db[rows[is_first], : len(COURSE_STARTS_S)]) - (first_db - gap_db),
+        trials=(int(is_first.sum()), int((~is_first).sum())),
+        drift_factor=drift_factor,
     )
+
+
+def _drift_factor(is_first: NDArray, sources: NDArray, onsets: NDArray) -> float:
+    """Return how much more drift can set two labels apart in this order than in a shuffled one.
+
+    It is the worst ratio of the difference's variances, over noise whose correlation decays with
+    each of `_DRIFT_TRIALS`. It is 1 for interleaved labels, and infinite if no recording has both.
+    """
+    actual, shuffled = np.zeros((2, len(_DRIFT_TRIALS)))
+    for source in np.intersect1d(sources[is_first], sources[~is_first]):
+        labels = is_first[sources == source][np.argsort(onsets[sources == source])]
+        design, places = labels - labels.mean(), np.arange(len(labels))
+        for index, trials in enumerate(_DRIFT_TRIALS):
+            correlation = np.exp(-np.abs(places[:, None] - places) / trials)
+            between_trials = correlation[~np.eye(len(labels), dtype=bool)].mean()
+            actual[index] += design @ correlation @ design
+            shuffled[index] += (design @ design) * (1 - between_trials)
+    return max(1.0, float((actual / shuffled).max())) if shuffled.all() else np.inf
 
 
 def _band_db(db: NDArray) -> NDArray:
@@ -258,7 +316,11 @@ def _largest_by_chance(
 
 def _evidence(r2: NDArray, groups: NDArray) -> NDArray:
     """The likelihood-ratio statistic, which puts pairs of few and of many trials on one scale."""
-    return -(len(groups) - len(np.unique(groups)) - 1) * np.log1p(-r2.clip(max=1 - 1e-6))
+    return -_degrees_of_freedom(groups) * np.log1p(-r2.clip(max=1 - 1e-6))
+
+
+def _degrees_of_freedom(groups: NDArray) -> int:
+    return len(groups) - len(np.unique(groups)) - 1
 
 
 def _mean_course(db: NDArray) -> NDArray:
@@ -299,13 +361,18 @@ def origin_of(channel: str, band: str, rises_from_rest: bool) -> str:
     return "unclear" if _ON_THE_SCALP.fullmatch(key) or is_over_muscle(channel) else "unplaced"
 
 
-def session_physiology(session: Session) -> Physiology | None:
-    """Measure a session's trials, labelled by cue or, with a cursor, by the way to the target.
+def session_physiology(
+    sessions: Sequence[Session], names: Mapping[str, str] | None = None
+) -> Physiology | None:
+    """Measure sessions' trials, labelled by cue or, with a cursor, by the way to the target.
 
+    Sessions whose channels differ from the last one's are left out.
     Returns None if there are too few clean trials. Raises InputError if the EEG cannot be read.
     """
-    source, channels, fewest = _session_trials(session)
-    return measure_physiology([source], channels, fewest)
+    found = [_session_trials(session) for session in sessions]
+    _, channels, fewest = found[-1]
+    sources = [source for source, own_channels, _ in found if own_channels == channels]
+    return measure_physiology(sources, channels, fewest, names or class_names(sessions))
 
 
 def _session_trials(session: Session) -> tuple[TrialSource, tuple[str, ...], int]:

@@ -52,6 +52,8 @@ class TrialSpectra:
     labels: NDArray[np.str_]
     sources: NDArray[np.int64]
     """Which recording each trial is from."""
+    onsets: NDArray[np.int64]
+    """A sample near each trial's start, which orders the trials of one recording."""
     channels: tuple[str, ...]
     dropped_channels: tuple[str, ...]
     capped: bool
@@ -101,6 +103,7 @@ def trial_spectra(
         db[: len(kept)] if len(kept) == len(clean) else db[kept],
         np.array([clean[row].label for row in kept]),
         np.array([clean[row].source for row in kept]),
+        np.array([clean[row].starts[0] for row in kept]),
         tuple(names[good].tolist()),
         tuple(names[~good].tolist()),
         max(Counter(cut.label for cut in cuts).values()) > MOST_TRIALS,

@@ -1,6 +1,6 @@
 """The reports' section on physiology: spectra, ERD/ERS and r-squared maps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -38,17 +38,19 @@ _ORIGINS = {
 }
 
 
-def session_physiology_section(session: Session) -> Section:
-    """Describe a session's physiology, if it has enough trials and readable EEG."""
+def measured_section(
+    sessions: Sequence[Session], names: Mapping[str, str] | None = None
+) -> tuple[Physiology | None, Section]:
+    """Measure and describe sessions' physiology, if they have enough trials and readable EEG."""
     try:
-        physiology = session_physiology(session)
+        physiology = session_physiology(sessions, names)
     except InputError:
         physiology = None
     except Exception as error:
-        return Section(_TITLE, [_failure(error)])
+        return None, Section(_TITLE, [_failure(error)])
     if physiology is None:
-        return Section(_TITLE, [])
-    return Section(_TITLE, [finding(physiology), *physiology_details(physiology)])
+        return None, Section(_TITLE, [])
+    return physiology, Section(_TITLE, [finding(physiology), *physiology_details(physiology)])
 
 
 def physiology_details(physiology: Physiology) -> list[Block]:
@@ -72,18 +74,24 @@ def _details(physiology: Physiology) -> list[Block]:
     mapped = [group for group in (with_rest, opposed) if group] or [everything]
     scale = max(_LEAST_R2_SCALE, *(contrast.effects[0].r2 for contrast in everything))
     return [
-        _spectra_chart(drawn, physiology.channels),
-        _course_chart(drawn, physiology.channels),
-        *_r2_charts(mapped, physiology.channels, scale),
-        _table(everything),
+        _spectra_chart(drawn, physiology),
+        _course_chart(drawn, physiology),
+        *_r2_charts(mapped, physiology, scale),
+        _table(physiology),
         method(physiology),
     ]
 
 
-def _table(contrasts: Sequence[Contrast]) -> Table:
+def _title(physiology: Physiology, contrast: Contrast) -> str:
+    """Name a contrast above its panel. The captions say when it is against rest."""
+    labels = [contrast.label] if contrast.against == REST else [contrast.label, contrast.against]
+    return " vs ".join(label(physiology.name(name)) for name in labels)
+
+
+def _table(physiology: Physiology) -> Table:
     rows = [
         (
-            f"{best.label} against {best.against}",
+            f"{physiology.name(best.label)} against {physiology.name(best.against)}",
             best.channel,
             band_name(best.band),
             _ORIGINS.get(best.origin, best.origin) if best.beyond_chance else "may be chance",
@@ -91,7 +99,7 @@ def _table(contrasts: Sequence[Contrast]) -> Table:
             f"{best.r2:.2f}",
             f"{best.p:.2g}",
         )
-        for best in (contrast.effects[0] for contrast in contrasts)
+        for best in (contrast.effects[0] for contrast in physiology.contrasts)
     ]
     titles = ("Strongest effect", "electrode", "band", "looks like", "power", "r²", "p")
     return Table(titles, rows, text_columns=4)
@@ -103,7 +111,9 @@ def _shown_channel(contrast: Contrast) -> str:
     return next(rhythms, contrast.effects[0]).channel
 
 
-def _panels(axes: Axes, contrasts: Sequence[Contrast], width: float, ylabel: str) -> list[Axes]:
+def _panels(
+    axes: Axes, physiology: Physiology, contrasts: Sequence[Contrast], width: float, ylabel: str
+) -> list[Axes]:
     """Make a panel for each contrast, in two columns within the left `width` of `axes`."""
     axes.set_axis_off()
     columns, panels = min(2, len(contrasts)), []
@@ -113,7 +123,7 @@ def _panels(axes: Axes, contrasts: Sequence[Contrast], width: float, ylabel: str
         step, height = width / columns, (1 - 0.12 * (rows - 1)) / rows
         place = (column * step, (rows - 1 - row) * (height + 0.12), 0.92 * step, height)
         panel = axes.inset_axes(place)
-        title = f"{contrast.label} vs {contrast.against}, {label(_shown_channel(contrast))}"
+        title = f"{_title(physiology, contrast)}, {label(_shown_channel(contrast))}"
         panel.set_title(title, fontsize=9, pad=3, y=1)
         panel.tick_params(labelleft=column == 0, labelbottom=index >= len(contrasts) - columns)
         panel.set_ylabel(ylabel if column == 0 else "")
@@ -121,11 +131,12 @@ def _panels(axes: Axes, contrasts: Sequence[Contrast], width: float, ylabel: str
     return panels
 
 
-def _spectra_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Chart:
+def _spectra_chart(contrasts: Sequence[Contrast], physiology: Physiology) -> Chart:
+    channels = physiology.channels
     spectra = np.array([c.spectra_db[:, channels.index(_shown_channel(c))] for c in contrasts])
 
     def draw(axes: Axes) -> None:
-        panels = _panels(axes, contrasts, 1.0, "dB re 1 µV²/Hz")
+        panels = _panels(axes, physiology, contrasts, 1.0, "dB re 1 µV²/Hz")
         for panel, (own, other) in zip(panels, spectra, strict=True):
             panel.axvspan(*BANDS_HZ["mu"], color="#eef1f5", lw=0)
             panel.plot(FREQUENCIES_HZ, other, color=GRAY)
@@ -143,14 +154,15 @@ def _spectra_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Ch
     return chart(draw, caption, 3.4)
 
 
-def _course_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Chart:
+def _course_chart(contrasts: Sequence[Contrast], physiology: Physiology) -> Chart:
+    channels = physiology.channels
     courses = np.array([c.course_db[:, channels.index(_shown_channel(c))] for c in contrasts])
     centers_s = COURSE_STARTS_S + WINDOW_S / 2
     edges_s = (centers_s[0] - STEP_S / 2, centers_s[-1] + STEP_S / 2)
     last_s = centers_s[np.isfinite(courses).any(axis=(0, 2))].max(initial=1) + STEP_S / 2
 
     def draw(axes: Axes) -> None:
-        panels = _panels(axes, contrasts, 0.86, "Hz")
+        panels = _panels(axes, physiology, contrasts, 0.86, "Hz")
         for panel, course in zip(panels, courses, strict=True):
             image = panel.imshow(
                 course.T,
@@ -181,14 +193,14 @@ def _course_chart(contrasts: Sequence[Contrast], channels: Sequence[str]) -> Cha
 
 
 def _r2_charts(
-    groups: Sequence[Sequence[Contrast]], channels: tuple[str, ...], scale: float
+    groups: Sequence[Sequence[Contrast]], physiology: Physiology, scale: float
 ) -> list[Chart]:
     # These import MNE, which a session of few trials can do without.
     from modules.analysis.scalp import draw_head, scalp_positions
 
-    placed, info = scalp_positions(channels)
+    placed, info = scalp_positions(physiology.channels)
     if info is None:
-        return [_r2_grid(group, channels, scale) for group in groups]
+        return [_r2_grid(group, physiology, scale) for group in groups]
 
     def maps(contrasts: Sequence[Contrast]) -> Chart:
         bands = [band for band in BANDS_HZ if band in ("mu", "beta") or _leads(band, contrasts)]
@@ -204,26 +216,32 @@ def _r2_charts(
                 values = contrast.signed_r2[placed, list(BANDS_HZ).index(band)]
                 image = draw_head(head, values, info, scale, coarse=True)
                 if row == 0:
-                    title = f"{contrast.label} vs {contrast.against}"
-                    head.set_title(f"{title}, {band}" if alone else title, fontsize=9, y=1)
+                    title = _title(physiology, contrast)
+                    head.set_title(f"{title}, {band}" if alone else title, fontsize=8, y=1)
                 if column == 0 and not alone:
                     head.set_ylabel(band_name(band), fontsize=8)
             _r2_bar(axes, image)
 
         caption = (
-            "How well each electrode's power tells the two apart, nose up. Blue is less power in "
-            "the first: a hand should show on the opposite side, and the feet in the middle."
+            f"{_r2_caption(contrasts)} The nose is up. A hand should show on the opposite side, "
+            "and the feet in the middle."
         )
         return chart(draw, caption, 2.9 if alone else 0.95 + 1.1 * len(bands), left_in=0.35)
 
     return [maps(group) for group in groups]
 
 
+def _r2_caption(contrasts: Sequence[Contrast]) -> str:
+    pair = "the class from rest" if contrasts[0].against == REST else "the first from the second"
+    return f"How well each electrode's power tells {pair}. Blue is less power."
+
+
 def _leads(band: str, contrasts: Sequence[Contrast]) -> bool:
     return any(c.effects[0].band == band and c.effects[0].beyond_chance for c in contrasts)
 
 
-def _r2_grid(contrasts: Sequence[Contrast], channels: Sequence[str], scale: float) -> Chart:
+def _r2_grid(contrasts: Sequence[Contrast], physiology: Physiology, scale: float) -> Chart:
+    channels = physiology.channels
     strength = np.abs([contrast.signed_r2 for contrast in contrasts]).max(axis=(0, 2))
     rows = np.sort(np.argsort(-strength)[:_MOST_ROWS])
 
@@ -235,7 +253,7 @@ def _r2_grid(contrasts: Sequence[Contrast], channels: Sequence[str], scale: floa
             image = panel.pcolormesh(
                 contrast.signed_r2[rows], cmap="RdBu_r", vmin=-scale, vmax=scale
             )
-            panel.set_title(f"{contrast.label} vs {contrast.against}", fontsize=8, y=1)
+            panel.set_title(_title(physiology, contrast), fontsize=8, y=1)
             panel.set_xticks(np.arange(len(BANDS_HZ)) + 0.5, list(BANDS_HZ), rotation=90)
             if column == 0:
                 panel.set_yticks(np.arange(len(rows)) + 0.5, [label(channels[i]) for i in rows])
@@ -245,8 +263,7 @@ def _r2_grid(contrasts: Sequence[Contrast], channels: Sequence[str], scale: floa
         _r2_bar(axes, image)
 
     caption = (
-        "How well each electrode's power tells the two apart. Blue is less power in the first. "
-        "Too few electrodes have a known place for a map of the scalp."
+        f"{_r2_caption(contrasts)} Too few electrodes have a known place for a map of the scalp."
     )
     return chart(draw, caption, 3.6, left_in=1.0)
 

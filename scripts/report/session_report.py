@@ -33,7 +33,7 @@ from scripts.report.page import (
     shown,
     write_page,
 )
-from scripts.report.physiology_section import session_physiology_section
+from scripts.report.physiology_section import measured_section
 from scripts.report.signal_sections import channels_section, gaps_section
 from scripts.report.summary import culprit_name, summary_facts, summary_notices
 from scripts.report.task_sections import (
@@ -172,7 +172,7 @@ def _details(session: Session, analysis: dict[str, Any], quality: Quality | None
         scores_section(analysis, timeline),
         marks_section(session, analysis, timeline),
         prompts_section(session),
-        session_physiology_section(session),
+        measured_section([session])[1],
         channels_section(quality),
         gaps_section(session, analysis, timeline),
         timing_section(session, analysis, timeline),

@@ -89,7 +89,27 @@ def test_a_difference_between_recordings_is_no_effect_of_the_class():
     found = measure_physiology([source(3 * loud, mostly_right), source(quiet, mostly_rest)], NAMES)
     assert not found.strongest().beyond_chance
     apart = [source(3 * loud, mostly_right[:12]), source(quiet, mostly_rest[3:])]
-    assert "different recordings" in method(measure_physiology(apart, NAMES))
+    found = measure_physiology(apart, NAMES)
+    assert "different recordings" in method(found) and found.strongest().p == 1
+    assert "cannot be told from drift" in finding(found)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("left",) * 12 + ("right",) * 12,
+        (("left",) * 6 + ("right",) * 6) * 3,
+        ("left", "right") * 6 + ("up", "down") * 6,
+    ],
+)
+def test_drift_is_no_effect_of_classes_that_come_in_blocks(labels):
+    alarms = 0
+    for seed in range(10):
+        samples, trials = person(labels, gain=1, seed=seed)
+        steps = np.random.default_rng(seed).normal(0, 0.008, samples.shape)
+        found = measured(samples * np.exp(steps.cumsum(axis=0)), trials)
+        alarms += found.strongest().beyond_chance
+    assert alarms <= 1
 
 
 @pytest.mark.parametrize(
@@ -164,7 +184,7 @@ def test_a_session_shows_the_simulated_subjects_rhythms_on_the_right_sides(tmp_p
     said, *_, table, _ = sections["Physiology"]
     assert "is beyond chance" in said and "looks like a motor rhythm" in said
     electrodes = {row[0]: row[1] for row in table.rows}
-    assert (electrodes["right against rest"], electrodes["left against rest"]) == ("C3", "C4")
+    assert [electrodes[f"{side} Hand against rest"] for side in ("Right", "Left")] == ["C3", "C4"]
     assert len(sections["Tick timing"]) == 1
 
     # The same session with samples lost is read in parts as it is read whole.
