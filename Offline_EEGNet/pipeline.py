@@ -17,6 +17,7 @@ from modules.analysis.physiology import Physiology
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import Report, find_method
 from modules.decoding.own.maker import short_name
+from modules.decoding.training_data import fingerprint_of
 from modules.labels import CLASSES, LABELS
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import (
@@ -28,10 +29,12 @@ from Offline_EEGNet.config import (
     with_available_method,
 )
 from Offline_EEGNet.data.dataset import Dataset, build_dataset
+from Offline_EEGNet.data.recording_facts import class_words
 from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
 from Offline_EEGNet.methods.fitting import decode, fit_weights, method_warnings
 from Offline_EEGNet.output import check_output, save_decoder
 from Offline_EEGNet.scoring.calibration import calibrated, fit_honest_kalman, with_rest
+from Offline_EEGNet.scoring.confounds import reason_for_no_accuracy
 from Offline_EEGNet.scoring.evaluation import (
     Evaluation,
     LearningCurve,
@@ -39,12 +42,13 @@ from Offline_EEGNet.scoring.evaluation import (
     pair_accuracies,
     recommended_gain,
 )
-from Offline_EEGNet.scoring.findings import findings
+from Offline_EEGNet.scoring.findings import findings, verdict
 from Offline_EEGNet.scoring.folds import CrossValidation
 from Offline_EEGNet.scoring.imagery import physiology_summary, training_physiology
 from Offline_EEGNet.scoring.scorer import (
     Accuracy,
     chance,
+    chance_p_value,
     choose,
     confusion_by_name,
     count_confusion,
@@ -76,27 +80,29 @@ class TrainingResult:
     """What the signal check dropped and flagged."""
     physiology: Physiology | None = None
     """How the rhythms differ between the classes. None with few trials or shuffled labels."""
+    words: dict[str, str] = field(default_factory=dict)
+    """What the participant saw for each class, where the sessions say."""
 
     @property
-    def accuracy(self) -> float:
-        """The share of held-out windows that were right, as the mean over folds."""
-        return self.evaluation.score.accuracy
+    def accuracy(self) -> float | None:
+        """The share of held-out windows that were right; None if it would flatter the decoder."""
+        return _scores(self.evaluation)["accuracy"]
 
     @property
     def folds(self) -> list[float]:
         """Each fold's accuracy."""
-        return self.evaluation.score.folds
+        return _scores(self.evaluation)["folds"]
 
     @property
     def baselines(self) -> dict[str, float]:
         """The `accuracy` of each classical method."""
-        return {name: item.accuracy for name, item in self.evaluation.baselines.items()}
+        return _scores(self.evaluation)["baselines"]
 
     def summary(self) -> dict[str, Any]:
         """What `train --json` prints."""
         facts = {name: value for name, value in vars(self).items() if name != "evaluation"}
         facts["physiology"] = physiology_summary(self.physiology, self.evaluation)
-        return facts | {"decoder": str(self.decoder)} | _scores(self.evaluation)
+        return facts | {"decoder": str(self.decoder)} | _scores(self.evaluation, self.words)
 
 
 def train(
@@ -124,14 +130,18 @@ def train(
     progress("Reading recordings", 0.0)
     labeled = load_labeled(config.recording_list)
     dataset = build_dataset(labeled, options)
-    provenance = _provenance(labeled, options)
-    physiology, physiology_warnings = _physiology(labeled, dataset, options)
+    provenance = _provenance(labeled, dataset, options)
+    words = class_words([item.recording for item in labeled])
+    unscored = reason_for_no_accuracy(labeled, options)
+    physiology, warnings = None, [f"No accuracy can be given. {unscored}"]
+    if not unscored:
+        physiology, warnings = _physiology(labeled, dataset, options)
     del labeled  # The raw samples are large, and the dataset has what it needs.
 
     fits = _Fits(CrossValidation(dataset, options), progress)
     evaluation = fits.evaluate()
     bundle, rest_auc = fits.fit_all_trials()
-    evaluation = replace(evaluation, rest_auc=rest_auc)
+    evaluation = replace(evaluation, rest_auc=rest_auc, unscored=unscored)
 
     facts: dict[str, Any] = {
         "chance": chance(dataset.classes),
@@ -141,14 +151,15 @@ def train(
             *dataset.warnings,
             *fits.spatial.warnings,
             *_class_warnings(evaluation),
-            *physiology_warnings,
+            *warnings,
             *fallback_warnings(config.options),
             *method_warnings(find_method(options.method), bundle.weights),
         ),
         "screening": dataset.screening,
         "trial_s": dataset.median_trial_s,
+        "words": words,
     }
-    training = bundle.training | _scores(evaluation) | facts | provenance
+    training = bundle.training | _scores(evaluation, words) | facts | provenance
     training["spatial"] = fits.spatial.kernel
     training["options"] = options.model_dump() | {"method": bundle.method}
     training["physiology"] = physiology_summary(physiology, evaluation)
@@ -210,6 +221,8 @@ class _Fits:
         curves = self.fit_folds(with_curves=True)
         dataset, outputs = self._dataset, self.scored_outputs
         predicted, cued = choose(outputs, dataset.classes), dataset.scored.labels
+        trials, options = dataset.scored.trials, self.validation.options
+        recordings = dataset.trial_recordings[trials]
         electrodes = replace(dataset.scored, signal=np.concatenate(dataset.aligned))
         return Evaluation(
             classes=dataset.classes,
@@ -221,6 +234,8 @@ class _Fits:
             curves=curves,
             forward=self._score_forward(),
             pairs=pair_accuracies(outputs, cued),
+            p_value=chance_p_value(predicted, cued, trials, recordings, options.seed),
+            is_control=options.shuffle_labels,
         )
 
     def fit_all_trials(self) -> tuple[DecoderBundle, float | None]:
@@ -282,30 +297,44 @@ def _physiology(
         return None, [f"The physiology could not be measured ({type(error).__name__}: {error})."]
 
 
-def _provenance(labeled: Sequence[LabeledRecording], options: TrainingOptions) -> dict[str, Any]:
+def _provenance(
+    labeled: Sequence[LabeledRecording], dataset: Dataset, options: TrainingOptions
+) -> dict[str, Any]:
     """Describe where the data came from. With several subjects, all of them are named."""
     subjects = sorted({item.recording.subject or "" for item in labeled} - {""})
     return {
         "recordings": [Path(item.recording.path or "").name for item in labeled],
-        "fingerprints": [item.fingerprint.to_json() for item in labeled],
+        "fingerprints": [
+            fingerprint_of(item.recording, dataset.channels).to_json() for item in labeled
+        ],
         "subject": options.subject or ", ".join(subjects) or None,
     }
 
 
-def _scores(evaluation: Evaluation) -> dict[str, Any]:
+def _scores(evaluation: Evaluation, words: dict[str, str] | None = None) -> dict[str, Any]:
     forward = evaluation.forward
-    return {
+    figures = {
+        "balanced_accuracy": evaluation.balanced_accuracy,
+        "p_value": evaluation.p_value,
         "accuracy": evaluation.score.accuracy,
         "interval": list(evaluation.score.interval),
-        "beats_chance": evaluation.beats_chance,
         "folds": evaluation.score.folds,
         "baselines": {name: item.accuracy for name, item in evaluation.baselines.items()},
         "confusion": confusion_by_name(evaluation.confusion, evaluation.classes),
         "forward": forward and {"accuracy": forward.accuracy, "interval": list(forward.interval)},
         "pairs": evaluation.pairs,
-        "gain": evaluation.gain,
         "rest_auc": evaluation.rest_auc,
-        "findings": findings(evaluation),
+    }
+    if evaluation.unscored:
+        empty: dict[str, Any] = {"folds": [], "baselines": {}, "confusion": {}, "pairs": {}}
+        figures = dict.fromkeys(figures) | empty
+    said, next_step = verdict(evaluation)
+    return figures | {
+        "beats_chance": evaluation.beats_chance,
+        "gain": evaluation.gain,
+        "verdict": said,
+        "next_step": next_step,
+        "findings": findings(evaluation, words),
     }
 
 
@@ -319,5 +348,5 @@ def _class_warnings(evaluation: Evaluation) -> Iterator[str]:
         name, share = dominant
         yield (
             f"The classes are unequal: always answering '{name}' would score {share:.0%}. "
-            "Compare the accuracy with that, not with chance."
+            "Compare the balanced accuracy with chance instead."
         )

@@ -16,7 +16,6 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner
 from modules.decoding.methods import IMPORTED_METHODS, find_method, methods_with
 from modules.decoding.prefilter import Prefilter
-from modules.decoding.training_data import seen_in_training
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.affine import Affine
 from modules.filtering.fir import design_fir
@@ -55,6 +54,8 @@ class Dataset:
     """The same stretches as `scored`, in microvolts at 8-30 Hz."""
     trial_labels: NDArray
     """Each trial's commonest label. Windows of a closed-loop trial may have others."""
+    trial_recordings: NDArray
+    """The index of each trial's recording."""
     trial_folds: tuple[int | None, ...]
     """The `fold` of each trial's recording."""
     warnings: tuple[str, ...]
@@ -157,8 +158,9 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         spaced=spaced,
         baseline=spaced,
         trial_labels=np.array([trial.label for trial in trials]),
+        trial_recordings=np.array([trial.recording for trial in trials]),
         trial_folds=tuple(trial.fold for trial in trials),
-        warnings=(*warnings, *_option_warnings(options, labeled)),
+        warnings=(*warnings, *_option_warnings(options)),
         aligned=tuple(aligned),
         prefilter=prefilter,
         stand_in=options.stand_in or stand_in_of(recordings),
@@ -264,12 +266,11 @@ def _fit_front_end(
     return prefilter, statistics, signal
 
 
-def _option_warnings(
-    options: TrainingOptions, labeled: Sequence[LabeledRecording]
-) -> Iterator[str]:
+def _option_warnings(options: TrainingOptions) -> Iterator[str]:
     if options.shuffle_labels:
         yield "The labels were shuffled: this decoder is a control, and should score at chance."
-    if options.start_from and _may_have_seen(options.start_from, labeled):
+    start = options.start_from
+    if start and "fingerprints" not in DecoderBundle.load(Path(start)).training:
         yield (
             f"If {options.start_from} was trained on any of these recordings, it has seen the "
             "held-out trials and the accuracy is optimistic."
@@ -285,13 +286,6 @@ def _windows(signal: NDArray, trials: Sequence[WindowedTrial]) -> Windows:
         labels=np.concatenate([trial.labels for trial in trials]),
         trials=np.repeat(np.arange(len(trials)), sizes),
     )
-
-
-def _may_have_seen(folder: str, labeled: Sequence[LabeledRecording]) -> bool:
-    """Tell whether the decoder may have trained on `labeled`. Without fingerprints, it may have."""
-    training = DecoderBundle.load(Path(folder)).training
-    prints = {str(index): item.fingerprint for index, item in enumerate(labeled)}
-    return "fingerprints" not in training or bool(seen_in_training(training, prints))
 
 
 def check_start(options: TrainingOptions, channels: Sequence[str]) -> None:

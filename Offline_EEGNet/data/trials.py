@@ -15,7 +15,7 @@ from modules.labels import LABELS, REST
 from modules.recordings.labeled import CuedTrial, LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
-from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
+from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES, scored_classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def usable_trials(
     found = _without_stray_labels(found)
     trials = [trial for trial in found if len(trial.starts)]
     _require_classes(found, trials, options)
-    if all(item.is_one_class and item.fold is None for item in labeled):
+    if _is_one_class_a_file(trials) and all(item.fold is None for item in labeled):
         trials = _in_unbroken_folds(trials, options.folds)
     if options.shuffle_labels:
         trials = _shuffle_labels(trials, options.seed)
@@ -53,6 +53,12 @@ def usable_trials(
     if left_out > len(found) / 3:
         warning += " Bad spans and muted channels do that. If other marks do, set 'trial_s'."
     return trials, [warning] if left_out else []
+
+
+def _is_one_class_a_file(trials: Sequence[WindowedTrial]) -> bool:
+    scored = scored_classes({LABELS[trial.label] for trial in trials})
+    pairs = {(trial.recording, trial.label) for trial in trials if LABELS[trial.label] in scored}
+    return len(pairs) == len({recording for recording, _ in pairs})
 
 
 def _in_unbroken_folds(trials: list[WindowedTrial], folds: int) -> list[WindowedTrial]:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from sys import maxsize
@@ -15,21 +15,25 @@ from numpy.typing import NDArray
 from main.support.errors import InputError
 from main.support.settings import Setting
 from main.support.yaml_file import Entry
-from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import OWN_WORDS, montage_for, montages_of
-from modules.decoding.training_data import named_in_training, seen_in_training
+from modules.decoding.locate import OWN_WORDS, montages_of
 from modules.labels import CLASSES, LABELS, REST
+from modules.quality.holds import Trouble
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import stand_in_of
+from Offline_EEGNet.data.recording_facts import class_words
 from Offline_EEGNet.data.trials import window_starts
 from Offline_EEGNet.data.windows import RATE_HZ, WINDOW_SAMPLES, scored_classes
+from Offline_EEGNet.evaluate.checks import data_warnings, refuse_seen, require_channels
+from Offline_EEGNet.scoring.confounds import find_confound
 from Offline_EEGNet.scoring.evaluate_inputs import Part, load_parts, parse_settings
 from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace
 from Offline_EEGNet.scoring.scorer import (
+    SIGNIFICANT_P,
     chance,
+    chance_p_value,
     choose,
     confusion_by_name,
     count_confusion,
@@ -53,7 +57,8 @@ class Figures:
     ----------
     accuracy : float or None
         The share of one-second windows that were decoded as cued, among the decoder's directions;
-        with one direction, among that and rest. None if no trial is of one of its directions.
+        with one direction, among that and rest. None if no trial is of one of its directions,
+        or if class is confounded with time or with the file.
     interval : tuple of two floats, or None
         The 95% confidence interval of `accuracy`, from resampling whole trials.
     chance : float
@@ -66,6 +71,8 @@ class Figures:
         How many were scored.
     flagged : float or None
         The share of those windows that the signal check flagged. They count like any other.
+    beats_chance : bool
+        Whether the balanced accuracy is higher than shuffled labels would give.
     """
 
     accuracy: float | None
@@ -76,6 +83,7 @@ class Figures:
     trials: int
     windows: int
     flagged: float | None
+    beats_chance: bool = False
 
     def summary(self) -> dict[str, Any]:
         """The attributes, as `evaluate --json` prints them."""
@@ -98,6 +106,11 @@ class EvaluationResult:
         What produced the EEG, if it was not a person.
     warnings : tuple of str
         What to know before trusting the figures.
+    holds : list of dict
+        Each trouble that would have held a live session: its `reason`, `cause` and `advice`, the
+        `seconds` that it lasted in all, and their `share` of the visit.
+    words : dict
+        What the participant saw for each class, where the sessions say.
     """
 
     decoder: Path
@@ -105,6 +118,8 @@ class EvaluationResult:
     by_config: list[tuple[str, Figures]]
     stand_in: str
     warnings: tuple[str, ...]
+    holds: list[dict[str, Any]] = field(default_factory=list)
+    words: dict[str, str] = field(default_factory=dict)
 
     def summary(self) -> dict[str, Any]:
         """What `evaluate --json` prints."""
@@ -112,6 +127,7 @@ class EvaluationResult:
             "by_config": [{"config": name} | own.summary() for name, own in self.by_config],
             "decoder": str(self.decoder),
             "stand_in": self.stand_in,
+            "holds": self.holds,
             "warnings": list(self.warnings),
         }
 
@@ -147,7 +163,8 @@ def evaluate(
     Raises
     ------
     InputError
-        If a file or a setting is wrong, or a recording lacks a channel that the decoder needs.
+        If a file or a setting is wrong, a recording lacks a channel that the decoder needs, or
+        it holds the same EEG as the decoder's training data or as another recording.
     """
     asked = parse_settings(settings)
     configs = [configs] if isinstance(configs, str | Path) else configs
@@ -158,6 +175,7 @@ def evaluate(
     only, *others = montages_of(loop.decoder)
     needed = () if others else DecoderBundle.load(only).channels
     parts = load_parts(configs, asked, needed)
+    refuse_seen(loop.decoder, [item.recording for part in parts for item in part.recordings])
     return evaluate_parts(loop, parts, asked.shuffle_labels, progress, logged)
 
 
@@ -178,7 +196,7 @@ def evaluate_parts(
     warnings: Sequence[str] = (),
 ) -> EvaluationResult:
     """Evaluate recordings that are already read. Only their `trials` are scored."""
-    _require_channels(loop.decoder, parts)
+    require_channels(loop.decoder, parts)
     recordings = [_unpadded(item).recording for part in parts for item in part.recordings]
     with _logged_warnings() as logged:
         trace = loop.play(recordings, progress or (lambda share_done: None))
@@ -187,7 +205,7 @@ def evaluate_parts(
         [trial for item in part.recordings for trial in played_trials(item, next(starts_s), trace)]
         for part in parts
     ]
-    found = [*warnings, *_data_warnings(Path(trace.origin.folder), parts)]
+    found = [*warnings, *data_warnings(Path(trace.origin.folder), parts)]
     if shuffle_labels:
         random = np.random.default_rng(loop.seed)
         trials = [shuffled(own, classes, random) for own in trials]
@@ -195,13 +213,42 @@ def evaluate_parts(
     figures = [figures_of(own, trace, loop.seed) for own in trials]
     for part, own in zip(parts, figures, strict=True):
         found += _class_warnings(part, own, classes)
+
+    def unless_confounded(own: Figures, items: Sequence[LabeledRecording]) -> Figures:
+        if not (confound := find_confound(items, classes)):
+            return own
+        found.append(f"No accuracy can be given. {confound}")
+        return replace(own, accuracy=None, interval=None, confusion={}, beats_chance=False)
+
+    overall = figures_of([trial for own in trials for trial in own], trace, loop.seed)
+    overall = unless_confounded(overall, [item for part in parts for item in part.recordings])
+    figures = [unless_confounded(own, p.recordings) for own, p in zip(figures, parts, strict=True)]
     return EvaluationResult(
         decoder=Path(trace.origin.folder),
-        overall=figures_of([trial for own in trials for trial in own], trace, loop.seed),
+        overall=overall,
         by_config=[(part.name, own) for part, own in zip(parts, figures, strict=True)],
         stand_in=stand_in_of(recordings),
         warnings=tuple(dict.fromkeys([*found, *logged])),
+        holds=_holds(trace),
+        words=class_words(recordings),
     )
+
+
+def _holds(trace: LoopTrace) -> list[dict[str, Any]]:
+    """Add up the time for which each trouble held the visit, longest first."""
+    held: dict[Trouble, float] = {}
+    for trouble, start_s, stop_s in trace.holds:
+        held[trouble] = held.get(trouble, 0.0) + float(stop_s - start_s)
+    return [
+        {
+            "reason": trouble.reason.name.lower(),
+            "cause": trouble.cause,
+            "advice": trouble.advice,
+            "seconds": held[trouble],
+            "share": held[trouble] / float(trace.heard_s[-1]),
+        }
+        for trouble in sorted(held, key=held.__getitem__, reverse=True)
+    ]
 
 
 def decode(
@@ -213,7 +260,7 @@ def decode(
         raise InputError("shuffle_labels, trial_s and channels are for scoring. Leave them out.")
     with _logged_warnings() as logged:
         loop = Loop(decoder, asked.of_model)
-        _require_channels(loop.decoder, [Part("", [LabeledRecording(recording, ())])])
+        require_channels(loop.decoder, [Part("", [LabeledRecording(recording, ())])])
         trace = loop.play([recording], lambda share_done: None)
     return trace, tuple(dict.fromkeys(logged))
 
@@ -239,38 +286,6 @@ def _logged_warnings() -> Iterator[list[str]]:
     finally:
         logger.removeHandler(handler)
         messages += [record.getMessage() for record in handler.buffer]
-
-
-def _require_channels(decoder: Path, parts: Sequence[Part]) -> None:
-    """Refuse a recording that lacks a channel. Unlike the modules, this names the recording."""
-    for part in parts:
-        for recording in (item.recording for item in part.recordings):
-            owner = str(recording.path)
-            if part.picks_channels:
-                owner += f", as 'channels' leaves it for {part.name},"
-            needed = DecoderBundle.load(montage_for(decoder, recording.channels, owner)).channels
-            try:
-                match_channels(needed, recording.channels, owner)
-            except InputError as error:
-                raise InputError(f"{error} The decoder needs {', '.join(needed)}.") from None
-
-
-def _data_warnings(decoder: Path, parts: Sequence[Part]) -> Iterator[str]:
-    training = DecoderBundle.load(decoder).training
-    items = [item for part in parts for item in part.recordings]
-    paths = [Path(item.recording.path or "") for item in items]
-    prints = {str(path): item.fingerprint for path, item in zip(paths, items, strict=True)}
-    if seen := seen_in_training(training, prints):
-        yield f"The decoder was trained on {', '.join(seen)}, so the figures flatter it."
-    elif named := named_in_training(training, [path.name for path in paths]):
-        yield (
-            f"The decoder was trained on recordings called {', '.join(named)}. If these are the "
-            "same, the figures flatter it."
-        )
-    for index, (path, item) in enumerate(zip(paths, items, strict=True)):
-        if any(item.fingerprint.overlaps(other.fingerprint) for other in items[:index]):
-            yield f"The EEG of {path} is played more than once, so the interval is too narrow."
-        yield from (f"{path}: {warning}" for warning in item.recording.warnings)
 
 
 def _class_warnings(part: Part, figures: Figures, classes: Sequence[str]) -> Iterator[str]:
@@ -342,6 +357,7 @@ def figures_of(trials: Sequence[PlayedTrial], trace: LoopTrace, seed: int) -> Fi
     predicted = choose(trace.outputs[ticks], classes)
     result = score(predicted, cued, groups, seed)
     confusion = confusion_by_name(count_confusion(predicted, cued, classes), classes)
+    recordings = np.repeat([trial.group[0] for trial in scored], sizes)
     only_rest = confusion.keys() == {REST}
     return Figures(
         accuracy=None if only_rest else result.accuracy,
@@ -352,6 +368,7 @@ def figures_of(trials: Sequence[PlayedTrial], trace: LoopTrace, seed: int) -> Fi
         trials=len(numbers),
         windows=len(ticks),
         flagged=float(np.mean(~trace.clean[ticks])),
+        beats_chance=chance_p_value(predicted, cued, groups, recordings, seed) <= SIGNIFICANT_P,
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from modules.labels import CLASSES
 from Offline_EEGNet.data.windows import Windows
 from Offline_EEGNet.scoring.scorer import (
+    SIGNIFICANT_P,
     Accuracy,
     chance,
     choose,
@@ -51,6 +52,12 @@ class Evaluation:
     """With over two directions, the accuracy between the two of each axis."""
     rest_auc: float | None = None
     """How often a window of rest is thought likelier to be rest than one of movement is."""
+    p_value: float = 1.0
+    """How often shuffled labels would give as high a balanced accuracy."""
+    unscored: str | None = None
+    """Why the scores would flatter the decoder, and are not to be shown; None if they are sound."""
+    is_control: bool = False
+    """Whether the labels were shuffled."""
 
     @property
     def recall(self) -> NDArray:
@@ -58,17 +65,17 @@ class Evaluation:
         return self.confusion.diagonal() / self.confusion.sum(axis=1)
 
     @property
-    def guessing(self) -> float:
-        """The best accuracy to be had without EEG: chance, or more if the classes are unequal."""
-        return float(self.confusion.sum(axis=1).max() / self.confusion.sum())
+    def balanced_accuracy(self) -> float:
+        """The mean of `recall`. A constant answer scores chance, however unequal the classes."""
+        return float(self.recall.mean())
 
     @property
     def gain(self) -> float:
-        return recommended_gain(self.score.accuracy, self.classes)
+        return recommended_gain(0.0 if self.unscored else self.score.accuracy, self.classes)
 
     @property
     def beats_chance(self) -> bool:
-        return self.score.interval[0] > self.guessing
+        return not self.unscored and self.p_value <= SIGNIFICANT_P
 
     @property
     def channel_strength(self) -> NDArray:

@@ -1,6 +1,6 @@
 """What a user should be told about a decoder, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import compress
 
 import numpy as np
@@ -20,14 +20,60 @@ _USABLE_REST_AUC = 0.7
 _LEAST_CORRELATION = 0.1
 
 
-def findings(evaluation: Evaluation) -> list[str]:
-    """List the findings, most serious first. At chance, weak classes and patterns are left out."""
+def verdict(evaluation: Evaluation) -> tuple[str, str]:
+    """Return the verdict on a decoder, and the one next step."""
+    if evaluation.unscored:
+        return (
+            f"No accuracy can be given. {evaluation.unscored}",
+            "Do not rely on this decoder until 'synaptick evaluate' has scored it on new "
+            "recordings with the classes in a shuffled order.",
+        )
+    score = _score_words(evaluation)
+    if evaluation.is_control and evaluation.beats_chance:
+        return (
+            f"This shuffled control beats chance, which should be rare: {score}.",
+            "Repeat it with another 'seed'. If it does so again, do not trust these recordings.",
+        )
+    if evaluation.is_control:
+        return (
+            f"This shuffled control is no better than chance, as it should be: {score}.",
+            "Train without 'shuffle_labels' to get a decoder that can be used.",
+        )
     if not evaluation.beats_chance:
-        return [_at_chance(evaluation), *_default_positions(evaluation.channels)]
+        return (
+            f"This decoder is no better than chance: {score}.",
+            "Check the electrodes and the labels, and record more trials. Some people stay at "
+            "chance with every method, through no fault of their own.",
+        )
+    if any(_artifacts(evaluation)):
+        return (
+            f"This decoder beats chance, but may be reading eyes or muscles: {score}.",
+            "Train again without the channels that are named below, and compare.",
+        )
+    if is_usable(evaluation):
+        return (
+            f"This decoder is good enough to steer with: {score}.",
+            "Go on to a session in which the participant steers the cursor.",
+        )
+    return (
+        f"This decoder beats chance, but steering will be slow and often wrong: {score}.",
+        next(_two_would_serve(evaluation), "Record more trials, and train on all of them."),
+    )
+
+
+def findings(evaluation: Evaluation, words: Mapping[str, str] | None = None) -> list[str]:
+    """List the findings, most serious first. `words` has what the participant saw for each class.
+
+    At chance, weak classes and patterns are left out.
+    """
+    if evaluation.unscored or evaluation.is_control:
+        return [" ".join(verdict(evaluation))]
+    if not evaluation.beats_chance:
+        return [" ".join(verdict(evaluation)), *_default_positions(evaluation.channels)]
     return [
         *_artifacts(evaluation),
         *_two_would_serve(evaluation),
-        *_weak_classes(evaluation),
+        *_weak_classes(evaluation, words or {}),
         *_weak_rest(evaluation),
         *_default_positions(evaluation.channels),
     ]
@@ -35,15 +81,13 @@ def findings(evaluation: Evaluation) -> list[str]:
 
 def is_usable(evaluation: Evaluation) -> bool:
     least = _USABLE_OF_TWO if len(evaluation.classes) == 2 else _USABLE_OF_FOUR
-    return evaluation.beats_chance and evaluation.score.accuracy >= least
+    return evaluation.beats_chance and evaluation.balanced_accuracy >= least
 
 
-def _at_chance(evaluation: Evaluation) -> str:
-    low, high = evaluation.score.interval
+def _score_words(evaluation: Evaluation) -> str:
     return (
-        f"This decoder is no better than chance: it scores {low:.0%} to {high:.0%}, and guessing "
-        f"scores {evaluation.guessing:.0%}. Check the electrodes and the labels, and record more "
-        "trials. Some people stay at chance with every method, through no fault of their own."
+        f"it is right {evaluation.balanced_accuracy:.0%} of the time for the average class, "
+        f"and guessing would be right {chance(evaluation.classes):.0%}"
     )
 
 
@@ -68,8 +112,8 @@ def _weak_rest(evaluation: Evaluation) -> Iterator[str]:
         )
 
 
-def _weak_classes(evaluation: Evaluation) -> Iterator[str]:
-    recall, classes = evaluation.recall, evaluation.classes
+def _weak_classes(evaluation: Evaluation, words: Mapping[str, str]) -> Iterator[str]:
+    recall, classes = evaluation.recall, [words.get(name, name) for name in evaluation.classes]
     for index in np.argsort(recall):
         others = np.delete(recall, index).mean()
         if recall[index] < others - _WEAK_BY or recall[index] <= chance(classes):

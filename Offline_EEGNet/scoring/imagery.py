@@ -60,7 +60,8 @@ def weak_part(physiology: Physiology, evaluation: Evaluation) -> tuple[str, str]
     if is_usable(evaluation):
         return _when_usable(rhythm, _sure(physiology.strongest(with_rest=scores_rest)))
     baseline = max((score.accuracy for score in evaluation.baselines.values()), default=0.0)
-    if baseline > max(evaluation.score.interval[1], evaluation.guessing + _MARGIN):
+    commonest = evaluation.confusion.sum(axis=1).max() / evaluation.confusion.sum()
+    if baseline > max(evaluation.score.interval[1], commonest + _MARGIN):
         return "decoder", (
             f"The decoder seems the weak part: a baseline scores {baseline:.0%} on the same "
             "windows. Try another method."

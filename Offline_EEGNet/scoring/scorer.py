@@ -15,6 +15,8 @@ from sklearn.metrics import confusion_matrix
 from modules.labels import CLASSES, LABELS, REST
 from Offline_EEGNet.data.windows import REST_LABEL
 
+SIGNIFICANT_P = 0.025
+"""Half of 5%, because folds share training trials, which spreads their scores more than chance."""
 _RESAMPLES = 2000
 _UNEQUAL_BY = 0.1
 """Classes are unequal if always answering the commonest beats chance by more than this."""
@@ -76,6 +78,37 @@ def score(
     means = [earned[drawn].sum() / possible[drawn].sum() for drawn in draws]
     low, high = np.quantile(means, [0.025, 0.975]).tolist()
     return Accuracy(by_fold, (low, high))
+
+
+def chance_p_value(
+    predicted: NDArray, cued: NDArray, trials: NDArray, recordings: NDArray, seed: int
+) -> float:
+    """Estimate how often shuffled labels would give as high a balanced accuracy.
+
+    Each argument has a value for each window. Whole trials are shuffled within their recording, so
+    that neither overlapping windows nor differences between recordings count as evidence. If each
+    recording holds one class, whole recordings are shuffled.
+    """
+    if all(len(np.unique(cued[recordings == n])) == 1 for n in np.unique(recordings)):
+        trials, recordings = recordings, np.zeros_like(recordings)
+    _, firsts, trials = np.unique(trials, return_index=True, return_inverse=True)
+    answers, cues = np.zeros((2, len(firsts), len(LABELS)))
+    np.add.at(answers, (trials, predicted), 1)
+    np.add.at(cues, (trials, cued), 1)
+    labels, sizes = cues.argmax(axis=1), cues.sum(axis=1)
+    present, rows = np.unique(labels), np.arange(len(labels))
+
+    def balanced_accuracy(dealt: NDArray) -> float:
+        right = np.bincount(dealt, answers[rows, dealt])[present]
+        return float(np.mean(right / np.bincount(dealt, sizes)[present]))
+
+    random, owners = np.random.default_rng(seed), recordings[firsts]
+    places, observed, as_high = owners.argsort(), balanced_accuracy(labels), 0
+    for _ in range(_RESAMPLES):
+        dealt = np.empty_like(labels)
+        dealt[places] = labels[np.lexsort((random.random(len(labels)), owners))]
+        as_high += balanced_accuracy(dealt) >= observed - 1e-9
+    return (as_high + 1) / (_RESAMPLES + 1)
 
 
 def count_confusion(predicted: NDArray, cued: NDArray, classes: Sequence[str]) -> NDArray:

@@ -22,6 +22,7 @@ from Offline_EEGNet.config import (
 )
 from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.methods.spatial_filters import SpatialStage
+from Offline_EEGNet.scoring.confounds import reason_for_no_accuracy
 from Offline_EEGNet.scoring.folds import CrossValidation, has_baselines
 from Offline_EEGNet.scoring.scorer import chance
 from Offline_EEGNet.sweep.job import (
@@ -196,6 +197,8 @@ def _read_entries(
                 read, data_digest = config.recording_list, digest_data(labeled)
             if built != (wanted := (data_digest, _dataset_options(options))):
                 built, dataset = None, build_dataset(labeled, options)
+                if reason := reason_for_no_accuracy(labeled, options):
+                    raise InputError(f"No accuracy can be given. {reason}")
                 stage = SpatialStage(dataset, options) if options.spatial != "ica" else None
                 built, warnings = wanted, (*dataset.warnings, *(stage.warnings if stage else ()))
             folds = CrossValidation(dataset, options).folds

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
@@ -14,6 +15,9 @@ from main.support.atomic import replacing
 from main.support.errors import InputError
 from main.support.stored_json import JsonFormat
 from main.support.yaml_file import Entry
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.locate import montages_of
+from modules.decoding.training_data import trained_on
 from modules.labels import REST
 from modules.recordings.labeled import CuedTrial, LabeledRecording, load_labeled
 from modules.recordings.recording_list import ListedRecording, RecordingList
@@ -38,12 +42,16 @@ class _Comparison:
 
     retrained: bool
     accuracy: float | None
-    """Of whichever did better."""
+    """Of the candidate if a new decoder was adopted, and otherwise of the old one."""
     chance: float
     old: dict[str, Any]
     candidate: dict[str, Any] | None
     recordings: list[str]
     findings: list[str]
+    verdict: str = ""
+    """What happened, in one sentence."""
+    beats_chance: bool | None = None
+    """Whether the decoder that later steps use was shown to beat chance; None if unknown."""
 
 
 @dataclass(frozen=True)
@@ -85,19 +93,55 @@ def perform(job: StepJob, folder: Path) -> None:
     decoder = job.carried.decoder
     assert decoder is not None
     days = gather_days(train_step.training_config(job, list(job.recordings)), job.earlier)
+    today = [item.recording for item in days.held_out]
+    if seen := trained_on(DecoderBundle.load(montages_of(decoder)[0]), today):
+        warn(printable(f"The old decoder was trained on {', '.join(seen)}, which flatters it."))
     job.desk.show_training("Scoring the old decoder", 0.0)
     old, candidate = _score(decoder, days, job), None
     if config := days.candidate:
         note("Training a candidate without the later half of today's trials...")
         candidate = _score_candidate(config, days, job)
     comparison = _compare(old, candidate, days)
-    for finding in comparison.findings:
+    if comparison.retrained and not _adopt(days.everything, folder, job):
+        comparison = _kept(comparison, old.overall)
+    for finding in (comparison.verdict, *comparison.findings):
         results.print(printable(finding))
-    if comparison.retrained:
-        print_training(*train_and_report(days.everything, folder, job.desk.show_training))
     folder.mkdir(exist_ok=True)
     with replacing(folder / COMPARISON_FILE) as file:
         file.write(FORMAT.encode(vars(comparison)))
+
+
+def _adopt(config: TrainingConfig, folder: Path, job: StepJob) -> bool:
+    """Train on everything, and put the decoder in `folder` only if it beats chance."""
+    with tempfile.TemporaryDirectory() as scratch:
+        result, report = train_and_report(config, Path(scratch), job.desk.show_training)
+        if not result.evaluation.beats_chance:
+            return False
+        shutil.copytree(scratch, folder, dirs_exist_ok=True)
+    print_training(replace(result, decoder=folder), report and folder / report.name)
+    return True
+
+
+def _kept(comparison: _Comparison, old: Figures) -> _Comparison:
+    """Correct a comparison whose new decoder turned out to be at chance."""
+    reason = (
+        "A new decoder was trained on all the prompts, but it is no better than chance, so it "
+        "was discarded. Check the electrodes, and record more prompts."
+    )
+    return replace(
+        comparison,
+        retrained=False,
+        accuracy=old.accuracy,
+        findings=[reason, *comparison.findings],
+        verdict=_staying(old),
+        beats_chance=old.beats_chance,
+    )
+
+
+def _staying(old: Figures) -> str:
+    if old.accuracy is None or old.beats_chance:
+        return "The old decoder stays."
+    return "The old decoder stays, but today's trials do not show that it beats chance."
 
 
 def read_result(folder: Path) -> dict[str, Any] | None:
@@ -145,9 +189,9 @@ def _compare(old: EvaluationResult, candidate: EvaluationResult | None, days: Da
         verdict = (
             f"On the last {before.trials} of today's trials, the old decoder scored "
             f"{before.accuracy:.1%}, and one trained on all the prompts before them "
-            f"{after.accuracy:.1%}; chance is {before.chance:.0%}. "
+            f"{after.accuracy:.1%}; chance is {before.chance:.0%}."
         )
-        verdict += "So a new one is trained on all." if retrained else "So the old one stays."
+    known = None if before.accuracy is None else before.beats_chance
     return _Comparison(
         retrained=retrained,
         accuracy=(after if after and retrained else before).accuracy,
@@ -156,6 +200,8 @@ def _compare(old: EvaluationResult, candidate: EvaluationResult | None, days: Da
         candidate=after.summary() if after else None,
         recordings=[item.path.name for item in days.everything.recording_list.recordings],
         findings=[verdict, *days.warnings],
+        verdict="A new decoder was trained, and beats chance." if retrained else _staying(before),
+        beats_chance=retrained or known,
     )
 
 

@@ -7,6 +7,7 @@ from main.support.errors import InputError, Place
 from main.support.yaml_file import Entry
 from modules.decoding.bundle import FILES, DecoderBundle
 from modules.decoding.methods import find_method
+from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import TrainingConfig, find_device, load_config, with_available_method
 from scripts.protocol.step_model import StepJob, as_settings
 from scripts.report.printing import note
@@ -14,7 +15,7 @@ from scripts.report.training_run import print_training, train_and_report
 
 _RESULT_KEYS = (
     *("accuracy", "interval", "chance", "beats_chance", "folds", "baselines"),
-    *("trials", "findings", "warnings", "stand_in"),
+    *("trials", "findings", "warnings", "stand_in", "verdict", "next_step"),
 )
 
 
@@ -36,7 +37,12 @@ def is_control(job: StepJob) -> bool:
 
 
 def perform(job: StepJob, folder: Path) -> None:
+    from Offline_EEGNet.scoring.confounds import reason_for_no_accuracy
+
     config = training_config(job, list(job.recordings))
+    # Later steps would steer with the decoder, so it must be one that can be judged.
+    if reason := reason_for_no_accuracy(load_labeled(config.recording_list), config.options):
+        raise InputError(reason)
     print_training(*train_and_report(config, folder, job.desk.show_training))
     if config.options.shuffle_labels:
         note("This decoder is a shuffled control, so later steps do not get it.")

@@ -15,7 +15,13 @@ from Offline_EEGNet.scoring.evaluation import BANDS_HZ, Evaluation
 from scripts.report.charts import BLUE, GRAY, chart, label, margin_for
 from scripts.report.page import Block, Chart, Page, Section, Table
 from scripts.report.physiology_section import physiology_details
-from scripts.report.training_text import CHANNELS, CLASSES, PHYSIOLOGY, describe_training
+from scripts.report.training_text import (
+    CHANNELS,
+    CLASSES,
+    PHYSIOLOGY,
+    class_names,
+    describe_training,
+)
 
 _MOST_BARS = 12
 _LEAST_SCALE = 0.3
@@ -28,9 +34,11 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
     sections: dict[str, list[Block]] = {part.title: list(part.blocks) for part in page.sections}
     if result.physiology:
         sections[PHYSIOLOGY] += physiology_details(result.physiology)
-    sections[CLASSES] = [_confusion_chart(evaluation)]
-    sections[CHANNELS] += [*_scalp_charts(evaluation), _strength_chart(evaluation)]
-    sections["Learning curves"] = [*_learning_charts(evaluation, result.chance)]
+    if not evaluation.unscored:
+        names = [label(name) for name in class_names(result)]
+        sections[CLASSES] = [_confusion_chart(evaluation, names)]
+        sections[CHANNELS] += [*_scalp_charts(evaluation, names), _strength_chart(evaluation)]
+        sections["Learning curves"] = [*_learning_charts(evaluation, result.chance)]
 
     paths = [item.path for item in config.recording_list.recordings]
     options = config.options.model_dump() | {"method": result.method}
@@ -40,9 +48,11 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
         f"Recordings: {', '.join(path.name for path in paths)}.",
         Table(["option", "value"], settings, text_columns=2),
     ]
+    warnings = [text for text in result.warnings if text != page.verdict]
     return replace(
         page,
-        notices=[_without_folders(text, files) for text in (*page.notices, *result.warnings)],
+        verdict=_without_folders(page.verdict, files),
+        notices=[_without_folders(text, files) for text in (*page.notices, *warnings)],
         sections=[Section(title, blocks) for title, blocks in sections.items()],
     )
 
@@ -55,7 +65,7 @@ def _without_folders(words: str, files: list[Path]) -> str:
     return words
 
 
-def _confusion_chart(evaluation: Evaluation) -> Chart:
+def _confusion_chart(evaluation: Evaluation, names: list[str]) -> Chart:
     shares = evaluation.confusion / evaluation.confusion.sum(axis=1, keepdims=True)
 
     def draw(axes: Axes) -> None:
@@ -64,12 +74,13 @@ def _confusion_chart(evaluation: Evaluation) -> Chart:
         for (cued, decoded), share in np.ndenumerate(shares):
             color = "white" if share > 0.55 else "black"
             axes.text(decoded, cued, f"{share:.0%}", ha="center", va="center", color=color)
-        axes.set_xticks(places, evaluation.classes)
-        axes.set_yticks(places, evaluation.classes)
+        axes.set_xticks(places, names)
+        axes.set_yticks(places, names)
         axes.set(xlabel="Decoded", ylabel="Cued")
         axes.invert_yaxis()
 
-    return chart(draw, "What the held-out windows of each class were decoded as.", left_in=0.75)
+    caption = "What the held-out windows of each class were decoded as."
+    return chart(draw, caption, left_in=margin_for(names) + 0.25)
 
 
 def _learning_charts(evaluation: Evaluation, chance: float) -> list[Chart]:
@@ -98,7 +109,7 @@ def _learning_charts(evaluation: Evaluation, chance: float) -> list[Chart]:
     ]
 
 
-def _scalp_charts(evaluation: Evaluation) -> list[Chart]:
+def _scalp_charts(evaluation: Evaluation, names: list[str]) -> list[Chart]:
     """Map each class's pattern on the scalp, if enough channels have a known position."""
     placed, info = scalp_positions(evaluation.channels)
     if info is None:
@@ -109,7 +120,7 @@ def _scalp_charts(evaluation: Evaluation) -> list[Chart]:
     def draw(axes: Axes) -> None:
         axes.set_axis_off()
         width = 1 / len(patterns)
-        for index, name in enumerate(evaluation.classes):
+        for index, name in enumerate(names):
             head = axes.inset_axes((index * width, 0.15, 0.96 * width, 0.85))
             image = draw_head(head, patterns[index], info, scale)
             head.set_title(name)

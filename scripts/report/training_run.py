@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,7 @@ from main.support.errors import InputError
 from Offline_EEGNet.config import TrainingConfig
 from scripts.report.page import write_page
 from scripts.report.printing import notes, printable, results, warn
-from scripts.report.terminal import print_page, print_problems
+from scripts.report.terminal import print_page
 from scripts.report.training_text import describe_training
 
 if TYPE_CHECKING:
@@ -53,10 +52,8 @@ def write_training_report(result: TrainingResult, config: TrainingConfig) -> Pat
 
 
 def print_training(result: TrainingResult, report: Path | None) -> None:
-    page = describe_training(result)
-    print_page(replace(page, problems=[]))
+    print_page(describe_training(result))
     results.print()
-    print_problems(page.problems)  # Last, so that they do not scroll out of sight.
     results.print(printable(f"Decoder: {result.decoder}"))
     if report:
         results.print(printable(f"Report: {report}"))

@@ -1,6 +1,7 @@
 """A decoder's training and its evaluation, in words and tables."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from modules.analysis.physiology import FEWEST_TRIALS
@@ -38,9 +39,22 @@ def stand_in_notices(stand_in: str) -> list[str]:
 
 def describe_training(result: "TrainingResult", *more: Block) -> Page:
     """Describe how a new decoder scored. The result's warnings are left to the caller."""
-    from Offline_EEGNet.scoring.findings import findings
+    from Offline_EEGNet.scoring.findings import findings, verdict
 
     evaluation, classes = result.evaluation, result.evaluation.classes
+    said, next_step = verdict(evaluation)
+    advice = findings(evaluation, result.words)
+    page = Page(
+        f"Training report: {method_name(result.method)}",
+        _data_line(result),
+        problems=[text for text in advice if not text.endswith(next_step)],
+        notices=stand_in_notices(result.stand_in),
+        sections=[Section("", more)],
+        verdict=said,
+        next_step=next_step,
+    )
+    if evaluation.unscored:
+        return page
     forward = evaluation.forward.accuracy if evaluation.forward else None
     headline = Facts(
         [
@@ -61,25 +75,31 @@ def describe_training(result: "TrainingResult", *more: Block) -> Page:
         _forward_line(result),
         _INTERVAL_METHOD,
     ]
-    return Page(
-        f"Training report: {method_name(result.method)}",
-        _data_line(result),
-        problems=findings(evaluation),
-        notices=stand_in_notices(result.stand_in),
+    return replace(
+        page,
         sections=[
             Section("Accuracy", accuracy),
             Section(PHYSIOLOGY, _physiology_lines(result)),
             Section("Rest and speed", [_control_line(result)]),
-            Section(CLASSES, [_confusion_table(confusion)]),
+            Section(CLASSES, [_confusion_table(confusion, result.words)]),
             Section(CHANNELS, [_channels_line(result)]),
             Section("", more),
         ],
     )
 
 
+def class_names(result: "TrainingResult") -> list[str]:
+    """Name the scored classes as the participant saw them."""
+    return [result.words.get(name, name) for name in result.evaluation.classes]
+
+
 def _data_line(result: "TrainingResult") -> str:
-    trials = ", ".join(f"{count} {name}" for name, count in result.trials.items())
-    lengths = {name: f"{seconds:.1f} s" for name, seconds in result.trial_s.items()}
+    trials = ", ".join(
+        f"{count} {result.words.get(name, name)}" for name, count in result.trials.items()
+    )
+    lengths = {
+        result.words.get(name, name): f"{seconds:.1f} s" for name, seconds in result.trial_s.items()
+    }
     lasting = ", ".join(f"{name} {length}" for name, length in lengths.items())
     if len(set(lengths.values())) == 1:
         lasting = next(iter(lengths.values()))
@@ -120,8 +140,10 @@ def _channels_line(result: "TrainingResult") -> str:
 def _physiology_lines(result: "TrainingResult") -> list[str]:
     from Offline_EEGNet.scoring.imagery import weak_part
 
+    if result.evaluation.is_control:
+        return []
     if result.physiology is None:
-        needs = f"two classes with {FEWEST_TRIALS} clean trials each, and their true labels"
+        needs = f"two classes with {FEWEST_TRIALS} clean trials each"
         return [f"It was not measured. It needs {needs}."]
     return [finding(result.physiology), weak_part(result.physiology, result.evaluation)[1]]
 
@@ -159,15 +181,29 @@ def describe_evaluation(result: "EvaluationResult") -> Page:
         Section("Accuracy", [scale, accuracy]),
     ]
     if overall.confusion:
-        sections.append(Section(CLASSES, [_confusion_table(overall.confusion)]))
+        sections.append(Section(CLASSES, [_confusion_table(overall.confusion, result.words)]))
     if overall.speed:
         rows = [
             [name, *(shown(figures.speed.get(cue), "{:.0%}") for cue in overall.speed)]
             for name, figures in named
         ]
         meaning = "The cursor's mean share of full speed, from 1.5 s after the cue:"
-        sections.append(Section("Speed", [meaning, Table(["", *overall.speed], rows)]))
-    return Page("Evaluation", "", [], stand_in_notices(result.stand_in), sections)
+        names = [result.words.get(cue, cue) for cue in overall.speed]
+        sections.append(Section("Speed", [meaning, Table(["", *names], rows)]))
+    holds = [
+        f"A session would have waited {hold['seconds']:.0f} s ({hold['share']:.0%} of the time). "
+        f"{hold['cause']} {hold['advice']}"
+        for hold in result.holds
+    ]
+    notices = stand_in_notices(result.stand_in)
+    return Page("Evaluation", "", holds, notices, sections, _evaluation_verdict(overall))
+
+
+def _evaluation_verdict(figures: "Figures") -> str:
+    if figures.accuracy is None:
+        return "These recordings give no accuracy. The warnings say why."
+    judged = "better" if figures.beats_chance else "no better"
+    return f"On these recordings, the decoder is {judged} than chance."
 
 
 def _accuracy_row(name: str, figures: "Figures") -> list[str]:
@@ -177,10 +213,12 @@ def _accuracy_row(name: str, figures: "Figures") -> list[str]:
     return [name, *scores, str(figures.trials), shown(figures.flagged, "{:.0%}")]
 
 
-def _confusion_table(counts: Mapping[str, Mapping[str, int]]) -> Table:
+def _confusion_table(counts: Mapping[str, Mapping[str, int]], words: Mapping[str, str]) -> Table:
     """Tabulate shares, given the number of windows by cued class and then by decoded class."""
     rows = []
     for cued, decoded in counts.items():
         total = sum(decoded.values())
-        rows.append([cued, *(f"{n / total:.0%}" if total else "-" for n in decoded.values())])
-    return Table(["cued \\ decoded", *next(iter(counts.values()))], rows)
+        shares = [f"{n / total:.0%}" if total else "-" for n in decoded.values()]
+        rows.append([words.get(cued, cued), *shares])
+    names = [words.get(name, name) for name in next(iter(counts.values()))]
+    return Table(["cued \\ decoded", *names], rows)

@@ -181,12 +181,14 @@ def test_rest_alone_has_a_speed_and_shuffled_labels_lose_the_accuracy(demo):
     assert any("has no accuracy" in warning for warning in result.warnings)
 
 
-def test_training_data_is_pointed_out_in_the_readable_report(demo, tmp_path):
+def test_training_data_is_refused_and_other_data_gets_a_readable_report(demo, tmp_path):
     bundle = DecoderBundle.load(DEMO_DATA / "decoder")
     training = {**bundle.training, "fingerprints": [demo.fingerprint.to_json()]}
     replace(bundle, training=training).save(tmp_path / "[b] 007")
-    done = synaptick("evaluate", "[b] 007", DEMO, cwd=tmp_path)
-    assert "was trained on" in done.stderr
+    with pytest.raises(InputError, match="was trained on"):
+        evaluate(tmp_path / "[b] 007", [DEMO])
+    bundle.save(tmp_path / "other" / "[b] 007")
+    done = synaptick("evaluate", "[b] 007", DEMO, cwd=tmp_path / "other")
     assert "[b] 007" in done.stdout
     assert "chance is 25%" in done.stdout
 

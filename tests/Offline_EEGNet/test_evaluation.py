@@ -57,19 +57,20 @@ def test_patterns_find_the_channel_and_band_that_the_output_follows():
 def evaluation_of(channels=("C3", "Fp1.", "T3"), strength=(0.5, 0.3, 0.3)):
     patterns = {"motor": np.tile(strength, (4, 1))}
     confusion = 60 * np.eye(4) + 10
-    return Evaluation(CLASSES, channels, Accuracy([0.7], (0.6, 0.8)), {}, confusion, patterns, [])
+    accuracy = Accuracy([0.7], (0.6, 0.8))
+    return Evaluation(CLASSES, channels, accuracy, {}, confusion, patterns, [], p_value=0.001)
 
 
 def test_a_sound_decoder_has_no_findings():
     assert findings(evaluation_of()) == []
 
 
-def test_chance_is_judged_by_the_interval_and_the_commonest_class():
-    unsure = replace(evaluation_of(), score=Accuracy([0.32], (0.24, 0.4)))
-    unequal = replace(evaluation_of(), confusion=np.outer([70, 10, 10, 10], [1, 0, 0, 0]))
-    for evaluation in (unsure, unequal):
-        (finding,) = findings(evaluation)
-        assert "no better than chance" in finding and "with every method" in finding
+def test_a_decoder_at_chance_is_given_advice_but_a_control_is_not():
+    at_chance = replace(evaluation_of(), p_value=0.2)
+    (finding,) = findings(at_chance)
+    assert "no better than chance" in finding and "with every method" in finding
+    (finding,) = findings(replace(at_chance, is_control=True))
+    assert "as it should be" in finding and "electrodes" not in finding
 
 
 def test_a_weak_class_is_named_with_what_it_is_taken_for():

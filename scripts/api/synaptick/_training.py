@@ -34,6 +34,7 @@ class TrainingResult(pipeline.TrainingResult):
         The method that was trained.
     accuracy, chance : float
         The share of held-out one-second windows that were right, and what guessing would score.
+        The accuracy is None if it would flatter, as when class is confounded with time or file.
     folds : list of float
         Each fold's accuracy.
     baselines : dict
@@ -44,6 +45,8 @@ class TrainingResult(pipeline.TrainingResult):
         For each class, the number of trials and their usual length in seconds.
     screening : dict
         What the signal check dropped and flagged.
+    words : dict
+        What the participant saw for each class, where the sessions say.
     physiology : Physiology or None
         How the rhythms differ between the classes.
     stand_in : str
@@ -53,7 +56,8 @@ class TrainingResult(pipeline.TrainingResult):
     """
 
     def __repr__(self) -> str:
-        scores = f"accuracy {self.accuracy:.1%}, chance {self.chance:.0%}"
+        accuracy = "none" if self.accuracy is None else f"{self.accuracy:.1%}"
+        scores = f"accuracy {accuracy}, chance {self.chance:.0%}"
         return f"<TrainingResult {self.method!r}: {scores}, in {str(self.decoder)!r}>"
 
     def _repr_html_(self) -> str:
@@ -76,6 +80,10 @@ class EvaluationResult(run.EvaluationResult):
         What produced the EEG, if it was not a person.
     warnings : tuple of str
         What to know before trusting the figures.
+    holds : list of dict
+        Each trouble that would have held a live session, with its `cause`, `advice` and `seconds`.
+    words : dict
+        What the participant saw for each class, where the sessions say.
     """
 
     @property
@@ -175,7 +183,8 @@ def evaluate(
     Raises
     ------
     InputError
-        If a recording or an option is wrong, or a channel that the decoder needs is missing.
+        If a recording or an option is wrong, a channel that the decoder needs is missing, or the
+        decoder was trained on the same EEG.
     """
     with single_threaded_blas():
         parts = [_config(each, f"configs[{i}]", events) for i, each in enumerate(configs)]

@@ -164,7 +164,7 @@ def test_the_weak_part():
     def scoring(share):
         confusion = np.rint(100 * np.array([[share, 1 - share], [1 - share, share]]))
         score = Accuracy([share], (share - 0.08, share + 0.08))
-        return Evaluation(("right", "left"), NAMES, score, {}, confusion, {}, [])
+        return Evaluation(("right", "left"), NAMES, score, {}, confusion, {}, [], p_value=0.001)
 
     labels = ("right", "left") * 20
     good, poor = measured(*person(labels)), measured(*person(labels, gain=1))

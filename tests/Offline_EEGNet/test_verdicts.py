@@ -1,0 +1,97 @@
+"""No verdict flatters: confounded designs, copies of the training data, and unequal classes."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import butter, resample_poly, sosfilt
+
+from main.support.errors import InputError
+from modules.recordings.fingerprint import Fingerprint
+from modules.recordings.labeled import CuedTrial, LabeledRecording
+from modules.recordings.recording import Recording
+from Offline_EEGNet.config import load_config
+from Offline_EEGNet.evaluate.run import evaluate
+from Offline_EEGNet.pipeline import train
+from Offline_EEGNet.scoring.confounds import find_confound
+from Offline_EEGNet.scoring.scorer import SIGNIFICANT_P, chance_p_value
+from tests.support import synaptick
+
+NAMES = {"l": "left", "r": "right", "u": "up", "d": "down", "-": "rest"}
+
+
+@pytest.fixture
+def inputs(shared_data):
+    return shared_data / "inputs" / "verdicts"
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ("l-l-l-r-r-r", "time"),
+        ("llllllrrrrrrllllllrrrrrr", "time"),
+        ("lrrllrrl uuuu", "time"),
+        ("llll rrrr", "file"),
+        ("llll llll rrrr rrrr", None),
+        ("lrrllrrl duuddudu", None),
+        ("lrudrdluudrl", None),
+        ("llllrlllllllrllllrllllllrlll", None),
+    ],
+)
+def test_a_class_must_take_turns_with_another(files, cause):
+    recording = Recording(samples=np.zeros((99, 1), "f4"), rate_hz=125, channels=("C3",))
+    labeled = [
+        LabeledRecording(recording, tuple(CuedTrial(NAMES[c], n, n + 1) for n, c in enumerate(run)))
+        for run in files.split()
+    ]
+    found = find_confound(labeled)
+    assert cause in found.split(":")[0] if cause else found is None
+
+
+def test_blocks_of_drifting_noise_get_no_accuracy(inputs, tmp_path):
+    config = inputs / "blocked_classes.yaml"
+    quick = ["--set", "method=csp_lda", "--set", "folds=2"]
+    result = json.loads(synaptick("train", config, *quick, "--json", cwd=tmp_path).stdout)
+    assert result["accuracy"] is result["physiology"] is None
+    assert not result["beats_chance"] and not result["baselines"]
+    assert "confounded with time" in result["verdict"]
+
+
+def test_a_filtered_copy_of_the_training_data_gets_no_score(inputs, tmp_path):
+    for name in ("noise_run", "noise_run_filtered"):
+        (tmp_path / f"{name}.yaml").write_text(f"recordings: [{inputs / name}.edf]")
+    first = train(load_config(tmp_path / "noise_run.yaml", ["method=tangent"]), tmp_path / "a")
+    assert not first.evaluation.beats_chance
+    copy = tmp_path / "noise_run_filtered.yaml"
+    with pytest.raises(InputError, match="was trained on"):
+        evaluate(first.decoder, [copy])
+    config = load_config(copy, ["method=tangent", f"start_from={first.decoder}"])
+    assert train(config, tmp_path / "b").accuracy is None
+
+
+def test_unequal_classes_can_beat_chance(inputs, tmp_path):
+    config = load_config(inputs / "unequal_classes.yaml", ["method=tangent", "folds=2"])
+    assert train(config, tmp_path / "a").evaluation.beats_chance
+
+
+def test_guesses_that_follow_the_recording_are_at_chance():
+    random, trials = np.random.default_rng(0), np.repeat(np.arange(24), 10)
+    recordings, passed = trials // 12, 0
+    cued = 2 * recordings + (trials % 4 == 0)
+    for seed in range(30):
+        guessed = 2 * recordings + random.integers(2, size=24)[trials]
+        passed += chance_p_value(guessed, cued, trials, recordings, seed) <= SIGNIFICANT_P
+    assert passed <= 2
+
+
+def test_a_processed_copy_is_recognised_but_shared_hum_is_not():
+    random = np.random.default_rng(0)
+    hum = 200 * np.sin(2 * np.pi * 50 * np.arange(15_000) / 250)[:, None] * random.random(8)
+    eeg, other = random.normal(0, 20, (2, 15_000, 8)) + hum
+    filtered = sosfilt(butter(4, (8, 30), "band", fs=250, output="sos"), eeg, axis=0)
+    copy = resample_poly(filtered - filtered[:, :1], 16, 25)[1003:6000]
+    stored = Fingerprint.from_json(Fingerprint.of(eeg, 250).to_json())
+    assert stored.overlaps(Fingerprint.of(copy, 160))
+    assert not stored.overlaps(Fingerprint.of(other, 250))
+    assert replace(stored, contour="").overlaps(Fingerprint.of(eeg[500:], 250))
