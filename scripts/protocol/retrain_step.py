@@ -48,7 +48,7 @@ class _Comparison:
     candidate: dict[str, Any] | None
     recordings: list[str]
     findings: list[str]
-    verdict: str = ""
+    conclusion: str = ""
     """What happened, in one sentence."""
     beats_chance: bool | None = None
     """Whether the decoder that later steps use was shown to beat chance; None if unknown."""
@@ -104,7 +104,7 @@ def perform(job: StepJob, folder: Path) -> None:
     comparison = _compare(old, candidate, days)
     if comparison.retrained and not _adopt(days.everything, folder, job):
         comparison = _kept(comparison, old.overall)
-    for finding in (comparison.verdict, *comparison.findings):
+    for finding in (comparison.conclusion, *comparison.findings):
         results.print(printable(finding))
     folder.mkdir(exist_ok=True)
     with replacing(folder / COMPARISON_FILE) as file:
@@ -133,7 +133,7 @@ def _kept(comparison: _Comparison, old: Figures) -> _Comparison:
         retrained=False,
         accuracy=old.accuracy,
         findings=[reason, *comparison.findings],
-        verdict=_staying(old),
+        conclusion=_staying(old),
         beats_chance=old.beats_chance,
     )
 
@@ -200,7 +200,9 @@ def _compare(old: EvaluationResult, candidate: EvaluationResult | None, days: Da
         candidate=after.summary() if after else None,
         recordings=[item.path.name for item in days.everything.recording_list.recordings],
         findings=[verdict, *days.warnings],
-        verdict="A new decoder was trained, and beats chance." if retrained else _staying(before),
+        conclusion="A new decoder was trained, and beats chance."
+        if retrained
+        else _staying(before),
         beats_chance=retrained or known,
     )
 

@@ -15,7 +15,7 @@ from scripts.report.training_run import print_training, train_and_report
 
 _RESULT_KEYS = (
     *("accuracy", "interval", "chance", "beats_chance", "folds", "baselines"),
-    *("trials", "findings", "warnings", "stand_in", "verdict", "next_step"),
+    *("trials", "findings", "warnings", "stand_in", "next_step"),
 )
 
 
@@ -53,7 +53,9 @@ def read_result(folder: Path) -> dict[str, Any] | None:
     if not all((folder / name).is_file() for name in FILES):
         return None
     bundle = DecoderBundle.load(folder)
-    return {"method": bundle.method} | {key: bundle.training.get(key) for key in _RESULT_KEYS}
+    # In a step's result, the key "verdict" belongs to a signal check.
+    own = {"method": bundle.method, "conclusion": bundle.training.get("verdict")}
+    return own | {key: bundle.training.get(key) for key in _RESULT_KEYS}
 
 
 def training_config(job: StepJob, recordings: list[Path]) -> TrainingConfig:

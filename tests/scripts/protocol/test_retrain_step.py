@@ -81,6 +81,18 @@ def test_a_better_decoder_replaces_the_old_one_and_its_state(folder):
     assert f"retrain: {result['findings'][0]}" in subject_page(progress, folder).sections[1].blocks
 
 
+def test_a_new_decoder_at_chance_is_not_adopted(folder, monkeypatch):
+    train = retrain_step.train_and_report
+    monkeypatch.setattr(
+        retrain_step, "train_and_report", lambda config, *rest: train(shuffled(config), *rest)
+    )
+    outcome = go("later_day", folder, only=("open_loop", "retrain"))
+    result = outcome["steps"][2]["result"]
+    assert result["candidate"]["accuracy"] > result["old"]["accuracy"]
+    assert not result["retrained"] and "no better than chance" in result["findings"][0]
+    assert not (folder / "run2_retrain" / "decoder.json").exists()
+
+
 def test_a_worse_candidate_leaves_the_decoder_and_its_state(folder, monkeypatch):
     before, score = go("later_day", folder), retrain_step._score_candidate
     monkeypatch.setattr(
