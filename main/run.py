@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +50,7 @@ class RunOptions:
     """How to run a model."""
 
     seconds: float | None = None
-    """Session time after which to end; by default a module or the user ends it."""
+    """Session time, without pauses, after which to end; by default a module or the user ends it."""
     fast: bool = False
     inline: bool = False
     headless: bool = False
@@ -65,7 +64,7 @@ class RunOptions:
     on_start: Callable[[LiveSession], AbstractContextManager[Any]] | None = None
     """Gives a context that is entered before the nodes start, and left once they have ended."""
     wait_for_start: bool = False
-    """Begin paused, until `LiveSession.pause(False)`. That time does not count in `seconds`."""
+    """Begin paused, until `LiveSession.pause(False)`."""
 
 
 @dataclass(frozen=True)
@@ -135,11 +134,16 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
                 stack.enter_context(closing(folder)).begin(graph, how, executor.outcome.warn)
             stopper.attach(executor.memory.control)
             open_log = starting.pop_all()
-        report_progress = partial(_report_progress, executor, graph, folder, session_log, options)
+        live = LiveSession(graph, executor.memory)
+
+        def report_progress() -> None:
+            live.follow_trials()
+            _report_progress(executor, graph, folder, session_log, options)
+
         with (
             open_log,
             parent_output(session_log, copy_prints=options.inline and bool(logfile)),
-            _steerable(executor, graph, pace, options),
+            _steerable(live, executor.memory.control, pace, options),
         ):
             _execute(executor, folder, report_progress)
         report_progress()
@@ -152,14 +156,13 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
 
 @contextmanager
 def _steerable(
-    executor: InlineExecutor | ProcessExecutor, graph: Graph, pace: Pace, options: RunOptions
+    live: LiveSession, control: Control, pace: Pace, options: RunOptions
 ) -> Iterator[None]:
-    """A replay is not: it repeats the commands that were recorded."""
+    """Let the operator steer, unless this is a replay, which repeats the recorded commands."""
     with ExitStack() as stack:
         if pace.recorded is None:
-            live = LiveSession(graph, executor.memory)
             if options.wait_for_start:
-                executor.memory.control.wait_for_start()
+                control.wait_for_start()
             try:
                 stack.enter_context(listening(live.handle))
             except OSError as error:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Final
 
 from main.control import Control
+from main.live.trials import LiveTrials
 from main.loop.journal import JournalReader
 from main.loop.memory import Memory
 from main.loop.running import log
@@ -47,6 +48,7 @@ class LiveSession:
         self.graph = graph
         self._memory = memory
         self._parameters = LiveParameters(graph)
+        self._trials, self._reading_trials = LiveTrials(graph, memory), threading.Lock()
         self._one_at_a_time = threading.Lock()
         self._over = threading.Event()
 
@@ -104,12 +106,13 @@ class LiveSession:
         text : str
             The note, or a reason.
         trial : int, optional
-            The task's `trial_index` that is meant. By default it is the one under way.
+            The trial's number as the operator sees it, from 1. By default it is the present one.
+            A verdict on a trial includes its return to the centre, if that has begun.
 
         Returns
         -------
         dict
-            The mark as it was recorded, with its `tick`.
+            The mark as it was recorded, where `trial` is a `trial_index`, with its `tick`.
         """
         if kind not in MARKS:
             raise InputError(f"A mark is one of {', '.join(MARKS)}.")
@@ -117,13 +120,30 @@ class LiveSession:
             raise InputError(f"A note is text of at most {MAX_NOTE_LENGTH:,} characters.")
         if kind == "note" and not text.strip():
             raise InputError("The note is empty.")
-        if trial is not None and not (type(trial) is int and 0 <= trial < 2**31):
-            raise InputError("A trial's number is a whole number, from 0.")
+        if trial is not None and not (type(trial) is int and trial >= 1):
+            raise InputError("A trial's number is a whole number, from 1.")
         # Half of a character, which JSON lets through, could be written to no file.
-        mark = {"mark": kind, "text": text.encode(errors="replace").decode(), "trial": trial}
-        mark["time_ns"] = time.time_ns()
+        mark: Message = {"mark": kind, "text": text.encode(errors="replace").decode()}
+        mark |= self._trial_keys(kind, trial) | {"time_ns": time.time_ns()}
         with self._one_at_a_time:
             return mark | {"tick": self._send(mark)}
+
+    def _trial_keys(self, kind: str, number: int | None) -> Message:
+        """Turn a trial's number into the keys of a recorded mark, or refuse it."""
+        if kind == "note" and number is None:
+            return {"trial": None}
+        if self.state in ("starting", "waiting"):
+            raise InputError("The session has not started, so no trial has happened.")
+        with self._reading_trials:
+            if kind == "skip":
+                return {"trial": self._trials.under_way(number)}
+            trial, *returns = self._trials.indices(number)
+        return {"trial": trial} | ({"returns": returns} if returns and kind != "note" else {})
+
+    def follow_trials(self) -> None:
+        """Keep count of the trials. Whoever runs the session calls this every so often."""
+        with self._reading_trials:
+            self._trials.follow()
 
     def pause(self, paused: bool) -> None:
         """Pause or go on from the next tick. Going on also starts a session that is waiting."""

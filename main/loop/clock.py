@@ -26,7 +26,7 @@ class Pace:
     """The length of a session, and whether its ticks follow the clock."""
 
     seconds: float | None = None
-    """Session time after which to end. A wait for the operator's start does not count."""
+    """Session time after which to end. Pauses, and the wait for the start, do not count."""
     fast: bool = False
     recorded: NDArray | None = None
     """For a replay, each original tick's slot, pause flag and Unix time: (ticks, 3) int64."""
@@ -79,12 +79,9 @@ class MasterClock:
         control, words, pace = self._memory.control, self._memory.words, self._pace
         tick_time = self._timer.timer_tick_time_ns.numbers
         commands, commands_word = self._memory.rings[COMMANDS], self._memory.count_word(COMMANDS)
-        start_ns, length = perf_counter_ns(), self._slots
+        start_ns = perf_counter_ns()
         number = slot = 0
-        waiting = control.waiting
         while not control.end:
-            if waiting:
-                self._slots, waiting = slot + length, control.waiting
             if slot >= self._slots or (pace.recorded is not None and number == len(pace.recorded)):
                 control.request_end(Control.COMPLETED)
                 return
@@ -112,6 +109,8 @@ class MasterClock:
                 words[word] = ring.count
             self._memory.journal.write(self._memory.record_row)
             missed = 0 if pace.fast else (end_ns - deadline_ns) // self._dt_ns
+            if words[PAUSED]:
+                self._slots += 1 + missed
             slot = self._skip_slots(number, slot, missed) if missed else slot + 1
             number += 1
             between_ticks()

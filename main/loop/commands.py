@@ -18,6 +18,8 @@ def obeyer(module: Module) -> Callable[[NDArray], None]:
         for _, command in decode(rows):
             if "mark" in command:
                 marked(module, command)
+                for index in command.get("returns", ()):
+                    marked(module, command | {"trial": index})
             values = command.get("set", {}).get(module.context.node, {})
             # A source's stand-in in a replay has none of its parameters.
             names = [name for name in values if name in live]

@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from main.live.trials import TrialNumbers
 from main.run import RunResult
 from main.session import Session
 from main.support.session_format import EEG, TASK, TIMING
@@ -33,7 +34,8 @@ def unknown_summary() -> dict[str, Any]:
         *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
         *("copilot", "copilot_share", "assisted", "task_scores"),
         *("wrong_targets", "wrong", "selection_accuracy", "net_per_min", "bits_per_min"),
-        *("resting_share", "rejected", "rejected_trials", "changes", "stretches", SAMPLE_AGE_KEY),
+        *("resting_share", "rejected", "rejected_trials", "rejected_labels"),
+        *("changes", "stretches", SAMPLE_AGE_KEY),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -131,7 +133,7 @@ def _scores(session: Session) -> dict[str, Any]:
     if trials is None:
         return found | (_assistance(task, [task.scored()]) if own else {})
     indices = task.codes("trial_index", 0) if task.has("trial_index") else None
-    per_trial = [_describe(trial, indices) for trial in trials if trial.outward]
+    per_trial = [_describe(trial, indices, task.numbers) for trial in trials if trial.outward]
     rows = [trial.rows for trial in trials if trial.outward]
     found["wrong_targets"] = task.wrong_targets()
     found |= trial_scores(trials, _choices(task, trials))
@@ -186,9 +188,11 @@ def _assistance(task: RecordedTask, rows: Sequence[slice | NDArray]) -> dict[str
     return {"copilot_share": share, "assisted": bool(share)}
 
 
-def _describe(trial: Trial, indices: NDArray | None) -> dict[str, Any]:
+def _describe(trial: Trial, indices: NDArray | None, numbers: TrialNumbers) -> dict[str, Any]:
+    index = None if indices is None else int(indices[trial.rows.stop - 1])
     return {
-        "trial": None if indices is None else int(indices[trial.rows.stop - 1]),
+        "trial": index,
+        "number": numbers.number(index),
         "first_tick": trial.rows.start,
         "target": [value if math.isfinite(value) else None for value in trial.target],
         "outcome": trial.outcome.name.lower() if trial.outcome else "unfinished",
@@ -215,6 +219,7 @@ def list_marks(session: Session) -> list[dict[str, Any]]:
             "text": mark.text,
             "stream": mark.stream,
             "trial": task.trial_of(mark),
+            "trial_label": task.numbers.label(task.trial_of(mark)),
             "tick": mark.tick,
             "seconds": _at(seconds, mark.tick),
             "sample": sample,
@@ -230,8 +235,10 @@ def interventions(
     changes = [mark for mark in task.marks if mark.kind == SET]
     seconds = tick_seconds(session) if changes else ()
     ticks = sorted({mark.tick for mark in changes})
+    labels = task.numbers.labels(task.rejected_trials)
     return {
-        "rejected": len(task.rejected_trials),
+        "rejected": len(labels),
+        "rejected_labels": labels,
         "rejected_trials": task.rejected_trials,
         "changes": [
             {"tick": mark.tick, "seconds": _at(seconds, mark.tick), "setting": mark.text}

@@ -1,9 +1,9 @@
 """The centre-out task as a stage of the loop."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
 from main.api import InputError, Tick, ValueIn, ValueOut, param
 from modules.labels import CLASS_DIRECTIONS, CLASSES, GameState
@@ -82,8 +82,8 @@ class CenterOut(Task):
     calibrating = ValueOut(1, "int8", "1 in a calibration trial.")
     hold_progress = ValueOut(1, help="How much of the hold is done, from 0 to 1.")
     time_left = ValueOut(1, help="Seconds until the time-out.")
-    hits = ValueOut(1, "int32", "Outward targets hit so far.")
-    trials = ValueOut(1, "int32", "Outward trials ended so far.")
+    hits = ValueOut(1, "int32", "Outward targets hit so far, without rejected ones.")
+    trials = ValueOut(1, "int32", "Outward trials ended so far, without rejected ones.")
 
     def declare(self) -> Declaration:
         axis = _best_axis(steerable(self.cursor_step)) if self.axis == "auto" else self.axis
@@ -158,11 +158,22 @@ class CenterOut(Task):
         )
         self._running_s = 0.0
         self._shown_trial, self._skipping = -1, False
+        self._was_hit: dict[int, bool] = {}
+        self._rejected: set[int] = set()
         self.target_size.array[:] = self.target_diameter
         self._publish()
 
     def skip(self) -> None:
         self._skipping = True
+
+    def marked(self, mark: Mapping[str, Any]) -> None:
+        super().marked(mark)
+        trial = self._shown_trial if mark.get("trial") is None else mark["trial"]
+        if mark["mark"] == "reject":
+            self._rejected.add(trial)
+        elif mark["mark"] == "restore":
+            self._rejected.discard(trial)
+        self._publish_score()
 
     def step(self, tick: Tick) -> None:
         task, elapsed = self._task, self.running_s(tick)
@@ -177,6 +188,9 @@ class CenterOut(Task):
             x = 0.0 if self._kept_to == "vertical" else user[0] + copilot[0]
             y = 0.0 if self._kept_to == "horizontal" else user[1] + copilot[1]
             task.step((x, y), elapsed)
+            if task.outward and task.ended:
+                self._was_hit[task.trial_index] = task.state == GameState.HIT
+                self._publish_score()
             self._running_s += elapsed
             out_of_time = self.duration_s and reached(self._running_s, self.duration_s)
             if out_of_time or task.trials >= (self.max_trials or math.inf):
@@ -197,8 +211,11 @@ class CenterOut(Task):
         self.trial_time.numbers[0] = task.time_s
         self.time_left.numbers[0] = max(0.0, task.timeout_s - task.time_s)
         self.hold_progress.numbers[0] = task.hold_progress
-        self.hits.numbers[0] = task.hits
-        self.trials.numbers[0] = task.trials
+
+    def _publish_score(self) -> None:
+        left_out = [self._was_hit[trial] for trial in self._rejected if trial in self._was_hit]
+        self.hits.numbers[0] = self._task.hits - sum(left_out)
+        self.trials.numbers[0] = self._task.trials - len(left_out)
 
 
 def _best_axis(directions: Collection[str]) -> Axis:

@@ -65,8 +65,8 @@ class Declaration:
     signals : dict of str to str
         The signal of each of the task's ports. It is filled in when the model is planned.
     trial_name : str
-        What the operator's console calls a trial, as in "Prompt 3 of 20". It counts by the output
-        `trials`, or else by `trial_index`.
+        What the operator's console calls a trial, as in "Prompt 3 of 20". Returns to the centre
+        are not counted.
     planned_trials : int or None
         After how many of those the task ends, if it does.
     planned_s : float or None

@@ -15,7 +15,9 @@ RestoreFlag = Annotated[bool, Option("--restore", help="Undo the trial's rejecti
 SkipFlag = Annotated[bool, Option("--skip", help="Reject the trial, and go on to the next.")]
 TrialOption = Annotated[
     int | None,
-    Option("--trial", metavar="N", min=1, help="Which trial, from 1; by default the present one."),
+    Option(
+        "--trial", metavar="N", min=1, help="Its number on the console; by default the present."
+    ),
 ]
 
 
@@ -36,7 +38,7 @@ def mark(
     if len(kinds) > 1:
         raise InputError("Give only one of --reject, --restore and --skip.")
     request = {"do": "mark", "kind": kinds[0] if kinds else "note", "text": text}
-    reply = find_session(session).ask(request | {"trial": trial and trial - 1})
+    reply = find_session(session).ask(request | {"trial": trial})
     if as_json:
         print_json(reply)
     else:

@@ -1,6 +1,7 @@
 """The operator's console, as a command uses it."""
 
 import itertools
+import math
 import queue
 import secrets
 import threading
@@ -8,6 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +24,12 @@ from scripts.report.live import report, status_line, summary_of, write_session_r
 from scripts.report.printing import copying_warnings, note, warn
 from scripts.report.summary import summary_facts, summary_notices
 
+FORGOTTEN_S = 1800.0
+"""How long a command that has ended stays for an open page on which nothing happens."""
 READING_S = 60.0
-"""How long a command that has ended waits for an open page to fetch its report."""
+"""How long it stays for a report, whose own tab cannot say that it is still open."""
+RELOAD_S = 5.0
+"""How long a page that has gone may take to come back."""
 _WARNINGS_KEPT = 100
 _POLL_S = 0.05
 
@@ -47,7 +53,7 @@ class Console:
         self._answers: dict[int, str] = {}
         self._warnings: dict[str, dict[str, Any]] = {}
         self._reports: dict[str, tuple[str, Path]] = {}
-        self._opened: set[str] = set()
+        self._report_read_at = self._pages_changed_at = -math.inf
         self._pages = 0
         self._slow: queue.Queue[Any] = queue.Queue(limits.MAX_PAGES * limits.MAX_UNANSWERED)
         self._worker = threading.Thread(target=self._carry_out_slow_requests, daemon=True)
@@ -108,7 +114,9 @@ class Console:
         rows += [("Note", text) for text in summary_notices(summary)]
         rows += summary_facts(summary).lines()
         rows += [("Recorded in", summary["session"])] if summary["session"] else []
-        self.show("summary", {"title": f"Session {summary['status']}", "rows": rows})
+        failure = problems(summary)[0] if summary["status"] == "failed" else None
+        title = f"Session {summary['status']}"
+        self.show("summary", {"title": title, "rows": rows, "failure": failure})
 
     def ask(
         self,
@@ -135,37 +143,48 @@ class Console:
         with self._lock:
             known = (key for key, (_, offered) in self._reports.items() if offered == path)
             key = next(known, secrets.token_urlsafe(24))
-            self._opened.discard(key)
             self._reports.pop(key, None)
             self._reports[key] = title, path
             self._link.send("report", key, str(path))
             listed = [{"title": t, "url": f"/report/{k}"} for k, (t, _) in self._reports.items()]
             self.show("reports", listed)
 
-    def wait_for_reader(self, seconds: float = READING_S) -> None:
-        """Before the command ends, give an open page time to fetch the newest report.
+    def wait_for_reader(self, unattended: bool = False) -> None:
+        """Before the command ends, keep the page and its reports there while someone looks.
 
-        The wait ends once it has, when the last page closes, or on Stop or Ctrl-C.
+        The page's Close and Ctrl-C end the wait. If a program waits for the command's result
+        (`unattended`), it lasts only until the report has been read, or `READING_S` at most.
         """
+        ended_at = time.monotonic()
 
-        def unread() -> bool:
-            newest = set(list(self._reports)[-1:])
-            return bool(self.alive and self._pages and newest - self._opened)
+        def deadline() -> float:
+            read_at, changed_at = self._report_read_at, self._pages_changed_at
+            if unattended and read_at > -math.inf:
+                return min(read_at + RELOAD_S, ended_at + READING_S)
+            if not self._pages:
+                return max(changed_at + RELOAD_S, read_at + READING_S)
+            if unattended:
+                return ended_at + READING_S
+            return max(ended_at, changed_at, read_at) + FORGOTTEN_S
 
-        if not unread():
+        def is_wanted() -> bool:
+            return self.alive and time.monotonic() < deadline()
+
+        if not is_wanted():
             return
         self.stop_requested.clear()
-        note(f"The console stays for {seconds:g} s, or until its report is opened. Ctrl-C ends it.")
-        deadline = time.monotonic() + seconds
+        self.show("ended", True)
+        note("The console stays for you to read the results. Its Close button or Ctrl-C ends it.")
         with suppress(KeyboardInterrupt):
-            while unread() and time.monotonic() < deadline and not self.stop_requested.is_set():
+            while is_wanted() and not self.stop_requested.is_set():
                 time.sleep(_POLL_S)
 
-    def warn(self, text: str) -> None:
-        """Add to the page's warnings. One that repeats is counted."""
+    def warn(self, text: str, good: bool = False) -> None:
+        """Add to the page's warnings. One that repeats is counted. `good` is the end of a fault."""
         with self._lock:
             count = self._warnings.pop(text, {"count": 0})["count"] + 1
             self._warnings[text] = {"time": time.strftime("%H:%M:%S"), "text": text, "count": count}
+            self._warnings[text]["good"] = good
             self._warnings = dict(list(self._warnings.items())[-_WARNINGS_KEPT:])
             self.show("warnings", list(self._warnings.values()))
 
@@ -175,7 +194,8 @@ class Console:
             if getattr(screen, "operator_view", False):
                 screen.operator_view = False
         self.show("summary", None)
-        feed, over = Feed(live, self.show, next(self._numbers), seconds), threading.Event()
+        feed = Feed(live, self.show, partial(self.warn, good=True), next(self._numbers), seconds)
+        over = threading.Event()
         # The thread that supervises a session keeps off the loop's core.
         leader = threading.get_native_id()
 
@@ -209,9 +229,9 @@ class Console:
 
     def _receive(self, message: dict[str, Any]) -> None:
         if "pages" in message:
-            self._pages = message["pages"]
+            self._pages_changed_at, self._pages = time.monotonic(), message["pages"]
         elif "opened" in message:
-            self._opened.add(message["opened"])
+            self._report_read_at = time.monotonic()
         elif (request := message["request"])["do"] in limits.URGENT:
             self._reply(message["page"], request, self._live)
         else:
@@ -289,4 +309,4 @@ def run_with_console(
         try:
             report(summary, as_json)
         finally:  # The report of a session that failed is wanted most.
-            console.wait_for_reader()
+            console.wait_for_reader(unattended=as_json)

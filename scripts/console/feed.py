@@ -18,6 +18,7 @@ from modules.display.scene_observer import SceneObserver, port_info
 from modules.display.vitals import Vitals
 from modules.labels import CLASSES, ChannelFault
 from modules.recordings.session.marks import Mark, marks_in
+from scripts.console.recovery import Recoveries
 from scripts.console.tally import Tally
 from scripts.console.waves import Envelope, Spectrum
 
@@ -40,11 +41,13 @@ class Feed(SceneObserver):
         self,
         live: LiveSession,
         show: Callable[[str, Any], None],
+        reassure: Callable[[str], None],
         number: int,
         seconds: float | None,
     ) -> None:
         super().__init__()
         self._live, self._publish, self._number, self._planned_s = live, show, number, seconds
+        self._reassure = reassure
 
     def setup(self) -> None:
         super().setup()
@@ -62,8 +65,9 @@ class Feed(SceneObserver):
         signals = self.context.signals
         self._message_signals = [name for name in signals if signals[name].spec == MESSAGES]
         self._marks: deque[dict[str, Any]] = deque(maxlen=MARKS_KEPT)
-        self._seconds = self._waited_s = 0.0
-        self._waiting = True
+        self._recoveries = Recoveries(len(self._channels))
+        self._seconds = self._paused_s = 0.0
+        self._slot = -1
         self._samples = self._lost = 0
         self._scores: list[dict[str, str]] = []
         self._due: dict[str, float] = {}
@@ -89,7 +93,7 @@ class Feed(SceneObserver):
         if self._is_due("status", now):
             self._show("status", self._status())
         if self._is_due("spectrum", now) and self._raw:
-            self._show_spectrum()
+            self._show_spectrum(self._raw.spec.rate_hz)
 
     def _show(self, topic: str, data: Any) -> None:
         if topic not in self._shown or self._shown[topic] != data:
@@ -121,19 +125,20 @@ class Feed(SceneObserver):
 
     def _status(self) -> dict[str, Any]:
         outage = self._animation.at(math.inf).outage
-        total = self._planned_s and self._planned_s + self._waited_s
+        running_s = max(0.0, self._seconds - self._paused_s)
         progress = self._tally.progress()
         if progress and progress["share"] is not None and self._planned_s:
             # Whichever comes first ends the session.
-            by_clock = min(1.0, (self._seconds - self._waited_s) / self._planned_s)
+            by_clock = min(1.0, running_s / self._planned_s)
             progress["share"] = max(progress["share"], by_clock)
         return {
             "state": self._live.state,
             "seconds": self._seconds,
-            "seconds_total": total,
-            "waited_s": self._waited_s,
+            "seconds_total": self._planned_s and self._planned_s + self._paused_s,
+            "paused_s": self._paused_s,
             "progress": progress,
-            "trial": self._tally.trial,
+            "trial": self._tally.numbers.newest or None,
+            "last_trial": self._tally.last_ended(),
             "scores": self._scores,
             "samples": self._samples,
             "samples_lost": self._lost,
@@ -144,10 +149,8 @@ class Feed(SceneObserver):
     def _keep_time(self, batch: Batch) -> None:
         slots, dt = batch.ticks["slot"], self.context.dt
         self._seconds = (int(slots[-1]) + 1) * dt
-        if self._waiting:
-            going = slots[batch.ticks["paused"] == 0]
-            self._waiting = not len(going)
-            self._waited_s = self._seconds if self._waiting else int(going[0]) * dt
+        self._paused_s += dt * np.diff(slots, prepend=self._slot)[batch.ticks["paused"] != 0].sum()
+        self._slot = int(slots[-1])
 
     def _add_eeg(self, batch: Batch) -> None:
         if not (self._raw and self._traced):
@@ -163,10 +166,14 @@ class Feed(SceneObserver):
         if traces := self._envelope.add(batch.rows(self._traced.signal), self._seconds):
             self._publish("traces", traces | {"unit": self._traced.spec.unit})
 
-    def _show_spectrum(self) -> None:
+    def _show_spectrum(self, rate_hz: float) -> None:
         if measured := self._spectrum.measure(self._faults == 0):
             self._publish("spectrum", measured[0])
             self._publish("head", measured[1] | {"quality": list(map(_quality, self._faults))})
+            faulty = self._faults & ~ChannelFault.MUTED.value != 0
+            if mended := self._recoveries.add(faulty, self._samples / rate_hz):
+                names = ", ".join(self._channels[channel] for channel in mended)
+                self._reassure(f"Recovered: {names}. The signal is good again.")
             self._faults[:] = 0
 
     def _decoder(self, batch: Batch) -> dict[str, Any] | None:
@@ -197,9 +204,10 @@ class Feed(SceneObserver):
             return
         for mark in sorted(marks, key=lambda mark: mark.tick):
             seconds = int(batch.ticks["slot"][mark.tick]) * self.context.dt
-            trial = self._tally.add_mark(mark)
+            index, numbers = self._tally.add_mark(mark), self._tally.numbers
             self._marks.append(
-                {"seconds": seconds, "kind": mark.kind, "text": mark.text, "trial": trial}
+                {"seconds": seconds, "kind": mark.kind, "text": mark.text}
+                | {"trial": numbers.number(index), "label": numbers.label(index)}
             )
         self._scores = self._tally.scores()
         self._publish("marks", list(self._marks))

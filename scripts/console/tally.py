@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from main.live.trials import TrialNumbers
 from modules.analysis.headline import own_score, trial_scores
 from modules.labels import GameState
-from modules.recordings.session.marks import Mark, Rejections
+from modules.recordings.session.marks import SKIP, Mark, Rejections
 from modules.recordings.session.task import TaskTicks
 from modules.task.declaration import Declaration
 from modules.task.scores import Trial
@@ -52,7 +53,12 @@ class Tally:
         self._begun: set[int] = set()
         self._rejections = Rejections()
         self._trials: dict[int, Trial] = {}
-        self._counted, self._calibrating = 0, False
+        self.numbers = TrialNumbers()
+        self._calibrating = self._replaces_skips = False
+        self._unplanned: set[int] = set()
+        """Calibration trials and replaced ones, which come on top of the planned number."""
+        self._movement: dict[int, NDArray] = {}
+        """For each trial, the length of the user's steps and of the copilot's."""
         self._running_s, self._slot = 0.0, -1
         self._rows: dict[str, NDArray] = {}
         self._stride, self._rows_seen = 1, 0
@@ -66,8 +72,11 @@ class Tally:
         self._trial_before_batch, self._batch_indices = self.trial, indices.tolist()
         self.trial = int(indices[-1])
         self._begun.update(self._batch_indices)
-        self._counted = int(batch.codes("trials", self.trial)[-1])
-        self._calibrating = bool(batch.codes("calibrating", 0)[-1])
+        batch.count_trials(self.numbers)
+        calibrating = batch.codes("calibrating", 0) != 0
+        self._unplanned.update(indices[calibrating].tolist())
+        self._calibrating, self._replaces_skips = bool(calibrating[-1]), batch.has("trials")
+        self._add_movement(batch, indices)
         slots_passed = np.diff(records["slot"], prepend=self._slot)
         self._running_s += self._dt * slots_passed[batch.running()].sum()
         self._slot = int(records["slot"][-1])
@@ -84,16 +93,26 @@ class Tally:
             if mark.trial_tick < 0 and self._trial_before_batch is not None:
                 trial = self._trial_before_batch
         self._rejections.add(mark, trial)
+        skipped = mark.kind == SKIP and self._replaces_skips
+        if skipped and trial is not None and not self.numbers.is_return(trial):
+            self._unplanned.add(trial)
         return trial
+
+    def last_ended(self) -> int | None:
+        """Return the number of the newest trial that is over."""
+        returning = self.trial is not None and self.numbers.is_return(self.trial)
+        number = self.numbers.newest - (not returning)
+        return number if number > 0 else None
 
     def progress(self) -> dict[str, Any] | None:
         task = self._task
         if self.trial is None:
             return None
-        text, shares = f"{task.trial_name} {self._counted + 1}", []
-        if total := task.planned_trials:
-            text = f"{task.trial_name} {min(self._counted + 1, total)} of {total}"
-            shares.append(self._counted / total)
+        text, shares = f"{task.trial_name} {max(1, self.numbers.newest)}", []
+        if task.planned_trials:
+            total = task.planned_trials + len(self._unplanned)
+            text += f" of {total}"
+            shares.append((self.last_ended() or 0) / total)
         if task.planned_s:
             shares.append(self._running_s / task.planned_s)
         share = min(1.0, max(shares)) if shares else None
@@ -104,8 +123,13 @@ class Tally:
         rejected = self._rejections.among(self._begun)
         found = self._trial_scores(set(rejected)) | {"task_scores": self._own_scores(rejected)}
         lines = Facts(score_lines(found)).lines()
+        kept = (steps for trial, steps in self._movement.items() if trial not in rejected)
+        own, pushed = sum(kept, np.zeros(2))
+        if pushed:
+            share = pushed / (own + pushed)
+            lines.insert(0, ("Assisted", f"the copilot made {share:.0%} of the movement"))
         if rejected:
-            lines.append(("Rejected", str(len(rejected))))
+            lines.append(("Rejected", str(len(self.numbers.labels(rejected)))))
         return [{"name": name, "text": text} for name, text in lines]
 
     def _trial_scores(self, rejected: set[int]) -> dict[str, Any]:
@@ -125,6 +149,16 @@ class Tally:
             for key, score in self._task.scores.items()
             if self._rows.keys() >= set(score.of)
         }
+
+    def _add_movement(self, batch: JournalTicks, indices: NDArray) -> None:
+        ports = ("cursor_step", "copilot_step")
+        if not all(batch.has(port, 2) for port in ports):
+            return
+        lengths = np.array([np.hypot(*batch.column(port).T) for port in ports], float)
+        outward = batch.outward()
+        for trial in set(indices[outward].tolist()):
+            moved = np.nansum(lengths[:, outward & (indices == trial)], axis=1)
+            self._movement[trial] = self._movement.get(trial, 0) + moved
 
     def _add_trials(self, batch: JournalTicks) -> None:
         """Keep each trial's last part, which has its outcome and duration, but not its path."""

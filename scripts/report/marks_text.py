@@ -15,8 +15,8 @@ _LONGEST_WORD = 70
 def intervention_notices(summary: Mapping[str, Any]) -> list[str]:
     """Say which trials were rejected and which settings were changed."""
     notices = []
-    if rejected := summary.get("rejected_trials"):
-        numbers = _first_few([str(index + 1) for index in rejected])
+    if rejected := summary.get("rejected_labels"):
+        numbers = _first_few(rejected)
         trials = "1 trial (number" if len(rejected) == 1 else f"{len(rejected):,} trials (numbers"
         notices.append(f"Rejected: {trials} {numbers}), left out of scores and training.")
     if changes := summary.get("changes"):
@@ -56,7 +56,7 @@ def _mark_table(marks: Sequence[Mapping[str, Any]], most: int) -> Table:
         (
             mark["kind"],
             " ".join(textwrap.wrap(mark["text"], _LONGEST_WORD, break_on_hyphens=False)),
-            shown(None if mark["trial"] is None else mark["trial"] + 1, "{:,}"),
+            mark["trial_label"] or shown(None),
             shown(mark["seconds"]),
             shown(mark["sample"], "{:,}"),
         )

@@ -29,6 +29,8 @@ class Mark(NamedTuple):
     """When it happened, in Unix nanoseconds."""
     trial: int | None = None
     """The `trial_index` that it names. Without one, it means the trial under way."""
+    returns: tuple[int, ...] = ()
+    """The `trial_index` of that trial's return to the centre, if the verdict includes it."""
 
     @property
     def trial_tick(self) -> int:
@@ -50,9 +52,9 @@ class Rejections:
         if trial is None:
             return
         if mark.kind == RESTORE:
-            self._indices.discard(trial)
+            self._indices -= {trial, *mark.returns}
         elif mark.kind in OF_A_TRIAL:
-            self._indices.add(trial)
+            self._indices |= {trial, *mark.returns}
 
     def among(self, trials: Iterable[int]) -> list[int]:
         """Return the rejected ones, in order, among the trials that took place."""
@@ -103,7 +105,12 @@ def marks_in(message: Message, tick: int, signal: str) -> Iterator[Mark]:
     if kind in (NOTE, MARKER) or (kind in OF_A_TRIAL and trial == _whole(trial)):
         text, stream = _text(message.get("text")), _text(message.get("stream"))
         stream = signal if stream in ("", COMMANDS) else stream
-        yield Mark(kind, tick, text, stream, _whole(message.get("time_ns")), _whole(trial))
+        time_ns, returns = _whole(message.get("time_ns")), _wholes(message.get("returns"))
+        yield Mark(kind, tick, text, stream, time_ns, _whole(trial), returns)
+
+
+def _wholes(values: Any) -> tuple[int, ...]:
+    return tuple(v for v in values if _whole(v) is not None) if isinstance(values, list) else ()
 
 
 def _whole(value: Any) -> int | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from main.live.trials import TrialNumbers
 from main.loop.clock import UNSEEN_KEY
 from main.session import MANIFEST, Session
 from main.support.errors import InputError
@@ -65,6 +66,12 @@ class TaskTicks(ABC):
     def outward(self) -> NDArray[np.bool_]:
         """Tell whether each tick is a running one of a trial that counts in the scores."""
         return self.running() & (self.codes("trial_outward", 1) != 0)
+
+    def count_trials(self, numbers: TrialNumbers) -> None:
+        """Add the trials of these ticks to `numbers`."""
+        if self.has("trial_index"):
+            outward, calibrating = self.codes("trial_outward", 1), self.codes("calibrating", 0)
+            numbers.add(self.codes("trial_index", 0), outward, calibrating)
 
     def all_trials(self, skips: bool) -> list[Trial] | None:
         """List every trial, or return None if the ticks do not tell outcomes.
@@ -144,6 +151,12 @@ class RecordedTask(TaskTicks):
     @cached_property
     def marks(self) -> list[Mark]:
         return recorded_marks(self._session)
+
+    @cached_property
+    def numbers(self) -> TrialNumbers:
+        """The trials' numbers, as the operator saw them."""
+        self.count_trials(numbers := TrialNumbers())
+        return numbers
 
     def trial_of(self, mark: Mark) -> int | None:
         """Return the `trial_index` that a mark means, or None if the session has no trials."""

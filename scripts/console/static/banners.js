@@ -1,8 +1,9 @@
-// What is wrong: the connection, an outage of the EEG, and the warnings.
+// What is wrong: the connection, an outage of the EEG, a failed session, and the warnings.
 
 import { byId, element, setText } from "./dom.js";
 import { latest, on } from "./topics.js";
 
+const WARNINGS_SHOWN = 3;
 const ABOUT_LINK = {
   lost: () =>
     `Connection lost at ${new Date().toTimeString().slice(0, 8)}. What you see is out of date, ` +
@@ -29,11 +30,28 @@ on("link status session", () => {
   showBanner("outage", latest.link === "open" && latest.session ? latest.status?.outage : null);
 });
 
+on("summary", (summary) => showBanner("failure", summary?.failure));
+
+function warningLine({ time, text, count, good }) {
+  const words = count > 1 ? `${text} (${count} times)` : text;
+  return element("li", { className: good ? "good" : "" }, element("time", {}, time), words);
+}
+
 on("warnings", (data) => {
-  const warnings = data ?? [];
-  const line = ({ time, text, count }) =>
-    element("li", {}, element("time", {}, time), count > 1 ? `${text} (${count} times)` : text);
-  byId("warnings").replaceChildren(...warnings.map(line).reverse());
-  byId("warnings-panel").classList.toggle("raised", warnings.length > 0);
-  setText(byId("warnings-title"), warnings.length ? `▲ Warnings (${warnings.length})` : "Warnings");
+  const entries = data ?? [];
+  const count = entries.filter(({ good }) => !good).length;
+  byId("warnings").replaceChildren(...entries.map(warningLine).reverse());
+  byId("warnings-panel").classList.toggle("raised", count > 0);
+  setText(byId("warnings-title"), count ? `▲ Warnings (${count})` : "Warnings");
+  fitWarnings();
 });
+
+/** Makes the list as tall as its newest entries, so that none is cut. Older ones scroll. */
+function fitWarnings() {
+  const list = byId("warnings");
+  const newest = [...list.children].slice(0, WARNINGS_SHOWN);
+  const height = newest.reduce((sum, item) => sum + item.getBoundingClientRect().height, 0);
+  list.style.maxHeight = height ? `${Math.ceil(height)}px` : "";
+}
+
+addEventListener("resize", fitWarnings);

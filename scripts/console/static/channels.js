@@ -18,7 +18,9 @@ const sameName = (a, b) => String(a).toLowerCase() === String(b).toLowerCase();
 /** "good", "muted", a fault's name, or "unknown". */
 export function qualityOf(channel) {
   if (mutedNames().some((name) => sameName(name, latest.session.channels[channel]))) return "muted";
-  return latest.head?.quality?.[channel] ?? "unknown";
+  const quality = latest.head?.quality?.[channel] ?? "unknown";
+  // The newest measurement is from before the outage.
+  return quality === "good" && latest.status?.outage ? "no EEG" : quality;
 }
 
 export const isFault = (quality) => !["good", "muted", "unknown"].includes(quality);
@@ -66,7 +68,7 @@ on("session", (session) => {
   place();
 });
 
-on("session head parameters link", () => {
+on("session head parameters link status", () => {
   byId("mute-hint").hidden = !muteParameter();
   buttons.forEach((button, channel) => {
     const quality = qualityOf(channel);

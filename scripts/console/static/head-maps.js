@@ -30,6 +30,6 @@ const paintPower = (key) => (context, size) => {
   }
 };
 
-on("session head parameters", plot(byId("head-quality"), paintQuality));
-on("session head", plot(byId("head-mu"), paintPower("mu_db")));
-on("session head", plot(byId("head-beta"), paintPower("beta_db")));
+on("session head parameters outage", plot(byId("head-quality"), paintQuality));
+on("session head outage", plot(byId("head-mu"), paintPower("mu_db")));
+on("session head outage", plot(byId("head-beta"), paintPower("beta_db")));

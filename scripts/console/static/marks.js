@@ -1,17 +1,14 @@
-// Notes, and rejecting, restoring and skipping trials. People count trials from 1, the wire from 0.
+// The list of marks, and rejecting, restoring and skipping trials.
 
 import { request } from "./connection.js";
 import { byId, capitalised, clock, element, once, setText } from "./dom.js";
 import { canSteer, latest, on, onNewSession } from "./topics.js";
 
 const VERDICTS = { reject: "Rejected", restore: "Restored", skip: "Skipped" };
-const note = byId("note");
 const list = byId("marks");
-let newestTrial = null;
-let sendingNote = false;
 
 /** Whether the mark was taken. */
-async function mark(kind, details = {}) {
+export async function mark(kind, details = {}) {
   try {
     await request({ do: "mark", kind, text: "", trial: null, ...details });
     setText(byId("mark-error"), "");
@@ -22,16 +19,9 @@ async function mark(kind, details = {}) {
   }
 }
 
-/** The index of the trial before the one under way, or null. */
-function lastTrial() {
-  const current = latest.status?.trial ?? null;
-  if (current === null) return newestTrial;
-  return current > 0 ? current - 1 : null;
-}
-
 function line(entry, canRestore) {
-  const { seconds, kind, text, trial } = entry;
-  const which = trial == null ? "trial" : `trial ${trial + 1}`;
+  const { seconds, kind, text, trial, label } = entry;
+  const which = label == null ? "trial" : `trial ${label}`;
   const title = kind in VERDICTS ? `${VERDICTS[kind]} ${which}` : capitalised(kind);
   const words = element("span", {}, element("b", {}, title), " ", text ?? "");
   const item = element("li", { className: kind }, element("time", {}, clock(seconds)), words);
@@ -45,20 +35,16 @@ function line(entry, canRestore) {
 function enable() {
   const { session, status } = latest;
   const trial = status?.trial ?? null;
-  newestTrial = trial ?? newestTrial;
-  byId("mark-controls").disabled = !canSteer();
+  byId("trial-controls").disabled = !canSteer() || status.state === "waiting";
   byId("trial-controls").hidden = !session?.has_trials;
   byId("reject").disabled = trial === null;
-  byId("reject-last").disabled = lastTrial() === null;
+  byId("reject-last").disabled = !status?.last_trial;
   byId("skip").disabled = !session?.can_skip || trial === null;
   for (const button of list.querySelectorAll("button")) button.disabled = !canSteer();
-  setText(byId("trial"), trial === null ? "" : `Trial ${trial + 1}`);
+  setText(byId("trial"), trial === null ? "" : `Trial ${trial}`);
 }
 
-onNewSession(() => {
-  newestTrial = null;
-  setText(byId("mark-error"), "");
-});
+onNewSession(() => setText(byId("mark-error"), ""));
 on("link session status", enable);
 on("marks", (data) => {
   const marks = data ?? [];
@@ -71,17 +57,6 @@ on("marks", (data) => {
   enable();
 });
 
-byId("note-form").onsubmit = async (event) => {
-  event.preventDefault();
-  const text = note.value;
-  if (sendingNote || !text.trim()) return;
-  sendingNote = true;
-  // A refused note stays in the box, and so does whatever was typed after this one.
-  if ((await mark("note", { text })) && note.value.startsWith(text)) {
-    note.value = note.value.slice(text.length);
-  }
-  sendingNote = false;
-};
-byId("reject").onclick = once(() => mark("reject"));
-byId("reject-last").onclick = once(() => mark("reject", { trial: lastTrial() }));
+byId("reject").onclick = once(() => mark("reject", { trial: latest.status.trial }));
+byId("reject-last").onclick = once(() => mark("reject", { trial: latest.status.last_trial }));
 byId("skip").onclick = once(() => mark("skip"));

@@ -1,7 +1,7 @@
 // The keyboard. This one table both acts and is listed on the page.
 
 import { byId, element, isTyping } from "./dom.js";
-import { on } from "./topics.js";
+import { canSteer, latest, on } from "./topics.js";
 import { stepScale } from "./traces.js";
 
 const usable = (selector) =>
@@ -13,7 +13,7 @@ const focus = (selector) => () => usable(selector)?.focus();
 
 // What cannot be undone takes Shift.
 const SHORTCUTS = [
-  ["P", "start or pause", press("#start, #pause")],
+  ["Space or P", "start or pause", press("#start, #pause")],
   ["Shift+S", "stop", press("#stop")],
   ["N", "note", focus("#note")],
   ["R", "reject trial", press("#reject")],
@@ -50,7 +50,32 @@ function isStrayTyping({ key, timeStamp }) {
   return goesOn && !leaves && !isTyping();
 }
 
-addEventListener("pointerdown", () => (typedAt = -Infinity));
+/** A key as SHORTCUTS names it. On a layout without Latin letters, its place decides. */
+function keyName({ key, code, shiftKey }) {
+  if (key === " ") return "Space";
+  const letter = /^[ -~]$/.test(key) ? key.toUpperCase() : code.replace(/^Key/, "");
+  return shiftKey && /^[A-Z]$/.test(letter) ? `Shift+${letter}` : letter;
+}
+
+// A parameter's field that a lost connection disabled gets the focus back.
+let interrupted = null;
+on("link", (link) => {
+  if (link !== "open" && isTyping()) interrupted = document.activeElement;
+});
+on("status", () => {
+  if (!canSteer()) return;
+  if (document.activeElement === document.body) interrupted?.focus();
+  interrupted = null;
+});
+
+addEventListener("pointerdown", () => {
+  typedAt = -Infinity;
+  interrupted = null;
+});
+// Space ticks a box that was reached by keyboard, but must not untick the one last clicked.
+addEventListener("click", ({ target, detail }) => {
+  if (detail && target.matches("[type=checkbox]")) target.blur();
+});
 addEventListener("keydown", (event) => {
   const { key, repeat, target } = event;
   // A held key would press whichever button has the focus next.
@@ -61,8 +86,11 @@ addEventListener("keydown", (event) => {
     if (key === "Escape") target.blur();
     return;
   }
-  const pressed = (event.shiftKey && /^[a-z]$/i.test(key) ? "Shift+" : "") + key.toUpperCase();
-  const action = SHORTCUTS.find(([keys]) => keys === pressed)?.[2];
+  if (key === " " && target.matches("[type=checkbox]")) return;
+  const pressed = keyName(event);
+  // Between sessions, Space presses the focused answer as on any page.
+  if (pressed === "Space" && !latest.session) return;
+  const action = SHORTCUTS.find(([keys]) => keys.split(" or ").includes(pressed))?.[2];
   if (!action) return;
   event.preventDefault();
   action();

@@ -1,7 +1,7 @@
 // Whose session this is and how it stands: state, clock, progress, scores and lost samples.
 
 import { byId, clock, setRows, setText } from "./dom.js";
-import { latest, on } from "./topics.js";
+import { latest, on, publish } from "./topics.js";
 
 const STATES = {
   connecting: "Connecting",
@@ -18,24 +18,37 @@ const STATES = {
   waiting: "Ready to start",
   running: "Running",
   paused: "Paused",
+  outage: "No signal",
+  failed: "Failed",
   ending: "Ending",
 };
 
+function sessionState(status) {
+  if (status?.state !== "running") return status?.state ?? "starting";
+  return status.outage ? "outage" : "running";
+}
+
 function state() {
   if (latest.link !== "open") return latest.link;
-  if (latest.session) return latest.status?.state ?? "starting";
+  if (latest.session) return sessionState(latest.status);
+  if (latest.ended) return latest.summary?.failure ? "failed" : "closed";
   if (latest.question) return "asking";
   if (latest.writing) return "writing";
   if (latest.check && !latest.check.finished) return "checking";
   return latest.training && !latest.training.finished ? "training" : "idle";
 }
 
-on("link session status question check training writing", () => {
+on("link session status question check training writing ended summary", () => {
   const now = state();
   if (byId("state").dataset.state === now) return;
   byId("state").dataset.state = now;
   setText(byId("state"), STATES[now] ?? now);
   document.title = `${STATES[now] ?? now} · Synaptick console`;
+});
+
+// The head maps are slow to draw, so they hear only when an outage begins or ends.
+on("status", (status) => {
+  if (status?.outage !== latest.outage) publish("outage", status?.outage);
 });
 
 on("session protocol", () => {
@@ -58,9 +71,9 @@ on("session status", () => {
   const times = [status?.seconds, total].filter((seconds) => seconds != null);
   setText(byId("clock"), times.map(clock).join(" / "));
   setText(byId("progress-text"), status?.progress?.text);
-  const waited = status?.waited_s ?? 0;
+  const paused = status?.paused_s ?? 0;
   const share =
-    status?.progress?.share ?? (total ? (status.seconds - waited) / (total - waited) : null);
+    status?.progress?.share ?? (total ? (status.seconds - paused) / (total - paused) : null);
   byId("progress").hidden = share === null;
   byId("progress").value = share ?? 0;
   setRows(
