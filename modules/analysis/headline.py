@@ -16,6 +16,7 @@ from modules.analysis.streams import session_seconds, tick_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
 from modules.labels import SAMPLE_AGE_KEY
+from modules.quality.holds import HOLD_WORDS
 from modules.recordings.session.facts import stand_in_of, subject_of
 from modules.recordings.session.marks import SET
 from modules.recordings.session.read import mark_samples
@@ -91,6 +92,9 @@ def problems(summary: dict[str, Any]) -> list[str]:
         )
     if outage_s.get("silent"):
         found.append(f"No EEG was arriving for {outage_s['silent']:,.1f} s.")
+    for reason, words in HOLD_WORDS.items():
+        if held_s := outage_s.get(reason.name.lower()):
+            found.append(f"The task waited for {held_s:,.1f} s. {words.cause}.")
     if summary["samples_lost"]:
         found.append(f"EEG samples were lost: {summary['samples_lost']:,}.")
     counter = summary.get("continuity") or {}

@@ -4,11 +4,12 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from main.api import Batch, InputError, StreamIn
+from main.api import Batch, InputError, StreamIn, ValueIn
 from main.live.session import LiveSession
 from main.messages import MESSAGES, decode
 from modules.acquisition.stand_in.electrodes import electrode_position
@@ -16,7 +17,8 @@ from modules.decoding.origin import DecoderOrigin
 from modules.display.layers import OUTAGES, shapes_of
 from modules.display.scene_observer import SceneObserver, port_info
 from modules.display.vitals import Vitals
-from modules.labels import CLASSES, ChannelFault
+from modules.labels import CLASSES, ChannelFault, Hold
+from modules.quality.holds import HOLD_WORDS, Trouble
 from modules.recordings.session.marks import Mark, marks_in
 from scripts.console.recovery import Recoveries
 from scripts.console.tally import Tally
@@ -36,6 +38,8 @@ class Feed(SceneObserver):
     interval_s = 0.1
 
     sample_clock = StreamIn("Each raw sample's true number, if some can be lost.", optional=True)
+    decoder_hold = ValueIn(1, help="Why the task waits, as a `Hold`.", optional=True)
+    hold_channels = ValueIn(help="1 for each channel that the hold is about.", optional=True)
 
     def __init__(
         self,
@@ -68,6 +72,7 @@ class Feed(SceneObserver):
         self._recoveries = Recoveries(len(self._channels))
         self._seconds = self._paused_s = 0.0
         self._slot = -1
+        self._trouble = Trouble()
         self._samples = self._lost = 0
         self._scores: list[dict[str, str]] = []
         self._due: dict[str, float] = {}
@@ -82,6 +87,7 @@ class Feed(SceneObserver):
             self._tally.add(batch.ticks)
             self._read_marks(batch)
             self._add_eeg(batch)
+            self._read_hold(batch)
             self._show("decoder", self._decoder(batch))
             self.advance(batch, now)
         # A tick on, when the scene has reached where it was heading.
@@ -144,6 +150,24 @@ class Feed(SceneObserver):
             "samples_lost": self._lost,
             "late_ticks": self.context.control.overruns,
             "outage": None if outage is None else " ".join(OUTAGES[outage]),
+            "hold": self._hold() if self._trouble.reason and outage is None else None,
+        }
+
+    def _read_hold(self, batch: Batch) -> None:
+        names = port_info(self.hold_channels).get("channels", ())
+        concerned = compress(names, batch.values(self.hold_channels)[-1])
+        self._trouble = Trouble(Hold(int(batch.values(self.decoder_hold)[-1, 0])), tuple(concerned))
+
+    def _hold(self) -> dict[str, Any]:
+        trouble, words = self._trouble, HOLD_WORDS[self._trouble.reason]
+        end = "when this is mended"
+        if words.passes:
+            end += ", or once the decoder has adjusted"
+        go_on = f"{port_info(self.decoder_hold).get('node')}.go_on"
+        return {
+            "text": f"{trouble.cause} {trouble.advice} The task goes on {end}.",
+            "channels": trouble.channels,
+            "go_on": go_on if trouble.can_go_on else None,
         }
 
     def _keep_time(self, batch: Batch) -> None:

@@ -178,6 +178,23 @@ def test_the_wait_for_the_start_does_not_count_in_seconds(model, fast):
     assert task["tick_slot"][-1] - task["tick_slot"][task["tick_paused"] == 1][-1] >= 19
 
 
+def test_a_pause_does_not_count_in_seconds(model):
+    def operator(live):
+        live.pause(False)
+        live.mark("note", "Begun.")
+        live.pause(True)
+        for _ in range(220):
+            live.mark("note", "Paused.")
+        live.pause(False)
+        wait_for(lambda: live.state == "ending")
+
+    session, _ = steered(model, operator, inline=True, seconds=1, wait_for_start=True)
+    task = session["task"]
+    slots_taken = np.diff(task["tick_slot"].ravel(), append=task["tick_slot"][-1] + 1)
+    assert session.status == "completed"
+    assert slots_taken[task["tick_paused"].ravel() == 0].sum() == 200
+
+
 def test_set_and_mark_reach_the_session_that_is_named(model, tmp_path, tmp_path_factory):
     keys = tmp_path_factory.mktemp("k")
     environment = {"env": os.environ | {"TMPDIR": str(keys)}, "cwd": tmp_path}
@@ -193,7 +210,8 @@ def test_set_and_mark_reach_the_session_that_is_named(model, tmp_path, tmp_path_
         sessions[0].wait()
         assert "a.slope=3.0" in synaptick("set", **environment).stdout
         assert synaptick("set", "a.slope=-1", **environment).returncode == 2
-        assert synaptick("mark", "Sneeze", "--reject", "--trial", 2, **environment).returncode == 0
+        assert "no trial" in synaptick("mark", "--reject", **environment).stderr
+        assert synaptick("mark", "Sneeze", **environment).returncode == 0
     finally:
         for session in sessions:
             session.terminate()
@@ -203,7 +221,7 @@ def test_set_and_mark_reach_the_session_that_is_named(model, tmp_path, tmp_path_
     session = open_session(tmp_path / "2")
     assert np.diff(session.column("task", "ramp"))[tick - 2 : tick].tolist() == [1, 3]
     mark = session.messages("operator_commands")[1][1]
-    assert (mark["mark"], mark["text"], mark["trial"]) == ("reject", "Sneeze", 1)
+    assert (mark["mark"], mark["text"], mark["trial"]) == ("note", "Sneeze", None)
     assert open_session(tmp_path / "1").messages("operator_commands") == []
 
 

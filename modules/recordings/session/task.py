@@ -60,8 +60,9 @@ class TaskTicks(ABC):
         return np.isin(self.codes("game_state", 0), self.declaration.outcomes)
 
     def running(self) -> NDArray[np.bool_]:
-        """Tell whether the task went on in each tick: it was not paused, and had a signal."""
-        return ~self.paused() & (self.codes("signal_ok", 1) != 0)
+        """Tell whether the task went on in each tick: not paused or held, and with a signal."""
+        has_signal, held = self.codes("signal_ok", 1) != 0, self.codes("decoder_hold", 0) != 0
+        return ~self.paused() & has_signal & ~held
 
     def outward(self) -> NDArray[np.bool_]:
         """Tell whether each tick is a running one of a trial that counts in the scores."""

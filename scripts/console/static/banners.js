@@ -1,6 +1,7 @@
-// What is wrong: the connection, an outage of the EEG, a failed session, and the warnings.
+// What is wrong: the connection, an outage of the EEG, a held task, a failure, and the warnings.
 
-import { byId, element, setText } from "./dom.js";
+import { request } from "./connection.js";
+import { byId, element, once, setText, showRefusal } from "./dom.js";
 import { latest, on } from "./topics.js";
 
 const WARNINGS_SHOWN = 3;
@@ -27,8 +28,16 @@ on("link", (link) => {
 });
 
 on("link status session", () => {
-  showBanner("outage", latest.link === "open" && latest.session ? latest.status?.outage : null);
+  const status = latest.link === "open" && latest.session ? latest.status : null;
+  showBanner("outage", status?.outage);
+  byId("hold").hidden = !status?.hold;
+  byId("go-on").hidden = !status?.hold?.go_on;
+  setText(byId("hold-text"), status?.hold?.text);
 });
+
+byId("go-on").onclick = once(() =>
+  request({ do: "set", values: { [latest.status.hold.go_on]: true } }).catch(showRefusal),
+);
 
 on("summary", (summary) => showBanner("failure", summary?.failure));
 

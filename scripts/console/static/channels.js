@@ -19,8 +19,10 @@ const sameName = (a, b) => String(a).toLowerCase() === String(b).toLowerCase();
 export function qualityOf(channel) {
   if (mutedNames().some((name) => sameName(name, latest.session.channels[channel]))) return "muted";
   const quality = latest.head?.quality?.[channel] ?? "unknown";
-  // The newest measurement is from before the outage.
-  return quality === "good" && latest.status?.outage ? "no EEG" : quality;
+  if (quality !== "good") return quality;
+  const { outage, hold } = latest.status ?? {};
+  if (outage) return "no EEG"; // The newest measurement is from before the outage.
+  return hold?.channels.includes(latest.session.channels[channel]) ? "check" : quality;
 }
 
 export const isFault = (quality) => !["good", "muted", "unknown"].includes(quality);

@@ -19,13 +19,15 @@ const STATES = {
   running: "Running",
   paused: "Paused",
   outage: "No signal",
+  held: "Task on hold",
   failed: "Failed",
   ending: "Ending",
 };
 
 function sessionState(status) {
   if (status?.state !== "running") return status?.state ?? "starting";
-  return status.outage ? "outage" : "running";
+  if (status.outage) return "outage";
+  return status.hold ? "held" : "running";
 }
 
 function state() {

@@ -86,3 +86,21 @@ def test_a_task_that_cannot_skip_says_so(caplog):
     harness.mark("skip")
     assert not harness.module.can_skip and trials(harness, 3) == [0] * 3
     assert "cannot skip" in caplog.text
+
+
+def test_the_participants_counter_leaves_a_rejected_trial_out():
+    harness = Harness(CenterOut(hold_s=0, return_to_center=False))
+
+    def score():
+        shown = harness.step(cursor_step=0)
+        return shown["hits"].item(), shown["trials"].item()
+
+    for _ in range(2):
+        harness.step(cursor_step=harness.step(cursor_step=0)["target_pos"])
+    assert score() == (2, 2)
+    harness.mark("reject", trial=0)
+    harness.mark("reject")
+    harness.step(cursor_step=harness.step()["target_pos"])
+    assert score() == (1, 1)
+    harness.mark("restore", trial=0)
+    assert score() == (2, 2)

@@ -45,10 +45,10 @@ def test_a_session_is_started_marked_scored_and_reported_from_the_page(tmp_path)
                 server, parent = server_of(command), psutil.Process(command.pid)
                 wait_for(lambda: server.cpu_affinity() == parent.cpu_affinity())
             page.ask("start")
-            page.until("status", lambda status: status["trial"] >= 3)
+            page.until("status", lambda status: status["trial"] >= 4)
             page.ask("pause")
             paused = page.until("status", lambda status: status["state"] == "paused")
-            for kind, trial in (("reject", 0), ("reject", 1), ("restore", 0), ("note", None)):
+            for kind, trial in (("reject", 1), ("reject", 2), ("restore", 1), ("note", None)):
                 assert "ok" in page.ask("mark", kind=kind, trial=trial, text="<b>é</b>")
             name = next(p["name"] for p in page.topics["parameters"] if p["name"].endswith("mute"))
             assert name == page.topics["session"]["mute_parameter"]
@@ -70,7 +70,7 @@ def test_a_session_is_started_marked_scored_and_reported_from_the_page(tmp_path)
     summary = json.loads(printed)
     assert command.returncode == 0
     assert [(m["kind"], m["trial"]) for m in marks[:3]] == [
-        *(("reject", 0), ("reject", 1), ("restore", 0))
+        *(("reject", 1), ("reject", 2), ("restore", 1))
     ]
     assert marks[3]["text"] == "<b>é</b>" and marks[3]["trial"] >= paused["trial"]
     assert marks[4]["text"] == f'{name}=["O1"]'
@@ -78,7 +78,7 @@ def test_a_session_is_started_marked_scored_and_reported_from_the_page(tmp_path)
     assert np.shape(spectrum["db"]) == (16, len(spectrum["hz"]))
     scores = {score["name"]: score["text"] for score in status["scores"]}
     assert scores["Targets"].startswith(f"{summary['hits']} hit of {summary['trials']}, ")
-    assert summary["trials"] == status["trial"] - 1 and scores["Rejected"] == "1"
+    assert summary["trials"] == status["last_trial"] - 1 and scores["Rejected"] == "1"
     traces = [said["data"]["low"] for said in page.heard if said.get("topic") == "traces"]
     recorded = open_session(folder)["eeg"]["databuffer"][:, :16]
     first = np.array(traces[0]).T

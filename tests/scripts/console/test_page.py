@@ -110,7 +110,7 @@ def test_an_operator_steers_the_demo(browser, demo, tmp_path):
     (server,) = (p for p in group_members(command) if "scripts.console" in " ".join(p.cmdline()))
     os.kill(server.pid, signal.SIGSTOP)
     expect(page.locator("#connection")).to_contain_text("Connection lost")
-    for control in (gain, page.locator("#pause"), page.locator("#stop"), page.locator("#note")):
+    for control in (gain, page.locator("#pause"), page.locator("#stop"), page.locator("#add-note")):
         expect(control).to_be_disabled()
     assert errors == second_errors == []
     os.kill(server.pid, signal.SIGCONT)

@@ -97,7 +97,7 @@ def test_a_report_has_its_own_key_and_a_sandbox_and_the_end_waits_for_it(console
         assert client.get(other)[0] == 404
     page.ask("pause")
     with ThreadPoolExecutor() as pool:
-        waiting = pool.submit(console.wait_for_reader, 600)
+        waiting = pool.submit(console.wait_for_reader, unattended=True)
         page.ask("pause")
         assert not waiting.done()
         status, headers, body = client.get(url)
