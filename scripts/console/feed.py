@@ -71,7 +71,7 @@ class Feed(SceneObserver):
         self._marks: deque[dict[str, Any]] = deque(maxlen=MARKS_KEPT)
         self._recoveries = Recoveries(len(self._channels))
         self._seconds = self._paused_s = 0.0
-        self._slot = -1
+        self._slot, self._paused_slots = -1, 0
         self._trouble = Trouble()
         self._samples = self._lost = 0
         self._scores: list[dict[str, str]] = []
@@ -131,7 +131,7 @@ class Feed(SceneObserver):
 
     def _status(self) -> dict[str, Any]:
         outage = self._animation.at(math.inf).outage
-        running_s = max(0.0, self._seconds - self._paused_s)
+        running_s = self._seconds - self._paused_s
         progress = self._tally.progress()
         if progress and progress["share"] is not None and self._planned_s:
             # Whichever comes first ends the session.
@@ -173,8 +173,9 @@ class Feed(SceneObserver):
     def _keep_time(self, batch: Batch) -> None:
         slots, dt = batch.ticks["slot"], self.context.dt
         self._seconds = (int(slots[-1]) + 1) * dt
-        self._paused_s += dt * np.diff(slots, prepend=self._slot)[batch.ticks["paused"] != 0].sum()
-        self._slot = int(slots[-1])
+        passed = np.diff(slots, prepend=self._slot)
+        self._paused_slots += int(passed[batch.ticks["paused"] != 0].sum())
+        self._slot, self._paused_s = int(slots[-1]), self._paused_slots * dt
 
     def _add_eeg(self, batch: Batch) -> None:
         if not (self._raw and self._traced):
