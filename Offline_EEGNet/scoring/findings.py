@@ -41,7 +41,7 @@ def verdict(evaluation: Evaluation) -> tuple[str, str]:
         )
     if not evaluation.beats_chance:
         return (
-            f"This decoder is no better than chance: {score}.",
+            f"This decoder is no better than chance, as far as these trials show: {score}.",
             "Check the electrodes and the labels, and record more trials. Some people stay at "
             "chance with every method, through no fault of their own.",
         )
@@ -87,7 +87,7 @@ def is_usable(evaluation: Evaluation) -> bool:
 def _score_words(evaluation: Evaluation) -> str:
     return (
         f"it is right {evaluation.balanced_accuracy:.0%} of the time for the average class, "
-        f"and guessing would be right {chance(evaluation.classes):.0%}"
+        f"and guessing would average {chance(evaluation.classes):.0%}"
     )
 
 

@@ -105,7 +105,7 @@ def _data_line(result: "TrainingResult") -> str:
         lasting = next(iter(lengths.values()))
     return (
         f"Trials: {trials}. Their usual length: {lasting}. "
-        f"One-second windows, in {len(result.folds)} folds by trial."
+        f"One-second windows, in {len(result.evaluation.score.folds)} folds by trial."
     )
 
 
