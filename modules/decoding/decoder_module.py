@@ -18,6 +18,7 @@ from main.api import (
     ValueOut,
     param,
 )
+from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import decoder_param, montage_for
@@ -26,6 +27,8 @@ from modules.decoding.origin import DecoderOrigin
 from modules.filtering.iir import BAND_PASS, FilterSettings
 from modules.filtering.spatial import SPATIAL_FILTER
 from modules.labels import CLASSES
+from modules.quality.holds import HOLD_WORDS, Trouble
+from modules.quality.watch import Watch
 
 
 class Decoder(Module):
@@ -37,13 +40,16 @@ class Decoder(Module):
     channel_faults = ValueIn(
         dtype="int8", help="A channel is muted while its entry is not 0.", optional=True
     )
+    signal_ok = ValueIn(1, help="While 0, no electrode is blamed.", optional=True, default=1)
     kf_intention = ValueIn(
         len(CLASSES), help="What adaptation takes to be intended.", feedback=True, optional=True
     )
     decoder_output = ValueOut(len(CLASSES), help=f"Scores or probabilities: {', '.join(CLASSES)}.")
     decoder_h = ValueOut(None, help="The hidden state; the decoder sets its length.")
     decoder_rest = ValueOut(1, help="The probability of rest; 0 if the decoder never learnt it.")
-    decoder_ready = ValueOut(1, "int8", "1 while the window is full, and not mostly muted.")
+    decoder_ready = ValueOut(
+        1, "int8", "1 while the window is full and not mostly muted, and there is no hold."
+    )
     decoder_hold = ValueOut(
         1,
         "int8",
@@ -79,6 +85,7 @@ class Decoder(Module):
         self._frontend = Frontend(
             aligner, bundle.statistics, bundle.window_samples, bundle.prefilter
         )
+        self._watch = Watch(bundle, self._frontend)
         self._directions = [i for i, name in enumerate(CLASSES) if name in bundle.classes]
         self._open(bundle)
         digest, output = bundle.weights.digest().hex(), find_method(bundle.method).output
@@ -138,6 +145,18 @@ class Decoder(Module):
     def setup(self) -> None:
         self._frontend.warm(self.filtered.latest(0))
         self._network.infer(self._frontend.window)
+        self._watch.warm(self.filtered.latest(0))
+        self._watch.compare(self.hold)
+        self._trouble = Trouble()
+
+    def changed(self, name: str) -> None:
+        if name == "hold":
+            self._watch.compare(self.hold)
+        elif self.go_on and self._trouble.can_go_on:
+            self._watch.go_on()
+        elif self.go_on and self._trouble.reason:
+            self.log.warning("The task cannot go on. %s", self._trouble.cause)
+        self._publish_hold()
 
     def step(self, tick: Tick) -> None:
         if not len(samples := self.filtered.read_new()):
@@ -146,7 +165,11 @@ class Decoder(Module):
             for state, direction in enumerate(self._directions):
                 alignment.intended[state] = self.kf_intention.numbers[direction]
         faulty = any(self.channel_faults.numbers)
-        self._frontend.push(self._mute(samples) if faulty else samples)
+        self._watch.push(
+            self._mute(samples) if faulty else samples, bool(self.signal_ok.numbers[0])
+        )
+        if self._watch.trouble is not self._trouble:
+            self._publish_hold()
         if self._frontend.ready:
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits
@@ -154,7 +177,25 @@ class Decoder(Module):
             # Far from its training a decoder cannot tell rest, and must not lock the cursor.
             resting, trust = self._network.resting, alignment.trust if alignment else 1.0
             self.decoder_rest.numbers[0] = resting * trust / max(1 - resting * (1 - trust), 1e-30)
-            self.decoder_ready.numbers[0] = self._network.informed
+            self.decoder_ready.numbers[0] = self._network.informed and not self._trouble.reason
+
+    def _publish_hold(self) -> None:
+        before, self._trouble = self._trouble, self._watch.trouble
+        if self._trouble == before:
+            return
+        reason, names = self._trouble
+        self.decoder_hold.numbers[0] = reason
+        self.hold_channels.array[:] = 0
+        self.hold_channels.array[list(match_channels(names, self.filtered.spec.channels, ""))] = 1
+        if not reason:
+            self.log.info("The hold is over, and the task goes on.")
+        elif reason != before.reason:
+            words = [self._trouble.cause, "The task waits.", self._trouble.advice]
+            if HOLD_WORDS[reason].passes:
+                words.append("Otherwise it goes on once the decoder has adjusted.")
+            if self._trouble.can_go_on:
+                words.append(f"To go on now: synaptick set {self.context.node}.go_on=true")
+            self.log.warning("%s", " ".join(words))
 
     def _mute(self, samples: NDArray) -> NDArray:
         """The normaliser scores NaN as zero, and leaves it out of its statistics."""

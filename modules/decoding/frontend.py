@@ -76,7 +76,8 @@ class Frontend:
         prefilter: Prefilter | None = None,
     ) -> None:
         filters = prefilter.stages(aligner.channel_count) if prefilter else []
-        self._stages: list[Any] = [aligner, *filters]
+        self.aligner = aligner
+        self._stages: list[Any] = filters
         self.alignment = next((stage for stage in filters if isinstance(stage, Alignment)), None)
         self._normalizer = (
             SessionRms(statistics, window_samples)
@@ -100,15 +101,22 @@ class Frontend:
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """The next (samples, input channels), or a whole recording, aligned and normalised."""
-        return self._normalizer.process(self._filter(samples))
+        samples = self.aligner.process(samples)
+        for stage in self._stages:
+            samples = stage.process(samples)
+        return self._normalizer.process(samples)
 
     def push(self, samples: NDArray) -> None:
         """`process` the next (samples, input channels), and move the window on."""
-        filtered = self._filter(samples)
-        self._normalizer.slide(self.window, filtered)
-        self._missing -= len(filtered)
+        self.advance(self.aligner.process(samples))
 
-    def _filter(self, samples: NDArray) -> NDArray:
+    def advance(self, samples: NDArray) -> NDArray:
+        """`push` what `aligner` gave. Return it as `alignment` left it, if there is one."""
+        aligned = samples
         for stage in self._stages:
             samples = stage.process(samples)
-        return samples
+            if stage is self.alignment:
+                aligned = samples
+        self._normalizer.slide(self.window, samples)
+        self._missing -= len(samples)
+        return aligned

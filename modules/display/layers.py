@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from modules.display.scene import Scene
 from modules.labels import GameState, Link
+from modules.quality.holds import HOLD_WORDS
 from modules.task.drawing import Color, Kind, Part, Shape
 from modules.task.targets import CENTER, Point
 
@@ -140,6 +141,10 @@ def _notice(scene: Scene) -> Iterator[Shape]:
         reason, remedy = OUTAGES[scene.outage]
         lines += [("No signal", 0.15, "bad"), (reason, 0.06, "bright"), (remedy, 0.06, "bright")]
         lines += [("The session goes on when the signal returns.", 0.06, "muted")]
+    elif scene.held and not lines:
+        lines += [("One moment", 0.15, "bright")]
+        lines += [(HOLD_WORDS[scene.held].for_participant, 0.06, "bright")]
+        lines += [("Please relax. This time does not count against you.", 0.06, "muted")]
     if not lines:
         return
     spacing = 1.6

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from modules.labels import GameState, Link
+from modules.labels import GameState, Hold, Link
 from modules.task.drawing import PARTS, Part, Shape
 from modules.task.targets import CENTER, Point
 
@@ -82,6 +82,8 @@ class Scene:
     notice: Notice | None = None
     outage: Link | None = None
     """While there is no signal, the source's status: STREAMING if it knows of no reason."""
+    held: Hold = Hold.NONE
+    """Why the decoder makes the task wait."""
     stand_in: bool = False
     drawing: tuple[Part | Shape, ...] = PARTS
     """The task's, with numbers in place of the names of outputs. A hidden shape has no size."""

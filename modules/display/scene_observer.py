@@ -17,7 +17,7 @@ from modules.display.scene import (
     TrialEnding,
     resolved,
 )
-from modules.labels import Cue, GameState, Link
+from modules.labels import Cue, GameState, Hold, Link
 from modules.task.contract import follow_task
 from modules.task.drawing import Part, Shape
 from modules.task.targets import CENTER, Point
@@ -49,6 +49,7 @@ class SceneObserver(Observer):
     trials = ValueIn(1, help="How many trials the score is out of.", optional=True)
     prompt = ValueIn(1, help="The `Cue` to show; its `info` has the `words`.", optional=True)
     signal_ok = ValueIn(1, help="0 while no samples are coming.", optional=True, default=1)
+    decoder_hold = ValueIn(1, help="Why the task waits, as a `Hold`.", optional=True)
     link_status = ValueIn(1, help="Why no samples are coming, as a `Link`.", optional=True)
     channel_faults = ValueIn(help="A `ChannelFault` for each channel.", optional=True)
     decoder_output = ValueIn(help="The decoder's output: right, left, up, down.", optional=True)
@@ -118,6 +119,7 @@ class SceneObserver(Observer):
             paused=bool(batch.ticks["paused"][-1]),
             notice=GET_READY if self._waiting else None,
             outage=None if newest(self.signal_ok) and link is Link.STREAMING else link,
+            held=next((hold for hold in Hold if hold == newest(self.decoder_hold)), Hold.NONE),
             stand_in=self._stand_in,
             drawing=self._drawing(batch),
         )

@@ -40,6 +40,7 @@ HOLD_WORDS = {
         "Some leads seem to have changed places since the calibration",
         "Plug each lead into the input that it had in the calibration.",
         _CHECKING_CAP,
+        passes=True,
     ),
     Hold.FAINT: HoldWords(
         "Faint EEG",
