@@ -27,7 +27,7 @@ from modules.decoding.origin import DecoderOrigin
 from modules.filtering.iir import BAND_PASS, FilterSettings
 from modules.filtering.spatial import SPATIAL_FILTER
 from modules.labels import CLASSES
-from modules.quality.holds import HOLD_WORDS, Trouble
+from modules.quality.holds import HOLD_WORDS
 from modules.quality.watch import Watch
 
 
@@ -147,7 +147,7 @@ class Decoder(Module):
         self._network.infer(self._frontend.window)
         self._watch.warm(self.filtered.latest(0))
         self._watch.compare(self.hold)
-        self._trouble = Trouble()
+        self._trouble, self._standing_bridges = self._watch.trouble, self._watch.standing_bridges
 
     def changed(self, name: str) -> None:
         if name == "hold":
@@ -170,6 +170,9 @@ class Decoder(Module):
         )
         if self._watch.trouble is not self._trouble:
             self._publish_hold()
+        if (bridges := self._watch.standing_bridges) is not self._standing_bridges:
+            self._standing_bridges = bridges
+            self.log.warning("%s %s", bridges.cause, bridges.advice)
         if self._frontend.ready:
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits

@@ -82,7 +82,7 @@ def _differences(found: NDArray) -> NDArray:
     return np.asarray(powers[:, None] + powers - 2 * found)
 
 
-def _close_pairs(found: NDArray) -> NDArray[np.bool_]:
+def close_pairs(found: NDArray) -> NDArray[np.bool_]:
     """Mark the pairs that are nearly one signal. A flat channel is in none."""
     live = found.diagonal() > _AMPLIFIER_NOISE_UV2 / BRIDGE_SHARE
     pairs = np.outer(live, live) & ~np.eye(len(found), dtype=bool)
@@ -100,7 +100,7 @@ class UsualEeg:
         self._powers = np.maximum(usual.diagonal(), _TINY)
         self._differences = np.maximum(_differences(usual), _TINY)
         # A bridge that the calibration had too is what the decoder knows.
-        self._apart = ~(_close_pairs(usual) | np.eye(len(usual), dtype=bool))
+        self._apart = ~(close_pairs(usual) | np.eye(len(usual), dtype=bool))
         self._apart &= self._differences > _AMPLIFIER_NOISE_UV2
         self._whitening = power(usual, -0.5, _RIDGE_SHARE * float(self._powers.mean()))
         self._inverse = product(self._whitening, self._whitening)
@@ -201,7 +201,7 @@ def find_bridges(samples: NDArray, rate_hz: float, channels: Sequence[str]) -> T
     seconds = _each_second(samples, rate_hz, FilterSettings(), DEFAULT_RATE_HZ)
     if not seconds:
         return Trouble()
-    return _bridged(np.all([_close_pairs(found) for found in seconds], axis=0), channels)
+    return _bridged(np.all([close_pairs(found) for found in seconds], axis=0), channels)
 
 
 def compare_with_calibration(

@@ -18,6 +18,7 @@ from modules.quality.likeness import (
     UsualEeg,
     band_basis,
     calibration_covariance,
+    close_pairs,
     covariance,
     is_of_other_people,
     level_and_shape,
@@ -47,6 +48,8 @@ class Watch:
 
     def __init__(self, bundle: DecoderBundle, frontend: Frontend) -> None:
         self.trouble = Trouble()
+        self.standing_bridges = Trouble()
+        """Those of the first seconds. With no calibration to differ from, they hold nothing."""
         self._frontend, self._names = frontend, bundle.channels
         count, model = len(bundle.channels), bundle.prefilter.alignment
         self._basis = band_basis(bundle.rate_hz)
@@ -156,8 +159,13 @@ class Watch:
         self._decide()
 
     def _learn(self, found: NDArray, present: NDArray) -> None:
-        if present.all():
-            self._first_seconds.append(found)
+        if not present.all():
+            return
+        self._first_seconds.append(found)
+        if len(self._first_seconds) == SURE_S:
+            pairs = np.all([close_pairs(each) for each in self._first_seconds], axis=0)
+            if pairs.any():
+                self.standing_bridges = self._named(Hold.BRIDGED, pairs.any(axis=0))
         if len(self._first_seconds) == LEARNING_S:
             self._usual = UsualEeg(np.mean(self._first_seconds, axis=0))
 
