@@ -106,8 +106,16 @@ class UsualEeg:
         self._inverse = product(self._whitening, self._whitening)
         self._orders = np.array(list(_likely_orders(len(usual))))
 
-    def bridges(self, found: NDArray, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Mark the newly bridged pairs (channels, channels) among the `present` channels."""
+    def bridges(
+        self, found: NDArray, present: NDArray[np.bool_], order: NDArray | None = None
+    ) -> NDArray[np.bool_]:
+        """Mark the newly bridged pairs (channels, channels) among the `present` channels.
+
+        `order` is what `better_order` found.
+        """
+        if order is not None:
+            back = np.argsort(order)
+            return self.bridges(found[np.ix_(order, order)], present[order])[np.ix_(back, back)]
         pairs = self._apart & np.outer(present, present)
         if not pairs.any():
             return pairs
@@ -231,12 +239,12 @@ def compare_with_calibration(
     if calibration is None or alignment is None or not seconds:
         return find_bridges(samples, rate_hz, names)
     usual, present = UsualEeg(calibration), np.ones(len(names), bool)
-    pairs = np.all([usual.bridges(found, present) for found in seconds], axis=0)
-    if pairs.any():
-        return _bridged(pairs, names)
     mean = np.mean(seconds, axis=0)
     if (order := usual.better_order(mean)) is not None:
         return Trouble(Hold.EXCHANGED, tuple(compress(names, order != np.arange(len(names)))))
+    pairs = np.all([usual.bridges(found, present) for found in seconds], axis=0)
+    if pairs.any():
+        return _bridged(pairs, names)
     whitening = alignment.whitening[: alignment.states.shape[-1]].astype(float)
     reasons = [misfit(*level_and_shape(found, whitening)) for found in seconds]
     if not all(reasons):

@@ -31,18 +31,20 @@ BLIND_S = 2.0
 """Too many faulty channels hold the task after this long. A twitch is over sooner."""
 LEARNING_S = 30
 """If a decoder keeps no covariance of this person, the session's first seconds stand in for it."""
-EXCHANGE_HOLD_S = 30
-"""The time that the operator has to mend an exchange, before the decoder reorders the leads."""
+MENDING_S = 15
+"""The time that a change of level or of leads has to pass, before the decoder makes up for it."""
 
 _CAUGHT_UP_LEVEL, _CAUGHT_UP_SHAPE = math.log(2), 1.3
 """Tighter than the limits that begin a hold, so that holds do not flicker."""
+_MOST_GAIN = 30.0
+"""An amplifier's settings differ by less. Beyond it, what arrives is not this person's EEG."""
 
 
 class Watch:
     """Feeds a decoder's `frontend`, and keeps in `trouble` why the task should wait.
 
     Bridges and exchanged leads are looked for in the electrodes' signals. The decoder then does
-    without bridged electrodes, and reads exchanged leads in their right order. Everything else is
+    without bridged electrodes, and reads exchanged leads in their right order. Level and shape are
     judged after alignment, so that a hold ends when the decoder has caught up.
     """
 
@@ -80,6 +82,7 @@ class Watch:
         self._exchanged_s = 0
         self._fits: deque[tuple[float, float]] = deque(maxlen=SURE_S)
         self._unlike = Trouble()
+        self._gain, self._off_level_s = np.float32(1), 0
         self._accepted_bridges = np.zeros(count, bool)
         self._accepted_unlike = False
 
@@ -100,7 +103,7 @@ class Watch:
         """Accept all that is wrong now, until it is over."""
         self._accepted_bridges = self._bridges.any(axis=0)
         self._accepted_unlike = bool(self._unlike.reason)
-        self._exchanged_s = EXCHANGE_HOLD_S
+        self._exchanged_s = MENDING_S
         self._decide()
 
     def push(self, samples: NDArray, has_signal: bool = True) -> None:
@@ -135,6 +138,8 @@ class Watch:
             self._decide()
         if self._order:
             usable = usable.take(self._order, axis=1)
+        if self._gain != 1:
+            usable = usable * self._gain
         aligned = self._frontend.advance(usable)
         if self._whitening is not None:
             _store(aligned, self._aligned, self._filled)
@@ -151,9 +156,11 @@ class Watch:
         if self._usual is None:
             self._learn(found, present)
         else:
-            self._find_bridges(self._usual.bridges(found, present))
             if present.all():
                 self._find_exchange(self._usual.better_order(found))
+            # A bridge that the calibration had moves with its leads, and is not a new one.
+            order = np.array(self._orders[-1] if self._orders else (), np.intp)
+            self._find_bridges(self._usual.bridges(found, present, order if len(order) else None))
         if self._knows_level and not (self._meets_stranger and self._seconds <= LEARNING_S):
             self._judge_fit(found, present, int(missing.sum()))
         self._decide()
@@ -195,6 +202,7 @@ class Watch:
                 return
             self._fits.append(level_and_shape(aligned, self._whitening, missing))
         reasons = [misfit(*fit) for fit in self._fits]
+        self._follow_level()
         if len(reasons) == SURE_S and all(reasons):
             if not self._unlike.reason or set(reasons) == {reasons[0]} != {self._unlike.reason}:
                 odd = self._usual.odd_channels(found, present) if self._usual else present[:0]
@@ -205,13 +213,23 @@ class Watch:
         ):
             self._unlike, self._accepted_unlike = Trouble(), False
 
+    def _follow_level(self) -> None:
+        """Undo a lasting change of level at one stroke. Alignment alone would take minutes."""
+        level = sorted(level for level, _ in self._fits)[len(self._fits) // 2]
+        off = self._unlike.reason and abs(level) > _CAUGHT_UP_LEVEL
+        self._off_level_s = self._off_level_s + 1 if off else 0
+        if self._off_level_s >= (SURE_S if self._accepted_unlike else MENDING_S):
+            gain = self._gain * math.exp(-level / 2)
+            self._gain = np.float32(min(max(gain, 1 / _MOST_GAIN), _MOST_GAIN))
+            self._off_level_s = 0
+
     def _decide(self) -> None:
         bridged = self._bridges.any(axis=0)
         if self._blind.reason:
             self.trouble = self._blind
         elif (bridged & ~self._accepted_bridges).any():
             self.trouble = self._named(Hold.BRIDGED, bridged)
-        elif self._order and self._exchanged_s < EXCHANGE_HOLD_S:
+        elif self._order and self._exchanged_s < MENDING_S:
             self.trouble = self._named(Hold.EXCHANGED, self._order != np.arange(len(bridged)))
         else:
             self.trouble = Trouble() if self._accepted_unlike else self._unlike

@@ -86,12 +86,12 @@ def test_bridges_are_found_with_no_decoder_and_flat_channels_are_none(raw):
     assert find_bridges(bridged(rows), RATE, NAMES).channels == ("C3", "C4", "F3")
 
 
-@pytest.mark.parametrize("case", [1, 4])
+@pytest.mark.parametrize("case", [0, 1, 2, 4])
 def test_a_hold_ends_by_itself_once_the_decoder_has_caught_up(eeg, case):
     spoil, trouble = TROUBLES[case]
     watch = new_watch()
     each_second(watch, eeg)
-    found = each_second(watch, spoil(np.tile(eeg, (7, 1))))
+    found = each_second(watch, spoil(eeg))
     assert reasons(found) == [Hold.NONE, trouble.reason, Hold.NONE]
 
 
@@ -126,7 +126,7 @@ def test_the_decoder_publishes_the_hold_and_the_operator_ends_it(eeg, caplog):
         NAMES,
         RATE,
         unit="uV",
-    ).after(BUNDLE.filter.describe())
+    , history=(BUNDLE.filter.describe(),))
     decoder = Decoder(decoder=bundled_decoder())
     harness = Harness(decoder, filtered=spec)
     rows = np.split(bridged(eeg[: 6 * RATE]), 30)
