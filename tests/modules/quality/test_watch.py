@@ -122,11 +122,7 @@ def test_the_starter_takes_a_stranger_as_they_come_but_not_a_later_bridge(eeg):
 
 
 def test_the_decoder_publishes_the_hold_and_the_operator_ends_it(eeg, caplog):
-    spec = StreamSpec(
-        NAMES,
-        RATE,
-        unit="uV",
-    , history=(BUNDLE.filter.describe(),))
+    spec = StreamSpec(NAMES, RATE, unit="uV", history=(BUNDLE.filter.describe(),))
     decoder = Decoder(decoder=bundled_decoder())
     harness = Harness(decoder, filtered=spec)
     rows = np.split(bridged(eeg[: 6 * RATE]), 30)
