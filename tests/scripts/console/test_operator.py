@@ -90,7 +90,7 @@ def type_through_a_lost_connection(rig):
 def break_and_mend_the_cap(rig):
     page, state = rig.page, rig.page.locator("#state")
     page.click("#pause")
-    for channel in ("C3", "C4", "P7", "P8", "O1"):
+    for channel in range(3, 8):
         print(f"flat:{channel}", file=rig.board.stdin, flush=True)
     expect(state).to_have_text("Task on hold")
     expect(page.locator("#hold")).to_contain_text("C3, C4, P7, P8, O1. Reseat them")
