@@ -1,5 +1,6 @@
 """`synaptick protocol`: take a subject through the steps of a study."""
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,6 +35,10 @@ AgainFlag = Annotated[bool, Option("--again", help="Start a new run from the fir
 RedoOption = Annotated[
     str | None, Option("--redo", metavar="STEP", help="Do a step, and those after it, once more.")
 ]
+AddOption = Annotated[
+    str | None,
+    Option("--add_trials", metavar="STEP", help="Record a step once more, and train on both."),
+]
 AcceptOption = Annotated[
     str | None,
     Option("--accept", metavar="STEP", help="Go on past a step that was halted or cut short."),
@@ -52,6 +57,7 @@ def protocol(
     simulated: SimulatedFlag = False,
     again: AgainFlag = False,
     redo: RedoOption = None,
+    add_trials: AddOption = None,
     accept: AcceptOption = None,
     accept_changes: ChangesFlag = False,
     fast: FastFlag = False,
@@ -64,23 +70,25 @@ def protocol(
 ) -> None:
     """Take a subject through a study's steps. After an interruption, the same command goes on."""
     from main.run import RunOptions
-    from scripts.protocol.asking import Operator
+    from scripts.protocol.asking import Operator, TerminalDesk
     from scripts.protocol.definition import load_protocol
+    from scripts.protocol.desk import Desk
     from scripts.protocol.resume import Choices
     from scripts.protocol.runner import run_protocol
 
     loaded = load_protocol(file, [*(settings or ()), *["simulated=true"] * simulated])
     options = RunOptions(fast=fast, inline=inline, headless=headless, out=out)
-    choices = Choices(again, redo, accept, accept_changes)
+    choices = Choices(again, redo, accept, accept_changes, add_trials)
     with ExitStack() as stack:
-        ask, desk = Operator(rehearsal=fast).ask, None
+        ask = Operator(rehearsal=fast).ask
+        desk = TerminalDesk() if os.isatty(0) and not yes else Desk()
         if console:
             from scripts.console.console import Console
             from scripts.protocol.console_desk import ConsoleDesk
 
             desk = ConsoleDesk(stack.enter_context(Console()))
             ask = desk.ask
-            stack.callback(desk.close)
+        stack.callback(desk.close)
         outcome = run_protocol(loaded, subject, options, choices, None if yes else ask, desk)
         _report(outcome, as_json)
 

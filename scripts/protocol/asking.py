@@ -4,12 +4,14 @@ import os
 import queue
 import sys
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 
 from main.support.errors import InputError
 from scripts.protocol.definition import Step
+from scripts.protocol.desk import Desk
 from scripts.protocol.runner import Answer
-from scripts.report.printing import note, notes
+from scripts.report.printing import note, notes, printable
 
 PIPE_PATIENCE_S = 10.0
 _MAX_LINE_BYTES = 1024
@@ -44,6 +46,27 @@ class Operator:
         note("Nobody answers, so this --fast run goes on unattended.")
         self._absent = True
         return "run"
+
+
+class TerminalDesk(Desk):
+    """Asks on the terminal what to do about a step that did not go well."""
+
+    can_ask = True
+
+    def choose(self, title: str, text: str, answers: Sequence[str]) -> str:
+        note(printable(f"{title} {text}"))
+        numbered = {str(number): answer for number, answer in enumerate(answers, 1)}
+        listed = " / ".join(f"{number} {answer}" for number, answer in numbered.items())
+        for _ in range(_MAX_TRIES):
+            _forget_typing()
+            notes.print(f"What next? [{listed}] ", end="")
+            if (line := _read_line()) is None:
+                break
+            typed = line.strip().lower()
+            if (answer := numbered.get(typed, typed)) in answers:
+                return answer
+            note("Type one of the numbers.")
+        return "stop"
 
 
 def _read_answer(step: Step) -> Answer | None:

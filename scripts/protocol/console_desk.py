@@ -1,6 +1,5 @@
 """A visit on the operator's console: its topics, its questions and its reports."""
 
-import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from main.run import RunOptions
-from main.session import MANIFEST, open_session
-from main.support.errors import InputError
-from main.timer import COMMANDS
+from main.session import MANIFEST
 from modules.acquisition.openbci.electrode_report import PROBLEMS, Electrode, Report
 from scripts.console.console import Console
 from scripts.console.feed import flat_position
@@ -29,15 +26,15 @@ _ANSWERS: dict[str, Answer] = {"run": "run", "skip": "skip", "stop": "stop"}
 class ConsoleDesk(Desk):
     """Shows the visit on `console`, and takes the operator's answers from there."""
 
+    can_ask = True
+
     def __init__(self, console: Console) -> None:
         self._console = console
-        self._reminder = ""
         self._last_word: tuple[str, str] | None = None
 
     def ask(self, step: Step) -> Answer:
         """Ask whether to run a step."""
-        text = " ".join(filter(None, [step.say, self._reminder]))
-        return _ANSWERS[self.choose(f"Run '{step.name}'?", text, list(_ANSWERS))]
+        return _ANSWERS[self.choose(f"Run '{step.name}'?", step.say, list(_ANSWERS))]
 
     def choose(self, title: str, text: str, answers: Sequence[str]) -> str:
         note(f"{title} Answer on the console: {' / '.join(answers)}. Ctrl-C stops.")
@@ -58,8 +55,6 @@ class ConsoleDesk(Desk):
             self._console.show("check", check_topic(None, "Connecting", finished=False))
         elif step.trains:
             self._console.show("training", training_topic("Preparing", None))
-        else:
-            self._reminder = ""
 
     def attached(self, options: RunOptions) -> RunOptions:
         options = self._console.attached(options)
@@ -82,16 +77,31 @@ class ConsoleDesk(Desk):
 
     def show_result(self, step: Step, result: dict[str, Any] | None, attempt: Path) -> None:
         if step.kind == "run" and (attempt / MANIFEST).is_file():
-            with suppress(InputError):  # The subject's report tells of a damaged session.
-                self._reminder = reminder_of_changes(attempt)
-            note("Writing the session's report...")
-            self.show_writing()
-            write_session_report(attempt)
-            self._console.show("writing", None)
+            self._write_report(attempt)
         elif step.trains:
             self._console.show("training", verdict_topic(result) if result else None)
         elif not result:
             self._console.show("check", None)
+        self._offer_report(attempt)
+
+    def show_history(self, run: Run, folder: Path) -> None:
+        for record in run.steps.values():
+            for attempt in (folder / name for name in record.attempts):
+                # A visit on the terminal writes no report for each session.
+                is_due = attempt.name in record.recordings and not (attempt / REPORT).is_file()
+                if is_due and (attempt / MANIFEST).is_file():
+                    self._write_report(attempt)
+                self._offer_report(attempt)
+            if record.kind in ("train", "retrain") and record.result:
+                self._console.show("training", verdict_topic(record.result))
+
+    def _write_report(self, session: Path) -> None:
+        note("Writing the session's report...")
+        self.show_writing()
+        write_session_report(session)
+        self._console.show("writing", None)
+
+    def _offer_report(self, attempt: Path) -> None:
         if (attempt / REPORT).is_file():
             self._console.offer_report(attempt.name.partition("_")[2], attempt / REPORT)
 
@@ -113,16 +123,6 @@ class ConsoleDesk(Desk):
             if self._last_word:
                 self.choose(*self._last_word, ["finish"])
         super().close()
-
-
-def reminder_of_changes(session: Path) -> str:
-    """Remind the operator that the last session's live changes are not carried over."""
-    changed: dict[str, Any] = {}
-    for _, command in open_session(session).messages(COMMANDS):
-        for node, values in command.get("set", {}).items():
-            changed |= {f"{node}.{name}": value for name, value in values.items()}
-    listed = ", ".join(f"{name} = {json.dumps(value)}" for name, value in changed.items())
-    return listed and f"The last session's changes ({listed}) are not carried over."
 
 
 def protocol_topic(

@@ -28,6 +28,8 @@ class Desk:
     """
 
     screen: StandingScreen | None = None
+    can_ask = False
+    """Whether an operator answers `choose`."""
 
     def tell_participant(self, notice: Notice) -> None:
         """Show a notice. If the window fails, the visit goes on and each session opens its own."""
@@ -46,6 +48,9 @@ class Desk:
         self, protocol: Protocol, subject: str, run: Run, current: Step | None, failed: bool = False
     ) -> None:
         """Show the list of steps. `failed` says whether the `current` one has failed."""
+
+    def show_history(self, run: Run, folder: Path) -> None:
+        """Show what a visit that is resumed has produced so far, in the subject's `folder`."""
 
     def begin(self, step: Step) -> None:
         """Note that an attempt at `step` begins."""

@@ -40,6 +40,8 @@ class StepRecord(BaseModel):
     """`started` stays if the attempt was cut short, and `halted` if a condition was met."""
     attempts: list[Inside] = []
     """Each attempt's folder. The rest of the record is about the last."""
+    kept: list[Inside] = []
+    """The earlier attempts whose trials the last one adds to."""
     result: dict[str, Any] | None = None
     reason: str | None = None
     accepted: bool = False
@@ -52,6 +54,11 @@ class StepRecord(BaseModel):
     @property
     def is_over(self) -> bool:
         return self.status in ("completed", "skipped")
+
+    @property
+    def recordings(self) -> list[str]:
+        """The attempts that training may learn from, oldest first."""
+        return [*self.kept, self.attempts[-1]] if self.status == "completed" else self.kept
 
 
 class Run(BaseModel):

@@ -31,10 +31,12 @@ class Choices:
     """A step to take as completed, though a condition halted it or it was cut short."""
     accept_changes: bool = False
     """Go on although the protocol's file or a setting has changed."""
+    add_trials: str | None = None
+    """As `redo`, for a step that training uses: its new trials are added to the earlier ones."""
 
     @property
     def amends(self) -> bool:
-        return bool(self.redo or self.accept)
+        return bool(self.redo or self.accept or self.add_trials)
 
 
 def choose_run(
@@ -58,7 +60,9 @@ def choose_run(
         step = _named(protocol, choices.accept)
         accept(step, run.steps[step.name], progress, folder)
     if choices.redo:
-        reopen(protocol, run, _named(protocol, choices.redo))
+        reopen(protocol, run, choices.redo)
+    if choices.add_trials:
+        reopen(protocol, run, choices.add_trials, keep_trials=True)
     return run
 
 
@@ -76,11 +80,15 @@ def _earlier_run(protocol: Protocol, progress: SubjectProgress, choices: Choices
     """Return the protocol's last run, or None if a new one is to begin."""
     run = next((run for run in reversed(progress.runs) if run.protocol == protocol.name), None)
     amends = choices.amends
-    if amends and (run is None or choices.again):
+    # The advice to amend a run is followed with the command that began it, --again and all.
+    if amends and (run is None or (choices.again and not run.again)):
         raise InputError(
-            f"--redo and --accept need an earlier run of '{protocol.name}', and no --again."
+            f"--redo, --add_trials and --accept need an earlier run of '{protocol.name}', and no "
+            "--again."
         )
-    is_due = run and run.finished and protocol.daily and run.day != date.today() and not amends
+    if amends:
+        return run
+    is_due = run and run.finished and protocol.daily and run.day != date.today()
     if run is None or is_due or (choices.again and not _is_interrupted_repeat(run, protocol)):
         return None
     return run
@@ -211,8 +219,14 @@ def accept(step: Step, record: StepRecord, progress: SubjectProgress, folder: Pa
     _complete(record, progress, folder)
 
 
-def reopen(protocol: Protocol, run: Run, first: Step) -> None:
+def reopen(protocol: Protocol, run: Run, name: str, keep_trials: bool = False) -> None:
+    """Make a step, and unless it is a check those after it, pending again."""
+    first = _named(protocol, name)
+    if keep_trials and not any(step.trains and name in step.uses for step in protocol.steps):
+        raise InputError(f"No step trains on '{name}', so it has no trials to add to. Use --redo.")
+    kept = run.steps[name].recordings if keep_trials else []
     later = protocol.steps[protocol.steps.index(first) :]
     for step in [first] if first.kind == "check" else later:
         run.steps[step.name] = StepRecord(kind=step.kind, attempts=run.steps[step.name].attempts)
+    run.steps[name].kept = kept
     run.finished = False

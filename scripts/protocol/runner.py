@@ -21,17 +21,7 @@ from scripts.protocol.definition import Kind, Protocol, Step
 from scripts.protocol.desk import Desk, StepStopped
 from scripts.protocol.kept_settings import changed_settings
 from scripts.protocol.live_changes import changes_to_keep
-from scripts.protocol.outcome import (
-    REPORT_FILE,
-    Remedy,
-    Setback,
-    VisitEnding,
-    cut_short,
-    describe,
-    halted,
-    stopped_at,
-    write_subject_report,
-)
+from scripts.protocol.outcome import REPORT_FILE, VisitEnding, describe, write_subject_report
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import (
     PROGRESS_FILE,
@@ -55,7 +45,16 @@ from scripts.protocol.resume import (
 )
 from scripts.protocol.retrain_step import reason_to_skip
 from scripts.protocol.rig import measured_mains, save_rig, with_subjects_rig
-from scripts.protocol.step_model import StepJob, model_with_any_decoder
+from scripts.protocol.setbacks import (
+    Remedy,
+    Setback,
+    cut_short,
+    halted,
+    needs_skipped,
+    stopped_at,
+    worth_checking_again,
+)
+from scripts.protocol.step_model import StepJob, model_with_any_decoder, skipped_need
 from scripts.report.printing import note, printable
 
 Answer = Literal["run", "skip", "stop"]
@@ -113,20 +112,25 @@ def run_protocol(
         runs_before = len(progress.runs)
         settings_before = {run.number: run.settings for run in progress.runs}
         run = choose_run(protocol, progress, folder, choices)
-        runner = _Runner(protocol, progress, run, folder, options, desk)
+        runner = _Runner(protocol, progress, run, folder, options, desk, ask)
         if run.finished:
+            desk.show_history(run, folder)
             return runner.conclude(VisitEnding("completed", _nothing_to_do(protocol, run)))
         runner.forget_changes_to(
             changed_settings(run.settings, settings_before.get(run.number, ()))
         )
         runner.check_ahead()
-        if len(progress.runs) == runs_before and not choices.redo:
+        if len(progress.runs) == runs_before and not (choices.redo or choices.add_trials):
             progress.save(folder)
         if not is_known:
             stack.enter_context(locked(folder))
             if (folder / PROGRESS_FILE).exists():
                 raise InputError(f"Another run has just used {folder}. Give the command again.")
-        return runner.conclude(runner.do_steps(ask or (lambda step: "run")))
+        ending = runner.do_steps()
+        if ending.message and choices.amends:
+            once = "Leave out the --redo, --add_trials or --accept that you gave this time."
+            ending = ending._replace(message=f"{ending.message} {once}")
+        return runner.conclude(ending)
 
 
 class _Runner:
@@ -138,10 +142,12 @@ class _Runner:
         folder: Path,
         options: RunOptions,
         desk: Desk,
+        ask: Callable[[Step], Answer] | None,
     ) -> None:
         self._protocol, self._progress, self._run = protocol, progress, run
         self._folder, self._options = folder, options
-        self._desk = desk
+        self._desk, self._ask = desk, ask or (lambda step: "run")
+        self._is_attended = bool(ask) and desk.can_ask
         self._stand_in: bool | None = None
 
     def forget_changes_to(self, settings: Iterable[str]) -> None:
@@ -154,8 +160,13 @@ class _Runner:
 
     def check_ahead(self) -> None:
         progress = self._progress
-        pending = [name for name, record in self._run.steps.items() if not record.is_over]
-        self._stand_in = preflight([self._job(step) for step in self._protocol.steps], pending)
+        jobs = [self._job(step) for step in self._protocol.steps]
+        pending = {name for name, record in self._run.steps.items() if not record.is_over}
+        with suppress(InputError):  # The preflight says what is wrong with a step's model.
+            if any(skipped_need(job, self._run) for job in jobs if job.step.name in pending):
+                # The operator will be asked to go back to the training that was skipped.
+                pending |= {job.step.name for job in jobs if job.step.kind == "train"}
+        self._stand_in = preflight(jobs, pending)
         has_data = any((self._folder / a).exists() for r in progress.records() for a in r.attempts)
         if has_data and {self._stand_in, progress.stand_in} == {True, False}:
             was, flag = ("a stand-in", "add") if progress.stand_in else ("a person", "leave out")
@@ -164,19 +175,20 @@ class _Runner:
                 f"with a stand-in's. Choose another --subject, or {flag} --simulated."
             )
 
-    def do_steps(self, ask: Callable[[Step], Answer]) -> VisitEnding:
+    def do_steps(self) -> VisitEnding:
         steps, position = self._protocol.steps, 0
         to_come = (step for step in steps if not self._run.steps[step.name].is_over)
         self._desk.screen = standing_screen(map(self._job, to_come))
         self._desk.tell_participant(WELCOME)
+        self._desk.show_history(self._run, self._folder)
         while position < len(steps):
             step, place = steps[position], f"Step {position + 1} of {len(steps)}"
             record = self._run.steps[step.name]
             if record.is_over:
                 note(f"{place}: {step.name} was {record.status} before.")
-            elif ending := self._see_through(step, place, ask):
+            elif ending := self._see_through(step, place):
                 return ending
-            # A step that is still open has sent the visit back to record its prompts again.
+            # A step that is still open has sent the visit back to an earlier one.
             position = position + 1 if self._run.steps[step.name].is_over else 0
         self._desk.tell_participant(THANKS)
         return VisitEnding("completed")
@@ -198,45 +210,52 @@ class _Runner:
         self._desk.conclude(ending, report if written else None)
         return describe(ending, saved, self._run, self._folder, report if written else None)
 
-    def _see_through(
-        self, step: Step, place: str, ask: Callable[[Step], Answer]
-    ) -> VisitEnding | None:
+    def _see_through(self, step: Step, place: str) -> VisitEnding | None:
         """Ask, do the step, and handle its setbacks. Return an ending if the protocol must end."""
         self._show_steps(step)
         try:
-            record = self._run.steps[step.name]
-            # A cap can be put right, so a halted check is simply made again.
-            if record.status == "halted" and step.kind != "check":
-                setback: Setback | None = halted(step, record)
-            else:
-                note(f"\n{place}: {step.name}", "bold")
-                if keep := offer_to_accept(step, record, self._folder):
-                    note(f"The last attempt was cut short, so the step starts anew. {keep}")
-                if (answer := self._answer(step, ask)) == "stop":
+            note(f"\n{place}: {step.name}", "bold")
+            if not (setback := self._standing_setback(step)):
+                if (answer := self._answer(step)) == "stop":
                     return stopped_at(step)
                 setback = self._apply("skip" if answer == "skip" else "again", step)
             while setback:
                 self._show_steps(step, failed=setback.ending.status == "failed")
                 choice = self._desk.choose(setback.title, setback.text, list(setback.remedies))
-                if (remedy := setback.remedies[choice]) == "stop":
+                if (remedy := setback.remedies.get(choice, "stop")) == "stop":
                     return setback.ending
-                setback = self._apply(remedy, step)
+                setback = self._apply(remedy, step, setback.back_to)
         except KeyboardInterrupt:
             return self._cut_short(step).ending._replace(interrupted=True)
         return None
 
-    def _apply(self, remedy: Remedy, step: Step) -> Setback | None:
+    def _standing_setback(self, step: Step) -> Setback | None:
+        """Return what has to be settled before the question whether to run a step."""
         record = self._run.steps[step.name]
+        # A cap can be put right, so a halted check is simply made again.
+        if record.status == "halted" and step.kind != "check":
+            return halted(step, record)
+        if keep := offer_to_accept(step, record, self._folder):
+            if self._is_attended:
+                return cut_short(step, None, keep)
+            note("The last attempt was cut short, so the step starts anew.")
+        return None
+
+    def _apply(self, remedy: Remedy, step: Step, back_to: str = "") -> Setback | None:
+        record = self._run.steps[step.name]
+        if remedy == "go on":
+            return None
         try:
             if remedy == "again":
+                if skipped := skipped_need(self._job(step), self._run):
+                    return needs_skipped(step, skipped)
                 self._attempt(step, record)
             elif remedy == "skip":
                 record.status = "skipped"
             elif remedy == "accept":
                 accept(step, record, self._progress, self._folder)
             else:
-                first = next(each for each in self._protocol.steps if each.name in step.uses)
-                reopen(self._protocol, self._run, first)
+                reopen(self._protocol, self._run, back_to, keep_trials=remedy == "add")
             self._progress.save(self._folder)
         except StepStopped:
             return self._cut_short(step)
@@ -244,7 +263,10 @@ class _Runner:
             return self._cut_short(step, error)
         if (record := self._run.steps[step.name]).status == "started":
             return self._cut_short(step)
-        return halted(step, record) if record.status == "halted" else None
+        if record.status == "halted":
+            return halted(step, record)
+        is_fresh = remedy == "again" and self._is_attended
+        return worth_checking_again(step, record) if is_fresh else None
 
     def _cut_short(self, step: Step, error: Exception | None = None) -> Setback:
         keep = offer_to_accept(step, self._run.steps[step.name], self._folder)
@@ -253,13 +275,13 @@ class _Runner:
     def _show_steps(self, current: Step | None, failed: bool = False) -> None:
         self._desk.show_steps(self._protocol, self._progress.subject, self._run, current, failed)
 
-    def _answer(self, step: Step, ask: Callable[[Step], Answer]) -> Answer:
+    def _answer(self, step: Step) -> Answer:
         if step.kind == "retrain" and (reason := reason_to_skip(self._job(step))):
             note(f"It is skipped, because {reason}.")
             return "skip"
         if step.say:
             note(printable(step.say))
-        return ask(step)
+        return self._ask(step)
 
     def _attempt(self, step: Step, record: StepRecord) -> None:
         if step.trains:
@@ -323,18 +345,16 @@ class _Runner:
 
     def _require_recordings(self, step: Step) -> None:
         for name in step.uses:
-            source = self._run.steps[name]
-            if source.status != "completed":
-                raise InputError(f"'{name}' was skipped. Record it with --redo {name}.")
-            if not (session := self._folder / source.attempts[-1]).is_dir():
-                raise InputError(f"{session} is missing. Restore it, or use --redo {name}.")
+            for session in (self._folder / each for each in self._run.steps[name].recordings):
+                if not session.is_dir():
+                    raise InputError(f"{session} is missing. Restore it, or use --redo {name}.")
 
     def _job(self, step: Step, attempt: str = "") -> StepJob:
         subject, records = self._progress.subject, self._run.steps
         # Every attempt has noise and an order of trials of its own, and can still be repeated.
         digest = hashlib.sha256(f"{self._protocol.seed}/{subject}/{attempt}".encode()).digest()
         sources = [records[name] for name in step.uses] if step.trains else []
-        done = [r for r in self._progress.records() if (r.kind, r.status) == ("run", "completed")]
+        done = [r for r in self._progress.records() if r.kind == "run" and not r.decoder]
         others = sorted((r for r in done if r not in sources), key=lambda record: record.order)
         protocol = self._protocol
         needs_mains = protocol.mains_hz.value is None and step.kind != "check"
@@ -347,8 +367,8 @@ class _Runner:
             self._options,
             seed=int.from_bytes(digest[:4], "big"),
             carried=self._progress.carried(self._folder),
-            recordings=tuple(self._folder / r.attempts[-1] for r in sources if r in done),
-            earlier=tuple(self._folder / r.attempts[-1] for r in others if not r.decoder),
+            recordings=tuple(self._folder / name for r in sources for name in r.recordings),
+            earlier=tuple(self._folder / name for r in others for name in r.recordings),
             desk=self._desk,
             changes=self._run.changes,
         )

@@ -15,7 +15,7 @@ from modules.decoding.bundle import FILES
 from modules.decoding.locate import bundled_decoder, starter_decoder
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk
-from scripts.protocol.progress import Carried
+from scripts.protocol.progress import Carried, Run
 
 BOARD, SIMULATED = "openbci", "simulated_subject"
 _ONLY_OF_A_BOARD = ("board", "serial_port", "gains", "commands", "options", "reconnect_after_s")
@@ -133,6 +133,25 @@ class StepModel:
 def model_with_any_decoder(job: StepJob) -> Model:
     """Load a step's model to learn what does not depend on the decoder, which may not exist yet."""
     return StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
+
+
+def skipped_need(job: StepJob, run: Run) -> Step | None:
+    """Find the first skipped step whose trials or decoder the step of `job` cannot do without."""
+    before = job.protocol.steps[: job.protocol.steps.index(job.step)]
+
+    def unrecorded(training: Step) -> Step | None:
+        records = {step.name: run.steps[step.name] for step in before if step.name in training.uses}
+        skipped = [name for name, r in records.items() if r.status == "skipped" and not r.kept]
+        return next((step for step in before if step.name in skipped), None)
+
+    if job.step.trains:
+        return unrecorded(job.step)
+    if job.step.kind == "check" or not (model := StepModel(job)).decodes or model.start().decoder:
+        return None
+    for step in reversed(before):
+        if step.kind == "train" and run.steps[step.name].status == "skipped":
+            return unrecorded(step) or step
+    return None
 
 
 def source_of(model: Model, *types: str) -> NodeConfig | None:

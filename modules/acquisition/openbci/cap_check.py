@@ -1,6 +1,8 @@
 """Checking the cap and the link of a connected board."""
 
+import math
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -29,6 +31,8 @@ _POLL_S = 0.1
 _SILENT_S = 1.5
 _GIVE_UP_S = 5.0
 _IMPEDANCE_S = 0.6
+_MAX_MEASUREMENTS = 3
+"""Of one impedance in a check of fixed length, which must end though a contact comes and goes."""
 _MAINS_S = 2.5
 """Long enough to receive the two seconds that measuring the mains needs."""
 
@@ -91,17 +95,22 @@ def check_cap(
 ) -> Report | None:
     """Measure impedances, then watch for `seconds`. None if stopped before there was a report.
 
+    An electrode that comes back from being railed or flat has its impedance measured again.
     `connection` is open and stopped, and is left so, with its own settings. `impedance_of` names
     channels, by default all; only a Cyton's are measured. Without `mains_hz`, it is measured from
     the hum. `show` is given each interim report, and what is being done.
     """
     channels = impedance_channels(connection, impedance_of)
-    check = _Check(connection, channels, mains_hz, show, should_stop)
+    most = _MAX_MEASUREMENTS if math.isfinite(seconds) else math.inf
+    check = _Check(connection, channels, most, mains_hz, show, should_stop)
     try:
         if channels:
             check.watch(MIN_SECONDS)
+        while True:
             check.sweep()
-        check.watch(max(seconds, MIN_SECONDS if mains_hz else _MAINS_S))
+            check.watch(max(seconds, MIN_SECONDS if mains_hz else _MAINS_S))
+            if should_stop() or not check.due():
+                break
     except InputError as error:  # The board had answered, so this is no fault of the input.
         raise SynaptickError(str(error)) from error
     return check.report
@@ -121,6 +130,7 @@ class _Check:
         self,
         connection: BoardConnection,
         impedance_of: Sequence[int],
+        most_measurements: float,
         mains_hz: float | None,
         show: Callable[[Report, str], None],
         should_stop: Callable[[], bool],
@@ -128,19 +138,36 @@ class _Check:
         self.report: Report | None = None
         self._board, self._mains_hz = connection, mains_hz
         self._show, self._should_stop = show, should_stop
-        self._impedance_of = impedance_of
-        self._kohms: dict[int, float | None] = {}
+        self._impedance_of, self._most_measurements = impedance_of, most_measurements
+        self._kohms: dict[int, float] = {}
+        self._measurements: Counter[int] = Counter()
+        self._dead: set[int] = set()
+
+    def due(self) -> list[int]:
+        """List the channels whose impedance can and must be measured."""
+        return [c for c in self._unmeasured() if self._measurements[c] < self._most_measurements]
+
+    def _unmeasured(self) -> list[int]:
+        return [c for c in self._impedance_of if c not in self._kohms and c not in self._dead]
 
     def watch(self, seconds: float) -> None:
-        def update(window: StreamWindow) -> None:
-            if window.signal_s >= MIN_SECONDS:
-                self._publish(self._measure(window), "Watching")
+        """Measure the signal for `seconds`, or until an impedance falls due."""
+
+        def update(window: StreamWindow) -> bool:
+            if window.signal_s < MIN_SECONDS:
+                return False
+            report = self._measure(window)
+            self._dead = {c for c, each in enumerate(report.electrodes) if each.is_dead}
+            # What was measured before an electrode came off says nothing of its new contact.
+            self._kohms = {c: kohm for c, kohm in self._kohms.items() if c not in self._dead}
+            self._publish(report, "Watching")
+            return bool(self.due())
 
         self._stream(seconds, MIN_SECONDS, update)
 
     def sweep(self) -> None:
         """Measure impedances one by one, since test currents would add up in the reference."""
-        board, channels, gains = self._board, self._impedance_of, self._board.gains or ()
+        board, channels, gains = self._board, self.due(), self._board.gains or ()
         disturbed = False
         try:
             for done, channel in enumerate(channels):
@@ -150,8 +177,10 @@ class _Check:
                 self._publish(self.report, f"Impedance of {name}, {done + 1} of {len(channels)}")
                 board.command(cyton_protocol.current_on_command(channel))
                 disturbed, kohm = True, self._impedance(channel)
-                if kohm is not None or not self._should_stop():  # One that was cut short is due.
+                if kohm is not None:
                     self._kohms[channel] = kohm
+                if not self._should_stop():  # One that was cut short is still due.
+                    self._measurements[channel] += 1
                 board.command(
                     cyton_protocol.current_off_command(channel)
                     + cyton_protocol.settings_command(channel, gains[channel])
@@ -167,7 +196,7 @@ class _Check:
         self._publish(self.report, "Watching")
 
     def _impedance(self, channel: int) -> float | None:
-        window = self._stream(0, _IMPEDANCE_S, lambda _: None)
+        window = self._stream(0, _IMPEDANCE_S, lambda _: False)
         if window.signal_s < _IMPEDANCE_S:
             return None
         voltage_uv = window.eeg_uv[:, channel]
@@ -178,9 +207,9 @@ class _Check:
         return electrode_report.impedance_kohm(voltage_uv, time_s)
 
     def _stream(
-        self, seconds: float, needed_s: float, update: Callable[[StreamWindow], None]
+        self, seconds: float, needed_s: float, update: Callable[[StreamWindow], bool]
     ) -> StreamWindow:
-        """Stream for `seconds`, and on until `needed_s` of signal has come."""
+        """Stream for `seconds`, and on until `needed_s` of signal has come, or `update` is true."""
         board = self._board
         window = StreamWindow(
             len(board.channels), board.rate_hz, board.counter_step, board.counter_period
@@ -202,7 +231,8 @@ class _Check:
                         f"The board sent nothing for {_GIVE_UP_S:g} s. Check its switch and "
                         "battery, and bring it nearer the dongle."
                     )
-                update(window)
+                if update(window):
+                    break
         finally:
             board.stop()
         return window
@@ -226,11 +256,13 @@ class _Check:
         )
 
     def _publish(self, report: Report | None, activity: str) -> None:
-        if report:
-            electrodes = tuple(
-                replace(electrode, impedance_kohm=self._kohms.get(channel))
-                for channel, electrode in enumerate(report.electrodes)
-            )
-            due = tuple(electrodes[c].name for c in self._impedance_of if c not in self._kohms)
-            self.report = replace(report, electrodes=electrodes, impedance_due=due)
-            self._show(self.report, activity)
+        if not report:
+            return
+        due, electrodes = self.due(), list(report.electrodes)
+        for channel, kohm in self._kohms.items():
+            electrodes[channel] = replace(electrodes[channel], impedance_kohm=kohm)
+        for channel in set(self._unmeasured()) - set(due):
+            electrodes[channel] = replace(electrodes[channel], faults=("unsteady",))
+        names = tuple(electrodes[channel].name for channel in due)
+        self.report = replace(report, electrodes=tuple(electrodes), impedance_due=names)
+        self._show(self.report, activity)

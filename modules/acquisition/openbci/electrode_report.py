@@ -35,6 +35,7 @@ PROBLEMS = {
     "railed": Problem(True, "Reseat the electrode and add gel."),
     "flat": Problem(True, "Check the lead, its pin, and that the channel is switched on."),
     "no contact": Problem(True, "The electrode is off the scalp, or its lead is broken."),
+    "unsteady": Problem(True, "Its contact comes and goes. Reseat it, and secure the lead."),
     "near rail": Problem(False, "Add gel and let it settle for a minute, or lower the gain."),
     "noisy": Problem(False, "Ask the participant to sit still and relax, and secure the lead."),
     "mains hum": Problem(False, "Improve the contact, and move away from mains cables."),
@@ -53,6 +54,13 @@ class Electrode:
     """RMS at the mains frequency."""
     rail_fraction: float | None
     impedance_kohm: float | None = None
+    faults: tuple[str, ...] = ()
+    """Those of `PROBLEMS` that this channel's own figures cannot show."""
+
+    @property
+    def is_dead(self) -> bool:
+        """Whether it is railed or flat, so that it shows neither EEG nor the test current."""
+        return (self.rail_fraction or 0.0) >= RAILED or self.amplitude_uv < FLAT_UV
 
     @property
     def problems(self) -> list[str]:
@@ -66,7 +74,7 @@ class Electrode:
             "mains hum": self.hum_uv > HUM_UV,
             "high impedance": kohm > HIGH_KOHM,
         }
-        names = [name for name, present in found.items() if present]
+        names = [name for name in PROBLEMS if found.get(name) or name in self.faults]
         # A serious problem explains all the others.
         return names[:1] if names and PROBLEMS[names[0]].serious else names
 

@@ -14,7 +14,6 @@ from main.replay import replay_session
 from main.run import RunOptions
 from main.session import open_session
 from modules.display import palette
-from scripts.protocol.console_desk import reminder_of_changes
 from tests.browser import chromium, open_page
 from tests.desktop import private_desktop
 from tests.support import group_members, start, wait_for, write
@@ -154,8 +153,6 @@ def test_a_whole_visit_is_run_from_the_page_and_replays(tmp_path):
     reach = open_session(tmp_path / "s/run1_reach")
     change, note, reject = (command for _, command in reach.messages("operator_commands"))
     assert change["set"] == {"kf_clda": {"gain": 0.6}}
-    assert "kf_clda.gain = 0.6" in reminder_of_changes(tmp_path / "s/run1_reach")
-    assert reminder_of_changes(tmp_path / "s/run1_prompts") == ""
     assert (note["text"], reject["mark"]) == (NOTE, "reject")
     signal_ok = np.ravel(reach["task"]["signal_ok"])
     assert signal_ok[-1] and not signal_ok[signal_ok.argmax() :].all()

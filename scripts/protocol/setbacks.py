@@ -1,0 +1,108 @@
+"""What the operator can do about a step that did not go well: as answers, and as flags."""
+
+from typing import Literal, NamedTuple
+
+from main.support.errors import InputError
+from scripts.protocol.definition import Step
+from scripts.protocol.outcome import VisitEnding
+from scripts.protocol.progress import StepRecord
+
+Remedy = Literal["again", "redo", "add", "accept", "go on", "skip", "stop"]
+
+_GO_ON = "The same command goes on from this step."
+_NEW_TRIALS: dict[str, Remedy] = {"record more trials": "add", "record again": "redo"}
+_NEW_TRIALS_TEXT = (
+    "'Record more trials' adds to those already recorded, and training uses them all. "
+    "'Record again' starts afresh, as is right after a fault in the cap."
+)
+
+
+class Setback(NamedTuple):
+    """A question for the operator, and how the visit ends without an answer."""
+
+    title: str
+    text: str
+    remedies: dict[str, Remedy]
+    """By the words of each answer. The first is the usual one."""
+    ending: VisitEnding
+    """If the operator stops, or cannot be asked."""
+    back_to: str = ""
+    """The earlier step that "redo" and "add" go back to."""
+
+
+def stopped_at(step: Step) -> VisitEnding:
+    return VisitEnding("stopped", f"Stopped at the step '{step.name}'. {_GO_ON}")
+
+
+def halted(step: Step, record: StepRecord) -> Setback:
+    """Describe a step whose result met one of its `stop_if` conditions."""
+    remedies: dict[str, Remedy] = {"run again": "again"}
+    retry, text = f"Do it again with --redo {step.name}", f"The reason: {record.reason}."
+    back_to = ""
+    if step.kind == "check":
+        remedies = {"check again": "again"}
+        retry = "Put the cap right and give the same command again"
+    elif step.trains:
+        # The same recordings and options would give the same decoder.
+        remedies, back_to = dict(_NEW_TRIALS), step.uses[0]
+        retry, text = _new_trials_flags(back_to), f"{text} {_NEW_TRIALS_TEXT}"
+    title = f"The protocol halted after the step '{step.name}'"
+    message = f"{title}: {record.reason}. {retry}, or go on regardless with --accept {step.name}."
+    remedies |= {"go on regardless": "accept", "stop": "stop"}
+    return Setback(f"{title}.", text, remedies, VisitEnding("halted", message), back_to)
+
+
+def worth_checking_again(step: Step, record: StepRecord) -> Setback | None:
+    """Offer another check after one that found something, but did not halt the protocol."""
+    result = record.result or {}
+    if step.kind != "check" or record.accepted or result.get("verdict", "good") == "good":
+        return None
+    return Setback(
+        f"The signal is {result['verdict']}.",
+        "Do what the check advises and check again, or go on with the cap as it is.",
+        {"check again": "again", "go on": "go on", "stop": "stop"},
+        VisitEnding(
+            "stopped", f"Stopped after the check. To repeat it, give --redo {step.name} next time."
+        ),
+    )
+
+
+def cut_short(step: Step, error: Exception | None, keep: str) -> Setback:
+    """Describe a step that failed with `error`, or was stopped. `keep` is advice on its data."""
+    remedies: dict[str, Remedy] = {"try again": "again"}
+    advice = "Another try starts from the beginning, and overwrites nothing."
+    flags, back_to = f"{_GO_ON} {keep}".strip(), ""
+    if keep:
+        remedies["keep the recording"] = "accept"
+    if step.trains and isinstance(error, InputError):
+        # Training refused the recordings, and would refuse the same ones again.
+        remedies, advice, back_to = _NEW_TRIALS | remedies, _NEW_TRIALS_TEXT, step.uses[0]
+        flags = (
+            f"{_new_trials_flags(back_to)}, or change an option with "
+            f"--set {step.name}.OPTION=VALUE --accept_changes."
+        )
+    remedies |= {"skip": "skip", "stop": "stop"}
+    if error:
+        title = f"The step '{step.name}' failed"
+        ending = VisitEnding("failed", f"{title}: {error}\n{flags}")
+    else:
+        title = f"The step '{step.name}' was stopped"
+        ending = VisitEnding("stopped", f"Stopped at the step '{step.name}'. {flags}")
+    return Setback(f"{title}.", f"{error or ''} {advice}".strip(), remedies, ending, back_to)
+
+
+def needs_skipped(step: Step, skipped: Step) -> Setback:
+    """Describe a step that cannot run without the result of one that was skipped."""
+    lacking = "trials to learn from" if step.trains else "decoder"
+    title = f"The step '{step.name}' has no {lacking}, because '{skipped.name}' was skipped."
+    return Setback(
+        title,
+        f"Go back to do '{skipped.name}' now.",
+        {"go back": "redo", "skip": "skip", "stop": "stop"},
+        VisitEnding("failed", f"{title} Do that step with --redo {skipped.name}."),
+        skipped.name,
+    )
+
+
+def _new_trials_flags(prompts: str) -> str:
+    return f"Record more trials with --add_trials {prompts}, start afresh with --redo {prompts}"
