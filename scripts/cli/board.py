@@ -33,6 +33,7 @@ _MAX_LINE_BYTES = 1024
 _FAULT_HELP = (
     "A fault, so long after the first sample. May be repeated, or typed while the board runs. "
     "pair, odd, even, drop:PACKETS; corrupt, rail or flat:CHANNEL; impedance:CHANNEL=KILOHMS; "
+    "bridge or exchange:CHANNEL,CHANNEL; faint; "
     "silence, unplug, off, no_handshake, burst or refuse[:DURATION]; replug; clear."
 )
 

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import closing
+from pathlib import Path
 from typing import Annotated
 
 from rich.console import Console
@@ -48,12 +49,17 @@ def check(
     impedance_of: Annotated[
         str | None, Option("--impedance_of", metavar="A,B,...", help="Measure only these.")
     ] = None,
+    decoder: Annotated[
+        str | None,
+        Option(metavar="DIR", help="Compare the EEG with this decoder's calibration; or latest."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show each electrode's signal and impedance, and the state of the link."""
     from modules.acquisition.openbci.board import BoardConnection, BoardSettings
     from modules.acquisition.openbci.cap_check import (
         SECONDS_PER_IMPEDANCE,
+        calibration_for,
         check_cap,
         impedance_channels,
     )
@@ -63,6 +69,7 @@ def check(
     attended = not as_json and results.file.isatty()
     seconds = seconds or (math.inf if attended else _UNATTENDED_S)
     connection = BoardConnection(BoardSettings(board, serial_port, split_names(channels), gain))
+    calibration = calibration_for(_folder_of(decoder), connection.channels) if decoder else None
     wanted = split_names(impedance_of) if impedance else []
     sweep_s = SECONDS_PER_IMPEDANCE * len(impedance_channels(connection, wanted))
     notes.print("Connecting..." + (f" Impedance will take about {sweep_s} s." if sweep_s else ""))
@@ -74,6 +81,7 @@ def check(
             seconds,
             impedance_of=wanted,
             mains_hz=mains_hz,
+            calibration=calibration,
             show=lambda report, doing: live.update(render(report, f"{doing}. Ctrl-C ends it.")),
             should_stop=stop.is_set,
         )
@@ -85,6 +93,13 @@ def check(
         print_json({"status": status, **where, **as_dict(report)})
     else:
         results.print(render(report), soft_wrap=False)
+
+
+def _folder_of(decoder: str) -> Path:
+    from modules.decoding.locate import OWN_WORDS, bundled_decoder, starter_decoder
+
+    words = {"bundled": bundled_decoder, "starter": starter_decoder, **OWN_WORDS}
+    return words[decoder]() if decoder in words else Path(decoder)
 
 
 def _check_numbers(seconds: float | None, mains_hz: int | None) -> None:

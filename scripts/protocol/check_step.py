@@ -1,6 +1,7 @@
 """The step `check`: the signal of the source that the sessions are about to use."""
 
-from contextlib import closing
+from collections.abc import Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,15 @@ from main.support.stop_signals import stop_request
 from main.support.stored_json import DamagedError, JsonFormat
 from main.support.yaml_file import Entry
 from modules.acquisition.openbci.board import BoardConnection, BoardSettings
-from modules.acquisition.openbci.cap_check import MIN_SECONDS, check_cap
+from modules.acquisition.openbci.cap_check import (
+    JUDGING_S,
+    calibration_for,
+    check_cap,
+    with_likeness,
+)
 from modules.acquisition.openbci.electrode_report import Report, measure_electrodes
 from modules.acquisition.stand_in.simulator import Simulator
+from modules.decoding.bundle import DecoderBundle
 from modules.labels import Cue
 from scripts.protocol.desk import StepStopped
 from scripts.protocol.step_model import (
@@ -56,9 +63,9 @@ def prepared_source(job: StepJob) -> Node:
 
 
 def perform(job: StepJob, folder: Path) -> None:
-    source, seconds = rehearse(job), max(job.step.seconds or DEFAULT_SECONDS, MIN_SECONDS)
+    source, seconds = rehearse(job), max(job.step.seconds or DEFAULT_SECONDS, JUDGING_S)
     if source.type.name == SIMULATED:
-        report = _check_simulated(source.params, seconds, job.seed)
+        report = _check_simulated(source.params, seconds, job)
         note("This is the simulated subject's signal. It has no impedance and no radio link.")
     else:
         report = _check_board(source.params, seconds, job)
@@ -101,6 +108,14 @@ def _wants_impedance(job: StepJob) -> bool:
     return wanted
 
 
+def _calibration(job: StepJob, channels: Sequence[str]) -> DecoderBundle | None:
+    """Load the subject's decoder, if they have one that this visit can use."""
+    if job.carried.decoder and "decoder" not in job.protocol.session_settings:
+        with suppress(InputError):  # A session that needs the decoder says what is wrong with it.
+            return calibration_for(job.carried.decoder, channels)
+    return None
+
+
 def _check_board(params: dict[str, Any], seconds: float, job: StepJob) -> Report:
     names = BoardSettings.__dataclass_fields__
     connection = BoardConnection(BoardSettings(**{name: params[name] for name in names}))
@@ -117,6 +132,7 @@ def _check_board(params: dict[str, Any], seconds: float, job: StepJob) -> Report
             seconds,
             impedance_of=None if _wants_impedance(job) else [],
             mains_hz=float(job.protocol.mains_hz.value or 0) or None,
+            calibration=_calibration(job, connection.channels),
             show=show,
             should_stop=lambda: stop.is_set() or job.desk.wants_stop(),
         )
@@ -127,11 +143,12 @@ def _check_board(params: dict[str, Any], seconds: float, job: StepJob) -> Report
     return report
 
 
-def _check_simulated(params: dict[str, Any], seconds: float, seed: int) -> Report:
+def _check_simulated(params: dict[str, Any], seconds: float, job: StepJob) -> Report:
     channels, rate_hz, mains_hz = params["channels"], params["rate_hz"], params["mains_hz"]
-    simulator = Simulator(channels, rate_hz, np.random.default_rng(seed), mains_hz=mains_hz)
+    simulator = Simulator(channels, rate_hz, np.random.default_rng(job.seed), mains_hz=mains_hz)
     eeg_uv = simulator.generate(round(seconds * rate_hz), Cue.STILL)
     electrodes = measure_electrodes(eeg_uv, channels, rate_hz, mains_hz, None)
-    return Report(
+    report = Report(
         electrodes, mains_hz, len(eeg_uv), samples_lost=0, burst_ms=0.0, stand_in="simulated"
     )
+    return with_likeness(report, eeg_uv, rate_hz, _calibration(job, channels))

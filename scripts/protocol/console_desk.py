@@ -14,7 +14,7 @@ from scripts.console.feed import flat_position
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk, StepStopped
 from scripts.protocol.outcome import VisitEnding, summary_of
-from scripts.protocol.progress import Run
+from scripts.protocol.progress import Run, StepRecord
 from scripts.protocol.runner import Answer
 from scripts.report.cap_check import link_line, verdict_line
 from scripts.report.live import REPORT, write_session_report
@@ -136,7 +136,7 @@ def protocol_topic(
         elif status in ("pending", "started"):
             status = "current" if step is current else "pending"
         shown = {"name": step.name, "kind": step.kind, "say": step.say}
-        return shown | {"status": status, "summary": summary_of(record)}
+        return shown | {"status": status, "tone": _tone(record), "summary": summary_of(record)}
 
     return {
         "name": protocol.name,
@@ -145,6 +145,22 @@ def protocol_topic(
         # A run that is finished keeps its steps, whatever the file has gained since.
         "steps": [describe(step) for step in protocol.steps if step.name in run.steps],
     }
+
+
+def _tone(record: StepRecord) -> str:
+    """Say how a step went, if it was completed: "good", "fair", "bad", or "plain" for neither."""
+    result = record.result or {}
+    if record.kind == "check":
+        return str(result.get("verdict", "plain"))
+    tone = "good" if record.kind == "run" else _training_tone(result)
+    return "fair" if record.accepted and tone == "good" else tone
+
+
+def _training_tone(result: Mapping[str, Any]) -> str:
+    """Call a training good only if it gave a new decoder that is known to beat chance."""
+    if result.get("beats_chance") is False:
+        return "bad"
+    return "good" if result.get("beats_chance") and result.get("retrained", True) else "plain"
 
 
 def check_topic(report: Report | None, activity: str, finished: bool) -> dict[str, Any]:
@@ -183,7 +199,6 @@ def verdict_topic(result: Mapping[str, Any]) -> dict[str, Any]:
     from scripts.report.training_text import method_name, percent_range
 
     if "retrained" in result:
-        good = None
         verdict = "A new decoder was trained." if result["retrained"] else "The old decoder stays."
         scores = {
             f"{name.capitalize()} decoder": (result[name] or {}).get("accuracy")
@@ -191,8 +206,9 @@ def verdict_topic(result: Mapping[str, Any]) -> dict[str, Any]:
         }
         rows = [[name, f"{score:.1%}"] for name, score in scores.items() if score is not None]
     else:
-        good = bool(result["beats_chance"])
-        verdict = f"The decoder is {'better' if good else 'no better'} than chance."
+        verdict = (
+            f"The decoder is {'better' if result['beats_chance'] else 'no better'} than chance."
+        )
         interval = f"95% interval {percent_range(result['interval'])}"
         rows = [[method_name(result["method"]), f"{result['accuracy']:.1%} ({interval})"]]
         for name, score in result["baselines"].items():
@@ -201,5 +217,14 @@ def verdict_topic(result: Mapping[str, Any]) -> dict[str, Any]:
     findings = [*result["findings"], *(result.get("warnings") or ())]
     if result.get("stand_in"):
         findings.append(f"The data is from a stand-in, not a person: {result['stand_in']}")
-    outcome = {"verdict": verdict, "good": good, "rows": rows, "findings": findings}
-    return {"stage": "Finished", "share": 1.0, "finished": True, **outcome}
+    return {
+        "stage": "Finished",
+        "share": 1.0,
+        "finished": True,
+        # The result of an earlier release has no verdict of its own.
+        "verdict": result.get("verdict") or verdict,
+        "next_step": result.get("next_step") or "",
+        "good": {"good": True, "bad": False}.get(_training_tone(result)),
+        "rows": rows,
+        "findings": findings,
+    }

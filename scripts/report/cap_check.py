@@ -42,6 +42,7 @@ def as_dict(report: Report) -> dict[str, Any]:
     return {
         "verdict": report.verdict,
         "advice": [problem.advice for problem in report.findings()],
+        "trouble": report.trouble.reason.name.lower() if report.trouble.reason else None,
         "stand_in": report.stand_in or None,
         "mains_hz": report.mains_hz,
         "samples": report.samples,
@@ -49,8 +50,13 @@ def as_dict(report: Report) -> dict[str, Any]:
         "loss_fraction": report.loss_fraction,
         "burst_ms": report.burst_ms,
         "impedance_due": list(report.impedance_due),
-        "channels": [asdict(each) | {"problems": each.problems} for each in report.electrodes],
+        "channels": [_channel(each) for each in report.electrodes],
     }
+
+
+def _channel(electrode: Electrode) -> dict[str, Any]:
+    figures = {key: value for key, value in asdict(electrode).items() if key != "faults"}
+    return figures | {"problems": electrode.problems}
 
 
 def link_line(report: Report) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,10 @@ from modules.acquisition.openbci.cyton_protocol import setup_commands
 from modules.acquisition.openbci.electrode_report import Report
 from modules.acquisition.openbci.ports import latency_advice
 from modules.channels import match_channels
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.locate import montage_for
 from modules.filtering.mains import measure_mains
+from modules.quality.likeness import compare_with_calibration, find_bridges
 
 _WINDOW_S = 4.0
 _LONGEST_BRIDGE = 8
@@ -33,8 +37,8 @@ _GIVE_UP_S = 5.0
 _IMPEDANCE_S = 0.6
 _MAX_MEASUREMENTS = 3
 """Of one impedance in a check of fixed length, which must end though a contact comes and goes."""
-_MAINS_S = 2.5
-"""Long enough to receive the two seconds that measuring the mains needs."""
+JUDGING_S = 3.0
+"""The signal that it takes to measure the mains, and to compare the electrodes."""
 
 
 class StreamWindow:
@@ -90,6 +94,7 @@ def check_cap(
     *,
     impedance_of: Sequence[str] | None = None,
     mains_hz: float | None = None,
+    calibration: DecoderBundle | None = None,
     show: Callable[[Report, str], None] = lambda report, activity: None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Report | None:
@@ -98,22 +103,44 @@ def check_cap(
     An electrode that comes back from being railed or flat has its impedance measured again.
     `connection` is open and stopped, and is left so, with its own settings. `impedance_of` names
     channels, by default all; only a Cyton's are measured. Without `mains_hz`, it is measured from
-    the hum. `show` is given each interim report, and what is being done.
+    the hum. The EEG is compared with that of `calibration`, from `calibration_for`.
+    `show` is given each interim report, and what is being done.
     """
     channels = impedance_channels(connection, impedance_of)
     most = _MAX_MEASUREMENTS if math.isfinite(seconds) else math.inf
-    check = _Check(connection, channels, most, mains_hz, show, should_stop)
+    check = _Check(connection, channels, most, mains_hz, calibration, show, should_stop)
     try:
         if channels:
-            check.watch(MIN_SECONDS)
+            check.watch(0, MIN_SECONDS)
         while True:
             check.sweep()
-            check.watch(max(seconds, MIN_SECONDS if mains_hz else _MAINS_S))
+            check.watch(seconds, JUDGING_S)
             if should_stop() or not check.due():
                 break
     except InputError as error:  # The board had answered, so this is no fault of the input.
         raise SynaptickError(str(error)) from error
     return check.report
+
+
+def calibration_for(decoder: Path, channels: Sequence[str]) -> DecoderBundle:
+    """Load the decoder that a session with these `channels` would use, or refuse if none fits."""
+    bundle = DecoderBundle.load(montage_for(decoder, channels, "The board"))
+    match_channels(bundle.channels, channels, "The board")
+    return bundle
+
+
+def with_likeness(
+    report: Report, eeg_uv: NDArray, rate_hz: float, calibration: DecoderBundle | None
+) -> Report:
+    """Add what shows only between the channels of `eeg_uv` (samples, channels), or in a decoder."""
+    names = [each.name for each in report.electrodes if not each.is_dead]
+    live_uv = eeg_uv[:, [not each.is_dead for each in report.electrodes]]
+    if len(eeg_uv) < JUDGING_S * rate_hz or not names:
+        return report
+    # A dead electrode has to be mended first, and would make the whole cap look unfamiliar.
+    if calibration and len(names) == len(report.electrodes):
+        return report.with_trouble(compare_with_calibration(eeg_uv, rate_hz, names, calibration))
+    return report.with_trouble(find_bridges(live_uv, rate_hz, names))
 
 
 def impedance_channels(connection: BoardConnection, names: Sequence[str] | None) -> list[int]:
@@ -132,11 +159,12 @@ class _Check:
         impedance_of: Sequence[int],
         most_measurements: float,
         mains_hz: float | None,
+        calibration: DecoderBundle | None,
         show: Callable[[Report, str], None],
         should_stop: Callable[[], bool],
     ) -> None:
         self.report: Report | None = None
-        self._board, self._mains_hz = connection, mains_hz
+        self._board, self._mains_hz, self._calibration = connection, mains_hz, calibration
         self._show, self._should_stop = show, should_stop
         self._impedance_of, self._most_measurements = impedance_of, most_measurements
         self._kohms: dict[int, float] = {}
@@ -150,7 +178,7 @@ class _Check:
     def _unmeasured(self) -> list[int]:
         return [c for c in self._impedance_of if c not in self._kohms and c not in self._dead]
 
-    def watch(self, seconds: float) -> None:
+    def watch(self, seconds: float, needed_s: float) -> None:
         """Measure the signal for `seconds`, or until an impedance falls due."""
 
         def update(window: StreamWindow) -> bool:
@@ -158,12 +186,17 @@ class _Check:
                 return False
             report = self._measure(window)
             self._dead = {c for c, each in enumerate(report.electrodes) if each.is_dead}
-            # What was measured before an electrode came off says nothing of its new contact.
-            self._kohms = {c: kohm for c, kohm in self._kohms.items() if c not in self._dead}
+            self._forget(self._dead)
             self._publish(report, "Watching")
             return bool(self.due())
 
-        self._stream(seconds, MIN_SECONDS, update)
+        self._stream(seconds, needed_s, update)
+
+    def _forget(self, dead: set[int]) -> None:
+        """Drop impedances: one from before an electrode came off says nothing of its new contact."""
+        self._kohms = {
+            channel: kohm for channel, kohm in self._kohms.items() if channel not in dead
+        }
 
     def sweep(self) -> None:
         """Measure impedances one by one, since test currents would add up in the reference."""
@@ -199,6 +232,8 @@ class _Check:
         window = self._stream(0, _IMPEDANCE_S, lambda _: False)
         if window.signal_s < _IMPEDANCE_S:
             return None
+        others = self._measure(window).electrodes
+        self._forget({c for c, each in enumerate(others) if each.is_dead})
         voltage_uv = window.eeg_uv[:, channel]
         clipped = np.abs(voltage_uv).max() >= electrode_report.RAILED * cyton_protocol.REFERENCE_UV
         if clipped or voltage_uv.std() < electrode_report.FLAT_UV:
@@ -241,7 +276,7 @@ class _Check:
         board, eeg_uv = self._board, window.without_gaps()
         wrong_hz = board.rate_meter.wrong_hz
         mains_hz = self._mains_hz or measure_mains(eeg_uv, board.rate_hz)
-        return Report(
+        report = Report(
             electrode_report.measure_electrodes(
                 eeg_uv, board.channels, board.rate_hz, mains_hz, board.rails_uv
             ),
@@ -254,6 +289,7 @@ class _Check:
             wrong_rate=wrong_rate_advice(wrong_hz, board.rate_hz) if wrong_hz else "",
             stand_in=board.stand_in,
         )
+        return with_likeness(report, eeg_uv, board.rate_hz, self._calibration)
 
     def _publish(self, report: Report | None, activity: str) -> None:
         if not report:

@@ -1,7 +1,7 @@
 """How good each electrode and the link are, and what to do about those that are not."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from modules.acquisition.openbci.cyton_protocol import TEST_CURRENT_HZ, impedance_ohms
 from modules.filtering.mains import MAINS_HZ
+from modules.labels import Hold
+from modules.quality.holds import HOLD_WORDS, Trouble
 
 RAILED, NEAR_RAIL = 0.9, 0.75
 """Fractions of the amplifier's range, as in OpenBCI's own GUI."""
@@ -36,10 +38,15 @@ PROBLEMS = {
     "flat": Problem(True, "Check the lead, its pin, and that the channel is switched on."),
     "no contact": Problem(True, "The electrode is off the scalp, or its lead is broken."),
     "unsteady": Problem(True, "Its contact comes and goes. Reseat it, and secure the lead."),
+    "bridged": Problem(True, HOLD_WORDS[Hold.BRIDGED].advice),
+    "exchanged": Problem(True, HOLD_WORDS[Hold.EXCHANGED].advice),
     "near rail": Problem(False, "Add gel and let it settle for a minute, or lower the gain."),
     "noisy": Problem(False, "Ask the participant to sit still and relax, and secure the lead."),
     "mains hum": Problem(False, "Improve the contact, and move away from mains cables."),
     "high impedance": Problem(False, "Part the hair, clean the skin and add gel."),
+    "faint": Problem(False, HOLD_WORDS[Hold.FAINT].advice),
+    "strong": Problem(False, HOLD_WORDS[Hold.STRONG].advice),
+    "unlike": Problem(False, HOLD_WORDS[Hold.UNLIKE].advice),
 }
 
 
@@ -104,6 +111,17 @@ class Report:
     """The channels whose impedance was asked for, and has not been measured yet."""
     stand_in: str = ""
     """What made the EEG, if it was not a person."""
+    trouble: Trouble = field(default_factory=Trouble)
+    """Bridges, or how the EEG differs from a decoder's calibration."""
+
+    def with_trouble(self, trouble: Trouble) -> "Report":
+        """Return a copy that tells of `trouble`, also at each electrode concerned."""
+        faults = (trouble.reason.name.lower(),)
+        electrodes = tuple(
+            replace(each, faults=faults) if each.name in trouble.channels else each
+            for each in self.electrodes
+        )
+        return replace(self, electrodes=electrodes, trouble=trouble)
 
     @property
     def loss_fraction(self) -> float:
@@ -121,7 +139,9 @@ class Report:
                 advice = f"every channel. First check the reference and ground. {problem.advice}"
             else:
                 advice = f"{', '.join(affected)}. {problem.advice}"
-            if affected:
+            if name == self.trouble.reason.name.lower():
+                found.append(Problem(problem.serious, f"{self.trouble.cause} {problem.advice}"))
+            elif affected:
                 found.append(Problem(problem.serious, f"{name.capitalize()}: {advice}"))
         if self.impedance_due:
             advice = f"Impedance is not measured yet: {', '.join(self.impedance_due)}."

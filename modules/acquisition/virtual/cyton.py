@@ -152,8 +152,24 @@ class VirtualCyton:
     def flatten(self, channel: int) -> None:
         self.firmware.stuck_uv[channel] = 0.0
 
+    def bridge(self, channels: list[int]) -> None:
+        """Join electrodes, as gel does, so that each gives the mean of them all."""
+        with self._lock:
+            self.firmware.wiring[channels] = self.firmware.wiring[channels].mean(axis=0)
+
+    def exchange(self, channels: list[int]) -> None:
+        """Plug the leads of these inputs in in reverse order."""
+        with self._lock:
+            self.firmware.wiring[channels] = self.firmware.wiring[channels[::-1]]
+
+    def weaken(self) -> None:
+        """Make all the EEG a tenth as strong."""
+        with self._lock:
+            self.firmware.wiring /= 10
+
     def mend(self, channel: int) -> None:
-        """Undo `rail` or `flatten`."""
+        """Undo `rail`, `flatten`, and this channel's part in `bridge`, `exchange` or `weaken`."""
+        self.firmware.wiring[channel] = np.eye(self.firmware.channels)[channel]
         self.firmware.stuck_uv.pop(channel, None)
 
     def set_impedance(self, channel: int, ohms: float) -> None:

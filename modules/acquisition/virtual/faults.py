@@ -22,6 +22,10 @@ _OF_A_CHANNEL: dict[str, _Action] = {
     "flat": VirtualCyton.flatten,
     "impedance": VirtualCyton.set_impedance,
 }
+_OF_CHANNELS: dict[str, _Action] = {
+    "bridge": VirtualCyton.bridge,
+    "exchange": VirtualCyton.exchange,
+}
 _LASTING: dict[str, tuple[_Action, _Action]] = {
     "silence": (VirtualCyton.silence, VirtualCyton.resume),
     "unplug": (VirtualCyton.unplug, VirtualCyton.replug),
@@ -31,7 +35,7 @@ _LASTING: dict[str, tuple[_Action, _Action]] = {
     "refuse": (VirtualCyton.refuse_settings, partial(VirtualCyton.refuse_settings, on=False)),
 }
 """What begins each, and what ends it."""
-KINDS = (*_LOSSES, "drop", *_OF_A_CHANNEL, *_LASTING, "replug", "clear")
+KINDS = (*_LOSSES, "drop", *_OF_A_CHANNEL, *_OF_CHANNELS, "faint", *_LASTING, "replug", "clear")
 
 
 @dataclass(frozen=True)
@@ -101,9 +105,15 @@ def _action(kind: str, argument: str, channels: int) -> _Action:
     if kind in _OF_A_CHANNEL:
         index = _whole(argument or "1", "the channel", channels) - 1
         return partial(_OF_A_CHANNEL[kind], channel=index)
+    if kind in _OF_CHANNELS:
+        indices = {_whole(each, "each channel", channels) - 1 for each in argument.split(",")}
+        if len(indices) < 2:
+            raise InputError(f"'{kind}' needs two channels or more, as in {kind}:3,4.")
+        return partial(_OF_CHANNELS[kind], channels=sorted(indices))
     if argument:
         raise InputError(f"'{kind}' takes no argument. Remove the colon and what follows.")
-    return {**_LOSSES, "replug": VirtualCyton.replug, "clear": _clear}[kind]
+    others = {"faint": VirtualCyton.weaken, "replug": VirtualCyton.replug, "clear": _clear}
+    return {**_LOSSES, **others}[kind]
 
 
 def _clear(board: VirtualCyton) -> None:

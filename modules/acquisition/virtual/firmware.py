@@ -43,6 +43,8 @@ class Firmware:
         self.channels = protocol.PACKET_CHANNELS * (2 if daisy else 1)
         self.impedances_ohms = np.full(self.channels, _DEFAULT_OHMS)
         self.stuck_uv: dict[int, float] = {}
+        self.wiring = np.eye(self.channels)
+        """How much of each electrode (column) reaches each input (row)."""
         self.refusing = False
         self.reset()
 
@@ -68,7 +70,7 @@ class Firmware:
 
     def convert(self, eeg_uv: NDArray, first_row: int) -> tuple[NDArray, NDArray]:
         """Counts, and the microvolts that they stand for: all (rows, channels)."""
-        eeg_uv = np.nan_to_num(np.array(eeg_uv, np.float64))
+        eeg_uv = np.nan_to_num(np.array(eeg_uv, np.float64)) @ self.wiring.T
         time_s = (first_row + np.arange(len(eeg_uv))) / self.rate_hz
         wave = np.sin(2 * np.pi * protocol.TEST_CURRENT_HZ * time_s)
         current_ua = 1e6 * protocol.TEST_CURRENT_A * wave

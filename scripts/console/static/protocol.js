@@ -6,14 +6,18 @@ import { on } from "./topics.js";
 const SIGNS = {
   pending: "○",
   current: "►",
-  completed: "✓",
   skipped: "–",
   halted: "■",
   failed: "✕",
 };
 
-function item({ name, status }, ...more) {
-  const sign = element("span", { className: "sign", ariaHidden: true }, SIGNS[status] ?? "○");
+// A step can be completed without having gone well.
+const TONE_SIGNS = { good: "✓", plain: "●", fair: "▲", bad: "✕" };
+
+function item({ name, status, tone }, ...more) {
+  const shown = status === "completed" ? tone : "";
+  const symbol = TONE_SIGNS[shown] ?? SIGNS[status];
+  const sign = element("span", { className: `sign ${shown}`, ariaHidden: true }, symbol);
   const properties = { className: status, ariaCurrent: status === "current" ? "step" : null };
   return element("li", properties, sign, element("b", {}, name), ...more);
 }

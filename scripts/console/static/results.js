@@ -4,6 +4,8 @@ import { byId, element, setRows, setText } from "./dom.js";
 import { latest, on } from "./topics.js";
 
 const lastSeen = {};
+const nextStep = element("p", { id: "training-next" });
+byId("training-verdict").after(nextStep);
 
 export function showVerdict(target, { verdict, good }) {
   const [sign, tone] = good == null ? ["", ""] : good ? ["✓ ", "good"] : ["✕ ", "bad"];
@@ -31,6 +33,7 @@ on("training", (training) => {
   if (training.share == null) bar.removeAttribute("value");
   else bar.value = training.share;
   showVerdict(byId("training-verdict"), training);
+  setText(nextStep, training.next_step && `Next step: ${training.next_step}`);
   setRows(byId("training-rows"), training.rows ?? []);
   const findings = (training.findings ?? []).map((text) => element("li", {}, text));
   byId("training-findings").replaceChildren(...findings);

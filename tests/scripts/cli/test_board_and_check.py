@@ -94,6 +94,46 @@ def test_impedances_come_back_and_so_do_the_settings():
     assert "No verdict until" in first.get() and "Ready" not in first.get()
 
 
+@pytest.mark.parametrize("off_from_the_start", [True, False])
+def test_an_electrode_that_is_reseated_has_its_impedance_measured(off_from_the_start):
+    with VirtualCyton(SimulatedFeed(OPENBCI_CHANNELS[:8], 250, 0, 60), daisy=False) as board:
+        if off_from_the_start:
+            board.flatten(2)
+        verdicts = []
+
+        def reseat(report, activity):
+            verdicts.append(report.verdict)
+            if "Impedance of C4" in activity and not off_from_the_start:
+                board.flatten(2)
+            elif activity == "Watching" and report.electrodes[3].impedance_kohm:
+                board.set_impedance(2, 900e3)
+                board.mend(2)
+
+        with closing(BoardConnection(BoardSettings("cyton", board.port))) as connection:
+            connection.open()
+            report = check_cap(connection, 1, impedance_of=["C3", "C4"], show=reseat)
+    assert report.electrodes[2].impedance_kohm == pytest.approx(900, rel=0.02)
+    assert report.electrodes[2].problems == ["no contact"] and report.verdict == "bad"
+
+
+def test_check_finds_bridges_and_what_differs_from_the_calibration():
+    with start("board", "--fault", "bridge:3,11", stdin=subprocess.PIPE) as board:
+        try:
+            check = ["check", "--serial_port", board.stdout.readline().strip()]
+            check += ["--seconds", 1, "--no-impedance"]
+            found = [synaptick_json(*check)]
+            for faults in ("clear", "exchange:3,4", "clear\nfaint"):
+                print(faults, file=board.stdin, flush=True)
+                found.append(synaptick_json(*check, "--decoder", "bundled"))
+        finally:
+            board.terminate()
+    assert [each["trouble"] for each in found] == ["bridged", None, "exchanged", "faint"]
+    named = [[each["name"] for each in one["channels"] if each["problems"]] for one in found]
+    assert named[:3] == [["C3", "F3"], [], ["C3", "C4"]]
+    assert found[0]["verdict"] == found[2]["verdict"] == "bad" and found[3]["verdict"] == "fair"
+    assert "C3, F3. Wipe and dry" in found[0]["advice"][0]
+
+
 def test_loss_is_counted_and_a_failure_half_way_leaves_no_current_on():
     with VirtualCyton(SimulatedFeed(OPENBCI_CHANNELS[:8], 250, 0, 60), daisy=False) as board:
         reports = []
@@ -118,6 +158,8 @@ def test_loss_is_counted_and_a_failure_half_way_leaves_no_current_on():
     ("words", "message"),
     [
         ("board --fault rail:9 --no-daisy", "from 1 to 8"),
+        ("board --fault bridge:3,3", "two channels or more"),
+        ("check --serial_port missing --board cyton --decoder bundled", "no channel"),
         ("board --output kept.csv", "Name a new file"),
         ("check --serial_port missing", "no port missing"),
         ("check --serial_port missing --impedance_of Cz", "no channel Cz"),

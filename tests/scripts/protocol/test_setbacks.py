@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 from main.run import RunOptions
-from main.support.errors import SynaptickError
+from main.support.errors import InputError, SynaptickError
 from modules.acquisition.virtual.cyton import VirtualCyton
 from scripts.protocol import runner, train_step
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.desk import Desk, StepStopped
+from scripts.protocol.resume import Choices
 from tests.support import write
 
 PROMPTS = "{name: prompts, run: exp/open_loop_text_cyton, set: {blocks: 2, prompt_s: 3, rest_s: 1}}"
@@ -35,10 +36,13 @@ def visit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(runner, "write_subject_report", lambda progress, folder: False)
 
-    def run(desk, *steps, settings=(), fast=True):
+    def run(desk, *steps, settings=(), fast=True, **more):
         write(tmp_path / "p.yaml", f"vars: {{simulated: true}}\nsteps: [{', '.join(steps)}]")
         options = RunOptions(fast=fast, inline=True, out=Path("s"))
-        outcome = runner.run_protocol(load_protocol("p.yaml", settings), "S", options, desk=desk)
+        outcome = runner.run_protocol(
+            load_protocol("p.yaml", settings), "S", options, desk=desk, **more
+        )
+        run.message = outcome["message"]
         assert not desk.answers
         steps = [(s["status"], len(s["attempts"]), s["accepted"]) for s in outcome["steps"]]
         return outcome["status"], steps
@@ -79,6 +83,33 @@ def test_training_that_is_stopped_fails_and_halts_ends_in_new_prompts(visit, mon
     assert visit(desk, PROMPTS, TRAIN) == ("completed", steps)
     assert desk.titles[:2] == ["The step 'train' was stopped.", "The step 'train' failed."]
     assert train_step.read_result(Path("s/run1_train.2"))
+
+
+def test_too_few_trials_are_added_to_and_training_uses_them_all(visit, monkeypatch):
+    monkeypatch.setattr("scripts.report.training_run.write_training_report", lambda *_: None)
+    # The prompts end after one trial of each class, and two folds need two.
+    short = PROMPTS.replace("set: {", "seconds: 17.5, set: {long_rests: false, ")
+    assert visit(Desk(), short, TRAIN)[0] == "failed"
+    assert "--add_trials prompts" in visit.message
+    assert visit(Desk(), short, TRAIN, choices=Choices(add_trials="prompts"))[0] == "halted"
+    assert "--add_trials prompts" in visit.message
+    outcome = visit(Scripted("record more trials", "go on regardless"), short, TRAIN)
+    assert outcome == ("completed", [("completed", 3, False), ("completed", 2, True)])
+    for attempt, each in (("run1_train", 2), ("run1_train.2", 3)):
+        trials = train_step.read_result(Path("s", attempt))["trials"]
+        assert [trials[name] for name in ("left", "right", "up", "down")] == [each] * 4
+    with pytest.raises(InputError, match="no trials to add to"):
+        visit(Desk(), short, TRAIN, choices=Choices(add_trials="train"))
+
+
+@pytest.mark.parametrize("skipped", [["train"], ["prompts", "train"]])
+def test_a_step_that_needs_a_skipped_one_leads_back_to_it(visit, monkeypatch, skipped):
+    monkeypatch.setattr("scripts.report.training_run.write_training_report", lambda *_: None)
+    steps = PROMPTS, TRAIN, "{name: reach, run: exp/kf-4-directions, seconds: 1}"
+    first = visit(Desk(), *steps, ask=lambda step: "skip" if step.name in skipped else "run")
+    assert first[0] == "failed" and f"--redo {skipped[0]}." in visit.message
+    status, done = visit(Scripted("go back", "go on regardless"), *steps)
+    assert (status, [step[:2] for step in done]) == ("completed", [("completed", 1)] * 3)
 
 
 def test_a_stopped_session_can_be_kept_but_ctrl_c_asks_nothing(visit):
