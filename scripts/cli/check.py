@@ -96,9 +96,9 @@ def check(
 
 
 def _folder_of(decoder: str) -> Path:
-    from modules.decoding.locate import OWN_WORDS, bundled_decoder, starter_decoder
+    from modules.decoding.locate import decoder_param
 
-    words = {"bundled": bundled_decoder, "starter": starter_decoder, **OWN_WORDS}
+    words = decoder_param().named_paths
     return words[decoder]() if decoder in words else Path(decoder)
 
 

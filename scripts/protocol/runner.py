@@ -146,7 +146,7 @@ class _Runner:
     ) -> None:
         self._protocol, self._progress, self._run = protocol, progress, run
         self._folder, self._options = folder, options
-        self._desk, self._ask = desk, ask or (lambda step: "run")
+        self._desk, self._ask = desk, ask
         self._is_attended = bool(ask) and desk.can_ask
         self._stand_in: bool | None = None
 
@@ -238,7 +238,9 @@ class _Runner:
         if keep := offer_to_accept(step, record, self._folder):
             if self._is_attended:
                 return cut_short(step, None, keep)
-            note("The last attempt was cut short, so the step starts anew.")
+            # Without a question, the new attempt begins before any advice could be followed.
+            advice = f" Or answer stop. {keep}" if self._ask else ""
+            note(f"The last attempt was cut short, so the step starts anew.{advice}")
         return None
 
     def _apply(self, remedy: Remedy, step: Step, back_to: str = "") -> Setback | None:
@@ -281,7 +283,7 @@ class _Runner:
             return "skip"
         if step.say:
             note(printable(step.say))
-        return self._ask(step)
+        return self._ask(step) if self._ask else "run"
 
     def _attempt(self, step: Step, record: StepRecord) -> None:
         if step.trains:

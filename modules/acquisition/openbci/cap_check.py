@@ -193,7 +193,7 @@ class _Check:
         self._stream(seconds, needed_s, update)
 
     def _forget(self, dead: set[int]) -> None:
-        """Drop impedances: one from before an electrode came off says nothing of its new contact."""
+        """Drop the impedances of electrodes that came off, since their contact will be new."""
         self._kohms = {
             channel: kohm for channel, kohm in self._kohms.items() if channel not in dead
         }

@@ -65,7 +65,8 @@ def test_a_terminal_offers_to_check_again_after_a_fair_check(tmp_path):
                 for question, answer in (("/ stop] ", b"\n"), ("1 check again / 2 go on", b"1\n")):
                     told = ""
                     while not told.endswith(question):
-                        assert (letter := run.stderr.read(1)), told
+                        letter = run.stderr.read(1)
+                        assert letter, told
                         told += letter
                     feeds.append(quiet if "The signal is fair." in told else hum)
                     os.write(keyboard, answer)
