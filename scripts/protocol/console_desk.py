@@ -135,8 +135,15 @@ def protocol_topic(
             status = "failed"
         elif status in ("pending", "started"):
             status = "current" if step is current else "pending"
+        summary = [summary_of(record)]
+        if record.kept:
+            summary.append(f"training also uses the trials of {', '.join(record.kept)}")
         shown = {"name": step.name, "kind": step.kind, "say": step.say}
-        return shown | {"status": status, "tone": _tone(record), "summary": summary_of(record)}
+        return shown | {
+            "status": status,
+            "tone": _tone(record),
+            "summary": "; ".join(filter(None, summary)),
+        }
 
     return {
         "name": protocol.name,
@@ -152,7 +159,10 @@ def _tone(record: StepRecord) -> str:
     result = record.result or {}
     if record.kind == "check":
         return str(result.get("verdict", "plain"))
-    tone = "good" if record.kind == "run" else _training_tone(result)
+    tone = _training_tone(result)
+    if record.kind == "run":
+        net_per_min = result.get("net_per_min")
+        tone = "good" if net_per_min is None or net_per_min > 0 else "plain"
     return "fair" if record.accepted and tone == "good" else tone
 
 
@@ -214,15 +224,16 @@ def verdict_topic(result: Mapping[str, Any]) -> dict[str, Any]:
         for name, score in result["baselines"].items():
             rows.append([f"{method_name(name)} (baseline)", f"{score:.1%}"])
     rows.append(["Chance", f"{result['chance']:.1%}"])
+    verdict = result.get("verdict") or verdict  # That of an earlier release has none of its own.
     findings = [*result["findings"], *(result.get("warnings") or ())]
+    findings = [text for text in findings if not text.startswith(verdict)]
     if result.get("stand_in"):
         findings.append(f"The data is from a stand-in, not a person: {result['stand_in']}")
     return {
         "stage": "Finished",
         "share": 1.0,
         "finished": True,
-        # The result of an earlier release has no verdict of its own.
-        "verdict": result.get("verdict") or verdict,
+        "verdict": verdict,
         "next_step": result.get("next_step") or "",
         "good": {"good": True, "bad": False}.get(_training_tone(result)),
         "rows": rows,

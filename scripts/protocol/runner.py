@@ -8,20 +8,18 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Literal
 
-from main.planning.node import find_types, make_nodes
-from main.processes import launch
 from main.run import RunOptions
 from main.support.errors import InputError, Place, SynaptickError
 from main.support.stop_signals import stop_signals_handled
 from main.support.yaml_file import Entry
-from modules.display.display_module import Display
-from modules.display.scene import GET_READY, PLEASE_REST, Notice
-from modules.display.standing import StandingScreen
-from scripts.protocol.definition import Kind, Protocol, Step
+from modules.display.scene import PLEASE_REST
+from scripts.protocol import train_step
+from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk, StepStopped
 from scripts.protocol.kept_settings import changed_settings
 from scripts.protocol.live_changes import changes_to_keep
 from scripts.protocol.outcome import REPORT_FILE, VisitEnding, describe, write_subject_report
+from scripts.protocol.participant import DURING, THANKS, WELCOME, standing_screen
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import (
     PROGRESS_FILE,
@@ -52,22 +50,12 @@ from scripts.protocol.setbacks import (
     halted,
     needs_skipped,
     stopped_at,
-    worth_checking_again,
+    worth_another_try,
 )
 from scripts.protocol.step_model import StepJob, model_with_any_decoder, skipped_need
 from scripts.report.printing import note, printable
 
 Answer = Literal["run", "skip", "stop"]
-
-WELCOME = Notice("Welcome", "Please make yourself comfortable.")
-THANKS = Notice("Thank you", "That was the last part.")
-_LEARNING = Notice(PLEASE_REST.title, "The computer is learning from your recording.")
-DURING: dict[Kind, Notice] = {
-    "check": Notice("Please sit still", "The electrodes are being checked."),
-    "run": GET_READY,
-    "train": _LEARNING,
-    "retrain": _LEARNING,
-}
 
 
 def run_protocol(
@@ -267,8 +255,10 @@ class _Runner:
             return self._cut_short(step)
         if record.status == "halted":
             return halted(step, record)
-        is_fresh = remedy == "again" and self._is_attended
-        return worth_checking_again(step, record) if is_fresh else None
+        # A shuffled control is meant to be at chance.
+        is_control = step.trains and train_step.is_control(self._job(step))
+        is_open = remedy == "again" and self._is_attended and not is_control
+        return worth_another_try(step, record) if is_open else None
 
     def _cut_short(self, step: Step, error: Exception | None = None) -> Setback:
         keep = offer_to_accept(step, self._run.steps[step.name], self._folder)
@@ -382,18 +372,3 @@ def _nothing_to_do(protocol: Protocol, run: Run) -> str:
         f"This subject has already finished '{protocol.name}' {when}, so nothing was done. "
         "Add --again to run it once more."
     )
-
-
-def standing_screen(jobs: Iterable[StepJob]) -> StandingScreen | None:
-    """A window, not yet open, like that of the first session among `jobs` that has a display."""
-    for job in jobs:
-        if job.step.kind != "run" or job.options.headless:
-            continue
-        model = model_with_any_decoder(job)
-        types = find_types(model)
-        for node in make_nodes(model, types).values():
-            if isinstance(node.module, Display):
-                # The sessions' nodes will be forked from the same server.
-                launch.start_fork_server(t.import_path for t in types.values() if t.import_path)
-                return StandingScreen(node.module.window_settings)
-    return None

@@ -10,6 +10,7 @@ from scripts.protocol.progress import StepRecord
 Remedy = Literal["again", "redo", "add", "accept", "go on", "skip", "stop"]
 
 _GO_ON = "The same command goes on from this step."
+_ONWARD: dict[str, Remedy] = {"go on": "go on", "stop": "stop"}
 _NEW_TRIALS: dict[str, Remedy] = {"record more trials": "add", "record again": "redo"}
 _NEW_TRIALS_TEXT = (
     "'Record more trials' adds to those already recorded, and training uses them all. "
@@ -52,19 +53,26 @@ def halted(step: Step, record: StepRecord) -> Setback:
     return Setback(f"{title}.", text, remedies, VisitEnding("halted", message), back_to)
 
 
-def worth_checking_again(step: Step, record: StepRecord) -> Setback | None:
-    """Offer another check after one that found something, but did not halt the protocol."""
+def worth_another_try(step: Step, record: StepRecord) -> Setback | None:
+    """Offer a way to better a poor check or training that did not halt the protocol."""
     result = record.result or {}
-    if step.kind != "check" or record.accepted or result.get("verdict", "good") == "good":
-        return None
-    return Setback(
-        f"The signal is {result['verdict']}.",
-        "Do what the check advises and check again, or go on with the cap as it is.",
-        {"check again": "again", "go on": "go on", "stop": "stop"},
-        VisitEnding(
-            "stopped", f"Stopped after the check. To repeat it, give --redo {step.name} next time."
-        ),
-    )
+    stopped = f"Stopped after the step '{step.name}'."
+    if step.kind == "check" and result.get("verdict") != "good":
+        return Setback(
+            f"The signal is {result['verdict']}.",
+            "Do what the check advises and check again, or go on with the cap as it is.",
+            {"check again": "again", **_ONWARD},
+            VisitEnding("stopped", f"{stopped} To check again, give --redo {step.name}."),
+        )
+    if step.trains and result.get("beats_chance") is False:
+        return Setback(
+            "The decoder is not shown to beat chance.",
+            _NEW_TRIALS_TEXT,
+            _NEW_TRIALS | _ONWARD,
+            VisitEnding("stopped", f"{stopped} {_new_trials_flags(step.uses[0])}."),
+            step.uses[0],
+        )
+    return None
 
 
 def cut_short(step: Step, error: Exception | None, keep: str) -> Setback:

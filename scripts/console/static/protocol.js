@@ -23,7 +23,7 @@ function item({ name, status, tone }, ...more) {
 }
 
 function inFull(step) {
-  const detail = step.summary || (step.status === "current" && step.say);
+  const detail = [step.status === "current" && step.say, step.summary].filter(Boolean).join("\n");
   const status = element("span", { className: "hint" }, step.status);
   return item(step, status, ...(detail ? [element("p", {}, detail)] : []));
 }

@@ -10,7 +10,9 @@ import pytest
 
 from main.run import RunOptions
 from main.support.errors import InputError, SynaptickError
+from modules.acquisition.stand_in.simulator import Simulator
 from modules.acquisition.virtual.cyton import VirtualCyton
+from modules.labels import Cue
 from scripts.protocol import runner, train_step
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.desk import Desk, StepStopped
@@ -43,7 +45,7 @@ def visit(tmp_path, monkeypatch):
             load_protocol("p.yaml", settings), "S", options, desk=desk, **more
         )
         run.message = outcome["message"]
-        assert not desk.answers
+        assert not getattr(desk, "answers", None)
         steps = [(s["status"], len(s["attempts"]), s["accepted"]) for s in outcome["steps"]]
         return outcome["status"], steps
 
@@ -110,6 +112,17 @@ def test_a_step_that_needs_a_skipped_one_leads_back_to_it(visit, monkeypatch, sk
     assert first[0] == "failed" and f"--redo {skipped[0]}." in visit.message
     status, done = visit(Scripted("go back", "go on regardless"), *steps)
     assert (status, [step[:2] for step in done]) == ("completed", [("completed", 1)] * 3)
+
+
+def test_a_decoder_at_chance_that_halts_nothing_can_still_get_more_trials(visit, monkeypatch):
+    monkeypatch.setattr("scripts.report.training_run.write_training_report", lambda *_: None)
+    generate = Simulator.generate
+    monkeypatch.setattr(Simulator, "generate", lambda self, n, *_: generate(self, n, Cue.STILL))
+    desk = Scripted("record more trials", "go on")
+    desk.can_ask = True
+    train = TRAIN.replace(", stop_if: accuracy <= 1", "")
+    outcome = visit(desk, PROMPTS, train, ask=lambda step: "run")
+    assert outcome == ("completed", [("completed", 2, False)] * 2)
 
 
 def test_a_stopped_session_can_be_kept_but_ctrl_c_asks_nothing(visit):
