@@ -137,10 +137,11 @@ def with_likeness(
     live_uv = eeg_uv[:, [not each.is_dead for each in report.electrodes]]
     if len(eeg_uv) < JUDGING_S * rate_hz or not names:
         return report
+    trouble = find_bridges(live_uv, rate_hz, names)
     # A dead electrode has to be mended first, and would make the whole cap look unfamiliar.
-    if calibration and len(names) == len(report.electrodes):
-        return report.with_trouble(compare_with_calibration(eeg_uv, rate_hz, names, calibration))
-    return report.with_trouble(find_bridges(live_uv, rate_hz, names))
+    if calibration and not trouble.reason and len(names) == len(report.electrodes):
+        trouble = compare_with_calibration(eeg_uv, rate_hz, names, calibration)
+    return report.with_trouble(trouble)
 
 
 def impedance_channels(connection: BoardConnection, names: Sequence[str] | None) -> list[int]:
