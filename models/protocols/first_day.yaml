@@ -1,7 +1,8 @@
-# A new participant's first visit: about 27 minutes in the cap.
+# A new participant's first visit: about 29 minutes in the cap.
 vars:
-  blocks: 5       # Prompts of each class; at least as many as folds.
-  prompt_s: 20
+  blocks: 20      # Prompts of each class: enough to find a halving of mu power in a typical person.
+  prompt_s: 4
+  long_rest_s: 8  # One in each block. With less, the decoder tells rest from movement poorly.
   duration_s: 300 # Of each closed loop.
   copilot: bundled # Of the last step: or bayes, or a policy's folder.
   method:         # By default training's own.
@@ -16,7 +17,7 @@ steps:
   - name: open_loop
     run: exp/open_loop_text_cyton
     say: The participant imagines each movement that the screen names, without moving, or relaxes.
-    set: {blocks: ${blocks}, prompt_s: ${prompt_s}}
+    set: {blocks: ${blocks}, prompt_s: ${prompt_s}, long_rest_s: ${long_rest_s}}
 
   - name: train
     train: open_loop

@@ -28,6 +28,7 @@ def analyze(
 ) -> None:
     """Check recorded sessions: scores, rates, lost samples and timing."""
     from main.session import latest_session, open_session
+    from modules.analysis.class_names import class_names
     from modules.analysis.session import analyze_session, in_time_order
     from scripts.report.summary import describe_analysis
     from scripts.report.terminal import print_page
@@ -45,9 +46,9 @@ def analyze(
         several = {"sessions": analyses} if len(analyses) > 1 else {}
         print_json(analyses[-1] | several | {"report": page})
         return
-    for index, analysis in enumerate(analyses):
+    for index, (session, analysis) in enumerate(zip(sessions, analyses, strict=True)):
         if index:
             results.rule()
-        print_page(describe_analysis(analysis))
+        print_page(describe_analysis(analysis, class_names([session])))
     if page:
         results.print(printable(f"\nReport: {page}"))

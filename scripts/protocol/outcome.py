@@ -1,6 +1,5 @@
 """How a protocol's steps ended: as JSON, as choices for the operator, and as a report."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -9,7 +8,7 @@ from main.support.errors import InputError
 from scripts.protocol.definition import Step
 from scripts.protocol.progress import Run, StepRecord, SubjectProgress
 from scripts.report.marks_text import intervention_counts
-from scripts.report.page import Block, Page, Section, Table, write_page
+from scripts.report.page import Block, Links, Page, Section, Table, write_page
 from scripts.report.printing import note, warn
 from scripts.report.summary import selection_scores, task_score_lines
 
@@ -151,16 +150,35 @@ def write_subject_report(progress: SubjectProgress, folder: Path) -> bool:
 
 
 def subject_page(progress: SubjectProgress, folder: Path) -> Page:
-    from scripts.report.session_report import session_page
+    """Describe all of a subject's visits. The verdict is about the newest that recorded EEG."""
+    # These import matplotlib and MNE, which the steps themselves do without.
+    from modules.analysis.class_names import class_names
+    from modules.analysis.session import analyze_session, in_time_order
+    from scripts.report.physiology_section import measured_section
+    from scripts.report.session_report import sessions_body
+    from scripts.report.session_verdict import ReportedSession, visit_verdict
 
-    title = f"Subject {progress.subject}"
     sessions, problems = _open_sessions(progress, folder)
+    names = class_names(sessions)
+    reported = [ReportedSession(s, analyze_session(s), names) for s in in_time_order(sessions)]
     # Steps differ in their targets, so each has a line of its own.
     steps = [(name, record) for run in progress.runs for name, record in run.steps.items()]
     series = {attempt: name for name, record in steps for attempt in record.attempts}
-    page = Page(title, "No sessions yet", [], [], [])
-    if sessions:
-        page = session_page(sessions, title, series=series)
+    visits = [
+        [each for each in reported if each.session.folder.name in _attempts(run)]
+        for run in reversed(progress.runs)
+    ]
+    prompts_by_visit = ([each for each in visit if each.is_prompted] for visit in visits)
+    prompted = next(filter(None, prompts_by_visit), [])
+    physiology, sections = None, [_run_section(run, folder) for run in progress.runs]
+    if prompted:
+        physiology, section = measured_section([each.session for each in prompted], names)
+        sections.append(section)
+    page = Page("", "No sessions yet", [], [], [])
+    if reported:
+        page = sessions_body(reported, series, [each.session.folder for each in prompted])
+    verdict = visit_verdict(next(filter(None, visits), []), prompted, physiology)
+    text, next_step = _with_setback(progress, *verdict)
     problems += [
         f"Run {run.number}, {name}: {summary_of(record)}."
         for run in progress.runs
@@ -168,12 +186,38 @@ def subject_page(progress: SubjectProgress, folder: Path) -> Page:
         if record.reason
     ]
     stand_in = ["This subject is a stand-in, not a person: no figure here predicts a person's."]
-    return replace(
-        page,
-        problems=[*problems, *page.problems],
-        notices=[*(stand_in if progress.stand_in else []), *page.notices],
-        sections=[*map(_run_section, progress.runs), *page.sections],
+    return Page(
+        f"Subject {progress.subject}",
+        page.subtitle,
+        [*problems, *page.problems],
+        [*(stand_in if progress.stand_in else []), *page.notices],
+        [*sections, *page.sections],
+        text,
+        next_step,
     )
+
+
+def _attempts(run: Run) -> list[str]:
+    return [attempt for record in run.steps.values() for attempt in record.attempts]
+
+
+def _with_setback(progress: SubjectProgress, verdict: str, next_step: str) -> tuple[str, str]:
+    """Adapt a verdict and its next step to the step at which the last visit ended early."""
+    steps = progress.runs[-1].steps if progress.runs else {}
+    name = next((name for name, record in steps.items() if not record.is_over), None)
+    if name is None:
+        return verdict, next_step
+    record = steps[name]
+    if record.status != "halted":
+        return verdict, f"Give the same command again, to go on from the step '{name}'."
+    if record.kind == "check":
+        return (
+            f"The last visit says nothing about the participant: it halted at the signal check, "
+            f"because {record.reason}.",
+            "Put the cap right, and give the same command again.",
+        )
+    verdict += f" The visit halted after the step '{name}', because {record.reason}."
+    return verdict, next_step
 
 
 def _open_sessions(progress: SubjectProgress, folder: Path) -> tuple[list[Session], list[str]]:
@@ -190,13 +234,16 @@ def _open_sessions(progress: SubjectProgress, folder: Path) -> tuple[list[Sessio
     return sessions, problems
 
 
-def _run_section(run: Run) -> Section:
+def _run_section(run: Run, folder: Path) -> Section:
     rows = [
         (name, status_of(record), summary_of(record), ", ".join(record.attempts))
         for name, record in run.steps.items()
     ]
     flagged = [row for row, r in enumerate(run.steps.values()) if r.reason or r.status == "started"]
     blocks: list[Block] = [Table(("Step", "status", "result", "folders"), rows, flagged, 4)]
+    reports = [(f"Report of {attempt}", f"{attempt}/{REPORT_FILE}") for attempt in _attempts(run)]
+    if links := [(text, path) for text, path in reports if (folder / path).is_file()]:
+        blocks.append(Links(links))
     for name, record in run.steps.items():
         found = (record.result or {}).get("advice" if record.kind == "check" else "findings")
         blocks += [f"{name}: {text}" for text in found or ()]

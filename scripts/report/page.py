@@ -64,7 +64,14 @@ class Verbatim:
     text: str
 
 
-Block = str | Facts | Table | Chart | Verbatim
+@dataclass(frozen=True)
+class Links:
+    """Links to other files, each a text and a path relative to the page, with forward slashes."""
+
+    rows: Sequence[tuple[str, str]]
+
+
+Block = str | Facts | Table | Chart | Verbatim | Links
 """A string is a paragraph."""
 
 

@@ -1,6 +1,7 @@
 """The HTML report of one session, or of several with their learning curve."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from main.session import Session, open_session
 from main.support.errors import InputError
-from main.support.session_format import EEG
-from modules.analysis.quality import Quality, channel_problems, measure_quality
+from modules.analysis.quality import Quality, channel_problems
 from modules.analysis.session import (
     Curves,
     analyze_session,
@@ -33,7 +33,7 @@ from scripts.report.page import (
     shown,
     write_page,
 )
-from scripts.report.physiology_section import measured_section
+from scripts.report.session_verdict import ReportedSession, session_verdict, several_verdict
 from scripts.report.signal_sections import channels_section, gaps_section
 from scripts.report.summary import culprit_name, summary_facts, summary_notices
 from scripts.report.task_sections import (
@@ -81,32 +81,45 @@ def session_page(
     sessions: Iterable[Session | str | Path],
     title: str | None = None,
     analyses: Sequence[dict[str, Any]] = (),
-    series: Mapping[str, str] | None = None,
 ) -> Page:
-    """Describe the report, for a caller that has sections of its own to add.
-
-    `series` names the line of the learning curve that each session is on, by its folder's name.
-    By default, each subject has a line.
-    """
+    """Describe the report. `analyses` spares working those out again."""
     ordered = in_time_order(s if isinstance(s, Session) else open_session(s) for s in sessions)
     if not ordered:
         raise InputError("A report needs at least one session.")
     known = {analysis["session"]: analysis for analysis in analyses}
-    found = [known.get(str(session.folder)) or analyze_session(session) for session in ordered]
+    reported = [ReportedSession(s, known.get(str(s.folder)) or analyze_session(s)) for s in ordered]
+    verdict = several_verdict(reported) if len(reported) > 1 else session_verdict(reported[0])
+    page = sessions_body(reported, {})
+    return replace(
+        page, title=title or page.title, verdict=verdict.text, next_step=verdict.next_step
+    )
+
+
+def sessions_body(
+    reported: Sequence[ReportedSession],
+    series: Mapping[str, str],
+    physiology_shown: Collection[Path] = (),
+) -> Page:
+    """Describe sessions, given in time order, for a caller that adds the verdict.
+
+    `series` names the line of the learning curve that each session is on, by its folder's name.
+    By default, each subject has a line. `physiology_shown` holds the folders of the sessions whose
+    physiology the caller shows itself.
+    """
+    ordered, found = [each.session for each in reported], [each.analysis for each in reported]
     several = len(ordered) > 1
-    problems, sections = [], [_learning_section(ordered, found, series or {})] if several else []
+    problems, sections = [], [_learning_section(ordered, found, series)] if several else []
     notices: dict[str, list[str]] = {}
-    for number, (session, analysis) in enumerate(zip(ordered, found, strict=True), 1):
-        eeg = analysis["streams"].get(EEG, {})
-        quality = measure_quality(session, eeg.get("nominal_hz") or eeg.get("wall_hz"))
+    for number, each in enumerate(reported, 1):
+        session, analysis = each.session, each.analysis
         prefix = f"Session {number}: " if several else ""
-        problems += [prefix + problem for problem in _problems(session, analysis, quality)]
+        problems += [prefix + problem for problem in _problems(session, analysis, each.quality)]
         for notice in _notices(session, analysis):
             notices.setdefault(notice, []).append(str(number))
         if number > len(ordered) - MAX_DETAILED:
             heading = f"{prefix}{session.folder.name}" if several else "Summary"
             sections.append(Section(heading, _headline(session, analysis), major=several))
-            sections += _details(session, analysis, quality)
+            sections += _details(each, session.folder not in physiology_shown)
     said = [
         f"Session{'s' * (len(numbers) > 1)} {', '.join(numbers)}: {text}" if several else text
         for text, numbers in notices.items()
@@ -114,7 +127,7 @@ def session_page(
     if len(ordered) > MAX_DETAILED:
         said.append(f"Only the newest {MAX_DETAILED} sessions are shown in full.")
     name = f"{len(ordered)} sessions" if several else f"Session {ordered[0].folder.resolve().name}"
-    return Page(title or name, _subtitle(ordered, found), problems, said, sections)
+    return Page(name, _subtitle(ordered, found), problems, said, sections)
 
 
 def _subtitle(sessions: Sequence[Session], analyses: Sequence[dict[str, Any]]) -> str:
@@ -164,7 +177,8 @@ def _headline(session: Session, analysis: dict[str, Any]) -> list[Block]:
     return blocks
 
 
-def _details(session: Session, analysis: dict[str, Any], quality: Quality | None) -> list[Section]:
+def _details(reported: ReportedSession, with_physiology: bool) -> list[Section]:
+    session, analysis = reported.session, reported.analysis
     timeline = charts.Timeline(tick_seconds(session))
     return [
         paths_section(session, analysis),
@@ -172,8 +186,8 @@ def _details(session: Session, analysis: dict[str, Any], quality: Quality | None
         scores_section(analysis, timeline),
         marks_section(session, analysis, timeline),
         prompts_section(session),
-        measured_section([session])[1],
-        channels_section(quality),
+        *([reported.physiology[1]] if with_physiology else []),
+        channels_section(reported.quality),
         gaps_section(session, analysis, timeline),
         timing_section(session, analysis, timeline),
         kalman_section(session, timeline),
@@ -188,10 +202,12 @@ def _learning_section(
     sessions: Sequence[Session], analyses: Sequence[dict[str, Any]], series: Mapping[str, str]
 ) -> Section:
     """Plot and list sessions, given in time order. A session with no score is only listed."""
+    curves = _curves_for(analyses)
+    lines = {key: learning_curves(analyses, key, series) for key in curves}
+    # A line keeps its colour in every chart, although a chart may lack some lines.
+    every_line = list(dict.fromkeys(line for found in lines.values() for line in found))
     blocks: list[Block] = [
-        _curve(lines, len(analyses), *curve)
-        for key, curve in _curves_for(analyses).items()
-        if (lines := learning_curves(analyses, key, series))
+        _curve(lines[key], every_line, len(analyses), *curves[key]) for key in curves if lines[key]
     ]
     rows = [
         (
@@ -228,10 +244,17 @@ def _curves_for(analyses: Sequence[dict[str, Any]]) -> dict[str, tuple[str, int,
     return curves
 
 
-def _curve(lines: Curves, count: int, name: str, scale: int, caption: str) -> Chart:
+def _curve(
+    lines: Curves,
+    every_line: Sequence[tuple[str | None, str]],
+    count: int,
+    name: str,
+    scale: int,
+    caption: str,
+) -> Chart:
     def draw(axes: Axes) -> None:
-        for index, ((series, origin), points) in enumerate(lines.items()):
-            style = index % len(charts.COLORS)
+        for (series, origin), points in lines.items():
+            style = every_line.index((series, origin)) % len(charts.COLORS)
             numbers, scores = np.transpose(points)
             (line,) = axes.plot(numbers, scale * scores, color=charts.COLORS[style], clip_on=False)
             # The space keeps a name that starts with "_" in the legend.

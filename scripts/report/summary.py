@@ -46,7 +46,7 @@ def print_summary(summary: dict[str, Any]) -> None:
 
 
 def describe_summary(summary: dict[str, Any], *more: Block) -> Page:
-    """Describe what went wrong, what to know about the scores, and the headline numbers."""
+    """Describe the problems, what to know about the scores, and the headline numbers."""
     blocks = [summary_facts(summary), *more]
     if summary["session"]:
         blocks.append(Verbatim(f"Recorded in {summary['session']}"))
@@ -140,14 +140,19 @@ def _rounded(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def describe_analysis(analysis: dict[str, Any]) -> Page:
-    """Describe the summary, and then the details that `analyze_session` adds to it."""
+def describe_analysis(analysis: dict[str, Any], names: Mapping[str, str] | None = None) -> Page:
+    """Describe the summary, and then the details that `analyze_session` adds to it.
+
+    `names` gives the words that the participant saw for each cue.
+    """
     page = describe_summary(analysis)
     details = [
         Section("Trials", _trial_blocks(analysis)),
         Section("Marks", mark_blocks(analysis, _TRIALS_LISTED)),
         Section("Streams", _stream_blocks(analysis)),
-        Section("Labels", [_label_table(*item) for item in analysis["labels"].items()]),
+        Section(
+            "Labels", [_label_table(*item, names or {}) for item in analysis["labels"].items()]
+        ),
         Section("Gaps", _gap_blocks(analysis)),
         Section("Tick timing", timing_tables(analysis)),
     ]
@@ -160,8 +165,7 @@ def _trial_blocks(analysis: Mapping[str, Any]) -> list[Block]:
     keys = ("duration_s", "first_touch_s", "dial_in_s", "path_efficiency", "fitts_bits_per_s")
     rows = []
     for number, trial in enumerate(trials[:_TRIALS_LISTED], 1):
-        if analysis["marks"] and trial["trial"] is not None:
-            number = trial["trial"] + 1  # As the marks number them, which counts returns too.
+        number = trial.get("number") or number
         figures = [shown(trial[key], "{:,.2f}") for key in keys]
         rows.append([str(number), trial["outcome"].replace("_", " "), *figures])
     titles = ("Trial", "outcome", "seconds", "touch s", "dial-in s", "path", "bits/s")
@@ -186,9 +190,9 @@ def _stream_blocks(analysis: Mapping[str, Any]) -> list[Block]:
     return blocks
 
 
-def _label_table(field: str, counts: Mapping[str, int]) -> Table:
+def _label_table(field: str, counts: Mapping[str, int], names: Mapping[str, str]) -> Table:
     total = sum(counts.values())
-    rows = [(name, f"{count:,}", f"{count / total:.1%}") for name, count in counts.items()]
+    rows = [(names.get(key, key), f"{n:,}", f"{n / total:.1%}") for key, n in counts.items()]
     return Table((_LABEL_TITLES[field], "ticks", "share"), rows)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.support.session_format import TASK
+from modules.analysis.class_names import class_names
 from modules.analysis.streams import label_counts
 from modules.labels import GameState
 from modules.recordings.session.marks import MARKER, NOTE, SET
@@ -41,6 +42,7 @@ def paths_section(session: Session, analysis: dict[str, Any]) -> Section:
         return Section("Cursor paths", [])
     chosen = [reaches[i] for i in charts.bin_starts(len(reaches), _MAX_PATHS)]
     caption = "Coloured by target. Solid paths ended in a hit, and dashed ones did not."
+    caption += " A target with only an outline was not cued in that half."
     if len(chosen) < len(reaches):
         caption += f" An even sample of {len(chosen)} of the {len(reaches):,} trials."
     halves = {"Outward trials": chosen}
@@ -83,6 +85,8 @@ def _paths(session: Session, reaches: list[tuple[int, int]], caption: str) -> Ch
             targets[x, y] = Ellipse((x, y), size[0], size[1], color=color, alpha=0.18, lw=0)
         for target in list(targets.values())[-_MAX_TARGETS:]:
             axes.add_artist(target)
+        for place in task.declaration.targets:
+            axes.add_artist(Ellipse(place, size[0], size[1], fill=False, color=charts.GRAY, lw=0.6))
         axes.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05), aspect="equal", anchor="W")
         axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
         axes.spines[:].set(visible=True, color=charts.GRAY)
@@ -164,9 +168,10 @@ def prompts_section(session: Session) -> Section:
     if not counts or task.has("decoded_pos", 2):
         return Section("Prompts", [])
     tick_s = session.manifest["dt_us"] / 1e6 if session.manifest else math.nan
+    names = class_names([session]) | {"none": "between prompts", "still": "rest"}
     rows = [
         (
-            "between prompts" if cue == "none" else cue,
+            names.get(cue, cue),
             shown(n * tick_s),
             f"{n / sum(counts.values()):.1%}",
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import rich.table
 
-from scripts.report.page import Block, Chart, Facts, Page, Table, Verbatim
+from scripts.report.page import Block, Chart, Facts, Links, Page, Table, Verbatim
 from scripts.report.printing import printable, results
 
 _LONGEST_LINE = 100
@@ -43,6 +43,8 @@ def _print_block(block: Block) -> None:
         _print_paragraph(block)
     elif isinstance(block, Verbatim):
         results.print(printable(block.text))
+    elif isinstance(block, Links):
+        _print_facts(Facts(block.rows))
     elif isinstance(block, Facts):
         _print_facts(block)
     elif isinstance(block, Table):

@@ -36,7 +36,7 @@ def test_the_demo_has_every_section_and_names_its_stand_in(demo):
     html = (demo / "report.html").read_text("utf-8")
     for text in ("Cursor paths", "Channels", "Gaps", "Tick timing", "Kalman", "not a person"):
         assert text in html
-    assert "What went wrong" not in html
+    assert "Needs attention" not in html
 
 
 def test_an_unnamed_session_is_not_put_down_to_the_named_subject(demo, tmp_path):
