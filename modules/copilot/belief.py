@@ -76,8 +76,13 @@ class Belief:
         odds = {None: 1 / (len(positions) - 1), False: 0.0, True: RETURN_ODDS}
         self._rules = (scene.target_size / 2, scene.shape == "square", odds[scene.center_target])
         priors, trails = self.shares.copy(), np.zeros((batch, _TRAIL_LENGTH, 2))
-        users = (self.shares, self.trial_s, self.active, priors, trails, _first_memory(batch))
+        self._memories = _first_memory(batch)
+        users = (self.shares, self.trial_s, self.active, priors, trails, self._memories)
         self._arrays = (*users, np.zeros(4), positions, scene.known)
+
+    def forget_bias(self) -> None:
+        """Learn the decoder's bias afresh, as at the start of a session."""
+        self._memories[:, :_LATELY] = 0
 
     def update(self, seen: NDArray, trust: NDArray, dt_s: float) -> None:
         """Take in the last `dt_s` seconds.

@@ -54,6 +54,7 @@ class Copilot(Module):
     )
     kf_moving = ValueIn(1, help="Near 0, the user rests: no evidence.", optional=True, default=1)
     decoder_ready = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
+    decoder_returns = ValueIn(1, help="When it rises, the bias is learnt afresh.", optional=True)
     signal_ok = ValueIn(1, help="While 0, there is no push.", optional=True, default=1)
     decoded_pos = ValueIn(2, help="The cursor; its `info` has the `targets`.", feedback=True)
     trial_ended = ValueIn(
@@ -111,6 +112,7 @@ class Copilot(Module):
         # One class has no other to be weighed against.
         self._origin = origin if origin and len(origin.classes) > 1 else None
         self._pilot = self._new_pilot()
+        self._returns = 0.0
 
     def changed(self, name: str) -> None:
         self._pilot.adjust(self.sureness, self.strength)
@@ -147,6 +149,10 @@ class Copilot(Module):
         if isinstance(self._pilot, GuidePilot):
             moving = self.kf_moving.numbers[0]
             self._pilot.moving = moving if math.isfinite(moving) else 0.0
+            if self.decoder_returns.numbers[0] > self._returns:
+                # The bias was learnt from EEG that has passed, such as that of idling.
+                self._returns = self.decoder_returns.numbers[0]
+                self._pilot.forget_bias()
             if self._origin:
                 self._pilot.probabilities = self._probabilities(self._origin)
         push[0], push[1] = self._pilot.push((x, y), (step_x, step_y), full_step, elapsed)

@@ -8,14 +8,25 @@ Recent EEG is matched to the training EEG of the same mix of states. Otherwise a
 direction held for long, would become the new normal. Worse, someone who fights a bias repeats one
 direction, which would then weaken further. The mix is estimated from the EEG, except for the time
 in which adaptation says what was intended.
+
+EEG that resembles none of the states is followed as drift. If it then returns to how it was, as
+after idling, so does the alignment: see `alignment_history`.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.decoding.alignment_kernels import as_mixing, expected, fit_turn, take_block
+from modules.decoding.alignment_history import History
+from modules.decoding.alignment_kernels import (
+    as_mixing,
+    block_covariances,
+    expected,
+    fit_turn,
+    take_block,
+)
 from modules.decoding.alignment_model import (
     BLOCK,
     HALF_LIFE,
@@ -53,6 +64,7 @@ class Alignment:
         rest, directions = float(model.settings[REST_SHARE]), self._model[0][:-1]
         recent = rest * self._model[0][-1] + (1 - rest) * directions.mean(axis=0)
         self._memory = recent, np.zeros(len(model.states)), np.eye(size), np.eye(size)
+        self._history = History(self._memory)
         self._mixing = np.eye(channels)
         self.intended = np.zeros(len(model.states))
         """Each state's part in the samples to come, if that is known. The caller may set it."""
@@ -62,9 +74,15 @@ class Alignment:
         self.trust = 1.0
         """Near 1 while that is as in training, and near 0 far beyond."""
 
+    @property
+    def returns(self) -> int:
+        """How often it has gone back to an earlier alignment."""
+        return self._history.returns
+
     def warm(self) -> None:
         """Compile what runs only when a block is full. No state changes."""
-        self._learn(*(array.copy() for array in self._memory))
+        memory = [array.copy() for array in self._memory]
+        self._learn(History(memory), memory)
 
     def process(self, samples: NDArray) -> NDArray[np.float32]:
         """The next (samples, channels), aligned. A row with too many missing is all NaN."""
@@ -85,23 +103,31 @@ class Alignment:
             )
             done += len(part)
             if self._filled == length:
-                self.drift, self.trust, self._mixing = self._learn(*self._memory)
-                self._filled, self._blocks = 0, self._blocks + 1
+                learnt = self._learn(self._history, self._memory)
+                self.drift, self.trust, self._mixing, self._blocks = learnt
+                self._filled = 0
             if done == len(aligned):
                 return aligned
 
     def _learn(
-        self, recent: NDArray, told: NDArray, rotation: NDArray, turn: NDArray
-    ) -> tuple[float, float, NDArray]:
+        self, history: History, memory: Sequence[NDArray]
+    ) -> tuple[float, float, NDArray, int]:
+        """Learn from the full block. Returns drift, trust, the mixing, and the blocks learnt."""
         states, readout, bias, settings = self._model
+        recent, told, rotation, turn = memory
+        added = block_covariances(self._block, *self._basis, self._white[0][: len(turn)])
+        blocks = history.go_back(added, self._blocks, memory)
         # The training EEG gives way quickly at first, since this may be another day.
-        rate = max(1 - 0.5 ** (1 / settings[HALF_LIFE]), 2 / (self._blocks + 2 + settings[PRIOR]))
-        take_block(self._block, *self._basis, self._white[0][: len(turn)], turn, rate, recent)
+        rate = max(1 - 0.5 ** (1 / settings[HALF_LIFE]), 2 / (blocks + 2 + settings[PRIOR]))
+        take_block(added, turn, rate, recent)
         told += rate * (self._told_in_block / settings[BLOCK] - told)
         target, drift, trust = expected(recent, told, states, readout, bias, settings)
         # Within usual drift the cap has not moved, and a rotation would mostly follow noise.
         fit_turn(recent, target, settings[STAY] + trust, rotation, turn)
-        return drift, trust, as_mixing(turn, *self._white)
+        blocks += 1
+        if blocks % math.ceil(settings[HALF_LIFE]) == 0:
+            history.keep(blocks, memory)
+        return drift, trust, as_mixing(turn, *self._white), blocks
 
 
 @kernel()

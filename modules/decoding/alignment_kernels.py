@@ -14,24 +14,27 @@ POWER_LIMIT = 2.0
 """A block counts as having at most this many times the usual power."""
 _HELD_FROM, _HELD_FULLY = 0.3, 0.7
 """A direction's lead, from 0 to 1, at which it begins to count as held, and no longer as drift."""
-_RIDGE = 1e-3
+RIDGE = 1e-3
 _ROTATION_STEPS = 4
 
 
 @kernel()
-def take_block(
-    block: NDArray,
-    basis: NDArray,
-    waves: NDArray,
-    whitening: NDArray,
-    turn: NDArray,
-    rate: float,
-    recent: NDArray,
-) -> None:
-    spectra, metric = product(block, basis), product(transposed(turn), turn)
-    added, usual, found = np.zeros(recent.shape), 0.0, 0.0
+def block_covariances(
+    block: NDArray, basis: NDArray, waves: NDArray, whitening: NDArray
+) -> NDArray:
+    """Compute (bands, m, m) covariances of a block, after `whitening` (m, channels)."""
+    spectra = product(block, basis)
+    covariances = np.zeros((len(waves), len(whitening), len(whitening)))
+    for band in range(len(waves)):
+        add(covariances[band], 1.0, band_covariance(spectra, waves[band], whitening))
+    return covariances
+
+
+@kernel()
+def take_block(added: NDArray, turn: NDArray, rate: float, recent: NDArray) -> None:
+    """Move the `recent` covariances towards those of a block, `added`."""
+    metric, usual, found = product(transposed(turn), turn), 0.0, 0.0
     for band in range(len(recent)):
-        add(added[band], 1.0, band_covariance(spectra, waves[band], whitening))
         usual, found = usual + inner(metric, recent[band]), found + inner(metric, added[band])
     # A source that has gone flat says nothing of how EEG looks.
     if found > 1e-6 * usual:
@@ -56,8 +59,8 @@ def expected(
         estimates[state] = bias[state]
         for band in range(len(recent)):
             estimates[state] += inner(readout[state, band], recent[band])
-    difference = _wide(recent)
-    add(difference, -1.0, _wide(_mixed(states, _shares(estimates, told, 1.0, 0.0))))
+    difference = wide_band(recent)
+    add(difference, -1.0, wide_band(_mixed(states, _shares(estimates, told, 1.0, 0.0))))
     drift = math.sqrt(inner(difference, difference))
     trust = 1 / (1 + (drift / (2 * settings[USUAL_DRIFT])) ** 4)
     target = _mixed(states, _shares(estimates, told, trust, settings[REST_SHARE]))
@@ -109,7 +112,7 @@ def _mixed(states: NDArray, shares: NDArray) -> NDArray:
 
 
 @kernel()
-def _wide(bands: NDArray) -> NDArray:
+def wide_band(bands: NDArray) -> NDArray:
     total = np.zeros(bands.shape[1:])
     for band in range(len(bands)):
         add(total, 1.0, bands[band])
@@ -134,8 +137,8 @@ def fit_turn(
     recent: NDArray, target: NDArray, stay: float, rotation: NDArray, turn: NDArray
 ) -> None:
     """Improve `rotation` by steps of orthogonal Procrustes, and set `turn`: recent to target."""
-    size, wide = len(turn), _wide(target)
-    from_recent, from_target = power(_wide(recent), -0.5, _RIDGE), power(wide, -0.5, _RIDGE)
+    size, wide = len(turn), wide_band(target)
+    from_recent, from_target = power(wide_band(recent), -0.5, RIDGE), power(wide, -0.5, RIDGE)
     found, wanted = _contrasts(recent, from_recent), _contrasts(target, from_target)
     damping = 0.0
     for band in range(len(recent)):
@@ -151,7 +154,7 @@ def fit_turn(
         add(rotation, -1.0, rotation)
         add(rotation, 1.0, nearest)
     add(turn, -1.0, turn)
-    add(turn, 1.0, product(power(wide, 0.5, _RIDGE), product(rotation, from_recent)))
+    add(turn, 1.0, product(power(wide, 0.5, RIDGE), product(rotation, from_recent)))
 
 
 @kernel()
