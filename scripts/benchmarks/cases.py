@@ -71,11 +71,21 @@ class EnduranceOptions(ModelSurveyOptions):
     board_minutes: float = Field(20, ge=0, description="of the virtual board; 0 leaves it out")
 
 
-class ControlOptions(ModelSurveyOptions):
-    seconds: float = Field(600, gt=0, description="of each session")
+class PeopleOptions(ModelSurveyOptions):
+    """The options of a survey on people's recordings."""
+
     people: Several[Path] = Field([], description="folders with calibration.yaml and later.yaml")
     decoders: Path | None = Field(None, description="the folder that keeps their decoders")
     seeds: PositiveInt = 3
+
+
+class IdlingOptions(PeopleOptions):
+    seconds: float = Field(600, gt=0, description="of idling")
+    copilots: Several[str] = ["none", "bundled"]
+
+
+class ControlOptions(PeopleOptions):
+    seconds: float = Field(600, gt=0, description="of each session")
     copilots: Several[str] = ["none", "bayes", "bundled"]
     stand_ins: Several[Literal["usual", "late", "shuffled"]] = ["usual", "late", "shuffled"]
 
@@ -125,6 +135,7 @@ SURVEYS = {
     "scale": BenchCase("sizes", "The closed loop at many channels and rates.", ScaleOptions),
     "endurance": BenchCase("long_sessions", "Hours of memory use and losses.", EnduranceOptions),
     "control": BenchCase("recorded", "Accuracy and selections on recorded EEG.", ControlOptions),
+    "idling": BenchCase("recorded", "Selections during and after real idling.", IdlingOptions),
     "robust_csp": BenchCase("recorded", "Robust and plain CSP on recorded EEG.", RobustCspOptions),
     "artifacts": BenchCase("simulated", "Simulated hits after an artifact.", ArtifactOptions),
     "adaptation": BenchCase("simulated", "Simulated hits after the cap slips.", AdaptationOptions),

@@ -12,15 +12,17 @@ from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 from main.run import RunOptions
 from main.support.errors import InputError
 from modules.analysis.headline import summarize
+from modules.analysis.streams import tick_seconds
 from modules.filtering.csp import CSP
 from modules.filtering.robust_csp import RobustCSP
-from modules.labels import CLASSES, REST
+from modules.labels import CLASSES, REST, GameState
 from modules.recordings.labeled import load_labeled
+from modules.recordings.session.task import RecordedTask
 from Offline_EEGNet.config import load_config
 from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.evaluate.run import evaluate
 from Offline_EEGNet.pipeline import train
-from scripts.benchmarks.cases import ControlOptions, RobustCspOptions
+from scripts.benchmarks.cases import ControlOptions, IdlingOptions, PeopleOptions, RobustCspOptions
 from scripts.benchmarks.survey import Row, scratch_session
 
 CALIBRATION, LATER, IDLE = "calibration.yaml", "later.yaml", "idle.yaml"
@@ -31,6 +33,8 @@ STAND_INS = {
 }
 ARTIFACT_SHARE, ARTIFACT_GAIN = 0.1, 10
 FOLDS = 3
+STEERING_S = 120
+"""How long the stand-in steers before it idles, and again afterwards."""
 
 
 def control(options: ControlOptions) -> Iterator[Row]:
@@ -53,11 +57,54 @@ def control(options: ControlOptions) -> Iterator[Row]:
         yield {"person": "mean", **condition, **_with_share_correct(_means(rows))}
 
 
-def _decoders(options: ControlOptions) -> dict[Path, Path]:
+def idling(options: IdlingOptions) -> Iterator[Row]:
+    """Yield each person's selections a minute before, during and after a long spell of idling."""
+    for person in options.people:
+        if not (person / IDLE).is_file():
+            raise InputError(f"{person} has no {IDLE}, the list of that person's idle recordings.")
+    decoders = _decoders(options)
+    for copilot in options.copilots:
+        rows = []
+        for person, decoder in decoders.items():
+            inputs = [f"decoder={decoder}", f"input={person / LATER}", f"idle={person / IDLE}"]
+            settings = [*inputs, f"copilot={copilot}", *options.others]
+            seeded = ([*settings, f"seed={seed}"] for seed in range(options.seeds))
+            rows.append(_means([_around_idling(each, options.seconds) for each in seeded]))
+            yield {"person": person.name, "copilot": copilot, **rows[-1]}
+        yield {"person": "mean", "copilot": copilot, **_means(rows)}
+
+
+def _around_idling(settings: Sequence[str], idle_s: float) -> Row:
+    """Run one session, and return the selections a minute in each part of it."""
+    rest = [f"UpdateEEG.rest_at_s={STEERING_S}", f"UpdateEEG.rest_for_s={idle_s}"]
+    model, resumed = Path(__file__).with_name("idling.yaml"), STEERING_S + idle_s
+    options = RunOptions(resumed + STEERING_S, fast=True, inline=True)
+    with scratch_session(model, [*settings, *rest], options) as session:
+        seconds, trials = tick_seconds(session), RecordedTask(session).trials() or []
+        endings = [(t.outcome, float(seconds[t.rows.stop - 1])) for t in trials if t.outward]
+
+    def rate(outcome: GameState, start: float, stop: float) -> float:
+        count = sum(found == outcome and start < time <= stop for found, time in endings)
+        return 60 * count / (stop - start)
+
+    # Nothing is wanted while idling, so selecting the cued target is false too.
+    outcomes = {"right": GameState.HIT, "wrong": GameState.WRONG_TARGET_SELECTED}
+    row = {"false": sum(rate(outcome, STEERING_S, resumed) for outcome in outcomes.values())}
+    parts = {
+        "before": (0, STEERING_S),
+        "minute_1": (resumed, resumed + 60),
+        "minute_2": (resumed + 60, resumed + STEERING_S),
+    }
+    for (part, span), (name, outcome) in itertools.product(parts.items(), outcomes.items()):
+        row[f"{name}_{part}"] = rate(outcome, *span)
+    return row
+
+
+def _decoders(options: PeopleOptions) -> dict[Path, Path]:
     """Map each person's folder to their decoder, which is trained if it does not exist yet."""
     if not (options.people and options.decoders):
         raise InputError(
-            "The benchmark 'control' needs recordings. Give --set people=FOLDER,... (each with "
+            "This benchmark needs recordings. Give --set people=FOLDER,... (each with "
             f"{CALIBRATION}, {LATER} and optionally {IDLE}), and --set decoders=FOLDER, where "
             "their decoders are or are to be saved."
         )
