@@ -103,6 +103,10 @@ class GuidePilot:
         """Change the settings from the next push on."""
         self._guide.adjust(sureness, strength)
 
+    def forget_bias(self) -> None:
+        """Learn the decoder's bias afresh."""
+        self._guide.belief.forget_bias()
+
     def end_trial(self) -> None:
         """Tell the next push that a trial has ended."""
         self._starting, self._until_decision_s = True, 0.0

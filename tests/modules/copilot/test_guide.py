@@ -154,3 +154,15 @@ def test_the_way_back_needs_a_little_evidence_and_a_rest_gives_none(count):
     assert guide.chosen.tolist() == [count, -1]
     assert_allclose(cursor[0], 0, atol=1e-9)
     assert 0.2 < np.hypot(*(cursor[1] - (0.7, 0))) < 0.35
+
+
+def test_a_forgotten_bias_no_longer_discounts_its_class():
+    fresh, biased, forgetful = guides = [Guide(ring(4)) for _ in range(3)]
+    for guide in (biased, forgetful):
+        listen(guide, "up", 120)
+    forgetful.belief.forget_bias()
+    for guide in guides:
+        guide.observe((0, 0), (0, 0), 0.25, 1.0, True, 0.05)
+        listen(guide, "up", 3)
+    np.testing.assert_allclose(forgetful.belief.shares, fresh.belief.shares, atol=0.01)
+    assert np.abs(biased.belief.shares - fresh.belief.shares).max() > 0.2

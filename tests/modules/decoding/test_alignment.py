@@ -153,6 +153,34 @@ def test_a_state_that_lasts_does_not_become_the_new_normal(bundle, held, seconds
     assert abs(np.mean((resting - truly_resting)[last_minute])) < (0.04 if held == REST else 0.1)
 
 
+def with_idling(eeg, seconds):
+    """`eeg` with a strong 10 Hz rhythm from one place, as real idling has and calibration lacks."""
+    rng, samples = np.random.default_rng(1), seconds * RATE
+    rhythm = 3 * eeg.std() * np.sin(2 * np.pi * 10 * np.arange(samples) / RATE)
+    return np.resize(eeg, (samples, eeg.shape[1])) + np.outer(rhythm, rng.normal(size=eeg.shape[1]))
+
+
+@pytest.mark.parametrize(("gain", "idle_s"), [(1, 600), (3, 600), (3, 4200)])
+def test_idling_leaves_no_trace_once_it_has_ended(model, eeg, gain, idle_s):
+    """A gain of 3 is another day's drift, which must not be forgotten with the idling."""
+    before, after = np.split(gain * eeg, [180 * RATE])
+    rested, unbroken = Alignment(model), Alignment(model)
+    rested.process(np.vstack([before, with_idling(before, idle_s)]))
+    unbroken.process(before)
+    assert rested.trust < 0.01
+    found, expected = (each.process(after)[10 * RATE : 60 * RATE] for each in (rested, unbroken))
+    assert relative_error(found, expected) < 0.2
+    assert rested.returns > 0 == unbroken.returns
+
+
+def test_a_second_rest_is_not_at_once_taken_for_normal(model, eeg):
+    rested, unbroken, idle = Alignment(model), Alignment(model), with_idling(eeg, 300)
+    rested.process(np.vstack([eeg[: 120 * RATE], idle, eeg[120 * RATE :]]))
+    unbroken.process(eeg)
+    found, expected = (each.process(idle[: 10 * RATE]) for each in (rested, unbroken))
+    assert relative_error(found, expected) < 0.2
+
+
 def setting(name, value):
     return lambda settings: np.where(np.array(SETTINGS) == name, value, settings)
 

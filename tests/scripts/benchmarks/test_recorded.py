@@ -2,10 +2,16 @@
 
 from contextlib import nullcontext
 
+import edfio
+import numpy as np
 import pytest
 
+from modules.acquisition.stand_in.simulator import Simulator
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.locate import bundled_decoder
+from modules.labels import CLASS_CUES, LABELS, Cue
 from scripts.benchmarks import recorded
-from scripts.benchmarks.cases import ControlOptions, RobustCspOptions
+from scripts.benchmarks.cases import ControlOptions, IdlingOptions, RobustCspOptions
 
 
 def test_control_gives_ratios_of_mean_speeds_and_total_selections(tmp_path, monkeypatch):
@@ -32,3 +38,27 @@ def test_robust_csp_ends_with_the_means(monkeypatch):
     monkeypatch.setattr(recorded, "_score_csp", score)
     *_, mean = recorded.robust_csp(RobustCspOptions(configs="a,b"))
     assert mean == {"training_trials": "clean", "plain": 0.75, "config": "mean"}
+
+
+def test_idling_plays_the_idle_list_between_two_spells_of_steering(tmp_path, monkeypatch):
+    """This person's "idling" is a steady push to the right, so it selects again and again."""
+    channels = DecoderBundle.load(bundled_decoder()).channels
+    subject = Simulator(channels, 125, np.random.default_rng(0))
+    lists = {"later": [(name, name) for name in LABELS * 3], "idle": [("rest", "right")]}
+    for name, trials in lists.items():
+        eeg = np.vstack(
+            [subject.generate(1000, CLASS_CUES.get(cue, Cue.STILL)) for _, cue in trials]
+        )
+        signals = [
+            edfio.EdfSignal(values.astype(float), 125, label=label, physical_dimension="uV")
+            for label, values in zip(channels, eeg.T, strict=True)
+        ]
+        marks = [edfio.EdfAnnotation(8 * i, 8, label) for i, (label, _) in enumerate(trials)]
+        edfio.Edf(signals, annotations=marks).write(tmp_path / f"{name}.edf")
+        (tmp_path / f"{name}.yaml").write_text(f"recordings: [{name}.edf]")
+    monkeypatch.setattr(recorded, "_decoders", lambda _: {tmp_path: bundled_decoder()})
+    options = IdlingOptions(people=[tmp_path], seeds=1, copilots="none", seconds=30)
+    _, mean = recorded.idling(options)
+    assert mean["false"] >= 4
+    for part in ("before", "minute_2"):
+        assert mean[f"right_{part}"] > max(2, mean[f"wrong_{part}"])
