@@ -35,6 +35,8 @@ _CLOSE_SHARE = 0.02
 _AMPLIFIER_NOISE_UV2 = 0.1
 _EXCHANGE_GAIN, _FITTING_SPREAD = 2.0, 2.5
 """An exchange must halve the misfit, and leave the mean ratio within this of the median."""
+_DEEPEST_LOG = 3.0
+"""An empty component, such as an average reference leaves, counts as only this far below."""
 _RIDGE_SHARE = 1e-3
 _TINY = 1e-12
 
@@ -66,7 +68,8 @@ def level_and_shape(found: NDArray, whitening: NDArray, missing: int = 0) -> tup
     """
     ratios = np.sort(power_ratios(found, np.ascontiguousarray(whitening[:_MOST_COMPONENTS])))
     logs = np.log(np.maximum(ratios[min(missing, len(ratios) - 1) :], _TINY))
-    return float(logs[len(logs) // 2]), float(logs.std())
+    level = float(logs[len(logs) // 2])
+    return level, float(np.maximum(logs, level - _DEEPEST_LOG).std())
 
 
 def misfit(level: float, shape: float) -> Hold:

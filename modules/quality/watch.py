@@ -162,7 +162,8 @@ class Watch:
             order = np.array(self._orders[-1] if self._orders else (), np.intp)
             self._find_bridges(self._usual.bridges(found, present, order if len(order) else None))
         if self._knows_level and not (self._meets_stranger and self._seconds <= LEARNING_S):
-            self._judge_fit(found, present, int(missing.sum()))
+            empty = int(missing.sum()) + len(self.standing_bridges.channels) // 2
+            self._judge_fit(found, present, empty)
         self._decide()
 
     def _learn(self, found: NDArray, present: NDArray) -> None:

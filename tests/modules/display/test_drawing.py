@@ -15,7 +15,7 @@ from modules.display.sdl import pygame
 from modules.display.sprites import Canvas
 from modules.display.vitals import Vitals
 from modules.display.window import Viewport, task_stamps
-from modules.labels import ChannelFault, GameState, Link
+from modules.labels import ChannelFault, GameState, Hold, Link
 
 MOVING = Scene(field=Field(((0.7, 0), (0, 0.7), (0, 0))), cursor=(-0.3, 0.4), target=(0, 0.7))
 SCENES = [
@@ -24,6 +24,8 @@ SCENES = [
     replace(MOVING, hold=0.4, on_wrong_target=True),
     *(replace(MOVING, ending=TrialEnding(GameState(ord(code)), (0.7, 0))) for code in "HTW"),
     *(replace(MOVING, outage=link) for link in Link),
+    replace(MOVING, held=Hold.BRIDGED),
+    replace(MOVING, held=Hold.FAINT),
     replace(MOVING, paused=True),
     replace(MOVING, paused=True, outage=Link.SILENT),
     replace(MOVING, stand_in=True),
