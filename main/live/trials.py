@@ -64,7 +64,8 @@ class LiveTrials:
 
     def __init__(self, graph: Graph, memory: Memory) -> None:
         declared = (node.module.facts.get("task") for node in graph.nodes)
-        self._signals = next((t.get("signals", {}) for t in declared if isinstance(t, dict)), {})
+        tasks = [task for task in declared if isinstance(task, dict)]
+        self._signals: dict[str, str] = tasks[0].get("signals", {}) if tasks else {}
         self._fields = memory.layout.record["values"].names or ()
         self._reader = JournalReader(memory, lossless=False)
         self._numbers = TrialNumbers()

@@ -73,6 +73,7 @@ class Feed(SceneObserver):
         self._seconds = self._paused_s = 0.0
         self._slot, self._paused_slots = -1, 0
         self._trouble = Trouble()
+        self._go_on = f"{port_info(self.decoder_hold).get('node')}.go_on"
         self._samples = self._lost = 0
         self._scores: list[dict[str, str]] = []
         self._due: dict[str, float] = {}
@@ -93,7 +94,8 @@ class Feed(SceneObserver):
         # A tick on, when the scene has reached where it was heading.
         scene = self._animation.at(now + self.context.dt)
         self._show("task", {"shapes": [vars(shape) for shape in shapes_of(scene)]})
-        self._show("parameters", self._live.parameters())
+        # Going on has its own button, in the hold's banner.
+        self._show("parameters", [p for p in self._live.parameters() if p["name"] != self._go_on])
         if self._is_due("scores", now):
             self._scores = self._tally.scores()
         if self._is_due("status", now):
@@ -163,11 +165,10 @@ class Feed(SceneObserver):
         end = "when this is mended"
         if words.passes:
             end += ", or once the decoder has adjusted"
-        go_on = f"{port_info(self.decoder_hold).get('node')}.go_on"
         return {
             "text": f"{trouble.cause} {trouble.advice} The task goes on {end}.",
             "channels": trouble.channels,
-            "go_on": go_on if trouble.can_go_on else None,
+            "go_on": self._go_on if trouble.can_go_on else None,
         }
 
     def _keep_time(self, batch: Batch) -> None:

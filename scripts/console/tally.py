@@ -127,7 +127,7 @@ class Tally:
         own, pushed = sum(kept, np.zeros(2))
         if pushed:
             share = pushed / (own + pushed)
-            lines.insert(0, ("Assisted", f"the copilot made {share:.0%} of the movement"))
+            lines.insert(0, ("Assisted", f"{share:.0%} by copilot"))
         if rejected:
             lines.append(("Rejected", str(len(self.numbers.labels(rejected)))))
         return [{"name": name, "text": text} for name, text in lines]

@@ -16,7 +16,7 @@ const SHORTCUTS = [
   ["Space or P", "start or pause", press("#start, #pause")],
   ["Shift+S", "stop", press("#stop")],
   ["N", "note", focus("#note")],
-  ["R", "reject trial", press("#reject")],
+  ["R", "reject", press("#reject")],
   ["L", "reject last", press("#reject-last")],
   ["U", "restore", press("#marks button")],
   ["Shift+K", "skip", press("#skip")],
