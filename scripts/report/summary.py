@@ -146,13 +146,12 @@ def describe_analysis(analysis: dict[str, Any], names: Mapping[str, str] | None 
     `names` gives the words that the participant saw for each cue.
     """
     page = describe_summary(analysis)
+    labels = [_label_table(port, ticks, names or {}) for port, ticks in analysis["labels"].items()]
     details = [
         Section("Trials", _trial_blocks(analysis)),
         Section("Marks", mark_blocks(analysis, _TRIALS_LISTED)),
         Section("Streams", _stream_blocks(analysis)),
-        Section(
-            "Labels", [_label_table(*item, names or {}) for item in analysis["labels"].items()]
-        ),
+        Section("Labels", labels),
         Section("Gaps", _gap_blocks(analysis)),
         Section("Tick timing", timing_tables(analysis)),
     ]
