@@ -256,7 +256,7 @@ def compare_with_calibration(
 
 
 def _bridged(pairs: NDArray, channels: Sequence[str]) -> Trouble:
-    names = tuple(compress(channels, pairs.any(axis=0)))
+    names = tuple(compress(channels, np.asarray(pairs.any(axis=0))))
     return Trouble(Hold.BRIDGED, names) if names else Trouble()
 
 

@@ -33,6 +33,8 @@ LEARNING_S = 30
 """If a decoder keeps no covariance of this person, the session's first seconds stand in for it."""
 MENDING_S = 15
 """The time that a change of level or of leads has to pass, before the decoder makes up for it."""
+DRYING_S = 60
+"""The time that the operator has to mend a bridge, before the task goes on without its channels."""
 
 _CAUGHT_UP_LEVEL, _CAUGHT_UP_SHAPE = math.log(2), 1.3
 """Tighter than the limits that begin a hold, so that holds do not flicker."""
@@ -83,6 +85,7 @@ class Watch:
         self._fits: deque[tuple[float, float]] = deque(maxlen=SURE_S)
         self._unlike = Trouble()
         self._gain, self._off_level_s = np.float32(1), 0
+        self._drying_s = 0
         self._accepted_bridges = np.zeros(count, bool)
         self._accepted_unlike = False
 
@@ -101,7 +104,7 @@ class Watch:
 
     def go_on(self) -> None:
         """Accept all that is wrong now, until it is over."""
-        self._accepted_bridges = self._bridges.any(axis=0)
+        self._accepted_bridges = self._bridged_channels()
         self._accepted_unlike = bool(self._unlike.reason)
         self._exchanged_s = MENDING_S
         self._decide()
@@ -180,9 +183,12 @@ class Watch:
     def _find_bridges(self, pairs: NDArray) -> None:
         self._bridged_s = (self._bridged_s + np.where(pairs, 1, -1)).clip(0, SURE_S)
         self._bridges = (self._bridged_s == SURE_S) | (self._bridges & (self._bridged_s > 0))
-        bridged = self._bridges.any(axis=0)
+        bridged = self._bridged_channels()
         self._accepted_bridges &= bridged
         self._left_out = bridged if 0 < bridged.sum() <= MOST_MISSING * len(bridged) else None
+        self._drying_s = self._drying_s + 1 if (bridged & ~self._accepted_bridges).any() else 0
+        if self._left_out is not None and self._drying_s > DRYING_S:
+            self._accepted_bridges = bridged.copy()
 
     def _find_exchange(self, order: NDArray | None) -> None:
         self._orders.append(() if order is None else tuple(order.tolist()))
@@ -220,12 +226,12 @@ class Watch:
         off = self._unlike.reason and abs(level) > _CAUGHT_UP_LEVEL
         self._off_level_s = self._off_level_s + 1 if off else 0
         if self._off_level_s >= (SURE_S if self._accepted_unlike else MENDING_S):
-            gain = self._gain * math.exp(-level / 2)
+            gain = float(self._gain) * math.exp(-level / 2)
             self._gain = np.float32(min(max(gain, 1 / _MOST_GAIN), _MOST_GAIN))
             self._off_level_s = 0
 
     def _decide(self) -> None:
-        bridged = self._bridges.any(axis=0)
+        bridged = self._bridged_channels()
         if self._blind.reason:
             self.trouble = self._blind
         elif (bridged & ~self._accepted_bridges).any():
@@ -234,6 +240,9 @@ class Watch:
             self.trouble = self._named(Hold.EXCHANGED, self._order != np.arange(len(bridged)))
         else:
             self.trouble = Trouble() if self._accepted_unlike else self._unlike
+
+    def _bridged_channels(self) -> NDArray:
+        return np.asarray(self._bridges.any(axis=0))
 
     def _named(self, reason: Hold, which: NDArray) -> Trouble:
         return Trouble(reason, tuple(compress(self._names, which)))

@@ -1,7 +1,5 @@
 """Holds in whole sessions, with a process for each module."""
 
-import json
-
 import pytest
 
 from main.session import open_session
@@ -38,7 +36,7 @@ def test_a_held_task_loses_no_trial_and_the_summary_gives_the_time(tmp_path, fau
     model, out = write(tmp_path / "model.yaml", MODEL), tmp_path / "session"
     words = ("--fast", "--headless", "--seconds", 45, "--out", out)
     synaptick_json("run", model, *words, cwd=tmp_path)
-    summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+    summary = synaptick_json("analyze", out, cwd=tmp_path)
     assert 34 < summary["outage_s"][key] < 40
     session = open_session(out)
     held = session.column("task", "decoder_hold") != 0

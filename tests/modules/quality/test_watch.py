@@ -86,12 +86,11 @@ def test_bridges_are_found_with_no_decoder_and_flat_channels_are_none(raw):
     assert find_bridges(bridged(rows), RATE, NAMES).channels == ("C3", "C4", "F3")
 
 
-@pytest.mark.parametrize("case", [0, 1, 2, 4])
-def test_a_hold_ends_by_itself_once_the_decoder_has_caught_up(eeg, case):
-    spoil, trouble = TROUBLES[case]
+@pytest.mark.parametrize(("spoil", "trouble"), TROUBLES)
+def test_a_hold_ends_by_itself_once_the_decoder_has_caught_up(eeg, spoil, trouble):
     watch = new_watch()
     each_second(watch, eeg)
-    found = each_second(watch, spoil(eeg))
+    found = each_second(watch, spoil(np.tile(eeg, (3, 1))))
     assert reasons(found) == [Hold.NONE, trouble.reason, Hold.NONE]
 
 
