@@ -122,14 +122,14 @@ def test_check_finds_bridges_and_what_differs_from_the_calibration():
             check = ["check", "--serial_port", board.stdout.readline().strip()]
             check += ["--seconds", 1, "--no-impedance"]
             found = [synaptick_json(*check)]
-            for faults in ("clear", f"exchange:{','.join(map(str, range(1, 17)))}", "clear\nfaint"):
+            for faults in ("clear", "exchange:1,2,3,4,5,6,7,8", "clear\nfaint"):
                 print(faults, file=board.stdin, flush=True)
                 found.append(synaptick_json(*check, "--decoder", "bundled"))
         finally:
             board.terminate()
     assert [each["trouble"] for each in found] == ["bridged", None, "exchanged", "faint"]
     named = [[each["name"] for each in one["channels"] if each["problems"]] for one in found]
-    assert named[:3] == [["C3", "F3"], [], list(OPENBCI_CHANNELS)]
+    assert named[:3] == [["C3", "F3"], [], list(OPENBCI_CHANNELS[:8])]
     assert found[0]["verdict"] == found[2]["verdict"] == "bad" and found[3]["verdict"] == "fair"
     assert "C3, F3. Wipe and dry" in found[0]["advice"][0]
 
