@@ -24,11 +24,11 @@ from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import decoder_param, montage_for
 from modules.decoding.methods import classifier, find_method, speed_warnings
 from modules.decoding.origin import DecoderOrigin
+from modules.decoding.watch import Watch
 from modules.filtering.iir import BAND_PASS, FilterSettings
 from modules.filtering.spatial import SPATIAL_FILTER
 from modules.labels import CLASSES
 from modules.quality.holds import HOLD_WORDS
-from modules.quality.watch import Watch
 
 
 class Decoder(Module):

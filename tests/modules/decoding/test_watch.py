@@ -9,11 +9,11 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.decoder_module import Decoder
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import bundled_decoder, starter_decoder
+from modules.decoding.watch import Watch
 from modules.filtering.iir import SosFilter, design_sos
 from modules.labels import Hold
 from modules.quality.holds import Trouble
 from modules.quality.likeness import compare_with_calibration, find_bridges
-from modules.quality.watch import Watch
 from modules.recordings.reader import read_recording
 
 RATE = 125

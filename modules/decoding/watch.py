@@ -11,10 +11,7 @@ from modules.decoding.alignment import MOST_MISSING
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Frontend
 from modules.decoding.raspy import NoStatistics
-from modules.kernel import kernel
-from modules.labels import Hold
-from modules.quality.holds import Trouble
-from modules.quality.likeness import (
+from modules.decoding.usual_eeg import (
     UsualEeg,
     band_basis,
     calibration_covariance,
@@ -24,6 +21,9 @@ from modules.quality.likeness import (
     level_and_shape,
     misfit,
 )
+from modules.kernel import kernel
+from modules.labels import Hold
+from modules.quality.holds import Trouble
 
 SURE_S = 3
 """A finding counts once it has lasted this many seconds, and is over after as many without."""
@@ -237,7 +237,9 @@ class Watch:
         elif (bridged & ~self._accepted_bridges).any():
             self.trouble = self._named(Hold.BRIDGED, bridged)
         elif self._order and self._exchanged_s < MENDING_S:
-            self.trouble = self._named(Hold.EXCHANGED, self._order != np.arange(len(bridged)))
+            self.trouble = self._named(
+                Hold.EXCHANGED, np.arange(len(bridged)) != np.array(self._order)
+            )
         else:
             self.trouble = Trouble() if self._accepted_unlike else self._unlike
 
