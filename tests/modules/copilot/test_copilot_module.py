@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from main.api import Context, InputError, Tick, ValueSpec
 from main.harness import Harness
 from main.session import open_session
+from modules.copilot.belief import Belief
 from modules.copilot.copilot_module import Copilot
 from modules.copilot.pilot import GuidePilot, PolicyPilot
 from modules.copilot.policy import Policy, PolicyRunner
@@ -231,3 +232,15 @@ def test_bayes_selects_rightly_in_processes_then_nothing_at_rest_and_replays(tmp
     states = open_session(folder)["task"]["game_state"].ravel()
     assert set(states[len(states) * 45 // 100 :]) == {GameState.MOVING, GameState.TIMED_OUT}
     assert synaptick_json("replay", folder, "--out", tmp_path / "again")["identical"]
+
+
+def test_the_bias_is_forgotten_once_for_each_return_of_alignment(monkeypatch):
+    forgotten = []
+    monkeypatch.setattr(Belief, "forget_bias", lambda belief: forgotten.append(belief))
+    cursor = start()[1].module.decoded_pos.spec
+    module = Copilot(Context(dt=0.05), policy="bayes")
+    copilot, counts = Harness(module, decoded_pos=cursor, decoder_returns=ValueSpec((1,))), []
+    for returns in (0, 0, 1, 1, 2):
+        copilot.step(decoder_returns=returns)
+        counts.append(len(forgotten))
+    assert counts == [0, 0, 1, 1, 2]
