@@ -70,7 +70,14 @@ def test_sureness_must_be_above_zero():
 
 def test_the_cue_cannot_reach_the_copilot():
     ports = {name for name, port in Copilot().ports.items() if port.is_input}
-    from_user = {"cursor_step", "decoder_output", "kf_moving", "decoder_ready", "signal_ok"}
+    from_user = {
+        "cursor_step",
+        "decoder_output",
+        "kf_moving",
+        "decoder_ready",
+        "decoder_returns",
+        "signal_ok",
+    }
     assert ports == from_user | {"decoded_pos", "trial_ended"}
     runs = [
         list(play(*start(seed=seed, hold_s=20), lambda time, seen: (0.5, 0.1), 4))
