@@ -56,7 +56,7 @@ def make_demo_data(folder: Path, scratch: Path) -> float:
     options = TrainingOptions(stand_in="simulated")
     result = train(TrainingConfig(listed, options), folder / "decoder")
     write_prompted_session(folder / "recording.edf", RECORDING_TRIALS, RECORDING_SEED)
-    return result.accuracy
+    return result.evaluation.score.accuracy
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from modules.filtering.affine import Affine
 from modules.filtering.iir import FilterSettings
 from modules.filtering.spatial import SpatialState
 from modules.labels import REST
+from modules.recordings.fingerprint import Fingerprint
 from modules.recordings.float32_dataset import (
     MAX_BYTES,
     MAX_CHANNELS,
@@ -79,6 +80,8 @@ class CalibrationData:
     warnings: tuple[str, ...] = ()
     trials: NDArray | None = None
     """The trial of each window, where marks tell it."""
+    fingerprints: tuple[dict[str, str], ...] = ()
+    """Of the recordings that the windows come from."""
 
     def only(self, kept: slice | NDArray) -> "CalibrationData":
         labels, trials = (
@@ -195,6 +198,7 @@ def _from_recordings(
     band = options.band(kernel, 0.0)
     rate_hz, windows, labels = 0.0, [], []
     notes: list[str] = []
+    prints = []
     for item in listed.recordings:
         recording = with_channels(read_recording(item.path, item.options), item.options, names)
         names, rate_hz = recording.channels, rate_hz or recording.rate_hz
@@ -203,6 +207,7 @@ def _from_recordings(
                 f"{item.path} is at {recording.rate_hz:g} Hz, but the first recording is at "
                 f"{rate_hz:g}. Calibrate on recordings of one rate."
             )
+        prints.append(Fingerprint.of(recording.samples, rate_hz).to_json())
         length = options.window_length or max(2, round(rate_hz))
         spans = [("", 0, len(recording.samples))]
         if use_marks:
@@ -223,7 +228,9 @@ def _from_recordings(
             )
     named = np.array(labels, str) if use_marks else None
     trials = np.repeat(range(len(windows)), list(map(len, windows))) if use_marks else None
-    return CalibrationData(np.concatenate(windows), named, rate_hz, names, band, (*notes,), trials)
+    return CalibrationData(
+        np.concatenate(windows), named, rate_hz, names, band, (*notes,), trials, (*prints,)
+    )
 
 
 def _listed(path: Path, reading: ReadOptions) -> tuple[RecordingList, float | None, float]:

@@ -81,7 +81,7 @@ def _fit_csp(kernel: str, data: CalibrationData, options: CalibrationOptions) ->
     )
     return Calibration(
         "Robust CSP" if robust else "CSP",
-        SpatialState("csp", fitted.filters_, None, data.channels, (), data.band),
+        SpatialState("csp", fitted.filters_, None, data.channels, (), data.band, data.fingerprints),
         fitted.filters_,
         fitted.patterns_,
         tuple(f"eigenvalue {value:.2f}" for value in fitted.eigenvalues_),
@@ -140,7 +140,7 @@ class SpatialStage:
 
     def _read(self, path: str) -> SpatialState:
         state = read_state(path)
-        if state.kernel == "csp":
+        if state.kernel == "csp" and not state.fingerprints:
             self.warnings.append(
                 f"If {path} was calibrated on these recordings, it has seen the held-out trials "
                 "and the accuracy is optimistic. spatial=csp fits the filters inside each fold."

@@ -6,7 +6,8 @@ from math import sqrt
 from pathlib import Path
 
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.training_data import trained_on
+from modules.decoding.training_data import fingerprint_of, seen_in_training, trained_on
+from modules.filtering.cortex_state import read_state
 from modules.recordings.labeled import LabeledRecording, longest_parts
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.windows import scored_classes
@@ -25,6 +26,17 @@ def reason_for_no_accuracy(
             return (
                 f"The decoder in 'start_from' was trained on {', '.join(seen)}, so it has seen the "
                 "held-out trials. Leave out 'start_from', or those recordings."
+            )
+    if options.spatial not in ("none", "ica", "csp"):
+        state = read_state(options.spatial)
+        prints = {
+            str(item.recording.path): fingerprint_of(item.recording, state.channels or ())
+            for item in labeled
+        }
+        if seen := seen_in_training({"fingerprints": state.fingerprints}, prints):
+            return (
+                f"The filter in 'spatial' was fitted to {', '.join(seen)}, so it has seen the "
+                "held-out trials. Set spatial=csp, which fits it again in each fold."
             )
     return find_confound(labeled)
 

@@ -11,6 +11,7 @@ from modules.analysis.trial_spectra import TrialSource
 from modules.channels import channel_key, match_channels
 from modules.labels import REST
 from modules.recordings.labeled import LabeledRecording, longest_parts
+from Offline_EEGNet.data.recording_facts import class_words
 from Offline_EEGNet.scoring.evaluation import Evaluation
 from Offline_EEGNet.scoring.findings import is_usable
 
@@ -21,7 +22,8 @@ _MARGIN = 0.1
 def training_physiology(
     labeled: Sequence[LabeledRecording], channels: Sequence[str]
 ) -> Physiology | None:
-    return measure_physiology([_source(item, channels) for item in labeled], channels)
+    names = class_words([item.recording for item in labeled])
+    return measure_physiology([_source(item, channels) for item in labeled], channels, names=names)
 
 
 def _source(item: LabeledRecording, channels: Sequence[str]) -> TrialSource:
@@ -68,9 +70,9 @@ def weak_part(physiology: Physiology, evaluation: Evaluation) -> tuple[str, str]
         )
     if rhythm and (decoded := _pair_accuracy(evaluation, rhythm)) is not None:
         comparison = (
-            f"{rhythm.band} power at {rhythm.channel} alone would tell {rhythm.label} from "
-            f"{rhythm.against} in about {rhythm.window_accuracy:.0%} of windows, and the decoder "
-            f"does in {decoded:.0%}"
+            f"{rhythm.band} power at {rhythm.channel} alone would tell "
+            f"{physiology.name(rhythm.label)} from {physiology.name(rhythm.against)} in about "
+            f"{rhythm.window_accuracy:.0%} of windows, and the decoder does in {decoded:.0%}"
         )
         if rhythm.window_accuracy > decoded + _MARGIN:
             return "decoder", (

@@ -17,7 +17,7 @@ from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
 from modules.labels import SAMPLE_AGE_KEY
 from modules.quality.holds import HOLD_WORDS
-from modules.recordings.session.facts import stand_in_of, subject_of
+from modules.recordings.session.facts import muting_notices, stand_in_of, subject_of
 from modules.recordings.session.marks import SET
 from modules.recordings.session.read import mark_samples
 from modules.recordings.session.sample_clock import rate_warnings, samples_lost
@@ -107,6 +107,7 @@ def problems(summary: dict[str, Any]) -> list[str]:
 
 def _warnings(session: Session) -> list[str]:
     found = [*session.manifest.get("warnings", ()), *session.warnings, *rate_warnings(session)]
+    found += muting_notices(session)
     if RecordedTask(session).unseen.any():
         found.append(
             "The participant's window stopped drawing. What was cued meanwhile is left out of "

@@ -25,6 +25,7 @@ class _Sidecar:
     channels: tuple[str, ...] | None
     blinks: tuple[Count, ...]
     band: StoredFilter | None
+    fingerprints: tuple[dict[str, str], ...] = ()
 
 
 def how_to_calibrate(path: Path | str, kernel: str | None = None) -> str:
@@ -71,11 +72,13 @@ def write_state(path: Path | str, state: SpatialState) -> None:
         payload = struct.pack("<I", state.channel_count) + state.mean.astype("<f4").tobytes()
     payload += state.matrix.astype("<f4").tobytes()
     contents = _HEADER.pack(_MAGIC, _ABI, _STATE_VERSION, len(payload)) + payload
-    extras = {
+    extras: dict[str, object] = {
         "channels": state.channels,
         "blinks": state.blinks,
         "band": state.band.to_json() if state.band else None,
     }
+    if state.fingerprints:
+        extras["fingerprints"] = state.fingerprints
     for file in (path, sidecar_of(path)):
         if file.exists():
             raise InputError(f"{file} already exists. Choose another name, or remove it.")
@@ -150,6 +153,12 @@ def _with_sidecar(state: SpatialState, sidecar: Path, contents: bytes) -> Spatia
     try:
         if stored.sha256 != _digest(contents):
             raise InputError("It was written for another state file.")
-        return replace(state, channels=stored.channels, blinks=stored.blinks, band=stored.band)
+        return replace(
+            state,
+            channels=stored.channels,
+            blinks=stored.blinks,
+            band=stored.band,
+            fingerprints=stored.fingerprints,
+        )
     except InputError as error:
         raise InputError(f"Cannot use {sidecar}. {error} {_SIDECAR.advice}") from None

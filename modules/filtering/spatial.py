@@ -34,6 +34,8 @@ class SpatialState:
     blinks: tuple[int, ...] = ()
     band: FilterSettings | None = None
     """The filter that the calibration data went through."""
+    fingerprints: tuple[dict[str, str], ...] = ()
+    """Of the recordings whose labels it was fitted to, as a decoder stores them."""
 
     def __post_init__(self) -> None:
         matrix = np.array(self.matrix, np.float32, order="C")

@@ -50,7 +50,7 @@ class LabeledRecording:
 
     @cached_property
     def fingerprint(self) -> Fingerprint:
-        return Fingerprint.of(self.recording.samples)
+        return Fingerprint.of(self.recording.samples, self.recording.rate_hz)
 
     def until(self, stop: int) -> "LabeledRecording":
         """The samples and trials before the sample `stop`."""
@@ -105,7 +105,8 @@ def _refuse_repeat(item: LabeledRecording, earlier: Sequence[LabeledRecording]) 
         if item.fingerprint.overlaps(other.fingerprint):
             raise InputError(
                 f"{item.recording.path} holds the same EEG as {other.recording.path}: one is a "
-                "replay or a copy of the other, or they were simulated with one seed. Remove one."
+                "replay or a copy of the other, perhaps filtered or cut, or they were simulated "
+                "with one seed. Remove one."
             )
 
 

@@ -224,7 +224,7 @@ def verdict_topic(result: Mapping[str, Any]) -> dict[str, Any]:
         for name, score in result["baselines"].items():
             rows.append([f"{method_name(name)} (baseline)", f"{score:.1%}"])
     rows.append(["Chance", f"{result['chance']:.1%}"])
-    verdict = result.get("verdict") or verdict  # That of an earlier release has none of its own.
+    verdict = result.get("conclusion") or verdict  # An earlier release stored none.
     findings = [*result["findings"], *(result.get("warnings") or ())]
     findings = [text for text in findings if not text.startswith(verdict)]
     if result.get("stand_in"):

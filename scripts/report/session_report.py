@@ -20,7 +20,6 @@ from modules.analysis.session import (
     started,
 )
 from modules.analysis.streams import tick_seconds
-from modules.recordings.session.facts import muting_notices
 from scripts.report import charts
 from scripts.report.loop_sections import kalman_section, timing_section
 from scripts.report.page import (
@@ -142,7 +141,7 @@ def _problems(session: Session, analysis: dict[str, Any], quality: Quality | Non
     found = [problem for problem in analysis["problems"] if problem not in warnings]
     if not analysis["ticks"]:
         found.append("No tick was recorded.")
-    found += channel_problems(quality) + muting_notices(session)
+    found += channel_problems(quality)
     if analysis["overruns"]:
         blamed = next(iter(analysis["late"]["blame"]), None) if analysis["late"] else None
         cause = blamed and culprit_name(blamed)

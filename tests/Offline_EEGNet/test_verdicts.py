@@ -95,3 +95,16 @@ def test_a_processed_copy_is_recognised_but_shared_hum_is_not():
     assert stored.overlaps(Fingerprint.of(copy, 160))
     assert not stored.overlaps(Fingerprint.of(other, 250))
     assert replace(stored, contour="").overlaps(Fingerprint.of(eeg[500:], 250))
+
+
+def test_a_run_beside_its_filtered_copy_is_refused(inputs, tmp_path):
+    with pytest.raises(InputError, match="holds the same EEG"):
+        train(load_config(inputs / "noise_and_filtered.yaml", ["method=tangent"]), tmp_path / "a")
+
+
+def test_a_csp_state_that_saw_the_trials_gives_no_accuracy(inputs, tmp_path):
+    config, state = inputs / "unequal_classes.yaml", tmp_path / "a.cortex_state"
+    synaptick("calibrate", "--kernel", "csp", "--dataset", config, "--output", state, cwd=tmp_path)
+    settings = ["method=csp_lda", "folds=2", f"spatial={state}"]
+    result = train(load_config(config, settings), tmp_path / "a")
+    assert result.accuracy is None and "spatial=csp" in result.summary()["verdict"]

@@ -44,7 +44,7 @@ def test_the_page_of_a_resumed_visit_has_its_reports_its_verdict_and_its_recordi
     [(True, True, True), (False, True, None), (False, False, False), (True, None, None)],
 )
 def test_only_an_adopted_decoder_that_beats_chance_gets_a_tick(retrained, beats_chance, good):
-    result = {"old": None, "candidate": None, "chance": 0.25, "findings": [], "verdict": "Said."}
+    result = {"old": None, "candidate": None, "chance": 0.25, "findings": [], "conclusion": "Said."}
     topic = verdict_topic(result | {"retrained": retrained, "beats_chance": beats_chance})
     assert (topic["good"], topic["verdict"]) == (good, "Said.")
 

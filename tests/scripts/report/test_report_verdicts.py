@@ -105,3 +105,9 @@ def test_targets_that_were_not_cued_are_drawn(tmp_path):
     synaptick_json("run", "demo/closed_loop", *QUICK, "--seconds", 2, "--out", tmp_path / "s")
     sections = {s.title: s.blocks for s in session_page([tmp_path / "s"]).sections}
     assert svg_of(sections["Cursor paths"][0]).count("stroke: #8c8c8c; stroke-width: 0.6") == 8
+
+
+def test_a_summary_names_a_channel_that_was_muted_from_the_start(tmp_path):
+    words = ("--seconds", 2, "--set", "signal_check.mute=[P3]", "--out", tmp_path / "s")
+    summary = synaptick_json("run", "demo/closed_loop", *QUICK, *words)
+    assert "The operator muted P3 for 100% of the session." in summary["warnings"]
