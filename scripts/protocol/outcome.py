@@ -1,19 +1,15 @@
-"""How a protocol's steps ended: as JSON, as choices for the operator, and as a report."""
+"""How a protocol's steps ended: as JSON, in words, and as a report."""
 
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from main.session import MANIFEST, Session, open_session
 from main.support.errors import InputError
-from scripts.protocol.definition import Step
 from scripts.protocol.progress import Run, StepRecord, SubjectProgress
 from scripts.report.marks_text import intervention_counts
 from scripts.report.page import Block, Links, Page, Section, Table, write_page
 from scripts.report.printing import note, warn
 from scripts.report.summary import selection_scores, task_score_lines
-
-Remedy = Literal["again", "record", "accept", "skip", "stop"]
-GO_ON = "The same command, without any --redo, goes on from this step."
 
 REPORT_FILE = "report.html"
 
@@ -74,7 +70,7 @@ def summary_of(record: StepRecord) -> str:
 
 
 def _main_figures(result: dict[str, Any]) -> str:
-    if "verdict" in result:
+    if result.get("verdict") in ("good", "fair", "bad"):
         return f"signal {result['verdict']}"
     if "retrained" in result:
         parts = ["retrained" if result["retrained"] else "decoder kept"]
@@ -91,51 +87,6 @@ def _main_figures(result: dict[str, Any]) -> str:
         assisted = " (assisted)" if result.get("assisted") else ""
         return f"{result['hits']} hit of {result['trials']}, {rate}{assisted}"
     return f"{result['seconds']:.0f} s recorded" if result.get("seconds") else ""
-
-
-class Setback(NamedTuple):
-    title: str
-    text: str
-    remedies: dict[str, Remedy]
-    """By the words of each answer. The first is the usual one."""
-    ending: VisitEnding
-    """If the operator stops, or cannot be asked."""
-
-
-def stopped_at(step: Step) -> VisitEnding:
-    return VisitEnding("stopped", f"Stopped at the step '{step.name}'. {GO_ON}")
-
-
-def halted(step: Step, record: StepRecord) -> Setback:
-    remedies: dict[str, Remedy] = {"run again": "again"}
-    retry = f"Do it again with --redo {step.name}"
-    if step.kind == "check":
-        remedies = {"check again": "again"}
-        retry = "Put the cap right and give the same command again"
-    elif step.trains:
-        # The same recordings and options would give the same decoder.
-        remedies = {"record again": "record"}
-        retry = f"Record anew with --redo {step.uses[0]}, train anew with --redo {step.name}"
-    title = f"The protocol halted after the step '{step.name}'"
-    message = f"{title}: {record.reason}. {retry}, or go on regardless with --accept {step.name}."
-    remedies |= {"go on regardless": "accept", "stop": "stop"}
-    return Setback(
-        f"{title}.", f"The reason: {record.reason}.", remedies, VisitEnding("halted", message)
-    )
-
-
-def cut_short(step: Step, error: Exception | None, keep: str) -> Setback:
-    """Describe a step that failed with `error`, or was stopped. `keep` is advice on its data."""
-    remedies: dict[str, Remedy] = {"try again": "again"}
-    if keep:
-        remedies["keep the recording"] = "accept"
-    remedies |= {"skip": "skip", "stop": "stop"}
-    title = f"The step '{step.name}' {'failed' if error else 'was stopped'}"
-    status, message, _ = (
-        VisitEnding("failed", f"{title}: {error}\n{GO_ON}") if error else stopped_at(step)
-    )
-    text = f"{error or ''} Another try starts from the beginning, and overwrites nothing.".strip()
-    return Setback(f"{title}.", text, remedies, VisitEnding(status, f"{message} {keep}".strip()))
 
 
 def write_subject_report(progress: SubjectProgress, folder: Path) -> bool:
