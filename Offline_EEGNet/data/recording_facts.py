@@ -2,18 +2,15 @@
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from main.session import open_session
+from modules.analysis.class_names import class_names
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
 from modules.filtering.mains import true_mains
-from modules.labels import CLASS_CUES
 from modules.recordings.recording import Recording
-from modules.recordings.session.read import is_session_recording
 
 
 def mains_of(recording: Recording) -> float | None:
@@ -68,14 +65,5 @@ def muted_samples(recording: Recording, channels: Sequence[str]) -> NDArray[np.b
 
 def class_words(recordings: Sequence[Recording]) -> dict[str, str]:
     """Find what the participant saw for each direction, where the sessions say and agree."""
-    seen: dict[str, set[str]] = {name: set() for name in CLASS_CUES}
-    for recording in recordings:
-        if not (recording.path and is_session_recording(recording)):
-            continue
-        words: Any = open_session(recording.path).manifest
-        for key in ("signals", "prompt", "info", "words"):
-            words = words.get(key) if isinstance(words, dict) else None
-        for name, cue in CLASS_CUES.items():
-            if isinstance(words, dict) and (text := words.get(str(cue.value))):
-                seen[name].add(str(text))
-    return {name: texts.pop() for name, texts in seen.items() if len(texts) == 1}
+    names = class_names(item.path for item in recordings if item.path)
+    return {label: name for label, name in names.items() if name != label}

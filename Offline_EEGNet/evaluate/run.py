@@ -17,8 +17,8 @@ from main.support.settings import Setting
 from main.support.yaml_file import Entry
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import OWN_WORDS, montages_of
+from modules.holds import Trouble
 from modules.labels import CLASSES, LABELS, REST
-from modules.quality.holds import Trouble
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions

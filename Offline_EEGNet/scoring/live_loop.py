@@ -25,8 +25,8 @@ from modules.acquisition.pacing import Pacer
 from modules.channels import channel_key, match_channels
 from modules.decoding.origin import DecoderOrigin
 from modules.filtering.resample import Resampler
+from modules.holds import HeldSpan, Trouble, held_spans
 from modules.labels import Hold
-from modules.quality.holds import HeldSpan, Trouble, held_spans
 from modules.quality.signal_check_module import SignalCheck
 from modules.recordings.recording import Recording
 from Offline_EEGNet.data.recording_facts import muted_samples

@@ -15,8 +15,8 @@ from main.support.session_format import EEG, TASK, TIMING
 from modules.analysis.streams import session_seconds, tick_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
+from modules.holds import HOLD_WORDS
 from modules.labels import SAMPLE_AGE_KEY
-from modules.quality.holds import HOLD_WORDS
 from modules.recordings.session.facts import muting_notices, stand_in_of, subject_of
 from modules.recordings.session.marks import SET
 from modules.recordings.session.read import mark_samples

@@ -27,8 +27,8 @@ from modules.decoding.origin import DecoderOrigin
 from modules.decoding.watch import Watch
 from modules.filtering.iir import BAND_PASS, FilterSettings
 from modules.filtering.spatial import SPATIAL_FILTER
+from modules.holds import HOLD_WORDS
 from modules.labels import CLASSES
-from modules.quality.holds import HOLD_WORDS
 
 
 class Decoder(Module):
@@ -50,6 +50,7 @@ class Decoder(Module):
     decoder_ready = ValueOut(
         1, "int8", "1 while the window is full and not mostly muted, and there is no hold."
     )
+    decoder_returns = ValueOut(1, help="How often alignment has gone back, as after idling.")
     decoder_hold = ValueOut(
         1,
         "int8",
@@ -173,6 +174,7 @@ class Decoder(Module):
         if (bridges := self._watch.standing_bridges) is not self._standing_bridges:
             self._standing_bridges = bridges
             self.log.warning("%s %s", bridges.cause, bridges.advice)
+        self.decoder_returns.numbers[0] = alignment.returns if alignment else 0
         if self._frontend.ready:
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits

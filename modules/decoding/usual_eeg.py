@@ -26,7 +26,7 @@ BRIDGE_SHARE = 0.05
 _BAND_HZ = (8, 41)
 _MOST_COMPONENTS = 16
 """One second says too little about more."""
-_CLOSE_SHARE = 0.02
+_CLOSE_SHARE = 0.005
 """With no calibration, a difference is compared with the median difference of all pairs."""
 _AMPLIFIER_NOISE_UV2 = 0.1
 _EXCHANGE_GAIN, _FITTING_SPREAD = 2.0, 2.5

@@ -21,9 +21,9 @@ from modules.decoding.usual_eeg import (
     level_and_shape,
     misfit,
 )
+from modules.holds import Trouble
 from modules.kernel import kernel
 from modules.labels import Hold
-from modules.quality.holds import Trouble
 
 SURE_S = 3
 """A finding counts once it has lasted this many seconds, and is over after as many without."""

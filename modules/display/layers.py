@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from modules.display.scene import Scene
+from modules.holds import HOLD_WORDS
 from modules.labels import GameState, Link
-from modules.quality.holds import HOLD_WORDS
 from modules.task.drawing import Color, Kind, Part, Shape
 from modules.task.targets import CENTER, Point
 

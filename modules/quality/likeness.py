@@ -19,8 +19,8 @@ from modules.decoding.usual_eeg import (
     misfit,
 )
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
+from modules.holds import Trouble
 from modules.labels import Hold
-from modules.quality.holds import Trouble
 
 
 def find_bridges(samples: NDArray, rate_hz: float, channels: Sequence[str]) -> Trouble:

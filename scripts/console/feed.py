@@ -17,8 +17,8 @@ from modules.decoding.origin import DecoderOrigin
 from modules.display.layers import OUTAGES, shapes_of
 from modules.display.scene_observer import SceneObserver, port_info
 from modules.display.vitals import Vitals
+from modules.holds import HOLD_WORDS, Trouble
 from modules.labels import CLASSES, ChannelFault, Hold
-from modules.quality.holds import HOLD_WORDS, Trouble
 from modules.recordings.session.marks import Mark, marks_in
 from scripts.console.recovery import Recoveries
 from scripts.console.tally import Tally

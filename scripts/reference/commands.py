@@ -12,7 +12,7 @@ _CONVENTIONS = """\
 - `--json` prints one JSON object on standard output, and all other text on standard error.
 - `--debug` shows the traceback of an error.
 - `--out` names what to create. Nothing that exists is ever overwritten.
-- `--seconds` is session time, also under `--fast`.
+- `--seconds` is session time without pauses, also under `--fast`.
 - The exit status is 0 when done or stopped by the user, 1 after a failure while running, and 2 for
   bad input."""
 _OTHER_PROGRAMS = (

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from modules.acquisition.openbci.cyton_protocol import TEST_CURRENT_HZ, impedance_ohms
 from modules.filtering.mains import MAINS_HZ
+from modules.holds import HOLD_WORDS, Trouble
 from modules.labels import Hold
-from modules.quality.holds import HOLD_WORDS, Trouble
 
 RAILED, NEAR_RAIL = 0.9, 0.75
 """Fractions of the amplifier's range, as in OpenBCI's own GUI."""

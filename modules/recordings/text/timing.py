@@ -110,7 +110,7 @@ def _require_no_unseen_losses(path: Path, rate_hz: float, samples: NDArray) -> N
         return
     by_hum = [usual_hz for usual_hz in higher if measure_mains(samples, usual_hz)]
     if rate_hz not in USUAL_RATES_HZ or by_hum:
-        example_hz = min(by_hum or higher or [rate_hz])
+        example_hz = min(by_hum or higher, default=rate_hz)
         raise InputError(
             f"{path} states no sampling rate. Its rows arrived unevenly, {rate_hz:g} a second, so "
             "some may be missing and the true rate higher. Give the device's rate with rate_hz "

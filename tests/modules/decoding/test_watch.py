@@ -11,8 +11,8 @@ from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import bundled_decoder, starter_decoder
 from modules.decoding.watch import Watch
 from modules.filtering.iir import SosFilter, design_sos
+from modules.holds import Trouble
 from modules.labels import Hold
-from modules.quality.holds import Trouble
 from modules.quality.likeness import compare_with_calibration, find_bridges
 from modules.recordings.reader import read_recording
 
