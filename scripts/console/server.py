@@ -12,6 +12,7 @@ import json
 import logging
 import os
 import queue
+import re
 import signal
 import sys
 import threading
@@ -19,6 +20,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from aiohttp import web
 
@@ -40,6 +42,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
+_LINK = re.compile(rb'<a href="\./([^"]+)"')
 _LINES_HELD = 256
 _REPLIES_HELD = 256
 _GOODBYE_S = 1.0
@@ -142,6 +145,7 @@ class Server:
         app = web.Application(middlewares=[self._guard], client_max_size=limits.MAX_MESSAGE_BYTES)
         app.router.add_get("/ws", self._converse)
         app.router.add_get("/report/{key}", self._report)
+        app.router.add_get("/report/{key}/{linked:.+}", self._report)
         app.router.add_get("/static/{name}", self._file)
         app.router.add_get("/", self._file)
         app.on_response_prepare.append(self._add_headers)
@@ -200,8 +204,9 @@ class Server:
         key = next((key for key in self._reports if _same(request.match_info["key"], key)), None)
         if key is None:
             raise web.HTTPNotFound
+        linked = request.match_info.get("linked")
         try:
-            body = await asyncio.to_thread(self._reports[key].read_bytes)
+            body = await asyncio.to_thread(_read_report, self._reports[key], key, linked)
         except OSError as error:
             raise web.HTTPNotFound(text=f"The report cannot be read: {error.strerror}.") from None
         headers = {"Content-Security-Policy": _REPORT_POLICY}
@@ -299,6 +304,19 @@ class Server:
                 self._kept[name] = text
             for page in self._pages.values():
                 page.show(name, text)
+
+
+def _read_report(path: Path, key: str, linked: str | None) -> bytes:
+    """Read a report with its links pointed at this server, or a report that it links to."""
+    body = path.read_bytes()
+    if linked is None:
+        return _LINK.sub(lambda link: b'<a href="/report/%s/%s"' % (key.encode(), link[1]), body)
+    if linked not in map(unquote, _LINK.findall(body)):
+        raise web.HTTPNotFound
+    target = (path.parent / linked).resolve()
+    if not target.is_relative_to(path.parent.resolve()):
+        raise web.HTTPNotFound
+    return target.read_bytes()
 
 
 def _parsed(text: object) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 import math
 import os
+import re
 import signal
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from urllib.parse import urljoin
 
 import aiohttp
 import numpy as np
@@ -15,6 +17,7 @@ import pytest
 
 from scripts.console import limits
 from scripts.console.console import Console
+from scripts.report.page import Links, Page, Section, write_page
 from tests.console_client import Client
 from tests.support import wait_for
 
@@ -84,6 +87,22 @@ def test_only_its_own_files_are_served_under_a_strict_policy(client):
     assert client.get("/static/main.js")[1]["Content-Type"].startswith("text/javascript")
     for path in ("/server.py", "/static/..%2Fserver.py", "/static/../server.py", "/report/"):
         assert client.get(path)[0] == 404
+
+
+def test_a_report_leads_to_the_reports_that_it_links_to_and_no_others(tmp_path):
+    for name in ("run1_rôle a", "unlinked"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "report.html").write_text("<p>Session</p>")
+    links = Links([("Session", "run1_rôle a/report.html")])
+    write_page(Page("Subject", "", [], [], [Section("", [links])]), tmp_path / "report.html")
+    with Console() as console, Client(console.url) as client:
+        console.offer_report("Subject", tmp_path / "report.html")
+        url = client.page().until("reports")[0]["url"]
+        (link,) = re.findall(r'<a href="([^"]+)"', client.get(url)[2].decode())
+        status, headers, body = client.get(urljoin(url, link))
+        assert (status, body) == (200, b"<p>Session</p>")
+        assert "sandbox" in headers["Content-Security-Policy"]
+        assert client.get(f"{url}/unlinked/report.html")[0] == 404
 
 
 def test_a_report_has_its_own_key_and_a_sandbox_and_the_end_waits_for_it(console, client, tmp_path):
