@@ -59,6 +59,10 @@ def choose_run(
     if choices.accept:
         step = _named(protocol, choices.accept)
         accept(step, run.steps[step.name], progress, folder)
+    if choices.redo and choices.add_trials and _named(protocol, choices.redo).kind != "check":
+        raise InputError(
+            "--redo starts afresh, and --add_trials keeps the earlier trials. Give one of them."
+        )
     if choices.redo:
         reopen(protocol, run, choices.redo)
     if choices.add_trials:
@@ -222,11 +226,13 @@ def accept(step: Step, record: StepRecord, progress: SubjectProgress, folder: Pa
 def reopen(protocol: Protocol, run: Run, name: str, keep_trials: bool = False) -> None:
     """Make a step, and unless it is a check those after it, pending again."""
     first = _named(protocol, name)
-    if keep_trials and not any(step.trains and name in step.uses for step in protocol.steps):
+    trained_on = {used for step in protocol.steps if step.trains for used in step.uses}
+    if keep_trials and name not in trained_on:
         raise InputError(f"No step trains on '{name}', so it has no trials to add to. Use --redo.")
-    kept = run.steps[name].recordings if keep_trials else []
     later = protocol.steps[protocol.steps.index(first) :]
     for step in [first] if first.kind == "check" else later:
-        run.steps[step.name] = StepRecord(kind=step.kind, attempts=run.steps[step.name].attempts)
-    run.steps[name].kept = kept
+        record = run.steps[step.name]
+        # Trials that are added to one step must not cost training those of a later one.
+        kept = record.recordings if keep_trials and step.name in trained_on else []
+        run.steps[step.name] = StepRecord(kind=step.kind, attempts=record.attempts, kept=kept)
     run.finished = False

@@ -280,7 +280,7 @@ class _Runner:
             self._require_recordings(step)
         stem = f"run{self._run.number}_{step.name}"
         names = (f"{stem}.{number}" if number > 1 else stem for number in count(1))
-        name = next(name for name in names if not (self._folder / name).exists())
+        name = next(n for n in names if n not in record.kept and not (self._folder / n).exists())
         self._collect_changes()
         before = record.model_copy()
         record.attempts = [*(old for old in record.attempts if old != name), name]

@@ -104,6 +104,26 @@ def test_too_few_trials_are_added_to_and_training_uses_them_all(visit, monkeypat
         visit(Desk(), short, TRAIN, choices=Choices(add_trials="train"))
 
 
+def test_added_trials_cost_training_no_earlier_recording(visit, monkeypatch):
+    given = []
+
+    def refuse(job, folder):
+        given.append([path.name for path in job.recordings])
+        raise InputError("Too few trials.")
+
+    monkeypatch.setattr(train_step, "perform", refuse)
+    steps = [f"{{name: {name}, run: exp/open_loop_text_cyton, seconds: 1}}" for name in "ab"]
+    steps.append("{train: [a, b], set: {method: csp_lda}}")
+    visit(Scripted("record more trials", "stop"), *steps)
+    assert given[-1] == ["run1_a", "run1_a.2", "run1_b", "run1_b.2"]
+    with pytest.raises(InputError, match="Give one of them"):
+        visit(Desk(), *steps, choices=Choices(redo="a", add_trials="a"))
+    # A recording that was moved away keeps its name, so that it can be put back.
+    Path("s/run1_b").rename("elsewhere")
+    visit(Desk(), *steps, choices=Choices(add_trials="b"))
+    assert "run1_b is missing" in visit.message and Path("s/run1_b.3").is_dir()
+
+
 @pytest.mark.parametrize("skipped", [["train"], ["prompts", "train"]])
 def test_a_step_that_needs_a_skipped_one_leads_back_to_it(visit, monkeypatch, skipped):
     monkeypatch.setattr("scripts.report.training_run.write_training_report", lambda *_: None)
