@@ -223,13 +223,17 @@ def evaluate_parts(
     overall = figures_of([trial for own in trials for trial in own], trace, loop.seed)
     overall = unless_confounded(overall, [item for part in parts for item in part.recordings])
     figures = [unless_confounded(own, p.recordings) for own, p in zip(figures, parts, strict=True)]
+    holds = _holds(trace)
+    # The log's words for a hold tell the operator of a live session how to go on.
+    causes = tuple(hold["cause"] for hold in holds)
+    found += [message for message in logged if not message.startswith(causes)]
     return EvaluationResult(
         decoder=Path(trace.origin.folder),
         overall=overall,
         by_config=[(part.name, own) for part, own in zip(parts, figures, strict=True)],
         stand_in=stand_in_of(recordings),
-        warnings=tuple(dict.fromkeys([*found, *logged])),
-        holds=_holds(trace),
+        warnings=tuple(dict.fromkeys(found)),
+        holds=holds,
         words=class_words(recordings),
     )
 

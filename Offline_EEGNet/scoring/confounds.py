@@ -65,7 +65,7 @@ def find_confound(
             return (
                 f"Class is confounded with the file: all the trials of '{alone[0]}' are one "
                 "recording, so a change in the electrodes' contact would pass for imagery. "
-                f"{_ADVICE} Or record several files of each class, in turn."
+                f"{_ADVICE} Or record four or more files of each class, in turn."
             )
         if not is_dated:  # Files are usually listed by class, whenever they were recorded.
             return None

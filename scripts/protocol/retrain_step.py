@@ -102,8 +102,14 @@ def perform(job: StepJob, folder: Path) -> None:
         note("Training a candidate without the later half of today's trials...")
         candidate = _score_candidate(config, days, job)
     comparison = _compare(old, candidate, days)
-    if comparison.retrained and not _adopt(days.everything, folder, job):
-        comparison = _kept(comparison, old.overall)
+    if comparison.retrained and (objection := _adopt(days.everything, folder, job)):
+        comparison = _kept(comparison, old.overall, objection)
+    if seen and not comparison.retrained:
+        comparison = replace(
+            comparison,
+            conclusion="The old decoder stays, untested: it was trained on today's EEG.",
+            beats_chance=None,
+        )
     for finding in (comparison.conclusion, *comparison.findings):
         results.print(printable(finding))
     folder.mkdir(exist_ok=True)
@@ -111,23 +117,27 @@ def perform(job: StepJob, folder: Path) -> None:
         file.write(FORMAT.encode(vars(comparison)))
 
 
-def _adopt(config: TrainingConfig, folder: Path, job: StepJob) -> bool:
-    """Train on everything, and put the decoder in `folder` only if it beats chance."""
+def _adopt(config: TrainingConfig, folder: Path, job: StepJob) -> str | None:
+    """Train on everything, and put the decoder in `folder` or return why it is not fit for use."""
     with tempfile.TemporaryDirectory() as scratch:
-        result, report = train_and_report(config, Path(scratch), job.desk.show_training)
+        # The copy takes this folder's permissions, and `scratch` itself is private.
+        trained = Path(scratch) / folder.name
+        result, report = train_and_report(config, trained, job.desk.show_training)
+        if unscored := result.evaluation.unscored:
+            return f"it can be given no accuracy, so it was discarded. {unscored}"
         if not result.evaluation.beats_chance:
-            return False
-        shutil.copytree(scratch, folder, dirs_exist_ok=True)
+            return (
+                "it is no better than chance, so it was discarded. Check the electrodes, and "
+                "record more prompts."
+            )
+        shutil.copytree(trained, folder, dirs_exist_ok=True)
     print_training(replace(result, decoder=folder), report and folder / report.name)
-    return True
+    return None
 
 
-def _kept(comparison: _Comparison, old: Figures) -> _Comparison:
-    """Correct a comparison whose new decoder turned out to be at chance."""
-    reason = (
-        "A new decoder was trained on all the prompts, but it is no better than chance, so it "
-        "was discarded. Check the electrodes, and record more prompts."
-    )
+def _kept(comparison: _Comparison, old: Figures, objection: str) -> _Comparison:
+    """Correct a comparison whose new decoder turned out to be unfit."""
+    reason = f"A new decoder was trained on all the prompts, but {objection}"
     return replace(
         comparison,
         retrained=False,
@@ -182,6 +192,8 @@ def _compare(old: EvaluationResult, candidate: EvaluationResult | None, days: Da
     retrained = False
     if after is None:
         verdict = "There are too few trials to train another on, so the old decoder stays."
+    elif confound := next((w for w in old.warnings if w.startswith("No accuracy can")), None):
+        verdict = f"The old decoder stays, uncompared. {confound}"
     elif before.accuracy is None or after.accuracy is None or _answers(before) != _answers(after):
         verdict = "Today's prompts are not the old decoder's classes, so it stays, uncompared."
     else:
@@ -191,6 +203,7 @@ def _compare(old: EvaluationResult, candidate: EvaluationResult | None, days: Da
             f"{before.accuracy:.1%}, and one trained on all the prompts before them "
             f"{after.accuracy:.1%}; chance is {before.chance:.0%}."
         )
+    holds = [f"{hold['cause']} {hold['advice']}" for hold in old.holds]
     known = None if before.accuracy is None else before.beats_chance
     return _Comparison(
         retrained=retrained,
@@ -199,7 +212,7 @@ def _compare(old: EvaluationResult, candidate: EvaluationResult | None, days: Da
         old=before.summary(),
         candidate=after.summary() if after else None,
         recordings=[item.path.name for item in days.everything.recording_list.recordings],
-        findings=[verdict, *days.warnings],
+        findings=[verdict, *holds, *days.warnings],
         conclusion="A new decoder was trained, and beats chance."
         if retrained
         else _staying(before),

@@ -24,6 +24,8 @@ _INTERVAL_METHOD = (
     "whole trials. They do not cover the changes in a person's EEG from one day to the next."
 )
 
+_TOLERATED_HOLD_SHARE = 0.05
+
 
 def method_name(method: str) -> str:
     return _METHOD_NAMES.get(method, method)
@@ -196,14 +198,33 @@ def describe_evaluation(result: "EvaluationResult") -> Page:
         for hold in result.holds
     ]
     notices = stand_in_notices(result.stand_in)
-    return Page("Evaluation", "", holds, notices, sections, _evaluation_verdict(overall))
+    return Page("Evaluation", "", holds, notices, sections, *_evaluation_verdict(result))
 
 
-def _evaluation_verdict(figures: "Figures") -> str:
-    if figures.accuracy is None:
-        return "These recordings give no accuracy. The warnings say why."
-    judged = "better" if figures.beats_chance else "no better"
-    return f"On these recordings, the decoder is {judged} than chance."
+def _evaluation_verdict(result: "EvaluationResult") -> tuple[str, str]:
+    """Return the verdict and the next step. A fault of the signal is not laid on the decoder."""
+    if result.overall.accuracy is None:
+        return (
+            "These recordings give no accuracy. The warnings say why.",
+            "Evaluate on recordings of the decoder's classes in a shuffled order.",
+        )
+    held = sum(hold["share"] for hold in result.holds)
+    remedy = result.holds[0]["advice"] if held > _TOLERATED_HOLD_SHARE else None
+    if result.overall.beats_chance:
+        return (
+            "On these recordings, the decoder is better than chance.",
+            remedy or "Try it in a session in which the participant steers the cursor.",
+        )
+    if remedy:
+        return (
+            "The decoder does not beat chance here, but the signal may be the reason: a session "
+            f"would have waited for {held:.0%} of the time.",
+            f"{remedy} Then record again.",
+        )
+    return (
+        "On these recordings, the decoder is no better than chance.",
+        "Unless the labels were shuffled as a control, record more prompts and train on them.",
+    )
 
 
 def _accuracy_row(name: str, figures: "Figures") -> list[str]:

@@ -19,6 +19,7 @@ from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.evaluate.run import evaluate, evaluate_parts, figures_of, played_trials
 from Offline_EEGNet.scoring.evaluate_inputs import Part
 from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace
+from scripts.report.training_text import describe_evaluation
 from tests.support import synaptick, synaptick_json, write
 
 DEMO = DEMO_DATA / "recording.edf"
@@ -54,6 +55,26 @@ def test_the_figures_are_those_of_a_recorded_playback(demo, tmp_path):
     wanted = {label: np.mean(own) / full for label, own in speeds.items() if own}
     assert result["speed"] == pytest.approx(wanted, rel=1e-3)
     assert result["by_config"][0]["confusion"] == result["confusion"]
+
+
+def test_a_bridge_is_named_and_not_laid_on_the_decoder(demo):
+    samples, channels = demo.recording.samples.copy(), demo.recording.channels
+    samples[:, channels.index("C4")] = samples[:, channels.index("C3")]
+    result = scored(replace(demo, recording=replace(demo.recording, samples=samples)))
+    page = describe_evaluation(result)
+    assert result.holds[0]["reason"] == "bridged" and "C3, C4" in page.problems[0]
+    assert "signal may be the reason" in page.verdict and page.next_step.startswith("Wipe")
+    assert not any("synaptick set" in warning for warning in result.warnings)
+
+
+def test_classes_in_blocks_get_no_accuracy(demo):
+    names = ["left"] * 6 + ["right"] * 6
+    trials = [trial._replace(label=name) for trial, name in zip(demo.trials, names, strict=True)]
+    result = scored(replace(demo, trials=tuple(trials)))
+    summary = result.summary()
+    assert summary["accuracy"] is summary["by_config"][0]["accuracy"] is None
+    assert not summary["beats_chance"] and "confounded with time" in " ".join(result.warnings)
+    assert "no accuracy" in describe_evaluation(result).verdict
 
 
 def test_the_windows_are_as_many_as_training_scores(make_labeled):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from Offline_EEGNet.evaluate.run import evaluate
 from Offline_EEGNet.pipeline import train
 from Offline_EEGNet.scoring.confounds import find_confound
 from Offline_EEGNet.scoring.scorer import SIGNIFICANT_P, chance_p_value
+from Offline_EEGNet.sweep.plan import parse_grid, plan_sweep
+from scripts.protocol import train_step
 from tests.support import synaptick
 
 NAMES = {"l": "left", "r": "right", "u": "up", "d": "down", "-": "rest"}
@@ -56,6 +59,19 @@ def test_blocks_of_drifting_noise_get_no_accuracy(inputs, tmp_path):
     assert result["accuracy"] is result["physiology"] is None
     assert not result["beats_chance"] and not result["baselines"]
     assert "confounded with time" in result["verdict"]
+
+
+def test_a_sweep_refuses_classes_in_blocks(inputs):
+    with pytest.raises(InputError, match="confounded with time"):
+        plan_sweep([inputs / "blocked_classes.yaml"], parse_grid(["method=csp_lda"], []))
+
+
+def test_a_protocol_does_not_train_on_classes_in_blocks(inputs, tmp_path, monkeypatch):
+    config = load_config(inputs / "blocked_classes.yaml", ["method=csp_lda"])
+    monkeypatch.setattr(train_step, "training_config", lambda *_: config)
+    with pytest.raises(InputError, match="confounded with time"):
+        train_step.perform(SimpleNamespace(recordings=()), tmp_path / "train")
+    assert not (tmp_path / "train").exists()
 
 
 def test_a_filtered_copy_of_the_training_data_gets_no_score(inputs, tmp_path):

@@ -74,6 +74,7 @@ def test_a_better_decoder_replaces_the_old_one_and_its_state(folder):
     assert (old["trials"], candidate["trials"], old["windows"]) == (8, 8, candidate["windows"])
     assert outcome["decoder"] == str(folder / "run2_retrain")
     assert not (folder / "run2_large_targets/used/initial_state.npz").exists()
+    assert (folder / "run2_retrain").stat().st_mode == (folder / "run1_train").stat().st_mode
     bundle = DecoderBundle.load(folder / "run2_retrain")
     assert bundle.training["recordings"] == ["run1_open_loop", "run2_open_loop"]
     assert (bundle.training["trials"]["left"], bundle.filter.mains_hz) == (7, 50)
@@ -91,6 +92,12 @@ def test_a_new_decoder_at_chance_is_not_adopted(folder, monkeypatch):
     assert result["candidate"]["accuracy"] > result["old"]["accuracy"]
     assert not result["retrained"] and "no better than chance" in result["findings"][0]
     assert not (folder / "run2_retrain" / "decoder.json").exists()
+
+
+def test_a_new_decoder_with_no_accuracy_is_not_said_to_be_at_chance(folder, monkeypatch):
+    monkeypatch.setattr("Offline_EEGNet.pipeline.reason_for_no_accuracy", lambda *_: "It leaks.")
+    result = go("later_day", folder, only=("open_loop", "retrain"))["steps"][2]["result"]
+    assert not result["retrained"] and result["findings"][0].endswith("discarded. It leaks.")
 
 
 def test_a_worse_candidate_leaves_the_decoder_and_its_state(folder, monkeypatch):
