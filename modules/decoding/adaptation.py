@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from modules.decoding.alignment_history import MOST_KEPT
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_state import STATE_SIZE
 from modules.labels import CLASSES
@@ -78,6 +79,23 @@ class LearntTrials:
         self.barred: set[float] = set()
         self.skipping = self.skipped = False
         """Whether a trial is skipped in this tick, and whether one was in the tick before."""
+        self.freeze()
+
+    def keep(self, checkpoint: float) -> None:
+        """Remember the filter as it is at one of alignment's checkpoints."""
+        if len(self._kept) == MOST_KEPT:
+            self._kept = self._kept[::2]
+        self._kept.append((checkpoint, self._kalman.snapshot()))
+
+    def go_back(self, checkpoint: float) -> None:
+        """Forget the trials since `checkpoint`. They were of EEG that has passed, as in idling."""
+        self._kept = [kept for kept in self._kept if kept[0] <= checkpoint]
+        self._kalman.restore(self._kept[-1][1])
+        self.pending.clear()
+
+    def freeze(self) -> None:
+        """Make what has been committed final: `go_back` stops here."""
+        self._kept = [(0.0, self._kalman.snapshot())]
 
     def next_tick(self) -> None:
         self.skipped, self.skipping = self.skipping, False

@@ -79,6 +79,11 @@ class Alignment:
         """How often it has gone back to an earlier alignment."""
         return self._history.returns
 
+    @property
+    def checkpoint(self) -> int:
+        """A number for the state that it last kept or went back to. Later states have higher."""
+        return self._history.checkpoint
+
     def warm(self) -> None:
         """Compile what runs only when a block is full. No state changes."""
         memory = [array.copy() for array in self._memory]

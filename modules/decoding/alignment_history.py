@@ -18,7 +18,7 @@ LATEST_BLOCKS = 5
 """The present EEG is judged by this many blocks."""
 CLOSER = 2.0
 """An earlier memory is taken up again if the present EEG is this many times closer to it."""
-_MOST_KEPT = 64
+MOST_KEPT = 64
 
 
 class History:
@@ -28,13 +28,18 @@ class History:
         size = memory[0].shape[-1]
         self._latest, self._count = np.zeros((LATEST_BLOCKS, size, size)), 0
         self._kept: list[tuple[int, list[NDArray]]] = []
-        self._inverses, self._log_sizes = np.zeros((_MOST_KEPT, size, size)), np.zeros(_MOST_KEPT)
+        self._inverses, self._log_sizes = np.zeros((MOST_KEPT, size, size)), np.zeros(MOST_KEPT)
         self.returns = 0
         self.keep(0, memory)
 
+    @property
+    def checkpoint(self) -> int:
+        """The number of blocks that the memory last kept, or gone back to, had learnt from."""
+        return self._kept[-1][0]
+
     def keep(self, blocks: int, memory: Sequence[NDArray]) -> None:
         """Copy `memory`, which has learnt from `blocks` blocks."""
-        if len(self._kept) == _MOST_KEPT:
+        if len(self._kept) == MOST_KEPT:
             self._kept = self._kept[::2]
             for array in (self._inverses, self._log_sizes):
                 array[: len(self._kept)] = array[::2]

@@ -51,6 +51,7 @@ class Decoder(Module):
         1, "int8", "1 while the window is full and not mostly muted, and there is no hold."
     )
     decoder_returns = ValueOut(1, help="How often alignment has gone back, as after idling.")
+    decoder_checkpoint = ValueOut(1, help="Numbers the state that alignment last kept or took up.")
     decoder_hold = ValueOut(
         1,
         "int8",
@@ -174,7 +175,9 @@ class Decoder(Module):
         if (bridges := self._watch.standing_bridges) is not self._standing_bridges:
             self._standing_bridges = bridges
             self.log.warning("%s %s", bridges.cause, bridges.advice)
-        self.decoder_returns.numbers[0] = alignment.returns if alignment else 0
+        if alignment:
+            self.decoder_returns.numbers[0] = alignment.returns
+            self.decoder_checkpoint.numbers[0] = alignment.checkpoint
         if self._frontend.ready:
             logits, hidden = self._network.infer(self._frontend.window)
             self.decoder_output.array[:] = logits

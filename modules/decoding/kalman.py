@@ -18,6 +18,8 @@ UPDATES_PER_INVERSION = 200
 _MAX_SETTLING_STEPS = 100_000
 _ONE_SAMPLE = np.ones(1)
 
+Snapshot = tuple[tuple[NDArray, ...], tuple[float, int, float]]
+
 
 class KalmanFilter:
     """Decodes with fixed matrices M1 and M2, while `adapt` prepares the next ones.
@@ -112,6 +114,17 @@ class KalmanFilter:
         for kept, stack in zip(self._committed, self._stacks, strict=True):
             stack[:] = kept
         self.weight, self._updates, self._fade = self._committed_counts
+
+    def snapshot(self) -> Snapshot:
+        """Copy what has been committed, for `restore`."""
+        return tuple(stack.copy() for stack in self._committed), self._committed_counts
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Forget all that was learnt after `snapshot`, and decode as then."""
+        stacks, (self.weight, self._updates, self._fade) = snapshot
+        for stack, kept in zip(self._stacks, stacks, strict=True):
+            stack[:] = kept
+        self.commit()
 
     def set_speed(self, A: NDArray) -> None:
         """Take from A (7, 7) how velocities move the position. Nothing learnt depends on that."""

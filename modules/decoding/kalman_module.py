@@ -93,6 +93,10 @@ class KalmanDecoder(Module):
     decoder_h = ValueIn(help="The decoder's hidden state.")
     decoder_ready = ValueIn(1, help="1 while the hidden state means something.")
     decoder_rest = ValueIn(1, help="The probability of rest in this window.", optional=True)
+    decoder_checkpoint = ValueIn(1, help="When it rises, the filter is remembered.", optional=True)
+    decoder_returns = ValueIn(
+        1, help="When it rises, what was learnt since the checkpoint is undone.", optional=True
+    )
     signal_ok = ValueIn(1, help="While 0, the cursor stops.", optional=True, default=1)
     signal_clean = ValueIn(1, help="While 0, nothing is learnt.", optional=True, default=1)
     decoded_pos = ValueIn(2, help="The cursor, in workspace units.", feedback=True, optional=True)
@@ -216,7 +220,7 @@ class KalmanDecoder(Module):
         self._adapting = self.adapt and self._task.intention == "target"
         self._outcomes = frozenset(self._task.outcomes)
         self._commit_every_s = math.inf if self._outcomes else self._task.adapt_every_s
-        self._committed_at = 0.0
+        self._committed_at = self._checkpoint = self._returns = 0.0
         self._seen: deque[Any] = deque(maxlen=1 + round(self.reaction_s / self.context.dt))
         self._warm_kernels()
         self.kf_state.array[:] = self._filter.state
@@ -234,6 +238,7 @@ class KalmanDecoder(Module):
             if not self._adapting:
                 # Or the filter would change once more, when this trial ends.
                 self._trials.discard()
+                self._trials.freeze()
                 self.kf_intention.array[:] = 0
 
     def marked(self, mark: Mapping[str, Any]) -> None:
@@ -245,6 +250,7 @@ class KalmanDecoder(Module):
 
     def step(self, tick: Tick) -> None:
         kalman, state, step = self._filter, self._state, self.cursor_step.numbers
+        self._follow_alignment()
         trial_ended = self.game_state.numbers[0] in self._outcomes
         due = trial_ended or tick.time - self._committed_at >= self._commit_every_s
         if due and self._trials.pending:
@@ -277,6 +283,15 @@ class KalmanDecoder(Module):
 
     def teardown(self) -> None:
         self._save("final_kf.npz")
+
+    def _follow_alignment(self) -> None:
+        """Keep a state when the decoder's alignment does, and go back when it does."""
+        checkpoint, returns = self.decoder_checkpoint.numbers[0], self.decoder_returns.numbers[0]
+        if self._adapting and returns > self._returns:
+            self._trials.go_back(checkpoint)
+        elif self._adapting and checkpoint > self._checkpoint:
+            self._trials.keep(checkpoint)
+        self._checkpoint, self._returns = checkpoint, returns
 
     def _move(self) -> float | None:
         """Advance by one tick. Returns the share of speed that rest leaves, if it could decode."""

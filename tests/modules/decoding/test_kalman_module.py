@@ -222,3 +222,31 @@ def test_a_copilots_push_is_never_learnt_and_nor_is_its_hold(start):
     assert found["kf_adapted"]
     assert not helped.step(decoded_pos=(0.65, 0))["kf_adapted"]
     assert helped.step(copilot_step=0)["kf_adapted"]
+
+
+@pytest.mark.parametrize("switched_off", [False, True])
+def test_what_was_learnt_from_idling_is_undone_when_alignment_goes_back(start, switched_off):
+    ports = {**FROM_TASK, "decoder_checkpoint": ValueSpec((1,)), "decoder_returns": ValueSpec((1,))}
+    idled, steady = start(ports, prior_weight_s=1), start(ports, prior_weight_s=1)
+
+    def trial(harness, **inputs):
+        for _ in range(50):
+            harness.step(**{**UNDER_WAY, **inputs})
+        for _ in range(200):
+            outputs = harness.step(**{**UNDER_WAY, "game_state": GameState.TIMED_OUT})
+        return outputs["kf_state"].copy()
+
+    for harness in (idled, steady):
+        trial(harness, decoder_h=MEANS[2], target_pos=(0, 0.7))
+    for checkpoint in (60, 120):
+        spoilt = trial(idled, target_pos=(0, 0.7), decoder_checkpoint=checkpoint)
+        # Switching off makes the trials final, so then the other filter learns them too.
+        other = trial(steady, target_pos=(0, 0.7), trial_time=2 if switched_off else 0)
+    assert switched_off or abs(spoilt - other).max() > 0.05
+    if switched_off:
+        for adapt in (False, True):
+            idled.module.adapt = adapt
+            idled.module.changed("adapt")
+    after = trial(idled, trial_time=0, decoder_checkpoint=60, decoder_returns=1)
+    assert_allclose(after, trial(steady, trial_time=0), atol=1e-5)
+    assert idled.step()["kf_ebs"] == steady.step()["kf_ebs"]
