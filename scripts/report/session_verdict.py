@@ -153,9 +153,11 @@ def control_verdict(sessions: Sequence[ReportedSession]) -> Verdict:
         guessed = sum((c.right + c.wrong) / c.choices for c in counts)
         p_text = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
         figures = (
-            f"{right:,} of {made:,} selections were right, where guessing gives {guessed:,.1f} "
-            f"(one-sided binomial test, {p_text})"
+            f"{right:,} of {made:,} selections were right, where guessing would get "
+            f"{guessed:,.1f} of them right (one-sided binomial test, {p_text})"
         )
+        if len(counts) > 1:
+            figures = f"over {len(counts)} sessions, {figures}"
         if trials > made:
             figures += f", and {trials - made:,} of {trials:,} trials timed out"
     assisted = any(reported.analysis["assisted"] for reported in sessions)
@@ -170,7 +172,9 @@ def control_verdict(sessions: Sequence[ReportedSession]) -> Verdict:
             next_step = "Practise with this decoder on a few large targets."
     elif made < _FEWEST_SELECTIONS:
         text = f"There are too few selections to tell whether there is {control}: {figures}."
-        next_step = f"Run a longer session with large targets, for {_FEWEST_SELECTIONS} or more."
+        next_step = (
+            f"Run a longer session with large targets, to get {_FEWEST_SELECTIONS} selections."
+        )
         if trials >= _FEWEST_SELECTIONS:
             next_step = "Record new prompts and train again, as the cursor seldom reaches a target."
     else:

@@ -35,8 +35,10 @@ def train_and_report(
                 also_tell(stage, share_done)
 
         result = pipeline.train(config, out, show)
+    unscored = result.evaluation.unscored
     for warning in result.warnings:
-        warn(warning)
+        if not (unscored and warning.endswith(unscored)):  # The verdict says that.
+            warn(warning)
     return result, write_training_report(result, config)
 
 

@@ -62,6 +62,7 @@ def describe_training(result: "TrainingResult", *more: Block) -> Page:
         [
             ("Accuracy", f"{result.accuracy:.1%}"),
             ("95% interval", percent_range(evaluation.score.interval)),
+            ("Balanced accuracy", f"{evaluation.balanced_accuracy:.1%}"),
             ("Forward in time", shown(forward, "{:.1%}")),
             ("Chance", f"{result.chance:.1%}"),
             ("Trials", str(sum(result.trials.values()))),
