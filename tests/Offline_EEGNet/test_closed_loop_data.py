@@ -34,7 +34,7 @@ def record(model, folder, seconds, *settings):
 @pytest.fixture(scope="module")
 def closed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sessions") / "closed"
-    return record("sim/simulated_subject", folder, 240, "return_to_center=true")
+    return record("sim/simulated_subject", folder, 240, "return_to_center=true", "seed=1")
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +84,7 @@ def test_a_paused_prompt_is_one_trial_with_no_window_in_the_pause(prompted, tmp_
 
 
 def test_sessions_of_both_kinds_mix_with_an_edf_at_another_rate(closed, prompted, tmp_path):
-    other = record("sim/open_loop", tmp_path / "o", 60, "prompt_s=5", "UpdateEEG.rate_hz=250")
+    other = record("sim/open_loop", tmp_path / "o", 60, "prompt_s=5", "UpdateEEG.rate_hz=250", "seed=2")
     recording = read_recording(other)
     info = mne.create_info(list(recording.channels), 250, "eeg")
     volts = (recording.samples - recording.samples.mean(axis=0)).T * 1e-6

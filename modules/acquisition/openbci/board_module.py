@@ -80,6 +80,7 @@ class Board(Source):
         self.sample_clock.write(clock)
         self.link_status.numbers[0] = self._link.status
         if tick.time < _RATE_TRIAL_S and (measured_hz := self._link.faults.wrong_hz):
+            self.facts[WRONG_RATE_KEY] = round(measured_hz, 1)
             raise InputError(wrong_rate_advice(measured_hz, self.eeg.spec.rate_hz))
         if tick.time > time.perf_counter() - self._connected_at + _AHEAD_S:
             advice = "The session is running faster than the board can. Leave out --fast."

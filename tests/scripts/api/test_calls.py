@@ -87,7 +87,12 @@ def test_a_file_a_dict_an_array_and_a_raw_train_and_score_alike(tmp_path):
     for name in ("weights.npz", "kf.npz"):
         assert (trained.decoder / name).read_bytes() == (expected.decoder / name).read_bytes()
     decoder = synaptick.open_decoder("new")
-    scored = synaptick.evaluate(decoder, {"recordings": [{"path": raw, "events": EVENTS}]})
+    quickly = {"fast": True, "inline": True, "headless": True}
+    later = synaptick.run("sim/open_loop", seed=5, blocks=3, prompt_s=4, **quickly)
+    listed = {"recordings": [{"path": str(later.folder), "events": EVENTS}]}
+    file = write(tmp_path / "later.yaml", yaml.safe_dump(listed))
+    listed["recordings"][0]["path"] = later.to_raw()
+    scored = synaptick.evaluate(decoder, listed)
     assert scored.overall.confusion == evaluate(expected.decoder, file).overall.confusion
     assert scored.accuracy > 0.5
     named = replace(read, channels=(HOSTILE, *read.channels[1:]))

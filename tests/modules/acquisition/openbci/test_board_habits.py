@@ -89,7 +89,9 @@ def test_a_session_that_ends_while_its_gains_are_sent_again_frees_the_port_at_on
 
 @needs_terminal
 def test_an_impedance_that_was_cut_short_is_still_due():
-    with steady() as cyton, connection(serial_port=cyton.port) as board:
+    rng = np.random.default_rng(0)
+    lively = VirtualCyton(lambda count: rng.normal(0, 10, (count, 16)))
+    with lively as cyton, connection(serial_port=cyton.port) as board:
         board.open()
         stop = threading.Event()
 
