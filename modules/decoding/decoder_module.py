@@ -98,6 +98,7 @@ class Decoder(Module):
             bundle.classes,
             output,
             bundle.weights.knows_rest,
+            bundle.window_samples / bundle.rate_hz,
         )
         self.decoder_output.declare(**origin.info())
         self.decoder_h.declare(bundle.weights.hidden_size, **origin.info())

@@ -25,6 +25,8 @@ class DecoderOrigin:
     """"probabilities", or "scores", which estimate the one-hot label but have no bounds."""
     knows_rest: bool = False
     """Whether it tells rest from movement, in `decoder_rest`."""
+    window_s: float = 1.0
+    """The length of EEG that one output rests on."""
 
     @classmethod
     def of(cls, spec: Spec | None) -> "DecoderOrigin | None":

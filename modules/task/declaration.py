@@ -25,7 +25,9 @@ ROLES: dict[str, tuple[int, str | None]] = {
     "calibrating": (1, None),
     "state_task": (1, "int8"),
     "prompt": (1, "int8"),
+    "wish": (1, "int8"),
     "game_state": (1, "int8"),
+    "options": (1, None),
     "decoded_pos": (2, None),
     "target_pos": (2, None),
     "target_size": (2, None),
@@ -35,7 +37,11 @@ ROLES: dict[str, tuple[int, str | None]] = {
     "trials": (1, None),
 }
 """The outputs that mean the same in every task: their size, and their dtype if that is fixed."""
-_INTENTION_NEEDS = {"target": ("decoded_pos", "target_pos", "trial_time"), "cue": ("prompt",)}
+_INTENTION_NEEDS = {
+    "target": ("decoded_pos", "target_pos", "trial_time"),
+    "cue": ("prompt",),
+    "wish": ("wish",),
+}
 
 
 @dataclass(frozen=True)
@@ -47,9 +53,10 @@ class Declaration:
     cues : dict of int to str
         The name of each code of the output `state_task`; -1 is no cue. Trials have these names in
         exports and LSL markers, and right, left, up, down and rest are labels for training.
-    intention : "target", "cue" or None
-        What the participant is taken to intend: to move from `decoded_pos` to `target_pos`, or
-        what the cue in `prompt` names. Training labels, adaptation and stand-in subjects follow it.
+    intention : "target", "cue", "wish" or None
+        What the participant is taken to intend: to move from `decoded_pos` to `target_pos`, what
+        the cue in `prompt` names, or what the code in `wish` names, which is on no screen.
+        Training labels, adaptation and stand-in subjects follow it.
     outcomes : tuple of GameState
         The values of `game_state` that end a trial. With any, the task is scored by its hits.
     scores : dict of str to Score
@@ -74,7 +81,7 @@ class Declaration:
     """
 
     cues: dict[int, str]
-    intention: Literal["target", "cue"] | None
+    intention: Literal["target", "cue", "wish"] | None
     outcomes: tuple[GameState, ...] = ()
     scores: dict[str, Score] = field(default_factory=dict)
     drawing: tuple[Part | Shape, ...] = PARTS

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from modules.task.targets import CENTER, Point
 
 Part = Literal["targets", "cursor", "prompt", "score", "countdown"]
@@ -65,3 +68,15 @@ class Shape:
         """Each output that it names, and how many numbers that must hold."""
         named = (self.at, 2), (self.size, 1), (self.value, 1), (self.when, 1), (self.part, 1)
         return [(name, size) for name, size in named if isinstance(name, str)]
+
+
+def write_text(output: NDArray[np.uint8], text: str, keep_end: bool = False) -> None:
+    """Put `text` into a task's output of bytes. What does not fit is cut from its end, or start."""
+    encoded = text.encode()
+    kept = encoded[-len(output) :] if keep_end else encoded[: len(output)]
+    output[:] = np.frombuffer(kept.ljust(len(output), b"\0"), np.uint8)
+
+
+def read_text(output: ArrayLike) -> str:
+    """The text that `write_text` put into an output."""
+    return np.asarray(output, np.uint8).tobytes().rstrip(b"\0").decode(errors="ignore")

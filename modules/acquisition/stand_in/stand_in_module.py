@@ -39,6 +39,7 @@ class StandInSubject(Source):
     prompt = ValueIn(
         1, "int8", "A prompt to follow, in place of a target.", feedback=True, optional=True
     )
+    wish = ValueIn(1, "int8", "Like `prompt`, but on no screen.", feedback=True, optional=True)
     eeg = StreamOut("The subject's raw EEG, in microvolts.")
     intention = ValueOut(1, "int8", "What is intended, coded as `state_task`. For analysis only.")
 
@@ -50,10 +51,11 @@ class StandInSubject(Source):
 
     def check(self) -> None:
         task = task_of(self)
-        self._prompted = self.prompt.connected and task.intention == "cue"
+        followed = {"cue": "prompt", "wish": "wish"}.get(task.intention or "")
+        self._followed = followed if followed and self.ports[followed].connected else None
         self._aimless = task.intention is None
         self._cues = {code: CLASS_CUES.get(name, Cue.STILL) for code, name in task.cues.items()}
-        watched = {"cue": ("prompt",), "target": ("decoded_pos", "target_pos")}
+        watched = {"cue": ("prompt",), "wish": ("wish",), "target": ("decoded_pos", "target_pos")}
         require_task_inputs(self, watched.get(task.intention or "", ()))
 
     def setup(self) -> None:
@@ -70,8 +72,8 @@ class StandInSubject(Source):
         # Minutes of one direction, while nothing moves, would mislead the decoder's alignment.
         if self._aimless or waiting:
             intention = Cue.STILL
-        elif self._prompted:
-            cue = self._cues.get(self.prompt.numbers[0], Cue.NONE)
+        elif self._followed:
+            cue = self._cues.get(getattr(self, self._followed).numbers[0], Cue.NONE)
             intention = self._intent.follow(tick.time, cue)
         else:
             cursor, target = self.decoded_pos.numbers.tolist(), self.target_pos.numbers.tolist()

@@ -1,0 +1,30 @@
+# EEG chooses from a menu, by random questions.
+extends: session
+vars:
+  decoder: auto
+  trust:  # Python files that a lab's own decoder may run.
+  trust_types:
+  menu: eight  # Or yes_no, keyboard, pointer, or a YAML file.
+  copy:  # A text, or random: what to choose, so that it can be scored.
+  false_per_hour: 0.1
+  duration_s:
+
+modules:
+  signal_check:
+    params:
+      decoder: ${decoder}
+  filterEEG:
+    params:
+      decoder: ${decoder}
+  decoder_hidden:
+    name: decoder
+    params:
+      decoder: ${decoder}
+      trust: ${trust}
+      trust_types: ${trust_types}
+  choose:
+    params:
+      menu: ${menu}
+      copy: ${copy}
+      false_per_hour: ${false_per_hour}
+      duration_s: ${duration_s}

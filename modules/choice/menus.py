@@ -1,0 +1,16 @@
+"""The menus that have a name."""
+
+from pathlib import Path
+
+from modules.choice.menu import Menu
+from modules.choice.word_board import WordBoard
+
+WORDS = {
+    "yes_no": ("Yes", "No"),
+    "eight": ("Yes", "No", "Help", "Pain", "Water", "Toilet", "Tired", "Thanks"),
+}
+
+
+def open_menu(menu: Path | str) -> Menu:
+    """Make a shipped menu from its name."""
+    return WordBoard(WORDS[str(menu)])
