@@ -5,6 +5,8 @@ vars:
   trust:  # Python files that a lab's own decoder may run.
   trust_types:
   menu: eight  # Or yes_no, keyboard, pointer, or a YAML file.
+  language: en  # Of the keyboard.
+  word_prior: true
   copy:  # A text, or random: what to choose, so that it can be scored.
   false_per_hour: 0.1
   duration_s:
@@ -25,6 +27,8 @@ modules:
   choose:
     params:
       menu: ${menu}
+      language: ${language}
+      word_prior: ${word_prior}
       copy: ${copy}
       false_per_hour: ${false_per_hour}
       duration_s: ${duration_s}

@@ -11,6 +11,7 @@ from modules.choice.chooser import Chooser
 from modules.choice.evidence import RoundEvidence
 from modules.choice.menu import UNDO, Action, Key
 from modules.choice.menus import open_menu
+from modules.choice.screen import drawing
 from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue, GameState
 from modules.task.contract import Declaration, Task
@@ -35,9 +36,11 @@ _WAKE = Key("wake", "Wake", _SLEEP.box)
 class Choose(Task):
     """Let the participant choose from a menu by random questions, with few false selections."""
 
-    menu: Path | Literal["yes_no", "eight"] = param(
+    menu: Path | Literal["yes_no", "eight", "keyboard", "pointer"] = param(
         "eight", "A shipped menu, or a YAML file of your own words."
     )
+    language: str = param("en", "The keyboard's language, as a code such as en, de or ru.")
+    word_prior: bool = param(True, "Let the keyboard expect and complete the language's words.")
     copy: str | None = param(
         None, "What to choose, so that it can be scored: a text, or 'random'. By default, anything."
     )
@@ -60,6 +63,7 @@ class Choose(Task):
     key_belief = ValueOut(None, help="The probability that each key is the wanted one.")
     text = ValueOut(TEXT_BYTES, "uint8", "The end of the text so far.")
     wanted = ValueOut(TEXT_BYTES, "uint8", "With `copy`, the text to write or the key to choose.")
+    picture = ValueOut(4, help="The part of the computer's screen behind the keys; NaN if none.")
     asleep = ValueOut(1, "int8", "1 while only the key that wakes the menu is asked.")
     nearness = ValueOut(1, help="How near a selection, or waking, is: from 0 to 1.")
     answering = ValueOut(1, "int8", "0 while the keys are read, and 1 for the rest of the round.")
@@ -85,7 +89,7 @@ class Choose(Task):
                 f"round_s must be over {self._first_window_s:g} s, which it takes to read a key, "
                 "react, and fill the decoder's window."
             )
-        self._menu = open_menu(self.menu)
+        self._menu = open_menu(self.menu, self.language, self.word_prior)
         self._goal = self._checked_goal()
         slots = self._menu.most_keys + 2
         self.key_box.declare((slots, 4))
@@ -96,7 +100,7 @@ class Choose(Task):
             cues={_CUES[name].value: name for name in self._classes},
             intention="wish" if self.copy else None,
             outcomes=(GameState.HIT, GameState.WRONG_TARGET_SELECTED),
-            drawing=(),
+            drawing=drawing(slots, self._classes),
             trial_name="Selection",
             planned_s=self.duration_s,
         )
@@ -223,6 +227,7 @@ class Choose(Task):
         label = next((key.label for key in shown if key.name == self._wanted), "")
         write_text(self.wanted.array, self._goal or label)
         write_text(self.text.array, self._menu.text, keep_end=True)
+        self.picture.array[:] = self._menu.picture or np.nan
         self.asleep.numbers[0] = self._chooser.asleep
 
     def _begin_round(self) -> None:

@@ -38,6 +38,9 @@ class Menu(ABC):
     """The most bytes that a key's label takes in UTF-8."""
     text = ""
     """What has been said so far."""
+    picture: tuple[float, float, float, float] | None = None
+    """The part of the computer's screen that fills `BOARD`: its left, top, right and bottom, as
+    shares of the screen's width and height."""
 
     @abstractmethod
     def keys(self) -> list[Key]:

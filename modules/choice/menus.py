@@ -11,6 +11,6 @@ WORDS = {
 }
 
 
-def open_menu(menu: Path | str) -> Menu:
+def open_menu(menu: Path | str, language: str, word_prior: bool) -> Menu:
     """Make a shipped menu from its name."""
     return WordBoard(WORDS[str(menu)])
