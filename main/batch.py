@@ -35,6 +35,15 @@ class Batch:
     def __len__(self) -> int:
         return len(self.ticks)
 
+    def after_pauses(self) -> "Batch":
+        """Return the ticks that follow the last paused one, with only their own rows."""
+        paused = np.flatnonzero(self.ticks["paused"])
+        if not len(paused):
+            return self
+        first_rows = {name: int(self.counts(name)[paused[-1]]) for name in self._rings}
+        ticks = self.ticks[paused[-1] + 1 :]
+        return Batch(ticks, self.missed, first_rows, self._rings, self._lossless)
+
     def values(self, port: ValueIn) -> NDArray:
         """Return what `port` held at each tick, (ticks, *shape); its default if unconnected."""
         if port.connected:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from main.loop.acting import PauseGate
 from main.loop.commands import obeyer
 from main.messages import MESSAGES, encode
 from main.module import Module, Tick, declared_params
@@ -35,6 +36,7 @@ class Harness:
     def __init__(self, module: Module, **inputs: Spec) -> None:
         self.module = module
         self._ticks = 0
+        self._gate = PauseGate(module)
         self._commands: list[NDArray] = []
         self._values: dict[str, NDArray] = {}
         self._rings: dict[str, Ring] = {}
@@ -85,7 +87,8 @@ class Harness:
         while self._commands:  # As in a session, the module already has this tick's inputs.
             self._obey(self._commands.pop(0))
         dt = self.module.context.dt
-        self.module.step(Tick(self._ticks, (self._ticks + 1) * dt, dt, paused))
+        if not self.module.acts or self._gate.admits(paused):
+            self.module.step(Tick(self._ticks, (self._ticks + 1) * dt, dt, paused))
         self._ticks += 1
         return {
             name: self._values[name].copy()

@@ -59,6 +59,8 @@ class Context:
         What `finish`, `stop` and `pause` act on.
     subject : str or None
         Who takes part, if the model's variable `subject` says.
+    sends_keys : bool
+        From `check` on: whether a node of this session types or clicks on the desktop.
     """
 
     node: str = "module"
@@ -69,6 +71,7 @@ class Context:
     schedule: tuple[str, ...] = ()
     control: Control = field(default_factory=Control)
     subject: str | None = None
+    sends_keys: bool = False
 
     def rng(self) -> np.random.Generator:
         """A generator that depends only on the session's seed and this node's name."""
@@ -100,7 +103,18 @@ class Module:
         What it knows of its session. The default suits a `Harness`.
     **params
         Values for the parameters that the class declares with `param`.
+
+    Attributes
+    ----------
+    acts : bool
+        Set it to True in a module or an observer that drives a device or another program. It is
+        then left out of a replay and of a run under `--fast`, and is never given a paused tick.
+    sends_keys : bool
+        Whether it types or clicks on the desktop. The participant's window then obeys no keys.
     """
+
+    acts: bool = False
+    sends_keys: bool = False
 
     def __init__(self, context: Context | None = None, **params: Any) -> None:
         self.context = context or Context()
@@ -153,6 +167,9 @@ class Module:
 
     def marked(self, mark: Mapping[str, Any]) -> None:
         """Take the operator's mark before the next step: its kind under `mark`, `text`, `trial`."""
+
+    def halt(self) -> None:
+        """Stop whatever is still under way outside. It runs at a pause, if the module `acts`."""
 
     def teardown(self) -> None:
         """Save and release. Runs however the session ends, if `setup` finished."""

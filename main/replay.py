@@ -227,7 +227,7 @@ def _make_nodes(
 def _refuse_outside_effects(session: Session, nodes: dict[str, Node]) -> None:
     """Refuse a node that would reach a device or the network, whatever session.json calls it."""
     for name, node in nodes.items():
-        if node.is_source or (node.role is Role.OBSERVER and not node.records_session):
+        if node.is_source or node.acts or (node.role is Role.OBSERVER and not node.records_session):
             raise InputError(
                 f"{session.folder} cannot be replayed: '{name}' is a source or an observer, which "
                 "a replay never runs, but its session.json says otherwise."

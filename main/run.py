@@ -105,7 +105,8 @@ def run_loaded(loaded: Model, options: RunOptions) -> RunResult:
     if not options.inline:
         # The server imports the modules while we do the same and prepare them.
         launch.start_fork_server(found.import_path for found in types.values() if found.import_path)
-    graph = connect(loaded, make_nodes(loaded, types), headless=options.headless, save=options.save)
+    nodes = make_nodes(loaded, types)
+    graph = connect(loaded, nodes, headless=options.headless, save=options.save, fast=options.fast)
     if options.save and not graph.recorders:
         options.on_warning(
             "The model has no 'logger' node, so the session folder will hold no signals."

@@ -10,6 +10,7 @@ from time import perf_counter_ns
 from typing import Any
 
 from main.control import Control
+from main.loop.acting import PauseGate
 from main.loop.commands import obeyer
 from main.loop.journal import JournalReader
 from main.loop.memory import NUMBER, PAUSED, SLOT, Memory
@@ -87,6 +88,7 @@ def stepper(
     finished = started + 1
     commands, commanded, obey = memory.rings[COMMANDS], memory.count_word(COMMANDS), obeyer(module)
     dt, every_tick = dt_us / 1e6, cycle == 1
+    gate = PauseGate(module) if module.acts else None
     slots = obeyed = 0
 
     def run_step() -> None:
@@ -97,7 +99,9 @@ def stepper(
             obey(commands.view(obeyed, words[commanded]))
             obeyed = words[commanded]
         number = words[NUMBER]
-        if every_tick or not number % cycle:
+        if gate and not gate.admits(words[PAUSED] != 0):
+            slots = words[SLOT] + 1  # The pause is no part of the next step's `elapsed`.
+        elif every_tick or not number % cycle:
             before, slot = slots, words[SLOT]
             slots = slot + 1
             elapsed = dt if slot == before else (slots - before) * dt_us / 1e6
@@ -111,13 +115,15 @@ def stepper(
 def feeder(observer: Observer, memory: Memory, index: int) -> Callable[[], None]:
     """A function that hands the observer at `index` whatever it has not yet seen."""
     reader = JournalReader(memory, lossless=observer.essential)
-    obey = obeyer(observer)
+    obey, gate = obeyer(observer), PauseGate(observer)
 
     def feed() -> None:
         batch = reader.read()
         if len(batch) and len(commands := batch.rows(COMMANDS)):
             obey(commands)
-        observer.observe(batch)
+        admitted = gate.admitted(batch) if observer.acts else batch
+        if admitted is not None:
+            observer.observe(admitted)
         memory.control.set_ticks_observed(index, reader.position)
 
     return feed

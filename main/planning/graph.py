@@ -50,13 +50,21 @@ def build_graph(model: Model, *, headless: bool = False, save: bool = True) -> G
 
 
 def connect(
-    model: Model, nodes: dict[str, Node], *, headless: bool = False, save: bool = True
+    model: Model,
+    nodes: dict[str, Node],
+    *,
+    headless: bool = False,
+    save: bool = True,
+    fast: bool = False,
 ) -> Graph:
     """Wire, order and check nodes that the caller has already made."""
     for name, node in list(nodes.items()):
         module = node.module
         needs_screen = isinstance(module, Observer) and module.needs_screen
         unwanted = (headless and needs_screen) or (node.records_session and not save)
+        if fast and node.acts:
+            _refuse_if_needed(node, model)
+            unwanted = True
         if unwanted or (node.valid and module.switched_off):
             model.disabled.add(name)
             del nodes[name], model.nodes[name]
@@ -74,6 +82,17 @@ def connect(
     _Preparation(graph, wiring).run()
     model.problems.raise_if_any()
     return graph
+
+
+def _refuse_if_needed(node: Node, model: Model) -> None:
+    """Refuse to leave out a node that acts if that could change the session's signals."""
+    if node.config.outputs or not all(port.is_input for port in node.module.ports.values()):
+        model.problems.add(
+            node.config.place,
+            f"{node.name} acts, which nothing may do under --fast, and it cannot be left out "
+            "because it writes signals. Run the model without --fast.",
+        )
+        model.problems.raise_if_any()
 
 
 class _Preparation:
@@ -98,6 +117,9 @@ class _Preparation:
             context.signals, context.schedule = self._signals, schedule
             self._prepare(node)
         self._choose_recorded()
+        sends_keys = any(node.module.sends_keys for node in graph.nodes)
+        for node in graph.nodes:
+            node.module.context.sends_keys = sends_keys
         fitting = [n for n in graph.nodes if self._describe(n, self._inputs(n)) and n.valid]
         # A module's own check may look at any signal, so it needs them all.
         if all(node.valid for node in graph.nodes) and len(graph.nodes) == len(graph.model.nodes):

@@ -27,7 +27,7 @@ _WITHOUT_FILE = Path("python")
 """The path of a model that was given as a tree. What it names is in the working directory."""
 _MODEL_KEYS = ("extends", "vars", "signals", "modules", "group_params")
 _PATH_KEYS = ("module_paths", "paths_to_copy")
-_NODE_KEYS = ("name", "params", "in", "out", "sync", "cycle", "trigger", "enabled")
+_NODE_KEYS = ("name", "params", "in", "out", "sync", "cycle", "trigger", "enabled", "acts")
 _SCRIPT_KEYS = ("constructor", "destructor", "loop", "source", "as_raspy")
 _NAME = re.compile(r"\w[\w-]{0,99}")
 _SHAPE = re.compile(r"[(\[]?\s*(\d{1,18}\s*,\s*)*(\d{1,18}\s*)?[)\]]?")
@@ -53,6 +53,7 @@ class NodeConfig:
     destructor: bool = False
     loop: bool = True
     source: bool = False
+    acts: bool = False
     as_raspy: bool | None = None
     """Whether a script gets RASPy's `__name__` and its lab's packages first; None if unsaid."""
 
@@ -197,6 +198,7 @@ def _read_nodes(modules: YamlSection, problems: Problems) -> tuple[dict[str, Nod
             destructor=node.flag("destructor", False),
             loop=node.flag("loop", True),
             source=node.flag("source", False),
+            acts=node.flag("acts", False),
             as_raspy=node.flag("as_raspy", True) if "as_raspy" in node.entries else None,
         )
     if TIMER not in nodes and all(node.type.value != TIMER for node in nodes.values()):

@@ -64,8 +64,15 @@ class Node:
         return Role.IN_LOOP if self.config.loop else Role.BACKGROUND
 
     @property
+    def acts(self) -> bool:
+        """Whether it drives something outside, and so runs only live and unpaused."""
+        return self.module.acts
+
+    @property
     def is_source(self) -> bool:
-        """Whether its outputs come from outside the session, and so must be recorded."""
+        """Whether a replay cannot run it, so that its outputs must be recorded."""
+        if self.acts and self.role is Role.IN_LOOP:
+            return True
         return isinstance(self.module, Source) or self.config.source or self.role is Role.BACKGROUND
 
     @property
@@ -141,6 +148,8 @@ def make_nodes(model: Model, types: dict[str, ModuleType]) -> dict[str, Node]:
             nodes[name] = _make_node(
                 config, types[name], classes[name], given[name], model, is_person
             )
+            if config.acts:
+                nodes[name].module.acts = True
         except Exception as error:
             model.problems.add(config.place, f"{name}: {describe(error)}")
     return {name: nodes[name] for name in classes if name in nodes}
@@ -188,6 +197,8 @@ def _make_node(
     is_person: bool,
 ) -> Node:
     context, problems = Context(node=config.name, subject=model.subject), model.problems
+    if config.acts and not config.loop:
+        problems.add(config.place, f"{config.name} acts, so it needs a loop that a pause can hold.")
     variables = {key: entry.variable for key, entry in given.items() if entry.variable}
     if found.is_script and found.file:
         plain = {key: entry.plain() for key, entry in given.items()}

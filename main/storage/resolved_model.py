@@ -72,7 +72,7 @@ class _Resolver:
     def _node(self, node: Node) -> dict[str, Any]:
         config, present = node.config, self._graph.model.nodes
         defaults = {"cycle": 1, "trigger": False, "loop": True, "source": False}
-        defaults |= {"constructor": False, "destructor": False}
+        defaults |= {"constructor": False, "destructor": False, "acts": False}
         described: dict[str, Any] = {
             "name": escaped(self._type(node)),
             "params": {key: self._param(node, key) for key in node.params if _writable(node, key)},
