@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from modules.choice.keyboard import Keyboard
 from modules.choice.menu import Menu
 from modules.choice.word_board import WordBoard
 
@@ -13,4 +14,6 @@ WORDS = {
 
 def open_menu(menu: Path | str, language: str, word_prior: bool) -> Menu:
     """Make a shipped menu from its name."""
+    if menu == "keyboard":
+        return Keyboard(language, word_prior)
     return WordBoard(WORDS[str(menu)])
