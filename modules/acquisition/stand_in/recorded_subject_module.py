@@ -17,8 +17,9 @@ from modules.decoding.training_data import named_in_training, seen_in_training
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import parse_recording_list
+from modules.task.contract import task_of
 
-_ANY_DIRECTION = "any"
+_ANY_ANSWER = "any"
 
 
 def _agreed_info(recordings: Sequence[LabeledRecording]) -> dict[str, Any]:
@@ -48,20 +49,6 @@ class RecordedSubject(StandInSubject):
         self._fingerprints = {str(item.recording.path): item.fingerprint for item in recordings}
         self._trials = cut_trials(recordings)
         self._directions = [name for name in CLASSES if name in self._trials]
-        if len(self._directions) < 2:
-            raise InputError(
-                f"{self.input} needs trials of two or more directions, each {SHORTEST_TRIAL_S:g} s "
-                f"or longer, but has {', '.join(self._directions) or 'none'}. Check its 'events'."
-            )
-        if self.rest_at_s is not None and REST not in self._trials:
-            raise InputError(
-                f"rest_at_s needs trials of rest, each {SHORTEST_TRIAL_S:g} s or longer, but "
-                f"{self.input} has none. Name them in its 'events', or leave rest_at_s out."
-            )
-        self._trials[_ANY_DIRECTION] = [
-            trial for name in self._directions for trial in self._trials[name]
-        ]
-        self._labels = self._label_for_each_intention()
         first = recordings[0].recording
         info = _agreed_info(recordings) | {"stand_in": "recorded"}
         self.eeg.declare(StreamSpec(first.channels, first.rate_hz, unit="uV", info=info))
@@ -69,6 +56,12 @@ class RecordedSubject(StandInSubject):
 
     def check(self) -> None:
         super().check()
+        self._answers = self._needed_labels()
+        if self.rest_at_s is not None and REST not in self._trials:
+            raise InputError(
+                f"rest_at_s needs trials of rest, each {SHORTEST_TRIAL_S:g} s or longer, but "
+                f"{self.input} has none. Name them in its 'events', or leave rest_at_s out."
+            )
         origins = [DecoderOrigin.of(signal.spec) for signal in self.context.signals.values()]
         names = [Path(path).name for path in self._fingerprints]
         for folder in sorted({origin.folder for origin in origins if origin}):
@@ -87,8 +80,34 @@ class RecordedSubject(StandInSubject):
                     ", ".join(seen),
                 )
 
+    def _needed_labels(self) -> list[str]:
+        """Return the labels with which it answers this task, or refuse an `input` without them."""
+        task = task_of(self)
+        if task.intention is None:
+            needed, reason = [REST], "Nothing is cued, so the stand-in only rests"
+        elif task.intention == "wish":
+            needed = [name if name in CLASSES else REST for name in task.cues.values()]
+            reason = f"The task asks for {', '.join(needed)}"
+        elif len(self._directions) < 2:
+            raise InputError(
+                f"{self.input} needs trials of two or more directions, each {SHORTEST_TRIAL_S:g} s "
+                f"or longer, but has {', '.join(self._directions) or 'none'}. Check its 'events'."
+            )
+        else:
+            return list(self._directions)
+        if missing := [name for name in needed if name not in self._trials]:
+            raise InputError(
+                f"{reason}, but {self.input} has no trials of {' or '.join(missing)} that last "
+                f"{SHORTEST_TRIAL_S:g} s or longer. Check its 'events'."
+            )
+        return needed
+
     def setup(self) -> None:
         super().setup()
+        self._labels = self._label_for_each_intention()
+        self._trials[_ANY_ANSWER] = [
+            trial for name in self._answers for trial in self._trials[name]
+        ]
         self._splicer = Splicer(self._trials, self.eeg.spec.rate_hz, self.context.rng())
 
     def produce(self, count: int, intention: Cue) -> NDArray:
@@ -113,6 +132,6 @@ class RecordedSubject(StandInSubject):
         if self.shuffle_labels:
             # One permutation of a few dozen labels leaves, by chance, a link that steers. With a
             # single pool, neither the choice of trial nor the time of a join follows the intention.
-            return dict.fromkeys(Cue, _ANY_DIRECTION)
-        resting = REST if REST in self._trials else _ANY_DIRECTION
+            return dict.fromkeys(Cue, _ANY_ANSWER)
+        resting = REST if REST in self._trials else _ANY_ANSWER
         return {Cue.STILL: resting} | {CLASS_CUES[name]: name for name in self._directions}

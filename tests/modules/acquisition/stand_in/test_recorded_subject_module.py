@@ -4,8 +4,10 @@ import pytest
 
 from main.api import Context, InputError, ValueSpec
 from main.harness import Harness
+from modules.acquisition.stand_in import recorded_subject_module, stand_in_module
 from modules.acquisition.stand_in.recorded_subject_module import RecordedSubject
 from modules.labels import CLASS_DIRECTIONS, CLASSES, Cue
+from modules.task.contract import Declaration
 
 
 def write_list(folder, labels=CLASSES):
@@ -52,7 +54,7 @@ def test_two_classes_steer_along_their_axis(tmp_path):
 
 def test_bad_input(tmp_path):
     with pytest.raises(InputError, match=r"two or more directions.*has left"):
-        RecordedSubject(input=write_list(tmp_path, ["left", "rest"])).prepare()
+        run(write_list(tmp_path, ["left", "rest"]), (1, 0))
     with pytest.raises(InputError, match="needs a YAML file"):
         RecordedSubject(input=tmp_path / "a.edf").prepare()
 
@@ -64,4 +66,34 @@ def test_rests_when_told_to_and_then_goes_on(tmp_path):
     assert run(path, (1, 0), rest_at_s=0, rest_for_s=2.5)[1] == Cue.RIGHT
     assert run(path, (1, 0), rest_at_s=3.5)[1] == Cue.RIGHT
     with pytest.raises(InputError, match="needs trials of rest"):
-        RecordedSubject(input=write_list(tmp_path), rest_at_s=1).prepare()
+        run(write_list(tmp_path), (1, 0), rest_at_s=1)
+
+
+def choose(monkeypatch, path, intention, wish, **params):
+    """Each tick's loudest channel, in a task whose classes are right and rest."""
+    task = Declaration(cues={Cue.RIGHT: "right", Cue.STILL: "rest"}, intention=intention)
+    for module in (recorded_subject_module, stand_in_module):
+        monkeypatch.setattr(module, "task_of", lambda _: task)
+    harness = Harness(RecordedSubject(input=path, **params), wish=ValueSpec((1,), "int8"))
+    return [np.abs(harness.step(wish=wish)["eeg"]).sum(axis=0).argmax() for _ in range(600)]
+
+
+@pytest.mark.parametrize("shuffle_labels", [False, True])
+@pytest.mark.parametrize("labels", [["rest"], ["rest", "left", "right"]])
+def test_with_nothing_cued_only_rest_is_played(tmp_path, monkeypatch, labels, shuffle_labels):
+    path = write_list(tmp_path, labels)
+    assert set(choose(monkeypatch, path, None, Cue.RIGHT, shuffle_labels=shuffle_labels)) == {0}
+
+
+def test_one_movement_against_rest(tmp_path, monkeypatch):
+    path = write_list(tmp_path, ["rest", "right"])
+    moving = choose(monkeypatch, path, "wish", Cue.RIGHT)
+    assert set(moving[:6]) == {0} and set(moving[15:]) == {1}  # It takes 0.3 s or more to react.
+    assert set(choose(monkeypatch, path, "wish", Cue.STILL)) == {0}
+    assert set(choose(monkeypatch, path, "wish", Cue.RIGHT, shuffle_labels=True)) == {0, 1}
+
+
+@pytest.mark.parametrize("intention", [None, "wish"])
+def test_a_class_that_the_task_needs_must_be_there(tmp_path, monkeypatch, intention):
+    with pytest.raises(InputError, match="has no trials of rest"):
+        choose(monkeypatch, write_list(tmp_path), intention, Cue.RIGHT)
