@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt
 
 CostSession = Literal["demo", "cyton", "copilot", "8ms"]
 ArtifactName = Literal["knock", "spikes", "swing", "frozen", "muscle"]
+ChoosingPart = Literal["eight", "shuffled", "keyboard", "no_prior", "idle", "stopping"]
 Item = TypeVar("Item")
 
 
@@ -90,6 +91,14 @@ class ControlOptions(PeopleOptions):
     stand_ins: Several[Literal["usual", "late", "shuffled"]] = ["usual", "late", "shuffled"]
 
 
+class ChoosingOptions(PeopleOptions):
+    seconds: float = Field(600, gt=0, description="of each session")
+    parts: Several[ChoosingPart] = list(get_args(ChoosingPart))
+    idle_hours: float = Field(100, gt=0, description="shared among the people and kinds of EEG")
+    stops: PositiveInt = Field(30, description="for each person and menu")
+    eyes_closed: Path | None = Field(None, description="a recording in which the eyes are closed")
+
+
 class ArtifactOptions(ModelSurveyOptions):
     seconds: int = Field(300, ge=120, description="of each session")
     seeds: int = Field(6, ge=2)
@@ -136,6 +145,7 @@ SURVEYS = {
     "endurance": BenchCase("long_sessions", "Hours of memory use and losses.", EnduranceOptions),
     "control": BenchCase("recorded", "Accuracy and selections on recorded EEG.", ControlOptions),
     "idling": BenchCase("recorded", "Selections during and after real idling.", IdlingOptions),
+    "choosing": BenchCase("choice", "Choosing from menus on recorded EEG.", ChoosingOptions),
     "robust_csp": BenchCase("recorded", "Robust and plain CSP on recorded EEG.", RobustCspOptions),
     "artifacts": BenchCase("simulated", "Simulated hits after an artifact.", ArtifactOptions),
     "adaptation": BenchCase("simulated", "Simulated hits after the cap slips.", AdaptationOptions),

@@ -39,22 +39,22 @@ STEERING_S = 120
 
 def control(options: ControlOptions) -> Iterator[Row]:
     """Yield each person's accuracy and speeds, and then their stand-ins' selections."""
-    decoders = _decoders(options)
+    decoders = decoders_of(options)
     for labels, settings in (("true", []), ("shuffled", ["shuffle_labels=true"])):
         rows = []
         for seed, (person, decoder) in enumerate(decoders.items()):
             # People have their trials in much the same order, so each gets a shuffle of their own.
             rows.append(_window_figures(decoder, person, [f"seed={seed}", *settings]))
             yield {"person": person.name, "labels": labels, **_with_ratios(rows[-1])}
-        yield {"person": "mean", "labels": labels, **_with_ratios(_means(rows))}
+        yield {"person": "mean", "labels": labels, **_with_ratios(means(rows))}
     for stand_in, copilot in itertools.product(options.stand_ins, options.copilots):
         settings = [*STAND_INS[stand_in], f"copilot={copilot}", *options.others]
         condition, rows = {"stand_in": stand_in, "copilot": copilot}, []
         for person, decoder in decoders.items():
             inputs = [f"decoder={decoder}", f"input={person / LATER}"]
             rows.append(_selections([*inputs, *settings], options.seeds, options.seconds))
-            yield {"person": person.name, **condition, **_with_share_correct(rows[-1])}
-        yield {"person": "mean", **condition, **_with_share_correct(_means(rows))}
+            yield {"person": person.name, **condition, **with_share_correct(rows[-1])}
+        yield {"person": "mean", **condition, **with_share_correct(means(rows))}
 
 
 def idling(options: IdlingOptions) -> Iterator[Row]:
@@ -62,16 +62,16 @@ def idling(options: IdlingOptions) -> Iterator[Row]:
     for person in options.people:
         if not (person / IDLE).is_file():
             raise InputError(f"{person} has no {IDLE}, the list of that person's idle recordings.")
-    decoders = _decoders(options)
+    decoders = decoders_of(options)
     for copilot in options.copilots:
         rows = []
         for person, decoder in decoders.items():
             inputs = [f"decoder={decoder}", f"input={person / LATER}", f"idle={person / IDLE}"]
             settings = [*inputs, f"copilot={copilot}", *options.others]
             seeded = ([*settings, f"seed={seed}"] for seed in range(options.seeds))
-            rows.append(_means([_around_idling(each, options.seconds) for each in seeded]))
+            rows.append(means([_around_idling(each, options.seconds) for each in seeded]))
             yield {"person": person.name, "copilot": copilot, **rows[-1]}
-        yield {"person": "mean", "copilot": copilot, **_means(rows)}
+        yield {"person": "mean", "copilot": copilot, **means(rows)}
 
 
 def _around_idling(settings: Sequence[str], idle_s: float) -> Row:
@@ -100,7 +100,7 @@ def _around_idling(settings: Sequence[str], idle_s: float) -> Row:
     return row
 
 
-def _decoders(options: PeopleOptions) -> dict[Path, Path]:
+def decoders_of(options: PeopleOptions) -> dict[Path, Path]:
     """Map each person's folder to their decoder, which is trained if it does not exist yet."""
     if not (options.people and options.decoders):
         raise InputError(
@@ -149,15 +149,15 @@ def _selections(settings: Sequence[str], seeds: int, seconds: float) -> Row:
         with scratch_session("sim/recorded_subject", chosen, options) as session:
             summary = summarize(session)
         rows.append({key: summary[key] for key in ("net_per_min", "hits", "wrong")})
-    return _means(rows) | {key: sum(row[key] for row in rows) for key in ("hits", "wrong")}
+    return means(rows) | {key: sum(row[key] for row in rows) for key in ("hits", "wrong")}
 
 
-def _with_share_correct(row: Row) -> Row:
+def with_share_correct(row: Row) -> Row:
     made = row["hits"] + row["wrong"]
     return row | {"correct_share": row["hits"] / made if made else None}
 
 
-def _means(rows: Sequence[Row]) -> Row:
+def means(rows: Sequence[Row]) -> Row:
     """Average each column. One that lacks a value has no mean."""
     columns = {key: [row[key] for row in rows] for key in rows[0]}
     return {key: None if None in values else np.mean(values) for key, values in columns.items()}
@@ -176,7 +176,7 @@ def robust_csp(options: RobustCspOptions) -> Iterator[Row]:
             scored.setdefault(condition, []).append(accuracies)
             yield {"training_trials": condition, **accuracies, "config": str(path)}
     for condition, rows in scored.items():
-        yield {"training_trials": condition, **_means(rows), "config": "mean"}
+        yield {"training_trials": condition, **means(rows), "config": "mean"}
 
 
 def _score_csp(path: Path) -> Iterator[tuple[str, Row]]:

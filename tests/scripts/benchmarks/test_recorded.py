@@ -20,7 +20,9 @@ def test_control_gives_ratios_of_mean_speeds_and_total_selections(tmp_path, monk
         "B": {"accuracy": 0.5, "moving_speed": 0.2, "rest_speed": 0.1, "idle_speed": None},
     }
     summary = {"net_per_min": 2.0, "hits": 9, "wrong": 1}
-    monkeypatch.setattr(recorded, "_decoders", lambda _: {tmp_path / n: tmp_path for n in windows})
+    monkeypatch.setattr(
+        recorded, "decoders_of", lambda _: {tmp_path / n: tmp_path for n in windows}
+    )
     monkeypatch.setattr(recorded, "_window_figures", lambda _, person, __: windows[person.name])
     monkeypatch.setattr(recorded, "scratch_session", lambda *_: nullcontext())
     monkeypatch.setattr(recorded, "summarize", lambda _: summary)
@@ -56,7 +58,7 @@ def test_idling_plays_the_idle_list_between_two_spells_of_steering(tmp_path, mon
         marks = [edfio.EdfAnnotation(8 * i, 8, label) for i, (label, _) in enumerate(trials)]
         edfio.Edf(signals, annotations=marks).write(tmp_path / f"{name}.edf")
         (tmp_path / f"{name}.yaml").write_text(f"recordings: [{name}.edf]")
-    monkeypatch.setattr(recorded, "_decoders", lambda _: {tmp_path: bundled_decoder()})
+    monkeypatch.setattr(recorded, "decoders_of", lambda _: {tmp_path: bundled_decoder()})
     options = IdlingOptions(people=[tmp_path], seeds=1, copilots="none", seconds=30)
     _, mean = recorded.idling(options)
     assert mean["false"] >= 4

@@ -1,0 +1,167 @@
+"""Choosing from menus on people's recorded EEG: its speed, and its false selections."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import edfio
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import detrend, resample
+
+from main.run import RunOptions
+from main.support.errors import InputError
+from modules.analysis.streams import tick_seconds
+from modules.recordings.labeled import load_labeled
+from modules.recordings.reader import read_recording
+from modules.recordings.recording import Recording
+from Offline_EEGNet.config import load_config
+from scripts.benchmarks.cases import ChoosingOptions
+from scripts.benchmarks.choice_outputs import Outputs, false_after_stops, false_while_idle
+from scripts.benchmarks.recorded import IDLE, LATER, decoders_of, means, with_share_correct
+from scripts.benchmarks.survey import Row, scratch_folder, scratch_session
+
+MODEL = "sim/recorded_choose"
+SENTENCES = (
+    "please open the window a little",
+    "my left shoulder hurts when i lie on it",
+    "can you call my sister after lunch",
+    "i would like some tea with milk",
+    "what time is the nurse coming tomorrow",
+    "turn the radio off and read me the letter",
+)
+"""Each person begins with another one, and goes on through the rest."""
+SETTINGS = {
+    "eight": ["menu=eight"],
+    "shuffled": ["menu=eight", "shuffle_labels=true"],
+    "keyboard": ["menu=keyboard"],
+    "no_prior": ["menu=keyboard", "word_prior=false"],
+}
+FAINTNESS = 0.1
+DECODED_S = 120
+"""For how long the stand-in plays each kind of idle EEG to the decoder."""
+ANSWERING_S = 600
+"""The length of the session whose rounds are played between two stops."""
+
+
+def choosing(options: ChoosingOptions) -> Iterator[Row]:
+    """Yield each person's rates of choosing, and their false selections when idle or stopping."""
+    idling = {"idle", "stopping"} & set(options.parts)
+    for person in options.people:
+        if idling and not (person / IDLE).is_file():
+            raise InputError(f"{person} has no {IDLE}, the list of that person's idle recordings.")
+    decoders = decoders_of(options)
+    for part in options.parts:
+        if part == "idle":
+            yield from _idle(decoders, options)
+        elif part == "stopping":
+            yield from _stopping(decoders, options)
+        else:
+            yield from _rates(part, decoders, options)
+
+
+def _text(number: int) -> str:
+    return " ".join(np.roll(SENTENCES, -number))
+
+
+def _rates(part: str, decoders: dict[Path, Path], options: ChoosingOptions) -> Iterator[Row]:
+    rows = []
+    for number, (person, decoder) in enumerate(decoders.items()):
+        sessions = []
+        for seed in range(options.seeds):
+            text = _text(number + seed) if "menu=keyboard" in SETTINGS[part] else None
+            inputs = [f"decoder={decoder}", f"input={person / LATER}", f"seed={seed}"]
+            settings = [*inputs, *SETTINGS[part], *options.others]
+            sessions.append(_session_figures(settings, text, options.seconds))
+        rows.append(means(sessions))
+        yield {"part": part, "person": person.name, **with_share_correct(rows[-1])}
+    yield {"part": part, "person": "mean", **with_share_correct(means(rows))}
+
+
+def _session_figures(settings: Sequence[str], text: str | None, seconds: float) -> Row:
+    options = RunOptions(seconds, fast=True, inline=True)
+    with scratch_session(MODEL, [*settings, f"copy={text or 'random'}"], options) as session:
+        chosen = [message for _, message in session.messages("selections")]
+        minutes = float(tick_seconds(session)[-1]) / 60
+    hits = sum(each["option"] == each["wanted"] for each in chosen)
+    wrong = len(chosen) - hits
+    row = {"net_per_min": (hits - wrong) / minutes, "hits": hits, "wrong": wrong}
+    if text:
+        written = chosen[-1]["text"] if chosen else ""
+        row["letters_per_min"] = len(os.path.commonprefix([written, text])) / minutes
+    return row
+
+
+def _idle(decoders: dict[Path, Path], options: ChoosingOptions) -> Iterator[Row]:
+    found: dict[str, list[Outputs]] = {}
+    people = list(decoders)
+    for person, other in zip(people, [*people[1:], people[0]], strict=True):
+        own = _idle_recording(person)
+        kinds = {
+            "eyes open": own.samples,
+            "faint": FAINTNESS * own.samples,
+            "bridged": np.broadcast_to(own.samples.mean(axis=1)[:, None], own.samples.shape),
+        }
+        if other != person:
+            kinds["another person"] = _fitted(_idle_recording(other), own)
+        if options.eyes_closed:
+            kinds["eyes closed"] = _fitted(read_recording(options.eyes_closed), own)
+        for kind, samples in kinds.items():
+            found.setdefault(kind, []).append(_decode_idle(samples, own, decoders[person]))
+    hours, total = options.idle_hours / len(found), 0
+    for number, (kind, outputs) in enumerate(found.items()):
+        false = sum(
+            false_while_idle(each, hours / len(people), seed)
+            for seed, each in enumerate(outputs, number * len(people))
+        )
+        total += false
+        yield {"part": "idle", "eeg": kind, "hours": hours, "false": false}
+    yield {"part": "idle", "eeg": "all", "hours": options.idle_hours, "false": total}
+
+
+def _stopping(decoders: dict[Path, Path], options: ChoosingOptions) -> Iterator[Row]:
+    rows = []
+    for seed, (person, decoder) in enumerate(decoders.items()):
+        own = _idle_recording(person)
+        idle = _decode_idle(own.samples, own, decoder)
+        settings = [f"decoder={decoder}", f"input={person / LATER}", "copy=random"]
+        answering = _decode(settings, ANSWERING_S)
+        row = {}
+        for menu, copy in (("eight", "random"), ("keyboard", _text(seed))):
+            false = false_after_stops(answering, idle, options.stops, seed, menu=menu, copy=copy)
+            row[f"false_a_stop_{menu}"] = np.mean(false) if false else None
+        rows.append(row)
+        yield {"part": "stopping", "person": person.name, **row}
+    yield {"part": "stopping", "person": "mean", **means(rows)}
+
+
+def _idle_recording(person: Path) -> Recording:
+    return load_labeled(load_config(person / IDLE).recording_list)[0].recording
+
+
+def _fitted(recording: Recording, like: Recording) -> NDArray:
+    """Resample a recording to the rate of `like`, and deal its channels to those of `like`."""
+    count = round(len(recording.samples) * like.rate_hz / recording.rate_hz)
+    samples = resample(detrend(recording.samples, axis=0), count)
+    return samples[:, np.arange(len(like.channels)) % samples.shape[1]]
+
+
+def _decode_idle(samples: NDArray, like: Recording, decoder: Path) -> Outputs:
+    """Decode `samples`, which have the channels and rate of `like`, with the holds off."""
+    seconds = int(len(samples) / like.rate_hz)
+    whole = samples[: round(seconds * like.rate_hz)].astype(float)
+    signals = [
+        edfio.EdfSignal(values, like.rate_hz, label=label, physical_dimension="uV")
+        for label, values in zip(like.channels, whole.T, strict=True)
+    ]
+    with scratch_folder() as folder:
+        marks = [edfio.EdfAnnotation(0, seconds, "rest")]
+        edfio.Edf(signals, annotations=marks).write(folder / "idle.edf")
+        (folder / IDLE).write_text("recordings: [idle.edf]", encoding="utf-8")
+        settings = [f"decoder={decoder}", f"input={folder / IDLE}", "decoder_hidden.hold=false"]
+        return _decode(settings, DECODED_S)
+
+
+def _decode(settings: Sequence[str], seconds: float) -> Outputs:
+    with scratch_session(MODEL, settings, RunOptions(seconds, fast=True, inline=True)) as session:
+        return Outputs.of(session)
