@@ -23,7 +23,8 @@ from modules.recordings.session.read import mark_samples
 from modules.recordings.session.sample_clock import rate_warnings, samples_lost
 from modules.recordings.session.task import RecordedTask
 from modules.task.measures import Score
-from modules.task.scores import Trial, copilot_share, score, score_selections
+from modules.task.scores import Trial, copilot_share, ratio, score, score_selections
+from modules.task.selections import COPY_KEY, final_text, right_letters, selections_in
 
 
 def unknown_summary() -> dict[str, Any]:
@@ -35,6 +36,7 @@ def unknown_summary() -> dict[str, Any]:
         *("fitts_bits_per_s", "per_trial", "stand_in", "playback", "error", "subject"),
         *("copilot", "copilot_share", "assisted", "task_scores"),
         *("wrong_targets", "wrong", "selection_accuracy", "net_per_min", "bits_per_min"),
+        *("selections", "text", "text_to_copy", "letters_per_min"),
         *("resting_share", "rejected", "rejected_trials", "rejected_labels"),
         *("changes", "stretches", SAMPLE_AGE_KEY),
     )
@@ -134,7 +136,7 @@ def _scores(session: Session) -> dict[str, Any]:
     own = {key: _own_score_with_control(task, declared[key]) for key in declared}
     found: dict[str, Any] = {"task_scores": own or None, "resting_share": _resting(session, task)}
     trials = task.trials()
-    found |= interventions(session, task, trials)
+    found |= interventions(session, task, trials) | _what_was_chosen(session, task)
     if trials is None:
         return found | (_assistance(task, [task.scored()]) if own else {})
     indices = task.codes("trial_index", 0) if task.has("trial_index") else None
@@ -142,7 +144,26 @@ def _scores(session: Session) -> dict[str, Any]:
     rows = [trial.rows for trial in trials if trial.outward]
     found["wrong_targets"] = task.wrong_targets()
     found |= trial_scores(trials, _choices(task, trials))
+    if task.is_menu:
+        found["fitts_bits_per_s"] = None
     return found | _assistance(task, rows) | {"per_trial": per_trial}
+
+
+def _what_was_chosen(session: Session, task: RecordedTask) -> dict[str, Any]:
+    """A summary's keys on selections and text. A rejected trial's selection was still made."""
+    if not task.has_selections:
+        return {}
+    seconds, text = tick_seconds(session), final_text(task.selection_messages)
+    selections = [
+        {"time_s": _at(seconds, tick), "option": option, "wanted": wanted}
+        for tick, option, wanted in selections_in(task.selection_messages)
+    ]
+    found: dict[str, Any] = {"selections": selections, "text": text}
+    if goal := _text_fact(session, COPY_KEY):
+        task_s = math.fsum(trial.duration_s for trial in task.all_trials(skips=True) or ())
+        rate = ratio(60 * right_letters(text, goal), task_s)
+        found |= {"text_to_copy": goal, "letters_per_min": rate}
+    return found
 
 
 def trial_scores(trials: Sequence[Trial], choices: int | None) -> dict[str, Any]:

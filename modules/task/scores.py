@@ -53,6 +53,8 @@ class Trial:
     outcome: GameState | None
     """None if the session ended first, or the trial was skipped."""
     reach: Reach
+    options: int | None = None
+    """How many options there were at its end, if the task says."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ def trials_from(records: NDArray, skips: bool = False) -> list[Trial]:
         if skips:
             ended[:-1] |= index[1:] != index[:-1]
     last_rows = np.union1d(np.flatnonzero(ended), [len(states) - 1])
+    has_options = "options" in (records.dtype.names or ())
     trials, start, origin = [], 0, CENTER
     for row in last_rows.tolist():
         record, state, rows = records[row], int(states[row]), slice(start, row + 1)
@@ -113,6 +116,7 @@ def trials_from(records: NDArray, skips: bool = False) -> list[Trial]:
                 duration_s=record["trial_time"].item(),
                 outcome=GameState(state) if state in TRIAL_ENDINGS else None,
                 reach=_reach(np.asarray(records[rows]), origin, (x, y)),
+                options=int(record["options"].item()) if has_options else None,
             )
         )
         # The cursor stays where it is after any trial but a return that failed, or an outward one
@@ -222,26 +226,28 @@ class Selections:
     net_per_min: float
     """Right less wrong selections a minute."""
     bits_per_min: float | None
-    """Wolpaw's information transfer rate. None if the number of targets is not known."""
+    """Wolpaw's information transfer rate. None if the number of options is not known."""
 
 
 def score_selections(trials: Sequence[Trial], choices: int) -> Selections:
-    """Score the outward ones of `trials`, in each of which `choices` targets could be selected."""
+    """Score the outward ones of `trials`. One that does not tell its options had `choices`."""
     outward = [trial for trial in trials if trial.outward]
     right = sum(trial.outcome == GameState.HIT for trial in outward)
     wrong = sum(trial.outcome == GameState.WRONG_TARGET_SELECTED for trial in outward)
     minutes = math.fsum(trial.duration_s for trial in outward) / 60
     accuracy = ratio(right, right + wrong)
     bits_per_min = None
-    if choices >= 2:
-        bits = (right + wrong) * wolpaw_bits(accuracy or 0.0, choices)
+    if choices >= 2 or any(trial.options for trial in outward):
+        endings = (GameState.HIT, GameState.WRONG_TARGET_SELECTED)
+        offered = (trial.options or choices for trial in outward if trial.outcome in endings)
+        bits = math.fsum(wolpaw_bits(accuracy or 0.0, count) for count in offered)
         bits_per_min = ratio(bits, minutes) or 0.0
     return Selections(wrong, accuracy, ratio(right - wrong, minutes) or 0.0, bits_per_min)
 
 
 def wolpaw_bits(accuracy: float, choices: int) -> float:
     """The bits in one selection among `choices` (Wolpaw et al., 2002); 0 at or below chance."""
-    if accuracy <= 1 / choices:
+    if choices < 2 or accuracy <= 1 / choices:
         return 0.0
     missed = 1 - accuracy
     lost = missed * math.log2(missed / (choices - 1)) if missed else 0.0

@@ -16,6 +16,7 @@ from modules.recordings.session.marks import SKIP, Mark, Rejections
 from modules.recordings.session.task import TaskTicks
 from modules.task.declaration import Declaration
 from modules.task.scores import Trial
+from modules.task.selections import SELECTIONS
 from scripts.report.page import Facts
 from scripts.report.summary import score_lines
 
@@ -31,6 +32,11 @@ class JournalTicks(TaskTicks):
 
     def paused(self) -> NDArray[np.bool_]:
         return self._records["paused"] != 0
+
+    @property
+    def has_selections(self) -> bool:
+        streams = self._records.dtype["counts"].names or ()
+        return self.declaration.signals.get(SELECTIONS) in streams
 
     def _field_type(self, field: str) -> np.dtype | None:
         values = self._records.dtype["values"]
@@ -53,6 +59,8 @@ class Tally:
         self._begun: set[int] = set()
         self._rejections = Rejections()
         self._trials: dict[int, Trial] = {}
+        self._selected: set[int] | None = None
+        """In a menu, the `trial_index` of each trial that has ended."""
         self.numbers = TrialNumbers()
         self._calibrating = self._replaces_skips = False
         self._unplanned: set[int] = set()
@@ -82,6 +90,9 @@ class Tally:
         self._slot = int(records["slot"][-1])
         if self._task.signals:
             self._add_trials(batch)
+        if batch.is_menu:
+            ended = batch.ended() | (batch.codes("trial_ended", 0) != 0)
+            self._selected = {*(self._selected or ()), *indices[ended].tolist()}
         if self._task.scores:
             self._add_rows(batch, indices)
 
@@ -133,11 +144,13 @@ class Tally:
         return [{"name": name, "text": text} for name, text in lines]
 
     def _trial_scores(self, rejected: set[int]) -> dict[str, Any]:
-        if not self._trials:
-            return {}
+        chosen = {} if self._selected is None else {"selections": self._selected}
+        has_outcome = any(trial.outcome for trial in self._trials.values())
+        if not self._trials or (chosen and not (self._task.intention or has_outcome)):
+            return chosen
         kept = [trial for index, trial in self._trials.items() if index not in rejected]
         can_be_wrong = GameState.WRONG_TARGET_SELECTED in self._task.outcomes
-        return trial_scores(kept, len(self._task.targets) if can_be_wrong else None)
+        return chosen | trial_scores(kept, len(self._task.targets) if can_be_wrong else None)
 
     def _own_scores(self, rejected: list[int]) -> dict[str, Any]:
         """Measure the task's own scores. Their shuffled controls are too slow to show live."""

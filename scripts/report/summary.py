@@ -26,6 +26,7 @@ _SELECTION_SCORES = {
     "selection_accuracy": "{:.0%} right",
     "net_per_min": "net {:.1f} a minute",
     "bits_per_min": "{:.1f} bits a minute",
+    "letters_per_min": "{:.1f} letters a minute",
 }
 _REACH_SCORES = {
     "mean_time_to_hit_s": "{:.1f} s to hit",
@@ -84,7 +85,9 @@ def summary_facts(summary: Mapping[str, Any]) -> Facts:
         [
             ("Session", status),
             *score_lines(summary),
-            (reaches, _phrases(summary, _REACH_SCORES)),
+            ("Text", summary.get("text")),
+            ("Text to copy", summary.get("text_to_copy")),
+            (reaches, [] if is_menu(summary) else _phrases(summary, _REACH_SCORES)),
             ("Taken as rest", _phrases(summary, {"resting_share": "{:.0%} of the time"})),
             ("Copilot", _phrases(summary, {"copilot_share": "{:.0%} of the movement"})),
             ("Samples", _phrases(summary, {"samples": "{:,}", "samples_lost": "{:,} lost"})),
@@ -98,11 +101,19 @@ def summary_facts(summary: Mapping[str, Any]) -> Facts:
 
 def score_lines(scores: Mapping[str, Any]) -> list[tuple[str, Sequence[str]]]:
     """Describe the scores that the console also shows live. `scores` may lack any key."""
+    own = [(title, [text]) for title, text in task_score_lines(scores)]
+    selections = _phrases(scores, _SELECTION_SCORES)
+    if is_menu(scores):
+        return [("Selections", [f"{len(scores['selections']):,} made", *selections]), *own]
     targets = _phrases(scores, _TARGET_SCORES)
     if targets:
         targets.insert(0, f"{scores['hits']} hit of {scores['trials']}")
-    own = [(title, [text]) for title, text in task_score_lines(scores)]
-    return [("Targets", targets), ("Selections", _phrases(scores, _SELECTION_SCORES)), *own]
+    return [("Targets", targets), ("Selections", selections), *own]
+
+
+def is_menu(summary: Mapping[str, Any]) -> bool:
+    """Tell whether a summary has selections, and no measure of a cursor's reaches."""
+    return summary.get("selections") is not None and summary.get("mean_first_touch_s") is None
 
 
 def selection_scores(summary: Mapping[str, Any]) -> str:
@@ -148,6 +159,7 @@ def describe_analysis(analysis: dict[str, Any], names: Mapping[str, str] | None 
     page = describe_summary(analysis)
     labels = [_label_table(port, ticks, names or {}) for port, ticks in analysis["labels"].items()]
     details = [
+        Section("Selections", selection_blocks(analysis, _TRIALS_LISTED)),
         Section("Trials", _trial_blocks(analysis)),
         Section("Marks", mark_blocks(analysis, _TRIALS_LISTED)),
         Section("Streams", _stream_blocks(analysis)),
@@ -158,8 +170,25 @@ def describe_analysis(analysis: dict[str, Any], names: Mapping[str, str] | None 
     return replace(page, sections=[*page.sections, *details])
 
 
+def selection_blocks(analysis: Mapping[str, Any], most: int) -> list[Block]:
+    """Tabulate up to `most` selections, and flag the wrong ones."""
+    if not (selections := analysis["selections"]):
+        return []
+    listed = selections[:most]
+    names = ["option", "wanted"] if any(s["wanted"] is not None for s in listed) else ["option"]
+    rows = [
+        (str(number), *(each[name] or "" for name in names), shown(each["time_s"], "{:,.1f}"))
+        for number, each in enumerate(listed, 1)
+    ]
+    wrong = [row for row, each in enumerate(listed) if each["wanted"] not in (None, each["option"])]
+    blocks: list[Block] = [Table(("Selection", *names, "at (s)"), rows, wrong, 1 + len(names))]
+    if len(selections) > most:
+        blocks.append(f"synaptick analyze --json lists all {len(selections):,} selections.")
+    return blocks
+
+
 def _trial_blocks(analysis: Mapping[str, Any]) -> list[Block]:
-    if not (trials := analysis["per_trial"]):
+    if is_menu(analysis) or not (trials := analysis["per_trial"]):
         return []
     keys = ("duration_s", "first_touch_s", "dial_in_s", "path_efficiency", "fitts_bits_per_s")
     rows = []

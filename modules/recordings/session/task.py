@@ -1,6 +1,7 @@
 """A session's task, read through the declaration that was stored with it."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,14 +10,22 @@ from numpy.typing import NDArray
 
 from main.live.trials import TrialNumbers
 from main.loop.clock import UNSEEN_KEY
+from main.messages import Message
 from main.session import MANIFEST, Session
 from main.support.errors import InputError
 from main.support.session_format import EEG_STEP, TASK, TICK_PAUSED
 from modules.labels import TRIAL_ENDINGS, Cue, GameState
-from modules.recordings.session.marks import OF_A_TRIAL, Mark, Rejections, recorded_marks
+from modules.recordings.session.marks import (
+    OF_A_TRIAL,
+    Mark,
+    Rejections,
+    message_streams,
+    recorded_marks,
+)
 from modules.task.declaration import TASK_KEY, Declaration, from_json, undeclared
 from modules.task.measures import PAIRED, Score
-from modules.task.scores import FIELDS, PATH_FIELDS, Trial, trials_from
+from modules.task.scores import FIELDS, PATH_FIELDS, Reach, Trial, trials_from
+from modules.task.selections import SELECTIONS
 
 
 class TaskTicks(ABC):
@@ -39,6 +48,16 @@ class TaskTicks(ABC):
     @abstractmethod
     def _read(self, field: str) -> NDArray:
         """Return a field as (ticks,) if it holds one number, and otherwise as (ticks, size)."""
+
+    @property
+    @abstractmethod
+    def has_selections(self) -> bool:
+        """Whether the task tells what was chosen, in the messages of its output `selections`."""
+
+    @property
+    def is_menu(self) -> bool:
+        """Whether the task has selections and no cursor."""
+        return self.has_selections and not self.has("decoded_pos", 2)
 
     def field(self, port: str) -> str:
         """Name the field that holds a port. The name is empty if the task has no such port."""
@@ -91,10 +110,13 @@ class TaskTicks(ABC):
         times = columns["trial_time"]
         if columns["game_state"].dtype.kind != "i" or not np.all((times >= 0) & (times < 1e9)):
             return None
+        if self.has("options"):
+            columns["options"] = self.codes("options", 0).clip(0)
         records = np.empty(self.ticks, [(n, c.dtype, c.shape[1:]) for n, c in columns.items()])
         for name in list(columns):
             records[name] = columns.pop(name)
-        return trials_from(records, skips)
+        trials = trials_from(records, skips)
+        return [replace(trial, reach=Reach()) for trial in trials] if self.is_menu else trials
 
     def score_columns(self, score: Score) -> list[NDArray]:
         """Return the ports that a score needs, each (ticks, size), or none if one is missing."""
@@ -144,6 +166,21 @@ class RecordedTask(TaskTicks):
 
     def _read(self, field: str) -> NDArray:
         return self._session.column(TASK, field)
+
+    @cached_property
+    def has_selections(self) -> bool:
+        return self.declaration.signals.get(SELECTIONS) in message_streams(self._session)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the participant chose freely, so that no selection was right or wrong."""
+        return self.has_selections and not (self.declaration.intention or self.ended().any())
+
+    @cached_property
+    def selection_messages(self) -> list[tuple[int, Message]]:
+        """The messages of `selections` with their ticks, without those of unrecorded ticks."""
+        messages = self._session.messages(self.field(SELECTIONS)) if self.has_selections else []
+        return [(tick, message) for tick, message in messages if 0 <= tick < self.ticks]
 
     def scored(self) -> NDArray[np.bool_]:
         """Tell whether each tick counts in the task's own scores."""
@@ -218,7 +255,7 @@ class RecordedTask(TaskTicks):
     def trials(self) -> list[Trial] | None:
         """List the trials that were not rejected, or return None if there are no outcomes."""
         trials = self.all_trials(skips=any(mark.kind in OF_A_TRIAL for mark in self.marks))
-        if trials is None:
+        if trials is None or self.is_free:
             return None
         rejected = self.rejected()
         return [trial for trial in trials if not rejected[trial.rows.stop - 1]]
@@ -231,7 +268,12 @@ class RecordedTask(TaskTicks):
         return self._layout().get("wrong_targets") is True or wrong in self.codes("game_state", 0)
 
     def choices(self, trials: list[Trial]) -> int:
-        """Count the targets that could be selected or, if the session does not say, were cued."""
+        """Count the targets that could be selected or, if the session does not say, were cued.
+
+        Where the number of options changes, it is the least at any selection.
+        """
+        if offered := [trial.options for trial in trials if trial.options and trial.outcome]:
+            return min(offered)
         targets = self.declaration.targets or self._layout().get("targets")
         if isinstance(targets, list | tuple) and targets:
             return len(targets)
