@@ -56,7 +56,7 @@ def learning_curves(
     """Collect the score `key` of each session that has it, given analyses in time order.
 
     A line joins only what is comparable: one series, with EEG of one origin, like help,
-    and wrong targets either on or off.
+    a cursor or a menu, and wrong targets either on or off.
     `series` names a session's series, by its folder's name. By default its subject does.
     """
     lines: Curves = {}
@@ -68,6 +68,7 @@ def learning_curves(
                 "stand-in": found["stand_in"],
                 "playback": found["playback"] and not found["stand_in"],
                 "assisted": found["assisted"],
+                "menu": found.get("selections") is not None,
                 "free hits": mixed and found["wrong_targets"] is False,
             }
             origin = ", ".join(trait for trait, applies in traits.items() if applies)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from modules.labels import REST, Cue, GameState
 from modules.task.declaration import CENTER_CUE, Declaration, undeclared
+from modules.task.selections import SLEEP, WAKE, WISH_PREFIX, has_wishes
 
 _UNDECLARED = undeclared()
 _MAX_DRIFT = 0.005
@@ -23,6 +24,7 @@ class TaskMoment(NamedTuple):
     outward: int = 1
     paused: int = 0
     signal_ok: int = 0
+    asleep: int = 0
 
 
 def markers_between(
@@ -34,11 +36,14 @@ def markers_between(
         markers.append("pause" if now.paused else "resume")
     if now.signal_ok != before.signal_ok:
         markers.append("signal_ok" if now.signal_ok else "signal_lost")
+    if now.asleep != before.asleep:
+        markers.append(SLEEP if now.asleep else WAKE)
     new_trial = now.trial != before.trial
     if now.cue == Cue.NONE:
-        markers += ["rest"] if before.cue != Cue.NONE else []
+        markers += ["rest"] if before.cue != Cue.NONE and not has_wishes(task) else []
     elif new_trial or now.cue != before.cue:
-        markers.append(f"cue/{_cue_name(now, task)}")
+        prefix = WISH_PREFIX if has_wishes(task) else "cue/"
+        markers.append(prefix + _cue_name(now, task))
     if now.game_state in task.outcomes and (new_trial or now.game_state != before.game_state):
         markers.append(task.outcome_name(now.game_state, now.cue))
     return markers

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from main.api import InputError, Observer, StreamIn, ValueIn, param
 from main.batch import Batch
+from main.messages import MESSAGES, decode
 from modules.labels import Cue, GameState
 from modules.lsl import OWN_SOURCE_ID, describe_facts, load_pylsl
 from modules.output.lsl_events import SampleStamper, TaskMoment, markers_between
 from modules.task.contract import follow_task
+from modules.task.selections import SELECTIONS, Selection, selections_in
 
 _LINGER_S = 0.3
 
@@ -43,6 +45,7 @@ class LslOutlet(Observer):
     )
     trial_outward = ValueIn(1, help="0 on the way back to the centre.", optional=True, default=1)
     signal_ok = ValueIn(1, help="0 while no samples are coming.", optional=True)
+    asleep = ValueIn(1, help="1 while a menu sleeps.", optional=True)
 
     def check(self) -> None:
         if self.scope is None:
@@ -57,6 +60,8 @@ class LslOutlet(Observer):
         load_pylsl("network")
         self._task = follow_task(self)
         signals = self.context.signals
+        signal = self._task.signals.get(SELECTIONS, "")
+        self._selections = signal if signal in signals and signals[signal].spec == MESSAGES else ""
         self._numbered = (
             self.eeg.connected
             and self.sample_clock.connected
@@ -123,11 +128,23 @@ class LslOutlet(Observer):
         cue = self.prompt if self.prompt.connected else self.state_task
         ports = (cue, self.trial_index, self.game_state, self.trial_outward)
         columns = [*map(batch.values, ports), batch.ticks["paused"], batch.values(self.signal_ok)]
-        rows = np.column_stack(columns).astype(int).tolist()
-        for moment, time_s in zip(map(TaskMoment._make, rows), times_s, strict=True):
-            for marker in markers_between(self._moment, moment, self._task):
-                self._outlets["Markers"].push_sample([marker], time_s)
+        rows = np.column_stack([*columns, batch.values(self.asleep) != 0]).astype(int).tolist()
+        markers = [(each.tick, each.event_name) for each in self._selections_of(batch)]
+        for tick, moment in enumerate(map(TaskMoment._make, rows)):
+            markers += [(tick, name) for name in markers_between(self._moment, moment, self._task)]
             self._moment = moment
+        for tick, marker in sorted(markers, key=lambda pair: pair[0]):
+            self._outlets["Markers"].push_sample([marker], times_s[tick])
+
+    def _selections_of(self, batch: Batch) -> list[Selection]:
+        """List the batch's selections, with ticks that count from its start."""
+        if not self._selections:
+            return []
+        rows, counts = batch.rows(self._selections), batch.counts(self._selections)
+        stops = counts - counts[-1] + len(rows)
+        return selections_in(
+            (int(stops.searchsorted(row, side="right")), message) for row, message in decode(rows)
+        )
 
     def _push_eeg(self, batch: Batch, arrivals_s: NDArray) -> None:
         rows, counts = batch.rows(self.eeg.signal), batch.counts(self.eeg.signal)

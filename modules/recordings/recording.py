@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.task.selections import SELECTION_PREFIX, WISH_PREFIX
+
 GAP = "BAD_gap"
 """The event over samples that were never recorded, and only hold the value before them."""
 BREAK = "BAD_break"
@@ -16,7 +18,10 @@ BREAK = "BAD_break"
 REJECTED = "BAD_rejected"
 """The event over a trial that the operator rejected or skipped."""
 MARKER_PREFIX = "marker/"
-REMARK_PREFIXES = (MARKER_PREFIX, "note/", "set/", "reject/", "restore/", "skip/")
+REMARK_PREFIXES = (
+    *(MARKER_PREFIX, "note/", "set/", "reject/", "restore/", "skip/"),
+    *(SELECTION_PREFIX, WISH_PREFIX),
+)
 """One comes before the text of a session's mark, so that no text reads as a cue or a bad span."""
 
 
@@ -68,7 +73,7 @@ class Event(NamedTuple):
 
     @property
     def is_remark(self) -> bool:
-        """Whether it is a mark that was made during a session, and not one of the task's events."""
+        """Whether it is a mark or a menu's event, and not one of the task's cues or outcomes."""
         return self.name.startswith(REMARK_PREFIXES)
 
 

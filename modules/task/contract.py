@@ -39,6 +39,11 @@ class Task(Module):
     Scores, reports, exports, markers, training labels, adaptation, the copilot, stand-in subjects
     and the display know a task only by its `Declaration` and the outputs that this refers to.
 
+    A task in which options are chosen needs no cursor. Its `MessagesOut` called `selections` sends
+    `{"option": ..., "wanted": ..., "text": ...}` for each selection, where `wanted` is the right
+    option, if there is one, and `text` is the text so far. Its output `options` holds the number of
+    options, and `asleep` and `nearness` are shown in the report if it has them.
+
     Parameters
     ----------
     context : Context, optional

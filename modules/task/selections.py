@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from main.messages import Message
+from modules.task.declaration import Declaration
 
 SELECTIONS = "selections"
 """The name of the task's output."""
@@ -22,6 +23,11 @@ class Selection(NamedTuple):
     wanted: str | None
     """The right option, if the task knows it."""
 
+    @property
+    def event_name(self) -> str:
+        """Its name in exports and among LSL markers. An option that is a space is `space`."""
+        return SELECTION_PREFIX + (" ".join(self.option.split()) or "space")
+
 
 def selections_in(messages: Iterable[tuple[int, Message]]) -> list[Selection]:
     """List the selections among messages with their ticks. One that names no option is none."""
@@ -30,6 +36,14 @@ def selections_in(messages: Iterable[tuple[int, Message]]) -> list[Selection]:
         for tick, message in messages
         if (option := _name(message.get("option"))) is not None
     ]
+
+
+def has_wishes(task: Declaration) -> bool:
+    """Tell whether a task's cues are only what a menu's wanted option asked for.
+
+    They are no labels for training: the participant may have aimed at another option, or at none.
+    """
+    return task.intention == "wish" and SELECTIONS in task.signals
 
 
 def final_text(messages: Iterable[tuple[int, Message]]) -> str:

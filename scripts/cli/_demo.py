@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 from main.run import RunOptions
@@ -19,6 +20,13 @@ from scripts.report.live import run_and_report
 from scripts.report.printing import warn
 
 DEMO_SECONDS = 30.0
+CHOOSING_SECONDS = 120.0
+
+
+def choosing_model(settings: Sequence[str]) -> str:
+    """Name the keyboard's model, unless its word list is missing or the user names a menu."""
+    names = {each.name.rpartition(".")[2] for each in read_settings(settings)}
+    return "keyboard" if find_spec("wordfreq") and "menu" not in names else "choose"
 
 
 def run_demo(

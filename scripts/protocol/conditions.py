@@ -12,6 +12,7 @@ from main.support.yaml_file import parse_value
 from modules.analysis.headline import figure
 from modules.labels import GameState
 from modules.task.declaration import Declaration
+from modules.task.selections import SELECTIONS
 
 _COMPARISON = re.compile(r"([\w.]{1,64}) *(<=|>=|==|!=|<|>) *([\w.+-]{1,64})")
 _TASK_SCORE = re.compile(r"task_scores\.(\w+)(?:\.value|(\.control))?")
@@ -23,7 +24,8 @@ _OPERATORS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_SELECTIONS = ("wrong", "selection_accuracy", "net_per_min", "bits_per_min")
+_SELECTIONS = ("wrong", "selection_accuracy", "net_per_min", "bits_per_min", "letters_per_min")
+_OF_A_CUED_TASK = (*_SELECTIONS, "trials", "hits", "hits_per_min", "success")
 _NUMBERS = {
     "check": ("samples", "samples_lost", "loss_fraction", "burst_ms"),
     "train": ("accuracy", "chance", "baselines.csp_lda", "baselines.tangent_space"),
@@ -75,6 +77,10 @@ class Condition:
     def require_measurable(self, task: Declaration) -> None:
         """Refuse a figure that a session of `task` cannot give: it would halt every time."""
         for key in (self.key, *([self.bound] if self.bound_is_key else [])):
+            if key in _OF_A_CUED_TASK and SELECTIONS in task.signals and not task.intention:
+                raise InputError(f"'{key}' is not measured in a free choice. Set 'copy'.")
+            if key == "letters_per_min" and SELECTIONS not in task.signals:
+                raise InputError(f"'{key}' is measured only where a text is copied on a menu.")
             if key in _SELECTIONS and GameState.WRONG_TARGET_SELECTED not in task.outcomes:
                 raise InputError(
                     f"'{key}' is measured only where a selection can be wrong: in centre-out "

@@ -9,7 +9,7 @@ from scripts.protocol.progress import Run, StepRecord, SubjectProgress
 from scripts.report.marks_text import intervention_counts
 from scripts.report.page import Block, Links, Page, Section, Table, write_page
 from scripts.report.printing import note, warn
-from scripts.report.summary import selection_scores, task_score_lines
+from scripts.report.summary import is_menu, score_lines, selection_scores, task_score_lines
 
 REPORT_FILE = "report.html"
 
@@ -80,6 +80,8 @@ def _main_figures(result: dict[str, Any]) -> str:
         return ", ".join(parts)
     if result.get("accuracy") is not None:
         return f"accuracy {result['accuracy']:.1%}, chance {result['chance']:.0%}"
+    if is_menu(result):
+        return f"selections: {', '.join(dict(score_lines(result))['Selections'])}"
     if result.get("hits_per_min") is not None:
         rate = selection_scores(result) or f"{result['hits_per_min']:.1f} a minute"
         if result.get("wrong_targets") is False:

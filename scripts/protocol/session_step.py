@@ -12,6 +12,7 @@ from modules.analysis.headline import summarize
 from modules.recordings.session.task import RecordedTask
 from modules.task.contract import Task
 from modules.task.declaration import TASK_KEY, from_json, undeclared
+from modules.task.selections import COPY_KEY
 from scripts.protocol.live_changes import changes_for
 from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import StepJob, StepModel, as_settings, same_decoder
@@ -96,5 +97,6 @@ def require_fit_for_protocol(graph: Graph, job: StepJob, decodes: bool) -> None:
                 "'decoder', and write 'decoder: ${decoder}', so that it gets the subject's."
             )
         ends = [node.params[k] for k in ("duration_s", "max_trials", "blocks") if k in node.params]
-        if ends and not any(ends) and job.step.seconds is None:
+        ends_with_text = node.module.facts.get(COPY_KEY)
+        if ends and not (any(ends) or ends_with_text) and job.step.seconds is None:
             raise InputError("The session would never end. Give the step 'seconds'.")

@@ -22,6 +22,7 @@ from modules.analysis.session import (
 from modules.analysis.streams import tick_seconds
 from scripts.report import charts
 from scripts.report.loop_sections import kalman_section, timing_section
+from scripts.report.menu_section import selections_section
 from scripts.report.page import (
     Block,
     Chart,
@@ -51,6 +52,7 @@ _CURVES = {
     "net_per_min": ("net selections a minute", 1, "Right less wrong selections."),
     "selection_accuracy": ("selections right (%)", 100, "Right selections over right and wrong."),
     "bits_per_min": ("bits a minute", 1, "Wolpaw's information transfer rate."),
+    "letters_per_min": ("letters a minute", 1, "Right letters of the final text."),
     "hits_per_min": ("hits a minute", 1, "Hits over the time of all outward trials."),
     "success": ("success (%)", 100, "Hits as a share of finished trials."),
     "mean_time_to_hit_s": ("time to hit (s)", 1, "From cue to selection, over hits."),
@@ -180,6 +182,7 @@ def _details(reported: ReportedSession, with_physiology: bool) -> list[Section]:
     session, analysis = reported.session, reported.analysis
     timeline = charts.Timeline(tick_seconds(session))
     return [
+        selections_section(session, analysis, timeline),
         paths_section(session, analysis),
         tracking_section(session, timeline),
         scores_section(analysis, timeline),

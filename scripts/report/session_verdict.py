@@ -14,6 +14,7 @@ from modules.analysis.response import Response, motor_response
 from modules.recordings.session.task import RecordedTask
 from scripts.report.page import Section
 from scripts.report.physiology_section import measured_section
+from scripts.report.summary import is_menu
 
 _FEWEST_SELECTIONS = 10
 """Fewer can show control, but not that there is none."""
@@ -79,6 +80,14 @@ def session_verdict(reported: ReportedSession) -> Verdict:
             "This session does not measure control: EEG that is played back cannot aim the cursor.",
             "To score a decoder on a recording, use synaptick evaluate.",
         )
+    if is_menu(reported.analysis):
+        made = len(reported.analysis["selections"])
+        text = (
+            f"The choice was free, so its {made:,} selection{'s' * (made != 1)} cannot be scored "
+            "as right or wrong."
+        )
+        next_step = "To measure speed and accuracy, run a session with --set copy=random."
+        return _with_origin([reported], Verdict(text, next_step))
     return Verdict(
         "This session does not test control: it records no selections that could be wrong.",
         "To test control, run a task whose wrong targets can be selected, as in "
@@ -148,7 +157,10 @@ def control_verdict(sessions: Sequence[ReportedSession]) -> Verdict:
     if p > SIGNIFICANCE and (fault := _fault(sessions)):
         return fault
     trials = sum(reported.analysis["trials"] for reported in sessions)
+    menus = all(is_menu(reported.analysis) for reported in sessions)
     figures = f"no target was selected in {trials:,} finished trials"
+    if menus:
+        figures = "nothing was selected"
     if made:
         guessed = sum((c.right + c.wrong) / c.choices for c in counts)
         p_text = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
@@ -170,6 +182,8 @@ def control_verdict(sessions: Sequence[ReportedSession]) -> Verdict:
         elif right < _RELIABLE_SHARE * trials:
             text += " It is not yet reliable."
             next_step = "Practise with this decoder on a few large targets."
+            if menus:
+                next_step = "Practise with this decoder on a small menu, such as yes_no."
     elif made < _FEWEST_SELECTIONS:
         text = f"There are too few selections to tell whether there is {control}: {figures}."
         next_step = (
@@ -177,6 +191,8 @@ def control_verdict(sessions: Sequence[ReportedSession]) -> Verdict:
         )
         if trials >= _FEWEST_SELECTIONS:
             next_step = "Record new prompts and train again, as the cursor seldom reaches a target."
+        if menus:
+            next_step = "Run a longer session. If selections stay rare, train the decoder again."
     else:
         text = f"No {control} beyond chance was shown: {figures}."
         next_step = "Check the cap, record new prompts, and train the decoder again."

@@ -19,6 +19,7 @@ from scripts.report import charts
 from scripts.report.charts import Timeline
 from scripts.report.marks_text import mark_blocks
 from scripts.report.page import Block, Chart, Section, Table, shown
+from scripts.report.summary import is_menu
 
 _MAX_PATHS, _MAX_PATH_POINTS, _MAX_TARGETS = 64, 80, 16
 _MIN_BLOCK_TRIALS, _MAX_BLOCKS = 4, 40
@@ -120,7 +121,7 @@ def tracking_section(session: Session, timeline: Timeline) -> Section:
 
 def scores_section(analysis: dict[str, Any], timeline: Timeline) -> Section:
     trials = [trial for trial in analysis["per_trial"] or [] if trial["outcome"] != "unfinished"]
-    if not (trials and len(timeline.seconds)):
+    if is_menu(analysis) or not (trials and len(timeline.seconds)):
         return Section("Scores over time", [])
     times = timeline.at(np.array([trial["first_tick"] for trial in trials]))
     durations = np.array([trial["duration_s"] for trial in trials])
@@ -165,7 +166,7 @@ def prompts_section(session: Session) -> Section:
     """Tabulate the time under each cue, for a session without a cursor."""
     task = RecordedTask(session)
     counts = label_counts(session, ~task.waiting() & ~task.rejected()).get("state_task")
-    if not counts or task.has("decoded_pos", 2):
+    if not counts or task.has("decoded_pos", 2) or task.is_menu:
         return Section("Prompts", [])
     tick_s = session.manifest["dt_us"] / 1e6 if session.manifest else math.nan
     names = class_names([session]) | {"none": "between prompts", "still": "rest"}

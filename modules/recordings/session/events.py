@@ -16,6 +16,7 @@ from modules.labels import CLASSES, Cue
 from modules.recordings.recording import REJECTED, Event
 from modules.recordings.session.marks import OF_A_TRIAL, Mark
 from modules.recordings.session.task import RecordedTask
+from modules.task.selections import SLEEP, WAKE, WISH_PREFIX, has_wishes, selections_in
 
 PAUSE, NO_SIGNAL, CALIBRATION = "pause", "no_signal", "calibration"
 UNSEEN = "BAD_unseen"
@@ -44,7 +45,8 @@ def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) 
         # A rejection is a span, and its reason an event of its own.
         if mark.kind not in OF_A_TRIAL or mark.text.strip()
     )
-    return _events([*_marks(task, edges), *_rejections(task, edges), *remarks], rate_hz)
+    spans = [*_marks(task, edges), *_rejections(task, edges), *_menu_events(task, edges)]
+    return _events([*spans, *remarks], rate_hz)
 
 
 def intention_events(session: Session, positions: NDArray, rate_hz: float) -> list[Event] | None:
@@ -128,13 +130,27 @@ def _marks(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]
             if during[tick]:
                 yield name, start, stop
     shown = np.where(paused | silent, Cue.NONE, cues)
+    prefix = WISH_PREFIX if has_wishes(declared) else ""
     for tick, start, stop in _stretches(_changes(shown) | new_trial, edges):
         if shown[tick] != Cue.NONE:
-            yield declared.cues.get(int(shown[tick]), f"cue_{shown[tick]}"), start, stop
+            yield prefix + declared.cues.get(int(shown[tick]), f"cue_{shown[tick]}"), start, stop
     # A calibration trial always runs to its time-out, which is no failure.
     for tick in np.flatnonzero(ended & (_changes(states) | new_trial) & ~calibrating).tolist():
         last_sample = max(0, int(edges[tick]) - 1)
         yield declared.outcome_name(int(states[tick]), int(cues[tick])), last_sample, last_sample
+
+
+def _menu_events(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]:
+    """Each selection, waking and falling asleep, at the last sample that its tick had."""
+    if not task.has_selections:
+        return
+    named = [(each.tick, each.event_name) for each in selections_in(task.selection_messages)]
+    asleep = task.codes("asleep", 0) != 0
+    for tick in np.flatnonzero(np.diff(asleep, prepend=False)).tolist():
+        named.append((tick, SLEEP if asleep[tick] else WAKE))
+    for tick, name in named:
+        last_sample = max(0, int(edges[tick]) - 1)
+        yield name, last_sample, last_sample
 
 
 def _rejections(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]:
