@@ -1,7 +1,6 @@
 """A keyboard that expects and completes the words of a language."""
 
 import math
-import os
 import unicodedata
 from typing import NamedTuple
 
@@ -38,6 +37,8 @@ class _Typed(NamedTuple):
 
 class Keyboard(Menu):
     """Letters, space, a full stop and delete and, with `word_prior`, keys that complete a word."""
+
+    actions = ({"type": "a"}, {"press": "backspace"}, {"speak": "a"})
 
     def __init__(self, language: str = "en", word_prior: bool = True) -> None:
         self._language, self._letters, self._vocabulary = language, ENGLISH_LETTERS, None
@@ -120,7 +121,7 @@ class Keyboard(Menu):
     def _update_text(self) -> list[Action]:
         """Bring `text` up to date, and return the keystrokes that do the same outside."""
         before, self.text = self.text, self._history[-1].text
-        kept = len(os.path.commonprefix([before, self.text]))
+        kept = min(len(before), len(self.text))  # Only the end of the text ever changes.
         actions: list[Action] = [{"press": "backspace"} for _ in before[kept:]]
         return [*actions, {"type": self.text[kept:]}] if self.text[kept:] else actions
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ class Menu(ABC):
     """The most keys that `keys` ever returns."""
     longest_label: int
     """The most bytes that a key's label takes in UTF-8."""
+    actions: Sequence[Action] = ()
+    """Each kind of action that it can return, and each chord, to be checked before the start."""
     text = ""
     """What has been said so far."""
     picture: tuple[float, float, float, float] | None = None

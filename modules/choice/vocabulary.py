@@ -104,7 +104,7 @@ def _letters(frequencies: Mapping[str, float]) -> str:
     letters = {
         character
         for character, script in script_of.items()
-        if (script == "LATIN") == is_latin and script != "COMBINING"
+        if (script == "LATIN") == is_latin and script not in ("COMBINING", "VARIATION")
     }
     if is_latin:
         letters.update(string.ascii_lowercase)
