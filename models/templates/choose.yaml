@@ -9,6 +9,7 @@ vars:
   word_prior: true
   copy:  # A text, or random: what to choose, so that it can be scored.
   false_per_hour: 0.1
+  act: false  # Only if true do selections speak, type, click or send.
   duration_s:
 
 modules:
@@ -32,3 +33,7 @@ modules:
       copy: ${copy}
       false_per_hour: ${false_per_hour}
       duration_s: ${duration_s}
+  act:
+    enabled: ${act}
+    params:
+      language: ${language}

@@ -14,6 +14,7 @@ vars:
   target_diameter: 0.4
   return_to_center: true
   wrong_targets: true  # Holding on a target that is not cued selects it.
+  act: false  # If true, the cursor also moves the system's pointer.
   duration_s:
 
 modules:
@@ -49,3 +50,5 @@ modules:
       return_to_center: ${return_to_center}
       wrong_targets: ${wrong_targets}
       duration_s: ${duration_s}
+  move_pointer:
+    enabled: ${act}

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from modules.acquisition.stand_in.simulated_subject_module import (
         SimulatedSubject as SimulatedSubject,
     )
+    from modules.acting.act_module import Act as Act
+    from modules.acting.pointer_module import MovePointer as MovePointer
+    from modules.choice.choose_module import Choose as Choose
     from modules.copilot.copilot_module import Copilot as Copilot
     from modules.decoding.decoder_module import Decoder as Decoder
     from modules.decoding.filter_module import FirFilter as FirFilter
