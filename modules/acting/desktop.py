@@ -86,7 +86,7 @@ class SystemPointer:
     def __init__(self) -> None:
         self._mouse = load_pynput().mouse
         self._pointer = self._mouse.Controller()
-        with import_extra("mss", "assist").mss() as screens:
+        with import_extra("mss", "assist").MSS() as screens:
             self._monitor = screens.monitors[1]
 
     def move(self, place: Sequence[float]) -> None:

@@ -10,7 +10,8 @@ _DEEPEST = 5
 """Steps after which a cell is 8 by 4 pixels of a full-HD screen."""
 _GOAL_DEPTH = 4
 """Steps to which a place to copy is rounded. The click is then within 0.7% of the screen."""
-_CELLS = [Key(str(n), str(n), box) for n, box in enumerate(grid(_SIDE**2, _SIDE), 1)]
+_CELLS = [Key(str(n), "", box) for n, box in enumerate(grid(_SIDE**2, _SIDE), 1)]
+"""They have no label, so that the picture shows through them."""
 _CLICK = Key("click", "Click", (0.0, -0.9, 0.58, 0.2))
 
 Picture = tuple[float, float, float, float]
