@@ -60,6 +60,10 @@ class _MenuReader:
 
     def _key(self, item: Entry, level: int) -> Word:
         if not isinstance(item.value, dict):
+            if " - " in (item.spelling or ""):  # YAML joins indented lines to the line above.
+                self._problems.add(
+                    item.place, "put a colon after a label that opens a submenu or holds a dash."
+                )
             return Word.spoken(self._words(item, "a label", MAX_LABEL))
         if len(item.value) != 1:
             self._problems.add(
