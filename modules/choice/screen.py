@@ -1,10 +1,136 @@
 """The picture of a menu, as shapes that follow the outputs of the task `choose`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from modules.task.drawing import Part, Shape
+from modules.choice.menu import BOARD
+from modules.labels import CLASS_CUES, REST, Cue
+from modules.task.drawing import Color, Kind, Part, Shape
+from modules.task.prompts_module import LONG_REST_WORDS, Prompts
+
+CONFIRMING_S = 2.0
+"""How long a selection is confirmed."""
+
+_SIGNS: dict[str, tuple[Kind, Color]] = {
+    "left": ("left", "accent"),
+    "right": ("right", "good"),
+    "up": ("up", "bright"),
+    "down": ("down", "copilot"),
+    REST: ("ring", "bright"),
+}
+_CUES = CLASS_CUES | {REST: Cue.STILL}
+_LEFT, _WIDTH = -1.04, 2.08
+
+_Ranges = dict[str, tuple[float, float]]
+_AWAKE: _Ranges = {"asleep": (0, 0)}
+_ASKED: _Ranges = {"key_class": (0, 127)}
+_BLANK: _Ranges = {"key_label": (0, 0)}
+"""A key with no label is a place in the picture, which it must not hide."""
+_JUST_SELECTED: _Ranges = {"trial_index": (1, 2**31), "trial_time": (0, CONFIRMING_S)}
 
 
 def drawing(slots: int, classes: Sequence[str]) -> tuple[Part | Shape, ...]:
-    """Draw up to `slots` keys, each of which asks for one of `classes`."""
-    return ()
+    """Draw a menu whose keys each ask for one of `classes`."""
+    return (*_text(), *_guidance(), *_legend(classes), *_keys(), *_signs(classes), *_nearness())
+
+
+def _text() -> Iterator[Shape]:
+    """The text so far, the text to copy, and the confirmation of a selection."""
+    card = Shape("card", (0, 0.93), 0.17, "panel", width=_WIDTH)
+    line = Shape("text", align="left")
+    yield card
+    yield replace(line, at=(-1.0, 0.93), text="{}|", value="text", width=2.0, overflow="scroll")
+    yield replace(
+        line,
+        at=(_LEFT, 1.075),
+        size=0.07,
+        color="accent",
+        text="Copy: {}",
+        value="wanted",
+        width=1.45,
+        overflow="wrap",
+        unless={"wanted": (0, 0)},
+    )
+    yield replace(card, kind="border", color="good", line=0.01, when=_JUST_SELECTED)
+    yield Shape("check", (0.5, 1.075), 0.06, "good", when=_JUST_SELECTED)
+    yield replace(
+        line,
+        at=(0.56, 1.075),
+        size=0.07,
+        color="good",
+        text="Chosen",
+        width=0.5,
+        when=_JUST_SELECTED,
+    )
+
+
+def _guidance() -> Iterator[Shape]:
+    """What to do now."""
+    line = Shape("text", (0, 0.775), 0.075)
+    yield replace(line, text="Find your key", color="muted", when=_AWAKE | {"answering": (0, 0)})
+    yield replace(line, text="Do what your key shows", when=_AWAKE | {"answering": (1, 1)})
+    yield Shape("text", (0, 0.05), 0.24, "muted", "Asleep", when="asleep")
+    words = "To wake it, keep doing what the Wake key shows."
+    yield Shape("text", (0, -0.2), 0.07, "muted", words, when="asleep")
+
+
+def _legend(classes: Sequence[str]) -> Iterator[Shape]:
+    """What each sign asks for, in the words with which the decoder was trained."""
+    words = Prompts().words | {REST: LONG_REST_WORDS}
+    room = _WIDTH / len(classes)
+    for index, name in enumerate(sorted(classes, key=list(_SIGNS).index)):
+        kind, color = _SIGNS[name]
+        x = _LEFT + room * index
+        yield Shape(kind, (x + 0.05, 0.65), 0.075, color)
+        yield Shape(
+            "text", (x + 0.11, 0.65), 0.06, color, words[name], width=room - 0.13, align="left"
+        )
+
+
+def _keys() -> Iterator[Shape]:
+    """The keys that are asked, over the picture. The likelier a key, the thicker its border."""
+    x, y, width, height = BOARD
+    yield Shape("desktop", (x, y), height, width=width, view="picture", when=_AWAKE)
+    key = Shape("card", size=1, color="panel", width=1, boxes="key_box", when=_ASKED)
+    border = replace(key, kind="border", color="faint", line=0.006)
+    yield replace(key, unless=_BLANK)
+    yield border
+    # The dark rim keeps the mark visible on a bright picture.
+    for least, line in (0.2, 0.008), (0.6, 0.02):
+        likely = replace(border, when={"key_belief": (least, 2)})
+        yield replace(likely, color="background", line=line + 0.006)
+        yield replace(likely, color="bright", line=line)
+    yield Shape(
+        "text",
+        (0, 0.22),
+        0.36,
+        text="{}",
+        value="key_label",
+        width=0.86,
+        overflow="wrap",
+        boxes="key_box",
+        when=_ASKED,
+    )
+
+
+def _signs(classes: Sequence[str]) -> Iterator[Shape]:
+    """What each key asks for: below its label, or small and in a corner of a place."""
+    corner = (-0.33, 0.28)
+    yield Shape("disc", corner, 0.36, "background", boxes="key_box", when=_ASKED | _BLANK)
+    for name in classes:
+        kind, color = _SIGNS[name]
+        code = int(_CUES[name])
+        asks: _Ranges = {"key_class": (code, code)}
+        sign = Shape(kind, (0, -0.21), 0.36, color, line=0.07, boxes="key_box")
+        yield replace(sign, when=asks, unless=_BLANK)
+        yield replace(sign, at=corner, size=0.24, line=0.045, when=asks | _BLANK)
+
+
+def _nearness() -> Iterator[Shape]:
+    """A bar that fills as a selection, or waking, comes near."""
+    bar = Shape("card", (0, -0.95), 0.07, "faint", width=0.8)
+    caption = Shape("text", (0, -0.86), 0.055, "muted", width=0.8)
+    yield replace(caption, text="Nearness to a selection", unless="asleep")
+    yield replace(caption, text="Nearness to waking", when="asleep")
+    yield bar
+    yield replace(bar, color="bright", part="nearness")

@@ -39,7 +39,9 @@ class Display(SceneObserver):
         ge=1,
         le=240,
     )
-    font: Path | None = param(None, "A font file, for prompts in letters that the default lacks.")
+    font: Path | None = param(
+        None, "A font file to use in preference to the default and the system's."
+    )
     lane_uv: float = param(100.0, "Distance between the operator's traces.", unit="uV", gt=0)
 
     @property

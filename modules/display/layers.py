@@ -30,8 +30,10 @@ def shapes_of(scene: Scene) -> list[Shape]:
     for item in () if scene.notice else scene.drawing:
         if isinstance(item, str):
             shapes += (shape for layer in _PARTS[item] for shape in layer(scene))
-        elif item.size:
+        elif isinstance(item, Shape):
             shapes.append(item)
+        else:
+            shapes += item
     return [*shapes, *_session(scene), *_notice(scene)]
 
 
@@ -117,7 +119,7 @@ def _countdown(scene: Scene) -> Iterator[Shape]:
 
 def _session(scene: Scene) -> Iterator[Shape]:
     """The session's clock if there is no task to show, and where the EEG comes from."""
-    own_shapes = any(isinstance(item, Shape) for item in scene.drawing)
+    own_shapes = any(not isinstance(item, str) for item in scene.drawing)
     has_task = own_shapes or scene.cursor or scene.resting or scene.prompt is not None
     if scene.started and not (has_task or scene.notice):
         minutes, seconds = divmod(int(scene.seconds), 60)

@@ -1,13 +1,16 @@
 """What is on the screen at one moment, as plain data, and how it moves between ticks."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from modules.labels import GameState, Hold, Link
 from modules.task.drawing import PARTS, Part, Shape
 from modules.task.targets import CENTER, Point
+
+Drawn = Part | Shape | tuple[Shape, ...]
+"""What one item of a task's drawing has become. Only a single shape glides."""
 
 FAR_OFF_SCREEN = 100.0
 FEEDBACK_S = 0.7
@@ -85,24 +88,8 @@ class Scene:
     held: Hold = Hold.NONE
     """Why the decoder makes the task wait."""
     stand_in: bool = False
-    drawing: tuple[Part | Shape, ...] = PARTS
-    """The task's, with numbers in place of the names of outputs. A hidden shape has no size."""
-
-
-def resolved(shape: Shape, outputs: Callable[[str], Sequence[float]]) -> Shape:
-    """Replace each name of an output in `shape` with its value, `outputs(name)`."""
-
-    def number(given: float | str) -> float:
-        return outputs(given)[0] if isinstance(given, str) else given
-
-    x, y = outputs(shape.at) if isinstance(shape.at, str) else shape.at
-    size, part, text = number(shape.size), number(shape.part), shape.text
-    if shape.value:
-        text = text.replace("{}", f"{number(shape.value):.{shape.decimals}f}")
-    wanted = shape.when is None or number(shape.when)
-    if not (wanted and math.hypot(x, y) < FAR_OFF_SCREEN and size > 0 and part > 0):
-        return Shape(shape.kind, size=0)
-    return replace(shape, at=(x, y), size=size, part=min(part, 1), text=text, value=None, when=None)
+    drawing: tuple[Drawn, ...] = PARTS
+    """The task's, with numbers in place of the names of outputs."""
 
 
 class Animation:
@@ -140,10 +127,10 @@ class Animation:
         def glide(start: Point, end: Point) -> Point:
             return between(start[0], end[0]), between(start[1], end[1])
 
-        def moving(start: Part | Shape, end: Part | Shape) -> Part | Shape:
-            if isinstance(start, str) or isinstance(end, str) or not start.size:
+        def moving(start: Drawn, end: Drawn) -> Drawn:
+            if start is end or not (isinstance(start, Shape) and isinstance(end, Shape)):
                 return end
-            if isinstance(start.at, str) or isinstance(end.at, str):
+            if isinstance(start.at, str) or isinstance(end.at, str) or start.at == end.at:
                 return end
             return replace(end, at=glide(start.at, end.at))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from main.api import Batch, Observer, StreamIn, ValueIn, param
 from modules.decoding.rest import RESTING_BELOW
+from modules.display.resolving import Resolver
 from modules.display.scene import (
     FAR_OFF_SCREEN,
     GET_READY,
@@ -15,11 +16,9 @@ from modules.display.scene import (
     Field,
     Scene,
     TrialEnding,
-    resolved,
 )
 from modules.labels import Cue, GameState, Hold, Link
 from modules.task.contract import follow_task
-from modules.task.drawing import Part, Shape
 from modules.task.targets import CENTER, Point
 
 SETTLED_S = 0.5
@@ -75,6 +74,7 @@ class SceneObserver(Observer):
         self._waiting = self.context.control.waiting
         first = replace(first, notice=GET_READY if self._waiting else None)
         self._animation = Animation(first, self.context.dt, self.frame_s)
+        self._resolver = Resolver(self._task.drawing)
         self._trial_ended = False
         self._ticks_at_rest = 0
 
@@ -102,6 +102,7 @@ class SceneObserver(Observer):
         cue = int(newest(self.prompt)) if self.prompt.connected else None
         link = next((link for link in Link if link == newest(self.link_status)), Link.STREAMING)
         scored = self.hits.connected and self.trials.connected
+        values = batch.ticks["values"]
         return Scene(
             seconds=(int(batch.ticks["slot"][-1]) + 1) * self.context.dt,
             field=Field(field.targets, size, field.square) if size > 0 else field,
@@ -121,15 +122,8 @@ class SceneObserver(Observer):
             outage=None if newest(self.signal_ok) and link is Link.STREAMING else link,
             held=next((hold for hold in Hold if hold == newest(self.decoder_hold)), Hold.NONE),
             stand_in=self._stand_in,
-            drawing=self._drawing(batch),
+            drawing=self._resolver.resolve(lambda port: values[self._task.signals[port]][-1]),
         )
-
-    def _drawing(self, batch: Batch) -> tuple[Part | Shape, ...]:
-        def newest(port: str) -> list[float]:
-            return list(batch.ticks["values"][self._task.signals[port]][-1].tolist())
-
-        drawing = self._task.drawing
-        return tuple(resolved(s, newest) if isinstance(s, Shape) else s for s in drawing)
 
     def _charges(self, batch: Batch) -> tuple[tuple[Point, float], ...]:
         if not (self.show_charges and self.copilot_charges.connected):

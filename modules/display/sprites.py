@@ -13,20 +13,28 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image, ImageDraw
 
 from modules.display import palette
+from modules.display.fonts import font_for, typeface
 from modules.display.palette import Color
 from modules.display.sdl import pygame
 
 MAX_CHARACTERS = 200
 """Longer text is cut short."""
 _SMALLEST_TYPE = 9
+_JOINERS = "\u200c\u200d"
+"""They print nothing, but decide how Persian and Indian letters join."""
 
 Stroke = tuple[tuple[float, float], ...]
 """The corners of a line, from -1 to 1, y down."""
 CHECK: tuple[Stroke, ...] = (((-0.9, 0.05), (-0.3, 0.65), (0.9, -0.65)),)
 CROSS: tuple[Stroke, ...] = (((-0.7, -0.7), (0.7, 0.7)), ((-0.7, 0.7), (0.7, -0.7)))
 PLUS: tuple[Stroke, ...] = (((-1, 0), (1, 0)), ((0, -1), (0, 1)))
+RIGHT: tuple[Stroke, ...] = (((-0.9, 0), (0.9, 0)), ((0.15, -0.75), (0.9, 0), (0.15, 0.75)))
+LEFT = tuple(tuple((-x, y) for x, y in stroke) for stroke in RIGHT)
+UP = tuple(tuple((y, -x) for x, y in stroke) for stroke in RIGHT)
+DOWN = tuple(tuple((y, x) for x, y in stroke) for stroke in RIGHT)
 
 
 @lru_cache(maxsize=32)
@@ -48,7 +56,7 @@ def outline(
     return _inked(distance, color)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def symbol(strokes: Sequence[Stroke], radius: int, width: int, color: Color) -> pygame.Surface:
     x, y = _grid(radius + width)
     points = (x + 1j * y) / radius
@@ -60,12 +68,19 @@ def symbol(strokes: Sequence[Stroke], radius: int, width: int, color: Color) -> 
     return _inked(distance * radius - width / 2, color)
 
 
-@lru_cache(maxsize=8)
-def card(width: int, height: int, corner: int, color: Color) -> pygame.Surface:
-    """A rectangle with round corners."""
-    x = np.abs(np.arange(width, dtype=np.float32) - (width - 1) / 2) - width / 2 + corner
+@lru_cache(maxsize=128)
+def card(
+    width: int, height: int, corner: int, color: Color, line: int = 0, part: float = 1.0
+) -> pygame.Surface:
+    """A rounded rectangle, or the inner `line` of its edge: `part` of it, from the left."""
+    corner = min(corner, width // 2, height // 2)
+    x = np.abs(np.arange(width, dtype=np.float32) - (width - 1) / 2)[:, None] - width / 2 + corner
     y = np.abs(np.arange(height, dtype=np.float32) - (height - 1) / 2) - height / 2 + corner
-    return _inked(np.hypot(x.clip(0)[:, None], y.clip(0)) - corner, color)
+    distance = np.hypot(x.clip(0), y.clip(0)) + np.maximum(x, y).clip(max=0) - corner
+    if line:
+        distance = np.abs(distance + line / 2) - line / 2
+    distance[math.ceil(part * width) :] = np.inf
+    return _inked(distance, color)
 
 
 @lru_cache(maxsize=256)
@@ -75,21 +90,27 @@ def text(
     """Render one line of text, shrinking it if it is wider than `room`."""
     if len(words) > MAX_CHARACTERS:
         words = words[:MAX_CHARACTERS] + "..."
-    words = "".join(letter if letter.isprintable() else " " for letter in words)
-    size = max(size, _SMALLEST_TYPE)
-    while size > _SMALLEST_TYPE and (width := typeface(font, size).size(words)[0]) > room:
+    words = "".join(
+        letter if letter.isprintable() or letter in _JOINERS else " " for letter in words
+    )
+    file, size = font_for(words, font), max(size, _SMALLEST_TYPE)
+    while (
+        width := math.ceil(typeface(file, size).getlength(words))
+    ) > room and size > _SMALLEST_TYPE:
         size = max(_SMALLEST_TYPE, min(size - 1, size * room // width))
-    if not typeface(font, size).size(words)[0]:
+    if not width:
         return pygame.Surface((0, 0))
-    image = typeface(font, size).render(words, True, color)
-    if image.get_width() > room:
+    face = typeface(file, size)
+    _, top, _, bottom = face.getbbox(words, anchor="lm")
+    half = math.ceil(max(size / 2, -top, bottom))
+    ink = Image.new("L", (width, 2 * half))
+    ImageDraw.Draw(ink).text((0, half), words, 255, face, anchor="lm")
+    image = pygame.Surface(ink.size, pygame.SRCALPHA)
+    image.fill(color)
+    pygame.surfarray.pixels_alpha(image)[:] = np.asarray(ink).T
+    if width > room:
         return pygame.transform.smoothscale(image, (max(0, room), image.get_height()))
     return image
-
-
-@lru_cache(maxsize=32)
-def typeface(font: Path | None, size: int) -> pygame.font.Font:
-    return pygame.font.Font(font or pygame.font.get_default_font(), size)
 
 
 def _grid(radius: int) -> tuple[NDArray, NDArray]:

@@ -4,12 +4,14 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
 
 from main.support.errors import InputError
 from modules.display import palette, sprites
+from modules.display.desktop import UNSEEN_DRIVERS, DesktopPicture
+from modules.display.fonts import typeface
 from modules.display.layers import shapes_of
 from modules.display.operator_view import OperatorView
 from modules.display.scene import Scene
@@ -20,11 +22,18 @@ from modules.task.drawing import Shape
 _HALF_EXTENT = 1.14
 """Workspace units from the middle to the edge of the view, which leaves room for captions."""
 _OUTLINE_STEPS = 60
-_MARKS = {"check": sprites.CHECK, "cross": sprites.CROSS, "plus": sprites.PLUS}
+_MARKS = {
+    "check": sprites.CHECK,
+    "cross": sprites.CROSS,
+    "plus": sprites.PLUS,
+    "left": sprites.LEFT,
+    "right": sprites.RIGHT,
+    "up": sprites.UP,
+    "down": sprites.DOWN,
+}
 _ANCHORS = {"center": "center", "left": "midleft", "right": "midright"}
 
 TITLE = "Synaptick"
-_UNSEEN_DRIVERS = ("offscreen", "dummy", "evdev")
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,7 @@ class Viewport:
 
     area: pygame.Rect
     font: Path | None = None
+    desktop: DesktopPicture = field(default_factory=DesktopPicture)
 
     @property
     def scale(self) -> float:
@@ -50,22 +60,22 @@ class Viewport:
 
     def _image(self, shape: Shape) -> pygame.Surface:
         kind, size, color = shape.kind, float(shape.size), getattr(palette, shape.color.upper())
-        height, width = self.pixels(size), self.pixels(shape.width)
+        height, width = self.pixels(size), self.pixels(float(shape.width))
         radius, line = self.pixels(size / 2), self.pixels(shape.line)
         if kind == "text":
             return sprites.text(shape.text, height, color, width, self.font)
-        if kind == "card":
-            return sprites.card(width, height, self.pixels(0.05), color)
+        if kind == "desktop":
+            picture = self.desktop.part(tuple(map(float, shape.view)), (width, height))
+            return picture or sprites.text(self.desktop.problem, self.pixels(0.07), color, width)
+        part = math.ceil(float(shape.part) * _OUTLINE_STEPS) / _OUTLINE_STEPS
+        if kind in ("card", "border"):
+            edge = line if kind == "border" else 0
+            return sprites.card(width, height, self.pixels(0.05), color, edge, part)
         if kind in _MARKS:
             return sprites.symbol(_MARKS[kind], radius, line, color)
         if kind in ("disc", "square"):
             return sprites.solid(radius, color, kind == "square")
-        part = math.ceil(float(shape.part) * _OUTLINE_STEPS) / _OUTLINE_STEPS
         return sprites.outline(radius, line, color, kind == "frame", part)
-
-
-def task_stamps(scene: Scene, stage: Viewport) -> list[Stamp]:
-    return [stage.stamp(shape) for shape in shapes_of(scene)]
 
 
 class Request(Enum):
@@ -93,8 +103,11 @@ class Window:
         _start_video()
         if monitor >= (count := pygame.display.get_num_displays()):
             raise InputError(f"There is no monitor {monitor}. Choose from 0 to {count - 1}.")
-        _start_fonts(font)
-        self._font = font
+        if font:
+            _check_font(font)
+        self._font, self._desktop = font, DesktopPicture()
+        self._shown: tuple[list[Shape], pygame.Rect] | None = None
+        self._stamps: list[Stamp] = []
         pygame.display.set_caption(TITLE)
         # A participant touches no key for an hour.
         pygame.display.set_allow_screensaver(False)
@@ -118,7 +131,11 @@ class Window:
         if operator:
             area, panel = _split(area)
             panels.append(operator.stamp(panel))
-        if changed := self._canvas.paint(task_stamps(scene, Viewport(area, self._font)) + panels):
+        shapes = shapes_of(scene)
+        if (shapes, area) != self._shown or any(shape.kind == "desktop" for shape in shapes):
+            stage = Viewport(area, self._font, self._desktop)
+            self._shown, self._stamps = (shapes, area), [stage.stamp(shape) for shape in shapes]
+        if changed := self._canvas.paint(self._stamps + panels):
             pygame.display.update(changed)
 
     def close(self) -> None:
@@ -147,7 +164,7 @@ def _start_video() -> None:
     except pygame.error as error:
         raise _no_screen(str(error)) from error
     driver = pygame.display.get_driver()
-    if driver in _UNSEEN_DRIVERS and not chosen:
+    if driver in UNSEEN_DRIVERS and not chosen:
         pygame.display.quit()
         raise _no_screen("the desktop cannot be reached")
     if driver == "x11":
@@ -162,14 +179,10 @@ def _no_screen(reason: str) -> InputError:
     )
 
 
-def _start_fonts(font: Path | None) -> None:
-    pygame.font.init()
+def _check_font(font: Path) -> None:
     try:
-        # pygame opens any file lazily, and can crash on one that proves not to be a font.
-        if font:
-            with font.open("rb") as file:
-                if file.read(4) not in (b"\0\1\0\0", b"OTTO", b"true", b"ttcf"):
-                    raise InputError(f"{font} is not a font. Give a .ttf, .otf or .ttc file.")
-        sprites.typeface(font, 16).size(TITLE)
-    except (OSError, pygame.error) as error:
-        raise InputError(f"{font} cannot be read as a font ({error}). Give another.") from error
+        typeface(font, 16)
+    except OSError as error:
+        raise InputError(
+            f"{font} cannot be read as a font ({error}). Give a .ttf, .otf or .ttc file."
+        ) from error

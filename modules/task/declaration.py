@@ -178,13 +178,36 @@ def misfits(task: Declaration, outputs: Mapping[str, ValueSpec]) -> Iterator[str
             yield f"{who} needs the output {' and '.join(missing)}. Add it to the class."
     if "game_state" in outputs and not task.outcomes:
         yield "the task writes game_state, so it must declare the outcomes that end its trials."
-    shapes = [shape for shape in task.drawing if isinstance(shape, Shape)]
-    named = [("the drawing", name, size) for shape in shapes for name, size in shape.outputs]
+    for shape in task.drawing:
+        if isinstance(shape, Shape):
+            yield from _shape_misfits(shape, outputs)
     for key, score in task.scores.items():
         paired = outputs.get(score.of[0]) if score.statistic in PAIRED else None
-        named += [(f"the score '{key}'", n, paired.shape[0] if paired else 1) for n in score.of]
-    for who, name, size in named:
-        if name not in outputs:
-            yield f"{who} names '{name}', which is no output of the task. {suggest(name, outputs)}"
-        elif outputs[name].shape != (size,):
-            yield f"{who} needs '{name}' to have the shape ({size},), but it is {outputs[name]}."
+        for name in score.of:
+            yield from _misfit(
+                f"the score '{key}'", name, outputs, paired.shape[:1] if paired else (1,)
+            )
+
+
+def _shape_misfits(shape: Shape, outputs: Mapping[str, ValueSpec]) -> Iterator[str]:
+    rows = outputs[shape.boxes].shape[0] if shape.boxes in outputs else None
+    for name, size in shape.outputs:
+        spec = outputs.get(name)
+        is_text = spec and name == shape.value and spec.dtype == "uint8"
+        if spec and size is None:
+            continue
+        size = spec.shape[-1] if spec and is_text else size or 1
+        allowed: list[tuple[int, ...]] = [] if name == shape.boxes and rows else [(size,)]
+        if rows:
+            allowed += [(rows, size), (rows,)] if size == 1 else [(rows, size)]
+        yield from _misfit("the drawing", name, outputs, *allowed)
+
+
+def _misfit(
+    who: str, name: str, outputs: Mapping[str, ValueSpec], *shapes: tuple[int, ...]
+) -> Iterator[str]:
+    if name not in outputs:
+        yield f"{who} names '{name}', which is no output of the task. {suggest(name, outputs)}"
+    elif outputs[name].shape not in shapes:
+        wanted = " or ".join(map(str, shapes))
+        yield f"{who} needs '{name}' to have the shape {wanted}, but it is {outputs[name]}."

@@ -12,10 +12,15 @@ Part = Literal["targets", "cursor", "prompt", "score", "countdown"]
 """A ready-made part of the picture. It draws nothing if the task lacks the outputs for it."""
 PARTS: tuple[Part, ...] = get_args(Part)
 
-Kind = Literal["disc", "square", "ring", "frame", "check", "cross", "plus", "text", "card"]
+Arrow = Literal["left", "right", "up", "down"]
+Mark = Literal["check", "cross", "plus", Arrow]
+Kind = Literal["disc", "square", "ring", "frame", Mark, "text", "card", "border", "desktop"]
 Color = Literal[
     "background", "panel", "faint", "muted", "bright", "cued", "accent", "good", "copilot", "bad"
 ]
+WHOLE_SCREEN = (0.0, 0.0, 1.0, 1.0)
+Condition = str | dict[str, tuple[float, float]]
+"""The name of an output that is not 0, or the least and the most that each of some outputs is."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +30,9 @@ class Shape:
     Parameters
     ----------
     kind : str
-        A filled "disc", "square" or "card"; the outlines "ring" and "frame"; the marks "check",
-        "cross" and "plus"; or "text".
+        A filled "disc", "square" or "card"; their outlines "ring", "frame" and "border"; the marks
+        "check", "cross" and "plus"; the arrows "left", "right", "up" and "down"; "text"; or
+        "desktop", a picture of the computer's screen, which only the participant's window shows.
     at : (float, float) or str
         Its centre, or the name of the task's output that holds it. At NaN it is not drawn.
     size : float or str
@@ -36,18 +42,34 @@ class Shape:
     text : str
         The words of a "text". `{}` in them stands for `value`.
     value : str, optional
-        The name of the output whose number a "text" shows, with `decimals` decimals.
+        The name of the output that a "text" shows: one number, with `decimals` decimals, or
+        several "uint8" that hold UTF-8, padded with zeros.
     decimals : int
-    when : str, optional
-        The name of an output. The shape is drawn only while that is not 0.
+    when : str or dict of str to (float, float), optional
+        The shape is drawn only while the output of this name is not 0, or while every number of
+        each output in the dict lies within its least and most value.
     line : float
         The thickness of an outline or a mark.
     part : float or str
-        How much of an outline is drawn, clockwise from the top, from 0 to 1; or an output's name.
-    width : float
-        The width of a "card", and the most that a "text" may take.
+        How much is drawn, from 0 to 1, or an output's name: of a "ring" or "frame" clockwise from
+        the top, and of a "card" from the left, which makes a bar.
+    width : float or str
+        The width of a "card", "border" or "desktop", and the most that a "text" may take; or the
+        name of the output that holds it.
     align : str
         Whether `at` is the "center" of a "text", or its "left" or "right" end.
+    unless : str or dict of str to (float, float), optional
+        A condition like `when`, under which the shape is not drawn.
+    overflow : str
+        What a "text" that is too wide does: "shrink", "wrap" into lines, or "scroll" to its end.
+    boxes : str, optional
+        The name of an output of shape (rows, 4), which holds each box's x, y, width and height.
+        The shape is drawn in every box that is not NaN, and takes that row of each output with as
+        many rows. `at`, `size` and `width` are then shares of the box, from its centre. A shape
+        with no width of its own takes `size` and `line` as shares of the box's shorter side.
+    view : (float, float, float, float) or str
+        The left, top, right and bottom of what a "desktop" shows, as shares of the screen, or the
+        name of the output that holds them. At NaN it is not drawn.
     """
 
     kind: Kind
@@ -57,17 +79,26 @@ class Shape:
     text: str = ""
     value: str | None = None
     decimals: int = 0
-    when: str | None = None
+    when: Condition | None = None
     line: float = 0.014
     part: float | str = 1.0
-    width: float = 2.1
+    width: float | str = 2.1
     align: Literal["center", "left", "right"] = "center"
+    unless: Condition | None = None
+    overflow: Literal["shrink", "wrap", "scroll"] = "shrink"
+    boxes: str | None = None
+    view: tuple[float, float, float, float] | str = WHOLE_SCREEN
 
     @property
-    def outputs(self) -> list[tuple[str, int]]:
-        """Each output that it names, and how many numbers that must hold."""
-        named = (self.at, 2), (self.size, 1), (self.value, 1), (self.when, 1), (self.part, 1)
-        return [(name, size) for name, size in named if isinstance(name, str)]
+    def outputs(self) -> list[tuple[str, int | None]]:
+        """Each output that it names, and how many numbers that must hold, if that is fixed."""
+        single = self.size, self.value, self.when, self.unless, self.part, self.width
+        named = [(self.at, 2), (self.boxes, 4), (self.view, 4), *((name, 1) for name in single)]
+        ranges = [given for given in (self.when, self.unless) if isinstance(given, dict)]
+        return [
+            *((name, size) for name, size in named if isinstance(name, str)),
+            *((name, None) for given in ranges for name in given),
+        ]
 
 
 def write_text(output: NDArray[np.uint8], text: str, keep_end: bool = False) -> None:

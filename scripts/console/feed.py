@@ -39,6 +39,7 @@ class Feed(SceneObserver):
 
     sample_clock = StreamIn("Each raw sample's true number, if some can be lost.", optional=True)
     decoder_hold = ValueIn(1, help="Why the task waits, as a `Hold`.", optional=True)
+    asleep = ValueIn(1, help="1 while the task's menu sleeps.", optional=True)
     hold_channels = ValueIn(help="1 for each channel that the hold is about.", optional=True)
 
     def __init__(
@@ -74,6 +75,7 @@ class Feed(SceneObserver):
         self._slot, self._paused_slots = -1, 0
         self._trouble = Trouble()
         self._go_on = f"{port_info(self.decoder_hold).get('node')}.go_on"
+        self._awake, self._is_asleep = self._awake_parameter(), False
         self._samples = self._lost = 0
         self._scores: list[dict[str, str]] = []
         self._due: dict[str, float] = {}
@@ -89,13 +91,16 @@ class Feed(SceneObserver):
             self._read_marks(batch)
             self._add_eeg(batch)
             self._read_hold(batch)
+            self._is_asleep = bool(batch.values(self.asleep)[-1, 0])
             self._show("decoder", self._decoder(batch))
             self.advance(batch, now)
         # A tick on, when the scene has reached where it was heading.
         scene = self._animation.at(now + self.context.dt)
         self._show("task", {"shapes": [vars(shape) for shape in shapes_of(scene)]})
-        # Going on has its own button, in the hold's banner.
-        self._show("parameters", [p for p in self._live.parameters() if p["name"] != self._go_on])
+        with_buttons = self._go_on, self._awake
+        self._show(
+            "parameters", [p for p in self._live.parameters() if p["name"] not in with_buttons]
+        )
         if self._is_due("scores", now):
             self._scores = self._tally.scores()
         if self._is_due("status", now):
@@ -113,6 +118,13 @@ class Feed(SceneObserver):
             self._due[what] = now + _EVERY_S[what] - self.interval_s / 2
         return due
 
+    def _awake_parameter(self) -> str | None:
+        """The live parameter that wakes the task's menu, if it has one."""
+        if not self.asleep.connected:
+            return None
+        name = f"{self.context.signals[self.asleep.signal].writers[0]}.awake"
+        return name if any(item["name"] == name for item in self._live.parameters()) else None
+
     def _session(self) -> dict[str, Any]:
         graph, names = self._live.graph, [item["name"] for item in self._live.parameters()]
         checks = self.context.signals.get("channel_faults")
@@ -129,6 +141,7 @@ class Feed(SceneObserver):
             "can_skip": any(getattr(node.module, "can_skip", False) for node in graph.nodes),
             "has_trials": self._task.signal("trial_index") in self.context.signals,
             "mute_parameter": mute if mute in names else None,
+            "awake_parameter": self._awake,
         }
 
     def _status(self) -> dict[str, Any]:
@@ -148,6 +161,7 @@ class Feed(SceneObserver):
             "trial": self._tally.numbers.newest or None,
             "last_trial": self._tally.last_ended(),
             "scores": self._scores,
+            "asleep": self._is_asleep,
             "samples": self._samples,
             "samples_lost": self._lost,
             "late_ticks": self.context.control.overruns,

@@ -6,6 +6,7 @@ import "./check.js";
 import "./decoder.js";
 import "./head-maps.js";
 import "./marks.js";
+import "./menu.js";
 import "./note.js";
 import "./parameters.js";
 import "./protocol.js";

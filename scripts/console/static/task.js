@@ -47,6 +47,24 @@ const STROKES = {
     ],
   ],
 };
+const ARROW = [
+  [
+    [-0.9, 0],
+    [0.9, 0],
+  ],
+  [
+    [0.15, -0.75],
+    [0.9, 0],
+    [0.15, 0.75],
+  ],
+];
+const turned = (turn) => ARROW.map((stroke) => stroke.map(turn));
+Object.assign(STROKES, {
+  right: ARROW,
+  left: turned(([x, y]) => [-x, y]),
+  up: turned(([x, y]) => [y, -x]),
+  down: turned(([x, y]) => [y, x]),
+});
 
 // Each draws around the origin, in pixels.
 const PAINTERS = {
@@ -55,15 +73,18 @@ const PAINTERS = {
     context.fill();
   },
   square: (context, { radius }) => context.fillRect(-radius, -radius, 2 * radius, 2 * radius),
-  card(context, { radius, width, corner }) {
+  card(context, { radius, width, corner, part }) {
+    context.rect(-width / 2, -radius, part * width, 2 * radius);
+    context.clip();
+    context.beginPath();
     context.roundRect(-width / 2, -radius, width, 2 * radius, corner);
     context.fill();
   },
+  border,
+  desktop: border, // The picture of the participant's screen is never sent here.
   ring: outline((context, radius) => context.arc(0, 0, radius, 0, 2 * Math.PI)),
   frame: outline((context, radius) => context.rect(-radius, -radius, 2 * radius, 2 * radius)),
-  check: symbol,
-  cross: symbol,
-  plus: symbol,
+  ...Object.fromEntries(Object.keys(STROKES).map((kind) => [kind, symbol])),
   text(context, { text, radius, width, align }) {
     const type = (size) => `bold ${Math.max(SMALLEST_TYPE, size)}px ${FONT}`;
     context.font = type(2 * radius);
@@ -87,6 +108,12 @@ function outline(trace) {
   };
 }
 
+function border(context, { radius, width, corner, line }) {
+  const [across, down] = [width - line, 2 * radius - line];
+  context.roundRect(-across / 2, -down / 2, across, down, Math.max(0, corner - line / 2));
+  context.stroke();
+}
+
 function symbol(context, { kind, radius }) {
   context.lineCap = context.lineJoin = "round";
   for (const [start, ...corners] of STROKES[kind]) {
@@ -107,7 +134,8 @@ function paint(context, size) {
       pixels,
     );
     // Whatever its kind, a shape may be held by its left or right end.
-    const half = { text: 0, card: width / 2 }[shape.kind] ?? radius;
+    const halves = { text: 0, card: width / 2, border: width / 2, desktop: width / 2 };
+    const half = halves[shape.kind] ?? radius;
     const shift = { left: half, right: -half }[shape.align] ?? 0;
     context.save();
     context.translate(

@@ -9,12 +9,13 @@ import pytest
 
 from main.signals import StreamSpec
 from modules.display import palette, sprites
+from modules.display.layers import shapes_of
 from modules.display.operator_view import OperatorView
 from modules.display.scene import FEEDBACK_S, Animation, Field, Scene, TrialEnding
 from modules.display.sdl import pygame
 from modules.display.sprites import Canvas
 from modules.display.vitals import Vitals
-from modules.display.window import Viewport, task_stamps
+from modules.display.window import Viewport
 from modules.labels import ChannelFault, GameState, Hold, Link
 
 MOVING = Scene(field=Field(((0.7, 0), (0, 0.7), (0, 0))), cursor=(-0.3, 0.4), target=(0, 0.7))
@@ -38,9 +39,8 @@ SCENES = [
 ]
 
 
-@pytest.fixture(autouse=True)
-def fonts():
-    pygame.font.init()
+def task_stamps(scene, stage):
+    return [stage.stamp(shape) for shape in shapes_of(scene)]
 
 
 def drawn(scene, size=(456, 456), canvas=None):
