@@ -24,8 +24,9 @@ _LEFT, _WIDTH = -1.04, 2.08
 _Ranges = dict[str, tuple[float, float]]
 _AWAKE: _Ranges = {"asleep": (0, 0)}
 _ASKED: _Ranges = {"key_class": (0, 127)}
-_BLANK: _Ranges = {"key_label": (0, 0)}
-"""A key with no label is a place in the picture, which it must not hide."""
+_PICTURED: _Ranges = {"picture": (0, 2), "asleep": (0, 0)}
+_PLACE: _Ranges = _PICTURED | {"key_box": (BOARD[1] - BOARD[3] / 2, 2)}
+"""A key that lies on the picture, which it must not hide. The other keys lie below it."""
 _JUST_SELECTED: _Ranges = {"trial_index": (1, 2**31), "trial_time": (0, CONFIRMING_S)}
 
 
@@ -93,37 +94,33 @@ def _keys() -> Iterator[Shape]:
     yield Shape("desktop", (x, y), height, width=width, view="picture", when=_AWAKE)
     key = Shape("card", size=1, color="panel", width=1, boxes="key_box", when=_ASKED)
     border = replace(key, kind="border", color="faint", line=0.006)
-    yield replace(key, unless=_BLANK)
+    yield replace(key, unless=_PLACE)
     yield border
     # The dark rim keeps the mark visible on a bright picture.
     for least, line in (0.2, 0.008), (0.6, 0.02):
         likely = replace(border, when={"key_belief": (least, 2)})
         yield replace(likely, color="background", line=line + 0.006)
         yield replace(likely, color="bright", line=line)
-    yield Shape(
-        "text",
-        (0, 0.22),
-        0.36,
-        text="{}",
-        value="key_label",
-        width=0.86,
-        overflow="wrap",
-        boxes="key_box",
-        when=_ASKED,
+    label = Shape("text", (0, 0.22), 0.36, text="{}", value="key_label", boxes="key_box")
+    yield replace(label, width=0.86, overflow="wrap", when=_ASKED, unless=_PLACE)
+    yield replace(
+        key, at=(-0.29, 0.31), size=0.3, width=0.36, color="background", when=_ASKED | _PLACE
     )
+    yield replace(label, at=(-0.41, 0.31), size=0.18, width=0.1, when=_ASKED | _PLACE)
+    # A click goes to the centre of the picture.
+    for color, line in ("background", 0.022), ("good", 0.008):
+        yield Shape("plus", (x, y), 0.08, color, line=line, when=_PICTURED)
 
 
 def _signs(classes: Sequence[str]) -> Iterator[Shape]:
     """What each key asks for: below its label, or small and in a corner of a place."""
-    corner = (-0.33, 0.28)
-    yield Shape("disc", corner, 0.36, "background", boxes="key_box", when=_ASKED | _BLANK)
     for name in classes:
         kind, color = _SIGNS[name]
         code = int(_CUES[name])
         asks: _Ranges = {"key_class": (code, code)}
         sign = Shape(kind, (0, -0.21), 0.36, color, line=0.07, boxes="key_box")
-        yield replace(sign, when=asks, unless=_BLANK)
-        yield replace(sign, at=corner, size=0.24, line=0.045, when=asks | _BLANK)
+        yield replace(sign, when=asks, unless=_PLACE)
+        yield replace(sign, at=(-0.23, 0.31), size=0.22, line=0.045, when=asks | _PLACE)
 
 
 def _nearness() -> Iterator[Shape]:

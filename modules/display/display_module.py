@@ -52,7 +52,8 @@ class Display(SceneObserver):
     @property
     def window_settings(self) -> WindowSettings:
         size = self.width_px, self.height_px
-        return WindowSettings(size, self.fullscreen, self.monitor, self.font)
+        obeys_keys = not self.context.sends_keys
+        return WindowSettings(size, self.fullscreen, self.monitor, self.font, obeys_keys)
 
     @property
     def frame_s(self) -> float:

@@ -135,10 +135,12 @@ def _notice(scene: Scene) -> Iterator[Shape]:
         lines += [(scene.notice.title, 0.15, "bright"), (scene.notice.text, 0.07, "muted")]
     elif not scene.started:
         lines += [("Starting", 0.15, "bright")]
-        lines += [("Space pauses. Escape ends. O shows the operator view.", 0.055, "muted")]
+        if scene.obeys_keys:
+            lines += [("Space pauses. Escape ends. O shows the operator view.", 0.055, "muted")]
     if scene.paused and not scene.notice:
         lines += [("Paused", 0.15, "bright")]
-        lines += [("Space resumes. Escape ends the session.", 0.06, "muted")]
+        if scene.obeys_keys:
+            lines += [("Space resumes. Escape ends the session.", 0.06, "muted")]
     if scene.outage is not None:
         reason, remedy = OUTAGES[scene.outage]
         lines += [("No signal", 0.15, "bad"), (reason, 0.06, "bright"), (remedy, 0.06, "bright")]

@@ -19,6 +19,7 @@ class WindowSettings(NamedTuple):
     fullscreen: bool
     monitor: int
     font: Path | None
+    obeys_keys: bool = True
 
 
 class Frame(NamedTuple):

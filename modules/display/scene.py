@@ -88,6 +88,7 @@ class Scene:
     held: Hold = Hold.NONE
     """Why the decoder makes the task wait."""
     stand_in: bool = False
+    obeys_keys: bool = True
     drawing: tuple[Drawn, ...] = PARTS
     """The task's, with numbers in place of the names of outputs."""
 

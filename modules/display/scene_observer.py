@@ -72,7 +72,9 @@ class SceneObserver(Observer):
         parts = tuple(part for part in self._task.drawing if isinstance(part, str))
         first = Scene(started=False, field=self._field, stand_in=self._stand_in, drawing=parts)
         self._waiting = self.context.control.waiting
-        first = replace(first, notice=GET_READY if self._waiting else None)
+        self._obeys_keys = not self.context.sends_keys
+        notice = GET_READY if self._waiting else None
+        first = replace(first, notice=notice, obeys_keys=self._obeys_keys)
         self._animation = Animation(first, self.context.dt, self.frame_s)
         self._resolver = Resolver(self._task.drawing)
         self._trial_ended = False
@@ -122,6 +124,7 @@ class SceneObserver(Observer):
             outage=None if newest(self.signal_ok) and link is Link.STREAMING else link,
             held=next((hold for hold in Hold if hold == newest(self.decoder_hold)), Hold.NONE),
             stand_in=self._stand_in,
+            obeys_keys=self._obeys_keys,
             drawing=self._resolver.resolve(lambda port: values[self._task.signals[port]][-1]),
         )
 

@@ -95,14 +95,29 @@ _KEYS = {
 
 
 class Window:
-    """A resizable window of `size` pixels, or the whole of a monitor."""
+    """A resizable window of `size` pixels, or the whole of a monitor.
+
+    It must not obey keys while the session itself types, since they could be the session's own.
+    """
 
     def __init__(
-        self, size: tuple[int, int], fullscreen: bool, monitor: int, font: Path | None
+        self,
+        size: tuple[int, int],
+        fullscreen: bool,
+        monitor: int,
+        font: Path | None,
+        obeys_keys: bool = True,
     ) -> None:
         _start_video()
         if monitor >= (count := pygame.display.get_num_displays()):
             raise InputError(f"There is no monitor {monitor}. Choose from 0 to {count - 1}.")
+        if fullscreen and monitor == 0 and not obeys_keys:
+            raise InputError(
+                "This session types or clicks, so its window must not cover the first monitor. "
+                "Set fullscreen=false, or choose another with display.monitor."
+            )
+        self._keys = _KEYS if obeys_keys else {}
+        os.environ["SDL_WINDOW_NO_ACTIVATION_WHEN_SHOWN"] = "0" if obeys_keys else "1"
         if font:
             _check_font(font)
         self._font, self._desktop = font, DesktopPicture()
@@ -120,8 +135,8 @@ class Window:
         for event in pygame.event.get():
             if event.type == pygame.QUIT:
                 yield Request.CLOSE
-            elif event.type == pygame.KEYDOWN and event.key in _KEYS:
-                yield _KEYS[event.key]
+            elif event.type == pygame.KEYDOWN and event.key in self._keys:
+                yield self._keys[event.key]
             elif event.type in (pygame.WINDOWSIZECHANGED, pygame.WINDOWEXPOSED):
                 self._canvas = Canvas(pygame.display.get_surface())
 

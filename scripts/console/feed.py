@@ -141,6 +141,7 @@ class Feed(SceneObserver):
             "can_skip": any(getattr(node.module, "can_skip", False) for node in graph.nodes),
             "has_trials": self._task.signal("trial_index") in self.context.signals,
             "mute_parameter": mute if mute in names else None,
+            "sends_keys": self.context.sends_keys,
             "awake_parameter": self._awake,
         }
 
