@@ -67,12 +67,12 @@ def _text() -> Iterator[Shape]:
 
 def _guidance() -> Iterator[Shape]:
     """What to do now."""
-    line = Shape("text", (0, 0.775), 0.075)
+    line = Shape("text", (_LEFT, 0.775), 0.08, width=1.1, align="left")
     yield replace(line, text="Find your key", color="muted", when=_AWAKE | {"answering": (0, 0)})
     yield replace(line, text="Do what your key shows", when=_AWAKE | {"answering": (1, 1)})
-    yield Shape("text", (0, 0.05), 0.24, "muted", "Asleep", when="asleep")
-    words = "To wake it, keep doing what the Wake key shows."
-    yield Shape("text", (0, -0.2), 0.07, "muted", words, when="asleep")
+    yield Shape("text", (0, 0.3), 0.24, "muted", "Asleep", when="asleep")
+    words = "To wake it, keep doing what the sign shows."
+    yield Shape("text", (0, 0.07), 0.07, "muted", words, when="asleep")
 
 
 def _legend(classes: Sequence[str]) -> Iterator[Shape]:
@@ -97,11 +97,11 @@ def _keys() -> Iterator[Shape]:
     yield replace(key, unless=_PLACE)
     yield border
     # The dark rim keeps the mark visible on a bright picture.
-    for least, line in (0.2, 0.008), (0.6, 0.02):
+    for least, line in (0.2, 0.008), (0.6, 0.018):
         likely = replace(border, when={"key_belief": (least, 2)})
         yield replace(likely, color="background", line=line + 0.006)
         yield replace(likely, color="bright", line=line)
-    label = Shape("text", (0, 0.22), 0.36, text="{}", value="key_label", boxes="key_box")
+    label = Shape("text", (0, 0.2), 0.36, text="{}", value="key_label", boxes="key_box")
     yield replace(label, width=0.86, overflow="wrap", when=_ASKED, unless=_PLACE)
     yield replace(
         key, at=(-0.29, 0.31), size=0.3, width=0.36, color="background", when=_ASKED | _PLACE
@@ -121,13 +121,15 @@ def _signs(classes: Sequence[str]) -> Iterator[Shape]:
         sign = Shape(kind, (0, -0.21), 0.36, color, line=0.07, boxes="key_box")
         yield replace(sign, when=asks, unless=_PLACE)
         yield replace(sign, at=(-0.23, 0.31), size=0.22, line=0.045, when=asks | _PLACE)
+        # Asleep, Wake is the only key that is asked, so its code is the highest of all.
+        up_to: _Ranges = {"key_class": (Cue.NONE, code), "asleep": (1, 1)}
+        below: _Ranges = {"key_class": (Cue.NONE, code - 1)}
+        yield Shape(kind, (0, -0.35), 0.4, color, line=0.07, when=up_to, unless=below)
 
 
 def _nearness() -> Iterator[Shape]:
     """A bar that fills as a selection, or waking, comes near."""
-    bar = Shape("card", (0, -0.95), 0.07, "faint", width=0.8)
-    caption = Shape("text", (0, -0.86), 0.055, "muted", width=0.8)
-    yield replace(caption, text="Nearness to a selection", unless="asleep")
-    yield replace(caption, text="Nearness to waking", when="asleep")
+    bar = Shape("card", (0.74, 0.775), 0.06, "faint", width=0.6)
+    yield Shape("text", (0.41, 0.775), 0.055, "muted", "Nearness", align="right")
     yield bar
     yield replace(bar, color="bright", part="nearness")

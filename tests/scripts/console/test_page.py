@@ -169,10 +169,26 @@ def test_every_shape_has_the_colour_that_the_participant_sees(browser):
     with Console() as console:
         page, errors = open_page(browser, console.url)
         console.show("session", {"id": 1, "channels": [], "positions": []})
-        for kind, color in zip(cycle(get_args(Kind)), reversed(get_args(Color))):
+        for kind, color in zip(get_args(Kind), cycle(reversed(get_args(Color)))):
             shape = Shape(kind, size=1, color=color, text="H", line=0.1)
             console.show("task", {"shapes": [vars(shape)]})
             wanted = [*getattr(palette, color.upper()), 255]
             wait_for(lambda wanted=wanted: page.locator("#task").evaluate(PIXELS_OF, wanted) > 500)
         page.close()
     assert errors == []
+
+
+def test_an_operator_wakes_a_menu_and_sends_it_to_sleep(browser, tmp_path):
+    with start("run", "sim/choose", "--console", "--inline", "--headless", cwd=tmp_path) as command:
+        try:
+            url = next(filter(None, (re.search(r"http://\S+", s) for s in command.stderr)))[0]
+            page, errors = open_page(browser, url)
+            page.get_by_role("button", name="Start").click()
+            for button, state in ("Wake", "Awake"), ("Sleep", "Asleep"):
+                page.get_by_role("button", name=button).click()
+                expect(page.locator("#menu-state")).to_have_text(state)
+            assert page.evaluate(FITS) and errors == []
+            page.close()
+        finally:
+            for process in group_members(command):
+                process.kill()
