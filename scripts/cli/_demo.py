@@ -20,7 +20,8 @@ from scripts.report.live import run_and_report
 from scripts.report.printing import warn
 
 DEMO_SECONDS = 30.0
-CHOOSING_SECONDS = 120.0
+CHOOSING_SECONDS = {"choose": 60.0, "keyboard": 300.0}
+"""The longest run of each model. The keyboard ends sooner, once its text is right."""
 
 
 def choosing_model(settings: Sequence[str]) -> str:

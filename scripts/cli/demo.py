@@ -44,7 +44,7 @@ def demo(
                 "choose with its trials, use: synaptick run sim/recorded_choose"
             )
         model = choosing_model(settings or ())
-        seconds = CHOOSING_SECONDS if seconds is None else seconds
+        seconds = CHOOSING_SECONDS[model] if seconds is None else seconds
     if display:
         settings = ["display=true", *(settings or ())]
     run_demo(model, recording, seconds, fast, inline, settings, out, as_json, console)
