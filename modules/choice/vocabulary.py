@@ -4,7 +4,7 @@ import re
 import string
 import unicodedata
 from bisect import bisect_left
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -90,7 +90,7 @@ def load_language(language: str) -> tuple[str, Vocabulary]:
 
 def _letters(frequencies: Mapping[str, float]) -> str:
     """The letters of the words' main script, in Unicode's order, and the apostrophe if used."""
-    uses: dict[str, float] = Counter()
+    uses: dict[str, float] = defaultdict(float)
     for word, frequency in frequencies.items():
         for character in word:
             uses[character] += frequency
