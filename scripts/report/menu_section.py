@@ -49,5 +49,5 @@ def _nearness_chart(task: RecordedTask, timeline: Timeline) -> Chart:
         axes.set(ylabel="nearness", ylim=(0, 1.12))
         timeline.mark(axes)
 
-    caption = "How near a selection was or, asleep, how near waking. At 1, it happens."
+    caption = "How near a selection was or, asleep, how near waking, as each round began."
     return charts.chart(draw, caption)
