@@ -25,8 +25,8 @@ _Ranges = dict[str, tuple[float, float]]
 _AWAKE: _Ranges = {"asleep": (0, 0)}
 _ASKED: _Ranges = {"key_class": (0, 127)}
 _PICTURED: _Ranges = {"picture": (0, 2), "asleep": (0, 0)}
-_PLACE: _Ranges = _PICTURED | {"key_box": (BOARD[1] - BOARD[3] / 2, 2)}
-"""A key that lies on the picture, which it must not hide. The other keys lie below it."""
+_PLACE: _Ranges = {"key_label": (0, 0)}
+"""A key with no label is a place in the picture, which it must not hide."""
 _JUST_SELECTED: _Ranges = {"trial_index": (1, 2**31), "trial_time": (0, CONFIRMING_S)}
 
 
@@ -67,7 +67,7 @@ def _text() -> Iterator[Shape]:
 
 def _guidance() -> Iterator[Shape]:
     """What to do now."""
-    line = Shape("text", (_LEFT, 0.775), 0.08, width=1.1, align="left")
+    line = Shape("text", (_LEFT, 0.775), 0.08, width=1.0, align="left")
     yield replace(line, text="Find your key", color="muted", when=_AWAKE | {"answering": (0, 0)})
     yield replace(line, text="Do what your key shows", when=_AWAKE | {"answering": (1, 1)})
     yield Shape("text", (0, 0.3), 0.24, "muted", "Asleep", when="asleep")
@@ -102,25 +102,23 @@ def _keys() -> Iterator[Shape]:
         yield replace(likely, color="background", line=line + 0.006)
         yield replace(likely, color="bright", line=line)
     label = Shape("text", (0, 0.2), 0.36, text="{}", value="key_label", boxes="key_box")
-    yield replace(label, width=0.86, overflow="wrap", when=_ASKED, unless=_PLACE)
-    yield replace(
-        key, at=(-0.29, 0.31), size=0.3, width=0.36, color="background", when=_ASKED | _PLACE
-    )
-    yield replace(label, at=(-0.41, 0.31), size=0.18, width=0.1, when=_ASKED | _PLACE)
+    yield replace(label, width=0.86, overflow="wrap", when=_ASKED)
     # A click goes to the centre of the picture.
-    for color, line in ("background", 0.022), ("good", 0.008):
-        yield Shape("plus", (x, y), 0.08, color, line=line, when=_PICTURED)
+    yield Shape("plus", (x, y), 0.08, "background", line=0.022, when=_PICTURED)
+    yield Shape("plus", (x, y), 0.08, "good", line=0.008, when=_PICTURED)
 
 
 def _signs(classes: Sequence[str]) -> Iterator[Shape]:
     """What each key asks for: below its label, or small and in a corner of a place."""
+    corner = (-0.37, 0.3)
+    yield Shape("disc", corner, 0.32, "background", boxes="key_box", when=_ASKED | _PLACE)
     for name in classes:
         kind, color = _SIGNS[name]
         code = int(_CUES[name])
         asks: _Ranges = {"key_class": (code, code)}
         sign = Shape(kind, (0, -0.21), 0.36, color, line=0.07, boxes="key_box")
         yield replace(sign, when=asks, unless=_PLACE)
-        yield replace(sign, at=(-0.23, 0.31), size=0.22, line=0.045, when=asks | _PLACE)
+        yield replace(sign, at=corner, size=0.22, line=0.045, when=asks | _PLACE)
         # Asleep, Wake is the only key that is asked, so its code is the highest of all.
         up_to: _Ranges = {"key_class": (Cue.NONE, code), "asleep": (1, 1)}
         below: _Ranges = {"key_class": (Cue.NONE, code - 1)}

@@ -23,6 +23,8 @@ from modules.display.sdl import pygame
 MAX_CHARACTERS = 200
 """Longer text is cut short."""
 _SMALLEST_TYPE = 9
+_FINE_TYPE = 80
+"""Smaller type is drawn larger and scaled down, which spaces its letters evenly."""
 _JOINERS = "\u200c\u200d"
 """They print nothing, but decide how Persian and Indian letters join."""
 
@@ -94,21 +96,20 @@ def text(
         letter if letter.isprintable() or letter in _JOINERS else " " for letter in words
     )
     file, size = font_for(words, font), max(size, _SMALLEST_TYPE)
-    while (
-        width := math.ceil(typeface(file, size).getlength(words))
-    ) > room and size > _SMALLEST_TYPE:
-        size = max(_SMALLEST_TYPE, min(size - 1, size * room // width))
-    if not width:
+    if not (length := typeface(file, _FINE_TYPE).getlength(words) / _FINE_TYPE):
         return pygame.Surface((0, 0))
-    face = typeface(file, size)
+    size = max(_SMALLEST_TYPE, min(size, int((room - 1) / length)))
+    finer = math.ceil(_FINE_TYPE / size)
+    face = typeface(file, size * finer)
     _, top, _, bottom = face.getbbox(words, anchor="lm")
-    half = math.ceil(max(size / 2, -top, bottom))
-    ink = Image.new("L", (width, 2 * half))
+    half = math.ceil(max(face.size / 2, -top, bottom))
+    ink = Image.new("L", (math.ceil(face.getlength(words)), 2 * half))
     ImageDraw.Draw(ink).text((0, half), words, 255, face, anchor="lm")
+    ink = ink.reduce(finer)
     image = pygame.Surface(ink.size, pygame.SRCALPHA)
     image.fill(color)
     pygame.surfarray.pixels_alpha(image)[:] = np.asarray(ink).T
-    if width > room:
+    if ink.width > room:
         return pygame.transform.smoothscale(image, (max(0, room), image.get_height()))
     return image
 

@@ -56,7 +56,15 @@ class Viewport:
         """Draw and position a shape that holds numbers, not the names of outputs."""
         x, y = map(float, shape.at)
         point = self.area.centerx + x * self.scale, self.area.centery - y * self.scale
-        return place(self._image(shape), **{_ANCHORS[shape.align]: point})
+        anchor = {_ANCHORS[shape.align]: point}
+        if shape.kind != "desktop":
+            return place(self._image(shape), **anchor)
+        width, height = float(shape.width), float(shape.size)
+        view = tuple(map(float, shape.view))
+        if picture := self.desktop.part(view, (self.pixels(width), self.pixels(height))):
+            return place(picture, **anchor)
+        below_centre = x, y - height / 12
+        return self.stamp(Shape("text", below_centre, 0.07, text=self.desktop.problem, width=width))
 
     def _image(self, shape: Shape) -> pygame.Surface:
         kind, size, color = shape.kind, float(shape.size), getattr(palette, shape.color.upper())
@@ -64,9 +72,6 @@ class Viewport:
         radius, line = self.pixels(size / 2), self.pixels(shape.line)
         if kind == "text":
             return sprites.text(shape.text, height, color, width, self.font)
-        if kind == "desktop":
-            picture = self.desktop.part(tuple(map(float, shape.view)), (width, height))
-            return picture or sprites.text(self.desktop.problem, self.pixels(0.07), color, width)
         part = math.ceil(float(shape.part) * _OUTLINE_STEPS) / _OUTLINE_STEPS
         if kind in ("card", "border"):
             edge = line if kind == "border" else 0

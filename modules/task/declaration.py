@@ -190,7 +190,7 @@ def misfits(task: Declaration, outputs: Mapping[str, ValueSpec]) -> Iterator[str
 
 
 def _shape_misfits(shape: Shape, outputs: Mapping[str, ValueSpec]) -> Iterator[str]:
-    rows = outputs[shape.boxes].shape[0] if shape.boxes in outputs else None
+    rows = outputs[shape.boxes].shape[0] if shape.boxes and shape.boxes in outputs else None
     for name, size in shape.outputs:
         spec = outputs.get(name)
         is_text = spec and name == shape.value and spec.dtype == "uint8"

@@ -233,6 +233,8 @@ def test_a_reader_in_the_loop_that_misses_a_renamed_output_is_refused(tmp_path, 
         ({"scores": {"a": Score("A", "mean", ("gaps",))}}, "'gaps'.* Did you mean 'gap'"),
         ({"scores": {"a": Score("A", "distance", ("gap",))}}, "'of' must name 2"),
         ({"drawing": (Shape("disc", at="gap"),)}, r"needs 'gap' to have the shape \(2,\)"),
+        ({"drawing": (Shape("card", boxes="gap"),)}, r"needs 'gap' to have the shape \(1, 4\)"),
+        ({"drawing": (Shape("disc", when={"gaps": (0, 1)}),)}, "'gaps'.* Did you mean 'gap'"),
         ({"drawing": (Shape("disc", color="pink"),)}, "wrong at 'drawing.*color'"),
     ],
 )

@@ -192,3 +192,20 @@ def test_an_operator_wakes_a_menu_and_sends_it_to_sleep(browser, tmp_path):
         finally:
             for process in group_members(command):
                 process.kill()
+
+
+@pytest.mark.parametrize("sends_keys", [False, True])
+def test_keys_press_nothing_while_the_session_types(browser, sends_keys):
+    with Console() as console:
+        page, errors = open_page(browser, console.url)
+        session = {"id": 1, "channels": [], "positions": [], "awake_parameter": "choose.awake"}
+        console.show("session", session | {"sends_keys": sends_keys})
+        console.show("status", {"state": "running"})
+        expect(page.locator("#sleep")).to_be_enabled()
+        page.locator("#sleep").evaluate("button => button.onclick = () => button.append('!')")
+        page.locator("#sleep").press("Enter")
+        page.keyboard.press("Shift+S")
+        assert ("!" in page.locator("#sleep").inner_text()) != sends_keys
+        assert page.locator("#stop-dialog").is_visible() != sends_keys
+        page.close()
+    assert errors == []
