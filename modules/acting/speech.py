@@ -12,8 +12,8 @@ from pathlib import Path
 from main.support.errors import InputError, import_extra
 
 _PROGRAM = Path(__file__).with_name("say.py")
-_LAST_WORDS_S = 10.0
-"""How long the end of a session waits for what is still to be said."""
+_LAST_WORDS_S = 7.0
+"""How long the end of a session waits for what is still to be said. A teardown may take 10 s."""
 
 
 def check_speech() -> None:
