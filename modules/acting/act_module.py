@@ -1,13 +1,19 @@
 """The observer that carries out what each selection does outside."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from typing import Any, Literal
 
 from main.api import Batch, InputError, Observer, StreamIn, ValueIn, param
 from main.messages import decode
 from main.support.errors import import_extra
-from modules.acting.desktop import SystemKeyboard, SystemPointer, keys_of, load_pynput
+from modules.acting.desktop import (
+    SystemKeyboard,
+    SystemPointer,
+    focused_window,
+    keys_of,
+    load_pynput,
+)
 from modules.acting.senders import LineSender, MarkerSender
 from modules.acting.speech import Speaker, check_speech
 from modules.lsl import load_pylsl
@@ -45,6 +51,11 @@ class Act(Observer):
         for action in possible:
             for kind, value in action.items():
                 self._check_action(kind, value)
+        self._first_focus = 0
+        if self.sends_keys:
+            # Whatever the task is known to need has been checked above.
+            with suppress(InputError):
+                self._first_focus = focused_window()
 
     def _do_without_speech_if_missing(self) -> None:
         """Let a menu type on a computer that has no voice, since its words arrive all the same."""
@@ -76,6 +87,7 @@ class Act(Observer):
 
     def setup(self) -> None:
         self._speaker = Speaker(self.language, self.log)
+        self._keyboard: SystemKeyboard | None = None
         self._open_devices = ExitStack()
         self._doers: dict[str, Callable[[Any], None]] = {}
         for kind in sorted(self._kinds):
@@ -87,6 +99,8 @@ class Act(Observer):
                 for kind, value in action.items():
                     self._carry_out(kind, value)
         self._speaker.attend()
+        if self._keyboard:
+            self._keyboard.follow_focus()
 
     def halt(self) -> None:
         self._speaker.drop_waiting()
@@ -112,7 +126,7 @@ class Act(Observer):
         if kind == "speak":
             self._doers[kind] = self._speaker.say if self.speak else lambda text: None
         elif kind in ("type", "press"):
-            keyboard = keep(closing(SystemKeyboard()))
+            self._keyboard = keyboard = keep(closing(SystemKeyboard(self._first_focus)))
             self._doers |= {"type": keyboard.type, "press": keyboard.press}
         elif kind == "click":
             self._doers[kind] = SystemPointer().click

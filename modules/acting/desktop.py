@@ -3,7 +3,9 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -48,16 +50,29 @@ def keys_of(chord: str) -> list[Any]:
     return [name if len(name) == 1 else named[name.lower()] for name in names]
 
 
-class SystemKeyboard:
-    """Types into the window that has the keyboard's focus."""
+def focused_window() -> int:
+    """Return the X11 window that has the keyboard's focus. It is 0 on other desktops."""
+    load_pynput()
+    if not _USES_X11:
+        return 0
+    from modules.acting.x11_focus import present_focus
 
-    def __init__(self) -> None:
+    return present_focus()
+
+
+class SystemKeyboard:
+    """Types into the window that has the keyboard's focus, unless that is the participant's.
+
+    `first_focus` is the `focused_window` from before the participant's window opened.
+    """
+
+    def __init__(self, first_focus: int) -> None:
         keyboard = load_pynput().keyboard
         self._keys: Any
         if _USES_X11:
             from modules.acting.x11_keys import X11Keys
 
-            self._keys = X11Keys()
+            self._keys = X11Keys(first_focus)
         else:
             self._keys = keyboard.Controller()
 
@@ -75,9 +90,24 @@ class SystemKeyboard:
             for key in reversed(held):
                 self._keys.release(key)
 
+    def follow_focus(self) -> None:
+        if _USES_X11:
+            self._keys.focus.follow()
+
     def close(self) -> None:
+        _discard_terminal_input()
         if _USES_X11:
             self._keys.close()
+
+
+def _discard_terminal_input() -> None:
+    """Drop what was typed into the session's own terminal, or its shell would run it next."""
+    if sys.platform != "win32":
+        import termios
+
+        with suppress(OSError, termios.error), Path("/dev/tty").open("rb", 0) as terminal:
+            if os.tcgetpgrp(terminal.fileno()) == os.getpgrp():
+                termios.tcflush(terminal, termios.TCIFLUSH)
 
 
 class SystemPointer:

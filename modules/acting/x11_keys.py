@@ -12,6 +12,7 @@ from Xlib.display import Display
 from Xlib.ext.xtest import fake_input
 
 from main.support.errors import SynaptickError
+from modules.acting.x11_focus import FocusKeeper
 
 _UNICODE_KEYSYMS = 0x01000000
 
@@ -19,8 +20,9 @@ _UNICODE_KEYSYMS = 0x01000000
 class X11Keys:
     """Presses and releases a character or one of pynput's named keys, as its `Controller` does."""
 
-    def __init__(self) -> None:
+    def __init__(self, first_focus: int) -> None:
         self._display = Display()
+        self.focus = FocusKeeper(self._display, first_focus)
         info = self._display.display.info
         codes = range(info.min_keycode, info.max_keycode + 1)
         self._layout = dict(
@@ -30,6 +32,7 @@ class X11Keys:
         self._borrowed: set[int] = set()
 
     def press(self, key: Any) -> None:
+        self.focus.hand_back()
         self._send(X.KeyPress, self._keycodes(_keysym(key)))
 
     def release(self, key: Any) -> None:

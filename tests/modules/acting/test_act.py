@@ -88,6 +88,7 @@ def write_model(folder, nodes):
 
 def run(folder, environment, nodes, *words):
     write_model(folder, nodes)
+    words = ("--seconds", "30", *words)
     return synaptick("run", "model.yaml", "--out", "session", *words, cwd=folder, env=environment)
 
 
