@@ -9,7 +9,7 @@ from Xlib.error import XError
 
 from main.support.errors import SynaptickError
 
-_OUR_CLASS = "Synaptick"
+_OUR_CLASS = "synaptick"
 
 
 def present_focus() -> int:
@@ -44,9 +44,10 @@ class FocusKeeper:
         if focus == X.PointerRoot:  # Keys then go to whatever lies under the pointer.
             window = self._display.screen().root.query_pointer().child
         try:
-            return bool(focus and window) and _OUR_CLASS in (window.get_wm_class() or ())
+            names = window.get_wm_class() if focus and window else None
         except XError:  # It has just closed.
             return False
+        return _OUR_CLASS in [name.lower() for name in names or ()]
 
 
 def _focus_id(display: Display) -> int:
