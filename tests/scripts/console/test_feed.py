@@ -141,7 +141,7 @@ def test_a_labs_score_leaves_out_pauses_and_rejected_trials_in_bounded_memory(mo
     scores = {"error": Score("Error", "mean", ("error",), "cm")}
     task = Declaration({0: "go"}, None, scores=scores, signals=names, planned_s=80)
     values = [("index", "i4", (1,)), ("miss", "f4", (1,))]
-    ticks = np.zeros(400, [("slot", "i8"), ("paused", "i8"), ("values", values)])
+    ticks = np.zeros(400, [("slot", "i8"), ("paused", "i8"), ("counts", []), ("values", values)])
     ticks["slot"], trial = np.arange(400), np.arange(400) // 100
     ticks["paused"] = trial == 2
     ticks["values"]["index"][:, 0] = trial
@@ -157,7 +157,9 @@ def test_a_labs_score_leaves_out_pauses_and_rejected_trials_in_bounded_memory(mo
 
 def test_a_mark_means_the_trial_before_its_tick_even_across_batches():
     task = Declaration({0: "go"}, None, signals={"trial_index": "index"})
-    ticks = np.zeros(6, [("slot", "i8"), ("paused", "i8"), ("values", [("index", "i4", (1,))])])
+    ticks = np.zeros(
+        6, [("slot", "i8"), ("paused", "i8"), ("counts", []), ("values", [("index", "i4", (1,))])]
+    )
     ticks["slot"], ticks["values"]["index"][:, 0] = range(6), [0, 0, 1, 2, 2, 3]
     counted = tally.Tally(task, 0.1)
     counted.add(ticks[:3])
