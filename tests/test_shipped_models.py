@@ -39,6 +39,7 @@ NEEDS_DECODER = {
     "exp/kf-ica": "method=eegnet spatial=ica",
     "sim/recorded_subject": "method=csp_lda",
     "sim/recorded_pursuit": "method=csp_lda",
+    "sim/recorded_choose": "method=csp_lda",
 }
 """These decoders know only left and right."""
 CHANNELS = "Fp1, Fp2, F3, F4, C3, C4, P3, P4, O1"
@@ -101,7 +102,8 @@ def test_it_is_short_and_valid_with_no_device_or_screen_and_it_runs(
     assert len((BUNDLED_MODELS / f"{model}.yaml").read_text().splitlines()) < 40
     settings = []
     if model in NEEDS_DECODER:
-        settings = [f"decoder={trained(NEEDS_DECODER[model])}", "targets=2"]
+        task = "copy=random" if model.endswith("choose") else "targets=2"
+        settings = [f"decoder={trained(NEEDS_DECODER[model])}", task]
     if model.startswith("sim/recorded_"):
         settings.append(f"input={listing(7)}")
     types = {node.name: node.type.name for node in build_graph(load_model(model, settings)).nodes}

@@ -127,7 +127,9 @@ class Chooser:
         joint = self._joint * self._classes * shares[:, asked]
         total = float(joint.sum())
         stayed = self.odds * (1 - _LEAVING) / (1 + _LEAVING * self.odds)
-        self.odds = (stayed + self._waking_per_s * duration_s) * total
+        # Added while awake, this would keep a silent decoder's odds too high ever to doze.
+        waking = self._waking_per_s * duration_s if self.asleep else 0.0
+        self.odds = (stayed + waking) * total
         fresh = np.outer(np.full(len(_SHARPNESS), 1 / len(_SHARPNESS)), self._prior)
         self._joint = (1 - _CHANGE_OF_MIND) * joint / total + _CHANGE_OF_MIND * fresh
         if self.asleep:

@@ -72,12 +72,14 @@ class _FedTask:
     def __init__(self, spec: ValueSpec, seed: int, **params: Any) -> None:
         self.task = Choose(Context(dt=TICK_S, seed=seed), **params)
         Harness(self.task, decoder_output=spec)
+        self._output = np.zeros(spec.shape, spec.dtype)
+        self.task.decoder_output.attach(self._output)
         self._ticks = itertools.count()
 
     def step(self, output: NDArray) -> bool:
         """Run one tick, and return whether something was selected."""
         number = next(self._ticks)
-        self.task.decoder_output.array[:] = output
+        self._output[:] = output
         self.task.step(Tick(number, (number + 1) * TICK_S, TICK_S, False))
         return bool(self.task.trial_ended.numbers[0])
 

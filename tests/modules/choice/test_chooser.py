@@ -98,3 +98,12 @@ def test_a_question_is_weighed_only_once():
     chooser.weigh(np.zeros(2), 5.0)
     with pytest.raises(RuntimeError, match="ask first"):
         chooser.weigh(np.zeros(2), 5.0)
+
+
+@pytest.mark.parametrize("false_per_hour", [0.1, 10])
+def test_it_falls_asleep_within_an_hour_of_hearing_nothing(false_per_hour):
+    chooser = awake(4, np.ones(8), false_per_hour)
+    for _ in range(720):
+        chooser.ask()
+        chooser.weigh(np.zeros(4), 5.0)
+    assert chooser.asleep
