@@ -16,6 +16,7 @@ from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue, GameState
 from modules.task.contract import Declaration, Task
 from modules.task.drawing import write_text
+from modules.task.selections import COPY_KEY
 
 RANDOM = "random"
 REACTION_S = 0.5
@@ -63,6 +64,7 @@ class Choose(Task):
     key_belief = ValueOut(None, help="The probability that each key is the wanted one.")
     text = ValueOut(TEXT_BYTES, "uint8", "The end of the text so far.")
     wanted = ValueOut(TEXT_BYTES, "uint8", "With `copy`, the text to write or the key to choose.")
+    chosen = ValueOut(TEXT_BYTES, "uint8", "The label of the key that was last selected.")
     picture = ValueOut(4, help="The part of the computer's screen behind the keys; NaN if none.")
     asleep = ValueOut(1, "int8", "1 while only the key that wakes the menu is asked.")
     nearness = ValueOut(1, help="How near a selection, or waking, is: from 0 to 1.")
@@ -90,17 +92,18 @@ class Choose(Task):
                 "react, and fill the decoder's window."
             )
         self._menu = open_menu(self.menu, self.language, self.word_prior)
-        self._goal = self._checked_goal()
+        self._goal = self.facts[COPY_KEY] = self._checked_goal()
         slots = self._menu.most_keys + 2
         self.key_box.declare((slots, 4))
         self.key_label.declare((slots, max(self._menu.longest_label, len(_SLEEP.label))))
         self.key_class.declare(slots)
         self.key_belief.declare(slots)
+        self.options.declare(actions=list(self._menu.actions))
         return Declaration(
             cues={_CUES[name].value: name for name in self._classes},
             intention="wish" if self.copy else None,
             outcomes=(GameState.HIT, GameState.WRONG_TARGET_SELECTED),
-            drawing=drawing(slots, self._classes),
+            drawing=drawing(self._classes),
             trial_name="Selection",
             planned_s=self.duration_s,
         )
@@ -175,12 +178,14 @@ class Choose(Task):
             actions = self._menu.undo()
         else:
             actions = self._menu.press(key.name)
+        write_text(self.chosen.array, key.label)
         self.selections.send(
             {
                 "time_s": round(tick.time, 6),
                 "option": key.name,
                 "wanted": self._wanted,
                 "text": self._menu.text[-1000:],
+                "text_start": max(0, len(self._menu.text) - 1000),
                 "actions": actions,
             }
         )

@@ -30,7 +30,7 @@ _PLACE: _Ranges = {"key_label": (0, 0)}
 _JUST_SELECTED: _Ranges = {"trial_index": (1, 2**31), "trial_time": (0, CONFIRMING_S)}
 
 
-def drawing(slots: int, classes: Sequence[str]) -> tuple[Part | Shape, ...]:
+def drawing(classes: Sequence[str]) -> tuple[Part | Shape, ...]:
     """Draw a menu whose keys each ask for one of `classes`."""
     return (*_text(), *_guidance(), *_legend(classes), *_keys(), *_signs(classes), *_nearness())
 
@@ -59,7 +59,9 @@ def _text() -> Iterator[Shape]:
         at=(0.56, 1.075),
         size=0.07,
         color="good",
-        text="Chosen",
+        text="Chosen {}",
+        value="chosen",
+        overflow="wrap",
         width=0.5,
         when=_JUST_SELECTED,
     )

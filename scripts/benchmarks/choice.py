@@ -1,6 +1,5 @@
 """Choosing from menus on people's recorded EEG: its speed, and its false selections."""
 
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from scipy.signal import detrend, resample
 
 from main.run import RunOptions
 from main.support.errors import InputError
-from modules.analysis.streams import tick_seconds
+from modules.analysis.headline import summarize
 from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
@@ -81,15 +80,9 @@ def _rates(part: str, decoders: dict[Path, Path], options: ChoosingOptions) -> I
 def _session_figures(settings: Sequence[str], text: str | None, seconds: float) -> Row:
     options = RunOptions(seconds, fast=True, inline=True)
     with scratch_session(MODEL, [*settings, f"copy={text or 'random'}"], options) as session:
-        chosen = [message for _, message in session.messages("selections")]
-        minutes = float(tick_seconds(session)[-1]) / 60
-    hits = sum(each["option"] == each["wanted"] for each in chosen)
-    wrong = len(chosen) - hits
-    row = {"net_per_min": (hits - wrong) / minutes, "hits": hits, "wrong": wrong}
-    if text:
-        written = chosen[-1]["text"] if chosen else ""
-        row["letters_per_min"] = len(os.path.commonprefix([written, text])) / minutes
-    return row
+        summary = summarize(session)
+    keys = ["net_per_min", "hits", "wrong", *(["letters_per_min"] if text else [])]
+    return {key: summary[key] for key in keys}
 
 
 def _idle(decoders: dict[Path, Path], options: ChoosingOptions) -> Iterator[Row]:

@@ -42,7 +42,7 @@ def outputs(labels=("Yes", "No"), codes=(Cue.LEFT, Cue.UP), **changes):
 
 
 def scene_of(values, classes=CLASSES):
-    return Scene(drawing=Resolver(drawing(2, classes)).resolve(values.get))
+    return Scene(drawing=Resolver(drawing(classes)).resolve(values.get))
 
 
 def inside(shapes, box):
@@ -64,7 +64,7 @@ def test_asleep_only_wake_is_asked():
 
 
 def test_resolving_changes_equals_resolving_afresh_and_keeps_the_rest():
-    resolver = Resolver(drawing(2, CLASSES))
+    resolver = Resolver(drawing(CLASSES))
     first = resolver.resolve(outputs().get)
     nearer = resolver.resolve(outputs(nearness=0.5).get)
     assert [new.part for old, new in zip(first, nearer, strict=True) if new is not old] == [0.5]
