@@ -96,7 +96,8 @@ def false_after_stops(
 ) -> list[int]:
     """Answer until a key is selected, and idle until the menu sleeps. Count each stop's keys."""
     fed, rng = _FedTask(idle.spec, seed, awake=True, **params), np.random.default_rng(seed)
-    answers, counts = answering.answers(), []
+    answers = answering.answers()
+    counts: list[int] = []
     while len(counts) < stops and _answer_until_selected(fed, answers, answering.stride, rng):
         outputs, false = idle.endless(rng), 0
         while not fed.task.asleep.numbers[0]:

@@ -20,7 +20,6 @@ def test_control_gives_ratios_of_mean_speeds_and_total_selections(tmp_path, monk
         "B": {"accuracy": 0.5, "moving_speed": 0.2, "rest_speed": 0.1, "idle_speed": None},
     }
     summary = {"net_per_min": 2.0, "hits": 9, "wrong": 1}
-    people = {tmp_path / name: tmp_path for name in windows}
     monkeypatch.setattr(
         recorded, "decoders_of", lambda _: {tmp_path / n: tmp_path for n in windows}
     )
