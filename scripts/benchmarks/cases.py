@@ -95,7 +95,7 @@ class ChoosingOptions(PeopleOptions):
     seconds: float = Field(600, gt=0, description="of each session")
     parts: Several[ChoosingPart] = list(get_args(ChoosingPart))
     idle_hours: float = Field(100, gt=0, description="shared among the people and kinds of EEG")
-    stops: PositiveInt = Field(30, description="for each person and menu")
+    stops: PositiveInt = Field(100, description="for each person and menu")
     eyes_closed: Path | None = Field(None, description="a recording in which the eyes are closed")
 
 
