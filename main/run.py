@@ -17,6 +17,7 @@ from main.loop.running import DISK_FULL, log, task_windows
 from main.planning.graph import Graph, connect
 from main.planning.model import Model, load_model
 from main.planning.node import find_types, make_nodes
+from main.planning.session_code import refuse_stored_acting
 from main.processes import launch
 from main.processes.supervisor import ProcessExecutor
 from main.storage.recorder import Recorder
@@ -106,6 +107,9 @@ def run_loaded(loaded: Model, options: RunOptions) -> RunResult:
         # The server imports the modules while we do the same and prepare them.
         launch.start_fork_server(found.import_path for found in types.values() if found.import_path)
     nodes = make_nodes(loaded, types)
+    if not options.fast:  # A lab's own code has been checked by `find_types`.
+        acting = [name for name, node in nodes.items() if node.acts and node.type.is_installed]
+        refuse_stored_acting(loaded, acting)
     graph = connect(loaded, nodes, headless=options.headless, save=options.save, fast=options.fast)
     if options.save and not graph.recorders:
         options.on_warning(

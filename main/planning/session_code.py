@@ -85,6 +85,21 @@ def refuse_unknown_code(model: Model, types: Mapping[str, ModuleType]) -> None:
             )
 
 
+def refuse_stored_acting(model: Model, acting: Iterable[str]) -> None:
+    """Raise an `InputError` if a session's files name one of the nodes `acting`.
+
+    Typing can run any command, so it is no safer than the session's own code.
+    """
+    for name in acting:
+        file = model.path if model.is_stored else model.nodes[name].type.place.file
+        if file and (folder := _session_holding(file)):
+            raise InputError(
+                f"'{name}' acts outside Synaptick, which the model in the session {folder} may "
+                "not turn on. Run the original model with --set act=true. If you trust whoever "
+                f"made the session, you can also use a copy of the folder without {MANIFEST}."
+            )
+
+
 def remember_code(folder: Path, names: Iterable[str]) -> None:
     """Note that this user has run `names`, with the files that the session `folder` now holds."""
     # A session must not fail for this. Its replay then asks for trust.

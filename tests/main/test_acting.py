@@ -123,3 +123,13 @@ def test_a_fast_run_does_not_act(model, tmp_path):
     with pytest.raises(InputError, match=r"answering acts.*without --fast"):
         run_session(model, ["answering=true"], options)
     assert done(tmp_path) == {}
+
+
+@pytest.mark.parametrize("named", ["live/model.yaml", "extending.yaml"])
+def test_a_sessions_model_cannot_turn_acting_on(tmp_path, named):
+    plain = write(tmp_path / "plain.yaml", "modules: {timer: {params: {dt: 10000}}, logger: {}}")
+    run_session(plain, [], RunOptions(inline=True, seconds=0.02, out=tmp_path / "live"))
+    write(tmp_path / "live" / "model.yaml", "modules: {timer: {}, innocent: {name: act}}")
+    write(tmp_path / "extending.yaml", "extends: live/model.yaml")
+    with pytest.raises(InputError, match="'innocent' acts"):
+        run_session(tmp_path / named, [], RunOptions(inline=True, seconds=0.02, save=False))
