@@ -1,6 +1,9 @@
 """Keeping paused ticks from a module that acts."""
 
+import numpy as np
+
 from main.batch import Batch
+from main.messages import MESSAGES
 from main.module import Module
 from main.ports import StreamIn
 
@@ -26,9 +29,25 @@ class PauseGate:
         if batch.ticks["paused"].any():
             self._follow(True)
         running = batch.after_pauses()
+        if dropped := len(batch) - len(running):
+            self._warn_of_lost_messages(batch, dropped)
         if len(running):
             self._follow(False)
         return None if self._halted else running
+
+    def _warn_of_lost_messages(self, batch: Batch, dropped: int) -> None:
+        """Warn if one of the first `dropped` ticks ran before the pause and held a message."""
+        ran = batch.ticks["paused"][:dropped] == 0
+        for port in self._module.ports.values():
+            if isinstance(port, StreamIn) and port.connected and port.spec == MESSAGES:
+                counts = batch.counts(port.signal)
+                written = np.diff(counts, prepend=counts[-1] - len(batch.rows(port.signal)))
+                if written[:dropped][ran].any():
+                    self._module.log.warning(
+                        "A pause began before the last of '%s' could be carried out. It is "
+                        "recorded, but was not acted on.",
+                        port.signal,
+                    )
 
     def _follow(self, paused: bool) -> None:
         if paused and not self._halted:

@@ -133,3 +133,13 @@ def test_a_sessions_model_cannot_turn_acting_on(tmp_path, named):
     write(tmp_path / "extending.yaml", "extends: live/model.yaml")
     with pytest.raises(InputError, match="'innocent' acts"):
         run_session(tmp_path / named, [], RunOptions(inline=True, seconds=0.02, save=False))
+
+
+def test_a_message_that_a_pause_overtakes_is_reported(model, tmp_path):
+    lab = tmp_path / "lab.py"
+    slow = lab.read_text().replace("interval_s = 0.001", "interval_s = 60")
+    lab.write_text(slow.replace("tick.number == 5", "False"))
+    warnings = []
+    run_session(model, [], RunOptions(inline=True, out=tmp_path / "s", on_warning=warnings.append))
+    assert "4" not in done(tmp_path)["observer"]
+    assert sum("was not acted on" in warning for warning in warnings) == 1
