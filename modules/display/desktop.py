@@ -43,7 +43,7 @@ class DesktopPicture:
             self.problem = "To see the screen here, install the extra 'assist'."
             return None
         try:
-            with mss.mss() as camera:
+            with mss.MSS() as camera:
                 shot = camera.grab(camera.monitors[1])
         except mss.ScreenShotError:
             self.problem = "The system refused a picture of the screen."

@@ -7,8 +7,6 @@ import sys
 from contextlib import contextmanager
 
 import pytest
-from Xlib import X
-from Xlib.display import Display
 
 from main.api import InputError
 from main.planning.graph import build_graph
@@ -112,6 +110,9 @@ def test_a_sentence_is_typed_into_a_text_window(desktop, tmp_path):
 
 
 def test_a_chosen_button_is_clicked(desktop, tmp_path):
+    from Xlib import X  # It is installed only on Linux.
+    from Xlib.display import Display
+
     display = Display(desktop.environment["DISPLAY"])
     root = display.screen().root
     buttons = [
