@@ -11,8 +11,8 @@ class SelectionCount(NamedTuple):
 
     right: int
     wrong: int
-    choices: int
-    """How many targets could be selected."""
+    choices: float
+    """How many targets could be selected: 1 over the chance that a guess is right."""
 
 
 def chance_of(counts: Sequence[SelectionCount]) -> float:

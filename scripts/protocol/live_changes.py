@@ -13,6 +13,7 @@ from main.support.locations import BUNDLED_MODELS
 from main.support.yaml_file import parse_value
 from main.timer import COMMANDS
 from modules.recordings.session.marks import SET, recorded_marks
+from modules.task.contract import Task
 from scripts.protocol.definition import Step
 
 _TEMPLATES = (BUNDLED_MODELS / "templates").resolve()
@@ -41,8 +42,12 @@ def changes_for(step: Step, model: Model, changes: Mapping[str, str]) -> dict[st
         if node not in types or types[node].is_script:
             continue
         # Anyone could have written progress.json, and other parameters can name code.
-        declared = declared_params(types[node].load()).get(key)
+        module_type = types[node].load()
+        declared = declared_params(module_type).get(key)
         if not (declared and declared.live):
+            continue
+        # Wake and Sleep are for the moment. A menu that began awake unasked could select falsely.
+        if key == "awake" and issubclass(module_type, Task):
             continue
         if not _is_condition(name, step, model):
             taken[name] = value

@@ -59,8 +59,9 @@ class ReportedSession:
         if not self.analysis["wrong_targets"] or self.analysis["playback"]:
             return None
         task = RecordedTask(self.session)
-        choices = max(2, task.choices(task.trials() or []))
-        return SelectionCount(self.analysis["hits"], self.analysis["wrong"], choices)
+        trials = task.trials() or []
+        chance = max(1 / max(2, task.choices(trials)), task.likeliest_key(trials))
+        return SelectionCount(self.analysis["hits"], self.analysis["wrong"], 1 / chance)
 
     @property
     def is_prompted(self) -> bool:

@@ -267,6 +267,21 @@ class RecordedTask(TaskTicks):
             return wrong in self.declaration.outcomes
         return self._layout().get("wrong_targets") is True or wrong in self.codes("game_state", 0)
 
+    def likeliest_key(self, trials: list[Trial]) -> float:
+        """The mean probability of a menu's likeliest key as a selection began, or 0 if unknown.
+
+        A guess that follows the menu's prior is right no more often than this.
+        """
+        field = self.field("key_belief")
+        if not (self.is_menu and self._size(field)):
+            return 0.0
+        beliefs, awake = self._read(field), self.codes("asleep", 0) == 0
+        first_rows = [
+            trial.rows.start + awake[trial.rows].argmax() for trial in trials if trial.outcome
+        ]
+        shares = [np.nan_to_num(beliefs[row]).clip(0, 1).max() for row in first_rows]
+        return float(np.mean(shares)) if shares else 0.0
+
     def choices(self, trials: list[Trial]) -> int:
         """Count the targets that could be selected or, if the session does not say, were cued.
 

@@ -3,9 +3,11 @@
 import csv
 import json
 import math
+from unittest.mock import Mock
 
 import pytest
 
+from main.planning.model import load_model
 from main.replay import replay_session
 from main.run import RunOptions, run_session
 from main.session import open_session
@@ -15,7 +17,9 @@ from modules.recordings.export import export_recording
 from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
+from scripts.protocol.live_changes import changes_for
 from scripts.report.session_report import write_report
+from scripts.report.session_verdict import ReportedSession
 from scripts.report.summary import summary_facts
 from tests.main.test_live import steered
 from tests.support import synaptick_json, wait_for, write
@@ -109,11 +113,24 @@ def test_a_labs_speller_is_scored_by_its_options_and_its_text_stays_text(tmp_pat
 
     page = write_report([session], tmp_path / "report.html").read_text(encoding="utf-8")
     assert "abc&lt;script&gt;" in page
-    assert "3 of 4 selections were right, where guessing gives 0.1" in page
+    assert "3 of 4 selections were right, where guessing would get 0.1" in page
     export_recording(read_recording(session.folder), "csv", tmp_path / "csv")
     with (tmp_path / "csv" / "events.csv").open(encoding="utf-8") as file:
         names = [row[-1] for row in csv.reader(file) if row[-1].startswith("selection/")]
     assert names == ["selection/a", "selection/b", "selection/c", "selection/<script>;'=1 ?"]
+
+
+def test_guessing_on_a_keyboard_that_expects_words_is_right_more_often(tmp_path):
+    pytest.importorskip("wordfreq")
+    session = record("sim/choose", tmp_path / "s", ["menu=keyboard", "copy=the water"], 30)
+    count = ReportedSession(session, analyze_session(session)).selections
+    assert count.right and 2 <= count.choices < 16  # It has 35 keys.
+
+
+def test_a_protocol_does_not_carry_wake_or_sleep_into_its_next_step():
+    model, step = load_model("sim/choose"), Mock(settings={})
+    for value in ("true", "false"):
+        assert changes_for(step, model, {"choose.awake": value}) == {}
 
 
 def test_a_free_choice_claims_no_scores(tmp_path):
