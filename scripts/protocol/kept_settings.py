@@ -13,7 +13,10 @@ from scripts.report.printing import note, printable
 _FREE = ("serial_port", "fullscreen", "monitor", "operator_view")
 """These belong to the room and not to the experiment, so they may change at any time."""
 _OF_THE_RIG = (*BOARD_VARIABLES, "mains_hz")
-_HARMLESS_TEXT = (*_OF_THE_RIG, "seed", "copilot", "decoder", "initial_state", "axis", "mute")
+_HARMLESS_TEXT = (
+    *(*_OF_THE_RIG, "seed", "copilot", "decoder", "initial_state", "axis", "mute"),
+    *("menu", "copy", "language"),
+)
 """The settings whose text names no code and no address."""
 
 
@@ -36,7 +39,7 @@ def with_kept_settings(protocol: Protocol, run: Run, accept_changes: bool) -> Pr
     if unsafe := [each for each in kept if not _is_harmless(each)]:
         raise InputError(
             printable(
-                f"This visit began with {_as_flags(unsafe)}. A setting that could run code or "
+                f"This visit began with {_as_flags(unsafe)}. A setting that could run code, act or "
                 "reach the network is never taken from a subject's folder. If it is yours, give "
                 "it again. To drop it, give it with an empty value and --accept_changes."
             )
@@ -66,7 +69,7 @@ def _is_withdrawn(setting: Setting, earlier: dict[str, Setting]) -> bool:
 def _is_harmless(setting: Setting) -> bool:
     """Whether a setting may be taken from progress.json, which anyone could have written."""
     name, value = _last_part(setting.name), setting.entry.value
-    if "lsl" in setting.name or name.startswith("trust"):
+    if "lsl" in setting.name or name == "act" or name.startswith("trust"):
         return not value
     if name == "method" and isinstance(value, str):
         return value in METHODS

@@ -84,7 +84,9 @@ def test_a_paused_prompt_is_one_trial_with_no_window_in_the_pause(prompted, tmp_
 
 
 def test_sessions_of_both_kinds_mix_with_an_edf_at_another_rate(closed, prompted, tmp_path):
-    other = record("sim/open_loop", tmp_path / "o", 60, "prompt_s=5", "UpdateEEG.rate_hz=250", "seed=2")
+    other = record(
+        "sim/open_loop", tmp_path / "o", 60, "prompt_s=5", "UpdateEEG.rate_hz=250", "seed=2"
+    )
     recording = read_recording(other)
     info = mne.create_info(list(recording.channels), 250, "eeg")
     volts = (recording.samples - recording.samples.mean(axis=0)).T * 1e-6

@@ -190,7 +190,8 @@ def test_a_resumed_visit_keeps_its_settings(go):
 
 
 @pytest.mark.parametrize(
-    "setting", ["trust=s/x.py", "b.*.trust_types=[x.Y]", "method=s/x.py:Y", "lsl=true", "model=x"]
+    "setting",
+    ["trust=s/x.py", "b.*.trust_types=[x.Y]", "method=s/x.py:Y", "lsl=true", "act=true", "model=x"],
 )
 def test_a_folder_cannot_name_code(go, setting):
     go(stop_at="b")
