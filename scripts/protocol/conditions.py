@@ -74,12 +74,12 @@ class Condition:
             return None
         return f"{self.meaning} (it is {value:.4g})" if _is_number(value) else self.meaning
 
-    def require_measurable(self, task: Declaration) -> None:
+    def require_measurable(self, task: Declaration, copies_text: bool) -> None:
         """Refuse a figure that a session of `task` cannot give: it would halt every time."""
         for key in (self.key, *([self.bound] if self.bound_is_key else [])):
             if key in _OF_A_CUED_TASK and SELECTIONS in task.signals and not task.intention:
                 raise InputError(f"'{key}' is not measured in a free choice. Set 'copy'.")
-            if key == "letters_per_min" and SELECTIONS not in task.signals:
+            if key == "letters_per_min" and not copies_text:
                 raise InputError(f"'{key}' is measured only where a text is copied on a menu.")
             if key in _SELECTIONS and GameState.WRONG_TARGET_SELECTED not in task.outcomes:
                 raise InputError(

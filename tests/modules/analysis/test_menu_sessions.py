@@ -7,6 +7,7 @@ from unittest.mock import Mock
 
 import pytest
 
+from main.planning.graph import build_graph
 from main.planning.model import load_model
 from main.replay import replay_session
 from main.run import RunOptions, run_session
@@ -17,7 +18,9 @@ from modules.recordings.export import export_recording
 from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
+from scripts.protocol.conditions import parse_condition
 from scripts.protocol.live_changes import changes_for
+from scripts.protocol.session_step import require_fit_for_protocol
 from scripts.report.session_report import write_report
 from scripts.report.session_verdict import ReportedSession
 from scripts.report.summary import summary_facts
@@ -131,6 +134,18 @@ def test_a_protocol_does_not_carry_wake_or_sleep_into_its_next_step():
     model, step = load_model("sim/choose"), Mock(settings={})
     for value in ("true", "false"):
         assert changes_for(step, model, {"choose.awake": value}) == {}
+
+
+def test_a_protocol_can_halt_on_letters_only_where_a_text_is_copied():
+    job = Mock(step=Mock(stop_if=[parse_condition("letters_per_min < 1", "run")]))
+
+    def check(copy):
+        graph = build_graph(load_model("sim/choose", [f"copy={copy}"]))
+        require_fit_for_protocol(graph, job, decodes=True)
+
+    check("Yes")
+    with pytest.raises(InputError, match="only where a text is copied"):
+        check("random")
 
 
 def test_a_free_choice_claims_no_scores(tmp_path):
