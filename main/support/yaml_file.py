@@ -184,6 +184,8 @@ class _Parser:
             if "nesting depth" in str(error.problem):
                 self._count(0, MAX_DEPTH + 1, Place(self._path, line))
             hint = " Indent with spaces, not tabs." if "\t" in text else ""
+            if "mapping values" in str(error.problem):
+                hint += " Check the indentation, and put a text that holds ': ' in quotes."
             raise InputError(
                 f"{Place(self._path, line)}: this is not valid YAML: {error.problem}.{hint}"
             ) from error

@@ -100,8 +100,8 @@ class WordBoard(Menu):
         texts |= {word.text.casefold(): word.text for word in words}
         found = _split(unicodedata.normalize("NFC", goal).casefold(), texts)
         if not found:
-            some = ", ".join(word.label for word in words[:8])
-            raise ValueError(f"give this menu's words with spaces between them, such as: {some}.")
+            some = " ".join(word.label for word in words[:3])
+            raise ValueError(f"give this menu's words with spaces between them, such as '{some}'.")
         return " ".join(found)
 
     def next_key(self, goal: str) -> str:

@@ -79,6 +79,7 @@ class LearntTrials:
         self.barred: set[float] = set()
         self.skipping = self.skipped = False
         """Whether a trial is skipped in this tick, and whether one was in the tick before."""
+        self._kept: list[tuple[float, Any]] = []
         self.freeze()
 
     def keep(self, checkpoint: float) -> None:

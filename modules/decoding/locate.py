@@ -41,7 +41,7 @@ def own_or_starter_decoder(subject: str | None = None, is_person: bool = False) 
         return folder
     logging.getLogger("synaptick.decoder").warning(
         "%s, so the starter is used. It was fitted to other people, and may follow this one "
-        "poorly: for better control, run exp/open_loop_text_cyton and train.",
+        "poorly: for better control, calibrate with the protocol first_day.",
         _there_is_none(subject, is_person),
     )
     return starter_decoder()
