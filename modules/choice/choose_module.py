@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.api import InputError, MessagesOut, Tick, ValueIn, ValueOut, param
+from main.support.choices import choices
 from modules.choice.chooser import Chooser
 from modules.choice.evidence import RoundEvidence
 from modules.choice.menu import UNDO, Action, Key
@@ -99,6 +100,12 @@ class Choose(Task):
         self.key_class.declare(slots)
         self.key_belief.declare(slots)
         self.options.declare(actions=list(self._menu.actions))
+        if not (self.copy or self.awake):
+            choices.info(
+                "The menu starts asleep. The participant wakes it, or you do in the console or "
+                "with: synaptick set %s.awake=true",
+                self.context.node,
+            )
         return Declaration(
             cues={_CUES[name].value: name for name in self._classes},
             intention="wish" if self.copy else None,
