@@ -45,9 +45,7 @@ def test_it_replays_to_its_end(tmp_path, folder):
     assert_array_equal(now["eeg"]["eegbuffersignal"], then["eeg"]["eegbuffersignal"])
     assert_array_equal(now["task"]["tick_slot"], then["task"]["tick_slot"])
     if then.has("task", "decoder_output", 4):
-        # The alignment's rule for a held direction has changed since, as CHANGELOG.md says.
-        atol = 1e-2 if folder.name == "aligned_with_guide" else 1e-3
-        assert_allclose(now["task"]["decoder_output"], then["task"]["decoder_output"], atol=atol)
+        assert_allclose(now["task"]["decoder_output"], then["task"]["decoder_output"], atol=1e-3)
 
 
 @every_session

@@ -79,11 +79,9 @@ def _shares(estimates: NDArray, told: NDArray, trust: float, usual_rest: float) 
     mean, untold, total = 0.0, 1.0 - told[directions], 0.0
     for state in range(directions):
         mean, untold = mean + estimates[state] / directions, untold - told[state]
-    leader = 0
+    lead = 0.0
     for state in range(directions):
-        if estimates[state] > estimates[leader]:
-            leader = state
-    lead = (estimates[leader] - mean) / max(1 - 1 / directions, 0.5)
+        lead = max(lead, (estimates[state] - mean) / max(1 - 1 / directions, 0.5))
     held = min(max((lead - _HELD_FROM) / (_HELD_FULLY - _HELD_FROM), 0.0), 1.0)
     for state in range(directions):
         shares[state] = max(0.0, 1 / directions + trust * held * (estimates[state] - mean))
@@ -92,13 +90,9 @@ def _shares(estimates: NDArray, told: NDArray, trust: float, usual_rest: float) 
         max(0.0, trust * min(estimates[directions], 1.0) + (1 - trust) * untold * usual_rest),
         untold,
     )
-    # The estimates mistake part of a held direction for other states, so one that clearly leads
-    # gets all of the time. A slight lead, which a long rest can also show, gets little more.
-    alone = trust * held**2
     for state in range(directions):
-        shares[state] = told[state] + (1 - alone) * (untold - rest) * shares[state] / total
-    shares[directions] = told[directions] + (1 - alone) * rest
-    shares[leader] += alone * untold
+        shares[state] = told[state] + (untold - rest) * shares[state] / total
+    shares[directions] = told[directions] + rest
     return shares
 
 

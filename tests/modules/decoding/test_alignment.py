@@ -150,7 +150,9 @@ def test_a_state_that_lasts_does_not_become_the_new_normal(bundle, held, seconds
     last_minute, after = slice(-160, -100), slice(-100, None)
     assert np.mean((found == right)[last_minute]) > (0.85 if held == REST else 0.7)
     assert np.mean((found == right)[after]) > 0.85
-    assert abs(np.mean((resting - truly_resting)[last_minute])) < (0.04 if held == REST else 0.1)
+    # Up and down are partly taken for other states: a limit that docs/decoder.md gives.
+    most = {REST: 0.04, "up": 0.15, "down": 0.15}.get(held, 0.1)
+    assert abs(np.mean((resting - truly_resting)[last_minute])) < most
 
 
 def with_idling(eeg, seconds):
