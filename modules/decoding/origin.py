@@ -1,12 +1,13 @@
 """Which decoder a signal came from, as its port describes it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from main.signals import Spec, ValueSpec
+from modules.flicker import FLICKER_KEY
 from modules.labels import CLASSES
 
 _KEY = "decoder"
@@ -27,6 +28,8 @@ class DecoderOrigin:
     """Whether it tells rest from movement, in `decoder_rest`."""
     window_s: float = 1.0
     """The length of EEG that one output rests on."""
+    flicker_hz: dict[str, float] = field(default_factory=dict)
+    """The frequency at which each direction must flicker. It is empty for imagery."""
 
     @classmethod
     def of(cls, spec: Spec | None) -> "DecoderOrigin | None":
@@ -39,7 +42,7 @@ class DecoderOrigin:
 
     def info(self) -> dict[str, Any]:
         """What the writer gives to its port's `declare`."""
-        return {_KEY: asdict(self)}
+        return {_KEY: asdict(self), FLICKER_KEY: self.flicker_hz}
 
     def probabilities(self, output: ArrayLike) -> NDArray[np.float64]:
         """Each class's share (4,) of one `output` (4,). All are 0 while the decoder is silent."""

@@ -70,6 +70,9 @@ class Shape:
     view : (float, float, float, float) or str
         The left, top, right and bottom of what a "desktop" shows, as shares of the screen, or the
         name of the output that holds them. At NaN it is not drawn.
+    flicker_hz : float or str
+        The frequency at which the participant's window makes the shape flicker, or the name of
+        the output that holds it. At 0 it is steady.
     """
 
     kind: Kind
@@ -88,11 +91,13 @@ class Shape:
     overflow: Literal["shrink", "wrap", "scroll"] = "shrink"
     boxes: str | None = None
     view: tuple[float, float, float, float] | str = WHOLE_SCREEN
+    flicker_hz: float | str = 0.0
 
     @property
     def outputs(self) -> list[tuple[str, int | None]]:
         """Each output that it names, and how many numbers that must hold, if that is fixed."""
-        single = self.size, self.value, self.when, self.unless, self.part, self.width
+        lengths = self.size, self.part, self.width
+        single = *lengths, self.value, self.when, self.unless, self.flicker_hz
         named = [(self.at, 2), (self.boxes, 4), (self.view, 4), *((name, 1) for name in single)]
         ranges = [given for given in (self.when, self.unless) if isinstance(given, dict)]
         return [
