@@ -1,5 +1,6 @@
 """Choosing from a menu, as a task."""
 
+from collections import deque
 from pathlib import Path
 from typing import Literal
 
@@ -26,6 +27,8 @@ CLEAR = 0.7
 """The probability of one class at which a round ends early."""
 TEXT_BYTES = 160
 """How much of the end of the text the screen is given."""
+ANSWER_SLOTS = 32
+"""How many of the rounds before a selection are labelled by it."""
 
 _CUES = CLASS_CUES | {REST: Cue.STILL}
 _CONTROL_WEIGHT = 0.02
@@ -77,6 +80,15 @@ class Choose(Task):
     trial_index = ValueOut(1, "int32", "Selections before this one.")
     trial_time = ValueOut(1, "float64", "Seconds since the last selection, without pauses.")
     trial_ended = ValueOut(1, "int8", "1 on the tick of a selection.")
+    round_heard = ValueOut(
+        1, "int32", "The round's number while the decoder's window lies within its answer, or -1."
+    )
+    round_answers = ValueOut(
+        ANSWER_SLOTS,
+        "int8",
+        "At a selection, what its key asked for in each round, at the round's number modulo "
+        f"{ANSWER_SLOTS}; otherwise -1.",
+    )
     selections = MessagesOut("Each selection, with the text after it and what it does outside.")
 
     def declare(self) -> Declaration:
@@ -128,7 +140,9 @@ class Choose(Task):
         self._chooser = Chooser(len(self._classes), self.false_per_hour, questions)
         self._heard = RoundEvidence(len(self._classes), self._window_s)
         self._codes = np.array([_CUES[name] for name in self._classes], np.int8)
-        self._time = 0.0
+        self._time, self._round = 0.0, -1
+        self._questions: deque[tuple[int, NDArray]] = deque(maxlen=ANSWER_SLOTS)
+        self.round_answers.array[:] = Cue.NONE
         self._wanted = self._next_wanted()
         self._set_awake(bool(self.copy) if self.awake is None else self.awake)
 
@@ -140,6 +154,8 @@ class Choose(Task):
         if self.trial_ended.numbers[0]:
             self.trial_index.numbers[0] += 1
             self.trial_ended.numbers[0], self.trial_time.numbers[0] = 0, 0.0
+            self.round_answers.array[:] = Cue.NONE
+        self.round_heard.numbers[0] = -1
         self.game_state.numbers[0] = GameState.MOVING
         self.options.numbers[0] = self._options
         elapsed = self.running_s(tick)
@@ -159,13 +175,16 @@ class Choose(Task):
     def _listen(self, tick: Tick, elapsed: float) -> None:
         if self.decoder_ready.numbers[0]:
             self._heard.hear(self._shares(), elapsed)
+            self.round_heard.numbers[0] = self._round
         evidence = self._heard.evidence
         if round(self._round_time, 6) < self.round_s and self._chooser.clarity(evidence) < CLEAR:
             return
         was_asleep = self._chooser.asleep
         selected = self._chooser.weigh(evidence, self._round_time)
         self._heard.finish()
+        self._questions.append((self._round, self.key_class.array[self._asked].copy()))
         if selected is not None:
+            self._label_rounds(selected)
             self._select(self._keys[selected], tick)
         if selected is not None or was_asleep != self._chooser.asleep:
             self._show_page()
@@ -176,6 +195,12 @@ class Choose(Task):
         output = self.decoder_output.array
         shares = (self._origin.probabilities(output) if self._origin else output)[self._columns]
         return shares if len(shares) > 1 else np.array([shares[0], 1 - shares[0]])
+
+    def _label_rounds(self, selected: int) -> None:
+        """Tell the decoder what the selected key asked for, so that it can learn from it."""
+        for number, codes in self._questions:
+            if number > self._round - ANSWER_SLOTS:
+                self.round_answers.array[number % ANSWER_SLOTS] = codes[selected]
 
     def _select(self, key: Key, tick: Tick) -> None:
         actions: list[Action] = []
@@ -222,6 +247,7 @@ class Choose(Task):
     def _show_page(self) -> None:
         """Offer the menu's present keys. Asleep, they stay on the screen but are not asked."""
         own = self._menu.keys()
+        self._questions.clear()
         if self._chooser.asleep:
             shown, self._keys = [*own, _WAKE], [_WAKE]
         else:
@@ -244,7 +270,7 @@ class Choose(Task):
 
     def _begin_round(self) -> None:
         self._heard.discard()
-        self._round_time = 0.0
+        self._round, self._round_time = self._round + 1, 0.0
         codes = self._codes[self._chooser.ask()]
         self.key_class.array[:], self.key_belief.array[:] = Cue.NONE, 0
         self.key_class.array[self._asked] = codes

@@ -109,3 +109,18 @@ def test_a_text_ends_the_session_once_it_is_right(monkeypatch):
             break
         sitting.step(sitting.shown["wish"][0])
     assert finished and sitting.said[-1]["text"].strip() == "no tea"
+
+
+def test_a_selection_labels_the_rounds_that_led_to_it_for_one_tick():
+    sitting = Sitting(awake=True)
+    for label in ("Water", "Pain"):
+        expected, selections = np.full(32, Cue.NONE), len(sitting.said)
+        while len(sitting.said) == selections:
+            cue = sitting.cue_of(label)
+            sitting.step(cue)
+            if (number := sitting.shown["round_heard"][0]) >= 0:
+                expected[number % 32] = cue
+        assert (expected >= 0).sum() >= 2
+        np.testing.assert_array_equal(sitting.shown["round_answers"], expected)
+        sitting.step()
+        assert sitting.shown["round_answers"].max() == sitting.shown["round_heard"][0] == -1
