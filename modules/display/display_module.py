@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from main.api import Batch, StreamIn, param
+from main.api import Batch, InputError, StreamIn, param
 from modules.decoding.origin import DecoderOrigin
 from modules.display.loan import ADDRESS_VARIABLE, WindowSettings
 from modules.display.scene_observer import SceneObserver, port_info
 from modules.display.vitals import Vitals
+from modules.flicker import flicker_in
 from modules.labels import CLASSES, SAMPLE_AGE_KEY
+from modules.task.drawing import Shape
 
 _USUAL_HZ, _FASTEST_HZ = 60.0, 125.0
 
@@ -43,6 +45,11 @@ class Display(SceneObserver):
         None, "A font file to use in preference to the default and the system's."
     )
     lane_uv: float = param(100.0, "Distance between the operator's traces.", unit="uV", gt=0)
+    epilepsy_asked: bool = param(
+        False,
+        "Confirm that whoever sees the screen was asked about photosensitive epilepsy, and has "
+        "none. Nothing flickers without this.",
+    )
 
     @property
     def shows_task(self) -> bool:
@@ -63,6 +70,15 @@ class Display(SceneObserver):
 
     def check(self) -> None:
         super().check()
+        shapes = [shape for shape in self._task.drawing if isinstance(shape, Shape)]
+        frequencies = flicker_in(signal.spec for signal in self.context.signals.values())
+        if (frequencies or any(shape.flicker_hz for shape in shapes)) and not self.epilepsy_asked:
+            raise InputError(
+                "this model flickers, which can cause a seizure in someone with photosensitive "
+                "epilepsy. Ask everyone who will see the screen whether they or a close relative "
+                "have ever had epilepsy or a seizure, or felt ill from flashing light. If so, do "
+                f"not run it. If not, confirm with --set {self.context.node}.epilepsy_asked=true."
+            )
         self.interval_s = self.frame_s
         self.follows_ticks = self.frame_s <= self.context.dt
 
