@@ -13,21 +13,22 @@ from modules.filtering.mains import true_mains
 from modules.recordings.recording import Recording
 
 
-def mains_of(recording: Recording) -> float | None:
-    """Return a recording's mains. As in a session, clear hum overrules a stated 50 or 60 Hz."""
-    return true_mains(recording.mains_hz, recording.samples, recording.rate_hz)
-
-
 def notches_hz(recordings: Sequence[Recording], given: float | None) -> list[float]:
     """Choose each recording's notch: the `given` one unless its hum says otherwise, or its mains.
 
     One whose mains is unknown takes the last that is known. If none is, there is no notch (0).
     """
     if given is not None:
-        return [true_mains(given, item.samples, item.rate_hz) or 0.0 for item in recordings]
-    own = [mains_of(item) for item in recordings]
-    known = [mains_hz for mains_hz in own if mains_hz]
-    return [mains_hz or (known[-1] if known else 0.0) for mains_hz in own]
+        return [_unless_overruled(given, item) for item in recordings]
+    known = [item.mains_hz for item in recordings if item.mains_hz]
+    return [item.mains_hz or (known[-1] if known else 0.0) for item in recordings]
+
+
+def _unless_overruled(given: float, recording: Recording) -> float:
+    """Return `given`, or else the mains that the reader found, if clear hum shows that one."""
+    if recording.mains_hz in (None, given):
+        return given
+    return true_mains(given, recording.samples, recording.rate_hz) or 0.0
 
 
 def late_among(channels: Sequence[str], late: Collection[str]) -> tuple[str, ...]:

@@ -29,7 +29,7 @@ from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
 from Offline_EEGNet.config import TrainingOptions, load_data_config
 from Offline_EEGNet.data.dataset import band_passed
-from Offline_EEGNet.data.recording_facts import mains_of, muted_samples, notches_hz
+from Offline_EEGNet.data.recording_facts import muted_samples, notches_hz
 from Offline_EEGNet.data.screening import DEAD_SHARE
 from Offline_EEGNet.data.windows import MOTOR_BAND_HZ
 
@@ -324,7 +324,7 @@ def load_input(
         columns = state.columns_in(recording.channels, str(path))
         if state.band is None:
             return FilterInput(recording.samples.take(columns, axis=1), None, recording.warnings)
-        band = replace(state.band, mains_hz=mains_of(recording) or state.band.mains_hz)
+        band = replace(state.band, mains_hz=recording.mains_hz or state.band.mains_hz)
         samples = band_passed(recording, band).take(columns, axis=1)
         return FilterInput(samples, band.describe(), recording.warnings)
     refuse_for_bare_samples(path, reading, set())

@@ -10,6 +10,7 @@ from main.support.errors import InputError
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import OWN_WORDS, TRAINED_MODELS, bundled_decoder, starter_decoder
 from modules.recordings.labeled import CuedTrial, LabeledRecording
+from modules.recordings.reader import checked_recording
 from modules.recordings.recording import Event, ReadOptions, Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data import spatial_inputs
@@ -56,7 +57,8 @@ def test_recordings_from_two_countries_each_get_their_own_notch():
 
 
 def test_clear_hum_overrules_the_mains_that_a_recording_states_as_in_a_session():
-    dataset = built(labeled(hum_hz=50, mains_hz=60))
+    item = labeled(hum_hz=50, mains_hz=60)
+    dataset = built(replace(item, recording=checked_recording(item.recording)))
     assert dataset.filter.mains_hz == 50
     assert abs(wave(dataset.aligned[0], 50)).max() < 0.1
     assert built(labeled(mains_hz=60)).filter.mains_hz == 60
