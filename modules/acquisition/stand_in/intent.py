@@ -13,9 +13,25 @@ Strategy = Literal["larger_axis", "proportional"]
 
 VISUAL_DELAY_S = 0.3
 DECISION_INTERVAL_S = 0.5
+EYE_MOVEMENT_S = 0.2
 
 _SLACK_S = 1e-6
 _PROMPTED = {cue.value: CLASS_DIRECTIONS[name] for name, cue in CLASS_CUES.items()}
+
+
+class LateCue:
+    """A cue as it was `delay_s` ago. Before that it is `Cue.STILL`."""
+
+    def __init__(self, delay_s: float) -> None:
+        self._delay_s = delay_s
+        self._on_the_way: deque[tuple[float, Cue]] = deque()
+        self._arrived = Cue.STILL
+
+    def update(self, time_s: float, cue: Cue) -> Cue:
+        self._on_the_way.append((time_s, cue))
+        while self._on_the_way and self._on_the_way[0][0] <= time_s - self._delay_s + _SLACK_S:
+            self._arrived = self._on_the_way.popleft()[1]
+        return self._arrived
 
 
 class Intent:

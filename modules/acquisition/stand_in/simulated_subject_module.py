@@ -62,11 +62,17 @@ class Artifact:
 
 
 class SimulatedSubject(StandInSubject):
-    """Simulate a person who steers the cursor by imagining movements."""
+    """Simulate a person who steers the cursor by imagining movements, or looking at a flicker."""
 
     channels: list[str] = param(list(OPENBCI_CHANNELS), "Electrodes, by their 10-10 names.")
     rate_hz: float = param(125.0, "Sampling rate.", unit="Hz", ge=1, le=20_000)
     mains_hz: float = param(60.0, "Frequency of the mains hum; 0 for none.", unit="Hz", ge=0)
+    imagery_strength: float = param(
+        1.0, "How much imagery changes its rhythms; 0 is a person whom imagery fails.", ge=0, le=5
+    )
+    flicker_strength: float = param(
+        1.0, "The size of its response to flicker; 1 is a middling person's.", ge=0, le=100
+    )
     drift: float = param(
         0.0, "Fraction by which each electrode's gain and offset wander over minutes.", ge=0, lt=1
     )
@@ -121,12 +127,15 @@ class SimulatedSubject(StandInSubject):
             drift=self.drift,
             shift_at_s=self.shift_at_s,
             shift_deg=self.shift_deg,
+            imagery_strength=self.imagery_strength,
+            flicker_hz=self._flicker_hz,
+            flicker_strength=self.flicker_strength,
         )
 
     def produce(self, count: int, intention: Cue) -> NDArray:
         if waiting := self.context.control.waiting:
             self._simulator.postpone_shift(count)
-        samples = self._simulator.generate(count, intention)
+        samples = self._simulator.generate(count, intention, not self._paused)
         if self._artifact and not waiting:
             self._artifact.add_to(samples)
         return samples

@@ -1,4 +1,4 @@
-"""EEG of a simulated person who imagines moving their hands and feet.
+"""EEG of a simulated person who imagines moving their hands and feet, or looks at a flicker.
 
 The sources in the head, and how each reaches an electrode, do not depend on a session's seed.
 So a decoder that was trained in one session fits the next.
@@ -6,7 +6,7 @@ So a decoder that was trained in one session fits the next.
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.acquisition.stand_in.electrodes import electrode_position
+from modules.acquisition.stand_in.looking import RESPONSE_UNDER, RESPONSE_UV, FlickerResponse
 from modules.channels import channel_key
 from modules.kernel import kernel
 from modules.labels import Cue
@@ -85,10 +86,13 @@ def contacts_of(channels: Sequence[str]) -> Contacts:
     return Contacts(20_000 * offset, 8 + 5 * hum, np.copysign(300, drift) + 600 * drift)
 
 
-def mixing_matrix(channels: Sequence[str], shift_deg: float = 0.0) -> NDArray[np.float64]:
+def mixing_matrix(
+    channels: Sequence[str], shift_deg: float = 0.0, looking: bool = False
+) -> NDArray[np.float64]:
     """Microvolts for a unit of each source: (channels, background + rhythms + blink).
 
-    `shift_deg` slides the cap over the head towards the right ear.
+    `shift_deg` slides the cap over the head towards the right ear. With `looking`, the two sources
+    of the response to flicker come first.
     """
     cos, sin = math.cos(math.radians(shift_deg)), math.sin(math.radians(shift_deg))
     slide = np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]])
@@ -99,8 +103,10 @@ def mixing_matrix(channels: Sequence[str], shift_deg: float = 0.0) -> NDArray[np
         return np.exp(-0.5 * (angles / spread) ** 2)
 
     rhythms = [electrode_position(rhythm.under) for rhythm in RHYTHMS]
+    visual = RESPONSE_UV * reach([*map(electrode_position, RESPONSE_UNDER)], _CORTEX_SPREAD)
     return np.hstack(
         [
+            *([visual] if looking else []),
             _BACKGROUND_UV * reach(_spread_evenly(BACKGROUND_SOURCES), _CORTEX_SPREAD),
             [rhythm.rms_uv for rhythm in RHYTHMS] * reach(rhythms, _CORTEX_SPREAD),
             _BLINK_UV * reach([electrode_position("Nz")], _EYE_SPREAD),
@@ -122,6 +128,9 @@ class Simulator:
     The samples depend only on `rng` and on each sample's intention, not on how many are asked
     for at once. `drift` is the fraction by which each electrode's gain and offset wander over
     minutes. At `shift_at_s` the cap slides sideways by `shift_deg` (18 is one 10-10 position).
+
+    Given `flicker_hz`, the person imagines nothing, and looks at the intended direction's patch.
+    The two strengths scale the effects of imagery and of flicker; at 0 there is none.
     """
 
     def __init__(
@@ -134,35 +143,47 @@ class Simulator:
         drift: float = 0.0,
         shift_at_s: float | None = None,
         shift_deg: float = 18.0,
+        imagery_strength: float = 1.0,
+        flicker_hz: Mapping[str, float] | None = None,
+        flicker_strength: float = 1.0,
     ) -> None:
         self._rng = rng
         self._rate_hz = float(rate_hz)
         self._drift = float(drift)
         self._mains_hz = float(mains_hz) if mains_hz < rate_hz / 2 else 0.0
         self._shift_at_s = math.inf if shift_at_s is None else float(shift_at_s)
-        self._mixings = np.stack([mixing_matrix(channels), mixing_matrix(channels, shift_deg)])
+        self._mixings = np.stack(
+            [mixing_matrix(channels, shift, bool(flicker_hz)) for shift in (0.0, shift_deg)]
+        )
         self._contacts = np.array(contacts_of(channels))
-        self._channels, self._sources = self._mixings.shape[1:]
+        self._channels, self._sources = mixing_matrix(channels).shape
+        self._response, self._flicker_strength = None, flicker_strength
+        if flicker_hz:
+            own_rng = np.random.default_rng(rng.integers(2**63))
+            self._response, imagery_strength = FlickerResponse(flicker_hz, rate_hz, own_rng), 0.0
 
         self._pink_filters = _pink_filters(rate_hz)
         self._pink = np.zeros((BACKGROUND_SOURCES, len(_PINK_CORNERS_HZ)))
         self._resonators = _resonators(rate_hz)
         self._rhythms = np.zeros(len(RHYTHMS), np.complex128)
-        self._gains_for = {cue: rhythm_gains(cue) for cue in Cue}
+        self._gains_for = {cue: rhythm_gains(cue) ** imagery_strength for cue in Cue}
         self._gains = rhythm_gains(Cue.STILL)
         self._blink_threshold = -NormalDist().inv_cdf(min(0.5, 1 / (_BLINK_INTERVAL_S * rate_hz)))
         self._blink_left_s = np.zeros(1)
 
         # The filters start empty. Running them in also compiles the kernels.
         self._count = -math.ceil(_SETTLING_S * rate_hz)
-        self.generate(-self._count, Cue.STILL)
+        self.generate(-self._count, Cue.STILL, False)
 
     def postpone_shift(self, count: int) -> None:
         """Let the cap slip `count` samples later."""
         self._shift_at_s += count / self._rate_hz
 
-    def generate(self, count: int, intention: Cue) -> NDArray[np.float32]:
-        """The next `count` samples under one intention: (samples, channels), microvolts."""
+    def generate(self, count: int, intention: Cue, flickering: bool = True) -> NDArray[np.float32]:
+        """The next `count` samples under one intention: (samples, channels), microvolts.
+
+        Unless `flickering`, any patches are steady.
+        """
         # A row of white noise for each sample: one value a source, then one a channel.
         # The first three kernels turn their own columns into sources, in place.
         rows = self._rng.standard_normal((count, self._sources + self._channels))
@@ -178,6 +199,9 @@ class Simulator:
             rate_hz,
         )
         _shape_blinks(rows, self._sources - 1, self._blink_threshold, self._blink_left_s, rate_hz)
+        if self._response:
+            response = self._response.generate(count, intention, flickering)
+            rows = np.hstack([self._flicker_strength * response, rows])
         samples = np.empty((count, self._channels), np.float32)
         _record(
             rows,

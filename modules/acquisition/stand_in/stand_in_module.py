@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from main.api import Source, StreamOut, Tick, ValueIn, ValueOut, param
 from modules.acquisition.pacing import Pacer
-from modules.acquisition.stand_in.intent import VISUAL_DELAY_S, Intent, Strategy
+from modules.acquisition.stand_in.intent import (
+    EYE_MOVEMENT_S,
+    VISUAL_DELAY_S,
+    Intent,
+    LateCue,
+    Strategy,
+)
+from modules.flicker import flicker_in
 from modules.labels import CLASS_CUES, CLASSES, Cue
 from modules.task.contract import require_task_inputs, task_of
 
@@ -50,6 +57,9 @@ class StandInSubject(Source):
         raise NotImplementedError
 
     def check(self) -> None:
+        self._flicker_hz = flicker_in(signal.spec for signal in self.context.signals.values())
+        if self._flicker_hz:  # A direction without a patch cannot be looked at.
+            self._directions = [name for name in self._directions if name in self._flicker_hz]
         task = task_of(self)
         followed = {"cue": "prompt", "wish": "wish"}.get(task.intention or "")
         self._followed = followed if followed and self.ports[followed].connected else None
@@ -65,6 +75,9 @@ class StandInSubject(Source):
         rng = np.random.default_rng(self.context.rng().integers(2**63))
         drawing = self.strategy == "proportional"
         self._intent = Intent(self._directions, self.delay_s, rng if drawing else None)
+        # In a menu the eyes stay on one key, whose frequency changes, so nothing is decided.
+        self._watches_key = bool(self._flicker_hz) and self._followed == "wish"
+        self._gaze = LateCue(self.delay_s if self._watches_key else EYE_MOVEMENT_S)
 
     def step(self, tick: Tick) -> None:
         if waiting := self.context.control.waiting:
@@ -74,10 +87,18 @@ class StandInSubject(Source):
             intention = Cue.STILL
         elif self._followed:
             cue = self._cues.get(getattr(self, self._followed).numbers[0], Cue.NONE)
-            intention = self._intent.follow(tick.time, cue)
+            if self._watches_key:
+                intention = Cue.STILL if cue is Cue.NONE else cue
+            else:
+                intention = self._intent.follow(tick.time, cue)
         else:
             cursor, target = self.decoded_pos.numbers.tolist(), self.target_pos.numbers.tolist()
             intention = self._intent.update(tick.time, cursor, target)
+        self._paused = tick.paused or waiting
+        if self._flicker_hz:
+            intention = self._gaze.update(tick.time, intention)
+            if self._paused:  # The patches are steady.
+                intention = Cue.STILL
         since_start = tick.time - self._started_at
         if self.rest_at_s is not None and 0 < since_start - self.rest_at_s <= self.rest_for_s:
             intention = Cue.STILL
