@@ -1,7 +1,7 @@
 """Each trial's power over time and frequency, from the clean seconds of its raw EEG."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -108,6 +108,27 @@ def trial_spectra(
         tuple(names[~good].tolist()),
         max(Counter(cut.label for cut in cuts).values()) > MOST_TRIALS,
     )
+
+
+class SettledTrials:
+    """The clean `SETTLED` windows of the trials, on the channels that are sound."""
+
+    def __init__(self, sources: Sequence[TrialSource]) -> None:
+        self.sources = sources
+        self._cuts = _spread([cut for n, source in enumerate(sources) for cut in _cuts(source, n)])
+        self.sound_channels = np.zeros(0, bool)
+        if self._cuts:
+            self.sound_channels = _fault_shares(sources, self._cuts) <= _TOLERATED_FAULTS
+
+    def of(self, number: int) -> Iterator[tuple[str, NDArray]]:
+        """Yield the label and the (windows, channels, samples) of each trial of one source."""
+        source = self.sources[number]
+        for cut in self._cuts:
+            if cut.source == number and self.sound_channels.any():
+                windows = _windows(source, cut.starts[SETTLED[cut.used]])[:, self.sound_channels]
+                faulty = _is_stuck(windows) | _is_implausible(_density(windows, source.rate_hz))
+                if len(clean := windows[~faulty.any(axis=1)]):
+                    yield cut.label, clean
 
 
 def trial_mean(settled: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """EEG in memory, the same whichever file it came from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -108,6 +108,11 @@ class Recording:
     """Those of `channels` that lag the others by half a sample, as a Daisy's inputs do."""
     muted: tuple[Event, ...] = ()
     """The stretches in which the operator had muted a channel, each named after its channel."""
+    flicker_hz: dict[str, float] = field(default_factory=dict)
+    """The frequency at which each direction flickered. It is empty without flicker.
+
+    It is no part of `stream_info`, because playing a recording back must start no flicker.
+    """
 
     @property
     def stream_info(self) -> dict[str, Any]:

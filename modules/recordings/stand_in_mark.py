@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs, quote, unquote, urlencode
 
+from modules.labels import CLASSES
 from modules.recordings.recording import Event, Recording
 
 EDF_WORD = "stand-in_subject"
@@ -20,6 +21,7 @@ NOTE_PREFIX = "note/"
 _SENTENCE = re.compile(r"EEG from a stand-in subject \((.{1,500}?)\), not a person\.")
 _FACTS = re.compile(r"Synaptick facts \(([\w%+=&.~-]+)\)")
 _MUTED_PREFIX = f"{NOTE_PREFIX}Muted channel: "
+_FLICKER_FACT = "flicker_hz.{}"
 _EDF_FIELD = slice(88, 168)
 _HEAD_BYTES = 1 << 20
 
@@ -37,6 +39,7 @@ def stand_in_named(text: str) -> str:
 def facts_sentence(recording: Recording) -> str:
     """State the known facts as a URL's query, whose characters every format can hold."""
     facts = {key: fact for key, fact in recording.stream_info.items() if key != "stand_in"}
+    facts |= {_FLICKER_FACT.format(name): hz for name, hz in recording.flicker_hz.items()}
     return f"Synaptick facts ({urlencode(facts, doseq=True)})" if facts else ""
 
 
@@ -103,11 +106,14 @@ def _facts_in(text: str) -> dict[str, Any]:
     facts: dict[str, Any] = {"late_channels": tuple(stated.get("late_channels", ()))}
     if "subject" in stated:
         facts["subject"] = stated["subject"][0]
-    for key in stated.keys() & {"mains_hz", "rail_uv"}:
+    numbers = {}
+    for key, (value, *_) in stated.items():
         with suppress(ValueError):
-            if 0 < (number := float(stated[key][0])) < math.inf:
-                facts[key] = number
-    return facts
+            if 0 < (number := float(value)) < math.inf:
+                numbers[key] = number
+    directions = {_FLICKER_FACT.format(name): name for name in CLASSES}
+    facts["flicker_hz"] = {directions[key]: numbers[key] for key in numbers if key in directions}
+    return facts | {key: numbers[key] for key in numbers.keys() & {"mains_hz", "rail_uv"}}
 
 
 def _in_edf_field(head: str) -> str:

@@ -69,6 +69,23 @@ def chart(
     return Chart(base64.b64encode(svg.getvalue()).decode(), caption)
 
 
+def panel_grid(axes: Axes, titles: Sequence[str], width: float, ylabel: str) -> list[Axes]:
+    """Make a panel for each title, in two columns within the left `width` of `axes`."""
+    axes.set_axis_off()
+    columns, panels = min(2, len(titles)), []
+    rows = -(-len(titles) // columns)
+    for index, title in enumerate(titles):
+        row, column = divmod(index, columns)
+        step, height = width / columns, (1 - 0.12 * (rows - 1)) / rows
+        place = (column * step, (rows - 1 - row) * (height + 0.12), 0.92 * step, height)
+        panel = axes.inset_axes(place)
+        panel.set_title(title, fontsize=9, pad=3, y=1)
+        panel.tick_params(labelleft=column == 0, labelbottom=index >= len(titles) - columns)
+        panel.set_ylabel(ylabel if column == 0 else "")
+        panels.append(panel)
+    return panels
+
+
 def label(text: str) -> str:
     """Make users' text short enough for an axis, and valid in SVG."""
     text = printable(text).replace("\n", " ")

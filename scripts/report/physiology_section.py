@@ -20,7 +20,7 @@ from modules.analysis.physiology import (
 from modules.analysis.physiology_text import band_name, finding, method
 from modules.analysis.trial_spectra import COURSE_STARTS_S, FREQUENCIES_HZ, STEP_S, WINDOW_S
 from modules.labels import REST
-from scripts.report.charts import BLUE, GRAY, chart, label
+from scripts.report.charts import BLUE, GRAY, chart, label, panel_grid
 from scripts.report.page import Block, Chart, Section, Table
 
 _TITLE = "Physiology"
@@ -114,21 +114,8 @@ def _shown_channel(contrast: Contrast) -> str:
 def _panels(
     axes: Axes, physiology: Physiology, contrasts: Sequence[Contrast], width: float, ylabel: str
 ) -> list[Axes]:
-    """Make a panel for each contrast, in two columns within the left `width` of `axes`."""
-    axes.set_axis_off()
-    columns, panels = min(2, len(contrasts)), []
-    rows = -(-len(contrasts) // columns)
-    for index, contrast in enumerate(contrasts):
-        row, column = divmod(index, columns)
-        step, height = width / columns, (1 - 0.12 * (rows - 1)) / rows
-        place = (column * step, (rows - 1 - row) * (height + 0.12), 0.92 * step, height)
-        panel = axes.inset_axes(place)
-        title = f"{_title(physiology, contrast)}, {label(_shown_channel(contrast))}"
-        panel.set_title(title, fontsize=9, pad=3, y=1)
-        panel.tick_params(labelleft=column == 0, labelbottom=index >= len(contrasts) - columns)
-        panel.set_ylabel(ylabel if column == 0 else "")
-        panels.append(panel)
-    return panels
+    titles = [f"{_title(physiology, c)}, {label(_shown_channel(c))}" for c in contrasts]
+    return panel_grid(axes, titles, width, ylabel)
 
 
 def _spectra_chart(contrasts: Sequence[Contrast], physiology: Physiology) -> Chart:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from main.session import Session
 from main.storage.session_folder import RELEASE
 from main.support.session_format import EEG, EEG_STEP, RAW_FIELD, STREAMS, TASK
-from modules.labels import ChannelFault
+from modules.flicker import FLICKER_KEY
+from modules.labels import CLASSES, ChannelFault
 from modules.recordings.recording import Event
 from modules.recordings.session.task import RecordedTask
 
@@ -62,6 +63,16 @@ def subject_of(session: Session) -> str | None:
     """Name who took part or, failing that, whose recording was played back."""
     subject = session.manifest.get("subject") or _eeg_info(session).get("subject")
     return str(subject) if subject else None
+
+
+def flicker_of(session: Session) -> dict[str, float]:
+    """Return the frequency at which each direction flickered. It is empty without flicker."""
+    for signal in session.manifest.get("signals", {}).values():
+        info = signal.get("info")
+        stated = info.get(FLICKER_KEY) if isinstance(info, dict) else None
+        if stated and isinstance(stated, dict):
+            return {k: float(hz) for k, hz in stated.items() if k in CLASSES and _is_positive(hz)}
+    return {}
 
 
 def muted_spans(

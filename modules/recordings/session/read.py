@@ -109,6 +109,7 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
         rail_uv=max(rails_uv) if rails_uv else None,
         late_channels=facts.late_channels(session, eeg.channels),
         muted=facts.muted_spans(session, eeg.channels, eeg.positions, eeg.rate_hz),
+        flicker_hz=facts.flicker_of(session),
     )
     whole_s = recording.duration_s - 1 / recording.rate_hz
     always_muted = tuple(span.name for span in recording.muted if span.duration_s >= whole_s)

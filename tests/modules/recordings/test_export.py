@@ -266,3 +266,11 @@ def test_bids_keeps_people_apart_and_guesses_no_mains(tmp_path):
     assert exports[0].file.name.startswith("sub-P11_")
     sidecar = json.loads(exports[0].file.with_suffix(".json").read_text("utf-8"))
     assert sidecar["PowerLineFrequency"] == "n/a"
+
+
+@pytest.mark.parametrize("to", FORMATS)
+def test_the_frequencies_come_back_and_start_no_flicker_in_playback(tmp_path, to):
+    flicker_hz = {"up": 21.0, "left": 13.25}
+    found = read_recording(export_recording(make(flicker_hz=flicker_hz), to, tmp_path).file)
+    assert found.flicker_hz == flicker_hz
+    assert "flicker_hz" not in found.stream_info
