@@ -13,8 +13,9 @@ from modules.choice.chooser import Chooser
 from modules.choice.evidence import RoundEvidence
 from modules.choice.menu import UNDO, Action, Key
 from modules.choice.menus import open_menu
-from modules.choice.screen import drawing
+from modules.choice.screen import drawing, patch_box
 from modules.decoding.origin import DecoderOrigin
+from modules.flicker import flicker_in
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue, GameState
 from modules.task.contract import Declaration, Task
 from modules.task.drawing import write_text
@@ -22,7 +23,8 @@ from modules.task.selections import COPY_KEY
 
 RANDOM = "random"
 REACTION_S = 0.5
-"""How long the EEG takes to follow once the person has read their key."""
+"""How long the EEG takes to follow once the person has read their key. With flicker it covers
+the screen's delay, the response's latency, and the filters' ringing from the last round."""
 CLEAR = 0.7
 """The probability of one class at which a round ends early."""
 TEXT_BYTES = 160
@@ -52,7 +54,13 @@ class Choose(Task):
     false_per_hour: float = param(
         0.1, "The most false selections to expect in an idle hour.", gt=0, le=100
     )
-    read_s: float = param(1.0, "Time to read the key when a round begins.", unit="s", ge=0, le=60)
+    read_s: float = param(
+        1.0,
+        "Time to read the key in each round or, with flicker, to find it on a new page.",
+        unit="s",
+        ge=0,
+        le=60,
+    )
     round_s: float = param(5.0, "The longest round; a clear one is shorter.", unit="s", le=120)
     awake: bool | None = param(
         None, "Wake the menu, or send it to sleep. It starts awake only with `copy`.", live=True
@@ -66,6 +74,8 @@ class Choose(Task):
     key_label = ValueOut(None, "uint8", "Each key's text.")
     key_class = ValueOut(None, "int8", "What each key asks for, coded as `state_task`.")
     key_belief = ValueOut(None, help="The probability that each key is the wanted one.")
+    key_patch = ValueOut(None, help="The box of the part of each key that can flicker.")
+    key_hz = ValueOut(None, help="Each key's frequency; 0 while it is steady.")
     text = ValueOut(TEXT_BYTES, "uint8", "The end of the text so far.")
     wanted = ValueOut(TEXT_BYTES, "uint8", "With `copy`, the text to write or the key to choose.")
     chosen = ValueOut(TEXT_BYTES, "uint8", "The label of the key that was last selected.")
@@ -98,31 +108,35 @@ class Choose(Task):
         self._classes = directions if len(directions) > 1 else [*directions, REST]
         self._window_s = origin.window_s if origin else 1.0
         # A window must lie wholly within its round, or it would link two questions.
-        self._first_window_s = self.read_s + REACTION_S + self._window_s
-        if self.round_s <= self._first_window_s:
+        self._first_window_s = REACTION_S + self._window_s
+        if self.round_s <= (shortest_s := self.read_s + self._first_window_s):
             raise InputError(
-                f"round_s must be over {self._first_window_s:g} s, which it takes to read a key, "
+                f"round_s must be over {shortest_s:g} s, which it takes to read a key, "
                 "react, and fill the decoder's window."
             )
+        self._flicker_hz = flicker_in([self.decoder_output.spec])
         self._menu = open_menu(self.menu, self.language, self.word_prior)
         self._goal = self.facts[COPY_KEY] = self._checked_goal()
         slots = self._menu.most_keys + 2
         self.key_box.declare((slots, 4))
         self.key_label.declare((slots, max(self._menu.longest_label, len(_SLEEP.label))))
+        self.key_patch.declare((slots, 4))
         self.key_class.declare(slots)
+        self.key_hz.declare(slots)
         self.key_belief.declare(slots)
         self.options.declare(actions=list(self._menu.actions))
-        if not (self.copy or self.awake):
+        if not self.copy and self.awake is None:
             choices.info(
-                "The menu starts asleep. The participant wakes it, or you do in the console or "
+                "The menu starts asleep. The participant wakes it%s, or you do in the console or "
                 "with: synaptick set %s.awake=true",
+                " by looking at the key Wake" if self._flicker_hz else "",
                 self.context.node,
             )
         return Declaration(
             cues={_CUES[name].value: name for name in self._classes},
             intention="wish" if self.copy else None,
             outcomes=(GameState.HIT, GameState.WRONG_TARGET_SELECTED),
-            drawing=drawing(self._classes),
+            drawing=drawing(self._classes, bool(self._flicker_hz)),
             trial_name="Selection",
             planned_s=self.duration_s,
         )
@@ -140,6 +154,7 @@ class Choose(Task):
         self._chooser = Chooser(len(self._classes), self.false_per_hour, questions)
         self._heard = RoundEvidence(len(self._classes), self._window_s)
         self._codes = np.array([_CUES[name] for name in self._classes], np.int8)
+        self._class_hz = np.array([self._flicker_hz.get(name, 0.0) for name in self._classes])
         self._time, self._round = 0.0, -1
         self._questions: deque[tuple[int, NDArray]] = deque(maxlen=ANSWER_SLOTS)
         self.round_answers.array[:] = Cue.NONE
@@ -159,30 +174,42 @@ class Choose(Task):
         self.game_state.numbers[0] = GameState.MOVING
         self.options.numbers[0] = self._options
         elapsed = self.running_s(tick)
-        if not elapsed and self._round_time:
-            self._begin_round()  # The person has lost the thread, so the round starts again.
+        if not elapsed:  # The person has lost the thread, so the round starts again.
+            self._reading_s = self.read_s
+            if self._round_time:
+                self._begin_round()
         self._time += elapsed
         self._round_time += elapsed
         self.trial_time.numbers[0] += elapsed
-        if round(self._round_time, 6) >= self._first_window_s:
+        if self._answered_s >= self._first_window_s:
             self._listen(tick, elapsed)
-        answering = elapsed > 0 and round(self._round_time, 6) >= self.read_s
+        answering = elapsed > 0 and self._answered_s >= 0
         self.answering.numbers[0] = answering
+        # The keys are steady while the person searches, or the ones that they pass would answer.
+        self.key_hz.array[self._asked] = self._asked_hz if answering else 0
         self.wish.numbers[0] = self.state_task.numbers[0] = self._wish if answering else Cue.NONE
         if self.duration_s and round(self._time, 6) >= self.duration_s:
             self.context.finish()
+
+    @property
+    def _answered_s(self) -> float:
+        """For how long the person has been answering. It is negative while they read."""
+        return round(self._round_time - self._reading_s, 6)
 
     def _listen(self, tick: Tick, elapsed: float) -> None:
         if self.decoder_ready.numbers[0]:
             self._heard.hear(self._shares(), elapsed)
             self.round_heard.numbers[0] = self._round
         evidence = self._heard.evidence
-        if round(self._round_time, 6) < self.round_s and self._chooser.clarity(evidence) < CLEAR:
+        has_time = self._answered_s < round(self.round_s - self.read_s, 6)
+        if has_time and self._chooser.clarity(evidence) < CLEAR:
             return
         was_asleep = self._chooser.asleep
         selected = self._chooser.weigh(evidence, self._round_time)
         self._heard.finish()
         self._questions.append((self._round, self.key_class.array[self._asked].copy()))
+        if self._flicker_hz:
+            self._reading_s = 0.0  # The person is already looking at their key.
         if selected is not None:
             self._label_rounds(selected)
             self._select(self._keys[selected], tick)
@@ -248,6 +275,7 @@ class Choose(Task):
         """Offer the menu's present keys. Asleep, they stay on the screen but are not asked."""
         own = self._menu.keys()
         self._questions.clear()
+        self._reading_s = self.read_s
         if self._chooser.asleep:
             shown, self._keys = [*own, _WAKE], [_WAKE]
         else:
@@ -257,10 +285,11 @@ class Choose(Task):
             self._chooser.offer([key.weight for key in self._keys])
         self._asked = slice(len(shown) - len(self._keys), len(shown))
         self._options = len(own)
-        self.key_box.array[:] = np.nan
-        self.key_label.array[:] = 0
+        self.key_box.array[:] = self.key_patch.array[:] = np.nan
+        self.key_label.array[:], self.key_hz.array[:] = 0, 0
         for slot, key in enumerate(shown):
             self.key_box.array[slot] = key.box
+            self.key_patch.array[slot] = patch_box(key, len(shown))
             write_text(self.key_label.array[slot], key.label)
         label = next((key.label for key in shown if key.name == self._wanted), "")
         write_text(self.wanted.array, self._goal or label)
@@ -271,7 +300,8 @@ class Choose(Task):
     def _begin_round(self) -> None:
         self._heard.discard()
         self._round, self._round_time = self._round + 1, 0.0
-        codes = self._codes[self._chooser.ask()]
+        classes = self._chooser.ask()
+        codes, self._asked_hz = self._codes[classes], self._class_hz[classes]
         self.key_class.array[:], self.key_belief.array[:] = Cue.NONE, 0
         self.key_class.array[self._asked] = codes
         self.key_belief.array[self._asked] = self._chooser.beliefs

@@ -1,15 +1,21 @@
 """The picture of a menu, as shapes that follow the outputs of the task `choose`."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from modules.choice.menu import BOARD
+from modules.choice.menu import BOARD, Box, Key
 from modules.labels import CLASS_CUES, REST, Cue
 from modules.task.drawing import Color, Kind, Part, Shape
 from modules.task.prompts_module import LONG_REST_WORDS, Prompts
 
 CONFIRMING_S = 2.0
 """How long a selection is confirmed."""
+FLICKER_AREA = 0.65
+"""The most that a page's flickering patches cover together: an eighth of the task's view."""
+
+_LARGEST_PATCH = 0.3
+_PATCH_MARGIN = 0.012
 
 _SIGNS: dict[str, tuple[Kind, Color]] = {
     "left": ("left", "accent"),
@@ -30,9 +36,25 @@ _PLACE: _Ranges = {"key_label": (0, 0)}
 _JUST_SELECTED: _Ranges = {"trial_index": (1, 2**31), "trial_time": (0, CONFIRMING_S)}
 
 
-def drawing(classes: Sequence[str]) -> tuple[Part | Shape, ...]:
-    """Draw a menu whose keys each ask for one of `classes`."""
-    return (*_text(), *_guidance(), *_legend(classes), *_keys(), *_signs(classes), *_nearness())
+def drawing(classes: Sequence[str], flicker: bool = False) -> tuple[Part | Shape, ...]:
+    """Draw a menu whose keys each ask for one of `classes`, by a sign or by flickering."""
+    asking = _patches() if flicker else (*_legend(classes), *_signs(classes))
+    return (*_text(), *_guidance(flicker), *_keys(), *asking, *_nearness())
+
+
+def patch_box(key: Key, keys: int) -> Box:
+    """Place the part of a key that flickers, on a page of so many keys.
+
+    It lies just below the label or, on a place in the picture, small and in the corner.
+    """
+    x, y, width, height = key.box
+    area = min(FLICKER_AREA / keys, _LARGEST_PATCH**2)
+    if not key.label:
+        side = min(height / 3, math.sqrt(area))
+        inset = side / 2 + _PATCH_MARGIN
+        return x - width / 2 + inset, y + height / 2 - inset, side, side
+    tall = min(0.42 * height, math.sqrt(area))
+    return x, y - 0.03 * height - tall / 2, min(0.8 * width, area / tall), tall
 
 
 def _text() -> Iterator[Shape]:
@@ -67,14 +89,16 @@ def _text() -> Iterator[Shape]:
     )
 
 
-def _guidance() -> Iterator[Shape]:
+def _guidance(flicker: bool) -> Iterator[Shape]:
     """What to do now."""
     line = Shape("text", (_LEFT, 0.775), 0.08, width=1.0, align="left")
+    answering, waking = "Do what your key shows", "keep doing what the sign shows"
+    if flicker:
+        answering, waking = "Look at the light on your key", "keep looking at the light on Wake"
     yield replace(line, text="Find your key", color="muted", when=_AWAKE | {"answering": (0, 0)})
-    yield replace(line, text="Do what your key shows", when=_AWAKE | {"answering": (1, 1)})
+    yield replace(line, text=answering, when=_AWAKE | {"answering": (1, 1)})
     yield Shape("text", (0, 0.3), 0.24, "muted", "Asleep", when="asleep")
-    words = "To wake it, keep doing what the sign shows."
-    yield Shape("text", (0, 0.07), 0.07, "muted", words, when="asleep")
+    yield Shape("text", (0, 0.07), 0.07, "muted", f"To wake it, {waking}.", when="asleep")
 
 
 def _legend(classes: Sequence[str]) -> Iterator[Shape]:
@@ -125,6 +149,13 @@ def _signs(classes: Sequence[str]) -> Iterator[Shape]:
         up_to: _Ranges = {"key_class": (Cue.NONE, code), "asleep": (1, 1)}
         below: _Ranges = {"key_class": (Cue.NONE, code - 1)}
         yield Shape(kind, (0, -0.35), 0.4, color, line=0.07, when=up_to, unless=below)
+
+
+def _patches() -> Iterator[Shape]:
+    """The part of each key that flickers. Its dark rim sets it off from a picture."""
+    patch = Shape("card", size=1, color="faint", width=1, boxes="key_patch", when=_ASKED)
+    yield replace(patch, size=1.14, color="background", width=1.14, when=_ASKED | _PLACE)
+    yield replace(patch, flicker_hz="key_hz")
 
 
 def _nearness() -> Iterator[Shape]:

@@ -86,7 +86,7 @@ class _FedTask:
 
 def false_while_idle(idle: Outputs, hours: float, seed: int) -> int:
     """Count the selections among eight in so many idle hours, which begin asleep."""
-    fed = _FedTask(idle.spec, seed)
+    fed = _FedTask(idle.spec, seed, awake=False)
     outputs = idle.endless(np.random.default_rng(seed))
     return sum(map(fed.step, itertools.islice(outputs, round(hours * 3600 / TICK_S))))
 

@@ -11,13 +11,14 @@ from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASS_CUES, CLASSES, Cue
 
 DT = 0.25
+HERTZ = {"right": 17.0, "left": 13.0, "up": 21.0}
 
 
 class Sitting:
     """The task, and a person who reads its keys as the screen shows them."""
 
-    def __init__(self, classes=CLASSES, output="probabilities", **params):
-        origin = DecoderOrigin("", "", "tangent", tuple(classes), output)
+    def __init__(self, classes=CLASSES, output="probabilities", hertz=(), **params):
+        origin = DecoderOrigin("", "", "tangent", tuple(classes), output, flicker_hz=dict(hertz))
         self.task = Choose(Context(dt=DT, seed=1), **params)
         spec = ValueSpec((4,), info=origin.info())
         self.harness = Harness(self.task, decoder_output=spec)
@@ -33,6 +34,12 @@ class Sitting:
     def cue_of(self, label):
         labels = [bytes(row).rstrip(b"\0").decode() for row in self.shown["key_label"]]
         return self.shown["key_class"][labels.index(label)]
+
+    def look_at(self, label):
+        """Step with the response to the frequency at which a key flickers."""
+        labels = [bytes(row).rstrip(b"\0").decode() for row in self.shown["key_label"]]
+        cues = {hertz: CLASS_CUES[name] for name, hertz in HERTZ.items()}
+        self.step(cues.get(self.shown["key_hz"][labels.index(label)], Cue.NONE))
 
     def answer(self, label, until):
         for _ in range(2000):
@@ -124,3 +131,34 @@ def test_a_selection_labels_the_rounds_that_led_to_it_for_one_tick():
         np.testing.assert_array_equal(sitting.shown["round_answers"], expected)
         sitting.step()
         assert sitting.shown["round_answers"].max() == sitting.shown["round_heard"][0] == -1
+
+
+@pytest.mark.parametrize(
+    ("menu", "label"),
+    [("yes_no", "No"), ("eight", "Pain"), ("keyboard", "q"), ("pointer", "Click")],
+)
+def test_looking_wakes_a_menu_and_selects_and_little_of_the_screen_flickers(menu, label):
+    sitting = Sitting(HERTZ, hertz=HERTZ, menu=menu, word_prior=False)
+    for _ in range(400):
+        flickering = sitting.shown["key_patch"][sitting.shown["key_hz"] > 0]
+        assert flickering[:, 2:].prod(axis=1).sum() < 0.66
+        assert len(flickering) <= 1 or not sitting.shown["asleep"]
+        if not sitting.said:
+            sitting.look_at("Wake" if sitting.shown["asleep"] else label)
+    assert [message["option"].lower() for message in sitting.said] == [label.lower()]
+
+
+def test_with_flicker_only_a_new_page_or_a_pause_gives_time_to_find_the_key():
+    """Finding takes 4 ticks, with steady keys. Then each clear round takes 2, and a window's 4."""
+    sitting = Sitting(HERTZ, hertz=HERTZ, awake=True)
+    for _ in range(2):
+        sitting.step(paused=True)
+        assert not sitting.shown["key_hz"].any()
+        heard, steady = [], []
+        for tick in range(1, 17):
+            sitting.look_at("Yes")
+            heard += [tick] * int(sitting.shown["round_heard"][0] >= 0)
+            steady += [tick] * (not sitting.shown["key_hz"].any())
+        assert (heard, steady) == ([10, 16], [1, 2, 3])
+    sitting.choose("Yes")
+    assert not sitting.shown["key_hz"].any()
