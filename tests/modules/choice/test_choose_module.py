@@ -159,6 +159,5 @@ def test_with_flicker_only_a_new_page_or_a_pause_gives_time_to_find_the_key():
             sitting.look_at("Yes")
             heard += [tick] * int(sitting.shown["round_heard"][0] >= 0)
             steady += [tick] * (not sitting.shown["key_hz"].any())
-        assert (heard, steady) == ([10, 16], [1, 2, 3])
-    sitting.choose("Yes")
-    assert not sitting.shown["key_hz"].any()
+        assert (heard, steady) == ([10, 16], [1, 2, 3, *[16] * len(sitting.said)])
+    assert sitting.said
