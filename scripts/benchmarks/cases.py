@@ -77,6 +77,7 @@ class PeopleOptions(ModelSurveyOptions):
 
     people: Several[Path] = Field([], description="folders with calibration.yaml and later.yaml")
     decoders: Path | None = Field(None, description="the folder that keeps their decoders")
+    decoder: str | None = Field(None, description="or one for everyone, such as flicker")
     seeds: PositiveInt = 3
 
 

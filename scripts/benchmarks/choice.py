@@ -1,6 +1,8 @@
 """Choosing from menus on people's recorded EEG: its speed, and its false selections."""
 
+import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import edfio
@@ -11,6 +13,7 @@ from scipy.signal import detrend, resample
 from main.run import RunOptions
 from main.support.errors import InputError
 from modules.analysis.headline import summarize
+from modules.labels import REST
 from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
@@ -89,18 +92,19 @@ def _idle(decoders: dict[Path, Path], options: ChoosingOptions) -> Iterator[Row]
     found: dict[str, list[Outputs]] = {}
     people = list(decoders)
     for person, other in zip(people, [*people[1:], people[0]], strict=True):
-        own = _idle_recording(person)
+        own = _idle_trials(person)
         kinds = {
-            "eyes open": own.samples,
-            "faint": FAINTNESS * own.samples,
-            "bridged": np.broadcast_to(own.samples.mean(axis=1)[:, None], own.samples.shape),
+            "eyes open": [trial.samples for trial in own],
+            "faint": [FAINTNESS * trial.samples for trial in own],
+            "bridged": [_bridged(trial.samples) for trial in own],
         }
         if other != person:
-            kinds["another person"] = _fitted(_idle_recording(other), own)
+            kinds["another person"] = [_fitted(trial, own[0]) for trial in _idle_trials(other)]
         if options.eyes_closed:
-            kinds["eyes closed"] = _fitted(read_recording(options.eyes_closed), own)
-        for kind, samples in kinds.items():
-            found.setdefault(kind, []).append(_decode_idle(samples, own, decoders[person]))
+            kinds["eyes closed"] = [_fitted(read_recording(options.eyes_closed), own[0])]
+        settings = [f"decoder={decoders[person]}", *options.others]
+        for kind, trials in kinds.items():
+            found.setdefault(kind, []).append(_decode_idle(trials, own[0], settings))
     hours, total = options.idle_hours / len(found), 0
     for number, (kind, outputs) in enumerate(found.items()):
         false = sum(
@@ -115,10 +119,9 @@ def _idle(decoders: dict[Path, Path], options: ChoosingOptions) -> Iterator[Row]
 def _stopping(decoders: dict[Path, Path], options: ChoosingOptions) -> Iterator[Row]:
     rows = []
     for seed, (person, decoder) in enumerate(decoders.items()):
-        own = _idle_recording(person)
-        idle = _decode_idle(own.samples, own, decoder)
-        settings = [f"decoder={decoder}", f"input={person / LATER}", "copy=random"]
-        answering = _decode(settings, ANSWERING_S)
+        own, settings = _idle_trials(person), [f"decoder={decoder}", *options.others]
+        idle = _decode_idle([trial.samples for trial in own], own[0], settings)
+        answering = _decode([*settings, f"input={person / LATER}", "copy=random"], ANSWERING_S)
         row = {}
         for menu, copy in (("eight", "random"), ("keyboard", _text(seed))):
             false = false_after_stops(answering, idle, options.stops, seed, menu=menu, copy=copy)
@@ -128,8 +131,21 @@ def _stopping(decoders: dict[Path, Path], options: ChoosingOptions) -> Iterator[
     yield {"part": "stopping", "person": "mean", **means(rows)}
 
 
-def _idle_recording(person: Path) -> Recording:
-    return load_labeled(load_config(person / IDLE).recording_list)[0].recording
+def _idle_trials(person: Path) -> list[Recording]:
+    """Cut out the trials of rest, since the same files may hold other trials too."""
+    trials = [
+        replace(labeled.recording, samples=labeled.recording.samples[start:stop])
+        for labeled in load_labeled(load_config(person / IDLE).recording_list)
+        for label, start, stop in labeled.trials
+        if label == REST
+    ]
+    if not trials:
+        raise InputError(f"{person / IDLE} has no trials of rest. Name them in its 'events'.")
+    return trials
+
+
+def _bridged(samples: NDArray) -> NDArray:
+    return np.broadcast_to(samples.mean(axis=1)[:, None], samples.shape)
 
 
 def _fitted(recording: Recording, like: Recording) -> NDArray:
@@ -139,20 +155,25 @@ def _fitted(recording: Recording, like: Recording) -> NDArray:
     return samples[:, np.arange(len(like.channels)) % samples.shape[1]]
 
 
-def _decode_idle(samples: NDArray, like: Recording, decoder: Path) -> Outputs:
-    """Decode `samples`, which have the channels and rate of `like`, with the holds off."""
-    seconds = int(len(samples) / like.rate_hz)
-    whole = samples[: round(seconds * like.rate_hz)].astype(float)
+def _decode_idle(trials: Sequence[NDArray], like: Recording, settings: Sequence[str]) -> Outputs:
+    """Decode `trials`, which have the channels and rate of `like`, with the holds off."""
+    edges_s = np.cumsum([0, *map(len, trials)]) / like.rate_hz
+    # An EDF file holds whole seconds.
+    edges_s = edges_s.clip(max=int(edges_s[-1]))
+    whole = np.vstack(trials)[: round(edges_s[-1] * like.rate_hz)].astype(float)
     signals = [
         edfio.EdfSignal(values, like.rate_hz, label=label, physical_dimension="uV")
         for label, values in zip(like.channels, whole.T, strict=True)
     ]
     with scratch_folder() as folder:
-        marks = [edfio.EdfAnnotation(0, seconds, "rest")]
+        marks = [
+            edfio.EdfAnnotation(start, stop - start, REST)
+            for start, stop in itertools.pairwise(edges_s)
+        ]
         edfio.Edf(signals, annotations=marks).write(folder / "idle.edf")
         (folder / IDLE).write_text("recordings: [idle.edf]", encoding="utf-8")
-        settings = [f"decoder={decoder}", f"input={folder / IDLE}", "decoder_hidden.hold=false"]
-        return _decode(settings, DECODED_S)
+        resting = [f"input={folder / IDLE}", "decoder_hidden.hold=false", "choose.awake=false"]
+        return _decode([*settings, *resting], DECODED_S)
 
 
 def _decode(settings: Sequence[str], seconds: float) -> Outputs:

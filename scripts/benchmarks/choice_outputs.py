@@ -21,6 +21,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import find_method
 from modules.decoding.origin import DecoderOrigin
 from modules.labels import CLASSES, Cue
+from modules.recordings.session.facts import flicker_of
 
 TICK_S = 0.25
 """The windows overlap so much that four a second say nearly as much as all of them."""
@@ -36,6 +37,8 @@ class Outputs(NamedTuple):
     """(ticks, 4), at the session's own tick."""
     wishes: NDArray
     """(ticks,): what the wanted key asked for."""
+    rounds: NDArray
+    """(ticks,): the number of the round that was heard, or -1."""
     stride: int
     """How many of these ticks make `TICK_S`."""
 
@@ -44,11 +47,16 @@ class Outputs(NamedTuple):
         """Copy them from a session of the task `choose`."""
         bundle = DecoderBundle.load(Path(session.facts("decoder")[0]))
         output, window_s = find_method(bundle.method).output, bundle.window_samples / bundle.rate_hz
-        origin = DecoderOrigin("", "", bundle.method, bundle.classes, output, window_s=window_s)
+        flicker_hz = flicker_of(session)
+        classes = tuple(flicker_hz) or bundle.classes
+        origin = DecoderOrigin(
+            "", "", bundle.method, classes, output, window_s=window_s, flicker_hz=flicker_hz
+        )
         return cls(
             ValueSpec((len(CLASSES),), info=origin.info()),
             session.column("task", "decoder_output"),
             session.column("task", "wish"),
+            session.column("task", "round_heard"),
             max(1, round(TICK_S / np.diff(tick_seconds(session)).mean())),
         )
 
@@ -58,12 +66,14 @@ class Outputs(NamedTuple):
             yield from self.values[rng.integers(len(self.values)) :: self.stride]
 
     def answers(self) -> dict[int, list[NDArray]]:
-        """Each round's outputs from the end of its reading time, by what was asked for."""
-        rounds: dict[int, list[NDArray]] = {}
-        edges = np.flatnonzero(np.diff(self.wishes)) + 1
+        """The outputs that were heard in each round, by what was asked for."""
+        answers: dict[int, list[NDArray]] = {}
+        edges = np.flatnonzero(np.diff(self.rounds)) + 1
         for start, stop in itertools.pairwise(edges):
-            rounds.setdefault(self.wishes[start], []).append(self.values[start:stop])
-        return rounds
+            if self.rounds[start] >= 0:
+                # On a round's last tick, which may be its first too, the next wish is shown.
+                answers.setdefault(self.wishes[start - 1], []).append(self.values[start:stop])
+        return answers
 
 
 class _FedTask:
@@ -114,12 +124,10 @@ def _answer_until_selected(
         if fed.task.asleep.numbers[0]:
             fed.task.changed("awake")
         wish = fed.task.wish.numbers[0]
-        if wish == Cue.NONE:
-            row = 0
-        else:
-            if not row:
-                answer = answers[wish][rng.integers(len(answers[wish]))]
+        if fed.task.round_heard.numbers[0] >= 0:
             row += stride
+        elif wish != Cue.NONE:
+            answer, row = answers[wish][rng.integers(len(answers[wish]))], 0
         # A recorded round that ended early keeps its last output.
         if fed.step(answer[min(row, len(answer) - 1)]):
             return True

@@ -15,6 +15,7 @@ from modules.analysis.headline import summarize
 from modules.analysis.streams import tick_seconds
 from modules.filtering.csp import CSP
 from modules.filtering.robust_csp import RobustCSP
+from modules.flicker import FLICKER_KEY
 from modules.labels import CLASSES, REST, GameState
 from modules.recordings.labeled import load_labeled
 from modules.recordings.session.task import RecordedTask
@@ -44,7 +45,8 @@ def control(options: ControlOptions) -> Iterator[Row]:
         rows = []
         for seed, (person, decoder) in enumerate(decoders.items()):
             # People have their trials in much the same order, so each gets a shuffle of their own.
-            rows.append(_window_figures(decoder, person, [f"seed={seed}", *settings]))
+            scoring = [f"seed={seed}", *settings, *_frequencies(options)]
+            rows.append(_window_figures(decoder, person, scoring))
             yield {"person": person.name, "labels": labels, **_with_ratios(rows[-1])}
         yield {"person": "mean", "labels": labels, **_with_ratios(means(rows))}
     for stand_in, copilot in itertools.product(options.stand_ins, options.copilots):
@@ -102,22 +104,29 @@ def _around_idling(settings: Sequence[str], idle_s: float) -> Row:
 
 def decoders_of(options: PeopleOptions) -> dict[Path, Path]:
     """Map each person's folder to their decoder, which is trained if it does not exist yet."""
-    if not (options.people and options.decoders):
+    if not options.people or bool(options.decoders) == bool(options.decoder):
         raise InputError(
             "This benchmark needs recordings. Give --set people=FOLDER,... (each with "
-            f"{CALIBRATION}, {LATER} and optionally {IDLE}), and --set decoders=FOLDER, where "
-            "their decoders are or are to be saved."
+            f"{CALIBRATION}, {LATER} and optionally {IDLE}), and either --set decoders=FOLDER, "
+            "where their decoders are or are to be saved, or one --set decoder=NAME for them all."
         )
+    for person in options.people:
+        if not (person / LATER).is_file():
+            raise InputError(f"{person} has no {LATER}, the list of that person's later runs.")
+    if not options.decoders:
+        return dict.fromkeys(options.people, Path(str(options.decoder)))
     decoders = {person: options.decoders / person.name for person in options.people}
     if len(set(decoders.values())) < len(decoders):
         raise InputError("Each person's folder needs a different name, which their decoder takes.")
-    for person in decoders:
-        if not (person / LATER).is_file():
-            raise InputError(f"{person} has no {LATER}, the list of that person's later runs.")
     for person, decoder in decoders.items():
         if not decoder.exists():
-            train(load_config(person / CALIBRATION), decoder)
+            train(load_config(person / CALIBRATION, _frequencies(options)), decoder)
     return decoders
+
+
+def _frequencies(options: PeopleOptions) -> list[str]:
+    """Pick the model's setting that training and scoring need too."""
+    return [setting for setting in options.others if setting.startswith(FLICKER_KEY)]
 
 
 def _window_figures(decoder: Path, person: Path, settings: Sequence[str]) -> Row:

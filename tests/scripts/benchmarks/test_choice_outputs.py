@@ -11,7 +11,9 @@ SPEC = ValueSpec((4,))
 
 def outputs(cues):
     values = [[0.01 + (CLASS_CUES[name] == cue) for name in CLASSES] for cue in cues]
-    return Outputs(SPEC, np.array(values), np.array(cues), 1)
+    ticks = np.arange(len(cues))
+    rounds = np.where(ticks % 20 >= 9, ticks // 20, -1)
+    return Outputs(SPEC, np.array(values), np.array(cues), rounds, 1)
 
 
 def test_only_a_confident_decoder_selects_after_a_stop_and_within_the_bound():
