@@ -82,7 +82,7 @@ class RunResult:
 
 
 def run_session(
-    model: str | Path | Entry,
+    model: str | Path | Entry | Model,
     settings: Iterable[str | Setting] = (),
     options: RunOptions | None = None,
 ) -> RunResult:
@@ -97,7 +97,7 @@ def run_session(
         raise InputError(f"--seconds must be more than 0, not {options.seconds:g}.")
     if options.out and options.save:
         require_unused(options.out)
-    return run_loaded(load_model(model, settings), options)
+    return run_loaded(model if isinstance(model, Model) else load_model(model, settings), options)
 
 
 def run_loaded(loaded: Model, options: RunOptions) -> RunResult:

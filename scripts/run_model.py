@@ -66,8 +66,7 @@ def run_model(
 ) -> None:
     """Run a model, and record the session."""
     from main.run import RunOptions
-    from scripts.protocol.rig import with_subjects_wiring
-    from scripts.report.live import run_and_report
+    from scripts.cli._session import run_one_session
 
     if data_folder and out:
         raise InputError("--data_folder and --out both name the session's folder. Give one.")
@@ -80,8 +79,7 @@ def run_model(
         save=_yes_or_no("--save", save),
         logfile=_yes_or_no("--logfile", logfile),
     )
-    asked = with_subjects_wiring(model, [*module_settings(module_args), *(settings or ())])
-    run_and_report(model, map(str, asked), options, as_json)
+    run_one_session(model, [*module_settings(module_args), *(settings or ())], options, as_json)
 
 
 def session_folder(data_folder: str) -> Path:

@@ -7,6 +7,7 @@ vars:
   display: true
   fullscreen: false
   operator_view: false
+  epilepsy_asked: false  # Only --set or the operator's answer confirms it, never a file.
   gaze: false
   lsl: false  # Publishing also needs lsl_outlet.scope=network.
   markers:  # The name of an LSL stream whose markers are recorded.
@@ -36,5 +37,6 @@ modules:
     params:
       fullscreen: ${fullscreen}
       operator_view: ${operator_view}
+      epilepsy_asked: ${epilepsy_asked}
   lsl_outlet:
     enabled: ${lsl}

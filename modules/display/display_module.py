@@ -77,7 +77,7 @@ class Display(SceneObserver):
                 "this model flickers, which can cause a seizure in someone with photosensitive "
                 "epilepsy. Ask everyone who will see the screen whether they or a close relative "
                 "have ever had epilepsy or a seizure, or felt ill from flashing light. If so, do "
-                f"not run it. If not, confirm with --set {self.context.node}.epilepsy_asked=true."
+                "not run it. If not, confirm with --set epilepsy_asked=true."
             )
         self.interval_s = self.frame_s
         self.follows_ticks = self.frame_s <= self.context.dt

@@ -16,7 +16,7 @@ from modules.filtering.iir import FilterSettings
 from modules.recordings.options import OPTION_NAMES, options_from_settings
 from modules.recordings.quality import some_of
 from modules.recordings.recording import Recording
-from scripts.report.live import run_and_report
+from scripts.cli._session import run_one_session
 from scripts.report.printing import warn
 
 DEMO_SECONDS = 30.0
@@ -48,12 +48,7 @@ def run_demo(
             settings = [f"input={recording.absolute()}", *(settings or ())]
             model, settings = stack.enter_context(choose_playback(recording, settings))
         path = BUNDLED_MODELS / "demo" / model
-        if console:
-            from scripts.console.console import run_with_console
-
-            run_with_console(path, settings, options, as_json)
-        else:
-            run_and_report(path, settings, options, as_json, with_page=True)
+        run_one_session(path, settings, options, as_json, console, with_page=True)
 
 
 @contextmanager

@@ -28,14 +28,7 @@ def run(
 ) -> None:
     """Run a model, and record the session."""
     from main.run import RunOptions
-    from scripts.protocol.rig import with_subjects_wiring
-    from scripts.report.live import run_and_report
+    from scripts.cli._session import run_one_session
 
-    settings = list(map(str, with_subjects_wiring(model, settings or [])))
     options = RunOptions(seconds, fast, inline, headless, out)
-    if console:
-        from scripts.console.console import run_with_console
-
-        run_with_console(model, settings, options, as_json)
-    else:
-        run_and_report(model, settings, options, as_json)
+    run_one_session(model, settings, options, as_json, console)

@@ -20,10 +20,9 @@ def validate(
 ) -> None:
     """Check a model and print its graph, without starting anything."""
     from main.planning.graph import build_graph
-    from main.planning.model import load_model
-    from scripts.protocol.rig import with_subjects_wiring
+    from scripts.protocol.single_session import load_for_subject
 
-    loaded = load_model(model, with_subjects_wiring(model, settings or []))
+    loaded = load_for_subject(model, settings or (), will_run=False)
     graph = build_graph(loaded, headless=headless)
     described = _describe(graph)
     if not graph.recorders:

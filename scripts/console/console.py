@@ -6,7 +6,7 @@ import queue
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from main.live.session import LiveSession
+from main.planning.model import Model
 from main.run import RunOptions, run_session
 from main.support.errors import InputError, SynaptickError
 from modules.analysis.headline import problems
@@ -293,14 +294,12 @@ def _screens(live: LiveSession) -> list[Any]:
     return [n.module for n in live.graph.nodes if getattr(n.module, "needs_screen", False)]
 
 
-def run_with_console(
-    model: str | Path, settings: Iterable[str] | None, options: RunOptions, as_json: bool
-) -> None:
+def run_with_console(model: Model, options: RunOptions, as_json: bool) -> None:
     """Run a session from the console, and give its summary there and in the terminal."""
     with Console() as console:
         note("Open that address in a browser, and press Start there.")
         with status_line(options) as watched:
-            result = run_session(model, settings or (), console.attached(watched))
+            result = run_session(model, options=console.attached(watched))
         summary = summary_of(result)
         console.show_summary(summary)
         summary["report"] = write_session_report(result.folder) if result.folder else None

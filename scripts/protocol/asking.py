@@ -9,8 +9,7 @@ from contextlib import suppress
 
 from main.support.errors import InputError
 from scripts.protocol.definition import Step
-from scripts.protocol.desk import Desk
-from scripts.protocol.runner import Answer
+from scripts.protocol.desk import Answer, Desk
 from scripts.report.printing import note, notes, printable
 
 PIPE_PATIENCE_S = 10.0
@@ -67,6 +66,12 @@ class TerminalDesk(Desk):
                 return answer
             note("Type one of the numbers.")
         return "stop"
+
+    def confirm(self, title: str, text: str) -> bool:
+        note(printable(text))
+        _forget_typing()
+        notes.print(printable(f"{title} [yes / no (Enter)] "), end="")
+        return (_read_line() or "").strip().lower() in ("y", "yes")
 
 
 def _read_answer(step: Step) -> Answer | None:

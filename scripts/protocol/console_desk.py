@@ -12,10 +12,9 @@ from modules.acquisition.openbci.electrode_report import PROBLEMS, Electrode, Re
 from scripts.console.console import Console
 from scripts.console.feed import flat_position
 from scripts.protocol.definition import Protocol, Step
-from scripts.protocol.desk import Desk, StepStopped
+from scripts.protocol.desk import Answer, Desk, StepStopped
 from scripts.protocol.outcome import VisitEnding, summary_of
 from scripts.protocol.progress import Run, StepRecord
-from scripts.protocol.runner import Answer
 from scripts.report.cap_check import link_line, verdict_line
 from scripts.report.live import REPORT, write_session_report
 from scripts.report.printing import note

@@ -17,6 +17,7 @@ from main.support.schema import FirstProblems, YamlSection
 from main.support.settings import read_settings
 from main.support.yaml_file import Entry, parse_value, read_yaml
 from scripts.protocol.conditions import Condition, parse_condition
+from scripts.protocol.epilepsy import take_stated
 
 MAX_STEPS = 100
 Kind = Literal["check", "run", "train", "retrain"]
@@ -26,8 +27,8 @@ STEP_NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]{0,39}"
 
 _TRAINING = ("train", "retrain")
 _BUILT_IN = ("simulated", "seed", "mains_hz", *BOARD_VARIABLES)
-_KEYS = ("extends", "vars", "daily", "steps")
-_STEP_KEYS = ("name", *KINDS, "set", "seconds", "say", "stop_if", "enabled")
+_KEYS = ("extends", "vars", "about", "daily", "steps")
+_STEP_KEYS = ("name", *KINDS, "set", "seconds", "say", "stop_if", "offer", "enabled")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Step:
     seconds: float | None
     say: str
     stop_if: tuple[Condition, ...]
+    offer: Path | None = None
+    """Another protocol, which the operator may go on with after a poor result."""
 
     @property
     def trains(self) -> bool:
@@ -56,6 +59,8 @@ class Protocol:
     path: Path
     steps: tuple[Step, ...]
     variables: tuple[str, ...]
+    about: str
+    """A sentence for an operator who is offered this protocol."""
     daily: bool
     simulated: bool
     seed: int
@@ -65,20 +70,22 @@ class Protocol:
     session_settings: dict[str, Entry]
     """The rest of `--set`: for every session whose model has the variable or the node."""
     typed: tuple[str, ...]
-    """All of `--set`, as it was given."""
+    """What `--set` gave, as it was typed."""
     digest: str
     """A hash of the files' contents, which ignores their comments and layout."""
+    epilepsy_asked: bool | None = None
+    """Its value in `--set`. It is not among `typed`, so that no later command inherits it."""
 
     @property
     def name(self) -> str:
         return self.path.stem
 
 
-def find_protocol(name: str | Path) -> Path:
-    """A path, or a name under models/ or models/protocols/."""
+def find_protocol(name: str | Path, named_in: Path | None = None) -> Path:
+    """Find a path, or a name beside the file `named_in`, under models/ or in models/protocols/."""
     for candidate in (name, Path("protocols", name)):
         with suppress(InputError):
-            return find_model(candidate)
+            return find_model(candidate, named_in)
     folders = (Path("models"), BUNDLED_MODELS)
     known = {path.stem for folder in folders for path in folder.glob("protocols/*.y*ml")}
     raise InputError(f"There is no protocol '{name}'. {suggest(Path(name).stem, known)}")
@@ -86,7 +93,9 @@ def find_protocol(name: str | Path) -> Path:
 
 def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
     """Read a protocol. A setting is `variable=value`, `step.setting=value`, or one for a model."""
-    problems, path, typed = FirstProblems(), find_protocol(name), tuple(settings)
+    problems, path = FirstProblems(), find_protocol(name)
+    epilepsy_asked, others = take_stated(settings)
+    typed = tuple(map(str, others))
     tree = _read_tree(path, problems)
     written = YamlSection(tree, "a protocol", problems, _KEYS)
     values = dict.fromkeys(_BUILT_IN, Entry(None, tree.place)) | written.section("vars").entries
@@ -95,7 +104,7 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
     values |= {key: given.pop(key) for key in values.keys() & given.keys()}
     if values["seed"].value == "random":
         values["seed"] = Entry(secrets.randbits(32), tree.place)
-    body = {key: written.get(key) for key in ("daily", "steps")}
+    body = {key: written.get(key) for key in ("about", "daily", "steps")}
     body |= {key: values[key] for key in _BUILT_IN}
     top = YamlSection(
         Variables(values, problems).fill(Entry(body, tree.place)), "a protocol", problems
@@ -108,6 +117,7 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
         path=path,
         steps=steps,
         variables=tuple(values),
+        about=top.text("about", "").value,
         daily=top.flag("daily", False),
         simulated=top.flag("simulated", False),
         seed=top.whole_number("seed", 0, least=0),
@@ -116,6 +126,7 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
         session_settings=given,
         typed=typed,
         digest=hashlib.sha256(json.dumps(tree.plain(True), sort_keys=True).encode()).hexdigest(),
+        epilepsy_asked=epilepsy_asked,
     )
     problems.raise_if_any()
     return protocol
@@ -189,7 +200,16 @@ def _read_step(item: Entry, problems: Problems) -> Step | None:
             problems.add(entry.place, str(error))
     settings = {key: e for key, e in keys.section("set").entries.items() if e.value is not None}
     seconds, say = _read_seconds(keys.get("seconds"), kind, problems), keys.text("say", "").value
-    return Step(name, kind, item.place, uses, settings, seconds, say, tuple(conditions))
+    offer = _read_offer(keys.text("offer", ""), problems)
+    return Step(name, kind, item.place, uses, settings, seconds, say, tuple(conditions), offer)
+
+
+def _read_offer(entry: Entry, problems: Problems) -> Path | None:
+    try:
+        return find_protocol(entry.value, entry.place.file) if entry.value else None
+    except InputError as error:
+        problems.add(entry.place, str(error))
+        return None
 
 
 def _read_seconds(entry: Entry, kind: str, problems: Problems) -> float | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from main.run import RunOptions
 from main.support.errors import SynaptickError
@@ -15,6 +15,8 @@ from scripts.report.printing import warn
 if TYPE_CHECKING:
     from modules.acquisition.openbci.electrode_report import Report
     from scripts.protocol.outcome import VisitEnding
+
+Answer = Literal["run", "skip", "stop"]
 
 
 class StepStopped(KeyboardInterrupt):
@@ -78,6 +80,10 @@ class Desk:
     def choose(self, title: str, text: str, answers: Sequence[str]) -> str:
         """Ask what to do about a step that did not go well. Return one of `answers`, or "stop"."""
         return "stop"
+
+    def confirm(self, title: str, text: str) -> bool:
+        """Ask a question whose answer is no, unless the operator says yes."""
+        return self.choose(title, text, ["no", "yes"]) == "yes"
 
     def show_writing(self) -> None:
         """Show that a report is being written, which takes some seconds."""

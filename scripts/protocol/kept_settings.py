@@ -15,7 +15,7 @@ _FREE = ("serial_port", "fullscreen", "monitor", "operator_view")
 _OF_THE_RIG = (*BOARD_VARIABLES, "mains_hz")
 _HARMLESS_TEXT = (
     *(*_OF_THE_RIG, "seed", "copilot", "decoder", "initial_state", "axis", "mute"),
-    *("menu", "copy", "language"),
+    *("menu", "copy", "language", "flicker_hz"),
 )
 """The settings whose text names no code and no address."""
 

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from main.session import MANIFEST, Session, open_session
 from main.support.errors import InputError
+from scripts.protocol.definition import Protocol
 from scripts.protocol.progress import Run, StepRecord, SubjectProgress
 from scripts.report.marks_text import intervention_counts
 from scripts.report.page import Block, Links, Page, Section, Table, write_page
@@ -14,11 +15,23 @@ from scripts.report.summary import is_menu, score_lines, selection_scores, task_
 REPORT_FILE = "report.html"
 
 
+class Offer(NamedTuple):
+    """A protocol that a step offers, with the settings of the visit."""
+
+    protocol: Protocol
+    again: bool
+    """Whether it needs a new run, because the subject's last one is over."""
+    command: str
+    """The command line that runs it."""
+
+
 class VisitEnding(NamedTuple):
     status: Literal["completed", "stopped", "halted", "failed"]
     message: str | None = None
     interrupted: bool = False
     """By Ctrl-C or another signal, after which nothing more is asked."""
+    offer: Offer | None = None
+    """The protocol that the operator chose to go on with."""
 
 
 def describe(

@@ -16,6 +16,7 @@ from main.support.stored_json import JsonFormat
 from main.support.system import try_lock
 from modules.decoding.bundle import DecoderBundle
 from scripts.protocol.definition import Kind
+from scripts.protocol.epilepsy import CONFIRMATION_FILE
 
 FORMAT = JsonFormat(
     "subject's progress",
@@ -169,7 +170,9 @@ def subject_folder(subject: str, out: Path | None) -> Path:
     if "{date}" in str(folder) or "{counter}" in str(folder):
         raise InputError("A subject keeps one folder, so --out cannot hold {date} or {counter}.")
     is_ours = (folder / PROGRESS_FILE).exists() or not folder.exists()
-    if not (is_ours or (folder.is_dir() and not any(folder.glob("[!.]*")))):
+    # `run` stores a confirmation without any progress.
+    held = {path.name for path in folder.glob("[!.]*")} - {CONFIRMATION_FILE}
+    if not (is_ours or (folder.is_dir() and not held)):
         raise InputError(
             f"{folder} already exists, and is no subject's folder: it has no {PROGRESS_FILE}. "
             "Choose another with --out."

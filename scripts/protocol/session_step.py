@@ -15,7 +15,7 @@ from modules.task.declaration import TASK_KEY, from_json, undeclared
 from modules.task.selections import COPY_KEY
 from scripts.protocol.live_changes import changes_for
 from scripts.protocol.progress import Carried
-from scripts.protocol.step_model import StepJob, StepModel, as_settings, same_decoder
+from scripts.protocol.step_model import StepJob, StepModel, same_decoder
 from scripts.report.live import status_line
 from scripts.report.printing import note, printable
 from scripts.report.summary import print_summary
@@ -36,7 +36,8 @@ def perform(job: StepJob, folder: Path) -> None:
     step_model = StepModel(job)
     model = step_model.load()
     if changes := changes_for(job.step, model, job.changes):
-        note(printable(f"As the operator set it earlier: {' '.join(as_settings(changes))}"))
+        listed = " ".join(f"{name}={value}" for name, value in changes.items())
+        note(printable(f"As the operator set it earlier: {listed}"))
         model = step_model.load(changes)
     with status_line(replace(job.options, seconds=job.step.seconds, out=folder)) as options:
         result = run_loaded(model, job.desk.attached(options))

@@ -4,10 +4,10 @@ from typing import Literal, NamedTuple
 
 from main.support.errors import InputError
 from scripts.protocol.definition import Step
-from scripts.protocol.outcome import VisitEnding
+from scripts.protocol.outcome import Offer, VisitEnding
 from scripts.protocol.progress import StepRecord
 
-Remedy = Literal["again", "redo", "add", "accept", "go on", "skip", "stop"]
+Remedy = Literal["again", "redo", "add", "accept", "go on", "skip", "offer", "stop"]
 
 _GO_ON = "The same command goes on from this step."
 _ONWARD: dict[str, Remedy] = {"go on": "go on", "stop": "stop"}
@@ -29,6 +29,21 @@ class Setback(NamedTuple):
     """If the operator stops, or cannot be asked."""
     back_to: str = ""
     """The earlier step that "redo" and "add" go back to."""
+    offer: Offer | None = None
+
+    def offering(self, offer: Offer) -> "Setback":
+        """Return a copy with one more answer: to go on with another protocol."""
+        name, about = offer.protocol.name, offer.protocol.about
+        remedies: dict[str, Remedy] = {k: r for k, r in self.remedies.items() if r != "stop"}
+        remedies |= {f"switch to {name}": "offer", "stop": "stop"}
+        advice = f"Or switch to the protocol '{name}', with the cap still on. {about}".strip()
+        message = f"{self.ending.message}\n{advice} Its command is:\n  {offer.command}"
+        return self._replace(
+            text=f"{self.text} {advice}",
+            remedies=remedies,
+            ending=self.ending._replace(message=message),
+            offer=offer,
+        )
 
 
 def stopped_at(step: Step) -> VisitEnding:
@@ -97,6 +112,17 @@ def cut_short(step: Step, error: Exception | None, keep: str) -> Setback:
         title = f"The step '{step.name}' was stopped"
         ending = VisitEnding("stopped", f"Stopped at the step '{step.name}'. {flags}")
     return Setback(f"{title}.", f"{error or ''} {advice}".strip(), remedies, ending, back_to)
+
+
+def unconfirmed(step: Step) -> Setback:
+    """Describe a step that would flicker, after the operator did not confirm that it may."""
+    title = f"The step '{step.name}' would flicker, so it was not started."
+    return Setback(
+        title,
+        "Nothing flickers until you confirm the question about seizures.",
+        {"stop": "stop", "skip": "skip", "ask again": "again"},
+        VisitEnding("stopped", f"{title} The same command asks again."),
+    )
 
 
 def needs_skipped(step: Step, skipped: Step) -> Setback:

@@ -2,22 +2,28 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from main.module import declared_params
 from main.planning.model import Model, NodeConfig, load_model
 from main.planning.model_files import find_model, read_extended
+from main.planning.node import find_types
 from main.run import RunOptions
 from main.support.errors import InputError, Place, Problems
 from main.support.schema import YamlSection
+from main.support.settings import Setting
 from main.support.yaml_file import Entry, locate
 from modules.decoding.bundle import FILES
 from modules.decoding.locate import bundled_decoder, starter_decoder
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk
+from scripts.protocol.epilepsy import ASKED, Confirmation
 from scripts.protocol.progress import Carried, Run
 
 BOARD, SIMULATED = "openbci", "simulated_subject"
+MAINS = "mains_hz"
 _ONLY_OF_A_BOARD = ("board", "serial_port", "gains", "commands", "options", "reconnect_after_s")
 
 
@@ -38,6 +44,7 @@ class StepJob:
     desk: Desk = field(default_factory=Desk)
     changes: Mapping[str, str] = field(default_factory=dict)
     """What the operator changed in the visit's earlier sessions, as JSON by NODE.PARAM."""
+    confirmation: Confirmation = field(default_factory=Confirmation)
 
 
 _SHIPPED_DECODERS = {"bundled": bundled_decoder, "starter": starter_decoder}
@@ -92,13 +99,16 @@ class StepModel:
         job = self._job
         if owned := [key for key in self._settings if key.endswith((".decoder", "subject"))]:
             raise InputError(f"'{owned[0]}' is the protocol's to set. Remove it.")
+        if any(key.endswith(ASKED) for key in self._settings):
+            raise InputError(f"'{ASKED}' is confirmed for each subject, not in a file. Remove it.")
         values: dict[str, object] = {"seed": job.seed, **self._settings}
         if self.decodes:
             values = self._with_decoder(values)
-        settings = [*as_settings(values), *as_settings(changes or {}), f"subject={job.subject}"]
-        model = load_model(self._path, settings)
+        changed = [Setting(name, text) for name, text in (changes or {}).items()]
+        model = load_model(self._path, [*as_settings(values), *changed, f"subject={job.subject}"])
+        job.confirmation.put_in(model)
         if board := source_of(model, BOARD):
-            board.params = board.params | job.protocol.board
+            connect_rig(model, board, job.protocol.board | {MAINS: job.protocol.mains_hz})
             if job.protocol.simulated:
                 simulate(model, board, mains_hz=self._settings.get("mains_hz"))
         elif job.protocol.simulated and not source_of(model, SIMULATED):
@@ -158,6 +168,23 @@ def source_of(model: Model, *types: str) -> NodeConfig | None:
     return next((node for node in model.nodes.values() if node.type.value in types), None)
 
 
+def stated_mains(model: Model) -> Entry | None:
+    """Return the mains frequency that the model gives to any of its nodes."""
+    entries = (model.given(name).get(MAINS) for name in model.nodes)
+    return next((entry for entry in entries if entry and entry.value is not None), None)
+
+
+def connect_rig(model: Model, board: NodeConfig, rig: Mapping[str, Entry]) -> None:
+    """Give the `board` its settings, and the mains to every node that takes it and has none."""
+    board.params = board.params | {name: entry for name, entry in rig.items() if name != MAINS}
+    if MAINS not in rig or rig[MAINS].value is None or stated_mains(model):
+        return
+    for name, found in find_types(model).items():
+        with suppress(InputError):  # Making the node says why its type cannot be imported.
+            if not found.is_script and MAINS in declared_params(found.load()):
+                model.nodes[name].params = model.nodes[name].params | {MAINS: rig[MAINS]}
+
+
 def simulate(model: Model, source: NodeConfig, mains_hz: Entry | None = None) -> None:
     """Put the simulated subject in the place of `source`, with the same electrodes."""
     kept = {"channels": source.params.get("channels"), "mains_hz": mains_hz}
@@ -175,21 +202,18 @@ def same_decoder(first: Path, second: Path) -> bool:
         return False
 
 
-def as_settings(values: Mapping[str, object]) -> list[str]:
-    """Format `values` as they would be typed after `--set`."""
-    return [f"{name}={_as_typed(value)}" for name, value in values.items()]
+def as_settings(values: Mapping[str, object]) -> list[Setting]:
+    """Make a setting of each value. An `Entry` keeps its file, from which a path in it is meant."""
+    settings = []
+    for name, value in values.items():
+        entry = value if isinstance(value, Entry) else Entry.of(value, Place())
+        settings.append(Setting(name, as_text(entry), entry))
+    return settings
 
 
-def _as_typed(value: object) -> str:
-    if not isinstance(value, Entry):
-        return str(value)
-    if isinstance(value.value, dict | list):
-        return json.dumps(value.plain(), ensure_ascii=False)
-    # A path is meant from the protocol's file, which the model knows nothing of.
-    is_path = isinstance(value.value, str) and any(mark in value.value for mark in "./\\")
-    if is_path and (path := locate(value)):
-        return str(path.absolute())
-    file, _, name = str(value.value).rpartition(":")
-    if file.endswith(".py") and (path := locate(Entry(file, value.place))):
-        return f"{path.absolute()}:{name}"
-    return str(value.spelling if value.spelling is not None else value.value)
+def as_text(entry: Entry) -> str:
+    """Format a value as it would be typed after `--set NAME=`."""
+    spelled = entry.plain(as_text=True)
+    if isinstance(spelled, dict | list):
+        return json.dumps(spelled, ensure_ascii=False)
+    return str(spelled)

@@ -1,6 +1,6 @@
 """Running a session from the command line: its status line, and its summary at the end."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
+from main.planning.model import Model
 from main.run import Progress, RunOptions, RunResult, run_session
 from main.session import LOGFILE, open_session
 from modules.analysis.headline import summarize, summarize_unsaved
@@ -28,15 +29,11 @@ REPORT = "report.html"
 
 
 def run_and_report(
-    model: str | Path,
-    settings: Iterable[str] | None,
-    options: RunOptions,
-    as_json: bool,
-    with_page: bool = False,
+    model: Model, options: RunOptions, as_json: bool, with_page: bool = False
 ) -> None:
     """Run a session and print its summary. `with_page` also writes report.html in its folder."""
     with status_line(options) as watched:
-        result = run_session(model, settings or (), watched)
+        result = run_session(model, options=watched)
     summary = summary_of(result)
     if with_page:
         summary["report"] = write_session_report(result.folder) if result.folder else None

@@ -348,7 +348,9 @@ def test_a_configuration_and_a_protocol_find_the_file(tmp_path):
         load_config(config)
     whole = f"{write(tmp_path / 'lab.py', RIEMANN)}:make"
     assert load_config(config).options.method == whole
-    assert as_settings({"method": Entry("lab.py:make", Place(config))}) == [f"method={whole}"]
+    from_protocol = as_settings({"method": Entry("lab.py:make", Place(config))})
+    plain = write(tmp_path / "elsewhere/c.yaml", f"recordings: [{RECORDING}]")
+    assert load_config(plain, from_protocol).options.method == whole
     assert load_config(config, ["method=sklearn.svm:SVC"]).options.method == "sklearn.svm:SVC"
 
 

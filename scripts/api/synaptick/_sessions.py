@@ -259,7 +259,7 @@ def run(
     SynaptickError
         If the session fails while running. The message names the folder with what was recorded.
     """
-    from scripts.protocol.rig import with_subjects_wiring
+    from scripts.protocol.single_session import load_for_subject
 
     if isinstance(seconds, bool) or not isinstance(seconds, Real | None):
         raise InputError(f"seconds takes a number, not {seconds!r}.")
@@ -269,8 +269,8 @@ def run(
         options = replace(options, on_progress=progress)
     with single_threaded_blas():
         given = as_entry(model, "model") if isinstance(model, Mapping) else as_path(model, "run")
-        asked = with_subjects_wiring(given, as_settings(settings, variables))
-        result = run_session(given, asked, options)
+        loaded = load_for_subject(given, as_settings(settings, variables))
+        result = run_session(loaded, options=options)
     _raise_if_failed(result)
     return open_session(result.folder)
 

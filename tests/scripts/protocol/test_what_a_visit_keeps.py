@@ -18,7 +18,8 @@ from scripts.protocol import runner
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.desk import Desk
 from scripts.protocol.resume import Choices
-from scripts.protocol.rig import FORMAT, with_subjects_wiring
+from scripts.protocol.rig import FORMAT
+from scripts.protocol.single_session import load_for_subject
 from tests.support import synaptick, synaptick_json, wait_for, write
 
 LOOPS = """
@@ -84,16 +85,18 @@ def test_what_is_stated_wins_over_the_rig(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_rig(tmp_path, board="cyton", channels="A,B", gains="12")
 
-    def added(model, *typed):
-        return with_subjects_wiring(model, ["subject=R1", *typed])[: -1 - len(typed)]
+    def rig(model, *typed, board="UpdateEEG", notch="filterEEG"):
+        loaded = load_for_subject(model, ["subject=R1", *typed])
+        given = loaded.given(board) | loaded.given(notch)
+        names = ("board", "channels", "gains", "mains_hz")
+        return [given[name].plain() if name in given else None for name in names]
 
-    live, board = "exp/open_loop_text_cyton", "UpdateEEG.board=cyton"
-    assert added(live, "gains=", "UpdateEEG.channels=C,D") == [board, "mains_hz=50"]
-    assert added(live, "board=cyton_daisy", "mains_hz=60") == []
+    live = "exp/open_loop_text_cyton"
+    assert rig(live, "gains=", "UpdateEEG.channels=C,D") == ["cyton", "C,D", None, 50]
+    assert rig(live, "board=cyton_daisy", "mains_hz=60") == ["cyton_daisy", None, None, 60]
     own = "modules: {eeg: {name: openbci, params: {gains: 8}}, f: {name: iir_filter}}"
-    expected = ["eeg.board=cyton", "eeg.channels=A,B", "f.mains_hz=50"]
-    assert added(write(tmp_path / "own.yaml", own)) == expected
-    assert added("demo/playback", "board=cyton") == []
+    assert rig(write(tmp_path / "own.yaml", own), board="eeg", notch="f") == ["cyton", "A,B", 8, 50]
+    assert rig("sim/open_loop") == [None] * 4
 
 
 def test_validate_takes_the_boards_settings_as_a_protocol_does(tmp_path):
