@@ -61,6 +61,9 @@ class Context:
         Who takes part, if the model's variable `subject` says.
     sends_keys : bool
         From `check` on: whether a node of this session types or clicks on the desktop.
+    fast, inline : bool
+        From `setup` on: whether the session runs under `--fast`, and under `--inline`. Only an
+        observer may depend on them, since the loop's results must not.
     """
 
     node: str = "module"
@@ -72,6 +75,8 @@ class Context:
     control: Control = field(default_factory=Control)
     subject: str | None = None
     sends_keys: bool = False
+    fast: bool = False
+    inline: bool = False
 
     def rng(self) -> np.random.Generator:
         """A generator that depends only on the session's seed and this node's name."""

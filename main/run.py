@@ -128,7 +128,9 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
         with _discarded_on_failure(folder), ExitStack() as starting:
             session_log = starting.enter_context(closing(SessionLog(logfile)))
             for node in graph.nodes:
-                node.module.context.folder = folder.path if folder else None
+                context = node.module.context
+                context.folder = folder.path if folder else None
+                context.fast, context.inline = pace.fast, options.inline
             executor = (
                 InlineExecutor(graph, layout, pace)
                 if options.inline

@@ -5,12 +5,14 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client, Listener, wait
 from typing import Any
 
 from main.processes.cores import usable_cores, use_cores
 from main.support.errors import InputError
+from modules.display.frame_timing import ShownFrame
 from modules.display.loan import PATIENCE_S, Frame, WindowSettings
 from modules.display.operator_view import OperatorView
 from modules.display.scene import PLEASE_REST, Notice, Scene
@@ -28,6 +30,7 @@ class BorrowedWindow:
 
     def __init__(self, address: str, settings: WindowSettings, warn: Callable[[str], None]) -> None:
         self._settings, self._warn = settings, warn
+        self.shown = ShownFrame()
         self._own: Window | None = None
         self._newest: Frame | None = None
         self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
@@ -57,6 +60,7 @@ class BorrowedWindow:
             self._own = Window(*self._settings)
             self._warn("The participant's window closed or hangs, so another was opened.")
         self._own.show(scene, operator)
+        self.shown = self._own.shown
 
     def close(self) -> None:
         self._give_back()
@@ -86,7 +90,8 @@ class BorrowedWindow:
                 elif frame.vitals:
                     version = frame.vitals.version
                 pipe.send(frame)
-                for request in pipe.recv():
+                requests, self.shown = pipe.recv()
+                for request in requests:
                     self._requests.put(request)
                 self._drawn.put(True)
         self._drawn.put(False)
@@ -140,19 +145,26 @@ class _Keeper:
 
     def _answer_borrower(self) -> None:
         try:
-            self._draw(self._borrower.recv())
-            self._borrower.send(list(self._window.requests()))
+            requests = self._draw(self._borrower.recv())
+            self._borrower.send((requests, self._window.shown))
         except (OSError, EOFError, InputError):
             # After an `InputError` the display tries a window of its own, and so reports it.
             self._borrower.close()
             self._borrower, self._operator, self._notice = None, None, PLEASE_REST
 
-    def _draw(self, frame: Frame) -> None:
+    def _draw(self, frame: Frame) -> list[Request]:
         if frame.settings != self._settings:
+            if self._window.shown.refresh_s:  # SDL cannot take vsync away from an open window.
+                self._window.close()
             self._window, self._settings = Window(*frame.settings), frame.settings
         if frame.cores != self._cores:
             self._cores = frame.cores
             use_cores(frame.cores)
         if frame.vitals and frame.lane_uv:
             self._operator = OperatorView(frame.vitals, frame.lane_uv)
-        self._window.show(frame.scene, self._operator if frame.lane_uv else None)
+        requests, scene = list(self._window.requests()), frame.scene
+        # The display hears of the key only after this frame, which must be steady already.
+        if set(requests) - {Request.OPERATOR_VIEW}:
+            scene = replace(scene, flickers=False)
+        self._window.show(scene, self._operator if frame.lane_uv else None)
+        return requests

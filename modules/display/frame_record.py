@@ -14,8 +14,7 @@ from main.support.binfile import BinWriter, Header
 from main.support.session_format import TASK_STEP, TIME_NS, file_of
 
 FRAMES_KEY = "frames"
-"""The display's fact: the `table` of frames, and at the end `shown`, `dropped`, `rate_hz` and
-`vsync`."""
+"""The display's fact: how many frames were `shown` and `dropped`, their `rate_hz`, and `vsync`."""
 FRAME = np.dtype(
     [
         ("shown_s", "<f8"),
@@ -33,10 +32,9 @@ _WRITE_EVERY_S = 0.1
 
 def recorded_frames(session: Session) -> NDArray:
     """Read the frames of the session's first display, as `FRAME` records. There may be none."""
-    for fact in session.facts(FRAMES_KEY):
-        table = fact.get("table") if isinstance(fact, dict) else None
-        if isinstance(table, str) and table in session and session[table].dtype == FRAME:
-            return session.read(table, 0, len(session[table]))
+    for table, records in session.streams.items():
+        if records.dtype == FRAME:
+            return session.read(table, 0, len(records))
     return np.empty(0, FRAME)
 
 

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 
+from modules.display.patches import PATCH_SIZE, made_safe, patch_places, patches
 from modules.display.scene import Scene
 from modules.holds import HOLD_WORDS
-from modules.labels import GameState, Link
+from modules.labels import REST, GameState, Link
 from modules.task.drawing import Color, Kind, Part, Shape
 from modules.task.targets import CENTER, Point
 
@@ -28,13 +29,15 @@ def shapes_of(scene: Scene) -> list[Shape]:
     """Everything on the screen, back to front: the task's drawing, then the session's notices."""
     shapes: list[Shape] = []
     for item in () if scene.notice else scene.drawing:
+        if item == "cursor" and scene.cursor and scene.flicker_hz:
+            shapes += list(patches(scene.cursor, dict(scene.flicker_hz), behind=shapes))
         if isinstance(item, str):
             shapes += (shape for layer in _PARTS[item] for shape in layer(scene))
         elif isinstance(item, Shape):
             shapes.append(item)
         else:
             shapes += item
-    return [*shapes, *_session(scene), *_notice(scene)]
+    return [*made_safe(shapes), *_session(scene), *_notice(scene)]
 
 
 def _filled(scene: Scene, at: Point, color: Color) -> Shape:
@@ -96,12 +99,30 @@ def _cursor(scene: Scene) -> Iterator[Shape]:
 
 
 def _prompt(scene: Scene) -> Iterator[Shape]:
-    # The eyes stay in the middle through prompt and rest: their movements would enter the EEG.
-    if scene.prompt is not None:
+    if scene.flicker_hz and not scene.cursor and (scene.prompt is not None or scene.resting):
+        yield from _prompt_to_look(scene)
+    elif scene.prompt is not None:
+        # The eyes stay in the middle through prompt and rest: their movements would enter the EEG.
         yield Shape("text", CENTER, 0.28, text=scene.prompt)
     elif scene.resting:
         yield Shape("plus", CENTER, 0.14, "muted")
         yield Shape("text", (0, -0.2), 0.09, "muted", "Rest")
+
+
+def _prompt_to_look(scene: Scene) -> Iterator[Shape]:
+    """The patches as they lie around a cursor, with a mark on the one to look at."""
+    flicker_hz = dict(scene.flicker_hz)
+    yield from patches(CENTER, flicker_hz)
+    yield Shape("plus", CENTER, 0.1, "muted")
+    if scene.prompt is None:
+        yield Shape("text", (0, 0.62), 0.09, "muted", "Rest")
+        return
+    yield Shape("text", (0, 0.62), 0.12, text=scene.prompt)
+    for side, at in patch_places(CENTER).items():
+        if side == scene.prompted and side in flicker_hz:
+            yield Shape("frame", at, PATCH_SIZE + 0.08, "good", line=0.02)
+    if scene.prompted == REST:
+        yield Shape("ring", CENTER, 0.22, "good", line=0.02)
 
 
 def _score(scene: Scene) -> Iterator[Shape]:
@@ -139,6 +160,8 @@ def _notice(scene: Scene) -> Iterator[Shape]:
             lines += [("Space pauses. Escape ends. O shows the operator view.", 0.055, "muted")]
     if scene.paused and not scene.notice:
         lines += [("Paused", 0.15, "bright")]
+        if scene.too_slow:
+            lines += [("The screen is too slow to show the flicker.", 0.06, "bright")]
         if scene.obeys_keys:
             lines += [("Space resumes. Escape ends the session.", 0.06, "muted")]
     if scene.outage is not None:

@@ -20,10 +20,11 @@ class WindowSettings(NamedTuple):
     monitor: int
     font: Path | None
     obeys_keys: bool = True
+    can_flicker: bool = False
 
 
 class Frame(NamedTuple):
-    """One picture. Once it is drawn, the answer is the list of the keys' requests."""
+    """One picture. Once it is drawn, the answer is the keys' requests and a `ShownFrame`."""
 
     settings: WindowSettings
     scene: Scene

@@ -94,6 +94,7 @@ def _resolved(shape: Shape, values: Mapping[str, NDArray]) -> Shape | None:
     in_sight = math.hypot(x, y) < FAR_OFF_SCREEN and math.isfinite(sum(view))
     if not (in_sight and size > 0 and width > 0 and part > 0):
         return None
+    flicker_hz = number(shape.flicker_hz)
     text = shape.text
     if shape.value:
         text = text.replace("{}", _written(values[shape.value], shape.decimals))
@@ -109,6 +110,7 @@ def _resolved(shape: Shape, values: Mapping[str, NDArray]) -> Shape | None:
         align=shape.align,
         overflow=shape.overflow,
         view=view,
+        flicker_hz=flicker_hz if 0 < flicker_hz < math.inf else 0.0,
     )
 
 

@@ -74,6 +74,8 @@ class Scene:
     on_wrong_target: bool = False
     ending: TrialEnding | None = None
     prompt: str | None = None
+    prompted: str | None = None
+    """The task's name for the prompt's cue, such as "left"."""
     resting: bool = False
     """Between two prompts."""
     idle: bool = False
@@ -82,6 +84,8 @@ class Scene:
     score: tuple[int, int] | None = None
     """Hits, and trials."""
     paused: bool = False
+    too_slow: bool = False
+    """The pause is because the screen could not keep up with the flicker."""
     notice: Notice | None = None
     outage: Link | None = None
     """While there is no signal, the source's status: STREAMING if it knows of no reason."""
@@ -91,6 +95,16 @@ class Scene:
     obeys_keys: bool = True
     drawing: tuple[Drawn, ...] = PARTS
     """The task's, with numbers in place of the names of outputs."""
+    flicker_hz: tuple[tuple[str, float], ...] = ()
+    """Each direction that has a patch, and its frequency."""
+    flickers: bool = False
+    """Whether shapes flicker in this frame. Only the participant's display sets it."""
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the task goes on, with no notice over it."""
+        waits = self.paused or self.notice or self.held or self.outage is not None
+        return self.started and not waits
 
 
 class Animation:

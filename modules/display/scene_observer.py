@@ -17,6 +17,7 @@ from modules.display.scene import (
     Scene,
     TrialEnding,
 )
+from modules.flicker import flicker_in
 from modules.labels import Cue, GameState, Hold, Link
 from modules.task.contract import follow_task
 from modules.task.targets import CENTER, Point
@@ -59,6 +60,7 @@ class SceneObserver(Observer):
 
     def check(self) -> None:
         self._task = follow_task(self)
+        self._flicker_hz = flicker_in(signal.spec for signal in self.context.signals.values())
 
     @property
     def frame_s(self) -> float:
@@ -115,6 +117,7 @@ class SceneObserver(Observer):
             on_wrong_target=newest(self.game_state) == GameState.ON_WRONG_TARGET,
             ending=ending,
             prompt=None if cue is None or cue == Cue.NONE else self._words(cue),
+            prompted=None if cue is None else self._task.cues.get(cue),
             resting=cue == Cue.NONE,
             idle=self._ticks_at_rest * self.context.dt >= SETTLED_S,
             time_left=time_left if math.isfinite(time_left) else None,
@@ -126,6 +129,7 @@ class SceneObserver(Observer):
             stand_in=self._stand_in,
             obeys_keys=self._obeys_keys,
             drawing=self._resolver.resolve(lambda port: values[self._task.signals[port]][-1]),
+            flicker_hz=tuple(self._flicker_hz.items()),
         )
 
     def _charges(self, batch: Batch) -> tuple[tuple[Point, float], ...]:

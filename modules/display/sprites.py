@@ -114,6 +114,27 @@ def text(
     return image
 
 
+@lru_cache(maxsize=256)
+def rimmed(image: pygame.Surface, width: int, color: Color) -> pygame.Surface:
+    """Surround `image` with a rim, which keeps it readable on any background."""
+    shadow = recolored(image, color)
+    whole = pygame.Surface(image.get_rect().inflate(2 * width, 2 * width).size, pygame.SRCALPHA)
+    for angle in np.linspace(0, math.tau, 16, endpoint=False):
+        for reach in width / 2, width:
+            x, y = reach * math.cos(angle), reach * math.sin(angle)
+            whole.blit(shadow, (width + round(x), width + round(y)))
+    whole.blit(image, (width, width))
+    return whole
+
+
+def recolored(image: pygame.Surface, color: Color) -> pygame.Surface:
+    """Copy a shape in another colour."""
+    copy = pygame.Surface(image.get_size(), pygame.SRCALPHA)
+    copy.fill(color)
+    pygame.surfarray.pixels_alpha(copy)[:] = pygame.surfarray.pixels_alpha(image)
+    return copy
+
+
 def _grid(radius: int) -> tuple[NDArray, NDArray]:
     """The centres of the pixels of a square image: (side, 1) and (1, side)."""
     axis = np.arange(-radius - 1, radius + 1, dtype=np.float32) + 0.5
@@ -162,10 +183,11 @@ class Canvas:
             changed = [self.surface.get_rect()]
         else:
             changed = _merged([stamp.rect for stamp in wanted ^ self._shown])
+        rects = [stamp.rect for stamp in stamps] if changed else []
         for area in changed:
             self.surface.set_clip(area)
             self.surface.fill(palette.BACKGROUND)
-            self.surface.blits(stamps, False)
+            self.surface.blits([stamps[n] for n in area.collidelistall(rects)], False)
         self.surface.set_clip(None)
         self._shown = wanted
         return changed

@@ -3,7 +3,10 @@
 import math
 import os
 import sys
+import time
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
@@ -12,15 +15,18 @@ from main.support.errors import InputError
 from modules.display import palette, sprites
 from modules.display.desktop import UNSEEN_DRIVERS, DesktopPicture
 from modules.display.fonts import typeface
+from modules.display.frame_timing import ShownFrame, grey_level, refresh_period
 from modules.display.layers import shapes_of
 from modules.display.operator_view import OperatorView
+from modules.display.patches import HALF_EXTENT
 from modules.display.scene import Scene
 from modules.display.sdl import pygame
 from modules.display.sprites import Canvas, Stamp, place
 from modules.task.drawing import Shape
 
-_HALF_EXTENT = 1.14
-"""Workspace units from the middle to the edge of the view, which leaves room for captions."""
+_TRIAL_FLIPS = 30
+_GRAPHICS_CARDS = ("/dev/dri", "/dev/nvidiactl")
+_RIM = 0.009
 _OUTLINE_STEPS = 60
 _MARKS = {
     "check": sprites.CHECK,
@@ -46,11 +52,28 @@ class Viewport:
 
     @property
     def scale(self) -> float:
-        return min(self.area.size) / (2 * _HALF_EXTENT)
+        return min(self.area.size) / (2 * HALF_EXTENT)
 
     def pixels(self, length: float) -> int:
         """Convert a length to pixels: at least one, and at most the size of the view."""
-        return max(1, round(min(2 * _HALF_EXTENT, length) * self.scale))
+        return max(1, round(min(2 * HALF_EXTENT, length) * self.scale))
+
+    def stamps(self, shapes: list[Shape]) -> list[Stamp]:
+        """Draw `shapes`, with a rim around each text or mark that lies on a flickering one."""
+        stamps: list[Stamp] = []
+        flickering: list[pygame.Rect] = []
+        for shape in shapes:
+            stamp = self.stamp(shape)
+            is_label = shape.kind == "text" or shape.kind in _MARKS
+            if shape.flicker_hz:
+                flickering.append(stamp.rect)
+            elif is_label and stamp.rect.collidelist(flickering) >= 0:
+                is_dark = shape.color in ("background", "panel")
+                color = palette.BRIGHT if is_dark else palette.BACKGROUND
+                image = sprites.rimmed(stamp.image, self.pixels(_RIM), color)
+                stamp = place(image, center=stamp.rect.center)
+            stamps.append(stamp)
+        return stamps
 
     def stamp(self, shape: Shape) -> Stamp:
         """Draw and position a shape that holds numbers, not the names of outputs."""
@@ -103,6 +126,7 @@ class Window:
     """A resizable window of `size` pixels, or the whole of a monitor.
 
     It must not obey keys while the session itself types, since they could be the session's own.
+    If it `can_flicker`, each frame waits for the monitor where that is possible.
     """
 
     def __init__(
@@ -112,6 +136,7 @@ class Window:
         monitor: int,
         font: Path | None,
         obeys_keys: bool = True,
+        can_flicker: bool = False,
     ) -> None:
         _start_video()
         if monitor >= (count := pygame.display.get_num_displays()):
@@ -126,13 +151,19 @@ class Window:
         if font:
             _check_font(font)
         self._font, self._desktop = font, DesktopPicture()
-        self._shown: tuple[list[Shape], pygame.Rect] | None = None
+        self._can_flicker = can_flicker
+        self._stamped: tuple[list[Shape], pygame.Rect] | None = None
         self._stamps: list[Stamp] = []
-        pygame.display.set_caption(TITLE)
+        flags = pygame.RESIZABLE
+        if fullscreen:
+            size, flags = pygame.display.get_desktop_sizes()[monitor], pygame.FULLSCREEN
+        refresh_s = _open_with_vsync(size, flags, monitor) if can_flicker else None
+        if not refresh_s:
+            pygame.display.set_mode((0, 0) if fullscreen else size, flags, display=monitor)
+        self.shown = ShownFrame(time.perf_counter(), refresh_s=refresh_s)
+        self._canvas = Canvas(pygame.display.get_surface())
         # A participant touches no key for an hour.
         pygame.display.set_allow_screensaver(False)
-        size, flags = ((0, 0), pygame.FULLSCREEN) if fullscreen else (size, pygame.RESIZABLE)
-        self._canvas = Canvas(pygame.display.set_mode(size, flags, display=monitor))
         pygame.mouse.set_visible(not fullscreen)
 
     def requests(self) -> Iterator[Request]:
@@ -152,11 +183,22 @@ class Window:
             area, panel = _split(area)
             panels.append(operator.stamp(panel))
         shapes = shapes_of(scene)
-        if (shapes, area) != self._shown or any(shape.kind == "desktop" for shape in shapes):
-            stage = Viewport(area, self._font, self._desktop)
-            self._shown, self._stamps = (shapes, area), [stage.stamp(shape) for shape in shapes]
-        if changed := self._canvas.paint(self._stamps + panels):
+        if (shapes, area) != self._stamped or any(shape.kind == "desktop" for shape in shapes):
+            self._stamps = Viewport(area, self._font, self._desktop).stamps(shapes)
+            self._stamped = shapes, area
+        stamps, highest_hz = self._stamps + panels, 0.0
+        if self._can_flicker and scene.flickers:
+            seen_at = self.shown.next_seen(time.perf_counter())
+            for index, shape in enumerate(shapes):
+                if frequency_hz := float(shape.flicker_hz):
+                    grey, (image, corner) = grey_level(frequency_hz, seen_at), stamps[index]
+                    stamps[index] = Stamp(sprites.recolored(image, (grey, grey, grey)), corner)
+                    highest_hz = max(highest_hz, frequency_hz)
+        if changed := self._canvas.paint(stamps):
             pygame.display.update(changed)
+        elif self._can_flicker:  # Steady frames too must take their time, which is measured.
+            pygame.display.flip()
+        self.shown = self.shown._replace(at=time.perf_counter(), highest_hz=highest_hz)
 
     def close(self) -> None:
         pygame.display.quit()
@@ -170,6 +212,35 @@ def _split(area: pygame.Rect) -> tuple[pygame.Rect, pygame.Rect]:
         return pygame.Rect(0, 0, edge, height), pygame.Rect(edge, 0, width - edge, height)
     edge = height // 2
     return pygame.Rect(0, 0, width, edge), pygame.Rect(0, edge, width, height - edge)
+
+
+def _open_with_vsync(size: tuple[int, int], flags: int, monitor: int) -> float | None:
+    """Open a window that waits for the monitor, and return its period. None if there is none."""
+    # Without a graphics card, SDL imitates vsync by sleeping, and draws several times slower.
+    has_card = sys.platform != "linux" or any(map(os.path.exists, _GRAPHICS_CARDS))
+    if not has_card or pygame.display.get_driver() in UNSEEN_DRIVERS:
+        return None
+    _restart_video()
+    refresh_s = None
+    with suppress(pygame.error), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pygame calls vsync experimental.
+        # pygame grants vsync only to a SCALED or an OPENGL window.
+        pygame.display.set_mode(size, flags | pygame.SCALED, display=monitor, vsync=1)
+        flips = []
+        for _ in range(_TRIAL_FLIPS):
+            pygame.event.pump()
+            pygame.display.flip()
+            flips.append(time.perf_counter())
+        refresh_s = refresh_period(flips)
+    if not refresh_s:
+        _restart_video()
+    return refresh_s
+
+
+def _restart_video() -> None:
+    """Close any window, since SDL cannot change whether an open one has vsync."""
+    pygame.display.quit()
+    _start_video()
 
 
 def _start_video() -> None:
@@ -187,6 +258,7 @@ def _start_video() -> None:
     if driver in UNSEEN_DRIVERS and not chosen:
         pygame.display.quit()
         raise _no_screen("the desktop cannot be reached")
+    pygame.display.set_caption(TITLE)
     if driver == "x11":
         # Through OpenGL, every small change would redraw the whole window.
         os.environ.setdefault("SDL_FRAMEBUFFER_ACCELERATION", "0")

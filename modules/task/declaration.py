@@ -9,7 +9,7 @@ from typing import Any, Literal
 from main.signals import ValueSpec
 from main.support.errors import InputError, suggest
 from modules.labels import OUTCOME_NAMES, REST, TRIAL_ENDINGS, Cue, GameState
-from modules.task.drawing import PARTS, Part, Shape
+from modules.task.drawing import FILLED, PARTS, Part, Shape
 from modules.task.measures import PAIRED, Score
 from modules.task.targets import Point
 
@@ -158,6 +158,12 @@ def _contradictions(task: Declaration) -> Iterator[str]:
             yield f"the score '{key}' is of one output, so it can have no shuffled control."
     if any(isinstance(s, Shape) and not 0 <= s.decimals <= 9 for s in task.drawing):
         yield "a text of the task's drawing must have 0 to 9 decimals."
+    for shape in task.drawing:
+        if isinstance(shape, Shape) and shape.flicker_hz:
+            if shape.kind not in FILLED:
+                yield f"a '{shape.kind}' cannot flicker. Choose from: {', '.join(FILLED)}."
+            if not (isinstance(shape.flicker_hz, str) or shape.flicker_hz > 0):
+                yield "a shape's flicker_hz must be 0 or more."
 
 
 def misfits(task: Declaration, outputs: Mapping[str, ValueSpec]) -> Iterator[str]:

@@ -18,6 +18,8 @@ Kind = Literal["disc", "square", "ring", "frame", Mark, "text", "card", "border"
 Color = Literal[
     "background", "panel", "faint", "muted", "bright", "cued", "accent", "good", "copilot", "bad"
 ]
+FILLED: tuple[Kind, ...] = ("disc", "square", "card")
+"""The kinds of shape that can flicker."""
 WHOLE_SCREEN = (0.0, 0.0, 1.0, 1.0)
 Condition = str | dict[str, tuple[float, float]]
 """The name of an output that is not 0, or the least and the most that each of some outputs is."""
@@ -71,8 +73,9 @@ class Shape:
         The left, top, right and bottom of what a "desktop" shows, as shares of the screen, or the
         name of the output that holds them. At NaN it is not drawn.
     flicker_hz : float or str
-        The frequency at which the participant's window makes the shape flicker, or the name of
-        the output that holds it. At 0 it is steady.
+        The frequency at which the participant's window makes a filled shape flicker, or the name
+        of the output that holds it. At 0 it is steady. It flickers from black to white whatever its
+        colour, and shapes that together cover more than a quarter of the view are shrunk.
     """
 
     kind: Kind
