@@ -161,7 +161,8 @@ class _Keeper:
             self._cores = frame.cores
             use_cores(frame.cores)
         if frame.vitals and frame.lane_uv:
-            self._operator = OperatorView(frame.vitals, frame.lane_uv)
+            self._operator = self._operator or OperatorView(frame.vitals, frame.lane_uv)
+            self._operator.vitals = frame.vitals
         requests, scene = list(self._window.requests()), frame.scene
         # The display hears of the key only after this frame, which must be steady already.
         if set(requests) - {Request.OPERATOR_VIEW}:

@@ -97,8 +97,7 @@ class Display(SceneObserver):
                 "this model flickers, which can cause a seizure in someone with photosensitive "
                 "epilepsy. Ask everyone who will see the screen whether they or a close relative "
                 "have ever had epilepsy or a seizure, or felt ill from flashing light. If so, do "
-                "not run it. If not, confirm with --set epilepsy_asked=true, or in a model without "
-                f"that variable, --set {self.context.node}.epilepsy_asked=true."
+                "not run it. If not, confirm with --set epilepsy_asked=true."
             )
         if self.frame_rate_hz and not carries(self.frame_rate_hz, self._highest_hz):
             raise InputError(

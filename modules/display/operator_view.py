@@ -1,5 +1,9 @@
 """The operator's panel: scrolling EEG, the decoder's output, and the time that ticks take."""
 
+import math
+import time
+from collections.abc import Iterator
+
 import numpy as np
 
 from modules.display import palette, sprites
@@ -18,17 +22,27 @@ class OperatorView:
     def __init__(self, vitals: Vitals, lane_uv: float) -> None:
         self.vitals = vitals
         self.lane_uv = lane_uv
-        self._image = pygame.Surface((0, 0))
+        self._image = self._finished = pygame.Surface((0, 0))
+        self._steps: Iterator[None] | None = None
         self._version = -1
         self._em = 0
 
-    def stamp(self, area: pygame.Rect) -> Stamp:
-        if (self._version, self._image.get_size()) != (self.vitals.version, area.size):
+    def stamp(self, area: pygame.Rect, budget_s: float = math.inf) -> Stamp:
+        """Draw for about `budget_s`, and return the newest picture that is finished."""
+        stop_at = time.perf_counter() + budget_s
+        is_due = self._steps is None and self._version != self.vitals.version
+        if is_due or self._image.get_size() != area.size:
             self._version, self._image = self.vitals.version, pygame.Surface(area.size)
-            self._draw()
-        return Stamp(self._image, area.topleft)
+            self._steps = self._draw()
+        for _ in self._steps or ():
+            if time.perf_counter() >= stop_at:
+                break
+        else:
+            self._steps, self._finished = None, self._image
+        return Stamp(self._finished, area.topleft)
 
-    def _draw(self) -> None:
+    def _draw(self) -> Iterator[None]:
+        """Draw the panel, and yield wherever the work can be put off."""
         self._image.fill(palette.PANEL)
         width, height = self._image.get_size()
         em = self._em = max(9, min(width // 36, height // 50))
@@ -36,7 +50,7 @@ class OperatorView:
             self._write("Enlarge the window", palette.MUTED, width, center=(width / 2, height / 2))
             return
         lower, half = height - 9 * em, (width - 4 * em) // 2
-        self._eeg(pygame.Rect(em, em, width - 2 * em, lower - 2 * em))
+        yield from self._eeg(pygame.Rect(em, em, width - 2 * em, lower - 2 * em))
         self._decoder(pygame.Rect(em, lower, half, 8 * em))
         self._timing(pygame.Rect(3 * em + half, lower, half, 8 * em))
 
@@ -51,7 +65,7 @@ class OperatorView:
         self._write(detail, palette.MUTED, area.width - 5 * self._em, topright=area.topright)
         return pygame.Rect(area.x, area.y + 2 * self._em, area.width, area.height - 2 * self._em)
 
-    def _eeg(self, area: pygame.Rect) -> None:
+    def _eeg(self, area: pygame.Rect) -> Iterator[None]:
         vitals, em = self.vitals, self._em
         if not vitals.spec:
             self._section(area, "EEG", "none in this model")
@@ -81,6 +95,7 @@ class OperatorView:
                 label = place(words, midleft=(area.x + 4.3 * em, middle))
                 self._image.fill(palette.BACKGROUND, label.rect.inflate(em // 2, 2))
                 self._image.blit(*label)
+            yield
 
     def _decoder(self, area: pygame.Rect) -> None:
         probabilities, em = self.vitals.probabilities, self._em

@@ -26,6 +26,8 @@ from modules.task.drawing import Shape
 
 _TRIAL_FLIPS = 30
 _GRAPHICS_CARDS = ("/dev/dri", "/dev/nvidiactl")
+_PANEL_BUDGET_S = 0.002
+"""With flicker, the operator's panel is drawn over several frames, so that it drops none."""
 _RIM = 0.009
 _OUTLINE_STEPS = 60
 _MARKS = {
@@ -181,7 +183,7 @@ class Window:
         panels = []
         if operator:
             area, panel = _split(area)
-            panels.append(operator.stamp(panel))
+            panels.append(operator.stamp(panel, _PANEL_BUDGET_S if self._can_flicker else math.inf))
         shapes = shapes_of(scene)
         if (shapes, area) != self._stamped or any(shape.kind == "desktop" for shape in shapes):
             self._stamps = Viewport(area, self._font, self._desktop).stamps(shapes)

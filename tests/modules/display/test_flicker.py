@@ -15,7 +15,7 @@ from main.harness import Harness
 from main.loop.memory import HEADER
 from main.module import Context
 from main.session import open_session
-from main.signals import Signal, ValueSpec
+from main.signals import Signal, StreamSpec, ValueSpec
 from main.support.errors import InputError
 from modules.display import display_module, palette, window
 from modules.display.borrowed import _Keeper
@@ -24,8 +24,10 @@ from modules.display.frame_record import recorded_frames
 from modules.display.frame_timing import refresh_period
 from modules.display.layers import shapes_of
 from modules.display.loan import Frame, WindowSettings
+from modules.display.operator_view import OperatorView
 from modules.display.scene import PLEASE_REST, Field, Scene
 from modules.display.sdl import pygame
+from modules.display.vitals import Vitals
 from modules.labels import Cue
 from modules.task.contract import Declaration, Shape, Task
 from tests.support import synaptick, synaptick_json, write
@@ -256,6 +258,15 @@ def test_a_prompt_marks_where_to_look(cue, place):
     shapes = shapes_of(Scene(prompt="Look", prompted=cue, flicker_hz=tuple(HZ.items())))
     assert [shape.at for shape in shapes if shape.color == "good"] == [place]
     assert {shape.flicker_hz for shape in shapes} == {0, *HZ.values()}
+
+
+def test_the_operators_panel_is_the_same_when_drawn_over_several_frames(monitor):
+    vitals, area = Vitals(StreamSpec(("O1", "Oz", "O2"), 125), 0.05), pygame.Rect(0, 0, 300, 300)
+    vitals.add_eeg(np.random.default_rng(0).normal(0, 20, (200, 3)))
+    whole, spread = OperatorView(vitals, 100).stamp(area).image, OperatorView(vitals, 100)
+    *unfinished, last = (spread.stamp(area, budget_s=0).image for _ in range(4))
+    assert not any(image.get_width() for image in unfinished)
+    assert pygame.image.tobytes(last, "RGB") == pygame.image.tobytes(whole, "RGB")
 
 
 def test_only_filled_shapes_flicker():
