@@ -95,7 +95,7 @@ def param(
 
     A `Path` parameter names something that exists. It is looked for beside the model, then in
     the working directory; `named_paths` adds words, such as "bundled", that stand for a path.
-    A word's function is told `subject` and `is_person`, if it has arguments of those names.
+    A word's function is told `is_person` and the model's variables, as far as it names them.
     Each item of a `list[Path]` is treated in the same way.
     The words of `Path | Literal[...]` reach the module as they are.
     `missing_hint(path)` is the advice given if it does not exist. Unless the module is a source

@@ -212,6 +212,8 @@ def _make_node(
         hint = removed if key in REMOVED_PARAMETERS else suggest(key, declared)
         problems.add(given[key].place, f"{config.name} has no parameter '{key}'. {hint}")
     misspelled = {meant(key, declared) for key in unknown} - given.keys()
+    facts = {name: entry.plain() for name, entry in model.variables.items()}
+    facts |= {"subject": model.subject, "is_person": is_person}
     values: dict[str, Any] = {}
     for key, declaration in declared.items():
         entry = given.get(key, Entry(None, config.place))
@@ -220,9 +222,7 @@ def _make_node(
         # By the variable's name, a bad value that several nodes share is one problem.
         setting = entry.variable or f"{config.name}.{key}"
         try:
-            values[key] = value_of(
-                declaration, entry, setting, {"subject": model.subject, "is_person": is_person}
-            )
+            values[key] = value_of(declaration, entry, setting, facts)
         except ValueError as error:
             problems.add(entry.place, f"{setting} {error}")
     valid = len(values) == len(declared)

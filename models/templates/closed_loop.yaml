@@ -2,6 +2,7 @@
 extends: session
 vars:
   decoder: auto
+  flicker_hz:  # Of a flicker decoder, such as {left: 13, right: 17, up: 21}.
   trust:  # Python files that a lab's own decoder may run.
   trust_types:
   initial_state:
@@ -28,6 +29,7 @@ modules:
     name: decoder
     params:
       decoder: ${decoder}
+      flicker_hz: ${flicker_hz}
       trust: ${trust}
       trust_types: ${trust_types}
   kf_clda:

@@ -20,6 +20,7 @@ from main.support.stored_json import Count, Flag, JsonFormat, Number
 from modules.channels import channel_keys
 from modules.decoding.kalman_state import DECODER_KEY, DEFAULT_GAIN, owned_by
 from modules.decoding.methods import Weights, find_method
+from modules.decoding.microvolts import Microvolts
 from modules.decoding.prefilter import PREFIX, Prefilter
 from modules.decoding.raspy import NoStatistics, refuse_raspy_model
 from modules.decoding.welford import ChannelStatistics
@@ -37,6 +38,9 @@ KALMAN_DOUBT = (
     "apart. It is another network's, or this one is near chance, so the cursor may go anywhere. "
     "Check its speeds with synaptick evaluate, or let it adapt from a short prior_weight_s."
 )
+
+ANY_CHANNELS = "any_channels"
+"""The key of `training` that is true if the stored channels and frequencies are only examples."""
 
 HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
 _FORMAT = JsonFormat(
@@ -66,6 +70,8 @@ class _Description:
     zero_center: Flag = True
 
     def statistics(self) -> ChannelStatistics:
+        if not find_method(self.method).normalized:
+            return Microvolts(len(self.channels))
         if (stored := self.normalizer) is None:
             return NoStatistics(len(self.channels), self.zero_center)
         return ChannelStatistics(stored.count, np.array(stored.mean), np.array(stored.variance))
@@ -99,6 +105,11 @@ class DecoderBundle:
         if not 1 <= len(set(self.classes) & set(CLASSES)) == len(self.classes):
             raise InputError(f"The classes must be one or more of {', '.join(CLASSES)}.")
         self._check_arrays()
+
+    @property
+    def takes_any_channels(self) -> bool:
+        """Whether it was fitted to nobody, so that `open_decoder` makes it anew for any cap."""
+        return bool(self.training.get(ANY_CHANNELS))
 
     @property
     def gain(self) -> float:
@@ -198,6 +209,8 @@ class DecoderBundle:
 
 
 def _normalizer_keys(statistics: ChannelStatistics) -> dict[str, Any]:
+    if isinstance(statistics, Microvolts):
+        return {"normalizer": None}
     if isinstance(statistics, NoStatistics):
         return {"normalizer": None, "zero_center": statistics.zero_center}
     mean, variance = statistics.mean.tolist(), statistics.variance.tolist()

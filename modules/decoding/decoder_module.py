@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +21,14 @@ from main.api import (
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner, Frontend
-from modules.decoding.locate import decoder_param, montage_for
+from modules.decoding.locate import decoder_param, montage_for, open_decoder
 from modules.decoding.methods import classifier, find_method, speed_warnings
 from modules.decoding.origin import DecoderOrigin
+from modules.decoding.selections import ROUND_SLOTS, HeardRounds, Learner
 from modules.decoding.watch import Watch
 from modules.filtering.iir import BAND_PASS, FilterSettings
 from modules.filtering.spatial import SPATIAL_FILTER
+from modules.flicker import placement_advice
 from modules.holds import HOLD_WORDS
 from modules.labels import CLASSES
 
@@ -43,6 +45,16 @@ class Decoder(Module):
     signal_ok = ValueIn(1, help="While 0, no electrode is blamed.", optional=True, default=1)
     kf_intention = ValueIn(
         len(CLASSES), help="What adaptation takes to be intended.", feedback=True, optional=True
+    )
+    round_heard = ValueIn(
+        1, help="The menu's round that is answered.", feedback=True, optional=True, default=-1
+    )
+    round_answers = ValueIn(
+        ROUND_SLOTS,
+        help="At a selection, the cue that each round meant.",
+        feedback=True,
+        optional=True,
+        default=-1,
     )
     decoder_output = ValueOut(len(CLASSES), help=f"Scores or probabilities: {', '.join(CLASSES)}.")
     decoder_h = ValueOut(None, help="The hidden state; the decoder sets its length.")
@@ -61,6 +73,12 @@ class Decoder(Module):
     hold_channels = ValueOut(None, dtype="int8", help="1 for each channel that the hold is about.")
 
     decoder: Path = decoder_param()
+    flicker_hz: dict[str, float] | None = param(
+        None, "Each direction's frequency, for a flicker decoder. Default: its own.", unit="Hz"
+    )
+    learn: bool = param(
+        True, "Let a flicker decoder learn the person's response from clear windows and selections."
+    )
     requires: Literal["csp_lda", "ica"] | None = param(
         None, "Refuse a decoder that is not CSP and LDA, or was not trained behind ICA."
     )
@@ -76,7 +94,7 @@ class Decoder(Module):
 
     def prepare(self) -> None:
         stream = self.filtered.spec
-        bundle = DecoderBundle.load(folder := montage_for(self.decoder, stream.channels))
+        bundle = open_decoder(self.decoder, stream.channels, self.flicker_hz)
         owner = f"The decoder {self.decoder} does not fit its input: '{self.filtered.signal}'"
         self._check_kind(bundle)
         self._trained_filter, self._owner = bundle.filter, owner
@@ -92,13 +110,15 @@ class Decoder(Module):
         self._open(bundle)
         digest, output = bundle.weights.digest().hex(), find_method(bundle.method).output
         origin = DecoderOrigin(
-            str(folder),
+            str(montage_for(self.decoder, stream.channels)),
             digest,
             bundle.method,
             bundle.classes,
             output,
             bundle.weights.knows_rest,
             bundle.window_samples / bundle.rate_hz,
+            bundle.weights.flicker_hz,
+            list(bundle.channels),
         )
         self.decoder_output.declare(**origin.info())
         self.decoder_h.declare(bundle.weights.hidden_size, **origin.info())
@@ -107,6 +127,8 @@ class Decoder(Module):
         theirs, ours = bundle.training.get("subject"), self.context.subject
         if theirs and ours and theirs != ours:
             self.log.warning("The decoder was trained on %s, and this is %s.", theirs, ours)
+        if bundle.takes_any_channels and (advice := placement_advice(bundle.channels)):
+            self.log.warning("%s", advice)
         self.facts["decoder"] = str(self.decoder)
         self.facts["trained_on_stand_in"] = bool(bundle.training.get("stand_in"))
 
@@ -116,9 +138,16 @@ class Decoder(Module):
         for warning in weights.changes_since_training():
             self.log.warning("%s", warning)
         try:
-            self._network = classifier(weights, bundle.window_samples)
+            self._network: Any = classifier(weights, bundle.window_samples)
         except InputError as error:
             raise InputError(f"The decoder {self.decoder} cannot be used. {error}") from error
+        if find_method(bundle.method).follows_stream:
+            self._frontend.follower = self._network.push
+        self._rounds = None
+        if isinstance(self._network, Learner):
+            self._network.learning = self.learn
+            if self.learn and self.round_heard.connected:
+                self._rounds = HeardRounds(self._network)
         if find_method(bundle.method).timed:
             for warning in speed_warnings(weights, bundle.window_samples, self.context.dt):
                 self.log.warning("%s", warning)
@@ -162,6 +191,8 @@ class Decoder(Module):
         self._publish_hold()
 
     def step(self, tick: Tick) -> None:
+        if self._rounds:
+            self._learn_from_menu(self._rounds)
         if not len(samples := self.filtered.read_new()):
             return  # The window is the same, and so are the outputs.
         if alignment := self._frontend.alignment:
@@ -187,6 +218,13 @@ class Decoder(Module):
             resting, trust = self._network.resting, alignment.trust if alignment else 1.0
             self.decoder_rest.numbers[0] = resting * trust / max(1 - resting * (1 - trust), 1e-30)
             self.decoder_ready.numbers[0] = self._network.informed and not self._trouble.reason
+
+    def _learn_from_menu(self, rounds: HeardRounds) -> None:
+        """Read what the menu said of the last tick, before the window moves on."""
+        if (number := int(self.round_heard.numbers[0])) >= 0 and self.decoder_ready.numbers[0]:
+            rounds.hear(number)
+        if max(self.round_answers.numbers) >= 0:
+            rounds.answer(self.round_answers.numbers)
 
     def _publish_hold(self) -> None:
         before, self._trouble = self._trouble, self._watch.trouble

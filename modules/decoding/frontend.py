@@ -13,7 +13,7 @@ After n input samples, the live window is `normalized[stop - window_samples : st
 `stop` is `aligner().output_count(n)`. A decoder imported from RASPy has only the live window.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from modules.channels import match_channels
 from modules.decoding.alignment import Alignment
+from modules.decoding.microvolts import Microvolts
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.raspy import NoStatistics, SessionRms
 from modules.decoding.welford import ChannelStatistics, Welford
@@ -79,11 +80,9 @@ class Frontend:
         self.aligner = aligner
         self._stages: list[Any] = filters
         self.alignment = next((stage for stage in filters if isinstance(stage, Alignment)), None)
-        self._normalizer = (
-            SessionRms(statistics, window_samples)
-            if isinstance(statistics, NoStatistics)
-            else Welford(statistics)
-        )
+        self._normalizer = _normalizer(statistics, window_samples)
+        self.follower: Callable[[NDArray], None] | None = None
+        """If set, `push` gives it all that reaches the normaliser."""
         self.window = np.zeros((len(statistics.mean), window_samples), np.float32)
         """(channels, samples), oldest first. `push` updates it in place."""
         self._missing = window_samples
@@ -118,5 +117,17 @@ class Frontend:
             if stage is self.alignment:
                 aligned = samples
         self._normalizer.slide(self.window, samples)
+        if self.follower:
+            self.follower(samples)
         self._missing -= len(samples)
         return aligned
+
+
+def _normalizer(
+    statistics: ChannelStatistics, window_samples: int
+) -> Microvolts | SessionRms | Welford:
+    if isinstance(statistics, Microvolts):
+        return statistics
+    if isinstance(statistics, NoStatistics):
+        return SessionRms(statistics, window_samples)
+    return Welford(statistics)

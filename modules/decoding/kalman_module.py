@@ -16,11 +16,11 @@ from modules.decoding.adaptation import (
     Mode,
     intended_velocity,
 )
-from modules.decoding.bundle import KALMAN_DOUBT, KALMAN_IN_DOUBT, DecoderBundle
+from modules.decoding.bundle import KALMAN_DOUBT, KALMAN_IN_DOUBT
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_fit import KalmanStart
 from modules.decoding.kalman_state import DEFAULT_GAIN, STATE_SIZE, save_kalman, transition
-from modules.decoding.locate import decoder_param, montage_behind
+from modules.decoding.locate import decoder_behind, decoder_param
 from modules.decoding.origin import DecoderOrigin
 from modules.decoding.rest import RESTING_BELOW, RestGate
 from modules.labels import CLASSES
@@ -130,7 +130,7 @@ class KalmanDecoder(Module):
 
     def prepare(self) -> None:
         origin = DecoderOrigin.of(self.decoder_h.spec)
-        bundle = DecoderBundle.load(montage_behind(self.decoder, origin))
+        bundle = decoder_behind(self.decoder, origin)
         self._classes = tuple(bundle.classes)
         self._decoder_digest = bundle.weights.digest()
         self._start = KalmanStart.load(bundle, self.decoder, self.initial_state)

@@ -4,7 +4,7 @@ A decoder may keep whole decoders for other sets of electrodes in its folder `mo
 """
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,13 @@ from main.support.errors import InputError
 from main.support.locations import DEMO_DATA, OUTPUT_ROOT
 from modules.channels import channel_key
 from modules.decoding.bundle import DESCRIPTION_FILE, FILES, HOW_TO_TRAIN, DecoderBundle
+from modules.decoding.flicker_shipped import untrained_bundle
 from modules.decoding.origin import DecoderOrigin
+from modules.flicker import (
+    checked_flicker,
+    describe_flicker,
+    require_back_channels,
+)
 
 TRAINED_MODELS = OUTPUT_ROOT / "trained_models"
 
@@ -28,21 +34,36 @@ def starter_decoder() -> Path:
     return DEMO_DATA / "starter"
 
 
-def latest_decoder(subject: str | None = None, is_person: bool = False) -> Path:
+def flicker_decoder() -> Path:
+    return DEMO_DATA / "flicker"
+
+
+SHIPPED_WORDS = {"bundled": bundled_decoder, "starter": starter_decoder, "flicker": flicker_decoder}
+"""The words whose decoder comes with Synaptick."""
+
+
+def latest_decoder(
+    subject: str | None = None, is_person: bool = False, flicker_hz: object = None
+) -> Path:
     """Find the newest decoder of `subject` under the working directory, or refuse."""
-    if folder := _newest_own(subject, is_person):
+    if folder := _newest_own(subject, is_person, flicker_hz):
         return folder
-    raise InputError(f"{_there_is_none(subject, is_person)}. Give a folder. {HOW_TO_TRAIN}")
+    none = _there_is_none(subject, is_person, flicker_hz)
+    raise InputError(f"{none}. Give a folder. {HOW_TO_TRAIN}")
 
 
-def own_or_starter_decoder(subject: str | None = None, is_person: bool = False) -> Path:
-    """Find the newest decoder of `subject`. Until they have one, it is the starter."""
-    if folder := _newest_own(subject, is_person):
+def own_or_starter_decoder(
+    subject: str | None = None, is_person: bool = False, flicker_hz: object = None
+) -> Path:
+    """Find the newest decoder of `subject`. Until they have one, it is a shipped one."""
+    if folder := _newest_own(subject, is_person, flicker_hz):
         return folder
+    if flicker_hz:
+        return flicker_decoder()
     logging.getLogger("synaptick.decoder").warning(
         "%s, so the starter is used. It was fitted to other people, and may follow this one "
         "poorly: for better control, calibrate with the protocol first_day.",
-        _there_is_none(subject, is_person),
+        _there_is_none(subject, is_person, flicker_hz),
     )
     return starter_decoder()
 
@@ -51,17 +72,32 @@ OWN_WORDS = {"latest": latest_decoder, "auto": own_or_starter_decoder}
 """The words whose decoder depends on who takes part."""
 
 
-def _newest_own(subject: str | None, is_person: bool) -> Path | None:
-    """Pass over controls, other subjects' decoders and, for a person, those of stand-ins."""
+def _newest_own(subject: str | None, is_person: bool, flicker_hz: object) -> Path | None:
+    """Pass over controls, other subjects' decoders and, for a person, those of stand-ins.
+
+    A flicker decoder counts only if its frequencies are asked for, and then no other does. So a
+    word alone never makes a screen flicker.
+    """
+    wanted = checked_flicker(flicker_hz) if flicker_hz else {}
     patterns = [f"{TRAINED_MODELS.name}/*", *(["subject_*/*"] if subject else [])]
     saved = (path for p in patterns for path in OUTPUT_ROOT.glob(f"{p}/{DESCRIPTION_FILE}"))
     for folder in _newest_first(saved):
-        training = _training_of(folder)
+        training, frequencies = _facts_of(folder)
         options = training.get("options")
         is_control = isinstance(options, dict) and options.get("shuffle_labels")
         if is_control or (is_person and training.get("stand_in")):
             continue
-        if (owner := training.get("subject") or None) == subject:
+        owner = training.get("subject") or None
+        if frequencies != wanted:
+            if frequencies and owner == subject:
+                logging.getLogger("synaptick.decoder").warning(
+                    "The flicker decoder %s is passed over. To use it, give its folder, or "
+                    "--set 'flicker_hz=%s'.",
+                    folder,
+                    describe_flicker(frequencies),
+                )
+            continue
+        if owner == subject:
             return folder
         if subject is None:
             raise InputError(
@@ -71,8 +107,10 @@ def _newest_own(subject: str | None, is_person: bool) -> Path | None:
     return None
 
 
-def _there_is_none(subject: str | None, is_person: bool) -> str:
+def _there_is_none(subject: str | None, is_person: bool, flicker_hz: object) -> str:
     whose = f" of {subject}" if subject else ""
+    if flicker_hz:
+        whose += " for these frequencies"
     excluded = "shuffled labels or a stand-in" if is_person else "shuffled labels"
     return f"There is no decoder{whose} in {TRAINED_MODELS} (none trained on {excluded} counts)"
 
@@ -83,12 +121,13 @@ def _newest_first(descriptions: Iterable[Path]) -> list[Path]:
     return [path.parent.resolve() for path in complete]
 
 
-def _training_of(folder: Path) -> dict[str, Any]:
-    """Read the facts of a training. A damaged decoder has none, and is refused when it is used."""
+def _facts_of(folder: Path) -> tuple[dict[str, Any], dict[str, float]]:
+    """Read a decoder's training and frequencies. A damaged one has none, and is refused in use."""
     try:
-        return DecoderBundle.load(folder).training
+        bundle = DecoderBundle.load(folder)
     except InputError:
-        return {}
+        return {}, {}
+    return bundle.training, bundle.weights.flicker_hz
 
 
 def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> Any:
@@ -96,7 +135,7 @@ def decoder_param(default: Any = REQUIRED, help: str = "A trained decoder.") -> 
     return param(
         default,
         f"{help} Its folder, or a word: 'auto' is the subject's latest, or else 'starter'.",
-        named_paths={"bundled": bundled_decoder, "starter": starter_decoder, **OWN_WORDS},
+        named_paths=SHIPPED_WORDS | OWN_WORDS,
     )
 
 
@@ -124,10 +163,40 @@ def montage_for(decoder: Path, channels: Sequence[str], owner: str = "The input"
     )
 
 
-def montage_behind(decoder: Path, origin: DecoderOrigin | None) -> Path:
-    """The one that wrote a signal of this `origin`; if none did, the decoder's own folder."""
-    own, *others = montages_of(decoder)
-    for folder in others:
-        if origin and DecoderBundle.load(folder).weights.digest().hex() == origin.digest:
-            return folder
-    return own
+def open_decoder(
+    decoder: Path,
+    channels: Sequence[str],
+    flicker_hz: Mapping[str, float] | None = None,
+    owner: str = "The input",
+) -> DecoderBundle:
+    """Load a decoder as it reads EEG of these `channels`. `owner` names their holder in errors.
+
+    It is refused if `flicker_hz` is given, and it cannot decode exactly those frequencies.
+    """
+    bundle = DecoderBundle.load(montage_for(decoder, channels, owner))
+    wanted = None if flicker_hz is None else checked_flicker(flicker_hz)
+    if bundle.takes_any_channels:
+        back = require_back_channels(channels, owner)
+        return untrained_bundle(back, wanted or bundle.weights.flicker_hz)
+    if wanted and not bundle.weights.flicker_hz:
+        raise InputError(
+            f"flicker_hz is set, but the decoder {decoder} reads imagery. Leave flicker_hz out, "
+            "or use decoder=flicker."
+        )
+    if wanted and wanted != bundle.weights.flicker_hz:
+        raise InputError(
+            f"flicker_hz is {describe_flicker(wanted)}, but the decoder {decoder} was trained on "
+            f"{describe_flicker(bundle.weights.flicker_hz)}. Leave flicker_hz out, or use "
+            "decoder=flicker, which takes any frequencies."
+        )
+    return bundle
+
+
+def decoder_behind(decoder: Path, origin: DecoderOrigin | None) -> DecoderBundle:
+    """Load the montage that wrote a signal of this `origin`; if none did, the decoder's own."""
+    own, *others = map(DecoderBundle.load, montages_of(decoder))
+    if origin is None:
+        return own
+    if own.takes_any_channels and origin.flicker_hz:
+        return untrained_bundle(origin.channels, origin.flicker_hz)
+    return next((each for each in others if each.weights.digest().hex() == origin.digest), own)

@@ -5,7 +5,7 @@ It also times a method that could be too slow for the tick.
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError, import_extra
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
+from modules.decoding.flicker import Flicker, FlickerWeights
 from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.lda import Lda, LdaWeights
 from modules.decoding.own.runner import OwnClassifier
@@ -21,6 +22,8 @@ from modules.decoding.own.weights import OwnWeights
 from modules.decoding.raspy import RaspyEEGNet, RaspyWeights
 from modules.decoding.tangent import Tangent, TangentWeights
 from modules.decoding.weight_arrays import WeightArrays as Weights
+from modules.filtering.iir import FilterSettings
+from modules.flicker import back_channels
 
 Output = Literal["scores", "probabilities"]
 Report = Callable[[float], None]
@@ -59,6 +62,14 @@ class Method:
     """Scores estimate the one-hot label, but are not bound to lie from 0 to 1."""
     family: str
     """What a model's `requires` calls it."""
+    band: FilterSettings = FilterSettings()  # noqa: RUF009 (It is frozen.)
+    """The filter that it is trained behind, unless the options say otherwise."""
+    channels: Callable[[Sequence[str]], list[str]] = list
+    """Picks the channels that it reads, of those that there are."""
+    normalized: bool = True
+    """Whether its input is in standard deviations. Otherwise it is in microvolts, or NaN."""
+    follows_stream: bool = False
+    """Whether its classifier must be given every sample, with `push`, before it can `infer`."""
     narrow_band: bool = False
     """Whether it reads 8-30 Hz, having no way to choose a band for itself."""
     aligned: bool = False
@@ -145,6 +156,21 @@ METHODS = {
         output="probabilities",
         family="csp_lda",
         narrow_band=True,
+    ),
+    "flicker": Method(
+        title="Flicker (SSVEP)",
+        fit="Offline_EEGNet.methods.flicker:fit_flicker",
+        weights=FlickerWeights,
+        run=Flicker,
+        output="probabilities",
+        family="flicker",
+        band=FilterSettings(high_hz=45.0),
+        channels=back_channels,
+        normalized=False,
+        follows_stream=True,
+        learns_rest=True,
+        outputs_lead=True,
+        options=("flicker_hz", "train_rest"),
     ),
 }
 RASPY_METHOD = "raspy_eegnet"

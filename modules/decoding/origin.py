@@ -30,6 +30,8 @@ class DecoderOrigin:
     """The length of EEG that one output rests on."""
     flicker_hz: dict[str, float] = field(default_factory=dict)
     """The frequency at which each direction must flicker. It is empty for imagery."""
+    channels: list[str] = field(default_factory=list)
+    """Those that it reads."""
 
     @classmethod
     def of(cls, spec: Spec | None) -> "DecoderOrigin | None":

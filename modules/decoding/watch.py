@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from modules.decoding.alignment import MOST_MISSING
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Frontend
+from modules.decoding.microvolts import Microvolts
 from modules.decoding.raspy import NoStatistics
 from modules.decoding.usual_eeg import (
     UsualEeg,
@@ -63,7 +64,7 @@ class Watch:
         self._whitening = None
         if model is not None:
             self._whitening = model.whitening[: model.states.shape[-1]].astype(float)
-        self._knows_level = not isinstance(bundle.statistics, NoStatistics)
+        self._knows_level = not isinstance(bundle.statistics, NoStatistics | Microvolts)
         self._meets_stranger = is_of_other_people(bundle)
         calibration = calibration_covariance(bundle)
         self._usual = None if calibration is None else UsualEeg(calibration)

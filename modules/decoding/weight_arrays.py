@@ -37,6 +37,11 @@ class WeightArrays(ABC):
         """Whether its classifier's `resting` means anything."""
         return False
 
+    @property
+    def flicker_hz(self) -> dict[str, float]:
+        """The frequency at which each direction must flicker. It is empty for imagery."""
+        return {}
+
     @abstractmethod
     def check_window(self, window_samples: int) -> None:
         """Refuse a window length that these weights cannot read."""

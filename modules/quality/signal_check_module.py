@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from main.api import InputError, Module, StreamIn, Tick, ValueOut, param
 from modules.channels import channel_key, match_channels
 from modules.decoding.alignment import MOST_MISSING
-from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import decoder_param, montage_for
+from modules.decoding.locate import decoder_param, open_decoder
 from modules.filtering.hum import BLOCK_S, HumMeter
 from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import ChannelFault
@@ -108,7 +107,7 @@ class SignalCheck(Module):
         names, settings, window_s = eeg.channels, FilterSettings(), 1.0
         self._decoded: list[str] = []
         if self.decoder is not None:
-            bundle = DecoderBundle.load(montage_for(self.decoder, eeg.channels))
+            bundle = open_decoder(self.decoder, eeg.channels)
             names, settings = bundle.channels, bundle.filter
             self._decoded = list(names)
             window_s = bundle.window_samples / bundle.rate_hz
