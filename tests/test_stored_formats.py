@@ -94,6 +94,20 @@ def test_a_decoder_of_version_3_from_raspy():
     assert logits == pytest.approx([-0.3812325, 0.240409, -0.0314201, -0.2456427], abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("v2/steered/used/decoder", [0.220150, 0.083319, 0.696365, 0.000167, 0.017891]),
+        ("v4/tangent_decoder", [0.003967, 0.001856, 0.994176, 0.0, 6.7e-05]),
+    ],
+)
+def test_a_filter_bank_decodes_as_under_the_release_that_stored_it(name, expected):
+    weights = DecoderBundle.load(V1.parent / name).weights
+    live = classifier(weights, 125)
+    output, _ = live.infer(np.sin(np.arange(weights.channel_count * 125).reshape(-1, 125) ** 2.0))
+    assert [*output, live.resting] == pytest.approx(expected, abs=1e-5)
+
+
 @pytest.mark.parametrize("name", ["init_kf.npz", "final_kf.npz"])
 def test_a_kalman_state(name):
     path = SESSION / name
@@ -185,7 +199,7 @@ def raise_version(path, version):
 )
 def test_a_newer_version_is_refused(tmp_path, name, read):
     file = shutil.copytree(V1, tmp_path / "v2") / name
-    newer = {"session.json": 3, "decoder.json": 4, "policy.json": 3}
+    newer = {"session.json": 3, "decoder.json": 5, "policy.json": 3}
     raise_version(file, version := newer.get(file.name, 2))
     with pytest.raises(InputError, match=rf"version {version}.*Update Synaptick"):
         read(file)

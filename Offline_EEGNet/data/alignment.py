@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from modules.decoding.alignment import Alignment
 from modules.decoding.alignment_model import SETTINGS, AlignmentModel
-from modules.decoding.bands import MOST_COMPONENTS, fourier_basis
+from modules.decoding.bands import MOST_COMPONENTS, fourier_basis, sharp_bank
 from Offline_EEGNet.data.covariances import (
     class_means,
     flattened,
@@ -27,6 +27,7 @@ PRIOR_S = 15.0
 _STAY = 0.04
 _ASSUMED_REST = 0.3
 """Between a calibration, which may be half rest, and a closed loop, which may have none."""
+_PENALTY = 6.0
 _STEP_SAMPLES = 50
 _MOST_WINDOWS = 3000
 
@@ -35,7 +36,7 @@ def fit_alignment(windows: Windows, visits: Sequence[NDArray]) -> AlignmentModel
     """Fit the alignment to `windows`, which lie in the `visits` (samples, channels) end to end."""
     windows = windows.thinned(_STEP_SAMPLES)
     windows = windows.where(np.arange(len(windows)) % -(-len(windows) // _MOST_WINDOWS) == 0)
-    means = mean_covariances(windows, BANDS_HZ)
+    means = mean_covariances(windows, sharp_bank(BANDS_HZ, windows.length))
     variances, axes = principal_axes(means.sum(axis=0))
     whitening = axes / np.sqrt(variances)[:, None]
     # A direction that a filter has emptied has nothing to align.
@@ -102,7 +103,9 @@ def _share(features: NDArray, is_state: NDArray, trials: NDArray) -> tuple[NDArr
             return np.zeros(features.shape[1]), float(is_state.mean())
         half[side] = ranks % 2
     targets = is_state[:, None].astype(np.float32)
-    first, second = (ridge_weights(features[h], targets[h], is_state[h])[0] for h in (half, ~half))
+    first, second = (
+        ridge_weights(features[h], targets[h], is_state[h], _PENALTY)[0] for h in (half, ~half)
+    )
     held_out = np.where(half, features @ second, features @ first)
     sides = [class_means(held_out[side], trials[side]) for side in (~is_state, is_state)]
     separation = max(0.0, sides[1].mean() - sides[0].mean())

@@ -6,25 +6,25 @@ from sklearn.linear_model import Ridge
 from sklearn.utils.class_weight import compute_sample_weight
 
 from modules.decoding.alignment_kernels import POWER_LIMIT
-from modules.decoding.bands import fourier_basis
+from modules.decoding.bands import FilterBank
 from Offline_EEGNet.data.windows import Windows
 
 RIDGE = 1e-4
 """A share of the mean variance. It keeps whitening from amplifying an empty direction."""
-_PENALTY = 6.0
-"""In the features' mean variance. Overlapping windows hold far less than their number suggests."""
 
 
-def mean_covariances(windows: Windows, bands: NDArray) -> NDArray:
+def mean_covariances(windows: Windows, filters: FilterBank) -> NDArray:
     """Average to (bands, channels, channels). A window counts at most twice the usual power."""
-    basis, waves = fourier_basis(bands, windows.length)
+    basis, waves, gains = filters
     spectra = np.concatenate([batch @ basis.astype(np.float32) for batch in windows.batches()])
     weights = np.ones(len(spectra))
     for _ in range(4):
         white = inverse_root(_weighted_products(spectra, weights)).astype(np.float32) @ spectra
         power = np.square(white).sum(axis=(1, 2))
         weights = limited(power, np.mean(weights * power))
-    return np.array([_weighted_products(spectra[..., slice(*band)], weights) for band in waves])
+    passed = (slice(*band) for band in waves)
+    each = (spectra[..., own] * gain[own] for own, gain in zip(passed, gains, strict=True))
+    return np.array([_weighted_products(band, weights) for band in each])
 
 
 def _weighted_products(spectra: NDArray, weights: NDArray) -> NDArray:
@@ -64,10 +64,14 @@ def unflattened(vectors: NDArray, size: int) -> NDArray:
     return matrices
 
 
-def ridge_weights(features: NDArray, targets: NDArray, labels: NDArray) -> NDArray:
-    """Fit (outputs, features) weights to `targets` (n, outputs). Labels count equally."""
-    penalty = _PENALTY * len(features) * (features.var(axis=0).mean() or 1.0)
-    ridge = Ridge(penalty).fit(features, targets, compute_sample_weight("balanced", labels))
+def ridge_weights(features: NDArray, targets: NDArray, labels: NDArray, penalty: float) -> NDArray:
+    """Fit (outputs, features) weights to `targets` (n, outputs). Labels count equally.
+
+    `penalty` is in units of n times the features' mean variance. It must be large, because
+    overlapping windows hold far less than their number suggests.
+    """
+    alpha = penalty * len(features) * (features.var(axis=0).mean() or 1.0)
+    ridge = Ridge(alpha).fit(features, targets, compute_sample_weight("balanced", labels))
     return ridge.coef_.reshape(targets.shape[1], -1)
 
 

@@ -12,13 +12,16 @@ from Offline_EEGNet.methods.eegnet import fit_eegnet
 from Offline_EEGNet.methods.fitting import decode
 from Offline_EEGNet.methods.tangent import fit_tangent
 
+_NETWORK_SHARE = 1 / 3
+"""Of the evidence. The network alone is the weaker for most people, but makes other mistakes."""
+
 
 def fit_fused(
     windows: Windows, options: TrainingOptions, report: Report, monitor: Monitor | None
 ) -> FusedWeights:
-    """Fit the two classifiers separately, and scale their logits to the same spread.
+    """Fit the two classifiers separately, and add their logits in fixed shares.
 
-    Weighing them by held-out trials would follow the luck of so few.
+    Shares that are fitted to each person's held-out trials do no better, because those are so few.
     """
     bank = fit_tangent(windows, options)
     trained, moving = bank.responds, windows.labels != REST_LABEL
@@ -28,7 +31,8 @@ def fit_fused(
     sample = windows.thinned()
     scores = decode(network, sample).outputs[:, trained]
     center = class_means(scores, sample.labels).mean(axis=0)
-    gain = 1 / (np.sqrt(np.mean((scores - center) ** 2)) or 1.0)
+    spread = np.sqrt(np.mean((scores - center) ** 2)) or 1.0
+    gain = _NETWORK_SHARE / (1 - _NETWORK_SHARE) / spread  # The bank's logits have unit spread.
     bias = bank.readout_bias.copy()
     bias[: len(CLASSES)][trained] -= gain * center
     unread = np.linalg.svd(network.dense)[2][len(CLASSES) :].T

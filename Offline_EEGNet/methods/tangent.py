@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.decoding.bands import MOST_COMPONENTS, fourier_basis
-from modules.decoding.tangent import TangentWeights, logarithms
+from modules.decoding.bands import MOST_COMPONENTS
+from modules.decoding.tangent import TangentWeights, filters_and_ridges, logarithms
 from modules.labels import LABELS
 from Offline_EEGNet.config import TrainingOptions, starting_weights
 from Offline_EEGNet.data.covariances import (
@@ -18,12 +18,12 @@ from Offline_EEGNet.data.covariances import (
 )
 from Offline_EEGNet.data.windows import REST_LABEL, Windows
 
-BANDS_HZ = np.array([(8, 14), (14, 31), (4, 41)])
-"""Mu, beta, and everything. Narrower bands have too few cycles in a second to be of use."""
-_OFFSET = 0.35
-"""Of a class's own mean score. A linear discriminant takes off half, but these are overfitted."""
-_NOISE_LEVEL = 2.0
-"""Of a readout's eigenvalues' root mean square. Those below it are mostly noise."""
+EDGES_HZ = ((8, 13), (13, 20), (20, 30), (30, 40))
+_FILTER_ORDER = 3
+_EIGENVALUE_RIDGE = 0.1
+"""Added to each whitened eigenvalue before its logarithm. One second says little of small ones."""
+_BANDS = np.array([(*edges, _FILTER_ORDER, _EIGENVALUE_RIDGE) for edges in EDGES_HZ], np.float32)
+_PENALTY = 4.0
 
 
 def fit_tangent(windows: Windows, options: TrainingOptions, *_: object) -> TangentWeights:
@@ -34,8 +34,9 @@ def fit_tangent(windows: Windows, options: TrainingOptions, *_: object) -> Tange
 
 def tangent_features(windows: Windows) -> tuple[NDArray, NDArray]:
     """Compute each band's whitening, and the (windows, features) in its tangent space."""
-    whitening = np.array([_whitening(mean) for mean in mean_covariances(windows, BANDS_HZ)])
-    bank = (*fourier_basis(BANDS_HZ, windows.length), whitening)
+    filters, ridges = filters_and_ridges(_BANDS, windows.length)
+    whitening = np.array([_whitening(mean) for mean in mean_covariances(windows, filters)])
+    bank = (*filters, ridges, whitening)
     each = (window for batch in windows.batches() for window in batch.astype(np.float64))
     return whitening, np.array([flattened(logarithms(w, *bank)) for w in each], np.float32)
 
@@ -50,7 +51,7 @@ def fit_readout(
 
     def fit(rows: list[int], among: NDArray, groups: NDArray) -> None:
         targets = labels[among, None] == rows
-        readout[rows], bias[rows] = _fit(features[among], targets, groups, prior[rows], size)
+        readout[rows], bias[rows] = _fit(features[among], targets, groups, prior[rows])
 
     moving = labels != REST_LABEL
     directions = np.unique(labels[moving]).tolist()
@@ -58,7 +59,7 @@ def fit_readout(
         fit(directions, moving, labels[moving])
     if not moving.all():
         fit([REST_LABEL] if len(directions) > 1 else directions, np.ones_like(moving), moving)
-    return TangentWeights(BANDS_HZ, whitening, unflattened(readout, size), bias.astype(np.float32))
+    return TangentWeights(_BANDS, whitening, unflattened(readout, size), bias.astype(np.float32))
 
 
 def _whitening(covariance: NDArray) -> NDArray:
@@ -73,17 +74,18 @@ def _whitening(covariance: NDArray) -> NDArray:
 
 
 def _prior(options: TrainingOptions, shape: tuple[int, ...]) -> NDArray:
-    """The readout of `start_from`, if it has one like ours."""
+    """Take the readout of `start_from`, sharing each of its bands among those that it overlaps."""
     earlier = starting_weights(options, TangentWeights)
-    if earlier and earlier.channel_count <= MOST_COMPONENTS:
-        readout = flattened(earlier.readout)
-        if readout.shape == shape and np.array_equal(earlier.bands, BANDS_HZ):
-            return readout
-    return np.zeros(shape)
+    if not earlier or earlier.channel_count != earlier.whitening.shape[1]:
+        return np.zeros(shape)
+    low, high = earlier.bands[:, :2].T
+    overlap = np.minimum(high, _BANDS[:, 1:2]) - np.maximum(low, _BANDS[:, :1])
+    shares = overlap.clip(min=0) / (high - low)
+    return flattened(np.einsum("ne,leij->lnij", shares, earlier.readout))
 
 
 def _fit(
-    features: NDArray, targets: NDArray, groups: NDArray, prior: NDArray, size: int
+    features: NDArray, targets: NDArray, groups: NDArray, prior: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Weights (outputs, features) and biases, for logits that are 0 between the `groups`."""
     center = class_means(features, groups).mean(axis=0)
@@ -93,19 +95,7 @@ def _fit(
     prior = prior - prior.mean(axis=0) if len(prior) > 1 else prior
     guess = centered @ prior.T
     trust = max(0.0, float(np.sum(guess * wanted) / (np.sum(guess**2) or 1.0)))
-    own = ridge_weights(centered, (wanted - trust * guess).astype(np.float32), groups)
-    weights = trust * prior + _strongest_sources(own, size)
+    own = ridge_weights(centered, (wanted - trust * guess).astype(np.float32), groups, _PENALTY)
+    weights = trust * prior + own
     weights /= np.sqrt(np.mean((centered @ weights.T) ** 2)) or 1.0
-    if len(weights) == 1:
-        return weights, -weights @ center
-    # Least squares alone would seldom choose a class that lies between others.
-    own_scores = np.diag(class_means(centered @ weights.T, groups))
-    return weights, -weights @ center - _OFFSET * (own_scores - own_scores.mean())
-
-
-def _strongest_sources(weights: NDArray, size: int) -> NDArray:
-    """Shrink the readout's weak eigenvalues: a movement changes the power of only a few sources."""
-    values, axes = np.linalg.eigh(unflattened(weights, size))
-    noise = _NOISE_LEVEL**2 * np.mean(values**2) + 1e-30
-    kept = values**3 / (values**2 + noise)
-    return flattened((axes * kept[..., None, :]) @ axes.swapaxes(-1, -2))
+    return weights, -weights @ center

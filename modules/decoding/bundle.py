@@ -44,7 +44,7 @@ ANY_CHANNELS = "any_channels"
 
 HOW_TO_TRAIN = "Train one with: synaptick train CONFIG"
 _FORMAT = JsonFormat(
-    "decoder", "Restore it or train it again.", "synaptick-decoder", version=3, max_bytes=8 << 20
+    "decoder", "Restore it or train it again.", "synaptick-decoder", version=4, max_bytes=8 << 20
 )
 
 

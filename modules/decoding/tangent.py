@@ -8,17 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
-from modules.decoding.bands import MOST_COMPONENTS, band_covariance, check_bands, fourier_basis
+from modules.decoding.bands import (
+    MOST_COMPONENTS,
+    FilterBank,
+    band_covariance,
+    butterworth_bank,
+    check_bands,
+    sharp_bank,
+)
 from modules.decoding.symmetric import compose, decompose, inner, product
 from modules.decoding.weight_arrays import WeightArrays
 from modules.kernel import kernel
 from modules.labels import CLASSES, LABELS
 
-RIDGE = 0.3
-"""Added to each whitened eigenvalue before its logarithm. One second says little of small ones."""
 LEAST_VALID_SHARE = 0.5
 """A window that is muted for more than the rest says nothing."""
 _REST = len(CLASSES)
+_SHARP_RIDGE = 0.3
+_HIGHEST_ORDER = 16
 
 Tempered = TypeVar("Tempered", bound="TangentWeights")
 
@@ -28,7 +35,8 @@ class TangentWeights(WeightArrays):
     """A fitted classifier as float32 arrays."""
 
     bands: NDArray[np.float32]
-    """(bands, 2): edges in cycles a window."""
+    """(bands, 4): the two edges in cycles a window, the order of the Butterworth filter, and the
+    ridge that is added to each whitened eigenvalue. Formats 2 and 3 hold only the edges."""
     whitening: NDArray[np.float32]
     """(bands, components, channels)"""
     readout: NDArray[np.float32]
@@ -41,12 +49,15 @@ class TangentWeights(WeightArrays):
         super().__post_init__()
         count, size = (*self.whitening.shape, 0, 0)[:2]
         arrays = (self.bands, self.readout, self.readout_bias)
-        wanted = [(count, 2), (len(LABELS), count, size, size), (len(LABELS),)]
+        columns = 2 if self.bands.shape[1:] == (2,) else 4
+        wanted = [(count, columns), (len(LABELS), count, size, size), (len(LABELS),)]
         fits = self.whitening.ndim == 3 and [array.shape for array in arrays] == wanted
         if not (fits and 0 < size <= MOST_COMPONENTS and self.readout[:_REST].any()):
             raise InputError("The tangent-space classifier is empty, or its shapes do not fit.")
         if not all(np.isfinite(array).all() for array in self.arrays().values()):
             raise InputError("Its weights hold NaN or infinity.")
+        if (self.bands <= 0).any() or (self.bands[:, 2:] > _HIGHEST_ORDER).any():
+            raise InputError("The settings of its frequency bands are damaged.")
 
     @property
     def channel_count(self) -> int:
@@ -65,7 +76,7 @@ class TangentWeights(WeightArrays):
         return bool(self.readout[_REST].any()) or self.responds.sum() == 1
 
     def check_window(self, window_samples: int) -> None:
-        check_bands(self.bands, window_samples)
+        check_bands(self.bands[:, :2], window_samples)
 
     def tempered(self: Tempered, directions: float, rest: float, shift: float = 0.0) -> Tempered:
         """With the directions' logits multiplied by one factor, and that of rest by another, to
@@ -73,6 +84,14 @@ class TangentWeights(WeightArrays):
         scale = np.array([directions] * _REST + [rest])
         bias = self.readout_bias * scale + shift * (np.arange(len(scale)) == _REST)
         return replace(self, readout=self.readout * scale[:, None, None, None], readout_bias=bias)
+
+
+def filters_and_ridges(bands: NDArray, window_samples: int) -> tuple[FilterBank, NDArray]:
+    """Make the filters that `TangentWeights.bands` describes, and each one's ridge."""
+    if bands.shape[1] == 2:
+        return sharp_bank(bands, window_samples), np.full(len(bands), _SHARP_RIDGE)
+    edges, orders, ridges = bands[:, :2], bands[:, 2], bands[:, 3]
+    return butterworth_bank(edges, orders, window_samples), ridges.astype(float)
 
 
 class Tangent:
@@ -85,10 +104,8 @@ class Tangent:
     def __init__(self, weights: TangentWeights, window_samples: int) -> None:
         weights.check_window(window_samples)
         self._shape = (weights.channel_count, window_samples)
-        self._bank = (
-            *fourier_basis(weights.bands, window_samples),
-            weights.whitening.astype(float),
-        )
+        filters, ridges = filters_and_ridges(weights.bands, window_samples)
+        self._bank = (*filters, ridges, weights.whitening.astype(float))
         self._readout = weights.readout.astype(float), weights.readout_bias.astype(float)
         self._trained = np.append(weights.responds, weights.readout[_REST].any())
         self._window = np.zeros(self._shape)
@@ -133,14 +150,25 @@ def make_up_for_muting(window: NDArray, scaled: NDArray) -> bool:
 
 
 @kernel()
-def logarithms(window: NDArray, basis: NDArray, waves: NDArray, whitening: NDArray) -> NDArray:
+def logarithms(
+    window: NDArray,
+    basis: NDArray,
+    waves: NDArray,
+    gains: NDArray,
+    ridges: NDArray,
+    whitening: NDArray,
+) -> NDArray:
     """(bands, components, components): the matrix logarithm of each whitened covariance."""
     bands, size = whitening.shape[:2]
     spectra, result = product(window, basis), np.empty((bands, size, size))
+    filtered = np.empty(spectra.shape)
     for band in range(bands):
-        values, vectors = decompose(band_covariance(spectra, waves[band], whitening[band]))
+        for channel in range(len(spectra)):
+            for wave in range(spectra.shape[1]):
+                filtered[channel, wave] = gains[band, wave] * spectra[channel, wave]
+        values, vectors = decompose(band_covariance(filtered, waves[band], whitening[band]))
         for k in range(size):
-            values[k] = math.log(max(values[k], 0.0) + RIDGE)
+            values[k] = math.log(max(values[k], 0.0) + ridges[band])
         logarithm = compose(values, vectors)
         for i in range(size):
             for j in range(size):

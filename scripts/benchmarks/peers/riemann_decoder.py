@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import import_extra
-from modules.decoding.bands import fourier_basis
 from modules.decoding.fused import FusedWeights
-from modules.decoding.tangent import RIDGE
+from modules.decoding.tangent import filters_and_ridges
 from scripts.benchmarks.peers.onnx_networks import eegnet_session, layered_state
 
 
@@ -21,11 +20,11 @@ class RiemannDecoder:
         self._logm = import_extra("pyriemann.geometry.base", "bench").logm
         state = layered_state(weights.network)
         self._network = eegnet_session(state, weights.channel_count, window_samples)
-        self._basis, waves = fourier_basis(weights.bands, window_samples)
+        (self._basis, waves, gains), ridges = filters_and_ridges(weights.bands, window_samples)
         each = np.arange(self._basis.shape[1])
-        self._in_band = ((each >= waves[:, :1]) & (each < waves[:, 1:])).astype(float)[:, None]
+        self._gains = (gains * (each >= waves[:, :1]) * (each < waves[:, 1:]))[:, None]
         self._whitening = weights.whitening.astype(float)
-        self._ridge = RIDGE * np.eye(self._whitening.shape[1])
+        self._ridge = ridges[:, None, None] * np.eye(self._whitening.shape[1])
         self._readout = weights.readout.reshape(len(weights.readout), -1).astype(float)
         self._weights = weights
         self.resting = 0.0
@@ -33,7 +32,7 @@ class RiemannDecoder:
     def infer(self, window: NDArray) -> tuple[NDArray, NDArray]:
         """The probabilities and the hidden state of one (channels, samples) window."""
         weights = self._weights
-        white = self._whitening @ (window @ self._basis) * self._in_band
+        white = self._whitening @ (window @ self._basis) * self._gains
         logarithms = self._logm(white @ white.swapaxes(1, 2) + self._ridge)
         logits = self._readout @ logarithms.ravel() + weights.readout_bias
         scores, hidden = self._network.run(None, {"window": window[None, None]})

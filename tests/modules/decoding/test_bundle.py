@@ -63,7 +63,7 @@ def test_a_changed_byte_is_refused_or_changes_no_weight(random_bundle, random_de
     ("change", "reason"),
     [
         ({"format": "other"}, "does not describe a Synaptick decoder"),
-        ({"format_version": 4}, "Update Synaptick"),
+        ({"format_version": 5}, "Update Synaptick"),
         ({"format_version": "1"}, "no valid format version"),
         ({"method": "magic"}, "method is 'magic'"),
         ({"channels": ["C3", "C4"]}, "2 channels are named"),

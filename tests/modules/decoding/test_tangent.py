@@ -3,16 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import logm
-from scipy.signal import csd
+from scipy.signal import butter, csd, sosfilt
 from scipy.signal.windows import tukey
 from scipy.special import expit, softmax
 
+from main.support.errors import InputError
 from modules.decoding.bands import band_covariance, fourier_basis
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.fused import Fused, FusedWeights
-from modules.decoding.tangent import RIDGE, Tangent, TangentWeights
+from modules.decoding.tangent import Tangent, TangentWeights
 
 BANDS = np.array([(8, 14), (14, 31), (4, 41)])
+BUTTERWORTH = np.array([(8, 13, 3, 0.1), (13, 20, 2, 0.2), (30, 40, 3, 0.1)])
 
 
 def scipy_covariances(window):
@@ -22,9 +24,22 @@ def scipy_covariances(window):
     return np.array([spectra[..., low:high].sum(axis=-1) for low, high in BANDS])
 
 
+def filtered_covariances(window):
+    """Covariances after SciPy's filters, once they have settled on the window repeated."""
+    designs = (
+        butter(int(row[2]), row[:2], "bandpass", fs=125, output="sos") for row in BUTTERWORTH
+    )
+    return np.array([np.cov(sosfilt(sos, np.tile(window, 9))[:, -125:], ddof=0) for sos in designs])
+
+
 def scipy_logits(weights, window):
-    white = weights.whitening @ scipy_covariances(window) @ weights.whitening.swapaxes(1, 2)
-    features = np.array([logm(matrix + RIDGE * np.eye(len(matrix))) for matrix in white])
+    covariances, ridges = scipy_covariances(window), [0.3] * 3
+    if weights.bands.shape[1] == 4:
+        covariances, ridges = filtered_covariances(window), BUTTERWORTH[:, 3]
+    white = weights.whitening @ covariances @ weights.whitening.swapaxes(1, 2)
+    features = np.array(
+        [logm(own + ridge * np.eye(3)) for own, ridge in zip(white, ridges, strict=True)]
+    )
     return np.tensordot(weights.readout, features, 3) + weights.readout_bias
 
 
@@ -62,6 +77,21 @@ def test_probabilities_equal_those_from_scipys_logarithms(window, trained):
         trained[4] * rest_probability(logits[among], logits[4]), abs=1e-6
     )
     assert weights.knows_rest == trained[4]
+
+
+def test_butterworth_bands_equal_scipys_filters(window):
+    """The frequencies that a band leaves out, 30 dB down, make a small difference."""
+    weights = replace(random_weights(), bands=BUTTERWORTH)
+    expected = softmax(scipy_logits(weights, window)[:4])
+    np.testing.assert_allclose(Tangent(weights, 125).infer(window)[0], expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "row", [(8, 13, 0, 0.1), (8, 13, 1e9, 0.1), (8, 13, 3, 0), (8, 70, 3, 0.1), (8, 13, 3)]
+)
+def test_damaged_bands_are_refused(row):
+    with pytest.raises(InputError):
+        Tangent(replace(random_weights(), bands=[row] * 3), 125)
 
 
 def test_one_direction_is_weighed_against_rest(window):
