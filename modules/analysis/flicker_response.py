@@ -58,6 +58,8 @@ class FlickerResponse:
     frequencies_hz: NDArray
     spectra_db: NDArray
     """(`responses`, 2, `frequencies_hz`): signal-to-noise in its own trials, then in the others."""
+    by_selection: bool = False
+    """Whether the labels are the decoder's own selections, which favours a response."""
 
     def directions(self, strength: str) -> list[str]:
         return [each.direction for each in self.responses if each.strength == strength]
@@ -67,6 +69,7 @@ class FlickerResponse:
         return {
             "channels": list(self.channels),
             "dropped_channels": list(self.dropped_channels),
+            "by_selection": self.by_selection,
             "unmeasured": list(self.unmeasured),
             "responses": [asdict(each) | {"strength": each.strength} for each in self.responses],
         }

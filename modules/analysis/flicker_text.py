@@ -26,11 +26,10 @@ def flicker_finding(flicker: FlickerResponse | None) -> str:
         return _NOT_MEASURED
     said = []
     for strength, opening in _OPENINGS.items():
-        found = [
-            f"{r.direction} ({r.hz:g} Hz)" for r in flicker.responses if r.strength == strength
-        ]
-        if found:
-            said.append(opening.format(", ".join(found)))
+        if found := [each for each in flicker.responses if each.strength == strength]:
+            said.append(opening.format(", ".join(f"{r.direction} ({r.hz:g} Hz)" for r in found)))
+    if flicker.by_selection:
+        said.append("The directions are those that the decoder selected, which favours a response.")
     if flicker.unmeasured:
         said.append(f"There are too few clean trials of {', '.join(flicker.unmeasured)}.")
     return " ".join(said)

@@ -12,12 +12,13 @@ from main.live.trials import TrialNumbers
 from main.run import RunResult
 from main.session import Session
 from main.support.session_format import EEG, TASK, TIMING
+from modules.analysis.frames import DROPPED_ADVICE, drops_many, frames_of
 from modules.analysis.streams import session_seconds, tick_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
 from modules.holds import HOLD_WORDS
 from modules.labels import SAMPLE_AGE_KEY
-from modules.recordings.session.facts import muting_notices, stand_in_of, subject_of
+from modules.recordings.session.facts import flicker_of, muting_notices, stand_in_of, subject_of
 from modules.recordings.session.marks import SET
 from modules.recordings.session.read import mark_samples
 from modules.recordings.session.sample_clock import rate_warnings, samples_lost
@@ -38,7 +39,7 @@ def unknown_summary() -> dict[str, Any]:
         *("wrong_targets", "wrong", "selection_accuracy", "net_per_min", "bits_per_min"),
         *("selections", "text", "text_to_copy", "letters_per_min"),
         *("resting_share", "rejected", "rejected_trials", "rejected_labels"),
-        *("changes", "stretches", SAMPLE_AGE_KEY),
+        *("changes", "stretches", SAMPLE_AGE_KEY, "frames", "flicker_hz"),
     )
     return {**dict.fromkeys(keys), "tick_us": {"p50": None, "p99": None}, "warnings": []}
 
@@ -59,6 +60,8 @@ def summarize(session: Session) -> dict[str, Any]:
         "playback": _text_fact(session, "playback"),
         "copilot": _text_fact(session, "copilot"),
         SAMPLE_AGE_KEY: _sample_age(session),
+        "frames": frames_of(session),
+        "flicker_hz": flicker_of(session) or None,
         "error": manifest.get("error"),
         "warnings": _warnings(session),
     }
@@ -99,6 +102,10 @@ def problems(summary: dict[str, Any]) -> list[str]:
             found.append(f"The task waited for {held_s:,.1f} s. {words.cause}.")
     if summary["samples_lost"]:
         found.append(f"EEG samples were lost: {summary['samples_lost']:,}.")
+    if (frames := summary.get("frames")) and drops_many(frames):
+        found.append(
+            f"The screen dropped {frames['dropped_share']:.0%} of its frames. {DROPPED_ADVICE}"
+        )
     counter = summary.get("continuity") or {}
     if counter.get("stale_rows"):
         found.append(f"Some EEG rows repeat old values: {counter['stale_rows']:,}.")

@@ -369,14 +369,17 @@ def session_physiology(
     Sessions whose channels differ from the last one's are left out.
     Returns None if there are too few clean trials. Raises InputError if the EEG cannot be read.
     """
-    found = [_session_trials(session) for session in sessions]
+    found = [session_trials(session) for session in sessions]
     _, channels, fewest = found[-1]
     sources = [source for source, own_channels, _ in found if own_channels == channels]
     return measure_physiology(sources, channels, fewest, names or class_names(sessions))
 
 
-def _session_trials(session: Session) -> tuple[TrialSource, tuple[str, ...], int]:
-    """Find the trials. Returning frees every sample's position before the spectra are made."""
+def session_trials(session: Session) -> tuple[TrialSource, tuple[str, ...], int]:
+    """Return the trials, the channels, and how many trials a class needs.
+
+    Returning frees every sample's position before the spectra are made.
+    """
     eeg = SessionEeg(session)
     events, rate_hz = eeg.events(), eeg.rate_hz
     intended = intention_events(session, eeg.positions, rate_hz)
@@ -388,6 +391,7 @@ def _session_trials(session: Session) -> tuple[TrialSource, tuple[str, ...], int
     source = TrialSource(eeg.reader(), int(eeg.positions[-1]) + 1, rate_hz, trials, events)
     if intended is None:
         return source, eeg.channels, FEWEST_TRIALS
-    groups = trial_starts(session, eeg.positions).searchsorted([t.start for t in trials], "right")
+    starts = trial_starts(session, eeg.positions, rate_hz)
+    groups = starts.searchsorted([trial.start for trial in trials], "right")
     source = replace(source, trials=longest_parts(trials, groups.tolist()))
     return source, eeg.channels, FEWEST_STEERED_TRIALS

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.support.session_format import EEG, TASK, TIMING
+from modules.display.frame_record import FRAME
 from modules.labels import REST, Cue, GameState, Hold
 from modules.quality.signal_check import WATCHED_KEY, all_dead
 from modules.recordings.session.marks import message_streams
@@ -54,7 +55,7 @@ def stream_rates(session: Session) -> dict[str, dict[str, Any]]:
             "wall_hz": _wall_rate(session, name),
         }
         for name, records in session.streams.items()
-        if name not in (TIMING, *message_streams(session))
+        if name not in (TIMING, *message_streams(session)) and records.dtype != FRAME
     }
 
 

@@ -113,6 +113,8 @@ class Recording:
 
     It is no part of `stream_info`, because playing a recording back must start no flicker.
     """
+    tick_onsets_s: dict[tuple[str, float], float] = field(default_factory=dict)
+    """By name and onset, the events that are at their time on the screen: their ticks' times."""
 
     @property
     def stream_info(self) -> dict[str, Any]:

@@ -37,6 +37,7 @@ _REACH_SCORES = {
 }
 _TICK_TIMES = {"p50": "{:,.0f} us median", "p99": "{:,.0f} us p99"}
 _SAMPLE_AGES = {"p50": "{:,.1f} ms median", "p99": "{:,.1f} ms p99"}
+_FRAMES = {"shown": "{:,}", "rate_hz": "{:.1f} a second", "dropped": "{:,} dropped"}
 _LABEL_TITLES = {"state_task": "Cue", "game_state": "Game state"}
 _TRIALS_LISTED = 32
 _FAULTS_LISTED = 5
@@ -95,6 +96,8 @@ def summary_facts(summary: Mapping[str, Any]) -> Facts:
             ("Made late by", [f"{culprit_name(name)} ({n:,})" for name, n in blame.items()]),
             ("A tick's work", _phrases(summary["tick_us"], _TICK_TIMES)),
             ("Sample to screen", _phrases(summary["sample_age_ms"] or {}, _SAMPLE_AGES)),
+            ("Frames", _phrases(summary.get("frames") or {}, _FRAMES)),
+            ("Flicker", [f"{k} {hz:g} Hz" for k, hz in (summary.get("flicker_hz") or {}).items()]),
         ]
     )
 

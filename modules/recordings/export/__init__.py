@@ -12,7 +12,13 @@ from pathlib import Path
 
 from main.support.errors import InputError, SynaptickError, suggest
 from main.support.locations import OUTPUT_ROOT, require_unused, timestamped
-from modules.recordings.export.common import Written, describe, one_line, plain_ascii
+from modules.recordings.export.common import (
+    Written,
+    describe,
+    describe_onsets,
+    one_line,
+    plain_ascii,
+)
 from modules.recordings.export.fif import write_fif
 from modules.recordings.export.raw import recording_to_raw, session_to_raw
 from modules.recordings.export.writers import write_bids, write_csv, write_edf
@@ -142,6 +148,8 @@ def _write_readme(draft: Path, recording: Recording, subject: str | None, notes:
         lines.append(f"Source: {recording.path.resolve().name}")
     if subject:
         lines.append(f"Subject: {subject}")
+    if onsets := describe_onsets(recording):
+        lines.append(f"Times: {onsets}")
     lines += [f"Warning: {note}" for note in notes]
     readme = draft / "README"
     rest = "\n" + readme.read_text(encoding="utf-8-sig") if readme.exists() else ""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from modules.recordings.recording import Recording
+from modules.recordings.session.read import is_session_recording
 from modules.recordings.stand_in_mark import defused, stand_in_sentence
 
 
@@ -54,6 +55,10 @@ def with_fitting_names(
         recording,
         channels=tuple(channels),
         events=events,
+        tick_onsets_s={
+            (marks.get(name, name), onset_s): tick_s
+            for (name, onset_s), tick_s in recording.tick_onsets_s.items()
+        },
         bad_channels=tuple(names[old] for old in names if old in recording.bad_channels),
         late_channels=tuple(names[old] for old in names if old in recording.late_channels),
         muted=tuple(s._replace(name=names[s.name]) for s in recording.muted if s.name in names),
@@ -71,3 +76,19 @@ def describe(recording: Recording) -> str:
     if recording.stand_in:
         return stand_in_sentence(plain_ascii(recording.stand_in))
     return "EEG exported by Synaptick."
+
+
+def describe_onsets(recording: Recording) -> str:
+    """Say which time a session's events have. The text is empty for any other recording."""
+    if recording.tick_onsets_s:
+        return (
+            "Each event of the task is at the sample that was being measured when it first "
+            "appeared on the screen. The monitor's own lag and the amplifier's least delay are "
+            "not included."
+        )
+    if is_session_recording(recording) and recording.events:
+        return (
+            "No frames were recorded in real time, so each event of the task is at its tick, "
+            "which comes before any screen could show it."
+        )
+    return ""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modules.channels import channel_key
-from modules.recordings.export.common import describe, plain_ascii
+from modules.recordings.export.common import describe, describe_onsets, plain_ascii
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.session.read import read_session
 from modules.recordings.stand_in_mark import facts_sentence, muted_notes
@@ -47,7 +47,8 @@ def recording_to_raw(recording: Recording, montage: bool = True) -> "mne.io.RawA
     info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg", verbose="error")
     info["line_freq"] = recording.mains_hz
     info["bads"] = list(recording.bad_channels)
-    info["description"] = f"{describe(recording)} {facts_sentence(recording)}".rstrip()
+    sentences = describe(recording), facts_sentence(recording), describe_onsets(recording)
+    info["description"] = " ".join(filter(None, sentences))
     if recording.subject:
         info["subject_info"] = {"his_id": plain_ascii(recording.subject)}
     for channel in info["chs"]:

@@ -17,6 +17,7 @@ from main.support.spreadsheet import guard_cell
 from modules.recordings.export.common import (
     Written,
     describe,
+    describe_onsets,
     one_line,
     plain_ascii,
     with_fitting_names,
@@ -48,6 +49,10 @@ _STAND_IN_LENGTH = 27
 """What the date and the other words leave of the recording field's 80 characters."""
 _YEARS = range(1985, 2085)
 
+_TICK_ONSET = (
+    "The onset by the tick that decided the event, which leaves out the age of the newest sample "
+    "and the wait for a frame. It is n/a for an event that was not on the screen."
+)
 _ROWS_AT_ONCE = 4096
 
 
@@ -77,7 +82,9 @@ def write_bids(recording: Recording, folder: Path, subject: str | None) -> Writt
         verbose="error",
     )
     header = Path(written.fpath)
-    _remove_manufacturer(header.with_suffix(".json"))
+    # MNE-BIDS takes the amplifier's maker from the file's format.
+    _update_sidecar(header.with_suffix(".json"), {"Manufacturer": "n/a"})
+    _add_tick_onsets(recording, header.with_name(header.name.replace("_eeg.vhdr", "_events.tsv")))
     with header.open("a", encoding="utf-8") as text:
         # The header ends with its comment, which stays with the EEG if that is copied alone.
         text.write(f"{raw.info['description']}\n")
@@ -87,10 +94,29 @@ def write_bids(recording: Recording, folder: Path, subject: str | None) -> Writt
     return Written(header, float(np.spacing(np.float32(largest * 10)) / 10), notes)
 
 
-def _remove_manufacturer(sidecar: Path) -> None:
-    """Clear the amplifier's maker, which MNE-BIDS takes from the file's format."""
-    facts = json.loads(sidecar.read_text(encoding="utf-8-sig")) | {"Manufacturer": "n/a"}
+def _update_sidecar(sidecar: Path, changes: dict[str, Any]) -> None:
+    facts = json.loads(sidecar.read_text(encoding="utf-8-sig")) | changes
     sidecar.write_text(json.dumps(facts, indent=4, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _add_tick_onsets(recording: Recording, table: Path) -> None:
+    """Say in events.json which time `onset` is. If it is the screen's, add the tick's."""
+    if not (onsets := describe_onsets(recording)):
+        return
+    columns = {"onset": {"Description": onsets, "Units": "s"}}
+    if recording.tick_onsets_s:
+        import pandas as pd
+
+        columns["tick_onset"] = {"Description": _TICK_ONSET, "Units": "s"}
+        rate_hz = recording.rate_hz
+        ticks_s = {
+            (name, round(at * rate_hz)): s for (name, at), s in recording.tick_onsets_s.items()
+        }
+        events = pd.read_csv(table, sep="\t", dtype=str, keep_default_na=False)
+        keys = zip(events["trial_type"], events["sample"].astype(int), strict=True)
+        events["tick_onset"] = [ticks_s.get(key, "n/a") for key in keys]
+        events.to_csv(table, sep="\t", index=False, lineterminator="\n")
+    _update_sidecar(table.with_suffix(".json"), columns)
 
 
 def _bids_cell(name: str) -> str:
@@ -208,9 +234,7 @@ def write_csv(recording: Recording, folder: Path, subject: str | None) -> Writte
     """Write eeg.csv and events.csv. A table has no header, so notes hold the facts."""
     recording, notes = with_fitting_names(recording, event=_csv_cell)
     recording = _with_notes_of_facts(recording)
-    with (folder / EVENTS_FILE).open("w", encoding="utf-8", newline="") as events:
-        rows = ((onset, duration, guard_cell(name)) for name, onset, duration in recording.events)
-        csv.writer(events, lineterminator="\n").writerows([HEADINGS, *rows])
+    _write_csv_events(recording, folder / EVENTS_FILE)
     file = folder / SAMPLES_FILE
     _write_csv_samples(recording, file)
     return Written(file, warnings=notes)
@@ -233,6 +257,16 @@ def _csv_cell(name: str) -> str:
     if name.startswith(REMARK_PREFIXES):
         name = re.sub(r";(?=[\s\"]*[-=+@])", ";'", one_line(name).replace(MARKER_SEPARATOR, "/"))
     return one_line(name)
+
+
+def _write_csv_events(recording: Recording, file: Path) -> None:
+    ticks_s = recording.tick_onsets_s
+    with file.open("w", encoding="utf-8", newline="") as text:
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow([*HEADINGS, "tick_onset_s"] if ticks_s else HEADINGS)
+        for name, onset_s, duration_s in recording.events:
+            row = [onset_s, duration_s, guard_cell(name)]
+            writer.writerow([*row, ticks_s.get((name, onset_s))] if ticks_s else row)
 
 
 def _write_csv_samples(recording: Recording, file: Path) -> None:

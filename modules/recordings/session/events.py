@@ -1,10 +1,13 @@
 """A session's trials, outcomes, pauses and marks as events on the clock of its EEG.
 
-What a tick shows applies to the samples that arrive after it, up to the next tick.
+What a tick shows applies from the sample that was being measured when it reached the screen, until
+the next tick does. Without recorded frames, it applies from the first sample that came after it.
+Exports, reports and training labels all follow this rule.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +18,7 @@ from main.timer import TICK_TIME
 from modules.labels import CLASSES, Cue
 from modules.recordings.recording import REJECTED, Event
 from modules.recordings.session.marks import OF_A_TRIAL, Mark
+from modules.recordings.session.on_screen import on_screen_samples
 from modules.recordings.session.task import RecordedTask
 from modules.task.selections import SLEEP, WAKE, WISH_PREFIX, has_wishes, selections_in
 
@@ -37,7 +41,7 @@ def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) 
     if not _has_ticks(session):
         return []
     task = RecordedTask(session)
-    edges = _edges(task, positions)
+    clock = _TickSamples(session, task, positions, rate_hz)
     samples = place_marks(session, task.marks, positions, rate_hz)
     remarks = (
         (f"{mark.kind}/{' '.join(mark.text.split())}", sample, sample)
@@ -45,8 +49,20 @@ def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) 
         # A rejection is a span, and its reason an event of its own.
         if mark.kind not in OF_A_TRIAL or mark.text.strip()
     )
-    spans = [*_marks(task, edges), *_rejections(task, edges), *_menu_events(task, edges)]
-    return _events([*spans, *remarks], rate_hz)
+    shown = (span[:3] for span in _shown_spans(task, clock))
+    return _events([*shown, *_unseen_spans(task, clock), *remarks], rate_hz)
+
+
+def tick_onsets(
+    session: Session, positions: NDArray, rate_hz: float
+) -> dict[tuple[str, float], float]:
+    """Map the name and onset of each event that a frame placed to its onset without frames."""
+    if not _has_ticks(session):
+        return {}
+    task = RecordedTask(session)
+    clock = _TickSamples(session, task, positions, rate_hz)
+    spans = _shown_spans(task, clock) if clock.has_frames else ()
+    return {(span.name, span.start / rate_hz): span.tick_start / rate_hz for span in spans}
 
 
 def intention_events(session: Session, positions: NDArray, rate_hz: float) -> list[Event] | None:
@@ -59,12 +75,13 @@ def intention_events(session: Session, positions: NDArray, rate_hz: float) -> li
     if not (_has_ticks(session) and has_cursor and task.declaration.intention == "target"):
         return None
     intended = _intended(task)
-    stretches = _stretches(_changes(intended) | _new_trial(task), _edges(task, positions))
+    edges = _TickSamples(session, task, positions, rate_hz).edges
+    stretches = _stretches(_changes(intended) | _new_trial(task), edges)
     marks = ((CLASSES[intended[tick]], *span) for tick, *span in stretches if intended[tick] >= 0)
     return _events(marks, rate_hz)
 
 
-def trial_starts(session: Session, positions: NDArray) -> NDArray[np.int64]:
+def trial_starts(session: Session, positions: NDArray, rate_hz: float) -> NDArray[np.int64]:
     """The first sample of each of the task's trials. A pause does not begin a new one."""
     if not _has_ticks(session):
         return np.zeros(0, np.int64)
@@ -72,7 +89,7 @@ def trial_starts(session: Session, positions: NDArray) -> NDArray[np.int64]:
     begins = _new_trial(task)
     if not task.has("trial_index"):
         begins |= _changes(task.codes("state_task", Cue.NONE))
-    return _edges(task, positions)[:-1][begins]
+    return _TickSamples(session, task, positions, rate_hz).edges[:-1][begins]
 
 
 def has_prompts(session: Session) -> bool:
@@ -111,37 +128,78 @@ def _events(marks: Iterable[tuple], rate_hz: float) -> list[Event]:
     return [Event(name, start / rate_hz, (stop - start) / rate_hz) for name, start, stop in marks]
 
 
-def _edges(task: RecordedTask, positions: NDArray) -> NDArray[np.int64]:
-    samples_so_far = task.samples_so_far(positions)
-    # Nothing is known of the task after its last record, so that one covers no samples.
-    return np.append(samples_so_far, samples_so_far[-1])
+class _Span(NamedTuple):
+    """An event in samples."""
+
+    name: str
+    start: int
+    stop: int
+    tick_start: int
+    """Where it would start without frames."""
 
 
-def _marks(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]:
-    """Each event's name, first sample and end. Tick k covers `edges[k]` to `edges[k + 1]`."""
+class _TickSamples:
+    """The samples that each tick covers: tick k has those from `edges[k]` to `edges[k + 1]`."""
+
+    def __init__(
+        self, session: Session, task: RecordedTask, positions: NDArray, rate_hz: float
+    ) -> None:
+        so_far = task.samples_so_far(positions)
+        on_screen = on_screen_samples(session, so_far, rate_hz)
+        self.has_frames = on_screen is not None
+        # Nothing is known of the task after its last record, so that one covers no samples.
+        self.tick_edges = self.edges = np.append(so_far, so_far[-1])
+        if on_screen is not None:
+            self.edges = np.append(on_screen, so_far[-1])
+
+    def span(self, name: str, tick: int, stop: int) -> _Span:
+        """Make an event from `tick` to the sample `stop`."""
+        return _Span(name, int(self.edges[tick]), stop, int(self.tick_edges[tick]))
+
+    def moment(self, name: str, tick: int) -> _Span:
+        """Make an event of no duration. Without frames, it is at the tick's newest sample."""
+        sample = newest = max(0, int(self.tick_edges[tick]) - 1)
+        if self.has_frames:
+            sample = max(0, int(min(self.edges[tick], self.edges[-1] - 1)))
+        return _Span(name, sample, sample, newest)
+
+
+def _shown_spans(task: RecordedTask, clock: _TickSamples) -> list[_Span]:
+    return [*_marks(task, clock), *_rejections(task, clock), *_menu_events(task, clock)]
+
+
+def _unseen_spans(task: RecordedTask, clock: _TickSamples) -> Iterator[tuple[str, int, int]]:
+    """Yield the stretches that the window did not draw, which no frame can place."""
+    for tick, start, stop in _stretches(_changes(task.unseen), clock.tick_edges):
+        if task.unseen[tick]:
+            yield UNSEEN, start, stop
+
+
+def _marks(task: RecordedTask, clock: _TickSamples) -> Iterator[_Span]:
+    """Yield the waits, the cues and the outcomes."""
     cues, states = task.codes("state_task", Cue.NONE), task.codes("game_state", 0)
     paused, calibrating = task.paused(), task.codes("calibrating", 0) != 0
     silent = ~task.running() & ~paused
     declared, ended, new_trial = task.declaration, task.ended(), _new_trial(task)
 
-    spans = {PAUSE: paused, NO_SIGNAL: silent, CALIBRATION: calibrating, UNSEEN: task.unseen}
+    spans = {PAUSE: paused, NO_SIGNAL: silent, CALIBRATION: calibrating}
     for name, during in spans.items():
-        for tick, start, stop in _stretches(_changes(during), edges):
+        for tick, _, stop in _stretches(_changes(during), clock.edges):
             if during[tick]:
-                yield name, start, stop
+                yield clock.span(name, tick, stop)
     shown = np.where(paused | silent, Cue.NONE, cues)
     prefix = WISH_PREFIX if has_wishes(declared) else ""
-    for tick, start, stop in _stretches(_changes(shown) | new_trial, edges):
+    for tick, _, stop in _stretches(_changes(shown) | new_trial, clock.edges):
         if shown[tick] != Cue.NONE:
-            yield prefix + declared.cues.get(int(shown[tick]), f"cue_{shown[tick]}"), start, stop
+            name = declared.cues.get(int(shown[tick]), f"cue_{shown[tick]}")
+            yield clock.span(prefix + name, tick, stop)
     # A calibration trial always runs to its time-out, which is no failure.
     for tick in np.flatnonzero(ended & (_changes(states) | new_trial) & ~calibrating).tolist():
-        last_sample = max(0, int(edges[tick]) - 1)
-        yield declared.outcome_name(int(states[tick]), int(cues[tick])), last_sample, last_sample
+        yield clock.moment(declared.outcome_name(int(states[tick]), int(cues[tick])), tick)
 
 
-def _menu_events(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]:
-    """Each selection, waking and falling asleep, at the last sample that its tick had."""
+def _menu_events(task: RecordedTask, clock: _TickSamples) -> Iterator[_Span]:
+    """Yield each selection, waking and falling asleep."""
     if not task.has_selections:
         return
     named = [(each.tick, each.event_name) for each in selections_in(task.selection_messages)]
@@ -149,20 +207,19 @@ def _menu_events(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int,
     for tick in np.flatnonzero(np.diff(asleep, prepend=False)).tolist():
         named.append((tick, SLEEP if asleep[tick] else WAKE))
     for tick, name in named:
-        last_sample = max(0, int(edges[tick]) - 1)
-        yield name, last_sample, last_sample
+        yield clock.moment(name, tick)
 
 
-def _rejections(task: RecordedTask, edges: NDArray) -> Iterator[tuple[str, int, int]]:
+def _rejections(task: RecordedTask, clock: _TickSamples) -> Iterator[_Span]:
     """Each rejected trial, from its cue on."""
     indices = task.codes("trial_index", 0)
     cued = (task.codes("state_task", Cue.NONE) != Cue.NONE) & task.running()
     bounds = np.append(np.flatnonzero(_changes(indices)), task.ticks)
     for first, stop in pairwise(bounds.tolist()):
         if indices[first] in task.rejected_trials:
-            start = int(edges[first + cued[first:stop].argmax()])
-            if start < edges[stop]:
-                yield REJECTED, start, int(edges[stop])
+            cue = first + int(cued[first:stop].argmax())
+            if clock.edges[cue] < clock.edges[stop]:
+                yield clock.span(REJECTED, cue, int(clock.edges[stop]))
 
 
 def _stretches(begins: NDArray[np.bool_], edges: NDArray) -> Iterator[tuple[int, int, int]]:

@@ -116,15 +116,19 @@ def _muted_ticks(session: Session, channels: int) -> NDArray[np.bool_]:
     return muted.reshape(-1, channels)
 
 
-def _eeg_info(session: Session) -> dict[str, Any]:
-    """Return the `info` of the stream that was recorded as the raw EEG."""
+def eeg_signal(session: Session) -> dict[str, Any]:
+    """Return what session.json says of the stream that was recorded as the raw EEG."""
     places = session.manifest.get(STREAMS)
     raw = (
         name
         for name, place in (places.items() if isinstance(places, dict) else ())
         if isinstance(place, dict) and place.get("fields") == [RAW_FIELD]
     )
-    info = session.manifest.get("signals", {}).get(next(raw, EEG), {}).get("info")
+    return dict(session.manifest.get("signals", {}).get(next(raw, EEG), {}))
+
+
+def _eeg_info(session: Session) -> dict[str, Any]:
+    info = eeg_signal(session).get("info")
     return info if isinstance(info, dict) else {}
 
 

@@ -23,6 +23,7 @@ from modules.recordings.session.events import (
     intention_events,
     place_marks,
     task_events,
+    tick_onsets,
     trial_starts,
 )
 from modules.recordings.session.marks import Mark
@@ -110,6 +111,7 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
         late_channels=facts.late_channels(session, eeg.channels),
         muted=facts.muted_spans(session, eeg.channels, eeg.positions, eeg.rate_hz),
         flicker_hz=facts.flicker_of(session),
+        tick_onsets_s=tick_onsets(session, eeg.positions, eeg.rate_hz),
     )
     whole_s = recording.duration_s - 1 / recording.rate_hz
     always_muted = tuple(span.name for span in recording.muted if span.duration_s >= whole_s)
@@ -124,7 +126,7 @@ def read_task(folder: Path, rate_hz: float) -> tuple[list[Event] | None, NDArray
     """A session's `intention_events` and `trial_starts`, on the clock of `read_session`."""
     session = open_session(folder)
     positions = _positions(session, channels=1, notes=[])
-    return intention_events(session, positions, rate_hz), trial_starts(session, positions)
+    return intention_events(session, positions, rate_hz), trial_starts(session, positions, rate_hz)
 
 
 def mark_samples(session: Session, marks: Sequence[Mark]) -> Sequence[int | None]:
