@@ -9,7 +9,6 @@ from modules.display.frame_record import recorded_frames
 
 MANY_DROPPED = 0.05
 """The share of the frames that were due, from which dropping them is a fault."""
-DROPPED_ADVICE = "Close other programs, or make the window smaller."
 
 
 def frames_of(session: Session) -> dict[str, Any] | None:
@@ -30,6 +29,8 @@ def frames_of(session: Session) -> dict[str, Any] | None:
     }
 
 
-def drops_many(frames: dict[str, Any] | None) -> bool:
-    """Tell whether the result of `frames_of` shows a fault."""
-    return frames is not None and frames["dropped_share"] > MANY_DROPPED
+def dropped_text(frames: dict[str, Any] | None) -> str:
+    """Describe the result of `frames_of` in a clause if it shows a fault. Otherwise it is empty."""
+    if frames is None or frames["dropped_share"] <= MANY_DROPPED:
+        return ""
+    return f"the screen dropped {frames['dropped_share']:.0%} of its frames"

@@ -12,7 +12,7 @@ from main.live.trials import TrialNumbers
 from main.run import RunResult
 from main.session import Session
 from main.support.session_format import EEG, TASK, TIMING
-from modules.analysis.frames import DROPPED_ADVICE, drops_many, frames_of
+from modules.analysis.frames import frames_of
 from modules.analysis.streams import session_seconds, tick_seconds
 from modules.analysis.timing import late_ticks, spread
 from modules.decoding.rest import RESTING_BELOW
@@ -102,10 +102,6 @@ def problems(summary: dict[str, Any]) -> list[str]:
             found.append(f"The task waited for {held_s:,.1f} s. {words.cause}.")
     if summary["samples_lost"]:
         found.append(f"EEG samples were lost: {summary['samples_lost']:,}.")
-    if (frames := summary.get("frames")) and drops_many(frames):
-        found.append(
-            f"The screen dropped {frames['dropped_share']:.0%} of its frames. {DROPPED_ADVICE}"
-        )
     counter = summary.get("continuity") or {}
     if counter.get("stale_rows"):
         found.append(f"Some EEG rows repeat old values: {counter['stale_rows']:,}.")

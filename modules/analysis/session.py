@@ -8,8 +8,11 @@ from typing import Any
 
 from main.session import Session
 from main.storage.comparison import find_damage
+from main.support.errors import InputError
 from main.support.session_format import EEG, TASK
+from modules.analysis.flicker_text import flicker_advice, flicker_finding
 from modules.analysis.headline import figure, list_marks, problems, summarize
+from modules.analysis.session_flicker import session_flicker
 from modules.analysis.streams import continuity, label_counts, outage_seconds, stream_rates
 from modules.analysis.timing import timing_of
 
@@ -28,7 +31,16 @@ def analyze_session(session: Session) -> dict[str, Any]:
         "marks": list_marks(session),
         "damage": find_damage(session),
     }
+    analysis["flicker_response"] = _flicker_response(session) if analysis["flicker_hz"] else None
     return analysis | {"problems": problems(analysis)}
+
+
+def _flicker_response(session: Session) -> dict[str, Any]:
+    flicker = None
+    with suppress(InputError):  # Other keys say what is wrong with the EEG.
+        flicker = session_flicker([session])
+    words = {"finding": flicker_finding(flicker), "advice": flicker_advice(flicker)}
+    return (flicker.summary() if flicker else {"responses": []}) | words
 
 
 def started(session: Session) -> datetime | None:

@@ -2,12 +2,12 @@
 
 from matplotlib.axes import Axes
 
-from modules.analysis.flicker_response import CLEAR, FlickerResponse
+from modules.analysis.flicker_response import FlickerResponse
 from modules.analysis.flicker_text import flicker_advice, flicker_finding, flicker_method
 from scripts.report.charts import BLUE, GRAY, chart, panel_grid
-from scripts.report.page import Block, Chart, Section, Table, shown
-
-TITLE = "Response to the flicker"
+from scripts.report.page import Block, Chart, Section
+from scripts.report.summary import FLICKER_TITLE as TITLE
+from scripts.report.summary import flicker_table
 
 
 def flicker_section(flicker: FlickerResponse | None) -> Section:
@@ -18,25 +18,7 @@ def flicker_section(flicker: FlickerResponse | None) -> Section:
 
 def flicker_details(flicker: FlickerResponse) -> list[Block]:
     """Describe the figure, the table and the method behind the finding."""
-    return [_spectra_chart(flicker), _table(flicker), flicker_method(flicker)]
-
-
-def _table(flicker: FlickerResponse) -> Table:
-    rows = [
-        (
-            f"{each.direction}, {each.hz:g} Hz",
-            each.strength,
-            f"{each.trials:,}",
-            f"{each.rise_db:+.1f} dB",
-            shown(each.double_rise_db, "{:+.1f} dB"),
-            f"{each.separation:.0%}",
-            "< 0.001" if each.p < 0.001 else f"{each.p:.2g}",
-        )
-        for each in flicker.responses
-    ]
-    flagged = [row for row, each in enumerate(flicker.responses) if each.strength != CLEAR]
-    titles = ("Flicker", "response", "trials", "rise", "at its double", "separation", "p")
-    return Table(titles, rows, flagged, text_columns=2)
+    return [_spectra_chart(flicker), flicker_table(flicker.summary()), flicker_method(flicker)]
 
 
 def _spectra_chart(flicker: FlickerResponse) -> Chart:

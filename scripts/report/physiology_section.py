@@ -9,6 +9,7 @@ from matplotlib.cm import ScalarMappable
 
 from main.session import Session
 from main.support.errors import InputError
+from modules.analysis.flicker_response import FlickerResponse
 from modules.analysis.physiology import (
     BANDS_HZ,
     RHYTHMS,
@@ -18,10 +19,15 @@ from modules.analysis.physiology import (
     session_physiology,
 )
 from modules.analysis.physiology_text import band_name, finding, method
+from modules.analysis.session_flicker import session_flicker
 from modules.analysis.trial_spectra import COURSE_STARTS_S, FREQUENCIES_HZ, STEP_S, WINDOW_S
 from modules.labels import REST
+from modules.recordings.session.facts import flicker_of
 from scripts.report.charts import BLUE, GRAY, chart, label, panel_grid
+from scripts.report.flicker_section import flicker_section
 from scripts.report.page import Block, Chart, Section, Table
+
+Measured = Physiology | FlickerResponse | None
 
 _TITLE = "Physiology"
 _OPPOSITES = (("right", "left"), ("up", "down"))
@@ -40,10 +46,16 @@ _ORIGINS = {
 
 def measured_section(
     sessions: Sequence[Session], names: Mapping[str, str] | None = None
-) -> tuple[Physiology | None, Section]:
-    """Measure and describe sessions' physiology, if they have enough trials and readable EEG."""
+) -> tuple[Measured, Section]:
+    """Measure and describe sessions' physiology, if they have enough trials and readable EEG.
+
+    If the last one flickered, it is the response to that flicker in place of the motor rhythms.
+    """
     try:
-        physiology = session_physiology(sessions, names)
+        if flicker_of(sessions[-1]):
+            flicker = session_flicker(sessions)
+            return flicker, flicker_section(flicker)
+        physiology = session_physiology([s for s in sessions if not flicker_of(s)], names)
     except InputError:
         physiology = None
     except Exception as error:

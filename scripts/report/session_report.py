@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from main.session import Session, open_session
 from main.support.errors import InputError
+from modules.analysis.frames import dropped_text
 from modules.analysis.quality import Quality, channel_problems
 from modules.analysis.session import (
     Curves,
@@ -149,6 +150,9 @@ def _problems(session: Session, analysis: dict[str, Any], quality: Quality | Non
         cause = blamed and culprit_name(blamed)
         late = f"Late ticks: {analysis['overruns']:,} of {analysis['ticks']:,}"
         found.append(f"{late}, most often because of {cause}." if cause else f"{late}.")
+    # With flicker, the display has given a warning of its own.
+    if (dropped := dropped_text(analysis["frames"])) and not analysis["frames"]["flickering"]:
+        found.append(f"{dropped.capitalize()}.")
     # Damage to the files is always listed, however many warnings the run itself gave.
     logged = [warning for warning in dict.fromkeys(warnings) if warning not in session.warnings]
     found += [*session.warnings, *logged[:_MAX_WARNINGS]]

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 from main.session import Session
 from main.support.session_format import EEG
 from modules.analysis.control import SelectionCount, chance_of
+from modules.analysis.flicker_response import ABSENT, FlickerResponse
+from modules.analysis.flicker_text import STRENGTHEN, flicker_advice, flicker_finding
+from modules.analysis.frames import dropped_text
 from modules.analysis.physiology import SIGNIFICANCE, Physiology
 from modules.analysis.quality import Quality, measure_quality
 from modules.analysis.response import Response, motor_response
 from modules.recordings.session.task import RecordedTask
 from scripts.report.page import Section
-from scripts.report.physiology_section import measured_section
+from scripts.report.physiology_section import Measured, measured_section
 from scripts.report.summary import is_menu
 
 _FEWEST_SELECTIONS = 10
@@ -28,6 +31,8 @@ _COACH = (
     "Record again, with the electrodes around C3 and C4 checked, and ask the participant for the "
     "feel of each movement rather than its picture."
 )
+_CALIBRATE = "Record prompts with this flicker, and train a decoder on them with method=flicker."
+_GO_LONGER = f"Run a longer session. If control stays poor, {STRENGTHEN[0].lower()}{STRENGTHEN[1:]}"
 
 
 class Verdict(NamedTuple):
@@ -50,7 +55,7 @@ class ReportedSession:
         return measure_quality(self.session, eeg.get("nominal_hz") or eeg.get("wall_hz"))
 
     @cached_property
-    def physiology(self) -> tuple[Physiology | None, Section]:
+    def physiology(self) -> tuple[Measured, Section]:
         return measured_section([self.session], self.names)
 
     @cached_property
@@ -62,6 +67,10 @@ class ReportedSession:
         trials = task.trials() or []
         chance = max(1 / max(2, task.choices(trials)), task.likeliest_key(trials))
         return SelectionCount(self.analysis["hits"], self.analysis["wrong"], 1 / chance)
+
+    @property
+    def has_flicker(self) -> bool:
+        return bool(self.analysis["flicker_hz"])
 
     @property
     def is_prompted(self) -> bool:
@@ -108,17 +117,21 @@ def several_verdict(sessions: Sequence[ReportedSession]) -> Verdict:
 def visit_verdict(
     sessions: Sequence[ReportedSession],
     prompted: Sequence[ReportedSession],
-    physiology: Physiology | None,
+    physiology: Measured,
 ) -> Verdict:
     """Judge a visit's control, and the rhythms in the newest prompts, given their `physiology`."""
     if not sessions:
         return Verdict("Nothing has been recorded yet.", "Run the protocol's recording steps.")
-    steered = control_sessions(sessions)
-    if not prompted:
+    # Imagery and flicker say nothing about each other, so only the newer is judged.
+    with_flicker = sessions[-1].has_flicker
+    steered = control_sessions([each for each in sessions if each.has_flicker == with_flicker])
+    if prompted and prompted[-1].has_flicker != with_flicker:
+        prompted = []
+    if not prompted or (with_flicker and steered):
         return control_verdict(steered) if steered else session_verdict(sessions[-1])
     if not steered:
         text, next_step = prompts_verdict(prompted, physiology)
-        if motor_response(physiology).responds:
+        if _motor_response(physiology).responds:
             next_step = "Steer with a decoder that beats chance. If none does, add more prompts."
         return Verdict(f"{text} Control has not been tested.", next_step)
     text, next_step = control_verdict(steered)
@@ -131,9 +144,13 @@ def visit_verdict(
     return Verdict(f"{text} {rhythms.text}", next_step)
 
 
-def _rhythms(sessions: Sequence[ReportedSession], physiology: Physiology | None) -> Response:
+def _motor_response(physiology: Measured) -> Response:
+    return motor_response(physiology if isinstance(physiology, Physiology) else None)
+
+
+def _rhythms(sessions: Sequence[ReportedSession], physiology: Measured) -> Response:
     """Return the motor response, unless a fault could have hidden it."""
-    response = motor_response(physiology)
+    response = _motor_response(physiology)
     fault = next(filter(None, map(_fault_of, sessions)), None)
     if fault and not response.responds:
         return Response(None, f"The prompts cannot tell whether mu and beta respond: {fault.text}.")
@@ -197,12 +214,24 @@ def control_verdict(sessions: Sequence[ReportedSession]) -> Verdict:
     else:
         text = f"No {control} beyond chance was shown: {figures}."
         next_step = "Check the cap, record new prompts, and train the decoder again."
+    if sessions[-1].has_flicker:
+        is_reliable = p <= SIGNIFICANCE and right >= _RELIABLE_SHARE * trials
+        response = sessions[-1].analysis["flicker_response"]
+        if response["responses"]:
+            text += f" {response['finding']}"
+        if not is_reliable:
+            next_step = response["advice"] or (_CALIBRATE if response["responses"] else _GO_LONGER)
+        elif not assisted:
+            next_step = "Go on with this decoder."
     return _with_origin(sessions, Verdict(text, next_step))
 
 
-def prompts_verdict(sessions: Sequence[ReportedSession], physiology: Physiology | None) -> Verdict:
-    """Say whether mu and beta respond in sessions of prompts, given their `physiology`."""
-    response = motor_response(physiology)
+def prompts_verdict(sessions: Sequence[ReportedSession], physiology: Measured) -> Verdict:
+    """Say whether the EEG responds in sessions of prompts, given their `physiology`."""
+    if sessions[-1].has_flicker:
+        flicker = physiology if isinstance(physiology, FlickerResponse) else None
+        return _flicker_verdict(sessions, flicker)
+    response = _motor_response(physiology)
     if not response.responds and (fault := _fault(sessions)):
         return fault
     next_step = "Record more prompts, with rest among them and the classes shuffled."
@@ -213,6 +242,17 @@ def prompts_verdict(sessions: Sequence[ReportedSession], physiology: Physiology 
     elif response.prompts_needed:
         next_step = f"Record {response.prompts_needed} prompts of each movement."
     return _with_origin(sessions, Verdict(response.text, next_step))
+
+
+def _flicker_verdict(
+    sessions: Sequence[ReportedSession], flicker: FlickerResponse | None
+) -> Verdict:
+    if (flicker is None or flicker.directions(ABSENT)) and (fault := _fault(sessions)):
+        return fault
+    next_step = "Record more prompts, with electrodes at the back of the head."
+    if flicker:
+        next_step = flicker_advice(flicker) or "Train a decoder on these prompts."
+    return _with_origin(sessions, Verdict(flicker_finding(flicker), next_step))
 
 
 def _with_origin(sessions: Sequence[ReportedSession], verdict: Verdict) -> Verdict:
@@ -249,6 +289,8 @@ def _fault_of(reported: ReportedSession) -> Verdict | None:
     if (late := analysis["overruns"] or 0) > _TOLERATED_SHARE * analysis["ticks"]:
         advice = "Close other programs, and record again."
         return Verdict(f"the computer was late in {late / analysis['ticks']:.0%} of ticks", advice)
+    if reported.has_flicker and (dropped := dropped_text(analysis["frames"])):
+        return Verdict(dropped, "Close other programs and the operator view, and record again.")
     if not analysis["stand_in"] and any(reported.session.facts("trained_on_stand_in")):
         advice = "Record the participant's own prompts, and train a decoder on them."
         return Verdict("the decoder was trained on a stand-in", advice)

@@ -14,6 +14,7 @@ FREE_HITS = (
     "Hits do not measure control here: no selection could be wrong, so a cursor that wanders "
     "collects them too. To score selections, run with --set wrong_targets=true."
 )
+FLICKER_TITLE = "Response to the flicker"
 _STAND_INS = {
     "simulated": "a simulated subject, not a person",
     "recorded": "a stand-in made of a person's recorded trials, which cannot react or learn",
@@ -162,6 +163,7 @@ def describe_analysis(analysis: dict[str, Any], names: Mapping[str, str] | None 
     page = describe_summary(analysis)
     labels = [_label_table(port, ticks, names or {}) for port, ticks in analysis["labels"].items()]
     details = [
+        Section(FLICKER_TITLE, _flicker_blocks(analysis["flicker_response"])),
         Section("Selections", selection_blocks(analysis, _TRIALS_LISTED)),
         Section("Trials", _trial_blocks(analysis)),
         Section("Marks", mark_blocks(analysis, _TRIALS_LISTED)),
@@ -171,6 +173,31 @@ def describe_analysis(analysis: dict[str, Any], names: Mapping[str, str] | None 
         Section("Tick timing", timing_tables(analysis)),
     ]
     return replace(page, sections=[*page.sections, *details])
+
+
+def _flicker_blocks(found: Mapping[str, Any] | None) -> list[Block]:
+    if found is None:
+        return []
+    return [f"{found['finding']} {found['advice']}".strip(), flicker_table(found)]
+
+
+def flicker_table(found: Mapping[str, Any]) -> Table:
+    """Tabulate a `FlickerResponse.summary`, and flag the responses that are not clear."""
+    rows = [
+        (
+            f"{each['direction']}, {each['hz']:g} Hz",
+            each["strength"],
+            f"{each['trials']:,}",
+            f"{each['rise_db']:+.1f} dB",
+            shown(each["double_rise_db"], "{:+.1f} dB"),
+            f"{each['separation']:.0%}",
+            "< 0.001" if each["p"] < 0.001 else f"{each['p']:.2g}",
+        )
+        for each in found["responses"]
+    ]
+    flagged = [row for row, each in enumerate(found["responses"]) if each["strength"] != "clear"]
+    titles = ("Flicker", "response", "trials", "rise", "at double", "separation", "p")
+    return Table(titles, rows, flagged, text_columns=2)
 
 
 def selection_blocks(analysis: Mapping[str, Any], most: int) -> list[Block]:

@@ -108,9 +108,9 @@ def _add_tick_onsets(recording: Recording, table: Path) -> None:
         import pandas as pd
 
         columns["tick_onset"] = {"Description": _TICK_ONSET, "Units": "s"}
-        rate_hz = recording.rate_hz
         ticks_s = {
-            (name, round(at * rate_hz)): s for (name, at), s in recording.tick_onsets_s.items()
+            (name, round(onset_s * recording.rate_hz)): tick_s
+            for (name, onset_s), tick_s in recording.tick_onsets_s.items()
         }
         events = pd.read_csv(table, sep="\t", dtype=str, keep_default_na=False)
         keys = zip(events["trial_type"], events["sample"].astype(int), strict=True)
