@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from main.session import Session
-from modules.display.frame_record import recorded_frames
+from modules.frame_record import recorded_frames
 
 MANY_DROPPED = 0.05
 """The share of the frames that were due, from which dropping them is a fault."""

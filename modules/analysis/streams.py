@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.support.session_format import EEG, TASK, TIMING
-from modules.display.frame_record import FRAME
+from modules.frame_record import FRAME
 from modules.labels import REST, Cue, GameState, Hold
 from modules.quality.signal_check import WATCHED_KEY, all_dead
 from modules.recordings.session.marks import message_streams

@@ -70,9 +70,7 @@ class FlickerWeights(WeightArrays):
         if not all(np.isfinite(array).all() for array in arrays) or (self.seconds < 0).any():
             raise InputError("The flicker decoder's weights hold NaN, infinity or a negative time.")
         if self.rate_hz[0] < 100:
-            raise InputError(
-                "A flicker decoder needs a rate of 100 Hz or more."
-            )
+            raise InputError("A flicker decoder needs a rate of 100 Hz or more.")
         checked_flicker(self.flicker_hz)
 
     @property

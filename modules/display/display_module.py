@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from main.api import Batch, InputError, StreamIn, param
 from modules.decoding.origin import DecoderOrigin
-from modules.display.frame_record import FRAMES_KEY, FrameWriter
 from modules.display.frame_timing import POOR_SECONDS, FrameCounter, carries
 from modules.display.loan import ADDRESS_VARIABLE, WindowSettings
 from modules.display.scene_observer import SceneObserver, port_info
 from modules.display.vitals import Vitals
+from modules.frame_record import FRAMES_KEY, FrameWriter
 from modules.labels import CLASSES, SAMPLE_AGE_KEY
 from modules.task.drawing import Shape
 

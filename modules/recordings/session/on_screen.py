@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from main.session import Session
 from main.support.session_format import TASK, TASK_STEP, TICK_SLOT, TIMING
-from modules.display.frame_record import recorded_frames
+from modules.frame_record import recorded_frames
 from modules.recordings.session.facts import eeg_signal
 
 _AHEAD_S = 2.0

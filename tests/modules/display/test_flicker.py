@@ -20,7 +20,6 @@ from main.support.errors import InputError
 from modules.display import display_module, palette, window
 from modules.display.borrowed import _Keeper
 from modules.display.display_module import Display
-from modules.display.frame_record import recorded_frames
 from modules.display.frame_timing import refresh_period
 from modules.display.layers import shapes_of
 from modules.display.loan import Frame, WindowSettings
@@ -28,6 +27,7 @@ from modules.display.operator_view import OperatorView
 from modules.display.scene import PLEASE_REST, Field, Scene
 from modules.display.sdl import pygame
 from modules.display.vitals import Vitals
+from modules.frame_record import recorded_frames
 from modules.labels import Cue
 from modules.task.contract import Declaration, Shape, Task
 from tests.support import synaptick, synaptick_json, write
