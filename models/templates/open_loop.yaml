@@ -6,6 +6,7 @@ vars:
   rest_s: 2
   long_rests: false
   long_rest_s:  # By default as long as a prompt.
+  flicker_hz:  # To look at patches: default, or as in {left: 13, right: 17}.
 
 modules:
   prompts:
@@ -15,3 +16,4 @@ modules:
       rest_s: ${rest_s}
       long_rests: ${long_rests}
       long_rest_s: ${long_rest_s}
+      flicker_hz: ${flicker_hz}

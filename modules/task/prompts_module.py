@@ -1,6 +1,9 @@
 """The open-loop prompt task as a stage of the loop."""
 
+from typing import Literal
+
 from main.api import InputError, Tick, ValueOut, param
+from modules.flicker import DEFAULT_FLICKER_HZ, FLICKER_KEY, checked_flicker
 from modules.labels import CLASS_CUES, REST, Cue
 from modules.task.contract import Declaration, Task
 from modules.task.prompts import PromptTask
@@ -8,16 +11,29 @@ from modules.task.prompts import PromptTask
 MAX_WORD_LENGTH = 200
 
 LONG_REST_WORDS = "Relax: imagine nothing"
+IMAGERY_WORDS = {"left": "Left Hand", "right": "Right Hand", "up": "Both Hands", "down": "Feet"}
+LOOKING_WORDS = {
+    "left": "Look at the left patch",
+    "right": "Look at the right patch",
+    "up": "Look at the top patch",
+    "down": "Look at the bottom patch",
+    REST: "Look at the cross",
+}
 
 _CUES = CLASS_CUES | {REST: Cue.STILL}
 
 
 class Prompts(Task):
-    """Name a movement to imagine, in shuffled blocks, to record data for training a decoder."""
+    """Name a movement to imagine or a patch to look at, in shuffled blocks, to train a decoder."""
 
     words: dict[str, str] = param(
-        {"left": "Left Hand", "right": "Right Hand", "up": "Both Hands", "down": "Feet"},
+        IMAGERY_WORDS,
         "The classes to prompt (left, right, up, down, rest), and the words shown for each.",
+    )
+    flicker_hz: dict[str, float] | Literal["default"] | None = param(
+        None,
+        "Each direction's frequency, or 'default'. The words then say which patch to look at.",
+        unit="Hz",
     )
     prompt_s: float = param(20.0, "Length of a prompt.", unit="s", gt=0)
     rest_s: float = param(2.0, "Rest before each prompt.", unit="s", ge=0)
@@ -48,20 +64,36 @@ class Prompts(Task):
                 f"'words' must give text to one or more of {', '.join(_CUES)}, as in "
                 f"{{left: Left Hand}}, but names {', '.join(self.words) or 'none'}."
             )
-        self._words = words = ({REST: LONG_REST_WORDS} if self.long_rests else {}) | self.words
+        given = DEFAULT_FLICKER_HZ if self.flicker_hz == "default" else self.flicker_hz
+        flicker_hz = checked_flicker(given) if given else {}
+        self._words = words = self._words_to_show(flicker_hz)
         texts = {text.strip() for text in words.values()}
         if len(texts) < len(words) or not all(0 < len(t) <= MAX_WORD_LENGTH for t in texts):
             raise InputError(
                 f"Give each class in 'words' a text of its own, of 1 to {MAX_WORD_LENGTH} "
                 "characters, so that the participant can tell them apart."
             )
-        self.prompt.declare(words={str(_CUES[n].value): text for n, text in words.items()})
+        info = {"words": {str(_CUES[name].value): text for name, text in words.items()}}
+        self.prompt.declare(**info, **({FLICKER_KEY: flicker_hz} if flicker_hz else {}))
         return Declaration(
             cues={_CUES[name].value: name for name in words},
             intention="cue",
             trial_name="Prompt",
             planned_trials=self.blocks and self.blocks * len(words),
         )
+
+    def _words_to_show(self, flicker_hz: dict[str, float]) -> dict[str, str]:
+        words, resting = self.words, LONG_REST_WORDS
+        if flicker_hz:
+            resting = LOOKING_WORDS[REST]
+            if words == IMAGERY_WORDS:
+                words = {name: LOOKING_WORDS[name] for name in flicker_hz}
+            if words.keys() - {REST} != flicker_hz.keys():
+                raise InputError(
+                    f"'words' names {', '.join(words)}, but flicker_hz has patches for "
+                    f"{', '.join(flicker_hz)}. Give both the same directions."
+                )
+        return ({REST: resting} if self.long_rests else {}) | words
 
     def setup(self) -> None:
         cues = sorted(_CUES[name] for name in self._words)

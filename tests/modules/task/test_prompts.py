@@ -59,3 +59,19 @@ def test_every_block_has_one_long_rest(long_rest_s, ticks_at_rest):
     block = [(0, 10), (1, 10), (2, 10), (3, 10), (Cue.STILL, ticks_at_rest)]
     assert sorted(runs[:5]) == sorted(runs[5:]) == block
     assert task.declare().cues[Cue.STILL] == "rest"
+
+
+def test_with_flicker_it_names_the_patches_and_declares_their_frequencies():
+    info = Harness(
+        Prompts(flicker_hz={"left": 13, "up": 21}, long_rests=True)
+    ).module.prompt.spec.info
+    assert info["flicker_hz"] == {"left": 13, "up": 21}
+    assert info["words"] == {
+        "0": "Look at the left patch",
+        "2": "Look at the top patch",
+        "4": "Look at the cross",
+    }
+    assert len(Harness(Prompts(flicker_hz="default")).module.prompt.spec.info["flicker_hz"]) == 4
+    assert "flicker_hz" not in Harness(Prompts()).module.prompt.spec.info
+    with pytest.raises(InputError, match="same directions"):
+        Harness(Prompts(flicker_hz={"left": 13, "up": 21}, words={"down": "Down"}))
