@@ -6,7 +6,7 @@ vars:
   seed: 0
   input:
   shuffle_labels: false
-  targets: 8
+  targets: auto  # 8, or 2 if fewer than four directions flicker.
   return_to_center: false
   adapt: false  # Trials are reused, so adapting on them would flatter the result.
 

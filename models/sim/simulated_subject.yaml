@@ -2,7 +2,7 @@
 extends: ../templates/closed_loop
 vars:
   decoder: bundled
-  targets: 8
+  targets: auto  # 8, or 2 if fewer than four directions flicker.
   return_to_center: false
   seed: 0
 

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, Literal
 
 from main.api import InputError, Tick, ValueIn, ValueOut, param
+from modules.flicker import flicker_in
 from modules.labels import CLASS_DIRECTIONS, CLASSES, GameState
 from modules.task.center_out import CenterOutRules, CenterOutTask
 from modules.task.contract import Declaration, Task, require_directions, steerable
@@ -31,7 +32,11 @@ class CenterOut(Task):
     The `info` of `decoded_pos` tells readers where targets can be, never which one is cued.
     """
 
-    targets: int = param(4, "How many targets surround the centre: 2, 4 or 8.")
+    targets: int | Literal["auto"] = param(
+        4,
+        "How many targets surround the centre: 2, 4 or 8. "
+        "'auto' is 8, or 2 if fewer than four directions flicker.",
+    )
     axis: Literal["auto", "horizontal", "vertical"] = param(
         "auto",
         "Where 2 targets lie, and the cursor stays; 'auto' is the pair that the decoder has.",
@@ -87,10 +92,13 @@ class CenterOut(Task):
 
     def declare(self) -> Declaration:
         axis = _best_axis(steerable(self.cursor_step)) if self.axis == "auto" else self.axis
-        self._ring = ring_of_targets(
-            self.targets, self.target_distance, self.target_diameter, axis=axis
-        )
-        self._kept_to = axis if self.targets == 2 and not self.random_targets else None
+        # The decoder is prepared before the task, so its signals are already described.
+        self._flicker_hz = flicker_in(signal.spec for signal in self.context.signals.values())
+        # With one direction of an axis, a cursor that strays along it could never come back.
+        most = 2 if 0 < len(self._flicker_hz) < len(CLASSES) else 8
+        count = most if self.targets == "auto" else self.targets
+        self._ring = ring_of_targets(count, self.target_distance, self.target_diameter, axis=axis)
+        self._kept_to = axis if count == 2 and not self.random_targets else None
         self._rules = CenterOutRules(
             targets=tuple(target.position for target in self._ring),
             target_size=self.target_diameter,
@@ -133,18 +141,19 @@ class CenterOut(Task):
 
     def _remedy(self) -> str:
         known = set(steerable(self.cursor_step))
+        another = "give flicker_hz" if self._flicker_hz else "train a decoder with"
         if not known >= set(AXES[_best_axis(known)]):
             return (
-                "Train one with two opposite directions, for targets=2. To try this one, add "
-                f"--set {self.context.node}.allow_unreachable=true; those trials will time out."
+                f"{another.capitalize()} two opposite directions, for targets=2. To try this one, "
+                f"add --set {self.context.node}.allow_unreachable=true; those trials will time out."
             )
         settings = {
-            "targets=2": self.targets != 2,
+            "targets=2": len(self._ring) != 2,
             "axis=auto": self.axis != "auto",
             f"{self.context.node}.random_targets=false": self.random_targets,
         }
         changes = " ".join(f"--set {setting}" for setting, needed in settings.items() if needed)
-        return f"Use {changes}, or train a decoder with all four directions."
+        return f"Use {changes}, or {another} all four directions."
 
     def setup(self) -> None:
         rng = self.context.rng()

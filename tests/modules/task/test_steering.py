@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from main.api import MismatchError, ValueSpec
+from main.api import Context, MismatchError, ValueSpec
 from main.harness import Harness
+from main.signals import Signal
 from modules.labels import CLASSES
 from modules.task.center_out_module import CenterOut
 from modules.task.pursuit_module import Pursuit
@@ -55,3 +56,14 @@ def test_pursuit_keeps_to_the_decoders_axis():
     last = [harness.step(cursor_step=(0.1, 0.1)) for _ in range(100)][-1]
     assert last["decoded_pos"].tolist() == [0, 1]
     assert last["target_pos"][0] == 0 != last["target_pos"][1]
+
+
+@pytest.mark.parametrize(("directions", "count"), [(CLASSES, 8), (("right", "left", "up"), 2)])
+def test_auto_offers_the_targets_that_the_patches_can_steer_to(directions, count):
+    decoded = ValueSpec((4,), info={"flicker_hz": dict.fromkeys(directions, 13.0)})
+    context = Context(signals={"decoded": Signal(decoded)})
+    harness = steered(CenterOut(context, targets="auto"), directions)
+    assert len(harness.module.decoded_pos.spec.info["targets"]) == count
+    if count == 2:
+        with pytest.raises(MismatchError, match="targets=2, or give flicker_hz all four"):
+            steered(CenterOut(context, targets=8), directions)
