@@ -63,6 +63,9 @@ def board(
     hum_uv: Annotated[
         int, Option("--hum_uv", metavar="N", min=0, max=100_000, help="That hum's RMS, in µV.")
     ] = 150,
+    flicker: Annotated[
+        bool, Option("--flicker", help="The simulator looks at the default frequencies in turn.")
+    ] = False,
 ) -> None:
     """Serve a virtual Cyton until Ctrl-C. The first line printed is its serial port."""
     from modules.acquisition.virtual.cyton import VirtualCyton
@@ -74,7 +77,9 @@ def board(
     firmware = Firmware(daisy)
     names = _channel_names(channels, firmware.channels)
     planned = [parse_fault(text, len(names)) for text in faults or ()]
-    feed = _make_feed(recording, settings or (), names, firmware.rate_hz, seed, mains_hz, hum_uv)
+    feed = _make_feed(
+        recording, settings or (), names, firmware.rate_hz, seed, mains_hz, hum_uv, flicker
+    )
     oversampled = feed.rate_hz > firmware.rate_hz
     with (
         stop_request() as stop,
@@ -107,17 +112,22 @@ def _make_feed(
     seed: int,
     mains_hz: float,
     hum_uv: float,
+    flicker: bool,
 ) -> "RecordedFeed | SimulatedFeed":
     """Make the feed: at 250 Hz, unless a recording already has the board's `rate_hz`."""
     from modules.acquisition.openbci.cyton_protocol import PACKETS_PER_S
     from modules.acquisition.virtual.feed import RecordedFeed, SimulatedFeed
+    from modules.flicker import DEFAULT_FLICKER_HZ
     from modules.recordings.options import options_from_settings
     from modules.recordings.reader import read_recording
 
     if path is None:
         if settings:
             raise InputError("--set says how to read a recording. Name one with --input.")
-        return SimulatedFeed(names, PACKETS_PER_S, seed, mains_hz, hum_uv)
+        flicker_hz = DEFAULT_FLICKER_HZ if flicker else None
+        return SimulatedFeed(names, PACKETS_PER_S, seed, mains_hz, hum_uv, flicker_hz)
+    if flicker:
+        raise InputError("--flicker is for the simulator. Leave out either it or --input.")
     recording = read_recording(path, options_from_settings(settings))
     feed = RecordedFeed(
         recording, names, rate_hz if recording.rate_hz == rate_hz else PACKETS_PER_S

@@ -14,6 +14,8 @@ Strategy = Literal["larger_axis", "proportional"]
 VISUAL_DELAY_S = 0.3
 DECISION_INTERVAL_S = 0.5
 EYE_MOVEMENT_S = 0.2
+RESPONSE_S = 0.25
+"""The time in which a response to flicker reaches half its size."""
 
 _SLACK_S = 1e-6
 _PROMPTED = {cue.value: CLASS_DIRECTIONS[name] for name, cue in CLASS_CUES.items()}

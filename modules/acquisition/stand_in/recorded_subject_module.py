@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from main.api import REQUIRED, InputError, MismatchError, StreamSpec, param
 from main.support.errors import Problems
 from main.support.yaml_file import read_yaml
+from modules.acquisition.stand_in.intent import RESPONSE_S, LateCue
 from modules.acquisition.stand_in.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
 from modules.acquisition.stand_in.stand_in_module import StandInSubject
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.origin import DecoderOrigin
 from modules.decoding.training_data import named_in_training, seen_in_training
+from modules.flicker import describe_flicker
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import parse_recording_list
@@ -47,6 +49,7 @@ class RecordedSubject(StandInSubject):
     def prepare(self) -> None:
         recordings = self._load()
         self._fingerprints = {str(item.recording.path): item.fingerprint for item in recordings}
+        self._recorded_hz = {item.recording.path: item.recording.flicker_hz for item in recordings}
         self._trials = cut_trials(recordings)
         self._directions = [name for name in CLASSES if name in self._trials]
         first = recordings[0].recording
@@ -56,6 +59,7 @@ class RecordedSubject(StandInSubject):
 
     def check(self) -> None:
         super().check()
+        self._check_flicker()
         self._answers = self._needed_labels()
         if self.rest_at_s is not None and REST not in self._trials:
             raise InputError(
@@ -79,6 +83,24 @@ class RecordedSubject(StandInSubject):
                     "score flatters it.",
                     ", ".join(seen),
                 )
+
+    def _check_flicker(self) -> None:
+        """Refuse recordings of other frequencies than the model's, if they tell theirs."""
+        wanted = self._flicker_hz
+        for path, recorded in self._recorded_hz.items():
+            if recorded and not (wanted and wanted.items() <= recorded.items()):
+                model = describe_flicker(wanted) if wanted else "no flicker"
+                raise MismatchError(
+                    f"{path} was recorded with {describe_flicker(recorded)}, but the model has "
+                    f"{model}. Use a flicker decoder, and --set 'flicker_hz={describe_flicker(recorded)}'."
+                )
+        missing = [name for name in wanted if name not in self._trials]
+        if missing and task_of(self).intention is not None:
+            raise MismatchError(
+                f"The model has {describe_flicker(wanted)}, but {self.input} has no trials of "
+                f"{' or '.join(missing)}. Give the directions and frequencies that were recorded, "
+                "as in --set 'flicker_hz={left: 13, right: 17}'."
+            )
 
     def _needed_labels(self) -> list[str]:
         """Return the labels with which it answers this task, or refuse an `input` without them."""
@@ -108,9 +130,15 @@ class RecordedSubject(StandInSubject):
         self._trials[_ANY_ANSWER] = [
             trial for name in self._answers for trial in self._trials[name]
         ]
-        self._splicer = Splicer(self._trials, self.eeg.spec.rate_hz, self.context.rng())
+        self._splicer = Splicer(
+            self._trials, self.eeg.spec.rate_hz, self.context.rng(), bool(self._flicker_hz)
+        )
+        self._response, self._played_s = LateCue(RESPONSE_S), 0.0
 
     def produce(self, count: int, intention: Cue) -> NDArray:
+        self._played_s += count / self.eeg.spec.rate_hz
+        if self._flicker_hz:  # A trial has the full response at once, which no person has.
+            intention = self._response.update(self._played_s, intention)
         return self._splicer.read(count, self._labels[intention])
 
     def _load(self) -> list[LabeledRecording]:

@@ -17,6 +17,9 @@ _FADE_S = 0.1
 _LEVELING_S = 1.0
 _PLAYED_S = 2.0
 """A trial is entered at random, but early enough to leave this much to play."""
+_PLAYED_FLICKER_S = 3.0
+"""A join breaks the phase of a response to flicker, so that needs fewer joins. Matching the phases
+would match those of the noise too, and flatter a decoder."""
 
 
 def cut_trials(recordings: Sequence[LabeledRecording]) -> dict[str, list[NDArray[np.float32]]]:
@@ -50,12 +53,16 @@ class Splicer:
     """
 
     def __init__(
-        self, trials: Mapping[str, Sequence[NDArray]], rate_hz: float, rng: np.random.Generator
+        self,
+        trials: Mapping[str, Sequence[NDArray]],
+        rate_hz: float,
+        rng: np.random.Generator,
+        flicker: bool = False,
     ) -> None:
         """Take `trials` in the form that `cut_trials` returns."""
         self._trials = trials
         self._rng = rng
-        self._played = round(_PLAYED_S * rate_hz)
+        self._played = round((_PLAYED_FLICKER_S if flicker else _PLAYED_S) * rate_hz)
         self._fade = max(1, round(_FADE_S * rate_hz))
         # Two trials are uncorrelated, so sine and cosine keep the power, which is what is decoded.
         angle = np.pi / 2 * _smooth_rise(self._fade)

@@ -10,6 +10,7 @@ from main.api import Source, StreamOut, Tick, ValueIn, ValueOut, param
 from modules.acquisition.pacing import Pacer
 from modules.acquisition.stand_in.intent import (
     EYE_MOVEMENT_S,
+    RESPONSE_S,
     VISUAL_DELAY_S,
     Intent,
     LateCue,
@@ -76,8 +77,9 @@ class StandInSubject(Source):
         drawing = self.strategy == "proportional"
         self._intent = Intent(self._directions, self.delay_s, rng if drawing else None)
         # In a menu the eyes stay on one key, whose frequency changes, so nothing is decided.
+        # There `delay_s` is the whole lag, of which the response itself takes the most.
         self._watches_key = bool(self._flicker_hz) and self._followed == "wish"
-        self._gaze = LateCue(self.delay_s if self._watches_key else EYE_MOVEMENT_S)
+        self._gaze = LateCue(self.delay_s - RESPONSE_S if self._watches_key else EYE_MOVEMENT_S)
 
     def step(self, tick: Tick) -> None:
         if waiting := self.context.control.waiting:

@@ -1,7 +1,7 @@
 """The virtual Cyton's signal: a recording, or a simulated person."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ class SimulatedFeed:
     """A person who rests, then imagines left, right, up and down, four seconds each.
 
     `hum_uv` is the RMS of mains hum on top of the simulator's own, on the middle channel.
+    Given `flicker_hz`, the person looks at each direction's patch instead.
     """
 
     def __init__(
@@ -32,11 +33,14 @@ class SimulatedFeed:
         seed: int,
         mains_hz: float,
         hum_uv: float = 0.0,
+        flicker_hz: Mapping[str, float] | None = None,
     ) -> None:
         self.rate_hz, self._mains_hz = rate_hz, mains_hz
         self._hum_peaks_uv = math.sqrt(2) * hum_uv * np.linspace(*_HUM_SHARES, len(channels))
         rng = np.random.default_rng(seed)
-        self._simulator = Simulator(channels, rate_hz, rng, mains_hz=mains_hz)
+        self._simulator = Simulator(
+            channels, rate_hz, rng, mains_hz=mains_hz, flicker_hz=flicker_hz
+        )
         self._period = round(_INTENTION_S * rate_hz)
         self._row = 0
         self.description = f"Playing a simulated person: {', '.join(channels)}."
