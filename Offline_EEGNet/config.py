@@ -30,6 +30,7 @@ from modules.decoding.methods import (
 )
 from modules.decoding.own.maker import find_maker, method_file
 from modules.filtering.cortex_state import how_to_calibrate
+from modules.flicker import checked_flicker
 from modules.recordings.labeled import load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
 
@@ -56,6 +57,9 @@ class TrainingOptions(BaseModel):
 
     method: _MethodName = _option(
         DEFAULT_METHOD, f"The decoder: {', '.join(METHODS)}, or your own as FILE.py:function"
+    )
+    flicker_hz: dict[str, float] | None = _option(
+        None, "Each direction's frequency, for the method flicker; by default the recordings'"
     )
     spatial: str = _option("none", "A spatial filter before it: none, ica, csp or a .cortex_state")
     align: bool | None = _option(
@@ -91,6 +95,8 @@ class TrainingOptions(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _with_defaults_of_recipe(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if given.get("flicker_hz"):
+            return {"method": methods_with("flicker_hz")[0]} | given
         if is_own(str(given.get("method"))):
             return _OWN_DEFAULTS | given
         return _PLAIN_DEFAULTS | given if given.get("recipe") == "plain" else given
@@ -103,6 +109,11 @@ class TrainingOptions(BaseModel):
             raise ValueError(f"should be {ours} or your own as FILE.py:function")
         return name
 
+    @field_validator("flicker_hz", mode="before")
+    @classmethod
+    def _can_be_told_apart(cls, given: Any) -> dict[str, float] | None:
+        return None if given in (None, {}) else checked_flicker(given)
+
 
 def with_available_method(options: TrainingOptions) -> TrainingOptions:
     """Switch to the method that needs no extra, if the default was left and cannot be run."""
@@ -112,9 +123,9 @@ def with_available_method(options: TrainingOptions) -> TrainingOptions:
     return options.model_copy(update={"method": METHOD_WITHOUT_EXTRA})
 
 
-def fallback_warnings(options: TrainingOptions) -> list[str]:
-    """Warn if `with_available_method` changes the method."""
-    if with_available_method(options) is options:
+def fallback_warnings(asked: TrainingOptions, used: TrainingOptions) -> list[str]:
+    """Warn if `with_available_method` has changed the method."""
+    if used.method == asked.method or used.method != METHOD_WITHOUT_EXTRA:
         return []
     return [
         f"The default method needs torch, so the method {METHOD_WITHOUT_EXTRA} was used. For the "
@@ -231,7 +242,9 @@ def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOpt
             rule = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
             given = entries[name].plain(as_text=True) or "empty"
             problems.add(entries[name].place, f"'{name}' {rule}, not {given}.")
-        return TrainingOptions()
+    except InputError as error:
+        problems.add(entries["flicker_hz"].place, str(error))
+    return TrainingOptions()
 
 
 def _as_meant(entry: Entry, is_text: bool) -> Any:

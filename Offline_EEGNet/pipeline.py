@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 
+from modules.analysis.flicker_response import FlickerResponse
 from modules.analysis.physiology import Physiology
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.methods import Report, find_method
@@ -26,7 +27,6 @@ from Offline_EEGNet.config import (
     fallback_warnings,
     find_device,
     load_config,
-    with_available_method,
 )
 from Offline_EEGNet.data.dataset import Dataset, build_dataset
 from Offline_EEGNet.data.recording_facts import class_words
@@ -40,10 +40,12 @@ from Offline_EEGNet.scoring.evaluation import (
     LearningCurve,
     activation_patterns,
     pair_accuracies,
+    pattern_bands,
     recommended_gain,
 )
 from Offline_EEGNet.scoring.findings import findings, verdict
 from Offline_EEGNet.scoring.folds import CrossValidation
+from Offline_EEGNet.scoring.frequencies import flicker_response, options_for
 from Offline_EEGNet.scoring.imagery import physiology_summary, training_physiology
 from Offline_EEGNet.scoring.scorer import (
     Accuracy,
@@ -79,9 +81,11 @@ class TrainingResult:
     screening: dict[str, Any] = field(default_factory=dict)
     """What the signal check dropped and flagged."""
     physiology: Physiology | None = None
-    """How the rhythms differ between the classes. None with few trials or shuffled labels."""
+    """How the rhythms differ between the classes. None with flicker, few trials or a control."""
     words: dict[str, str] = field(default_factory=dict)
     """What the participant saw for each class, where the sessions say."""
+    flicker: FlickerResponse | None = None
+    """The response to each frequency. None with imagery, few trials or a control."""
 
     @property
     def accuracy(self) -> float | None:
@@ -101,7 +105,7 @@ class TrainingResult:
     def summary(self) -> dict[str, Any]:
         """What `train --json` prints."""
         facts = {name: value for name, value in vars(self).items() if name != "evaluation"}
-        facts["physiology"] = physiology_summary(self.physiology, self.evaluation)
+        facts |= _response_summaries(self.physiology, self.flicker, self.evaluation)
         return facts | {"decoder": str(self.decoder)} | _scores(self.evaluation, self.words)
 
 
@@ -123,19 +127,20 @@ def train(
     -------
     TrainingResult
     """
-    options, out = with_available_method(config.options), None if out is None else Path(out)
+    out = None if out is None else Path(out)
     progress = progress or (lambda stage, share_done: None)
     check_output(out)
-    find_device(options.device)
+    find_device(config.options.device)
     progress("Reading recordings", 0.0)
     labeled = load_labeled(config.recording_list)
+    options = options_for(labeled, config.options)
     dataset = build_dataset(labeled, options)
     provenance = _provenance(labeled, dataset, options)
     words = class_words([item.recording for item in labeled])
     unscored = reason_for_no_accuracy(labeled, options)
-    physiology, warnings = None, [f"No accuracy can be given. {unscored}"]
+    physiology, flicker, warnings = None, None, [f"No accuracy can be given. {unscored}"]
     if not unscored:
-        physiology, warnings = _physiology(labeled, dataset, options)
+        physiology, flicker, warnings = _measure_response(labeled, dataset, options)
     del labeled  # The raw samples are large, and the dataset has what it needs.
 
     fits = _Fits(CrossValidation(dataset, options), progress)
@@ -152,7 +157,7 @@ def train(
             *fits.spatial.warnings,
             *_class_warnings(evaluation),
             *warnings,
-            *fallback_warnings(config.options),
+            *fallback_warnings(config.options, options),
             *method_warnings(find_method(options.method), bundle.weights),
         ),
         "screening": dataset.screening,
@@ -162,16 +167,20 @@ def train(
     training = bundle.training | _scores(evaluation, words) | facts | provenance
     training["spatial"] = fits.spatial.kernel
     training["options"] = options.model_dump() | {"method": bundle.method}
-    training["physiology"] = physiology_summary(physiology, evaluation)
+    training |= _response_summaries(physiology, flicker, evaluation)
     folder = save_decoder(replace(bundle, training=training), out)
-    return TrainingResult(folder, bundle.method, evaluation, **facts, physiology=physiology)
+    return TrainingResult(
+        folder, bundle.method, evaluation, **facts, physiology=physiology, flicker=flicker
+    )
 
 
 def fit_decoder(config: TrainingConfig, progress: Progress) -> DecoderBundle:
     """Fit the same decoder as `train`, but skip all that only serves the report."""
-    options = with_available_method(config.options)
     progress("Reading recordings", 0.0)
-    dataset = build_dataset(load_labeled(config.recording_list), options)
+    labeled = load_labeled(config.recording_list)
+    options = options_for(labeled, config.options)
+    dataset = build_dataset(labeled, options)
+    del labeled
     fits = _Fits(CrossValidation(dataset, options), progress)
     fits.fit_folds(with_curves=False)
     accuracy = fits.validation.score(choose(fits.scored_outputs, dataset.classes)).accuracy
@@ -224,22 +233,24 @@ class _Fits:
         trials, options = dataset.scored.trials, self.validation.options
         recordings = dataset.trial_recordings[trials]
         electrodes = replace(dataset.scored, signal=np.concatenate(dataset.aligned))
+        bands_hz = pattern_bands(dataset.flicker_hz)
         return Evaluation(
             classes=dataset.classes,
             channels=dataset.channels,
             score=self.validation.score(predicted),
             baselines=baselines,
             confusion=count_confusion(predicted, cued, dataset.classes),
-            patterns=activation_patterns(electrodes, with_rest(outputs, cued), RATE_HZ),
+            patterns=activation_patterns(electrodes, with_rest(outputs, cued), RATE_HZ, bands_hz),
             curves=curves,
             forward=self._score_forward(),
             pairs=pair_accuracies(outputs, cued),
             p_value=chance_p_value(predicted, cued, trials, recordings, options.seed),
             is_control=options.shuffle_labels,
+            flicker_hz=dataset.flicker_hz,
         )
 
     def fit_all_trials(self) -> tuple[DecoderBundle, float | None]:
-        """Fit the final decoder. Also return the held-out AUC of rest, if it knows rest."""
+        """Fit the final decoder. Also return the held-out AUC of rest, if there is one."""
         options, method = self.validation.options, self._method
         dataset = self.spatial.dataset(np.ones(len(self.validation.folds), bool))
         report = self._report("Fitting all trials", len(self._folds) + 1)
@@ -263,7 +274,7 @@ class _Fits:
             kalman=fit_honest_kalman(hidden, outputs, held_out, cued, method.outputs_lead),
             training={"late_channels": list(dataset.late_channels)},
         )
-        if not weights.knows_rest:
+        if not (weights.knows_rest and REST_LABEL in labels):
             return bundle, None
         return bundle, float(roc_auc_score(labels == REST_LABEL, resting))
 
@@ -285,16 +296,29 @@ class _Fits:
         return lambda share: self._progress(stage, (fits_done + share) / fit_count)
 
 
-def _physiology(
+def _measure_response(
     labeled: Sequence[LabeledRecording], dataset: Dataset, options: TrainingOptions
-) -> tuple[Physiology | None, list[str]]:
-    """Measure the rhythms. A failure is only a warning, since the decoder does not need them."""
+) -> tuple[Physiology | None, FlickerResponse | None, list[str]]:
+    """Measure the rhythms, or the response to flicker. A failure is only a warning."""
     if options.shuffle_labels:
-        return None, []
+        return None, None, []
     try:
-        return training_physiology(labeled, dataset.channels), []
+        if dataset.flicker_hz:
+            return None, flicker_response(labeled, dataset.channels, dataset.flicker_hz), []
+        return training_physiology(labeled, dataset.channels), None, []
     except Exception as error:
-        return None, [f"The physiology could not be measured ({type(error).__name__}: {error})."]
+        cause = f"{type(error).__name__}: {error}"
+        return None, None, [f"The physiology could not be measured ({cause})."]
+
+
+def _response_summaries(
+    physiology: Physiology | None, flicker: FlickerResponse | None, evaluation: Evaluation
+) -> dict[str, Any]:
+    return {
+        "physiology": physiology_summary(physiology, evaluation),
+        "flicker": flicker and flicker.summary(),
+        "flicker_hz": evaluation.flicker_hz,
+    }
 
 
 def _provenance(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,13 @@ from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner
 from modules.decoding.methods import IMPORTED_METHODS, find_method, methods_with
+from modules.decoding.microvolts import Microvolts
 from modules.decoding.prefilter import Prefilter
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.affine import Affine
 from modules.filtering.fir import design_fir
 from modules.filtering.iir import Deskewer, FilterSettings, SosFilter, design_sos
+from modules.flicker import back_channels, require_back_channels
 from modules.labels import LABELS, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.reader import pick_channels
@@ -73,6 +75,8 @@ class Dataset:
     """Each recording's notch; 0 for none."""
     late_channels: tuple[str, ...] = ()
     """Those of `channels` that lag the others by half a sample, in every window."""
+    flicker_hz: dict[str, float] = field(default_factory=dict)
+    """The frequency of each of `directions`. It is empty for imagery."""
 
     def behind(self, spatial: Affine) -> "Dataset":
         """Return the same windows, with a spatial filter applied first."""
@@ -126,7 +130,13 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     With the option `spatial`, the alignment is left to `Dataset.behind`, as it follows that filter.
     """
     recordings = [item.recording for item in labeled]
-    filters = [FilterSettings(mains_hz) for mains_hz in notches_hz(recordings, options.mains_hz)]
+    method = find_method(options.method)
+    if not method.normalized and (options.align or options.spatial != "none"):
+        raise InputError(
+            f"The method {options.method} finds its own spatial filters and follows drift itself. "
+            "Leave out 'spatial' and 'align'."
+        )
+    filters = [replace(method.band, mains_hz=hz) for hz in notches_hz(recordings, options.mains_hz)]
     channels, channel_warnings = _good_channels(recordings, options)
     screening = screen(recordings, channels, filters)
     channels = screening.channels
@@ -137,14 +147,17 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     prefilter = _narrow_band(options)
     muted = [np.isnan(stream).any(axis=1) for stream in aligned]
     trials, trial_warnings = usable_trials(labeled, muted, options)
-    follows_drift = find_method(options.method).aligned if options.align is None else options.align
+    follows_drift = method.aligned if options.align is None else options.align
     if follows_drift:
         aligned = _as_visits(recordings, aligned)
     training = _windows(np.concatenate(aligned), trials)
-    prefilter, statistics, signal = _fit_front_end(
-        aligned, training, prefilter, follows_drift and options.spatial == "none"
-    )
-    training = replace(training, signal=signal)
+    if method.normalized:
+        prefilter, statistics, signal = _fit_front_end(
+            aligned, training, prefilter, follows_drift and options.spatial == "none"
+        )
+        training = replace(training, signal=signal)
+    else:
+        statistics = Microvolts(len(channels))
     spaced = training.thinned(max(1, round(options.score_step_s * RATE_HZ)))
     motor_bands = [FilterSettings(own.mains_hz, *MOTOR_BAND_HZ) for own in filters]
     narrow = _filter_and_resample(recordings, screening, motor_bands, late)
@@ -160,7 +173,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         trial_labels=np.array([trial.label for trial in trials]),
         trial_recordings=np.array([trial.recording for trial in trials]),
         trial_folds=tuple(trial.fold for trial in trials),
-        warnings=(*warnings, *_option_warnings(options)),
+        warnings=(*warnings, *_option_warnings(options, channels)),
         aligned=tuple(aligned),
         prefilter=prefilter,
         stand_in=options.stand_in or stand_in_of(recordings),
@@ -170,7 +183,12 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         notches_hz=tuple(own.mains_hz for own in filters),
         late_channels=late,
     )
-    return replace(dataset, baseline=replace(dataset.scored, signal=np.concatenate(narrow)))
+    shown = options.flicker_hz or {}
+    return replace(
+        dataset,
+        baseline=replace(dataset.scored, signal=np.concatenate(narrow)),
+        flicker_hz={name: hz for name, hz in shown.items() if name in dataset.directions},
+    )
 
 
 def stand_in_of(recordings: Sequence[Recording]) -> str:
@@ -181,8 +199,10 @@ def stand_in_of(recordings: Sequence[Recording]) -> str:
 def _good_channels(
     recordings: Sequence[Recording], options: TrainingOptions
 ) -> tuple[tuple[str, ...], list[str]]:
-    """List the first recording's channels, and warn of those left out for being marked bad."""
-    channels = recordings[0].channels
+    """List the first recording's channels that the method reads, less those marked as bad."""
+    if options.flicker_hz:
+        require_back_channels(recordings[0].channels, str(recordings[0].path))
+    channels = tuple(find_method(options.method).channels(recordings[0].channels))
     keys = {channel_key(name) for item in recordings for name in item.bad_channels}
     bad = [name for name in channels if channel_key(name) in keys]
     if not bad or options.start_from:  # The decoder to start from has settled its channels.
@@ -266,9 +286,20 @@ def _fit_front_end(
     return prefilter, statistics, signal
 
 
-def _option_warnings(options: TrainingOptions) -> Iterator[str]:
+def _option_warnings(options: TrainingOptions, channels: Sequence[str]) -> Iterator[str]:
     if options.shuffle_labels:
         yield "The labels were shuffled: this decoder is a control, and should score at chance."
+    if options.shuffle_labels and options.flicker_hz:
+        yield (
+            "A flicker decoder works without learning, so this control is at chance only against "
+            "shuffled labels. Give 'shuffle_labels' to 'synaptick evaluate' too."
+        )
+    if not options.flicker_hz and len(back_channels(channels)) == len(channels):
+        yield (
+            "Every channel lies at the back of the head, but this decoder is for imagined "
+            "movements, and nothing will flicker in its sessions. If the participant looked at "
+            "flickers, train again with their frequencies in 'flicker_hz'."
+        )
     start = options.start_from
     if start and "fingerprints" not in DecoderBundle.load(Path(start)).training:
         yield (

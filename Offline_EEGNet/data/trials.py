@@ -38,7 +38,12 @@ def usable_trials(
 
     `muted` marks each recording's resampled rows that the signal check flagged.
     """
-    found = list(_find_trials(labeled, muted, options.skip_s))
+    found, warnings = list(_find_trials(labeled, muted, options.skip_s)), []
+    if options.flicker_hz:
+        known = [*options.flicker_hz, REST]
+        if unknown := sorted({LABELS[trial.label] for trial in found} - {*known}):
+            warnings.append(f"'flicker_hz' lacks {', '.join(unknown)}: those trials were left out.")
+        found = [trial for trial in found if LABELS[trial.label] in known]
     if not _uses_rest(found, options):
         found = [trial for trial in found if trial.label != REST_LABEL]
     found = _without_stray_labels(found)
@@ -52,7 +57,7 @@ def usable_trials(
     warning = f"{left_out} of {len(found)} trials hold no whole window and were left out."
     if left_out > len(found) / 3:
         warning += " Bad spans and muted channels do that. If other marks do, set 'trial_s'."
-    return trials, [warning] if left_out else []
+    return trials, [*warnings, warning] if left_out else warnings
 
 
 def _is_one_class_a_file(trials: Sequence[WindowedTrial]) -> bool:

@@ -7,20 +7,43 @@ from pathlib import Path
 from main.support.errors import InputError
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import montage_for, montages_of
+from modules.decoding.locate import montages_of, open_decoder
 from modules.decoding.training_data import fingerprint_of, named_in_training, trained_on
+from modules.recordings.labeled import LabeledRecording
 from modules.recordings.recording import Recording
 from Offline_EEGNet.scoring.evaluate_inputs import Part
+from Offline_EEGNet.scoring.frequencies import (
+    recorded_frequencies,
+    refuse_imagery_sessions,
+    require_frequencies,
+    require_response,
+)
+from Offline_EEGNet.scoring.live_loop import Loop
 
 
-def require_channels(decoder: Path, parts: Sequence[Part]) -> None:
+def with_recorded_flicker(loop: Loop, labeled: Sequence[LabeledRecording]) -> Loop:
+    """Give a decoder that takes any frequencies the recordings'. Refuse recordings of others."""
+    bundle, recorded = DecoderBundle.load(loop.decoder), recorded_frequencies(labeled)
+    flicker_hz = loop.flicker_hz or bundle.weights.flicker_hz
+    if flicker_hz and not loop.flicker_hz:
+        refuse_imagery_sessions(labeled)
+        if bundle.takes_any_channels and recorded:
+            return loop.with_flicker(recorded)
+        if bundle.takes_any_channels:
+            require_response(labeled, flicker_hz)
+    require_frequencies(labeled, flicker_hz, "'flicker_hz'" if loop.flicker_hz else "the decoder")
+    return loop
+
+
+def require_channels(loop: Loop, parts: Sequence[Part]) -> None:
     """Refuse a recording that lacks a channel. Unlike the modules, this names the recording."""
     for part in parts:
         for recording in (item.recording for item in part.recordings):
             owner = str(recording.path)
             if part.picks_channels:
                 owner += f", as 'channels' leaves it for {part.name},"
-            needed = DecoderBundle.load(montage_for(decoder, recording.channels, owner)).channels
+            flicker_hz = loop.flicker_hz or None
+            needed = open_decoder(loop.decoder, recording.channels, flicker_hz, owner).channels
             try:
                 match_channels(needed, recording.channels, owner)
             except InputError as error:

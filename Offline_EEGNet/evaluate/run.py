@@ -26,9 +26,20 @@ from Offline_EEGNet.data.dataset import stand_in_of
 from Offline_EEGNet.data.recording_facts import class_words
 from Offline_EEGNet.data.trials import window_starts
 from Offline_EEGNet.data.windows import RATE_HZ, WINDOW_SAMPLES, scored_classes
-from Offline_EEGNet.evaluate.checks import data_warnings, refuse_seen, require_channels
+from Offline_EEGNet.evaluate.checks import (
+    data_warnings,
+    refuse_seen,
+    require_channels,
+    with_recorded_flicker,
+)
 from Offline_EEGNet.scoring.confounds import find_confound
-from Offline_EEGNet.scoring.evaluate_inputs import Part, load_parts, parse_settings
+from Offline_EEGNet.scoring.evaluate_inputs import (
+    EvaluationSettings,
+    Part,
+    load_parts,
+    parse_settings,
+)
+from Offline_EEGNet.scoring.frequencies import recorded_frequencies
 from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace
 from Offline_EEGNet.scoring.scorer import (
     SIGNIFICANT_P,
@@ -111,6 +122,8 @@ class EvaluationResult:
         `seconds` that it lasted in all, and their `share` of the visit.
     words : dict
         What the participant saw for each class, where the sessions say.
+    flicker_hz : dict
+        The frequency at which each direction was decoded. It is empty for imagery.
     """
 
     decoder: Path
@@ -120,6 +133,7 @@ class EvaluationResult:
     warnings: tuple[str, ...]
     holds: list[dict[str, Any]] = field(default_factory=list)
     words: dict[str, str] = field(default_factory=dict)
+    flicker_hz: dict[str, float] = field(default_factory=dict)
 
     def summary(self) -> dict[str, Any]:
         """What `evaluate --json` prints."""
@@ -128,6 +142,7 @@ class EvaluationResult:
             "decoder": str(self.decoder),
             "stand_in": self.stand_in,
             "holds": self.holds,
+            "flicker_hz": self.flicker_hz,
             "warnings": list(self.warnings),
         }
 
@@ -150,7 +165,7 @@ def evaluate(
         A decoder's folder, or any word that a model's `decoder` takes, such as "latest".
     configs : sequence of str or Path
         Training configurations, sessions, or recordings whose marks are labels, in the order in
-        which to play them. Training options in a configuration are ignored.
+        which to play them. Of the training options, only `flicker_hz` is read.
     settings : sequence of str
         As for `--set`: "shuffle_labels=true", "trial_s=4", "mains_hz=50" or "node.param=value".
     progress : callable, optional
@@ -170,22 +185,27 @@ def evaluate(
     configs = [configs] if isinstance(configs, str | Path) else configs
     with _logged_warnings() as logged:
         if isinstance(decoder, str) and decoder in OWN_WORDS:
-            decoder = _own_decoder(decoder, load_parts(configs, asked), asked.of_model)
+            decoder = _own_decoder(decoder, load_parts(configs, asked), asked)
         loop = Loop(decoder, asked.of_model)
     only, *others = montages_of(loop.decoder)
-    needed = () if others else DecoderBundle.load(only).channels
+    bundle = DecoderBundle.load(only)
+    needed = () if others or bundle.takes_any_channels else bundle.channels
     parts = load_parts(configs, asked, needed)
     refuse_seen(loop.decoder, [item.recording for part in parts for item in part.recordings])
     return evaluate_parts(loop, parts, asked.shuffle_labels, progress, logged)
 
 
-def _own_decoder(word: str, parts: Sequence[Part], settings: Sequence[Setting]) -> Path:
+def _own_decoder(word: str, parts: Sequence[Part], asked: EvaluationSettings) -> Path:
     """Find the decoder of whoever the setting `subject` names, or else the recordings."""
-    recordings = [item.recording for part in parts for item in part.recordings]
-    given = [setting.entry.plain(as_text=True) for setting in settings if setting.name == "subject"]
+    labeled = [item for part in parts for item in part.recordings]
+    recordings = [item.recording for item in labeled]
+    given = [each.entry.plain(as_text=True) for each in asked.of_model if each.name == "subject"]
     named = ", ".join(sorted({item.subject for item in recordings if item.subject}))
     is_person = not all(item.stand_in for item in recordings)
-    return OWN_WORDS[word]((given[-1] if given else named) or None, is_person)
+    flicker_hz = asked.flicker_hz or recorded_frequencies(labeled)
+    return OWN_WORDS[word](
+        (given[-1] if given else named) or None, is_person, flicker_hz=flicker_hz
+    )
 
 
 def evaluate_parts(
@@ -196,7 +216,8 @@ def evaluate_parts(
     warnings: Sequence[str] = (),
 ) -> EvaluationResult:
     """Evaluate recordings that are already read. Only their `trials` are scored."""
-    require_channels(loop.decoder, parts)
+    loop = with_recorded_flicker(loop, [item for part in parts for item in part.recordings])
+    require_channels(loop, parts)
     recordings = [_unpadded(item).recording for part in parts for item in part.recordings]
     with _logged_warnings() as logged:
         trace = loop.play(recordings, progress or (lambda share_done: None))
@@ -235,6 +256,7 @@ def evaluate_parts(
         warnings=tuple(dict.fromkeys(found)),
         holds=holds,
         words=class_words(recordings),
+        flicker_hz=trace.origin.flicker_hz,
     )
 
 
@@ -263,8 +285,9 @@ def decode(
     if asked.shuffle_labels or asked.of_recordings:
         raise InputError("shuffle_labels, trial_s and channels are for scoring. Leave them out.")
     with _logged_warnings() as logged:
-        loop = Loop(decoder, asked.of_model)
-        require_channels(loop.decoder, [Part("", [LabeledRecording(recording, ())])])
+        unmarked = [LabeledRecording(recording, ())]
+        loop = with_recorded_flicker(Loop(decoder, asked.of_model), unmarked)
+        require_channels(loop, [Part("", unmarked)])
         trace = loop.play([recording], lambda share_done: None)
     return trace, tuple(dict.fromkeys(logged))
 

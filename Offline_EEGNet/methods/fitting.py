@@ -1,12 +1,14 @@
 """Fitting any method of the table to windows, and running its weights on others."""
 
+from collections.abc import Iterator
 from pkgutil import resolve_name
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modules.decoding.methods import (
+    METHODS,
     Method,
     Monitor,
     Report,
@@ -42,10 +44,22 @@ def fit_weights(
 
 
 def decode(weights: Weights, windows: Windows) -> Decoded:
+    """Run the live classifier on each of `windows`, which are in order of time."""
     network = classifier(weights, windows.length)
-    each = (window for batch in windows.batches() for window in batch)
+    each: Iterator[NDArray] = (window for batch in windows.batches() for window in batch)
+    if any(row.follows_stream for row in METHODS.values() if isinstance(weights, row.weights)):
+        each = _after_all_before(each, windows, network)
     results = [(*network.infer(window), network.resting) for window in each]
     return Decoded(*map(np.array, zip(*results, strict=True)))
+
+
+def _after_all_before(each: Iterator[NDArray], windows: Windows, network: Any) -> Iterator[NDArray]:
+    """Yield each window once `network` has been given every sample up to its end."""
+    given = 0
+    for window, stop in zip(each, windows.starts + windows.length, strict=True):
+        network.push(windows.signal[given:stop])
+        given = stop
+        yield window
 
 
 def method_warnings(method: Method, weights: Weights) -> list[str]:

@@ -64,7 +64,7 @@ def find_confound(
         if alone := [name for name in present if order.count(name) == 1]:
             return (
                 f"Class is confounded with the file: all the trials of '{alone[0]}' are one "
-                "recording, so a change in the electrodes' contact would pass for imagery. "
+                "recording, so a change in the electrodes' contact would pass for control. "
                 f"{_ADVICE} Or record four or more files of each class, in turn."
             )
         if not is_dated:  # Files are usually listed by class, whenever they were recorded.
@@ -74,7 +74,7 @@ def find_confound(
         if all(_is_in_blocks(pair) for pair in pairs if len(set(pair)) == 2):
             return (
                 f"Class is confounded with time: the trials of '{name}' come in blocks of their "
-                f"own, so slow drift in the signal would pass for imagery. {_ADVICE}"
+                f"own, so slow drift in the signal would pass for control. {_ADVICE}"
             )
     return None
 

@@ -10,9 +10,11 @@ from main.support.schema import YamlSection
 from main.support.settings import Setting, read_settings
 from main.support.yaml_file import Entry, read_yaml
 from modules.channels import channel_key
+from modules.flicker import checked_flicker
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.scoring.frequencies import require_frequencies
 from Offline_EEGNet.scoring.live_loop import VARIABLES
 
 _OF_THE_RECORDINGS = ("channels", "trial_s")
@@ -26,6 +28,12 @@ class EvaluationSettings:
     shuffle_labels: bool
     of_recordings: dict[str, Entry]
     of_model: list[Setting]
+
+    @property
+    def flicker_hz(self) -> dict[str, float]:
+        """The frequencies that were given, if any."""
+        given = {setting.name: setting.entry for setting in self.of_model}
+        return _frequencies(given.get("flicker_hz"))
 
 
 @dataclass(frozen=True)
@@ -64,12 +72,24 @@ def load_parts(
     if not configs:
         raise InputError("There is nothing to evaluate on. Give a configuration or a session.")
     problems = Problems()
-    lists = [_listed(config, settings, problems) for config in configs]
-    problems.raise_if_any()
-    return [
-        Part(_name(config), _load(listed, needed), listed.channels is not None)
-        for config, listed in zip(configs, lists, strict=True)
+    trees = [_tree(config, problems) for config in configs]
+    lists = [
+        parse_recording_list(Entry(tree.value | settings.of_recordings, tree.place), problems)
+        for tree in trees
     ]
+    problems.raise_if_any()
+    parts = []
+    for config, tree, listed in zip(configs, trees, lists, strict=True):
+        items = _load(listed, needed)
+        if not settings.flicker_hz and (stated := _frequencies(tree.value.get("flicker_hz"))):
+            require_frequencies(items, stated, f"'flicker_hz' in {_name(config)}")
+            items = [replace(i, recording=replace(i.recording, flicker_hz=stated)) for i in items]
+        parts.append(Part(_name(config), items, listed.channels is not None))
+    return parts
+
+
+def _frequencies(entry: Entry | None) -> dict[str, float]:
+    return checked_flicker(entry.plain()) if entry and entry.value else {}
 
 
 def _load(listed: RecordingList, needed: Sequence[str]) -> list[LabeledRecording]:
@@ -86,10 +106,8 @@ def _name(config: str | Path | Entry) -> str:
     return str(config.place if isinstance(config, Entry) else config)
 
 
-def _listed(
-    config: str | Path | Entry, settings: EvaluationSettings, problems: Problems
-) -> RecordingList:
-    """List a configuration's recordings. Training options are ignored; unknown keys are errors."""
+def _tree(config: str | Path | Entry, problems: Problems) -> Entry:
+    """Read a configuration. It may have training options, but unknown keys are errors."""
     if isinstance(config, Entry):
         tree = config
     elif (path := Path(config)).suffix.lower() in (".yaml", ".yml"):
@@ -102,4 +120,4 @@ def _listed(
     for key, entry in tree.value.items():
         if key not in known:
             problems.add(entry.place, f"a configuration has no key '{key}'. {suggest(key, known)}")
-    return parse_recording_list(Entry(tree.value | settings.of_recordings, tree.place), problems)
+    return tree

@@ -1,6 +1,6 @@
 """What held-out predictions say about a decoder: its accuracy, its mistakes and what it uses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,7 +44,7 @@ class Evaluation:
     confusion: NDArray
     """(cued, decoded) counts of windows, in the order of `classes`."""
     patterns: dict[str, NDArray]
-    """For each of `BANDS_HZ`, (classes, channels): see `activation_patterns`."""
+    """For each band, (classes, channels): see `activation_patterns`."""
     curves: list[LearningCurve]
     forward: Accuracy | None = None
     """On the last third of the trials, having learnt from those before, if they suffice."""
@@ -58,6 +58,13 @@ class Evaluation:
     """Why the scores would flatter the decoder, and are not to be shown; None if they are sound."""
     is_control: bool = False
     """Whether the labels were shuffled."""
+    flicker_hz: dict[str, float] = field(default_factory=dict)
+    """The frequency of each direction. It is empty for imagery."""
+
+    @property
+    def activity(self) -> str:
+        """What the participant does when not at rest, in the words of the report."""
+        return "looking at a flicker" if self.flicker_hz else "movement"
 
     @property
     def recall(self) -> NDArray:
@@ -104,8 +111,16 @@ def pair_accuracies(outputs: NDArray, labels: NDArray) -> dict[str, float]:
     return accuracies
 
 
+def pattern_bands(flicker_hz: Mapping[str, float]) -> Mapping[str, tuple[float, float]]:
+    """Choose where to look for what a decoder follows: around its frequencies, if it has any."""
+    return {name: (hz - 0.5, hz + 0.5) for name, hz in flicker_hz.items()} or BANDS_HZ
+
+
 def activation_patterns(
-    electrodes: Windows, outputs: NDArray, rate_hz: float
+    electrodes: Windows,
+    outputs: NDArray,
+    rate_hz: float,
+    bands_hz: Mapping[str, tuple[float, float]] = BANDS_HZ,
 ) -> dict[str, NDArray]:
     """Correlate each of `outputs` (windows, classes) with each channel's log-power, by band.
 
@@ -113,13 +128,13 @@ def activation_patterns(
     cancelling noise (Haufe et al., NeuroImage, 2014).
     """
     hz, taper = np.fft.rfftfreq(electrodes.length, 1 / rate_hz), np.hanning(electrodes.length)
-    bands = np.array([(low <= hz) & (hz < high) for low, high in BANDS_HZ.values()], float)
+    bands = np.array([(low <= hz) & (hz < high) for low, high in bands_hz.values()], float)
     spectra = (np.abs(np.fft.rfft(np.nan_to_num(batch) * taper)) for batch in electrodes.batches())
     power = np.concatenate([spectrum**2 @ bands.T for spectrum in spectra])
     preference = _unit_columns(outputs - outputs.mean(axis=1, keepdims=True))
     return {
         name: preference.T @ _unit_columns(np.log(power[:, :, band] + _POWER_FLOOR))
-        for band, name in enumerate(BANDS_HZ)
+        for band, name in enumerate(bands_hz)
     }
 
 

@@ -5,8 +5,10 @@ from itertools import compress
 
 import numpy as np
 
+from modules.analysis.flicker_text import STRENGTHEN
 from modules.analysis.physiology import is_by_the_eyes, is_over_muscle
 from modules.channels import OPENBCI_CHANNELS, channel_key
+from modules.flicker import placement_advice
 from Offline_EEGNet.scoring.evaluation import Evaluation
 from Offline_EEGNet.scoring.scorer import (
     chance,
@@ -18,6 +20,11 @@ _USABLE_OF_FOUR, _USABLE_OF_TWO = 0.6, 0.7
 """Below these accuracies, a cursor is slow and often wrong."""
 _USABLE_REST_AUC = 0.7
 _LEAST_CORRELATION = 0.1
+_CHECK_IMAGERY = (
+    "Check the electrodes and the labels, and record more trials. Some people stay at chance with "
+    "every method, through no fault of their own."
+)
+CHECK_FLICKER = f"Check that 'flicker_hz' gives the frequencies that were shown. {STRENGTHEN}"
 
 
 def verdict(evaluation: Evaluation) -> tuple[str, str]:
@@ -42,8 +49,7 @@ def verdict(evaluation: Evaluation) -> tuple[str, str]:
     if not evaluation.beats_chance:
         return (
             f"This decoder is no better than chance, as far as these trials show: {score}.",
-            "Check the electrodes and the labels, and record more trials. Some people stay at "
-            "chance with every method, through no fault of their own.",
+            CHECK_FLICKER if evaluation.flicker_hz else _CHECK_IMAGERY,
         )
     if any(_artifacts(evaluation)):
         return (
@@ -55,9 +61,12 @@ def verdict(evaluation: Evaluation) -> tuple[str, str]:
             f"This decoder is good enough to steer with: {score}.",
             "Go on to a session in which the participant steers the cursor.",
         )
+    remedy = (
+        STRENGTHEN if evaluation.flicker_hz else "Record more trials, and train on all of them."
+    )
     return (
         f"This decoder beats chance, but steering will be slow and often wrong: {score}.",
-        next(_two_would_serve(evaluation), "Record more trials, and train on all of them."),
+        next(_two_would_serve(evaluation), remedy),
     )
 
 
@@ -69,13 +78,13 @@ def findings(evaluation: Evaluation, words: Mapping[str, str] | None = None) -> 
     if evaluation.unscored or evaluation.is_control:
         return [" ".join(verdict(evaluation))]
     if not evaluation.beats_chance:
-        return [" ".join(verdict(evaluation)), *_default_positions(evaluation.channels)]
+        return [" ".join(verdict(evaluation)), *_positions(evaluation)]
     return [
         *_artifacts(evaluation),
         *_two_would_serve(evaluation),
         *_weak_classes(evaluation, words or {}),
         *_weak_rest(evaluation),
-        *_default_positions(evaluation.channels),
+        *_positions(evaluation),
     ]
 
 
@@ -106,14 +115,15 @@ def _two_would_serve(evaluation: Evaluation) -> Iterator[str]:
 def _weak_rest(evaluation: Evaluation) -> Iterator[str]:
     if evaluation.rest_auc is not None and evaluation.rest_auc < _USABLE_REST_AUC:
         yield (
-            "Rest is hard to tell from movement, so the cursor may creep at rest, or stop while "
-            "the user is trying. Record longer rests, or raise kf_clda.rest_threshold; null lets "
-            "the cursor move always."
+            f"Rest is hard to tell from {evaluation.activity}, so the cursor may creep at rest, or "
+            "stop while the user is trying. Record longer rests, or raise "
+            "kf_clda.rest_threshold; null lets the cursor move always."
         )
 
 
 def _weak_classes(evaluation: Evaluation, words: Mapping[str, str]) -> Iterator[str]:
     recall, classes = evaluation.recall, [words.get(name, name) for name in evaluation.classes]
+    cause = "frequency" if evaluation.flicker_hz else "movement"
     for index in np.argsort(recall):
         others = np.delete(recall, index).mean()
         if recall[index] < others - _WEAK_BY or recall[index] <= chance(classes):
@@ -121,11 +131,13 @@ def _weak_classes(evaluation: Evaluation, words: Mapping[str, str]) -> Iterator[
             yield (
                 f"The class '{classes[index]}' is weak: {recall[index]:.0%} right, against "
                 f"{others:.0%} for the others. It is most often taken for "
-                f"'{classes[mistakes.argmax()]}'. Record more of it, or try another movement."
+                f"'{classes[mistakes.argmax()]}'. Record more of it, or try another {cause}."
             )
 
 
 def _artifacts(evaluation: Evaluation) -> Iterator[str]:
+    if evaluation.flicker_hz:
+        return  # Eyes and muscles raise the neighbouring frequencies too, which cancels them.
     channels, strength = evaluation.channels, evaluation.channel_strength
     eyes = np.array([is_by_the_eyes(name) for name in channels])
     muscles = np.array([is_over_muscle(name) for name in channels])
@@ -142,9 +154,12 @@ def _artifacts(evaluation: Evaluation) -> Iterator[str]:
             )
 
 
-def _default_positions(channels: tuple[str, ...]) -> Iterator[str]:
-    wirings = (OPENBCI_CHANNELS, OPENBCI_CHANNELS[:8])
-    if set(map(channel_key, channels)) in [set(map(channel_key, names)) for names in wirings]:
+def _positions(evaluation: Evaluation) -> Iterator[str]:
+    channels, wirings = evaluation.channels, (OPENBCI_CHANNELS, OPENBCI_CHANNELS[:8])
+    if evaluation.flicker_hz:
+        if advice := placement_advice(channels):
+            yield advice
+    elif set(map(channel_key, channels)) in [set(map(channel_key, names)) for names in wirings]:
         yield (
             "These are OpenBCI's default electrode positions, which score about 5 points below "
             "sensorimotor ones. If you can, move the electrodes around C3, Cz and C4."

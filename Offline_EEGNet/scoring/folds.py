@@ -1,7 +1,7 @@
 """Cross-validation: each fold of trials is decoded by a method that was fitted to the others."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
 
@@ -17,14 +17,16 @@ from modules.decoding.methods import Report, Weights
 from modules.labels import LABELS
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import Dataset
-from Offline_EEGNet.data.windows import Windows
+from Offline_EEGNet.data.windows import RATE_HZ, Windows
+from Offline_EEGNet.methods.filter_bank_cca import filter_bank_cca
 from Offline_EEGNet.methods.fitting import Decoded, decode, fit_weights
 from Offline_EEGNet.methods.spatial_filters import SpatialStage
 from Offline_EEGNet.scoring.evaluation import LearningCurve
 from Offline_EEGNet.scoring.scorer import Accuracy, choose, score, share_right
 
-BASELINES = ("csp_lda", "tangent_space")
+_COVARIANCE_BASELINES = ("csp_lda", "tangent_space")
 """Classical decoders to compare with. They read the covariances of band-passed windows."""
+_FLICKER_BASELINE = "filter_bank_cca"
 _CSP_FILTERS = 8
 _TANGENT_C = 0.01
 """Overlapping windows hold far less evidence than their number suggests, so the penalty is high."""
@@ -82,11 +84,9 @@ class CrossValidation:
         return score(predicted, scored.labels, scored.trials, self.options.seed, folds)
 
     def score_baselines(self) -> dict[str, Accuracy]:
-        """Score each baseline on every fold. There are none without the extra `train`."""
-        if not has_baselines():
-            return {}
+        """Score each baseline on every fold."""
         folds, scores = self.folds[self.dataset.baseline.trials], {}
-        for name in BASELINES:
+        for name in baselines_for(self.dataset):
             predicted = np.empty(len(folds), int)
             for fold in np.unique(folds):
                 predicted[folds == fold] = self.predict_baseline(name, fold)
@@ -97,6 +97,8 @@ class CrossValidation:
         """Fit a baseline to the other folds, and label the scored windows of `fold`."""
         windows = self.dataset.baseline
         held_out = self.folds[windows.trials] == fold
+        if name == _FLICKER_BASELINE:
+            return _predict_by_cca(self.dataset.scored.where(held_out), self.dataset.flicker_hz)
         baseline = _make_baseline(name)
         baseline.fit(_covariances(windows.where(~held_out)), windows.labels[~held_out])
         return baseline.predict(_covariances(windows.where(held_out)))
@@ -135,8 +137,19 @@ def _checked(labels: NDArray, given: Sequence[int | None]) -> NDArray:
     return assigned
 
 
-def has_baselines() -> bool:
-    return find_spec("pyriemann") is not None
+def baselines_for(dataset: Dataset) -> list[str]:
+    """Name the baselines that can be scored. Those of covariances need the extra `train`."""
+    names = list(_COVARIANCE_BASELINES) if find_spec("pyriemann") else []
+    # CCA only chooses among frequencies, so it cannot tell a single one from rest.
+    return [*names, _FLICKER_BASELINE] if len(dataset.flicker_hz) > 1 else names
+
+
+def _predict_by_cca(windows: Windows, flicker_hz: Mapping[str, float]) -> NDArray:
+    frequencies_hz = flicker_hz.values()
+    scores = filter_bank_cca(
+        windows.signal, windows.starts, windows.length, RATE_HZ, frequencies_hz
+    )
+    return np.array([LABELS.index(name) for name in flicker_hz])[scores.argmax(axis=1)]
 
 
 def _make_baseline(name: str) -> Pipeline:

@@ -23,10 +23,12 @@ def training_physiology(
     labeled: Sequence[LabeledRecording], channels: Sequence[str]
 ) -> Physiology | None:
     names = class_words([item.recording for item in labeled])
-    return measure_physiology([_source(item, channels) for item in labeled], channels, names=names)
+    sources = [trial_source(item, channels) for item in labeled]
+    return measure_physiology(sources, channels, names=names)
 
 
-def _source(item: LabeledRecording, channels: Sequence[str]) -> TrialSource:
+def trial_source(item: LabeledRecording, channels: Sequence[str]) -> TrialSource:
+    """Present some channels of a recording to the analyses, with their muted spans as bad."""
     recording = item.recording
     columns = match_channels(channels, recording.channels, str(recording.path))
     keys = set(map(channel_key, channels))

@@ -4,7 +4,8 @@ A visit is several recordings in a row, as if the cap had never come off. Each i
 filtered by itself, as in training. The decoder and the Kalman filter keep their state throughout.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -31,7 +32,10 @@ from modules.quality.signal_check_module import SignalCheck
 from modules.recordings.recording import Recording
 from Offline_EEGNet.data.recording_facts import muted_samples
 
-VARIABLES = ("mains_hz", "initial_state", "dt", "subject", "seed", "trust", "trust_types")
+VARIABLES = (
+    *("mains_hz", "flicker_hz", "initial_state", "dt"),
+    *("subject", "seed", "trust", "trust_types"),
+)
 """Those of the model that still mean something without a task."""
 
 _MODEL = BUNDLED_MODELS / "templates" / "closed_loop.yaml"
@@ -160,6 +164,13 @@ class Loop:
         model.problems.raise_if_any()
         self.seed = model.seed
         self.decoder: Path = self._nodes[_DECODER].params["decoder"]
+        self.flicker_hz: dict[str, float] = self._nodes[_DECODER].params.get("flicker_hz") or {}
+        """The frequencies that the settings give, if any."""
+        self._settings = settings
+
+    def with_flicker(self, flicker_hz: Mapping[str, float]) -> "Loop":
+        """Make the same loop, with these frequencies."""
+        return Loop(self.decoder, [*self._settings, f"flicker_hz={json.dumps(flicker_hz)}"])
 
     def play(self, recordings: Sequence[Recording], progress: Callable[[float], None]) -> LoopTrace:
         """Run every tick of the `recordings`. `progress` is told the share that is done."""

@@ -20,7 +20,7 @@ from modules.decoding.own.maker import code_digest
 from modules.recordings.labeled import LabeledRecording, load_labeled
 from Offline_EEGNet.config import TrainingConfig, TrainingOptions
 from Offline_EEGNet.data.dataset import Dataset, build_dataset
-from Offline_EEGNet.scoring.folds import BASELINES, CrossValidation
+from Offline_EEGNet.scoring.folds import CrossValidation, baselines_for
 from Offline_EEGNet.scoring.scorer import share_right
 
 # A Dask worker may have several threads, and torch has one random generator for them all.
@@ -95,7 +95,8 @@ def digest_config(options: TrainingOptions, data_digest: str) -> str:
 def digest_baselines(dataset: Dataset, folds: NDArray, data_digest: str) -> str:
     """Hash what the baselines depend on, which most options do not change."""
     windows = dataset.baseline
-    digest = hashlib.sha256(f"{data_digest} {dataset.notches_hz} {dataset.late_channels}".encode())
+    facts = (dataset.notches_hz, dataset.late_channels, dataset.channels, dataset.flicker_hz)
+    digest = hashlib.sha256(f"{data_digest} {facts}".encode())
     digest.update(np.stack([windows.starts, windows.labels, folds[windows.trials]]).tobytes())
     return digest.hexdigest()
 
@@ -116,7 +117,7 @@ def _score(job: FoldJob) -> FoldScore:
     predicted, held_out = validation.predict_held_out(validation.folds != job.fold, lambda _: None)
     baselines = {
         name: share_right(validation.predict_baseline(name, job.fold), held_out.labels)
-        for name in BASELINES
+        for name in baselines_for(validation.dataset)
         if job.with_baselines
     }
     return FoldScore(share_right(predicted, held_out.labels), baselines)

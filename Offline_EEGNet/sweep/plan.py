@@ -23,7 +23,8 @@ from Offline_EEGNet.config import (
 from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.methods.spatial_filters import SpatialStage
 from Offline_EEGNet.scoring.confounds import reason_for_no_accuracy
-from Offline_EEGNet.scoring.folds import CrossValidation, has_baselines
+from Offline_EEGNet.scoring.folds import CrossValidation, baselines_for
+from Offline_EEGNet.scoring.frequencies import options_for
 from Offline_EEGNet.scoring.scorer import chance
 from Offline_EEGNet.sweep.job import (
     FoldJob,
@@ -82,13 +83,18 @@ def _is_span(name: str, value: str) -> bool:
     field = TrainingOptions.model_fields.get(name)
     if field is None:
         return False
-    return value.startswith("[") or ("," in value and field.annotation is not str)
+    return value.startswith("[") or (len(_split(value)) > 1 and field.annotation is not str)
 
 
 def _values(name: str, text: str) -> list[str]:
-    """Split at the commas that lie outside brackets, and drop repeats."""
+    """List the alternatives in `text`, without repeats."""
     if name in TrainingOptions.model_fields and text.startswith("[") and text.endswith("]"):
         text = text[1:-1]
+    return list(dict.fromkeys(value.strip().strip("'\"") for value in _split(text)))
+
+
+def _split(text: str) -> list[str]:
+    """Split at the commas that lie outside brackets."""
     values, depth = [""], 0
     for letter in text:
         depth += (letter in "[{") - (letter in "]}")
@@ -96,7 +102,7 @@ def _values(name: str, text: str) -> list[str]:
             values.append("")
         else:
             values[-1] += letter
-    return list(dict.fromkeys(value.strip().strip("'\"") for value in values))
+    return values
 
 
 @dataclass(frozen=True)
@@ -189,12 +195,11 @@ def _read_entries(
     """
     read, built = None, None
     for combination, asked in choices:
-        options = with_available_method(asked.options)
-        config = replace(asked, options=options)
         try:
-            if read != config.recording_list:
-                labeled = load_labeled(config.recording_list)
-                read, data_digest = config.recording_list, digest_data(labeled)
+            if read != asked.recording_list:
+                labeled = load_labeled(asked.recording_list)
+                read, data_digest = asked.recording_list, digest_data(labeled)
+            options = options_for(labeled, asked.options)
             if built != (wanted := (data_digest, _dataset_options(options))):
                 built, dataset = None, build_dataset(labeled, options)
                 if reason := reason_for_no_accuracy(labeled, options):
@@ -205,13 +210,13 @@ def _read_entries(
         except InputError as error:
             faults.append(f"{path}: {error}")
             continue
-        digest = digest_config(config.options, data_digest)
+        config, digest = replace(asked, options=options), digest_config(options, data_digest)
         held = np.unique(folds[dataset.scored.trials])
         windows_digest = digest_baselines(dataset, folds, data_digest)
-        is_first = has_baselines() and windows_digest not in baseline_jobs
+        is_first = bool(baselines_for(dataset)) and windows_digest not in baseline_jobs
         jobs = tuple(FoldJob(config, digest, int(fold), is_first) for fold in held)
         shared = baseline_jobs.setdefault(windows_digest, jobs if is_first else ())
-        all_warnings = (*warnings, *fallback_warnings(asked.options))
+        all_warnings = (*warnings, *fallback_warnings(asked.options, options))
         yield SweepRow(
             str(path),
             combination,

@@ -9,7 +9,8 @@ from scripts.cli._options import JsonFlag, set_option
 from scripts.report.printing import notes, print_json, printable, warn
 
 DecoderArgument = Annotated[
-    str, Argument(metavar="DECODER", help="A decoder's folder, or a word such as latest.")
+    str,
+    Argument(metavar="DECODER", help="A decoder's folder, or a word such as latest or flicker."),
 ]
 ConfigsArgument = Annotated[
     list[str],
@@ -17,7 +18,7 @@ ConfigsArgument = Annotated[
 ]
 SettingsOption = Annotated[
     list[str] | None,
-    set_option("Set shuffle_labels, trial_s, channels, mains_hz or a node.parameter."),
+    set_option("Set shuffle_labels, trial_s, channels, mains_hz, flicker_hz or a node.parameter."),
 ]
 
 

@@ -235,6 +235,9 @@ def gather_days(today: TrainingConfig, earlier: Sequence[Path]) -> Days:
     fresh = load_labeled(replace(today.recording_list, channels=None))
     channels = today.recording_list.channels or fresh[0].recording.channels
     old, warnings = _earlier_prompts(earlier, channels, listed[0].trial_s)
+    # Prompts with other flicker, or with none, belong to another decoder.
+    shown = fresh[-1].recording.flicker_hz
+    old = {path: item for path, item in old.items() if item.recording.flicker_hz == shown}
     last, cut = fresh[-1], _first_held_out(fresh[-1])
     learnt = replace(listed[-1], until_s=cut / last.recording.rate_hz)
 

@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from modules.analysis.scalp import draw_head, scalp_positions
+from modules.flicker import describe_flicker
 from Offline_EEGNet.config import TrainingConfig
 from Offline_EEGNet.pipeline import TrainingResult
 from Offline_EEGNet.scoring.evaluation import BANDS_HZ, Evaluation
 from scripts.report.charts import BLUE, GRAY, chart, label, margin_for
+from scripts.report.flicker_section import flicker_details
 from scripts.report.page import Block, Chart, Page, Section, Table
 from scripts.report.physiology_section import physiology_details
 from scripts.report.training_text import (
@@ -34,6 +36,8 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
     sections: dict[str, list[Block]] = {part.title: list(part.blocks) for part in page.sections}
     if result.physiology:
         sections[PHYSIOLOGY] += physiology_details(result.physiology)
+    if result.flicker:
+        sections[PHYSIOLOGY] += flicker_details(result.flicker)
     if not evaluation.unscored:
         names = [label(name) for name in class_names(result)]
         sections[CLASSES] = [_confusion_chart(evaluation, names)]
@@ -42,6 +46,8 @@ def training_page(result: TrainingResult, config: TrainingConfig) -> Page:
 
     paths = [item.path for item in config.recording_list.recordings]
     options = config.options.model_dump() | {"method": result.method}
+    if evaluation.flicker_hz:
+        options["flicker_hz"] = describe_flicker(evaluation.flicker_hz)
     files = [*paths, *(Path(value) for value in options.values() if isinstance(value, str))]
     settings = [[name, _without_folders(str(value), files)] for name, value in options.items()]
     sections["Recipe"] = [
@@ -110,9 +116,9 @@ def _learning_charts(evaluation: Evaluation, chance: float) -> list[Chart]:
 
 
 def _scalp_charts(evaluation: Evaluation, names: list[str]) -> list[Chart]:
-    """Map each class's pattern on the scalp, if enough channels have a known position."""
+    """Map each class's motor rhythms on the scalp, if enough channels have a known position."""
     placed, info = scalp_positions(evaluation.channels)
-    if info is None:
+    if info is None or evaluation.flicker_hz:
         return []
     patterns = evaluation.patterns["motor"][:, placed]
     scale = max(np.abs(patterns).max(), _LEAST_SCALE)

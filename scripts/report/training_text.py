@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from modules.analysis.flicker_text import flicker_advice, flicker_finding
 from modules.analysis.physiology import FEWEST_TRIALS
 from modules.analysis.physiology_text import finding
 from modules.decoding.methods import METHODS
@@ -17,7 +18,7 @@ PHYSIOLOGY, CLASSES, CHANNELS = "Physiology", "Classes", "What the decoder uses"
 """The titles of the sections to which the training report adds figures."""
 
 _METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
-_METHOD_NAMES["tangent_space"] = "Tangent space"
+_METHOD_NAMES |= {"tangent_space": "Tangent space", "filter_bank_cca": "Filter-bank CCA"}
 _CHANNELS_NAMED = 4
 _INTERVAL_METHOD = (
     "Every method is scored on the same held-out windows. The intervals come from resampling "
@@ -107,9 +108,15 @@ def _data_line(result: "TrainingResult") -> str:
     if len(set(lengths.values())) == 1:
         lasting = next(iter(lengths.values()))
     return (
+        f"{_flicker_line(result.evaluation.flicker_hz)}"
         f"Trials: {trials}. Their usual length: {lasting}. "
         f"One-second windows, in {len(result.evaluation.score.folds)} folds by trial."
     )
+
+
+def _flicker_line(flicker_hz: Mapping[str, float]) -> str:
+    listed = ", ".join(f"{name} {hz:g} Hz" for name, hz in flicker_hz.items())
+    return f"Flicker: {listed}. " if listed else ""
 
 
 def _forward_line(result: "TrainingResult") -> str:
@@ -125,11 +132,13 @@ def _forward_line(result: "TrainingResult") -> str:
 def _control_line(result: "TrainingResult") -> str:
     evaluation = result.evaluation
     speed = f"Sessions will use a gain of {evaluation.gain:g}, which suits this accuracy."
+    if evaluation.rest_auc is None and evaluation.flicker_hz:
+        return f"The cursor stops at rest, but too few trials of rest tell how well. {speed}"
     if evaluation.rest_auc is None:
         return f"This decoder has not learnt rest, so the cursor will not stop. {speed}"
     return (
-        f"It tells rest from movement with an AUC of {evaluation.rest_auc:.2f}, where 0.5 is "
-        f"chance and 1 is perfect. {speed}"
+        f"It tells rest from {evaluation.activity} with an AUC of {evaluation.rest_auc:.2f}, "
+        f"where 0.5 is chance and 1 is perfect. {speed}"
     )
 
 
@@ -145,6 +154,8 @@ def _physiology_lines(result: "TrainingResult") -> list[str]:
 
     if result.evaluation.is_control:
         return []
+    if result.evaluation.flicker_hz:
+        return [f"{flicker_finding(result.flicker)} {flicker_advice(result.flicker)}".strip()]
     if result.physiology is None:
         needs = f"two classes with {FEWEST_TRIALS} clean trials each"
         return [f"It was not measured. It needs {needs}."]
@@ -199,11 +210,14 @@ def describe_evaluation(result: "EvaluationResult") -> Page:
         for hold in result.holds
     ]
     notices = stand_in_notices(result.stand_in)
-    return Page("Evaluation", "", holds, notices, sections, *_evaluation_verdict(result))
+    subtitle = _flicker_line(result.flicker_hz).strip()
+    return Page("Evaluation", subtitle, holds, notices, sections, *_evaluation_verdict(result))
 
 
 def _evaluation_verdict(result: "EvaluationResult") -> tuple[str, str]:
     """Return the verdict and the next step. A fault of the signal is not laid on the decoder."""
+    from Offline_EEGNet.scoring.findings import CHECK_FLICKER
+
     if result.overall.accuracy is None:
         return (
             "These recordings give no accuracy. The warnings say why.",
@@ -221,6 +235,11 @@ def _evaluation_verdict(result: "EvaluationResult") -> tuple[str, str]:
             "The decoder does not beat chance here, but the signal may be the reason: a session "
             f"would have waited for {held:.0%} of the time.",
             f"{remedy} Then record again.",
+        )
+    if result.flicker_hz:
+        return (
+            "On these recordings, the decoder is no better than chance.",
+            f"That is as it should be if the labels were shuffled as a control. {CHECK_FLICKER}",
         )
     return (
         "On these recordings, the decoder is no better than chance.",

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import OWN_WORDS, decoder_param
+from modules.flicker import describe_flicker
 from modules.labels import CLASSES
 from scripts.report.page import Facts, Page, Section, notebook_html
 from synaptick._arguments import PathLike, as_path, as_settings, single_threaded_blas, warn
@@ -112,17 +113,23 @@ class Decoder:
     def __fspath__(self) -> str:
         return str(self.folder)
 
+    def _channels(self, fixed: str) -> str:
+        return "the back of the head" if self.bundle.takes_any_channels else fixed
+
     def __repr__(self) -> str:
         bundle = self.bundle
-        does = f"{', '.join(bundle.classes)} from {len(bundle.channels)} channels"
+        channels = self._channels(f"{len(bundle.channels)} channels")
+        does = f"{', '.join(bundle.classes)} from {channels}"
         return f"<Decoder {bundle.method!r}: {does}, in {str(self.folder)!r}>"
 
     def _repr_html_(self) -> str:
         bundle, accuracy = self.bundle, self.bundle.training.get("accuracy")
+        flicker_hz = bundle.weights.flicker_hz
         rows = {
             "Folder": self.folder,
             "Directions": ", ".join(bundle.classes),
-            "Channels": ", ".join(bundle.channels),
+            "Flicker (Hz)": flicker_hz and describe_flicker(flicker_hz),
+            "Channels": self._channels(", ".join(bundle.channels)),
             "Window": f"{bundle.window_samples} samples at {bundle.rate_hz:g} Hz",
             "Held-out accuracy": isinstance(accuracy, float) and f"{accuracy:.1%}",
             "Subject": bundle.training.get("subject"),
@@ -136,15 +143,22 @@ def _facts_html(title: str, rows: Mapping[str, object], warnings: tuple[str, ...
     return notebook_html(Page(title, "", warnings, [], [Section("", [facts])]))
 
 
-def open_decoder(decoder: PathLike = "latest", *, subject: str | None = None) -> Decoder:
+def open_decoder(
+    decoder: PathLike = "latest",
+    *,
+    subject: str | None = None,
+    flicker_hz: Mapping[str, float] | None = None,
+) -> Decoder:
     """Open a saved decoder.
 
     Parameters
     ----------
     decoder : str or Path
-        Its folder, or one of the words "latest", "bundled", "starter" and "auto".
+        Its folder, or one of the words "latest", "bundled", "starter", "flicker" and "auto".
     subject : str, optional
         Whose decoder "latest" and "auto" take. It is needed if the newest one has a subject.
+    flicker_hz : dict, optional
+        Each direction's frequency. With it, "latest" and "auto" take a flicker decoder of these.
 
     Returns
     -------
@@ -157,7 +171,7 @@ def open_decoder(decoder: PathLike = "latest", *, subject: str | None = None) ->
     """
     name, words = decoder_name(decoder), decoder_param().named_paths
     if name in OWN_WORDS:
-        folder = OWN_WORDS[name](subject)
+        folder = OWN_WORDS[name](subject, flicker_hz=flicker_hz)
     else:
         folder = words[name]() if name in words else as_path(name, "decoder")
     return Decoder(folder.resolve(), DecoderBundle.load(folder))

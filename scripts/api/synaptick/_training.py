@@ -48,7 +48,9 @@ class TrainingResult(pipeline.TrainingResult):
     words : dict
         What the participant saw for each class, where the sessions say.
     physiology : Physiology or None
-        How the rhythms differ between the classes.
+        How the rhythms differ between the classes, for imagery.
+    flicker : FlickerResponse or None
+        The response to each frequency, for flicker.
     stand_in : str
         What produced the EEG, if it was not a person.
     warnings : tuple of str
@@ -84,6 +86,8 @@ class EvaluationResult(run.EvaluationResult):
         Each trouble that would have held a live session, with its `cause`, `advice` and `seconds`.
     words : dict
         What the participant saw for each class, where the sessions say.
+    flicker_hz : dict
+        The frequency at which each direction was decoded. It is empty for imagery.
     """
 
     @property
@@ -164,7 +168,7 @@ def evaluate(
     Parameters
     ----------
     decoder : str, Path or Decoder
-        A decoder's folder, or one of the words "latest", "bundled", "starter" and "auto".
+        A decoder's folder, or a word: "latest", "bundled", "starter", "flicker" or "auto".
     *configs
         Each is what `train` takes, and gets figures of its own. They are played in this order.
     events : dict, optional
@@ -174,7 +178,8 @@ def evaluate(
     progress : callable, optional
         Told now and then the share that has been played, from 0 to 1.
     **options
-        As for `synaptick evaluate --set`: `shuffle_labels=True`, `trial_s=4`, `mains_hz=50`.
+        As for `synaptick evaluate --set`: `shuffle_labels=True`, `trial_s=4`, `mains_hz=50`,
+        `flicker_hz={"left": 13, "right": 17}`.
 
     Returns
     -------

@@ -1,0 +1,126 @@
+"""Training and evaluating decoders for flicker."""
+
+import numpy as np
+import pytest
+
+import synaptick
+from main.support.errors import InputError
+from modules.flicker import DEFAULT_FLICKER_HZ
+from modules.recordings.recording import Event, Recording
+from Offline_EEGNet.sweep.job import attempt
+from Offline_EEGNet.sweep.plan import parse_grid, plan_sweep
+from tests.support import synaptick_json
+
+LEDS = {"left": 13, "right": 17, "up": 21}
+SETTING = "flicker_hz={left: 13, right: 17, up: 21}"
+CHANNELS = ("Fp1", "C3", "O1", "Oz", "O2", "POz")
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def looking(shown=LEDS, seed=0, **facts):
+    """Five rounds of each flicker and rest, with a railed forehead in every trial."""
+    random, cues = np.random.default_rng(seed), [*shown, "rest"] * 5
+    samples = random.normal(0, 8, (len(cues), 375, len(CHANNELS)))
+    samples[:, 150:200, 0] += 5000
+    for trial, cue in zip(samples, cues, strict=True):
+        wave = np.sin(2 * np.pi * shown.get(cue, 0) * np.arange(375) / 125)
+        trial[:, 2:] += 4 * wave[:, None]
+    events = tuple(Event(cue, 3.0 * at, 3.0) for at, cue in enumerate(cues))
+    return Recording(np.concatenate(samples), CHANNELS, 125, events, **facts)
+
+
+def train(recordings, out, **options):
+    return synaptick.train(recordings, out, report=False, folds=2, **options)
+
+
+def test_accuracy_on_real_eeg_stays_above_its_floor(shared_data, tmp_path):
+    person, out = shared_data / "flicker" / "P01", tmp_path / "own"
+    trained = synaptick_json("train", person / "calibration.yaml", "--set", SETTING, "--out", out)
+    assert (trained["method"], trained["flicker_hz"]) == ("flicker", LEDS)
+    assert trained["baselines"].keys() == {"csp_lda", "tangent_space", "filter_bank_cca"}
+    assert trained["accuracy"] > trained["baselines"]["filter_bank_cca"] > 0.7
+    report = (out / "report.html").read_text(encoding="utf-8")
+    assert "right, 17 Hz" in report
+    assert not [word for word in ("imagery", "imagined", "rhythm", "movement") if word in report]
+
+    assert synaptick.evaluate("flicker", person / "later.yaml", flicker_hz=LEDS).accuracy > 0.5
+    assert synaptick.evaluate(out, person / "later.yaml").accuracy > 0.5
+
+
+def test_the_recordings_choose_the_method_and_only_the_back_of_the_head_is_screened(tmp_path):
+    result = train(looking(flicker_hz=LEDS), tmp_path / "own")
+    bundle = synaptick.open_decoder(result.decoder).bundle
+    assert (bundle.method, bundle.weights.flicker_hz) == ("flicker", LEDS)
+    assert bundle.channels == CHANNELS[2:]
+    assert result.trials == {"right": 5, "left": 5, "up": 5, "rest": 5}
+    assert result.accuracy > 0.95
+
+    later = looking(seed=1, flicker_hz=LEDS)
+    for decoder in ("flicker", result.decoder):
+        scored = synaptick.evaluate(decoder, later)
+        assert scored.flicker_hz == LEDS
+        assert scored.accuracy > 0.95
+        assert scored.overall.speed["rest"] < scored.overall.speed["left"] / 2
+    with pytest.raises(InputError, match="but the decoder has"):
+        synaptick.evaluate(result.decoder, looking(seed=1, flicker_hz={"left": 17, "right": 13}))
+
+
+@pytest.mark.parametrize("shown", [{"left": 13}, {"left": 13, "right": 17}])
+def test_the_decoder_has_exactly_the_directions_of_the_option(shown, tmp_path):
+    result = train(looking(), tmp_path / "own", flicker_hz=shown)
+    assert synaptick.open_decoder(result.decoder).bundle.weights.flicker_hz == shown
+    assert result.accuracy > 0.9
+    assert any("'flicker_hz' lacks" in warning for warning in result.warnings)
+
+
+def test_a_shuffled_control_is_at_chance(tmp_path):
+    result = train(looking(), tmp_path / "control", flicker_hz=LEDS, shuffle_labels=True)
+    assert not result.evaluation.beats_chance
+    assert max(result.accuracy, result.baselines["filter_bank_cca"]) < 0.6
+
+
+def test_the_default_frequencies_are_assumed_only_where_the_eeg_shows_them(tmp_path):
+    assert train(looking(DEFAULT_FLICKER_HZ), tmp_path / "own", method="flicker").accuracy > 0.95
+    one_hertz_off = looking(
+        {"left": DEFAULT_FLICKER_HZ["left"], "up": DEFAULT_FLICKER_HZ["up"] + 1}
+    )
+    with pytest.raises(InputError, match=r"no response at .*: {up.*flicker_hz"):
+        train(one_hertz_off, tmp_path / "wrong", method="flicker")
+    with pytest.raises(InputError, match=r"no response at .*: {up.*flicker_hz"):
+        synaptick.evaluate("flicker", one_hertz_off)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"method": "tangent"}, "recorded with flicker.*for imagined movements"),
+        ({"flicker_hz": {"left": 17, "right": 13}}, "but 'flicker_hz' has"),
+        ({"flicker_hz": LEDS, "method": "csp_lda"}, "'flicker_hz' needs the method flicker"),
+        ({"flicker_hz": 13}, "flicker_hz"),
+        ({"align": True}, "Leave out 'spatial' and 'align'"),
+        ({"method": "flicker", "start_from": "starter"}, "'start_from' needs the method"),
+    ],
+)
+def test_options_that_do_not_fit_flicker_are_refused(options, reason, tmp_path):
+    with pytest.raises(InputError, match=reason):
+        train(looking(flicker_hz=LEDS), tmp_path / "own", **options)
+
+
+def test_imagery_and_flicker_are_not_taken_for_each_other(tmp_path):
+    with pytest.raises(InputError, match="the decoder is for imagined movements"):
+        synaptick.evaluate("starter", looking(flicker_hz=LEDS))
+    session = tmp_path / "imagery"
+    synaptick.run("sim/open_loop", seconds=20, fast=True, inline=True, headless=True, out=session)
+    with pytest.raises(InputError, match="Nothing flickered"):
+        train(session, tmp_path / "own", method="flicker")
+    with pytest.raises(InputError, match="Nothing flickered"):
+        synaptick.evaluate("flicker", session)
+
+
+def test_a_sweep_scores_flicker_and_its_baseline(shared_data):
+    config = shared_data / "flicker" / "P03" / "calibration.yaml"
+    (row,) = plan_sweep([config], parse_grid([SETTING], []))
+    score = attempt(row.jobs[0])
+    assert row.combination == {}
+    assert min(score.accuracy, score.baselines["filter_bank_cca"]) > 0.8
