@@ -91,8 +91,8 @@ class RecordedSubject(StandInSubject):
             if recorded and not (wanted and wanted.items() <= recorded.items()):
                 model = describe_flicker(wanted) if wanted else "no flicker"
                 raise MismatchError(
-                    f"{path} was recorded with {describe_flicker(recorded)}, but the model has "
-                    f"{model}. Use a flicker decoder, and --set 'flicker_hz={describe_flicker(recorded)}'."
+                    f"{path} was recorded with other frequencies: the model has {model}. Use a "
+                    f"flicker decoder, and --set 'flicker_hz={describe_flicker(recorded)}'."
                 )
         missing = [name for name in wanted if name not in self._trials]
         if missing and task_of(self).intention is not None:
