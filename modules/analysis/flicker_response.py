@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.analysis.physiology import FEWEST_TRIALS, SIGNIFICANCE, origin_of
+from modules.analysis.physiology import FEWEST_TRIALS, SIGNIFICANCE
 from modules.analysis.trial_spectra import SettledTrials, TrialSource
+from modules.flicker import back_channels
 
 CLEAR, WEAK, ABSENT = "clear", "weak", "absent"
 CLEAR_FROM = 0.75
@@ -82,7 +83,7 @@ def measure_flicker(
 
     `channels` names the columns of the sources. Those at the back of the head are used.
     """
-    back = [at for at, name in enumerate(channels) if origin_of(name, "mu", False) == "visual"]
+    back = [channels.index(name) for name in back_channels(channels)]
     if not (back and sources):
         return None
     trials = SettledTrials([_only(source, back) for source in sources])

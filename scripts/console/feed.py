@@ -17,9 +17,11 @@ from modules.decoding.origin import DecoderOrigin
 from modules.display.layers import OUTAGES, shapes_of
 from modules.display.scene_observer import SceneObserver, port_info
 from modules.display.vitals import Vitals
+from modules.flicker import back_channels, flicker_in
 from modules.holds import HOLD_WORDS, Trouble
 from modules.labels import CLASSES, ChannelFault, Hold
 from modules.recordings.session.marks import Mark, marks_in
+from scripts.console.dropped_frames import DroppedFrames
 from scripts.console.recovery import Recoveries
 from scripts.console.tally import Tally
 from scripts.console.waves import Envelope, Spectrum
@@ -61,9 +63,12 @@ class Feed(SceneObserver):
         self._raw = streams[-1] if streams else None
         self._channels = streams[-1].spec.channels if streams else ()
         self._traced = next((p for p in streams if p.spec.channels == self._channels), None)
+        self._flicker = flicker_in(signal.spec for signal in self.context.signals.values())
+        self._dropped = DroppedFrames(self._live.folder)
         if self._raw and self._traced:
+            highest_hz = max(self._flicker.values(), default=0.0)
             self._envelope = Envelope(self._traced.spec.rate_hz, len(self._channels))
-            self._spectrum = Spectrum(self._raw.spec.rate_hz, len(self._channels))
+            self._spectrum = Spectrum(self._raw.spec.rate_hz, len(self._channels), highest_hz)
         self._faults = np.zeros(len(self._channels), int)
         self._tally = Tally(self._task, self.context.dt)
         self._vitals = Vitals(None, self.context.dt)
@@ -138,6 +143,8 @@ class Feed(SceneObserver):
             "channels": self._channels,
             "positions": [flat_position(name) for name in self._channels],
             "rate_hz": self._raw.spec.rate_hz if self._raw else None,
+            "flicker_hz": self._flicker or None,
+            "back_channels": back_channels(self._channels),
             "can_skip": any(getattr(node.module, "can_skip", False) for node in graph.nodes),
             "has_trials": self._task.signal("trial_index") in self.context.signals,
             "mute_parameter": mute if mute in names else None,
@@ -166,6 +173,7 @@ class Feed(SceneObserver):
             "samples": self._samples,
             "samples_lost": self._lost,
             "late_ticks": self.context.control.overruns,
+            "dropped_frames": self._dropped.count(),
             "outage": None if outage is None else " ".join(OUTAGES[outage]),
             "hold": self._hold() if self._trouble.reason and outage is None else None,
         }

@@ -54,8 +54,9 @@ class Envelope:
 class Spectrum:
     """Welch's estimate over the last `WINDOW_S`, in steps of 1 Hz."""
 
-    def __init__(self, rate_hz: float, channels: int) -> None:
+    def __init__(self, rate_hz: float, channels: int, highest_flicker_hz: float = 0.0) -> None:
         self._rate_hz = rate_hz
+        self._top_hz = max(TOP_HZ, 2 * highest_flicker_hz + 3)
         self._segment = max(2, round(rate_hz))
         self._recent = np.zeros((0, channels))
         self._new = 0
@@ -87,7 +88,7 @@ class Spectrum:
         self._weight[good] = np.minimum(self._weight[good] + seconds, BASELINE_S)
         self._usual[:, good] += (levels - self._usual)[:, good] * seconds / self._weight[good]
         change = np.where(self._weight > 0, levels - self._usual, 0).round(1)
-        shown = (steps >= 1) & (steps <= TOP_HZ)
+        shown = (steps >= 1) & (steps <= self._top_hz)
         # Below the mains and above drift, like the EEG that is decoded.
         rms = np.sqrt(power[:, (steps >= 4) & (steps <= 40)].sum(axis=1) * hz[1])
         db = (10 * np.log10(power[:, shown])).round(1)

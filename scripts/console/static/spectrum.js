@@ -1,16 +1,32 @@
 // The live spectrum: each channel faintly, and the mean of the sound ones.
+// With flicker, it shows the back of the head and marks each frequency and its double.
 
 import { isFault, qualityOf } from "./channels.js";
-import { byId } from "./dom.js";
+import { byId, setText } from "./dom.js";
 import { COLORS, label, plot, polyline } from "./plot.js";
 import { latest, on, onNewSession } from "./topics.js";
 
 const BANDS_HZ = { mu: [8, 13], beta: [13, 30] };
+const ARROWS = { left: "←", right: "→", up: "↑", down: "↓" };
 const repaint = plot(byId("spectrum"), paint);
 let axis = null;
 
 on("spectrum", repaint);
 onNewSession(() => (axis = null));
+on("session", (session) => {
+  document.body.classList.toggle("flicker", Boolean(session?.flicker_hz));
+  const title = showsOnlyBack(session) ? "Spectrum at the back of the head" : "Spectrum";
+  setText(byId("spectrum-title"), title);
+});
+
+function showsOnlyBack(session) {
+  return Boolean(session?.flicker_hz && session.back_channels.length);
+}
+
+function isShown(channel) {
+  const { session } = latest;
+  return !showsOnlyBack(session) || session.back_channels.includes(session.channels[channel]);
+}
 
 /** The axis moves only when the mean leaves it or shrinks far inside it. */
 function fitAxis(values) {
@@ -25,6 +41,7 @@ function paint(context, { width, height, rem }) {
   const { hz, db } = latest.spectrum;
   const channels = db
     .map((values, channel) => ({ values, quality: qualityOf(channel) }))
+    .filter((_, channel) => isShown(channel))
     .filter(({ values, quality }) => quality !== "muted" && !values.includes(null));
   if (!channels.length || !hz.length) return;
   const sound = channels.filter(({ quality }) => !isFault(quality));
@@ -37,7 +54,15 @@ function paint(context, { width, height, rem }) {
   const [left, top, bottom] = [2 * rem, 0.4 * rem, height - 1.2 * rem];
   const xOf = (frequency) => left + ((width - left) * frequency) / hz.at(-1);
   const yOf = (level) => bottom - ((bottom - top) * (level - axis.low)) / (axis.high - axis.low);
-  for (const [from, to] of Object.values(BANDS_HZ)) {
+  const flicker = Object.entries(latest.session.flicker_hz ?? {});
+  const bands = flicker.length ? {} : BANDS_HZ;
+  for (const [, frequency] of flicker) {
+    context.fillStyle = COLORS.fair;
+    context.fillRect(xOf(frequency) - 0.5, top + 2 * rem, 1, bottom - top - 2 * rem);
+    context.fillStyle = COLORS.faint;
+    context.fillRect(xOf(2 * frequency) - 0.5, top + 2 * rem, 1, bottom - top - 2 * rem);
+  }
+  for (const [from, to] of Object.values(bands)) {
     context.fillStyle = COLORS.raised;
     context.fillRect(xOf(from), top, xOf(to) - xOf(from) - 1, bottom - top);
   }
@@ -62,8 +87,13 @@ function paint(context, { width, height, rem }) {
   }
   context.globalAlpha = 1;
   polyline(context, points(mean), COLORS.accent, 1.6);
-  for (const [name, [from, to]] of Object.entries(BANDS_HZ)) {
+  for (const [name, [from, to]] of Object.entries(bands)) {
     label(context, name, xOf((from + to) / 2), bottom - 0.6 * rem);
+  }
+  for (const [direction, frequency] of flicker) {
+    label(context, ARROWS[direction], xOf(frequency), top + 0.5 * rem, "center", COLORS.fair);
+    label(context, frequency, xOf(frequency), top + 1.4 * rem, "center", COLORS.fair);
+    label(context, ARROWS[direction], xOf(2 * frequency), top + 1.4 * rem);
   }
   label(context, "mean", width - 2, top + 0.6 * rem, "right", COLORS.accent);
 }

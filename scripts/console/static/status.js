@@ -86,8 +86,12 @@ on("session status", () => {
   byId("samples").classList.toggle("bad", status?.samples_lost > 0);
 });
 
-function losses({ samples, samples_lost, late_ticks }) {
+function losses({ samples, samples_lost, late_ticks, dropped_frames }) {
   const count = (number) => (number ?? 0).toLocaleString("en");
   const late = `${count(late_ticks)} late ${late_ticks === 1 ? "tick" : "ticks"}`;
-  return `${count(samples)} samples · ${count(samples_lost)} lost · ${late}`;
+  const parts = [`${count(samples)} samples`, `${count(samples_lost)} lost`, late];
+  if (dropped_frames != null) {
+    parts.push(`${count(dropped_frames)} dropped ${dropped_frames === 1 ? "frame" : "frames"}`);
+  }
+  return parts.join(" · ");
 }
