@@ -25,7 +25,7 @@ def on_screen_samples(session: Session, so_far: NDArray, rate_hz: float) -> NDAr
     frames = recorded_frames(session)
     if session.manifest.get("fast") or not len(frames):
         return None
-    if (read_s := _read_times(session)) is None:
+    if not len(read_s := _read_times(session)):
         return None
     from scipy.ndimage import maximum_filter1d  # Slow to import, and only frames need it.
 
@@ -42,12 +42,12 @@ def on_screen_samples(session: Session, so_far: NDArray, rate_hz: float) -> NDAr
     return np.maximum.accumulate(samples)
 
 
-def _read_times(session: Session) -> NDArray | None:
+def _read_times(session: Session) -> NDArray:
     """Return when each tick's source had read its samples, in seconds on the frames' clock."""
     schedule, writers = session.manifest["schedule"], eeg_signal(session).get("writers")
     has_steps = all(session.has(TIMING, field, len(schedule)) for field in ("start_us", "step_us"))
     if not (has_steps and session.has(TIMING, "wake_us") and session.has(TASK, TICK_SLOT)):
-        return None
+        return np.empty(0)
     source = next((at for at, node in enumerate(schedule) if [node] == writers), -1)
     after_us = session.column(
         TIMING, lambda t: t["wake_us"] + t["start_us"][:, source] + t["step_us"][:, source]
