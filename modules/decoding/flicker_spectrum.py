@@ -29,6 +29,10 @@ SHRINKAGE = 0.01
 USUAL_RANGE = 4.0
 """A window with more than this times the usual noise counts as only that much. With less than its
 inverse, the history holds an artifact, and is forgotten quickly."""
+ARTIFACT_LEVEL = 16.0
+"""A window with more than this times the usual noise holds an artifact, and is not counted."""
+LONGEST_ARTIFACT_S = 10.0
+"""Strong noise that lasts longer is the new level, and is followed step by step."""
 
 _WAVES = 2 + 4 * len(NEIGHBORS_HZ)
 """A cosine and a sine for the line, and for each neighbour on each side."""
@@ -81,7 +85,7 @@ class FlickerSpectrum:
         self._noise, self._whitening = np.zeros((2, lines, channels, channels))
         self._present, self._whitened_for = np.zeros((2, channels), np.bool_)
         self._step, self._due = round(UPDATE_S * rate_hz), window_samples
-        self._level = self._weight = 0.0
+        self._level = self._weight = self._loud_s = 0.0
 
     def warm(self) -> None:
         """Compile the kernels."""
@@ -123,10 +127,14 @@ class FlickerSpectrum:
     def _learn_noise(self) -> None:
         if not self._raw.any():
             return  # Every channel is muted or flat.
-        scale = 1.0
-        if self.updates >= FIRST_UPDATES and self._level > USUAL_RANGE:
-            scale = USUAL_RANGE / self._level
-        elif self._level < 1 / USUAL_RANGE:
+        level = self._level if self.updates >= FIRST_UPDATES else 1.0
+        loud = level > ARTIFACT_LEVEL
+        self._loud_s += UPDATE_S if loud else -UPDATE_S
+        self._loud_s = min(max(self._loud_s, 0.0), 2 * LONGEST_ARTIFACT_S)
+        if loud and self._loud_s < LONGEST_ARTIFACT_S:
+            return
+        scale = USUAL_RANGE / max(level, USUAL_RANGE)
+        if level < 1 / USUAL_RANGE:
             self._weight = min(self._weight, max(self._weight / 2, FIRST_UPDATES))
         self._weight = 1 + self._weight * (1 - UPDATE_S / NOISE_MEMORY_S)
         rate = 1 / self._weight
@@ -220,5 +228,8 @@ def _update_noise(
                     predictor[i, i] = 1
             change = product(predictor, product(change, transposed(predictor)))
         for i in range(channels):
+            is_new = noise[line, i, i] <= _TINY
             for j in range(channels):
                 noise[line, i, j] += rate * change[i, j]
+            if is_new:  # It was muted or flat until now, which is no sign that it is quiet.
+                noise[line, i, i] /= rate
