@@ -11,7 +11,7 @@ from modules.labels import CLASS_CUES, Cue
 
 RESPONSE_UNDER = ("Oz", "POz")
 """Where the response at the frequency, and that at its double, are largest."""
-RESPONSE_UV = (9.0, 3.6)
+RESPONSE_UV = (8.0, 3.2)
 """Their amplitudes there, for a patch that flickers at `_REFERENCE_HZ`.
 
 They are larger than a person's, as the simulated background is, so that the two are as hard to
