@@ -14,8 +14,8 @@ from modules.decoding.methods import METHODS
 from modules.decoding.microvolts import Microvolts
 from modules.labels import CLASSES, LABELS, REST
 
-_GAIN = 0.35
-"""What training recommends for a decoder that is right in four windows of five."""
+_GAIN = 0.27
+"""The cursor answers about 1.5 s late, so a faster one runs onto a neighbour among 8 targets."""
 _SEPARATION = 1.8
 """How far a typical person's response stands out, in standard deviations of the evidence."""
 
