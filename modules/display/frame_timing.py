@@ -12,7 +12,7 @@ import numpy as np
 GAMMA = 2.2
 """A usual monitor's light is this power of a pixel's value."""
 POOR_SECONDS = 3
-"""Frames must be too few in this many seconds running, so that one hiccup stops nothing."""
+"""Frames must be too few in this many seconds of flicker running, so a hiccup stops nothing."""
 
 _FASTEST_MONITOR_HZ = 500.0
 _STEADY_WITHIN = 0.15
@@ -81,7 +81,7 @@ class FrameCounter:
     def too_slow_hz(self, frame: ShownFrame) -> float | None:
         """Return the frame rate if it has proved too low for this frame's flicker."""
         if not frame.highest_hz:
-            self._second_began, self._poor_seconds = None, 0
+            self._second_began = None
             return None
         if not carries(1 / self.period_s, frame.highest_hz):
             return 1 / self.period_s
@@ -94,4 +94,7 @@ class FrameCounter:
         rate_hz = self._in_second / elapsed
         self._second_began, self._in_second = frame.at, 0
         self._poor_seconds = 0 if carries(rate_hz, frame.highest_hz) else self._poor_seconds + 1
-        return rate_hz if self._poor_seconds >= POOR_SECONDS else None
+        if self._poor_seconds < POOR_SECONDS:
+            return None
+        self._poor_seconds = 0
+        return rate_hz
