@@ -24,6 +24,7 @@ steps:
     say: The participant can rest.
     set: {method: ${method}, folds: ${folds}}
     stop_if: at_chance
+    offer: first_minute
 
   - name: large_targets
     run: exp/kf-4-directions

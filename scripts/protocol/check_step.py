@@ -26,6 +26,7 @@ from modules.acquisition.openbci.cap_check import (
 from modules.acquisition.openbci.electrode_report import Report, measure_electrodes
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.decoding.bundle import DecoderBundle
+from modules.flicker import require_back_channels
 from modules.labels import Cue
 from scripts.protocol.desk import StepStopped
 from scripts.protocol.step_model import (
@@ -34,6 +35,7 @@ from scripts.protocol.step_model import (
     StepJob,
     model_with_any_decoder,
     source_of,
+    uses_flicker,
 )
 from scripts.report.cap_check import as_dict, render
 from scripts.report.printing import note, notes, results
@@ -108,8 +110,15 @@ def _wants_impedance(job: StepJob) -> bool:
     return wanted
 
 
+def _flicker_channels(job: StepJob, channels: Sequence[str]) -> list[str]:
+    """Name the channels that flicker will be read from. There are none in a visit of imagery."""
+    return require_back_channels(channels, "The board") if uses_flicker(_session_of(job)) else []
+
+
 def _calibration(job: StepJob, channels: Sequence[str]) -> DecoderBundle | None:
-    """Load the subject's decoder, if they have one that this visit can use."""
+    """Load the subject's decoder of imagery, if they have one that this visit can use."""
+    if uses_flicker(_session_of(job)):
+        return None
     if job.carried.decoder and "decoder" not in job.protocol.session_settings:
         with suppress(InputError):  # A session that needs the decoder says what is wrong with it.
             return calibration_for(job.carried.decoder, channels)
@@ -127,10 +136,13 @@ def _check_board(params: dict[str, Any], seconds: float, job: StepJob) -> Report
             job.desk.show_check(interim, activity)
 
         connection.open()
+        used = _flicker_channels(job, connection.channels)
+        has_impedance = _wants_impedance(job) and connection.is_cyton
         report = check_cap(
             connection,
             seconds,
-            impedance_of=None if _wants_impedance(job) else [],
+            impedance_of=(used or None) if has_impedance else [],
+            flicker_channels=used,
             mains_hz=float(job.protocol.mains_hz.value or 0) or None,
             calibration=_calibration(job, connection.channels),
             show=show,
@@ -151,4 +163,6 @@ def _check_simulated(params: dict[str, Any], seconds: float, job: StepJob) -> Re
     report = Report(
         electrodes, mains_hz, len(eeg_uv), samples_lost=0, burst_ms=0.0, stand_in="simulated"
     )
+    if used := _flicker_channels(job, channels):
+        report = report.judged_for_flicker(used)
     return with_likeness(report, eeg_uv, rate_hz, _calibration(job, channels))

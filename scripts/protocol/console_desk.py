@@ -186,14 +186,18 @@ def check_topic(report: Report | None, activity: str, finished: bool) -> dict[st
 
 
 def _electrode(electrode: Electrode, is_due: bool) -> dict[str, Any]:
-    problems = electrode.problems
+    problems, state = electrode.problems, electrode.verdict
+    if not electrode.used:
+        state = "unused"
+    elif is_due and not problems:
+        state = "unknown"
     return {
         "name": electrode.name,
         "position": flat_position(electrode.name),
         "rms_uv": electrode.amplitude_uv,
         "mains_uv": electrode.hum_uv,
         "impedance_kohm": electrode.impedance_kohm,
-        "state": "unknown" if is_due and not problems else electrode.verdict,
+        "state": state,
         "advice": " ".join(f"{name.capitalize()}. {PROBLEMS[name].advice}" for name in problems),
     }
 

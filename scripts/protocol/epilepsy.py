@@ -7,6 +7,7 @@ never comes from a model or a protocol's file, because those are used for many s
 import getpass
 import logging
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from copy import deepcopy
 from datetime import datetime
 from pathlib import Path
@@ -18,7 +19,7 @@ from main.planning.model import Group, Model
 from main.support.atomic import replacing
 from main.support.errors import InputError, Place
 from main.support.settings import Setting, read_settings
-from main.support.stored_json import JsonFormat
+from main.support.stored_json import DamagedError, JsonFormat
 from main.support.yaml_file import Entry
 from scripts.report.printing import note, printable
 
@@ -26,7 +27,7 @@ ASKED = "epilepsy_asked"
 CONFIRMATION_FILE = f"{ASKED}.json"
 FORMAT = JsonFormat(
     "confirmation about epilepsy",
-    f"Ask the participant again, and replace it with --set {ASKED}=true or false.",
+    "The question will be asked again.",
     "synaptick-epilepsy",
     version=1,
 )
@@ -66,7 +67,7 @@ class Confirmation:
     def ask(self, confirm: Callable[[str, str], bool]) -> bool:
         """Put the question to the operator through a desk's `confirm`, and keep a yes."""
         who = self._subject or "the participant"
-        title = f"Was {who} asked, and is there no history of seizures?"
+        title = f"Do you confirm that {who} was asked, and has no history of seizures?"
         if confirm(title, _QUESTION):
             self._store(True)
             self.is_given = True
@@ -79,13 +80,14 @@ class Confirmation:
         model.paths_to_copy = list(copied)
         # A session's own model may copy nothing from outside that session.
         if self.is_given and self._file and self._file.is_file() and not model.is_stored:
-            model.paths_to_copy.append(Entry(str(self._file.absolute()), Place()))
+            model.paths_to_copy.append(Entry(CONFIRMATION_FILE, Place(self._file.absolute())))
 
     def _is_stored(self) -> bool:
-        if not (self._file and self._file.exists()):
-            return False
-        stored = FORMAT.load(self._file, _StoredConfirmation)
-        return stored.confirmed and stored.subject == self._subject
+        with suppress(DamagedError):  # A file that is missing or damaged confirms nothing.
+            if self._file:
+                stored = FORMAT.load(self._file, _StoredConfirmation)
+                return stored.confirmed and stored.subject == self._subject
+        return False
 
     def _store(self, confirmed: bool) -> None:
         if not (self._file and self._subject and (confirmed or self._file.exists())):

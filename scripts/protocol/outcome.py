@@ -74,7 +74,10 @@ def status_of(record: StepRecord) -> str:
 def summary_of(record: StepRecord) -> str:
     """Describe a step's result in one line."""
     result = record.result or {}
-    parts = [_main_figures(result), *map(": ".join, task_score_lines(result))]
+    figures = _main_figures(result)
+    if result.get("for_flicker") or result.get("flicker_hz"):
+        figures = f"flicker: {figures}"
+    parts = [figures, *map(": ".join, task_score_lines(result))]
     parts += intervention_counts(result)
     if lost := result.get("samples_lost"):
         parts.append(f"{lost:,} samples lost")

@@ -11,7 +11,15 @@ from main.support.errors import InputError, Place, Problems, suggest
 from modules.decoding.locate import bundled_decoder
 from scripts.protocol import check_step, retrain_step, session_step, train_step
 from scripts.protocol.progress import Carried, may_hand_on
-from scripts.protocol.step_model import BOARD, SIMULATED, StepJob, StepModel, simulate, source_of
+from scripts.protocol.step_model import (
+    BOARD,
+    SIMULATED,
+    StepJob,
+    StepModel,
+    simulate,
+    source_of,
+    uses_flicker,
+)
 
 
 def preflight(jobs: list[StepJob], pending: Collection[str]) -> bool | None:
@@ -60,7 +68,7 @@ class _Rehearsal:
 
     def _add_session(self, job: StepJob) -> None:
         if self._decoder_to_come:
-            job = replace(job, carried=Carried(bundled_decoder()))
+            job = replace(job, carried=Carried(None if uses_flicker(job) else bundled_decoder()))
         elif self._decoder:
             # An earlier step will hand on this decoder, with a state that does not exist yet.
             job = replace(job, carried=Carried(self._decoder))
@@ -69,7 +77,7 @@ class _Rehearsal:
         if decoder and may_hand_on(decoder, job.subject):
             self._decoder = decoder
         model = step_model.load()
-        if step_model.decodes and self._decoder_to_come:
+        if step_model.decodes and self._decoder_to_come and not uses_flicker(job):
             graph = self._with_placeholder(job, model)
         else:
             graph = build_graph(model, headless=job.options.headless)

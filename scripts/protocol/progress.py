@@ -105,11 +105,16 @@ class SubjectProgress(BaseModel):
     def next_order(self) -> int:
         return 1 + max(record.order for record in self.records())
 
-    def carried(self, folder: Path) -> Carried:
-        """Return the last decoder and state that a completed step left and that may be kept."""
+    def carried(self, folder: Path, flicker: bool | None = None) -> Carried:
+        """Return the last decoder and state that a completed step left and that may be kept.
+
+        If `flicker` is true the decoder must read flicker, and if it is false, imagery.
+        """
         done = [record for record in self.records() if record.status == "completed"]
         for record in sorted(done, key=lambda record: record.order, reverse=True):
-            if record.decoder and may_hand_on(folder / record.decoder, self.subject):
+            if not (record.decoder and may_hand_on(folder / record.decoder, self.subject)):
+                continue
+            if flicker in (None, reads_flicker(folder / record.decoder)):
                 state = folder / record.kalman_state if record.kalman_state else None
                 return Carried(folder / record.decoder, state)
         return Carried()
@@ -129,6 +134,13 @@ def may_hand_on(decoder: Path, subject: str) -> bool:
     options = training.get("options")
     is_control = isinstance(options, dict) and options.get("shuffle_labels")
     return not is_control and subject in (owners, *owners.split(", "))
+
+
+def reads_flicker(decoder: Path) -> bool:
+    try:
+        return bool(DecoderBundle.load(decoder).weights.flicker_hz)
+    except InputError:  # The step that is given it says that it is missing or damaged.
+        return False
 
 
 def load_progress(folder: Path, subject: str) -> SubjectProgress:

@@ -11,7 +11,7 @@ from main.support.locations import BUNDLED_MODELS
 from scripts.protocol import check_step, retrain_step, session_step, train_step
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.kept_settings import with_kept_settings
-from scripts.protocol.progress import Carried, Run, StepRecord, SubjectProgress
+from scripts.protocol.progress import Carried, Run, StepRecord, SubjectProgress, reads_flicker
 from scripts.report.printing import note, warn
 
 RELEASE = version("synaptick")
@@ -140,7 +140,8 @@ def _complete(record: StepRecord, progress: SubjectProgress, folder: Path) -> No
     if record.kind == "train" or (record.result or {}).get("retrained"):
         carried, record.order = Carried(attempt), progress.next_order()
     elif record.kind == "run":
-        carried = session_step.handed_on(attempt, progress.carried(folder))
+        kind = reads_flicker(attempt / session_step.DECODER_COPY)
+        carried = session_step.handed_on(attempt, progress.carried(folder, kind))
     record.decoder, record.kalman_state = (
         path.relative_to(folder).as_posix() if path else None for path in carried
     )

@@ -20,7 +20,7 @@ from scripts.report.live import status_line
 from scripts.report.printing import note, printable
 from scripts.report.summary import print_summary
 
-_DECODER_COPY = Path("used", "decoder")
+DECODER_COPY = Path("used", "decoder")
 _FINAL_STATE = "final_kf.npz"
 
 CUT_SHORT = {
@@ -74,7 +74,7 @@ def read_short_result(folder: Path) -> dict[str, Any] | None:
 
 def handed_on(folder: Path, current: Carried) -> Carried:
     """The decoder that a session used, and the state in which it left the Kalman filter."""
-    copy, state = folder / _DECODER_COPY, folder / _FINAL_STATE
+    copy, state = folder / DECODER_COPY, folder / _FINAL_STATE
     if not copy.is_dir():
         return Carried()
     is_same = current.decoder and same_decoder(current.decoder, copy)

@@ -73,9 +73,15 @@ def worth_another_try(step: Step, record: StepRecord) -> Setback | None:
     result = record.result or {}
     stopped = f"Stopped after the step '{step.name}'."
     if step.kind == "check" and result.get("verdict") != "good":
+        text = "Do what the check advises and check again, or go on with the cap as it is."
+        if result.get("for_flicker"):
+            text += (
+                " If you move electrodes, stop, and name their new places by adding "
+                f"--set channels=A,B,... --redo {step.name} --accept_changes to the command."
+            )
         return Setback(
             f"The signal is {result['verdict']}.",
-            "Do what the check advises and check again, or go on with the cap as it is.",
+            text,
             {"check again": "again", **_ONWARD},
             VisitEnding("stopped", f"{stopped} To check again, give --redo {step.name}."),
         )

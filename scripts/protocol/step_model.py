@@ -16,11 +16,11 @@ from main.support.schema import YamlSection
 from main.support.settings import Setting
 from main.support.yaml_file import Entry, locate
 from modules.decoding.bundle import FILES
-from modules.decoding.locate import bundled_decoder, starter_decoder
+from modules.decoding.locate import SHIPPED_WORDS, bundled_decoder, flicker_decoder
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk
 from scripts.protocol.epilepsy import ASKED, Confirmation
-from scripts.protocol.progress import Carried, Run
+from scripts.protocol.progress import Carried, Run, reads_flicker
 
 BOARD, SIMULATED = "openbci", "simulated_subject"
 MAINS = "mains_hz"
@@ -47,9 +47,6 @@ class StepJob:
     confirmation: Confirmation = field(default_factory=Confirmation)
 
 
-_SHIPPED_DECODERS = {"bundled": bundled_decoder, "starter": starter_decoder}
-
-
 class StepModel:
     """A model as one job uses it."""
 
@@ -57,7 +54,8 @@ class StepModel:
         self._job = job
         self._path = find_model(job.step.uses[0], job.step.place.file)
         written = YamlSection(read_extended(self._path, Problems()), "a model", Problems())
-        self._variables = set(written.section("vars").entries)
+        self._defaults = written.section("vars").entries
+        self._variables = set(self._defaults)
         self._nodes = {"*", "timer", *written.section("modules").entries}
         shared = {key: e for key, e in job.protocol.session_settings.items() if self.takes(key)}
         if self.takes("mains_hz") and job.protocol.mains_hz.value is not None:
@@ -79,18 +77,31 @@ class StepModel:
         node, dot, _ = setting.partition(".")
         return node in (self._nodes if dot else self._variables)
 
+    def chooses_flicker(self) -> bool | None:
+        """Say whether the step sets flicker, or imagery. None if it takes any decoder."""
+        frequencies = (self._defaults | self._settings).get("flicker_hz")
+        if frequencies and frequencies.value is not None:
+            return True
+        if not self.decodes:
+            return False
+        named = self.start().decoder if "decoder" in self._settings else None
+        return reads_flicker(named) if named else None
+
     def start(self) -> Carried:
         """The subject's decoder and state, unless the step names another decoder."""
         carried = self._job.carried
         if (entry := self._settings.get("decoder")) is None:
             return carried
-        shipped = _SHIPPED_DECODERS.get(str(entry.value))
+        shipped = SHIPPED_WORDS.get(str(entry.value))
         named = shipped() if shipped else locate(entry)
         if named is None:
             raise InputError(
-                "'decoder' must be a decoder's folder, 'starter' or 'bundled', not "
+                "'decoder' must be a decoder's folder, 'starter', 'bundled' or 'flicker', not "
                 f"'{entry.plain(True)}'. Leave it out to use the subject's own."
             )
+        # The shipped flicker decoder takes any frequencies, so an earlier state may not fit it.
+        if named == flicker_decoder():
+            return Carried(named)
         is_same = carried.decoder and same_decoder(named, carried.decoder)
         return carried if is_same else Carried(named.resolve())
 
@@ -117,11 +128,15 @@ class StepModel:
 
     def _with_decoder(self, values: dict[str, object]) -> dict[str, object]:
         decoder, state = self.start()
+        if decoder is None and uses_flicker(self._job):
+            decoder = flicker_decoder()
         if decoder is None:
             raise InputError(
-                f"The subject '{self._job.subject}' has no decoder. Check --subject and --out, or "
-                "train one first, as the protocol first_day does. A shuffled control or another "
-                "subject's decoder is used only by a step that names it."
+                f"The subject '{self._job.subject}' has no decoder of imagined movement. Check "
+                "--subject and --out, or train one first, as the protocol first_day does. For "
+                "someone who steers by flicker, run the protocol first_minute on every day. A "
+                "shuffled control or another subject's decoder is used only by a step that names "
+                "it."
             )
         if not decoder.exists():
             raise InputError(
@@ -145,6 +160,17 @@ def model_with_any_decoder(job: StepJob) -> Model:
     return StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
 
 
+def uses_flicker(job: StepJob) -> bool:
+    """Whether a step works with flicker, as the last session up to it that chooses has chosen."""
+    names = [step.name for step in job.protocol.steps]
+    so_far = job.protocol.steps[: names.index(job.step.name) + 1]
+    for step in reversed([step for step in so_far if step.kind == "run"]):
+        with suppress(InputError):  # The preflight says what is wrong with a step's model.
+            if (chosen := StepModel(replace(job, step=step)).chooses_flicker()) is not None:
+                return chosen
+    return False
+
+
 def skipped_need(job: StepJob, run: Run) -> Step | None:
     """Find the first skipped step whose trials or decoder the step of `job` cannot do without."""
     before = job.protocol.steps[: job.protocol.steps.index(job.step)]
@@ -156,7 +182,9 @@ def skipped_need(job: StepJob, run: Run) -> Step | None:
 
     if job.step.trains:
         return unrecorded(job.step)
-    if job.step.kind == "check" or not (model := StepModel(job)).decodes or model.start().decoder:
+    if job.step.kind == "check" or not (model := StepModel(job)).decodes:
+        return None
+    if model.start().decoder or uses_flicker(job):
         return None
     for step in reversed(before):
         if step.kind == "train" and run.steps[step.name].status == "skipped":

@@ -46,7 +46,13 @@ from scripts.protocol.setbacks import (
     unconfirmed,
     worth_another_try,
 )
-from scripts.protocol.step_model import StepJob, StepModel, model_with_any_decoder, skipped_need
+from scripts.protocol.step_model import (
+    StepJob,
+    StepModel,
+    model_with_any_decoder,
+    skipped_need,
+    uses_flicker,
+)
 from scripts.report.printing import note, printable
 
 
@@ -298,19 +304,20 @@ class StepRunner:
         needs_mains = protocol.mains_hz.value is None and step.kind != "check"
         if needs_mains and (measured := measured_mains(self.progress, self.run, self._folder)):
             protocol = replace(protocol, mains_hz=Entry(measured, Place()))
-        return StepJob(
+        job = StepJob(
             protocol,
             step,
             subject,
             self.visit.options,
             seed=int.from_bytes(digest[:4], "big"),
-            carried=self.progress.carried(self._folder),
             recordings=tuple(self._folder / name for r in sources for name in r.recordings),
             earlier=tuple(self._folder / name for r in others for name in r.recordings),
             desk=self._desk,
             changes=self.run.changes,
             confirmation=self.visit.confirmation,
         )
+        is_flicker = step.kind != "check" and uses_flicker(job)
+        return replace(job, carried=self.progress.carried(self._folder, is_flicker))
 
 
 def _nothing_to_do(protocol: Protocol, run: Run) -> str:

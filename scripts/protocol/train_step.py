@@ -15,7 +15,7 @@ from scripts.report.training_run import print_training, train_and_report
 
 _RESULT_KEYS = (
     *("accuracy", "interval", "chance", "beats_chance", "folds", "baselines"),
-    *("trials", "findings", "warnings", "stand_in", "next_step"),
+    *("trials", "findings", "warnings", "stand_in", "next_step", "flicker_hz"),
 )
 
 

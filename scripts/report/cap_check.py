@@ -44,6 +44,7 @@ def as_dict(report: Report) -> dict[str, Any]:
         "advice": [problem.advice for problem in report.findings()],
         "trouble": report.trouble.reason.name.lower() if report.trouble.reason else None,
         "stand_in": report.stand_in or None,
+        "for_flicker": report.for_flicker,
         "mains_hz": report.mains_hz,
         "samples": report.samples,
         "samples_lost": report.samples_lost,
@@ -70,6 +71,9 @@ def verdict_line(report: Report) -> str:
     if report.impedance_due and report.verdict != "bad":
         return "No verdict until the impedances are in."
     line = f"Verdict: {report.verdict}. {_SUMMARIES[report.verdict]}"
+    if report.for_flicker and not report.placement:
+        used = ", ".join(each.name for each in report.electrodes if each.used)
+        line += f" Flicker is read only from {used}."
     if report.verdict == "good" and all(e.impedance_kohm is None for e in report.electrodes):
         return f"{line} This goes by the signal alone, without impedances."
     return line
@@ -77,14 +81,12 @@ def verdict_line(report: Report) -> str:
 
 def _cells(electrode: Electrode, is_due: bool) -> list[Text]:
     rail, kohm = electrode.rail_fraction, electrode.impedance_kohm
+    state = ", ".join(electrode.problems) or ("waiting" if is_due else "ok")
     return [
         Text(electrode.name),
         Text(f"{electrode.amplitude_uv:.1f}"),
         Text(f"{electrode.hum_uv:.1f}"),
         Text("-" if rail is None else f"{rail:.0%}"),
         Text("-" if kohm is None else f"{kohm:.1f}"),
-        Text(
-            ", ".join(electrode.problems) or ("waiting" if is_due else "ok"),
-            _STYLES[electrode.verdict],
-        ),
+        Text(state, _STYLES[electrode.verdict]) if electrode.used else Text("not used", "dim"),
     ]

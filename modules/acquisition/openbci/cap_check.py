@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -95,6 +96,7 @@ def check_cap(
     impedance_of: Sequence[str] | None = None,
     mains_hz: float | None = None,
     calibration: DecoderBundle | None = None,
+    flicker_channels: Sequence[str] = (),
     show: Callable[[Report, str], None] = lambda report, activity: None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Report | None:
@@ -104,11 +106,14 @@ def check_cap(
     `connection` is open and stopped, and is left so, with its own settings. `impedance_of` names
     channels, by default all; only a Cyton's are measured. Without `mains_hz`, it is measured from
     the hum. The EEG is compared with that of `calibration`, from `calibration_for`.
+    If there are `flicker_channels`, only they are judged.
     `show` is given each interim report, and what is being done.
     """
     channels = impedance_channels(connection, impedance_of)
     most = _MAX_MEASUREMENTS if math.isfinite(seconds) else math.inf
-    check = _Check(connection, channels, most, mains_hz, calibration, show, should_stop)
+    check = _Check(
+        connection, channels, most, mains_hz, calibration, flicker_channels, show, should_stop
+    )
     try:
         if channels:
             check.watch(0, MIN_SECONDS)
@@ -133,8 +138,9 @@ def with_likeness(
     report: Report, eeg_uv: NDArray, rate_hz: float, calibration: DecoderBundle | None
 ) -> Report:
     """Add what shows only between the channels of `eeg_uv` (samples, channels), or in a decoder."""
-    names = [each.name for each in report.electrodes if not each.is_dead]
-    live_uv = eeg_uv[:, [not each.is_dead for each in report.electrodes]]
+    is_judged = [each.used and not each.is_dead for each in report.electrodes]
+    names = [each.name for each in compress(report.electrodes, is_judged)]
+    live_uv = eeg_uv[:, is_judged]
     if len(eeg_uv) < JUDGING_S * rate_hz or not names:
         return report
     trouble = find_bridges(live_uv, rate_hz, names)
@@ -161,11 +167,13 @@ class _Check:
         most_measurements: float,
         mains_hz: float | None,
         calibration: DecoderBundle | None,
+        flicker_channels: Sequence[str],
         show: Callable[[Report, str], None],
         should_stop: Callable[[], bool],
     ) -> None:
         self.report: Report | None = None
         self._board, self._mains_hz, self._calibration = connection, mains_hz, calibration
+        self._flicker_channels = flicker_channels
         self._show, self._should_stop = show, should_stop
         self._impedance_of, self._most_measurements = impedance_of, most_measurements
         self._kohms: dict[int, float] = {}
@@ -290,6 +298,8 @@ class _Check:
             wrong_rate=wrong_rate_advice(wrong_hz, board.rate_hz) if wrong_hz else "",
             stand_in=board.stand_in,
         )
+        if self._flicker_channels:
+            report = report.judged_for_flicker(self._flicker_channels)
         return with_likeness(report, eeg_uv, board.rate_hz, self._calibration)
 
     def _publish(self, report: Report | None, activity: str) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from modules.acquisition.openbci.cyton_protocol import TEST_CURRENT_HZ, impedance_ohms
 from modules.filtering.mains import MAINS_HZ
+from modules.flicker import placement_advice
 from modules.holds import HOLD_WORDS, Trouble
 from modules.labels import Hold
 
@@ -63,6 +64,8 @@ class Electrode:
     impedance_kohm: float | None = None
     faults: tuple[str, ...] = ()
     """Those of `PROBLEMS` that this channel's own figures cannot show."""
+    used: bool = True
+    """Whether the session reads this channel. If not, it has no problems."""
 
     @property
     def is_dead(self) -> bool:
@@ -71,6 +74,8 @@ class Electrode:
 
     @property
     def problems(self) -> list[str]:
+        if not self.used:
+            return []
         rail, kohm = self.rail_fraction or 0.0, self.impedance_kohm or 0.0
         found = {
             "railed": rail >= RAILED,
@@ -113,6 +118,16 @@ class Report:
     """What made the EEG, if it was not a person."""
     trouble: Trouble = field(default_factory=Trouble)
     """Bridges, or how the EEG differs from a decoder's calibration."""
+    for_flicker: bool = False
+    """Whether only the electrodes that a flicker decoder reads are judged."""
+    placement: str = ""
+    """Where to move electrodes, if that decoder would do better with more of them."""
+
+    def judged_for_flicker(self, used: Sequence[str]) -> "Report":
+        """Return a copy that judges only the channels in `used`, and says if they are too few."""
+        electrodes = tuple(replace(each, used=each.name in used) for each in self.electrodes)
+        advice = placement_advice([each.name for each in electrodes])
+        return replace(self, electrodes=electrodes, for_flicker=True, placement=advice)
 
     def with_trouble(self, trouble: Trouble) -> "Report":
         """Return a copy that tells of `trouble`, also at each electrode concerned."""
@@ -135,7 +150,7 @@ class Report:
         found = self._link_findings()
         for name, problem in PROBLEMS.items():
             affected = [each.name for each in self.electrodes if name in each.problems]
-            if len(affected) == len(self.electrodes) > 1:
+            if len(affected) == sum(each.used for each in self.electrodes) > 1:
                 advice = f"every channel. First check the reference and ground. {problem.advice}"
             else:
                 advice = f"{', '.join(affected)}. {problem.advice}"
@@ -143,6 +158,8 @@ class Report:
                 found.append(Problem(problem.serious, f"{self.trouble.cause} {problem.advice}"))
             elif affected:
                 found.append(Problem(problem.serious, f"{name.capitalize()}: {advice}"))
+        if self.placement:
+            found.append(Problem(False, self.placement))
         if self.impedance_due:
             advice = f"Impedance is not measured yet: {', '.join(self.impedance_due)}."
             found.append(Problem(False, advice))
