@@ -146,7 +146,11 @@ class StepModel:
         values = values | {"decoder": decoder}
         if state is None or any(key.endswith("initial_state") for key in values):
             return values
-        key = "initial_state" if self.takes("initial_state") else "*.initial_state"
+        key = "initial_state"
+        if not self.takes(key):
+            if not _nodes_that_take(key, load_model(self._path, as_settings(values))):
+                return values  # A menu has no Kalman filter.
+            key = f"*.{key}"
         if not state.exists():
             raise InputError(
                 f"The subject's Kalman state {state} is missing. Restore it, or start from an "
@@ -207,10 +211,17 @@ def connect_rig(model: Model, board: NodeConfig, rig: Mapping[str, Entry]) -> No
     board.params = board.params | {name: entry for name, entry in rig.items() if name != MAINS}
     if MAINS not in rig or rig[MAINS].value is None or stated_mains(model):
         return
+    for name in _nodes_that_take(MAINS, model):
+        model.nodes[name].params = model.nodes[name].params | {MAINS: rig[MAINS]}
+
+
+def _nodes_that_take(parameter: str, model: Model) -> list[str]:
+    names = []
     for name, found in find_types(model).items():
         with suppress(InputError):  # Making the node says why its type cannot be imported.
-            if not found.is_script and MAINS in declared_params(found.load()):
-                model.nodes[name].params = model.nodes[name].params | {MAINS: rig[MAINS]}
+            if not found.is_script and parameter in declared_params(found.load()):
+                names.append(name)
+    return names
 
 
 def simulate(model: Model, source: NodeConfig, mains_hz: Entry | None = None) -> None:

@@ -121,6 +121,14 @@ def test_the_mains_that_the_check_finds_reaches_sessions_training_and_the_rig(go
     assert params("s/run2_prompts", "filterEEG")["mains_hz"] == 60
 
 
+def test_a_menu_follows_a_cursor_session_and_leaves_its_kalman_state(go):
+    cursor = "{name: a, run: sim/simulated_subject, seconds: 0.2, set: {decoder: bundled}}"
+    write(Path("p.yaml"), f"[{cursor}, {{name: b, run: sim/choose, seconds: 0.2}}]")
+    outcome = go()
+    assert outcome["status"] == "completed"
+    assert Path(outcome["kalman_state"]).parent.name == "run1_a"
+
+
 class Steering(Desk):
     """Makes changes in the first session, which runs until they are made."""
 
