@@ -239,12 +239,13 @@ def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOpt
     except ValidationError as error:
         for fault in error.errors():
             name = str(fault["loc"][0])
+            if isinstance(refusal := fault.get("ctx", {}).get("error"), InputError):
+                problems.add(entries[name].place, str(refusal))
+                continue
             rule = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
             given = entries[name].plain(as_text=True) or "empty"
             problems.add(entries[name].place, f"'{name}' {rule}, not {given}.")
-    except InputError as error:
-        problems.add(entries["flicker_hz"].place, str(error))
-    return TrainingOptions()
+        return TrainingOptions()
 
 
 def _as_meant(entry: Entry, is_text: bool) -> Any:

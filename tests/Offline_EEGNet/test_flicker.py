@@ -44,8 +44,9 @@ def test_accuracy_on_real_eeg_stays_above_its_floor(shared_data, tmp_path):
     assert "right, 17 Hz" in report
     assert not [word for word in ("imagery", "imagined", "rhythm", "movement") if word in report]
 
-    assert synaptick.evaluate("flicker", person / "later.yaml", flicker_hz=LEDS).accuracy > 0.5
-    assert synaptick.evaluate(out, person / "later.yaml").accuracy > 0.5
+    # Each floor lies two points below what was measured.
+    assert synaptick.evaluate("flicker", person / "later.yaml", flicker_hz=LEDS).accuracy > 0.803
+    assert synaptick.evaluate(out, person / "later.yaml").accuracy > 0.85
 
 
 def test_the_recordings_choose_the_method_and_only_the_back_of_the_head_is_screened(tmp_path):
@@ -97,7 +98,7 @@ def test_the_default_frequencies_are_assumed_only_where_the_eeg_shows_them(tmp_p
         ({"method": "tangent"}, "recorded with flicker.*for imagined movements"),
         ({"flicker_hz": {"left": 17, "right": 13}}, "but 'flicker_hz' has"),
         ({"flicker_hz": LEDS, "method": "csp_lda"}, "'flicker_hz' needs the method flicker"),
-        ({"flicker_hz": 13}, "flicker_hz"),
+        ({"flicker_hz": {"left": 10}}, r": flicker_hz cannot be decoded.*alpha.*}\.$"),
         ({"align": True}, "Leave out 'spatial' and 'align'"),
         ({"method": "flicker", "start_from": "starter"}, "'start_from' needs the method"),
     ],
