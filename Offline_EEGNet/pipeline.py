@@ -185,7 +185,7 @@ def fit_decoder(config: TrainingConfig, progress: Progress) -> DecoderBundle:
     fits.fit_folds(with_curves=False)
     accuracy = fits.validation.score(choose(fits.scored_outputs, dataset.classes)).accuracy
     bundle, _ = fits.fit_all_trials()
-    gain = recommended_gain(accuracy, dataset.classes)
+    gain = recommended_gain(accuracy, dataset.classes, bool(dataset.flicker_hz))
     return replace(bundle, training=bundle.training | {"gain": gain})
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.decoding.flicker_shipped import FLICKER_GAIN
 from modules.labels import CLASSES
 from Offline_EEGNet.data.windows import Windows
 from Offline_EEGNet.scoring.scorer import (
@@ -78,7 +79,8 @@ class Evaluation:
 
     @property
     def gain(self) -> float:
-        return recommended_gain(0.0 if self.unscored else self.score.accuracy, self.classes)
+        accuracy = 0.0 if self.unscored else self.score.accuracy
+        return recommended_gain(accuracy, self.classes, bool(self.flicker_hz))
 
     @property
     def beats_chance(self) -> bool:
@@ -90,13 +92,14 @@ class Evaluation:
         return np.sqrt(np.mean(np.square(list(self.patterns.values())), axis=1)).max(axis=0)
 
 
-def recommended_gain(accuracy: float, classes: Sequence[str]) -> float:
+def recommended_gain(accuracy: float, classes: Sequence[str], flicker: bool = False) -> float:
     """The cursor speed that suits a held-out accuracy, in workspace units a second.
 
     A slower cursor averages more windows on its way, and so strays into fewer wrong targets.
     """
     skill = max(0.0, (accuracy - chance(classes)) / (1 - chance(classes)))
-    return round(_SLOWEST_GAIN + (_FASTEST_GAIN - _SLOWEST_GAIN) * skill**2, 2)
+    gain = round(_SLOWEST_GAIN + (_FASTEST_GAIN - _SLOWEST_GAIN) * skill**2, 2)
+    return min(gain, FLICKER_GAIN) if flicker else gain
 
 
 def pair_accuracies(outputs: NDArray, labels: NDArray) -> dict[str, float]:

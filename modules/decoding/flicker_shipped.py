@@ -14,7 +14,7 @@ from modules.decoding.methods import METHODS
 from modules.decoding.microvolts import Microvolts
 from modules.labels import CLASSES, LABELS, REST
 
-_GAIN = 0.27
+FLICKER_GAIN = 0.27
 """The cursor answers about 1.5 s late, so a faster one runs onto a neighbour among 8 targets."""
 _SEPARATION = 1.8
 """How far a typical person's response stands out, in standard deviations of the evidence."""
@@ -33,7 +33,13 @@ def untrained_bundle(channels: Sequence[str], flicker_hz: Mapping[str, float]) -
         statistics=Microvolts(len(channels)),
         weights=weights,
         kalman=_typical_kalman(list(weights.flicker_hz)),
-        training={ANY_CHANNELS: True, "people": [], "gain": _GAIN, "stand_in": "", "subject": None},
+        training={
+            ANY_CHANNELS: True,
+            "people": [],
+            "gain": FLICKER_GAIN,
+            "stand_in": "",
+            "subject": None,
+        },
     )
 
 
