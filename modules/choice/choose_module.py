@@ -136,7 +136,9 @@ class Choose(Task):
             cues={_CUES[name].value: name for name in self._classes},
             intention="wish" if self.copy else None,
             outcomes=(GameState.HIT, GameState.WRONG_TARGET_SELECTED),
-            drawing=drawing(self._classes, bool(self._flicker_hz)),
+            drawing=drawing(
+                self._classes, bool(self._flicker_hz), origin.words if origin else None
+            ),
             trial_name="Selection",
             planned_s=self.duration_s,
         )

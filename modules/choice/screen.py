@@ -1,7 +1,7 @@
 """The picture of a menu, as shapes that follow the outputs of the task `choose`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from modules.choice.menu import BOARD, Box, Key
@@ -36,9 +36,14 @@ _PLACE: _Ranges = {"key_label": (0, 0)}
 _JUST_SELECTED: _Ranges = {"trial_index": (1, 2**31), "trial_time": (0, CONFIRMING_S)}
 
 
-def drawing(classes: Sequence[str], flicker: bool = False) -> tuple[Part | Shape, ...]:
-    """Draw a menu whose keys each ask for one of `classes`, by a sign or by flickering."""
-    asking = _patches() if flicker else (*_legend(classes), *_signs(classes))
+def drawing(
+    classes: Sequence[str], flicker: bool = False, words: Mapping[str, str] | None = None
+) -> tuple[Part | Shape, ...]:
+    """Draw a menu whose keys each ask for one of `classes`, by a sign or by flickering.
+
+    `words` are those with which the decoder was calibrated, where they are known.
+    """
+    asking = _patches() if flicker else (*_legend(classes, words or {}), *_signs(classes))
     return (*_text(), *_guidance(flicker), *_keys(), *asking, *_nearness())
 
 
@@ -101,9 +106,9 @@ def _guidance(flicker: bool) -> Iterator[Shape]:
     yield Shape("text", (0, 0.07), 0.07, "muted", f"To wake it, {waking}.", when="asleep")
 
 
-def _legend(classes: Sequence[str]) -> Iterator[Shape]:
+def _legend(classes: Sequence[str], calibrated: Mapping[str, str]) -> Iterator[Shape]:
     """What each sign asks for, in the words with which the decoder was trained."""
-    words = Prompts().words | {REST: LONG_REST_WORDS}
+    words = Prompts().words | {REST: LONG_REST_WORDS} | dict(calibrated)
     room = _WIDTH / len(classes)
     for index, name in enumerate(sorted(classes, key=list(_SIGNS).index)):
         kind, color = _SIGNS[name]

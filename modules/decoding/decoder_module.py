@@ -119,6 +119,7 @@ class Decoder(Module):
             bundle.window_samples / bundle.rate_hz,
             bundle.weights.flicker_hz,
             list(bundle.channels),
+            bundle.training.get("words") or {},
         )
         self.decoder_output.declare(**origin.info())
         self.decoder_h.declare(bundle.weights.hidden_size, **origin.info())

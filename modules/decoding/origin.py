@@ -32,6 +32,8 @@ class DecoderOrigin:
     """The frequency at which each direction must flicker. It is empty for imagery."""
     channels: list[str] = field(default_factory=list)
     """Those that it reads."""
+    words: dict[str, str] = field(default_factory=dict)
+    """What the participant was shown for each class in the calibration, where that is known."""
 
     @classmethod
     def of(cls, spec: Spec | None) -> "DecoderOrigin | None":

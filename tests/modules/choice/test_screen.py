@@ -57,6 +57,11 @@ def test_each_key_shows_its_label_and_its_own_sign():
     assert {"Both Hands", "Relax: imagine nothing"} <= {shape.text for shape in shapes}
 
 
+def test_the_legend_has_the_words_of_the_calibration():
+    shapes = drawing(("left", "up"), words={"up": "Tongue"})
+    assert {"Left Hand", "Tongue"} <= {shape.text for shape in shapes}
+
+
 def test_asleep_only_wake_is_asked():
     values = outputs(("Yes", "Wake"), (Cue.NONE, Cue.RIGHT), asleep=1)
     board = {s.text or s.kind for s in inside(shapes_of(scene_of(values)), BOARD)}
