@@ -128,6 +128,7 @@ COMPARISONS = {
     "scheduler": BenchCase("scheduling", "Five trivial modules, beside ezmsg."),
     "eegnet": BenchCase("networks", "EEGNet on one window, beside ONNX Runtime."),
     "decoder": BenchCase("networks", "The default decoder, beside pyRiemann and ONNX Runtime."),
+    "flicker": BenchCase("flicker_speed", "The flicker decoder, beside filter-bank CCA in NumPy."),
     "iir": BenchCase("kernels", "One tick of the default filter, beside SciPy."),
     "kalman": BenchCase("kernels", "A Kalman step with adaptation, beside NumPy."),
     "csp": BenchCase("kernels", "CSP on one window, beside NumPy."),

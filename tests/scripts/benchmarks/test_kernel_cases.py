@@ -14,6 +14,7 @@ from scripts.benchmarks.cases import COMPARISONS
 BASELINES = {
     "eegnet": "ONNX Runtime",
     "decoder": "pyRiemann, ONNX Runtime",
+    "flicker": "filter-bank CCA in NumPy",
     "iir": "scipy.signal.sosfilt",
     "kalman": "NumPy",
     "csp": "float32 NumPy",
