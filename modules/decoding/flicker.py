@@ -27,6 +27,9 @@ MEMORY_S = 60.0
 """The most that a direction's past responses weigh as."""
 EVIDENCE_SCALE = 0.85
 """Real EEG is less regular than the model, so its evidence counts for a little less."""
+UNSEEN_ODDS = 0.35
+"""Added to the odds against rest. A response fades at times, and while the gaze moves, and a person
+with a weak one must not be taken to rest throughout."""
 SETTLED_UPDATES = 25
 """No response is learnt until the noise has been measured this often."""
 
@@ -132,6 +135,8 @@ class Flicker:
         """The output and the hidden state of one (channels, samples) window, as new arrays."""
         self.informed = self._spectrum.measure(np.ascontiguousarray(window, np.float32))
         output, self.resting = self._classify(self.informed)
+        if len(self._directions) > 1:
+            self.resting /= 1 + UNSEEN_ODDS * self.resting
         return output, output.copy()
 
     def example(self) -> NDArray | None:
