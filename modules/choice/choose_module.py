@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from main.api import InputError, MessagesOut, Tick, ValueIn, ValueOut, param
 from main.support.choices import choices
 from modules.choice.chooser import Chooser
-from modules.choice.evidence import RoundEvidence
+from modules.choice.evidence import FLICKER_WEIGHT_S, IMAGERY_WEIGHT_S, RoundEvidence
 from modules.choice.menu import UNDO, Action, Key
 from modules.choice.menus import open_menu
 from modules.choice.screen import drawing, patch_box
@@ -154,7 +154,8 @@ class Choose(Task):
     def setup(self) -> None:
         questions, self._goal_rng = self.context.rng().spawn(2)
         self._chooser = Chooser(len(self._classes), self.false_per_hour, questions)
-        self._heard = RoundEvidence(len(self._classes), self._window_s)
+        full_weight_s = FLICKER_WEIGHT_S if self._flicker_hz else IMAGERY_WEIGHT_S
+        self._heard = RoundEvidence(len(self._classes), self._window_s, full_weight_s)
         self._codes = np.array([_CUES[name] for name in self._classes], np.int8)
         self._class_hz = np.array([self._flicker_hz.get(name, 0.0) for name in self._classes])
         self._time, self._round = 0.0, -1

@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 _LEAST_SHARE = 0.02
 """It is added to each probability, so that one overconfident window cannot decide a round."""
-_FULL_WEIGHT_S = 3.5
-"""The length of EEG whose mean log-probability counts once."""
+IMAGERY_WEIGHT_S, FLICKER_WEIGHT_S = 3.5, 2.0
+"""The length of EEG whose mean log-probability counts once. With flicker, one window is often a
+whole round, and the chooser's middle sharpness takes its probabilities as they are."""
 _PRIOR_ROUNDS, _MEMORY_ROUNDS = 8, 100
 
 
@@ -21,6 +22,8 @@ class RoundEvidence:
     classes : int
     window_s : float
         The length of the decoder's window.
+    full_weight_s : float
+        The length of EEG whose mean log-probability counts once.
 
     Attributes
     ----------
@@ -28,8 +31,10 @@ class RoundEvidence:
         The time over which this round's windows were taken.
     """
 
-    def __init__(self, classes: int, window_s: float) -> None:
-        self._window_s = window_s
+    def __init__(
+        self, classes: int, window_s: float, full_weight_s: float = IMAGERY_WEIGHT_S
+    ) -> None:
+        self._window_s, self._full_weight_s = window_s, full_weight_s
         self._sum, self._bias = np.zeros(classes), np.zeros(classes)
         self._rounds = _PRIOR_ROUNDS
         self.heard_s = 0.0
@@ -46,7 +51,7 @@ class RoundEvidence:
         """Log-probabilities up to a constant, shape (classes,). They are 0 if nothing was heard."""
         if not self.heard_s:
             return np.zeros_like(self._sum)
-        weight = (self._window_s + self.heard_s) / _FULL_WEIGHT_S
+        weight = (self._window_s + self.heard_s) / self._full_weight_s
         return weight * (self._sum / self.heard_s - self._bias)
 
     def finish(self) -> None:
