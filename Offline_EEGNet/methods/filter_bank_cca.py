@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import cheby1, sosfilt
 
+from modules.flicker import MULTIPLES
+
 _LOWER_EDGES_HZ = (6.0, 14.0, 22.0, 30.0, 38.0)
 """Each sub-band runs from one of these to the top of the signal's own band."""
 _BAND_WEIGHTS = np.arange(1, len(_LOWER_EDGES_HZ) + 1) ** -1.25 + 0.25
 _ORDER, _RIPPLE_DB = 6, 0.5
-_MOST_MULTIPLES = 5
 _EMPTY_SHARE = 1e-5
 """Of the largest singular value. A flat channel or a common average leaves a direction below it."""
 _WINDOWS_AT_ONCE = 256
@@ -42,10 +43,7 @@ def filter_bank_cca(
     array, shape (windows, frequencies)
         The weighted sum, over the sub-bands, of the squared canonical correlation.
     """
-    references = np.zeros((len(frequencies_hz), length, 2 * _MOST_MULTIPLES))
-    for index, frequency_hz in enumerate(frequencies_hz):
-        waves = _orthonormal(_waves(frequency_hz, length, rate_hz))
-        references[index, :, : waves.shape[1]] = waves
+    references = _orthonormal(np.array([_waves(hz, length, rate_hz) for hz in frequencies_hz]))
     signal, scores = np.nan_to_num(signal), np.zeros((len(starts), len(references)))
     for edge_hz, weight in zip(_LOWER_EDGES_HZ, _BAND_WEIGHTS, strict=True):
         sos = cheby1(_ORDER, _RIPPLE_DB, edge_hz, "highpass", output="sos", fs=rate_hz)
@@ -59,9 +57,11 @@ def filter_bank_cca(
 
 
 def _waves(frequency_hz: float, length: int, rate_hz: float) -> NDArray:
-    """Make a sine and a cosine for each multiple below half the rate, as (samples, waves)."""
-    multiples_hz = frequency_hz * np.arange(1, _MOST_MULTIPLES + 1)
-    cycles = np.outer(np.arange(length) / rate_hz, multiples_hz[multiples_hz < rate_hz / 2])
+    """Make a sine and a cosine at the frequency and at its double, as (samples, waves).
+
+    The paper has five multiples, but in EEG that ends at 45 Hz the higher ones only add noise.
+    """
+    cycles = np.outer(np.arange(length) / rate_hz, frequency_hz * np.array(MULTIPLES))
     return np.hstack([np.sin(2 * np.pi * cycles), np.cos(2 * np.pi * cycles)])
 
 

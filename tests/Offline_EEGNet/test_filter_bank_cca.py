@@ -9,7 +9,7 @@ def test_the_score_is_the_weighted_sum_of_textbook_canonical_correlations():
     times = np.arange(500) / 125
     signal = np.random.default_rng(0).normal(size=(500, 3))
     signal[:, 1] += np.sin(2 * np.pi * 17 * times)
-    angles = 2 * np.pi * np.outer(times[:125], [17, 34, 51])
+    angles = 2 * np.pi * np.outer(times[:125], [17, 34])
     waves, expected = np.hstack([np.sin(angles), np.cos(angles)]), 0
     for number, edge_hz in enumerate((6, 14, 22, 30, 38), 1):
         band = sosfilt(cheby1(6, 0.5, edge_hz, "highpass", output="sos", fs=125), signal, axis=0)
