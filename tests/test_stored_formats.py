@@ -26,6 +26,7 @@ from modules.recordings.float32_dataset import DatasetLayout, read_dataset
 from modules.recordings.reader import read_recording
 from Offline_EEGNet.sweep.store import SweepStore
 from scripts.protocol.definition import load_protocol
+from scripts.protocol.epilepsy import Confirmation
 from scripts.protocol.progress import SubjectProgress, load_progress
 from scripts.protocol.rig import with_subjects_rig
 from SJtools.copilot.checkpoint import Checkpoint
@@ -155,6 +156,11 @@ def test_a_subjects_rig():
     )
     board = {name: entry.plain() for name, entry in protocol.board.items()}
     assert board == {"channels": ["C3", "Cz", "C4"], "gains": 12} and protocol.mains_hz.value == 50
+
+
+def test_a_confirmation_about_epilepsy():
+    assert Confirmation("P01", V1 / "epilepsy").is_given
+    assert not Confirmation("P02", V1 / "epilepsy").is_given
 
 
 def test_a_subjects_progress():

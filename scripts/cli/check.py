@@ -51,7 +51,10 @@ def check(
     ] = None,
     decoder: Annotated[
         str | None,
-        Option(metavar="DIR", help="Compare the EEG with this decoder's calibration; or latest."),
+        Option(
+            metavar="DIR",
+            help="Check the EEG for this decoder; or latest, or flicker.",
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -63,14 +66,22 @@ def check(
         check_cap,
         impedance_channels,
     )
+    from modules.flicker import require_back_channels
+    from scripts.protocol.progress import reads_flicker
     from scripts.report.cap_check import as_dict, render
 
     _check_numbers(seconds, mains_hz)
     attended = not as_json and results.file.isatty()
     seconds = seconds or (math.inf if attended else _UNATTENDED_S)
     connection = BoardConnection(BoardSettings(board, serial_port, split_names(channels), gain))
-    calibration = calibration_for(_folder_of(decoder), connection.channels) if decoder else None
     wanted = split_names(impedance_of) if impedance else []
+    calibration, used = None, []
+    if decoder and reads_flicker(_folder_of(decoder)):
+        used = require_back_channels(connection.channels, "The board")
+        if wanted is None and connection.is_cyton:
+            wanted = used
+    elif decoder:
+        calibration = calibration_for(_folder_of(decoder), connection.channels)
     sweep_s = SECONDS_PER_IMPEDANCE * len(impedance_channels(connection, wanted))
     notes.print("Connecting..." + (f" Impedance will take about {sweep_s} s." if sweep_s else ""))
     live = Live(console=results if attended else Console(quiet=True), transient=True)
@@ -82,6 +93,7 @@ def check(
             impedance_of=wanted,
             mains_hz=mains_hz,
             calibration=calibration,
+            flicker_channels=used,
             show=lambda report, doing: live.update(render(report, f"{doing}. Ctrl-C ends it.")),
             should_stop=stop.is_set,
         )

@@ -20,7 +20,7 @@ from scripts.cli._options import (
 from scripts.report.printing import FAILED, note, print_json, report_error, results
 
 FileArgument = Annotated[
-    str, Argument(metavar="FILE", help="A YAML file, or a name such as first_day or later_day.")
+    str, Argument(metavar="FILE", help="A YAML file, or a name such as first_day or first_minute.")
 ]
 SubjectOption = Annotated[str, Option("--subject", metavar="ID", help="Who takes part.")]
 YesFlag = Annotated[bool, Option("--yes", "-y", help="Run every step without asking.")]

@@ -84,12 +84,13 @@ def run_protocol(
             ending = ending._replace(message=f"{ending.message}\n{once}")
         while offer := ending.offer:
             note(printable(f"\nThe visit goes on with: {offer.command}"), "bold")
-            progress = load_progress(folder, subject)
+            progress, muted = load_progress(folder, subject), runner.muted_channels()
             try:
                 runner = _prepare(offer.protocol, progress, Choices(again=offer.again), visit)
             except InputError as error:
                 failure = f"The protocol '{offer.protocol.name}' cannot start: {error}"
                 return _conclude(runner, VisitEnding("failed", failure))
+            runner.run.changes |= muted  # The cap is the same.
             ending = runner.do_steps()
             if ending.message:
                 message = f"{ending.message}\nThis visit's command is now:\n  {offer.command}"

@@ -86,6 +86,11 @@ class StepRunner:
                 if setting in (name, name.replace(".", "_"), name.partition(".")[2]):
                     del self.run.changes[name]
 
+    def muted_channels(self) -> dict[str, str]:
+        """Return the operator's changes that mute channels, as JSON by NODE.PARAM."""
+        self._collect_changes()
+        return {name: text for name, text in self.run.changes.items() if name.endswith(".mute")}
+
     def check_ahead(self) -> None:
         progress = self.progress
         jobs = [self._job(step) for step in self._protocol.steps]
