@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from modules.analysis.physiology import FEWEST_TRIALS, SIGNIFICANCE
 from modules.analysis.trial_spectra import SettledTrials, TrialSource
-from modules.flicker import back_channels
+from modules.flicker import NEIGHBORS_HZ, back_channels
 
 CLEAR, WEAK, ABSENT = "clear", "weak", "absent"
 CLEAR_FROM = 0.75
 """The `separation` of a clear response: halfway from chance to perfect."""
 
 _STEP_HZ, _LOWEST_HZ = 0.25, 4.0
-_NOISE_OFFSETS_HZ = np.array([-2, -1.5, 1.5, 2])
+_NOISE_OFFSETS_HZ = np.outer([-1, 1], NEIGHBORS_HZ).ravel()
 _SHRINKAGE = 0.001
 
 

@@ -39,6 +39,7 @@ def _spectra_chart(flicker: FlickerResponse) -> Chart:
 
     caption = (
         "The spectrum at the back of the head while each direction was meant (blue), against the "
-        "other trials (grey). Blue should peak at the shaded frequency, and often at its double."
+        "other trials (grey). Blue should peak at the shaded frequency, and often at its double. "
+        "A peak of both near 10 Hz is the alpha rhythm."
     )
     return chart(draw, caption, 3.6)
