@@ -7,6 +7,7 @@ from itertools import combinations
 from main.signals import Spec
 from main.support.errors import InputError
 from modules.channels import channel_key
+from modules.filtering.mains import MAINS_HZ
 from modules.labels import CLASSES
 
 FLICKER_KEY = "flicker_hz"
@@ -20,7 +21,6 @@ NEIGHBORS_HZ = (1.5, 2.0)
 """The noise at a frequency is measured this far to either side of it."""
 CLEARANCE_HZ = 1.5
 """A one-second Hann window lets in 3% of the power of a response that is this far away."""
-MAINS_LINES_HZ = (50.0, 60.0)
 
 _SPACING_HZ = NEIGHBORS_HZ[0] + CLEARANCE_HZ
 _LOWEST_HZ, _HIGHEST_HZ = 6, 30
@@ -43,7 +43,12 @@ def describe_flicker(flicker_hz: Mapping[str, float]) -> str:
 
 
 def checked_flicker(flicker_hz: object) -> dict[str, float]:
-    """Return the frequencies in the order of `CLASSES`, or refuse a set that cannot be decoded."""
+    """Return the frequencies in the order of `CLASSES`, or refuse a set that cannot be decoded.
+
+    The word "default" stands for `DEFAULT_FLICKER_HZ`.
+    """
+    if flicker_hz == "default":
+        return dict(DEFAULT_FLICKER_HZ)
     example = f"These work: {describe_flicker(DEFAULT_FLICKER_HZ)}."
     if not isinstance(flicker_hz, Mapping) or not flicker_hz or set(flicker_hz) - set(CLASSES):
         raise InputError(
@@ -66,7 +71,7 @@ def _find_trap(flicker_hz: Mapping[str, float]) -> str:
     for name, hz in flicker_hz.items():
         if _ALPHA_HZ[0] <= hz <= _ALPHA_HZ[1]:
             return f"{hz:g} Hz ({name}) is in the alpha band, 8-12 Hz, which looks like a response"
-        for mains_hz in MAINS_LINES_HZ:
+        for mains_hz in MAINS_HZ:
             if abs(2 * hz - mains_hz) < _SPACING_HZ:
                 return (
                     f"the double of {hz:g} Hz ({name}) is within {_SPACING_HZ:g} Hz of the "

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,8 +73,8 @@ class Decoder(Module):
     hold_channels = ValueOut(None, dtype="int8", help="1 for each channel that the hold is about.")
 
     decoder: Path = decoder_param()
-    flicker_hz: dict[str, float] | None = param(
-        None, "Each direction's frequency, for a flicker decoder. Default: its own.", unit="Hz"
+    flicker_hz: dict[str, float] | Literal["default"] | None = param(
+        None, "Each direction's frequency, for a flicker decoder. Unset: its own.", unit="Hz"
     )
     learn: bool = param(
         True, "Let a flicker decoder learn the person's response from clear windows and selections."
@@ -139,11 +139,11 @@ class Decoder(Module):
         for warning in weights.changes_since_training():
             self.log.warning("%s", warning)
         try:
-            self._network: Any = classifier(weights, bundle.window_samples)
+            self._network = classifier(weights, bundle.window_samples)
         except InputError as error:
             raise InputError(f"The decoder {self.decoder} cannot be used. {error}") from error
         if find_method(bundle.method).follows_stream:
-            self._frontend.follower = self._network.push
+            self._frontend.follower = cast(Any, self._network).push
         self._rounds = None
         if isinstance(self._network, Learner):
             self._network.learning = self.learn

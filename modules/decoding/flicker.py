@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.decoding.flicker_spectrum import UPDATE_S, FlickerSpectrum
-from modules.decoding.symmetric import compose, decompose
+from modules.decoding.symmetric import add, compose, decompose
 from modules.decoding.weight_arrays import WeightArrays
 from modules.flicker import MULTIPLES, checked_flicker
 from modules.kernel import kernel
@@ -24,7 +24,10 @@ from modules.labels import CLASSES
 PRIOR_RESPONSE, PRIOR_S = 0.5, 10.0
 """The power of an unknown person's response over the noise, and the seconds that this weighs as."""
 MEMORY_S = 60.0
-"""The most that a direction's past responses weigh as."""
+"""The most that a direction's labelled windows weigh as."""
+GUESS_MEMORY_S = 180.0
+"""The time constant with which clear windows are forgotten. Rest has some by chance, so they are
+kept apart from labelled ones, and must not add up."""
 EVIDENCE_SCALE = 0.85
 """Real EEG is less regular than the model, so its evidence counts for a little less."""
 UNSEEN_ODDS = 0.35
@@ -34,6 +37,7 @@ SETTLED_UPDATES = 25
 """No response is learnt until the noise has been measured this often."""
 
 _LINES = len(MULTIPLES)
+_LABELLED, _GUESSED = range(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +123,14 @@ class Flicker:
         self._spectrum = FlickerSpectrum(
             list(weights.flicker_hz.values()), weights.channel_count, rate_hz, window_samples
         )
-        self._responses = weights.responses[self._directions].astype(np.float64)
-        self._seconds = weights.seconds[self._directions].astype(np.float64).clip(max=MEMORY_S)
-        self._filters = np.zeros_like(self._responses)
-        self._offsets = np.zeros(self._responses.shape[:2])
+        trained = weights.responses[self._directions]
+        self._responses = np.zeros((len(trained), 2, *trained.shape[1:]))
+        self._responses[:, _LABELLED] = trained
+        self._seconds = np.zeros((len(trained), 2))
+        self._seconds[:, _LABELLED] = weights.seconds[self._directions]
+        self._filters, self._offsets = np.zeros(trained.shape), np.zeros(trained.shape[:2])
         for index in range(len(self._directions)):
-            self._learn(index, self._spectrum.coefficients, 0.0)
+            self._learn(index, _LABELLED, self._spectrum.coefficients, 0.0)
         self._spectrum.warm()
 
     def push(self, samples: NDArray) -> None:
@@ -147,7 +153,7 @@ class Flicker:
     def teach(self, example: NDArray, direction: int) -> None:
         """Learn that the person looked at `direction`, an index of `CLASSES`, in an `example`."""
         for index in np.flatnonzero(self._directions == direction):
-            self._learn(int(index), example, self._window_s)
+            self._learn(int(index), _LABELLED, example, self._window_s)
 
     def _classify(self, informed: bool) -> tuple[NDArray[np.float32], float]:
         output, spectrum = np.zeros(len(CLASSES), np.float32), self._spectrum
@@ -158,43 +164,45 @@ class Flicker:
         """Learn from a window as far as one direction is likelier than all else together."""
         if not self.learning or self._spectrum.updates < SETTLED_UPDATES:
             return
+        self._seconds[:, _GUESSED] *= 1 - UPDATE_S / GUESS_MEMORY_S
         output, resting = self._classify(True)
         index = int(output[self._directions].argmax())
         sureness = float(output.max()) * (1 - resting if len(self._directions) > 1 else 1)
         if sureness > 0.5:
-            self._learn(index, self._spectrum.coefficients, UPDATE_S * (2 * sureness - 1))
+            seconds = UPDATE_S * (2 * sureness - 1)
+            self._learn(index, _GUESSED, self._spectrum.coefficients, seconds)
 
-    def _learn(self, index: int, coefficients: NDArray, seconds: float) -> None:
-        total = self._seconds[index] + seconds
-        self._seconds[index] = min(total, MEMORY_S)
-        _learn(
-            self._responses[index],
-            coefficients[index * _LINES : (index + 1) * _LINES],
-            seconds / max(total, 1e-9),
-            self._seconds[index],
-            self._filters[index],
-            self._offsets[index],
-        )
+    def _learn(self, index: int, source: int, coefficients: NDArray, seconds: float) -> None:
+        responses, weights = self._responses[index], self._seconds[index]
+        total = weights[source] + seconds
+        weights[source] = min(total, MEMORY_S)
+        own = coefficients[index * _LINES : (index + 1) * _LINES]
+        _move_towards(responses[source], own, seconds / max(total, 1e-9))
+        _derive_filters(responses, weights, self._filters[index], self._offsets[index])
 
 
 @kernel()
-def _learn(
-    responses: NDArray,
-    coefficients: NDArray,
-    rate: float,
-    seconds: float,
-    filters: NDArray,
-    offsets: NDArray,
-) -> None:
-    """Move a direction's `responses` by `rate` towards a window's, and derive how to read them."""
-    channels = responses.shape[-1]
+def _move_towards(responses: NDArray, coefficients: NDArray, rate: float) -> None:
+    """Move a direction's `responses` by `rate` towards a window's."""
     for line in range(_LINES):
         real, imaginary = coefficients[line, 0], coefficients[line, 1]
-        for i in range(channels):
-            for j in range(channels):
+        for i in range(len(real)):
+            for j in range(len(real)):
                 found = real[i] * real[j] + imaginary[i] * imaginary[j]
                 responses[line, i, j] += rate * (found - responses[line, i, j])
-        values, vectors = decompose(responses[line])
+
+
+@kernel()
+def _derive_filters(
+    responses: NDArray, weights: NDArray, filters: NDArray, offsets: NDArray
+) -> None:
+    """Pool a direction's `responses` with the prior, and fill in the terms of its likelihood."""
+    channels, seconds = responses.shape[-1], weights.sum()
+    for line in range(_LINES):
+        pooled = np.zeros((channels, channels))
+        for source in range(len(weights)):
+            add(pooled, weights[source] / max(seconds, 1e-9), responses[source, line])
+        values, vectors = decompose(pooled)
         offsets[line] = 0
         for k in range(channels):
             excess = max(values[k] - 1, 0.0)

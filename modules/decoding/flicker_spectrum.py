@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from modules.decoding.microvolts import slide
 from modules.decoding.symmetric import compose, decompose, product, transposed
-from modules.flicker import CLEARANCE_HZ, MAINS_LINES_HZ, MULTIPLES, NEIGHBORS_HZ
+from modules.filtering.mains import MAINS_HZ
+from modules.flicker import CLEARANCE_HZ, MULTIPLES, NEIGHBORS_HZ
 from modules.kernel import kernel
 
 HIGHEST_LINE_HZ = 47.0
@@ -51,7 +52,7 @@ def line_waves(frequencies_hz: Sequence[float], rate_hz: float, length: int) -> 
     for line, hz in enumerate(lines):
         if hz > HIGHEST_LINE_HZ:
             continue
-        others = [*lines[:line], *lines[line + 1 :], *MAINS_LINES_HZ]
+        others = [*lines[:line], *lines[line + 1 :], *MAINS_HZ]
         room = round(min(abs(hz - other) for other in others) - CLEARANCE_HZ, 3)
         # Neighbours go in pairs, or the slope of the spectrum would bias the noise.
         beside = [hz + side * step for step in NEIGHBORS_HZ if step <= room for side in (-1, 1)]

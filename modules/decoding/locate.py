@@ -166,7 +166,7 @@ def montage_for(decoder: Path, channels: Sequence[str], owner: str = "The input"
 def open_decoder(
     decoder: Path,
     channels: Sequence[str],
-    flicker_hz: Mapping[str, float] | None = None,
+    flicker_hz: Mapping[str, float] | str | None = None,
     owner: str = "The input",
 ) -> DecoderBundle:
     """Load a decoder as it reads EEG of these `channels`. `owner` names their holder in errors.

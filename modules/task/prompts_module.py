@@ -3,7 +3,7 @@
 from typing import Literal
 
 from main.api import InputError, Tick, ValueOut, param
-from modules.flicker import DEFAULT_FLICKER_HZ, FLICKER_KEY, checked_flicker
+from modules.flicker import FLICKER_KEY, checked_flicker
 from modules.labels import CLASS_CUES, REST, Cue
 from modules.task.contract import Declaration, Task
 from modules.task.prompts import PromptTask
@@ -64,8 +64,7 @@ class Prompts(Task):
                 f"'words' must give text to one or more of {', '.join(_CUES)}, as in "
                 f"{{left: Left Hand}}, but names {', '.join(self.words) or 'none'}."
             )
-        given = DEFAULT_FLICKER_HZ if self.flicker_hz == "default" else self.flicker_hz
-        flicker_hz = checked_flicker(given) if given else {}
+        flicker_hz = checked_flicker(self.flicker_hz) if self.flicker_hz else {}
         self._words = words = self._words_to_show(flicker_hz)
         texts = {text.strip() for text in words.values()}
         if len(texts) < len(words) or not all(0 < len(t) <= MAX_WORD_LENGTH for t in texts):

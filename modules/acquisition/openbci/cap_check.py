@@ -21,7 +21,7 @@ from modules.acquisition.openbci.electrode_report import Report
 from modules.acquisition.openbci.ports import latency_advice
 from modules.channels import match_channels
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import montage_for
+from modules.decoding.locate import open_decoder
 from modules.filtering.mains import measure_mains
 from modules.quality.likeness import compare_with_calibration, find_bridges
 
@@ -129,7 +129,7 @@ def check_cap(
 
 def calibration_for(decoder: Path, channels: Sequence[str]) -> DecoderBundle:
     """Load the decoder that a session with these `channels` would use, or refuse if none fits."""
-    bundle = DecoderBundle.load(montage_for(decoder, channels, "The board"))
+    bundle = open_decoder(decoder, channels, owner="The board")
     match_channels(bundle.channels, channels, "The board")
     return bundle
 

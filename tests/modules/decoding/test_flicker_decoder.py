@@ -163,6 +163,20 @@ def test_selections_teach_though_some_are_wrong():
     assert later_accuracy(True) > later_accuracy(False) + 0.04
 
 
+def test_a_long_rest_does_not_undo_a_calibration():
+    signal, stops, labels = looking(200, strength=0.11)
+    found = coefficients_at(signal, stops, DEFAULT_FLICKER_HZ)
+    trained = fit_flicker_weights(found, labels, DEFAULT_FLICKER_HZ)
+    later, stops, labels = looking(100, strength=0.11, seed=1)
+    scores = []
+    for weights, rest_trials in [(UNTRAINED, 30), (trained, 30), (trained, 900)]:
+        rest = looking(rest_trials, strength=0, seed=2)[0]
+        outputs = decode_stream(weights, np.vstack([rest, later]), stops + len(rest))[0]
+        scores.append(-np.log(outputs[labels < 4, labels[labels < 4]]).mean())
+    untrained_loss, fresh_loss, rested_loss = scores
+    assert rested_loss < 1.15 * fresh_loss < untrained_loss
+
+
 def real_session(path):
     recording = read_recording(path)
     names, rate_hz = recording.channels, recording.rate_hz
