@@ -98,7 +98,8 @@ def measure_flicker(
             continue
         bins = [int(np.abs(grid_hz - f).argmin()) for f in (hz, 2 * hz) if f <= grid_hz[-1]]
         db = 10 * np.log10([np.mean([r.mean(axis=0) for r in side], 0) for side in (own, others)])
-        rise_db, double_db, *_ = *(db[0] - db[1])[bins].tolist(), None
+        rises_db = (db[0] - db[1])[bins].tolist()
+        rise_db, double_db = rises_db[0], rises_db[1] if len(bins) > 1 else None
         separation, p = _compare(own, others, bins)
         p = min(1.0, p * len(flicker_hz))
         responses.append(
@@ -136,7 +137,7 @@ def _signal_to_noise(trials: SettledTrials, grid_hz: NDArray) -> tuple[list[str]
             products = products + z @ z.conj().swapaxes(1, 2)
         if np.isscalar(products):
             continue
-        noise = sum(np.roll(products, offset, axis=0) for offset in offsets)[margin:-margin]
+        noise = np.sum([np.roll(products, by, axis=0)[margin:-margin] for by in offsets], axis=0)
         size = noise.shape[1]
         ridge = _SHRINKAGE * np.trace(noise, axis1=1, axis2=2).real / size
         whitening = np.linalg.inv(np.linalg.cholesky(noise + ridge[:, None, None] * np.eye(size)))

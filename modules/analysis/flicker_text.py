@@ -1,6 +1,7 @@
 """What the response to flicker shows, in plain sentences."""
 
 from modules.analysis.flicker_response import ABSENT, CLEAR, WEAK, FlickerResponse
+from modules.analysis.physiology_text import FEW_TRIALS
 
 STRENGTHEN = (
     "Check the electrodes at the back of the head, and move spare ones to Oz, POz, PO3 and PO4. "
@@ -28,6 +29,8 @@ def flicker_finding(flicker: FlickerResponse | None) -> str:
     for strength, opening in _OPENINGS.items():
         if found := [each for each in flicker.responses if each.strength == strength]:
             said.append(opening.format(", ".join(f"{r.direction} ({r.hz:g} Hz)" for r in found)))
+    if any(each.strength == ABSENT and each.trials < FEW_TRIALS for each in flicker.responses):
+        said.append("With so few trials, a weak response may not show.")
     if flicker.by_selection:
         said.append("The directions are those that the decoder selected, which favours a response.")
     if flicker.unmeasured:

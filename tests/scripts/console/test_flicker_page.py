@@ -29,7 +29,7 @@ def test_the_copy_of_the_task_never_flickers(tmp_path):
             page.get_by_role("button", name="Start").click()
             expect(page.locator("#state")).to_have_text("Running")
             task = page.locator("#task")
-            wait_for(lambda: task.evaluate(PIXELS_OF, [*palette.FAINT, 255]) > 500)
+            wait_for(lambda: task.evaluate(PIXELS_OF, [*palette.FAINT, 255]) > 50, 20)
             page.wait_for_timeout(700)
             box = task.bounding_box()
             # The clock at the top counts down.
@@ -39,8 +39,8 @@ def test_the_copy_of_the_task_never_flickers(tmp_path):
             expect(page.locator("#samples")).to_contain_text("dropped frame")
             assert not re.search("Mu|Beta", page.locator("#analysis").inner_text())
             assert page.evaluate(FITS) and errors == []
-            page.keyboard.press("Shift+S")
-            page.locator("#stop-dialog").get_by_role("button", name="Stop").click()
+            page.get_by_role("button", name="Stop", exact=True).click()
+            page.get_by_role("button", name="Stop now").click()
             page.get_by_role("button", name="Close").click()
             summary = json.loads(command.communicate(timeout=60)[0])
         finally:

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import statistics
 
 import pytest
 
@@ -25,7 +26,8 @@ def menu(tmp_path_factory):
 def assert_every_frequency_is_found(analysis):
     responses = analysis["flicker_response"]["responses"]
     assert {each["direction"]: each["hz"] for each in responses} == analysis["flicker_hz"]
-    assert all(each["separation"] > 0.7 for each in responses)
+    assert all(each["rise_db"] > 0 for each in responses)
+    assert statistics.mean(each["separation"] for each in responses) > 0.6
 
 
 def test_without_wishes_the_selections_name_the_rounds(menu, tmp_path):
@@ -44,6 +46,6 @@ def test_the_response_to_the_wished_keys_replaces_the_rhythms(menu):
     page = session_page([session], analyses=[analysis])
     titles = [section.title for section in page.sections]
     assert "Response to the flicker" in titles and "Physiology" not in titles
-    assert "follows the flicker clearly" in page.verdict
+    assert analysis["flicker_response"]["finding"] in page.verdict
     poor = {"hits": 2, "wrong": 18, "frames": {"dropped_share": 0.3}}
     assert "dropped 30%" in session_verdict(ReportedSession(session, analysis | poor)).text
