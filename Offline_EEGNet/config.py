@@ -192,7 +192,7 @@ def _find_own(entry: Entry, method: str, beside: Path, problems: Problems) -> st
     """Check that a lab's `method` can be called, and return it with its file's full path."""
     if method_file(method):
         file, _, function = method.rpartition(":")
-        if not (path := locate(Entry(file, entry.place), Path.is_file, beside)):
+        if not (path := locate(Entry(file, entry.place), Path.is_file, entry.place.file or beside)):
             problems.add(entry.place, f"'method' names {file}, which does not exist.")
             return method
         method = f"{path.resolve()}:{function}"
@@ -204,7 +204,7 @@ def _find_own(entry: Entry, method: str, beside: Path, problems: Problems) -> st
 
 
 def _find_state(entry: Entry, name: str, beside: Path, problems: Problems) -> str:
-    if path := locate(entry, Path.is_file, beside):
+    if path := locate(entry, Path.is_file, entry.place.file or beside):
         return str(path)
     hint = how_to_calibrate(name or "FILE")
     problems.add(entry.place, f"'spatial' is not none, ica, csp or a state that exists. {hint}")
@@ -215,7 +215,7 @@ def _find_decoder(entry: Entry, beside: Path, problems: Problems) -> str:
     name = entry.plain(as_text=True)
     if name == "starter":
         return str(starter_decoder())
-    if path := locate(entry, Path.is_dir, beside):
+    if path := locate(entry, Path.is_dir, entry.place.file or beside):
         return str(path.absolute())
     problems.add(entry.place, f"'start_from' takes a decoder or 'starter'. '{name}' is no folder.")
     return ""
