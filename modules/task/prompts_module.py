@@ -1,6 +1,6 @@
 """The open-loop prompt task as a stage of the loop."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from main.api import InputError, Tick, ValueOut, param
 from modules.flicker import FLICKER_KEY, checked_flicker
@@ -72,8 +72,8 @@ class Prompts(Task):
                 f"Give each class in 'words' a text of its own, of 1 to {MAX_WORD_LENGTH} "
                 "characters, so that the participant can tell them apart."
             )
-        info = {"words": {str(_CUES[name].value): text for name, text in words.items()}}
-        self.prompt.declare(**info, **({FLICKER_KEY: flicker_hz} if flicker_hz else {}))
+        info: dict[str, Any] = {FLICKER_KEY: flicker_hz} if flicker_hz else {}
+        self.prompt.declare(words={str(_CUES[n].value): text for n, text in words.items()}, **info)
         return Declaration(
             cues={_CUES[name].value: name for name in words},
             intention="cue",
