@@ -100,7 +100,7 @@ def test_it_is_short_and_valid_with_no_device_or_screen_and_it_runs(
 ):
     monkeypatch.chdir(tmp_path)
     assert len((BUNDLED_MODELS / f"{model}.yaml").read_text().splitlines()) < 40
-    settings = []
+    settings = ["epilepsy_asked=true"] if model.endswith("flicker") else []
     if model in NEEDS_DECODER:
         task = "copy=random" if model.endswith("choose") else "targets=2"
         settings = [f"decoder={trained(NEEDS_DECODER[model])}", task]
