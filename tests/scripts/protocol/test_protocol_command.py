@@ -36,7 +36,9 @@ def test_a_first_day_is_killed_and_resumed_and_a_later_day_follows(tmp_path):
         killed.communicate()
     before = {p: data for p, data in contents(folder).items() if p.parent != folder}
 
-    first = synaptick_json(*first_day, cwd=tmp_path)
+    # The visit would otherwise keep the length that was meant for the kill.
+    shorter = "--set", "large_targets.duration_s=5", "--accept_changes"
+    first = synaptick_json(*first_day, *shorter, cwd=tmp_path)
     assert [step["status"] for step in first["steps"]] == ["completed"] * 6
     assert [len(step["attempts"]) for step in first["steps"]] == [1, 1, 1, 2, 1, 1]
     assert before.items() <= contents(folder).items()
