@@ -42,7 +42,7 @@ def test_accuracy_on_real_eeg_stays_above_its_floor(shared_data, tmp_path):
     assert trained["accuracy"] > trained["baselines"]["filter_bank_cca"] > 0.7
     report = (out / "report.html").read_text(encoding="utf-8")
     assert "right, 17 Hz" in report
-    assert not [word for word in ("imagery", "imagined", "rhythm", "movement") if word in report]
+    assert not [word for word in ("imagery", "imagined", "motor", "movement") if word in report]
 
     # Each floor lies two points below what was measured.
     assert synaptick.evaluate("flicker", person / "later.yaml", flicker_hz=LEDS).accuracy > 0.803
