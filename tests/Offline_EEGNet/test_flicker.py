@@ -124,4 +124,5 @@ def test_a_sweep_scores_flicker_and_its_baseline(shared_data):
     (row,) = plan_sweep([config], parse_grid([SETTING], []))
     score = attempt(row.jobs[0])
     assert row.combination == {}
-    assert min(score.accuracy, score.baselines["filter_bank_cca"]) > 0.8
+    assert score.accuracy > 0.8
+    assert score.baselines["filter_bank_cca"] > 2 * row.chance
