@@ -1,6 +1,7 @@
 """`synaptick bench control` and `robust_csp` give the figures that docs/control.md quotes."""
 
 from contextlib import nullcontext
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -10,7 +11,7 @@ from modules.acquisition.stand_in.simulator import Simulator
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.locate import bundled_decoder
 from modules.labels import CLASS_CUES, LABELS, Cue
-from scripts.benchmarks import recorded
+from scripts.benchmarks import choice, recorded
 from scripts.benchmarks.cases import ControlOptions, IdlingOptions, RobustCspOptions
 
 
@@ -64,3 +65,15 @@ def test_idling_plays_the_idle_list_between_two_spells_of_steering(tmp_path, mon
     assert mean["false"] >= 4
     for part in ("before", "minute_2"):
         assert mean[f"right_{part}"] > max(2, mean[f"wrong_{part}"])
+
+
+def test_one_decoder_can_serve_everyone_and_only_trials_of_rest_are_idle(tmp_path):
+    signal = edfio.EdfSignal(np.arange(1000.0), 125, label="Oz", physical_dimension="uV")
+    marks = [edfio.EdfAnnotation(0, 4, "left"), edfio.EdfAnnotation(4, 4, "rest")]
+    edfio.Edf([signal], annotations=marks).write(tmp_path / "both.edf")
+    for name in ("later", "idle"):
+        (tmp_path / f"{name}.yaml").write_text("recordings: [both.edf]")
+    decoders = recorded.decoders_of(IdlingOptions(people=[tmp_path], decoder="flicker"))
+    assert decoders == {tmp_path: Path("flicker")}
+    (trial,) = choice._idle_trials(tmp_path)
+    np.testing.assert_allclose(trial.samples[:, 0], np.arange(500, 1000), atol=0.1)
