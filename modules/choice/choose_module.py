@@ -286,8 +286,8 @@ class Choose(Task):
             controls = [_UNDO, _SLEEP] if self._menu.can_undo else [_SLEEP]
             shown = self._keys = [*own, *(key._replace(weight=weight) for key in controls)]
             self._chooser.offer([key.weight for key in self._keys])
-        self._asked = slice(len(shown) - len(self._keys), len(shown))
-        self._options = len(own)
+        self._asked: slice = slice(len(shown) - len(self._keys), len(shown))
+        self._options: int = len(own)
         self.key_box.array[:] = self.key_patch.array[:] = np.nan
         self.key_label.array[:], self.key_hz.array[:] = 0, 0
         for slot, key in enumerate(shown):
@@ -311,4 +311,4 @@ class Choose(Task):
         self.nearness.numbers[0] = self._chooser.nearness
         names = [key.name for key in self._keys]
         wanted = _WAKE.name if self.copy and self._chooser.asleep else self._wanted
-        self._wish = codes[names.index(wanted)] if wanted in names else Cue.NONE
+        self._wish: int = codes[names.index(wanted)] if wanted in names else Cue.NONE
