@@ -145,7 +145,7 @@ class _TickSamples:
         self, session: Session, task: RecordedTask, positions: NDArray, rate_hz: float
     ) -> None:
         so_far = task.samples_so_far(positions)
-        on_screen = on_screen_samples(session, so_far, rate_hz)
+        on_screen = on_screen_samples(session, positions, so_far, task.paused(), rate_hz)
         self.has_frames = on_screen is not None
         # Nothing is known of the task after its last record, so that one covers no samples.
         self.tick_edges = self.edges = np.append(so_far, so_far[-1])

@@ -16,11 +16,13 @@ _AHEAD_S = 2.0
 """The arrivals that place a frame: longer than a link's bursts, too short for any drift."""
 
 
-def on_screen_samples(session: Session, so_far: NDArray, rate_hz: float) -> NDArray | None:
+def on_screen_samples(
+    session: Session, positions: NDArray, so_far: NDArray, paused: NDArray, rate_hz: float
+) -> NDArray | None:
     """Return each tick's sample, or None if no frames were recorded in real time.
 
-    `so_far` counts the samples that had arrived at each tick. A tick that no frame showed keeps
-    that count.
+    `positions` numbers eeg.bin's rows, and `so_far` counts the samples up to each tick, with lost
+    ones. A tick after the last frame keeps that count, and so does a `paused` one that was skipped.
     """
     frames = recorded_frames(session)
     if session.manifest.get("fast") or not len(frames):
@@ -33,13 +35,20 @@ def on_screen_samples(session: Session, so_far: NDArray, rate_hz: float) -> NDAr
     shown = np.flatnonzero(first_frames < len(frames))
     # No sample arrives before it is measured, so the promptest arrival tells the time best.
     # Earlier ticks are not used, because the count may have stood still in an outage.
-    leads = so_far[: len(read_s)] - read_s * rate_hz
+    # Nor do lost samples count, since the frames' clock stands still while a computer sleeps.
+    received = positions.searchsorted(so_far)
+    leads = received[: len(read_s)] - read_s * rate_hz
     ahead = max(2, round(_AHEAD_S * 1e6 / session.manifest["dt_us"]))
     leads = maximum_filter1d(leads, ahead, origin=-(ahead // 2), mode="nearest")
     measuring = np.floor(leads[shown] + frames["shown_s"][first_frames[shown]] * rate_hz)
+    measuring += (so_far - received)[shown]
     samples = so_far.copy()
     samples[shown] = np.fmin(np.fmax(measuring, so_far[shown]), so_far[-1])
-    return np.maximum.accumulate(samples)
+    samples = np.maximum.accumulate(samples)
+    # The task waits for a window that hangs, and its cue must not last until the next frame.
+    skipped = paused & ~np.isin(np.arange(len(so_far)), frames[TASK_STEP])
+    samples[skipped] = so_far[skipped]
+    return np.minimum.accumulate(samples[::-1])[::-1]
 
 
 def _read_times(session: Session) -> NDArray:
