@@ -108,16 +108,22 @@ class SubjectProgress(BaseModel):
     def carried(self, folder: Path, flicker: bool | None = None) -> Carried:
         """Return the last decoder and state that a completed step left and that may be kept.
 
-        If `flicker` is true the decoder must read flicker, and if it is false, imagery.
+        If `flicker` is true the decoder must read flicker, and if it is false, imagery. The
+        shipped flicker decoder never displaces a trained one. It comes without a state, because it
+        is made anew for each session's channels and frequencies.
         """
+        untrained = None
         done = [record for record in self.records() if record.status == "completed"]
         for record in sorted(done, key=lambda record: record.order, reverse=True):
             if not (record.decoder and may_hand_on(folder / record.decoder, self.subject)):
                 continue
-            if flicker in (None, reads_flicker(folder / record.decoder)):
+            if flicker not in (None, reads_flicker(decoder := folder / record.decoder)):
+                continue
+            if not _is_untrained(decoder):
                 state = folder / record.kalman_state if record.kalman_state else None
-                return Carried(folder / record.decoder, state)
-        return Carried()
+                return Carried(decoder, state)
+            untrained = untrained or decoder
+        return Carried(untrained)
 
     def save(self, folder: Path) -> None:
         with replacing(folder / PROGRESS_FILE) as file:
@@ -140,6 +146,13 @@ def reads_flicker(decoder: Path) -> bool:
     try:
         return bool(DecoderBundle.load(decoder).weights.flicker_hz)
     except InputError:  # The step that is given it says that it is missing or damaged.
+        return False
+
+
+def _is_untrained(decoder: Path) -> bool:
+    try:
+        return DecoderBundle.load(decoder).takes_any_channels
+    except InputError:
         return False
 
 

@@ -13,11 +13,14 @@ from main.planning.model import load_model
 from main.run import RunOptions, run_loaded
 from main.support.errors import InputError
 from modules.acquisition.openbci.electrode_report import Electrode, Report
+from modules.decoding.flicker_shipped import untrained_bundle
+from modules.flicker import DEFAULT_FLICKER_HZ
 from scripts.protocol import runner, session_step, step_runner
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.desk import Desk
 from scripts.protocol.resume import Choices
 from scripts.protocol.single_session import load_for_subject
+from scripts.protocol.step_model import same_decoder
 from tests.support import synaptick, write
 
 FLICKER = "{name: look, run: exp/kf-4-directions, seconds: 0.2, set: {decoder: flicker}}"
@@ -155,3 +158,20 @@ def test_only_a_bad_electrode_at_the_back_spoils_a_check_for_flicker(flat, is_ba
     report = Report(electrodes, 50, 1000, 0, 0).judged_for_flicker(["O1", "O2"])
     assert (report.verdict == "bad") == is_bad
     assert "Oz" in report.findings()[-1].advice
+
+
+def test_the_shipped_decoder_does_not_displace_a_trained_one():
+    own = untrained_bundle(["O1", "O2"], DEFAULT_FLICKER_HZ)
+    replace(own, training={"subject": "A"}).save(Path("own"))
+    visit("p", "decoder=own", options=FAST)
+    visit("p", options=FAST, again=True)
+    write(Path("q.yaml"), "[{run: sim/simulated_subject, seconds: 0.2}]")
+    session = Path(visit("q", "flicker_hz=default", options=FAST)["steps"][0]["folder"])
+    assert same_decoder(session / "used/decoder", Path("own"))
+
+
+def test_the_shipped_decoder_takes_other_frequencies_on_another_visit():
+    visit("p", options=FAST)
+    step = "{run: sim/simulated_subject, seconds: 0.2, set: {flicker_hz: {left: 13, right: 17}}}"
+    write(Path("q.yaml"), f"[{step}]")
+    assert visit("q", options=FAST)["status"] == "completed"
