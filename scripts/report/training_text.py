@@ -133,7 +133,7 @@ def _control_line(result: "TrainingResult") -> str:
     evaluation = result.evaluation
     speed = f"Sessions will use a gain of {evaluation.gain:g}, which suits this accuracy."
     if evaluation.rest_auc is None and evaluation.flicker_hz:
-        return f"The cursor stops at rest, but too few trials of rest tell how well. {speed}"
+        return f"The cursor slows at rest. More trials of rest would show how much. {speed}"
     if evaluation.rest_auc is None:
         return f"This decoder has not learnt rest, so the cursor will not stop. {speed}"
     return (
