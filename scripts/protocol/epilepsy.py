@@ -146,7 +146,7 @@ def _screens(model: Model) -> list[str]:
     return [
         name
         for name, node in model.nodes.items()
-        if node.type.value == "display" or ASKED in node.params
+        if node.type.value == "display" or ASKED in model.given(name)
     ]
 
 

@@ -25,7 +25,8 @@ from scripts.report.training_page import training_page
 RATE, LENGTH = 125, 250
 NAMES = ("C3", "C4", "Fp1", "Cz", *(f"E{number}" for number in range(60)))
 TWO, ONE = ("left", "up"), ("down", REST)
-QUICK_METHODS = [name for name in METHODS if name != "robust_csp_lda"]
+IMAGERY_METHODS = [name for name in METHODS if name != "flicker"]
+QUICK_METHODS = [name for name in IMAGERY_METHODS if name != "robust_csp_lda"]
 """That one takes seconds, and differs from csp_lda only in how it finds its filters."""
 
 
@@ -69,7 +70,7 @@ def assert_decodes(result, later):
     assert result.accuracy > 0.8 and np.mean(right) > 0.8
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IMAGERY_METHODS)
 def test_one_direction_against_rest(train_on, method):
     result = train_on(tones(ONE), method=method)
     assert (result.chance, result.evaluation.classes) == (0.5, ONE)

@@ -105,6 +105,13 @@ def test_an_unattended_protocol_is_refused_before_anything_starts(tmp_path):
 def test_no_file_confirms_it_and_it_holds_for_one_subject():
     write(Path("m.yaml"), "{extends: sim/simulated_subject, vars: {epilepsy_asked: true}}")
     assert not may_flicker(model="m.yaml")
+    by_a_group = """
+        extends: sim/simulated_subject
+        vars: {display: false}
+        modules: {screen: {name: "modules.display.display_module:Display"}}
+        group_params: {g: {modules: [screen], params: {epilepsy_asked: true}}}
+    """
+    assert not may_flicker(model=write(Path("g.yaml"), by_a_group))
     write(Path("q.yaml"), "[{run: sim/simulated_subject, set: {epilepsy_asked: true}}]")
     with pytest.raises(InputError, match="not in a file"):
         visit("q")
