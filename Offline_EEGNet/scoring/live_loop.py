@@ -26,6 +26,7 @@ from modules.acquisition.pacing import Pacer
 from modules.channels import channel_key, match_channels
 from modules.decoding.origin import DecoderOrigin
 from modules.filtering.resample import Resampler
+from modules.flicker import checked_flicker
 from modules.holds import HeldSpan, Trouble, held_spans
 from modules.labels import Hold
 from modules.quality.signal_check_module import SignalCheck
@@ -164,7 +165,8 @@ class Loop:
         model.problems.raise_if_any()
         self.seed = model.seed
         self.decoder: Path = self._nodes[_DECODER].params["decoder"]
-        self.flicker_hz: dict[str, float] = self._nodes[_DECODER].params.get("flicker_hz") or {}
+        flicker_hz = self._nodes[_DECODER].params.get("flicker_hz")
+        self.flicker_hz = checked_flicker(flicker_hz) if flicker_hz else {}
         """The frequencies that the settings give, if any."""
         self._settings = settings
 

@@ -92,6 +92,13 @@ def test_the_default_frequencies_are_assumed_only_where_the_eeg_shows_them(tmp_p
         synaptick.evaluate("flicker", one_hertz_off)
 
 
+def test_evaluate_takes_the_word_default_for_the_frequencies():
+    recording = looking(DEFAULT_FLICKER_HZ, flicker_hz=DEFAULT_FLICKER_HZ)
+    assert synaptick.evaluate("flicker", recording, flicker_hz="default").accuracy > 0.95
+    with pytest.raises(InputError, match="but 'flicker_hz' has"):
+        synaptick.evaluate("flicker", looking(flicker_hz=LEDS), flicker_hz="default")
+
+
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
