@@ -1,0 +1,98 @@
+"""The chart, tables and words of a comparison of conditions across subjects."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from modules.analysis.paired import PairedDifference, SubjectMean, condition_means
+from scripts.report import charts
+from scripts.report.page import Chart, Table, shown
+
+_MAX_LEVEL_CHARACTERS = 56
+
+
+def paired_chart(values: ArrayLike, names: Sequence[str], ylabel: str, caption: str = "") -> Chart:
+    """Draw a line a subject, and each condition's mean. `values` is (subjects, conditions)."""
+    table = np.asarray(values, dtype=float)
+    places = np.arange(len(names))
+    labels = [charts.label(name) for name in names]
+    slanted = len(labels) * max(map(len, labels)) > _MAX_LEVEL_CHARACTERS
+
+    def draw(axes: Axes) -> None:
+        alpha = 0.8 if len(table) <= 12 else 0.45
+        lines = axes.plot(places, table.T, "o-", color=charts.GRAY, alpha=alpha, lw=0.9, ms=3)
+        lines[0].set_label("a subject")
+        name = "mean and 95% interval"
+        for place, found in enumerate(condition_means(table)):
+            # Beside the subjects' points, so that it hides none of them.
+            x = place + (0.1 if place else -0.1)
+            if found.interval:
+                axes.vlines(x, *found.interval, color=charts.BLUE, lw=2)
+            if found.mean is not None:
+                axes.plot(x, found.mean, "D", color=charts.BLUE, ms=6, label=name)
+                name = ""
+        axes.set_xticks(places, labels)
+        axes.set(xlim=(-0.5, len(names) - 0.5), ylabel=ylabel)
+        if slanted:
+            axes.set_xticks(places, labels, rotation=35, ha="right", rotation_mode="anchor")
+            axes.figure.subplots_adjust(bottom=0.27)
+
+    return charts.chart(draw, caption, height_in=3.4 if slanted else 2.9)
+
+
+def means_table(means: Sequence[SubjectMean], names: Sequence[str], title: str) -> Table:
+    """List each condition's mean. `title` heads the column of names."""
+    rows = [
+        (name, f"{found.subjects}", amount(found.mean), interval_text(found.interval))
+        for name, found in zip(names, means, strict=True)
+    ]
+    return Table((title, "subjects", "mean", "95% interval"), rows)
+
+
+def differences_table(differences: Sequence[PairedDifference], names: Sequence[str]) -> Table:
+    rows = [difference_row(found, names) for found in differences]
+    return Table(("Difference", "subjects", "mean", "95% interval", "paired t-test"), rows)
+
+
+def difference_row(found: PairedDifference, names: Sequence[str]) -> tuple[str, ...]:
+    return (
+        f"{names[found.second]} - {names[found.first]}",
+        f"{found.subjects}",
+        amount(found.mean, "+"),
+        interval_text(found.interval, "+"),
+        outcome_text(found),
+    )
+
+
+def outcome_text(found: PairedDifference) -> str:
+    """Give the test as a paper would, or say why there is none."""
+    if found.p is None:
+        return f"none: {found.untested}"
+    p = "p < 0.001" if found.p < 0.001 else f"p = {found.p:.3f}"
+    return f"t({found.subjects - 1}) = {found.t:.2f}, {p}"
+
+
+def method_text(pairs: int) -> str:
+    """Say how `pairs` differences were tested."""
+    text = "The test is a two-sided paired t-test across subjects."
+    if pairs > 1:
+        text += (
+            f" The differences' intervals and p values are corrected for {pairs} comparisons "
+            "(Bonferroni)."
+        )
+    return text
+
+
+def interval_text(interval: tuple[float, float] | None, sign: str = "") -> str:
+    return " to ".join(amount(end, sign) for end in interval) if interval else "-"
+
+
+def amount(value: float | None, sign: str = "") -> str:
+    """Format a number to three significant digits, without an exponent."""
+    if not value:
+        return shown(value, "{:.0f}")
+    decimals = min(6, max(0, 2 - math.floor(math.log10(abs(value)))))
+    return f"{value:{sign},.{decimals}f}"
