@@ -16,8 +16,8 @@ from main.support.locations import BUNDLED_MODELS
 from main.support.schema import FirstProblems, YamlSection
 from main.support.settings import read_settings
 from main.support.yaml_file import Entry, parse_value, read_yaml
-from scripts.protocol.conditions import Condition, parse_condition
 from scripts.protocol.epilepsy import take_stated
+from scripts.protocol.stop_rules import StopRule, parse_stop_rule
 
 MAX_STEPS = 100
 Kind = Literal["check", "run", "train", "retrain"]
@@ -43,7 +43,7 @@ class Step:
     settings: dict[str, Entry]
     seconds: float | None
     say: str
-    stop_if: tuple[Condition, ...]
+    stop_if: tuple[StopRule, ...]
     offer: Path | None = None
     """Another protocol, which the operator may go on with after a poor result."""
 
@@ -192,16 +192,16 @@ def _read_step(item: Entry, problems: Problems) -> Step | None:
         problems.add(item.place, f"name the step '{name[:60]}' with 1 to 40 of A-Z, 0-9, _ and -.")
     if (kind == "run" and not uses) or (kind not in _TRAINING and len(uses) > 1):
         problems.add(keys.get(kind).place, f"'{kind}' takes the name of one model.")
-    conditions = []
+    rules = []
     for entry in keys.names("stop_if"):
         try:
-            conditions.append(parse_condition(entry.value, kind))
+            rules.append(parse_stop_rule(entry.value, kind))
         except InputError as error:
             problems.add(entry.place, str(error))
     settings = {key: e for key, e in keys.section("set").entries.items() if e.value is not None}
     seconds, say = _read_seconds(keys.get("seconds"), kind, problems), keys.text("say", "").value
     offer = _read_offer(keys.text("offer", ""), problems)
-    return Step(name, kind, item.place, uses, settings, seconds, say, tuple(conditions), offer)
+    return Step(name, kind, item.place, uses, settings, seconds, say, tuple(rules), offer)
 
 
 def _read_offer(entry: Entry, problems: Problems) -> Path | None:

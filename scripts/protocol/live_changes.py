@@ -22,7 +22,7 @@ _TEMPLATES = (BUNDLED_MODELS / "templates").resolve()
 def changes_to_keep(session: Path, step: Step, model: Model) -> dict[str, str]:
     """Read the operator's last values, as JSON by NODE.PARAM, from a session of `step`.
 
-    A change to one of the step's own conditions stays with that step. A muted channel never does,
+    A change to one of the step's own settings stays with that step. A muted channel never does,
     because it is a fault of the cap.
     """
     marks = recorded_marks(open_session(session))
@@ -30,7 +30,7 @@ def changes_to_keep(session: Path, step: Step, model: Model) -> dict[str, str]:
     return {
         name: value
         for name, _, value in (text.partition("=") for text in texts)
-        if name.endswith(".mute") or not _is_condition(name, step, model)
+        if name.endswith(".mute") or not _is_steps_own(name, step, model)
     }
 
 
@@ -49,7 +49,7 @@ def changes_for(step: Step, model: Model, changes: Mapping[str, str]) -> dict[st
         # Wake and Sleep are for the moment. A menu that began awake unasked could select falsely.
         if key == "awake" and issubclass(module_type, Task):
             continue
-        if not _is_condition(name, step, model):
+        if not _is_steps_own(name, step, model):
             taken[name] = value
         elif key == "mute":
             # The step's own list is added to. Only an empty one in its settings unmutes.
@@ -61,7 +61,7 @@ def changes_for(step: Step, model: Model, changes: Mapping[str, str]) -> dict[st
     return taken
 
 
-def _is_condition(name: str, step: Step, model: Model) -> bool:
+def _is_steps_own(name: str, step: Step, model: Model) -> bool:
     """Whether the step or its model gives NODE.PARAM a value. A template's is only a default."""
     node, _, key = name.partition(".")
     if node not in model.nodes:

@@ -38,7 +38,7 @@ class StepRecord(BaseModel):
 
     kind: Kind
     status: Literal["pending", "started", "completed", "skipped", "halted"] = "pending"
-    """`started` stays if the attempt was cut short, and `halted` if a condition was met."""
+    """`started` stays if the attempt was cut short, and `halted` if a `stop_if` rule was met."""
     attempts: list[Inside] = []
     """Each attempt's folder. The rest of the record is about the last."""
     kept: list[Inside] = []
@@ -51,6 +51,12 @@ class StepRecord(BaseModel):
     """Ranks all the subject's steps: a session by its start, a training by its end."""
     decoder: Inside | None = None
     kalman_state: Inside | None = None
+    condition: str | None = None
+    """The real name of the condition that the step belongs to."""
+    code: str | None = None
+    """What is shown in place of `condition`, if the visit is blinded."""
+    answers: dict[str, int | float | str] = {}
+    """The participant's answers, by the question's name."""
 
     @property
     def is_over(self) -> bool:
@@ -76,6 +82,7 @@ class Run(BaseModel):
     """Whether it was begun with --again."""
     finished: bool = False
     steps: dict[str, StepRecord] = {}
+    """In the order in which they are done."""
     changes: dict[str, str] = {}
     """What the operator changed during its sessions, as JSON by NODE.PARAM, for the later ones."""
     changes_from: list[Inside] = []
@@ -156,14 +163,20 @@ def _is_untrained(decoder: Path) -> bool:
         return False
 
 
-def load_progress(folder: Path, subject: str) -> SubjectProgress:
-    """The progress in `folder`, which must be that of `subject`; empty if there is none yet."""
+def read_progress(folder: Path) -> SubjectProgress:
+    """Read the progress in a subject's folder."""
     path = folder / PROGRESS_FILE
-    if not path.exists():
-        return SubjectProgress(subject=subject)
     progress = FORMAT.load(path, SubjectProgress)
     if any(r.status not in ("pending", "skipped") and not r.attempts for r in progress.records()):
         raise FORMAT.damaged(path, "a step that was begun has no 'attempts'")
+    return progress
+
+
+def load_progress(folder: Path, subject: str) -> SubjectProgress:
+    """The progress in `folder`, which must be that of `subject`; empty if there is none yet."""
+    if not (folder / PROGRESS_FILE).exists():
+        return SubjectProgress(subject=subject)
+    progress = read_progress(folder)
     if progress.subject != subject:
         raise InputError(
             f"{folder} belongs to the subject {progress.subject!r:.80}, not '{subject}'. "

@@ -28,7 +28,7 @@ class Choices:
     redo: str | None = None
     """A step to do once more. Those after it are too, unless it is a check."""
     accept: str | None = None
-    """A step to take as completed, though a condition halted it or it was cut short."""
+    """A step to take as completed, though `stop_if` halted it or it was cut short."""
     accept_changes: bool = False
     """Go on although the protocol's file or a setting has changed."""
     add_trials: str | None = None
@@ -217,7 +217,7 @@ def accept(step: Step, record: StepRecord, progress: SubjectProgress, folder: Pa
         record.reason = session_step.CUT_SHORT[record.result["status"]] if record.result else None
     if record.result is None:
         raise InputError(
-            f"The step '{step.name}' has no result to accept: no condition halted it, and it "
+            f"The step '{step.name}' has no result to accept: no stop_if halted it, and it "
             "left no recording. Leave out --accept to do it."
         )
     record.accepted = True

@@ -88,8 +88,8 @@ def require_fit_for_protocol(graph: Graph, job: StepJob, decodes: bool) -> None:
         raise InputError("The model has no 'logger' node, so nothing would be recorded. Add one.")
     tasks = [node.module.facts[TASK_KEY] for node in graph.nodes if isinstance(node.module, Task)]
     copies_text = any(node.module.facts.get(COPY_KEY) for node in graph.nodes)
-    for condition in job.step.stop_if:
-        condition.require_measurable(from_json(tasks[0]) if tasks else undeclared(), copies_text)
+    for rule in job.step.stop_if:
+        rule.require_measurable(from_json(tasks[0]) if tasks else undeclared(), copies_text)
     for node in graph.nodes:
         if node.params.get("decoder") and not (
             decodes and node.variables.get("decoder") == "decoder"

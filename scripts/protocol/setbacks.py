@@ -51,7 +51,7 @@ def stopped_at(step: Step) -> VisitEnding:
 
 
 def halted(step: Step, record: StepRecord) -> Setback:
-    """Describe a step whose result met one of its `stop_if` conditions."""
+    """Describe a step whose result met one of its `stop_if` rules."""
     remedies: dict[str, Remedy] = {"run again": "again"}
     retry, text = f"Do it again with --redo {step.name}", f"The reason: {record.reason}."
     back_to = ""

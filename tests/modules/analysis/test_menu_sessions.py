@@ -18,9 +18,9 @@ from modules.recordings.export import export_recording
 from modules.recordings.labeled import load_labeled
 from modules.recordings.reader import read_recording
 from modules.recordings.recording_list import ListedRecording, RecordingList
-from scripts.protocol.conditions import parse_condition
 from scripts.protocol.live_changes import changes_for
 from scripts.protocol.session_step import require_fit_for_protocol
+from scripts.protocol.stop_rules import parse_stop_rule
 from scripts.report.session_report import write_report
 from scripts.report.session_verdict import ReportedSession
 from scripts.report.summary import summary_facts
@@ -137,7 +137,7 @@ def test_a_protocol_does_not_carry_wake_or_sleep_into_its_next_step():
 
 
 def test_a_protocol_can_halt_on_letters_only_where_a_text_is_copied():
-    job = Mock(step=Mock(stop_if=[parse_condition("letters_per_min < 1", "run")]))
+    job = Mock(step=Mock(stop_if=[parse_stop_rule("letters_per_min < 1", "run")]))
 
     def check(copy):
         graph = build_graph(load_model("sim/choose", [f"copy={copy}"]))

@@ -10,7 +10,7 @@ from modules.analysis.headline import summarize
 from modules.analysis.session import learning_curves
 from modules.task.contract import Score
 from modules.task.pursuit_module import Pursuit
-from scripts.protocol.conditions import parse_condition
+from scripts.protocol.stop_rules import parse_stop_rule
 from scripts.report.session_report import session_page
 from tests.support import ROOT
 
@@ -64,8 +64,8 @@ def test_the_simulated_subject_beats_its_control_and_every_reader_sees_it(tmp_pa
     assert summary["resting_share"] == pytest.approx((task["kf_moving"] < 0.5).mean())
     curves = learning_curves([summary], "task_scores.error", {})
     assert list(curves.values()) == [[(1, error["value"])]]
-    assert parse_condition("task_scores.error < task_scores.error.control", "run").met_by(summary)
-    assert not parse_condition("task_scores.error > 2", "run").met_by(summary)
+    assert parse_stop_rule("task_scores.error < task_scores.error.control", "run").met_by(summary)
+    assert not parse_stop_rule("task_scores.error > 2", "run").met_by(summary)
     sections = {section.title: section.blocks for section in session_page([session]).sections}
     assert len(sections["Cursor and target"]) == 2
     scores = dict(sections["Summary"][0].lines())

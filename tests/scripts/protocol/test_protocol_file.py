@@ -2,10 +2,10 @@ import pytest
 
 from main.planning.model import load_model
 from main.support.errors import InputError
-from scripts.protocol.conditions import parse_condition
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.outcome import summary_of
 from scripts.protocol.progress import StepRecord, checked_subject, subject_folder
+from scripts.protocol.stop_rules import parse_stop_rule
 from tests.support import write
 
 
@@ -81,7 +81,7 @@ def test_a_protocol_is_not_taken_for_a_model():
     ],
 )
 def test_conditions(text, kind, result, stops):
-    assert bool(parse_condition(text, kind).met_by(result)) == stops
+    assert bool(parse_stop_rule(text, kind).met_by(result)) == stops
 
 
 def test_a_step_that_lost_samples_says_so():

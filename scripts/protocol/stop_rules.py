@@ -1,4 +1,4 @@
-"""The conditions of `stop_if`: comparisons on the JSON result of a step."""
+"""The rules of `stop_if`: comparisons on the JSON result of a step."""
 
 import math
 import operator
@@ -55,7 +55,7 @@ _NAMED = {
 
 
 @dataclass(frozen=True)
-class Condition:
+class StopRule:
     """A comparison of a result's `key` with `bound`, which is a value or another key."""
 
     key: str
@@ -94,25 +94,25 @@ class Condition:
                 raise InputError(f"The task's score '{name}' has no shuffled control.")
 
 
-def parse_condition(text: str, kind: str) -> Condition:
-    """A named condition, or a comparison such as `net_per_min < 2`, for a step of `kind`."""
+def parse_stop_rule(text: str, kind: str) -> StopRule:
+    """Read a named rule, or a comparison such as `net_per_min < 2`, for a step of `kind`."""
     named, numbers, choices = _NAMED.get(kind, {}), _NUMBERS[kind], _CHOICES[kind]
     comparison, meaning = named.get(text, (text, f"'{text}'"))
     if not (match := _COMPARISON.fullmatch(comparison.strip())):
         forms = " or ".join([*named, f"a comparison such as '{numbers[0]} < 0.5'"])
-        raise InputError(f"'{text[:60]}' is no condition for a {kind} step. Write {forms}.")
+        raise InputError(f"'{text[:60]}' is no rule for a {kind} step. Write {forms}.")
     key, sign, bound = match[1], match[2], parse_value(match[3]).value
     if key in choices:
         if sign not in ("==", "!=") or bound not in choices[key]:
             words = ", ".join(str(choice).lower() for choice in choices[key])
             raise InputError(f"Compare '{key}' by == or != with one of {words}.")
-        return Condition(key, sign, bound, False, meaning)
+        return StopRule(key, sign, bound, False, meaning)
     _require_key(key, [*numbers, *choices], kind)
     if not _is_number(bound):
         _require_key(match[3], numbers, kind)
     elif key in _FRACTIONS and not 0 <= bound <= 1:
         raise InputError(f"'{key}' runs from 0 to 1, so write 0.4 for 40%, not '{match[3]}'.")
-    return Condition(key, sign, bound, not _is_number(bound), meaning)
+    return StopRule(key, sign, bound, not _is_number(bound), meaning)
 
 
 def _require_key(key: str, keys: Collection[str], kind: str) -> None:
