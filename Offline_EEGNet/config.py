@@ -58,6 +58,9 @@ class TrainingOptions(BaseModel):
     method: _MethodName = _option(
         DEFAULT_METHOD, f"The decoder: {', '.join(METHODS)}, or your own as FILE.py:function"
     )
+    arguments: dict[str, Any] | None = _option(
+        None, "Keyword arguments for your own method's function; arguments.NAME sets one"
+    )
     flicker_hz: dict[str, float] | None = _option(
         None, "Each direction's frequency, for the method flicker; by default the recordings'"
     )
@@ -156,7 +159,7 @@ def load_config(
         raise InputError(
             f"{tree.place}: a training configuration is a mapping with 'recordings: [FILE, ...]'."
         )
-    entries = tree.value | _parse_settings(settings or (), problems)
+    entries = _with_settings(tree.value, read_settings(settings or (), problems))
     recording_list = parse_recording_list(Entry(entries, tree.place), problems)
     options = _parse_options(entries, problems)
     taken = find_method(options.method).options
@@ -164,8 +167,12 @@ def load_config(
         if value and (takers := methods_with(name)) and name not in taken:
             problems.add(entries[name].place, f"'{name}' needs the method {' or '.join(takers)}.")
     if is_own(options.method):
-        method = _find_own(entries["method"], options.method, Path(path), problems)
+        method = _find_own(entries["method"], options, Path(path), problems)
         options = options.model_copy(update={"method": method})
+    elif options.arguments:
+        problems.add(
+            entries["arguments"].place, "'arguments' needs a method of your own, FILE.py:function."
+        )
     if options.spatial not in ("none", "ica", "csp"):
         state = _find_state(entries["spatial"], options.spatial, Path(path), problems)
         options = options.model_copy(update={"spatial": state})
@@ -188,8 +195,9 @@ def load_data_config(path: Path) -> TrainingConfig:
     return load_config(tree)
 
 
-def _find_own(entry: Entry, method: str, beside: Path, problems: Problems) -> str:
-    """Check that a lab's `method` can be called, and return it with its file's full path."""
+def _find_own(entry: Entry, options: TrainingOptions, beside: Path, problems: Problems) -> str:
+    """Check that a lab's method can be called, and return it with its file's full path."""
+    method = options.method
     if method_file(method):
         file, _, function = method.rpartition(":")
         if not (path := locate(Entry(file, entry.place), Path.is_file, entry.place.file or beside)):
@@ -197,7 +205,7 @@ def _find_own(entry: Entry, method: str, beside: Path, problems: Problems) -> st
             return method
         method = f"{path.resolve()}:{function}"
     try:
-        find_maker(method)
+        find_maker(method, options.arguments)
     except InputError as error:
         problems.add(entry.place, str(error))
     return method
@@ -221,8 +229,22 @@ def _find_decoder(entry: Entry, beside: Path, problems: Problems) -> str:
     return ""
 
 
-def _parse_settings(settings: Sequence[str | Setting], problems: Problems) -> dict[str, Entry]:
-    return {setting.name: setting.entry for setting in read_settings(settings, problems)}
+def _with_settings(written: dict[str, Entry], settings: Sequence[Setting]) -> dict[str, Entry]:
+    """Apply `settings` to a file's entries. `arguments.NAME` changes one and keeps the others."""
+    entries = dict(written)
+    if any(setting.name == "method" and setting.text in METHODS for setting in settings):
+        entries.pop("arguments", None)  # They belong to the method that has been replaced.
+    for setting in sorted(settings, key=lambda setting: "." in setting.name):
+        option, _, name = setting.name.partition(".")
+        if option == "arguments" and name:
+            others = entries[option].value if option in entries else None
+            if isinstance(others, dict | None):  # Anything else is refused with the options.
+                entries[option] = Entry(
+                    {**(others or {}), name: setting.entry}, setting.entry.place
+                )
+        else:
+            entries[setting.name] = setting.entry
+    return entries
 
 
 def _parse_options(entries: dict[str, Entry], problems: Problems) -> TrainingOptions:

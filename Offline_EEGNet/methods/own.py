@@ -34,7 +34,7 @@ def fit_own(
     windows: Windows, options: TrainingOptions, report: Report, monitor: Monitor | None
 ) -> OwnWeights:
     """Fit a lab's estimator or network. It sees the labels as 0, 1 and so on, with rest last."""
-    maker = find_maker(options.method)
+    maker = find_maker(options.method, options.arguments)
     classes = len(np.unique(windows.labels))
     sizes = {"channels": windows.channels, "samples": windows.length, "classes": classes}
     make = partial(maker.make, **sizes, rate_hz=RATE_HZ, seed=options.seed)

@@ -83,6 +83,8 @@ def digest_data(labeled: Sequence[LabeledRecording]) -> str:
 def digest_config(options: TrainingOptions, data_digest: str) -> str:
     """Hash everything that can change a score, but not where the files lie."""
     values = options.model_dump(exclude={"stand_in", "subject"})
+    if not options.arguments:
+        del values["arguments"]  # None and {} are the same job.
     for name, path in option_files(options).items():
         parts = sorted(path.iterdir()) if path.is_dir() else [path, Path(f"{path}.json")]
         values[name] = [hashlib.sha256(p.read_bytes()).hexdigest() for p in parts if p.is_file()]

@@ -354,6 +354,25 @@ def test_a_configuration_and_a_protocol_find_the_file(tmp_path):
     assert load_config(config, ["method=sklearn.svm:SVC"]).options.method == "sklearn.svm:SVC"
 
 
+def test_arguments_reach_the_function_and_are_checked(tmp_path):
+    write(tmp_path / "lab.py", "def make(depth, seed, C=1, bands=()): return depth, seed, C, bands")
+    text = f"recordings: [{RECORDING}]\nmethod: lab.py:make\narguments: {{depth: 2, C: 3}}"
+    config = write(tmp_path / "c.yaml", text)
+    options = load_config(config, ["arguments.C=1e-2", "arguments.bands=[8, 30]"]).options
+    assert find_maker(options.method, options.arguments).make(seed=7) == (2, 7, 0.01, [8, 30])
+    assert digest_config(options, "data") != digest_config(load_config(config).options, "data")
+    assert load_config(config, ["method=csp_lda"]).options.arguments is None
+    for settings, message in [
+        (["arguments.band=1"], r"lab.py:1\) has no argument 'band'. Did you mean 'bands'"),
+        (["arguments.seed=1"], "cannot set 'seed'"),
+        (["arguments={C: 1}"], "needs the argument 'depth'"),
+        (["arguments=3", "arguments.C=1"], "should be a valid dictionary"),
+        (["method=csp_lda", "arguments.C=1"], "needs a method of your own"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            load_config(config, settings)
+
+
 def test_a_sweep_tells_changed_code_from_moved_code(tmp_path):
     def digest(folder, code=OWN_CLASS, features=FEATURES):
         write(tmp_path / folder / "lab_features.py", features)

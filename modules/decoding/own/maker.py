@@ -2,8 +2,9 @@
 
 import importlib
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +24,8 @@ class Maker:
     name: str
     holder: ModuleType
     function: Callable[..., Any]
+    arguments: Mapping[str, Any]
+    """The training option of that name: what the user gives the function."""
 
     @property
     def place(self) -> str:
@@ -31,24 +34,34 @@ class Maker:
         return f"{code.co_filename}:{code.co_firstlineno}" if code else str(self.holder.__file__)
 
     def wanted(self) -> list[str]:
-        """List the `ARGUMENTS` that the function takes."""
+        """List the `ARGUMENTS` that the function takes, and check that it can be called."""
         parameters = inspect.signature(self.function).parameters.values()
+        by_name = [
+            p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+        ]
+        takes_any = any(item.kind is item.VAR_KEYWORD for item in parameters)
+        for name in self.arguments:
+            if name in ARGUMENTS:
+                raise InputError(f"'arguments' cannot set '{name}', which training itself gives.")
+            if name not in by_name and not takes_any:
+                hint = suggest(name, set(by_name) - set(ARGUMENTS))
+                raise InputError(f"{self.name} ({self.place}) has no argument '{name}'. {hint}")
         for item in parameters:
             gathers = item.kind in (item.VAR_POSITIONAL, item.VAR_KEYWORD)
-            can_be_given = item.name in ARGUMENTS and item.kind is not item.POSITIONAL_ONLY
-            if not (gathers or can_be_given) and item.default is item.empty:
+            is_given = item.name in by_name and item.name in (*ARGUMENTS, *self.arguments)
+            if not (gathers or is_given) and item.default is item.empty:
                 raise InputError(
-                    f"{self.name} ({self.place}) needs the argument '{item.name}'. It may take any "
-                    f"of {', '.join(ARGUMENTS)}, by name; give the others a default."
+                    f"{self.name} ({self.place}) needs the argument '{item.name}'. Give it a "
+                    f"default, or set arguments.{item.name}. Training itself gives "
+                    f"{', '.join(ARGUMENTS)}, by name."
                 )
-        if any(item.kind is item.VAR_KEYWORD for item in parameters):
-            return list(ARGUMENTS)
-        return [item.name for item in parameters if item.name in ARGUMENTS]
+        return [name for name in ARGUMENTS if takes_any or name in by_name]
 
-    def make(self, **arguments: float) -> Any:
-        wanted = self.wanted()
+    def make(self, **from_training: float) -> Any:
+        wanted = {name: from_training[name] for name in self.wanted()}
         with self.blamed("failed"):
-            return self.function(**{name: arguments[name] for name in wanted})
+            # A function that changes a list of its arguments must not change the next fold's.
+            return self.function(**wanted, **deepcopy(self.arguments))
 
     @contextmanager
     def blamed(self, what: str) -> Iterator[None]:
@@ -72,27 +85,32 @@ def short_name(method: str) -> str:
     return f"{file.name}:{method.rpartition(':')[2]}" if file else method
 
 
-def find_maker(method: str) -> Maker:
-    """Import what `method` names, and check that it can be called."""
-    module, _, name = method.rpartition(":")
+def _import_holder(method: str) -> ModuleType:
+    """Import the file or the module that `method` names."""
     if file := method_file(method):
-        holder = load_file(file)
-    else:
-        try:
-            holder = importlib.import_module(module)
-        except (Exception, SystemExit) as error:
-            raise InputError(
-                f"Cannot import {module}: {blame(error)} A file's name must end in .py."
-            ) from error
+        return load_file(file)
+    module = method.rpartition(":")[0]
+    try:
+        return importlib.import_module(module)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"Cannot import {module}: {blame(error)} A file's name must end in .py."
+        ) from error
+
+
+def find_maker(method: str, arguments: Mapping[str, Any] | None = None) -> Maker:
+    """Import what `method` names, and check that it can be called with `arguments`."""
+    module, _, name = method.rpartition(":")
+    holder = _import_holder(method)
     if not callable(function := getattr(holder, name, None)):
         own = [k for k, v in vars(holder).items() if getattr(v, "__module__", 0) == holder.__name__]
         raise InputError(f"{module} has no function '{name}'. {suggest(name, own)}")
-    maker = Maker(short_name(method), holder, function)
+    maker = Maker(short_name(method), holder, function, arguments or {})
     maker.wanted()
     return maker
 
 
 def code_digest(method: str) -> list[str]:
     """Identify the lab's code by its content, and not by where it lies."""
-    file = method_file(method) or find_maker(method).holder.__file__
+    file = method_file(method) or _import_holder(method).__file__
     return [short_name(method), source_digest(Path(file)) if file else ""]
