@@ -58,6 +58,9 @@ class Feed(SceneObserver):
 
     def setup(self) -> None:
         super().setup()
+        # The copy of the task must hide what the participant's screen hides.
+        modules = [self, *(node.module for node in self._live.graph.nodes)]
+        self.show_charges = all(m.show_charges for m in modules if isinstance(m, SceneObserver))
         streams = [port for port in (self.filtered, self.eeg) if port.connected]
         # Traces are drawn under the names of the raw channels, which a spatial filter has not.
         self._raw = streams[-1] if streams else None
