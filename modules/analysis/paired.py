@@ -64,17 +64,18 @@ def condition_means(values: ArrayLike) -> list[SubjectMean]:
 
 
 def paired_differences(
-    values: ArrayLike, pairs: Sequence[tuple[int, int]] | None = None
+    values: ArrayLike, pairs: Sequence[tuple[int, int]] | None = None, tests: int | None = None
 ) -> list[PairedDifference]:
     """Test each pair of columns (first, second), or by default every pair.
 
     With several pairs, p values and intervals both get Bonferroni's correction, so an interval
-    excludes 0 exactly when its p is under 0.05.
+    excludes 0 exactly when its p is under 0.05. If the pairs were picked after seeing the
+    data, `tests` is the number that they were picked from.
     """
     table = np.asarray(values, dtype=float)
     if pairs is None:
         pairs = list(combinations(range(table.shape[1]), 2))
-    return [_difference(table, first, second, len(pairs)) for first, second in pairs]
+    return [_difference(table, first, second, tests or len(pairs)) for first, second in pairs]
 
 
 def _difference(table: NDArray, first: int, second: int, tests: int) -> PairedDifference:
