@@ -61,7 +61,7 @@ def start(name: str, target: Callable[[Any], None], argument: object) -> Any:
     payload = _DeferredPickle((sys.argv, dict(os.environ), target, argument))
     process = context.Process(target=_receive, args=(reading, payload), name=name)
     try:
-        with reading, _main_script_hidden(), _our_packages_first(), _first_message_fits():
+        with reading, callers_files_hidden(), _first_message_fits():
             if context.get_start_method() == "forkserver":
                 process.start()
             else:
@@ -96,6 +96,13 @@ def deaf_to_stop_signals() -> Iterator[None]:
             yield
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+@contextmanager
+def callers_files_hidden() -> Iterator[None]:
+    """Keep a process that is started in the block from importing the user's script or main.py."""
+    with _main_script_hidden(), _our_packages_first():
+        yield
 
 
 @contextmanager
