@@ -3,6 +3,7 @@
 It also finds what the options name: the device, and the weights to start from.
 """
 
+import json
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -111,6 +112,15 @@ class TrainingOptions(BaseModel):
             ours = ", ".join(map(repr, METHODS))
             raise ValueError(f"should be {ours} or your own as FILE.py:function")
         return name
+
+    @field_validator("arguments")
+    @classmethod
+    def _can_be_stored(cls, given: dict[str, Any] | None) -> dict[str, Any] | None:
+        try:
+            json.dumps(given, allow_nan=False)
+        except (TypeError, ValueError):
+            raise ValueError("should hold text, finite numbers, or lists of those") from None
+        return given
 
     @field_validator("flicker_hz", mode="before")
     @classmethod
