@@ -66,6 +66,10 @@ class RunOptions:
     """Gives a context that is entered before the nodes start, and left once they have ended."""
     wait_for_start: bool = False
     """Begin paused, until `LiveSession.pause(False)`."""
+    locked: frozenset[str] = frozenset()
+    """Live parameters, as NODE.PARAM, that the operator may neither see nor change."""
+    blinded: bool = False
+    """Keep the scores, the copilot and the decoder's name off the terminal and the console."""
 
 
 @dataclass(frozen=True)
@@ -141,7 +145,7 @@ def run_graph(graph: Graph, pace: Pace, options: RunOptions) -> RunResult:
                 stack.enter_context(closing(folder)).begin(graph, how, executor.outcome.warn)
             stopper.attach(executor.memory.control)
             open_log = starting.pop_all()
-        live = LiveSession(graph, executor.memory)
+        live = LiveSession(graph, executor.memory, options.locked)
 
         def report_progress() -> None:
             live.follow_trials()

@@ -4,7 +4,7 @@ import copy
 import json
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -44,10 +44,10 @@ class LiveSession:
     the session still replays bit for bit.
     """
 
-    def __init__(self, graph: Graph, memory: Memory) -> None:
+    def __init__(self, graph: Graph, memory: Memory, locked: Collection[str] = ()) -> None:
         self.graph = graph
         self._memory = memory
-        self._parameters = LiveParameters(graph)
+        self._parameters = LiveParameters(graph, locked)
         self._trials, self._reading_trials = LiveTrials(graph, memory), threading.Lock()
         self._one_at_a_time = threading.Lock()
         self._over = threading.Event()
@@ -231,14 +231,15 @@ class LiveSession:
 class LiveParameters:
     """The parent's account of the live parameters' values."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, locked: Collection[str] = ()) -> None:
+        self._locked = locked
         self._nodes = {node.name: node for node in graph.nodes}
         self._live: dict[str, tuple[Node, str, Param]] = {
             f"{node.name}.{key}": (node, key, declared)
             for node in graph.nodes
             if node.role in (Role.IN_LOOP, Role.OBSERVER)
             for key, declared in declared_params(type(node.module)).items()
-            if declared.live
+            if declared.live and f"{node.name}.{key}" not in locked
         }
         self._values = {name: node.params[key] for name, (node, key, _) in self._live.items()}
         # As they are before their setup, which an inline session runs on the originals.
@@ -284,6 +285,8 @@ class LiveParameters:
         names = [typed] if node in self._nodes and key in self._nodes[node].params else []
         for other in self._nodes.values():
             names += [f"{other.name}.{k}" for k, v in other.variables.items() if v == typed]
+        if any(name in self._locked for name in (typed, *names)):
+            raise InputError(f"{typed} depends on the block's condition, so it cannot change.")
         if not names:
             hint = suggest(typed, self._live) if self._live else "This model has none."
             raise InputError(f"There is no live parameter '{typed[:100]}'. {hint}")

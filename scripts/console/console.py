@@ -100,7 +100,7 @@ class Console:
             with ExitStack() as stack:
                 if options.on_start:
                     stack.enter_context(options.on_start(live))
-                stack.enter_context(self._following(live, options.seconds))
+                stack.enter_context(self._following(live, options))
                 yield
 
         return replace(options, on_start=on_start, on_warning=pass_on, wait_for_start=self.alive)
@@ -190,12 +190,19 @@ class Console:
             self.show("warnings", list(self._warnings.values()))
 
     @contextmanager
-    def _following(self, live: LiveSession, seconds: float | None) -> Iterator[None]:
+    def _following(self, live: LiveSession, options: RunOptions) -> Iterator[None]:
         for screen in _screens(live):
             if getattr(screen, "operator_view", False):
                 screen.operator_view = False
         self.show("summary", None)
-        feed = Feed(live, self.show, partial(self.warn, good=True), next(self._numbers), seconds)
+        feed = Feed(
+            live,
+            self.show,
+            partial(self.warn, good=True),
+            next(self._numbers),
+            options.seconds,
+            options.blinded,
+        )
         over = threading.Event()
         # The thread that supervises a session keeps off the loop's core.
         leader = threading.get_native_id()

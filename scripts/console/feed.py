@@ -51,8 +51,10 @@ class Feed(SceneObserver):
         reassure: Callable[[str], None],
         number: int,
         seconds: float | None,
+        blinded: bool = False,
     ) -> None:
         super().__init__()
+        self._blinded, self.show_charges = blinded, not blinded
         self._live, self._publish, self._number, self._planned_s = live, show, number, seconds
         self._reassure = reassure
 
@@ -171,7 +173,7 @@ class Feed(SceneObserver):
             "progress": progress,
             "trial": self._tally.numbers.newest or None,
             "last_trial": self._tally.last_ended(),
-            "scores": self._scores,
+            "scores": [] if self._blinded else self._scores,
             "asleep": self._is_asleep,
             "samples": self._samples,
             "samples_lost": self._lost,

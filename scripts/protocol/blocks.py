@@ -6,15 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from main.support.errors import InputError
-from scripts.protocol.progress import (
-    PROGRESS_FILE,
-    Run,
-    StepRecord,
-    default_folder,
-    read_progress,
-)
-
-Answers = dict[str, int | float | str]
+from scripts.protocol.progress import PROGRESS_FILE, default_folder, read_progress
 
 
 @dataclass(frozen=True)
@@ -42,7 +34,7 @@ class Block:
     """The recordings that count, oldest first: any that were kept, and the completed attempt."""
     attempts: tuple[Path, ...]
     """Every attempt's folder, including those that were cut short or done again."""
-    answers: Answers
+    answers: dict[str, int | float | str]
 
     @property
     def blinded(self) -> bool:
@@ -70,7 +62,6 @@ def blocks_of(folder: Path) -> list[Block]:
     for run in progress.runs:
         records = {name: record for name, record in run.steps.items() if record.kind == "run"}
         counted = [name for name, record in records.items() if record.condition] or list(records)
-        answers = _answers_by_block(run)
         blocks += [
             Block(
                 subject=progress.subject,
@@ -86,29 +77,8 @@ def blocks_of(folder: Path) -> list[Block]:
                 accepted=record.accepted,
                 sessions=tuple(folder / each for each in record.recordings),
                 attempts=tuple(folder / each for each in record.attempts),
-                answers=answers[name],
+                answers=record.answers,
             )
             for name, record in records.items()
         ]
     return blocks
-
-
-def _answers_by_block(run: Run) -> dict[str, Answers]:
-    """Give each step's answers to the nearest block of its condition, an earlier one if any."""
-    steps = list(run.steps.items())
-    answers: dict[str, Answers] = {name: {} for name, record in steps if record.kind == "run"}
-    for position, (_, record) in enumerate(steps):
-        earlier, later = steps[position::-1], steps[position:]
-        if block := _first_block(earlier, record) or _first_block(later, record):
-            answers[block] |= record.answers
-    return answers
-
-
-def _first_block(steps: list[tuple[str, StepRecord]], asked: StepRecord) -> str | None:
-    """Name the first block of `steps`, unless the condition changes before it."""
-    for name, record in steps:
-        if record.condition != asked.condition:
-            break
-        if record.kind == "run":
-            return name
-    return None

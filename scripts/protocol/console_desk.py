@@ -13,7 +13,7 @@ from scripts.console.console import Console
 from scripts.console.feed import flat_position
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Answer, Desk, StepStopped
-from scripts.protocol.outcome import VisitEnding, summary_of
+from scripts.protocol.outcome import VisitEnding, shown_result, summary_of
 from scripts.protocol.progress import Run, StepRecord
 from scripts.report.cap_check import link_line, verdict_line
 from scripts.report.live import REPORT, write_session_report
@@ -75,6 +75,8 @@ class ConsoleDesk(Desk):
         return self._console.stop_requested.is_set()
 
     def show_result(self, step: Step, result: dict[str, Any] | None, attempt: Path) -> None:
+        if step.blinded:  # A session's report would give its condition away.
+            return
         if step.kind == "run" and (attempt / MANIFEST).is_file():
             self._write_report(attempt)
         elif step.trains:
@@ -84,7 +86,7 @@ class ConsoleDesk(Desk):
         self._offer_report(attempt)
 
     def show_history(self, run: Run, folder: Path) -> None:
-        for record in run.steps.values():
+        for record in (record for record in run.steps.values() if not record.code):
             for attempt in (folder / name for name in record.attempts):
                 # A visit on the terminal writes no report for each session.
                 is_due = attempt.name in record.recordings and not (attempt / REPORT).is_file()
@@ -155,7 +157,7 @@ def protocol_topic(
 
 def _tone(record: StepRecord) -> str:
     """Say how a step went, if it was completed: "good", "fair", "bad", or "plain" for neither."""
-    result = record.result or {}
+    result = shown_result(record) or {}
     if record.kind == "check":
         return str(result.get("verdict", "plain"))
     tone = _training_tone(result)

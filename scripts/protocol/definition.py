@@ -4,9 +4,10 @@ import hashlib
 import json
 import re
 import secrets
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -16,6 +17,7 @@ from main.support.locations import BUNDLED_MODELS
 from main.support.schema import FirstProblems, YamlSection
 from main.support.settings import read_settings
 from main.support.yaml_file import Entry, parse_value, read_yaml
+from scripts.protocol.conditions import Conditions, read_conditions, refuse_overrides
 from scripts.protocol.epilepsy import take_stated
 from scripts.protocol.stop_rules import StopRule, parse_stop_rule
 
@@ -26,8 +28,9 @@ BOARD_VARIABLES = ("board", "serial_port", "channels", "gains")
 STEP_NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]{0,39}"
 
 _TRAINING = ("train", "retrain")
-_BUILT_IN = ("simulated", "seed", "mains_hz", *BOARD_VARIABLES)
-_KEYS = ("extends", "vars", "about", "daily", "steps")
+_BUILT_IN = ("simulated", "blind", "seed", "mains_hz", *BOARD_VARIABLES)
+_KEYS = ("extends", "vars", "about", "daily", "conditions", "steps")
+_GROUP = "each_condition"
 _STEP_KEYS = ("name", *KINDS, "set", "seconds", "say", "stop_if", "offer", "enabled")
 
 
@@ -46,6 +49,14 @@ class Step:
     stop_if: tuple[StopRule, ...]
     offer: Path | None = None
     """Another protocol, which the operator may go on with after a poor result."""
+    turn: int | None = None
+    """For a session under `each_condition`, the index of its condition in the visit's order."""
+    written_name: str = ""
+    """For a step under `each_condition`, the name that all its copies have in the file."""
+    condition_settings: dict[str, Entry] = field(default_factory=dict)
+    """Those of its condition, once that is known. They win over all other settings."""
+    blinded: bool = False
+    """Whether its condition is kept from the operator and the participant."""
 
     @property
     def trains(self) -> bool:
@@ -75,10 +86,17 @@ class Protocol:
     """A hash of the files' contents, which ignores their comments and layout."""
     epilepsy_asked: bool | None = None
     """Its value in `--set`. It is not among `typed`, so that no later command inherits it."""
+    conditions: Conditions = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         return self.path.stem
+
+    def with_conditions(self, by_step: Mapping[str, str]) -> "Protocol":
+        """Return a copy in which the steps named in `by_step` have their condition's settings."""
+        settings = {step: self.conditions[condition] for step, condition in by_step.items()}
+        steps = (replace(s, condition_settings=settings.get(s.name, {})) for s in self.steps)
+        return replace(self, steps=tuple(steps))
 
 
 def find_protocol(name: str | Path, named_in: Path | None = None) -> Path:
@@ -104,15 +122,23 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
     values |= {key: given.pop(key) for key in values.keys() & given.keys()}
     if values["seed"].value == "random":
         values["seed"] = Entry(secrets.randbits(32), tree.place)
-    body = {key: written.get(key) for key in ("about", "daily", "steps")}
+    body = {key: written.get(key) for key in ("about", "daily", "conditions", "steps")}
     body |= {key: values[key] for key in _BUILT_IN}
     top = YamlSection(
         Variables(values, problems).fill(Entry(body, tree.place)), "a protocol", problems
     )
-    steps = _read_steps(top.get("steps"), problems)
-    for step in steps:
-        for key in [key for key in given if key.startswith(f"{step.name}.")]:
-            step.settings[key.partition(".")[2]] = given.pop(key)
+    conditions = read_conditions(top.section("conditions"), problems)
+    steps = _read_steps(top.get("steps"), len(conditions), top.flag("blind", True), problems)
+    blocks = [step for step in steps if step.turn is not None]
+    if conditions and not blocks and not problems:
+        problems.add(
+            top.get("conditions").place,
+            f"no step belongs to the conditions. List their sessions under '- {_GROUP}:'.",
+        )
+    if top.flag("blind", False) and not conditions:
+        problems.add(top.get("blind").place, "'blind' has nothing to hide without 'conditions'.")
+    refuse_overrides(conditions, given, {*_names_of(blocks)}, problems)
+    given = _give_to_steps(given, steps)
     protocol = Protocol(
         path=path,
         steps=steps,
@@ -127,9 +153,26 @@ def load_protocol(name: str | Path, settings: Iterable[str] = ()) -> Protocol:
         typed=typed,
         digest=hashlib.sha256(json.dumps(tree.plain(True), sort_keys=True).encode()).hexdigest(),
         epilepsy_asked=epilepsy_asked,
+        conditions=conditions,
     )
     problems.raise_if_any()
     return protocol
+
+
+def _names_of(steps: Iterable[Step]) -> list[str]:
+    """List the names by which `--set STEP.setting` reaches `steps`, the most specific last."""
+    return [name for step in steps for name in (step.written_name, step.name) if name]
+
+
+def _give_to_steps(given: dict[str, Entry], steps: tuple[Step, ...]) -> dict[str, Entry]:
+    """Add each `STEP.setting` to that step's settings, and return the others."""
+    others = dict(given)
+    for step in steps:
+        for name in _names_of([step]):
+            for key in [key for key in given if key.startswith(f"{name}.")]:
+                step.settings[key.partition(".")[2]] = given[key]
+                others.pop(key, None)
+    return others
 
 
 def _read_tree(path: Path, problems: Problems) -> Entry:
@@ -157,14 +200,16 @@ def _refuse_unused_variables(path: Path, written: YamlSection, problems: Problem
             )
 
 
-def _read_steps(listed: Entry, problems: Problems) -> tuple[Step, ...]:
+def _read_steps(listed: Entry, turns: int, blind: bool, problems: Problems) -> tuple[Step, ...]:
+    """Read `steps`, for a protocol with as many conditions as `turns`."""
     items = listed.value if isinstance(listed.value, list) else []
+    too_many = InputError(f"{listed.place}: more than the limit of {MAX_STEPS} steps.")
     if len(items) > MAX_STEPS:
-        raise InputError(f"{listed.place}: more than the limit of {MAX_STEPS} steps.")
+        raise too_many
     steps: dict[str, Step] = {}
-    for item in items:
-        if not (step := _read_step(item, problems)):
-            continue
+    for step in _in_turn(items, turns, blind, problems):
+        if len(steps) == MAX_STEPS:
+            raise too_many
         if step.trains:
             _check_sources(step, [s.name for s in steps.values() if s.kind == "run"], problems)
         # Each step has a folder, and some disks do not tell capitals from small letters.
@@ -173,6 +218,46 @@ def _read_steps(listed: Entry, problems: Problems) -> tuple[Step, ...]:
     if not steps and not problems:
         problems.add(listed.place, "'steps' must list at least one step, as in '- run: MODEL'.")
     return tuple(steps.values())
+
+
+def _in_turn(items: list[Entry], turns: int, blind: bool, problems: Problems) -> Iterator[Step]:
+    """Read each step, and repeat those under `each_condition` once for every condition.
+
+    The copies are numbered by their place in the visit, so that no name tells of a condition.
+    """
+    copies: Counter[str] = Counter()
+    order = list(range(turns))
+    for item in items:
+        if not (isinstance(item.value, dict) and _GROUP in item.value):
+            yield from filter(None, [_read_step(item, problems)])
+            continue
+        if not turns and not problems:
+            problems.add(item.place, f"'{_GROUP}' needs the protocol's 'conditions'. Add them.")
+        group = _read_group(item, problems)
+        for turn in order:
+            for step in group:
+                copies[step.name] += 1
+                name = f"{step.name}_{copies[step.name]}"
+                copy = replace(step, name=name, written_name=step.name, settings={**step.settings})
+                yield replace(copy, turn=turn, blinded=blind) if step.kind == "run" else copy
+        if group:
+            order.reverse()  # A B, then B A, cancels a steady drift such as tiring.
+
+
+def _read_group(item: Entry, problems: Problems) -> list[Step]:
+    listed = YamlSection(item, f"'{_GROUP}'", problems, [_GROUP]).get(_GROUP)
+    if not (isinstance(listed.value, list) and listed.value):
+        problems.add(item.place, f"'{_GROUP}' must list steps below it, as in '- run: MODEL'.")
+        return []
+    steps = [step for entry in listed.value if (step := _read_step(entry, problems))]
+    for step in steps:
+        if step.trains:
+            problems.add(
+                step.place,
+                f"a {step.kind} step cannot be under '{_GROUP}', because later conditions would "
+                "get its decoder. Put it before or after.",
+            )
+    return steps
 
 
 def _read_step(item: Entry, problems: Problems) -> Step | None:

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from main.session import MANIFEST, Session, open_session
 from main.support.errors import InputError
+from scripts.protocol.blinding import blinded_summary
 from scripts.protocol.definition import Protocol
 from scripts.protocol.progress import Run, StepRecord, SubjectProgress
 from scripts.report.marks_text import intervention_counts
@@ -63,8 +64,15 @@ def _describe_step(name: str, record: StepRecord, folder: Path) -> dict[str, Any
         "summary": summary_of(record),
         "folder": attempts[-1] if attempts else None,
         "attempts": attempts,
-        **record.model_dump(include={"result", "reason", "accepted"}),
+        "condition": record.code or record.condition,
+        "result": shown_result(record),
+        **record.model_dump(include={"reason", "accepted"}),
     }
+
+
+def shown_result(record: StepRecord) -> dict[str, Any] | None:
+    """Return a step's result, without what would give away a blinded condition."""
+    return blinded_summary(record.result) if record.result and record.code else record.result
 
 
 def status_of(record: StepRecord) -> str:
@@ -73,11 +81,11 @@ def status_of(record: StepRecord) -> str:
 
 def summary_of(record: StepRecord) -> str:
     """Describe a step's result in one line."""
-    result = record.result or {}
+    result = shown_result(record) or {}
     figures = _main_figures(result)
     if result.get("for_flicker") or result.get("flicker_hz"):
         figures = f"flicker: {figures}"
-    parts = [figures, *map(": ".join, task_score_lines(result))]
+    parts = [record.label, figures, *map(": ".join, task_score_lines(result))]
     parts += intervention_counts(result)
     if lost := result.get("samples_lost"):
         parts.append(f"{lost:,} samples lost")
@@ -132,7 +140,7 @@ def subject_page(progress: SubjectProgress, folder: Path) -> Page:
     reported = [ReportedSession(s, analyze_session(s), names) for s in in_time_order(sessions)]
     # Steps differ in their targets, so each has a line of its own.
     steps = [(name, record) for run in progress.runs for name, record in run.steps.items()]
-    series = {attempt: name for name, record in steps for attempt in record.attempts}
+    series = {attempt: r.condition or name for name, r in steps for attempt in r.attempts}
     visits = [
         [each for each in reported if each.session.folder.name in _attempts(run)]
         for run in reversed(progress.runs)
@@ -155,11 +163,17 @@ def subject_page(progress: SubjectProgress, folder: Path) -> Page:
         if record.reason
     ]
     stand_in = ["This subject is a stand-in, not a person: no figure here predicts a person's."]
+    notices = stand_in if progress.stand_in else []
+    if any(record.code and record.attempts for record in progress.records()):
+        notices.append(
+            "The blinded blocks have no scores here, because those would give their conditions "
+            "away. To see them, give this folder to synaptick analyze with --report."
+        )
     return Page(
         f"Subject {progress.subject}",
         page.subtitle,
         [*problems, *page.problems],
-        [*(stand_in if progress.stand_in else []), *page.notices],
+        [*notices, *page.notices],
         [*sections, *page.sections],
         text,
         next_step,
@@ -190,10 +204,10 @@ def _with_setback(progress: SubjectProgress, verdict: str, next_step: str) -> tu
 
 
 def _open_sessions(progress: SubjectProgress, folder: Path) -> tuple[list[Session], list[str]]:
-    """Every attempt that recorded anything, and what is wrong with those that cannot be opened."""
+    """Open each attempt that recorded anything and is not blinded, and list those that fail."""
     sessions, problems = [], []
     for record in progress.records():
-        for name in record.attempts if record.kind == "run" else ():
+        for name in record.attempts if record.kind == "run" and not record.code else ():
             is_expected = record.result and name == record.attempts[-1]
             try:
                 if is_expected or (folder / name / MANIFEST).is_file():

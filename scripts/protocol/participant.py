@@ -8,6 +8,7 @@ from modules.display.display_module import Display
 from modules.display.scene import GET_READY, PLEASE_REST, Notice
 from modules.display.standing import StandingScreen
 from scripts.protocol.definition import Kind
+from scripts.protocol.progress import StepRecord
 from scripts.protocol.step_model import StepJob, model_with_any_decoder
 
 WELCOME = Notice("Welcome", "Please make yourself comfortable.")
@@ -19,6 +20,13 @@ DURING: dict[Kind, Notice] = {
     "train": _LEARNING,
     "retrain": _LEARNING,
 }
+
+
+def notice_during(record: StepRecord) -> Notice:
+    """Choose what the participant reads as a step begins."""
+    if record.label:
+        return Notice(GET_READY.title, f"This is {record.label}.")
+    return DURING[record.kind]
 
 
 def standing_screen(jobs: Iterable[StepJob]) -> StandingScreen | None:

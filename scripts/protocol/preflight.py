@@ -20,6 +20,7 @@ from scripts.protocol.step_model import (
     source_of,
     uses_flicker,
 )
+from scripts.protocol.variation import require_distinct
 
 
 def preflight(jobs: list[StepJob], pending: Collection[str]) -> bool | None:
@@ -74,7 +75,7 @@ class _Rehearsal:
             job = replace(job, carried=Carried(self._decoder))
         step_model = StepModel(job)
         decoder = step_model.start().decoder if step_model.decodes else None
-        if decoder and may_hand_on(decoder, job.subject):
+        if decoder and job.step.turn is None and may_hand_on(decoder, job.subject):
             self._decoder = decoder
         model = step_model.load()
         if step_model.decodes and self._decoder_to_come and not uses_flicker(job):
@@ -82,6 +83,7 @@ class _Rehearsal:
         else:
             graph = build_graph(model, headless=job.options.headless)
             self._note_sources(job, graph.nodes)
+        require_distinct(job)
         if graph:
             session_step.require_fit_for_protocol(graph, job, step_model.decodes)
             blocks = [node.params["blocks"] for node in graph.nodes if node.type.name == "prompts"]

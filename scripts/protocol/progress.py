@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, StringConstraints
+from pydantic import AwareDatetime, BaseModel, StringConstraints, model_validator
 
 from main.support.atomic import replacing
 from main.support.errors import InputError
@@ -63,6 +63,11 @@ class StepRecord(BaseModel):
         return self.status in ("completed", "skipped")
 
     @property
+    def label(self) -> str:
+        """The condition as the operator and the participant may see it; empty if there is none."""
+        return f"condition {self.code or self.condition}" if self.condition else ""
+
+    @property
     def recordings(self) -> list[str]:
         """The attempts that training may learn from, oldest first."""
         return [*self.kept, self.attempts[-1]] if self.status == "completed" else self.kept
@@ -83,10 +88,31 @@ class Run(BaseModel):
     finished: bool = False
     steps: dict[str, StepRecord] = {}
     """In the order in which they are done."""
+    order: list[str] = []
+    """The order of the protocol's conditions, from when the first of their blocks is reached."""
     changes: dict[str, str] = {}
     """What the operator changed during its sessions, as JSON by NODE.PARAM, for the later ones."""
     changes_from: list[Inside] = []
     """The sessions that `changes` has been read from."""
+
+
+class Allocation(BaseModel):
+    """What a study has drawn for one subject."""
+
+    conditions: dict[str, dict[str, str]]
+    """Each condition's settings, as text."""
+    order: list[str]
+    """The order of the conditions at the first visit."""
+    codes: dict[str, str]
+    """What blinding shows in place of each condition's name."""
+    since: AwareDatetime
+    """When it was drawn, or last given other settings."""
+
+    @model_validator(mode="after")
+    def _require_same_names(self) -> "Allocation":
+        if not sorted(self.conditions) == sorted(self.order) == sorted(self.codes):
+            raise ValueError("Its 'conditions', 'order' and 'codes' must have the same names.")
+        return self
 
 
 class Carried(NamedTuple):
@@ -105,6 +131,8 @@ class SubjectProgress(BaseModel):
     release: str | None = None
     """The version of Synaptick whose scores the sessions' results hold."""
     runs: list[Run] = []
+    allocations: dict[str, Allocation] = {}
+    """By the protocol's name."""
 
     def records(self) -> list[StepRecord]:
         return [record for run in self.runs for record in run.steps.values()]
@@ -131,6 +159,17 @@ class SubjectProgress(BaseModel):
                 return Carried(decoder, state)
             untrained = untrained or decoder
         return Carried(untrained)
+
+    def before_blocks(self, run: Run) -> "SubjectProgress":
+        """Return a copy without what other runs did after the first block of `run`'s conditions."""
+        blocks = [r for r in run.steps.values() if r.condition and r.status == "completed"]
+        if not blocks:
+            return self
+        first, runs = min(record.order for record in blocks), [run]
+        for other in (other for other in self.runs if other is not run):
+            steps = {name: r for name, r in other.steps.items() if r.order < first}
+            runs.append(other.model_copy(update={"steps": steps}))
+        return self.model_copy(update={"runs": runs})
 
     def save(self, folder: Path) -> None:
         with replacing(folder / PROGRESS_FILE) as file:

@@ -139,7 +139,8 @@ def _complete(record: StepRecord, progress: SubjectProgress, folder: Path) -> No
     attempt, carried = folder / record.attempts[-1], Carried()
     if record.kind == "train" or (record.result or {}).get("retrained"):
         carried, record.order = Carried(attempt), progress.next_order()
-    elif record.kind == "run":
+    # A condition hands on nothing, or the next one would start from what it taught the filter.
+    elif record.kind == "run" and not record.condition:
         kind = reads_flicker(attempt / session_step.DECODER_COPY)
         carried = session_step.handed_on(attempt, progress.carried(folder, kind))
     record.decoder, record.kalman_state = (
@@ -198,8 +199,9 @@ def _notice_changes(protocol: Protocol, run: Run, choices: Choices) -> None:
         if record.kind != step.kind:
             raise InputError(f"{step.place}: '{step.name}' was a {record.kind} step. Rename it.")
     # A step that has left the file keeps its place in the history, if it has any.
-    names = {step.name for step in protocol.steps}
-    run.steps = {name: r for name, r in run.steps.items() if name in names or r.attempts}
+    current = {step.name: run.steps[step.name] for step in protocol.steps}
+    begun = {name: r for name, r in run.steps.items() if r.attempts or r.is_over}
+    run.steps = {name: r for name, r in begun.items() if name in current or r.attempts} | current
 
 
 def _named(protocol: Protocol, name: str) -> Step:
@@ -235,5 +237,7 @@ def reopen(protocol: Protocol, run: Run, name: str, keep_trials: bool = False) -
         record = run.steps[step.name]
         # Trials that are added to one step must not cost training those of a later one.
         kept = record.recordings if keep_trials and step.name in trained_on else []
-        run.steps[step.name] = StepRecord(kind=step.kind, attempts=record.attempts, kept=kept)
+        run.steps[step.name] = StepRecord(
+            kept=kept, **record.model_dump(include={"kind", "attempts", "condition", "code"})
+        )
     run.finished = False

@@ -70,7 +70,7 @@ def run_protocol(
         confirmation = Confirmation(subject, folder, protocol.epilepsy_asked)
         if is_known or not confirmation.is_given:
             confirmation.store_stated()
-        visit = Visit(folder, options, desk, ask, confirmation)
+        visit = Visit(folder, options, desk, ask, confirmation, choices.accept_changes)
         runner = _prepare(protocol, progress, choices, visit)
         if not is_known:
             stack.enter_context(locked(folder))

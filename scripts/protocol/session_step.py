@@ -13,9 +13,11 @@ from modules.recordings.session.task import RecordedTask
 from modules.task.contract import Task
 from modules.task.declaration import TASK_KEY, from_json, undeclared
 from modules.task.selections import COPY_KEY
+from scripts.protocol.blinding import blinded_summary
 from scripts.protocol.live_changes import changes_for
 from scripts.protocol.progress import Carried
 from scripts.protocol.step_model import StepJob, StepModel, same_decoder
+from scripts.protocol.variation import varied_parameters
 from scripts.report.live import status_line
 from scripts.report.printing import note, printable
 from scripts.report.summary import print_summary
@@ -35,12 +37,15 @@ def perform(job: StepJob, folder: Path) -> None:
     """Record in `folder`. Raises if the session fails; one that is stopped leaves no result."""
     step_model = StepModel(job)
     model = step_model.load()
-    if changes := changes_for(job.step, model, job.changes):
+    locked = varied_parameters(job)
+    allowed = {name: value for name, value in job.changes.items() if name not in locked}
+    if changes := changes_for(job.step, model, allowed):
         listed = " ".join(f"{name}={value}" for name, value in changes.items())
         note(printable(f"As the operator set it earlier: {listed}"))
         model = step_model.load(changes)
-    with status_line(replace(job.options, seconds=job.step.seconds, out=folder)) as options:
-        result = run_loaded(model, job.desk.attached(options))
+    options = replace(job.options, seconds=job.step.seconds, out=folder)
+    with status_line(replace(options, locked=locked, blinded=job.step.blinded)) as watched:
+        result = run_loaded(model, job.desk.attached(watched))
     recorded_in = result.folder or folder.resolve()
     if result.status == "failed":
         raise SynaptickError(f"{result.error} Details: {recorded_in / LOGFILE}")
@@ -49,7 +54,10 @@ def perform(job: StepJob, folder: Path) -> None:
             f"The step's folder was moved while it ran, and its recording is in {recorded_in}. "
             f"Move that back to {folder}, and run the protocol again."
         )
-    print_summary(summary := summarize(open_session(folder)))
+    summary = summarize(open_session(folder))
+    if job.step.blinded:
+        summary = blinded_summary(summary)
+    print_summary(summary)
     job.desk.show_summary(summary)
 
 

@@ -24,6 +24,7 @@ from scripts.protocol.progress import Carried, Run, reads_flicker
 
 BOARD, SIMULATED = "openbci", "simulated_subject"
 MAINS = "mains_hz"
+_COPILOT_MARKS = "show_charges"
 _ONLY_OF_A_BOARD = ("board", "serial_port", "gains", "commands", "options", "reconnect_after_s")
 
 
@@ -63,6 +64,7 @@ class StepModel:
         # What is typed wins over the file, and what is typed for this step over the rest.
         own = job.step.settings
         self._settings = own | shared | {k: e for k, e in own.items() if not e.place.file}
+        self._settings |= job.step.condition_settings
 
     @property
     def names(self) -> set[str]:
@@ -118,6 +120,10 @@ class StepModel:
         changed = [Setting(name, text) for name, text in (changes or {}).items()]
         model = load_model(self._path, [*as_settings(values), *changed, f"subject={job.subject}"])
         job.confirmation.put_in(model)
+        if job.step.blinded:
+            for name in _nodes_that_take(_COPILOT_MARKS, model):
+                hidden = {_COPILOT_MARKS: Entry(False, Place())}
+                model.nodes[name].params = model.nodes[name].params | hidden
         if board := source_of(model, BOARD):
             connect_rig(model, board, job.protocol.board | {MAINS: job.protocol.mains_hz})
             if job.protocol.simulated:
@@ -130,6 +136,8 @@ class StepModel:
         decoder, state = self.start()
         if decoder is None and uses_flicker(self._job):
             decoder = flicker_decoder()
+        if decoder is None and self._job.protocol.simulated and self._job.protocol.conditions:
+            decoder = bundled_decoder()  # A study can be rehearsed without a first day for each.
         if decoder is None:
             raise InputError(
                 f"The subject '{self._job.subject}' has no decoder of imagined movement. Check "
@@ -144,6 +152,9 @@ class StepModel:
                 "the copy that each of their sessions keeps in used/decoder."
             )
         values = values | {"decoder": decoder}
+        conditions = self._job.protocol.conditions.values()
+        if self._job.step.turn is not None and any("decoder" in each for each in conditions):
+            state = None  # Only one of the decoders that are compared would start adapted.
         if state is None or any(key.endswith("initial_state") for key in values):
             return values
         key = "initial_state"
@@ -168,7 +179,9 @@ def uses_flicker(job: StepJob) -> bool:
     """Whether a step works with flicker, as the last session up to it that chooses has chosen."""
     names = [step.name for step in job.protocol.steps]
     so_far = job.protocol.steps[: names.index(job.step.name) + 1]
-    for step in reversed([step for step in so_far if step.kind == "run"]):
+    # What one condition chooses must not reach the steps after it.
+    earlier = [step for step in so_far[:-1] if step.turn is None]
+    for step in reversed([step for step in (*earlier, job.step) if step.kind == "run"]):
         with suppress(InputError):  # The preflight says what is wrong with a step's model.
             if (chosen := StepModel(replace(job, step=step)).chooses_flicker()) is not None:
                 return chosen

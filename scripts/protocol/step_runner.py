@@ -14,13 +14,14 @@ from main.support.stop_signals import stop_signals_handled
 from main.support.yaml_file import Entry
 from modules.display.scene import PLEASE_REST
 from scripts.protocol import train_step
+from scripts.protocol.assignment import assign_conditions
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Answer, Desk, StepStopped
 from scripts.protocol.epilepsy import Confirmation, would_flicker
 from scripts.protocol.live_changes import changes_to_keep
 from scripts.protocol.offer import make_offer
 from scripts.protocol.outcome import VisitEnding
-from scripts.protocol.participant import DURING, THANKS, WELCOME, standing_screen
+from scripts.protocol.participant import THANKS, WELCOME, notice_during, standing_screen
 from scripts.protocol.preflight import preflight
 from scripts.protocol.progress import (
     Run,
@@ -53,6 +54,7 @@ from scripts.protocol.step_model import (
     skipped_need,
     uses_flicker,
 )
+from scripts.protocol.study import Study
 from scripts.report.printing import note, printable
 
 
@@ -65,6 +67,7 @@ class Visit:
     desk: Desk
     ask: Callable[[Step], Answer] | None
     confirmation: Confirmation
+    accept_changes: bool = False
 
 
 class StepRunner:
@@ -77,6 +80,8 @@ class StepRunner:
         self._folder, self._desk, self._ask = visit.folder, visit.desk, visit.ask
         self._is_attended = bool(visit.ask) and visit.desk.can_ask
         self._stand_in: bool | None = None
+        if not run.finished:
+            self._protocol = assign_conditions(protocol, progress, run)
 
     def forget_changes_to(self, settings: Iterable[str]) -> None:
         """Let `settings`, which were just typed, replace what the operator set in a session."""
@@ -113,6 +118,20 @@ class StepRunner:
                 f"The subject '{progress.subject}' is {was}, and a person's sessions never mix "
                 f"with a stand-in's. Choose another --subject, or {flag} --simulated."
             )
+        if self._protocol.conditions:
+            self._study().check(self.visit.accept_changes)
+
+    def _study(self) -> Study:
+        stand_in = self.progress.stand_in if self._stand_in is None else self._stand_in
+        return Study(self._protocol, self.progress, self._folder, bool(stand_in))
+
+    def _enrol(self) -> None:
+        """Draw the order only now, so that a visit which ends before any block uses up none."""
+        self._study().enrol(self.run, self.visit.accept_changes)
+        self._protocol = assign_conditions(self._protocol, self.progress, self.run)
+        if self._stand_in is not None:
+            self.progress.stand_in = self._stand_in
+        self.progress.save(self._folder)
 
     def do_steps(self) -> VisitEnding:
         steps, position = self._protocol.steps, 0
@@ -123,7 +142,14 @@ class StepRunner:
         self._desk.show_history(self.run, self._folder)
         if self.run.finished:
             return VisitEnding("completed", _nothing_to_do(self._protocol, self.run))
+        is_enrolled = False
         while position < len(steps):
+            if steps[position].turn is not None and not is_enrolled:
+                try:
+                    self._enrol()
+                except (InputError, OSError) as error:
+                    return VisitEnding("failed", f"The conditions have no order yet: {error}")
+                steps, is_enrolled = self._protocol.steps, True
             step, place = steps[position], f"Step {position + 1} of {len(steps)}"
             record = self.run.steps[step.name]
             if record.is_over:
@@ -139,7 +165,8 @@ class StepRunner:
         """Ask, do the step, and handle its setbacks. Return an ending if the protocol must end."""
         self.show_steps(step)
         try:
-            note(f"\n{place}: {step.name}", "bold")
+            title = ", ".join(filter(None, [step.name, self.run.steps[step.name].label]))
+            note(printable(f"\n{place}: {title}"), "bold")
             if not (setback := self._standing_setback(step)):
                 if (answer := self._answer(step)) == "stop":
                     return stopped_at(step)
@@ -252,7 +279,7 @@ class StepRunner:
         self._desk.begin(step)
         attempt, signals = self._folder / name, stop_signals_handled()
         try:
-            self._desk.tell_participant(DURING[step.kind])
+            self._desk.tell_participant(notice_during(record))
             STEP_CODE[step.kind].perform(self._job(step, name), attempt)
         except BaseException as error:
             # An attempt that left nothing is forgotten, so the one before can still be accepted.
@@ -304,6 +331,7 @@ class StepRunner:
         digest = hashlib.sha256(f"{self._protocol.seed}/{subject}/{attempt}".encode()).digest()
         sources = [records[name] for name in step.uses] if step.trains else []
         done = [r for r in self.progress.records() if r.kind == "run" and not r.decoder]
+        done = [record for record in done if not record.condition]
         others = sorted((r for r in done if r not in sources), key=lambda record: record.order)
         protocol = self._protocol
         needs_mains = protocol.mains_hz.value is None and step.kind != "check"
@@ -322,7 +350,8 @@ class StepRunner:
             confirmation=self.visit.confirmation,
         )
         is_flicker = step.kind != "check" and uses_flicker(job)
-        return replace(job, carried=self.progress.carried(self._folder, is_flicker))
+        history = self.progress if step.turn is None else self.progress.before_blocks(self.run)
+        return replace(job, carried=history.carried(self._folder, is_flicker))
 
 
 def _nothing_to_do(protocol: Protocol, run: Run) -> str:

@@ -92,11 +92,11 @@ def status_line(options: RunOptions) -> Iterator[RunOptions]:
         nonlocal announced
         if not announced:
             announced = True
-            if "decoder" in progress.facts:
+            if "decoder" in progress.facts and not options.blinded:
                 notes.print(f"Decoder: {progress.facts['decoder']}")
             where = f"recording in {progress.folder}" if progress.folder else "recording nothing"
             notes.print(f"Running, and {where}. Ctrl-C stops.")
-        live.update(Text(_progress_text(progress, options.seconds)))
+        live.update(Text(_progress_text(progress, options)))
 
     if notes.is_terminal and not options.inline:
         live.start()
@@ -106,9 +106,11 @@ def status_line(options: RunOptions) -> Iterator[RunOptions]:
         live.stop()
 
 
-def _progress_text(progress: Progress, seconds: float | None) -> str:
-    total = f" of {seconds:g}" if seconds else ""
-    return (
+def _progress_text(progress: Progress, options: RunOptions) -> str:
+    total = f" of {options.seconds:g}" if options.seconds else ""
+    text = (
         f"{progress.seconds:.1f}{total} s{'  PAUSED' if progress.paused else ''} | "
-        f"{progress.ticks:,} ticks, {progress.overruns:,} late | {progress.tick_us:,.0f} us a tick"
+        f"{progress.ticks:,} ticks, {progress.overruns:,} late"
     )
+    # A condition with one more stage takes longer over each tick.
+    return text if options.blinded else f"{text} | {progress.tick_us:,.0f} us a tick"
