@@ -14,7 +14,13 @@ from scripts.report.page import Chart, Table, shown
 _MAX_LEVEL_CHARACTERS = 56
 
 
-def paired_chart(values: ArrayLike, names: Sequence[str], ylabel: str, caption: str = "") -> Chart:
+def paired_chart(
+    values: ArrayLike,
+    names: Sequence[str],
+    ylabel: str,
+    caption: str = "",
+    chance: float | None = None,
+) -> Chart:
     """Draw a line a subject, and each condition's mean. `values` is (subjects, conditions)."""
     table = np.asarray(values, dtype=float)
     places = np.arange(len(names))
@@ -34,6 +40,8 @@ def paired_chart(values: ArrayLike, names: Sequence[str], ylabel: str, caption: 
             if found.mean is not None:
                 axes.plot(x, found.mean, "D", color=charts.BLUE, ms=6, label=name)
                 name = ""
+        if chance is not None:
+            axes.axhline(chance, color=charts.GRAY, ls="--", lw=0.9, label="chance")
         axes.set_xticks(places, labels)
         axes.set(xlim=(-0.5, len(names) - 0.5), ylabel=ylabel)
         if slanted:
