@@ -1,7 +1,5 @@
 """Planning a sweep: every combination of options, checked and split into jobs."""
 
-import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from main.support.errors import InputError, Place, Problems
-from main.support.settings import read_settings
+from main.support.errors import InputError
+from main.support.yaml_file import Entry
 from modules.decoding.methods import find_method
 from modules.recordings.labeled import load_labeled
 from Offline_EEGNet.config import (
@@ -26,6 +24,7 @@ from Offline_EEGNet.scoring.confounds import reason_for_no_accuracy
 from Offline_EEGNet.scoring.folds import CrossValidation, baselines_for
 from Offline_EEGNet.scoring.frequencies import options_for
 from Offline_EEGNet.scoring.scorer import chance
+from Offline_EEGNet.sweep.grid import Grid
 from Offline_EEGNet.sweep.job import (
     FoldJob,
     digest_baselines,
@@ -33,76 +32,20 @@ from Offline_EEGNet.sweep.job import (
     digest_data,
     option_files,
 )
+from Offline_EEGNet.sweep.settings import name_settings
+from Offline_EEGNet.sweep.subjects import Source, find_subjects
 
 MAX_JOBS = 10_000
 _FEWEST_FOLDS = 2
-_NOT_OF_THE_DATASET = {"folds", "seed", "steps", "batch_size", "learning_rate", "dropout"}
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The options of a sweep, as they were typed, so that they are read as `train` reads them."""
-
-    fixed: dict[str, str]
-    spanned: dict[str, list[str]]
-
-    @property
-    def size(self) -> int:
-        return math.prod(len(values) for values in self.spanned.values())
-
-    def combinations(self) -> list[dict[str, str]]:
-        """One value for each spanned option; the last option changes fastest."""
-        rows = itertools.product(*self.spanned.values())
-        return [dict(zip(self.spanned, row, strict=True)) for row in rows]
-
-    def settings(self, combination: dict[str, str]) -> list[str]:
-        return [f"{name}={value}" for name, value in (self.fixed | combination).items()]
-
-
-def parse_grid(settings: Sequence[str], spans: Sequence[str]) -> Grid:
-    """Parse `settings`, each "name=value", and `spans`, each "name=a,b,c"."""
-    grid, problems = Grid({}, {}), Problems()
-    for flag, texts in (("--set", settings), ("--grid", spans)):
-        for setting in read_settings(texts, problems, flag):
-            name, value = setting.name, setting.text
-            if name in grid.fixed or name in grid.spanned:
-                problems.add(Place(), f"'{name}' is given twice. Write --grid {name}=a,b once.")
-            elif flag == "--set" and not _is_span(name, value):
-                grid.fixed[name] = value
-            else:
-                grid.spanned[name] = _values(name, value)
-                if "" in grid.spanned[name]:
-                    typed = f"{flag} {name}={value}"
-                    problems.add(Place(), f"'{typed}' has an empty value. Write {name}=a,b.")
-    problems.raise_if_any()
-    return grid
-
-
-def _is_span(name: str, value: str) -> bool:
-    """Tell whether a `--set` value lists alternatives. Lists of channels and free text do not."""
-    field = TrainingOptions.model_fields.get(name)
-    if field is None:
-        return False
-    return value.startswith("[") or (len(_split(value)) > 1 and field.annotation is not str)
-
-
-def _values(name: str, text: str) -> list[str]:
-    """List the alternatives in `text`, without repeats."""
-    if name in TrainingOptions.model_fields and text.startswith("[") and text.endswith("]"):
-        text = text[1:-1]
-    return list(dict.fromkeys(value.strip().strip("'\"") for value in _split(text)))
-
-
-def _split(text: str) -> list[str]:
-    """Split at the commas that lie outside brackets."""
-    values, depth = [""], 0
-    for letter in text:
-        depth += (letter in "[{") - (letter in "]}")
-        if letter == "," and depth == 0:
-            values.append("")
-        else:
-            values[-1] += letter
-    return values
+_NOT_OF_THE_DATASET = {
+    "folds",
+    "seed",
+    "steps",
+    "batch_size",
+    "learning_rate",
+    "dropout",
+    "arguments",
+}
 
 
 @dataclass(frozen=True)
@@ -117,33 +60,62 @@ class SweepRow:
     chance: float
     stand_in: str
     warnings: tuple[str, ...]
+    source: Source
+    subject: str = ""
+    """Empty if the recordings are of several subjects."""
+    setting: str = ""
+    """The options that set it apart. Rows of one setting are averaged across subjects."""
 
     @property
     def name(self) -> str:
-        return " ".join([self.config, *map("=".join, self.combination.items())])
+        chosen = (f"{name}={text}" for name, text in self.combination.items() if text)
+        return " ".join([self.config, *chosen])
+
+    @property
+    def options(self) -> TrainingOptions:
+        return self.jobs[0].config.options
 
 
 _Choice = tuple[dict[str, str], TrainingConfig]
 
 
-def plan_sweep(paths: Sequence[Path], grid: Grid) -> list[SweepRow]:
+def plan_sweep(configs: Sequence[Path | Entry], grid: Grid) -> list[SweepRow]:
     """Plan every configuration with every combination. All problems are raised at once."""
-    paths = list(dict.fromkeys(paths))
-    _check_size(len(paths) * grid.size * _FEWEST_FOLDS)
+    named = {str(each.place if isinstance(each, Entry) else each): each for each in configs}
+    if not named:
+        raise InputError("A sweep needs a training configuration. Give one for each subject.")
+    _check_size(len(named) * grid.size * _FEWEST_FOLDS)
     faults: list[str] = []
-    choices = {path: list(_load_configs(path, grid, faults)) for path in paths}
+    choices = {name: list(_load_configs(each, grid, faults)) for name, each in named.items()}
     _raise_if_any(faults)
-    configs = [config for each in choices.values() for _, config in each]
-    for method in {with_available_method(config.options).method for config in configs}:
+    loaded = [config for each in choices.values() for _, config in each]
+    for method in {with_available_method(config.options).method for config in loaded}:
         find_method(method).import_packages()
     entries, job_count = [], 0
     baseline_jobs: dict[str, tuple[FoldJob, ...]] = {}
-    for path in paths:
-        for entry in _read_entries(path, choices[path], baseline_jobs, faults):
+    for name in named:
+        for entry in _read_entries(name, choices[name], baseline_jobs, faults):
             entries.append(entry)
             _check_size(job_count := job_count + len(entry.jobs))
     _raise_if_any(faults)
-    return entries
+    subjects = find_subjects([entry.source for entry in entries])
+    settings = name_settings([(entry.combination, entry.options) for entry in entries])
+    return [
+        replace(entry, subject=subjects[entry.source], setting=setting)
+        for entry, setting in zip(entries, settings, strict=True)
+    ]
+
+
+def plan_warnings(entries: Sequence[SweepRow]) -> list[str]:
+    """List each configuration's warnings, once."""
+    warnings = [f"{row.config}: {text}" for row in entries for text in row.warnings]
+    warnings += [
+        f"{row.config}: {row.source.named[0]} has the same EEG as {row.subject}, so they count as "
+        "one subject."
+        for row in entries
+        if row.subject and row.source.named and row.subject not in row.source.named
+    ]
+    return list(dict.fromkeys(warnings))
 
 
 def _check_size(jobs: int) -> None:
@@ -159,10 +131,10 @@ def _raise_if_any(faults: list[str]) -> None:
         raise InputError("\n  ".join(dict.fromkeys(faults)))
 
 
-def _load_configs(path: Path, grid: Grid, faults: list[str]) -> Iterator[_Choice]:
-    for combination in grid.combinations():
+def _load_configs(config: Path | Entry, grid: Grid, faults: list[str]) -> Iterator[_Choice]:
+    for combination, settings in grid.combinations():
         try:
-            yield combination, _absolute(load_config(path, grid.settings(combination)))
+            yield combination, _absolute(load_config(config, settings))
         except InputError as error:
             faults.append(str(error))
 
@@ -184,7 +156,7 @@ def _dataset_options(options: TrainingOptions) -> dict[str, Any]:
 
 
 def _read_entries(
-    path: Path,
+    name: str,
     choices: Sequence[_Choice],
     baseline_jobs: dict[str, tuple[FoldJob, ...]],
     faults: list[str],
@@ -208,7 +180,7 @@ def _read_entries(
                 built, warnings = wanted, (*dataset.warnings, *(stage.warnings if stage else ()))
             folds = CrossValidation(dataset, options).folds
         except InputError as error:
-            faults.append(f"{path}: {error}")
+            faults.append(f"{name}: {error}")
             continue
         config, digest = replace(asked, options=options), digest_config(options, data_digest)
         held = np.unique(folds[dataset.scored.trials])
@@ -218,11 +190,12 @@ def _read_entries(
         shared = baseline_jobs.setdefault(windows_digest, jobs if is_first else ())
         all_warnings = (*warnings, *fallback_warnings(asked.options, options))
         yield SweepRow(
-            str(path),
+            name,
             combination,
             jobs,
             shared,
             chance(dataset.classes),
             dataset.stand_in,
             all_warnings,
+            Source.of(name, config, labeled),
         )

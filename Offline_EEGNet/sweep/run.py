@@ -1,21 +1,19 @@
 """Cross-validating many configurations and options at once: `run_sweep(plan_sweep(...), out)`."""
 
-import csv
-import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from statistics import fmean
 from threading import Event
 from typing import Any
 
 from main.support.errors import SynaptickError
-from main.support.spreadsheet import guard_cell
 from Offline_EEGNet.config import find_device
+from Offline_EEGNet.sweep.comparison import Comparison, compare
 from Offline_EEGNet.sweep.job import FoldJob, FoldScore
 from Offline_EEGNet.sweep.plan import SweepRow
 from Offline_EEGNet.sweep.store import SweepStore
+from Offline_EEGNet.sweep.table import Row, format_csv, make_row
 from Offline_EEGNet.sweep.workers import (
     check_workers,
     connect,
@@ -28,56 +26,8 @@ TABLE = "results.csv"
 
 
 @dataclass(frozen=True)
-class Row:
-    """A row of the table. It has means only once every fold is done, so that rows compare."""
-
-    config: str
-    options: dict[str, str]
-    """The spanned options, as they were typed."""
-    accuracy: float | None
-    folds: list[float | None]
-    baselines: dict[str, float]
-    chance: float
-    stand_in: str
-
-
-def make_row(entry: SweepRow, scores: Mapping[str, FoldScore]) -> Row:
-    """Make a row from `scores`, which holds the finished jobs by key."""
-    folds = [scores[job.key].accuracy if job.key in scores else None for job in entry.jobs]
-    done = [accuracy for accuracy in folds if accuracy is not None]
-    accuracy, baselines = fmean(done) if len(done) == len(folds) else None, {}
-    if entry.baseline_jobs and all(job.key in scores for job in entry.baseline_jobs):
-        by_fold = [scores[job.key].baselines for job in entry.baseline_jobs]
-        baselines = {name: fmean(fold[name] for fold in by_fold) for name in by_fold[0]}
-    return Row(
-        entry.config, entry.combination, accuracy, folds, baselines, entry.chance, entry.stand_in
-    )
-
-
-def baseline_names(rows: Sequence[Row]) -> list[str]:
-    return list(dict.fromkeys(name for row in rows for name in row.baselines))
-
-
-def format_csv(rows: Sequence[Row]) -> str:
-    """Format the table as CSV. An unfinished job leaves an empty cell."""
-    baselines, fold_count = baseline_names(rows), max(len(row.folds) for row in rows)
-    spanned = [name for name in rows[0].options if name != "stand_in"]
-    text = io.StringIO()
-    writer = csv.writer(text)
-    scores = ["accuracy", *(f"baseline_{name}" for name in baselines), "chance"]
-    folds = [f"fold_{index + 1}" for index in range(fold_count)]
-    writer.writerow(["config", *spanned, *scores, *folds, "stand_in"])
-    for row in rows:
-        names = map(guard_cell, (row.config, *map(row.options.__getitem__, spanned)))
-        means = (row.accuracy, *map(row.baselines.get, baselines), row.chance)
-        padding = [None] * (fold_count - len(row.folds))
-        writer.writerow([*names, *means, *row.folds, *padding, guard_cell(row.stand_in)])
-    return text.getvalue()
-
-
-@dataclass(frozen=True)
 class SweepResult:
-    """The table, and how many jobs were run now or found done."""
+    """The table, the comparisons across subjects, and how many jobs were run now or found done."""
 
     folder: Path
     jobs: int
@@ -85,17 +35,21 @@ class SweepResult:
     reused: int
     failures: list[str]
     rows: list[Row]
+    comparisons: list[Comparison]
+    guessed_subjects: list[str]
 
     @property
     def status(self) -> str:
+        """Whether the sweep is "completed", "stopped" or "failed"."""
         if self.failures:
             return "failed"
         return "completed" if self.ran + self.reused == self.jobs else "stopped"
 
     def summary(self) -> dict[str, Any]:
-        """What `sweep --json` prints."""
+        """Return the result as `sweep --json` prints it."""
         paths = {"folder": str(self.folder), "table": str(self.folder / TABLE)}
-        return {"status": self.status} | asdict(self) | paths
+        comparisons = [comparison.summary() for comparison in self.comparisons]
+        return {"status": self.status} | asdict(self) | paths | {"comparisons": comparisons}
 
 
 def run_sweep(
@@ -104,10 +58,10 @@ def run_sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     stop: Event | None = None,
-    tell: Callable[[str], None] = lambda line: None,
+    tell: Callable[[str], None] | None = None,
 ) -> SweepResult:
     """Do the jobs that `out` lacks, until all have ended or `stop` is set, and write the table."""
-    stop = stop or Event()
+    stop, tell = stop or Event(), tell or (lambda line: None)
     jobs, names = _distinct_jobs(entries)
     failures = []
     with ExitStack() as stack:
@@ -139,7 +93,18 @@ def run_sweep(
             failures.append(str(error))
     rows = [make_row(entry, scores) for entry in entries]
     store.write(TABLE, format_csv(rows))
-    return SweepResult(store.folder, len(jobs), len(scores) - reused, reused, failures, rows)
+    named = {name for entry in entries for name in entry.source.named}
+    guessed = [entry.subject for entry in entries if entry.subject and entry.subject not in named]
+    return SweepResult(
+        folder=store.folder,
+        jobs=len(jobs),
+        ran=len(scores) - reused,
+        reused=reused,
+        failures=failures,
+        rows=rows,
+        comparisons=compare(entries, rows),
+        guessed_subjects=list(dict.fromkeys(guessed)),
+    )
 
 
 def _distinct_jobs(entries: Sequence[SweepRow]) -> tuple[list[FoldJob], dict[str, str]]:

@@ -13,6 +13,7 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
+from main.processes.launch import callers_files_hidden
 from main.support.errors import InputError, SynaptickError, import_extra
 from main.support.garbage import collect_sparingly
 from main.support.locations import in_import_root
@@ -22,11 +23,22 @@ from modules.decoding.own.maker import method_file
 from Offline_EEGNet.sweep.job import FoldJob, Outcome, attempt, option_files
 
 POLL_S = 0.1
+MAX_WORKERS = 60
+"""Windows can wait on no more pipes at once."""
 _MOST_BY_DEFAULT = 8
 """Each worker holds a dataset, and perhaps torch."""
 
 CONNECT_S = 10
 _NEEDS = "Every worker needs Synaptick installed, and the recordings at the same paths as here."
+
+
+def check_worker_count(workers: int | None, scheduler: str | None) -> None:
+    if workers is None:
+        return
+    if scheduler is not None:
+        raise InputError("--workers is for this machine, --scheduler for a cluster. Give only one.")
+    if not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}.")
 
 
 def default_workers() -> int:
@@ -71,7 +83,7 @@ class _JobProcess:
             context = multiprocessing.get_context("spawn")
             pipe, far_end = context.Pipe()
             self._process = context.Process(target=_serve, args=(far_end, Path.cwd()), daemon=True)
-            with in_import_root():
+            with in_import_root(), callers_files_hidden():
                 self._process.start()
             far_end.close()
             self.pipe = pipe
@@ -140,7 +152,8 @@ def check_workers(client: Any, jobs: Sequence[FoldJob]) -> int:
 
     packages, paths = {"Offline_EEGNet"}, set()
     for job in jobs:
-        paths |= {str(item.path) for item in job.config.recording_list.recordings}
+        listed = job.config.recording_list.recordings
+        paths |= {str(item.path) for item in listed if not item.in_memory}
         paths |= {str(path) for path in option_files(job.config.options).values()}
         paths |= {str(file)} if (file := method_file(job.config.options.method)) else set()
         packages |= {"pyriemann"} if job.with_baselines else set()

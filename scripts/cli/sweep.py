@@ -1,4 +1,4 @@
-"""`synaptick sweep`: subjects, folds and options in parallel, and one table of accuracies."""
+"""`synaptick sweep`: subjects, folds and options in parallel, compared across subjects."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,17 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from main.support.errors import InputError
 from main.support.stop_signals import stop_request
 from scripts.cli._command import command
 from scripts.cli._options import JsonFlag, TrainingSetOption
-from scripts.report.printing import FAILED, notes, print_json, report_error, results, warn
+from scripts.report.printing import (
+    FAILED,
+    notes,
+    print_json,
+    printable,
+    report_error,
+    results,
+    warn,
+)
 
 if TYPE_CHECKING:
-    from Offline_EEGNet.sweep.run import Row
+    from Offline_EEGNet.sweep.table import Row
 
-MAX_WORKERS = 60
-"""Windows can wait on no more pipes at once."""
 _UNLIMITED_WIDTH = 10_000
 
 
@@ -40,26 +45,32 @@ def sweep(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Cross-validate several configurations and options in parallel."""
-    if workers is not None and scheduler is not None:
-        raise InputError("--workers is for this machine, --scheduler for a cluster. Give only one.")
-    if workers is not None and not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}.")
-    from Offline_EEGNet.sweep.plan import parse_grid, plan_sweep
+    """Cross-validate several configurations and options in parallel, and compare them."""
+    from Offline_EEGNet.sweep.grid import parse_grid
+    from Offline_EEGNet.sweep.plan import plan_sweep, plan_warnings
     from Offline_EEGNet.sweep.run import TABLE, run_sweep
     from Offline_EEGNet.sweep.store import check_folder
+    from Offline_EEGNet.sweep.workers import check_worker_count
+    from scripts.report.sweep_report import describe_sweep, write_sweep_report
+    from scripts.report.terminal import print_page
 
+    check_worker_count(workers, scheduler)
     check_folder(out)
     entries = plan_sweep(configs, parse_grid(settings or (), spans or ()))
-    for warning in dict.fromkeys(f"{e.config}: {text}" for e in entries for text in e.warnings):
+    for warning in plan_warnings(entries):
         warn(warning)
     with stop_request() as stop:
         result = run_sweep(entries, out, workers, scheduler, stop, notes.print)
+    page, report = describe_sweep(result), write_sweep_report(result)
     if as_json:
-        print_json(result.summary())
+        print_json(result.summary() | {"verdict": page.verdict, "report": report})
     else:
         _print_table(result.rows)
-        results.print(f"Table: {result.folder / TABLE}")
+        results.print()
+        print_page(page)
+        results.print(f"\nTable: {result.folder / TABLE}")
+        if report:
+            results.print(f"Report: {report}")
     for failure in result.failures:
         report_error(failure)
     if left := result.jobs - result.ran - result.reused:
@@ -72,17 +83,14 @@ def _print_table(rows: "list[Row]") -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    from Offline_EEGNet.sweep.run import baseline_names
+    from scripts.report.sweep_report import rows_table
 
-    baselines = baseline_names(rows)
-    scores = ["folds done", "accuracy", *(f"{name}\nbaseline" for name in baselines), "chance"]
-    headings = [Column(name, justify="right") for name in scores]
-    table = Table("config", *rows[0].options, *headings, box=None, pad_edge=False)
-    for row in rows:
-        done = f"{sum(fold is not None for fold in row.folds)}/{len(row.folds)}"
-        shares = (row.accuracy, *map(row.baselines.get, baselines), row.chance)
-        cells = ("-" if share is None else f"{share:.1%}" for share in shares)
-        table.add_row(row.config, *row.options.values(), done, *cells)
+    described = rows_table(rows)
+    words = described.titles[: described.text_columns]
+    scores = [Column(name, justify="right") for name in described.titles[len(words) :]]
+    table = Table(*words, *scores, box=None, pad_edge=False)
+    for cells in described.rows:
+        table.add_row(*map(printable, cells))
     # Fitting the terminal would cut off the ends of paths, which is where subjects differ.
     Console(width=_UNLIMITED_WIDTH, markup=False, highlight=False, emoji=False).print(table)
     for config, stand_in in dict.fromkeys((row.config, row.stand_in) for row in rows):

@@ -7,8 +7,9 @@ import synaptick
 from main.support.errors import InputError
 from modules.flicker import DEFAULT_FLICKER_HZ
 from modules.recordings.recording import Event, Recording
+from Offline_EEGNet.sweep.grid import parse_grid
 from Offline_EEGNet.sweep.job import attempt
-from Offline_EEGNet.sweep.plan import parse_grid, plan_sweep
+from Offline_EEGNet.sweep.plan import plan_sweep
 from tests.support import synaptick_json
 
 LEDS = {"left": 13, "right": 17, "up": 21}

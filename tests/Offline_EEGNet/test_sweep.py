@@ -14,10 +14,12 @@ from main.support.errors import InputError
 from modules.labels import CLASSES
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.sweep import workers as sweep_workers
+from Offline_EEGNet.sweep.grid import parse_grid
 from Offline_EEGNet.sweep.job import FoldScore, attempt
-from Offline_EEGNet.sweep.plan import parse_grid, plan_sweep
-from Offline_EEGNet.sweep.run import format_csv, make_row, run_sweep
+from Offline_EEGNet.sweep.plan import plan_sweep
+from Offline_EEGNet.sweep.run import run_sweep
 from Offline_EEGNet.sweep.store import SweepStore, check_folder
+from Offline_EEGNet.sweep.table import format_csv, make_row
 from tests.support import group_members, start, synaptick_json, wait_for, write
 
 # Loaded by every process of the test cluster: nothing may leave this machine's loopback.
@@ -83,8 +85,9 @@ def test_grid_and_lists_span_options_but_channels_stay_a_list():
         ["seed=[1, 2, 2]", "channels=[C3, C4]", "steps=5,6", "stand_in=a, b"],
         ["recordings=[a,b],[c]"],
     )
-    assert grid.fixed == {"channels": "[C3, C4]", "stand_in": "a, b"}
-    assert grid.spanned == {"seed": ["1", "2"], "steps": ["5", "6"], "recordings": ["[a,b]", "[c]"]}
+    assert list(map(str, grid.fixed)) == ["channels=[C3, C4]", "stand_in=a, b"]
+    spanned = {name: [each.text for each in values] for name, values in grid.spanned.items()}
+    assert spanned == {"seed": ["1", "2"], "steps": ["5", "6"], "recordings": ["[a,b]", "[c]"]}
     assert len(grid.combinations()) == grid.size == 8
 
 

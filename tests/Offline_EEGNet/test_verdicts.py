@@ -17,7 +17,8 @@ from Offline_EEGNet.evaluate.run import evaluate
 from Offline_EEGNet.pipeline import train
 from Offline_EEGNet.scoring.confounds import find_confound
 from Offline_EEGNet.scoring.scorer import SIGNIFICANT_P, chance_p_value
-from Offline_EEGNet.sweep.plan import parse_grid, plan_sweep
+from Offline_EEGNet.sweep.grid import parse_grid
+from Offline_EEGNet.sweep.plan import plan_sweep
 from scripts.protocol import train_step
 from tests.support import synaptick
 

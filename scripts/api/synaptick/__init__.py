@@ -22,6 +22,7 @@ import_module("main.support.telemetry").disable_telemetry()
 _HOMES = {
     "synaptick._recordings": "read Recording DEMO_RECORDING",
     "synaptick._training": "train evaluate TrainingResult EvaluationResult",
+    "synaptick._sweeps": "sweep SweepResult",
     "synaptick._decoders": "open_decoder Decoder Decoding",
     "synaptick._sessions": "run replay open_session Session ReplayResult",
     "modules.recordings.recording": "Event",
@@ -82,6 +83,8 @@ if TYPE_CHECKING:
     from synaptick._sessions import open_session as open_session
     from synaptick._sessions import replay as replay
     from synaptick._sessions import run as run
+    from synaptick._sweeps import SweepResult as SweepResult
+    from synaptick._sweeps import sweep as sweep
     from synaptick._training import EvaluationResult as EvaluationResult
     from synaptick._training import TrainingResult as TrainingResult
     from synaptick._training import evaluate as evaluate
