@@ -14,7 +14,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, StrictBool
 
-from main.planning.graph import build_graph
+from main.module import Source
+from main.planning.graph import Graph, build_graph
 from main.planning.model import Group, Model
 from main.support.atomic import replacing
 from main.support.errors import InputError, Place
@@ -46,15 +47,25 @@ class _StoredConfirmation(BaseModel):
     by: str
     """The operator's account on this computer."""
     at: str
+    rehearsal: StrictBool = False
+    """Whether a stand-in made the EEG, so that nobody may have been asked."""
 
 
 class Confirmation:
     """One subject's confirmation. Without a `folder`, it holds for one command only."""
 
     def __init__(
-        self, subject: str | None = None, folder: Path | None = None, stated: bool | None = None
+        self,
+        subject: str | None = None,
+        folder: Path | None = None,
+        stated: bool | None = None,
+        simulated: bool = False,
     ) -> None:
-        """`stated` is the value of `--set epilepsy_asked`, which wins over the stored one."""
+        """`stated` is the value of `--set epilepsy_asked`, which wins over the stored one.
+
+        One that a rehearsal stored counts only if the subject is `simulated` again.
+        """
+        self.is_rehearsal = self._simulated = simulated
         self._subject, self.stated = subject, stated
         self._file = folder / CONFIRMATION_FILE if folder else None
         self.is_given = self._is_stored() if stated is None else stated
@@ -86,20 +97,29 @@ class Confirmation:
         with suppress(DamagedError):  # A file that is missing or damaged confirms nothing.
             if self._file:
                 stored = FORMAT.load(self._file, _StoredConfirmation)
-                return stored.confirmed and stored.subject == self._subject
+                counts = self._simulated or not stored.rehearsal
+                return counts and stored.confirmed and stored.subject == self._subject
         return False
 
     def _store(self, confirmed: bool) -> None:
         if not (self._file and self._subject and (confirmed or self._file.exists())):
+            if not confirmed:
+                whose = f"for {self._subject}" if self._subject else "without --set subject=ID"
+                note(printable(f"There is no confirmation about epilepsy to withdraw {whose}."))
             return
         now = datetime.now().astimezone().isoformat(timespec="seconds")
         stored = _StoredConfirmation(
-            subject=self._subject, confirmed=confirmed, by=_operator(), at=now
+            subject=self._subject,
+            confirmed=confirmed,
+            by=_operator(),
+            at=now,
+            rehearsal=self.is_rehearsal,
         )
         self._file.parent.mkdir(parents=True, exist_ok=True)
         with replacing(self._file) as file:
             file.write(FORMAT.encode(stored.model_dump()))
-        done = f"stored. --set {ASKED}=false withdraws it" if confirmed else "withdrawn"
+        use = " for rehearsals only" if self.is_rehearsal else ""
+        done = f"stored{use}. --set {ASKED}=false withdraws it" if confirmed else "withdrawn"
         note(printable(f"The confirmation about epilepsy for {self._subject} is {done}."))
 
 
@@ -130,16 +150,30 @@ def would_flicker(model: Model) -> bool:
     """Whether a screen would refuse `model` for want of the confirmation."""
     if not _screens(model):
         return False
-    model = deepcopy(model)
-    set_confirmed(model, False)
-    logging.disable(logging.WARNING)  # The session gives the same warnings.
     try:
-        build_graph(model)
+        _try_out(model, confirmed=False)
     except InputError as error:
         return f"{ASKED}=true" in str(error)
+    return False
+
+
+def has_stand_in(model: Model) -> bool | None:
+    """Whether a stand-in makes the EEG of `model`. None if the model has a fault."""
+    try:
+        modules = [node.module for node in _try_out(model, confirmed=True).nodes]
+    except InputError:
+        return None
+    return all(module.is_stand_in for module in modules if isinstance(module, Source))
+
+
+def _try_out(model: Model, confirmed: bool) -> Graph:
+    model = deepcopy(model)
+    set_confirmed(model, confirmed)
+    logging.disable(logging.WARNING)  # The session gives the same warnings.
+    try:
+        return build_graph(model)
     finally:
         logging.disable(logging.NOTSET)
-    return False
 
 
 def _screens(model: Model) -> list[str]:

@@ -67,8 +67,8 @@ def run_protocol(
         if is_known := (folder / PROGRESS_FILE).exists():
             stack.enter_context(locked(folder))
         progress = load_progress(folder, subject)
-        confirmation = Confirmation(subject, folder, protocol.epilepsy_asked)
-        if is_known or not confirmation.is_given:
+        confirmation = Confirmation(subject, folder, protocol.epilepsy_asked, protocol.simulated)
+        if not confirmation.is_given:
             confirmation.store_stated()
         visit = Visit(folder, options, desk, ask, confirmation, choices.accept_changes)
         runner = _prepare(protocol, progress, choices, visit)
@@ -76,8 +76,8 @@ def run_protocol(
             stack.enter_context(locked(folder))
             if (folder / PROGRESS_FILE).exists():
                 raise InputError(f"Another run has just used {folder}. Give the command again.")
-            if confirmation.is_given:
-                confirmation.store_stated()
+        if confirmation.is_given:  # Only now is it known whether a stand-in takes part.
+            confirmation.store_stated()
         ending = runner.do_steps()
         if ending.message and choices.amends and not ending.offer:
             once = "Leave out the --redo, --add_trials or --accept that you gave this time."

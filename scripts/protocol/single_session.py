@@ -11,7 +11,7 @@ from main.support.settings import Setting
 from main.support.yaml_file import Entry
 from scripts.protocol.definition import BOARD_VARIABLES
 from scripts.protocol.desk import Desk
-from scripts.protocol.epilepsy import Confirmation, take_stated, would_flicker
+from scripts.protocol.epilepsy import Confirmation, has_stand_in, take_stated, would_flicker
 from scripts.protocol.progress import checked_subject, default_folder
 from scripts.protocol.rig import add_subjects_rig
 from scripts.protocol.step_model import BOARD, source_of
@@ -35,11 +35,17 @@ def load_for_subject(
     with suppress(InputError):  # No protocol takes this name, so it has no folder.
         subject = checked_subject(model.subject or "")
         folder = default_folder(subject)
-    confirmation = Confirmation(subject, folder, stated)
-    if will_run and not (stated and model.problems):
-        confirmation.store_stated()
+    if will_run and stated is False:
+        Confirmation(subject, folder, stated).store_stated()
+    stand_in = None
     if subject and folder:
         add_subjects_rig(model, typed, subject, folder)
+        stand_in = has_stand_in(model)
+    simulated = bool(stand_in) and not source_of(model, BOARD)
+    confirmation = Confirmation(subject, folder, stated, simulated)
+    confirmation.is_rehearsal = stand_in is not False
+    if will_run and stated and stand_in is not None:
+        confirmation.store_stated()
     is_open = stated is None and not confirmation.is_given
     if desk and is_open and would_flicker(model) and not confirmation.ask(desk.confirm):
         raise InputError("Nothing was started, because this model would flicker on the screen.")

@@ -108,6 +108,9 @@ class StepRunner:
             # The question comes just before the step that needs it. The preflight shows nothing.
             jobs = [replace(job, confirmation=Confirmation(stated=True)) for job in jobs]
         self._stand_in = preflight(jobs, pending)
+        self.visit.confirmation.is_rehearsal = bool(
+            progress.stand_in if self._stand_in is None else self._stand_in
+        )
         for step in self._protocol.steps:
             if step.offer and step.name in pending:
                 make_offer(step.offer, self._protocol, progress, self.visit.options)

@@ -127,6 +127,19 @@ def test_no_file_confirms_it_and_it_holds_for_one_subject():
     assert json.loads(Path(STORED.parent, "progress.json").read_text())["runs"][0]["settings"] == []
 
 
+def test_a_rehearsal_confirms_nothing_for_a_person(capsys):
+    def on_a_board(*settings):
+        return may_flicker("subject=A", "board=cyton", *settings, model="exp/kf-4-directions")
+
+    assert not on_a_board("epilepsy_asked=false")
+    assert "no confirmation about epilepsy to withdraw" in capsys.readouterr().err
+    visit("p", "epilepsy_asked=true", options=FAST)
+    assert may_flicker("subject=A") and not on_a_board()
+    assert may_flicker("subject=A", "epilepsy_asked=true") and not on_a_board()
+    assert on_a_board("epilepsy_asked=true", "board=synthetic") and not on_a_board()
+    assert on_a_board("epilepsy_asked=true") and on_a_board()
+
+
 def test_a_halted_step_offers_another_protocol():
     halted = visit("halts", "targets=2", "decoder=bundled", options=FAST)
     assert halted["status"] == "halted"
