@@ -158,6 +158,11 @@ def load_config(
     path: Path | Entry, settings: Sequence[str | Setting] | None = None
 ) -> TrainingConfig:
     """Read `path`, apply `settings` (each "name=value"), and report every problem at once."""
+    if not isinstance(path, Entry) and Path(path).is_dir():
+        raise InputError(
+            f"{path} is a folder, but a configuration is needed. To train on a session, give a "
+            f"YAML file that holds: recordings: [{Path(path).absolute()}]"
+        )
     problems = Problems()
     tree = path if isinstance(path, Entry) else read_yaml(path, problems)
     path = tree.place.file or Path("FILE")  # As a file would be, in the working directory.

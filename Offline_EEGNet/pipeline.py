@@ -45,7 +45,7 @@ from Offline_EEGNet.scoring.evaluation import (
 )
 from Offline_EEGNet.scoring.findings import findings, verdict
 from Offline_EEGNet.scoring.folds import CrossValidation
-from Offline_EEGNet.scoring.frequencies import flicker_response, options_for
+from Offline_EEGNet.scoring.frequencies import flicker_response, options_for, unstated_flicker
 from Offline_EEGNet.scoring.imagery import physiology_summary, training_physiology
 from Offline_EEGNet.scoring.scorer import (
     Accuracy,
@@ -141,12 +141,14 @@ def train(
     physiology, flicker, warnings = None, None, [f"No accuracy can be given. {unscored}"]
     if not unscored:
         physiology, flicker, warnings = _measure_response(labeled, dataset, options)
+    named_imagery = "method" in config.options.model_fields_set and not dataset.flicker_hz
+    shown = unstated_flicker(labeled) if named_imagery else {}
     del labeled  # The raw samples are large, and the dataset has what it needs.
 
     fits = _Fits(CrossValidation(dataset, options), progress)
     evaluation = fits.evaluate()
     bundle, rest_auc = fits.fit_all_trials()
-    evaluation = replace(evaluation, rest_auc=rest_auc, unscored=unscored)
+    evaluation = replace(evaluation, rest_auc=rest_auc, unscored=unscored, unstated_flicker=shown)
 
     facts: dict[str, Any] = {
         "chance": chance(dataset.classes),

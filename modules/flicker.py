@@ -23,7 +23,7 @@ CLEARANCE_HZ = 1.5
 """A one-second Hann window lets in 3% of the power of a response that is this far away."""
 
 _SPACING_HZ = NEIGHBORS_HZ[0] + CLEARANCE_HZ
-_LOWEST_HZ, _HIGHEST_HZ = 6, 30
+_LOWEST_HZ, HIGHEST_HZ = 6, 30
 _ALPHA_HZ = (8, 12)
 _BACK = re.compile(r"((PPO|PO|POO|O|OI|I)(Z|\d\d?H?)|P(7|8|9|10))(-.*)?")
 _BEST_PLACES = ("Oz", "O1", "O2", "POz", "PO3", "PO4", "PO7", "PO8")
@@ -55,15 +55,20 @@ def checked_flicker(flicker_hz: object) -> dict[str, float]:
             f"flicker_hz must give a frequency to one or more of {', '.join(CLASSES)}. {example}"
         )
     for name, hz in flicker_hz.items():
-        if not isinstance(hz, int | float) or not _LOWEST_HZ < hz < _HIGHEST_HZ:
+        if not isinstance(hz, int | float) or not _LOWEST_HZ < hz < HIGHEST_HZ:
             raise InputError(
                 f"flicker_hz gives {name} {hz!r:.20}, but a frequency must be above {_LOWEST_HZ} "
-                f"Hz, and below the {_HIGHEST_HZ} Hz that a 60 Hz screen can show. {example}"
+                f"Hz, and below the {HIGHEST_HZ} Hz that a 60 Hz screen can show. {example}"
             )
     ordered = {name: round(float(flicker_hz[name]), 3) for name in CLASSES if name in flicker_hz}
     if trap := _find_trap(ordered):
         raise InputError(f"flicker_hz cannot be decoded: {trap}. {example}")
     return ordered
+
+
+def is_decodable(hz: float) -> bool:
+    """Whether `checked_flicker` takes this frequency on its own."""
+    return _LOWEST_HZ < hz < HIGHEST_HZ and not _find_trap({CLASSES[0]: hz})
 
 
 def _find_trap(flicker_hz: Mapping[str, float]) -> str:

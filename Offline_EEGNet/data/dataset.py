@@ -201,7 +201,7 @@ def _good_channels(
 ) -> tuple[tuple[str, ...], list[str]]:
     """List the first recording's channels that the method reads, less those marked as bad."""
     if options.flicker_hz:
-        require_back_channels(recordings[0].channels, str(recordings[0].path))
+        require_back_channels(recordings[0].channels, recordings[0].title)
     channels = tuple(find_method(options.method).channels(recordings[0].channels))
     keys = {channel_key(name) for item in recordings for name in item.bad_channels}
     bad = [name for name in channels if channel_key(name) in keys]

@@ -15,6 +15,7 @@ from Offline_EEGNet.scoring.evaluate_inputs import Part
 from Offline_EEGNet.scoring.frequencies import (
     recorded_frequencies,
     refuse_imagery_sessions,
+    refuse_other_response,
     require_frequencies,
     require_response,
 )
@@ -31,7 +32,10 @@ def with_recorded_flicker(loop: Loop, labeled: Sequence[LabeledRecording]) -> Lo
             return loop.with_flicker(recorded)
         if bundle.takes_any_channels:
             require_response(labeled, flicker_hz)
-    require_frequencies(labeled, flicker_hz, "'flicker_hz'" if loop.flicker_hz else "the decoder")
+    owner = "'flicker_hz'" if loop.flicker_hz else "the decoder"
+    require_frequencies(labeled, flicker_hz, owner)
+    if flicker_hz:
+        refuse_other_response(labeled, flicker_hz, owner)
     return loop
 
 
@@ -39,7 +43,7 @@ def require_channels(loop: Loop, parts: Sequence[Part]) -> None:
     """Refuse a recording that lacks a channel. Unlike the modules, this names the recording."""
     for part in parts:
         for recording in (item.recording for item in part.recordings):
-            owner = str(recording.path)
+            owner = recording.title
             if part.picks_channels:
                 owner += f", as 'channels' leaves it for {part.name},"
             flicker_hz = loop.flicker_hz or None

@@ -61,6 +61,8 @@ class Evaluation:
     """Whether the labels were shuffled."""
     flicker_hz: dict[str, float] = field(default_factory=dict)
     """The frequency of each direction. It is empty for imagery."""
+    unstated_flicker: dict[str, float] = field(default_factory=dict)
+    """The frequencies that the EEG follows, although the method is for imagery."""
 
     @property
     def activity(self) -> str:

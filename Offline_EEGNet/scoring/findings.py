@@ -8,7 +8,7 @@ import numpy as np
 from modules.analysis.flicker_text import STRENGTHEN
 from modules.analysis.physiology import is_by_the_eyes, is_over_muscle
 from modules.channels import OPENBCI_CHANNELS, channel_key
-from modules.flicker import placement_advice
+from modules.flicker import describe_flicker, placement_advice
 from Offline_EEGNet.scoring.evaluation import Evaluation
 from Offline_EEGNet.scoring.scorer import (
     chance,
@@ -46,6 +46,12 @@ def verdict(evaluation: Evaluation) -> tuple[str, str]:
             f"This shuffled control is no better than chance, as it should be: {score}.",
             "Train without 'shuffle_labels' to get a decoder that can be used.",
         )
+    if evaluation.unstated_flicker:
+        return (
+            "This decoder is for imagined movements, but the recordings seem to be of flicker, so "
+            f"do not steer with it. Here {score}.",
+            f"Train again without 'method'. {flicker_remedy(evaluation.unstated_flicker)}",
+        )
     if not evaluation.beats_chance:
         return (
             f"This decoder is no better than chance, as far as these trials show: {score}.",
@@ -75,7 +81,7 @@ def findings(evaluation: Evaluation, words: Mapping[str, str] | None = None) -> 
 
     At chance, weak classes and patterns are left out.
     """
-    if evaluation.unscored or evaluation.is_control:
+    if evaluation.unscored or evaluation.is_control or evaluation.unstated_flicker:
         return [" ".join(verdict(evaluation))]
     if not evaluation.beats_chance:
         return [" ".join(verdict(evaluation)), *_positions(evaluation)]
@@ -86,6 +92,14 @@ def findings(evaluation: Evaluation, words: Mapping[str, str] | None = None) -> 
         *_weak_rest(evaluation),
         *_positions(evaluation),
     ]
+
+
+def flicker_remedy(shown: Mapping[str, float]) -> str:
+    """Give the setting for frequencies that were found in the EEG."""
+    return (
+        f"The EEG suggests --set 'flicker_hz={describe_flicker(shown)}'. Check that against what "
+        "was shown, and add any direction whose response was too weak to find."
+    )
 
 
 def is_usable(evaluation: Evaluation) -> bool:

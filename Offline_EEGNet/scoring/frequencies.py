@@ -2,25 +2,40 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from main.support.errors import InputError
-from modules.analysis.flicker_response import ABSENT, FlickerResponse, measure_flicker
+from modules.analysis.flicker_response import (
+    ABSENT,
+    CLEAR,
+    FlickerResponse,
+    measure_flicker,
+)
+from modules.analysis.physiology import SIGNIFICANCE
 from modules.channels import channel_key
 from modules.decoding.methods import find_method, methods_with
 from modules.flicker import (
     DEFAULT_FLICKER_HZ,
+    HIGHEST_HZ,
     checked_flicker,
     describe_flicker,
+    is_decodable,
     require_back_channels,
 )
-from modules.labels import REST
+from modules.labels import CLASSES, REST
 from modules.recordings.labeled import LabeledRecording
 from modules.recordings.session.read import is_session_recording
 from Offline_EEGNet.config import TrainingOptions, with_available_method
+from Offline_EEGNet.scoring.findings import flicker_remedy
 from Offline_EEGNet.scoring.imagery import trial_source
 
 _HOW_TO_GIVE = "as in --set 'flicker_hz={left: 13, right: 17, up: 21}'"
 _NEARBY_HZ, _MOST_OFF_HZ = 1.5, 0.5
 """A response also shows at the frequencies near it, so its peak must lie where it is expected."""
+_DOUBLE_WEIGHT = 0.75
+"""Below 1, so that a lone peak is not taken for the double of half its frequency."""
+_SEARCHED = 20
+"""About how many independent frequencies a search tries, each of which could peak by chance."""
 
 
 def options_for(labeled: Sequence[LabeledRecording], asked: TrainingOptions) -> TrainingOptions:
@@ -31,9 +46,16 @@ def options_for(labeled: Sequence[LabeledRecording], asked: TrainingOptions) -> 
     options = with_available_method(asked)
     if "flicker_hz" not in find_method(options.method).options:
         require_frequencies(labeled, {}, f"the method {options.method}")
+        if "method" not in asked.model_fields_set and (shown := unstated_flicker(labeled)):
+            raise InputError(
+                f"These recordings seem to be of flicker, not of imagined movements. "
+                f"{flicker_remedy(shown)} To train for imagery all the same, name a method, as in "
+                f"--set method={options.method}."
+            )
         return options
     if options.flicker_hz:
         require_frequencies(labeled, options.flicker_hz, "'flicker_hz'")
+        refuse_other_response(labeled, options.flicker_hz, "'flicker_hz'")
         return options
     refuse_imagery_sessions(labeled)
     if not recorded:
@@ -57,7 +79,7 @@ def require_frequencies(
     """Refuse a recording that states other frequencies than `owner`, which has none for imagery."""
     for recording in (item.recording for item in labeled if item.recording.flicker_hz):
         shown = (
-            f"{recording.path} was recorded with flicker {describe_flicker(recording.flicker_hz)}"
+            f"{recording.title} was recorded with flicker {describe_flicker(recording.flicker_hz)}"
         )
         if not flicker_hz:
             raise InputError(
@@ -89,9 +111,7 @@ def require_response(labeled: Sequence[LabeledRecording], assumed: Mapping[str, 
     if not cued:
         return
     first = labeled[0].recording
-    response = flicker_response(
-        labeled, require_back_channels(first.channels, str(first.path)), cued
-    )
+    response = flicker_response(labeled, require_back_channels(first.channels, first.title), cued)
     shown = _peaking_as_expected(response) if response else set()
     if missing := {name: hz for name, hz in cued.items() if name not in shown}:
         raise InputError(
@@ -99,6 +119,57 @@ def require_response(labeled: Sequence[LabeledRecording], assumed: Mapping[str, 
             f"these default frequencies: {describe_flicker(missing)}. Give the frequencies that "
             f"were shown, {_HOW_TO_GIVE}."
         )
+
+
+def refuse_other_response(
+    labeled: Sequence[LabeledRecording], stated: Mapping[str, float], owner: str
+) -> None:
+    """Refuse frequencies if a direction's trials clearly respond at another, but not if at none."""
+    found = _find_frequencies([item for item in labeled if not item.recording.flicker_hz])
+    wrong = [
+        f"{name} responds at {hz:g} Hz, not at {stated[name]:g}"
+        for name, hz in found.items()
+        if name in stated and not _share_a_multiple(hz, stated[name])
+    ]
+    if wrong:
+        raise InputError(
+            f"The EEG follows other frequencies than {owner} has: {'; '.join(wrong)}. "
+            f"{flicker_remedy(found)}"
+        )
+
+
+def unstated_flicker(labeled: Sequence[LabeledRecording]) -> dict[str, float]:
+    """Find the frequencies of a flicker from the EEG. It is empty unless there clearly was one."""
+    found = _find_frequencies(labeled)
+    # One rhythm may rise with an imagined movement, but hardly another with the next.
+    return found if found and np.ptp(list(found.values())) > _NEARBY_HZ else {}
+
+
+def _find_frequencies(labeled: Sequence[LabeledRecording]) -> dict[str, float]:
+    """Search for each direction's frequency, and keep those whose response is clear."""
+    cued = [name for name in CLASSES if name in _directions(labeled)]
+    if not cued:
+        return {}
+    channels = labeled[0].recording.channels
+    if not (wide := flicker_response(labeled, channels, dict.fromkeys(cued, HIGHEST_HZ))):
+        return {}
+    grid_hz, peaks = wide.frequencies_hz, {}
+    tried_hz = np.array([hz for hz in grid_hz if is_decodable(hz)])
+    for each, (own, others) in zip(wide.responses, wide.spectra_db, strict=True):
+        single, double = np.interp([tried_hz, 2 * tried_hz], grid_hz, own - others, right=0)
+        peaks[each.direction] = float(tried_hz[(single + _DOUBLE_WEIGHT * double).argmax()])
+    response = flicker_response(labeled, channels, peaks)
+    return {
+        each.direction: each.hz
+        for each in (response.responses if response else [])
+        if each.strength == CLEAR and each.p <= SIGNIFICANCE / _SEARCHED
+    }
+
+
+def _share_a_multiple(found_hz: float, stated_hz: float) -> bool:
+    """Whether they are the same, or one is the other's double: some respond only at that."""
+    pairs = (found_hz, stated_hz), (found_hz / 2, stated_hz), (found_hz, stated_hz / 2)
+    return any(abs(first - second) <= _MOST_OFF_HZ for first, second in pairs)
 
 
 def flicker_response(

@@ -30,7 +30,7 @@ def training_physiology(
 def trial_source(item: LabeledRecording, channels: Sequence[str]) -> TrialSource:
     """Present some channels of a recording to the analyses, with their muted spans as bad."""
     recording = item.recording
-    columns = match_channels(channels, recording.channels, str(recording.path))
+    columns = match_channels(channels, recording.channels, recording.title)
     keys = set(map(channel_key, channels))
     muted = [
         span._replace(name="BAD_muted")

@@ -129,6 +129,11 @@ class Recording:
         return {name: fact for name, fact in known.items() if fact not in (None, "", [])}
 
     @property
+    def title(self) -> str:
+        """What a message that begins with this recording calls it."""
+        return str(self.path or "The recording")
+
+    @property
     def duration_s(self) -> float:
         return len(self.samples) / self.rate_hz
 

@@ -1,5 +1,7 @@
 """Training and evaluating decoders for flicker."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,8 @@ import synaptick
 from main.support.errors import InputError
 from modules.flicker import DEFAULT_FLICKER_HZ
 from modules.recordings.recording import Event, Recording
+from Offline_EEGNet.config import load_config
+from Offline_EEGNet.scoring.findings import verdict
 from Offline_EEGNet.sweep.grid import parse_grid
 from Offline_EEGNet.sweep.job import attempt
 from Offline_EEGNet.sweep.plan import plan_sweep
@@ -91,6 +95,35 @@ def test_the_default_frequencies_are_assumed_only_where_the_eeg_shows_them(tmp_p
         train(one_hertz_off, tmp_path / "wrong", method="flicker")
     with pytest.raises(InputError, match=r"no response at .*: {up.*flicker_hz"):
         synaptick.evaluate("flicker", one_hertz_off)
+
+
+@pytest.mark.parametrize("stated", [{"right": 16}, {"left": 17, "right": 13}])
+def test_frequencies_are_refused_if_the_eeg_follows_others(stated, tmp_path):
+    reason = r"right responds at 17 Hz.*flicker_hz={right: 17, left: 13, up: 21}"
+    with pytest.raises(InputError, match=reason):
+        train(looking(), tmp_path / "own", flicker_hz=LEDS | stated)
+    with pytest.raises(InputError, match=reason):
+        synaptick.evaluate("flicker", looking(), flicker_hz=LEDS | stated)
+
+
+def test_a_person_with_no_response_to_one_frequency_is_not_refused():
+    assert synaptick.evaluate("flicker", looking(LEDS | {"up": 0}), flicker_hz=LEDS).accuracy > 0.6
+
+
+def test_flicker_that_nobody_stated_does_not_pass_for_imagery(tmp_path):
+    with pytest.raises(InputError, match=r"seem to be of flicker.*{right: 17, left: 13, up: 21}"):
+        train(looking(), tmp_path / "own")
+    result = train(looking(), tmp_path / "own", method="csp_lda", channels=list(CHANNELS[1:]))
+    assert "seem to be of flicker" in verdict(result.evaluation)[0]
+
+
+def test_messages_say_what_was_given_in_place_of_a_file(tmp_path):
+    with pytest.raises(InputError, match=r"is a folder.*recordings: \["):
+        load_config(tmp_path)
+    in_front = replace(looking(), channels=("Fp1", "Fp2", "F3", "F4", "C3", "C4"))
+    with pytest.raises(InputError, match="has no channel at the back") as refusal:
+        train(in_front, tmp_path / "own", flicker_hz=LEDS)
+    assert "None" not in str(refusal.value)
 
 
 def test_evaluate_takes_the_word_default_for_the_frequencies():
