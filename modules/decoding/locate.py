@@ -181,7 +181,8 @@ def open_decoder(
     if wanted and not bundle.weights.flicker_hz:
         raise InputError(
             f"flicker_hz is set, but the decoder {decoder} reads imagery. Leave flicker_hz out, "
-            "or use decoder=flicker."
+            "or give --set decoder=auto for the subject's own flicker decoder, or --set "
+            "decoder=flicker for the one that needs no calibration."
         )
     if wanted and wanted != bundle.weights.flicker_hz:
         raise InputError(

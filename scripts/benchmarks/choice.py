@@ -20,7 +20,14 @@ from modules.recordings.recording import Recording
 from Offline_EEGNet.config import load_config
 from scripts.benchmarks.cases import ChoosingOptions
 from scripts.benchmarks.choice_outputs import Outputs, false_after_stops, false_while_idle
-from scripts.benchmarks.recorded import IDLE, LATER, decoders_of, means, with_share_correct
+from scripts.benchmarks.recorded import (
+    IDLE,
+    LATER,
+    decoders_of,
+    means,
+    require_list,
+    with_share_correct,
+)
 from scripts.benchmarks.survey import Row, scratch_folder, scratch_session
 
 MODEL = "sim/recorded_choose"
@@ -48,10 +55,8 @@ ANSWERING_S = 600
 
 def choosing(options: ChoosingOptions) -> Iterator[Row]:
     """Yield each person's rates of choosing, and their false selections when idle or stopping."""
-    idling = {"idle", "stopping"} & set(options.parts)
-    for person in options.people:
-        if idling and not (person / IDLE).is_file():
-            raise InputError(f"{person} has no {IDLE}, the list of that person's idle recordings.")
+    if {"idle", "stopping"} & set(options.parts):
+        require_list(options.people, IDLE, "idle recordings")
     decoders = decoders_of(options)
     for part in options.parts:
         if part == "idle":

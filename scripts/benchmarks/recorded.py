@@ -61,9 +61,7 @@ def control(options: ControlOptions) -> Iterator[Row]:
 
 def idling(options: IdlingOptions) -> Iterator[Row]:
     """Yield each person's selections a minute before, during and after a long spell of idling."""
-    for person in options.people:
-        if not (person / IDLE).is_file():
-            raise InputError(f"{person} has no {IDLE}, the list of that person's idle recordings.")
+    require_list(options.people, IDLE, "idle recordings")
     decoders = decoders_of(options)
     for copilot in options.copilots:
         rows = []
@@ -102,6 +100,15 @@ def _around_idling(settings: Sequence[str], idle_s: float) -> Row:
     return row
 
 
+def require_list(people: Sequence[Path], name: str, contents: str) -> None:
+    """Refuse a person's folder that is missing, or lacks the file `name`."""
+    for person in people:
+        if not person.is_dir():
+            raise InputError(f"There is no folder {person}. Give 'people' each person's folder.")
+        if not (person / name).is_file():
+            raise InputError(f"{person} has no {name}, the list of that person's {contents}.")
+
+
 def decoders_of(options: PeopleOptions) -> dict[Path, Path]:
     """Map each person's folder to their decoder, which is trained if it does not exist yet."""
     if not options.people or bool(options.decoders) == bool(options.decoder):
@@ -110,9 +117,7 @@ def decoders_of(options: PeopleOptions) -> dict[Path, Path]:
             f"{CALIBRATION}, {LATER} and optionally {IDLE}), and either --set decoders=FOLDER, "
             "where their decoders are or are to be saved, or one --set decoder=NAME for them all."
         )
-    for person in options.people:
-        if not (person / LATER).is_file():
-            raise InputError(f"{person} has no {LATER}, the list of that person's later runs.")
+    require_list(options.people, LATER, "later runs")
     if not options.decoders:
         return dict.fromkeys(options.people, Path(str(options.decoder)))
     decoders = {person: options.decoders / person.name for person in options.people}

@@ -65,7 +65,7 @@ def test_a_trained_decoder_is_used_only_with_its_frequencies(tmp_path, monkeypat
     assert open_decoder(folder, OPENBCI_CHANNELS).weights.flicker_hz == LEDS
     with pytest.raises(InputError, match="was trained on"):
         open_decoder(folder, OPENBCI_CHANNELS, DEFAULT_FLICKER_HZ)
-    with pytest.raises(InputError, match="reads imagery"):
+    with pytest.raises(InputError, match=r"reads imagery.*decoder=auto"):
         open_decoder(bundled_decoder(), OPENBCI_CHANNELS, LEDS)
     assert own_or_starter_decoder() == starter_decoder()
     assert own_or_starter_decoder(flicker_hz=LEDS) == latest_decoder(flicker_hz=LEDS) == folder
