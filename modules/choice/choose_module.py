@@ -15,6 +15,7 @@ from modules.choice.menu import UNDO, Action, Key
 from modules.choice.menus import open_menu
 from modules.choice.screen import drawing, patch_box
 from modules.decoding.origin import DecoderOrigin
+from modules.decoding.selections import ROUND_SLOTS
 from modules.flicker import flicker_in
 from modules.labels import CLASS_CUES, CLASSES, REST, Cue, GameState
 from modules.task.contract import Declaration, Task
@@ -29,15 +30,13 @@ CLEAR = 0.7
 """The probability of one class at which a round ends early."""
 TEXT_BYTES = 160
 """How much of the end of the text the screen is given."""
-ANSWER_SLOTS = 32
-"""How many of the rounds before a selection are labelled by it."""
 
 _CUES = CLASS_CUES | {REST: Cue.STILL}
 _CONTROL_WEIGHT = 0.02
 """The prior of Undo and of Sleep."""
 _UNDO = Key(UNDO, "Undo", (-0.75, -0.9, 0.58, 0.2))
 _SLEEP = Key("sleep", "Sleep", (0.75, -0.9, 0.58, 0.2))
-_WAKE = Key("wake", "Wake", _SLEEP.box)
+_WAKE = Key("wake", "Wake", (0.75, -0.88, 0.58, 0.24))
 
 
 class Choose(Task):
@@ -94,10 +93,10 @@ class Choose(Task):
         1, "int32", "The round's number while the decoder's window lies within its answer, or -1."
     )
     round_answers = ValueOut(
-        ANSWER_SLOTS,
+        ROUND_SLOTS,
         "int8",
         "At a selection, what its key asked for in each round, at the round's number modulo "
-        f"{ANSWER_SLOTS}; otherwise -1.",
+        f"{ROUND_SLOTS}; otherwise -1.",
     )
     selections = MessagesOut("Each selection, with the text after it and what it does outside.")
 
@@ -159,7 +158,7 @@ class Choose(Task):
         self._codes = np.array([_CUES[name] for name in self._classes], np.int8)
         self._class_hz = np.array([self._flicker_hz.get(name, 0.0) for name in self._classes])
         self._time, self._round = 0.0, -1
-        self._questions: deque[tuple[int, NDArray]] = deque(maxlen=ANSWER_SLOTS)
+        self._questions: deque[tuple[int, NDArray]] = deque(maxlen=ROUND_SLOTS)
         self.round_answers.array[:] = Cue.NONE
         self._wanted = self._next_wanted()
         self._set_awake(bool(self.copy) if self.awake is None else self.awake)
@@ -229,8 +228,8 @@ class Choose(Task):
     def _label_rounds(self, selected: int) -> None:
         """Tell the decoder what the selected key asked for, so that it can learn from it."""
         for number, codes in self._questions:
-            if number > self._round - ANSWER_SLOTS:
-                self.round_answers.array[number % ANSWER_SLOTS] = codes[selected]
+            if number > self._round - ROUND_SLOTS:
+                self.round_answers.array[number % ROUND_SLOTS] = codes[selected]
 
     def _select(self, key: Key, tick: Tick) -> None:
         actions: list[Action] = []

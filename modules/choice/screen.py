@@ -16,6 +16,8 @@ FLICKER_AREA = 0.65
 
 _LARGEST_PATCH = 0.3
 _PATCH_MARGIN = 0.012
+_BORDER_ROOM = 0.03
+"""Keeps a patch clear of the border that marks a likely key."""
 
 _SIGNS: dict[str, tuple[Kind, Color]] = {
     "left": ("left", "accent"),
@@ -59,6 +61,8 @@ def patch_box(key: Key, keys: int) -> Box:
         inset = side / 2 + _PATCH_MARGIN
         return x - width / 2 + inset, y + height / 2 - inset, side, side
     tall = min(0.42 * height, math.sqrt(area))
+    if width > 2 * height:  # A small key has no flicker to spare.
+        tall = min(tall, 0.47 * height - _BORDER_ROOM)
     return x, y - 0.03 * height - tall / 2, min(0.8 * width, area / tall), tall
 
 
