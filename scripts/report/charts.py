@@ -26,7 +26,7 @@ MAX_POINTS = 300
 _MINUTES_FROM_S = 300
 _WIDTH_IN = 4.8
 _LABEL_CHARACTERS = 16
-_LEGEND_CHARACTERS = 52
+_LEGEND_CHARACTERS, _MARK_CHARACTERS = 62, 6
 _LEGEND_ROW_IN = 0.18
 _STYLE: dict = {
     "font.size": 9,
@@ -61,7 +61,8 @@ def chart(
         axes = figure.add_subplot()
         draw(axes)
         if names := axes.get_legend_handles_labels()[1]:
-            columns = 4 if sum(map(len, names[:4])) <= _LEGEND_CHARACTERS else 2
+            widths = sorted((len(name) + _MARK_CHARACTERS for name in names), reverse=True)
+            columns = next((n for n in (4, 3, 2) if sum(widths[:n]) <= _LEGEND_CHARACTERS), 1)
             more_in = _LEGEND_ROW_IN * ((len(names) - 1) // columns)
             figure.subplots_adjust(top=max(0.5, 1 - (0.3 + more_in) / height_in))
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0)

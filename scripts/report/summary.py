@@ -98,9 +98,16 @@ def summary_facts(summary: Mapping[str, Any]) -> Facts:
             ("A tick's work", _phrases(summary["tick_us"], _TICK_TIMES)),
             ("Sample to screen", _phrases(summary["sample_age_ms"] or {}, _SAMPLE_AGES)),
             ("Frames", _phrases(summary.get("frames") or {}, _FRAMES)),
-            ("Flicker", [f"{k} {hz:g} Hz" for k, hz in (summary.get("flicker_hz") or {}).items()]),
+            ("Flicker", _flicker_phrases(summary.get("flicker_hz") or {})),
         ]
     )
+
+
+def _flicker_phrases(flicker_hz: Mapping[str, float]) -> list[str]:
+    if not flicker_hz:
+        return []
+    names = sorted(flicker_hz, key=flicker_hz.__getitem__)
+    return [", ".join(f"{flicker_hz[name]:g}" for name in names) + " Hz", ", ".join(names)]
 
 
 def score_lines(scores: Mapping[str, Any]) -> list[tuple[str, Sequence[str]]]:
