@@ -5,7 +5,8 @@ from typing import Any
 
 _ABOUT_THE_RECORDING = (
     *("session", "status", "error", "seconds", "fast", "stand_in", "playback", "ticks", "overruns"),
-    *("samples", "samples_lost", "outage_s", "continuity", "damage", "warnings", "rejected"),
+    *("samples", "samples_lost", "outage_s", "continuity", "damage", "warnings"),
+    *("rejected", "rejected_labels", "changes"),
 )
 
 

@@ -23,8 +23,12 @@ def read_conditions(written: YamlSection, problems: Problems) -> Conditions:
                 f"name the condition '{name[:60]}' with 1 to {MAX_NAME_LENGTH} letters, digits, _, "
                 "- and dots, beginning with a letter or a digit.",
             )
-        settings = YamlSection(entry, f"the condition '{name[:60]}'", problems).entries
-        conditions[name] = {key: e for key, e in settings.items() if e.value is not None}
+        conditions[name] = YamlSection(entry, f"the condition '{name[:60]}'", problems).entries
+        for setting, given in conditions[name].items():
+            if given.value is None and not given.reported:
+                problems.add(
+                    entry.place, f"the condition '{name[:60]}' has no value for '{setting}'."
+                )
     if len(conditions) == 1:
         problems.add(written.place, "'conditions' must name at least two conditions to compare.")
     return conditions

@@ -25,15 +25,12 @@ def varied_parameters(job: StepJob) -> frozenset[str]:
 
 
 def require_distinct(job: StepJob) -> None:
-    """Refuse a block in which another setting has cancelled the difference between conditions."""
+    """Refuse a block whose session two conditions would leave the same, despite their settings."""
     given = {name: _given(model) for name, model in _models(job).items()}
-    written = {
-        name: {key: entry.plain() for key, entry in settings.items()}
-        for name, settings in job.protocol.conditions.items()
-    }
     for first, second in combinations(given, 2):
-        # Two conditions that are written alike are a deliberate control.
-        if given[first] == given[second] and written[first] != written[second]:
+        # Conditions without any settings differ in the room, as in what the operator does.
+        has_settings = job.protocol.conditions[first] or job.protocol.conditions[second]
+        if has_settings and given[first] == given[second]:
             raise InputError(
                 f"The conditions '{first}' and '{second}' would run the same session. Give them "
                 "different values, and remove any other setting that overrides those."
