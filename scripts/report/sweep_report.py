@@ -148,7 +148,7 @@ def _blocks(comparison: Comparison) -> list[Block]:
     titles = ("rank", "setting", "subjects", "accuracy", "95% interval")
     blocks: list[Block] = [*comparison.left_out, Table(titles, means, text_columns=2)]
     if comparison.differences and len(comparison.subjects) >= MIN_SUBJECTS:
-        titles = ("ranks", "difference (points)", "95% interval", "higher in", "paired t-test")
+        titles = ("ranks", "points", "95% interval", "higher in", "paired t-test")
         differences = [_difference_row(found) for found in comparison.differences]
         blocks += [Table(titles, differences), method_text(comparison.tests)]
     return [*blocks, _chart(comparison)]
