@@ -27,8 +27,9 @@ from modules.recordings.reader import read_recording
 from Offline_EEGNet.sweep.store import SweepStore
 from scripts.protocol.definition import load_protocol
 from scripts.protocol.epilepsy import Confirmation
-from scripts.protocol.progress import SubjectProgress, load_progress
+from scripts.protocol.progress import Run, SubjectProgress, load_progress
 from scripts.protocol.rig import with_subjects_rig
+from scripts.protocol.study import Study
 from SJtools.copilot.checkpoint import Checkpoint
 
 V1 = Path(__file__).parent / "stored" / "v1"
@@ -156,6 +157,15 @@ def test_a_subjects_rig():
     )
     board = {name: entry.plain() for name, entry in protocol.board.items()}
     assert board == {"channels": ["C3", "Cz", "C4"], "gains": 12} and protocol.mains_hz.value == 50
+
+
+def test_a_studys_orders(tmp_path):
+    study = shutil.copytree(V1 / "study", tmp_path / "study")
+    progress = SubjectProgress(subject="P01")
+    run = Run(number=1, protocol="compare_copilot", digest="", settings=[], day="2027-01-02")
+    Study(load_protocol("compare_copilot"), progress, study / "P01", False).enrol(run, False)
+    assert run.order == ["helped", "alone"]
+    assert progress.allocations["compare_copilot"].codes == {"alone": "H10", "helped": "N46"}
 
 
 def test_a_confirmation_about_epilepsy():

@@ -29,6 +29,7 @@ from scripts.console.waves import Envelope, Spectrum
 SESSION_TOPICS = ("session", "status", "spectrum", "head", "decoder", "task", "parameters")
 """These are cleared when a session ends. Its marks stay until the next begins."""
 MARKS_KEPT = 200
+_HIDDEN_SCORES = [{"name": "Blinded", "text": "Scores are not shown."}]
 _EVERY_S = {"status": 0.2, "spectrum": 0.5, "scores": 1.0}
 _FAULTS = sorted(ChannelFault, key=lambda fault: (fault.name != "MUTED", fault.value))
 """A channel's quality is the first of these that it has."""
@@ -173,7 +174,7 @@ class Feed(SceneObserver):
             "progress": progress,
             "trial": self._tally.numbers.newest or None,
             "last_trial": self._tally.last_ended(),
-            "scores": [] if self._blinded else self._scores,
+            "scores": _HIDDEN_SCORES if self._blinded else self._scores,
             "asleep": self._is_asleep,
             "samples": self._samples,
             "samples_lost": self._lost,

@@ -33,5 +33,6 @@ def assign_conditions(protocol: Protocol, progress: SubjectProgress, run: Run) -
         if condition is None:
             raise InputError(f"{step.place}: '{step.name}' was run in no condition. Rename it.")
         record.condition = by_step[step.name] = condition
-        record.code = allocation.codes[condition] if step.blinded else None
+        if not record.is_over:
+            record.code = allocation.codes[condition] if step.blinded else None
     return protocol.with_conditions(by_step)

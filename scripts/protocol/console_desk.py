@@ -139,7 +139,8 @@ def protocol_topic(
         summary = [summary_of(record)]
         if record.kept:
             summary.append(f"training also uses the trials of {', '.join(record.kept)}")
-        shown = {"name": step.name, "kind": step.kind, "say": step.say}
+        say = f"This is {record.label}. {step.say}".strip() if record.label else step.say
+        shown = {"name": step.name, "kind": step.kind, "say": say}
         return shown | {
             "status": status,
             "tone": _tone(record),

@@ -166,8 +166,9 @@ def subject_page(progress: SubjectProgress, folder: Path) -> Page:
     notices = stand_in if progress.stand_in else []
     if any(record.code and record.attempts for record in progress.records()):
         notices.append(
-            "The blinded blocks have no scores here, because those would give their conditions "
-            "away. To see them, give this folder to synaptick analyze with --report."
+            "The verdict and the figures leave out the blinded blocks, whose scores would give "
+            "their conditions away. To see them, give this folder to synaptick analyze with "
+            "--report."
         )
     return Page(
         f"Subject {progress.subject}",
