@@ -5,7 +5,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -168,9 +168,13 @@ class Window:
         pygame.display.set_allow_screensaver(False)
         pygame.mouse.set_visible(not fullscreen)
 
-    def requests(self) -> Iterator[Request]:
-        """Handle the events since the last call."""
+    def requests(
+        self, watch: Callable[[pygame.event.Event], None] | None = None
+    ) -> Iterator[Request]:
+        """Handle the events since the last call, and show each to `watch`."""
         for event in pygame.event.get():
+            if watch:
+                watch(event)
             if event.type == pygame.QUIT:
                 yield Request.CLOSE
             elif event.type == pygame.KEYDOWN and event.key in self._keys:
