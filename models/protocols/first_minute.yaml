@@ -10,6 +10,7 @@ steps:
   - name: check
     check:
     say: Ask the participant to sit still. Flicker is read from the back of the head.
+    instructions: We will now check the electrodes. Please sit still, and relax your face and jaw.
     stop_if: bad_signal
 
   - name: flicker_cursor
@@ -17,9 +18,18 @@ steps:
     say: >-
       Four patches flicker around the cursor. To move it, the participant looks at the patch on that
       side. If they feel unwell, pause: that stops the flicker at once.
+    instructions: |
+      Four patches will flicker around a cursor. To move the cursor, look at the patch on that side.
+      Bring the cursor to the blue target.
+
+      If you feel unwell, close your eyes and tell us at once.
     set: {decoder: flicker, duration_s: ${duration_s}}
 
   - name: flicker_menu
     run: exp/choose
     say: The keys flicker. The participant looks at the key that the screen asks for, until it is chosen.
+    instructions: |
+      The keys of a menu will flicker. Look at the key that the screen asks for, until it is chosen.
+
+      If you feel unwell, close your eyes and tell us at once.
     set: {decoder: flicker, menu: ${menu}, copy: ${copy}, duration_s: ${duration_s}}

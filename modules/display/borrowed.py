@@ -12,13 +12,18 @@ from typing import Any
 
 from main.processes.cores import usable_cores, use_cores
 from main.support.errors import InputError
+from modules.display.desktop import UNSEEN_DRIVERS
 from modules.display.frame_timing import ShownFrame
-from modules.display.loan import PATIENCE_S, Frame, WindowSettings
+from modules.display.loan import PATIENCE_S, Frame, Sheet, WindowSettings
 from modules.display.operator_view import OperatorView
 from modules.display.scene import PLEASE_REST, Notice, Scene
+from modules.display.sdl import pygame
+from modules.display.sheet import SheetView
 from modules.display.window import Request, Window
 
 _IDLE_S = 0.05
+_NEXT_SHEET_S = 0.5
+_RECEIVED = Notice("Thank you", "Please wait a moment.")
 
 
 class BorrowedWindow:
@@ -97,7 +102,7 @@ class BorrowedWindow:
         self._drawn.put(False)
 
 
-def keep_window(settings: WindowSettings, notice: Notice, key: bytes, owner: Any) -> None:
+def keep_window(settings: WindowSettings, notice: Notice | Sheet, key: bytes, owner: Any) -> None:
     """Send `owner` the address or an `InputError`, and serve until it or the window is closed."""
     with suppress(OSError, EOFError):
         try:
@@ -107,14 +112,16 @@ def keep_window(settings: WindowSettings, notice: Notice, key: bytes, owner: Any
             return
         with Listener(authkey=key) as listener:
             threading.Thread(target=keeper.accept, args=(listener,), daemon=True).start()
-            owner.send(listener.address)
+            owner.send((listener.address, pygame.display.get_driver() not in UNSEEN_DRIVERS))
             keeper.serve(owner)
 
 
 class _Keeper:
-    def __init__(self, settings: WindowSettings, notice: Notice) -> None:
-        self._settings, self._notice = settings, notice
+    def __init__(self, settings: WindowSettings, notice: Notice | Sheet) -> None:
+        self._settings, self._notice = settings, PLEASE_REST
         self._window = Window(*settings)
+        self._sheet: SheetView | None = None
+        self._put_up(notice)
         self._arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._borrower: Any = None
         self._operator: OperatorView | None = None
@@ -131,17 +138,37 @@ class _Keeper:
             if not self._borrower and not self._arrivals.empty():
                 self._borrower = self._arrivals.get()
             if not self._borrower:
+                requests = set(self._window.requests(self._sheet.handle if self._sheet else None))
+                reply = self._sheet.reply if self._sheet else None
+                if reply is not None:
+                    owner.send(reply)
+                    self._put_up(_RECEIVED)
                 # A window that fills the only monitor must be able to make way for the terminal.
-                if {Request.ESCAPE, Request.CLOSE} & set(self._window.requests()):
+                if {Request.ESCAPE, Request.CLOSE} & requests:
                     return
-                self._window.show(Scene(started=False, drawing=(), notice=self._notice), None)
+                # The next question follows a reply at once, and nothing should flash in between.
+                if reply is None or not owner.poll(_NEXT_SHEET_S):
+                    self._window.show(self._scene(), None)
             ready = wait([owner, *filter(None, [self._borrower])], _IDLE_S)
             # The borrower's leaving resets the notice, so a new one must come after it.
             if self._borrower in ready:
                 self._answer_borrower()
             if owner in ready:
-                self._notice = owner.recv()
+                notice = owner.recv()
                 owner.send(True)
+                self._put_up(notice)
+
+    def _put_up(self, notice: Notice | Sheet) -> None:
+        if isinstance(notice, Sheet):
+            self._sheet = SheetView(notice, self._settings.font)
+        else:
+            self._sheet, self._notice = None, notice
+        pygame.mouse.set_visible(bool(self._sheet) or not self._settings.fullscreen)
+
+    def _scene(self) -> Scene:
+        if self._sheet:
+            return Scene(drawing=self._sheet.shapes)
+        return Scene(started=False, drawing=(), notice=self._notice)
 
     def _answer_borrower(self) -> None:
         try:

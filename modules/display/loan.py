@@ -1,4 +1,4 @@
-"""The messages between a standing window and the display that borrows it."""
+"""The messages between a standing window, its owner, and the display that borrows it."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +21,31 @@ class WindowSettings(NamedTuple):
     font: Path | None
     obeys_keys: bool = True
     can_flicker: bool = False
+
+
+class Option(NamedTuple):
+    """One answer to a question, and what to type for it."""
+
+    key: str
+    text: str
+
+
+class Sheet(NamedTuple):
+    """Instructions or a question, to which the participant replies by key or mouse."""
+
+    heading: str
+    paragraphs: tuple[str, ...]
+    options: tuple[Option, ...] = ()
+    is_scale: bool = False
+    """Whether the options stand in a row, with the texts of the first and the last below."""
+    commands: tuple[str, ...] = ()
+    """Those of "back", "skip" and "next" that the participant may give."""
+    marked: int | None = None
+    """The option that was given before."""
+
+
+Reply = int | str
+"""The index of one of a sheet's options, or one of its commands."""
 
 
 class Frame(NamedTuple):

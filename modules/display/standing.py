@@ -9,7 +9,7 @@ from typing import Any
 
 from main.processes import launch
 from main.support.errors import SynaptickError
-from modules.display.loan import ADDRESS_VARIABLE, PATIENCE_S, WindowSettings
+from modules.display.loan import ADDRESS_VARIABLE, PATIENCE_S, Reply, Sheet, WindowSettings
 from modules.display.scene import Notice
 
 _OPENING_S = 60.0
@@ -22,8 +22,10 @@ class StandingScreen:
         self._settings = settings
         self._process: Any = None
         self._pipe: Any = None
+        self.is_seen = False
+        """Whether the window was opened on a real screen, and not with a driver for tests."""
 
-    def say(self, notice: Notice) -> None:
+    def say(self, notice: Notice | Sheet) -> None:
         """Show `notice` while no session draws. A window that is gone or hangs is opened anew.
 
         Raises a `SynaptickError` if none can be opened.
@@ -31,8 +33,10 @@ class StandingScreen:
         if self._process:
             with suppress(OSError, EOFError):
                 self._pipe.send(notice)
-                if self._pipe.poll(PATIENCE_S) and self._pipe.recv():
-                    return
+                # What comes before the receipt is a late reply to the last sheet.
+                while self._pipe.poll(PATIENCE_S):
+                    if self._pipe.recv() is True:
+                        return
             self.close()
         try:
             self._open(notice)
@@ -42,6 +46,13 @@ class StandingScreen:
         except BaseException:
             self.close()
             raise
+
+    def reply(self) -> Reply | None:
+        """Return the reply to the sheet if there is one by now, or "stop" if the window is gone."""
+        try:
+            return self._pipe.recv() if self._pipe.poll() else None
+        except (OSError, EOFError):
+            return "stop"
 
     def close(self) -> None:
         os.environ.pop(ADDRESS_VARIABLE, None)
@@ -53,7 +64,7 @@ class StandingScreen:
                 process.kill()
                 process.join(PATIENCE_S)
 
-    def _open(self, notice: Notice) -> None:
+    def _open(self, notice: Notice | Sheet) -> None:
         self._pipe, theirs = launch.context.Pipe()
         key = secrets.token_hex(32)
         with theirs:
@@ -63,10 +74,11 @@ class StandingScreen:
             raise TimeoutError
         if isinstance(answer := self._pipe.recv(), SynaptickError):
             raise answer
-        os.environ[ADDRESS_VARIABLE] = f"{key} {answer}"
+        address, self.is_seen = answer
+        os.environ[ADDRESS_VARIABLE] = f"{key} {address}"
 
 
-def _run_window(arguments: tuple[WindowSettings, Notice, bytes, Any]) -> None:
+def _run_window(arguments: tuple[WindowSettings, Notice | Sheet, bytes, Any]) -> None:
     # These reach every process of the command, and only the owner acts on them.
     if sys.platform == "win32":
         hang_up = signal.SIGBREAK

@@ -81,7 +81,7 @@ def protocol(
     choices = Choices(again, redo, accept, accept_changes, add_trials)
     with ExitStack() as stack:
         ask = Operator(rehearsal=fast).ask
-        desk = TerminalDesk() if os.isatty(0) and not yes else Desk()
+        desk = TerminalDesk(can_ask=not yes) if os.isatty(0) else Desk()
         if console:
             from scripts.console.console import Console
             from scripts.protocol.console_desk import ConsoleDesk

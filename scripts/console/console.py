@@ -125,11 +125,16 @@ class Console:
         text: str,
         answers: Sequence[str],
         should_give_up: Callable[[], bool] = lambda: False,
+        has_default: bool = True,
+        until: float | None = None,
     ) -> str | None:
-        """Wait for one of `answers`. None if `should_give_up`, or if the server has died."""
+        """Wait for one of `answers`. None if `should_give_up`, or if the server has died.
+
+        If it `has_default`, Enter gives the first. The page counts down to the time `until`.
+        """
         number = next(self._numbers)
         self._question = {"id": number, "title": title, "text": text, "answers": list(answers)}
-        self.show("question", self._question)
+        self.show("question", self._question | {"has_default": has_default, "until": until})
         try:
             while number not in self._answers and self.alive and not should_give_up():
                 time.sleep(_POLL_S)

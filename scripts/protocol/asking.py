@@ -2,14 +2,16 @@
 
 import os
 import queue
+import select
 import sys
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from main.support.errors import InputError
 from scripts.protocol.definition import Step
-from scripts.protocol.desk import Answer, Desk
+from scripts.protocol.desk import POLL_S, Answer, Desk, OperatorPrompt, minutes_and_seconds
 from scripts.report.printing import note, notes, printable
 
 PIPE_PATIENCE_S = 10.0
@@ -48,11 +50,38 @@ class Operator:
 
 
 class TerminalDesk(Desk):
-    """Asks on the terminal what to do about a step that did not go well."""
+    """Asks on the terminal what to do about a step that did not go well, if it `can_ask`.
 
-    can_ask = True
+    Either way, the operator can end a break there, and enter the participant's answers.
+    """
+
+    has_operator = True
+
+    def __init__(self, can_ask: bool = True) -> None:
+        self.can_ask = can_ask
+
+    def hear_operator(self, prompt: OperatorPrompt, is_over: Callable[[], bool]) -> str | None:
+        note(printable(f"\n{prompt.title}\n{prompt.text}".rstrip()))
+        words = {word: word for word in prompt.replies}
+        words |= {label: word for word, label in prompt.replies.items() if word.isalpha()}
+        if prompt.default:
+            words[""] = prompt.default
+        listed = printable(" / ".join(_as_listed(word, prompt) for word in prompt.replies))
+        while True:
+            _forget_typing()
+            if not _await_line(f"[{listed}] ", prompt.ends_at, is_over):
+                _forget_typing()
+                note("")
+                return None
+            if (line := _read_line()) is None:
+                return "stop"
+            if reply := words.get(line.strip().lower()):
+                return reply
+            note(f"Type one of: {', '.join(prompt.replies)}.")
 
     def choose(self, title: str, text: str, answers: Sequence[str]) -> str:
+        if not self.can_ask:
+            return "stop"
         note(printable(f"{title} {text}"))
         numbered = {str(number): answer for number, answer in enumerate(answers, 1)}
         listed = " / ".join(f"{number} {answer}" for number, answer in numbered.items())
@@ -72,6 +101,40 @@ class TerminalDesk(Desk):
         _forget_typing()
         notes.print(printable(f"{title} [yes / no (Enter)] "), end="")
         return (_read_line() or "").strip().lower() in ("y", "yes")
+
+
+def _as_listed(word: str, prompt: OperatorPrompt) -> str:
+    label = prompt.replies[word]
+    if word == prompt.default:
+        return f"{label} (Enter)"
+    return label if label.startswith(word) else f"{word}: {label}"
+
+
+def _await_line(words: str, ends_at: float | None, is_over: Callable[[], bool]) -> bool:
+    """Show `words` after the time that is left. True once a line is typed, False if `is_over`."""
+    shown = None
+    while not is_over():
+        clock = f"{minutes_and_seconds(ends_at - time.monotonic()):>5} left " if ends_at else ""
+        if shown is None:
+            notes.print(clock + words, end="")
+        elif clock != shown and notes.is_terminal:
+            # Saving and restoring the cursor leaves what is being typed in its place.
+            notes.file.write(f"\x1b7\r{clock}\x1b8")
+            notes.file.flush()
+        shown = clock
+        if _has_typed():
+            return True
+    return False
+
+
+def _has_typed() -> bool:
+    """Wait a moment for a line. Windows tells of its first key already."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        time.sleep(POLL_S)
+        return msvcrt.kbhit()
+    return bool(select.select([0], [], [], POLL_S)[0])
 
 
 def _read_answer(step: Step) -> Answer | None:

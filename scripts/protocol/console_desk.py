@@ -1,6 +1,7 @@
 """A visit on the operator's console: its topics, its questions and its reports."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from modules.acquisition.openbci.electrode_report import PROBLEMS, Electrode, Re
 from scripts.console.console import Console
 from scripts.console.feed import flat_position
 from scripts.protocol.definition import Protocol, Step
-from scripts.protocol.desk import Answer, Desk, StepStopped
+from scripts.protocol.desk import Answer, Desk, OperatorPrompt, StepStopped
 from scripts.protocol.outcome import VisitEnding, shown_result, summary_of
 from scripts.protocol.progress import Run, StepRecord
 from scripts.report.cap_check import link_line, verdict_line
@@ -26,6 +27,7 @@ class ConsoleDesk(Desk):
     """Shows the visit on `console`, and takes the operator's answers from there."""
 
     can_ask = True
+    has_operator = True
 
     def __init__(self, console: Console) -> None:
         self._console = console
@@ -33,7 +35,28 @@ class ConsoleDesk(Desk):
 
     def ask(self, step: Step) -> Answer:
         """Ask whether to run a step."""
-        return _ANSWERS[self.choose(f"Run '{step.name}'?", step.say, list(_ANSWERS))]
+        lines = [step.say]
+        if step.talk.instructions:
+            lines += ["For the participant:", *step.talk.instructions]
+        text = "\n".join(filter(None, lines))
+        return _ANSWERS[self.choose(f"Run '{step.name}'?", text, list(_ANSWERS))]
+
+    def hear_operator(self, prompt: OperatorPrompt, is_over: Callable[[], bool]) -> str | None:
+        note(f"{prompt.title} See the console. Ctrl-C stops.")
+        stop = self._console.stop_requested
+        stop.clear()
+        words = {label: word for word, label in prompt.replies.items()}
+        label = self._console.ask(
+            prompt.title,
+            prompt.text,
+            list(words),
+            lambda: stop.is_set() or is_over(),
+            has_default=bool(prompt.default),
+            until=prompt.ends_at and prompt.ends_at - time.monotonic() + time.time(),
+        )
+        if label:
+            return words[label]
+        return "stop" if stop.is_set() or not self._console.alive else None
 
     def choose(self, title: str, text: str, answers: Sequence[str]) -> str:
         note(f"{title} Answer on the console: {' / '.join(answers)}. Ctrl-C stops.")

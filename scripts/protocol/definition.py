@@ -20,6 +20,7 @@ from main.support.yaml_file import Entry, parse_value, read_yaml
 from scripts.protocol.conditions import Conditions, read_conditions, refuse_overrides
 from scripts.protocol.epilepsy import take_stated
 from scripts.protocol.stop_rules import StopRule, parse_stop_rule
+from scripts.protocol.talk import TALK_KEYS, Talk, check_shared_names, read_talk
 
 MAX_STEPS = 100
 Kind = Literal["check", "run", "train", "retrain"]
@@ -31,7 +32,7 @@ _TRAINING = ("train", "retrain")
 _BUILT_IN = ("simulated", "blind", "seed", "mains_hz", *BOARD_VARIABLES)
 _KEYS = ("extends", "vars", "about", "daily", "conditions", "steps")
 _GROUP = "each_condition"
-_STEP_KEYS = ("name", *KINDS, "set", "seconds", "say", "stop_if", "offer", "enabled")
+_STEP_KEYS = ("name", *KINDS, "set", "seconds", "say", "stop_if", "offer", "enabled", *TALK_KEYS)
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Step:
     stop_if: tuple[StopRule, ...]
     offer: Path | None = None
     """Another protocol, which the operator may go on with after a poor result."""
+    talk: Talk = field(default_factory=Talk)
     turn: int | None = None
     """For a session under `each_condition`, the index of its condition in the visit's order."""
     written_name: str = ""
@@ -217,6 +219,7 @@ def _read_steps(listed: Entry, turns: int, blind: bool, problems: Problems) -> t
             problems.add(step.place, f"two steps are called '{step.name}'. Give each a 'name'.")
     if not steps and not problems:
         problems.add(listed.place, "'steps' must list at least one step, as in '- run: MODEL'.")
+    check_shared_names((step.talk for step in steps.values()), problems)
     return tuple(steps.values())
 
 
@@ -286,7 +289,8 @@ def _read_step(item: Entry, problems: Problems) -> Step | None:
     settings = {key: e for key, e in keys.section("set").entries.items() if e.value is not None}
     seconds, say = _read_seconds(keys.get("seconds"), kind, problems), keys.text("say", "").value
     offer = _read_offer(keys.text("offer", ""), problems)
-    return Step(name, kind, item.place, uses, settings, seconds, say, tuple(rules), offer)
+    talk = read_talk(keys, kind, problems)
+    return Step(name, kind, item.place, uses, settings, seconds, say, tuple(rules), offer, talk)
 
 
 def _read_offer(entry: Entry, problems: Problems) -> Path | None:

@@ -1,22 +1,44 @@
 """The interface through which a visit is shown outside the terminal."""
 
-from collections.abc import Sequence
+import math
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from main.run import RunOptions
 from main.support.errors import SynaptickError
+from modules.display.loan import Reply, Sheet
 from modules.display.scene import Notice
 from modules.display.standing import StandingScreen
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.progress import Run
-from scripts.report.printing import warn
+from scripts.report.printing import note, printable, warn
 
 if TYPE_CHECKING:
     from modules.acquisition.openbci.electrode_report import Report
     from scripts.protocol.outcome import VisitEnding
 
 Answer = Literal["run", "skip", "stop"]
+POLL_S = 0.05
+
+
+class OperatorPrompt(NamedTuple):
+    """What the operator may reply to, while the participant may too or while time runs out."""
+
+    title: str
+    text: str
+    replies: dict[str, str]
+    """The label of each reply, by the word that is typed for it."""
+    default: str | None = None
+    """The reply that Enter gives. A question has none, so that no slip can answer it."""
+    ends_at: float | None = None
+    """The `time.monotonic` to count down to."""
+
+
+def minutes_and_seconds(seconds: float) -> str:
+    minutes, rest = divmod(max(0, math.ceil(seconds)), 60)
+    return f"{minutes}:{rest:02}"
 
 
 class StepStopped(KeyboardInterrupt):
@@ -32,8 +54,30 @@ class Desk:
     screen: StandingScreen | None = None
     can_ask = False
     """Whether an operator answers `choose`."""
+    has_operator = False
+    """Whether an operator can reply to `hear_operator`."""
 
-    def tell_participant(self, notice: Notice) -> None:
+    @property
+    def has_screen(self) -> bool:
+        return bool(self.screen and self.screen.is_seen)
+
+    @property
+    def can_hear(self) -> bool:
+        """Whether anyone can answer a question to the participant."""
+        return self.has_screen or self.has_operator
+
+    def participants_reply(self) -> Reply | None:
+        """Return the reply to the sheet if there is one by now, or "stop" if there is no window."""
+        return self.screen.reply() if self.screen else "stop"
+
+    def hear_operator(self, prompt: OperatorPrompt, is_over: Callable[[], bool]) -> str | None:
+        """Wait for one of the prompt's replies, or return None as soon as the wait `is_over`."""
+        note(printable(f"{prompt.title} {prompt.text}"))
+        while not is_over():
+            time.sleep(POLL_S)
+        return None
+
+    def tell_participant(self, notice: Notice | Sheet) -> None:
         """Show a notice. If the window fails, the visit goes on and each session opens its own."""
         try:
             if self.screen:

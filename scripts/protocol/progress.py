@@ -57,6 +57,8 @@ class StepRecord(BaseModel):
     """What is shown in place of `condition`, if the visit is blinded."""
     answers: dict[str, int | float | str] = {}
     """The participant's answers, by the question's name."""
+    to_ask: list[str] = []
+    """The questions that have yet to be put. One that was left unanswered is not among them."""
 
     @property
     def is_over(self) -> bool:

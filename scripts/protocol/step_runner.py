@@ -15,6 +15,7 @@ from main.support.yaml_file import Entry
 from modules.display.scene import PLEASE_REST
 from scripts.protocol import train_step
 from scripts.protocol.assignment import assign_conditions
+from scripts.protocol.conversation import Conversation
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Answer, Desk, StepStopped
 from scripts.protocol.epilepsy import Confirmation, would_flicker
@@ -80,6 +81,7 @@ class StepRunner:
         self._folder, self._desk, self._ask = visit.folder, visit.desk, visit.ask
         self._is_attended = bool(visit.ask) and visit.desk.can_ask
         self._stand_in: bool | None = None
+        self._conversation = Conversation(visit, progress, run, protocol.seed)
         if not run.finished:
             self._protocol = assign_conditions(protocol, progress, run)
 
@@ -146,6 +148,7 @@ class StepRunner:
         if self.run.finished:
             return VisitEnding("completed", _nothing_to_do(self._protocol, self.run))
         is_enrolled = False
+        self._conversation.begin(steps, self._stand_in)
         while position < len(steps):
             if steps[position].turn is not None and not is_enrolled:
                 try:
@@ -158,6 +161,8 @@ class StepRunner:
             if record.is_over:
                 note(f"{place}: {step.name} was {record.status} before.")
             elif ending := self._see_through(step, place):
+                return ending
+            if ending := self._conversation.ask_questions(step):
                 return ending
             # A step that is still open has sent the visit back to an earlier one.
             position = position + 1 if self.run.steps[step.name].is_over else 0
@@ -175,6 +180,8 @@ class StepRunner:
                     return stopped_at(step)
                 setback = self._apply("skip" if answer == "skip" else "again", step)
             while setback:
+                if ending := self._conversation.ask_questions(step):
+                    return ending
                 self.show_steps(step, failed=setback.ending.status == "failed")
                 choice = self._desk.choose(setback.title, setback.text, list(setback.remedies))
                 if (remedy := setback.remedies.get(choice, "stop")) == "stop":
@@ -213,6 +220,7 @@ class StepRunner:
                 self._attempt(step, record)
             elif remedy == "skip":
                 record.status = "skipped"
+                self._desk.tell_participant(PLEASE_REST)
             elif remedy == "accept":
                 accept(step, record, self.progress, self._folder)
             else:
@@ -258,6 +266,8 @@ class StepRunner:
         if step.kind == "retrain" and (reason := reason_to_skip(self._job(step))):
             note(f"It is skipped, because {reason}.")
             return "skip"
+        if not self._conversation.introduce(step):
+            return "stop"
         if step.say:
             note(printable(step.say))
         return self._ask(step) if self._ask else "run"
@@ -272,6 +282,7 @@ class StepRunner:
         before = record.model_copy()
         record.attempts = [*(old for old in record.attempts if old != name), name]
         record.status, record.result, record.reason = "started", None, None
+        record.answers, record.to_ask = {}, [question.name for question in step.talk.questions]
         # Set now, so that a session which is accepted days later cannot displace a newer state.
         record.order = self.progress.next_order()
         if self._stand_in is not None:

@@ -1,7 +1,7 @@
 // The question that the command waits on.
 
 import { request } from "./connection.js";
-import { byId, capitalised, element, isTyping, setText, showRefusal } from "./dom.js";
+import { byId, capitalised, clock, element, isTyping, setText, showRefusal } from "./dom.js";
 import { latest, on } from "./topics.js";
 
 // A new question takes no answer for this long, so a second press or click cannot reach it.
@@ -11,6 +11,7 @@ const answers = byId("answers");
 let shownId = null;
 let listening = false;
 let timer;
+let countdown;
 
 function enable() {
   for (const button of answers.children) button.disabled = !listening || latest.link !== "open";
@@ -19,7 +20,7 @@ function enable() {
 function listen() {
   listening = true;
   enable();
-  if (!isTyping()) answers.firstChild?.focus();
+  if (!isTyping()) answers.querySelector(".primary")?.focus();
 }
 
 async function send(question, answer) {
@@ -40,14 +41,21 @@ on("question", (question) => {
   shownId = question?.id ?? null;
   listening = false;
   clearTimeout(timer);
+  clearInterval(countdown);
   setText(byId("question-title"), question?.title);
   setText(byId("question-text"), question?.text);
+  if (question?.until) {
+    const showTimeLeft = () =>
+      setText(byId("question-text"), `${clock(Math.ceil(question.until - Date.now() / 1000))} left`);
+    showTimeLeft();
+    countdown = setInterval(showTimeLeft, 200);
+  }
   const button = (answer, index) =>
     element(
       "button",
       {
         id: `answer-${answer}`,
-        className: index ? "" : "primary",
+        className: question.has_default && !index ? "primary" : "",
         onclick: () => send(question.id, answer),
       },
       capitalised(answer),
