@@ -6,13 +6,11 @@ from dataclasses import replace
 
 from modules.choice.menu import BOARD, Box, Key
 from modules.labels import CLASS_CUES, REST, Cue
-from modules.task.drawing import Color, Kind, Part, Shape
+from modules.task.drawing import FLICKER_AREA, Color, Kind, Part, Shape
 from modules.task.prompts_module import LONG_REST_WORDS, Prompts
 
 CONFIRMING_S = 2.0
 """How long a selection is confirmed."""
-FLICKER_AREA = 0.65
-"""The most that a page's flickering patches cover together: an eighth of the task's view."""
 
 _LARGEST_PATCH = 0.3
 _PATCH_MARGIN = 0.012

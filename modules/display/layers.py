@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
+from modules.display.fixation import SPOT_SIZE, fixation_spot, progress_ring
 from modules.display.patches import PATCH_SIZE, made_safe, patch_places, patches
 from modules.display.scene import Scene
 from modules.holds import HOLD_WORDS
@@ -13,9 +14,9 @@ from modules.task.targets import CENTER, Point
 CURSOR_RADIUS = 0.04
 _CHARGE_STEPS = 12
 _ENDINGS: dict[GameState, tuple[str, Kind, Color]] = {
-    GameState.HIT: ("Hit", "check", "good"),
-    GameState.TIMED_OUT: ("Time out", "cross", "bad"),
-    GameState.WRONG_TARGET_SELECTED: ("Wrong target", "cross", "bad"),
+    GameState.HIT: ("hit", "check", "good"),
+    GameState.TIMED_OUT: ("time out", "cross", "bad"),
+    GameState.WRONG_TARGET_SELECTED: ("wrong", "cross", "bad"),
 }
 OUTAGES = {
     Link.STREAMING: ("No usable EEG is arriving.", "Check the amplifier and the reference lead."),
@@ -52,19 +53,22 @@ def _outline(
 
 
 def _targets(scene: Scene) -> Iterator[Shape]:
-    """Every target as a thin outline; the cued one is filled."""
     for position in scene.field.targets:
         yield _outline(scene, position, "faint", 0.007)
+
+
+def _cue(scene: Scene) -> Iterator[Shape]:
+    """Fill the cued target. No other is ever filled, so that the cue is found at a glance."""
     if scene.target:
         yield _filled(scene, scene.target, "cued")
         yield _outline(scene, scene.target, "accent", 0.014)
 
 
 def _charges(scene: Scene) -> Iterator[Shape]:
-    """A disc in each target, whose area is the copilot's charge. It never hides the cue."""
+    """Draw an arc outside each target and its hold ring, as long as the copilot's charge."""
     for position, charge in scene.charges:
-        if steps := round(math.sqrt(charge) * _CHARGE_STEPS):
-            yield Shape("disc", position, 0.7 * scene.field.size * steps / _CHARGE_STEPS, "copilot")
+        if part := round(charge * _CHARGE_STEPS) / _CHARGE_STEPS:
+            yield _outline(scene, position, "copilot", 0.014, margin=0.062, part=part)
 
 
 def _hold(scene: Scene) -> Iterator[Shape]:
@@ -78,15 +82,26 @@ def _hold(scene: Scene) -> Iterator[Shape]:
 
 
 def _ending(scene: Scene) -> Iterator[Shape]:
+    """Mark the target on which the last trial ended, and name the outcome in a lower corner.
+
+    The next trial is already running, so neither may look as if it were about the new cue.
+    """
     if not scene.ending:
         return
     words, mark, color = _ENDINGS[scene.ending.state]
     size, position = scene.field.size, scene.ending.position
-    # The same target can be cued twice running, and the cue must never be hidden.
-    if not scene.target or math.dist(scene.target, position) > size / 2:
-        yield _filled(scene, position, color)
-        yield Shape(mark, position, size / 2, "background", line=size / 12)
-    yield Shape("text", (0, 1.04), 0.07, color, words)
+    if not _is_near_cue(scene, position):
+        yield _outline(scene, position, color, 0.014)
+        yield Shape(mark, position, size / 2, color, line=size / 12)
+    yield Shape("text", (1.07, -0.98), 0.06, color, f"Last: {words}", width=0.6, align="right")
+
+
+def _is_near_cue(scene: Scene, position: Point) -> bool:
+    """Tell whether a target at `position` could touch the cued target or the prompt."""
+    reach = scene.field.size * (math.sqrt(2) if scene.field.square else 1)
+    if scene.prompt is not None and math.dist(CENTER, position) < (reach + SPOT_SIZE) / 2:
+        return True
+    return scene.target is not None and math.dist(scene.target, position) < reach
 
 
 def _cursor(scene: Scene) -> Iterator[Shape]:
@@ -99,19 +114,15 @@ def _cursor(scene: Scene) -> Iterator[Shape]:
 
 
 def _prompt(scene: Scene) -> Iterator[Shape]:
-    if scene.flicker_hz and not scene.cursor and (scene.prompt is not None or scene.resting):
-        yield from _prompt_to_look(scene)
-    elif scene.prompt is not None:
-        # The eyes stay in the middle through prompt and rest: their movements would enter the EEG.
-        yield Shape("text", CENTER, 0.28, text=scene.prompt)
-    elif scene.resting:
-        yield Shape("plus", CENTER, 0.14, "muted")
-        yield Shape("text", (0, -0.2), 0.09, "muted", "Rest")
+    if scene.is_prompting:
+        is_looking = scene.flicker_hz and not scene.cursor
+        yield from _prompt_to_look(scene) if is_looking else fixation_spot(scene)
 
 
 def _prompt_to_look(scene: Scene) -> Iterator[Shape]:
     """The patches as they lie around a cursor, with a mark on the one to look at."""
     flicker_hz = dict(scene.flicker_hz)
+    yield from progress_ring(scene, 1.04)
     yield from patches(CENTER, flicker_hz)
     yield Shape("plus", CENTER, 0.1, "muted")
     if scene.prompt is None:
@@ -132,7 +143,8 @@ def _score(scene: Scene) -> Iterator[Shape]:
 
 
 def _countdown(scene: Scene) -> Iterator[Shape]:
-    if scene.time_left is not None:
+    # A number that changes in a corner would draw the eyes from a prompt.
+    if scene.time_left is not None and (scene.cursor or scene.target or not scene.is_prompting):
         # float32 holds 2 s as a little more, which must not count as 3.
         words = f"{max(0, math.ceil(scene.time_left - 1e-3))} s"
         yield Shape("text", (1.07, 1.04), 0.07, text=words, align="right")
@@ -141,7 +153,7 @@ def _countdown(scene: Scene) -> Iterator[Shape]:
 def _session(scene: Scene) -> Iterator[Shape]:
     """The session's clock if there is no task to show, and where the EEG comes from."""
     own_shapes = any(not isinstance(item, str) for item in scene.drawing)
-    has_task = own_shapes or scene.cursor or scene.resting or scene.prompt is not None
+    has_task = own_shapes or scene.cursor or scene.is_prompting
     if scene.started and not (has_task or scene.notice):
         minutes, seconds = divmod(int(scene.seconds), 60)
         yield Shape("text", CENTER, 0.2, "muted", f"{minutes}:{seconds:02}")
@@ -183,7 +195,7 @@ def _notice(scene: Scene) -> Iterator[Shape]:
 
 
 _PARTS: dict[Part, tuple[Callable[[Scene], Iterator[Shape]], ...]] = {
-    "targets": (_targets, _charges, _hold, _ending),
+    "targets": (_targets, _charges, _ending, _cue, _hold),
     "cursor": (_cursor,),
     "prompt": (_prompt,),
     "score": (_score,),

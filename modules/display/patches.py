@@ -4,19 +4,19 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from modules.task.drawing import Arrow, Kind, Shape
+from modules.task.drawing import FLICKER_AREA, Arrow, Shape
 from modules.task.targets import Point
 
 HALF_EXTENT = 1.14
 """Workspace units from the middle to the edge of the view, which leaves room for captions."""
-MOST_FLICKER_AREA = HALF_EXTENT**2
-"""All flickering shapes together cover at most a quarter of the task's square view."""
 
 PATCH_SIZE = 0.22
 _REACH = 0.3
 """The distance of each patch from the middle of the four."""
 _SIDES: dict[Arrow, Point] = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}
-_OUTLINES: dict[Kind, Kind] = {"disc": "ring", "square": "frame", "card": "border"}
+_RIM = 0.015
+_UNIMPORTANT = ("background", "panel", "faint", "copilot")
+"""The colours of shapes that a patch may hide without a trace."""
 
 
 def patch_places(middle: Point) -> dict[Arrow, Point]:
@@ -29,28 +29,32 @@ def patch_places(middle: Point) -> dict[Arrow, Point]:
 def patches(
     middle: Point, flicker_hz: Mapping[str, float], behind: Sequence[Shape] = ()
 ) -> Iterator[Shape]:
-    """Draw a patch for each direction, and over it the outline of what it hides in `behind`."""
-    places = {side: at for side, at in patch_places(middle).items() if side in flicker_hz}
-    for side, at in places.items():
+    """Draw a patch for each direction, with a dark rim, and nothing across it but its arrow.
+
+    A patch that hides a shape of `behind`, such as a small cue, is framed in that shape's colour.
+    """
+    for side, at in patch_places(middle).items():
+        if side not in flicker_hz:
+            continue
+        yield Shape("square", at, PATCH_SIZE + 2 * _RIM, "background")
+        if hidden := [s for s in behind if s.color not in _UNIMPORTANT and _is_hidden(s, at)]:
+            yield Shape("frame", at, PATCH_SIZE + 4 * _RIM, hidden[-1].color, line=_RIM)
         yield Shape("square", at, PATCH_SIZE, flicker_hz=flicker_hz[side])
-    for shape in behind:
-        if shape.kind != "desktop" and any(_touches(shape, at) for at in places.values()):
-            yield replace(shape, kind=_OUTLINES.get(shape.kind, shape.kind), flicker_hz=0.0)
-    for side, at in places.items():
         yield Shape(side, at, 0.06, line=0.01)
 
 
-def _touches(shape: Shape, patch: Point) -> bool:
+def _is_hidden(shape: Shape, patch: Point) -> bool:
+    """Tell whether a patch covers the middle of a shape that is too small to show around it."""
     x, y = map(float, shape.at)
-    width = shape.width if shape.kind in ("card", "border", "text") else shape.size
-    is_level = abs(y - patch[1]) < (float(shape.size) + PATCH_SIZE) / 2
-    return is_level and abs(x - patch[0]) < (float(width) + PATCH_SIZE) / 2
+    covered = PATCH_SIZE + 2 * _RIM
+    is_small = float(shape.size) < math.sqrt(2) * covered
+    return is_small and max(abs(x - patch[0]), abs(y - patch[1])) < covered / 2
 
 
 def made_safe(shapes: list[Shape]) -> list[Shape]:
     """Make flickering shapes grey, and shrink them about their centres if they cover too much."""
     area = sum(_area(shape) for shape in shapes if shape.flicker_hz)
-    scale = math.sqrt(MOST_FLICKER_AREA / max(area, MOST_FLICKER_AREA))
+    scale = math.sqrt(FLICKER_AREA / max(area, FLICKER_AREA))
 
     def safe(shape: Shape) -> Shape:
         size, width = scale * _in_view(shape.size), scale * _in_view(shape.width)

@@ -124,16 +124,16 @@ def _fitted(shape: Shape) -> list[Shape]:
     """Wrap or scroll a text. Its width is estimated, so that every viewer breaks it alike."""
     text, size = shape.text, float(shape.size)
     room = float(shape.width) / size
-    if shape.overflow == "shrink" or _length(text) <= room:
+    if shape.overflow == "shrink" or text_width(text) <= room:
         return [shape]
     if shape.overflow == "scroll":
-        start = next((n for n in range(len(text)) if _length(text[n:]) <= room - 1), 0)
+        start = next((n for n in range(len(text)) if text_width(text[n:]) <= room - 1), 0)
         return [replace(shape, text="…" + text[start:])]
     lines = max(
-        (_wrapped(text, count) for count in range(1, _MOST_LINES + 1)),
-        key=lambda lines: min(_WRAPPED_HEIGHT / len(lines), room / max(map(_length, lines))),
+        (wrapped(text, count) for count in range(1, _MOST_LINES + 1)),
+        key=lambda lines: min(_WRAPPED_HEIGHT / len(lines), room / max(map(text_width, lines))),
     )
-    size *= min(1, _WRAPPED_HEIGHT / len(lines), room / max(map(_length, lines)))
+    size *= min(1, _WRAPPED_HEIGHT / len(lines), room / max(map(text_width, lines)))
     x, y = map(float, shape.at)
     top = y + 1.1 * size * (len(lines) - 1) / 2
     return [
@@ -142,13 +142,13 @@ def _fitted(shape: Shape) -> list[Shape]:
     ]
 
 
-def _wrapped(text: str, count: int) -> list[str]:
+def wrapped(text: str, count: int) -> list[str]:
     """Break `text` into about `count` lines. Chinese and Japanese break between any letters."""
     letters = math.ceil(len(text) / count) + 1
     return textwrap.wrap(text, letters, break_long_words=any(map(_is_wide, text))) or [text]
 
 
-def _length(text: str) -> float:
+def text_width(text: str) -> float:
     """Estimate the width of `text`, as a multiple of its type size."""
     return sum(1 if _is_wide(letter) else _LETTER_WIDTH for letter in text)
 

@@ -76,6 +76,10 @@ class Scene:
     prompt: str | None = None
     prompted: str | None = None
     """The task's name for the prompt's cue, such as "left"."""
+    prompts: tuple[str, ...] = ()
+    """The words of all the task's prompts."""
+    progress: float | None = None
+    """The share of the planned trials that lie before this one."""
     resting: bool = False
     """Between two prompts."""
     idle: bool = False
@@ -99,6 +103,11 @@ class Scene:
     """Each direction that has a patch, and its frequency."""
     flickers: bool = False
     """Whether shapes flicker in this frame. Only the participant's display sets it."""
+
+    @property
+    def is_prompting(self) -> bool:
+        """Whether a prompt, or the rest between two, is under way."""
+        return self.prompt is not None or self.resting
 
     @property
     def is_running(self) -> bool:

@@ -29,7 +29,7 @@ SETTLED_S = 0.5
 class SceneObserver(Observer):
     """An observer that keeps the task's `Scene` in `_animation`. Every input is optional."""
 
-    show_charges: bool = param(True, "Draw a copilot's charges on the targets.")
+    show_charges: bool = param(True, "Show a copilot's charges, also on the console.")
 
     decoded_pos = ValueIn(
         2, help="The cursor, in workspace units.", optional=True, default=math.nan
@@ -47,6 +47,7 @@ class SceneObserver(Observer):
     time_left = ValueIn(1, help="The countdown, in seconds.", optional=True, default=math.nan)
     hits = ValueIn(1, help="How many trials were hits.", optional=True)
     trials = ValueIn(1, help="How many trials the score is out of.", optional=True)
+    trial_index = ValueIn(1, help="The trials before this one.", optional=True)
     prompt = ValueIn(1, help="The `Cue` to show; its `info` has the `words`.", optional=True)
     signal_ok = ValueIn(1, help="0 while no samples are coming.", optional=True, default=1)
     decoder_hold = ValueIn(1, help="Why the task waits, as a `Hold`.", optional=True)
@@ -79,6 +80,7 @@ class SceneObserver(Observer):
         first = replace(first, notice=notice, obeys_keys=self._obeys_keys)
         self._animation = Animation(first, self.context.dt, self.frame_s)
         self._resolver = Resolver(self._task.drawing)
+        self._prompts = tuple(map(self._words, self._task.cues)) if self.prompt.connected else ()
         self._trial_ended = False
         self._ticks_at_rest = 0
 
@@ -106,6 +108,8 @@ class SceneObserver(Observer):
         cue = int(newest(self.prompt)) if self.prompt.connected else None
         link = next((link for link in Link if link == newest(self.link_status)), Link.STREAMING)
         scored = self.hits.connected and self.trials.connected
+        done = newest(self.trials if self.trials.connected else self.trial_index)
+        planned = self._task.planned_trials
         values = batch.ticks["values"]
         return Scene(
             seconds=(int(batch.ticks["slot"][-1]) + 1) * self.context.dt,
@@ -118,6 +122,8 @@ class SceneObserver(Observer):
             ending=ending,
             prompt=None if cue is None or cue == Cue.NONE else self._words(cue),
             prompted=None if cue is None else self._task.cues.get(cue),
+            prompts=self._prompts,
+            progress=min(1.0, max(0.0, done / planned)) if planned else None,
             resting=cue == Cue.NONE,
             idle=self._ticks_at_rest * self.context.dt >= SETTLED_S,
             time_left=time_left if math.isfinite(time_left) else None,

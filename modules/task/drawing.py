@@ -20,6 +20,8 @@ Color = Literal[
 ]
 FILLED: tuple[Kind, ...] = ("disc", "square", "card")
 """The kinds of shape that can flicker."""
+FLICKER_AREA = 0.65
+"""The most that all flickering shapes cover together: an eighth of the task's view."""
 WHOLE_SCREEN = (0.0, 0.0, 1.0, 1.0)
 Condition = str | dict[str, tuple[float, float]]
 """The name of an output that is not 0, or the least and the most that each of some outputs is."""
@@ -75,7 +77,7 @@ class Shape:
     flicker_hz : float or str
         The frequency at which the participant's window makes a filled shape flicker, or the name
         of the output that holds it. At 0 it is steady. It flickers from black to white whatever its
-        colour, and shapes that together cover more than a quarter of the view are shrunk.
+        colour, and shapes that together cover more than an eighth of the view are shrunk.
     """
 
     kind: Kind

@@ -12,7 +12,7 @@ from main.batch import Batch
 from main.harness import Harness
 from main.loop.memory import HEADER
 from main.session import open_session
-from main.signals import ValueSpec
+from main.signals import Signal, ValueSpec
 from main.support.errors import InputError
 from modules.decoding.origin import DecoderOrigin
 from modules.display import palette
@@ -22,6 +22,7 @@ from modules.display.scene import TrialEnding
 from modules.display.sdl import pygame
 from modules.display.window import Window
 from modules.labels import CLASSES, Cue, GameState, Link
+from modules.task.prompts_module import Prompts
 from tests.desktop import private_desktop
 from tests.support import start, synaptick, ticks_on_disk, wait_for, write
 
@@ -56,7 +57,7 @@ def shown(monkeypatch):
     pygame.display.quit()
 
 
-def observe(info=None, **values):
+def observe(info=None, show_charges=True, **values):
     """A display that has seen one batch. Each value is (ticks, size)."""
     arrays = {name: np.array(value, np.float32) for name, value in values.items()}
     fields = [(name, "float32", array.shape[1:]) for name, array in arrays.items()]
@@ -64,7 +65,7 @@ def observe(info=None, **values):
     ticks = np.zeros(count, [*((name, "int64") for name in HEADER), ("values", fields)])
     for name, array in arrays.items():
         ticks["values"][name] = array
-    display = Display(operator_view=True)
+    display = Display(operator_view=True, show_charges=show_charges)
     Harness(display, **{n: ValueSpec(a.shape[1:], info=info or {}) for n, a in arrays.items()})
     display.observe(Batch(ticks, 0, {}, {}, False))
     return display
@@ -206,6 +207,30 @@ def test_a_copilots_charges_are_drawn_on_their_targets(shown):
     assert shown[-1].charges == (((0.7, 0), 0.75), ((0, 0), 0.25))
     pixels = pygame.surfarray.array3d(pygame.display.get_surface())
     assert (pixels == palette.COPILOT).all(axis=-1).sum() > 1000
+
+
+def test_the_progress_of_prompts_changes_only_between_them(shown):
+    task, display = Harness(Prompts(prompt_s=0.15, rest_s=0.1, blocks=1)), Display()
+    specs = {name: task.module.ports[name].spec for name in ("prompt", "trials", "trial_index")}
+    display.context.signals.update({n: Signal(spec, ("prompts",)) for n, spec in specs.items()})
+    Harness(display, **specs)
+    fields = [(name, spec.dtype, spec.shape) for name, spec in specs.items()]
+    tick = np.zeros(1, [*((name, "int64") for name in HEADER), ("values", fields)])
+    for _ in range(20):
+        outputs = task.step()
+        for name in specs:
+            tick["values"][name] = outputs[name]
+        display.observe(Batch(tick, 0, {}, {}, False))
+    prompted = [scene.progress for scene in shown if scene.prompt]
+    assert prompted == [share for share in (0, 0.25, 0.5, 0.75) for _ in range(3)]
+
+
+def test_a_hidden_copilot_leaves_no_pixel(shown):
+    frames = []
+    for copilot in {}, {"copilot_charges": [[0.75, 0.25]], "show_charges": False}:
+        observe({"targets": [[0.7, 0]]}, decoded_pos=[[0, 0.5]], **copilot)
+        frames.append(pygame.surfarray.array3d(pygame.display.get_surface()))
+    assert np.array_equal(*frames)
 
 
 @pytest.mark.parametrize(

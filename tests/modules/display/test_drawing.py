@@ -17,8 +17,11 @@ from modules.display.sprites import Canvas
 from modules.display.vitals import Vitals
 from modules.display.window import Viewport
 from modules.labels import ChannelFault, GameState, Hold, Link
+from modules.task.prompts_module import IMAGERY_WORDS, LONG_REST_WORDS
 
 MOVING = Scene(field=Field(((0.7, 0), (0, 0.7), (0, 0))), cursor=(-0.3, 0.4), target=(0, 0.7))
+BLANK = Scene(drawing=((),))
+WORDS = (*IMAGERY_WORDS.values(), LONG_REST_WORDS)
 SCENES = [
     MOVING,
     replace(MOVING, hold=0.4),
@@ -84,9 +87,75 @@ def test_every_state_differs_in_shape_and_not_only_in_colour():
     assert len({brightened(drawn(scene)) for scene in SCENES}) == len(SCENES)
 
 
-def test_feedback_never_hides_the_cue():
-    again = replace(MOVING, ending=TrialEnding(GameState.HIT, MOVING.target))
-    assert len(where(drawn(again), palette.CUED)) == len(where(drawn(MOVING), palette.CUED))
+def changed(scene, other):
+    """The places, in workspace units, of the pixels in which two scenes differ."""
+    pixels = np.argwhere((drawn(scene) != drawn(other)).any(axis=2)) + 0.5
+    return (pixels - 228) / (200, -200)
+
+
+def eight_targets(size, square):
+    places = tuple((0.7 * math.sin(a), 0.7 * math.cos(a)) for a in np.arange(8) * math.pi / 4)
+    return Scene(field=Field((*places, (0, 0)), size, square), target=places[0])
+
+
+def inside_cue(scene, places):
+    distances = np.linalg.norm(places - scene.target, np.inf if scene.field.square else 2, axis=1)
+    return distances < scene.field.size / 2 - 0.01
+
+
+@pytest.mark.parametrize("square", [False, True])
+@pytest.mark.parametrize("size", [0.2, 0.4, 0.7])
+def test_the_copilot_leaves_the_cue_untouched(size, square):
+    scene = eight_targets(size, square)
+    helped = replace(scene, charges=tuple((place, 1.0) for place in scene.field.targets))
+    places = changed(scene, helped)
+    assert len(places) and not inside_cue(scene, places).any()
+
+
+@pytest.mark.parametrize(("size", "square"), [(0.2, False), (0.6, False), (0.5, True)])
+@pytest.mark.parametrize(("code", "ended_on"), [("H", 0), ("T", 0), ("W", 1), ("H", 8), ("T", 4)])
+def test_the_last_outcome_is_neither_on_the_new_cue_nor_above_it(size, square, code, ended_on):
+    scene = eight_targets(size, square)
+    ending = TrialEnding(GameState(ord(code)), scene.field.targets[ended_on])
+    places = changed(scene, replace(scene, ending=ending))
+    assert len(places) and not inside_cue(scene, places).any()
+    assert not ((np.abs(places[:, 0]) < size / 2) & (places[:, 1] > 0.7)).any()
+
+
+def test_the_last_outcome_is_not_on_a_new_prompt():
+    scene = Scene(prompt="Feet")
+    places = changed(scene, replace(scene, ending=TrialEnding(GameState.HIT, (0, 0))))
+    assert (places[:, 1] < -0.9).all()
+
+
+@pytest.mark.parametrize("prompt", [*WORDS, None])
+def test_all_of_a_prompt_is_at_one_spot(prompt):
+    scene = Scene(prompt=prompt, resting=not prompt, prompts=WORDS, time_left=3.0, progress=0.5)
+    assert np.hypot(*changed(scene, BLANK).T).max() < 0.23
+    between = replace(scene, prompt=None, resting=True, time_left=2.0)
+    assert (np.hypot(*changed(scene, between).T) < 0.18).all()
+    if prompt:
+        words = where(drawn(scene), palette.BRIGHT)
+        assert (words.min(axis=0) + words.max(axis=0)) / 2 == pytest.approx((228, 228), abs=4)
+
+
+@pytest.mark.parametrize("flicker_hz", [(), (("left", 13.0),)])
+def test_the_ring_around_the_prompts_fills_with_the_progress(flicker_hz):
+    start = Scene(resting=True, flicker_hz=flicker_hz, progress=0.0)
+    quarter, whole = (changed(start, replace(start, progress=share)) for share in (0.25, 1))
+    assert len(quarter) / len(whole) == pytest.approx(0.25, abs=0.02)
+    assert (quarter > -0.01).all()
+
+
+@pytest.mark.parametrize(("size", "is_framed"), [(0.2, True), (0.4, False)])
+def test_nothing_crosses_a_patch_and_one_that_hides_the_cue_is_framed(size, is_framed):
+    alone = Scene(cursor=(0, 0.4), flicker_hz=(("up", 21.0), ("right", 17.0)))
+    scene = replace(eight_targets(size, False), cursor=alone.cursor, flicker_hz=alone.flicker_hz)
+    places = changed(alone, replace(scene, charges=(((0, 0.7), 1.0),)))
+    for patch in (0, 0.7), (0.3, 0.4):
+        assert np.abs(places - patch).max(axis=1).min() > 0.11
+    side_of_frame = drawn(scene)[228 + 26, 88]
+    assert tuple(side_of_frame) == (palette.ACCENT if is_framed else palette.CUED)
 
 
 def test_painting_changes_equals_painting_afresh():

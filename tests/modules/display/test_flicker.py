@@ -3,7 +3,6 @@
 import gc
 import math
 import os
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -24,7 +23,7 @@ from modules.display.frame_timing import refresh_period
 from modules.display.layers import shapes_of
 from modules.display.loan import Frame, WindowSettings
 from modules.display.operator_view import OperatorView
-from modules.display.scene import PLEASE_REST, Field, Scene
+from modules.display.scene import PLEASE_REST, Scene
 from modules.display.sdl import pygame
 from modules.display.vitals import Vitals
 from modules.frame_record import recorded_frames
@@ -221,7 +220,7 @@ def test_large_red_shapes_become_small_and_grey(monitor, size):
     for monitor.now in 0.25 / 15, 0.75 / 15:
         screen.show(Scene(drawing=tuple(shapes), flickers=True), None)
         frames.append(pygame.surfarray.array3d(pygame.display.get_surface()).astype(int))
-    assert 0.23 < (np.abs(frames[0] - frames[1]).max(axis=2) > 128).mean() < 0.255
+    assert 0.115 < (np.abs(frames[0] - frames[1]).max(axis=2) > 128).mean() < 0.13
     assert all((frame[..., 0] <= frame[..., 2]).all() for frame in frames)
 
 
@@ -243,14 +242,6 @@ def test_the_patches_stay_in_view_apart_and_on_their_sides(cursor):
     assert right - left == pytest.approx([0.6, 0]) and up - down == pytest.approx([0, 0.6])
     assert np.abs([left, right, up, down]).max() + 0.11 <= 1.14 + 1e-9
     assert (left + right) / 2 == pytest.approx(np.clip(cursor, -0.73, 0.73))
-
-
-def test_what_a_patch_covers_is_outlined_on_it():
-    place, flicker_hz = (0.3, 0), (("right", 17),)
-    scene = Scene(cursor=(0, 0), target=place, charges=((place, 0.2),), field=Field(size=0.2))
-    shapes = shapes_of(replace(scene, flicker_hz=flicker_hz))
-    above = shapes[[shape.flicker_hz for shape in shapes].index(17) :]
-    assert {"cued", "copilot"} <= {shape.color for shape in above if shape.kind == "ring"}
 
 
 @pytest.mark.parametrize(("cue", "place"), [("up", (0, 0.3)), ("rest", (0, 0))])

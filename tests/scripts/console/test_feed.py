@@ -168,3 +168,23 @@ def test_a_mark_means_the_trial_before_its_tick_even_across_batches():
     assert [counted.add_mark(Mark(kind, tick, "", "")) for kind, tick in given] == [1, 2, 2, 2]
     counted.add_mark(Mark("reject", 0, "", "", trial=99))
     assert counted.scores() == [{"name": "Rejected", "text": "1"}]
+
+
+def test_the_copy_of_the_task_hides_a_copilot_that_the_display_hides(tmp_path, monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    words = ("run", "sim/simulated_subject", "--console", "--out", tmp_path / "session")
+    settings = "--set=copilot=bayes", "--set=display.show_charges=false"
+    with start(*words, *settings, cwd=tmp_path) as command, console_of(command) as client:
+        try:
+            page = client.page()
+            page.until("status", lambda status: status["state"] == "waiting")
+            page.ask("start")
+            page.until("status", lambda status: status["seconds"] - status["paused_s"] > 1.5)
+            page.ask("stop")
+            page.until("summary")
+        finally:
+            command.kill()
+    copies = [said["data"] for said in page.heard if said.get("topic") == "task"]
+    colors = {shape["color"] for copy in copies if copy for shape in copy["shapes"]}
+    assert "cued" in colors and "copilot" not in colors
+    assert open_session(tmp_path / "session")["task"]["copilot_charges"].max() > 0.1
