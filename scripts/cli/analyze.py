@@ -1,21 +1,31 @@
-"""`synaptick analyze`: what recorded sessions show, in the terminal and as an HTML report."""
+"""`synaptick analyze`: what sessions or a study show, in the terminal, a report and a table."""
 
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from main.support.atomic import replacing
 from main.support.errors import InputError
 from scripts.cli._command import command
 from scripts.cli._options import JsonFlag
-from scripts.report.printing import print_json, printable, results
+from scripts.report.printing import print_json, printable, results, warn
+
+if TYPE_CHECKING:
+    from scripts.study.reading import Study
 
 
 @command
 def analyze(
-    folders: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="SESSION", help="Sessions' folders, ours or RASPy's."),
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="SESSION_OR_SUBJECT",
+            help="Sessions' folders, ours or RASPy's, or subjects' folders or IDs.",
+        ),
     ] = None,
     latest: Annotated[
         bool, typer.Option("--latest", help="Take the newest session under data/raspy/.")
@@ -24,31 +34,138 @@ def analyze(
         Path | None,
         typer.Option("--report", metavar="FILE.html", help="Also write a page with figures."),
     ] = None,
+    csv: Annotated[
+        Path | None,
+        typer.Option("--csv", metavar="FILE", help="Also write a table, with a row a block."),
+    ] = None,
+    trials: Annotated[
+        bool, typer.Option("--trials", help="Give the table a row a trial instead.")
+    ] = False,
+    measure: Annotated[
+        str | None,
+        typer.Option(
+            "--measure", metavar="COLUMN", help="The main measure for comparing conditions."
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check recorded sessions: scores, rates, lost samples and timing."""
-    from main.session import latest_session, open_session
+    """Score and check recorded sessions, or compare conditions across subjects."""
+    from main.session import latest_session
+    from scripts.study.reading import find_folders
+
+    if latest == bool(names):
+        raise InputError("Give either the folders of sessions or subjects, or --latest.")
+    subjects, sessions = find_folders(names or [latest_session()])
+    if trials and not (csv or (subjects and as_json)):
+        raise InputError("--trials chooses the rows of the table. Add --csv FILE.")
+    if measure and not subjects:
+        raise InputError("--measure is for comparing conditions. Give subjects, not sessions.")
+    if csv and report and csv.resolve() == report.resolve():
+        raise InputError("--csv and --report name the same file. Give each its own.")
+    _require_new(csv)
+    if subjects:
+        _require_new(report)
+        _analyze_study(subjects, sessions, report, csv, trials, measure, as_json)
+    else:
+        _analyze_sessions(sessions, report, csv, trials, as_json)
+
+
+def _analyze_study(
+    subjects: Sequence[Path],
+    sessions: Sequence[Path],
+    report: Path | None,
+    csv: Path | None,
+    trials: bool,
+    measure: str | None,
+    as_json: bool,
+) -> None:
+    from scripts.report.page import write_page
+    from scripts.report.terminal import print_page
+    from scripts.study.comparison import compare_conditions
+    from scripts.study.page import study_page
+    from scripts.study.reading import read_study
+    from scripts.study.table import json_rows, study_frame
+
+    study = read_study(subjects, sessions, blind=not (csv or report))
+    comparisons = compare_conditions(study, measure)
+    with _writing_table(study, csv, trials):
+        if report:
+            write_page(study_page(study, comparisons, full=True), report)
+    page = study_page(study, comparisons, full=False)
+    if as_json:
+        print_json(
+            {key: getattr(page, key) for key in ("verdict", "next_step", "problems", "notices")}
+            | {"comparisons": [comparison.summary() for comparison in comparisons]}
+            | {"rows": json_rows(study_frame(study.blocks, trials))}
+            | _files(report, csv)
+        )
+        return
+    print_page(page)
+    _print_files(report, csv)
+
+
+def _analyze_sessions(
+    folders: Sequence[Path], report: Path | None, csv: Path | None, trials: bool, as_json: bool
+) -> None:
+    from main.session import open_session
     from modules.analysis.class_names import class_names
     from modules.analysis.session import analyze_session, in_time_order
     from scripts.report.summary import describe_analysis
     from scripts.report.terminal import print_page
+    from scripts.study.reading import read_study
 
-    if latest == bool(folders):
-        raise InputError("Give either a session's folder or --latest.")
-    sessions = in_time_order(open_session(f.resolve()) for f in folders or [latest_session()])
+    sessions = in_time_order(map(open_session, folders))
     analyses = [analyze_session(session) for session in sessions]
-    page = None
-    if report:
-        from scripts.report.session_report import write_report
+    study = read_study([], folders if csv else [])
+    for problem in study.problems:
+        warn(printable(problem))
+    with _writing_table(study, csv, trials):
+        if report:
+            from scripts.report.session_report import write_report
 
-        page = str(write_report(sessions, report, analyses=analyses))
+            write_report(sessions, report, analyses=analyses)
     if as_json:
         several = {"sessions": analyses} if len(analyses) > 1 else {}
-        print_json(analyses[-1] | several | {"report": page})
+        print_json(analyses[-1] | several | _files(report, csv))
         return
     for index, (session, analysis) in enumerate(zip(sessions, analyses, strict=True)):
         if index:
             results.rule()
         print_page(describe_analysis(analysis, class_names([session])))
-    if page:
-        results.print(printable(f"\nReport: {page}"))
+    _print_files(report, csv)
+
+
+def _require_new(path: Path | None) -> None:
+    if path and os.path.lexists(path):
+        raise InputError(f"{path} already exists, and is never overwritten. Choose another name.")
+
+
+@contextmanager
+def _writing_table(study: "Study", path: Path | None, trials: bool) -> Iterator[None]:
+    """Write the table, which appears only if the block ends well, so a failure leaves no file."""
+    if path is None:
+        yield
+        return
+    from scripts.study.table import csv_bytes, study_frame
+
+    content = csv_bytes(study_frame(study.blocks, trials))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as file:
+            file.write(content)
+            file.flush()
+            yield
+            _require_new(path)
+    except OSError as error:
+        raise InputError(f"Cannot write the table {path}: {error.strerror}.") from error
+
+
+def _files(report: Path | None, csv: Path | None) -> dict[str, str | None]:
+    paths = {"report": report, "csv": csv}
+    return {key: str(path.absolute()) if path else None for key, path in paths.items()}
+
+
+def _print_files(report: Path | None, csv: Path | None) -> None:
+    paths = {"Report": report, "Table": csv}
+    if lines := [f"{name}: {path.absolute()}" for name, path in paths.items() if path]:
+        results.print(printable("\n".join(["", *lines])))

@@ -25,6 +25,7 @@ _HOMES = {
     "synaptick._sweeps": "sweep SweepResult",
     "synaptick._decoders": "open_decoder Decoder Decoding",
     "synaptick._sessions": "run replay open_session Session ReplayResult",
+    "synaptick._studies": "study_table",
     "modules.recordings.recording": "Event",
     "modules.filtering.csp": "CSP FilterBankCSP",
     "modules.filtering.robust_csp": "RobustCSP",
@@ -83,6 +84,7 @@ if TYPE_CHECKING:
     from synaptick._sessions import open_session as open_session
     from synaptick._sessions import replay as replay
     from synaptick._sessions import run as run
+    from synaptick._studies import study_table as study_table
     from synaptick._sweeps import SweepResult as SweepResult
     from synaptick._sweeps import sweep as sweep
     from synaptick._training import EvaluationResult as EvaluationResult

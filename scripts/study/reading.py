@@ -1,0 +1,210 @@
+"""Reading a study: each subject's blocks, scored afresh from their sessions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+
+from main.session import MANIFEST, is_session, open_session
+from main.support.errors import InputError
+from modules.analysis.block_scores import BlockScores, score_block
+from modules.analysis.session import in_time_order, started
+from modules.recordings.session.facts import subject_of
+from scripts.protocol.blocks import Answers, Block, blocks_of, find_subject
+from scripts.protocol.progress import Run, read_progress
+
+MISSING, DAMAGED = "missing", "damaged"
+
+
+@dataclass(frozen=True)
+class ScoredBlock:
+    """A row of the study's table. A session that belongs to no protocol has few of the fields."""
+
+    subject: str | None
+    session: Path
+    """The last of the block's sessions."""
+    status: str | None
+    stand_in: bool
+    scores: BlockScores
+    day: date | None
+    protocol: str | None = None
+    visit: int | None = None
+    order: int | None = None
+    step: str | None = None
+    condition: str | None = None
+    accepted: bool = False
+    answers: Answers = field(default_factory=dict)
+
+
+@dataclass
+class Study:
+    """The blocks of some subjects, and what could not be counted."""
+
+    blocks: list[ScoredBlock] = field(default_factory=list)
+    planned: list[Block] = field(default_factory=list)
+    """Every block of the subjects' visits, whether or not it was recorded."""
+    visits: dict[tuple[str, int], Run] = field(default_factory=dict)
+    """By subject and number."""
+    problems: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+
+def find_folders(names: Iterable[str | Path]) -> tuple[list[Path], list[Path]]:
+    """Sort folders and IDs into the subjects' folders and the sessions' folders."""
+    subjects, sessions = [], []
+    for name in names:
+        path = Path(name)
+        try:
+            if is_session(path):
+                sessions.append(path.resolve())
+            else:
+                subjects.append(find_subject(name))
+        except InputError as error:
+            if not path.exists():
+                raise InputError(f"{path} is not a session: no such folder. {error}") from None
+            sessions.append(open_session(path.resolve()).folder)
+    return subjects, sessions
+
+
+def read_study(subjects: Sequence[Path], sessions: Sequence[Path], blind: bool = False) -> Study:
+    """Score the blocks of `subjects`, and take each of `sessions` as a block of its own.
+
+    With `blind`, the conditions of blinded visits keep their codes.
+    """
+    study = Study()
+    folders: dict[str, Path] = {}
+    for folder in subjects:
+        progress = read_progress(folder)
+        _require_new(progress.subject, folder, folders)
+        folders[progress.subject] = folder
+        study.visits |= {(progress.subject, run.number): run for run in progress.runs}
+        study.planned += (blocks := blocks_of(folder))
+        if not blocks:
+            study.problems.append(f"{progress.subject} has recorded no block.")
+    if blind and any(block.blinded for block in study.planned):
+        study.planned = _coded(study.planned)
+        study.notices.append(
+            "The study is blinded, so conditions are shown by their codes. --csv and --report "
+            "give their names."
+        )
+    for block in study.planned:
+        if block.sessions:
+            scored = _scored(block, study.problems)
+            study.blocks.append(_without_hints(scored) if blind and block.blinded else scored)
+    study.blocks += _plain_sessions(sessions, study)
+    study.problems += _unfinished(study.planned)
+    study.notices += _other_attempts(study.planned)
+    return study
+
+
+def _require_new(subject: str, folder: Path, folders: dict[str, Path]) -> None:
+    if folders.get(subject) == folder:
+        raise InputError(f"The subject '{subject}' is given twice. Give each subject once.")
+    if subject in folders:
+        raise InputError(
+            f"{folders[subject]} and {folder} both belong to a subject '{subject}', who would be "
+            "counted twice. Give one of them."
+        )
+
+
+def _coded(blocks: Sequence[Block]) -> list[Block]:
+    codes = {(b.protocol, b.condition, b.code) for b in blocks if b.condition}
+    names = {(protocol, name) for protocol, name, _ in codes}
+    shown = {(protocol, code or name) for protocol, name, code in codes}
+    if not len(codes) == len(names) == len(shown):
+        raise InputError(
+            "These subjects' conditions have different codes, so they cannot be compared blind. "
+            "Add --report or --csv, which give the conditions' names."
+        )
+    return [replace(block, condition=block.code or block.condition) for block in blocks]
+
+
+def _without_hints(block: ScoredBlock) -> ScoredBlock:
+    values = block.scores.values | {"copilot_share": None}
+    return replace(block, scores=replace(block.scores, values=values, assisted=None, problems=[]))
+
+
+def _scored(block: Block, problems: list[str]) -> ScoredBlock:
+    where = f"{block.subject}, visit {block.visit}, {block.step}"
+    scores = _read_scores(block.sessions, where, problems, needs_manifest=True)
+    is_whole = block.status == "completed" or not scores.values
+    return ScoredBlock(
+        block.subject,
+        block.sessions[-1],
+        scores.status if is_whole else block.status,
+        block.stand_in or scores.stand_in,
+        scores,
+        block.day,
+        protocol=block.protocol,
+        visit=block.visit,
+        order=block.order,
+        step=block.step,
+        condition=block.condition,
+        accepted=block.accepted,
+        answers=block.answers,
+    )
+
+
+def _read_scores(
+    folders: Sequence[Path], where: str, problems: list[str], needs_manifest: bool
+) -> BlockScores:
+    """Score a block. If its files do not allow that, add the reason to `problems`."""
+    try:
+        for folder in folders:
+            if needs_manifest and not (folder / MANIFEST).is_file():
+                lost = folder / MANIFEST if folder.is_dir() else folder
+                raise InputError(f"{lost} does not exist.")
+        scores = score_block([open_session(folder) for folder in folders])
+    except (InputError, OSError) as error:
+        status = DAMAGED if all(folder.is_dir() for folder in folders) else MISSING
+        problems.append(f"{where}: the session is {status}, so the block has no scores. {error}")
+        return BlockScores(status=status, problems=[str(error)])
+    problems += [f"{where}: {text} The scores do not depend on it." for text in scores.damage]
+    return scores
+
+
+def _plain_sessions(folders: Sequence[Path], study: Study) -> list[ScoredBlock]:
+    owners = {path.resolve(): block.subject for block in study.planned for path in block.attempts}
+    blocks = []
+    for session in in_time_order(map(open_session, folders)):
+        if owner := owners.get(session.folder):
+            raise InputError(
+                f"{session.folder} belongs to the subject '{owner}', who is also given. Leave it "
+                "out, so that no block is counted twice."
+            )
+        scores = _read_scores([session.folder], str(session.folder), study.problems, False)
+        day = when.date() if (when := started(session)) else None
+        subject = subject_of(session)
+        blocks.append(
+            ScoredBlock(subject, session.folder, scores.status, scores.stand_in, scores, day)
+        )
+    return blocks
+
+
+def _unfinished(planned: Sequence[Block]) -> list[str]:
+    """Name the blocks that are still to do, and the conditions' blocks that were skipped."""
+    undone = [
+        block
+        for block in planned
+        if block.status != "completed" and (block.condition or block.status != "skipped")
+    ]
+    return [
+        f"{subject}, visit {visit}, lacks {', '.join(f'{b.step} ({b.status})' for b in blocks)}."
+        for (subject, visit), blocks in groupby(undone, lambda b: (b.subject, b.visit))
+    ]
+
+
+def _other_attempts(planned: Sequence[Block]) -> list[str]:
+    unused = [
+        f"{block.subject}'s {attempt.name}"
+        for block in planned
+        for attempt in block.attempts
+        if attempt not in block.sessions
+    ]
+    joined = [f"{b.subject}'s {b.sessions[-1].name}" for b in planned if len(b.sessions) > 1]
+    sentences = {
+        "Attempts that were interrupted, halted or done again are not counted": unused,
+        "These blocks also hold the trials of their earlier attempts": joined,
+    }
+    return [f"{text}: {', '.join(names)}." for text, names in sentences.items() if names]
