@@ -35,6 +35,9 @@ TITLES = {
 }
 """The scores that are compared. The first that every condition has is the main measure."""
 
+_Visit = tuple[str | None, int | None]
+"""A subject, and the number of one of their visits."""
+
 
 class Pool(NamedTuple):
     """What blocks must share to be compared."""
@@ -97,15 +100,17 @@ class Comparison:
 
 def compare_conditions(study: Study, measure: str | None = None) -> list[Comparison]:
     """Compare the conditions in each pool: those of people first, and then the largest."""
-    visits: dict[tuple[str | None, int | None], list[Block]] = {}
+    if study.blinded:
+        return []
+    visits: dict[_Visit, list[Block]] = {}
     for planned in study.planned:
         if planned.condition:
             visits.setdefault((planned.subject, planned.visit), []).append(planned)
-    recorded: dict[tuple[str | None, int | None], list[ScoredBlock]] = {key: [] for key in visits}
+    recorded: dict[_Visit, list[ScoredBlock]] = {key: [] for key in visits}
     for block in study.blocks:
         if block.condition:
             recorded[block.subject, block.visit].append(block)
-    pools: dict[Pool, list[tuple[str | None, int | None]]] = {}
+    pools: dict[Pool, list[_Visit]] = {}
     for key, plan in visits.items():
         conditions = tuple(sorted({str(block.condition) for block in plan}))
         if len(conditions) > 1:
@@ -130,10 +135,9 @@ def first_places(comparison: Comparison) -> Counter[str]:
 
 def value_of(block: ScoredBlock, name: str) -> float | None:
     """Return a score or a scale's answer, or None if the block does not measure it."""
-    values = block.scores.values
-    if name in TRIAL_SCORES and not values.get("trials"):
-        return None  # With no finished trial, a rate of 0 says nothing.
-    value = (values | answers_of(block)).get(name)
+    if name in TRIAL_SCORES and not block.scores.trials:
+        return None  # Its rates are 0 only because every trial was rejected, or none began.
+    value = (block.scores.values | answers_of(block)).get(name)
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
@@ -165,9 +169,9 @@ def _conditions_with(name: str, blocks: Sequence[ScoredBlock]) -> set[str | None
 def _compare(
     pool: Pool, subjects: Sequence[str], blocks: list[ScoredBlock], chosen: str | None
 ) -> Comparison:
-    names = _names(blocks, list(TITLES))
-    names = [name for name in names if _conditions_with(name, blocks) == set(pool.conditions)]
-    main = _measure(chosen or next(iter(names), "hits_per_min"), pool, subjects, blocks)
+    known = [name for name in _names(blocks, list(TITLES)) if _conditions_with(name, blocks)]
+    names = [name for name in known if _conditions_with(name, blocks) == set(pool.conditions)]
+    main = _measure(chosen or [*names, *known, *TITLES][0], pool, subjects, blocks)
     secondary = [_measure(name, pool, subjects, blocks) for name in names if name != main.name]
     orders: dict[str, dict[int | None, tuple[str, ...]]] = {name: {} for name in main.subjects}
     for block in blocks:

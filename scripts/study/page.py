@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from modules.analysis.paired import MIN_SUBJECTS, PairedDifference
+from scripts.protocol.definition import BOARD_VARIABLES
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Page, Section, Table, shown
 from scripts.report.paired_blocks import (
@@ -26,6 +27,9 @@ from scripts.study.comparison import (
 )
 from scripts.study.reading import ScoredBlock, Study
 from scripts.study.table import answers_of
+
+_PERSONAL = ("decoder", "seed", "mains_hz", "blind", *BOARD_VARIABLES)
+"""The settings that may differ between the visits of one study."""
 
 
 def study_page(study: Study, comparisons: Sequence[Comparison], full: bool) -> Page:
@@ -54,7 +58,7 @@ def study_page(study: Study, comparisons: Sequence[Comparison], full: bool) -> P
     days = sorted(str(block.day) for block in study.blocks if block.day)
     size = f"{_count(len(subjects - {None}), 'subject')}, {_count(len(study.blocks), 'block')}"
     subtitle = " · ".join(filter(None, [size, " to ".join(dict.fromkeys(days[:1] + days[-1:]))]))
-    return Page("Study", subtitle, problems, notices, sections, *_verdict(comparisons))
+    return Page("Study", subtitle, problems, notices, sections, *_verdict(study, comparisons))
 
 
 def _count(number: int, noun: str) -> str:
@@ -65,7 +69,12 @@ def _pool_name(comparison: Comparison) -> str:
     return f"{comparison.pool.protocol}, with {comparison.pool.origin}"
 
 
-def _verdict(comparisons: Sequence[Comparison]) -> tuple[str, str]:
+def _verdict(study: Study, comparisons: Sequence[Comparison]) -> tuple[str, str]:
+    if study.blinded:
+        return (
+            "The study is blinded, so its conditions' names and scores are not shown.",
+            "When all its visits are over, add --report FILE or --csv FILE, which unblind it.",
+        )
     if not comparisons:
         return (
             "These blocks belong to no two conditions, so there is nothing to compare.",
@@ -160,15 +169,18 @@ def _problems(comparison: Comparison, study: Study) -> list[str]:
 
 
 def _differing_visits(comparison: Comparison, study: Study) -> list[str]:
-    versions: dict[str, dict[str, None]] = {}
+    """Name the subjects whose protocol's file or `--set` was not that of most visits."""
+    versions = []
     for block in comparison.blocks:
         run = study.visits[str(block.subject), block.visit or 0]
-        versions.setdefault(run.digest, {})[str(block.subject)] = None
-    if len(versions) < 2:
+        settings = {text for text in run.settings if text.partition("=")[0] not in _PERSONAL}
+        versions.append((str(block.subject), (run.digest, frozenset(settings))))
+    counts = Counter(version for _, version in versions)
+    if len(counts) < 2:
         return []
-    others = sorted(versions.values(), key=len)[:-1]
-    names = ", ".join(dict.fromkeys(subject for subjects in others for subject in subjects))
-    return [f"The protocol's file was not the same in every visit. It differed for {names}."]
+    usual = counts.most_common(1)[0][0]
+    names = ", ".join(dict.fromkeys(subject for subject, version in versions if version != usual))
+    return [f"The protocol's file or its --set was not the same in every visit: see {names}."]
 
 
 def _block_name(block: ScoredBlock) -> str:

@@ -11,7 +11,7 @@ from main.support.errors import InputError
 from modules.analysis.block_scores import BlockScores, score_block
 from modules.analysis.session import in_time_order, started
 from modules.recordings.session.facts import subject_of
-from scripts.protocol.blocks import Answers, Block, blocks_of, find_subject
+from scripts.protocol.blocks import Block, blocks_of, find_subject
 from scripts.protocol.progress import Run, read_progress
 
 MISSING, DAMAGED = "missing", "damaged"
@@ -34,7 +34,7 @@ class ScoredBlock:
     step: str | None = None
     condition: str | None = None
     accepted: bool = False
-    answers: Answers = field(default_factory=dict)
+    answers: dict[str, int | float | str] = field(default_factory=dict)
 
 
 @dataclass
@@ -48,6 +48,8 @@ class Study:
     """By subject and number."""
     problems: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    blinded: bool = False
+    """Whether some conditions are hidden, so that none can be compared."""
 
 
 def find_folders(names: Iterable[str | Path]) -> tuple[list[Path], list[Path]]:
@@ -70,7 +72,7 @@ def find_folders(names: Iterable[str | Path]) -> tuple[list[Path], list[Path]]:
 def read_study(subjects: Sequence[Path], sessions: Sequence[Path], blind: bool = False) -> Study:
     """Score the blocks of `subjects`, and take each of `sessions` as a block of its own.
 
-    With `blind`, the conditions of blinded visits keep their codes.
+    With `blind`, a blinded block has its code for a condition, and no scores or answers.
     """
     study = Study()
     folders: dict[str, Path] = {}
@@ -82,16 +84,11 @@ def read_study(subjects: Sequence[Path], sessions: Sequence[Path], blind: bool =
         study.planned += (blocks := blocks_of(folder))
         if not blocks:
             study.problems.append(f"{progress.subject} has recorded no block.")
-    if blind and any(block.blinded for block in study.planned):
-        study.planned = _coded(study.planned)
-        study.notices.append(
-            "The study is blinded, so conditions are shown by their codes. --csv and --report "
-            "give their names."
-        )
     for block in study.planned:
         if block.sessions:
             scored = _scored(block, study.problems)
-            study.blocks.append(_without_hints(scored) if blind and block.blinded else scored)
+            study.blocks.append(_blinded(scored, block) if blind and block.blinded else scored)
+    study.blinded = blind and any(block.blinded for block in study.planned)
     study.blocks += _plain_sessions(sessions, study)
     study.problems += _unfinished(study.planned)
     study.notices += _other_attempts(study.planned)
@@ -108,21 +105,8 @@ def _require_new(subject: str, folder: Path, folders: dict[str, Path]) -> None:
         )
 
 
-def _coded(blocks: Sequence[Block]) -> list[Block]:
-    codes = {(b.protocol, b.condition, b.code) for b in blocks if b.condition}
-    names = {(protocol, name) for protocol, name, _ in codes}
-    shown = {(protocol, code or name) for protocol, name, code in codes}
-    if not len(codes) == len(names) == len(shown):
-        raise InputError(
-            "These subjects' conditions have different codes, so they cannot be compared blind. "
-            "Add --report or --csv, which give the conditions' names."
-        )
-    return [replace(block, condition=block.code or block.condition) for block in blocks]
-
-
-def _without_hints(block: ScoredBlock) -> ScoredBlock:
-    values = block.scores.values | {"copilot_share": None}
-    return replace(block, scores=replace(block.scores, values=values, assisted=None, problems=[]))
+def _blinded(scored: ScoredBlock, block: Block) -> ScoredBlock:
+    return replace(scored, condition=block.code, scores=BlockScores(), answers={})
 
 
 def _scored(block: Block, problems: list[str]) -> ScoredBlock:
