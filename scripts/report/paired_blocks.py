@@ -51,6 +51,29 @@ def paired_chart(
     return charts.chart(draw, caption, height_in=3.4 if slanted else 2.9)
 
 
+def differences_chart(
+    values: ArrayLike, differences: Sequence[PairedDifference], names: Sequence[str], ylabel: str
+) -> Chart:
+    """Draw each subject's difference in each pair, beside their mean and its interval."""
+    table = np.asarray(values, dtype=float)
+    spread = np.linspace(-0.15, 0.05, len(table))
+
+    def draw(axes: Axes) -> None:
+        for place, found in enumerate(differences):
+            changes = table[:, found.second] - table[:, found.first]
+            axes.plot(place + spread, changes, "o", color=charts.GRAY, alpha=0.8, ms=3)
+            axes.plot(place + 0.2, found.mean, "D", color=charts.BLUE, ms=6)
+            if found.interval:
+                axes.vlines(place + 0.2, *found.interval, color=charts.BLUE, lw=2)
+        axes.axhline(0, color=charts.GRAY, lw=0.8, zorder=0)
+        short = [charts.label(name) for name in names]
+        labels = [f"{short[found.second]}\n- {short[found.first]}" for found in differences]
+        axes.set_xticks(range(len(labels)), labels)
+        axes.set(xlim=(-0.7, len(labels) - 0.3), ylabel=ylabel)
+
+    return charts.chart(draw, "Each subject's difference, and their mean with its 95% interval.")
+
+
 def means_table(means: Sequence[SubjectMean], names: Sequence[str], title: str) -> Table:
     """List each condition's mean. `title` heads the column of names."""
     rows = [

@@ -10,6 +10,7 @@ from scripts.report.page import Block, Chart, Page, Section, Table, shown
 from scripts.report.paired_blocks import (
     amount,
     difference_row,
+    differences_chart,
     differences_table,
     interval_text,
     means_table,
@@ -28,6 +29,7 @@ from scripts.study.comparison import (
 from scripts.study.reading import ScoredBlock, Study
 from scripts.study.table import answers_of
 
+_MAX_CHARTED_PAIRS = 3
 _PERSONAL = ("decoder", "seed", "mains_hz", "blind", *BOARD_VARIABLES)
 """The settings that may differ between the visits of one study."""
 
@@ -52,6 +54,10 @@ def study_page(study: Study, comparisons: Sequence[Comparison], full: bool) -> P
             "Different protocols are never pooled, nor are people and stand-ins, so there are "
             f"{len(comparisons)} comparisons. The verdict is about the first."
         )
+    stand_ins = dict.fromkeys(b.subject or b.session.name for b in study.blocks if b.stand_in)
+    # The verdict says so if the whole study is of stand-ins.
+    if stand_ins and not (comparisons and all(block.stand_in for block in study.blocks)):
+        notices.append(f"These are stand-ins, not people: {', '.join(stand_ins)}.")
     if full or not comparisons:
         sections.append(_blocks_section(study.blocks, several))
     subjects = {block.subject for block in study.blocks} | {name for name, _ in study.visits}
@@ -198,6 +204,8 @@ def _main_blocks(comparison: Comparison, full: bool) -> list[Block]:
         return blocks
     if full:
         blocks.append(_chart(main, names, "The main measure, with a line a subject."))
+    if full and len(main.differences) <= _MAX_CHARTED_PAIRS:
+        blocks.append(differences_chart(main.values, main.differences, names, _axis_title(main)))
     return [
         *blocks,
         means_table(main.means, names, "Condition"),
@@ -206,14 +214,20 @@ def _main_blocks(comparison: Comparison, full: bool) -> list[Block]:
 
 
 def _chart(measure: Measure, names: Sequence[str], caption: str) -> Chart:
-    ylabel = TITLES.get(measure.name) or charts.label(measure.name.rpartition(".")[2])
-    return paired_chart(measure.values, names, ylabel, caption)
+    return paired_chart(measure.values, names, _axis_title(measure), caption)
+
+
+def _axis_title(measure: Measure) -> str:
+    return TITLES.get(measure.name) or charts.label(measure.name.rpartition(".")[2])
 
 
 def _orders_section(comparison: Comparison) -> Section:
     first = Counter(orders[0] for orders in comparison.orders.values())
     every = Counter(order for orders in comparison.orders.values() for order in orders)
-    rows = [(", ".join(order), f"{first[order]}", f"{every[order]}") for order in sorted(every)]
+    rows = []
+    for order in sorted(every):
+        lacking = "" if set(order) == set(comparison.pool.conditions) else " (incomplete)"
+        rows.append((", ".join(order) + lacking, f"{first[order]}", f"{every[order]}"))
     table = Table(("Order", "subjects, at their first visit", "all visits"), rows)
     return Section("Balance of the orders", [table] if rows else [])
 
@@ -265,7 +279,7 @@ def _blocks_section(blocks: Sequence[ScoredBlock], major: bool) -> Section:
     patterns = {"trials": "{:,}", "hits": "{:,}", "wrong": "{:,}", "net_per_min": "{:.1f}"}
     rows = [
         (
-            f"{block.subject or ''}{' (stand-in)' * block.stand_in}",
+            block.subject or "",
             shown(block.visit, "{}"),
             block.step or block.session.name,
             block.condition or "",

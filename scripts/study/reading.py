@@ -10,8 +10,8 @@ from main.session import MANIFEST, is_session, open_session
 from main.support.errors import InputError
 from modules.analysis.block_scores import BlockScores, score_block
 from modules.analysis.session import in_time_order, started
-from modules.recordings.session.facts import subject_of
-from scripts.protocol.blocks import Block, blocks_of, find_subject
+from modules.recordings.session.facts import stand_in_of, subject_of
+from scripts.protocol.blocks import Block, blocks_of, find_subject, is_subject
 from scripts.protocol.progress import Run, read_progress
 
 MISSING, DAMAGED = "missing", "damaged"
@@ -58,7 +58,7 @@ def find_folders(names: Iterable[str | Path]) -> tuple[list[Path], list[Path]]:
     for name in names:
         path = Path(name)
         try:
-            if is_session(path):
+            if is_session(path) and not is_subject(path):
                 sessions.append(path.resolve())
             else:
                 subjects.append(find_subject(name))
@@ -106,7 +106,8 @@ def _require_new(subject: str, folder: Path, folders: dict[str, Path]) -> None:
 
 
 def _blinded(scored: ScoredBlock, block: Block) -> ScoredBlock:
-    return replace(scored, condition=block.code, scores=BlockScores(), answers={})
+    hidden = BlockScores(playback=scored.scores.playback)
+    return replace(scored, condition=block.code, scores=hidden, answers={})
 
 
 def _scored(block: Block, problems: list[str]) -> ScoredBlock:
@@ -159,10 +160,8 @@ def _plain_sessions(folders: Sequence[Path], study: Study) -> list[ScoredBlock]:
             )
         scores = _read_scores([session.folder], str(session.folder), study.problems, False)
         day = when.date() if (when := started(session)) else None
-        subject = subject_of(session)
-        blocks.append(
-            ScoredBlock(subject, session.folder, scores.status, scores.stand_in, scores, day)
-        )
+        subject, stand_in = subject_of(session), bool(stand_in_of(session))
+        blocks.append(ScoredBlock(subject, session.folder, scores.status, stand_in, scores, day))
     return blocks
 
 

@@ -42,8 +42,8 @@ def study_frame(blocks: Sequence[ScoredBlock], trials: bool = False) -> pd.DataF
     types = {name: "float64" for name in scores if name != "outcome"}
     types |= {name: "Int64" for name in _COUNTS if name in frame}
     for name in answers:
-        if not any(isinstance(row.get(name), str) for row in rows):
-            types[name] = "float64"
+        if all(isinstance(row.get(name), int | None) for row in rows):
+            types[name] = "Int64"
     return frame.astype(types).infer_objects()
 
 
