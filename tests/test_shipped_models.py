@@ -29,7 +29,8 @@ MODELS = sorted(
     for path in (BUNDLED_MODELS / folder).glob("*.yaml")
 )
 DECODER_KINDS = [
-    *(f"method={method}" for method in METHODS),
+    *(f"method={method}" for method in METHODS if method != "flicker"),
+    'method=flicker flicker_hz={"left":13,"right":17}',
     "method=eegnet spatial=ica",
     "method=eegnet spatial=csp",
     "method=csp_lda spatial=ica band_pass=fir",
@@ -122,7 +123,9 @@ def test_it_is_short_and_valid_with_no_device_or_screen_and_it_runs(
 
 @pytest.mark.parametrize("kind", DECODER_KINDS)
 def test_every_kind_of_decoder_decodes(kind, run, trained):
-    session = run("sim/simulated_subject", [f"decoder={trained(kind)}", "targets=2"], "--fast")
+    settings = [f"decoder={trained(kind)}", "targets=2"]
+    # A flicker decoder first has to measure the noise.
+    session = run("sim/simulated_subject", settings, "--fast", "--seconds", 4)
     hidden = session["task"]["decoder_h"]
     assert np.isfinite(hidden).all() and (hidden[-1] != hidden[-2]).any()
 

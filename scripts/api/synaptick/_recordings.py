@@ -49,6 +49,10 @@ class Recording(recording.Recording):
         Channels that lag the others by half a sample, as a Daisy's inputs do.
     muted : tuple of Event
         The stretches in which the operator had muted a channel, each named after its channel.
+    flicker_hz : dict of str to float
+        The frequency at which each direction flickered. It is empty without flicker.
+    tick_onsets_s : dict of (str, float) to float
+        For each event that is at its time on the screen, by name and onset, its tick's time.
     """
 
     def __repr__(self) -> str:
