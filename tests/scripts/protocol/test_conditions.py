@@ -88,6 +88,7 @@ def test_three_subjects_go_through_two_visits_and_one_is_interrupted(tmp_path):
         blocks = [block for block in blocks_of(find_subject(folder)) if block.condition]
         assert [(b.visit, b.order) for b in blocks] == [(1, 1), (1, 2), (2, 1), (2, 2)]
         for block in blocks:
+            assert list(block.answers) == ["control", "effort", "guess"]
             (session,) = map(open_session, block.sessions)
             assert (summarize(session)["copilot"] == "trained") == (block.condition == "helped")
             state = folder / f"run{block.visit}_practice" / "final_kf.npz"

@@ -39,7 +39,7 @@ def test_a_setting_goes_to_a_variable_a_step_or_the_sessions():
         ("- {run: a, secnds: 3}", "Did you mean 'seconds'"),
         ("- {run: a, seconds: .nan}", "above 0"),
         ("- {run: a, stop_if: hit_per_min < 2}", "Did you mean 'hits_per_min'"),
-        ("- {run: a, stop_if: at_chance}", "no condition for a run step"),
+        ("- {run: a, stop_if: at_chance}", "no rule for a run step"),
         ("- {check: , stop_if: verdict == awful}", "good, fair, bad"),
         ("- {run: a, stop_if: success < 40}", "write 0.4 for 40%"),
         ("vars: {blocks: 2}\nsteps: [run: a]", "p.yaml:1: no step uses the variable 'blocks'"),
