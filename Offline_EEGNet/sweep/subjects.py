@@ -50,7 +50,8 @@ def find_subjects(sources: Sequence[Source]) -> dict[Source, str]:
     # The same EEG is never two people. A name that was stated goes before one that was guessed.
     owners: dict[str | Path, Source] = {}
     for source in sorted(filter(subjects.get, sources), key=lambda source: not source.named):
-        for recording in (*source.files, *sorted(source.digests)):
+        recordings: list[str | Path] = [*source.files, *sorted(source.digests)]
+        for recording in recordings:
             kept, dropped = subjects[owners.setdefault(recording, source)], subjects[source]
             if kept != dropped:
                 subjects |= {other: kept for other, name in subjects.items() if name == dropped}

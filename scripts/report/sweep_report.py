@@ -1,5 +1,6 @@
 """The description of a sweep: each setting's accuracy across subjects, and how they differ."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -38,6 +39,8 @@ def describe_sweep(result: SweepResult) -> Page:
                 "Train with the setting that you choose, and evaluate it on recordings that were "
                 "not in this sweep."
             )
+    if left:
+        next_step = "Run the sweep again with the same folder, to do the jobs that are left."
     notices = list(_notices(result))
     return Page("Comparing decoders", "", problems, notices, sections, verdict, next_step)
 
@@ -173,9 +176,9 @@ def _difference_row(found: PairedDifference) -> tuple[str, ...]:
 
 def _chart(comparison: Comparison) -> Chart:
     drawn = comparison.settings[:_MOST_DRAWN]
-    names = [name.replace("method=", "").replace("arguments.", "") for name in drawn]
+    names = [re.sub(r"method=|arguments\.|[^\s=]*\.py:", "", name) for name in drawn]
     caption = "Cross-validated accuracy, with a line for each subject."
-    if any(label(name) != name for name in names):  # Cut short, they might all read the same.
+    if len(set(names)) < len(names) or any(label(name) != name for name in names):
         names = [f"rank {rank}" for rank in range(1, len(drawn) + 1)]
     if len(drawn) < len(comparison.settings):
         caption += f" Only the best {len(drawn)} of {len(comparison.settings)} settings are drawn."
