@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from main.planning.node import find_types, make_nodes
 from main.run import RunOptions
 from main.session import open_session
 from main.support.errors import InputError
@@ -17,6 +18,7 @@ from scripts.protocol.definition import load_protocol
 from scripts.protocol.desk import Desk
 from scripts.protocol.progress import Run, SubjectProgress, read_progress
 from scripts.protocol.resume import Choices
+from scripts.protocol.step_model import StepJob, StepModel
 from scripts.protocol.study import Study
 from tests.support import start, write
 
@@ -145,6 +147,13 @@ def test_the_console_is_alike_in_both_conditions_and_cannot_override_one(tmp_pat
     assert desk.refusals == 2 * [
         "copilot.strength depends on the block's condition, so it cannot change."
     ]
+
+
+@pytest.mark.parametrize("blind", [True, False])
+def test_blinding_takes_the_copilots_marks_off_the_participants_screen(blind):
+    protocol = load_protocol("compare_copilot_simulated", [f"blind={blind}"])
+    model = StepModel(StepJob(protocol, protocol.steps[-1], "A", RunOptions())).load()
+    assert make_nodes(model, find_types(model))["display"].module.show_charges is not blind
 
 
 def test_without_blinding_the_names_and_scores_are_shown(tmp_path):
