@@ -45,7 +45,8 @@ class Conversation:
     def begin(self, steps: Iterable[Step], stand_in: bool | None) -> None:
         """Note who takes part, and warn if nobody could answer the questions that are to come."""
         self._is_stand_in = bool(stand_in or self._progress.stand_in)
-        names = [step.name for step in steps if self._has_questions_to_come(step)]
+        records = self._run.steps
+        names = [s.name for s in steps if s.talk.questions and records[s.name].needs_participant]
         if names and not (self._is_stand_in or self._desk.can_hear):
             warn(
                 f"Nobody can answer the questions after {', '.join(names)}, so their answers will "
@@ -95,11 +96,6 @@ class Conversation:
         except OSError as error:
             return VisitEnding("failed", f"An answer could not be stored: {error}. {advice}")
         return None
-
-    def _has_questions_to_come(self, step: Step) -> bool:
-        if not (step.talk.questions and (record := self._run.steps.get(step.name))):
-            return False
-        return not record.is_over or (record.status == "completed" and bool(record.to_ask))
 
     def _hold_break(self, seconds: float) -> bool:
         length = minutes_and_seconds(seconds)

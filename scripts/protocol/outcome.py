@@ -66,7 +66,7 @@ def _describe_step(name: str, record: StepRecord, folder: Path) -> dict[str, Any
         "attempts": attempts,
         "condition": record.code or record.condition,
         "result": shown_result(record),
-        **record.model_dump(include={"reason", "accepted"}),
+        **record.model_dump(include={"reason", "accepted", "answers"}),
     }
 
 

@@ -70,6 +70,11 @@ class StepRecord(BaseModel):
         return f"condition {self.code or self.condition}" if self.condition else ""
 
     @property
+    def needs_participant(self) -> bool:
+        """Whether the step, or one of its questions, is still to come."""
+        return not self.is_over or (self.status == "completed" and bool(self.to_ask))
+
+    @property
     def recordings(self) -> list[str]:
         """The attempts that training may learn from, oldest first."""
         return [*self.kept, self.attempts[-1]] if self.status == "completed" else self.kept

@@ -141,7 +141,7 @@ class StepRunner:
     def do_steps(self) -> VisitEnding:
         steps, position = self._protocol.steps, 0
         if not (self.run.finished or self._desk.screen):
-            to_come = (step for step in steps if not self.run.steps[step.name].is_over)
+            to_come = (step for step in steps if self.run.steps[step.name].needs_participant)
             self._desk.screen = standing_screen(map(self._job, to_come))
             self._desk.tell_participant(WELCOME)
         self._desk.show_history(self.run, self._folder)

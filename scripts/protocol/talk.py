@@ -52,7 +52,7 @@ class Question:
         if self.is_scale:
             return tuple(map(str, self.options))
         # Numbers would be mistaken for options such as "2 hours".
-        has_numbers = any(str(option)[0].isdigit() for option in self.options)
+        has_numbers = any(re.search(r"\d", str(option)) for option in self.options)
         return tuple((ascii_lowercase if has_numbers else "123456789")[: len(self.options)])
 
 

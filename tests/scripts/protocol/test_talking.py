@@ -90,6 +90,16 @@ def test_an_interruption_loses_no_answer_and_a_repeated_block_gets_its_own(visit
     assert read_answers(Path("s/run1_block")) == {"effort": 10, "sleep": "1 hour"}
 
 
+def test_the_window_opens_for_questions_that_are_all_that_is_left(visit, as_a_person, monkeypatch):
+    visit(Typist("stop"))
+    opened_for = []
+    monkeypatch.setattr(
+        "scripts.protocol.step_runner.standing_screen", lambda jobs: opened_for.extend(jobs)
+    )
+    visit(Typist("stop"))
+    assert [job.step.name for job in opened_for] == ["block"]
+
+
 def test_a_persons_answers_are_never_invented(visit, as_a_person, capsys):
     status, record = visit()
     assert (status, record.answers, record.to_ask) == ("completed", {}, [])
