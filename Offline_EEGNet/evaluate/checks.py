@@ -15,7 +15,6 @@ from Offline_EEGNet.scoring.evaluate_inputs import Part
 from Offline_EEGNet.scoring.frequencies import (
     recorded_frequencies,
     refuse_imagery_sessions,
-    refuse_other_response,
     require_frequencies,
     require_response,
 )
@@ -34,8 +33,6 @@ def with_recorded_flicker(loop: Loop, labeled: Sequence[LabeledRecording]) -> Lo
             require_response(labeled, flicker_hz)
     owner = "'flicker_hz'" if loop.flicker_hz else "the decoder"
     require_frequencies(labeled, flicker_hz, owner)
-    if flicker_hz:
-        refuse_other_response(labeled, flicker_hz, owner)
     return loop
 
 

@@ -39,7 +39,7 @@ from Offline_EEGNet.scoring.evaluate_inputs import (
     load_parts,
     parse_settings,
 )
-from Offline_EEGNet.scoring.frequencies import recorded_frequencies
+from Offline_EEGNet.scoring.frequencies import other_response, recorded_frequencies
 from Offline_EEGNet.scoring.live_loop import Loop, LoopTrace
 from Offline_EEGNet.scoring.scorer import (
     SIGNIFICANT_P,
@@ -124,6 +124,8 @@ class EvaluationResult:
         What the participant saw for each class, where the sessions say.
     flicker_hz : dict
         The frequency at which each direction was decoded. It is empty for imagery.
+    mismatch : (str, str) or None
+        If the EEG follows other frequencies than those: which ones, and what to do.
     """
 
     decoder: Path
@@ -134,6 +136,7 @@ class EvaluationResult:
     holds: list[dict[str, Any]] = field(default_factory=list)
     words: dict[str, str] = field(default_factory=dict)
     flicker_hz: dict[str, float] = field(default_factory=dict)
+    mismatch: tuple[str, str] | None = None
 
     def summary(self) -> dict[str, Any]:
         """What `evaluate --json` prints."""
@@ -143,7 +146,7 @@ class EvaluationResult:
             "stand_in": self.stand_in,
             "holds": self.holds,
             "flicker_hz": self.flicker_hz,
-            "warnings": list(self.warnings),
+            "warnings": [*self.warnings, *([" ".join(self.mismatch)] if self.mismatch else [])],
         }
 
 
@@ -216,7 +219,8 @@ def evaluate_parts(
     warnings: Sequence[str] = (),
 ) -> EvaluationResult:
     """Evaluate recordings that are already read. Only their `trials` are scored."""
-    loop = with_recorded_flicker(loop, [item for part in parts for item in part.recordings])
+    labeled = [item for part in parts for item in part.recordings]
+    loop = with_recorded_flicker(loop, labeled)
     require_channels(loop, parts)
     recordings = [_unpadded(item).recording for part in parts for item in part.recordings]
     with _logged_warnings() as logged:
@@ -242,7 +246,7 @@ def evaluate_parts(
         return replace(own, accuracy=None, interval=None, confusion={}, beats_chance=False)
 
     overall = figures_of([trial for own in trials for trial in own], trace, loop.seed)
-    overall = unless_confounded(overall, [item for part in parts for item in part.recordings])
+    overall = unless_confounded(overall, labeled)
     figures = [unless_confounded(own, p.recordings) for own, p in zip(figures, parts, strict=True)]
     holds = _holds(trace)
     # The log's words for a hold tell the operator of a live session how to go on.
@@ -257,6 +261,7 @@ def evaluate_parts(
         holds=holds,
         words=class_words(recordings),
         flicker_hz=trace.origin.flicker_hz,
+        mismatch=other_response(labeled, trace.origin.flicker_hz),
     )
 
 

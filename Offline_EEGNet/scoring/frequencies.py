@@ -55,7 +55,8 @@ def options_for(labeled: Sequence[LabeledRecording], asked: TrainingOptions) -> 
         return options
     if options.flicker_hz:
         require_frequencies(labeled, options.flicker_hz, "'flicker_hz'")
-        refuse_other_response(labeled, options.flicker_hz, "'flicker_hz'")
+        if mismatch := other_response(labeled, options.flicker_hz):
+            raise InputError(" ".join(mismatch))
         return options
     refuse_imagery_sessions(labeled)
     if not recorded:
@@ -121,21 +122,21 @@ def require_response(labeled: Sequence[LabeledRecording], assumed: Mapping[str, 
         )
 
 
-def refuse_other_response(
-    labeled: Sequence[LabeledRecording], stated: Mapping[str, float], owner: str
-) -> None:
-    """Refuse frequencies if a direction's trials clearly respond at another, but not if at none."""
+def other_response(
+    labeled: Sequence[LabeledRecording], stated: Mapping[str, float]
+) -> tuple[str, str] | None:
+    """Say which directions clearly respond at another frequency than `stated`, and what to do."""
+    if not stated:
+        return None
     found = _find_frequencies([item for item in labeled if not item.recording.flicker_hz])
     wrong = [
         f"{name} responds at {hz:g} Hz, not at {stated[name]:g}"
         for name, hz in found.items()
         if name in stated and not _share_a_multiple(hz, stated[name])
     ]
-    if wrong:
-        raise InputError(
-            f"The EEG follows other frequencies than {owner} has: {'; '.join(wrong)}. "
-            f"{flicker_remedy(found)}"
-        )
+    if not wrong:
+        return None
+    return f"The EEG follows other frequencies: {'; '.join(wrong)}.", flicker_remedy(found)
 
 
 def unstated_flicker(labeled: Sequence[LabeledRecording]) -> dict[str, float]:

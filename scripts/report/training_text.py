@@ -218,6 +218,8 @@ def _evaluation_verdict(result: "EvaluationResult") -> tuple[str, str]:
     """Return the verdict and the next step. A fault of the signal is not laid on the decoder."""
     from Offline_EEGNet.scoring.findings import CHECK_FLICKER
 
+    if result.mismatch:
+        return result.mismatch
     if result.overall.accuracy is None:
         return (
             "These recordings give no accuracy. The warnings say why.",

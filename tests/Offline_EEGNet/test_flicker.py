@@ -1,5 +1,6 @@
 """Training and evaluating decoders for flicker."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -102,8 +103,10 @@ def test_frequencies_are_refused_if_the_eeg_follows_others(stated, tmp_path):
     reason = r"right responds at 17 Hz.*flicker_hz={right: 17, left: 13, up: 21}"
     with pytest.raises(InputError, match=reason):
         train(looking(), tmp_path / "own", flicker_hz=LEDS | stated)
-    with pytest.raises(InputError, match=reason):
-        synaptick.evaluate("flicker", looking(), flicker_hz=LEDS | stated)
+    # Scoring stores nothing, and exchanged frequencies make a control.
+    result = synaptick.evaluate("flicker", looking(), flicker_hz=LEDS | stated)
+    assert re.search(reason, result.summary()["warnings"][-1])
+    assert "right responds at 17 Hz" in result._repr_html_()
 
 
 def test_a_person_with_no_response_to_one_frequency_is_not_refused():

@@ -88,6 +88,8 @@ class EvaluationResult(run.EvaluationResult):
         What the participant saw for each class, where the sessions say.
     flicker_hz : dict
         The frequency at which each direction was decoded. It is empty for imagery.
+    mismatch : (str, str) or None
+        If the EEG follows other frequencies than those: which ones, and what to do.
     """
 
     @property
