@@ -15,7 +15,7 @@ from scripts.cli._options import JsonFlag
 from scripts.report.printing import print_json, printable, results, warn
 
 if TYPE_CHECKING:
-    from scripts.study.reading import Study
+    from scripts.study.reading import ScoredBlock
 
 
 @command
@@ -51,11 +51,10 @@ def analyze(
 ) -> None:
     """Score and check recorded sessions, or compare conditions across subjects."""
     from main.session import latest_session
-    from scripts.study.reading import find_folders
 
     if latest == bool(names):
         raise InputError("Give either the folders of sessions or subjects, or --latest.")
-    subjects, sessions = find_folders(names or [latest_session()])
+    subjects, sessions = _find_folders(names or [latest_session()])
     if trials and not (csv or (subjects and as_json)):
         raise InputError("--trials chooses the rows of the table. Add --csv FILE.")
     if measure and not subjects:
@@ -68,6 +67,17 @@ def analyze(
         _analyze_study(subjects, sessions, report, csv, trials, measure, as_json)
     else:
         _analyze_sessions(sessions, report, csv, trials, as_json)
+
+
+def _find_folders(names: Sequence[str | Path]) -> tuple[list[Path], list[Path]]:
+    """Return the subjects and the sessions. Sessions alone are spared importing the protocols."""
+    from main.session import MANIFEST
+
+    if all(Path(name, MANIFEST).is_file() for name in names):
+        return [], [Path(name).resolve() for name in names]
+    from scripts.study.reading import find_folders
+
+    return find_folders(names)
 
 
 def _analyze_study(
@@ -88,7 +98,7 @@ def _analyze_study(
 
     study = read_study(subjects, sessions, blind=not (csv or report))
     comparisons = compare_conditions(study, measure)
-    with _writing_table(study, csv, trials):
+    with _writing_table(study.blocks, csv, trials):
         if report:
             write_page(study_page(study, comparisons, full=True), report)
     page = study_page(study, comparisons, full=False)
@@ -112,14 +122,18 @@ def _analyze_sessions(
     from modules.analysis.session import analyze_session, in_time_order
     from scripts.report.summary import describe_analysis
     from scripts.report.terminal import print_page
-    from scripts.study.reading import read_study
 
     sessions = in_time_order(map(open_session, folders))
     analyses = [analyze_session(session) for session in sessions]
-    study = read_study([], folders if csv else [])
-    for problem in study.problems:
-        warn(printable(problem))
-    with _writing_table(study, csv, trials):
+    blocks = []
+    if csv:
+        from scripts.study.reading import read_study
+
+        study = read_study([], folders)
+        blocks = study.blocks
+        for problem in study.problems:
+            warn(printable(problem))
+    with _writing_table(blocks, csv, trials):
         if report:
             from scripts.report.session_report import write_report
 
@@ -141,14 +155,16 @@ def _require_new(path: Path | None) -> None:
 
 
 @contextmanager
-def _writing_table(study: "Study", path: Path | None, trials: bool) -> Iterator[None]:
+def _writing_table(
+    blocks: "Sequence[ScoredBlock]", path: Path | None, trials: bool
+) -> Iterator[None]:
     """Write the table, which appears only if the block ends well, so a failure leaves no file."""
     if path is None:
         yield
         return
     from scripts.study.table import csv_bytes, study_frame
 
-    content = csv_bytes(study_frame(study.blocks, trials))
+    content = csv_bytes(study_frame(blocks, trials))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as file:
