@@ -1,5 +1,6 @@
 """The description of a sweep: each setting's accuracy across subjects, and how they differ."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -46,10 +47,12 @@ def describe_sweep(result: SweepResult) -> Page:
 
 
 def sweep_page(result: SweepResult) -> Page:
-    """Describe the comparisons, and then every row."""
+    """Describe the comparisons, and then every row, without the folder that they all share."""
     page = describe_sweep(result)
-    rows = Section("Every configuration", [rows_table(result.rows)], major=True)
-    return replace(page, sections=[*page.sections, rows])
+    shared = len(os.path.commonprefix([Path(row.config).parent.parts for row in result.rows]))
+    rows = [replace(row, config=str(Path(*Path(row.config).parts[shared:]))) for row in result.rows]
+    every_row = Section("Every configuration", [rows_table(rows)], major=True)
+    return replace(page, sections=[*page.sections, every_row])
 
 
 def write_sweep_report(result: SweepResult) -> Path | None:
