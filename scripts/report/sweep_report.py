@@ -49,7 +49,8 @@ def describe_sweep(result: SweepResult) -> Page:
 def sweep_page(result: SweepResult) -> Page:
     """Describe the comparisons, and then every row, without the folder that they all share."""
     page = describe_sweep(result)
-    shared = len(os.path.commonprefix([Path(row.config).parent.parts for row in result.rows]))
+    folders = [Path(row.config).parent.parts for row in result.rows]
+    shared = len(os.path.commonprefix(folders))  # noqa: RUF071 (It compares whole parts here.)
     rows = [replace(row, config=str(Path(*Path(row.config).parts[shared:]))) for row in result.rows]
     every_row = Section("Every configuration", [rows_table(rows)], major=True)
     return replace(page, sections=[*page.sections, every_row])
