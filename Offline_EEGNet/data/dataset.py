@@ -28,7 +28,8 @@ from modules.recordings.reader import pick_channels
 from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.alignment import blind_to_directions, fit_alignment
-from Offline_EEGNet.data.recording_facts import common_skew, late_among, notches_hz
+from Offline_EEGNet.data.recording_facts import common_skew, late_among, notches_hz, surviving_band
+from Offline_EEGNet.data.reference import after_average, common_average, referenced
 from Offline_EEGNet.data.screening import Screening, screen
 from Offline_EEGNet.data.trials import WindowedTrial, usable_trials
 from Offline_EEGNet.data.windows import (
@@ -80,6 +81,8 @@ class Dataset:
 
     def behind(self, spatial: Affine) -> "Dataset":
         """Return the same windows, with a spatial filter applied first."""
+        if self.prefilter.spatial:
+            spatial = after_average(spatial, self.prefilter.spatial)
         prefilter = replace(self.prefilter, spatial=spatial)
         prefilter, statistics, signal = _fit_front_end(
             self.aligned, self.training, prefilter, self.follows_drift
@@ -136,7 +139,8 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
             f"The method {options.method} finds its own spatial filters and follows drift itself. "
             "Leave out 'spatial' and 'align'."
         )
-    filters = [replace(method.band, mains_hz=hz) for hz in notches_hz(recordings, options.mains_hz)]
+    band = surviving_band(method.band, recordings)
+    filters = [replace(band, mains_hz=hz) for hz in notches_hz(recordings, options.mains_hz)]
     channels, channel_warnings = _good_channels(recordings, options)
     screening = screen(recordings, channels, filters)
     channels = screening.channels
@@ -145,6 +149,9 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     late = common_skew(recordings, channels, options.start_from)
     aligned = _filter_and_resample(recordings, screening, filters, late)
     prefilter = _narrow_band(options)
+    if method.normalized and (average := common_average(recordings, len(channels))):
+        prefilter = replace(prefilter, spatial=average)
+        aligned = [referenced(stream, average) for stream in aligned]
     muted = [np.isnan(stream).any(axis=1) for stream in aligned]
     trials, trial_warnings = usable_trials(labeled, muted, options)
     follows_drift = method.aligned if options.align is None else options.align

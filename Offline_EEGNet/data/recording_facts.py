@@ -1,16 +1,36 @@
-"""How each recording's mains, skew and muted spans are treated when it is learnt from."""
+"""How each recording's band, mains, skew and muted spans are treated when it is learnt from."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from main.support.errors import InputError
 from modules.analysis.class_names import class_names
 from modules.channels import channel_key
 from modules.decoding.bundle import DecoderBundle
+from modules.filtering.iir import FilterSettings
 from modules.filtering.mains import true_mains
 from modules.recordings.recording import Recording
+
+
+def surviving_band(band: FilterSettings, recordings: Sequence[Recording]) -> FilterSettings:
+    """Narrow a method's `band` to what is left of it in recordings that were filtered beforehand.
+
+    A live session would otherwise pass the decoder frequencies that it has never seen.
+    """
+    for item in recordings:
+        low_hz = max(band.low_hz, item.highpass_hz or 0)
+        high_hz = min(band.high_hz, item.lowpass_hz or band.high_hz)
+        if low_hz >= high_hz:
+            raise InputError(
+                f"{item.path} was filtered beforehand, which left nothing of the {band.low_hz:g}-"
+                f"{band.high_hz:g} Hz that the decoder reads. Give the unfiltered EEG."
+            )
+        band = replace(band, low_hz=low_hz, high_hz=high_hz)
+    return band
 
 
 def notches_hz(recordings: Sequence[Recording], given: float | None) -> list[float]:

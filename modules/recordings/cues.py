@@ -285,9 +285,12 @@ def describe_marks(recording: Recording) -> str:
     shown = [f"{_shortened(name)} ({count})" for name, count in commonest]
     if len(counts) > _MARKS_SHOWN:
         shown.append(f"and {len(counts) - _MARKS_SHOWN} more")
+    advice = "'synaptick info FILE --config' writes a draft."
+    if recording.format in ("fif", "memory") and recording.path and not recording.path.exists():
+        advice = "In Python, pass them as in events={'T1': 'left', 'T2': 'right'}."
     return (
         f"Its marks are {', '.join(shown)}. Map them to {', '.join(LABELS)} under 'events', by "
-        "name or by a pattern such as '*left*'. 'synaptick info FILE --config' writes a draft."
+        f"name or by a pattern such as '*left*'. {advice}"
     )
 
 

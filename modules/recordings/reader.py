@@ -18,13 +18,12 @@ from modules.channels import channel_key, match_channels
 from modules.filtering.mains import true_mains
 from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
 from modules.recordings.formats.failures import read_explaining_failures
-from modules.recordings.formats.through_mne import from_raw, subject_code
 from modules.recordings.marks import with_gdf_rejections
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
 from modules.recordings.quality import quality_warnings, require_microvolts, some_of
 from modules.recordings.recording import Event, Reader, ReadOptions, Recording
 from modules.recordings.session.read import is_session_recording, read_session
-from modules.recordings.stand_in_mark import with_stand_in
+from modules.recordings.stand_in_mark import with_exported_facts, with_stand_in
 from modules.recordings.text.file import GZIP_MAGIC, check_gzip, looks_like_text
 from modules.recordings.text.read import read_text_recording
 
@@ -93,13 +92,23 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     return _finished(recording, path, form, options)
 
 
-def read_raw(raw: Any, options: ReadOptions | None = None) -> Recording:
-    """Read an MNE `Raw` exactly as the FIF file that it would save is read."""
-    options, count = options or ReadOptions(), len(raw.ch_names)
-    path = Path(next(filter(None, raw.filenames), "the MNE Raw"))
+def read_mne(source: Any, options: ReadOptions | None = None) -> Recording:
+    """Read MNE's `Raw` or `Epochs` exactly as the FIF file that it would save is read."""
+    import mne
+
+    options = options or ReadOptions()
+    if isinstance(source, mne.BaseEpochs):
+        convert, path = fif.from_epochs, Path(source.filename or "the MNE Epochs")
+        if not source.preload:  # Loading drops the bad epochs, which must not change the caller's.
+            with mne.use_log_level("error"):
+                source = source.copy().load_data()
+    else:
+        convert = fif.from_continuous
+        path = Path(next(filter(None, source.filenames), "the MNE Raw"))
     _refuse_foreign_options(path, _FIF, options)
-    recording = from_raw(raw, path, ["V"] * count, [1.0] * count, options)
-    return _finished(replace(recording, subject=subject_code(raw.info)), path, _FIF, options)
+    recording = convert(source, path, options)
+    recording = with_exported_facts(recording, source.info["description"] or "")
+    return _finished(recording, path, _FIF, options)
 
 
 def checked_recording(recording: Recording, name: str = "the recording") -> Recording:

@@ -115,6 +115,11 @@ class Recording:
     """
     tick_onsets_s: dict[tuple[str, float], float] = field(default_factory=dict)
     """By name and onset, the events that are at their time on the screen: their ticks' times."""
+    highpass_hz: float | None = None
+    lowpass_hz: float | None = None
+    """The edges of the band to which MNE says that the samples were filtered."""
+    rereferenced: bool = False
+    """Whether MNE says that the amplifier's reference was replaced, as by the common average."""
 
     @property
     def stream_info(self) -> dict[str, Any]:

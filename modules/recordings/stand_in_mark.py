@@ -22,6 +22,7 @@ _SENTENCE = re.compile(r"EEG from a stand-in subject \((.{1,500}?)\), not a pers
 _FACTS = re.compile(r"Synaptick facts \(([\w%+=&.~-]+)\)")
 _MUTED_PREFIX = f"{NOTE_PREFIX}Muted channel: "
 _FLICKER_FACT = "flicker_hz.{}"
+_BAND_EDGES = ("highpass_hz", "lowpass_hz")
 _EDF_FIELD = slice(88, 168)
 _HEAD_BYTES = 1 << 20
 
@@ -40,6 +41,8 @@ def facts_sentence(recording: Recording) -> str:
     """State the known facts as a URL's query, whose characters every format can hold."""
     facts = {key: fact for key, fact in recording.stream_info.items() if key != "stand_in"}
     facts |= {_FLICKER_FACT.format(name): hz for name, hz in recording.flicker_hz.items()}
+    facts |= {edge: hz for edge in _BAND_EDGES if (hz := getattr(recording, edge))}
+    facts |= {"rereferenced": 1} if recording.rereferenced else {}
     return f"Synaptick facts ({urlencode(facts, doseq=True)})" if facts else ""
 
 
@@ -65,12 +68,19 @@ def with_stand_in(recording: Recording, path: Path) -> Recording:
         return recording  # A session's notes are anyone's text, and state nothing.
     with path.open("rb") as content:
         head = content.read(_HEAD_BYTES).decode("latin-1")
-    notes = [event for event in recording.events if _is_export_note(event)]
-    text = " ".join([*(note.name for note in notes), head])
-    stand_in = recording.stand_in or _in_edf_field(head) or stand_in_named(text)
+    recording = replace(recording, stand_in=recording.stand_in or _in_edf_field(head))
+    recording = with_exported_facts(recording, head)
     # The first CSV exports said it only in their README.
-    if not stand_in and path.name == "eeg.csv" and (readme := path.with_name("README")).is_file():
-        stand_in = stand_in_named(readme.read_text("latin-1"))
+    readme = path.with_name("README")
+    if not recording.stand_in and path.name == "eeg.csv" and readme.is_file():
+        return replace(recording, stand_in=stand_in_named(readme.read_text("latin-1")))
+    return recording
+
+
+def with_exported_facts(recording: Recording, header: str) -> Recording:
+    """Set the facts that `header` and the export's notes state, and drop those notes."""
+    notes = [event for event in recording.events if _is_export_note(event)]
+    text = " ".join([*(note.name for note in notes), header])
     muted = [
         note._replace(name=unquote(note.name.removeprefix(_MUTED_PREFIX)))
         for note in notes
@@ -80,7 +90,7 @@ def with_stand_in(recording: Recording, path: Path) -> Recording:
     missing = {key: fact for key, fact in _facts_in(text).items() if not getattr(recording, key)}
     return replace(
         recording,
-        stand_in=stand_in,
+        stand_in=recording.stand_in or stand_in_named(text),
         muted=(*recording.muted, *muted),
         events=_without_export_notes(recording.events),
         other_marks=tuple(map(_without_export_notes, recording.other_marks)),
@@ -104,6 +114,7 @@ def _facts_in(text: str) -> dict[str, Any]:
     found = _FACTS.search(text)
     stated = parse_qs(found[1]) if found else {}
     facts: dict[str, Any] = {"late_channels": tuple(stated.get("late_channels", ()))}
+    facts["rereferenced"] = "rereferenced" in stated
     if "subject" in stated:
         facts["subject"] = stated["subject"][0]
     numbers = {}
@@ -113,7 +124,8 @@ def _facts_in(text: str) -> dict[str, Any]:
                 numbers[key] = number
     directions = {_FLICKER_FACT.format(name): name for name in CLASSES}
     facts["flicker_hz"] = {directions[key]: numbers[key] for key in numbers if key in directions}
-    return facts | {key: numbers[key] for key in numbers.keys() & {"mains_hz", "rail_uv"}}
+    plain = numbers.keys() & {"mains_hz", "rail_uv", *_BAND_EDGES}
+    return facts | {key: numbers[key] for key in plain}
 
 
 def _in_edf_field(head: str) -> str:

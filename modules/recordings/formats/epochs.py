@@ -41,6 +41,11 @@ class Epochs:
     """Where each cue lay in the recording that they were cut from, in samples."""
 
 
+def is_span(mark: Event) -> bool:
+    """Tell whether `mark` describes a stretch of the signal, as a bad span does, and is no cue."""
+    return mark.duration_s > 0 and (mark.is_bad or mark.is_remark)
+
+
 def join_epochs(path: Path, epochs: Epochs, options: ReadOptions) -> Recording:
     """Lay epochs end to end. Each cue becomes a mark that lasts to the end of its epoch."""
     count, _, length = epochs.values.shape
@@ -59,8 +64,11 @@ def join_epochs(path: Path, epochs: Epochs, options: ReadOptions) -> Recording:
         kept[index, start:stop] = True
         events += [Event(BREAK, row / rate_hz, 0.0)] if row else []
         for name, onset_s, duration_s in epochs.marks[index]:
-            is_cue = abs(onset_s * rate_hz) < 1
+            spans = is_span(Event(name, onset_s, duration_s))
+            is_cue = abs(onset_s * rate_hz) < 1 and not spans
             at = cue if is_cue else zero + onset_s * rate_hz
+            if spans and at < start < at + duration_s * rate_hz:
+                at, duration_s = start, duration_s - (start - at) / rate_hz
             if start <= at < stop:
                 left_s = (stop - at) / rate_hz
                 lasts_s = left_s if is_cue else min(duration_s, left_s)

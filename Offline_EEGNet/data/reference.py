@@ -1,0 +1,35 @@
+"""Decoders for EEG that was re-referenced beforehand.
+
+A live amplifier gives its own reference, and so a signal common to all channels that such a
+decoder never saw. Subtracting the channels' mean removes any reference, in training and live.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modules.filtering.affine import Affine
+from modules.recordings.recording import Recording
+
+_FEWEST_CHANNELS = 3
+"""With fewer, their mean is too much of the signal."""
+
+
+def common_average(recordings: Sequence[Recording], channels: int) -> Affine | None:
+    """Make the filter that subtracts the channels' mean, if any recording was re-referenced."""
+    if channels < _FEWEST_CHANNELS or not any(item.rereferenced for item in recordings):
+        return None
+    zeros = np.zeros(channels, np.float32)
+    return Affine((np.eye(channels) - 1 / channels).astype(np.float32), zeros, zeros, zeros)
+
+
+def referenced(stream: NDArray, average: Affine) -> NDArray[np.float32]:
+    """Apply `average` to (samples, channels). Flagged samples stay NaN."""
+    return np.where(np.isnan(stream), np.nan, average.apply(stream)).astype(np.float32)
+
+
+def after_average(spatial: Affine, average: Affine) -> Affine:
+    """Join the two into one filter, which applies `average` first."""
+    offset = spatial.offset - spatial.center @ spatial.matrix
+    return Affine(average.matrix @ spatial.matrix, average.center, offset, spatial.fill)
