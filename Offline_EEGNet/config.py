@@ -11,7 +11,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from main.planning.raspy_files import is_experiment, is_training_configuration, needs_import
 from main.support.errors import InputError, Problems, import_extra, suggest
@@ -29,11 +37,12 @@ from modules.decoding.methods import (
     is_own,
     methods_with,
 )
-from modules.decoding.own.maker import find_maker, method_file
+from modules.decoding.own.maker import Maker, find_maker, method_file
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.flicker import checked_flicker
 from modules.recordings.labeled import load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
+from Offline_EEGNet.methods.in_memory import in_memory_maker
 
 if TYPE_CHECKING:
     _MethodName = str
@@ -96,6 +105,12 @@ class TrainingOptions(BaseModel):
     stand_in: str = _option("", "What produced the data, if it was not a person")
     subject: str = _option("", "Whose decoder it is; by default, whoever the sessions name")
 
+    _in_memory: Maker | None = PrivateAttr(None)
+
+    def maker(self) -> Maker:
+        """Return what makes the model of a lab's own method."""
+        return self._in_memory or find_maker(self.method, self.arguments)
+
     @model_validator(mode="before")
     @classmethod
     def _with_defaults_of_recipe(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -155,9 +170,12 @@ class TrainingConfig:
 
 
 def load_config(
-    path: Path | Entry, settings: Sequence[str | Setting] | None = None
+    path: Path | Entry, settings: Sequence[str | Setting] | None = None, in_memory: Any = None
 ) -> TrainingConfig:
-    """Read `path`, apply `settings` (each "name=value"), and report every problem at once."""
+    """Read `path`, apply `settings` (each "name=value"), and report every problem at once.
+
+    `in_memory` is the estimator or function that the option `method` names, if it has no file.
+    """
     if not isinstance(path, Entry) and Path(path).is_dir():
         raise InputError(
             f"{path} is a folder, but a configuration is needed. To train on a session, give a "
@@ -181,7 +199,9 @@ def load_config(
     for name, value in options:
         if value and (takers := methods_with(name)) and name not in taken:
             problems.add(entries[name].place, f"'{name}' needs the method {' or '.join(takers)}.")
-    if is_own(options.method):
+    if in_memory is not None:
+        options._in_memory = in_memory_maker(in_memory, options.arguments or {})
+    elif is_own(options.method):
         method = _find_own(entries["method"], options, Path(path), problems)
         options = options.model_copy(update={"method": method})
     elif options.arguments:

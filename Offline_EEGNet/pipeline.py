@@ -32,6 +32,7 @@ from Offline_EEGNet.data.dataset import Dataset, build_dataset
 from Offline_EEGNet.data.recording_facts import class_words
 from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, WINDOW_SAMPLES
 from Offline_EEGNet.methods.fitting import decode, fit_weights, method_warnings
+from Offline_EEGNet.methods.own import needed_trust
 from Offline_EEGNet.output import check_output, save_decoder
 from Offline_EEGNet.scoring.calibration import calibrated, fit_honest_kalman, with_rest
 from Offline_EEGNet.scoring.confounds import reason_for_no_accuracy
@@ -86,6 +87,8 @@ class TrainingResult:
     """What the participant saw for each class, where the sessions say."""
     flicker: FlickerResponse | None = None
     """The response to each frequency. None with imagery, few trials or a control."""
+    trust: dict[str, list[str]] = field(default_factory=dict)
+    """The settings that allow the code which the decoder holds, if it holds any."""
 
     @property
     def accuracy(self) -> float | None:
@@ -104,7 +107,7 @@ class TrainingResult:
 
     def summary(self) -> dict[str, Any]:
         """What `train --json` prints."""
-        facts = {name: value for name, value in vars(self).items() if name != "evaluation"}
+        facts = {k: value for k, value in vars(self).items() if k not in ("evaluation", "trust")}
         facts |= _response_summaries(self.physiology, self.flicker, self.evaluation)
         return facts | {"decoder": str(self.decoder)} | _scores(self.evaluation, self.words)
 
@@ -171,9 +174,8 @@ def train(
     training["options"] = options.model_dump() | {"method": bundle.method}
     training |= _response_summaries(physiology, flicker, evaluation)
     folder = save_decoder(replace(bundle, training=training), out)
-    return TrainingResult(
-        folder, bundle.method, evaluation, **facts, physiology=physiology, flicker=flicker
-    )
+    facts |= {"physiology": physiology, "flicker": flicker, "trust": needed_trust(bundle.weights)}
+    return TrainingResult(folder, bundle.method, evaluation, **facts)
 
 
 def fit_decoder(config: TrainingConfig, progress: Progress) -> DecoderBundle:

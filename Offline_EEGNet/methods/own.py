@@ -13,19 +13,25 @@ from main.support.errors import InputError
 from main.support.npz import MAX_UNPACKED_BYTES
 from modules.decoding.methods import Monitor, Report
 from modules.decoding.own.estimator import dump_estimator, foreign_names, how_to_trust, logits_of
-from modules.decoding.own.lab_code import IN_FILE, source_digest
-from modules.decoding.own.maker import Maker, find_maker, method_file
+from modules.decoding.own.lab_code import IN_FILE, blame, source_digest
+from modules.decoding.own.maker import Maker, method_file
 from modules.decoding.own.runner import OwnClassifier, unmuted
 from modules.decoding.own.weights import About, OwnWeights, installed_version
 from modules.labels import LABELS
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.windows import RATE_HZ, Windows
+from Offline_EEGNet.methods.in_memory import InMemoryMaker, labs_files
 
 _LIBRARIES = {
     "skops": ("numpy", "scipy", "scikit-learn", "skops"),
     "onnx": ("torch", "onnxruntime"),
 }
 _ANSWERS = ("predict_proba", "decision_function", "predict")
+_NEEDS_FEATURES = (
+    "That step takes a row of features, but gets (windows, channels, samples). Put steps before "
+    "it that make features, as in make_pipeline(Covariances(), TangentSpace(), classifier) with "
+    "pyRiemann."
+)
 _MOST_BYTES = MAX_UNPACKED_BYTES - (4 << 20)
 _CHECKED_WINDOWS, _TOLERANCE = 16, 1e-3
 
@@ -34,7 +40,7 @@ def fit_own(
     windows: Windows, options: TrainingOptions, report: Report, monitor: Monitor | None
 ) -> OwnWeights:
     """Fit a lab's estimator or network. It sees the labels as 0, 1 and so on, with rest last."""
-    maker = find_maker(options.method, options.arguments)
+    maker = options.maker()
     classes = len(np.unique(windows.labels))
     sizes = {"channels": windows.channels, "samples": windows.length, "classes": classes}
     make = partial(maker.make, **sizes, rate_hz=RATE_HZ, seed=options.seed)
@@ -58,6 +64,15 @@ def trust_warnings(weights: OwnWeights) -> Iterator[str]:
         )
 
 
+def needed_trust(weights: object) -> dict[str, list[str]]:
+    """Give the settings `trust` and `trust_types` that weights which were just fitted need."""
+    if not isinstance(weights, OwnWeights):
+        return {}
+    files = [str(file) for file in weights.trust.files if weights.facts.source]
+    types = [name for name in weights.trust.types if not name.startswith(IN_FILE)]
+    return {name: items for name, items in (("trust", files), ("trust_types", types)) if items}
+
+
 def _fit_estimator(
     estimator: Any, maker: Maker, windows: Windows, options: TrainingOptions
 ) -> OwnWeights:
@@ -68,17 +83,26 @@ def _fit_estimator(
         seeds = [k for k, v in given.items() if k.split("__")[-1] == "random_state" and v is None]
         if seeds:
             estimator.set_params(**dict.fromkeys(seeds, options.seed))
-        estimator.fit(inputs, np.unique(windows.labels, return_inverse=True)[1])
+        try:
+            estimator.fit(inputs, np.unique(windows.labels, return_inverse=True)[1])
+        except ValueError as error:
+            # scikit-learn has no error of its own for this.
+            if "Found array with dim 3" in str(error):
+                raise InputError(f"{blame(error)} {_NEEDS_FEATURES}") from error
+            raise
     with maker.blamed("cannot be stored"):
-        archive = dump_estimator(estimator, {maker.holder.__name__: file.name} if file else {})
+        files = {maker.holder.__name__: file} if file else {}
+        if isinstance(maker, InMemoryMaker):
+            files = labs_files(foreign_names(dump_estimator(estimator, {})))
+        archive = dump_estimator(estimator, {name: path.name for name, path in files.items()})
         names = foreign_names(archive)
         if nameless := [name for _, name in names if not name.isidentifier()]:
             raise InputError(f"It holds a {nameless[0]}. Use a def at the top level of the file.")
         needs_file = any(module.startswith(IN_FILE) for module, _ in names)
-        source = source_digest(file) if file and needs_file else ""
+        source = source_digest(min(files.values())) if needs_file else ""
         # The user named the function that made all of this.
         weights = _weights(archive, "skops", windows, source).trusting(
-            [file] if file else [], [f"{module}.{name}" for module, name in names]
+            [*files.values()], [f"{module}.{name}" for module, name in names]
         )
     _check(weights, partial(logits_of, estimator), maker, windows)
     return weights

@@ -7,8 +7,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from main.api import REQUIRED, InputError, MismatchError, StreamSpec, param
-from main.support.errors import Problems
-from main.support.yaml_file import read_yaml
+from main.support.errors import Place, Problems
+from main.support.yaml_file import Entry, read_yaml
 from modules.acquisition.stand_in.intent import RESPONSE_S, LateCue
 from modules.acquisition.stand_in.splicer import SHORTEST_TRIAL_S, Splicer, cut_trials
 from modules.acquisition.stand_in.stand_in_module import StandInSubject
@@ -148,7 +148,11 @@ class RecordedSubject(StandInSubject):
                 "and what their marks mean: 'recordings: [{path: FILE, events: {T1: left, ...}}]'."
             )
         problems = Problems()
-        listed = parse_recording_list(read_yaml(self.input, problems), problems)
+        if self.input.suffix.lower() == ".fif":  # Python passes a recording in memory as this.
+            tree = Entry({"recordings": Entry(str(self.input), Place())}, Place())
+        else:
+            tree = read_yaml(self.input, problems)
+        listed = parse_recording_list(tree, problems)
         problems.raise_if_any()
         recordings = load_labeled(listed)
         for labeled in recordings:

@@ -69,11 +69,16 @@ def source_digest(file: Path) -> str:
     return hashlib.sha256(b"\0".join(source.read_bytes() for source in sources)).hexdigest()
 
 
+def is_labs_file(file: str) -> bool:
+    """Tell whether `file` is neither Synaptick's nor an installed library's."""
+    return not file.startswith(_OURS + _LIBRARIES)
+
+
 def blame(error: BaseException) -> str:
     """A sentence on `error`, with the last line of the lab's own that it passed through."""
     if isinstance(error, SyntaxError):
         return f"{error.filename}:{error.lineno}: {error.msg}."
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not frame.filename.startswith(_OURS + _LIBRARIES)]
+    own = [frame for frame in frames if is_labs_file(frame.filename)]
     where = f" ({own[-1].filename}:{own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {' '.join(str(error).split()).rstrip('.'):.500}{where}."

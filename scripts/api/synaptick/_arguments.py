@@ -58,7 +58,7 @@ def _as_setting(name: str, given: Any) -> Setting:
         given = str(as_path(given, name).absolute())
 
     def refuse(_: object) -> None:
-        raise InputError(f"{name} takes the path of a recording. One in memory cannot be played.")
+        raise InputError(f"{name} takes the path of a recording, and not one in memory.")
 
     entry = replace(as_entry(given, name), place=Place())
     text = entry.spelling

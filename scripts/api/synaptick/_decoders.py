@@ -84,7 +84,7 @@ class Decoder:
 
         Parameters
         ----------
-        recording : str, Path, Recording, Session or mne.io.Raw
+        recording : str, Path, Recording, Session, mne.io.Raw or mne.Epochs
             Unfiltered EEG that has the decoder's channels.
         settings : dict, optional
             Parameters of the loop's nodes, as in {"kf_clda.gain": 0.5}.

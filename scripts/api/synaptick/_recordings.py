@@ -1,17 +1,19 @@
 """Recordings: from a file, from MNE or from an array."""
 
 import sys
+import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from main.support.errors import InputError, suggest
 from main.support.locations import DEMO_DATA
 from modules.recordings import recording
 from modules.recordings.options import OPTION_NAMES, options_from_values
-from modules.recordings.reader import checked_recording, read_raw, read_recording
+from modules.recordings.reader import checked_recording, read_mne, read_recording
 from scripts.report.page import notebook_html
 from scripts.report.recording_text import describe_recording, recording_size
-from synaptick._arguments import as_path, single_threaded_blas
+from synaptick._arguments import as_path, single_threaded_blas, warn
 
 DEMO_RECORDING = DEMO_DATA / "recording.edf"
 """30 s of a simulated subject, to try things on."""
@@ -53,7 +55,31 @@ class Recording(recording.Recording):
         The frequency at which each direction flickered. It is empty without flicker.
     tick_onsets_s : dict of (str, float) to float
         For each event that is at its time on the screen, by name and onset, its tick's time.
+    highpass_hz, lowpass_hz : float or None
+        The edges of the band to which it was filtered. A decoder trained on it keeps to that band.
+    rereferenced : bool
+        Whether the amplifier's reference was replaced. A decoder trained on it then subtracts the
+        mean of its channels, so that the reference of later EEG does not matter.
     """
+
+    def to_raw(self) -> Any:
+        """Convert to MNE's `Raw`. `read` turns that back into the same samples, marks and facts.
+
+        Returns
+        -------
+        mne.io.Raw
+            (channels, samples) of the type "eeg", in volts, with template positions for 10-05
+            electrodes. Events, bad spans and muted spans are annotations. `info` has the bad
+            channels, the mains, the start and the subject, and the other facts in `description`.
+
+        Raises
+        ------
+        InputError
+            If the samples do not fit the channels, or cannot be microvolts.
+        """
+        from modules.recordings.export.raw import recording_to_raw
+
+        return recording_to_raw(checked_recording(self))
 
     def __repr__(self) -> str:
         name = f" {self.path.name!r}" if self.path else ""
@@ -64,12 +90,14 @@ class Recording(recording.Recording):
 
 
 def read(source: Any, **options: Any) -> Recording:
-    """Read EEG from a file of any supported format, a session's folder or an MNE `Raw`.
+    """Read EEG from a file of any supported format, a session's folder, or MNE's objects.
 
     Parameters
     ----------
-    source : str, Path, Session or mne.io.Raw
-        A file is recognised by its content, and not by its name.
+    source : str, Path, Session, mne.io.Raw or mne.Epochs
+        A file is recognised by its content, and not by its name. Of MNE's objects, which are in
+        volts, only the EEG channels are kept. Epochs are laid end to end, with a `BAD_break` at
+        each join, and samples that two of them share are kept once.
     **options
         What settles an ambiguous file, as for `synaptick info --set`: `rate_hz`, `unit`,
         `channel_names`, `stream` and so on. A message that needs one gives its name.
@@ -92,23 +120,43 @@ def read(source: Any, **options: Any) -> Recording:
             if options:
                 raise InputError("Options of reading apply to a file, and not to a Recording.")
             found = checked_recording(source)
-        elif _is_raw(source):
-            found = read_raw(source, how)
+        elif _is_mne(source):
+            found = read_mne(source, how)
         else:
             found = read_recording(as_path(source, "read"), how)
     return Recording(**vars(found))
 
 
-def _is_raw(value: object) -> bool:
-    return "mne" in sys.modules and isinstance(value, sys.modules["mne"].io.BaseRaw)
+def _is_mne(value: object) -> bool:
+    mne = sys.modules.get("mne")
+    return mne is not None and isinstance(value, mne.io.BaseRaw | mne.BaseEpochs)
 
 
-def with_raws_read(listed: Any) -> Any:
-    """Replace each MNE `Raw` in a configuration's `recordings` with a `Recording`."""
+def with_mne_read(listed: Any) -> Any:
+    """Replace each MNE `Raw` or `Epochs` in a configuration's `recordings` with a `Recording`."""
     if isinstance(listed, list | tuple):
-        return [with_raws_read(item) for item in listed]
-    if isinstance(listed, Mapping) and _is_raw(listed.get("path")):
+        return [with_mne_read(item) for item in listed]
+    if isinstance(listed, Mapping) and _is_mne(listed.get("path")):
         options = {name: value for name, value in listed.items() if name in OPTION_NAMES}
         others = {name: value for name, value in listed.items() if name not in options}
         return others | {"path": read(listed["path"], **options)}
-    return read(listed) if _is_raw(listed) else listed
+    return read(listed) if _is_mne(listed) else listed
+
+
+def with_recordings_saved(given: Any, folder: Path) -> Any:
+    """Replace each recording in memory, at any depth, with a FIF file in `folder`.
+
+    A model's modules open paths, in processes of their own. FIF keeps the samples exactly.
+    """
+    if isinstance(given, Mapping):
+        return {key: with_recordings_saved(item, folder) for key, item in given.items()}
+    if isinstance(given, list | tuple):
+        return [with_recordings_saved(item, folder) for item in given]
+    if not (_is_mne(given) or isinstance(given, recording.Recording)):
+        return given
+    from modules.recordings.export.fif import write_fif
+
+    written = write_fif(read(given), Path(tempfile.mkdtemp(dir=folder)), subject=None)
+    for warning in written.warnings:
+        warn(warning)
+    return written.file

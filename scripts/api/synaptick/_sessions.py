@@ -26,6 +26,7 @@ from synaptick._arguments import (
     single_threaded_blas,
     warn,
 )
+from synaptick._recordings import with_recordings_saved
 
 _CURSOR, _TARGET = "decoded_pos", "target_pos"
 _MOST_POINTS = 2000
@@ -246,7 +247,9 @@ def run(
     progress : callable, optional
         Told now and then of the session's `ticks`, `seconds`, `overruns` and `folder`.
     **variables
-        Variables of the model, as for `--set`: `decoder="latest"`, `seed=1`.
+        Variables of the model, as for `--set`: `decoder="latest"`, `seed=1`. In place of a
+        recording's path, as in `input=raw`, you may give a `Recording` or MNE's `Raw` or `Epochs`.
+        The session stores the samples that were played, so it replays without them.
 
     Returns
     -------
@@ -267,7 +270,9 @@ def run(
     options = RunOptions(seconds, fast, inline, headless, folder, on_warning=warn)
     if progress:
         options = replace(options, on_progress=progress)
-    with single_threaded_blas():
+    with single_threaded_blas(), tempfile.TemporaryDirectory(prefix="synaptick-input-") as scratch:
+        asked = [model, settings, variables]
+        model, settings, variables = with_recordings_saved(asked, Path(scratch))
         given = as_entry(model, "model") if isinstance(model, Mapping) else as_path(model, "run")
         loaded = load_for_subject(given, as_settings(settings, variables))
         result = run_session(loaded, options=options)

@@ -9,6 +9,7 @@ from main.support.errors import InputError
 from main.support.yaml_file import Entry
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.evaluate import run
+from Offline_EEGNet.methods.in_memory import in_memory_name, is_in_memory
 from scripts.report.page import Verbatim, notebook_html
 from scripts.report.training_text import describe_evaluation, describe_training
 from synaptick._arguments import (
@@ -20,7 +21,7 @@ from synaptick._arguments import (
     warn,
 )
 from synaptick._decoders import decoder_name
-from synaptick._recordings import with_raws_read
+from synaptick._recordings import with_mne_read
 
 
 class TrainingResult(pipeline.TrainingResult):
@@ -51,6 +52,9 @@ class TrainingResult(pipeline.TrainingResult):
         How the rhythms differ between the classes, for imagery.
     flicker : FlickerResponse or None
         The response to each frequency, for flicker.
+    trust : dict
+        What allows the code that your own estimator holds, if it holds any. Pass it on, as in
+        `evaluate(result.decoder, later, **result.trust)`.
     stand_in : str
         What produced the EEG, if it was not a person.
     warnings : tuple of str
@@ -119,9 +123,10 @@ def train(
 
     Parameters
     ----------
-    config : str, Path, dict, Recording, mne.io.Raw, Session or list
+    config : str, Path, dict, Recording, mne.io.Raw, mne.Epochs, Session or list
         A training configuration, as a YAML file or a dict with the same keys. Or else just the
         recordings: one, or a list. In a dict, a recording in memory may stand for any path.
+        Each epoch is a trial, from its time 0 to its end, and its event's name is its mark.
     out : str or Path, optional
         The folder to create. By default it is a new one under data/raspy/trained_models/.
     events : dict, optional
@@ -133,6 +138,9 @@ def train(
         Told now and then the stage's name, and the share that is done, from 0 to 1.
     **options
         Training options, which override the configuration's: `method="tangent"`, `folds=4`.
+        `method` may also be a scikit-learn classifier, which is cloned for each fit, or a function
+        that returns one or a torch module. It gets normalised one-second windows at 125 Hz, of the
+        shape (windows, channels, samples).
 
     Returns
     -------
@@ -145,11 +153,20 @@ def train(
     """
     from scripts.report.training_run import write_training_report
 
+    if isinstance(config, Mapping) and is_in_memory(config.get("method")):
+        config = dict(config)
+        options = {"method": config.pop("method")} | options
+    in_memory = options["method"] if is_in_memory(options.get("method")) else None
+    if in_memory is not None:
+        options["method"] = in_memory_name(in_memory)
     with single_threaded_blas():
-        loaded = pipeline.load_config(_config(config, "config", events), as_settings(None, options))
+        tree, settings = _config(config, "config", events), as_settings(None, options)
+        loaded = pipeline.load_config(tree, settings, in_memory)
         result = pipeline.train(loaded, None if out is None else as_path(out, "out"), progress)
         for warning in result.warnings:
             warn(warning)
+        if result.trust:
+            warn("In Python, allow that code by passing **result.trust to run and evaluate.")
         if report:
             write_training_report(result, loaded)
     return TrainingResult(**vars(result))
@@ -211,7 +228,7 @@ def _config(given: Any, name: str, events: Mapping[Any, str] | None) -> Path | E
         name = os.fspath(given)
     is_whole = isinstance(given, Mapping) and "path" not in given
     config = dict(given) if is_whole else {"recordings": given}
-    if (listed := with_raws_read(config.get("recordings"))) is not None:
+    if (listed := with_mne_read(config.get("recordings"))) is not None:
         config["recordings"] = _with_events(listed, events) if events else listed
     if is_whole:
         return as_entry(config, name)

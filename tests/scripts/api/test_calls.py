@@ -131,7 +131,7 @@ class Nested:
         (lambda: synaptick.read(EDF, rate=3), "Did you mean 'rate_hz'"),
         (lambda: synaptick.read(np.ones(3)), "read takes a path"),
         (lambda: synaptick.run({"modules": {"a": {"name": Nested.Local}}}), "file of its own"),
-        (lambda: synaptick.run("demo/playback", input=synaptick.read(EDF)), "cannot be played"),
+        (lambda: synaptick.run("demo/playback", input=np.ones((9, 2))), "input"),
         (lambda: synaptick.run("demo/playback", seconds="3"), "seconds takes a number"),
         (lambda: synaptick.open_decoder("nowhere"), "is not a decoder"),
     ],
