@@ -1,11 +1,11 @@
 """The manual's notebook, in a real kernel, in a folder that has a main.py of its own."""
 
 import os
+import re
 import subprocess
 import sys
 
 import nbformat
-import numpy as np
 
 import synaptick
 from tests.support import ROOT, write
@@ -13,7 +13,7 @@ from tests.support import ROOT, write
 NOTEBOOK = ROOT / "docs" / "first-cursor.ipynb"
 
 
-def test_it_goes_from_the_edf_file_to_a_cursor_that_moves(tmp_path):
+def test_it_goes_from_a_calibration_to_a_cursor_that_reaches_its_targets(tmp_path):
     stored = nbformat.read(NOTEBOOK, as_version=4)
     assert not any(cell.get("outputs") for cell in stored.cells)
     nbformat.write(stored, tmp_path / "copy.ipynb")
@@ -31,7 +31,13 @@ def test_it_goes_from_the_edf_file_to_a_cursor_that_moves(tmp_path):
     cells = nbformat.read(tmp_path / "copy.ipynb", as_version=4).cells
     shown = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
     pages = [data["text/html"] for data in shown if "text/html" in data]
-    assert len(pages) == 4 and any("image/png" in data for data in shown)
-    assert "data:image/svg+xml" in pages[2] and "Identical, bit for bit" in pages[3]
-    (folder,) = (path.parent for path in tmp_path.glob("data/raspy/*/session.json"))
-    assert np.ptp(synaptick.open_session(folder).cursor, axis=0).min() > 0.2
+    assert len(pages) == 5 and any("image/png" in data for data in shown)
+    assert "data:image/svg+xml" in pages[3] and "Identical, bit for bit" in pages[4]
+    printed = "".join(out.get("text", "") for cell in cells for out in cell.get("outputs", ()))
+    later, shuffled = map(int, re.search(r"Later: (\d+)%. Shuffled: (\d+)%", printed).groups())
+    assert later > 60 and shuffled < 45  # Chance is 25%.
+    sessions = [
+        synaptick.open_session(p.parent) for p in tmp_path.glob("data/raspy/*/session.json")
+    ]
+    (steered,) = (s.summary() for s in sessions if "decoded_pos" in s["task"].dtype.names)
+    assert steered["hits"] >= max(5, 0.8 * steered["trials"])
