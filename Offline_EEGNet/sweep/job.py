@@ -74,7 +74,8 @@ def digest_data(labeled: Sequence[LabeledRecording]) -> str:
         recording = item.recording
         layout = (recording.samples.shape, recording.channels, recording.rate_hz)
         marks = (recording.events, item.trials, item.groups, item.fold)
-        facts = (recording.stream_info, recording.muted)
+        processing = (recording.highpass_hz, recording.lowpass_hz, recording.rereferenced)
+        facts = (recording.stream_info, recording.muted, recording.bad_channels, processing)
         digest.update(json.dumps([layout, marks, facts], default=float).encode())
         digest.update(np.ascontiguousarray(recording.samples).data)
     return digest.hexdigest()
