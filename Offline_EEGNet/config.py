@@ -37,12 +37,12 @@ from modules.decoding.methods import (
     is_own,
     methods_with,
 )
+from modules.decoding.own.in_memory import in_memory_maker
 from modules.decoding.own.maker import Maker, find_maker, method_file
 from modules.filtering.cortex_state import how_to_calibrate
 from modules.flicker import checked_flicker
 from modules.recordings.labeled import load_labeled
 from modules.recordings.recording_list import RecordingList, parse_recording_list
-from Offline_EEGNet.methods.in_memory import in_memory_maker
 
 if TYPE_CHECKING:
     _MethodName = str

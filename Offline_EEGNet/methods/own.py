@@ -13,6 +13,7 @@ from main.support.errors import InputError
 from main.support.npz import MAX_UNPACKED_BYTES
 from modules.decoding.methods import Monitor, Report
 from modules.decoding.own.estimator import dump_estimator, foreign_names, how_to_trust, logits_of
+from modules.decoding.own.in_memory import InMemoryMaker, labs_files
 from modules.decoding.own.lab_code import IN_FILE, blame, source_digest
 from modules.decoding.own.maker import Maker, method_file
 from modules.decoding.own.runner import OwnClassifier, unmuted
@@ -20,7 +21,6 @@ from modules.decoding.own.weights import About, OwnWeights, installed_version
 from modules.labels import LABELS
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.windows import RATE_HZ, Windows
-from Offline_EEGNet.methods.in_memory import InMemoryMaker, labs_files
 
 _LIBRARIES = {
     "skops": ("numpy", "scipy", "scikit-learn", "skops"),

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -97,6 +97,7 @@ def read_mne(source: Any, options: ReadOptions | None = None) -> Recording:
     import mne
 
     options = options or ReadOptions()
+    convert: Callable[[Any, Path, ReadOptions], Recording]
     if isinstance(source, mne.BaseEpochs):
         convert, path = fif.from_epochs, Path(source.filename or "the MNE Epochs")
         if not source.preload:  # Loading drops the bad epochs, which must not change the caller's.

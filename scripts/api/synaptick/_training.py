@@ -7,9 +7,9 @@ from typing import Any
 
 from main.support.errors import InputError
 from main.support.yaml_file import Entry
+from modules.decoding.own.in_memory import in_memory_name, is_in_memory
 from Offline_EEGNet import pipeline
 from Offline_EEGNet.evaluate import run
-from Offline_EEGNet.methods.in_memory import in_memory_name, is_in_memory
 from scripts.report.page import Verbatim, notebook_html
 from scripts.report.training_text import describe_evaluation, describe_training
 from synaptick._arguments import (
