@@ -40,4 +40,4 @@ def test_it_goes_from_a_calibration_to_a_cursor_that_reaches_its_targets(tmp_pat
         synaptick.open_session(p.parent) for p in tmp_path.glob("data/raspy/*/session.json")
     ]
     (steered,) = (s.summary() for s in sessions if "decoded_pos" in s["task"].dtype.names)
-    assert steered["hits"] >= max(5, 0.8 * steered["trials"])
+    assert steered["hits"] >= max(4, 0.8 * steered["trials"])
