@@ -4,20 +4,18 @@ import math
 import random
 import time
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 from modules.display.loan import Option, Reply, Sheet
 from modules.display.scene import PLEASE_REST, Notice
 from scripts.protocol.answers import write_answers
 from scripts.protocol.definition import Step
-from scripts.protocol.desk import OperatorPrompt, minutes_and_seconds
+from scripts.protocol.desk import Desk, OperatorPrompt, minutes_and_seconds
 from scripts.protocol.outcome import VisitEnding
 from scripts.protocol.progress import Run, StepRecord, SubjectProgress
 from scripts.protocol.talk import Question
 from scripts.report.printing import note, printable, warn
-
-if TYPE_CHECKING:
-    from scripts.protocol.step_runner import Visit
 
 STAND_IN_READS_S = 3.0
 """How long a rehearsal that nobody steers shows each sheet."""
@@ -35,10 +33,20 @@ class Conversation:
     A stand-in's answers follow from the protocol's `seed`.
     """
 
-    def __init__(self, visit: "Visit", progress: SubjectProgress, run: Run, seed: int) -> None:
-        self._desk, self._folder, self._is_fast = visit.desk, visit.folder, visit.options.fast
+    def __init__(
+        self,
+        desk: Desk,
+        progress: SubjectProgress,
+        run: Run,
+        folder: Path,
+        *,
+        seed: int,
+        is_fast: bool,
+        is_steered: bool,
+    ) -> None:
+        self._desk, self._folder, self._is_fast = desk, folder, is_fast
         self._progress, self._run, self._seed = progress, run, seed
-        self._is_steered = bool(visit.ask)
+        self._is_steered = is_steered
         """Whether the operator is asked before each step."""
         self._is_stand_in = False
 

@@ -81,7 +81,15 @@ class StepRunner:
         self._folder, self._desk, self._ask = visit.folder, visit.desk, visit.ask
         self._is_attended = bool(visit.ask) and visit.desk.can_ask
         self._stand_in: bool | None = None
-        self._conversation = Conversation(visit, progress, run, protocol.seed)
+        self._conversation = Conversation(
+            visit.desk,
+            progress,
+            run,
+            visit.folder,
+            seed=protocol.seed,
+            is_fast=visit.options.fast,
+            is_steered=bool(visit.ask),
+        )
         if not run.finished:
             self._protocol = assign_conditions(protocol, progress, run)
 
