@@ -230,7 +230,10 @@ def _facts(people: Sequence[Person], accuracy: float) -> dict[str, Any]:
         "stand_in": "",
         "subject": None,
         "late_channels": [],
-        "fingerprints": [replace(p, landmarks=p.landmarks[:_LANDMARKS]).to_json() for p in prints],
+        "fingerprints": [
+            replace(p, landmarks=p.landmarks[:_LANDMARKS], step_landmarks=()).to_json()
+            for p in prints
+        ],
     }
 
 

@@ -1,7 +1,7 @@
 """Recognising the same EEG under another name: a replay, a cut, or a processed copy."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ _RUN_DOUBLINGS = 5
 _MULTIPLIER = 0x9E3779B97F4A7C15
 _LEAST_SHARED = 3
 _LEAST_SHARE = 0.25
+_STEPS_PER_UV = np.pi
+"""Steps are rounded this finely. It is irrational so that no file's resolution gives ties."""
 
 _BAND_EDGES_HZ = (8, 12, 16, 20, 25, 30)
 """Filters for motor imagery keep these bands, and the mains lies outside them."""
@@ -39,36 +41,59 @@ class Fingerprint:
     landmarks: tuple[int, ...]
     contour: str = ""
     """A hexadecimal digit for each step, with a bit for each pair of neighbouring bands."""
+    step_landmarks: tuple[int, ...] = ()
+    """Landmarks of the steps between samples, which outlast cutting epochs and their baselines."""
 
     @classmethod
     def of(cls, samples: NDArray[np.float32], rate_hz: float | None = None) -> "Fingerprint":
         """Make the fingerprint of `samples` (samples, channels). The contour needs `rate_hz`."""
         samples = np.ascontiguousarray(samples, "<f4")
-        smallest = [_smallest(_run_hashes(channel)) for channel in samples.view("<u4").T]
-        landmarks = _smallest(np.concatenate(smallest))
+        landmarks = _landmarks(samples.view("<u4").T)
+        steps = _landmarks(map(_rounded_steps, samples.T))
         contour = _contour(samples, rate_hz) if rate_hz else ""
-        return cls(hashlib.sha256(samples.data).hexdigest(), tuple(landmarks.tolist()), contour)
+        return cls(hashlib.sha256(samples.data).hexdigest(), landmarks, contour, steps)
 
     def overlaps(self, other: "Fingerprint") -> bool:
         """Tell whether a good part of the shorter recording is in the other."""
-        if self.sha256 == other.sha256:
-            return True
-        # Each list is complete only as far as its own largest hash.
-        both = (self.landmarks, other.landmarks)
-        limit = min(max(landmarks, default=0) for landmarks in both)
-        ours, theirs = ({mark for mark in landmarks if mark <= limit} for landmarks in both)
-        needed = max(_LEAST_SHARED, _LEAST_SHARE * min(len(ours), len(theirs)))
-        return len(ours & theirs) >= needed or _contours_match(self.contour, other.contour)
+        return (
+            self.sha256 == other.sha256
+            or _landmarks_match(self.landmarks, other.landmarks)
+            or _landmarks_match(self.step_landmarks, other.step_landmarks)
+            or _contours_match(self.contour, other.contour)
+        )
 
     def to_json(self) -> dict[str, str]:
-        landmarks = " ".join(f"{n:x}" for n in self.landmarks)
-        return {"sha256": self.sha256, "landmarks": landmarks, "contour": self.contour}
+        return {
+            "sha256": self.sha256,
+            "landmarks": " ".join(f"{n:x}" for n in self.landmarks),
+            "contour": self.contour,
+            "step_landmarks": " ".join(f"{n:x}" for n in self.step_landmarks),
+        }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Fingerprint":
         landmarks = tuple(int(word, 16) for word in stored["landmarks"].split())
+        steps = tuple(int(word, 16) for word in stored.get("step_landmarks", "").split())
         contour = "".join(f"{int(digit, 16):x}" for digit in stored.get("contour", ""))
-        return cls(stored["sha256"], landmarks, contour)
+        return cls(stored["sha256"], landmarks, contour, steps)
+
+
+def _landmarks(channels: Iterable[NDArray[np.uint32]]) -> tuple[int, ...]:
+    smallest = [_smallest(_run_hashes(channel)) for channel in channels]
+    return tuple(_smallest(np.concatenate(smallest)).tolist())
+
+
+def _rounded_steps(channel: NDArray[np.float32]) -> NDArray[np.uint32]:
+    values = np.nan_to_num(channel).astype(np.float64)
+    steps = np.rint(np.diff(values, prepend=values[:1]) * _STEPS_PER_UV)
+    return steps.clip(-(2**30), 2**30).astype(np.int32).view(np.uint32)
+
+
+def _landmarks_match(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    # Each list is complete only as far as its own largest hash.
+    limit = min(max(first, default=0), max(second, default=0))
+    ours, theirs = ({mark for mark in marks if mark <= limit} for marks in (first, second))
+    return len(ours & theirs) >= max(_LEAST_SHARED, _LEAST_SHARE * min(len(ours), len(theirs)))
 
 
 def _contour(samples: NDArray[np.float32], rate_hz: float) -> str:

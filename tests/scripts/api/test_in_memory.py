@@ -95,6 +95,15 @@ def test_a_decoder_of_filtered_and_rereferenced_epochs_works_on_unprocessed_eeg(
         synaptick.train(raw.copy().filter(None, 3), method="csp_lda")
 
 
+def test_trials_that_were_learnt_from_are_refused_however_they_are_cut(raws):
+    raw = raws[0]
+    first, second = (mne.Epochs(raw, tmin=tmin, tmax=3.9) for tmin in (-0.2, -0.9))
+    trained = synaptick.train(first, method="csp_lda", **BRIEFLY)
+    for same in (raw, second, second[::2]):
+        with pytest.raises(InputError, match="was trained on"):
+            synaptick.evaluate(trained.decoder, same)
+
+
 def test_an_estimator_with_a_labs_class_plays_a_raw_and_replays_alone(raws, tmp_path, monkeypatch):
     source = """
         import numpy as np
