@@ -102,6 +102,11 @@ class Run(BaseModel):
     changes_from: list[Inside] = []
     """The sessions that `changes` has been read from."""
 
+    @property
+    def blocks_done(self) -> list[StepRecord]:
+        """The completed steps that belong to a condition."""
+        return [r for r in self.steps.values() if r.condition and r.status == "completed"]
+
 
 class Allocation(BaseModel):
     """What a study has drawn for one subject."""
@@ -169,8 +174,7 @@ class SubjectProgress(BaseModel):
 
     def before_blocks(self, run: Run) -> "SubjectProgress":
         """Return a copy without what other runs did after the first block of `run`'s conditions."""
-        blocks = [r for r in run.steps.values() if r.condition and r.status == "completed"]
-        if not blocks:
+        if not (blocks := run.blocks_done):
             return self
         first, runs = min(record.order for record in blocks), [run]
         for other in (other for other in self.runs if other is not run):

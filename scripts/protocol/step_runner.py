@@ -140,8 +140,11 @@ class StepRunner:
 
     def _enrol(self) -> None:
         """Draw the order only now, so that a visit which ends before any block uses up none."""
+        had_order = bool(self.run.order)
         self._study().enrol(self.run, self.visit.accept_changes)
         self._protocol = assign_conditions(self._protocol, self.progress, self.run)
+        if had_order:  # A --redo must stay unsaved until the operator has agreed to its first step.
+            return
         if self._stand_in is not None:
             self.progress.stand_in = self._stand_in
         self.progress.save(self._folder)

@@ -73,7 +73,7 @@ class Study:
                 file.write(FORMAT.encode(stored.model_dump(mode="json")))
         self._progress.allocations[self._name] = own
         if not run.order:
-            earlier = [r for r in self._progress.runs if r.protocol == self._name and r.order]
+            earlier = [r for r in self._progress.runs if r.protocol == self._name and r.blocks_done]
             run.order = list(order_at_visit(own.order, len(earlier)))
 
     def _draw(self, allocations: dict[str, Allocation]) -> Allocation:

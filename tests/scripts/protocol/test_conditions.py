@@ -222,3 +222,19 @@ def test_a_second_group_mirrors_the_first_and_a_setting_reaches_every_copy(tmp_p
 def test_a_bad_design_is_refused(tmp_path, text, settings, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load_protocol(write(tmp_path / "two.yaml", text), settings)
+
+
+def test_a_redo_that_is_stopped_at_its_first_question_loses_no_block(tmp_path):
+    file, folder = write(tmp_path / "two.yaml", TWO), tmp_path / "A"
+    visit(folder, file=file)
+    before = blocks_of(folder)
+    assert visit(folder, file=file, redo="block_1", stop_at="block_1")["status"] == "stopped"
+    assert blocks_of(folder) == before
+
+
+def test_a_visit_without_a_completed_block_does_not_move_the_order_on(tmp_path):
+    file, folder = write(tmp_path / "two.yaml", TWO), tmp_path / "A"
+    visit(folder, file=file, stop_at="block_1")
+    visit(folder, file=file, stop_at="block_1", again=True)
+    drawn = read_progress(folder).allocations["two"].order
+    assert orders(folder) == [drawn, drawn]
