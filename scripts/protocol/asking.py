@@ -55,12 +55,14 @@ class TerminalDesk(Desk):
     Either way, the operator can end a break there, and enter the participant's answers.
     """
 
-    has_operator = True
-
     def __init__(self, can_ask: bool = True) -> None:
         self.can_ask = can_ask
+        # The system would suspend a background job as soon as it touched the terminal's input.
+        self.has_operator = can_ask or not _is_background_job()
 
     def hear_operator(self, prompt: OperatorPrompt, is_over: Callable[[], bool]) -> str | None:
+        if not self.has_operator:
+            return super().hear_operator(prompt, is_over)
         note(printable(f"\n{prompt.title}\n{prompt.text}".rstrip()))
         words = {word: word for word in prompt.replies}
         words |= {label: word for word, label in prompt.replies.items() if word.isalpha()}
@@ -101,6 +103,13 @@ class TerminalDesk(Desk):
         _forget_typing()
         notes.print(printable(f"{title} [yes / no (Enter)] "), end="")
         return (_read_line() or "").strip().lower() in ("y", "yes")
+
+
+def _is_background_job() -> bool:
+    if sys.platform != "win32":
+        with suppress(OSError):  # A terminal that does not control this process has no jobs.
+            return os.tcgetpgrp(0) != os.getpgrp()
+    return False
 
 
 def _as_listed(word: str, prompt: OperatorPrompt) -> str:

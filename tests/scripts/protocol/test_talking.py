@@ -4,6 +4,8 @@ import json
 import os
 import re
 import select
+import shlex
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -20,7 +22,7 @@ from scripts.protocol.desk import Desk
 from scripts.protocol.progress import read_progress
 from scripts.protocol.resume import Choices
 from tests.desktop import private_desktop
-from tests.support import group_members, start, wait_for, write
+from tests.support import SYNAPTICK, group_members, start, wait_for, write
 
 PROTOCOL = """
     vars: {simulated: true}
@@ -221,3 +223,16 @@ def test_the_participant_answers_by_key_and_mouse_and_the_operator_in_a_terminal
     stored = json.loads((tmp_path / "s/run1_block/answers.json").read_text())
     assert stored["answers"] == {"effort": 10, "tired": "no", "sleep": "1 hour"}
     assert list(stored["entered_by"].values()) == ["participant", "participant", "operator"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell's job control")
+def test_a_background_job_with_yes_leaves_the_terminal_alone(tmp_path):
+    write(tmp_path / "p.yaml", PROTOCOL.replace("break_s: 600", "break_s: 0.1"))
+    command = f"{shlex.quote(str(SYNAPTICK))} protocol p.yaml --subject S --yes --inline --headless"
+    keyboard, terminal = os.openpty()
+    # The shell takes the terminal as its own by opening it. `wait` also returns if the job stops.
+    script = f"exec <{os.ttyname(terminal)} 2>&0; set -m; {command} >said 2>&1 & wait $!"
+    shell = subprocess.run(["bash", "-c", script], cwd=tmp_path, start_new_session=True, timeout=90)
+    os.close(keyboard)
+    os.close(terminal)
+    assert shell.returncode == 0, (tmp_path / "said").read_text()
