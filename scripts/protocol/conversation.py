@@ -19,6 +19,8 @@ from scripts.report.printing import note, printable, warn
 
 STAND_IN_READS_S = 3.0
 """How long a rehearsal that nobody steers shows each sheet."""
+SLOW_READING_PER_S = 10
+"""Characters a second. With --yes nobody may be there, so instructions do not wait for ever."""
 _COMMAND_LABELS = {"back": "back", "skip": "no answer", "stop": "stop"}
 
 
@@ -79,7 +81,8 @@ class Conversation:
             return True
         replies = {"next": "go on", "stop": "stop"}
         prompt = OperatorPrompt("The participant reads:", text, replies, default="next")
-        return self._exchange(sheet, prompt, "next").reply != "stop"
+        reading_s = STAND_IN_READS_S + len(text) / SLOW_READING_PER_S
+        return self._exchange(sheet, prompt, "next", reading_s).reply != "stop"
 
     def ask_questions(self, step: Step) -> VisitEnding | None:
         """Ask what is left of a recorded block's questions. Return an ending if the visit ends."""
@@ -186,9 +189,14 @@ class Conversation:
         self._progress.save(self._folder)
         note(printable(f"{name}: {answers.get(name, 'no answer')} (from the {heard.who})"))
 
-    def _exchange(self, sheet: Sheet, prompt: OperatorPrompt, stand_ins_reply: Reply) -> _Heard:
-        """Wait for the first reply. A stand-in gives its own, unless an operator steers."""
-        desk, deadline = self._desk, math.inf
+    def _exchange(
+        self, sheet: Sheet, prompt: OperatorPrompt, stand_ins_reply: Reply, most_s: float = math.inf
+    ) -> _Heard:
+        """Wait for the first reply. A stand-in gives its own, unless an operator steers.
+
+        After `most_s` with no reply, the stand-in's is taken for a person too.
+        """
+        desk, deadline = self._desk, time.monotonic() + most_s
         if self._is_stand_in and (self._is_fast or not (self._is_steered and desk.has_operator)):
             if not desk.has_screen:
                 return _Heard(stand_ins_reply, "stand-in")

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -100,6 +101,23 @@ def test_the_window_opens_for_questions_that_are_all_that_is_left(visit, as_a_pe
     )
     visit(Typist("stop"))
     assert [job.step.name for job in opened_for] == ["block"]
+
+
+def test_with_nobody_there_instructions_give_way_after_their_reading_time(tmp_path, monkeypatch):
+    class Unattended(Desk):
+        has_screen = True
+
+        def participants_reply(self):
+            return None
+
+    monkeypatch.setattr(conversation, "STAND_IN_READS_S", 0)
+    monkeypatch.setattr(conversation, "SLOW_READING_PER_S", 1000)
+    step = load_protocol(write(tmp_path / "p.yaml", PROTOCOL)).steps[0]
+    run = SimpleNamespace(steps={"block": SimpleNamespace(status="started")})
+    talk = conversation.Conversation(
+        Unattended(), None, run, tmp_path, seed=0, is_fast=False, is_steered=False
+    )
+    assert talk.introduce(step)
 
 
 def test_a_persons_answers_are_never_invented(visit, as_a_person, capsys):
