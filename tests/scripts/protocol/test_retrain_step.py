@@ -148,7 +148,7 @@ def test_a_visit_goes_on_after_an_update_and_keeps_its_history(folder, release):
     begin_another_version_of_later_day(folder, release=release)
     outcome = go("later_day", folder)
     done = [step["name"] for step in outcome["steps"] if step["status"] == "completed"]
-    assert (outcome["run"], done) == (2, ["large_targets", "dropped"])
+    assert (outcome["run"], done) == (2, ["dropped", "large_targets"])
 
 
 def test_a_shipped_protocol_that_was_edited_without_an_update_is_refused(folder):
