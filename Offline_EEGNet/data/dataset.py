@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import compress, groupby
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,7 @@ from Offline_EEGNet.data.alignment import blind_to_directions, fit_alignment
 from Offline_EEGNet.data.recording_facts import common_skew, late_among, notches_hz, surviving_band
 from Offline_EEGNet.data.reference import after_average, common_average, referenced
 from Offline_EEGNet.data.screening import Screening, screen
-from Offline_EEGNet.data.trials import WindowedTrial, usable_trials
+from Offline_EEGNet.data.trials import WindowedTrial, is_learnt, usable_trials
 from Offline_EEGNet.data.windows import (
     MOTOR_BAND_HZ,
     RATE_HZ,
@@ -78,6 +78,8 @@ class Dataset:
     """Those of `channels` that lag the others by half a sample, in every window."""
     flicker_hz: dict[str, float] = field(default_factory=dict)
     """The frequency of each of `directions`. It is empty for imagery."""
+    unlearnt_rest: tuple[int, ...] = ()
+    """Where the rest that the method cannot learn lay, counted among all the usable trials."""
 
     def behind(self, spatial: Affine) -> "Dataset":
         """Return the same windows, with a spatial filter applied first."""
@@ -154,6 +156,8 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         aligned = [referenced(stream, average) for stream in aligned]
     muted = [np.isnan(stream).any(axis=1) for stream in aligned]
     trials, trial_warnings = usable_trials(labeled, muted, options)
+    learnt = is_learnt(trials, options)
+    trials = list(compress(trials, learnt))
     follows_drift = method.aligned if options.align is None else options.align
     if follows_drift:
         aligned = _as_visits(recordings, aligned)
@@ -189,6 +193,7 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
         follows_drift=follows_drift,
         notches_hz=tuple(own.mains_hz for own in filters),
         late_channels=late,
+        unlearnt_rest=tuple(np.flatnonzero(~learnt).tolist()),
     )
     shown = options.flicker_hz or {}
     return replace(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,8 @@ def usable_trials(
 ) -> tuple[list[WindowedTrial], list[str]]:
     """Find the trials that hold a whole window. A warning says how many do not.
 
-    `muted` marks each recording's resampled rows that the signal check flagged.
+    `muted` marks each recording's resampled rows that the signal check flagged. Rest is kept if
+    any method could learn it, so that all get the same folds: see `is_learnt`.
     """
     found, warnings = list(_find_trials(labeled, muted, options.skip_s)), []
     if options.flicker_hz:
@@ -44,7 +45,7 @@ def usable_trials(
         if unknown := sorted({LABELS[trial.label] for trial in found} - {*known}):
             warnings.append(f"'flicker_hz' lacks {', '.join(unknown)}: those trials were left out.")
         found = [trial for trial in found if LABELS[trial.label] in known]
-    if not _uses_rest(found, options):
+    if not _can_use_rest(found, options):
         found = [trial for trial in found if trial.label != REST_LABEL]
     found = _without_stray_labels(found)
     trials = [trial for trial in found if len(trial.starts)]
@@ -53,7 +54,8 @@ def usable_trials(
         trials = _in_unbroken_folds(trials, options.folds)
     if options.shuffle_labels:
         trials = _shuffle_labels(trials, options.seed)
-    left_out = len(found) - len(trials)
+    found = list(compress(found, is_learnt(found, options)))
+    left_out = sum(not len(trial.starts) for trial in found)
     warning = f"{left_out} of {len(found)} trials hold no whole window and were left out."
     if left_out > len(found) / 3:
         warning += " Bad spans and muted channels do that. If other marks do, set 'trial_s'."
@@ -69,29 +71,41 @@ def _is_one_class_a_file(trials: Sequence[WindowedTrial]) -> bool:
 def _in_unbroken_folds(trials: list[WindowedTrial], folds: int) -> list[WindowedTrial]:
     """Assign folds that keep neighbouring pieces of a recording together, since they are alike.
 
-    A fold is whole recordings if every class has several, and else one stretch of each class.
+    A fold is whole recordings if every scored class has several, and else one stretch of each.
     """
     classes = [[t for t in trials if t.label == label] for label in {t.label for t in trials}]
     files = [sorted({trial.recording for trial in same}) for same in classes]
-    fewest_files, fold_of = min(map(len, files)), {}
+    scored = scored_classes({LABELS[trial.label] for trial in trials})
+    fewest_files = min(len({t.recording for t in trials if LABELS[t.label] == c}) for c in scored)
+    count, fold_of = min(folds, fewest_files) if fewest_files > 1 else folds, {}
     if fewest_files < 2 and min(map(len, classes)) < folds:
         return trials  # Too few, which assigning the folds reports.
     for same, own in zip(classes, files, strict=True):
         for at, trial in enumerate(same):
-            by_file = own.index(trial.recording) * min(folds, fewest_files) // len(own)
-            fold_of[trial] = by_file if fewest_files > 1 else at * folds // len(same)
+            by_file = own.index(trial.recording) * count // len(own)
+            is_whole = fewest_files > 1 and len(own) > 1
+            fold_of[trial] = by_file if is_whole else at * count // len(same)
     return [replace(trial, fold=fold_of[trial]) for trial in trials]
 
 
-def _uses_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> bool:
-    """Decide whether to learn rest: always for one direction, else if every fold has some."""
-    if options.train_rest or len({trial.label for trial in trials} - {REST_LABEL}) < 2:
+def is_learnt(trials: Sequence[WindowedTrial], options: TrainingOptions) -> NDArray[np.bool_]:
+    """Mark the trials that the method learns from: all, or all but rest."""
+    with_rest = _needs_rest(trials, options) or find_method(options.method).learns_rest
+    return np.array([with_rest or trial.label != REST_LABEL for trial in trials])
+
+
+def _needs_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> bool:
+    return options.train_rest or len({trial.label for trial in trials} - {REST_LABEL}) < 2
+
+
+def _can_use_rest(trials: Sequence[WindowedTrial], options: TrainingOptions) -> bool:
+    """Decide whether rest can be learnt: always for one direction, else if every fold has some."""
+    if _needs_rest(trials, options):
         return True
     folds = [t.fold for t in trials if t.label == REST_LABEL and len(t.starts)]
     moving = {t.fold for t in trials if t.label != REST_LABEL and len(t.starts)}
     enough = len(folds) >= options.folds if None in folds else len(set(folds) & moving) > 1
-    enough &= set(folds) <= moving
-    return enough and find_method(options.method).learns_rest
+    return enough and set(folds) <= moving
 
 
 def window_starts(

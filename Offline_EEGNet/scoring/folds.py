@@ -17,7 +17,7 @@ from modules.decoding.methods import Report, Weights
 from modules.labels import LABELS
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.dataset import Dataset
-from Offline_EEGNet.data.windows import RATE_HZ, Windows
+from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, Windows
 from Offline_EEGNet.methods.filter_bank_cca import filter_bank_cca
 from Offline_EEGNet.methods.fitting import Decoded, decode, fit_weights
 from Offline_EEGNet.methods.spatial_filters import SpatialStage
@@ -39,9 +39,7 @@ class CrossValidation:
 
     def __init__(self, dataset: Dataset, options: TrainingOptions) -> None:
         self.dataset, self.options = dataset, options
-        self.folds = assign_folds(
-            dataset.trial_labels, dataset.trial_folds, options.folds, options.seed
-        )
+        self.folds = _folds_of(dataset, options)
         """(trials,) each trial's fold."""
 
     @cached_property
@@ -102,6 +100,17 @@ class CrossValidation:
         baseline = _make_baseline(name)
         baseline.fit(_covariances(windows.where(~held_out)), windows.labels[~held_out])
         return baseline.predict(_covariances(windows.where(held_out)))
+
+
+def _folds_of(dataset: Dataset, options: TrainingOptions) -> NDArray:
+    """Split the trials. Unlearnt rest takes part, so that every method gets the same folds."""
+    labels, given = dataset.trial_labels, dataset.trial_folds
+    if any(fold is not None for fold in given):
+        return assign_folds(labels, given, options.folds, options.seed)
+    every = np.full(len(labels) + len(dataset.unlearnt_rest), REST_LABEL)
+    learnt = np.setdiff1d(np.arange(len(every)), dataset.unlearnt_rest)
+    every[learnt] = labels
+    return assign_folds(every, (), options.folds, options.seed)[learnt]
 
 
 def assign_folds(labels: NDArray, given: Sequence[int | None], folds: int, seed: int) -> NDArray:

@@ -38,7 +38,6 @@ from Offline_EEGNet.sweep.subjects import Source, find_subjects
 MAX_JOBS = 10_000
 _FEWEST_FOLDS = 2
 _NOT_OF_THE_DATASET = {
-    "folds",
     "seed",
     "steps",
     "batch_size",

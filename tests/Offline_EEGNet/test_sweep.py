@@ -148,6 +148,39 @@ def test_baselines_are_scored_once_for_the_same_windows_and_folds(subject, tmp_p
     assert (store.load(job), store.load(alone.jobs[0])) == (scores[job.key], None)
 
 
+def marked(make_labeled, path, marks, seed=0):
+    recording = make_labeled(marks, seed=seed).recording
+    info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg")
+    raw = mne.io.RawArray(recording.samples.T * 1e-6, info, verbose="error")
+    raw.set_annotations(mne.Annotations([2.5 * at for at in range(len(marks))], 2.5, marks))
+    raw.save(path, verbose="error")
+
+
+@pytest.mark.parametrize("shuffled", ["false", "true"])
+def test_methods_share_folds_whether_or_not_they_learn_rest(make_labeled, tmp_path, shuffled):
+    marked(make_labeled, tmp_path / "a_raw.fif", ["rest", "left", "rest", "right"] * 7)
+    path = write(tmp_path / "a.yaml", "recordings: [a_raw.fif]\nfolds: 3\n")
+    first, second = plan(
+        path, settings=[f"shuffle_labels={shuffled}"], spans=["method=csp_lda,tangent"]
+    )
+    assert second.baseline_jobs == first.jobs  # They are shared only for equal windows and folds.
+
+
+def test_every_fold_is_a_job_when_files_are_the_folds(make_labeled, tmp_path):
+    for seed, name in enumerate(["left", "right"] * 3):
+        marked(make_labeled, tmp_path / f"{seed}_raw.fif", [name] * 3, seed)
+    path = write(tmp_path / "a.yaml", "recordings: ['*_raw.fif']\nmethod: csp_lda\n")
+    assert [len(entry.jobs) for entry in plan(path, spans=["folds=2,3"])] == [2, 3]
+
+
+def test_a_single_file_of_rest_leaves_the_other_files_whole(make_labeled, tmp_path):
+    for seed, name in enumerate(["left", "right", "left", "right", "rest"]):
+        marked(make_labeled, tmp_path / f"{seed}_raw.fif", [name] * 4, seed)
+    path = write(tmp_path / "a.yaml", "recordings: ['*_raw.fif']\nfolds: 4\n")
+    first, second = plan(path, spans=["method=csp_lda,tangent"])
+    assert (len(second.jobs), second.baseline_jobs) == (2, first.jobs)
+
+
 def test_shuffled_labels_share_no_baselines_between_seeds(subject):
     path, _ = subject("a"), subject("b", 1)
     named = "recordings=[{path: a_raw.fif, fold: 0}, {path: b_raw.fif, fold: 1}]"
