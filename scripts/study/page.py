@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 from modules.analysis.paired import MIN_SUBJECTS, PairedDifference
-from scripts.protocol.definition import BOARD_VARIABLES
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Page, Section, Table, shown
 from scripts.report.paired_blocks import (
@@ -30,8 +29,6 @@ from scripts.study.reading import ScoredBlock, Study
 from scripts.study.table import answers_of
 
 _MAX_CHARTED_PAIRS = 3
-_PERSONAL = ("decoder", "seed", "mains_hz", "blind", *BOARD_VARIABLES)
-"""The settings that may differ between the visits of one study."""
 
 
 def study_page(study: Study, comparisons: Sequence[Comparison], full: bool) -> Page:
@@ -44,7 +41,7 @@ def study_page(study: Study, comparisons: Sequence[Comparison], full: bool) -> P
     for comparison in comparisons:
         name = _pool_name(comparison)
         prefix = f"{name}: " if several else ""
-        problems += [prefix + problem for problem in _problems(comparison, study)]
+        problems += [prefix + problem for problem in _problems(comparison)]
         sections.append(Section(name, _main_blocks(comparison, full), major=several))
         sections.append(_orders_section(comparison))
         if full:
@@ -93,6 +90,15 @@ def _verdict(study: Study, comparisons: Sequence[Comparison]) -> tuple[str, str]
     if first.pool.origin != PEOPLE:
         text += f" These are {first.pool.origin}, so this does not predict how people will do."
         next_step = "Once the rehearsal looks right, run the protocol with people."
+    if unlike := _unlike_visits(first):
+        text += (
+            " It pools visits that were run with different settings or versions of the protocol: "
+            f"{_count(len(unlike), 'visit')} unlike the rest."
+        )
+        next_step = (
+            "Check the table's columns 'settings' and 'protocol_digest'. If the difference "
+            "matters, leave those subjects out, or analyse the table yourself."
+        )
     if first.left_out:
         next_step = f"Complete or restore the blocks of {', '.join(first.left_out)}."
     return text, next_step
@@ -141,7 +147,7 @@ def _difference_text(found: PairedDifference, names: Sequence[str]) -> str:
     return f"{text} (95% interval {interval_text(found.interval, '+')}; {outcome_text(found)})"
 
 
-def _problems(comparison: Comparison, study: Study) -> list[str]:
+def _problems(comparison: Comparison) -> list[str]:
     main, found = comparison.main, []
     if comparison.left_out:
         found.append(
@@ -171,22 +177,25 @@ def _problems(comparison: Comparison, study: Study) -> list[str]:
             f"The orders are not balanced: the subjects began {began}. Practice or fatigue could "
             "pass for a difference between conditions."
         )
-    return found + _differing_visits(comparison, study)
+    if unlike := _unlike_visits(comparison):
+        found.append(
+            "The protocol's file or its --set was not the same in every visit that is compared. "
+            f"These differ from the commonest: {', '.join(unlike)}."
+        )
+    return found
 
 
-def _differing_visits(comparison: Comparison, study: Study) -> list[str]:
-    """Name the subjects whose protocol's file or `--set` was not that of most visits."""
-    versions = []
-    for block in comparison.blocks:
-        run = study.visits[str(block.subject), block.visit or 0]
-        settings = {text for text in run.settings if text.partition("=")[0] not in _PERSONAL}
-        versions.append((str(block.subject), (run.digest, frozenset(settings))))
-    counts = Counter(version for _, version in versions)
-    if len(counts) < 2:
-        return []
-    usual = counts.most_common(1)[0][0]
-    names = ", ".join(dict.fromkeys(subject for subject, version in versions if version != usual))
-    return [f"The protocol's file or its --set was not the same in every visit: see {names}."]
+def _unlike_visits(comparison: Comparison) -> list[str]:
+    """Name the compared visits whose protocol's file or `--set` is not the commonest."""
+    versions = {
+        f"{block.subject}'s visit {block.visit}": (block.protocol_digest, block.settings)
+        for block in comparison.blocks
+        if block.subject in comparison.main.subjects
+        and value_of(block, comparison.main.name) is not None
+    }
+    counts = Counter(versions.values())
+    usual = max(counts, key=counts.__getitem__, default=None)
+    return [visit for visit, version in versions.items() if version != usual]
 
 
 def _block_name(block: ScoredBlock) -> str:

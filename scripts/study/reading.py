@@ -8,13 +8,21 @@ from pathlib import Path
 
 from main.session import MANIFEST, is_session, open_session
 from main.support.errors import InputError
+from main.support.settings import read_settings
 from modules.analysis.block_scores import BlockScores, score_block
 from modules.analysis.session import in_time_order, started
 from modules.recordings.session.facts import stand_in_of, subject_of
 from scripts.protocol.blocks import Block, blocks_of, find_subject, is_subject
+from scripts.protocol.definition import BOARD_VARIABLES
 from scripts.protocol.progress import Run, read_progress
 
 MISSING, DAMAGED = "missing", "damaged"
+_PERSONAL = (
+    *("decoder", "seed", "mains_hz", "blind", "simulated", *BOARD_VARIABLES),
+    *("fullscreen", "monitor", "operator_view"),
+)
+"""The settings that may differ between the visits of one study."""
+_DIGEST_CHARACTERS = 12
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,10 @@ class ScoredBlock:
     condition: str | None = None
     accepted: bool = False
     answers: dict[str, int | float | str] = field(default_factory=dict)
+    settings: str | None = None
+    """The visit's `--set` values, less those of the subject, the board and the room."""
+    protocol_digest: str | None = None
+    """It differs between visits if the protocol's file did."""
 
 
 @dataclass
@@ -86,7 +98,7 @@ def read_study(subjects: Sequence[Path], sessions: Sequence[Path], blind: bool =
             study.problems.append(f"{progress.subject} has recorded no block.")
     for block in study.planned:
         if block.sessions:
-            scored = _scored(block, study.problems)
+            scored = _scored(block, study.visits[block.subject, block.visit], study.problems)
             study.blocks.append(_blinded(scored, block) if blind and block.blinded else scored)
     study.blinded = blind and any(block.blinded for block in study.planned)
     study.blocks += _plain_sessions(sessions, study)
@@ -110,7 +122,7 @@ def _blinded(scored: ScoredBlock, block: Block) -> ScoredBlock:
     return replace(scored, condition=block.code, scores=hidden, answers={})
 
 
-def _scored(block: Block, problems: list[str]) -> ScoredBlock:
+def _scored(block: Block, run: Run, problems: list[str]) -> ScoredBlock:
     where = f"{block.subject}, visit {block.visit}, {block.step}"
     scores = _read_scores(block.sessions, where, problems, needs_manifest=True)
     is_whole = block.status == "completed" or not scores.values
@@ -128,7 +140,15 @@ def _scored(block: Block, problems: list[str]) -> ScoredBlock:
         condition=block.condition,
         accepted=block.accepted,
         answers=block.answers,
+        settings=_shared_settings(run),
+        protocol_digest=run.digest[:_DIGEST_CHARACTERS] or None,
     )
+
+
+def _shared_settings(run: Run) -> str | None:
+    by_name = {each.name: str(each) for each in read_settings(run.settings)}
+    names = [name for name in sorted(by_name) if name.rpartition(".")[2] not in _PERSONAL]
+    return " ".join(by_name[name] for name in names) or None
 
 
 def _read_scores(

@@ -15,7 +15,7 @@ from scripts.study.reading import ScoredBlock
 _KEYS = ("subject", "visit", "order", "condition")
 _CONTEXT = (
     *("protocol", "step", "day", "stand_in", "playback", "assisted", "status", "accepted"),
-    *("problems", "session"),
+    *("settings", "protocol_digest", "problems", "session"),
 )
 _TRIAL = (
     *("trial", "number", "first_tick", "target_x", "target_y", "outcome", "duration_s"),

@@ -166,6 +166,23 @@ def test_three_conditions_are_corrected_and_unbalanced_orders_are_named(subject)
         analysed(*folders, measure="efort")
 
 
+def test_visits_with_other_settings_show_in_their_rows_and_the_verdict(subject):
+    def with_settings(name, *settings):
+        folder = subject(name, {"a": 0, "b": 1})
+        progress = json.loads((folder / "progress.json").read_text())
+        progress["runs"][0]["settings"] = settings
+        (folder / "progress.json").write_text(json.dumps(progress))
+        return folder
+
+    alike = [with_settings("A", "decoder=mine", "monitor=2"), with_settings("B", "block.seed=3")]
+    assert "different settings" not in analysed(*alike)[2].verdict
+    study, _, page = analysed(*alike, with_settings("C", "targets=4", "target_diameter=0.4"))
+    settings = study_frame(study.blocks).settings.fillna("").tolist()
+    assert settings[::2] == ["", "", "target_diameter=0.4 targets=4"]
+    assert "different settings" in page.verdict
+    assert page.problems[-1].endswith(": C's visit 1.")
+
+
 def test_missing_and_damaged_sessions_are_named_and_have_no_scores(subject):
     folder = subject("A", {"a": 0, "b": 1, "c": 2})
     shutil.rmtree(folder / "run1_block_1")
