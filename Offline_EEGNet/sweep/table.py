@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from main.support.spreadsheet import guard_cell
+from main.support.spreadsheet import guard_value
 from Offline_EEGNet.sweep.job import FoldScore
 from Offline_EEGNet.sweep.plan import SweepRow
 
@@ -83,5 +83,5 @@ def format_csv(rows: Sequence[Row]) -> str:
     records, text = flatten(rows), io.StringIO()
     writer = csv.writer(text)
     for cells in (records[0], *(record.values() for record in records)):
-        writer.writerow(guard_cell(cell) if isinstance(cell, str) else cell for cell in cells)
+        writer.writerow(map(guard_value, cells))
     return text.getvalue()

@@ -1,13 +1,12 @@
 """A study's tidy table, with a row a block or a row a trial, and its CSV file."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
-from main.support.spreadsheet import guard_cell
+from main.support.spreadsheet import guard_value
 from modules.analysis.block_scores import OWN_SCORE, SCORES
 from modules.task.scores import Reach
 from scripts.study.reading import ScoredBlock
@@ -25,8 +24,6 @@ _COUNTS = (
     *("visit", "order", "trials", "hits", "wrong", "rejected", "samples_lost", "overruns"),
     *("trial", "number", "first_tick"),
 )
-# Where a spreadsheet's separator is the semicolon, each such piece becomes a cell.
-_PIECE = re.compile(r"[^;\r\n]+")
 
 
 def study_frame(blocks: Sequence[ScoredBlock], trials: bool = False) -> pd.DataFrame:
@@ -61,7 +58,7 @@ def answers_of(block: ScoredBlock) -> dict[str, Any]:
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
     """Encode a table so that a spreadsheet runs none of its text, and Excel sees it is UTF-8."""
-    guarded = frame.astype(object).apply(_guarded_column).rename(columns=_guarded)
+    guarded = frame.astype(object).apply(_guarded_column).rename(columns=guard_value)
     return str(guarded.to_csv(index=False)).encode("utf-8-sig", "backslashreplace")
 
 
@@ -71,13 +68,7 @@ def json_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _guarded_column(column: pd.Series) -> pd.Series:
     # `map` would turn whole numbers with gaps into floats.
-    return pd.Series([_guarded(cell) for cell in column], column.index, dtype=object)
-
-
-def _guarded(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return cell
-    return _PIECE.sub(lambda piece: guard_cell(piece[0]), cell)
+    return pd.Series([guard_value(cell) for cell in column], column.index, dtype=object)
 
 
 def _row(block: ScoredBlock) -> dict[str, Any]:
