@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from main.support.errors import InputError
 from modules.labels import LABELS
+from modules.recordings.formats.bids_task import has_task
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, MARKER_PREFIX, REJECTED, Event, Recording
-from modules.recordings.session.read import is_session_recording
 
 PULSE_S = 1.0
 """Marks shorter than a decoder's window cannot be trials, so they only say when one begins."""
@@ -78,7 +78,7 @@ def _trials_of_events(
     cues = [event for event in recording.events if event.name.strip() in labels]
     zeros = list(_zero_cues(recording, labels, cues, trial_s))
     lasting = {labels[cue.name.strip()] for cue in cues if cue.duration_s >= PULSE_S - 1e-6}
-    if is_session_recording(recording):  # Its durations are the task's own, however short.
+    if has_task(recording):  # Its durations are the task's own, however short.
         lasting = set(LABELS)
 
     def ends_a_trial(event: Event) -> bool:

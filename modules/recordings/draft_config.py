@@ -11,8 +11,8 @@ from statistics import median
 
 from modules.labels import LABELS
 from modules.recordings.cues import PIECE_S, code_of
+from modules.recordings.formats.bids_task import has_task
 from modules.recordings.recording import Event, ReadOptions, Recording
-from modules.recordings.session.read import is_session_recording
 
 _MARKS_LISTED = 100
 _LONGEST_KEY = 90
@@ -47,7 +47,7 @@ def draft_config(recording: Recording, path: Path, options: ReadOptions) -> str:
         *(f"    {k}: {_value(value)}" for k, value in asdict(options).items() if value is not None),
     ]
     marks = _grouped([event for event in recording.events if not event.is_bad])
-    if is_session_recording(recording) and any(name.lower() in LABELS for name in marks):
+    if has_task(recording) and any(name.lower() in LABELS for name in marks):
         lines.append("    # A session's task gives the labels and the trials' lengths. Its marks:")
         lines += [f"    #   {_key(name)}: {_timing(same)}" for name, same in marks.items()]
     elif marks:

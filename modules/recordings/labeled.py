@@ -9,6 +9,7 @@ from main.support.errors import InputError, Problems
 from modules.labels import REST
 from modules.recordings.cues import CuedTrial, cut_into_trials, find_trials, has_markers
 from modules.recordings.fingerprint import Fingerprint
+from modules.recordings.formats.bids_task import exported_task, read_exported_task
 from modules.recordings.reader import (
     checked_recording,
     pick_channels,
@@ -112,10 +113,14 @@ def _refuse_repeat(item: LabeledRecording, earlier: Sequence[LabeledRecording]) 
 
 def _label(recording: Recording, listed: ListedRecording) -> LabeledRecording:
     """Label a closed-loop session by the way to the target, and anything else by its cues."""
-    by_task = is_session_recording(recording) and not (listed.label or has_markers(listed.events))
-    if not (recording.path and by_task):
+    if listed.label or has_markers(listed.events):
         return mark_trials(recording, listed)
-    intended, starts = read_task(recording.path, recording.rate_hz)
+    if sidecar := exported_task(recording):
+        intended, starts = read_exported_task(sidecar, recording)
+    elif recording.path and is_session_recording(recording):
+        intended, starts = read_task(recording.path, recording.rate_hz)
+    else:
+        return mark_trials(recording, listed)
     if intended and not any(listed.events.values()):
         rejected = (event for event in recording.events if event.name == REJECTED)
         trials = find_trials(replace(recording, events=(*intended, *rejected)), listed.events)

@@ -17,12 +17,13 @@ from main.support.errors import InputError
 from modules.channels import channel_key, match_channels
 from modules.filtering.mains import true_mains
 from modules.recordings.formats import bci2000, bids, brainvision, edf, eeglab, fif, xdf
+from modules.recordings.formats.bids_task import has_task
 from modules.recordings.formats.failures import read_explaining_failures
 from modules.recordings.marks import with_gdf_rejections
 from modules.recordings.options import MAX_RATE_HZ, OPTION_NAMES, options_from_values
 from modules.recordings.quality import quality_warnings, require_microvolts, some_of
 from modules.recordings.recording import Event, Reader, ReadOptions, Recording
-from modules.recordings.session.read import is_session_recording, read_session
+from modules.recordings.session.read import read_session
 from modules.recordings.stand_in_mark import with_exported_facts, with_stand_in
 from modules.recordings.text.file import GZIP_MAGIC, check_gzip, looks_like_text
 from modules.recordings.text.read import read_text_recording
@@ -131,7 +132,7 @@ def checked_recording(recording: Recording, name: str = "the recording") -> Reco
         )
     plain = replace(recording, samples=samples, channels=channels, rate_hz=rate_hz, events=events)
     plain = replace(plain, path=path, format=recording.format or "memory")
-    if is_session_recording(plain) and not _is_as_stored(plain, path):
+    if has_task(plain) and not _is_as_stored(plain, path):
         # The task's own records, from which a session's labels come, no longer line up with it.
         plain = replace(plain, format="memory")
     checked = _finished(plain, path, _FIF, ReadOptions())

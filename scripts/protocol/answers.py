@@ -30,6 +30,11 @@ def read_answers(session: Path) -> dict[str, int | float | str]:
     return _load(session).answers
 
 
+def read_questions(session: Path) -> dict[str, dict[str, Any]]:
+    """Return the wording of a session's questions by their names, answered or not."""
+    return _load(session).questions
+
+
 def write_answers(
     session: Path,
     questions: Sequence[Question],

@@ -1,35 +1,46 @@
-"""Writing a recording for other programs: BIDS, EDF, FIF, CSV, and `mne.io.Raw`.
+"""Writing recordings for other programs: BIDS, EDF, FIF, CSV, and `mne.io.Raw`.
 
-An export's folder appears whole or not at all.
+An export's files appear all together or not at all, and no recording is ever overwritten.
 """
 
-import hashlib
-import re
-import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import csv
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from main.support.errors import InputError, SynaptickError, suggest
-from main.support.locations import OUTPUT_ROOT, require_unused, timestamped
+from main.support.locations import OUTPUT_ROOT, timestamped
+from main.support.spreadsheet import guard_cell
+from modules.recordings.export import data_set, staging
+from modules.recordings.export.bids_run import write_bids
 from modules.recordings.export.common import (
     Written,
-    describe,
     describe_onsets,
+    describe_stand_in,
     one_line,
-    plain_ascii,
+    with_events_inside,
 )
 from modules.recordings.export.fif import write_fif
+from modules.recordings.export.places import DEFAULT_SUBJECT, Place, Plan, plan_places
 from modules.recordings.export.raw import recording_to_raw, session_to_raw
-from modules.recordings.export.writers import write_bids, write_csv, write_edf
-from modules.recordings.recording import Event, Recording
+from modules.recordings.export.sources import Source, source_of
+from modules.recordings.export.writers import write_csv, write_edf
+from modules.recordings.recording import Recording
 
-__all__ = ["FORMATS", "Export", "export_recording", "recording_to_raw", "session_to_raw"]
+__all__ = [
+    "FORMATS",
+    "Export",
+    "export_recording",
+    "export_sources",
+    "recording_to_raw",
+    "session_to_raw",
+]
 
 EXPORTS = OUTPUT_ROOT / "exports"
-MAX_SUBJECT_LENGTH = 64
-_DIGEST_LENGTH = 8
-FORMATS: dict[str, Callable[[Recording, Path, str | None], Written]] = {
+INDEX_FILE = "recordings.csv"
+FORMATS: dict[str, Callable[[Recording, Path, Place], Written]] = {
     "bids": write_bids,
     "edf": write_edf,
     "fif": write_fif,
@@ -39,118 +50,234 @@ FORMATS: dict[str, Callable[[Recording, Path, str | None], Written]] = {
 
 @dataclass(frozen=True)
 class Export:
+    """What an export wrote.
+
+    Attributes
+    ----------
+    folder : Path
+        The data set, or the folder of files.
+    format : str
+        bids, edf, fif or csv.
+    files, added : tuple of Path
+        The file to open for each recording, and those of them that were not there already.
+    subjects : dict of str to str
+        The label of each subject's ID in the files' names.
+    stand_in : str
+        What produced the EEG, if it was not a person.
+    channels, rate_hz : tuple of str, float, or None
+        Those of the added recordings, if they all have the same.
+    samples, events : int, dict of str to int
+        How many samples were added, and how many events of each name.
+    resolution_uv : float
+        The coarsest step between stored values, in microvolts; 0 if they are the recorded ones.
+    warnings : tuple of str
+        What is wrong with the recordings, what was left out, and what the format changed.
+    file, subject : Path, str or None
+        The first of `files`, and its subject's label.
+    """
+
     folder: Path
+    format: str
     file: Path
-    """The one to open."""
     subject: str | None
+    files: tuple[Path, ...]
+    added: tuple[Path, ...]
+    subjects: dict[str, str]
+    stand_in: str
+    channels: tuple[str, ...] | None
+    rate_hz: float | None
+    samples: int
+    events: dict[str, int]
     resolution_uv: float
-    """The coarsest step between stored values; 0 if they are the recording's own."""
     warnings: tuple[str, ...]
-    """The recording's, and what the format changed."""
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.files)} recordings, {len(self.added)} added"
+        return f"<Export {str(self.folder)!r}: {self.format}, {counts}>"
+
+
+@dataclass
+class _Added:
+    """What has been written so far."""
+
+    files: list[Path] = field(default_factory=list)
+    """From the export's folder."""
+    layouts: set[tuple[tuple[str, ...], float]] = field(default_factory=set)
+    samples: int = 0
+    events: Counter[str] = field(default_factory=Counter)
+    resolution_uv: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+    readme: list[str] = field(default_factory=list)
 
 
 def export_recording(
     recording: Recording, to: str, out: Path | str | None = None, subject: str | None = None
 ) -> Export:
-    """Write `recording` in one of `FORMATS` to the new folder `out`, or to one in `EXPORTS`.
+    """Export one recording that is in memory, as `export_sources` does."""
+    return export_sources([source_of(recording)], to, out, subject)
 
-    A `subject` takes the place of the recording's own.
+
+def export_sources(
+    sources: Sequence[Source],
+    to: str,
+    out: Path | str | None = None,
+    subject: str | None = None,
+    left_out: Collection[tuple[str, int, str]] = (),
+    by_visit: bool = False,
+) -> Export:
+    """Write `sources` in one of `FORMATS` to the folder `out`, or to a new one in `EXPORTS`.
+
+    `out` must be unused, or a BIDS data set of ours, which gains what it lacks. A `subject` takes
+    the place of the recordings' own. `left_out` has the subject, visit and folder's name of each
+    attempt that does not count. With `by_visit`, even a single block is named by its visit.
     """
     if to not in FORMATS:
         raise InputError(f"Cannot export to '{to}'. {suggest(to, FORMATS)}")
-    notes = list(recording.warnings)
     if subject is not None:
-        if not any(letter.isalnum() for letter in subject.removeprefix("sub-")):
-            raise InputError("Give the subject an ID of letters and digits.")
-        recording = replace(recording, subject=subject.removeprefix("sub-"))
-    label = _subject_label(recording.subject, notes) if recording.subject else None
-    recording = _with_events_inside(recording, notes)
-    out = None if out is None else Path(out).resolve()
-    with _staging_area(out, recording.path) as staging:
-        draft = Path(staging) / "export"
-        try:
-            draft.mkdir()
-            written = FORMATS[to](recording, draft, label)
-            notes += written.warnings
-            _write_readme(draft, recording, label, notes)
-            folder = _publish(draft, out or timestamped(EXPORTS, to).resolve(), Path(staging))
-        except OSError as error:
-            raise SynaptickError(
-                f"Cannot write to {out or EXPORTS}: {error.strerror or error}. "
-                "Nothing was exported."
-            ) from error
-    file = folder / written.file.relative_to(draft)
-    return Export(folder, file, label, written.resolution_uv, tuple(notes))
-
-
-def _subject_label(subject: str, notes: list[str]) -> str:
-    """Make an ID of letters and digits, as BIDS asks, so that the label cannot be a path.
-
-    One that had to change ends in a digest of the whole, so that P1-1 and P11 stay two people.
-    """
-    label = re.sub("[^A-Za-z0-9]", "", plain_ascii(subject))
-    if label == subject and len(label) <= MAX_SUBJECT_LENGTH:
-        return label
-    digest = hashlib.sha256(subject.encode(errors="replace")).hexdigest()[:_DIGEST_LENGTH]
-    label = label[: MAX_SUBJECT_LENGTH - _DIGEST_LENGTH - 1] + f"x{digest}"
-    notes.append(f"A subject's ID has only letters and digits, so it is written as {label}.")
-    return label
-
-
-def _with_events_inside(recording: Recording, notes: list[str]) -> Recording:
-    """Cut events to the samples, since the formats treat those beyond them differently."""
-    end_s, last_s = recording.duration_s, (len(recording.samples) - 1) / recording.rate_hz
-    events = []
-    for name, onset_s, duration_s in sorted(recording.events, key=lambda event: event[1:]):
-        if onset_s <= end_s and onset_s + duration_s >= 0:
-            start_s = min(max(onset_s, 0.0), last_s)
-            fits = start_s == onset_s and onset_s + duration_s <= end_s
-            lasts_s = duration_s if fits else min(onset_s + duration_s, end_s) - start_s
-            events.append(Event(name, start_s, lasts_s if duration_s else 0.0))
-    if outside := len(recording.events) - len(events):
-        notes.append(f"Events left out because they lie outside the samples: {outside:,}.")
-    return replace(recording, events=tuple(events))
-
-
-def _staging_area(out: Path | None, source: Path | None) -> tempfile.TemporaryDirectory:
-    """Make a hidden folder on the export's disk, so that a rename can complete the export."""
-    parent = out or EXPORTS.resolve()
-    if out and not out.is_dir():
-        parent = out.parent
-    if source and source.is_dir() and parent.is_relative_to(source.resolve()):
-        raise InputError(f"{out or EXPORTS} is inside the session. Choose another with --out.")
+        subject = _checked_subject(subject, sources)
+        sources = [replace(source, subject=subject) for source in sources]
+        left_out = {(subject, visit, name) for _, visit, name in left_out}
+    parent = Path(out or EXPORTS).resolve()
+    for path in (source.path for source in sources):
+        if path and path.is_dir() and parent.is_relative_to(path.resolve()):
+            raise InputError(f"{out or EXPORTS} is inside the session. Choose another with --out.")
+    is_new = not (out and parent.exists())
+    folder = parent if out else timestamped(EXPORTS, to).resolve()
     try:
-        if out:
-            require_unused(out)
-        parent.mkdir(parents=True, exist_ok=True)
-        return tempfile.TemporaryDirectory(prefix=".unfinished-", dir=parent)
+        if not staging.is_half_moved(folder):
+            _require_usable(folder, to)
+        with staging.claimed(folder):
+            _require_usable(folder, to)
+            if to == "bids":
+                plan, added = _add_to_data_set(sources, folder, left_out, by_visit)
+            else:
+                plan, added = _fill_folder(sources, folder, to, by_visit)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {out or EXPORTS}: {error.strerror}. Choose another with --out."
+        raise SynaptickError(
+            f"Cannot write to {error.filename or folder}: {error.strerror or error}. "
+            "Nothing was overwritten. Export again when that is mended."
         ) from error
+    finally:
+        if is_new:
+            with suppress(OSError):  # It is empty only if the export failed.
+                folder.rmdir()
+    return _result(folder, to, plan, added)
 
 
-def _publish(draft: Path, folder: Path, staging: Path) -> Path:
-    if not folder.exists():
-        return draft.rename(folder)
-    # An empty folder is filled and not replaced: it may be a mount point, or someone's shell's.
-    if any(path != staging for path in folder.iterdir()):
-        raise InputError(f"{folder} is no longer empty. Choose another name.")
-    for path in list(draft.iterdir()):
-        path.rename(folder / path.name)
-    return folder
+def _checked_subject(subject: str, sources: Sequence[Source]) -> str:
+    subject = subject.removeprefix("sub-")
+    if not any(letter.isalnum() for letter in subject):
+        raise InputError("Give the subject an ID of letters and digits.")
+    if len(own := sorted({source.subject for source in sources if source.subject})) > 1:
+        raise InputError(
+            f"--subject would make one person of '{own[0]}' and '{own[1]}'. Export one subject "
+            "at a time, each with its own --subject."
+        )
+    return subject
 
 
-def _write_readme(draft: Path, recording: Recording, subject: str | None, notes: list[str]) -> None:
-    """Write the source, subject and warnings, above the README that BIDS already has."""
-    lines = [describe(recording)]
-    if recording.path:
-        lines.append(f"Source: {recording.path.resolve().name}")
-    if subject:
-        lines.append(f"Subject: {subject}")
-    if onsets := describe_onsets(recording):
-        lines.append(f"Times: {onsets}")
-    lines += [f"Warning: {note}" for note in notes]
-    readme = draft / "README"
-    rest = "\n" + readme.read_text(encoding="utf-8-sig") if readme.exists() else ""
-    readme.write_text("".join(f"{one_line(line)}\n" for line in lines) + rest, encoding="utf-8")
+def _require_usable(folder: Path, to: str) -> None:
+    if staging.is_unused(folder) or (to == "bids" and data_set.is_our_data_set(folder)):
+        return
+    reason = ", and is no BIDS data set that Synaptick can add to" if to == "bids" else ""
+    raise InputError(f"{folder} already exists and is not empty{reason}. Choose another name.")
+
+
+def _add_to_data_set(
+    sources: Sequence[Source],
+    folder: Path,
+    left_out: Collection[tuple[str, int, str]],
+    by_visit: bool,
+) -> tuple[Plan, _Added]:
+    held = data_set.DataSet(folder)
+    plan = plan_places(sources, DEFAULT_SUBJECT, held.places, held.foreign, by_visit)
+    # This refuses a table that cannot be added to, before anything has been written.
+    plan.notes += held.prepare_tables(plan, left_out)
+    readme = next(iter(sorted(folder.glob("README*"))), None)
+    with staging.adding_to(folder) as draft:
+        added = _write_recordings(plan, draft, "bids")
+        held.write_description(draft, sources[0].stand_in)
+        if readme is None:
+            _write_readme(draft, sources[0].stand_in, ["", data_set.ABOUT, *added.readme])
+    held.save_tables()
+    if readme and added.readme:
+        # The sidecars have the warnings too, so a README in another encoding can go without.
+        with suppress(UnicodeDecodeError), readme.open("r+", encoding="utf-8") as text:
+            text.read()
+            text.write("".join(f"\n{line}" for line in added.readme))
+    return plan, added
+
+
+def _fill_folder(
+    sources: Sequence[Source], folder: Path, to: str, by_visit: bool
+) -> tuple[Plan, _Added]:
+    plan = plan_places(sources, by_visit=by_visit)
+    with staging.adding_to(folder) as draft:
+        added = _write_recordings(plan, draft, to)
+        _write_readme(draft, sources[0].stand_in, ["", *added.readme])
+        if any(place.prefix for _, place in plan.new):
+            _write_index(draft / INDEX_FILE, plan, added.files)
+    return plan, added
+
+
+def _write_recordings(plan: Plan, draft: Path, to: str) -> _Added:
+    added = _Added()
+    for source, place in plan.new:
+        recording = replace(source.read(), subject=source.subject, stand_in=source.stand_in)
+        added.layouts.add((recording.channels, recording.rate_hz))
+        added.samples += len(recording.samples)
+        added.events.update(event.name for event in recording.events)
+        written = FORMATS[to](recording := with_events_inside(recording), draft, place)
+        added.files.append(written.file.relative_to(draft))
+        added.resolution_uv = max(added.resolution_uv, written.resolution_uv)
+        notes = [*recording.warnings, *written.warnings]
+        added.warnings += [f"{place.stem}: {note}" if place.run else note for note in notes]
+        # In a study's data set, the sidecars say all that is not a warning.
+        if notes or not (to == "bids" and source.study and place.run):
+            facts = {"File": written.file.name, "Source": source.name, "Subject": place.subject}
+            facts["Times"] = describe_onsets(recording)
+            lines = [f"{name}: {fact}" for name, fact in facts.items() if fact]
+            lines += [f"Warning: {note}" for note in notes]
+            added.readme.append("".join(f"{one_line(line)}\n" for line in lines))
+    return added
+
+
+def _write_readme(draft: Path, stand_in: str, paragraphs: Sequence[str]) -> None:
+    lines = [describe_stand_in(stand_in), *paragraphs]
+    (draft / "README").write_text("\n".join(lines), encoding="utf-8", errors="replace")
+
+
+def _write_index(file: Path, plan: Plan, files: Sequence[Path]) -> None:
+    """List the files of a format that has no place for the visit, the condition or the answers."""
+    rows = []
+    for (source, place), path in zip(plan.new, files, strict=True):
+        row = {"file": path.name} | place.origin.model_dump(exclude={"identity", "samples"})
+        rows.append(row | (data_set.answer_cells(source.study, row) if source.study else {}))
+    with file.open("w", encoding="utf-8", errors="replace", newline="") as text:
+        writer = csv.DictWriter(text, list({name: None for row in rows for name in row}))
+        writer.writeheader()
+        for row in rows:
+            writer.writerow({k: guard_cell(v) if isinstance(v, str) else v for k, v in row.items()})
+
+
+def _result(folder: Path, to: str, plan: Plan, added: _Added) -> Export:
+    places = [place for _, place in (*plan.new, *plan.present)]
+    new_files = tuple(folder / file for file in added.files)
+    files = (*new_files, *(folder / place.header for _, place in plan.present))
+    channels, rate_hz = next(iter(added.layouts)) if len(added.layouts) == 1 else (None, None)
+    return Export(
+        folder=folder,
+        format=to,
+        file=files[0],
+        subject=places[0].subject,
+        files=files,
+        added=new_files,
+        subjects={p.origin.subject: p.subject for p in places if p.origin.subject and p.subject},
+        stand_in=places[0].origin.stand_in,
+        channels=channels,
+        rate_hz=rate_hz,
+        samples=added.samples,
+        events=dict(added.events),
+        resolution_uv=added.resolution_uv,
+        warnings=(*added.warnings, *plan.notes),
+    )

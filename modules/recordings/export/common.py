@@ -7,9 +7,9 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from modules.recordings.recording import Recording
+from modules.recordings.recording import Event, Recording
 from modules.recordings.session.read import is_session_recording
-from modules.recordings.stand_in_mark import defused, stand_in_sentence
+from modules.recordings.stand_in_mark import defused, facts_sentence, stand_in_sentence
 
 
 class Written(NamedTuple):
@@ -71,11 +71,30 @@ def _renamed(kind: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
     return [f"{kind} renamed to fit the format: {changes}."] if changes else []
 
 
-def describe(recording: Recording) -> str:
-    """Say in one sentence where the EEG is from."""
-    if recording.stand_in:
-        return stand_in_sentence(plain_ascii(recording.stand_in))
-    return "EEG exported by Synaptick."
+def with_events_inside(recording: Recording) -> Recording:
+    """Cut events to the samples, since the formats treat those beyond them differently."""
+    end_s, last_s = recording.duration_s, (len(recording.samples) - 1) / recording.rate_hz
+    events, notes = [], list(recording.warnings)
+    for name, onset_s, duration_s in sorted(recording.events, key=lambda event: event[1:]):
+        if onset_s <= end_s and onset_s + duration_s >= 0:
+            start_s = min(max(onset_s, 0.0), last_s)
+            fits = start_s == onset_s and onset_s + duration_s <= end_s
+            lasts_s = duration_s if fits else min(onset_s + duration_s, end_s) - start_s
+            events.append(Event(name, start_s, lasts_s if duration_s else 0.0))
+    if outside := len(recording.events) - len(events):
+        notes.append(f"Events left out because they lie outside the samples: {outside:,}.")
+    return replace(recording, events=tuple(events), warnings=tuple(notes))
+
+
+def describe_stand_in(stand_in: str) -> str:
+    """Say in one sentence where the EEG is from. `stand_in` is empty for a person."""
+    return stand_in_sentence(plain_ascii(stand_in)) if stand_in else "EEG exported by Synaptick."
+
+
+def whole_description(recording: Recording) -> str:
+    """State the origin, the facts and the events' times, for a data file's own comment."""
+    origin = describe_stand_in(recording.stand_in)
+    return " ".join(filter(None, (origin, facts_sentence(recording), describe_onsets(recording))))
 
 
 def describe_onsets(recording: Recording) -> str:

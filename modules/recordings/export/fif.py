@@ -5,16 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from modules.recordings.export.common import Written, one_line, plain_ascii, with_fitting_names
+from modules.recordings.export.places import Place
 from modules.recordings.export.raw import recording_to_raw
 from modules.recordings.recording import Recording
 
 
-def write_fif(recording: Recording, folder: Path, subject: str | None) -> Written:
+def write_fif(recording: Recording, folder: Path, place: Place) -> Written:
     recording, notes = with_fitting_names(recording, channel=plain_ascii, event=_latin_1)
     raw = recording_to_raw(recording)
-    if subject:
-        raw.info["subject_info"] = {"his_id": subject}
-    file = folder / "eeg_raw.fif"
+    if place.subject:
+        raw.info["subject_info"] = {"his_id": place.subject}
+    file = folder / f"{place.prefix}eeg_raw.fif"
     raw.save(file, fmt="single", verbose="error")
     onsets = raw.annotations.onset
     shift_s = np.abs(onsets.astype(np.float32) - onsets).max(initial=0)

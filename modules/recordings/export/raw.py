@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modules.channels import channel_key
-from modules.recordings.export.common import describe, describe_onsets, plain_ascii
+from modules.recordings.export.common import plain_ascii, whole_description
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.session.read import read_session
-from modules.recordings.stand_in_mark import facts_sentence, muted_notes
+from modules.recordings.stand_in_mark import muted_notes
 
 if TYPE_CHECKING:
     import mne
@@ -40,15 +40,14 @@ def session_to_raw(folder: Path | str, options: ReadOptions | None = None) -> "m
     return recording_to_raw(recording)
 
 
-def recording_to_raw(recording: Recording, montage: bool = True) -> "mne.io.RawArray":
-    """Convert to MNE's Raw. With `montage`, 10-05 electrodes get template positions."""
+def recording_to_raw(recording: Recording) -> "mne.io.RawArray":
+    """Convert to MNE's Raw. Electrodes of the 10-05 system get template positions."""
     import mne
 
     info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg", verbose="error")
     info["line_freq"] = recording.mains_hz
     info["bads"] = list(recording.bad_channels)
-    sentences = describe(recording), facts_sentence(recording), describe_onsets(recording)
-    info["description"] = " ".join(filter(None, sentences))
+    info["description"] = whole_description(recording)
     if recording.subject:
         info["subject_info"] = {"his_id": plain_ascii(recording.subject)}
     for channel in info["chs"]:
@@ -61,8 +60,7 @@ def recording_to_raw(recording: Recording, montage: bool = True) -> "mne.io.RawA
     if events := [*recording.events, *muted_notes(recording)]:
         names, onsets, durations = zip(*events, strict=True)
         raw.set_annotations(mne.Annotations(onsets, durations, names), verbose="error")
-    if montage:
-        _place_electrodes(raw)
+    _place_electrodes(raw)
     return raw
 
 

@@ -1,7 +1,6 @@
-"""The writers of BIDS, EDF+ and CSV."""
+"""The writers of EDF+ and CSV."""
 
 import csv
-import json
 import math
 import re
 from dataclasses import replace
@@ -16,15 +15,13 @@ from main.support.errors import InputError, import_extra
 from main.support.spreadsheet import guard_cell
 from modules.recordings.export.common import (
     Written,
-    describe,
-    describe_onsets,
+    describe_stand_in,
     one_line,
     plain_ascii,
     with_fitting_names,
 )
-from modules.recordings.export.raw import recording_to_raw
-from modules.recordings.recording import REJECTED, REMARK_PREFIXES, Event, Recording
-from modules.recordings.session.events import UNSEEN
+from modules.recordings.export.places import Place
+from modules.recordings.recording import REMARK_PREFIXES, Event, Recording
 from modules.recordings.stand_in_mark import (
     EDF_EQUIPMENT,
     EDF_WORD,
@@ -34,8 +31,6 @@ from modules.recordings.stand_in_mark import (
 )
 from modules.recordings.text.cells import MARKER_SEPARATOR
 from modules.recordings.text.events_file import EVENTS_FILE, HEADINGS, SAMPLES_FILE, marker_cells
-
-DEFAULT_SUBJECT, TASK = "01", "bci"
 
 PADDING = "BAD_ACQ_SKIP"
 """MNE's name for samples that only fill a file's last record."""
@@ -49,83 +44,10 @@ _STAND_IN_LENGTH = 27
 """What the date and the other words leave of the recording field's 80 characters."""
 _YEARS = range(1985, 2085)
 
-_TICK_ONSET = (
-    "The onset by the tick that decided the event, which leaves out the age of the newest sample "
-    "and the wait for a frame. It is n/a for an event that was not on the screen."
-)
 _ROWS_AT_ONCE = 4096
 
 
-def write_bids(recording: Recording, folder: Path, subject: str | None) -> Written:
-    """Write a BIDS data set of one recording through MNE-BIDS, with the EEG as BrainVision."""
-    mne_bids = import_extra("mne_bids", "export")
-    import_extra("pybv", "export")
-    recording, notes = with_fitting_names(recording, channel=_bids_cell, event=_bids_cell)
-    # The file's name says who it is, so that renaming it leaves no other name behind.
-    recording = replace(recording, subject=None)
-    # BIDS takes electrode positions as measured, so a template's must stay out.
-    raw = recording_to_raw(recording, montage=False)
-    path = mne_bids.BIDSPath(
-        subject=subject or DEFAULT_SUBJECT, task=TASK, datatype="eeg", root=folder
-    )
-    mne_bids.make_dataset_description(path=folder, name=describe(recording), verbose="error")
-    # Marks come last, so that a note does not change the code of a cue.
-    events = (*recording.events, *muted_notes(recording))
-    marks = {event.name for event in events if event.is_remark} | {REJECTED, UNSEEN}
-    names = sorted(set(raw.annotations.description), key=lambda name: (name in marks, name))
-    written = mne_bids.write_raw_bids(
-        raw,
-        path,
-        event_id={name: code for code, name in enumerate(names, 1)} or None,
-        format="BrainVision",
-        allow_preload=True,
-        verbose="error",
-    )
-    header = Path(written.fpath)
-    # MNE-BIDS takes the amplifier's maker from the file's format.
-    _update_sidecar(header.with_suffix(".json"), {"Manufacturer": "n/a"})
-    _add_tick_onsets(recording, header.with_name(header.name.replace("_eeg.vhdr", "_events.tsv")))
-    with header.open("a", encoding="utf-8") as text:
-        # The header ends with its comment, which stays with the EEG if that is copied alone.
-        text.write(f"{raw.info['description']}\n")
-    # BrainVision gets float32 tenths of a microvolt, so each value is rounded once more.
-    samples = recording.samples
-    largest = np.abs(samples).max(where=np.isfinite(samples), initial=0)
-    return Written(header, float(np.spacing(np.float32(largest * 10)) / 10), notes)
-
-
-def _update_sidecar(sidecar: Path, changes: dict[str, Any]) -> None:
-    facts = json.loads(sidecar.read_text(encoding="utf-8-sig")) | changes
-    sidecar.write_text(json.dumps(facts, indent=4, ensure_ascii=False) + "\n", encoding="utf-8")
-
-
-def _add_tick_onsets(recording: Recording, table: Path) -> None:
-    """Say in events.json which time `onset` is. If it is the screen's, add the tick's."""
-    if not (onsets := describe_onsets(recording)):
-        return
-    columns = {"onset": {"Description": onsets, "Units": "s"}}
-    if recording.tick_onsets_s:
-        import pandas as pd
-
-        columns["tick_onset"] = {"Description": _TICK_ONSET, "Units": "s"}
-        ticks_s = {
-            (name, round(onset_s * recording.rate_hz)): tick_s
-            for (name, onset_s), tick_s in recording.tick_onsets_s.items()
-        }
-        events = pd.read_csv(table, sep="\t", dtype=str, keep_default_na=False)
-        keys = zip(events["trial_type"], events["sample"].astype(int), strict=True)
-        events["tick_onset"] = [ticks_s.get(key, "n/a") for key in keys]
-        events.to_csv(table, sep="\t", index=False, lineterminator="\n")
-    _update_sidecar(table.with_suffix(".json"), columns)
-
-
-def _bids_cell(name: str) -> str:
-    """Spell a name for a BIDS table, where quotes are syntax and n/a means no value."""
-    name = one_line(name).replace('"', "'")
-    return "n_a" if name == "n/a" else name
-
-
-def write_edf(recording: Recording, folder: Path, subject: str | None) -> Written:
+def write_edf(recording: Recording, folder: Path, place: Place) -> Written:
     """Write EDF+, whose samples have 16 bits and come in records of one length."""
     edfio = import_extra("edfio", "export")
     recording, notes = with_fitting_names(
@@ -156,12 +78,12 @@ def write_edf(recording: Recording, folder: Path, subject: str | None) -> Writte
     if padding:
         events.append(Event(PADDING, count / rate_hz, padding / rate_hz))
         notes += (f"{padding:,} copies of the last sample fill EDF's last record ({PADDING}).",)
-    file = folder / "eeg.edf"
+    file = folder / f"{place.prefix}eeg.edf"
     edfio.Edf(
         signals,
         data_record_duration=record_s,
         annotations=[edfio.EdfAnnotation(at, lasts, name) for name, at, lasts in events],
-        **_edf_identification(edfio, recording, subject),
+        **_edf_identification(edfio, recording, place.subject),
     ).write(file)
     steps_uv = {name: (high - low) / _STEPS for name, (low, high) in ranges.items()}
     return Written(file, max(steps_uv.values()), (*notes, *_coarse_step_warnings(steps_uv)))
@@ -230,12 +152,12 @@ def _coarse_step_warnings(steps_uv: dict[str, float]) -> list[str]:
     ]
 
 
-def write_csv(recording: Recording, folder: Path, subject: str | None) -> Written:
+def write_csv(recording: Recording, folder: Path, place: Place) -> Written:
     """Write eeg.csv and events.csv. A table has no header, so notes hold the facts."""
     recording, notes = with_fitting_names(recording, event=_csv_cell)
     recording = _with_notes_of_facts(recording)
-    _write_csv_events(recording, folder / EVENTS_FILE)
-    file = folder / SAMPLES_FILE
+    _write_csv_events(recording, folder / (place.prefix + EVENTS_FILE))
+    file = folder / (place.prefix + SAMPLES_FILE)
     _write_csv_samples(recording, file)
     return Written(file, warnings=notes)
 
@@ -245,7 +167,9 @@ def _with_notes_of_facts(recording: Recording) -> Recording:
     events = [*recording.events, *muted_notes(recording)]
     taken = marker_cells(events, recording.rate_hz)
     free = (row for row in range(len(recording.samples)) if row not in taken)
-    stand_in = _csv_cell(NOTE_PREFIX + describe(recording)) if recording.stand_in else ""
+    stand_in = (
+        _csv_cell(NOTE_PREFIX + describe_stand_in(recording.stand_in)) if recording.stand_in else ""
+    )
     facts = facts_sentence(recording)
     for name in filter(None, (stand_in, facts and NOTE_PREFIX + facts)):
         events.append(Event(name, next(free, 0) / recording.rate_hz, 0.0))

@@ -1,6 +1,6 @@
 """BIDS data sets: finding a recording in one, and what the sidecar files beside it add.
 
-MNE-BIDS is only in the extra `export`, so reading does not use it.
+Reading needs no extra, so it does not use MNE-BIDS.
 """
 
 import json
@@ -22,6 +22,10 @@ from modules.recordings.text.cells import SidecarError, heading_key, read_table,
 from modules.recordings.text.file import TextFile
 
 DESCRIPTION = "dataset_description.json"
+ORIGIN_KEY = "SynaptickOrigin"
+"""In the eeg.json of an export: where the recording came from."""
+SUPERSEDED = "superseded"
+"""In the scans.tsv of an export: the column that is true for a recording that no longer counts."""
 _DATA_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".gdf", ".fif", ".xdf")
 _PARTS = {".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
 _DEPTHS = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
@@ -258,11 +262,24 @@ def _with_facts(recording: Recording, path: Path, notes: list[str]) -> Recording
     if _MAINS_RANGE_HZ[0] <= mains_hz <= _MAINS_RANGE_HZ[1]:
         recording = replace(recording, mains_hz=mains_hz)
     stand_in = recording.stand_in
+    if isinstance(origin := facts.get(ORIGIN_KEY), dict):
+        stand_in = stand_in or str(origin.get("stand_in") or "")
+        if _is_superseded(path):
+            notes.append("scans.tsv calls this recording superseded: it was redone or continued.")
     with suppress(SidecarError):
         description = read_json(folders_above(path)[-1] / DESCRIPTION)
         stand_in = stand_in or stand_in_named(str(description.get("Name")))
     subject = subject_of(path) or recording.subject
     return replace(recording, stand_in=stand_in, subject=subject)
+
+
+def _is_superseded(path: Path) -> bool:
+    for file in path.absolute().parent.parent.glob("*_scans.tsv"):
+        with suppress(SidecarError):
+            for row in read_sidecar_table(file, "filename", []):
+                if row.get("filename") == f"eeg/{path.name}":
+                    return row.get(SUPERSEDED, "").lower() == "true"
+    return False
 
 
 def with_listed_events(

@@ -34,6 +34,11 @@ _OLDEST_S, _NEWEST_S = 60.0, 1.0
 """How far before and after the tick that took it a mark's own time is believed."""
 _PACE_TOLERANCE = 0.1
 _CLOCK_STEP_S = 0.25
+_TRACK_PORTS = {
+    "decoded_pos": ("cursor_x", "cursor_y"),
+    "target_pos": ("target_x", "target_y"),
+    "target_size": ("target_width", "target_height"),
+}
 
 
 def task_events(session: Session, positions: NDArray[np.int64], rate_hz: float) -> list[Event]:
@@ -71,8 +76,7 @@ def intention_events(session: Session, positions: NDArray, rate_hz: float) -> li
     None if the session had no cursor to steer, so that its cues say what was intended.
     """
     task = RecordedTask(session)
-    has_cursor = task.has("decoded_pos", 2) and task.has("target_pos", 2)
-    if not (_has_ticks(session) and has_cursor and task.declaration.intention == "target"):
+    if not (_has_ticks(session) and _is_steered(task)):
         return None
     intended = _intended(task)
     edges = _TickSamples(session, task, positions, rate_hz).edges
@@ -86,10 +90,40 @@ def trial_starts(session: Session, positions: NDArray, rate_hz: float) -> NDArra
     if not _has_ticks(session):
         return np.zeros(0, np.int64)
     task = RecordedTask(session)
+    return _TickSamples(session, task, positions, rate_hz).edges[:-1][_trial_begins(task)]
+
+
+def task_track(
+    session: Session, positions: NDArray, rate_hz: float
+) -> tuple[NDArray[np.int64], dict[str, NDArray]]:
+    """Return the ticks' edges in samples, and the cursor, target, trial and intention of each.
+
+    Tick k covers the samples from `edges[k]` to `edges[k + 1]`. There are only the columns that
+    the task has. The intention is 1 more than an index into `CLASSES`, and 0 if it is not clear.
+    """
+    if not _has_ticks(session):
+        return np.zeros(0, np.int64), {}
+    task = RecordedTask(session)
+    columns: dict[str, NDArray] = {}
+    for port, names in _TRACK_PORTS.items():
+        if task.has(port, 2):
+            columns |= dict(zip(names, task.column(port).T, strict=True))
+    columns["trial"] = np.cumsum(_trial_begins(task))
+    if _is_steered(task):
+        columns["intention"] = _intended(task) + 1
+    return _TickSamples(session, task, positions, rate_hz).edges, columns
+
+
+def _is_steered(task: RecordedTask) -> bool:
+    has_cursor = task.has("decoded_pos", 2) and task.has("target_pos", 2)
+    return has_cursor and task.declaration.intention == "target"
+
+
+def _trial_begins(task: RecordedTask) -> NDArray[np.bool_]:
     begins = _new_trial(task)
     if not task.has("trial_index"):
         begins |= _changes(task.codes("state_task", Cue.NONE))
-    return _TickSamples(session, task, positions, rate_hz).edges[:-1][begins]
+    return begins
 
 
 def has_prompts(session: Session) -> bool:

@@ -23,6 +23,7 @@ from modules.recordings.session.events import (
     intention_events,
     place_marks,
     task_events,
+    task_track,
     tick_onsets,
     trial_starts,
 )
@@ -104,7 +105,7 @@ def read_session(folder: Path | str, options: ReadOptions | None = None) -> Reco
         session.folder,
         (*notes, *eeg.notes, *_stale_warnings(session), *facts.muting_notices(session)),
         stand_in=facts.stand_in_of(session),
-        started=_started(session),
+        started=start_time(session),
         mains_hz=mains_hz or facts.chosen_notch_hz(session),
         subject=facts.subject_of(session),
         rail_uv=max(rails_uv) if rails_uv else None,
@@ -127,6 +128,12 @@ def read_task(folder: Path, rate_hz: float) -> tuple[list[Event] | None, NDArray
     session = open_session(folder)
     positions = _positions(session, channels=1, notes=[])
     return intention_events(session, positions, rate_hz), trial_starts(session, positions, rate_hz)
+
+
+def read_track(folder: Path, rate_hz: float) -> tuple[NDArray[np.int64], dict[str, NDArray]]:
+    """Return a session's `task_track`, on the clock of `read_session`."""
+    session = open_session(folder)
+    return task_track(session, _positions(session, channels=1, notes=[]), rate_hz)
 
 
 def mark_samples(session: Session, marks: Sequence[Mark]) -> Sequence[int | None]:
@@ -291,7 +298,8 @@ def _stale_warnings(session: Session) -> Iterator[str]:
         yield f"Samples in which some channels repeat old values: {stale:,}."
 
 
-def _started(session: Session) -> datetime | None:
+def start_time(session: Session) -> datetime | None:
+    """Return when the session began, if it says."""
     try:
         if session.manifest:
             return datetime.fromisoformat(session.manifest["started"]).astimezone()

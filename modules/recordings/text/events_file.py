@@ -42,7 +42,9 @@ def events_beside(
 
     Gives None unless both files tell of the same events: either may have been cut or edited since.
     """
-    file = path.with_name(EVENTS_FILE)
+    # In an export of several recordings, both names begin with the recording's own.
+    prefix = path.name.removesuffix(SAMPLES_FILE) if path.name.endswith(f"_{SAMPLES_FILE}") else ""
+    file = path.with_name(prefix + EVENTS_FILE)
     if not file.is_file():
         return None
     notes: list[str] = []
@@ -58,10 +60,8 @@ def events_beside(
         reason = str(error)
     except (SidecarError, ValueError, KeyError, OverflowError):
         reason = f"It is not a table of {','.join(HEADINGS)}."
-    if path.name == SAMPLES_FILE:  # Beside any other file, it may be another recording's.
-        warnings.append(
-            f"{EVENTS_FILE} is ignored, so the marker column gives the events. {reason}"
-        )
+    if path.name == prefix + SAMPLES_FILE:  # Beside any other file, it may be another recording's.
+        warnings.append(f"{file.name} is ignored, so the marker column gives the events. {reason}")
     return None
 
 

@@ -23,6 +23,8 @@ _HOMES = {
     "synaptick._recordings": "read Recording DEMO_RECORDING",
     "synaptick._training": "train evaluate TrainingResult EvaluationResult",
     "synaptick._sweeps": "sweep SweepResult",
+    "synaptick._exports": "export",
+    "modules.recordings.export": "Export",
     "synaptick._decoders": "open_decoder Decoder Decoding",
     "synaptick._sessions": "run replay open_session Session ReplayResult",
     "synaptick._studies": "study_table",
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
     from modules.filtering.csp import FilterBankCSP as FilterBankCSP
     from modules.filtering.ica import ICA as ICA
     from modules.filtering.robust_csp import RobustCSP as RobustCSP
+    from modules.recordings.export import Export as Export
     from modules.recordings.recording import Event as Event
     from modules.task.contract import Declaration as Declaration
     from modules.task.contract import Score as Score
@@ -76,6 +79,7 @@ if TYPE_CHECKING:
     from synaptick._decoders import Decoder as Decoder
     from synaptick._decoders import Decoding as Decoding
     from synaptick._decoders import open_decoder as open_decoder
+    from synaptick._exports import export as export
     from synaptick._recordings import DEMO_RECORDING as DEMO_RECORDING
     from synaptick._recordings import Recording as Recording
     from synaptick._recordings import read as read

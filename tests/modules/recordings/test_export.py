@@ -225,7 +225,7 @@ def test_a_failed_export_leaves_nothing(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("to", "package"), [("edf", "edfio"), ("bids", "mne_bids")])
+@pytest.mark.parametrize(("to", "package"), [("edf", "edfio"), ("bids", "pybv")])
 def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch, to, package):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(InputError, match=r"pip install .*\[export\]"):
