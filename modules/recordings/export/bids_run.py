@@ -85,7 +85,7 @@ def write_bids(recording: Recording, folder: Path, place: Place) -> Written:
     if events:
         _write_events(recording, base, events, codes, place)
     if recording.path and is_session_recording(recording):
-        _write_track(recording, recording.path, base)
+        _write_track(recording, recording.path, base, place.task)
     origin = place.origin.model_dump() | {"warnings": [*recording.warnings, *notes]}
     _write_json(header.with_suffix(".json"), _sidecar(recording, place) | {ORIGIN_KEY: origin})
     return Written(header, warnings=notes)
@@ -173,7 +173,8 @@ def _write_events(
         condition = place.origin.condition
         columns["condition"] = [bids_cell(condition) if condition else NO_VALUE] * len(events)
     _write_table(Path(f"{base}_events.tsv"), [columns, *zip(*columns.values(), strict=True)])
-    described = {name: _EVENT_COLUMNS[name] for name in columns}
+    described: dict[str, Any] = {name: _EVENT_COLUMNS[name] for name in columns}
+    described["TaskName"] = place.task
     if onsets := describe_onsets(recording):
         described["onset"] = {"Description": onsets, "Units": "s"}
     if is_session_recording(recording):
@@ -181,7 +182,7 @@ def _write_events(
     _write_json(Path(f"{base}_events.json"), described)
 
 
-def _write_track(recording: Recording, session: Path, base: Path) -> None:
+def _write_track(recording: Recording, session: Path, base: Path, task: str) -> None:
     """Write what the task showed, with a row for each sample of the EEG."""
     edges, columns = read_track(session, recording.rate_hz)
     if not columns:
@@ -198,6 +199,7 @@ def _write_track(recording: Recording, session: Path, base: Path) -> None:
         "events' clock. It is n/a before the first tick and after the last.",
         "SamplingFrequency": recording.rate_hz,
         "StartTime": 0,
+        "TaskName": task,
         "Columns": list(columns),
     }
     described = {name: _TRACK_COLUMNS[name] for name in columns}

@@ -121,7 +121,12 @@ def plan_places(
             place = Place(origin, label)
         else:
             own = [place for place in places if place.subject == label]
-            place = _next_place(source, origin, label, own, has_visits)
+            if by_visit and origin.visit and own and not own[0].visit:
+                raise InputError(
+                    f"sub-{label} was exported without visits, so {source.path} cannot join it "
+                    f"under ses-{origin.visit}. Export the subject to a new folder."
+                )
+            place = _next_place(origin, label, own, has_visits)
         places.append(place)
         plan.new.append((source, place))
     unknown = [place for place in places if place.origin.subject is None]
@@ -159,16 +164,9 @@ def _same_recording(source: Source, origin: Origin, places: Iterable[Place]) -> 
     return found
 
 
-def _next_place(
-    source: Source, origin: Origin, label: str | None, own: Sequence[Place], has_visits: bool
-) -> Place:
+def _next_place(origin: Origin, label: str | None, own: Sequence[Place], has_visits: bool) -> Place:
     """Choose the next run after the subject's `own`, which all have a visit or all have none."""
     if own and not own[0].visit:
-        if origin.visit:
-            raise InputError(
-                f"sub-{label} was exported without visits, so {source.path} cannot join it under "
-                f"ses-{origin.visit}. Export the subject to a new folder."
-            )
         has_visits = False
     visit = str(origin.visit or OTHER_VISIT) if has_visits else None
     runs = [place.run for place in own if place.visit == visit]
