@@ -174,6 +174,12 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     narrow = _filter_and_resample(recordings, screening, motor_bands, late)
     warnings = [f"{item.path}: {warning}" for item in recordings for warning in item.warnings]
     warnings += [*trial_warnings, *channel_warnings, *screening.warnings]
+    if band != method.band:
+        warnings.append(
+            f"MNE's info says that the EEG was filtered, so the decoder reads only {band.low_hz:g}-"
+            f"{band.high_hz:g} Hz of its usual {method.band.low_hz:g}-{method.band.high_hz:g} Hz, "
+            "live too. Train on unfiltered EEG if you have it."
+        )
     dataset = Dataset(
         channels=channels,
         filter=filters[-1],

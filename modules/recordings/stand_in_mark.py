@@ -87,7 +87,12 @@ def with_exported_facts(recording: Recording, header: str) -> Recording:
         if note.name.startswith(_MUTED_PREFIX)
     ]
     # The format's own field comes first, since people correct that one.
-    missing = {key: fact for key, fact in _facts_in(text).items() if not getattr(recording, key)}
+    stated = _facts_in(text)
+    missing = {key: fact for key, fact in stated.items() if not getattr(recording, key)}
+    # Filtering an export again cannot bring back what was removed before.
+    for edge, narrowest in zip(_BAND_EDGES, (max, min), strict=True):
+        if edge in stated and (own_hz := getattr(recording, edge)):
+            missing[edge] = narrowest(stated[edge], own_hz)
     return replace(
         recording,
         stand_in=recording.stand_in or stand_in_named(text),

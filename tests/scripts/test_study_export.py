@@ -86,6 +86,7 @@ def test_a_study_is_one_data_set_that_mne_bids_and_training_read(tmp_path, study
     raw, session = mne_bids.read_raw_bids(path, verbose="error"), synaptick.open_session(sessions)
     assert np.allclose(raw.get_data().T * 1e6, session["eeg"]["eegbuffersignal"][:, :-1])
     base = str(path.fpath).removesuffix("eeg.vhdr")
+    assert "10/20" in json.loads(Path(f"{base}eeg.json").read_text())["EEGPlacementScheme"]
     assert set(table(f"{base}events.tsv").condition) == {"helped"}
     names = json.loads(Path(f"{base}stim.json").read_text())["Columns"]
     track, ticks = pd.read_csv(f"{base}stim.tsv.gz", sep="\t", names=names), session["task"][:-1]

@@ -19,7 +19,7 @@ from modules.recordings.export.common import (
     with_fitting_names,
 )
 from modules.recordings.export.places import Place
-from modules.recordings.export.raw import VOLTS_PER_UV
+from modules.recordings.export.raw import VOLTS_PER_UV, are_standard_electrodes
 from modules.recordings.formats.bids import ORIGIN_KEY
 from modules.recordings.formats.bids_task import INTENTION, TASK_ENDING, TRIAL
 from modules.recordings.recording import GAP, REJECTED, Event, Recording
@@ -220,6 +220,10 @@ def _sidecar(recording: Recording, place: Place) -> dict[str, Any]:
     sidecar |= {f"{kind}ChannelCount": 0 for kind in others}
     unknown = ("Manufacturer", "SoftwareFilters", "EEGReference", "EEGGround")
     sidecar |= dict.fromkeys(unknown, NO_VALUE)
+    is_standard = are_standard_electrodes(recording.channels)
+    sidecar["EEGPlacementScheme"] = (
+        "based on the extended 10/20 system" if is_standard else NO_VALUE
+    )
     if place.origin.step:
         step, protocol = place.origin.step, place.origin.protocol
         sidecar["TaskDescription"] = f"The step '{step}' of the protocol '{protocol}'."

@@ -1,9 +1,12 @@
 """A recording as an `mne.io.Raw`."""
 
 import warnings
+from collections.abc import Iterable
+from copy import deepcopy
 from datetime import timezone
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -64,13 +67,25 @@ def recording_to_raw(recording: Recording) -> "mne.io.RawArray":
     return raw
 
 
-def _place_electrodes(raw: "mne.io.RawArray") -> None:
+def are_standard_electrodes(names: Iterable[str]) -> bool:
+    """Tell whether every name is that of an electrode of the 10-05 system."""
+    return {*map(channel_key, names)} <= {*map(channel_key, _template_layout()["ch_pos"])}
+
+
+@cache
+def _template_layout() -> dict[str, Any]:
     from mne import channels
 
     # Newer versions of MNE name the template after its head.
     is_renamed = "colin27_1005" in channels.get_builtin_montages()
     template = channels.make_standard_montage("colin27_1005" if is_renamed else "standard_1005")
-    layout = template.get_positions()
+    return template.get_positions()
+
+
+def _place_electrodes(raw: "mne.io.RawArray") -> None:
+    from mne import channels
+
+    layout = deepcopy(_template_layout())
     known = {channel_key(name): place for name, place in layout["ch_pos"].items()}
     places = {name: known[key] for name in raw.ch_names if (key := channel_key(name)) in known}
     if places:

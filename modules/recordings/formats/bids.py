@@ -1,6 +1,6 @@
 """BIDS data sets: finding a recording in one, and what the sidecar files beside it add.
 
-Reading needs no extra, so it does not use MNE-BIDS.
+Reading needs no extra.
 """
 
 import json

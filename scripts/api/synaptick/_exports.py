@@ -11,7 +11,7 @@ from modules.recordings.options import OPTION_NAMES, options_from_values
 from modules.recordings.recording import Recording
 from scripts.protocol.exporting import export_all
 from synaptick._arguments import PathLike, as_path, single_threaded_blas, warn
-from synaptick._recordings import read
+from synaptick._recordings import is_mne, read
 
 
 def export(
@@ -25,7 +25,7 @@ def export(
 
     Parameters
     ----------
-    *sources : str, Path, Session, Recording or mne.io.Raw, or lists of those
+    *sources : str, Path, Session, Recording, mne.io.Raw or mne.Epochs, or lists of those
         Subjects' folders or IDs, sessions, or any other recordings.
     to : "bids", "edf", "fif" or "csv"
         The format.
@@ -62,6 +62,6 @@ def export(
 def _listed(source: Any, options: dict[str, Any]) -> list[Path | Recording]:
     if isinstance(source, str | os.PathLike):
         return [as_path(source, "export")]
-    if isinstance(source, Iterable) and not isinstance(source, bytes):
+    if isinstance(source, Iterable) and not (isinstance(source, bytes) or is_mne(source)):
         return [each for item in source for each in _listed(item, options)]
     return [read(source, **options)]

@@ -120,14 +120,14 @@ def read(source: Any, **options: Any) -> Recording:
             if options:
                 raise InputError("Options of reading apply to a file, and not to a Recording.")
             found = checked_recording(source)
-        elif _is_mne(source):
+        elif is_mne(source):
             found = read_mne(source, how)
         else:
             found = read_recording(as_path(source, "read"), how)
     return Recording(**vars(found))
 
 
-def _is_mne(value: object) -> bool:
+def is_mne(value: object) -> bool:
     mne = sys.modules.get("mne")
     return mne is not None and isinstance(value, mne.io.BaseRaw | mne.BaseEpochs)
 
@@ -136,11 +136,11 @@ def with_mne_read(listed: Any) -> Any:
     """Replace each MNE `Raw` or `Epochs` in a configuration's `recordings` with a `Recording`."""
     if isinstance(listed, list | tuple):
         return [with_mne_read(item) for item in listed]
-    if isinstance(listed, Mapping) and _is_mne(listed.get("path")):
+    if isinstance(listed, Mapping) and is_mne(listed.get("path")):
         options = {name: value for name, value in listed.items() if name in OPTION_NAMES}
         others = {name: value for name, value in listed.items() if name not in options}
         return others | {"path": read(listed["path"], **options)}
-    return read(listed) if _is_mne(listed) else listed
+    return read(listed) if is_mne(listed) else listed
 
 
 def with_recordings_saved(given: Any, folder: Path) -> Any:
@@ -152,11 +152,15 @@ def with_recordings_saved(given: Any, folder: Path) -> Any:
         return {key: with_recordings_saved(item, folder) for key, item in given.items()}
     if isinstance(given, list | tuple):
         return [with_recordings_saved(item, folder) for item in given]
-    if not (_is_mne(given) or isinstance(given, recording.Recording)):
+    if not (is_mne(given) or isinstance(given, recording.Recording)):
         return given
     from modules.recordings.export.fif import write_fif
+    from modules.recordings.export.places import Origin, Place
+    from modules.recordings.export.sources import source_of
 
-    written = write_fif(read(given), Path(tempfile.mkdtemp(dir=folder)), subject=None)
+    found = read(given)
+    place = Place(Origin.of(source_of(found)), subject=None)
+    written = write_fif(found, Path(tempfile.mkdtemp(dir=folder)), place)
     for warning in written.warnings:
         warn(warning)
     return written.file

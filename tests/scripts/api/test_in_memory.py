@@ -62,6 +62,8 @@ def test_a_recording_comes_back_whole_from_its_raw():
     back = synaptick.read(raw)
     assert np.array_equal(back.samples, samples) and back.channels == ("C3", "C4", "Ch3")
     assert {name: getattr(back, name) for name in facts} == facts
+    again = synaptick.read(raw.filter(0.9, 30))
+    assert (again.highpass_hz, again.lowpass_hz) == (1, 30)
 
 
 def test_epochs_keep_their_cues_and_bad_spans_and_no_sample_twice():
@@ -76,6 +78,8 @@ def test_epochs_keep_their_cues_and_bad_spans_and_no_sample_twice():
     marks = [event for event in read.events if event.name != "BAD_break"]
     assert marks == [("hand", 1, 2), ("foot", 3, 2), ("BAD_blink", 5, 0.5), ("hand", 6, 2)]
     assert read.bad_channels == ("C4",) and len(epochs.events) == 4
+    exported = synaptick.export(epochs, to="fif")
+    assert np.array_equal(synaptick.read(exported.file).samples, read.samples)
     with pytest.raises(InputError, match=r"foot \(1\), hand \(2\).*events=\{"):
         synaptick.train(epochs)
 
@@ -87,6 +91,7 @@ def test_a_decoder_of_filtered_and_rereferenced_epochs_works_on_unprocessed_eeg(
     trained = synaptick.train([epochs[:12], epochs[12:]], method="csp_lda", **BRIEFLY)
     decoder = synaptick.open_decoder(trained.decoder)
     assert (decoder.bundle.filter.low_hz, decoder.bundle.filter.high_hz) == (7, 30)
+    assert "reads only 7-30 Hz" in str(trained.warnings)
     assert trained.stand_in and synaptick.evaluate(decoder, later).accuracy > 0.55
     plain = synaptick.read(later.copy().crop(tmax=10))
     averaged = replace(plain, samples=plain.samples - plain.samples.mean(axis=1, keepdims=True))
