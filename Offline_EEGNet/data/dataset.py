@@ -29,7 +29,7 @@ from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.alignment import blind_to_directions, fit_alignment
 from Offline_EEGNet.data.recording_facts import common_skew, late_among, notches_hz, surviving_band
-from Offline_EEGNet.data.reference import after_average, common_average, referenced
+from Offline_EEGNet.data.reference import after_average, common_average, is_average, referenced
 from Offline_EEGNet.data.screening import Screening, screen
 from Offline_EEGNet.data.trials import WindowedTrial, is_learnt, usable_trials
 from Offline_EEGNet.data.windows import (
@@ -151,7 +151,8 @@ def build_dataset(labeled: Sequence[LabeledRecording], options: TrainingOptions)
     late = common_skew(recordings, channels, options.start_from)
     aligned = _filter_and_resample(recordings, screening, filters, late)
     prefilter = _narrow_band(options)
-    if method.normalized and (average := common_average(recordings, len(channels))):
+    average = common_average(recordings, len(channels), options.start_from)
+    if method.normalized and average:
         prefilter = replace(prefilter, spatial=average)
         aligned = [referenced(stream, average) for stream in aligned]
     muted = [np.isnan(stream).any(axis=1) for stream in aligned]
@@ -351,7 +352,8 @@ def check_start(options: TrainingOptions, channels: Sequence[str]) -> None:
             "reads another rate than those trained here. Leave the option out."
         )
     shared = set(find_method(options.method).parts) & set(find_method(earlier.method).parts)
-    if not shared or earlier.prefilter.spatial:
+    spatial = earlier.prefilter.spatial
+    if not shared or (spatial and not is_average(spatial)):
         raise InputError(
             f"'start_from': {folder} has a spatial filter, or nothing that the method "
             f"{options.method} can start from. Choose another decoder, or leave the option out."

@@ -5,10 +5,12 @@ decoder never saw. Subtracting the channels' mean removes any reference, in trai
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modules.decoding.bundle import DecoderBundle
 from modules.filtering.affine import Affine
 from modules.recordings.recording import Recording
 
@@ -16,10 +18,26 @@ _FEWEST_CHANNELS = 3
 """With fewer, their mean is too much of the signal."""
 
 
-def common_average(recordings: Sequence[Recording], channels: int) -> Affine | None:
-    """Make the filter that subtracts the channels' mean, if any recording was re-referenced."""
-    if channels < _FEWEST_CHANNELS or not any(item.rereferenced for item in recordings):
-        return None
+def common_average(
+    recordings: Sequence[Recording], channels: int, start_from: str = ""
+) -> Affine | None:
+    """Make the filter that subtracts the channels' mean, if any recording was re-referenced.
+
+    It is also made if the decoder in `start_from` has it, since its weights expect that.
+    """
+    earlier = DecoderBundle.load(Path(start_from)).prefilter.spatial if start_from else None
+    is_needed = is_average(earlier) or any(item.rereferenced for item in recordings)
+    return _average(channels) if is_needed and channels >= _FEWEST_CHANNELS else None
+
+
+def is_average(spatial: Affine | None) -> bool:
+    """Tell whether a decoder's spatial filter only subtracts the channels' mean."""
+    if spatial is None:
+        return False
+    return np.array_equal(spatial.matrix, _average(len(spatial.matrix)).matrix)
+
+
+def _average(channels: int) -> Affine:
     zeros = np.zeros(channels, np.float32)
     return Affine((np.eye(channels) - 1 / channels).astype(np.float32), zeros, zeros, zeros)
 

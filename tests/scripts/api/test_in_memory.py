@@ -100,6 +100,15 @@ def test_a_decoder_of_filtered_and_rereferenced_epochs_works_on_unprocessed_eeg(
         synaptick.train(raw.copy().filter(None, 3), method="csp_lda")
 
 
+def test_a_decoder_of_rereferenced_eeg_can_be_started_from_and_hands_on_its_average(raws):
+    briefly = {"method": "tangent", **BRIEFLY}
+    first = synaptick.train(raws[1].copy().set_eeg_reference(["T7", "T8"]), **briefly)
+    second = synaptick.train(raws[0], start_from=first.decoder, **briefly)
+    matrix = synaptick.open_decoder(second.decoder).bundle.prefilter.spatial.matrix
+    assert np.allclose(matrix, np.eye(len(matrix)) - 1 / len(matrix))
+    assert second.accuracy > 0.3
+
+
 def test_trials_that_were_learnt_from_are_refused_however_they_are_cut(raws):
     raw = raws[0]
     first, second = (mne.Epochs(raw, tmin=tmin, tmax=3.9) for tmin in (-0.2, -0.9))
