@@ -67,6 +67,50 @@ def store(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
+def load_part(typing: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
+    """As `load`, with zeros for what lies beyond the end of the row."""
+
+    def generate(context: Any, build: Any, signature: Any, values: Any) -> Any:
+        source, count = context.make_array(array)(context, build, values[0]), lanes.literal_value
+        kind = ir.VectorType(source.data.type.pointee, count)
+        place = _address(build, source, values[1], values[2], count)
+        arguments = [place, _LANE(4), _inside(build, source, values[2], count), kind(None)]
+        name = f"llvm.masked.load.v{count}f{array.dtype.bitwidth}.p0"
+        found = _call(build, name, kind, arguments)
+        return build.fpext(found, context.get_value_type(signature.return_type))
+
+    return Vector(lanes.literal_value)(array, types.intp, types.intp, lanes), generate
+
+
+@intrinsic
+def store_part(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
+    """Write into the float64 array[row, column:], as far as the end of the row."""
+
+    def generate(context: Any, build: Any, signature: Any, values: Any) -> None:
+        target = context.make_array(array)(context, build, values[0])
+        place = _address(build, target, values[1], values[2], vector.lanes)
+        arguments = [values[3], place, _LANE(8), _inside(build, target, values[2], vector.lanes)]
+        _call(build, f"llvm.masked.store.v{vector.lanes}f64.p0", ir.VoidType(), arguments)
+
+    return types.void(array, types.intp, types.intp, vector), generate
+
+
+def _inside(build: Any, array: Any, column: Any, lanes: int) -> Any:
+    """Mark the lanes from `column` on that lie within a row."""
+    kind = ir.VectorType(_LANE, lanes)
+    room = build.trunc(build.sub(build.extract_value(array.shape, 1), column), _LANE)
+    single = build.insert_element(kind(None), room, _LANE(0))
+    return build.icmp_signed(
+        "<", kind(list(range(lanes))), _pick(build, single, single, [0] * lanes)
+    )
+
+
+def _call(build: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return build.call(cgutils.get_or_insert_function(build.module, kind, name), arguments)
+
+
+@intrinsic(prefer_literal=True)
 def repeat(typing: Any, value: Any, lanes: Any) -> Any:
     """`value` in every lane."""
 
