@@ -6,23 +6,50 @@ LAPACK would bring SciPy into the loop, and may round differently with another n
 import math
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
+from modules.filtering.vectors import (
+    HAS_AVX512,
+    first_lane,
+    load,
+    load_part,
+    multiply_add,
+    repeat,
+    store_part,
+    totals,
+)
 from modules.kernel import kernel
 
 _EPSILON = 2.0**-52
 _MOST_SWEEPS = 60
+_LANES = 16 if HAS_AVX512 else 8
+"""How many columns are worked on at once. It changes no bit of a result."""
+_SHIFTS, _FAR_SHIFTS = 32, 6
+"""The nodes of the integral in `logarithm`, and those among them beyond the largest eigenvalue."""
+_RULES = np.hstack([leggauss(_SHIFTS - _FAR_SHIFTS), leggauss(_FAR_SHIFTS)])
+_NODES, _WEIGHTS = (_RULES[0] + 1) / 2, _RULES[1] / 2
 
 
 @kernel()
 def product(a: NDArray, b: NDArray) -> NDArray:
-    """a b. The innermost loop runs along b's rows, so it vectorises without reordering a sum."""
-    out = np.zeros((a.shape[0], b.shape[1]))
-    for i in range(a.shape[0]):
-        for k in range(a.shape[1]):
-            factor = a[i, k]
-            for j in range(b.shape[1]):
-                out[i, j] += factor * b[k, j]
+    """a b. Each sum runs in the order of b's rows, and four rows of sums stay in registers."""
+    out, right = np.empty((a.shape[0], b.shape[1])), np.ascontiguousarray(b)
+    last = len(a) - 1
+    for column in range(0, b.shape[1], _LANES):
+        for i0 in range(0, len(a), 4):
+            i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
+            sum0 = sum1 = sum2 = sum3 = repeat(0.0, _LANES)
+            for k in range(a.shape[1]):
+                row = load_part(right, k, column, _LANES)
+                sum0 = multiply_add(repeat(a[i0, k], _LANES), row, sum0)
+                sum1 = multiply_add(repeat(a[i1, k], _LANES), row, sum1)
+                sum2 = multiply_add(repeat(a[i2, k], _LANES), row, sum2)
+                sum3 = multiply_add(repeat(a[i3, k], _LANES), row, sum3)
+            store_part(out, i0, column, sum0)
+            store_part(out, i1, column, sum1)
+            store_part(out, i2, column, sum2)
+            store_part(out, i3, column, sum3)
     return out
 
 
@@ -57,8 +84,7 @@ def add(total: NDArray, weight: float, a: NDArray) -> None:
 def decompose(matrix: NDArray) -> tuple[NDArray, NDArray]:
     """The eigenvalues (n,), in no order, and the eigenvectors as rows (n, n)."""
     size = len(matrix)
-    values, beside, vectors = np.zeros(size), np.zeros(size), np.zeros((size, size))
-    _tridiagonalize(transposed(matrix), values, beside, vectors)
+    values, beside, vectors = _tridiagonalize(matrix)
     for first in range(size):
         for _ in range(_MOST_SWEEPS):
             last = first
@@ -92,38 +118,95 @@ def power(matrix: NDArray, exponent: float, ridge: float) -> NDArray:
 
 
 @kernel()
-def _tridiagonalize(a: NDArray, diagonal: NDArray, beside: NDArray, basis: NDArray) -> None:
-    """By Householder's reflections, which are gathered in the rows of `basis`. Destroys a."""
-    size = len(a)
-    pushed, shadow = np.zeros(size), np.zeros(size)
+def logarithm(matrix: NDArray, ridge: float) -> NDArray:
+    """Of a positive semi-definite matrix, with a positive `ridge` added to its eigenvalues.
+
+    It needs no eigenvectors: log(x + ridge) - log(ridge) is the integral of 1 / s - 1 / (x + s)
+    over s from `ridge` up, and a tridiagonal matrix is quickly inverted for many shifts s at once.
+    The error is below 1e-8 while the trace is under a million times the ridge.
+    """
+    diagonal, beside, basis = _tridiagonalize(matrix)
+    size, top = len(matrix), ridge
+    for i in range(size):
+        top += abs(diagonal[i])
+    span, level = math.log(top / ridge), math.log(ridge)
+    shifts, weights = np.empty(_SHIFTS), np.empty(_SHIFTS)
+    for k in range(_SHIFTS):
+        # Gauss and Legendre's rule: over log(s) up to `top`, and over 1 / s beyond it.
+        if k < _SHIFTS - _FAR_SHIFTS:
+            shifts[k], share = ridge * math.exp(span * _NODES[k]), span * _WEIGHTS[k]
+        else:
+            shifts[k], share = top / _NODES[k], _WEIGHTS[k] / _NODES[k]
+        weights[k], level = -share * shifts[k], level + share
+    result = _sum_inverses(diagonal, beside, shifts, weights)
+    for i in range(size):
+        result[i, i] += level
+    return product(transposed(basis), product(result, basis))
+
+
+@kernel()
+def _sum_inverses(diagonal: NDArray, beside: NDArray, shifts: NDArray, weights: NDArray) -> NDArray:
+    """Sum the weighted inverses of a tridiagonal matrix plus each shift, from its LDL' factors."""
+    size = len(diagonal)
+    ratios, middles = np.zeros((size + 1, _SHIFTS)), np.zeros((size + 1, _SHIFTS))
+    for i in range(size):
+        own, before, after = diagonal[i], beside[i - 1] if i else 0.0, beside[i]
+        for k in range(_SHIFTS):
+            # Only rounding can make a pivot smaller than its shift.
+            inverse = 1 / (max(own + before * ratios[i, k], 0.0) + shifts[k])
+            ratios[i + 1, k], middles[i, k] = -after * inverse, weights[k] * inverse
+    total, zeros = np.empty((size, size)), repeat(0.0, _SHIFTS)
+    middle = zeros
+    for j in range(size - 1, -1, -1):
+        ratio = load(ratios, j + 1, 0, _SHIFTS)
+        squared = multiply_add(ratio, ratio, zeros)
+        entries = middle = multiply_add(squared, middle, load(middles, j, 0, _SHIFTS))
+        for i in range(j, -1, -1):
+            total[i, j] = total[j, i] = first_lane(totals(entries, zeros, zeros, zeros))
+            entries = multiply_add(entries, load(ratios, i, 0, _SHIFTS), zeros)
+    return total
+
+
+@kernel()
+def _tridiagonalize(matrix: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """By Householder's reflections. Returns the diagonal, what is beside it, and the basis' rows."""
+    size = len(matrix)
+    a, basis = transposed(matrix), np.zeros((size, size))
+    diagonal, beside, pushed = np.empty(size), np.zeros(size), np.zeros((1, size))
     for k in range(size):
         basis[k, k] = 1.0
     for k in range(size):
-        diagonal[k], normal, squares = a[k, k], a[k], 0.0
-        for j in range(size):
-            normal[j] = normal[j] if j > k else 0.0
-            squares += normal[j] * normal[j]
-            pushed[j] = shadow[j] = 0.0
+        # Row k becomes the mirror's normal. Only what lies right of the diagonal is used.
+        diagonal[k], squares = a[k, k], 0.0
+        for j in range(k + 1, size):
+            squares += a[k, j] * a[k, j]
         if not squares > 1e-290:
             continue
-        beside[k] = -math.copysign(math.sqrt(squares), normal[k + 1])
-        half_length = squares - beside[k] * normal[k + 1]
-        normal[k + 1] -= beside[k]
-        for i in range(k + 1, size):
-            weight = normal[i] / half_length
-            for j in range(size):
-                pushed[j] += weight * a[i, j]
-                shadow[j] += weight * basis[i, j]
+        beside[k] = -math.copysign(math.sqrt(squares), a[k, k + 1])
+        scale = 1 / (squares - beside[k] * a[k, k + 1])
+        a[k, k + 1] -= beside[k]
+        zeros = repeat(0.0, _LANES)
+        for column in range(0, size, _LANES):
+            push = shadow = zeros
+            for i in range(k + 1, size):
+                weight = repeat(-scale * a[k, i], _LANES)
+                push = multiply_add(weight, load_part(a, i, column, _LANES), push)
+                shadow = multiply_add(weight, load_part(basis, i, column, _LANES), shadow)
+            store_part(pushed, 0, column, push)
+            for i in range(k + 1, size):
+                row = load_part(basis, i, column, _LANES)
+                store_part(basis, i, column, multiply_add(repeat(a[k, i], _LANES), shadow, row))
         overlap = 0.0
-        for j in range(size):
-            overlap += normal[j] * pushed[j] / (2 * half_length)
-        for j in range(size):
-            pushed[j] -= overlap * normal[j]
-        for i in range(k + 1, size):
-            along, across = normal[i], pushed[i]
-            for j in range(size):
-                a[i, j] -= along * pushed[j] + across * normal[j]
-                basis[i, j] -= along * shadow[j]
+        for j in range(k + 1, size):
+            overlap += a[k, j] * pushed[0, j]
+        overlap *= -scale
+        for column in range(0, size, _LANES):
+            normal, push = load_part(a, k, column, _LANES), load_part(pushed, 0, column, _LANES)
+            push = multiply_add(repeat(overlap, _LANES), normal, push)
+            for i in range(k + 1, size):
+                row = multiply_add(repeat(a[k, i], _LANES), push, load_part(a, i, column, _LANES))
+                store_part(a, i, column, multiply_add(repeat(pushed[0, i], _LANES), normal, row))
+    return diagonal, beside, basis
 
 
 @kernel()
@@ -145,9 +228,15 @@ def _sweep(diagonal: NDArray, beside: NDArray, basis: NDArray, first: int, last:
         mixed = (diagonal[i] - lower) * sine + 2 * cosine * edge
         moved, lead = sine * mixed, cosine * mixed - edge
         diagonal[i + 1] = lower + moved
-        for j in range(basis.shape[1]):
-            above, below = basis[i, j], basis[i + 1, j]
-            basis[i, j] = cosine * above - sine * below
-            basis[i + 1, j] = sine * above + cosine * below
+        cosines, zeros = repeat(cosine, _LANES), repeat(0.0, _LANES)
+        for column in range(0, len(basis), _LANES):
+            above, below = (
+                load_part(basis, i, column, _LANES),
+                load_part(basis, i + 1, column, _LANES),
+            )
+            up = multiply_add(repeat(-sine, _LANES), below, zeros)
+            down = multiply_add(repeat(sine, _LANES), above, zeros)
+            store_part(basis, i, column, multiply_add(cosines, above, up))
+            store_part(basis, i + 1, column, multiply_add(cosines, below, down))
     diagonal[first] -= moved
     beside[first], beside[last] = lead, 0.0

@@ -16,7 +16,7 @@ from modules.decoding.bands import (
     check_bands,
     sharp_bank,
 )
-from modules.decoding.symmetric import compose, decompose, inner, product
+from modules.decoding.symmetric import add, inner, logarithm, product
 from modules.decoding.weight_arrays import WeightArrays
 from modules.kernel import kernel
 from modules.labels import CLASSES, LABELS
@@ -160,19 +160,14 @@ def logarithms(
 ) -> NDArray:
     """(bands, components, components): the matrix logarithm of each whitened covariance."""
     bands, size = whitening.shape[:2]
-    spectra, result = product(window, basis), np.empty((bands, size, size))
+    spectra, result = product(window, basis), np.zeros((bands, size, size))
     filtered = np.empty(spectra.shape)
     for band in range(bands):
         for channel in range(len(spectra)):
             for wave in range(spectra.shape[1]):
                 filtered[channel, wave] = gains[band, wave] * spectra[channel, wave]
-        values, vectors = decompose(band_covariance(filtered, waves[band], whitening[band]))
-        for k in range(size):
-            values[k] = math.log(max(values[k], 0.0) + ridges[band])
-        logarithm = compose(values, vectors)
-        for i in range(size):
-            for j in range(size):
-                result[band, i, j] = logarithm[i, j]
+        covariance = band_covariance(filtered, waves[band], whitening[band])
+        add(result[band], 1.0, logarithm(covariance, ridges[band]))
     return result
 
 

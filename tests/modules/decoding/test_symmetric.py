@@ -4,7 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import fractional_matrix_power
 
-from modules.decoding.symmetric import add, compose, decompose, inner, power, product, transposed
+from modules.decoding.symmetric import (
+    add,
+    compose,
+    decompose,
+    inner,
+    logarithm,
+    power,
+    product,
+    transposed,
+)
 
 SIZES, SEEDS = st.integers(1, 32), st.integers(0, 2**32 - 1)
 # Drawn from so few, eigenvalues are often zero or repeated.
@@ -77,3 +86,18 @@ def test_what_is_not_finite_comes_back_so_and_does_not_hang(size, seed, bad):
     matrix, (row, column) = with_eigenvalues(rng.normal(size=size), seed), rng.choice(size, 2)
     matrix[row, column] = matrix[column, row] = bad
     assert not np.isfinite(compose(*decompose(matrix))).all()
+
+
+@given(SIZES, SIZES, SEEDS, st.sampled_from([0.0, 1e-6, 1.0, 100.0]))
+def test_logarithms_equal_those_from_lapacks_eigenvalues(size, samples, seed, scale):
+    signal = np.random.default_rng(seed).normal(size=(size, samples))
+    matrix = scale * signal @ signal.T
+    values, axes = np.linalg.eigh(matrix)
+    expected = axes * np.log(values + 0.1) @ axes.T
+    np.testing.assert_allclose(logarithm(matrix, 0.1), expected, 0, 1e-8)
+
+
+def test_the_logarithm_of_a_huge_singular_matrix_is_close():
+    values = np.array([0, 0, 1e-3, 1, 1e3, 1e9])
+    found = np.linalg.eigvalsh(logarithm(with_eigenvalues(values, 0), 0.1))
+    np.testing.assert_allclose(found, np.log(values + 0.1), 0, 1e-4)
