@@ -30,8 +30,6 @@ def page() -> str:
 
 
 def _blocks() -> Iterator[str]:
-    rows = ((f"[{name}](#{name})", summary) for name, summary in COMMANDS.items())
-    yield table(("synaptick", "what it does"), rows)
     yield _CONVENTIONS
     for name in COMMANDS:
         command = load_command(name)

@@ -3,7 +3,6 @@
 import inspect
 import re
 from collections.abc import Iterator
-from enum import Enum
 from importlib import import_module
 from typing import Any
 
@@ -13,7 +12,8 @@ from scripts.reference.markdown import document, first_paragraph, table
 PUBLIC = {
     "Start here": {
         "synaptick": "read Recording train TrainingResult evaluate EvaluationResult open_decoder "
-        "Decoder Decoding run open_session Session replay ReplayResult",
+        "Decoder Decoding run open_session Session replay ReplayResult sweep SweepResult "
+        "study_table export Export",
     },
     "Writing a module": {
         "main.api": " ".join(name for name in api.__all__ if name != "REQUIRED"),
@@ -59,6 +59,8 @@ PUBLIC = {
         "SJtools.copilot.settings": "EnvSettings live_task",
     },
 }
+_DESCRIBED = ("Start here", "Writing a module")
+"""The other topics' names are only listed, since `synaptick` has what most programs need."""
 _INTRODUCTION = """\
 What a program of yours can build on. Docstrings (`help(name)`) give the rest: types, shapes, units
 and the meaning of each field. Bad input raises `InputError`, and a failure while running raises
@@ -67,7 +69,7 @@ and the meaning of each field. Bad input raises `InputError`, and a failure whil
 Start with `import synaptick`, which [the guide](../python.md) introduces. Besides the names of the
 first table, it has those of `main.api` and `modules.task.contract`, `Harness`, `Event`, and the
 estimators `CSP`, `FilterBankCSP`, `RobustCSP` and `ICA`. `synaptick.modules` has the classes of
-the [shipped modules](modules.md). The later tables give each name by the file that defines it."""
+the [shipped modules](modules.md). The last table lists further names, with their modules."""
 
 
 def page() -> str:
@@ -76,20 +78,24 @@ def page() -> str:
 
 def _blocks() -> Iterator[str]:
     yield _INTRODUCTION
-    for topic, modules in PUBLIC.items():
+    for topic in _DESCRIBED:
         yield f"## {topic}"
-        for path, names in modules.items():
+        for path, names in PUBLIC[topic].items():
             module = import_module(path)
             yield f"### {path}"
             rows = (row for name in names.split() for row in _rows(name, getattr(module, name)))
             yield table(("name", "what it is"), rows)
+    yield "## Further names"
+    listed = (
+        (topic, f"`{path}`", ", ".join(f"`{name}`" for name in names.split()))
+        for topic, modules in PUBLIC.items()
+        if topic not in _DESCRIBED
+        for path, names in modules.items()
+    )
+    yield table(("topic", "module", "names"), listed)
 
 
 def _rows(name: str, thing: Any) -> Iterator[tuple[str, str]]:
-    if isinstance(thing, type) and issubclass(thing, Enum):
-        members = ", ".join(f"`{member.name}` {member.value}" for member in thing)
-        yield f"`{name}`", f"{_summary(thing)} {members}."
-        return
     yield f"`{name}{_arguments(thing)}`", _summary(thing)
     for member, value in vars(thing).items() if isinstance(thing, type) else ():
         if member.startswith("_") or not _summary(getattr(thing, member)):
@@ -102,8 +108,8 @@ def _rows(name: str, thing: Any) -> Iterator[tuple[str, str]]:
 
 def _summary(thing: Any) -> str:
     text = first_paragraph(inspect.cleandoc(thing.__doc__ or ""))
-    # Python makes one up for a dataclass or an enum that has none, and each version its own.
-    return "" if re.match(r"\w+\(|An enumeration", text) else text
+    # Python makes one up for a dataclass that has none, and each version its own.
+    return "" if re.match(r"\w+\(", text) else text
 
 
 def _arguments(thing: Any) -> str:

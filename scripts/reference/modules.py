@@ -8,9 +8,10 @@ from scripts.reference.markdown import document, table
 from scripts.report.module_types import describe_installed, qualities
 
 _INTRODUCTION = """\
-The types that a [model](models.md)'s nodes can have. `synaptick modules TYPE` shows the same,
-also for [your own](../extending.md). A *source* touches the outside world, and replay puts
-its recorded outputs in its place. An *observer* reads finished ticks, and holds nothing up."""
+The types that a [model](models.md)'s nodes can have. `synaptick modules TYPE` also gives each
+port's shape and meaning, and describes [your own types](../extending.md). A *source* touches the
+outside world, and replay puts its recorded outputs in its place. An *observer* reads finished
+ticks, and holds nothing up."""
 
 
 def page() -> str:
@@ -19,19 +20,13 @@ def page() -> str:
 
 def _blocks(types: dict[str, dict[str, Any]]) -> Iterator[str]:
     yield _INTRODUCTION
-    rows = (
-        (f"[{name}](#{name})", found["kind"], found["summary"]) for name, found in types.items()
-    )
-    yield table(("type", "kind", "what it does"), rows)
     for name, found in types.items():
         yield f"## {name}"
-        yield found["description"]
-        ports = [
-            (f"`{port}`", direction, ", ".join(qualities(item)), item["help"])
-            for direction in ("in", "out")
-            for port, item in found[f"{direction}puts"].items()
-        ]
-        yield table(("port", "", "holds", "meaning"), ports)
+        kind = "" if found["kind"] == "module" else f"*{found['kind'].capitalize()}.* "
+        yield kind + found["description"]
+        for side in ("inputs", "outputs"):
+            if found[side]:
+                yield f"{side.capitalize()}: {', '.join(f'`{port}`' for port in found[side])}."
         yield table(
             ("parameter", "default", "takes", "meaning"),
             (_parameter(*entry) for entry in found["params"].items()),
