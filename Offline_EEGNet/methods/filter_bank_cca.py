@@ -13,7 +13,7 @@ from modules.flicker import MULTIPLES
 
 _LOWER_EDGES_HZ = (6.0, 14.0, 22.0, 30.0, 38.0)
 """Each sub-band runs from one of these to the top of the signal's own band."""
-_BAND_WEIGHTS = np.arange(1, len(_LOWER_EDGES_HZ) + 1) ** -1.25 + 0.25
+BAND_WEIGHTS = np.arange(1, len(_LOWER_EDGES_HZ) + 1) ** -1.25 + 0.25
 _ORDER, _RIPPLE_DB = 6, 0.5
 _EMPTY_SHARE = 1e-5
 """Of the largest singular value. A flat channel or a common average leaves a direction below it."""
@@ -43,10 +43,9 @@ def filter_bank_cca(
     array, shape (windows, frequencies)
         The weighted sum, over the sub-bands, of the squared canonical correlation.
     """
-    references = _orthonormal(np.array([_waves(hz, length, rate_hz) for hz in frequencies_hz]))
+    references = reference_waves(frequencies_hz, length, rate_hz)
     signal, scores = np.nan_to_num(signal), np.zeros((len(starts), len(references)))
-    for edge_hz, weight in zip(_LOWER_EDGES_HZ, _BAND_WEIGHTS, strict=True):
-        sos = cheby1(_ORDER, _RIPPLE_DB, edge_hz, "highpass", output="sos", fs=rate_hz)
+    for sos, weight in zip(sub_band_filters(rate_hz), BAND_WEIGHTS, strict=True):
         band = sosfilt(sos, signal, axis=0)
         for first in range(0, len(starts), _WINDOWS_AT_ONCE):
             batch = slice(first, first + _WINDOWS_AT_ONCE)
@@ -54,6 +53,19 @@ def filter_bank_cca(
             overlaps = windows.swapaxes(1, 2)[:, None] @ references
             scores[batch] += weight * np.linalg.norm(overlaps, 2, axis=(2, 3)) ** 2
     return scores
+
+
+def sub_band_filters(rate_hz: float) -> list[NDArray]:
+    """Design each sub-band's high-pass, as second-order sections."""
+    return [
+        cheby1(_ORDER, _RIPPLE_DB, edge_hz, "highpass", output="sos", fs=rate_hz)
+        for edge_hz in _LOWER_EDGES_HZ
+    ]
+
+
+def reference_waves(frequencies_hz: Collection[float], length: int, rate_hz: float) -> NDArray:
+    """Make each frequency's orthonormal references: (frequencies, samples, waves)."""
+    return _orthonormal(np.array([_waves(hz, length, rate_hz) for hz in frequencies_hz]))
 
 
 def _waves(frequency_hz: float, length: int, rate_hz: float) -> NDArray:

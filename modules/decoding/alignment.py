@@ -35,7 +35,7 @@ from modules.decoding.alignment_model import (
     STAY,
     AlignmentModel,
 )
-from modules.decoding.bands import fourier_basis
+from modules.decoding.bands import sharp_bank
 from modules.decoding.symmetric import power, product, transposed
 from modules.kernel import kernel
 
@@ -59,7 +59,7 @@ class Alignment:
         )
         self._white = arrays["whitening"], arrays["unwhitening"]
         self._block = np.zeros((channels, int(model.settings[BLOCK])))
-        self._basis = fourier_basis(model.bands, self._block.shape[1])
+        self._bank = sharp_bank(model.bands, self._block.shape[1])
         self._filled = self._blocks = 0
         rest, directions = float(model.settings[REST_SHARE]), self._model[0][:-1]
         recent = rest * self._model[0][-1] + (1 - rest) * directions.mean(axis=0)
@@ -120,7 +120,7 @@ class Alignment:
         """Learn from the full block. Returns drift, trust, the mixing, and the blocks learnt."""
         states, readout, bias, settings = self._model
         recent, told, rotation, turn = memory
-        added = block_covariances(self._block, *self._basis, self._white[0][: len(turn)])
+        added = block_covariances(self._block, *self._bank, self._white[0][: len(turn)])
         blocks = history.go_back(added, self._blocks, memory)
         # The training EEG gives way quickly at first, since this may be another day.
         rate = max(1 - 0.5 ** (1 / settings[HALF_LIFE]), 2 / (blocks + 2 + settings[PRIOR]))

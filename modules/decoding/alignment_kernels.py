@@ -20,13 +20,13 @@ _ROTATION_STEPS = 4
 
 @kernel()
 def block_covariances(
-    block: NDArray, basis: NDArray, waves: NDArray, whitening: NDArray
+    block: NDArray, basis: NDArray, waves: NDArray, gains: NDArray, whitening: NDArray
 ) -> NDArray:
     """Compute (bands, m, m) covariances of a block, after `whitening` (m, channels)."""
     spectra = product(block, basis)
     covariances = np.zeros((len(waves), len(whitening), len(whitening)))
     for band in range(len(waves)):
-        add(covariances[band], 1.0, band_covariance(spectra, waves[band], whitening))
+        add(covariances[band], 1.0, band_covariance(spectra, gains[band], waves[band], whitening))
     return covariances
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.decoding.symmetric import product, transposed
+from modules.filtering.vectors import load_part, multiply_add, repeat, store_part
 from modules.kernel import kernel
 
 MOST_COMPONENTS = 32
@@ -78,11 +79,17 @@ def butterworth_bank(bands: NDArray, orders: NDArray, window_samples: int) -> Fi
 
 
 @kernel()
-def band_covariance(spectra: NDArray, waves: NDArray, whitening: NDArray) -> NDArray:
-    """(m, m), of `spectra` (channels, waves) in one band, after `whitening` (m, channels)."""
-    band = np.empty((len(spectra), waves[1] - waves[0]))
-    for channel in range(len(band)):
-        for wave in range(band.shape[1]):
-            band[channel, wave] = spectra[channel, waves[0] + wave]
+def band_covariance(
+    spectra: NDArray, gains: NDArray, waves: NDArray, whitening: NDArray
+) -> NDArray:
+    """(m, m), of `spectra` (channels, waves) times `gains` (waves,) in one band, after `whitening`
+    (m, channels)."""
+    first, count = waves[0], waves[1] - waves[0]
+    band, factors = np.empty((len(spectra), count)), gains.reshape(1, -1)
+    for wave in range(0, count, 8):
+        gain, zeros = load_part(factors, 0, first + wave, 8), repeat(0.0, 8)
+        for channel in range(len(band)):
+            found = load_part(spectra, channel, first + wave, 8)
+            store_part(band, channel, wave, multiply_add(gain, found, zeros))
     white = product(whitening, band)
     return product(white, transposed(white))

@@ -25,6 +25,8 @@ _EPSILON = 2.0**-52
 _MOST_SWEEPS = 60
 _LANES = 16 if HAS_AVX512 else 8
 """How many columns are worked on at once. It changes no bit of a result."""
+_SUMS = 16
+"""How many partial sums `inner` keeps. It sets the rounding, so it is the same everywhere."""
 _SHIFTS, _FAR_SHIFTS = 32, 6
 """The nodes of the integral in `logarithm`, and those among them beyond the largest eigenvalue."""
 _RULES = np.hstack([leggauss(_SHIFTS - _FAR_SHIFTS), leggauss(_FAR_SHIFTS)])
@@ -65,11 +67,13 @@ def transposed(a: NDArray) -> NDArray:
 @kernel()
 def inner(a: NDArray, b: NDArray) -> float:
     """The sum of the products of two matrices' entries."""
-    total = 0.0
-    for i in range(a.shape[0]):
-        for j in range(a.shape[1]):
-            total += a[i, j] * b[i, j]
-    return total
+    left, right = np.ascontiguousarray(a), np.ascontiguousarray(b)
+    sums = zeros = repeat(0.0, _SUMS)
+    for column in range(0, a.shape[1], _SUMS):
+        for i in range(len(a)):
+            row = load_part(left, i, column, _SUMS)
+            sums = multiply_add(row, load_part(right, i, column, _SUMS), sums)
+    return float(first_lane(totals(sums, zeros, zeros, zeros)))
 
 
 @kernel()
@@ -169,7 +173,7 @@ def _sum_inverses(diagonal: NDArray, beside: NDArray, shifts: NDArray, weights: 
 
 @kernel()
 def _tridiagonalize(matrix: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """By Householder's reflections. Returns the diagonal, what is beside it, and the basis' rows."""
+    """Apply Householder's reflections. Return the diagonal, what is beside it, and the basis."""
     size = len(matrix)
     a, basis = transposed(matrix), np.zeros((size, size))
     diagonal, beside, pushed = np.empty(size), np.zeros(size), np.zeros((1, size))

@@ -161,12 +161,8 @@ def logarithms(
     """(bands, components, components): the matrix logarithm of each whitened covariance."""
     bands, size = whitening.shape[:2]
     spectra, result = product(window, basis), np.zeros((bands, size, size))
-    filtered = np.empty(spectra.shape)
     for band in range(bands):
-        for channel in range(len(spectra)):
-            for wave in range(spectra.shape[1]):
-                filtered[channel, wave] = gains[band, wave] * spectra[channel, wave]
-        covariance = band_covariance(filtered, waves[band], whitening[band])
+        covariance = band_covariance(spectra, gains[band], waves[band], whitening[band])
         add(result[band], 1.0, logarithm(covariance, ridges[band]))
     return result
 

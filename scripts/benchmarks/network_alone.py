@@ -33,11 +33,16 @@ def bundled_network() -> DecoderBundle:
     return replace(bundle, method="eegnet", weights=weights, prefilter=Prefilter(), kalman=kalman)
 
 
+def simulated_eeg(bundle: DecoderBundle, count: int) -> NDArray:
+    """Make filtered (samples, channels), as long as `count` windows for each class in turn."""
+    subject = Simulator(bundle.channels, bundle.rate_hz, np.random.default_rng(0))
+    eeg = [subject.generate(count * bundle.window_samples, CLASS_CUES[name]) for name in CLASSES]
+    band_pass = SosFilter(design_sos(bundle.filter, bundle.rate_hz), len(bundle.channels))
+    return band_pass.process(np.vstack(eeg))
+
+
 def simulated_windows(bundle: DecoderBundle, count: int) -> NDArray:
     """Make `count` filtered, normalised windows of each class: (windows, channels, samples)."""
-    length, channels = bundle.window_samples, len(bundle.channels)
-    subject = Simulator(bundle.channels, bundle.rate_hz, np.random.default_rng(0))
-    eeg = [subject.generate(count * length, CLASS_CUES[name]) for name in CLASSES]
-    band_pass = SosFilter(design_sos(bundle.filter, bundle.rate_hz), channels)
-    normalized = Welford(bundle.statistics).process(band_pass.process(np.vstack(eeg)))
-    return np.ascontiguousarray(normalized.reshape(-1, length, channels).swapaxes(1, 2))
+    normalized = Welford(bundle.statistics).process(simulated_eeg(bundle, count))
+    windows = normalized.reshape(-1, bundle.window_samples, len(bundle.channels))
+    return np.ascontiguousarray(windows.swapaxes(1, 2))

@@ -9,18 +9,19 @@ import torch
 
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNet
+from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.locate import bundled_decoder
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.methods.eegnet import NetworkLearner, OneHotMSE, repeatable
 from Offline_EEGNet.methods.eegnet_network import ChannelsFirstEEGNet, LayeredEEGNet
 from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
-from scripts.benchmarks.network_alone import simulated_windows
+from scripts.benchmarks.network_alone import simulated_eeg, simulated_windows
 from scripts.benchmarks.peers.onnx_networks import eegnet_session
-from scripts.benchmarks.peers.riemann_decoder import RiemannDecoder
+from scripts.benchmarks.peers.riemann_decoder import RiemannDecoder, RiemannFrontend
 
 WINDOWS, CHANNELS, SAMPLES = 32, 16, 125
-_WINDOWS_A_CLASS, _CHECKED_STEPS = 16, 4
+_WINDOWS_A_CLASS, _CHECKED_STEPS, _TICK_SAMPLES = 16, 4, 2
 _ONNX, _RIEMANN, _TORCH = "ONNX Runtime", "pyRiemann, ONNX Runtime", "layer-by-layer torch"
 
 
@@ -48,21 +49,39 @@ def eegnet(seconds: float) -> Comparison:
 
 
 def decoder(seconds: float) -> Comparison:
-    """Time the default decoder on one window, beside pyRiemann and ONNX Runtime."""
+    """Time a live tick of the default decoder with alignment, beside pyRiemann and ONNX Runtime."""
     bundle = DecoderBundle.load(bundled_decoder())
     assert isinstance(bundle.weights, FusedWeights)
     length, channels = bundle.window_samples, len(bundle.channels)
-    windows = list(simulated_windows(bundle, _WINDOWS_A_CLASS))
     ours, peer = Fused(bundle.weights, length), RiemannDecoder(bundle.weights, length)
-    for window in windows:
+    for window in simulated_windows(bundle, _WINDOWS_A_CLASS):
         for mine, theirs in zip(ours.infer(window), peer.infer(window), strict=True):
             require_same("decoder", mine, theirs, 1e-4)
         require_same("decoder's rest", ours.resting, peer.resting, 1e-4)
-    # An eigensolver's time depends on the matrix, so no window is given twice in a row.
-    turns = itertools.cycle(windows)
-    contenders = {OURS: lambda: ours.infer(next(turns)), _RIEMANN: lambda: peer.infer(next(turns))}
-    work = f"eegnet_tangent on one {channels} x {length} window"
-    return Comparison.of(work, alternate(contenders, seconds), _RIEMANN)
+    aligner = Aligner(bundle.channels, bundle.rate_hz, bundle.channels, bundle.rate_hz)
+    fronts: dict[str, Frontend | RiemannFrontend] = {
+        OURS: Frontend(aligner, bundle.statistics, length, bundle.prefilter),
+        _RIEMANN: RiemannFrontend(bundle),
+    }
+    ticks = simulated_eeg(bundle, _WINDOWS_A_CLASS).reshape(-1, _TICK_SAMPLES, channels)
+    for front, samples in itertools.product(fronts.values(), ticks[: length // _TICK_SAMPLES]):
+        front.push(samples)
+    require_same("decoder's window", fronts[OURS].window, fronts[_RIEMANN].window, 1e-3)
+
+    def play(front: Frontend | RiemannFrontend, network: Fused | RiemannDecoder) -> None:
+        # Whole seconds, so that every turn has its share of the alignment's updates.
+        for samples in next(stretches):
+            front.push(samples)
+            network.infer(front.window)
+
+    stretches = itertools.cycle(ticks.reshape(-1, length, _TICK_SAMPLES, channels))
+    contenders = {
+        OURS: lambda: play(fronts[OURS], ours),
+        _RIEMANN: lambda: play(fronts[_RIEMANN], peer),
+    }
+    times_us = {name: us / length for name, us in alternate(contenders, seconds).items()}
+    work = f"eegnet_tangent with alignment: a tick of {_TICK_SAMPLES} samples x {channels} channels"
+    return Comparison.of(work, times_us, _RIEMANN)
 
 
 def train_step(seconds: float) -> Comparison:

@@ -8,7 +8,7 @@ from scipy.signal.windows import tukey
 from scipy.special import expit, softmax
 
 from main.support.errors import InputError
-from modules.decoding.bands import band_covariance, fourier_basis
+from modules.decoding.bands import band_covariance, sharp_bank
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.fused import Fused, FusedWeights
 from modules.decoding.tangent import Tangent, TangentWeights
@@ -60,9 +60,9 @@ def window():
 
 
 def test_band_covariances_equal_scipys_cross_spectra(window):
-    basis, waves = fourier_basis(BANDS, 125)
+    basis, waves, gains = sharp_bank(BANDS, 125)
     whitening = np.random.default_rng(0).normal(size=(2, 3))
-    ours = [band_covariance(window @ basis, band, whitening) for band in waves]
+    ours = [band_covariance(window @ basis, gains[0], band, whitening) for band in waves]
     np.testing.assert_allclose(ours, whitening @ scipy_covariances(window) @ whitening.T)
 
 
