@@ -63,7 +63,7 @@ class Board(Source):
 
     def setup(self) -> None:
         board = BoardConnection(self._settings)
-        self._link = BoardLink(board, self.log, self.reconnect_after_s, self.context.dt)
+        self._link = BoardLink(board, self.log, self.reconnect_after_s)
         if len(board.commands) > _QUIET_COMMANDS:
             self.log.info("Setting the board up will take about %d s", len(board.commands))
         self._link.connect()

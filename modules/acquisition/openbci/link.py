@@ -17,12 +17,10 @@ from modules.acquisition.openbci.counter import SampleCounter, wrong_rate_advice
 from modules.acquisition.openbci.ports import latency_advice
 from modules.labels import Link
 
-_LEADS_S = (0.010, 0.002)
-"""How long before each `take` the board is read: twice, in case the last read comes too late."""
-_SHORTEST_REST_S = 0.001
 _SHORTEST_GAP_S = 0.002
 """Between two reads by `take`, however short the tick."""
-_LONGEST_REST_S = 0.1
+_REST_S = 0.1
+"""Between two reads by the thread."""
 _PORT_CHECK_S = 0.1
 _SILENCE_S = 0.75
 """Longer than a USB driver's longest burst."""
@@ -46,13 +44,11 @@ class BoardLink:
     """Reads, numbers and queues a board's rows, and reconnects when they stop.
 
     BrainFlow holds one lock for all its calls, through a whole handshake. So after `connect`,
-    only the thread calls it. The exception is a tick too short to read ahead of: then `take`
-    reads for itself, but only while the board streams and the thread rests.
+    the thread makes every call that can block. `take` reads for itself, to have the newest rows,
+    but only while the board streams and the thread rests.
     """
 
-    def __init__(
-        self, board: BoardConnection, log: logging.Logger, patience_s: float, take_every_s: float
-    ) -> None:
+    def __init__(self, board: BoardConnection, log: logging.Logger, patience_s: float) -> None:
         self.status = Link.CONNECTING
         self.faults = FaultReporter(board, log)
         self._board, self._patience_s = board, patience_s
@@ -65,9 +61,7 @@ class BoardLink:
         """When BrainFlow received the newest row that was taken, on `perf_counter`."""
         self._wanted = self._outage = False
         self._first_number: int | None = None
-        self._take_every_s, self._taken_at = take_every_s, 0.0
         self._read_at = self._heard_at = -math.inf
-        self._take_reads = take_every_s <= max(_LEADS_S)
         self._board_in_use = threading.Lock()
         self._board_in_use.acquire()  # The thread's, except while it rests between two reads.
         self._error: Exception | None = None
@@ -90,10 +84,8 @@ class BoardLink:
         """
         if self._error:
             raise SynaptickError(f"Reading the board failed: {self._error}") from self._error
-        if self._take_reads:
-            self._read_if_free()
+        self._read_if_free()
         self._wanted = True
-        self._taken_at = time.perf_counter()
         if not self._ready:
             return self._no_rows
         blocks = [self._ready.popleft() for _ in range(len(self._ready))]
@@ -177,17 +169,9 @@ class BoardLink:
     def _rest(self) -> bool:
         """Sleep until the next read is due. Return False if the link is closing."""
         self._board_in_use.release()
-        closing = self._closing.wait(self._rest_s())
+        closing = self._closing.wait(_REST_S)
         self._board_in_use.acquire()
         return not closing
-
-    def _rest_s(self) -> float:
-        """Return the time until just before the next `take`. Reading more often would waste CPU."""
-        if self._take_reads:
-            return _LONGEST_REST_S
-        until_take_s = self._taken_at - time.perf_counter() - _SHORTEST_REST_S
-        rest_s = min((until_take_s - lead_s) % self._take_every_s for lead_s in _LEADS_S)
-        return min(_SHORTEST_REST_S + rest_s, _LONGEST_REST_S)
 
     def _read(self) -> None:
         earliest, self._read_at = self._read_at, elapsed_s()

@@ -76,7 +76,7 @@ def test_a_killed_program_frees_its_port():
 @needs_terminal
 def test_a_session_that_ends_while_its_gains_are_sent_again_frees_the_port_at_once():
     with steady() as cyton, connection(serial_port=cyton.port) as board:
-        link = BoardLink(board, logging.getLogger("synaptick"), 1, 0.05)
+        link = BoardLink(board, logging.getLogger("synaptick"), 1)
         link.connect()
         board.commands = BoardConnection(BoardSettings(gains=8)).commands
         cyton.unplug()
