@@ -2,6 +2,7 @@
 # `input`. Without `copy`, only its rest is played. shuffle_labels=true is the control.
 extends: ../templates/choose
 vars:
+  dt:  # The timer's own 50 ms, which scores the same as the live tick and runs faster.
   decoder: latest
   seed: 0
   input:

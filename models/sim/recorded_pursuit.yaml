@@ -1,6 +1,7 @@
 # Real EEG from `input`, a list of labelled recordings, follows a wandering target.
 extends: ../exp/pursuit
 vars:
+  dt:  # The timer's own 50 ms, which scores the same as the live tick and runs faster.
   decoder: latest
   seed: 0
   input:

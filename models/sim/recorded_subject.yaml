@@ -2,6 +2,7 @@
 # labelled recordings. shuffle_labels=true is the control.
 extends: ../templates/closed_loop
 vars:
+  dt:  # The timer's own 50 ms, which scores the same as the live tick and runs faster.
   decoder: latest
   seed: 0
   input:

@@ -1,6 +1,6 @@
 # What every session has: EEG from an OpenBCI board, checked, filtered, shown and recorded.
 vars:
-  dt: 50000
+  dt: 16000  # Microseconds: two samples at 125 Hz, and a new tick for each frame at 60 Hz.
   seed: random
   serial_port:
   mains_hz:

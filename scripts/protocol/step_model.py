@@ -12,6 +12,7 @@ from main.planning.model_files import find_model, read_extended
 from main.planning.node import find_types
 from main.run import RunOptions
 from main.support.errors import InputError, Place, Problems
+from main.support.locations import BUNDLED_MODELS
 from main.support.schema import YamlSection
 from main.support.settings import Setting
 from main.support.yaml_file import Entry, locate
@@ -115,6 +116,8 @@ class StepModel:
         if any(key.endswith(ASKED) for key in self._settings):
             raise InputError(f"'{ASKED}' is confirmed for each subject, not in a file. Remove it.")
         values: dict[str, object] = {"seed": job.seed, **self._settings}
+        if job.protocol.simulated and self._has_shipped_tick():
+            values.setdefault("dt", None)  # The timer's own, as in the models of sim/.
         if self.decodes:
             values = self._with_decoder(values)
         changed = [Setting(name, text) for name, text in (changes or {}).items()]
@@ -131,6 +134,10 @@ class StepModel:
         elif job.protocol.simulated and not source_of(model, SIMULATED):
             raise InputError(f"{self._path} has no '{BOARD}' node for the simulator to replace.")
         return model
+
+    def _has_shipped_tick(self) -> bool:
+        file = self._defaults["dt"].place.file if "dt" in self._defaults else None
+        return file is not None and file.resolve().is_relative_to(BUNDLED_MODELS.resolve())
 
     def _with_decoder(self, values: dict[str, object]) -> dict[str, object]:
         decoder, state = self.start()

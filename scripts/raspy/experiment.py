@@ -13,6 +13,7 @@ from main.planning.session_code import trust_entries
 from main.storage.resolved_model import escaped
 from main.support.errors import InputError
 from main.support.yaml_file import Entry
+from main.timer import Timer
 from scripts.raspy import stock_nodes, stock_tasks
 from scripts.raspy.conversion import (
     Draft,
@@ -83,7 +84,9 @@ def import_experiment(source: Path, tree: Entry, out: Path, notes: list[str]) ->
         draft.note(f"The names of nodes, as --module_args gives them: {', '.join(renamed)}.")
     if stray := RaspyParams("", {k: v for k, v in top.items() if k not in _TOP_KEYS}).rest():
         draft.note(f"Top-level keys that RASPy does not read either: {stray}.")
-    if not template and "dt" in draft.variables:
+    if template:  # A lab's scripts may count ticks, so the template's shorter one is not taken.
+        draft.variables.setdefault("dt", Timer().dt)
+    elif "dt" in draft.variables:
         draft.set("timer", dt=draft.variables.pop("dt"))
     content = {
         "extends": template,

@@ -47,9 +47,10 @@ def test_without_xvfb_it_is_refused_by_name_and_otherwise_left_out(tmp_path, mon
 
 @pytest.mark.skipif(bool(screen_latency.obstacle()), reason="needs Xvfb")
 def test_the_real_loop_is_traced_from_the_port_to_the_screen(monkeypatch):
-    monkeypatch.setattr(screen_latency, "DEFAULT_DT_US", screen_latency.SHORT_DT_US)
+    monkeypatch.setattr(screen_latency, "SHORT_DT_US", 16_000)
     found = screen_latency.latency(1.0)
-    short = found.by_tick["8000"]
+    assert list(found.by_tick) == ["16000"]
+    short = found.by_tick["16000"]
     assert found.baseline_us > 0 and short["sample_age_ms"]["p50"] > 0 and short["samples"] > 0
     assert {"decoder_hidden", "kf_clda", "copilot"} < short["stages_us"].keys()
     assert short["stages_us"]["glide"] == 0
