@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
@@ -20,6 +20,8 @@ from numba.core.caching import FunctionCache
 
 from main.processes.before_fork import PREPARATIONS
 from main.processes.pickling import reduce_compiled
+from main.support.compiling import compile_notice
+from modules.kernel_compiler import InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,9 +44,15 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         raise ValueError("a kernel cannot use fastmath: its sessions would not replay exactly")
 
     def compile_lazily(function: Function) -> Function:
-        compiled: Any = numba.njit(**{"error_model": "numpy", **options})(function)
-        if compiled is function:  # NUMBA_DISABLE_JIT is set.
+        if numba.config.DISABLE_JIT:
             return function
+        jit = partial(numba.njit, **{"error_model": "numpy", "no_cfunc_wrapper": True, **options})
+        compiled: Any = jit()(function)
+        inner: Any = jit(pipeline_class=InnerCompiler, no_cpython_wrapper=True)(function)
+        # numba uses these two for calls from compiled code, and the counter to detect recursion.
+        compiled.get_call_template = inner.get_call_template
+        compiled.get_overload = inner.get_overload
+        inner._compiling_counter = compiled._compiling_counter
         try:
             compiled._cache = _KernelCache(compiled)
         except RuntimeError:
@@ -73,10 +81,13 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            if loaded := super().load_overload(sig, target_context):
+                return loaded
         except (OSError, EOFError, pickle.UnpicklingError):  # As a power cut can leave it.
             self._forget()
-            return None
+        if self._compiled.py_func is not _nothing:  # The fork server leaves it to the nodes.
+            compile_notice.give()
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

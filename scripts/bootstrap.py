@@ -70,6 +70,7 @@ def install(extras: str) -> None:
         return
     print(f"Installing into {VENV}. The first time, this takes a few minutes.", file=sys.stderr)
     if not any(PROGRAMS.glob("pip*")):
+        print("Making the virtual environment.", file=sys.stderr)
         subprocess.check_call([sys.executable, "-m", "venv", str(VENV)], stdout=sys.stderr)
     for words in pip_steps(extras):
         pip_install(*words)
@@ -89,7 +90,7 @@ def pip_steps(extras: str) -> list[list[str]]:
 
 
 def pip_install(*words: str) -> None:
-    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet"]
+    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--disable-pip-version-check"]
     if not sys.dont_write_bytecode:
         # Python then compiles only what is imported, a small part of what is installed.
         pip.append("--no-compile")

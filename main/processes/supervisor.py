@@ -23,6 +23,7 @@ from main.processes.children import Child, start_children
 from main.processes.cores import assign_cores, on_cores, usable_cores
 from main.processes.worker import GO, waker
 from main.storage.session_log import LogRoute
+from main.support.compiling import compile_notice
 from main.support.errors import SynaptickError
 from main.support.system import wait_for_pipes
 
@@ -156,6 +157,8 @@ class ProcessExecutor:
             return
         if kind == "ready":
             child.ready = True
+        elif kind == "compiling":
+            compile_notice.give()
         elif kind == "done":
             child.accounted_for = True
             self.outcome.facts[name] = detail

@@ -27,6 +27,7 @@ from main.planning.module_types import ModuleType
 from main.planning.node import Role
 from main.processes.cores import use_cores
 from main.storage.session_log import LogRoute, child_output
+from main.support.compiling import compile_notice
 from main.support.system import sharpen_waits
 from main.timer import Timer
 
@@ -35,7 +36,7 @@ ORPHAN_GRACE_S = 3.0
 _FAST_OBSERVER_INTERVAL_S = 0.005
 _COLLECT_INTERVAL_S = 2.0
 
-Report = Literal["ready", "failed", "terminated", "done"]
+Report = Literal["ready", "failed", "terminated", "done", "compiling"]
 
 GO = b"g"
 """One of the nodes that you wait for has finished its step."""
@@ -98,6 +99,7 @@ class _Worker:
     def run(self) -> None:
         job = self._job
         self._handle_signals()
+        compile_notice.say = lambda _: self._report("compiling")
         threading.Thread(target=self._watch_supervisor, daemon=True).start()
         modules: list[Module] = []
         if not self._attempt("setup", lambda: modules.append(self._set_up())):

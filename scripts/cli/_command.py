@@ -12,11 +12,20 @@ from typing import Annotated, Any
 import typer
 
 from main.support.choices import choices
+from main.support.compiling import compile_notice
 from main.support.errors import InputError, SynaptickError
 from main.support.garbage import collect_sparingly
 from main.support.standard_streams import protect_standard_streams
 from main.support.system import sharpen_waits
-from scripts.report.printing import FAILED, json_destination, notes, print_json, report_error, warn
+from scripts.report.printing import (
+    FAILED,
+    json_destination,
+    note,
+    notes,
+    print_json,
+    report_error,
+    warn,
+)
 
 BAD_INPUT = 2
 _DEBUG = inspect.Parameter(
@@ -33,6 +42,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def guarded(*args: Any, debug: bool = False, **kwargs: Any) -> None:
         sharpen_waits()
+        compile_notice.say = note
         as_json = kwargs.get("as_json", False)
         json_destination[:] = [sys.stdout] if as_json else []
         try:

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from main.support.compiling import COMPILING
 from modules.filtering.affine import _mix_by_rows
 from modules.kernel import _private_cache_folder
 from tests.support import write
@@ -126,3 +127,38 @@ def test_a_kernel_is_compiled_again_only_when_what_it_uses_from_other_files_chan
 def test_a_kernel_is_pickled_by_name():
     assert len(pickled := pickle.dumps(_mix_by_rows)) < 100
     assert pickle.loads(pickled) is _mix_by_rows
+
+
+NESTED = """
+from modules.kernel import kernel
+
+@kernel()
+def factorial(n):
+    if n < 0:
+        raise ValueError("negative", n)
+    return 1 if n == 0 else n * factorial(n - 1)
+
+@kernel()
+def show(n):
+    print("got", factorial(n))
+
+@kernel()
+def outer(n):
+    show(n)
+
+outer(4)
+try:
+    outer(-1)
+except ValueError as error:
+    print(*error.args)
+print(len(show.signatures), factorial(3))
+"""
+
+
+def test_inner_kernels_recurse_print_and_raise_and_only_a_first_run_says_that_it_compiles(tmp_path):
+    script = write(tmp_path / "program.py", NESTED)
+    first, second = (
+        subprocess.run([sys.executable, script], capture_output=True, text=True) for _ in range(2)
+    )
+    assert first.stdout == second.stdout == "got 24\nnegative -1\n0 6\n"
+    assert (first.stderr, second.stderr) == (f"{COMPILING}\n", "")
