@@ -49,7 +49,7 @@ def usable_trials(
         found = [trial for trial in found if trial.label != REST_LABEL]
     found = _without_stray_labels(found)
     trials = [trial for trial in found if len(trial.starts)]
-    _require_classes(found, trials, options)
+    _require_classes(found, trials, options, all(item.recording.epoched for item in labeled))
     if _is_one_class_a_file(trials) and all(item.fold is None for item in labeled):
         trials = _in_unbroken_folds(trials, options.folds)
     if options.shuffle_labels:
@@ -196,14 +196,19 @@ def _unusable_starts(recording: Recording, resampled: Callable[[int], int]) -> N
 
 
 def _require_classes(
-    found: Sequence[WindowedTrial], usable: Sequence[WindowedTrial], options: TrainingOptions
+    found: Sequence[WindowedTrial],
+    usable: Sequence[WindowedTrial],
+    options: TrainingOptions,
+    epoched: bool,
 ) -> None:
     marked, kept = ({LABELS[trial.label] for trial in trials} for trials in (found, usable))
     if lost := sorted(marked - kept):
         usual_s = np.median([trial.duration_s for trial in found if LABELS[trial.label] in lost])
         needed_s = options.skip_s + WINDOW_SAMPLES / RATE_HZ
         advice = "Check the signal, set 'trial_s', or lower the option 'skip_s'."
-        if usual_s < needed_s:
+        if usual_s < needed_s and epoched:
+            advice = f"Cut longer epochs, which end at least {needed_s:g} s after the cue."
+        elif usual_s < needed_s:
             advice = (
                 "Set 'trial_s' to the seconds that the task lasted from each cue (--set "
                 "trial_s=4), so that only the next cue ends it sooner, or lower 'skip_s'."

@@ -119,7 +119,8 @@ def _gap_warnings(recording: Recording) -> list[str]:
             f"Gaps: {len(gaps)}, the first at {gaps[0].onset_s:.2f} s, with {missing} samples "
             f"missing in all. They are marked {GAP}."
         )
-    if breaks := [event for event in recording.events if event.name == BREAK]:
+    breaks = [event for event in recording.events if event.name == BREAK]
+    if breaks and not recording.epoched:
         notes.append(
             f"Gaps where the recording was interrupted: {len(breaks)}, the first at "
             f"{breaks[0].onset_s:.2f} s. The parts are joined, and each join is marked {BREAK}."

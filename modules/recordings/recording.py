@@ -120,6 +120,8 @@ class Recording:
     """The edges of the band to which MNE says that the samples were filtered."""
     rereferenced: bool = False
     """Whether MNE says that the amplifier's reference was replaced, as by the common average."""
+    epoched: bool = False
+    """Whether it is epochs laid end to end, so that its breaks are joins and not faults."""
 
     @property
     def stream_info(self) -> dict[str, Any]:

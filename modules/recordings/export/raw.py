@@ -48,6 +48,12 @@ def recording_to_raw(recording: Recording) -> "mne.io.RawArray":
     import mne
 
     info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg", verbose="error")
+    processing = {
+        "highpass": recording.highpass_hz or info["highpass"],
+        "lowpass": recording.lowpass_hz or info["lowpass"],
+        "custom_ref_applied": int(recording.rereferenced),
+    }
+    info = mne.Info({**info, **processing})  # MNE lets only a new Info be given these.
     info["line_freq"] = recording.mains_hz
     info["bads"] = list(recording.bad_channels)
     info["description"] = whole_description(recording)

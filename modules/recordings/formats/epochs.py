@@ -82,7 +82,8 @@ def join_epochs(path: Path, epochs: Epochs, options: ReadOptions) -> Recording:
         events = [*(event for event in events if event.name == BREAK), *recording.events]
     else:
         events += [event for event in recording.events if event.is_bad]
-    return replace(recording, events=tuple(events), warnings=(*notes, *recording.warnings))
+    notes += recording.warnings
+    return replace(recording, events=tuple(events), warnings=tuple(notes), epoched=True)
 
 
 def _overlaps(epochs: Epochs) -> Iterator[_Overlap]:

@@ -3,8 +3,11 @@
 import sys
 import tempfile
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from main.support.errors import InputError, suggest
 from main.support.locations import DEMO_DATA
@@ -19,6 +22,7 @@ DEMO_RECORDING = DEMO_DATA / "recording.edf"
 """30 s of a simulated subject, to try things on."""
 
 
+@dataclass(frozen=True, repr=False)
 class Recording(recording.Recording):
     """Evenly sampled EEG with its marks. `read` gives one, or make one from your own array.
 
@@ -60,7 +64,17 @@ class Recording(recording.Recording):
     rereferenced : bool
         Whether the amplifier's reference was replaced. A decoder trained on it then subtracts the
         mean of its channels, so that the reference of later EEG does not matter.
+    epoched : bool
+        Whether it is epochs laid end to end, so that its breaks are joins and not faults.
     """
+
+    def __post_init__(self) -> None:
+        shape = getattr(self.samples, "shape", ())
+        if len(shape) == 2 and shape[0] == len(self.channels) != shape[1]:
+            raise InputError(
+                f"The samples must have the shape (samples, {shape[0]}), not {shape}. Transpose "
+                "them with .T, or give MNE's Raw itself to synaptick.read."
+            )
 
     def to_raw(self) -> Any:
         """Convert to MNE's `Raw`. `read` turns that back into the same samples, marks and facts.
@@ -70,7 +84,8 @@ class Recording(recording.Recording):
         mne.io.Raw
             (channels, samples) of the type "eeg", in volts, with template positions for 10-05
             electrodes. Events, bad spans and muted spans are annotations. `info` has the bad
-            channels, the mains, the start and the subject, and the other facts in `description`.
+            channels, the mains, the start, the subject, the band and whether the reference was
+            replaced, and the other facts in `description`.
 
         Raises
         ------
@@ -134,6 +149,11 @@ def is_mne(value: object) -> bool:
 
 def with_mne_read(listed: Any) -> Any:
     """Replace each MNE `Raw` or `Epochs` in a configuration's `recordings` with a `Recording`."""
+    if isinstance(listed, np.ndarray) and listed.dtype.kind in "fiu":
+        raise InputError(
+            "An array has no channel names, rate or marks. Pass the MNE Epochs or Raw itself, and "
+            "not its get_data(), or make a synaptick.Recording."
+        )
     if isinstance(listed, list | tuple):
         return [with_mne_read(item) for item in listed]
     if isinstance(listed, Mapping) and is_mne(listed.get("path")):

@@ -176,3 +176,23 @@ def test_an_estimator_that_cannot_be_used_is_told_why(raws, method, words, tmp_p
     with pytest.raises(InputError, match=words):
         synaptick.train(raws[1], method=method, **BRIEFLY)
     assert not any(tmp_path.iterdir())
+
+
+def test_a_raw_says_how_it_was_filtered_and_referenced(raws):
+    raw = raws[0].copy().load_data().filter(10, 20).set_eeg_reference("average")
+    info = synaptick.read(raw).to_raw().info
+    assert (info["highpass"], info["lowpass"], info["custom_ref_applied"]) == (10, 20, True)
+
+
+def test_slips_with_mnes_arrays_and_epochs_are_named(raws):
+    raw = raws[0]
+    with pytest.raises(InputError, match="Transpose"):
+        synaptick.Recording(raw.get_data() * 1e6, raw.ch_names, raw.info["sfreq"])
+    epochs = mne.Epochs(
+        raw, event_id=["left", "right"], tmin=0, tmax=1, baseline=None, preload=True
+    )
+    assert not any("interrupted" in text for text in synaptick.read(epochs).warnings)
+    with pytest.raises(InputError, match="Pass the MNE Epochs"):
+        synaptick.train(epochs.get_data(), method="tangent")
+    with pytest.raises(InputError, match="Cut longer epochs"):
+        synaptick.train(epochs, method="tangent")
