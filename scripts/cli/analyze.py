@@ -17,6 +17,13 @@ from scripts.report.printing import print_json, printable, results, warn
 if TYPE_CHECKING:
     from scripts.study.reading import ScoredBlock
 
+_SUFFIXES = {"CSV": (".csv", ".txt"), "HTML": (".html", ".htm")}
+_KNOWN_SUFFIXES = (
+    *(".csv", ".txt", ".tsv", ".xlsx", ".xls", ".ods", ".json", ".parquet", ".mat", ".sav"),
+    *(".html", ".htm", ".pdf", ".docx", ".doc", ".md", ".png", ".jpg", ".svg", ".zip", ".gz"),
+)
+"""Any other ending may be part of a name, as in study.v2."""
+
 
 @command
 def analyze(
@@ -61,6 +68,8 @@ def analyze(
         raise InputError("--measure is for comparing conditions. Give subjects, not sessions.")
     if csv and report and csv.resolve() == report.resolve():
         raise InputError("--csv and --report name the same file. Give each its own.")
+    _require_suffix(csv, "--csv", "CSV")
+    _require_suffix(report, "--report", "HTML")
     _require_new(csv)
     if subjects:
         _require_new(report)
@@ -147,6 +156,12 @@ def _analyze_sessions(
             results.rule()
         print_page(describe_analysis(analysis, class_names([session])))
     _print_files(report, csv)
+
+
+def _require_suffix(path: Path | None, flag: str, form: str) -> None:
+    if path and path.suffix.lower() in {*_KNOWN_SUFFIXES} - {*_SUFFIXES[form]}:
+        right = path.with_suffix(_SUFFIXES[form][0])
+        raise InputError(f"{flag} writes {form}, not {path.suffix}. Name the file {right}.")
 
 
 def _require_new(path: Path | None) -> None:

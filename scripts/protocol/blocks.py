@@ -45,6 +45,13 @@ def is_subject(folder: Path) -> bool:
     return (folder / PROGRESS_FILE).is_file()
 
 
+def subjects_in(folder: Path) -> list[Path]:
+    """List the subjects' folders that lie directly in `folder`, unless it is a subject's itself."""
+    if is_subject(folder):
+        return []
+    return [path.parent.resolve() for path in sorted(folder.glob(f"*/{PROGRESS_FILE}"))]
+
+
 def find_subject(text: str | Path) -> Path:
     """Find a subject's folder from its path, or from an ID whose folder is in data/raspy/."""
     by_id = default_folder(unicodedata.normalize("NFC", str(text)))

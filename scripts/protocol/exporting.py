@@ -9,7 +9,7 @@ from modules.recordings.export import Export, export_sources
 from modules.recordings.export.sources import Source, StudyFacts, source_at, source_of
 from modules.recordings.recording import ReadOptions, Recording
 from scripts.protocol.answers import read_questions
-from scripts.protocol.blocks import Block, blocks_of, find_subject, is_subject
+from scripts.protocol.blocks import Block, blocks_of, find_subject, is_subject, subjects_in
 
 
 def export_all(
@@ -25,8 +25,8 @@ def export_all(
     for item in given:
         if isinstance(item, Recording):
             sources.append(source_of(item))
-        elif folder := _subject_folder(item):
-            blocks += (own := blocks_of(folder))
+        elif folders := _subject_folders(item):
+            blocks += (own := [block for folder in folders for block in blocks_of(folder)])
             sources += [source for block in own for source in _sources_of(block, options)]
         else:
             sources.append(_with_its_block(source_at(item, options)))
@@ -44,16 +44,14 @@ def export_all(
     return replace(exported, warnings=(*exported.warnings, *notes))
 
 
-def _subject_folder(path: Path) -> Path | None:
-    """Return the subject's folder that `path` names, or None if it names something else."""
+def _subject_folders(path: Path) -> list[Path]:
+    """List the subjects' folders that `path` names or holds: none if it is something else."""
     if is_subject(path):
-        return path.resolve()
-    if path.is_dir() and any(map(is_subject, path.iterdir())):
-        raise InputError(f"{path} holds subjects. Name them, as in {path / '*'}.")
+        return [path.resolve()]
     if path.exists():
-        return None
+        return subjects_in(path)
     try:
-        return find_subject(path)
+        return [find_subject(path)]
     except InputError as error:
         raise InputError(f"Cannot read {path}: there is no such file or folder. {error}") from error
 

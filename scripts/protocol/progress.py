@@ -59,6 +59,9 @@ class StepRecord(BaseModel):
     """The participant's answers, by the question's name."""
     to_ask: list[str] = []
     """The questions that have yet to be put. One that was left unanswered is not among them."""
+    settings: list[str] | None = None
+    digest: str | None = None
+    """The run's `settings` and `digest` at the last attempt. --accept_changes alters the run's."""
 
     @property
     def is_over(self) -> bool:
@@ -106,6 +109,10 @@ class Run(BaseModel):
     def blocks_done(self) -> list[StepRecord]:
         """The completed steps that belong to a condition."""
         return [r for r in self.steps.values() if r.condition and r.status == "completed"]
+
+    def settings_of(self, record: StepRecord) -> list[str]:
+        """Return the `--set` values with which a step was done."""
+        return self.settings if record.settings is None else record.settings
 
 
 class Allocation(BaseModel):

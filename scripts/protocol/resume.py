@@ -103,7 +103,8 @@ def settle(step: Step, record: StepRecord, progress: SubjectProgress, folder: Pa
     if (result := STEP_CODE[step.kind].read_result(folder / record.attempts[-1])) is None:
         return
     record.result = result
-    record.reason = next(filter(None, (each.met_by(result) for each in step.stop_if)), None)
+    reasons = (rule.met_by(result, blinded=record.code is not None) for rule in step.stop_if)
+    record.reason = next(filter(None, reasons), None)
     if record.reason:
         record.status = "halted"
     else:

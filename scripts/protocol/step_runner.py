@@ -56,7 +56,7 @@ from scripts.protocol.step_model import (
     uses_flicker,
 )
 from scripts.protocol.study import Study
-from scripts.report.printing import note, printable
+from scripts.report.printing import note, printable, warn
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,13 @@ class StepRunner:
             )
         if self._protocol.conditions:
             self._study().check(self.visit.accept_changes)
+            if unlike := self._study().unlike_settings(self.run):
+                warn(
+                    printable(
+                        f"This visit differs from the study's earlier ones: {', '.join(unlike)}. "
+                        "A new visit keeps no --set. If that is a slip, stop, and give it again."
+                    )
+                )
 
     def _study(self) -> Study:
         stand_in = self.progress.stand_in if self._stand_in is None else self._stand_in
@@ -294,6 +301,7 @@ class StepRunner:
         record.attempts = [*(old for old in record.attempts if old != name), name]
         record.status, record.result, record.reason = "started", None, None
         record.answers, record.to_ask = {}, [question.name for question in step.talk.questions]
+        record.settings, record.digest = list(self.run.settings), self.run.digest
         # Set now, so that a session which is accepted days later cannot displace a newer state.
         record.order = self.progress.next_order()
         if self._stand_in is not None:

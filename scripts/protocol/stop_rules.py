@@ -64,7 +64,7 @@ class StopRule:
     bound_is_key: bool
     meaning: str
 
-    def met_by(self, result: Mapping[str, Any]) -> str | None:
+    def met_by(self, result: Mapping[str, Any], blinded: bool = False) -> str | None:
         """Why the protocol must stop, or None. What was not measured cannot pass."""
         value = figure(result, self.key)
         bound = figure(result, self.bound) if self.bound_is_key else self.bound
@@ -72,7 +72,9 @@ class StopRule:
             return f"{self.meaning} cannot be ruled out, because it was not measured"
         if not _OPERATORS[self.sign](value, bound):
             return None
-        return f"{self.meaning} (it is {value:.4g})" if _is_number(value) else self.meaning
+        if blinded or not _is_number(value):
+            return self.meaning
+        return f"{self.meaning} (it is {value:.4g})"
 
     def require_measurable(self, task: Declaration, copies_text: bool) -> None:
         """Refuse a figure that a session of `task` cannot give: it would halt every time."""

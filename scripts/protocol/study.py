@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime, timezone
 from pathlib import Path
 from random import SystemRandom
+from statistics import mode
 
 from pydantic import BaseModel
 
@@ -17,6 +18,7 @@ from main.support.system import try_lock
 from scripts.protocol.counterbalance import deal, order_at_visit
 from scripts.protocol.definition import Protocol
 from scripts.protocol.progress import PROGRESS_FILE, Allocation, Run, SubjectProgress, read_progress
+from scripts.protocol.shared_settings import setting_differences, shared_settings
 from scripts.protocol.step_model import as_text
 
 FORMAT = JsonFormat(
@@ -57,6 +59,19 @@ class Study:
                 "another folder with --out."
             )
 
+    def unlike_settings(self, run: Run) -> list[str]:
+        """Describe how the settings of `run` differ from the commonest in the other visits."""
+        earlier = [
+            tuple(shared_settings(visit.settings_of(record)).items())
+            for progress in (self._progress, *self._others())
+            for visit in progress.runs
+            if visit.protocol == self._name and visit is not run
+            for record in visit.blocks_done
+        ]
+        if not earlier:
+            return []
+        return setting_differences(shared_settings(run.settings), dict(mode(earlier)))
+
     def enrol(self, run: Run, accept_changes: bool) -> None:
         """Give the subject an allocation, and `run` its order, unless they have them.
 
@@ -89,13 +104,22 @@ class Study:
     def _allocations(self) -> dict[str, Allocation]:
         """Read every subject's allocation. Their own copy wins, so the study's file can be lost."""
         found = FORMAT.load(self._path, _StudyFile).subjects if self._path.exists() else {}
+        found |= {other.subject: other.allocations[self._name] for other in self._others()}
+        if own := self._progress.allocations.get(self._name):
+            found[self._progress.subject] = own
+        return found
+
+    def _others(self) -> list[SubjectProgress]:
+        """Read the progress of the study's other subjects."""
+        found = []
         for path in sorted(self._root.glob(f"*/{PROGRESS_FILE}")):
             with suppress(InputError):  # Another subject's damaged file must not stop this visit.
                 other = read_progress(path.parent)
-                if bool(other.stand_in) == self._stand_in and self._name in other.allocations:
-                    found[other.subject] = other.allocations[self._name]
-        if own := self._progress.allocations.get(self._name):
-            found[self._progress.subject] = own
+                is_enrolled = (
+                    bool(other.stand_in) == self._stand_in and self._name in other.allocations
+                )
+                if is_enrolled and other.subject != self._progress.subject:
+                    found.append(other)
         return found
 
     def _require_same_conditions(

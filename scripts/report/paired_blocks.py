@@ -20,8 +20,12 @@ def paired_chart(
     ylabel: str,
     caption: str = "",
     chance: float | None = None,
+    scale: tuple[int, int] | None = None,
 ) -> Chart:
-    """Draw a line a subject, and each condition's mean. `values` is (subjects, conditions)."""
+    """Draw a line a subject, and each condition's mean. `values` is (subjects, conditions).
+
+    `scale` gives the ends of a rating scale, which the axis then spans.
+    """
     table = np.asarray(values, dtype=float)
     places = np.arange(len(names))
     labels = [charts.label(name) for name in names]
@@ -44,6 +48,10 @@ def paired_chart(
             axes.axhline(chance, color=charts.GRAY, ls="--", lw=0.9, label="chance")
         axes.set_xticks(places, labels)
         axes.set(xlim=(-0.5, len(names) - 0.5), ylabel=ylabel)
+        if scale:
+            margin = 0.04 * (scale[1] - scale[0])
+            axes.set_ylim(scale[0] - margin, scale[1] + margin)
+            axes.locator_params("y", integer=True, nbins=10)
         if slanted:
             axes.set_xticks(places, labels, rotation=35, ha="right", rotation_mode="anchor")
             axes.figure.subplots_adjust(bottom=0.27)

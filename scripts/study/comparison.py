@@ -112,7 +112,7 @@ def compare_conditions(study: Study, measure: str | None = None) -> list[Compari
             recorded[block.subject, block.visit].append(block)
     pools: dict[Pool, list[_Visit]] = {}
     for key, plan in visits.items():
-        conditions = tuple(sorted({str(block.condition) for block in plan}))
+        conditions = _in_protocol_order(plan, study)
         if len(conditions) > 1:
             pool = Pool(plan[0].protocol, conditions, _origin(plan[0], study.blocks))
             pools.setdefault(pool, []).append(key)
@@ -141,6 +141,20 @@ def value_of(block: ScoredBlock, name: str) -> float | None:
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
+def _in_protocol_order(plan: Sequence[Block], study: Study) -> tuple[str, ...]:
+    """List a visit's conditions as the protocol did when the first of the subjects was enrolled."""
+    names = {str(block.condition) for block in plan}
+    listing = [
+        allocation
+        for protocol, allocation in study.allocations
+        if protocol == plan[0].protocol and names <= allocation.conditions.keys()
+    ]
+    if not listing:
+        return tuple(sorted(names))
+    first = min(listing, key=lambda allocation: allocation.since)
+    return tuple(name for name in first.conditions if name in names)
+
+
 def _origin(planned: Block, blocks: Sequence[ScoredBlock]) -> str:
     own = [b for b in blocks if b.condition and b.subject == planned.subject]
     own = [block for block in own if block.protocol == planned.protocol]
@@ -151,6 +165,11 @@ def _origin(planned: Block, blocks: Sequence[ScoredBlock]) -> str:
 
 def _require_known(measure: str, blocks: Sequence[ScoredBlock]) -> None:
     names = [name for name in _names(blocks, SCORES) if _conditions_with(name, blocks)]
+    if measure not in names and any(measure in answers_of(block) for block in blocks):
+        raise InputError(
+            f"'{measure}' is a choice, so it has no mean to compare. The report counts its "
+            "answers. Give --measure a score or a scale."
+        )
     if measure not in names:
         raise InputError(
             f"No block with a condition has the measure '{measure}'. {suggest(measure, names)}"

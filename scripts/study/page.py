@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from statistics import mode
 
 from modules.analysis.paired import MIN_SUBJECTS, PairedDifference
+from scripts.protocol.shared_settings import setting_differences
 from scripts.report import charts
 from scripts.report.page import Block, Chart, Page, Section, Table, shown
 from scripts.report.paired_blocks import (
@@ -25,6 +27,7 @@ from scripts.study.comparison import (
     first_places,
     value_of,
 )
+from scripts.study.questions import questions_section, scale_of
 from scripts.study.reading import ScoredBlock, Study
 from scripts.study.table import answers_of
 
@@ -46,6 +49,7 @@ def study_page(study: Study, comparisons: Sequence[Comparison], full: bool) -> P
         sections.append(_orders_section(comparison))
         if full:
             sections += [_secondary_section(comparison), _choices_section(comparison)]
+            sections.append(questions_section(comparison.blocks))
     if several:
         notices.append(
             "Different protocols are never pooled, nor are people and stand-ins, so there are "
@@ -186,16 +190,24 @@ def _problems(comparison: Comparison) -> list[str]:
 
 
 def _unlike_visits(comparison: Comparison) -> list[str]:
-    """Name the compared visits whose protocol's file or `--set` is not the commonest."""
-    versions = {
-        f"{block.subject}'s visit {block.visit}": (block.protocol_digest, block.settings)
+    """Name the compared visits whose protocol's file or `--set` is not the commonest, and how."""
+    blocks = [
+        block
         for block in comparison.blocks
         if block.subject in comparison.main.subjects
         and value_of(block, comparison.main.name) is not None
-    }
-    counts = Counter(versions.values())
-    usual = max(counts, key=counts.__getitem__, default=None)
-    return [visit for visit, version in versions.items() if version != usual]
+    ]
+    if not blocks:
+        return []
+    digest, settings = mode((b.protocol_digest, tuple(b.settings.items())) for b in blocks)
+    visits: dict[str, dict[str, None]] = {}
+    for block in blocks:
+        differences = setting_differences(block.settings, dict(settings))
+        if block.protocol_digest != digest:
+            differences.append("another version of the file")
+        for text in differences:
+            visits.setdefault(f"{block.subject}'s visit {block.visit}", {})[text] = None
+    return [f"{visit} ({', '.join(texts)})" for visit, texts in visits.items()]
 
 
 def _block_name(block: ScoredBlock) -> str:
@@ -212,7 +224,7 @@ def _main_blocks(comparison: Comparison, full: bool) -> list[Block]:
     if not main.subjects:
         return blocks
     if full:
-        blocks.append(_chart(main, names, "The main measure, with a line a subject."))
+        blocks.append(_chart(main, comparison, "The main measure, with a line a subject."))
     if full and len(main.differences) <= _MAX_CHARTED_PAIRS:
         blocks.append(differences_chart(main.values, main.differences, names, _axis_title(main)))
     return [
@@ -222,8 +234,11 @@ def _main_blocks(comparison: Comparison, full: bool) -> list[Block]:
     ]
 
 
-def _chart(measure: Measure, names: Sequence[str], caption: str) -> Chart:
-    return paired_chart(measure.values, names, _axis_title(measure), caption)
+def _chart(measure: Measure, comparison: Comparison, caption: str) -> Chart:
+    if scale := scale_of(measure.name, comparison.blocks):
+        caption += " An interval is drawn only as far as the scale goes."
+    names = comparison.pool.conditions
+    return paired_chart(measure.values, names, _axis_title(measure), caption, scale=scale)
 
 
 def _axis_title(measure: Measure) -> str:
@@ -258,7 +273,7 @@ def _secondary_section(comparison: Comparison) -> Section:
         Table(titles, tests, text_columns=2),
     ]
     blocks += [
-        _chart(measure, names, f"Secondary: {measure.title}.")
+        _chart(measure, comparison, f"Secondary: {measure.title}.")
         for measure in measures
         if measure.name not in TITLES
     ]

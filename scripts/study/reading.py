@@ -1,27 +1,24 @@
 """Reading a study: each subject's blocks, scored afresh from their sessions."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from main.session import MANIFEST, is_session, open_session
 from main.support.errors import InputError
-from main.support.settings import read_settings
 from modules.analysis.block_scores import BlockScores, score_block
 from modules.analysis.session import in_time_order, started
 from modules.recordings.session.facts import stand_in_of, subject_of
-from scripts.protocol.blocks import Block, blocks_of, find_subject, is_subject
-from scripts.protocol.definition import BOARD_VARIABLES
-from scripts.protocol.progress import Run, read_progress
+from scripts.protocol.answers import read_questions
+from scripts.protocol.blocks import Block, blocks_of, find_subject, is_subject, subjects_in
+from scripts.protocol.progress import Allocation, Run, read_progress
+from scripts.protocol.shared_settings import shared_settings
 
 MISSING, DAMAGED = "missing", "damaged"
-_PERSONAL = (
-    *("decoder", "seed", "mains_hz", "blind", "simulated", *BOARD_VARIABLES),
-    *("fullscreen", "monitor", "operator_view"),
-)
-"""The settings that may differ between the visits of one study."""
 _DIGEST_CHARACTERS = 12
 
 
@@ -43,8 +40,10 @@ class ScoredBlock:
     condition: str | None = None
     accepted: bool = False
     answers: dict[str, int | float | str] = field(default_factory=dict)
-    settings: str | None = None
-    """The visit's `--set` values, less those of the subject, the board and the room."""
+    questions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Each question's wording, and its scale and labels or its choices."""
+    settings: dict[str, str] = field(default_factory=dict)
+    """The block's `--set` values, less those of the subject, the board and the room."""
     protocol_digest: str | None = None
     """It differs between visits if the protocol's file did."""
 
@@ -58,6 +57,8 @@ class Study:
     """Every block of the subjects' visits, whether or not it was recorded."""
     visits: dict[tuple[str, int], Run] = field(default_factory=dict)
     """By subject and number."""
+    allocations: list[tuple[str, Allocation]] = field(default_factory=list)
+    """Each subject's, after the name of its protocol."""
     problems: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     blinded: bool = False
@@ -73,7 +74,7 @@ def find_folders(names: Iterable[str | Path]) -> tuple[list[Path], list[Path]]:
             if is_session(path) and not is_subject(path):
                 sessions.append(path.resolve())
             else:
-                subjects.append(find_subject(name))
+                subjects += subjects_in(path) or [find_subject(name)]
         except InputError as error:
             if not path.exists():
                 raise InputError(f"{path} is not a session: no such folder. {error}") from None
@@ -93,6 +94,7 @@ def read_study(subjects: Sequence[Path], sessions: Sequence[Path], blind: bool =
         _require_new(progress.subject, folder, folders)
         folders[progress.subject] = folder
         study.visits |= {(progress.subject, run.number): run for run in progress.runs}
+        study.allocations += progress.allocations.items()
         study.planned += (blocks := blocks_of(folder))
         if not blocks:
             study.problems.append(f"{progress.subject} has recorded no block.")
@@ -126,6 +128,9 @@ def _scored(block: Block, run: Run, problems: list[str]) -> ScoredBlock:
     where = f"{block.subject}, visit {block.visit}, {block.step}"
     scores = _read_scores(block.sessions, where, problems, needs_manifest=True)
     is_whole = block.status == "completed" or not scores.values
+    record, questions = run.steps[block.step], {}
+    with suppress(InputError):  # The answers themselves are in progress.json.
+        questions = read_questions(block.sessions[-1])
     return ScoredBlock(
         block.subject,
         block.sessions[-1],
@@ -140,15 +145,10 @@ def _scored(block: Block, run: Run, problems: list[str]) -> ScoredBlock:
         condition=block.condition,
         accepted=block.accepted,
         answers=block.answers,
-        settings=_shared_settings(run),
-        protocol_digest=run.digest[:_DIGEST_CHARACTERS] or None,
+        questions=questions,
+        settings=shared_settings(run.settings_of(record)),
+        protocol_digest=(record.digest or run.digest)[:_DIGEST_CHARACTERS] or None,
     )
-
-
-def _shared_settings(run: Run) -> str | None:
-    by_name = {each.name: str(each) for each in read_settings(run.settings)}
-    names = [name for name in sorted(by_name) if name.rpartition(".")[2] not in _PERSONAL]
-    return " ".join(by_name[name] for name in names) or None
 
 
 def _read_scores(

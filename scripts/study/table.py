@@ -78,6 +78,7 @@ def _row(block: ScoredBlock) -> dict[str, Any]:
             "day": block.day and block.day.isoformat(),
             "playback": block.scores.playback,
             "assisted": block.scores.assisted,
+            "settings": " ".join(map("=".join, block.settings.items())) or None,
             "problems": " ".join(block.scores.problems) or None,
             "session": str(block.session),
         }

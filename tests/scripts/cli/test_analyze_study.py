@@ -164,6 +164,8 @@ def test_three_conditions_are_corrected_and_unbalanced_orders_are_named(subject)
     assert any("not balanced" in problem for problem in page.problems)
     with pytest.raises(InputError, match="effort"):
         analysed(*folders, measure="efort")
+    with pytest.raises(InputError, match="'by' is a choice"):
+        analysed(*folders, measure="by")
 
 
 def test_visits_with_other_settings_show_in_their_rows_and_the_verdict(subject):
@@ -180,7 +182,9 @@ def test_visits_with_other_settings_show_in_their_rows_and_the_verdict(subject):
     settings = study_frame(study.blocks).settings.fillna("").tolist()
     assert settings[::2] == ["", "", "target_diameter=0.4 targets=4"]
     assert "different settings" in page.verdict
-    assert page.problems[-1].endswith(": C's visit 1.")
+    assert page.problems[-1].endswith(
+        ": C's visit 1 (target_diameter is 0.4 instead of unset, targets is 4 instead of unset)."
+    )
 
 
 def test_missing_and_damaged_sessions_are_named_and_have_no_scores(subject):
@@ -220,3 +224,18 @@ def test_a_subject_of_the_first_release_opens():
     study, comparisons, page = analysed(ROOT / "tests/stored/v1/subject")
     assert (comparisons, {block.status for block in study.blocks}) == ([], {"missing"})
     assert "nothing to compare" in page.verdict
+
+
+def test_a_folder_of_subjects_is_those_subjects(subject, tmp_path):
+    for name in "BA":
+        subject(name, {"a": 0}, folder=f"study/{name}")
+    assert api.study_table(tmp_path / "study").subject.tolist() == ["A", "B"]
+    api.export(tmp_path / "study", to="bids", out=tmp_path / "bids")
+    assert sorted(path.name for path in (tmp_path / "bids").glob("sub-*")) == ["sub-A", "sub-B"]
+
+
+@pytest.mark.parametrize(("flag", "name"), [("--csv", "t.xlsx"), ("--report", "r.PDF")])
+def test_the_name_of_another_format_is_refused(sessions, tmp_path, flag, name):
+    refused = synaptick("analyze", sessions[0], flag, tmp_path / name)
+    assert (refused.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert f"{flag} writes" in refused.stderr

@@ -20,6 +20,10 @@ from scripts.protocol.progress import Run, SubjectProgress, read_progress
 from scripts.protocol.resume import Choices
 from scripts.protocol.step_model import StepJob, StepModel
 from scripts.protocol.study import Study
+from scripts.report.page import write_page
+from scripts.study.comparison import compare_conditions
+from scripts.study.page import study_page
+from scripts.study.reading import read_study
 from tests.support import start, write
 
 SHORT = ["simulated=true", "practice_s=1", "duration_s=1"]
@@ -238,3 +242,30 @@ def test_a_visit_without_a_completed_block_does_not_move_the_order_on(tmp_path):
     visit(folder, file=file, stop_at="block_1", again=True)
     drawn = read_progress(folder).allocations["two"].order
     assert orders(folder) == [drawn, drawn]
+
+
+def test_other_settings_are_told_and_the_report_follows_the_protocol(tmp_path, capsys):
+    asked = "        questions: {effort: {text: How hard, scale: [1, 7], labels: [Easy, Hard]}}\n"
+    file = write(tmp_path / "two.yaml", TWO.replace("alone", "solo") + asked)
+    folder = tmp_path / "A"
+    visit(folder, "block.kf_clda.gain=0.5", file=file, stop_at="block_2")
+    visit(folder, "block.kf_clda.gain=0.7", file=file, accept_changes=True)
+    assert "earlier ones" not in capsys.readouterr().err
+    visit(tmp_path / "B", file=file, stop_at="block_1")
+    assert "gain is unset instead of 0.5" in " ".join(capsys.readouterr().err.split())
+
+    study = read_study([folder], [])
+    assert [list(block.settings.values()) for block in study.blocks] == [["0.5"], ["0.7"]]
+    comparisons = compare_conditions(study, "effort")
+    assert comparisons[0].pool.conditions == ("solo", "helped")
+    page = study_page(study, comparisons, full=True)
+    html = write_page(page, tmp_path / "r.html").read_text("utf-8")
+    for words in ("How hard", "1 (Easy) to 7 (Hard)", "gain is 0.7 instead of 0.5"):
+        assert words in html
+
+
+def test_a_blinded_block_halts_without_its_figure(tmp_path):
+    file = write(tmp_path / "two.yaml", TWO + "        stop_if: [hits < 99]\n")
+    ended = visit(tmp_path / "A", file=file)
+    assert ended["status"] == "halted"
+    assert "(it is" not in json.dumps(ended)
