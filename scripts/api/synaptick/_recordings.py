@@ -69,7 +69,7 @@ class Recording(recording.Recording):
     """
 
     def __post_init__(self) -> None:
-        shape = getattr(self.samples, "shape", ())
+        shape: tuple[int, ...] = getattr(self.samples, "shape", ())
         if len(shape) == 2 and shape[0] == len(self.channels) != shape[1]:
             raise InputError(
                 f"The samples must have the shape (samples, {shape[0]}), not {shape}. Transpose "
