@@ -83,6 +83,7 @@ def test_a_paused_prompt_is_one_trial_with_no_window_in_the_pause(prompted, tmp_
     assert np.diff(parted.training.starts[parted.training.trials == 0]).max() > WINDOW_SAMPLES
 
 
+@pytest.mark.usefixtures("without_baselines")
 def test_sessions_of_both_kinds_mix_with_an_edf_at_another_rate(closed, prompted, tmp_path):
     other = record(
         "sim/open_loop", tmp_path / "o", 60, "prompt_s=5", "UpdateEEG.rate_hz=250", "seed=2"

@@ -137,9 +137,10 @@ def test_a_word_gives_no_control_and_nobody_elses_decoder(word, tmp_path, monkey
         OWN_WORDS[word]()
 
 
+@pytest.mark.usefixtures("without_baselines")
 def test_a_trained_control_is_not_the_latest_decoder(tmp_path):
     session = ["run", "sim/open_loop", "--fast", "--headless", "--inline", "--set", "blocks=2"]
-    synaptick_json(*session, "--out", "s", cwd=tmp_path)
+    synaptick_json(*session, "--set", "prompt_s=5", "--out", "s", cwd=tmp_path)
     write(tmp_path / "c.yaml", "recordings: [s]\nmethod: csp_lda")
     words = ["train", "c.yaml", "--set", "folds=2", "--set", "shuffle_labels=true"]
     control = synaptick_json(*words, cwd=tmp_path)["decoder"]

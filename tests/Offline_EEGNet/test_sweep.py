@@ -228,6 +228,7 @@ def test_formulas_stay_text_and_unfinished_rows_have_no_mean(subject):
     assert (row["accuracy"], row["fold_1"], row["fold_2"]) == ("", "0.5", "")
 
 
+@pytest.mark.usefixtures("without_baselines")
 def test_failed_jobs_and_a_killed_worker_do_not_stop_the_rest(subject, tmp_path):
     entries = plan(subject("a"), subject("b", 1), subject("c", 2))
     subject("a", seed=3)
@@ -248,6 +249,7 @@ def test_failed_jobs_and_a_killed_worker_do_not_stop_the_rest(subject, tmp_path)
     assert [row.accuracy is None for row in result.rows] == [True, True, False]
 
 
+@pytest.mark.usefixtures("without_baselines")
 def test_ctrl_c_keeps_finished_jobs_and_a_second_run_does_the_rest(subject, tmp_path):
     path, out, span = subject("a"), tmp_path / "out", "seed=" + ",".join(map(str, range(8)))
     words = ("sweep", path, "--grid", span, "--out", out)

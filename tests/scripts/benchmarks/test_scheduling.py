@@ -4,11 +4,13 @@ import os
 from importlib import import_module
 
 import pytest
+from typer.testing import CliRunner
 
 from main.support.errors import SynaptickError
 from scripts.benchmarks import scheduling
 from scripts.benchmarks.cases import COMPARISONS, SURVEYS
-from tests.support import synaptick, synaptick_json
+from scripts.cli._app import app
+from tests.support import synaptick_json
 
 
 def test_bench_gives_the_promised_keys():
@@ -42,8 +44,8 @@ def test_a_chain_that_loses_a_stage_is_not_timed(monkeypatch):
     ],
 )
 def test_bad_input_is_refused_before_anything_is_timed(words, message):
-    finished = synaptick("bench", *words.split())
-    assert finished.returncode == 2
+    finished = CliRunner().invoke(app, ["bench", *words.split()])
+    assert finished.exit_code == 2
     assert message in finished.stderr
     assert "Timing" not in finished.stderr
 

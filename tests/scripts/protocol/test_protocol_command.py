@@ -8,6 +8,8 @@ import signal
 from itertools import pairwise
 from pathlib import Path
 
+import pytest
+
 from main.session import open_session
 from tests.support import start, synaptick, synaptick_json, ticks_on_disk, wait_for
 
@@ -24,6 +26,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.usefixtures("without_baselines")
 def test_a_first_day_is_killed_and_resumed_and_a_later_day_follows(tmp_path):
     folder = tmp_path / "first"
     first_day = [*words("first_day", folder, *SHORT), "--yes"]
