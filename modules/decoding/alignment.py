@@ -94,25 +94,20 @@ class Alignment:
         aligned = np.array(samples, np.float32, order="C")
         if aligned.shape[1:] != (len(self._block),):
             raise ValueError(f"expected (samples, {len(self._block)}), not {aligned.shape}")
-        done, length = 0, self._block.shape[1]
-        while True:
-            part = aligned[done : done + length - self._filled]
-            self._filled = _mix(
-                part,
-                self._mixing,
-                self._white[0],
-                self._block,
-                self._filled,
-                self.intended,
-                self._told_in_block,
-            )
-            done += len(part)
+        waiting, length = aligned, self._block.shape[1]
+        while len(waiting) >= (room := length - self._filled):
+            self._take(waiting[:room])
+            waiting = waiting[room:]
             if self._filled == length:
                 learnt = self._learn(self._history, self._memory)
                 self.drift, self.trust, self._mixing, self._blocks = learnt
                 self._filled = 0
-            if done == len(aligned):
-                return aligned
+        self._take(waiting)
+        return aligned
+
+    def _take(self, rows: NDArray) -> None:
+        told = (self.intended, self._told_in_block)
+        self._filled = _mix(rows, self._mixing, self._white[0], self._block, self._filled, *told)
 
     def _learn(
         self, history: History, memory: Sequence[NDArray]
@@ -152,7 +147,7 @@ def _mix(
     channels = len(mixing)
     row, total = np.empty(channels), np.empty(channels)
     for t in range(len(rows)):
-        missing = 0
+        missing = np.int64(0)  # A literal would compile `_estimate_missing` twice.
         for channel in range(channels):
             row[channel] = block[channel, filled] = rows[t, channel]
             missing += not math.isfinite(row[channel])

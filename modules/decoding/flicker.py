@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.decoding.flicker_spectrum import UPDATE_S, FlickerSpectrum
-from modules.decoding.symmetric import add, compose, decompose
+from modules.decoding.symmetric import add, compose, decompose, inner, product
 from modules.decoding.weight_arrays import WeightArrays
 from modules.flicker import MULTIPLES, checked_flicker
 from modules.kernel import kernel
@@ -166,8 +166,9 @@ class Flicker:
             return
         self._seconds[:, _GUESSED] *= 1 - UPDATE_S / GUESS_MEMORY_S
         output, resting = self._classify(True)
-        index = int(output[self._directions].argmax())
-        sureness = float(output.max()) * (1 - resting if len(self._directions) > 1 else 1)
+        chances = output[self._directions].tolist()
+        index = chances.index(max(chances))
+        sureness = chances[index] * (1 - resting if len(chances) > 1 else 1)
         if sureness > 0.5:
             seconds = UPDATE_S * (2 * sureness - 1)
             self._learn(index, _GUESSED, self._spectrum.coefficients, seconds)
@@ -226,16 +227,14 @@ def _classify(
     output: NDArray,
 ) -> float:
     """Fill `output` (4,), and return the probability of rest, which is even with no evidence."""
-    count, channels = len(directions), filters.shape[-1]
+    count = len(directions)
     evidence = np.zeros(count)
     for index in range(count):
         for multiple in range(_LINES):
-            line, energy = index * _LINES + multiple, 0.0
-            real, imaginary = coefficients[line, 0], coefficients[line, 1]
-            for i in range(channels):
-                for j in range(channels):
-                    both = real[i] * real[j] + imaginary[i] * imaginary[j]
-                    energy += filters[index, multiple, i, j] * both
+            line = index * _LINES + multiple
+            energy = inner(
+                product(coefficients[line], filters[index, multiple]), coefficients[line]
+            )
             evidence[index] += scale * (energy - shares[line] * offsets[index, multiple])
     largest, total = evidence.max(), 0.0
     for index in range(count):

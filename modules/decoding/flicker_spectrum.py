@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.decoding.microvolts import slide
-from modules.decoding.symmetric import compose, decompose, product, transposed
+from modules.decoding.symmetric import compose, decompose, inner, product, transposed
 from modules.filtering.mains import MAINS_HZ
 from modules.flicker import CLEARANCE_HZ, MULTIPLES, NEIGHBORS_HZ
 from modules.kernel import kernel
@@ -166,44 +166,50 @@ def _measure(
         whitened_for[channel] = present[channel]
         for wave in range(len(raw)):
             raw[wave, channel] = spectra[channel, wave] if present[channel] else 0.0
-    power = 0.0
+    power = counted = 0.0
     for line in range(len(noise)):
         if stale:
             shares[line] = _invert_root(noise[line], present, shrinkage, whitening[line])
         white = product(raw[line * _WAVES : (line + 1) * _WAVES], whitening[line])
+        power, counted = power + inner(white[2:], white[2:]), counted + shares[line] * channels
         for channel in range(channels):
             coefficients[line, 0, channel] = white[0, channel]
             coefficients[line, 1, channel] = white[1, channel]
-            for wave in range(2, _WAVES):
-                power += white[wave, channel] ** 2
-    level = power / max(shares.sum() * channels, _TINY)
+    level = power / max(counted, _TINY)
     # An artifact raises every frequency, and must not pass for a response.
-    coefficients /= math.sqrt(max(level, 1.0))
+    scale = 1 / math.sqrt(max(level, 1.0))
+    for index in range(coefficients.size):
+        coefficients.flat[index] *= scale
     return level
 
 
 @kernel()
 def _invert_root(noise: NDArray, present: NDArray, shrinkage: float, root: NDArray) -> float:
     """Fill `root` with the whitening of the `present` channels. Return the mean power it leaves."""
-    kept = np.flatnonzero(present & (np.diag(noise) > _TINY))
-    root[:] = 0
-    if not len(kept):
-        return 0.0
-    block, powers = np.empty((len(kept), len(kept))), np.empty(len(kept))
-    for i in range(len(kept)):
-        powers[i] = noise[kept[i], kept[i]]
-        for j in range(len(kept)):
+    kept, count = np.empty(len(noise), np.int64), 0
+    for i in range(len(noise)):
+        kept[count] = i
+        count += present[i] and noise[i, i] > _TINY
+        for j in range(len(noise)):
+            root[i, j] = 0.0
+    block, median, left = np.empty((count, count)), 0.0, 0.0
+    for i in range(count):
+        own, weaker = noise[kept[i], kept[i]], 0
+        for j in range(count):
             block[i, j] = noise[kept[i], kept[j]]
+            weaker += noise[kept[j], kept[j]] < own
+        if weaker <= count // 2:
+            median = max(median, own)
     # The median, so that one noisy electrode does not blur the others.
-    ridge, left = shrinkage * np.sort(powers)[len(kept) // 2], 0.0
+    ridge = shrinkage * median
     values, vectors = decompose(block)
-    for k in range(len(kept)):
+    for k in range(count):
         value = max(values[k], 0.0)
         left += value / (value + ridge)
         values[k] = 1 / math.sqrt(value + ridge)
     block = compose(values, vectors)
-    for i in range(len(kept)):
-        for j in range(len(kept)):
+    for i in range(count):
+        for j in range(count):
             root[kept[i], kept[j]] = block[i, j]
     return left / len(noise)
 
@@ -225,8 +231,8 @@ def _update_noise(
             predictor = product(noise[line], product(whitening[line], whitening[line]))
             for i in range(channels):
                 if present[i]:
-                    predictor[i] = 0
-                    predictor[i, i] = 1
+                    for j in range(channels):
+                        predictor[i, j] = i == j
             change = product(predictor, product(change, transposed(predictor)))
         for i in range(channels):
             is_new = noise[line, i, i] <= _TINY

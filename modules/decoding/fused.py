@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.decoding.eegnet import EEGNet, EEGNetWeights
-from modules.decoding.symmetric import product
 from modules.decoding.tangent import Tangent, TangentWeights
+from modules.kernel import kernel
 from modules.labels import CLASSES
 
 
@@ -62,8 +62,19 @@ class Fused(Tangent):
         """The output and the hidden state of one (channels, samples) window, as new arrays."""
         logits = self._logits(window)
         scores, hidden = self._network.infer(self._window)
-        logits[: len(CLASSES)] += self._gain * scores
-        output = self._conclude(logits)
-        hidden[len(CLASSES) :] = product(hidden[None].astype(float), self._unread)[0]
-        hidden[: len(CLASSES)] = output
+        _join(logits, self._gain, scores, hidden, self._unread)
+        hidden[: len(CLASSES)] = output = self._conclude(logits)
         return output, hidden
+
+
+@kernel()
+def _join(logits: NDArray, gain: float, scores: NDArray, hidden: NDArray, unread: NDArray) -> None:
+    """Add the network's `scores` to `logits`, and end `hidden` with its `unread` components."""
+    for label in range(len(scores)):
+        logits[label] += gain * scores[label]
+    components = np.zeros(unread.shape[1])
+    for unit in range(len(hidden)):
+        for axis in range(len(components)):
+            components[axis] += hidden[unit] * unread[unit, axis]
+    for axis in range(len(components)):
+        hidden[len(scores) + axis] = components[axis]

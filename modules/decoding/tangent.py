@@ -125,7 +125,9 @@ class Tangent:
 
     def _conclude(self, logits: NDArray) -> NDArray[np.float32]:
         output = np.zeros(len(CLASSES), np.float32)
-        self.resting = probabilities(logits * self.informed, self._trained, output)
+        if not self.informed:
+            logits[:] = 0
+        self.resting = probabilities(logits, self._trained, output)
         return output
 
 
