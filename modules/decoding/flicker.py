@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError
 from modules.decoding.flicker_spectrum import UPDATE_S, FlickerSpectrum
-from modules.decoding.symmetric import add, compose, decompose, inner, product
+from modules.decoding.symmetric import add, compose, decompose, inner, product, transposed
 from modules.decoding.weight_arrays import WeightArrays
 from modules.flicker import MULTIPLES, checked_flicker
 from modules.kernel import kernel
@@ -164,7 +164,8 @@ class Flicker:
         """Learn from a window as far as one direction is likelier than all else together."""
         if not self.learning or self._spectrum.updates < SETTLED_UPDATES:
             return
-        self._seconds[:, _GUESSED] *= 1 - UPDATE_S / GUESS_MEMORY_S
+        for index in range(len(self._seconds)):
+            self._seconds[index, _GUESSED] *= 1 - UPDATE_S / GUESS_MEMORY_S
         output, resting = self._classify(True)
         chances = output[self._directions].tolist()
         index = chances.index(max(chances))
@@ -174,23 +175,22 @@ class Flicker:
             self._learn(index, _GUESSED, self._spectrum.coefficients, seconds)
 
     def _learn(self, index: int, source: int, coefficients: NDArray, seconds: float) -> None:
-        responses, weights = self._responses[index], self._seconds[index]
-        total = weights[source] + seconds
-        weights[source] = min(total, MEMORY_S)
-        own = coefficients[index * _LINES : (index + 1) * _LINES]
-        _move_towards(responses[source], own, seconds / max(total, 1e-9))
-        _derive_filters(responses, weights, self._filters[index], self._offsets[index])
+        own, known = coefficients[index * _LINES :], (self._responses[index], self._seconds[index])
+        _take_window(*known, source, own, seconds)
+        _derive_filters(*known, self._filters[index], self._offsets[index])
 
 
 @kernel()
-def _move_towards(responses: NDArray, coefficients: NDArray, rate: float) -> None:
-    """Move a direction's `responses` by `rate` towards a window's."""
+def _take_window(
+    responses: NDArray, weights: NDArray, source: int, coefficients: NDArray, seconds: float
+) -> None:
+    """Move a direction's `responses` from one `source` towards a window that weighs `seconds`."""
+    total = weights[source] + seconds
+    weights[source], rate = min(total, MEMORY_S), seconds / max(total, 1e-9)
     for line in range(_LINES):
-        real, imaginary = coefficients[line, 0], coefficients[line, 1]
-        for i in range(len(real)):
-            for j in range(len(real)):
-                found = real[i] * real[j] + imaginary[i] * imaginary[j]
-                responses[line, i, j] += rate * (found - responses[line, i, j])
+        add(responses[source, line], -rate, responses[source, line])
+        found = product(transposed(coefficients[line]), coefficients[line])
+        add(responses[source, line], rate, found)
 
 
 @kernel()

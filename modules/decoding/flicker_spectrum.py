@@ -126,7 +126,7 @@ class FlickerSpectrum:
         return self.updates >= FIRST_UPDATES and self._level > _TINY
 
     def _learn_noise(self) -> None:
-        if not self._raw.any():
+        if not np.count_nonzero(self._raw):
             return  # Every channel is muted or flat.
         level = self._level if self.updates >= FIRST_UPDATES else 1.0
         loud = level > ARTIFACT_LEVEL
@@ -140,7 +140,7 @@ class FlickerSpectrum:
         self._weight = 1 + self._weight * (1 - UPDATE_S / NOISE_MEMORY_S)
         rate = 1 / self._weight
         _update_noise(self._noise, self._raw, self._whitening, self._present, rate, scale)
-        self._whitened_for[:] = False
+        self._whitened_for.fill(False)
         self.updates += 1
 
 
@@ -158,14 +158,18 @@ def _measure(
 ) -> float:
     """Fill `raw` and `coefficients`, and return the window's noise over the usual noise."""
     present, whitened_for = masks
-    channels, spectra = len(window), product(window, waves)
+    channels, exact = len(window), np.empty(window.shape)
+    for channel in range(channels):
+        for time in range(window.shape[1]):
+            exact[channel, time] = window[channel, time]
+    spectra = product(exact, waves)
     stale = not whitened_for.any()
     for channel in range(channels):
-        present[channel] = math.isfinite(spectra[channel, 0])
+        present[channel] = is_present = math.isfinite(spectra[channel, 0])
         stale |= present[channel] != whitened_for[channel]
         whitened_for[channel] = present[channel]
         for wave in range(len(raw)):
-            raw[wave, channel] = spectra[channel, wave] if present[channel] else 0.0
+            raw[wave, channel] = spectra[channel, wave] if is_present else 0.0
     power = counted = 0.0
     for line in range(len(noise)):
         if stale:
@@ -178,8 +182,10 @@ def _measure(
     level = power / max(counted, _TINY)
     # An artifact raises every frequency, and must not pass for a response.
     scale = 1 / math.sqrt(max(level, 1.0))
-    for index in range(coefficients.size):
-        coefficients.flat[index] *= scale
+    for line in range(len(noise)):
+        for channel in range(channels):
+            coefficients[line, 0, channel] *= scale
+            coefficients[line, 1, channel] *= scale
     return level
 
 

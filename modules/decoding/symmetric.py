@@ -23,6 +23,7 @@ from modules.kernel import kernel
 
 _EPSILON = 2.0**-52
 _MOST_SWEEPS = 60
+_LEAST_SQUARES = 1e-290
 _LANES = 16 if HAS_AVX512 else 8
 """How many columns are worked on at once. It changes no bit of a result."""
 _SUMS = 16
@@ -184,7 +185,7 @@ def _tridiagonalize(matrix: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         diagonal[k], squares = a[k, k], 0.0
         for j in range(k + 1, size):
             squares += a[k, j] * a[k, j]
-        if not squares > 1e-290:
+        if not squares > _LEAST_SQUARES:
             continue
         beside[k] = -math.copysign(math.sqrt(squares), a[k, k + 1])
         scale = 1 / (squares - beside[k] * a[k, k + 1])
@@ -222,15 +223,17 @@ def _sweep(diagonal: NDArray, beside: NDArray, basis: NDArray, first: int, last:
     sine, cosine, moved = 1.0, 1.0, 0.0
     for i in range(last - 1, first - 1, -1):
         bulge, edge = sine * beside[i], cosine * beside[i]
-        beside[i + 1] = length = math.sqrt(bulge * bulge + lead * lead)
-        if length == 0:
+        squares = bulge * bulge + lead * lead
+        beside[i + 1] = length = math.sqrt(squares)
+        if squares < _LEAST_SQUARES:
             diagonal[i + 1] -= moved
             beside[last] = 0.0
             return
-        sine, cosine = bulge / length, lead / length
-        lower = diagonal[i + 1] - moved
-        mixed = (diagonal[i] - lower) * sine + 2 * cosine * edge
-        moved, lead = sine * mixed, cosine * mixed - edge
+        # Each step waits for the last, so the one division runs beside the root, not after it.
+        inverse, lower = 1 / squares, diagonal[i + 1] - moved
+        sine, cosine = bulge * inverse * length, lead * inverse * length
+        mixed = ((diagonal[i] - lower) * bulge + 2 * lead * edge) * inverse
+        moved, lead = bulge * mixed, lead * mixed - edge
         diagonal[i + 1] = lower + moved
         cosines, zeros = repeat(cosine, _LANES), repeat(0.0, _LANES)
         for column in range(0, len(basis), _LANES):
