@@ -16,7 +16,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import Aligner
 from modules.decoding.methods import IMPORTED_METHODS, find_method, methods_with
 from modules.decoding.microvolts import Microvolts
-from modules.decoding.prefilter import Prefilter
+from modules.decoding.prefilter import Prefilter, is_average
 from modules.decoding.welford import ChannelStatistics, Welford
 from modules.filtering.affine import Affine
 from modules.filtering.fir import design_fir
@@ -29,7 +29,7 @@ from modules.recordings.recording import Recording
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.alignment import blind_to_directions, fit_alignment
 from Offline_EEGNet.data.recording_facts import common_skew, late_among, notches_hz, surviving_band
-from Offline_EEGNet.data.reference import after_average, common_average, is_average, referenced
+from Offline_EEGNet.data.reference import after_average, common_average, referenced
 from Offline_EEGNet.data.screening import Screening, screen
 from Offline_EEGNet.data.trials import WindowedTrial, is_learnt, usable_trials
 from Offline_EEGNet.data.windows import (

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.decoding.bundle import DecoderBundle
+from modules.decoding.prefilter import average_filter, is_average
 from modules.filtering.affine import Affine
 from modules.recordings.recording import Recording
 
@@ -27,19 +28,7 @@ def common_average(
     """
     earlier = DecoderBundle.load(Path(start_from)).prefilter.spatial if start_from else None
     is_needed = is_average(earlier) or any(item.rereferenced for item in recordings)
-    return _average(channels) if is_needed and channels >= _FEWEST_CHANNELS else None
-
-
-def is_average(spatial: Affine | None) -> bool:
-    """Tell whether a decoder's spatial filter only subtracts the channels' mean."""
-    if spatial is None:
-        return False
-    return np.array_equal(spatial.matrix, _average(len(spatial.matrix)).matrix)
-
-
-def _average(channels: int) -> Affine:
-    zeros = np.zeros(channels, np.float32)
-    return Affine((np.eye(channels) - 1 / channels).astype(np.float32), zeros, zeros, zeros)
+    return average_filter(channels) if is_needed and channels >= _FEWEST_CHANNELS else None
 
 
 def referenced(stream: NDArray, average: Affine) -> NDArray[np.float32]:

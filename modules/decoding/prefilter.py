@@ -89,6 +89,19 @@ class Prefilter:
         return cls(spatial, sos, taps, _built(AlignmentModel, alignment, "alignment"))
 
 
+def average_filter(channels: int) -> Affine:
+    """Make the spatial filter that subtracts the channels' mean."""
+    zeros = np.zeros(channels, np.float32)
+    return Affine((np.eye(channels) - 1 / channels).astype(np.float32), zeros, zeros, zeros)
+
+
+def is_average(spatial: Affine | None) -> bool:
+    """Tell whether a decoder's spatial filter only subtracts the channels' mean."""
+    if spatial is None:
+        return False
+    return np.array_equal(spatial.matrix, average_filter(len(spatial.matrix)).matrix)
+
+
 def _built(kind: Any, arrays: Mapping[str, NDArray], title: str) -> Any:
     if arrays and arrays.keys() != {field.name for field in fields(kind)}:
         raise InputError(f"Its {title} has missing or unknown arrays.")

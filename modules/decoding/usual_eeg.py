@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from modules.decoding.bands import fourier_basis
 from modules.decoding.bundle import DecoderBundle
+from modules.decoding.prefilter import is_average
 from modules.decoding.symmetric import decompose, power, product, transposed
 from modules.kernel import kernel
 from modules.labels import Hold
@@ -182,9 +183,25 @@ def is_of_other_people(bundle: DecoderBundle) -> bool:
 
 
 def calibration_covariance(bundle: DecoderBundle) -> NDArray | None:
-    """Return the covariance of the electrodes in the calibration, if the decoder keeps it."""
-    alignment = bundle.prefilter.alignment
-    if alignment is None or bundle.prefilter.spatial is not None or is_of_other_people(bundle):
+    """Return the covariance of the electrodes in the calibration, if the decoder keeps it.
+
+    Compare it only with what `as_referenced` gives.
+    """
+    alignment, spatial = bundle.prefilter.alignment, bundle.prefilter.spatial
+    are_electrodes = spatial is None or is_average(spatial)
+    if alignment is None or not are_electrodes or is_of_other_people(bundle):
         return None
     root = np.array(alignment.unwhitening, np.float64, order="C")
     return product(root, transposed(root))
+
+
+def as_referenced(found: NDArray, bundle: DecoderBundle) -> NDArray:
+    """Give the electrodes' covariance the decoder's common average, if it has one.
+
+    Empty channels stay empty, and are no part of the average.
+    """
+    if not is_average(bundle.prefilter.spatial):
+        return found
+    live = (found.diagonal() > _TINY).astype(float)
+    average = np.diag(live) - np.outer(live, live) / max(live.sum(), 1.0)
+    return product(average, product(found, average))

@@ -14,6 +14,7 @@ from modules.decoding.microvolts import Microvolts
 from modules.decoding.raspy import NoStatistics
 from modules.decoding.usual_eeg import (
     UsualEeg,
+    as_referenced,
     band_basis,
     calibration_covariance,
     close_pairs,
@@ -55,7 +56,7 @@ class Watch:
         self.trouble = Trouble()
         self.standing_bridges = Trouble()
         """Those of the first seconds. With no calibration to differ from, they hold nothing."""
-        self._frontend, self._names = frontend, bundle.channels
+        self._bundle, self._frontend, self._names = bundle, frontend, bundle.channels
         count, model = len(bundle.channels), bundle.prefilter.alignment
         self._basis = band_basis(bundle.rate_hz)
         self._raw = np.zeros((count, len(self._basis)))
@@ -155,6 +156,7 @@ class Watch:
         if np.count_nonzero(~present) > MOST_MISSING * len(present):
             return
         found[~present] = found[:, ~present] = 0
+        found = as_referenced(found, self._bundle)
         self._seconds += 1
         missing = ~present if self._left_out is None else ~present | self._left_out
         if self._usual is None:

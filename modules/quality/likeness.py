@@ -11,6 +11,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.frontend import DEFAULT_RATE_HZ, Aligner
 from modules.decoding.usual_eeg import (
     UsualEeg,
+    as_referenced,
     band_basis,
     calibration_covariance,
     close_pairs,
@@ -71,6 +72,7 @@ def compare_with_calibration(
     if calibration is None or alignment is None or not seconds:
         return find_bridges(samples, rate_hz, names)
     usual, present = UsualEeg(calibration), np.ones(len(names), bool)
+    seconds = [as_referenced(found, bundle) for found in seconds]
     mean = np.mean(seconds, axis=0)
     if (order := usual.better_order(mean)) is not None:
         return Trouble(Hold.EXCHANGED, tuple(compress(names, order != np.arange(len(names)))))

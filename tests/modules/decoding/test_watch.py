@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -9,6 +10,7 @@ from modules.decoding.bundle import DecoderBundle
 from modules.decoding.decoder_module import Decoder
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.locate import bundled_decoder, starter_decoder
+from modules.decoding.prefilter import Prefilter, average_filter
 from modules.decoding.watch import Watch
 from modules.filtering.iir import SosFilter, design_sos
 from modules.holds import Trouble
@@ -77,6 +79,32 @@ def test_trouble_is_named_within_seconds_and_the_hold_ends_when_it_is_mended(eeg
 @pytest.mark.parametrize(("spoil", "trouble"), [*TROUBLES, (np.copy, Trouble())])
 def test_a_few_seconds_of_raw_eeg_are_compared_with_the_calibration(raw, spoil, trouble):
     assert compare_with_calibration(spoil(raw[: 4 * RATE]), RATE, NAMES, BUNDLE) == trouble
+
+
+def with_common_average(bundle):
+    """The bundle as if its calibration had been referenced to the average."""
+    average, model = average_filter(16), bundle.prefilter.alignment
+    root = average.matrix @ model.unwhitening
+    powers, axes = np.linalg.eigh(root @ root.T)
+    sizes, axes = np.sqrt(powers[::-1] + 1e-4 * powers.mean()), axes[:, ::-1]
+    turn = (axes / sizes).T[:15] @ root
+    model = replace(
+        model,
+        whitening=np.ascontiguousarray((axes / sizes).T),
+        unwhitening=axes * sizes,
+        states=turn @ model.states @ turn.T,
+        readout=turn @ model.readout @ turn.T,
+    )
+    return replace(bundle, prefilter=Prefilter(average, alignment=model))
+
+
+@pytest.mark.parametrize(("spoil", "trouble"), [*TROUBLES, (np.copy, Trouble())])
+def test_a_common_average_finds_trouble_from_the_start_under_any_reference(
+    raw, eeg, spoil, trouble
+):
+    bundle, common = with_common_average(BUNDLE), 30 * np.sin(np.arange(5 * RATE))[:, None]
+    assert each_second(new_watch(bundle), spoil(eeg[: 5 * RATE] + common))[-1] == trouble
+    assert compare_with_calibration(spoil(raw[: 5 * RATE] + common), RATE, NAMES, bundle) == trouble
 
 
 def test_bridges_are_found_with_no_decoder_and_flat_channels_are_none(raw):
