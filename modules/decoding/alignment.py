@@ -36,7 +36,7 @@ from modules.decoding.alignment_model import (
     AlignmentModel,
 )
 from modules.decoding.bands import sharp_bank
-from modules.decoding.symmetric import power, product, transposed
+from modules.decoding.symmetric import product, transposed
 from modules.kernel import kernel
 
 MOST_MISSING = 0.25
@@ -173,21 +173,24 @@ def _estimate_missing(row: NDArray, whitening: NDArray, count: int) -> None:
 
     Zeros would be far from that, and whitening would make much of the difference.
     """
-    places, columns, known = (
-        np.empty(count, np.int64),
-        np.empty((count, len(row))),
-        np.zeros((len(row), 1)),
-    )
-    found = 0
-    for channel in range(len(row)):
-        if math.isfinite(row[channel]):
-            known[channel, 0] = row[channel]
-            continue
-        places[found] = channel
-        for component in range(len(row)):
-            columns[found, component] = whitening[component, channel]
-        found += 1
-    inverse = power(product(columns, transposed(columns)), -1.0, 1e-30)
-    excess = product(inverse, product(columns, product(whitening, known)))
-    for index in range(count):
-        row[places[index]] = -excess[index, 0]
+    size = len(row)
+    # The whitening's column of each missing channel, and last, the whitened known channels.
+    columns, found = np.zeros((count + 1, size)), 0
+    for channel in range(size):
+        known = math.isfinite(row[channel])
+        place, weight = (count, row[channel]) if known else (found, 1.0)
+        found += not known
+        for component in range(size):
+            columns[place, component] += weight * whitening[component, channel]
+    # The normal equations are positive definite, so elimination needs no pivoting.
+    equations = product(columns, transposed(columns))
+    for pivot in range(count):
+        for other in range(count):
+            factor = 0.0 if other == pivot else equations[other, pivot] / equations[pivot, pivot]
+            for term in range(count + 1):
+                equations[other, term] -= factor * equations[pivot, term]
+    for channel in range(size):
+        if not math.isfinite(row[channel]):
+            place = count - found
+            row[channel] = -equations[place, count] / equations[place, place]
+            found -= 1

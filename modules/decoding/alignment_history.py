@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from modules.decoding.alignment_kernels import RIDGE, wide_band
+from modules.decoding.alignment_kernels import RIDGE
 from modules.decoding.symmetric import add, compose, decompose, inner
 from modules.kernel import kernel
 
@@ -29,6 +29,7 @@ class History:
         self._latest, self._count = np.zeros((LATEST_BLOCKS, size, size)), 0
         self._kept: list[tuple[int, list[NDArray]]] = []
         self._inverses, self._log_sizes = np.zeros((MOST_KEPT, size, size)), np.zeros(MOST_KEPT)
+        """NaN as a log size marks a covariance that `_far_closer` has yet to invert."""
         self.returns = 0
         self.keep(0, memory)
 
@@ -44,7 +45,7 @@ class History:
             for array in (self._inverses, self._log_sizes):
                 array[: len(self._kept)] = array[::2]
         index = len(self._kept)
-        self._inverses[index], self._log_sizes[index] = _invert(wide_band(memory[0]))
+        self._inverses[index], self._log_sizes[index] = memory[0].sum(axis=0), math.nan
         self._kept.append((blocks, [array.copy() for array in memory]))
 
     def go_back(self, block: NDArray, blocks: int, memory: Sequence[NDArray]) -> int:
@@ -52,10 +53,10 @@ class History:
 
         Returns the number of blocks that `memory` has then learnt from: `blocks`, if unchanged.
         """
-        self._latest[self._count % LATEST_BLOCKS] = wide_band(block)
+        self._latest[self._count % LATEST_BLOCKS] = block.sum(axis=0)
         self._count += 1
         inverses = self._inverses[: len(self._kept)]
-        best = _far_closer(self._latest, wide_band(memory[0]), inverses, self._log_sizes)
+        best = _far_closer(self._latest, memory[0].sum(axis=0), inverses, self._log_sizes)
         if best < 0 or self._count < LATEST_BLOCKS:
             return blocks
         # What came since is dropped, or the next rest would at once be taken for normal.
@@ -92,6 +93,10 @@ def _far_closer(latest: NDArray, recent: NDArray, inverses: NDArray, log_sizes: 
     inverse, log_size = _invert(recent)
     best, least = -1, (inner(inverse, present) + log_size - offset) / CLOSER
     for index in range(len(inverses)):
+        if math.isnan(log_sizes[index]):
+            inverse, log_sizes[index] = _invert(inverses[index])
+            add(inverses[index], -1.0, inverses[index])
+            add(inverses[index], 1.0, inverse)
         distance = inner(inverses[index], present) + log_sizes[index] - offset
         if distance < least:
             best, least = index, distance

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from modules.decoding.bands import fourier_basis
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.prefilter import is_average
-from modules.decoding.symmetric import decompose, power, product, transposed
+from modules.decoding.symmetric import decompose, product, transposed
 from modules.kernel import kernel
 from modules.labels import Hold
 
@@ -102,8 +102,9 @@ class UsualEeg:
         # A bridge that the calibration had too is what the decoder knows.
         self._apart = ~(close_pairs(usual) | np.eye(len(usual), dtype=bool))
         self._apart &= self._differences > _AMPLIFIER_NOISE_UV2
-        self._whitening = power(usual, -0.5, _RIDGE_SHARE * float(self._powers.mean()))
-        self._inverse = product(self._whitening, self._whitening)
+        ridge = _RIDGE_SHARE * self._powers.mean() * np.eye(len(usual))
+        self._whitening = np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(usual + ridge)))
+        self._inverse = self._whitening.T @ self._whitening
         self._orders = np.array(list(_likely_orders(len(usual))))
 
     def bridges(
@@ -192,7 +193,7 @@ def calibration_covariance(bundle: DecoderBundle) -> NDArray | None:
     if alignment is None or not are_electrodes or is_of_other_people(bundle):
         return None
     root = np.array(alignment.unwhitening, np.float64, order="C")
-    return product(root, transposed(root))
+    return root @ root.T
 
 
 def as_referenced(found: NDArray, bundle: DecoderBundle) -> NDArray:
@@ -204,4 +205,4 @@ def as_referenced(found: NDArray, bundle: DecoderBundle) -> NDArray:
         return found
     live = (found.diagonal() > _TINY).astype(float)
     average = np.diag(live) - np.outer(live, live) / max(live.sum(), 1.0)
-    return product(average, product(found, average))
+    return np.asarray(average @ found @ average)

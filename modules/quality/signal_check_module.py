@@ -115,16 +115,13 @@ class SignalCheck(Module):
         self._in_use = self._among(self.channels or names)
         self._watched = self._in_use.copy()
         self.facts[WATCHED_KEY] = np.flatnonzero(self._watched).tolist()
-        ringing = ringing_samples(design_sos(settings, eeg.rate_hz), eeg.rate_hz)
-        window = math.ceil(window_s * eeg.rate_hz)
+        self._sos = design_sos(settings, eeg.rate_hz)
+        self._window = math.ceil(window_s * eeg.rate_hz)
         # A channel with a narrower range than the widest is flat at its rail, and found by that.
-        rail_uv = self.rail_uv or eeg.info.get("rail_uv")
-        levels = None
+        self._rail_uv = self.rail_uv or eeg.info.get("rail_uv")
+        self._levels = None
         if self.swing_uv or self.muscle_uv:
-            levels = Levels(eeg.channels, eeg.rate_hz, self.swing_uv, self.muscle_uv)
-        self._guard = SignalGuard(
-            self._watched, eeg.rate_hz, window, ringing, rail_uv, self.spike_uv, levels
-        )
+            self._levels = Levels(eeg.channels, eeg.rate_hz, self.swing_uv, self.muscle_uv)
         self._meter = HumMeter(len(eeg.channels), eeg.rate_hz)
         self.channel_faults.declare(len(eeg.channels), channels=list(eeg.channels))
 
@@ -147,6 +144,17 @@ class SignalCheck(Module):
             raise InputError("'mute' names every channel in use. Leave at least one.")
 
     def setup(self) -> None:
+        rate_hz = self.eeg.spec.rate_hz
+        ringing = ringing_samples(self._sos, rate_hz)  # A kernel, which `prepare` would wait for.
+        self._guard = SignalGuard(
+            self._watched,
+            rate_hz,
+            self._window,
+            ringing,
+            self._rail_uv,
+            self.spike_uv,
+            self._levels,
+        )
         self._heard_at = self._warned_silent_at = self._warned_dead_at = -math.inf
         self._warned_hum_at = -math.inf
         self._ok = self._dead = False
