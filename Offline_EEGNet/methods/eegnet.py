@@ -10,9 +10,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from scipy.signal import firwin
+from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
-from torch.optim import Adam
-from torch.optim.lr_scheduler import LambdaLR
 
 from main.support.errors import InputError
 from modules.decoding.eegnet import EEGNetWeights
@@ -20,6 +19,7 @@ from modules.decoding.methods import Monitor, Report
 from modules.labels import CLASSES
 from Offline_EEGNet.config import TrainingOptions, find_device, starting_weights
 from Offline_EEGNet.data.windows import MOTOR_BAND_HZ, RATE_HZ, REST_LABEL, Windows
+from Offline_EEGNet.methods.eegnet_gradient import CpuGradient
 from Offline_EEGNet.methods.eegnet_network import (
     MAPS_PER_FILTER,
     TEMPORAL_TAPS,
@@ -32,6 +32,9 @@ _SAMPLE_WINDOWS = 1500
 _WARM_UP = 0.2
 _LEAK = 0.6
 """How much of the other channels is mixed into each, against its own amplitude."""
+_MOST_LEAKING = 32
+"""With more channels, each batch draws this many to leak from, so the cost grows only linearly."""
+_MEAN_DECAY, _POWER_DECAY, _LEAST_SPREAD = 0.9, 0.999, 1e-8
 
 BANDS_HZ = ((8, 13), (8, 30), (13, 30), (8, 13), (4, 8), (8, 30), (16, 26), (10, 15))
 """One for each temporal filter: mostly mu and beta, which weaken with movement."""
@@ -51,29 +54,61 @@ class OneHotMSE:
 
     def __init__(self, labels: Tensor) -> None:
         counts = torch.bincount(labels)
-        self._weights = len(labels) / (len(counts) * counts)
+        self._weights = len(labels) / (len(counts) * counts[:, None])
+        self._targets = torch.eye(len(counts), device=labels.device)
 
     def __call__(self, logits: Tensor, labels: Tensor) -> Tensor:
-        targets = (labels[:, None] == torch.arange(logits.shape[1]).to(labels)).to(logits.dtype)
-        return 100 * (self._weights[labels] * (logits - targets).square().mean(dim=1)).mean()
+        return self.with_gradient(logits, labels)[0]
+
+    def with_gradient(self, logits: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the loss, and its gradient with respect to `logits` (batch, classes)."""
+        errors = logits - self._targets[labels, : logits.shape[1]]
+        gradient = errors * (self._weights[labels] * (200 / errors.numel()))
+        return (gradient * errors).sum() / 2, gradient
 
 
 class NetworkLearner:
-    """A network with its loss, its optimiser and the schedule of its learning rate."""
+    """A network with its loss, its optimiser and the schedule of its learning rate.
+
+    The optimiser is Adam (Kingma and Ba, 2015), on all the parameters as one vector. torch's own
+    would take a second to import its compiler.
+    """
 
     def __init__(self, network: ChannelsFirstEEGNet, loss: OneHotMSE, options: TrainingOptions):
-        self._network, self._loss = network, loss
-        self._optimizer, self._schedule = _optimizer(network, options)
+        self._network, self._loss, self._options = network, loss, options
+        parameters = list(network.parameters())
+        self._values = nn.utils.parameters_to_vector(parameters).detach()
+        nn.utils.vector_to_parameters(self._values, parameters)
+        self._gradient, self._mean, self._power = (torch.zeros_like(self._values) for _ in range(3))
+        parts = self._gradient.split([parameter.numel() for parameter in parameters])
+        for parameter, part in zip(parameters, parts, strict=True):
+            parameter.grad = part.view_as(parameter)
+        self._on_cpu = CpuGradient(network) if self._values.is_cpu else None
+        self._steps = 0
 
     def step(self, windows: Tensor, labels: Tensor) -> float:
         """Learn from one (batch, channels, samples). Returns the loss before the step."""
-        error = self._loss(self._network(windows)[0], labels)
-        self._optimizer.zero_grad()
-        error.backward()
-        self._optimizer.step()
-        self._schedule.step()
+        if self._on_cpu:
+            logits, backward = self._on_cpu.forward(windows)
+        else:
+            self._gradient.zero_()
+            logits = self._network(windows)[0]
+            backward = logits.backward
+        error, gradient = self._loss.with_gradient(logits.detach(), labels)
+        backward(gradient)
+        self._update()
         self._network.apply_max_norm()
         return error.item()
+
+    def _update(self) -> None:
+        self._steps += 1
+        rate = self._options.learning_rate
+        if self._options.recipe != "plain":
+            rate *= _one_cycle((self._steps - 0.5) / self._options.steps)
+        self._mean.lerp_(self._gradient, 1 - _MEAN_DECAY)
+        self._power.lerp_(self._gradient.square(), 1 - _POWER_DECAY)
+        spread = (self._power / (1 - _POWER_DECAY**self._steps)).sqrt_().add_(_LEAST_SPREAD)
+        self._values.addcdiv_(self._mean, spread, value=-rate / (1 - _MEAN_DECAY**self._steps))
 
 
 def fit_eegnet(
@@ -99,10 +134,12 @@ def fit_network(
     with repeatable(options.seed):
         network = _first_network(windows, classes, options).to(device)
         learner = NetworkLearner(network, OneHotMSE(labels), options)
+        white = torch.from_numpy(windows.signal @ network.whitening.numpy().T)
+        every, starts = white.unfold(0, windows.length, 1).mT, torch.from_numpy(windows.starts)
         for step, batch in enumerate(_batches(len(windows), options.batch_size, options.steps), 1):
-            inputs = torch.from_numpy(windows.take(batch.numpy()))
+            inputs = every.index_select(0, starts[batch]).mT
             if options.recipe != "plain":
-                inputs = _augment(network.whitening @ inputs)
+                inputs = _augment(inputs)
             losses.append(learner.step(inputs.to(device), labels[batch]))
             after_step()
             calls_due = step * _MONITOR_CALLS // options.steps
@@ -133,17 +170,12 @@ def _augment(white: Tensor) -> Tensor:
     is kept, or every window in use would look weaker than in training: that is, like movement.
     """
     batch, channels, _ = white.shape
-    leaks = _LEAK / math.sqrt(channels) * torch.randn(batch, channels, channels)
-    signs = torch.randn(batch, 1, 1).sign()
-    return signs * (white + leaks @ white) / math.sqrt(1 + _LEAK**2)
-
-
-def _optimizer(network: ChannelsFirstEEGNet, options: TrainingOptions) -> tuple[Adam, LambdaLR]:
-    fused = torch.__version__ >= "2.4"  # Before that, only on CUDA.
-    optimizer = Adam(network.parameters(), options.learning_rate, foreach=not fused, fused=fused)
-    if options.recipe == "plain":
-        return optimizer, LambdaLR(optimizer, lambda step: 1.0)
-    return optimizer, LambdaLR(optimizer, lambda step: _one_cycle((step + 0.5) / options.steps))
+    samples = leaking = white.mT  # As the signal is stored.
+    if channels > _MOST_LEAKING:
+        leaking = samples[..., torch.randperm(channels)[:_MOST_LEAKING]]
+    leaks = torch.randn(batch, channels, leaking.shape[2])
+    mixed = samples.baddbmm(leaking, leaks.mT, alpha=_LEAK / math.sqrt(leaking.shape[2]))
+    return mixed.mul_(torch.randn(batch, 1, 1).sign() / math.sqrt(1 + _LEAK**2)).mT
 
 
 def _one_cycle(done: float) -> float:
@@ -154,11 +186,11 @@ def _one_cycle(done: float) -> float:
 
 @contextmanager
 def repeatable(seed: int) -> Iterator[None]:
-    """Seed torch and limit it to one thread, so that results repeat. Both are restored after."""
+    """Seed torch and use one thread, so that results repeat. Both are restored after."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.random.fork_rng(devices=[]):
+        with torch.random.fork_rng(devices=[]), threadpool_limits(1, "blas"):
             torch.manual_seed(seed)
             yield
     finally:
@@ -231,8 +263,9 @@ def whitening_matrix(windows: NDArray) -> NDArray[np.float32]:
     count, channels, samples = windows.shape
     hertz = np.fft.rfftfreq(samples, 1 / RATE_HZ)
     in_band = (hertz >= MOTOR_BAND_HZ[0]) & (hertz <= MOTOR_BAND_HZ[1])
-    spectra = np.fft.rfft(windows)[..., in_band].swapaxes(0, 1).reshape(channels, -1)
-    spectra = spectra.astype(np.complex128)
-    variances, axes = np.linalg.eigh(2 * (spectra @ spectra.conj().T).real / (count * samples**2))
+    angles = 2 * np.pi * np.outer(np.arange(samples) / RATE_HZ, hertz[in_band])
+    waves = np.hstack([np.cos(angles), np.sin(angles)]).astype(windows.dtype)
+    spectra = (windows.swapaxes(0, 1) @ waves).reshape(channels, -1).astype(np.float64)
+    variances, axes = np.linalg.eigh(2 * (spectra @ spectra.T) / (count * samples**2))
     gains = np.sqrt(variances.clip(min=0)) / (variances + _RIDGE * (variances.mean() or 1.0))
     return ((axes * gains) @ axes.T).astype(np.float32)

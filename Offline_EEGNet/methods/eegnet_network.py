@@ -1,12 +1,9 @@
 """EEGNet (Lawhern et al., 2018) in torch: as published, and in the faster form that is trained."""
 
-import math
 from dataclasses import replace
-from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.fft import irfft, rfft
 from torch.nn import functional
 
 from modules.decoding.eegnet import EEGNetWeights
@@ -21,8 +18,6 @@ FIRST_POOL = 4
 SECOND_POOL = 16
 SPATIAL_MAX_NORM = 1.0
 DENSE_MAX_NORM = 0.25
-_FFT_STEP = 32
-"""Transforms are quickest at lengths with many factors of two."""
 
 
 class LayeredEEGNet(nn.Module):
@@ -52,19 +47,13 @@ class LayeredEEGNet(nn.Module):
     def forward(self, windows: Tensor) -> tuple[Tensor, Tensor]:
         """(batch, channels, samples) to logits (batch, classes) and hidden states (batch, 16)."""
         maps = functional.elu(self.spatial_norm(self._filter_and_mix(windows)))
-        maps = self.dropout(self._pool(maps, FIRST_POOL))
-        maps = functional.elu(self.separable_norm(self._separable(maps)))
-        hidden = self.dropout(self._pool(maps, SECOND_POOL)).flatten(1)
+        maps = self.dropout(functional.avg_pool1d(maps, FIRST_POOL))
+        maps = functional.elu(self.separable_norm(self.pointwise(self.depthwise(maps))))
+        hidden = self.dropout(functional.avg_pool1d(maps, SECOND_POOL)).flatten(1)
         return self.dense(hidden), hidden
 
     def _filter_and_mix(self, windows: Tensor) -> Tensor:
         return self.spatial(self.temporal_norm(self.temporal(windows[:, None])))[:, :, 0]
-
-    def _separable(self, maps: Tensor) -> Tensor:
-        return self.pointwise(self.depthwise(maps))
-
-    def _pool(self, maps: Tensor, width: int) -> Tensor:
-        return functional.avg_pool1d(maps, width)
 
     @torch.no_grad()
     def apply_max_norm(self) -> None:
@@ -119,49 +108,9 @@ class ChannelsFirstEEGNet(LayeredEEGNet):
         return replace(weights, spatial=weights.spatial @ self.whitening.numpy())
 
     def _filter_and_mix(self, windows: Tensor) -> Tensor:
-        taps = _for_each_map(self.temporal.weight.flatten(1))
-        return _Convolution.apply(_mix(windows, self.spatial.weight), taps, TEMPORAL_TAPS // 2)
-
-    def _separable(self, maps: Tensor) -> Tensor:
-        filtered = _Convolution.apply(maps, self.depthwise.weight.flatten(1), 0)
-        return _mix(filtered, self.pointwise.weight)
-
-    def _pool(self, maps: Tensor, width: int) -> Tensor:
-        # On the CPU a mean is quicker than torch's pooling.
-        pools = maps.shape[-1] // width
-        return maps[..., : pools * width].unflatten(-1, (pools, width)).mean(-1)
-
-
-def _mix(rows: Tensor, weights: Tensor) -> Tensor:
-    return weights.flatten(1).expand(len(rows), -1, -1).bmm(rows)
-
-
-class _Convolution(torch.autograd.Function):
-    """What a depthwise convolution layer does to (batch, maps, samples), by FFT.
-
-    torch's own gradient of a real FFT goes through a complex one, and takes twice as long.
-    """
-
-    @staticmethod
-    def forward(context: Any, maps: Tensor, taps: Tensor, padding: int) -> Tensor:
-        samples, width = maps.shape[-1], taps.shape[-1]
-        # At this length, what wraps round lands only in the part that is cut off.
-        length = math.ceil((samples + padding) / _FFT_STEP) * _FFT_STEP
-        spectra = rfft(maps, length)
-        response = rfft(functional.pad(taps, (0, length - width)).roll(-padding, 1))
-        context.save_for_backward(spectra, response)
-        context.sizes = samples, width, padding, length
-        outputs = samples + 2 * padding - width + 1
-        return irfft(spectra * response.conj(), length)[..., :outputs].contiguous()
-
-    @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor, None]:
-        spectra, response = context.saved_tensors
-        samples, width, padding, length = context.sizes
-        gradient = rfft(gradients[0], length)
-        of_maps = irfft(gradient * response, length)[..., :samples]
-        of_taps = irfft((spectra * gradient.conj()).sum(0), length).roll(padding, 1)[:, :width]
-        return of_maps, of_taps, None
+        mixed = self.spatial.weight.flatten(1) @ windows
+        taps = _for_each_map(self.temporal.weight[:, 0])
+        return functional.conv1d(mixed, taps, padding="same", groups=MAPS)
 
 
 def _for_each_map(for_each_filter: Tensor) -> Tensor:

@@ -159,7 +159,7 @@ def add_products(total: NDArray, weights: NDArray, source: NDArray, stride: int)
 
 
 @kernel()
-def _elu(values: NDArray) -> None:
+def elu(values: NDArray) -> None:
     """In place. A call of exp would not vectorise, so this takes the series of expm1(x / 32) and
     doubles its argument five times: expm1(2y) = expm1(y) (expm1(y) + 2). Good to 1e-6."""
     one, two = np.float32(1), np.float32(2)
@@ -211,7 +211,7 @@ def _first_block(
             filtered[t] = level
         add_products(inside, spatial[index], rows, width)
         add_products(filtered, temporal[index], mixed, 1)
-        _elu(filtered)
+        elu(filtered)
         if pool == FIRST_POOL:  # A constant length unrolls the loop.
             _average(filtered, FIRST_POOL, pooled[index], samples // FIRST_POOL)
         else:
@@ -243,7 +243,7 @@ def _second_block(
         for t in range(steps):
             row[t] = bias[index]
         add_products(row, pointwise[index], filtered, steps)
-    _elu(features)
+    elu(features)
     if len(features) == SECOND_POOL * len(hidden):
         _average(features, SECOND_POOL, hidden, len(hidden))
     else:

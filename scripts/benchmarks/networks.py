@@ -87,18 +87,17 @@ def decoder(seconds: float) -> Comparison:
 def train_step(seconds: float) -> Comparison:
     """Time forward, backward, Adam and max-norm, beside layer-by-layer torch."""
     with repeatable(0):
-        steps, losses = _training_steps(), {}
-        for name, step in steps.items():
-            with repeatable(1):  # The same dropout for both.
-                losses[name] = [step() for _ in range(_CHECKED_STEPS)]
+        # The two draw their dropout differently, so they are compared without it.
+        checked = _training_steps(dropout=0.0).items()
+        losses = {name: [step() for _ in range(_CHECKED_STEPS)] for name, step in checked}
         require_same("train_step's losses", losses[OURS], losses[_TORCH], 1e-3)
-        times_us = alternate(steps, seconds)
+        times_us = alternate(_training_steps(), seconds)
     return Comparison.of(f"{WINDOWS} windows", times_us, _TORCH)
 
 
-def _training_steps() -> dict[str, Callable[[], float]]:
+def _training_steps(**settings: float) -> dict[str, Callable[[], float]]:
     """Make our step and the peer's, which start from the same weights and return the loss."""
-    options = TrainingOptions.model_validate({"recipe": "plain"})
+    options = TrainingOptions.model_validate({"recipe": "plain", **settings})
     windows, labels = torch.randn(WINDOWS, CHANNELS, SAMPLES), torch.arange(WINDOWS) % 4
     network = ChannelsFirstEEGNet(CHANNELS, dropout=options.dropout)
     layered = LayeredEEGNet(CHANNELS, dropout=options.dropout)

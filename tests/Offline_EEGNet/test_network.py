@@ -1,9 +1,14 @@
+from copy import deepcopy
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
 
 from modules.decoding.eegnet import EEGNet
 from modules.labels import CLASSES
+from Offline_EEGNet.methods.eegnet import repeatable
+from Offline_EEGNet.methods.eegnet_gradient import CpuGradient
 from Offline_EEGNet.methods.eegnet_network import ChannelsFirstEEGNet, LayeredEEGNet
 
 
@@ -53,3 +58,26 @@ def test_channels_first_learns_as_the_layered_network_does(samples):
         logits.square().sum().backward()
     for name, parameter in fast.named_parameters():
         torch.testing.assert_close(parameter.grad, layered.get_parameter(name).grad)
+
+
+@pytest.mark.parametrize(("batch", "channels", "samples"), [(32, 16, 125), (3, 1, 160)])
+def test_the_gradient_on_the_cpu_is_that_of_autograd(batch, channels, samples):
+    ours = scrambled(ChannelsFirstEEGNet, channels).train()
+    ours.dropout.p = 0.5
+    theirs = deepcopy(ours)
+    theirs.dropout.forward = lambda maps: (
+        2 * maps * (torch.rand(16, maps.shape[2], batch) >= 0.5).permute(2, 0, 1)
+    )
+    for parameter in ours.parameters():
+        parameter.grad = torch.full_like(parameter, torch.nan)
+    windows, gradient = torch.randn(batch, channels, samples), torch.randn(batch, 4)
+    with repeatable(1):
+        logits, backward = CpuGradient(ours).forward(windows)
+    with repeatable(1):
+        expected = theirs(windows)[0]
+    backward(gradient)
+    expected.backward(gradient)
+    close = partial(torch.testing.assert_close, atol=1e-3, rtol=1e-3)
+    close(logits, expected)
+    close(*([parameter.grad for parameter in one.parameters()] for one in (ours, theirs)))
+    close(ours.fold().arrays(), theirs.fold().arrays())
