@@ -45,7 +45,7 @@ from Offline_EEGNet.scoring.evaluation import (
     recommended_gain,
 )
 from Offline_EEGNet.scoring.findings import findings, verdict
-from Offline_EEGNet.scoring.folds import CrossValidation
+from Offline_EEGNet.scoring.folds import CrossValidation, baseline_notes
 from Offline_EEGNet.scoring.frequencies import flicker_response, options_for, unstated_flicker
 from Offline_EEGNet.scoring.imagery import physiology_summary, training_physiology
 from Offline_EEGNet.scoring.scorer import (
@@ -62,8 +62,10 @@ from Offline_EEGNet.scoring.scorer import (
 __all__ = ["Progress", "TrainingResult", "load_config", "train"]
 
 Progress = Callable[[str, float], None]
-"""Called with the name of a stage, and the share of all the fitting that is done."""
+"""Called with the name of a stage, and the share of all the work that is done."""
 _EARLY_SHARE, _LEAST_EARLY_TRIALS = 2 / 3, 3
+_READ, _FILTERED, _PREPARED = 0.02, 0.08, 0.12
+"""The share of the work that is done after each stage before the fits."""
 
 
 @dataclass(frozen=True)
@@ -137,12 +139,14 @@ def train(
     progress("Reading recordings", 0.0)
     labeled = load_labeled(config.recording_list)
     options = options_for(labeled, config.options)
+    progress("Checking and filtering the signal", _READ)
     dataset = build_dataset(labeled, options)
     provenance = _provenance(labeled, dataset, options)
     words = class_words([item.recording for item in labeled])
     unscored = reason_for_no_accuracy(labeled, options)
     physiology, flicker, warnings = None, None, [f"No accuracy can be given. {unscored}"]
     if not unscored:
+        progress("Measuring the response", _FILTERED)
         physiology, flicker, warnings = _measure_response(labeled, dataset, options)
     named_imagery = "method" in config.options.model_fields_set and not dataset.flicker_hz
     shown = unstated_flicker(labeled) if named_imagery else {}
@@ -162,6 +166,7 @@ def train(
             *fits.spatial.warnings,
             *_class_warnings(evaluation),
             *warnings,
+            *baseline_notes(dataset),
             *fallback_warnings(config.options, options),
             *method_warnings(find_method(options.method), bundle.weights),
         ),
@@ -183,6 +188,7 @@ def fit_decoder(config: TrainingConfig, progress: Progress) -> DecoderBundle:
     progress("Reading recordings", 0.0)
     labeled = load_labeled(config.recording_list)
     options = options_for(labeled, config.options)
+    progress("Checking and filtering the signal", _READ)
     dataset = build_dataset(labeled, options)
     del labeled
     fits = _Fits(CrossValidation(dataset, options), progress)
@@ -229,8 +235,7 @@ class _Fits:
 
     def evaluate(self) -> Evaluation:
         """Fit the folds, and measure all that the report shows."""
-        self._progress("Scoring the baselines", 0.0)
-        baselines = self.validation.score_baselines()
+        baselines = self.validation.score_baselines(self._report("Scoring the baselines", -1))
         curves = self.fit_folds(with_curves=True)
         dataset, outputs = self._dataset, self.scored_outputs
         predicted, cued = choose(outputs, dataset.classes), dataset.scored.labels
@@ -296,8 +301,11 @@ class _Fits:
         return score(predicted, late.labels, late.trials, self.validation.options.seed)
 
     def _report(self, stage: str, fits_done: int) -> Report:
-        fit_count = len(self._folds) + 2
-        return lambda share: self._progress(stage, (fits_done + share) / fit_count)
+        """Report on one fit. The baselines count as one, before the first."""
+        each = (1 - _PREPARED) / (len(self._folds) + 3)
+        return lambda share: self._progress(
+            stage, 1 - each * (len(self._folds) + 2 - fits_done - share)
+        )
 
 
 def _measure_response(

@@ -16,20 +16,30 @@ RIDGE = 1e-4
 def mean_covariances(windows: Windows, filters: FilterBank) -> NDArray:
     """Average to (bands, channels, channels). A window counts at most twice the usual power."""
     basis, waves, gains = filters
-    spectra = np.concatenate([batch @ basis.astype(np.float32) for batch in windows.batches()])
-    weights = np.ones(len(spectra))
+    basis = basis.astype(np.float32)
+    spectra = np.empty((basis.shape[1], len(windows), windows.channels), np.float32)
+    for index, start in enumerate(windows.starts):
+        spectra[:, index] = basis.T @ windows.signal[start : start + windows.length]
+    weights = np.ones(len(windows))
     for _ in range(4):
-        white = inverse_root(_weighted_products(spectra, weights)).astype(np.float32) @ spectra
-        power = np.square(white).sum(axis=(1, 2))
+        white = inverse_root(_products(spectra, weights).sum(axis=0)).astype(np.float32)
+        squares = np.zeros(spectra.shape[1:], np.float32)
+        for wave in spectra:  # One at a time stays in the processor's cache.
+            squares += np.square(wave @ white)
+        power = squares.sum(axis=1)
         weights = limited(power, np.mean(weights * power))
+    products = _products(spectra, weights)
     passed = (slice(*band) for band in waves)
-    each = (spectra[..., own] * gain[own] for own, gain in zip(passed, gains, strict=True))
-    return np.array([_weighted_products(band, weights) for band in each])
+    return np.array(
+        [products[own].T @ gain[own] ** 2 for own, gain in zip(passed, gains, strict=True)]
+    )
 
 
-def _weighted_products(spectra: NDArray, weights: NDArray) -> NDArray:
-    rows = (spectra * np.sqrt(weights)[:, None, None]).swapaxes(0, 1).reshape(spectra.shape[1], -1)
-    return rows @ rows.T / len(spectra)
+def _products(spectra: NDArray, weights: NDArray) -> NDArray:
+    """Compute each wave's (channels, channels) weighted mean product."""
+    roots = np.sqrt(weights / len(weights)).astype(np.float32)[:, None].repeat(spectra.shape[2], 1)
+    weighted = (wave * roots for wave in spectra)
+    return np.array([wave.T @ wave for wave in weighted], np.float64)
 
 
 def limited(power: NDArray, usual: float) -> NDArray:

@@ -37,8 +37,9 @@ def tangent_features(windows: Windows) -> tuple[NDArray, NDArray]:
     filters, ridges = filters_and_ridges(_BANDS, windows.length)
     whitening = np.array([_whitening(mean) for mean in mean_covariances(windows, filters)])
     bank = (*filters, ridges, whitening)
-    each = (window for batch in windows.batches() for window in batch.astype(np.float64))
-    return whitening, np.array([flattened(logarithms(w, *bank)) for w in each], np.float32)
+    batches = (batch.astype(np.float64) for batch in windows.batches())
+    each = (np.array([logarithms(window, *bank) for window in batch]) for batch in batches)
+    return whitening, np.concatenate([flattened(batch).astype(np.float32) for batch in each])
 
 
 def fit_readout(

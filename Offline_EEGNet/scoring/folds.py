@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from importlib.util import find_spec
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +15,11 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from main.support.errors import InputError, import_extra
+from modules.decoding.bands import MOST_COMPONENTS
 from modules.decoding.methods import Report, Weights
 from modules.labels import LABELS
 from Offline_EEGNet.config import TrainingOptions
+from Offline_EEGNet.data.covariances import principal_axes
 from Offline_EEGNet.data.dataset import Dataset
 from Offline_EEGNet.data.windows import RATE_HZ, REST_LABEL, Windows
 from Offline_EEGNet.methods.filter_bank_cca import filter_bank_cca
@@ -81,12 +85,14 @@ class CrossValidation:
         folds = self.folds[scored.trials]
         return score(predicted, scored.labels, scored.trials, self.options.seed, folds)
 
-    def score_baselines(self) -> dict[str, Accuracy]:
+    def score_baselines(self, report: Report = lambda share: None) -> dict[str, Accuracy]:
         """Score each baseline on every fold."""
         folds, scores = self.folds[self.dataset.baseline.trials], {}
-        for name in baselines_for(self.dataset):
+        names, numbers, done = baselines_for(self.dataset), np.unique(folds), count()
+        for name in names:
             predicted = np.empty(len(folds), int)
-            for fold in np.unique(folds):
+            for fold in numbers:
+                report(next(done) / (len(names) * len(numbers)))
                 predicted[folds == fold] = self.predict_baseline(name, fold)
             scores[name] = self.score(predicted)
         return scores
@@ -97,6 +103,8 @@ class CrossValidation:
         held_out = self.folds[windows.trials] == fold
         if name == _FLICKER_BASELINE:
             return _predict_by_cca(self.dataset.scored.where(held_out), self.dataset.flicker_hz)
+        if windows.channels > MOST_COMPONENTS:
+            windows = _strongest_components(windows, ~held_out)
         baseline = _make_baseline(name)
         baseline.fit(_covariances(windows.where(~held_out)), windows.labels[~held_out])
         return baseline.predict(_covariances(windows.where(held_out)))
@@ -119,7 +127,7 @@ def assign_folds(labels: NDArray, given: Sequence[int | None], folds: int, seed:
         return _checked(labels, given)
     counts = Counter(LABELS[label] for label in labels)
     if min(counts.values()) < folds:
-        found = ", ".join(f"{count} {name}" for name, count in counts.items())
+        found = ", ".join(f"{trials} {name}" for name, trials in counts.items())
         raise InputError(
             f"Too few trials: {folds} folds need at least {folds} of each class, and there are "
             f"{found}. Add recordings, or lower the option 'folds'."
@@ -169,6 +177,31 @@ def _make_baseline(name: str) -> Pipeline:
     if name == "csp_lda":
         return make_pipeline(CSP(_CSP_FILTERS, metric="euclid"), LinearDiscriminantAnalysis())
     return make_pipeline(TangentSpace(), LogisticRegression(C=_TANGENT_C, max_iter=2000))
+
+
+def _strongest_components(windows: Windows, learn_from: NDArray) -> Windows:
+    """Keep as many principal components as the decoder's own covariances do.
+
+    The tangent space of all the channels would cost their number cubed, for every window.
+    """
+    learnt = windows.where(learn_from).thinned(windows.length)
+    total = np.zeros((windows.channels, windows.channels))
+    for start in learnt.starts:
+        window = windows.signal[start : start + windows.length]
+        total += window.T @ window / (np.square(window).sum() or 1.0)  # An artifact counts once.
+    axes = principal_axes(total)[1][:MOST_COMPONENTS].astype(np.float32)
+    return replace(windows, signal=windows.signal @ axes.T)
+
+
+def baseline_notes(dataset: Dataset) -> list[str]:
+    """Say so if the baselines do not read every channel."""
+    count = len(dataset.channels)
+    if count <= MOST_COMPONENTS or _COVARIANCE_BASELINES[0] not in baselines_for(dataset):
+        return []
+    return [
+        f"The CSP and tangent-space baselines read the {MOST_COMPONENTS} strongest principal "
+        f"components of the {count} channels, which each fold finds in its own training trials."
+    ]
 
 
 def _covariances(windows: Windows) -> NDArray:

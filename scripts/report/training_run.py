@@ -35,11 +35,13 @@ def train_and_report(
                 also_tell(stage, share_done)
 
         result = pipeline.train(config, out, show)
+        show("Writing the report", 1.0)
+        report = write_training_report(result, config)
     unscored = result.evaluation.unscored
     for warning in result.warnings:
         if not (unscored and warning.endswith(unscored)):  # The verdict says that.
             warn(warning)
-    return result, write_training_report(result, config)
+    return result, report
 
 
 def write_training_report(result: TrainingResult, config: TrainingConfig) -> Path | None:
