@@ -1,3 +1,4 @@
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -60,6 +61,19 @@ def test_baselines_learn_from_rank_deficient_data(make_labeled, classes):
     dataset = build_dataset([labeled], TrainingOptions())
     scores = CrossValidation(dataset, TrainingOptions(folds=2)).score_baselines()
     assert min(scores["csp_lda"].folds + scores["tangent_space"].folds) > 0.9
+
+
+def test_baselines_of_a_wide_montage_read_fewer_components_and_say_so(make_labeled):
+    labeled, random = make_labeled(CLASSES[:2] * 8), np.random.default_rng(0)
+    samples = labeled.recording.samples @ random.normal(size=(5, 48)) / 3
+    samples = (samples + random.normal(0, 5, samples.shape)).astype(np.float32)
+    wide = replace(labeled.recording, samples=samples, channels=tuple(f"E{n}" for n in range(48)))
+    options = TrainingOptions(folds=2, align=False)
+    dataset, shares = build_dataset([replace(labeled, recording=wide)], options), []
+    scores = CrossValidation(dataset, options).score_baselines(shares.append)
+    assert min(scores["csp_lda"].folds + scores["tangent_space"].folds) > 0.9
+    assert shares == [0, 0.25, 0.5, 0.75]
+    assert "32 strongest principal components of the 48" in folds.baseline_notes(dataset)[0]
 
 
 def test_a_baseline_learns_from_no_trial_that_it_is_scored_on(make_labeled, monkeypatch):

@@ -130,7 +130,8 @@ def test_a_gpu_is_chosen_or_its_absence_explained(monkeypatch):
         find_device("cuda")
 
 
-def test_augmentation_keeps_the_power_of_a_window():
+@pytest.mark.parametrize("channels", [16, 64])
+def test_augmentation_keeps_the_power_of_a_window(channels):
     torch.manual_seed(0)
-    white = torch.randn(400, 16, 125)
+    white = torch.randn(400, channels, 125)
     assert _augment(white).var().item() == pytest.approx(white.var().item(), rel=0.02)

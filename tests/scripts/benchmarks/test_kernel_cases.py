@@ -44,7 +44,7 @@ def forgetful(adapt):
 
 def not_learning(step):
     def spoiled(self, *batch):
-        self._optimizer.param_groups[0]["lr"] = 0.0
+        self._update = lambda: None
         return step(self, *batch)
 
     return spoiled
