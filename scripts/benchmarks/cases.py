@@ -40,6 +40,15 @@ class PlotOptions(SurveyOptions):
     file: Path | None = Field(None, description="the picture to write")
 
 
+class CommandsOptions(SurveyOptions):
+    seconds: float = Field(0.5, gt=0, le=600, description="for each row, but at least one call")
+    only: Several[str] = Field(["all"], description="or some, such as info,export_edf")
+    sizes: Several[Literal["small", "usual", "large"]] = Field(
+        ["small", "large"], min_length=1, description="a tenth of usual, and ten times it"
+    )
+    seed: int = Field(0, ge=0, lt=2**32, description="of the inputs")
+
+
 class CostOptions(SurveyOptions):
     seconds: float = Field(20, ge=1, description="to watch each run")
     runs: PositiveInt = 3
@@ -138,6 +147,7 @@ COMPARISONS = {
     "latency": BenchCase("screen_latency", "From a sample to the screen, beside a bare reader."),
 }
 SURVEYS = {
+    "commands": BenchCase("commands", "Each command, beside MNE and others.", CommandsOptions),
     "latency_plot": BenchCase("plot", "Draw the tick lengths of scheduler and loop.", PlotOptions),
     "cost": BenchCase("session_cost", "A session's start-up time, CPU and memory.", CostOptions),
     "console_cost": BenchCase("console", "The web console's CPU and lag.", ConsoleCostOptions),

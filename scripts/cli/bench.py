@@ -1,6 +1,7 @@
 """`synaptick bench`: measure the figures that the manual gives."""
 
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -14,7 +15,7 @@ from scripts.report.printing import notes, print_json, printable, results, warn
 
 DEFAULT_S, LONGEST_S = 2.0, 600
 _CASES = COMPARISONS | SURVEYS
-_TEXT_WIDTH, _NUMBER_WIDTH = 20, 7
+_TEXT_WIDTH, _NUMBER_WIDTH, _MICROSECONDS_WIDTH = 20, 7, 10
 
 
 @command
@@ -52,7 +53,10 @@ def bench(
         measure = getattr(module, name)
         if name in SURVEYS:
             results.print(f"{name}: {SURVEYS[name].summary}")
-            answer[name] = {"rows": _print_rows(measure(options[name]))}
+            rows = _print_rows(measure(options[name]))
+            # A survey with peers answers as a comparison does, by its least favourable row.
+            compared = [row for row in rows if row.get("speedup")]
+            answer[name] = min(compared, key=itemgetter("speedup"), default={}) | {"rows": rows}
         else:
             comparison = measure(seconds or DEFAULT_S)
             answer[name] = {**vars(comparison), "speedup": comparison.speedup}
@@ -86,15 +90,18 @@ def _print_rows(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
     """Print each row as soon as it is measured, and return them all. New keys start a new table."""
     printed: list[dict[str, Any]] = []
     for row in rows:
-        layouts = [
-            f"<{_TEXT_WIDTH}" if isinstance(value, str) else f">{max(len(key), _NUMBER_WIDTH)}"
-            for key, value in row.items()
-        ]
+        layouts = [_layout(key, value) for key, value in row.items()]
         if not printed or row.keys() != printed[-1].keys():
             results.print("\n" + "  ".join(map(format, row, layouts)).rstrip())
         results.print("  ".join(map(format, map(_cell, row.values()), layouts)).rstrip())
         printed.append(row)
     return printed
+
+
+def _layout(key: str, value: Any) -> str:
+    if isinstance(value, str):
+        return f"<{_TEXT_WIDTH}"
+    return f">{max(len(key), _MICROSECONDS_WIDTH if key.endswith('_us') else _NUMBER_WIDTH)}"
 
 
 def _cell(value: Any) -> str:
