@@ -11,6 +11,7 @@ CLEAR_RATIO = 8.0
 
 _WINDOW_S = 1.0
 _FEWEST_WINDOWS, _MOST_WINDOWS = 2, 60
+_GROUP_VALUES = 1 << 15
 _BESIDE_HZ = (2.5, 6.5)
 
 
@@ -34,7 +35,10 @@ def measure_mains(samples: NDArray, rate_hz: float) -> float | None:
         return None
     count = min(len(samples) // length, _MOST_WINDOWS)
     starts = np.linspace(0, len(samples) - length, count).astype(int)
-    ratios = np.concatenate([_hum_ratios(samples[at : at + length], rate_hz) for at in starts])
+    # Several windows go side by side, as further channels, which saves NumPy's cost per call.
+    groups = np.array_split(starts, min(count, 1 + count * samples[:length].size // _GROUP_VALUES))
+    windows = (np.hstack([samples[at : at + length] for at in group]) for group in groups)
+    ratios = np.concatenate([_hum_ratios(window, rate_hz) for window in windows])
     if not len(ratios):
         return None
     # The upper quartile finds hum that only some channels have, and ignores a passing artifact.

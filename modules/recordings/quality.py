@@ -4,19 +4,19 @@ Everything is worked out in blocks, so it needs little memory beyond the samples
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
+from modules.recordings.blocks import by_channel, count_by_channel, row_blocks
 from modules.recordings.recording import BREAK, GAP, Recording
 from modules.units import MICROVOLTS_IN
 
 PLAUSIBLE_SPAN_UV = (1.0, 10_000.0)
 """Of EEG within a typical second, from lowest to highest. Mains hum may be a few millivolts."""
 
-_BLOCK_VALUES = 1 << 20
 _MIN_WINDOW = 8
 _SECONDS_SAMPLED = 60
 _LEAST_SPAN_UV, _USUAL_SPAN_UV = 0.5, 100.0
@@ -37,9 +37,7 @@ def some_of(names: Sequence[str]) -> str:
 def quality_warnings(recording: Recording) -> list[str]:
     """Warn of gaps, invalid values, railed and flat channels, and unlikely amplitudes."""
     notes = _gap_warnings(recording)
-    invalid = np.zeros(len(recording.channels), np.int64)
-    for block in _blocks(recording.samples):
-        invalid += np.count_nonzero(~np.isfinite(block), axis=0)
+    invalid = _invalid_counts(recording.samples)
     if invalid.any():
         listed = _with_shares(recording, invalid / len(recording.samples), invalid > 0)
         notes.append(f"Some values are not numbers: {listed}.")
@@ -95,20 +93,23 @@ def require_microvolts(
 
 def standard_deviations(samples: NDArray) -> list[float | None]:
     """Return the standard deviation of each column's finite values, or None if it has none."""
-    count, total, squares = np.zeros((3, samples.shape[1]))
-    for block in _blocks(samples):
-        finite = np.isfinite(block)
-        count += finite.sum(axis=0)
-        total += block.sum(axis=0, dtype=np.float64, where=finite)
-    mean = total / np.maximum(count, 1)
-    for block in _blocks(samples):
-        squares += np.square(block - mean).sum(axis=0, where=np.isfinite(block))
+
+    def sum_powers(center: NDArray, power: int) -> NDArray:
+        sums = np.zeros(samples.shape[1])
+        for rows in row_blocks(samples):
+            offsets = by_channel(samples[rows], np.float64) - center[:, None]
+            offsets[~np.isfinite(offsets)] = 0
+            sums += (offsets**power).sum(axis=1)
+        return sums
+
+    count = len(samples) - _invalid_counts(samples)
+    mean = sum_powers(np.zeros(len(count)), 1) / np.maximum(count, 1)
+    squares = sum_powers(mean, 2)
     return [math.sqrt(s / n) if n else None for s, n in zip(squares, count, strict=True)]
 
 
-def _blocks(samples: NDArray) -> Iterator[NDArray]:
-    rows = max(1, _BLOCK_VALUES // samples.shape[1])
-    return (samples[first : first + rows] for first in range(0, len(samples), rows))
+def _invalid_counts(samples: NDArray) -> NDArray[np.int64]:
+    return count_by_channel(samples, lambda block: ~np.isfinite(block))
 
 
 def _gap_warnings(recording: Recording) -> list[str]:
@@ -144,7 +145,14 @@ def _by_second(recording: Recording) -> tuple[NDArray, NDArray]:
 
 
 def _extreme(seconds: NDArray, numbers: NDArray, pick: np.ufunc) -> NDArray[np.float64]:
-    values = pick.reduce(seconds, axis=1)[numbers].astype(np.float64)
+    values = np.empty((len(seconds), seconds.shape[2]))
+    for rows in row_blocks(seconds):
+        # Folding each second in half compares long runs, where `reduce` takes one row at a time.
+        block = seconds[rows]
+        while (length := block.shape[1]) > 1:
+            block = pick(block[:, : (length + 1) // 2], block[:, length // 2 :])
+        values[rows] = block[:, 0]
+    values = values[numbers]
     return np.where(np.isfinite(values), values, np.nan)
 
 

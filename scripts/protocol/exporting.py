@@ -29,7 +29,7 @@ def export_all(
             blocks += (own := [block for folder in folders for block in blocks_of(folder)])
             sources += [source for block in own for source in _sources_of(block, options)]
         else:
-            sources.append(_with_its_block(source_at(item, options)))
+            sources.append(_with_its_block(source_at(item, options, keep=len(given) == 1)))
     notes = list(dict.fromkeys(note for block in blocks for note in _left_out_notes(block)))
     if not sources:
         reason = "no block has been completed" if given else "no subject or session was given"

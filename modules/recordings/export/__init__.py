@@ -144,14 +144,17 @@ def export_sources(
     is_new = not (out and parent.exists())
     folder = parent if out else timestamped(EXPORTS, to).resolve()
     try:
-        if not staging.is_half_moved(folder):
+        if not (was_interrupted := staging.is_half_moved(folder)):
             _require_usable(folder, to)
         with staging.claimed(folder):
-            _require_usable(folder, to)
+            # Claiming has completed the interrupted export, which may be this very one.
+            is_repeat = was_interrupted and to != "bids"
+            if not is_repeat:
+                _require_usable(folder, to)
             if to == "bids":
                 plan, added = _add_to_data_set(sources, folder, left_out, by_visit)
             else:
-                plan, added = _fill_folder(sources, folder, to, by_visit)
+                plan, added = _fill_folder(sources, folder, to, by_visit, is_repeat)
     except OSError as error:
         raise SynaptickError(
             f"Cannot write to {error.filename or folder}: {error.strerror or error}. "
@@ -209,10 +212,10 @@ def _add_to_data_set(
 
 
 def _fill_folder(
-    sources: Sequence[Source], folder: Path, to: str, by_visit: bool
+    sources: Sequence[Source], folder: Path, to: str, by_visit: bool, is_repeat: bool
 ) -> tuple[Plan, _Added]:
     plan = plan_places(sources, by_visit=by_visit)
-    with staging.adding_to(folder) as draft:
+    with staging.comparing_with(folder) if is_repeat else staging.adding_to(folder) as draft:
         added = _write_recordings(plan, draft, to)
         _write_readme(draft, sources[0].stand_in, ["", *added.readme])
         if any(place.prefix for _, place in plan.new):

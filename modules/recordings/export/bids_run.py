@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from main.support.errors import InputError, import_extra
+from main.support.spreadsheet import guard_cell
 from modules.labels import CLASSES, LABELS, OUTCOME_NAMES
 from modules.recordings.export.common import (
     Written,
@@ -19,7 +20,7 @@ from modules.recordings.export.common import (
     with_fitting_names,
 )
 from modules.recordings.export.places import Place
-from modules.recordings.export.raw import VOLTS_PER_UV, are_standard_electrodes
+from modules.recordings.export.raw import are_standard_electrodes
 from modules.recordings.formats.bids import ORIGIN_KEY
 from modules.recordings.formats.bids_task import INTENTION, TASK_ENDING, TRIAL
 from modules.recordings.recording import GAP, REJECTED, Event, Recording
@@ -72,7 +73,7 @@ _TRACK_COLUMNS: dict[str, dict[str, Any]] = {
 
 def write_bids(recording: Recording, folder: Path, place: Place) -> Written:
     """Write the files of one recording under `folder`, which is laid out as a data set."""
-    recording, notes = with_fitting_names(recording, channel=bids_cell, event=bids_cell)
+    recording, notes = with_fitting_names(recording, channel=guarded_cell, event=bids_cell)
     # BrainVision's header does not name the subject, so that renaming it leaves no name behind.
     recording = replace(recording, subject=None)
     header = folder / place.header
@@ -95,6 +96,11 @@ def bids_cell(name: str) -> str:
     """Spell a name for a BIDS table, where quotes are syntax and n/a means no value."""
     name = one_line(name).replace('"', "'")
     return "n_a" if name == NO_VALUE else name
+
+
+def guarded_cell(name: str) -> str:
+    """Spell a name for a BIDS table, so that no spreadsheet takes it for a formula either."""
+    return guard_cell(bids_cell(name))
 
 
 def json_bytes(content: Mapping[str, Any]) -> bytes:
@@ -124,15 +130,14 @@ def _write_eeg(
     recording: Recording, header: Path, events: Sequence[Event], codes: Mapping[str, int]
 ) -> None:
     pybv = import_extra("pybv", "export")
-    markers = [(_sample(recording, event), codes[event.name]) for event in events]
     try:
+        # pybv would take the samples to volts and back, so it writes only the headers.
         pybv.write_brainvision(
-            data=np.multiply(recording.samples.T, VOLTS_PER_UV, dtype=np.float64),
+            data=np.zeros((len(recording.channels), 1)),
             sfreq=float(recording.rate_hz),
             ch_names=list(recording.channels),
             fname_base=header.stem,
             folder_out=header.parent,
-            events=np.array(markers) if markers else None,
             resolution=1.0,  # The file then holds the very float32 microvolts that were recorded.
         )
     except ValueError as error:
@@ -140,6 +145,11 @@ def _write_eeg(
             f"BrainVision cannot hold {recording.path or 'the recording'}: {error} "
             "Export it to fif or csv."
         ) from error
+    header.with_suffix(".eeg").write_bytes(np.ascontiguousarray(recording.samples, "<f4").data)
+    with header.with_suffix(".vmrk").open("a", encoding="utf-8") as text:
+        for number, event in enumerate(events, 1):
+            code, place = codes[event.name], _sample(recording, event) + 1
+            text.write(f"Mk{number}=Stimulus,S{code:>3},{place},1,0\n")
     with header.open("a", encoding="utf-8") as text:
         # The header ends with its comment, which stays with the EEG if that is copied alone.
         text.write(f"{whole_description(recording)}\n")
@@ -163,7 +173,7 @@ def _write_events(
     columns: dict[str, Sequence[object]] = {
         "onset": [round(event.onset_s, 9) for event in events],
         "duration": [round(event.duration_s, 9) for event in events],
-        "trial_type": [event.name for event in events],
+        "trial_type": [guard_cell(event.name) for event in events],
         "value": [codes[event.name] for event in events],
         "sample": [_sample(recording, event) for event in events],
     }
@@ -171,7 +181,7 @@ def _write_events(
         columns["tick_onset"] = [ticks_s.get(event[:2], NO_VALUE) for event in events]
     if place.origin.visit:
         condition = place.origin.condition
-        columns["condition"] = [bids_cell(condition) if condition else NO_VALUE] * len(events)
+        columns["condition"] = [guarded_cell(condition) if condition else NO_VALUE] * len(events)
     _write_table(Path(f"{base}_events.tsv"), [columns, *zip(*columns.values(), strict=True)])
     described: dict[str, Any] = {name: _EVENT_COLUMNS[name] for name in columns}
     described["TaskName"] = place.task

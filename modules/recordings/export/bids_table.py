@@ -6,8 +6,7 @@ from typing import Any
 
 from main.support.atomic import replacing
 from main.support.errors import InputError
-from main.support.spreadsheet import guard_cell
-from modules.recordings.export.bids_run import NO_VALUE, bids_cell, json_bytes
+from modules.recordings.export.bids_run import NO_VALUE, guarded_cell, json_bytes
 from modules.recordings.formats.bids import read_json
 from modules.recordings.text.cells import SidecarError
 from modules.recordings.text.file import TextFile
@@ -92,7 +91,7 @@ def table_cell(value: object) -> str:
         return NO_VALUE
     if isinstance(value, bool):
         return str(value).lower()
-    return guard_cell(bids_cell(value)) if isinstance(value, str) else str(value)
+    return guarded_cell(value) if isinstance(value, str) else str(value)
 
 
 def _unquoted(cell: str) -> str:

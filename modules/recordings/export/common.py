@@ -44,8 +44,9 @@ def with_fitting_names(
         endings = ("" if number == 1 else f"-{number}" for number in count(1))
         choices = (base[: longest - len(ending)].rstrip() + ending for ending in endings)
         channels.append(next(choice for choice in choices if choice not in channels))
-    marks = {mark.name: defused(event(mark.name)) or "unnamed" for mark in recording.events}
-    events = tuple(mark._replace(name=marks[mark.name]) for mark in recording.events)
+    distinct = dict.fromkeys(mark.name for mark in recording.events)
+    marks = {name: defused(event(name)) or "unnamed" for name in distinct}
+    events = tuple(Event(marks[name], *times) for name, *times in recording.events)
     notes = (
         *_renamed("Channels", zip(recording.channels, channels, strict=True)),
         *_renamed("Events", marks.items()),

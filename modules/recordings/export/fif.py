@@ -9,6 +9,9 @@ from modules.recordings.export.places import Place
 from modules.recordings.export.raw import recording_to_raw
 from modules.recordings.recording import Recording
 
+_BUFFER_VALUES = 1 << 16
+"""MNE writes and reads a buffer at a time. With its own one second, that takes most of the time."""
+
 
 def write_fif(recording: Recording, folder: Path, place: Place) -> Written:
     recording, notes = with_fitting_names(recording, channel=plain_ascii, event=_latin_1)
@@ -16,7 +19,8 @@ def write_fif(recording: Recording, folder: Path, place: Place) -> Written:
     if place.subject:
         raw.info["subject_info"] = {"his_id": place.subject}
     file = folder / f"{place.prefix}eeg_raw.fif"
-    raw.save(file, fmt="single", verbose="error")
+    buffer_s = max(1.0, _BUFFER_VALUES // len(recording.channels) / recording.rate_hz)
+    raw.save(file, fmt="single", buffer_size_sec=buffer_s, verbose="error")
     onsets = raw.annotations.onset
     shift_s = np.abs(onsets.astype(np.float32) - onsets).max(initial=0)
     if shift_s * recording.rate_hz >= 0.5:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from modules.channels import channel_key
+from modules.recordings.blocks import by_channel
 from modules.recordings.export.common import plain_ascii, whole_description
 from modules.recordings.recording import ReadOptions, Recording
 from modules.recordings.session.read import read_session
@@ -62,7 +63,8 @@ def recording_to_raw(recording: Recording) -> "mne.io.RawArray":
     for channel in info["chs"]:
         # FIF stores float32 multiples of this, which are then the very microvolts recorded.
         channel["cal"] = VOLTS_PER_UV
-    volts = np.multiply(recording.samples.T, VOLTS_PER_UV, dtype=np.float64, order="C")
+    volts = by_channel(recording.samples, np.float64)
+    volts *= VOLTS_PER_UV
     raw = mne.io.RawArray(volts, info, verbose="error")
     if recording.started:
         raw.set_meas_date(recording.started.astimezone(timezone.utc))

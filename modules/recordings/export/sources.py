@@ -54,12 +54,12 @@ class Source:
         return self.path.resolve().name if self.path else ""
 
 
-def source_at(path: Path, options: ReadOptions | None = None) -> Source:
-    """Describe a session or a file of EEG."""
+def source_at(path: Path, options: ReadOptions | None = None, keep: bool = False) -> Source:
+    """Describe a session or a file of EEG. A file is read for that: `keep` saves a second time."""
     read = partial(read_recording, path, options)
     if (path / "eeg.bin").is_file() and is_session(path):
         return _session_source(open_session(path), read)
-    return source_of(read(), read)
+    return source_of(read(), None if keep else read)
 
 
 def source_of(recording: Recording, read: Callable[[], Recording] | None = None) -> Source:

@@ -4,6 +4,7 @@ Files are written in a hidden draft. Renaming the draft commits them, and they a
 place. The next export deletes a draft that was interrupted, or finishes moving a committed one.
 """
 
+import filecmp
 import os
 import shutil
 from collections.abc import Iterator
@@ -65,6 +66,23 @@ def adding_to(folder: Path) -> Iterator[Path]:
             with path.open("ab") as file:
                 flush_to_drive(file.fileno())
         _move_into(draft.rename(folder / _COMMITTED), folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def comparing_with(folder: Path) -> Iterator[Path]:
+    """Give an empty draft, which must come out as the files that the claimed `folder` now holds."""
+    draft = folder / _DRAFT
+    draft.mkdir()
+    try:
+        yield draft
+        names = [path.name for path in draft.iterdir()]
+        if filecmp.cmpfiles(draft, folder, names, shallow=False)[0] != names:
+            raise InputError(
+                f"{folder} held another export, which had been interrupted and is now complete. "
+                "Choose another name for this one."
+            )
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 

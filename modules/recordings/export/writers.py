@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timezone
 from pathlib import Path
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError, import_extra
 from main.support.spreadsheet import guard_cell
+from modules.recordings.blocks import by_channel
 from modules.recordings.export.common import (
     Written,
     describe_stand_in,
@@ -53,19 +55,20 @@ def write_edf(recording: Recording, folder: Path, place: Place) -> Written:
     recording, notes = with_fitting_names(
         recording, channel=_edf_label, event=_edf_annotation, longest=_LABEL_LENGTH
     )
-    ranges = _edf_ranges(recording)
+    columns = by_channel(recording.samples, np.float32)
+    ranges = _edf_ranges(recording.channels, columns)
     count = len(recording.samples)
     per_record, record_s = _edf_record_size(count, recording.rate_hz)
     rate_hz, padding = per_record / record_s, -count % per_record
     signals = [
         edfio.EdfSignal(
-            np.pad(column.astype(np.float64), (0, padding), "edge"),
+            np.concatenate([column, column[-1:].repeat(padding)], dtype=np.float64),
             rate_hz,
             label=name,
             physical_dimension="uV",
             physical_range=ranges[name],
         )
-        for name, column in zip(recording.channels, recording.samples.T, strict=True)
+        for name, column in zip(recording.channels, columns, strict=True)
     ]
     stretch = recording.rate_hz / rate_hz
     events = [*recording.events, *muted_notes(recording)]
@@ -99,12 +102,11 @@ def _edf_annotation(name: str) -> str:
     return text.encode()[:_ANNOTATION_BYTES].decode(errors="ignore").rstrip()
 
 
-def _edf_ranges(recording: Recording) -> dict[str, tuple[int, int]]:
+def _edf_ranges(names: Sequence[str], columns: NDArray) -> dict[str, tuple[int, int]]:
     """Give each channel its own range, so that an electrode's offset costs no resolution."""
-    lows: NDArray = recording.samples.min(axis=0)
-    highs: NDArray = recording.samples.max(axis=0)
+    lows, highs = columns.min(axis=1).tolist(), columns.max(axis=1).tolist()
     ranges = {}
-    for name, low, high in zip(recording.channels, lows.tolist(), highs.tolist(), strict=True):
+    for name, low, high in zip(names, lows, highs, strict=True):
         if not -_LARGEST_UV <= low <= high <= _LARGEST_UV:
             raise InputError(
                 f"EDF cannot hold the channel {name}: it has values that are not numbers, or "

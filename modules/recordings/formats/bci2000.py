@@ -65,15 +65,16 @@ def read_bci2000(path: Path, options: ReadOptions) -> Recording:
         for place, name in enumerate(names, 1)
     ]
 
-    def column(index: int) -> NDArray:
-        values = rows["signal"][:, index].astype(float) - (offsets[index] if offsets else 0)
-        return values * (gains[index] if gains else 1)
+    def read(indexes: list[int], part: slice) -> NDArray:
+        values = rows["signal"][part, indexes].astype(float)
+        values -= np.take(offsets, indexes) if offsets else 0
+        return (values * (np.take(gains, indexes) if gains else 1)).T
 
     states = {m[1]: (int(m[2]), int(m[3]) * 8 + int(m[4])) for m in _STATE.finditer(header)}
     wanted = _wanted_states(path, list(states), names, options.marker_column)
     if wanted and options.marker_column:
         options = replace(options, marker_column=None)
-    recording = assemble(path, table, column, rate_hz, options)
+    recording = assemble(path, table, read, len(rows), rate_hz, options)
     cues = {name: _spans(_state(rows["states"], *states[name]), rate_hz) for name in wanted}
     used = [name for name in cues if cues[name]]
     if len(used) > 1:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from main.support.errors import InputError
+from main.support.spreadsheet import unguard_cell
 from modules.channels import channel_key
 from modules.recordings.quality import some_of
 from modules.recordings.recording import BREAK, Event, Reader, ReadOptions, Recording
@@ -347,7 +348,7 @@ def _events(
 ) -> Iterator[Event]:
     for row in rows:
         name = next((row[column] for column in columns if column in row), unnamed)
-        event = Event(name, *_times(row))
+        event = Event(unguard_cell(name), *_times(row))
         if not math.isfinite(event.onset_s * rate_hz):
             continue
         if any(row.get(column, "").lower() in _JOINS for column in _NAME_COLUMNS):

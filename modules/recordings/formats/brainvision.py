@@ -53,12 +53,13 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
     if _ends_within_a_sample(text, files["recording.eeg"]):
         notes.append(f"{files['recording.eeg'].name} is cut short: it ends within a sample.")
 
+    is_text = _value(text, "DataFormat").upper() == b"ASCII"  # That cannot be read in blocks.
     with staged(files) as folder:
         header = folder / "recording.vhdr"
         header.write_bytes(text)
-        raw = mne.io.read_raw_brainvision(header, preload=True, verbose="warning")
-    gains = [channel["range"] for channel in raw.info["chs"]]
-    recording = from_raw(raw, path, [_UNITS.get(gain, "") for gain in gains], gains, options)
+        raw = mne.io.read_raw_brainvision(header, preload=is_text, verbose="warning")
+        gains = [channel["range"] for channel in raw.info["chs"]]
+        recording = from_raw(raw, path, [_UNITS.get(gain, "") for gain in gains], gains, options)
     return replace(recording, warnings=(*notes, *recording.warnings))
 
 

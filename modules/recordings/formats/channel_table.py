@@ -1,6 +1,7 @@
 """From a file's table of channels to EEG in microvolts, and the events of its triggers."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from main.support.errors import InputError, suggest
 from modules.channels import EEG_KINDS, is_eeg, is_interpolation_flag, is_trigger, match_channels
+from modules.recordings.blocks import row_blocks
 from modules.recordings.marks import hold_over_gaps
 from modules.recordings.quality import require_microvolts, some_of
 from modules.recordings.recording import Event, ReadOptions, Recording
@@ -31,11 +33,21 @@ class Channel(NamedTuple):
 def assemble(
     path: Path,
     table: Sequence[Channel],
-    column: Callable[[int], NDArray],
+    read: Callable[[list[int], slice], NDArray],
+    count: int,
     rate_hz: float,
     options: ReadOptions,
 ) -> Recording:
-    """Build a recording. `column(i)` gives the numbers of `table[i]`, in that channel's unit."""
+    """Build a recording of `count` samples.
+
+    `read(indexes, rows)` gives those of the `table`'s channels at those samples, each in its own
+    unit, as (channels, samples).
+    """
+
+    @cache
+    def column(index: int) -> NDArray:
+        return read([index], slice(0, count))[0]
+
     triggers = _find_triggers(path, table, options.marker_column)
     data = [i for i, c in enumerate(table) if i not in triggers and not is_trigger(c.name, c.kind)]
     electrodes = [index for index in data if is_eeg(table[index].name, table[index].kind)]
@@ -54,11 +66,12 @@ def assemble(
         )
     notes = [f"Left out, because they are not EEG: {some_of(others)}."] if others else []
     notes += _unit_notes([table[index] for index in kept], options.unit)
-    samples = np.empty((len(column(kept[0])), len(kept)), np.float32)
+    units = [options.unit or plain_unit(table[index].unit) or "uV" for index in kept]
+    scales = np.array([[MICROVOLTS_IN[unit]] for unit in units])
+    samples = np.empty((count, len(kept)), np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        for place, index in enumerate(kept):
-            unit = options.unit or plain_unit(table[index].unit) or "uV"
-            samples[:, place] = column(index) * MICROVOLTS_IN[unit]
+        for rows in row_blocks(samples):
+            samples[rows] = (read(list(kept), rows) * scales).T
     events: list[Event] = []
     zeros: list[Event] = []
     for index, channel in enumerate(table):

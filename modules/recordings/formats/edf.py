@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from main.support.errors import InputError
+from modules.recordings.blocks import count_by_channel
 from modules.recordings.formats.failures import DamageError
 from modules.recordings.formats.through_mne import from_raw, named_with_suffix, subject_code
 from modules.recordings.recording import BREAK, Event, ReadOptions, Recording
@@ -56,7 +57,8 @@ def is_gdf(head: bytes) -> bool:
 
 
 def read_gdf(path: Path, options: ReadOptions) -> Recording:
-    raw = _open(path, "gdf")
+    with named_with_suffix(path, ".gdf") as named:
+        raw = _open(named, "gdf", preload=True)
     gains = raw._raw_extras[0]["units"]
     return from_raw(raw, path, [_GDF_UNITS.get(gain, "") for gain in gains], gains, options)
 
@@ -68,19 +70,21 @@ def read_edf(path: Path, options: ReadOptions, kind: str = "edf") -> Recording:
     signals, notes = [signal for signal in all_signals if not signal.holds_marks], []
     if not signals:
         raise InputError(f"{path} holds only marks. Give the file that holds the EEG.")
-    if len({signal.samples_per_record for signal in signals}) > 1:
+    if is_resampled := len({signal.samples_per_record for signal in signals}) > 1:
         notes.append("The channels have different rates, and were resampled to the highest.")
     has_record_times = is_discontinuous and len(signals) < len(all_signals)
     if has_record_times:  # MNE places marks as if there were no pauses.
         warnings.filterwarnings("ignore", r"(Omitted|Limited) \d+ annotation")
     elif is_discontinuous:
         notes.append("The file says that it may have pauses, but not where they are.")
-    raw = _open(path, kind)
-    if has_record_times:
-        raw.set_annotations(None)
-    # MNE scales the few spellings of a unit that it knows, and takes any other for volts.
-    gains = raw._raw_extras[0]["units"]
-    recording = from_raw(raw, path, [signal.unit for signal in signals], gains, options)
+    with named_with_suffix(path, f".{kind}") as named:
+        # Resampling a block at a time would leave a mark at each block's edge.
+        raw = _open(named, kind, preload=is_resampled)
+        if has_record_times:
+            raw.set_annotations(None)
+        # MNE scales the few spellings of a unit that it knows, and takes any other for volts.
+        gains = raw._raw_extras[0]["units"]
+        recording = from_raw(raw, path, [signal.unit for signal in signals], gains, options)
     if not np.isfinite(recording.samples).all():
         raise InputError(f"{path} is damaged: a channel's range is not a number. Export it again.")
     if has_record_times:
@@ -104,11 +108,11 @@ def _rail(recording: Recording, signals: list[_Signal], unit: str | None) -> flo
     rail_uv = float(np.abs(limits).max())
     if not rail_uv > 0 or not np.allclose(np.sort(limits), [-rail_uv, rail_uv], rtol=0.001):
         return None
-    for channel in recording.samples.T:
-        if np.count_nonzero(np.abs(channel) >= 0.999 * rail_uv) >= _CLIPPED_SAMPLES:
-            return rail_uv
-    peak_uv = max(recording.samples.max(), -recording.samples.min())
-    return rail_uv if peak_uv < rail_uv / 2 else None
+    samples = recording.samples
+    if max(samples.max(), -samples.min()) < rail_uv / 2:
+        return rail_uv
+    clipped = count_by_channel(samples, lambda block: np.abs(block) >= 0.999 * rail_uv)
+    return rail_uv if clipped.max() >= _CLIPPED_SAMPLES else None
 
 
 def _marks_across_pauses(
@@ -155,18 +159,17 @@ def _plain_unit(unit: bytes) -> str:
     return unit.decode("latin-1")
 
 
-def _open(path: Path, kind: str) -> Any:
+def _open(path: Path, kind: str, preload: bool) -> Any:
     import mne
 
     read = getattr(mne.io, f"read_raw_{kind}")
-    with named_with_suffix(path, f".{kind}") as named:
-        try:
-            return read(named, preload=True, verbose="warning")
-        except Exception as error:
-            if not isinstance(error.__cause__, UnicodeDecodeError):
-                raise
-            # The standard asks for marks in UTF-8, but older recorders write Latin-1.
-            return read(named, preload=True, encoding="latin1", verbose="warning")
+    try:
+        return read(path, preload=preload, verbose="warning")
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+        # The standard asks for marks in UTF-8, but older recorders write Latin-1.
+        return read(path, preload=preload, encoding="latin1", verbose="warning")
 
 
 def read_marks(

@@ -74,7 +74,12 @@ def join_epochs(path: Path, epochs: Epochs, options: ReadOptions) -> Recording:
                 lasts_s = left_s if is_cue else min(duration_s, left_s)
                 events.append(Event(name, (row + at - start) / rate_hz, lasts_s))
         row += stop - start
-    recording = assemble(path, epochs.table, lambda i: epochs.values[:, i][kept], rate_hz, options)
+    epoch_of, sample_of = np.nonzero(kept)
+
+    def read(indexes: list[int], rows: slice) -> NDArray:
+        return epochs.values[epoch_of[rows], np.array(indexes)[:, None], sample_of[rows]]
+
+    recording = assemble(path, epochs.table, read, len(epoch_of), rate_hz, options)
     notes = [f"The file holds {count} epochs of {length / rate_hz:g} s, laid end to end here."]
     if shared := kept.size - row:
         notes.append(f"The epochs overlap. {shared} repeated samples were left out.")

@@ -47,7 +47,9 @@ def read_fif(path: Path, options: ReadOptions) -> Recording:
     _refuse_loop(path, is_gzipped)
     with named_with_suffix(path, ".fif.gz" if is_gzipped else ".fif") as named:
         try:
-            raw = mne.io.read_raw_fif(named, allow_maxshield="yes", preload=True, verbose="warning")
+            raw = mne.io.read_raw_fif(
+                named, allow_maxshield="yes", preload=is_gzipped, verbose="warning"
+            )
         except ValueError:
             if (contents := mne.what(named)) == "epochs":
                 epochs = mne.read_epochs(named, proj=False, verbose="warning")
@@ -59,7 +61,7 @@ def read_fif(path: Path, options: ReadOptions) -> Recording:
             raise InputError(
                 f"{path} is a FIF file that holds {held}. Give the recording or its epochs."
             ) from None
-    return from_continuous(raw, path, options)
+        return from_continuous(raw, path, options)
 
 
 def from_continuous(raw: Any, path: Path, options: ReadOptions) -> Recording:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from main.support.errors import InputError
@@ -26,20 +27,28 @@ _BIOSEMI_TRIGGER_BITS = 0xFFFF
 def from_raw(
     raw: Any, path: Path, units: Sequence[str], gains: Sequence[float], options: ReadOptions
 ) -> Recording:
-    """Convert MNE's Raw. MNE has multiplied the stored numbers, in `units`, by `gains`."""
+    """Convert MNE's Raw. MNE has multiplied the stored numbers, in `units`, by `gains`.
+
+    A Raw that is not loaded is read a block at a time, which is faster and needs less memory.
+    """
     kinds, rate_hz = raw.get_channel_types(), float(raw.info["sfreq"])
     table = [Channel(*row) for row in zip(raw.ch_names, kinds, units, strict=True)]
 
-    def column(index: int) -> NDArray:
-        values = raw.get_data(picks=[index])[0]
-        if kinds[index] != "stim":
-            return values / gains[index]
-        is_status = table[index].name.lower() == "status"
-        return values.astype("int64") & _BIOSEMI_TRIGGER_BITS if is_status else values
+    triggers = [index for index, kind in enumerate(kinds) if kind == "stim"]
+    divisors = np.array(gains, np.float64)
+    divisors[triggers] = 1
+    statuses = [index for index in triggers if table[index].name.lower() == "status"]
+
+    def read(indexes: list[int], rows: slice) -> NDArray:
+        values = raw.get_data(indexes, rows.start, rows.stop, verbose="warning")
+        values = values / divisors[indexes, None]
+        for place in np.flatnonzero(np.isin(indexes, statuses)):
+            values[place] = values[place].astype("int64") & _BIOSEMI_TRIGGER_BITS
+        return values
 
     if not raw.n_times:
         raise InputError(f"{path} holds no samples.")
-    recording = assemble(path, table, column, rate_hz, options)
+    recording = assemble(path, table, read, int(raw.n_times), rate_hz, options)
     recording = with_stated_facts(recording, raw.info)
     return replace(recording, events=(*_annotations(raw), *recording.events))
 

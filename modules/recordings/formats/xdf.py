@@ -198,7 +198,11 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
     table = eeg.channels
     if options.stream and len({channel.kind for channel in table}) == 1:
         table = [channel._replace(kind="") for channel in table]  # The user says that it is EEG.
-    recording = assemble(path, table, lambda i: eeg.values[:, i].astype(float), rate_hz, options)
+
+    def read(indexes: list[int], rows: slice) -> NDArray:
+        return eeg.values[rows, indexes].T.astype(float)
+
+    recording = assemble(path, table, read, len(eeg.values), rate_hz, options)
     gaps = [event for event in recording.events if event.is_bad]
     recording = replace(recording, events=tuple(e for e in recording.events if not e.is_bad))
     times = _sampling_times(eeg.stamps, timing)

@@ -7,10 +7,11 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from main.module import Module
 from main.planning.module_types import registered_types
@@ -112,6 +113,12 @@ def warn(warning: str) -> None:
     print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules_imported: int) -> ThreadpoolController:
+    """Find the loaded libraries. That takes milliseconds, and only an import can add one."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Limit BLAS to one thread, so that results match the command line's.
@@ -120,7 +127,8 @@ def single_threaded_blas() -> Iterator[None]:
     """
     unset = [name for name in THREAD_VARIABLES if name not in os.environ]
     try:
-        with threadpool_limits(1 if len(unset) == len(THREAD_VARIABLES) else None):
+        limit = 1 if len(unset) == len(THREAD_VARIABLES) else None
+        with _thread_pools(len(sys.modules)).limit(limits=limit):
             yield
     except InputError as error:
         error.args = (str(error).replace(f"{Place()}: ", "arguments: "),)

@@ -4,6 +4,7 @@ import json
 import sys
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -274,3 +275,43 @@ def test_the_frequencies_come_back_and_start_no_flicker_in_playback(tmp_path, to
     found = read_recording(export_recording(make(flicker_hz=flicker_hz), to, tmp_path).file)
     assert found.flicker_hz == flicker_hz
     assert "flicker_hz" not in found.stream_info
+
+
+@pytest.mark.parametrize("to", ["edf", "fif", "csv"])
+def test_repeating_an_export_that_was_cut_while_moving_completes_it(tmp_path, monkeypatch, to):
+    rename = Path.rename
+
+    def stop_at_the_eeg(path, target):
+        if path.name.startswith("eeg"):
+            raise KeyboardInterrupt
+        return rename(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "rename", stop_at_the_eeg)
+        for name in ("same", "other"):
+            with pytest.raises(KeyboardInterrupt):
+                export_recording(make(), to, tmp_path / name)
+    export = export_recording(make(), to, tmp_path / "same")
+    with pytest.raises(InputError, match="held another export"):
+        export_recording(make(count=900), to, tmp_path / "other")
+    for file in (export.file, tmp_path / "other" / export.file.name):
+        np.testing.assert_allclose(read_recording(file).samples, make().samples, atol=0.01)
+
+
+def test_no_cell_of_a_bids_table_is_a_formula(tmp_path):
+    events = (Event("=1+1", 1.0, 0.0), Event("@sum", 2.0, 0.0), Event("'=x", 3.0, 0.0))
+    recording = make(events=events, channels=("C3", "=C4", "Cz"))
+    export = export_recording(recording, "bids", tmp_path / "out")
+    for table in export.folder.rglob("*.tsv"):
+        cells = table.read_text("utf-8").replace("\n", "\t").split("\t")
+        assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+    assert read_recording(export.file).events == events
+
+
+@pytest.mark.parametrize("to", ["bids", "edf", "fif"])
+def test_a_recording_of_many_blocks_is_read_as_mne_reads_it_whole(tmp_path, to):
+    file = export_recording(make(count=200_125), to, tmp_path / "out").file
+    whole = mne.io.read_raw(file, preload=True, verbose="error").get_data(units="uV").T
+    found = read_recording(file)
+    np.testing.assert_allclose(found.samples, whole, rtol=1e-7)
+    np.testing.assert_allclose(found.samples, make(count=200_125).samples, atol=0.01)
