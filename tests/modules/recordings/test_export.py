@@ -295,7 +295,8 @@ def test_repeating_an_export_that_was_cut_while_moving_completes_it(tmp_path, mo
     with pytest.raises(InputError, match="held another export"):
         export_recording(make(count=900), to, tmp_path / "other")
     for file in (export.file, tmp_path / "other" / export.file.name):
-        np.testing.assert_allclose(read_recording(file).samples, make().samples, atol=0.01)
+        eeg = make().samples[:, :2]  # The third channel is not EEG.
+        np.testing.assert_allclose(read_recording(file).samples[:, :2], eeg, atol=0.01)
 
 
 def test_no_cell_of_a_bids_table_is_a_formula(tmp_path):
@@ -313,5 +314,5 @@ def test_a_recording_of_many_blocks_is_read_as_mne_reads_it_whole(tmp_path, to):
     file = export_recording(make(count=200_125), to, tmp_path / "out").file
     whole = mne.io.read_raw(file, preload=True, verbose="error").get_data(units="uV").T
     found = read_recording(file)
-    np.testing.assert_allclose(found.samples, whole, rtol=1e-7)
-    np.testing.assert_allclose(found.samples, make(count=200_125).samples, atol=0.01)
+    np.testing.assert_allclose(found.samples, whole[:, :2], rtol=1e-7)
+    np.testing.assert_allclose(found.samples, make(count=200_125).samples[:, :2], atol=0.01)
