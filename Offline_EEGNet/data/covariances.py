@@ -2,8 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.linear_model import Ridge
-from sklearn.utils.class_weight import compute_sample_weight
 
 from modules.decoding.alignment_kernels import POWER_LIMIT
 from modules.decoding.bands import FilterBank
@@ -80,6 +78,10 @@ def ridge_weights(features: NDArray, targets: NDArray, labels: NDArray, penalty:
     `penalty` is in units of n times the features' mean variance. It must be large, because
     overlapping windows hold far less than their number suggests.
     """
+    # Imported here, because it takes a second, and `evaluate` and `apply` fit nothing.
+    from sklearn.linear_model import Ridge
+    from sklearn.utils.class_weight import compute_sample_weight
+
     alpha = penalty * len(features) * (features.var(axis=0).mean() or 1.0)
     ridge = Ridge(alpha).fit(features, targets, compute_sample_weight("balanced", labels))
     return ridge.coef_.reshape(targets.shape[1], -1)

@@ -10,7 +10,6 @@ from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.metrics import confusion_matrix
 
 from modules.labels import CLASSES, LABELS, REST
 from Offline_EEGNet.data.windows import REST_LABEL
@@ -113,7 +112,8 @@ def chance_p_value(
 
 def count_confusion(predicted: NDArray, cued: NDArray, classes: Sequence[str]) -> NDArray:
     """Count windows in a (cued, decoded) matrix, in the order of `classes`."""
-    return confusion_matrix(cued, predicted, labels=[LABELS.index(name) for name in classes])
+    codes = np.array([LABELS.index(name) for name in classes])[:, None]
+    return (codes == cued).astype(np.int64) @ (codes == predicted).T
 
 
 def confusion_by_name(counts: NDArray, classes: Sequence[str]) -> Confusion:

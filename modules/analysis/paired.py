@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import stats
+from scipy.special import stdtr, stdtrit  # Student's t, without the slow import of scipy.stats.
 
 CONFIDENCE = 0.95
 MIN_SUBJECTS = 3
@@ -57,8 +57,7 @@ def condition_means(values: ArrayLike) -> list[SubjectMean]:
     for column in np.asarray(values, dtype=float).T:
         known, interval = column[np.isfinite(column)], None
         if len(known) >= MIN_SUBJECTS and _varies(known, known):
-            low, high = stats.ttest_1samp(known, 0).confidence_interval(CONFIDENCE)
-            interval = (float(low), float(high))
+            interval, _, _ = _t_test(known, tests=1)
         means.append(SubjectMean(len(known), _mean(known), interval))
     return means
 
@@ -89,10 +88,16 @@ def _difference(table: NDArray, first: int, second: int, tests: int) -> PairedDi
         return PairedDifference(*counted, untested=f"fewer than {MIN_SUBJECTS} subjects")
     if not _varies(changes, both):
         return PairedDifference(*counted, untested="the same difference in every subject")
-    test = stats.ttest_rel(both[:, 1], both[:, 0])
-    low, high = test.confidence_interval(1 - (1 - CONFIDENCE) / tests)
-    p = min(1.0, tests * float(test.pvalue))
-    return PairedDifference(*counted, (float(low), float(high)), float(test.statistic), p)
+    return PairedDifference(*counted, *_t_test(both[:, 1] - both[:, 0], tests))
+
+
+def _t_test(values: NDArray, tests: int) -> tuple[tuple[float, float], float, float]:
+    """Return the mean's interval, its t and its two-sided p, corrected for so many `tests`."""
+    mean, freedom = float(values.mean()), len(values) - 1
+    error = float(values.std(ddof=1) / np.sqrt(len(values)))
+    margin = error * float(stdtrit(freedom, 1 - (1 - CONFIDENCE) / tests / 2))
+    p = 2 * float(stdtr(freedom, -abs(mean / error)))
+    return (mean - margin, mean + margin), mean / error, min(1.0, tests * p)
 
 
 def _mean(values: NDArray) -> float | None:

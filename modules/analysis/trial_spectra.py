@@ -206,10 +206,10 @@ def _is_implausible(density: NDArray) -> NDArray[np.bool_]:
 
 def _density(windows: NDArray, rate_hz: float) -> NDArray:
     """(windows, channels, `FREQUENCIES_HZ`). A window lasts a second, so its bins are hertz."""
-    from mne.time_frequency import psd_array_welch
-
+    # MNE's and SciPy's periodograms give the same, but take a second to import.
     size = windows.shape[-1]
     ramp = np.linspace(-1, 1, size)
     level = windows - (windows @ ramp / (ramp @ ramp))[..., None] * ramp
-    density, _ = psd_array_welch(level, rate_hz, n_fft=size, window="hann", verbose="error")
-    return density[..., FREQUENCIES_HZ]
+    hann = np.hanning(size + 1)[:-1]
+    spectrum = np.fft.rfft((level - level.mean(axis=-1, keepdims=True)) * hann)
+    return np.abs(spectrum[..., FREQUENCIES_HZ]) ** 2 * (2 / (rate_hz * (hann @ hann)))
