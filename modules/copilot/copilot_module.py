@@ -1,6 +1,8 @@
 """The copilot as a stage of the loop, between the decoder and the task."""
 
 import math
+import struct
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -112,6 +114,9 @@ class Copilot(Module):
         # One class has no other to be weighed against.
         self._origin = origin if origin and len(origin.classes) > 1 else None
         self._pilot = self._new_pilot()
+        self._charges: Any = self._pilot.charges.data
+        shown = self.copilot_charges.numbers
+        self._show = partial(struct.pack_into, f"{len(self._charges)}{shown.format}", shown, 0)
         self._returns = 0.0
 
     def changed(self, name: str) -> None:
@@ -156,9 +161,7 @@ class Copilot(Module):
             if self._origin:
                 self._pilot.probabilities = self._probabilities(self._origin)
         push[0], push[1] = self._pilot.push((x, y), (step_x, step_y), full_step, elapsed)
-        shown = self.copilot_charges.numbers
-        for target, charge in enumerate(self._pilot.charges.tolist()):
-            shown[target] = charge
+        self._show(*self._charges)
 
     def _probabilities(self, origin: DecoderOrigin) -> list[float]:
         shares: list[float] = self.decoder_output.numbers.tolist()

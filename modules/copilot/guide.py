@@ -1,7 +1,8 @@
 """A copilot that waits until it is sure: what it observes, and what its actions do.
 
-Training and the live loop both call `Guide.observe` and then `Guide.step`, once a tick. An action
-adjusts what `bayes` would do, so the action of all zeros is `bayes` itself.
+Training and the live loop both call `Guide.look` and then `Guide.act`, once a tick. Training does
+so through `observe` and `step`, which copy its arrays in. An action adjusts what `bayes` would do,
+so the action of all zeros is `bayes` itself.
 """
 
 import math
@@ -52,6 +53,12 @@ class Guide:
     belief : Belief
     chosen : array of int, shape (batch,)
         The target that each cursor is being carried to, or -1.
+    seen : array, shape (batch, 10)
+        The first five arguments of `observe`, side by side.
+    observation : array, shape (batch, observation_size)
+        What `observe` returns.
+    steps : array, shape (batch, 2)
+        The users' own steps before `act`, and the cursors' whole steps after it.
     """
 
     def __init__(
@@ -63,13 +70,15 @@ class Guide:
     ) -> None:
         self.belief = Belief(scene, batch)
         self.chosen = np.full(batch, -1)
-        self._timeout_s, self._positions = float(scene.timeout_s), scene.layout.positions
         self._rules = (scene.target_size / 2, scene.shape == "square", float(sureness))
         self._strength, self._leading = float(strength), float(bool(scene.classes))
-        self._places = waiting_places(scene)
-        self._place, self._trust = np.zeros((batch, 2)), np.ones(batch)
-        self._seen = np.zeros((batch, _SEEN))
-        self._observation = np.zeros((batch, observation_size(len(scene.layout.outward))), "f4")
+        self.seen, self.steps = np.zeros((batch, _SEEN)), np.zeros((batch, 2))
+        self.observation = np.zeros((batch, observation_size(len(scene.layout.outward))), "f4")
+        self._trust, place, belief = np.ones(batch), np.zeros((batch, 2)), self.belief
+        users = (self.seen, belief.shares, belief.trial_s, self.chosen, place)
+        self._looking = (*users, *waiting_places(scene), float(scene.timeout_s))
+        users = (self.seen, belief.shares, belief.active, self.chosen, place, self._trust)
+        self._acting = (*users, scene.layout.positions)
 
     def adjust(self, sureness: float, strength: float) -> None:
         """Change the settings from the next step on. The beliefs stay."""
@@ -104,24 +113,30 @@ class Guide:
             leading target's log odds over 4, 1 if it is being carried in, and the belief. The
             next call overwrites it.
         """
-        seen, belief = self._seen, self.belief
+        seen = self.seen
         seen[:, :2], seen[:, 2:4], seen[:, 4:8] = cursor, velocity, probabilities
         seen[:, 8], seen[:, 9] = moving, starting
-        belief.update(seen, self._trust, dt_s)
-        state = (seen, belief.shares, belief.trial_s, self.chosen, self._place)
-        _observe_each(*state, *self._places, self._timeout_s, dt_s, self._observation)
-        return self._observation
+        self.look(dt_s)
+        return self.observation
+
+    def look(self, dt_s: float) -> None:
+        """Bring the beliefs and `observation` up to date with what is in `seen`."""
+        self.belief.update(self.seen, self._trust, dt_s)
+        _observe_each(*self._looking, dt_s, self.observation)
 
     def step(self, action: ArrayLike, user_step: ArrayLike, dt_s: float) -> NDArray[np.float64]:
         """The cursors' whole steps (batch, 2) for actions (batch, 6) and the users' own steps."""
-        actions, steps = np.ascontiguousarray(action, np.float64), np.array(user_step, np.float64)
-        if (actions.shape, steps.shape) != ((len(self.chosen), len(ACTIONS)), self._place.shape):
+        actions, steps = np.ascontiguousarray(action, np.float64), np.asarray(user_step)
+        if (actions.shape, steps.shape) != ((len(self.chosen), len(ACTIONS)), self.steps.shape):
             raise ValueError(f"actions {actions.shape} or steps {steps.shape} do not fit the batch")
-        belief = self.belief
-        state = (self._seen, belief.shares, belief.active, self.chosen, self._place, self._trust)
+        self.steps[:] = steps
+        self.act(actions, dt_s)
+        return self.steps.copy()
+
+    def act(self, actions: NDArray[np.float64], dt_s: float) -> None:
+        """Turn the users' own `steps` into the cursors' whole steps, by `actions` (batch, 6)."""
         help_ = (self._strength, self._leading, dt_s)
-        _step_each(*state, self._positions, *self._rules, *help_, actions, steps)
-        return steps
+        _step_each(*self._acting, *self._rules, *help_, actions, self.steps)
 
 
 @kernel()

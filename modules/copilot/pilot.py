@@ -1,7 +1,9 @@
 """Running a copilot on its own clock, whatever the length of the session's tick."""
 
 import math
+import struct
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +92,11 @@ class GuidePilot:
         self._guide, spare = Guide(scene, sureness, 1, strength), Guide(scene)
         self._runner = PolicyRunner(policy) if policy else None
         self._dt_s = policy.spec.dt_s if policy else math.inf
-        self._action = np.zeros((1, len(ACTIONS)))
+        self._action = (self._runner.action if self._runner else np.zeros(len(ACTIONS)))[None]
+        # Indexing NumPy's arrays would cost more than the kernels do.
+        rows = (self._guide.seen[0], self._guide.observation[0], self._guide.steps[0])
+        self._rows: list[Any] = [row.data for row in rows]
+        self._fill_seen = struct.Struct(f"{len(rows[0])}d").pack_into
         self._until_decision_s, self._starting = 0.0, False
         self.charges = self._guide.belief.shares[0]
         self.probabilities: Sequence[float] = (0.0,) * 4
@@ -113,13 +119,15 @@ class GuidePilot:
 
     def push(self, cursor: Point, step: Point, full_step: float, elapsed: float) -> Point:
         """Return the push to add to the user's `step`, which is `full_step` long at full speed."""
+        seen, observation, whole_step = self._rows
         velocity, said = (step[0] / full_step, step[1] / full_step), self.probabilities
-        seen = self._guide.observe(cursor, velocity, said, self.moving, self._starting, elapsed)
+        self._fill_seen(seen, 0, *cursor, *velocity, *said, self.moving, self._starting)
+        self._guide.look(elapsed)
         self._starting = False
         while self._runner and self._until_decision_s < elapsed - _SLACK:
-            self._runner.step(seen[0].tolist())
-            self._action[0] = self._runner.action
+            self._runner.step(observation)
             self._until_decision_s += self._dt_s
         self._until_decision_s -= elapsed
-        x, y = self._guide.step(self._action, [step], elapsed)[0].tolist()
-        return x - step[0], y - step[1]
+        whole_step[0], whole_step[1] = step
+        self._guide.act(self._action, elapsed)
+        return whole_step[0] - step[0], whole_step[1] - step[1]

@@ -2,8 +2,10 @@
 
 import json
 import math
+import struct
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -160,7 +162,7 @@ class PolicyRunner:
         self._widths = np.array([len(bias) for _, bias in layers])
         self._memory = np.zeros((2, units))
         self._input = np.zeros(policy.spec.observation_size, np.float32)
-        self._numbers: Any = self._input.data
+        self._fill_input = partial(struct.pack_into, f"{len(self._input)}f", self._input.data, 0)
         self._work = np.zeros((2, max(len(self._input) + units, *self._widths)))
         self.action = self._work[0, : policy.spec.action_size]
         """The newest action, in [-1, 1]. Each step overwrites it."""
@@ -172,9 +174,7 @@ class PolicyRunner:
 
     def step(self, observation: Iterable[float]) -> None:
         """Set `action` for one observation, which is taken as float32."""
-        numbers = self._numbers
-        for index, number in zip(range(len(numbers)), observation, strict=True):
-            numbers[index] = number
+        self._fill_input(*observation)
         _run_layers(self._input, self._weights, self._widths, self._memory, self._work)
 
     def act(self, observation: NDArray) -> NDArray[np.float64]:

@@ -1,8 +1,10 @@
 """The Kalman filter as a stage of the loop."""
 
 import math
+import struct
 from collections import deque
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -214,6 +216,8 @@ class KalmanDecoder(Module):
         self._filter = KalmanFilter(self._arrays)
         self._filter.settle()
         self._state: Any = self._filter.state.data
+        published = self.kf_state.numbers
+        self._publish = partial(struct.pack_into, f"{STATE_SIZE}{published.format}", published, 0)
         self._intention = Intention(self.mode, self._classes)
         self._forgetting = 0.5 ** (self.context.dt / self.half_life_s)
         self._trials = LearntTrials(self._filter)
@@ -275,9 +279,7 @@ class KalmanDecoder(Module):
         if self._adapting:
             self._tell_intention(trying and self.trial_index.numbers[0] not in self._trials.barred)
         self._trials.next_tick()
-        published = self.kf_state.numbers
-        for index, number in enumerate(state):
-            published[index] = number
+        self._publish(*state)
         self.kf_adapted.numbers[0] = adapted
         self.kf_ebs.numbers[0] = kalman.weight
 
@@ -308,8 +310,8 @@ class KalmanDecoder(Module):
         (x, y), (target_x, target_y) = self.decoded_pos.numbers, self.target_pos.numbers
         known = trying and math.isfinite(target_x - x + target_y - y)
         parts = intended_velocity(target_x - x, target_y - y) if known else (0.0,) * len(CLASSES)
-        for index, part in enumerate(parts):
-            self.kf_intention.numbers[index] = part
+        told = self.kf_intention.numbers
+        told[0], told[1], told[2], told[3] = parts
 
     def _learn(self) -> bool:
         intention = self._intention
