@@ -77,7 +77,7 @@ class IirFilter(Module):
         if self._stated_hz is None or self._stated_hz in MAINS_HZ:
             self._meter = HumMeter(len(eeg.channels), eeg.rate_hz)
             notches += MAINS_HZ
-        # Every filter that may be needed runs all the time, so a change of notch does not ring.
+        # Every filter that may be needed is given every sample, so a change of notch does not ring.
         self._filters = {
             hz: SosFilter(
                 design_sos(replace(self._settings, mains_hz=hz), eeg.rate_hz), len(eeg.channels)
@@ -129,6 +129,8 @@ class IirFilter(Module):
         ]
 
     def setup(self) -> None:
+        self._unmetered: list[bytes] = []
+        self._unmetered_count = 0
         self._process(self.eeg.latest(0))  # Compiles the kernels.
         if self._meter:
             self._meter.warm_up(self.eeg.latest(0))
@@ -138,13 +140,28 @@ class IirFilter(Module):
             self.filtered.write(self._process(samples))
 
     def _process(self, samples: NDArray) -> NDArray[np.float32]:
-        if self._meter and self._meter.take(samples) and self._meter.mains_hz:
-            self._notch(self._meter.mains_hz)
-        outputs = {hz: each.process(samples) for hz, each in self._filters.items()}
-        filtered = outputs[self._settings.mains_hz]
+        filtered = self._filters[self._settings.mains_hz].process(samples)
+        if self._meter:
+            # The notch can move only when a block ends, so the meter and other filters can wait.
+            self._unmetered.append(samples.tobytes())
+            self._unmetered_count += len(samples)
+            if self._unmetered_count >= self._meter.room:
+                filtered = self._measure_hum(self._meter, samples, filtered)
         for deskewer in self._deskewers:
             deskewer.apply(filtered)
         return filtered
+
+    def _measure_hum(self, meter: HumMeter, samples: NDArray, filtered: NDArray) -> NDArray:
+        """Catch up to the newest `samples`, and return them as the right notch leaves them."""
+        waiting = np.frombuffer(b"".join(self._unmetered), samples.dtype)
+        waiting = waiting.reshape(-1, samples.shape[1])
+        self._unmetered, self._unmetered_count = [], 0
+        outputs = {self._settings.mains_hz: filtered}
+        for hz in self._filters.keys() - outputs.keys():
+            outputs[hz] = self._filters[hz].process(waiting)[-len(samples) :]
+        if meter.take(waiting) and meter.mains_hz:
+            self._notch(meter.mains_hz)
+        return outputs[self._settings.mains_hz]
 
     def _notch(self, measured_hz: float) -> None:
         self.facts["mains_hz"] = measured_hz

@@ -41,6 +41,11 @@ class HumMeter:
         self._evidence = np.zeros((_MAINS_COUNT, channels))
         self._position = 0
 
+    @property
+    def room(self) -> int:
+        """How many more samples it takes to end a block."""
+        return len(self._waves) - self._position
+
     def warm_up(self, no_samples: NDArray) -> None:
         """Compile the kernels, given an empty array of the kind that `take` will be given."""
         self.take(no_samples)
@@ -49,7 +54,7 @@ class HumMeter:
     def take(self, samples: NDArray) -> bool:
         """Take the next (samples, channels), in microvolts, and say whether a block has ended."""
         ended = False
-        while len(samples) >= (room := len(self._waves) - self._position):
+        while len(samples) >= (room := self.room):
             _correlate(samples[:room], self._waves, self._position, self._previous, self._sums)
             self._end_block()
             samples, ended = samples[room:], True
