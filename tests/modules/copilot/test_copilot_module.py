@@ -15,7 +15,7 @@ from modules.copilot.pilot import GuidePilot, PolicyPilot
 from modules.copilot.policy import Policy, PolicyRunner
 from modules.copilot.scene import TaskRules
 from modules.decoding.origin import DecoderOrigin
-from modules.labels import TRIAL_ENDINGS, GameState
+from modules.labels import CLASSES, TRIAL_ENDINGS, GameState
 from modules.task.center_out_module import CenterOut
 from scripts.report.session_report import write_report
 from tests.support import assert_same_signals, synaptick, synaptick_json
@@ -251,3 +251,32 @@ def test_the_bias_is_forgotten_once_for_each_return_of_alignment(monkeypatch):
         copilot.step(decoder_returns=returns)
         counts.append(len(forgotten))
     assert counts == [0, 0, 1, 1, 2]
+
+
+def test_the_bundled_copilot_believes_and_steers_alike_at_any_tick():
+    def path(dt):
+        task = start(dt=dt)[1]
+        origin = DecoderOrigin("folder", "", "eegnet_tangent", CLASSES, "probabilities")
+        copilot = Harness(
+            Copilot(Context(dt=dt), policy="bundled"),
+            decoded_pos=task.module.decoded_pos.spec,
+            decoder_output=ValueSpec((4,), info=origin.info()),
+        )
+        cursor, rows = np.zeros(2), []
+        for tick in range(round(8 / dt)):
+            # Evidence for "up" that wavers, as a weak decoder's does.
+            right, left = 0.2 + np.array([0.15, -0.15]) * np.sin(5 * (tick + 0.5) * dt)
+            step = 0.5 * dt * np.array([right - left, 0.4])
+            out = copilot.step(
+                decoder_output=(right, left, 0.5, 0.1), cursor_step=step, decoded_pos=cursor
+            )
+            cursor = cursor + step + out["copilot_step"]
+            rows.append([*cursor, *out["copilot_charges"]])
+        return np.array(rows[round(0.4 / dt) - 1 :: round(0.4 / dt)])
+
+    usual = path(0.05)
+    assert_allclose(usual[-1, :2], (0, 0.7), atol=0.01)
+    for dt in 0.016, 0.008:
+        found = path(dt)
+        assert_allclose(found[:, 2:], usual[:, 2:], atol=0.02)
+        assert_allclose(found[:, :2], usual[:, :2], atol=1.5 * 0.05)  # One tick of carrying.

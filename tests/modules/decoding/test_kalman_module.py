@@ -250,3 +250,20 @@ def test_what_was_learnt_from_idling_is_undone_when_alignment_goes_back(start, s
     after = trial(idled, trial_time=0, decoder_checkpoint=60, decoder_returns=1)
     assert_allclose(after, trial(steady, trial_time=0), atol=1e-5)
     assert idled.step()["kf_ebs"] == steady.step()["kf_ebs"]
+
+
+def test_adaptation_learns_the_same_at_any_tick(start):
+    def speeds(dt, adapt=True):
+        harness = start(dt=dt, adapt=adapt, prior_weight_s=4, half_life_s=6)
+        for tick in range(round(6 / dt)):
+            time_s = (tick + 0.5) * dt
+            hidden = MEANS[0] + 0.5 * np.sin(np.arange(2, 8) * time_s)
+            cued = {"decoder_h": hidden, "target_pos": (0, 0.7), "trial_time": time_s}
+            harness.step(**UNDER_WAY | cued)
+        harness.step(game_state=GameState.TIMED_OUT, decoder_h=MEANS[0])
+        return [harness.step()["kf_state"][2:6] for _ in range(round(0.8 / dt))][-1]
+
+    usual = speeds(0.05)
+    assert usual[2] > speeds(0.05, adapt=False)[2] + 0.2
+    for dt in 0.016, 0.008:
+        assert_allclose(speeds(dt), usual, atol=0.01)
