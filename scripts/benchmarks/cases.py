@@ -142,6 +142,8 @@ COMPARISONS = {
     "kalman": BenchCase("kernels", "A Kalman step with adaptation, beside NumPy."),
     "csp": BenchCase("kernels", "CSP on one window, beside NumPy."),
     "ica": BenchCase("kernels", "ICA on one window, beside NumPy."),
+    "csp_tick": BenchCase("kernels", "CSP on a live tick's samples, beside NumPy."),
+    "ica_tick": BenchCase("kernels", "ICA on a live tick's samples, beside NumPy."),
     "train_step": BenchCase("networks", "One training step, beside layer-by-layer torch."),
     "loop": BenchCase("closed_loop", "The whole loop, beside the same maths in one process."),
     "latency": BenchCase("screen_latency", "From a sample to the screen, beside a bare reader."),

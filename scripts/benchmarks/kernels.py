@@ -1,26 +1,29 @@
 """The filters' compiled kernels, beside SciPy and NumPy."""
 
-from collections.abc import Callable, Mapping
-from itertools import cycle
+from collections.abc import Callable
+from itertools import cycle, product
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from main.support.errors import SynaptickError
 from modules.decoding.adaptation import Intention
 from modules.decoding.kalman import KalmanFilter
 from modules.decoding.kalman_fit import fit_kalman
 from modules.filtering.affine import SpatialFilter
 from modules.filtering.iir import FilterSettings, SosFilter, design_sos
-from modules.filtering.spatial import SpatialState
+from modules.filtering.spatial import Kernel, SpatialState
 from modules.recordings.synthetic import pink_noise
+from Offline_EEGNet.data.spatial_inputs import compare_with_float64
 from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
+from scripts.benchmarks.peers.numpy_spatial import NumpySpatial
 
 _TICK_SAMPLES, _TICK_CHANNELS, _RATE_HZ = 6, 16, 125.0
 _HIDDEN_SIZE, _KALMAN_TICKS, _FORGETTING = 16, 250, 0.5 ** (0.05 / 2000)
-_WINDOW_SAMPLES, _WINDOW_CHANNELS, _CSP_COMPONENTS = 160, 64, 4
-_SOSFILT, _NUMPY, _PRODUCT = "scipy.signal.sosfilt", "NumPy", "float32 NumPy"
+_WINDOW, _LIVE_TICK, _CSP_COMPONENTS = (160, 64), (2, 16), 4
+_SOSFILT, _NUMPY, _VERIFIED = "scipy.signal.sosfilt", "NumPy", "float64 NumPy"
 
 
 def iir(seconds: float) -> Comparison:
@@ -90,41 +93,49 @@ def _stepper(
 
 
 def csp(seconds: float) -> Comparison:
-    """Time a window through four spatial filters, beside one float32 NumPy product."""
-    window, unmixing = _mixed_window()
-    state = SpatialState("csp", unmixing[:, :_CSP_COMPONENTS].astype("float32"))
-    filters = state.matrix
-    return _compare_spatial(window, state, {_PRODUCT: lambda: window @ filters}, seconds)
+    """Time a window through four spatial filters, beside NumPy."""
+    return _compare_spatial("csp", _WINDOW, seconds)
 
 
 def ica(seconds: float) -> Comparison:
-    """Time a window to all its components. The baseline is given one that is already centred."""
-    window, unmixing = _mixed_window()
-    mean, matrix = window.mean(axis=0), unmixing.astype("float32")
-    centered = window - mean
-    peers = {_PRODUCT: lambda: centered @ matrix, "with the mean": lambda: (window - mean) @ matrix}
-    return _compare_spatial(window, SpatialState("ica", matrix.T, mean), peers, seconds)
+    """Time a window to all its components, beside NumPy."""
+    return _compare_spatial("ica", _WINDOW, seconds)
 
 
-def _mixed_window() -> tuple[NDArray[np.float32], NDArray]:
-    """Make a (samples, channels) window in microvolts, and the matrix that unmixes it."""
-    mixing = np.random.default_rng(0).normal(0, 5, (_WINDOW_CHANNELS, _WINDOW_CHANNELS))
-    window = (pink_noise(_WINDOW_SAMPLES, _WINDOW_CHANNELS, 1.0, 0) @ mixing).astype(np.float32)
-    window.flags.writeable = False  # As a port gives it.
-    return window, np.linalg.inv(mixing)
+def csp_tick(seconds: float) -> Comparison:
+    """Time `csp` on a live tick's samples."""
+    return _compare_spatial("csp", _LIVE_TICK, seconds)
 
 
-def _compare_spatial(
-    window: NDArray,
-    state: SpatialState,
-    peers: Mapping[str, Callable[[], NDArray]],
-    seconds: float,
-) -> Comparison:
-    """Time `state` on `window`, beside `peers` that each compute the same."""
-    ours = SpatialFilter(state.affine())
-    mixed = ours.process(window)
-    for name, peer in peers.items():
-        require_same(f"{state.kernel} in {name}", mixed, peer(), 1e-4)
-    times_us = alternate({OURS: lambda: ours.process(window), **peers}, seconds)
-    work = f"a {_WINDOW_SAMPLES} x {_WINDOW_CHANNELS} window to {mixed.shape[1]} components"
-    return Comparison.of(work, times_us, _PRODUCT)
+def ica_tick(seconds: float) -> Comparison:
+    """Time `ica` on a live tick's samples."""
+    return _compare_spatial("ica", _LIVE_TICK, seconds)
+
+
+def _compare_spatial(kernel: Kernel, shape: tuple[int, int], seconds: float) -> Comparison:
+    """Time `shape` (samples, channels) of EEG with offsets, once both sides pass `--verify`."""
+    rows, channels = shape
+    rng = np.random.default_rng(0)
+    mixing, offsets_uv = rng.normal(0, 5, (channels, channels)), rng.normal(0, 20_000, channels)
+    samples = (pink_noise(_WINDOW[0], channels, 1.0, 0)[:rows] @ mixing + offsets_uv).astype("f4")
+    unmixing = np.linalg.inv(mixing).astype(np.float32)
+    if kernel == "csp":
+        affine = SpatialState(kernel, unmixing[:, :_CSP_COMPONENTS].copy()).affine()
+    else:
+        affine = SpatialState(kernel, unmixing.T, offsets_uv.astype(np.float32)).affine()
+    gapped = samples.copy()
+    gapped[-1, 1] = np.nan
+    samples.flags.writeable = gapped.flags.writeable = False  # As a port gives them.
+    ours, peer = SpatialFilter(affine), NumpySpatial(affine, rows)
+    for (name, side), given in product(((OURS, ours), (_VERIFIED, peer)), (samples, gapped)):
+        wrong, error = compare_with_float64(affine, given, side.process(given))
+        if wrong:
+            raise SynaptickError(f"{kernel} in {name} differs from its definition by {error:.3g}.")
+    matrix, centered = affine.matrix, samples - affine.center
+    contenders = {
+        OURS: lambda: ours.process(samples),
+        _VERIFIED: lambda: peer.process(samples),
+        "float32, fails --verify": lambda: centered @ matrix,
+    }
+    work = f"{rows} samples x {channels} channels to {matrix.shape[1]} components"
+    return Comparison.of(work, alternate(contenders, seconds), _VERIFIED)

@@ -10,6 +10,7 @@ from modules.filtering.affine import SpatialFilter
 from modules.filtering.iir import SosFilter
 from Offline_EEGNet.methods.eegnet import NetworkLearner
 from scripts.benchmarks.cases import COMPARISONS
+from scripts.benchmarks.peers.numpy_spatial import NumpySpatial
 
 BASELINES = {
     "eegnet": "ONNX Runtime",
@@ -17,8 +18,10 @@ BASELINES = {
     "flicker": "filter-bank CCA in NumPy",
     "iir": "scipy.signal.sosfilt",
     "kalman": "NumPy",
-    "csp": "float32 NumPy",
-    "ica": "float32 NumPy",
+    "csp": "float64 NumPy",
+    "ica": "float64 NumPy",
+    "csp_tick": "float64 NumPy",
+    "ica_tick": "float64 NumPy",
     "train_step": "layer-by-layer torch",
 }
 
@@ -60,6 +63,7 @@ def not_learning(step):
         ("kalman", KalmanFilter, "adapt", forgetful),
         ("csp", SpatialFilter, "process", louder),
         ("ica", SpatialFilter, "process", louder),
+        ("ica", NumpySpatial, "process", louder),
         ("train_step", NetworkLearner, "step", not_learning),
     ],
 )
