@@ -1,10 +1,11 @@
 """The shipped closed loop, one process a module, against the same maths in one process.
 
-Both sides run in real time, on the same EEG. The decoder is the bundled one's EEGNet alone, told
-that its samples come at 1,000 Hz, and the copilot is the bundled one, told to run its network every
-millisecond. So each 1 ms tick holds all the work, and neither side has any that it could skip. Only
-ticks on which the filter adapted and the copilot weighed evidence are timed, from the timer's
-release to the end of the task's step. Both sides record every tick, outside that time.
+Both sides run in real time, on the same EEG. The decoder is the bundled one, with EEGNet, the
+bank of four bands and alignment. Its EEG is played at 1,000 Hz, eight times as fast as it was made,
+and the bundled copilot runs its network every millisecond. So each 1 ms tick holds all the work,
+and neither side has any that it could skip. Only ticks on which the filter adapted and the copilot
+weighed evidence are timed, from the timer's release to the end of the task's step. Both sides
+record every tick, outside that time.
 """
 
 import math
@@ -20,10 +21,11 @@ from modules.acquisition.stand_in.simulator import Simulator
 from modules.copilot.belief import STALE_S
 from modules.copilot.policy import bundled_policy
 from modules.copilot.scene import TargetLayout
+from modules.decoding.bundle import DecoderBundle
+from modules.decoding.locate import bundled_decoder
 from modules.labels import Cue
 from modules.task.targets import ring_of_targets
 from scripts.benchmarks.comparison import OURS, Comparison, require_same
-from scripts.benchmarks.network_alone import bundled_network
 from scripts.benchmarks.peers.plain_loop import (
     DIAMETER,
     DISTANCE,
@@ -36,10 +38,10 @@ from scripts.benchmarks.peers.plain_loop import (
 )
 from scripts.benchmarks.survey import scratch_folder, scratch_session
 
-PEER = "SciPy, ONNX Runtime, NumPy"
+PEER = "pyRiemann, ONNX Runtime"
 WORK = (
-    "a 1 ms tick with a new sample of 16 channels at 1,000 Hz: signal check, filter, EEGNet, "
-    "Kalman step, CLDA, the copilot with its network, and task, logged"
+    "a 1 ms tick with a new sample of 16 channels at 1,000 Hz: signal check, filter, alignment, "
+    "eegnet_tangent, Kalman step, CLDA, the copilot with its network, and task, logged"
 )
 CHECKED_S = 2.0
 """A trial, and enough of the next to use what was learnt in it."""
@@ -67,8 +69,13 @@ def latencies_us(seconds: float) -> dict[str, NDArray]:
 
 def write_setting(folder: Path) -> LoopSetting:
     """Put the decoder, the policy and a simulated recording in `folder`."""
-    bundle = replace(bundled_network(), rate_hz=RATE_HZ)
-    subject = Simulator(bundle.channels, RATE_HZ, np.random.default_rng(0))
+    bundle = DecoderBundle.load(bundled_decoder())
+    subject = Simulator(bundle.channels, bundle.rate_hz, np.random.default_rng(0))
+    faster = {
+        name: getattr(bundle.filter, name) * RATE_HZ / bundle.rate_hz
+        for name in ("mains_hz", "low_hz", "high_hz")
+    }
+    bundle = replace(bundle, rate_hz=RATE_HZ, filter=replace(bundle.filter, **faster))
     eeg = subject.generate(round(2 * CHECKED_S * RATE_HZ), Cue.RIGHT)
     ring = [target.position for target in ring_of_targets(TARGETS, DISTANCE, DIAMETER)]
     policy = bundled_policy(TargetLayout.of(ring))

@@ -1,8 +1,8 @@
 """The bundled copilot in NumPy, with its policy's network in ONNX Runtime.
 
-It is for round targets, no way back to the centre, a decoder of four classes that knows no rest,
-and a policy that decides on every tick. The geometry of the waiting places is the shipped, compiled
-one, which favours this peer.
+It is for round targets, no way back to the centre, a decoder of four classes' probabilities, and a
+policy that decides on every tick. The geometry of the waiting places is the shipped, compiled one,
+which favours this peer.
 """
 
 import math
@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modules.copilot import belief, guide, places, scene
-from modules.copilot.copilot_module import SCORE_DOUBT
 from modules.copilot.policy import Policy
 from scripts.benchmarks.peers.onnx_networks import OnnxPolicy
 
@@ -30,18 +29,28 @@ class NumpyCopilot:
         self._bias, self._heard_s, self._trust = np.zeros(4), 0.0, 1.0
         self._trail, self._place = np.zeros((_TRAIL_LENGTH, 2)), np.zeros(2)
         self._prior = self.shares = np.ones(len(self._goals))
+        self._lately = belief.MOVING_LATELY
         self.end_trial()
 
     def end_trial(self) -> None:
         self._time_s, self._chosen = 0.0, -1
 
     def push(
-        self, cursor: NDArray, step: NDArray, velocity: NDArray, scores: NDArray, elapsed: float
+        self,
+        cursor: NDArray,
+        step: NDArray,
+        velocity: NDArray,
+        said: NDArray,
+        moving: float,
+        elapsed: float,
     ) -> NDArray:
-        """What to add (2,) to the user's `step`, given the decoder's `scores` (4,)."""
-        positive, starting = np.maximum(scores, 0), self._time_s == 0 and self._heard_s > 0
-        said = (1 - SCORE_DOUBT) * positive / positive.sum() + SCORE_DOUBT / 4
-        self._believe(cursor, said, elapsed)
+        """What to add (2,) to the user's `step`, given the probabilities that are `said` (4,)."""
+        starting = self._time_s == 0 and self._heard_s > 0
+        self._lately -= math.expm1(-elapsed / belief.LATELY_S) * (moving - self._lately)
+        span = belief.MOVING_LATELY - belief.RESTING_LATELY
+        lately = min(max((self._lately - belief.RESTING_LATELY) / span, 0), 1)
+        active = min(moving / belief.MOVING, 1) * lately
+        self._believe(cursor, said, active, elapsed)
         time_s = self._time_s
         if (time_s - 1e-6) // _PLACING_S != (time_s - elapsed - 1e-6) // _PLACING_S:
             best = places.most_telling(self.shares, cursor[0], cursor[1], *self._places)
@@ -49,7 +58,7 @@ class NumpyCopilot:
         leader = int(self.shares.argmax())
         odds = _log_odds(self.shares[leader])
         progress = (min(time_s / self._timeout_s, 1), odds / 4, self._chosen >= 0)
-        parts = (cursor, velocity, said, (1, starting), self._place, progress, self.shares)
+        parts = (cursor, velocity, said, (moving, starting), self._place, progress, self.shares)
         action = self._network.act(np.concatenate(parts))
         *shift, grip, carry, patience, trust = (min(max(a, -1), 1) for a in action.tolist())
         self._trust = guide.MOST_TRUST**trust
@@ -60,12 +69,12 @@ class NumpyCopilot:
         stride = guide.CARRY_SPEED * 2**carry * elapsed
         if self._chosen >= 0:
             return _at_most(self._goals[self._chosen] - cursor, stride) - step
-        closing = -math.expm1(-guide.GRIP_PER_S * (1 + grip) * elapsed)
+        closing = -math.expm1(-guide.GRIP_PER_S * (1 + grip) * active * elapsed)
         offset = self._place + guide.LONGEST_SHIFT * np.array(shift) - cursor
         end = cursor + _at_most(closing * offset, stride) + guide.USER_SHARE ** (1 + grip) * step
         return places.kept_off(end[0], end[1], self._goals, self._radius, False) - cursor - step
 
-    def _believe(self, cursor: NDArray, probabilities: NDArray, elapsed: float) -> None:
+    def _believe(self, cursor: NDArray, said: NDArray, active: float, elapsed: float) -> None:
         if self._time_s == 0:
             there = np.hypot(*(self._goals - cursor).T) <= self._radius
             prior = np.append(np.where(there, belief.UNLIKELY, 1)[:-1], 0)
@@ -75,10 +84,11 @@ class NumpyCopilot:
         self._time_s += elapsed
         for slot in range(first, _slot(self._time_s) + 1):
             self._trail[slot % _TRAIL_LENGTH] = cursor
-        switch = -math.expm1(-elapsed * belief.SWITCHES_PER_S)
+        rate = active * belief.SWITCHES_PER_S + (1 - active) * belief.FORGETTING_PER_S
+        switch = -math.expm1(-elapsed * rate)
         self.shares = self.shares + switch * (self._prior - self.shares)
-        if (fresh_s := min(self._time_s - belief.STALE_S, elapsed)) > 0:
-            self._weigh(probabilities, fresh_s)
+        if (fresh_s := active * min(self._time_s - belief.STALE_S, elapsed)) > 0:
+            self._weigh(said, fresh_s)
         self.shares = _normalized(self.shares)
 
     def _weigh(self, probabilities: NDArray, seconds: float) -> None:

@@ -1,6 +1,8 @@
-"""The closed loop as one would write it with SciPy, ONNX Runtime and NumPy, in a single process.
+"""The closed loop as one would write it with SciPy, pyRiemann and ONNX Runtime, in one process.
 
-It leaves out what clean EEG never calls for: muting faulty channels, and guarding against NaN.
+It leaves out what clean EEG never calls for: muting faulty channels, guarding against NaN, and
+watching for EEG unlike the calibration's. Its alignment is the shipped, compiled one, which favours
+this peer.
 """
 
 import gc
@@ -17,10 +19,13 @@ from main.loop.clock import wait_until
 from main.timer import Timer
 from modules.copilot.policy import Policy
 from modules.decoding.adaptation import SLOWING_DISTANCE, intended_velocity
+from modules.decoding.alignment import Alignment
 from modules.decoding.bundle import DecoderBundle
-from modules.decoding.eegnet import EEGNetWeights
+from modules.decoding.fused import FusedWeights
 from modules.decoding.kalman_fit import KalmanStart
+from modules.decoding.kalman_kernels import NOISE_FLOOR
 from modules.decoding.kalman_state import DEFAULT_GAIN
+from modules.decoding.rest import RESTING_BELOW, RestGate
 from modules.filtering.iir import design_sos
 from modules.labels import TRIAL_ENDINGS, Cue
 from modules.quality.signal_check import FLAT_S, RAIL_UV, RAILED_SHARE, SPIKE_UV
@@ -28,7 +33,7 @@ from modules.task.center_out import CenterOutRules, CenterOutTask
 from modules.task.targets import Target
 from scripts.benchmarks.peers.numpy_copilot import NumpyCopilot
 from scripts.benchmarks.peers.numpy_kalman import NumpyKalman
-from scripts.benchmarks.peers.onnx_networks import eegnet_session, layered_state
+from scripts.benchmarks.peers.riemann_decoder import RiemannDecoder
 
 DT_US = 1000
 RATE_HZ = 1000.0
@@ -50,7 +55,7 @@ RECORD = np.dtype(
     ]
 )
 """One tick, under the names that a session gives these things."""
-_DT_S, _OBSERVATION_S = DT_US / 1e6, 0.05
+_DT_S, _OBSERVATION_S, _REST_THRESHOLD = DT_US / 1e6, 0.05, 0.6
 _ONE_HOT_STATES = np.hstack([np.zeros((4, 2)), np.eye(4), np.ones((4, 1))])
 
 
@@ -82,11 +87,14 @@ class LoopSetting:
 
 
 class PlainFrontend:
-    """Checks, filters and normalises EEG into `window` (channels, samples)."""
+    """Checks, filters, aligns and normalises EEG into `window` (channels, samples)."""
 
     def __init__(self, bundle: DecoderBundle, first_sample: NDArray) -> None:
         self._sos = design_sos(bundle.filter, RATE_HZ)
         self._delays = signal.sosfilt_zi(self._sos)[:, :, None] * first_sample
+        assert bundle.prefilter.alignment
+        self.alignment = Alignment(bundle.prefilter.alignment)
+        self.alignment.warm()
         statistics = bundle.statistics
         self._count, self._mean = statistics.count, statistics.mean.copy()
         self._squares = statistics.variance * statistics.count
@@ -98,7 +106,7 @@ class PlainFrontend:
     def push(self, samples: NDArray) -> NDArray:
         """Take (samples, channels), and return them filtered."""
         filtered, self._delays = signal.sosfilt(self._sos, samples, axis=0, zi=self._delays)
-        for raw, sample in zip(samples, filtered, strict=True):
+        for raw, sample in zip(samples, self.alignment.process(filtered), strict=True):
             self.unclean = self.window.shape[1] if self._is_faulty(raw) else self.unclean - 1
             self._count += 1
             from_old_mean = sample - self._mean
@@ -118,17 +126,19 @@ class PlainFrontend:
 
 
 class PlainLoop:
-    """The task and the intention are plain Python already, so they are the shipped ones."""
+    """The task, the gate and the intention are the shipped ones, which are plain Python."""
 
     def __init__(self, setting: LoopSetting, targets: NDArray) -> None:
         bundle = setting.bundle
         self._frontend = PlainFrontend(bundle, setting.eeg[0])
-        assert isinstance(bundle.weights, EEGNetWeights)
-        self._network = eegnet_session(layered_state(bundle.weights), *self._frontend.window.shape)
-        self._feed = {"window": self._frontend.window[None, None]}
+        assert isinstance(bundle.weights, FusedWeights)
+        self._decoder = RiemannDecoder(bundle.weights, bundle.window_samples)
+        self._gate = RestGate(_DT_S, _REST_THRESHOLD)
         start = KalmanStart.load(bundle, setting.decoder, None)
         arrays = start.for_ticks(_DT_S, DEFAULT_GAIN, setting.prior_weight_s, _OBSERVATION_S)
-        self._kalman = NumpyKalman(arrays)
+        # The four probabilities sum to 1, which would make the noise's covariance singular.
+        noise = NOISE_FLOOR * arrays["T"].diagonal().mean() * (np.arange(len(arrays["T"])) == 3)
+        self._kalman = NumpyKalman(arrays | {"T": arrays["T"] + np.diag(noise)})
         self._settle()
         self._forgetting = 0.5 ** (_DT_S / setting.half_life_s)
         self._copilot = NumpyCopilot(setting.policy, DIAMETER, setting.timeout_s)
@@ -147,28 +157,34 @@ class PlainLoop:
             kalman.commit()
             self._copilot.end_trial()
         kalman.state[:2] = cursor = np.array(task.cursor)
+        probabilities, hidden, moving = np.zeros(4), np.zeros(16), 0.0
         if ready := self._frontend.missing <= 0:
-            logits, hidden = (output[0] for output in self._network.run(None, self._feed))
-            kalman.decode(z := hidden.astype(np.float64))
-        else:
-            logits, hidden = np.zeros(4), np.zeros(16)
-        moved, active = kalman.state[:2] - cursor, ready and not ended
-        adapted = active and self._frontend.unclean <= 0 and self._learn(z)
+            probabilities, hidden = self._decoder.infer(self._frontend.window)
+            kalman.decode(hidden)
+            resting, trust = self._decoder.resting, self._frontend.alignment.trust
+            moving = self._gate.update(resting * trust / max(1 - resting * (1 - trust), 1e-30))
+        moved, active = moving * (kalman.state[:2] - cursor), ready and not ended
+        kalman.state[:2] = cursor + moved
+        (x, y), (target_x, target_y) = task.cursor, task.target.position
+        trying, wanted = moving >= RESTING_BELOW, (target_x - x, target_y - y)
+        intended = self._frontend.alignment.intended[:4]
+        intended[:] = intended_velocity(*wanted) if trying else 0
+        clean = self._frontend.unclean <= 0
+        adapted = active and trying and clean and self._learn(hidden, wanted, intended)
         velocity = moved / (DEFAULT_GAIN * _DT_S)
         self._push, belief = np.zeros(2), np.zeros(len(self._copilot.shares))
         if active:
-            self._push = self._copilot.push(cursor, moved, velocity, logits, _DT_S)
+            self._push = self._copilot.push(cursor, moved, velocity, probabilities, moving, _DT_S)
             belief = self._copilot.shares
         task.step((moved + self._push).tolist(), elapsed)
         shown = (task.cursor, task.target.position, task.trial_index, task.time_s)
-        return filtered, (logits, hidden, kalman.state, adapted, self._push, belief, *shown)
+        decoded = (probabilities, hidden, kalman.state, adapted)
+        return filtered, (*decoded, self._push, belief, *shown)
 
-    def _learn(self, z: NDArray) -> bool:
-        (x, y), (target_x, target_y) = self._task.cursor, self._task.target.position
-        if abs(target_x - x) + abs(target_y - y) < SLOWING_DISTANCE and self._push.any():
+    def _learn(self, z: NDArray, wanted: tuple[float, float], intended: NDArray) -> bool:
+        if abs(wanted[0]) + abs(wanted[1]) < SLOWING_DISTANCE and self._push.any():
             return False
-        weights = np.array(intended_velocity(target_x - x, target_y - y))
-        self._kalman.adapt(_ONE_HOT_STATES, z, self._forgetting, weights)
+        self._kalman.adapt(_ONE_HOT_STATES, z, self._forgetting, intended)
         return True
 
     def _settle(self) -> None:

@@ -23,7 +23,7 @@ def compare_paths(setting, ours):
     )
 
 
-def test_the_loop_moves_the_cursor_as_scipy_onnx_runtime_and_numpy_do(recorded):
+def test_the_loop_moves_the_cursor_as_scipy_pyriemann_and_onnx_runtime_do(recorded):
     compare_paths(*recorded)
     assert recorded[1]["kf_adapted"].mean() > 0.5
 
