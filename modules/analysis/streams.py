@@ -10,7 +10,7 @@ from main.session import Session
 from main.support.session_format import EEG, TASK, TIMING
 from modules.frame_record import FRAME
 from modules.labels import REST, Cue, GameState, Hold
-from modules.quality.signal_check import WATCHED_KEY, all_dead
+from modules.quality.dead_channels import WATCHED_KEY, all_dead
 from modules.recordings.session.marks import message_streams
 from modules.recordings.session.sample_clock import count_stale, counter_records, sample_steps
 from modules.recordings.session.task import RecordedTask

@@ -18,8 +18,6 @@ FLAT_S = 0.08
 """A channel that keeps one value for this long is flat."""
 QUIET_UV = 5.0
 """Ringing is over once it stays below this, which is less than the EEG itself."""
-WATCHED_KEY = "watched_columns"
-"""The fact, in session.json, that lists the columns of the channels in use."""
 
 _MIN_FLAT_REPEATS = 8
 _USUAL_STEPS = 4.0
@@ -46,11 +44,6 @@ def ringing_samples(sos: NDArray, rate_hz: float) -> NDArray[np.int64]:
     response = np.abs(SosFilter(sos, 2).process(knocks)[1:]).max(axis=1)
     envelope = np.maximum.accumulate(response[::-1])
     return np.array([np.count_nonzero(envelope > QUIET_UV / 2**k) for k in range(_DOUBLINGS)])
-
-
-def all_dead(faults: NDArray) -> NDArray[np.bool_]:
-    """Whether every channel is railed, flat or muted, given its `ChannelFault`: (..., channels)."""
-    return np.asarray(np.all(faults & (_RAILED | _FLAT | int(ChannelFault.MUTED)), axis=-1))
 
 
 class SignalGuard:

@@ -14,12 +14,11 @@ from modules.decoding.locate import decoder_param, open_decoder
 from modules.filtering.hum import BLOCK_S, HumMeter
 from modules.filtering.iir import FilterSettings, design_sos
 from modules.labels import ChannelFault
+from modules.quality.dead_channels import WATCHED_KEY, all_dead
 from modules.quality.signal_check import (
     NO_CLOCK,
     SPIKE_UV,
-    WATCHED_KEY,
     SignalGuard,
-    all_dead,
     ringing_samples,
 )
 from modules.quality.signal_check_levels import MUSCLE_UV, SWING_UV, Levels

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from pydantic import AwareDatetime, BaseModel, StringConstraints, model_validator
 
@@ -14,9 +14,11 @@ from main.support.errors import InputError
 from main.support.locations import OUTPUT_ROOT
 from main.support.stored_json import JsonFormat
 from main.support.system import try_lock
-from modules.decoding.bundle import DecoderBundle
 from scripts.protocol.definition import Kind
 from scripts.protocol.epilepsy import CONFIRMATION_FILE
+
+if TYPE_CHECKING:
+    from modules.decoding.bundle import DecoderBundle
 
 FORMAT = JsonFormat(
     "subject's progress",
@@ -194,10 +196,17 @@ class SubjectProgress(BaseModel):
             file.write(FORMAT.encode(self.model_dump(mode="json")))
 
 
+def _load_decoder(folder: Path) -> "DecoderBundle":
+    # It imports numba, which a session's fork server would have to wait for.
+    from modules.decoding.bundle import DecoderBundle
+
+    return DecoderBundle.load(folder)
+
+
 def may_hand_on(decoder: Path, subject: str) -> bool:
     """Whether later steps may get `decoder`: not if it is a shuffled control or someone else's."""
     try:
-        training = DecoderBundle.load(decoder).training
+        training = _load_decoder(decoder).training
     except InputError:  # The step that is given it says that it is missing or damaged.
         return True
     owners = str(training.get("subject") or subject)
@@ -208,14 +217,14 @@ def may_hand_on(decoder: Path, subject: str) -> bool:
 
 def reads_flicker(decoder: Path) -> bool:
     try:
-        return bool(DecoderBundle.load(decoder).weights.flicker_hz)
+        return bool(_load_decoder(decoder).weights.flicker_hz)
     except InputError:  # The step that is given it says that it is missing or damaged.
         return False
 
 
 def _is_untrained(decoder: Path) -> bool:
     try:
-        return DecoderBundle.load(decoder).takes_any_channels
+        return _load_decoder(decoder).takes_any_channels
     except InputError:
         return False
 

@@ -16,8 +16,6 @@ from main.support.locations import BUNDLED_MODELS
 from main.support.schema import YamlSection
 from main.support.settings import Setting
 from main.support.yaml_file import Entry, locate
-from modules.decoding.bundle import FILES
-from modules.decoding.locate import SHIPPED_WORDS, bundled_decoder, flicker_decoder
 from scripts.protocol.definition import Protocol, Step
 from scripts.protocol.desk import Desk
 from scripts.protocol.epilepsy import ASKED, Confirmation
@@ -92,6 +90,8 @@ class StepModel:
 
     def start(self) -> Carried:
         """The subject's decoder and state, unless the step names another decoder."""
+        from modules.decoding.locate import SHIPPED_WORDS, flicker_decoder
+
         carried = self._job.carried
         if (entry := self._settings.get("decoder")) is None:
             return carried
@@ -140,6 +140,8 @@ class StepModel:
         return file is not None and file.resolve().is_relative_to(BUNDLED_MODELS.resolve())
 
     def _with_decoder(self, values: dict[str, object]) -> dict[str, object]:
+        from modules.decoding.locate import bundled_decoder, flicker_decoder
+
         decoder, state = self.start()
         if decoder is None and uses_flicker(self._job):
             decoder = flicker_decoder()
@@ -179,6 +181,8 @@ class StepModel:
 
 def model_with_any_decoder(job: StepJob) -> Model:
     """Load a step's model to learn what does not depend on the decoder, which may not exist yet."""
+    from modules.decoding.locate import bundled_decoder
+
     return StepModel(replace(job, carried=Carried(bundled_decoder()))).load()
 
 
@@ -255,6 +259,8 @@ def simulate(model: Model, source: NodeConfig, mains_hz: Entry | None = None) ->
 
 
 def same_decoder(first: Path, second: Path) -> bool:
+    from modules.decoding.bundle import FILES
+
     try:
         return all((first / name).read_bytes() == (second / name).read_bytes() for name in FILES)
     except OSError:

@@ -51,3 +51,8 @@ def test_ctrl_c_during_the_first_imports_is_a_plain_stop(during):
 
 def test_version_names_the_release_that_sessions_record():
     assert synaptick("--version").stdout == f"Synaptick {this_release()}\n"
+
+
+def test_numba_is_not_imported_before_the_fork_server_can_start():
+    finished = python("import sys, scripts.cli._demo; print('numba' in sys.modules)")
+    assert finished.stdout == "False\n"

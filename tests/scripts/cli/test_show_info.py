@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from main.planning.graph import build_graph
 from main.planning.model import load_model
 from scripts.cli._app import app
-from scripts.cli._demo import choose_playback
+from scripts.cli._playback import choose_playback
 
 
 @pytest.fixture
