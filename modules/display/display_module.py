@@ -47,7 +47,7 @@ class Display(SceneObserver):
     frame_rate_hz: float | None = param(
         None,
         "How often a frame is drawn. By default 60, or as often as ticks come, up to 125. With "
-        "flicker and vsync, frames follow the monitor.",
+        "flicker it is 60, or with vsync the monitor's rate.",
         unit="Hz",
         ge=1,
         le=240,
@@ -81,15 +81,17 @@ class Display(SceneObserver):
     def frame_s(self) -> float:
         if self.frame_rate_hz:
             return 1 / self.frame_rate_hz
+        if self._has_flicker:  # Frames at the ticks' rate would beat against the monitor's.
+            return 1 / _USUAL_HZ
         return min(1 / _USUAL_HZ, max(self.context.dt, 1 / _FASTEST_HZ))
 
     def check(self) -> None:
         super().check()
-        self.interval_s = self.frame_s
-        self.follows_ticks = self.frame_s <= self.context.dt
         own = [shape.flicker_hz for shape in self._task.drawing if isinstance(shape, Shape)]
         frequencies = [*self._flicker_hz.values(), *filter(None, own)]
         self._has_flicker = bool(frequencies)
+        self.interval_s = self.frame_s
+        self.follows_ticks = self.frame_s <= self.context.dt
         # A frequency that an output holds is checked when it is drawn.
         self._highest_hz = max((hz for hz in frequencies if not isinstance(hz, str)), default=0.0)
         if self._has_flicker and not self.epilepsy_asked:

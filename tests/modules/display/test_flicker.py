@@ -101,6 +101,11 @@ class Screen:
         return self.display._window.shown.highest_hz > 0
 
 
+def test_frames_keep_the_monitors_usual_rate_at_the_live_tick(monitor):
+    display = Screen(monitor, Context(dt=0.016)).display
+    assert display.interval_s == 1 / 60 and not display.follows_ticks
+
+
 @pytest.mark.parametrize("refresh_hz", [None, 59.94, 144])
 @pytest.mark.parametrize("drop_share", [0, 0.1])
 def test_each_patch_is_a_sine_of_its_frequency(monitor, refresh_hz, drop_share):
