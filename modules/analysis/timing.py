@@ -87,6 +87,15 @@ def late_ticks(session: Session) -> dict[str, Any] | None:
     }
 
 
+def brief_overruns(session: Session, within_s: float) -> int:
+    """Count the late ticks whose next tick was still due within `within_s` of their own start."""
+    if not (has_timing(session) and session.has(TASK, "tick_slot")):
+        return 0
+    slots = np.diff(session.column(TASK, "tick_slot").ravel())
+    most_slots = 1e6 * within_s / session.manifest["dt_us"]
+    return int(np.count_nonzero((slots > 1) & (slots <= most_slots)))
+
+
 def _find_late(session: Session) -> tuple[NDArray, NDArray, NDArray]:
     """For each tick: its end after its own deadline, whether it was late, and whether the
     tick before it was late and still running at that deadline."""

@@ -14,6 +14,8 @@ from modules.analysis.frames import dropped_text
 from modules.analysis.physiology import SIGNIFICANCE, Physiology
 from modules.analysis.quality import Quality, measure_quality
 from modules.analysis.response import Response, motor_response
+from modules.analysis.timing import brief_overruns
+from modules.decoding.kalman_module import CATCH_UP_S
 from modules.recordings.session.task import RecordedTask
 from scripts.report.page import Section
 from scripts.report.physiology_section import Measured, measured_section
@@ -286,7 +288,9 @@ def _fault_of(reported: ReportedSession) -> Verdict | None:
     if (lost := analysis["samples_lost"] or 0) > _TOLERATED_SHARE * (analysis["samples"] or 0):
         advice = "Bring the board nearer to its receiver, and record again."
         return Verdict(f"{lost:,} samples were lost", advice)
-    if (late := analysis["overruns"] or 0) > _TOLERATED_SHARE * analysis["ticks"]:
+    # The cursor makes up for a brief delay, such as a slow decoder's in every tick.
+    late = (analysis["overruns"] or 0) - brief_overruns(reported.session, CATCH_UP_S)
+    if late > _TOLERATED_SHARE * analysis["ticks"]:
         advice = "Close other programs, and record again."
         return Verdict(f"the computer was late in {late / analysis['ticks']:.0%} of ticks", advice)
     if reported.has_flicker and (dropped := dropped_text(analysis["frames"])):

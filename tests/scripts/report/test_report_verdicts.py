@@ -3,7 +3,9 @@
 import base64
 import re
 import shutil
+from dataclasses import replace
 from datetime import date
+from unittest.mock import patch
 
 import pytest
 
@@ -62,6 +64,18 @@ def test_a_stand_in_with_control_says_both(folder):
 def test_the_verdict_follows_from_the_data(folder, changes, verdict, next_step):
     found = session_verdict(steered(folder, **changes))
     assert verdict in found.text and next_step in found.next_step
+
+
+@pytest.mark.parametrize(("slots", "is_blamed"), [(3, False), (4, True)])
+def test_only_delays_that_cost_the_cursor_movement_spoil_a_result(folder, slots, is_blamed):
+    reported = steered(folder, overruns=1199)
+    session = replace(reported.session, manifest=reported.session.manifest | {"dt_us": 16_000})
+    column = session.column
+    late_slots = slots * column("task", "tick_slot")
+    with patch.object(type(session), "column", autospec=True) as read:
+        read.side_effect = lambda _, *name: late_slots if name[1] == "tick_slot" else column(*name)
+        found = session_verdict(ReportedSession(session, reported.analysis))
+    assert ("the computer was late" in found.text) == is_blamed
 
 
 def test_a_copilot_does_not_speak_for_several_sessions(folder):
