@@ -121,6 +121,12 @@ def test_it_is_short_and_valid_with_no_device_or_screen_and_it_runs(
             run(model, [*settings, f"UpdateEEG.serial_port={board.port}"])
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_a_model_for_a_person_has_a_tick_for_each_frame(model):
+    given = load_model(model).given("timer")["dt"].value
+    assert given == (16_000 if model.startswith("exp/") else None)
+
+
 @pytest.mark.parametrize("kind", DECODER_KINDS)
 def test_every_kind_of_decoder_decodes(kind, run, trained):
     settings = [f"decoder={trained(kind)}", "targets=2"]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from main.planning.model import live_tick_us
 from modules.decoding.methods import (
     METHODS,
     Method,
@@ -19,8 +20,6 @@ from modules.decoding.methods import (
 )
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.data.windows import WINDOW_SAMPLES, Windows
-
-_USUAL_TICK_S = 0.05
 
 
 class Decoded(NamedTuple):
@@ -65,5 +64,5 @@ def _after_all_before(each: Iterator[NDArray], windows: Windows, network: Any) -
 def method_warnings(method: Method, weights: Weights) -> list[str]:
     """List what the user should know before taking `weights` into a session."""
     notes = resolve_name(method.notes)(weights) if method.notes else ()
-    slow = speed_warnings(weights, WINDOW_SAMPLES, _USUAL_TICK_S) if method.timed else ()
+    slow = speed_warnings(weights, WINDOW_SAMPLES, live_tick_us() / 1e6) if method.timed else ()
     return [*notes, *slow]

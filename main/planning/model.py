@@ -13,6 +13,7 @@ from main.planning.raspy_files import is_training_configuration, needs_import
 from main.session import MANIFEST
 from main.signals import ValueSpec
 from main.support.errors import InputError, Place, Problems, suggest
+from main.support.locations import BUNDLED_MODELS
 from main.support.schema import FirstProblems, YamlSection, meant
 from main.support.settings import Setting, read_settings
 from main.support.yaml_file import Entry
@@ -140,6 +141,11 @@ def load_model(name: str | Path | Entry, settings: Iterable[str | Setting] = ())
         disabled=disabled,
         problems=problems,
     )
+
+
+def live_tick_us() -> int:
+    """Return the tick of the shipped live models, in microseconds."""
+    return int(load_model(BUNDLED_MODELS / "templates" / "session.yaml").given("timer")["dt"].value)
 
 
 def _apply_settings(

@@ -18,6 +18,7 @@ import numpy as np
 import yaml
 from numpy.typing import NDArray
 
+from main.planning.model import live_tick_us
 from main.processes.cores import on_cores, usable_cores
 from main.run import RunOptions
 from main.support.errors import import_extra
@@ -30,7 +31,7 @@ ChainTrace = tuple[list[float], list[int]]
 
 STAGES, CHAIN_DT_US = 5, 1000
 _CHAIN_TURN_S, _LONGEST_START_S = 0.7, 120
-TIMER_DT_US, TOLERANCE_US = 50_000, 100
+TIMER_DT_US, TOLERANCE_US = live_tick_us(), 100
 _TIMER_TURN_S = 10.0
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from main.planning.model import load_model
+from main.planning.model import live_tick_us
 from main.session import open_session
 from main.support.errors import InputError, SynaptickError
 from main.support.session_format import EEG, RAW_FIELD
@@ -27,7 +27,6 @@ from scripts.benchmarks.survey import SYNAPTICK, run_for_json, scratch_folder, s
 from scripts.benchmarks.traced_display import TRACE_FILE, TracedDisplay
 
 SHORT_DT_US = 8_000
-_LIVE_MODEL = "exp/kf-4-directions"
 _RATE_HZ = 125
 _WARM_UP_S = 2.0
 """The decoder's window must fill before a sample has any effect."""
@@ -37,7 +36,7 @@ _BOARD_CLOCK = 0.992
 """A real board's clock drifts against the ticks. This one passes every phase within a second."""
 _XVFB = "Xvfb -displayfd 1 -nolisten tcp -noreset -screen 0 1280x720x24"
 _MODEL = f"""
-extends: {_LIVE_MODEL}
+extends: exp/kf-4-directions
 vars: {{decoder: bundled, copilot: bundled, seed: 0, mains_hz: 60}}
 modules:
   display:
@@ -106,16 +105,11 @@ def obstacle() -> str | None:
     return "The benchmark 'latency' needs Linux and Xvfb, a screen in memory (apt install xvfb)."
 
 
-def default_tick_us() -> int:
-    """Return the tick of the shipped live models."""
-    return int(load_model(_LIVE_MODEL).given("timer")["dt"].value)
-
-
 def latency(seconds: float) -> ScreenLatency:
     if reason := obstacle():
         raise InputError(reason)
     seconds = min(max(1.0, seconds), _LONGEST_SESSION_S)
-    default_dt_us = default_tick_us()
+    default_dt_us = live_tick_us()
     with _private_screen() as environment:
         floor_us = _floor_us(seconds, environment)
         by_tick = {
