@@ -151,7 +151,7 @@ class Loop:
     """The live loop without a task. It checks `decoder` and `settings`, and plays one visit."""
 
     def __init__(self, decoder: str | Path, settings: Sequence[str | Setting]) -> None:
-        # The timer's own tick scores the same as the live one, in a third of the time.
+        # The timer's own tick scores the same as the live one, in less time.
         model = self._model = load_model(_MODEL, ["seed=0", "adapt=false", "dt=null", *settings])
         for name in _LEFT_OUT:
             model.nodes.pop(name, None)
