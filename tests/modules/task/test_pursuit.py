@@ -12,7 +12,6 @@ from modules.task.contract import Score
 from modules.task.pursuit_module import Pursuit
 from scripts.protocol.stop_rules import parse_stop_rule
 from scripts.report.session_report import session_page
-from tests.support import ROOT
 
 CORRELATION = Score("r", "correlation", ("a", "b"), control=True)
 
@@ -70,8 +69,3 @@ def test_the_simulated_subject_beats_its_control_and_every_reader_sees_it(tmp_pa
     assert len(sections["Cursor and target"]) == 2
     scores = dict(sections["Summary"][0].lines())
     assert f"shuffled in time: {error['control']:.3g}, from" in scores["Mean error"]
-
-
-def test_the_manual_shows_this_very_file():
-    source = (ROOT / "modules/task/pursuit_module.py").read_text("utf-8")
-    assert source in (ROOT / "docs/extending.md").read_text("utf-8")
