@@ -168,7 +168,7 @@ def _mix(
 
 
 @kernel()
-def _estimate_missing(row: NDArray, whitening: NDArray, count: int) -> None:
+def _estimate_missing(row: NDArray, whitening: NDArray, count: np.int64) -> None:
     """Give them their likeliest values: those that leave the whitened row shortest.
 
     Zeros would be far from that, and whitening would make much of the difference.

@@ -117,7 +117,8 @@ class FlickerSpectrum:
             self._waves,
             self._noise,
             max(SHRINKAGE, 0.5 / (1 + self.updates)),  # A short history is trusted less.
-            (self._present, self._whitened_for),
+            self._present,
+            self._whitened_for,
             self._whitening,
             self.shares,
             self._raw,
@@ -150,14 +151,14 @@ def _measure(
     waves: NDArray,
     noise: NDArray,
     shrinkage: float,
-    masks: tuple[NDArray, NDArray],
+    present: NDArray,
+    whitened_for: NDArray,
     whitening: NDArray,
     shares: NDArray,
     raw: NDArray,
     coefficients: NDArray,
 ) -> float:
     """Fill `raw` and `coefficients`, and return the window's noise over the usual noise."""
-    present, whitened_for = masks
     channels, exact = len(window), np.empty(window.shape)
     for channel in range(channels):
         for time in range(window.shape[1]):

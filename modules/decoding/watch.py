@@ -113,17 +113,15 @@ class Watch:
 
     def push(self, samples: NDArray, has_signal: bool = True) -> None:
         """Take the next (samples, input channels), in which a faulty value is NaN."""
-        rows, done = np.array(self._frontend.aligner.process(samples), np.float32, order="C"), 0
-        while True:
-            part = rows[done : done + len(self._basis) - self._filled]
-            self._take(part, has_signal)
-            done += len(part)
-            if self._filled == len(self._basis):
-                self._filled = 0
-                if self._comparing:
-                    self._judge_second()
-            if done == len(rows):
+        rows = np.array(self._frontend.aligner.process(samples), np.float32, order="C")
+        while len(rows) >= (room := len(self._basis) - self._filled):
+            self._take(rows[:room], has_signal)
+            rows, self._filled = rows[room:], 0
+            if self._comparing:
+                self._judge_second()
+            if not len(rows):
                 return
+        self._take(rows, has_signal)
 
     def _take(self, rows: NDArray, has_signal: bool) -> None:
         _store(rows, self._raw, self._filled)
