@@ -97,7 +97,7 @@ class Session:
         return self._file(name).read(start, stop)
 
     def chunks(self, name: str, rows: int | None = None) -> Iterator[NDArray]:
-        """Every record in order, `rows` at a time: by default about 8 MB."""
+        """Every record in order, `rows` at a time: by default about 2 MB."""
         return self._file(name).chunks(rows)
 
     def column(self, name: str, pick: str | list[str] | Callable[[NDArray], NDArray]) -> NDArray:

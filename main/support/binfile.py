@@ -19,8 +19,8 @@ from main.support.system import flush_to_drive
 MAX_HEADER_BYTES = 65_535
 """What the TCP stream's two length bytes can express."""
 MAX_RECORD_BYTES = 1 << 30
-CHUNK_BYTES = 8 << 20
-"""How much of a long file is held in memory at a time."""
+CHUNK_BYTES = 2 << 20
+"""How much of a long file is held in memory at a time. It fits the processor's cache."""
 
 _SEARCH_BYTES = 1 << 16
 _NUMBER_TYPE = re.compile(r"[<>|=]?(b1|\?|[iu][1248]|f[248]|c8|c16|[SU][1-9][0-9]{0,4})")
@@ -102,7 +102,7 @@ class BinFile:
         return records
 
     def chunks(self, rows: int | None = None, stop: int | None = None) -> Iterator[NDArray]:
-        """Copies of `records[:stop]` in order, `rows` at a time: by default about 8 MB."""
+        """Copies of `records[:stop]` in order, `rows` at a time: by default about 2 MB."""
         rows = rows or max(1, CHUNK_BYTES // self.records.itemsize)
         stop = len(self.records[:stop])
         for start in range(0, stop, rows):

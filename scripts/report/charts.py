@@ -1,20 +1,22 @@
 """Figures for a report: one style, small files, and users' text kept as text."""
 
+from __future__ import annotations
+
 import base64
 import io
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
 from numpy.typing import NDArray
 
 from scripts.report.page import Chart
 from scripts.report.printing import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
@@ -50,6 +52,10 @@ def chart(
 
     The margins are fixed, because working them out takes as long as drawing.
     """
+    # Imported here, because a page for the terminal has no figures.
+    import matplotlib
+    from matplotlib.figure import Figure
+
     svg = io.BytesIO()
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
@@ -100,6 +106,8 @@ def margin_for(labels: list[str]) -> float:
 
 def log_scale(axes: Axes, direction: str) -> None:
     """Make the "x" or "y" axis logarithmic, with plain numbers, since mathtext is off."""
+    from matplotlib.ticker import FuncFormatter, NullLocator
+
     axes.set(**{f"{direction}scale": "log"})
     axis = axes.xaxis if direction == "x" else axes.yaxis
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))

@@ -1,15 +1,20 @@
 """The chart, tables and words of a comparison of conditions across subjects."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from modules.analysis.paired import PairedDifference, SubjectMean, condition_means
 from scripts.report import charts
 from scripts.report.page import Chart, Table, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MAX_LEVEL_CHARACTERS = 56
 
