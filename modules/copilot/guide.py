@@ -77,8 +77,8 @@ class Guide:
         self._trust, place, belief = np.ones(batch), np.zeros((batch, 2)), self.belief
         users = (self.seen, belief.shares, belief.trial_s, self.chosen, place)
         self._looking = (*users, *waiting_places(scene), float(scene.timeout_s))
-        users = (self.seen, belief.shares, belief.active, self.chosen, place, self._trust)
-        self._acting = (*users, scene.layout.positions)
+        state = (self.seen, belief.shares, belief.active, self.chosen, place, self._trust)
+        self._acting = (*state, scene.layout.positions)
 
     def adjust(self, sureness: float, strength: float) -> None:
         """Change the settings from the next step on. The beliefs stay."""
