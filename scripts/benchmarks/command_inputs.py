@@ -6,7 +6,7 @@ from typing import Any
 
 import synaptick
 from scripts.benchmarks.survey import SYNAPTICK, run_for_json
-from scripts.make_demo_data import write_prompted_session
+from scripts.prompted_edf import write_prompted_session
 
 SCALES = {"small": 0.1, "usual": 1.0, "large": 10.0}
 """The size of each input, as a multiple of the usual one."""

@@ -188,7 +188,7 @@ def commands(options: CommandsOptions) -> Iterator[Row]:
 
 def _chosen(names: list[str]) -> dict[str, TimedCommand]:
     """Pick cases by name. A command's own name stands for all its cases."""
-    chosen = {}
+    chosen: dict[str, TimedCommand] = {}
     for name in names:
         found = {key: c for key, c in COMMANDS.items() if name in ("all", key, key.split("_")[0])}
         if not found:

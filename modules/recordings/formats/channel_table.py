@@ -70,8 +70,8 @@ def assemble(
     scales = np.array([[MICROVOLTS_IN[unit]] for unit in units])
     samples = np.empty((count, len(kept)), np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        for rows in row_blocks(samples):
-            samples[rows] = (read(list(kept), rows) * scales).T
+        for block in row_blocks(samples):
+            samples[block] = (read(list(kept), block) * scales).T
     events: list[Event] = []
     zeros: list[Event] = []
     for index, channel in enumerate(table):
