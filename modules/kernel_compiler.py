@@ -2,6 +2,9 @@
 
 Most of a first start goes to LLVM. Left to itself, numba optimises such a kernel and makes machine
 code of it, and then does both again for the copy inside each caller. Here only the copy gets them.
+
+So a kernel cannot be a first-class function, as in `f = a if x else b` inside another kernel: numba
+raises a TypingError. Call each kernel in its own branch, or compile them with `numba.njit`.
 """
 
 from typing import Any

@@ -35,7 +35,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def _replace_even_if_open(draft: Path, path: Path) -> None:
     """Replace `path` on Windows, retrying while a reader such as a virus scanner has it open.
 
-    If one does not, the file is overwritten. A crash or a failure meanwhile leaves the whole draft.
+    If it stays open, it is overwritten. A crash or a failure meanwhile leaves the whole draft.
     """
     for _ in range(_TRIES):
         with suppress(PermissionError):
