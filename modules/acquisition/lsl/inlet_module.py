@@ -16,6 +16,8 @@ from modules.labels import Link
 from modules.lsl import SCOPE_HELP, Scope, load_pylsl
 
 _CATCH_UP_FACTOR = 10
+_HOLD_S = 0.05
+"""How long late samples wait for the rest of a delayed burst, before they count as a gap."""
 _NEWS = {
     Link.SILENT: "is silent. Check the amplifier; the session goes on when samples come.",
     Link.UNPLUGGED: "has gone. Start its program again; the session goes on when it is back.",
@@ -62,6 +64,7 @@ class LslInlet(Source):
     def setup(self) -> None:
         self._counter = StampCounter(self._layout.rate_hz, self.jitter_s)
         self._held: list[tuple[NDArray, NDArray]] = []
+        self._held_s = 0.0
         self._newest = np.zeros(len(self._columns), np.float32)
         self.link_status.array[0] = Link.CONNECTING
         pylsl = load_pylsl(self.scope)
@@ -70,13 +73,12 @@ class LslInlet(Source):
 
     def step(self, tick: Tick) -> None:
         limit = math.ceil(_CATCH_UP_FACTOR * self._layout.rate_hz * tick.elapsed)
-        arrived = self._receiver.take(limit)
-        chunks, self._held = self._held + arrived, []
+        self._held_s = self._held_s + tick.elapsed if self._held else 0.0
+        chunks, self._held = self._held + self._receiver.take(limit), []
         if chunks:
             samples, stamps = map(np.concatenate, zip(*chunks, strict=True))
-            # The rest of a delayed burst may be on its way: wait one tick before calling it a gap.
-            if len(chunks) == len(arrived) and self._counter.ends_late(stamps):
-                self._held = arrived
+            if self._held_s < _HOLD_S and self._counter.ends_late(stamps):
+                self._held = [(samples, stamps)]
             else:
                 self._write(samples, stamps)
         self._show_link(self._receiver.link)
