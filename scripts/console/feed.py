@@ -41,7 +41,6 @@ class Feed(SceneObserver):
     interval_s = 0.1
 
     sample_clock = StreamIn("Each raw sample's true number, if some can be lost.", optional=True)
-    decoder_hold = ValueIn(1, help="Why the task waits, as a `Hold`.", optional=True)
     asleep = ValueIn(1, help="1 while the task's menu sleeps.", optional=True)
     hold_channels = ValueIn(help="1 for each channel that the hold is about.", optional=True)
 

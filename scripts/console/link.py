@@ -61,7 +61,7 @@ class ServerLink:
         return self.port
 
     def send(self, kind: str, name: str, data: Any) -> None:
-        """One that is still waiting with the same name is replaced, but for a reply."""
+        """Queue a message. An unsent message with the same name is replaced; replies are kept."""
         line = f"{kind}\t{name}\t{_as_json(data)}\n"
         with self._news:
             if kind == "reply":
