@@ -21,7 +21,7 @@ from Offline_EEGNet.config import (
 from Offline_EEGNet.data.dataset import build_dataset
 from Offline_EEGNet.methods.spatial_filters import SpatialStage
 from Offline_EEGNet.scoring.confounds import reason_for_no_accuracy
-from Offline_EEGNet.scoring.folds import CrossValidation, baselines_for
+from Offline_EEGNet.scoring.folds import CrossValidation, baseline_notes, baselines_for
 from Offline_EEGNet.scoring.frequencies import options_for
 from Offline_EEGNet.scoring.scorer import chance
 from Offline_EEGNet.sweep.grid import Grid
@@ -187,7 +187,11 @@ def _read_entries(
         is_first = bool(baselines_for(dataset)) and windows_digest not in baseline_jobs
         jobs = tuple(FoldJob(config, digest, int(fold), is_first) for fold in held)
         shared = baseline_jobs.setdefault(windows_digest, jobs if is_first else ())
-        all_warnings = (*warnings, *fallback_warnings(asked.options, options))
+        all_warnings = (
+            *warnings,
+            *baseline_notes(dataset),
+            *fallback_warnings(asked.options, options),
+        )
         yield SweepRow(
             name,
             combination,

@@ -24,7 +24,7 @@ def demo(
     seconds: SecondsOption = None,
     display: Annotated[bool, typer.Option("--display", help="Show it in a window.")] = False,
     choose: Annotated[
-        bool, typer.Option("--choose", help="Choose from a menu instead, for up to two minutes.")
+        bool, typer.Option("--choose", help="Choose from a menu instead, for up to five minutes.")
     ] = False,
     fast: FastFlag = False,
     inline: InlineFlag = False,

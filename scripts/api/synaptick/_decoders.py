@@ -89,7 +89,8 @@ class Decoder:
         settings : dict, optional
             Parameters of the loop's nodes, as in {"kf_clda.gain": 0.5}.
         **options
-            Variables of the loop, such as `mains_hz=50`, or `dt` in microseconds.
+            Variables of the loop, such as `mains_hz=50`. The tick is 50 ms, which is quicker to
+            play than a live session's, unless `dt` gives another in microseconds.
 
         Returns
         -------

@@ -216,6 +216,8 @@ def evaluate(
         result = run.evaluate(decoder_name(decoder), parts, asked, progress)
     for warning in result.warnings:
         warn(warning)
+    if result.mismatch:
+        warn(" ".join(result.mismatch))
     return EvaluationResult(**vars(result))
 
 

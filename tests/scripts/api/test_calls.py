@@ -12,7 +12,10 @@ import yaml
 import synaptick
 from main.support.errors import InputError
 from Offline_EEGNet import pipeline
-from Offline_EEGNet.evaluate.run import evaluate
+from Offline_EEGNet.evaluate.run import EvaluationResult, Figures, evaluate
+from Offline_EEGNet.sweep.grid import Grid
+from Offline_EEGNet.sweep.plan import plan_sweep, plan_warnings
+from synaptick._arguments import as_entry
 from tests.support import write
 
 EDF = synaptick.DEMO_RECORDING
@@ -170,3 +173,20 @@ def test_an_argument_reaches_its_module_as_the_value_that_it_is(tmp_path, value)
     session = synaptick.run(model, note=value, settings={"b.kept": value}, **options)
     assert [session.manifest["nodes"][node]["facts"]["kept"] for node in "ab"] == [value, value]
     assert session.manifest["subject"] is None
+
+
+def test_evaluate_warns_if_the_eeg_follows_other_frequencies(tmp_path, monkeypatch, capsys):
+    figures = Figures(None, None, 0.5, {}, {}, 0, 0, None)
+    result = EvaluationResult(tmp_path, figures, [], "", (), mismatch=("Other Hz.", "Set them."))
+    monkeypatch.setattr("Offline_EEGNet.evaluate.run.evaluate", lambda *_: result)
+    synaptick.evaluate("flicker", EDF)
+    assert "Warning: Other Hz. Set them." in capsys.readouterr().err
+
+
+def test_a_sweep_says_if_its_baselines_read_fewer_components():
+    samples = np.random.default_rng(0).normal(0, 10, (4000, 40)).astype(np.float32)
+    events = [(name, 3.0 * at, 3.0) for at, name in enumerate(["left", "right"] * 5)]
+    wide = synaptick.Recording(samples, [f"E{n}" for n in range(40)], 125.0, events=events)
+    config = as_entry({"recordings": wide, "method": "csp_lda", "folds": 2}, "config")
+    warnings = plan_warnings(plan_sweep([config], Grid([], {})))
+    assert any("32 strongest principal components" in text for text in warnings)
