@@ -96,6 +96,15 @@ def brief_overruns(session: Session, within_s: float) -> int:
     return int(np.count_nonzero((slots > 1) & (slots <= most_slots)))
 
 
+def stalled_seconds(session: Session, within_s: float) -> float:
+    """Add up the time that late ticks skipped, beyond the `within_s` that each can make up."""
+    if not (has_timing(session) and session.has(TASK, "tick_slot")):
+        return 0.0
+    slots, dt_us = np.diff(session.column(TASK, "tick_slot").ravel()), session.manifest["dt_us"]
+    most_slots = max(1, 1e6 * within_s // dt_us)
+    return float((slots - most_slots).clip(0).sum() * dt_us / 1e6)
+
+
 def _find_late(session: Session) -> tuple[NDArray, NDArray, NDArray]:
     """For each tick: its end after its own deadline, whether it was late, and whether the
     tick before it was late and still running at that deadline."""

@@ -14,7 +14,7 @@ from modules.analysis.frames import dropped_text
 from modules.analysis.physiology import SIGNIFICANCE, Physiology
 from modules.analysis.quality import Quality, measure_quality
 from modules.analysis.response import Response, motor_response
-from modules.analysis.timing import brief_overruns
+from modules.analysis.timing import brief_overruns, stalled_seconds
 from modules.decoding.kalman_module import CATCH_UP_S
 from modules.recordings.session.task import RecordedTask
 from scripts.report.page import Section
@@ -293,6 +293,11 @@ def _fault_of(reported: ReportedSession) -> Verdict | None:
     if late > _TOLERATED_SHARE * analysis["ticks"]:
         advice = "Close other programs, and record again."
         return Verdict(f"the computer was late in {late / analysis['ticks']:.0%} of ticks", advice)
+    # A stall is only one late tick, however long it lasts.
+    stalled_s = stalled_seconds(reported.session, CATCH_UP_S)
+    if stalled_s > _TOLERATED_SHARE * (analysis["seconds"] or 0):
+        advice = "Close other programs, and record again."
+        return Verdict(f"the computer stalled for {stalled_s:,.1f} s", advice)
     if reported.has_flicker and (dropped := dropped_text(analysis["frames"])):
         return Verdict(dropped, "Close other programs and the operator view, and record again.")
     if not analysis["stand_in"] and any(reported.session.facts("trained_on_stand_in")):

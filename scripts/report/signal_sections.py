@@ -127,5 +127,5 @@ def _state_chart(states: dict[str, np.ndarray], timeline: Timeline) -> Chart:
         axes.set_ylim(0, len(states))
         timeline.mark(axes)
 
-    caption = "When no EEG came, the decoder's window was unclean, or the session was paused."
+    caption = "When no EEG came, the decoder's window was unclean, or the task was paused or held."
     return charts.chart(draw, caption, left_in=0.75)

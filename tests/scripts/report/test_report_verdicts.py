@@ -78,6 +78,20 @@ def test_only_delays_that_cost_the_cursor_movement_spoil_a_result(folder, slots,
     assert ("the computer was late" in found.text) == is_blamed
 
 
+@pytest.mark.parametrize(("skipped", "is_blamed"), [(2, False), (60, True)])
+def test_a_few_long_stalls_spoil_a_result(folder, skipped, is_blamed):
+    reported = steered(folder)
+    session = replace(reported.session, manifest=reported.session.manifest | {"dt_us": 16_000})
+    column = session.column
+    ticks = column("task", "tick_slot")
+    slots = ticks + ticks // 50 * skipped
+    times = {"overruns": len(ticks) // 50, "seconds": 0.016 * slots.max()}
+    with patch.object(type(session), "column", autospec=True) as read:
+        read.side_effect = lambda _, *name: slots if name[1] == "tick_slot" else column(*name)
+        found = session_verdict(ReportedSession(session, reported.analysis | times))
+    assert ("the computer stalled" in found.text) == is_blamed
+
+
 def test_a_copilot_does_not_speak_for_several_sessions(folder):
     sessions = [steered(folder), steered(folder, hits=20, wrong=0, assisted=True)]
     assert re.match("Session 1 .* no control", several_verdict(sessions).text)
