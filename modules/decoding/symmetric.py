@@ -128,7 +128,8 @@ def logarithm(matrix: NDArray, ridge: float) -> NDArray:
 
     It needs no eigenvectors: log(x + ridge) - log(ridge) is the integral of 1 / s - 1 / (x + s)
     over s from `ridge` up, and a tridiagonal matrix is quickly inverted for many shifts s at once.
-    The error is below 1e-8 while the trace is under a million times the ridge.
+    The error is below 1e-8 while the trace is under a million times the ridge. Beyond 1e15 times,
+    rounding outweighs the ridge, and a singular matrix may give any result, NaN included.
     """
     diagonal, beside, basis = _tridiagonalize(matrix)
     size, top = len(matrix), ridge

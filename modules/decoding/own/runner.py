@@ -84,7 +84,7 @@ class OwnClassifier:
         """The model's own logits for an `unmuted` window. Raises whatever the model does."""
         model = self._model or self._open()
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # Each would be printed twenty times a second.
+            warnings.simplefilter("ignore")  # Each would be printed in every tick.
             logits = np.asarray(model(window), float)
         if logits.shape != (count := len(self._weights.facts.labels),):
             raise ValueError(f"it gave the shape {logits.shape} for one window of {count} classes")
