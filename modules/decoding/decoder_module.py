@@ -176,6 +176,8 @@ class Decoder(Module):
             )
 
     def setup(self) -> None:
+        if isinstance(self._network, Learner):
+            self._network.warm()
         self._frontend.warm(self.filtered.latest(0))
         self._network.infer(self._frontend.window)
         self._watch.warm(self.filtered.latest(0))

@@ -131,6 +131,11 @@ class Flicker:
         self._filters, self._offsets = np.zeros(trained.shape), np.zeros(trained.shape[:2])
         for index in range(len(self._directions)):
             self._learn(index, _LABELLED, self._spectrum.coefficients, 0.0)
+        self.warm()
+
+    def warm(self) -> None:
+        """Compile what runs only now and then. Call it before the first sample."""
+        self._learn(0, _LABELLED, self._spectrum.coefficients, 0.0)
         self._spectrum.warm()
 
     def push(self, samples: NDArray) -> None:

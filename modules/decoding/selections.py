@@ -19,6 +19,9 @@ class Learner(Protocol):
 
     learning: bool
 
+    def warm(self) -> None:
+        """Compile the kernels that it learns with, in the process that will run it."""
+
     def example(self) -> NDArray | None:
         """Describe the last window for `teach`, unless it is unfit to learn from."""
 

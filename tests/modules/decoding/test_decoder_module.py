@@ -12,7 +12,7 @@ from modules.decoding.decoder_module import Decoder
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.filter_module import FirFilter, IirFilter
 from modules.decoding.frontend import Aligner, Frontend
-from modules.decoding.locate import bundled_decoder
+from modules.decoding.locate import bundled_decoder, flicker_decoder, starter_decoder
 from modules.filtering.iir import FilterSettings
 
 CHANNELS = ("C4..", "Fp1", "C3..", "CZ")
@@ -96,7 +96,7 @@ first = Harness(iir, eeg=eeg)
 faults = ValueSpec((width,), "int8")
 second = Harness(decoder, filtered=decoder.filtered.spec, channel_faults=faults)
 after_setup = compiled()
-for rows in (0, 1, 7, 300, 8):
+for rows in (0, 1, 7, 300, 8, *[250] * 18):
     filtered = first.step(eeg=np.random.default_rng(0).normal(size=(rows, width)))
     outputs = second.step(**filtered, channel_faults=rows == 7)
 assert outputs["decoder_h"].any()
@@ -106,12 +106,19 @@ assert not {"scipy.signal", "torch", "pydantic"} & sys.modules.keys()
 
 
 @pytest.mark.parametrize(
-    ("rate", "channels"), [(125, ("C3", "Cz", "C4")), (160, CHANNELS), (125, OPENBCI_CHANNELS)]
+    ("rate", "channels", "shipped"),
+    [
+        (125, ("C3", "Cz", "C4"), None),
+        (160, CHANNELS, None),
+        (125, OPENBCI_CHANNELS, bundled_decoder),
+        (125, OPENBCI_CHANNELS, starter_decoder),
+        (125, OPENBCI_CHANNELS, flicker_decoder),
+    ],
 )
 def test_a_loop_process_compiles_nothing_after_setup_and_stays_light(
-    random_decoder, rate, channels
+    random_decoder, rate, channels, shipped
 ):
-    folder = bundled_decoder() if channels == OPENBCI_CHANNELS else random_decoder
+    folder = shipped() if shipped else random_decoder
     iir, decoder = IirFilter(decoder=folder), Decoder(decoder=folder)
     iir.eeg.spec = stream(rate, channels, history=())
     iir.prepare()
