@@ -1,6 +1,6 @@
 """The shipped closed loop, one process a module, against the same maths in one process.
 
-Both sides run in real time, on the same EEG. The decoder is the bundled one, with EEGNet, the
+Both sides run in real time, on the same EEG. The decoder is the default one, with EEGNet, the
 bank of four bands and alignment. Its EEG is played at 1,000 Hz, eight times as fast as it was made,
 and the bundled copilot runs its network every millisecond. So each 1 ms tick holds all the work,
 and neither side has any that it could skip. Only ticks on which the filter adapted and the copilot
@@ -21,11 +21,10 @@ from modules.acquisition.stand_in.simulator import Simulator
 from modules.copilot.belief import STALE_S
 from modules.copilot.policy import bundled_policy
 from modules.copilot.scene import TargetLayout
-from modules.decoding.bundle import DecoderBundle
-from modules.decoding.locate import bundled_decoder
 from modules.labels import Cue
 from modules.task.targets import ring_of_targets
 from scripts.benchmarks.comparison import OURS, Comparison, require_same
+from scripts.benchmarks.network_alone import default_bundle
 from scripts.benchmarks.peers.plain_loop import (
     DIAMETER,
     DISTANCE,
@@ -69,7 +68,7 @@ def latencies_us(seconds: float) -> dict[str, NDArray]:
 
 def write_setting(folder: Path) -> LoopSetting:
     """Put the decoder, the policy and a simulated recording in `folder`."""
-    bundle = DecoderBundle.load(bundled_decoder())
+    bundle = default_bundle()
     subject = Simulator(bundle.channels, bundle.rate_hz, np.random.default_rng(0))
     faster = {
         name: getattr(bundle.filter, name) * RATE_HZ / bundle.rate_hz

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from main.support.locations import DEMO_DATA
 from modules.acquisition.stand_in.simulator import Simulator
 from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNet
@@ -17,6 +18,11 @@ from modules.filtering.iir import SosFilter, design_sos
 from modules.labels import CLASS_CUES, CLASSES
 
 _WINDOWS_A_CLASS = 100
+
+
+def default_bundle() -> DecoderBundle:
+    """Load a decoder as training makes it. The demo's has three bands, and knows rest better."""
+    return DecoderBundle.load(DEMO_DATA / "four_bands")
 
 
 def bundled_network() -> DecoderBundle:

@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from modules.decoding.bundle import DecoderBundle
 from modules.decoding.eegnet import EEGNet
 from modules.decoding.frontend import Aligner, Frontend
 from modules.decoding.fused import Fused, FusedWeights
-from modules.decoding.locate import bundled_decoder
 from Offline_EEGNet.config import TrainingOptions
 from Offline_EEGNet.methods.eegnet import NetworkLearner, OneHotMSE, repeatable
 from Offline_EEGNet.methods.eegnet_network import ChannelsFirstEEGNet, LayeredEEGNet
 from scripts.benchmarks.comparison import OURS, Comparison, alternate, require_same
-from scripts.benchmarks.network_alone import simulated_eeg, simulated_windows
+from scripts.benchmarks.network_alone import default_bundle, simulated_eeg, simulated_windows
 from scripts.benchmarks.peers.onnx_networks import eegnet_session
 from scripts.benchmarks.peers.riemann_decoder import RiemannDecoder, RiemannFrontend
 
@@ -50,7 +48,7 @@ def eegnet(seconds: float) -> Comparison:
 
 def decoder(seconds: float) -> Comparison:
     """Time a live tick of the default decoder with alignment, beside pyRiemann and ONNX Runtime."""
-    bundle = DecoderBundle.load(bundled_decoder())
+    bundle = default_bundle()
     assert isinstance(bundle.weights, FusedWeights)
     length, channels = bundle.window_samples, len(bundle.channels)
     ours, peer = Fused(bundle.weights, length), RiemannDecoder(bundle.weights, length)
