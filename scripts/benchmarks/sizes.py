@@ -18,7 +18,7 @@ from modules.decoding.eegnet import EEGNet, EEGNetWeights
 from modules.decoding.kalman_fit import fit_kalman
 from modules.decoding.welford import ChannelStatistics
 from modules.labels import CLASSES
-from modules.recordings.export.fif import write_fif
+from modules.recordings.export import export_recording
 from modules.recordings.reader import read_recording
 from modules.recordings.recording import Recording
 from modules.recordings.synthetic import pink_noise
@@ -49,7 +49,7 @@ def measure_size(count: int, rate_hz: float, seconds: float, settings: Sequence[
     noise = pink_noise(round(_NOISE_S * rate_hz), count, _NOISE_UV, seed=0)
     with scratch_folder() as scratch:
         folder, decoder = scratch / "session", scratch / "decoder"
-        file = write_fif(Recording(noise, channels, rate_hz), scratch, None).file
+        file = export_recording(Recording(noise, channels, rate_hz), "fif", scratch / "eeg").file
         random_decoder(channels).save(decoder)
         model = (f"input={file}", f"decoder={decoder}", "adapt=true", "UpdateEEG.repeat=true")
         words = ["run", "demo/playback", "--headless", *set_flags(*model, *settings)]

@@ -75,7 +75,8 @@ def differences_chart(
         for place, found in enumerate(differences):
             changes = table[:, found.second] - table[:, found.first]
             axes.plot(place + spread, changes, "o", color=charts.GRAY, alpha=0.8, ms=3)
-            axes.plot(place + 0.2, found.mean, "D", color=charts.BLUE, ms=6)
+            if found.mean is not None:
+                axes.plot(place + 0.2, found.mean, "D", color=charts.BLUE, ms=6)
             if found.interval:
                 axes.vlines(place + 0.2, *found.interval, color=charts.BLUE, lw=2)
         axes.axhline(0, color=charts.GRAY, lw=0.8, zorder=0)
