@@ -124,7 +124,7 @@ def _help_lines() -> Iterator[str]:
         others = options.pop("others", None)
         for option, field in options.items():
             default = field.default if isinstance(field.default, list) else [field.default]
-            shown = ",".join(str(value) for value in default if value is not None) or "(required)"
+            shown = ",".join(str(value) for value in default if value is not None) or "..."
             yield f"  - `{option}={shown}` {field.description or ''}".rstrip()
         if others:
             yield f"  - any others {others.description}"
