@@ -7,7 +7,7 @@ Arrays are two-dimensional and C-ordered, and `lanes` is a constant power of two
 
 from typing import Any
 
-from llvmlite import ir  # type: ignore[import-untyped]
+from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features

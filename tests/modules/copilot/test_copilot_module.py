@@ -230,14 +230,14 @@ def test_none_is_left_out_and_equals_a_strength_of_zero(tmp_path):
 
 def test_bayes_selects_rightly_in_processes_then_nothing_at_rest_and_replays(tmp_path):
     settings = "copilot=bayes", "targets=8", "wrong_targets=true"
-    settings += "UpdateEEG.rest_at_s=40", "UpdateEEG.rest_for_s=100"
+    settings += "UpdateEEG.rest_at_s=100", "UpdateEEG.rest_for_s=100"
     words = [word for setting in settings for word in ("--set", setting)]
-    options = "--fast", "--headless", "--seconds", 100
+    options = "--fast", "--headless", "--seconds", 160
     summary = synaptick_json("run", "demo/closed_loop", *words, *options, cwd=tmp_path)
     assert summary["hits"] >= 3 * max(1, summary["wrong"])
     folder = tmp_path / summary["session"]
     states = open_session(folder)["task"]["game_state"].ravel()
-    assert set(states[len(states) * 45 // 100 :]) == {GameState.MOVING, GameState.TIMED_OUT}
+    assert set(states[len(states) * 105 // 160 :]) == {GameState.MOVING, GameState.TIMED_OUT}
     assert synaptick_json("replay", folder, "--out", tmp_path / "again")["identical"]
 
 
